@@ -1,0 +1,41 @@
+// Builds dist/. Each entry is one bundle, because loading one file starts a short script sooner than loading fifty.
+
+import { execFileSync } from 'node:child_process'
+import { chmodSync, cpSync, existsSync, writeFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { dirname, join } from 'node:path'
+import { build } from 'esbuild'
+
+const common = { absWorkingDir: import.meta.dirname, bundle: true, packages: 'external', logLevel: 'warning' }
+const node = { ...common, entryPoints: ['lib/index.ts'], platform: 'node', target: 'node20.19', format: 'esm' }
+const inRoot = (...parts) => join(import.meta.dirname, ...parts)
+
+const browserTwin = {
+  name: 'browser-twin',
+  setup(bundler) {
+    bundler.onResolve({ filter: /\/platform\/index\.js$/ }, () => ({ path: inRoot('lib/platform/browser.ts') }))
+  },
+}
+
+await build({ ...node, outfile: 'dist/index.js' })
+// For loaders such as Jest's, which cannot require an ES module. That goes for js-tokens too, so it is bundled in.
+await build({
+  ...node,
+  format: 'cjs',
+  packages: 'bundle',
+  external: ['level', 'abstract-level', 'crc-32'],
+  outfile: 'dist/cjs/index.js',
+})
+await build({ ...node, platform: 'browser', target: 'es2022', plugins: [browserTwin], outfile: 'dist/browser.js' })
+if (existsSync(inRoot('lib/cli/main.ts'))) {
+  await build({ ...node, entryPoints: ['lib/cli/main.ts'], outfile: 'dist/cli.js' })
+  chmodSync(inRoot('dist/cli.js'), 0o755)
+}
+
+if (!process.argv.includes('--no-types')) {
+  const typescript = dirname(createRequire(import.meta.url).resolve('typescript/package.json'))
+  const options = ['--project', inRoot('tsconfig.json'), '--emitDeclarationOnly', '--outDir', inRoot('dist/types')]
+  execFileSync(process.execPath, [join(typescript, 'bin/tsc'), ...options], { stdio: 'inherit' })
+  cpSync(inRoot('dist/types'), inRoot('dist/cjs/types'), { recursive: true })
+}
+writeFileSync(inRoot('dist/cjs/package.json'), '{ "type": "commonjs" }\n')

@@ -1,0 +1,61 @@
+/** What went wrong, as a value that programs can rely on from release to release. */
+export type ShelfErrorCode =
+  | 'SHELF_NOT_FOUND'
+  | 'SHELF_NOT_A_SHELF'
+  | 'SHELF_LOCKED'
+  | 'SHELF_READ_ONLY'
+  | 'SHELF_CLOSED'
+  | 'SHELF_UNSUPPORTED_VALUE'
+  | 'SHELF_TOO_LARGE'
+  | 'SHELF_INVALID'
+  | 'SHELF_UNKNOWN_TYPE'
+  | 'SHELF_TOO_NEW'
+  | 'SHELF_CORRUPT'
+  | 'SHELF_IO'
+  | 'SHELF_BAD_SECRET'
+  | 'SHELF_UNSUPPORTED'
+
+/** Every failure but a caller's mistake, which is a `TypeError`. Test `code`; the message is for people. */
+export class ShelfError extends Error {
+  override readonly name = 'ShelfError'
+  /** The kind of failure. */
+  readonly code: ShelfErrorCode
+  /** The key concerned, if there is one. */
+  declare readonly key?: string
+  /** The part of the value concerned, such as `.jobs[3].socket`, or `''` for the value itself. */
+  declare readonly path?: string
+
+  constructor(code: ShelfErrorCode, message: string, details: { key?: string; path?: string; cause?: unknown } = {}) {
+    super(`${code}: ${message}`, details.cause === undefined ? undefined : { cause: details.cause })
+    this.code = code
+    if (details.key !== undefined) this.key = details.key
+    if (details.path !== undefined) this.path = details.path
+  }
+}
+
+/** Whether `error` is a `ShelfError`, with the given code if there is one. */
+export function isShelfError(error: unknown, code?: ShelfErrorCode): error is ShelfError {
+  return error instanceof ShelfError && (code === undefined || error.code === code)
+}
+
+/** Shows a key or a name in a message: quoted, escaped, and shortened if it is long. */
+export function quote(text: string): string {
+  return text.length > 120 ? `${JSON.stringify(text.slice(0, 100))}… (${text.length} characters)` : JSON.stringify(text)
+}
+
+/** Says what a caller passed, for a `TypeError`, without running any of its code. */
+export function describe(value: unknown): string {
+  if (typeof value === 'string') return quote(value)
+  if (typeof value === 'function') return 'a function'
+  if (typeof value === 'bigint') return `${value}n`
+  if (typeof value !== 'object' || value === null) return String(value)
+  return Array.isArray(value) ? 'an array' : 'an object'
+}
+
+/** The message of whatever was thrown, to quote in another message. */
+export function reasonOf(error: unknown): string {
+  if (isShelfError(error)) return error.message.slice(error.code.length + 2)
+  const message = (error as { message?: unknown } | null | undefined)?.message
+  if (typeof message === 'string') return message
+  return typeof error === 'string' ? error : describe(error)
+}

@@ -1,0 +1,46 @@
+// Buffer is several times faster than TextEncoder and TextDecoder on short texts, so it is used where it exists.
+const NodeBuffer = (globalThis as { Buffer?: typeof Buffer }).Buffer
+const encoder = new TextEncoder()
+const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
+
+/** Bytes with any content, which the caller must overwrite. */
+export function allocate(length: number): Uint8Array {
+  return NodeBuffer ? NodeBuffer.allocUnsafe(length) : new Uint8Array(length)
+}
+
+export function utf8Length(text: string): number {
+  return NodeBuffer ? NodeBuffer.byteLength(text) : encoder.encode(text).length
+}
+
+export function toUtf8(text: string): Uint8Array {
+  return NodeBuffer ? NodeBuffer.from(text) : encoder.encode(text)
+}
+
+/** Writes `text` into bytes that came from `allocate`, and returns how many it took. */
+export function writeUtf8(text: string, target: Uint8Array, offset: number): number {
+  if (NodeBuffer) return (target as Buffer).write(text, offset)
+  return encoder.encodeInto(text, target.subarray(offset)).written
+}
+
+export function readUtf8(bytes: Uint8Array, start = 0, end = bytes.length): string {
+  if (NodeBuffer && bytes instanceof NodeBuffer) return bytes.toString(undefined, start, end)
+  return decoder.decode(bytes.subarray(start, end))
+}
+
+export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
+  if (a.length !== b.length) return false
+  return NodeBuffer ? NodeBuffer.compare(a, b) === 0 : a.every((byte, index) => byte === b[index])
+}
+
+/** Reads an unsigned little-endian integer of up to six bytes. */
+export function readUint(bytes: Uint8Array, offset: number, size: number): number {
+  let value = 0
+  for (let index = offset + size - 1; index >= offset; index--) value = value * 256 + bytes[index]
+  return value
+}
+
+/** Writes an unsigned little-endian integer of up to six bytes, and returns the offset after it. */
+export function writeUint(bytes: Uint8Array, offset: number, size: number, value: number): number {
+  for (let index = 0, rest = value; index < size; index++, rest = Math.floor(rest / 256)) bytes[offset + index] = rest
+  return offset + size
+}

@@ -1,0 +1,94 @@
+import type { Cipher } from '../platform/index.js'
+import type { Bounds } from './ids.js'
+
+/** An id and its sealed record. */
+export type Entry = [id: string, record: Uint8Array]
+
+/** Stores a sealed record under an id, or deletes the id if there is no record. */
+export interface Write {
+  readonly id: string
+  readonly record: Uint8Array | undefined
+}
+
+/** A write, or the deletion of every id within some bounds. */
+export type Operation = Write | { readonly clear: Bounds }
+
+/** One thing that `verify` or `repair` found wrong. */
+export interface Problem {
+  /** The key concerned, where it is known. */
+  key?: string
+  /** What is wrong, for people. */
+  message: string
+}
+
+/** What `verify` or `repair` found. */
+export interface Report {
+  /** Whether there are no problems. */
+  ok: boolean
+  /** How many records are sound, in all namespaces. */
+  records: number
+  problems: Problem[]
+}
+
+/** Reads records by id. The bytes that it gives must not be changed. */
+export interface Reader {
+  /** Only for a backend with `readsSync`. */
+  readSync(id: string): Uint8Array | undefined
+  read(ids: readonly string[]): Promise<(Uint8Array | undefined)[]>
+}
+
+/** Streams a range in order. */
+export interface Cursor<Item> {
+  /** Gives at most `size` items, fewer if they are large, and none only at the end. One call at a time. */
+  next(size: number): Promise<Item[]>
+  close(): Promise<void>
+}
+
+/** The database at one moment. A write that was in flight then is in it whole, or not at all. */
+export interface Snapshot extends Reader {
+  entries(bounds: Bounds, reverse: boolean): Cursor<Entry>
+  ids(bounds: Bounds, reverse: boolean): Cursor<string>
+  /** Also closes its cursors. Never rejects. */
+  close(): Promise<void>
+}
+
+/**
+ * All that a shelf needs from the place where it is kept: read, scan and write atomically.
+ * Every failure is a `ShelfError`.
+ */
+export interface Backend extends Reader {
+  /** The location, for messages. */
+  readonly name: string
+  /** What users' records are encrypted with, if the shelf has a secret. */
+  readonly cipher: Cipher | undefined
+  readonly readsSync: boolean
+  snapshot(): Snapshot
+  /**
+   * Applies all of `writes` in order, or none, as durably as was asked at open. One call at a time.
+   * After a failure, reads keep working and a later call succeeds once the cause has gone.
+   */
+  write(writes: readonly Write[]): Promise<void>
+  /**
+   * For a process that is exiting: keeps `operations`, which may include a write in flight, for the next opener
+   * to apply. A later call replaces an earlier one. Throws if they cannot be kept.
+   */
+  keepAtExit(operations: readonly Operation[]): void
+  /** Checks the files beneath the records, at the cost of reading them all. */
+  inspect(): Promise<Problem[]>
+  /** Makes a new shelf in `directory` from all the entries of this one, with the same secret. */
+  backup(directory: string | URL, entries: AsyncIterable<readonly Entry[]>): Promise<void>
+  compact(): Promise<void>
+  /** Closes its snapshots, and releases the lock even if it rejects. No write may be in flight. */
+  close(): Promise<void>
+}
+
+/** How to open a backend. */
+export interface BackendOptions {
+  readonly flag: 'c' | 'w' | 'r' | 'n'
+  /** Whether a write must have reached the disk before it resolves. */
+  readonly fsync: boolean
+  readonly lockTimeout: number
+  readonly secret: string | Uint8Array | undefined
+  /** What a new shelf starts with, in the same atomic step that creates it. */
+  readonly seed: readonly Entry[]
+}

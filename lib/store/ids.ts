@@ -1,0 +1,116 @@
+// An id is the name of an entry in the database: a well-formed string, stored as UTF-8. docs/format.md has the layout.
+
+/** The ids from `gte` up to, but without, `lt`. */
+export interface Bounds {
+  readonly gte: string
+  readonly lt: string
+}
+
+/** One step from a space down to a space inside it. */
+export interface Segment {
+  readonly kind: keyof typeof KIND_LETTERS
+  readonly name: string
+}
+
+/** Where a record is: its key, and the steps from the root to the space that holds it. */
+export interface Address {
+  readonly segments: readonly Segment[]
+  readonly key: string
+}
+
+const KIND_LETTERS = { namespace: 'n', memoize: 'm', checkpoints: 'c' } as const
+const KINDS = Object.keys(KIND_LETTERS) as Segment['kind'][]
+
+export const ROOT_SPACE = 'd'
+export const HEADER_ID = 'm:header'
+export const VERSION_ID = 'm:version'
+export const IMPORT_ID = 'm:import'
+export const STAGING_PREFIX = 's'
+export const EXPIRY_PREFIX = 'x'
+/** Every id that the library writes. */
+export const EVERYTHING: Bounds = { gte: ' ', lt: '\x7f' }
+
+const NEEDS_ESCAPE = /[\ud7ff-\udfff]/
+const TO_ESCAPE = /[\ud7ff-\udfff]/gu
+const ESCAPED = /\ud7ff(.)/gs
+
+/**
+ * Makes any string well-formed without changing its place in code point order. UTF-8 would turn every lone surrogate
+ * into U+FFFD, so each becomes a pair that starts with U+D7FF, the code point just below them.
+ */
+export function escapeKey(key: string): string {
+  if (!NEEDS_ESCAPE.test(key)) return key
+  return key.replace(TO_ESCAPE, (unit) => `\ud7ff${String.fromCharCode(unit.charCodeAt(0) - 0xd7ff)}`)
+}
+
+export function unescapeKey(escaped: string): string {
+  if (!escaped.includes('\ud7ff')) return escaped
+  return escaped.replace(ESCAPED, (_, offset: string) => String.fromCharCode(0xd7ff + offset.charCodeAt(0)))
+}
+
+/** The start of every id in the space that `segment` leads to from `space`. */
+export function innerSpace(space: string, { kind, name }: Segment): string {
+  const escaped = escapeKey(name).replaceAll('\x01', '\x01\x02').replaceAll('\0', '\x01\x01')
+  return `${space}${KIND_LETTERS[kind]}${escaped}\0`
+}
+
+/** The start of the ids of a space's own keys, which leaves out the spaces inside it. */
+export function keyPrefix(space: string): string {
+  return `${space}:`
+}
+
+export function idOf({ segments, key }: Address): string {
+  return keyPrefix(segments.reduce(innerSpace, ROOT_SPACE)) + escapeKey(key)
+}
+
+/** Gives `undefined` for an id that is not that of a user's record. */
+export function addressOf(id: string): Address | undefined {
+  if (!id.startsWith(ROOT_SPACE)) return undefined
+  const segments: Segment[] = []
+  let at = ROOT_SPACE.length
+  while (id[at] !== ':') {
+    const kind = KINDS.find((candidate) => KIND_LETTERS[candidate] === id[at])
+    const end = id.indexOf('\0', at)
+    if (kind === undefined || end < 0) return undefined
+    const parts = id.slice(at + 1, end).split('\x01\x02')
+    segments.push({ kind, name: unescapeKey(parts.map((part) => part.replaceAll('\x01\x01', '\0')).join('\x01')) })
+    at = end + 1
+  }
+  return { segments, key: unescapeKey(id.slice(at + 1)) }
+}
+
+/** The entry in the expiry index that says that `id` may be due at `time`. */
+export function expiryId(time: number, id: string): string {
+  return EXPIRY_PREFIX + time.toString(16).padStart(12, '0') + id
+}
+
+export function parseExpiryId(entry: string): { time: number; id: string } {
+  return { time: Number.parseInt(entry.slice(1, 13), 16), id: entry.slice(13) }
+}
+
+/** Orders ids as their UTF-8 bytes are ordered. JavaScript's `<` differs, by putting emoji before U+E000. */
+export function compareIds(a: string, b: string): number {
+  const length = Math.min(a.length, b.length)
+  for (let index = 0; index < length; index++) {
+    const [x, y] = [a.charCodeAt(index), b.charCodeAt(index)]
+    if (x !== y) return rank(x) - rank(y)
+  }
+  return a.length - b.length
+}
+
+function rank(unit: number): number {
+  return unit >= 0xd800 && unit < 0xe000 ? unit + 0x10000 : unit
+}
+
+export function within({ gte, lt }: Bounds, id: string): boolean {
+  return compareIds(id, gte) >= 0 && compareIds(id, lt) < 0
+}
+
+/** The ids that start with `prefix`, which starts with an ASCII letter as every id does. */
+export function startingWith(prefix: string): Bounds {
+  const points = Array.from(prefix, (character) => character.codePointAt(0) as number)
+  let last = points.pop() as number
+  while (last === 0x10ffff) last = points.pop() as number
+  points.push(last === 0xd7ff ? 0xe000 : last + 1)
+  return { gte: prefix, lt: points.map((point) => String.fromCodePoint(point)).join('') }
+}

@@ -1,0 +1,140 @@
+// The envelope around every entry in the database. docs/format.md has the layout.
+
+import { quote, ShelfError } from '../errors.js'
+import { allocate, readUint, readUtf8, toUtf8, utf8Length, writeUint, writeUtf8 } from '../platform/bytes.js'
+import { type Cipher, crc32 } from '../platform/index.js'
+import { addressOf } from './ids.js'
+
+/** A value as it is stored: JSON text, and the binary data that the text refers to by index. */
+export interface Payload {
+  readonly text: string
+  readonly blobs: readonly Uint8Array[]
+}
+
+export const FORMAT = 1
+export const MAX_RECORD_BYTES = 512 * 2 ** 20
+/** The latest time that a record can expire at, in the year 10889. */
+export const MAX_EXPIRY = 2 ** 48 - 1
+export const NO_BLOBS: readonly Uint8Array[] = Object.freeze([])
+
+const HAS_EXPIRY = 1
+const HAS_BLOBS = 2
+const ENCRYPTED = 4
+const HEADER_BYTES = 4
+const EXPIRY_BYTES = 6
+const LENGTH_BYTES = 4
+const CHECKSUM_BYTES = 4
+/** The CRC-32 of any bytes followed by their own CRC-32. */
+const RESIDUE = 0x2144df1c
+
+/** Makes the record for `id`. It shares no memory with `payload`. An `expiry` of 0 means never. */
+export function seal(id: string, payload: Payload, expiry = 0, cipher?: Cipher): Uint8Array {
+  const textBytes = utf8Length(payload.text)
+  let bodyBytes = textBytes + (payload.blobs.length > 0 ? LENGTH_BYTES : 0)
+  for (const blob of payload.blobs) bodyBytes += LENGTH_BYTES + blob.length
+  if (bodyBytes > MAX_RECORD_BYTES) throw tooLarge(id, bodyBytes)
+
+  const idChecksum = crc32(id)
+  const start = HEADER_BYTES + (expiry ? EXPIRY_BYTES : 0)
+  let record = allocate(start + bodyBytes + CHECKSUM_BYTES)
+  record[0] = FORMAT
+  record[1] = (expiry ? HAS_EXPIRY : 0) | (payload.blobs.length > 0 ? HAS_BLOBS : 0) | (cipher ? ENCRYPTED : 0)
+  writeUint(record, 2, 2, idChecksum)
+  if (expiry) writeUint(record, HEADER_BYTES, EXPIRY_BYTES, expiry)
+  writeBody(record, start, payload, textBytes)
+  if (cipher) record = encrypt(id, record, start, cipher)
+
+  const end = record.length - CHECKSUM_BYTES
+  writeUint(record, end, CHECKSUM_BYTES, crc32(new Uint8Array(record.buffer, record.byteOffset, end), idChecksum))
+  return record
+}
+
+/** Checks a record and gives its payload, whose blobs are views of the record. Throws `SHELF_CORRUPT`. */
+export function unseal(id: string, record: Uint8Array, cipher?: Cipher): Payload {
+  if (!isSound(id, record)) throw damaged(id, 'its checksum does not match')
+  const flags = record[1]
+  if (record[0] !== FORMAT || flags > (HAS_EXPIRY | HAS_BLOBS | ENCRYPTED)) throw tooNew(id)
+  const start = HEADER_BYTES + (flags & HAS_EXPIRY ? EXPIRY_BYTES : 0)
+  const end = record.length - CHECKSUM_BYTES
+  if (start > end) throw damaged(id, 'it is cut short')
+  if (!cipher && !(flags & ENCRYPTED)) return readBody(id, record, start, end, flags)
+
+  const body = flags & ENCRYPTED ? cipher?.decrypt(record.subarray(start, end), context(id, record, start)) : undefined
+  if (!body) throw damaged(id, "it was not encrypted with this shelf's secret for this key")
+  return readBody(id, body, 0, body.length, flags)
+}
+
+/** Whether `record` is, by its checksum, what was stored under `id`. Needs no secret. */
+export function isSound(id: string, record: Uint8Array): boolean {
+  return record.length >= HEADER_BYTES + CHECKSUM_BYTES && crc32(record, crc32(id)) === RESIDUE
+}
+
+/** Whether a record, sound or not, bears the mark of `id`. If it does, the damage is in the value and not the key. */
+export function belongsTo(id: string, record: Uint8Array): boolean {
+  return record.length >= HEADER_BYTES && readUint(record, 2, 2) === (crc32(id) & 0xffff)
+}
+
+/** When a record expires, or 0 for never. A damaged record never does, so that it is reported and not removed. */
+export function expiryOf(id: string, record: Uint8Array): number {
+  return record[1] & HAS_EXPIRY && isSound(id, record) ? readUint(record, HEADER_BYTES, EXPIRY_BYTES) : 0
+}
+
+function writeBody(record: Uint8Array, start: number, { text, blobs }: Payload, textBytes: number): void {
+  let at = blobs.length > 0 ? writeUint(record, start, LENGTH_BYTES, textBytes) : start
+  at += writeUtf8(text, record, at)
+  for (const blob of blobs) {
+    at = writeUint(record, at, LENGTH_BYTES, blob.length)
+    record.set(blob, at)
+    at += blob.length
+  }
+}
+
+function readBody(id: string, bytes: Uint8Array, start: number, end: number, flags: number): Payload {
+  if (!(flags & HAS_BLOBS)) return { text: readUtf8(bytes, start, end), blobs: NO_BLOBS }
+  const parts: Uint8Array[] = []
+  let at = start
+  do {
+    const next = at + LENGTH_BYTES + readUint(bytes, at, LENGTH_BYTES)
+    if (!(next <= end)) throw damaged(id, 'a part of it is cut short')
+    parts.push(bytes.subarray(at + LENGTH_BYTES, next))
+    at = next
+  } while (at < end)
+  return { text: readUtf8(parts[0]), blobs: parts.slice(1) }
+}
+
+function encrypt(id: string, plain: Uint8Array, start: number, cipher: Cipher): Uint8Array {
+  const body = cipher.encrypt(plain.subarray(start, -CHECKSUM_BYTES), context(id, plain, start))
+  const record = allocate(start + body.length + CHECKSUM_BYTES)
+  record.set(plain.subarray(0, start))
+  record.set(body, start)
+  return record
+}
+
+/** What the encryption binds a body to: its header and its id. */
+function context(id: string, record: Uint8Array, start: number): Uint8Array {
+  const idBytes = toUtf8(id)
+  const bytes = allocate(start + idBytes.length)
+  bytes.set(record.subarray(0, start))
+  bytes.set(idBytes, start)
+  return bytes
+}
+
+/** The error for a record that cannot be trusted. */
+export function damaged(id: string, reason: string): ShelfError {
+  const key = addressOf(id)?.key
+  const remedy = key === undefined ? 'Run' : 'Overwrite or delete it, or run'
+  const message = `the record ${quote(key ?? id)} is damaged: ${reason}. ${remedy} Shelf.repair()`
+  return new ShelfError('SHELF_CORRUPT', message, { key })
+}
+
+function tooNew(id: string): ShelfError {
+  const key = addressOf(id)?.key
+  const message = `the record ${quote(key ?? id)} is in a newer format than this code reads. Upgrade level-shelf`
+  return new ShelfError('SHELF_TOO_NEW', message, { key })
+}
+
+function tooLarge(id: string, bytes: number): ShelfError {
+  const key = addressOf(id)?.key
+  const message = `cannot store ${quote(key ?? id)}: it takes ${bytes} bytes, and the limit is 512 MiB. Split it over several keys`
+  return new ShelfError('SHELF_TOO_LARGE', message, { key })
+}
