@@ -1,0 +1,74 @@
+import { resolve } from 'node:path'
+import { parseArgs } from 'node:util'
+import { workloads } from './workloads/catalog.js'
+
+const namesIn = (group) => workloads.flatMap((workload) => (workload.group === group ? workload.name : [])).join(', ')
+
+export const USAGE = `Usage: npm run bench -- [options]
+
+  --quick             against level alone: installs no peers, uses 10,000 records, leaves out growth
+  --only NAMES        workloads or groups, separated by commas
+  --sizes N,N         numbers of records (default 10000,100000)
+  --growth-sizes N,N  the same for the growth group (default 100000,1000000)
+  --rounds N          measured rounds (default 5, or 3 with --quick)
+  --profile NAME      write NAME.cpuprofile: level-shelf's timed part of one workload, at the largest size
+  --write             put the results in docs/performance.md and draw docs/performance.svg
+  --help
+
+Groups and their workloads:
+${['speed', 'rich', 'growth'].map((group) => `  ${group}: ${namesIn(group)}`).join('\n')}
+
+Stores are made in the system's temporary directory. Set TMPDIR to measure another disk.`
+
+export function parseOptions(args) {
+  const [flag, text] = [{ type: 'boolean' }, { type: 'string' }]
+  const { values } = parseArgs({
+    args,
+    options: {
+      quick: flag,
+      only: text,
+      sizes: text,
+      'growth-sizes': text,
+      rounds: text,
+      profile: text,
+      write: flag,
+      help: flag,
+    },
+  })
+  const { quick, profile, write, help } = values
+  if (profile !== undefined && (write || values.only)) throw new Error('--profile goes with neither --write nor --only')
+  const chosen = choose(profile ?? values.only, quick)
+  if (profile !== undefined && chosen.length > 1) throw new Error('--profile takes one workload')
+  return {
+    quick,
+    write,
+    help,
+    workloads: chosen,
+    sizes: sizeList('sizes', values.sizes ?? (quick ? '10000' : '10000,100000')),
+    growthSizes: sizeList('growth-sizes', values['growth-sizes'] ?? '100000,1000000'),
+    rounds: wholeNumber('rounds', values.rounds ?? (quick ? '3' : '5')),
+    budget: quick ? 150 : 250,
+    profilePath: profile && resolve(`${profile}.cpuprofile`),
+    command: args.length > 0 ? `npm run bench -- ${args.join(' ')}` : 'npm run bench',
+  }
+}
+
+function choose(list, quick) {
+  if (list === undefined) return workloads.filter(({ group }) => !(quick && group === 'growth'))
+  const chosen = list.split(',').flatMap((word) => {
+    const matches = workloads.filter(({ name, group }) => word === name || word === group)
+    if (matches.length === 0) throw new Error(`No workload or group is named "${word}"; --help lists them`)
+    return matches
+  })
+  return [...new Set(chosen)]
+}
+
+function sizeList(option, list) {
+  return [...new Set(list.split(',').map((text) => wholeNumber(option, text)))].sort((a, b) => a - b)
+}
+
+function wholeNumber(option, text) {
+  const number = Number(text)
+  if (!Number.isInteger(number) || number < 1) throw new Error(`--${option} takes whole numbers from 1, not "${text}"`)
+  return number
+}

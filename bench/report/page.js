@@ -1,0 +1,56 @@
+// The generated part of docs/performance.md, and the chart beside it.
+import { existsSync, readFileSync, writeFileSync } from 'node:fs'
+import { arch, availableParallelism, cpus, totalmem, type } from 'node:os'
+import { stores } from '../stores/catalog.js'
+import { chart } from './chart.js'
+import { lossesSection, table, targetsSection, workloadSection } from './tables.js'
+
+const PAGE = new URL('../../docs/performance.md', import.meta.url)
+const CHART = new URL('../../docs/performance.svg', import.meta.url)
+const [START, END] = ['<!-- results -->', '<!-- /results -->']
+
+/** The page's text before and after the results. Throws if it has no place for them. */
+export function readPage() {
+  const page = existsSync(PAGE) ? readFileSync(PAGE, 'utf8') : ''
+  const start = page.indexOf(START)
+  const end = page.indexOf(END, start)
+  if (start < 0 || end < 0) throw new Error(`--write needs docs/performance.md to hold ${START} and then ${END}`)
+  return { before: page.slice(0, start + START.length), after: page.slice(end) }
+}
+
+export function writePage(results, options) {
+  const { before, after } = readPage()
+  const sections = [
+    conditions(options),
+    '![The speed of level-shelf beside other stores](performance.svg)',
+    targetsSection(results),
+    lossesSection(results),
+    ...results.map(workloadSection),
+    setupSection(results),
+  ]
+  writeFileSync(CHART, chart(results))
+  writeFileSync(PAGE, [before, ...sections, after].join('\n\n'))
+}
+
+export function conditions({ command, rounds, budget }) {
+  const memory = `${Math.round(totalmem() / 2 ** 30)} GiB`
+  const hardware = `${cpus()[0]?.model.trim() ?? 'an unknown processor'}, ${availableParallelism()} cores, ${memory}`
+  return [
+    `Measured with \`${command}\` on ${hardware}, ${type()} ${arch()}, Node.js ${process.versions.node}.`,
+    `A figure is the median of ${rounds} interleaved rounds, with the lowest and highest in brackets; keyv, conf, lowdb`,
+    `and the figures for memory and bytes get three rounds at most. Work done one call at a time runs for ${budget} ms`,
+    "a round, and the clock stops when the last write is stored. Memory is the process's own, without mapped files,",
+    "and with V8's young generation at full size from the start.",
+  ].join('\n')
+}
+
+function versionOf(name) {
+  const folder = { 'level-shelf': '../..', level: '../../node_modules/level' }[name] ?? `../node_modules/${name}`
+  return JSON.parse(readFileSync(new URL(`${folder}/package.json`, import.meta.url), 'utf8')).version
+}
+
+function setupSection(results) {
+  const names = [...new Set(results.flatMap((result) => result.stores))]
+  const rows = names.map((name) => [name, versionOf(stores[name].package ?? name), stores[name].setup])
+  return `### How each store is set up\n\n${table(['Store', 'Version', 'Set-up'], rows)}`
+}

@@ -1,0 +1,62 @@
+/**
+ * The stores under test. Each is a module in this folder whose `open(directory, options)` gives:
+ *
+ * - `get(key)`, `set(key, value)`, `setMany(entries)` and `each((key, value) => …)`
+ * - `edit(key, change)`: reads a record, lets `change` edit it, and stores it
+ * - `close()`
+ * - where the store has a form of its own: `getMany(keys)`, `setConcurrently(key, value)`,
+ *   `hold(key)` for a record that saves itself, and `flush()` for writes that are not yet stored
+ *
+ * A method returns a promise only if the store does, so a synchronous store pays for no `await`.
+ * With `options.bytes`, values are Float32Arrays.
+ *
+ * A `slow` store runs three rounds at most and no warm-up. `maxConcurrent` and `maxBatch` cap the
+ * workloads that a clock cannot stop part-way.
+ */
+export const stores = {
+  'level-shelf': { module: 'level-shelf', setup: 'checksums and exact values on' },
+  level: { module: 'level', setup: 'JSON values; the asynchronous `get`; array batches' },
+  'level + v8': {
+    module: 'level-v8',
+    package: 'level',
+    setup: '`v8.serialize` as the value encoding; prototypes put back after a read',
+  },
+  lmdb: { module: 'lmdb', peer: true, setup: '`noSync`; `putSync` one at a time, `put` when concurrent' },
+  'better-sqlite3': {
+    module: 'better-sqlite3',
+    peer: true,
+    setup: 'WAL, `synchronous = NORMAL`, JSON, prepared statements; a batch is one transaction',
+  },
+  keyv: {
+    module: 'keyv',
+    peer: true,
+    slow: true,
+    maxConcurrent: 2000,
+    maxBatch: 10_000,
+    setup: '`@keyv/sqlite` switched to WAL and `synchronous = NORMAL`; a batch is one transaction',
+  },
+  conf: {
+    module: 'conf',
+    peer: true,
+    slow: true,
+    maxConcurrent: 2,
+    durability: 'power cut',
+    setup: 'compact JSON, no dot notation; reads the whole file for a read and rewrites it for a write',
+  },
+  lowdb: {
+    module: 'lowdb',
+    peer: true,
+    slow: true,
+    maxConcurrent: 2,
+    setup: 'compact JSON; holds all data in memory and rewrites the whole file for a write',
+  },
+}
+
+export const SUBJECT = 'level-shelf'
+
+/** What a write survives once the store has acknowledged it. */
+export function durabilityOf(name, options = {}) {
+  if (name === SUBJECT && options.durability === 'buffered') return 'nothing until `sync()` or a background write'
+  if (name === SUBJECT && options.mode === 'autosave') return 'killed process, after 50 ms or `sync()`'
+  return stores[name].durability ?? 'killed process'
+}

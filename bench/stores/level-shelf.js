@@ -1,0 +1,20 @@
+import { Shelf } from '../../dist/index.js'
+
+export async function open(directory, { bytes, ...options } = {}) {
+  const shelf = await Shelf.open(directory, options)
+  return {
+    get: (key) => shelf.get(key),
+    set: (key, value) => shelf.set(key, value),
+    setMany: (entries) => shelf.setMany(entries),
+    async each(visit) {
+      for await (const [key, value] of shelf) visit(key, value)
+    },
+    // `edit` and `hold` rely on autosave, which every workload that calls them turns on.
+    async edit(key, change) {
+      change(await shelf.get(key))
+    },
+    hold: (key) => shelf.get(key),
+    flush: () => shelf.sync(),
+    close: () => shelf.close(),
+  }
+}

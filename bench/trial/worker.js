@@ -1,0 +1,35 @@
+// The process of one trial. It answers each message from trial.js with one result; an error ends it.
+import { writeFileSync } from 'node:fs'
+import { workloads } from '../workloads/catalog.js'
+import { Fixture } from './fixture.js'
+import { Profiler } from './profiler.js'
+import { Stopwatch } from './stopwatch.js'
+
+const { name, store, size, scratch, budget, profilePath } = JSON.parse(process.argv[2])
+const workload = workloads.find((candidate) => candidate.name === name)
+const fixture = new Fixture({ workload, store, size, scratch })
+const profiler = profilePath ? new Profiler() : undefined
+
+const commands = {
+  fill: () => fixture.reset(),
+  warmUp: () => round(new Stopwatch(budget / 2)),
+  async measure() {
+    const result = await round(new Stopwatch(budget, profiler), profiler)
+    if (profiler) writeFileSync(profilePath, JSON.stringify(profiler.profile))
+    return result
+  },
+}
+
+async function round(stopwatch, profiler) {
+  await fixture.reset()
+  return workload.run(fixture, stopwatch, profiler)
+}
+
+process.on('message', async (command) => {
+  const result = await commands[command]()
+  // What is left over would be written back or collected during another store's turn.
+  fixture.remove()
+  globalThis.gc()
+  process.send(result ?? {})
+})
+process.on('disconnect', () => process.exit())
