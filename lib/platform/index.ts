@@ -1,8 +1,26 @@
-export const crc32: (data: Uint8Array | string, seed?: number) => number = process.getBuiltinModule('node:zlib').crc32
+// All that needs Node. A bundle for browsers has browser.ts in its place, with the same exports.
 
-/** Authenticated encryption under one shelf's key. `context` is authenticated but not stored. */
-export interface Cipher {
-  encrypt(plain: Uint8Array, context: Uint8Array): Uint8Array
-  /** Gives `undefined` if the bytes or the context are not those that were encrypted. */
-  decrypt(encrypted: Uint8Array, context: Uint8Array): Uint8Array | undefined
+import type { Database } from './contracts.js'
+
+export { crc32 } from './checksum.js'
+export { now, poll, startTimer } from './clock.js'
+export type * from './contracts.js'
+export { createCipher, restoreCipher, sha256 } from './crypto.js'
+export { buildDirectory } from './disk/build.js'
+export { openDirectory } from './disk/open.js'
+export { onExit } from './exit.js'
+export * from './failures.js'
+export { createScope, isProxy, nextTurn, warn } from './process.js'
+
+/** The database that a location stands for where there are no directories. */
+export function databaseAt(_location: string | URL): Database | undefined {
+  return undefined
+}
+
+/**
+ * Keeps other threads and processes from writing under `prefix` in a database, and gives what lets them again, or
+ * `undefined` if one is writing. In Node that is left to the database.
+ */
+export async function tryLockDatabase(_root: Database, _prefix: string): Promise<(() => unknown) | undefined> {
+  return () => {}
 }

@@ -1,0 +1,96 @@
+// What the Node platform and its browser twin agree on with the layers above.
+
+import type { AbstractLevel } from 'abstract-level'
+
+/** Any abstract-level 3 database or sublevel that can store bytes, whatever its default encodings. */
+// biome-ignore lint/suspicious/noExplicitAny: the parameters are invariant, so nothing narrower admits every database
+export type Database = AbstractLevel<any, any, any>
+
+/** Authenticated encryption under one shelf's key. `context` is authenticated but not stored. */
+export interface Cipher {
+  encrypt(plain: Uint8Array, context: Uint8Array): Uint8Array
+  /** Gives `undefined` if the bytes or the context are not those that were encrypted. */
+  decrypt(encrypted: Uint8Array, context: Uint8Array): Uint8Array | undefined
+}
+
+/** How a shelf's key is derived from its secret. None of it is confidential. */
+export interface SecretParameters {
+  readonly cipher: string
+  readonly kdf: string
+  readonly salt: string
+  readonly N?: number
+  readonly r?: number
+  readonly p?: number
+  /** Nothing, encrypted, so that a wrong secret is known before any record is read. */
+  readonly check: string
+}
+
+/** What must be known about a shelf before its records can be read. */
+export interface Header {
+  readonly format: number
+  readonly secret?: SecretParameters
+}
+
+export interface ExitHooks {
+  /** The event loop has run dry. Work that is started here still completes. */
+  idle(): void
+  /** The process is ending. Only synchronous work completes. */
+  exit(): void
+}
+
+/** Tells whether the running code was started, however many awaits ago, by `run`. */
+export interface Scope {
+  run<T>(fn: () => T): T
+  readonly active: boolean
+  /** Stops the tracking, which slows every promise in the process, until the next `run`. */
+  disable(): void
+}
+
+/** Keeps a shelf's database open, and its lock held. */
+export interface Host {
+  /** The location, for messages. */
+  readonly name: string
+  /** The database, which may be another one after `recover`. */
+  readonly db: Database
+  /** Whether a write has failed since the database was opened. Until `recover` succeeds, nothing may be written. */
+  readonly broken: boolean
+  /** Must be told of every write that succeeded. If it throws, the write has failed after all. */
+  wrote(): void
+  /** Must be told of every write that failed. */
+  failed(error: unknown): void
+  recover(): Promise<void>
+  /** Resolves when `db` can be read, if it cannot be now. */
+  readable(): Promise<void> | undefined
+  /** Keeps the present `db` open through a recovery, where that can be done, until the result is called. */
+  hold(): () => void
+  /** Synchronously saves a rescue file for the next opener, or withdraws it. */
+  keep(rescue: Uint8Array | undefined): void
+  /** Describes the damage in the database's files. */
+  inspect(): Promise<string[]>
+  compact(): Promise<void>
+  close(): Promise<void>
+}
+
+/** Judges an entry from a block whose checksum failed: whole, damaged in its value alone, or not to be trusted. */
+export type Judge = (key: Uint8Array, value: Uint8Array) => 'sound' | 'value' | 'unknown'
+
+/** What a directory needs to be told about the records in it. */
+export interface Contents {
+  /** Makes the header of a new shelf. */
+  create(): Promise<Header>
+  /** Throws if a shelf with this header must not be opened. */
+  accept(name: string, header: Header): Promise<void>
+  /** Writes the first records of a new shelf, durably. */
+  fill(db: Database): Promise<void>
+  /** Checks an existing database that has just been opened, and durably applies its rescue file. */
+  resume(name: string, db: Database, rescue: Uint8Array | undefined): Promise<void>
+  /** The last write of a session that wrote anything. */
+  finish(db: Database): Promise<void>
+  readonly judge: Judge
+}
+
+export interface OpenOptions {
+  readonly flag: 'c' | 'w' | 'r' | 'n'
+  readonly fsync: boolean
+  readonly lockTimeout: number
+}

@@ -1,0 +1,73 @@
+// LevelDB skips what it cannot read in a log, never checks a table, and deletes the files that it finds no use for.
+// So its files are checked before it sees them.
+
+import type { Judge } from '../contracts.js'
+import { codeOf, corrupt } from '../failures.js'
+import { logRecords } from '../leveldb/log.js'
+import { isTableSound } from '../leveldb/table.js'
+import { damagedTables, describeDamagedTable } from './custody.js'
+import { fs, join } from './files.js'
+import { isCurrent, type Layout, missingFiles, readLayout } from './layout.js'
+
+/** How much of the tables is checked at open. It goes to the newest, where damage could uncover an older value. */
+const OPEN_BUDGET = 4 * 2 ** 20
+
+const mismatch = (name: string): string => `the file ${name} does not match its checksums`
+
+/** Throws `SHELF_CORRUPT` if the closed database at `path` must not be opened. Gives the tables that it did not read. */
+export function checkBeforeOpen(path: string, shelf: string, judge: Judge): string[] {
+  const layout = readLayout(path)
+  if (typeof layout === 'string') throw corrupt(shelf, layout)
+  const [missing] = missingFiles(path, layout)
+  if (missing) throw corrupt(shelf, missing)
+  for (const name of layout.logs) {
+    if (!isLogSound(fs.readFileSync(join(path, name)))) throw corrupt(shelf, mismatch(name))
+  }
+  const unchecked: string[] = []
+  let budget = OPEN_BUDGET
+  for (const { name, size } of layout.tables) {
+    if (size > budget) unchecked.push(name)
+    else if (isTableSound(fs.readFileSync(join(path, name)), judge)) budget -= size
+    else throw corrupt(shelf, mismatch(name))
+  }
+  return unchecked
+}
+
+function isLogSound(file: Buffer): boolean {
+  for (const { sound } of logRecords(file)) if (!sound) return false
+  return true
+}
+
+/** Reads every file of a database, which may be in use, and describes what is wrong with them. */
+export async function inspectFiles(path: string, judge: Judge): Promise<string[]> {
+  const { layout, problems } = stableLayout(path)
+  for (const name of layout?.logs ?? []) {
+    const file = await readUnlessRetired(join(path, name))
+    if (file && !isLogSound(file)) problems.push(mismatch(name))
+  }
+  for (const { name, size } of layout?.tables ?? []) {
+    const file = await readUnlessRetired(join(path, name))
+    if (file?.length === size && !isTableSound(file, judge)) problems.push(mismatch(name))
+  }
+  return [...problems, ...damagedTables(path, judge).map(describeDamagedTable)]
+}
+
+function stableLayout(path: string): { layout?: Layout; problems: string[] } {
+  for (let failures = 0; ; ) {
+    const layout = readLayout(path)
+    // A writer that is opening replaces the manifest, so one failure to find it proves nothing.
+    if (typeof layout === 'string') {
+      if (++failures === 3) return { problems: [layout] }
+      continue
+    }
+    const problems = missingFiles(path, layout)
+    if (problems.length === 0 || isCurrent(path, layout)) return { layout, problems }
+  }
+}
+
+function readUnlessRetired(path: string): Promise<Buffer | undefined> {
+  return fs.promises.readFile(path).catch((error) => {
+    if (codeOf(error) !== 'ENOENT') throw error
+    return undefined
+  })
+}

@@ -1,0 +1,40 @@
+import { codeOf } from '../failures.js'
+import { fs, join, PRIVATE_FILE } from './files.js'
+import { isCurrent, type Layout, missingFiles, readLayout } from './layout.js'
+
+/** Puts the file `from`, which never changes, at `to` as well. */
+export type Share = (from: string, to: string) => void
+
+/**
+ * Makes the directory `to` a copy of the database at `from`, as it was at one moment. Gives `true`, `false` if a
+ * writer moved a file meanwhile, or what is wrong with the database. A second try keeps the tables of the first.
+ */
+export function tryClone(from: string, to: string, share: Share): boolean | string {
+  const layout = readLayout(from)
+  if (typeof layout === 'string') return layout
+  const logs: number[] = []
+  try {
+    for (const name of layout.logs) logs.push(fs.openSync(join(from, name), 'r'))
+    // From here on the logs are ours to read, and the tables either still exist or are seen not to.
+    if (!isCurrent(from, layout)) return false
+    for (const { name } of layout.tables) if (!fs.existsSync(join(to, name))) share(join(from, name), join(to, name))
+    const write = (name: string, data: string | Buffer) =>
+      fs.writeFileSync(join(to, name), data, { mode: PRIVATE_FILE })
+    for (const [index, log] of logs.entries()) write(layout.logs[index], fs.readFileSync(log))
+    write(layout.manifestName, layout.manifest)
+    write('CURRENT', `${layout.manifestName}\n`)
+    return true
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw error
+    return explainMissing(from, layout, error)
+  } finally {
+    for (const log of logs) fs.closeSync(log)
+  }
+}
+
+function explainMissing(from: string, layout: Layout, error: unknown): false | string {
+  const [missing] = missingFiles(from, layout)
+  if (!isCurrent(from, layout)) return false
+  if (missing) return missing
+  throw error
+}

@@ -1,0 +1,97 @@
+// Small steps are synchronous: each is far quicker than a round trip through the thread pool.
+
+import { describe } from '../../errors.js'
+import { codeOf } from '../failures.js'
+
+// An import statement would build an ES module facade, which loads all that these modules load lazily.
+export const fs = process.getBuiltinModule('node:fs')
+export const { basename, dirname, join, resolve } = process.getBuiltinModule('node:path')
+
+export const PRIVATE_DIRECTORY = 0o700
+export const PRIVATE_FILE = 0o600
+
+/** Makes a location absolute, so that a later `process.chdir()` cannot move the shelf. */
+export function pathOf(location: string | URL): string {
+  const isUrl = location instanceof URL || (typeof location === 'string' && location.startsWith('file://'))
+  const path = isUrl ? process.getBuiltinModule('node:url').fileURLToPath(location) : location
+  if (typeof path !== 'string' || path === '' || path.includes('\0')) {
+    throw new TypeError(`a directory must be given as a path or a file URL, not ${describe(path)}`)
+  }
+  return resolve(path)
+}
+
+/** Gives `undefined` if `action` fails for lack of its file. */
+export function ifPresent<T>(action: () => T): T | undefined {
+  try {
+    return action()
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined
+    throw error
+  }
+}
+
+/** For a step that only tidies up or informs, and whose failure must not hide the outcome of the real work. */
+export function bestEffort<T>(action: () => T): T | undefined {
+  try {
+    return action()
+  } catch {
+    return undefined
+  }
+}
+
+export function readIfPresent(path: string): Buffer | undefined {
+  return fs.existsSync(path) ? ifPresent(() => fs.readFileSync(path)) : undefined
+}
+
+export function list(directory: string): string[] {
+  return ifPresent(() => fs.readdirSync(directory)) ?? []
+}
+
+export function sizeOf(path: string): number | undefined {
+  return fs.statSync(path, { throwIfNoEntry: false })?.size
+}
+
+export function remove(path: string): void {
+  fs.rmSync(path, { recursive: true, force: true })
+}
+
+export function writeDurably(path: string, data: string | Uint8Array): void {
+  const file = fs.openSync(path, 'w', PRIVATE_FILE)
+  try {
+    fs.writeFileSync(file, data)
+    fs.fsyncSync(file)
+  } finally {
+    fs.closeSync(file)
+  }
+}
+
+/** Makes the names in a directory survive a power cut, where the system has a way to. */
+export function syncDirectory(path: string): void {
+  if (process.platform === 'win32') return
+  const directory = fs.openSync(path, 'r')
+  try {
+    fs.fsyncSync(directory)
+  } catch (error) {
+    if (codeOf(error) !== 'EINVAL' && codeOf(error) !== 'ENOTSUP') throw error
+  } finally {
+    fs.closeSync(directory)
+  }
+}
+
+/** Creates a directory for its owner alone, and its parents as `mkdir -p` does. Leaves an existing one as it is. */
+export function makeDirectory(path: string, fsync = false): void {
+  const firstParent = fs.mkdirSync(dirname(path), { recursive: true })
+  fs.mkdirSync(path, { recursive: true, mode: PRIVATE_DIRECTORY })
+  if (!fsync) return
+  for (let made = path; made.length >= (firstParent ?? path).length; made = dirname(made)) syncDirectory(dirname(made))
+}
+
+/** Gives a file that never changes a second name, or copies it on a file system that has no hard links. */
+export function linkOrCopy(from: string, to: string): void {
+  try {
+    fs.linkSync(from, to)
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOSPC') throw error
+    writeDurably(to, fs.readFileSync(from))
+  }
+}

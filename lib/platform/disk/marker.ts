@@ -1,0 +1,101 @@
+// The marker says that a directory is a shelf, and which of its subdirectories is the database.
+// Renaming a new marker into place is the one step that creates a shelf, empties it, or moves it to a new database.
+
+import { quote } from '../../errors.js'
+import { crc32 } from '../checksum.js'
+import type { Header } from '../contracts.js'
+import { corrupt, notAShelf, tooNew } from '../failures.js'
+import { fs, join, list, readIfPresent, remove, writeDurably } from './files.js'
+
+export interface Marker extends Header {
+  readonly generation: number
+  /** Set while a backup or a repair is filling the directory. */
+  readonly incomplete?: true
+}
+
+export const MARKER = 'LEVEL-SHELF'
+const DRAFT = 'LEVEL-SHELF.new'
+const FORMAT = 1
+const GENERATION = /^db-([1-9]\d*)$/
+/** What file managers, version control and file systems leave in a directory that is otherwise empty. */
+const LITTER =
+  /^(\.DS_Store|\._.*|\.git(keep|ignore|attributes)|\.keep|\.directory|Thumbs\.db|desktop\.ini|lost\+found)$/i
+
+export function databasePath(directory: string, generation: number): string {
+  return join(directory, `db-${generation}`)
+}
+
+export function generationsIn(directory: string): number[] {
+  return list(directory).flatMap((name) => Number(GENERATION.exec(name)?.[1]) || [])
+}
+
+export function isEmpty(directory: string): boolean {
+  return list(directory).every((name) => LITTER.test(name))
+}
+
+/**
+ * Gives the marker, the reason why it cannot be used, or `undefined` where a shelf may be created.
+ * Throws for a directory that must be left alone under every flag.
+ */
+export function findMarker(directory: string): Marker | string | undefined {
+  const stats = fs.statSync(directory, { throwIfNoEntry: false })
+  if (!stats) return undefined
+  if (!stats.isDirectory()) throw notAShelf(directory, 'it is a file')
+  const bytes = readIfPresent(join(directory, MARKER))
+  if (bytes) return parse(directory, bytes.toString())
+
+  const names = list(directory).filter((name) => !LITTER.test(name))
+  // Another process may be creating the shelf at this moment.
+  if (names.includes(MARKER) && fs.existsSync(join(directory, MARKER))) return findMarker(directory)
+  const unfinished = names.includes(DRAFT) && names.every((name) => name === DRAFT || name === 'db-1')
+  if (names.length === 0 || unfinished) return undefined
+  if (generationsIn(directory).some((number) => fs.existsSync(join(databasePath(directory, number), 'CURRENT')))) {
+    throw corrupt(directory, `its file ${MARKER} is missing`)
+  }
+  throw notAShelf(directory, `it holds ${quote(names[0])}`)
+}
+
+/** Like `findMarker`, but throws if the marker cannot be used. */
+export function readMarker(directory: string): Marker | undefined {
+  const marker = findMarker(directory)
+  if (typeof marker === 'string') throw corrupt(directory, marker)
+  return marker
+}
+
+function parse(directory: string, text: string): Marker | string {
+  let fields: Marker & { crc: number }
+  try {
+    fields = { ...JSON.parse(text) }
+  } catch {
+    return `its file ${MARKER} is not JSON`
+  }
+  // Before the checksum, which a later format may compute in another way.
+  if (fields.format > FORMAT) throw tooNew(directory, fields.format)
+  const { crc, ...marker } = fields
+  if (crc !== crc32(JSON.stringify(marker))) return `its file ${MARKER} does not match its checksum`
+  return marker.incomplete ? 'it is a backup or a repair that was never finished' : marker
+}
+
+function serialize(marker: Marker): string {
+  return `${JSON.stringify({ ...marker, crc: crc32(JSON.stringify(marker)) })}\n`
+}
+
+/** Writes the next marker beside the present one. Until it is committed, its database counts for nothing. */
+export function draftMarker(directory: string, marker: Marker): void {
+  writeDurably(join(directory, DRAFT), serialize(marker))
+}
+
+export function commitMarker(directory: string): void {
+  fs.renameSync(join(directory, DRAFT), join(directory, MARKER))
+}
+
+/** Written in place, as a draft with no marker beside it would pass for a shelf that is yet to be created. */
+export function markIncomplete(directory: string, marker: Marker): void {
+  writeDurably(join(directory, MARKER), serialize({ ...marker, incomplete: true }))
+}
+
+/** Removes every database but that of `generation`, and then the draft, which is what excuses an unfinished one. */
+export function removeLeftovers(directory: string, generation?: number): void {
+  for (const other of generationsIn(directory)) if (other !== generation) remove(databasePath(directory, other))
+  if (fs.existsSync(join(directory, DRAFT))) remove(join(directory, DRAFT))
+}

@@ -1,0 +1,29 @@
+import type { Scope } from './contracts.js'
+
+// Captured at load, so that a program's fake timers cannot stop a shelf from saving.
+const { setImmediate } = globalThis
+const { types } = process.getBuiltinModule('node:util')
+
+/** Calls back once the event loop has had a turn. */
+export function nextTurn(callback: () => void): void {
+  setImmediate(callback)
+}
+
+export function warn(error: unknown): void {
+  process.emitWarning(error instanceof Error ? error : String(error))
+}
+
+export function isProxy(value: object): boolean {
+  return types.isProxy(value)
+}
+
+export function createScope(): Scope | undefined {
+  const storage = new (process.getBuiltinModule('node:async_hooks').AsyncLocalStorage)<true>()
+  return {
+    run: (fn) => storage.run(true, fn),
+    get active() {
+      return storage.getStore() === true
+    },
+    disable: () => storage.disable(),
+  }
+}

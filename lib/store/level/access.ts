@@ -1,0 +1,51 @@
+// The calls that reach an abstract-level database, in their fastest safe forms.
+
+import { toUtf8 } from '../../platform/bytes.js'
+import type { Database } from '../../platform/index.js'
+import type { Write } from '../backend.js'
+
+export const ENCODINGS = Object.freeze({ keyEncoding: 'utf8', valueEncoding: 'view' })
+
+/** Options for a read. `undefined` takes the database's default encodings, and its fast path. */
+export type ReadOptions = object | undefined
+
+const NOT_ASCII = /[\x80-\uffff]/
+
+/** Whether the default encodings of `db` are what ids and records need. */
+export function hasOurEncodings(db: Database): boolean {
+  return db.keyEncoding().commonName === 'utf8' && ['buffer', 'view'].includes(db.valueEncoding().commonName)
+}
+
+export function getSync(db: Database, id: string, options: ReadOptions): Uint8Array | undefined {
+  // classic-level cuts a string key short if a character of several bytes straddles the end of its buffer.
+  if (NOT_ASCII.test(id)) return db.getSync(toUtf8(id), { ...ENCODINGS, ...options, keyEncoding: 'view' })
+  return db.getSync(id, options as object)
+}
+
+export function getMany(
+  db: Database,
+  ids: readonly string[],
+  options: ReadOptions,
+): Promise<(Uint8Array | undefined)[]> {
+  return db.getMany(ids as string[], options as object)
+}
+
+/** Writes atomically. `plain` says that `hasOurEncodings(db)`. */
+export function writeAll(db: Database, writes: readonly Write[], sync: boolean, plain = false): Promise<void> {
+  const encodings = (plain ? undefined : ENCODINGS) as object
+  const options = sync ? { ...encodings, sync } : encodings
+  if (writes.length === 1) {
+    const [{ id, record }] = writes
+    return record ? db.put(id, record, options) : db.del(id, options)
+  }
+  const batch = db.batch()
+  try {
+    for (const { id, record } of writes) {
+      if (record) batch.put(id, record, encodings)
+      else batch.del(id, encodings)
+    }
+  } catch (error) {
+    return batch.close().then(() => Promise.reject(error))
+  }
+  return batch.write(sync ? ({ sync } as object) : {})
+}

@@ -1,0 +1,34 @@
+import { type Contents, corrupt, type Host, openDirectory } from '../../platform/index.js'
+import type { BackendOptions } from '../backend.js'
+import { HEADER_ID } from '../ids.js'
+import { getSync, writeAll } from './access.js'
+import { existingIdentity, firstWrites, headerWrite, type Identity, newIdentity } from './header.js'
+import { judge } from './judge.js'
+import { applyOperations, decodeRescue } from './rescue.js'
+
+/** Opens a shelf that has a directory of its own. The platform sees to the files, and this to the records. */
+export async function openInDirectory(location: string | URL, options: BackendOptions): Promise<[Host, Identity]> {
+  let identity!: Identity
+  const contents: Contents = {
+    judge,
+    async create() {
+      identity = await newIdentity(options.secret)
+      return identity.header
+    },
+    async accept(name, header) {
+      identity = await existingIdentity(name, header, options.secret)
+    },
+    fill: (db) => writeAll(db, firstWrites(identity.header, options.seed), true, true),
+    async resume(name, db, rescue) {
+      if (!getSync(db, HEADER_ID, undefined)) throw corrupt(name, 'its database has no header')
+      if (!rescue) return
+      const { operations, sound } = decodeRescue(rescue)
+      if (!sound) throw corrupt(name, 'the file of edits that were saved at exit does not match its checksum')
+      await applyOperations(db, operations)
+    },
+    // Tables that share a key get merged. Without one, each short run could leave a small table for good.
+    finish: (db) => writeAll(db, [headerWrite(identity.header)], false, true),
+  }
+  const host = await openDirectory(location, options, contents)
+  return [host, identity]
+}

@@ -1,0 +1,46 @@
+import { ShelfError } from '../../errors.js'
+import { type Cipher, createCipher, type Header, restoreCipher, tooNew } from '../../platform/index.js'
+import type { BackendOptions, Write } from '../backend.js'
+import { HEADER_ID } from '../ids.js'
+import { FORMAT, NO_BLOBS, seal, unseal } from '../record.js'
+
+/** A shelf's header, and the cipher that it leads to with the right secret. */
+export interface Identity {
+  readonly header: Header
+  readonly cipher: Cipher | undefined
+}
+
+type Secret = BackendOptions['secret']
+
+export async function newIdentity(secret: Secret): Promise<Identity> {
+  if (secret === undefined) return { header: { format: FORMAT }, cipher: undefined }
+  const { cipher, parameters } = await createCipher(secret)
+  return { header: { format: FORMAT, secret: parameters }, cipher }
+}
+
+/** Throws unless this code can read the shelf at `name` with `secret`. */
+export async function existingIdentity(name: string, found: Header, secret: Secret): Promise<Identity> {
+  if (found.format > FORMAT) throw tooNew(name, found.format)
+  const refuse = (reason: string) => new ShelfError('SHELF_BAD_SECRET', `the shelf at ${name} ${reason}`)
+  if (!found.secret) {
+    if (secret === undefined) return { header: { format: found.format }, cipher: undefined }
+    throw refuse('is not encrypted. Open it without a secret, or export it into a new shelf that has one')
+  }
+  if (secret === undefined) throw refuse('is encrypted. Pass its secret: Shelf.open(location, { secret })')
+  const cipher = await restoreCipher(secret, found.secret)
+  if (!cipher) throw refuse('was encrypted with another secret. Pass the one that it was created with')
+  return { header: { format: found.format, secret: found.secret }, cipher }
+}
+
+export function headerWrite(header: Header): Write {
+  return { id: HEADER_ID, record: seal(HEADER_ID, { text: JSON.stringify(header), blobs: NO_BLOBS }) }
+}
+
+export function parseHeader(record: Uint8Array): Header {
+  return JSON.parse(unseal(HEADER_ID, record).text)
+}
+
+/** What a new shelf starts with. */
+export function firstWrites(header: Header, seed: BackendOptions['seed']): Write[] {
+  return [headerWrite(header), ...seed.map(([id, record]) => ({ id, record }))]
+}

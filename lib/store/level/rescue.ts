@@ -1,0 +1,69 @@
+// LevelDB has no synchronous write, so what is unsaved at exit goes to a file that the next opener applies.
+
+import { allocate, readUint, readUtf8, toUtf8, writeUint } from '../../platform/bytes.js'
+import { crc32, type Database } from '../../platform/index.js'
+import type { Operation, Write } from '../backend.js'
+import { within } from '../ids.js'
+import { FORMAT } from '../record.js'
+import { ENCODINGS, writeAll } from './access.js'
+
+const [PUT, DELETE, CLEAR] = [1, 2, 3]
+const LENGTH_BYTES = 4
+const CHECKSUM_BYTES = 4
+const NOTHING = new Uint8Array()
+
+/** The format byte; for each operation its kind and two parts, each after its length; and a checksum. */
+export function encodeRescue(operations: readonly Operation[]): Uint8Array {
+  const rows = operations.map((operation): [number, Uint8Array, Uint8Array] => {
+    if ('clear' in operation) return [CLEAR, toUtf8(operation.clear.gte), toUtf8(operation.clear.lt)]
+    return [operation.record ? PUT : DELETE, toUtf8(operation.id), operation.record ?? NOTHING]
+  })
+  const size = rows.reduce((sum, [, first, second]) => sum + 1 + 2 * LENGTH_BYTES + first.length + second.length, 1)
+  const bytes = allocate(size + CHECKSUM_BYTES)
+  let at = writeUint(bytes, 0, 1, FORMAT)
+  for (const [kind, ...parts] of rows) {
+    bytes[at++] = kind
+    for (const part of parts) {
+      bytes.set(part, writeUint(bytes, at, LENGTH_BYTES, part.length))
+      at += LENGTH_BYTES + part.length
+    }
+  }
+  writeUint(bytes, size, CHECKSUM_BYTES, crc32(bytes.subarray(0, size)))
+  return bytes
+}
+
+/** If the file is not `sound`, the operations are a best guess. */
+export function decodeRescue(bytes: Uint8Array): { operations: Operation[]; sound: boolean } {
+  const end = bytes.length - CHECKSUM_BYTES
+  const operations: Operation[] = []
+  let at = 1
+  const part = (): Uint8Array => {
+    const start = at + LENGTH_BYTES
+    at = start + readUint(bytes, at, LENGTH_BYTES)
+    return bytes.subarray(start, at)
+  }
+  while (at < end) {
+    const [kind, first, second] = [bytes[at++], part(), part()]
+    if (!(at <= bytes.length)) break
+    if (kind === CLEAR) operations.push({ clear: { gte: readUtf8(first), lt: readUtf8(second) } })
+    else operations.push({ id: readUtf8(first), record: kind === DELETE ? undefined : second })
+  }
+  const sound =
+    at === end && bytes[0] === FORMAT && crc32(bytes.subarray(0, end)) === readUint(bytes, end, CHECKSUM_BYTES)
+  return { operations, sound }
+}
+
+/** Applies `operations` in order, as one durable batch. */
+export async function applyOperations(db: Database, operations: readonly Operation[]): Promise<void> {
+  const outcome = new Map<string, Write>()
+  for (const operation of operations) {
+    if (!('clear' in operation)) {
+      outcome.set(operation.id, operation)
+      continue
+    }
+    const stored: string[] = await db.keys({ ...ENCODINGS, ...operation.clear }).all()
+    const written = [...outcome.keys()].filter((id) => within(operation.clear, id))
+    for (const id of stored.concat(written)) outcome.set(id, { id, record: undefined })
+  }
+  await writeAll(db, [...outcome.values()], true)
+}
