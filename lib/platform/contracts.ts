@@ -94,3 +94,39 @@ export interface OpenOptions {
   readonly fsync: boolean
   readonly lockTimeout: number
 }
+
+/** One put or deletion. Of those for one key, the highest sequence number counts. */
+export interface Version {
+  readonly key: Uint8Array
+  readonly sequence: number
+  readonly value: Uint8Array | undefined
+}
+
+/** The keys from `first` to `last`, both included. An end that is not known is open. */
+export interface KeyRange {
+  readonly first?: Uint8Array
+  readonly last?: Uint8Array
+}
+
+/** What one part of a file yields. If it is `suspect`, its sequence numbers and deletions may be wrong. */
+export type Finding =
+  | { readonly versions: readonly Version[]; readonly suspect: boolean }
+  | { readonly loss: string; readonly range?: KeyRange }
+
+/** One file of a damaged database. */
+export interface Source {
+  /** All in a file of lower rank is newer than all in one of higher rank. Within a rank, sequence numbers tell. */
+  readonly rank: number
+  findings(): Promise<Iterable<Finding>>
+}
+
+/** What is left of a shelf's directory. */
+export interface Remains {
+  readonly name: string
+  /** From the marker, if that is sound. */
+  readonly header: Header | undefined
+  readonly problems: readonly string[]
+  readonly sources: readonly Source[]
+  readonly rescue: Uint8Array | undefined
+  close(): void
+}

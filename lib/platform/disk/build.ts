@@ -5,15 +5,13 @@ import { bestEffort, fs, join, makeDirectory, pathOf, remove, syncDirectory } fr
 import { tryLock } from './lock.js'
 import { commitMarker, databasePath, draftMarker, isEmpty, MARKER, markIncomplete, removeLeftovers } from './marker.js'
 
-/**
- * Makes a new shelf in a directory that is absent or empty. It cannot be opened until `fill` has durably written all
- * of it. `fill` may ask for a spare database, which is removed afterwards.
- */
-export async function buildDirectory(
-  location: string | URL,
-  header: Header,
-  fill: (db: Database, spare: () => Promise<Database>) => Promise<void>,
-): Promise<void> {
+/** Durably writes all of a new shelf, and gives its header. It may ask for a spare database, which is not kept. */
+type Fill = (db: Database, spare: () => Promise<Database>) => Promise<Header>
+
+const GENERATION = 1
+
+/** Makes a new shelf in a directory that is absent or empty. Until it is whole, it cannot be opened. */
+export async function buildDirectory(location: string | URL, fill: Fill): Promise<void> {
   const directory = pathOf(location)
   const taken = new TypeError(`${directory} is in use. Give a directory that is new or empty`)
   try {
@@ -23,7 +21,7 @@ export async function buildDirectory(
     const unlock = await tryLock(directory)
     try {
       if (!unlock || !isEmpty(directory)) throw taken
-      await build(directory, header, fill).catch((error) => {
+      await build(directory, fill).catch((error) => {
         bestEffort(() => abandon(directory, existed))
         throw error
       })
@@ -35,25 +33,25 @@ export async function buildDirectory(
   }
 }
 
-async function build(directory: string, header: Header, fill: Parameters<typeof buildDirectory>[2]): Promise<void> {
-  const marker = { ...header, generation: 1 }
-  markIncomplete(directory, marker)
+async function build(directory: string, fill: Fill): Promise<void> {
+  markIncomplete(directory)
+  let header: Header
   const opened: Database[] = []
   const create = async (): Promise<Database> => {
-    const db = await createDatabase(databasePath(directory, opened.length + 1))
+    const db = await createDatabase(databasePath(directory, GENERATION + opened.length))
     opened.push(db)
     return db
   }
   try {
     const db = await create()
-    await fill(db, create)
+    header = await fill(db, create)
     await flush(db)
   } finally {
     for (const db of opened) await db.close()
   }
-  removeLeftovers(directory, marker.generation)
-  syncDirectory(databasePath(directory, marker.generation))
-  draftMarker(directory, marker)
+  removeLeftovers(directory, GENERATION)
+  syncDirectory(databasePath(directory, GENERATION))
+  draftMarker(directory, { ...header, generation: GENERATION })
   commitMarker(directory)
   syncDirectory(directory)
 }

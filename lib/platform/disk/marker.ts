@@ -90,8 +90,8 @@ export function commitMarker(directory: string): void {
 }
 
 /** Written in place, as a draft with no marker beside it would pass for a shelf that is yet to be created. */
-export function markIncomplete(directory: string, marker: Marker): void {
-  writeDurably(join(directory, MARKER), serialize({ ...marker, incomplete: true }))
+export function markIncomplete(directory: string): void {
+  writeDurably(join(directory, MARKER), serialize({ format: FORMAT, generation: 1, incomplete: true }))
 }
 
 /** Removes every database but that of `generation`, and then the draft, which is what excuses an unfinished one. */

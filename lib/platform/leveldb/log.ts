@@ -1,6 +1,7 @@
 // The format of LevelDB's logs and manifests: 32 KiB blocks of fragments, each a checksum, a length, a type and data.
 
-import { maskedCrc, Scanner, type Version } from './scanner.js'
+import type { Version } from '../contracts.js'
+import { maskedCrc, Scanner } from './scanner.js'
 
 export interface LogRecord {
   readonly data: Buffer

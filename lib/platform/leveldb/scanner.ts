@@ -57,10 +57,3 @@ export function maskedCrc(bytes: Uint8Array): number {
   const crc = CRC32C.buf(bytes)
   return (((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0
 }
-
-/** One put or deletion. Of those for one key, the highest sequence number counts. */
-export interface Version {
-  readonly key: Buffer
-  readonly sequence: number
-  readonly value: Buffer | undefined
-}

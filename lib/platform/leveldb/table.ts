@@ -1,8 +1,8 @@
 // A table is data blocks, a filter, a block that points to the filter, an index of the data blocks, and a footer.
 // Each block ends in a checksum, which LevelDB writes and never reads.
 
-import type { Judge } from '../contracts.js'
-import { ifWellFormed, Malformed, maskedCrc, Scanner, type Version } from './scanner.js'
+import type { Judge, Version } from '../contracts.js'
+import { ifWellFormed, Malformed, maskedCrc, Scanner } from './scanner.js'
 import { uncompress } from './snappy.js'
 
 /** Where a block is, without its trailer. */
@@ -21,7 +21,9 @@ export function isTableSound(file: Buffer, judge: Judge): boolean {
   const sound = ifWellFormed(() => {
     const { filters, index } = readFooter(file)
     if (!pointedTo(file, filters).every((filter) => isIntact(file, filter))) return false
-    return pointedTo(file, index).every((block) => isIntact(file, block) || hasOnlyDamagedValues(file, block, judge))
+    return pointedTo(file, index).every(
+      (block) => isIntact(file, block) || hasOnlyDamagedValues(blockVersions(file, block), judge),
+    )
   })
   return sound === true
 }
@@ -93,9 +95,8 @@ export function* versionsFrom(entries: Scanner): Generator<Version> {
   }
 }
 
-/** Whether damage to values explains why a block's checksum fails. */
-export function hasOnlyDamagedValues(file: Buffer, block: Extent, judge: Judge): boolean {
-  const versions = ifWellFormed(() => [...blockVersions(file, block)]) ?? []
-  const verdicts = versions.map(({ key, value }) => (value ? judge(key, value) : 'sound'))
+/** Whether damage to values explains why the checksum over these entries fails. */
+export function hasOnlyDamagedValues(read: Iterable<Version>, judge: Judge): boolean {
+  const verdicts = (ifWellFormed(() => [...read]) ?? []).map(({ key, value }) => (value ? judge(key, value) : 'sound'))
   return verdicts.includes('value') && !verdicts.includes('unknown')
 }

@@ -13,7 +13,7 @@ export function backUp(
   header: Header,
   chunks: AsyncIterable<readonly Entry[]>,
 ): Promise<void> {
-  return buildDirectory(directory, header, async (db) => {
+  return buildDirectory(directory, async (db) => {
     const loader = new Loader(db)
     for await (const entries of chunks) {
       for (const [id, record] of entries) {
@@ -24,6 +24,7 @@ export function backUp(
       await loader.drain()
     }
     await loader.finish(header)
+    return header
   })
 }
 
