@@ -1,0 +1,135 @@
+import { isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
+import type { Payload } from '../store/record.js'
+import { canonicalPayload } from './canonical.js'
+import { deepCopy } from './copy.js'
+import { Decoder, Unavailable } from './decoder.js'
+import { Encoder, type Unwrap } from './encoder.js'
+import { childNodes, explore, tabulate } from './graph.js'
+import { Instances } from './instances.js'
+import type { Handling } from './kind.js'
+import { lineageOf } from './lineage.js'
+import { payloadOf, samePayload } from './payload.js'
+import { failure, type Place } from './place.js'
+import { brokenCycle, objection } from './refusals.js'
+import { Registry } from './registry.js'
+import { mayHaveTags, type Tag } from './tags.js'
+
+/** Turns values into payloads and back, exactly, with one shelf's classes and names. */
+export class Codec {
+  readonly #registry: Registry
+  readonly #unwrap: Unwrap | undefined
+
+  /**
+   * Throws a `TypeError` for a bad registration. `unwrap` maps an autosave proxy to its raw object, and any other
+   * object to itself.
+   */
+  constructor(options: { types?: unknown; named?: unknown; unwrap?: Unwrap }) {
+    this.#registry = new Registry(options.types, options.named)
+    this.#unwrap = options.unwrap
+  }
+
+  /**
+   * The blobs are views of the value's own memory. `key` is for errors. Throws `SHELF_UNSUPPORTED_VALUE` and
+   * `SHELF_TOO_LARGE`.
+   */
+  encode(value: unknown, key: string): Payload {
+    const encoder = new Encoder(this.#registry, this.#unwrap, key)
+    const root = encoder.run(value)
+    const suspect = encodedInCycle(root, encoder)
+    const payload = layOut(root, encoder, key)
+    if (suspect) this.#rehearse(payload, key, suspect)
+    return payload
+  }
+
+  /**
+   * The value shares no memory with the blobs. Throws `SHELF_CORRUPT` for a malformed payload, and
+   * `SHELF_UNKNOWN_TYPE`, `SHELF_TOO_NEW` or `SHELF_INVALID` for one that the registrations cannot read.
+   */
+  decode({ text, blobs }: Payload, key: string): unknown {
+    try {
+      const root: unknown = JSON.parse(text)
+      if (blobs.length === 0 && !mayHaveTags(text)) return root
+      return new Decoder(blobs, new Instances(this.#registry, key)).run(root)
+    } catch (error) {
+      throw isShelfError(error) ? error : unreadablePayload(error, key)
+    }
+  }
+
+  /**
+   * A payload that is the same for equal content, whatever the order of properties and, unless there is a cycle,
+   * whether equal parts are shared. The order of a Map or a Set is content.
+   */
+  canonical(value: unknown, key: string): Payload {
+    const encoder = new Encoder(this.#registry, this.#unwrap, key)
+    return canonicalPayload(encoder.run(value), encoder, key)
+  }
+
+  /** How autosave can follow `object`. */
+  handling(object: object): Handling {
+    const raw = this.#unwrap ? this.#unwrap(object) : object
+    const { namesByValue, typesByPrototype } = this.#registry
+    if (namesByValue.size > 0 && namesByValue.has(raw)) return 'constant'
+    const prototype = Object.getPrototypeOf(raw)
+    if (prototype === (Array.isArray(raw) ? Array.prototype : Object.prototype)) return 'fields'
+
+    const type = typesByPrototype.get(prototype)
+    const lineage = lineageOf(prototype)
+    if (objection(raw, lineage, type) !== undefined) return 'foreign'
+    const { handling } = lineage.kind
+    return type && (type.encode || handling !== 'fields') ? 'opaque' : handling
+  }
+
+  /** Whether `omit` leaves this property of this object out. */
+  omits(object: object, property: string): boolean {
+    const { typesByPrototype } = this.#registry
+    if (typesByPrototype.size === 0) return false
+    const raw = this.#unwrap ? this.#unwrap(object) : object
+    return typesByPrototype.get(Object.getPrototypeOf(raw))?.omit?.has(property) ?? false
+  }
+
+  /**
+   * A deep copy with no proxy in it. Instances keep their prototype and own fields. Functions, symbols and objects
+   * that cannot be copied are kept by reference.
+   */
+  static copy<T>(value: T, unwrap: Unwrap): T {
+    return deepCopy(value, unwrap)
+  }
+
+  /** In a cycle `decode` gets state that is not yet complete, and only a trial shows whether that is enough for it. */
+  #rehearse(payload: Payload, key: string, [node, place]: [object, Place]): void {
+    let cause: unknown
+    try {
+      const encoder = new Encoder(this.#registry, this.#unwrap, key)
+      if (samePayload(payload, layOut(encoder.run(this.decode(payload, key)), encoder, key))) return
+    } catch (error) {
+      if (!isShelfError(error, 'SHELF_CORRUPT')) cause = error
+    }
+    const problem = brokenCycle((node as Tag).class as string)
+    throw failure('SHELF_UNSUPPORTED_VALUE', 'store', { key, place, problem, cause })
+  }
+}
+
+function layOut(root: unknown, encoder: Encoder, key: string): Payload {
+  if (!encoder.shared && !encoder.deferred) return payloadOf(root, encoder.blobs, key)
+  const { tree, blobs } = tabulate(root as object, encoder.shared, encoder.blobs)
+  return payloadOf(tree, blobs, key)
+}
+
+/** The first node from a class's `encode` that is part of a cycle, and its place. */
+function encodedInCycle(root: unknown, { shared, encoded }: Encoder): [object, Place] | undefined {
+  if (!shared || !encoded) return undefined
+  const { cyclic } = explore(root as object, childNodes)
+  return [...encoded].find(([node]) => cyclic.has(node))
+}
+
+/** The error for a payload that did not decode for a reason that is not in the program's registrations. */
+export function unreadablePayload(cause: unknown, key: string): ShelfError {
+  if (cause instanceof Unavailable) {
+    const message = `cannot read ${quote(key)}: it holds a ${cause.message}, which this platform lacks. Use a newer one`
+    return new ShelfError('SHELF_UNSUPPORTED', message, { key })
+  }
+  // The message of JSON.parse quotes the text, which may be a secret.
+  const reason = cause instanceof SyntaxError ? 'its text does not parse' : reasonOf(cause)
+  const message = `the record ${quote(key)} is damaged: ${reason}. Overwrite or delete it`
+  return new ShelfError('SHELF_CORRUPT', message, { key, cause })
+}

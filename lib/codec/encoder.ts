@@ -1,0 +1,224 @@
+// Turns a value into nodes that JSON can write, and refuses what would not come back.
+//
+// The nodes are a copy. Passing plain data itself to JSON.stringify would read it a second time, and a getter or a
+// proxy could then give something that was never checked.
+
+import { reasonOf } from '../errors.js'
+import { MAX_RECORD_BYTES } from '../store/record.js'
+import { ARRAY, OBJECT } from './built-ins.js'
+import { fieldsOf, type Kind } from './kind.js'
+import { lineageOf } from './lineage.js'
+import { failure, type Place, ROOT, type Step, tooLarge, type Via, within } from './place.js'
+import { objection, unnamed, unreadable } from './refusals.js'
+import type { Registration, Registry } from './registry.js'
+import { SeenObjects } from './seen-objects.js'
+import { type Fields, isFields, isObject, isTag, mapTag, type Tag, WRITE_DEPTH, writeNumber } from './tags.js'
+
+export type Unwrap = (object: object) => object
+
+const { hasOwnProperty: isOwn } = Object.prototype
+
+/** One walk over one value. Its nodes are linked as the objects were, so they may be shared and form cycles. */
+export class Encoder {
+  /** The attachments, which tags point to by index. */
+  blobs: Uint8Array[] | undefined
+  /** The nodes that are held in more than one place. */
+  shared: Set<object> | undefined
+  /** The nodes that came from a class's `encode`. */
+  encoded: Map<object, Place> | undefined
+  /** The nodes that were left for later because they are deep. */
+  deferred: { node: object; place: Place }[] | undefined
+  /** A lower bound on the bytes of the record. */
+  #size = 0
+  readonly #seen = new SeenObjects()
+  readonly #registry: Registry
+  readonly #unwrap: Unwrap | undefined
+  readonly #key: string
+
+  constructor(registry: Registry, unwrap: Unwrap | undefined, key: string) {
+    this.#registry = registry
+    this.#unwrap = unwrap
+    this.#key = key
+  }
+
+  /** Gives the root node. */
+  run(value: unknown): unknown {
+    const root = this.#isLiteral(value) ? value : this.#node(value, ROOT, 0)
+    if (this.deferred) for (const { node, place } of this.deferred) this.#descend(node, place, 0)
+    this.#grow(0)
+    return root
+  }
+
+  /** Whether JSON writes `value` exactly. If so, it is counted. */
+  #isLiteral(value: unknown): boolean {
+    if (typeof value === 'string') {
+      this.#size += value.length + 2
+      return true
+    }
+    this.#size += 1
+    if (typeof value === 'number') return value === 0 ? 1 / value > 0 : Number.isFinite(value)
+    return typeof value === 'boolean' || value === null
+  }
+
+  #node(value: unknown, place: Place, depth: number): object {
+    if (!isObject(value)) return this.#leaf(value, place)
+    const object = this.#unwrap ? this.#unwrap(value) : value
+    const { namesByValue } = this.#registry
+    if (namesByValue.size > 0 && namesByValue.has(object)) return this.#leaf(object, place)
+
+    const known = this.#seen.get(object)
+    if (known) {
+      this.shared ??= new Set()
+      this.shared.add(known)
+      return known
+    }
+    const node = this.#open(object, place)
+    if (!this.#seen.add(object, node)) throw tooLarge(this.#key, '16 million objects')
+    this.#grow(1)
+    if (depth < WRITE_DEPTH) this.#descend(node, place, depth + 1)
+    else {
+      this.deferred ??= []
+      this.deferred.push({ node, place })
+    }
+    return node
+  }
+
+  #leaf(value: unknown, place: Place): Tag {
+    this.#grow(16)
+    if (value === undefined) return { $: 'undefined' }
+    if (typeof value === 'number') return { $: 'number', v: writeNumber(value) }
+    const name = typeof value === 'bigint' ? String(value) : this.#registry.namesByValue.get(value)
+    if (name === undefined) throw this.#refuse(place, unnamed(value))
+    this.#grow(name.length)
+    return { $: typeof value === 'bigint' ? 'bigint' : 'named', v: name }
+  }
+
+  /** Replaces the values that `node` still holds with their nodes. Plain data has loops of its own, for speed. */
+  #descend(node: object, place: Place, depth: number): void {
+    if (Array.isArray(node)) {
+      for (let index = 0; index < node.length; index++) {
+        const item: unknown = node[index]
+        if (!this.#isLiteral(item)) node[index] = this.#node(item, within(place, index), depth)
+      }
+    } else if (isTag(node)) {
+      this.#descendTag(node, place, depth)
+    } else {
+      const fields = node as Fields
+      for (const name in fields) {
+        if (!isOwn.call(fields, name)) continue
+        const field = fields[name]
+        this.#size += name.length + 3
+        if (!this.#isLiteral(field)) fields[name] = this.#node(field, within(place, name), depth)
+      }
+    }
+  }
+
+  #descendTag(tag: Tag, place: Place, depth: number): void {
+    mapTag(tag, (child: unknown, step: Step, via?: Via) => {
+      if (typeof step === 'string' && !via) this.#size += step.length
+      return this.#isLiteral(child) ? child : this.#node(child, within(place, step, via), depth)
+    })
+  }
+
+  /** The node for `object`, with the object's own values still in it. The program's code runs only in here. */
+  #open(object: object, place: Place): object {
+    let problem: string | undefined
+    let type: Registration | undefined
+    try {
+      const prototype = Object.getPrototypeOf(object)
+      const isArray = Array.isArray(object)
+      if (prototype === Object.prototype && !isArray) return openObject(object)
+      if (prototype === Array.prototype && isArray) return openArray(object)
+
+      type = this.#registry.typesByPrototype.get(prototype)
+      const lineage = type ? type.lineage : lineageOf(prototype)
+      problem = objection(object, lineage, type)
+      if (problem === undefined) {
+        if (type) return this.#openInstance(object, type, place)
+        if (lineage.kind === OBJECT) return openObject(object)
+        return lineage.kind === ARRAY ? openArray(object as unknown[]) : this.#openBuiltIn(object, lineage.kind)
+      }
+    } catch (error) {
+      if (type?.encode) throw this.#refuse(place, `failed in the encode of ${type.name}: ${reasonOf(error)}`, error)
+      const name = throwingGetter(object, type)
+      throw this.#refuse(name === undefined ? place : within(place, name), unreadable(error), error)
+    }
+    throw this.#refuse(place, problem)
+  }
+
+  #openBuiltIn(object: object, kind: Kind, type?: Registration): Tag {
+    const tag = kind.write(object)
+    if (typeof tag.v === 'string') this.#size += tag.v.length
+    if (kind.isBinary) {
+      const bytes = tag.bytes as Uint8Array
+      this.blobs ??= []
+      tag.bytes = this.blobs.push(bytes) - 1
+      this.#size += bytes.length
+    }
+    const props = kind.isIndexed && !type ? undefined : fieldsOf(object, kind, type?.omit)
+    if (props) tag.props = props
+    return tag
+  }
+
+  #openInstance(object: object, type: Registration, place: Place): Tag {
+    let tag: Tag
+    if (type.encode) {
+      tag = { $: 'encoded', v: stateOf(object, type) }
+      this.encoded ??= new Map()
+      this.encoded.set(tag, place)
+    } else {
+      tag = this.#openBuiltIn(object, type.lineage.kind, type)
+      if (type.omit && tag.$.endsWith('Error') && isFields(tag.v)) for (const name of type.omit) delete tag.v[name]
+    }
+    tag.class = type.name
+    if (type.version > 1) tag.version = type.version
+    return tag
+  }
+
+  #grow(bytes: number): void {
+    this.#size += bytes
+    if (this.#size > MAX_RECORD_BYTES) throw tooLarge(this.#key)
+  }
+
+  #refuse(place: Place, problem: string, cause?: unknown): Error {
+    return failure('SHELF_UNSUPPORTED_VALUE', 'store', { key: this.#key, place, problem, cause })
+  }
+}
+
+function openObject(object: object): object {
+  const fields = { ...object }
+  return isTag(fields) ? { $: 'Object', props: fields } : fields
+}
+
+function openArray(array: unknown[]): object {
+  // Object.values shows holes and extra properties without making a string for each index, as Object.keys would.
+  const items = Object.values(array)
+  let isDense = items.length === array.length
+  for (let index = 0; isDense && index < items.length; index++) isDense = index in array
+  if (isDense) return items
+  const tag = ARRAY.write(array)
+  const props = fieldsOf(array, ARRAY)
+  if (props) tag.props = props
+  return tag
+}
+
+function stateOf(object: object, type: Registration): unknown {
+  const state: unknown = type.encode?.(object)
+  // Each such state would be encoded in its turn, without end.
+  if (isObject(state) && Object.getPrototypeOf(state) === type.prototype) {
+    throw new TypeError(`it returned an instance of ${type.name}. Return the data that decode needs`)
+  }
+  return state
+}
+
+/** Which property made a copy of `object` fail, if any did. */
+function throwingGetter(object: object, type: Registration | undefined): string | undefined {
+  let current: string | undefined
+  try {
+    if (ArrayBuffer.isView(object)) return undefined
+    for (current of Object.keys(object)) if (!type?.omit?.has(current)) Reflect.get(object, current)
+    return undefined
+  } catch {
+    return current
+  }
+}

@@ -1,0 +1,134 @@
+// Makes stored state into instances of the program's classes as they are today.
+
+import { describe, quote, reasonOf, type ShelfErrorCode } from '../errors.js'
+import { OBJECT } from './built-ins.js'
+import { defineFields, type Kind } from './kind.js'
+import { lineageOf } from './lineage.js'
+import { failure, type Place } from './place.js'
+import type { Registration, Registry } from './registry.js'
+import { type Fields, isFields, isObject, type Tag } from './tags.js'
+
+/** An instance that has its old fields, and is still to be migrated. */
+interface Outdated {
+  readonly instance: object
+  readonly tag: Tag
+  readonly type: Registration
+  readonly place: Place
+}
+
+/** Serves one decoding of one value. */
+export class Instances {
+  readonly #registry: Registry
+  readonly #key: string
+  #outdated: Outdated[] | undefined
+
+  constructor(registry: Registry, key: string) {
+    this.#registry = registry
+    this.#key = key
+  }
+
+  named(name: string, place: Place): unknown {
+    const value = this.#registry.valuesByName.get(name)
+    if (value !== undefined) return value
+    const problem = `is stored by the name ${quote(name)}, which is not registered. Add it to the option named`
+    throw this.#fail('SHELF_UNKNOWN_TYPE', place, problem)
+  }
+
+  /** The registration that reads `tag`, whose kind is `kind` unless it is `encoded`. */
+  typeOf(tag: Tag, kind: Kind | undefined, place: Place): Registration {
+    const { class: name = '', version = 1 } = tag
+    const type = this.#registry.typesByName.get(name)
+    if (!type) {
+      const remedy = 'Add the class to the option types, or its old name to aliases'
+      throw this.#fail('SHELF_UNKNOWN_TYPE', place, `is of type ${quote(name)}, which is not registered. ${remedy}`)
+    }
+    if (version > type.version) {
+      const problem = `is version ${version} of ${quote(name)}, and this code has version ${type.version}`
+      throw this.#fail('SHELF_TOO_NEW', place, `${problem}. Upgrade the program`)
+    }
+    const problem = mismatch(type, kind, needsMigration(tag, type))
+    if (problem) throw this.#fail('SHELF_INVALID', place, `is an instance of ${type.name} that ${problem}`)
+    return type
+  }
+
+  /** Takes note of a filled instance. Migrations wait as long as they can, so that they find cycles complete. */
+  filled(instance: object, tag: Tag, type: Registration, place: Place): void {
+    if (!needsMigration(tag, type)) return
+    this.#outdated ??= []
+    this.#outdated.push({ instance, tag, type, place })
+  }
+
+  /** Migrates the instances that are waiting, inner ones first. */
+  settle(): void {
+    if (!this.#outdated) return
+    for (const { instance, tag, type, place } of this.#outdated.splice(0)) {
+      const fields = this.#asFields(this.#migrate({ ...tag.props }, tag, type, place), type, place)
+      this.#attempt('migrate', type, place, () => {
+        for (const name of Object.keys(tag.props ?? {})) delete (instance as Fields)[name]
+        defineFields(instance, fields)
+      })
+    }
+  }
+
+  /** The instance for state that was stored by `encode`, is read by `decode`, or both. */
+  fromState(stored: unknown, tag: Tag, type: Registration, place: Place): unknown {
+    this.settle()
+    const state = needsMigration(tag, type) ? this.#migrate(stored, tag, type, place) : stored
+    const { decode } = type
+    if (!decode) {
+      const instance: object = Object.create(type.prototype)
+      defineFields(instance, this.#asFields(state, type, place))
+      return instance
+    }
+    const instance: unknown = this.#attempt('decode', type, place, () => decode(state))
+    if (instance !== undefined && !(instance instanceof Promise && type.lineage.name !== 'Promise')) return instance
+    const problem = `got no instance from the decode of ${type.name}. It must return one, and cannot be async`
+    throw this.#fail('SHELF_INVALID', place, problem)
+  }
+
+  #migrate(state: unknown, tag: Tag, type: Registration, place: Place): unknown {
+    const migrated = this.#attempt('migrate', type, place, () => type.migrate?.(state, tag.version ?? 1))
+    if (migrated instanceof Promise) {
+      throw this.#fail('SHELF_INVALID', place, `got a promise from the migrate of ${type.name}, which cannot be async`)
+    }
+    return migrated === undefined && isObject(state) ? state : migrated
+  }
+
+  #asFields(state: unknown, type: Registration, place: Place): Fields {
+    if (isFields(state) && lineageOf(Object.getPrototypeOf(state)).kind.handling === 'fields') return state
+    const problem = `got ${describe(state)} from the migrate of ${type.name}. It must return a plain object of fields`
+    throw this.#fail('SHELF_INVALID', place, problem)
+  }
+
+  #attempt<T>(hook: string, type: Registration, place: Place, run: () => T): T {
+    try {
+      return run()
+    } catch (error) {
+      throw this.#fail('SHELF_INVALID', place, `failed in the ${hook} of ${type.name}: ${reasonOf(error)}`, error)
+    }
+  }
+
+  #fail(code: ShelfErrorCode, place: Place, problem: string, cause?: unknown): Error {
+    return failure(code, 'read', { key: this.#key, place, problem, cause })
+  }
+}
+
+function needsMigration(tag: Tag, type: Registration): boolean {
+  return type.migrate !== undefined && (tag.version ?? 1) < type.version
+}
+
+/** Why state of this kind would make a hollow or wrong instance of the class as it is now, if it would. */
+function mismatch(type: Registration, stored: Kind | undefined, willMigrate: boolean): string | undefined {
+  const { kind, hidden } = type.lineage
+  if (type.decode) {
+    if (!stored || willMigrate) return undefined
+    return 'was stored before it had encode. Raise its version, and have migrate return what decode takes'
+  }
+  if (hidden) return `now ${hidden}. Give it encode and decode`
+  if (!stored) {
+    if (willMigrate && kind === OBJECT) return undefined
+    return 'was stored by encode. Give it encode and decode, or raise its version and have migrate return its fields'
+  }
+  if (stored === kind || (stored.name.endsWith('Error') && kind.name.endsWith('Error'))) return undefined
+  return `extended ${stored.name} and now extends ${kind.name}. Give it encode, decode, a new version and migrate`
+}

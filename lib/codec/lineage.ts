@@ -1,0 +1,61 @@
+// What an object's prototype chain says about it, whatever the program has registered.
+
+import { BUFFER } from './binary.js'
+import { KINDS, NULL_OBJECT, OBJECT } from './built-ins.js'
+import type { Kind } from './kind.js'
+import { hasPrivateMembers, sourceOf } from './private-members.js'
+
+export interface Lineage {
+  /** The nearest built-in class that is stored. */
+  readonly kind: Kind
+  /** Whether the prototype is that of the built-in itself, in any realm. */
+  readonly isBuiltIn: boolean
+  /** The name of the class, or `''`. */
+  readonly name: string
+  /** State that own properties do not show, if there is any, in words that follow "which". */
+  readonly hidden?: string
+}
+
+const NO_PROTOTYPE: Lineage = { kind: NULL_OBJECT, isBuiltIn: true, name: '' }
+const lineages = new WeakMap<object, Lineage>()
+for (const kind of KINDS.values()) {
+  // Where there is no Buffer, it shares its prototype with Uint8Array, which comes first.
+  if (kind.prototype && !lineages.has(kind.prototype)) {
+    lineages.set(kind.prototype, { kind, isBuiltIn: true, name: kind.name })
+  }
+}
+
+export function lineageOf(prototype: object | null): Lineage {
+  if (prototype === null) return NO_PROTOTYPE
+  let lineage = lineages.get(prototype)
+  if (!lineage) {
+    lineage = trace(prototype)
+    lineages.set(prototype, lineage)
+  }
+  return lineage
+}
+
+function trace(prototype: object): Lineage {
+  const descriptor = Object.getOwnPropertyDescriptor(prototype, 'constructor')
+  const Class = descriptor?.value?.prototype === prototype ? descriptor?.value : undefined
+  const nativeName = /^function (\w*)\(\) \{\s*\[native code\]\s*\}$/.exec(sourceOf(Class))?.[1]
+  const kind = nativeName === undefined ? undefined : KINDS.get(nativeName)
+  if (kind && kind !== BUFFER && kind !== NULL_OBJECT) return { kind, isBuiltIn: true, name: kind.name }
+
+  const parent = lineageOf(Object.getPrototypeOf(prototype))
+  // Newer versions of Node throw errors of unnamed subclasses that pass for their built-in parent.
+  if (descriptor?.get && parent.isBuiltIn && parent.name.endsWith('Error')) return parent
+
+  const ownName: unknown = Class && Object.getOwnPropertyDescriptor(Class, 'name')?.value
+  const name = typeof ownName === 'string' ? ownName : ''
+  let { hidden } = parent
+  if (nativeName !== undefined || isPlatformClass(prototype, name)) hidden = 'keeps its state inside the platform'
+  else if (!hidden && hasPrivateMembers(prototype, Class)) hidden = 'has #private fields or methods'
+  return { kind: parent.kind === NULL_OBJECT ? OBJECT : parent.kind, isBuiltIn: false, name, hidden }
+}
+
+/** Node writes web classes such as EventTarget and Headers in JavaScript, with their state under symbols. */
+function isPlatformClass(prototype: object, name: string): boolean {
+  if (!Object.hasOwn(prototype, Symbol.toStringTag)) return false
+  return (globalThis as unknown as Record<string, { prototype?: unknown } | undefined>)[name]?.prototype === prototype
+}
