@@ -1,9 +1,9 @@
 // The twin of index.ts for browsers, where a shelf lives in IndexedDB. It imports nothing from Node.
 
-import CRC32 from 'crc-32'
 import { Level } from 'level'
 import { ShelfError } from '../errors.js'
 import { toUtf8 } from './bytes.js'
+import { CRC_32, createCrc } from './crc.js'
 import type * as Node from './index.js'
 
 export { now, poll, startTimer } from './clock.js'
@@ -24,8 +24,8 @@ export const openDirectory: typeof Node.openDirectory = unsupported('there are n
 export const buildDirectory: typeof Node.buildDirectory = unsupported('use export() for a backup: there are no files')
 export const openRemains: typeof Node.openRemains = unsupported('there are no files to repair')
 
-export const crc32: typeof Node.crc32 = (data, seed = 0) =>
-  CRC32.buf(typeof data === 'string' ? toUtf8(data) : data, seed) >>> 0
+const crcOfBytes = createCrc(CRC_32)
+export const crc32: typeof Node.crc32 = (data, seed) => crcOfBytes(typeof data === 'string' ? toUtf8(data) : data, seed)
 
 export const sha256: typeof Node.sha256 = async (parts) => {
   if (!globalThis.crypto?.subtle) unsupported('hashing needs a page served by HTTPS or from localhost')()

@@ -1,4 +1,6 @@
-import CRC32C from 'crc-32/crc32c.js'
+import { CRC_32C, createCrc } from '../crc.js'
+
+const crc32c = createCrc(CRC_32C)
 
 /** Thrown for bytes that LevelDB cannot have written. */
 export class Malformed extends Error {}
@@ -54,6 +56,6 @@ export function ifWellFormed<T>(parse: () => T): T | undefined {
 
 /** The checksum that LevelDB stores: CRC-32C, rotated and offset. */
 export function maskedCrc(bytes: Uint8Array): number {
-  const crc = CRC32C.buf(bytes)
+  const crc = crc32c(bytes)
   return (((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0
 }

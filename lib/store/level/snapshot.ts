@@ -64,8 +64,7 @@ export class LevelSnapshot implements Snapshot {
     let iterator: LevelIterator<Item>
     try {
       // classic-level would use the memory of a snapshot that has been released.
-      this.#options.snapshot?.ref()
-      this.#options.snapshot?.unref()
+      if (this.#closed) throw new Error('the snapshot is closed')
       iterator = open()
     } catch (error) {
       return this.#fail(error)
