@@ -72,6 +72,7 @@ export const nextTurn: typeof Node.nextTurn = (callback) => {
   channel.port2.postMessage(undefined)
 }
 
+export const assertRoomToOpen: typeof Node.assertRoomToOpen = async () => {}
 export const warn: typeof Node.warn = (error) => console.warn(error)
 export const isProxy: typeof Node.isProxy = () => false
 export const createScope: typeof Node.createScope = () => undefined

@@ -1,7 +1,7 @@
 // Snapshots for a database that has none, such as IndexedDB: before a record is overwritten, every open snapshot is
 // given its old value, which it lays over what it reads.
 
-import type { Cursor, Entry, Snapshot, Write } from '../backend.js'
+import type { Cursor, Entry, Reader, Snapshot, Write } from '../backend.js'
 import { type Bounds, compareIds, within } from '../ids.js'
 
 type Images = Map<string, Uint8Array | undefined>
@@ -37,17 +37,17 @@ export class BeforeImages {
   }
 
   /** Runs `commit` once the open snapshots have what `writes` will replace. */
-  write(writes: readonly Write[], read: Snapshot['read'], commit: () => Promise<void>): Promise<void> {
-    const done = this.#preserve(writes, read).then(commit)
+  write(writes: readonly Write[], reader: Reader, commit: () => Promise<void>): Promise<void> {
+    const done = this.#preserve(writes, reader).then(commit)
     this.#writing = done.catch(() => {})
     return done
   }
 
-  async #preserve(writes: readonly Write[], read: Snapshot['read']): Promise<void> {
+  async #preserve(writes: readonly Write[], reader: Reader): Promise<void> {
     const snapshots = [...this.#open]
     if (snapshots.length === 0) return
     const ids = writes.map(({ id }) => id).filter((id) => snapshots.some((images) => !images.has(id)))
-    const records = await read(ids)
+    const records = await reader.read(ids)
     for (const images of snapshots) {
       for (const [index, id] of ids.entries()) if (!images.has(id)) images.set(id, records[index])
     }

@@ -1,10 +1,10 @@
 import { ShelfError } from '../../errors.js'
-import { type Cipher, failure, type Header, type Host } from '../../platform/index.js'
+import { type Cipher, corrupt, failure, type Header, type Host } from '../../platform/index.js'
 import type { Backend, BackendOptions, Entry, Operation, Problem, Snapshot, Write } from '../backend.js'
 import { ENCODINGS, getMany, getSync, hasOurEncodings, type ReadOptions, writeAll } from './access.js'
 import { BeforeImages } from './before-images.js'
 import { backUp } from './copy.js'
-import type { Identity } from './header.js'
+import { headerWrite, type Identity } from './header.js'
 import { encodeRescue } from './rescue.js'
 import { LevelSnapshot } from './snapshot.js'
 
@@ -19,6 +19,8 @@ export class LevelBackend implements Backend {
   readonly #readOptions: ReadOptions
   readonly #images: BeforeImages | undefined
   readonly #snapshots = new Set<Snapshot>()
+  #waiting = 0
+  #lastWrite = Promise.resolve()
 
   constructor(host: Host, { header, cipher }: Identity, options: BackendOptions) {
     this.name = host.name
@@ -59,12 +61,15 @@ export class LevelBackend implements Backend {
   }
 
   write(writes: readonly Write[]): Promise<void> {
-    if (!this.#images) return this.#commit(writes)
-    return this.#images.write(
-      writes,
-      (ids) => this.read(ids),
-      () => this.#commit(writes),
-    )
+    // Callers take turns already, but `compact` writes too.
+    const start = () => this.#images?.write(writes, this, () => this.#commit(writes)) ?? this.#commit(writes)
+    const turn = this.#waiting++ === 0 ? start() : this.#lastWrite.then(start)
+    this.#lastWrite = turn.then(this.#leave, this.#leave)
+    return turn
+  }
+
+  readonly #leave = (): void => {
+    this.#waiting--
   }
 
   async #commit(writes: readonly Write[]): Promise<void> {
@@ -93,11 +98,22 @@ export class LevelBackend implements Backend {
   }
 
   backup(directory: string | URL, entries: AsyncIterable<readonly Entry[]>): Promise<void> {
-    return backUp(directory, this.#header, entries)
+    return backUp(directory, this.#header, this.#vouchedFor(entries))
   }
 
-  compact(): Promise<void> {
-    return this.#host.compact().catch(this.#failTo('compact'))
+  /** A copy of a shelf whose files have lost a key would be sound, and so would hide the loss. */
+  async *#vouchedFor(entries: AsyncIterable<readonly Entry[]>): AsyncGenerator<readonly Entry[]> {
+    yield* entries
+    const [problem] = await this.inspect()
+    if (problem) throw corrupt(this.name, problem.message)
+  }
+
+  async compact(): Promise<void> {
+    // LevelDB does not say that a compaction has failed, or cannot start, but by failing the next write.
+    const probe = [headerWrite(this.#header)]
+    await this.write(probe)
+    await this.#host.compact().catch(this.#failTo('compact'))
+    await this.write(probe)
   }
 
   async close(): Promise<void> {

@@ -2,6 +2,7 @@
 
 import { ShelfError } from '../../errors.js'
 import {
+  assertRoomToOpen,
   codeOf,
   type Database,
   failure,
@@ -142,6 +143,8 @@ class ProvidedHost implements Host {
 
   async #reopen(): Promise<void> {
     const family = this.#family
+    // Once it is closed there is nothing to read from, and it cannot be opened while the disk is full.
+    if (family.root.status === 'open') await assertRoomToOpen(family.root)
     await family.root.close()
     // Closing a database closes its sublevels, and opening it does not open them.
     for (const db of [this.db, ...family.writers.values()].flatMap(lineage)) await db.open()
