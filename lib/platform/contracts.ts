@@ -38,10 +38,10 @@ export interface ExitHooks {
   exit(): void
 }
 
-/** Tells whether the running code was started, however many awaits ago, by `run`. */
+/** Gives running code the value of the `run` that started it, however many awaits ago. */
 export interface Scope {
-  run<T>(fn: () => T): T
-  readonly active: boolean
+  run<T>(value: object, fn: () => T): T
+  current(): object | undefined
   /** Stops the tracking, which slows every promise in the process, until the next `run`. */
   disable(): void
 }

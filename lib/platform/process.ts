@@ -18,12 +18,10 @@ export function isProxy(value: object): boolean {
 }
 
 export function createScope(): Scope | undefined {
-  const storage = new (process.getBuiltinModule('node:async_hooks').AsyncLocalStorage)<true>()
+  const storage = new (process.getBuiltinModule('node:async_hooks').AsyncLocalStorage)<object>()
   return {
-    run: (fn) => storage.run(true, fn),
-    get active() {
-      return storage.getStore() === true
-    },
+    run: (value, fn) => storage.run(value, fn),
+    current: () => storage.getStore(),
     disable: () => storage.disable(),
   }
 }
