@@ -52,6 +52,10 @@ export interface Host {
   readonly name: string
   /** The database, which may be another one after `recover`. */
   readonly db: Database
+  /** Set if `db` is a copy that nobody else sees. */
+  readonly isPrivateCopy?: true
+  /** Whether the database is a reader's own copy of the shelf. */
+  readonly isPrivateCopy?: boolean
   /** Whether a write has failed since the database was opened. Until `recover` succeeds, nothing may be written. */
   readonly broken: boolean
   /** Must be told of every write that succeeded. If it throws, the write has failed after all. */
@@ -78,8 +82,8 @@ export type Judge = (key: Uint8Array, value: Uint8Array) => 'sound' | 'value' | 
 export interface Contents {
   /** Makes the header of a new shelf. */
   create(): Promise<Header>
-  /** Throws if a shelf with this header must not be opened. */
-  accept(name: string, header: Header): Promise<void>
+  /** Throws if a shelf with this header and this rescue file must not be opened. */
+  accept(name: string, header: Header, rescue: Uint8Array | undefined): Promise<void>
   /** Writes the first records of a new shelf, durably. */
   fill(db: Database): Promise<void>
   /** Checks an existing database that has just been opened, and durably applies its rescue file. */

@@ -58,10 +58,11 @@ async function tryOpenWriter(directory: string, options: OpenOptions, contents: 
 }
 
 async function resume(directory: string, marker: Marker, contents: Contents): Promise<Opened> {
-  await contents.accept(directory, marker)
   const path = databasePath(directory, marker.generation)
+  await contents.accept(directory, marker, readIfPresent(join(path, RESCUE)))
   const db = await openChecked(path, directory, contents)
   return closingOnError(db, async () => {
+    // Read again, as only now is a writer in another container sure to have ended.
     const rescue = readIfPresent(join(path, RESCUE))
     await contents.resume(directory, db, rescue)
     if (rescue) {

@@ -26,7 +26,7 @@ export async function openReader(directory: string, contents: Contents): Promise
   let db: Database | undefined
   try {
     const { marker, path, rescue } = await copy(directory, scratch)
-    await contents.accept(directory, marker)
+    await contents.accept(directory, marker, rescue)
     checkBeforeOpen(path, directory, contents.judge)
     db = await openDatabase(path)
     await contents.resume(directory, db, rescue)
@@ -65,6 +65,8 @@ function readOnlyHost(directory: string, db: Database, scratch: Scratch, { judge
   return {
     name: directory,
     db,
+    isPrivateCopy: true,
+    isPrivateCopy: true,
     broken: false,
     wrote() {},
     failed() {},

@@ -1,5 +1,5 @@
 import { type Contents, corrupt, type Host, openDirectory } from '../../platform/index.js'
-import type { BackendOptions } from '../backend.js'
+import type { BackendOptions, Operation } from '../backend.js'
 import { HEADER_ID } from '../ids.js'
 import { getSync, writeAll } from './access.js'
 import { existingIdentity, firstWrites, headerWrite, type Identity, newIdentity } from './header.js'
@@ -15,20 +15,24 @@ export async function openInDirectory(location: string | URL, options: BackendOp
       identity = await newIdentity(options.secret)
       return identity.header
     },
-    async accept(name, header) {
+    async accept(name, header, rescue) {
+      if (rescue) operationsIn(name, rescue)
       identity = await existingIdentity(name, header, options.secret)
     },
     fill: (db) => writeAll(db, firstWrites(identity.header, options.seed), true, true),
     async resume(name, db, rescue) {
       if (!getSync(db, HEADER_ID, undefined)) throw corrupt(name, 'its database has no header')
-      if (!rescue) return
-      const { operations, sound } = decodeRescue(rescue)
-      if (!sound) throw corrupt(name, 'the file of edits that were saved at exit does not match its checksum')
-      await applyOperations(db, operations)
+      if (rescue) await applyOperations(db, operationsIn(name, rescue))
     },
     // Tables that share a key get merged. Without one, each short run could leave a small table for good.
     finish: (db) => writeAll(db, [headerWrite(identity.header)], false, true),
   }
   const host = await openDirectory(location, options, contents)
   return [host, identity]
+}
+
+function operationsIn(name: string, rescue: Uint8Array): Operation[] {
+  const { operations, sound } = decodeRescue(rescue)
+  if (!sound) throw corrupt(name, 'the file of edits that were saved at exit does not match its checksum')
+  return operations
 }

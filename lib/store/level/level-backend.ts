@@ -13,6 +13,8 @@ export class LevelBackend implements Backend {
   readonly name: string
   readonly cipher: Cipher | undefined
   readonly readsSync: boolean
+  readonly isPrivateCopy: boolean
+  readonly isPrivateCopy: boolean
   readonly #host: Host
   readonly #header: Header
   readonly #options: BackendOptions
@@ -26,6 +28,8 @@ export class LevelBackend implements Backend {
     this.name = host.name
     this.cipher = cipher
     this.readsSync = (host.db.supports as { getSync?: boolean }).getSync === true
+    this.isPrivateCopy = host.isPrivateCopy === true
+    this.isPrivateCopy = host.isPrivateCopy === true
     this.#host = host
     this.#header = header
     this.#options = options

@@ -1,12 +1,13 @@
 // What the tests of the storage layer share: directories, their files, child processes and a source of chance.
 
-import { spawn } from 'node:child_process'
+import { spawn, spawnSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
-import { onTestFinished } from 'vitest'
+import { expect, onTestFinished } from 'vitest'
+import { Shelf } from '../../../lib/index.js'
 
 export const LIBRARY = new URL('../../../dist/index.js', import.meta.url).href
 
@@ -15,6 +16,29 @@ export function freshPath(parent = tmpdir()) {
   const directory = mkdtempSync(join(parent, 'shelf-test-'))
   onTestFinished(() => rmSync(directory, { recursive: true, force: true }))
   return join(directory, 'shelf')
+}
+
+/** Stores `values` in a shelf, closes it, and gives its path. */
+export async function shelfWith(values, path = freshPath(), options = {}) {
+  const shelf = await Shelf.open(path, options)
+  await shelf.setMany(Object.entries(values))
+  await shelf.close()
+  return path
+}
+
+/** Opens a shelf, expects it to pass `verify()`, and gives all that it holds. */
+export async function contentsOf(location, options) {
+  const shelf = await Shelf.open(location, options)
+  try {
+    expect((await shelf.verify()).problems).toEqual([])
+    return Object.fromEntries(await shelf.entries().all())
+  } finally {
+    await shelf.close()
+  }
+}
+
+export function hasCommand(name) {
+  return spawnSync(name, ['--version']).status === 0
 }
 
 /** The paths of all files under `directory`, from there. */

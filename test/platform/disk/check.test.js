@@ -1,0 +1,169 @@
+import { cpSync, readFileSync, rmSync, statSync, truncateSync } from 'node:fs'
+import { join } from 'node:path'
+import { Level } from 'level'
+import { expect, test } from 'vitest'
+import { Shelf, ShelfError } from '../../../lib/index.js'
+import {
+  chance,
+  contentsOf,
+  filesIn,
+  fingerprint,
+  flipBit,
+  flipText,
+  freshPath,
+  run,
+  shelfWith,
+} from '../../store/level/rig.js'
+
+const FLIPS = Number(process.env.SHELF_FAULT_FLIPS ?? 20)
+const CORRUPT = { code: 'SHELF_CORRUPT' }
+const numbered = (count, text) =>
+  Object.fromEntries(Array.from({ length: count }, (_, at) => [`key ${1000 + at}`, `${text} ${at}.`]))
+
+/** Three sessions, so that newer tables hide older values and deleted keys that damage could bring back. */
+async function layeredShelf() {
+  const path = await shelfWith(numbered(200, 'first'))
+  await shelfWith(numbered(120, 'second'), path)
+  const shelf = await Shelf.open(path)
+  await shelf.setMany(Object.entries(numbered(20, 'third')))
+  await shelf.clear({ gte: 'key 1100', lt: 'key 1130' })
+  await shelf.close()
+  return path
+}
+
+function* faultsIn(path) {
+  const random = chance('faults')
+  for (const name of filesIn(path)) {
+    const { size } = statSync(join(path, name))
+    yield [`${name} missing`, name, (file) => rmSync(file)]
+    if (size === 0 || name.includes('LOG')) continue
+    for (const length of [0, size - 1, size - 5, random(size)]) {
+      yield [`${name} cut to ${length}`, name, (file) => truncateSync(file, length)]
+    }
+    for (let count = 0; count < FLIPS; count++) {
+      const [offset, bit] = [random(size), random(8)]
+      yield [`${name} flipped at ${offset}.${bit}`, name, (file) => flipBit(file, offset, bit)]
+    }
+  }
+}
+
+async function expectRightOrReported(path, expected, flag, fault) {
+  const before = fingerprint(path)
+  const shelf = await Shelf.open(path, { flag }).catch((error) => error)
+  if (shelf instanceof Error) {
+    expect(shelf, fault).toBeInstanceOf(ShelfError)
+    expect(shelf.code, fault).toBeOneOf(['SHELF_CORRUPT', 'SHELF_TOO_NEW'])
+    expect(fingerprint(path), fault).toEqual(before)
+    return
+  }
+  const unreadable = []
+  for (const key of Object.keys(numbered(200))) {
+    const found = await shelf.get(key).catch((error) => error)
+    if (found?.code === 'SHELF_CORRUPT') unreadable.push(key)
+    else if (found !== expected[key]) expect.fail(`${fault}: ${key} gave ${found}`)
+  }
+  expect(await shelf.keys().all(), fault).toEqual(Object.keys(expected))
+  expect(
+    (await shelf.verify()).problems.flatMap(({ key }) => key ?? []),
+    fault,
+  ).toEqual(unreadable)
+  await shelf.close()
+}
+
+async function expectHonestRepair(path, expected, fault) {
+  const [before, target] = [fingerprint(path), `${path} repaired`]
+  const report = await Shelf.repair(path, target).catch((error) => error)
+  if (report.code === 'SHELF_TOO_NEW') return
+  expect(fingerprint(path), fault).toEqual(before)
+  const found = await contentsOf(target)
+  rmSync(target, { recursive: true })
+  expect(report.records, fault).toBe(Object.keys(found).length)
+  if (report.ok) expect(found, fault).toEqual(expected)
+  const named = report.problems.map(({ key }) => key)
+  const outOfDate = Object.keys(found).filter((key) => found[key] !== expected[key])
+  expect(
+    outOfDate.filter((key) => !named.includes(key)),
+    fault,
+  ).toEqual([])
+  const lost = Object.keys(expected).filter((key) => !(key in found))
+  if (fault.includes('flipped')) expect(lost.length, fault).toBeLessThanOrEqual(16)
+  if (!fault.includes('.ldb')) expect(lost, fault).toEqual([])
+}
+
+test(
+  'no single fault in a closed shelf gives a wrong value or a silent loss, before or after repair',
+  async () => {
+    const [original, path] = [await layeredShelf(), freshPath()]
+    const expected = await contentsOf(original, { flag: 'r' })
+    for (const [fault, name, inflict] of faultsIn(original)) {
+      rmSync(path, { recursive: true, force: true })
+      cpSync(original, path, { recursive: true })
+      inflict(join(path, name))
+      await expectHonestRepair(path, expected, fault)
+      for (const flag of ['r', 'c']) await expectRightOrReported(path, expected, flag, fault)
+    }
+  },
+  60_000 + FLIPS * 5000,
+)
+
+test('a damaged record leaves the others readable, and can be overwritten or deleted', async () => {
+  const path = await shelfWith({ a: 'first value', b: 'second value', c: 'third value' })
+  flipText(path, 'first value')
+  flipText(path, 'second value')
+  const shelf = await Shelf.open(path)
+  await expect(shelf.get('a')).rejects.toMatchObject({ ...CORRUPT, key: 'a' })
+  expect(await shelf.verify()).toMatchObject({ ok: false, records: 1, problems: [{ key: 'a' }, { key: 'b' }] })
+  await shelf.set('a', 'new')
+  await shelf.delete('b')
+  await shelf.close()
+  expect(await contentsOf(path)).toEqual({ a: 'new', c: 'third value' })
+})
+
+test('a flipped bit in the log of a killed writer is refused, and repair loses that record alone', async () => {
+  const [path, repaired] = [freshPath(), freshPath()]
+  const { 'key 1050': _, ...others } = numbered(200, 'value')
+  await run(
+    async (Shelf, path, entries) => {
+      const shelf = await Shelf.open(path)
+      for (const [key, value] of entries) await shelf.set(key, value)
+      process.reallyExit(0)
+    },
+    [path, Object.entries(numbered(200, 'value'))],
+  )
+  flipText(path, 'value 50.', { extension: '.log' })
+  const before = fingerprint(path)
+  await expect(Shelf.open(path)).rejects.toMatchObject(CORRUPT)
+  expect(fingerprint(path)).toEqual(before)
+  expect(await Shelf.repair(path, repaired)).toMatchObject({ ok: false, records: 199, problems: [{ key: 'key 1050' }] })
+  expect(await contentsOf(repaired)).toEqual(others)
+})
+
+test('damage in a table too large to check at open is found by verify(), even after a compaction', async () => {
+  const path = await shelfWith({ ...numbered(10, 'value'), large: new Uint8Array(5 * 2 ** 20), victim: 'lost' })
+  // The byte after a key tells a put from a deletion, and no checksum of ours covers it.
+  const table = flipText(path, 'victim', { shift: 'victim'.length })
+  const evidence = readFileSync(table)
+  const shelf = await Shelf.open(path)
+  expect((await shelf.verify()).ok).toBe(false)
+  await shelf.set('key 1000', 'new')
+  await shelf.compact()
+  expect(filesIn(path).map((name) => join(path, name))).not.toContain(table)
+  await shelf.close()
+
+  for (const flag of ['r', 'c']) {
+    const reopened = await Shelf.open(path, { flag })
+    expect((await reopened.verify()).problems).toEqual([{ message: expect.stringContaining('damaged') }])
+    await reopened.close()
+  }
+  expect(filesIn(path).some((name) => readFileSync(join(path, name)).equals(evidence))).toBe(true)
+  expect((await Shelf.repair(path, freshPath())).ok).toBe(false)
+})
+
+test("a shelf still opens after a tool has compacted its database with LevelDB's defaults", async () => {
+  const path = await shelfWith(numbered(2000, 'value'))
+  await shelfWith(numbered(1, 'value'), path)
+  const db = new Level(join(path, 'db-1'))
+  await db.compactRange('a', 'z')
+  await db.close()
+  expect(await contentsOf(path)).toEqual(numbered(2000, 'value'))
+})

@@ -1,0 +1,61 @@
+import { readFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { describe, expect, test } from 'vitest'
+import { freshPath, hasCommand, run } from '../../store/level/rig.js'
+
+/** Gives, for each line that the program said, the paths that were synced since the line before, and its renames. */
+async function trace(main, path, durability) {
+  const output = freshPath()
+  const wrapper = ['strace', '-f', '-y', '-s', '300', '-e', 'trace=fsync,fdatasync,write,/^rename', '-o', output]
+  await run(main, [path, durability], { wrapper })
+  const steps = {}
+  let events = []
+  for (const line of readFileSync(output, 'utf8').split('\n')) {
+    const event = /sync\(\d+<([^>]+)>/.exec(line)?.[1] ?? /(rename).*LEVEL-SHELF"/.exec(line)?.[1]
+    const said = /write\(1<.*, "(.+)\\n"/.exec(line)?.[1]
+    if (event) events.push(event)
+    if (said) [steps[said], events] = [events, []]
+  }
+  return steps
+}
+
+async function createAndWrite(Shelf, path, durability) {
+  const shelf = await Shelf.open(path, { durability })
+  say('open')
+  await shelf.set('a', 1)
+  say('set')
+  await shelf.setMany(Object.entries({ b: 1, c: 2 }))
+  say('setMany')
+  await shelf.delete('a')
+  say('delete')
+  await shelf.set('more than a log holds', new Uint8Array(17 * 2 ** 20))
+  say('fill')
+  await shelf.set('a', 2)
+  say('set in a new log')
+}
+
+describe.runIf(hasCommand('strace'))('as strace sees it', () => {
+  const logs = (events) => events.filter((path) => path.endsWith('.log'))
+
+  test("durability 'power' syncs each write, a new shelf's whole path, and each new log's name", async () => {
+    const base = freshPath()
+    const path = join(base, 'nested')
+    const steps = await trace(createAndWrite, path, 'power')
+
+    const commit = steps.open.indexOf('rename')
+    const database = join(path, 'db-1')
+    const before = [dirname(base), base, join(path, 'LEVEL-SHELF.new'), logs(steps.open)[0], database]
+    expect(steps.open.slice(0, commit)).toEqual(expect.arrayContaining(before))
+    expect(steps.open.slice(commit)).toContain(path)
+
+    for (const step of ['set', 'setMany', 'delete']) expect(logs(steps[step])).toHaveLength(1)
+    expect(steps.delete).toHaveLength(1)
+    expect(logs(steps['set in a new log'])).not.toEqual(logs(steps.set))
+    expect(steps['set in a new log']).toContain(database)
+  })
+
+  test("durability 'process' does not pay for that", async () => {
+    const steps = await trace(createAndWrite, freshPath(), 'process')
+    expect([...steps.set, ...steps.setMany, ...steps.delete]).toEqual([])
+  })
+})

@@ -1,0 +1,89 @@
+import { execFileSync } from 'node:child_process'
+import { chmodSync, existsSync, mkdirSync, readdirSync } from 'node:fs'
+import { dirname } from 'node:path'
+import { expect, onTestFinished, test } from 'vitest'
+import { Shelf } from '../../../lib/index.js'
+import { contentsOf, fingerprint, freshPath, run, shelfWith, start } from '../../store/level/rig.js'
+
+async function read(Shelf, path, ending) {
+  const shelf = await Shelf.open(path, { flag: 'r' })
+  say(await shelf.get('a'))
+  if (ending === 'close') await shelf.close()
+  if (ending === 'exit') process.exit()
+  if (ending === 'hang') setInterval(() => {}, 1000)
+}
+
+test('flag r changes no byte, and leaves no temporary file however it ends', async () => {
+  const path = await shelfWith({ a: 1 })
+  const before = fingerprint(path)
+  const env = { TMPDIR: freshPath() }
+  mkdirSync(env.TMPDIR)
+  const killed = start(read, [path, 'hang'], { env })
+  await killed.said('1')
+  await killed.kill()
+  expect(readdirSync(env.TMPDIR)).toHaveLength(1)
+  for (const ending of ['close', 'exit', 'natural']) {
+    expect(await run(read, [path, ending], { env })).toEqual(['1'])
+    expect(readdirSync(env.TMPDIR)).toEqual([])
+  }
+  expect(fingerprint(path)).toEqual(before)
+})
+
+test.skipIf(process.platform === 'win32')('flag r reads a directory that it may not write to', async () => {
+  const path = await shelfWith({ a: 1 })
+  chmodSync(dirname(path), 0o755)
+  execFileSync('chmod', ['-R', 'a=rX', path])
+  onTestFinished(() => void execFileSync('chmod', ['-R', 'u+w', path]))
+  const lines = await run(
+    async (Shelf, path) => {
+      // Permissions do not bind root.
+      if (process.getuid() === 0) process.setuid(65534)
+      const shelf = await Shelf.open(path, { flag: 'r' })
+      say(`${await shelf.get('a')} ${(await shelf.verify()).ok}`)
+      say(await Shelf.open(path).catch((error) => error.code))
+    },
+    [path],
+  )
+  expect(lines).toEqual(['1 true', 'SHELF_IO'])
+})
+
+test.runIf(existsSync('/dev/shm'))(
+  'a reader on another file system outlives the files that it began with',
+  async () => {
+    const path = freshPath('/dev/shm')
+    await shelfWith({ a: 1, b: 2 }, path)
+    const reader = await Shelf.open(path, { flag: 'r' })
+    await contentsOf(path, { flag: 'n' })
+    expect(await reader.values().all()).toEqual([1, 2])
+    await reader.close()
+  },
+)
+
+test('a reader beside a busy writer sees one moment, no older than its open', async () => {
+  const path = freshPath()
+  const writer = start(
+    async (Shelf, path) => {
+      for (let step = 1; ; ) {
+        const shelf = await Shelf.open(path)
+        for (let steps = 0; steps < 20; steps++, step++) {
+          await shelf.setMany(Object.entries({ a: step, z: step, [`step ${step}`]: 1, padding: 'x'.repeat(20_000) }))
+          say(step)
+          if (steps === 10) await shelf.compact()
+        }
+        await shelf.close()
+      }
+    },
+    [path],
+  )
+  await writer.said('1')
+  for (let round = 0; round < 60; round++) {
+    const acknowledged = Number(writer.lines.at(-1))
+    const reader = await Shelf.open(path, { flag: 'r' })
+    const step = await reader.get('a')
+    expect(step).toBeGreaterThanOrEqual(acknowledged)
+    expect((await reader.verify()).problems).toEqual([])
+    expect([await reader.get('z'), await reader.count({ prefix: 'step ' })]).toEqual([step, step])
+    await reader.close()
+  }
+  expect((await writer.kill()).signal).toBe('SIGKILL')
+})
