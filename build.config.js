@@ -23,7 +23,7 @@ await build({
   ...node,
   format: 'cjs',
   packages: 'bundle',
-  external: ['level', 'abstract-level', 'crc-32'],
+  external: ['level', 'abstract-level'],
   outfile: 'dist/cjs/index.js',
 })
 await build({ ...node, platform: 'browser', target: 'es2022', plugins: [browserTwin], outfile: 'dist/browser.js' })

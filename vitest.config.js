@@ -5,6 +5,7 @@ const common = { pool: 'forks', execArgv: ['--expose-gc'], testTimeout: 120_000,
 
 export default defineConfig({
   test: {
+    globalSetup: 'test/support/build.js',
     projects: [
       {
         test: {

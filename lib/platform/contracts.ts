@@ -54,8 +54,6 @@ export interface Host {
   readonly db: Database
   /** Set if `db` is a copy that nobody else sees. */
   readonly isPrivateCopy?: true
-  /** Whether the database is a reader's own copy of the shelf. */
-  readonly isPrivateCopy?: boolean
   /** Whether a write has failed since the database was opened. Until `recover` succeeds, nothing may be written. */
   readonly broken: boolean
   /** Must be told of every write that succeeded. If it throws, the write has failed after all. */

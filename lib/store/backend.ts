@@ -62,6 +62,8 @@ export interface Backend extends Reader {
   /** What users' records are encrypted with, if the shelf has a secret. */
   readonly cipher: Cipher | undefined
   readonly readsSync: boolean
+  /** Whether it is a reader's own copy of the shelf, so that writing to it changes nothing for anyone else. */
+  readonly isPrivateCopy: boolean
   snapshot(): Snapshot
   /**
    * Applies all of `writes` in order, or none, as durably as was asked at open. One call at a time.

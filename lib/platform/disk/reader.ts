@@ -66,7 +66,6 @@ function readOnlyHost(directory: string, db: Database, scratch: Scratch, { judge
     name: directory,
     db,
     isPrivateCopy: true,
-    isPrivateCopy: true,
     broken: false,
     wrote() {},
     failed() {},

@@ -14,7 +14,6 @@ export class LevelBackend implements Backend {
   readonly cipher: Cipher | undefined
   readonly readsSync: boolean
   readonly isPrivateCopy: boolean
-  readonly isPrivateCopy: boolean
   readonly #host: Host
   readonly #header: Header
   readonly #options: BackendOptions
@@ -28,7 +27,6 @@ export class LevelBackend implements Backend {
     this.name = host.name
     this.cipher = cipher
     this.readsSync = (host.db.supports as { getSync?: boolean }).getSync === true
-    this.isPrivateCopy = host.isPrivateCopy === true
     this.isPrivateCopy = host.isPrivateCopy === true
     this.#host = host
     this.#header = header

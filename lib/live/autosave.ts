@@ -1,0 +1,117 @@
+import type { Codec } from '../codec/index.js'
+import { startTimer } from '../platform/index.js'
+import { instrument } from './built-ins.js'
+import { Cache } from './cache.js'
+import { type Family, Part } from './part.js'
+import { Poller } from './poller.js'
+import { proxyFor } from './proxy.js'
+import type { LiveRecord, Tracker } from './record.js'
+
+/** Long enough to gather a burst of edits into one batch, and short enough to store it within 50 ms. */
+const SAVE_DELAY_MS = 10
+
+/** A cache that holds clean records weakly, and asks for a save soon after an edit. */
+export class AutosaveCache extends Cache implements Tracker {
+  protected override readonly tracker: Tracker = this
+  readonly #family: Family
+  readonly #save: (records: () => LiveRecord[]) => void
+  readonly #records = new Map<string, WeakRef<LiveRecord>>()
+  readonly #collected = new FinalizationRegistry<string>((id) => this.find(id) ?? this.#forget(id))
+  /** Records with edits that are not stored, and whether each is due in the next save. */
+  readonly #unsaved = new Map<LiveRecord, boolean>()
+  /** Records with a part that can change unseen. They cannot be let go, as the last change might be missed. */
+  readonly #pinned = new Set<LiveRecord>()
+  // These take at most a twentieth and a hundredth of the time.
+  readonly #pinnedPoller = new Poller((id) => this.#compare(id), 20)
+  readonly #aliasPoller = new Poller((id) => this.#compare(id), 100)
+  #timer: { delay: number; cancel(): void } | undefined
+
+  /** `save` is given a function, so that it takes the records that are due when its turn comes. */
+  constructor(codec: Codec, save: (records: () => LiveRecord[]) => void) {
+    super(codec)
+    this.#family = { codec, disguise }
+    this.#save = save
+  }
+
+  override show(record: LiveRecord): object {
+    return Part.rootOf(record, this.#family)
+  }
+
+  edited(record: LiveRecord): void {
+    this.markUnsaved(record)
+  }
+
+  exposed(record: LiveRecord): void {
+    this.#pinned.add(record)
+    this.#pinnedPoller.add(record.id)
+  }
+
+  aliased(record: LiveRecord): void {
+    this.#aliasPoller.add(record.id)
+  }
+
+  override markUnsaved(record: LiveRecord, delay = SAVE_DELAY_MS): void {
+    const due = delay !== Number.POSITIVE_INFINITY
+    if (due || !this.#unsaved.has(record)) this.#unsaved.set(record, due)
+    if (!due || (this.#timer && this.#timer.delay <= delay)) return
+    this.#timer?.cancel()
+    this.#timer = { delay, cancel: startTimer(this.#saveDue, delay, false) }
+  }
+
+  override markSaved(record: LiveRecord): void {
+    this.#unsaved.delete(record)
+  }
+
+  override attach(record: LiveRecord): void {
+    const returning = !record.attached
+    record.attached = true
+    this.#records.set(record.id, new WeakRef(record))
+    // A record that comes back has missed what happened to it meanwhile.
+    if (returning) this.exposed(record)
+    else this.#collected.register(record, record.id)
+  }
+
+  override detach(record: LiveRecord): void {
+    record.attached = false
+    this.#unsaved.delete(record)
+    this.#pinned.delete(record)
+    this.#forget(record.id)
+  }
+
+  protected override find(id: string): LiveRecord | undefined {
+    return this.#records.get(id)?.deref()
+  }
+
+  protected override ids(): Iterable<string> {
+    return this.#records.keys()
+  }
+
+  #forget(id: string): void {
+    this.#records.delete(id)
+    this.#pinnedPoller.delete(id)
+    this.#aliasPoller.delete(id)
+  }
+
+  readonly #saveDue = (): void => {
+    this.#timer = undefined
+    if (this.#unsaved.size > 0)
+      this.#save(() => [...this.#unsaved.keys()].filter((record) => this.#unsaved.get(record)))
+  }
+
+  #compare(id: string): void {
+    const record = this.get(id)
+    if (!record || this.#unsaved.get(record)) return
+    try {
+      if (this.changes(record)) this.markUnsaved(record)
+    } catch {
+      // The save meets the same fault, and reports it.
+      this.markUnsaved(record)
+    }
+  }
+}
+
+function disguise(part: Part): object | undefined {
+  const { handling, raw } = part
+  if (handling === 'fields') return proxyFor(part)
+  return handling === 'Map' || handling === 'Set' || handling === 'Date' ? instrument(raw, handling) : undefined
+}

@@ -1,0 +1,90 @@
+import { type Codec, mayChangeWhenRead, samePayload } from '../codec/index.js'
+import { type Bounds, within } from '../store/ids.js'
+import type { Payload } from '../store/record.js'
+import { LiveRecord, type Tracker } from './record.js'
+
+/**
+ * The values that a shelf has handed out, one per key, and what each looked like when it was last stored.
+ * This is all of write-back mode. Autosave adds proxies that say when to look.
+ */
+export class Cache {
+  protected readonly codec: Codec
+  protected readonly tracker: Tracker | undefined
+  readonly #records = new Map<string, LiveRecord>()
+
+  constructor(codec: Codec) {
+    this.codec = codec
+  }
+
+  /** The record of a key, unless it has expired. */
+  get(id: string): LiveRecord | undefined {
+    const record = this.find(id)
+    if (!record?.expiry || record.expiry > Date.now()) return record
+    this.detach(record)
+    return undefined
+  }
+
+  /** The records in memory, or those of them within `bounds`. */
+  all(bounds?: Bounds): LiveRecord[] {
+    const ids = bounds ? [...this.ids()].filter((id) => within(bounds, id)) : [...this.ids()]
+    return ids.map((id) => this.get(id)).filter((record) => record !== undefined)
+  }
+
+  /** Tracks `root`, which was just decoded from `payload`. */
+  load(id: string, key: string, root: object, payload: Payload, expiry: number): LiveRecord {
+    return this.track(id, key, root, this.#asItWouldBeSaved(root, key, payload), expiry)
+  }
+
+  track(id: string, key: string, root: object, baseline: Payload, expiry: number): LiveRecord {
+    const record = new LiveRecord(id, key, root, baseline, expiry, this.tracker)
+    this.attach(record)
+    return record
+  }
+
+  /** What the program gets for a record. */
+  show(record: LiveRecord): object {
+    return record.root
+  }
+
+  /** The record's content if it needs saving. Throws if it cannot be stored. */
+  changes(record: LiveRecord): Payload | undefined {
+    const payload = this.codec.encode(record.root, record.key)
+    return record.baseline && samePayload(payload, record.baseline) ? undefined : payload
+  }
+
+  /** Keeps a record that may need saving in memory, and has it saved in `delay` ms if that is the mode's way. */
+  markUnsaved(_record: LiveRecord, _delay?: number): void {}
+
+  /** Says that a record's content has been looked at, and needs nothing more until it changes. */
+  markSaved(_record: LiveRecord): void {}
+
+  attach(record: LiveRecord): void {
+    record.attached = true
+    this.#records.set(record.id, record)
+  }
+
+  detach(record: LiveRecord): void {
+    record.attached = false
+    this.#records.delete(record.id)
+  }
+
+  protected find(id: string): LiveRecord | undefined {
+    return this.#records.get(id)
+  }
+
+  protected ids(): Iterable<string> {
+    return this.#records.keys()
+  }
+
+  /** An alias or a migration makes a value differ from what is stored, and reading alone must rewrite nothing. */
+  #asItWouldBeSaved(root: object, key: string, payload: Payload): Payload {
+    if (!mayChangeWhenRead(payload)) return payload
+    try {
+      const { text, blobs } = this.codec.encode(root, key)
+      return { text, blobs: blobs.map((blob) => new Uint8Array(blob)) }
+    } catch {
+      // It can still be read. Saving it will say what is wrong.
+      return payload
+    }
+  }
+}

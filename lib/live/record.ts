@@ -1,0 +1,37 @@
+import type { Payload } from '../store/record.js'
+
+/** Hears from the objects of a record that autosave has handed out. */
+export interface Tracker {
+  /** Something in the record was assigned to. */
+  edited(record: LiveRecord): void
+  /** The program was given a part of the record that can change without a word, such as a typed array. */
+  exposed(record: LiveRecord): void
+  /** The program put an object of its own into the record, and may go on editing it directly. */
+  aliased(record: LiveRecord): void
+}
+
+/** A key's value in memory, in write-back or autosave mode. */
+export class LiveRecord {
+  readonly id: string
+  readonly key: string
+  /** The value itself, never a proxy. */
+  readonly root: object
+  readonly tracker: Tracker | undefined
+  /** The content that needs no saving, or `undefined` if any content does. */
+  baseline: Payload | undefined
+  /** When the key expires, or 0 for never. */
+  expiry: number
+  /** Whether this is still the key's value. Edits to a record that is not are the program's own business. */
+  attached = true
+  /** The message of the last failure to save it, so that one fault is reported once. */
+  failure: string | undefined
+
+  constructor(id: string, key: string, root: object, baseline: Payload, expiry: number, tracker: Tracker | undefined) {
+    this.id = id
+    this.key = key
+    this.root = root
+    this.baseline = baseline
+    this.expiry = expiry
+    this.tracker = tracker
+  }
+}

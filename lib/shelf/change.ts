@@ -1,0 +1,46 @@
+import type { LiveRecord } from '../live/record.js'
+import type { Write } from '../store/backend.js'
+import type { Bounds } from '../store/ids.js'
+import type { Payload } from '../store/record.js'
+
+/** What a change did to the values in memory, so that it can be undone if the write fails. */
+interface Undoable {
+  displaced?: { record: LiveRecord; expiry: number }[]
+}
+
+/** A write, with what the parts of a shelf that observe commits need to know about it. */
+export interface KeyChange extends Write, Undoable {
+  /** When the record expires, if it does. */
+  readonly expiry?: number
+  /** In the live modes, the object that the program passed for this key. */
+  readonly value?: object
+  /** The live record whose content this saves. */
+  readonly saves?: LiveRecord
+}
+
+export interface RangeChange extends Undoable {
+  readonly clear: Bounds
+}
+
+export type Change = KeyChange | RangeChange
+
+/**
+ * Where a commit comes from. A `blind` one does not depend on what was there, as with `set`. A `derived` one does,
+ * as with `update`. A `save` stores edits to live values.
+ */
+export type Origin = 'blind' | 'derived' | 'save'
+
+/** A value that was encoded earlier than it is stored. */
+export class Encoded {
+  readonly payload: Payload
+
+  constructor(payload: Payload) {
+    this.payload = owned(payload)
+  }
+}
+
+/** A payload straight from the codec shares its binary data with the value. This gives one that does not. */
+export function owned(payload: Payload): Payload {
+  if (payload.blobs.length === 0) return payload
+  return { text: payload.text, blobs: payload.blobs.map((blob) => new Uint8Array(blob)) }
+}

@@ -1,0 +1,115 @@
+import { Codec } from '../codec/index.js'
+import { unwrap } from '../live/part.js'
+import type { LiveRecord } from '../live/record.js'
+import { onExit } from '../platform/index.js'
+import { EVERYTHING } from '../store/ids.js'
+import { type Database, openBackend } from '../store/level/open.js'
+import { owned } from './change.js'
+import { Core, type Rules } from './core.js'
+import { migrate, versionEntry } from './migrations.js'
+import { type ShelfLocation, settingsOf } from './options.js'
+import { save, saveInBackground, sync } from './saving.js'
+import { Schema } from './schema.js'
+import { Space } from './space.js'
+import { resumeImport } from './staging.js'
+
+/** A save that keeps failing would otherwise bring the process back from its end for ever. */
+const MAX_IDLE_SAVES = 3
+
+const closers = new WeakMap<Core, () => Promise<void>>()
+
+/** Opens a shelf and gives its root. If that fails, nothing is left open or locked. */
+export async function open(location: ShelfLocation, options: unknown): Promise<Space> {
+  const rules = rulesOf(options)
+  const { flag, durability, lockTimeout, secret, migrations } = rules.settings
+  const seed = migrations?.length ? [versionEntry(migrations.length)] : []
+  const backend = await openBackend(location as string | URL | Database, {
+    flag,
+    fsync: durability === 'power',
+    lockTimeout,
+    secret,
+    seed,
+  })
+  const core = new Core(rules, backend)
+  const root = new Space(core)
+  closers.set(core, closer(core, saveAtExit(core)))
+  try {
+    await core.expiry.start()
+    await resumeImport(core)
+    await migrate(root)
+    return root
+  } catch (error) {
+    await close(core).catch(() => {})
+    throw error
+  }
+}
+
+export function close(core: Core): Promise<void> {
+  return (closers.get(core) as () => Promise<void>)()
+}
+
+function rulesOf(options: unknown): Rules {
+  const settings = settingsOf(options)
+  const codec = new Codec({ types: settings.types, named: settings.named, unwrap })
+  const defaults = Object.entries(settings.defaults).map(
+    ([key, value]) => [key, owned(codec.encode(value, key))] as const,
+  )
+  const schema = settings.schema === undefined ? undefined : new Schema(settings.schema)
+  return { settings, codec, defaults: new Map(defaults), schema }
+}
+
+/** Returns the function that calls it off. */
+function saveAtExit(core: Core): () => void {
+  const inMemory = (): LiveRecord[] => core.tracking?.cache.all() ?? []
+  let idleSaves = 0
+  return onExit({
+    idle(): void {
+      if (idleSaves++ >= MAX_IDLE_SAVES) return
+      saveInBackground(core, inMemory)
+      core.store.flush()?.catch(() => {})
+    },
+    exit(): void {
+      core.exiting = true
+      try {
+        core.gate.force()
+        save(core, inMemory(), () => {})
+        core.store.keepAtExit()
+      } catch (error) {
+        core.report(error)
+      } finally {
+        core.exiting = false
+      }
+    },
+  })
+}
+
+/** Only the first call reports a failure. Later ones wait for it to end. */
+function closer(core: Core, cancelExitSave: () => void): () => Promise<void> {
+  let closing: Promise<void> | undefined
+  return () => {
+    if (closing) return closing.catch(() => {})
+    closing = shutDown(core).finally(cancelExitSave)
+    return closing
+  }
+}
+
+async function shutDown(core: Core): Promise<void> {
+  const { gate, jobs, watchers } = core
+  core.state = 'closing'
+  core.expiry.stop()
+  await jobs.finished()
+  if (watchers.any) {
+    // Listeners hear of the last edits while they can still read them. A failure comes up again below.
+    await Promise.allSettled([gate.run(async () => sync(core))])
+    await watchers.delivered
+  }
+  try {
+    await gate.run(() => sync(core, EVERYTHING))
+  } finally {
+    await watchers.delivered
+    core.state = 'closed'
+    core.tracking?.forget(EVERYTHING)
+    await core.store.flush()?.catch(() => {})
+    await core.store.close()
+  }
+}

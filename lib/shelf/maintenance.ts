@@ -1,0 +1,69 @@
+import { reasonOf } from '../errors.js'
+import type { Problem, Report } from '../store/backend.js'
+import { addressOf, EVERYTHING } from '../store/ids.js'
+import { unseal } from '../store/record.js'
+import type { View } from '../store/view.js'
+import type { Core } from './core.js'
+import { andThen, type Later } from './later.js'
+import { save } from './saving.js'
+import type { Space } from './space.js'
+
+export function verify(space: Space): Later<Report> {
+  const { core } = space
+  return core.jobs.run(async () => {
+    const { records, problems } = await space.call(() => withView(core, (view) => checkRecords(core, view)))
+    problems.push(...(await core.store.backend.inspect()))
+    return { ok: problems.length === 0, records, problems }
+  })
+}
+
+export function backup(space: Space, directory: string | URL): Later<void> {
+  const { core } = space
+  const copy = (view: View): Promise<void> => core.store.backend.backup(directory, view.chunks(EVERYTHING))
+  return core.jobs.run(() => space.call(() => afterSavingEdits(core, () => withView(core, copy))))
+}
+
+export function compact(space: Space): Later<void> {
+  space.assertWritable()
+  const { jobs, store } = space.core
+  return jobs.run(() => space.call(() => andThen(store.flush(), () => store.backend.compact())))
+}
+
+/** Within a step: goes on once the store has every edit to a live value, for a copy that must lack none. */
+export function afterSavingEdits<T>(core: Core, next: () => Later<T>): Later<T> {
+  return save(core, core.tracking?.cache.all() ?? [], (failures) => {
+    for (const error of failures.values()) throw error
+    return next()
+  })
+}
+
+async function withView<T>(core: Core, use: (view: View) => Promise<T>): Promise<T> {
+  const view = core.store.view()
+  try {
+    return await use(view)
+  } finally {
+    await view.close()
+  }
+}
+
+async function checkRecords(core: Core, view: View): Promise<Omit<Report, 'ok'>> {
+  const problems: Problem[] = []
+  let records = 0
+  try {
+    for await (const chunk of view.chunks(EVERYTHING)) {
+      for (const [id, record] of chunk) {
+        const key = addressOf(id)?.key
+        try {
+          unseal(id, record, key === undefined ? undefined : core.cipher)
+          if (key !== undefined) records++
+        } catch (error) {
+          problems.push(key === undefined ? { message: reasonOf(error) } : { key, message: reasonOf(error) })
+        }
+      }
+      await core.store.pace()
+    }
+  } catch (error) {
+    problems.push({ message: reasonOf(error) })
+  }
+  return { records, problems }
+}

@@ -1,0 +1,122 @@
+import type { Named, Types } from '../codec/index.js'
+import { describe } from '../errors.js'
+import { isDictionary, oneOf, optionsOf, requireFunction } from './arguments.js'
+import type { Validator } from './schema.js'
+import type { AnyShape, Key } from './shape.js'
+import type { Transaction } from './transaction.js'
+
+/** A directory, or any abstract-level 3 database. That goes by its shape, as the program may have its own copy of the class. */
+export type ShelfLocation =
+  string | URL | { readonly supports: object; open(): Promise<void>; hasMany(keys: never[]): Promise<boolean[]> }
+
+/** The options of `Shelf.open`. */
+export interface ShelfOptions<T extends object = AnyShape> {
+  /**
+   * What happens to the objects that reads give. In `'copy'`, the default, they are yours, and only `set` and `update`
+   * store. In `'writeback'` your edits to them are stored by `sync`, `release`, `close` and at exit. In `'autosave'`
+   * they are also stored by themselves, within 50 ms.
+   */
+  mode?: 'copy' | 'writeback' | 'autosave'
+  /** `'c'` creates the shelf if it is missing (the default), `'w'` needs it to exist, `'r'` too and only reads, `'n'` starts empty. */
+  flag?: 'c' | 'w' | 'r' | 'n'
+  /**
+   * What a write survives once it has resolved: `'process'` a killed process (the default), `'power'` a power cut,
+   * `'buffered'` nothing until `sync` or the next background write.
+   */
+  durability?: 'process' | 'power' | 'buffered'
+  /** How many ms to wait for another writer to close the shelf. The default is 10,000, and 0 fails at once. */
+  lockTimeout?: number
+  /** The classes whose instances may be stored, by the names to store them under. */
+  types?: Types
+  /** Functions, symbols and singletons, which are stored by name and come back as themselves. */
+  named?: Named
+  /** What `get` gives, as a copy, for a missing key of the root shelf. `has` and iteration ignore defaults. */
+  defaults?: Partial<T>
+  /** A Standard Schema validator for all values of the root shelf, or one for each key. It does not transform. */
+  schema?: Validator | { readonly [K in Key<NoInfer<T>>]?: Validator }
+  /** Steps that bring old data up to date. Each runs once, atomically, before `open` resolves. Only ever append. */
+  migrations?: readonly ((tx: Transaction) => unknown)[]
+  /** A passphrase or a 32-byte key, with which values are encrypted and authenticated. Keys stay readable. */
+  secret?: string | Uint8Array
+  /** Receives failures of background work. Without it they are process warnings. */
+  onError?: (error: Error) => void
+}
+
+/** The options, checked, with their defaults. `types`, `named` and `schema` are checked by what uses them. */
+export interface Settings extends Required<Pick<ShelfOptions, 'mode' | 'flag' | 'durability' | 'lockTimeout'>> {
+  readonly types: unknown
+  readonly named: unknown
+  readonly schema: unknown
+  readonly defaults: Record<string, unknown>
+  readonly migrations: ShelfOptions['migrations']
+  readonly secret: ShelfOptions['secret']
+  readonly onError: ShelfOptions['onError']
+}
+
+const NAMES = [
+  'mode',
+  'flag',
+  'durability',
+  'lockTimeout',
+  'types',
+  'named',
+  'defaults',
+  'schema',
+  'migrations',
+  'secret',
+  'onError',
+] as const
+
+/** What people write from habit, and what they mean. */
+const HABITS = {
+  writeback: "mode: 'writeback'",
+  autosave: "mode: 'autosave'",
+  readOnly: "flag: 'r'",
+  readonly: "flag: 'r'",
+  encryptionKey: 'secret',
+}
+
+export function settingsOf(given: unknown): Settings {
+  for (const [habit, meant] of Object.entries(HABITS)) {
+    if (isDictionary(given) && habit in given) throw new TypeError(`there is no option "${habit}". Use { ${meant} }`)
+  }
+  const options = optionsOf(given, 'the options of Shelf.open', NAMES)
+  const { lockTimeout = 10_000, defaults = {}, migrations, onError } = options
+  if (typeof lockTimeout !== 'number' || !(lockTimeout >= 0)) {
+    throw new TypeError(`lockTimeout must be a number of milliseconds, 0 or more, not ${describe(lockTimeout)}`)
+  }
+  if (!isDictionary(defaults)) {
+    throw new TypeError(`defaults must be a plain object with a value for each key, not ${describe(defaults)}`)
+  }
+  if (onError !== undefined) requireFunction(onError, 'onError')
+  return {
+    mode: oneOf(options.mode, 'mode', ['copy', 'writeback', 'autosave']),
+    flag: oneOf(options.flag, 'flag', ['c', 'w', 'r', 'n']),
+    durability: oneOf(options.durability, 'durability', ['process', 'power', 'buffered']),
+    lockTimeout,
+    types: options.types,
+    named: options.named,
+    schema: options.schema,
+    defaults,
+    migrations: migrations === undefined ? undefined : stepsOf(migrations),
+    secret: secretOf(options.secret),
+    onError: onError as Settings['onError'],
+  }
+}
+
+function stepsOf(migrations: unknown): Settings['migrations'] {
+  if (!Array.isArray(migrations)) {
+    throw new TypeError(`migrations must be an array of functions, oldest first, not ${describe(migrations)}`)
+  }
+  for (const [index, step] of migrations.entries()) requireFunction(step, `migrations[${index}]`)
+  return [...migrations]
+}
+
+/** The message never shows what was passed. */
+function secretOf(secret: unknown): Settings['secret'] {
+  if (secret === undefined || (typeof secret === 'string' && secret !== '')) return secret
+  if (ArrayBuffer.isView(secret) && secret.byteLength === 32) {
+    return new Uint8Array(secret.buffer, secret.byteOffset, 32).slice()
+  }
+  throw new TypeError('secret must be a passphrase that is not empty, or a Uint8Array of 32 bytes')
+}

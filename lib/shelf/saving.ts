@@ -1,0 +1,108 @@
+// The one way in which edits to live values are stored, whatever asked for it.
+
+import { isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
+import type { Cache } from '../live/cache.js'
+import type { LiveRecord } from '../live/record.js'
+import type { Bounds } from '../store/ids.js'
+import { type Payload, seal, unseal } from '../store/record.js'
+import type { KeyChange } from './change.js'
+import type { Core } from './core.js'
+import { andThen, type Later } from './later.js'
+import type { Refusals } from './schema.js'
+
+/** The records that could not be saved, and why. */
+type Failures = Map<LiveRecord, unknown>
+
+interface Save extends KeyChange {
+  readonly saves: LiveRecord
+  readonly payload: Payload
+}
+
+const MAX_LISTED = 10
+
+/**
+ * Within a step of the gate: commits, as one batch, those of `records` whose content has changed, and goes on with
+ * `next`. One that cannot be saved is reported and stays unsaved, and does not hold back the others.
+ */
+export function save<T>(
+  core: Core,
+  records: readonly LiveRecord[],
+  next: (failures: Failures, written: Promise<void> | undefined) => Later<T>,
+): Later<T> {
+  const cache = core.tracking?.cache
+  const failures: Failures = new Map()
+  if (!cache) return next(failures, undefined)
+
+  const saves: Save[] = []
+  for (const record of records) {
+    cache.markSaved(record)
+    try {
+      const change = draft(core, cache, record)
+      if (change) saves.push(change)
+      else record.failure = undefined
+    } catch (error) {
+      failures.set(record, error)
+    }
+  }
+
+  const commit = (refusals?: Refusals): Later<T> => {
+    for (const [change, error] of refusals ?? []) failures.set((change as Save).saves, error)
+    const accepted = saves.filter((change) => change.saves.attached && !refusals?.has(change))
+    for (const change of accepted) change.saves.baseline = change.payload
+    const written = accepted.length > 0 ? core.commit(accepted, 'save') : undefined
+    // A failed write is reported as it is undone.
+    Promise.resolve(written).then(
+      () => {
+        for (const change of accepted) change.saves.failure = undefined
+      },
+      () => {},
+    )
+    for (const [record, error] of failures) {
+      if (record.attached) cache.markUnsaved(record, Number.POSITIVE_INFINITY)
+      if (noteFailure(record, error)) core.report(error)
+    }
+    return next(failures, written)
+  }
+  return core.schema && saves.length > 0 ? core.schema.check(core, saves, commit) : commit()
+}
+
+function draft(core: Core, cache: Cache, saves: LiveRecord): Save | undefined {
+  const { id, key, expiry } = saves
+  const content = expiry && expiry <= Date.now() ? undefined : cache.changes(saves)
+  if (!content) return undefined
+  core.assertWritable(key)
+  const record = seal(id, content, expiry, core.cipher)
+  return { id, record, saves, payload: content.blobs.length > 0 ? unseal(id, record, core.cipher) : content }
+}
+
+export function saveInBackground(core: Core, due: () => LiveRecord[]): void {
+  const saving = core.gate.run(() => save(core, due(), () => {}))
+  if (saving instanceof Promise) saving.catch((error) => core.report(error))
+}
+
+/** Saves every edit and waits for every earlier write. Then forgets the values within `release`, if it is given. */
+export function sync(core: Core, release?: Bounds): Later<void> {
+  return save(core, core.tracking?.cache.all() ?? [], (failures, written) => {
+    if (release) core.tracking?.forget(release, failures)
+    const flushed = core.store.flush()
+    return andThen(written || flushed ? Promise.all([written, flushed]) : undefined, () => {
+      if (failures.size > 0) throw summary(failures)
+    })
+  })
+}
+
+/** Remembers why a record was not saved, and says whether that is news. */
+export function noteFailure(record: LiveRecord, error: unknown): boolean {
+  const before = record.failure
+  record.failure = reasonOf(error)
+  return record.failure !== before
+}
+
+function summary(failures: Failures): unknown {
+  const [first, ...others] = failures.values()
+  if (others.length === 0 || !isShelfError(first)) return first
+  const keys = [...failures.keys()].slice(1, MAX_LISTED).map(({ key }) => quote(key))
+  const rest = failures.size > MAX_LISTED ? ` and ${failures.size - MAX_LISTED} more` : ''
+  const message = `${reasonOf(first)}\nAlso not saved: ${keys.join(', ')}${rest}`
+  return new ShelfError(first.code, message, { ...first, cause: new AggregateError(failures.values()) })
+}

@@ -1,0 +1,20 @@
+// The types by which a shelf's keys and values follow its shape `T`.
+
+/** The shape of a shelf that was opened without one. */
+export type AnyShape = Record<string, unknown>
+
+export type Key<T> = keyof T & string
+
+export type Value<T> = T[Key<T>]
+
+/** A key with the kind of value that belongs to it. */
+export type Pair<T> = { [K in Key<T>]: [key: K, value: T[K]] }[Key<T>]
+
+/** What reading `K` gives. It can be `undefined` unless `K` is among the keys `D` that have a default. */
+export type Found<T, D, K extends keyof T> = K extends D ? T[K] : T[K] | undefined
+
+/** The keys that a shape names one by one. */
+export type NamedKey<T> = keyof {
+  [K in keyof T as Record<never, never> extends Record<K, unknown> ? never : K]: unknown
+} &
+  keyof T

@@ -1,0 +1,281 @@
+import { type Checkpoints, checkpoints } from '../recipes/checkpoints.js'
+import type { Host } from '../recipes/host.js'
+import { memoize } from '../recipes/memoize.js'
+import type { Report } from '../store/backend.js'
+import { startingWith } from '../store/ids.js'
+import { repair } from '../store/level/repair.js'
+import { optionsOf, requireCount, requireFunction } from './arguments.js'
+import { type SetOptions, ttlOf } from './expiry.js'
+import { exportLines } from './exporting.js'
+import { hostFor } from './hosting.js'
+import { importLines } from './importing.js'
+import { getOrInsert, getOrInsertComputed } from './inserting.js'
+import type { ShelfIterator } from './iterator.js'
+import { close, open } from './lifecycle.js'
+import { count, list } from './listing.js'
+import { backup, compact, verify } from './maintenance.js'
+import type { ShelfLocation, ShelfOptions } from './options.js'
+import { boundsOf, type Range } from './range.js'
+import { get, getMany, getSync, has } from './reading.js'
+import { sync } from './saving.js'
+import type { AnyShape, Found, Key, NamedKey, Pair, Value } from './shape.js'
+import { Space } from './space.js'
+import { type Transaction, transact } from './transaction.js'
+import { update } from './update.js'
+import type { WatchEvent } from './watchers.js'
+import { clear, remove, removeMany, set, setMany } from './writing.js'
+
+/**
+ * A persistent dictionary. `T` maps its keys to the types of their values, and `D` is the keys that have a default.
+ *
+ * In the default mode a read gives a copy, so `(await shelf.get('list')).push(x)` stores nothing:
+ * use `update`, or open the shelf with `mode: 'autosave'`.
+ *
+ * Calls take effect in the order in which they are made, awaited or not. One that is given an async callback takes
+ * effect when that ends. A caller's mistake is a `TypeError`, and any other failure is a `ShelfError`.
+ */
+export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
+  readonly #space: Space
+
+  private constructor(space: Space) {
+    if (!(space instanceof Space)) throw new TypeError('a Shelf is made with await Shelf.open(location)')
+    this.#space = space
+  }
+
+  /** Opens a shelf that has a default for each of its keys. Its shape can be left to be inferred from them. */
+  static open<T extends object>(
+    location: ShelfLocation,
+    options: ShelfOptions<T> & { defaults: T },
+  ): Promise<Shelf<T, NamedKey<T>>>
+  /**
+   * Opens the shelf in a directory, which is created with its parents, or in an abstract-level database.
+   * In a browser, a string names an IndexedDB database. There is one writer at a time, and any number of readers.
+   */
+  static open<T extends object = AnyShape, D extends keyof T = never>(
+    location: ShelfLocation,
+    ...options: [D] extends [never]
+      ? [options?: ShelfOptions<NoInfer<T>>]
+      : [options: ShelfOptions<T> & { defaults: Pick<T, D> }]
+  ): Promise<Shelf<T, D>>
+  static async open(location: ShelfLocation, options?: unknown): Promise<unknown> {
+    return new Shelf(await open(location, options))
+  }
+
+  /** Copies every sound record of a damaged shelf into a new one, and reports what it could not. `from` is left alone. */
+  static async repair(from: string | URL, to: string | URL): Promise<Report> {
+    return repair(from, to)
+  }
+
+  /** Resolves to the value of a key, to its default if it is missing, or else to `undefined`. */
+  async get<K extends Key<T>>(key: K): Promise<Found<T, D, K>> {
+    return get(this.#space, key) as Found<T, D, K>
+  }
+
+  /** As `get`, without waiting, even for a write that an async validator is holding up. Not in browsers. */
+  getSync<K extends Key<T>>(key: K): Found<T, D, K> {
+    return getSync(this.#space, key) as Found<T, D, K>
+  }
+
+  /** As `get` for each key, all at one moment. */
+  getMany<const Keys extends readonly Key<T>[]>(
+    keys: Keys,
+  ): Promise<{ -readonly [I in keyof Keys]: Found<T, D, Keys[I]> }>
+  /** As `get` for each key, all at one moment. */
+  getMany<K extends Key<T>>(keys: Iterable<K>): Promise<Found<T, D, K>[]>
+  async getMany(keys: Iterable<string>): Promise<unknown> {
+    return getMany(this.#space, keys)
+  }
+
+  /** Resolves to whether a key exists. One whose value is `undefined` does, and one that only has a default does not. */
+  async has(key: Key<T>): Promise<boolean> {
+    return has(this.#space, key)
+  }
+
+  /** Resolves to the number of keys, which it counts one by one. */
+  async count(range?: Range): Promise<number> {
+    return count(this.#space, range)
+  }
+
+  /** Stores the value as it is now, and resolves when it is stored. If it is refused, the old value stays. */
+  async set<K extends Key<T>>(key: K, value: T[K], options?: SetOptions): Promise<void> {
+    await set(this.#space, key, value, options)
+  }
+
+  /** As `set` for each `[key, value]` pair. All are stored, or none. */
+  async setMany(entries: Iterable<Readonly<Pair<T>>>, options?: SetOptions): Promise<void> {
+    await setMany(this.#space, entries, options)
+  }
+
+  /** Deletes a key, and resolves to whether it existed. */
+  async delete(key: Key<T>): Promise<boolean> {
+    return remove(this.#space, key)
+  }
+
+  /** Deletes all of the keys, or none. */
+  async deleteMany(keys: Iterable<Key<T>>): Promise<void> {
+    await removeMany(this.#space, keys)
+  }
+
+  /** Deletes all the keys, or those in a range, atomically. Namespaces, memoized results and checkpoints stay. */
+  async clear(range?: Range): Promise<void> {
+    await clear(this.#space, range)
+  }
+
+  /** Stores `value` if the key is missing, and resolves to what `get` then gives. */
+  async getOrInsert<K extends Key<T>, V extends T[K]>(
+    key: K,
+    value: V,
+    options?: SetOptions,
+  ): Promise<Inserted<T[K], V>> {
+    return getOrInsert(this.#space, key, value, options) as Inserted<T[K], V>
+  }
+
+  /**
+   * Stores what `compute` gives if the key is missing, and resolves to what `get` then gives.
+   * Concurrent callers share one run. If the key is set or deleted meanwhile, that stands.
+   */
+  async getOrInsertComputed<K extends Key<T>, V extends T[K]>(
+    key: K,
+    compute: (key: K) => V | PromiseLike<V>,
+    options?: SetOptions,
+  ): Promise<Inserted<T[K], V>> {
+    return getOrInsertComputed(this.#space, key, compute as (key: string) => unknown, options) as Inserted<T[K], V>
+  }
+
+  /** Streams the keys in code point order. */
+  keys(range?: Range): ShelfIterator<Key<T>> {
+    return list(this.#space, 'keys', range) as ShelfIterator<Key<T>>
+  }
+
+  /** Streams the values in the order of their keys. */
+  values(range?: Range): ShelfIterator<Value<T>> {
+    return list(this.#space, 'values', range) as ShelfIterator<Value<T>>
+  }
+
+  /** Streams `[key, value]` pairs in the order of their keys. */
+  entries(range?: Range): ShelfIterator<Pair<T>> {
+    return list(this.#space, 'entries', range) as ShelfIterator<Pair<T>>
+  }
+
+  /** The same as `entries()`. */
+  [Symbol.asyncIterator](): ShelfIterator<Pair<T>> {
+    return this.entries()
+  }
+
+  /** Calls `visit` for each entry in order, and awaits it before the next. */
+  async forEach(visit: (value: Value<T>, key: Key<T>, shelf: this) => unknown): Promise<void> {
+    requireFunction(visit, 'the callback of forEach')
+    for await (const [key, value] of this.entries()) await visit(value, key, this)
+  }
+
+  /**
+   * Changes a value atomically, keeping its expiry, and resolves to the stored value. `change` gets a copy, and either
+   * returns the new value, or edits the copy and returns nothing. It may run more than once.
+   */
+  async update<K extends Key<T>>(
+    key: K,
+    // biome-ignore lint/suspicious/noConfusingVoidType: a callback without a return statement gives void
+    change: (value: Found<T, D, K>) => T[K] | void | PromiseLike<T[K] | void>,
+  ): Promise<T[K]> {
+    return update(this.#space, key, change as (value: unknown) => unknown) as T[K]
+  }
+
+  /**
+   * Runs `work` as if nothing else ran at the same time, stores all of its writes or none, and resolves to its result.
+   * It may run more than once, so it should have no effects but through `tx`.
+   */
+  async transaction<R>(work: (tx: Transaction<T, D>) => R | PromiseLike<R>): Promise<R> {
+    return transact(this.#space, work as (tx: unknown) => unknown) as R
+  }
+
+  /** A shelf inside this one, with keys of its own. It has the same mode, and closing either closes both. */
+  namespace<U extends object = AnyShape>(name: string): Shelf<U> {
+    return new Shelf(this.#space.inner('namespace', name))
+  }
+
+  /** Calls `listener` after each commit that changes the key, or a key in the range. Returns what unsubscribes. */
+  watch(
+    keyOrRange: Key<T> | Omit<Range, 'reverse' | 'limit'>,
+    listener: (event: WatchEvent<Key<T>>) => unknown,
+  ): () => void {
+    const space = this.#space
+    const target = typeof keyOrRange === 'object' ? boundsOf(space.prefix, keyOrRange) : space.idOf(keyOrRange)
+    requireFunction(listener, 'the listener')
+    space.assertOpen()
+    return space.core.watchers.add({ target, prefix: space.prefix, listener: listener as (event: unknown) => unknown })
+  }
+
+  /**
+   * Gives `fn` with its results kept under `name`, by the content of its arguments. Each caller gets a copy.
+   * Concurrent equal calls share one run, and a rejection is not kept.
+   */
+  memoize<This, Args extends unknown[], Result>(
+    name: string,
+    fn: (this: This, ...args: Args) => Result,
+    options?: SetOptions,
+  ): (this: This, ...args: Args) => Promise<Awaited<Result>> {
+    const host = this.#host('memoize', name)
+    requireFunction(fn, 'what is to be memoized')
+    return memoize(host, name, fn, { ttl: ttlOf(options) || undefined })
+  }
+
+  /** The series of checkpoints under `name`. It keeps the newest `keep`, or all of them. */
+  checkpoints<State = unknown, Meta = unknown>(name: string, options?: { keep?: number }): Checkpoints<State, Meta> {
+    const { keep = Number.POSITIVE_INFINITY } = optionsOf(options, 'the options of checkpoints', ['keep'])
+    requireCount(keep, 'keep', 1)
+    return checkpoints(this.#host('checkpoints', name), name, keep)
+  }
+
+  /** Stores all edits and earlier writes, in every namespace. Values stay live. Rejects naming what it could not store. */
+  async sync(): Promise<void> {
+    await this.#space.call(() => sync(this.#space.core))
+  }
+
+  /** As `sync`, and then forgets the live values here and in the namespaces inside. Later edits to them are not stored. */
+  async release(): Promise<void> {
+    await this.#space.call(() => sync(this.#space.core, startingWith(this.#space.path)))
+  }
+
+  /** Waits for running calls, does as `release` and frees the lock, which it does even if it rejects. May be called twice. */
+  async close(): Promise<void> {
+    await close(this.#space.core)
+  }
+
+  /** The same as `close()`, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close()
+  }
+
+  /** Streams everything here, namespaces included, as JSON Lines without line ends. It is not encrypted. */
+  export(): ShelfIterator<string> {
+    return exportLines(this.#space)
+  }
+
+  /** Adds the records of an export, all of them or none, over keys that exist. Resolves to their number. */
+  async import(lines: Iterable<string> | AsyncIterable<string>): Promise<number> {
+    return importLines(this.#space, lines)
+  }
+
+  /** Writes the whole shelf as it is now, unsaved edits included, into a new or empty directory. */
+  async backup(directory: string | URL): Promise<void> {
+    await backup(this.#space, directory)
+  }
+
+  /** Checks every record and file of the whole shelf, and reports the damage. Needs none of the program's classes. */
+  async verify(): Promise<Report> {
+    return verify(this.#space)
+  }
+
+  /** Gives the space of deleted and overwritten records back to the disk now. That also happens by itself, in time. */
+  async compact(): Promise<void> {
+    await compact(this.#space)
+  }
+
+  #host(recipe: 'memoize' | 'checkpoints', name: string): Host {
+    const space = this.#space.inner(recipe, name)
+    return hostFor(space, new Shelf(space))
+  }
+}
+
+/** The type of a key's values, or of the one given for it if the shelf has no shape. */
+type Inserted<Declared, Given> = unknown extends Declared ? Given : Declared

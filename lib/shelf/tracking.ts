@@ -1,0 +1,141 @@
+import { AutosaveCache } from '../live/autosave.js'
+import { Cache } from '../live/cache.js'
+import { unwrap } from '../live/part.js'
+import type { LiveRecord } from '../live/record.js'
+import { addressOf, type Bounds } from '../store/ids.js'
+import { type Payload, unseal } from '../store/record.js'
+import { RETRY_MS } from '../store/store.js'
+import type { Change, KeyChange } from './change.js'
+import type { Core } from './core.js'
+import type { Later } from './later.js'
+import { noteFailure, save, saveInBackground } from './saving.js'
+
+/** Keeps the values in memory in step with the commits, in write-back and autosave mode. */
+export class Tracking {
+  readonly cache: Cache
+  /** How many records have been saved. */
+  saves = 0
+  readonly #core: Core
+  readonly #adopts: boolean
+  /** The ids whose live value came from a default, and is not stored. */
+  readonly #defaults = new Set<string>()
+
+  constructor(core: Core, mode: 'writeback' | 'autosave') {
+    this.#core = core
+    this.#adopts = mode === 'writeback'
+    this.cache = this.#adopts
+      ? new Cache(core.codec)
+      : new AutosaveCache(core.codec, (due) => saveInBackground(core, due))
+  }
+
+  /** The live value of a key, if it has one in memory. */
+  find(id: string): object | undefined {
+    const record = this.cache.get(id)
+    return record && this.cache.show(record)
+  }
+
+  /** Makes the live value of a key, unless it has one. */
+  load(id: string, key: string, payload: Payload, expiry: number): unknown {
+    const known = this.find(id)
+    if (known) return known
+    const value = this.#core.codec.decode(payload, key)
+    if (typeof value !== 'object' || value === null) return value
+    return this.cache.show(this.cache.load(id, key, value, payload, expiry))
+  }
+
+  loadDefault(id: string, key: string, payload: Payload): unknown {
+    this.#defaults.add(id)
+    return this.load(id, key, payload, 0)
+  }
+
+  /** Within a step: stores the defaults that have been edited, so that `next` finds their keys. */
+  afterSavingDefaults<T>(next: () => Later<T>): Later<T> {
+    if (this.#defaults.size === 0) return next()
+    const records = [...this.#defaults].flatMap((id) => this.cache.get(id) ?? [])
+    return save(this.#core, records, next)
+  }
+
+  /** The content of a key's live value, if that differs from what is stored. It shares memory with the value. */
+  unsaved(id: string): { payload: Payload; expiry: number } | undefined {
+    const record = this.cache.get(id)
+    const payload = record && this.cache.changes(record)
+    return record && payload && { payload, expiry: record.expiry }
+  }
+
+  /** Detaches the older objects of the keys that `changes` write, so that they can never overwrite them. */
+  observe(changes: readonly Change[]): void {
+    for (const change of changes) {
+      if ('clear' in change) {
+        this.#displace(change, this.cache.all(change.clear))
+        continue
+      }
+      this.#defaults.delete(change.id)
+      if (change.saves) {
+        this.saves++
+        continue
+      }
+      const older = this.cache.get(change.id)
+      if (older && change.value && unwrap(change.value) === older.root) {
+        change.displaced = [{ record: older, expiry: older.expiry }]
+        older.baseline = this.#payloadOf(change)
+        older.expiry = change.expiry ?? 0
+        // It may have been edited since the snapshot was taken.
+        this.cache.markUnsaved(older)
+      } else {
+        if (older) this.#displace(change, [older])
+        if (this.#adopts && change.value) this.#adopt(change, change.value)
+      }
+    }
+  }
+
+  /** Puts back what `changes`, which could not be written, did to the values in memory. */
+  undo(changes: readonly Change[], error: unknown): void {
+    const unsaved = new Set<LiveRecord>()
+    for (const change of changes.toReversed()) {
+      if (!('clear' in change)) {
+        const present = this.cache.get(change.id)
+        if (change.saves) unsaved.add(present ?? this.#restore(change.saves, change.saves.expiry))
+        else if (present) this.cache.detach(present)
+      }
+      for (const { record, expiry } of change.displaced ?? []) {
+        if (!('clear' in change) && change.value && unwrap(change.value) === record.root) record.baseline = undefined
+        this.#restore(record, expiry)
+      }
+    }
+    let news = false
+    for (const record of unsaved) {
+      record.baseline = undefined
+      this.cache.markUnsaved(record, RETRY_MS)
+      news = noteFailure(record, error) || news
+    }
+    if (news) this.#core.report(error)
+  }
+
+  /** Forgets the values within `bounds`, but for those in `keep`. */
+  forget(bounds: Bounds, keep?: ReadonlyMap<LiveRecord, unknown>): void {
+    for (const record of this.cache.all(bounds)) if (!keep?.has(record)) this.cache.detach(record)
+  }
+
+  #displace(change: Change, records: LiveRecord[]): void {
+    change.displaced = records.map((record) => ({ record, expiry: record.expiry }))
+    for (const record of records) this.cache.detach(record)
+  }
+
+  #restore(record: LiveRecord, expiry: number): LiveRecord {
+    const present = this.cache.get(record.id)
+    if (present) this.cache.detach(present)
+    record.expiry = expiry
+    this.cache.attach(record)
+    this.cache.markUnsaved(record, RETRY_MS)
+    return record
+  }
+
+  #adopt(change: KeyChange, value: object): void {
+    const key = addressOf(change.id)?.key as string
+    this.cache.track(change.id, key, unwrap(value), this.#payloadOf(change), change.expiry ?? 0)
+  }
+
+  #payloadOf({ id, record }: KeyChange): Payload {
+    return unseal(id, record as Uint8Array, this.#core.cipher)
+  }
+}

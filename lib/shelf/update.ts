@@ -1,0 +1,154 @@
+import { mayChangeWhenRead, samePayload } from '../codec/index.js'
+import { describe, quote } from '../errors.js'
+import { expiryOf, type Payload, unseal } from '../store/record.js'
+import { requireFunction } from './arguments.js'
+import { assertMayRetry, type Ending, runCallback } from './attempts.js'
+import { type KeyChange, owned } from './change.js'
+import { isPresent } from './expiry.js'
+import type { Mark } from './history.js'
+import type { Job, Turn } from './jobs.js'
+import { after, andThen, ensuring, type Later } from './later.js'
+import { handOut } from './reading.js'
+import type { Space } from './space.js'
+
+/** The value that an update starts from. */
+interface Base {
+  /** Absent if the key is missing and has no default. */
+  readonly payload: Payload | undefined
+  readonly expiry: number
+  /** Whether it has edits to a live value that are not stored. */
+  readonly unsaved?: boolean
+}
+
+/** An update that has taken effect. The next in the queue need not wait for it to be written. */
+interface Done {
+  readonly value: unknown
+  readonly written: Promise<void> | undefined
+}
+
+export function update(space: Space, key: string, callback: (value: unknown) => unknown): Later<unknown> {
+  space.assertWritable()
+  const id = space.idOf(key)
+  requireFunction(callback, 'the callback of update')
+  const { core } = space
+
+  const queue = (job: Job): Later<Done> => {
+    const called = core.overwritten.mark()
+    let waited = false
+    const start = (turn: Turn): Later<Done> => {
+      const run = (): Later<Done> => new Update(space, id, key, callback, job, turn, called).attempt(0)
+      return waited ? core.gate.run(run) : run()
+    }
+    const done = ensuring(
+      () => job.inTurn(id, start),
+      () => core.overwritten.release(called),
+    )
+    waited = true
+    return done
+  }
+  const done = core.jobs.run((job) => space.call(() => queue(job)))
+  return andThen(done, ({ written, value }) => after(written, value))
+}
+
+class Update {
+  constructor(
+    readonly space: Space,
+    readonly id: string,
+    readonly key: string,
+    readonly callback: (value: unknown) => unknown,
+    readonly job: Job,
+    /** Its note is the value after the update before this one. */
+    readonly turn: Turn,
+    readonly called: Mark,
+  ) {}
+
+  /**
+   * Whether a `set` or `delete` that was called later has taken effect first. To keep the order of the calls,
+   * this update then goes ahead as if it had been in time, and had been overwritten.
+   */
+  get #overtaken(): boolean {
+    return this.space.core.overwritten.touched(this.called, this.id)
+  }
+
+  attempt(attempt: number): Later<Done> {
+    assertMayRetry(attempt, `the update of ${quote(this.key)}`)
+    const { core } = this.space
+    const since = core.changed.mark()
+    const run = (base: Base): Later<Done> => {
+      this.turn.note = base
+      const copy = base.payload && core.codec.decode(base.payload, this.key)
+      const pristine = base.payload && mayChangeWhenRead(base.payload) ? this.#encode(copy) : base.payload
+      return runCallback(
+        core,
+        this.job,
+        attempt,
+        () => this.callback(copy),
+        (ending) => {
+          const value = this.#resultOf(ending, copy, pristine)
+          if (value === undefined && !base.payload) return { value, written: undefined }
+          const change = this.space.draft(this.key, value, base.expiry)
+          return core.ifValid([change], () =>
+            !this.#overtaken && this.#outdated(base, since) ? this.attempt(attempt + 1) : this.#finish(change),
+          )
+        },
+      )
+    }
+    return ensuring(
+      () => core.gate.wait(this.#read(), run),
+      () => core.changed.release(since),
+    )
+  }
+
+  #read(): Later<Base> {
+    const { space, id } = this
+    if (this.turn.note && this.#overtaken) return this.turn.note as Base
+    const live = space.tracking?.unsaved(id)
+    if (live) return { payload: owned(live.payload), expiry: live.expiry, unsaved: true }
+    return andThen(space.core.store.read(id), (record) =>
+      isPresent(id, record) ? this.#baseOf(record) : { payload: space.defaultOf(this.key), expiry: 0 },
+    )
+  }
+
+  #baseOf(record: Uint8Array): Base {
+    return { payload: unseal(this.id, record, this.space.core.cipher), expiry: expiryOf(this.id, record) }
+  }
+
+  #resultOf(ending: Ending, copy: unknown, pristine: Payload | undefined): unknown {
+    if ('error' in ending) throw ending.error
+    const { value } = ending
+    if (value === undefined) return copy
+    if (value === copy || typeof copy !== 'object' || copy === null || !pristine) return value
+    const edited = this.#encode(copy)
+    if (edited && samePayload(edited, pristine)) return value
+    throw new TypeError(
+      `the callback of update(${quote(this.key)}) edited its copy and returned ${describe(value)}, so nothing was ` +
+        'stored. Either return the new value, or edit the copy and return nothing: (list) => { list.push(x) }',
+    )
+  }
+
+  #encode(value: unknown): Payload | undefined {
+    try {
+      return owned(this.space.core.codec.encode(value, this.key))
+    } catch {
+      return undefined
+    }
+  }
+
+  #outdated(base: Base, since: Mark): boolean {
+    if (this.space.core.changed.touched(since, this.id)) return true
+    if (base.expiry && base.expiry <= Date.now()) return true
+    const live = this.space.tracking?.unsaved(this.id)
+    return live && base.unsaved ? !samePayload(live.payload, base.payload as Payload) : Boolean(live || base.unsaved)
+  }
+
+  #finish(change: KeyChange): Done {
+    const { space, id, key } = this
+    const record = change.record as Uint8Array
+    const overtaken = this.#overtaken
+    const written = overtaken ? space.core.store.flush() : space.core.commit([change], 'derived')
+    // It is awaited only after a pause, and must not count as unhandled before then.
+    written?.catch(() => {})
+    this.turn.note = this.#baseOf(record)
+    return { value: overtaken ? space.core.decode(id, key, record) : handOut(space, id, key, record), written }
+  }
+}

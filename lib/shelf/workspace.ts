@@ -1,0 +1,101 @@
+import { samePayload } from '../codec/index.js'
+import type { Cursor, Entry } from '../store/backend.js'
+import { Batch } from '../store/batch.js'
+import { type Bounds, within } from '../store/ids.js'
+import { type Payload, seal } from '../store/record.js'
+import type { View } from '../store/view.js'
+import { type KeyChange, owned } from './change.js'
+import type { Core } from './core.js'
+import type { Mark } from './history.js'
+
+/** What one run of a transaction's callback sees, has read and wants to write. */
+export class Workspace {
+  /** Writes that were refused, and whose promise the callback has not looked at. */
+  readonly unheeded = new Set<unknown>()
+  readonly #core: Core
+  readonly #view: View
+  readonly #since: Mark
+  readonly #writes = new Batch()
+  readonly #reads = new Set<string>()
+  readonly #ranges: Bounds[] = []
+  /** Edits to live values that were not stored when the callback first looked, as content and as records. */
+  readonly #unsaved = new Map<string, Payload>()
+  readonly #unsavedRecords = new Batch()
+  #ended = false
+
+  constructor(core: Core) {
+    this.#core = core
+    this.#view = core.store.view()
+    this.#since = core.changed.mark()
+  }
+
+  assertRunning(): void {
+    if (this.#ended)
+      throw new TypeError('this transaction has ended. Use tx only inside its callback, and await its calls')
+  }
+
+  read(id: string): Promise<Uint8Array | undefined> {
+    if (!this.#writes.find(id)) {
+      this.#captureUnsaved(id)
+      this.#reads.add(id)
+    }
+    return this.#now().read(id)
+  }
+
+  scan(bounds: Bounds, reverse: boolean): Cursor<Entry> {
+    for (const { id } of this.#core.tracking?.cache.all(bounds) ?? []) this.#captureUnsaved(id)
+    this.#ranges.push(bounds)
+    return this.#now().scan(bounds, { reverse })
+  }
+
+  write(change: KeyChange): void {
+    this.#writes.add([change])
+  }
+
+  /** Ends the callback's use of it, and gives the last write to each key. */
+  end(): KeyChange[] {
+    this.#ended = true
+    return (this.#writes.operations as KeyChange[]).filter((change) => this.#writes.find(change.id) === change)
+  }
+
+  /** Whether all that it read came from one moment, which it did unless some came from live values. */
+  get readOneMoment(): boolean {
+    return this.#unsaved.size === 0
+  }
+
+  /**
+   * Whether anything that it read is different now. Edits to live values cannot be held back, so for a `favoured` run
+   * they count only where it writes, and would lose them. Elsewhere they are taken to have come after it.
+   */
+  isOutdated(favoured: boolean): boolean {
+    const { changed, tracking } = this.#core
+    for (const id of this.#reads) if (changed.touched(this.#since, id)) return true
+    if (this.#ranges.some((bounds) => changed.touchedWithin(this.#since, bounds))) return true
+    if (!tracking) return false
+
+    const live = this.#ranges.flatMap((bounds) => tracking.cache.all(bounds).map(({ id }) => id))
+    return [...this.#reads, ...live].some((id) => {
+      if (favoured && !this.#writes.find(id)) return false
+      const [before, now] = [this.#unsaved.get(id), tracking.unsaved(id)?.payload]
+      return before && now ? !samePayload(before, now) : before !== now
+    })
+  }
+
+  close(): void {
+    this.#core.changed.release(this.#since)
+    this.#view.close()
+  }
+
+  #now(): View {
+    return this.#view.under(this.#unsavedRecords).under(this.#writes)
+  }
+
+  #captureUnsaved(id: string): void {
+    const { tracking, changed, cipher } = this.#core
+    if (!tracking || this.#reads.has(id) || this.#ranges.some((bounds) => within(bounds, id))) return
+    const live = changed.touched(this.#since, id) ? undefined : tracking.unsaved(id)
+    if (!live) return
+    this.#unsaved.set(id, owned(live.payload))
+    this.#unsavedRecords.add([{ id, record: seal(id, live.payload, live.expiry, cipher) }])
+  }
+}

@@ -1,0 +1,206 @@
+import { nextTurn, startTimer } from '../platform/index.js'
+import type { Backend, Operation, Write } from './backend.js'
+import { Batch } from './batch.js'
+import { pace } from './pace.js'
+import { View } from './view.js'
+
+/** How much may be waiting to be written before callers are held back. */
+const MAX_PENDING_BYTES = 16 * 2 ** 20
+/** How long to leave a failing disk alone before writing to it unasked. */
+export const RETRY_MS = 500
+
+export interface StoreOptions {
+  /** Whether a commit is acknowledged before it is written. */
+  readonly buffered: boolean
+  /** Hears, before their callers do, of operations that failed and no longer show in reads. */
+  onDropped(operations: readonly Operation[], error: unknown): void
+  /** Hears that acknowledged operations could not be written. They are kept, and tried again. */
+  onError(error: unknown): void
+}
+
+/** A batch on its way to the backend. */
+class Delivery extends Batch {
+  /** How many operations, from the first, have been acknowledged ahead of their write. */
+  acknowledged = 0
+  resolve!: () => void
+  reject!: (error: unknown) => void
+  readonly written = new Promise<void>((resolve, reject) => {
+    this.resolve = resolve
+    this.reject = reject
+  })
+
+  get awaited(): boolean {
+    return this.acknowledged < this.operations.length
+  }
+}
+
+/**
+ * Ordered commits over a backend. LevelDB runs each call as its own pool job, so two batches in flight can swap
+ * places and a read can overtake a write. Here one batch is in flight, the next one gathers, and reads see both.
+ */
+export class Store {
+  readonly backend: Backend
+  readonly #options: StoreOptions
+  #writing: Delivery | undefined
+  #queued: Delivery | undefined
+  /** Whether the queued batch will be written without another call. */
+  #running = false
+  #failing = false
+  /** Code can still run after the exit event, and what was kept at exit must not fall behind it. */
+  #exited = false
+  #cancelRetry: (() => void) | undefined
+
+  constructor(backend: Backend, options: StoreOptions) {
+    this.backend = backend
+    this.#options = options
+  }
+
+  /** The record under `id`, without a promise if the backend or a pending write allows. */
+  read(id: string): Uint8Array | undefined | Promise<Uint8Array | undefined> {
+    if (this.backend.readsSync || this.#pending(id)) return this.readSync(id)
+    return this.backend.read([id]).then(([record]) => record)
+  }
+
+  readSync(id: string): Uint8Array | undefined {
+    const pending = this.#pending(id)
+    return pending ? pending.record : this.backend.readSync(id)
+  }
+
+  readMany(ids: readonly string[]): (Uint8Array | undefined)[] | Promise<(Uint8Array | undefined)[]> {
+    if (this.backend.readsSync) return ids.map((id) => this.readSync(id))
+    const pending = ids.map((id) => this.#pending(id))
+    return this.backend.read(ids).then((stored) => pending.map((write, at) => (write ? write.record : stored[at])))
+  }
+
+  /** The state after every commit so far. The caller closes it. */
+  view(): View {
+    return new View(this.backend.snapshot(), this.backend.readsSync).under(this.#writing).under(this.#queued)
+  }
+
+  /**
+   * Applies `operations` atomically, after all earlier ones. Reads see them at once.
+   * Gives the promise of their write, or nothing if they are acknowledged already.
+   */
+  commit(operations: readonly Operation[]): Promise<void> | undefined {
+    const early = this.#options.buffered && !this.#failing && !this.#writing?.awaited && !this.#queued?.awaited
+    this.#queued ??= new Delivery()
+    const batch = this.#queued
+    batch.add(operations)
+    if (this.#exited) this.keepAtExit()
+    this.#start(this.#options.buffered ? nextTurn : soon)
+    if (!early || this.#full) return batch.written
+    if (batch.acknowledged === 0) batch.written.catch(ignore)
+    batch.acknowledged = batch.operations.length
+    return undefined
+  }
+
+  /** Resolves once every earlier commit is written. Rejects if one of them failed. */
+  flush(): Promise<void> | undefined {
+    if (this.#queued) this.#start(soon)
+    return (this.#queued ?? this.#writing)?.written
+  }
+
+  /** What a caller in a loop should wait for, if anything, so that the event loop and the disk keep up with it. */
+  pace(): Promise<void> | undefined {
+    return this.#writing && this.#full ? this.#writing.written.catch(ignore) : pace()
+  }
+
+  /** Hands what is not known to be written to the backend, for the next opener. */
+  keepAtExit(): void {
+    const operations = [this.#writing, this.#queued].flatMap((batch) => batch?.operations ?? [])
+    this.backend.keepAtExit(operations)
+    this.#exited = true
+  }
+
+  /** Call `flush` first: what is still queued is given up. */
+  close(): Promise<void> {
+    this.#cancelRetry?.()
+    this.#queued = undefined
+    return this.backend.close()
+  }
+
+  get #full(): boolean {
+    return (this.#writing?.bytes ?? 0) + (this.#queued?.bytes ?? 0) > MAX_PENDING_BYTES
+  }
+
+  #pending(id: string): Write | undefined {
+    return this.#queued?.find(id) ?? this.#writing?.find(id)
+  }
+
+  #start(schedule: (callback: () => void) => void): void {
+    if (this.#running) return
+    this.#running = true
+    this.#cancelRetry?.()
+    schedule(this.#run)
+  }
+
+  readonly #run = async (): Promise<void> => {
+    try {
+      while (this.#queued) {
+        const batch = this.#queued
+        this.#writing = batch
+        this.#queued = undefined
+        await this.backend.write(batch.hasClears ? await this.#spellOut(batch) : (batch.operations as Write[]))
+        this.#writing = undefined
+        this.#failing = false
+        batch.resolve()
+        if (this.#exited) this.keepAtExit()
+      }
+      this.#running = false
+    } catch (error) {
+      this.#running = false
+      this.#fail(error)
+    }
+  }
+
+  /** Turns each cleared range into the deletion of its ids, because LevelDB's own `clear` is not atomic. */
+  async #spellOut(batch: Batch): Promise<Write[]> {
+    const deletions: Write[] = []
+    const writes: Write[] = []
+    const stored = new View(this.backend.snapshot(), false)
+    try {
+      for (const operation of batch.operations) {
+        if ('clear' in operation) {
+          for await (const chunk of stored.chunks(operation.clear, { idsOnly: true })) {
+            for (const [id] of chunk) deletions.push({ id, record: undefined })
+          }
+        } else if (batch.find(operation.id) === operation) {
+          writes.push(operation)
+        }
+      }
+    } finally {
+      await stored.close()
+    }
+    return deletions.concat(writes)
+  }
+
+  /** The queued batch fails with the one in flight, as it may rest on what was read from it. */
+  #fail(error: unknown): void {
+    const failed = [this.#writing, this.#queued].filter((batch) => batch !== undefined)
+    const kept = failed.flatMap((batch) => batch.operations.slice(0, batch.acknowledged))
+    const firstFailure = !this.#failing
+    this.#failing = true
+    this.#writing = undefined
+    this.#queued = undefined
+    if (kept.length > 0) {
+      this.#queued = new Delivery()
+      this.#queued.add(kept)
+      this.#queued.acknowledged = kept.length
+      this.#queued.written.catch(ignore)
+      this.#cancelRetry = startTimer(() => this.#start(soon), RETRY_MS, false)
+    }
+    const dropped = failed.flatMap((batch) => batch.operations.slice(batch.acknowledged))
+    if (dropped.length > 0) this.#options.onDropped(dropped, error)
+    if (kept.length > 0 && firstFailure) this.#options.onError(error)
+    for (const batch of failed) batch.reject(error)
+  }
+}
+
+const resolved = Promise.resolve()
+
+/** Cheaper than `queueMicrotask`, and out of the reach of fake timers. */
+function soon(callback: () => void): void {
+  resolved.then(callback)
+}
+
+function ignore(): void {}

@@ -1,0 +1,114 @@
+import { spawn } from 'node:child_process'
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { MemoryLevel } from 'memory-level'
+import { expect, onTestFinished } from 'vitest'
+import { Shelf } from '../../lib/index.js'
+
+export const MODES = ['copy', 'writeback', 'autosave']
+export const LIVE_MODES = ['writeback', 'autosave']
+export const BUILT = new URL('../../dist/index.js', import.meta.url).href
+
+/** A directory that is removed when the test ends. */
+export function temporaryDirectory() {
+  const directory = mkdtempSync(join(tmpdir(), 'level-shelf-test-'))
+  onTestFinished(() => rmSync(directory, { recursive: true, force: true }))
+  return directory
+}
+
+/** Like a browser's database, it has neither synchronous reads nor snapshots. */
+function asynchronousLevel() {
+  const db = new MemoryLevel()
+  Object.assign(db.supports, { getSync: false, explicitSnapshots: false })
+  return db
+}
+
+export const BACKENDS = {
+  LevelDB: () => join(temporaryDirectory(), 'shelf'),
+  'memory-level': () => new MemoryLevel(),
+  'a database without getSync': asynchronousLevel,
+}
+
+/**
+ * A place for a shelf, for one test. When the test ends, what is open is closed and the shelf must pass `verify()`.
+ * Whatever reaches `onError` is in `errors`, and fails the test unless the test takes it out.
+ */
+export function place(options = {}, backend = 'LevelDB') {
+  const location = BACKENDS[backend]()
+  const errors = []
+  let shelf
+  let secret
+
+  onTestFinished(async () => {
+    if (!shelf) return
+    await shelf.close()
+    expect(errors).toEqual([])
+    const last = await Shelf.open(location, { flag: 'w', secret })
+    const report = await last.verify().finally(() => last.close())
+    expect(report).toMatchObject({ ok: true, problems: [] })
+  })
+
+  /** Closes the shelf if it is open, and opens it again. */
+  async function open(more = {}) {
+    await shelf?.close()
+    const all = { onError: (error) => errors.push(error), ...options, ...more }
+    shelf = await Shelf.open(location, all)
+    secret = all.secret
+    return shelf
+  }
+
+  /** What another process would find in the directory right now, with no call to the open shelf. */
+  async function stored() {
+    const reader = await Shelf.open(location, { flag: 'r', secret, types: options.types, named: options.named })
+    return Object.fromEntries(
+      await reader
+        .entries()
+        .all()
+        .finally(() => reader.close()),
+    )
+  }
+
+  return { location, errors, open, stored }
+}
+
+/** Starts Node on `source`, a module in which `Shelf` is the built one and `location` is given. */
+export function start(source, location, nodeOptions = []) {
+  const module = `import { Shelf } from ${JSON.stringify(BUILT)}\nconst location = ${JSON.stringify(location)}\n${source}`
+  const child = spawn(process.execPath, [...nodeOptions, '--input-type=module', '--eval', module])
+  onTestFinished(() => child.kill('SIGKILL'))
+  const output = { stdout: '', stderr: '' }
+  for (const name of ['stdout', 'stderr']) child[name].on('data', (data) => (output[name] += data))
+  const ended = new Promise((resolve) => child.on('close', (code, signal) => resolve({ code, signal, ...output })))
+  return { child, output, ended }
+}
+
+/** Runs `source` to its end, which must be a clean one, and gives what it printed. */
+export async function run(source, location, nodeOptions) {
+  const { stdout, ...end } = await start(source, location, nodeOptions).ended
+  expect(end).toEqual({ code: 0, signal: null, stderr: '' })
+  return stdout.trim()
+}
+
+export function sleep(ms) {
+  return new Promise((resolve) => setTimeout(resolve, ms))
+}
+
+/** Repeats `check` until it no longer throws. */
+export async function eventually(check) {
+  for (const deadline = Date.now() + 20_000; Date.now() < deadline; await sleep(10)) {
+    try {
+      return await check()
+    } catch {}
+  }
+  return check()
+}
+
+/** Collects garbage, with the turns of the event loop that weak references need. */
+export async function collect() {
+  for (let round = 0; round < 3; round++) {
+    await sleep(1)
+    globalThis.gc()
+  }
+  await sleep(1)
+}
