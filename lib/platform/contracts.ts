@@ -1,10 +1,25 @@
 // What the Node platform and its browser twin agree on with the layers above.
 
-import type { AbstractLevel } from 'abstract-level'
+import type { AbstractIterator, AbstractKeyIterator, AbstractLevel } from 'abstract-level'
+
+// biome-ignore lint/suspicious/noExplicitAny: the parameters are invariant, so nothing narrower admits every database
+type Any = any
+type AnyLevel = AbstractLevel<Any, Any, Any>
 
 /** Any abstract-level 3 database or sublevel that can store bytes, whatever its default encodings. */
-// biome-ignore lint/suspicious/noExplicitAny: the parameters are invariant, so nothing narrower admits every database
-export type Database = AbstractLevel<any, any, any>
+export interface Database
+  extends Pick<AnyLevel, 'status' | 'supports' | 'open' | 'close' | 'keyEncoding' | 'valueEncoding' | 'snapshot'>,
+    Pick<AnyLevel, 'getSync' | 'getMany' | 'hasMany' | 'put' | 'del'> {
+  // The types of AbstractLevel's own versions mention `this`, which would shut out its subclasses.
+  batch(): {
+    put(key: unknown, value: unknown, options: object): unknown
+    del(key: unknown, options: object): unknown
+    write(options: object): Promise<void>
+    close(): Promise<void>
+  }
+  iterator(options: object): Omit<AbstractIterator<unknown, Any, Any>, 'db'>
+  keys(options: object): Omit<AbstractKeyIterator<unknown, Any>, 'db'>
+}
 
 /** Authenticated encryption under one shelf's key. `context` is authenticated but not stored. */
 export interface Cipher {

@@ -2,13 +2,15 @@
 
 import { isShelfError, reasonOf, ShelfError } from '../errors.js'
 
+/** Some of LevelDB's errors come without a code, and it calls a pointer past the end of a table an I/O error. */
+const DAMAGE = /^Corruption:|\.ldb: Invalid argument$/
+
 /** Turns whatever the file system or the database threw, while we tried to `action` the shelf, into a ShelfError. */
 export function failure(action: string, name: string, error: unknown): ShelfError {
   if (isShelfError(error)) return error
   const cause = rootCause(error)
   const reason = reasonOf(cause)
-  // Some of LevelDB's errors come without a code.
-  if (codeOf(cause) === 'LEVEL_CORRUPTION' || reason.startsWith('Corruption:')) return corrupt(name, reason, cause)
+  if (codeOf(cause) === 'LEVEL_CORRUPTION' || DAMAGE.test(reason)) return corrupt(name, reason, cause)
   const message = `cannot ${action} the shelf at ${name}: ${reason}. Remove the cause and try again`
   return new ShelfError('SHELF_IO', message, { cause })
 }

@@ -4,13 +4,14 @@
 import type { Judge } from '../contracts.js'
 import { codeOf, corrupt } from '../failures.js'
 import { logRecords } from '../leveldb/log.js'
-import { isTableSound } from '../leveldb/table.js'
+import { isTableSound, isTailSound } from '../leveldb/table.js'
 import { damagedTables, describeDamagedTable } from './custody.js'
 import { fs, join } from './files.js'
-import { isCurrent, type Layout, missingFiles, readLayout } from './layout.js'
+import { isCurrent, type Layout, missingFiles, numbered, readLayout } from './layout.js'
 
 /** How much of the tables is checked at open. It goes to the newest, where damage could uncover an older value. */
-const OPEN_BUDGET = 4 * 2 ** 20
+const BUDGET = 4 * 2 ** 20
+const BUDGET_AFTER_DEATH = 256 * 2 ** 20
 
 const mismatch = (name: string): string => `the file ${name} does not match its checksums`
 
@@ -24,13 +25,42 @@ export function checkBeforeOpen(path: string, shelf: string, judge: Judge): stri
     if (!isLogSound(fs.readFileSync(join(path, name)))) throw corrupt(shelf, mismatch(name))
   }
   const unchecked: string[] = []
-  let budget = OPEN_BUDGET
+  let budget = diedCompacting(path, layout) ? BUDGET_AFTER_DEATH : BUDGET
+  let tailBudget = BUDGET
   for (const { name, size } of layout.tables) {
-    if (size > budget) unchecked.push(name)
-    else if (isTableSound(fs.readFileSync(join(path, name)), judge)) budget -= size
-    else throw corrupt(shelf, mismatch(name))
+    if (size <= budget) {
+      if (!isTableSound(fs.readFileSync(join(path, name)), judge)) throw corrupt(shelf, mismatch(name))
+      budget -= size
+      continue
+    }
+    unchecked.push(name)
+    if (tailBudget <= 0) continue
+    const { sound, bytesRead } = checkTail(join(path, name), size)
+    if (!sound) throw corrupt(shelf, mismatch(name))
+    tailBudget -= bytesRead
   }
   return unchecked
+}
+
+/** LevelDB aborts the process if it compacts keys that are out of order, and would do so again at every open. */
+function diedCompacting(path: string, { tables }: Layout): boolean {
+  return numbered(path, 'ldb').length > tables.length
+}
+
+/** The index and the filter are a hundredth of a table, and damage to them hides keys that are sound. */
+function checkTail(path: string, size: number): { sound: boolean; bytesRead: number } {
+  const file = fs.openSync(path, 'r')
+  let bytesRead = 0
+  try {
+    const sound = isTailSound(size, (offset, length) => {
+      const bytes = Buffer.allocUnsafe(length)
+      bytesRead += length
+      return bytes.subarray(0, fs.readSync(file, bytes, 0, length, offset))
+    })
+    return { sound, bytesRead }
+  } finally {
+    fs.closeSync(file)
+  }
 }
 
 function isLogSound(file: Buffer): boolean {

@@ -159,6 +159,9 @@ export class Writer implements Host {
   }
 
   async compact(): Promise<void> {
+    // LevelDB would abort the process on some kinds of damage, and make the others harder to repair.
+    const [problem] = await this.inspect()
+    if (problem) throw corrupt(this.name, problem)
     const { db, path } = this.#current
     await compactAll(db)
     settleTables(path, this.#contents.judge)

@@ -28,6 +28,19 @@ export function isTableSound(file: Buffer, judge: Judge): boolean {
   return sound === true
 }
 
+/** Whether the footer, the index and the filter of a table are whole. `read` gives fewer bytes at the end of the file. */
+export function isTailSound(size: number, read: (offset: number, length: number) => Buffer): boolean {
+  const readBlock = (extent: Extent): [Buffer, Extent] => {
+    if (extent.offset + extent.size > size) throw new Malformed()
+    return [read(extent.offset, extent.size + TRAILER_BYTES), { offset: 0, size: extent.size }]
+  }
+  const sound = ifWellFormed(() => {
+    const { filters, index } = readFooter(read(Math.max(0, size - FOOTER_BYTES), FOOTER_BYTES))
+    return [index, ...pointedTo(...readBlock(filters))].every((block) => isIntact(...readBlock(block)))
+  })
+  return sound === true
+}
+
 /** The data blocks, as the index lists them. Throws `Malformed` if it cannot be trusted. */
 export function indexedBlocks(file: Buffer): Extent[] {
   return pointedTo(file, readFooter(file).index)

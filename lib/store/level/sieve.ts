@@ -54,7 +54,7 @@ export class Sieve {
   /** Gives the winners in the order of their ids. */
   async *[Symbol.asyncIterator](): AsyncGenerator<[id: string, candidate: Candidate]> {
     await this.#drain()
-    for await (const [id, bytes] of this.#db.iterator()) yield [id, unpack(bytes)]
+    for await (const [id, bytes] of this.#db.iterator({})) yield [id, unpack(bytes)]
   }
 
   async #drain(): Promise<void> {

@@ -1,4 +1,4 @@
-import { cpSync, readFileSync, rmSync, statSync, truncateSync } from 'node:fs'
+import { cpSync, existsSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Level } from 'level'
 import { expect, test } from 'vitest'
@@ -16,6 +16,7 @@ import {
 } from '../../store/level/rig.js'
 
 const FLIPS = Number(process.env.SHELF_FAULT_FLIPS ?? 20)
+const PATIENCE = { timeout: 60_000 }
 const CORRUPT = { code: 'SHELF_CORRUPT' }
 const numbered = (count, text) =>
   Object.fromEntries(Array.from({ length: count }, (_, at) => [`key ${1000 + at}`, `${text} ${at}.`]))
@@ -145,10 +146,13 @@ test('damage in a table too large to check at open is found by verify(), even af
   const evidence = readFileSync(table)
   const shelf = await Shelf.open(path)
   expect((await shelf.verify()).ok).toBe(false)
-  await shelf.set('key 1000', 'new')
-  await shelf.compact()
-  expect(filesIn(path).map((name) => join(path, name))).not.toContain(table)
+  await expect(shelf.compact()).rejects.toMatchObject(CORRUPT)
+  // LevelDB compacts a table by itself once enough reads have had to look past a newer one.
+  await shelf.setMany(Object.entries({ a: 1, z: 1 }))
   await shelf.close()
+  const busy = await Shelf.open(path)
+  await expect.poll(() => busy.getMany(Array(200).fill('key 1000')).then(() => existsSync(table)), PATIENCE).toBe(false)
+  await busy.close()
 
   for (const flag of ['r', 'c']) {
     const reopened = await Shelf.open(path, { flag })
@@ -157,6 +161,27 @@ test('damage in a table too large to check at open is found by verify(), even af
   }
   expect(filesIn(path).some((name) => readFileSync(join(path, name)).equals(evidence))).toBe(true)
   expect((await Shelf.repair(path, freshPath())).ok).toBe(false)
+})
+
+test('damage to the filter, the index or the footer of a large table is found at open', async () => {
+  const path = await shelfWith({ ...numbered(2000, 'value'), large: new Uint8Array(5 * 2 ** 20) })
+  const table = join(
+    path,
+    filesIn(path).find((name) => name.endsWith('.ldb')),
+  )
+  for (const fromEnd of [46, 100, 4000]) {
+    flipBit(table, statSync(table).size - fromEnd)
+    await expect(Shelf.open(path)).rejects.toMatchObject(CORRUPT)
+    flipBit(table, statSync(table).size - fromEnd)
+  }
+  await contentsOf(path)
+})
+
+test('after a death in the middle of a compaction, large tables are checked too', async () => {
+  const path = await shelfWith({ ...numbered(10, 'value'), large: new Uint8Array(5 * 2 ** 20) })
+  flipText(path, 'key 1000', { bit: 2 })
+  writeFileSync(join(path, 'db-1', '000099.ldb'), 'the start of what it wrote')
+  await expect(Shelf.open(path)).rejects.toMatchObject(CORRUPT)
 })
 
 test("a shelf still opens after a tool has compacted its database with LevelDB's defaults", async () => {
