@@ -2,6 +2,7 @@
 
 import { BINARY_KINDS } from './binary.js'
 import { ERROR_KINDS } from './error-kinds.js'
+import { readTime, writeTime } from './iso-time.js'
 import { intrinsic, type Kind } from './kind.js'
 import { expectThat, type Fields, isFields, readBigInt, readNumber, type Tag, writeNumber } from './tags.js'
 
@@ -71,18 +72,16 @@ const SET: Kind = {
   },
 }
 
-/** A time without a zone is left out, because it would depend on where it is read. */
-const ISO_DATE = /^(?:\d{4}|[+-]\d{6})-\d\d-\d\d(?:T\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))?$/
-const { getTime, toISOString } = Date.prototype
+const { getTime } = Date.prototype
 
 const DATE: Kind = {
   name: 'Date',
   prototype: Date.prototype,
   handling: 'Date',
   brand: (date) => getTime.call(date),
-  write: (date) => ({ $: 'Date', v: Number.isNaN(getTime.call(date)) ? null : toISOString.call(date) }),
+  write: (date) => ({ $: 'Date', v: Number.isNaN(getTime.call(date)) ? null : writeTime(getTime.call(date)) }),
   create(tag) {
-    const time = typeof tag.v === 'string' && ISO_DATE.test(tag.v) ? Date.parse(tag.v) : Number.NaN
+    const time = typeof tag.v === 'string' ? readTime(tag.v) : Number.NaN
     expectThat(tag.v === null || !Number.isNaN(time), tag, '"v" to be an ISO 8601 time with its zone, or null')
     return new Date(time)
   },

@@ -1,5 +1,5 @@
 import { isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
-import type { Payload } from '../store/record.js'
+import { NO_BLOBS, type Payload } from '../store/record.js'
 import { canonicalPayload } from './canonical.js'
 import { deepCopy } from './copy.js'
 import { Decoder, Unavailable } from './decoder.js'
@@ -12,6 +12,7 @@ import { payloadOf, samePayload } from './payload.js'
 import { failure, type Place } from './place.js'
 import { brokenCycle, objection } from './refusals.js'
 import { Registry } from './registry.js'
+import { shortText } from './short-text.js'
 import { mayHaveTags, type Tag } from './tags.js'
 
 /** Turns values into payloads and back, exactly, with one shelf's classes and names. */
@@ -33,6 +34,9 @@ export class Codec {
    * `SHELF_TOO_LARGE`.
    */
   encode(value: unknown, key: string): Payload {
+    const text = shortText(value, this.#registry, this.#unwrap)
+    if (text !== undefined) return { text, blobs: NO_BLOBS }
+
     const encoder = new Encoder(this.#registry, this.#unwrap, key)
     const root = encoder.run(value)
     const suspect = encodedInCycle(root, encoder)

@@ -130,6 +130,7 @@ export class Decoder {
     const prototype = type?.decode ? undefined : type?.prototype
     if (prototype && kind.name === 'Object') return Object.create(prototype)
     const bytes = kind.isBinary ? this.#takeBlob(tag) : NO_BYTES
+    expectThat(!kind.isIndexed || !tag.props || tag.class !== undefined, tag, 'a "class" to have "props"')
     if (kind.prototype === undefined) {
       if (this.#instances) throw new Unavailable(kind.name)
       return {}

@@ -16,6 +16,7 @@ import { type Fields, isFields, isObject, isTag, mapTag, type Tag, WRITE_DEPTH, 
 
 export type Unwrap = (object: object) => object
 
+const MAX_CHAIN = 100_000
 const { hasOwnProperty: isOwn } = Object.prototype
 
 /** One walk over one value. Its nodes are linked as the objects were, so they may be shared and form cycles. */
@@ -30,6 +31,8 @@ export class Encoder {
   deferred: { node: object; place: Place }[] | undefined
   /** A lower bound on the bytes of the record. */
   #size = 0
+  /** For an instance that is the state of another of its class, how many such came before it. */
+  #chainLengths: Map<object, number> | undefined
   readonly #seen = new SeenObjects()
   readonly #registry: Registry
   readonly #unwrap: Unwrap | undefined
@@ -163,7 +166,7 @@ export class Encoder {
   #openInstance(object: object, type: Registration, place: Place): Tag {
     let tag: Tag
     if (type.encode) {
-      tag = { $: 'encoded', v: stateOf(object, type) }
+      tag = { $: 'encoded', v: this.#stateOf(object, type) }
       this.encoded ??= new Map()
       this.encoded.set(tag, place)
     } else {
@@ -173,6 +176,17 @@ export class Encoder {
     tag.class = type.name
     if (type.version > 1) tag.version = type.version
     return tag
+  }
+
+  /** An `encode` that returns a new instance of its own class would otherwise run until memory is full. */
+  #stateOf(object: object, type: Registration): unknown {
+    const state: unknown = type.encode?.(object)
+    if (!isObject(state) || Object.getPrototypeOf(state) !== type.prototype) return state
+    this.#chainLengths ??= new Map()
+    const length = (this.#chainLengths.get(object) ?? 0) + 1
+    if (length > MAX_CHAIN) throw new TypeError('it keeps returning instances. Return the data that decode needs')
+    this.#chainLengths.set(state, length)
+    return state
   }
 
   #grow(bytes: number): void {
@@ -200,15 +214,6 @@ function openArray(array: unknown[]): object {
   const props = fieldsOf(array, ARRAY)
   if (props) tag.props = props
   return tag
-}
-
-function stateOf(object: object, type: Registration): unknown {
-  const state: unknown = type.encode?.(object)
-  // Each such state would be encoded in its turn, without end.
-  if (isObject(state) && Object.getPrototypeOf(state) === type.prototype) {
-    throw new TypeError(`it returned an instance of ${type.name}. Return the data that decode needs`)
-  }
-  return state
 }
 
 /** Which property made a copy of `object` fail, if any did. */

@@ -38,7 +38,7 @@ export function lineageOf(prototype: object | null): Lineage {
 function trace(prototype: object): Lineage {
   const descriptor = Object.getOwnPropertyDescriptor(prototype, 'constructor')
   const Class = descriptor?.value?.prototype === prototype ? descriptor?.value : undefined
-  const nativeName = /^function (\w*)\(\) \{\s*\[native code\]\s*\}$/.exec(sourceOf(Class))?.[1]
+  const nativeName = nativeNameOf(Class)
   const kind = nativeName === undefined ? undefined : KINDS.get(nativeName)
   if (kind && kind !== BUFFER && kind !== NULL_OBJECT) return { kind, isBuiltIn: true, name: kind.name }
 
@@ -54,8 +54,16 @@ function trace(prototype: object): Lineage {
   return { kind: parent.kind === NULL_OBJECT ? OBJECT : parent.kind, isBuiltIn: false, name, hidden }
 }
 
-/** Node writes web classes such as EventTarget and Headers in JavaScript, with their state under symbols. */
+function nativeNameOf(value: unknown): string | undefined {
+  return /^function (\w*)\(\) \{\s*\[native code\]\s*\}$/.exec(sourceOf(value))?.[1]
+}
+
+/**
+ * Those that have no native constructor to know them by: iterators, and web classes such as EventTarget, which Node
+ * writes in JavaScript with their state under symbols.
+ */
 function isPlatformClass(prototype: object, name: string): boolean {
   if (!Object.hasOwn(prototype, Symbol.toStringTag)) return false
+  if (nativeNameOf(Object.getOwnPropertyDescriptor(prototype, 'next')?.value) === 'next') return true
   return (globalThis as unknown as Record<string, { prototype?: unknown } | undefined>)[name]?.prototype === prototype
 }
