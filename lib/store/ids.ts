@@ -33,6 +33,8 @@ export const EVERYTHING: Bounds = { gte: ' ', lt: '\x7f' }
 const NEEDS_ESCAPE = /[\ud7ff-\udfff]/
 const TO_ESCAPE = /[\ud7ff-\udfff]/gu
 const ESCAPED = /\ud7ff(.)/gs
+// biome-ignore lint/suspicious/noControlCharactersInRegex: U+0001 is the escape character in names
+const ESCAPED_IN_NAME = /\x01./gs
 
 /**
  * Makes any string well-formed without changing its place in code point order. UTF-8 would turn every lone surrogate
@@ -72,8 +74,8 @@ export function addressOf(id: string): Address | undefined {
     const kind = KINDS.find((candidate) => KIND_LETTERS[candidate] === id[at])
     const end = id.indexOf('\0', at)
     if (kind === undefined || end < 0) return undefined
-    const parts = id.slice(at + 1, end).split('\x01\x02')
-    segments.push({ kind, name: unescapeKey(parts.map((part) => part.replaceAll('\x01\x01', '\0')).join('\x01')) })
+    const name = id.slice(at + 1, end).replace(ESCAPED_IN_NAME, (pair) => (pair[1] === '\x01' ? '\0' : '\x01'))
+    segments.push({ kind, name: unescapeKey(name) })
     at = end + 1
   }
   return { segments, key: unescapeKey(id.slice(at + 1)) }

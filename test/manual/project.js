@@ -1,0 +1,31 @@
+import { execFile } from 'node:child_process'
+import { mkdirSync, symlinkSync } from 'node:fs'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { promisify } from 'node:util'
+import { expect } from 'vitest'
+import { temporaryDirectory } from '../support/fixture.js'
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
+
+/** An empty directory in which a program can import this package, and those that the manual mentions. */
+export function project() {
+  const directory = temporaryDirectory()
+  const modules = join(directory, 'node_modules')
+  mkdirSync(modules)
+  symlinkSync(ROOT, join(modules, 'level-shelf'), 'junction')
+  for (const name of ['zod', 'memory-level', 'level']) {
+    symlinkSync(join(ROOT, 'node_modules', name), join(modules, name), 'junction')
+  }
+  return directory
+}
+
+/** Runs a program, which must end well and print no warning, and gives its output. */
+export async function runIn(cwd, file) {
+  const { stdout, stderr } = await promisify(execFile)(process.execPath, [file], {
+    cwd,
+    env: { ...process.env, FORCE_COLOR: undefined },
+  })
+  expect(stderr).toBe('')
+  return stdout
+}
