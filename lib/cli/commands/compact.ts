@@ -1,0 +1,19 @@
+import type { Command } from 'commander'
+import { compact } from '../../shelf/maintenance.js'
+import { changing } from '../opening.js'
+import { withProgress } from '../output/progress.js'
+import { directoryArgument, examples } from '../usage.js'
+
+export function addCompact(program: Command): void {
+  program
+    .command('compact')
+    .summary('give unused space back to the disk')
+    .description('Give the space of deleted and overwritten records back to the disk now.')
+    .addArgument(directoryArgument())
+    .addHelpText('after', examples('compact ./state'))
+    .action(run)
+}
+
+function run(directory: string): Promise<void> {
+  return changing(directory, {}, (space) => withProgress('Compacting', async () => compact(space)))
+}

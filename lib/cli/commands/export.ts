@@ -1,0 +1,73 @@
+import { type Command, Option } from 'commander'
+import { exportLines } from '../../shelf/exporting.js'
+import { parseHeader } from '../../shelf/lines.js'
+import type { Space } from '../../shelf/space.js'
+import { Failure } from '../failure.js'
+import { reading } from '../opening.js'
+import { harmless } from '../output/escape.js'
+import { writeLines } from '../output/file.js'
+import { asOneObject, lossesOf } from '../output/one-object.js'
+import { type Progress, withProgress } from '../output/progress.js'
+import { print, say } from '../output/streams.js'
+import { directoryArgument, examples, namespaceOption, pathArgument, type Scope } from '../usage.js'
+
+interface Options extends Scope {
+  readonly format: 'jsonl' | 'json'
+  readonly lossy?: boolean
+}
+
+export function addExport(program: Command): void {
+  const formats = 'jsonl keeps everything; json is one object, for plain data'
+  program
+    .command('export')
+    .summary('write everything as text')
+    .description('Write everything as text, which is not encrypted. FILE is replaced only by a whole export.')
+    .addArgument(directoryArgument())
+    .addArgument(pathArgument('[FILE]', 'where to write; without it, or with -, standard output'))
+    .addOption(new Option('--format <FORMAT>', formats).choices(['jsonl', 'json']).default('jsonl'))
+    .option('--lossy', 'with --format json, report what it cannot hold instead of refusing')
+    .addOption(namespaceOption())
+    .addHelpText(
+      'after',
+      examples(
+        'export ./state state.jsonl',
+        'export ./state --format json',
+        'export ./state -n users | gzip > users.jsonl.gz',
+      ),
+    )
+    .action(run)
+}
+
+async function run(directory: string, file: string | undefined, options: Options, command: Command): Promise<void> {
+  const { format, lossy } = options
+  if (lossy && format !== 'json') command.error('error: --lossy goes with --format json')
+  await reading(directory, options, async (space) => {
+    // A pass of its own, so that a refusal comes before any output.
+    if (format === 'json') report(await withProgress('Checking', (progress) => lossesOf(lines(space, progress))), lossy)
+    await withProgress('Exporting', (progress) => {
+      const text = format === 'json' ? asOneObject(lines(space, progress)) : lines(space, progress)
+      return file === undefined || file === '-' ? print(text) : writeLines(file, text)
+    })
+  })
+}
+
+async function* lines(space: Space, progress: Progress): AsyncGenerator<string> {
+  let total: number | undefined
+  let records = 0
+  for await (const line of exportLines(space)) {
+    total ??= parseHeader(line).records ?? 0
+    progress.share = total > 0 ? records / total : undefined
+    progress.records = records++
+    yield harmless(line)
+  }
+}
+
+function report(losses: string[], lossy: boolean | undefined): void {
+  if (losses.length === 0) return
+  const listed = losses.join('; ')
+  if (lossy) say(`importing this object will not restore: ${listed}`)
+  else
+    throw new Failure(
+      `one JSON object cannot hold: ${listed}. Use --format jsonl, which keeps everything, or add --lossy`,
+    )
+}

@@ -1,0 +1,41 @@
+import { type Command, InvalidArgumentError } from 'commander'
+import { list } from '../../shelf/listing.js'
+import { reading } from '../opening.js'
+import { showKey } from '../output/escape.js'
+import { print } from '../output/streams.js'
+import { directoryArgument, examples, namespaceOption, type Scope } from '../usage.js'
+
+interface Options extends Scope {
+  readonly prefix?: string
+  readonly limit?: number
+}
+
+export function addList(program: Command): void {
+  program
+    .command('list')
+    .summary('print the keys')
+    .description('Print the keys in order, one a line. A key that could be misread is printed as a JSON string.')
+    .addArgument(directoryArgument())
+    .option('--prefix <P>', 'only keys that start with P')
+    .option('--limit <N>', 'at most N keys', wholeNumber)
+    .addOption(namespaceOption())
+    .addHelpText(
+      'after',
+      examples('list ./state', 'list ./state --prefix user: --limit 20', 'list ./state -n sessions'),
+    )
+    .action(run)
+}
+
+function run(directory: string, options: Options): Promise<void> {
+  const { prefix, limit } = options
+  return reading(directory, options, (space) => print(shown(list(space, 'keys', { prefix, limit }))))
+}
+
+async function* shown(keys: AsyncIterable<unknown>): AsyncGenerator<string> {
+  for await (const key of keys) yield showKey(key as string)
+}
+
+function wholeNumber(text: string): number {
+  if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It must be a whole number, 0 or more.')
+  return Math.min(Number(text), Number.MAX_SAFE_INTEGER)
+}

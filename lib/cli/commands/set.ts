@@ -1,0 +1,56 @@
+import { Readable } from 'node:stream'
+import type { Command } from 'commander'
+import { fromPortable } from '../../codec/index.js'
+import { Encoded } from '../../shelf/change.js'
+import { set } from '../../shelf/writing.js'
+import { Source } from '../input/source.js'
+import { Tokens } from '../input/tokens.js'
+import { MAX_LENGTH, Values } from '../input/values.js'
+import { filling } from '../opening.js'
+import { say } from '../output/streams.js'
+import { directoryArgument, examples, keyFrom, namespaceOption, quotedOption, type Scope } from '../usage.js'
+
+export function addSet(program: Command): void {
+  program
+    .command('set')
+    .summary('store a value')
+    .description('Store a value, given as get prints it. Creates the shelf if there is none.')
+    .addArgument(directoryArgument())
+    .argument('<KEY>', 'the key; put -- before one that starts with -')
+    .argument('<JSON>', 'the value, or - to read it from standard input')
+    .addOption(namespaceOption())
+    .addOption(quotedOption())
+    .addHelpText(
+      'after',
+      examples(
+        `set ./state theme '"dark"'`,
+        'set ./state offset -5',
+        `set ./state seen '{"$":"Date","v":"2030-01-31T12:00:00.000Z"}'`,
+        'set ./state settings - < settings.json',
+      ),
+    )
+    .action(run)
+}
+
+async function run(directory: string, argument: string, text: string, scope: Scope, command: Command): Promise<void> {
+  const key = keyFrom(argument, command)
+  const source = text === '-' ? await Source.open(text) : new Source('the value', Readable.from([Buffer.from(text)]))
+  const tokens = new Tokens(source, MAX_LENGTH.tagged)
+  const values = new Values(tokens, 'tagged')
+  const json = await onlyValue(tokens, values).finally(() => source.close())
+  const value = new Encoded(fromPortable(JSON.parse(json), key))
+  await filling(directory, scope, async (space) => set(space, key, value, undefined))
+  if (values.warning) say(values.warning)
+}
+
+async function onlyValue(tokens: Tokens, values: Values): Promise<string> {
+  const { json } = await tokens.read(() => {
+    const first = tokens.next()
+    if (first === 'end' || (first === 'other' && !/^(NaN|Infinity|-)$/.test(tokens.text))) {
+      throw tokens.error(`this is not JSON. A string needs double quotes, inside those for the shell: '"dark"'`)
+    }
+    return values.read()
+  })
+  if ((await tokens.read(() => tokens.next())) !== 'end') throw tokens.unexpected('the end of the value')
+  return json
+}

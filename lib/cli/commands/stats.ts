@@ -1,0 +1,178 @@
+import { lstatSync, readdirSync } from 'node:fs'
+import { join } from 'node:path'
+import type { Command } from 'commander'
+import { ifPresent } from '../../platform/disk/files.js'
+import { isPresent } from '../../shelf/expiry.js'
+import { versionIn } from '../../shelf/migrations.js'
+import type { Space } from '../../shelf/space.js'
+import { type Address, addressOf, ROOT_SPACE, startingWith, VERSION_ID } from '../../store/ids.js'
+import { damaged, expiryOf } from '../../store/record.js'
+import { reading } from '../opening.js'
+import { counted, grouped, size } from '../output/amounts.js'
+import { showKey } from '../output/escape.js'
+import { render } from '../output/json.js'
+import { type Progress, withProgress } from '../output/progress.js'
+import { print } from '../output/streams.js'
+import { directoryArgument, examples, namespaceOption, type Scope } from '../usage.js'
+
+/** A space, in the terms of an export's lines. */
+interface Place {
+  namespace: string[]
+  memoize?: string
+  checkpoints?: string
+}
+
+interface Tally extends Place {
+  records: number
+  bytes: number
+}
+
+/** What `--json` prints. `bytes` are those of records before compression. */
+interface Stats {
+  records: number
+  /** The records that are in no namespace or recipe. */
+  keys: number
+  expiring: number
+  bytes: number
+  bytesOnDisk: number
+  version: number
+  encrypted: boolean
+  namespaces: Tally[]
+  recipes: Tally[]
+  largest: (Place & { key: string; bytes: number })[]
+}
+
+const LARGEST = 10
+/** There may be a namespace for each user of a program. */
+const MAX_ROWS = 20
+
+export function addStats(program: Command): void {
+  program
+    .command('stats')
+    .summary('show records, namespaces, size and the largest keys')
+    .description('Show the number of records, the namespaces, the size on disk and the keys with the largest values.')
+    .addArgument(directoryArgument())
+    .option('--json', 'print one JSON object')
+    .addOption(namespaceOption())
+    .addHelpText('after', examples('stats ./state', 'stats ./state --json'))
+    .action(run)
+}
+
+async function run(directory: string, options: Scope & { json?: boolean }): Promise<void> {
+  const stats = await reading(directory, options, (space) =>
+    withProgress('Counting', (progress) => gather(space, directory, progress)),
+  )
+  await print(options.json ? [render(stats, '')] : describe(stats))
+}
+
+async function gather({ core, path }: Space, directory: string, progress: Progress): Promise<Stats> {
+  const stats: Stats = {
+    records: 0,
+    keys: 0,
+    expiring: 0,
+    bytes: 0,
+    bytesOnDisk: bytesIn(directory, new Set()),
+    version: versionIn(await core.store.read(VERSION_ID)),
+    encrypted: core.cipher !== undefined,
+    namespaces: [],
+    recipes: [],
+    largest: [],
+  }
+  const tallies = new Map<string, Tally>()
+  const now = Date.now()
+  const view = core.store.view()
+  try {
+    for await (const chunk of view.chunks(startingWith(path))) {
+      for (const [id, record] of chunk) {
+        if (!isPresent(id, record, now)) continue
+        const address = addressOf(ROOT_SPACE + id.slice(path.length))
+        if (!address) throw damaged(id, 'its key is malformed')
+        if (expiryOf(id, record)) stats.expiring++
+        add(stats, tallies, address, record.length)
+      }
+      progress.records = stats.records
+    }
+  } finally {
+    await view.close()
+  }
+  for (const tally of tallies.values()) {
+    stats[(tally.memoize ?? tally.checkpoints) === undefined ? 'namespaces' : 'recipes'].push(tally)
+  }
+  return stats
+}
+
+function add(stats: Stats, tallies: Map<string, Tally>, address: Address, bytes: number): void {
+  stats.records++
+  stats.bytes += bytes
+  if (address.segments.length === 0) stats.keys++
+  else {
+    const name = JSON.stringify(address.segments)
+    const tally = tallies.get(name) ?? { ...placeOf(address), records: 0, bytes: 0 }
+    tally.records++
+    tally.bytes += bytes
+    tallies.set(name, tally)
+  }
+  const { largest } = stats
+  if (largest.length === LARGEST && bytes <= largest[LARGEST - 1].bytes) return
+  largest.push({ ...placeOf(address), key: address.key, bytes })
+  largest.sort((a, b) => b.bytes - a.bytes).splice(LARGEST)
+}
+
+function placeOf({ segments }: Address): Place {
+  const place: Place = { namespace: [] }
+  for (const { kind, name } of segments) {
+    if (kind === 'namespace') place.namespace.push(name)
+    else place[kind] = name
+  }
+  return place
+}
+
+/** A writer may be deleting files meanwhile, and gives some of them a second name. */
+function bytesIn(directory: string, seen: Set<bigint>): number {
+  let total = 0
+  for (const name of ifPresent(() => readdirSync(directory)) ?? []) {
+    const file = lstatSync(join(directory, name), { bigint: true, throwIfNoEntry: false })
+    if (!file || (file.nlink > 1n && seen.has(file.ino))) continue
+    seen.add(file.ino)
+    if (!file.isDirectory()) total += Number(file.size)
+    else if (name !== 'lost+found') total += bytesIn(join(directory, name), seen)
+  }
+  return total
+}
+
+function* describe(stats: Stats): Generator<string> {
+  yield `Records       ${grouped(stats.records)}`
+  if (stats.keys < stats.records) yield `Own keys      ${grouped(stats.keys)}`
+  if (stats.expiring > 0) yield `Expiring      ${grouped(stats.expiring)}`
+  yield `Namespaces    ${grouped(stats.namespaces.length)}`
+  yield `Size of data  ${size(stats.bytes)}`
+  yield `Size on disk  ${size(stats.bytesOnDisk)}`
+  if (stats.version > 0) yield `Migrations    ${stats.version}`
+  if (stats.encrypted) yield 'Encrypted     yes'
+  const ofSpace = (tally: Tally): string => `${showPlace(tally)}  (${counted(tally.records, 'record')})`
+  yield* table('Namespaces', stats.namespaces, ofSpace)
+  yield* table('Memoized results and checkpoints', stats.recipes, ofSpace)
+  yield* table('Largest keys', stats.largest, (entry) => {
+    const place = showPlace(entry)
+    return showKey(entry.key) + (place && `  (in ${place})`)
+  })
+}
+
+function* table<Row extends { bytes: number }>(
+  title: string,
+  rows: Row[],
+  label: (row: Row) => string,
+): Generator<string> {
+  if (rows.length > 0) yield `\n${title}`
+  for (const row of rows.toSorted((a, b) => b.bytes - a.bytes).slice(0, MAX_ROWS)) {
+    yield `${size(row.bytes).padStart(12)}  ${label(row)}`
+  }
+  if (rows.length > MAX_ROWS) yield `  and ${grouped(rows.length - MAX_ROWS)} more, which --json lists`
+}
+
+function showPlace({ namespace, memoize, checkpoints }: Place): string {
+  const steps = namespace.map(showKey)
+  if (memoize !== undefined) steps.push(`memoize ${showKey(memoize)}`)
+  if (checkpoints !== undefined) steps.push(`checkpoints ${showKey(checkpoints)}`)
+  return steps.join(' > ')
+}

@@ -1,0 +1,31 @@
+import type { Command } from 'commander'
+import { isShelfError, reasonOf } from '../../errors.js'
+import { verify } from '../../shelf/maintenance.js'
+import { reading } from '../opening.js'
+import { counted } from '../output/amounts.js'
+import { withProgress } from '../output/progress.js'
+import { printReport } from '../output/report.js'
+import { directoryArgument, examples } from '../usage.js'
+
+export function addVerify(program: Command): void {
+  program
+    .command('verify')
+    .summary('check for damage')
+    .description('Check every record and file, and print each problem. Exits with 1 if there is any.')
+    .addArgument(directoryArgument())
+    .addHelpText('after', examples('verify ./state'))
+    .action(run)
+}
+
+async function run(directory: string): Promise<void> {
+  try {
+    const report = await reading(directory, {}, (space) => withProgress('Verifying', async () => verify(space)))
+    const { ok, records, problems } = report
+    const found = ok ? 'no problems' : counted(problems.length, 'problem')
+    await printReport(report, `${counted(records, 'sound record')}, ${found}`)
+  } catch (error) {
+    if (!isShelfError(error, 'SHELF_CORRUPT')) throw error
+    const problems = [{ message: reasonOf(error) }]
+    await printReport({ ok: false, problems }, 'the shelf cannot be opened, so its records were not checked')
+  }
+}

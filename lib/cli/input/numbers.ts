@@ -1,0 +1,54 @@
+// Finds the value that a JSON number names, where JSON.parse would settle for the nearest one.
+
+/** The longest integer that is read. Without a limit, `1e999999999` would ask for a gigabyte. */
+export const MAX_DIGITS = 5000
+
+/**
+ * - `exact`: a `number` holds it, to the last digit given.
+ * - `rounded`: it is a fraction with more digits than a `number` has, and nothing else holds fractions.
+ * - `too large`: nothing holds it.
+ * - a `bigint`: the integer that it is.
+ */
+export type Reading = 'exact' | 'rounded' | 'too large' | bigint
+
+/** The size of a number as `digits` × 10 ** `power`, with no zero at either end of `digits`. */
+interface Decimal {
+  readonly digits: string
+  readonly power: number
+}
+
+/** The most digits that `toExponential` gives. */
+const MAX_PRECISION = 101
+
+/** `byJavaScript` says that a large `number` may have been written in digits alone, as it is in an export. */
+export function readNumeral(text: string, byJavaScript: boolean): Reading {
+  if (text.length < 16 && !/e/i.test(text)) return 'exact'
+  const nearest = Number(text)
+  const isShortest = String(nearest) === text
+  const isBareInteger = /^-?\d+$/.test(text)
+  if (isBareInteger ? Number.isSafeInteger(nearest) || (byJavaScript && isShortest) : isShortest) return 'exact'
+
+  const decimal = decimalOf(text)
+  const { digits, power } = decimal
+  if (digits === '' || (!isBareInteger && names(decimal, nearest))) return 'exact'
+  if (power < 0) return Number.isFinite(nearest) ? 'rounded' : 'too large'
+  if (digits.length + power > MAX_DIGITS) return 'too large'
+  return BigInt((nearest < 0 ? '-' : '') + digits + '0'.repeat(power))
+}
+
+/** Whether `number` is printed as these digits: at its shortest, or as C prints 0.1 as 0.10000000000000001. */
+function names({ digits, power }: Decimal, number: number): boolean {
+  if (!Number.isFinite(number) || digits.length > MAX_PRECISION) return false
+  return [number.toExponential(), number.toExponential(digits.length - 1)]
+    .map(decimalOf)
+    .some((printed) => printed.digits === digits && printed.power === power)
+}
+
+function decimalOf(text: string): Decimal {
+  const [mantissa, exponent = '0'] = text.split(/e/i)
+  const [whole, fraction = ''] = mantissa.split('.')
+  const all = (whole + fraction).replace(/^-?0*/, '')
+  let end = all.length
+  while (all[end - 1] === '0') end--
+  return { digits: all.slice(0, end), power: Number(exponent) - fraction.length + all.length - end }
+}
