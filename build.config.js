@@ -1,10 +1,9 @@
 // Builds dist/. Each entry is one bundle, because loading one file starts a short script sooner than loading fifty.
 
-import { execFileSync } from 'node:child_process'
-import { chmodSync, cpSync, existsSync, writeFileSync } from 'node:fs'
-import { createRequire } from 'node:module'
-import { dirname, join } from 'node:path'
+import { chmodSync, existsSync, readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { build } from 'esbuild'
+import { publicDeclarations } from './build.declarations.js'
 
 const common = { absWorkingDir: import.meta.dirname, bundle: true, packages: 'external', logLevel: 'warning' }
 const node = { ...common, entryPoints: ['lib/index.ts'], platform: 'node', target: 'node20.19', format: 'esm' }
@@ -17,6 +16,7 @@ const browserTwin = {
   },
 }
 
+// Loading `level` through createRequire would start Node 20 a little sooner, but would hide it from bundlers.
 await build({ ...node, outfile: 'dist/index.js' })
 // For loaders such as Jest's, which cannot require an ES module. That goes for js-tokens too, so it is bundled in.
 await build({
@@ -24,6 +24,7 @@ await build({
   format: 'cjs',
   packages: 'bundle',
   external: ['level', 'abstract-level'],
+  footer: { js: `/*! Includes js-tokens.\n\n${readFileSync(inRoot('node_modules/js-tokens/LICENSE'))}*/` },
   outfile: 'dist/cjs/index.js',
 })
 await build({ ...node, platform: 'browser', target: 'es2022', plugins: [browserTwin], outfile: 'dist/browser.js' })
@@ -33,9 +34,7 @@ if (existsSync(inRoot('lib/cli/main.ts'))) {
 }
 
 if (!process.argv.includes('--no-types')) {
-  const typescript = dirname(createRequire(import.meta.url).resolve('typescript/package.json'))
-  const options = ['--project', inRoot('tsconfig.json'), '--emitDeclarationOnly', '--outDir', inRoot('dist/types')]
-  execFileSync(process.execPath, [join(typescript, 'bin/tsc'), ...options], { stdio: 'inherit' })
-  cpSync(inRoot('dist/types'), inRoot('dist/cjs/types'), { recursive: true })
+  const declarations = publicDeclarations()
+  for (const file of ['dist/index.d.ts', 'dist/cjs/index.d.ts']) writeFileSync(inRoot(file), declarations)
 }
 writeFileSync(inRoot('dist/cjs/package.json'), '{ "type": "commonjs" }\n')

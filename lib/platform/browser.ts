@@ -1,10 +1,10 @@
 // The twin of index.ts for browsers, where a shelf lives in IndexedDB. It imports nothing from Node.
 
-import { Level } from 'level'
 import { ShelfError } from '../errors.js'
 import { toUtf8 } from './bytes.js'
 import { CRC_32, createCrc } from './crc.js'
 import type * as Node from './index.js'
+import { IndexedDbLevel } from './indexed-db.js'
 
 export { now, poll, startTimer } from './clock.js'
 export type * from './contracts.js'
@@ -35,7 +35,8 @@ export const sha256: typeof Node.sha256 = async (parts) => {
 
 export const databaseAt: typeof Node.databaseAt = (location) => {
   if (typeof location !== 'string') unsupported('a shelf is opened by a name, not by a URL,')()
-  return new Level(String(location), { valueEncoding: 'view' })
+  if (!globalThis.indexedDB) unsupported('there is no IndexedDB here, which is what a name stands for')()
+  return new IndexedDbLevel(String(location), { valueEncoding: 'view' })
 }
 
 export const tryLockDatabase: typeof Node.tryLockDatabase = async (root, prefix) => {
