@@ -18,3 +18,6 @@ export type NamedKey<T> = keyof {
   [K in keyof T as Record<never, never> extends Record<K, unknown> ? never : K]: unknown
 } &
   keyof T
+
+/** `V` with room in its empty arrays, which are inferred as `never[]`. */
+export type Fillable<V> = V extends never[] ? unknown[] : V extends AnyShape ? { [K in keyof V]: Fillable<V[K]> } : V

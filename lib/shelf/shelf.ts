@@ -18,7 +18,7 @@ import type { ShelfLocation, ShelfOptions } from './options.js'
 import { boundsOf, type Range } from './range.js'
 import { get, getMany, getSync, has } from './reading.js'
 import { sync } from './saving.js'
-import type { AnyShape, Found, Key, NamedKey, Pair, Value } from './shape.js'
+import type { AnyShape, Fillable, Found, Key, NamedKey, Pair, Value } from './shape.js'
 import { Space } from './space.js'
 import { type Transaction, transact } from './transaction.js'
 import { update } from './update.js'
@@ -278,4 +278,4 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
 }
 
 /** The type of a key's values, or of the one given for it if the shelf has no shape. */
-type Inserted<Declared, Given> = unknown extends Declared ? Given : Declared
+type Inserted<Declared, Given> = unknown extends Declared ? Fillable<Given> : Declared
