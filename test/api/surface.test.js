@@ -1,0 +1,54 @@
+// Pins the public API, so that a change to it is deliberate.
+
+import { beforeAll, expect, test } from 'vitest'
+import { publicDeclarations } from '../../build.declarations.js'
+import * as library from '../../lib/index.js'
+
+const words = (text) => text.trim().split(/\s+/).sort()
+let declarations
+
+beforeAll(() => {
+  declarations = publicDeclarations()
+})
+
+test('the package exports three values', () => {
+  expect(Object.keys(library).sort()).toEqual(['Shelf', 'ShelfError', 'snapshot'])
+})
+
+test('Shelf has these members and no others', () => {
+  expect(Object.getOwnPropertyNames(library.Shelf).sort()).toEqual(words('open repair length name prototype'))
+  expect(Object.getOwnPropertySymbols(library.Shelf.prototype)).toEqual([Symbol.asyncIterator, Symbol.asyncDispose])
+  expect(Object.getOwnPropertyNames(library.Shelf.prototype).sort()).toEqual(
+    words(`
+      constructor get getSync getMany has count set setMany delete deleteMany clear getOrInsert getOrInsertComputed
+      keys values entries forEach update transaction namespace watch memoize checkpoints
+      sync release close export import backup verify compact`),
+  )
+})
+
+test('there are these error codes and no others', () => {
+  const [union] = declarations.match(/type ShelfErrorCode = .*/)
+  expect(union.match(/SHELF_\w+/g).sort()).toEqual(
+    words(`
+      SHELF_NOT_FOUND SHELF_NOT_A_SHELF SHELF_LOCKED SHELF_READ_ONLY SHELF_CLOSED SHELF_UNSUPPORTED_VALUE
+      SHELF_TOO_LARGE SHELF_INVALID SHELF_UNKNOWN_TYPE SHELF_TOO_NEW SHELF_CORRUPT SHELF_IO SHELF_BAD_SECRET
+      SHELF_UNSUPPORTED`),
+  )
+})
+
+test('the declarations are those in public-api.txt', async () => {
+  await expect(declarations.replace(/^ *\/\*\*[\s\S]*?\*\/\n/gm, '')).toMatchFileSnapshot('public-api.txt')
+})
+
+test('every export and every public member has a doc comment', () => {
+  const exported = declarations.match(/^(.*\n)export (?!\{).*(\n[ }].*)*/gm)
+  const undocumented = exported.flatMap((statement) =>
+    statement
+      .split('\n')
+      .filter(
+        (line, at, lines) => at > 0 && /^(export | {4}(?!private )[\w[])/.test(line) && !lines[at - 1].endsWith('*/'),
+      ),
+  )
+  expect(exported.length).toBeGreaterThan(Object.keys(library).length)
+  expect(undocumented).toEqual([])
+})
