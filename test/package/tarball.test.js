@@ -1,0 +1,35 @@
+import { beforeAll, expect, test } from 'vitest'
+import { CHECKOUT, execute, pack, useWorkspace } from './project.js'
+
+const workspace = useWorkspace()
+let tarball
+
+beforeAll(() => {
+  tarball = pack(workspace)
+})
+
+test('the tarball holds the builds, their declarations and the manual, and nothing else', () => {
+  const files = execute(workspace, 'tar', '-tf', tarball).replaceAll('package/', '').split('\n')
+  expect(files).toContain('docs/install.md')
+  expect(files.filter((file) => !/^(docs\/|(README|CHANGELOG)\.md$)/.test(file)).sort()).toEqual([
+    'LICENSE',
+    'dist/browser.js',
+    'dist/cjs/index.d.ts',
+    'dist/cjs/index.js',
+    'dist/cjs/package.json',
+    'dist/cli.js',
+    'dist/index.d.ts',
+    'dist/index.js',
+    'package.json',
+  ])
+})
+
+test('publint finds no error and no warning', () => {
+  expect(execute(CHECKOUT, 'npx', '--no', 'publint', 'run', tarball, '--strict', '--level', 'warning')).toContain(
+    'All good',
+  )
+})
+
+test('are-the-types-wrong finds no problem', () => {
+  expect(execute(CHECKOUT, 'npx', '--no', 'attw', tarball, '--no-definitely-typed')).toContain('No problems found')
+})
