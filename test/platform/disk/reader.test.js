@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process'
-import { chmodSync, existsSync, mkdirSync, readdirSync } from 'node:fs'
-import { dirname } from 'node:path'
-import { expect, onTestFinished, test } from 'vitest'
+import fs, { chmodSync, cpSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
 import { contentsOf, fingerprint, freshPath, run, shelfWith, start } from '../../store/level/rig.js'
 
@@ -86,4 +86,23 @@ test('a reader beside a busy writer sees one moment, no older than its open', as
     await reader.close()
   }
   expect((await writer.kill()).signal).toBe('SIGKILL')
+})
+
+test('a reader tries again if the writer retires a log between its look at the manifest and at the logs', async () => {
+  const path = await shelfWith({ a: 1 })
+  const later = freshPath()
+  cpSync(path, later, { recursive: true })
+  await shelfWith({ a: 2 }, later)
+  let moved = false
+  const original = fs.readdirSync
+  const spy = vi.spyOn(fs, 'readdirSync').mockImplementation((directory, ...rest) => {
+    if (!moved && directory === join(path, 'db-1')) {
+      moved = true
+      rmSync(directory, { recursive: true })
+      renameSync(join(later, 'db-1'), directory)
+    }
+    return original(directory, ...rest)
+  })
+  onTestFinished(() => spy.mockRestore())
+  expect(await contentsOf(path, { flag: 'r' })).toEqual({ a: 2 })
 })
