@@ -75,7 +75,6 @@ export const nextTurn: typeof Node.nextTurn = (callback) => {
 
 export const assertRoomToOpen: typeof Node.assertRoomToOpen = async () => {}
 export const warn: typeof Node.warn = (error) => console.warn(error)
-export const isProxy: typeof Node.isProxy = () => false
 export const createScope: typeof Node.createScope = () => undefined
 
 /**

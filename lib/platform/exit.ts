@@ -1,13 +1,15 @@
 import type { ExitHooks } from './contracts.js'
 
 const emitter: NodeJS.EventEmitter = process
-const registered = new Set<ExitHooks>()
+/** With how many more times each may be idle. A save that keeps failing would otherwise revive the process for ever. */
+const registered = new Map<ExitHooks, number>()
+const MAX_IDLE_CALLS = 3
 let restoreEmit: (() => void) | undefined
 
 /** Calls `hooks` as the process or worker ends, after the program's own exit listeners. Returns what removes them. */
 export function onExit(hooks: ExitHooks): () => void {
   if (registered.size === 0) emitter.on('beforeExit', runIdle).on('exit', runExit).on('newListener', noticeListener)
-  registered.add(hooks)
+  registered.set(hooks, MAX_IDLE_CALLS)
   return () => {
     if (!registered.delete(hooks) || registered.size > 0) return
     emitter.off('beforeExit', runIdle).off('exit', runExit).off('newListener', noticeListener)
@@ -16,11 +18,15 @@ export function onExit(hooks: ExitHooks): () => void {
 }
 
 function runIdle(): void {
-  for (const hooks of [...registered]) hooks.idle()
+  for (const [hooks, calls] of [...registered]) {
+    if (calls === 0) continue
+    registered.set(hooks, calls - 1)
+    hooks.idle()
+  }
 }
 
 function runExit(): void {
-  for (const hooks of [...registered]) {
+  for (const hooks of [...registered.keys()]) {
     try {
       hooks.exit()
     } catch (error) {

@@ -12,7 +12,7 @@ export { openRemains } from './disk/remains.js'
 export { assertRoomToOpen } from './disk/room.js'
 export { onExit } from './exit.js'
 export * from './failures.js'
-export { createScope, isProxy, nextTurn, warn } from './process.js'
+export { createScope, nextTurn, warn } from './process.js'
 
 /** The database that a location stands for where there are no directories. */
 export function databaseAt(_location: string | URL): Database | undefined {

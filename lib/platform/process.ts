@@ -2,7 +2,6 @@ import type { Scope } from './contracts.js'
 
 // Captured at load, so that a program's fake timers cannot stop a shelf from saving.
 const { setImmediate } = globalThis
-const { types } = process.getBuiltinModule('node:util')
 
 /** Calls back once the event loop has had a turn. */
 export function nextTurn(callback: () => void): void {
@@ -11,10 +10,6 @@ export function nextTurn(callback: () => void): void {
 
 export function warn(error: unknown): void {
   process.emitWarning(error instanceof Error ? error : String(error))
-}
-
-export function isProxy(value: object): boolean {
-  return types.isProxy(value)
 }
 
 export function createScope(): Scope | undefined {

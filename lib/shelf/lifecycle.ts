@@ -13,9 +13,6 @@ import { Schema } from './schema.js'
 import { Space } from './space.js'
 import { resumeImport } from './staging.js'
 
-/** A save that keeps failing would otherwise bring the process back from its end for ever. */
-const MAX_IDLE_SAVES = 3
-
 const closers = new WeakMap<Core, () => Promise<void>>()
 
 /** Opens a shelf and gives its root. If that fails, nothing is left open or locked. */
@@ -61,10 +58,8 @@ function rulesOf(options: unknown): Rules {
 /** Returns the function that calls it off. */
 function saveAtExit(core: Core): () => void {
   const inMemory = (): LiveRecord[] => core.tracking?.cache.all() ?? []
-  let idleSaves = 0
   return onExit({
     idle(): void {
-      if (idleSaves++ >= MAX_IDLE_SAVES) return
       saveInBackground(core, inMemory)
       core.store.flush()?.catch(() => {})
     },

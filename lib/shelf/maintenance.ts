@@ -8,11 +8,18 @@ import { andThen, type Later } from './later.js'
 import { save } from './saving.js'
 import type { Space } from './space.js'
 
+const UNREAD = { message: 'the records were not read, as files are damaged. Shelf.repair() saves the sound ones' }
+
 export function verify(space: Space): Later<Report> {
   const { core } = space
   return core.jobs.run(async () => {
-    const { records, problems } = await space.call(() => withView(core, (view) => checkRecords(core, view)))
-    problems.push(...(await core.store.backend.inspect()))
+    const { records, problems } = await space.call(() =>
+      withView(core, async (view) => {
+        const damage = await core.store.backend.inspect()
+        // LevelDB can abort the process while it scans a damaged file.
+        return damage.length > 0 ? { records: 0, problems: [...damage, { ...UNREAD }] } : checkRecords(core, view)
+      }),
+    )
     return { ok: problems.length === 0, records, problems }
   })
 }
