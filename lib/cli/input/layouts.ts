@@ -24,32 +24,29 @@ const ASK_FOR_KEY = 'Say which field of each record is its key, with --key FIELD
 
 /** Looks at the start of a file, and leaves `tokens` before its first record. */
 export async function layoutOf(tokens: Tokens, keyField: string | undefined): Promise<Layout> {
-  if (await tokens.read(() => startsAnExport(tokens), { peek: true })) {
-    if (keyField !== undefined) throw tokens.error('this is an export, which has its keys. Leave out --key')
-    const values = new Values(tokens, 'export')
-    return { values, next: (isFirst) => nextInSequence(tokens, values, isFirst) }
-  }
+  const isArray = (await tokens.read(() => opening(tokens), { peek: true })) === '['
+  if (isArray) await tokens.read(() => tokens.next())
+  const isExport = await tokens.read(() => startsAnExport(tokens), { peek: true })
+  const values = new Values(tokens, isExport ? 'export' : 'plain')
+  const nextRecord = (isFirst: boolean): Value | undefined =>
+    (isArray ? hasItem(tokens, ']', isFirst) : hasLine(tokens, isFirst)) ? values.read() : undefined
 
-  const values = new Values(tokens, 'plain')
+  if (isExport) {
+    if (keyField !== undefined) throw tokens.error('this is an export, which has its keys. Leave out --key')
+    return { values, next: nextRecord }
+  }
   const header = formatHeader({})
-  const first = await tokens.read(() => opening(tokens), { peek: true })
-  if (first === '{' && keyField !== undefined) {
-    return { header, values, next: (isFirst) => keyed(tokens, nextInSequence(tokens, values, isFirst), keyField) }
-  }
+  if (keyField !== undefined) return { header, values, next: (isFirst) => keyed(tokens, nextRecord(isFirst), keyField) }
+  if (isArray) throw tokens.error(`this is an array. ${ASK_FOR_KEY}`)
   await tokens.read(() => tokens.next())
-  if (first === '{') return { header, values, next: (isFirst) => nextProperty(tokens, values, isFirst) }
-  if (keyField === undefined) throw tokens.error(`this is an array. ${ASK_FOR_KEY}`)
-  return {
-    header,
-    values,
-    next: (isFirst) => (hasItem(tokens, ']', isFirst) ? keyed(tokens, values.read(), keyField) : undefined),
-  }
+  return { header, values, next: (isFirst) => nextProperty(tokens, values, isFirst) }
 }
 
 function opening(tokens: Tokens): '{' | '[' {
   const first = tokens.next()
   if (first === '{' || first === '[') return first
   if (first === 'end') throw tokens.error('there is nothing to import: the text is empty', 1)
+  if (tokens.text.startsWith('```')) throw tokens.error('this is a Markdown code block. Remove the lines with ```')
   throw tokens.unexpected('a JSON object, a JSON array or JSON Lines')
 }
 
@@ -65,15 +62,16 @@ function startsAnExport(tokens: Tokens): boolean {
     fields[name] = kind === 'number' ? Number(tokens.text) : tokens.text
     if (tokens.next() !== ',') break
   }
-  if (tokens.kind !== '}' || !isHeader(fields)) return false
+  // Whether its numbers are right is for the library to say.
+  if (tokens.kind !== '}' || !('format' in fields) || !isHeader({ ...fields, format: 0 })) return false
   // A lone object with other properties too is somebody's data.
   return Object.keys(fields).every((name) => HEADER_FIELDS.includes(name)) || tokens.next() !== 'end'
 }
 
-/** JSON Lines, and also records that are spread over lines, as jq prints them, or have commas between them. */
-function nextInSequence(tokens: Tokens, values: Values, isFirst: boolean): Value | undefined {
+/** Moves to the next record of JSON Lines. It may be spread over lines, as jq prints it, and may follow a comma. */
+function hasLine(tokens: Tokens, isFirst: boolean): boolean {
   if (tokens.next() === ',' && !isFirst) tokens.next()
-  return tokens.kind === 'end' ? undefined : values.read()
+  return tokens.kind !== 'end'
 }
 
 function nextProperty(tokens: Tokens, values: Values, isFirst: boolean): Item | undefined {

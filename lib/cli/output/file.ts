@@ -46,6 +46,7 @@ async function replace(path: string, lines: Lines): Promise<void> {
   if (old) accessSync(path, constants.W_OK)
   const draft = join(dirname(path), `.shelf-export-${process.pid}-${Date.now().toString(36)}.tmp`)
   const descriptor = openSync(draft, 'wx', PRIVATE_FILE)
+  // A failure ends the process too.
   const keep = undoAtExit(() => rmSync(draft, { force: true }))
   try {
     for await (const block of inBlocks(lines)) writeFileSync(descriptor, block)

@@ -1,0 +1,75 @@
+import { chmodSync, lstatSync, readFileSync, statSync, symlinkSync } from 'node:fs'
+import { expect, test } from 'vitest'
+import { close, open } from '../../lib/shelf/lifecycle.js'
+import { entriesOf, shell } from './shell.js'
+
+const exportOf = (shelf) => shelf.export().all()
+
+async function fill(shelf) {
+  await shelf.set('plain', { list: [1, 'two'] })
+  await shelf.set('numbers', [1e20, 2 ** 53 + 2, 10n ** 20n, 0.1 + 0.2])
+  await shelf.set('when', new Date(5), { ttl: 1e9 })
+  await shelf.namespace('a').namespace('b').set('\0\ud83d\u009b', Buffer.from('hi'))
+  await shelf.memoize('double', (x) => x * 2)(4)
+  await shelf.checkpoints('run').save({ step: 1 })
+}
+
+test('an export through a pipe restores everything', async () => {
+  const { script, using } = shell()
+  await using('s', fill, { migrations: [() => {}] })
+  expect(await script('shelf export s | shelf import copy -')).toMatchObject({ code: 0, stdout: '' })
+  expect(await using('copy', exportOf)).toEqual(await using('s', exportOf))
+})
+
+test('an export that fails leaves the old file, and no other', async () => {
+  const { refused, write, files, path } = shell()
+  const space = await open(path('s'), {})
+  const sound = Array.from({ length: 100 }, (_, at) => space.draft(`a${at}`, 'x'.repeat(2000), 0))
+  await space.core.commit([...sound, { id: space.idOf('z'), record: sound[0].record }], 'blind')
+  await close(space.core)
+  write('out.jsonl', 'old')
+  expect(await refused(['export', 's', 'out.jsonl'])).toMatch(/"z" is damaged.*"shelf repair DIR TO"/)
+  expect(await refused(['export', 's', 'absent/out.jsonl'])).toContain('cannot write absent/out.jsonl: no such file')
+  expect(files()).toEqual(['out.jsonl', 's'])
+  expect(readFileSync(path('out.jsonl'), 'utf8')).toBe('old')
+})
+
+test('an export keeps the link and the mode of the file that it replaces, and a new file is private', async () => {
+  const { ok, using, write, path } = shell()
+  await using('s', (shelf) => shelf.set('k', 1))
+  write('real', 'old')
+  chmodSync(path('real'), 0o640)
+  symlinkSync('real', path('link'))
+  await Promise.all([ok(['export', 's', 'link']), ok(['export', 's', 'new'])])
+  expect(lstatSync(path('link')).isSymbolicLink()).toBe(true)
+  expect(readFileSync(path('real'), 'utf8')).toBe(`${(await using('s', exportOf)).join('\n')}\n`)
+  expect(['real', 'new'].map((name) => statSync(path(name)).mode & 0o777)).toEqual([0o640, 0o600])
+})
+
+test('--format json is one indented object, which imports as the same values', async () => {
+  const { ok, using } = shell()
+  const entries = [
+    ['__proto__', JSON.parse('{"__proto__":1}')],
+    ['numbers', [-0, 1e20, 10n ** 20n]],
+    ['tag', { $: 'Date', v: { $: 1 } }],
+  ]
+  await using('s', (shelf) => shelf.setMany(entries))
+  const text = await ok(['export', 's', '--format', 'json'])
+  expect(text).toContain('\n  "numbers": [\n    -0,\n    1e+20,\n    100000000000000000000\n  ],\n')
+  expect(JSON.parse(text).tag).toEqual(entries[2][1])
+  await ok(['import', 'copy', '-'], { input: text })
+  expect(await using('copy', entriesOf)).toEqual(entries)
+  expect(await ok(['export', 's', '--format', 'json', '-n', 'empty'])).toBe('{}\n')
+})
+
+test('--format json refuses what one object cannot hold, and --lossy reports it', async () => {
+  const { run, refused, using } = shell()
+  await using('s', fill, { migrations: [() => {}] })
+  const refusal = await refused(['export', 's', '--format', 'json'])
+  const { code, stdout, stderr } = await run(['export', 's', '--format', 'json', '--lossy'])
+  const losses = ['in namespaces', 'memoized', 'checkpoints', 'expiry, such as "when"', 'plain data', 'migration']
+  for (const loss of losses) for (const message of [refusal, stderr]) expect(message).toContain(loss)
+  expect(code).toBe(0)
+  expect(Object.keys(JSON.parse(stdout))).toEqual(['numbers', 'plain', 'when'])
+  expect(JSON.parse(stdout).when.$).toBe('Date')
+})

@@ -1,0 +1,63 @@
+import { mkdirSync, readFileSync } from 'node:fs'
+import { expect, test } from 'vitest'
+import { entriesOf, jsonLines, shell } from './shell.js'
+
+test('each property of an object becomes a key, over those that exist, whatever the file is called', async () => {
+  const { run, using, write } = shell()
+  await using('s', (shelf) => shelf.setMany(Object.entries({ kept: 1, theme: 'light' })))
+  write('conf.jsonl', Buffer.from('\ufeff// mine\r\n{"theme": "dark", "id": 12345678901234567890,}\r\n', 'utf16le'))
+  expect(await run(['import', 's', 'conf.jsonl'])).toEqual({
+    code: 0,
+    stdout: '',
+    stderr: 'shelf: imported 2 records into s\n',
+  })
+  expect(Object.fromEntries(await using('s', entriesOf))).toEqual({ id: 12345678901234567890n, kept: 1, theme: 'dark' })
+})
+
+test('what looks like a tag, and __proto__, are plain data in a foreign file', async () => {
+  const { ok, using } = shell()
+  const text = '{"id":"__proto__","$":"Date","v":{"\\u0024":"bigint","v":"1","__proto__":{"$":1}}}'
+  await ok(['import', 's', '-', '--key', 'id', '-n', 'inner'], { input: `[${text}]` })
+  const value = await using('s', (shelf) => shelf.namespace('inner').get('__proto__'))
+  expect(JSON.stringify(value)).toBe(JSON.stringify(JSON.parse(text)))
+})
+
+test('a fault late in a long file is refused with the line of that file, and the shelf is as it was', async () => {
+  const { refused, using, write } = shell()
+  await using('s', (shelf) => shelf.set('0', 'old'))
+  const spaced = (count) => jsonLines(count).replaceAll('\n', '\n\n')
+  write('twice', `${spaced(6000)}{"id":3}\n${jsonLines(12_000).slice(jsonLines(6000).length)}`)
+  write('cut', spaced(6000).slice(0, -5))
+  expect(await refused(['import', 's', 'twice', '--key', 'id'])).toContain(
+    'twice, line 12001: the key "3" is there twice',
+  )
+  expect(await refused(['import', 's', 'cut', '--key', 'id'])).toMatch(/cut, line 11999: .*cut off/)
+  expect(await using('s', entriesOf)).toEqual([['0', 'old']])
+})
+
+test('an export that is cut between two lines is refused', async () => {
+  const { refused } = shell()
+  const input = '// note\n{"export":"level-shelf","format":1,"records":2}\n\n{"key":"a","value":1}\n'
+  expect(await refused(['import', 's', '-'], { input })).toContain('line 4: the export is cut off after 1 of its 2')
+})
+
+test('a failed import leaves no new shelf and no new directory', async () => {
+  const { refused, files, path } = shell()
+  mkdirSync(path('empty'))
+  await refused(['import', 'new/deep/s', '-'], { input: '{"a":1,"a":2}' })
+  await refused(['import', 'empty', '-'], { input: '{"a":1,', env: { SHELF_SECRET: 'x' } })
+  expect(await refused(['import', 's', 'absent.json'])).toContain('cannot read absent.json: no such file')
+  expect(await refused(['import', 's', 'empty'])).toContain('cannot read empty')
+  expect([files(), files('empty')]).toEqual([['empty'], []])
+})
+
+test('a file larger than the heap goes in, out and in again', async () => {
+  const { ok, write, path } = shell()
+  const env = { NODE_OPTIONS: '--max-old-space-size=32' }
+  write('big', jsonLines(40_000, '.'.repeat(1000)))
+  await ok(['import', 's', 'big', '--key', 'id'], { env })
+  await ok(['export', 's', 'out'], { env })
+  await ok(['import', 'copy', 'out'], { env })
+  expect(readFileSync(path('out')).length).toBeGreaterThan(40e6)
+  expect(JSON.parse(await ok(['stats', 'copy', '--json'], { env })).records).toBe(40_000)
+})
