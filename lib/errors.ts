@@ -17,6 +17,7 @@ export type ShelfErrorCode =
 
 /** Every failure but a caller's mistake, which is a `TypeError`. Test `code`; the message is for people. */
 export class ShelfError extends Error {
+  /** The same in every copy of this library, where `instanceof` is not. */
   override readonly name = 'ShelfError'
   /** The kind of failure. */
   readonly code: ShelfErrorCode
@@ -25,6 +26,7 @@ export class ShelfError extends Error {
   /** The part of the value concerned, such as `.jobs[3].socket`, or `''` for the value itself. */
   declare readonly path?: string
 
+  /** The code is put before the message. A program needs this only to imitate a failure in its tests. */
   constructor(code: ShelfErrorCode, message: string, details: { key?: string; path?: string; cause?: unknown } = {}) {
     super(`${code}: ${message}`, details.cause === undefined ? undefined : { cause: details.cause })
     this.code = code

@@ -1,6 +1,7 @@
 // A proxy of a Map, Set or Date fails every check of its kind, in structuredClone and in deep equality alike.
 // So these stay real objects, and get hidden methods of their own that report edits and give out live children.
 
+import { describe } from '../errors.js'
 import { type Part, partOf } from './part.js'
 
 type AnyMap = Map<unknown, unknown>
@@ -46,6 +47,7 @@ const MAP_METHODS = {
     return (this.has(key) ? this : this.set(key, value)).get(key)
   },
   getOrInsertComputed(this: AnyMap, key: unknown, compute: (key: unknown) => unknown): unknown {
+    if (typeof compute !== 'function') throw new TypeError(`${describe(compute)} is not a function`)
     return (this.has(key) ? this : this.set(key, compute(key))).get(key)
   },
   delete(this: AnyMap, key: unknown): boolean {

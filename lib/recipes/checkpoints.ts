@@ -6,9 +6,11 @@ import type { Host } from './host.js'
 export interface Checkpoint<State = unknown, Meta = unknown> {
   /** From 1, and higher with each save. */
   id: number
+  /** When `save` was called. */
   savedAt: Date
   /** What was given to `save` beside the state. */
   meta: Meta | undefined
+  /** A copy of the state, which is the caller's to change. */
   state: State
 }
 

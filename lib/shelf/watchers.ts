@@ -8,6 +8,7 @@ import { overlap } from './history.js'
 export interface WatchEvent<K extends string = string> {
   /** `'set'` for any write of a value, `'delete'` when a key that existed is deleted, cleared or removed as expired. */
   type: 'set' | 'delete'
+  /** The key, within the namespace that is being watched. */
   key: K
 }
 

@@ -25,8 +25,9 @@ export interface Problem {
 export interface Report {
   /** Whether there are no problems. */
   ok: boolean
-  /** How many records are sound, in all namespaces. */
+  /** How many records were found to be sound, in all namespaces. */
   records: number
+  /** All that is wrong. */
   problems: Problem[]
 }
 
