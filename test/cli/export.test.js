@@ -17,7 +17,7 @@ async function fill(shelf) {
 test('an export through a pipe restores everything', async () => {
   const { script, using } = shell()
   await using('s', fill, { migrations: [() => {}] })
-  expect(await script('shelf export s | shelf import copy -')).toMatchObject({ code: 0, stdout: '' })
+  expect((await script('shelf export s | shelf import copy -')).stderr).toBe('shelf: imported 7 records into copy\n')
   expect(await using('copy', exportOf)).toEqual(await using('s', exportOf))
 })
 

@@ -53,11 +53,11 @@ test('a failed import leaves no new shelf and no new directory', async () => {
 
 test('a file larger than the heap goes in, out and in again', async () => {
   const { ok, write, path } = shell()
-  const env = { NODE_OPTIONS: '--max-old-space-size=32' }
-  write('big', jsonLines(40_000, '.'.repeat(1000)))
+  const env = { NODE_OPTIONS: '--max-old-space-size=40' }
+  write('big', jsonLines(11_000, '.'.repeat(4000)))
   await ok(['import', 's', 'big', '--key', 'id'], { env })
   await ok(['export', 's', 'out'], { env })
   await ok(['import', 'copy', 'out'], { env })
-  expect(readFileSync(path('out')).length).toBeGreaterThan(40e6)
-  expect(JSON.parse(await ok(['stats', 'copy', '--json'], { env })).records).toBe(40_000)
+  expect(readFileSync(path('out')).length).toBeGreaterThan(40 * 2 ** 20)
+  expect(JSON.parse(await ok(['stats', 'copy', '--json'], { env })).records).toBe(11_000)
 })

@@ -130,6 +130,14 @@ test('a record past the limit of length is refused without reading on', async ()
   await expect(tokens.read(() => tokens.next() && values.read())).rejects.toThrow('line 2: a record is longer than')
 })
 
+test('a huge string and a huge run of spaces are read as short ones are, and lines are still counted', async () => {
+  const huge = '"\\\n'.repeat(400_000)
+  const start = `{"a":${' '.repeat(2e7)}[\n${JSON.stringify(huge)},\n${JSON.stringify(`${huge}\\`)}],`
+  expect((await imported(`${start}"b":1}`)).data).toEqual({ a: [huge, `${huge}\\`], b: 1 })
+  await expect(imported(`${start}\n"a":1}`)).rejects.toThrow('line 4: the key "a" is there twice')
+  await expect(imported(start.slice(0, -9))).rejects.toThrow('line 3: a long string is cut off')
+})
+
 test('an object that only resembles a header is data', async () => {
   const data = { export: 'level-shelf', format: 1, theme: 'dark' }
   expect(await imported(JSON.stringify(data))).toEqual({ data })

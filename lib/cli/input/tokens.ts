@@ -32,6 +32,9 @@ const MARKS = /^[\ufeff\x1a]+/
 const OUT_OF_TEXT = Symbol('out of text')
 /** Growing by a factor keeps the time that goes into trying again linear. */
 const GROWTH = 4
+/** From this length on, a string does not go through the scanner. */
+const LONG = 2 ** 20
+const SPACES = /[ \t]+/y
 
 export class Tokens {
   /** The most characters that one step may take. */
@@ -47,6 +50,7 @@ export class Tokens {
   #firstLine = 1
   #isWhole = false
   #lastTokenLine = 1
+  #longString: { start: number; text: string } | undefined
 
   constructor(source: Source, limit: number) {
     this.#name = source.name
@@ -74,7 +78,8 @@ export class Tokens {
   next(): Token {
     const scanner = this.#scanner
     for (;;) {
-      let kind = KINDS[scanner.scan()]
+      this.#longString = undefined
+      let kind = this.#window.length > LONG && this.#leap() ? 'string' : KINDS[scanner.scan()]
       if (!this.#isWhole && this.end >= this.#window.length) throw OUT_OF_TEXT
       if (scanner.getTokenError()) throw this.error(FAULTS[scanner.getTokenError()])
       const marks = kind === 'other' && MARKS.exec(this.slice(this.start, this.end))
@@ -95,12 +100,13 @@ export class Tokens {
 
   /** The content of a string, or any other token as it is written. */
   get text(): string {
-    return this.kind === 'string' ? this.#scanner.getTokenValue() : this.slice(this.start, this.end)
+    if (this.kind !== 'string') return this.slice(this.start, this.end)
+    return this.#longString?.text ?? this.#scanner.getTokenValue()
   }
 
   /** Where the token starts. Offsets hold within one step. */
   get start(): number {
-    return this.#scanner.getTokenOffset()
+    return this.#longString?.start ?? this.#scanner.getTokenOffset()
   }
 
   get end(): number {
@@ -134,10 +140,41 @@ export class Tokens {
     return this.error(`expected ${expected} but found ${found}${within}${advice}`, line)
   }
 
+  /**
+   * The scanner builds a token by appending, at 32 bytes of heap for each space or escape, so a huge one would use up
+   * the heap before it reached the limit. This skips a run of spaces, and says whether it then read a long string.
+   */
+  #leap(): boolean {
+    const window = this.#window
+    const scanner = this.#scanner
+    SPACES.lastIndex = this.end
+    if (window[this.end] <= ' ' && SPACES.test(window)) scanner.setPosition(SPACES.lastIndex)
+    const start = this.end
+    if (window[start] !== '"') return false
+    const end = endOfString(window, start)
+    if (end - start < LONG) return false
+    if (end === window.length && !this.#isWhole) throw OUT_OF_TEXT
+
+    // Only a scan brings the scanner's line up to date, and at the end there is nothing to scan.
+    scanner.setPosition(window.length)
+    scanner.scan()
+    scanner.setPosition(end)
+    try {
+      this.#longString = { start, text: JSON.parse(window.slice(start, end)) }
+    } catch {
+      throw this.error('a long string is cut off, or has a raw control character or an escape that JSON lacks')
+    }
+    return true
+  }
+
   async #widen(rest: string, line: number): Promise<void> {
     if (rest.length > this.limit) {
       const reason = `a record is longer than the limit of ${this.limit / 2 ** 20} MiB. Split it over several keys`
-      throw this.error(reason, line + lineBreaksIn(/^[\s,]*/.exec(rest)?.[0] ?? ''), 'SHELF_TOO_LARGE')
+      throw this.error(
+        reason,
+        line + lineBreaksIn(rest.slice(0, Math.max(rest.search(/[^\s,]/), 0))),
+        'SHELF_TOO_LARGE',
+      )
     }
     const pieces = [rest]
     const wanted = Math.min(rest.length * GROWTH, this.limit)
@@ -158,9 +195,20 @@ export class Tokens {
 
   #moveWindow(text: string, firstLine: number): void {
     this.#window = text
+    this.#longString = undefined
     this.#scanner = createScanner(text)
     this.#firstLine = firstLine
   }
+}
+
+/** The offset after the closing quote of the string that opens at `start`, or else the length of `text`. */
+function endOfString(text: string, start: number): number {
+  for (let at = text.indexOf('"', start + 1); at >= 0; at = text.indexOf('"', at + 1)) {
+    let backslashes = 0
+    while (text[at - backslashes - 1] === '\\') backslashes++
+    if (backslashes % 2 === 0) return at + 1
+  }
+  return text.length
 }
 
 function lineBreaksIn(text: string): number {

@@ -32,20 +32,24 @@ type Patch = readonly [start: number, end: number, text: string]
 
 /** The most characters in the text of one value. An export is held only to what fits in a string. */
 export const MAX_LENGTH: Record<Dialect, number> = {
-  plain: 256 * 2 ** 20,
+  plain: 128 * 2 ** 20,
   tagged: 510 * 2 ** 20,
   export: 510 * 2 ** 20,
 }
 /** Empty arrays take twenty times the room in memory that they take as text, so length alone is no bound on that. */
-const MAX_PLAIN_CONTAINERS = 5_000_000
+const MAX_PLAIN_VALUES = 10_000_000
+/** What a patch counts for in a value's length beside its text, for the same reason. */
+const PATCH_LENGTH = 32
 
 /** Reads values within the steps of `tokens`, one after another. */
 export class Values {
   readonly #tokens: Tokens
   readonly #dialect: Dialect
   #patches: Patch[] = []
+  #start = 0
+  #added = 0
   #line = 0
-  #containers = 0
+  #count = 0
   #rounded = 0
   #firstRounded: string | undefined
 
@@ -68,9 +72,11 @@ export class Values {
     const roundedBefore = this.#rounded
     const fields = tokens.kind === '{' ? new Map<string, Field>() : undefined
     this.#patches = []
+    this.#start = start
+    this.#added = 0
     this.#line = line
-    this.#containers = 0
-    tokens.onSkip = (from, to) => this.#patches.push([from, to, ''])
+    this.#count = 0
+    tokens.onSkip = (from, to) => this.#patch(from, to, '')
     try {
       if (fields) this.#object(1, fields)
       else this.#value(1)
@@ -86,6 +92,9 @@ export class Values {
 
   #value(depth: number): void {
     const { kind } = this.#tokens
+    if (++this.#count > MAX_PLAIN_VALUES && this.#dialect === 'plain') {
+      throw this.#pastLimit(`has more than the limit of ${counted(MAX_PLAIN_VALUES, 'value')}`)
+    }
     if (kind === '{') this.#object(depth)
     else if (kind === '[') this.#array(depth)
     else if (kind === 'number') this.#number()
@@ -107,7 +116,8 @@ export class Values {
       this.#value(depth + 1)
     }
     if (this.#dialect === 'plain' && names.has('$')) {
-      this.#patches.push([start, start + 1, '{"$":"Object","props":{'], [tokens.start, tokens.end, '}}'])
+      this.#patch(start, start + 1, '{"$":"Object","props":{')
+      this.#patch(tokens.start, tokens.end, '}}')
     }
   }
 
@@ -118,9 +128,6 @@ export class Values {
   /** Moves past an opening bracket, and says whether there is anything inside. */
   #enter(depth: number, close: Token): boolean {
     if (depth > READ_DEPTH) throw this.#pastLimit(`is nested deeper than the limit of ${counted(READ_DEPTH, 'level')}`)
-    if (++this.#containers > MAX_PLAIN_CONTAINERS && this.#dialect === 'plain') {
-      throw this.#pastLimit(`has more than the limit of ${grouped(MAX_PLAIN_CONTAINERS)} objects and arrays`)
-    }
     return this.#tokens.next() !== close
   }
 
@@ -131,7 +138,7 @@ export class Values {
     if (tokens.kind !== ',') throw tokens.unexpected(`"," or "${close}"`, this.#line)
     const comma = tokens.start
     if (tokens.next() !== close) return true
-    this.#patches.push([comma, comma + 1, ''])
+    this.#patch(comma, comma + 1, '')
     return false
   }
 
@@ -145,7 +152,7 @@ export class Values {
       const reason = `${shown} is too large for a number, and a BigInt must be whole and within ${grouped(MAX_DIGITS)} digits`
       throw tokens.error(`${reason}. Put it in quotes`, tokens.line, 'SHELF_TOO_LARGE')
     }
-    if (reading !== 'rounded') this.#patches.push([tokens.start, tokens.end, `{"$":"bigint","v":"${reading}"}`])
+    if (reading !== 'rounded') this.#patch(tokens.start, tokens.end, `{"$":"bigint","v":"${reading}"}`)
     else if (this.#rounded++ === 0) {
       this.#firstRounded = `${tokens.place(tokens.line)}: ${shown} was rounded to ${Number(text)}`
     }
@@ -158,11 +165,19 @@ export class Values {
     if (tokens.text === '-') tokens.next()
     const word = tokens.slice(start, tokens.end)
     if (!/^(NaN|-?Infinity)$/.test(word)) throw tokens.unexpected('a value', this.#line)
-    this.#patches.push([start, tokens.end, `{"$":"number","v":"${word}"}`])
+    this.#patch(start, tokens.end, `{"$":"number","v":"${word}"}`)
   }
 
   #pastLimit(fault: string): Error {
     return this.#tokens.error(`a record ${fault}. Split it over several keys`, this.#line, 'SHELF_TOO_LARGE')
+  }
+
+  #patch(start: number, end: number, text: string): void {
+    const { limit } = this.#tokens
+    this.#patches.push([start, end, text])
+    this.#added += text.length + PATCH_LENGTH
+    if (end - this.#start + this.#added <= limit) return
+    throw this.#pastLimit(`is longer than the limit of ${limit / 2 ** 20} MiB once its tags are written out`)
   }
 
   #patched(start: number, end: number): string {
@@ -171,7 +186,6 @@ export class Values {
     for (const [from, to, text] of this.#patches.sort((a, b) => a[0] - b[0])) {
       json += this.#tokens.slice(at, from) + text
       at = to
-      if (json.length > this.#tokens.limit) throw this.#pastLimit('is too long once its numbers are written out')
     }
     return json + this.#tokens.slice(at, end)
   }
