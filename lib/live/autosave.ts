@@ -1,4 +1,5 @@
-import type { Codec } from '../codec/index.js'
+import { type Codec, samePayload } from '../codec/index.js'
+import { reasonOf } from '../errors.js'
 import { startTimer } from '../platform/index.js'
 import { instrument } from './built-ins.js'
 import { Cache } from './cache.js'
@@ -9,18 +10,26 @@ import type { LiveRecord, Tracker } from './record.js'
 
 /** Long enough to gather a burst of edits into one batch, and short enough to store it within 50 ms. */
 const SAVE_DELAY_MS = 10
+/** How much of the recently aliased records is kept in memory, by the size of their text and a flat charge for each. */
+const ALIASED_BUDGET = 8 * 2 ** 20
+const ALIASED_CHARGE = 1024
 
 /** A cache that holds clean records weakly, and asks for a save soon after an edit. */
 export class AutosaveCache extends Cache implements Tracker {
   protected override readonly tracker: Tracker = this
   readonly #family: Family
   readonly #save: (records: () => LiveRecord[]) => void
-  readonly #records = new Map<string, WeakRef<LiveRecord>>()
-  readonly #collected = new FinalizationRegistry<string>((id) => this.find(id) ?? this.#forget(id))
+  readonly #collected = new FinalizationRegistry<string>((id) => this.records.get(id)?.deref() ?? this.#forget(id))
   /** Records with edits that are not stored, and whether each is due in the next save. */
   readonly #unsaved = new Map<LiveRecord, boolean>()
   /** Records with a part that can change unseen. They cannot be let go, as the last change might be missed. */
   readonly #pinned = new Set<LiveRecord>()
+  /**
+   * The records that were last given an object of the program's own, oldest first, each with its charge. That object
+   * may yet be edited and dropped between two comparisons. To keep them all would make `a.at = new Date()` a leak.
+   */
+  readonly #aliased = new Map<LiveRecord, number>()
+  #aliasedSize = 0
   // These take at most a twentieth and a hundredth of the time.
   readonly #pinnedPoller = new Poller((id) => this.#compare(id), 20)
   readonly #aliasPoller = new Poller((id) => this.#compare(id), 100)
@@ -37,17 +46,23 @@ export class AutosaveCache extends Cache implements Tracker {
     return Part.rootOf(record, this.#family)
   }
 
-  edited(record: LiveRecord): void {
-    this.markUnsaved(record)
-  }
-
   exposed(record: LiveRecord): void {
     this.#pinned.add(record)
     this.#pinnedPoller.add(record.id)
   }
 
   aliased(record: LiveRecord): void {
+    if (this.#aliased.has(record)) return
     this.#aliasPoller.add(record.id)
+    const charge = ALIASED_CHARGE + (record.baseline?.text.length ?? 0)
+    if (this.#aliasedSize + charge > ALIASED_BUDGET) this.#letGoOfAliased(ALIASED_BUDGET * 0.75 - charge)
+    this.#aliased.set(record, charge)
+    this.#aliasedSize += charge
+  }
+
+  override synced(): void {
+    this.#aliased.clear()
+    this.#aliasedSize = 0
   }
 
   override markUnsaved(record: LiveRecord, delay = SAVE_DELAY_MS): void {
@@ -65,7 +80,7 @@ export class AutosaveCache extends Cache implements Tracker {
   override attach(record: LiveRecord): void {
     const returning = !record.attached
     record.attached = true
-    this.#records.set(record.id, new WeakRef(record))
+    this.records.set(record.id, record.reference)
     // A record that comes back has missed what happened to it meanwhile.
     if (returning) this.exposed(record)
     else this.#collected.register(record, record.id)
@@ -75,19 +90,13 @@ export class AutosaveCache extends Cache implements Tracker {
     record.attached = false
     this.#unsaved.delete(record)
     this.#pinned.delete(record)
+    this.#aliasedSize -= this.#aliased.get(record) ?? 0
+    this.#aliased.delete(record)
     this.#forget(record.id)
   }
 
-  protected override find(id: string): LiveRecord | undefined {
-    return this.#records.get(id)?.deref()
-  }
-
-  protected override ids(): Iterable<string> {
-    return this.#records.keys()
-  }
-
   #forget(id: string): void {
-    this.#records.delete(id)
+    this.records.delete(id)
     this.#pinnedPoller.delete(id)
     this.#aliasPoller.delete(id)
   }
@@ -102,10 +111,20 @@ export class AutosaveCache extends Cache implements Tracker {
     const record = this.get(id)
     if (!record || this.#unsaved.get(record)) return
     try {
-      if (this.changes(record)) this.markUnsaved(record)
-    } catch {
+      const changes = this.changes(record)
+      if (changes && !(record.offered && samePayload(changes, record.offered))) this.markUnsaved(record)
+    } catch (error) {
       // The save meets the same fault, and reports it.
-      this.markUnsaved(record)
+      if (record.failure !== reasonOf(error)) this.markUnsaved(record)
+    }
+  }
+
+  #letGoOfAliased(downTo: number): void {
+    for (const [record, charge] of this.#aliased) {
+      if (this.#aliasedSize <= downTo) return
+      this.#aliased.delete(record)
+      this.#aliasedSize -= charge
+      this.#compare(record.id)
     }
   }
 }

@@ -10,7 +10,7 @@ import { LiveRecord, type Tracker } from './record.js'
 export class Cache {
   protected readonly codec: Codec
   protected readonly tracker: Tracker | undefined
-  readonly #records = new Map<string, LiveRecord>()
+  protected readonly records = new Map<string, { deref(): LiveRecord | undefined }>()
 
   constructor(codec: Codec) {
     this.codec = codec
@@ -18,7 +18,7 @@ export class Cache {
 
   /** The record of a key, unless it has expired. */
   get(id: string): LiveRecord | undefined {
-    const record = this.find(id)
+    const record = this.records.get(id)?.deref()
     if (!record?.expiry || record.expiry > Date.now()) return record
     this.detach(record)
     return undefined
@@ -26,7 +26,7 @@ export class Cache {
 
   /** The records in memory, or those of them within `bounds`. */
   all(bounds?: Bounds): LiveRecord[] {
-    const ids = bounds ? [...this.ids()].filter((id) => within(bounds, id)) : [...this.ids()]
+    const ids = [...this.records.keys()].filter((id) => !bounds || within(bounds, id))
     return ids.map((id) => this.get(id)).filter((record) => record !== undefined)
   }
 
@@ -58,22 +58,17 @@ export class Cache {
   /** Says that a record's content has been looked at, and needs nothing more until it changes. */
   markSaved(_record: LiveRecord): void {}
 
+  /** Says that every record in memory has just been compared, at the program's request. */
+  synced(): void {}
+
   attach(record: LiveRecord): void {
     record.attached = true
-    this.#records.set(record.id, record)
+    this.records.set(record.id, { deref: () => record })
   }
 
   detach(record: LiveRecord): void {
     record.attached = false
-    this.#records.delete(record.id)
-  }
-
-  protected find(id: string): LiveRecord | undefined {
-    return this.#records.get(id)
-  }
-
-  protected ids(): Iterable<string> {
-    return this.#records.keys()
+    this.records.delete(record.id)
   }
 
   /** An alias or a migration makes a value differ from what is stored, and reading alone must rewrite nothing. */

@@ -1,4 +1,5 @@
 import type { Codec, Handling } from '../codec/index.js'
+import { Owners } from './owners.js'
 import type { LiveRecord } from './record.js'
 
 /** By raw object and by proxy. An entry is what lets any one part keep its whole record in memory. */
@@ -23,7 +24,7 @@ export class Part {
   /** What the program was given for `raw`. */
   face: object | undefined
   #owner: LiveRecord
-  #otherOwners: Set<LiveRecord> | undefined
+  #otherOwners: Owners | undefined
 
   constructor(raw: object, handling: Handling, family: Family, owner: LiveRecord) {
     this.raw = raw
@@ -36,7 +37,10 @@ export class Part {
 
   /** The live form of the value of a record. */
   static rootOf(record: LiveRecord, family: Family): object {
-    return (parts.get(record.root) ?? Part.#create(record.root, family, record))?.show() ?? record.root
+    const part = parts.get(record.root) ?? Part.#create(record.root, family, record)
+    // A class's `decode` may give one object for several records.
+    if (part && !part.#isIn(record)) part.#share(record.root, [record])
+    return part?.show() ?? record.root
   }
 
   static #create(raw: object, family: Family, owner: LiveRecord): Part | undefined {
@@ -47,22 +51,27 @@ export class Part {
   /** The live form of a value that was read from this part. */
   child(value: unknown): unknown {
     if (typeof value !== 'object' || value === null) return value
-    const part = parts.get(value) ?? Part.#create(value, this.family, this.#owner)
+    const known = parts.get(value)
+    const part = known ?? Part.#create(value, this.family, this.#owner)
     if (!part) return value
-    if (part.#owner !== this.#owner || this.#otherOwners) this.#share(value)
+    // What is inside the program's own object can be frozen behind our back too.
+    if (!known) part.rigid ||= this.rigid
+    if (!part.#isIn(this.#owner) || (this.#otherOwners && !part.#isIn(this.#otherOwners.newest))) {
+      this.#share(value, this.#owners())
+    }
     return part.show()
   }
 
   /** Takes in a value that is being put into this part, and gives the form to keep. */
   adopt<T>(value: T): T {
     if (typeof value !== 'object' || value === null) return value
-    this.#share(value)
+    this.#share(value, this.#owners())
     return unwrap(value) as T
   }
 
   edited(): void {
-    if (this.#otherOwners) for (const owner of this.#owners()) owner.tracker?.edited(owner)
-    else if (this.#owner.attached) this.#owner.tracker?.edited(this.#owner)
+    if (this.#otherOwners) for (const owner of this.#owners()) owner.tracker?.markUnsaved(owner)
+    else if (this.#owner.attached) this.#owner.tracker?.markUnsaved(this.#owner)
   }
 
   /** Says that the program can now change something in here unseen. */
@@ -80,13 +89,17 @@ export class Part {
   }
 
   #owners(): LiveRecord[] {
-    for (const owner of this.#otherOwners ?? []) if (!owner.attached) this.#otherOwners?.delete(owner)
-    return [this.#owner, ...(this.#otherOwners ?? [])].filter((owner) => owner.attached)
+    const others = this.#otherOwners?.attached() ?? []
+    return this.#owner.attached ? [this.#owner, ...others] : others
   }
 
-  /** Makes everything in `value` report to this part's records, at once: the program may hold any piece of it. */
-  #share(value: object): void {
-    for (const owner of this.#owners()) {
+  #isIn(record: LiveRecord): boolean {
+    return record === this.#owner || (this.#otherOwners?.has(record) ?? false)
+  }
+
+  /** Makes everything in `value` report to `owners`, at once: the program may hold any piece of it. */
+  #share(value: object, owners: readonly LiveRecord[]): void {
+    for (const owner of owners) {
       const stack = [value]
       for (let next = stack.pop(); next; next = stack.pop()) {
         const known = parts.get(next)
@@ -103,9 +116,9 @@ export class Part {
 
   /** Says whether `owner` is a new one. */
   #join(owner: LiveRecord): boolean {
-    if (owner === this.#owner || this.#otherOwners?.has(owner)) return false
-    this.#otherOwners ??= new Set()
-    this.#otherOwners.add(owner)
+    if (this.#isIn(owner)) return false
+    if (this.#otherOwners) this.#otherOwners.add(owner)
+    else this.#otherOwners = new Owners(owner)
     return true
   }
 

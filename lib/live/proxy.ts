@@ -1,17 +1,5 @@
-import { type Part, partOf } from './part.js'
-
-type Search = (this: unknown, ...args: unknown[]) => unknown
-
-/** A live array gives its elements in their live form, so one that is looked for must be in that form too. */
-const SEARCHES = new Map<unknown, Search>(
-  ([Array.prototype.includes, Array.prototype.indexOf, Array.prototype.lastIndexOf] as Search[]).map((search) => [
-    search,
-    function (this: unknown, element: unknown, ...rest: unknown[]): unknown {
-      const found = search.call(this, partOf(element)?.show() ?? element, ...rest)
-      return found === false || found === -1 ? search.call(this, element, ...rest) : found
-    },
-  ]),
-)
+import { ARRAY_METHODS } from './array-methods.js'
+import type { Part } from './part.js'
 
 /** Makes the proxy for a plain object, an array or an instance of a simple class. */
 export function proxyFor(part: Part): object {
@@ -34,7 +22,7 @@ class Traps implements ProxyHandler<object> {
       this.#plain && !this.#part.rigid
         ? (raw as Record<string, unknown>)[name as string]
         : Reflect.get(raw, name, receiver)
-    if (typeof value === 'function') return Object.hasOwn(raw, name) ? value : (SEARCHES.get(value) ?? value)
+    if (typeof value === 'function') return Object.hasOwn(raw, name) ? value : (ARRAY_METHODS.get(value) ?? value)
     if (typeof value !== 'object' || value === null || !Object.hasOwn(raw, name)) return value
     return this.#show(raw, name, value)
   }

@@ -3,7 +3,7 @@ import type { Payload } from '../store/record.js'
 /** Hears from the objects of a record that autosave has handed out. */
 export interface Tracker {
   /** Something in the record was assigned to. */
-  edited(record: LiveRecord): void
+  markUnsaved(record: LiveRecord): void
   /** The program was given a part of the record that can change without a word, such as a typed array. */
   exposed(record: LiveRecord): void
   /** The program put an object of its own into the record, and may go on editing it directly. */
@@ -17,8 +17,11 @@ export class LiveRecord {
   /** The value itself, never a proxy. */
   readonly root: object
   readonly tracker: Tracker | undefined
+  #reference: WeakRef<LiveRecord> | undefined
   /** The content that needs no saving, or `undefined` if any content does. */
   baseline: Payload | undefined
+  /** Content that was offered for saving, and is being validated or was refused. A timer need not offer it again. */
+  offered: Payload | undefined
   /** When the key expires, or 0 for never. */
   expiry: number
   /** Whether this is still the key's value. Edits to a record that is not are the program's own business. */
@@ -33,5 +36,10 @@ export class LiveRecord {
     this.baseline = baseline
     this.expiry = expiry
     this.tracker = tracker
+  }
+
+  get reference(): WeakRef<LiveRecord> {
+    this.#reference ??= new WeakRef(this)
+    return this.#reference
   }
 }

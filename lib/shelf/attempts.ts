@@ -1,8 +1,9 @@
-// Callbacks of `update` and `transaction` run without a lock, and run again if what they read has changed meanwhile.
+// A callback of `update` or `transaction` keeps its place among the calls for as long as it waits for nothing but the
+// shelf. After that, others go ahead, and it runs again if they have changed what it read.
 
 import type { Core } from './core.js'
 import type { Job } from './jobs.js'
-import { andThen, type Later } from './later.js'
+import type { Later } from './later.js'
 
 /** How a callback ended. */
 export type Ending = { readonly value: unknown } | { readonly error: unknown }
@@ -24,6 +25,7 @@ export function runCallback<T>(
   attempt: number,
   callback: () => unknown,
   next: (ending: Ending) => Later<T>,
+  isBusy: () => boolean = () => false,
 ): Later<T> {
   const run = (): Later<Ending> => {
     try {
@@ -37,9 +39,8 @@ export function runCallback<T>(
       return { error }
     }
   }
-  if (isFavoured(attempt)) return core.gate.waitFor(job, FIRST_PATIENCE_MS * 2 ** (attempt - OPEN_ATTEMPTS), run, next)
-  const ending = run()
-  return ending instanceof Promise ? andThen(ending, (ended) => core.gate.run(() => next(ended))) : next(ending)
+  const patience = isFavoured(attempt) ? FIRST_PATIENCE_MS * 2 ** (attempt - OPEN_ATTEMPTS) : isBusy
+  return core.gate.waitFor(job, patience, run, next)
 }
 
 /** With other calls held back, only the callback itself, or an edit to a live value, can still cause a conflict. */

@@ -16,6 +16,8 @@ export interface KeyChange extends Write, Undoable {
   readonly value?: object
   /** The live record whose content this saves. */
   readonly saves?: LiveRecord
+  /** Whether this removes an expired record, which for the program is gone already. */
+  readonly sweeps?: boolean
 }
 
 export interface RangeChange extends Undoable {
@@ -24,11 +26,8 @@ export interface RangeChange extends Undoable {
 
 export type Change = KeyChange | RangeChange
 
-/**
- * Where a commit comes from. A `blind` one does not depend on what was there, as with `set`. A `derived` one does,
- * as with `update`. A `save` stores edits to live values.
- */
-export type Origin = 'blind' | 'derived' | 'save'
+/** A `blind` commit does not depend on what was there, as with `set`. A `derived` one does, as with `update`. */
+export type Origin = 'blind' | 'derived'
 
 /** A value that was encoded earlier than it is stored. */
 export class Encoded {

@@ -39,12 +39,12 @@ export class Core {
   readonly tracking: Tracking | undefined
   /** Every commit, for callbacks that must run again if what they read has changed. */
   readonly changed = new History()
-  /** Commits other than saves, after which a key has another object. */
-  readonly replaced = new History()
   /** Blind commits, which make the result of an earlier call that is still running obsolete. */
   readonly overwritten = new History()
   /** The runs of `getOrInsertComputed`, by id. */
   readonly computations = new Map<string, Computation>()
+  /** The error of the latest write that failed. */
+  lastFailure: unknown
   state: 'open' | 'closing' | 'closed' = 'open'
   /** Whether the process is in its exit event, when nothing asynchronous will finish. */
   exiting = false
@@ -74,7 +74,6 @@ export class Core {
     const announce = this.watchers.prepare(changes)
     this.tracking?.observe(changes)
     this.changed.record(changes)
-    if (origin !== 'save') this.replaced.record(changes)
     if (origin === 'blind') this.overwritten.record(changes)
     const written = this.store.commit(operations)
     return announce ? announce(written) : written
@@ -100,7 +99,7 @@ export class Core {
   /** While it closes, a shelf still serves the callbacks that it is waiting for. */
   assertOpen(): void {
     if (this.state === 'open') return
-    if (this.state === 'closed' || !(this.jobs.current() || this.watchers.delivering)) throw this.#closed()
+    if (this.state === 'closed' || !this.jobs.mayBeCalling) throw this.#closed()
   }
 
   assertNotClosed(): void {
@@ -131,8 +130,7 @@ export class Core {
 
   #undo(changes: readonly Change[], error: unknown): void {
     this.changed.record(changes)
-    this.replaced.record(changes)
-    this.overwritten.retract(changes)
+    this.lastFailure = error
     if (this.state !== 'closed') this.tracking?.undo(changes, error)
   }
 }

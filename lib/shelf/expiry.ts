@@ -18,7 +18,7 @@ const INDEX = startingWith(EXPIRY_PREFIX)
 const SWEEP_SIZE = 500
 /** Timers stop while a laptop sleeps and ignore changes of the clock, so they are not trusted for long. */
 const MAX_WAIT_MS = 60_000
-const RETRY_MS = 5000
+const PAUSE_AFTER_FAILURE_MS = 5000
 
 /** Checks the options of a write, and gives its `ttl`, or 0. */
 export function ttlOf(options: unknown): number {
@@ -116,7 +116,7 @@ export class Expiry {
       this.#earliest = Math.min(following ? parseExpiryId(following[0]).time : NEVER, this.#unseen)
     } catch (error) {
       this.#core.report(error)
-      pause = RETRY_MS
+      pause = PAUSE_AFTER_FAILURE_MS
     }
     this.#unseen = undefined
     this.#schedule(pause)
@@ -129,7 +129,7 @@ export class Expiry {
       gate.wait(store.readMany(ids), (records) => {
         const expired = ids.filter((id, at) => records[at] && !isPresent(id, records[at], now))
         return this.#core.commit(
-          [...expired, ...entries].map((id) => ({ id, record: undefined })),
+          [...expired, ...entries].map((id) => ({ id, record: undefined, sweeps: true })),
           'derived',
         )
       }),

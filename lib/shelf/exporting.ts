@@ -1,4 +1,4 @@
-import { type Address, addressOf, ROOT_SPACE, startingWith, VERSION_ID } from '../store/ids.js'
+import { type Address, addressOf, type Bounds, ROOT_SPACE, startingWith, VERSION_ID } from '../store/ids.js'
 import { damaged, expiryOf, unseal } from '../store/record.js'
 import { isPresent } from './expiry.js'
 import { iterate, type ShelfIterator, SKIP, type Source } from './iterator.js'
@@ -9,12 +9,12 @@ import { versionIn } from './migrations.js'
 import type { Space } from './space.js'
 
 export function exportLines(space: Space): ShelfIterator<string> {
-  return iterate(space.core, () => space.call(() => afterSavingEdits(space.core, () => open(space))))
+  const bounds = startingWith(space.path)
+  return iterate(space.core, () => space.call(() => afterSavingEdits(space.core, bounds, () => open(space, bounds))))
 }
 
-function open(space: Space): Source<string> {
+function open(space: Space, bounds: Bounds): Source<string> {
   const { core } = space
-  const bounds = startingWith(space.path)
   const limit = Number.POSITIVE_INFINITY
   const census = new Census(core)
   const { view, now } = census

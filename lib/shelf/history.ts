@@ -42,14 +42,6 @@ export class History {
     }
   }
 
-  /** Takes back operations that failed. */
-  retract(operations: readonly Operation[]): void {
-    for (const operation of operations) {
-      if ('clear' in operation) this.#clears = this.#clears.filter(({ bounds }) => bounds !== operation.clear)
-      else this.#writes.delete(operation.id)
-    }
-  }
-
   touched(since: Mark, id: string): boolean {
     if (since.time === this.#time) return false
     if ((this.#writes.get(id) ?? 0) > since.time) return true

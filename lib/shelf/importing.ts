@@ -3,6 +3,7 @@ import { idOf, ROOT_SPACE, startingWith, VERSION_ID } from '../store/ids.js'
 import { seal } from '../store/record.js'
 import type { KeyChange } from './change.js'
 import type { Core } from './core.js'
+import { type Job, patience } from './jobs.js'
 import type { Later } from './later.js'
 import { atLine, type Header, malformed, parseHeader, parseLine } from './lines.js'
 import { Census } from './listing.js'
@@ -26,7 +27,7 @@ export function importLines(space: Space, lines: Lines): Later<number> {
   space.assertWritable()
   const source = started(lines)
   // There is one staging area.
-  return space.core.jobs.run((job) => job.inTurn('import', () => new Import(space).run(source)))
+  return space.core.jobs.run((job) => job.inTurn('import', () => new Import(space, job).run(source)))
 }
 
 /** Takes the iterator at once: `readline` drops the lines that arrive before anyone has. */
@@ -44,13 +45,15 @@ function started(lines: unknown): Lines {
 class Import {
   readonly #space: Space
   readonly #core: Core
+  readonly #job: Job
   #header: Header | undefined
   readonly #held = new Map<string, Incoming>()
   #heldBytes = 0
   #records = 0
   #staged = false
 
-  constructor(space: Space) {
+  constructor(space: Space, job: Job) {
+    this.#job = job
     this.#space = space
     this.#core = space.core
   }
@@ -62,12 +65,12 @@ class Import {
     try {
       await this.#read(lines)
       await (this.#staged ? this.#stageHeld() : this.#validateHeld())
-      await gate.run(() => gate.wait(this.#versionChange(), (changes) => this.#commit(changes)))
+      const finish = (): Later<void> => this.#job.call(() => this.#finish())
+      await gate.run(() => gate.waitFor(this.#job, patience(), finish, () => {}))
     } catch (error) {
       if (this.#staged && !gate.obstacle) await discardStaged(this.#core).catch(() => {})
       throw error
     }
-    if (this.#space.isRoot) await migrate(this.#space)
     return this.#records
   }
 
@@ -146,10 +149,22 @@ class Import {
     return [{ id, record }]
   }
 
-  #commit(versionChange: KeyChange[]): Later<void> {
+  /** With the gate held, so that no other call sees data that is half in place, or yet to be migrated. */
+  async #finish(): Promise<void> {
     const core = this.#core
-    if (this.#staged) return core.gate.wait(adoptStaged(core, versionChange), () => {})
-    return core.commit([...this.#held.values(), ...versionChange], 'blind')
+    const { gate, store } = core
+    const version = await store.read(VERSION_ID)
+    const versionChange = await this.#versionChange()
+    if (this.#staged) await gate.wait(adoptStaged(core, versionChange), () => {})
+    else await core.commit([...this.#held.values(), ...versionChange], 'blind')
+    if (versionChange.length === 0) return
+    try {
+      await migrate(this.#space)
+    } catch (error) {
+      // Only an empty shelf takes on another version, so this is how it was.
+      await core.commit([{ clear: startingWith(ROOT_SPACE) }, { id: VERSION_ID, record: version }], 'derived')
+      throw error
+    }
   }
 }
 

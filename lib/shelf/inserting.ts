@@ -53,8 +53,7 @@ export function getOrInsertComputed(
   const missing = (job: Job): Later<unknown> => {
     core.assertWritable(key)
     const running = core.computations.get(id)
-    // A callback that asks for its own key would wait for itself.
-    if (running && !core.overwritten.touched(running.since, id) && !job.lineageHas((own) => own === running.job)) {
+    if (running && !core.overwritten.touched(running.since, id) && mayJoin(job, running.job)) {
       return running.outcome.then(({ value, record }) => (space.tracking ? value : core.decode(id, key, record)))
     }
     const since = core.overwritten.mark()
@@ -81,6 +80,12 @@ export function getOrInsertComputed(
   return core.jobs.run((job) =>
     space.call(() => lookUp(space, id, (record) => (record ? handOut(space, id, key, record) : missing(job)))),
   )
+}
+
+/** Not if the run would be waiting for `job`: by having started it, or by being kept at the gate for it. */
+function mayJoin(job: Job, run: Job): boolean {
+  const holder = job.inLineage(({ holds }) => holds === 'until it ends')
+  return !job.isWithin(run) && (!holder || run.isWithin(holder))
 }
 
 /** Stores a computed value, unless a later call has set the key, or deleted it to have it computed afresh. */

@@ -1,26 +1,33 @@
-import { createScope, nextTurn, type Scope, startTimer } from '../platform/index.js'
+import { createScope, nextTurn, type Scope } from '../platform/index.js'
 import { ensuring, fromProgram, type Later } from './later.js'
+import { type Turn, type TurnOptions, Turns } from './turns.js'
+
+/** How many callbacks may be on the stack, as with a memoized function that calls itself. Each takes many frames. */
+const MAX_DEPTH = 32
 
 let scope: Scope | undefined
 let jobsInScope = 0
+let depth = 0
 
-/**
- * How long to wait for a callback that may itself be waiting for us. A browser cannot tell which calls come from
- * inside a callback. Node can, and so never has to guess.
- */
-export function patience(): number {
+/** Whether it can be told which callback a call comes from. In a browser it cannot. */
+function hasScope(): boolean {
   scope ??= createScope()
-  return scope ? Number.POSITIVE_INFINITY : 1000
+  return scope !== undefined
+}
+
+/** How long to wait for a callback, which in a browser may be waiting for us without our knowing. */
+export function patience(): number {
+  return hasScope() ? Number.POSITIVE_INFINITY : 1000
 }
 
 /** One call that runs a callback of the program's, and the calls which that callback makes in turn. */
 export class Job {
   readonly jobs: Jobs
   /** The job from whose callback this one was started. */
-  readonly parent: Job | undefined
+  parent: Job | undefined
   running = true
-  /** Whether the gate is being held for this job, so that the calls it makes must be let through. */
-  passes = false
+  /** How the gate is being held for this job, if it is. The calls that it makes must then be let through. */
+  holds: 'for now' | 'until it ends' | undefined
   turns: Turns | undefined
   #inScope = false
 
@@ -30,30 +37,41 @@ export class Job {
   }
 
   call<T>(callback: () => T | PromiseLike<T>): Later<T> {
-    scope ??= createScope()
+    if (depth >= MAX_DEPTH) return Promise.resolve().then(() => this.call(callback))
     if (!this.#inScope) jobsInScope++
     this.#inScope = true
-    return fromProgram(scope ? scope.run(this, callback) : callback())
+    depth++
+    try {
+      return fromProgram(hasScope() ? (scope as Scope).run(this, callback) : callback())
+    } finally {
+      depth--
+    }
   }
 
-  /** Whether this job, or a running one that it was started from, passes `test`. */
-  lineageHas(test: (job: Job) => boolean): boolean {
-    for (let job: Job | undefined = this; job; job = job.parent) if (job.running && test(job)) return true
-    return false
+  /** This job, or the nearest running one that it was started from, that passes `test`. */
+  inLineage(test: (job: Job) => boolean): Job | undefined {
+    for (let job: Job | undefined = this; job; job = job.parent) if (job.running && test(job)) return job
+    return undefined
+  }
+
+  isWithin(other: Job): boolean {
+    return this.inLineage((job) => job === other) !== undefined
   }
 
   /**
    * Runs `work` after earlier work under the same name. Jobs queue only behind their siblings:
    * if one could wait for the job that it was started from, neither would ever end.
    */
-  inTurn<T>(name: string, work: (turn: Turn) => Later<T>): Later<T> {
-    const holder = this.jobs.nearest(this.parent) ?? this.jobs
+  inTurn<T>(name: string, work: (turn: Turn) => Later<T>, options?: Partial<TurnOptions>): Later<T> {
+    const holder = this.parent?.inLineage(({ jobs }) => jobs === this.jobs) ?? this.jobs
     holder.turns ??= new Turns()
-    return holder.turns.take(name, work)
+    return holder.turns.take(name, work, { patience: patience(), ...options })
   }
 
   end(): void {
     this.running = false
+    // A callback that starts its own successor would otherwise keep all those before it in memory.
+    this.parent = this.parent?.inLineage(() => true)
     if (this.#inScope && --jobsInScope === 0) stopTrackingSoon()
   }
 }
@@ -70,13 +88,19 @@ function stopTrackingSoon(): void {
   })
 }
 
+/** The running job, of any shelf, whose callback is making the present call. */
+function ambient(): Job | undefined {
+  return jobsInScope > 0 ? (scope?.current() as Job | undefined)?.inLineage(() => true) : undefined
+}
+
 /** A shelf's calls that have begun and not ended. */
 export class Jobs {
   turns: Turns | undefined
-  readonly #running = new Map<Job, Promise<unknown>>()
+  readonly #running = new Map<Job, Promise<unknown> | undefined>()
 
   run<T>(work: (job: Job) => Later<T>): Later<T> {
     const job = new Job(this, ambient())
+    this.#running.set(job, undefined)
     const result = ensuring(
       () => work(job),
       () => {
@@ -90,65 +114,17 @@ export class Jobs {
 
   /** The job whose callback is making the present call. */
   current(): Job | undefined {
-    return this.nearest(ambient())
+    return ambient()?.inLineage(({ jobs }) => jobs === this)
   }
 
-  nearest(from: Job | undefined): Job | undefined {
-    let job = from
-    while (job && !(job.running && job.jobs === this)) job = job.parent
-    return job
+  /** Whether the present call comes from a callback, or in a browser, may. */
+  get mayBeCalling(): boolean {
+    return hasScope() ? this.current() !== undefined : this.#running.size > 0
   }
 
-  /** Resolves when no job is left but those that the caller is inside of. */
+  /** Resolves when no job is left. A caller that is inside one cannot wait, as others may be queued behind it. */
   async finished(): Promise<void> {
-    const caller = this.current()
-    for (;;) {
-      const others = [...this.#running].filter(([job]) => !caller?.lineageHas((own) => own === job))
-      if (others.length === 0) return
-      await Promise.allSettled(others.map(([, result]) => result))
-      // What is queued behind the caller's own job cannot end before it does.
-      if (caller) return
-    }
-  }
-}
-
-function ambient(): Job | undefined {
-  let job = jobsInScope > 0 ? (scope?.current() as Job | undefined) : undefined
-  while (job && !job.running) job = job.parent
-  return job
-}
-
-/** Shared by the pieces of work in one unbroken queue. */
-export interface Turn {
-  /** Whatever one piece leaves for the next. */
-  note?: unknown
-}
-
-/** Queues of work, by name. */
-class Turns {
-  readonly #queues = new Map<string, Turn & { last?: Promise<void> }>()
-
-  take<T>(name: string, work: (turn: Turn) => Later<T>): Later<T> {
-    const queue = this.#queues.get(name) ?? {}
-    let release = (): void => {}
-    const start = (): Later<T> => {
-      const result = work(queue)
-      const limit = patience()
-      if (result instanceof Promise && Number.isFinite(limit)) startTimer(() => release(), limit, false)
-      return result
-    }
-    const result = queue.last ? queue.last.then(start) : start()
-    if (!(result instanceof Promise)) return result
-
-    const last = new Promise<void>((resolve) => {
-      release = (): void => {
-        if (this.#queues.get(name)?.last === last) this.#queues.delete(name)
-        resolve()
-      }
-    })
-    result.then(release, release)
-    queue.last = last
-    this.#queues.set(name, queue)
-    return result
+    if (this.current()) return
+    while (this.#running.size > 0) await Promise.allSettled(this.#running.values())
   }
 }

@@ -82,7 +82,8 @@ function saveAtExit(core: Core): () => void {
 function closer(core: Core, cancelExitSave: () => void): () => Promise<void> {
   let closing: Promise<void> | undefined
   return () => {
-    if (closing) return closing.catch(() => {})
+    // The first call may be waiting for the very callback that makes this one.
+    if (closing) return core.jobs.current() ? Promise.resolve() : closing.catch(() => {})
     closing = shutDown(core).finally(cancelExitSave)
     return closing
   }
@@ -97,6 +98,7 @@ async function shutDown(core: Core): Promise<void> {
     // Listeners hear of the last edits while they can still read them. A failure comes up again below.
     await Promise.allSettled([gate.run(async () => sync(core))])
     await watchers.delivered
+    await jobs.finished()
   }
   try {
     await gate.run(() => sync(core, EVERYTHING))

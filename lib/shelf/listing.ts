@@ -17,6 +17,14 @@ export function list(space: Space, listing: Listing, range: unknown): ShelfItera
   })
 }
 
+export function forEach(space: Space, visit: (value: unknown, key: string) => unknown): Later<void> {
+  const entries = list(space, 'entries', undefined) as ShelfIterator<[string, unknown]>
+  const visitAll = async (): Promise<void> => {
+    for await (const [key, value] of entries) await visit(value, key)
+  }
+  return space.core.jobs.run((job) => job.call(visitAll))
+}
+
 export function count(space: Space, range: unknown): Later<number> {
   const selection = select(space.prefix, range)
   const { core } = space
@@ -57,14 +65,15 @@ export class Census {
   }
 }
 
-/** Turns entries into the items of a listing, given how to get a value. */
+/** Turns the entries of a view that is taken now into the items of a listing, given how to get a value. */
 export function picker(
   space: Space,
   listing: Listing,
   read: (id: string, key: string, record: Uint8Array) => Later<unknown>,
 ): Source<unknown>['pick'] {
+  const now = Date.now()
   return (id, record) => {
-    if (!isPresent(id, record)) return SKIP
+    if (!isPresent(id, record, now)) return SKIP
     const key = space.keyOf(id)
     if (listing === 'keys') return key
     return listing === 'values' ? read(id, key, record) : andThen(read(id, key, record), (value) => [key, value])
@@ -74,14 +83,14 @@ export function picker(
 function open(space: Space, listing: Listing, { bounds, reverse, limit }: Selection): Source<unknown> {
   const { core } = space
   const view = core.store.view()
-  const mark = space.tracking && listing !== 'keys' ? core.replaced.mark() : undefined
+  const mark = listing === 'keys' ? undefined : space.tracking?.replaced.mark()
   return {
     cursor: view.scan(bounds, { reverse, idsOnly: listing === 'keys' && !core.expiry.inUse }),
     limit,
     pick: picker(space, listing, mark ? liveReader(space, mark) : (id, key, record) => core.decode(id, key, record)),
     assertUsable: () => core.assertNotClosed(),
     close(): Promise<void> {
-      if (mark) core.replaced.release(mark)
+      if (mark) space.tracking?.replaced.release(mark)
       return view.close()
     },
   }
@@ -94,7 +103,7 @@ function liveReader(space: Space, since: Mark): (id: string, key: string, seen: 
   return (id, key, seen) => {
     // An object from before a later write must not overwrite it, so it is given out detached.
     const give = (record: Uint8Array | undefined): unknown =>
-      record && !core.replaced.touched(since, id) ? handOut(space, id, key, record) : core.decode(id, key, seen)
+      record && !tracking?.replaced.touched(since, id) ? handOut(space, id, key, record) : core.decode(id, key, seen)
     if (tracking?.saves === savesAtStart) return give(seen)
     // Edits to this value may have been saved, and the value collected, since the view was taken.
     return core.gate.run(() => core.gate.wait(core.store.read(id), give))

@@ -1,6 +1,6 @@
 import { reasonOf } from '../errors.js'
 import type { Problem, Report } from '../store/backend.js'
-import { addressOf, EVERYTHING } from '../store/ids.js'
+import { addressOf, type Bounds, EVERYTHING } from '../store/ids.js'
 import { unseal } from '../store/record.js'
 import type { View } from '../store/view.js'
 import type { Core } from './core.js'
@@ -27,7 +27,7 @@ export function verify(space: Space): Later<Report> {
 export function backup(space: Space, directory: string | URL): Later<void> {
   const { core } = space
   const copy = (view: View): Promise<void> => core.store.backend.backup(directory, view.chunks(EVERYTHING))
-  return core.jobs.run(() => space.call(() => afterSavingEdits(core, () => withView(core, copy))))
+  return core.jobs.run(() => space.call(() => afterSavingEdits(core, EVERYTHING, () => withView(core, copy))))
 }
 
 export function compact(space: Space): Later<void> {
@@ -36,9 +36,9 @@ export function compact(space: Space): Later<void> {
   return jobs.run(() => space.call(() => andThen(store.flush(), () => store.backend.compact())))
 }
 
-/** Within a step: goes on once the store has every edit to a live value, for a copy that must lack none. */
-export function afterSavingEdits<T>(core: Core, next: () => Later<T>): Later<T> {
-  return save(core, core.tracking?.cache.all() ?? [], (failures) => {
+/** Within a step: goes on once the store has every edit to a live value within `bounds`, for a copy that must lack none. */
+export function afterSavingEdits<T>(core: Core, bounds: Bounds, next: () => Later<T>): Later<T> {
+  return save(core, core.tracking?.cache.all(bounds) ?? [], (failures) => {
     for (const error of failures.values()) throw error
     return next()
   })

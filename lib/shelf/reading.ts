@@ -15,11 +15,12 @@ export function get(space: Space, key: string): Later<unknown> {
 
 export function getSync(space: Space, key: string): unknown {
   const id = space.idOf(key)
-  const { store } = space.core
+  const { gate, store } = space.core
   space.assertOpen()
   if (!store.backend.readsSync) {
     throw new ShelfError('SHELF_UNSUPPORTED', `${store.backend.name} cannot be read synchronously. Use get()`, { key })
   }
+  gate.hurry()
   return space.tracking?.find(id) ?? found(space, id, key, store.readSync(id))
 }
 

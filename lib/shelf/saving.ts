@@ -48,15 +48,7 @@ export function save<T>(
   const commit = (refusals?: Refusals): Later<T> => {
     for (const [change, error] of refusals ?? []) failures.set((change as Save).saves, error)
     const accepted = saves.filter((change) => change.saves.attached && !refusals?.has(change))
-    for (const change of accepted) change.saves.baseline = change.payload
-    const written = accepted.length > 0 ? core.commit(accepted, 'save') : undefined
-    // A failed write is reported as it is undone.
-    Promise.resolve(written).then(
-      () => {
-        for (const change of accepted) change.saves.failure = undefined
-      },
-      () => {},
-    )
+    const written = accepted.length > 0 ? write(core, accepted) : undefined
     for (const [record, error] of failures) {
       if (record.attached) cache.markUnsaved(record, Number.POSITIVE_INFINITY)
       if (noteFailure(record, error)) core.report(error)
@@ -66,13 +58,32 @@ export function save<T>(
   return core.schema && saves.length > 0 ? core.schema.check(core, saves, commit) : commit()
 }
 
+function write(core: Core, changes: readonly Save[]): Promise<void> {
+  const records = changes.map(({ saves }) => saves)
+  for (const { saves, payload } of changes) {
+    saves.baseline = payload
+    saves.offered = undefined
+  }
+  const written = Promise.resolve(core.commit(changes, 'derived')).then(
+    () => {
+      for (const record of records) record.failure = undefined
+    },
+    (error) => Promise.reject(unwritten(records, error)),
+  )
+  // Not every save has a caller, and a failed write is reported as it is undone.
+  written.catch(() => {})
+  return written
+}
+
 function draft(core: Core, cache: Cache, saves: LiveRecord): Save | undefined {
   const { id, key, expiry } = saves
   const content = expiry && expiry <= Date.now() ? undefined : cache.changes(saves)
   if (!content) return undefined
-  core.assertWritable(key)
   const record = seal(id, content, expiry, core.cipher)
-  return { id, record, saves, payload: content.blobs.length > 0 ? unseal(id, record, core.cipher) : content }
+  const payload = content.blobs.length > 0 ? unseal(id, record, core.cipher) : content
+  saves.offered = payload
+  core.assertWritable(key)
+  return { id, record, saves, payload }
 }
 
 export function saveInBackground(core: Core, due: () => LiveRecord[]): void {
@@ -80,15 +91,24 @@ export function saveInBackground(core: Core, due: () => LiveRecord[]): void {
   if (saving instanceof Promise) saving.catch((error) => core.report(error))
 }
 
-/** Saves every edit and waits for every earlier write. Then forgets the values within `release`, if it is given. */
+/** Saves every edit and waits for every earlier write. With `release`, saves only what is within it, and forgets that. */
 export function sync(core: Core, release?: Bounds): Later<void> {
-  return save(core, core.tracking?.cache.all() ?? [], (failures, written) => {
+  return save(core, core.tracking?.cache.all(release) ?? [], (failures, written) => {
     if (release) core.tracking?.forget(release, failures)
+    else core.tracking?.cache.synced()
     const flushed = core.store.flush()
-    return andThen(written || flushed ? Promise.all([written, flushed]) : undefined, () => {
+    flushed?.catch(() => {})
+    return andThen(written ? written.then(() => flushed) : flushed, () => {
       if (failures.size > 0) throw summary(failures)
     })
   })
+}
+
+/** The error of a write that failed, naming the records whose edits were in it. */
+export function unwritten(records: readonly LiveRecord[], error: unknown): unknown {
+  if (!isShelfError(error)) return error
+  const message = `the edits to ${listOf(records)} were not saved: ${reasonOf(error)}`
+  return new ShelfError(error.code, message, { key: records[0].key, cause: error.cause })
 }
 
 /** Remembers why a record was not saved, and says whether that is news. */
@@ -101,8 +121,11 @@ export function noteFailure(record: LiveRecord, error: unknown): boolean {
 function summary(failures: Failures): unknown {
   const [first, ...others] = failures.values()
   if (others.length === 0 || !isShelfError(first)) return first
-  const keys = [...failures.keys()].slice(1, MAX_LISTED).map(({ key }) => quote(key))
-  const rest = failures.size > MAX_LISTED ? ` and ${failures.size - MAX_LISTED} more` : ''
-  const message = `${reasonOf(first)}\nAlso not saved: ${keys.join(', ')}${rest}`
+  const message = `${reasonOf(first)}\nAlso not saved: ${listOf([...failures.keys()].slice(1))}`
   return new ShelfError(first.code, message, { ...first, cause: new AggregateError(failures.values()) })
+}
+
+function listOf(records: readonly LiveRecord[]): string {
+  const keys = records.slice(0, MAX_LISTED).map(({ key }) => quote(key))
+  return keys.join(', ') + (records.length > MAX_LISTED ? ` and ${records.length - MAX_LISTED} more` : '')
 }

@@ -12,7 +12,7 @@ import { importLines } from './importing.js'
 import { getOrInsert, getOrInsertComputed } from './inserting.js'
 import type { ShelfIterator } from './iterator.js'
 import { close, open } from './lifecycle.js'
-import { count, list } from './listing.js'
+import { count, forEach, list } from './listing.js'
 import { backup, compact, verify } from './maintenance.js'
 import type { ShelfLocation, ShelfOptions } from './options.js'
 import { boundsOf, type Range } from './range.js'
@@ -31,8 +31,8 @@ import { clear, remove, removeMany, set, setMany } from './writing.js'
  * In the default mode a read gives a copy, so `(await shelf.get('list')).push(x)` stores nothing:
  * use `update`, or open the shelf with `mode: 'autosave'`.
  *
- * Calls take effect in the order in which they are made, awaited or not. One that is given an async callback takes
- * effect when that ends. A caller's mistake is a `TypeError`, and any other failure is a `ShelfError`.
+ * Calls take effect in the order in which they are made, awaited or not. One whose callback waits for anything
+ * but `tx` takes effect when that ends. A caller's mistake is a `TypeError`, and any other failure is a `ShelfError`.
  */
 export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
   readonly #space: Space
@@ -165,7 +165,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
   /** Calls `visit` for each entry in order, and awaits it before the next. */
   async forEach(visit: (value: Value<T>, key: Key<T>, shelf: this) => unknown): Promise<void> {
     requireFunction(visit, 'the callback of forEach')
-    for await (const [key, value] of this.entries()) await visit(value, key, this)
+    await forEach(this.#space, (value, key) => visit(value as Value<T>, key as Key<T>, this))
   }
 
   /**
@@ -231,7 +231,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     await this.#space.call(() => sync(this.#space.core))
   }
 
-  /** As `sync`, and then forgets the live values here and in the namespaces inside. Later edits to them are not stored. */
+  /** Saves and forgets the live values here and in the namespaces inside. Later edits to them are not stored. */
   async release(): Promise<void> {
     await this.#space.call(() => sync(this.#space.core, startingWith(this.#space.path)))
   }

@@ -29,12 +29,12 @@ export async function areStaged(core: Core, ids: readonly string[]): Promise<boo
 /** With the gate held: makes the import count, together with `changes`, and moves its records into place. */
 export async function adoptStaged(core: Core, changes: readonly KeyChange[]): Promise<void> {
   await core.commit([marker('moving'), ...changes], 'derived')
-  core.gate.obstacle = () => drain(core, 'moving')
+  core.gate.obstacle = () => emptyStaging(core, 'moving')
   await core.gate.obstacle()
 }
 
 export function discardStaged(core: Core): Promise<void> {
-  return drain(core, 'staging')
+  return emptyStaging(core, 'staging')
 }
 
 /** Finishes or discards an import that was interrupted. */
@@ -42,10 +42,10 @@ export async function resumeImport(core: Core): Promise<void> {
   const record = await core.store.read(IMPORT_ID)
   if (!record) return
   const phase = JSON.parse(unseal(IMPORT_ID, record).text) as Phase
-  if (core.settings.flag !== 'r') return drain(core, phase)
+  if (core.settings.flag !== 'r') return emptyStaging(core, phase)
   if (phase === 'staging') return
   // Under flag 'r', only a private copy can be written to.
-  if (core.store.backend.isPrivateCopy) return drain(core, phase)
+  if (core.store.backend.isPrivateCopy) return emptyStaging(core, phase)
   const message = `${core.store.backend.name} is halfway through an import. Open it once with flag 'w' to finish that`
   throw new ShelfError('SHELF_READ_ONLY', message)
 }
@@ -54,7 +54,7 @@ function marker(phase: Phase): KeyChange {
   return { id: IMPORT_ID, record: seal(IMPORT_ID, { text: JSON.stringify(phase), blobs: NO_BLOBS }) }
 }
 
-async function drain(core: Core, phase: Phase): Promise<void> {
+async function emptyStaging(core: Core, phase: Phase): Promise<void> {
   const view = core.store.view()
   try {
     for await (const chunk of view.chunks(STAGED, { idsOnly: phase === 'staging' })) {

@@ -7,14 +7,17 @@ import { type Payload, unseal } from '../store/record.js'
 import { RETRY_MS } from '../store/store.js'
 import type { Change, KeyChange } from './change.js'
 import type { Core } from './core.js'
+import { History } from './history.js'
 import type { Later } from './later.js'
-import { noteFailure, save, saveInBackground } from './saving.js'
+import { noteFailure, save, saveInBackground, unwritten } from './saving.js'
 
 /** Keeps the values in memory in step with the commits, in write-back and autosave mode. */
 export class Tracking {
   readonly cache: Cache
-  /** How many records have been saved. */
+  /** How many times a live value has been stored. */
   saves = 0
+  /** The commits after which a key has another object. */
+  readonly replaced = new History()
   readonly #core: Core
   readonly #adopts: boolean
   /** The ids whose live value came from a default, and is not stored. */
@@ -32,6 +35,11 @@ export class Tracking {
   find(id: string): object | undefined {
     const record = this.cache.get(id)
     return record && this.cache.show(record)
+  }
+
+  /** Whether `value` is the live value of a key. */
+  isLive(id: string, value: object): boolean {
+    return this.cache.get(id)?.root === unwrap(value)
   }
 
   /** Makes the live value of a key, unless it has one. */
@@ -69,20 +77,22 @@ export class Tracking {
         this.#displace(change, this.cache.all(change.clear))
         continue
       }
+      if (change.sweeps) continue
       this.#defaults.delete(change.id)
       if (change.saves) {
         this.saves++
         continue
       }
       const older = this.cache.get(change.id)
-      if (older && change.value && unwrap(change.value) === older.root) {
+      if (older && change.value && this.isLive(change.id, change.value)) {
         change.displaced = [{ record: older, expiry: older.expiry }]
+        this.saves++
         older.baseline = this.#payloadOf(change)
         older.expiry = change.expiry ?? 0
         // It may have been edited since the snapshot was taken.
         this.cache.markUnsaved(older)
       } else {
-        if (older) this.#displace(change, [older])
+        this.#displace(change, older ? [older] : [])
         if (this.#adopts && change.value) this.#adopt(change, change.value)
       }
     }
@@ -93,6 +103,7 @@ export class Tracking {
     const unsaved = new Set<LiveRecord>()
     for (const change of changes.toReversed()) {
       if (!('clear' in change)) {
+        if (change.sweeps) continue
         const present = this.cache.get(change.id)
         if (change.saves) unsaved.add(present ?? this.#restore(change.saves, change.saves.expiry))
         else if (present) this.cache.detach(present)
@@ -102,13 +113,14 @@ export class Tracking {
         this.#restore(record, expiry)
       }
     }
+    this.replaced.record(changes.filter((change) => !('saves' in change)))
     let news = false
     for (const record of unsaved) {
       record.baseline = undefined
       this.cache.markUnsaved(record, RETRY_MS)
       news = noteFailure(record, error) || news
     }
-    if (news) this.#core.report(error)
+    if (news) this.#core.report(unwritten([...unsaved], error))
   }
 
   /** Forgets the values within `bounds`, but for those in `keep`. */
@@ -117,7 +129,8 @@ export class Tracking {
   }
 
   #displace(change: Change, records: LiveRecord[]): void {
-    change.displaced = records.map((record) => ({ record, expiry: record.expiry }))
+    this.replaced.record([change])
+    if (records.length > 0) change.displaced = records.map((record) => ({ record, expiry: record.expiry }))
     for (const record of records) this.cache.detach(record)
   }
 

@@ -42,6 +42,9 @@ export interface MigrationStep {
   readonly isLast: boolean
 }
 
+/** How long one that is running again keeps the others from doing so. It may be waiting for one of them. */
+const RETRY_PATIENCE_MS = 1000
+
 type Callback = (tx: Transaction) => unknown
 
 /** A transaction that has taken effect, or `undefined` for one that must run again. */
@@ -49,7 +52,7 @@ type Done = { readonly value: unknown; readonly written?: Promise<void> } | unde
 
 export async function transact(space: Space, callback: Callback, migration?: MigrationStep): Promise<unknown> {
   requireFunction(callback, 'the callback of transaction')
-  space.assertOpen()
+  if (!migration) space.assertOpen()
   const { core } = space
   const { value, written } = await core.jobs.run(async (job) => {
     const run = (attempt: number): Later<Done> =>
@@ -62,7 +65,7 @@ export async function transact(space: Space, callback: Callback, migration?: Mig
       }
     }
     // Those that lost a conflict take turns. If they all ran again at once, all but one would lose again.
-    return (await run(0)) ?? job.inTurn('retry', retry)
+    return (await run(0)) ?? job.inTurn('retry', retry, { patience: RETRY_PATIENCE_MS })
   })
   await written
   return core.paced(value)
@@ -92,7 +95,7 @@ function runOnce(space: Space, job: Job, attempt: number, callback: Callback, mi
   }
   const tx = new Handle(space, workspace, !migration)
   return ensuring(
-    () => runCallback(core, job, attempt, () => callback(tx), finish),
+    () => runCallback(core, job, attempt, () => callback(tx), finish, workspace.isBusy),
     () => workspace.close(),
   )
 }
@@ -112,7 +115,7 @@ class Handle implements Transaction {
   async get(key: string): Promise<never> {
     const { core } = this.#space
     const record = await this.#read(key)
-    if (record) return core.decode(this.#space.idOf(key), key, record) as never
+    if (record) return this.#workspace.decode(this.#space.idOf(key), key, record) as never
     const fallback = this.#withDefaults ? this.#space.defaultOf(key) : undefined
     return (fallback && core.codec.decode(fallback, key)) as never
   }
@@ -124,7 +127,9 @@ class Handle implements Transaction {
   set(key: string, value: unknown, options?: SetOptions): Promise<void> {
     return this.#write(key, () => {
       const change = this.#space.draft(key, value, expiryIn(ttlOf(options)))
-      this.#workspace.write(change)
+      // The object stays the caller's, even in write-back mode, unless it is the key's live value already.
+      const staysLive = change.value && this.#space.tracking?.isLive(change.id, change.value)
+      this.#workspace.write(staysLive ? change : { ...change, value: undefined })
       return Promise.resolve()
     })
   }
@@ -182,7 +187,7 @@ class Handle implements Transaction {
       this.#workspace.assertRunning()
       const { bounds, reverse, limit } = select(prefix, range)
       const cursor = this.#workspace.scan(bounds, reverse)
-      const pick = picker(this.#space, listing, (id, key, record) => core.decode(id, key, record))
+      const pick = picker(this.#space, listing, (id, key, record) => this.#workspace.decode(id, key, record))
       return { cursor, limit, pick, assertUsable: () => this.#workspace.assertRunning(), close: () => cursor.close() }
     }) as ShelfIterator<R>
   }

@@ -6,10 +6,11 @@ import { assertMayRetry, type Ending, runCallback } from './attempts.js'
 import { type KeyChange, owned } from './change.js'
 import { isPresent } from './expiry.js'
 import type { Mark } from './history.js'
-import type { Job, Turn } from './jobs.js'
+import type { Job } from './jobs.js'
 import { after, andThen, ensuring, type Later } from './later.js'
 import { handOut } from './reading.js'
 import type { Space } from './space.js'
+import type { Turn } from './turns.js'
 
 /** The value that an update starts from. */
 interface Base {
@@ -18,6 +19,12 @@ interface Base {
   readonly expiry: number
   /** Whether it has edits to a live value that are not stored. */
   readonly unsaved?: boolean
+}
+
+/** What an update leaves for the next in its queue. No blind write comes between the calls of two such. */
+interface Note {
+  readonly called: Mark
+  readonly base?: Base
 }
 
 /** An update that has taken effect. The next in the queue need not wait for it to be written. */
@@ -34,33 +41,39 @@ export function update(space: Space, key: string, callback: (value: unknown) => 
 
   const queue = (job: Job): Later<Done> => {
     const called = core.overwritten.mark()
-    let waited = false
-    const start = (turn: Turn): Later<Done> => {
-      const run = (): Later<Done> => new Update(space, id, key, callback, job, turn, called).attempt(0)
-      return waited ? core.gate.run(run) : run()
-    }
-    const done = ensuring(
-      () => job.inTurn(id, start),
+    const update = new Update(space, key, callback, job, called)
+    const isStale = (note: unknown): boolean => core.overwritten.touched((note as Note).called, id)
+    return ensuring(
+      () => job.inTurn(id, (turn) => update.start(turn), { isStale }),
       () => core.overwritten.release(called),
     )
-    waited = true
-    return done
   }
   const done = core.jobs.run((job) => space.call(() => queue(job)))
   return andThen(done, ({ written, value }) => after(written, value))
 }
 
 class Update {
+  readonly id: string
+  readonly #earlierFailure: unknown
+  #turn!: Turn
+
   constructor(
     readonly space: Space,
-    readonly id: string,
     readonly key: string,
     readonly callback: (value: unknown) => unknown,
     readonly job: Job,
-    /** Its note is the value after the update before this one. */
-    readonly turn: Turn,
     readonly called: Mark,
-  ) {}
+  ) {
+    this.id = space.idOf(key)
+    this.#earlierFailure = space.core.lastFailure
+  }
+
+  start(turn: Turn): Later<Done> {
+    this.#turn = turn
+    turn.shared.note = { ...(turn.shared.note as Note | undefined), called: this.called }
+    // Unless it waited, it is still in the step of its call.
+    return turn.waited ? this.space.core.gate.run(() => this.#attempt(0)) : this.#attempt(0)
+  }
 
   /**
    * Whether a `set` or `delete` that was called later has taken effect first. To keep the order of the calls,
@@ -70,28 +83,22 @@ class Update {
     return this.space.core.overwritten.touched(this.called, this.id)
   }
 
-  attempt(attempt: number): Later<Done> {
+  #attempt(attempt: number): Later<Done> {
     assertMayRetry(attempt, `the update of ${quote(this.key)}`)
     const { core } = this.space
     const since = core.changed.mark()
     const run = (base: Base): Later<Done> => {
-      this.turn.note = base
+      this.#note(base)
       const copy = base.payload && core.codec.decode(base.payload, this.key)
       const pristine = base.payload && mayChangeWhenRead(base.payload) ? this.#encode(copy) : base.payload
-      return runCallback(
-        core,
-        this.job,
-        attempt,
-        () => this.callback(copy),
-        (ending) => {
-          const value = this.#resultOf(ending, copy, pristine)
-          if (value === undefined && !base.payload) return { value, written: undefined }
-          const change = this.space.draft(this.key, value, base.expiry)
-          return core.ifValid([change], () =>
-            !this.#overtaken && this.#outdated(base, since) ? this.attempt(attempt + 1) : this.#finish(change),
-          )
-        },
-      )
+      const conclude = (ending: Ending): Later<Done> => {
+        const change = this.#changeFor(() => this.#resultOf(ending, copy, pristine), base)
+        if (!change) return { value: undefined, written: undefined }
+        return core.ifValid([change], () =>
+          !this.#overtaken && this.#outdated(base, since) ? this.#attempt(attempt + 1) : this.#finish(change),
+        )
+      }
+      return runCallback(core, this.job, attempt, () => this.callback(copy), conclude)
     }
     return ensuring(
       () => core.gate.wait(this.#read(), run),
@@ -99,14 +106,31 @@ class Update {
     )
   }
 
+  #note(base: Base): void {
+    this.#turn.shared.note = { called: this.called, base } satisfies Note
+  }
+
   #read(): Later<Base> {
     const { space, id } = this
-    if (this.turn.note && this.#overtaken) return this.turn.note as Base
+    const { base } = this.#turn.shared.note as Note
+    if (base && this.#overtaken) return base
     const live = space.tracking?.unsaved(id)
     if (live) return { payload: owned(live.payload), expiry: live.expiry, unsaved: true }
     return andThen(space.core.store.read(id), (record) =>
       isPresent(id, record) ? this.#baseOf(record) : { payload: space.defaultOf(this.key), expiry: 0 },
     )
+  }
+
+  /** If there is nothing to store, the next update is let in at once, so that it keeps its place among the calls. */
+  #changeFor(result: () => unknown, base: Base): KeyChange | undefined {
+    let change: KeyChange | undefined
+    try {
+      const value = result()
+      if (value !== undefined || base.payload) change = this.space.draft(this.key, value, base.expiry)
+      return change
+    } finally {
+      if (!change) this.#turn.leave()
+    }
   }
 
   #baseOf(record: Uint8Array): Base {
@@ -145,10 +169,13 @@ class Update {
     const { space, id, key } = this
     const record = change.record as Uint8Array
     const overtaken = this.#overtaken
+    // What overtook it may be the write that failed.
+    if (overtaken && space.core.lastFailure !== this.#earlierFailure) throw space.core.lastFailure
     const written = overtaken ? space.core.store.flush() : space.core.commit([change], 'derived')
     // It is awaited only after a pause, and must not count as unhandled before then.
     written?.catch(() => {})
-    this.turn.note = this.#baseOf(record)
+    this.#note(this.#baseOf(record))
+    this.#turn.leave()
     return { value: overtaken ? space.core.decode(id, key, record) : handOut(space, id, key, record), written }
   }
 }

@@ -24,8 +24,6 @@ type Announce = (written: Promise<void> | undefined) => Promise<void>
 
 /** Tells listeners of commits, once they are stored and in their order. */
 export class Watchers {
-  /** Whether a listener is being called right now. */
-  delivering = false
   readonly #core: Core
   readonly #byId = new Map<string, Set<Watcher>>()
   readonly #byRange = new Set<Watcher>()
@@ -91,18 +89,19 @@ export class Watchers {
   }
 
   #tell(watchers: readonly Watcher[], type: WatchEvent['type'], id: string): void {
+    const { jobs, state } = this.#core
     const report = (error: unknown): void => this.#core.report(error)
     for (const watcher of watchers) {
       const { target, prefix, listener } = watcher
       if (!(typeof target === 'string' ? target === id : within(target, id))) continue
       if (!this.#groupOf(watcher)?.has(watcher)) continue
-      this.delivering = true
+      const call = (): unknown => listener({ type, key: unescapeKey(id.slice(prefix.length)) })
       try {
-        Promise.resolve(listener({ type, key: unescapeKey(id.slice(prefix.length)) })).catch(report)
+        // As a job, a listener can still use the shelf while it closes, and is waited for.
+        Promise.resolve(state === 'closing' ? jobs.run((job) => job.call(call)) : call()).catch(report)
       } catch (error) {
         report(error)
       }
-      this.delivering = false
     }
   }
 

@@ -21,12 +21,18 @@ export class Workspace {
   /** Edits to live values that were not stored when the callback first looked, as content and as records. */
   readonly #unsaved = new Map<string, Payload>()
   readonly #unsavedRecords = new Batch()
+  /** Why the edits to some live values could not be read. That matters only if the callback asks for such a value. */
+  readonly #unreadable = new Map<string, unknown>()
+  readonly #savesAtStart: number | undefined
+  #readsInFlight = 0
+  #hasRead = false
   #ended = false
 
   constructor(core: Core) {
     this.#core = core
     this.#view = core.store.view()
     this.#since = core.changed.mark()
+    this.#savesAtStart = core.tracking?.saves
   }
 
   assertRunning(): void {
@@ -39,13 +45,28 @@ export class Workspace {
       this.#captureUnsaved(id)
       this.#reads.add(id)
     }
-    return this.#now().read(id)
+    return this.#reading(this.#now().read(id))
   }
 
   scan(bounds: Bounds, reverse: boolean): Cursor<Entry> {
     for (const { id } of this.#core.tracking?.cache.all(bounds) ?? []) this.#captureUnsaved(id)
     this.#ranges.push(bounds)
-    return this.#now().scan(bounds, { reverse })
+    const cursor = this.#now().scan(bounds, { reverse })
+    return { next: (size) => this.#reading(cursor.next(size)), close: () => this.#reading(cursor.close()) }
+  }
+
+  /** A copy of the value in a record that it has read. */
+  decode(id: string, key: string, record: Uint8Array): unknown {
+    if (this.#unreadable.has(id) && !this.#writes.find(id)) throw this.#unreadable.get(id)
+    this.#hasRead = true
+    return this.#core.decode(id, key, record)
+  }
+
+  /** Whether the callback is waiting for a read, or has read since this was last asked. */
+  readonly isBusy = (): boolean => {
+    const busy = this.#hasRead || this.#readsInFlight > 0
+    this.#hasRead = false
+    return busy
   }
 
   write(change: KeyChange): void {
@@ -58,9 +79,12 @@ export class Workspace {
     return (this.#writes.operations as KeyChange[]).filter((change) => this.#writes.find(change.id) === change)
   }
 
-  /** Whether all that it read came from one moment, which it did unless some came from live values. */
+  /**
+   * Whether all that it read is how things stood as it began. That is not certain if some came from live values,
+   * or if edits from before then may have been saved after its view was taken.
+   */
   get readOneMoment(): boolean {
-    return this.#unsaved.size === 0
+    return this.#unsaved.size === 0 && this.#core.tracking?.saves === this.#savesAtStart
   }
 
   /**
@@ -76,7 +100,7 @@ export class Workspace {
     const live = this.#ranges.flatMap((bounds) => tracking.cache.all(bounds).map(({ id }) => id))
     return [...this.#reads, ...live].some((id) => {
       if (favoured && !this.#writes.find(id)) return false
-      const [before, now] = [this.#unsaved.get(id), tracking.unsaved(id)?.payload]
+      const [before, now] = [this.#unsaved.get(id), this.#unsavedIn(id)?.payload]
       return before && now ? !samePayload(before, now) : before !== now
     })
   }
@@ -86,6 +110,25 @@ export class Workspace {
     this.#view.close()
   }
 
+  async #reading<T>(read: Promise<T>): Promise<T> {
+    this.#readsInFlight++
+    try {
+      return await read
+    } finally {
+      this.#readsInFlight--
+      this.#hasRead = true
+    }
+  }
+
+  #unsavedIn(id: string): { payload: Payload; expiry: number } | undefined {
+    try {
+      return this.#core.tracking?.unsaved(id)
+    } catch (error) {
+      this.#unreadable.set(id, error)
+      return undefined
+    }
+  }
+
   #now(): View {
     return this.#view.under(this.#unsavedRecords).under(this.#writes)
   }
@@ -93,7 +136,7 @@ export class Workspace {
   #captureUnsaved(id: string): void {
     const { tracking, changed, cipher } = this.#core
     if (!tracking || this.#reads.has(id) || this.#ranges.some((bounds) => within(bounds, id))) return
-    const live = changed.touched(this.#since, id) ? undefined : tracking.unsaved(id)
+    const live = changed.touched(this.#since, id) ? undefined : this.#unsavedIn(id)
     if (!live) return
     this.#unsaved.set(id, owned(live.payload))
     this.#unsavedRecords.add([{ id, record: seal(id, live.payload, live.expiry, cipher) }])

@@ -166,10 +166,10 @@ test.each([
 test('a record that the program has dropped is collected once it is saved', async () => {
   const { shelf, saved } = await live({ a: sample() })
   const dropped = await shelf.get('a').then((value) => {
-    value.list.push({ n: 4 })
+    value.list.push(4)
     return new WeakRef(value.list)
   })
-  await saved({ a: { list: [{}, {}, {}, { n: 4 }] } })
+  await saved({ a: { list: [{}, {}, {}, 4] } })
   await eventually(async () => {
     await collect()
     expect(dropped.deref()).toBeUndefined()
@@ -216,11 +216,41 @@ test('150,000 records of 1 KB are each read, edited and dropped in one loop, wit
       await shelf.setMany(Array.from({ length: 1000 }, (_, n) => ['k' + (from + n), { text: 'x'.repeat(1000), seen: { n: 0 } }]))
     }
     for (let n = 0; n < 150_000; n++) (await shelf.get('k' + n)).seen.n++
-    for await (const value of shelf.values()) value.seen.n++
+    const stamp = { at: new Date() }
+    for await (const value of shelf.values()) value.seen = { n: value.seen.n + 1, stamp }
     await shelf.close()
     shelf = await Shelf.open(location)
     let edits = 0
     for await (const value of shelf.values()) edits += value.seen.n
     console.log(edits)`
   expect(await run(script, place().location, ['--max-old-space-size=96'])).toBe('300000')
+})
+
+test("an edit through the program's own reference survives if that is dropped and collected at once", async () => {
+  const { shelf, saved } = await live({ a: {} })
+  const held = [await shelf.get('a').then((value) => (value.tags ??= []))]
+  await saved({ a: { tags: [] } })
+  await collect()
+  held.pop().push('late')
+  globalThis.gc()
+  await saved({ a: { tags: ['late'] } })
+  expect(held).toEqual([])
+})
+
+test("what is inside the program's own object can be frozen behind the shelf's back", async () => {
+  const { shelf } = await live({ list: [] })
+  const list = await shelf.get('list')
+  const own = {}
+  list.push(own)
+  own.inner = { leaf: {} }
+  const { inner } = list[0]
+  Object.freeze(own.inner)
+  expect(inner.leaf).toEqual({})
+})
+
+test('what shift and splice take out of a live array is the live object', async () => {
+  const { shelf } = await live({ a: sample() })
+  const { list } = await shelf.get('a')
+  const [first, second] = list
+  expect([list.shift() === first, list.splice(0, 1)[0] === second, list.length]).toEqual([true, true, 1])
 })

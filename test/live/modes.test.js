@@ -136,6 +136,15 @@ describe.each(LIVE_MODES.flatMap((mode) => Object.keys(BACKENDS).map((on) => [mo
     expect(await (await open()).get('b')).toEqual({ n: 11 })
   })
 
+  test('an iteration gives the live object of a key that was set to it meanwhile', async () => {
+    const { open } = here()
+    const shelf = await open()
+    const b = await shelf.getOrInsert('b', {})
+    const values = shelf.values()
+    await shelf.set('b', b)
+    expect((await values.all())[0]).toBe(b)
+  })
+
   test('setting a key to its own live object leaves it live', async () => {
     const { open } = here()
     const shelf = await open()
@@ -221,8 +230,8 @@ describe.each(LIVE_MODES)('%s', (mode) => {
     const shelf = await open()
     ;(await shelf.getOrInsert('a', { n: 0 })).n = 1
     disk.full = true
-    await expect(shelf[method]()).rejects.toMatchObject({ code: 'SHELF_IO' })
-    expect(errors.splice(0)).toMatchObject([{ code: 'SHELF_IO' }])
+    await expect(shelf[method]()).rejects.toMatchObject({ code: 'SHELF_IO', key: 'a' })
+    expect(errors.splice(0)).toMatchObject([{ code: 'SHELF_IO', key: 'a' }])
     disk.full = false
     expect(await (await open()).get('a')).toEqual({ n: 1 })
   })

@@ -90,6 +90,21 @@ describe.each(variants)('%s mode on %s, durability %s', (mode, backend, durabili
     expect(await (await open()).entries().all()).toEqual([['b', 4]])
   })
 
+  test('so do async callbacks that wait for nothing but the shelf', async () => {
+    const shelf = await here().open()
+    const results = await Promise.all([
+      shelf.update('n', async () => 1),
+      shelf.update('n', async () => JSON.parse('{')).catch(() => 'threw'),
+      shelf.update('n', async (n) => n + 1),
+      shelf.get('n'),
+      shelf.transaction(async (tx) => tx.set('n', (await tx.get('n')) * 10)),
+      shelf.get('n'),
+      shelf.transaction(async (tx) => tx.set('n', 'overwritten')),
+      shelf.set('n', 'last'),
+    ])
+    expect([...results, await shelf.get('n')]).toEqual([1, 'threw', 2, 2, undefined, 20, undefined, undefined, 'last'])
+  })
+
   test('the last of many writes to one key wins, though they span batches', async () => {
     const { open } = here()
     const shelf = await open()
@@ -106,8 +121,14 @@ describe.each(variants)('%s mode on %s, durability %s', (mode, backend, durabili
     const { open } = here()
     const shelf = await open()
     const calls = [shelf.set('a', 1), shelf.update('b', () => sleep(20).then(() => 2)), shelf.keys().all()]
+    calls.push(
+      shelf.forEach(async (_, key) => {
+        await sleep(30)
+        await shelf.has(key)
+      }),
+    )
     await shelf.close()
-    expect(await Promise.all(calls)).toEqual([undefined, 2, ['a']])
+    expect(await Promise.all(calls)).toEqual([undefined, 2, ['a'], undefined])
     expect(await (await open()).values().all()).toEqual([1, 2])
   })
 

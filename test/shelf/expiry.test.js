@@ -90,3 +90,22 @@ test('a key that is yet to expire does not keep the process alive', async () => 
   const script = `await (await Shelf.open(location)).set('a', 1, { ttl: 2 ** 40 }); console.log('end')`
   expect(await run(script, place().location)).toBe('end')
 })
+
+test.each(LIVE_MODES)('in %s mode, removing an expired record leaves the default in its place live', async (mode) => {
+  const { open, location: db } = place({ mode, defaults: { cart: [] } }, 'memory-level')
+  await (await open()).set('cart', ['old'], { ttl: HOUR })
+  travel(HOUR + 1)
+  const cart = await (await open()).get('cart')
+  await eventually(async () => expect(await db.keys().all()).toEqual(['m:header']))
+  cart.push('new')
+  expect(await (await open()).get('cart')).toEqual(['new'])
+})
+
+test('an iteration has the keys that had not expired when it began', async () => {
+  const shelf = await place().open()
+  await shelf.set('a', 1, { ttl: HOUR })
+  const keys = shelf.keys()
+  await shelf.set('a', 1, { ttl: 3 * HOUR })
+  travel(2 * HOUR)
+  expect(await keys.all()).toEqual(['a'])
+})

@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { describe, expect, test } from 'vitest'
 import { Shelf } from '../../lib/index.js'
-import { MODES, place, start, temporaryDirectory } from '../support/fixture.js'
+import { MODES, place, sleep, start, temporaryDirectory } from '../support/fixture.js'
 import { observedPlace } from '../support/observed.js'
 
 const HEADER = '{"export":"level-shelf","format":1}'
@@ -151,4 +151,33 @@ test.each([
   const reader = await Shelf.open(location, { flag: 'r' })
   expect(await reader.count().finally(() => reader.close())).toBe(expected)
   expect(await (await open()).count()).toBe(expected)
+})
+
+describe('an import that needs migrating', () => {
+  const OLD = ['{"export":"level-shelf","format":1,"version":0}', line('old', 1)]
+
+  test('is not seen by other calls, nor are they by it, until it is done', async () => {
+    const calls = []
+    const scale = async (tx) => {
+      started()
+      await sleep(20)
+      for await (const [key, n] of tx.entries()) await tx.set(key, n * 100)
+    }
+    let started
+    const { open } = place({ migrations: [scale] })
+    const shelf = await open()
+    calls.push(shelf.import(OLD))
+    await new Promise((resolve) => {
+      started = resolve
+    })
+    calls.push(shelf.get('old'), shelf.set('new', 5), shelf.close())
+    expect(await Promise.all(calls)).toEqual([1, 100, undefined, undefined])
+    expect(await (await open()).getMany(['old', 'new'])).toEqual([100, 5])
+  })
+
+  test('is absent if a step throws', async () => {
+    const { open } = place({ migrations: [() => JSON.parse('{')] })
+    await expect((await open()).import(OLD)).rejects.toThrow(SyntaxError)
+    expect(await (await open()).count()).toBe(0)
+  })
 })

@@ -82,7 +82,7 @@ test('a location can be a file URL, and its parents are created', async () => {
 
 test('getSync sees a write that is not stored yet, and is refused where it cannot work', async () => {
   const shelf = await place().open()
-  const writing = shelf.set('a', 1)
+  const writing = Promise.all([shelf.update('other', async () => 1), shelf.set('a', 1)])
   expect(shelf.getSync('a')).toBe(1)
   await writing
   const other = await place({}, 'a database without getSync').open()

@@ -79,3 +79,23 @@ test('a validator may read the shelf, and one that throws refuses the value', as
   const codes = (await Promise.allSettled(calls)).map(({ reason }) => reason?.code)
   expect(codes).toEqual([undefined, undefined, 'SHELF_INVALID', 'SHELF_INVALID'])
 })
+
+test('a validator may wait for a memoized call that began outside it', async () => {
+  const schema = { a: z.any().refine(() => allowed()) }
+  const shelf = await place({ schema }).open()
+  const allowed = shelf.memoize('allowed', () => sleep(10).then(() => true))
+  expect(await Promise.all([allowed(), shelf.set('a', 1)])).toEqual([true, undefined])
+})
+
+test('autosave offers an invalid edit to the validator once', async () => {
+  let checks = 0
+  const schema = z.array(z.any()).refine(async (list) => list.length === 0 || ++checks < 0)
+  const { open, errors } = place({ mode: 'autosave', schema })
+  const list = await (await open()).getOrInsert('list', [])
+  list.push({})
+  await eventually(() => expect(errors).toHaveLength(1))
+  const once = checks
+  await sleep(200)
+  expect([checks, errors.splice(0).length]).toEqual([once, 1])
+  list.pop()
+})

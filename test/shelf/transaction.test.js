@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { BACKENDS, LIVE_MODES, MODES, place, sleep } from '../support/fixture.js'
+import { BACKENDS, eventually, LIVE_MODES, MODES, place, sleep } from '../support/fixture.js'
 
 const sum = (numbers) => numbers.reduce((a, b) => a + b, 0)
 
@@ -173,16 +173,18 @@ describe.each(MODES.flatMap((mode) => Object.keys(BACKENDS).map((on) => [mode, o
   })
 })
 
-test('1,000 transactions on one key run their callbacks about twice each', async () => {
+test('300 slow transactions on one key run their callbacks a few times each, not hundreds', async () => {
   const shelf = await place().open()
   let runs = 0
   const increment = async (tx) => {
     runs++
-    await tx.set('n', ((await tx.get('n')) ?? 0) + 1)
+    const n = (await tx.get('n')) ?? 0
+    await sleep(2)
+    await tx.set('n', n + 1)
   }
-  await Promise.all(Array.from({ length: 1000 }, () => shelf.transaction(increment)))
-  expect(await shelf.get('n')).toBe(1000)
-  expect(runs).toBeLessThan(2100)
+  await Promise.all(Array.from({ length: 300 }, () => shelf.transaction(increment)))
+  expect(await shelf.get('n')).toBe(300)
+  expect(runs).toBeLessThan(900)
 })
 
 describe.each(LIVE_MODES)('%s', (mode) => {
@@ -199,4 +201,47 @@ describe.each(LIVE_MODES)('%s', (mode) => {
     await appending
     expect(await (await open()).get('list')).toEqual(['before', 'during', 'tx'])
   })
+})
+
+test('a slow transaction sees an edit from before its call that autosave has stored since', async () => {
+  const { open, stored } = place({ mode: 'autosave' })
+  const shelf = await open()
+  ;(await shelf.getOrInsert('a', { n: 0 })).n = 100
+  const saved = () => eventually(async () => expect(await stored()).toEqual({ a: { n: 100 } }))
+  expect(await shelf.transaction((tx) => saved().then(() => tx.get('a')))).toEqual({ n: 100 })
+})
+
+test("in write-back mode, what is given to tx.set stays the caller's", async () => {
+  const { open } = place({ mode: 'writeback' })
+  await (await open()).transaction(async (tx) => {
+    const value = { n: 1 }
+    await tx.set('backup', value)
+    value.n = 2
+  })
+  expect(await (await open()).get('backup')).toEqual({ n: 1 })
+})
+
+test('a live value that cannot be saved troubles only a transaction that asks for it', async () => {
+  const shelf = await place({ mode: 'writeback' }).open()
+  ;(await shelf.getOrInsert('bad', {})).run = () => {}
+  await expect(shelf.transaction((tx) => tx.get('bad'))).rejects.toMatchObject({ code: 'SHELF_UNSUPPORTED_VALUE' })
+  await Promise.all([shelf.namespace('other').release(), shelf.namespace('other').export().all()])
+  expect(await shelf.transaction(async (tx) => [await tx.keys().all(), await tx.delete('bad')])).toEqual([
+    ['bad'],
+    true,
+  ])
+})
+
+test('a transaction that runs again may wait for another that must run again too', async () => {
+  const shelf = await place().open()
+  const runs = { a: 0, b: 0 }
+  const losing = (name, wait) =>
+    shelf.transaction(async (tx) => {
+      await tx.get(name)
+      await (runs[name]++ === 0 ? shelf.set(name, 1).then(() => sleep(name === 'a' ? 0 : 20)) : wait?.())
+      await tx.set(name, 'done')
+    })
+  const b = losing('b')
+  await Promise.all([losing('a', () => b), b])
+  expect(await shelf.values().all()).toEqual(['done', 'done'])
 })

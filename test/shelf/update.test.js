@@ -94,3 +94,32 @@ test('an update that read a write which then failed runs again', async () => {
   })
   expect(await shelf.update('n', (n) => failing.then(() => n + 1))).toBe(2)
 })
+
+test('updates that were overtaken resolve to what they would have in the order of the calls', async () => {
+  const shelf = await place().open()
+  const slowly = (n = 0) => sleep(20).then(() => n + 1)
+  const calls = [shelf.update('n', slowly), shelf.set('n', 100), shelf.update('n', slowly), shelf.set('n', 7)]
+  expect([...(await Promise.all(calls)), await shelf.get('n')]).toEqual([1, undefined, 101, undefined, 7])
+})
+
+test('an update that was overtaken by a write that failed fails too, and overwrites nothing', async () => {
+  const { open, disk } = observedPlace()
+  const shelf = await open()
+  let resume
+  const updating = shelf.update('k', () => new Promise((resolve) => (resume = resolve)))
+  await shelf.set('k', 'stored')
+  disk.full = true
+  await expect(shelf.set('k', 'failed')).rejects.toMatchObject({ code: 'SHELF_IO' })
+  disk.full = false
+  resume('update')
+  await expect(updating).rejects.toMatchObject({ code: 'SHELF_IO' })
+  expect(await shelf.get('k')).toBe('stored')
+})
+
+test('a callback may call close while close is waiting for it', async () => {
+  const { open } = place()
+  const shelf = await open()
+  const updating = shelf.update('a', () => sleep(5).then(() => shelf.close().then(() => 1)))
+  await Promise.all([shelf.close(), updating])
+  expect(await (await open()).get('a')).toBe(1)
+})

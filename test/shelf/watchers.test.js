@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { BACKENDS, eventually, LIVE_MODES, MODES, place } from '../support/fixture.js'
+import { BACKENDS, eventually, LIVE_MODES, MODES, place, sleep } from '../support/fixture.js'
 import { observedPlace } from '../support/observed.js'
 
 function record(shelf, target) {
@@ -71,7 +71,7 @@ test.each(LIVE_MODES)('in %s mode, an edit that close saves is announced while i
   const shelf = await place({ mode }).open()
   const value = await shelf.getOrInsert('a', { n: 0 })
   const seen = []
-  shelf.watch('a', async ({ key }) => seen.push((await shelf.get(key)).n))
+  shelf.watch('a', ({ key }) => sleep(5).then(async () => seen.push((await shelf.get(key)).n)))
   value.n = 1
   await shelf.close()
   expect(seen).toEqual([1])
