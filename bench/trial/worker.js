@@ -27,9 +27,9 @@ async function round(stopwatch, profiler) {
 
 process.on('message', async (command) => {
   const result = await commands[command]()
-  // What is left over would be written back or collected during another store's turn.
+  // What is left over would be written back during another store's turn. There is no forced collection here: it would
+  // throw away the compiled code, and every round would measure the compiler.
   fixture.remove()
-  globalThis.gc()
   process.send(result ?? {})
 })
 process.on('disconnect', () => process.exit())

@@ -13,13 +13,15 @@ const SAVE_DELAY_MS = 10
 /** How much of the recently aliased records is kept in memory, by the size of their text and a flat charge for each. */
 const ALIASED_BUDGET = 8 * 2 ** 20
 const ALIASED_CHARGE = 1024
+const MIN_PRUNE_SIZE = 4096
 
 /** A cache that holds clean records weakly, and asks for a save soon after an edit. */
 export class AutosaveCache extends Cache implements Tracker {
   protected override readonly tracker: Tracker = this
   readonly #family: Family
   readonly #save: (records: () => LiveRecord[]) => void
-  readonly #collected = new FinalizationRegistry<string>((id) => this.records.get(id)?.deref() ?? this.#forget(id))
+  /** At what size to drop the entries of records that have been collected. */
+  #pruneAt = MIN_PRUNE_SIZE
   /** Records with edits that are not stored, and whether each is due in the next save. */
   readonly #unsaved = new Map<LiveRecord, boolean>()
   /** Records with a part that can change unseen. They cannot be let go, as the last change might be missed. */
@@ -83,7 +85,9 @@ export class AutosaveCache extends Cache implements Tracker {
     this.records.set(record.id, record.reference)
     // A record that comes back has missed what happened to it meanwhile.
     if (returning) this.exposed(record)
-    else this.#collected.register(record, record.id)
+    if (this.records.size < this.#pruneAt) return
+    for (const [id, reference] of this.records) if (!reference.deref()) this.#forget(id)
+    this.#pruneAt = MIN_PRUNE_SIZE + 2 * this.records.size
   }
 
   override detach(record: LiveRecord): void {
@@ -109,6 +113,7 @@ export class AutosaveCache extends Cache implements Tracker {
 
   #compare(id: string): void {
     const record = this.get(id)
+    if (!record) this.#forget(id)
     if (!record || this.#unsaved.get(record)) return
     try {
       const changes = this.changes(record)

@@ -1,9 +1,10 @@
 import type { Codec, Handling } from '../codec/index.js'
+import { createLabels } from './label.js'
 import { Owners } from './owners.js'
 import type { LiveRecord } from './record.js'
 
 /** By raw object and by proxy. An entry is what lets any one part keep its whole record in memory. */
-const parts = new WeakMap<object, Part>()
+const parts = createLabels<Part>()
 
 /** Makes what the program gets in place of a part's raw object, or gives `undefined` if nothing can stand in for it. */
 export type Disguise = (part: Part) => object | undefined
@@ -32,7 +33,7 @@ export class Part {
     this.family = family
     this.rigid = !Object.isExtensible(raw)
     this.#owner = owner
-    parts.set(raw, this)
+    parts.add(raw, this)
   }
 
   /** The live form of the value of a record. */
@@ -83,7 +84,7 @@ export class Part {
     if (this.face) return this.face
     const face = this.family.disguise(this)
     if (!face) this.exposed()
-    else if (face !== this.raw) parts.set(face, this)
+    else if (face !== this.raw) parts.add(face, this)
     this.face = face
     return face ?? this.raw
   }
@@ -136,7 +137,7 @@ export class Part {
 }
 
 export function partOf(value: unknown): Part | undefined {
-  return parts.get(value as object)
+  return parts.get(value)
 }
 
 /** The raw object behind an autosave proxy, or else the object itself. */

@@ -31,92 +31,154 @@ export interface Source<T> {
 
 /** Few, as many loops end early. */
 const FIRST_CHUNK = 64
+const DONE: IteratorResult<never> = Object.freeze({ value: undefined, done: true })
 
-const abandoned = new FinalizationRegistry<() => unknown>((free) => free())
+const abandoned = new FinalizationRegistry<Supply<unknown>>((supply) => supply.close())
 
 /** Opens the source now, which fixes the iterator's place in the order of calls. */
 export function iterate<T>(core: Core, open: () => Later<Source<T>>): ShelfIterator<T> {
-  const source = (async (): Promise<Source<T>> => open())()
-  const free = freeing(source)
-  const items = generate(core, source, free)
-  abandoned.register(items, free)
-  return new Iteration(core, items, free)
+  const supply = new Supply((async (): Promise<Source<T>> => open())())
+  const iteration = new Iteration(core, supply)
+  abandoned.register(iteration, supply)
+  return iteration
 }
 
-function freeing<T>(opening: Promise<Source<T>>): () => Promise<void> {
-  const source = opening.catch(() => undefined)
-  let freed: Promise<void> | undefined
-  return () => {
-    freed ??= source.then((opened) => opened?.close()).catch(() => {})
-    return freed
+/** The chunks of a source. The database reads each while the one before it is being decoded. */
+class Supply<T> {
+  readonly opening: Promise<Source<T>>
+  #ahead: Promise<Entry[]> | undefined
+  #closed: Promise<void> | undefined
+
+  constructor(opening: Promise<Source<T>>) {
+    this.opening = opening
+    // It is reported by the first `next`.
+    opening.catch(() => {})
+  }
+
+  async next({ cursor }: Source<T>, wanted: number): Promise<Entry[]> {
+    const chunk = await (this.#ahead ?? cursor.next(Math.min(wanted, FIRST_CHUNK)))
+    const more = chunk.length > 0 ? wanted - chunk.length : 0
+    this.#ahead = more > 0 ? cursor.next(Math.min(more, CHUNK)) : undefined
+    this.#ahead?.catch(() => {})
+    return chunk
+  }
+
+  /** Never rejects. */
+  close(): Promise<void> {
+    this.#closed ??= Promise.allSettled([this.#ahead])
+      .then(async () => (await this.opening).close())
+      .catch(() => {})
+    return this.#closed
   }
 }
 
-async function* generate<T>(core: Core, opening: Promise<Source<T>>, free: () => Promise<void>): AsyncGenerator<T> {
-  const source = await opening
-  let left = source.limit
-  let ahead: Promise<Entry[]> | undefined
-  try {
-    source.assertUsable()
-    if (source.first) yield await source.first()
-    while (left > 0) {
-      const chunk = await (ahead ?? source.cursor.next(Math.min(left, FIRST_CHUNK)))
-      if (chunk.length === 0) return
-      // The database reads the next chunk while this one is decoded.
-      ahead = left > chunk.length ? source.cursor.next(Math.min(left - chunk.length, CHUNK)) : undefined
-      ahead?.catch(() => {})
-      for (let at = 0; at < chunk.length && left > 0; at++) {
-        const pause = core.store.pace()
-        if (pause) await pause
-        const picked = source.pick(chunk[at][0], chunk[at][1])
-        const item = picked instanceof Promise ? await picked : picked
-        if (item === SKIP) continue
-        left--
-        yield item
-        source.assertUsable()
-      }
-    }
-  } catch (error) {
-    // A cursor that was closed under us has a less helpful story to tell.
-    source.assertUsable()
-    throw error
-  } finally {
-    await ahead?.catch(() => {})
-    await free()
-  }
-}
-
+/** An async generator would be shorter, but takes several promises for each item where this takes one. */
 class Iteration<T> implements ShelfIterator<T> {
   readonly #core: Core
-  readonly #items: AsyncGenerator<T>
-  readonly #free: () => Promise<void>
+  readonly #supply: Supply<T>
+  #source: Source<T> | undefined
+  #chunk: Entry[] = []
+  #at = 0
+  #left = 0
+  #ended = false
+  /** The last call that has not been answered, which the next must wait for. */
+  #busy: Promise<unknown> | undefined
 
-  constructor(core: Core, items: AsyncGenerator<T>, free: () => Promise<void>) {
+  constructor(core: Core, supply: Supply<T>) {
     this.#core = core
-    this.#items = items
-    this.#free = free
+    this.#supply = supply
   }
 
   next(): Promise<IteratorResult<T>> {
-    return this.#items.next()
+    if (this.#busy || !this.#hasEntry || this.#core.store.pace()) return this.#inTurn(() => this.#advance(SKIP))
+    try {
+      const picked = this.#pick()
+      if (picked === SKIP || picked instanceof Promise) return this.#inTurn(() => this.#advance(picked))
+      return Promise.resolve(this.#give(picked))
+    } catch (error) {
+      return this.#inTurn(() => this.#fail(error))
+    }
   }
 
-  async return(): Promise<IteratorResult<T>> {
-    // A generator that has not started does not run its `finally`.
-    const result = await this.#items.return(undefined)
-    await this.#free()
-    return result
+  return(): Promise<IteratorResult<T>> {
+    return this.#inTurn(() => this.#end())
   }
 
   async all(): Promise<T[]> {
     return this.#core.jobs.run(async () => {
       const items: T[] = []
-      for await (const item of this.#items) items.push(item)
+      for await (const item of this) items.push(item)
       return items
     })
   }
 
   [Symbol.asyncIterator](): this {
     return this
+  }
+
+  get #hasEntry(): boolean {
+    return this.#at < this.#chunk.length && this.#left > 0
+  }
+
+  #pick(): Later<T | typeof SKIP> {
+    const source = this.#source as Source<T>
+    const entry = this.#chunk[this.#at++]
+    source.assertUsable()
+    return source.pick(entry[0], entry[1])
+  }
+
+  #give(value: T): IteratorResult<T> {
+    this.#left--
+    return { value, done: false }
+  }
+
+  #inTurn(answer: () => Promise<IteratorResult<T>>): Promise<IteratorResult<T>> {
+    const answered = this.#busy ? this.#busy.then(answer) : answer()
+    const leave = (): void => {
+      if (this.#busy === busy) this.#busy = undefined
+    }
+    const busy = answered.then(leave, leave)
+    this.#busy = busy
+    return answered
+  }
+
+  /** The slow way to the next item, going on from what was `picked` already. */
+  async #advance(picked: Later<T | typeof SKIP>): Promise<IteratorResult<T>> {
+    if (this.#ended) return DONE
+    try {
+      if (!this.#source) {
+        this.#source = await this.#supply.opening
+        this.#left = this.#source.limit
+        if (this.#source.first) return { value: await this.#source.first(), done: false }
+      }
+      for (let item = await picked; ; item = await this.#pick()) {
+        if (item !== SKIP) return this.#give(item)
+        await this.#core.store.pace()
+        if (!this.#hasEntry && !(await this.#refill(this.#source))) return this.#end()
+      }
+    } catch (error) {
+      return this.#fail(error)
+    }
+  }
+
+  async #refill(source: Source<T>): Promise<boolean> {
+    source.assertUsable()
+    this.#chunk = this.#left > 0 ? await this.#supply.next(source, this.#left) : []
+    this.#at = 0
+    return this.#hasEntry
+  }
+
+  async #end(): Promise<IteratorResult<T>> {
+    this.#ended = true
+    this.#chunk = []
+    await this.#supply.close()
+    return DONE
+  }
+
+  async #fail(error: unknown): Promise<never> {
+    await this.#end()
+    // A cursor that was closed under us has a less helpful story to tell.
+    this.#source?.assertUsable()
+    throw error
   }
 }

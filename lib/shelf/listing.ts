@@ -3,7 +3,7 @@ import type { Core } from './core.js'
 import { isPresent } from './expiry.js'
 import type { Mark } from './history.js'
 import { iterate, type ShelfIterator, SKIP, type Source } from './iterator.js'
-import { andThen, type Later } from './later.js'
+import type { Later } from './later.js'
 import { type Selection, select } from './range.js'
 import { handOut, withKeysSettled } from './reading.js'
 import type { Space } from './space.js'
@@ -76,7 +76,9 @@ export function picker(
     if (!isPresent(id, record, now)) return SKIP
     const key = space.keyOf(id)
     if (listing === 'keys') return key
-    return listing === 'values' ? read(id, key, record) : andThen(read(id, key, record), (value) => [key, value])
+    const value = read(id, key, record)
+    if (listing === 'values') return value
+    return value instanceof Promise ? value.then((later) => [key, later]) : [key, value]
   }
 }
 

@@ -97,8 +97,14 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
   }
 
   /** Stores the value as it is now, and resolves when it is stored. If it is refused, the old value stays. */
-  async set<K extends Key<T>>(key: K, value: T[K], options?: SetOptions): Promise<void> {
-    await set(this.#space, key, value, options)
+  set<K extends Key<T>>(key: K, value: T[K], options?: SetOptions): Promise<void> {
+    // Not `async`, whose frame would double the memory of a write that waits. Each caller still gets a promise of its
+    // own, so that a failure which one of them ignores is an unhandled rejection.
+    try {
+      return Promise.resolve(set(this.#space, key, value, options)).then()
+    } catch (error) {
+      return Promise.reject(error)
+    }
   }
 
   /** As `set` for each `[key, value]` pair. All are stored, or none. */

@@ -57,5 +57,6 @@ export function clear(space: Space, range: unknown): Later<void> {
 
 function write(space: Space, changes: readonly Change[]): Later<void> {
   const { core } = space
-  return space.call(() => core.ifValid(changes, () => core.commit(changes, 'blind')))
+  // The store paces a write that it makes its caller wait for.
+  return core.gate.run(() => core.ifValid(changes, () => core.commit(changes, 'blind'))) ?? core.store.pace()
 }

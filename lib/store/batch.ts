@@ -4,6 +4,13 @@ import { type Bounds, within } from './ids.js'
 /** What an operation is taken to cost in memory, beside its record. */
 const OVERHEAD_BYTES = 128
 
+interface Index {
+  /** The position of the last write to each id. */
+  readonly latest: Map<string, number>
+  /** For each operation so far, the position of the write to the same id before it, or -1. */
+  readonly previous: number[]
+}
+
 /**
  * Operations that are not in the database yet, in order. They are only ever added to,
  * so a batch and a length together are a fixed state, which costs nothing to take.
@@ -12,31 +19,33 @@ export class Batch {
   readonly operations: Operation[] = []
   bytes = 0
   /** The positions of the operations that clear a range. */
-  readonly #clears: number[] = []
-  // The index is built when a read needs it, which a bulk load never does.
-  readonly #latest = new Map<string, number>()
-  /** For each indexed operation, the position of the write to the same id before it, or -1. */
-  readonly #previous: number[] = []
+  #clears: number[] | undefined
+  /** Built when a read needs it, which a bulk load or a lone write never does. */
+  #index: Index | undefined
 
   add(operations: readonly Operation[]): void {
     for (const operation of operations) {
-      if ('clear' in operation) this.#clears.push(this.operations.length)
-      else this.bytes += operation.record?.length ?? 0
+      if ('clear' in operation) {
+        this.#clears ??= []
+        this.#clears.push(this.operations.length)
+      } else {
+        this.bytes += operation.record?.length ?? 0
+      }
       this.bytes += OVERHEAD_BYTES
       this.operations.push(operation)
     }
   }
 
   get hasClears(): boolean {
-    return this.#clears.length > 0
+    return this.#clears !== undefined
   }
 
   /** What the first `length` operations leave under `id`, or `undefined` if they do not touch it. */
   find(id: string, length = this.operations.length): Write | undefined {
-    this.#index()
-    let position = this.#latest.get(id) ?? -1
-    while (position >= length) position = this.#previous[position]
-    for (const at of this.#clears) {
+    const { latest, previous } = this.#indexed()
+    let position = latest.get(id) ?? -1
+    while (position >= length) position = previous[position]
+    for (const at of this.#clears ?? []) {
       const { clear } = this.operations[at] as { clear: Bounds }
       if (at > position && at < length && within(clear, id)) return { id, record: undefined }
     }
@@ -45,19 +54,17 @@ export class Batch {
 
   /** The ids within `bounds` that any operation names. */
   idsWithin(bounds: Bounds): string[] {
-    this.#index()
-    return [...this.#latest.keys()].filter((id) => within(bounds, id))
+    return [...this.#indexed().latest.keys()].filter((id) => within(bounds, id))
   }
 
-  #index(): void {
-    for (let position = this.#previous.length; position < this.operations.length; position++) {
+  #indexed(): Index {
+    this.#index ??= { latest: new Map(), previous: [] }
+    const { latest, previous } = this.#index
+    for (let position = previous.length; position < this.operations.length; position++) {
       const operation = this.operations[position]
-      if ('clear' in operation) {
-        this.#previous.push(-1)
-      } else {
-        this.#previous.push(this.#latest.get(operation.id) ?? -1)
-        this.#latest.set(operation.id, position)
-      }
+      previous.push('clear' in operation ? -1 : (latest.get(operation.id) ?? -1))
+      if (!('clear' in operation)) latest.set(operation.id, position)
     }
+    return this.#index
   }
 }

@@ -143,7 +143,10 @@ export class Store {
         await this.backend.write(batch.hasClears ? await this.#spellOut(batch) : (batch.operations as Write[]))
         this.#writing = undefined
         this.#failing = false
-        batch.resolve()
+        // A database in memory finishes a write without a turn of the event loop.
+        const pause = pace()
+        if (pause) pause.then(batch.resolve)
+        else batch.resolve()
         if (this.#exited) this.keepAtExit()
       }
       this.#running = false
