@@ -1,6 +1,6 @@
 // Builds dist/. Each entry is one bundle, because loading one file starts a short script sooner than loading fifty.
 
-import { chmodSync, existsSync, readFileSync, writeFileSync } from 'node:fs'
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { build } from 'esbuild'
 import { publicDeclarations } from './build.declarations.js'
@@ -28,10 +28,8 @@ await build({
   outfile: 'dist/cjs/index.js',
 })
 await build({ ...node, platform: 'browser', target: 'es2022', plugins: [browserTwin], outfile: 'dist/browser.js' })
-if (existsSync(inRoot('lib/cli/main.ts'))) {
-  await build({ ...node, entryPoints: ['lib/cli/main.ts'], outfile: 'dist/cli.js' })
-  chmodSync(inRoot('dist/cli.js'), 0o755)
-}
+await build({ ...node, entryPoints: ['lib/cli/main.ts'], outfile: 'dist/cli.js' })
+chmodSync(inRoot('dist/cli.js'), 0o755)
 
 if (!process.argv.includes('--no-types')) {
   const declarations = publicDeclarations()

@@ -12,7 +12,12 @@ const profiler = profilePath ? new Profiler() : undefined
 
 const commands = {
   fill: () => fixture.reset(),
-  warmUp: () => round(new Stopwatch(budget / 2)),
+  async warmUp() {
+    // The compiler needs some ten thousand calls to settle.
+    const start = performance.now()
+    do await round(new Stopwatch(budget))
+    while (performance.now() - start < 4 * budget)
+  },
   async measure() {
     const result = await round(new Stopwatch(budget, profiler), profiler)
     if (profiler) writeFileSync(profilePath, JSON.stringify(profiler.profile))

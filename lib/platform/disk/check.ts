@@ -5,6 +5,7 @@ import type { Judge } from '../contracts.js'
 import { codeOf, corrupt } from '../failures.js'
 import { logRecords } from '../leveldb/log.js'
 import { isTableSound, isTailSound } from '../leveldb/table.js'
+import { CheckedTables } from './checked.js'
 import { damagedTables, describeDamagedTable } from './custody.js'
 import { fs, join } from './files.js'
 import { isCurrent, type Layout, missingFiles, numbered, readLayout } from './layout.js'
@@ -24,12 +25,13 @@ export function checkBeforeOpen(path: string, shelf: string, judge: Judge): stri
   for (const name of layout.logs) {
     if (!isLogSound(fs.readFileSync(join(path, name)))) throw corrupt(shelf, mismatch(name))
   }
+  const checked = new CheckedTables(path)
   const unchecked: string[] = []
   let budget = diedCompacting(path, layout) ? BUDGET_AFTER_DEATH : BUDGET
   let tailBudget = BUDGET
   for (const { name, size } of layout.tables) {
     if (size <= budget) {
-      if (!isTableSound(fs.readFileSync(join(path, name)), judge)) throw corrupt(shelf, mismatch(name))
+      if (!checked.isSound({ name, size }, judge)) throw corrupt(shelf, mismatch(name))
       budget -= size
       continue
     }
@@ -39,6 +41,7 @@ export function checkBeforeOpen(path: string, shelf: string, judge: Judge): stri
     if (!sound) throw corrupt(shelf, mismatch(name))
     tailBudget -= bytesRead
   }
+  checked.save()
   return unchecked
 }
 
