@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
 
 // Tests of garbage collection call gc(). The limits on time only catch a hang.
@@ -6,6 +7,8 @@ const common = { pool: 'forks', execArgv: ['--expose-gc'], testTimeout: 120_000,
 export default defineConfig({
   test: {
     globalSetup: 'test/support/build.js',
+    // Many tests wait for timers or child processes, so even two cores are not kept busy by one worker.
+    maxWorkers: Math.max(2, availableParallelism() - 1),
     projects: [
       {
         test: {
