@@ -1,6 +1,5 @@
 import { describe } from '../errors.js'
-import type { Transaction } from '../shelf/transaction.js'
-import type { Host } from './host.js'
+import type { Host, HostTransaction } from './host.js'
 
 /** One saved state. */
 export interface Checkpoint<State = unknown, Meta = unknown> {
@@ -42,14 +41,14 @@ function idOf(infoKey: string): number {
 export function checkpoints<State, Meta>(host: Host, name: string, keep: number): Checkpoints<State, Meta> {
   type Saved = Checkpoint<State, Meta>
   type Info = Pick<Saved, 'savedAt' | 'meta'>
-  const atomically = <T>(work: (tx: Transaction) => Promise<T>): Promise<T> =>
+  const atomically = <T>(work: (tx: HostTransaction) => Promise<T>): Promise<T> =>
     host.inTurn(() => host.shelf.transaction(work))
 
-  async function newestIds(tx: Transaction, limit: number): Promise<number[]> {
+  async function newestIds(tx: HostTransaction, limit: number): Promise<number[]> {
     return (await tx.keys({ prefix: INFO, reverse: true, limit }).all()).map(idOf)
   }
 
-  async function read(tx: Transaction, id: number | undefined): Promise<Saved | undefined> {
+  async function read(tx: HostTransaction, id: number | undefined): Promise<Saved | undefined> {
     const info = id && ((await tx.get(keyOf(INFO, id))) as Info | undefined)
     return info ? { id, ...info, state: (await tx.get(keyOf(STATE, id))) as State } : undefined
   }

@@ -1,4 +1,3 @@
-import type { SetOptions } from '../shelf/expiry.js'
 import type { Host } from './host.js'
 
 /** Each result is a key of the host's shelf, named by the fingerprint of the arguments. */
@@ -6,7 +5,7 @@ export function memoize<This, Args extends unknown[], Result>(
   host: Host,
   name: string,
   fn: (this: This, ...args: Args) => Result,
-  options: SetOptions,
+  options: { ttl?: number },
 ): (this: This, ...args: Args) => Promise<Awaited<Result>> {
   return function memoized(this: This, ...args: Args): Promise<Awaited<Result>> {
     return host.run(async () => {

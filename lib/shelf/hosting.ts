@@ -1,11 +1,10 @@
 import { sha256 } from '../platform/index.js'
-import type { Host } from '../recipes/host.js'
+import type { Host, HostShelf } from '../recipes/host.js'
 import { Encoded } from './change.js'
-import type { Shelf } from './shelf.js'
 import type { Space } from './space.js'
 
 /** Lends a recipe `shelf`, which is over `space`. */
-export function hostFor(space: Space, shelf: Shelf): Host {
+export function hostFor(space: Space, shelf: HostShelf): Host {
   const { core } = space
   return {
     shelf,

@@ -121,9 +121,10 @@ function context(id: string, record: Uint8Array, start: number): Uint8Array {
 
 /** The error for a record that cannot be trusted. */
 export function damaged(id: string, reason: string): ShelfError {
-  const key = addressOf(id)?.key
+  const { key, segments = [] } = addressOf(id) ?? {}
+  const place = segments.map(({ kind, name }) => ` in ${kind} ${quote(name)}`).reverse()
   const remedy = key === undefined ? 'Run' : 'Overwrite or delete it, or run'
-  const message = `the record ${quote(key ?? id)} is damaged: ${reason}. ${remedy} Shelf.repair()`
+  const message = `the record ${quote(key ?? id)}${place.join('')} is damaged: ${reason}. ${remedy} Shelf.repair()`
   return new ShelfError('SHELF_CORRUPT', message, { key })
 }
 

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest'
 import { Shelf } from '../../lib/index.js'
 import { createCipher } from '../../lib/platform/crypto.js'
 import { NO_BLOBS, seal, unseal } from '../../lib/store/record.js'
-import { contentsOf, filesIn, fingerprint, freshPath, run, shelfWith } from '../store/level/rig.js'
+import { contentsOf, filesIn, fingerprint, freshPath, run, shelfWith } from '../support/storage.js'
 
 const KEY = new Uint8Array(32).fill(7)
 const holds = (path, text) => filesIn(path).some((name) => readFileSync(join(path, name)).includes(text))

@@ -4,7 +4,8 @@ import { Worker } from 'node:worker_threads'
 import { describe, expect, test } from 'vitest'
 import { Shelf } from '../../lib/index.js'
 import { onExit } from '../../lib/platform/exit.js'
-import { contentsOf, fingerprint, flipText, freshPath, LIBRARY, run, start } from '../store/level/rig.js'
+import { BUILT } from '../support/fixture.js'
+import { contentsOf, fingerprint, flipText, freshPath, run, start } from '../support/storage.js'
 
 async function editAndEnd(Shelf, path, options, ending) {
   const shelf = await Shelf.open(path, options)
@@ -89,7 +90,7 @@ test.each([false, true])(
 
 test('a worker that exits keeps its edits and frees the shelf', async () => {
   const path = freshPath()
-  const source = `import(${JSON.stringify(LIBRARY)}).then(({ Shelf }) =>
+  const source = `import(${JSON.stringify(BUILT)}).then(({ Shelf }) =>
     (${editAndEnd})(Shelf, ${JSON.stringify(path)}, { mode: 'autosave' }, 'process.exit()'))`
   await new Promise((resolve, reject) => new Worker(source, { eval: true }).on('exit', resolve).on('error', reject))
   expect(await contentsOf(path, { lockTimeout: 0 })).toEqual(EDITED)

@@ -11,8 +11,8 @@ export const LIVE_MODES = ['writeback', 'autosave']
 export const BUILT = new URL('../../dist/index.js', import.meta.url).href
 
 /** A directory that is removed when the test ends. */
-export function temporaryDirectory() {
-  const directory = mkdtempSync(join(tmpdir(), 'level-shelf-test-'))
+export function temporaryDirectory(parent = tmpdir()) {
+  const directory = mkdtempSync(join(parent, 'level-shelf-test-'))
   onTestFinished(() => rmSync(directory, { recursive: true, force: true }))
   return directory
 }

@@ -13,7 +13,7 @@ import {
   freshPath,
   run,
   shelfWith,
-} from '../../store/level/rig.js'
+} from '../../support/storage.js'
 
 const FLIPS = Number(process.env.SHELF_FAULT_FLIPS ?? 20)
 const PATIENCE = { timeout: 60_000 }

@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
-import { chance, freshPath, start } from '../../store/level/rig.js'
+import { chance, freshPath, start } from '../../support/storage.js'
 
 const ROUNDS = Number(process.env.SHELF_KILL_ROUNDS ?? 40)
 const SEED = process.env.SHELF_KILL_SEED ?? 'level-shelf'

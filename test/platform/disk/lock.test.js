@@ -6,7 +6,8 @@ import { Worker } from 'node:worker_threads'
 import { Level } from 'level'
 import { expect, onTestFinished, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
-import { contentsOf, fingerprint, freshPath, LIBRARY, run, start } from '../../store/level/rig.js'
+import { BUILT } from '../../support/fixture.js'
+import { contentsOf, fingerprint, freshPath, run, start } from '../../support/storage.js'
 
 const LOCKED = { code: 'SHELF_LOCKED' }
 
@@ -27,7 +28,7 @@ async function tryToOpen(Shelf, path) {
 
 function inWorker(path) {
   const source = `const say = (line) => require('node:worker_threads').parentPort.postMessage(line)
-    import(${JSON.stringify(LIBRARY)}).then(({ Shelf }) => (${tryToOpen})(Shelf, ${JSON.stringify(path)}))`
+    import(${JSON.stringify(BUILT)}).then(({ Shelf }) => (${tryToOpen})(Shelf, ${JSON.stringify(path)}))`
   const worker = new Worker(source, { eval: true })
   return new Promise((resolve, reject) => worker.on('message', resolve).on('error', reject))
 }

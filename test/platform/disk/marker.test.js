@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path'
 import { Level } from 'level'
 import { describe, expect, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
-import { contentsOf, fingerprint, freshPath, run, shelfWith } from '../../store/level/rig.js'
+import { contentsOf, fingerprint, freshPath, run, shelfWith } from '../../support/storage.js'
 
 function directoryWith(files, path = freshPath()) {
   for (const [name, text] of Object.entries(files)) {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { describe, expect, test } from 'vitest'
-import { freshPath, hasCommand, run } from '../../store/level/rig.js'
+import { freshPath, hasCommand, run } from '../../support/storage.js'
 
 /** Gives, for each line that the program said, the paths that were synced since the line before, and its renames. */
 async function trace(main, path, durability) {

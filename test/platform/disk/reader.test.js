@@ -3,7 +3,7 @@ import fs, { chmodSync, cpSync, existsSync, mkdirSync, readdirSync, renameSync, 
 import { dirname, join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
-import { contentsOf, fingerprint, freshPath, run, shelfWith, start } from '../../store/level/rig.js'
+import { contentsOf, fingerprint, freshPath, run, shelfWith, start } from '../../support/storage.js'
 
 async function read(Shelf, path, ending) {
   const shelf = await Shelf.open(path, { flag: 'r' })

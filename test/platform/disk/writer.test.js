@@ -5,7 +5,7 @@ import { readdirSync } from 'node:fs'
 import { Level } from 'level'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
-import { contentsOf, freshPath, hasCommand, sizeOf, start } from '../../store/level/rig.js'
+import { contentsOf, freshPath, hasCommand, sizeOf, start } from '../../support/storage.js'
 
 const IO = { code: 'SHELF_IO', message: expect.stringMatching(/too large/i) }
 const value = (index) => `value ${index} `.padEnd(1000, '.')

@@ -9,7 +9,7 @@ import { batchVersions, logRecords } from '../../../lib/platform/leveldb/log.js'
 import { parseManifest } from '../../../lib/platform/leveldb/manifest.js'
 import { salvageLog, salvageTable } from '../../../lib/platform/leveldb/salvage.js'
 import { isTableSound } from '../../../lib/platform/leveldb/table.js'
-import { filesIn, freshPath } from '../../store/level/rig.js'
+import { filesIn, freshPath } from '../../support/storage.js'
 
 const distrust = () => 'unknown'
 const entriesOf = (count, size) =>

@@ -3,7 +3,7 @@ import { MemoryLevel } from 'memory-level'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { openBackend } from '../../../lib/store/level/open.js'
 import { NO_BLOBS, seal, unseal } from '../../../lib/store/record.js'
-import { chance, freshPath } from './rig.js'
+import { chance, freshPath } from '../../support/storage.js'
 
 const KEYS = { gte: 'd:', lt: 'd;' }
 const put = (id, text) => ({ id, record: seal(id, { text, blobs: NO_BLOBS }) })

@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { MemoryLevel } from 'memory-level'
 import { expect, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
-import { contentsOf, flipText, freshPath, shelfWith, start } from './rig.js'
+import { contentsOf, flipText, freshPath, shelfWith, start } from '../../support/storage.js'
 
 test.each([
   ['a directory', freshPath],

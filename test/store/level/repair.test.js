@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { Level } from 'level'
 import { expect, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
-import { contentsOf, filesIn, flipText, freshPath, shelfWith } from './rig.js'
+import { contentsOf, filesIn, flipText, freshPath, shelfWith } from '../../support/storage.js'
 
 const secret = new Uint8Array(32)
 

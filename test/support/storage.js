@@ -2,20 +2,16 @@
 
 import { spawn, spawnSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
-import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { expect, onTestFinished } from 'vitest'
-import { Shelf } from '../../../lib/index.js'
-
-export const LIBRARY = new URL('../../../dist/index.js', import.meta.url).href
+import { Shelf } from '../../lib/index.js'
+import { BUILT, temporaryDirectory } from './fixture.js'
 
 /** A path at which there is nothing yet, in a directory that goes when the test ends. */
-export function freshPath(parent = tmpdir()) {
-  const directory = mkdtempSync(join(parent, 'shelf-test-'))
-  onTestFinished(() => rmSync(directory, { recursive: true, force: true }))
-  return join(directory, 'shelf')
+export function freshPath(parent) {
+  return join(temporaryDirectory(parent), 'shelf')
 }
 
 /** Stores `values` in a shelf, closes it, and gives its path. */
@@ -84,7 +80,7 @@ export function chance(seed) {
  */
 export function start(main, args = [], { wrapper = [], env } = {}) {
   const source = `
-    import { Shelf } from ${JSON.stringify(LIBRARY)}
+    import { Shelf } from ${JSON.stringify(BUILT)}
     const say = (line) => process.getBuiltinModule('node:fs').writeSync(1, line + '\\n')
     await (${main})(Shelf, ...${JSON.stringify(args)})`
   const [command, ...rest] = [...wrapper, process.execPath, '--input-type=module', '--eval', source]
