@@ -21,6 +21,8 @@ export class Gate {
   readonly #jobs: Jobs
   /** What ends each of the holds that last while a callback is busy, and whether it may go on. */
   readonly #brief = new Map<() => void, () => boolean>()
+  /** What ends each of the holds that have a limit of any kind. */
+  readonly #optional = new Set<() => void>()
   #holds = 0
   #queue: (() => void)[] = []
   #head = 0
@@ -69,9 +71,13 @@ export class Gate {
     for (const end of this.#brief.keys()) end()
   }
 
-  /** For a process that is exiting: runs the queued steps, as what they are behind will never finish. */
-  force(): void {
-    while (this.#head < this.#queue.length) this.#queue[this.#head++]()
+  /**
+   * For a process that is exiting: stops waiting for callbacks, and says whether every step has then taken effect.
+   * Those behind a write that cannot finish are not run, as they may rest on it.
+   */
+  force(): boolean {
+    for (const giveUp of this.#optional) giveUp()
+    return this.#holds === 0
   }
 
   #enter<T>(step: () => Later<T>): Later<T> {
@@ -84,6 +90,7 @@ export class Gate {
       if (!held) return
       held = false
       this.#holds--
+      this.#optional.delete(giveUp)
       this.#drain()
     }
     const giveUp = (): void => {
@@ -91,6 +98,7 @@ export class Gate {
       release()
     }
     this.#holds++
+    if (patience !== Number.POSITIVE_INFINITY) this.#optional.add(giveUp)
     const cancel = typeof patience === 'function' ? this.#whileBusy(patience, giveUp) : within(patience, giveUp)
     try {
       const result = await value.finally(cancel)

@@ -1,6 +1,6 @@
 import { Codec } from '../codec/index.js'
+import { isShelfError, ShelfError } from '../errors.js'
 import { unwrap } from '../live/part.js'
-import type { LiveRecord } from '../live/record.js'
 import { onExit } from '../platform/index.js'
 import { EVERYTHING } from '../store/ids.js'
 import { type Database, openBackend } from '../store/level/open.js'
@@ -57,18 +57,16 @@ function rulesOf(options: unknown): Rules {
 
 /** Returns the function that calls it off. */
 function saveAtExit(core: Core): () => void {
-  const inMemory = (): LiveRecord[] => core.tracking?.cache.all() ?? []
   return onExit({
     idle(): void {
-      saveInBackground(core, inMemory)
+      saveInBackground(core, () => core.tracking?.cache.all() ?? [])
       core.store.flush()?.catch(() => {})
     },
     exit(): void {
       core.exiting = true
       try {
-        core.gate.force()
-        save(core, inMemory(), () => {})
-        core.store.keepAtExit()
+        if (!core.gate.force()) core.report(unfinished())
+        keepUnsaved(core)
       } catch (error) {
         core.report(error)
       } finally {
@@ -76,6 +74,23 @@ function saveAtExit(core: Core): () => void {
       }
     },
   })
+}
+
+/** Synchronously keeps all that is unsaved or unwritten for the next opener. */
+function keepUnsaved(core: Core): void {
+  try {
+    const saving = save(core, core.tracking?.cache.all() ?? [], () => {})
+    if (saving instanceof Promise) saving.catch(() => {})
+  } finally {
+    core.store.keepAtExit()
+  }
+}
+
+function unfinished(): ShelfError {
+  const message =
+    'the process exited while a call was waiting, as for an async validator, so it and the calls after it were ' +
+    'not stored. Await close() before exiting'
+  return new ShelfError('SHELF_CLOSED', message)
 }
 
 /** Only the first call reports a failure. Later ones wait for it to end. */
@@ -102,6 +117,13 @@ async function shutDown(core: Core): Promise<void> {
   }
   try {
     await gate.run(() => sync(core, EVERYTHING))
+  } catch (error) {
+    try {
+      if (isShelfError(error, 'SHELF_IO')) keepUnsaved(core)
+    } catch {
+      // There is no room for that either, which the first error says.
+    }
+    throw error
   } finally {
     await watchers.delivered
     core.state = 'closed'

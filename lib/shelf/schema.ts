@@ -63,7 +63,8 @@ export class Schema {
         const copy = core.decode(change.id, key, change.record)
         const verdict = job.call(() => validator['~standard'].validate(copy))
         if (!(verdict instanceof Promise)) judged(verdict)
-        else if (core.exiting) failed('it is asynchronous, and the process is exiting. Call close() first')
+        else if (core.exiting && change.saves)
+          failed('it is asynchronous, and the process is exiting. Call close() first')
         else pending.push(verdict.then(judged).catch(failed))
       } catch (error) {
         failed(error)

@@ -1,3 +1,4 @@
+import { onTestFinished } from 'vitest'
 import { place } from './fixture.js'
 
 /**
@@ -14,10 +15,13 @@ export function observedPlace(options) {
     disk.stalled = new Promise((resolve) => {
       resume = resolve
     })
-    return () => {
+    const end = () => {
       disk.stalled = undefined
       resume()
     }
+    // A test that fails meanwhile must still be able to close its shelf.
+    onTestFinished(end)
+    return end
   }
 
   for (const method of ['_put', '_del', '_batch']) {
