@@ -9,6 +9,7 @@ import { IndexedDbLevel } from './indexed-db.js'
 export { now, poll, startTimer } from './clock.js'
 export type * from './contracts.js'
 export * from './failures.js'
+export { FORMAT } from './format.js'
 
 function unsupported(what: string): () => never {
   return () => {

@@ -69,6 +69,8 @@ export interface Host {
   readonly db: Database
   /** Set if `db` is a copy that nobody else sees. */
   readonly isPrivateCopy?: true
+  /** Set if `db` is a LevelDB that only this shelf writes to, so that the number of its tables is our concern. */
+  readonly ownsTables?: true
   /** Whether a write has failed since the database was opened. Until `recover` succeeds, nothing may be written. */
   readonly broken: boolean
   /** Must be told of every write that succeeded. If it throws, the write has failed after all. */
@@ -80,7 +82,7 @@ export interface Host {
   readable(): Promise<void> | undefined
   /** Keeps the present `db` open through a recovery, where that can be done, until the result is called. */
   hold(): () => void
-  /** Synchronously saves a rescue file for the next opener, or withdraws it. */
+  /** Synchronously saves a rescue file for the next opener, or withdraws it. It outlasts `recover` and `close`. */
   keep(rescue: Uint8Array | undefined): void
   /** Describes the damage in the database's files. */
   inspect(): Promise<string[]>
@@ -101,8 +103,6 @@ export interface Contents {
   fill(db: Database): Promise<void>
   /** Checks an existing database that has just been opened, and durably applies its rescue file. */
   resume(name: string, db: Database, rescue: Uint8Array | undefined): Promise<void>
-  /** The last write of a session that wrote anything. */
-  finish(db: Database): Promise<void>
   readonly judge: Judge
 }
 

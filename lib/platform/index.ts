@@ -12,6 +12,7 @@ export { openRemains } from './disk/remains.js'
 export { assertRoomToOpen } from './disk/room.js'
 export { onExit } from './exit.js'
 export * from './failures.js'
+export { FORMAT } from './format.js'
 export { createScope, nextTurn, warn } from './process.js'
 
 /** The database that a location stands for where there are no directories. */

@@ -10,8 +10,12 @@ import { damagedTables, describeDamagedTable } from './custody.js'
 import { fs, join } from './files.js'
 import { isCurrent, type Layout, missingFiles, numbered, readLayout } from './layout.js'
 
-/** How much of the tables is checked at open. It goes to the newest, where damage could uncover an older value. */
-const BUDGET = 4 * 2 ** 20
+/**
+ * How much of the tables is checked at open. It goes to the newest, where damage could uncover an older value, and
+ * must well exceed the table that a full log becomes.
+ */
+const BUDGET = 32 * 2 ** 20
+const TAIL_BUDGET = 4 * 2 ** 20
 const BUDGET_AFTER_DEATH = 256 * 2 ** 20
 
 const mismatch = (name: string): string => `the file ${name} does not match its checksums`
@@ -28,7 +32,7 @@ export function checkBeforeOpen(path: string, shelf: string, judge: Judge): stri
   const checked = new CheckedTables(path)
   const unchecked: string[] = []
   let budget = diedCompacting(path, layout) ? BUDGET_AFTER_DEATH : BUDGET
-  let tailBudget = BUDGET
+  let tailBudget = TAIL_BUDGET
   for (const { name, size } of layout.tables) {
     if (size <= budget) {
       if (!checked.isSound({ name, size }, judge)) throw corrupt(shelf, mismatch(name))

@@ -3,6 +3,7 @@
 
 import { crc32 } from '../checksum.js'
 import type { Judge } from '../contracts.js'
+import type { Table } from '../leveldb/manifest.js'
 import { isTableSound } from '../leveldb/table.js'
 import { bestEffort, fs, join, PRIVATE_FILE } from './files.js'
 
@@ -18,12 +19,12 @@ export class CheckedTables {
 
   constructor(path: string) {
     this.#path = path
-    this.#before = bestEffort(() => fs.readFileSync(join(path, CHECKED), 'latin1').split('\n')) ?? []
+    this.#before = readNote(path)
   }
 
   isSound({ name, size }: { name: string; size: number }, judge: Judge): boolean {
     const path = join(this.#path, name)
-    const line = size < MIN_BYTES ? undefined : `${name} ${checksumOf(path)}`
+    const line = size < MIN_BYTES ? undefined : lineFor(this.#path, name)
     const sound = (line !== undefined && this.#before.includes(line)) || isTableSound(fs.readFileSync(path), judge)
     if (sound && line) this.#now.push(line)
     return sound
@@ -31,8 +32,34 @@ export class CheckedTables {
 
   save(): void {
     if (this.#now.every((line) => this.#before.includes(line))) return
-    bestEffort(() => fs.writeFileSync(join(this.#path, CHECKED), this.#now.join('\n'), { mode: PRIVATE_FILE }))
+    writeNote(this.#path, this.#now)
   }
+}
+
+/** Notes tables without checking them. They must have been written a moment ago, so that nothing has harmed them. */
+export function noteFreshTables(path: string, tables: readonly Table[]): void {
+  const lines = tables.filter(({ size }) => size >= MIN_BYTES).map(({ name }) => lineFor(path, name))
+  if (lines.length === 0) return
+  const live = readNote(path).filter((line) => fs.existsSync(join(path, line.split(' ')[0])))
+  writeNote(path, [...live, ...lines])
+}
+
+/** Spares a copy of a database the checks that the original has passed. */
+export function copyNote(from: string, to: string): void {
+  const lines = readNote(from)
+  if (lines.length > 0) writeNote(to, lines)
+}
+
+function readNote(path: string): string[] {
+  return bestEffort(() => fs.readFileSync(join(path, CHECKED), 'latin1').split('\n')) ?? []
+}
+
+function writeNote(path: string, lines: readonly string[]): void {
+  bestEffort(() => fs.writeFileSync(join(path, CHECKED), lines.join('\n'), { mode: PRIVATE_FILE }))
+}
+
+function lineFor(path: string, name: string): string {
+  return `${name} ${checksumOf(join(path, name))}`
 }
 
 /** Reads through one small buffer, as touching fresh memory costs more than the checksum. */

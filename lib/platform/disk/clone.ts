@@ -1,4 +1,5 @@
 import { codeOf } from '../failures.js'
+import { copyNote } from './checked.js'
 import { fs, join, PRIVATE_FILE } from './files.js'
 import { isCurrent, type Layout, missingFiles, readLayout } from './layout.js'
 
@@ -23,6 +24,7 @@ export function tryClone(from: string, to: string, share: Share): boolean | stri
     for (const [index, log] of logs.entries()) write(layout.logs[index], fs.readFileSync(log))
     write(layout.manifestName, layout.manifest)
     write('CURRENT', `${layout.manifestName}\n`)
+    copyNote(from, to)
     return true
   } catch (error) {
     if (codeOf(error) !== 'ENOENT') throw error

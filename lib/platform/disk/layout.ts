@@ -32,6 +32,11 @@ export function numbered(path: string, extension: 'log' | 'ldb'): string[] {
   return names.sort((a, b) => Number.parseInt(a, 10) - Number.parseInt(b, 10))
 }
 
+/** Whether any write is in a log and not yet in a table. */
+export function hasLoggedWrites(path: string): boolean {
+  return numbered(path, 'log').some((name) => sizeOf(join(path, name)))
+}
+
 /** Says which files are missing or cut. LevelDB would take either for the end of the data, and delete the rest. */
 export function missingFiles(path: string, { tables, logs, firstLog, manifestName }: Layout): string[] {
   const problems = tables.flatMap(({ name, size }) => {

@@ -5,6 +5,7 @@ import { quote } from '../../errors.js'
 import { crc32 } from '../checksum.js'
 import type { Header } from '../contracts.js'
 import { corrupt, notAShelf, tooNew } from '../failures.js'
+import { FORMAT } from '../format.js'
 import { fs, join, list, readIfPresent, remove, writeDurably } from './files.js'
 
 export interface Marker extends Header {
@@ -15,7 +16,7 @@ export interface Marker extends Header {
 
 export const MARKER = 'LEVEL-SHELF'
 const DRAFT = 'LEVEL-SHELF.new'
-const FORMAT = 1
+export const UNFINISHED = 'it is a backup or a repair that was never finished'
 const GENERATION = /^db-([1-9]\d*)$/
 /** What file managers, version control and file systems leave in a directory that is otherwise empty. */
 const LITTER =
@@ -45,14 +46,26 @@ export function findMarker(directory: string): Marker | string | undefined {
   if (bytes) return parse(directory, bytes.toString())
 
   const names = list(directory).filter((name) => !LITTER.test(name))
-  // Another process may be creating the shelf at this moment.
-  if (names.includes(MARKER) && fs.existsSync(join(directory, MARKER))) return findMarker(directory)
-  const unfinished = names.includes(DRAFT) && names.every((name) => name === DRAFT || name === 'db-1')
-  if (names.length === 0 || unfinished) return undefined
+  if (names.length === 0 || isUnfinishedCreation(directory, names)) return undefined
+  // Another process may have created the shelf just now.
+  if (fs.existsSync(join(directory, MARKER))) return findMarker(directory)
   if (generationsIn(directory).some((number) => fs.existsSync(join(databasePath(directory, number), 'CURRENT')))) {
     throw corrupt(directory, `its file ${MARKER} is missing`)
   }
   throw notAShelf(directory, `it holds ${quote(names[0])}`)
+}
+
+/** Only a first draft excuses `db-1`, and it is whole before that exists. Beside any other, `db-1` holds the data. */
+function isUnfinishedCreation(directory: string, names: readonly string[]): boolean {
+  if (!names.includes(DRAFT) || names.some((name) => name !== DRAFT && name !== 'db-1')) return false
+  return draftedGeneration(directory) === 1 || !fs.existsSync(databasePath(directory, 1))
+}
+
+/** The database that is being built, or was when its builder died, if a sound draft names one. */
+export function draftedGeneration(directory: string): number | undefined {
+  const bytes = readIfPresent(join(directory, DRAFT))
+  const draft = bytes && parse(directory, bytes.toString())
+  return typeof draft === 'object' ? draft.generation : undefined
 }
 
 /** Like `findMarker`, but throws if the marker cannot be used. */
@@ -69,11 +82,12 @@ function parse(directory: string, text: string): Marker | string {
   } catch {
     return `its file ${MARKER} is not JSON`
   }
-  // Before the checksum, which a later format may compute in another way.
-  if (fields.format > FORMAT) throw tooNew(directory, fields.format)
   const { crc, ...marker } = fields
-  if (crc !== crc32(JSON.stringify(marker))) return `its file ${MARKER} does not match its checksum`
-  return marker.incomplete ? 'it is a backup or a repair that was never finished' : marker
+  const holdsWith = (format: number): boolean => crc === crc32(JSON.stringify({ ...marker, format }))
+  // A later format may compute its checksum in another way. But one that holds with our number shows a damaged digit.
+  if (marker.format > FORMAT && !holdsWith(FORMAT)) throw tooNew(directory, marker.format)
+  if (!holdsWith(marker.format)) return `its file ${MARKER} does not match its checksum`
+  return marker.incomplete ? UNFINISHED : marker
 }
 
 function serialize(marker: Marker): string {
@@ -89,6 +103,10 @@ export function commitMarker(directory: string): void {
   fs.renameSync(join(directory, DRAFT), join(directory, MARKER))
 }
 
+export function withdrawDraft(directory: string): void {
+  if (fs.existsSync(join(directory, DRAFT))) remove(join(directory, DRAFT))
+}
+
 /** Written in place, as a draft with no marker beside it would pass for a shelf that is yet to be created. */
 export function markIncomplete(directory: string): void {
   writeDurably(join(directory, MARKER), serialize({ format: FORMAT, generation: 1, incomplete: true }))
@@ -97,5 +115,5 @@ export function markIncomplete(directory: string): void {
 /** Removes every database but that of `generation`, and then the draft, which is what excuses an unfinished one. */
 export function removeLeftovers(directory: string, generation?: number): void {
   for (const other of generationsIn(directory)) if (other !== generation) remove(databasePath(directory, other))
-  if (fs.existsSync(join(directory, DRAFT))) remove(join(directory, DRAFT))
+  withdrawDraft(directory)
 }

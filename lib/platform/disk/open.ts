@@ -77,9 +77,11 @@ async function resume(directory: string, marker: Marker, contents: Contents): Pr
 
 /** Builds a database beside the old one, if any, which stays the shelf until the marker is swapped. */
 async function create(directory: string, { fsync }: OpenOptions, contents: Contents): Promise<Opened> {
-  const replaces = findMarker(directory) !== undefined
+  const old = findMarker(directory)
+  const replaces = old !== undefined
   for (const generation of generationsIn(directory)) await assertUnlocked(databasePath(directory, generation))
-  if (!replaces) removeLeftovers(directory)
+  // Repair knows an unfinished database by the draft, which is about to name another.
+  if (typeof old !== 'string') removeLeftovers(directory, old?.generation)
   const marker = { ...(await contents.create()), generation: Math.max(0, ...generationsIn(directory)) + 1 }
   const path = databasePath(directory, marker.generation)
   draftMarker(directory, marker)

@@ -6,7 +6,15 @@ import { salvageLog, salvageTable } from '../leveldb/salvage.js'
 import { damagedTables, describeDamagedTable } from './custody.js'
 import { fs, ifPresent, join, pathOf, readIfPresent } from './files.js'
 import { isCurrent, type Layout, missingFiles, numbered, RESCUE, readLayout } from './layout.js'
-import { databasePath, findMarker, generationsIn, MARKER, type Marker } from './marker.js'
+import {
+  databasePath,
+  draftedGeneration,
+  findMarker,
+  generationsIn,
+  MARKER,
+  type Marker,
+  UNFINISHED,
+} from './marker.js'
 
 /** Finds what a shelf's directory holds, however damaged, as it is at one moment. Writes nothing, and takes no lock. */
 export function openRemains(location: string | URL, judge: Judge): Remains {
@@ -25,7 +33,7 @@ export function openRemains(location: string | URL, judge: Judge): Remains {
 function tryOpen(directory: string, judge: Judge): Remains | undefined {
   const marker = markerOrProblem(directory)
   const header = typeof marker === 'string' ? undefined : marker
-  const path = databasePath(directory, header?.generation ?? Math.min(...generationsIn(directory)))
+  const path = databasePath(directory, generationOf(directory, marker))
   const layout = readLayout(path)
   const problems = [marker, layout].filter((found) => typeof found === 'string')
   if (typeof layout !== 'string') problems.push(...missingFiles(path, layout))
@@ -51,6 +59,15 @@ function tryOpen(directory: string, judge: Judge): Remains | undefined {
   }
   close()
   return undefined
+}
+
+/** Without a marker, the database is the last that was finished: those before it were waiting to be removed. */
+function generationOf(directory: string, marker: Marker | string): number {
+  if (typeof marker !== 'string') return marker.generation
+  // The second database of a repair is its spare.
+  if (marker === UNFINISHED) return 1
+  const drafted = draftedGeneration(directory)
+  return Math.max(1, ...generationsIn(directory).filter((generation) => generation !== drafted))
 }
 
 function markerOrProblem(directory: string): Marker | string {

@@ -1,3 +1,4 @@
+import { reasonOf } from '../../errors.js'
 import { crc32 } from '../checksum.js'
 import { onExit } from '../exit.js'
 import { codeOf } from '../failures.js'
@@ -16,7 +17,12 @@ export class Scratch {
     const place = os.hostname() + (bestEffort(() => fs.readlinkSync('/proc/self/ns/pid')) ?? '')
     const prefix = `level-shelf-${crc32(place).toString(16)}-`
     sweep(os.tmpdir(), prefix)
-    this.#path = fs.mkdtempSync(join(os.tmpdir(), `${prefix}${process.pid}-`))
+    try {
+      this.#path = fs.mkdtempSync(join(os.tmpdir(), `${prefix}${process.pid}-`))
+    } catch (cause) {
+      const need = "flag 'r' needs a writable temporary directory, which the variable TMPDIR chooses"
+      throw new Error(`${need} (${reasonOf(cause)})`, { cause })
+    }
     this.#unhook = onExit({ idle() {}, exit: () => this.remove() })
   }
 

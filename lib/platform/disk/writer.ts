@@ -2,7 +2,8 @@ import type { Contents, Database, Host } from '../contracts.js'
 import { corrupt } from '../failures.js'
 import { checkBeforeOpen, inspectFiles } from './check.js'
 import { tryClone } from './clone.js'
-import { holdTables, inheritDamagedTables, releaseTables, settleTables } from './custody.js'
+import { closeDatabase } from './closing.js'
+import { holdTables, inheritDamagedTables, settleTables } from './custody.js'
 import { compactAll, flush, openDatabase } from './database.js'
 import {
   bestEffort,
@@ -15,9 +16,9 @@ import {
   syncDirectory,
   writeDurably,
 } from './files.js'
-import { numbered, RESCUE } from './layout.js'
+import { hasLoggedWrites, numbered, RESCUE } from './layout.js'
 import { announceHolder, type Unlock, withdrawHolder } from './lock.js'
-import { commitMarker, databasePath, draftMarker, type Marker } from './marker.js'
+import { commitMarker, databasePath, draftMarker, type Marker, withdrawDraft } from './marker.js'
 
 /** An open database, and how many snapshots need it to stay open. */
 interface Generation {
@@ -39,6 +40,7 @@ export function openChecked(path: string, shelf: string, { judge }: Contents): P
 /** A shelf's directory, locked and open for writing. */
 export class Writer implements Host {
   readonly name: string
+  readonly ownsTables = true
   db: Database
   broken = false
   readonly #contents: Contents
@@ -105,11 +107,15 @@ export class Writer implements Host {
       if (cloned !== true) throw corrupt(this.name, cloned)
       inheritDamagedTables(old.path, path, this.#contents.judge)
       db = await openChecked(path, this.name, this.#contents)
+      if (this.#kept) linkOrCopy(join(old.path, RESCUE), join(path, RESCUE))
       syncDirectory(path)
       commitMarker(this.name)
     } catch (error) {
       await db?.close()
-      bestEffort(() => remove(path))
+      bestEffort(() => {
+        remove(path)
+        withdrawDraft(this.name)
+      })
       throw error
     }
     this.db = db
@@ -168,21 +174,24 @@ export class Writer implements Host {
   }
 
   async close(): Promise<void> {
-    const { db, path } = this.#current
     try {
-      await Promise.all([...this.#replaced].map((generation) => this.#discard(generation)))
-      // A log that is cut looks like one whose writer was killed, whereas the manifest knows the size of a table.
+      const older = bestEffort(() => numbered(this.#current.path, 'ldb'))
       // If this fails, all that was acknowledged is still in the log.
-      if (this.#writes > 0 && !this.broken)
-        await this.#contents.finish(db).then(
-          () => flush(db),
-          () => {},
-        )
-      await db.close()
-      bestEffort(() => releaseTables(path, this.#contents.judge))
+      await this.#emptyLog().catch(() => {})
+      await Promise.all([...this.#replaced].map((generation) => this.#discard(generation)))
+      await closeDatabase(this.db, this.#current.path, older, this.#contents.judge)
     } finally {
       withdrawHolder(this.name)
       this.#unlock()
     }
+  }
+
+  /** A log that is cut looks like one whose writer was killed, whereas the manifest knows the size of a table. */
+  async #emptyLog(): Promise<void> {
+    const { db, path } = this.#current
+    if (!hasLoggedWrites(path)) return
+    if (!this.broken) await flush(db)
+    // After an error of its own LevelDB flushes nothing, and does not say so. Opening turns a log into a table too.
+    if (hasLoggedWrites(path)) await this.recover()
   }
 }

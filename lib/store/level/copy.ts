@@ -1,7 +1,7 @@
 import { buildDirectory, type Database, type Header } from '../../platform/index.js'
 import type { Entry, Write } from '../backend.js'
-import { HEADER_ID } from '../ids.js'
-import { damaged, isSound } from '../record.js'
+import { EXPIRY_PREFIX, HEADER_ID } from '../ids.js'
+import { damaged, isSound, NO_BLOBS, seal } from '../record.js'
 import { writeAll } from './access.js'
 import { headerWrite } from './header.js'
 
@@ -18,14 +18,20 @@ export function backUp(
     for await (const entries of chunks) {
       for (const [id, record] of entries) {
         if (id === HEADER_ID) continue
-        if (!isSound(id, record)) throw damaged(id, 'its checksum does not match')
-        loader.add({ id, record })
+        if (isSound(id, record)) loader.add({ id, record })
+        else if (id.startsWith(EXPIRY_PREFIX)) loader.add(indexWrite(id))
+        else throw damaged(id, 'its checksum does not match')
       }
       await loader.drain()
     }
     await loader.finish(header)
     return header
   })
+}
+
+/** An entry of the expiry index says all in its id, so a copy can make its record afresh. */
+export function indexWrite(id: string): Write {
+  return { id, record: seal(id, { text: '', blobs: NO_BLOBS }) }
 }
 
 /** Fills a new database in large, durable batches. */

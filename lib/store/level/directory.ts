@@ -2,7 +2,7 @@ import { type Contents, corrupt, type Host, openDirectory } from '../../platform
 import type { BackendOptions, Operation } from '../backend.js'
 import { HEADER_ID } from '../ids.js'
 import { getSync, writeAll } from './access.js'
-import { existingIdentity, firstWrites, headerWrite, type Identity, newIdentity } from './header.js'
+import { existingIdentity, firstWrites, type Identity, newIdentity, withHeader } from './header.js'
 import { judge } from './judge.js'
 import { applyOperations, decodeRescue } from './rescue.js'
 
@@ -22,10 +22,8 @@ export async function openInDirectory(location: string | URL, options: BackendOp
     fill: (db) => writeAll(db, firstWrites(identity.header, options.seed), true, true),
     async resume(name, db, rescue) {
       if (!getSync(db, HEADER_ID, undefined)) throw corrupt(name, 'its database has no header')
-      if (rescue) await applyOperations(db, operationsIn(name, rescue))
+      if (rescue) await applyOperations(db, withHeader(operationsIn(name, rescue), identity.header))
     },
-    // Tables that share a key get merged. Without one, each short run could leave a small table for good.
-    finish: (db) => writeAll(db, [headerWrite(identity.header)], false, true),
   }
   const host = await openDirectory(location, options, contents)
   return [host, identity]

@@ -1,8 +1,8 @@
 import { ShelfError } from '../../errors.js'
-import { type Cipher, createCipher, type Header, restoreCipher, tooNew } from '../../platform/index.js'
+import { type Cipher, createCipher, FORMAT, type Header, restoreCipher, tooNew } from '../../platform/index.js'
 import type { BackendOptions, Write } from '../backend.js'
 import { HEADER_ID } from '../ids.js'
-import { FORMAT, NO_BLOBS, seal, unseal } from '../record.js'
+import { NO_BLOBS, seal, unseal } from '../record.js'
 
 /** A shelf's header, and the cipher that it leads to with the right secret. */
 export interface Identity {
@@ -34,6 +34,14 @@ export async function existingIdentity(name: string, found: Header, secret: Secr
 
 export function headerWrite(header: Header): Write {
   return { id: HEADER_ID, record: seal(HEADER_ID, { text: JSON.stringify(header), blobs: NO_BLOBS }) }
+}
+
+/**
+ * Adds the header, unchanged, to the first batch after a database is opened. Each run of a program leaves a table,
+ * however it ends, and LevelDB merges only tables that overlap. With one id in common they all do.
+ */
+export function withHeader<T>(batch: readonly T[], header: Header): (T | Write)[] {
+  return [...batch, headerWrite(header)]
 }
 
 export function parseHeader(record: Uint8Array): Header {

@@ -1,10 +1,10 @@
 import { ShelfError } from '../../errors.js'
-import { type Cipher, corrupt, failure, type Header, type Host } from '../../platform/index.js'
+import { type Cipher, corrupt, type Database, failure, type Header, type Host } from '../../platform/index.js'
 import type { Backend, BackendOptions, Entry, Operation, Problem, Snapshot, Write } from '../backend.js'
 import { ENCODINGS, getMany, getSync, hasOurEncodings, type ReadOptions, writeAll } from './access.js'
 import { BeforeImages } from './before-images.js'
 import { backUp } from './copy.js'
-import { headerWrite, type Identity } from './header.js'
+import { headerWrite, type Identity, withHeader } from './header.js'
 import { encodeRescue } from './rescue.js'
 import { LevelSnapshot } from './snapshot.js'
 
@@ -20,6 +20,8 @@ export class LevelBackend implements Backend {
   readonly #readOptions: ReadOptions
   readonly #images: BeforeImages | undefined
   readonly #snapshots = new Set<Snapshot>()
+  /** The database that took the last write. */
+  #writtenTo: Database | undefined
   #waiting = 0
   #lastWrite = Promise.resolve()
 
@@ -63,8 +65,13 @@ export class LevelBackend implements Backend {
   }
 
   write(writes: readonly Write[]): Promise<void> {
+    return this.#enqueue(writes, true)
+  }
+
+  #enqueue(writes: readonly Write[], retry: boolean): Promise<void> {
     // Callers take turns already, but `compact` writes too.
-    const start = () => this.#images?.write(writes, this, () => this.#commit(writes)) ?? this.#commit(writes)
+    const commit = () => this.#commit(writes, retry)
+    const start = () => this.#images?.write(writes, this, commit) ?? commit()
     const turn = this.#waiting++ === 0 ? start() : this.#lastWrite.then(start)
     this.#lastWrite = turn.then(this.#leave, this.#leave)
     return turn
@@ -74,14 +81,20 @@ export class LevelBackend implements Backend {
     this.#waiting--
   }
 
-  async #commit(writes: readonly Write[]): Promise<void> {
+  async #commit(writes: readonly Write[], retry: boolean): Promise<void> {
     const host = this.#host
+    const wasBroken = host.broken
     try {
-      if (host.broken) await host.recover()
-      await writeAll(host.db, writes, this.#options.fsync, this.#readOptions === undefined)
+      if (wasBroken) await host.recover()
+      const { db } = host
+      const batch = host.ownsTables && db !== this.#writtenTo ? withHeader(writes, this.#header) : writes
+      await writeAll(db, batch, this.#options.fsync, this.#readOptions === undefined)
+      this.#writtenTo = db
       host.wrote()
     } catch (error) {
       host.failed(error)
+      // LevelDB fails a write with the error of an earlier compaction, whose cause may be long gone.
+      if (retry && !wasBroken && host.broken) return this.#commit(writes, false)
       throw failure('write to', this.name, error)
     }
   }
@@ -103,11 +116,11 @@ export class LevelBackend implements Backend {
     return backUp(directory, this.#header, this.#vouchedFor(entries))
   }
 
-  /** A copy of a shelf whose files have lost a key would be sound, and so would hide the loss. */
+  /** The files come first: a scan of damaged ones can abort the process, or make a sound copy that hides a loss. */
   async *#vouchedFor(entries: AsyncIterable<readonly Entry[]>): AsyncGenerator<readonly Entry[]> {
-    yield* entries
     const [problem] = await this.inspect()
     if (problem) throw corrupt(this.name, problem.message)
+    yield* entries
   }
 
   async compact(): Promise<void> {
@@ -115,10 +128,12 @@ export class LevelBackend implements Backend {
     const probe = [headerWrite(this.#header)]
     await this.write(probe)
     await this.#host.compact().catch(this.#failTo('compact'))
-    await this.write(probe)
+    await this.#enqueue(probe, false)
   }
 
   async close(): Promise<void> {
+    // A write may be recovering the host, as closing may.
+    await this.#lastWrite
     await Promise.all([...this.#snapshots].map((snapshot) => snapshot.close()))
     await this.#host.close().catch(this.#failTo('close'))
   }

@@ -1,14 +1,15 @@
 import { quote, ShelfError } from '../../errors.js'
 import { readUtf8 } from '../../platform/bytes.js'
-import { buildDirectory, type Header, openRemains, type Remains, tooNew } from '../../platform/index.js'
+import { buildDirectory, FORMAT, type Header, openRemains, type Remains, tooNew } from '../../platform/index.js'
 import type { Problem, Report } from '../backend.js'
-import { addressOf, compareIds, EXPIRY_PREFIX, expiryId, HEADER_ID } from '../ids.js'
-import { belongsTo, expiryOf, FORMAT, isSound, NO_BLOBS, seal, unseal } from '../record.js'
-import { Loader } from './copy.js'
+import { addressOf, compareIds, EXPIRY_PREFIX, expiryId, HEADER_ID, VERSION_ID } from '../ids.js'
+import { belongsTo, expiryOf, isSound, unseal } from '../record.js'
+import { indexWrite, Loader } from './copy.js'
 import { parseHeader } from './header.js'
 import { judge } from './judge.js'
 import { decodeRescue } from './rescue.js'
 import { type Candidate, Sieve } from './sieve.js'
+import { restoreVersion, VERSION_IN_DOUBT, VERSION_LOST, VERSION_RESTORED } from './version.js'
 
 /** A stretch of ids for which one file's versions are lost, so that an older file may have the last word. */
 interface Gap {
@@ -33,6 +34,7 @@ export async function repair(from: string | URL, to: string | URL): Promise<Repo
       if (remains.rescue) await applyRescue(remains.rescue, sieve, problems)
       const loader = new Loader(db)
       const copied = await copySound(sieve, gaps, loader, problems)
+      copyVersion(copied.version, gaps, loader, problems)
       const header = chooseHeader(remains, copied)
       await loader.finish(header)
       records = copied.records
@@ -78,6 +80,7 @@ async function applyRescue(rescue: Uint8Array, sieve: Sieve, problems: Problem[]
 interface Copied {
   records: number
   header?: Header
+  version?: Candidate
   sample?: [id: string, record: Uint8Array]
 }
 
@@ -88,7 +91,8 @@ async function copySound(sieve: Sieve, gaps: Gap[], loader: Loader, problems: Pr
     const { record } = winner
     const sound = record !== undefined && isSound(id, record)
     if (id === HEADER_ID && sound) copied.header = parseHeader(record)
-    if (id === HEADER_ID || id.startsWith(EXPIRY_PREFIX)) continue
+    if (id === VERSION_ID) copied.version = winner
+    if (id === HEADER_ID || id === VERSION_ID || id.startsWith(EXPIRY_PREFIX)) continue
 
     if (record && !sound) problems.push(about(id, 'is damaged, and was left out'))
     else if (isInDoubt(id, winner, gaps) && ++doubts <= MAX_DOUBTS) {
@@ -102,8 +106,7 @@ async function copySound(sieve: Sieve, gaps: Gap[], loader: Loader, problems: Pr
       copied.records++
       copied.sample ??= [id, record]
       const expiry = expiryOf(id, record)
-      const entry = expiry && expiryId(expiry, id)
-      if (entry) loader.add({ id: entry, record: seal(entry, { text: '', blobs: NO_BLOBS }) })
+      if (expiry) loader.add(indexWrite(expiryId(expiry, id)))
     }
     await loader.drain()
   }
@@ -111,9 +114,24 @@ async function copySound(sieve: Sieve, gaps: Gap[], loader: Loader, problems: Pr
   return copied
 }
 
+function copyVersion(found: Candidate | undefined, gaps: Gap[], loader: Loader, problems: Problem[]): void {
+  if (!found?.record) {
+    if (gaps.some((gap) => covers(gap, VERSION_ID))) problems.push({ message: VERSION_LOST })
+    return
+  }
+  const record = isSound(VERSION_ID, found.record) ? found.record : restoreVersion(found.record)
+  if (record !== found.record) problems.push({ message: record ? VERSION_RESTORED : VERSION_LOST })
+  if (!record) return
+  if (isInDoubt(VERSION_ID, found, gaps)) problems.push({ message: VERSION_IN_DOUBT })
+  loader.add({ id: VERSION_ID, record })
+}
+
 function isInDoubt(id: string, { disputed, rank, source }: Candidate, gaps: Gap[]): boolean {
-  const covers = ({ first, last }: Gap) => compareIds(id, first ?? id) >= 0 && compareIds(id, last ?? id) <= 0
-  return disputed || gaps.some((gap) => gap.rank <= rank && gap.source !== source && covers(gap))
+  return disputed || gaps.some((gap) => gap.rank <= rank && gap.source !== source && covers(gap, id))
+}
+
+function covers({ first, last }: Gap, id: string): boolean {
+  return compareIds(id, first ?? id) >= 0 && compareIds(id, last ?? id) <= 0
 }
 
 function about(id: string, what: string): Problem {

@@ -1,10 +1,9 @@
 // LevelDB has no synchronous write, so what is unsaved at exit goes to a file that the next opener applies.
 
 import { allocate, readUint, readUtf8, toUtf8, writeUint } from '../../platform/bytes.js'
-import { crc32, type Database } from '../../platform/index.js'
+import { crc32, type Database, FORMAT } from '../../platform/index.js'
 import type { Operation, Write } from '../backend.js'
 import { within } from '../ids.js'
-import { FORMAT } from '../record.js'
 import { ENCODINGS, writeAll } from './access.js'
 
 const [PUT, DELETE, CLEAR] = [1, 2, 3]

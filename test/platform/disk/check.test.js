@@ -53,7 +53,7 @@ async function expectRightOrReported(path, expected, flag, fault) {
   const shelf = await Shelf.open(path, { flag }).catch((error) => error)
   if (shelf instanceof Error) {
     expect(shelf, fault).toBeInstanceOf(ShelfError)
-    expect(shelf.code, fault).toBeOneOf(['SHELF_CORRUPT', 'SHELF_TOO_NEW'])
+    expect(shelf.code, fault).toBe('SHELF_CORRUPT')
     expect(fingerprint(path), fault).toEqual(before)
     return
   }
@@ -73,8 +73,7 @@ async function expectRightOrReported(path, expected, flag, fault) {
 
 async function expectHonestRepair(path, expected, fault) {
   const [before, target] = [fingerprint(path), `${path} repaired`]
-  const report = await Shelf.repair(path, target).catch((error) => error)
-  if (report.code === 'SHELF_TOO_NEW') return
+  const report = await Shelf.repair(path, target)
   expect(fingerprint(path), fault).toEqual(before)
   const found = await contentsOf(target)
   rmSync(target, { recursive: true })
@@ -139,8 +138,19 @@ test('a flipped bit in the log of a killed writer is refused, and repair loses t
   expect(await contentsOf(repaired)).toEqual(others)
 })
 
+test('damage to a key in a table as large as a full log is found at open', async () => {
+  const path = await shelfWith({ large: new Uint8Array(16 * 2 ** 20), victim: 'lost' })
+  flipText(path, 'victim', { shift: 'victim'.length })
+  for (const flag of ['r', 'c']) await expect(Shelf.open(path, { flag })).rejects.toMatchObject(CORRUPT)
+})
+
+test('the table that close writes is noted as checked', async () => {
+  const path = await shelfWith({ large: new Uint8Array(2 ** 20) })
+  expect(readFileSync(join(path, 'db-1', 'checked'), 'utf8')).toMatch(/^\d+\.ldb \d+$/)
+})
+
 test('damage in a table too large to check at open is found by verify(), even after a compaction', async () => {
-  const path = await shelfWith({ ...numbered(10, 'value'), large: new Uint8Array(5 * 2 ** 20), victim: 'lost' })
+  const path = await shelfWith({ ...numbered(10, 'value'), large: new Uint8Array(33 * 2 ** 20), victim: 'lost' })
   // The byte after a key tells a put from a deletion, and no checksum of ours covers it.
   const table = flipText(path, 'victim', { shift: 'victim'.length })
   const evidence = readFileSync(table)
@@ -164,7 +174,7 @@ test('damage in a table too large to check at open is found by verify(), even af
 })
 
 test('damage to the filter, the index or the footer of a large table is found at open', async () => {
-  const path = await shelfWith({ ...numbered(2000, 'value'), large: new Uint8Array(5 * 2 ** 20) })
+  const path = await shelfWith({ ...numbered(2000, 'value'), large: new Uint8Array(33 * 2 ** 20) })
   const table = join(
     path,
     filesIn(path).find((name) => name.endsWith('.ldb')),
@@ -178,7 +188,7 @@ test('damage to the filter, the index or the footer of a large table is found at
 })
 
 test('after a death in the middle of a compaction, large tables are checked too', async () => {
-  const path = await shelfWith({ ...numbered(10, 'value'), large: new Uint8Array(5 * 2 ** 20) })
+  const path = await shelfWith({ ...numbered(10, 'value'), large: new Uint8Array(33 * 2 ** 20) })
   flipText(path, 'key 1000', { bit: 2 })
   writeFileSync(join(path, 'db-1', '000099.ldb'), 'the start of what it wrote')
   await expect(Shelf.open(path)).rejects.toMatchObject(CORRUPT)

@@ -1,9 +1,19 @@
-import { cpSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs'
 import { dirname, join } from 'node:path'
 import { Level } from 'level'
 import { describe, expect, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
-import { contentsOf, fingerprint, freshPath, run, shelfWith } from '../../support/storage.js'
+import { contentsOf, fingerprint, flipBit, freshPath, run, shelfWith } from '../../support/storage.js'
 
 function directoryWith(files, path = freshPath()) {
   for (const [name, text] of Object.entries(files)) {
@@ -48,6 +58,22 @@ describe.each(['c', 'w', 'r', 'n'])('under flag %s, nothing is touched in refusi
     rmSync(join(path, 'LEVEL-SHELF'))
     await expectRefusal(path, flag, 'SHELF_CORRUPT')
   })
+
+  test('a shelf that has lost its marker, beside the draft of a later one', async () => {
+    const later = await shelfWith({}, await shelfWith({}), { flag: 'n' })
+    for (const draft of ['', readFileSync(join(later, 'LEVEL-SHELF'))]) {
+      const path = directoryWith({ 'LEVEL-SHELF.new': draft }, await shelfWith({ a: 1 }))
+      rmSync(join(path, 'LEVEL-SHELF'))
+      await expectRefusal(path, flag, 'SHELF_CORRUPT')
+    }
+  })
+})
+
+test("a flipped bit in the marker's format is damage, and not a newer format", async () => {
+  const path = await shelfWith({ a: 1 })
+  flipBit(join(path, 'LEVEL-SHELF'), '{"format":'.length, 1)
+  await expectRefusal(path, 'c', 'SHELF_CORRUPT')
+  expect((await Shelf.repair(path, freshPath())).records).toBe(1)
 })
 
 test.each(['r', 'w'])('flag %s creates nothing where there is no shelf', async (flag) => {
@@ -72,9 +98,12 @@ test('stray files do no harm, and are left alone', async () => {
 })
 
 test('a creation that was cut short counts as no shelf', async () => {
-  const path = directoryWith({ 'LEVEL-SHELF.new': '{"for', 'db-1/CURRENT': '' })
-  await expectRefusal(path, 'w', 'SHELF_NOT_FOUND')
-  expect(await contentsOf(path)).toEqual({})
+  const draft = readFileSync(join(await shelfWith({}), 'LEVEL-SHELF'))
+  for (const files of [{ 'LEVEL-SHELF.new': '{"for' }, { 'LEVEL-SHELF.new': draft, 'db-1/CURRENT': '' }]) {
+    const path = directoryWith(files)
+    await expectRefusal(path, 'w', 'SHELF_NOT_FOUND')
+    expect(await contentsOf(path)).toEqual({})
+  }
 })
 
 test('flag n empties a damaged shelf', async () => {

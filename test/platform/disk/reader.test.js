@@ -106,3 +106,8 @@ test('a reader tries again if the writer retires a log between its look at the m
   onTestFinished(() => spy.mockRestore())
   expect(await contentsOf(path, { flag: 'r' })).toEqual({ a: 2 })
 })
+
+test('flag r says that it needs a temporary directory, and how to choose one', async () => {
+  const { stderr } = await start(read, [await shelfWith({ a: 1 }), 'close'], { env: { TMPDIR: freshPath() } }).ended
+  expect(stderr).toMatch(/SHELF_IO.*writable temporary directory.*TMPDIR/)
+})

@@ -1,14 +1,19 @@
 // A limit on the size of files gives the same failed and partial writes as a full disk.
 
 import { execFileSync } from 'node:child_process'
-import { readdirSync } from 'node:fs'
+import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { Level } from 'level'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
-import { contentsOf, freshPath, hasCommand, sizeOf, start } from '../../support/storage.js'
+import { openBackend } from '../../../lib/store/level/open.js'
+import { NO_BLOBS, seal } from '../../../lib/store/record.js'
+import { contentsOf, filesIn, freshPath, hasCommand, run, shelfWith, sizeOf, start } from '../../support/storage.js'
 
 const IO = { code: 'SHELF_IO', message: expect.stringMatching(/too large/i) }
 const value = (index) => `value ${index} `.padEnd(1000, '.')
+const filesEnding = (path, ending) => filesIn(path).filter((name) => name.endsWith(ending))
+const logSizes = (path) => filesEnding(path, '.log').map((name) => statSync(join(path, name)).size)
 
 /** Each test file has a process of its own, and Node ignores the signal that comes with the error. */
 function limitFiles(bytes) {
@@ -19,11 +24,13 @@ function limitFiles(bytes) {
   return lift
 }
 
+/** The values grow, because a recovery starts a new file, which a limit on each file leaves room for. */
 async function fillUp(shelf, acknowledged) {
   for (let index = Object.keys(acknowledged).length; ; index++) {
-    const error = await shelf.set(`key ${index}`, value(index)).catch((error) => error)
+    const text = value(index).repeat(1 + (index >> 2) ** 2)
+    const error = await shelf.set(`key ${index}`, text).catch((error) => error)
     if (error) return error
-    acknowledged[`key ${index}`] = value(index)
+    acknowledged[`key ${index}`] = text
   }
 }
 
@@ -43,7 +50,7 @@ describe.runIf(hasCommand('prlimit'))('on a full disk', () => {
     expect(await fillUp(shelf, acknowledged)).toMatchObject(IO)
     for (const bytes of [0, 100, 20_000]) {
       limitFiles(bytes)
-      await expect(shelf.set('refused', 1)).rejects.toMatchObject(IO)
+      await expect(shelf.set('refused', value(0).repeat(30))).rejects.toMatchObject(IO)
       expect(shelf.getSync('key 3')).toBe(value(3))
       expect(Object.fromEntries(await shelf.entries().all())).toEqual(acknowledged)
     }
@@ -54,6 +61,46 @@ describe.runIf(hasCommand('prlimit'))('on a full disk', () => {
     await shelf.close()
     expect(readdirSync(path)).toHaveLength(2)
     expect(await contentsOf(path)).toEqual(acknowledged)
+  })
+
+  test('a recovery that fails leaves no draft, and close recovers if there is room by then', async () => {
+    const path = freshPath()
+    const shelf = await Shelf.open(path)
+    await shelf.set('a', 1)
+    const lift = limitFiles(10)
+    for (const key of ['b', 'c']) await expect(shelf.set(key, 1)).rejects.toMatchObject(IO)
+    lift()
+    expect.soft(readdirSync(path)).not.toContain('LEVEL-SHELF.new')
+    await shelf.close()
+    expect(logSizes(path)).toEqual([0])
+    expect(await contentsOf(path)).toEqual({ a: 1 })
+  })
+
+  test('the first write succeeds once there is room, though a compaction failed meanwhile', async () => {
+    const path = freshPath()
+    const shelf = await Shelf.open(path)
+    await shelf.set('fills the log', new Uint8Array(17 * 2 ** 20))
+    const lift = limitFiles(100_000)
+    await shelf.set('starts a compaction', 1)
+    await expect.poll(() => readFileSync(join(path, 'db-1', 'LOG'), 'utf8'), { timeout: 20_000 }).toMatch(/too large/)
+    lift()
+    await shelf.set('a', 1)
+    await shelf.close()
+    expect(Object.keys(await contentsOf(path))).toHaveLength(3)
+  })
+
+  test.each(['is room', 'is no room'])('edits kept for the next opener outlast a close when there %s', async (room) => {
+    const path = freshPath()
+    const put = (id) => ({ id, record: seal(id, { text: '1', blobs: NO_BLOBS }) })
+    const backend = await openBackend(path, { flag: 'c', fsync: false, lockTimeout: 0, seed: [] })
+    await backend.write([put('d:a')])
+    const lift = limitFiles(40)
+    await expect(backend.write([put('d:b')])).rejects.toMatchObject(IO)
+    backend.keepAtExit([put('d:b')])
+    if (room === 'is room') lift()
+    await backend.close()
+    lift()
+    expect(await contentsOf(path)).toEqual({ a: 1, b: 1 })
   })
 
   test('an iteration goes on through the recovery', async () => {
@@ -148,7 +195,7 @@ describe.runIf(hasCommand('prlimit'))('on a full disk', () => {
 test('compact() gives back the space of deleted and overwritten records, in tables that open did not read too', async () => {
   const path = freshPath()
   const first = await Shelf.open(path)
-  await first.setMany(Array.from({ length: 8000 }, (_, index) => [`key ${index}`, value(index)]))
+  await first.setMany(Array.from({ length: 34_000 }, (_, index) => [`key ${index}`, value(index)]))
   await first.close()
   const shelf = await Shelf.open(path)
   await shelf.clear({ gt: 'key 0' })
@@ -167,4 +214,43 @@ test('many short sessions leave few tables', async () => {
     await shelf.close()
   }
   expect(readdirSync(`${path}/db-1`).filter((name) => name.endsWith('.ldb')).length).toBeLessThan(20)
+})
+
+test.each(['awaited', 'saved at exit'])('many scripts that never close leave few tables (%s)', async (write) => {
+  const path = freshPath()
+  const script = async (Shelf, path, key, write) => {
+    const shelf = await Shelf.open(path, { mode: 'writeback' })
+    // Time for the compaction that the open may have begun.
+    await new Promise((resolve) => setTimeout(resolve, 20))
+    const written = shelf.set(key, 1)
+    if (write === 'awaited') await written
+    else process.exit()
+  }
+  for (let count = 0; count < 24; count++) await run(script, [path, `key ${200 - count}`, write])
+  expect(filesEnding(path, '.ldb').length).toBeLessThan(14)
+  expect(Object.keys(await contentsOf(path))).toHaveLength(24)
+})
+
+test('close leaves nothing in the log, even if only the open wrote', async () => {
+  const path = await shelfWith({ a: 'old' })
+  await run(
+    async (Shelf, path) => {
+      const shelf = await Shelf.open(path)
+      shelf.set('a', 'new')
+      process.exit()
+    },
+    [path],
+  )
+  expect(await contentsOf(path)).toEqual({ a: 'new' })
+  expect(logSizes(path)).toEqual([0])
+})
+
+test('close removes the output of a compaction that it cut short', async () => {
+  const path = await shelfWith({ a: 1 })
+  const shelf = await Shelf.open(path)
+  const orphan = join(path, 'db-1', '000099.ldb')
+  writeFileSync(orphan, 'the start of what it wrote')
+  await shelf.close()
+  expect(existsSync(orphan)).toBe(false)
+  expect(await contentsOf(path)).toEqual({ a: 1 })
 })

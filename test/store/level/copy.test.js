@@ -1,8 +1,10 @@
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { Level } from 'level'
 import { MemoryLevel } from 'memory-level'
 import { expect, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
+import { openBackend } from '../../../lib/store/level/open.js'
 import { contentsOf, flipText, freshPath, shelfWith, start } from '../../support/storage.js'
 
 test.each([
@@ -63,9 +65,33 @@ test('a damaged record fails a backup, which leaves nothing', async () => {
 })
 
 test('a backup fails if the files have lost a key that no record would show', async () => {
-  const path = await shelfWith({ large: new Uint8Array(5 * 2 ** 20), victim: 'lost' })
+  const path = await shelfWith({ large: new Uint8Array(33 * 2 ** 20), victim: 'lost' })
   flipText(path, 'victim', { shift: 'victim'.length })
   const shelf = await Shelf.open(path)
   await expect(shelf.backup(freshPath())).rejects.toMatchObject({ code: 'SHELF_CORRUPT' })
   await shelf.close()
+})
+
+test('a backup reads no record from damaged files, on which LevelDB could abort', async () => {
+  const path = await shelfWith({ large: new Uint8Array(33 * 2 ** 20), victim: 'lost' })
+  flipText(path, 'victim', { shift: 'victim'.length })
+  const backend = await openBackend(path, { flag: 'w', fsync: false, lockTimeout: 0, seed: [] })
+  const entries = { [Symbol.asyncIterator]: () => expect.fail('the records were read') }
+  await expect(backend.backup(freshPath(), entries)).rejects.toMatchObject({ code: 'SHELF_CORRUPT' })
+  await backend.close()
+})
+
+test('a backup writes a damaged entry of the expiry index afresh', async () => {
+  const [path, target] = [freshPath(), freshPath()]
+  const first = await Shelf.open(path)
+  await first.set('a', 1, { ttl: 1e9 })
+  await first.close()
+  const db = new Level(join(path, 'db-1'), { valueEncoding: 'buffer' })
+  const [[id, record]] = await db.iterator({ gte: 'x' }).all()
+  record[5] ^= 1
+  await db.put(id, record)
+  await db.close()
+  const shelf = await Shelf.open(path)
+  await shelf.backup(target).finally(() => shelf.close())
+  expect(await contentsOf(target)).toEqual({ a: 1 })
 })

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs'
+import { cpSync, existsSync, mkdirSync, renameSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Level } from 'level'
 import { expect, test } from 'vitest'
@@ -48,7 +48,7 @@ test('a table that was cut gives every record before the cut', async () => {
   truncateSync(table, statSync(table).size >> 1)
   const report = await Shelf.repair(path, freshPath())
   expect(report.records).toBeGreaterThanOrEqual(500)
-  expect(report.problems.at(-1).message).toMatch(/keys from "14\d\d" to the last/)
+  expect(report.problems).toContainEqual({ message: expect.stringMatching(/keys from "14\d\d" to the last/) })
 })
 
 test('an encrypted shelf is repaired without its secret, from either copy of its header', async () => {
@@ -69,4 +69,36 @@ test('repair needs a shelf to read and an empty place to write', async () => {
   await expect(Shelf.repair(foreign, target)).rejects.toMatchObject({ code: 'SHELF_NOT_A_SHELF' })
   expect(existsSync(target)).toBe(false)
   for (const taken of [path, foreign]) await expect(Shelf.repair(path, taken)).rejects.toBeInstanceOf(TypeError)
+})
+
+const migrations = [() => expect.fail('a migration ran')]
+/** From the end of an id in a table to its record. */
+const TO_RECORD = 'version'.length + 8
+
+test.each([0, 2, 4, 7])('a version with a flipped bit in byte %i is restored', async (byte) => {
+  const [path, target] = [await shelfWith({ a: 1 }, freshPath(), { migrations }), freshPath()]
+  flipText(path, 'version', { shift: TO_RECORD + byte, bit: 1 })
+  expect((await Shelf.repair(path, target)).problems).toEqual([{ message: expect.stringContaining('restored') }])
+  expect(await contentsOf(target, { migrations })).toEqual({ a: 1 })
+})
+
+test.each([
+  ['its record', [TO_RECORD + 4, TO_RECORD + 5]],
+  ['its id', [0]],
+])('if damage to %s loses the version, the report says that migrations will run again', async (_, shifts) => {
+  const path = await shelfWith({ a: 1 }, freshPath(), { migrations })
+  for (const shift of shifts) flipText(path, 'version', { shift })
+  const { problems } = await Shelf.repair(path, freshPath())
+  expect(problems).toContainEqual({ message: expect.stringContaining('every migration will run again') })
+})
+
+test.each([
+  ['the newest', rmSync, { a: 'second' }],
+  ['not the one that a draft names', (marker) => renameSync(marker, `${marker}.new`), { a: 'first' }],
+])('with the marker lost, repair takes of two databases %s', async (_, lose, expected) => {
+  const [path, target] = [await shelfWith({ a: 'second' }, await shelfWith({}), { flag: 'n' }), freshPath()]
+  cpSync(join(await shelfWith({ a: 'first' }), 'db-1'), join(path, 'db-1'), { recursive: true })
+  lose(join(path, 'LEVEL-SHELF'))
+  await Shelf.repair(path, target)
+  expect(await contentsOf(target)).toEqual(expected)
 })
