@@ -2,7 +2,7 @@
 
 import { quote, ShelfError } from '../errors.js'
 import { allocate, readUint, readUtf8, toUtf8, utf8Length, writeUint, writeUtf8 } from '../platform/bytes.js'
-import { type Cipher, crc32 } from '../platform/index.js'
+import { type Cipher, crc32, FORMAT } from '../platform/index.js'
 import { addressOf } from './ids.js'
 
 /** A value as it is stored: JSON text, and the binary data that the text refers to by index. */
@@ -11,7 +11,6 @@ export interface Payload {
   readonly blobs: readonly Uint8Array[]
 }
 
-export const FORMAT = 1
 export const MAX_RECORD_BYTES = 512 * 2 ** 20
 /** The latest time that a record can expire at, in the year 10889. */
 export const MAX_EXPIRY = 2 ** 48 - 1

@@ -77,3 +77,11 @@ test('buffered writes that cannot be stored are reported, kept and retried, and 
   await eventually(() => expect(disk.batches).toEqual([['kept']]))
   expect(errors.splice(0)).toHaveLength(1)
 })
+
+test('a write that is larger than the buffer is not acknowledged before it is stored', async () => {
+  const { open, disk } = observedPlace({ durability: 'buffered' })
+  const shelf = await open()
+  setTimeout(disk.stall(), 200)
+  await shelf.set('large', new Uint8Array(17 * 2 ** 20))
+  expect(disk.batches).toEqual([['large']])
+})
