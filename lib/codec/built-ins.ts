@@ -4,7 +4,16 @@ import { BINARY_KINDS } from './binary.js'
 import { ERROR_KINDS } from './error-kinds.js'
 import { readTime, writeTime } from './iso-time.js'
 import { intrinsic, type Kind } from './kind.js'
-import { expectThat, type Fields, isFields, readBigInt, readNumber, type Tag, writeNumber } from './tags.js'
+import {
+  expectThat,
+  type Fields,
+  isFields,
+  readBigInt,
+  readNumber,
+  type Tag,
+  Unavailable,
+  writeNumber,
+} from './tags.js'
 
 export const OBJECT: Kind = {
   name: 'Object',
@@ -103,8 +112,19 @@ const REGEXP: Kind = {
     const { source, flags = '', lastIndex = 0 }: Fields = isFields(tag.v) ? tag.v : {}
     const isValid = typeof source === 'string' && typeof flags === 'string' && Number.isSafeInteger(lastIndex)
     expectThat(isValid, tag, '"v" to be { source, flags, lastIndex }')
-    return Object.assign(new RegExp(source, flags), { lastIndex })
+    try {
+      return Object.assign(new RegExp(source, flags), { lastIndex })
+    } catch {
+      expectThat(/^[a-z]*$/.test(flags) && isBalanced(source), tag, '"v" to be a regular expression')
+      throw new Unavailable('a RegExp that this platform cannot parse')
+    }
   },
+}
+
+/** Whether each group and class is closed, which tells a slip of the hand from the syntax of a newer engine. */
+function isBalanced(source: string): boolean {
+  const bare = source.replace(/\\./gs, '').replace(/\[[^\]]*(\]?)/g, (_, close) => (close ? '' : '\\'))
+  return !bare.includes('\\') && bare.split('(').length === bare.split(')').length
 }
 
 function readString(tag: Tag): string {
@@ -145,6 +165,30 @@ function textual(name: string, Class: new (text: string) => object): Kind {
   }
 }
 
+/** Engines differ in what they parse, and a setter can leave a URL in a state that parsing never gives. */
+const URL_KIND: Kind = {
+  ...textual('URL', URL),
+  flaw: ({ v }) =>
+    parseUrl(v as string)?.href === v
+      ? undefined
+      : 'is a URL whose href does not parse back to itself. Store the href as a string',
+  create(tag) {
+    const text = readString(tag)
+    const url = parseUrl(text)
+    if (url) return url
+    expectThat(/^[a-z][a-z\d+.-]*:/.test(text), tag, '"v" to be an absolute URL')
+    throw new Unavailable('a URL that this platform cannot parse')
+  },
+}
+
+function parseUrl(text: string): URL | undefined {
+  try {
+    return new URL(text)
+  } catch {
+    return undefined
+  }
+}
+
 /** Every kind of object, by the `$` of its tag. */
 export const KINDS: ReadonlyMap<string, Kind> = new Map(
   [
@@ -153,7 +197,7 @@ export const KINDS: ReadonlyMap<string, Kind> = new Map(
     boxed('String', String.prototype, String, readString),
     boxed('Boolean', Boolean.prototype, Boolean, readBoolean),
     boxed('BigInt', BigInt.prototype, String, readBigInt),
-    textual('URL', URL),
+    URL_KIND,
     textual('URLSearchParams', URLSearchParams),
     ...ERROR_KINDS,
     ...BINARY_KINDS,

@@ -2,7 +2,7 @@ import { isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
 import { NO_BLOBS, type Payload } from '../store/record.js'
 import { canonicalPayload } from './canonical.js'
 import { deepCopy } from './copy.js'
-import { Decoder, Unavailable } from './decoder.js'
+import { Decoder } from './decoder.js'
 import { Encoder, type Unwrap } from './encoder.js'
 import { childNodes, explore, tabulate } from './graph.js'
 import { Instances } from './instances.js'
@@ -13,7 +13,8 @@ import { failure, type Place } from './place.js'
 import { brokenCycle, objection } from './refusals.js'
 import { Registry } from './registry.js'
 import { shortText } from './short-text.js'
-import { mayHaveTags, type Tag } from './tags.js'
+import { isObject, mayHaveTags, type Tag, Unavailable, UnknownKind } from './tags.js'
+import { hasThen, refuseThenable } from './thenable.js'
 
 /** Turns values into payloads and back, exactly, with one shelf's classes and names. */
 export class Codec {
@@ -35,25 +36,34 @@ export class Codec {
    */
   encode(value: unknown, key: string): Payload {
     const text = shortText(value, this.#registry, this.#unwrap)
-    if (text !== undefined) return { text, blobs: NO_BLOBS }
+    if (text !== undefined) {
+      this.#checkRoot(value, text, key)
+      return { text, blobs: NO_BLOBS }
+    }
 
     const encoder = new Encoder(this.#registry, this.#unwrap, key)
     const root = encoder.run(value)
     const suspect = encodedInCycle(root, encoder)
     const payload = layOut(root, encoder, key)
+    this.#checkRoot(value, payload.text, key)
     if (suspect) this.#rehearse(payload, key, suspect)
     return payload
   }
 
   /**
-   * The value shares no memory with the blobs. Throws `SHELF_CORRUPT` for a malformed payload, and
-   * `SHELF_UNKNOWN_TYPE`, `SHELF_TOO_NEW` or `SHELF_INVALID` for one that the registrations cannot read.
+   * The value shares no memory with the blobs. Throws `SHELF_CORRUPT` for a malformed payload,
+   * `SHELF_UNSUPPORTED` for one that this platform cannot read, and `SHELF_UNKNOWN_TYPE`, `SHELF_TOO_NEW` or
+   * `SHELF_INVALID` for one that this release or the registrations cannot.
    */
   decode({ text, blobs }: Payload, key: string): unknown {
     try {
       const root: unknown = JSON.parse(text)
       if (blobs.length === 0 && !mayHaveTags(text)) return root
-      return new Decoder(blobs, new Instances(this.#registry, key)).run(root)
+      const instances = new Instances(this.#registry, key)
+      const value = new Decoder(blobs, instances).run(root)
+      if (instances.lent) this.#refuseStandIns(value, instances, key)
+      if (hasThen(value)) refuseThenable(value, 'read', key)
+      return value
     } catch (error) {
       throw isShelfError(error) ? error : unreadablePayload(error, key)
     }
@@ -99,6 +109,28 @@ export class Codec {
     return deepCopy(value, unwrap)
   }
 
+  /** Text without tags has no function in it, so the getters of plain data need not run again. */
+  #checkRoot(value: unknown, text: string, key: string): void {
+    const raw = this.#unwrap && isObject(value) ? this.#unwrap(value) : value
+    if (hasThen(raw) && mayHaveTags(text)) refuseThenable(raw, 'store', key)
+  }
+
+  /** Only `encode` can show what an instance has kept, so the search is an encoding that is thrown away. */
+  #refuseStandIns(value: unknown, instances: Instances, key: string): void {
+    let kept: Error | undefined
+    const visit = (object: object): object => {
+      const loan = instances.lent?.get(object)
+      if (loan) kept ??= instances.brokenCycle(loan.type, loan.place)
+      return object
+    }
+    try {
+      new Encoder(this.#registry, visit, key).run(value)
+    } catch {
+      // It can still be read. Saving it will say what is wrong.
+    }
+    if (kept) throw kept
+  }
+
   /** In a cycle `decode` gets state that is not yet complete, and only a trial shows whether that is enough for it. */
   #rehearse(payload: Payload, key: string, [node, place]: [object, Place]): void {
     let cause: unknown
@@ -129,8 +161,12 @@ function encodedInCycle(root: unknown, { shared, encoded }: Encoder): [object, P
 /** The error for a payload that did not decode for a reason that is not in the program's registrations. */
 export function unreadablePayload(cause: unknown, key: string): ShelfError {
   if (cause instanceof Unavailable) {
-    const message = `cannot read ${quote(key)}: it holds a ${cause.message}, which this platform lacks. Use a newer one`
+    const message = `cannot read ${quote(key)}: it holds ${cause.message}. Use a newer one`
     return new ShelfError('SHELF_UNSUPPORTED', message, { key })
+  }
+  if (cause instanceof UnknownKind) {
+    const message = `cannot read ${quote(key)}: ${cause.message}. A later release may have written it. Upgrade level-shelf`
+    return new ShelfError('SHELF_TOO_NEW', message, { key })
   }
   // The message of JSON.parse quotes the text, which may be a secret.
   const reason = cause instanceof SyntaxError ? 'its text does not parse' : reasonOf(cause)

@@ -2,6 +2,7 @@
 
 import { quote } from '../errors.js'
 import { KINDS } from './built-ins.js'
+import { CycleBuilder, type Opened } from './cycles.js'
 import { explore } from './graph.js'
 import type { Instances } from './instances.js'
 import { defineFields, type Kind } from './kind.js'
@@ -18,7 +19,10 @@ import {
   READ_DEPTH,
   readBigInt,
   readNumber,
+  SELF_MADE,
   type Tag,
+  Unavailable,
+  UnknownKind,
 } from './tags.js'
 
 /** An entry of the side table. Its `value` is there as soon as it can be referred to, which is before it is filled. */
@@ -29,18 +33,20 @@ interface Entry {
   value?: unknown
 }
 
-/** Thrown for a kind of value that this platform lacks. */
-export class Unavailable extends Error {}
-
+const LOWER_CASE_KINDS = new Set(['undefined', 'number', 'bigint', 'named', 'encoded', 'graph', 'ref'])
 const NO_BYTES = new Uint8Array(0)
 const { hasOwnProperty: isOwn } = Object.prototype
 
 /** One decoding of one value. Throws `Malformed`, `Unavailable`, or a `ShelfError` about a class. */
 export class Decoder {
+  /** Whether a check of the form met something that this platform cannot make. */
+  metUnavailable = false
   readonly #blobs: readonly Uint8Array[]
   readonly #instances: Instances | undefined
   #usedBlobs: Set<number> | undefined
   #table: Entry[] | undefined
+  /** Whether the graph has an instance that is made from its state. */
+  #hasMade = false
 
   /** Without `instances` it only checks the form, and what it gives has stand-ins for classes and names. */
   constructor(blobs: readonly Uint8Array[], instances: Instances | undefined) {
@@ -97,7 +103,7 @@ export class Decoder {
 
   #leaf(tag: Tag, place: Place): unknown {
     const { $: name, v, props, class: className } = tag
-    if (typeof name !== 'string') throw new Malformed('"$" must name a kind of value')
+    checkKind(tag)
     expectThat(props === undefined && className === undefined, tag, 'neither "props" nor "class"')
     switch (name) {
       case 'undefined':
@@ -111,11 +117,11 @@ export class Decoder {
         return this.#instances ? this.#instances.named(v, place) : {}
       case 'ref': {
         const entry = this.#entryFor(tag)
-        if (!entry.isReady) throw new Malformed('a cycle leads to a value that is made from its own state')
+        if (!entry.isReady) throw new Malformed(SELF_MADE)
         return entry.value
       }
       default:
-        throw new Malformed(name === 'graph' ? 'a graph is inside another value' : `${quote(name)} is no kind of value`)
+        throw new Malformed('a graph is inside another value')
     }
   }
 
@@ -131,12 +137,15 @@ export class Decoder {
     if (prototype && kind.name === 'Object') return Object.create(prototype)
     const bytes = kind.isBinary ? this.#takeBlob(tag) : NO_BYTES
     expectThat(!kind.isIndexed || !tag.props || tag.class !== undefined, tag, 'a "class" to have "props"')
-    if (kind.prototype === undefined) {
-      if (this.#instances) throw new Unavailable(kind.name)
+    try {
+      if (kind.prototype === undefined) throw new Unavailable(`a ${kind.name}, which this platform lacks`)
+      const object = kind.create(tag, bytes)
+      return prototype ? Object.setPrototypeOf(object, prototype) : object
+    } catch (error) {
+      if (this.#instances || !(error instanceof Unavailable)) throw error
+      this.metUnavailable = true
       return {}
     }
-    const object = kind.create(tag, bytes)
-    return prototype ? Object.setPrototypeOf(object, prototype) : object
   }
 
   /** Each attachment is used once, or a short text could ask for any number of copies of a long one. */
@@ -160,8 +169,11 @@ export class Decoder {
     }))
     this.#table = table
     table[0].place = ROOT
-    const { order } = explore(table[0], (entry) => this.#references(entry.node, entry.place ?? ROOT, 1, []))
+    const { order, cyclic } = explore(table[0], (entry) => this.#references(entry.node, entry.place ?? ROOT, 1, []))
     if (order.length < table.length) throw new Malformed('an entry of the graph is not used')
+    if (this.#instances && this.#hasMade && cyclic.size > 0) {
+      return new CycleBuilder(graph.v, this.#instances, (tag, place) => this.#open(tag, place)).run()
+    }
 
     for (const entry of order) this.#prepare(entry)
     for (const entry of order) {
@@ -172,6 +184,13 @@ export class Decoder {
       entry.isReady = true
     }
     return table[0].value
+  }
+
+  #open(tag: Tag, place: Place): Opened {
+    const kind = KINDS.get(tag.$)
+    if (!kind && tag.$ !== 'encoded') return { shell: this.#leaf(tag, place) }
+    const type = this.#typeOf(tag, kind, place)
+    return { shell: kind && this.#create(tag, kind, type), kind, type }
   }
 
   /** Makes the empty object for an entry, unless only `decode` can make it. */
@@ -191,11 +210,15 @@ export class Decoder {
   #references(node: unknown, place: Place, depth: number, found: Entry[]): Entry[] {
     if (!isObject(node)) return found
     checkDepth(depth)
-    if (isTag(node) && node.$ === 'ref') {
-      const entry = this.#entryFor(node)
-      entry.place ??= place
-      found.push(entry)
-      return found
+    if (isTag(node)) {
+      if (node.$ === 'ref') {
+        const entry = this.#entryFor(node)
+        entry.place ??= place
+        found.push(entry)
+        return found
+      }
+      checkKind(node)
+      if (node.class !== undefined && this.#instances?.isMadeFromState(node)) this.#hasMade = true
     }
     mapChildren(node, (child, step, via) => {
       if (isObject(child)) this.#references(child, within(place, step, via), depth + 1, found)
@@ -209,6 +232,11 @@ export class Decoder {
     expectThat(entry !== undefined, ref, '"v" to be an index into the graph')
     return entry
   }
+}
+
+export function checkKind({ $: name }: Tag): void {
+  if (typeof name !== 'string') throw new Malformed('"$" must name a kind of value')
+  if (!LOWER_CASE_KINDS.has(name) && !KINDS.has(name)) throw new UnknownKind(`${quote(name)} is no known kind of value`)
 }
 
 export function checkDepth(depth: number): void {

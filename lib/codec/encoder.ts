@@ -16,6 +16,9 @@ import { type Fields, isFields, isObject, isTag, mapTag, type Tag, WRITE_DEPTH, 
 
 export type Unwrap = (object: object) => object
 
+/** Carries the `flaw` of a built-in to where its place is known. */
+class Flawed extends Error {}
+
 const MAX_CHAIN = 100_000
 const { hasOwnProperty: isOwn } = Object.prototype
 
@@ -142,6 +145,7 @@ export class Encoder {
         return lineage.kind === ARRAY ? openArray(object as unknown[]) : this.#openBuiltIn(object, lineage.kind)
       }
     } catch (error) {
+      if (error instanceof Flawed) throw this.#refuse(place, error.message)
       if (type?.encode) throw this.#refuse(place, `failed in the encode of ${type.name}: ${reasonOf(error)}`, error)
       const name = throwingGetter(object, type)
       throw this.#refuse(name === undefined ? place : within(place, name), unreadable(error), error)
@@ -151,6 +155,8 @@ export class Encoder {
 
   #openBuiltIn(object: object, kind: Kind, type?: Registration): Tag {
     const tag = kind.write(object)
+    const flaw = kind.flaw?.(tag)
+    if (flaw) throw new Flawed(flaw)
     if (typeof tag.v === 'string') this.#size += tag.v.length
     if (kind.isBinary) {
       const bytes = tag.bytes as Uint8Array

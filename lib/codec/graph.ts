@@ -3,13 +3,16 @@
 import { KINDS } from './built-ins.js'
 import { isObject, isTag, mapChildren, type Tag, WRITE_DEPTH } from './tags.js'
 
-/** The `graph` tag for linked nodes, which it takes apart, and the attachments in the order of its text. */
+/**
+ * The `graph` tag for linked nodes, which it takes apart, and the attachments in the order of its text. If `root` is a
+ * graph already, its entries keep their places.
+ */
 export function tabulate(
   root: object,
   shared: ReadonlySet<object> | undefined,
   blobs: readonly Uint8Array[] = [],
-): { tree: Tag; blobs: Uint8Array[] } {
-  const table = [root]
+): { tree: Tag & { v: unknown[] }; blobs: Uint8Array[] } {
+  const table = isTag(root) && root.$ === 'graph' ? (root.v as unknown[]) : [root]
   const indexes = new Map([[root, 0]])
   const ordered: Uint8Array[] = []
 
@@ -31,7 +34,7 @@ export function tabulate(
     return node
   }
 
-  for (const entry of table) layOut(entry, 1)
+  for (const entry of table) if (isObject(entry)) layOut(entry, 1)
   return { tree: { $: 'graph', v: table }, blobs: ordered }
 }
 
@@ -51,9 +54,14 @@ export function childNodes(node: object): object[] {
 
 /**
  * Searches a graph depth first, without recursion. `order` has each vertex after those it leads to, as far as cycles
- * allow, and `cyclic` has those that are part of a cycle. This is Tarjan's search for strongly connected components.
+ * allow, and `cyclic` has those that are part of a cycle. This is Tarjan's search for strongly connected components,
+ * which are added to `components`, each after those it leads to.
  */
-export function explore<T>(root: T, edgesOf: (vertex: T) => readonly T[]): { order: T[]; cyclic: Set<T> } {
+export function explore<T>(
+  root: T,
+  edgesOf: (vertex: T) => readonly T[],
+  components?: T[][],
+): { order: T[]; cyclic: Set<T> } {
   const order: T[] = []
   const cyclic = new Set<T>()
   /** Vertices whose component is unfinished, and the position of each in that list. */
@@ -81,7 +89,9 @@ export function explore<T>(root: T, edgesOf: (vertex: T) => readonly T[]): { ord
       const parent = stack[stack.length - 1]
       parent.lowest = Math.min(parent.lowest, top.lowest)
     } else {
-      for (const vertex of open.splice(top.position)) positions.set(vertex, Number.POSITIVE_INFINITY)
+      const component = open.splice(top.position)
+      for (const vertex of component) positions.set(vertex, Number.POSITIVE_INFINITY)
+      components?.push(component)
     }
   }
   return { order, cyclic }

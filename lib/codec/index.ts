@@ -1,6 +1,7 @@
 // Values to payloads and back. Nothing here does I/O or needs Node.
 
 export { Codec } from './codec.js'
+export { readTime } from './iso-time.js'
 export type { Handling } from './kind.js'
 export { mayChangeWhenRead, samePayload } from './payload.js'
 export { fromPortable, toPortable } from './portable.js'

@@ -6,7 +6,7 @@ import { defineFields, type Kind } from './kind.js'
 import { lineageOf } from './lineage.js'
 import { failure, type Place } from './place.js'
 import type { Registration, Registry } from './registry.js'
-import { type Fields, isFields, isObject, type Tag } from './tags.js'
+import { type Fields, isFields, type Tag } from './tags.js'
 
 /** An instance that has its old fields, and is still to be migrated. */
 interface Outdated {
@@ -18,6 +18,8 @@ interface Outdated {
 
 /** Serves one decoding of one value. */
 export class Instances {
+  /** Old fields that stood in for an instance that was not made yet. The value must not keep them. */
+  lent: Map<object, { type: Registration; place: Place }> | undefined
   readonly #registry: Registry
   readonly #key: string
   #outdated: Outdated[] | undefined
@@ -51,14 +53,34 @@ export class Instances {
     return type
   }
 
-  /** Takes note of a filled instance. Migrations wait as long as they can, so that they find cycles complete. */
-  filled(instance: object, tag: Tag, type: Registration, place: Place): void {
-    if (!needsMigration(tag, type)) return
-    this.#outdated ??= []
-    this.#outdated.push({ instance, tag, type, place })
+  isMadeFromState(tag: Tag): boolean {
+    return tag.$ === 'encoded' || this.#registry.typesByName.get(tag.class as string)?.decode !== undefined
   }
 
-  /** Migrates the instances that are waiting, inner ones first. */
+  lend(fields: object, type: Registration, place: Place): void {
+    this.lent ??= new Map()
+    this.lent.set(fields, { type, place })
+  }
+
+  /** The error for a stored cycle that the class as it is now cannot close. */
+  brokenCycle(type: Registration, place: Place): Error {
+    const remedy = 'Leave the back reference out of what migrate returns, and restore it in decode'
+    return this.#fail(
+      'SHELF_INVALID',
+      place,
+      `is an instance of ${type.name} in a cycle that cannot be rebuilt. ${remedy}`,
+    )
+  }
+
+  /** Takes note of a filled instance. Migrations wait as long as they can, so that they find cycles complete. */
+  filled(instance: object, tag: Tag, type: Registration, place: Place): void {
+    if (needsMigration(tag, type)) {
+      this.#outdated ??= []
+      this.#outdated.push({ instance, tag, type, place })
+    } else dropOmitted(instance, type)
+  }
+
+  /** Migrates the instances that are waiting, inner ones first. All that they reach must be filled. */
   settle(): void {
     if (!this.#outdated) return
     for (const { instance, tag, type, place } of this.#outdated.splice(0)) {
@@ -66,6 +88,7 @@ export class Instances {
       this.#attempt('migrate', type, place, () => {
         for (const name of Object.keys(tag.props ?? {})) delete (instance as Fields)[name]
         defineFields(instance, fields)
+        dropOmitted(instance, type)
       })
     }
   }
@@ -78,6 +101,7 @@ export class Instances {
     if (!decode) {
       const instance: object = Object.create(type.prototype)
       defineFields(instance, this.#asFields(state, type, place))
+      dropOmitted(instance, type)
       return instance
     }
     const instance: unknown = this.#attempt('decode', type, place, () => decode(state))
@@ -91,7 +115,7 @@ export class Instances {
     if (migrated instanceof Promise) {
       throw this.#fail('SHELF_INVALID', place, `got a promise from the migrate of ${type.name}, which cannot be async`)
     }
-    return migrated === undefined && isObject(state) ? state : migrated
+    return migrated === undefined ? state : migrated
   }
 
   #asFields(state: unknown, type: Registration, place: Place): Fields {
@@ -111,6 +135,11 @@ export class Instances {
   #fail(code: ShelfErrorCode, place: Place, problem: string, cause?: unknown): Error {
     return failure(code, 'read', { key: this.#key, place, problem, cause })
   }
+}
+
+/** A record may be older than the entry in `omit`. */
+function dropOmitted(instance: object, { omit }: Registration): void {
+  if (omit) for (const name of omit) if (Object.hasOwn(instance, name)) Reflect.deleteProperty(instance, name)
 }
 
 function needsMigration(tag: Tag, type: Registration): boolean {

@@ -23,7 +23,12 @@ export interface Kind {
   brand(object: object): unknown
   /** A new tag without `props`. Its children are still the object's own values, and `bytes` a view of its memory. */
   write(object: object): Tag
-  /** The object, without its children. `bytes` is the attachment of a binary kind. Throws if `tag` is malformed. */
+  /** Why the tag that `write` gave would not come back as it is, if it would not. It continues the path. */
+  flaw?(tag: Tag): string | undefined
+  /**
+   * The object, without its children. `bytes` is the attachment of a binary kind. Throws if `tag` is malformed, and
+   * `Unavailable` if it may be sound elsewhere.
+   */
   create(tag: Tag, bytes: Uint8Array): object
   /** Puts in the children of `tag.v`, which by now are values. */
   fill?(object: object, tag: Tag): void

@@ -45,6 +45,7 @@ function trace(prototype: object): Lineage {
   const parent = lineageOf(Object.getPrototypeOf(prototype))
   // Newer versions of Node throw errors of unnamed subclasses that pass for their built-in parent.
   if (descriptor?.get && parent.isBuiltIn && parent.name.endsWith('Error')) return parent
+  if (parent.isBuiltIn && parent.name === 'Error' && isNodeError(Class)) return parent
 
   const ownName: unknown = Class && Object.getOwnPropertyDescriptor(Class, 'name')?.value
   const name = typeof ownName === 'string' ? ownName : ''
@@ -52,6 +53,17 @@ function trace(prototype: object): Lineage {
   if (nativeName !== undefined || isPlatformClass(prototype, name)) hidden = 'keeps its state inside the platform'
   else if (!hidden && hasPrivateMembers(prototype, Class)) hidden = 'has #private fields or methods'
   return { kind: parent.kind === NULL_OBJECT ? OBJECT : parent.kind, isBuiltIn: false, name, hidden }
+}
+
+/**
+ * Node does not export these classes, so no program can register them. They are known by the names from Node's
+ * internals in their source, which a class that is merely named alike does not have.
+ */
+function isNodeError(Class: unknown): boolean {
+  const source = sourceOf(Class)
+  if (source.startsWith('class SystemError extends Error {')) return source.includes('[kIsNodeError]')
+  if (source.startsWith('class NodeError extends SystemError {')) return source.includes('super(key, ctx)')
+  return source.startsWith('class AbortError extends Error {') && source.includes('new codes.ERR_INVALID_ARG_TYPE(')
 }
 
 function nativeNameOf(value: unknown): string | undefined {

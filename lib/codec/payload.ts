@@ -30,10 +30,14 @@ export function samePayload(a: Payload, b: Payload): boolean {
   return a.blobs.every((blob, index) => sameBytes(blob, b.blobs[index]))
 }
 
-/** What depends on the program's registrations, and the kinds that this platform reads as another or not at all. */
+/**
+ * What depends on the program's registrations or on the engine's parser, and the kinds that this platform reads as
+ * another or not at all.
+ */
 const UNSTABLE_MARKS = [
   ',"class":',
   '"$":"named"',
+  '"$":"URL"',
   ...[...KINDS.values()]
     .filter((kind) => kind.prototype === undefined || (kind === BUFFER && kind.prototype === Uint8Array.prototype))
     .map((kind) => `"$":"${kind.name}"`),

@@ -5,7 +5,8 @@ import type { Payload } from '../store/record.js'
 import { fromBase64, toBase64 } from './base64.js'
 import { KINDS } from './built-ins.js'
 import { Codec, unreadablePayload } from './codec.js'
-import { checkDepth, Decoder } from './decoder.js'
+import { checkDepth, checkKind, Decoder } from './decoder.js'
+import { tabulate } from './graph.js'
 import { mayChangeWhenRead, payloadOf } from './payload.js'
 import {
   expectThat,
@@ -16,6 +17,7 @@ import {
   Malformed,
   mapChildren,
   mayHaveTags,
+  NoTag,
   stringify,
   type Tag,
   WRITE_DEPTH,
@@ -29,6 +31,7 @@ export function toPortable({ text, blobs }: Payload, key: string): string {
   const embed = (node: unknown, depth: number): unknown => {
     if (!isObject(node)) return node
     checkDepth(depth)
+    if (isTag(node)) checkKind(node)
     if (isTag(node) && KINDS.get(node.$)?.isBinary) {
       const blob = unused.get(node.bytes)
       expectThat(blob !== undefined, node, '"bytes" to point to an attachment of its own')
@@ -56,17 +59,23 @@ export function fromPortable(json: unknown, key: string): Payload {
   const tree = checked(key, () => intake.node(json, 1))
   const payload = payloadOf(tree, intake.blobs, key)
   if (intake.deepest <= WRITE_DEPTH && !mayHaveTags(payload.text)) return payload
-  const value = checked(key, () => new Decoder(payload.blobs, undefined).run(JSON.parse(payload.text)))
+  const decoder = new Decoder(payload.blobs, undefined)
+  const value = checked(key, () => decoder.run(JSON.parse(payload.text)))
   // There are many ways to write a value by hand, and autosave relies on the one that the encoder takes.
-  return mayChangeWhenRead(payload) ? payload : new Codec({}).encode(value, key)
+  if (!decoder.metUnavailable && !mayChangeWhenRead(payload)) return new Codec({}).encode(value, key)
+  if (intake.deepest <= WRITE_DEPTH) return payload
+  // A tag is up to three levels of JSON, so deep text that stayed as it is could be too deep to import again.
+  const graph = tabulate(tree as object, undefined, intake.blobs)
+  return graph.tree.v.length > 1 ? payloadOf(graph.tree, graph.blobs, key) : payload
 }
 
 function checked<T>(key: string, run: () => T): T {
   try {
     return run()
   } catch (error) {
-    const remedy = 'An object with a "$" key of its own is written {"$":"Object","props":{…}}'
-    const message = `the text for ${quote(key)} is not a valid value: ${reasonOf(error)}. ${remedy}`
+    const remedy =
+      error instanceof NoTag ? '. An object with a "$" key of its own is written {"$":"Object","props":{…}}' : ''
+    const message = `the text for ${quote(key)} is not a valid value: ${reasonOf(error)}${remedy}`
     throw new ShelfError('SHELF_INVALID', message, { key, cause: error })
   }
 }
@@ -98,10 +107,10 @@ class Intake {
   }
 
   #tag(json: Tag): Tag {
-    if (typeof json.$ !== 'string') throw new Malformed('"$" must name a kind of value')
+    if (typeof json.$ !== 'string') throw new NoTag('"$" must name a kind of value')
     const members = membersOf(json.$)
     const stray = Object.keys(json).find((member) => member !== '$' && !members.includes(member))
-    if (stray !== undefined) throw new Malformed(`a tag of kind ${quote(json.$)} has no member ${quote(stray)}`)
+    if (stray !== undefined) throw new NoTag(`a tag of kind ${quote(json.$)} has no member ${quote(stray)}`)
 
     const tag: Tag & Fields = { $: json.$ }
     for (const member of members) {

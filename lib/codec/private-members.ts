@@ -20,15 +20,32 @@ export function sourceOf(value: unknown): string {
   return typeof value === 'function' ? Function.prototype.toString.call(value) : ''
 }
 
+/** The members of a class that is defined inside `source` are not its own. */
 function usesPrivateMembers(source: string): boolean {
   if (!/#|rivate/.test(source)) return false
+  const tokens = [...jsTokens(source)].filter(({ type }) => !BLANKS.has(type))
+  const isClass = tokens[0]?.value === 'class'
   const names = new Set<string>()
   const statics = new Set<string>()
   let afterStatic = false
-  for (const { type, value } of jsTokens(source)) {
-    if (BLANKS.has(type)) continue
-    if (type === 'IdentifierName' && HELPER.test(value)) return true
-    if (type === 'PrivateIdentifier') (afterStatic ? statics : names).add(value)
+  let depth = 0
+  /** The depth at which the inner class that is being passed began. */
+  let innerDepth: number | undefined
+  for (const [index, { type, value }] of tokens.entries()) {
+    const isAccess = tokens[index - 1]?.value === '.' || tokens[index - 1]?.value === '?.'
+    if (type === 'Punctuator') {
+      if (value === '{' || value === '(') depth++
+      else if (value === ')') depth--
+      else if (value === '}' && --depth === innerDepth) innerDepth = undefined
+    } else if (type === 'PrivateIdentifier') {
+      // A member is declared directly in the body of its class.
+      if (isClass && depth === 1 && !isAccess) (afterStatic ? statics : names).add(value)
+    } else if (type === 'IdentifierName' && innerDepth === undefined) {
+      if (HELPER.test(value)) return true
+      const next = tokens[index + 1]
+      const startsClass = value === 'class' && !isAccess && (next?.value === '{' || next?.type === 'IdentifierName')
+      if (startsClass && index > 0) innerDepth = depth
+    }
     afterStatic = value === 'static' || (afterStatic && MODIFIERS.has(value))
   }
   return [...names].some((name) => !statics.has(name))

@@ -14,6 +14,9 @@ export function objection(object: object, lineage: Lineage, type: Registration |
     if (Array.isArray(object)) return 'is an array with the prototype of something else. Store a plain array'
     return `inherits from ${kind.name} but is not one: it may be a proxy. Store the real ${kind.name}`
   }
+  if (object === (globalThis as { process?: { env?: object } }).process?.env) {
+    return 'is process.env. Store a copy: { ...process.env }'
+  }
   if (!lineage.name && !type) {
     const what: unknown = (object as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag]
     const described = typeof what === 'string' ? `of type ${what}` : 'with a prototype that is not registered'

@@ -110,8 +110,12 @@ function checkOptions(name: string, entry: unknown): TypeOptions {
     throw badType(name, `needs ${option} to be an array of strings`)
   }
   for (const option of ['migrate', 'encode', 'decode']) {
-    if (entry[option] === undefined || typeof entry[option] === 'function') continue
-    throw badType(name, `needs ${option} to be a function, not ${describe(entry[option])}`)
+    const hook = entry[option]
+    if (hook === undefined) continue
+    if (typeof hook !== 'function') throw badType(name, `needs ${option} to be a function, not ${describe(hook)}`)
+    if (Object.prototype.toString.call(hook).startsWith('[object Async')) {
+      throw badType(name, `cannot have an async ${option}. Do the waiting before the write or after the read`)
+    }
   }
   if (entry.version !== undefined && !isVersion(entry.version)) {
     throw badType(name, `needs version to be a positive integer, not ${describe(entry.version)}`)

@@ -30,6 +30,17 @@ export const READ_DEPTH = 1000
 /** Thrown for text that breaks the grammar. The caller knows whether that means damage or bad input. */
 export class Malformed extends Error {}
 
+/** Thrown for an object that has a `$` key and is no tag that this release knows. */
+export class NoTag extends Malformed {}
+
+/** Thrown for a `$` that a later release may have given a meaning. */
+export class UnknownKind extends NoTag {}
+
+/** Thrown for a sound value that this platform cannot make. The message names it, and follows "it holds". */
+export class Unavailable extends Error {}
+
+export const SELF_MADE = 'a cycle leads to a value that is made from its own state'
+
 export function isObject(value: unknown): value is object {
   return typeof value === 'object' && value !== null
 }

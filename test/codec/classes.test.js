@@ -132,6 +132,8 @@ describe('private members', () => {
     ['a field', 'class C { #a = 1 }'],
     ['a method', 'class C { #a() {} }'],
     ['a field beside a static one', 'class C { static #n = 0; #a }'],
+    ['a field after an inner class', 'class C { a() { return class { #a } }; class = `{`; #a }'],
+    ['a lowered field after an inner class', 'class C { a() { class D {}; return __privateGet(this, _a) } }'],
     ["a parent's field", 'class P { #a }; class C extends P {}'],
     ['a field that esbuild lowered', lowered],
     ['a field that TypeScript lowered', 'class C { get a() { return __classPrivateFieldGet(this, _C_a, "f") } }'],
@@ -146,6 +148,9 @@ describe('private members', () => {
   test.each([
     ['a string', "class C { color = '#fff' }"],
     ['a template, a comment and a RegExp', 'class C { a = `#a`; /* this.#b */ b() { return /#c/ } }'],
+    ['an inner class', 'class C { a() { return new (class { #i = 0; b() { return this.#i } })() } }'],
+    ['a lowered inner class', 'class C { a() { return class D { b() { return __privateGet(this, _i) } } } }'],
+    ['an inner class of a function', 'function C() {}; C.prototype.a = function () { return class { #i } }'],
     ['a static member', 'class C { static #n = 0; static async #m() {}; id = C.#n }'],
   ])('a # in %s is none', (_, source) => {
     const C = classFrom(source)
@@ -245,7 +250,7 @@ describe('encode and decode', () => {
     expect(roundTrip(new Box(new Box(1)), types).content.content).toBe(1)
   })
 
-  test.each([[() => {}], [async () => new Box()]])('report a decode that gives no instance', (decode) => {
+  test.each([[() => {}], [() => Promise.resolve(new Box())]])('report a decode that gives no instance', (decode) => {
     expect(failureOf(() => roundTrip(new Box(), { Box: { ...boxType, decode } })).code).toBe('SHELF_INVALID')
   })
 })
@@ -287,6 +292,18 @@ describe('old data', () => {
     expect(read(payload, types).content).toBe(1)
   })
 
+  test.each([[5], [''], [null]])('from encode stays %o if migrate returns nothing', (state) => {
+    const types = { Box: { ...boxType, version: 2, migrate() {} } }
+    expect(read(write(new Box(state), { Box: boxType }), types).content).toBe(state)
+  })
+
+  test('loses a member that is now omitted, once migrate has seen it', () => {
+    const omit = ['name']
+    assertExact(read(old, { Dog: { class: Dog, omit } }).pup, new Dog())
+    const migrate = (state) => ({ ...state, title: state.name })
+    assertExact(read(old, { Dog: { class: Dog, omit, version: 2, migrate } }).pup, make(Dog, { title: 'b' }))
+  })
+
   test('of the current version is not migrated', () => {
     roundTrip(new Dog(), migrating(expect.unreachable))
   })
@@ -296,9 +313,12 @@ describe('old data', () => {
     expect(failureOf(() => read(payload, { Dog }))).toMatchObject({ code: 'SHELF_TOO_NEW', key: 'k', path: '[0]' })
   })
 
-  test.each([[() => JSON.parse('')], [() => 5], [async (state) => state]])('reports a failed migrate', (migrate) => {
-    expect(failureOf(() => read(old, migrating(migrate)))).toMatchObject({ code: 'SHELF_INVALID', path: '.pup' })
-  })
+  test.each([[() => JSON.parse('')], [() => 5], [(state) => Promise.resolve(state)]])(
+    'reports a failed migrate',
+    (migrate) => {
+      expect(failureOf(() => read(old, migrating(migrate)))).toMatchObject({ code: 'SHELF_INVALID', path: '.pup' })
+    },
+  )
 
   test('reaches a new decode only through migrate', () => {
     expect(failureOf(() => read(old, { Dog: boxType })).message).toContain('Raise its version')
@@ -354,8 +374,37 @@ test.each([
   [{ types: { Dog: { class: Dog, migrate: 1 } } }, 'function'],
   [{ types: { Dog: { class: Dog, encode() {} } } }, 'both encode and decode'],
   [{ types: { Box: { ...boxType, omit: ['a'] } } }, 'omit with encode'],
+  ...['encode', 'decode', 'migrate'].map((hook) => [{ types: { Box: { ...boxType, async [hook]() {} } } }, 'async']),
   [{ named: { answer: 42 } }, 'not 42'],
 ])('the registration %o is a TypeError', (options, words) => {
   expect(() => new Codec(options)).toThrow(TypeError)
   expect(() => new Codec(options)).toThrow(words)
+})
+
+describe('a value with a then method', () => {
+  const then = () => {}
+  class Query {}
+  Query.prototype[then.name] = then
+  const rule = { then }
+
+  test.each([
+    [{ then }, { then }],
+    [new Query(), {}],
+    [rule, { rule }],
+  ])('is refused as a whole value, and stored inside one (%#)', (value, named) => {
+    const error = failureOf(() => write(value, { Query }, named))
+    expect(error).toMatchObject({ code: 'SHELF_UNSUPPORTED_VALUE', path: '.then' })
+    expect(error.message).toContain('Wrap')
+    expect(roundTrip([value], { Query }, named)[0].then).toBe(then)
+  })
+
+  test('is not read if its class has gained the method', () => {
+    const error = failureOf(() => read(write(new Dog(), { Dog }), { Dog: Query }))
+    expect(error).toMatchObject({ code: 'SHELF_INVALID', path: '.then' })
+  })
+
+  test('is not one whose then is data', () => {
+    const value = { [then.name]: new Date(0) }
+    assertExact(roundTrip(value), value)
+  })
 })

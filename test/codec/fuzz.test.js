@@ -92,7 +92,7 @@ test('any tagged JSON is refused by import, or becomes a payload that is not dam
 
 test.each([
   ['text that does not parse', '{"a"', []],
-  ['an unknown kind', '{"$":"Function"}', []],
+  ['a kind that is no name', '{"$":1}', []],
   ['a missing attachment', '{"$":"Buffer","bytes":1}', [Buffer.of()]],
   ['an attachment used twice', '[{"$":"Buffer","bytes":0},{"$":"Buffer","bytes":0}]', [Buffer.of()]],
   ['an attachment never used', '1', [Buffer.of()]],

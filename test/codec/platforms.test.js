@@ -1,13 +1,48 @@
+import { rm } from 'node:fs/promises'
 import { createRequire } from 'node:module'
+import { setTimeout } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { buildSync } from 'esbuild'
 import { expect, test } from 'vitest'
-import { Codec } from '../../lib/codec/index.js'
+import { Codec, fromPortable, mayChangeWhenRead, toPortable } from '../../lib/codec/index.js'
+import { temporaryDirectory } from '../support/fixture.js'
 import { failureOf } from './failures.js'
 
 test.skipIf(globalThis.Float16Array)('a kind that the platform lacks is unsupported, and not called damage', () => {
   const payload = { text: '{"$":"Float16Array","bytes":0}', blobs: [Uint8Array.of(0, 0)] }
   expect(failureOf(() => new Codec({}).decode(payload, 'k')).code).toBe('SHELF_UNSUPPORTED')
+})
+
+test.each(['{"$":"RegExp","v":{"source":"(?z:a)[(]\\\\(","flags":""}}', '{"$":"URL","v":"http://a^b/"}'])(
+  '%s, which only another engine may parse, is unsupported, and passes through import',
+  (text) => {
+    expect(failureOf(() => new Codec({}).decode({ text, blobs: [] }, 'k')).code).toBe('SHELF_UNSUPPORTED')
+    expect(fromPortable(JSON.parse(text), 'k').text).toBe(text)
+  },
+)
+
+test('a URL may change when it is read, as engines parse differently', () => {
+  expect(mayChangeWhenRead(new Codec({}).encode(new URL('http://h/a^b'), 'k'))).toBe(true)
+})
+
+test.each([
+  ['{"$":"Instant","v":"1","props":{"a":1}}', []],
+  ['{"$":"graph","v":[{"$":"Tuple","v":[{"$":"ref","v":1}]},{}]}', []],
+  ['{"$":"Float8Array","bytes":0}', [Uint8Array.of(1)]],
+])('the unknown kind in %s is too new, and not called damage', (text, blobs) => {
+  expect(failureOf(() => new Codec({}).decode({ text, blobs }, 'k')).code).toBe('SHELF_TOO_NEW')
+  if (blobs.length > 0) expect(failureOf(() => toPortable({ text, blobs }, 'k')).code).toBe('SHELF_TOO_NEW')
+})
+
+test.each([
+  ['SystemError', () => rm(temporaryDirectory())],
+  ['AbortError', () => setTimeout(1, 0, { signal: AbortSignal.abort() })],
+])("Node's own %s is stored as an Error with its name and fields", async (name, fail) => {
+  const error = await fail().catch((caught) => caught)
+  const codec = new Codec({})
+  const decoded = codec.decode(codec.encode(error, 'k'), 'k')
+  expect(Object.getPrototypeOf(decoded)).toBe(Error.prototype)
+  expect([decoded.name, decoded.message, { ...decoded }]).toEqual([name, error.message, { ...error }])
 })
 
 test('without Buffer, a stored one reads as a Uint8Array, and exports and imports as it was', () => {

@@ -89,3 +89,21 @@ test('a kind that this platform may lack passes through', () => {
   const text = '[{"$":"Float16Array","bytes":"ADw="},{"$":"SuppressedError","v":{"error":1}}]'
   expect(toPortable(imported(text), 'k')).toBe(text)
 })
+
+test('only what may be data with a "$" key gets the advice on how to write that', () => {
+  const advises = (text) => failureOf(() => imported(text)).message.includes('"props"')
+  expect(['{"$":1}', '{"$":"USD"}', '{"$":"Date","price":1}'].map(advises)).toEqual([true, true, true])
+  expect(['{"$":"Date","v":"yesterday"}', '{"$":"Buffer","bytes":"!"}'].map(advises)).toEqual([false, false])
+})
+
+test.each([
+  ['%', (value) => value],
+  ['{"$":"graph","v":[[{"$":"ref","v":1}],%]}', (value) => value[0]],
+])('deep text with a class is laid out, in %s', (frame, deepPartOf) => {
+  const deep = `${'{"$":"Set","v":['.repeat(600)}{"$":"Object","class":"Dog"},{"$":"Buffer","bytes":"AQ=="}${']}'.repeat(600)}`
+  const payload = imported(frame.replace('%', deep))
+  expect(JSON.parse(payload.text).v.length).toBeGreaterThan(3)
+  let set = deepPartOf(codec.decode(payload, 'k'))
+  for (let level = 1; level < 600; level++) [set] = set
+  assertExact(set, new Set([new Dog(), Buffer.of(1)]))
+})

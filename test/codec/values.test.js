@@ -187,6 +187,9 @@ test('payloads are the same only with the same text and bytes', () => {
   expect(samePayload(of(1), of('1'))).toBe(false)
 })
 
-test('a payload without classes or names is known not to change when it is read', () => {
-  for (const { make } of kinds) expect(mayChangeWhenRead(codec.encode(make(), 'k'))).toBe(false)
+test('a payload without classes, names or URLs is known not to change when it is read', () => {
+  for (const { make } of kinds) {
+    const payload = codec.encode(make(), 'k')
+    expect(mayChangeWhenRead(payload)).toBe(payload.text.includes('"$":"URL"'))
+  }
 })
