@@ -1,6 +1,6 @@
 // The lines of an export. docs/format.md describes them.
 
-import { fromPortable, toPortable } from '../codec/index.js'
+import { fromPortable, readTime, toPortable } from '../codec/index.js'
 import { isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
 import type { Address, Segment } from '../store/ids.js'
 import { MAX_EXPIRY, type Payload } from '../store/record.js'
@@ -22,6 +22,8 @@ export interface Line extends Address {
 const NAME = 'level-shelf'
 const FORMAT = 1
 const FIELDS = ['namespace', 'memoize', 'checkpoints', 'key', 'expires', 'value']
+/** JSON leaves these raw, and some readers of lines, such as Node's `readline`, split at them. */
+const LINE_BREAKS = /[\u0085\u2028\u2029]/g
 
 export function formatHeader({ version, records }: Header): string {
   return JSON.stringify({ export: NAME, format: FORMAT, version, records })
@@ -37,7 +39,11 @@ export function formatLine({ segments, key, expiry, payload }: Line): string {
     key,
     expires: expiry ? new Date(expiry).toISOString() : undefined,
   })
-  return `${fields.slice(0, -1)},"value":${toPortable(payload, key)}}`
+  return `${onOneLine(fields.slice(0, -1))},"value":${onOneLine(toPortable(payload, key))}}`
+}
+
+function onOneLine(json: string): string {
+  return json.replace(LINE_BREAKS, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
 }
 
 /** Whether parsed JSON claims to be the first line of an export. */
@@ -107,8 +113,7 @@ function segmentsOf({ namespace = [], memoize, checkpoints }: Record<string, unk
 }
 
 function timeOf(expires: unknown): number {
-  const time =
-    typeof expires === 'string' && /^[+\d]+-\d\d-\d\dT.*(Z|[+-]\d\d:\d\d)$/.test(expires) ? Date.parse(expires) : 0
+  const time = typeof expires === 'string' && expires.includes('T') ? readTime(expires) : 0
   if (!(time > 0 && time <= MAX_EXPIRY)) throw malformed('"expires" must be a time such as "2030-01-31T12:00:00.000Z"')
   return time
 }

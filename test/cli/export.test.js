@@ -73,3 +73,32 @@ test('--format json refuses what one object cannot hold, and --lossy reports it'
   expect(Object.keys(JSON.parse(stdout))).toEqual(['numbers', 'plain', 'when'])
   expect(JSON.parse(stdout).when.$).toBe('Date')
 })
+
+test('an export into the directory of the shelf is refused, also through a link', async () => {
+  const { ok, refused, using, path } = shell()
+  await using('s', (shelf) => shelf.set('k', 1))
+  symlinkSync('s/LEVEL-SHELF', path('link'))
+  symlinkSync('s', path('alias'))
+  for (const file of ['s/LEVEL-SHELF', 's/db-1/out', 'link', 'alias/out']) {
+    expect(await refused(['export', 's', file])).toContain('inside the shelf')
+  }
+  await ok(['export', 's', 's.jsonl'])
+})
+
+test('--format json reports keys that would be read as the header of an export', async () => {
+  const { ok, refused, using } = shell()
+  await using('s', (shelf) => shelf.setMany(Object.entries({ export: 'level-shelf', format: 1 })))
+  expect(await refused(['export', 's', '--format', 'json'])).toContain('header')
+  await using('s', (shelf) => shelf.set('other', 1))
+  await ok(['export', 's', '--format', 'json'])
+})
+
+test('the lines of an export have no character that a reader may split them at', async () => {
+  const text = 'a\u2028b\u2029c\u0085'
+  await shell().using('s', async (shelf) => {
+    await shelf.set(text, text)
+    const [, line] = await exportOf(shelf)
+    expect(line).toMatch(/^[ -~]+$/)
+    expect(JSON.parse(line)).toEqual({ key: text, value: text })
+  })
+})

@@ -61,3 +61,14 @@ test('a file larger than the heap goes in, out and in again', async () => {
   expect(readFileSync(path('out')).length).toBeGreaterThan(40 * 2 ** 20)
   expect(JSON.parse(await ok(['stats', 'copy', '--json'], { env })).records).toBe(11_000)
 })
+
+test('an expiry on a day that does not exist is refused', async () => {
+  const input = '{"export":"level-shelf","format":1}\n{"key":"a","expires":"2100-02-30T00:00:00.000Z","value":1}'
+  expect(await shell().refused(['import', 's', '-'], { input })).toContain('"expires" must be a time')
+})
+
+test('a deep value with "$" and "class" properties goes in, out and in again', async () => {
+  const { ok } = shell()
+  await ok(['import', 's', '-'], { input: `{"k":${'{"$":1,"class":'.repeat(600)}1${'}'.repeat(600)}}` })
+  await ok(['import', 'copy', '-'], { input: await ok(['export', 's']) })
+})

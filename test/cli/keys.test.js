@@ -80,3 +80,10 @@ test('an expired key is missing', async () => {
   await using('s', (shelf) => shelf.set('k', 1, { ttl: 1 }))
   expect(await refused(['get', 's', 'k'])).toContain('there is no key')
 })
+
+test('set warns of an argument whose bytes may have been replaced', async () => {
+  const { run, script } = shell()
+  expect((await script(`shelf set s k "$(printf '"Zo\\353"')"`)).stderr).toContain('U+FFFD')
+  expect((await run(['set', 's', '\ufffd', '1'])).stderr).toContain('U+FFFD')
+  expect(await run(['set', 's', 'k', '"\\ufffd"'])).toMatchObject({ code: 0, stderr: '' })
+})

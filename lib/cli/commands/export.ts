@@ -5,7 +5,7 @@ import type { Space } from '../../shelf/space.js'
 import { Failure } from '../failure.js'
 import { reading } from '../opening.js'
 import { harmless } from '../output/escape.js'
-import { writeLines } from '../output/file.js'
+import { liesWithin, writeLines } from '../output/file.js'
 import { asOneObject, lossesOf } from '../output/one-object.js'
 import { type Progress, withProgress } from '../output/progress.js'
 import { print, say } from '../output/streams.js'
@@ -42,6 +42,9 @@ async function run(directory: string, file: string | undefined, options: Options
   const { format, lossy } = options
   if (lossy && format !== 'json') command.error('error: --lossy goes with --format json')
   await reading(directory, options, async (space) => {
+    if (file !== undefined && file !== '-' && liesWithin(file, directory)) {
+      throw new Failure(`${file} is inside the shelf, where it could replace one of its files. Export to another place`)
+    }
     // A pass of its own, so that a refusal comes before any output.
     if (format === 'json') report(await withProgress('Checking', (progress) => lossesOf(lines(space, progress))), lossy)
     await withProgress('Exporting', (progress) => {

@@ -41,6 +41,12 @@ async function run(directory: string, argument: string, text: string, scope: Sco
   const value = new Encoded(fromPortable(JSON.parse(json), key))
   await filling(directory, scope, async (space) => set(space, key, value, undefined))
   if (values.warning) say(values.warning)
+  // Node has replaced the invalid bytes of an argument before the command sees it, so this is the only sign of them.
+  if (argument.includes('\ufffd') || text.includes('\ufffd')) {
+    say(
+      'an argument was stored with U+FFFD, which may stand for bytes that are not UTF-8. If it is meant, write \\ufffd',
+    )
+  }
 }
 
 async function onlyValue(tokens: Tokens, values: Values): Promise<string> {

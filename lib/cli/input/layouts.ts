@@ -1,5 +1,6 @@
 // The ways in which a file may hold its records, told by content. Each is read as the lines of an export.
 
+import { isObject } from '../../codec/tags.js'
 import { quote } from '../../errors.js'
 import { formatHeader, isHeader } from '../../shelf/lines.js'
 import { readNumeral } from './numbers.js'
@@ -17,7 +18,7 @@ export interface Layout {
   next(isFirst: boolean): Item | undefined
 }
 
-const HEADER_FIELDS = ['export', 'format', 'version', 'records']
+export const HEADER_FIELDS = ['export', 'format', 'version', 'records']
 /** More than the header of a later format is likely to have. */
 const MAX_HEADER_FIELDS = 32
 const ASK_FOR_KEY = 'Say which field of each record is its key, with --key FIELD'
@@ -63,9 +64,21 @@ function startsAnExport(tokens: Tokens): boolean {
     if (tokens.next() !== ',') break
   }
   // Whether its numbers are right is for the library to say.
-  if (tokens.kind !== '}' || !('format' in fields) || !isHeader({ ...fields, format: 0 })) return false
+  if (tokens.kind !== '}' || !claimsHeader(fields)) return false
   // A lone object with other properties too is somebody's data.
-  return Object.keys(fields).every((name) => HEADER_FIELDS.includes(name)) || tokens.next() !== 'end'
+  return isOnlyHeader(fields) || tokens.next() !== 'end'
+}
+
+function claimsHeader(fields: Record<string, unknown>): boolean {
+  return 'format' in fields && isHeader({ ...fields, format: 0 })
+}
+
+/** Whether a file of just this object would be taken for an export. */
+export function isOnlyHeader(fields: Record<string, unknown>): boolean {
+  return (
+    claimsHeader(fields) &&
+    Object.entries(fields).every(([name, field]) => HEADER_FIELDS.includes(name) && !isObject(field))
+  )
 }
 
 /** Moves to the next record of JSON Lines. It may be spread over lines, as jq prints it, and may follow a comma. */

@@ -15,7 +15,7 @@ import {
   writeFileSync,
 } from 'node:fs'
 import { writeFile } from 'node:fs/promises'
-import { dirname, join, resolve } from 'node:path'
+import { dirname, join, resolve, sep } from 'node:path'
 import { bestEffort, PRIVATE_FILE, syncDirectory } from '../../platform/disk/files.js'
 import { undoAtExit } from '../interrupt.js'
 import { inBlocks, type Lines, writeFailure } from './streams.js'
@@ -32,6 +32,17 @@ export async function writeLines(path: string, lines: Lines): Promise<void> {
   } catch (error) {
     throw writeFailure(path, error)
   }
+}
+
+/** Whether writing to `path` would write somewhere in `directory`. What keeps it from knowing is for the write to report. */
+export function liesWithin(path: string, directory: string): boolean {
+  const real = (place: string): string => join(realpathSync.native(place), sep)
+  // The stat fails for a loop of links, which could not be followed.
+  const parent = bestEffort(() => {
+    statSync(path, { throwIfNoEntry: false })
+    return real(dirname(behindLinks(path)))
+  })
+  return parent?.startsWith(real(directory)) ?? false
 }
 
 /** Unlike `realpath`, it follows a link to a file that is yet to be made. */

@@ -2,6 +2,7 @@
 
 import { type Fields, isObject, isTag, mayHaveTags } from '../../codec/tags.js'
 import { quote } from '../../errors.js'
+import { HEADER_FIELDS, isOnlyHeader } from '../input/layouts.js'
 import { MAX_DIGITS } from '../input/numbers.js'
 import { counted } from './amounts.js'
 import { jsonString } from './escape.js'
@@ -29,6 +30,8 @@ export async function lossesOf(lines: AsyncIterable<string>): Promise<string[]> 
     losses.set(what, loss)
   }
   let header: { version?: number } | undefined
+  /** Enough of the object's properties to show that it is no header. */
+  const first: [string, unknown][] = []
   for await (const line of lines) {
     if (!header) {
       header = JSON.parse(line)
@@ -39,6 +42,10 @@ export async function lossesOf(lines: AsyncIterable<string>): Promise<string[]> 
     else if (memoize !== undefined) note('of memoized results', memoize)
     else if (checkpoints !== undefined) note('of checkpoints', checkpoints)
     else {
+      if (first.length <= HEADER_FIELDS.length) {
+        const data = plain(value)
+        first.push([key, data === NOT_PLAIN ? value : data])
+      }
       if (expires) note('with an expiry', key)
       if (mayHaveTags(line) && plain(value) === NOT_PLAIN) note('with more than plain data', key)
     }
@@ -46,6 +53,7 @@ export async function lossesOf(lines: AsyncIterable<string>): Promise<string[]> 
   const found = [...losses].map(
     ([what, loss]) => `${counted(loss.count, 'record')} ${what}, such as ${quote(loss.example)}`,
   )
+  if (isOnlyHeader(Object.fromEntries(first))) found.push('keys that together read as the header of an export')
   return header?.version ? [...found, `the migration version, ${header.version}`] : found
 }
 
