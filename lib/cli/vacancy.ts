@@ -44,8 +44,10 @@ export class Vacancy {
 
   #removeShelf(): void {
     for (const generation of generationsIn(this.#directory)) {
+      const path = databasePath(this.#directory, generation)
+      waitUntilCreated(path)
       // LevelDB may be adding a file, if this is the exit.
-      rmSync(databasePath(this.#directory, generation), { recursive: true, force: true, maxRetries: 3, retryDelay: 5 })
+      rmSync(path, { recursive: true, force: true, maxRetries: 3, retryDelay: 5 })
     }
     removeLeftovers(this.#directory)
     rmSync(join(this.#directory, MARKER), { force: true })
@@ -55,6 +57,12 @@ export class Vacancy {
   #removeDirectories(): void {
     for (const path of this.#absent) bestEffort(() => rmdirSync(path))
   }
+}
+
+/** At exit, another thread may be creating a database, and would make its directory again if that were removed first. */
+function waitUntilCreated(path: string): void {
+  const nothing = new Int32Array(new SharedArrayBuffer(4))
+  for (let tries = 0; tries < 50 && !existsSync(join(path, 'CURRENT')); tries++) Atomics.wait(nothing, 0, 0, 10)
 }
 
 /** Runs `build`, which makes a new shelf in `directory`. If it fails or is interrupted, nothing of that is left. */
