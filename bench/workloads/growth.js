@@ -1,4 +1,5 @@
 import { existsSync, readFileSync, statSync } from 'node:fs'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { keyOf, shuffledIndexes } from '../records.js'
 import { median } from '../report/figures.js'
 import { filesIn } from '../trial/fixture.js'
@@ -40,6 +41,7 @@ export async function editBytes(fixture, stopwatch) {
   const added = []
   const result = await fixture.use((db) =>
     stopwatch.once(async () => {
+      await settled(bytesOnDisk)
       for (const index of indexes) {
         const before = bytesOnDisk()
         await editAndStore(db, index)
@@ -50,6 +52,11 @@ export async function editBytes(fixture, stopwatch) {
   )
   await checkVisits(fixture, indexes, indexes.length)
   return { ...result, value: median(added) }
+}
+
+/** Waits for the compactions that the filling has left, which would be counted against the edits. */
+async function settled(bytesOnDisk) {
+  for (let before; before !== bytesOnDisk(); await sleep(500)) before = bytesOnDisk()
 }
 
 export async function peakMemory(fixture, stopwatch) {

@@ -1,6 +1,7 @@
 import { type Codec, samePayload } from '../codec/index.js'
 import { reasonOf } from '../errors.js'
 import { startTimer } from '../platform/index.js'
+import type { Payload } from '../store/record.js'
 import { instrument } from './built-ins.js'
 import { Cache } from './cache.js'
 import { type Family, Part } from './part.js'
@@ -13,15 +14,17 @@ const SAVE_DELAY_MS = 10
 /** How much of the recently aliased records is kept in memory, by the size of their text and a flat charge for each. */
 const ALIASED_BUDGET = 8 * 2 ** 20
 const ALIASED_CHARGE = 1024
-const MIN_PRUNE_SIZE = 4096
 
 /** A cache that holds clean records weakly, and asks for a save soon after an edit. */
 export class AutosaveCache extends Cache implements Tracker {
   protected override readonly tracker: Tracker = this
   readonly #family: Family
   readonly #save: (records: () => LiveRecord[]) => void
-  /** At what size to drop the entries of records that have been collected. */
-  #pruneAt = MIN_PRUNE_SIZE
+  /** Calls back after each full collection. One registration costs far less than one for each record. */
+  readonly #collections = new FinalizationRegistry<void>(() => this.#prune())
+  #awaitsCollection = false
+  /** The ids of records that could have changed without our knowing. A proxy misses nothing. */
+  readonly #unguarded = new Set<string>()
   /** Records with edits that are not stored, and whether each is due in the next save. */
   readonly #unsaved = new Map<LiveRecord, boolean>()
   /** Records with a part that can change unseen. They cannot be let go, as the last change might be missed. */
@@ -48,13 +51,31 @@ export class AutosaveCache extends Cache implements Tracker {
     return Part.rootOf(record, this.#family)
   }
 
+  override load(id: string, key: string, root: object, payload: Payload, expiry: number): LiveRecord {
+    const record = super.load(id, key, root, payload, expiry)
+    // A class's `migrate` may have put an object of the program's in it.
+    if (record.baseline !== payload) this.unguarded(record)
+    return record
+  }
+
+  override suspects(): LiveRecord[] {
+    const unguarded = [...this.#unguarded].flatMap((id) => this.get(id) ?? [])
+    return [...new Set([...this.#unsaved.keys(), ...unguarded])]
+  }
+
+  unguarded(record: LiveRecord): void {
+    this.#unguarded.add(record.id)
+  }
+
   exposed(record: LiveRecord): void {
+    this.unguarded(record)
     this.#pinned.add(record)
     this.#pinnedPoller.add(record.id)
   }
 
   aliased(record: LiveRecord): void {
     if (this.#aliased.has(record)) return
+    this.unguarded(record)
     this.#aliasPoller.add(record.id)
     const charge = ALIASED_CHARGE + (record.baseline?.text.length ?? 0)
     if (this.#aliasedSize + charge > ALIASED_BUDGET) this.#letGoOfAliased(ALIASED_BUDGET * 0.75 - charge)
@@ -85,9 +106,7 @@ export class AutosaveCache extends Cache implements Tracker {
     this.records.set(record.id, record.reference)
     // A record that comes back has missed what happened to it meanwhile.
     if (returning) this.exposed(record)
-    if (this.records.size < this.#pruneAt) return
-    for (const [id, reference] of this.records) if (!reference.deref()) this.#forget(id)
-    this.#pruneAt = MIN_PRUNE_SIZE + 2 * this.records.size
+    this.#pruneAfterCollection()
   }
 
   override detach(record: LiveRecord): void {
@@ -99,7 +118,19 @@ export class AutosaveCache extends Cache implements Tracker {
     this.#forget(record.id)
   }
 
+  #pruneAfterCollection(): void {
+    if (!this.#awaitsCollection) this.#collections.register({}, undefined)
+    this.#awaitsCollection = true
+  }
+
+  #prune(): void {
+    this.#awaitsCollection = false
+    for (const [id, reference] of this.records) if (!reference.deref()) this.#forget(id)
+    if (this.records.size > 0) this.#pruneAfterCollection()
+  }
+
   #forget(id: string): void {
+    this.#unguarded.delete(id)
     this.records.delete(id)
     this.#pinnedPoller.delete(id)
     this.#aliasPoller.delete(id)

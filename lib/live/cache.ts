@@ -30,6 +30,11 @@ export class Cache {
     return ids.map((id) => this.get(id)).filter((record) => record !== undefined)
   }
 
+  /** The records that may have changed since they were saved. */
+  suspects(): LiveRecord[] {
+    return this.all()
+  }
+
   /** Tracks `root`, which was just decoded from `payload`. */
   load(id: string, key: string, root: object, payload: Payload, expiry: number): LiveRecord {
     return this.track(id, key, root, this.#asItWouldBeSaved(root, key, payload), expiry)
@@ -58,7 +63,7 @@ export class Cache {
   /** Says that a record's content has been looked at, and needs nothing more until it changes. */
   markSaved(_record: LiveRecord): void {}
 
-  /** Says that every record in memory has just been compared, at the program's request. */
+  /** Says that every suspect has just been compared, at the program's request. */
   synced(): void {}
 
   attach(record: LiveRecord): void {

@@ -41,6 +41,7 @@ export class Part {
     const part = parts.get(record.root) ?? Part.#create(record.root, family, record)
     // A class's `decode` may give one object for several records.
     if (part && !part.#isIn(record)) part.#share(record.root, [record])
+    if (!part) record.tracker?.unguarded(record)
     return part?.show() ?? record.root
   }
 
@@ -54,7 +55,10 @@ export class Part {
     if (typeof value !== 'object' || value === null) return value
     const known = parts.get(value)
     const part = known ?? Part.#create(value, this.family, this.#owner)
-    if (!part) return value
+    if (!part) {
+      this.unguarded()
+      return value
+    }
     // What is inside the program's own object can be frozen behind our back too.
     if (!known) part.rigid ||= this.rigid
     if (!part.#isIn(this.#owner) || (this.#otherOwners && !part.#isIn(this.#otherOwners.newest))) {
@@ -75,6 +79,11 @@ export class Part {
     else if (this.#owner.attached) this.#owner.tracker?.markUnsaved(this.#owner)
   }
 
+  /** Says that the program could now change something in here unseen, if it tried. */
+  unguarded(): void {
+    for (const owner of this.#owners()) owner.tracker?.unguarded(owner)
+  }
+
   /** Says that the program can now change something in here unseen. */
   exposed(): void {
     for (const owner of this.#owners()) owner.tracker?.exposed(owner)
@@ -84,7 +93,8 @@ export class Part {
     if (this.face) return this.face
     const face = this.family.disguise(this)
     if (!face) this.exposed()
-    else if (face !== this.raw) parts.add(face, this)
+    else if (face === this.raw) this.unguarded()
+    else parts.add(face, this)
     this.face = face
     return face ?? this.raw
   }
@@ -106,6 +116,8 @@ export class Part {
         const known = parts.get(next)
         if (known && !known.#join(owner)) continue
         const part = known ?? Part.#create(next, this.family, owner)
+        // What was taken out of it for its other records is not known here.
+        owner.tracker?.unguarded(owner)
         if (!part) continue
         if (part.handling === 'opaque') owner.tracker?.exposed(owner)
         else if (!known || known.rigid) owner.tracker?.aliased(owner)

@@ -31,9 +31,8 @@ class Traps implements ProxyHandler<object> {
     const descriptor = Reflect.getOwnPropertyDescriptor(raw, name)
     // Listing keys comes this way too, and should not pin a record for the sake of a typed array that it never reads.
     const value = descriptor?.value
-    if (descriptor && typeof value === 'object' && value !== null && !ArrayBuffer.isView(value)) {
-      descriptor.value = this.#show(raw, name, value)
-    }
+    if (ArrayBuffer.isView(value)) this.#part.unguarded()
+    else if (descriptor && typeof value === 'object' && value !== null) descriptor.value = this.#show(raw, name, value)
     return descriptor
   }
 
@@ -58,6 +57,7 @@ class Traps implements ProxyHandler<object> {
       return Reflect.defineProperty(raw, name, 'value' in descriptor ? { ...descriptor, value: kept } : descriptor)
     }
     part.rigid = true
+    part.unguarded()
     // A child that is being frozen in place is kept in its live form, as that is all that can be given out afterwards.
     const freezes = !after.writable && before?.writable && !('value' in descriptor || after.get || after.set)
     return Reflect.defineProperty(raw, name, freezes ? { ...descriptor, value: part.child(before.value) } : descriptor)

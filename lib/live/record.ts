@@ -4,6 +4,8 @@ import type { Payload } from '../store/record.js'
 export interface Tracker {
   /** Something in the record was assigned to. */
   markUnsaved(record: LiveRecord): void
+  /** The program was given a part of the record that it could change unseen, by unusual means such as `.call`. */
+  unguarded(record: LiveRecord): void
   /** The program was given a part of the record that can change without a word, such as a typed array. */
   exposed(record: LiveRecord): void
   /** The program put an object of its own into the record, and may go on editing it directly. */

@@ -93,9 +93,10 @@ export function saveInBackground(core: Core, due: () => LiveRecord[]): void {
 
 /** Saves every edit and waits for every earlier write. With `release`, saves only what is within it, and forgets that. */
 export function sync(core: Core, release?: Bounds): Later<void> {
-  return save(core, core.tracking?.cache.all(release) ?? [], (failures, written) => {
+  const cache = core.tracking?.cache
+  return save(core, (release ? cache?.all(release) : cache?.suspects()) ?? [], (failures, written) => {
     if (release) core.tracking?.forget(release, failures)
-    else core.tracking?.cache.synced()
+    else cache?.synced()
     const flushed = core.store.flush()
     flushed?.catch(() => {})
     return andThen(written ? written.then(() => flushed) : flushed, () => {

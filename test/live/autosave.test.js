@@ -254,3 +254,16 @@ test('what shift and splice take out of a live array is the live object', async 
   const [first, second] = list
   expect([list.shift() === first, list.splice(0, 1)[0] === second, list.length]).toEqual([true, true, 1])
 })
+
+test.each([
+  ['a built-in method', ({ map }) => Map.prototype.clear.call(map), { map: new Map() }],
+  ['a RegExp', ({ pattern }) => pattern.exec('a'), { pattern: { lastIndex: 1 } }],
+  ['a descriptor', (a) => Object.getOwnPropertyDescriptor(a, 'buffer').value.fill(0), { buffer: Buffer.alloc(2) }],
+])('sync catches an edit through %s, which nothing reports', async (_, edit, expected) => {
+  const { shelf, stored } = await live({ a: { ...sample(), pattern: /a/g } })
+  const value = await shelf.get('a')
+  edit(value)
+  await shelf.sync()
+  const { a } = await stored()
+  expect({ ...a, pattern: { lastIndex: a.pattern.lastIndex } }).toMatchObject(expected)
+})
