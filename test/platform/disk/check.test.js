@@ -161,7 +161,9 @@ test('damage in a table too large to check at open is found by verify(), even af
   await shelf.setMany(Object.entries({ a: 1, z: 1 }))
   await shelf.close()
   const busy = await Shelf.open(path)
-  await expect.poll(() => busy.getMany(Array(200).fill('key 1000')).then(() => existsSync(table)), PATIENCE).toBe(false)
+  await busy.getMany(Array(110).fill('key 1000'))
+  // A read that is under way as the compaction ends would keep the table until the next one.
+  await expect.poll(() => existsSync(table), PATIENCE).toBe(false)
   await busy.close()
 
   for (const flag of ['r', 'c']) {
