@@ -1,7 +1,7 @@
 // These watch and break IndexedDB by wrapping its methods.
 
 import { beforeEach, expect, test } from 'vitest'
-import { useBrowser } from '../support/storage.js'
+import { useBrowser } from './rig.js'
 
 const newProfile = useBrowser()
 let tab

@@ -2,7 +2,7 @@
 
 import { beforeEach, expect, test } from 'vitest'
 import { snippets } from '../package/snippets.js'
-import { bundle, useBrowser } from '../support/storage.js'
+import { bundle, useBrowser } from './rig.js'
 
 const newProfile = useBrowser()
 let tab

@@ -3,7 +3,7 @@
 import { beforeEach, describe, expect, test } from 'vitest'
 import { Shelf as NodeShelf } from '../../lib/index.js'
 import { MODES, temporaryDirectory } from '../support/fixture.js'
-import { useBrowser } from '../support/storage.js'
+import { useBrowser } from './rig.js'
 
 const newProfile = useBrowser()
 let tab

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { LIVE_MODES } from '../support/fixture.js'
-import { useBrowser } from '../support/storage.js'
+import { useBrowser } from './rig.js'
 
 const newProfile = useBrowser()
 
