@@ -3,9 +3,8 @@
 
 import { reasonOf } from '../errors.js'
 import { close, open } from '../shelf/lifecycle.js'
-import { Census } from '../shelf/listing.js'
+import { isEmpty } from '../shelf/listing.js'
 import type { Space } from '../shelf/space.js'
-import { ROOT_SPACE, startingWith } from '../store/ids.js'
 import { Failure, forTheShell } from './failure.js'
 import { postponeInterrupt } from './interrupt.js'
 import { withProgress } from './output/progress.js'
@@ -32,7 +31,7 @@ export async function filling<T>(directory: string, scope: Scope, work: Work<T>)
   try {
     return await using(directory, 'c', scope, work)
   } catch (error) {
-    await vacancy?.restoreIf(() => reading(directory, {}, isEmpty))
+    await vacancy?.restoreIf(() => reading(directory, {}, ({ core }) => isEmpty(core)))
     throw error
   }
 }
@@ -55,10 +54,6 @@ async function using<T>(directory: string, flag: 'r' | 'w' | 'c', scope: Scope, 
   }
   await close(root.core)
   return result
-}
-
-async function isEmpty({ core }: Space): Promise<boolean> {
-  return (await Census.take(core, { bounds: startingWith(ROOT_SPACE), reverse: false, limit: 1 })) === 0
 }
 
 function secretFrom({

@@ -1,6 +1,6 @@
+import { NodeBuffer } from '../platform/bytes.js'
 import { Malformed } from './tags.js'
 
-const NodeBuffer = (globalThis as { Buffer?: typeof Buffer }).Buffer
 /** A multiple of three, so that no piece but the last is padded. */
 const PIECE_BYTES = 3 * 4096
 

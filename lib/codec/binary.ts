@@ -1,12 +1,12 @@
 // Binary data stays out of the text: its tag points to an attachment, which holds the object's own bytes alone.
 
+import { NodeBuffer } from '../platform/bytes.js'
 import { intrinsic, type Kind, prototypeOf } from './kind.js'
 import { expectThat } from './tags.js'
 
 type ViewClass = (new (buffer: ArrayBuffer) => object) & { readonly BYTES_PER_ELEMENT?: number }
 
 const globals = globalThis as unknown as Record<string, ViewClass | undefined>
-const NodeBuffer = (globalThis as { Buffer?: typeof Buffer }).Buffer
 const typedArrayPrototype: object = Object.getPrototypeOf(Uint8Array.prototype)
 const typedArrayName = intrinsic<string | undefined>(typedArrayPrototype, Symbol.toStringTag)
 

@@ -3,6 +3,6 @@
 export { Codec } from './codec.js'
 export { readTime } from './iso-time.js'
 export type { Handling } from './kind.js'
-export { mayChangeWhenRead, samePayload } from './payload.js'
+export { mayChangeWhenRead, owned, samePayload } from './payload.js'
 export { fromPortable, toPortable } from './portable.js'
 export type { Named, TypeOptions, Types } from './registry.js'

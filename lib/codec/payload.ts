@@ -25,6 +25,12 @@ export function textOf(tree: unknown, key: string): string {
   }
 }
 
+/** A payload straight from the codec shares its binary data with the value. This gives one that does not. */
+export function owned(payload: Payload): Payload {
+  if (payload.blobs.length === 0) return payload
+  return { text: payload.text, blobs: payload.blobs.map((blob) => new Uint8Array(blob)) }
+}
+
 export function samePayload(a: Payload, b: Payload): boolean {
   if (a.text !== b.text || a.blobs.length !== b.blobs.length) return false
   return a.blobs.every((blob, index) => sameBytes(blob, b.blobs[index]))

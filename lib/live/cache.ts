@@ -1,4 +1,4 @@
-import { type Codec, mayChangeWhenRead, samePayload } from '../codec/index.js'
+import { type Codec, mayChangeWhenRead, owned, samePayload } from '../codec/index.js'
 import { type Bounds, within } from '../store/ids.js'
 import type { Payload } from '../store/record.js'
 import { LiveRecord, type Tracker } from './record.js'
@@ -80,8 +80,7 @@ export class Cache {
   #asItWouldBeSaved(root: object, key: string, payload: Payload): Payload {
     if (!mayChangeWhenRead(payload)) return payload
     try {
-      const { text, blobs } = this.codec.encode(root, key)
-      return { text, blobs: blobs.map((blob) => new Uint8Array(blob)) }
+      return owned(this.codec.encode(root, key))
     } catch {
       // It can still be read. Saving it will say what is wrong.
       return payload

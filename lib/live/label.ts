@@ -8,7 +8,7 @@ class Given {
 
 /**
  * A WeakMap in effect, which keeps each value in a private field of its key. No reflection, copy or proxy trap can see
- * that field, and it spares the collector the weak table, which took a third of the time of an autosaved edit.
+ * that field, and it spares the collector the work of a large weak table.
  */
 export function createLabels<Value>(): { get(key: unknown): Value | undefined; add(key: object, value: Value): void } {
   class Labelled extends Given {

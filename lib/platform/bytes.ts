@@ -1,5 +1,5 @@
 // Buffer is several times faster than TextEncoder and TextDecoder on short texts, so it is used where it exists.
-const NodeBuffer = (globalThis as { Buffer?: typeof Buffer }).Buffer
+export const NodeBuffer = (globalThis as { Buffer?: typeof Buffer }).Buffer
 const encoder = new TextEncoder()
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
 

@@ -1,3 +1,4 @@
+import { owned } from '../codec/index.js'
 import type { LiveRecord } from '../live/record.js'
 import type { Write } from '../store/backend.js'
 import type { Bounds } from '../store/ids.js'
@@ -36,10 +37,4 @@ export class Encoded {
   constructor(payload: Payload) {
     this.payload = owned(payload)
   }
-}
-
-/** A payload straight from the codec shares its binary data with the value. This gives one that does not. */
-export function owned(payload: Payload): Payload {
-  if (payload.blobs.length === 0) return payload
-  return { text: payload.text, blobs: payload.blobs.map((blob) => new Uint8Array(blob)) }
 }

@@ -2,7 +2,7 @@ import { describe } from '../errors.js'
 import { startTimer } from '../platform/index.js'
 import type { Entry, Operation } from '../store/backend.js'
 import { EXPIRY_PREFIX, expiryId, parseExpiryId, startingWith } from '../store/ids.js'
-import { expiryOf, MAX_EXPIRY, NO_BLOBS, seal } from '../store/record.js'
+import { expiryOf, indexWrite, MAX_EXPIRY } from '../store/record.js'
 import { optionsOf } from './arguments.js'
 import type { Change } from './change.js'
 import type { Core } from './core.js'
@@ -81,8 +81,7 @@ export class Expiry {
       const older = this.inUse && store.backend.readsSync ? store.readSync(change.id) : undefined
       const olderExpiry = older ? expiryOf(change.id, older) : 0
       if (olderExpiry) index.push({ id: expiryId(olderExpiry, change.id), record: undefined })
-      const id = expiryId(change.expiry, change.id)
-      index.push({ id, record: seal(id, { text: '', blobs: NO_BLOBS }) })
+      index.push(indexWrite(expiryId(change.expiry, change.id)))
       this.#expect(change.expiry)
     }
     return index.length > 0 ? index.concat(changes) : changes
@@ -136,12 +135,7 @@ export class Expiry {
     )
   }
 
-  async #entriesFrom(gte: string, size: number): Promise<Entry[]> {
-    const view = this.#core.store.view()
-    try {
-      return await view.scan({ gte, lt: INDEX.lt }, { idsOnly: true }).next(size)
-    } finally {
-      await view.close()
-    }
+  #entriesFrom(gte: string, size: number): Promise<Entry[]> {
+    return this.#core.store.withView((view) => view.scan({ gte, lt: INDEX.lt }, { idsOnly: true }).next(size))
   }
 }

@@ -1,5 +1,5 @@
-import { type Address, addressOf, type Bounds, ROOT_SPACE, startingWith, VERSION_ID } from '../store/ids.js'
-import { damaged, expiryOf, unseal } from '../store/record.js'
+import { type Bounds, startingWith, VERSION_ID } from '../store/ids.js'
+import { expiryOf, unseal } from '../store/record.js'
 import { isPresent } from './expiry.js'
 import { iterate, type ShelfIterator, SKIP, type Source } from './iterator.js'
 import { formatHeader, formatLine } from './lines.js'
@@ -28,15 +28,9 @@ function open(space: Space, bounds: Bounds): Source<string> {
     pick(id: string, record: Uint8Array): string | typeof SKIP {
       if (!isPresent(id, record, now)) return SKIP
       const payload = unseal(id, record, core.cipher)
-      return formatLine({ ...relativeAddress(space, id), payload, expiry: expiryOf(id, record) })
+      return formatLine({ ...space.addressOf(id), payload, expiry: expiryOf(id, record) })
     },
     assertUsable: () => core.assertNotClosed(),
     close: () => view.close(),
   }
-}
-
-function relativeAddress(space: Space, id: string): Address {
-  const address = addressOf(ROOT_SPACE + id.slice(space.path.length))
-  if (!address) throw damaged(id, 'its key is malformed')
-  return address
 }

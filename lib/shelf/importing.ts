@@ -6,7 +6,7 @@ import type { Core } from './core.js'
 import { type Job, patience } from './jobs.js'
 import type { Later } from './later.js'
 import { atLine, type Header, malformed, parseHeader, parseLine } from './lines.js'
-import { Census } from './listing.js'
+import { isEmpty } from './listing.js'
 import { migrate, tooNew, versionEntry, versionIn } from './migrations.js'
 import type { Space } from './space.js'
 import { adoptStaged, areStaged, discardStaged, resumeImport, stage } from './staging.js'
@@ -137,7 +137,7 @@ class Import {
     if (theirs === undefined) return []
     const ours = versionIn(await store.read(VERSION_ID))
     if (theirs === ours) return []
-    const empty = (await Census.take(this.#core, { bounds: startingWith(ROOT_SPACE), reverse: false, limit: 1 })) === 0
+    const empty = await isEmpty(this.#core)
     const known = empty ? (settings.migrations?.length ?? theirs) : ours
     if (theirs > known) throw tooNew('the export', theirs, known)
     if (!empty) {

@@ -1,3 +1,4 @@
+import { ROOT_SPACE, startingWith } from '../store/ids.js'
 import type { View } from '../store/view.js'
 import type { Core } from './core.js'
 import { isPresent } from './expiry.js'
@@ -29,6 +30,11 @@ export function count(space: Space, range: unknown): Later<number> {
   const selection = select(space.prefix, range)
   const { core } = space
   return core.jobs.run(() => space.call(() => withKeysSettled(space, () => Census.take(core, selection))))
+}
+
+/** Whether no key exists, in any namespace or recipe. */
+export async function isEmpty(core: Core): Promise<boolean> {
+  return (await Census.take(core, { bounds: startingWith(ROOT_SPACE), reverse: false, limit: 1 })) === 0
 }
 
 /** The store at one moment, with what is needed to say which of its records had expired by then. */

@@ -14,7 +14,7 @@ export function verify(space: Space): Later<Report> {
   const { core } = space
   return core.jobs.run(async () => {
     const { records, problems } = await space.call(() =>
-      withView(core, async (view) => {
+      core.store.withView(async (view) => {
         const damage = await core.store.backend.inspect()
         // LevelDB can abort the process while it scans a damaged file.
         return damage.length > 0 ? { records: 0, problems: [...damage, { ...UNREAD }] } : checkRecords(core, view)
@@ -27,7 +27,7 @@ export function verify(space: Space): Later<Report> {
 export function backup(space: Space, directory: string | URL): Later<void> {
   const { core } = space
   const copy = (view: View): Promise<void> => core.store.backend.backup(directory, view.chunks(EVERYTHING))
-  return core.jobs.run(() => space.call(() => afterSavingEdits(core, EVERYTHING, () => withView(core, copy))))
+  return core.jobs.run(() => space.call(() => afterSavingEdits(core, EVERYTHING, () => core.store.withView(copy))))
 }
 
 export function compact(space: Space): Later<void> {
@@ -42,15 +42,6 @@ export function afterSavingEdits<T>(core: Core, bounds: Bounds, next: () => Late
     for (const error of failures.values()) throw error
     return next()
   })
-}
-
-async function withView<T>(core: Core, use: (view: View) => Promise<T>): Promise<T> {
-  const view = core.store.view()
-  try {
-    return await use(view)
-  } finally {
-    await view.close()
-  }
 }
 
 async function checkRecords(core: Core, view: View): Promise<Omit<Report, 'ok'>> {

@@ -1,7 +1,16 @@
 import { quote, ShelfError } from '../errors.js'
 import { utf8Length } from '../platform/bytes.js'
-import { escapeKey, innerSpace, keyPrefix, ROOT_SPACE, type Segment, unescapeKey } from '../store/ids.js'
-import { type Payload, seal } from '../store/record.js'
+import {
+  type Address,
+  addressOf,
+  escapeKey,
+  innerSpace,
+  keyPrefix,
+  ROOT_SPACE,
+  type Segment,
+  unescapeKey,
+} from '../store/ids.js'
+import { damaged, type Payload, seal } from '../store/record.js'
 import { requireString } from './arguments.js'
 import { Encoded, type KeyChange } from './change.js'
 import type { Core } from './core.js'
@@ -46,6 +55,13 @@ export class Space {
 
   keyOf(id: string): string {
     return unescapeKey(id.slice(this.prefix.length))
+  }
+
+  /** The way from here to a record in this space or one inside it. Throws `SHELF_CORRUPT`. */
+  addressOf(id: string): Address {
+    const address = addressOf(ROOT_SPACE + id.slice(this.path.length))
+    if (!address) throw damaged(id, 'its key is malformed')
+    return address
   }
 
   defaultOf(key: string): Payload | undefined {

@@ -54,9 +54,8 @@ function marker(phase: Phase): KeyChange {
   return { id: IMPORT_ID, record: seal(IMPORT_ID, { text: JSON.stringify(phase), blobs: NO_BLOBS }) }
 }
 
-async function emptyStaging(core: Core, phase: Phase): Promise<void> {
-  const view = core.store.view()
-  try {
+function emptyStaging(core: Core, phase: Phase): Promise<void> {
+  return core.store.withView(async (view) => {
     for await (const chunk of view.chunks(STAGED, { idsOnly: phase === 'staging' })) {
       const changes: KeyChange[] = chunk.map(([id]) => ({ id, record: undefined }))
       for (const [stagedId, wrapper] of phase === 'moving' ? chunk : []) {
@@ -69,7 +68,5 @@ async function emptyStaging(core: Core, phase: Phase): Promise<void> {
     }
     await core.commit([{ id: IMPORT_ID, record: undefined }], 'derived')
     if (phase === 'moving') core.gate.obstacle = undefined
-  } finally {
-    await view.close()
-  }
+  })
 }

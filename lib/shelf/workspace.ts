@@ -1,10 +1,10 @@
-import { samePayload } from '../codec/index.js'
+import { owned, samePayload } from '../codec/index.js'
 import type { Cursor, Entry } from '../store/backend.js'
 import { Batch } from '../store/batch.js'
 import { type Bounds, within } from '../store/ids.js'
 import { type Payload, seal } from '../store/record.js'
 import type { View } from '../store/view.js'
-import { type KeyChange, owned } from './change.js'
+import type { KeyChange } from './change.js'
 import type { Core } from './core.js'
 import type { Mark } from './history.js'
 

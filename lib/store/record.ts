@@ -3,6 +3,7 @@
 import { quote, ShelfError } from '../errors.js'
 import { allocate, readUint, readUtf8, toUtf8, utf8Length, writeUint, writeUtf8 } from '../platform/bytes.js'
 import { type Cipher, crc32, FORMAT } from '../platform/index.js'
+import type { Write } from './backend.js'
 import { addressOf } from './ids.js'
 
 /** A value as it is stored: JSON text, and the binary data that the text refers to by index. */
@@ -46,6 +47,11 @@ export function seal(id: string, payload: Payload, expiry = 0, cipher?: Cipher):
   const end = record.length - CHECKSUM_BYTES
   writeUint(record, end, CHECKSUM_BYTES, crc32(new Uint8Array(record.buffer, record.byteOffset, end), idChecksum))
   return record
+}
+
+/** An entry of the expiry index, which says all in its id. */
+export function indexWrite(id: string): Write {
+  return { id, record: seal(id, { text: '', blobs: NO_BLOBS }) }
 }
 
 /** Checks a record and gives its payload, whose blobs are views of the record. Throws `SHELF_CORRUPT`. */

@@ -77,6 +77,16 @@ export class Store {
     return new View(this.backend.snapshot(), this.backend.readsSync).under(this.#writing).under(this.#queued)
   }
 
+  /** Takes a view now, and closes it when `use` has ended. */
+  async withView<T>(use: (view: View) => Promise<T>): Promise<T> {
+    const view = this.view()
+    try {
+      return await use(view)
+    } finally {
+      await view.close()
+    }
+  }
+
   /**
    * Applies `operations` atomically, after all earlier ones. Reads see them at once.
    * Gives the promise of their write, or nothing if they are acknowledged already.

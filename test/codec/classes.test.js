@@ -1,6 +1,7 @@
 import { transformSync } from 'esbuild'
 import { describe, expect, test, vi } from 'vitest'
 import { Codec, mayChangeWhenRead } from '../../lib/codec/index.js'
+import { Box, boxType } from './box.js'
 import { failureOf } from './failures.js'
 import { assertExact } from './kinds.js'
 
@@ -12,16 +13,6 @@ const make = (Class, fields) => Object.assign(new Class(), fields)
 const classFrom = (source) => new Function(`${source}; return C`)()
 
 class Dog {}
-class Box {
-  #content
-  constructor(content) {
-    this.#content = content
-  }
-  get content() {
-    return this.#content
-  }
-}
-const boxType = { class: Box, encode: (box) => box.content, decode: (content) => new Box(content) }
 
 describe('a simple class', () => {
   test('has pinned encodings', () => {

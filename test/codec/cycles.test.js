@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { Codec } from '../../lib/codec/index.js'
+import { Box, boxType } from './box.js'
 import { failureOf } from './failures.js'
 
 const reread = (value, before, after = before) =>
@@ -8,16 +9,6 @@ const make = (Class, fields) => Object.assign(new Class(), fields)
 
 class Project {}
 class Job {}
-class Box {
-  #content
-  constructor(content) {
-    this.#content = content
-  }
-  get content() {
-    return this.#content
-  }
-}
-const boxType = { class: Box, encode: (box) => box.content, decode: (content) => new Box(content) }
 
 describe('migrate in a cycle', () => {
   const before = { Project, Job, Box: boxType }

@@ -5,8 +5,8 @@ import { ifPresent } from '../../platform/disk/files.js'
 import { isPresent } from '../../shelf/expiry.js'
 import { versionIn } from '../../shelf/migrations.js'
 import type { Space } from '../../shelf/space.js'
-import { type Address, addressOf, ROOT_SPACE, startingWith, VERSION_ID } from '../../store/ids.js'
-import { damaged, expiryOf } from '../../store/record.js'
+import { type Address, startingWith, VERSION_ID } from '../../store/ids.js'
+import { expiryOf } from '../../store/record.js'
 import { reading } from '../opening.js'
 import { counted, grouped, size } from '../output/amounts.js'
 import { showKey } from '../output/escape.js'
@@ -27,7 +27,7 @@ interface Tally extends Place {
   bytes: number
 }
 
-/** What `--json` prints. `bytes` are those of records before compression. */
+/** What `--json` prints. `bytes` are those of the records, without LevelDB's own. */
 interface Stats {
   records: number
   /** The records that are in no namespace or recipe. */
@@ -65,7 +65,8 @@ async function run(directory: string, options: Scope & { json?: boolean }): Prom
   await print(options.json ? [render(stats, '')] : describe(stats))
 }
 
-async function gather({ core, path }: Space, directory: string, progress: Progress): Promise<Stats> {
+async function gather(space: Space, directory: string, progress: Progress): Promise<Stats> {
+  const { core, path } = space
   const stats: Stats = {
     records: 0,
     keys: 0,
@@ -80,21 +81,16 @@ async function gather({ core, path }: Space, directory: string, progress: Progre
   }
   const tallies = new Map<string, Tally>()
   const now = Date.now()
-  const view = core.store.view()
-  try {
+  await core.store.withView(async (view) => {
     for await (const chunk of view.chunks(startingWith(path))) {
       for (const [id, record] of chunk) {
         if (!isPresent(id, record, now)) continue
-        const address = addressOf(ROOT_SPACE + id.slice(path.length))
-        if (!address) throw damaged(id, 'its key is malformed')
         if (expiryOf(id, record)) stats.expiring++
-        add(stats, tallies, address, record.length)
+        add(stats, tallies, space.addressOf(id), record.length)
       }
       progress.records = stats.records
     }
-  } finally {
-    await view.close()
-  }
+  })
   for (const tally of tallies.values()) {
     stats[(tally.memoize ?? tally.checkpoints) === undefined ? 'namespaces' : 'recipes'].push(tally)
   }

@@ -1,7 +1,7 @@
 import { buildDirectory, type Database, type Header } from '../../platform/index.js'
 import type { Entry, Write } from '../backend.js'
 import { EXPIRY_PREFIX, HEADER_ID } from '../ids.js'
-import { damaged, isSound, NO_BLOBS, seal } from '../record.js'
+import { damaged, indexWrite, isSound } from '../record.js'
 import { writeAll } from './access.js'
 import { headerWrite } from './header.js'
 
@@ -27,11 +27,6 @@ export function backUp(
     await loader.finish(header)
     return header
   })
-}
-
-/** An entry of the expiry index says all in its id, so a copy can make its record afresh. */
-export function indexWrite(id: string): Write {
-  return { id, record: seal(id, { text: '', blobs: NO_BLOBS }) }
 }
 
 /** Fills a new database in large, durable batches. */
