@@ -1,22 +1,31 @@
 import { existsSync, rmdirSync, rmSync } from 'node:fs'
-import { dirname, join, resolve } from 'node:path'
-import { bestEffort } from '../platform/disk/files.js'
+import { join, resolve } from 'node:path'
+import { absentDirectories, bestEffort } from '../platform/disk/files.js'
 import { tryLock } from '../platform/disk/lock.js'
-import { databasePath, findMarker, generationsIn, isEmpty, MARKER, removeLeftovers } from '../platform/disk/marker.js'
+import {
+  databasePath,
+  findMarker,
+  generationsIn,
+  isEmpty,
+  LOCK_DIRECTORY,
+  MARKER,
+  removeLeftovers,
+} from '../platform/disk/marker.js'
 import { Failure } from './failure.js'
 import { undoAtExit } from './interrupt.js'
+
+/** LevelDB may be adding a file, if this is the exit. */
+const REMOVE_BUSY = { recursive: true, force: true, maxRetries: 3, retryDelay: 5 }
 
 /** A place that held no shelf when the command began, and can be put back as it was. */
 export class Vacancy {
   readonly #directory: string
   /** The directories that did not exist, innermost first. */
-  readonly #absent: string[] = []
+  readonly #absent: string[]
 
   private constructor(directory: string) {
     this.#directory = directory
-    for (let path = directory; !existsSync(path) && path !== dirname(path); path = dirname(path)) {
-      this.#absent.push(path)
-    }
+    this.#absent = absentDirectories(directory)
   }
 
   /** Gives `undefined` if something is there. */
@@ -30,15 +39,20 @@ export class Vacancy {
    * may have found it meanwhile. Never rejects.
    */
   async restoreIf(isUnused: () => Promise<boolean>): Promise<void> {
-    const unlock = await tryLock(this.#directory).catch(() => undefined)
-    if (unlock && (await isUnused().catch(() => false))) bestEffort(() => this.#removeShelf())
+    const lock = await tryLock(this.#directory).catch(() => undefined)
+    if (lock && (await isUnused().catch(() => false))) bestEffort(() => this.#removeShelf())
+    await lock?.release()
     this.#removeDirectories()
-    unlock?.()
   }
 
   /** Removes a backup or a repair that did not get to its end. */
   removeUnfinished(): void {
-    bestEffort(() => typeof findMarker(this.#directory) === 'string' && this.#removeShelf())
+    bestEffort(() => {
+      const marker = findMarker(this.#directory)
+      if (typeof marker === 'object') return
+      if (marker !== undefined) this.#removeShelf()
+      rmSync(join(this.#directory, LOCK_DIRECTORY), REMOVE_BUSY)
+    })
     this.#removeDirectories()
   }
 
@@ -46,8 +60,7 @@ export class Vacancy {
     for (const generation of generationsIn(this.#directory)) {
       const path = databasePath(this.#directory, generation)
       waitUntilCreated(path)
-      // LevelDB may be adding a file, if this is the exit.
-      rmSync(path, { recursive: true, force: true, maxRetries: 3, retryDelay: 5 })
+      rmSync(path, REMOVE_BUSY)
     }
     removeLeftovers(this.#directory)
     rmSync(join(this.#directory, MARKER), { force: true })

@@ -74,7 +74,8 @@ export const nextTurn: typeof Node.nextTurn = (callback) => {
   channel.port2.postMessage(undefined)
 }
 
-export const assertRoomToOpen: typeof Node.assertRoomToOpen = async () => {}
+export const filesOfDatabase: typeof Node.filesOfDatabase = () => undefined
+export const isHeldByAnother: typeof Node.isHeldByAnother = () => false
 export const warn: typeof Node.warn = (error) => console.warn(error)
 export const createScope: typeof Node.createScope = () => undefined
 

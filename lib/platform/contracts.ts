@@ -73,21 +73,58 @@ export interface Host {
   readonly ownsTables?: true
   /** Whether a write has failed since the database was opened. Until `recover` succeeds, nothing may be written. */
   readonly broken: boolean
-  /** Must be told of every write that succeeded. If it throws, the write has failed after all. */
-  wrote(): void
+  /** Set if some of its tables were not checked at open. Each read must go through it first. */
+  readonly unchecked?: TableChecks
+  /** Throws `SHELF_IO` if its files have been removed or replaced. Unless `now`, it may go by a recent look. */
+  assertInPlace(now: boolean): void
+  /** Must be told of every write that succeeded, and waited for. If it fails, the write has failed after all. */
+  wrote(): Promise<void> | undefined
   /** Must be told of every write that failed. */
   failed(error: unknown): void
   recover(): Promise<void>
   /** Resolves when `db` can be read, if it cannot be now. */
   readable(): Promise<void> | undefined
-  /** Keeps the present `db` open through a recovery, where that can be done, until the result is called. */
-  hold(): () => void
+  /** Opens a copy of `db` as it is now, where its files allow one. No write may be in flight. */
+  copy(): Promise<PrivateCopy | undefined>
   /** Synchronously saves a rescue file for the next opener, or withdraws it. It outlasts `recover` and `close`. */
   keep(rescue: Uint8Array | undefined): void
   /** Describes the damage in the database's files. */
   inspect(): Promise<string[]>
+  misordered(): Promise<Misordered[]>
   compact(): Promise<void>
   close(): Promise<void>
+}
+
+/** Checks the parts of tables that a read could depend on. Each throws `SHELF_CORRUPT`. */
+export interface TableChecks {
+  checkKey(id: string): void
+  /** Checks about `bytes` of a scan's way. Gives the last id that it may read, unless it may go to its end. */
+  checkAhead(gte: string, lt: string, reverse: boolean, bytes: number): string | undefined
+}
+
+/** A database that nothing writes to, and that is removed as it closes. */
+export interface PrivateCopy {
+  readonly db: Database
+  /** Never rejects. */
+  close(): Promise<void>
+}
+
+/** The newest version of a key that LevelDB has put below an older one, or is in danger of putting there. */
+export interface Misordered {
+  readonly key: Uint8Array
+  readonly value: Uint8Array | undefined
+  /** Whether a read gives the older one already. */
+  readonly swapped: boolean
+}
+
+/** The files of a LevelDB that the program gives. */
+export interface GivenFiles extends Pick<Host, 'assertInPlace'> {
+  /** Throws if the disk is too full for the database to be opened again. */
+  assertRoomToOpen(): Promise<void>
+  flushDriveCache(): Promise<void> | undefined
+  misordered(judge: Judge): Promise<Misordered[]>
+  copy(): Promise<PrivateCopy>
+  close(): void
 }
 
 /** Judges an entry from a block whose checksum failed: whole, damaged in its value alone, or not to be trusted. */
@@ -101,8 +138,8 @@ export interface Contents {
   accept(name: string, header: Header, rescue: Uint8Array | undefined): Promise<void>
   /** Writes the first records of a new shelf, durably. */
   fill(db: Database): Promise<void>
-  /** Checks an existing database that has just been opened, and durably applies its rescue file. */
-  resume(name: string, db: Database, rescue: Uint8Array | undefined): Promise<void>
+  /** Checks an existing database that has just been opened, puts its keys in order, and durably applies its rescue file. */
+  resume(name: string, db: Database, rescue: Uint8Array | undefined, misordered: Host['misordered']): Promise<void>
   readonly judge: Judge
 }
 

@@ -9,10 +9,15 @@ const DAMAGE = /^Corruption:|\.ldb: Invalid argument$/
 export function failure(action: string, name: string, error: unknown): ShelfError {
   if (isShelfError(error)) return error
   const cause = rootCause(error)
-  const reason = reasonOf(cause)
+  const reason = withName(reasonOf(cause), name)
   if (codeOf(cause) === 'LEVEL_CORRUPTION' || DAMAGE.test(reason)) return corrupt(name, reason, cause)
   const message = `cannot ${action} the shelf at ${name}: ${reason}. Remove the cause and try again`
   return new ShelfError('SHELF_IO', message, { cause })
+}
+
+/** Puts the shelf's location back into a message about its files, which may have been reached through a descriptor. */
+export function withName(message: string, name: string): string {
+  return message.replace(/\/proc\/self\/fd\/\d+/g, () => name)
 }
 
 export function codeOf(error: unknown): unknown {

@@ -136,6 +136,7 @@ export class Expiry {
   }
 
   #entriesFrom(gte: string, size: number): Promise<Entry[]> {
-    return this.#core.store.withView((view) => view.scan({ gte, lt: INDEX.lt }, { idsOnly: true }).next(size))
+    const bounds = { gte, lt: INDEX.lt }
+    return this.#core.store.withView((view) => view.scan(bounds, { idsOnly: true }).next(size), bounds)
   }
 }

@@ -1,4 +1,4 @@
-import { ROOT_SPACE, startingWith } from '../store/ids.js'
+import { type Bounds, ROOT_SPACE, startingWith } from '../store/ids.js'
 import type { View } from '../store/view.js'
 import type { Core } from './core.js'
 import { isPresent } from './expiry.js'
@@ -44,15 +44,16 @@ export class Census {
   readonly #core: Core
   readonly #idsOnly: boolean
 
-  constructor(core: Core) {
-    this.view = core.store.view()
+  /** With `range`, it serves one count of that alone. */
+  constructor(core: Core, range?: Bounds) {
+    this.view = core.store.view(range)
     this.#core = core
     this.#idsOnly = !core.expiry.inUse
   }
 
   /** Counts the selected keys that exist now, and shows their ids to `visit`. */
   static take(core: Core, selection: Selection, visit?: (id: string) => void): Promise<number> {
-    const census = new Census(core)
+    const census = new Census(core, selection.bounds)
     return census.count(selection, visit).finally(() => census.view.close())
   }
 
@@ -90,7 +91,7 @@ export function picker(
 
 function open(space: Space, listing: Listing, { bounds, reverse, limit }: Selection): Source<unknown> {
   const { core } = space
-  const view = core.store.view()
+  const view = core.store.view(bounds)
   const mark = listing === 'keys' ? undefined : space.tracking?.replaced.mark()
   return {
     cursor: view.scan(bounds, { reverse, idsOnly: listing === 'keys' && !core.expiry.inUse }),

@@ -17,8 +17,11 @@ export function verify(space: Space): Later<Report> {
       core.store.withView(async (view) => {
         const damage = await core.store.backend.inspect()
         // LevelDB can abort the process while it scans a damaged file.
-        return damage.length > 0 ? { records: 0, problems: [...damage, { ...UNREAD }] } : checkRecords(core, view)
-      }),
+        if (damage.length > 0) return { records: 0, problems: [...damage, { ...UNREAD }] }
+        const misordered = await core.store.backend.reorder()
+        const { records, problems } = await checkRecords(core, view)
+        return { records, problems: [...misordered, ...problems] }
+      }, EVERYTHING),
     )
     return { ok: problems.length === 0, records, problems }
   })
@@ -27,7 +30,9 @@ export function verify(space: Space): Later<Report> {
 export function backup(space: Space, directory: string | URL): Later<void> {
   const { core } = space
   const copy = (view: View): Promise<void> => core.store.backend.backup(directory, view.chunks(EVERYTHING))
-  return core.jobs.run(() => space.call(() => afterSavingEdits(core, EVERYTHING, () => core.store.withView(copy))))
+  return core.jobs.run(() =>
+    space.call(() => afterSavingEdits(core, EVERYTHING, () => core.store.withView(copy, EVERYTHING))),
+  )
 }
 
 export function compact(space: Space): Later<void> {

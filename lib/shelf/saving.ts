@@ -100,6 +100,7 @@ export function sync(core: Core, release?: Bounds): Later<void> {
     const flushed = core.store.flush()
     flushed?.catch(() => {})
     return andThen(written ? written.then(() => flushed) : flushed, () => {
+      core.store.backend.assertInPlace(true)
       if (failures.size > 0) throw summary(failures)
     })
   })

@@ -68,5 +68,5 @@ function emptyStaging(core: Core, phase: Phase): Promise<void> {
     }
     await core.commit([{ id: IMPORT_ID, record: undefined }], 'derived')
     if (phase === 'moving') core.gate.obstacle = undefined
-  })
+  }, STAGED)
 }

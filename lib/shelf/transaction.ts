@@ -188,7 +188,7 @@ class Handle implements Transaction {
       const { bounds, reverse, limit } = select(prefix, range)
       const cursor = this.#workspace.scan(bounds, reverse)
       const pick = picker(this.#space, listing, (id, key, record) => this.#workspace.decode(id, key, record))
-      return { cursor, limit, pick, assertUsable: () => this.#workspace.assertRunning(), close: () => cursor.close() }
+      return { cursor, limit, pick, assertUsable: () => this.#workspace.assertRunning(), close: async () => {} }
     }) as ShelfIterator<R>
   }
 }

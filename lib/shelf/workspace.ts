@@ -52,7 +52,7 @@ export class Workspace {
     for (const { id } of this.#core.tracking?.cache.all(bounds) ?? []) this.#captureUnsaved(id)
     this.#ranges.push(bounds)
     const cursor = this.#now().scan(bounds, { reverse })
-    return { next: (size) => this.#reading(cursor.next(size)), close: () => this.#reading(cursor.close()) }
+    return { next: (size) => this.#reading(cursor.next(size)) }
   }
 
   /** A copy of the value in a record that it has read. */
@@ -76,6 +76,8 @@ export class Workspace {
   /** Ends the callback's use of it, and gives the last write to each key. */
   end(): KeyChange[] {
     this.#ended = true
+    // Before the commit, which would otherwise keep what it replaces for this view.
+    this.#view.close()
     return (this.#writes.operations as KeyChange[]).filter((change) => this.#writes.find(change.id) === change)
   }
 

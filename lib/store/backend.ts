@@ -33,23 +33,23 @@ export interface Report {
 
 /** Reads records by id. The bytes that it gives must not be changed. */
 export interface Reader {
-  /** Only for a backend with `readsSync`. */
+  readonly readsSync: boolean
+  /** Only with `readsSync`. */
   readSync(id: string): Uint8Array | undefined
   read(ids: readonly string[]): Promise<(Uint8Array | undefined)[]>
 }
 
-/** Streams a range in order. */
+/** Streams a range in order. It holds nothing of its own, and ends with its snapshot. */
 export interface Cursor<Item> {
   /** Gives at most `size` items, fewer if they are large, and none only at the end. One call at a time. */
   next(size: number): Promise<Item[]>
-  close(): Promise<void>
 }
 
 /** The database at one moment. A write that was in flight then is in it whole, or not at all. */
 export interface Snapshot extends Reader {
   entries(bounds: Bounds, reverse: boolean): Cursor<Entry>
   ids(bounds: Bounds, reverse: boolean): Cursor<string>
-  /** Also closes its cursors. Never rejects. */
+  /** Never rejects. */
   close(): Promise<void>
 }
 
@@ -62,15 +62,17 @@ export interface Backend extends Reader {
   readonly name: string
   /** What users' records are encrypted with, if the shelf has a secret. */
   readonly cipher: Cipher | undefined
-  readonly readsSync: boolean
   /** Whether it is a reader's own copy of the shelf, so that writing to it changes nothing for anyone else. */
   readonly isPrivateCopy: boolean
-  snapshot(): Snapshot
+  /** With `range`, it serves one cursor over that range and nothing else, which costs writers less. */
+  snapshot(range?: Bounds): Snapshot
   /**
    * Applies all of `writes` in order, or none, as durably as was asked at open. One call at a time.
    * After a failure, reads keep working and a later call succeeds once the cause has gone.
    */
   write(writes: readonly Write[]): Promise<void>
+  /** Throws if writes would be lost because the shelf has been removed. Unless `now`, it may go by a recent look. */
+  assertInPlace(now: boolean): void
   /**
    * For a process that is exiting: keeps `operations`, which may include a write in flight, for the next opener
    * to apply. A later call replaces an earlier one. Throws if they cannot be kept.
@@ -78,6 +80,8 @@ export interface Backend extends Reader {
   keepAtExit(operations: readonly Operation[]): void
   /** Checks the files beneath the records, at the cost of reading them all. */
   inspect(): Promise<Problem[]>
+  /** Finds the keys whose versions are out of order in those files, and puts them right unless it only reads. */
+  reorder(): Promise<Problem[]>
   /** Makes a new shelf in `directory` from all the entries of this one, with the same secret. */
   backup(directory: string | URL, entries: AsyncIterable<readonly Entry[]>): Promise<void>
   compact(): Promise<void>

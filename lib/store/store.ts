@@ -1,6 +1,7 @@
 import { nextTurn, startTimer } from '../platform/index.js'
 import type { Backend, Operation, Write } from './backend.js'
 import { Batch } from './batch.js'
+import type { Bounds } from './ids.js'
 import { pace } from './pace.js'
 import { View } from './view.js'
 
@@ -72,14 +73,14 @@ export class Store {
     return this.backend.read(ids).then((stored) => pending.map((write, at) => (write ? write.record : stored[at])))
   }
 
-  /** The state after every commit so far. The caller closes it. */
-  view(): View {
-    return new View(this.backend.snapshot(), this.backend.readsSync).under(this.#writing).under(this.#queued)
+  /** The state after every commit so far. The caller closes it. With `range`, it serves one scan of that alone. */
+  view(range?: Bounds): View {
+    return new View(this.backend.snapshot(range)).under(this.#writing).under(this.#queued)
   }
 
   /** Takes a view now, and closes it when `use` has ended. */
-  async withView<T>(use: (view: View) => Promise<T>): Promise<T> {
-    const view = this.view()
+  async withView<T>(use: (view: View) => Promise<T>, range?: Bounds): Promise<T> {
+    const view = this.view(range)
     try {
       return await use(view)
     } finally {
@@ -92,7 +93,7 @@ export class Store {
    * Gives the promise of their write, or nothing if they are acknowledged already.
    */
   commit(operations: readonly Operation[]): Promise<void> | undefined {
-    const early = this.#options.buffered && !this.#failing && !this.#writing?.awaited && !this.#queued?.awaited
+    const early = this.#options.buffered && this.#mayAcknowledge()
     this.#queued ??= new Delivery()
     const batch = this.#queued
     batch.add(operations)
@@ -127,6 +128,17 @@ export class Store {
     this.#cancelRetry?.()
     this.#queued = undefined
     return this.backend.close()
+  }
+
+  #mayAcknowledge(): boolean {
+    if (this.#failing || this.#writing?.awaited || this.#queued?.awaited) return false
+    try {
+      this.backend.assertInPlace(false)
+      return true
+    } catch {
+      // The write fails in the same way, and its caller hears of that.
+      return false
+    }
   }
 
   get #full(): boolean {
@@ -170,7 +182,7 @@ export class Store {
   async #spellOut(batch: Batch): Promise<Write[]> {
     const deletions: Write[] = []
     const writes: Write[] = []
-    const stored = new View(this.backend.snapshot(), false)
+    const stored = new View(this.backend.snapshot())
     try {
       for (const operation of batch.operations) {
         if ('clear' in operation) {

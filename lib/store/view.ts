@@ -17,26 +17,24 @@ const UNREAD = new Uint8Array(0)
 /** The store at one moment: a snapshot of the database, with the writes that were pending laid over it. */
 export class View {
   readonly #snapshot: Snapshot
-  readonly #readsSync: boolean
   /** Newest first. */
   readonly #layers: readonly Layer[]
 
-  constructor(snapshot: Snapshot, readsSync: boolean, layers: readonly Layer[] = []) {
+  constructor(snapshot: Snapshot, layers: readonly Layer[] = []) {
     this.#snapshot = snapshot
-    this.#readsSync = readsSync
     this.#layers = layers
   }
 
   /** This view with what `batch` holds now laid over it. The two are closed together. */
   under(batch: Batch | undefined): View {
     if (!batch?.operations.length) return this
-    return new View(this.#snapshot, this.#readsSync, [{ batch, length: batch.operations.length }, ...this.#layers])
+    return new View(this.#snapshot, [{ batch, length: batch.operations.length }, ...this.#layers])
   }
 
   async read(id: string): Promise<Uint8Array | undefined> {
     const pending = this.#pending(id)
     if (pending) return pending.record
-    return this.#readsSync ? this.#snapshot.readSync(id) : (await this.#snapshot.read([id]))[0]
+    return this.#snapshot.readsSync ? this.#snapshot.readSync(id) : (await this.#snapshot.read([id]))[0]
   }
 
   /** Streams the entries within `bounds`. With `idsOnly`, their records are not to be looked at. */
@@ -53,9 +51,10 @@ export class View {
     return merge(stored, (id) => this.#pending(id) === undefined, added.sort(order), order)
   }
 
-  /** As `scan`, for a loop over chunks, which frees the cursor however it ends. */
-  chunks(bounds: Bounds, options?: { reverse?: boolean; idsOnly?: boolean }): AsyncGenerator<Entry[]> {
-    return drain(() => this.scan(bounds, options))
+  /** As `scan`, for a loop over chunks. */
+  async *chunks(bounds: Bounds, options?: { reverse?: boolean; idsOnly?: boolean }): AsyncGenerator<Entry[]> {
+    const cursor = this.scan(bounds, options)
+    for (let chunk = await cursor.next(CHUNK); chunk.length > 0; chunk = await cursor.next(CHUNK)) yield chunk
   }
 
   close(): Promise<void> {
@@ -71,17 +70,8 @@ export class View {
   }
 }
 
-async function* drain(open: () => Cursor<Entry>): AsyncGenerator<Entry[]> {
-  const cursor = open()
-  try {
-    for (let chunk = await cursor.next(CHUNK); chunk.length > 0; chunk = await cursor.next(CHUNK)) yield chunk
-  } finally {
-    await cursor.close()
-  }
-}
-
 function asEntries(ids: Cursor<string>): Cursor<Entry> {
-  return { next: async (size) => (await ids.next(size)).map((id) => [id, UNREAD]), close: () => ids.close() }
+  return { next: async (size) => (await ids.next(size)).map((id) => [id, UNREAD]) }
 }
 
 /** The stored entries that still stand, and the `added` ones, which are sorted, in their places among them. */
@@ -108,6 +98,5 @@ function merge(
       }
       return merged
     },
-    close: () => stored.close(),
   }
 }

@@ -16,17 +16,19 @@ export async function buildDirectory(location: string | URL, fill: Fill): Promis
   const taken = new TypeError(`${directory} is in use. Give a directory that is new or empty`)
   try {
     const existed = fs.existsSync(directory)
-    if (existed && !fs.statSync(directory).isDirectory()) throw taken
+    if (existed && !(fs.statSync(directory).isDirectory() && isEmpty(directory))) throw taken
     makeDirectory(directory, true)
-    const unlock = await tryLock(directory)
+    const lock = await tryLock(directory)
     try {
-      if (!unlock || !isEmpty(directory)) throw taken
+      if (!lock || !isEmpty(directory)) throw taken
       await build(directory, fill).catch((error) => {
-        bestEffort(() => abandon(directory, existed))
+        bestEffort(() => abandon(directory))
         throw error
       })
     } finally {
-      unlock?.()
+      await lock?.release()
+      // This fails, as it should, unless the directory is empty.
+      if (lock && !existed) bestEffort(() => fs.rmdirSync(directory))
     }
   } catch (error) {
     throw error === taken ? error : failure('create', directory, error)
@@ -56,8 +58,7 @@ async function build(directory: string, fill: Fill): Promise<void> {
   syncDirectory(directory)
 }
 
-function abandon(directory: string, existed: boolean): void {
+function abandon(directory: string): void {
   removeLeftovers(directory)
   remove(join(directory, MARKER))
-  if (!existed) fs.rmdirSync(directory)
 }

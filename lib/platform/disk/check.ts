@@ -4,10 +4,11 @@
 import type { Judge } from '../contracts.js'
 import { codeOf, corrupt } from '../failures.js'
 import { logRecords } from '../leveldb/log.js'
+import type { Table } from '../leveldb/manifest.js'
 import { isTableSound, isTailSound } from '../leveldb/table.js'
 import { CheckedTables } from './checked.js'
 import { damagedTables, describeDamagedTable } from './custody.js'
-import { fs, join } from './files.js'
+import { fs, join, readingAt } from './files.js'
 import { isCurrent, type Layout, missingFiles, numbered, readLayout } from './layout.js'
 
 /**
@@ -21,7 +22,7 @@ const BUDGET_AFTER_DEATH = 256 * 2 ** 20
 const mismatch = (name: string): string => `the file ${name} does not match its checksums`
 
 /** Throws `SHELF_CORRUPT` if the closed database at `path` must not be opened. Gives the tables that it did not read. */
-export function checkBeforeOpen(path: string, shelf: string, judge: Judge): string[] {
+export function checkBeforeOpen(path: string, shelf: string, judge: Judge): Table[] {
   const layout = readLayout(path)
   if (typeof layout === 'string') throw corrupt(shelf, layout)
   const [missing] = missingFiles(path, layout)
@@ -30,16 +31,17 @@ export function checkBeforeOpen(path: string, shelf: string, judge: Judge): stri
     if (!isLogSound(fs.readFileSync(join(path, name)))) throw corrupt(shelf, mismatch(name))
   }
   const checked = new CheckedTables(path)
-  const unchecked: string[] = []
+  const unchecked: Table[] = []
   let budget = diedCompacting(path, layout) ? BUDGET_AFTER_DEATH : BUDGET
   let tailBudget = TAIL_BUDGET
-  for (const { name, size } of layout.tables) {
+  for (const table of layout.tables) {
+    const { name, size } = table
     if (size <= budget) {
       if (!checked.isSound({ name, size }, judge)) throw corrupt(shelf, mismatch(name))
       budget -= size
       continue
     }
-    unchecked.push(name)
+    unchecked.push(table)
     if (tailBudget <= 0) continue
     const { sound, bytesRead } = checkTail(join(path, name), size)
     if (!sound) throw corrupt(shelf, mismatch(name))
@@ -56,18 +58,14 @@ function diedCompacting(path: string, { tables }: Layout): boolean {
 
 /** The index and the filter are a hundredth of a table, and damage to them hides keys that are sound. */
 function checkTail(path: string, size: number): { sound: boolean; bytesRead: number } {
-  const file = fs.openSync(path, 'r')
   let bytesRead = 0
-  try {
-    const sound = isTailSound(size, (offset, length) => {
-      const bytes = Buffer.allocUnsafe(length)
+  const sound = readingAt(path, (read) =>
+    isTailSound(size, (offset, length) => {
       bytesRead += length
-      return bytes.subarray(0, fs.readSync(file, bytes, 0, length, offset))
-    })
-    return { sound, bytesRead }
-  } finally {
-    fs.closeSync(file)
-  }
+      return read(offset, length)
+    }),
+  )
+  return { sound, bytesRead }
 }
 
 function isLogSound(file: Buffer): boolean {

@@ -1,4 +1,4 @@
-import { codeOf } from '../failures.js'
+import { codeOf, corrupt } from '../failures.js'
 import { copyNote } from './checked.js'
 import { fs, join, PRIVATE_FILE } from './files.js'
 import { isCurrent, type Layout, missingFiles, readLayout } from './layout.js'
@@ -32,6 +32,13 @@ export function tryClone(from: string, to: string, share: Share): boolean | stri
   } finally {
     for (const log of logs) fs.closeSync(log)
   }
+}
+
+/** As `tryClone`, for a database of the shelf `shelf` that may be compacting, but has no write in flight. */
+export function cloneIdle(from: string, to: string, share: Share, shelf: string): void {
+  let cloned: boolean | string = false
+  while (cloned === false) cloned = tryClone(from, to, share)
+  if (cloned !== true) throw corrupt(shelf, cloned)
 }
 
 function explainMissing(from: string, layout: Layout, error: unknown): false | string {

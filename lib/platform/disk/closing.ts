@@ -17,7 +17,7 @@ export async function closeDatabase(
   await db.close()
   bestEffort(() => {
     const layout = readLayout(path)
-    // LevelDB's lock is free now, so a writer in another container may have taken over.
+    // LevelDB's lock is free now, so a writer that takes no other may have taken over.
     if (typeof layout === 'string' || current !== `${layout.manifestName}\n`) return
     removeOrphans(path, layout)
     const fresh = layout.tables.filter(({ name }) => older && !older.includes(name))

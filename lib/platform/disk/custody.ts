@@ -16,6 +16,11 @@ export function holdTables(path: string, names: readonly string[]): void {
   for (const name of names) bestEffort(() => fs.linkSync(join(path, name), join(path, HELD, name)))
 }
 
+/** The paths that a table can have, in the order in which it gets them. */
+export function placesOf(path: string, name: string): string[] {
+  return [join(path, name), join(path, HELD, name), join(path, DAMAGED, name)]
+}
+
 /** The held tables that LevelDB has deleted. */
 function retiredTables(path: string): string[] {
   if (!fs.existsSync(join(path, HELD))) return []
@@ -50,6 +55,11 @@ export function damagedTables(path: string, judge: Judge): string[] {
   })
   const settled = numbered(join(path, DAMAGED), 'ldb')
   return [...unsettled.map((name) => join(HELD, name)), ...settled.map((name) => join(DAMAGED, name))]
+}
+
+/** The names of the tables that LevelDB has compacted, and that are not known to have been sound. */
+export function suspectTables(path: string): string[] {
+  return [...retiredTables(path), ...numbered(join(path, DAMAGED), 'ldb')]
 }
 
 export function describeDamagedTable(name: string): string {

@@ -1,4 +1,5 @@
 import { Level } from 'level'
+import { reasonOf } from '../../errors.js'
 import type { Database } from '../contracts.js'
 import { codeOf, rootCause } from '../failures.js'
 import { fs, PRIVATE_DIRECTORY } from './files.js'
@@ -32,15 +33,37 @@ async function open(path: string, options: object): Promise<Database> {
   return db
 }
 
-export function isLockedError(error: unknown): boolean {
-  return codeOf(rootCause(error)) === 'LEVEL_LOCKED'
+/** Opens a database that is to hold nothing, whether or not it exists. */
+export function openEmptyDatabase(path: string): Promise<Database> {
+  return open(path, { cacheSize: 0 })
 }
 
-/** Throws if LevelDB's own lock is held. With these options it tries the lock, and then fails without reading. */
+/** Throws if LevelDB cannot take its own lock. With these options it tries that, and then fails without reading. */
 export async function assertUnlocked(path: string): Promise<void> {
   await open(path, { createIfMissing: false, errorIfExists: true }).catch((error) => {
-    if (isLockedError(error)) throw error
+    if (codeOf(rootCause(error)) === 'LEVEL_LOCKED') throw error
   })
+}
+
+/** What the system or LevelDB itself says when the lock is taken. POSIX allows EACCES as well as EAGAIN for it. */
+const TAKEN = /(already held by process|temporarily unavailable|Permission denied|used by another process\.?)\s*$/
+
+/** Whether a database did not open because another has its lock. LevelDB has one code for every failure to lock. */
+export function isHeldByAnother(error: unknown): boolean {
+  const cause = rootCause(error)
+  if (codeOf(cause) !== 'LEVEL_LOCKED') return false
+  const reason = reasonOf(cause)
+  if (TAKEN.test(reason)) return true
+  // Windows says it in the user's language, but there it is safe to try the file.
+  const file = /^IO error: LockFile (.*LOCK): /.exec(reason)?.[1]
+  if (file === undefined) return !reason.startsWith('IO error: ')
+  try {
+    fs.closeSync(fs.openSync(file, 'r+'))
+    // Its holder has just left.
+    return !/denied/i.test(reason)
+  } catch (obstacle) {
+    return codeOf(obstacle) === 'EBUSY'
+  }
 }
 
 /** Moves what is in the log into a table. That is the first step of any compaction, and this range has no other. */

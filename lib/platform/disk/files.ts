@@ -55,6 +55,22 @@ export function remove(path: string): void {
   fs.rmSync(path, { recursive: true, force: true })
 }
 
+/** Lends `use` the size of a file, and a way to read any part of it, which gives fewer bytes at the end. */
+export function readingAt<T>(
+  path: string,
+  use: (read: (offset: number, length: number) => Buffer, size: number) => T,
+): T {
+  const file = fs.openSync(path, 'r')
+  try {
+    return use((offset, length) => {
+      const bytes = Buffer.allocUnsafe(length)
+      return bytes.subarray(0, fs.readSync(file, bytes, 0, length, offset))
+    }, fs.fstatSync(file).size)
+  } finally {
+    fs.closeSync(file)
+  }
+}
+
 export function writeDurably(path: string, data: string | Uint8Array): void {
   const file = fs.openSync(path, 'w', PRIVATE_FILE)
   try {
@@ -80,10 +96,17 @@ export function syncDirectory(path: string): void {
 
 /** Creates a directory for its owner alone, and its parents as `mkdir -p` does. Leaves an existing one as it is. */
 export function makeDirectory(path: string, fsync = false): void {
-  const firstParent = fs.mkdirSync(dirname(path), { recursive: true })
-  fs.mkdirSync(path, { recursive: true, mode: PRIVATE_DIRECTORY })
-  if (!fsync) return
-  for (let made = path; made.length >= (firstParent ?? path).length; made = dirname(made)) syncDirectory(dirname(made))
+  // On Windows, even a recursive mkdir fails for the root of a drive.
+  const absent = absentDirectories(path)
+  if (absent.length > 1) fs.mkdirSync(dirname(path), { recursive: true })
+  if (absent.length > 0) fs.mkdirSync(path, { recursive: true, mode: PRIVATE_DIRECTORY })
+  if (fsync) for (const made of new Set([path, ...absent])) syncDirectory(dirname(made))
+}
+
+/** `path` and those of its parents that do not exist, innermost first. */
+export function absentDirectories(path: string): string[] {
+  if (fs.existsSync(path)) return []
+  return dirname(path) === path ? [path] : [path, ...absentDirectories(dirname(path))]
 }
 
 /** Gives a file that never changes a second name, or copies it on a file system that has no hard links. */

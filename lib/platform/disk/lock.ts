@@ -1,58 +1,50 @@
-// LevelDB's own lock is a POSIX lock, which a process loses by closing any descriptor of the LOCK file: copying the
-// directory is enough. So a writer first takes a lock that belongs to one handle, and that the system releases when
-// the process dies. It is named after the directory's inode, so no spelling of the path gets round it.
+// A writer holds two locks. The one on a file reaches other containers, but it is a POSIX lock: it does not keep the
+// threads of a process apart, and the process loses it by closing any descriptor of the file, as by copying the
+// directory. The local one has neither fault, and does not reach beyond a network namespace.
 
-import { codeOf } from '../failures.js'
+import { reasonOf, ShelfError } from '../../errors.js'
+import { rootCause, withName } from '../failures.js'
+import { tryFileLock } from './file-lock.js'
 import { bestEffort, fs, join, PRIVATE_FILE } from './files.js'
+import { DirectoryHandle } from './handle.js'
+import { tryLocalLock } from './local-lock.js'
+import { keepOwner } from './ownership.js'
 
-export type Unlock = () => void
+export interface Lock {
+  readonly directory: DirectoryHandle
+  /** With `asFound`, it removes nothing that was there before. Never rejects. */
+  release(asFound?: boolean): Promise<void>
+}
 
 const HOLDER = 'holder'
-/** Not in fs.constants. It has this value on macOS and on every BSD. */
-const O_EXLOCK = 0x20
-/** Node versions differ in whether they pad an abstract socket's name, so it is given at full length. */
-const SOCKET_NAME_BYTES = 108
 
-/** Gives `undefined` if another writer has the directory. */
-export async function tryLock(directory: string): Promise<Unlock | undefined> {
-  if (process.platform === 'win32') return listen(`\\\\.\\pipe\\${lockName(fs.statSync(directory, { bigint: true }))}`)
-  if (process.platform === 'darwin' || process.platform.endsWith('bsd')) return flock(directory)
-
-  // While this is open, no other directory can be given the same inode, even if this one is deleted.
-  const descriptor = fs.openSync(directory, 'r')
-  let unlock: Unlock | undefined
-  try {
-    unlock = await listen(`\0${lockName(fs.fstatSync(descriptor, { bigint: true }))}`.padEnd(SOCKET_NAME_BYTES, '.'))
-  } finally {
-    if (!unlock) fs.closeSync(descriptor)
+/** Gives `undefined` if another writer has the directory, and throws `SHELF_IO` for any other obstacle. */
+export async function tryLock(name: string): Promise<Lock | undefined> {
+  const directory = new DirectoryHandle(name)
+  let unlockLocal: (() => void) | undefined
+  let lock: Lock | undefined
+  const close = (): void => {
+    unlockLocal?.()
+    directory.close()
   }
-  if (!unlock) return undefined
-  return () => {
-    unlock()
-    fs.closeSync(descriptor)
-  }
-}
-
-function lockName({ dev, ino }: { dev: bigint; ino: bigint }): string {
-  return `level-shelf-${dev}-${ino}`
-}
-
-function listen(path: string): Promise<Unlock | undefined> {
-  const server = process.getBuiltinModule('node:net').createServer((socket) => socket.destroy())
-  return new Promise((resolve, reject) => {
-    server.on('error', (error) => (codeOf(error) === 'EADDRINUSE' ? resolve(undefined) : reject(error)))
-    // Without `exclusive`, the workers of a cluster would share one socket.
-    server.unref().listen({ path, exclusive: true }, () => resolve(() => void server.close()))
-  })
-}
-
-function flock(directory: string): Unlock | undefined {
   try {
-    const descriptor = fs.openSync(directory, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK | O_EXLOCK)
-    return () => fs.closeSync(descriptor)
+    unlockLocal = await tryLocalLock(directory)
+    const unlockFile = unlockLocal && (await tryFileLock(directory.path))
+    lock = unlockFile && {
+      directory,
+      async release(asFound = false): Promise<void> {
+        keepOwner(directory.path)
+        await unlockFile(asFound)
+        close()
+      },
+    }
+    return lock
   } catch (error) {
-    if (codeOf(error) === 'EAGAIN') return undefined
-    throw error
+    const cause = rootCause(error)
+    const message = `cannot lock the shelf at ${name}: ${withName(reasonOf(cause), name)}. Remove the cause and try again`
+    throw new ShelfError('SHELF_IO', message, { cause })
+  } finally {
+    if (!lock) close()
   }
 }
 

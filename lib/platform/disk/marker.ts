@@ -16,6 +16,8 @@ export interface Marker extends Header {
 
 export const MARKER = 'LEVEL-SHELF'
 const DRAFT = 'LEVEL-SHELF.new'
+/** What lasts only as long as a writer has the lock. */
+export const LOCK_DIRECTORY = 'LEVEL-SHELF.lock'
 export const UNFINISHED = 'it is a backup or a repair that was never finished'
 const GENERATION = /^db-([1-9]\d*)$/
 /** What file managers, version control and file systems leave in a directory that is otherwise empty. */
@@ -31,7 +33,11 @@ export function generationsIn(directory: string): number[] {
 }
 
 export function isEmpty(directory: string): boolean {
-  return list(directory).every((name) => LITTER.test(name))
+  return namesIn(directory).length === 0
+}
+
+function namesIn(directory: string): string[] {
+  return list(directory).filter((name) => name !== LOCK_DIRECTORY && !LITTER.test(name))
 }
 
 /**
@@ -45,7 +51,7 @@ export function findMarker(directory: string): Marker | string | undefined {
   const bytes = readIfPresent(join(directory, MARKER))
   if (bytes) return parse(directory, bytes.toString())
 
-  const names = list(directory).filter((name) => !LITTER.test(name))
+  const names = namesIn(directory)
   if (names.length === 0 || isUnfinishedCreation(directory, names)) return undefined
   // Another process may have created the shelf just now.
   if (fs.existsSync(join(directory, MARKER))) return findMarker(directory)

@@ -1,14 +1,15 @@
 // LevelDB rewrites files at every open, so flag 'r' opens a private copy. Tables never change, and are only linked.
 
 import { poll } from '../clock.js'
-import type { Contents, Database, Host } from '../contracts.js'
+import type { Contents, Database, Host, Judge } from '../contracts.js'
 import { corrupt, notFound } from '../failures.js'
 import { checkBeforeOpen, inspectFiles } from './check.js'
+import { openChecked } from './checked-open.js'
 import { tryClone } from './clone.js'
-import { openDatabase } from './database.js'
 import { join, readIfPresent, remove } from './files.js'
 import { RESCUE } from './layout.js'
 import { databasePath, type Marker, readMarker } from './marker.js'
+import { misorderedIn } from './misordered.js'
 import { Scratch } from './scratch.js'
 
 interface Copy {
@@ -27,10 +28,12 @@ export async function openReader(directory: string, contents: Contents): Promise
   try {
     const { marker, path, rescue } = await copy(directory, scratch)
     await contents.accept(directory, marker, rescue)
-    checkBeforeOpen(path, directory, contents.judge)
-    db = await openDatabase(path)
-    await contents.resume(directory, db, rescue)
-    return readOnlyHost(directory, db, scratch, contents)
+    const { judge } = contents
+    const tables = checkBeforeOpen(path, directory, judge)
+    const opened = await openChecked(path, directory, tables, judge, databasePath(directory, marker.generation))
+    db = opened.db
+    await contents.resume(directory, db, rescue, () => misorderedIn(path, judge))
+    return { ...readOnlyHost(directory, db, scratch, contents), unchecked: opened.unchecked }
   } catch (error) {
     await db?.close()
     scratch.remove()
@@ -62,26 +65,31 @@ async function copy(directory: string, scratch: Scratch): Promise<Copy> {
 }
 
 function readOnlyHost(directory: string, db: Database, scratch: Scratch, { judge }: Contents): Host {
+  /** Looks at the shelf's own files as they are now, and not at the copy. */
+  async function inOriginal<T>(look: (path: string, judge: Judge) => Promise<T>): Promise<T> {
+    for (;;) {
+      const generation = readMarker(directory)?.generation
+      if (generation === undefined) throw notFound(directory)
+      const found = await look(databasePath(directory, generation), judge)
+      if (readMarker(directory)?.generation === generation) return found
+    }
+  }
+
   return {
     name: directory,
     db,
     isPrivateCopy: true,
     broken: false,
-    wrote() {},
+    assertInPlace() {},
+    wrote: () => undefined,
     failed() {},
     async recover() {},
     readable: () => undefined,
-    hold: () => () => {},
+    copy: async () => undefined,
     keep() {},
     async compact() {},
-    async inspect() {
-      for (;;) {
-        const generation = readMarker(directory)?.generation
-        if (generation === undefined) throw notFound(directory)
-        const problems = await inspectFiles(databasePath(directory, generation), judge)
-        if (readMarker(directory)?.generation === generation) return problems
-      }
-    },
+    inspect: () => inOriginal(inspectFiles),
+    misordered: () => inOriginal(misorderedIn),
     close: () => db.close().finally(() => scratch.remove()),
   }
 }

@@ -11,14 +11,15 @@ export class Scratch {
   readonly #descriptors: number[] = []
   readonly #unhook: () => void
 
-  constructor() {
+  /** It is made in `parent`, or else in the system's temporary directory. */
+  constructor(parent?: string) {
     const os = process.getBuiltinModule('node:os')
     // A process id means something only on one host, and in one container.
     const place = os.hostname() + (bestEffort(() => fs.readlinkSync('/proc/self/ns/pid')) ?? '')
     const prefix = `level-shelf-${crc32(place).toString(16)}-`
-    sweep(os.tmpdir(), prefix)
+    if (parent === undefined) sweep(os.tmpdir(), prefix)
     try {
-      this.#path = fs.mkdtempSync(join(os.tmpdir(), `${prefix}${process.pid}-`))
+      this.#path = fs.mkdtempSync(join(parent ?? os.tmpdir(), `${prefix}${process.pid}-`))
     } catch (cause) {
       const need = "flag 'r' needs a writable temporary directory, which the variable TMPDIR chooses"
       throw new Error(`${need} (${reasonOf(cause)})`, { cause })

@@ -1,10 +1,12 @@
-import type { Contents, Database, Host } from '../contracts.js'
+import type { Contents, Database, Host, Misordered, PrivateCopy } from '../contracts.js'
 import { corrupt } from '../failures.js'
 import { checkBeforeOpen, inspectFiles } from './check.js'
-import { tryClone } from './clone.js'
+import { openChecked } from './checked-open.js'
+import { cloneIdle } from './clone.js'
 import { closeDatabase } from './closing.js'
-import { holdTables, inheritDamagedTables, settleTables } from './custody.js'
-import { compactAll, flush, openDatabase } from './database.js'
+import { inheritDamagedTables, settleTables } from './custody.js'
+import { compactAll, flush } from './database.js'
+import { flushDriveCache } from './drive-cache.js'
 import {
   bestEffort,
   fs,
@@ -16,59 +18,82 @@ import {
   syncDirectory,
   writeDurably,
 } from './files.js'
-import { hasLoggedWrites, numbered, RESCUE } from './layout.js'
-import { announceHolder, type Unlock, withdrawHolder } from './lock.js'
-import { commitMarker, databasePath, draftMarker, type Marker, withdrawDraft } from './marker.js'
+import { hasLoggedWrites, newestLog, numbered, RESCUE } from './layout.js'
+import { announceHolder, type Lock, withdrawHolder } from './lock.js'
+import {
+  commitMarker,
+  databasePath,
+  draftMarker,
+  LOCK_DIRECTORY,
+  MARKER,
+  type Marker,
+  withdrawDraft,
+} from './marker.js'
+import { misorderedIn } from './misordered.js'
+import { keepOwner } from './ownership.js'
+import { Presence } from './presence.js'
+import { openPrivateCopy } from './private-copy.js'
+import type { UncheckedTables } from './unchecked-tables.js'
 
-/** An open database, and how many snapshots need it to stay open. */
-interface Generation {
+/** The database that a marker names, open. */
+export interface Opened {
   readonly db: Database
-  readonly path: string
-  holds: number
-  closed?: Promise<void>
+  readonly marker: Marker
+  readonly unchecked: UncheckedTables
 }
 
 /** How many writes go by between two looks for tables that LevelDB has retired. */
 const SETTLE_EVERY = 4096
-
-/** Checks the database at `path` and opens it, keeping hold of the tables that were not checked. */
-export function openChecked(path: string, shelf: string, { judge }: Contents): Promise<Database> {
-  holdTables(path, checkBeforeOpen(path, shelf, judge))
-  return openDatabase(path)
-}
 
 /** A shelf's directory, locked and open for writing. */
 export class Writer implements Host {
   readonly name: string
   readonly ownsTables = true
   db: Database
+  unchecked: UncheckedTables
   broken = false
   readonly #contents: Contents
   readonly #fsync: boolean
-  readonly #unlock: Unlock
-  readonly #replaced = new Set<Generation>()
-  #current: Generation
+  readonly #lock: Lock
+  /** Leads to the directory, after a rename too where the system allows. */
+  readonly #root: string
   #marker: Marker
+  #presence: Presence
   #writes = 0
   #kept = false
   #log = { path: '', size: 0 }
 
-  constructor(directory: string, marker: Marker, db: Database, contents: Contents, fsync: boolean, unlock: Unlock) {
-    this.name = directory
+  constructor(lock: Lock, { db, marker, unchecked }: Opened, contents: Contents, fsync: boolean) {
+    this.name = lock.directory.name
     this.db = db
+    this.unchecked = unchecked
+    this.#root = lock.directory.path
     this.#marker = marker
-    this.#current = { db, path: databasePath(directory, marker.generation), holds: 0 }
     this.#contents = contents
     this.#fsync = fsync
-    this.#unlock = unlock
-    announceHolder(directory)
+    this.#lock = lock
+    this.#presence = new Presence(lock.directory, this.#path)
+    announceHolder(this.#root)
+    keepOwner(this.#root)
   }
 
-  wrote(): void {
+  get #path(): string {
+    return databasePath(this.#root, this.#marker.generation)
+  }
+
+  assertInPlace(now: boolean): void {
+    if (!now && !this.#presence.isDue) return
+    this.#presence.assert(join(this.#root, MARKER))
+    // For the files that LevelDB has added, in case the process is killed.
+    keepOwner(this.#root)
+  }
+
+  wrote(): Promise<void> | undefined {
     if (this.#fsync) this.#syncNewLog()
     // The process lives on after all, and the next opener must not replay old writes over this one.
     if (this.#kept) this.keep(undefined)
-    if (++this.#writes % SETTLE_EVERY === 0) bestEffort(() => settleTables(this.#current.path, this.#contents.judge, 1))
+    if (++this.#writes % SETTLE_EVERY === 0) bestEffort(() => settleTables(this.#path, this.#contents.judge, 1))
+    return this.#fsync ? flushDriveCache(() => this.#log.path) : undefined
   }
 
   /** LevelDB syncs a new log's content and not its name. A write that did not grow the old log went to a new one. */
@@ -78,9 +103,8 @@ export class Writer implements Host {
       this.#log.size = size
       return
     }
-    const { path } = this.#current
-    syncDirectory(path)
-    const log = join(path, numbered(path, 'log').at(-1) ?? '')
+    syncDirectory(this.#path)
+    const log = newestLog(this.#path)
     this.#log = { path: log, size: sizeOf(log) ?? 0 }
   }
 
@@ -91,107 +115,123 @@ export class Writer implements Host {
   /**
    * After a failed write, LevelDB goes on appending to a log that it will not be able to read back. Closing it to
    * open it again would leave nothing to read from while the disk is full. So a linked copy is opened first, and
-   * becomes the next generation, while the old one serves reads until then, and its snapshots for as long as they last.
+   * becomes the next generation, while the old one serves reads until then.
    */
   async recover(): Promise<void> {
-    const old = this.#current
+    const { judge } = this.#contents
+    const old = { db: this.db, path: this.#path }
     const marker = { ...this.#marker, generation: this.#marker.generation + 1 }
-    const path = databasePath(this.name, marker.generation)
-    let db: Database | undefined
+    const path = databasePath(this.#root, marker.generation)
+    let opened: Omit<Opened, 'marker'> | undefined
+    let presence: Presence | undefined
     try {
       remove(path)
-      draftMarker(this.name, marker)
+      draftMarker(this.#root, marker)
       makeDirectory(path)
-      let cloned: boolean | string = false
-      while (cloned === false) cloned = tryClone(old.path, path, linkOrCopy)
-      if (cloned !== true) throw corrupt(this.name, cloned)
-      inheritDamagedTables(old.path, path, this.#contents.judge)
-      db = await openChecked(path, this.name, this.#contents)
+      cloneIdle(old.path, path, linkOrCopy, this.name)
+      inheritDamagedTables(old.path, path, judge)
+      opened = await openChecked(path, this.name, checkBeforeOpen(path, this.name, judge), judge)
+      presence = new Presence(this.#lock.directory, path)
       if (this.#kept) linkOrCopy(join(old.path, RESCUE), join(path, RESCUE))
+      keepOwner(this.#root)
       syncDirectory(path)
-      commitMarker(this.name)
+      commitMarker(this.#root)
     } catch (error) {
-      await db?.close()
+      presence?.close()
+      await opened?.db.close()
       bestEffort(() => {
         remove(path)
-        withdrawDraft(this.name)
+        withdrawDraft(this.#root)
       })
       throw error
     }
-    this.db = db
+    this.#presence.close()
+    this.#presence = presence
+    this.db = opened.db
+    this.unchecked = opened.unchecked
     this.#marker = marker
-    this.#current = { db, path, holds: 0 }
     this.#log = { path: '', size: 0 }
-    this.#replaced.add(old)
-    syncDirectory(this.name)
+    await old.db.close().catch(() => {})
+    syncDirectory(this.#root)
     this.broken = false
-    if (old.holds === 0) await this.#discard(old)
+    // What cannot be removed now, the next opener removes.
+    bestEffort(() => remove(old.path))
   }
 
   readable(): undefined {}
 
-  hold(): () => void {
-    const generation = this.#current
-    generation.holds++
-    return () => {
-      if (--generation.holds === 0 && generation !== this.#current) void this.#discard(generation)
-    }
-  }
-
-  /** Never rejects: what it cannot remove, the next opener does. */
-  #discard(generation: Generation): Promise<void> {
-    generation.closed ??= generation.db
-      .close()
-      .then(() => remove(generation.path))
-      .catch(() => {})
-      .finally(() => this.#replaced.delete(generation))
-    return generation.closed
+  copy(): Promise<PrivateCopy> {
+    return openPrivateCopy(this.#path, this.name, join(this.#root, LOCK_DIRECTORY))
   }
 
   keep(rescue: Uint8Array | undefined): void {
     if (!rescue && !this.#kept) return
-    const path = join(this.#current.path, RESCUE)
+    const path = join(this.#path, RESCUE)
     if (rescue) {
-      writeDurably(`${path}.new`, rescue)
+      try {
+        writeDurably(`${path}.new`, rescue)
+      } finally {
+        keepOwner(this.#root)
+      }
       fs.renameSync(`${path}.new`, path)
     } else remove(path)
     this.#kept = rescue !== undefined
-    syncDirectory(this.#current.path)
+    syncDirectory(this.#path)
   }
 
   async inspect(): Promise<string[]> {
-    const release = this.hold()
-    return inspectFiles(this.#current.path, this.#contents.judge).finally(release)
+    const { unchecked } = this
+    const problems = await inspectFiles(this.#path, this.#contents.judge)
+    // A recovery has taken the files away meanwhile.
+    if (unchecked !== this.unchecked) return this.inspect()
+    if (problems.length === 0) unchecked.clear()
+    return problems
+  }
+
+  misordered(): Promise<Misordered[]> {
+    return misorderedIn(this.#path, this.#contents.judge)
   }
 
   async compact(): Promise<void> {
     // LevelDB would abort the process on some kinds of damage, and make the others harder to repair.
     const [problem] = await this.inspect()
     if (problem) throw corrupt(this.name, problem)
-    const { db, path } = this.#current
-    await compactAll(db)
-    settleTables(path, this.#contents.judge)
+    await compactAll(this.db)
+    settleTables(this.#path, this.#contents.judge)
   }
 
   async close(): Promise<void> {
     try {
-      const older = bestEffort(() => numbered(this.#current.path, 'ldb'))
+      await this.#closeDatabase()
+    } finally {
+      this.#presence.close()
+      await this.#lock.release()
+    }
+  }
+
+  async #closeDatabase(): Promise<void> {
+    try {
+      this.assertInPlace(true)
+    } catch (error) {
+      // Whatever is there now is not ours to tidy.
+      await this.db.close()
+      throw error
+    }
+    try {
+      const older = bestEffort(() => numbered(this.#path, 'ldb'))
       // If this fails, all that was acknowledged is still in the log.
       await this.#emptyLog().catch(() => {})
-      await Promise.all([...this.#replaced].map((generation) => this.#discard(generation)))
-      await closeDatabase(this.db, this.#current.path, older, this.#contents.judge)
+      await closeDatabase(this.db, this.#path, older, this.#contents.judge)
     } finally {
-      withdrawHolder(this.name)
-      this.#unlock()
+      withdrawHolder(this.#root)
     }
   }
 
   /** A log that is cut looks like one whose writer was killed, whereas the manifest knows the size of a table. */
   async #emptyLog(): Promise<void> {
-    const { db, path } = this.#current
-    if (!hasLoggedWrites(path)) return
-    if (!this.broken) await flush(db)
+    if (!hasLoggedWrites(this.#path)) return
+    if (!this.broken) await flush(this.db)
     // After an error of its own LevelDB flushes nothing, and does not say so. Opening turns a log into a table too.
-    if (hasLoggedWrites(path)) await this.recover()
+    if (hasLoggedWrites(this.#path)) await this.recover()
   }
 }

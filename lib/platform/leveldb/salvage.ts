@@ -8,6 +8,7 @@ import {
   type Extent,
   hasOnlyDamagedValues,
   indexedBlocks,
+  isBlockSound,
   isIntact,
   TRAILER_BYTES,
   versionsFrom,
@@ -32,9 +33,8 @@ export function* salvageTable(name: string, file: Buffer, range: KeyRange, judge
   let first = range.first
   let lost = false
   for (const block of blocks) {
-    const read = () => blockVersions(file, block)
-    const trusted = isIntact(file, block) || hasOnlyDamagedValues(read(), judge)
-    const versions = trusted ? ifWellFormed(() => [...read()]) : undefined
+    const trusted = isBlockSound(file, block, judge)
+    const versions = trusted ? ifWellFormed(() => [...blockVersions(file, block)]) : undefined
     if (versions?.length) {
       if (lost) yield { loss, range: { first, last: versions[0].key } }
       yield { versions, suspect: false }

@@ -11,6 +11,15 @@ export interface Extent {
   readonly size: number
 }
 
+/** A data block. No key in it is above `limit`, and none in the next is below. */
+export interface IndexEntry extends Extent {
+  /** With one character for each byte. */
+  readonly limit: string
+}
+
+/** Reads part of a table, and gives fewer bytes at its end. */
+export type ReadAt = (offset: number, length: number) => Buffer
+
 /** A byte that tells the compression, and the checksum. */
 export const TRAILER_BYTES = 5
 const FOOTER_BYTES = 48
@@ -21,24 +30,47 @@ export function isTableSound(file: Buffer, judge: Judge): boolean {
   const sound = ifWellFormed(() => {
     const { filters, index } = readFooter(file)
     if (!pointedTo(file, filters).every((filter) => isIntact(file, filter))) return false
-    return pointedTo(file, index).every(
-      (block) => isIntact(file, block) || hasOnlyDamagedValues(blockVersions(file, block), judge),
-    )
+    return pointedTo(file, index).every((block) => isBlockSound(file, block, judge))
   })
   return sound === true
 }
 
-/** Whether the footer, the index and the filter of a table are whole. `read` gives fewer bytes at the end of the file. */
-export function isTailSound(size: number, read: (offset: number, length: number) => Buffer): boolean {
-  const readBlock = (extent: Extent): [Buffer, Extent] => {
-    if (extent.offset + extent.size > size) throw new Malformed()
-    return [read(extent.offset, extent.size + TRAILER_BYTES), { offset: 0, size: extent.size }]
-  }
-  const sound = ifWellFormed(() => {
-    const { filters, index } = readFooter(read(Math.max(0, size - FOOTER_BYTES), FOOTER_BYTES))
-    return [index, ...pointedTo(...readBlock(filters))].every((block) => isIntact(...readBlock(block)))
+/** As `isTableSound`, for one data block. */
+export function isBlockSound(file: Buffer, block: Extent, judge: Judge): boolean {
+  return isIntact(file, block) || hasOnlyDamagedValues(blockVersions(file, block), judge)
+}
+
+/** Whether the footer, the index and the filter of a table are whole. */
+export function isTailSound(size: number, read: ReadAt): boolean {
+  return ifWellFormed(() => isIntact(...indexOf(size, read, true))) === true
+}
+
+/** The data blocks, or `undefined` if the footer, the index or, `withFilter`, the filter is damaged. */
+export function readIndex(size: number, read: ReadAt, withFilter: boolean): IndexEntry[] | undefined {
+  return ifWellFormed(() => {
+    const index = indexOf(size, read, withFilter)
+    if (!isIntact(...index)) throw new Malformed()
+    return Array.from(blockVersions(...index), ({ key, value = Buffer.alloc(0) }) => ({
+      ...readExtent(new Scanner(value as Buffer)),
+      limit: (key as Buffer).toString('latin1'),
+    }))
   })
-  return sound === true
+}
+
+/** Reads the index of a table. Throws `Malformed` if the footer or, `withFilter`, the filter is damaged. */
+function indexOf(size: number, read: ReadAt, withFilter: boolean): [Buffer, Extent] {
+  const within = (extent: Extent): [Buffer, Extent] => {
+    if (extent.offset + extent.size > size) throw new Malformed()
+    return readBlock(read, extent)
+  }
+  const { filters, index } = readFooter(read(Math.max(0, size - FOOTER_BYTES), FOOTER_BYTES))
+  if (withFilter && !pointedTo(...within(filters)).every((filter) => isIntact(...within(filter)))) throw new Malformed()
+  return within(index)
+}
+
+/** A block with its trailer, and where it is in those bytes. */
+export function readBlock(read: ReadAt, { offset, size }: Extent): [Buffer, Extent] {
+  return [read(offset, size + TRAILER_BYTES), { offset: 0, size }]
 }
 
 /** The data blocks, as the index lists them. Throws `Malformed` if it cannot be trusted. */

@@ -16,6 +16,22 @@ export function hasOurEncodings(db: Database): boolean {
   return db.keyEncoding().commonName === 'utf8' && ['buffer', 'view'].includes(db.valueEncoding().commonName)
 }
 
+/** Whether `db` may be LevelDB. One that keeps nothing is not, nor is IndexedDB, whose cursors hold no snapshot. */
+export function isLevelDb({ supports }: Database): boolean {
+  return supports.permanence && supports.implicitSnapshots
+}
+
+/** A database and the sublevels that lead from it to `db`. */
+export function ancestry(db: Database): Database[] {
+  const { parent } = db as { parent?: Database | null }
+  return parent ? [...ancestry(parent), db] : [db]
+}
+
+/** How the keys of a sublevel start in its root database. */
+export function prefixOf(db: Database): string {
+  return (db as { prefix?: string }).prefix ?? ''
+}
+
 export function getSync(db: Database, id: string, options: ReadOptions): Uint8Array | undefined {
   // classic-level cuts a string key short if a character of several bytes straddles the end of its buffer.
   if (NOT_ASCII.test(id)) return db.getSync(toUtf8(id), { ...ENCODINGS, ...options, keyEncoding: 'view' })

@@ -2,8 +2,9 @@ import { type Contents, corrupt, type Host, openDirectory } from '../../platform
 import type { BackendOptions, Operation } from '../backend.js'
 import { HEADER_ID } from '../ids.js'
 import { getSync, writeAll } from './access.js'
-import { existingIdentity, firstWrites, type Identity, newIdentity, withHeader } from './header.js'
+import { existingIdentity, firstWrites, type Identity, newIdentity, saysOrdered, withHeader } from './header.js'
 import { judge } from './judge.js'
+import { putInOrder } from './misordered.js'
 import { applyOperations, decodeRescue } from './rescue.js'
 
 /** Opens a shelf that has a directory of its own. The platform sees to the files, and this to the records. */
@@ -20,8 +21,10 @@ export async function openInDirectory(location: string | URL, options: BackendOp
       identity = await existingIdentity(name, header, options.secret)
     },
     fill: (db) => writeAll(db, firstWrites(identity.header, options.seed), true, true),
-    async resume(name, db, rescue) {
-      if (!getSync(db, HEADER_ID, undefined)) throw corrupt(name, 'its database has no header')
+    async resume(name, db, rescue, misordered) {
+      const header = getSync(db, HEADER_ID, undefined)
+      if (!header) throw corrupt(name, 'its database has no header')
+      if (!saysOrdered(header)) await putInOrder(db, await misordered(), identity.header)
       if (rescue) await applyOperations(db, withHeader(operationsIn(name, rescue), identity.header))
     },
   }

@@ -2,7 +2,7 @@ import { ShelfError } from '../../errors.js'
 import { type Cipher, createCipher, FORMAT, type Header, restoreCipher, tooNew } from '../../platform/index.js'
 import type { BackendOptions, Write } from '../backend.js'
 import { HEADER_ID } from '../ids.js'
-import { NO_BLOBS, seal, unseal } from '../record.js'
+import { isSound, NO_BLOBS, seal, unseal } from '../record.js'
 
 /** A shelf's header, and the cipher that it leads to with the right secret. */
 export interface Identity {
@@ -32,8 +32,14 @@ export async function existingIdentity(name: string, found: Header, secret: Secr
   return { header: { format: found.format, secret: found.secret }, cipher }
 }
 
+/** It says that the versions of all keys are in order. The first release leaves that out when it writes. */
 export function headerWrite(header: Header): Write {
-  return { id: HEADER_ID, record: seal(HEADER_ID, { text: JSON.stringify(header), blobs: NO_BLOBS }) }
+  const text = JSON.stringify({ ...header, ordered: true })
+  return { id: HEADER_ID, record: seal(HEADER_ID, { text, blobs: NO_BLOBS }) }
+}
+
+export function saysOrdered(record: Uint8Array): boolean {
+  return isSound(HEADER_ID, record) && 'ordered' in parseHeader(record)
 }
 
 /**

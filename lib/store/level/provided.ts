@@ -1,24 +1,32 @@
-// A shelf in a database that the program opened, and whose files we know nothing about.
+// A shelf in a database that the program opened.
 
 import { ShelfError } from '../../errors.js'
+import { readUtf8, sameBytes, toUtf8 } from '../../platform/bytes.js'
 import {
-  assertRoomToOpen,
   codeOf,
   type Database,
   failure,
+  filesOfDatabase,
+  type GivenFiles,
   type Host,
+  isHeldByAnother,
   locked,
+  type Misordered,
   notAShelf,
   notFound,
+  type PrivateCopy,
   poll,
-  rootCause,
   tryLockDatabase,
 } from '../../platform/index.js'
 import type { BackendOptions } from '../backend.js'
-import { HEADER_ID } from '../ids.js'
+import { HEADER_ID, within } from '../ids.js'
 import { belongsTo } from '../record.js'
-import { ENCODINGS, getMany, writeAll } from './access.js'
-import { existingIdentity, firstWrites, type Identity, newIdentity, parseHeader } from './header.js'
+import { ancestry, ENCODINGS, getMany, isLevelDb, prefixOf, writeAll } from './access.js'
+import { coordinationOf } from './coordination.js'
+import { warnOfForeignCursors } from './foreign-cursors.js'
+import { existingIdentity, firstWrites, type Identity, newIdentity, parseHeader, saysOrdered } from './header.js'
+import { judge } from './judge.js'
+import { putInOrder } from './misordered.js'
 
 /** What the shelves in one database and its sublevels have in common. */
 interface Family {
@@ -38,18 +46,23 @@ export async function openInDatabase(db: Database, options: BackendOptions, owne
   const host = new ProvidedHost(db)
   try {
     await host.open(options, owned)
-    return [host, await identify(host, options)]
+    return [host, await coordinationOf(db).lock.write(() => identify(host, options))]
   } catch (error) {
     await host.close().catch(() => {})
     throw failure('open', host.name, error)
   }
 }
 
-async function identify({ db, name }: Host, { flag, secret, seed, fsync }: BackendOptions): Promise<Identity> {
+async function identify(host: Host, { flag, secret, seed, fsync }: BackendOptions): Promise<Identity> {
+  const { db, name } = host
   const [record] = await getMany(db, [HEADER_ID], ENCODINGS)
   if (record && belongsTo(HEADER_ID, record)) {
     const header = parseHeader(record)
-    if (flag !== 'n') return existingIdentity(name, header, secret)
+    if (flag !== 'n') {
+      const identity = await existingIdentity(name, header, secret)
+      if (isLevelDb(db) && !saysOrdered(record)) await ensureOrder(host, identity, flag)
+      return identity
+    }
     await existingIdentity(name, { format: header.format }, undefined)
   } else if ((await db.keys({ keyEncoding: 'view', limit: 1 }).all()).length > 0) {
     throw notAShelf(name, 'it holds other data')
@@ -62,10 +75,13 @@ async function identify({ db, name }: Host, { flag, secret, seed, fsync }: Backe
   return identity
 }
 
-/** A database and the sublevels that lead from it to `db`. */
-function lineage(db: Database): Database[] {
-  const { parent } = db as { parent?: Database | null }
-  return parent ? [...lineage(parent), db] : [db]
+/** Under flag 'r' nothing can be put right, so a shelf that would give an older value is refused. */
+async function ensureOrder(host: Host, { header }: Identity, flag: BackendOptions['flag']): Promise<void> {
+  const found = await host.misordered()
+  if (flag !== 'r') return putInOrder(host.db, found, header)
+  if (!found.some(({ swapped }) => swapped)) return
+  const message = `${host.name} has records whose versions are out of order. Open it once with flag 'w' to put that right`
+  throw new ShelfError('SHELF_READ_ONLY', message)
 }
 
 class ProvidedHost implements Host {
@@ -74,19 +90,23 @@ class ProvidedHost implements Host {
   readonly #prefix: string
   readonly #family: Family
   #closes = false
+  #fsync = false
+  #files: GivenFiles | undefined
+  #checkCursors: (() => void) | undefined
   #unlock: (() => unknown) | undefined
 
   constructor(db: Database) {
-    const [root] = lineage(db)
+    const [root] = ancestry(db)
     this.db = db
-    this.#prefix = (db as { prefix?: string }).prefix ?? ''
+    this.#prefix = prefixOf(db)
     this.#family = families.get(root) ?? { root, writers: new Map(), broken: false }
     families.set(root, this.#family)
     const place = (root as { location?: string }).location ?? `the given ${root.constructor.name}`
     this.name = this.#prefix ? `${place} (sublevel ${this.#prefix})` : place
   }
 
-  async open({ flag, lockTimeout }: BackendOptions, owned: boolean): Promise<void> {
+  async open({ flag, fsync, lockTimeout }: BackendOptions, owned: boolean): Promise<void> {
+    this.#fsync = fsync
     this.#closes = owned
     if (!this.db.supports.encodings.view) {
       const message = `${this.name} can store only text. Give the shelf a database that can store bytes`
@@ -99,11 +119,13 @@ class ProvidedHost implements Host {
         await this.db.open()
         return true
       } catch (error) {
-        if (codeOf(rootCause(error)) === 'LEVEL_LOCKED') return undefined
+        if (isHeldByAnother(error)) return undefined
         throw error
       }
     })
     if (!opened) throw locked(this.name, 'another Shelf', lockTimeout)
+    this.#files = filesOfDatabase(this.#family.root)
+    if (this.#files) this.#checkCursors = warnOfForeignCursors(this.#family.root, this.name)
     if (this.broken) await this.recover()
   }
 
@@ -123,8 +145,13 @@ class ProvidedHost implements Host {
     return this.#family.broken
   }
 
-  wrote(): void {
-    if (this.broken) throw new Error('another write to the same database has just failed')
+  assertInPlace(now: boolean): void {
+    if (this.#unlock) this.#files?.assertInPlace(now)
+  }
+
+  wrote(): Promise<void> | undefined {
+    this.#checkCursors?.()
+    return this.#fsync ? this.#files?.flushDriveCache() : undefined
   }
 
   /** It is LevelDB that drops the writes that follow a failed one, and these are its errors. */
@@ -144,10 +171,10 @@ class ProvidedHost implements Host {
   async #reopen(): Promise<void> {
     const family = this.#family
     // Once it is closed there is nothing to read from, and it cannot be opened while the disk is full.
-    if (family.root.status === 'open') await assertRoomToOpen(family.root)
+    if (family.root.status === 'open') await this.#files?.assertRoomToOpen()
     await family.root.close()
     // Closing a database closes its sublevels, and opening it does not open them.
-    for (const db of [this.db, ...family.writers.values()].flatMap(lineage)) await db.open()
+    for (const db of [this.db, ...family.writers.values()].flatMap(ancestry)) await db.open()
     family.broken = false
   }
 
@@ -155,8 +182,27 @@ class ProvidedHost implements Host {
     return this.#family.reopening ?? (this.broken && this.db.status !== 'open' ? this.recover() : undefined)
   }
 
-  hold(): () => void {
-    return () => {}
+  async copy(): Promise<PrivateCopy | undefined> {
+    const copy = await this.#files?.copy()
+    if (!copy) return undefined
+    try {
+      const db = ancestry(this.db).slice(1).reduce(sameSublevel, copy.db)
+      // A subclass may store other bytes than it is given.
+      const [header] = await getMany(db, [HEADER_ID], ENCODINGS)
+      if (header && belongsTo(HEADER_ID, header)) return { db, close: copy.close }
+    } catch {}
+    await copy.close()
+    return undefined
+  }
+
+  async misordered(): Promise<Misordered[]> {
+    const prefix = toUtf8(this.#prefix)
+    const found = await this.#files?.misordered((key, value) => judge(key.subarray(prefix.length), value))
+    return (found ?? []).flatMap((version) => {
+      const key = version.key.subarray(prefix.length)
+      const isOurs = sameBytes(version.key.subarray(0, prefix.length), prefix) && within(OUR_IDS, readUtf8(key))
+      return isOurs && (!version.value || judge(key, version.value) !== 'unknown') ? [{ ...version, key }] : []
+    })
   }
 
   keep(rescue: Uint8Array | undefined): void {
@@ -179,10 +225,26 @@ class ProvidedHost implements Host {
     try {
       if (this.#closes) await this.db.close()
     } finally {
+      this.#files?.close()
       if (this.#unlock) {
         await this.#unlock()
         this.#family.writers.delete(this.#prefix)
       }
     }
   }
+}
+
+interface Sublevels {
+  readonly prefix: string
+  path(local: true): string[]
+  sublevel(names: string[], options: object): Database
+}
+
+/** The sublevel of `parent` that has the name of `model`. */
+function sameSublevel(parent: Database, model: Database): Database {
+  const sublevel = model as unknown as Sublevels
+  return (parent as unknown as Sublevels).sublevel(sublevel.path(true), {
+    ...ENCODINGS,
+    separator: sublevel.prefix.at(-1),
+  })
 }

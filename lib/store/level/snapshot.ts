@@ -1,89 +1,116 @@
-import { type Database, failure, type Host } from '../../platform/index.js'
+import { type Database, failure } from '../../platform/index.js'
 import type { Cursor, Entry, Snapshot } from '../backend.js'
-import type { Bounds } from '../ids.js'
-import { ENCODINGS, getMany, getSync } from './access.js'
+import { type Bounds, compareIds } from '../ids.js'
+import { ENCODINGS } from './access.js'
+import { Moment } from './before-images.js'
+import type { Chunk, LevelReader, ReadFrom, Scan } from './reader.js'
 
-interface LevelIterator<Item> {
-  nextv(size: number): Promise<Item[]>
-  close(): Promise<void>
-}
+type NativeSnapshot = ReturnType<Database['snapshot']>
 
-/** classic-level ends a batch of entries at 16 KiB unless it is told otherwise. */
-const BATCH_BYTES = 2 ** 20
+/** How far a scan checks ahead in the tables that open did not read. */
+const CHECK_BYTES = 256 * 1024
 
-/** Reads through one of the database's own snapshots, or reads its latest state if it has none. */
+/** Reads one moment in short steps: from before-images laid over the latest state, or from a database's own snapshot. */
 export class LevelSnapshot implements Snapshot {
+  readonly readsSync: boolean
   readonly #name: string
-  readonly #db: Database
-  readonly #options: { snapshot?: ReturnType<Database['snapshot']> }
-  readonly #iterators = new Set<LevelIterator<unknown>>()
-  readonly #release: () => void
+  readonly #reader: LevelReader
+  readonly #moment: Moment | undefined
+  readonly #from: ReadFrom
+  readonly #release: () => unknown
+  readonly #reads = new Set<Promise<unknown>>()
   #closed: Promise<void> | undefined
 
-  constructor(host: Host, onClosed: () => void) {
-    this.#name = host.name
-    this.#db = host.db
-    try {
-      this.#options = { ...ENCODINGS, ...(host.db.supports.explicitSnapshots && { snapshot: host.db.snapshot() }) }
-    } catch (error) {
-      throw failure('read', host.name, error)
-    }
-    const release = host.hold()
-    this.#release = () => {
-      release()
-      onClosed()
-    }
+  constructor(
+    name: string,
+    reader: LevelReader,
+    state: Moment | NativeSnapshot,
+    readsSync: boolean,
+    onClosed: () => void,
+  ) {
+    this.readsSync = readsSync
+    this.#name = name
+    this.#reader = reader
+    this.#moment = state instanceof Moment ? state : undefined
+    this.#from = this.#moment ?? { options: { ...ENCODINGS, snapshot: state } }
+    this.#release = () => Promise.resolve(state.close()).then(onClosed, onClosed)
   }
 
   readSync(id: string): Uint8Array | undefined {
-    try {
-      return getSync(this.#db, id, this.#options)
-    } catch (error) {
-      return this.#fail(error)
-    }
+    this.#assertOpen()
+    return this.#recordOf(id, this.#reader.readSync(id, this.#from))
   }
 
   read(ids: readonly string[]): Promise<(Uint8Array | undefined)[]> {
-    return getMany(this.#db, ids, this.#options).catch(this.#fail)
+    return this.#whileOpen(async () => {
+      const found = await this.#reader.read(ids, this.#from)
+      return ids.map((id, at) => this.#recordOf(id, found[at]))
+    })
   }
 
   entries(bounds: Bounds, reverse: boolean): Cursor<Entry> {
-    return this.#cursor(() => this.#db.iterator(this.#range(bounds, reverse)))
+    return this.#cursor({ bounds, reverse, idsOnly: false })
   }
 
   ids(bounds: Bounds, reverse: boolean): Cursor<string> {
-    return this.#cursor(() => this.#db.keys(this.#range(bounds, reverse)))
-  }
-
-  /** There is no `limit`: an iterator that stops at one never reports the blocks that it had to skip. */
-  #range({ gte, lt }: Bounds, reverse: boolean): object {
-    return { ...this.#options, gte, lt, reverse, highWaterMarkBytes: BATCH_BYTES }
-  }
-
-  #cursor<Item>(open: () => LevelIterator<Item>): Cursor<Item> {
-    let iterator: LevelIterator<Item>
-    try {
-      // classic-level would use the memory of a snapshot that has been released.
-      if (this.#closed) throw new Error('the snapshot is closed')
-      iterator = open()
-    } catch (error) {
-      return this.#fail(error)
-    }
-    this.#iterators.add(iterator)
-    return {
-      next: (size) => iterator.nextv(size).catch(this.#fail),
-      close: () => iterator.close().then(() => void this.#iterators.delete(iterator), this.#fail),
-    }
-  }
-
-  readonly #fail = (error: unknown): never => {
-    throw failure('read', this.#name, error)
+    const cursor = this.#cursor({ bounds, reverse, idsOnly: true })
+    return { next: async (size) => (await cursor.next(size)).map(([id]) => id) }
   }
 
   close(): Promise<void> {
-    this.#closed ??= Promise.allSettled([...this.#iterators].map((iterator) => iterator.close()))
-      .then(() => this.#options.snapshot?.close())
-      .then(this.#release, this.#release)
+    this.#closed ??= Promise.resolve(
+      this.#reads.size > 0 ? Promise.allSettled(this.#reads).then(this.#release) : this.#release(),
+    ) as Promise<void>
     return this.#closed
+  }
+
+  #cursor(scan: Scan): Cursor<Entry> {
+    let bounds: Bounds | undefined = scan.bounds
+    let entries: Entry[] = []
+    const next = async (size: number): Promise<Entry[]> => {
+      // LevelDB runs on past the bounds until it finds a key, so short steps through deleted ones would each read all.
+      for (let checkBytes = CHECK_BYTES; bounds && entries.length === 0; checkBytes *= 2) {
+        const chunk: Chunk = await this.#reader.scan({ ...scan, bounds }, size, checkBytes, this.#from)
+        entries = this.#corrected(chunk, bounds, scan.reverse)
+        bounds = chunk.rest
+        if (this.#moment?.range) this.#moment.range = bounds ?? { gte: '', lt: '' }
+      }
+      return entries.splice(0, size)
+    }
+    return { next: (size) => this.#whileOpen(() => next(size)) }
+  }
+
+  /** The entries that the start of `bounds` had, given those that it has now. */
+  #corrected({ entries, rest }: Chunk, bounds: Bounds, reverse: boolean): Entry[] {
+    const moment = this.#moment
+    if (!moment?.hasImages) return entries
+    const covered = reverse
+      ? { gte: rest?.lt ?? bounds.gte, lt: bounds.lt }
+      : { gte: bounds.gte, lt: rest?.gte ?? bounds.lt }
+    const found = new Map<string, Uint8Array | undefined>(entries)
+    for (const id of moment.deletedWithin(covered)) if (!found.has(id)) found.set(id, undefined)
+    const corrected: Entry[] = []
+    for (const [id, now] of found) {
+      const record = moment.recordOf(id, now)
+      if (record) corrected.push([id, record])
+    }
+    if (found.size > entries.length) corrected.sort(([a], [b]) => (reverse ? compareIds(b, a) : compareIds(a, b)))
+    return corrected
+  }
+
+  #recordOf(id: string, found: Uint8Array | undefined): Uint8Array | undefined {
+    return this.#moment ? this.#moment.recordOf(id, found) : found
+  }
+
+  /** A read that has begun keeps its images, and its copy of the database, to its end. */
+  async #whileOpen<T>(read: () => Promise<T>): Promise<T> {
+    this.#assertOpen()
+    const reading = this.#moment?.ready?.then(read) ?? read()
+    this.#reads.add(reading)
+    return reading.finally(() => this.#reads.delete(reading))
+  }
+
+  #assertOpen(): void {
+    if (this.#closed) throw failure('read', this.#name, new Error('the snapshot is closed'))
   }
 }

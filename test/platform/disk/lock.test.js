@@ -102,9 +102,10 @@ test.each(['c', 'n'])("a writer that holds only LevelDB's lock is waited for und
 
 test('a shelf that was deleted while open locks no other directory', async () => {
   const path = freshPath()
-  await hold(path)
+  const shelf = await hold(path)
   rmSync(path, { recursive: true })
   for (let count = 0; count < 5; count++) await contentsOf(`${path}${count}`, { lockTimeout: 0 })
+  await expect(shelf.close()).rejects.toMatchObject({ code: 'SHELF_IO' })
 })
 
 test('a process that the holder started does not keep the lock', async () => {

@@ -1,0 +1,123 @@
+// Reads that leave nothing open in the database once they have ended.
+//
+// A compaction in LevelDB 1.20 keeps several versions of a key if one was written while a snapshot was open. It can
+// split them over two tables, and later move the newer below the older. Every cursor and every asynchronous read has a
+// snapshot of its own, so on LevelDB each is short, and writes wait for it.
+
+import { type Database, failure, type Host } from '../../platform/index.js'
+import type { Entry } from '../backend.js'
+import type { Bounds } from '../ids.js'
+import { ENCODINGS, getMany, getSync, hasOurEncodings, isLevelDb, type ReadOptions } from './access.js'
+import type { ReadWriteLock } from './read-write-lock.js'
+
+/** What to read in place of the latest state of the host's database. It is looked at when a read's turn has come. */
+export interface ReadFrom {
+  readonly copy?: Database
+  /** Options with one of the database's own snapshots. */
+  readonly options?: object
+}
+
+export interface Scan {
+  readonly bounds: Bounds
+  readonly reverse: boolean
+  readonly idsOnly: boolean
+}
+
+/** The first entries of a scan, which may be none, and the bounds that are left, if any. */
+export interface Chunk {
+  readonly entries: Entry[]
+  readonly rest: Bounds | undefined
+}
+
+/** classic-level ends a batch of entries at 16 KiB unless it is told otherwise. */
+const BATCH_BYTES = 2 ** 20
+/** Stands for the record in a scan that asked for ids alone. */
+const UNREAD = new Uint8Array(0)
+
+export class LevelReader {
+  readonly readsSync: boolean
+  readonly #host: Host
+  readonly #lock: ReadWriteLock | undefined
+  readonly #options: ReadOptions
+
+  constructor(host: Host, lock: ReadWriteLock) {
+    this.readsSync = (host.db.supports as { getSync?: boolean }).getSync === true
+    this.#host = host
+    this.#lock = isLevelDb(host.db) ? lock : undefined
+    this.#options = hasOurEncodings(host.db) ? undefined : ENCODINGS
+  }
+
+  /** This takes no snapshot, so it is safe beside a write. */
+  readSync(id: string, from?: ReadFrom): Uint8Array | undefined {
+    try {
+      this.#host.unchecked?.checkKey(id)
+      return getSync(from?.copy ?? this.#host.db, id, from?.options ?? this.#options)
+    } catch (error) {
+      throw failure('read', this.#host.name, error)
+    }
+  }
+
+  read(ids: readonly string[], from?: ReadFrom): Promise<(Uint8Array | undefined)[]> {
+    return this.#betweenWrites(() => this.readAsWriter(ids, from))
+  }
+
+  /** As `read`, for the holder of the lock. */
+  async readAsWriter(ids: readonly string[], from?: ReadFrom): Promise<(Uint8Array | undefined)[]> {
+    const reopening = this.#host.readable()
+    if (reopening) await reopening
+    if (this.readsSync) return ids.map((id) => this.readSync(id, from))
+    return getMany(from?.copy ?? this.#host.db, ids, from?.options ?? this.#options)
+  }
+
+  /** Reads about `size` entries. Of tables that are not checked yet, it goes through at most `checkBytes`. */
+  scan(scan: Scan, size: number, checkBytes: number, from: ReadFrom): Promise<Chunk> {
+    return this.#betweenWrites(async () => {
+      const reopening = this.#host.readable()
+      if (reopening) await reopening
+      const { bounds, reverse } = scan
+      const limit = this.#host.unchecked?.checkAhead(bounds.gte, bounds.lt, reverse, checkBytes)
+      const checked = limit === undefined ? bounds : upTo(bounds, limit, reverse)
+      const { entries, ended } = await this.#readChunk({ ...scan, bounds: checked }, size, from)
+      const reached = ended ? limit : entries[entries.length - 1][0]
+      return { entries, rest: reached === undefined ? undefined : beyond(bounds, reached, reverse) }
+    })
+  }
+
+  async #readChunk(scan: Scan, size: number, from: ReadFrom): Promise<{ entries: Entry[]; ended: boolean }> {
+    const db = from.copy ?? this.#host.db
+    const { bounds, reverse, idsOnly } = scan
+    const options = { ...ENCODINGS, ...from.options, ...bounds, reverse, highWaterMarkBytes: BATCH_BYTES }
+    const iterator = idsOnly ? db.keys(options) : db.iterator(options)
+    try {
+      const items: unknown[] = await iterator.nextv(size)
+      // Fewer than `size` are either the last, or large.
+      const more = items.length < size ? await iterator.nextv(1) : undefined
+      const ended = more?.length === 0
+      items.push(...(more ?? []))
+      if (!ended && this.#lock && !this.#host.unchecked) {
+        // LevelDB passes over a block that it cannot read, and says so only when the iterator comes to its end.
+        iterator.seek(bounds.lt)
+        await iterator.nextv(1)
+      }
+      return { entries: (idsOnly ? items.map((id) => [id, UNREAD]) : items) as Entry[], ended }
+    } finally {
+      await iterator.close()
+    }
+  }
+
+  #betweenWrites<T>(read: () => Promise<T>): Promise<T> {
+    return (this.#lock ? this.#lock.read(read) : read()).catch((error) => {
+      throw failure('read', this.#host.name, error)
+    })
+  }
+}
+
+/** The part of `bounds` that a scan has covered once it has read `id`. */
+function upTo({ gte, lt }: Bounds, id: string, reverse: boolean): Bounds {
+  return reverse ? { gte: id, lt } : { gte, lt: `${id}\0` }
+}
+
+/** The part that it has not. */
+function beyond({ gte, lt }: Bounds, id: string, reverse: boolean): Bounds {
+  return reverse ? { gte, lt: id } : { gte: `${id}\0`, lt }
+}
