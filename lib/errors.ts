@@ -14,6 +14,7 @@ export type ShelfErrorCode =
   | 'SHELF_IO'
   | 'SHELF_BAD_SECRET'
   | 'SHELF_UNSUPPORTED'
+  | 'SHELF_DETACHED'
 
 /** Every failure but a caller's mistake, which is a `TypeError`. Test `code`; the message is for people. */
 export class ShelfError extends Error {
@@ -33,6 +34,15 @@ export class ShelfError extends Error {
     if (details.key !== undefined) this.key = details.key
     if (details.path !== undefined) this.path = details.path
   }
+}
+
+/** For a process warning, which Node prints with its code. */
+export function warning(
+  code: 'SHELF_PARTIAL_INSTANCE',
+  message: string,
+  details: { key: string; path: string },
+): Error {
+  return Object.assign(new Error(message), { name: 'ShelfWarning', code, ...details })
 }
 
 /** Whether `error` is a `ShelfError`, with the given code if there is one. */

@@ -1,4 +1,4 @@
-import { isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
+import { isShelfError, quote, reasonOf, ShelfError, warning } from '../errors.js'
 import { NO_BLOBS, type Payload } from '../store/record.js'
 import { canonicalPayload } from './canonical.js'
 import { deepCopy } from './copy.js'
@@ -9,8 +9,8 @@ import { Instances } from './instances.js'
 import type { Handling } from './kind.js'
 import { lineageOf } from './lineage.js'
 import { payloadOf, samePayload } from './payload.js'
-import { failure, type Place } from './place.js'
-import { brokenCycle, objection } from './refusals.js'
+import { failure, type Place, pathOf } from './place.js'
+import { brokenCycle, hollow, isStorable, partial } from './refusals.js'
 import { Registry } from './registry.js'
 import { shortText } from './short-text.js'
 import { isObject, mayHaveTags, type Tag, Unavailable, UnknownKind } from './tags.js'
@@ -20,12 +20,14 @@ import { hasThen, refuseThenable } from './thenable.js'
 export class Codec {
   readonly #registry: Registry
   readonly #unwrap: Unwrap | undefined
+  readonly #warn: ((warning: Error) => void) | undefined
 
   /**
    * Throws a `TypeError` for a bad registration. `unwrap` maps an autosave proxy to its raw object, and any other
-   * object to itself.
+   * object to itself. `warn` hears, once for each class, of an instance that is stored without some of its state.
    */
-  constructor(options: { types?: unknown; named?: unknown; unwrap?: Unwrap }) {
+  constructor(options: { types?: unknown; named?: unknown; unwrap?: Unwrap; warn?(warning: Error): void }) {
+    this.#warn = options.warn
     this.#registry = new Registry(options.types, options.named)
     this.#unwrap = options.unwrap
   }
@@ -47,6 +49,7 @@ export class Codec {
     const payload = layOut(root, encoder, key)
     this.#checkRoot(value, payload.text, key)
     if (suspect) this.#rehearse(payload, key, suspect)
+    this.#audit(encoder, key)
     return payload
   }
 
@@ -71,11 +74,13 @@ export class Codec {
 
   /**
    * A payload that is the same for equal content, whatever the order of properties and, unless there is a cycle,
-   * whether equal parts are shared. The order of a Map or a Set is content.
+   * whether equal parts are shared. The order of a Map or a Set is content. It refuses state that it would leave out.
    */
   canonical(value: unknown, key: string): Payload {
-    const encoder = new Encoder(this.#registry, this.#unwrap, key)
-    return canonicalPayload(encoder.run(value), encoder, key)
+    const encoder = new Encoder(this.#registry, this.#unwrap, key, true)
+    const payload = canonicalPayload(encoder.run(value), encoder, key)
+    this.#audit(encoder, key)
+    return payload
   }
 
   /** How autosave can follow `object`. */
@@ -88,7 +93,7 @@ export class Codec {
 
     const type = typesByPrototype.get(prototype)
     const lineage = lineageOf(prototype)
-    if (objection(raw, lineage, type) !== undefined) return 'foreign'
+    if (!isStorable(raw, lineage, type)) return 'foreign'
     const { handling } = lineage.kind
     return type && (type.encode || handling !== 'fields') ? 'opaque' : handling
   }
@@ -115,6 +120,28 @@ export class Codec {
     if (hasThen(raw) && mayHaveTags(text)) refuseThenable(raw, 'store', key)
   }
 
+  /** Refuses an instance that provably would not work after a read, and warns of one that only loses some state. */
+  #audit({ suspects }: Encoder, key: string): void {
+    if (!suspects) return
+    const roundTrip = (instance: object): object => (this.decode(this.#layOut([instance], key), key) as object[])[0]
+    for (const { instance, type, place } of suspects) {
+      const member = type.audit?.brokenMember(instance, roundTrip)
+      if (member === undefined) continue
+      const problem = hollow(instance, type, type.audit?.describe(instance) as string, member)
+      throw failure('SHELF_UNSUPPORTED_VALUE', 'store', { key, place, problem })
+    }
+    for (const { instance, type, place } of suspects) {
+      const state = type.audit?.warning(instance)
+      if (state)
+        this.#warn?.(warning('SHELF_PARTIAL_INSTANCE', partial(instance, type, state), { key, path: pathOf(place) }))
+    }
+  }
+
+  #layOut(value: unknown, key: string): Payload {
+    const encoder = new Encoder(this.#registry, this.#unwrap, key)
+    return layOut(encoder.run(value), encoder, key)
+  }
+
   /** Only `encode` can show what an instance has kept, so the search is an encoding that is thrown away. */
   #refuseStandIns(value: unknown, instances: Instances, key: string): void {
     let kept: Error | undefined
@@ -135,8 +162,7 @@ export class Codec {
   #rehearse(payload: Payload, key: string, [node, place]: [object, Place]): void {
     let cause: unknown
     try {
-      const encoder = new Encoder(this.#registry, this.#unwrap, key)
-      if (samePayload(payload, layOut(encoder.run(this.decode(payload, key)), encoder, key))) return
+      if (samePayload(payload, this.#layOut(this.decode(payload, key), key))) return
     } catch (error) {
       if (!isShelfError(error, 'SHELF_CORRUPT')) cause = error
     }

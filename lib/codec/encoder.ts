@@ -6,10 +6,11 @@
 import { reasonOf } from '../errors.js'
 import { MAX_RECORD_BYTES } from '../store/record.js'
 import { ARRAY, OBJECT } from './built-ins.js'
+import { hiddenStateOf } from './hidden-state.js'
 import { fieldsOf, type Kind } from './kind.js'
-import { lineageOf } from './lineage.js'
+import { type Lineage, lineageOf } from './lineage.js'
 import { failure, type Place, ROOT, type Step, tooLarge, type Via, within } from './place.js'
-import { objection, unnamed, unreadable } from './refusals.js'
+import { indistinct, isStorable, objection, unnamed, unreadable } from './refusals.js'
 import type { Registration, Registry } from './registry.js'
 import { SeenObjects } from './seen-objects.js'
 import { type Fields, isFields, isObject, isTag, mapTag, type Tag, WRITE_DEPTH, writeNumber } from './tags.js'
@@ -32,6 +33,8 @@ export class Encoder {
   encoded: Map<object, Place> | undefined
   /** The nodes that were left for later because they are deep. */
   deferred: { node: object; place: Place }[] | undefined
+  /** The instances that may have state which their fields do not show. */
+  suspects: { instance: object; type: Registration; place: Place }[] | undefined
   /** A lower bound on the bytes of the record. */
   #size = 0
   /** For an instance that is the state of another of its class, how many such came before it. */
@@ -40,8 +43,11 @@ export class Encoder {
   readonly #registry: Registry
   readonly #unwrap: Unwrap | undefined
   readonly #key: string
+  readonly #whole: boolean
 
-  constructor(registry: Registry, unwrap: Unwrap | undefined, key: string) {
+  /** With `whole`, it refuses an object of which any state would be left out. */
+  constructor(registry: Registry, unwrap: Unwrap | undefined, key: string, whole = false) {
+    this.#whole = whole
     this.#registry = registry
     this.#unwrap = unwrap
     this.#key = key
@@ -133,12 +139,12 @@ export class Encoder {
     try {
       const prototype = Object.getPrototypeOf(object)
       const isArray = Array.isArray(object)
-      if (prototype === Object.prototype && !isArray) return openObject(object)
-      if (prototype === Array.prototype && isArray) return openArray(object)
+      if (prototype === Object.prototype && !isArray && !this.#whole) return openObject(object)
+      if (prototype === Array.prototype && isArray && !this.#whole) return openArray(object)
 
       type = this.#registry.typesByPrototype.get(prototype)
       const lineage = type ? type.lineage : lineageOf(prototype)
-      problem = objection(object, lineage, type)
+      problem = this.#problemWith(object, lineage, type)
       if (problem === undefined) {
         if (type) return this.#openInstance(object, type, place)
         if (lineage.kind === OBJECT) return openObject(object)
@@ -151,6 +157,12 @@ export class Encoder {
       throw this.#refuse(name === undefined ? place : within(place, name), unreadable(error), error)
     }
     throw this.#refuse(place, problem)
+  }
+
+  #problemWith(object: object, lineage: Lineage, type: Registration | undefined): string | undefined {
+    if (!isStorable(object, lineage, type)) return objection(object, lineage, type, this.#registry)
+    const state = this.#whole && !type?.encode ? hiddenStateOf(object, lineage, type?.omit) : undefined
+    return state && indistinct(object, lineage, type, state)
   }
 
   #openBuiltIn(object: object, kind: Kind, type?: Registration): Tag {
@@ -176,6 +188,10 @@ export class Encoder {
       this.encoded ??= new Map()
       this.encoded.set(tag, place)
     } else {
+      if (type.audit?.concerns(object)) {
+        this.suspects ??= []
+        this.suspects.push({ instance: object, type, place })
+      }
       tag = this.#openBuiltIn(object, type.lineage.kind, type)
       if (type.omit && tag.$.endsWith('Error') && isFields(tag.v)) for (const name of type.omit) delete tag.v[name]
     }

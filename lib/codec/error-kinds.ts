@@ -3,7 +3,7 @@
 import { intrinsic, type Kind, prototypeOf } from './kind.js'
 import { expectThat, type Fields, isFields, type Tag } from './tags.js'
 
-const HIDDEN = ['name', 'message', 'stack', 'cause', 'errors', 'error', 'suppressed']
+export const HIDDEN_IN_ERRORS = ['name', 'message', 'stack', 'cause', 'errors', 'error', 'suppressed']
 const HIDDEN_IN_DOM_EXCEPTION = ['stack', 'cause']
 
 function readHidden(error: object, names: readonly string[], hidden: Fields): Fields {
@@ -33,13 +33,13 @@ function errorKind(name: string, prototype: object | undefined): Kind {
     handling: 'opaque',
     // A subclass written as a plain function makes no true errors, but all that it has is in its properties.
     brand: (error) => Object.prototype.toString.call(error) === '[object Error]' || !isBuiltIn(error, name),
-    write: (error) => ({ $: name, v: readHidden(error, HIDDEN, {}) }),
+    write: (error) => ({ $: name, v: readHidden(error, HIDDEN_IN_ERRORS, {}) }),
     create(tag) {
-      const isValid = isFields(tag.v) && Object.keys(tag.v).every((field) => HIDDEN.includes(field))
-      expectThat(isValid, tag, `"v" to be an object with some of ${HIDDEN.join(', ')}`)
+      const isValid = isFields(tag.v) && Object.keys(tag.v).every((field) => HIDDEN_IN_ERRORS.includes(field))
+      expectThat(isValid, tag, `"v" to be an object with some of ${HIDDEN_IN_ERRORS.join(', ')}`)
       return Object.setPrototypeOf(withoutStack(new Error()), prototype as object)
     },
-    fill: (error, tag) => defineHidden(error, HIDDEN, tag),
+    fill: (error, tag) => defineHidden(error, HIDDEN_IN_ERRORS, tag),
   }
 }
 

@@ -1,16 +1,30 @@
 // Why a value cannot be stored, and what to do about it. Each text continues a sentence that starts with the path.
 
-import { reasonOf } from '../errors.js'
+import { quote, reasonOf } from '../errors.js'
+import { Audit } from './audit.js'
+import { hiddenStateOf } from './hidden-state.js'
 import { isGenuine } from './kind.js'
 import type { Lineage } from './lineage.js'
-import type { Registration } from './registry.js'
+import type { Registration, Registry } from './registry.js'
+import { snippetFor } from './snippet.js'
 
-/** The reason to refuse `object`, or `undefined` if it can be stored. */
-export function objection(object: object, lineage: Lineage, type: Registration | undefined): string | undefined {
-  if (type?.encode) return undefined
+/** Whether `object` is of a kind that can be stored. If not, `objection` says why. */
+export function isStorable(object: object, lineage: Lineage, type: Registration | undefined): boolean {
+  return type?.encode !== undefined || (isKnown(lineage, type) && isGenuine(lineage.kind, object))
+}
+
+function isKnown(lineage: Lineage, type: Registration | undefined): boolean {
+  return lineage.isBuiltIn || (type !== undefined && !lineage.hidden)
+}
+
+export function objection(
+  object: object,
+  lineage: Lineage,
+  type: Registration | undefined,
+  registry: Registry,
+): string {
   const { kind, hidden } = lineage
-  if (lineage.isBuiltIn || (type && !hidden)) {
-    if (isGenuine(kind, object)) return undefined
+  if (isKnown(lineage, type)) {
     if (Array.isArray(object)) return 'is an array with the prototype of something else. Store a plain array'
     return `inherits from ${kind.name} but is not one: it may be a proxy. Store the real ${kind.name}`
   }
@@ -23,9 +37,46 @@ export function objection(object: object, lineage: Lineage, type: Registration |
     return `is an object ${described}. Store plain data, or register its class: Shelf.open(location, { types })`
   }
   const name = type?.name ?? lineage.name
-  if (!hidden) return `is an instance of ${name}. Register it: Shelf.open(location, { types: { ${name} } })`
-  const entry = `{ types: { ${name}: { class: ${lineage.name || name}, encode, decode } } }`
-  return `is an instance of ${name}, which ${hidden}. Leave it out, or give it encode and decode: ${entry}`
+  const namesake = type ? undefined : registry.namesake(name)
+  if (namesake) {
+    return (
+      `is an instance of a different class named ${name} than the one registered as ${quote(namesake.name)}, as happens ` +
+      'after a hot reload or with two copies of a package. Open the shelf again with this class, or give it a name of its own in types'
+    )
+  }
+  const state = hidden ?? signsOfState(object, lineage)
+  if (!state) return `is an instance of ${name}. Register it: Shelf.open(location, { types: { ${name} } })`
+  return `is an instance of ${name}, which ${state}. Leave it out, or ${needsHooks(object, lineage, name)}`
+}
+
+function signsOfState(object: object, lineage: Lineage): string | undefined {
+  const audit = new Audit(Object.getPrototypeOf(object), lineage, undefined)
+  const hasState = hiddenStateOf(object, lineage) || (audit.concerns(object) && audit.brokenMember(object))
+  return hasState ? `keeps state ${audit.describe(object)}` : undefined
+}
+
+function needsHooks(object: object, lineage: Lineage, name: string): string {
+  return `give it encode and decode: ${snippetFor(object, lineage, name)}`
+}
+
+/** For an instance whose `member` would give something else after a read. */
+export function hollow(object: object, { name, lineage }: Registration, state: string, member: string): string {
+  const reason = `keeps state ${state}, so its ${member} would not be the same after a read`
+  return `is an instance of ${name}, which ${reason}. To store it, ${needsHooks(object, lineage, name)}`
+}
+
+/** The warning for an instance that is stored without some of its state. */
+export function partial(object: object, { name, lineage }: Registration, state: string): string {
+  const accept = `If that is as it should be, register it with omit: []`
+  return `an instance of ${name} keeps state ${state}, which is not stored. ${accept}. Otherwise ${needsHooks(object, lineage, name)}`
+}
+
+/** For a part of a cache key with state that the key would leave out. */
+export function indistinct(object: object, lineage: Lineage, type: Registration | undefined, state: string): string {
+  const remedy = type
+    ? `Pass plain data, or ${needsHooks(object, lineage, type.name)}`
+    : 'Pass plain data, with string keys'
+  return `keeps state ${state}, so it cannot be told from a value that differs only there. ${remedy}`
 }
 
 export function unnamed(value: unknown): string {

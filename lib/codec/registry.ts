@@ -1,6 +1,7 @@
 // The classes, functions and singletons that one shelf knows by name.
 
 import { describe, quote } from '../errors.js'
+import { Audit } from './audit.js'
 import { type Lineage, lineageOf } from './lineage.js'
 import { isFields, isObject } from './tags.js'
 
@@ -16,7 +17,7 @@ interface Class<Instance> {
 export interface TypeOptions<Instance = Untyped, State = Untyped> {
   /** The class. A subclass needs an entry of its own. */
   class: Class<Instance>
-  /** Properties that are left out, and so are missing when the instance is read. */
+  /** Properties that are left out, and so are missing when the instance is read. Even `[]` accepts that hidden state is. */
   omit?: readonly string[]
   /** Names that the class was registered under before. They are read, and never written. */
   aliases?: readonly string[]
@@ -46,6 +47,8 @@ export interface Registration extends Pick<TypeOptions, 'migrate' | 'encode' | '
   readonly lineage: Lineage
   readonly version: number
   readonly omit: ReadonlySet<string> | undefined
+  /** Absent if `encode` says what its state is. */
+  readonly audit: Audit | undefined
 }
 
 const OPTIONS = ['class', 'omit', 'aliases', 'version', 'migrate', 'encode', 'decode']
@@ -62,6 +65,13 @@ export class Registry {
     for (const [name, value] of entriesOf('named', named, '{ tokenize }')) this.#addNamed(name, value)
   }
 
+  /** The registration of another class that goes by `name`, if there is one. */
+  namesake(name: string): Registration | undefined {
+    return (
+      this.typesByName.get(name) ?? [...this.typesByPrototype.values()].find(({ lineage }) => lineage.name === name)
+    )
+  }
+
   #addType(name: string, entry: unknown): void {
     const options = checkOptions(name, typeof entry === 'function' ? { class: entry } : entry)
     const { omit, aliases = [], version = 1, migrate, encode, decode } = options
@@ -72,7 +82,8 @@ export class Registry {
     if (twin) throw badType(name, `is the same class as ${quote(twin.name)}. Put the older name in aliases`)
 
     const omitted = omit?.length ? new Set(omit) : undefined
-    const type: Registration = { name, prototype, lineage, version, omit: omitted, migrate, encode, decode }
+    const audit = encode ? undefined : new Audit(prototype, lineage, omit)
+    const type: Registration = { name, prototype, lineage, version, omit: omitted, audit, migrate, encode, decode }
     this.typesByPrototype.set(prototype, type)
     for (const storedName of new Set([name, ...aliases])) {
       const rival = this.typesByName.get(storedName)

@@ -124,6 +124,7 @@ class ShortWriter {
   #instance(object: object, prototype: object | null): string | undefined {
     const type = this.#registry.typesByPrototype.get(prototype)
     if (!type || type.encode || type.lineage.hidden || type.lineage.kind !== OBJECT) return undefined
+    if (type.audit?.concerns(object)) return undefined
     const props = this.#fields(object as Fields, type.omit)
     if (props === undefined || props === '{}') return undefined
     const version = type.version > 1 ? `,"version":${type.version}` : ''

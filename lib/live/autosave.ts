@@ -2,6 +2,7 @@ import { type Codec, samePayload } from '../codec/index.js'
 import { reasonOf } from '../errors.js'
 import { startTimer } from '../platform/index.js'
 import type { Payload } from '../store/record.js'
+import { AliasedRecords } from './aliased.js'
 import { instrument } from './built-ins.js'
 import { Cache } from './cache.js'
 import { type Family, Part } from './part.js'
@@ -11,9 +12,6 @@ import type { LiveRecord, Tracker } from './record.js'
 
 /** Long enough to gather a burst of edits into one batch, and short enough to store it within 50 ms. */
 const SAVE_DELAY_MS = 10
-/** How much of the recently aliased records is kept in memory, by the size of their text and a flat charge for each. */
-const ALIASED_BUDGET = 8 * 2 ** 20
-const ALIASED_CHARGE = 1024
 
 /** A cache that holds clean records weakly, and asks for a save soon after an edit. */
 export class AutosaveCache extends Cache implements Tracker {
@@ -29,20 +27,15 @@ export class AutosaveCache extends Cache implements Tracker {
   readonly #unsaved = new Map<LiveRecord, boolean>()
   /** Records with a part that can change unseen. They cannot be let go, as the last change might be missed. */
   readonly #pinned = new Set<LiveRecord>()
-  /**
-   * The records that were last given an object of the program's own, oldest first, each with its charge. That object
-   * may yet be edited and dropped between two comparisons. To keep them all would make `a.at = new Date()` a leak.
-   */
-  readonly #aliased = new Map<LiveRecord, number>()
-  #aliasedSize = 0
-  // These take at most a twentieth and a hundredth of the time.
+  readonly #aliased: AliasedRecords
+  /** Takes at most a twentieth of the time. */
   readonly #pinnedPoller = new Poller((id) => this.#compare(id), 20)
-  readonly #aliasPoller = new Poller((id) => this.#compare(id), 100)
   #timer: { delay: number; cancel(): void } | undefined
 
   /** `save` is given a function, so that it takes the records that are due when its turn comes. */
-  constructor(codec: Codec, save: (records: () => LiveRecord[]) => void) {
+  constructor(codec: Codec, save: (records: () => LiveRecord[]) => void, mayHaveLost: (key: string) => void) {
     super(codec)
+    this.#aliased = new AliasedRecords({ find: (id) => this.get(id), compare: (id) => this.#compare(id), mayHaveLost })
     this.#family = { codec, disguise }
     this.#save = save
   }
@@ -74,18 +67,21 @@ export class AutosaveCache extends Cache implements Tracker {
   }
 
   aliased(record: LiveRecord): void {
-    if (this.#aliased.has(record)) return
     this.unguarded(record)
-    this.#aliasPoller.add(record.id)
-    const charge = ALIASED_CHARGE + (record.baseline?.text.length ?? 0)
-    if (this.#aliasedSize + charge > ALIASED_BUDGET) this.#letGoOfAliased(ALIASED_BUDGET * 0.75 - charge)
-    this.#aliased.set(record, charge)
-    this.#aliasedSize += charge
+    this.#aliased.add(record)
+  }
+
+  override isUnguarded(record: LiveRecord): boolean {
+    return this.#unguarded.has(record.id)
+  }
+
+  override foundChanged(record: LiveRecord): void {
+    // In a pinned record the change may be to binary data.
+    if (!this.#pinned.has(record)) this.#aliased.foundChanged(record)
   }
 
   override synced(): void {
-    this.#aliased.clear()
-    this.#aliasedSize = 0
+    this.#aliased.synced()
   }
 
   override markUnsaved(record: LiveRecord, delay = SAVE_DELAY_MS): void {
@@ -96,12 +92,13 @@ export class AutosaveCache extends Cache implements Tracker {
     this.#timer = { delay, cancel: startTimer(this.#saveDue, delay, false) }
   }
 
-  override markSaved(record: LiveRecord): void {
-    this.#unsaved.delete(record)
+  override markSaved(record: LiveRecord): boolean {
+    return this.#unsaved.delete(record)
   }
 
   override attach(record: LiveRecord): void {
     const returning = !record.attached
+    if (this.records.has(record.id)) this.#collected(record.id)
     record.attached = true
     this.records.set(record.id, record.reference)
     // A record that comes back has missed what happened to it meanwhile.
@@ -113,7 +110,6 @@ export class AutosaveCache extends Cache implements Tracker {
     record.attached = false
     this.#unsaved.delete(record)
     this.#pinned.delete(record)
-    this.#aliasedSize -= this.#aliased.get(record) ?? 0
     this.#aliased.delete(record)
     this.#forget(record.id)
   }
@@ -125,15 +121,19 @@ export class AutosaveCache extends Cache implements Tracker {
 
   #prune(): void {
     this.#awaitsCollection = false
-    for (const [id, reference] of this.records) if (!reference.deref()) this.#forget(id)
+    for (const [id, reference] of this.records) if (!reference.deref()) this.#collected(id)
     if (this.records.size > 0) this.#pruneAfterCollection()
+  }
+
+  #collected(id: string): void {
+    this.#aliased.collected(id)
+    this.#forget(id)
   }
 
   #forget(id: string): void {
     this.#unguarded.delete(id)
     this.records.delete(id)
     this.#pinnedPoller.delete(id)
-    this.#aliasPoller.delete(id)
   }
 
   readonly #saveDue = (): void => {
@@ -144,23 +144,16 @@ export class AutosaveCache extends Cache implements Tracker {
 
   #compare(id: string): void {
     const record = this.get(id)
-    if (!record) this.#forget(id)
+    if (!record) this.#collected(id)
     if (!record || this.#unsaved.get(record)) return
     try {
       const changes = this.changes(record)
-      if (changes && !(record.offered && samePayload(changes, record.offered))) this.markUnsaved(record)
+      if (!changes || (record.offered && samePayload(changes, record.offered))) return
+      if (!this.#unsaved.has(record)) this.foundChanged(record)
+      this.markUnsaved(record)
     } catch (error) {
       // The save meets the same fault, and reports it.
       if (record.failure !== reasonOf(error)) this.markUnsaved(record)
-    }
-  }
-
-  #letGoOfAliased(downTo: number): void {
-    for (const [record, charge] of this.#aliased) {
-      if (this.#aliasedSize <= downTo) return
-      this.#aliased.delete(record)
-      this.#aliasedSize -= charge
-      this.#compare(record.id)
     }
   }
 }

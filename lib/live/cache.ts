@@ -46,6 +46,11 @@ export class Cache {
     return record
   }
 
+  /** A record that is not its key's value, and never was tracked. */
+  detached(id: string, key: string, root: object, baseline: Payload): LiveRecord {
+    return Object.assign(new LiveRecord(id, key, root, baseline, 0, undefined), { attached: false })
+  }
+
   /** What the program gets for a record. */
   show(record: LiveRecord): object {
     return record.root
@@ -60,8 +65,18 @@ export class Cache {
   /** Keeps a record that may need saving in memory, and has it saved in `delay` ms if that is the mode's way. */
   markUnsaved(_record: LiveRecord, _delay?: number): void {}
 
-  /** Says that a record's content has been looked at, and needs nothing more until it changes. */
-  markSaved(_record: LiveRecord): void {}
+  /** Says that a record's content has been looked at, and needs nothing more until it changes. Gives whether it was marked unsaved. */
+  markSaved(_record: LiveRecord): boolean {
+    return false
+  }
+
+  /** Says that a record which was not marked unsaved has been found changed. */
+  foundChanged(_record: LiveRecord): void {}
+
+  /** Whether only a comparison would show every edit to a record. */
+  isUnguarded(_record: LiveRecord): boolean {
+    return true
+  }
 
   /** Says that every suspect has just been compared, at the program's request. */
   synced(): void {}

@@ -1,7 +1,7 @@
 import type { Codec, Handling } from '../codec/index.js'
 import { createLabels } from './label.js'
 import { Owners } from './owners.js'
-import type { LiveRecord } from './record.js'
+import type { LiveRecord, Replacement } from './record.js'
 
 /** By raw object and by proxy. An entry is what lets any one part keep its whole record in memory. */
 const parts = createLabels<Part>()
@@ -75,8 +75,13 @@ export class Part {
   }
 
   edited(): void {
-    if (this.#otherOwners) for (const owner of this.#owners()) owner.tracker?.markUnsaved(owner)
-    else if (this.#owner.attached) this.#owner.tracker?.markUnsaved(this.#owner)
+    if (this.#owner.attached && !this.#otherOwners) {
+      this.#owner.tracker?.markUnsaved(this.#owner)
+      return
+    }
+    const owners = this.#owners()
+    for (const owner of owners) owner.tracker?.markUnsaved(owner)
+    if (owners.length === 0) this.#replacement?.edited()
   }
 
   /** Says that the program could now change something in here unseen, if it tried. */
@@ -86,7 +91,9 @@ export class Part {
 
   /** Says that the program can now change something in here unseen. */
   exposed(): void {
-    for (const owner of this.#owners()) owner.tracker?.exposed(owner)
+    const owners = this.#owners()
+    for (const owner of owners) owner.tracker?.exposed(owner)
+    if (owners.length === 0) this.#replacement?.exposed()
   }
 
   show(): object {
@@ -97,6 +104,10 @@ export class Part {
     else parts.add(face, this)
     this.face = face
     return face ?? this.raw
+  }
+
+  get #replacement(): Replacement | undefined {
+    return this.#otherOwners?.newest.replacement ?? this.#owner.replacement
   }
 
   #owners(): LiveRecord[] {

@@ -16,6 +16,10 @@ export class Poller {
     this.#restPerWork = restPerWork
   }
 
+  get ids(): ReadonlySet<string> {
+    return this.#ids
+  }
+
   add(id: string): void {
     this.#ids.add(id)
     this.#cancel ??= startTimer(this.#slice, MIN_PAUSE_MS, false)

@@ -12,6 +12,15 @@ export interface Tracker {
   aliased(record: LiveRecord): void
 }
 
+/** Hears from the objects of a record that a write has replaced. */
+export interface Replacement {
+  edited(): void
+  /** The program was given a part that can change without a word. */
+  exposed(): void
+  /** The write has failed. */
+  undone(): void
+}
+
 /** A key's value in memory, in write-back or autosave mode. */
 export class LiveRecord {
   readonly id: string
@@ -26,8 +35,10 @@ export class LiveRecord {
   offered: Payload | undefined
   /** When the key expires, or 0 for never. */
   expiry: number
-  /** Whether this is still the key's value. Edits to a record that is not are the program's own business. */
+  /** Whether this is still the key's value. Edits to a record that is not are never stored. */
   attached = true
+  /** Set if it was a write of another value that detached it. */
+  replacement: Replacement | undefined
   /** The message of the last failure to save it, so that one fault is reported once. */
   failure: string | undefined
 

@@ -76,6 +76,12 @@ export const nextTurn: typeof Node.nextTurn = (callback) => {
 
 export const filesOfDatabase: typeof Node.filesOfDatabase = () => undefined
 export const isHeldByAnother: typeof Node.isHeldByAnother = () => false
+/** Only a short one can be listed in good time. */
+export const hasExtraProperties: typeof Node.hasExtraProperties = (view) =>
+  view.byteLength <= 2 ** 16 && Object.keys(view).length > (view as Uint8Array).length
+
+/** A page has no signals to miss. */
+export const hearsSignals: typeof Node.hearsSignals = () => true
 export const warn: typeof Node.warn = (error) => console.warn(error)
 export const createScope: typeof Node.createScope = () => undefined
 

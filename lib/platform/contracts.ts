@@ -169,8 +169,10 @@ export type Finding =
 
 /** One file of a damaged database. */
 export interface Source {
-  /** All in a file of lower rank is newer than all in one of higher rank. Within a rank, sequence numbers tell. */
+  /** All in a file of lower rank should be newer than all in one of higher rank. */
   readonly rank: number
+  /** Whether it is a log, and not a table. */
+  readonly logged: boolean
   findings(): Promise<Iterable<Finding>>
 }
 

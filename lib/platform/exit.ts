@@ -1,20 +1,45 @@
 import type { ExitHooks } from './contracts.js'
+import { handleSignals } from './signals.js'
 
 const emitter: NodeJS.EventEmitter = process
 /** With how many more times each may be idle. A save that keeps failing would otherwise revive the process for ever. */
 const registered = new Map<ExitHooks, number>()
 const MAX_IDLE_CALLS = 3
+/** The hooks that asked for signals to count as exits, and what stops that. */
+const bySignal = new Set<ExitHooks>()
+let ignoreSignals: (() => void) | undefined
+let exiting = false
 let restoreEmit: (() => void) | undefined
 
-/** Calls `hooks` as the process or worker ends, after the program's own exit listeners. Returns what removes them. */
-export function onExit(hooks: ExitHooks): () => void {
+/**
+ * Calls `hooks` as the process or worker ends, after the program's own exit listeners. With `signals`, that includes
+ * an end by Ctrl-C and its kin. Returns what removes them.
+ */
+export function onExit(hooks: ExitHooks, signals = false): () => void {
   if (registered.size === 0) emitter.on('beforeExit', runIdle).on('exit', runExit).on('newListener', noticeListener)
   registered.set(hooks, MAX_IDLE_CALLS)
+  if (signals) {
+    bySignal.add(hooks)
+    ignoreSignals ??= handleSignals({ handled: saveSoon, fatal: runExit })
+  }
   return () => {
+    if (bySignal.delete(hooks) && bySignal.size === 0) {
+      ignoreSignals?.()
+      ignoreSignals = undefined
+    }
     if (!registered.delete(hooks) || registered.size > 0) return
     emitter.off('beforeExit', runIdle).off('exit', runExit).off('newListener', noticeListener)
     restoreEmit?.()
   }
+}
+
+/** Whether the hooks are running for an exit, so that nothing asynchronous will happen any more. */
+export function isExiting(): boolean {
+  return exiting
+}
+
+function saveSoon(): void {
+  for (const hooks of [...bySignal]) hooks.idle()
 }
 
 function runIdle(): void {
@@ -26,6 +51,7 @@ function runIdle(): void {
 }
 
 function runExit(): void {
+  exiting = true
   for (const hooks of [...registered.keys()]) {
     try {
       hooks.exit()
@@ -34,6 +60,7 @@ function runExit(): void {
       console.error(error)
     }
   }
+  exiting = false
 }
 
 /**

@@ -15,6 +15,8 @@ export { onExit } from './exit.js'
 export * from './failures.js'
 export { FORMAT } from './format.js'
 export { createScope, nextTurn, warn } from './process.js'
+export { hearsSignals } from './signals.js'
+export { hasExtraProperties } from './views.js'
 
 /** The database that a location stands for where there are no directories. */
 export function databaseAt(_location: string | URL): Database | undefined {

@@ -1,4 +1,5 @@
 import type { Scope } from './contracts.js'
+import { isExiting } from './exit.js'
 
 // Captured at load, so that a program's fake timers cannot stop a shelf from saving.
 const { setImmediate } = globalThis
@@ -9,7 +10,9 @@ export function nextTurn(callback: () => void): void {
 }
 
 export function warn(error: unknown): void {
-  process.emitWarning(error instanceof Error ? error : String(error))
+  // A process warning is printed on the next tick, which at exit never comes.
+  if (isExiting()) console.error(error)
+  else process.emitWarning(error instanceof Error ? error : String(error))
 }
 
 export function createScope(): Scope | undefined {

@@ -15,6 +15,8 @@ export interface KeyChange extends Write, Undoable {
   readonly expiry?: number
   /** In the live modes, the object that the program passed for this key. */
   readonly value?: object
+  /** An equal object that the program gave, if `value` is the key's live one in its place. */
+  readonly passedOver?: object
   /** The live record whose content this saves. */
   readonly saves?: LiveRecord
   /** Whether this removes an expired record, which for the program is gone already. */

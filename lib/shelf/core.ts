@@ -114,13 +114,11 @@ export class Core {
 
   /** For a failure that has no caller to go to. */
   report(error: unknown): void {
-    // A process warning is printed on the next tick, which at exit never comes.
-    const lastResort = this.exiting ? console.error : warn
-    const { onError = lastResort } = this.settings
+    const { onError = warn } = this.settings
     try {
-      Promise.resolve(onError(error as Error)).catch(lastResort)
+      Promise.resolve(onError(error as Error)).catch(warn)
     } catch (thrown) {
-      lastResort(thrown)
+      warn(thrown)
     }
   }
 

@@ -1,7 +1,7 @@
 import { Codec, owned } from '../codec/index.js'
 import { isShelfError, ShelfError } from '../errors.js'
 import { unwrap } from '../live/part.js'
-import { onExit } from '../platform/index.js'
+import { type ExitHooks, hearsSignals, onExit, warn } from '../platform/index.js'
 import { EVERYTHING } from '../store/ids.js'
 import { type Database, openBackend } from '../store/level/open.js'
 import { Core, type Rules } from './core.js'
@@ -46,7 +46,7 @@ export function close(core: Core): Promise<void> {
 
 function rulesOf(options: unknown): Rules {
   const settings = settingsOf(options)
-  const codec = new Codec({ types: settings.types, named: settings.named, unwrap })
+  const codec = new Codec({ types: settings.types, named: settings.named, unwrap, warn })
   const defaults = Object.entries(settings.defaults).map(
     ([key, value]) => [key, owned(codec.encode(value, key))] as const,
   )
@@ -56,7 +56,7 @@ function rulesOf(options: unknown): Rules {
 
 /** Returns the function that calls it off. */
 function saveAtExit(core: Core): () => void {
-  return onExit({
+  const hooks: ExitHooks = {
     idle(): void {
       saveInBackground(core, () => core.tracking?.cache.all() ?? [])
       core.store.flush()?.catch(() => {})
@@ -72,12 +72,19 @@ function saveAtExit(core: Core): () => void {
         core.exiting = false
       }
     },
-  })
+  }
+  const { saveOnSignal } = core.settings
+  if (!saveOnSignal || hearsSignals()) return onExit(hooks, saveOnSignal)
+  const message =
+    'saveOnSignal has no effect in a worker, which gets no signals. Have the main thread tell it to close the shelf'
+  core.report(new ShelfError('SHELF_UNSUPPORTED', message))
+  return onExit(hooks)
 }
 
 /** Synchronously keeps all that is unsaved or unwritten for the next opener. */
 function keepUnsaved(core: Core): void {
   try {
+    core.tracking?.reportLostEdits()
     const saving = save(core, core.tracking?.cache.all() ?? [], () => {})
     if (saving instanceof Promise) saving.catch(() => {})
   } finally {

@@ -6,7 +6,7 @@ import type { Mark } from './history.js'
 import { iterate, type ShelfIterator, SKIP, type Source } from './iterator.js'
 import type { Later } from './later.js'
 import { type Selection, select } from './range.js'
-import { handOut, withKeysSettled } from './reading.js'
+import { handOut, handOutOutdated, withKeysSettled } from './reading.js'
 import type { Space } from './space.js'
 
 export type Listing = 'keys' | 'values' | 'entries'
@@ -112,8 +112,10 @@ function liveReader(space: Space, since: Mark): (id: string, key: string, seen: 
   return (id, key, seen) => {
     // An object from before a later write must not overwrite it, so it is given out detached.
     const give = (record: Uint8Array | undefined): unknown =>
-      record && !tracking?.replaced.touched(since, id) ? handOut(space, id, key, record) : core.decode(id, key, seen)
-    if (tracking?.saves === savesAtStart) return give(seen)
+      record && !tracking?.replaced.touched(since, id)
+        ? handOut(space, id, key, record)
+        : handOutOutdated(space, id, key, seen, record)
+    if (tracking?.saves === savesAtStart && !tracking?.replaced.touched(since, id)) return give(seen)
     // Edits to this value may have been saved, and the value collected, since the view was taken.
     return core.gate.run(() => core.gate.wait(core.store.read(id), give))
   }

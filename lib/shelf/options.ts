@@ -26,6 +26,11 @@ export interface ShelfOptions<T extends object = AnyShape> {
   durability?: 'process' | 'power' | 'buffered'
   /** How many ms to wait for another writer to close the shelf. The default is 10,000, and 0 fails at once. */
   lockTimeout?: number
+  /**
+   * Whether SIGINT, SIGTERM, SIGHUP and SIGUSR2 save what is unsaved, as an exit does, before they end the process.
+   * They then cannot interrupt a synchronous loop. A listener of your own stays in charge. The default is `false`.
+   */
+  saveOnSignal?: boolean
   /** The classes whose instances may be stored, by the names to store them under. */
   types?: Types
   /** Functions, symbols and singletons, which are stored by name and come back as themselves. */
@@ -43,7 +48,8 @@ export interface ShelfOptions<T extends object = AnyShape> {
 }
 
 /** The options, checked, with their defaults. `types`, `named` and `schema` are checked by what uses them. */
-export interface Settings extends Required<Pick<ShelfOptions, 'mode' | 'flag' | 'durability' | 'lockTimeout'>> {
+export interface Settings
+  extends Required<Pick<ShelfOptions, 'mode' | 'flag' | 'durability' | 'lockTimeout' | 'saveOnSignal'>> {
   readonly types: unknown
   readonly named: unknown
   readonly schema: unknown
@@ -58,6 +64,7 @@ const NAMES = [
   'flag',
   'durability',
   'lockTimeout',
+  'saveOnSignal',
   'types',
   'named',
   'defaults',
@@ -81,10 +88,12 @@ export function settingsOf(given: unknown): Settings {
     if (isDictionary(given) && habit in given) throw new TypeError(`there is no option "${habit}". Use { ${meant} }`)
   }
   const options = optionsOf(given, 'the options of Shelf.open', NAMES)
-  const { lockTimeout = 10_000, defaults = {}, migrations, onError } = options
+  const { lockTimeout = 10_000, saveOnSignal = false, defaults = {}, migrations, onError } = options
   if (typeof lockTimeout !== 'number' || !(lockTimeout >= 0)) {
     throw new TypeError(`lockTimeout must be a number of milliseconds, 0 or more, not ${describe(lockTimeout)}`)
   }
+  if (typeof saveOnSignal !== 'boolean')
+    throw new TypeError(`saveOnSignal must be true or false, not ${describe(saveOnSignal)}`)
   if (!isDictionary(defaults)) {
     throw new TypeError(`defaults must be a plain object with a value for each key, not ${describe(defaults)}`)
   }
@@ -94,6 +103,7 @@ export function settingsOf(given: unknown): Settings {
     flag: oneOf(options.flag, 'flag', ['c', 'w', 'r', 'n']),
     durability: oneOf(options.durability, 'durability', ['process', 'power', 'buffered']),
     lockTimeout,
+    saveOnSignal,
     types: options.types,
     named: options.named,
     schema: options.schema,

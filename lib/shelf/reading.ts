@@ -59,6 +59,19 @@ export function handOut(space: Space, id: string, key: string, record: Uint8Arra
   return tracking.load(id, key, unseal(id, record, core.cipher), expiryOf(id, record))
 }
 
+/** What the program gets for a record that a later write has left `newer` in place of, if anything. */
+export function handOutOutdated(
+  space: Space,
+  id: string,
+  key: string,
+  record: Uint8Array,
+  newer: Uint8Array | undefined,
+): unknown {
+  const { core, tracking } = space
+  if (!tracking) return core.decode(id, key, record)
+  return tracking.loadOutdated(id, key, unseal(id, record, core.cipher), newer)
+}
+
 function found(space: Space, id: string, key: string, record: Uint8Array | undefined): unknown {
   if (isPresent(id, record)) return handOut(space, id, key, record)
   const fallback = space.defaultOf(key)

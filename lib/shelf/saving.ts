@@ -35,11 +35,12 @@ export function save<T>(
 
   const saves: Save[] = []
   for (const record of records) {
-    cache.markSaved(record)
+    const wasMarked = cache.markSaved(record)
     try {
       const change = draft(core, cache, record)
       if (change) saves.push(change)
       else record.failure = undefined
+      if (change && !wasMarked) cache.foundChanged(record)
     } catch (error) {
       failures.set(record, error)
     }
@@ -94,6 +95,7 @@ export function saveInBackground(core: Core, due: () => LiveRecord[]): void {
 /** Saves every edit and waits for every earlier write. With `release`, saves only what is within it, and forgets that. */
 export function sync(core: Core, release?: Bounds): Later<void> {
   const cache = core.tracking?.cache
+  core.tracking?.reportLostEdits()
   return save(core, (release ? cache?.all(release) : cache?.suspects()) ?? [], (failures, written) => {
     if (release) core.tracking?.forget(release, failures)
     else cache?.synced()

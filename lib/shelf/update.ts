@@ -8,7 +8,7 @@ import { isPresent } from './expiry.js'
 import type { Mark } from './history.js'
 import type { Job } from './jobs.js'
 import { after, andThen, ensuring, type Later } from './later.js'
-import { handOut } from './reading.js'
+import { handOut, handOutOutdated } from './reading.js'
 import type { Space } from './space.js'
 import type { Turn } from './turns.js'
 
@@ -95,7 +95,7 @@ class Update {
         const change = this.#changeFor(() => this.#resultOf(ending, copy, pristine), base)
         if (!change) return { value: undefined, written: undefined }
         return core.ifValid([change], () =>
-          !this.#overtaken && this.#outdated(base, since) ? this.#attempt(attempt + 1) : this.#finish(change),
+          !this.#overtaken && this.#outdated(base, since) ? this.#attempt(attempt + 1) : this.#finish(change, pristine),
         )
       }
       return runCallback(core, this.job, attempt, () => this.callback(copy), conclude)
@@ -165,17 +165,25 @@ class Update {
     return live && base.unsaved ? !samePayload(live.payload, base.payload as Payload) : Boolean(live || base.unsaved)
   }
 
-  #finish(change: KeyChange): Done {
+  #finish(change: KeyChange, pristine: Payload | undefined): Later<Done> {
     const { space, id, key } = this
     const record = change.record as Uint8Array
     const overtaken = this.#overtaken
     // What overtook it may be the write that failed.
     if (overtaken && space.core.lastFailure !== this.#earlierFailure) throw space.core.lastFailure
-    const written = overtaken ? space.core.store.flush() : space.core.commit([change], 'derived')
+    const result = this.#baseOf(record)
+    const isSame = space.tracking && pristine && samePayload(result.payload as Payload, pristine)
+    const written = overtaken
+      ? space.core.store.flush()
+      : space.core.commit([isSame ? space.tracking.keepingLive(change) : change], 'derived')
     // It is awaited only after a pause, and must not count as unhandled before then.
     written?.catch(() => {})
-    this.#note(this.#baseOf(record))
+    this.#note(result)
     this.#turn.leave()
-    return { value: overtaken ? space.core.decode(id, key, record) : handOut(space, id, key, record), written }
+    if (!overtaken) return { value: handOut(space, id, key, record), written }
+    return andThen(space.tracking && space.core.store.read(id), (newer) => ({
+      value: handOutOutdated(space, id, key, record, newer),
+      written,
+    }))
   }
 }

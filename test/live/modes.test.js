@@ -101,7 +101,7 @@ describe.each(LIVE_MODES.flatMap((mode) => Object.keys(BACKENDS).map((on) => [mo
     ['clear', (shelf) => shelf.clear(), undefined],
     ['limited clear', (shelf) => shelf.clear({ limit: 1 }), undefined],
   ])('an object from before a later %s never overwrites it', async (_, write, expected) => {
-    const { open } = here()
+    const { open, errors } = here()
     const shelf = await open()
     const older = await shelf.getOrInsert('a', { n: 0, bytes: new Uint8Array(1) })
     older.n = 1
@@ -110,10 +110,11 @@ describe.each(LIVE_MODES.flatMap((mode) => Object.keys(BACKENDS).map((on) => [mo
     older.bytes[0] = 1
     await shelf.sync()
     expect(await (await open()).get('a')).toBe(expected)
+    expect(errors.splice(0)).toMatchObject(expected ? [{ code: 'SHELF_DETACHED', key: 'a' }] : [])
   })
 
   test('an object that an iteration gives for a key that was set meanwhile never overwrites it', async () => {
-    const { open } = here()
+    const { open, errors } = here()
     await (await open()).setMany(Object.entries({ a: { n: 0 }, b: { n: 0 } }))
     const shelf = await open()
     for await (const [key, value] of shelf) {
@@ -121,6 +122,7 @@ describe.each(LIVE_MODES.flatMap((mode) => Object.keys(BACKENDS).map((on) => [mo
       value.n++
     }
     expect(await (await open()).values().all()).toEqual([{ n: 1 }, 'new'])
+    expect(errors.splice(0)).toMatchObject([{ code: 'SHELF_DETACHED', key: 'b' }])
   })
 
   test('an iteration does not undo an edit that was saved and released meanwhile', async () => {

@@ -1,3 +1,4 @@
+import { readFile } from 'node:fs/promises'
 import { describe, expect, test } from 'vitest'
 import { eventually, MODES, place, sleep } from '../support/fixture.js'
 
@@ -94,4 +95,51 @@ test('a memoized function can call itself 3,000 deep', async () => {
   const shelf = await place().open()
   const depth = shelf.memoize('depth', async (n) => (n ? 1 + (await depth(n - 1)) : 0))
   expect(await depth(3000)).toBe(3000)
+})
+
+describe('arguments with state that a hash would leave out', () => {
+  const above = Symbol.for('above')
+  const secrets = new WeakMap()
+  class Token {
+    kind = 'token'
+    constructor(text) {
+      secrets.set(this, text)
+    }
+    matches(text) {
+      return secrets.get(this) === text
+    }
+  }
+  const hide = (object) => Object.defineProperty(object, 'limit', { value: 5 })
+
+  test.each([
+    ['a symbol key', { where: { age: { [above]: 5 } } }, '[0].where.age'],
+    ['a symbol key on an array', Object.assign([1], { [above]: 5 }), '[0]'],
+    ['a symbol key on a Map', Object.assign(new Map(), { [above]: 5 }), '[0]'],
+    ['a symbol key on a typed array', Object.assign(new Uint8Array(1), { [above]: 5 }), '[0]'],
+    ['a property on a typed array', Object.assign(new Uint8Array(1), { unit: 'cm' }), '[0]'],
+    ['a non-enumerable property', new Set([hide({})]), '[0].values()[0]'],
+    ['a non-enumerable property of an error', hide(new Error('x')), '[0]'],
+    ['a WeakMap', new Token('a'), '[0]'],
+  ])('are refused for %s', async (_, argument, path) => {
+    const shelf = await place({ types: { Token } }).open()
+    const memoized = shelf.memoize('f', () => expect.unreachable())
+    await expect(memoized(argument)).rejects.toMatchObject({ code: 'SHELF_UNSUPPORTED_VALUE', path })
+  })
+
+  test('are told apart once encode shows that state', async () => {
+    const types = { Token: { class: Token, encode: (token) => secrets.get(token), decode: (text) => new Token(text) } }
+    const isA = (await place({ types }).open()).memoize('f', (token) => token.matches('a'))
+    expect([await isA(new Token('a')), await isA(new Token('b'))]).toEqual([true, false])
+  })
+
+  test("do not include live values, nor the platform's own errors and URLs", async () => {
+    const shelf = await place({ mode: 'autosave' }).open()
+    const make = () => ({ map: new Map([[1, new Set([new Date(0)])]]), url: new URL('https://example.com/?a=1') })
+    const live = await shelf.getOrInsert('a', make())
+    expect([...live.map.get(1)]).toHaveLength(1)
+    let calls = 0
+    const count = shelf.memoize('count', () => ++calls)
+    const failure = await readFile(7.5).catch((error) => error)
+    expect([await count(live), await count(make()), await count(failure, new DOMException('x'))]).toEqual([1, 1, 2])
+  })
 })

@@ -69,7 +69,7 @@ describe.each([
   ['large', 12_000],
 ])('a %s import', (_, count) => {
   test('replaces the keys that it has, keeps the others, and detaches their live objects', async () => {
-    const { open } = place({ mode: 'autosave' })
+    const { open, errors } = place({ mode: 'autosave' })
     let shelf = await open()
     const older = await shelf.getOrInsert('k1', {})
     await shelf.set('other', 1)
@@ -77,6 +77,7 @@ describe.each([
     older.n = 1
     shelf = await open()
     expect([await shelf.count(), await shelf.get('k1')]).toEqual([count + 1, 1])
+    expect(errors.splice(0)).toMatchObject([{ code: 'SHELF_DETACHED', key: 'k1' }])
   })
 
   test.each([

@@ -47,7 +47,7 @@ function tryOpen(directory: string, judge: Judge): Remains | undefined {
     const sources = filesOf(path, layout).map(({ name, rank, range }): Source => {
       const descriptor = ifPresent(() => fs.openSync(join(path, name), 'r'))
       if (descriptor !== undefined) descriptors.push(descriptor)
-      return { rank, findings: () => salvage(name, descriptor, range, judge) }
+      return { rank, logged: !range, findings: () => salvage(name, descriptor, range, judge) }
     })
     const rescue = readIfPresent(join(path, RESCUE))
     if (typeof layout === 'string' || isCurrent(path, layout)) {

@@ -48,9 +48,9 @@ export async function repair(from: string | URL, to: string | URL): Promise<Repo
 
 async function gather({ sources }: Remains, sieve: Sieve, problems: Problem[]): Promise<Gap[]> {
   const gaps: Gap[] = []
-  for (const [source, { rank, findings }] of sources.entries()) {
+  for (const [source, { rank, logged, findings }] of sources.entries()) {
     for (const finding of await findings()) {
-      if ('versions' in finding) await sieve.add(finding.versions, { rank, source, suspect: finding.suspect })
+      if ('versions' in finding) await sieve.add(finding.versions, { rank, source, logged, suspect: finding.suspect })
       else if (!finding.range) problems.push({ message: finding.loss })
       else {
         const [first, last] = [finding.range.first, finding.range.last].map((key) => key && readUtf8(key))

@@ -11,6 +11,8 @@ export interface Origin {
   readonly rank: number
   readonly source: number
   readonly suspect: boolean
+  /** Whether the file is a log, in which versions are numbered by their position. */
+  readonly logged: boolean
 }
 
 export interface Candidate extends Origin {
@@ -21,7 +23,7 @@ export interface Candidate extends Origin {
 }
 
 const BATCH_BYTES = 4 * 2 ** 20
-const [SUSPECT, DISPUTED, DELETED] = [1, 2, 4]
+const [SUSPECT, DISPUTED, DELETED, LOGGED] = [1, 2, 4, 8]
 const PREFIX_BYTES = 15
 
 export class Sieve {
@@ -44,7 +46,7 @@ export class Sieve {
   /** Applies operations that are newer than all that has been added. */
   async override(operations: readonly Operation[]): Promise<void> {
     await this.#drain()
-    const newest = { rank: 0, source: 0, suspect: false, sequence: 0, disputed: false }
+    const newest = { rank: 0, source: 0, suspect: false, logged: true, sequence: 0, disputed: false }
     const packed = operations.map((operation) =>
       'clear' in operation ? operation : { id: operation.id, record: pack({ ...newest, record: operation.record }) },
     )
@@ -77,7 +79,9 @@ export class Sieve {
 }
 
 function newer(a: Candidate, b: Candidate): Candidate {
-  const order = a.rank - b.rank || b.sequence - a.sequence
+  // Between tables the rank can mislead, as LevelDB may have put a newer version below an older one.
+  const bySequence = !a.logged && !b.logged && !a.suspect && !b.suspect
+  const order = (bySequence ? 0 : a.rank - b.rank) || b.sequence - a.sequence
   if (order === 0) return a
   const [winner, loser] = order < 0 ? [a, b] : [b, a]
   // A record's checksum vouches for its key. Nothing vouches for a sequence number, or for the key of a deletion.
@@ -85,9 +89,9 @@ function newer(a: Candidate, b: Candidate): Candidate {
   return unsure ? { ...winner, disputed: true } : winner
 }
 
-function pack({ rank, source, suspect, sequence, record, disputed }: Candidate): Uint8Array {
+function pack({ rank, source, suspect, logged, sequence, record, disputed }: Candidate): Uint8Array {
   const bytes = allocate(PREFIX_BYTES + (record?.length ?? 0))
-  bytes[0] = (suspect ? SUSPECT : 0) | (disputed ? DISPUTED : 0) | (record ? 0 : DELETED)
+  bytes[0] = (suspect ? SUSPECT : 0) | (disputed ? DISPUTED : 0) | (record ? 0 : DELETED) | (logged ? LOGGED : 0)
   writeUint(bytes, 1, 4, rank)
   writeUint(bytes, 5, 4, source)
   writeUint(bytes, 9, 6, sequence)
@@ -98,6 +102,7 @@ function pack({ rank, source, suspect, sequence, record, disputed }: Candidate):
 function unpack(bytes: Uint8Array): Candidate {
   return {
     suspect: (bytes[0] & SUSPECT) !== 0,
+    logged: (bytes[0] & LOGGED) !== 0,
     disputed: (bytes[0] & DISPUTED) !== 0,
     rank: readUint(bytes, 1, 4),
     source: readUint(bytes, 5, 4),

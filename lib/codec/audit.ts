@@ -1,0 +1,80 @@
+// Decides what becomes of an instance that is stored by its fields, and may have state beside them.
+
+import { differences, hiddenStateOf, OUTSIDE, traitsOf, withFieldsOnly } from './hidden-state.js'
+import type { Lineage } from './lineage.js'
+
+/** Trials run the class's getters, so they stop once this many instances have passed and none has failed. */
+const TRIALS = 100
+/** One that needs a whole round trip counts for this many. */
+const ROUND_TRIP = 25
+
+/** The prototypes of the classes that the program has been warned of. */
+const warned = new WeakSet<object>()
+
+/** What is known of the instances of one class. */
+export class Audit {
+  readonly #prototype: object
+  readonly #lineage: Lineage
+  readonly #omit: ReadonlySet<string> | undefined
+  /** Whether the program has said that the class is stored in part. */
+  readonly #isPartial: boolean
+  #trials = TRIALS
+
+  constructor(prototype: object, lineage: Lineage, omit: readonly string[] | undefined) {
+    this.#prototype = prototype
+    this.#lineage = lineage
+    this.#omit = omit && new Set(omit)
+    this.#isPartial = omit !== undefined
+  }
+
+  /** Whether `brokenMember` or `warning` could have something to say about `instance`. */
+  concerns(instance: object): boolean {
+    const mayTry = this.#mayTry
+    if (mayTry && traitsOf(this.#prototype).handsOut) return true
+    return (mayTry || this.#mayWarn) && this.#hiddenState(instance) !== undefined
+  }
+
+  /** Where `instance` keeps the state that is left out, in words that follow "keeps state". */
+  describe(instance: object): string {
+    return this.#hiddenState(instance) ?? OUTSIDE
+  }
+
+  /** A getter or a method that would not give the same after a read. `roundTrip` stores and reads an instance. */
+  brokenMember(instance: object, roundTrip?: (instance: object) => object): string | undefined {
+    if (!this.#mayTry) return undefined
+    this.#trials--
+    try {
+      const copy = withFieldsOnly(instance, this.#lineage.kind, this.#omit)
+      let broken = differences(instance, copy, traitsOf(this.#prototype).accessors)
+      if (broken.length > 0 && roundTrip) {
+        // A getter such as `this.parent.children.indexOf(this)` needs the objects around the instance copied too.
+        this.#trials -= ROUND_TRIP
+        broken = differences(instance, roundTrip(instance), broken)
+      }
+      if (broken.length > 0) this.#trials = Number.POSITIVE_INFINITY
+      return broken[0]?.name
+    } catch {
+      // No copy could be made, so nothing is proved.
+      return undefined
+    }
+  }
+
+  /** The state that is left out of `instance`, if the program is now to be told of it. */
+  warning(instance: object): string | undefined {
+    const state = this.#mayWarn ? this.#hiddenState(instance) : undefined
+    if (state) warned.add(this.#prototype)
+    return state
+  }
+
+  get #mayTry(): boolean {
+    return this.#trials > 0 && traitsOf(this.#prototype).accessors.length > 0
+  }
+
+  get #mayWarn(): boolean {
+    return !this.#isPartial && !warned.has(this.#prototype)
+  }
+
+  #hiddenState(instance: object): string | undefined {
+    return hiddenStateOf(instance, this.#lineage, this.#omit)
+  }
+}

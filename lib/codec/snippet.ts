@@ -1,0 +1,97 @@
+// Writes the entry of `types`, with `encode` and `decode`, for a class whose fields are not all of its state.
+
+import { differences, traitsOf, unstoredKeys } from './hidden-state.js'
+import type { Lineage } from './lineage.js'
+import { sourceOf } from './private-members.js'
+import type { Fields } from './tags.js'
+
+/** The source of `encode` and of `decode`. */
+type Hooks = [encode: string, decode: string]
+
+interface Subject {
+  readonly instance: Fields
+  /** How the program writes the class. */
+  readonly name: string
+  readonly Class: (new (...args: unknown[]) => object) & { from?(text: string): object }
+  readonly unstored: readonly PropertyKey[]
+}
+
+const IDENTIFIER = /^[A-Za-z_$][\w$]*$/
+
+/** `key` is the name to register it under. Where the class shows no way to be rebuilt, the two are left to fill in. */
+export function snippetFor(instance: object, lineage: Lineage, key = lineage.name): string {
+  const name = IDENTIFIER.test(lineage.name) ? lineage.name : key
+  const Class = Object.getPrototypeOf(instance).constructor
+  const subject = { instance: instance as Fields, name, Class, unstored: unstoredKeys(instance, lineage) }
+  // Properties are the whole of the state only if there is no sign of any other.
+  const isAllOwn =
+    /^(Object|\w*Error)$/.test(lineage.kind.name) &&
+    !lineage.hidden &&
+    !traitsOf(Object.getPrototypeOf(instance)).looksUp
+  const ways = isAllOwn ? [asText, asErrorDetails, asProperties, asArguments] : [asText, asArguments]
+  let hooks: Hooks | undefined
+  for (const way of ways) {
+    try {
+      hooks ??= way(subject)
+    } catch {}
+  }
+  const [encode, decode] = hooks ?? ['(x) => [/* what the constructor takes */]', `(args) => new ${name}(...args)`]
+  const label = IDENTIFIER.test(key) ? key : JSON.stringify(key)
+  return `{ types: { ${label}: { class: ${name}, encode: ${encode}, decode: ${decode} } } }`
+}
+
+// A constructor can do anything, so only those of values with a text form, and of errors, are tried out.
+
+function asText({ instance, name, Class }: Subject): Hooks | undefined {
+  const text: unknown = typeof instance.toJSON === 'function' && instance.toJSON()
+  if (typeof text !== 'string' || text !== instance.toString()) return undefined
+  const copy = Class.from ? Class.from(text) : new Class(text)
+  if (!isLike(copy, instance) || copy.toString() !== text) return undefined
+  return ['(x) => x.toString()', Class.from ? `(text) => ${name}.from(text)` : `(text) => new ${name}(text)`]
+}
+
+function asErrorDetails({ instance, name, Class, unstored }: Subject): Hooks | undefined {
+  const details = unstored.filter((key) => typeof key === 'string' && /^[a-z]\w*$/i.test(key)) as string[]
+  if (typeof instance.message !== 'string' || !/Error$/.test(name) || details.length === 0) return undefined
+  const copy = new Class(...details.map((key) => instance[key])) as Fields
+  const isSame = [...details, ...Object.keys(instance), 'message'].every((key) => copy[key] === instance[key])
+  return isSame ? byConstructor(name, details) : undefined
+}
+
+function asProperties({ instance, name, unstored }: Subject): Hooks | undefined {
+  if (unstored.length === 0 || Reflect.ownKeys(instance).some((key) => typeof instance[key as string] === 'function'))
+    return undefined
+  const encode = '(x) => Object.fromEntries(Reflect.ownKeys(x).map((key) => [String(key), x[key]]))'
+  if (unstored.some((key) => typeof key === 'symbol')) {
+    // Only an instance can show a class's own symbols.
+    const fill = 'for (const key of Reflect.ownKeys(x)) if (String(key) in state) x[key] = state[String(key)]'
+    const others = "for (const key in state) if (!key.startsWith('Symbol(')) x[key] = state[key]"
+    return [encode, `(state) => { const x = new ${name}(); ${fill}; ${others}; return x }`]
+  }
+  const hidden = unstored.map((key) => `${JSON.stringify(key)}: { enumerable: false }`).join(', ')
+  return [
+    encode,
+    `(state) => Object.defineProperties(Object.assign(Object.create(${name}.prototype), state), { ${hidden} })`,
+  ]
+}
+
+/** For a class that has a property or a getter named after each parameter of its constructor, and no other field. */
+function asArguments({ instance, name, Class }: Subject): Hooks | undefined {
+  const list = /(?:\bconstructor|^function[\s\w$]*)\s*\(([^(){}[\]]*)\)/.exec(sourceOf(Class))?.[1]
+  const parameters = list?.split(',').map((parameter) => parameter.split('=')[0].trim()) ?? []
+  const isReadable = (key: string): boolean =>
+    IDENTIFIER.test(key) && key in instance && typeof instance[key] !== 'function'
+  if (parameters.length === 0 || !parameters.every(isReadable)) return undefined
+  return Object.keys(instance).every((key) => parameters.includes(key)) ? byConstructor(name, parameters) : undefined
+}
+
+function byConstructor(name: string, keys: readonly string[]): Hooks {
+  return [`(x) => [${keys.map((key) => `x.${key}`).join(', ')}]`, `(args) => new ${name}(...args)`]
+}
+
+function isLike(copy: object, instance: object): boolean {
+  const prototype = Object.getPrototypeOf(instance)
+  return (
+    Object.getPrototypeOf(copy) === prototype && differences(instance, copy, traitsOf(prototype).accessors).length === 0
+  )
+}

@@ -1,0 +1,81 @@
+import { Poller } from './poller.js'
+import type { LiveRecord } from './record.js'
+
+/** How much is kept in memory, by the size of the records' text and a flat charge for each. */
+const BUDGET = 8 * 2 ** 20
+const BUDGET_AFTER_SYNC = BUDGET / 32
+const CHARGE = 1024
+
+interface Context {
+  /** The record of an id, if it is in memory. */
+  find(id: string): LiveRecord | undefined
+  /** Has a record saved if it has changed. */
+  compare(id: string): void
+  /** Hears, once, that the program edits through its own references, and that records went before that was known. */
+  mayHaveLost(key: string): void
+}
+
+/**
+ * The records that were given an object of the program's own, which it may yet edit and drop between two comparisons.
+ * To keep them all would make `a.at = new Date()` a leak, so only the latest are kept, until such an edit is seen.
+ */
+export class AliasedRecords {
+  readonly #context: Context
+  /** Takes at most a hundredth of the time. */
+  readonly #poller: Poller
+  /** Oldest first, each with its charge. */
+  readonly #kept = new Map<LiveRecord, number>()
+  #size = 0
+  #keepsAll = false
+  #anyCollected = false
+
+  constructor(context: Context) {
+    this.#context = context
+    this.#poller = new Poller(context.compare, 100)
+  }
+
+  add(record: LiveRecord): void {
+    if (this.#kept.has(record)) return
+    this.#poller.add(record.id)
+    const charge = CHARGE + (record.baseline?.text.length ?? 0)
+    if (this.#size + charge > BUDGET) this.#letGo(BUDGET * 0.75 - charge)
+    this.#kept.set(record, charge)
+    this.#size += charge
+  }
+
+  /** Says that a record has changed with no proxy having seen it. */
+  foundChanged({ id, key }: LiveRecord): void {
+    if (this.#keepsAll || !this.#poller.ids.has(id)) return
+    this.#keepsAll = true
+    for (const other of [...this.#poller.ids]) {
+      const record = this.#context.find(other)
+      if (record) this.add(record)
+      else this.collected(other)
+    }
+    if (this.#anyCollected) this.#context.mayHaveLost(key)
+  }
+
+  /** Says that all have just been compared. A few stay, by which to learn how the program edits. */
+  synced(): void {
+    this.#letGo(BUDGET_AFTER_SYNC, false)
+  }
+
+  delete(record: LiveRecord): void {
+    this.#poller.delete(record.id)
+    this.#size -= this.#kept.get(record) ?? 0
+    this.#kept.delete(record)
+  }
+
+  collected(id: string): void {
+    this.#anyCollected ||= this.#poller.ids.has(id)
+    this.#poller.delete(id)
+  }
+
+  #letGo(downTo: number, compare = true): void {
+    for (const [record, charge] of this.#kept) {
+      if (compare && !this.#keepsAll) this.#context.compare(record.id)
+      if (this.#size <= downTo || this.#keepsAll) return
+      if (this.#kept.delete(record)) this.#size -= charge
+    }
+  }
+}

@@ -1,0 +1,198 @@
+// Notices an edit to an object that a later write of its key has replaced. Nothing will store such an edit.
+
+import type { Codec } from '../codec/index.js'
+import { type Bounds, within } from '../store/ids.js'
+import { type Contents, hasChanged, objectsIn } from './contents.js'
+import type { LiveRecord, Replacement } from './record.js'
+
+/** How much of the latest replaced values is kept, so that an edit is found even if the program then drops the object. */
+const KEPT_BYTES = 8 * 2 ** 20
+/** What it is taken to cost to keep an object, beside the size of its value when stored. */
+const OBJECT_BYTES = 256
+/** Each sync compares them all, so of a key that is written again and again only the first and the last are watched. */
+const MAX_PER_KEY = 16
+const MAX_FINDINGS = 1000
+
+/** The replaced values of one key. It lasts as long as one of them does. */
+interface Key {
+  readonly name: string
+  /** When edits stop being of concern: once the key expires, or is deleted or released. */
+  endsAt: number
+  /** Those that are being compared, oldest first. */
+  watched: WeakRef<Value>[]
+}
+
+interface Value extends Replacement {
+  readonly key: Key
+  /** Those of its objects that are being compared. */
+  objects: object[] | undefined
+  settled: boolean
+}
+
+export class ReplacedValues {
+  readonly #codec: Codec
+  readonly #report: (key: string) => void
+  readonly #keys = new Map<string, WeakRef<Key>>()
+  #pruneAt = 0
+  /** What each object held when it was replaced. An entry also keeps its value watched while the program holds any part. */
+  readonly #before = new WeakMap<object, { readonly value: Value; readonly contents: Contents }>()
+  /** The keys that have had watched values since the last `check`. */
+  readonly #watchedKeys = new Set<string>()
+  /** Oldest first, each with its size. */
+  readonly #kept = new Map<Value, number>()
+  #keptBytes = 0
+  /** The objects that were found changed as their values were let go. */
+  readonly #findings = new Map<Value, object[]>()
+
+  constructor(codec: Codec, report: (key: string) => void) {
+    this.#codec = codec
+    this.#report = report
+  }
+
+  /** Says that a write has given the key of `record` another value. With `compare`, no proxy would see every edit. */
+  add(record: LiveRecord, expiry: number, compare: boolean): void {
+    const key = this.#find(record.id) ?? this.#create(record)
+    key.endsAt = expiry || Number.POSITIVE_INFINITY
+    const value: Value = {
+      key,
+      objects: undefined,
+      settled: false,
+      edited: () => this.#reportOnce(value),
+      exposed: () => this.#watch(value, record),
+      undone: () => this.#settle(value),
+    }
+    record.replacement = value
+    if (compare) value.exposed()
+  }
+
+  /** Says that a key has been written, and when it now expires. */
+  renew(id: string, expiry: number): void {
+    const key = this.#find(id)
+    if (key) key.endsAt = expiry || Number.POSITIVE_INFINITY
+  }
+
+  /** Says that the objects in `root` are tracked again, so that an edit to them is stored. */
+  revive(root: object): void {
+    if (this.#watchedKeys.size === 0) return
+    for (const object of objectsIn([root], this.#codec).keys()) this.#before.delete(object)
+  }
+
+  /** Says that a key, or those in a range, have been deleted or released. */
+  end(target: string | Bounds): void {
+    const ids = typeof target === 'string' ? [target] : [...this.#keys.keys()].filter((id) => within(target, id))
+    for (const id of ids) {
+      const key = this.#keys.get(id)?.deref()
+      this.#keys.delete(id)
+      this.#watchedKeys.delete(id)
+      if (!key) continue
+      key.endsAt = 0
+      for (const value of watchedIn(key)) this.#settle(value)
+    }
+  }
+
+  /** Compares the watched values, and reports those that were edited. `live` gives the records that are not replaced. */
+  check(live: () => LiveRecord[]): void {
+    for (const id of this.#watchedKeys) {
+      const values = watchedIn(this.#find(id))
+      if (values.length === 0) this.#watchedKeys.delete(id)
+      for (const value of values) this.#compare(value, Number.POSITIVE_INFINITY)
+    }
+    if (this.#findings.size === 0) return
+    // An object that has been put into a live value is stored with that.
+    const stored = objectsIn(
+      live().map(({ root }) => root),
+      this.#codec,
+    )
+    for (const [value, changed] of [...this.#findings]) {
+      this.#findings.delete(value)
+      if (!changed.every((object) => stored.has(object))) this.#reportOnce(value)
+      for (const object of changed) this.#before.delete(object)
+    }
+  }
+
+  #find(id: string): Key | undefined {
+    const key = this.#keys.get(id)?.deref()
+    if (!key || key.endsAt > Date.now()) return key
+    this.end(id)
+    return undefined
+  }
+
+  #create({ id, key: name }: LiveRecord): Key {
+    if (this.#keys.size >= this.#pruneAt) {
+      for (const [other, key] of this.#keys) if (!key.deref()) this.end(other)
+      this.#pruneAt = 1024 + 2 * this.#keys.size
+    }
+    const key: Key = { name, endsAt: 0, watched: [] }
+    this.#keys.set(id, new WeakRef(key))
+    return key
+  }
+
+  #watch(value: Value, { id, root, baseline }: LiveRecord): void {
+    const { key } = value
+    if (value.objects || value.settled || key.endsAt === 0) return
+    const objects = objectsIn([root], this.#codec)
+    value.objects = [...objects.keys()]
+    for (const [object, contents] of objects) this.#before.set(object, { value, contents })
+
+    if (key.watched.length >= MAX_PER_KEY) key.watched = key.watched.filter((other) => other.deref()?.objects)
+    if (key.watched.length >= MAX_PER_KEY) {
+      const dropped = key.watched.splice(MAX_PER_KEY / 2, 1)[0].deref() as Value
+      this.#compare(dropped, MAX_FINDINGS)
+      this.#unwatch(dropped)
+    }
+    key.watched.push(new WeakRef(value))
+    this.#watchedKeys.add(id)
+
+    const stored = baseline ? baseline.blobs.reduce((sum, { length }) => sum + length, baseline.text.length) : 0
+    this.#keep(value, OBJECT_BYTES * (objects.size + 4) + 2 * stored)
+  }
+
+  #keep(value: Value, bytes: number): void {
+    if (this.#keptBytes + bytes > KEPT_BYTES) {
+      // Several at a time, as a Map is slow to iterate from a start that keeps being deleted.
+      for (const older of this.#kept.keys()) {
+        if (this.#keptBytes + bytes <= KEPT_BYTES * 0.75) break
+        this.#compare(older, MAX_FINDINGS)
+        this.#letGo(older)
+      }
+    }
+    this.#kept.set(value, bytes)
+    this.#keptBytes += bytes
+  }
+
+  #letGo(value: Value): void {
+    this.#keptBytes -= this.#kept.get(value) ?? 0
+    this.#kept.delete(value)
+  }
+
+  #compare(value: Value, maxFindings: number): void {
+    if (this.#findings.size >= maxFindings) return
+    const changed = value.objects?.filter((object) => {
+      const before = this.#before.get(object)
+      return before?.value === value && hasChanged(object, before.contents, this.#codec)
+    })
+    if (changed?.length) this.#findings.set(value, changed)
+  }
+
+  #reportOnce(value: Value): void {
+    if (value.settled) return
+    this.#settle(value)
+    if (value.key.endsAt > Date.now()) this.#report(value.key.name)
+  }
+
+  #settle(value: Value): void {
+    value.settled = true
+    this.#findings.delete(value)
+    this.#unwatch(value)
+  }
+
+  #unwatch(value: Value): void {
+    for (const object of value.objects ?? []) if (this.#before.get(object)?.value === value) this.#before.delete(object)
+    value.objects = undefined
+    this.#letGo(value)
+  }
+}
+
+function watchedIn(key: Key | undefined): Value[] {
+  return key?.watched.flatMap((reference) => (reference.deref()?.objects ? (reference.deref() as Value) : [])) ?? []
+}

@@ -1,0 +1,83 @@
+// Listens to the signals that end a process, without changing whether or how they end it.
+
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGUSR2'] as const
+
+/** Marks the listeners of every copy of this library. */
+const OURS = Symbol.for('level-shelf.signal')
+
+type Signal = (typeof SIGNALS)[number]
+
+interface Hooks {
+  /** The program has a listener of its own, which decides what happens. */
+  handled(): void
+  /** The process is about to die of the signal. Only synchronous work completes. */
+  fatal(): void
+}
+
+/** Node delivers signals to the main thread alone. */
+export function hearsSignals(): boolean {
+  return process.getBuiltinModule('node:worker_threads').isMainThread
+}
+
+/** Returns what stops listening. */
+export function handleSignals({ handled, fatal }: Hooks): () => void {
+  let stopped = false
+  const listeners = new Map(SIGNALS.map((signal) => [signal, Object.assign(() => receive(signal), { [OURS]: true })]))
+  const listenerOf = (signal: Signal) => listeners.get(signal) as () => void
+  // First, because a listener that `once` has added is gone by the time it has run.
+  const listen = (signal: Signal) => process.prependListener(signal, listenerOf(signal))
+  // One that `prependOnceListener` has added comes before ours all the same.
+  const justLeft = new Set<string | symbol>()
+  const noticeRemoval = (event: string | symbol, listener: object): void => {
+    if (!listeners.has(event as Signal) || OURS in listener) return
+    justLeft.add(event)
+    Promise.resolve().then(() => justLeft.delete(event))
+  }
+
+  function receive(signal: Signal): void {
+    const isAlone = process.listenerCount(signal) === 1 && !justLeft.has(signal)
+    if (isAlone) fatal()
+    else handled()
+    // Some listeners end the process only if they find themselves alone, so ours steps aside while they run.
+    process.off(signal, listenerOf(signal))
+    if (isAlone) die(signal)
+    const restoreKill = beforeKillingSelf(signal, fatal)
+    Promise.resolve().then(() => {
+      restoreKill()
+      if (!stopped) listen(signal)
+    })
+  }
+
+  for (const signal of SIGNALS) listen(signal)
+  process.on('removeListener', noticeRemoval)
+  return () => {
+    stopped = true
+    process.off('removeListener', noticeRemoval)
+    for (const [signal, listener] of listeners) process.off(signal, listener)
+  }
+}
+
+function die(signal: Signal): never {
+  try {
+    process.kill(process.pid, signal)
+  } catch {
+    // Windows cannot send every signal that it delivers.
+  }
+  // The first process of a container is not killed by a signal that it does not handle.
+  process.exit(128 + process.getBuiltinModule('node:os').constants.signals[signal])
+}
+
+/** Calls `fatal` if a listener sends `signal` again to die of it. Returns what undoes that. */
+function beforeKillingSelf(signal: Signal, fatal: () => void): () => void {
+  const { kill } = process
+  let active = true
+  const wrapper: typeof kill = (pid, sent) => {
+    if (active && pid === process.pid && sent !== 0 && process.listenerCount(signal) === 0) fatal()
+    return kill.call(process, pid, sent)
+  }
+  process.kill = wrapper
+  return () => {
+    active = false
+    if (process.kill === wrapper) process.kill = kill
+  }
+}
