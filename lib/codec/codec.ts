@@ -86,12 +86,12 @@ export class Codec {
   /** How autosave can follow `object`. */
   handling(object: object): Handling {
     const raw = this.#unwrap ? this.#unwrap(object) : object
-    const { namesByValue, typesByPrototype } = this.#registry
+    const { namesByValue } = this.#registry
     if (namesByValue.size > 0 && namesByValue.has(raw)) return 'constant'
     const prototype = Object.getPrototypeOf(raw)
     if (prototype === (Array.isArray(raw) ? Array.prototype : Object.prototype)) return 'fields'
 
-    const type = typesByPrototype.get(prototype)
+    const type = this.#registry.typeOf(raw, prototype)
     const lineage = lineageOf(prototype)
     if (!isStorable(raw, lineage, type)) return 'foreign'
     const { handling } = lineage.kind

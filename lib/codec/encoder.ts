@@ -142,7 +142,7 @@ export class Encoder {
       if (prototype === Object.prototype && !isArray && !this.#whole) return openObject(object)
       if (prototype === Array.prototype && isArray && !this.#whole) return openArray(object)
 
-      type = this.#registry.typesByPrototype.get(prototype)
+      type = this.#registry.typeOf(object, prototype)
       const lineage = type ? type.lineage : lineageOf(prototype)
       problem = this.#problemWith(object, lineage, type)
       if (problem === undefined) {

@@ -2,6 +2,7 @@
 // enumerable, or in a WeakMap. And the means to see whether a copy without that state still behaves the same.
 
 import { hasExtraProperties } from '../platform/index.js'
+import { OBJECT } from './built-ins.js'
 import { HIDDEN_IN_ERRORS } from './error-kinds.js'
 import type { Kind } from './kind.js'
 import { type Lineage, lineageOf } from './lineage.js'
@@ -39,11 +40,17 @@ const STORED: Record<string, readonly PropertyKey[]> = { Array: ['length'], Stri
 /** Node writes these in JavaScript, and some versions keep their content under symbols. */
 const READ_BY_METHODS = ['URL', 'URLSearchParams', 'DOMException']
 
+const NONE: readonly PropertyKey[] = []
 const traitsByPrototype = new WeakMap<object, Traits>()
 
 /** The own properties of `object` that storing it leaves out, other than those in `omit`. */
-export function unstoredKeys(object: object, { kind, isBuiltIn }: Lineage, omit?: ReadonlySet<string>): PropertyKey[] {
-  if (READ_BY_METHODS.includes(kind.name)) return []
+export function unstoredKeys(
+  object: object,
+  { kind, isBuiltIn }: Lineage,
+  omit?: ReadonlySet<string>,
+): readonly PropertyKey[] {
+  if (kind === OBJECT && hasOnlyFields(object)) return NONE
+  if (READ_BY_METHODS.includes(kind.name)) return NONE
   const keys = kind.isIndexed && isBuiltIn ? Object.getOwnPropertySymbols(object) : Reflect.ownKeys(object)
   const isError = kind.name.endsWith('Error')
   const stored: readonly PropertyKey[] = isError ? HIDDEN_IN_ERRORS : (STORED[kind.name] ?? [])
@@ -58,6 +65,14 @@ export function unstoredKeys(object: object, { kind, isBuiltIn }: Lineage, omit?
   })
 }
 
+/** Several times faster than `Reflect.ownKeys`, and asked of every instance that is stored. */
+function hasOnlyFields(object: object): boolean {
+  return (
+    Object.getOwnPropertySymbols(object).length === 0 &&
+    Object.getOwnPropertyNames(object).length === Object.keys(object).length
+  )
+}
+
 /** The state that storing `object` leaves out, in words that follow "keeps state", if there is a sign of any. */
 export function hiddenStateOf(object: object, lineage: Lineage, omit?: ReadonlySet<string>): string | undefined {
   const [key] = unstoredKeys(object, lineage, omit)
@@ -69,7 +84,7 @@ export function hiddenStateOf(object: object, lineage: Lineage, omit?: ReadonlyS
       : undefined
   }
   const { looksUp, handsOutNew } = traitsOf(Object.getPrototypeOf(object))
-  const isBare = handsOutNew && lineage.kind.name === 'Object' && Object.keys(object).length === 0
+  const isBare = handsOutNew && lineage.kind === OBJECT && Object.keys(object).length === 0
   return looksUp || isBare ? OUTSIDE : undefined
 }
 

@@ -37,16 +37,17 @@ export function objection(
     return `is an object ${described}. Store plain data, or register its class: Shelf.open(location, { types })`
   }
   const name = type?.name ?? lineage.name
-  const namesake = type ? undefined : registry.namesake(name)
+  const claimant = type ? undefined : registry.claimant(object, name)
+  const namesake = type || claimant ? undefined : registry.namesake(name)
   if (namesake) {
     return (
       `is an instance of a different class named ${name} than the one registered as ${quote(namesake.name)}, as happens ` +
       'after a hot reload or with two copies of a package. Open the shelf again with this class, or give it a name of its own in types'
     )
   }
-  const state = hidden ?? signsOfState(object, lineage)
+  const state = hidden ?? signsOfState(object, lineage) ?? (claimant && 'is not quite the class that is registered')
   if (!state) return `is an instance of ${name}. Register it: Shelf.open(location, { types: { ${name} } })`
-  return `is an instance of ${name}, which ${state}. Leave it out, or ${needsHooks(object, lineage, name)}`
+  return `is an instance of ${name}, which ${state}. Leave it out, or ${needsHooks(object, lineage, claimant?.name ?? name)}`
 }
 
 function signsOfState(object: object, lineage: Lineage): string | undefined {

@@ -58,6 +58,7 @@ export class Registry {
   readonly typesByPrototype = new Map<object | null, Registration>()
   readonly valuesByName = new Map<string, unknown>()
   readonly namesByValue = new Map<unknown, string>()
+  readonly #classes = new Map<Registration, new () => object>()
 
   /** Throws a `TypeError` for a bad registration. */
   constructor(types?: unknown, named?: unknown) {
@@ -65,11 +66,31 @@ export class Registry {
     for (const [name, value] of entriesOf('named', named, '{ tokenize }')) this.#addNamed(name, value)
   }
 
+  /**
+   * The registration for an object whose own class has none. Some libraries, as zod for its errors, keep the class to
+   * themselves and export a namesake that claims its instances through `Symbol.hasInstance`. With `encode`, that serves.
+   */
+  claimant(object: object, name: string): Registration | undefined {
+    const type = this.namesake(name)
+    const Class = type && this.#classes.get(type)
+    return Class && !Object.prototype.isPrototypeOf.call(type.prototype, object) && object instanceof Class
+      ? type
+      : undefined
+  }
+
   /** The registration of another class that goes by `name`, if there is one. */
   namesake(name: string): Registration | undefined {
     return (
       this.typesByName.get(name) ?? [...this.typesByPrototype.values()].find(({ lineage }) => lineage.name === name)
     )
+  }
+
+  /** The registration by which `object` is stored, if it has one. */
+  typeOf(object: object, prototype: object | null): Registration | undefined {
+    const type = this.typesByPrototype.get(prototype)
+    if (type || lineageOf(prototype).isBuiltIn) return type
+    const claimant = this.claimant(object, lineageOf(prototype).name)
+    return claimant?.encode ? claimant : undefined
   }
 
   #addType(name: string, entry: unknown): void {
@@ -85,6 +106,7 @@ export class Registry {
     const audit = encode ? undefined : new Audit(prototype, lineage, omit)
     const type: Registration = { name, prototype, lineage, version, omit: omitted, audit, migrate, encode, decode }
     this.typesByPrototype.set(prototype, type)
+    this.#classes.set(type, options.class as new () => object)
     for (const storedName of new Set([name, ...aliases])) {
       const rival = this.typesByName.get(storedName)
       if (rival) throw badType(name, `claims the name ${quote(storedName)}, and so does ${quote(rival.name)}`)

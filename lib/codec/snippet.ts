@@ -53,7 +53,10 @@ function asText({ instance, name, Class }: Subject): Hooks | undefined {
 function asErrorDetails({ instance, name, Class, unstored }: Subject): Hooks | undefined {
   const details = unstored.filter((key) => typeof key === 'string' && /^[a-z]\w*$/i.test(key)) as string[]
   if (typeof instance.message !== 'string' || !/Error$/.test(name) || details.length === 0) return undefined
-  const copy = new Class(...details.map((key) => instance[key])) as Fields
+  // The class that a library exports may be a namesake, which the instance's hidden state names.
+  const namesakes = unstored.flatMap((key) => Object.values(instance[key as string] ?? {}))
+  const Exported = namesakes.find((value) => typeof value === 'function' && value.name === name) ?? Class
+  const copy = new Exported(...details.map((key) => instance[key])) as Fields
   const isSame = [...details, ...Object.keys(instance), 'message'].every((key) => copy[key] === instance[key])
   return isSame ? byConstructor(name, details) : undefined
 }

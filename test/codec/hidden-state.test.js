@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events'
 import { Dirent, readdirSync } from 'node:fs'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
-import { ZodError } from 'zod'
+import { string, ZodError } from 'zod'
 import { Codec } from '../../lib/codec/index.js'
 import { place } from '../support/fixture.js'
 import { failureOf } from './failures.js'
@@ -64,6 +64,10 @@ class Label {
 
 const folder = () => readdirSync(new URL('..', import.meta.url), { withFileTypes: true }).find((at) => at.isDirectory())
 
+function adviceIn(message, Class) {
+  return new Function(Class.name, `return ${message.split('give it encode and decode: ')[1]}`)(Class).types
+}
+
 function codecWith(types) {
   const warnings = []
   const codec = new Codec({ types, warn: (warning) => warnings.push(warning) })
@@ -96,10 +100,18 @@ describe.each([
 
   test.each([{}, { [name]: Class }])('gets advice that works, with the types %o', (types) => {
     const { message } = failureOf(() => codecWith(types).codec.encode(make(), 'k'))
-    const options = new Function(name, `return ${message.split('give it encode and decode: ')[1]}`)(Class)
-    const copy = codecWith(options.types).roundTrip(make())
+    const copy = codecWith(adviceIn(message, Class)).roundTrip(make())
     expect([copy instanceof Class, observe(copy)]).toEqual([true, observe(make())])
   })
+})
+
+test('the errors that zod throws, whose class it does not export, are stored by the advice', () => {
+  const { error } = string().safeParse(1)
+  for (const types of [{}, { ZodError }]) {
+    const { message } = failureOf(() => codecWith(types).codec.encode(error, 'k'))
+    const copy = codecWith(adviceIn(message, ZodError)).roundTrip(error)
+    expect([copy instanceof ZodError, copy.issues, copy.message]).toEqual([true, error.issues, error.message])
+  }
 })
 
 describe('an instance that only leaves state out', () => {

@@ -22,7 +22,7 @@ import { ifPresent, readingAt } from './files.js'
 const AFTER_ALL = '\xff'
 const NOT_ASCII = /[\x80-\uffff]/
 /** Neighbouring blocks are checked together, as one read costs little more for this much than for a block. */
-const READ_BYTES = 32 * 1024
+const READ_BYTES = 16 * 1024
 
 export class UncheckedTables implements TableChecks {
   /** Lists of tables that do not overlap, each in order. */
