@@ -18,6 +18,7 @@ const REMEDIES: readonly [RegExp, string][] = [
   [/Pass the one that it was created with/, 'Put the one that it was created with in SHELF_SECRET'],
   [/Open it without a secret/, 'Unset SHELF_SECRET'],
   [/Shelf\.repair\((from, to)?\)/, '"shelf repair DIR TO"'],
+  [/open the shelf with flag 'w' and call verify\(\)/, 'run "shelf compact DIR"'],
   [/Use backup\(\)/, 'Use "shelf backup"'],
 ]
 

@@ -24,6 +24,6 @@ export function describeMisordered({ key: bytes, swapped }: Misordered, rewritte
   const fault = swapped ? 'has its newest version below an older one' : 'has its versions split over two tables'
   const outcome = rewritten
     ? 'The newest has been written again'
-    : "Open the shelf with flag 'w' and call verify() to put that right"
+    : "To put that right, open the shelf with flag 'w' and call verify()"
   return { ...(key !== undefined && { key }), message: `the record ${quote(key ?? id)} ${fault}. ${outcome}` }
 }
