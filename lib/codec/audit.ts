@@ -1,7 +1,8 @@
 // Decides what becomes of an instance that is stored by its fields, and may have state beside them.
 
-import { differences, hiddenStateOf, OUTSIDE, traitsOf, withFieldsOnly } from './hidden-state.js'
+import { differences, failsOn, hiddenStateOf, OUTSIDE, withFieldsOnly } from './hidden-state.js'
 import type { Lineage } from './lineage.js'
+import { traitsOf } from './traits.js'
 
 /** Trials run the class's getters, so they stop once this many instances have passed and none has failed. */
 const TRIALS = 100
@@ -10,6 +11,13 @@ const ROUND_TRIP = 25
 
 /** The prototypes of the classes that the program has been warned of. */
 const warned = new WeakSet<object>()
+
+/** A getter or a method that would not give the same after a read. */
+export interface Difference {
+  readonly member: string
+  /** Otherwise it may only tell of the instance's identity, as `selected.has(this)` does, which no copy shares. */
+  readonly isBroken: boolean
+}
 
 /** What is known of the instances of one class. */
 export class Audit {
@@ -27,7 +35,7 @@ export class Audit {
     this.#isPartial = omit !== undefined
   }
 
-  /** Whether `brokenMember` or `warning` could have something to say about `instance`. */
+  /** Whether `difference` or `warning` could have something to say about `instance`. */
   concerns(instance: object): boolean {
     const mayTry = this.#mayTry
     if (mayTry && traitsOf(this.#prototype).handsOut) return true
@@ -39,20 +47,23 @@ export class Audit {
     return this.#hiddenState(instance) ?? OUTSIDE
   }
 
-  /** A getter or a method that would not give the same after a read. `roundTrip` stores and reads an instance. */
-  brokenMember(instance: object, roundTrip?: (instance: object) => object): string | undefined {
+  /** `roundTrip` stores and reads an instance. */
+  difference(instance: object, roundTrip?: (instance: object) => object): Difference | undefined {
     if (!this.#mayTry) return undefined
     this.#trials--
     try {
-      const copy = withFieldsOnly(instance, this.#lineage.kind, this.#omit)
-      let broken = differences(instance, copy, traitsOf(this.#prototype).accessors)
-      if (broken.length > 0 && roundTrip) {
+      let copy = withFieldsOnly(instance, this.#lineage.kind, this.#omit)
+      const kept = traitsOf(this.#prototype).accessors.filter(({ name }) => !this.#omit?.has(name.replace('()', '')))
+      let different = differences(instance, copy, kept)
+      if (different.length > 0 && roundTrip) {
         // A getter such as `this.parent.children.indexOf(this)` needs the objects around the instance copied too.
         this.#trials -= ROUND_TRIP
-        broken = differences(instance, roundTrip(instance), broken)
+        copy = roundTrip(instance)
+        different = differences(instance, copy, different)
       }
-      if (broken.length > 0) this.#trials = Number.POSITIVE_INFINITY
-      return broken[0]?.name
+      if (different.length === 0) return undefined
+      const broken = this.#hiddenState(instance) ? different[0] : different.find((member) => failsOn(member, copy))
+      return { member: (broken ?? different[0]).name, isBroken: broken !== undefined }
     } catch {
       // No copy could be made, so nothing is proved.
       return undefined
@@ -60,10 +71,16 @@ export class Audit {
   }
 
   /** The state that is left out of `instance`, if the program is now to be told of it. */
-  warning(instance: object): string | undefined {
-    const state = this.#mayWarn ? this.#hiddenState(instance) : undefined
+  warning(instance: object, differs: boolean): string | undefined {
+    if (!this.#mayWarn) return undefined
+    const state = differs ? this.describe(instance) : this.#hiddenState(instance)
     if (state) warned.add(this.#prototype)
     return state
+  }
+
+  /** Has every later instance tried, as one that differs must be refused each time. */
+  distrust(): void {
+    this.#trials = Number.POSITIVE_INFINITY
   }
 
   get #mayTry(): boolean {

@@ -10,7 +10,7 @@ import type { Handling } from './kind.js'
 import { lineageOf } from './lineage.js'
 import { payloadOf, samePayload } from './payload.js'
 import { failure, type Place, pathOf } from './place.js'
-import { brokenCycle, hollow, isStorable, partial } from './refusals.js'
+import { brokenCycle, hollow, indistinct, isStorable, partial } from './refusals.js'
 import { Registry } from './registry.js'
 import { shortText } from './short-text.js'
 import { isObject, mayHaveTags, type Tag, Unavailable, UnknownKind } from './tags.js'
@@ -79,7 +79,7 @@ export class Codec {
   canonical(value: unknown, key: string): Payload {
     const encoder = new Encoder(this.#registry, this.#unwrap, key, true)
     const payload = canonicalPayload(encoder.run(value), encoder, key)
-    this.#audit(encoder, key)
+    this.#audit(encoder, key, true)
     return payload
   }
 
@@ -120,20 +120,27 @@ export class Codec {
     if (hasThen(raw) && mayHaveTags(text)) refuseThenable(raw, 'store', key)
   }
 
-  /** Refuses an instance that provably would not work after a read, and warns of one that only loses some state. */
-  #audit({ suspects }: Encoder, key: string): void {
+  /**
+   * Refuses an instance that provably would not work after a read, and warns of one that only loses some state. With
+   * `whole`, it refuses both.
+   */
+  #audit({ suspects }: Encoder, key: string, whole = false): void {
     if (!suspects) return
     const roundTrip = (instance: object): object => (this.decode(this.#layOut([instance], key), key) as object[])[0]
-    for (const { instance, type, place } of suspects) {
-      const member = type.audit?.brokenMember(instance, roundTrip)
-      if (member === undefined) continue
-      const problem = hollow(instance, type, type.audit?.describe(instance) as string, member)
+    const differences = suspects.map(({ instance, type, audit, place }) => {
+      const difference = audit.difference(instance, roundTrip)
+      if (!difference || !(difference.isBroken || whole)) return difference
+      audit.distrust()
+      const state = audit.describe(instance)
+      const problem = whole
+        ? indistinct(instance, type.lineage, type, state)
+        : hollow(instance, type, state, difference.member)
       throw failure('SHELF_UNSUPPORTED_VALUE', 'store', { key, place, problem })
-    }
-    for (const { instance, type, place } of suspects) {
-      const state = type.audit?.warning(instance)
-      if (state)
-        this.#warn?.(warning('SHELF_PARTIAL_INSTANCE', partial(instance, type, state), { key, path: pathOf(place) }))
+    })
+    for (const [at, { instance, type, audit, place }] of suspects.entries()) {
+      const state = audit.warning(instance, differences[at] !== undefined)
+      if (!state) continue
+      this.#warn?.(warning('SHELF_PARTIAL_INSTANCE', partial(instance, type, state), { key, path: pathOf(place) }))
     }
   }
 

@@ -5,6 +5,7 @@
 
 import { reasonOf } from '../errors.js'
 import { MAX_RECORD_BYTES } from '../store/record.js'
+import type { Audit } from './audit.js'
 import { ARRAY, OBJECT } from './built-ins.js'
 import { hiddenStateOf } from './hidden-state.js'
 import { fieldsOf, type Kind } from './kind.js'
@@ -34,7 +35,7 @@ export class Encoder {
   /** The nodes that were left for later because they are deep. */
   deferred: { node: object; place: Place }[] | undefined
   /** The instances that may have state which their fields do not show. */
-  suspects: { instance: object; type: Registration; place: Place }[] | undefined
+  suspects: { instance: object; type: Registration; audit: Audit; place: Place }[] | undefined
   /** A lower bound on the bytes of the record. */
   #size = 0
   /** For an instance that is the state of another of its class, how many such came before it. */
@@ -190,7 +191,7 @@ export class Encoder {
     } else {
       if (type.audit?.concerns(object)) {
         this.suspects ??= []
-        this.suspects.push({ instance: object, type, place })
+        this.suspects.push({ instance: object, type, audit: type.audit, place })
       }
       tag = this.#openBuiltIn(object, type.lineage.kind, type)
       if (type.omit && tag.$.endsWith('Error') && isFields(tag.v)) for (const name of type.omit) delete tag.v[name]

@@ -5,35 +5,9 @@ import { hasExtraProperties } from '../platform/index.js'
 import { OBJECT } from './built-ins.js'
 import { HIDDEN_IN_ERRORS } from './error-kinds.js'
 import type { Kind } from './kind.js'
-import { type Lineage, lineageOf } from './lineage.js'
-import { sourceOf } from './private-members.js'
+import type { Lineage } from './lineage.js'
 import { isObject } from './tags.js'
-
-/** A getter, or a method that needs no arguments, whose source shows no sign of changing anything. */
-export interface Accessor {
-  /** As code would write it, such as `year` or `isFile()`. */
-  readonly name: string
-  readonly read: (this: object) => unknown
-}
-
-/** What the source of a class and its parents shows. */
-export interface Traits {
-  /** Whether it looks its instances up in a map. */
-  readonly looksUp: boolean
-  /** Whether it hands its instances to other code, which may do that for it. */
-  readonly handsOut: boolean
-  /** Whether its constructor does. */
-  readonly handsOutNew: boolean
-  readonly accessors: readonly Accessor[]
-}
-
-const LOOKS_UP = /\.get\(\s*this\s*\)/
-const HANDS_OUT = /(?<!\.(?:bind|call|apply)|\b(?:Object|Reflect|JSON|Error)\.\w+|\b(?:of|in|if))[(,]\s*this\s*[,)]/g
-const CHANGES = /(?:\.[\w$]+|\])\s*(?:\?\?|\|\||&&|[-+*/|&])?=(?![=>])|\+\+|--|\bdelete\b|\bdefineProperty\b/
-const CHANGES_BY_CALL = /\.(?:push|pop|shift|unshift|splice|sort|reverse|set|add|clear|next)\(/
-/** A method that returns one expression, with no call in it once `LOOKS_UP` is taken out. */
-const ONLY_RETURNS = /^[\w$\s]*\(\)\s*\{\s*return\b(?!.*(?:[\w$\])]\s*[(`]|\bnew\b))[^;{}]*;?\s*\}$/s
-const CONVERSIONS = ['toString', 'toJSON', 'valueOf']
+import { type Accessor, traitsOf } from './traits.js'
 
 /** The own properties that are not enumerable, and are stored all the same. */
 const STORED: Record<string, readonly PropertyKey[]> = { Array: ['length'], String: ['length'], RegExp: ['lastIndex'] }
@@ -41,7 +15,6 @@ const STORED: Record<string, readonly PropertyKey[]> = { Array: ['length'], Stri
 const READ_BY_METHODS = ['URL', 'URLSearchParams', 'DOMException']
 
 const NONE: readonly PropertyKey[] = []
-const traitsByPrototype = new WeakMap<object, Traits>()
 
 /** The own properties of `object` that storing it leaves out, other than those in `omit`. */
 export function unstoredKeys(
@@ -90,46 +63,6 @@ export function hiddenStateOf(object: object, lineage: Lineage, omit?: ReadonlyS
 
 export const OUTSIDE = 'outside its properties, as in a WeakMap'
 
-export function traitsOf(prototype: object): Traits {
-  let traits = traitsByPrototype.get(prototype)
-  if (!traits) {
-    traits = readTraits(prototype)
-    traitsByPrototype.set(prototype, traits)
-  }
-  return traits
-}
-
-function readTraits(prototype: object): Traits {
-  const count = (source: string): number => source.match(HANDS_OUT)?.length ?? 0
-  const traits = { looksUp: false, handsOut: false, handsOutNew: false, accessors: [] as Accessor[] }
-  const overridden = new Set<PropertyKey>()
-  for (let at = prototype; !lineageOf(at).isBuiltIn; at = Object.getPrototypeOf(at)) {
-    let ofClass = ''
-    let ofMembers = ''
-    for (const key of Reflect.ownKeys(at)) {
-      const { value, get, set } = Object.getOwnPropertyDescriptor(at, key) as PropertyDescriptor
-      if (key === 'constructor') ofClass = sourceOf(value)
-      else ofMembers += [value, get, set].map(sourceOf).join('\n')
-      const accessor = typeof key === 'string' && !overridden.has(key) && accessorOf(key, get, value)
-      if (accessor) traits.accessors.push(accessor)
-      overridden.add(key)
-    }
-    traits.looksUp ||= LOOKS_UP.test(ofClass + ofMembers)
-    traits.handsOut ||= count(ofClass + ofMembers) > 0
-    // The source of a class has its members in it, and that of a function does not.
-    traits.handsOutNew ||= count(ofClass) > (/^class\b/.test(ofClass) ? count(ofMembers) : 0)
-  }
-  return traits
-}
-
-function accessorOf(name: string, get: (() => unknown) | undefined, method: unknown): Accessor | undefined {
-  const source = sourceOf(get ?? method)
-  if (name === 'constructor' || source === '' || CHANGES.test(source) || CHANGES_BY_CALL.test(source)) return undefined
-  if (get) return { name, read: get }
-  const onlyReads = CONVERSIONS.includes(name) || ONLY_RETURNS.test(source.replace(new RegExp(LOOKS_UP, 'g'), ''))
-  return onlyReads ? { name: `${name}()`, read: method as () => unknown } : undefined
-}
-
 /** An object like `object`, with the very same fields, those in `omit` too, and none of its hidden state. */
 export function withFieldsOnly(object: object, kind: Kind, omit?: ReadonlySet<string>): object {
   const tag = kind.write(object)
@@ -148,6 +81,12 @@ export function differences(object: object, copy: object, accessors: readonly Ac
     const answer = answerOf(accessor, object)
     return !Object.is(answer, answerOf(accessor, copy)) && Object.is(answer, answerOf(accessor, object))
   })
+}
+
+/** Whether `object` has no answer at all for `accessor`. */
+export function failsOn(accessor: Accessor, object: object): boolean {
+  const answer = answerOf(accessor, object)
+  return answer === THROWS || answer === undefined || Number.isNaN(answer)
 }
 
 const THROWS = Symbol('throws')

@@ -45,15 +45,20 @@ export function objection(
       'after a hot reload or with two copies of a package. Open the shelf again with this class, or give it a name of its own in types'
     )
   }
-  const state = hidden ?? signsOfState(object, lineage) ?? (claimant && 'is not quite the class that is registered')
+  const signs = hidden ? undefined : signsOfState(object, lineage)
+  const state = hidden ?? signs?.state ?? (claimant && 'is not quite the class that is registered')
   if (!state) return `is an instance of ${name}. Register it: Shelf.open(location, { types: { ${name} } })`
-  return `is an instance of ${name}, which ${state}. Leave it out, or ${needsHooks(object, lineage, claimant?.name ?? name)}`
+  const without =
+    signs?.isBroken === false ? `store it without that state by { class: ${name}, omit: [] } in types, ` : ''
+  const hooks = needsHooks(object, lineage, claimant?.name ?? name)
+  return `is an instance of ${name}, which ${state}. Leave it out, ${without}or ${hooks}`
 }
 
-function signsOfState(object: object, lineage: Lineage): string | undefined {
+function signsOfState(object: object, lineage: Lineage): { state: string; isBroken: boolean } | undefined {
   const audit = new Audit(Object.getPrototypeOf(object), lineage, undefined)
-  const hasState = hiddenStateOf(object, lineage) || (audit.concerns(object) && audit.brokenMember(object))
-  return hasState ? `keeps state ${audit.describe(object)}` : undefined
+  const difference = audit.concerns(object) ? audit.difference(object) : undefined
+  if (!difference && !hiddenStateOf(object, lineage)) return undefined
+  return { state: `keeps state ${audit.describe(object)}`, isBroken: difference?.isBroken === true }
 }
 
 function needsHooks(object: object, lineage: Lineage, name: string): string {

@@ -1,9 +1,10 @@
 // Writes the entry of `types`, with `encode` and `decode`, for a class whose fields are not all of its state.
 
-import { differences, traitsOf, unstoredKeys } from './hidden-state.js'
+import { differences, unstoredKeys } from './hidden-state.js'
 import type { Lineage } from './lineage.js'
 import { sourceOf } from './private-members.js'
 import type { Fields } from './tags.js'
+import { CONVERSIONS, classSources, hasInertConstructor, traitsOf } from './traits.js'
 
 /** The source of `encode` and of `decode`. */
 type Hooks = [encode: string, decode: string]
@@ -18,7 +19,7 @@ interface Subject {
 
 const IDENTIFIER = /^[A-Za-z_$][\w$]*$/
 
-/** `key` is the name to register it under. Where the class shows no way to be rebuilt, the two are left to fill in. */
+/** `key` is the name to register it under. Where the class shows no way to be rebuilt, it does not compile until it is filled in. */
 export function snippetFor(instance: object, lineage: Lineage, key = lineage.name): string {
   const name = IDENTIFIER.test(lineage.name) ? lineage.name : key
   const Class = Object.getPrototypeOf(instance).constructor
@@ -35,12 +36,12 @@ export function snippetFor(instance: object, lineage: Lineage, key = lineage.nam
       hooks ??= way(subject)
     } catch {}
   }
-  const [encode, decode] = hooks ?? ['(x) => [/* what the constructor takes */]', `(args) => new ${name}(...args)`]
+  const [encode, decode] = hooks ?? ['(x) => [<what the constructor takes>]', `(args) => new ${name}(...args)`]
   const label = IDENTIFIER.test(key) ? key : JSON.stringify(key)
   return `{ types: { ${label}: { class: ${name}, encode: ${encode}, decode: ${decode} } } }`
 }
 
-// A constructor can do anything, so only those of values with a text form, and of errors, are tried out.
+// A constructor can do anything, so only inert ones, and those of errors and of values with a text form, are tried out.
 
 function asText({ instance, name, Class }: Subject): Hooks | undefined {
   const text: unknown = typeof instance.toJSON === 'function' && instance.toJSON()
@@ -61,12 +62,16 @@ function asErrorDetails({ instance, name, Class, unstored }: Subject): Hooks | u
   return isSame ? byConstructor(name, details) : undefined
 }
 
-function asProperties({ instance, name, unstored }: Subject): Hooks | undefined {
+function asProperties({ instance, name, Class, unstored }: Subject): Hooks | undefined {
   if (unstored.length === 0 || Reflect.ownKeys(instance).some((key) => typeof instance[key as string] === 'function'))
     return undefined
   const encode = '(x) => Object.fromEntries(Reflect.ownKeys(x).map((key) => [String(key), x[key]]))'
   if (unstored.some((key) => typeof key === 'symbol')) {
-    // Only an instance can show a class's own symbols.
+    // Only an instance can show a class's own symbols, so a new one must have them all, each under a name of its own.
+    const symbols = unstored.filter((key) => typeof key === 'symbol')
+    const blank = hasInertConstructor(Object.getPrototypeOf(instance)) ? new Class() : {}
+    const names = new Set(symbols.filter((symbol) => Object.hasOwn(blank, symbol)).map(String))
+    if (names.size < symbols.length) return undefined
     const fill = 'for (const key of Reflect.ownKeys(x)) if (String(key) in state) x[key] = state[String(key)]'
     const others = "for (const key in state) if (!key.startsWith('Symbol(')) x[key] = state[key]"
     return [encode, `(state) => { const x = new ${name}(); ${fill}; ${others}; return x }`]
@@ -78,14 +83,18 @@ function asProperties({ instance, name, unstored }: Subject): Hooks | undefined 
   ]
 }
 
-/** For a class that has a property or a getter named after each parameter of its constructor, and no other field. */
+/** For a class that has a property or a getter named after each parameter of its constructor, and no other state. */
 function asArguments({ instance, name, Class }: Subject): Hooks | undefined {
   const list = /(?:\bconstructor|^function[\s\w$]*)\s*\(([^(){}[\]]*)\)/.exec(sourceOf(Class))?.[1]
   const parameters = list?.split(',').map((parameter) => parameter.split('=')[0].trim()) ?? []
   const isReadable = (key: string): boolean =>
     IDENTIFIER.test(key) && key in instance && typeof instance[key] !== 'function'
   if (parameters.length === 0 || !parameters.every(isReadable)) return undefined
-  return Object.keys(instance).every((key) => parameters.includes(key)) ? byConstructor(name, parameters) : undefined
+  const prototype = Object.getPrototypeOf(instance)
+  const members = traitsOf(prototype).accessors.map((accessor) => accessor.name.replace('()', ''))
+  const privates = classSources(prototype).flatMap((source) => source.match(/(?<=\.#)[\w$]+(?![\w$]|\s*\()/g) ?? [])
+  const state = [...Object.keys(instance), ...privates, ...members.filter((member) => !CONVERSIONS.includes(member))]
+  return state.every((key) => parameters.includes(key)) ? byConstructor(name, parameters) : undefined
 }
 
 function byConstructor(name: string, keys: readonly string[]): Hooks {

@@ -193,6 +193,89 @@ test('a class whose getters depend on its place, on chance or on an omitted memb
   expect([roundTrip(second).index, Object.keys(second), warnings]).toEqual([1, ['children', 'socket', 'parent'], []])
 })
 
+const internal = (object) => slots.get(object) ?? slots.set(object, {}).get(object)
+
+test.each([
+  class Written {
+    unit = 'cm'
+    constructor() {
+      slots.set(this, { n: 1 })
+    }
+    times(factor) {
+      return slot(this, 'n') * factor
+    }
+  },
+  class Reached {
+    unit = 'cm'
+    grow() {
+      internal(this).n++
+    }
+  },
+])('%o, which has fields too, is warned of, and refused as an argument to memoize', (Class) => {
+  const { codec, warnings } = codecWith({ Class })
+  codec.encode(new Class(), 'k')
+  expect(warnings).toMatchObject([{ code: 'SHELF_PARTIAL_INSTANCE' }])
+  expect(failureOf(() => codec.canonical([new Class()], 'k'))).toMatchObject(REFUSED)
+})
+
+test('a getter that tells of identity gets a warning, and one that ignores the instance is not called', () => {
+  const selected = new Set()
+  const nextId = vi.fn()
+  class Todo {
+    title = 'a'
+    get isSelected() {
+      return selected.has(this)
+    }
+    get id() {
+      return nextId()
+    }
+  }
+  const todo = new Todo()
+  selected.add(todo)
+  const { codec, roundTrip, warnings } = codecWith({ Todo })
+  expect([roundTrip(todo), warnings.length, nextId.mock.calls]).toEqual([new Todo(), 1, []])
+  for (let count = 0; count < 10; count++) expect(failureOf(() => codec.canonical([todo], 'k'))).toMatchObject(REFUSED)
+})
+
+test('a getter that is named in omit need not survive', () => {
+  const { roundTrip } = codecWith({ Account: { class: Account, omit: ['balance'] } })
+  expect(roundTrip(new Account('ada', 5))).toMatchObject({ owner: 'ada', balance: undefined })
+})
+
+describe('advice that might lose state is left to fill in', () => {
+  class Job extends EventEmitter {
+    constructor(name) {
+      super()
+      this.name = name.trim()
+    }
+  }
+  class Box {
+    put(value) {
+      this[kId] = value
+      return this
+    }
+  }
+  class Counter {
+    #start
+    #count = 0
+    constructor(start) {
+      this.#start = start
+    }
+    get start() {
+      return this.#start
+    }
+    add(n) {
+      this.#count += n
+    }
+  }
+
+  test.each([new Job('a'), new Box().put(5), new Counter(1)])('for %o', (instance) => {
+    const { message } = failureOf(() => codecWith({}).codec.encode(instance, 'k'))
+    expect(() => adviceIn(message, instance.constructor)).toThrow(SyntaxError)
+    expect(message.includes('omit: []')).toBe(!(instance instanceof Counter))
+  })
+})
+
 test('no getter runs in a class that shows no sign of hidden state', () => {
   const read = vi.fn()
   class Point {
