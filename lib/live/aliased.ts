@@ -5,6 +5,10 @@ import type { LiveRecord } from './record.js'
 const BUDGET = 8 * 2 ** 20
 const BUDGET_AFTER_SYNC = BUDGET / 32
 const CHARGE = 1024
+/** Of the small records that are let go, up to this many stay, evenly spread, to show edits that are made only to old ones. */
+const SAMPLES = 128
+const SAMPLE_CHARGE = 16 * CHARGE
+const FIRST_STRIDE = 16
 
 interface Context {
   /** The record of an id, if it is in memory. */
@@ -26,6 +30,10 @@ export class AliasedRecords {
   /** Oldest first, each with its charge. */
   readonly #kept = new Map<LiveRecord, number>()
   #size = 0
+  readonly #samples = new Set<LiveRecord>()
+  /** One in this many is a sample. */
+  #stride = FIRST_STRIDE
+  #passed = 0
   #keepsAll = false
   #anyCollected = false
 
@@ -64,6 +72,8 @@ export class AliasedRecords {
     this.#poller.delete(record.id)
     this.#size -= this.#kept.get(record) ?? 0
     this.#kept.delete(record)
+    this.#samples.delete(record)
+    if (this.#poller.ids.size === 0) this.#stride = FIRST_STRIDE
   }
 
   collected(id: string): void {
@@ -75,7 +85,16 @@ export class AliasedRecords {
     for (const [record, charge] of this.#kept) {
       if (compare && !this.#keepsAll) this.#context.compare(record.id)
       if (this.#size <= downTo || this.#keepsAll) return
-      if (this.#kept.delete(record)) this.#size -= charge
+      if (!this.#kept.delete(record)) continue
+      this.#size -= charge
+      if (charge <= SAMPLE_CHARGE && ++this.#passed % this.#stride === 0) this.#sample(record)
     }
+  }
+
+  #sample(record: LiveRecord): void {
+    this.#samples.add(record)
+    if (this.#samples.size <= SAMPLES) return
+    for (const [at, other] of [...this.#samples].entries()) if (at % 2 === 1) this.#samples.delete(other)
+    this.#stride *= 2
   }
 }

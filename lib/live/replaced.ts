@@ -1,6 +1,7 @@
 // Notices an edit to an object that a later write of its key has replaced. Nothing will store such an edit.
 
 import type { Codec } from '../codec/index.js'
+import { now } from '../platform/index.js'
 import { type Bounds, within } from '../store/ids.js'
 import { type Contents, hasChanged, objectsIn } from './contents.js'
 import type { LiveRecord, Replacement } from './record.js'
@@ -9,8 +10,10 @@ import type { LiveRecord, Replacement } from './record.js'
 const KEPT_BYTES = 8 * 2 ** 20
 /** What it is taken to cost to keep an object, beside the size of its value when stored. */
 const OBJECT_BYTES = 256
-/** Each sync compares them all, so of a key that is written again and again only the first and the last are watched. */
-const MAX_PER_KEY = 16
+/** Of a key that is written again and again, each check compares this many of the first values, and of the last. */
+const ENDS = 8
+/** Comparing those in between too takes at most a twentieth of the time. */
+const REST_PER_WORK = 20
 const MAX_FINDINGS = 1000
 
 /** The replaced values of one key. It lasts as long as one of them does. */
@@ -20,6 +23,7 @@ interface Key {
   endsAt: number
   /** Those that are being compared, oldest first. */
   watched: WeakRef<Value>[]
+  pruneAt: number
 }
 
 interface Value extends Replacement {
@@ -43,6 +47,7 @@ export class ReplacedValues {
   #keptBytes = 0
   /** The objects that were found changed as their values were let go. */
   readonly #findings = new Map<Value, object[]>()
+  #compareAllAt = 0
 
   constructor(codec: Codec, report: (key: string) => void) {
     this.#codec = codec
@@ -86,17 +91,26 @@ export class ReplacedValues {
       this.#watchedKeys.delete(id)
       if (!key) continue
       key.endsAt = 0
-      for (const value of watchedIn(key)) this.#settle(value)
+      for (const value of valuesOf(key.watched)) this.#settle(value)
     }
   }
 
-  /** Compares the watched values, and reports those that were edited. `live` gives the records that are not replaced. */
-  check(live: () => LiveRecord[]): void {
+  /**
+   * Compares the watched values, and reports those that were edited. `live` gives the records that are not replaced.
+   * `isLast` says that some may not be checked again.
+   */
+  check(live: () => LiveRecord[], isLast: boolean): void {
+    const start = now()
+    const all = isLast || start >= this.#compareAllAt
     for (const id of this.#watchedKeys) {
-      const values = watchedIn(this.#find(id))
-      if (values.length === 0) this.#watchedKeys.delete(id)
-      for (const value of values) this.#compare(value, Number.POSITIVE_INFINITY)
+      const key = this.#find(id)
+      if (key && all) prune(key)
+      const watched = key?.watched ?? []
+      if (watched.length === 0) this.#watchedKeys.delete(id)
+      const due = all || watched.length <= 2 * ENDS ? watched : [...watched.slice(0, ENDS), ...watched.slice(-ENDS)]
+      for (const value of valuesOf(due)) this.#compare(value, Number.POSITIVE_INFINITY)
     }
+    if (all) this.#compareAllAt = now() + (now() - start) * REST_PER_WORK
     if (this.#findings.size === 0) return
     // An object that has been put into a live value is stored with that.
     const stored = objectsIn(
@@ -122,7 +136,7 @@ export class ReplacedValues {
       for (const [other, key] of this.#keys) if (!key.deref()) this.end(other)
       this.#pruneAt = 1024 + 2 * this.#keys.size
     }
-    const key: Key = { name, endsAt: 0, watched: [] }
+    const key: Key = { name, endsAt: 0, watched: [], pruneAt: 0 }
     this.#keys.set(id, new WeakRef(key))
     return key
   }
@@ -134,12 +148,7 @@ export class ReplacedValues {
     value.objects = [...objects.keys()]
     for (const [object, contents] of objects) this.#before.set(object, { value, contents })
 
-    if (key.watched.length >= MAX_PER_KEY) key.watched = key.watched.filter((other) => other.deref()?.objects)
-    if (key.watched.length >= MAX_PER_KEY) {
-      const dropped = key.watched.splice(MAX_PER_KEY / 2, 1)[0].deref() as Value
-      this.#compare(dropped, MAX_FINDINGS)
-      this.#unwatch(dropped)
-    }
+    if (key.watched.length >= key.pruneAt) prune(key)
     key.watched.push(new WeakRef(value))
     this.#watchedKeys.add(id)
 
@@ -183,16 +192,17 @@ export class ReplacedValues {
   #settle(value: Value): void {
     value.settled = true
     this.#findings.delete(value)
-    this.#unwatch(value)
-  }
-
-  #unwatch(value: Value): void {
     for (const object of value.objects ?? []) if (this.#before.get(object)?.value === value) this.#before.delete(object)
     value.objects = undefined
     this.#letGo(value)
   }
 }
 
-function watchedIn(key: Key | undefined): Value[] {
-  return key?.watched.flatMap((reference) => (reference.deref()?.objects ? (reference.deref() as Value) : [])) ?? []
+function valuesOf(watched: readonly WeakRef<Value>[]): Value[] {
+  return watched.flatMap((reference) => reference.deref() ?? [])
+}
+
+function prune(key: Key): void {
+  key.watched = key.watched.filter((reference) => reference.deref()?.objects)
+  key.pruneAt = 2 * (ENDS + key.watched.length)
 }

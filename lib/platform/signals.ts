@@ -22,6 +22,7 @@ export function hearsSignals(): boolean {
 /** Returns what stops listening. */
 export function handleSignals({ handled, fatal }: Hooks): () => void {
   let stopped = false
+  let restoreKill: (() => void) | undefined
   const listeners = new Map(SIGNALS.map((signal) => [signal, Object.assign(() => receive(signal), { [OURS]: true })]))
   const listenerOf = (signal: Signal) => listeners.get(signal) as () => void
   // First, because a listener that `once` has added is gone by the time it has run.
@@ -41,23 +42,27 @@ export function handleSignals({ handled, fatal }: Hooks): () => void {
     // Some listeners end the process only if they find themselves alone, so ours steps aside while they run.
     process.off(signal, listenerOf(signal))
     if (isAlone) die(signal)
-    const restoreKill = beforeKillingSelf(signal, fatal)
-    Promise.resolve().then(() => {
-      restoreKill()
-      if (!stopped) listen(signal)
-    })
+    restoreKill ??= beforeKillingSelf(fatal)
+    Promise.resolve().then(() => stopped || listen(signal))
   }
 
   for (const signal of SIGNALS) listen(signal)
   process.on('removeListener', noticeRemoval)
   return () => {
     stopped = true
+    restoreKill?.()
     process.off('removeListener', noticeRemoval)
     for (const [signal, listener] of listeners) process.off(signal, listener)
   }
 }
 
 function die(signal: Signal): never {
+  try {
+    // Node resets the terminal as it dies of a signal, but no longer once that has had a listener.
+    if (process.stdin.isRaw) process.stdin.setRawMode(false)
+  } catch {
+    // The terminal has gone, which is what SIGHUP says.
+  }
   try {
     process.kill(process.pid, signal)
   } catch {
@@ -67,12 +72,13 @@ function die(signal: Signal): never {
   process.exit(128 + process.getBuiltinModule('node:os').constants.signals[signal])
 }
 
-/** Calls `fatal` if a listener sends `signal` again to die of it. Returns what undoes that. */
-function beforeKillingSelf(signal: Signal, fatal: () => void): () => void {
+/** Calls `fatal` if the program sends itself a signal to die of, with our listener gone. Returns what undoes that. */
+function beforeKillingSelf(fatal: () => void): () => void {
   const { kill } = process
   let active = true
   const wrapper: typeof kill = (pid, sent) => {
-    if (active && pid === process.pid && sent !== 0 && process.listenerCount(signal) === 0) fatal()
+    const isUnheard = SIGNALS.some((signal) => process.listenerCount(signal) === 0)
+    if (active && pid === process.pid && sent !== 0 && isUnheard) fatal()
     return kill.call(process, pid, sent)
   }
   process.kill = wrapper

@@ -84,7 +84,7 @@ function saveAtExit(core: Core): () => void {
 /** Synchronously keeps all that is unsaved or unwritten for the next opener. */
 function keepUnsaved(core: Core): void {
   try {
-    core.tracking?.reportLostEdits()
+    core.tracking?.reportLostEdits(true)
     const saving = save(core, core.tracking?.cache.all() ?? [], () => {})
     if (saving instanceof Promise) saving.catch(() => {})
   } finally {

@@ -95,7 +95,7 @@ export function saveInBackground(core: Core, due: () => LiveRecord[]): void {
 /** Saves every edit and waits for every earlier write. With `release`, saves only what is within it, and forgets that. */
 export function sync(core: Core, release?: Bounds): Later<void> {
   const cache = core.tracking?.cache
-  core.tracking?.reportLostEdits()
+  core.tracking?.reportLostEdits(release !== undefined)
   return save(core, (release ? cache?.all(release) : cache?.suspects()) ?? [], (failures, written) => {
     if (release) core.tracking?.forget(release, failures)
     else cache?.synced()

@@ -74,9 +74,9 @@ export class Tracking {
     return live ? { ...change, value: live.root, passedOver: change.value } : change
   }
 
-  /** Reports the edits to replaced values that no proxy has seen. */
-  reportLostEdits(): void {
-    this.#replacedValues.check(() => this.cache.all())
+  /** Reports the edits to replaced values that no proxy has seen. `isLast` says that they are about to be forgotten. */
+  reportLostEdits(isLast: boolean): void {
+    this.#replacedValues.check(() => this.cache.all(), isLast)
   }
 
   loadDefault(id: string, key: string, payload: Payload): unknown {

@@ -45,6 +45,18 @@ test.each([false, true])('if records went before that was seen, it is told once 
   ])
 })
 
+test('it is told though it edits only records that are old', async () => {
+  const { shelf, tagsOf, errors } = await users()
+  const held = []
+  for (const key of keys) held.push(await tagsOf(key))
+  await shelf.sync()
+  await collect()
+  held.length = COUNT / 10
+  editAndDrop(held)
+  await shelf.close()
+  expect(errors.splice(0)).toMatchObject([{ code: 'SHELF_DETACHED' }])
+})
+
 test('a program that only puts its own objects in is told nothing, and its records are collected', async () => {
   const { shelf, tagsOf, errors } = await users()
   const first = new WeakRef(await tagsOf(keys[0]))

@@ -54,6 +54,16 @@ describe.each(LIVE_MODES)('in %s mode', (mode) => {
     expect(await reported()).toMatchObject([detached('b')])
   })
 
+  test('it is reported by close for any value of a busy key', async () => {
+    const { shelf, reported, errors } = await replaced()
+    const values = []
+    for (let n = 0; n < 60; n++) values.push(await shelf.update('b', () => ({ n })))
+    expect(await reported()).toEqual([])
+    values[30].n++
+    await shelf.close()
+    expect(errors.splice(0)).toMatchObject([detached('b')])
+  })
+
   test('it is reported at exit', async () => {
     const script = `
       const shelf = await Shelf.open(location, { mode: '${mode}', onError: (error) => console.log(error.code) })

@@ -54,6 +54,7 @@ describe.skipIf(process.platform === 'win32')('with saveOnSignal', () => {
   test.each([
     ['at once, and only if it is alone', '(kill) => process.listenerCount(signal) === 0 && kill()'],
     ['after a while', '(kill) => setTimeout(kill, 20)'],
+    ['after removing ours', '(kill) => setTimeout(() => kill(process.removeAllListeners(signal)), 20)'],
   ])('a listener that sends the signal again %s has its own edits saved', async (_, when) => {
     const setUp = `({ state, signal }) => void process.once(signal, () => (${when})(() => {
       state.last = true
@@ -61,6 +62,12 @@ describe.skipIf(process.platform === 'win32')('with saveOnSignal', () => {
     }))`
     const { child, stored } = await signalled('SIGUSR2', setUp)
     expect([(await child.ended).signal, await stored()]).toEqual(['SIGUSR2', { edited: true, last: true }])
+  })
+
+  test('a terminal is taken out of raw mode, as Node does', async () => {
+    const value = `{ isRaw: true, setRawMode: (raw) => say('raw: ' + raw) }`
+    const { child } = await signalled('SIGTERM', `() => Object.defineProperty(process, 'stdin', { value: ${value} })`)
+    expect(await child.ended).toMatchObject({ signal: 'SIGTERM', lines: ['ready', 'raw: false'] })
   })
 
   test('two copies of the library both save, and do not wait for each other', async () => {
