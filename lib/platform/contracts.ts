@@ -119,8 +119,8 @@ export interface Misordered {
 
 /** The files of a LevelDB that the program gives. */
 export interface GivenFiles extends Pick<Host, 'assertInPlace'> {
-  /** Throws if the disk is too full for the database to be opened again. */
-  assertRoomToOpen(): Promise<void>
+  /** Throws if the database could not be opened again as it is: the disk is too full, or its path leads elsewhere. */
+  assertCanReopen(): Promise<void>
   flushDriveCache(): Promise<void> | undefined
   misordered(judge: Judge): Promise<Misordered[]>
   copy(): Promise<PrivateCopy>

@@ -100,7 +100,15 @@ export function makeDirectory(path: string, fsync = false): void {
   const absent = absentDirectories(path)
   if (absent.length > 1) fs.mkdirSync(dirname(path), { recursive: true })
   if (absent.length > 0) fs.mkdirSync(path, { recursive: true, mode: PRIVATE_DIRECTORY })
+  if (absent.length > 0) giveToSudoUser(absent)
   if (fsync) for (const made of new Set([path, ...absent])) syncDirectory(dirname(made))
+}
+
+/** What a run under sudo has made in its user's own directory is that user's. `made` is innermost first. */
+function giveToSudoUser(made: readonly string[]): void {
+  if (process.geteuid?.() !== 0 || !process.env.SUDO_UID) return
+  const { uid, gid } = fs.statSync(dirname(made[made.length - 1]))
+  if (uid === Number(process.env.SUDO_UID)) for (const path of made) bestEffort(() => fs.lchownSync(path, uid, gid))
 }
 
 /** `path` and those of its parents that do not exist, innermost first. */

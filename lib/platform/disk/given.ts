@@ -1,5 +1,6 @@
 // What can be done for the files of a LevelDB that the program opened.
 
+import { ShelfError } from '../../errors.js'
 import type { Database, GivenFiles, Judge } from '../contracts.js'
 import { flushDriveCache } from './drive-cache.js'
 import { bestEffort, fs, join, remove, resolve, sizeOf } from './files.js'
@@ -29,7 +30,11 @@ export function filesOfDatabase(root: Database): GivenFiles | undefined {
     assertInPlace(now: boolean): void {
       if (root.status === 'open' && (now || presence.isDue)) presence.assert()
     },
-    assertRoomToOpen: () => assertRoomToOpen(path),
+    async assertCanReopen(): Promise<void> {
+      presence.assert()
+      if (!directory.isAt(directory.name)) throw renamed(location)
+      await assertRoomToOpen(path)
+    },
     flushDriveCache: () => flushDriveCache(() => newestLog(path)),
     misordered: (judge: Judge) => misorderedIn(path, judge),
     copy: () => openPrivateCopy(path, location),
@@ -39,6 +44,11 @@ export function filesOfDatabase(root: Database): GivenFiles | undefined {
       directory.close()
     },
   }
+}
+
+function renamed(location: string): ShelfError {
+  const message = `the LevelDB at ${location} was renamed while it was open, and cannot make new files. Close it, and open it at its new path`
+  return new ShelfError('SHELF_IO', message)
 }
 
 /** Throws if the disk cannot take what a LevelDB writes as it opens: a table about as large as its logs. */

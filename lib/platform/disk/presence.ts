@@ -2,7 +2,7 @@
 
 import { ShelfError } from '../../errors.js'
 import { now } from '../clock.js'
-import { fs, join, readIfPresent } from './files.js'
+import { bestEffort, fs, join } from './files.js'
 import { type DirectoryHandle, Pin } from './handle.js'
 import { numbered } from './layout.js'
 
@@ -15,15 +15,21 @@ export class Presence {
   readonly #path: string
   /** The file CURRENT, which each open of the database replaces. */
   readonly #current: Pin
-  readonly #content: Buffer
+  readonly #manifest: string
+  readonly #modified: number
   #trustedUntil = 0
 
   /** `path` is that of the database, which has just been opened in `directory`. */
   constructor(directory: DirectoryHandle, path: string) {
     this.#directory = directory
     this.#path = path
-    this.#content = fs.readFileSync(join(path, 'CURRENT'))
-    this.#current = new Pin(join(path, 'CURRENT'))
+    const current = join(path, 'CURRENT')
+    this.#manifest = join(path, fs.readFileSync(current, 'utf8').trimEnd())
+    // `cp` writes into the file, perhaps the same bytes. A past even second shows that, and no file system rounds it.
+    const seconds = 2 * Math.floor(Date.now() / 2000) - 2
+    if (fs.statSync(current).mtimeMs % 2000 !== 0) bestEffort(() => fs.utimesSync(current, seconds, seconds))
+    this.#modified = fs.statSync(current).mtimeMs
+    this.#current = new Pin(current)
   }
 
   /** Whether the last look is too old to go by. */
@@ -36,7 +42,7 @@ export class Presence {
     const fate = this.#fate(others)
     this.#trustedUntil = fate ? 0 : now() + TRUST_MS
     if (!fate) return
-    const remedy = 'Close it and open it again. What it holds can still be read until then'
+    const remedy = 'Export what can still be read, and then close it and open it again'
     const message = `the shelf at ${this.#directory.name} was ${fate} while it was open, so its writes are lost. ${remedy}`
     throw new ShelfError('SHELF_IO', message)
   }
@@ -53,9 +59,8 @@ export class Presence {
       if (path === name) return this.#current.isDeleted ? 'removed' : undefined
     }
     const current = join(this.#path, 'CURRENT')
-    const content = readIfPresent(current)
-    if (!content || numbered(this.#path, 'log').length === 0 || !others.every((other) => fs.existsSync(other)))
-      return 'removed'
-    return this.#current.isAt(current) && content.equals(this.#content) ? undefined : 'replaced'
+    const isWhole = [current, this.#manifest, ...others].every((file) => fs.existsSync(file))
+    if (!isWhole || numbered(this.#path, 'log').length === 0) return 'removed'
+    return this.#current.isAt(current) && fs.statSync(current).mtimeMs === this.#modified ? undefined : 'replaced'
   }
 }

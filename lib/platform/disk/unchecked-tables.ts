@@ -90,12 +90,13 @@ function limitIn(
   bytes: number,
 ): string | undefined {
   let left = bytes
+  let passed = 0
   for (const table of tables) {
     const blocks = table.blocksWithin(first, last)
-    for (const [passed, block] of (reverse ? blocks.reverse() : blocks).entries()) {
+    for (const block of reverse ? blocks.reverse() : blocks) {
       if (block.sound === undefined) left -= block.size
       // The first block may have no key in the range.
-      if (left < 0 && passed > 0) return table.keysOf(block).at(reverse ? -1 : 0)
+      if (passed++ > 0 && left < 0) return table.keysOf(block).at(reverse ? -1 : 0)
     }
   }
   return undefined

@@ -33,6 +33,9 @@ interface Family {
   readonly root: Database
   /** The databases that are open for writing, by prefix: two sublevels of one name are the same place. */
   readonly writers: Map<string, Database>
+  /** One for all the shelves that use it. */
+  files?: GivenFiles
+  readonly users: Set<Host>
   broken: boolean
   reopening?: Promise<void>
 }
@@ -91,7 +94,6 @@ class ProvidedHost implements Host {
   readonly #family: Family
   #closes = false
   #fsync = false
-  #files: GivenFiles | undefined
   #checkCursors: (() => void) | undefined
   #unlock: (() => unknown) | undefined
 
@@ -99,7 +101,7 @@ class ProvidedHost implements Host {
     const [root] = ancestry(db)
     this.db = db
     this.#prefix = prefixOf(db)
-    this.#family = families.get(root) ?? { root, writers: new Map(), broken: false }
+    this.#family = families.get(root) ?? { root, writers: new Map(), users: new Set(), broken: false }
     families.set(root, this.#family)
     const place = (root as { location?: string }).location ?? `the given ${root.constructor.name}`
     this.name = this.#prefix ? `${place} (sublevel ${this.#prefix})` : place
@@ -124,7 +126,8 @@ class ProvidedHost implements Host {
       }
     })
     if (!opened) throw locked(this.name, 'another Shelf', lockTimeout)
-    this.#files = filesOfDatabase(this.#family.root)
+    this.#family.files ??= filesOfDatabase(this.#family.root)
+    this.#family.users.add(this)
     if (this.#files) this.#checkCursors = warnOfForeignCursors(this.#family.root, this.name)
     if (this.broken) await this.recover()
   }
@@ -139,6 +142,10 @@ class ProvidedHost implements Host {
       if (!this.#unlock) writers.delete(this.#prefix)
     }
     return this.#unlock !== undefined
+  }
+
+  get #files(): GivenFiles | undefined {
+    return this.#family.files
   }
 
   get broken(): boolean {
@@ -171,8 +178,9 @@ class ProvidedHost implements Host {
   async #reopen(): Promise<void> {
     const family = this.#family
     // Once it is closed there is nothing to read from, and it cannot be opened while the disk is full.
-    if (family.root.status === 'open') await this.#files?.assertRoomToOpen()
+    if (family.root.status === 'open') await this.#files?.assertCanReopen()
     await family.root.close()
+    await family.root.open({ createIfMissing: false, errorIfExists: false })
     // Closing a database closes its sublevels, and opening it does not open them.
     for (const db of [this.db, ...family.writers.values()].flatMap(ancestry)) await db.open()
     family.broken = false
@@ -225,7 +233,10 @@ class ProvidedHost implements Host {
     try {
       if (this.#closes) await this.db.close()
     } finally {
-      this.#files?.close()
+      if (this.#family.users.delete(this) && this.#family.users.size === 0) {
+        this.#family.files?.close()
+        this.#family.files = undefined
+      }
       if (this.#unlock) {
         await this.#unlock()
         this.#family.writers.delete(this.#prefix)

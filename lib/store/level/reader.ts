@@ -4,7 +4,7 @@
 // split them over two tables, and later move the newer below the older. Every cursor and every asynchronous read has a
 // snapshot of its own, so on LevelDB each is short, and writes wait for it.
 
-import { type Database, failure, type Host } from '../../platform/index.js'
+import { codeOf, type Database, failure, type Host } from '../../platform/index.js'
 import type { Entry } from '../backend.js'
 import type { Bounds } from '../ids.js'
 import { ENCODINGS, getMany, getSync, hasOurEncodings, isLevelDb, type ReadOptions } from './access.js'
@@ -86,7 +86,8 @@ export class LevelReader {
   async #readChunk(scan: Scan, size: number, from: ReadFrom): Promise<{ entries: Entry[]; ended: boolean }> {
     const db = from.copy ?? this.#host.db
     const { bounds, reverse, idsOnly } = scan
-    const options = { ...ENCODINGS, ...from.options, ...bounds, reverse, highWaterMarkBytes: BATCH_BYTES }
+    const signal = this.#lock && (new EventTarget() as AbortSignal)
+    const options = { ...ENCODINGS, ...from.options, ...bounds, reverse, signal, highWaterMarkBytes: BATCH_BYTES }
     const iterator = idsOnly ? db.keys(options) : db.iterator(options)
     try {
       const items: unknown[] = await iterator.nextv(size)
@@ -94,11 +95,7 @@ export class LevelReader {
       const more = items.length < size ? await iterator.nextv(1) : undefined
       const ended = more?.length === 0
       items.push(...(more ?? []))
-      if (!ended && this.#lock && !this.#host.unchecked) {
-        // LevelDB passes over a block that it cannot read, and says so only when the iterator comes to its end.
-        iterator.seek(bounds.lt)
-        await iterator.nextv(1)
-      }
+      if (!ended && signal) await assertSkippedNothing(iterator, signal)
       return { entries: (idsOnly ? items.map((id) => [id, UNREAD]) : items) as Entry[], ended }
     } finally {
       await iterator.close()
@@ -110,6 +107,21 @@ export class LevelReader {
       throw failure('read', this.#host.name, error)
     })
   }
+}
+
+/**
+ * LevelDB passes over a table or a block that it cannot read, and classic-level says so only when the iterator ends. A
+ * seek to the end could go through any number of deleted keys. An abort ends it where it is, and the event alone lets
+ * the next read through, as abstract-level goes by `signal.aborted`.
+ */
+async function assertSkippedNothing(
+  iterator: { nextv(size: number): Promise<unknown> },
+  signal: EventTarget,
+): Promise<void> {
+  signal.dispatchEvent(new Event('abort'))
+  await iterator.nextv(1).catch((error) => {
+    if (codeOf(error) !== 'LEVEL_ABORTED') throw error
+  })
 }
 
 /** The part of `bounds` that a scan has covered once it has read `id`. */

@@ -42,6 +42,16 @@ describe.runIf(process.getuid?.() === 0)("a run as root in another user's shelf"
     expect(await asOwner(path)).toEqual(['2'])
   })
 
+  test("that creates it in the sudo user's own directory gives it to that user, and to no other", async () => {
+    const create = async (SUDO_UID) => {
+      const path = join(ownedDirectory(), 'app', 'state')
+      await run(countRun, [path, { ending: 'exit' }], { env: { SUDO_UID } })
+      return path
+    }
+    expect(await asOwner(await create(`${NOBODY}`))).toEqual(['2'])
+    expect(lstatSync(await create('1000')).uid).toBe(0)
+  })
+
   test("gives away nothing that is not the shelf's", async () => {
     const [path, outside] = [await shelfWith({}, ownedDirectory()), freshPath()]
     for (const file of [outside, join(path, 'notes.txt')]) writeFileSync(file, '')

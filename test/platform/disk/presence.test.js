@@ -1,4 +1,4 @@
-import { cpSync, mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs'
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Level } from 'level'
 import { describe, expect, onTestFinished, test } from 'vitest'
@@ -14,6 +14,9 @@ const FATES = {
   emptied: (path) => readdirSync(path).map((name) => remove(join(path, name))),
   'robbed of its database': (path) => remove(join(path, 'db-1')),
   'robbed of its log': (path) => filesIn(path).map((name) => name.endsWith('.log') && remove(join(path, name))),
+  'robbed of its manifest': (path) => filesIn(path).map((name) => /MANIFEST/.test(name) && remove(join(path, name))),
+  'overwritten in place, as by cp': (path) =>
+    filesIn(path).map((name) => writeFileSync(join(path, name), readFileSync(join(path, name)))),
   'robbed of its marker': (path) => remove(join(path, 'LEVEL-SHELF')),
   'moved to another file system'(path) {
     cpSync(path, freshPath(), { recursive: true })
@@ -102,4 +105,28 @@ test('a LevelDB that the program gives may be reopened by it, but not removed', 
   await expect(shelf.set('b', 1)).rejects.toMatchObject(LOST)
   await expect(shelf.close()).rejects.toMatchObject(LOST)
   await db.close()
+})
+
+test.each(['renamed', 'removed'])('one that is %s is not made afresh at its old path', async (fate) => {
+  const [path, moved] = [freshPath(), freshPath()]
+  const shelf = await Shelf.open(new Level(path, { writeBufferSize: 2 ** 16 }), { onError() {} })
+  await shelf.set('fills the log', new Uint8Array(2 ** 17))
+  await shelf.sync()
+  renameSync(path, moved)
+  if (fate === 'removed') remove(moved)
+  await expect(shelf.set('b', 1)).rejects.toMatchObject({ code: 'SHELF_IO', message: expect.stringContaining(fate) })
+  expect([await shelf.keys().all(), existsSync(path)]).toEqual([['fills the log'], false])
+  await shelf.close().catch(() => {})
+})
+
+test('shelves on many sublevels share what watches the files, until the last has closed', async () => {
+  const db = new Level(freshPath())
+  onTestFinished(() => db.close())
+  const shelves = await Promise.all(Array.from({ length: 12 }, (_, at) => Shelf.open(db.sublevel(`s${at}`))))
+  expect(db.listenerCount('open')).toBe(1)
+  const last = shelves.pop()
+  for (const shelf of shelves) await shelf.close()
+  remove(db.location)
+  await expect(last.close()).rejects.toMatchObject(LOST)
+  expect(db.listenerCount('open')).toBe(0)
 })

@@ -1,9 +1,11 @@
-import { readdirSync } from 'node:fs'
+import { randomBytes } from 'node:crypto'
+import { readdirSync, rmSync } from 'node:fs'
+import { join } from 'node:path'
 import { Level } from 'level'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
 import { eventually, run, temporaryDirectory } from '../../support/fixture.js'
-import { freshPath } from '../../support/storage.js'
+import { filesIn, freshPath } from '../../support/storage.js'
 
 const MiB = 2 ** 20
 const keyAt = (at) => `k${1000 + at}`
@@ -197,4 +199,37 @@ test('rewriting 300 MB ahead of an iteration holds little of it in memory', asyn
     await shelf.close()
     console.log(old, peak < 80e6)`
   expect(await run(script, freshPath(), ['--expose-gc'])).toBe('1200 true')
+})
+
+describe.each([
+  ['a directory', (path) => path],
+  ['a sublevel of a LevelDB', (path) => new Level(path, { maxFileSize: 2 ** 20 }).sublevel('s')],
+])('in %s, a table that LevelDB cannot open', (_, locate) => {
+  test.each([false, true])('fails a scan, which never passes over it (reverse: %s)', async (reverse) => {
+    const path = freshPath()
+    const use = async (work) => {
+      const location = locate(path)
+      const shelf = await Shelf.open(location)
+      try {
+        await work(shelf)
+      } finally {
+        await shelf.close()
+        await location.parent?.close()
+      }
+    }
+    await use(async (shelf) => {
+      // Two batches that overlap are merged into several tables.
+      for (const half of [0, 1]) {
+        await shelf.setMany(Array.from({ length: 3500 }, (_, at) => [`${10_000 + 2 * at + half}`, randomBytes(4000)]))
+        await shelf.compact()
+      }
+    })
+    await use(async (shelf) => {
+      const tables = filesIn(path).filter((name) => name.endsWith('.ldb'))
+      expect(tables.length).toBeGreaterThan(2)
+      rmSync(join(path, tables[tables.length >> 1]))
+      await expect(shelf.values({ reverse }).all()).rejects.toMatchObject({ code: 'SHELF_IO' })
+      await expect(shelf.count()).rejects.toMatchObject({ code: 'SHELF_IO' })
+    })
+  })
 })
