@@ -4,12 +4,15 @@ import { MARKER } from './marker.js'
 /** The names that a shelf makes in its directory. */
 const OURS = /^(LEVEL-SHELF(\.\w+)?|db-\d+|holder)$/
 
-/** Under root, gives the files that it has made in another user's shelf to that user, who could not open them otherwise. */
-export function keepOwner(directory: string): void {
-  if (process.geteuid?.() !== 0) return
+/**
+ * Under root, gives the files that it has made in another user's shelf to that user, who could not open them otherwise.
+ * Says whether that is the case.
+ */
+export function keepOwner(directory: string): boolean {
+  if (process.geteuid?.() !== 0) return false
   const owners = [directory, join(directory, MARKER)].map((path) => bestEffort(() => fs.statSync(path)))
   const owner = owners.find((stats) => stats && stats.uid !== 0)
-  if (!owner) return
+  if (!owner) return false
   const give = (path: string): void => {
     // The owner can put links here, which must not be followed.
     const stats = fs.lstatSync(path)
@@ -19,4 +22,5 @@ export function keepOwner(directory: string): void {
   for (const name of bestEffort(() => list(directory)) ?? []) {
     if (OURS.test(name)) bestEffort(() => give(join(directory, name)))
   }
+  return true
 }

@@ -15,20 +15,24 @@ export class Presence {
   readonly #path: string
   /** The file CURRENT, which each open of the database replaces. */
   readonly #current: Pin
-  readonly #manifest: string
-  readonly #modified: number
+  readonly #currentPath: string
+  readonly #modified: bigint
+  readonly #required: readonly string[]
+  /** A log that was there at the last look. */
+  #log = ''
   #trustedUntil = 0
 
-  /** `path` is that of the database, which has just been opened in `directory`. */
-  constructor(directory: DirectoryHandle, path: string) {
+  /** `path` is that of the database, which has just been opened in `directory`. `others` must go on existing too. */
+  constructor(directory: DirectoryHandle, path: string, ...others: string[]) {
     this.#directory = directory
     this.#path = path
     const current = join(path, 'CURRENT')
-    this.#manifest = join(path, fs.readFileSync(current, 'utf8').trimEnd())
+    this.#currentPath = current
+    this.#required = [join(path, fs.readFileSync(current, 'utf8').trimEnd()), ...others]
     // `cp` writes into the file, perhaps the same bytes. A past even second shows that, and no file system rounds it.
     const seconds = 2 * Math.floor(Date.now() / 2000) - 2
     if (fs.statSync(current).mtimeMs % 2000 !== 0) bestEffort(() => fs.utimesSync(current, seconds, seconds))
-    this.#modified = fs.statSync(current).mtimeMs
+    this.#modified = fs.statSync(current, { bigint: true }).mtimeNs
     this.#current = new Pin(current)
   }
 
@@ -37,9 +41,9 @@ export class Presence {
     return now() >= this.#trustedUntil
   }
 
-  /** Throws `SHELF_IO` if the files have been removed or replaced. `others` are paths that must exist too. */
-  assert(...others: string[]): void {
-    const fate = this.#fate(others)
+  /** Throws `SHELF_IO` if the files have been removed or replaced. */
+  assert(): void {
+    const fate = this.#fate()
     this.#trustedUntil = fate ? 0 : now() + TRUST_MS
     if (!fate) return
     const remedy = 'Export what can still be read, and then close it and open it again'
@@ -51,16 +55,23 @@ export class Presence {
     this.#current.close()
   }
 
-  #fate(others: readonly string[]): 'removed' | 'replaced' | undefined {
+  #fate(): 'removed' | 'replaced' | undefined {
     const { name, path } = this.#directory
     if (!this.#directory.isAt(name)) {
       if (fs.existsSync(name)) return 'replaced'
       // It may have been renamed, and then there is no path to look by.
       if (path === name) return this.#current.isDeleted ? 'removed' : undefined
     }
-    const current = join(this.#path, 'CURRENT')
-    const isWhole = [current, this.#manifest, ...others].every((file) => fs.existsSync(file))
-    if (!isWhole || numbered(this.#path, 'log').length === 0) return 'removed'
-    return this.#current.isAt(current) && fs.statSync(current).mtimeMs === this.#modified ? undefined : 'replaced'
+    const current = fs.statSync(this.#currentPath, { bigint: true, throwIfNoEntry: false })
+    if (!current) return 'removed'
+    if (current.ino !== this.#current.identity.ino || current.mtimeNs !== this.#modified) return 'replaced'
+    return this.#required.every((file) => fs.existsSync(file)) && this.#hasLog() ? undefined : 'removed'
+  }
+
+  #hasLog(): boolean {
+    if (this.#log && fs.existsSync(this.#log)) return true
+    const name = numbered(this.#path, 'log').at(-1)
+    this.#log = name ? join(this.#path, name) : ''
+    return name !== undefined
   }
 }

@@ -57,6 +57,7 @@ export class Writer implements Host {
   readonly #lock: Lock
   /** Leads to the directory, after a rename too where the system allows. */
   readonly #root: string
+  readonly #isAnothers: boolean
   #marker: Marker
   #presence: Presence
   #writes = 0
@@ -72,9 +73,9 @@ export class Writer implements Host {
     this.#contents = contents
     this.#fsync = fsync
     this.#lock = lock
-    this.#presence = new Presence(lock.directory, this.#path)
+    this.#presence = new Presence(lock.directory, this.#path, join(this.#root, MARKER))
     announceHolder(this.#root)
-    keepOwner(this.#root)
+    this.#isAnothers = keepOwner(this.#root)
   }
 
   get #path(): string {
@@ -83,9 +84,9 @@ export class Writer implements Host {
 
   assertInPlace(now: boolean): void {
     if (!now && !this.#presence.isDue) return
-    this.#presence.assert(join(this.#root, MARKER))
+    this.#presence.assert()
     // For the files that LevelDB has added, in case the process is killed.
-    keepOwner(this.#root)
+    if (this.#isAnothers) keepOwner(this.#root)
   }
 
   wrote(): Promise<void> | undefined {
@@ -131,7 +132,7 @@ export class Writer implements Host {
       cloneIdle(old.path, path, linkOrCopy, this.name)
       inheritDamagedTables(old.path, path, judge)
       opened = await openChecked(path, this.name, checkBeforeOpen(path, this.name, judge), judge)
-      presence = new Presence(this.#lock.directory, path)
+      presence = new Presence(this.#lock.directory, path, join(this.#root, MARKER))
       if (this.#kept) linkOrCopy(join(old.path, RESCUE), join(path, RESCUE))
       keepOwner(this.#root)
       syncDirectory(path)

@@ -47,14 +47,7 @@ export function isTailSound(size: number, read: ReadAt): boolean {
 
 /** The data blocks, or `undefined` if the footer, the index or, `withFilter`, the filter is damaged. */
 export function readIndex(size: number, read: ReadAt, withFilter: boolean): IndexEntry[] | undefined {
-  return ifWellFormed(() => {
-    const index = indexOf(size, read, withFilter)
-    if (!isIntact(...index)) throw new Malformed()
-    return Array.from(blockVersions(...index), ({ key, value = Buffer.alloc(0) }) => ({
-      ...readExtent(new Scanner(value as Buffer)),
-      limit: (key as Buffer).toString('latin1'),
-    }))
-  })
+  return ifWellFormed(() => pointedTo(...indexOf(size, read, withFilter)))
 }
 
 /** Reads the index of a table. Throws `Malformed` if the footer or, `withFilter`, the filter is damaged. */
@@ -88,17 +81,21 @@ function readExtent(scanner: Scanner): Extent {
   return { offset: scanner.varint(), size: scanner.varint() }
 }
 
-function pointedTo(file: Buffer, block: Extent): Extent[] {
+/** The entries of an index. They share no part of their keys, which end in eight bytes of LevelDB's own. */
+function pointedTo(file: Buffer, block: Extent): IndexEntry[] {
   if (!isIntact(file, block)) throw new Malformed()
-  const extents: Extent[] = []
-  for (const entries = entriesOf(contentsOf(file, block)); !entries.done; ) {
+  const contents = contentsOf(file, block)
+  const text = contents.toString('latin1')
+  const found: IndexEntry[] = []
+  for (const entries = entriesOf(contents); !entries.done; ) {
     entries.varint()
     const keyBytes = entries.varint()
     entries.varint()
+    const limit = text.slice(entries.at, entries.at + keyBytes - 8)
     entries.at += keyBytes
-    extents.push(readExtent(entries))
+    found.push({ offset: entries.varint(), size: entries.varint(), limit })
   }
-  return extents
+  return found
 }
 
 export function isIntact(file: Buffer, { offset, size }: Extent): boolean {

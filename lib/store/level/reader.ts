@@ -77,13 +77,19 @@ export class LevelReader {
       const { bounds, reverse } = scan
       const limit = this.#host.unchecked?.checkAhead(bounds.gte, bounds.lt, reverse, checkBytes)
       const checked = limit === undefined ? bounds : upTo(bounds, limit, reverse)
-      const { entries, ended } = await this.#readChunk({ ...scan, bounds: checked }, size, from)
+      const { entries, ended } = await this.#readChunk({ ...scan, bounds: checked }, size, from, limit !== undefined)
       const reached = ended ? limit : entries[entries.length - 1][0]
       return { entries, rest: reached === undefined ? undefined : beyond(bounds, reached, reverse) }
     })
   }
 
-  async #readChunk(scan: Scan, size: number, from: ReadFrom): Promise<{ entries: Entry[]; ended: boolean }> {
+  /** With `hasSequel`, the scan goes on beyond its bounds. */
+  async #readChunk(
+    scan: Scan,
+    size: number,
+    from: ReadFrom,
+    hasSequel: boolean,
+  ): Promise<{ entries: Entry[]; ended: boolean }> {
     const db = from.copy ?? this.#host.db
     const { bounds, reverse, idsOnly } = scan
     const signal = this.#lock && (new EventTarget() as AbortSignal)
@@ -95,8 +101,12 @@ export class LevelReader {
       const more = items.length < size ? await iterator.nextv(1) : undefined
       const ended = more?.length === 0
       items.push(...(more ?? []))
-      if (!ended && signal) await assertSkippedNothing(iterator, signal)
-      return { entries: (idsOnly ? items.map((id) => [id, UNREAD]) : items) as Entry[], ended }
+      const entries = (idsOnly ? items.map((id) => [id, UNREAD]) : items) as Entry[]
+      // One that has ended still has its last batch, and must be taken back to be aborted.
+      const isRewound = ended && hasSequel && entries.length > 0
+      if (isRewound) iterator.seek(entries[0][0])
+      if (signal && (isRewound || !ended)) await abort(iterator, signal)
+      return { entries, ended }
     } finally {
       await iterator.close()
     }
@@ -110,14 +120,11 @@ export class LevelReader {
 }
 
 /**
- * LevelDB passes over a table or a block that it cannot read, and classic-level says so only when the iterator ends. A
- * seek to the end could go through any number of deleted keys. An abort ends it where it is, and the event alone lets
- * the next read through, as abstract-level goes by `signal.aborted`.
+ * Ends an iterator of classic-level where it is. Only at its end does it tell of a table that LevelDB could not read,
+ * and passed over. And this drops its last batch, which it would keep until the next full garbage collection.
  */
-async function assertSkippedNothing(
-  iterator: { nextv(size: number): Promise<unknown> },
-  signal: EventTarget,
-): Promise<void> {
+async function abort(iterator: { nextv(size: number): Promise<unknown> }, signal: EventTarget): Promise<void> {
+  // The event alone lets the read through, as abstract-level goes by `signal.aborted`.
   signal.dispatchEvent(new Event('abort'))
   await iterator.nextv(1).catch((error) => {
     if (codeOf(error) !== 'LEVEL_ABORTED') throw error
