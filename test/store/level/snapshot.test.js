@@ -193,6 +193,8 @@ test('rewriting 300 MB ahead of an iteration holds little of it in memory', asyn
       old += value[0]
       await shelf.set(keys.pop(), Buffer.alloc(250_000, 2))
       if (keys.length % 50 > 0) continue
+      // Buffers are freed in the background, which the second collection waits for.
+      gc()
       gc()
       peak = Math.max(peak, process.memoryUsage().arrayBuffers)
     }
