@@ -53,7 +53,7 @@ export class Audit {
     this.#trials--
     try {
       let copy = withFieldsOnly(instance, this.#lineage.kind, this.#omit)
-      const kept = traitsOf(this.#prototype).accessors.filter(({ name }) => !this.#omit?.has(name.replace('()', '')))
+      const kept = traitsOf(this.#prototype).accessors.filter(({ key }) => !this.#omit?.has(key))
       let different = differences(instance, copy, kept)
       if (different.length > 0 && roundTrip) {
         // A getter such as `this.parent.children.indexOf(this)` needs the objects around the instance copied too.

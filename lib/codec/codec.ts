@@ -79,7 +79,7 @@ export class Codec {
   canonical(value: unknown, key: string): Payload {
     const encoder = new Encoder(this.#registry, this.#unwrap, key, true)
     const payload = canonicalPayload(encoder.run(value), encoder, key)
-    this.#audit(encoder, key, true)
+    this.#audit(encoder, key)
     return payload
   }
 
@@ -124,7 +124,7 @@ export class Codec {
    * Refuses an instance that provably would not work after a read, and warns of one that only loses some state. With
    * `whole`, it refuses both.
    */
-  #audit({ suspects }: Encoder, key: string, whole = false): void {
+  #audit({ suspects, whole }: Encoder, key: string): void {
     if (!suspects) return
     const roundTrip = (instance: object): object => (this.decode(this.#layOut([instance], key), key) as object[])[0]
     const differences = suspects.map(({ instance, type, audit, place }) => {

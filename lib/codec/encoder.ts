@@ -44,11 +44,11 @@ export class Encoder {
   readonly #registry: Registry
   readonly #unwrap: Unwrap | undefined
   readonly #key: string
-  readonly #whole: boolean
+  readonly whole: boolean
 
   /** With `whole`, it refuses an object of which any state would be left out. */
   constructor(registry: Registry, unwrap: Unwrap | undefined, key: string, whole = false) {
-    this.#whole = whole
+    this.whole = whole
     this.#registry = registry
     this.#unwrap = unwrap
     this.#key = key
@@ -140,8 +140,8 @@ export class Encoder {
     try {
       const prototype = Object.getPrototypeOf(object)
       const isArray = Array.isArray(object)
-      if (prototype === Object.prototype && !isArray && !this.#whole) return openObject(object)
-      if (prototype === Array.prototype && isArray && !this.#whole) return openArray(object)
+      if (prototype === Object.prototype && !isArray && !this.whole) return openObject(object)
+      if (prototype === Array.prototype && isArray && !this.whole) return openArray(object)
 
       type = this.#registry.typeOf(object, prototype)
       const lineage = type ? type.lineage : lineageOf(prototype)
@@ -162,7 +162,7 @@ export class Encoder {
 
   #problemWith(object: object, lineage: Lineage, type: Registration | undefined): string | undefined {
     if (!isStorable(object, lineage, type)) return objection(object, lineage, type, this.#registry)
-    const state = this.#whole && !type?.encode ? hiddenStateOf(object, lineage, type?.omit) : undefined
+    const state = this.whole && !type?.encode ? hiddenStateOf(object, lineage, type?.omit) : undefined
     return state && indistinct(object, lineage, type, state)
   }
 

@@ -66,9 +66,9 @@ function asProperties({ instance, name, Class, unstored }: Subject): Hooks | und
   if (unstored.length === 0 || Reflect.ownKeys(instance).some((key) => typeof instance[key as string] === 'function'))
     return undefined
   const encode = '(x) => Object.fromEntries(Reflect.ownKeys(x).map((key) => [String(key), x[key]]))'
-  if (unstored.some((key) => typeof key === 'symbol')) {
+  const symbols = unstored.filter((key) => typeof key === 'symbol')
+  if (symbols.length > 0) {
     // Only an instance can show a class's own symbols, so a new one must have them all, each under a name of its own.
-    const symbols = unstored.filter((key) => typeof key === 'symbol')
     const blank = hasInertConstructor(Object.getPrototypeOf(instance)) ? new Class() : {}
     const names = new Set(symbols.filter((symbol) => Object.hasOwn(blank, symbol)).map(String))
     if (names.size < symbols.length) return undefined
@@ -91,7 +91,7 @@ function asArguments({ instance, name, Class }: Subject): Hooks | undefined {
     IDENTIFIER.test(key) && key in instance && typeof instance[key] !== 'function'
   if (parameters.length === 0 || !parameters.every(isReadable)) return undefined
   const prototype = Object.getPrototypeOf(instance)
-  const members = traitsOf(prototype).accessors.map((accessor) => accessor.name.replace('()', ''))
+  const members = traitsOf(prototype).accessors.map(({ key }) => key)
   const privates = classSources(prototype).flatMap((source) => source.match(/(?<=\.#)[\w$]+(?![\w$]|\s*\()/g) ?? [])
   const state = [...Object.keys(instance), ...privates, ...members.filter((member) => !CONVERSIONS.includes(member))]
   return state.every((key) => parameters.includes(key)) ? byConstructor(name, parameters) : undefined

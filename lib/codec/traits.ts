@@ -5,6 +5,7 @@ import { sourceOf } from './private-members.js'
 
 /** A getter, or a method that needs no arguments, whose source shows no sign of changing anything. */
 export interface Accessor {
+  readonly key: string
   /** As code would write it, such as `year` or `isFile()`. */
   readonly name: string
   readonly read: (this: object) => unknown
@@ -96,11 +97,11 @@ function readTraits(prototype: object): Traits {
   return traits
 }
 
-function accessorOf(name: string, get: (() => unknown) | undefined, method: unknown): Accessor | undefined {
+function accessorOf(key: string, get: (() => unknown) | undefined, method: unknown): Accessor | undefined {
   const source = sourceOf(get ?? method)
-  if (name === 'constructor' || !/\b(?:this|super)\b/.test(source)) return undefined
+  if (key === 'constructor' || !/\b(?:this|super)\b/.test(source)) return undefined
   if (CHANGES.test(source) || CHANGES_BY_CALL.test(source)) return undefined
-  if (get) return { name, read: get }
-  const onlyReads = CONVERSIONS.includes(name) || ONLY_RETURNS.test(source.replace(GETS, ''))
-  return onlyReads ? { name: `${name}()`, read: method as () => unknown } : undefined
+  if (get) return { key, name: key, read: get }
+  const onlyReads = CONVERSIONS.includes(key) || ONLY_RETURNS.test(source.replace(GETS, ''))
+  return onlyReads ? { key, name: `${key}()`, read: method as () => unknown } : undefined
 }

@@ -19,7 +19,10 @@ export class Pin {
   }
 
   isAt(path: string): boolean {
-    const found = bestEffort(() => fs.statSync(path, { ...BIG, throwIfNoEntry: false }))
+    return this.is(bestEffort(() => fs.statSync(path, { ...BIG, throwIfNoEntry: false })))
+  }
+
+  is(found: Pin['identity'] | undefined): boolean {
     return found?.dev === this.identity.dev && found.ino === this.identity.ino
   }
 

@@ -64,7 +64,7 @@ export class Presence {
     }
     const current = fs.statSync(this.#currentPath, { bigint: true, throwIfNoEntry: false })
     if (!current) return 'removed'
-    if (current.ino !== this.#current.identity.ino || current.mtimeNs !== this.#modified) return 'replaced'
+    if (!this.#current.is(current) || current.mtimeNs !== this.#modified) return 'replaced'
     return this.#required.every((file) => fs.existsSync(file)) && this.#hasLog() ? undefined : 'removed'
   }
 

@@ -93,7 +93,8 @@ function pointedTo(file: Buffer, block: Extent): IndexEntry[] {
     entries.varint()
     const limit = text.slice(entries.at, entries.at + keyBytes - 8)
     entries.at += keyBytes
-    found.push({ offset: entries.varint(), size: entries.varint(), limit })
+    const { offset, size } = readExtent(entries)
+    found.push({ offset, size, limit })
   }
   return found
 }
