@@ -12,7 +12,9 @@ const inRoot = (...parts) => join(import.meta.dirname, ...parts)
 const browserTwin = {
   name: 'browser-twin',
   setup(bundler) {
-    bundler.onResolve({ filter: /\/platform\/index\.js$/ }, () => ({ path: inRoot('lib/platform/browser.ts') }))
+    bundler.onResolve({ filter: /\/(platform|backends)\/index\.js$/ }, ({ resolveDir, path }) => ({
+      path: join(resolveDir, path, '../browser.ts'),
+    }))
   },
 }
 

@@ -71,3 +71,15 @@ export function reasonOf(error: unknown): string {
   if (typeof message === 'string') return message
   return typeof error === 'string' ? error : describe(error)
 }
+
+/** The `code` of whatever was thrown, such as `ENOENT`. */
+export function codeOf(error: unknown): unknown {
+  return (error as { code?: unknown } | undefined)?.code
+}
+
+/** Stands in for what a browser cannot do. */
+export function notInBrowser(what: string): () => never {
+  return () => {
+    throw new ShelfError('SHELF_UNSUPPORTED', `${what} in a browser`)
+  }
+}

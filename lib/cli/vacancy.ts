@@ -1,7 +1,6 @@
 import { existsSync, rmdirSync, rmSync } from 'node:fs'
 import { join, resolve } from 'node:path'
-import { absentDirectories, bestEffort } from '../platform/disk/files.js'
-import { tryLock } from '../platform/disk/lock.js'
+import { tryLock } from '../backends/directory/lock.js'
 import {
   databasePath,
   findMarker,
@@ -10,7 +9,8 @@ import {
   LOCK_DIRECTORY,
   MARKER,
   removeLeftovers,
-} from '../platform/disk/marker.js'
+} from '../backends/directory/marker.js'
+import { absentDirectories, bestEffort } from '../platform/files.js'
 import { Failure } from './failure.js'
 import { undoAtExit } from './interrupt.js'
 

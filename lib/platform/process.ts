@@ -1,4 +1,4 @@
-import type { Scope } from './contracts.js'
+import type { AsyncContext } from './contracts.js'
 import { isExiting } from './exit.js'
 
 // Captured at load, so that a program's fake timers cannot stop a shelf from saving.
@@ -15,7 +15,7 @@ export function warn(error: unknown): void {
   else process.emitWarning(error instanceof Error ? error : String(error))
 }
 
-export function createScope(): Scope | undefined {
+export function createAsyncContext(): AsyncContext | undefined {
   const storage = new (process.getBuiltinModule('node:async_hooks').AsyncLocalStorage)<object>()
   return {
     run: (value, fn) => storage.run(value, fn),

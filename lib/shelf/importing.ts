@@ -5,7 +5,7 @@ import type { KeyChange } from './change.js'
 import type { Core } from './core.js'
 import { type Job, patience } from './jobs.js'
 import type { Later } from './later.js'
-import { atLine, type Header, malformed, parseHeader, parseLine } from './lines.js'
+import { atLine, type ExportHeader, malformed, parseHeader, parseLine } from './lines.js'
 import { isEmpty } from './listing.js'
 import { migrate, tooNew, versionEntry, versionIn } from './migrations.js'
 import type { Space } from './space.js'
@@ -46,7 +46,7 @@ class Import {
   readonly #space: Space
   readonly #core: Core
   readonly #job: Job
-  #header: Header | undefined
+  #header: ExportHeader | undefined
   readonly #held = new Map<string, Incoming>()
   #heldBytes = 0
   #records = 0

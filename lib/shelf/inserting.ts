@@ -1,7 +1,7 @@
+import type { Mark } from '../store/history.js'
 import { requireFunction } from './arguments.js'
 import type { KeyChange } from './change.js'
 import { expiryIn, ttlOf } from './expiry.js'
-import type { Mark } from './history.js'
 import type { Job } from './jobs.js'
 import { after, andThen, ensuring, type Later } from './later.js'
 import { handOut, lookUp } from './reading.js'

@@ -1,17 +1,17 @@
-import { createScope, nextTurn, type Scope } from '../platform/index.js'
+import { type AsyncContext, createAsyncContext, nextTurn } from '../platform/index.js'
 import { ensuring, fromProgram, type Later } from './later.js'
 import { type Turn, type TurnOptions, Turns } from './turns.js'
 
 /** How many callbacks may be on the stack, as with a memoized function that calls itself. Each takes many frames. */
 const MAX_DEPTH = 32
 
-let scope: Scope | undefined
+let scope: AsyncContext | undefined
 let jobsInScope = 0
 let depth = 0
 
 /** Whether it can be told which callback a call comes from. In a browser it cannot. */
 function hasScope(): boolean {
-  scope ??= createScope()
+  scope ??= createAsyncContext()
   return scope !== undefined
 }
 
@@ -42,7 +42,7 @@ export class Job {
     this.#inScope = true
     depth++
     try {
-      return fromProgram(hasScope() ? (scope as Scope).run(this, callback) : callback())
+      return fromProgram(hasScope() ? (scope as AsyncContext).run(this, callback) : callback())
     } finally {
       depth--
     }

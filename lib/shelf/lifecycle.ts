@@ -1,9 +1,9 @@
+import { openBackend } from '../backends/index.js'
 import { Codec, owned } from '../codec/index.js'
 import { isShelfError, ShelfError } from '../errors.js'
 import { unwrap } from '../live/part.js'
 import { type ExitHooks, hearsSignals, onExit, warn } from '../platform/index.js'
 import { EVERYTHING } from '../store/ids.js'
-import { type Database, openBackend } from '../store/level/open.js'
 import { Core, type Rules } from './core.js'
 import { migrate, versionEntry } from './migrations.js'
 import { type ShelfLocation, settingsOf } from './options.js'
@@ -19,7 +19,7 @@ export async function open(location: ShelfLocation, options: unknown): Promise<S
   const rules = rulesOf(options)
   const { flag, durability, lockTimeout, secret, migrations } = rules.settings
   const seed = migrations?.length ? [versionEntry(migrations.length)] : []
-  const backend = await openBackend(location as string | URL | Database, {
+  const backend = await openBackend(location, {
     flag,
     fsync: durability === 'power',
     lockTimeout,

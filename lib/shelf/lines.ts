@@ -7,7 +7,7 @@ import { MAX_EXPIRY, type Payload } from '../store/record.js'
 import { isDictionary } from './arguments.js'
 import { requireStorable } from './space.js'
 
-export interface Header {
+export interface ExportHeader {
   /** How many record lines follow, by which a file that was cut between two lines is known. */
   readonly records?: number
   /** How many migrations the data has had. An export of a namespace does not say. */
@@ -25,7 +25,7 @@ const FIELDS = ['namespace', 'memoize', 'checkpoints', 'key', 'expires', 'value'
 /** JSON leaves these raw, and some readers of lines, such as Node's `readline`, split at them. */
 const LINE_BREAKS = /[\u0085\u2028\u2029]/g
 
-export function formatHeader({ version, records }: Header): string {
+export function formatHeader({ version, records }: ExportHeader): string {
   return JSON.stringify({ export: NAME, format: FORMAT, version, records })
 }
 
@@ -51,7 +51,7 @@ export function isHeader(json: unknown): json is Record<string, unknown> {
   return isDictionary(json) && json.export === NAME && typeof json.format === 'number'
 }
 
-export function parseHeader(text: string): Header {
+export function parseHeader(text: string): ExportHeader {
   const json = parse(text)
   if (!isHeader(json)) throw malformed(`it is not the header of an export, which is ${formatHeader({})}`)
   if ((json.format as number) > FORMAT) {

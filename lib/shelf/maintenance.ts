@@ -1,3 +1,4 @@
+import { writeBackup } from '../backends/index.js'
 import { reasonOf } from '../errors.js'
 import type { Problem, Report } from '../store/backend.js'
 import { addressOf, type Bounds, EVERYTHING } from '../store/ids.js'
@@ -29,7 +30,7 @@ export function verify(space: Space): Later<Report> {
 
 export function backup(space: Space, directory: string | URL): Later<void> {
   const { core } = space
-  const copy = (view: View): Promise<void> => core.store.backend.backup(directory, view.chunks(EVERYTHING))
+  const copy = (view: View): Promise<void> => writeBackup(directory, core.store.backend, view.chunks(EVERYTHING))
   return core.jobs.run(() =>
     space.call(() => afterSavingEdits(core, EVERYTHING, () => core.store.withView(copy, EVERYTHING))),
   )

@@ -1,8 +1,8 @@
+import { overlap } from '../store/history.js'
 import { type Bounds, unescapeKey, within } from '../store/ids.js'
 import type { View } from '../store/view.js'
 import type { Change } from './change.js'
 import type { Core } from './core.js'
-import { overlap } from './history.js'
 
 /** What a listener is told after a commit. */
 export interface WatchEvent<K extends string = string> {

@@ -1,12 +1,12 @@
 import { owned, samePayload } from '../codec/index.js'
 import type { Cursor, Entry } from '../store/backend.js'
 import { Batch } from '../store/batch.js'
+import type { Mark } from '../store/history.js'
 import { type Bounds, within } from '../store/ids.js'
 import { type Payload, seal } from '../store/record.js'
 import type { View } from '../store/view.js'
 import type { KeyChange } from './change.js'
 import type { Core } from './core.js'
-import type { Mark } from './history.js'
 
 /** What one run of a transaction's callback sees, has read and wants to write. */
 export class Workspace {

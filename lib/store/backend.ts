@@ -1,4 +1,4 @@
-import type { Cipher } from '../platform/index.js'
+import type { Cipher, SecretParameters } from '../platform/index.js'
 import type { Bounds } from './ids.js'
 
 /** An id and its sealed record. */
@@ -12,6 +12,12 @@ export interface Write {
 
 /** A write, or the deletion of every id within some bounds. */
 export type Operation = Write | { readonly clear: Bounds }
+
+/** What must be known about a shelf before its records can be read. */
+export interface Header {
+  readonly format: number
+  readonly secret?: SecretParameters
+}
 
 /** One thing that `verify` or `repair` found wrong. */
 export interface Problem {
@@ -60,6 +66,7 @@ export interface Snapshot extends Reader {
 export interface Backend extends Reader {
   /** The location, for messages. */
   readonly name: string
+  readonly header: Header
   /** What users' records are encrypted with, if the shelf has a secret. */
   readonly cipher: Cipher | undefined
   /** Whether it is a reader's own copy of the shelf, so that writing to it changes nothing for anyone else. */
@@ -82,8 +89,6 @@ export interface Backend extends Reader {
   inspect(): Promise<Problem[]>
   /** Finds the keys whose versions are out of order in those files, and puts them right unless it only reads. */
   reorder(): Promise<Problem[]>
-  /** Makes a new shelf in `directory` from all the entries of this one, with the same secret. */
-  backup(directory: string | URL, entries: AsyncIterable<readonly Entry[]>): Promise<void>
   compact(): Promise<void>
   /** Closes its snapshots, and releases the lock even if it rejects. No write may be in flight. */
   close(): Promise<void>

@@ -57,6 +57,21 @@ export class Batch {
     return [...this.#indexed().latest.keys()].filter((id) => within(bounds, id))
   }
 
+  /**
+   * The same changes as plain writes, because LevelDB's own `clear` is not atomic.
+   * `storedIds` gives the ids that the database has within some bounds.
+   */
+  async toWrites(storedIds: (bounds: Bounds) => Promise<string[]>): Promise<Write[]> {
+    const deletions: Write[] = []
+    const writes: Write[] = []
+    for (const operation of this.operations) {
+      if ('clear' in operation)
+        for (const id of await storedIds(operation.clear)) deletions.push({ id, record: undefined })
+      else if (this.find(operation.id) === operation) writes.push(operation)
+    }
+    return deletions.concat(writes)
+  }
+
   #indexed(): Index {
     this.#index ??= { latest: new Map(), previous: [] }
     const { latest, previous } = this.#index

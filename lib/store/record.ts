@@ -2,7 +2,7 @@
 
 import { quote, ShelfError } from '../errors.js'
 import { allocate, readUint, readUtf8, toUtf8, utf8Length, writeUint, writeUtf8 } from '../platform/bytes.js'
-import { type Cipher, crc32, FORMAT } from '../platform/index.js'
+import { type Cipher, crc32 } from '../platform/index.js'
 import type { Write } from './backend.js'
 import { addressOf } from './ids.js'
 
@@ -12,6 +12,8 @@ export interface Payload {
   readonly blobs: readonly Uint8Array[]
 }
 
+/** The format that this code writes, and the newest that it reads. docs/format.md describes it. */
+export const FORMAT = 1
 export const MAX_RECORD_BYTES = 512 * 2 ** 20
 /** The latest time that a record can expire at, in the year 10889. */
 export const MAX_EXPIRY = 2 ** 48 - 1

@@ -20,7 +20,7 @@ export interface StoreOptions {
 }
 
 /** A batch on its way to the backend. */
-class Delivery extends Batch {
+class PendingBatch extends Batch {
   /** How many operations, from the first, have been acknowledged ahead of their write. */
   acknowledged = 0
   resolve!: () => void
@@ -42,8 +42,8 @@ class Delivery extends Batch {
 export class Store {
   readonly backend: Backend
   readonly #options: StoreOptions
-  #writing: Delivery | undefined
-  #queued: Delivery | undefined
+  #writing: PendingBatch | undefined
+  #queued: PendingBatch | undefined
   /** Whether the queued batch will be written without another call. */
   #running = false
   #failing = false
@@ -94,7 +94,7 @@ export class Store {
    */
   commit(operations: readonly Operation[]): Promise<void> | undefined {
     const early = this.#options.buffered && this.#mayAcknowledge()
-    this.#queued ??= new Delivery()
+    this.#queued ??= new PendingBatch()
     const batch = this.#queued
     batch.add(operations)
     if (this.#exited) this.keepAtExit()
@@ -162,7 +162,9 @@ export class Store {
         const batch = this.#queued
         this.#writing = batch
         this.#queued = undefined
-        await this.backend.write(batch.hasClears ? await this.#spellOut(batch) : (batch.operations as Write[]))
+        await this.backend.write(
+          batch.hasClears ? await batch.toWrites(this.#storedIds) : (batch.operations as Write[]),
+        )
         this.#writing = undefined
         this.#failing = false
         // A database in memory finishes a write without a turn of the event loop.
@@ -178,25 +180,15 @@ export class Store {
     }
   }
 
-  /** Turns each cleared range into the deletion of its ids, because LevelDB's own `clear` is not atomic. */
-  async #spellOut(batch: Batch): Promise<Write[]> {
-    const deletions: Write[] = []
-    const writes: Write[] = []
-    const stored = new View(this.backend.snapshot())
+  readonly #storedIds = async (bounds: Bounds): Promise<string[]> => {
+    const stored = new View(this.backend.snapshot(bounds))
+    const ids: string[] = []
     try {
-      for (const operation of batch.operations) {
-        if ('clear' in operation) {
-          for await (const chunk of stored.chunks(operation.clear, { idsOnly: true })) {
-            for (const [id] of chunk) deletions.push({ id, record: undefined })
-          }
-        } else if (batch.find(operation.id) === operation) {
-          writes.push(operation)
-        }
-      }
+      for await (const chunk of stored.chunks(bounds, { idsOnly: true })) for (const [id] of chunk) ids.push(id)
+      return ids
     } finally {
       await stored.close()
     }
-    return deletions.concat(writes)
   }
 
   /** The queued batch fails with the one in flight, as it may rest on what was read from it. */
@@ -208,7 +200,7 @@ export class Store {
     this.#writing = undefined
     this.#queued = undefined
     if (kept.length > 0) {
-      this.#queued = new Delivery()
+      this.#queued = new PendingBatch()
       this.#queued.add(kept)
       this.#queued.acknowledged = kept.length
       this.#queued.written.catch(ignore)

@@ -3,8 +3,8 @@
 import { spawnSync } from 'node:child_process'
 import { existsSync, readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
+import { locked } from '../../lib/backends/level/failures.js'
 import { explain } from '../../lib/cli/failure.js'
-import { locked } from '../../lib/platform/failures.js'
 import { BUILT, eventually, sleep } from '../support/fixture.js'
 import { entriesOf, jsonLines, shell } from './shell.js'
 

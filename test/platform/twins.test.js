@@ -1,12 +1,15 @@
 import { crc32 } from 'node:zlib'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
+import * as browserBackends from '../../lib/backends/browser.js'
+import * as nodeBackends from '../../lib/backends/index.js'
 import * as browser from '../../lib/platform/browser.js'
 import { CRC_32C, createCrc } from '../../lib/platform/crc.js'
 import * as node from '../../lib/platform/index.js'
 
 test('the browser platform has the exports of the Node platform', () => {
   expect(Object.keys(browser).sort()).toEqual(Object.keys(node).sort())
+  expect(Object.keys(browserBackends).sort()).toEqual(Object.keys(nodeBackends).sort())
 })
 
 test("both platforms compute zlib's CRC-32", () => {

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { repair } from '../../store/level/repair.js'
+import { repair } from '../../backends/directory/repair/repair.js'
 import { counted } from '../output/amounts.js'
 import { withProgress } from '../output/progress.js'
 import { printReport } from '../output/report.js'

@@ -1,7 +1,7 @@
 import { lstatSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Command } from 'commander'
-import { ifPresent } from '../../platform/disk/files.js'
+import { ifPresent } from '../../platform/files.js'
 import { isPresent } from '../../shelf/expiry.js'
 import { versionIn } from '../../shelf/migrations.js'
 import type { Space } from '../../shelf/space.js'

@@ -16,7 +16,7 @@ import {
 } from 'node:fs'
 import { writeFile } from 'node:fs/promises'
 import { dirname, join, resolve, sep } from 'node:path'
-import { bestEffort, PRIVATE_FILE, syncDirectory } from '../../platform/disk/files.js'
+import { bestEffort, PRIVATE_FILE, syncDirectory } from '../../platform/files.js'
 import { undoAtExit } from '../interrupt.js'
 import { inBlocks, type Lines, writeFailure } from './streams.js'
 

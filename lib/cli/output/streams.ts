@@ -1,7 +1,7 @@
 // Results go to standard output, and messages to standard error.
 
 import { fstatSync } from 'node:fs'
-import { codeOf } from '../../platform/failures.js'
+import { codeOf } from '../../errors.js'
 import { fileFailure } from '../failure.js'
 import { harmless } from './escape.js'
 import { eraseProgress, silenceProgress } from './progress.js'

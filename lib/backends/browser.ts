@@ -1,0 +1,21 @@
+// The twin of index.ts for browsers, where a name stands for an IndexedDB database. It imports nothing from Node.
+
+import { notInBrowser } from '../errors.js'
+import type { Runtime } from './given/connection.js'
+import { IndexedDbLevel } from './given/indexed-db.js'
+import { openInDatabase } from './given/open.js'
+import { tryWebLock } from './given/web-lock.js'
+import type * as Node from './index.js'
+import { isDatabase } from './location.js'
+
+export const writeBackup: typeof Node.writeBackup = notInBrowser('use export() for a backup: there are no files')
+export const repair: typeof Node.repair = notInBrowser('there are no files to repair')
+
+const BROWSER: Runtime = { tryLock: tryWebLock }
+
+export const openBackend: typeof Node.openBackend = async (location, options) => {
+  if (isDatabase(location)) return openInDatabase(location, options, BROWSER)
+  if (typeof location !== 'string') notInBrowser('a shelf is opened by a name, not by a URL,')()
+  if (!globalThis.indexedDB) notInBrowser('there is no IndexedDB here, which is what a name stands for')()
+  return openInDatabase(new IndexedDbLevel(String(location), { valueEncoding: 'view' }), options, BROWSER, true)
+}

@@ -1,0 +1,65 @@
+import { bestEffort, fs, join, makeDirectory, pathOf, remove, syncDirectory } from '../../platform/files.js'
+import type { Header } from '../../store/backend.js'
+import type { Database } from '../level/database.js'
+import { failure } from '../level/failures.js'
+import { createDatabase, flush } from '../leveldb/database.js'
+import { tryLock } from './lock.js'
+import { commitMarker, databasePath, draftMarker, isEmpty, MARKER, markIncomplete, removeLeftovers } from './marker.js'
+
+/** Durably writes all of a new shelf, and gives its header. It may ask for a spare database, which is not kept. */
+type Fill = (db: Database, spare: () => Promise<Database>) => Promise<Header>
+
+const GENERATION = 1
+
+/** Makes a new shelf in a directory that is absent or empty. Until it is whole, it cannot be opened. */
+export async function buildDirectory(location: string | URL, fill: Fill): Promise<void> {
+  const directory = pathOf(location)
+  const taken = new TypeError(`${directory} is in use. Give a directory that is new or empty`)
+  try {
+    const existed = fs.existsSync(directory)
+    if (existed && !(fs.statSync(directory).isDirectory() && isEmpty(directory))) throw taken
+    makeDirectory(directory, true)
+    const lock = await tryLock(directory)
+    try {
+      if (!lock || !isEmpty(directory)) throw taken
+      await build(directory, fill).catch((error) => {
+        bestEffort(() => abandon(directory))
+        throw error
+      })
+    } finally {
+      await lock?.release()
+      // This fails, as it should, unless the directory is empty.
+      if (lock && !existed) bestEffort(() => fs.rmdirSync(directory))
+    }
+  } catch (error) {
+    throw error === taken ? error : failure('create', directory, error)
+  }
+}
+
+async function build(directory: string, fill: Fill): Promise<void> {
+  markIncomplete(directory)
+  let header: Header
+  const opened: Database[] = []
+  const create = async (): Promise<Database> => {
+    const db = await createDatabase(databasePath(directory, GENERATION + opened.length))
+    opened.push(db)
+    return db
+  }
+  try {
+    const db = await create()
+    header = await fill(db, create)
+    await flush(db)
+  } finally {
+    for (const db of opened) await db.close()
+  }
+  removeLeftovers(directory, GENERATION)
+  syncDirectory(databasePath(directory, GENERATION))
+  draftMarker(directory, { ...header, generation: GENERATION })
+  commitMarker(directory)
+  syncDirectory(directory)
+}
+
+function abandon(directory: string): void {
+  removeLeftovers(directory)
+  remove(join(directory, MARKER))
+}

@@ -1,0 +1,125 @@
+// The marker says that a directory is a shelf, and which of its subdirectories is the database.
+// Renaming a new marker into place is the one step that creates a shelf, empties it, or moves it to a new database.
+
+import { quote } from '../../errors.js'
+import { crc32 } from '../../platform/checksum.js'
+import { fs, join, list, readIfPresent, remove, writeDurably } from '../../platform/files.js'
+import type { Header } from '../../store/backend.js'
+import { FORMAT } from '../../store/record.js'
+import { corrupt, notAShelf, tooNew } from '../level/failures.js'
+
+export interface Marker extends Header {
+  readonly generation: number
+  /** Set while a backup or a repair is filling the directory. */
+  readonly incomplete?: true
+}
+
+export const MARKER = 'LEVEL-SHELF'
+const DRAFT = 'LEVEL-SHELF.new'
+/** What lasts only as long as a writer has the lock. */
+export const LOCK_DIRECTORY = 'LEVEL-SHELF.lock'
+export const UNFINISHED = 'it is a backup or a repair that was never finished'
+const GENERATION = /^db-([1-9]\d*)$/
+/** What file managers, version control and file systems leave in a directory that is otherwise empty. */
+const LITTER =
+  /^(\.DS_Store|\._.*|\.git(keep|ignore|attributes)|\.keep|\.directory|Thumbs\.db|desktop\.ini|lost\+found)$/i
+
+export function databasePath(directory: string, generation: number): string {
+  return join(directory, `db-${generation}`)
+}
+
+export function generationsIn(directory: string): number[] {
+  return list(directory).flatMap((name) => Number(GENERATION.exec(name)?.[1]) || [])
+}
+
+export function isEmpty(directory: string): boolean {
+  return namesIn(directory).length === 0
+}
+
+function namesIn(directory: string): string[] {
+  return list(directory).filter((name) => name !== LOCK_DIRECTORY && !LITTER.test(name))
+}
+
+/**
+ * Gives the marker, the reason why it cannot be used, or `undefined` where a shelf may be created.
+ * Throws for a directory that must be left alone under every flag.
+ */
+export function findMarker(directory: string): Marker | string | undefined {
+  const stats = fs.statSync(directory, { throwIfNoEntry: false })
+  if (!stats) return undefined
+  if (!stats.isDirectory()) throw notAShelf(directory, 'it is a file')
+  const bytes = readIfPresent(join(directory, MARKER))
+  if (bytes) return parse(directory, bytes.toString())
+
+  const names = namesIn(directory)
+  if (names.length === 0 || isUnfinishedCreation(directory, names)) return undefined
+  // Another process may have created the shelf just now.
+  if (fs.existsSync(join(directory, MARKER))) return findMarker(directory)
+  if (generationsIn(directory).some((number) => fs.existsSync(join(databasePath(directory, number), 'CURRENT')))) {
+    throw corrupt(directory, `its file ${MARKER} is missing`)
+  }
+  throw notAShelf(directory, `it holds ${quote(names[0])}`)
+}
+
+/** Only a first draft excuses `db-1`, and it is whole before that exists. Beside any other, `db-1` holds the data. */
+function isUnfinishedCreation(directory: string, names: readonly string[]): boolean {
+  if (!names.includes(DRAFT) || names.some((name) => name !== DRAFT && name !== 'db-1')) return false
+  return draftedGeneration(directory) === 1 || !fs.existsSync(databasePath(directory, 1))
+}
+
+/** The database that is being built, or was when its builder died, if a sound draft names one. */
+export function draftedGeneration(directory: string): number | undefined {
+  const bytes = readIfPresent(join(directory, DRAFT))
+  const draft = bytes && parse(directory, bytes.toString())
+  return typeof draft === 'object' ? draft.generation : undefined
+}
+
+/** Like `findMarker`, but throws if the marker cannot be used. */
+export function readMarker(directory: string): Marker | undefined {
+  const marker = findMarker(directory)
+  if (typeof marker === 'string') throw corrupt(directory, marker)
+  return marker
+}
+
+function parse(directory: string, text: string): Marker | string {
+  let fields: Marker & { crc: number }
+  try {
+    fields = { ...JSON.parse(text) }
+  } catch {
+    return `its file ${MARKER} is not JSON`
+  }
+  const { crc, ...marker } = fields
+  const holdsWith = (format: number): boolean => crc === crc32(JSON.stringify({ ...marker, format }))
+  // A later format may compute its checksum in another way. But one that holds with our number shows a damaged digit.
+  if (marker.format > FORMAT && !holdsWith(FORMAT)) throw tooNew(directory, marker.format)
+  if (!holdsWith(marker.format)) return `its file ${MARKER} does not match its checksum`
+  return marker.incomplete ? UNFINISHED : marker
+}
+
+function serialize(marker: Marker): string {
+  return `${JSON.stringify({ ...marker, crc: crc32(JSON.stringify(marker)) })}\n`
+}
+
+/** Writes the next marker beside the present one. Until it is committed, its database counts for nothing. */
+export function draftMarker(directory: string, marker: Marker): void {
+  writeDurably(join(directory, DRAFT), serialize(marker))
+}
+
+export function commitMarker(directory: string): void {
+  fs.renameSync(join(directory, DRAFT), join(directory, MARKER))
+}
+
+export function withdrawDraft(directory: string): void {
+  if (fs.existsSync(join(directory, DRAFT))) remove(join(directory, DRAFT))
+}
+
+/** Written in place, as a draft with no marker beside it would pass for a shelf that is yet to be created. */
+export function markIncomplete(directory: string): void {
+  writeDurably(join(directory, MARKER), serialize({ format: FORMAT, generation: 1, incomplete: true }))
+}
+
+/** Removes every database but that of `generation`, and then the draft, which is what excuses an unfinished one. */
+export function removeLeftovers(directory: string, generation?: number): void {
+  for (const other of generationsIn(directory)) if (other !== generation) remove(databasePath(directory, other))
+  withdrawDraft(directory)
+}

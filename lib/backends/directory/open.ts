@@ -1,0 +1,165 @@
+import { isShelfError } from '../../errors.js'
+import { poll } from '../../platform/clock.js'
+import {
+  bestEffort,
+  fs,
+  join,
+  makeDirectory,
+  pathOf,
+  readIfPresent,
+  remove,
+  syncDirectory,
+} from '../../platform/files.js'
+import type { Backend, BackendOptions } from '../../store/backend.js'
+import { type Database, writeAll } from '../level/database.js'
+import { failure, locked, notFound } from '../level/failures.js'
+import { firstWrites, type Identity, newIdentity } from '../level/header.js'
+import { LevelBackend } from '../level/level-backend.js'
+import { openChecked } from '../leveldb/checked-open.js'
+import { checkBeforeOpen } from '../leveldb/checks/check-files.js'
+import { settleTables } from '../leveldb/checks/held-tables.js'
+import { UncheckedTables } from '../leveldb/checks/unchecked-tables.js'
+import { assertUnlocked, createDatabase, isHeldByAnother } from '../leveldb/database.js'
+import type { DirectoryHandle } from '../leveldb/handle.js'
+import { assertDatabasesUnlocked } from './file-lock.js'
+import { describeHolder, tryLock } from './lock.js'
+import {
+  commitMarker,
+  databasePath,
+  draftMarker,
+  findMarker,
+  generationsIn,
+  LOCK_DIRECTORY,
+  type Marker,
+  readMarker,
+  removeLeftovers,
+} from './marker.js'
+import { keepOwner } from './ownership.js'
+import { openReader } from './reader.js'
+import { RESCUE } from './rescue-file.js'
+import { identify, resume } from './resume.js'
+import { type Opened, Writer } from './writer.js'
+
+type Identified = Opened & { readonly identity: Identity }
+
+/** Opens or creates the shelf in a directory. Whatever it refuses, it leaves as it was. */
+export async function openDirectory(location: string | URL, options: BackendOptions): Promise<Backend> {
+  const directory = pathOf(location)
+  try {
+    if (options.flag === 'r') return await openReader(directory, options)
+    const writer = await poll(options.lockTimeout, () => tryOpenWriter(directory, options))
+    if (!writer) throw locked(directory, describeHolder(directory), options.lockTimeout)
+    return writer
+  } catch (error) {
+    throw failure('open', directory, error)
+  }
+}
+
+async function tryOpenWriter(name: string, options: BackendOptions): Promise<Backend | undefined> {
+  prepareToLock(name, options)
+  const lock = await tryLock(name)
+  if (!lock) return undefined
+  const open = async (): Promise<Backend> => {
+    const { identity, ...opened } = await openLocked(lock.directory, options)
+    bestEffort(() => removeLeftovers(lock.directory.path, opened.marker.generation))
+    return closingOnError(
+      opened.db,
+      async () => new LevelBackend(new Writer(lock, opened, options.fsync), identity, options),
+    )
+  }
+  try {
+    return await open().catch(async (error) => {
+      if (!isShelfError(error, 'SHELF_CORRUPT')) throw error
+      // What looks like damage may be a writer at work that only LevelDB's lock keeps us from, or that has just left.
+      await assertDatabasesUnlocked(lock.directory.path)
+      return open()
+    })
+  } catch (error) {
+    const isHeld = isHeldByAnother(error)
+    await lock.release(true)
+    if (isHeld) return undefined
+    throw error
+  }
+}
+
+/** Makes sure that there is a directory, and that the lock's file would not be put among another program's. */
+function prepareToLock(directory: string, { flag, fsync }: BackendOptions): void {
+  const isShared = () => fs.existsSync(join(directory, LOCK_DIRECTORY))
+  if (isShared()) return
+  try {
+    if (findMarker(directory) !== undefined) return
+    if (flag === 'w') throw notFound(directory)
+  } catch (error) {
+    // A writer has come meanwhile, so only what is found under the lock counts.
+    if (isShared()) return
+    throw error
+  }
+  makeDirectory(directory, fsync)
+}
+
+async function openLocked(directory: DirectoryHandle, options: BackendOptions): Promise<Identified> {
+  const found = options.flag === 'n' ? undefined : readMarker(directory.name)
+  if (!found && options.flag === 'w') throw notFound(directory.name)
+  return found ? openExisting(directory, found, options) : create(directory, options)
+}
+
+async function openExisting(
+  { name, path: root }: DirectoryHandle,
+  marker: Marker,
+  options: BackendOptions,
+): Promise<Identified> {
+  const path = databasePath(root, marker.generation)
+  const identity = await identify(name, marker, readIfPresent(join(path, RESCUE)), options)
+  const tables = checkBeforeOpen(path, name)
+  // By the plain path, which is how LevelDB knows a lock that is held in this process.
+  await assertUnlocked(databasePath(name, marker.generation))
+  // A script that never closes its shelf leaves these behind.
+  bestEffort(() => settleTables(path, 1))
+  const { db, unchecked } = await openChecked(path, name, tables)
+  return closingOnError(db, async () => {
+    // Read again, as only now is a writer that does not take our lock sure to have ended.
+    const rescue = readIfPresent(join(path, RESCUE))
+    await resume(name, path, db, identity.header, rescue)
+    if (rescue) {
+      // Applying it twice does no harm, so long as nothing else has been written in between.
+      syncDirectory(path)
+      remove(join(path, RESCUE))
+      syncDirectory(path)
+    }
+    return { db, marker, unchecked, identity }
+  })
+}
+
+/** Builds a database beside the old one, if any, which stays the shelf until the marker is swapped. */
+async function create(
+  { name, path: root }: DirectoryHandle,
+  { fsync, secret, seed }: BackendOptions,
+): Promise<Identified> {
+  const old = findMarker(name)
+  const replaces = old !== undefined
+  const identity = await newIdentity(secret)
+  for (const generation of generationsIn(root)) await assertUnlocked(databasePath(name, generation))
+  // Repair knows an unfinished database by the draft, which is about to name another.
+  if (typeof old !== 'string') removeLeftovers(root, old?.generation)
+  const marker = { ...identity.header, generation: Math.max(0, ...generationsIn(root)) + 1 }
+  const path = databasePath(root, marker.generation)
+  draftMarker(root, marker)
+  const db = await createDatabase(path)
+  return closingOnError(db, async () => {
+    await writeAll(db, firstWrites(identity.header, seed), true, true)
+    keepOwner(root)
+    if (fsync || replaces) syncDirectory(path)
+    commitMarker(root)
+    if (fsync || replaces) syncDirectory(root)
+    return { db, marker, unchecked: new UncheckedTables(path, name, [], path), identity }
+  })
+}
+
+async function closingOnError<T>(db: Database, action: () => Promise<T>): Promise<T> {
+  try {
+    return await action()
+  } catch (error) {
+    await db.close()
+    throw error
+  }
+}

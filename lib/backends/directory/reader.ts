@@ -1,0 +1,98 @@
+// LevelDB rewrites files at every open, so flag 'r' opens a private copy. Tables never change, and are only linked.
+
+import { poll } from '../../platform/clock.js'
+import { join, readIfPresent, remove } from '../../platform/files.js'
+import type { Backend, BackendOptions } from '../../store/backend.js'
+import type { Connection } from '../level/connection.js'
+import type { Database } from '../level/database.js'
+import { corrupt, notFound } from '../level/failures.js'
+import { LevelBackend } from '../level/level-backend.js'
+import { openChecked } from '../leveldb/checked-open.js'
+import { checkBeforeOpen, inspectFiles } from '../leveldb/checks/check-files.js'
+import { misorderedIn } from '../leveldb/checks/version-order.js'
+import { tryClone } from '../leveldb/clone.js'
+import { TempDirectory } from '../leveldb/temp-directory.js'
+import { databasePath, type Marker, readMarker } from './marker.js'
+import { RESCUE } from './rescue-file.js'
+import { identify, resume } from './resume.js'
+
+interface Copy {
+  readonly marker: Marker
+  readonly path: string
+  readonly rescue: Buffer | undefined
+}
+
+/** How long to go on trying beside a writer that keeps moving files. */
+const TIMEOUT_MS = 30_000
+
+export async function openReader(directory: string, options: BackendOptions): Promise<Backend> {
+  if (!readMarker(directory)) throw notFound(directory)
+  const temp = new TempDirectory()
+  let db: Database | undefined
+  try {
+    const { marker, path, rescue } = await copy(directory, temp)
+    const identity = await identify(directory, marker, rescue, options)
+    const tables = checkBeforeOpen(path, directory)
+    const opened = await openChecked(path, directory, tables, databasePath(directory, marker.generation))
+    db = opened.db
+    await resume(directory, path, db, identity.header, rescue)
+    return new LevelBackend({ ...connectionTo(directory, db, temp), unchecked: opened.unchecked }, identity, options)
+  } catch (error) {
+    await db?.close()
+    temp.remove()
+    throw error
+  }
+}
+
+async function copy(directory: string, temp: TempDirectory): Promise<Copy> {
+  let lastProblem: string | undefined
+  const result = await poll(TIMEOUT_MS, async () => {
+    const marker = readMarker(directory)
+    if (!marker) throw notFound(directory)
+    const original = databasePath(directory, marker.generation)
+    const path = temp.directory(`db-${marker.generation}`)
+    const rescue = readIfPresent(join(original, RESCUE))
+    const cloned = tryClone(original, path, temp.share)
+    // A writer removes the rescue file before it writes anything that the file would undo.
+    const sameRescue = !rescue || readIfPresent(join(original, RESCUE))?.equals(rescue)
+    const settled = sameRescue && readMarker(directory)?.generation === marker.generation
+    if (cloned === true && settled) return { marker, path, rescue }
+    if (cloned === true) remove(path)
+    // What looks like damage may be a writer replacing its manifest, but not twice in the same way.
+    if (typeof cloned === 'string' && settled && cloned === lastProblem) throw corrupt(directory, cloned)
+    lastProblem = typeof cloned === 'string' ? cloned : undefined
+    return undefined
+  })
+  if (!result) throw new Error('its writer kept moving files while they were being read')
+  return result
+}
+
+function connectionTo(directory: string, db: Database, temp: TempDirectory): Connection {
+  /** Looks at the shelf's own files as they are now, and not at the copy. */
+  async function inOriginal<T>(look: (path: string) => Promise<T>): Promise<T> {
+    for (;;) {
+      const generation = readMarker(directory)?.generation
+      if (generation === undefined) throw notFound(directory)
+      const found = await look(databasePath(directory, generation))
+      if (readMarker(directory)?.generation === generation) return found
+    }
+  }
+
+  return {
+    name: directory,
+    db,
+    isPrivateCopy: true,
+    broken: false,
+    assertInPlace() {},
+    wrote: () => undefined,
+    failed() {},
+    async recover() {},
+    readable: () => undefined,
+    copy: async () => undefined,
+    keepAtExit() {},
+    async compact() {},
+    inspect: () => inOriginal(inspectFiles),
+    misordered: () => inOriginal(misorderedIn),
+    close: () => db.close().finally(() => temp.remove()),
+  }
+}

@@ -1,0 +1,160 @@
+import { quote, ShelfError } from '../../../errors.js'
+import { readUtf8 } from '../../../platform/bytes.js'
+import type { Header, Problem, Report } from '../../../store/backend.js'
+import { addressOf, compareIds, EXPIRY_PREFIX, expiryId, HEADER_ID, VERSION_ID } from '../../../store/ids.js'
+import { belongsTo, expiryOf, FORMAT, indexWrite, isSound, unseal } from '../../../store/record.js'
+import { tooNew } from '../../level/failures.js'
+import { parseHeader } from '../../level/header.js'
+import { buildDirectory } from '../build.js'
+import { BulkLoader } from '../bulk-loader.js'
+import { decodeRescue } from '../rescue-file.js'
+import { type DamagedDirectory, openDamagedDirectory } from './damaged-directory.js'
+import { restoreVersion, VERSION_IN_DOUBT, VERSION_LOST, VERSION_RESTORED } from './migration-count.js'
+import { type Candidate, NewestVersions } from './newest-versions.js'
+
+/** A stretch of ids for which one file's versions are lost, so that an older file may have the last word. */
+interface Gap {
+  readonly first: string | undefined
+  readonly last: string | undefined
+  readonly rank: number
+  readonly file: number
+}
+
+/** Beyond this many, keys that may be out of date are counted and not named. */
+const MAX_DOUBTS = 10_000
+
+/** Copies the newest sound record of every key into a new shelf. It needs no secret, and only reads the original. */
+export async function repair(from: string | URL, to: string | URL): Promise<Report> {
+  const found = openDamagedDirectory(from)
+  try {
+    const problems: Problem[] = found.problems.map((message) => ({ message }))
+    let records = 0
+    await buildDirectory(to, async (db, spare) => {
+      const newest = new NewestVersions(await spare())
+      const gaps = await gather(found, newest, problems)
+      if (found.rescue) await applyRescue(found.rescue, newest, problems)
+      const loader = new BulkLoader(db)
+      const copied = await copySound(newest, gaps, loader, problems)
+      copyVersion(copied.version, gaps, loader, problems)
+      const header = chooseHeader(found, copied)
+      await loader.finish(header)
+      records = copied.records
+      return header
+    })
+    return { ok: problems.length === 0, records, problems }
+  } finally {
+    found.close()
+  }
+}
+
+async function gather({ files }: DamagedDirectory, newest: NewestVersions, problems: Problem[]): Promise<Gap[]> {
+  const gaps: Gap[] = []
+  for (const [file, { rank, logged, findings }] of files.entries()) {
+    for (const finding of await findings()) {
+      if ('versions' in finding) await newest.add(finding.versions, { rank, file, logged, suspect: finding.suspect })
+      else if (!finding.range) problems.push({ message: finding.loss })
+      else {
+        const [first, last] = [finding.range.first, finding.range.last].map((key) => key && readUtf8(key))
+        const stretch = `from ${nameBound(first, 'the first')} to ${nameBound(last, 'the last')}`
+        problems.push({ message: `${finding.loss}, so keys ${stretch} may be missing or out of date` })
+        gaps.push({ first, last, rank, file })
+      }
+    }
+  }
+  return gaps
+}
+
+function nameBound(id: string | undefined, otherwise: string): string {
+  const key = id === undefined ? undefined : addressOf(id)?.key
+  return key === undefined ? otherwise : quote(key)
+}
+
+async function applyRescue(rescue: Uint8Array, newest: NewestVersions, problems: Problem[]): Promise<void> {
+  const { operations, sound } = decodeRescue(rescue)
+  if (sound) return newest.override(operations)
+  problems.push({ message: 'the edits that were saved at exit are damaged, so only their sound records were applied' })
+  // A record that is damaged in its value is applied too, to be reported and to keep an older one from coming back.
+  const vouched = operations.filter((write) => 'id' in write && write.record && belongsTo(write.id, write.record))
+  await newest.override(vouched)
+}
+
+interface Copied {
+  records: number
+  header?: Header
+  version?: Candidate
+  sample?: [id: string, record: Uint8Array]
+}
+
+async function copySound(
+  newest: NewestVersions,
+  gaps: Gap[],
+  loader: BulkLoader,
+  problems: Problem[],
+): Promise<Copied> {
+  const copied: Copied = { records: 0 }
+  let doubts = 0
+  for await (const [id, winner] of newest) {
+    const { record } = winner
+    const sound = record !== undefined && isSound(id, record)
+    if (id === HEADER_ID && sound) copied.header = parseHeader(record)
+    if (id === VERSION_ID) copied.version = winner
+    if (id === HEADER_ID || id === VERSION_ID || id.startsWith(EXPIRY_PREFIX)) continue
+
+    if (record && !sound) problems.push(about(id, 'is damaged, and was left out'))
+    else if (isInDoubt(id, winner, gaps) && ++doubts <= MAX_DOUBTS) {
+      problems.push(
+        about(id, sound ? 'was copied, but may be out of date' : 'was left out, but may not have been deleted'),
+      )
+    }
+    if (!sound) continue
+    loader.add({ id, record })
+    if (addressOf(id)) {
+      copied.records++
+      copied.sample ??= [id, record]
+      const expiry = expiryOf(id, record)
+      if (expiry) loader.add(indexWrite(expiryId(expiry, id)))
+    }
+    await loader.drain()
+  }
+  if (doubts > MAX_DOUBTS) problems.push({ message: `${doubts - MAX_DOUBTS} more records may be out of date` })
+  return copied
+}
+
+function copyVersion(found: Candidate | undefined, gaps: Gap[], loader: BulkLoader, problems: Problem[]): void {
+  if (!found?.record) {
+    if (gaps.some((gap) => covers(gap, VERSION_ID))) problems.push({ message: VERSION_LOST })
+    return
+  }
+  const record = isSound(VERSION_ID, found.record) ? found.record : restoreVersion(found.record)
+  if (record !== found.record) problems.push({ message: record ? VERSION_RESTORED : VERSION_LOST })
+  if (!record) return
+  if (isInDoubt(VERSION_ID, found, gaps)) problems.push({ message: VERSION_IN_DOUBT })
+  loader.add({ id: VERSION_ID, record })
+}
+
+function isInDoubt(id: string, { disputed, rank, file }: Candidate, gaps: Gap[]): boolean {
+  return disputed || gaps.some((gap) => gap.rank <= rank && gap.file !== file && covers(gap, id))
+}
+
+function covers({ first, last }: Gap, id: string): boolean {
+  return compareIds(id, first ?? id) >= 0 && compareIds(id, last ?? id) <= 0
+}
+
+function about(id: string, what: string): Problem {
+  const key = addressOf(id)?.key
+  return { ...(key !== undefined && { key }), message: `the record ${quote(key ?? id)} ${what}` }
+}
+
+/** The header is in the marker and in the database. If both are lost, only an encrypted shelf is the worse for it. */
+function chooseHeader({ name, header }: DamagedDirectory, copied: Copied): Header {
+  const { format, secret } = header ?? copied.header ?? { format: FORMAT }
+  if (format > FORMAT) throw tooNew(name, format)
+  if (secret) return { format, secret }
+  try {
+    if (!header && !copied.header && copied.sample) unseal(...copied.sample)
+  } catch (cause) {
+    const message = `the shelf at ${name} is encrypted, and both copies of its salt are lost. Restore its file LEVEL-SHELF from a backup`
+    throw new ShelfError('SHELF_CORRUPT', message, { cause })
+  }
+  return { format }
+}

@@ -1,0 +1,239 @@
+import {
+  bestEffort,
+  fs,
+  join,
+  linkOrCopy,
+  makeDirectory,
+  remove,
+  sizeOf,
+  syncDirectory,
+  writeDurably,
+} from '../../platform/files.js'
+import type { Operation } from '../../store/backend.js'
+import type { Connection, Misordered, PrivateCopy } from '../level/connection.js'
+import type { Database } from '../level/database.js'
+import { corrupt } from '../level/failures.js'
+import { openChecked } from '../leveldb/checked-open.js'
+import { checkBeforeOpen, inspectFiles } from '../leveldb/checks/check-files.js'
+import { inheritDamagedTables, settleTables } from '../leveldb/checks/held-tables.js'
+import type { UncheckedTables } from '../leveldb/checks/unchecked-tables.js'
+import { misorderedIn } from '../leveldb/checks/version-order.js'
+import { cloneIdle } from '../leveldb/clone.js'
+import { closeDatabase } from '../leveldb/closing.js'
+import { compactAll, flush } from '../leveldb/database.js'
+import { flushDriveCache } from '../leveldb/drive-cache.js'
+import { hasLoggedWrites, newestLog, numbered } from '../leveldb/format/file-set.js'
+import { openPrivateCopy } from '../leveldb/private-copy.js'
+import { RemovalCheck } from '../leveldb/removal-check.js'
+import { announceHolder, type Lock, withdrawHolder } from './lock.js'
+import {
+  commitMarker,
+  databasePath,
+  draftMarker,
+  LOCK_DIRECTORY,
+  MARKER,
+  type Marker,
+  withdrawDraft,
+} from './marker.js'
+import { keepOwner } from './ownership.js'
+import { encodeRescue, RESCUE } from './rescue-file.js'
+
+/** The database that a marker names, open. */
+export interface Opened {
+  readonly db: Database
+  readonly marker: Marker
+  readonly unchecked: UncheckedTables
+}
+
+/** How many writes go by between two looks for tables that LevelDB has retired. */
+const SETTLE_EVERY = 4096
+
+/** A shelf's directory, locked and open for writing. */
+export class Writer implements Connection {
+  readonly name: string
+  readonly ownsTables = true
+  db: Database
+  unchecked: UncheckedTables
+  broken = false
+  readonly #fsync: boolean
+  readonly #lock: Lock
+  /** Leads to the directory, after a rename too where the system allows. */
+  readonly #root: string
+  readonly #isAnothers: boolean
+  #marker: Marker
+  #removalCheck: RemovalCheck
+  #writes = 0
+  #kept = false
+  #log = { path: '', size: 0 }
+
+  constructor(lock: Lock, { db, marker, unchecked }: Opened, fsync: boolean) {
+    this.name = lock.directory.name
+    this.db = db
+    this.unchecked = unchecked
+    this.#root = lock.directory.path
+    this.#marker = marker
+    this.#fsync = fsync
+    this.#lock = lock
+    this.#removalCheck = new RemovalCheck(lock.directory, this.#path, join(this.#root, MARKER))
+    announceHolder(this.#root)
+    this.#isAnothers = keepOwner(this.#root)
+  }
+
+  get #path(): string {
+    return databasePath(this.#root, this.#marker.generation)
+  }
+
+  assertInPlace(now: boolean): void {
+    if (!now && !this.#removalCheck.isDue) return
+    this.#removalCheck.assert()
+    // For the files that LevelDB has added, in case the process is killed.
+    if (this.#isAnothers) keepOwner(this.#root)
+  }
+
+  wrote(): Promise<void> | undefined {
+    if (this.#fsync) this.#syncNewLog()
+    // The process lives on after all, and the next opener must not replay old writes over this one.
+    if (this.#kept) this.keepAtExit([])
+    if (++this.#writes % SETTLE_EVERY === 0) bestEffort(() => settleTables(this.#path, 1))
+    return this.#fsync ? flushDriveCache(() => this.#log.path) : undefined
+  }
+
+  /** LevelDB syncs a new log's content and not its name. A write that did not grow the old log went to a new one. */
+  #syncNewLog(): void {
+    const size = sizeOf(this.#log.path) ?? 0
+    if (size > this.#log.size) {
+      this.#log.size = size
+      return
+    }
+    syncDirectory(this.#path)
+    const log = newestLog(this.#path)
+    this.#log = { path: log, size: sizeOf(log) ?? 0 }
+  }
+
+  failed(): void {
+    this.broken = true
+  }
+
+  /**
+   * After a failed write, LevelDB goes on appending to a log that it will not be able to read back. Closing it to
+   * open it again would leave nothing to read from while the disk is full. So a linked copy is opened first, and
+   * becomes the next generation, while the old one serves reads until then.
+   */
+  async recover(): Promise<void> {
+    const old = { db: this.db, path: this.#path }
+    const marker = { ...this.#marker, generation: this.#marker.generation + 1 }
+    const path = databasePath(this.#root, marker.generation)
+    let opened: Omit<Opened, 'marker'> | undefined
+    let removalCheck: RemovalCheck | undefined
+    try {
+      remove(path)
+      draftMarker(this.#root, marker)
+      makeDirectory(path)
+      cloneIdle(old.path, path, linkOrCopy, this.name)
+      inheritDamagedTables(old.path, path)
+      opened = await openChecked(path, this.name, checkBeforeOpen(path, this.name))
+      removalCheck = new RemovalCheck(this.#lock.directory, path, join(this.#root, MARKER))
+      if (this.#kept) linkOrCopy(join(old.path, RESCUE), join(path, RESCUE))
+      keepOwner(this.#root)
+      syncDirectory(path)
+      commitMarker(this.#root)
+    } catch (error) {
+      removalCheck?.close()
+      await opened?.db.close()
+      bestEffort(() => {
+        remove(path)
+        withdrawDraft(this.#root)
+      })
+      throw error
+    }
+    this.#removalCheck.close()
+    this.#removalCheck = removalCheck
+    this.db = opened.db
+    this.unchecked = opened.unchecked
+    this.#marker = marker
+    this.#log = { path: '', size: 0 }
+    await old.db.close().catch(() => {})
+    syncDirectory(this.#root)
+    this.broken = false
+    // What cannot be removed now, the next opener removes.
+    bestEffort(() => remove(old.path))
+  }
+
+  readable(): undefined {}
+
+  copy(): Promise<PrivateCopy> {
+    return openPrivateCopy(this.#path, this.name, join(this.#root, LOCK_DIRECTORY))
+  }
+
+  keepAtExit(operations: readonly Operation[]): void {
+    const rescue = operations.length > 0 ? encodeRescue(operations) : undefined
+    if (!rescue && !this.#kept) return
+    const path = join(this.#path, RESCUE)
+    if (rescue) {
+      try {
+        writeDurably(`${path}.new`, rescue)
+      } finally {
+        keepOwner(this.#root)
+      }
+      fs.renameSync(`${path}.new`, path)
+    } else remove(path)
+    this.#kept = rescue !== undefined
+    syncDirectory(this.#path)
+  }
+
+  async inspect(): Promise<string[]> {
+    const { unchecked } = this
+    const problems = await inspectFiles(this.#path)
+    // A recovery has taken the files away meanwhile.
+    if (unchecked !== this.unchecked) return this.inspect()
+    if (problems.length === 0) unchecked.clear()
+    return problems
+  }
+
+  misordered(): Promise<Misordered[]> {
+    return misorderedIn(this.#path)
+  }
+
+  async compact(): Promise<void> {
+    // LevelDB would abort the process on some kinds of damage, and make the others harder to repair.
+    const [problem] = await this.inspect()
+    if (problem) throw corrupt(this.name, problem)
+    await compactAll(this.db)
+    settleTables(this.#path)
+  }
+
+  async close(): Promise<void> {
+    try {
+      await this.#closeDatabase()
+    } finally {
+      this.#removalCheck.close()
+      await this.#lock.release()
+    }
+  }
+
+  async #closeDatabase(): Promise<void> {
+    try {
+      this.assertInPlace(true)
+    } catch (error) {
+      // Whatever is there now is not ours to tidy.
+      await this.db.close()
+      throw error
+    }
+    try {
+      const older = bestEffort(() => numbered(this.#path, 'ldb'))
+      // If this fails, all that was acknowledged is still in the log.
+      await this.#emptyLog().catch(() => {})
+      await closeDatabase(this.db, this.#path, older)
+    } finally {
+      withdrawHolder(this.#root)
+    }
+  }
+
+  /** A log that is cut looks like one whose writer was killed, whereas the manifest knows the size of a table. */
+  async #emptyLog(): Promise<void> {
+    if (!hasLoggedWrites(this.#path)) return
+    if (!this.broken) await flush(this.db)
+    // After an error of its own LevelDB flushes nothing, and does not say so. Opening turns a log into a table too.
+    if (hasLoggedWrites(this.#path)) await this.recover()
+  }
+}

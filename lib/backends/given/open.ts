@@ -1,0 +1,64 @@
+import { ShelfError } from '../../errors.js'
+import type { Backend, BackendOptions } from '../../store/backend.js'
+import { HEADER_ID } from '../../store/ids.js'
+import { belongsTo } from '../../store/record.js'
+import type { Connection } from '../level/connection.js'
+import { coordinationOf } from '../level/coordination.js'
+import { type Database, ENCODINGS, getMany, isLevelDb, writeAll } from '../level/database.js'
+import { failure, notAShelf, notFound } from '../level/failures.js'
+import { existingIdentity, firstWrites, type Identity, newIdentity, parseHeader, saysOrdered } from '../level/header.js'
+import { LevelBackend } from '../level/level-backend.js'
+import { putInOrder } from '../level/misordered.js'
+import { GivenConnection, OUR_IDS, type Runtime } from './connection.js'
+
+/** Opens the shelf in a database. With `owned`, that is closed with the shelf even if it was open or opening already. */
+export async function openInDatabase(
+  db: Database,
+  options: BackendOptions,
+  runtime: Runtime,
+  owned = false,
+): Promise<Backend> {
+  const connection = new GivenConnection(db, runtime)
+  try {
+    await connection.open(options, owned)
+    return new LevelBackend(
+      connection,
+      await coordinationOf(db).lock.write(() => identify(connection, options)),
+      options,
+    )
+  } catch (error) {
+    await connection.close().catch(() => {})
+    throw failure('open', connection.name, error)
+  }
+}
+
+async function identify(connection: Connection, { flag, secret, seed, fsync }: BackendOptions): Promise<Identity> {
+  const { db, name } = connection
+  const [record] = await getMany(db, [HEADER_ID], ENCODINGS)
+  if (record && belongsTo(HEADER_ID, record)) {
+    const header = parseHeader(record)
+    if (flag !== 'n') {
+      const identity = await existingIdentity(name, header, secret)
+      if (isLevelDb(db) && !saysOrdered(record)) await ensureOrder(connection, identity, flag)
+      return identity
+    }
+    await existingIdentity(name, { format: header.format }, undefined)
+  } else if ((await db.keys({ keyEncoding: 'view', limit: 1 }).all()).length > 0) {
+    throw notAShelf(name, 'it holds other data')
+  } else if (flag === 'r' || flag === 'w') throw notFound(name)
+
+  const identity = await newIdentity(secret)
+  const old: string[] = record ? await db.keys({ ...ENCODINGS, ...OUR_IDS }).all() : []
+  const deletions = old.map((id) => ({ id, record: undefined }))
+  await writeAll(db, [...deletions, ...firstWrites(identity.header, seed)], fsync)
+  return identity
+}
+
+/** Under flag 'r' nothing can be put right, so a shelf that would give an older value is refused. */
+async function ensureOrder(connection: Connection, { header }: Identity, flag: BackendOptions['flag']): Promise<void> {
+  const found = await connection.misordered()
+  if (flag !== 'r') return putInOrder(connection.db, found, header)
+  if (!found.some(({ swapped }) => swapped)) return
+  const message = `${connection.name} has records whose versions are out of order. Open it once with flag 'w' to put that right`
+  throw new ShelfError('SHELF_READ_ONLY', message)
+}

@@ -1,0 +1,24 @@
+import { notInBrowser } from '../../errors.js'
+import type { Runtime } from './connection.js'
+
+/** Keeps the other tabs from writing under `prefix` in a database. */
+export const tryWebLock: Runtime['tryLock'] = async (root, prefix) => {
+  if (!root.supports.permanence) return () => {}
+  const locks = globalThis.navigator?.locks
+  if (!locks) notInBrowser('keeping other tabs from writing needs a page served by HTTPS or from localhost')()
+  const { namePrefix = '', location } = root as { namePrefix?: string; location?: string }
+  return new Promise((resolve, reject) => {
+    const name = JSON.stringify(['level-shelf', `${namePrefix}${location}`, prefix])
+    const released: Promise<unknown> = locks.request(name, { ifAvailable: true }, (lock) => {
+      if (!lock) return resolve(undefined)
+      // The lock is held until this settles, or the page goes.
+      return new Promise<void>((release) =>
+        resolve(() => {
+          release()
+          return released
+        }),
+      )
+    })
+    released.catch(reject)
+  })
+}

@@ -1,0 +1,22 @@
+// Chooses the backend for a location, in Node. A bundle for browsers has browser.ts in its place, with the same exports.
+
+import type { Backend, BackendOptions } from '../store/backend.js'
+import { openDirectory } from './directory/open.js'
+import type { Runtime } from './given/connection.js'
+import { filesOfDatabase } from './given/leveldb-files.js'
+import { openInDatabase } from './given/open.js'
+import { isHeldByAnother } from './leveldb/database.js'
+import { isDatabase } from './location.js'
+
+export { writeBackup } from './directory/backup.js'
+export { repair } from './directory/repair/repair.js'
+
+/** Keeping other threads and processes out is left to the database. */
+const NODE: Runtime = { filesOf: filesOfDatabase, isHeldByAnother, tryLock: async () => () => {} }
+
+/** Opens the shelf in a directory, or in a database that the program gives. */
+export async function openBackend(location: unknown, options: BackendOptions): Promise<Backend> {
+  return isDatabase(location)
+    ? openInDatabase(location, options, NODE)
+    : openDirectory(location as string | URL, options)
+}

@@ -1,0 +1,58 @@
+// The errors that both a directory and a database given by the program can end in.
+
+import { codeOf, isShelfError, reasonOf, ShelfError } from '../../errors.js'
+
+/** Some of LevelDB's errors come without a code, and it calls a pointer past the end of a table an I/O error. */
+const DAMAGE = /^Corruption:|\.ldb: Invalid argument$/
+
+/** Turns whatever the file system or the database threw, while we tried to `action` the shelf, into a ShelfError. */
+export function failure(action: string, name: string, error: unknown): ShelfError {
+  if (isShelfError(error)) return error
+  const cause = rootCause(error)
+  const reason = withName(reasonOf(cause), name)
+  if (codeOf(cause) === 'LEVEL_CORRUPTION' || DAMAGE.test(reason)) return corrupt(name, reason, cause)
+  const message = `cannot ${action} the shelf at ${name}: ${reason}. Remove the cause and try again`
+  return new ShelfError('SHELF_IO', message, { cause })
+}
+
+/** Puts the shelf's location back into a message about its files, which may have been reached through a descriptor. */
+export function withName(message: string, name: string): string {
+  return message.replace(/\/proc\/self\/fd\/\d+/g, () => name)
+}
+
+/** abstract-level wraps the reason why a database did not open or close. */
+export function rootCause(error: unknown): unknown {
+  const wraps = codeOf(error) === 'LEVEL_DATABASE_NOT_OPEN' || codeOf(error) === 'LEVEL_DATABASE_NOT_CLOSED'
+  const cause = wraps ? (error as Error).cause : undefined
+  return cause === undefined ? error : rootCause(cause)
+}
+
+export function corrupt(name: string, reason: string, cause?: unknown): ShelfError {
+  const remedy = 'Restore a backup, or salvage what is sound with Shelf.repair(from, to)'
+  return new ShelfError('SHELF_CORRUPT', `the shelf at ${name} is damaged: ${reason}. ${remedy}`, { cause })
+}
+
+export function notFound(name: string): ShelfError {
+  return new ShelfError(
+    'SHELF_NOT_FOUND',
+    `there is no shelf at ${name}. Check the location, or create one with flag 'c'`,
+  )
+}
+
+export function notAShelf(name: string, reason: string): ShelfError {
+  return new ShelfError(
+    'SHELF_NOT_A_SHELF',
+    `${name} is not a shelf: ${reason}. Choose a location that is new or empty`,
+  )
+}
+
+export function tooNew(name: string, format: number): ShelfError {
+  const message = `the shelf at ${name} has format ${format}, which is newer than this code reads. Upgrade level-shelf`
+  return new ShelfError('SHELF_TOO_NEW', message)
+}
+
+export function locked(name: string, holder: string, waited: number): ShelfError {
+  const remedy = "Close it there, raise lockTimeout, or read it with flag 'r'"
+  const message = `the shelf at ${name} is open for writing in ${holder} (waited ${waited} ms). ${remedy}`
+  return new ShelfError('SHELF_LOCKED', message)
+}

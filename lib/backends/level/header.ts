@@ -1,0 +1,61 @@
+import { ShelfError } from '../../errors.js'
+import { type Cipher, createCipher, restoreCipher } from '../../platform/index.js'
+import type { BackendOptions, Header, Write } from '../../store/backend.js'
+import { HEADER_ID } from '../../store/ids.js'
+import { FORMAT, isSound, NO_BLOBS, seal, unseal } from '../../store/record.js'
+import { tooNew } from './failures.js'
+
+/** A shelf's header, and the cipher that it leads to with the right secret. */
+export interface Identity {
+  readonly header: Header
+  readonly cipher: Cipher | undefined
+}
+
+type Secret = BackendOptions['secret']
+
+export async function newIdentity(secret: Secret): Promise<Identity> {
+  if (secret === undefined) return { header: { format: FORMAT }, cipher: undefined }
+  const { cipher, parameters } = await createCipher(secret)
+  return { header: { format: FORMAT, secret: parameters }, cipher }
+}
+
+/** Throws unless this code can read the shelf at `name` with `secret`. */
+export async function existingIdentity(name: string, found: Header, secret: Secret): Promise<Identity> {
+  if (found.format > FORMAT) throw tooNew(name, found.format)
+  const refuse = (reason: string) => new ShelfError('SHELF_BAD_SECRET', `the shelf at ${name} ${reason}`)
+  if (!found.secret) {
+    if (secret === undefined) return { header: { format: found.format }, cipher: undefined }
+    throw refuse('is not encrypted. Open it without a secret, or export it into a new shelf that has one')
+  }
+  if (secret === undefined) throw refuse('is encrypted. Pass its secret: Shelf.open(location, { secret })')
+  const cipher = await restoreCipher(secret, found.secret)
+  if (!cipher) throw refuse('was encrypted with another secret. Pass the one that it was created with')
+  return { header: { format: found.format, secret: found.secret }, cipher }
+}
+
+/** It says that the versions of all keys are in order. The first release leaves that out when it writes. */
+export function headerWrite(header: Header): Write {
+  const text = JSON.stringify({ ...header, ordered: true })
+  return { id: HEADER_ID, record: seal(HEADER_ID, { text, blobs: NO_BLOBS }) }
+}
+
+export function saysOrdered(record: Uint8Array): boolean {
+  return isSound(HEADER_ID, record) && 'ordered' in parseHeader(record)
+}
+
+/**
+ * Adds the header, unchanged, to the first batch after a database is opened. Each run of a program leaves a table,
+ * however it ends, and LevelDB merges only tables that overlap. With one id in common they all do.
+ */
+export function withHeader<T>(batch: readonly T[], header: Header): (T | Write)[] {
+  return [...batch, headerWrite(header)]
+}
+
+export function parseHeader(record: Uint8Array): Header {
+  return JSON.parse(unseal(HEADER_ID, record).text)
+}
+
+/** What a new shelf starts with. */
+export function firstWrites(header: Header, seed: BackendOptions['seed']): Write[] {
+  return [headerWrite(header), ...seed.map(([id, record]) => ({ id, record }))]
+}

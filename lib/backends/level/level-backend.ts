@@ -1,0 +1,166 @@
+import { ShelfError } from '../../errors.js'
+import type { Cipher } from '../../platform/index.js'
+import type { Backend, BackendOptions, Header, Operation, Problem, Snapshot, Write } from '../../store/backend.js'
+import type { Bounds } from '../../store/ids.js'
+import type { Original } from './before-images.js'
+import type { Connection } from './connection.js'
+import { type Coordination, coordinationOf } from './coordination.js'
+import { type Database, hasOurEncodings, isLevelDb, writeAll } from './database.js'
+import { failure } from './failures.js'
+import { headerWrite, type Identity, withHeader } from './header.js'
+import { describeMisordered, rewritesFor } from './misordered.js'
+import { LevelReader } from './reader.js'
+import { LevelSnapshot } from './snapshot.js'
+
+/** A backend on any abstract-level database, wherever it is kept. */
+export class LevelBackend implements Backend {
+  readonly name: string
+  readonly header: Header
+  readonly cipher: Cipher | undefined
+  readonly readsSync: boolean
+  readonly isPrivateCopy: boolean
+  readonly #connection: Connection
+  readonly #options: BackendOptions
+  readonly #plain: boolean
+  readonly #lock: Coordination['lock']
+  /** Absent if the database's own snapshots are safe to use. */
+  readonly #images: Coordination['images'] | undefined
+  readonly #reader: LevelReader
+  readonly #original: Original
+  readonly #snapshots = new Set<Snapshot>()
+  /** The database that took the last write. */
+  #writtenTo: Database | undefined
+  /** Writes that failed, which recovery may find in the log all the same. */
+  #inDoubt: readonly Write[] = []
+
+  constructor(connection: Connection, { header, cipher }: Identity, options: BackendOptions) {
+    const { lock, images } = coordinationOf(connection.db)
+    this.#reader = new LevelReader(connection, lock)
+    this.name = connection.name
+    this.cipher = cipher
+    this.readsSync = this.#reader.readsSync
+    this.isPrivateCopy = connection.isPrivateCopy === true
+    this.#connection = connection
+    this.header = header
+    this.#options = options
+    this.#plain = hasOurEncodings(connection.db)
+    this.#lock = lock
+    this.#images = connection.db.supports.explicitSnapshots && !isLevelDb(connection.db) ? undefined : images
+    this.#original = {
+      step: this.readsSync ? 1 : Number.POSITIVE_INFINITY,
+      read: (ids) => this.#reader.readAsWriter(ids).catch(this.#failTo('read')),
+      copy: () => connection.copy(),
+    }
+  }
+
+  readSync(id: string): Uint8Array | undefined {
+    if (!this.readsSync) {
+      throw new ShelfError('SHELF_UNSUPPORTED', `${this.name} cannot be read synchronously. Use await shelf.get(key)`)
+    }
+    return this.#reader.readSync(id)
+  }
+
+  read(ids: readonly string[]): Promise<(Uint8Array | undefined)[]> {
+    return this.#reader.read(ids)
+  }
+
+  snapshot(range?: Bounds): Snapshot {
+    try {
+      const state = this.#images?.moment(range) ?? this.#connection.db.snapshot()
+      // A write in flight hides a shelf's own reads of its ids. One that only reads may meet another shelf's.
+      const readsSync = this.readsSync && (this.#options.flag !== 'r' || this.isPrivateCopy)
+      const snapshot = new LevelSnapshot(this.name, this.#reader, state, readsSync, () => {
+        this.#snapshots.delete(snapshot)
+      })
+      this.#snapshots.add(snapshot)
+      return snapshot
+    } catch (error) {
+      throw failure('read', this.name, error)
+    }
+  }
+
+  write(writes: readonly Write[]): Promise<void> {
+    return this.#lock.write(() => this.#writeLocked(writes, true))
+  }
+
+  #writeLocked(writes: readonly Write[], retry: boolean): Promise<void> {
+    const changing = this.#inDoubt.length > 0 ? this.#inDoubt.concat(writes) : writes
+    const commit = () => this.#commit(writes, retry)
+    return this.#images?.write(changing, this.#original, commit) ?? commit()
+  }
+
+  async #commit(writes: readonly Write[], retry: boolean): Promise<void> {
+    const connection = this.#connection
+    const wasBroken = connection.broken
+    this.assertInPlace(false)
+    try {
+      if (wasBroken) await connection.recover()
+      const { db } = connection
+      const batch = connection.ownsTables && db !== this.#writtenTo ? withHeader(writes, this.header) : writes
+      this.#inDoubt = writes
+      await writeAll(db, batch, this.#options.fsync, this.#plain)
+      this.#writtenTo = db
+      const syncing = connection.wrote()
+      if (syncing) await syncing
+      this.#inDoubt = NOTHING
+    } catch (error) {
+      connection.failed(error)
+      // LevelDB fails a write with the error of an earlier compaction, whose cause may be long gone.
+      if (retry && !wasBroken && connection.broken) return this.#commit(writes, false)
+      throw failure('write to', this.name, error)
+    }
+  }
+
+  assertInPlace(now: boolean): void {
+    try {
+      this.#connection.assertInPlace(now)
+    } catch (error) {
+      throw failure('write to', this.name, error)
+    }
+  }
+
+  keepAtExit(operations: readonly Operation[]): void {
+    this.assertInPlace(true)
+    try {
+      this.#connection.keepAtExit(operations)
+    } catch (error) {
+      throw failure('save edits at exit to', this.name, error)
+    }
+  }
+
+  async inspect(): Promise<Problem[]> {
+    const messages = await this.#connection.inspect().catch(this.#failTo('verify'))
+    return messages.map((message) => ({ message }))
+  }
+
+  async reorder(): Promise<Problem[]> {
+    const search = () => this.#connection.misordered().catch(this.#failTo('verify'))
+    const found = await search()
+    if (found.length === 0 || this.#options.flag === 'r') return found.map((key) => describeMisordered(key, false))
+    // Again with writes held back, as one of them may have replaced what was found.
+    await this.#lock.write(async () => this.#writeLocked(rewritesFor(await search()), true))
+    return found.map((key) => describeMisordered(key, true))
+  }
+
+  async compact(): Promise<void> {
+    // LevelDB does not say that a compaction has failed, or cannot start, but by failing the next write.
+    const probe = [headerWrite(this.header)]
+    await this.write(probe)
+    await this.#connection.compact().catch(this.#failTo('compact'))
+    await this.#lock.write(() => this.#writeLocked(probe, false))
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.#snapshots].map((snapshot) => snapshot.close()))
+    // A write may be recovering the connection, as closing may.
+    await this.#lock.write(() => this.#connection.close()).catch(this.#failTo('close'))
+  }
+
+  #failTo(action: string): (error: unknown) => never {
+    return (error) => {
+      throw failure(action, this.name, error)
+    }
+  }
+}
+
+const NOTHING: readonly Write[] = []

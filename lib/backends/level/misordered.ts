@@ -1,0 +1,29 @@
+// Puts right the keys whose versions LevelDB has split or swapped; reader.ts says how that comes about. Writing the
+// newest version again is enough: it then lies above all the others, and each compaction that meets them drops them.
+
+import { quote } from '../../errors.js'
+import { readUtf8 } from '../../platform/bytes.js'
+import type { Header, Problem, Write } from '../../store/backend.js'
+import { addressOf } from '../../store/ids.js'
+import type { Misordered } from './connection.js'
+import { type Database, writeAll } from './database.js'
+import { withHeader } from './header.js'
+
+/** For a database that has just been opened. It also notes that the next open need not look. */
+export function putInOrder(db: Database, found: readonly Misordered[], header: Header): Promise<void> {
+  return writeAll(db, withHeader(rewritesFor(found), header), found.length > 0)
+}
+
+export function rewritesFor(found: readonly Misordered[]): Write[] {
+  return found.map(({ key, value }) => ({ id: readUtf8(key), record: value }))
+}
+
+export function describeMisordered({ key: bytes, swapped }: Misordered, rewritten: boolean): Problem {
+  const id = readUtf8(bytes)
+  const key = addressOf(id)?.key
+  const fault = swapped ? 'has its newest version below an older one' : 'has its versions split over two tables'
+  const outcome = rewritten
+    ? 'The newest has been written again'
+    : "To put that right, open the shelf with flag 'w' and call verify()"
+  return { ...(key !== undefined && { key }), message: `the record ${quote(key ?? id)} ${fault}. ${outcome}` }
+}

@@ -1,0 +1,116 @@
+import type { Cursor, Entry, Snapshot } from '../../store/backend.js'
+import { type Bounds, compareIds } from '../../store/ids.js'
+import { Moment } from './before-images.js'
+import { type Database, ENCODINGS } from './database.js'
+import { failure } from './failures.js'
+import type { Chunk, LevelReader, ReadFrom, Scan } from './reader.js'
+
+type NativeSnapshot = ReturnType<Database['snapshot']>
+
+/** How far a scan checks ahead in the tables that open did not read. */
+const CHECK_BYTES = 256 * 1024
+
+/** Reads one moment in short steps: from before-images laid over the latest state, or from a database's own snapshot. */
+export class LevelSnapshot implements Snapshot {
+  readonly readsSync: boolean
+  readonly #name: string
+  readonly #reader: LevelReader
+  readonly #moment: Moment | undefined
+  readonly #from: ReadFrom
+  readonly #release: () => unknown
+  readonly #reads = new Set<Promise<unknown>>()
+  #closed: Promise<void> | undefined
+
+  constructor(
+    name: string,
+    reader: LevelReader,
+    state: Moment | NativeSnapshot,
+    readsSync: boolean,
+    onClosed: () => void,
+  ) {
+    this.readsSync = readsSync
+    this.#name = name
+    this.#reader = reader
+    this.#moment = state instanceof Moment ? state : undefined
+    this.#from = this.#moment ?? { options: { ...ENCODINGS, snapshot: state } }
+    this.#release = () => Promise.resolve(state.close()).then(onClosed, onClosed)
+  }
+
+  readSync(id: string): Uint8Array | undefined {
+    this.#assertOpen()
+    return this.#recordOf(id, this.#reader.readSync(id, this.#from))
+  }
+
+  read(ids: readonly string[]): Promise<(Uint8Array | undefined)[]> {
+    return this.#whileOpen(async () => {
+      const found = await this.#reader.read(ids, this.#from)
+      return ids.map((id, at) => this.#recordOf(id, found[at]))
+    })
+  }
+
+  entries(bounds: Bounds, reverse: boolean): Cursor<Entry> {
+    return this.#cursor({ bounds, reverse, idsOnly: false })
+  }
+
+  ids(bounds: Bounds, reverse: boolean): Cursor<string> {
+    const cursor = this.#cursor({ bounds, reverse, idsOnly: true })
+    return { next: async (size) => (await cursor.next(size)).map(([id]) => id) }
+  }
+
+  close(): Promise<void> {
+    this.#closed ??= Promise.resolve(
+      this.#reads.size > 0 ? Promise.allSettled(this.#reads).then(this.#release) : this.#release(),
+    ) as Promise<void>
+    return this.#closed
+  }
+
+  #cursor(scan: Scan): Cursor<Entry> {
+    let bounds: Bounds | undefined = scan.bounds
+    let entries: Entry[] = []
+    const next = async (size: number): Promise<Entry[]> => {
+      // LevelDB runs on past the bounds until it finds a key, so short steps through deleted ones would each read all.
+      for (let checkBytes = CHECK_BYTES; bounds && entries.length === 0; checkBytes *= 2) {
+        const chunk: Chunk = await this.#reader.scan({ ...scan, bounds }, size, checkBytes, this.#from)
+        entries = this.#corrected(chunk, bounds, scan.reverse)
+        bounds = chunk.rest
+        if (this.#moment?.range) this.#moment.range = bounds ?? { gte: '', lt: '' }
+      }
+      return entries.splice(0, size)
+    }
+    return { next: (size) => this.#whileOpen(() => next(size)) }
+  }
+
+  /** The entries that the start of `bounds` had, given those that it has now. */
+  #corrected({ entries, rest }: Chunk, bounds: Bounds, reverse: boolean): Entry[] {
+    const moment = this.#moment
+    if (!moment?.hasImages) return entries
+    const covered = reverse
+      ? { gte: rest?.lt ?? bounds.gte, lt: bounds.lt }
+      : { gte: bounds.gte, lt: rest?.gte ?? bounds.lt }
+    const found = new Map<string, Uint8Array | undefined>(entries)
+    for (const id of moment.deletedWithin(covered)) if (!found.has(id)) found.set(id, undefined)
+    const corrected: Entry[] = []
+    for (const [id, now] of found) {
+      const record = moment.recordOf(id, now)
+      if (record) corrected.push([id, record])
+    }
+    if (found.size > entries.length) corrected.sort(([a], [b]) => (reverse ? compareIds(b, a) : compareIds(a, b)))
+    return corrected
+  }
+
+  #recordOf(id: string, found: Uint8Array | undefined): Uint8Array | undefined {
+    return this.#moment ? this.#moment.recordOf(id, found) : found
+  }
+
+  /** A read that has begun keeps its images, and its copy of the database, to its end. */
+  async #whileOpen<T>(read: () => Promise<T>): Promise<T> {
+    this.#assertOpen()
+    const reading = this.#moment?.ready?.then(read) ?? read()
+    this.#reads.add(reading)
+    return reading.finally(() => this.#reads.delete(reading))
+  }
+
+  #assertOpen(): void {
+    if (this.#closed) throw failure('read', this.#name, new Error('the snapshot is closed'))
+  }
+}

@@ -1,0 +1,77 @@
+// LevelDB's checksum is CRC-32C, which only JavaScript can compute here, and slowly in a process that has just begun.
+// So a table that has passed is noted with its CRC-32, which Node computes natively, and is known again by that.
+
+import { crc32 } from '../../../platform/checksum.js'
+import { bestEffort, fs, join, PRIVATE_FILE } from '../../../platform/files.js'
+import type { Table } from '../format/manifest.js'
+import { isTableSound } from '../format/table.js'
+
+const CHECKED = 'checked'
+/** A smaller table is checked sooner than the note is written. */
+const MIN_BYTES = 32 * 1024
+
+/** The note in a database's directory. One that is missing, stale or damaged only costs time. */
+export class CheckedTables {
+  readonly #path: string
+  readonly #before: string[]
+  readonly #now: string[] = []
+
+  constructor(path: string) {
+    this.#path = path
+    this.#before = readNote(path)
+  }
+
+  isSound({ name, size }: { name: string; size: number }): boolean {
+    const path = join(this.#path, name)
+    const line = size < MIN_BYTES ? undefined : lineFor(this.#path, name)
+    const sound = (line !== undefined && this.#before.includes(line)) || isTableSound(fs.readFileSync(path))
+    if (sound && line) this.#now.push(line)
+    return sound
+  }
+
+  save(): void {
+    if (this.#now.every((line) => this.#before.includes(line))) return
+    writeNote(this.#path, this.#now)
+  }
+}
+
+/** Notes tables without checking them. They must have been written a moment ago, so that nothing has harmed them. */
+export function noteFreshTables(path: string, tables: readonly Table[]): void {
+  const lines = tables.filter(({ size }) => size >= MIN_BYTES).map(({ name }) => lineFor(path, name))
+  if (lines.length === 0) return
+  const live = readNote(path).filter((line) => fs.existsSync(join(path, line.split(' ')[0])))
+  writeNote(path, [...live, ...lines])
+}
+
+/** Spares a copy of a database the checks that the original has passed. */
+export function copyNote(from: string, to: string): void {
+  const lines = readNote(from)
+  if (lines.length > 0) writeNote(to, lines)
+}
+
+function readNote(path: string): string[] {
+  return bestEffort(() => fs.readFileSync(join(path, CHECKED), 'latin1').split('\n')) ?? []
+}
+
+function writeNote(path: string, lines: readonly string[]): void {
+  bestEffort(() => fs.writeFileSync(join(path, CHECKED), lines.join('\n'), { mode: PRIVATE_FILE }))
+}
+
+function lineFor(path: string, name: string): string {
+  return `${name} ${checksumOf(join(path, name))}`
+}
+
+/** Reads through one small buffer, as touching fresh memory costs more than the checksum. */
+function checksumOf(path: string): number {
+  const buffer = Buffer.allocUnsafe(64 * 1024)
+  const file = fs.openSync(path, 'r')
+  try {
+    let checksum = 0
+    for (let length = fs.readSync(file, buffer); length > 0; length = fs.readSync(file, buffer)) {
+      checksum = crc32(buffer.subarray(0, length), checksum)
+    }
+    return checksum
+  } finally {
+    fs.closeSync(file)
+  }
+}

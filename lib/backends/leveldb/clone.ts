@@ -1,0 +1,50 @@
+import { codeOf } from '../../errors.js'
+import { fs, join, PRIVATE_FILE } from '../../platform/files.js'
+import { corrupt } from '../level/failures.js'
+import { copyNote } from './checks/checked-tables.js'
+import { type FileSet, isCurrent, missingFiles, readFileSet } from './format/file-set.js'
+
+/** Puts the file `from`, which never changes, at `to` as well. */
+export type Share = (from: string, to: string) => void
+
+/**
+ * Makes the directory `to` a copy of the database at `from`, as it was at one moment. Gives `true`, `false` if a
+ * writer moved a file meanwhile, or what is wrong with the database. A second try keeps the tables of the first.
+ */
+export function tryClone(from: string, to: string, share: Share): boolean | string {
+  const fileSet = readFileSet(from)
+  if (typeof fileSet === 'string') return fileSet
+  const logs: number[] = []
+  try {
+    for (const name of fileSet.logs) logs.push(fs.openSync(join(from, name), 'r'))
+    // From here on the logs are ours to read, and the tables either still exist or are seen not to.
+    if (!isCurrent(from, fileSet)) return false
+    for (const { name } of fileSet.tables) if (!fs.existsSync(join(to, name))) share(join(from, name), join(to, name))
+    const write = (name: string, data: string | Buffer) =>
+      fs.writeFileSync(join(to, name), data, { mode: PRIVATE_FILE })
+    for (const [index, log] of logs.entries()) write(fileSet.logs[index], fs.readFileSync(log))
+    write(fileSet.manifestName, fileSet.manifest)
+    write('CURRENT', `${fileSet.manifestName}\n`)
+    copyNote(from, to)
+    return true
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw error
+    return explainMissing(from, fileSet, error)
+  } finally {
+    for (const log of logs) fs.closeSync(log)
+  }
+}
+
+/** As `tryClone`, for a database of the shelf `shelf` that may be compacting, but has no write in flight. */
+export function cloneIdle(from: string, to: string, share: Share, shelf: string): void {
+  let cloned: boolean | string = false
+  while (cloned === false) cloned = tryClone(from, to, share)
+  if (cloned !== true) throw corrupt(shelf, cloned)
+}
+
+function explainMissing(from: string, fileSet: FileSet, error: unknown): false | string {
+  const [missing] = missingFiles(from, fileSet)
+  if (!isCurrent(from, fileSet)) return false
+  if (missing) return missing
+  throw error
+}

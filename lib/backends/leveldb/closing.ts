@@ -1,0 +1,31 @@
+// Leaves a database so that its next open is quick.
+
+import { bestEffort, join, readIfPresent, remove } from '../../platform/files.js'
+import type { Database } from '../level/database.js'
+import { noteFreshTables } from './checks/checked-tables.js'
+import { releaseTables } from './checks/held-tables.js'
+import { type FileSet, hasLoggedWrites, isCurrent, missingFiles, numbered, readFileSet } from './format/file-set.js'
+
+/** Closes `db` and tidies its directory. `older` are its tables from before the shelf began to close, if known. */
+export async function closeDatabase(db: Database, path: string, older: string[] | undefined): Promise<void> {
+  const current = bestEffort(() => readIfPresent(join(path, 'CURRENT'))?.toString())
+  await db.close()
+  bestEffort(() => {
+    const fileSet = readFileSet(path)
+    // LevelDB's lock is free now, so a writer that takes no other may have taken over.
+    if (typeof fileSet === 'string' || current !== `${fileSet.manifestName}\n`) return
+    removeOrphans(path, fileSet)
+    const fresh = fileSet.tables.filter(({ name }) => older && !older.includes(name))
+    noteFreshTables(path, fresh)
+  })
+  bestEffort(() => releaseTables(path))
+}
+
+/** Closing cuts a compaction short, and the next open would take its output for the sign of a death. */
+function removeOrphans(path: string, fileSet: FileSet): void {
+  const live = new Set(fileSet.tables.map(({ name }) => name))
+  const orphans = numbered(path, 'ldb').filter((name) => !live.has(name))
+  // If the manifest has lost its end, or could not be written, a table that it lacks may be needed.
+  if (orphans.length === 0 || hasLoggedWrites(path) || missingFiles(path, fileSet).length > 0) return
+  for (const name of orphans) if (isCurrent(path, fileSet)) remove(join(path, name))
+}

@@ -1,0 +1,76 @@
+import { Level } from 'level'
+import { codeOf, reasonOf } from '../../errors.js'
+import { fs, PRIVATE_DIRECTORY } from '../../platform/files.js'
+import type { Database } from '../level/database.js'
+import { rootCause } from '../level/failures.js'
+
+/** In Node, `Level` is classic-level, whose additions are missing from the shared typings. */
+type Compactable = Database & { compactRange(start: string, end: string): Promise<void> }
+
+const SETTINGS = {
+  keyEncoding: 'utf8',
+  valueEncoding: 'buffer',
+  // An uncompressed block is read straight from the mapped file, and a flipped bit in it harms one record, not all.
+  compression: false,
+  cacheSize: 32 * 2 ** 20,
+  writeBufferSize: 16 * 2 ** 20,
+  maxFileSize: 8 * 2 ** 20,
+}
+
+/** Never creates one: finding no CURRENT file, LevelDB would start afresh and delete the tables. */
+export function openDatabase(path: string): Promise<Database> {
+  return open(path, { createIfMissing: false })
+}
+
+export function createDatabase(path: string): Promise<Database> {
+  fs.mkdirSync(path, PRIVATE_DIRECTORY)
+  return open(path, { errorIfExists: true })
+}
+
+async function open(path: string, options: object): Promise<Database> {
+  const db = new Level(path, { ...SETTINGS, ...options })
+  await db.open()
+  return db
+}
+
+/** Opens a database that is to hold nothing, whether or not it exists. */
+export function openEmptyDatabase(path: string): Promise<Database> {
+  return open(path, { cacheSize: 0 })
+}
+
+/** Throws if LevelDB cannot take its own lock. With these options it tries that, and then fails without reading. */
+export async function assertUnlocked(path: string): Promise<void> {
+  await open(path, { createIfMissing: false, errorIfExists: true }).catch((error) => {
+    if (codeOf(rootCause(error)) === 'LEVEL_LOCKED') throw error
+  })
+}
+
+/** What the system or LevelDB itself says when the lock is taken. POSIX allows EACCES as well as EAGAIN for it. */
+const TAKEN = /(already held by process|temporarily unavailable|Permission denied|used by another process\.?)\s*$/
+
+/** Whether a database did not open because another has its lock. LevelDB has one code for every failure to lock. */
+export function isHeldByAnother(error: unknown): boolean {
+  const cause = rootCause(error)
+  if (codeOf(cause) !== 'LEVEL_LOCKED') return false
+  const reason = reasonOf(cause)
+  if (TAKEN.test(reason)) return true
+  // Windows says it in the user's language, but there it is safe to try the file.
+  const file = /^IO error: LockFile (.*LOCK): /.exec(reason)?.[1]
+  if (file === undefined) return !reason.startsWith('IO error: ')
+  try {
+    fs.closeSync(fs.openSync(file, 'r+'))
+    // Its holder has just left.
+    return !/denied/i.test(reason)
+  } catch (obstacle) {
+    return codeOf(obstacle) === 'EBUSY'
+  }
+}
+
+/** Moves what is in the log into a table. That is the first step of any compaction, and this range has no other. */
+export function flush(db: Database): Promise<void> {
+  return (db as Compactable).compactRange('\0', '\0')
+}
+
+export function compactAll(db: Database): Promise<void> {
+  return (db as Compactable).compactRange('\0', '\u{10ffff}')
+}

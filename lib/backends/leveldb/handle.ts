@@ -1,0 +1,47 @@
+import { bestEffort, fs } from '../../platform/files.js'
+
+const BIG = { bigint: true } as const
+
+/** A file or a directory that is held open. No other can be given its inode meanwhile, even if it is deleted. */
+export class Handle {
+  readonly identity: { readonly dev: bigint; readonly ino: bigint }
+  /** Windows removes nothing that LevelDB has open, and a descriptor of ours would be in LevelDB's way. */
+  protected readonly descriptor: number | undefined
+
+  constructor(path: string) {
+    this.descriptor = process.platform === 'win32' ? undefined : fs.openSync(path, 'r')
+    this.identity = this.descriptor === undefined ? fs.statSync(path, BIG) : fs.fstatSync(this.descriptor, BIG)
+  }
+
+  /** Whether it has no name left, given that it no longer has the one that it was opened by. */
+  get isDeleted(): boolean {
+    return this.descriptor === undefined || fs.fstatSync(this.descriptor).nlink === 0
+  }
+
+  isAt(path: string): boolean {
+    return this.is(bestEffort(() => fs.statSync(path, { ...BIG, throwIfNoEntry: false })))
+  }
+
+  is(found: Handle['identity'] | undefined): boolean {
+    return found?.dev === this.identity.dev && found.ino === this.identity.ino
+  }
+
+  close(): void {
+    if (this.descriptor !== undefined) fs.closeSync(this.descriptor)
+  }
+}
+
+export class DirectoryHandle extends Handle {
+  /** The path that it was opened by. */
+  readonly name: string
+  /** A path that leads to it whatever becomes of `name`, where the system has one. Otherwise `name`. */
+  readonly path: string
+
+  constructor(name: string) {
+    super(name)
+    this.name = name
+    // LevelDB goes by paths. It would fail after a rename, and write into a shelf that had replaced its own.
+    const alias = `/proc/self/fd/${this.descriptor}`
+    this.path = process.platform === 'linux' && this.isAt(alias) ? alias : name
+  }
+}

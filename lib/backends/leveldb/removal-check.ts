@@ -1,0 +1,77 @@
+// LevelDB goes on writing to the files that it has open after they have been deleted, and says nothing.
+
+import { ShelfError } from '../../errors.js'
+import { now } from '../../platform/clock.js'
+import { bestEffort, fs, join } from '../../platform/files.js'
+import { numbered } from './format/file-set.js'
+import { type DirectoryHandle, Handle } from './handle.js'
+
+/** A look costs about as much as a write, so writes share one. */
+const TRUST_MS = 100
+
+/** Tells whether the files of an open database are still those that its next opener would find. */
+export class RemovalCheck {
+  readonly #directory: DirectoryHandle
+  readonly #path: string
+  /** The file CURRENT, which each open of the database replaces. */
+  readonly #current: Handle
+  readonly #currentPath: string
+  readonly #modified: bigint
+  readonly #required: readonly string[]
+  /** A log that was there at the last look. */
+  #log = ''
+  #trustedUntil = 0
+
+  /** `path` is that of the database, which has just been opened in `directory`. `others` must go on existing too. */
+  constructor(directory: DirectoryHandle, path: string, ...others: string[]) {
+    this.#directory = directory
+    this.#path = path
+    const current = join(path, 'CURRENT')
+    this.#currentPath = current
+    this.#required = [join(path, fs.readFileSync(current, 'utf8').trimEnd()), ...others]
+    // `cp` writes into the file, perhaps the same bytes. A past even second shows that, and no file system rounds it.
+    const seconds = 2 * Math.floor(Date.now() / 2000) - 2
+    if (fs.statSync(current).mtimeMs % 2000 !== 0) bestEffort(() => fs.utimesSync(current, seconds, seconds))
+    this.#modified = fs.statSync(current, { bigint: true }).mtimeNs
+    this.#current = new Handle(current)
+  }
+
+  /** Whether the last look is too old to go by. */
+  get isDue(): boolean {
+    return now() >= this.#trustedUntil
+  }
+
+  /** Throws `SHELF_IO` if the files have been removed or replaced. */
+  assert(): void {
+    const fate = this.#fate()
+    this.#trustedUntil = fate ? 0 : now() + TRUST_MS
+    if (!fate) return
+    const remedy = 'Export what can still be read, and then close it and open it again'
+    const message = `the shelf at ${this.#directory.name} was ${fate} while it was open, so its writes are lost. ${remedy}`
+    throw new ShelfError('SHELF_IO', message)
+  }
+
+  close(): void {
+    this.#current.close()
+  }
+
+  #fate(): 'removed' | 'replaced' | undefined {
+    const { name, path } = this.#directory
+    if (!this.#directory.isAt(name)) {
+      if (fs.existsSync(name)) return 'replaced'
+      // It may have been renamed, and then there is no path to look by.
+      if (path === name) return this.#current.isDeleted ? 'removed' : undefined
+    }
+    const current = fs.statSync(this.#currentPath, { bigint: true, throwIfNoEntry: false })
+    if (!current) return 'removed'
+    if (!this.#current.is(current) || current.mtimeNs !== this.#modified) return 'replaced'
+    return this.#required.every((file) => fs.existsSync(file)) && this.#hasLog() ? undefined : 'removed'
+  }
+
+  #hasLog(): boolean {
+    if (this.#log && fs.existsSync(this.#log)) return true
+    const name = numbered(this.#path, 'log').at(-1)
+    this.#log = name ? join(this.#path, name) : ''
+    return name !== undefined
+  }
+}

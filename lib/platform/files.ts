@@ -1,0 +1,127 @@
+// Small steps are synchronous: each is far quicker than a round trip through the thread pool.
+
+import { codeOf, describe } from '../errors.js'
+
+// An import statement would build an ES module facade, which loads all that these modules load lazily.
+export const fs = process.getBuiltinModule('node:fs')
+export const { basename, dirname, join, resolve } = process.getBuiltinModule('node:path')
+
+export const PRIVATE_DIRECTORY = 0o700
+export const PRIVATE_FILE = 0o600
+
+/** Makes a location absolute, so that a later `process.chdir()` cannot move the shelf. */
+export function pathOf(location: string | URL): string {
+  const isUrl = location instanceof URL || (typeof location === 'string' && location.startsWith('file://'))
+  const path = isUrl ? process.getBuiltinModule('node:url').fileURLToPath(location) : location
+  if (typeof path !== 'string' || path === '' || path.includes('\0')) {
+    throw new TypeError(`a directory must be given as a path or a file URL, not ${describe(path)}`)
+  }
+  return resolve(path)
+}
+
+/** Gives `undefined` if `action` fails for lack of its file. */
+export function ifPresent<T>(action: () => T): T | undefined {
+  try {
+    return action()
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined
+    throw error
+  }
+}
+
+/** For a step that only tidies up or informs, and whose failure must not hide the outcome of the real work. */
+export function bestEffort<T>(action: () => T): T | undefined {
+  try {
+    return action()
+  } catch {
+    return undefined
+  }
+}
+
+export function readIfPresent(path: string): Buffer | undefined {
+  return fs.existsSync(path) ? ifPresent(() => fs.readFileSync(path)) : undefined
+}
+
+export function list(directory: string): string[] {
+  return ifPresent(() => fs.readdirSync(directory)) ?? []
+}
+
+export function sizeOf(path: string): number | undefined {
+  return fs.statSync(path, { throwIfNoEntry: false })?.size
+}
+
+export function remove(path: string): void {
+  fs.rmSync(path, { recursive: true, force: true })
+}
+
+/** Lends `use` the size of a file, and a way to read any part of it, which gives fewer bytes at the end. */
+export function readingAt<T>(
+  path: string,
+  use: (read: (offset: number, length: number) => Buffer, size: number) => T,
+): T {
+  const file = fs.openSync(path, 'r')
+  try {
+    return use((offset, length) => {
+      const bytes = Buffer.allocUnsafe(length)
+      return bytes.subarray(0, fs.readSync(file, bytes, 0, length, offset))
+    }, fs.fstatSync(file).size)
+  } finally {
+    fs.closeSync(file)
+  }
+}
+
+export function writeDurably(path: string, data: string | Uint8Array): void {
+  const file = fs.openSync(path, 'w', PRIVATE_FILE)
+  try {
+    fs.writeFileSync(file, data)
+    fs.fsyncSync(file)
+  } finally {
+    fs.closeSync(file)
+  }
+}
+
+/** Makes the names in a directory survive a power cut, where the system has a way to. */
+export function syncDirectory(path: string): void {
+  if (process.platform === 'win32') return
+  const directory = fs.openSync(path, 'r')
+  try {
+    fs.fsyncSync(directory)
+  } catch (error) {
+    if (codeOf(error) !== 'EINVAL' && codeOf(error) !== 'ENOTSUP') throw error
+  } finally {
+    fs.closeSync(directory)
+  }
+}
+
+/** Creates a directory for its owner alone, and its parents as `mkdir -p` does. Leaves an existing one as it is. */
+export function makeDirectory(path: string, fsync = false): void {
+  // On Windows, even a recursive mkdir fails for the root of a drive.
+  const absent = absentDirectories(path)
+  if (absent.length > 1) fs.mkdirSync(dirname(path), { recursive: true })
+  if (absent.length > 0) fs.mkdirSync(path, { recursive: true, mode: PRIVATE_DIRECTORY })
+  if (absent.length > 0) giveToSudoUser(absent)
+  if (fsync) for (const made of new Set([path, ...absent])) syncDirectory(dirname(made))
+}
+
+/** What a run under sudo has made in its user's own directory is that user's. `made` is innermost first. */
+function giveToSudoUser(made: readonly string[]): void {
+  if (process.geteuid?.() !== 0 || !process.env.SUDO_UID) return
+  const { uid, gid } = fs.statSync(dirname(made[made.length - 1]))
+  if (uid === Number(process.env.SUDO_UID)) for (const path of made) bestEffort(() => fs.lchownSync(path, uid, gid))
+}
+
+/** `path` and those of its parents that do not exist, innermost first. */
+export function absentDirectories(path: string): string[] {
+  if (fs.existsSync(path)) return []
+  return dirname(path) === path ? [path] : [path, ...absentDirectories(dirname(path))]
+}
+
+/** Gives a file that never changes a second name, or copies it on a file system that has no hard links. */
+export function linkOrCopy(from: string, to: string): void {
+  try {
+    fs.linkSync(from, to)
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOSPC') throw error
+    writeDurably(to, fs.readFileSync(from))
+  }
+}
