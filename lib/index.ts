@@ -1,16 +1,16 @@
 import { Codec } from './codec/index.js'
-import { unwrap } from './live/part.js'
+import { unwrap } from './live/proxies/tracked-object.js'
 
 export type { TypeOptions } from './codec/index.js'
 export { ShelfError, type ShelfErrorCode } from './errors.js'
-export type { Checkpoint, Checkpoints } from './recipes/checkpoints.js'
-export type { SetOptions } from './shelf/expiry.js'
-export type { ShelfIterator } from './shelf/iterator.js'
+export type { SetOptions } from './shelf/expiry/ttl.js'
+export type { ShelfIterator } from './shelf/operations/iterator.js'
+export type { Range } from './shelf/operations/range.js'
 export type { ShelfOptions } from './shelf/options.js'
-export type { Range } from './shelf/range.js'
+export type { Checkpoint, Checkpoints } from './shelf/recipes/checkpoints.js'
 export { Shelf } from './shelf/shelf.js'
-export type { Transaction } from './shelf/transaction.js'
-export type { WatchEvent } from './shelf/watchers.js'
+export type { Transaction } from './shelf/transactions/transaction.js'
+export type { WatchEvent } from './shelf/watch/watchers.js'
 export type { Problem, Report } from './store/backend.js'
 
 /**

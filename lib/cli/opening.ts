@@ -1,10 +1,10 @@
-// Opens the shelf for the length of one command. The commands work on a Space and not on a Shelf, because they pass
+// Opens the shelf for the length of one command. The commands work on a Context and not on a Shelf, because they pass
 // records on in their stored form, which needs none of the program's classes.
 
 import { reasonOf } from '../errors.js'
-import { close, open } from '../shelf/lifecycle.js'
-import { isEmpty } from '../shelf/listing.js'
-import type { Space } from '../shelf/space.js'
+import { type Context, innerContext } from '../shelf/context/context.js'
+import { open } from '../shelf/open.js'
+import { isEmpty } from '../shelf/operations/count.js'
 import { Failure, forTheShell } from './failure.js'
 import { postponeInterrupt } from './interrupt.js'
 import { withProgress } from './output/progress.js'
@@ -12,7 +12,7 @@ import { say } from './output/streams.js'
 import type { Scope } from './usage.js'
 import { Vacancy } from './vacancy.js'
 
-type Work<T> = (space: Space) => Promise<T>
+type Work<T> = (context: Context) => Promise<T>
 
 /** Needs no lock, and sees the shelf as it was at one moment. */
 export function reading<T>(directory: string, scope: Scope, work: Work<T>): Promise<T> {
@@ -31,7 +31,7 @@ export async function filling<T>(directory: string, scope: Scope, work: Work<T>)
   try {
     return await using(directory, 'c', scope, work)
   } catch (error) {
-    await vacancy?.restoreIf(() => reading(directory, {}, ({ core }) => isEmpty(core)))
+    await vacancy?.restoreIf(() => reading(directory, {}, isEmpty))
     throw error
   }
 }
@@ -44,15 +44,19 @@ async function using<T>(directory: string, flag: 'r' | 'w' | 'c', scope: Scope, 
     secret: secretFrom(process.env),
     onError: (error: Error) => say(forTheShell(reasonOf(error))),
   }
-  const root = await withProgress(flag === 'r' ? 'Opening' : 'Waiting for the shelf', () => open(directory, options))
+  const { root, close } = await withProgress(flag === 'r' ? 'Opening' : 'Waiting for the shelf', () =>
+    open(directory, options),
+  )
   let result: T
   try {
-    result = await work((scope.namespace ?? []).reduce((space, name) => space.inner('namespace', name), root))
+    result = await work(
+      (scope.namespace ?? []).reduce((context, name) => innerContext(context, 'namespace', name), root),
+    )
   } catch (error) {
-    await close(root.core).catch(() => {})
+    await close().catch(() => {})
     throw error
   }
-  await close(root.core)
+  await close()
   return result
 }
 

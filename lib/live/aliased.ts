@@ -10,7 +10,7 @@ const SAMPLES = 128
 const SAMPLE_CHARGE = 16 * CHARGE
 const FIRST_STRIDE = 16
 
-interface Context {
+interface Dependencies {
   /** The record of an id, if it is in memory. */
   find(id: string): LiveRecord | undefined
   /** Has a record saved if it has changed. */
@@ -24,7 +24,7 @@ interface Context {
  * To keep them all would make `a.at = new Date()` a leak, so only the latest are kept, until such an edit is seen.
  */
 export class AliasedRecords {
-  readonly #context: Context
+  readonly #with: Dependencies
   /** Takes at most a hundredth of the time. */
   readonly #poller: Poller
   /** Oldest first, each with its charge. */
@@ -37,9 +37,9 @@ export class AliasedRecords {
   #keepsAll = false
   #anyCollected = false
 
-  constructor(context: Context) {
-    this.#context = context
-    this.#poller = new Poller(context.compare, 100)
+  constructor(dependencies: Dependencies) {
+    this.#with = dependencies
+    this.#poller = new Poller(dependencies.compare, 100)
   }
 
   add(record: LiveRecord): void {
@@ -56,11 +56,11 @@ export class AliasedRecords {
     if (this.#keepsAll || !this.#poller.ids.has(id)) return
     this.#keepsAll = true
     for (const other of [...this.#poller.ids]) {
-      const record = this.#context.find(other)
+      const record = this.#with.find(other)
       if (record) this.add(record)
       else this.collected(other)
     }
-    if (this.#anyCollected) this.#context.mayHaveLost(key)
+    if (this.#anyCollected) this.#with.mayHaveLost(key)
   }
 
   /** Says that all have just been compared. A few stay, by which to learn how the program edits. */
@@ -83,7 +83,7 @@ export class AliasedRecords {
 
   #letGo(downTo: number, compare = true): void {
     for (const [record, charge] of this.#kept) {
-      if (compare && !this.#keepsAll) this.#context.compare(record.id)
+      if (compare && !this.#keepsAll) this.#with.compare(record.id)
       if (this.#size <= downTo || this.#keepsAll) return
       if (!this.#kept.delete(record)) continue
       this.#size -= charge

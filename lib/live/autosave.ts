@@ -3,11 +3,11 @@ import { reasonOf } from '../errors.js'
 import { startTimer } from '../platform/index.js'
 import type { Payload } from '../store/record.js'
 import { AliasedRecords } from './aliased.js'
-import { instrument } from './built-ins.js'
 import { Cache } from './cache.js'
-import { type Family, Part } from './part.js'
 import { Poller } from './poller.js'
-import { proxyFor } from './proxy.js'
+import { instrument } from './proxies/built-ins.js'
+import { proxyFor } from './proxies/proxy.js'
+import { type ProxyFactory, TrackedObject } from './proxies/tracked-object.js'
 import type { LiveRecord, Tracker } from './record.js'
 
 /** Long enough to gather a burst of edits into one batch, and short enough to store it within 50 ms. */
@@ -16,7 +16,7 @@ const SAVE_DELAY_MS = 10
 /** A cache that holds clean records weakly, and asks for a save soon after an edit. */
 export class AutosaveCache extends Cache implements Tracker {
   protected override readonly tracker: Tracker = this
-  readonly #family: Family
+  readonly #factory: ProxyFactory
   readonly #save: (records: () => LiveRecord[]) => void
   /** Calls back after each full collection. One registration costs far less than one for each record. */
   readonly #collections = new FinalizationRegistry<void>(() => this.#prune())
@@ -32,16 +32,16 @@ export class AutosaveCache extends Cache implements Tracker {
   readonly #pinnedPoller = new Poller((id) => this.#compare(id), 20)
   #timer: { delay: number; cancel(): void } | undefined
 
-  /** `save` is given a function, so that it takes the records that are due when its turn comes. */
+  /** `save` is given a function, so that it takes the records that are due when its step runs. */
   constructor(codec: Codec, save: (records: () => LiveRecord[]) => void, mayHaveLost: (key: string) => void) {
     super(codec)
     this.#aliased = new AliasedRecords({ find: (id) => this.get(id), compare: (id) => this.#compare(id), mayHaveLost })
-    this.#family = { codec, disguise }
+    this.#factory = { codec, proxyOf }
     this.#save = save
   }
 
   override show(record: LiveRecord): object {
-    return Part.rootOf(record, this.#family)
+    return TrackedObject.rootOf(record, this.#factory)
   }
 
   override load(id: string, key: string, root: object, payload: Payload, expiry: number): LiveRecord {
@@ -158,8 +158,8 @@ export class AutosaveCache extends Cache implements Tracker {
   }
 }
 
-function disguise(part: Part): object | undefined {
-  const { handling, raw } = part
-  if (handling === 'fields') return proxyFor(part)
+function proxyOf(tracked: TrackedObject): object | undefined {
+  const { handling, raw } = tracked
+  if (handling === 'fields') return proxyFor(tracked)
   return handling === 'Map' || handling === 'Set' || handling === 'Date' ? instrument(raw, handling) : undefined
 }

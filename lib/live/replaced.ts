@@ -3,8 +3,8 @@
 import type { Codec } from '../codec/index.js'
 import { now } from '../platform/index.js'
 import { type Bounds, within } from '../store/ids.js'
-import { type Contents, hasChanged, objectsIn } from './contents.js'
 import type { LiveRecord, Replacement } from './record.js'
+import { hasChanged, objectsIn, type ShallowContents } from './shallow-contents.js'
 
 /** How much of the latest replaced values is kept, so that an edit is found even if the program then drops the object. */
 const KEPT_BYTES = 8 * 2 ** 20
@@ -39,7 +39,7 @@ export class ReplacedValues {
   readonly #keys = new Map<string, WeakRef<Key>>()
   #pruneAt = 0
   /** What each object held when it was replaced. An entry also keeps its value watched while the program holds any part. */
-  readonly #before = new WeakMap<object, { readonly value: Value; readonly contents: Contents }>()
+  readonly #before = new WeakMap<object, { readonly value: Value; readonly contents: ShallowContents }>()
   /** The keys that have had watched values since the last `check`. */
   readonly #watchedKeys = new Set<string>()
   /** Oldest first, each with its size. */

@@ -1,9 +1,14 @@
+import { isDictionary, oneOf, optionsOf, requireFunction } from '../arguments.js'
 import type { Named, Types } from '../codec/index.js'
+import { Codec, owned } from '../codec/index.js'
 import { describe } from '../errors.js'
-import { isDictionary, oneOf, optionsOf, requireFunction } from './arguments.js'
-import type { Validator } from './schema.js'
-import type { AnyShape, Key } from './shape.js'
-import type { Transaction } from './transaction.js'
+import { unwrap } from '../live/proxies/tracked-object.js'
+import { warn } from '../platform/index.js'
+import type { Payload } from '../store/record.js'
+import type { Validator } from './commit/schema.js'
+import { type Validators, validatorsOf } from './commit/schema.js'
+import type { AnyShape, Key } from './context/shape.js'
+import type { Transaction } from './transactions/transaction.js'
 
 /** A directory, or any abstract-level 3 database. That goes by its shape, as the program may have its own copy of the class. */
 export type ShelfLocation =
@@ -47,13 +52,12 @@ export interface ShelfOptions<T extends object = AnyShape> {
   onError?: (error: Error) => void
 }
 
-/** The options, checked, with their defaults. `types`, `named` and `schema` are checked by what uses them. */
+/** The options, checked, with their defaults. A mistake in them is found before the location is touched. */
 export interface Settings
   extends Required<Pick<ShelfOptions, 'mode' | 'flag' | 'durability' | 'lockTimeout' | 'saveOnSignal'>> {
-  readonly types: unknown
-  readonly named: unknown
-  readonly schema: unknown
-  readonly defaults: Record<string, unknown>
+  readonly codec: Codec
+  readonly validators: Validators | undefined
+  readonly defaults: ReadonlyMap<string, Payload>
   readonly migrations: ShelfOptions['migrations']
   readonly secret: ShelfOptions['secret']
   readonly onError: ShelfOptions['onError']
@@ -98,19 +102,22 @@ export function settingsOf(given: unknown): Settings {
     throw new TypeError(`defaults must be a plain object with a value for each key, not ${describe(defaults)}`)
   }
   if (onError !== undefined) requireFunction(onError, 'onError')
-  return {
+  const checked = {
     mode: oneOf(options.mode, 'mode', ['copy', 'writeback', 'autosave']),
     flag: oneOf(options.flag, 'flag', ['c', 'w', 'r', 'n']),
     durability: oneOf(options.durability, 'durability', ['process', 'power', 'buffered']),
     lockTimeout,
     saveOnSignal,
-    types: options.types,
-    named: options.named,
-    schema: options.schema,
-    defaults,
     migrations: migrations === undefined ? undefined : stepsOf(migrations),
     secret: secretOf(options.secret),
     onError: onError as Settings['onError'],
+  }
+  const codec = new Codec({ types: options.types, named: options.named, unwrap, warn })
+  return {
+    ...checked,
+    codec,
+    defaults: new Map(Object.entries(defaults).map(([key, value]) => [key, owned(codec.encode(value, key))])),
+    validators: options.schema === undefined ? undefined : validatorsOf(options.schema),
   }
 }
 

@@ -1,29 +1,31 @@
+import { requireFunction } from '../arguments.js'
 import { repair } from '../backends/index.js'
-import { type Checkpoints, checkpoints } from '../recipes/checkpoints.js'
-import type { Host } from '../recipes/host.js'
-import { memoize } from '../recipes/memoize.js'
 import type { Report } from '../store/backend.js'
 import { startingWith } from '../store/ids.js'
-import { optionsOf, requireCount, requireFunction } from './arguments.js'
-import { type SetOptions, ttlOf } from './expiry.js'
-import { exportLines } from './exporting.js'
-import { hostFor } from './hosting.js'
-import { importLines } from './importing.js'
-import { getOrInsert, getOrInsertComputed } from './inserting.js'
-import type { ShelfIterator } from './iterator.js'
-import { close, open } from './lifecycle.js'
-import { count, forEach, list } from './listing.js'
-import { backup, compact, verify } from './maintenance.js'
+import { type Context, call, innerContext } from './context/context.js'
+import { Namespace } from './context/namespace.js'
+import type { AnyShape, Fillable, Found, Key, NamedKey, Pair, Value } from './context/shape.js'
+import type { SetOptions } from './expiry/ttl.js'
+import { open } from './open.js'
+import { count } from './operations/count.js'
+import type { ShelfIterator } from './operations/iterator.js'
+import { forEach, list } from './operations/list.js'
+import { compact, verify } from './operations/maintenance.js'
+import { boundsOf, type Range } from './operations/range.js'
+import { get, getMany, getSync, has } from './operations/read.js'
+import { sync } from './operations/sync.js'
+import { clear, remove, removeMany, set, setMany } from './operations/write.js'
 import type { ShelfLocation, ShelfOptions } from './options.js'
-import { boundsOf, type Range } from './range.js'
-import { get, getMany, getSync, has } from './reading.js'
-import { sync } from './saving.js'
-import type { AnyShape, Fillable, Found, Key, NamedKey, Pair, Value } from './shape.js'
-import { Space } from './space.js'
-import { type Transaction, transact } from './transaction.js'
-import { update } from './update.js'
-import type { WatchEvent } from './watchers.js'
-import { clear, remove, removeMany, set, setMany } from './writing.js'
+import { type Checkpoints, checkpoints } from './recipes/checkpoints.js'
+import { memoize } from './recipes/memoize.js'
+import { getOrInsert, getOrInsertComputed } from './transactions/get-or-insert.js'
+import { transact } from './transactions/transact.js'
+import type { Transaction } from './transactions/transaction.js'
+import { update } from './transactions/update.js'
+import { backup } from './transfer/backup.js'
+import { exportLines } from './transfer/export.js'
+import { importLines } from './transfer/import.js'
+import type { WatchEvent } from './watch/watchers.js'
 
 /**
  * A persistent dictionary. `T` maps its keys to the types of their values, and `D` is the keys that have a default.
@@ -35,11 +37,14 @@ import { clear, remove, removeMany, set, setMany } from './writing.js'
  * but `tx` takes effect when that ends. A caller's mistake is a `TypeError`, and any other failure is a `ShelfError`.
  */
 export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
-  readonly #space: Space
+  readonly #context: Context
+  readonly #close: () => Promise<void>
 
-  private constructor(space: Space) {
-    if (!(space instanceof Space)) throw new TypeError('a Shelf is made with await Shelf.open(location)')
-    this.#space = space
+  private constructor(context: Context, close: () => Promise<void>) {
+    if (!(context?.namespace instanceof Namespace))
+      throw new TypeError('a Shelf is made with await Shelf.open(location)')
+    this.#context = context
+    this.#close = close
   }
 
   /** Opens a shelf that has a default for each of its keys. Its shape can be left to be inferred from them. */
@@ -58,7 +63,8 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
       : [options: ShelfOptions<T> & { defaults: Pick<T, D> }]
   ): Promise<Shelf<T, D>>
   static async open(location: ShelfLocation, options?: unknown): Promise<unknown> {
-    return new Shelf(await open(location, options))
+    const { root, close } = await open(location, options)
+    return new Shelf(root, close)
   }
 
   /** Copies every sound record of a damaged shelf into a new one, and reports what it could not. `from` is left alone. */
@@ -68,12 +74,12 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
 
   /** Resolves to the value of a key, to its default if it is missing, or else to `undefined`. */
   async get<K extends Key<T>>(key: K): Promise<Found<T, D, K>> {
-    return get(this.#space, key) as Found<T, D, K>
+    return get(this.#context, key) as Found<T, D, K>
   }
 
   /** As `get`, without waiting, even for a write that an async validator is holding up. Not in browsers. */
   getSync<K extends Key<T>>(key: K): Found<T, D, K> {
-    return getSync(this.#space, key) as Found<T, D, K>
+    return getSync(this.#context, key) as Found<T, D, K>
   }
 
   /** As `get` for each key, all at one moment. */
@@ -83,17 +89,17 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
   /** As `get` for each key, all at one moment. */
   getMany<K extends Key<T>>(keys: Iterable<K>): Promise<Found<T, D, K>[]>
   async getMany(keys: Iterable<string>): Promise<unknown> {
-    return getMany(this.#space, keys)
+    return getMany(this.#context, keys)
   }
 
   /** Resolves to whether a key exists. One whose value is `undefined` does, and one that only has a default does not. */
   async has(key: Key<T>): Promise<boolean> {
-    return has(this.#space, key)
+    return has(this.#context, key)
   }
 
   /** Resolves to the number of keys, which it counts one by one. */
   async count(range?: Range): Promise<number> {
-    return count(this.#space, range)
+    return count(this.#context, range)
   }
 
   /** Stores the value as it is now, and resolves when it is stored. If it is refused, the old value stays. */
@@ -101,7 +107,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     // Not `async`, whose frame would double the memory of a write that waits. Each caller still gets a promise of its
     // own, so that a failure which one of them ignores is an unhandled rejection.
     try {
-      return Promise.resolve(set(this.#space, key, value, options)).then()
+      return Promise.resolve(set(this.#context, key, value, options)).then()
     } catch (error) {
       return Promise.reject(error)
     }
@@ -109,22 +115,22 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
 
   /** As `set` for each `[key, value]` pair. All are stored, or none. */
   async setMany(entries: Iterable<Readonly<Pair<T>>>, options?: SetOptions): Promise<void> {
-    await setMany(this.#space, entries, options)
+    await setMany(this.#context, entries, options)
   }
 
   /** Deletes a key, and resolves to whether it existed. */
   async delete(key: Key<T>): Promise<boolean> {
-    return remove(this.#space, key)
+    return remove(this.#context, key)
   }
 
   /** Deletes all of the keys, or none. */
   async deleteMany(keys: Iterable<Key<T>>): Promise<void> {
-    await removeMany(this.#space, keys)
+    await removeMany(this.#context, keys)
   }
 
   /** Deletes all the keys, or those in a range, atomically. Namespaces, memoized results and checkpoints stay. */
   async clear(range?: Range): Promise<void> {
-    await clear(this.#space, range)
+    await clear(this.#context, range)
   }
 
   /** Stores `value` if the key is missing, and resolves to what `get` then gives. */
@@ -133,7 +139,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     value: V,
     options?: SetOptions,
   ): Promise<Inserted<T[K], V>> {
-    return getOrInsert(this.#space, key, value, options) as Inserted<T[K], V>
+    return getOrInsert(this.#context, key, value, options) as Inserted<T[K], V>
   }
 
   /**
@@ -145,22 +151,22 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     compute: (key: K) => V | PromiseLike<V>,
     options?: SetOptions,
   ): Promise<Inserted<T[K], V>> {
-    return getOrInsertComputed(this.#space, key, compute as (key: string) => unknown, options) as Inserted<T[K], V>
+    return getOrInsertComputed(this.#context, key, compute as (key: string) => unknown, options) as Inserted<T[K], V>
   }
 
   /** Streams the keys in code point order. */
   keys(range?: Range): ShelfIterator<Key<T>> {
-    return list(this.#space, 'keys', range) as ShelfIterator<Key<T>>
+    return list(this.#context, 'keys', range) as ShelfIterator<Key<T>>
   }
 
   /** Streams the values in the order of their keys. */
   values(range?: Range): ShelfIterator<Value<T>> {
-    return list(this.#space, 'values', range) as ShelfIterator<Value<T>>
+    return list(this.#context, 'values', range) as ShelfIterator<Value<T>>
   }
 
   /** Streams `[key, value]` pairs in the order of their keys. */
   entries(range?: Range): ShelfIterator<Pair<T>> {
-    return list(this.#space, 'entries', range) as ShelfIterator<Pair<T>>
+    return list(this.#context, 'entries', range) as ShelfIterator<Pair<T>>
   }
 
   /** The same as `entries()`. */
@@ -171,7 +177,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
   /** Calls `visit` for each entry in order, and awaits it before the next. */
   async forEach(visit: (value: Value<T>, key: Key<T>, shelf: this) => unknown): Promise<void> {
     requireFunction(visit, 'the callback of forEach')
-    await forEach(this.#space, (value, key) => visit(value as Value<T>, key as Key<T>, this))
+    await forEach(this.#context, (value, key) => visit(value as Value<T>, key as Key<T>, this))
   }
 
   /**
@@ -183,7 +189,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     // biome-ignore lint/suspicious/noConfusingVoidType: a callback without a return statement gives void
     change: (value: Found<T, D, K>) => T[K] | void | PromiseLike<T[K] | void>,
   ): Promise<T[K]> {
-    return update(this.#space, key, change as (value: unknown) => unknown) as T[K]
+    return update(this.#context, key, change as (value: unknown) => unknown) as T[K]
   }
 
   /**
@@ -191,12 +197,12 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
    * It may run more than once, so it should have no effects but through `tx`.
    */
   async transaction<R>(work: (tx: Transaction<T, D>) => R | PromiseLike<R>): Promise<R> {
-    return transact(this.#space, work as (tx: unknown) => unknown) as R
+    return transact(this.#context, work as (tx: unknown) => unknown) as R
   }
 
   /** A shelf inside this one, with keys of its own. It has the same mode, and closing either closes both. */
   namespace<U extends object = AnyShape>(name: string): Shelf<U> {
-    return new Shelf(this.#space.inner('namespace', name))
+    return new Shelf(innerContext(this.#context, 'namespace', name), this.#close)
   }
 
   /** Calls `listener` after each commit that changes the key, or a key in the range. Returns what unsubscribes. */
@@ -204,11 +210,12 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     keyOrRange: Key<T> | Omit<Range, 'reverse' | 'limit'>,
     listener: (event: WatchEvent<Key<T>>) => unknown,
   ): () => void {
-    const space = this.#space
-    const target = typeof keyOrRange === 'object' ? boundsOf(space.prefix, keyOrRange) : space.idOf(keyOrRange)
+    const { namespace, status, watchers } = this.#context
+    const { prefix } = namespace
+    const target = typeof keyOrRange === 'object' ? boundsOf(prefix, keyOrRange) : namespace.idOf(keyOrRange)
     requireFunction(listener, 'the listener')
-    space.assertOpen()
-    return space.core.watchers.add({ target, prefix: space.prefix, listener: listener as (event: unknown) => unknown })
+    status.assertOpen()
+    return watchers.add({ target, prefix, listener: listener as (event: unknown) => unknown })
   }
 
   /**
@@ -220,31 +227,27 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     fn: (this: This, ...args: Args) => Result,
     options?: SetOptions,
   ): (this: This, ...args: Args) => Promise<Awaited<Result>> {
-    const host = this.#host('memoize', name)
-    requireFunction(fn, 'what is to be memoized')
-    return memoize(host, name, fn, { ttl: ttlOf(options) || undefined })
+    return memoize(this.#context, name, fn, options)
   }
 
   /** The series of checkpoints under `name`. It keeps the newest `keep`, or all of them. */
   checkpoints<State = unknown, Meta = unknown>(name: string, options?: { keep?: number }): Checkpoints<State, Meta> {
-    const { keep = Number.POSITIVE_INFINITY } = optionsOf(options, 'the options of checkpoints', ['keep'])
-    requireCount(keep, 'keep', 1)
-    return checkpoints(this.#host('checkpoints', name), name, keep)
+    return checkpoints(this.#context, name, options)
   }
 
   /** Stores all edits and earlier writes, in every namespace. Values stay live. Rejects naming what it could not store. */
   async sync(): Promise<void> {
-    await this.#space.call(() => sync(this.#space.core))
+    await call(this.#context, () => sync(this.#context))
   }
 
-  /** Saves and forgets the live values here and in the namespaces inside. Later edits to them are not stored. */
+  /** Saves and forgets the live values here and in the namespaces inside. Awaitable edits to them are not stored. */
   async release(): Promise<void> {
-    await this.#space.call(() => sync(this.#space.core, startingWith(this.#space.path)))
+    await call(this.#context, () => sync(this.#context, startingWith(this.#context.namespace.path)))
   }
 
   /** Waits for running calls, does as `release` and frees the lock, which it does even if it rejects. May be called twice. */
   async close(): Promise<void> {
-    await close(this.#space.core)
+    await this.#close()
   }
 
   /** The same as `close()`, for `await using`. */
@@ -254,32 +257,27 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
 
   /** Streams everything here, namespaces included, as JSON Lines without line ends. It is not encrypted. */
   export(): ShelfIterator<string> {
-    return exportLines(this.#space)
+    return exportLines(this.#context)
   }
 
   /** Adds the records of an export, all of them or none, over keys that exist. Resolves to their number. */
   async import(lines: Iterable<string> | AsyncIterable<string>): Promise<number> {
-    return importLines(this.#space, lines)
+    return importLines(this.#context, lines)
   }
 
   /** Writes the whole shelf as it is now, unsaved edits included, into a new or empty directory. */
   async backup(directory: string | URL): Promise<void> {
-    await backup(this.#space, directory)
+    await backup(this.#context, directory)
   }
 
   /** Checks every record and file of the whole shelf, and reports the damage. Needs none of the program's classes. */
   async verify(): Promise<Report> {
-    return verify(this.#space)
+    return verify(this.#context)
   }
 
   /** Gives the space of deleted and overwritten records back to the disk now. That also happens by itself, in time. */
   async compact(): Promise<void> {
-    await compact(this.#space)
-  }
-
-  #host(recipe: 'memoize' | 'checkpoints', name: string): Host {
-    const space = this.#space.inner(recipe, name)
-    return hostFor(space, new Shelf(space))
+    await compact(this.#context)
   }
 }
 

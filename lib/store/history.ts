@@ -1,9 +1,16 @@
 import type { Operation } from './backend.js'
-import { type Bounds, compareIds, within } from './ids.js'
+import { type Bounds, overlap, within } from './ids.js'
 
 /** A moment in a history, which is remembered from then until the mark is released. */
 export interface Mark {
   readonly time: number
+}
+
+/** What a commit was derived from. It holds while none of `ids`, and no id within `ranges`, has been written `since`. */
+export interface Condition {
+  readonly since: Mark
+  readonly ids: Iterable<string>
+  readonly ranges: readonly Bounds[]
 }
 
 const MIN_PRUNE_SIZE = 1024
@@ -48,12 +55,14 @@ export class History {
     return this.#clears.some(({ bounds, time }) => time > since.time && within(bounds, id))
   }
 
-  touchedWithin(since: Mark, range: Bounds): boolean {
+  holds({ since, ids, ranges }: Condition): boolean {
+    if (since.time === this.#time) return true
+    for (const id of ids) if (this.touched(since, id)) return false
+    return !ranges.some((range) => this.#touchedWithin(since, range))
+  }
+
+  #touchedWithin(since: Mark, range: Bounds): boolean {
     for (const [id, time] of this.#writes) if (time > since.time && within(range, id)) return true
     return this.#clears.some(({ bounds, time }) => time > since.time && overlap(bounds, range))
   }
-}
-
-export function overlap(a: Bounds, b: Bounds): boolean {
-  return compareIds(a.gte, b.lt) < 0 && compareIds(b.gte, a.lt) < 0
 }

@@ -1,18 +1,21 @@
 // An id is the name of an entry in the database: a well-formed string, stored as UTF-8. docs/format.md has the layout.
 
+import { quote, ShelfError } from '../errors.js'
+import { utf8Length } from '../platform/bytes.js'
+
 /** The ids from `gte` up to, but without, `lt`. */
 export interface Bounds {
   readonly gte: string
   readonly lt: string
 }
 
-/** One step from a space down to a space inside it. */
+/** One step from a namespace down to one inside it, which is the program's or a recipe's own. */
 export interface Segment {
   readonly kind: keyof typeof KIND_LETTERS
   readonly name: string
 }
 
-/** Where a record is: its key, and the steps from the root to the space that holds it. */
+/** Where a record is: its key, and the steps from the root to the namespace that holds it. */
 export interface Address {
   readonly segments: readonly Segment[]
   readonly key: string
@@ -21,7 +24,7 @@ export interface Address {
 const KIND_LETTERS = { namespace: 'n', memoize: 'm', checkpoints: 'c' } as const
 const KINDS = Object.keys(KIND_LETTERS) as Segment['kind'][]
 
-export const ROOT_SPACE = 'd'
+export const ROOT_NAMESPACE = 'd'
 export const HEADER_ID = 'm:header'
 export const VERSION_ID = 'm:version'
 export const IMPORT_ID = 'm:import'
@@ -30,6 +33,7 @@ export const EXPIRY_PREFIX = 'x'
 /** Every id that the library writes. */
 export const EVERYTHING: Bounds = { gte: ' ', lt: '\x7f' }
 
+const MAX_KEY_BYTES = 64 * 1024
 const NEEDS_ESCAPE = /[\ud7ff-\udfff]/
 const TO_ESCAPE = /[\ud7ff-\udfff]/gu
 const ESCAPED = /\ud7ff(.)/gs
@@ -50,26 +54,32 @@ export function unescapeKey(escaped: string): string {
   return escaped.replace(ESCAPED, (_, offset: string) => String.fromCharCode(0xd7ff + offset.charCodeAt(0)))
 }
 
-/** The start of every id in the space that `segment` leads to from `space`. */
-export function innerSpace(space: string, { kind, name }: Segment): string {
-  const escaped = escapeKey(name).replaceAll('\x01', '\x01\x02').replaceAll('\0', '\x01\x01')
-  return `${space}${KIND_LETTERS[kind]}${escaped}\0`
+export function requireStorable(text: string, what: 'key' | 'name'): void {
+  if (text.length * 3 <= MAX_KEY_BYTES || (text.length <= MAX_KEY_BYTES && utf8Length(text) <= MAX_KEY_BYTES)) return
+  const message = `the ${what} ${quote(text)} is longer than the limit of 64 KiB. Use a hash of it`
+  throw new ShelfError('SHELF_TOO_LARGE', message, what === 'key' ? { key: text } : {})
 }
 
-/** The start of the ids of a space's own keys, which leaves out the spaces inside it. */
-export function keyPrefix(space: string): string {
-  return `${space}:`
+/** The start of every id in the namespace that `segment` leads to from `namespace`. */
+export function innerNamespace(namespace: string, { kind, name }: Segment): string {
+  const escaped = escapeKey(name).replaceAll('\x01', '\x01\x02').replaceAll('\0', '\x01\x01')
+  return `${namespace}${KIND_LETTERS[kind]}${escaped}\0`
+}
+
+/** The start of the ids of a namespace's own keys, which leaves out the namespaces inside it. */
+export function keyPrefix(namespace: string): string {
+  return `${namespace}:`
 }
 
 export function idOf({ segments, key }: Address): string {
-  return keyPrefix(segments.reduce(innerSpace, ROOT_SPACE)) + escapeKey(key)
+  return keyPrefix(segments.reduce(innerNamespace, ROOT_NAMESPACE)) + escapeKey(key)
 }
 
 /** Gives `undefined` for an id that is not that of a user's record. */
 export function addressOf(id: string): Address | undefined {
-  if (!id.startsWith(ROOT_SPACE)) return undefined
+  if (!id.startsWith(ROOT_NAMESPACE)) return undefined
   const segments: Segment[] = []
-  let at = ROOT_SPACE.length
+  let at = ROOT_NAMESPACE.length
   while (id[at] !== ':') {
     const kind = KINDS.find((candidate) => KIND_LETTERS[candidate] === id[at])
     const end = id.indexOf('\0', at)
@@ -106,6 +116,10 @@ function rank(unit: number): number {
 
 export function within({ gte, lt }: Bounds, id: string): boolean {
   return compareIds(id, gte) >= 0 && compareIds(id, lt) < 0
+}
+
+export function overlap(a: Bounds, b: Bounds): boolean {
+  return compareIds(a.gte, b.lt) < 0 && compareIds(b.gte, a.lt) < 0
 }
 
 /** The ids that start with `prefix`, which starts with an ASCII letter as every id does. */

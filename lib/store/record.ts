@@ -86,6 +86,13 @@ export function expiryOf(id: string, record: Uint8Array): number {
   return record[1] & HAS_EXPIRY && isSound(id, record) ? readUint(record, HEADER_BYTES, EXPIRY_BYTES) : 0
 }
 
+/** Whether there is a record, and it has not expired. */
+export function isPresent(id: string, record: Uint8Array | undefined, now?: number): record is Uint8Array {
+  if (!record) return false
+  const expiry = expiryOf(id, record)
+  return expiry === 0 || expiry > (now ?? Date.now())
+}
+
 function writeBody(record: Uint8Array, start: number, { text, blobs }: Payload, textBytes: number): void {
   let at = blobs.length > 0 ? writeUint(record, start, LENGTH_BYTES, textBytes) : start
   at += writeUtf8(text, record, at)

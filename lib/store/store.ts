@@ -19,6 +19,12 @@ export interface StoreOptions {
   onError(error: unknown): void
 }
 
+/** A store, for those who must not write to it directly. */
+export interface ReadableStore
+  extends Pick<Store, 'read' | 'readSync' | 'readMany' | 'view' | 'withView' | 'flush' | 'pace' | 'paced'> {
+  readonly backend: Omit<Backend, 'write' | 'keepAtExit' | 'close'>
+}
+
 /** A batch on its way to the backend. */
 class PendingBatch extends Batch {
   /** How many operations, from the first, have been acknowledged ahead of their write. */
@@ -115,6 +121,9 @@ export class Store {
   pace(): Promise<void> | undefined {
     return this.#writing && this.#full ? this.#writing.written.catch(ignore) : pace()
   }
+
+  /** Gives `result` once there is nothing to wait for by `pace`. */
+  readonly paced = <T>(result: T): T | Promise<T> => this.pace()?.then(() => result) ?? result
 
   /** Hands what is not known to be written to the backend, for the next opener. */
   keepAtExit(): void {

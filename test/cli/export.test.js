@@ -1,6 +1,7 @@
 import { chmodSync, lstatSync, readFileSync, statSync, symlinkSync } from 'node:fs'
 import { expect, test } from 'vitest'
-import { close, open } from '../../lib/shelf/lifecycle.js'
+import { open } from '../../lib/shelf/open.js'
+import { changeFor } from '../../lib/shelf/operations/write.js'
 import { entriesOf, shell } from './shell.js'
 
 const exportOf = (shelf) => shelf.export().all()
@@ -23,10 +24,10 @@ test('an export through a pipe restores everything', async () => {
 
 test('an export that fails leaves the old file, and no other', async () => {
   const { refused, write, files, path } = shell()
-  const space = await open(path('s'), {})
-  const sound = Array.from({ length: 100 }, (_, at) => space.draft(`a${at}`, 'x'.repeat(2000), 0))
-  await space.core.commit([...sound, { id: space.idOf('z'), record: sound[0].record }], 'blind')
-  await close(space.core)
+  const { root, close } = await open(path('s'), {})
+  const sound = Array.from({ length: 100 }, (_, at) => changeFor(root, `a${at}`, 'x'.repeat(2000), 0))
+  await root.commits.overwrite([...sound, { id: root.namespace.idOf('z'), record: sound[0].record }])
+  await close()
   write('out.jsonl', 'old')
   expect(await refused(['export', 's', 'out.jsonl'])).toMatch(/"z" is damaged.*"shelf repair DIR TO"/)
   expect(await refused(['export', 's', 'absent/out.jsonl'])).toContain('cannot write absent/out.jsonl: no such file')

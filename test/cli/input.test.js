@@ -12,6 +12,8 @@ import { Tokens } from '../../lib/cli/input/tokens.js'
 import { Values } from '../../lib/cli/input/values.js'
 import { render } from '../../lib/cli/output/json.js'
 import { Shelf } from '../../lib/index.js'
+import { open } from '../../lib/shelf/open.js'
+import { importLines } from '../../lib/shelf/transfer/import.js'
 
 function sourceOf(content, size) {
   const bytes = Buffer.from(content)
@@ -22,12 +24,12 @@ function sourceOf(content, size) {
 
 async function imported(content, key, size = 65_536) {
   const file = await ImportFile.open(sourceOf(content, size), key)
-  const shelf = await Shelf.open(new MemoryLevel())
+  const db = new MemoryLevel()
+  const { root, close } = await open(db, {})
+  await importLines(root, file.lines(), file.locate).finally(close)
+  const shelf = await Shelf.open(db)
   try {
-    await shelf.import(file.lines())
     return { data: Object.fromEntries(await shelf.entries().all()), warning: file.warning }
-  } catch (error) {
-    throw file.locate(error)
   } finally {
     await shelf.close()
   }

@@ -8,7 +8,7 @@ import { BulkLoader } from './bulk-loader.js'
 /** Makes a new shelf out of `chunks`, all the sealed records of `backend`, which stay encrypted if they are. */
 export function writeBackup(
   directory: string | URL,
-  backend: Backend,
+  backend: Pick<Backend, 'name' | 'header' | 'inspect'>,
   chunks: AsyncIterable<readonly Entry[]>,
 ): Promise<void> {
   const { name, header } = backend

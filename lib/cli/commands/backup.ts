@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { backup } from '../../shelf/maintenance.js'
+import { backup } from '../../shelf/transfer/backup.js'
 import { reading } from '../opening.js'
 import { withProgress } from '../output/progress.js'
 import { directoryArgument, examples, pathArgument } from '../usage.js'
@@ -19,5 +19,7 @@ export function addBackup(program: Command): void {
 }
 
 function run(directory: string, to: string): Promise<void> {
-  return reading(directory, {}, (space) => building(to, () => withProgress('Copying', async () => backup(space, to))))
+  return reading(directory, {}, (context) =>
+    building(to, () => withProgress('Copying', async () => backup(context, to))),
+  )
 }

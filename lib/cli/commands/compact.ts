@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { compact } from '../../shelf/maintenance.js'
+import { compact } from '../../shelf/operations/maintenance.js'
 import { changing } from '../opening.js'
 import { withProgress } from '../output/progress.js'
 import { directoryArgument, examples } from '../usage.js'
@@ -15,5 +15,5 @@ export function addCompact(program: Command): void {
 }
 
 function run(directory: string): Promise<void> {
-  return changing(directory, {}, (space) => withProgress('Compacting', async () => compact(space)))
+  return changing(directory, {}, (context) => withProgress('Compacting', async () => compact(context)))
 }

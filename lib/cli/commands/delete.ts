@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
-import { has } from '../../shelf/reading.js'
-import { removeMany } from '../../shelf/writing.js'
+import { has } from '../../shelf/operations/read.js'
+import { removeMany } from '../../shelf/operations/write.js'
 import { FAILED, missingKey } from '../failure.js'
 import { changing } from '../opening.js'
 import { say } from '../output/streams.js'
@@ -21,9 +21,9 @@ export function addDelete(program: Command): void {
 
 async function run(directory: string, given: string[], scope: Scope, command: Command): Promise<void> {
   const keys = [...new Set(given.map((argument) => keyFrom(argument, command)))]
-  const existed = await changing(directory, scope, async (space) => {
-    const found = await Promise.all(keys.map((key) => has(space, key)))
-    await removeMany(space, keys)
+  const existed = await changing(directory, scope, async (context) => {
+    const found = await Promise.all(keys.map((key) => has(context, key)))
+    await removeMany(context, keys)
     return found
   })
   for (const key of keys.filter((_, at) => !existed[at])) {

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander'
-import { exportLines } from '../../shelf/exporting.js'
-import { parseHeader } from '../../shelf/lines.js'
-import type { Space } from '../../shelf/space.js'
+import { parseHeader } from '../../formats/export-lines.js'
+import type { Context } from '../../shelf/context/context.js'
+import { exportLines } from '../../shelf/transfer/export.js'
 import { Failure } from '../failure.js'
 import { reading } from '../opening.js'
 import { harmless } from '../output/escape.js'
@@ -41,23 +41,24 @@ export function addExport(program: Command): void {
 async function run(directory: string, file: string | undefined, options: Options, command: Command): Promise<void> {
   const { format, lossy } = options
   if (lossy && format !== 'json') command.error('error: --lossy goes with --format json')
-  await reading(directory, options, async (space) => {
+  await reading(directory, options, async (context) => {
     if (file !== undefined && file !== '-' && liesWithin(file, directory)) {
       throw new Failure(`${file} is inside the shelf, where it could replace one of its files. Export to another place`)
     }
     // A pass of its own, so that a refusal comes before any output.
-    if (format === 'json') report(await withProgress('Checking', (progress) => lossesOf(lines(space, progress))), lossy)
+    if (format === 'json')
+      report(await withProgress('Checking', (progress) => lossesOf(lines(context, progress))), lossy)
     await withProgress('Exporting', (progress) => {
-      const text = format === 'json' ? asOneObject(lines(space, progress)) : lines(space, progress)
+      const text = format === 'json' ? asOneObject(lines(context, progress)) : lines(context, progress)
       return file === undefined || file === '-' ? print(text) : writeLines(file, text)
     })
   })
 }
 
-async function* lines(space: Space, progress: Progress): AsyncGenerator<string> {
+async function* lines(context: Context, progress: Progress): AsyncGenerator<string> {
   let total: number | undefined
   let records = 0
-  for await (const line of exportLines(space)) {
+  for await (const line of exportLines(context)) {
     total ??= parseHeader(line).records ?? 0
     progress.share = total > 0 ? records / total : undefined
     progress.records = records++

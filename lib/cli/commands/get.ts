@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { toPortable } from '../../codec/index.js'
-import { lookUp } from '../../shelf/reading.js'
-import { unseal } from '../../store/record.js'
+import { call } from '../../shelf/context/context.js'
+import { lookUp } from '../../shelf/operations/read.js'
 import { Failure, missingKey } from '../failure.js'
 import { reading } from '../opening.js'
 import { render } from '../output/json.js'
@@ -23,11 +23,11 @@ export function addGet(program: Command): void {
 
 async function run(directory: string, argument: string, scope: Scope, command: Command): Promise<void> {
   const key = keyFrom(argument, command)
-  const json = await reading(directory, scope, async (space) => {
-    const id = space.idOf(key)
-    const record = await space.call(() => lookUp(space, id, (found) => found))
+  const json = await reading(directory, scope, async (context) => {
+    const id = context.namespace.idOf(key)
+    const record = await call(context, () => lookUp(context, id, (found) => found))
     if (!record) throw new Failure(missingKey(key, directory, scope))
-    return toPortable(unseal(id, record, space.core.cipher), key)
+    return toPortable(context.serializer.unseal(id, record), key)
   })
   await print([render(JSON.parse(json), process.stdout.isTTY ? '' : undefined)])
 }

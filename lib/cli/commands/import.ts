@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { importLines } from '../../shelf/importing.js'
+import { importLines } from '../../shelf/transfer/import.js'
 import { ImportFile } from '../input/import-file.js'
 import { Source } from '../input/source.js'
 import { postponeInterrupt } from '../interrupt.js'
@@ -42,11 +42,13 @@ async function run(directory: string, path: string, options: Options): Promise<v
   const source = await Source.open(path)
   try {
     const file = await ImportFile.open(source, options.key)
-    const records = await filling(directory, options, (space) => {
+    const records = await filling(directory, options, (context) => {
       // The library then takes back what it has written aside.
       source.stopOn(postponeInterrupt())
-      return withProgress('Importing', async (progress) => importLines(space, tracked(file, source, progress)))
-    }).catch((error) => Promise.reject(file.locate(error)))
+      return withProgress('Importing', async (progress) =>
+        importLines(context, tracked(file, source, progress), file.locate),
+      )
+    })
     if (file.warning) say(file.warning)
     say(`imported ${counted(records, 'record')} into ${directory}`)
   } finally {

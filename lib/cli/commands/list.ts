@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander'
-import { list } from '../../shelf/listing.js'
+import { list } from '../../shelf/operations/list.js'
 import { reading } from '../opening.js'
 import { showKey } from '../output/escape.js'
 import { print } from '../output/streams.js'
@@ -28,7 +28,7 @@ export function addList(program: Command): void {
 
 function run(directory: string, options: Options): Promise<void> {
   const { prefix, limit } = options
-  return reading(directory, options, (space) => print(shown(list(space, 'keys', { prefix, limit }))))
+  return reading(directory, options, (context) => print(shown(list(context, 'keys', { prefix, limit }))))
 }
 
 async function* shown(keys: AsyncIterable<unknown>): AsyncGenerator<string> {

@@ -1,8 +1,7 @@
 import { Readable } from 'node:stream'
 import type { Command } from 'commander'
 import { fromPortable } from '../../codec/index.js'
-import { Encoded } from '../../shelf/change.js'
-import { set } from '../../shelf/writing.js'
+import { Encoded, set } from '../../shelf/operations/write.js'
 import { Source } from '../input/source.js'
 import { Tokens } from '../input/tokens.js'
 import { MAX_LENGTH, Values } from '../input/values.js'
@@ -39,7 +38,7 @@ async function run(directory: string, argument: string, text: string, scope: Sco
   const values = new Values(tokens, 'tagged')
   const json = await onlyValue(tokens, values).finally(() => source.close())
   const value = new Encoded(fromPortable(JSON.parse(json), key))
-  await filling(directory, scope, async (space) => set(space, key, value, undefined))
+  await filling(directory, scope, async (context) => set(context, key, value, undefined))
   if (values.warning) say(values.warning)
   // Node has replaced the invalid bytes of an argument before the command sees it, so this is the only sign of them.
   if (argument.includes('\ufffd') || text.includes('\ufffd')) {

@@ -2,11 +2,10 @@ import { lstatSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Command } from 'commander'
 import { ifPresent } from '../../platform/files.js'
-import { isPresent } from '../../shelf/expiry.js'
-import { versionIn } from '../../shelf/migrations.js'
-import type { Space } from '../../shelf/space.js'
+import type { Context } from '../../shelf/context/context.js'
+import { versionIn } from '../../shelf/transactions/migrations.js'
 import { type Address, startingWith, VERSION_ID } from '../../store/ids.js'
-import { expiryOf } from '../../store/record.js'
+import { expiryOf, isPresent } from '../../store/record.js'
 import { reading } from '../opening.js'
 import { counted, grouped, size } from '../output/amounts.js'
 import { showKey } from '../output/escape.js'
@@ -15,7 +14,7 @@ import { type Progress, withProgress } from '../output/progress.js'
 import { print } from '../output/streams.js'
 import { directoryArgument, examples, namespaceOption, type Scope } from '../usage.js'
 
-/** A space, in the terms of an export's lines. */
+/** A namespace or a recipe, in the terms of an export's lines. */
 interface Place {
   namespace: string[]
   memoize?: string
@@ -59,34 +58,34 @@ export function addStats(program: Command): void {
 }
 
 async function run(directory: string, options: Scope & { json?: boolean }): Promise<void> {
-  const stats = await reading(directory, options, (space) =>
-    withProgress('Counting', (progress) => gather(space, directory, progress)),
+  const stats = await reading(directory, options, (context) =>
+    withProgress('Counting', (progress) => gather(context, directory, progress)),
   )
   await print(options.json ? [render(stats, '')] : describe(stats))
 }
 
-async function gather(space: Space, directory: string, progress: Progress): Promise<Stats> {
-  const { core, path } = space
+async function gather(context: Context, directory: string, progress: Progress): Promise<Stats> {
+  const { path } = context.namespace
   const stats: Stats = {
     records: 0,
     keys: 0,
     expiring: 0,
     bytes: 0,
     bytesOnDisk: bytesIn(directory, new Set()),
-    version: versionIn(await core.store.read(VERSION_ID)),
-    encrypted: core.cipher !== undefined,
+    version: versionIn(await context.store.read(VERSION_ID)),
+    encrypted: context.store.backend.cipher !== undefined,
     namespaces: [],
     recipes: [],
     largest: [],
   }
   const tallies = new Map<string, Tally>()
   const now = Date.now()
-  await core.store.withView(async (view) => {
+  await context.store.withView(async (view) => {
     for await (const chunk of view.chunks(startingWith(path))) {
       for (const [id, record] of chunk) {
         if (!isPresent(id, record, now)) continue
         if (expiryOf(id, record)) stats.expiring++
-        add(stats, tallies, space.addressOf(id), record.length)
+        add(stats, tallies, context.namespace.addressOf(id), record.length)
       }
       progress.records = stats.records
     }
@@ -145,9 +144,9 @@ function* describe(stats: Stats): Generator<string> {
   yield `Size on disk  ${size(stats.bytesOnDisk)}`
   if (stats.version > 0) yield `Migrations    ${stats.version}`
   if (stats.encrypted) yield 'Encrypted     yes'
-  const ofSpace = (tally: Tally): string => `${showPlace(tally)}  (${counted(tally.records, 'record')})`
-  yield* table('Namespaces', stats.namespaces, ofSpace)
-  yield* table('Memoized results and checkpoints', stats.recipes, ofSpace)
+  const ofTally = (tally: Tally): string => `${showPlace(tally)}  (${counted(tally.records, 'record')})`
+  yield* table('Namespaces', stats.namespaces, ofTally)
+  yield* table('Memoized results and checkpoints', stats.recipes, ofTally)
   yield* table('Largest keys', stats.largest, (entry) => {
     const place = showPlace(entry)
     return showKey(entry.key) + (place && `  (in ${place})`)

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { isShelfError, reasonOf } from '../../errors.js'
-import { verify } from '../../shelf/maintenance.js'
+import { verify } from '../../shelf/operations/maintenance.js'
 import { reading } from '../opening.js'
 import { counted } from '../output/amounts.js'
 import { withProgress } from '../output/progress.js'
@@ -19,7 +19,7 @@ export function addVerify(program: Command): void {
 
 async function run(directory: string): Promise<void> {
   try {
-    const report = await reading(directory, {}, (space) => withProgress('Verifying', async () => verify(space)))
+    const report = await reading(directory, {}, (context) => withProgress('Verifying', async () => verify(context)))
     const { ok, records, problems } = report
     const found = ok ? 'no problems' : counted(problems.length, 'problem')
     await printReport(report, `${counted(records, 'sound record')}, ${found}`)

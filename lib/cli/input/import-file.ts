@@ -47,12 +47,9 @@ export class ImportFile {
     }
   }
 
-  /** If `error` is the library's refusal of one of `lines`, gives it about the line of the file. */
-  locate(error: unknown): unknown {
-    if (!isShelfError(error)) return error
-    const [, line, reason] = /^line (\d+): (.*)$/s.exec(reasonOf(error)) ?? []
-    return line ? this.#tokens.error(reason, this.#origins[Number(line) - 1], error.code) : error
-  }
+  /** Gives the library's refusal of one of `lines`, counted from 1, as an error about the line of the file. */
+  readonly locate = (line: number, error: unknown): unknown =>
+    isShelfError(error) ? this.#tokens.error(reasonOf(error), this.#origins[line - 1], error.code) : error
 
   #note(line: number): void {
     if (this.#given === this.#origins.length) {

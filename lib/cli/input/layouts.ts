@@ -2,7 +2,7 @@
 
 import { isObject } from '../../codec/tags.js'
 import { quote } from '../../errors.js'
-import { formatHeader, isHeader } from '../../shelf/lines.js'
+import { formatHeader, isHeader } from '../../formats/export-lines.js'
 import { readNumeral } from './numbers.js'
 import type { Token, Tokens } from './tokens.js'
 import { type Value, Values } from './values.js'

@@ -1,0 +1,119 @@
+// The lines of an export. docs/format.md describes them.
+
+import { isDictionary } from '../arguments.js'
+import { fromPortable, readTime, toPortable } from '../codec/index.js'
+import { isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
+import type { Address, Segment } from '../store/ids.js'
+import { requireStorable } from '../store/ids.js'
+import { MAX_EXPIRY, type Payload } from '../store/record.js'
+
+export interface ExportHeader {
+  /** How many record lines follow, by which a file that was cut between two lines is known. */
+  readonly records?: number
+  /** How many migrations the data has had. An export of a namespace does not say. */
+  readonly version?: number
+}
+
+export interface Line extends Address {
+  readonly payload: Payload
+  readonly expiry: number
+}
+
+const NAME = 'level-shelf'
+const FORMAT = 1
+const FIELDS = ['namespace', 'memoize', 'checkpoints', 'key', 'expires', 'value']
+/** JSON leaves these raw, and some readers of lines, such as Node's `readline`, split at them. */
+const LINE_BREAKS = /[\u0085\u2028\u2029]/g
+
+export function formatHeader({ version, records }: ExportHeader): string {
+  return JSON.stringify({ export: NAME, format: FORMAT, version, records })
+}
+
+export function formatLine({ segments, key, expiry, payload }: Line): string {
+  const named = (kind: Segment['kind']): string[] => segments.flatMap((step) => (step.kind === kind ? [step.name] : []))
+  const namespace = named('namespace')
+  const fields = JSON.stringify({
+    namespace: namespace.length > 0 ? namespace : undefined,
+    memoize: named('memoize')[0],
+    checkpoints: named('checkpoints')[0],
+    key,
+    expires: expiry ? new Date(expiry).toISOString() : undefined,
+  })
+  return `${onOneLine(fields.slice(0, -1))},"value":${onOneLine(toPortable(payload, key))}}`
+}
+
+function onOneLine(json: string): string {
+  return json.replace(LINE_BREAKS, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
+}
+
+/** Whether parsed JSON claims to be the first line of an export. */
+export function isHeader(json: unknown): json is Record<string, unknown> {
+  return isDictionary(json) && json.export === NAME && typeof json.format === 'number'
+}
+
+export function parseHeader(text: string): ExportHeader {
+  const json = parse(text)
+  if (!isHeader(json)) throw malformed(`it is not the header of an export, which is ${formatHeader({})}`)
+  if ((json.format as number) > FORMAT) {
+    throw new ShelfError('SHELF_TOO_NEW', `the export is in format ${json.format}. Upgrade level-shelf to read it`)
+  }
+  for (const name of ['format', 'records', 'version']) {
+    const value = json[name] ?? 0
+    if (!Number.isSafeInteger(value) || (value as number) < 0) throw malformed(`"${name}" must be a whole number`)
+  }
+  return { records: (json.records ?? undefined) as number, version: (json.version ?? undefined) as number }
+}
+
+export function parseLine(text: string): Line {
+  const json = parse(text)
+  if (!isDictionary(json) || typeof json.key !== 'string' || !('value' in json)) {
+    throw malformed('a record must be an object with a string "key" and a "value"')
+  }
+  const unknown = Object.keys(json).find((name) => !FIELDS.includes(name))
+  if (unknown !== undefined) throw malformed(`a record cannot have ${quote(unknown)}`)
+  requireStorable(json.key, 'key')
+  return {
+    segments: segmentsOf(json),
+    key: json.key,
+    expiry: json.expires === undefined ? 0 : timeOf(json.expires),
+    payload: fromPortable(json.value, json.key),
+  }
+}
+
+/** The same error, saying which line it is about. */
+export function atLine(line: number, error: unknown): unknown {
+  return isShelfError(error)
+    ? new ShelfError(error.code, `line ${line}: ${reasonOf(error)}`, { ...error, cause: error.cause })
+    : error
+}
+
+export function malformed(reason: string, key?: string): ShelfError {
+  return new ShelfError('SHELF_INVALID', reason, { key })
+}
+
+function parse(text: string): unknown {
+  try {
+    return JSON.parse(text)
+  } catch (error) {
+    throw malformed(`it is not JSON, or it is cut off (${reasonOf(error)})`)
+  }
+}
+
+function segmentsOf({ namespace = [], memoize, checkpoints }: Record<string, unknown>): Segment[] {
+  if (!Array.isArray(namespace)) throw malformed('"namespace" must be an array of names')
+  if (memoize !== undefined && checkpoints !== undefined) throw malformed('a record cannot belong to two recipes')
+  const segments = namespace.map((name): Segment => ({ kind: 'namespace', name }))
+  if (memoize !== undefined) segments.push({ kind: 'memoize', name: memoize as string })
+  if (checkpoints !== undefined) segments.push({ kind: 'checkpoints', name: checkpoints as string })
+  for (const { kind, name } of segments) {
+    if (typeof name !== 'string') throw malformed(`a name in "${kind}" must be a string`)
+    requireStorable(name, 'name')
+  }
+  return segments
+}
+
+function timeOf(expires: unknown): number {
+  const time = typeof expires === 'string' && expires.includes('T') ? readTime(expires) : 0
+  if (!(time > 0 && time <= MAX_EXPIRY)) throw malformed('"expires" must be a time such as "2030-01-31T12:00:00.000Z"')
+  return time
+}

@@ -1,0 +1,140 @@
+// A proxy of a Map, Set or Date fails every check of its kind, in structuredClone and in deep equality alike.
+// So these stay real objects, and get hidden methods of their own that report edits and give out live children.
+
+import { describe } from '../../errors.js'
+import { type TrackedObject, trackedOf } from './tracked-object.js'
+
+type AnyMap = Map<unknown, unknown>
+type AnySet = Set<unknown>
+type Method = (this: never, ...args: never[]) => unknown
+type Callback = (value: unknown, key: unknown, collection: unknown) => void
+
+const map = Map.prototype
+const set = Set.prototype
+
+function trackedAt(object: object): TrackedObject {
+  return trackedOf(object) as TrackedObject
+}
+
+/** The form, raw or live, in which `collection` holds `key`. */
+function held(has: (key: unknown) => boolean, collection: object, key: unknown): unknown {
+  const tracked = trackedOf(key)
+  if (!tracked) return key
+  return tracked.proxy && has.call(collection, tracked.proxy) ? tracked.proxy : tracked.raw
+}
+
+/** Like the built-in iterators, a generator inherits the iterator helpers. Unlike them, `break` would end it. */
+function mapped<From, To>(source: Iterable<From>, show: (item: From) => To): IterableIterator<To> {
+  const iterator = (function* (): Generator<To> {
+    for (const item of source) yield show(item)
+  })()
+  return Object.defineProperty(iterator, 'return', { value: undefined })
+}
+
+const MAP_METHODS = {
+  get(this: AnyMap, key: unknown): unknown {
+    return trackedAt(this).child(map.get.call(this, held(map.has, this, key)))
+  },
+  has(this: AnyMap, key: unknown): boolean {
+    return map.has.call(this, held(map.has, this, key))
+  },
+  set(this: AnyMap, key: unknown, value: unknown): AnyMap {
+    const tracked = trackedAt(this)
+    tracked.edited()
+    return map.set.call(this, held(map.has, this, tracked.adopt(key)), tracked.adopt(value))
+  },
+  getOrInsert(this: AnyMap, key: unknown, value: unknown): unknown {
+    return (this.has(key) ? this : this.set(key, value)).get(key)
+  },
+  getOrInsertComputed(this: AnyMap, key: unknown, compute: (key: unknown) => unknown): unknown {
+    if (typeof compute !== 'function') throw new TypeError(`${describe(compute)} is not a function`)
+    return (this.has(key) ? this : this.set(key, compute(key))).get(key)
+  },
+  delete(this: AnyMap, key: unknown): boolean {
+    trackedAt(this).edited()
+    return map.delete.call(this, held(map.has, this, key))
+  },
+  forEach(this: AnyMap, callback: Callback, thisArg?: unknown): void {
+    for (const [key, value] of this) callback.call(thisArg, value, key, this)
+  },
+  keys(this: AnyMap): IterableIterator<unknown> {
+    return mapped(map.keys.call(this), (key) => trackedAt(this).child(key))
+  },
+  values(this: AnyMap): IterableIterator<unknown> {
+    return mapped(map.values.call(this), (value) => trackedAt(this).child(value))
+  },
+  entries(this: AnyMap): IterableIterator<unknown[]> {
+    return mapped(map.entries.call(this), (entry) => entry.map((item) => trackedAt(this).child(item)))
+  },
+}
+
+const SET_METHODS = {
+  has(this: AnySet, member: unknown): boolean {
+    return set.has.call(this, held(set.has, this, member))
+  },
+  add(this: AnySet, member: unknown): AnySet {
+    const tracked = trackedAt(this)
+    tracked.edited()
+    return set.add.call(this, held(set.has, this, tracked.adopt(member)))
+  },
+  delete(this: AnySet, member: unknown): boolean {
+    trackedAt(this).edited()
+    return set.delete.call(this, held(set.has, this, member))
+  },
+  forEach(this: AnySet, callback: Callback, thisArg?: unknown): void {
+    for (const member of this) callback.call(thisArg, member, member, this)
+  },
+  values(this: AnySet): IterableIterator<unknown> {
+    return mapped(set.values.call(this), (member) => trackedAt(this).child(member))
+  },
+  entries(this: AnySet): IterableIterator<unknown[]> {
+    return mapped(this.values(), (member) => [member, member])
+  },
+}
+
+/** Overrides the methods whose names match, among those that this engine has. */
+function around(prototype: object, names: RegExp, receiver: (object: never) => object): Record<string, Method> {
+  const methods: Record<string, Method> = {}
+  for (const name of Object.getOwnPropertyNames(prototype).filter((candidate) => names.test(candidate))) {
+    const builtIn = Reflect.get(prototype, name)
+    methods[name] = function (this: never, ...args: never[]): unknown {
+      return builtIn.apply(receiver(this), args)
+    }
+  }
+  return methods
+}
+
+function afterReporting(object: object): object {
+  trackedAt(object).edited()
+  return object
+}
+
+function hidden(prototype: object, methods: Record<string | symbol, Method>): [PropertyKey, PropertyDescriptor][] {
+  const names = Reflect.ownKeys(methods).filter((name) => name in prototype)
+  return names.map((name) => [name, { value: methods[name], writable: true, configurable: true }])
+}
+
+const SET_ALGEBRA = /^(union|intersection|difference|symmetricDifference|is\w+)$/
+
+const OVERRIDES = {
+  Map: hidden(map, {
+    ...MAP_METHODS,
+    ...around(map, /^clear$/, afterReporting),
+    [Symbol.iterator]: MAP_METHODS.entries,
+  }),
+  Set: hidden(set, {
+    ...SET_METHODS,
+    ...around(set, /^clear$/, afterReporting),
+    ...around(set, SET_ALGEBRA, (live: AnySet) => new Set(live)),
+    keys: SET_METHODS.values,
+    [Symbol.iterator]: SET_METHODS.values,
+  }),
+  Date: hidden(Date.prototype, around(Date.prototype, /^set/, afterReporting)),
+}
+
+/** Makes a Map, Set or Date report its edits, and gives it back. A frozen one cannot be made to. */
+export function instrument(raw: object, kind: keyof typeof OVERRIDES): object | undefined {
+  if (!Object.isExtensible(raw)) return undefined
+  for (const [name, descriptor] of OVERRIDES[kind]) Object.defineProperty(raw, name, descriptor)
+  return raw
+}

@@ -1,0 +1,41 @@
+import type { LiveRecord } from '../record.js'
+
+/** One object can be put into any number of records, such as a Date that stamps them all. It keeps only so many alive. */
+const MAX_KEPT = 1000
+
+/** The records that an object is in, beyond its first. */
+export class Owners {
+  /** The one that joined last. */
+  newest: LiveRecord
+  readonly #all = new Set<WeakRef<LiveRecord>>()
+  readonly #kept = new Set<LiveRecord>()
+  #pruneAt = 16
+
+  constructor(first: LiveRecord) {
+    this.newest = first
+    this.add(first)
+  }
+
+  has(record: LiveRecord): boolean {
+    return this.#all.has(record.reference)
+  }
+
+  add(record: LiveRecord): void {
+    if (this.#all.size >= this.#pruneAt) this.#pruneAt = 16 + 2 * this.attached().length
+    this.#all.add(record.reference)
+    if (this.#kept.size < MAX_KEPT) this.#kept.add(record)
+    this.newest = record
+  }
+
+  /** Those that are still their keys' values. The others are forgotten. */
+  attached(): LiveRecord[] {
+    const records: LiveRecord[] = []
+    for (const reference of this.#all) {
+      const record = reference.deref()
+      if (record?.attached) records.push(record)
+      else this.#all.delete(reference)
+      if (record && !record.attached) this.#kept.delete(record)
+    }
+    return records
+  }
+}

@@ -1,0 +1,94 @@
+import { ARRAY_METHODS } from './array-methods.js'
+import type { TrackedObject } from './tracked-object.js'
+
+/** Makes the proxy for a plain object, an array or an instance of a simple class. */
+export function proxyFor(tracked: TrackedObject): object {
+  return new Proxy(tracked.raw, new Traps(tracked))
+}
+
+class Traps implements ProxyHandler<object> {
+  readonly #tracked: TrackedObject
+  /** Whether the object has no class, and so neither setters nor omitted members. */
+  #plain: boolean
+
+  constructor(tracked: TrackedObject) {
+    const prototype = Object.getPrototypeOf(tracked.raw)
+    this.#tracked = tracked
+    this.#plain = prototype === Object.prototype || prototype === Array.prototype
+  }
+
+  get(raw: object, name: string | symbol, receiver: unknown): unknown {
+    const value =
+      this.#plain && !this.#tracked.rigid
+        ? (raw as Record<string, unknown>)[name as string]
+        : Reflect.get(raw, name, receiver)
+    if (typeof value === 'function') return Object.hasOwn(raw, name) ? value : (ARRAY_METHODS.get(value) ?? value)
+    if (typeof value !== 'object' || value === null || !Object.hasOwn(raw, name)) return value
+    return this.#show(raw, name, value)
+  }
+
+  getOwnPropertyDescriptor(raw: object, name: string | symbol): PropertyDescriptor | undefined {
+    const descriptor = Reflect.getOwnPropertyDescriptor(raw, name)
+    // Listing keys comes this way too, and should not pin a record for the sake of a typed array that it never reads.
+    const value = descriptor?.value
+    if (ArrayBuffer.isView(value)) this.#tracked.unguarded()
+    else if (descriptor && typeof value === 'object' && value !== null) descriptor.value = this.#show(raw, name, value)
+    return descriptor
+  }
+
+  set(raw: object, name: string | symbol, value: unknown, receiver: unknown): boolean {
+    const tracked = this.#tracked
+    // With a receiver, a setter sees the proxy as `this`, and an assignment arrives at defineProperty.
+    if (!this.#plain || tracked.rigid || receiver !== tracked.proxy || name === '__proto__') {
+      return Reflect.set(raw, name, value, receiver)
+    }
+    tracked.edited()
+    return Reflect.set(raw, name, typeof name === 'string' ? tracked.adopt(value) : value)
+  }
+
+  defineProperty(raw: object, name: string | symbol, descriptor: PropertyDescriptor): boolean {
+    const tracked = this.#tracked
+    if (!this.#isData(raw, name)) return Reflect.defineProperty(raw, name, descriptor)
+    tracked.edited()
+    const before = Reflect.getOwnPropertyDescriptor(raw, name)
+    const after = { configurable: false, writable: false, ...before, ...descriptor }
+    const kept = tracked.adopt(descriptor.value)
+    if (after.configurable && !after.get && !after.set) {
+      return Reflect.defineProperty(raw, name, 'value' in descriptor ? { ...descriptor, value: kept } : descriptor)
+    }
+    tracked.rigid = true
+    tracked.unguarded()
+    // A child that is being frozen in place is kept in its live form, as that is all that can be given out afterwards.
+    const freezes = !after.writable && before?.writable && !('value' in descriptor || after.get || after.set)
+    return Reflect.defineProperty(
+      raw,
+      name,
+      freezes ? { ...descriptor, value: tracked.child(before.value) } : descriptor,
+    )
+  }
+
+  deleteProperty(raw: object, name: string | symbol): boolean {
+    this.#tracked.edited()
+    return Reflect.deleteProperty(raw, name)
+  }
+
+  setPrototypeOf(raw: object, prototype: object | null): boolean {
+    this.#plain = false
+    this.#tracked.edited()
+    return Reflect.setPrototypeOf(raw, prototype)
+  }
+
+  #isData(raw: object, name: string | symbol): boolean {
+    return typeof name === 'string' && (this.#plain || !this.#tracked.factory.codec.omits(raw, name))
+  }
+
+  #show(raw: object, name: string | symbol, value: object): unknown {
+    if (!this.#isData(raw, name)) return value
+    const live = this.#tracked.child(value)
+    if (live === value || !this.#tracked.rigid) return live
+    const { configurable, writable } = Reflect.getOwnPropertyDescriptor(raw, name) as PropertyDescriptor
+    if (configurable || writable !== false) return live
+    this.#tracked.exposed()
+    return value
+  }
+}

@@ -1,0 +1,169 @@
+import type { Codec, Handling } from '../../codec/index.js'
+import type { LiveRecord, Replacement } from '../record.js'
+import { Owners } from './owners.js'
+import { createPrivateFieldMap } from './private-field-map.js'
+
+/** By raw object and by proxy. An entry is what lets any one object keep its whole record in memory. */
+const trackedObjects = createPrivateFieldMap<TrackedObject>()
+
+/** How one shelf's objects get their proxies. */
+export interface ProxyFactory {
+  readonly codec: Codec
+  /** Makes what the program gets in place of a raw object, or gives `undefined` if nothing can stand in for it. */
+  proxyOf(tracked: TrackedObject): object | undefined
+}
+
+/** One object inside live records, with the records to tell when it changes. */
+export class TrackedObject {
+  readonly raw: object
+  readonly handling: Handling
+  readonly factory: ProxyFactory
+  /** Whether a property may be frozen, which forbids a proxy to give anything but its very value. */
+  rigid: boolean
+  /** What the program was given for `raw`: a proxy, or a Map, Set or Date itself, made to report its edits. */
+  proxy: object | undefined
+  #owner: LiveRecord
+  #otherOwners: Owners | undefined
+
+  constructor(raw: object, handling: Handling, factory: ProxyFactory, owner: LiveRecord) {
+    this.raw = raw
+    this.handling = handling
+    this.factory = factory
+    this.rigid = !Object.isExtensible(raw)
+    this.#owner = owner
+    trackedObjects.add(raw, this)
+  }
+
+  /** The live form of the value of a record. */
+  static rootOf(record: LiveRecord, factory: ProxyFactory): object {
+    const tracked = trackedObjects.get(record.root) ?? TrackedObject.#create(record.root, factory, record)
+    // A class's `decode` may give one object for several records.
+    if (tracked && !tracked.#isIn(record)) tracked.#share(record.root, [record])
+    if (!tracked) record.tracker?.unguarded(record)
+    return tracked?.show() ?? record.root
+  }
+
+  static #create(raw: object, factory: ProxyFactory, owner: LiveRecord): TrackedObject | undefined {
+    const handling = factory.codec.handling(raw)
+    return handling === 'constant' || handling === 'foreign'
+      ? undefined
+      : new TrackedObject(raw, handling, factory, owner)
+  }
+
+  /** The live form of a value that was read from this object. */
+  child(value: unknown): unknown {
+    if (typeof value !== 'object' || value === null) return value
+    const known = trackedObjects.get(value)
+    const tracked = known ?? TrackedObject.#create(value, this.factory, this.#owner)
+    if (!tracked) {
+      this.unguarded()
+      return value
+    }
+    // What is inside the program's own object can be frozen behind our back too.
+    if (!known) tracked.rigid ||= this.rigid
+    if (!tracked.#isIn(this.#owner) || (this.#otherOwners && !tracked.#isIn(this.#otherOwners.newest))) {
+      this.#share(value, this.#owners())
+    }
+    return tracked.show()
+  }
+
+  /** Takes in a value that is being put into this object, and gives the form to keep. */
+  adopt<T>(value: T): T {
+    if (typeof value !== 'object' || value === null) return value
+    this.#share(value, this.#owners())
+    return unwrap(value) as T
+  }
+
+  edited(): void {
+    if (this.#owner.attached && !this.#otherOwners) {
+      this.#owner.tracker?.markUnsaved(this.#owner)
+      return
+    }
+    const owners = this.#owners()
+    for (const owner of owners) owner.tracker?.markUnsaved(owner)
+    if (owners.length === 0) this.#replacement?.edited()
+  }
+
+  /** Says that the program could now change something in here unseen, if it tried. */
+  unguarded(): void {
+    for (const owner of this.#owners()) owner.tracker?.unguarded(owner)
+  }
+
+  /** Says that the program can now change something in here unseen. */
+  exposed(): void {
+    const owners = this.#owners()
+    for (const owner of owners) owner.tracker?.exposed(owner)
+    if (owners.length === 0) this.#replacement?.exposed()
+  }
+
+  show(): object {
+    if (this.proxy) return this.proxy
+    const proxy = this.factory.proxyOf(this)
+    if (!proxy) this.exposed()
+    else if (proxy === this.raw) this.unguarded()
+    else trackedObjects.add(proxy, this)
+    this.proxy = proxy
+    return proxy ?? this.raw
+  }
+
+  get #replacement(): Replacement | undefined {
+    return this.#otherOwners?.newest.replacement ?? this.#owner.replacement
+  }
+
+  #owners(): LiveRecord[] {
+    const others = this.#otherOwners?.attached() ?? []
+    return this.#owner.attached ? [this.#owner, ...others] : others
+  }
+
+  #isIn(record: LiveRecord): boolean {
+    return record === this.#owner || (this.#otherOwners?.has(record) ?? false)
+  }
+
+  /** Makes everything in `value` report to `owners`, at once: the program may hold any piece of it. */
+  #share(value: object, owners: readonly LiveRecord[]): void {
+    for (const owner of owners) {
+      const stack = [value]
+      for (let next = stack.pop(); next; next = stack.pop()) {
+        const known = trackedObjects.get(next)
+        if (known && !known.#join(owner)) continue
+        const tracked = known ?? TrackedObject.#create(next, this.factory, owner)
+        // What was taken out of it for its other records is not known here.
+        owner.tracker?.unguarded(owner)
+        if (!tracked) continue
+        if (tracked.handling === 'opaque') owner.tracker?.exposed(owner)
+        else if (!known || known.rigid) owner.tracker?.aliased(owner)
+        if (!known) tracked.rigid = true
+        tracked.#pushChildren(stack)
+      }
+    }
+  }
+
+  /** Says whether `owner` is a new one. */
+  #join(owner: LiveRecord): boolean {
+    if (this.#isIn(owner)) return false
+    if (this.#otherOwners) this.#otherOwners.add(owner)
+    else this.#otherOwners = new Owners(owner)
+    return true
+  }
+
+  #pushChildren(stack: object[]): void {
+    const push = (value: unknown): void => {
+      if (typeof value === 'object' && value !== null) stack.push(value)
+    }
+    if (this.handling === 'Set') Set.prototype.forEach.call(this.raw, push)
+    if (this.handling === 'Map') for (const entry of Map.prototype.entries.call(this.raw)) entry.forEach(push)
+    if (this.handling !== 'fields') return
+    for (const name of Object.keys(this.raw)) {
+      if (!this.factory.codec.omits(this.raw, name)) push(Object.getOwnPropertyDescriptor(this.raw, name)?.value)
+    }
+  }
+}
+
+export function trackedOf(value: unknown): TrackedObject | undefined {
+  return trackedObjects.get(value)
+}
+
+/** The raw object behind an autosave proxy, or else the object itself. */
+export function unwrap(object: object): object {
+  return trackedObjects.get(object)?.raw ?? object
+}

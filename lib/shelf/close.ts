@@ -1,0 +1,103 @@
+// How a shelf ends: by `close`, or by the end of its process.
+
+import { isShelfError, ShelfError } from '../errors.js'
+import { type ExitHooks, hearsSignals, onExit } from '../platform/index.js'
+import { EVERYTHING } from '../store/ids.js'
+import type { Store } from '../store/store.js'
+import type { Context } from './context/context.js'
+import type { Status } from './context/status.js'
+import type { ExpiryIndex } from './expiry/expiry-index.js'
+import { sync } from './operations/sync.js'
+import type { Watchers } from './watch/watchers.js'
+
+export interface Closing extends Pick<Context, 'queue' | 'tasks' | 'live'> {
+  readonly status: Status
+  readonly store: Store
+  readonly expiry: Pick<ExpiryIndex, 'stop'>
+  readonly watchers: Watchers
+  report(error: unknown): void
+}
+
+/**
+ * Has the shelf saved at exit, and gives the function that closes it.
+ * Only the first call of that reports a failure. Later ones wait for it to end.
+ */
+export function closer(parts: Closing, saveOnSignal: boolean): () => Promise<void> {
+  const cancelExitSave = saveAtExit(parts, saveOnSignal)
+  let closing: Promise<void> | undefined
+  return () => {
+    // The first call may be waiting for the very callback that makes this one.
+    if (closing) return parts.tasks.current() ? Promise.resolve() : closing.catch(() => {})
+    closing = shutDown(parts).finally(cancelExitSave)
+    return closing
+  }
+}
+
+async function shutDown(parts: Closing): Promise<void> {
+  const { status, queue, tasks, store, expiry, watchers, live } = parts
+  status.moveTo('closing')
+  expiry.stop()
+  await tasks.finished()
+  if (watchers.any) {
+    // Listeners hear of the last edits while they can still read them. A failure comes up again below.
+    await Promise.allSettled([queue.run(async () => sync(parts))])
+    await watchers.delivered
+    await tasks.finished()
+  }
+  try {
+    await queue.run(() => sync(parts, EVERYTHING))
+  } catch (error) {
+    try {
+      if (isShelfError(error, 'SHELF_IO')) keepUnsaved(parts)
+    } catch {
+      // The disk cannot take that either, which the first error says.
+    }
+    throw error
+  } finally {
+    await watchers.delivered
+    status.moveTo('closed')
+    live?.forget(EVERYTHING)
+    await store.flush()?.catch(() => {})
+    await store.close()
+  }
+}
+
+/** Returns the function that calls it off. */
+function saveAtExit(parts: Closing, saveOnSignal: boolean): () => void {
+  const { queue, store, live, report } = parts
+  const hooks: ExitHooks = {
+    idle(): void {
+      live?.saveInBackground()
+      store.flush()?.catch(() => {})
+    },
+    exit(): void {
+      try {
+        if (!queue.force()) report(unfinished())
+        keepUnsaved(parts)
+      } catch (error) {
+        report(error)
+      }
+    },
+  }
+  if (!saveOnSignal || hearsSignals()) return onExit(hooks, saveOnSignal)
+  const message =
+    'saveOnSignal has no effect in a worker, which gets no signals. Have the main thread tell it to close the shelf'
+  report(new ShelfError('SHELF_UNSUPPORTED', message))
+  return onExit(hooks)
+}
+
+/** Synchronously keeps all that is unsaved or unwritten for the next opener. */
+function keepUnsaved({ live, store }: Closing): void {
+  try {
+    live?.saveLast()
+  } finally {
+    store.keepAtExit()
+  }
+}
+
+function unfinished(): ShelfError {
+  const message =
+    'the process exited while a call was waiting, as for an async validator, so it and the calls after it were ' +
+    'not stored. Await close() before exiting'
+  return new ShelfError('SHELF_CLOSED', message)
+}

@@ -1,0 +1,39 @@
+import { type Awaitable, ensuring } from '../../ordering/awaitable.js'
+import type { Change } from '../../store/change.js'
+import { within } from '../../store/ids.js'
+
+/** A write that has been called for, and whose value a callback has yet to give. */
+export interface PendingWrite {
+  /** Whether a later call, such as `set` or `delete`, has overwritten the key. This write must then not be stored. */
+  readonly superseded: boolean
+}
+
+/** The pending writes of a shelf. Calls for one id share one, unless the id was overwritten between them. */
+export class PendingWrites {
+  readonly #byId = new Map<string, { superseded: boolean; calls: number }>()
+
+  /** A write to `id` is pending for as long as `work` runs. */
+  during<T>(id: string, work: (pending: PendingWrite) => Awaitable<T>): Awaitable<T> {
+    const pending = this.#byId.get(id) ?? { superseded: false, calls: 0 }
+    this.#byId.set(id, pending)
+    pending.calls++
+    return ensuring(
+      () => work(pending),
+      () => {
+        if (--pending.calls === 0 && !pending.superseded) this.#byId.delete(id)
+      },
+    )
+  }
+
+  supersede(changes: readonly Change[]): void {
+    if (this.#byId.size === 0) return
+    for (const change of changes) {
+      const ids = 'clear' in change ? [...this.#byId.keys()].filter((id) => within(change.clear, id)) : [change.id]
+      for (const id of ids) {
+        const pending = this.#byId.get(id)
+        if (pending) pending.superseded = true
+        this.#byId.delete(id)
+      }
+    }
+  }
+}

@@ -1,0 +1,123 @@
+import { isDictionary } from '../../arguments.js'
+import type { Serializer } from '../../codec/index.js'
+import { describe, quote, reasonOf, ShelfError } from '../../errors.js'
+import { type Awaitable, after } from '../../ordering/awaitable.js'
+import type { CallQueue } from '../../ordering/call-queue.js'
+import { callbackTimeoutMs, type Task, type Tasks } from '../../ordering/tasks.js'
+import type { Change } from '../../store/change.js'
+import { keyPrefix, ROOT_NAMESPACE, unescapeKey } from '../../store/ids.js'
+
+/** A validator from any library that implements Standard Schema, such as zod, valibot or arktype. */
+export interface Validator {
+  readonly '~standard': { readonly validate: (value: unknown) => Verdict | PromiseLike<Verdict> }
+}
+
+interface Verdict {
+  readonly issues?: readonly Issue[] | undefined
+}
+
+interface Issue {
+  readonly message: string
+  readonly path?: readonly (PropertyKey | { readonly key: unknown })[] | undefined
+}
+
+export type Refusals = Map<Change, unknown>
+
+const ROOT_PREFIX = keyPrefix(ROOT_NAMESPACE)
+
+/** Gives the validator for a key of the root shelf, if it has one. */
+export type Validators = (key: string) => Validator | undefined
+
+/** Checks the `schema` option. */
+export function validatorsOf(option: unknown): Validators {
+  if (isValidator(option)) return () => option
+  const advice = 'a Standard Schema validator, such as one from zod or valibot'
+  if (!isDictionary(option)) throw new TypeError(`schema must be ${advice}, not ${describe(option)}`)
+  const validators = new Map<string, Validator>()
+  for (const [key, validator] of Object.entries(option)) {
+    if (!isValidator(validator)) throw new TypeError(`the schema for ${quote(key)} must be ${advice}`)
+    validators.set(key, validator)
+  }
+  return (key) => validators.get(key)
+}
+
+interface Dependencies {
+  readonly queue: CallQueue
+  readonly tasks: Tasks
+  readonly serializer: Serializer
+}
+
+/** Validates values before they are committed, within the step of the call queue that commits them. */
+export class Schema {
+  readonly #validatorOf: Validators | undefined
+  readonly #with: Dependencies
+
+  /** Without validators, it accepts everything. */
+  constructor(validatorOf: Validators | undefined, dependencies: Dependencies) {
+    this.#validatorOf = validatorOf
+    this.#with = dependencies
+  }
+
+  /** Goes on with `next` if all of `changes` are accepted, and otherwise throws. */
+  ifValid<T>(changes: readonly Change[], next: () => Awaitable<T>): Awaitable<T> {
+    if (!this.#validatorOf) return next()
+    return this.check(changes, (refusals) => {
+      for (const refusal of refusals.values()) throw refusal
+      return next()
+    })
+  }
+
+  /** Goes on with those of `changes` that are refused. With `atExit`, an asynchronous validator counts as a refusal. */
+  check<T>(changes: readonly Change[], next: (refusals: Refusals) => Awaitable<T>, atExit = false): Awaitable<T> {
+    if (!this.#validatorOf) return next(new Map())
+    const { queue, tasks } = this.#with
+    const limit = { timeoutMs: callbackTimeoutMs() }
+    return tasks.run((task) => queue.waitFor(task, limit, () => this.#validate(task, changes, atExit), next))
+  }
+
+  #validate(task: Task, changes: readonly Change[], atExit: boolean): Awaitable<Refusals> {
+    const refusals: Refusals = new Map()
+    const pending: Promise<unknown>[] = []
+    for (const change of changes) {
+      if ('clear' in change || !change.record || !change.id.startsWith(ROOT_PREFIX)) continue
+      const key = unescapeKey(change.id.slice(ROOT_PREFIX.length))
+      const validator = this.#validatorOf?.(key)
+      if (!validator) continue
+      const failed = (error: unknown): unknown => refusals.set(change, unchecked(key, error))
+      const answered = ({ issues }: Verdict): unknown => issues && refusals.set(change, invalid(key, issues))
+      try {
+        // A copy is exactly what will be stored, whatever the program or the validator does to the value meanwhile.
+        const copy = this.#with.serializer.decode(change.id, key, change.record)
+        const verdict = task.call(() => validator['~standard'].validate(copy))
+        if (!(verdict instanceof Promise)) answered(verdict)
+        else if (atExit) failed('it is asynchronous, and the process is exiting. Call close() first')
+        else pending.push(verdict.then(answered).catch(failed))
+      } catch (error) {
+        failed(error)
+      }
+    }
+    return after(pending.length > 0 ? Promise.all(pending) : undefined, refusals)
+  }
+}
+
+function isValidator(value: unknown): value is Validator {
+  return typeof (value as Validator | null | undefined)?.['~standard']?.validate === 'function'
+}
+
+function invalid(key: string, issues: readonly Issue[]): ShelfError {
+  const lines = issues.map((issue) => `\n  ${pathOf(issue) || 'the value'}: ${issue.message}`)
+  const message = `cannot store ${quote(key)}, as the schema refuses it:${lines.join('')}`
+  return new ShelfError('SHELF_INVALID', message, { key, path: issues[0] && pathOf(issues[0]), cause: issues })
+}
+
+function unchecked(key: string, cause: unknown): ShelfError {
+  const message = `cannot store ${quote(key)}, as its validator gave no answer: ${reasonOf(cause)}`
+  return new ShelfError('SHELF_INVALID', message, { key, cause })
+}
+
+function pathOf({ path = [] }: Issue): string {
+  const steps = path.map((step) => (typeof step === 'object' && step !== null ? step.key : step))
+  return steps
+    .map((step) => (typeof step === 'string' && /^[A-Za-z_$][\w$]*$/.test(step) ? `.${step}` : `[${describe(step)}]`))
+    .join('')
+}

@@ -1,0 +1,48 @@
+import { ShelfError } from '../../errors.js'
+import type { Tasks } from '../../ordering/tasks.js'
+
+/** Whether a shelf is open, and may be written to. */
+export class Status {
+  readonly isReadOnly: boolean
+  readonly #name: string
+  readonly #tasks: Pick<Tasks, 'mayBeCalling'>
+  #state: 'open' | 'closing' | 'closed' = 'open'
+
+  constructor(name: string, isReadOnly: boolean, tasks: Pick<Tasks, 'mayBeCalling'>) {
+    this.#name = name
+    this.isReadOnly = isReadOnly
+    this.#tasks = tasks
+  }
+
+  get isClosing(): boolean {
+    return this.#state === 'closing'
+  }
+
+  get isClosed(): boolean {
+    return this.#state === 'closed'
+  }
+
+  moveTo(state: 'closing' | 'closed'): void {
+    this.#state = state
+  }
+
+  /** While it closes, a shelf still serves the callbacks that it is waiting for. */
+  readonly assertOpen = (): void => {
+    if (this.#state === 'open') return
+    if (this.isClosed || !this.#tasks.mayBeCalling) throw this.#closed()
+  }
+
+  readonly assertNotClosed = (): void => {
+    if (this.isClosed) throw this.#closed()
+  }
+
+  readonly assertWritable = (key?: string): void => {
+    if (!this.isReadOnly) return
+    const message = `${this.#name} was opened with flag 'r'. Open it with flag 'w' or 'c' to write`
+    throw new ShelfError('SHELF_READ_ONLY', message, { key })
+  }
+
+  #closed(): ShelfError {
+    return new ShelfError('SHELF_CLOSED', `${this.#name} has been closed. Open it again to use it`)
+  }
+}

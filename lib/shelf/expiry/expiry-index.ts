@@ -1,0 +1,124 @@
+import type { CallQueue } from '../../ordering/call-queue.js'
+import type { Tasks } from '../../ordering/tasks.js'
+import { startTimer } from '../../platform/index.js'
+import type { Entry, Operation } from '../../store/backend.js'
+import type { Change } from '../../store/change.js'
+import { EXPIRY_PREFIX, expiryId, parseExpiryId, startingWith } from '../../store/ids.js'
+import { expiryOf, indexWrite, isPresent } from '../../store/record.js'
+import type { ReadableStore } from '../../store/store.js'
+
+const NEVER = Number.POSITIVE_INFINITY
+const INDEX = startingWith(EXPIRY_PREFIX)
+const SWEEP_SIZE = 500
+/** Timers stop while a laptop sleeps and ignore changes of the clock, so they are not trusted for long. */
+const MAX_WAIT_MS = 60_000
+const PAUSE_AFTER_FAILURE_MS = 5000
+
+interface Dependencies {
+  readonly store: ReadableStore
+  readonly queue: CallQueue
+  readonly tasks: Tasks
+  commit(changes: readonly Change[]): Promise<void> | undefined
+  report(error: unknown): void
+}
+
+/**
+ * Removes expired records from the disk. Reads do not depend on it: each record has its own expiry.
+ * An index by time says where to look, and an entry in it may outlive the record that it was made for.
+ */
+export class ExpiryIndex {
+  readonly #with: Dependencies
+  /** No record expires before this. */
+  #earliest = NEVER
+  /** The earliest expiry that was written while a sweep was running, which that sweep cannot see. */
+  #unseen: number | undefined
+  #sweeps = false
+  #cancel: (() => void) | undefined
+
+  constructor(dependencies: Dependencies) {
+    this.#with = dependencies
+  }
+
+  /** Whether there are records that expire. If there are none, keys can be listed without reading their values. */
+  get inUse(): boolean {
+    return this.#earliest !== NEVER
+  }
+
+  /** Without `sweeps`, it only learns whether any record expires. */
+  async start(sweeps: boolean): Promise<void> {
+    this.#sweeps = sweeps
+    const [first] = await this.#entriesFrom(INDEX.gte, 1)
+    if (first) this.#expect(parseExpiryId(first[0]).time)
+  }
+
+  stop(): void {
+    this.#sweeps = false
+    this.#cancel?.()
+  }
+
+  /** `changes`, with those to the index that they call for. */
+  withIndex(changes: readonly Change[]): readonly Operation[] {
+    const { store } = this.#with
+    const index: Operation[] = []
+    for (const change of changes) {
+      if ('clear' in change || !change.expiry) continue
+      // A ttl that is renewed at every request would otherwise leave an entry behind each time.
+      const older = this.inUse && store.backend.readsSync ? store.readSync(change.id) : undefined
+      const olderExpiry = older ? expiryOf(change.id, older) : 0
+      if (olderExpiry) index.push({ id: expiryId(olderExpiry, change.id), record: undefined })
+      index.push(indexWrite(expiryId(change.expiry, change.id)))
+      this.#expect(change.expiry)
+    }
+    return index.length > 0 ? index.concat(changes) : changes
+  }
+
+  #expect(time: number): void {
+    if (this.#unseen !== undefined) this.#unseen = Math.min(this.#unseen, time)
+    if (time >= this.#earliest) return
+    this.#earliest = time
+    if (this.#unseen === undefined) this.#schedule(0)
+  }
+
+  #schedule(minimum: number): void {
+    this.#cancel?.()
+    if (!this.inUse || !this.#sweeps) return
+    const wait = Math.max(minimum, Math.min(this.#earliest - Date.now(), MAX_WAIT_MS))
+    this.#cancel = startTimer(() => this.#with.tasks.run(() => this.#sweep()), wait, false)
+  }
+
+  /** One batch for each timer, so that a large backlog does not keep the process alive. */
+  async #sweep(): Promise<void> {
+    this.#unseen = NEVER
+    let pause = 0
+    try {
+      const now = Date.now()
+      const entries = await this.#entriesFrom(expiryId(this.#earliest, ''), SWEEP_SIZE)
+      const due = entries.map(([entry]) => entry).filter((entry) => parseExpiryId(entry).time <= now)
+      await this.#remove(due, now)
+      // If all were due, there may be more from the same moment.
+      const following = entries[due.length] ?? entries.at(-1)
+      this.#earliest = Math.min(following ? parseExpiryId(following[0]).time : NEVER, this.#unseen)
+    } catch (error) {
+      this.#with.report(error)
+      pause = PAUSE_AFTER_FAILURE_MS
+    }
+    this.#unseen = undefined
+    this.#schedule(pause)
+  }
+
+  async #remove(entries: string[], now: number): Promise<void> {
+    const { queue, store } = this.#with
+    const ids = entries.map((entry) => parseExpiryId(entry).id)
+    await queue.run(() =>
+      queue.wait(store.readMany(ids), (records) => {
+        const expired = ids.filter((id, at) => records[at] && !isPresent(id, records[at], now))
+        return this.#with.commit([...expired, ...entries].map((id) => ({ id, record: undefined, sweeps: true })))
+      }),
+    )
+  }
+
+  #entriesFrom(gte: string, size: number): Promise<Entry[]> {
+    const bounds = { gte, lt: INDEX.lt }
+    return this.#with.store.withView((view) => view.scan(bounds, { idsOnly: true }).next(size), bounds)
+  }
+}

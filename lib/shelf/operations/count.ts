@@ -1,0 +1,56 @@
+import type { Awaitable } from '../../ordering/awaitable.js'
+import { type Bounds, ROOT_NAMESPACE, startingWith } from '../../store/ids.js'
+import { isPresent } from '../../store/record.js'
+import type { View } from '../../store/view.js'
+import { type Context, call } from '../context/context.js'
+import { type Selection, select } from './range.js'
+import { type Reading, withKeysSettled } from './read.js'
+
+export type Counting = Pick<Context, 'store' | 'expiry'>
+
+export function count(context: Reading & Counting & Pick<Context, 'tasks'>, range: unknown): Awaitable<number> {
+  const selection = select(context.namespace.prefix, range)
+  return context.tasks.run(() =>
+    call(context, () => withKeysSettled(context, () => KeyCounter.take(context, selection))),
+  )
+}
+
+/** Whether no key exists, in any namespace or recipe. */
+export async function isEmpty(context: Counting): Promise<boolean> {
+  return (await KeyCounter.take(context, { bounds: startingWith(ROOT_NAMESPACE), reverse: false, limit: 1 })) === 0
+}
+
+/** The store at one moment, with what is needed to say which of its records had expired by then. */
+export class KeyCounter {
+  readonly view: View
+  readonly now = Date.now()
+  readonly #store: Counting['store']
+  readonly #idsOnly: boolean
+
+  /** With `range`, it serves one count of that alone. */
+  constructor(context: Counting, range?: Bounds) {
+    this.view = context.store.view(range)
+    this.#store = context.store
+    this.#idsOnly = !context.expiry.inUse
+  }
+
+  /** Counts the selected keys that exist now, and shows their ids to `visit`. */
+  static take(context: Counting, selection: Selection, visit?: (id: string) => void): Promise<number> {
+    const counter = new KeyCounter(context, selection.bounds)
+    return counter.count(selection, visit).finally(() => counter.view.close())
+  }
+
+  async count({ bounds, reverse, limit }: Selection, visit?: (id: string) => void): Promise<number> {
+    let total = 0
+    for await (const chunk of this.view.chunks(bounds, { reverse, idsOnly: this.#idsOnly })) {
+      for (const [id, record] of chunk) {
+        if (total === limit) return total
+        if (!isPresent(id, record, this.now)) continue
+        total++
+        visit?.(id)
+      }
+      await this.#store.pace()
+    }
+    return total
+  }
+}

@@ -1,0 +1,82 @@
+import type { Awaitable } from '../../ordering/awaitable.js'
+import type { Mark } from '../../store/history.js'
+import { isPresent } from '../../store/record.js'
+import { type Context, call } from '../context/context.js'
+import type { Namespace } from '../context/namespace.js'
+import { type ItemSource, iterate, type ShelfIterator, SKIP } from './iterator.js'
+import { type Selection, select } from './range.js'
+import { handOut, handOutOutdated, type Reading, withKeysSettled } from './read.js'
+
+type Iterating = Reading & Pick<Context, 'tasks' | 'expiry'>
+
+export type Listing = 'keys' | 'values' | 'entries'
+
+export function list(context: Iterating, listing: Listing, range: unknown): ShelfIterator<unknown> {
+  return iterate(context, () => {
+    const selection = select(context.namespace.prefix, range)
+    return call(context, () => withKeysSettled(context, () => open(context, listing, selection)))
+  })
+}
+
+export function forEach(context: Iterating, visit: (value: unknown, key: string) => unknown): Awaitable<void> {
+  const entries = list(context, 'entries', undefined) as ShelfIterator<[string, unknown]>
+  const visitAll = async (): Promise<void> => {
+    for await (const [key, value] of entries) await visit(value, key)
+  }
+  return context.tasks.run((task) => task.call(visitAll))
+}
+
+/** Turns the entries of a view that is taken now into the items of a listing, given how to get a value. */
+export function picker(
+  namespace: Namespace,
+  listing: Listing,
+  read: (id: string, key: string, record: Uint8Array) => Awaitable<unknown>,
+): ItemSource<unknown>['pick'] {
+  const now = Date.now()
+  return (id, record) => {
+    if (!isPresent(id, record, now)) return SKIP
+    const key = namespace.keyOf(id)
+    if (listing === 'keys') return key
+    const value = read(id, key, record)
+    if (listing === 'values') return value
+    return value instanceof Promise ? value.then((later) => [key, later]) : [key, value]
+  }
+}
+
+function open(context: Iterating, listing: Listing, { bounds, reverse, limit }: Selection): ItemSource<unknown> {
+  const view = context.store.view(bounds)
+  const mark = listing === 'keys' ? undefined : context.live?.replaced.mark()
+  return {
+    cursor: view.scan(bounds, { reverse, idsOnly: listing === 'keys' && !context.expiry.inUse }),
+    limit,
+    pick: picker(
+      context.namespace,
+      listing,
+      mark ? liveReader(context, mark) : (id, key, record) => context.serializer.decode(id, key, record),
+    ),
+    assertUsable: () => context.status.assertNotClosed(),
+    close(): Promise<void> {
+      if (mark) context.live?.replaced.release(mark)
+      return view.close()
+    },
+  }
+}
+
+/** Gives the live value for a record from a view, which the store may have moved on from. */
+function liveReader(
+  context: Iterating,
+  since: Mark,
+): (id: string, key: string, seen: Uint8Array) => Awaitable<unknown> {
+  const { live } = context
+  const savesAtStart = live?.saves
+  return (id, key, seen) => {
+    // An object from before a later write must not overwrite it, so it is given out detached.
+    const give = (record: Uint8Array | undefined): unknown =>
+      record && !live?.replaced.touched(since, id)
+        ? handOut(context, id, key, record)
+        : handOutOutdated(context, id, key, seen, record)
+    if (live?.saves === savesAtStart && !live?.replaced.touched(since, id)) return give(seen)
+    // Edits to this value may have been saved, and the value collected, since the view was taken.
+    return context.queue.run(() => context.queue.wait(context.store.read(id), give))
+  }
+}

@@ -1,0 +1,86 @@
+import { requireIterable } from '../../arguments.js'
+import { ShelfError } from '../../errors.js'
+import type { Awaitable } from '../../ordering/awaitable.js'
+import { expiryOf, isPresent } from '../../store/record.js'
+import { type Calling, type Context, call } from '../context/context.js'
+
+export type Reading = Calling & Pick<Context, 'namespace' | 'serializer' | 'live'>
+
+export function get(context: Reading, key: string): Awaitable<unknown> {
+  const id = context.namespace.idOf(key)
+  const { queue, store } = context
+  return call(
+    context,
+    () => context.live?.find(id) ?? queue.wait(store.read(id), (record) => found(context, id, key, record)),
+  )
+}
+
+export function getSync(context: Reading, key: string): unknown {
+  const id = context.namespace.idOf(key)
+  const { queue, store } = context
+  context.status.assertOpen()
+  if (!store.backend.readsSync) {
+    throw new ShelfError('SHELF_UNSUPPORTED', `${store.backend.name} cannot be read synchronously. Use get()`, { key })
+  }
+  queue.hurry()
+  return context.live?.find(id) ?? found(context, id, key, store.readSync(id))
+}
+
+export function getMany(context: Reading, given: Iterable<string>): Awaitable<unknown[]> {
+  requireIterable(given, 'the keys')
+  const keys = [...given]
+  const ids = keys.map((key) => context.namespace.idOf(key))
+  const { queue, store } = context
+  return call(context, () =>
+    queue.wait(store.readMany(ids), (records) => ids.map((id, at) => found(context, id, keys[at], records[at]))),
+  )
+}
+
+export function has(context: Reading, key: string): Awaitable<boolean> {
+  const id = context.namespace.idOf(key)
+  return call(context, () => lookUp(context, id, (record) => record !== undefined))
+}
+
+/** Within a step: goes on with the record of a key that exists, or with `undefined`. */
+export function lookUp<T>(
+  context: Reading,
+  id: string,
+  next: (record: Uint8Array | undefined) => Awaitable<T>,
+): Awaitable<T> {
+  const { queue, store } = context
+  return withKeysSettled(context, () =>
+    queue.wait(store.read(id), (record) => next(isPresent(id, record) ? record : undefined)),
+  )
+}
+
+/** Within a step: goes on once the store has every key that exists. An edited default is one that it may lack. */
+export function withKeysSettled<T>(context: Reading, next: () => Awaitable<T>): Awaitable<T> {
+  return context.live && context.namespace.isRoot ? context.live.afterSavingDefaults(next) : next()
+}
+
+/** What the program gets for a key's present record: a copy, or the live value. */
+export function handOut(context: Reading, id: string, key: string, record: Uint8Array): unknown {
+  const { serializer, live } = context
+  if (!live) return serializer.decode(id, key, record)
+  return live.load(id, key, serializer.unseal(id, record), expiryOf(id, record))
+}
+
+/** What the program gets for a record that a later write has left `newer` in place of, if anything. */
+export function handOutOutdated(
+  context: Reading,
+  id: string,
+  key: string,
+  record: Uint8Array,
+  newer: Uint8Array | undefined,
+): unknown {
+  const { serializer, live } = context
+  if (!live) return serializer.decode(id, key, record)
+  return live.loadOutdated(id, key, serializer.unseal(id, record), newer)
+}
+
+function found(context: Reading, id: string, key: string, record: Uint8Array | undefined): unknown {
+  if (isPresent(id, record)) return handOut(context, id, key, record)
+  const fallback = context.namespace.defaultOf(key)
+  if (!fallback) return undefined
+  return context.live ? context.live.loadDefault(id, key, fallback) : context.serializer.codec.decode(fallback, key)
+}

@@ -1,0 +1,94 @@
+import { requireIterable } from '../../arguments.js'
+import { owned } from '../../codec/index.js'
+import { describe } from '../../errors.js'
+import { type Awaitable, after } from '../../ordering/awaitable.js'
+import type { Change, KeyChange } from '../../store/change.js'
+import { requireStorable } from '../../store/ids.js'
+import type { Payload } from '../../store/record.js'
+import { assertOpenForWriting, type Context, call } from '../context/context.js'
+import { expiryIn, ttlOf } from '../expiry/ttl.js'
+import { type Counting, KeyCounter } from './count.js'
+import { select } from './range.js'
+import { lookUp, type Reading, withKeysSettled } from './read.js'
+
+type Writing = Reading & Counting & Pick<Context, 'schema' | 'commits'>
+
+export function set(context: Writing, key: string, value: unknown, options: unknown): Awaitable<void> {
+  assertOpenForWriting(context)
+  return write(context, [changeFor(context, key, value, expiryIn(ttlOf(options)))])
+}
+
+export function setMany(context: Writing, entries: unknown, options: unknown): Awaitable<void> {
+  assertOpenForWriting(context)
+  requireIterable(entries, 'the entries, such as Object.entries(object),')
+  const expiry = expiryIn(ttlOf(options))
+  const changes: KeyChange[] = []
+  for (const entry of entries) {
+    if (!Array.isArray(entry) || entry.length !== 2) {
+      throw new TypeError(`entry ${changes.length} must be a [key, value] pair, not ${describe(entry)}`)
+    }
+    changes.push(changeFor(context, entry[0], entry[1], expiry))
+  }
+  return write(context, changes)
+}
+
+export function remove(context: Writing, key: string): Awaitable<boolean> {
+  assertOpenForWriting(context)
+  const id = context.namespace.idOf(key)
+  return call(context, () =>
+    lookUp(context, id, (record) =>
+      after(context.commits.overwrite([{ id, record: undefined }]), record !== undefined),
+    ),
+  )
+}
+
+export function removeMany(context: Writing, keys: unknown): Awaitable<void> {
+  assertOpenForWriting(context)
+  requireIterable(keys, 'the keys')
+  return write(
+    context,
+    Array.from(keys, (key) => ({ id: context.namespace.idOf(key), record: undefined })),
+  )
+}
+
+export function clear(context: Writing, range: unknown): Awaitable<void> {
+  assertOpenForWriting(context)
+  const selection = select(context.namespace.prefix, range)
+  if (selection.limit === Number.POSITIVE_INFINITY) return write(context, [{ clear: selection.bounds }])
+
+  const deletions: Change[] = []
+  const find = (): Promise<unknown> =>
+    KeyCounter.take(context, selection, (id) => deletions.push({ id, record: undefined }))
+  return call(context, () =>
+    withKeysSettled(context, () => context.queue.wait(find(), () => context.commits.overwrite(deletions))),
+  )
+}
+
+function write({ queue, schema, commits, store }: Writing, changes: readonly Change[]): Awaitable<void> {
+  // The store paces a write that it makes its caller wait for.
+  return queue.run(() => schema.ifValid(changes, () => commits.overwrite(changes))) ?? store.pace()
+}
+
+/** A value that was encoded earlier than it is stored. It can be given to any write. */
+export class Encoded {
+  readonly payload: Payload
+
+  constructor(payload: Payload) {
+    this.payload = owned(payload)
+  }
+}
+
+/** Takes the snapshot of a value that is to be stored. */
+export function changeFor(
+  { namespace, serializer, live }: Pick<Context, 'namespace' | 'serializer' | 'live'>,
+  key: string,
+  value: unknown,
+  expiry: number,
+): KeyChange {
+  const id = namespace.idOf(key)
+  requireStorable(key, 'key')
+  const payload = value instanceof Encoded ? value.payload : serializer.codec.encode(value, key)
+  const record = serializer.seal(id, payload, expiry)
+  if (live && typeof value === 'object' && value !== null) return { id, record, expiry, value }
+  return { id, record, expiry }
+}

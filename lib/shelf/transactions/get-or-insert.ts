@@ -1,0 +1,132 @@
+import { requireFunction } from '../../arguments.js'
+import { quote } from '../../errors.js'
+import { type Awaitable, after, andThen, ensuring, fromProgram } from '../../ordering/awaitable.js'
+import { blockingTask } from '../../ordering/call-queue.js'
+import type { Task } from '../../ordering/tasks.js'
+import type { KeyChange } from '../../store/change.js'
+import type { PendingWrite } from '../commit/pending-writes.js'
+import { type Context, call } from '../context/context.js'
+import { expiryIn, ttlOf } from '../expiry/ttl.js'
+import { handOut, lookUp, type Reading } from '../operations/read.js'
+import { changeFor } from '../operations/write.js'
+import { type Attempt, type Attempting, runOptimistically } from './optimistic.js'
+
+export type Inserting = Attempting & Reading & Pick<Context, 'tasks' | 'schema'>
+
+/** A key's value as its first caller gets it, and the record that other callers' copies come from. */
+interface Result {
+  readonly value: unknown
+  readonly record: Uint8Array
+}
+
+/** The callbacks of `getOrInsertComputed` that are running, which later callers can share. */
+const computations = new WeakMap<PendingWrite, { readonly task: Task; readonly result: Promise<Result> }>()
+
+export function getOrInsert(context: Inserting, key: string, value: unknown, options: unknown): Awaitable<unknown> {
+  const id = context.namespace.idOf(key)
+  const expiry = expiryIn(ttlOf(options))
+  let draft: () => KeyChange
+  try {
+    const change = changeFor(context, key, value, expiry)
+    draft = () => change
+  } catch (error) {
+    // As on a Map, the value is of no concern if the key exists.
+    draft = () => {
+      throw error
+    }
+  }
+  const result = call(context, () =>
+    unlessPresent(context, id, key, (attempt) => insert(context, attempt, key, draft())),
+  )
+  return andThen(result, valueIn)
+}
+
+export function getOrInsertComputed(
+  context: Inserting,
+  key: string,
+  compute: (key: string) => unknown,
+  options: unknown,
+): Awaitable<unknown> {
+  const { namespace, status, tasks, commits, serializer, live } = context
+  const id = namespace.idOf(key)
+  requireFunction(compute, 'the callback of getOrInsertComputed')
+  const ttl = ttlOf(options)
+  const copyOf = (record: Uint8Array): Result => ({ value: serializer.decode(id, key, record), record })
+
+  const run = (task: Task, pending: PendingWrite): Awaitable<Result> => {
+    /** A later attempt stores the same value: the callback depends on nothing but the key. */
+    let computed: KeyChange | undefined
+    const settle = (attempt: Attempt<Result>, change: KeyChange): Awaitable<Result> => {
+      computed = change
+      if (attempt.isOutdated([change])) return attempt.retry()
+      // A later call has deleted the key, to have it computed afresh.
+      return pending.superseded ? copyOf(change.record as Uint8Array) : insert(context, attempt, key, change)
+    }
+    const draft = (): Awaitable<KeyChange> =>
+      andThen(fromProgram(compute(key)), (value) => changeFor(context, key, value, expiryIn(ttl)))
+
+    return unlessPresent(context, id, key, (attempt) => {
+      if (computed) return settle(attempt, computed)
+      status.assertWritable(key)
+      const running = computations.get(pending)
+      if (running && mayShare(task, running.task)) {
+        return running.result.then((result) => (live ? result : copyOf(result.record)))
+      }
+      const result = ensuring(
+        () => attempt.callAside(task, draft, (change) => settle(attempt, change)),
+        () => computations.get(pending)?.task === task && computations.delete(pending),
+      )
+      if (result instanceof Promise) computations.set(pending, { task, result })
+      return result
+    })
+  }
+
+  status.assertOpen()
+  return tasks.run((task) =>
+    andThen(
+      call(context, () => commits.pending.during(id, (pending) => run(task, pending))),
+      valueIn,
+    ),
+  )
+}
+
+/** Not if the run would be waiting for `task`: by having started it, or by being kept in the call queue for it. */
+function mayShare(task: Task, run: Task): boolean {
+  const blocking = blockingTask(task)
+  return !task.isWithin(run) && (!blocking || run.isWithin(blocking))
+}
+
+/** Within a step: gives the value of a key, or else goes on with an attempt that depends on its being missing. */
+function unlessPresent(
+  context: Inserting,
+  id: string,
+  key: string,
+  missing: (attempt: Attempt<Result>) => Awaitable<Result>,
+): Awaitable<Result> {
+  return runOptimistically<Result>(context, {
+    describe: () => `the insertion of ${quote(key)}`,
+    run: (attempt) =>
+      lookUp(context, id, (record) => {
+        if (record) return resultFor(context, id, key, record)
+        attempt.reads.add(id)
+        return missing(attempt)
+      }),
+  })
+}
+
+function insert(context: Inserting, attempt: Attempt<Result>, key: string, change: KeyChange): Awaitable<Result> {
+  context.status.assertWritable(key)
+  return context.schema.ifValid([change], () =>
+    attempt.commit([change], (written) =>
+      after(written, resultFor(context, change.id, key, change.record as Uint8Array)),
+    ),
+  )
+}
+
+function resultFor(context: Reading, id: string, key: string, record: Uint8Array): Result {
+  return { value: handOut(context, id, key, record), record }
+}
+
+function valueIn({ value }: Result): unknown {
+  return value
+}

@@ -1,0 +1,46 @@
+import { ShelfError } from '../../errors.js'
+import type { Entry } from '../../store/backend.js'
+import { VERSION_ID } from '../../store/ids.js'
+import { damaged, NO_BLOBS, seal, unseal } from '../../store/record.js'
+import type { Context } from '../context/context.js'
+import { type Transacting, transact } from './transact.js'
+import type { Transaction } from './transaction.js'
+
+export type Migrating = Transacting & Pick<Context, 'migrations'>
+
+/** The entry that says that `version` migrations have been applied. A shelf without it is at version 0. */
+export function versionEntry(version: number): Entry {
+  return [VERSION_ID, seal(VERSION_ID, { text: String(version), blobs: NO_BLOBS })]
+}
+
+export function versionIn(record: Uint8Array | undefined): number {
+  const version = record ? Number(unseal(VERSION_ID, record).text) : 0
+  if (!Number.isSafeInteger(version) || version < 0) throw damaged(VERSION_ID, 'it is not a version')
+  return version
+}
+
+/** Runs the steps of the `migrations` option that the shelf has not had. */
+export async function migrate(root: Migrating): Promise<void> {
+  const { status, store, migrations: steps } = root
+  if (!steps) return
+  const { name } = store.backend
+  const version = versionIn(await store.read(VERSION_ID))
+  if (version > steps.length) throw tooNew(name, version, steps.length)
+  if (version < steps.length && status.isReadOnly) {
+    const message = `${name} is at version ${version} of ${steps.length}, and flag 'r' cannot migrate it. Open it once with flag 'w'`
+    throw new ShelfError('SHELF_READ_ONLY', message)
+  }
+  for (let done = version; done < steps.length; done++) {
+    const [id, record] = versionEntry(done + 1)
+    await transact(root, steps[done] as (tx: Transaction) => unknown, {
+      versionBump: { id, record },
+      isLast: done + 1 === steps.length,
+    })
+    await store.flush()
+  }
+}
+
+export function tooNew(what: string, version: number, known: number): ShelfError {
+  const message = `${what} has had ${version} migrations, and only ${known} are known here. Use a newer version of the program`
+  return new ShelfError('SHELF_TOO_NEW', message)
+}

@@ -1,0 +1,134 @@
+// Read, run the program's callback, and commit if nothing that was read has changed. Otherwise, try again.
+// This is how `update`, `getOrInsert`, `getOrInsertComputed`, transactions and migrations all write.
+
+import { type Awaitable, ensuring } from '../../ordering/awaitable.js'
+import type { Task } from '../../ordering/tasks.js'
+import type { KeyChange } from '../../store/change.js'
+import type { Written } from '../commit/committer.js'
+import type { Context } from '../context/context.js'
+import { ReadSet } from './read-set.js'
+
+export type Attempting = Pick<Context, 'queue' | 'commits' | 'live'>
+
+/** What differs between the operations. */
+export interface Optimistic<T> {
+  /** For an error, such as "the transaction". */
+  describe(): string
+  /** One attempt, which starts within a step of the call queue. */
+  run(attempt: Attempt<T>): Awaitable<T>
+  /** Chooses when to call `again`, after so many conflicts. Without it, that is at once, within the same step. */
+  reschedule?(again: () => Awaitable<T>, conflicts: number): Awaitable<T>
+}
+
+/** How a callback ended. */
+export type Outcome = { readonly value: unknown } | { readonly error: unknown }
+
+/** However busy a callback is, other calls do not wait longer for it, until it has priority. */
+const BUSY_TIMEOUT_MS = 50
+/** After this many conflicts, other calls wait while the callback runs, so that it cannot be outrun for ever. */
+const CONFLICTS_BEFORE_PRIORITY = 3
+/** How long they wait at first, in case the callback is waiting for one of them. It doubles with each attempt. */
+const PRIORITY_TIMEOUT_MS = 500
+/** With other calls held back, only the callback itself, or an edit to a live value, can still cause a conflict. */
+const MAX_ATTEMPTS = 12
+
+/** Within a step: makes attempts at `operation` until one does not end in a conflict. */
+export function runOptimistically<T>(context: Attempting, operation: Optimistic<T>, conflicts = 0): Awaitable<T> {
+  if (conflicts === MAX_ATTEMPTS) {
+    throw new TypeError(
+      `${operation.describe()} was tried ${MAX_ATTEMPTS} times, and each time what it had read was changed before it ended. ` +
+        'Its callback must not write those keys through the shelf, nor wait while their live values are edited',
+    )
+  }
+  const attempt = new Attempt(context, operation, conflicts)
+  return ensuring(
+    () => operation.run(attempt),
+    () => attempt.reads.release(),
+  )
+}
+
+/** One run of an operation. Its methods are called within a step, and each goes on within one. */
+export class Attempt<T> {
+  readonly reads: ReadSet
+  readonly #context: Attempting
+  readonly #operation: Optimistic<T>
+  readonly #conflicts: number
+
+  constructor(context: Attempting, operation: Optimistic<T>, conflicts: number) {
+    this.reads = new ReadSet(context)
+    this.#context = context
+    this.#operation = operation
+    this.#conflicts = conflicts
+  }
+
+  /** Runs the program's callback. Other calls wait until the event loop turns, and then while it `isBusy` with the shelf. */
+  call(
+    task: Task,
+    callback: () => unknown,
+    next: (outcome: Outcome) => Awaitable<T>,
+    isBusy = isNeverBusy,
+  ): Awaitable<T> {
+    const limit = this.#hasPriority
+      ? { timeoutMs: PRIORITY_TIMEOUT_MS * 2 ** (this.#conflicts - CONFLICTS_BEFORE_PRIORITY) }
+      : { timeoutMs: BUSY_TIMEOUT_MS, isBusy }
+    return this.#context.queue.waitFor(task, limit, () => outcomeOf(task, callback), next)
+  }
+
+  /** As `call`, but no other call waits for it. */
+  callAside<V>(task: Task, callback: () => Awaitable<V>, next: (value: V) => Awaitable<T>): Awaitable<T> {
+    const result = task.call(callback)
+    return result instanceof Promise ? result.then((value) => this.#context.queue.run(() => next(value))) : next(result)
+  }
+
+  /** Whether anything that was read is different now, for an attempt that would write `changes`. */
+  isOutdated(changes: readonly KeyChange[]): boolean {
+    return !this.#context.commits.history.holds(this.reads) || this.#hasChangedInMemory(changes)
+  }
+
+  /** Commits `changes` and goes on with `next`, unless it `isOutdated`, in which case it retries. */
+  commit(changes: readonly KeyChange[], next: (written: Written) => Awaitable<T>): Awaitable<T> {
+    const committed = this.#hasChangedInMemory(changes)
+      ? undefined
+      : this.#context.commits.commitIf(this.reads, changes)
+    if (!committed) return this.retry()
+    // It may be awaited only after a pause, and must not count as unhandled before then.
+    committed.written?.catch(() => {})
+    return next(committed.written)
+  }
+
+  /** Gives the result of the next attempt. */
+  retry(): Awaitable<T> {
+    this.reads.release()
+    const conflicts = this.#conflicts + 1
+    const again = (): Awaitable<T> => runOptimistically(this.#context, this.#operation, conflicts)
+    return this.#operation.reschedule ? this.#operation.reschedule(again, conflicts) : again()
+  }
+
+  get #hasPriority(): boolean {
+    return this.#conflicts >= CONFLICTS_BEFORE_PRIORITY
+  }
+
+  /**
+   * Edits to live values cannot be held back. So for an attempt with priority they count only where it writes, and
+   * would lose them. Elsewhere they are taken to have come after it.
+   */
+  #hasChangedInMemory(changes: readonly KeyChange[]): boolean {
+    const written = this.#hasPriority ? new Set(changes.map(({ id }) => id)) : undefined
+    return this.reads.hasChangedInMemory((id) => written?.has(id) ?? true)
+  }
+}
+
+const isNeverBusy = (): boolean => false
+
+function outcomeOf(task: Task, callback: () => unknown): Awaitable<Outcome> {
+  try {
+    const result = task.call(callback)
+    if (!(result instanceof Promise)) return { value: result }
+    return result.then(
+      (value) => ({ value }),
+      (error) => ({ error }),
+    )
+  } catch (error) {
+    return { error }
+  }
+}

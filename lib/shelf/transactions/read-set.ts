@@ -1,0 +1,104 @@
+import { owned, samePayload } from '../../codec/index.js'
+import type { Unsaved } from '../../live/live-values.js'
+import type { Condition, Mark } from '../../store/history.js'
+import type { Bounds } from '../../store/ids.js'
+import { within } from '../../store/ids.js'
+import type { Context } from '../context/context.js'
+
+type Sources = Pick<Context, 'commits' | 'live'>
+
+/**
+ * What one attempt has read, which is the condition of its commit. Edits to live values are in no history until they
+ * are saved, so it keeps those that it has seen, to compare.
+ */
+export class ReadSet implements Condition {
+  readonly since: Mark
+  readonly ids = new Set<string>()
+  readonly ranges: Bounds[] = []
+  readonly #history: Sources['commits']['history']
+  readonly #live: Sources['live']
+  readonly #savesAtStart: number | undefined
+  /** The live values that had unsaved edits when they were first read, or why those could not be encoded. */
+  #edits: Map<string, Unsaved | Unencodable> | undefined
+  #expiry = 0
+
+  constructor({ commits, live }: Sources) {
+    this.#history = commits.history
+    this.#live = live
+    this.#savesAtStart = live?.saves
+    this.since = this.#history.mark()
+  }
+
+  /** Notes a read of `id`. The first time, gives its unsaved edits, which the reader must take in place of the record. */
+  add(id: string): Unsaved | undefined {
+    const unsaved = this.#capture(id)
+    this.ids.add(id)
+    return unsaved
+  }
+
+  /** As `add`, for every id within `bounds`. */
+  addRange(bounds: Bounds): Unsaved[] {
+    const unsaved = this.#live?.idsWithin(bounds).flatMap((id) => this.#capture(id) ?? []) ?? []
+    this.ranges.push(bounds)
+    return unsaved
+  }
+
+  /** Says that what was read is outdated at `expiry`, unless that is 0. */
+  expiresAt(expiry: number): void {
+    this.#expiry = expiry
+  }
+
+  /** Throws if the live value of `id` had edits that could not be encoded. */
+  assertReadable(id: string): void {
+    const edits = this.#edits?.get(id)
+    if (edits && 'error' in edits) throw edits.error
+  }
+
+  /**
+   * Whether all that was read is how things stood at the start. That is not certain if some came from live values,
+   * or if edits from before then may have been saved since.
+   */
+  get isOneMoment(): boolean {
+    return !this.#edits && this.#live?.saves === this.#savesAtStart
+  }
+
+  /** Whether something has changed that no commit shows: it has expired, or a live value has been edited. */
+  hasChangedInMemory(matters: (id: string) => boolean): boolean {
+    if (this.#expiry && this.#expiry <= Date.now()) return true
+    const live = this.#live
+    if (!live) return false
+    const ids = [...this.ids, ...this.ranges.flatMap((bounds) => live.idsWithin(bounds))]
+    return ids.some((id) => matters(id) && !areSame(this.#edits?.get(id), this.#editsOf(id)))
+  }
+
+  release(): void {
+    this.#history.release(this.since)
+  }
+
+  #capture(id: string): Unsaved | undefined {
+    if (!this.#live || this.ids.has(id) || this.ranges.some((bounds) => within(bounds, id))) return undefined
+    const found = this.#history.touched(this.since, id) ? undefined : this.#editsOf(id)
+    if (!found) return undefined
+    const edits = 'error' in found ? found : { ...found, payload: owned(found.payload) }
+    this.#edits ??= new Map()
+    this.#edits.set(id, edits)
+    return 'error' in edits ? undefined : edits
+  }
+
+  #editsOf(id: string): Unsaved | Unencodable | undefined {
+    try {
+      return this.#live?.unsaved(id)
+    } catch (error) {
+      return { error }
+    }
+  }
+}
+
+interface Unencodable {
+  readonly error: unknown
+}
+
+function areSame(a: Unsaved | Unencodable | undefined, b: Unsaved | Unencodable | undefined): boolean {
+  if (!a || !b) return a === b
+  return 'payload' in a && 'payload' in b ? samePayload(a.payload, b.payload) : 'error' in a && 'error' in b
+}

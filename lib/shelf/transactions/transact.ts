@@ -1,0 +1,80 @@
+// Runs a transaction, or one step of a migration.
+
+import { requireFunction } from '../../arguments.js'
+import { type Awaitable, ensuring } from '../../ordering/awaitable.js'
+import type { Task } from '../../ordering/tasks.js'
+import type { KeyChange } from '../../store/change.js'
+import type { Written } from '../commit/committer.js'
+import type { Calling, Context } from '../context/context.js'
+import { type Attempt, type Attempting, type Outcome, runOptimistically } from './optimistic.js'
+import { type Transaction, TransactionHandle } from './transaction.js'
+import { Workspace } from './workspace.js'
+
+export type Transacting = Attempting & Calling & Pick<Context, 'namespace' | 'tasks' | 'serializer' | 'schema'>
+
+/** What sets a step of a migration apart from other transactions. */
+export interface MigrationStep {
+  /** Committed along with it. */
+  readonly versionBump: KeyChange
+  /** Only the last step is validated, as the schema describes the newest data. */
+  readonly isLast: boolean
+}
+
+type Callback = (tx: Transaction) => unknown
+
+/** A transaction that has taken effect. */
+interface Done {
+  readonly value: unknown
+  readonly written?: Written
+}
+
+/** How long one that is running again keeps the others from doing so. It may be waiting for one of them. */
+const RETRY_TIMEOUT_MS = 1000
+
+export async function transact(context: Transacting, callback: Callback, migration?: MigrationStep): Promise<unknown> {
+  const { status, tasks, queue, store } = context
+  requireFunction(callback, 'the callback of transaction')
+  if (!migration) status.assertOpen()
+  const { value, written } = await tasks.run(async (task) =>
+    queue.run(() =>
+      runOptimistically<Done>(context, {
+        describe: () => 'the transaction',
+        run: (attempt) => runOnce(context, task, attempt, callback, migration),
+        // Those that lost a conflict run one at a time. If they all ran again at once, all but one would lose again.
+        reschedule: (again, conflicts) =>
+          conflicts > 1 ? queue.run(again) : task.exclusively('retry', () => queue.run(again), RETRY_TIMEOUT_MS),
+      }),
+    ),
+  )
+  await written
+  return store.paced(value)
+}
+
+function runOnce(
+  context: Transacting,
+  task: Task,
+  attempt: Attempt<Done>,
+  callback: Callback,
+  migration?: MigrationStep,
+): Awaitable<Done> {
+  const workspace = new Workspace(context, attempt.reads)
+  const finish = (outcome: Outcome): Awaitable<Done> => {
+    const changes = workspace.end()
+    const commitsNothing = 'error' in outcome || (changes.length === 0 && !migration)
+    // What it read at one moment is an answer for that moment, even if it has changed since.
+    if (commitsNothing && !attempt.reads.isOneMoment && attempt.isOutdated(changes)) return attempt.retry()
+    if ('error' in outcome) throw outcome.error
+    for (const error of workspace.ignoredErrors) throw error
+    if (commitsNothing) return outcome
+
+    if (migration) changes.push(migration.versionBump)
+    return context.schema.ifValid(migration?.isLast === false ? [] : changes, () =>
+      attempt.commit(changes, (written) => ({ value: outcome.value, written })),
+    )
+  }
+  const tx = new TransactionHandle(context, context.namespace, workspace, !migration)
+  return ensuring(
+    () => attempt.call(task, () => callback(tx), finish, workspace.isBusy),
+    () => workspace.close(),
+  )
+}

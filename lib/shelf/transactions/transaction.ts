@@ -1,0 +1,148 @@
+import { isPresent } from '../../store/record.js'
+import type { Context } from '../context/context.js'
+import type { Namespace } from '../context/namespace.js'
+import type { AnyShape, Found, Key, Pair, Value } from '../context/shape.js'
+import { expiryIn, type SetOptions, ttlOf } from '../expiry/ttl.js'
+import { iterate, type ShelfIterator } from '../operations/iterator.js'
+import { type Listing, picker } from '../operations/list.js'
+import { type Range, select } from '../operations/range.js'
+import { changeFor } from '../operations/write.js'
+import type { Workspace } from './workspace.js'
+
+/**
+ * A shelf as a transaction's callback sees it: unchanged by anyone else, and with the callback's own writes.
+ * Values are copies in every mode. Using it after the callback has ended is a `TypeError`.
+ */
+export interface Transaction<T extends object = AnyShape, D extends keyof T = never> {
+  /** Resolves to a copy of the value, of the key's default, or to `undefined`. */
+  get<K extends Key<T>>(key: K): Promise<Found<T, D, K>>
+  /** Resolves to whether the key exists. */
+  has(key: Key<T>): Promise<boolean>
+  /** Stores the value as it is now, if the transaction commits. A refusal that is not awaited fails the transaction. */
+  set<K extends Key<T>>(key: K, value: T[K], options?: SetOptions): Promise<void>
+  /** Deletes the key, if the transaction commits. Resolves to whether it existed. */
+  delete(key: Key<T>): Promise<boolean>
+  /** Streams the keys in order. */
+  keys(range?: Range): ShelfIterator<Key<T>>
+  /** Streams copies of the values in the order of their keys. */
+  values(range?: Range): ShelfIterator<Value<T>>
+  /** Streams `[key, value]` pairs in order. */
+  entries(range?: Range): ShelfIterator<Pair<T>>
+  /** A namespace within the same transaction. */
+  namespace<U extends object = AnyShape>(name: string): Transaction<U>
+}
+
+type Dependencies = Pick<Context, 'status' | 'store' | 'tasks' | 'serializer' | 'live'>
+
+/** The `tx` that a callback gets. */
+export class TransactionHandle implements Transaction {
+  readonly #context: Dependencies
+  readonly #namespace: Namespace
+  readonly #workspace: Workspace
+  /** Defaults describe the newest data, so a migration does not see them. */
+  readonly #withDefaults: boolean
+
+  constructor(context: Dependencies, namespace: Namespace, workspace: Workspace, withDefaults: boolean) {
+    this.#context = context
+    this.#namespace = namespace
+    this.#workspace = workspace
+    this.#withDefaults = withDefaults
+  }
+
+  async get(key: string): Promise<never> {
+    const record = await this.#read(key)
+    if (record) return this.#workspace.decode(this.#namespace.idOf(key), key, record) as never
+    const fallback = this.#withDefaults ? this.#namespace.defaultOf(key) : undefined
+    return (fallback && this.#context.serializer.codec.decode(fallback, key)) as never
+  }
+
+  async has(key: string): Promise<boolean> {
+    return (await this.#read(key)) !== undefined
+  }
+
+  set(key: string, value: unknown, options?: SetOptions): Promise<void> {
+    return this.#write(key, () => {
+      const change = changeFor({ ...this.#context, namespace: this.#namespace }, key, value, expiryIn(ttlOf(options)))
+      // The object stays the caller's, even in write-back mode, unless it is the key's live value already.
+      const staysLive = change.value && this.#context.live?.isLive(change.id, change.value)
+      this.#workspace.write(staysLive ? change : { ...change, value: undefined })
+      return Promise.resolve()
+    })
+  }
+
+  delete(key: string): Promise<boolean> {
+    return this.#write(key, () => {
+      const id = this.#namespace.idOf(key)
+      const existed = this.has(key)
+      this.#workspace.write({ id, record: undefined })
+      return existed
+    })
+  }
+
+  keys(range?: Range): ShelfIterator<string> {
+    return this.#list('keys', range)
+  }
+
+  values(range?: Range): ShelfIterator<unknown> {
+    return this.#list('values', range)
+  }
+
+  entries(range?: Range): ShelfIterator<[string, unknown]> {
+    return this.#list('entries', range)
+  }
+
+  namespace<U extends object>(name: string): Transaction<U> {
+    this.#workspace.assertRunning()
+    return new TransactionHandle(
+      this.#context,
+      this.#namespace.inner('namespace', name),
+      this.#workspace,
+      false,
+    ) as unknown as Transaction<U>
+  }
+
+  async #read(key: string): Promise<Uint8Array | undefined> {
+    this.#workspace.assertRunning()
+    const id = this.#namespace.idOf(key)
+    const record = await this.#workspace.read(id)
+    return this.#context.store.paced(isPresent(id, record) ? record : undefined)
+  }
+
+  #write<R>(key: string, write: () => Promise<R>): Promise<R> {
+    try {
+      this.#workspace.assertRunning()
+    } catch (error) {
+      return Promise.reject(error)
+    }
+    try {
+      this.#context.status.assertWritable(key)
+      return write()
+    } catch (error) {
+      return refusal(error, this.#workspace.ignoredErrors)
+    }
+  }
+
+  #list<R>(listing: Listing, range: unknown): ShelfIterator<R> {
+    return iterate(this.#context, () => {
+      this.#workspace.assertRunning()
+      const { bounds, reverse, limit } = select(this.#namespace.prefix, range)
+      const cursor = this.#workspace.scan(bounds, reverse)
+      const pick = picker(this.#namespace, listing, (id, key, record) => this.#workspace.decode(id, key, record))
+      return { cursor, limit, pick, assertUsable: () => this.#workspace.assertRunning(), close: async () => {} }
+    }) as ShelfIterator<R>
+  }
+}
+
+/** A rejected promise whose error stays in `ignoredErrors` until it is awaited, so that a commit is never half of a whole. */
+function refusal(error: unknown, ignoredErrors: Set<unknown>): Promise<never> {
+  const rejected = Promise.reject(error)
+  rejected.catch(() => {})
+  ignoredErrors.add(error)
+  // `await` and `then` both look up a promise's constructor first.
+  return Object.defineProperty(rejected, 'constructor', {
+    get(): PromiseConstructor {
+      ignoredErrors.delete(error)
+      return Promise
+    },
+  })
+}

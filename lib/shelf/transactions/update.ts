@@ -1,0 +1,178 @@
+import { requireFunction } from '../../arguments.js'
+import { mayChangeWhenRead, owned, samePayload } from '../../codec/index.js'
+import { describe, quote } from '../../errors.js'
+import { type Awaitable, after, andThen } from '../../ordering/awaitable.js'
+import type { Task } from '../../ordering/tasks.js'
+import type { KeyChange } from '../../store/change.js'
+import { expiryOf, isPresent, type Payload } from '../../store/record.js'
+import type { Written } from '../commit/committer.js'
+import type { PendingWrite } from '../commit/pending-writes.js'
+import { assertOpenForWriting, type Context, call } from '../context/context.js'
+import { handOut, handOutOutdated, type Reading } from '../operations/read.js'
+import { changeFor } from '../operations/write.js'
+import { type Attempt, type Attempting, type Optimistic, type Outcome, runOptimistically } from './optimistic.js'
+import type { ReadSet } from './read-set.js'
+
+type Updating = Attempting & Reading & Pick<Context, 'tasks' | 'schema'>
+
+/** The value that an update starts from. */
+interface Base {
+  /** Absent if the key is missing and has no default. */
+  readonly payload: Payload | undefined
+  readonly expiry: number
+}
+
+/** An update that has taken effect. The next one of its key need not wait for it to be written. */
+interface Done {
+  readonly value: unknown
+  readonly written: Written
+}
+
+/**
+ * The value that the updates which share a pending write have got to. If a later `set` supersedes them, the rest go on
+ * from there and store nothing, as if they had been in time and had been overwritten. That keeps the order of calls.
+ */
+const latest = new WeakMap<PendingWrite, Base>()
+
+export function update(context: Updating, key: string, callback: (value: unknown) => unknown): Awaitable<unknown> {
+  const { namespace, tasks, queue, commits } = context
+  assertOpenForWriting(context)
+  const id = namespace.idOf(key)
+  requireFunction(callback, 'the callback of update')
+
+  // The updates of a key run one at a time, and so do not conflict with each other.
+  const enqueue = (task: Task, pending: PendingWrite): Awaitable<Done> => {
+    const earlierFailure = commits.lastFailure
+    return task.exclusively(pending, (unlock, waited) => {
+      const operation = new Update(context, { id, key, callback, task, pending, unlock, earlierFailure })
+      // Unless it waited, it is still in the step of its call.
+      return waited ? queue.run(() => runOptimistically(context, operation)) : runOptimistically(context, operation)
+    })
+  }
+  const done = tasks.run((task) => call(context, () => commits.pending.during(id, (pending) => enqueue(task, pending))))
+  return andThen(done, ({ written, value }) => after(written, value))
+}
+
+interface UpdateCall {
+  readonly id: string
+  readonly key: string
+  readonly callback: (value: unknown) => unknown
+  readonly task: Task
+  readonly pending: PendingWrite
+  /** Lets the next update in. It is called as soon as this one has ended, so that the next keeps its order among other calls. */
+  readonly unlock: () => void
+  /** The shelf's last failure, as of the call. */
+  readonly earlierFailure: unknown
+}
+
+class Update implements Optimistic<Done> {
+  readonly #context: Updating
+  readonly #call: UpdateCall
+
+  constructor(context: Updating, updateCall: UpdateCall) {
+    this.#context = context
+    this.#call = updateCall
+  }
+
+  describe(): string {
+    return `the update of ${quote(this.#call.key)}`
+  }
+
+  run(attempt: Attempt<Done>): Awaitable<Done> {
+    const { queue, serializer, schema } = this.#context
+    const { key, callback, task, pending } = this.#call
+    return queue.wait(this.#read(attempt.reads), (base) => {
+      latest.set(pending, base)
+      attempt.reads.expiresAt(base.expiry)
+      const copy = base.payload && serializer.codec.decode(base.payload, key)
+      const pristine = base.payload && mayChangeWhenRead(base.payload) ? this.#encode(copy) : base.payload
+      const finish = (outcome: Outcome): Awaitable<Done> => {
+        const change = this.#changeFor(() => this.#resultOf(outcome, copy, pristine), base)
+        if (!change) return { value: undefined, written: undefined }
+        return schema.ifValid([change], () =>
+          pending.superseded ? this.#skip(change) : this.#commit(attempt, change, pristine),
+        )
+      }
+      return attempt.call(task, () => callback(copy), finish)
+    })
+  }
+
+  #read(reads: ReadSet): Awaitable<Base> {
+    const { id, key, pending } = this.#call
+    const { store, namespace } = this.#context
+    const inMemory = (pending.superseded && latest.get(pending)) || reads.add(id)
+    reads.assertReadable(id)
+    if (inMemory) return inMemory
+    return andThen(store.read(id), (record) =>
+      isPresent(id, record) ? this.#baseOf(record) : { payload: namespace.defaultOf(key), expiry: 0 },
+    )
+  }
+
+  #baseOf(record: Uint8Array): Base {
+    const { id } = this.#call
+    return { payload: this.#context.serializer.unseal(id, record), expiry: expiryOf(id, record) }
+  }
+
+  /** Gives `undefined` if there is nothing to store. */
+  #changeFor(result: () => unknown, base: Base): KeyChange | undefined {
+    let change: KeyChange | undefined
+    try {
+      const value = result()
+      if (value !== undefined || base.payload) change = changeFor(this.#context, this.#call.key, value, base.expiry)
+      return change
+    } finally {
+      if (!change) this.#call.unlock()
+    }
+  }
+
+  #resultOf(outcome: Outcome, copy: unknown, pristine: Payload | undefined): unknown {
+    if ('error' in outcome) throw outcome.error
+    const { value } = outcome
+    if (value === undefined) return copy
+    if (value === copy || typeof copy !== 'object' || copy === null || !pristine) return value
+    const edited = this.#encode(copy)
+    if (edited && samePayload(edited, pristine)) return value
+    throw new TypeError(
+      `the callback of update(${quote(this.#call.key)}) edited its copy and returned ${describe(value)}, so nothing was ` +
+        'stored. Either return the new value, or edit the copy and return nothing: (list) => { list.push(x) }',
+    )
+  }
+
+  #encode(value: unknown): Payload | undefined {
+    try {
+      return owned(this.#context.serializer.codec.encode(value, this.#call.key))
+    } catch {
+      return undefined
+    }
+  }
+
+  #commit(attempt: Attempt<Done>, change: KeyChange, pristine: Payload | undefined): Awaitable<Done> {
+    const { live } = this.#context
+    const record = change.record as Uint8Array
+    const result = this.#baseOf(record)
+    const isSame = live && pristine && samePayload(result.payload as Payload, pristine)
+    return attempt.commit([isSame ? live.keepingLive(change) : change], (written) => {
+      this.#passOn(result)
+      return { value: handOut(this.#context, change.id, this.#call.key, record), written }
+    })
+  }
+
+  /** Ends an update that has been superseded. It resolves once the write that did so is stored. */
+  #skip({ id, record }: KeyChange): Awaitable<Done> {
+    const { commits, store, live } = this.#context
+    // That may be the write that failed.
+    if (commits.lastFailure !== this.#call.earlierFailure) throw commits.lastFailure
+    const written = store.flush()
+    written?.catch(() => {})
+    this.#passOn(this.#baseOf(record as Uint8Array))
+    return andThen(live && store.read(id), (newer) => ({
+      value: handOutOutdated(this.#context, id, this.#call.key, record as Uint8Array, newer),
+      written,
+    }))
+  }
+
+  #passOn(result: Base): void {
+    latest.set(this.#call.pending, result)
+    this.#call.unlock()
+  }
+}

@@ -1,0 +1,95 @@
+import type { Serializer } from '../../codec/index.js'
+import type { Unsaved } from '../../live/live-values.js'
+import type { Cursor, Entry } from '../../store/backend.js'
+import { Batch } from '../../store/batch.js'
+import type { KeyChange } from '../../store/change.js'
+import type { Bounds } from '../../store/ids.js'
+import type { View } from '../../store/view.js'
+import type { Context } from '../context/context.js'
+import type { ReadSet } from './read-set.js'
+
+/** What one run of a transaction's callback sees and wants to write. It notes what is read in a `ReadSet`. */
+export class Workspace {
+  /** Writes that were refused, and whose promise the callback has not looked at. */
+  readonly ignoredErrors = new Set<unknown>()
+  readonly #view: View
+  readonly #reads: ReadSet
+  readonly #serializer: Serializer
+  readonly #writes = new Batch()
+  /** Edits to live values that were not stored when the callback first looked. */
+  readonly #unsaved = new Batch()
+  #readsInFlight = 0
+  #hasRead = false
+  #ended = false
+
+  constructor({ store, serializer }: Pick<Context, 'store' | 'serializer'>, reads: ReadSet) {
+    this.#view = store.view()
+    this.#reads = reads
+    this.#serializer = serializer
+  }
+
+  assertRunning(): void {
+    if (this.#ended)
+      throw new TypeError('this transaction has ended. Use tx only inside its callback, and await its calls')
+  }
+
+  read(id: string): Promise<Uint8Array | undefined> {
+    const unsaved = this.#writes.find(id) ? undefined : this.#reads.add(id)
+    if (unsaved) this.#layOver(unsaved)
+    return this.#reading(this.#now().read(id))
+  }
+
+  scan(bounds: Bounds, reverse: boolean): Cursor<Entry> {
+    for (const unsaved of this.#reads.addRange(bounds)) this.#layOver(unsaved)
+    const cursor = this.#now().scan(bounds, { reverse })
+    return { next: (size) => this.#reading(cursor.next(size)) }
+  }
+
+  /** A copy of the value in a record that it has read. */
+  decode(id: string, key: string, record: Uint8Array): unknown {
+    if (!this.#writes.find(id)) this.#reads.assertReadable(id)
+    this.#hasRead = true
+    return this.#serializer.decode(id, key, record)
+  }
+
+  /** Whether the callback is waiting for a read, or has read since this was last asked. */
+  readonly isBusy = (): boolean => {
+    const busy = this.#hasRead || this.#readsInFlight > 0
+    this.#hasRead = false
+    return busy
+  }
+
+  write(change: KeyChange): void {
+    this.#writes.add([change])
+  }
+
+  /** Ends the callback's use of it, and gives the last write to each key. */
+  end(): KeyChange[] {
+    this.#ended = true
+    // Before the commit, which would otherwise keep what it replaces for this view.
+    this.close()
+    return (this.#writes.operations as KeyChange[]).filter((change) => this.#writes.find(change.id) === change)
+  }
+
+  close(): void {
+    this.#view.close()
+  }
+
+  async #reading<T>(read: Promise<T>): Promise<T> {
+    this.#readsInFlight++
+    try {
+      return await read
+    } finally {
+      this.#readsInFlight--
+      this.#hasRead = true
+    }
+  }
+
+  #now(): View {
+    return this.#view.under(this.#unsaved).under(this.#writes)
+  }
+
+  #layOver({ id, payload, expiry }: Unsaved): void {
+    this.#unsaved.add([{ id, record: this.#serializer.seal(id, payload, expiry) }])
+  }
+}

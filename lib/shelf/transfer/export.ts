@@ -1,0 +1,39 @@
+import { formatHeader, formatLine } from '../../formats/export-lines.js'
+import { type Bounds, startingWith, VERSION_ID } from '../../store/ids.js'
+import { expiryOf, isPresent } from '../../store/record.js'
+import { type Calling, type Context, call } from '../context/context.js'
+import { type Counting, KeyCounter } from '../operations/count.js'
+import { type ItemSource, iterate, type ShelfIterator, SKIP } from '../operations/iterator.js'
+import { afterSavingEdits } from '../operations/sync.js'
+import { versionIn } from '../transactions/migrations.js'
+
+type Exporting = Calling & Counting & Pick<Context, 'namespace' | 'tasks' | 'serializer' | 'live'>
+
+export function exportLines(context: Exporting): ShelfIterator<string> {
+  const bounds = startingWith(context.namespace.path)
+  return iterate(context, () => call(context, () => afterSavingEdits(context, bounds, () => open(context, bounds))))
+}
+
+function open(context: Exporting, bounds: Bounds): ItemSource<string> {
+  const limit = Number.POSITIVE_INFINITY
+  const counter = new KeyCounter(context)
+  const { view, now } = counter
+  return {
+    cursor: view.scan(bounds),
+    limit,
+    async first(): Promise<string> {
+      const records = await counter.count({ bounds, reverse: false, limit })
+      return formatHeader({
+        records,
+        version: context.namespace.isRoot ? versionIn(await view.read(VERSION_ID)) : undefined,
+      })
+    },
+    pick(id: string, record: Uint8Array): string | typeof SKIP {
+      if (!isPresent(id, record, now)) return SKIP
+      const payload = context.serializer.unseal(id, record)
+      return formatLine({ ...context.namespace.addressOf(id), payload, expiry: expiryOf(id, record) })
+    },
+    assertUsable: () => context.status.assertNotClosed(),
+    close: () => view.close(),
+  }
+}

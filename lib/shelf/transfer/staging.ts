@@ -1,0 +1,76 @@
+// An import of any size is whole or absent, though it does not fit in one batch. Its records are first written aside.
+// Once all are there, a marker says that the import counts, and they are moved into place, by the next opener if need be.
+
+import { ShelfError } from '../../errors.js'
+import type { KeyChange } from '../../store/change.js'
+import { IMPORT_ID, STAGING_PREFIX, startingWith } from '../../store/ids.js'
+import { expiryOf, NO_BLOBS, seal, unseal } from '../../store/record.js'
+import type { Context } from '../context/context.js'
+
+export type Staging = Pick<Context, 'status' | 'queue' | 'store' | 'commits'>
+
+type Phase = 'staging' | 'moving'
+
+const STAGED = startingWith(STAGING_PREFIX)
+
+/** Writes records aside, where no read sees them. */
+export async function stage(context: Staging, changes: readonly KeyChange[]): Promise<void> {
+  const wrapped = changes.map(({ id, record }) => ({
+    id: STAGING_PREFIX + id,
+    record: seal(STAGING_PREFIX + id, { text: '', blobs: [record as Uint8Array] }),
+  }))
+  await context.commits.commit([marker('staging'), ...wrapped])
+  await context.store.flush()
+}
+
+/** Says, for each of `ids`, whether a record has been written aside for it. */
+export async function areStaged(context: Staging, ids: readonly string[]): Promise<boolean[]> {
+  return (await context.store.readMany(ids.map((id) => STAGING_PREFIX + id))).map((record) => record !== undefined)
+}
+
+/** With the call queue held: makes the import count, together with `changes`. From then on it cannot be discarded. */
+export async function commitStaged(context: Staging, changes: readonly KeyChange[]): Promise<void> {
+  await context.commits.commit([marker('moving'), ...changes])
+}
+
+/** Moves the records of an import that counts into place. No other call runs until that has succeeded. */
+export function moveStaged(context: Staging): Promise<void> {
+  return context.queue.finishBeforeOthers(() => emptyStaging(context, 'moving'))
+}
+
+export function discardStaged(context: Staging): Promise<void> {
+  return emptyStaging(context, 'staging')
+}
+
+/** Finishes or discards an import that was interrupted. */
+export async function resumeImport(context: Staging): Promise<void> {
+  const record = await context.store.read(IMPORT_ID)
+  if (!record) return
+  const phase = JSON.parse(unseal(IMPORT_ID, record).text) as Phase
+  if (!context.status.isReadOnly) return emptyStaging(context, phase)
+  if (phase === 'staging') return
+  // Under flag 'r', only a private copy can be written to.
+  if (context.store.backend.isPrivateCopy) return emptyStaging(context, phase)
+  const message = `${context.store.backend.name} is halfway through an import. Open it once with flag 'w' to finish that`
+  throw new ShelfError('SHELF_READ_ONLY', message)
+}
+
+function marker(phase: Phase): KeyChange {
+  return { id: IMPORT_ID, record: seal(IMPORT_ID, { text: JSON.stringify(phase), blobs: NO_BLOBS }) }
+}
+
+function emptyStaging(context: Staging, phase: Phase): Promise<void> {
+  return context.store.withView(async (view) => {
+    for await (const chunk of view.chunks(STAGED, { idsOnly: phase === 'staging' })) {
+      const changes: KeyChange[] = chunk.map(([id]) => ({ id, record: undefined }))
+      for (const [stagedId, wrapper] of phase === 'moving' ? chunk : []) {
+        const id = stagedId.slice(STAGING_PREFIX.length)
+        const [record] = unseal(stagedId, wrapper).blobs
+        changes.push({ id, record, expiry: expiryOf(id, record) })
+      }
+      await context.commits.overwrite(changes)
+      await context.store.pace()
+    }
+    await context.commits.commit([{ id: IMPORT_ID, record: undefined }])
+  }, STAGED)
+}

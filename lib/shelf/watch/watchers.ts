@@ -1,0 +1,126 @@
+import type { Tasks } from '../../ordering/tasks.js'
+import type { Change } from '../../store/change.js'
+import { type Bounds, overlap, unescapeKey, within } from '../../store/ids.js'
+import type { ReadableStore } from '../../store/store.js'
+import type { View } from '../../store/view.js'
+
+/** What a listener is told after a commit. */
+export interface WatchEvent<K extends string = string> {
+  /** `'set'` for any write of a value, `'delete'` when a key that existed is deleted, cleared or removed as expired. */
+  type: 'set' | 'delete'
+  /** The key, within the namespace that is being watched. */
+  key: K
+}
+
+export interface Watcher {
+  /** One id, or a range of them. */
+  readonly target: string | Bounds
+  /** The start of its ids, which is not part of their keys. */
+  readonly prefix: string
+  readonly listener: (event: WatchEvent) => unknown
+}
+
+type Announce = (written: Promise<void> | undefined) => Promise<void>
+
+interface Dependencies {
+  readonly store: Pick<ReadableStore, 'view'>
+  readonly tasks: Tasks
+  readonly status: { readonly isClosing: boolean }
+  report(error: unknown): void
+}
+
+/** Tells listeners of commits, once they are stored and in their order. */
+export class Watchers {
+  readonly #with: Dependencies
+  readonly #byId = new Map<string, Set<Watcher>>()
+  readonly #byRange = new Set<Watcher>()
+  #delivered: Promise<unknown> = Promise.resolve()
+
+  constructor(dependencies: Dependencies) {
+    this.#with = dependencies
+  }
+
+  get any(): boolean {
+    return this.#byId.size > 0 || this.#byRange.size > 0
+  }
+
+  /** Resolves when every commit so far has been announced. */
+  get delivered(): Promise<unknown> {
+    return this.#delivered
+  }
+
+  /** Returns the function that removes the watcher. */
+  add(watcher: Watcher): () => void {
+    const { target } = watcher
+    const group = this.#groupOf(watcher) ?? new Set()
+    group.add(watcher)
+    if (typeof target === 'string') this.#byId.set(target, group)
+    return () => {
+      if (group.delete(watcher) && group.size === 0 && typeof target === 'string') this.#byId.delete(target)
+    }
+  }
+
+  /** Call just before a commit. If anyone is interested, gives what announces it. */
+  prepare(changes: readonly Change[]): Announce | undefined {
+    if (!this.any) return undefined
+    const watched = changes.map((change) => ({ change, watchers: this.#interestedIn(change) }))
+    const news = watched.filter(({ watchers }) => watchers.length > 0)
+    if (news.length === 0) return undefined
+    // Only a key that existed is announced as deleted.
+    const before = news.some(({ change }) => 'clear' in change || !change.record) ? this.#with.store.view() : undefined
+
+    return (written) => {
+      const announced = Promise.allSettled([this.#delivered, written])
+        .then(() => written)
+        .then(() => this.#announce(news, before).catch(this.#with.report))
+        .finally(() => before?.close())
+      this.#delivered = announced.catch(() => {})
+      return announced
+    }
+  }
+
+  async #announce(news: { change: Change; watchers: Watcher[] }[], before: View | undefined): Promise<void> {
+    const deleted = new Set<string>()
+    for (const { change, watchers } of news) {
+      if ('clear' in change) {
+        for await (const chunk of (before as View).chunks(change.clear, { idsOnly: true })) {
+          for (const [id] of chunk) this.#tell(watchers, 'delete', id)
+        }
+      } else if (change.record) {
+        this.#tell(watchers, 'set', change.id)
+      } else if (!deleted.has(change.id) && (await before?.read(change.id))) {
+        deleted.add(change.id)
+        this.#tell(watchers, 'delete', change.id)
+      }
+    }
+  }
+
+  #tell(watchers: readonly Watcher[], type: WatchEvent['type'], id: string): void {
+    const { tasks, status, report } = this.#with
+    for (const watcher of watchers) {
+      const { target, prefix, listener } = watcher
+      if (!(typeof target === 'string' ? target === id : within(target, id))) continue
+      if (!this.#groupOf(watcher)?.has(watcher)) continue
+      const call = (): unknown => listener({ type, key: unescapeKey(id.slice(prefix.length)) })
+      try {
+        // As a task, a listener can still use the shelf while it closes, and is waited for.
+        Promise.resolve(status.isClosing ? tasks.run((task) => task.call(call)) : call()).catch(report)
+      } catch (error) {
+        report(error)
+      }
+    }
+  }
+
+  #groupOf({ target }: Watcher): Set<Watcher> | undefined {
+    return typeof target === 'string' ? this.#byId.get(target) : this.#byRange
+  }
+
+  #interestedIn(change: Change): Watcher[] {
+    const ranges = [...this.#byRange]
+    if ('clear' in change) {
+      const keys = [...this.#byId].flatMap(([id, group]) => (within(change.clear, id) ? [...group] : []))
+      return keys.concat(ranges.filter(({ target }) => overlap(target as Bounds, change.clear)))
+    }
+    return [...(this.#byId.get(change.id) ?? []), ...ranges.filter(({ target }) => within(target as Bounds, change.id))]
+  }
+}

@@ -1,0 +1,145 @@
+import { readFile } from 'node:fs/promises'
+import { describe, expect, test } from 'vitest'
+import { eventually, MODES, place, sleep } from '../../support/fixture.js'
+
+function counting(fn) {
+  const counted = (...args) => {
+    counted.runs++
+    return fn(...args)
+  }
+  return Object.assign(counted, { runs: 0 })
+}
+
+describe.each(MODES)('%s', (mode) => {
+  test("results survive a restart, undefined too, and stay out of the program's keys", async () => {
+    const { open } = place({ mode })
+    const find = counting((n) => (n ? { n } : undefined))
+    for (let run = 0; run < 2; run++) {
+      const shelf = await open()
+      const memoized = shelf.memoize('find', find)
+      expect([await memoized(0), await memoized(1)]).toEqual([undefined, { n: 1 }])
+      expect([await shelf.count(), await shelf.namespace('find').count()]).toEqual([0, 0])
+      await shelf.clear()
+    }
+    expect(find.runs).toBe(2)
+  })
+
+  test('concurrent equal calls share one run, and no caller can spoil the result', async () => {
+    const shelf = await place({ mode }).open()
+    const slow = counting(() => sleep(5).then(() => [1]))
+    const memoized = shelf.memoize('slow', slow)
+    const [first, second] = await Promise.all([memoized(), memoized()])
+    first.push('spoiled')
+    await shelf.sync()
+    expect([second, await memoized(), slow.runs]).toEqual([[1], [1], 1])
+  })
+})
+
+test('the cache key is the content of the arguments', async () => {
+  const shelf = await place().open()
+  const fn = counting(() => fn.runs)
+  const memoized = shelf.memoize('fn', fn)
+  const long = 'x'.repeat(1e6)
+  const different = [
+    [],
+    [undefined],
+    [1],
+    ['1'],
+    [1n],
+    [[1]],
+    [1, 1],
+    [new Date(1)],
+    [long],
+    [`${long}y`],
+    ['\ud800'],
+    ['\ud801'],
+  ]
+  different.push(
+    [Buffer.from('a'), Buffer.from('b')],
+    [Buffer.from('ab'), Buffer.from('')],
+    [{ a: 1, b: { c: 2, d: 3 } }],
+  )
+  for (const [at, args] of different.entries()) expect(await memoized(...args)).toBe(at + 1)
+  expect(await memoized({ b: { d: 3, c: 2 }, a: 1 })).toBe(different.length)
+  await expect(memoized(() => {})).rejects.toMatchObject({ code: 'SHELF_UNSUPPORTED_VALUE', path: '[0]' })
+})
+
+test('names and namespaces have their own results', async () => {
+  const shelf = await place().open()
+  const calls = [shelf.memoize('a', () => 1), shelf.memoize('b', () => 2), shelf.namespace('a').memoize('a', () => 3)]
+  for (const [at, call] of calls.entries()) expect(await call()).toBe(at + 1)
+})
+
+test('a rejection is not kept, and a result is kept only for its ttl', async () => {
+  const shelf = await place().open()
+  const fn = counting(() => (fn.runs === 1 ? Promise.reject(new Error('no')) : fn.runs))
+  const memoized = shelf.memoize('fn', fn, { ttl: 20 })
+  await expect(memoized()).rejects.toThrow('no')
+  expect(await memoized()).toBe(2)
+  await eventually(async () => expect(await memoized()).toBe(3))
+})
+
+test('a memoized function can call itself, and close waits for it', async () => {
+  const { open } = place()
+  const shelf = await open()
+  const fibonacci = shelf.memoize('fibonacci', async (n) =>
+    n < 2 ? n : (await fibonacci(n - 1)) + (await fibonacci(n - 2)),
+  )
+  const result = fibonacci(70)
+  await shelf.close()
+  expect(await result).toBe(190392490709135)
+  await expect(fibonacci(1)).rejects.toMatchObject({ code: 'SHELF_CLOSED' })
+})
+
+test('a memoized function can call itself 3,000 deep', async () => {
+  const shelf = await place().open()
+  const depth = shelf.memoize('depth', async (n) => (n ? 1 + (await depth(n - 1)) : 0))
+  expect(await depth(3000)).toBe(3000)
+})
+
+describe('arguments with state that a hash would leave out', () => {
+  const above = Symbol.for('above')
+  const secrets = new WeakMap()
+  class Token {
+    kind = 'token'
+    constructor(text) {
+      secrets.set(this, text)
+    }
+    matches(text) {
+      return secrets.get(this) === text
+    }
+  }
+  const hide = (object) => Object.defineProperty(object, 'limit', { value: 5 })
+
+  test.each([
+    ['a symbol key', { where: { age: { [above]: 5 } } }, '[0].where.age'],
+    ['a symbol key on an array', Object.assign([1], { [above]: 5 }), '[0]'],
+    ['a symbol key on a Map', Object.assign(new Map(), { [above]: 5 }), '[0]'],
+    ['a symbol key on a typed array', Object.assign(new Uint8Array(1), { [above]: 5 }), '[0]'],
+    ['a property on a typed array', Object.assign(new Uint8Array(1), { unit: 'cm' }), '[0]'],
+    ['a non-enumerable property', new Set([hide({})]), '[0].values()[0]'],
+    ['a non-enumerable property of an error', hide(new Error('x')), '[0]'],
+    ['a WeakMap', new Token('a'), '[0]'],
+  ])('are refused for %s', async (_, argument, path) => {
+    const shelf = await place({ types: { Token } }).open()
+    const memoized = shelf.memoize('f', () => expect.unreachable())
+    await expect(memoized(argument)).rejects.toMatchObject({ code: 'SHELF_UNSUPPORTED_VALUE', path })
+  })
+
+  test('are told apart once encode shows that state', async () => {
+    const types = { Token: { class: Token, encode: (token) => secrets.get(token), decode: (text) => new Token(text) } }
+    const isA = (await place({ types }).open()).memoize('f', (token) => token.matches('a'))
+    expect([await isA(new Token('a')), await isA(new Token('b'))]).toEqual([true, false])
+  })
+
+  test("do not include live values, nor the platform's own errors and URLs", async () => {
+    const shelf = await place({ mode: 'autosave' }).open()
+    const make = () => ({ map: new Map([[1, new Set([new Date(0)])]]), url: new URL('https://example.com/?a=1') })
+    const live = await shelf.getOrInsert('a', make())
+    expect([...live.map.get(1)]).toHaveLength(1)
+    let calls = 0
+    const count = shelf.memoize('count', () => ++calls)
+    const failure = await readFile(7.5).catch((error) => error)
+    expect([await count(live), await count(make()), await count(failure, new DOMException('x'))]).toEqual([1, 1, 2])
+  })
+})

@@ -1,0 +1,66 @@
+import { describe, expect, test } from 'vitest'
+import { z } from 'zod'
+import { MODES, place, start } from '../../support/fixture.js'
+
+const append = (letter) => async (tx) => tx.set('log', ((await tx.get('log')) ?? '') + letter)
+
+describe.each(MODES)('%s', (mode) => {
+  test('each pending step runs once, in order, before open resolves', async () => {
+    const { open } = place({ mode })
+    await (await open()).set('log', '-')
+    expect(await (await open({ migrations: [append('a')] })).get('log')).toBe('-a')
+    const migrations = [append('a'), append('b'), () => {}, append('c')]
+    expect(await (await open({ migrations })).get('log')).toBe('-abc')
+    expect(await (await open({ migrations })).get('log')).toBe('-abc')
+  })
+
+  test('a step that throws leaves data and version as they were, and releases the lock', async () => {
+    const { open } = place({ mode, lockTimeout: 0 })
+    await open()
+    const failing = (tx) => append('x')(tx).then(() => JSON.parse('{'))
+    await expect(open({ migrations: [append('a'), failing] })).rejects.toThrow(SyntaxError)
+    expect(await (await open({ migrations: [append('a'), append('b')] })).get('log')).toBe('ab')
+  })
+})
+
+test.each(['c', 'n'])('a shelf that flag %s creates starts at the newest version', async (flag) => {
+  const { open } = place({ migrations: [append('a')] })
+  if (flag === 'n') await open({ migrations: undefined })
+  expect(await (await open({ flag })).count()).toBe(0)
+  expect(await (await open()).count()).toBe(0)
+})
+
+test('a shelf that is ahead of the list is refused, and one opened without the option is left alone', async () => {
+  const { open } = place()
+  const migrations = [append('a'), append('b')]
+  await open({ migrations })
+  await expect(open({ migrations: [] })).rejects.toMatchObject({ code: 'SHELF_TOO_NEW' })
+  await (await open()).clear()
+  expect(await (await open({ migrations })).count()).toBe(0)
+})
+
+test('flag r refuses a shelf that needs migrating', async () => {
+  const { open } = place()
+  await open()
+  await expect(open({ flag: 'r', migrations: [append('a')] })).rejects.toMatchObject({ code: 'SHELF_READ_ONLY' })
+})
+
+test('steps see no defaults, and only the last is held to the schema', async () => {
+  const { open } = place()
+  await open()
+  const options = { defaults: { log: 'default' }, schema: { log: z.string().length(2) } }
+  const tooLong = [append('a'), append('bc')]
+  await expect(open({ ...options, migrations: tooLong })).rejects.toMatchObject({ code: 'SHELF_INVALID' })
+  expect(await (await open({ ...options, migrations: [append('a'), append('b')] })).get('log')).toBe('ab')
+})
+
+test('a step that is killed leaves data and version as they were', async () => {
+  const { open, location } = place({ lockTimeout: 0 })
+  await (await open()).close()
+  const script = `await Shelf.open(location, { migrations: [
+    (tx) => tx.set('log', 'a'),
+    async (tx) => { await tx.set('log', 'half'); process.kill(process.pid, 'SIGKILL') },
+  ] })`
+  expect((await start(script, location).ended).signal).toBe('SIGKILL')
+  expect(await (await open({ migrations: [append('a'), append('b')] })).get('log')).toBe('ab')
+})
