@@ -1,11 +1,13 @@
 #!/usr/bin/env node
 
 import { CommanderError } from 'commander'
-import { explain, FAILED, MISUSED } from './failure.js'
-import { endIfInterrupted, handleInterrupts } from './interrupt.js'
-import { ReaderGone, say } from './output/streams.js'
+import { setAdvice } from '../advice.js'
 import { createProgram } from './program.js'
+import { ADVICE_FOR_THE_SHELL, explain, FAILED, MISUSED } from './terminal/failure.js'
+import { endIfInterrupted, handleInterrupts } from './terminal/interrupt.js'
+import { ReaderGone, say } from './terminal/streams.js'
 
+setAdvice(ADVICE_FOR_THE_SHELL)
 handleInterrupts()
 try {
   await createProgram().parseAsync()

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
+import { harmless } from '../formats/escape.js'
 import { addBackup } from './commands/backup.js'
 import { addCompact } from './commands/compact.js'
 import { addDelete } from './commands/delete.js'
@@ -11,8 +12,7 @@ import { addRepair } from './commands/repair.js'
 import { addSet } from './commands/set.js'
 import { addStats } from './commands/stats.js'
 import { addVerify } from './commands/verify.js'
-import { harmless } from './output/escape.js'
-import { examples } from './usage.js'
+import { examples } from './terminal/usage.js'
 
 const COMMANDS = [
   addList,

@@ -1,5 +1,5 @@
 import { NodeBuffer } from '../platform/bytes.js'
-import { Malformed } from './tags.js'
+import { Malformed } from './text/tags.js'
 
 /** A multiple of three, so that no piece but the last is padded. */
 const PIECE_BYTES = 3 * 4096

@@ -3,11 +3,12 @@
 import { sameBytes } from '../platform/bytes.js'
 import type { Payload } from '../store/record.js'
 import { toBase64 } from './base64.js'
-import type { Encoder } from './encoder.js'
-import { childNodes, explore, tabulate } from './graph.js'
-import { defineField } from './kind.js'
+import { defineField } from './built-ins/kind.js'
+import type { Encoder } from './encode/encoder.js'
+import { tabulate } from './encode/side-table.js'
 import { payloadOf, textOf } from './payload.js'
-import { type Fields, isObject, isTag, mapChildren } from './tags.js'
+import { childNodes, explore } from './text/graph-search.js'
+import { type Fields, isObject, isTag, mapChildren } from './text/tags.js'
 
 /**
  * Gives each distinct content one entry of the side table. Writing shared parts out in full would also hide the

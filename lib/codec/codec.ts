@@ -1,19 +1,20 @@
 import { isShelfError, quote, reasonOf, ShelfError, warning } from '../errors.js'
 import { NO_BLOBS, type Payload } from '../store/record.js'
+import type { Handling } from './built-ins/kind.js'
 import { canonicalPayload } from './canonical.js'
+import { classInfoOf } from './classes/class-info.js'
+import { Registry } from './classes/registry.js'
 import { deepCopy } from './copy.js'
-import { Decoder } from './decoder.js'
-import { Encoder, type Unwrap } from './encoder.js'
-import { childNodes, explore, tabulate } from './graph.js'
-import { Instances } from './instances.js'
-import type { Handling } from './kind.js'
-import { lineageOf } from './lineage.js'
+import { Decoder } from './decode/decoder.js'
+import { Instances } from './decode/instances.js'
+import { Encoder, type Unwrap } from './encode/encoder.js'
+import { brokenCycle, hollow, indistinct, isStorable, partial } from './encode/refusals.js'
+import { shortText } from './encode/short-text.js'
+import { tabulate } from './encode/side-table.js'
 import { payloadOf, samePayload } from './payload.js'
-import { failure, type Place, pathOf } from './place.js'
-import { brokenCycle, hollow, indistinct, isStorable, partial } from './refusals.js'
-import { Registry } from './registry.js'
-import { shortText } from './short-text.js'
-import { isObject, mayHaveTags, type Tag, Unavailable, UnknownKind } from './tags.js'
+import { childNodes, explore } from './text/graph-search.js'
+import { formatPath, type Path, valueError } from './text/path.js'
+import { isObject, mayHaveTags, type Tag, Unavailable, UnknownKind } from './text/tags.js'
 import { hasThen, refuseThenable } from './thenable.js'
 
 /** Turns values into payloads and back, exactly, with one shelf's classes and names. */
@@ -92,9 +93,9 @@ export class Codec {
     if (prototype === (Array.isArray(raw) ? Array.prototype : Object.prototype)) return 'fields'
 
     const type = this.#registry.typeOf(raw, prototype)
-    const lineage = lineageOf(prototype)
-    if (!isStorable(raw, lineage, type)) return 'foreign'
-    const { handling } = lineage.kind
+    const classInfo = classInfoOf(prototype)
+    if (!isStorable(raw, classInfo, type)) return 'foreign'
+    const { handling } = classInfo.kind
     return type && (type.encode || handling !== 'fields') ? 'opaque' : handling
   }
 
@@ -127,20 +128,20 @@ export class Codec {
   #audit({ suspects, whole }: Encoder, key: string): void {
     if (!suspects) return
     const roundTrip = (instance: object): object => (this.decode(this.#layOut([instance], key), key) as object[])[0]
-    const differences = suspects.map(({ instance, type, audit, place }) => {
+    const differences = suspects.map(({ instance, type, audit, path }) => {
       const difference = audit.difference(instance, roundTrip)
       if (!difference || !(difference.isBroken || whole)) return difference
       audit.distrust()
       const state = audit.describe(instance)
       const problem = whole
-        ? indistinct(instance, type.lineage, type, state)
+        ? indistinct(instance, type.classInfo, type, state)
         : hollow(instance, type, state, difference.member)
-      throw failure('SHELF_UNSUPPORTED_VALUE', 'store', { key, place, problem })
+      throw valueError('SHELF_UNSUPPORTED_VALUE', 'store', { key, path, problem })
     })
-    for (const [at, { instance, type, audit, place }] of suspects.entries()) {
+    for (const [at, { instance, type, audit, path }] of suspects.entries()) {
       const state = audit.warning(instance, differences[at] !== undefined)
       if (!state) continue
-      this.#warn?.(warning('SHELF_PARTIAL_INSTANCE', partial(instance, type, state), { key, path: pathOf(place) }))
+      this.#warn?.(warning('SHELF_PARTIAL_INSTANCE', partial(instance, type, state), { key, path: formatPath(path) }))
     }
   }
 
@@ -154,7 +155,7 @@ export class Codec {
     let kept: Error | undefined
     const visit = (object: object): object => {
       const loan = instances.lent?.get(object)
-      if (loan) kept ??= instances.brokenCycle(loan.type, loan.place)
+      if (loan) kept ??= instances.brokenCycle(loan.type, loan.path)
       return object
     }
     try {
@@ -166,7 +167,7 @@ export class Codec {
   }
 
   /** In a cycle `decode` gets state that is not yet complete, and only a trial shows whether that is enough for it. */
-  #rehearse(payload: Payload, key: string, [node, place]: [object, Place]): void {
+  #rehearse(payload: Payload, key: string, [node, path]: [object, Path]): void {
     let cause: unknown
     try {
       if (samePayload(payload, this.#layOut(this.decode(payload, key), key))) return
@@ -174,7 +175,7 @@ export class Codec {
       if (!isShelfError(error, 'SHELF_CORRUPT')) cause = error
     }
     const problem = brokenCycle((node as Tag).class as string)
-    throw failure('SHELF_UNSUPPORTED_VALUE', 'store', { key, place, problem, cause })
+    throw valueError('SHELF_UNSUPPORTED_VALUE', 'store', { key, path, problem, cause })
   }
 }
 
@@ -184,8 +185,8 @@ function layOut(root: unknown, encoder: Encoder, key: string): Payload {
   return payloadOf(tree, blobs, key)
 }
 
-/** The first node from a class's `encode` that is part of a cycle, and its place. */
-function encodedInCycle(root: unknown, { shared, encoded }: Encoder): [object, Place] | undefined {
+/** The first node from a class's `encode` that is part of a cycle, and its path. */
+function encodedInCycle(root: unknown, { shared, encoded }: Encoder): [object, Path] | undefined {
   if (!shared || !encoded) return undefined
   const { cyclic } = explore(root as object, childNodes)
   return [...encoded].find(([node]) => cyclic.has(node))

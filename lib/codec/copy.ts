@@ -1,9 +1,9 @@
 // A deep copy that needs no registrations and refuses nothing.
 
-import type { Unwrap } from './encoder.js'
-import { defineFields, fieldsOf, isGenuine, type Kind } from './kind.js'
-import { lineageOf } from './lineage.js'
-import { isObject, mapTag, type Tag } from './tags.js'
+import { defineFields, fieldsOf, isGenuine, type Kind } from './built-ins/kind.js'
+import { classInfoOf } from './classes/class-info.js'
+import type { Unwrap } from './encode/encoder.js'
+import { isObject, mapTag, type Tag } from './text/tags.js'
 
 /** Instances keep their prototype and own fields. What cannot be copied is kept by reference. */
 export function deepCopy<T>(root: T, unwrap: Unwrap): T {
@@ -16,7 +16,7 @@ export function deepCopy<T>(root: T, unwrap: Unwrap): T {
     const known = copies.get(object)
     if (known) return known
     const prototype = Object.getPrototypeOf(object)
-    const { kind, isBuiltIn, hidden } = lineageOf(prototype)
+    const { kind, isBuiltIn, hidden } = classInfoOf(prototype)
     if (hidden || !isGenuine(kind, object) || (!isBuiltIn && isHandle(object))) return object
 
     const tag = kind.write(object)

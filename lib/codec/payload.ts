@@ -2,17 +2,17 @@
 
 import { sameBytes, utf8Length } from '../platform/bytes.js'
 import { MAX_RECORD_BYTES, NO_BLOBS, type Payload } from '../store/record.js'
-import { BUFFER } from './binary.js'
-import { KINDS } from './built-ins.js'
-import { tooLarge } from './place.js'
-import { mayHaveTags, stringify } from './tags.js'
+import { BUFFER } from './built-ins/binary.js'
+import { KINDS } from './built-ins/kinds.js'
+import { tooLarge } from './text/path.js'
+import { mayHaveTags, stringify } from './text/tags.js'
 
 /** The payload for a tree of nodes. Throws `SHELF_TOO_LARGE`. */
 export function payloadOf(tree: unknown, blobs: readonly Uint8Array[] | undefined, key: string): Payload {
   const text = textOf(tree, key)
-  let room = MAX_RECORD_BYTES
-  if (blobs) for (const blob of blobs) room -= blob.length
-  if (text.length * 3 > room && utf8Length(text) > room) throw tooLarge(key)
+  let budget = MAX_RECORD_BYTES
+  if (blobs) for (const blob of blobs) budget -= blob.length
+  if (text.length * 3 > budget && utf8Length(text) > budget) throw tooLarge(key)
   return { text, blobs: blobs?.length ? blobs : NO_BLOBS }
 }
 

@@ -1,12 +1,13 @@
 // The export form: the stored text, with base64 in place of each attachment's index.
 
+import { advice } from '../advice.js'
 import { quote, reasonOf, ShelfError } from '../errors.js'
 import type { Payload } from '../store/record.js'
 import { fromBase64, toBase64 } from './base64.js'
-import { KINDS } from './built-ins.js'
+import { KINDS } from './built-ins/kinds.js'
 import { Codec, unreadablePayload } from './codec.js'
-import { checkDepth, checkKind, Decoder } from './decoder.js'
-import { tabulate } from './graph.js'
+import { checkDepth, checkKind, Decoder } from './decode/decoder.js'
+import { tabulate } from './encode/side-table.js'
 import { mayChangeWhenRead, payloadOf } from './payload.js'
 import {
   expectThat,
@@ -22,7 +23,7 @@ import {
   type Tag,
   WRITE_DEPTH,
   writeNumber,
-} from './tags.js'
+} from './text/tags.js'
 
 /** One line of JSON, which for plain data is the plain JSON. Needs no registrations. */
 export function toPortable({ text, blobs }: Payload, key: string): string {
@@ -45,7 +46,7 @@ export function toPortable({ text, blobs }: Payload, key: string): string {
     return stringify(embed(JSON.parse(text), 0))
   } catch (error) {
     if (error instanceof Malformed || error instanceof SyntaxError) throw unreadablePayload(error, key)
-    const message = `cannot export ${quote(key)}: as base64 it is too long for one string. Use backup(), or split it`
+    const message = `cannot export ${quote(key)}: as base64 it is too long for one string. Use ${advice.backup}, or split it`
     throw new ShelfError('SHELF_TOO_LARGE', message, { key, cause: error })
   }
 }
@@ -55,17 +56,17 @@ export function toPortable({ text, blobs }: Payload, key: string): string {
  * changed. Needs no registrations. Throws `SHELF_INVALID` if it is malformed, and `SHELF_TOO_LARGE`.
  */
 export function fromPortable(json: unknown, key: string): Payload {
-  const intake = new Intake()
-  const tree = checked(key, () => intake.node(json, 1))
-  const payload = payloadOf(tree, intake.blobs, key)
-  if (intake.deepest <= WRITE_DEPTH && !mayHaveTags(payload.text)) return payload
+  const reader = new PortableReader()
+  const tree = checked(key, () => reader.node(json, 1))
+  const payload = payloadOf(tree, reader.blobs, key)
+  if (reader.deepest <= WRITE_DEPTH && !mayHaveTags(payload.text)) return payload
   const decoder = new Decoder(payload.blobs, undefined)
   const value = checked(key, () => decoder.run(JSON.parse(payload.text)))
   // There are many ways to write a value by hand, and autosave relies on the one that the encoder takes.
   if (!decoder.metUnavailable && !mayChangeWhenRead(payload)) return new Codec({}).encode(value, key)
-  if (intake.deepest <= WRITE_DEPTH) return payload
+  if (reader.deepest <= WRITE_DEPTH) return payload
   // A tag is up to three levels of JSON, so deep text that stayed as it is could be too deep to import again.
-  const graph = tabulate(tree as object, undefined, intake.blobs)
+  const graph = tabulate(tree as object, undefined, reader.blobs)
   return graph.tree.v.length > 1 ? payloadOf(graph.tree, graph.blobs, key) : payload
 }
 
@@ -91,7 +92,7 @@ function membersOf(name: string): readonly string[] {
 }
 
 /** Copies foreign JSON into nodes, and takes its binary data out. */
-class Intake {
+class PortableReader {
   readonly blobs: Uint8Array[] = []
   deepest = 0
 

@@ -1,9 +1,9 @@
 // A promise cannot resolve to a value that has a `then` method: it calls the method instead.
 
-import { failure, ROOT, within } from './place.js'
-import { isObject } from './tags.js'
+import { childPath, ROOT, valueError } from './text/path.js'
+import { isObject } from './text/tags.js'
 
-const PLACE = within(ROOT, 'then')
+const PATH = childPath(ROOT, 'then')
 const PROBLEM = 'is a function, so a promise would call it instead of giving the value'
 
 /** Runs none of the program's code. */
@@ -17,7 +17,7 @@ export function refuseThenable(value: { then: unknown }, action: 'store' | 'read
   const isWrite = action === 'store'
   const remedy = isWrite ? 'Wrap it, as in { value }' : 'Rename the method, or overwrite the record'
   const code = isWrite ? 'SHELF_UNSUPPORTED_VALUE' : 'SHELF_INVALID'
-  throw failure(code, action, { key, place: PLACE, problem: `${PROBLEM}. ${remedy}` })
+  throw valueError(code, action, { key, path: PATH, problem: `${PROBLEM}. ${remedy}` })
 }
 
 function isCallable(value: { then: unknown }): boolean {

@@ -1,5 +1,6 @@
 // The envelope around every entry in the database. docs/format.md has the layout.
 
+import { advice } from '../advice.js'
 import { quote, ShelfError } from '../errors.js'
 import { allocate, readUint, readUtf8, toUtf8, utf8Length, writeUint, writeUtf8 } from '../platform/bytes.js'
 import { type Cipher, crc32 } from '../platform/index.js'
@@ -136,9 +137,9 @@ function context(id: string, record: Uint8Array, start: number): Uint8Array {
 /** The error for a record that cannot be trusted. */
 export function damaged(id: string, reason: string): ShelfError {
   const { key, segments = [] } = addressOf(id) ?? {}
-  const place = segments.map(({ kind, name }) => ` in ${kind} ${quote(name)}`).reverse()
+  const containers = segments.map(({ kind, name }) => ` in ${kind} ${quote(name)}`).reverse()
   const remedy = key === undefined ? 'Run' : 'Overwrite or delete it, or run'
-  const message = `the record ${quote(key ?? id)}${place.join('')} is damaged: ${reason}. ${remedy} Shelf.repair()`
+  const message = `the record ${quote(key ?? id)}${containers.join('')} is damaged: ${reason}. ${remedy} ${advice.repair}`
   return new ShelfError('SHELF_CORRUPT', message, { key })
 }
 

@@ -2,9 +2,10 @@
 
 import { spawnSync } from 'node:child_process'
 import { existsSync, readFileSync } from 'node:fs'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
+import { advice, setAdvice } from '../../lib/advice.js'
 import { locked } from '../../lib/backends/level/failures.js'
-import { explain } from '../../lib/cli/failure.js'
+import { ADVICE_FOR_THE_SHELL, explain } from '../../lib/cli/terminal/failure.js'
 import { BUILT, eventually, sleep } from '../support/fixture.js'
 import { entriesOf, jsonLines, shell } from './shell.js'
 
@@ -36,6 +37,9 @@ test.each([
 })
 
 test("the library's advice about a lock becomes advice for a shell", () => {
+  const usual = advice
+  setAdvice(ADVICE_FOR_THE_SHELL)
+  onTestFinished(() => setAdvice(usual))
   expect(explain(locked('s', 'process 7', 10))[0]).toMatch(/process 7.*Commands that only read work meanwhile$/)
 })
 

@@ -11,10 +11,17 @@ type Fill = (db: Database, spare: () => Promise<Database>) => Promise<Header>
 
 const GENERATION = 1
 
+/** A caller's mistake: the directory for a new shelf has something in it. */
+export class DirectoryInUse extends TypeError {
+  constructor(directory: string) {
+    super(`${directory} is in use. Give a directory that is new or empty`)
+  }
+}
+
 /** Makes a new shelf in a directory that is absent or empty. Until it is whole, it cannot be opened. */
 export async function buildDirectory(location: string | URL, fill: Fill): Promise<void> {
   const directory = pathOf(location)
-  const taken = new TypeError(`${directory} is in use. Give a directory that is new or empty`)
+  const taken = new DirectoryInUse(directory)
   try {
     const existed = fs.existsSync(directory)
     if (existed && !(fs.statSync(directory).isDirectory() && isEmpty(directory))) throw taken

@@ -1,5 +1,6 @@
 // The errors that both a directory and a database given by the program can end in.
 
+import { advice } from '../../advice.js'
 import { codeOf, isShelfError, reasonOf, ShelfError } from '../../errors.js'
 
 /** Some of LevelDB's errors come without a code, and it calls a pointer past the end of a table an I/O error. */
@@ -28,15 +29,12 @@ export function rootCause(error: unknown): unknown {
 }
 
 export function corrupt(name: string, reason: string, cause?: unknown): ShelfError {
-  const remedy = 'Restore a backup, or salvage what is sound with Shelf.repair(from, to)'
+  const remedy = `Restore a backup, or salvage what is sound with ${advice.repairFromTo}`
   return new ShelfError('SHELF_CORRUPT', `the shelf at ${name} is damaged: ${reason}. ${remedy}`, { cause })
 }
 
 export function notFound(name: string): ShelfError {
-  return new ShelfError(
-    'SHELF_NOT_FOUND',
-    `there is no shelf at ${name}. Check the location, or create one with flag 'c'`,
-  )
+  return new ShelfError('SHELF_NOT_FOUND', `there is no shelf at ${name}. Check the location, or ${advice.create}`)
 }
 
 export function notAShelf(name: string, reason: string): ShelfError {
@@ -52,7 +50,6 @@ export function tooNew(name: string, format: number): ShelfError {
 }
 
 export function locked(name: string, holder: string, waited: number): ShelfError {
-  const remedy = "Close it there, raise lockTimeout, or read it with flag 'r'"
-  const message = `the shelf at ${name} is open for writing in ${holder} (waited ${waited} ms). ${remedy}`
+  const message = `the shelf at ${name} is open for writing in ${holder} (waited ${waited} ms). ${advice.locked}`
   return new ShelfError('SHELF_LOCKED', message)
 }

@@ -1,3 +1,4 @@
+import { advice } from '../../advice.js'
 import { ShelfError } from '../../errors.js'
 import { type Cipher, createCipher, restoreCipher } from '../../platform/index.js'
 import type { BackendOptions, Header, Write } from '../../store/backend.js'
@@ -25,11 +26,11 @@ export async function existingIdentity(name: string, found: Header, secret: Secr
   const refuse = (reason: string) => new ShelfError('SHELF_BAD_SECRET', `the shelf at ${name} ${reason}`)
   if (!found.secret) {
     if (secret === undefined) return { header: { format: found.format }, cipher: undefined }
-    throw refuse('is not encrypted. Open it without a secret, or export it into a new shelf that has one')
+    throw refuse(`is not encrypted. ${advice.giveNoSecret}, or export it into a new shelf that has one`)
   }
-  if (secret === undefined) throw refuse('is encrypted. Pass its secret: Shelf.open(location, { secret })')
+  if (secret === undefined) throw refuse(`is encrypted. ${advice.giveSecret}`)
   const cipher = await restoreCipher(secret, found.secret)
-  if (!cipher) throw refuse('was encrypted with another secret. Pass the one that it was created with')
+  if (!cipher) throw refuse(`was encrypted with another secret. ${advice.giveOtherSecret}`)
   return { header: { format: found.format, secret: found.secret }, cipher }
 }
 

@@ -1,6 +1,7 @@
 // Puts right the keys whose versions LevelDB has split or swapped; reader.ts says how that comes about. Writing the
 // newest version again is enough: it then lies above all the others, and each compaction that meets them drops them.
 
+import { advice } from '../../advice.js'
 import { quote } from '../../errors.js'
 import { readUtf8 } from '../../platform/bytes.js'
 import type { Header, Problem, Write } from '../../store/backend.js'
@@ -22,8 +23,6 @@ export function describeMisordered({ key: bytes, swapped }: Misordered, rewritte
   const id = readUtf8(bytes)
   const key = addressOf(id)?.key
   const fault = swapped ? 'has its newest version below an older one' : 'has its versions split over two tables'
-  const outcome = rewritten
-    ? 'The newest has been written again'
-    : "To put that right, open the shelf with flag 'w' and call verify()"
+  const outcome = rewritten ? 'The newest has been written again' : `To put that right, ${advice.reorder}`
   return { ...(key !== undefined && { key }), message: `the record ${quote(key ?? id)} ${fault}. ${outcome}` }
 }

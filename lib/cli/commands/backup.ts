@@ -1,9 +1,8 @@
 import type { Command } from 'commander'
 import { backup } from '../../shelf/transfer/backup.js'
-import { reading } from '../opening.js'
-import { withProgress } from '../output/progress.js'
-import { directoryArgument, examples, pathArgument } from '../usage.js'
-import { building } from '../vacancy.js'
+import { building, reading } from '../open-shelf.js'
+import { withProgress } from '../terminal/progress.js'
+import { directoryArgument, examples, pathArgument } from '../terminal/usage.js'
 
 export function addBackup(program: Command): void {
   program

@@ -1,8 +1,8 @@
 import type { Command } from 'commander'
 import { compact } from '../../shelf/operations/maintenance.js'
-import { changing } from '../opening.js'
-import { withProgress } from '../output/progress.js'
-import { directoryArgument, examples } from '../usage.js'
+import { changing } from '../open-shelf.js'
+import { withProgress } from '../terminal/progress.js'
+import { directoryArgument, examples } from '../terminal/usage.js'
 
 export function addCompact(program: Command): void {
   program

@@ -1,10 +1,17 @@
 import type { Command } from 'commander'
 import { has } from '../../shelf/operations/read.js'
 import { removeMany } from '../../shelf/operations/write.js'
-import { FAILED, missingKey } from '../failure.js'
-import { changing } from '../opening.js'
-import { say } from '../output/streams.js'
-import { directoryArgument, examples, keyFrom, namespaceOption, quotedOption, type Scope } from '../usage.js'
+import { changing } from '../open-shelf.js'
+import { FAILED, missingKey } from '../terminal/failure.js'
+import { say } from '../terminal/streams.js'
+import {
+  directoryArgument,
+  examples,
+  keyFrom,
+  type NamespaceOption,
+  namespaceOption,
+  quotedOption,
+} from '../terminal/usage.js'
 
 export function addDelete(program: Command): void {
   program
@@ -19,15 +26,15 @@ export function addDelete(program: Command): void {
     .action(run)
 }
 
-async function run(directory: string, given: string[], scope: Scope, command: Command): Promise<void> {
+async function run(directory: string, given: string[], option: NamespaceOption, command: Command): Promise<void> {
   const keys = [...new Set(given.map((argument) => keyFrom(argument, command)))]
-  const existed = await changing(directory, scope, async (context) => {
+  const existed = await changing(directory, option, async (context) => {
     const found = await Promise.all(keys.map((key) => has(context, key)))
     await removeMany(context, keys)
     return found
   })
   for (const key of keys.filter((_, at) => !existed[at])) {
-    say(missingKey(key, directory, scope))
+    say(missingKey(key, directory, option))
     process.exitCode = FAILED
   }
 }

@@ -1,17 +1,17 @@
 import { type Command, Option } from 'commander'
+import { harmless } from '../../formats/escape.js'
 import { parseHeader } from '../../formats/export-lines.js'
+import { asOneObject, lossesOf } from '../../formats/json/one-object.js'
 import type { Context } from '../../shelf/context/context.js'
 import { exportLines } from '../../shelf/transfer/export.js'
-import { Failure } from '../failure.js'
-import { reading } from '../opening.js'
-import { harmless } from '../output/escape.js'
-import { liesWithin, writeLines } from '../output/file.js'
-import { asOneObject, lossesOf } from '../output/one-object.js'
-import { type Progress, withProgress } from '../output/progress.js'
-import { print, say } from '../output/streams.js'
-import { directoryArgument, examples, namespaceOption, pathArgument, type Scope } from '../usage.js'
+import { reading } from '../open-shelf.js'
+import { Failure } from '../terminal/failure.js'
+import { liesWithin, writeLines } from '../terminal/output-file.js'
+import { type Progress, withProgress } from '../terminal/progress.js'
+import { print, say } from '../terminal/streams.js'
+import { directoryArgument, examples, type NamespaceOption, namespaceOption, pathArgument } from '../terminal/usage.js'
 
-interface Options extends Scope {
+interface Options extends NamespaceOption {
   readonly format: 'jsonl' | 'json'
   readonly lossy?: boolean
 }

@@ -1,12 +1,19 @@
 import type { Command } from 'commander'
 import { toPortable } from '../../codec/index.js'
+import { render } from '../../formats/json/render.js'
 import { call } from '../../shelf/context/context.js'
 import { lookUp } from '../../shelf/operations/read.js'
-import { Failure, missingKey } from '../failure.js'
-import { reading } from '../opening.js'
-import { render } from '../output/json.js'
-import { print } from '../output/streams.js'
-import { directoryArgument, examples, keyFrom, namespaceOption, quotedOption, type Scope } from '../usage.js'
+import { reading } from '../open-shelf.js'
+import { Failure, missingKey } from '../terminal/failure.js'
+import { print } from '../terminal/streams.js'
+import {
+  directoryArgument,
+  examples,
+  keyFrom,
+  type NamespaceOption,
+  namespaceOption,
+  quotedOption,
+} from '../terminal/usage.js'
 
 export function addGet(program: Command): void {
   program
@@ -21,12 +28,12 @@ export function addGet(program: Command): void {
     .action(run)
 }
 
-async function run(directory: string, argument: string, scope: Scope, command: Command): Promise<void> {
+async function run(directory: string, argument: string, option: NamespaceOption, command: Command): Promise<void> {
   const key = keyFrom(argument, command)
-  const json = await reading(directory, scope, async (context) => {
+  const json = await reading(directory, option, async (context) => {
     const id = context.namespace.idOf(key)
     const record = await call(context, () => lookUp(context, id, (found) => found))
-    if (!record) throw new Failure(missingKey(key, directory, scope))
+    if (!record) throw new Failure(missingKey(key, directory, option))
     return toPortable(context.serializer.unseal(id, record), key)
   })
   await print([render(JSON.parse(json), process.stdout.isTTY ? '' : undefined)])

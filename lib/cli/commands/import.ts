@@ -1,15 +1,15 @@
 import type { Command } from 'commander'
+import { counted } from '../../amounts.js'
+import { ImportFile } from '../../formats/json/import-file.js'
 import { importLines } from '../../shelf/transfer/import.js'
-import { ImportFile } from '../input/import-file.js'
-import { Source } from '../input/source.js'
-import { postponeInterrupt } from '../interrupt.js'
-import { filling } from '../opening.js'
-import { counted } from '../output/amounts.js'
-import { type Progress, withProgress } from '../output/progress.js'
-import { say } from '../output/streams.js'
-import { directoryArgument, examples, namespaceOption, pathArgument, type Scope } from '../usage.js'
+import { filling } from '../open-shelf.js'
+import { Input } from '../terminal/input.js'
+import { postponeInterrupt } from '../terminal/interrupt.js'
+import { type Progress, withProgress } from '../terminal/progress.js'
+import { say } from '../terminal/streams.js'
+import { directoryArgument, examples, type NamespaceOption, namespaceOption, pathArgument } from '../terminal/usage.js'
 
-interface Options extends Scope {
+interface Options extends NamespaceOption {
   readonly key?: string
 }
 
@@ -39,27 +39,27 @@ export function addImport(program: Command): void {
 }
 
 async function run(directory: string, path: string, options: Options): Promise<void> {
-  const source = await Source.open(path)
+  const input = await Input.open(path)
   try {
-    const file = await ImportFile.open(source, options.key)
+    const file = await ImportFile.open(input, options.key)
     const records = await filling(directory, options, (context) => {
       // The library then takes back what it has written aside.
-      source.stopOn(postponeInterrupt())
+      input.stopOn(postponeInterrupt())
       return withProgress('Importing', async (progress) =>
-        importLines(context, tracked(file, source, progress), file.locate),
+        importLines(context, tracked(file, input, progress), file.locate),
       )
     })
     if (file.warning) say(file.warning)
     say(`imported ${counted(records, 'record')} into ${directory}`)
   } finally {
-    source.close()
+    input.close()
   }
 }
 
-async function* tracked(file: ImportFile, source: Source, progress: Progress): AsyncGenerator<string> {
+async function* tracked(file: ImportFile, input: Input, progress: Progress): AsyncGenerator<string> {
   for await (const line of file.lines()) {
     progress.records = file.records
-    progress.share = source.share
+    progress.share = input.share
     yield line
   }
   progress.label = 'Storing'

@@ -1,11 +1,11 @@
 import { type Command, InvalidArgumentError } from 'commander'
+import { showKey } from '../../formats/escape.js'
 import { list } from '../../shelf/operations/list.js'
-import { reading } from '../opening.js'
-import { showKey } from '../output/escape.js'
-import { print } from '../output/streams.js'
-import { directoryArgument, examples, namespaceOption, type Scope } from '../usage.js'
+import { reading } from '../open-shelf.js'
+import { print } from '../terminal/streams.js'
+import { directoryArgument, examples, type NamespaceOption, namespaceOption } from '../terminal/usage.js'
 
-interface Options extends Scope {
+interface Options extends NamespaceOption {
   readonly prefix?: string
   readonly limit?: number
 }

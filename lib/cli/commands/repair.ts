@@ -1,10 +1,10 @@
 import type { Command } from 'commander'
+import { counted } from '../../amounts.js'
 import { repair } from '../../backends/directory/repair/repair.js'
-import { counted } from '../output/amounts.js'
-import { withProgress } from '../output/progress.js'
-import { printReport } from '../output/report.js'
-import { directoryArgument, examples, pathArgument } from '../usage.js'
-import { building } from '../vacancy.js'
+import { building } from '../open-shelf.js'
+import { withProgress } from '../terminal/progress.js'
+import { printReport } from '../terminal/report.js'
+import { directoryArgument, examples, pathArgument } from '../terminal/usage.js'
 
 export function addRepair(program: Command): void {
   program

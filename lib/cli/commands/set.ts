@@ -1,13 +1,20 @@
 import { Readable } from 'node:stream'
 import type { Command } from 'commander'
 import { fromPortable } from '../../codec/index.js'
+import { Tokens } from '../../formats/json/tokens.js'
+import { MAX_LENGTH, Values } from '../../formats/json/values.js'
 import { Encoded, set } from '../../shelf/operations/write.js'
-import { Source } from '../input/source.js'
-import { Tokens } from '../input/tokens.js'
-import { MAX_LENGTH, Values } from '../input/values.js'
-import { filling } from '../opening.js'
-import { say } from '../output/streams.js'
-import { directoryArgument, examples, keyFrom, namespaceOption, quotedOption, type Scope } from '../usage.js'
+import { filling } from '../open-shelf.js'
+import { Input } from '../terminal/input.js'
+import { say } from '../terminal/streams.js'
+import {
+  directoryArgument,
+  examples,
+  keyFrom,
+  type NamespaceOption,
+  namespaceOption,
+  quotedOption,
+} from '../terminal/usage.js'
 
 export function addSet(program: Command): void {
   program
@@ -31,14 +38,20 @@ export function addSet(program: Command): void {
     .action(run)
 }
 
-async function run(directory: string, argument: string, text: string, scope: Scope, command: Command): Promise<void> {
+async function run(
+  directory: string,
+  argument: string,
+  text: string,
+  option: NamespaceOption,
+  command: Command,
+): Promise<void> {
   const key = keyFrom(argument, command)
-  const source = text === '-' ? await Source.open(text) : new Source('the value', Readable.from([Buffer.from(text)]))
-  const tokens = new Tokens(source, MAX_LENGTH.tagged)
+  const input = text === '-' ? await Input.open(text) : new Input('the value', Readable.from([Buffer.from(text)]))
+  const tokens = new Tokens(input, MAX_LENGTH.tagged)
   const values = new Values(tokens, 'tagged')
-  const json = await onlyValue(tokens, values).finally(() => source.close())
+  const json = await onlyValue(tokens, values).finally(() => input.close())
   const value = new Encoded(fromPortable(JSON.parse(json), key))
-  await filling(directory, scope, async (context) => set(context, key, value, undefined))
+  await filling(directory, option, async (context) => set(context, key, value, undefined))
   if (values.warning) say(values.warning)
   // Node has replaced the invalid bytes of an argument before the command sees it, so this is the only sign of them.
   if (argument.includes('\ufffd') || text.includes('\ufffd')) {

@@ -1,27 +1,27 @@
 import { lstatSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Command } from 'commander'
+import { counted, grouped, size } from '../../amounts.js'
+import { showKey } from '../../formats/escape.js'
+import { render } from '../../formats/json/render.js'
 import { ifPresent } from '../../platform/files.js'
 import type { Context } from '../../shelf/context/context.js'
 import { versionIn } from '../../shelf/transactions/migrations.js'
 import { type Address, startingWith, VERSION_ID } from '../../store/ids.js'
 import { expiryOf, isPresent } from '../../store/record.js'
-import { reading } from '../opening.js'
-import { counted, grouped, size } from '../output/amounts.js'
-import { showKey } from '../output/escape.js'
-import { render } from '../output/json.js'
-import { type Progress, withProgress } from '../output/progress.js'
-import { print } from '../output/streams.js'
-import { directoryArgument, examples, namespaceOption, type Scope } from '../usage.js'
+import { reading } from '../open-shelf.js'
+import { type Progress, withProgress } from '../terminal/progress.js'
+import { print } from '../terminal/streams.js'
+import { directoryArgument, examples, type NamespaceOption, namespaceOption } from '../terminal/usage.js'
 
 /** A namespace or a recipe, in the terms of an export's lines. */
-interface Place {
+interface Container {
   namespace: string[]
   memoize?: string
   checkpoints?: string
 }
 
-interface Tally extends Place {
+interface Tally extends Container {
   records: number
   bytes: number
 }
@@ -38,7 +38,7 @@ interface Stats {
   encrypted: boolean
   namespaces: Tally[]
   recipes: Tally[]
-  largest: (Place & { key: string; bytes: number })[]
+  largest: (Container & { key: string; bytes: number })[]
 }
 
 const LARGEST = 10
@@ -57,7 +57,7 @@ export function addStats(program: Command): void {
     .action(run)
 }
 
-async function run(directory: string, options: Scope & { json?: boolean }): Promise<void> {
+async function run(directory: string, options: NamespaceOption & { json?: boolean }): Promise<void> {
   const stats = await reading(directory, options, (context) =>
     withProgress('Counting', (progress) => gather(context, directory, progress)),
   )
@@ -102,24 +102,24 @@ function add(stats: Stats, tallies: Map<string, Tally>, address: Address, bytes:
   if (address.segments.length === 0) stats.keys++
   else {
     const name = JSON.stringify(address.segments)
-    const tally = tallies.get(name) ?? { ...placeOf(address), records: 0, bytes: 0 }
+    const tally = tallies.get(name) ?? { ...containerOf(address), records: 0, bytes: 0 }
     tally.records++
     tally.bytes += bytes
     tallies.set(name, tally)
   }
   const { largest } = stats
   if (largest.length === LARGEST && bytes <= largest[LARGEST - 1].bytes) return
-  largest.push({ ...placeOf(address), key: address.key, bytes })
+  largest.push({ ...containerOf(address), key: address.key, bytes })
   largest.sort((a, b) => b.bytes - a.bytes).splice(LARGEST)
 }
 
-function placeOf({ segments }: Address): Place {
-  const place: Place = { namespace: [] }
+function containerOf({ segments }: Address): Container {
+  const container: Container = { namespace: [] }
   for (const { kind, name } of segments) {
-    if (kind === 'namespace') place.namespace.push(name)
-    else place[kind] = name
+    if (kind === 'namespace') container.namespace.push(name)
+    else container[kind] = name
   }
-  return place
+  return container
 }
 
 /** A writer may be deleting files meanwhile, and gives some of them a second name. */
@@ -144,12 +144,12 @@ function* describe(stats: Stats): Generator<string> {
   yield `Size on disk  ${size(stats.bytesOnDisk)}`
   if (stats.version > 0) yield `Migrations    ${stats.version}`
   if (stats.encrypted) yield 'Encrypted     yes'
-  const ofTally = (tally: Tally): string => `${showPlace(tally)}  (${counted(tally.records, 'record')})`
+  const ofTally = (tally: Tally): string => `${showContainer(tally)}  (${counted(tally.records, 'record')})`
   yield* table('Namespaces', stats.namespaces, ofTally)
   yield* table('Memoized results and checkpoints', stats.recipes, ofTally)
   yield* table('Largest keys', stats.largest, (entry) => {
-    const place = showPlace(entry)
-    return showKey(entry.key) + (place && `  (in ${place})`)
+    const container = showContainer(entry)
+    return showKey(entry.key) + (container && `  (in ${container})`)
   })
 }
 
@@ -165,7 +165,7 @@ function* table<Row extends { bytes: number }>(
   if (rows.length > MAX_ROWS) yield `  and ${grouped(rows.length - MAX_ROWS)} more, which --json lists`
 }
 
-function showPlace({ namespace, memoize, checkpoints }: Place): string {
+function showContainer({ namespace, memoize, checkpoints }: Container): string {
   const steps = namespace.map(showKey)
   if (memoize !== undefined) steps.push(`memoize ${showKey(memoize)}`)
   if (checkpoints !== undefined) steps.push(`checkpoints ${showKey(checkpoints)}`)

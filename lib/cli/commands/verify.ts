@@ -1,11 +1,11 @@
 import type { Command } from 'commander'
+import { counted } from '../../amounts.js'
 import { isShelfError, reasonOf } from '../../errors.js'
 import { verify } from '../../shelf/operations/maintenance.js'
-import { reading } from '../opening.js'
-import { counted } from '../output/amounts.js'
-import { withProgress } from '../output/progress.js'
-import { printReport } from '../output/report.js'
-import { directoryArgument, examples } from '../usage.js'
+import { reading } from '../open-shelf.js'
+import { withProgress } from '../terminal/progress.js'
+import { printReport } from '../terminal/report.js'
+import { directoryArgument, examples } from '../terminal/usage.js'
 
 export function addVerify(program: Command): void {
   program

@@ -1,5 +1,6 @@
 import { isDictionary } from '../../arguments.js'
 import type { Serializer } from '../../codec/index.js'
+import { formatStep } from '../../codec/index.js'
 import { describe, quote, reasonOf, ShelfError } from '../../errors.js'
 import { type Awaitable, after } from '../../ordering/awaitable.js'
 import type { CallQueue } from '../../ordering/call-queue.js'
@@ -116,8 +117,5 @@ function unchecked(key: string, cause: unknown): ShelfError {
 }
 
 function pathOf({ path = [] }: Issue): string {
-  const steps = path.map((step) => (typeof step === 'object' && step !== null ? step.key : step))
-  return steps
-    .map((step) => (typeof step === 'string' && /^[A-Za-z_$][\w$]*$/.test(step) ? `.${step}` : `[${describe(step)}]`))
-    .join('')
+  return path.map((step) => formatStep(typeof step === 'object' && step !== null ? step.key : step)).join('')
 }

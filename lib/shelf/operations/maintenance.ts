@@ -1,5 +1,6 @@
 // `verify` and `compact`.
 
+import { advice } from '../../advice.js'
 import { reasonOf } from '../../errors.js'
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { Problem, Report } from '../../store/backend.js'
@@ -8,9 +9,7 @@ import { unseal } from '../../store/record.js'
 import type { View } from '../../store/view.js'
 import { assertOpenForWriting, type Calling, type Context, call } from '../context/context.js'
 
-type Maintaining = Calling & Pick<Context, 'tasks' | 'serializer'>
-
-const UNREAD = { message: 'the records were not read, as files are damaged. Shelf.repair() saves the sound ones' }
+type Maintaining = Calling & Pick<Context, 'tasks'>
 
 export function verify(context: Maintaining): Awaitable<Report> {
   return context.tasks.run(async () => {
@@ -18,7 +17,10 @@ export function verify(context: Maintaining): Awaitable<Report> {
       context.store.withView(async (view) => {
         const damage = await context.store.backend.inspect()
         // LevelDB can abort the process while it scans a damaged file.
-        if (damage.length > 0) return { records: 0, problems: [...damage, { ...UNREAD }] }
+        if (damage.length > 0) {
+          const message = `the records were not read, as files are damaged. ${advice.repair} saves the sound ones`
+          return { records: 0, problems: [...damage, { message }] }
+        }
         const misordered = await context.store.backend.reorder()
         const { records, problems } = await checkRecords(context, view)
         return { records, problems: [...misordered, ...problems] }
@@ -42,9 +44,9 @@ async function checkRecords(context: Maintaining, view: View): Promise<Omit<Repo
       for (const [id, record] of chunk) {
         const key = addressOf(id)?.key
         try {
-          if (key === undefined) unseal(id, record)
-          else context.serializer.unseal(id, record)
-          records += Number(key !== undefined)
+          // The shelf's own records are not encrypted.
+          unseal(id, record, key === undefined ? undefined : context.store.backend.cipher)
+          if (key !== undefined) records++
         } catch (error) {
           problems.push(key === undefined ? { message: reasonOf(error) } : { key, message: reasonOf(error) })
         }

@@ -1,0 +1,22 @@
+// The advice in messages that depends on who reads them. As it stands it is for the author of a program.
+
+const FOR_PROGRAMS = {
+  create: "create one with flag 'c'",
+  locked: "Close it there, raise lockTimeout, or read it with flag 'r'",
+  giveSecret: 'Pass its secret: Shelf.open(location, { secret })',
+  giveOtherSecret: 'Pass the one that it was created with',
+  giveNoSecret: 'Open it without a secret',
+  repair: 'Shelf.repair()',
+  repairFromTo: 'Shelf.repair(from, to)',
+  reorder: "open the shelf with flag 'w' and call verify()",
+  backup: 'backup()',
+}
+
+export type Advice = Readonly<typeof FOR_PROGRAMS>
+
+export let advice: Advice = FOR_PROGRAMS
+
+/** For an entry point whose users do things in another way, such as the command. */
+export function setAdvice(replacement: Advice): void {
+  advice = replacement
+}

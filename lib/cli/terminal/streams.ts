@@ -1,0 +1,55 @@
+// Results go to standard output, and messages to standard error.
+
+import { fstatSync } from 'node:fs'
+import { codeOf } from '../../errors.js'
+import { harmless } from '../../formats/escape.js'
+import { fileFailure } from './failure.js'
+import { eraseProgress, silenceProgress } from './progress.js'
+
+export type Lines = Iterable<string> | AsyncIterable<string>
+
+/** Thrown when nobody reads the output any more, as with `| head`. It is no failure. */
+export class ReaderGone extends Error {}
+
+const BLOCK_LENGTH = 64 * 1024
+
+// A failed write is also given to its callback, and there is nowhere to report one to standard error.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {})
+
+/** Prints a message of one or more lines, which may quote anything. */
+export function say(...lines: string[]): void {
+  eraseProgress()
+  process.stderr.write(`shelf: ${lines.map(harmless).join('\n')}\n`)
+}
+
+/** Prints results, no faster than they are read. The lines must be harmless already. */
+export async function print(lines: Lines): Promise<void> {
+  // What a pipe leads to, such as a pager, may be using the terminal too.
+  const mayBeSeen = !fstatSync(process.stdout.fd).isFile()
+  try {
+    for await (const block of inBlocks(lines)) {
+      if (mayBeSeen) silenceProgress()
+      await new Promise<void>((resolve, reject) => {
+        process.stdout.write(block, (error) => (error ? reject(error) : resolve()))
+      })
+    }
+  } catch (error) {
+    throw writeFailure('to standard output', error)
+  }
+}
+
+export function writeFailure(name: string, error: unknown): unknown {
+  return codeOf(error) === 'EPIPE' ? new ReaderGone() : fileFailure('write', name, error)
+}
+
+/** Ends each line, and joins them into pieces that are worth a system call. */
+export async function* inBlocks(lines: Lines): AsyncGenerator<string> {
+  let block = ''
+  for await (const line of lines) {
+    block += `${line}\n`
+    if (block.length < BLOCK_LENGTH) continue
+    yield block
+    block = ''
+  }
+  if (block !== '') yield block
+}

@@ -1,0 +1,87 @@
+// What the codec needs to know of a built-in class, and the means to read and write objects without their code.
+
+import type { Fields, Tag } from '../text/tags.js'
+
+/**
+ * How autosave can follow an object: through a proxy (`fields`), as one of three built-ins, only by comparing
+ * (`opaque`), or not at all, because it never changes (`constant`) or cannot be stored (`foreign`).
+ */
+export type Handling = 'fields' | 'Map' | 'Set' | 'Date' | 'opaque' | 'constant' | 'foreign'
+
+/** A built-in class that is stored. Objects are made in two steps, so that what they hold can refer back to them. */
+export interface Kind {
+  /** The `$` of its tag, which is also the name of its constructor. */
+  readonly name: string
+  /** Its prototype in this realm, or `undefined` if this platform lacks the class. */
+  readonly prototype: object | null | undefined
+  readonly handling: Handling
+  /** Whether the tag has `bytes`. */
+  readonly isBinary?: boolean
+  /** Whether listing an object's properties costs as much as its elements, so that only a subclass's are kept. */
+  readonly isIndexed?: boolean
+  /** Gives false or throws if `object` only inherits from the class. */
+  brand(object: object): unknown
+  /** A new tag without `props`. Its children are still the object's own values, and `bytes` a view of its memory. */
+  write(object: object): Tag
+  /** Why the tag that `write` gave would not come back as it is, if it would not. It continues the path. */
+  flaw?(tag: Tag): string | undefined
+  /**
+   * The object, without its children. `bytes` is the attachment of a binary kind. Throws if `tag` is malformed, and
+   * `Unavailable` if it may be sound elsewhere.
+   */
+  create(tag: Tag, bytes: Uint8Array): object
+  /** Puts in the children of `tag.v`, which by now are values. */
+  fill?(object: object, tag: Tag): void
+}
+
+export function isGenuine(kind: Kind, object: object): boolean {
+  try {
+    return kind.brand(object) !== false
+  } catch {
+    return false
+  }
+}
+
+/** The prototype of a class that not every platform has. */
+export function prototypeOf(name: string, scope: unknown = globalThis): object | undefined {
+  return (scope as Record<string, { prototype?: object } | undefined> | null)?.[name]?.prototype
+}
+
+/** Reads a built-in accessor, whatever a subclass or the object itself has put over it. */
+export function intrinsic<T>(prototype: object | undefined, name: PropertyKey): (object: object) => T {
+  const get = prototype && Object.getOwnPropertyDescriptor(prototype, name)?.get
+  return (object) => get?.call(object)
+}
+
+/** Gives `object` these own properties without running a setter. */
+export function defineFields(object: object, fields: Fields): void {
+  for (const name of Object.keys(fields)) defineField(object, name, fields[name])
+}
+
+export function defineField(object: object, name: string, value: unknown): void {
+  // Assignment is several times faster, and safe when nothing on the prototype chain has the name.
+  if (name in object)
+    Object.defineProperty(object, name, { value, writable: true, enumerable: true, configurable: true })
+  else (object as Fields)[name] = value
+}
+
+/** A copy of the properties that go in `props`. Each getter runs once, and an omitted one never. */
+export function fieldsOf(object: object, kind: Kind, omit?: ReadonlySet<string>): Fields | undefined {
+  const names = Object.keys(object)
+  const first = kind.isIndexed || kind.name === 'String' ? elementCount(object, kind) : 0
+  if (first === names.length) return undefined
+  if (first === 0 && !omit) return { ...object }
+  let fields: Fields | undefined
+  for (const name of names.slice(first)) {
+    if (omit?.has(name)) continue
+    fields ??= {}
+    defineField(fields, name, (object as Fields)[name])
+  }
+  return fields
+}
+
+const typedArrayLength = intrinsic<number>(Object.getPrototypeOf(Uint8Array.prototype), 'length')
+
+function elementCount(object: object, kind: Kind): number {
+  return kind.isIndexed ? typedArrayLength(object) : String.prototype.valueOf.call(object).length
+}

@@ -1,0 +1,97 @@
+// Decides what becomes of an instance that is stored by its fields, and may have state beside them.
+
+import type { ClassInfo } from './class-info.js'
+import { differences, failsOn, hiddenStateOf, OUTSIDE, withFieldsOnly } from './hidden-state.js'
+import { traitsOf } from './traits.js'
+
+/** Trials run the class's getters, so they stop once this many instances have passed and none has failed. */
+const TRIALS = 100
+/** One that needs a whole round trip counts for this many. */
+const ROUND_TRIP = 25
+
+/** The prototypes of the classes that the program has been warned of. */
+const warned = new WeakSet<object>()
+
+/** A getter or a method that would not give the same after a read. */
+export interface Difference {
+  readonly member: string
+  /** Otherwise it may only tell of the instance's identity, as `selected.has(this)` does, which no copy shares. */
+  readonly isBroken: boolean
+}
+
+/** What is known of the instances of one class. */
+export class Audit {
+  readonly #prototype: object
+  readonly #classInfo: ClassInfo
+  readonly #omit: ReadonlySet<string> | undefined
+  /** Whether the program has said that the class is stored in part. */
+  readonly #isPartial: boolean
+  #trials = TRIALS
+
+  constructor(prototype: object, classInfo: ClassInfo, omit: readonly string[] | undefined) {
+    this.#prototype = prototype
+    this.#classInfo = classInfo
+    this.#omit = omit && new Set(omit)
+    this.#isPartial = omit !== undefined
+  }
+
+  /** Whether `difference` or `warning` could have something to say about `instance`. */
+  concerns(instance: object): boolean {
+    const mayTry = this.#mayTry
+    if (mayTry && traitsOf(this.#prototype).handsOut) return true
+    return (mayTry || this.#mayWarn) && this.#hiddenState(instance) !== undefined
+  }
+
+  /** Where `instance` keeps the state that is left out, in words that follow "keeps state". */
+  describe(instance: object): string {
+    return this.#hiddenState(instance) ?? OUTSIDE
+  }
+
+  /** `roundTrip` stores and reads an instance. */
+  difference(instance: object, roundTrip?: (instance: object) => object): Difference | undefined {
+    if (!this.#mayTry) return undefined
+    this.#trials--
+    try {
+      let copy = withFieldsOnly(instance, this.#classInfo.kind, this.#omit)
+      const kept = traitsOf(this.#prototype).accessors.filter(({ key }) => !this.#omit?.has(key))
+      let different = differences(instance, copy, kept)
+      if (different.length > 0 && roundTrip) {
+        // A getter such as `this.parent.children.indexOf(this)` needs the objects around the instance copied too.
+        this.#trials -= ROUND_TRIP
+        copy = roundTrip(instance)
+        different = differences(instance, copy, different)
+      }
+      if (different.length === 0) return undefined
+      const broken = this.#hiddenState(instance) ? different[0] : different.find((member) => failsOn(member, copy))
+      return { member: (broken ?? different[0]).name, isBroken: broken !== undefined }
+    } catch {
+      // No copy could be made, so nothing is proved.
+      return undefined
+    }
+  }
+
+  /** The state that is left out of `instance`, if the program is now to be told of it. */
+  warning(instance: object, differs: boolean): string | undefined {
+    if (!this.#mayWarn) return undefined
+    const state = differs ? this.describe(instance) : this.#hiddenState(instance)
+    if (state) warned.add(this.#prototype)
+    return state
+  }
+
+  /** Has every later instance tried, as one that differs must be refused each time. */
+  distrust(): void {
+    this.#trials = Number.POSITIVE_INFINITY
+  }
+
+  get #mayTry(): boolean {
+    return this.#trials > 0 && traitsOf(this.#prototype).accessors.length > 0
+  }
+
+  get #mayWarn(): boolean {
+    return !this.#isPartial && !warned.has(this.#prototype)
+  }
+
+  #hiddenState(instance: object): string | undefined {
+    return hiddenStateOf(instance, this.#classInfo, this.#omit)
+  }
+}

@@ -1,0 +1,81 @@
+// What an object's prototype chain says about it, whatever the program has registered.
+
+import { BUFFER } from '../built-ins/binary.js'
+import type { Kind } from '../built-ins/kind.js'
+import { KINDS, NULL_OBJECT, OBJECT } from '../built-ins/kinds.js'
+import { hasPrivateMembers, sourceOf } from './private-members.js'
+
+export interface ClassInfo {
+  /** The nearest built-in class that is stored. */
+  readonly kind: Kind
+  /** Whether the prototype is that of the built-in itself, in any realm. */
+  readonly isBuiltIn: boolean
+  /** The name of the class, or `''`. */
+  readonly name: string
+  /** State that own properties do not show, if there is any, in words that follow "which". */
+  readonly hidden?: string
+}
+
+const NO_PROTOTYPE: ClassInfo = { kind: NULL_OBJECT, isBuiltIn: true, name: '' }
+const known = new WeakMap<object, ClassInfo>()
+for (const kind of KINDS.values()) {
+  // Where there is no Buffer, it shares its prototype with Uint8Array, which comes first.
+  if (kind.prototype && !known.has(kind.prototype)) {
+    known.set(kind.prototype, { kind, isBuiltIn: true, name: kind.name })
+  }
+}
+
+export function classInfoOf(prototype: object | null): ClassInfo {
+  if (prototype === null) return NO_PROTOTYPE
+  let classInfo = known.get(prototype)
+  if (!classInfo) {
+    classInfo = trace(prototype)
+    known.set(prototype, classInfo)
+  }
+  return classInfo
+}
+
+function trace(prototype: object): ClassInfo {
+  const descriptor = Object.getOwnPropertyDescriptor(prototype, 'constructor')
+  const Class = descriptor?.value?.prototype === prototype ? descriptor?.value : undefined
+  const nativeName = nativeNameOf(Class)
+  const kind = nativeName === undefined ? undefined : KINDS.get(nativeName)
+  if (kind && kind !== BUFFER && kind !== NULL_OBJECT) return { kind, isBuiltIn: true, name: kind.name }
+
+  const parent = classInfoOf(Object.getPrototypeOf(prototype))
+  // Newer versions of Node throw errors of unnamed subclasses that pass for their built-in parent.
+  if (descriptor?.get && parent.isBuiltIn && parent.name.endsWith('Error')) return parent
+  if (parent.isBuiltIn && parent.name === 'Error' && isNodeError(Class)) return parent
+
+  const ownName: unknown = Class && Object.getOwnPropertyDescriptor(Class, 'name')?.value
+  const name = typeof ownName === 'string' ? ownName : ''
+  let { hidden } = parent
+  if (nativeName !== undefined || isPlatformClass(prototype, name)) hidden = 'keeps its state inside the platform'
+  else if (!hidden && hasPrivateMembers(prototype, Class)) hidden = 'has #private fields or methods'
+  return { kind: parent.kind === NULL_OBJECT ? OBJECT : parent.kind, isBuiltIn: false, name, hidden }
+}
+
+/**
+ * Node does not export these classes, so no program can register them. They are known by the names from Node's
+ * internals in their source, which a class that is merely named alike does not have.
+ */
+function isNodeError(Class: unknown): boolean {
+  const source = sourceOf(Class)
+  if (source.startsWith('class SystemError extends Error {')) return source.includes('[kIsNodeError]')
+  if (source.startsWith('class NodeError extends SystemError {')) return source.includes('super(key, ctx)')
+  return source.startsWith('class AbortError extends Error {') && source.includes('new codes.ERR_INVALID_ARG_TYPE(')
+}
+
+function nativeNameOf(value: unknown): string | undefined {
+  return /^function (\w*)\(\) \{\s*\[native code\]\s*\}$/.exec(sourceOf(value))?.[1]
+}
+
+/**
+ * Those that have no native constructor to know them by: iterators, and web classes such as EventTarget, which Node
+ * writes in JavaScript with their state under symbols.
+ */
+function isPlatformClass(prototype: object, name: string): boolean {
+  if (!Object.hasOwn(prototype, Symbol.toStringTag)) return false
+  if (nativeNameOf(Object.getOwnPropertyDescriptor(prototype, 'next')?.value) === 'next') return true
+  return (globalThis as unknown as Record<string, { prototype?: unknown } | undefined>)[name]?.prototype === prototype
+}

@@ -1,0 +1,192 @@
+// Checks one value of lenient JSON, and gives it in the export form. The text is kept and patched, not parsed into a
+// tree and written again: the library is about to parse it anyway, and a large value would be in memory twice over.
+
+import { counted, grouped } from '../../amounts.js'
+import { READ_DEPTH } from '../../codec/text/tags.js'
+import { quote } from '../../errors.js'
+import { MAX_DIGITS, readNumeral } from './numbers.js'
+import type { Token, Tokens } from './tokens.js'
+
+/**
+ * - `plain`: anyone's JSON, in which `$` is a name like any other.
+ * - `tagged`: what `shelf get` prints.
+ * - `export`: a line of an export, which is tagged, and has its large numbers as JavaScript writes them.
+ */
+export type Dialect = 'plain' | 'tagged' | 'export'
+
+export interface Value {
+  /** Strict JSON, with tags where the value needs them. */
+  readonly json: string
+  readonly line: number
+  /** The properties of an object. */
+  readonly fields?: ReadonlyMap<string, Field>
+}
+
+/** The first token of a property's value, which for a string or a number is all of it. */
+export interface Field {
+  readonly kind: Token
+  readonly text: string
+}
+
+type Patch = readonly [start: number, end: number, text: string]
+
+/** The most characters in the text of one value. An export is held only to what fits in a string. */
+export const MAX_LENGTH: Record<Dialect, number> = {
+  plain: 128 * 2 ** 20,
+  tagged: 510 * 2 ** 20,
+  export: 510 * 2 ** 20,
+}
+/** Empty arrays are twenty times as large in memory as they are as text, so length alone is no bound on that. */
+const MAX_PLAIN_VALUES = 10_000_000
+/** What a patch counts for in a value's length beside its text, for the same reason. */
+const PATCH_LENGTH = 32
+
+/** Reads values within the steps of `tokens`, one after another. */
+export class Values {
+  readonly #tokens: Tokens
+  readonly #dialect: Dialect
+  #patches: Patch[] = []
+  #start = 0
+  #added = 0
+  #line = 0
+  #count = 0
+  #rounded = 0
+  #firstRounded: string | undefined
+
+  constructor(tokens: Tokens, dialect: Dialect) {
+    this.#tokens = tokens
+    this.#dialect = dialect
+    tokens.limit = MAX_LENGTH[dialect]
+  }
+
+  /** What to tell the user about the numbers that could not be kept exactly, if there were any. */
+  get warning(): string | undefined {
+    const others = this.#rounded > 1 ? `, and ${counted(this.#rounded - 1, 'other number')} likewise` : ''
+    return this.#firstRounded && `${this.#firstRounded}${others}. Put it in quotes to keep every digit`
+  }
+
+  /** Reads the value that starts at the current token, and stops at its last. Call it last in a step. */
+  read(): Value {
+    const tokens = this.#tokens
+    const { start, line } = tokens
+    const roundedBefore = this.#rounded
+    const fields = tokens.kind === '{' ? new Map<string, Field>() : undefined
+    this.#patches = []
+    this.#start = start
+    this.#added = 0
+    this.#line = line
+    this.#count = 0
+    tokens.onSkip = (from, to) => this.#patch(from, to, '')
+    try {
+      if (fields) this.#object(1, fields)
+      else this.#value(1)
+    } catch (error) {
+      // The step may be run again.
+      this.#rounded = roundedBefore
+      throw error
+    } finally {
+      tokens.onSkip = undefined
+    }
+    return { json: this.#patched(start, tokens.end), line, fields }
+  }
+
+  #value(depth: number): void {
+    const { kind } = this.#tokens
+    if (++this.#count > MAX_PLAIN_VALUES && this.#dialect === 'plain') {
+      throw this.#pastLimit(`has more than the limit of ${counted(MAX_PLAIN_VALUES, 'value')}`)
+    }
+    if (kind === '{') this.#object(depth)
+    else if (kind === '[') this.#array(depth)
+    else if (kind === 'number') this.#number()
+    else if (kind !== 'string' && kind !== 'word') this.#nonFinite()
+  }
+
+  #object(depth: number, fields?: Map<string, Field>): void {
+    const tokens = this.#tokens
+    const { start } = tokens
+    const names = new Set<string>()
+    for (let more = this.#enter(depth, '}'); more; more = this.#advance('}')) {
+      if (tokens.kind !== 'string') throw tokens.unexpected('a name in double quotes', this.#line)
+      const name = tokens.text
+      if (names.has(name)) throw tokens.error(`the property ${quote(name)} is there twice. Remove one of them`)
+      names.add(name)
+      if (tokens.next() !== ':') throw tokens.unexpected('":"', this.#line)
+      const kind = tokens.next()
+      fields?.set(name, { kind, text: tokens.text })
+      this.#value(depth + 1)
+    }
+    if (this.#dialect === 'plain' && names.has('$')) {
+      this.#patch(start, start + 1, '{"$":"Object","props":{')
+      this.#patch(tokens.start, tokens.end, '}}')
+    }
+  }
+
+  #array(depth: number): void {
+    for (let more = this.#enter(depth, ']'); more; more = this.#advance(']')) this.#value(depth + 1)
+  }
+
+  /** Moves past an opening bracket, and says whether there is anything inside. */
+  #enter(depth: number, close: Token): boolean {
+    if (depth > READ_DEPTH) throw this.#pastLimit(`is nested deeper than the limit of ${counted(READ_DEPTH, 'level')}`)
+    return this.#tokens.next() !== close
+  }
+
+  /** Moves on from the end of an item, and says whether another follows. */
+  #advance(close: Token): boolean {
+    const tokens = this.#tokens
+    if (tokens.next() === close) return false
+    if (tokens.kind !== ',') throw tokens.unexpected(`"," or "${close}"`, this.#line)
+    const comma = tokens.start
+    if (tokens.next() !== close) return true
+    this.#patch(comma, comma + 1, '')
+    return false
+  }
+
+  #number(): void {
+    const tokens = this.#tokens
+    const { text } = tokens
+    const reading = readNumeral(text, this.#dialect === 'export')
+    if (reading === 'exact') return
+    const shown = text.length > 40 ? `${text.slice(0, 30)}…` : text
+    if (reading === 'too large') {
+      const reason = `${shown} is too large for a number, and a BigInt must be whole and within ${grouped(MAX_DIGITS)} digits`
+      throw tokens.error(`${reason}. Put it in quotes`, tokens.line, 'SHELF_TOO_LARGE')
+    }
+    if (reading !== 'rounded') this.#patch(tokens.start, tokens.end, `{"$":"bigint","v":"${reading}"}`)
+    else if (this.#rounded++ === 0) {
+      this.#firstRounded = `${tokens.locationOf(tokens.line)}: ${shown} was rounded to ${Number(text)}`
+    }
+  }
+
+  /** Python's `json` writes `NaN`, `Infinity` and `-Infinity`, and they can mean only one thing. */
+  #nonFinite(): void {
+    const tokens = this.#tokens
+    const { start } = tokens
+    if (tokens.text === '-') tokens.next()
+    const word = tokens.slice(start, tokens.end)
+    if (!/^(NaN|-?Infinity)$/.test(word)) throw tokens.unexpected('a value', this.#line)
+    this.#patch(start, tokens.end, `{"$":"number","v":"${word}"}`)
+  }
+
+  #pastLimit(fault: string): Error {
+    return this.#tokens.error(`a record ${fault}. Split it over several keys`, this.#line, 'SHELF_TOO_LARGE')
+  }
+
+  #patch(start: number, end: number, text: string): void {
+    const { limit } = this.#tokens
+    this.#patches.push([start, end, text])
+    this.#added += text.length + PATCH_LENGTH
+    if (end - this.#start + this.#added <= limit) return
+    throw this.#pastLimit(`is longer than the limit of ${limit / 2 ** 20} MiB once its tags are written out`)
+  }
+
+  #patched(start: number, end: number): string {
+    let json = ''
+    let at = start
+    for (const [from, to, text] of this.#patches.sort((a, b) => a[0] - b[0])) {
+      json += this.#tokens.slice(at, from) + text
+      at = to
+    }
+    return json + this.#tokens.slice(at, end)
+  }
+}
