@@ -12,7 +12,7 @@ export const USAGE = `Usage: npm run bench -- [options]
   --growth-sizes N,N  the same for the growth group (default 100000,1000000)
   --rounds N          measured rounds (default 5, or 3 with --quick)
   --profile NAME      write NAME.cpuprofile: level-shelf's timed part of one workload, at the largest size
-  --write             put the results in docs/performance.md and draw docs/performance.svg
+  --write             also rewrite the table and method in docs/performance.md, and its chart
   --help
 
 Groups and their workloads:

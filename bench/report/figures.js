@@ -1,5 +1,5 @@
 // From the samples of a workload to its figures and verdicts.
-import { SUBJECT } from '../stores/catalog.js'
+import { stores as catalog, SUBJECT } from '../stores/catalog.js'
 
 const FROM_TIME = {
   'per second': ({ operations, ms }) => (1000 * operations) / ms,
@@ -26,6 +26,9 @@ export const formatSize = (workload, size) =>
   workload.bytes ? `${size / 2 ** 20} MiB` : `${size.toLocaleString('en-US')} records`
 
 export const higherIsBetter = (workload) => workload.unit === 'per second'
+
+/** Two set-ups of one package, such as `level` and `level + v8`, have the same package. */
+export const packageOf = (store) => catalog[store].package ?? store
 
 export function summarize(workload, trials) {
   const figures = trials.map(({ store, size, samples }) => {

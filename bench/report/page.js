@@ -1,9 +1,10 @@
-// The generated part of docs/performance.md, and the chart beside it.
+// The generated part of docs/performance.md: one table, the chart and the method. The other figures are only printed.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { arch, availableParallelism, cpus, totalmem, type } from 'node:os'
 import { stores } from '../stores/catalog.js'
 import { chart } from './chart.js'
-import { lossesSection, table, targetsSection, workloadSection } from './tables.js'
+import { packageOf } from './figures.js'
+import { comparisonTable } from './tables.js'
 
 const PAGE = new URL('../../docs/performance.md', import.meta.url)
 const CHART = new URL('../../docs/performance.svg', import.meta.url)
@@ -21,12 +22,11 @@ export function readPage() {
 export function writePage(results, options) {
   const { before, after } = readPage()
   const sections = [
-    conditions(options),
+    comparisonTable(results),
     '![The speed of level-shelf beside other stores](performance.svg)',
-    targetsSection(results),
-    lossesSection(results),
-    ...results.map(workloadSection),
-    setupSection(results),
+    '## Method',
+    conditions(options),
+    setupList(results),
   ]
   writeFileSync(CHART, chart(results))
   writeFileSync(PAGE, [before, ...sections, after].join('\n\n'))
@@ -37,10 +37,9 @@ export function conditions({ command, rounds, budget }) {
   const hardware = `${cpus()[0]?.model.trim() ?? 'an unknown processor'}, ${availableParallelism()} cores, ${memory}`
   return [
     `Measured with \`${command}\` on ${hardware}, ${type()} ${arch()}, Node.js ${process.versions.node}.`,
-    `A figure is the median of ${rounds} interleaved rounds, with the lowest and highest in brackets; keyv, conf, lowdb`,
-    `and the figures for memory and bytes get three rounds at most. Work done one call at a time runs for ${budget} ms`,
-    "a round, and the clock stops when the last write is stored. Memory is the process's own, without mapped files,",
-    "and with V8's young generation at full size from the start.",
+    `A figure is the median of ${rounds} interleaved rounds; keyv, conf, lowdb and the figures for memory and bytes get three`,
+    `rounds at most. Work done one call at a time runs for ${budget} ms a round, and the clock stops when the last write is stored.`,
+    "Memory is the process's own, without mapped files, and with V8's young generation at full size from the start.",
   ].join('\n')
 }
 
@@ -49,8 +48,7 @@ function versionOf(name) {
   return JSON.parse(readFileSync(new URL(`${folder}/package.json`, import.meta.url), 'utf8')).version
 }
 
-function setupSection(results) {
+function setupList(results) {
   const names = [...new Set(results.flatMap((result) => result.stores))]
-  const rows = names.map((name) => [name, versionOf(stores[name].package ?? name), stores[name].setup])
-  return `### How each store is set up\n\n${table(['Store', 'Version', 'Set-up'], rows)}`
+  return names.map((name) => `- **${name}** ${versionOf(packageOf(name))}: ${stores[name].setup}.`).join('\n')
 }

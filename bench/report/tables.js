@@ -1,11 +1,40 @@
 // Results as Markdown, padded so that it reads in a terminal too.
 import { durabilityOf, SUBJECT } from '../stores/catalog.js'
-import { formatNumber, formatSize, higherIsBetter } from './figures.js'
+import { formatNumber, formatSize, higherIsBetter, packageOf } from './figures.js'
+
+const GROUP_LABELS = { rich: ' with a Date, a Set, a Map and an instance' }
 
 export function table(header, rows) {
   const widths = header.map((_, column) => Math.max(...[header, ...rows].map((row) => row[column].length)))
   const line = (cells) => `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |`
   return [header, widths.map((width) => '-'.repeat(width)), ...rows].map(line).join('\n')
+}
+
+/** The medians at the largest size of each workload, with a column for each package and a heading row for each group. */
+export function comparisonTable(results) {
+  const packages = [...new Set(results.flatMap(({ stores }) => stores.map(packageOf)))]
+  const rows = results.flatMap((result, index) => {
+    const { workload, sizes } = result
+    const row = comparisonRow(result, packages)
+    if (workload.group === results[index - 1]?.workload.group) return [row]
+    const heading = `**${formatSize(workload, sizes.at(-1))}${GROUP_LABELS[workload.group] ?? ''}**`
+    return [[heading, ...packages.map(() => '')], row]
+  })
+  return table(['Work', ...packages], rows)
+}
+
+function comparisonRow({ workload, sizes, stores, figure }, packages) {
+  const medians = new Map(stores.map((store) => [packageOf(store), figure(store, sizes.at(-1)).median]))
+  const best = (higherIsBetter(workload) ? Math.max : Math.min)(...medians.values())
+  const unit = higherIsBetter(workload) ? '' : ` ${workload.unit}`
+  const cells = packages.map((name) => {
+    if (!medians.has(name)) return ''
+    const text = formatNumber(medians.get(name)) + unit
+    return medians.size > 1 && medians.get(name) === best ? `**${text}**` : text
+  })
+  // The heading row takes the place of this prefix.
+  const title = workload.title.replace(/^(?:Growth|Rich values): (.)/, (_, first) => first.toUpperCase())
+  return [title, ...cells]
 }
 
 export function workloadSection({ workload, sizes, stores, figure }) {
@@ -20,7 +49,7 @@ export function workloadSection({ workload, sizes, stores, figure }) {
   const unit = higherIsBetter(workload)
     ? 'Records a second; higher is better.'
     : `In ${workload.unit}; lower is better.`
-  return `### ${workload.title}\n\n${unit}\n\n${table(header, rows)}`
+  return `### ${workload.title}\n\n${unit} The lowest and highest rounds are in brackets.\n\n${table(header, rows)}`
 }
 
 export function targetsSection(results) {
