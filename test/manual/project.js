@@ -21,8 +21,8 @@ export function project() {
 }
 
 /** Runs a program, which must end well and print no warning, and gives its output. */
-export async function runIn(cwd, file) {
-  const { stdout, stderr } = await promisify(execFile)(process.execPath, [file], {
+export async function runIn(cwd, file, ...args) {
+  const { stdout, stderr } = await promisify(execFile)(process.execPath, [file, ...args], {
     cwd,
     env: { ...process.env, FORCE_COLOR: undefined },
   })
