@@ -3,7 +3,6 @@
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { build } from 'esbuild'
-import { publicDeclarations } from './build.declarations.js'
 
 const common = { absWorkingDir: import.meta.dirname, bundle: true, packages: 'external', logLevel: 'warning' }
 const node = { ...common, entryPoints: ['lib/index.ts'], platform: 'node', target: 'node20.19', format: 'esm' }
@@ -34,6 +33,7 @@ await build({ ...node, entryPoints: ['lib/cli/main.ts'], outfile: 'dist/cli.js' 
 chmodSync(inRoot('dist/cli.js'), 0o755)
 
 if (!process.argv.includes('--no-types')) {
+  const { publicDeclarations } = await import('./build.declarations.js')
   const declarations = publicDeclarations()
   for (const file of ['dist/index.d.ts', 'dist/cjs/index.d.ts']) writeFileSync(inRoot(file), declarations)
 }
