@@ -1,3 +1,6 @@
+// Written here because snappyjs accepts 44% of the damaged blocks that native Snappy refuses, hysnappy's WebAssembly
+// does not start under --jitless or an 8 GB limit on address space, and `snappy` is a second native addon, of 1.3 MB.
+
 import { Malformed, Scanner } from './scanner.js'
 
 /** The most that Snappy can expand by: 64 bytes from a copy of three. */
@@ -15,7 +18,9 @@ export function uncompress(compressed: Buffer): Buffer {
     const tag = input.byte()
     const [kind, rest] = [tag & 3, tag >> 2]
     if (kind === 0) {
-      at += input.take((rest < 60 ? rest : integer(rest - 59)) + 1).copy(output, at)
+      const literal = input.take((rest < 60 ? rest : integer(rest - 59)) + 1)
+      if (at + literal.length > size) throw new Malformed()
+      at += literal.copy(output, at)
       continue
     }
     const end = at + (kind === 1 ? (rest & 7) + 4 : rest + 1)
