@@ -52,7 +52,7 @@ test.each([
 
 test('the linter refuses a circle of types', () => {
   const root = project({
-    '.gitignore': '',
+    '.gitignore': 'node_modules',
     'lib/upper/a.ts': "import type { C } from './c.js'\nexport type A = C[]",
     'lib/upper/c.ts': "import type { A } from './a.js'\nexport type C = { a: A }",
   })
