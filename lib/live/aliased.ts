@@ -1,5 +1,5 @@
+import type { LiveRecord } from './live-record.js'
 import { Poller } from './poller.js'
-import type { LiveRecord } from './record.js'
 
 /** How much is kept in memory, by the size of the records' text and a flat charge for each. */
 const BUDGET = 8 * 2 ** 20

@@ -1,19 +1,21 @@
+// The Cache of autosave mode. It holds clean records weakly, and asks for a save soon after an edit.
+// `Tracker`, in live-record.ts, says what makes a record unguarded, exposed or aliased.
+
 import { type Codec, samePayload } from '../codec/index.js'
 import { reasonOf } from '../errors.js'
 import { startTimer } from '../platform/index.js'
 import type { Payload } from '../store/record.js'
 import { AliasedRecords } from './aliased.js'
 import { Cache } from './cache.js'
+import type { LiveRecord, Tracker } from './live-record.js'
 import { Poller } from './poller.js'
 import { instrument } from './proxies/built-ins.js'
 import { proxyFor } from './proxies/proxy.js'
 import { type ProxyFactory, TrackedObject } from './proxies/tracked-object.js'
-import type { LiveRecord, Tracker } from './record.js'
 
 /** Long enough to gather a burst of edits into one batch, and short enough to store it within 50 ms. */
 const SAVE_DELAY_MS = 10
 
-/** A cache that holds clean records weakly, and asks for a save soon after an edit. */
 export class AutosaveCache extends Cache implements Tracker {
   protected override readonly tracker: Tracker = this
   readonly #factory: ProxyFactory

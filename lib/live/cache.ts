@@ -1,12 +1,11 @@
+// The values that a shelf has handed out, one per key, and what each looked like when it was last stored.
+// This is all that write-back mode needs to find edits. Autosave adds proxies that say when to look.
+
 import { type Codec, mayChangeWhenRead, owned, samePayload } from '../codec/index.js'
 import { type Bounds, within } from '../store/ids.js'
 import type { Payload } from '../store/record.js'
-import { LiveRecord, type Tracker } from './record.js'
+import { LiveRecord, type Tracker } from './live-record.js'
 
-/**
- * The values that a shelf has handed out, one per key, and what each looked like when it was last stored.
- * This is all of write-back mode. Autosave adds proxies that say when to look.
- */
 export class Cache {
   protected readonly codec: Codec
   protected readonly tracker: Tracker | undefined

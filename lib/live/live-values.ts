@@ -1,3 +1,6 @@
+// The front of this folder: the values that a shelf has handed out in write-back or autosave mode. It keeps them in a
+// Cache, stores their edits through a Saver, and keeps them in step with commits.
+
 import type { Serializer } from '../codec/index.js'
 import { quote, ShelfError } from '../errors.js'
 import type { Awaitable } from '../ordering/awaitable.js'
@@ -8,8 +11,8 @@ import { expiryOf, type Payload } from '../store/record.js'
 import { RETRY_MS } from '../store/store.js'
 import { AutosaveCache } from './autosave.js'
 import { Cache } from './cache.js'
+import type { LiveRecord } from './live-record.js'
 import { unwrap } from './proxies/tracked-object.js'
-import type { LiveRecord } from './record.js'
 import { ReplacedValues } from './replaced.js'
 import { isSave, type LiveDependencies, noteFailure, Saver, summary, unwritten } from './saver.js'
 
@@ -20,12 +23,11 @@ export interface Unsaved {
   readonly expiry: number
 }
 
-/** A write of the very content that its key's live value has. `value` is that one, and `given` what the program gave. */
+/** A write of the content that its key's live value has. `value` is the live one, and `given` the program's. */
 interface Rewrite extends KeyChange {
   readonly given?: object
 }
 
-/** The values that a shelf has handed out in write-back or autosave mode. It saves them, and keeps them in step with commits. */
 export class LiveValues {
   readonly #cache: Cache
   readonly #saver: Saver
@@ -184,7 +186,7 @@ export class LiveValues {
         this.#saves++
         older.baseline = this.#payloadOf(change)
         older.expiry = expiry
-        // It may have been edited since the snapshot was taken.
+        // It may have been edited since it was encoded.
         this.#cache.markUnsaved(older)
         const { given } = change as Rewrite
         if (this.#adopts && given) {

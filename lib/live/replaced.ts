@@ -3,7 +3,7 @@
 import type { Codec } from '../codec/index.js'
 import { now } from '../platform/index.js'
 import { type Bounds, within } from '../store/ids.js'
-import type { LiveRecord, Replacement } from './record.js'
+import type { LiveRecord, Replacement } from './live-record.js'
 import { hasChanged, objectsIn, type ShallowContents } from './shallow-contents.js'
 
 /** How much of the latest replaced values is kept, so that an edit is found even if the program then drops the object. */

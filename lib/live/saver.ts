@@ -1,3 +1,5 @@
+// The one way in which edits to live values are stored, whatever asked for it.
+
 import type { Serializer } from '../codec/index.js'
 import { isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
 import type { Awaitable } from '../ordering/awaitable.js'
@@ -6,7 +8,7 @@ import { isExiting } from '../platform/index.js'
 import type { Change, KeyChange } from '../store/change.js'
 import type { Payload } from '../store/record.js'
 import type { Cache } from './cache.js'
-import type { LiveRecord } from './record.js'
+import type { LiveRecord } from './live-record.js'
 
 /** What live values need from their shelf. */
 export interface LiveDependencies {
@@ -41,7 +43,6 @@ export function isSave(change: Change): change is Save {
   return 'saves' in change
 }
 
-/** The one way in which edits to live values are stored, whatever asked for it. */
 export class Saver {
   readonly #cache: Cache
   readonly #with: LiveDependencies

@@ -9,7 +9,7 @@ export class KeyedMutex {
   /** When the last to ask for each key will have unlocked it. */
   readonly #last = new Map<unknown, Promise<void>>()
 
-  /** Starts `work` at once if `key` is free. After `timeoutMs` it is unlocked, in case `work` is waiting for the next. */
+  /** Starts `work` at once if `key` is free. After `timeoutMs` it is unlocked, in case `work` awaits the next. */
   run<T>(key: unknown, work: Exclusive<T>, timeoutMs: number): Awaitable<T> {
     const before = this.#last.get(key)
     let cancel: (() => void) | undefined

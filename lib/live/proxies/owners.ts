@@ -1,4 +1,4 @@
-import type { LiveRecord } from '../record.js'
+import type { LiveRecord } from '../live-record.js'
 
 /** One object can be put into any number of records, such as a Date that stamps them all. It keeps only so many alive. */
 const MAX_KEPT = 1000

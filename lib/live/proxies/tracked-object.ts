@@ -1,5 +1,7 @@
+// Links each object that autosave has handed out to the records that it is in, so that an edit marks them unsaved.
+
 import type { Codec, Handling } from '../../codec/index.js'
-import type { LiveRecord, Replacement } from '../record.js'
+import type { LiveRecord, Replacement } from '../live-record.js'
 import { Owners } from './owners.js'
 import { createPrivateFieldMap } from './private-field-map.js'
 

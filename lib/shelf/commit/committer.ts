@@ -5,7 +5,7 @@ import { History } from '../../store/history.js'
 import type { Store } from '../../store/store.js'
 import type { ExpiryIndex } from '../expiry/expiry-index.js'
 import type { Watchers } from '../watch/watchers.js'
-import { PendingWrites } from './pending-writes.js'
+import { WriteIntents } from './write-intents.js'
 
 interface Dependencies {
   readonly store: Pick<Store, 'commit'>
@@ -18,11 +18,11 @@ interface Dependencies {
 /** What a caller must wait for, if anything, before it says that its changes are stored. */
 export type Written = Promise<void> | undefined
 
-/** The one path by which a shelf writes. Each commit is atomic, is made within a step of the call queue, and shows in reads at once. */
+/** The one path by which a shelf writes, from within a step. Each commit is atomic, and shows in reads at once. */
 export class Committer {
   readonly #to: Dependencies
   readonly #history = new History()
-  readonly #pending = new PendingWrites()
+  readonly #intents = new WriteIntents()
   #lastFailure: unknown
 
   constructor(dependencies: Dependencies) {
@@ -34,8 +34,8 @@ export class Committer {
     return this.#history
   }
 
-  get pending(): Pick<PendingWrites, 'during'> {
-    return this.#pending
+  get intents(): Pick<WriteIntents, 'during'> {
+    return this.#intents
   }
 
   /** The error of the latest write that failed. */
@@ -56,14 +56,14 @@ export class Committer {
     return announce ? announce(written) : written
   }
 
-  /** For changes that do not depend on what was there, as with `set`. They supersede the pending writes to their keys. */
+  /** For changes that do not depend on what was there, as with `set`. They supersede the intents for their keys. */
   overwrite(changes: readonly Change[]): Written {
     const written = this.commit(changes)
-    this.#pending.supersede(changes)
+    this.#intents.supersede(changes)
     return written
   }
 
-  /** For changes that were derived from what was read. Gives `undefined`, and changes nothing, unless `condition` holds. */
+  /** For changes that depend on what was read. Gives `undefined`, and changes nothing, unless `condition` holds. */
   commitIf(condition: Condition, changes: readonly Change[]): { readonly written: Written } | undefined {
     return this.#history.holds(condition) ? { written: this.commit(changes) } : undefined
   }

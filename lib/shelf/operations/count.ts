@@ -4,14 +4,14 @@ import { isPresent } from '../../store/record.js'
 import type { View } from '../../store/view.js'
 import { type Context, call } from '../context/context.js'
 import { type Selection, select } from './range.js'
-import { type Reading, withKeysSettled } from './read.js'
+import { afterSavingDefaults, type Reading } from './read.js'
 
 export type Counting = Pick<Context, 'store' | 'expiry'>
 
 export function count(context: Reading & Counting & Pick<Context, 'tasks'>, range: unknown): Awaitable<number> {
   const selection = select(context.namespace.prefix, range)
   return context.tasks.run(() =>
-    call(context, () => withKeysSettled(context, () => KeyCounter.take(context, selection))),
+    call(context, () => afterSavingDefaults(context, () => KeyCounter.take(context, selection))),
   )
 }
 

@@ -1,3 +1,5 @@
+// `keys`, `values`, `entries` and `forEach`: what they read and give. How they stream is in iterator.ts.
+
 import type { Awaitable } from '../../ordering/awaitable.js'
 import type { Mark } from '../../store/history.js'
 import { isPresent } from '../../store/record.js'
@@ -5,7 +7,7 @@ import { type Context, call } from '../context/context.js'
 import type { Namespace } from '../context/namespace.js'
 import { type ItemSource, iterate, type ShelfIterator, SKIP } from './iterator.js'
 import { type Selection, select } from './range.js'
-import { handOut, handOutOutdated, type Reading, withKeysSettled } from './read.js'
+import { afterSavingDefaults, handOut, handOutOutdated, type Reading } from './read.js'
 
 type Iterating = Reading & Pick<Context, 'tasks' | 'expiry'>
 
@@ -14,7 +16,7 @@ export type Listing = 'keys' | 'values' | 'entries'
 export function list(context: Iterating, listing: Listing, range: unknown): ShelfIterator<unknown> {
   return iterate(context, () => {
     const selection = select(context.namespace.prefix, range)
-    return call(context, () => withKeysSettled(context, () => open(context, listing, selection)))
+    return call(context, () => afterSavingDefaults(context, () => open(context, listing, selection)))
   })
 }
 

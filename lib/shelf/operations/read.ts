@@ -48,13 +48,13 @@ export function lookUp<T>(
   next: (record: Uint8Array | undefined) => Awaitable<T>,
 ): Awaitable<T> {
   const { queue, store } = context
-  return withKeysSettled(context, () =>
+  return afterSavingDefaults(context, () =>
     queue.wait(store.read(id), (record) => next(isPresent(id, record) ? record : undefined)),
   )
 }
 
 /** Within a step: goes on once the store has every key that exists. An edited default is one that it may lack. */
-export function withKeysSettled<T>(context: Reading, next: () => Awaitable<T>): Awaitable<T> {
+export function afterSavingDefaults<T>(context: Reading, next: () => Awaitable<T>): Awaitable<T> {
   return context.live && context.namespace.isRoot ? context.live.afterSavingDefaults(next) : next()
 }
 

@@ -20,7 +20,7 @@ export function sync({ store, live }: Syncing, release?: Bounds): Awaitable<void
   return live ? live.sync(release, finish) : finish()
 }
 
-/** Within a step: goes on once the store has every edit to a live value within `bounds`, for a copy that must lack none. */
+/** Within a step: goes on once the store has every edit to a live value within `bounds`. */
 export function afterSavingEdits<T>(
   { live }: Pick<Context, 'live'>,
   bounds: Bounds,

@@ -9,7 +9,7 @@ import { assertOpenForWriting, type Context, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
 import { type Counting, KeyCounter } from './count.js'
 import { select } from './range.js'
-import { lookUp, type Reading, withKeysSettled } from './read.js'
+import { afterSavingDefaults, lookUp, type Reading } from './read.js'
 
 type Writing = Reading & Counting & Pick<Context, 'schema' | 'commits'>
 
@@ -60,7 +60,7 @@ export function clear(context: Writing, range: unknown): Awaitable<void> {
   const find = (): Promise<unknown> =>
     KeyCounter.take(context, selection, (id) => deletions.push({ id, record: undefined }))
   return call(context, () =>
-    withKeysSettled(context, () => context.queue.wait(find(), () => context.commits.overwrite(deletions))),
+    afterSavingDefaults(context, () => context.queue.wait(find(), () => context.commits.overwrite(deletions))),
   )
 }
 
@@ -78,7 +78,7 @@ export class Encoded {
   }
 }
 
-/** Takes the snapshot of a value that is to be stored. */
+/** Encodes and seals a value as it is now, to be stored. */
 export function changeFor(
   { namespace, serializer, live }: Pick<Context, 'namespace' | 'serializer' | 'live'>,
   key: string,

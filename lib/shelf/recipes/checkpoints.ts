@@ -2,7 +2,7 @@ import { optionsOf, requireCount } from '../../arguments.js'
 import { describe } from '../../errors.js'
 import { type Context, innerContext } from '../context/context.js'
 import { Encoded } from '../operations/write.js'
-import { type Transacting, transact } from '../transactions/transact.js'
+import { type Transacting, transact } from '../transactions/run-transaction.js'
 import type { Transaction } from '../transactions/transaction.js'
 
 /** One saved state. */

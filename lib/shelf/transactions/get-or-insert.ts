@@ -4,12 +4,12 @@ import { type Awaitable, after, andThen, ensuring, fromProgram } from '../../ord
 import { blockingTask } from '../../ordering/call-queue.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
-import type { PendingWrite } from '../commit/pending-writes.js'
+import type { WriteIntent } from '../commit/write-intents.js'
 import { type Context, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
 import { handOut, lookUp, type Reading } from '../operations/read.js'
 import { changeFor } from '../operations/write.js'
-import { type Attempt, type Attempting, runOptimistically } from './optimistic.js'
+import { type Attempt, type Attempting, type Optimistic, runOptimistically } from './optimistic.js'
 
 export type Inserting = Attempting & Reading & Pick<Context, 'tasks' | 'schema'>
 
@@ -20,7 +20,7 @@ interface Result {
 }
 
 /** The callbacks of `getOrInsertComputed` that are running, which later callers can share. */
-const computations = new WeakMap<PendingWrite, { readonly task: Task; readonly result: Promise<Result> }>()
+const computations = new WeakMap<WriteIntent, { readonly task: Task; readonly result: Promise<Result> }>()
 
 export function getOrInsert(context: Inserting, key: string, value: unknown, options: unknown): Awaitable<unknown> {
   const id = context.namespace.idOf(key)
@@ -35,9 +35,9 @@ export function getOrInsert(context: Inserting, key: string, value: unknown, opt
       throw error
     }
   }
-  const result = call(context, () =>
-    unlessPresent(context, id, key, (attempt) => insert(context, attempt, key, draft())),
-  )
+  const insertIt = (): Awaitable<Result> =>
+    whileMissing(context, id, key, (attempt) => insert(context, attempt, key, draft()))
+  const result = call(context, () => unlessPresent(context, id, key, insertIt))
   return andThen(result, valueIn)
 }
 
@@ -53,41 +53,42 @@ export function getOrInsertComputed(
   const ttl = ttlOf(options)
   const copyOf = (record: Uint8Array): Result => ({ value: serializer.decode(id, key, record), record })
 
-  const run = (task: Task, pending: PendingWrite): Awaitable<Result> => {
+  const run = (task: Task, intent: WriteIntent): Awaitable<Result> => {
     /** A later attempt stores the same value: the callback depends on nothing but the key. */
     let computed: KeyChange | undefined
     const settle = (attempt: Attempt<Result>, change: KeyChange): Awaitable<Result> => {
       computed = change
       if (attempt.isOutdated([change])) return attempt.retry()
       // A later call has deleted the key, to have it computed afresh.
-      return pending.superseded ? copyOf(change.record as Uint8Array) : insert(context, attempt, key, change)
+      return intent.superseded ? copyOf(change.record as Uint8Array) : insert(context, attempt, key, change)
     }
     const draft = (): Awaitable<KeyChange> =>
       andThen(fromProgram(compute(key)), (value) => changeFor(context, key, value, expiryIn(ttl)))
 
-    return unlessPresent(context, id, key, (attempt) => {
+    return whileMissing(context, id, key, (attempt) => {
       if (computed) return settle(attempt, computed)
       status.assertWritable(key)
-      const running = computations.get(pending)
+      const running = computations.get(intent)
       if (running && mayShare(task, running.task)) {
         return running.result.then((result) => (live ? result : copyOf(result.record)))
       }
       const result = ensuring(
         () => attempt.callAside(task, draft, (change) => settle(attempt, change)),
-        () => computations.get(pending)?.task === task && computations.delete(pending),
+        () => computations.get(intent)?.task === task && computations.delete(intent),
       )
-      if (result instanceof Promise) computations.set(pending, { task, result })
+      if (result instanceof Promise) computations.set(intent, { task, result })
       return result
     })
   }
 
   status.assertOpen()
-  return tasks.run((task) =>
-    andThen(
-      call(context, () => commits.pending.during(id, (pending) => run(task, pending))),
+  return tasks.run((task) => {
+    const missing = (): Awaitable<Result> => commits.intents.during(id, (intent) => run(task, intent))
+    return andThen(
+      call(context, () => unlessPresent(context, id, key, missing)),
       valueIn,
-    ),
-  )
+    )
+  })
 }
 
 /** Not if the run would be waiting for `task`: by having started it, or by being kept in the call queue for it. */
@@ -96,21 +97,20 @@ function mayShare(task: Task, run: Task): boolean {
   return !task.isWithin(run) && (!blocking || run.isWithin(blocking))
 }
 
-/** Within a step: gives the value of a key, or else goes on with an attempt that depends on its being missing. */
-function unlessPresent(
-  context: Inserting,
-  id: string,
-  key: string,
-  missing: (attempt: Attempt<Result>) => Awaitable<Result>,
-): Awaitable<Result> {
+/** Within a step: gives the value of a key if it exists, and otherwise goes on with `missing`. */
+function unlessPresent(context: Reading, id: string, key: string, missing: () => Awaitable<Result>): Awaitable<Result> {
+  return lookUp(context, id, (record) => (record ? resultFor(context, id, key, record) : missing()))
+}
+
+/** Within the step that found a key missing: makes attempts that depend on that. After a conflict, it looks again. */
+function whileMissing(context: Inserting, id: string, key: string, run: Optimistic<Result>['run']): Awaitable<Result> {
   return runOptimistically<Result>(context, {
     describe: () => `the insertion of ${quote(key)}`,
-    run: (attempt) =>
-      lookUp(context, id, (record) => {
-        if (record) return resultFor(context, id, key, record)
-        attempt.reads.add(id)
-        return missing(attempt)
-      }),
+    run(attempt: Attempt<Result>): Awaitable<Result> {
+      attempt.reads.add(id)
+      return run(attempt)
+    },
+    reschedule: (again) => unlessPresent(context, id, key, again),
   })
 }
 

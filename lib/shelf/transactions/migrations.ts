@@ -3,7 +3,7 @@ import type { Entry } from '../../store/backend.js'
 import { VERSION_ID } from '../../store/ids.js'
 import { damaged, NO_BLOBS, seal, unseal } from '../../store/record.js'
 import type { Context } from '../context/context.js'
-import { type Transacting, transact } from './transact.js'
+import { type Transacting, transact } from './run-transaction.js'
 import type { Transaction } from './transaction.js'
 
 export type Migrating = Transacting & Pick<Context, 'migrations'>

@@ -61,7 +61,7 @@ export class Attempt<T> {
     this.#conflicts = conflicts
   }
 
-  /** Runs the program's callback. Other calls wait until the event loop turns, and then while it `isBusy` with the shelf. */
+  /** Runs the program's callback. Other calls wait for one turn of the event loop, and then while it `isBusy`. */
   call(
     task: Task,
     callback: () => unknown,

@@ -29,7 +29,7 @@ export class ReadSet implements Condition {
     this.since = this.#history.mark()
   }
 
-  /** Notes a read of `id`. The first time, gives its unsaved edits, which the reader must take in place of the record. */
+  /** Notes a read of `id`. The first time, gives its unsaved edits, to be taken in place of the record. */
   add(id: string): Unsaved | undefined {
     const unsaved = this.#capture(id)
     this.ids.add(id)

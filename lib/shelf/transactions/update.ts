@@ -6,7 +6,7 @@ import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
 import { expiryOf, isPresent, type Payload } from '../../store/record.js'
 import type { Written } from '../commit/committer.js'
-import type { PendingWrite } from '../commit/pending-writes.js'
+import type { WriteIntent } from '../commit/write-intents.js'
 import { assertOpenForWriting, type Context, call } from '../context/context.js'
 import { handOut, handOutOutdated, type Reading } from '../operations/read.js'
 import { changeFor } from '../operations/write.js'
@@ -29,10 +29,10 @@ interface Done {
 }
 
 /**
- * The value that the updates which share a pending write have got to. If a later `set` supersedes them, the rest go on
+ * The value that the updates which share an intent have got to. If a later `set` supersedes them, the rest go on
  * from there and store nothing, as if they had been in time and had been overwritten. That keeps the order of calls.
  */
-const latest = new WeakMap<PendingWrite, Base>()
+const latest = new WeakMap<WriteIntent, Base>()
 
 export function update(context: Updating, key: string, callback: (value: unknown) => unknown): Awaitable<unknown> {
   const { namespace, tasks, queue, commits } = context
@@ -41,15 +41,15 @@ export function update(context: Updating, key: string, callback: (value: unknown
   requireFunction(callback, 'the callback of update')
 
   // The updates of a key run one at a time, and so do not conflict with each other.
-  const enqueue = (task: Task, pending: PendingWrite): Awaitable<Done> => {
+  const enqueue = (task: Task, intent: WriteIntent): Awaitable<Done> => {
     const earlierFailure = commits.lastFailure
-    return task.exclusively(pending, (unlock, waited) => {
-      const operation = new Update(context, { id, key, callback, task, pending, unlock, earlierFailure })
+    return task.exclusively(intent, (unlock, waited) => {
+      const operation = new Update(context, { id, key, callback, task, intent, unlock, earlierFailure })
       // Unless it waited, it is still in the step of its call.
       return waited ? queue.run(() => runOptimistically(context, operation)) : runOptimistically(context, operation)
     })
   }
-  const done = tasks.run((task) => call(context, () => commits.pending.during(id, (pending) => enqueue(task, pending))))
+  const done = tasks.run((task) => call(context, () => commits.intents.during(id, (intent) => enqueue(task, intent))))
   return andThen(done, ({ written, value }) => after(written, value))
 }
 
@@ -58,8 +58,8 @@ interface UpdateCall {
   readonly key: string
   readonly callback: (value: unknown) => unknown
   readonly task: Task
-  readonly pending: PendingWrite
-  /** Lets the next update in. It is called as soon as this one has ended, so that the next keeps its order among other calls. */
+  readonly intent: WriteIntent
+  /** Lets the next update in. That must be as soon as this one ends, to keep its order among other calls. */
   readonly unlock: () => void
   /** The shelf's last failure, as of the call. */
   readonly earlierFailure: unknown
@@ -80,9 +80,9 @@ class Update implements Optimistic<Done> {
 
   run(attempt: Attempt<Done>): Awaitable<Done> {
     const { queue, serializer, schema } = this.#context
-    const { key, callback, task, pending } = this.#call
+    const { key, callback, task, intent } = this.#call
     return queue.wait(this.#read(attempt.reads), (base) => {
-      latest.set(pending, base)
+      latest.set(intent, base)
       attempt.reads.expiresAt(base.expiry)
       const copy = base.payload && serializer.codec.decode(base.payload, key)
       const pristine = base.payload && mayChangeWhenRead(base.payload) ? this.#encode(copy) : base.payload
@@ -90,7 +90,7 @@ class Update implements Optimistic<Done> {
         const change = this.#changeFor(() => this.#resultOf(outcome, copy, pristine), base)
         if (!change) return { value: undefined, written: undefined }
         return schema.ifValid([change], () =>
-          pending.superseded ? this.#skip(change) : this.#commit(attempt, change, pristine),
+          intent.superseded ? this.#skip(change) : this.#commit(attempt, change, pristine),
         )
       }
       return attempt.call(task, () => callback(copy), finish)
@@ -98,9 +98,9 @@ class Update implements Optimistic<Done> {
   }
 
   #read(reads: ReadSet): Awaitable<Base> {
-    const { id, key, pending } = this.#call
+    const { id, key, intent } = this.#call
     const { store, namespace } = this.#context
-    const inMemory = (pending.superseded && latest.get(pending)) || reads.add(id)
+    const inMemory = (intent.superseded && latest.get(intent)) || reads.add(id)
     reads.assertReadable(id)
     if (inMemory) return inMemory
     return andThen(store.read(id), (record) =>
@@ -172,7 +172,7 @@ class Update implements Optimistic<Done> {
   }
 
   #passOn(result: Base): void {
-    latest.set(this.#call.pending, result)
+    latest.set(this.#call.intent, result)
     this.#call.unlock()
   }
 }

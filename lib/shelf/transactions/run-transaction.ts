@@ -1,4 +1,4 @@
-// Runs a transaction, or one step of a migration.
+// Runs a transaction, or one migration.
 
 import { requireFunction } from '../../arguments.js'
 import { type Awaitable, ensuring } from '../../ordering/awaitable.js'
@@ -12,11 +12,11 @@ import { Workspace } from './workspace.js'
 
 export type Transacting = Attempting & Calling & Pick<Context, 'namespace' | 'tasks' | 'serializer' | 'schema'>
 
-/** What sets a step of a migration apart from other transactions. */
-export interface MigrationStep {
+/** What sets a migration apart from other transactions. */
+export interface Migration {
   /** Committed along with it. */
   readonly versionBump: KeyChange
-  /** Only the last step is validated, as the schema describes the newest data. */
+  /** Only the last one is validated, as the schema describes the newest data. */
   readonly isLast: boolean
 }
 
@@ -31,7 +31,7 @@ interface Done {
 /** How long one that is running again keeps the others from doing so. It may be waiting for one of them. */
 const RETRY_TIMEOUT_MS = 1000
 
-export async function transact(context: Transacting, callback: Callback, migration?: MigrationStep): Promise<unknown> {
+export async function transact(context: Transacting, callback: Callback, migration?: Migration): Promise<unknown> {
   const { status, tasks, queue, store } = context
   requireFunction(callback, 'the callback of transaction')
   if (!migration) status.assertOpen()
@@ -55,7 +55,7 @@ function runOnce(
   task: Task,
   attempt: Attempt<Done>,
   callback: Callback,
-  migration?: MigrationStep,
+  migration?: Migration,
 ): Awaitable<Done> {
   const workspace = new Workspace(context, attempt.reads)
   const finish = (outcome: Outcome): Awaitable<Done> => {

@@ -3,24 +3,24 @@ import type { Change } from '../../store/change.js'
 import { within } from '../../store/ids.js'
 
 /** A write that has been called for, and whose value a callback has yet to give. */
-export interface PendingWrite {
+export interface WriteIntent {
   /** Whether a later call, such as `set` or `delete`, has overwritten the key. This write must then not be stored. */
   readonly superseded: boolean
 }
 
-/** The pending writes of a shelf. Calls for one id share one, unless the id was overwritten between them. */
-export class PendingWrites {
+/** The write intents of a shelf. Calls for one id share one, unless the id was overwritten between them. */
+export class WriteIntents {
   readonly #byId = new Map<string, { superseded: boolean; calls: number }>()
 
-  /** A write to `id` is pending for as long as `work` runs. */
-  during<T>(id: string, work: (pending: PendingWrite) => Awaitable<T>): Awaitable<T> {
-    const pending = this.#byId.get(id) ?? { superseded: false, calls: 0 }
-    this.#byId.set(id, pending)
-    pending.calls++
+  /** Holds an intent to write `id` for as long as `work` runs. */
+  during<T>(id: string, work: (intent: WriteIntent) => Awaitable<T>): Awaitable<T> {
+    const intent = this.#byId.get(id) ?? { superseded: false, calls: 0 }
+    this.#byId.set(id, intent)
+    intent.calls++
     return ensuring(
-      () => work(pending),
+      () => work(intent),
       () => {
-        if (--pending.calls === 0 && !pending.superseded) this.#byId.delete(id)
+        if (--intent.calls === 0 && !intent.superseded) this.#byId.delete(id)
       },
     )
   }
@@ -30,8 +30,8 @@ export class PendingWrites {
     for (const change of changes) {
       const ids = 'clear' in change ? [...this.#byId.keys()].filter((id) => within(change.clear, id)) : [change.id]
       for (const id of ids) {
-        const pending = this.#byId.get(id)
-        if (pending) pending.superseded = true
+        const intent = this.#byId.get(id)
+        if (intent) intent.superseded = true
         this.#byId.delete(id)
       }
     }
