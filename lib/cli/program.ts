@@ -1,31 +1,31 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
 import { harmless } from '../formats/escape.js'
-import { addBackup } from './commands/backup.js'
-import { addCompact } from './commands/compact.js'
-import { addDelete } from './commands/delete.js'
-import { addExport } from './commands/export.js'
-import { addGet } from './commands/get.js'
-import { addImport } from './commands/import.js'
-import { addList } from './commands/list.js'
-import { addRepair } from './commands/repair.js'
-import { addSet } from './commands/set.js'
-import { addStats } from './commands/stats.js'
-import { addVerify } from './commands/verify.js'
-import { examples } from './terminal/usage.js'
+import { backupCommand } from './commands/backup.js'
+import { compactCommand } from './commands/compact.js'
+import { deleteCommand } from './commands/delete.js'
+import { exportCommand } from './commands/export.js'
+import { getCommand } from './commands/get.js'
+import { importCommand } from './commands/import.js'
+import { listCommand } from './commands/list.js'
+import { repairCommand } from './commands/repair.js'
+import { setCommand } from './commands/set.js'
+import { statsCommand } from './commands/stats.js'
+import { verifyCommand } from './commands/verify.js'
+import { formatExamples } from './terminal/usage.js'
 
 const COMMANDS = [
-  addList,
-  addGet,
-  addSet,
-  addDelete,
-  addExport,
-  addImport,
-  addStats,
-  addVerify,
-  addCompact,
-  addBackup,
-  addRepair,
+  listCommand,
+  getCommand,
+  setCommand,
+  deleteCommand,
+  exportCommand,
+  importCommand,
+  statsCommand,
+  verifyCommand,
+  compactCommand,
+  backupCommand,
+  repairCommand,
 ]
 
 const NOTES = `
@@ -48,7 +48,7 @@ export function createProgram(): Command {
     .showHelpAfterError('Add --help to see the usage.')
     .addHelpText(
       'after',
-      examples(
+      formatExamples(
         'import ./state settings.json',
         'list ./state',
         'get ./state theme',
@@ -58,7 +58,7 @@ export function createProgram(): Command {
       ),
     )
     .addHelpText('after', NOTES)
-  for (const add of COMMANDS) add(program)
+  for (const command of COMMANDS) program.addCommand(command.copyInheritedSettings(program))
   return program
 }
 

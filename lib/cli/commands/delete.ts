@@ -4,27 +4,16 @@ import { removeMany } from '../../shelf/operations/write.js'
 import { changing } from '../open-shelf.js'
 import { FAILED, missingKey } from '../terminal/failure.js'
 import { say } from '../terminal/streams.js'
-import {
-  directoryArgument,
-  examples,
-  keyFrom,
-  type NamespaceOption,
-  namespaceOption,
-  quotedOption,
-} from '../terminal/usage.js'
+import { keyFrom, type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
 
-export function addDelete(program: Command): void {
-  program
-    .command('delete')
-    .summary('delete keys')
-    .description('Delete keys, in one atomic step. If some are missing, delete the others and exit with 1.')
-    .addArgument(directoryArgument())
-    .argument('<KEY...>', 'the keys; put -- before them if one starts with -')
-    .addOption(namespaceOption())
-    .addOption(quotedOption())
-    .addHelpText('after', examples('delete ./state theme', 'delete ./state ada grace -n users'))
-    .action(run)
-}
+export const deleteCommand = new ShelfCommand('delete')
+  .summary('delete keys')
+  .description('Delete keys, in one atomic step. If some are missing, delete the others and exit with 1.')
+  .argument('<KEY...>', 'the keys; put -- before them if one starts with -')
+  .namespaceOption()
+  .quotedOption()
+  .examples('delete ./state theme', 'delete ./state ada grace -n users')
+  .action(run)
 
 async function run(directory: string, given: string[], option: NamespaceOption, command: Command): Promise<void> {
   const keys = [...new Set(given.map((argument) => keyFrom(argument, command)))]

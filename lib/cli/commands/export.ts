@@ -9,34 +9,28 @@ import { Failure } from '../terminal/failure.js'
 import { liesWithin, writeLines } from '../terminal/output-file.js'
 import { type Progress, withProgress } from '../terminal/progress.js'
 import { print, say } from '../terminal/streams.js'
-import { directoryArgument, examples, type NamespaceOption, namespaceOption, pathArgument } from '../terminal/usage.js'
+import { type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
 
 interface Options extends NamespaceOption {
   readonly format: 'jsonl' | 'json'
   readonly lossy?: boolean
 }
 
-export function addExport(program: Command): void {
-  const formats = 'jsonl keeps everything; json is one object, for plain data'
-  program
-    .command('export')
-    .summary('write everything as text')
-    .description('Write everything as text, which is not encrypted. FILE is replaced only by a whole export.')
-    .addArgument(directoryArgument())
-    .addArgument(pathArgument('[FILE]', 'where to write; without it, or with -, standard output'))
-    .addOption(new Option('--format <FORMAT>', formats).choices(['jsonl', 'json']).default('jsonl'))
-    .option('--lossy', 'with --format json, report what it cannot hold instead of refusing')
-    .addOption(namespaceOption())
-    .addHelpText(
-      'after',
-      examples(
-        'export ./state state.jsonl',
-        'export ./state --format json',
-        'export ./state -n users | gzip > users.jsonl.gz',
-      ),
-    )
-    .action(run)
-}
+const FORMATS = 'jsonl keeps everything; json is one object, for plain data'
+
+export const exportCommand = new ShelfCommand('export')
+  .summary('write everything as text')
+  .description('Write everything as text, which is not encrypted. FILE is replaced only by a whole export.')
+  .pathArgument('[FILE]', 'where to write; without it, or with -, standard output')
+  .addOption(new Option('--format <FORMAT>', FORMATS).choices(['jsonl', 'json']).default('jsonl'))
+  .option('--lossy', 'with --format json, report what it cannot hold instead of refusing')
+  .namespaceOption()
+  .examples(
+    'export ./state state.jsonl',
+    'export ./state --format json',
+    'export ./state -n users | gzip > users.jsonl.gz',
+  )
+  .action(run)
 
 async function run(directory: string, file: string | undefined, options: Options, command: Command): Promise<void> {
   const { format, lossy } = options

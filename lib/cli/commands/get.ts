@@ -6,27 +6,16 @@ import { lookUp } from '../../shelf/operations/read.js'
 import { reading } from '../open-shelf.js'
 import { Failure, missingKey } from '../terminal/failure.js'
 import { print } from '../terminal/streams.js'
-import {
-  directoryArgument,
-  examples,
-  keyFrom,
-  type NamespaceOption,
-  namespaceOption,
-  quotedOption,
-} from '../terminal/usage.js'
+import { keyFrom, type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
 
-export function addGet(program: Command): void {
-  program
-    .command('get')
-    .summary('print a value as JSON')
-    .description('Print a value as JSON that set accepts back. A Date, a Map and the like appear as {"$": …} tags.')
-    .addArgument(directoryArgument())
-    .argument('<KEY>', 'the key; put -- before one that starts with -')
-    .addOption(namespaceOption())
-    .addOption(quotedOption())
-    .addHelpText('after', examples('get ./state theme', 'get ./state ada -n users', 'get ./state -- -x'))
-    .action(run)
-}
+export const getCommand = new ShelfCommand('get')
+  .summary('print a value as JSON')
+  .description('Print a value as JSON that set accepts back. A Date, a Map and the like appear as {"$": …} tags.')
+  .argument('<KEY>', 'the key; put -- before one that starts with -')
+  .namespaceOption()
+  .quotedOption()
+  .examples('get ./state theme', 'get ./state ada -n users', 'get ./state -- -x')
+  .action(run)
 
 async function run(directory: string, argument: string, option: NamespaceOption, command: Command): Promise<void> {
   const key = keyFrom(argument, command)

@@ -1,4 +1,3 @@
-import type { Command } from 'commander'
 import { counted } from '../../amounts.js'
 import { ImportFile } from '../../formats/json/import-file.js'
 import { importLines } from '../../shelf/transfer/import.js'
@@ -7,7 +6,7 @@ import { Input } from '../terminal/input.js'
 import { postponeInterrupt } from '../terminal/interrupt.js'
 import { type Progress, withProgress } from '../terminal/progress.js'
 import { say } from '../terminal/streams.js'
-import { directoryArgument, examples, type NamespaceOption, namespaceOption, pathArgument } from '../terminal/usage.js'
+import { type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
 
 interface Options extends NamespaceOption {
   readonly key?: string
@@ -18,25 +17,18 @@ const DESCRIPTION = `Add the records of a file, all of them or none, over keys t
 The file may be an export; one JSON object, each property becoming a key; or, with --key, a JSON array or JSON Lines. \
 It may be in UTF-8 or UTF-16, with comments and trailing commas.`
 
-export function addImport(program: Command): void {
-  program
-    .command('import')
-    .summary('add the records of an export or a JSON file')
-    .description(DESCRIPTION)
-    .addArgument(directoryArgument())
-    .addArgument(pathArgument('<FILE>', 'the file, or - for standard input'))
-    .option('--key <FIELD>', 'the field of each record that is its key')
-    .addOption(namespaceOption())
-    .addHelpText(
-      'after',
-      examples(
-        'import ./state settings.json',
-        'import ./state users.jsonl --key id -n users',
-        'export ./state | shelf import ./copy -',
-      ),
-    )
-    .action(run)
-}
+export const importCommand = new ShelfCommand('import')
+  .summary('add the records of an export or a JSON file')
+  .description(DESCRIPTION)
+  .pathArgument('<FILE>', 'the file, or - for standard input')
+  .option('--key <FIELD>', 'the field of each record that is its key')
+  .namespaceOption()
+  .examples(
+    'import ./state settings.json',
+    'import ./state users.jsonl --key id -n users',
+    'export ./state | shelf import ./copy -',
+  )
+  .action(run)
 
 async function run(directory: string, path: string, options: Options): Promise<void> {
   const input = await Input.open(path)

@@ -1,30 +1,23 @@
-import { type Command, InvalidArgumentError } from 'commander'
+import { InvalidArgumentError } from 'commander'
 import { showKey } from '../../formats/escape.js'
 import { list } from '../../shelf/operations/list.js'
 import { reading } from '../open-shelf.js'
 import { print } from '../terminal/streams.js'
-import { directoryArgument, examples, type NamespaceOption, namespaceOption } from '../terminal/usage.js'
+import { type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
 
 interface Options extends NamespaceOption {
   readonly prefix?: string
   readonly limit?: number
 }
 
-export function addList(program: Command): void {
-  program
-    .command('list')
-    .summary('print the keys')
-    .description('Print the keys in order, one a line. A key that could be misread is printed as a JSON string.')
-    .addArgument(directoryArgument())
-    .option('--prefix <P>', 'only keys that start with P')
-    .option('--limit <N>', 'at most N keys', wholeNumber)
-    .addOption(namespaceOption())
-    .addHelpText(
-      'after',
-      examples('list ./state', 'list ./state --prefix user: --limit 20', 'list ./state -n sessions'),
-    )
-    .action(run)
-}
+export const listCommand = new ShelfCommand('list')
+  .summary('print the keys')
+  .description('Print the keys in order, one a line. A key that could be misread is printed as a JSON string.')
+  .option('--prefix <P>', 'only keys that start with P')
+  .option('--limit <N>', 'at most N keys', wholeNumber)
+  .namespaceOption()
+  .examples('list ./state', 'list ./state --prefix user: --limit 20', 'list ./state -n sessions')
+  .action(run)
 
 function run(directory: string, options: Options): Promise<void> {
   const { prefix, limit } = options

@@ -7,36 +7,22 @@ import { Encoded, set } from '../../shelf/operations/write.js'
 import { filling } from '../open-shelf.js'
 import { Input } from '../terminal/input.js'
 import { say } from '../terminal/streams.js'
-import {
-  directoryArgument,
-  examples,
-  keyFrom,
-  type NamespaceOption,
-  namespaceOption,
-  quotedOption,
-} from '../terminal/usage.js'
+import { keyFrom, type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
 
-export function addSet(program: Command): void {
-  program
-    .command('set')
-    .summary('store a value')
-    .description('Store a value, given as get prints it. Creates the shelf if there is none.')
-    .addArgument(directoryArgument())
-    .argument('<KEY>', 'the key; put -- before one that starts with -')
-    .argument('<JSON>', 'the value, or - to read it from standard input')
-    .addOption(namespaceOption())
-    .addOption(quotedOption())
-    .addHelpText(
-      'after',
-      examples(
-        `set ./state theme '"dark"'`,
-        'set ./state offset -5',
-        `set ./state seen '{"$":"Date","v":"2030-01-31T12:00:00.000Z"}'`,
-        'set ./state settings - < settings.json',
-      ),
-    )
-    .action(run)
-}
+export const setCommand = new ShelfCommand('set')
+  .summary('store a value')
+  .description('Store a value, given as get prints it. Creates the shelf if there is none.')
+  .argument('<KEY>', 'the key; put -- before one that starts with -')
+  .argument('<JSON>', 'the value, or - to read it from standard input')
+  .namespaceOption()
+  .quotedOption()
+  .examples(
+    `set ./state theme '"dark"'`,
+    'set ./state offset -5',
+    `set ./state seen '{"$":"Date","v":"2030-01-31T12:00:00.000Z"}'`,
+    'set ./state settings - < settings.json',
+  )
+  .action(run)
 
 async function run(
   directory: string,

@@ -1,6 +1,5 @@
 import { lstatSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
-import type { Command } from 'commander'
 import { counted, grouped, size } from '../../amounts.js'
 import { showKey } from '../../formats/escape.js'
 import { render } from '../../formats/json/render.js'
@@ -12,7 +11,7 @@ import { expiryOf, isPresent } from '../../store/record.js'
 import { reading } from '../open-shelf.js'
 import { type Progress, withProgress } from '../terminal/progress.js'
 import { print } from '../terminal/streams.js'
-import { directoryArgument, examples, type NamespaceOption, namespaceOption } from '../terminal/usage.js'
+import { type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
 
 /** A namespace or a recipe, in the terms of an export's lines. */
 interface Container {
@@ -45,17 +44,13 @@ const LARGEST = 10
 /** There may be a namespace for each user of a program. */
 const MAX_ROWS = 20
 
-export function addStats(program: Command): void {
-  program
-    .command('stats')
-    .summary('show records, namespaces, size and the largest keys')
-    .description('Show the number of records, the namespaces, the size on disk and the keys with the largest values.')
-    .addArgument(directoryArgument())
-    .option('--json', 'print one JSON object')
-    .addOption(namespaceOption())
-    .addHelpText('after', examples('stats ./state', 'stats ./state --json'))
-    .action(run)
-}
+export const statsCommand = new ShelfCommand('stats')
+  .summary('show records, namespaces, size and the largest keys')
+  .description('Show the number of records, the namespaces, the size on disk and the keys with the largest values.')
+  .option('--json', 'print one JSON object')
+  .namespaceOption()
+  .examples('stats ./state', 'stats ./state --json')
+  .action(run)
 
 async function run(directory: string, options: NamespaceOption & { json?: boolean }): Promise<void> {
   const stats = await reading(directory, options, (context) =>

@@ -1,21 +1,16 @@
-import type { Command } from 'commander'
 import { counted } from '../../amounts.js'
 import { isShelfError, reasonOf } from '../../errors.js'
 import { verify } from '../../shelf/operations/maintenance.js'
 import { reading } from '../open-shelf.js'
 import { withProgress } from '../terminal/progress.js'
 import { printReport } from '../terminal/report.js'
-import { directoryArgument, examples } from '../terminal/usage.js'
+import { ShelfCommand } from '../terminal/usage.js'
 
-export function addVerify(program: Command): void {
-  program
-    .command('verify')
-    .summary('check for damage')
-    .description('Check every record and file, and print each problem. Exits with 1 if there is any.')
-    .addArgument(directoryArgument())
-    .addHelpText('after', examples('verify ./state'))
-    .action(run)
-}
+export const verifyCommand = new ShelfCommand('verify')
+  .summary('check for damage')
+  .description('Check every record and file, and print each problem. Exits with 1 if there is any.')
+  .examples('verify ./state')
+  .action(run)
 
 async function run(directory: string): Promise<void> {
   try {

@@ -1,6 +1,6 @@
 // The arguments, options and help that several commands have in common.
 
-import { Argument, type Command, InvalidArgumentError, Option } from 'commander'
+import { Command, InvalidArgumentError } from 'commander'
 import { quote } from '../../errors.js'
 
 /** The options of a command that can work inside a namespace. */
@@ -9,26 +9,33 @@ export interface NamespaceOption {
   readonly namespace?: readonly string[]
 }
 
-export function directoryArgument(): Argument {
-  return pathArgument('<DIR>', "the shelf's directory")
-}
+/** A command whose first argument is the directory of a shelf. */
+export class ShelfCommand extends Command {
+  constructor(name: string) {
+    super(name)
+    this.pathArgument('<DIR>', "the shelf's directory")
+  }
 
-export function pathArgument(name: string, description: string): Argument {
-  return new Argument(name, description).argParser((path: string) => {
-    // What an unset shell variable gives.
-    if (path === '') throw new InvalidArgumentError('A path cannot be empty.')
-    return path
-  })
-}
+  pathArgument(name: string, description: string): this {
+    return this.argument(name, description, (path: string) => {
+      // What an unset shell variable gives.
+      if (path === '') throw new InvalidArgumentError('A path cannot be empty.')
+      return path
+    })
+  }
 
-export function namespaceOption(): Option {
-  return new Option('-n, --namespace <NAME>', 'work inside this namespace; repeat it to go deeper').argParser(
-    (name: string, outer: string[] = []) => [...outer, name],
-  )
-}
+  namespaceOption(): this {
+    const description = 'work inside this namespace; repeat it to go deeper'
+    return this.option('-n, --namespace <NAME>', description, (name, outer: string[] = []) => [...outer, name])
+  }
 
-export function quotedOption(): Option {
-  return new Option('--quoted', 'read a KEY that starts with " as a JSON string, as list prints it')
+  quotedOption(): this {
+    return this.option('--quoted', 'read a KEY that starts with " as a JSON string, as list prints it')
+  }
+
+  examples(...lines: string[]): this {
+    return this.addHelpText('after', formatExamples(...lines))
+  }
 }
 
 /** The key that an argument of `command` stands for. An argument cannot hold NUL or half an emoji by itself. */
@@ -41,6 +48,6 @@ export function keyFrom(argument: string, command: Command): string {
   }
 }
 
-export function examples(...lines: string[]): string {
+export function formatExamples(...lines: string[]): string {
   return `\nExamples:\n${lines.map((line) => `  shelf ${line}`).join('\n')}`
 }
