@@ -32,11 +32,11 @@ export const exportCommand = new ShelfCommand('export')
   )
   .action(run)
 
-async function run(directory: string, file: string | undefined, options: Options, command: Command): Promise<void> {
+async function run(directory: string, file = '-', options: Options, command: Command): Promise<void> {
   const { format, lossy } = options
   if (lossy && format !== 'json') command.error('error: --lossy goes with --format json')
   await reading(directory, options, async (context) => {
-    if (file !== undefined && file !== '-' && liesWithin(file, directory)) {
+    if (file !== '-' && liesWithin(file, directory)) {
       throw new Failure(`${file} is inside the shelf, where it could replace one of its files. Export to another place`)
     }
     // A pass of its own, so that a refusal comes before any output.
@@ -44,7 +44,7 @@ async function run(directory: string, file: string | undefined, options: Options
       report(await withProgress('Checking', (progress) => lossesOf(lines(context, progress))), lossy)
     await withProgress('Exporting', (progress) => {
       const text = format === 'json' ? asOneObject(lines(context, progress)) : lines(context, progress)
-      return file === undefined || file === '-' ? print(text) : writeLines(file, text)
+      return file === '-' ? print(text) : writeLines(file, text)
     })
   })
 }
@@ -63,9 +63,7 @@ async function* lines(context: Context, progress: Progress): AsyncGenerator<stri
 function report(losses: string[], lossy: boolean | undefined): void {
   if (losses.length === 0) return
   const listed = losses.join('; ')
-  if (lossy) say(`importing this object will not restore: ${listed}`)
-  else
-    throw new Failure(
-      `one JSON object cannot hold: ${listed}. Use --format jsonl, which keeps everything, or add --lossy`,
-    )
+  const remedy = 'Use --format jsonl, which keeps everything, or add --lossy'
+  if (!lossy) throw new Failure(`one JSON object cannot hold: ${listed}. ${remedy}`)
+  say(`importing this object will not restore: ${listed}`)
 }
