@@ -10,7 +10,7 @@ export class Input implements ByteSource {
   readonly #stream: Readable
   readonly #size: number | undefined
   #bytesRead = 0
-  #stopped: { reason: unknown } | undefined
+  #signal: AbortSignal | undefined
   #abandonRead: ((reason: unknown) => void) | undefined
 
   constructor(name: string, stream: Readable, size?: number) {
@@ -39,7 +39,7 @@ export class Input implements ByteSource {
   async *chunks(): AsyncGenerator<Buffer> {
     const iterator: AsyncIterator<Buffer> = this.#stream[Symbol.asyncIterator]()
     for (;;) {
-      if (this.#stopped) throw this.#stopped.reason
+      this.#signal?.throwIfAborted()
       const { done, value } = await new Promise<IteratorResult<Buffer>>((resolve, reject) => {
         this.#abandonRead = reject
         iterator.next().then(resolve, (error) => reject(fileFailure('read', this.name, error)))
@@ -53,10 +53,8 @@ export class Input implements ByteSource {
   /** Makes reading fail when `signal` is aborted, even in the middle of a wait for a silent pipe. */
   stopOn(signal: AbortSignal): void {
     signal.throwIfAborted()
-    signal.addEventListener('abort', () => {
-      this.#stopped = { reason: signal.reason }
-      this.#abandonRead?.(signal.reason)
-    })
+    this.#signal = signal
+    signal.addEventListener('abort', () => this.#abandonRead?.(signal.reason))
   }
 
   close(): void {
