@@ -1,9 +1,9 @@
-import { lstatSync, readdirSync } from 'node:fs'
+import { lstatSync } from 'node:fs'
 import { join } from 'node:path'
 import { counted, grouped, size } from '../../amounts.js'
 import { showKey } from '../../formats/escape.js'
 import { render } from '../../formats/json/render.js'
-import { ifPresent } from '../../platform/files.js'
+import { list } from '../../platform/files.js'
 import type { Context } from '../../shelf/context/context.js'
 import { versionIn } from '../../shelf/transactions/migrations.js'
 import { type Address, startingWith, VERSION_ID } from '../../store/ids.js'
@@ -120,7 +120,7 @@ function containerOf({ segments }: Address): Container {
 /** A writer may be deleting files meanwhile, and gives some of them a second name. */
 function bytesIn(directory: string, seen: Set<bigint>): number {
   let total = 0
-  for (const name of ifPresent(() => readdirSync(directory)) ?? []) {
+  for (const name of list(directory)) {
     const file = lstatSync(join(directory, name), { bigint: true, throwIfNoEntry: false })
     if (!file || (file.nlink > 1n && seen.has(file.ino))) continue
     seen.add(file.ino)

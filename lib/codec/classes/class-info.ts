@@ -1,7 +1,7 @@
 // What an object's prototype chain says about it, whatever the program has registered.
 
 import { BUFFER } from '../built-ins/binary.js'
-import type { Kind } from '../built-ins/kind.js'
+import { type Kind, prototypeOf } from '../built-ins/kind.js'
 import { KINDS, NULL_OBJECT, OBJECT } from '../built-ins/kinds.js'
 import { hasPrivateMembers, sourceOf } from './private-members.js'
 
@@ -77,5 +77,5 @@ function nativeNameOf(value: unknown): string | undefined {
 function isPlatformClass(prototype: object, name: string): boolean {
   if (!Object.hasOwn(prototype, Symbol.toStringTag)) return false
   if (nativeNameOf(Object.getOwnPropertyDescriptor(prototype, 'next')?.value) === 'next') return true
-  return (globalThis as unknown as Record<string, { prototype?: unknown } | undefined>)[name]?.prototype === prototype
+  return prototypeOf(name) === prototype
 }

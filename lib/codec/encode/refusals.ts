@@ -6,7 +6,7 @@ import { Audit } from '../classes/audit.js'
 import type { ClassInfo } from '../classes/class-info.js'
 import { hiddenStateOf } from '../classes/hidden-state.js'
 import type { Registration, Registry } from '../classes/registry.js'
-import { snippetFor } from './suggested-hooks.js'
+import { IDENTIFIER, snippetFor } from './suggested-hooks.js'
 
 /** Whether `object` is of a kind that can be stored. If not, `objection` says why. */
 export function isStorable(object: object, classInfo: ClassInfo, type: Registration | undefined): boolean {
@@ -92,7 +92,7 @@ export function indistinct(
 
 export function unnamed(value: unknown): string {
   const given: unknown = typeof value === 'symbol' ? value.description : (value as () => void).name
-  const name = typeof given === 'string' && /^[A-Za-z_$][\w$]*$/.test(given) ? given : 'name'
+  const name = typeof given === 'string' && IDENTIFIER.test(given) ? given : 'name'
   return `is a ${typeof value}. Leave it out, or register it: Shelf.open(location, { named: { ${name} } })`
 }
 

@@ -17,7 +17,7 @@ interface Subject {
   readonly unstored: readonly PropertyKey[]
 }
 
-const IDENTIFIER = /^[A-Za-z_$][\w$]*$/
+export const IDENTIFIER = /^[A-Za-z_$][\w$]*$/
 
 /** `key` is the name to register it under. Where the class shows no way to be rebuilt, it does not compile until it is filled in. */
 export function snippetFor(instance: object, classInfo: ClassInfo, key = classInfo.name): string {
