@@ -3,8 +3,7 @@
 import { isDictionary } from '../arguments.js'
 import { fromPortable, readTime, toPortable } from '../codec/index.js'
 import { isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
-import type { Address, Segment } from '../store/ids.js'
-import { requireStorable } from '../store/ids.js'
+import { type Address, requireStorable, type Segment } from '../store/ids.js'
 import { MAX_EXPIRY, type Payload } from '../store/record.js'
 
 export interface ExportHeader {
@@ -14,7 +13,7 @@ export interface ExportHeader {
   readonly version?: number
 }
 
-export interface Line extends Address {
+interface Line extends Address {
   readonly payload: Payload
   readonly expiry: number
 }

@@ -13,7 +13,7 @@ const ROUND_TRIP = 25
 const warned = new WeakSet<object>()
 
 /** A getter or a method that would not give the same after a read. */
-export interface Difference {
+interface Difference {
   readonly member: string
   /** Otherwise it may only tell of the instance's identity, as `selected.has(this)` does, which no copy shares. */
   readonly isBroken: boolean

@@ -11,7 +11,7 @@ export interface Accessor {
   readonly read: (this: object) => unknown
 }
 
-export interface Traits {
+interface Traits {
   /** Whether it keeps something for each instance in a map, by itself or through a function. */
   readonly looksUp: boolean
   /** Whether it hands its instances to other code, which may do that for it. */

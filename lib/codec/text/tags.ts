@@ -81,7 +81,7 @@ export function readBigInt(tag: Tag): bigint {
 }
 
 /** Gives what is to stand in the place of `child`. */
-export type Visitor = (child: unknown, step: Step, via?: Via) => unknown
+type Visitor = (child: unknown, step: Step, via?: Via) => unknown
 
 /** Replaces, in place and in the order of the text, each value that an array, a plain object or a tag holds. */
 export function mapChildren(node: object, visit: Visitor): void {

@@ -12,7 +12,7 @@ import type { Token, Tokens } from './tokens.js'
  * - `tagged`: what `shelf get` prints.
  * - `export`: a line of an export, which is tagged, and has its large numbers as JavaScript writes them.
  */
-export type Dialect = 'plain' | 'tagged' | 'export'
+type Dialect = 'plain' | 'tagged' | 'export'
 
 export interface Value {
   /** Strict JSON, with tags where the value needs them. */
