@@ -42,12 +42,10 @@ export async function lossesOf(lines: AsyncIterable<string>): Promise<string[]> 
     else if (memoize !== undefined) note('of memoized results', memoize)
     else if (checkpoints !== undefined) note('of checkpoints', checkpoints)
     else {
-      if (first.length <= HEADER_FIELDS.length) {
-        const data = plain(value)
-        first.push([key, data === NOT_PLAIN ? value : data])
-      }
+      const data = mayHaveTags(line) ? plain(value) : value
+      if (first.length <= HEADER_FIELDS.length) first.push([key, data === NOT_PLAIN ? value : data])
       if (expires) note('with an expiry', key)
-      if (mayHaveTags(line) && plain(value) === NOT_PLAIN) note('with more than plain data', key)
+      if (data === NOT_PLAIN) note('with more than plain data', key)
     }
   }
   const found = [...losses].map(
