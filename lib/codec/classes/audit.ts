@@ -23,16 +23,14 @@ interface Difference {
 export class Audit {
   readonly #prototype: object
   readonly #classInfo: ClassInfo
+  /** Even if it is empty, the program has said that the class is stored in part. */
   readonly #omit: ReadonlySet<string> | undefined
-  /** Whether the program has said that the class is stored in part. */
-  readonly #isPartial: boolean
   #trials = TRIALS
 
   constructor(prototype: object, classInfo: ClassInfo, omit: readonly string[] | undefined) {
     this.#prototype = prototype
     this.#classInfo = classInfo
     this.#omit = omit && new Set(omit)
-    this.#isPartial = omit !== undefined
   }
 
   /** Whether `difference` or `warning` could have something to say about `instance`. */
@@ -88,7 +86,7 @@ export class Audit {
   }
 
   get #mayWarn(): boolean {
-    return !this.#isPartial && !warned.has(this.#prototype)
+    return !this.#omit && !warned.has(this.#prototype)
   }
 
   #hiddenState(instance: object): string | undefined {
