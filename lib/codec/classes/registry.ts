@@ -43,6 +43,7 @@ export type Named = Readonly<Record<string, object | symbol>>
 /** A checked entry of `types`. */
 export interface Registration extends Pick<TypeOptions, 'migrate' | 'encode' | 'decode'> {
   readonly name: string
+  readonly Class: new () => object
   readonly prototype: object
   readonly classInfo: ClassInfo
   readonly version: number
@@ -58,7 +59,6 @@ export class Registry {
   readonly typesByPrototype = new Map<object | null, Registration>()
   readonly valuesByName = new Map<string, unknown>()
   readonly namesByValue = new Map<unknown, string>()
-  readonly #classes = new Map<Registration, new () => object>()
 
   /** Throws a `TypeError` for a bad registration. */
   constructor(types?: unknown, named?: unknown) {
@@ -72,10 +72,8 @@ export class Registry {
    */
   claimant(object: object, name: string): Registration | undefined {
     const type = this.namesake(name)
-    const Class = type && this.#classes.get(type)
-    return Class && !Object.prototype.isPrototypeOf.call(type.prototype, object) && object instanceof Class
-      ? type
-      : undefined
+    if (!type || Object.prototype.isPrototypeOf.call(type.prototype, object)) return undefined
+    return object instanceof type.Class ? type : undefined
   }
 
   /** The registration of another class that goes by `name`, if there is one. */
@@ -102,11 +100,11 @@ export class Registry {
     const twin = this.typesByPrototype.get(prototype)
     if (twin) throw badType(name, `is the same class as ${quote(twin.name)}. Put the older name in aliases`)
 
+    const Class = options.class as new () => object
     const omitted = omit?.length ? new Set(omit) : undefined
     const audit = encode ? undefined : new Audit(prototype, classInfo, omit)
-    const type: Registration = { name, prototype, classInfo, version, omit: omitted, audit, migrate, encode, decode }
+    const type = { name, Class, prototype, classInfo, version, omit: omitted, audit, migrate, encode, decode }
     this.typesByPrototype.set(prototype, type)
-    this.#classes.set(type, options.class as new () => object)
     for (const storedName of new Set([name, ...aliases])) {
       const rival = this.typesByName.get(storedName)
       if (rival) throw badType(name, `claims the name ${quote(storedName)}, and so does ${quote(rival.name)}`)
