@@ -1,7 +1,7 @@
 // One payload for all values with equal content, to make cache keys from.
 
 import { sameBytes } from '../platform/bytes.js'
-import type { Payload } from '../store/record.js'
+import { NO_BLOBS, type Payload } from '../store/record.js'
 import { toBase64 } from './base64.js'
 import { defineField } from './built-ins/kind.js'
 import type { Encoder } from './encode/encoder.js'
@@ -15,7 +15,7 @@ import { type Fields, isObject, isTag, mapChildren } from './text/tags.js'
  * sharing, but forty levels of it would take terabytes. With a cycle, sharing is kept as it is.
  */
 export function canonicalPayload(root: unknown, encoder: Encoder, key: string): Payload {
-  if (!isObject(root)) return payloadOf(root, undefined, key)
+  if (!isObject(root)) return payloadOf(root, NO_BLOBS, key)
   const { order, cyclic } = explore(root, (node) => childNodes(sortProperties(node)))
   if (cyclic.size > 0) {
     const { tree, blobs } = tabulate(root, encoder.shared, encoder.blobs)
@@ -27,8 +27,7 @@ export function canonicalPayload(root: unknown, encoder: Encoder, key: string): 
   const indexByNode = new Map<object, number>()
   const blobs = new DistinctBlobs()
   for (const node of order) {
-    if (isTag(node) && encoder.blobs && typeof node.bytes === 'number')
-      node.bytes = blobs.add(encoder.blobs[node.bytes])
+    if (isTag(node) && typeof node.bytes === 'number') node.bytes = blobs.add(encoder.blobs[node.bytes])
     mapChildren(node, (child) => (isObject(child) ? { $: 'ref', v: indexByNode.get(child) } : child))
     if (node === root) break
     const text = textOf(node, key)

@@ -126,7 +126,7 @@ export class Codec {
    * `whole`, it refuses both.
    */
   #audit({ suspects, whole }: Encoder, key: string): void {
-    if (!suspects) return
+    if (suspects.length === 0) return
     const roundTrip = (instance: object): object => (this.decode(this.#layOut([instance], key), key) as object[])[0]
     const differences = suspects.map(({ instance, type, audit, path }) => {
       const difference = audit.difference(instance, roundTrip)
@@ -180,7 +180,7 @@ export class Codec {
 }
 
 function layOut(root: unknown, encoder: Encoder, key: string): Payload {
-  if (!encoder.shared && !encoder.deferred) return payloadOf(root, encoder.blobs, key)
+  if (!encoder.shared && encoder.deferred.length === 0) return payloadOf(root, encoder.blobs, key)
   const { tree, blobs } = tabulate(root as object, encoder.shared, encoder.blobs)
   return payloadOf(tree, blobs, key)
 }

@@ -8,12 +8,12 @@ import { tooLarge } from './text/path.js'
 import { mayHaveTags, stringify } from './text/tags.js'
 
 /** The payload for a tree of nodes. Throws `SHELF_TOO_LARGE`. */
-export function payloadOf(tree: unknown, blobs: readonly Uint8Array[] | undefined, key: string): Payload {
+export function payloadOf(tree: unknown, blobs: readonly Uint8Array[], key: string): Payload {
   const text = textOf(tree, key)
   let budget = MAX_RECORD_BYTES
-  if (blobs) for (const blob of blobs) budget -= blob.length
+  for (const blob of blobs) budget -= blob.length
   if (text.length * 3 > budget && utf8Length(text) > budget) throw tooLarge(key)
-  return { text, blobs: blobs?.length ? blobs : NO_BLOBS }
+  return { text, blobs: blobs.length > 0 ? blobs : NO_BLOBS }
 }
 
 export function textOf(tree: unknown, key: string): string {

@@ -27,15 +27,15 @@ const { hasOwnProperty: isOwn } = Object.prototype
 /** One walk over one value. Its nodes are linked as the objects were, so they may be shared and form cycles. */
 export class Encoder {
   /** The attachments, which tags point to by index. */
-  blobs: Uint8Array[] | undefined
+  readonly blobs: Uint8Array[] = []
   /** The nodes that are held in more than one place. */
   shared: Set<object> | undefined
   /** The nodes that came from a class's `encode`. */
   encoded: Map<object, Path> | undefined
   /** The nodes that were left for later because they are deep. */
-  deferred: { node: object; path: Path }[] | undefined
+  readonly deferred: { node: object; path: Path }[] = []
   /** The instances that may have state which their fields do not show. */
-  suspects: { instance: object; type: Registration; audit: Audit; path: Path }[] | undefined
+  readonly suspects: { instance: object; type: Registration; audit: Audit; path: Path }[] = []
   /** A lower bound on the bytes of the record. */
   #size = 0
   /** For an instance that is the state of another of its class, how many such came before it. */
@@ -57,7 +57,7 @@ export class Encoder {
   /** Gives the root node. */
   run(value: unknown): unknown {
     const root = this.#isLiteral(value) ? value : this.#node(value, ROOT, 0)
-    if (this.deferred) for (const { node, path } of this.deferred) this.#descend(node, path, 0)
+    for (const { node, path } of this.deferred) this.#descend(node, path, 0)
     this.#grow(0)
     return root
   }
@@ -89,10 +89,7 @@ export class Encoder {
     if (!this.#seen.add(object, node)) throw tooLarge(this.#key, '16 million objects')
     this.#grow(1)
     if (depth < WRITE_DEPTH) this.#descend(node, path, depth + 1)
-    else {
-      this.deferred ??= []
-      this.deferred.push({ node, path })
-    }
+    else this.deferred.push({ node, path })
     return node
   }
 
@@ -173,7 +170,6 @@ export class Encoder {
     if (typeof tag.v === 'string') this.#size += tag.v.length
     if (kind.isBinary) {
       const bytes = tag.bytes as Uint8Array
-      this.blobs ??= []
       tag.bytes = this.blobs.push(bytes) - 1
       this.#size += bytes.length
     }
@@ -189,10 +185,7 @@ export class Encoder {
       this.encoded ??= new Map()
       this.encoded.set(tag, path)
     } else {
-      if (type.audit?.concerns(object)) {
-        this.suspects ??= []
-        this.suspects.push({ instance: object, type, audit: type.audit, path })
-      }
+      if (type.audit?.concerns(object)) this.suspects.push({ instance: object, type, audit: type.audit, path })
       tag = this.#openBuiltIn(object, type.classInfo.kind, type)
       if (type.omit && tag.$.endsWith('Error') && isFields(tag.v)) for (const name of type.omit) delete tag.v[name]
     }

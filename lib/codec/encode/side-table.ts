@@ -10,7 +10,7 @@ import { isObject, isTag, mapChildren, type Tag, WRITE_DEPTH } from '../text/tag
 export function tabulate(
   root: object,
   shared: ReadonlySet<object> | undefined,
-  blobs: readonly Uint8Array[] = [],
+  blobs: readonly Uint8Array[],
 ): { tree: Tag & { v: unknown[] }; blobs: Uint8Array[] } {
   const table = isTag(root) && root.$ === 'graph' ? (root.v as unknown[]) : [root]
   const indexes = new Map([[root, 0]])
