@@ -138,7 +138,7 @@ export class Encoder {
       const prototype = Object.getPrototypeOf(object)
       const isArray = Array.isArray(object)
       if (prototype === Object.prototype && !isArray && !this.whole) return openObject(object)
-      if (prototype === Array.prototype && isArray && !this.whole) return openArray(object)
+      if (prototype === Array.prototype && isArray && !this.whole) return this.#openArray(object)
 
       type = this.#registry.typeOf(object, prototype)
       const classInfo = type ? type.classInfo : classInfoOf(prototype)
@@ -146,7 +146,8 @@ export class Encoder {
       if (problem === undefined) {
         if (type) return this.#openInstance(object, type, path)
         if (classInfo.kind === OBJECT) return openObject(object)
-        return classInfo.kind === ARRAY ? openArray(object as unknown[]) : this.#openBuiltIn(object, classInfo.kind)
+        if (classInfo.kind === ARRAY) return this.#openArray(object as unknown[])
+        return this.#openBuiltIn(object, classInfo.kind)
       }
     } catch (error) {
       if (error instanceof Flawed) throw this.#refuse(path, error.message)
@@ -161,6 +162,14 @@ export class Encoder {
     if (!isStorable(object, classInfo, type)) return objection(object, classInfo, type, this.#registry)
     const state = this.whole && !type?.encode ? hiddenStateOf(object, classInfo, type?.omit) : undefined
     return state && indistinct(object, classInfo, type, state)
+  }
+
+  #openArray(array: unknown[]): object {
+    // Object.values shows holes and extra properties without making a string for each index, as Object.keys would.
+    const items = Object.values(array)
+    let isDense = items.length === array.length
+    for (let index = 0; isDense && index < items.length; index++) isDense = index in array
+    return isDense ? items : this.#openBuiltIn(array, ARRAY)
   }
 
   #openBuiltIn(object: object, kind: Kind, type?: Registration): Tag {
@@ -218,18 +227,6 @@ export class Encoder {
 function openObject(object: object): object {
   const fields = { ...object }
   return isTag(fields) ? { $: 'Object', props: fields } : fields
-}
-
-function openArray(array: unknown[]): object {
-  // Object.values shows holes and extra properties without making a string for each index, as Object.keys would.
-  const items = Object.values(array)
-  let isDense = items.length === array.length
-  for (let index = 0; isDense && index < items.length; index++) isDense = index in array
-  if (isDense) return items
-  const tag = ARRAY.write(array)
-  const props = fieldsOf(array, ARRAY)
-  if (props) tag.props = props
-  return tag
 }
 
 /** Which property made a copy of `object` fail, if any did. */
