@@ -53,8 +53,8 @@ export interface Cursor<Item> {
 
 /** The database at one moment. A write that was in flight then is in it whole, or not at all. */
 export interface Snapshot extends Reader {
-  entries(bounds: Bounds, reverse: boolean): Cursor<Entry>
-  ids(bounds: Bounds, reverse: boolean): Cursor<string>
+  /** With `idsOnly`, every record is given as empty. */
+  entries(bounds: Bounds, reverse: boolean, idsOnly: boolean): Cursor<Entry>
   /** Never rejects. */
   close(): Promise<void>
 }

@@ -11,9 +11,6 @@ interface Layer {
 /** How many items to ask a cursor for, when all of them are wanted. */
 export const CHUNK = 1000
 
-/** Stands for the record in a scan that asked for ids alone. */
-const UNREAD = new Uint8Array(0)
-
 /** The store at one moment: a snapshot of the database, with the writes that were pending laid over it. */
 export class View {
   readonly #snapshot: Snapshot
@@ -39,7 +36,7 @@ export class View {
 
   /** Streams the entries within `bounds`. With `idsOnly`, their records are not to be looked at. */
   scan(bounds: Bounds, { reverse = false, idsOnly = false } = {}): Cursor<Entry> {
-    const stored = idsOnly ? asEntries(this.#snapshot.ids(bounds, reverse)) : this.#snapshot.entries(bounds, reverse)
+    const stored = this.#snapshot.entries(bounds, reverse, idsOnly)
     if (this.#layers.length === 0) return stored
 
     const order = (a: Entry, b: Entry): number => (reverse ? compareIds(b[0], a[0]) : compareIds(a[0], b[0]))
@@ -68,10 +65,6 @@ export class View {
     }
     return undefined
   }
-}
-
-function asEntries(ids: Cursor<string>): Cursor<Entry> {
-  return { next: async (size) => (await ids.next(size)).map((id) => [id, UNREAD]) }
 }
 
 /** The stored entries that still stand, and the `added` ones, which are sorted, in their places among them. */

@@ -19,7 +19,7 @@ export interface ReadFrom {
   readonly options?: object
 }
 
-export interface Scan {
+interface Scan {
   readonly bounds: Bounds
   readonly reverse: boolean
   readonly idsOnly: boolean
@@ -34,7 +34,7 @@ export interface Chunk {
 /** classic-level ends a batch of entries at 16 KiB unless it is told otherwise. */
 const BATCH_BYTES = 2 ** 20
 /** Stands for the record in a scan that asked for ids alone. */
-const UNREAD = new Uint8Array(0)
+export const UNREAD = new Uint8Array(0)
 
 export class LevelReader {
   readonly readsSync: boolean

@@ -3,7 +3,7 @@ import { type Bounds, compareIds } from '../../store/ids.js'
 import { Moment } from './before-images.js'
 import { type Database, ENCODINGS } from './database.js'
 import { failure } from './failures.js'
-import type { Chunk, LevelReader, ReadFrom, Scan } from './reader.js'
+import { type Chunk, type LevelReader, type ReadFrom, UNREAD } from './reader.js'
 
 type NativeSnapshot = ReturnType<Database['snapshot']>
 
@@ -48,13 +48,20 @@ export class LevelSnapshot implements Snapshot {
     })
   }
 
-  entries(bounds: Bounds, reverse: boolean): Cursor<Entry> {
-    return this.#cursor({ bounds, reverse, idsOnly: false })
-  }
-
-  ids(bounds: Bounds, reverse: boolean): Cursor<string> {
-    const cursor = this.#cursor({ bounds, reverse, idsOnly: true })
-    return { next: async (size) => (await cursor.next(size)).map(([id]) => id) }
+  entries(range: Bounds, reverse: boolean, idsOnly: boolean): Cursor<Entry> {
+    let bounds: Bounds | undefined = range
+    let entries: Entry[] = []
+    const next = async (size: number): Promise<Entry[]> => {
+      // LevelDB runs on past the bounds until it finds a key, so short steps through deleted ones would each read all.
+      for (let checkBytes = CHECK_BYTES; bounds && entries.length === 0; checkBytes *= 2) {
+        const chunk: Chunk = await this.#reader.scan({ bounds, reverse, idsOnly }, size, checkBytes, this.#from)
+        entries = this.#corrected(chunk, bounds, reverse, idsOnly)
+        bounds = chunk.rest
+        if (this.#moment?.range) this.#moment.range = bounds ?? { gte: '', lt: '' }
+      }
+      return entries.splice(0, size)
+    }
+    return { next: (size) => this.#whileOpen(() => next(size)) }
   }
 
   close(): Promise<void> {
@@ -64,24 +71,8 @@ export class LevelSnapshot implements Snapshot {
     return this.#closed
   }
 
-  #cursor(scan: Scan): Cursor<Entry> {
-    let bounds: Bounds | undefined = scan.bounds
-    let entries: Entry[] = []
-    const next = async (size: number): Promise<Entry[]> => {
-      // LevelDB runs on past the bounds until it finds a key, so short steps through deleted ones would each read all.
-      for (let checkBytes = CHECK_BYTES; bounds && entries.length === 0; checkBytes *= 2) {
-        const chunk: Chunk = await this.#reader.scan({ ...scan, bounds }, size, checkBytes, this.#from)
-        entries = this.#corrected(chunk, bounds, scan.reverse)
-        bounds = chunk.rest
-        if (this.#moment?.range) this.#moment.range = bounds ?? { gte: '', lt: '' }
-      }
-      return entries.splice(0, size)
-    }
-    return { next: (size) => this.#whileOpen(() => next(size)) }
-  }
-
   /** The entries that the start of `bounds` had, given those that it has now. */
-  #corrected({ entries, rest }: Chunk, bounds: Bounds, reverse: boolean): Entry[] {
+  #corrected({ entries, rest }: Chunk, bounds: Bounds, reverse: boolean, idsOnly: boolean): Entry[] {
     const moment = this.#moment
     if (!moment?.hasImages) return entries
     const covered = reverse
@@ -92,7 +83,7 @@ export class LevelSnapshot implements Snapshot {
     const corrected: Entry[] = []
     for (const [id, now] of found) {
       const record = moment.recordOf(id, now)
-      if (record) corrected.push([id, record])
+      if (record) corrected.push([id, idsOnly ? UNREAD : record])
     }
     if (found.size > entries.length) corrected.sort(([a], [b]) => (reverse ? compareIds(b, a) : compareIds(a, b)))
     return corrected

@@ -80,11 +80,11 @@ describe.each([
       const reverse = round % 2 === 1
       const expected = [...model].sort(([a], [b]) => (a < b !== reverse ? -1 : 1))
       const snapshot = backend.snapshot()
-      const cursor = snapshot.entries(KEYS, reverse)
+      const cursor = snapshot.entries(KEYS, reverse, false)
       const seen = await drain({ next: (size) => scramble().then(() => cursor.next(size)) })
       expect(seen.map(([id, record]) => [id, textOf(id, record)])).toEqual(expected)
       const ids = expected.map(([id]) => id)
-      expect(await drain(snapshot.ids(KEYS, reverse))).toEqual(ids)
+      expect((await drain(snapshot.entries(KEYS, reverse, true))).map(([id]) => id)).toEqual(ids)
       expect((await snapshot.read(ids)).map((record, at) => [ids[at], textOf(ids[at], record)])).toEqual(expected)
       await snapshot.close()
     }
@@ -101,10 +101,10 @@ describe.each([
 
   test('a closed snapshot is refused with a ShelfError', async () => {
     const snapshot = (await open(place())).snapshot()
-    const cursor = snapshot.ids(KEYS, false)
+    const cursor = snapshot.entries(KEYS, false, true)
     await cursor.next(1)
     await snapshot.close()
-    await expect(async () => drain(snapshot.ids(KEYS, false))).rejects.toMatchObject({ code: 'SHELF_IO' })
+    await expect(async () => drain(snapshot.entries(KEYS, false, true))).rejects.toMatchObject({ code: 'SHELF_IO' })
   })
 
   test('the seed is written to a new shelf only, and flag n leaves nothing else', async () => {
