@@ -17,7 +17,7 @@ export class LevelSnapshot implements Snapshot {
   readonly #reader: LevelReader
   readonly #moment: Moment | undefined
   readonly #from: ReadFrom
-  readonly #release: () => unknown
+  readonly #release: () => Promise<void>
   readonly #reads = new Set<Promise<unknown>>()
   #closed: Promise<void> | undefined
 
@@ -65,9 +65,7 @@ export class LevelSnapshot implements Snapshot {
   }
 
   close(): Promise<void> {
-    this.#closed ??= Promise.resolve(
-      this.#reads.size > 0 ? Promise.allSettled(this.#reads).then(this.#release) : this.#release(),
-    ) as Promise<void>
+    this.#closed ??= this.#reads.size > 0 ? Promise.allSettled(this.#reads).then(this.#release) : this.#release()
     return this.#closed
   }
 
