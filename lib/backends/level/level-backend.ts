@@ -69,7 +69,7 @@ export class LevelBackend implements Backend {
       const state = this.#images?.moment(range) ?? this.#connection.db.snapshot()
       // A write in flight hides a shelf's own reads of its ids. One that only reads may meet another shelf's.
       const readsSync = this.readsSync && (this.#options.flag !== 'r' || this.isPrivateCopy)
-      const snapshot = new LevelSnapshot(this.name, this.#reader, state, readsSync, () => {
+      const snapshot = new LevelSnapshot(this.#reader, state, readsSync, () => {
         this.#snapshots.delete(snapshot)
       })
       this.#snapshots.add(snapshot)

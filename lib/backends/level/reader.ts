@@ -37,12 +37,14 @@ const BATCH_BYTES = 2 ** 20
 export const UNREAD = new Uint8Array(0)
 
 export class LevelReader {
+  readonly name: string
   readonly readsSync: boolean
   readonly #connection: Connection
   readonly #lock: ReadWriteLock | undefined
   readonly #options: ReadOptions
 
   constructor(connection: Connection, lock: ReadWriteLock) {
+    this.name = connection.name
     this.readsSync = (connection.db.supports as { getSync?: boolean }).getSync === true
     this.#connection = connection
     this.#lock = isLevelDb(connection.db) ? lock : undefined
@@ -55,7 +57,7 @@ export class LevelReader {
       this.#connection.unchecked?.checkKey(id)
       return getSync(from?.copy ?? this.#connection.db, id, from?.options ?? this.#options)
     } catch (error) {
-      throw failure('read', this.#connection.name, error)
+      throw failure('read', this.name, error)
     }
   }
 
@@ -116,7 +118,7 @@ export class LevelReader {
 
   #betweenWrites<T>(read: () => Promise<T>): Promise<T> {
     return (this.#lock ? this.#lock.read(read) : read()).catch((error) => {
-      throw failure('read', this.#connection.name, error)
+      throw failure('read', this.name, error)
     })
   }
 }

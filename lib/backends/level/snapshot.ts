@@ -13,7 +13,6 @@ const CHECK_BYTES = 256 * 1024
 /** Reads one moment in short steps: from before-images laid over the latest state, or from a database's own snapshot. */
 export class LevelSnapshot implements Snapshot {
   readonly readsSync: boolean
-  readonly #name: string
   readonly #reader: LevelReader
   readonly #moment: Moment | undefined
   readonly #from: ReadFrom
@@ -21,15 +20,8 @@ export class LevelSnapshot implements Snapshot {
   readonly #reads = new Set<Promise<unknown>>()
   #closed: Promise<void> | undefined
 
-  constructor(
-    name: string,
-    reader: LevelReader,
-    state: Moment | NativeSnapshot,
-    readsSync: boolean,
-    onClosed: () => void,
-  ) {
+  constructor(reader: LevelReader, state: Moment | NativeSnapshot, readsSync: boolean, onClosed: () => void) {
     this.readsSync = readsSync
-    this.#name = name
     this.#reader = reader
     this.#moment = state instanceof Moment ? state : undefined
     this.#from = this.#moment ?? { options: { ...ENCODINGS, snapshot: state } }
@@ -100,6 +92,6 @@ export class LevelSnapshot implements Snapshot {
   }
 
   #assertOpen(): void {
-    if (this.#closed) throw failure('read', this.#name, new Error('the snapshot is closed'))
+    if (this.#closed) throw failure('read', this.#reader.name, new Error('the snapshot is closed'))
   }
 }
