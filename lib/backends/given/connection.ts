@@ -5,7 +5,7 @@ import type { BackendOptions, Operation } from '../../store/backend.js'
 import { HEADER_ID, within } from '../../store/ids.js'
 import { belongsTo } from '../../store/record.js'
 import type { Connection, Misordered, PrivateCopy } from '../level/connection.js'
-import { ancestry, type Database, ENCODINGS, getMany, prefixOf } from '../level/database.js'
+import { ancestry, type Database, ENCODINGS, prefixOf } from '../level/database.js'
 import { locked } from '../level/failures.js'
 import { classifyEntry } from '../leveldb/format/entry-damage.js'
 import { warnOfForeignCursors } from './foreign-cursors.js'
@@ -158,7 +158,7 @@ export class GivenConnection implements Connection {
     try {
       const db = ancestry(this.db).slice(1).reduce(sameSublevel, copy.db)
       // A subclass may store other bytes than it is given.
-      const [header] = await getMany(db, [HEADER_ID], ENCODINGS)
+      const [header] = await db.getMany<string, Uint8Array>([HEADER_ID], ENCODINGS)
       if (header && belongsTo(HEADER_ID, header)) return { db, close: copy.close }
     } catch {}
     await copy.close()

@@ -4,7 +4,7 @@ import { HEADER_ID } from '../../store/ids.js'
 import { belongsTo } from '../../store/record.js'
 import type { Connection } from '../level/connection.js'
 import { coordinationOf } from '../level/coordination.js'
-import { type Database, ENCODINGS, getMany, isLevelDb, writeAll } from '../level/database.js'
+import { type Database, ENCODINGS, isLevelDb, writeAll } from '../level/database.js'
 import { failure, notAShelf, notFound } from '../level/failures.js'
 import { existingIdentity, firstWrites, type Identity, newIdentity, parseHeader, saysOrdered } from '../level/header.js'
 import { LevelBackend } from '../level/level-backend.js'
@@ -34,7 +34,7 @@ export async function openInDatabase(
 
 async function identify(connection: Connection, { flag, secret, seed, fsync }: BackendOptions): Promise<Identity> {
   const { db, name } = connection
-  const [record] = await getMany(db, [HEADER_ID], ENCODINGS)
+  const [record] = await db.getMany<string, Uint8Array>([HEADER_ID], ENCODINGS)
   if (record && belongsTo(HEADER_ID, record)) {
     const header = parseHeader(record)
     if (flag !== 'n') {

@@ -57,14 +57,6 @@ export function getSync(db: Database, id: string, options: ReadOptions): Uint8Ar
   return db.getSync(id, options as object)
 }
 
-export function getMany(
-  db: Database,
-  ids: readonly string[],
-  options: ReadOptions,
-): Promise<(Uint8Array | undefined)[]> {
-  return db.getMany(ids as string[], options as object)
-}
-
 /** Writes atomically. `plain` says that `hasOurEncodings(db)`. */
 export function writeAll(db: Database, writes: readonly Write[], sync: boolean, plain = false): Promise<void> {
   const encodings = (plain ? undefined : ENCODINGS) as object

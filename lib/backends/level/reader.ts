@@ -8,7 +8,7 @@ import { codeOf } from '../../errors.js'
 import type { Entry } from '../../store/backend.js'
 import type { Bounds } from '../../store/ids.js'
 import type { Connection } from './connection.js'
-import { type Database, ENCODINGS, getMany, getSync, hasOurEncodings, isLevelDb, type ReadOptions } from './database.js'
+import { type Database, ENCODINGS, getSync, hasOurEncodings, isLevelDb, type ReadOptions } from './database.js'
 import { failure } from './failures.js'
 import type { ReadWriteLock } from './read-write-lock.js'
 
@@ -70,7 +70,8 @@ export class LevelReader {
     const reopening = this.#connection.readable()
     if (reopening) await reopening
     if (this.readsSync) return ids.map((id) => this.readSync(id, from))
-    return getMany(from?.copy ?? this.#connection.db, ids, from?.options ?? this.#options)
+    const db = from?.copy ?? this.#connection.db
+    return db.getMany(ids as string[], (from?.options ?? this.#options) as object)
   }
 
   /** Reads about `size` entries. Of tables that are not checked yet, it goes through at most `checkBytes`. */

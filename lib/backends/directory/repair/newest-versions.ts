@@ -2,7 +2,7 @@
 
 import { allocate, readUint, readUtf8, writeUint } from '../../../platform/bytes.js'
 import type { Operation, Write } from '../../../store/backend.js'
-import { type Database, getMany, writeAll } from '../../level/database.js'
+import { type Database, writeAll } from '../../level/database.js'
 import type { Version } from '../../leveldb/format/scanner.js'
 import { applyOperations } from '../rescue-file.js'
 
@@ -62,11 +62,7 @@ export class NewestVersions {
   async #drain(): Promise<void> {
     const queue = this.#queue.splice(0)
     this.#bytes = 0
-    const stored = await getMany(
-      this.#db,
-      queue.map(([id]) => id),
-      undefined,
-    )
+    const stored: (Uint8Array | undefined)[] = await this.#db.getMany(queue.map(([id]) => id))
     const winners = new Map<string, Candidate>()
     for (const [index, [id, candidate]] of queue.entries()) {
       const bytes = stored[index]
