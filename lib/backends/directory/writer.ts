@@ -159,8 +159,6 @@ export class Writer implements Connection {
     bestEffort(() => remove(old.path))
   }
 
-  readable(): undefined {}
-
   copy(): Promise<PrivateCopy> {
     return openPrivateCopy(this.#path, this.name, join(this.#root, LOCK_DIRECTORY))
   }

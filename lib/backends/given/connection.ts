@@ -181,10 +181,6 @@ export class GivenConnection implements Connection {
     throw new ShelfError('SHELF_UNSUPPORTED', message)
   }
 
-  async inspect(): Promise<string[]> {
-    return []
-  }
-
   async compact(): Promise<void> {
     const root: Database & { compactRange?(start: string, end: string, options: object): Promise<void> } =
       this.#shared.root

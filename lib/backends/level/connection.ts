@@ -22,16 +22,16 @@ export interface Connection {
   /** Must be told of every write that failed. */
   failed(error: unknown): void
   recover(): Promise<void>
-  /** Resolves when `db` can be read, if it cannot be now. */
-  readable(): Promise<void> | undefined
+  /** Resolves when `db` can be read, if it cannot be now. Absent if it always can. */
+  readable?(): Promise<void> | undefined
   /** Opens a copy of `db` as it is now, where its files allow one. No write may be in flight. */
-  copy(): Promise<PrivateCopy | undefined>
+  copy?(): Promise<PrivateCopy | undefined>
   /** Synchronously keeps `operations` for the next opener, in place of earlier ones. They outlast `recover` and `close`. */
   keepAtExit(operations: readonly Operation[]): void
-  /** Describes the damage in the database's files. */
-  inspect(): Promise<string[]>
+  /** Describes the damage in the database's files. Absent if they are not ours to check. */
+  inspect?(): Promise<string[]>
   misordered(): Promise<Misordered[]>
-  compact(): Promise<void>
+  compact?(): Promise<void>
   close(): Promise<void>
 }
 

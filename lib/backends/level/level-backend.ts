@@ -49,7 +49,7 @@ export class LevelBackend implements Backend {
     this.#original = {
       step: this.readsSync ? 1 : Number.POSITIVE_INFINITY,
       read: (ids) => this.#reader.readAsWriter(ids).catch(this.#failTo('read')),
-      copy: () => connection.copy(),
+      copy: async () => connection.copy?.(),
     }
   }
 
@@ -129,7 +129,7 @@ export class LevelBackend implements Backend {
   }
 
   async inspect(): Promise<Problem[]> {
-    const messages = await this.#connection.inspect().catch(this.#failTo('verify'))
+    const messages = (await this.#connection.inspect?.().catch(this.#failTo('verify'))) ?? []
     return messages.map((message) => ({ message }))
   }
 
@@ -146,7 +146,7 @@ export class LevelBackend implements Backend {
     // LevelDB does not say that a compaction has failed, or cannot start, but by failing the next write.
     const probe = [headerWrite(this.header)]
     await this.write(probe)
-    await this.#connection.compact().catch(this.#failTo('compact'))
+    await this.#connection.compact?.().catch(this.#failTo('compact'))
     await this.#lock.write(() => this.#writeLocked(probe, false))
   }
 

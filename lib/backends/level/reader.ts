@@ -67,7 +67,7 @@ export class LevelReader {
 
   /** As `read`, for the holder of the lock. */
   async readAsWriter(ids: readonly string[], from?: ReadFrom): Promise<(Uint8Array | undefined)[]> {
-    const reopening = this.#connection.readable()
+    const reopening = this.#connection.readable?.()
     if (reopening) await reopening
     if (this.readsSync) return ids.map((id) => this.readSync(id, from))
     const db = from?.copy ?? this.#connection.db
@@ -77,7 +77,7 @@ export class LevelReader {
   /** Reads about `size` entries. Of tables that are not checked yet, it goes through at most `checkBytes`. */
   scan(scan: Scan, size: number, checkBytes: number, from: ReadFrom): Promise<Chunk> {
     return this.#betweenWrites(async () => {
-      const reopening = this.#connection.readable()
+      const reopening = this.#connection.readable?.()
       if (reopening) await reopening
       const { bounds, reverse } = scan
       const limit = this.#connection.unchecked?.checkAhead(bounds.gte, bounds.lt, reverse, checkBytes)
