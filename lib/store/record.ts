@@ -4,7 +4,7 @@ import { advice } from '../advice.js'
 import { quote, ShelfError } from '../errors.js'
 import { allocate, readUint, readUtf8, toUtf8, utf8Length, writeUint, writeUtf8 } from '../platform/bytes.js'
 import { type Cipher, crc32 } from '../platform/index.js'
-import type { Write } from './backend.js'
+import type { Problem, Write } from './backend.js'
 import { addressOf } from './ids.js'
 
 /** A value as it is stored: JSON text, and the binary data that the text refers to by index. */
@@ -141,6 +141,12 @@ export function damaged(id: string, reason: string): ShelfError {
   const remedy = key === undefined ? 'Run' : 'Overwrite or delete it, or run'
   const message = `the record ${quote(key ?? id)}${containers.join('')} is damaged: ${reason}. ${remedy} ${advice.repair}`
   return new ShelfError('SHELF_CORRUPT', message, { key })
+}
+
+/** For a report. `what` goes on from the record's name, as in "is damaged". */
+export function recordProblem(id: string, what: string): Problem {
+  const key = addressOf(id)?.key
+  return { ...(key !== undefined && { key }), message: `the record ${quote(key ?? id)} ${what}` }
 }
 
 function tooNew(id: string): ShelfError {

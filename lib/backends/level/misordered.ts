@@ -2,10 +2,9 @@
 // newest version again is enough: it then lies above all the others, and each compaction that meets them drops them.
 
 import { advice } from '../../advice.js'
-import { quote } from '../../errors.js'
 import { readUtf8 } from '../../platform/bytes.js'
 import type { Header, Problem, Write } from '../../store/backend.js'
-import { addressOf } from '../../store/ids.js'
+import { recordProblem } from '../../store/record.js'
 import type { Misordered } from './connection.js'
 import { type Database, writeAll } from './database.js'
 import { withHeader } from './header.js'
@@ -19,10 +18,8 @@ export function rewritesFor(found: readonly Misordered[]): Write[] {
   return found.map(({ key, value }) => ({ id: readUtf8(key), record: value }))
 }
 
-export function describeMisordered({ key: bytes, swapped }: Misordered, rewritten: boolean): Problem {
-  const id = readUtf8(bytes)
-  const key = addressOf(id)?.key
+export function describeMisordered({ key, swapped }: Misordered, rewritten: boolean): Problem {
   const fault = swapped ? 'has its newest version below an older one' : 'has its versions split over two tables'
   const outcome = rewritten ? 'The newest has been written again' : `To put that right, ${advice.reorder}`
-  return { ...(key !== undefined && { key }), message: `the record ${quote(key ?? id)} ${fault}. ${outcome}` }
+  return recordProblem(readUtf8(key), `${fault}. ${outcome}`)
 }

@@ -2,7 +2,7 @@ import { quote, ShelfError } from '../../../errors.js'
 import { readUtf8 } from '../../../platform/bytes.js'
 import type { Header, Problem, Report } from '../../../store/backend.js'
 import { addressOf, compareIds, EXPIRY_PREFIX, expiryId, HEADER_ID, VERSION_ID } from '../../../store/ids.js'
-import { belongsTo, expiryOf, FORMAT, indexWrite, isSound, unseal } from '../../../store/record.js'
+import { belongsTo, expiryOf, FORMAT, indexWrite, isSound, recordProblem, unseal } from '../../../store/record.js'
 import { tooNew } from '../../level/failures.js'
 import { parseHeader } from '../../level/header.js'
 import { buildDirectory } from '../build.js'
@@ -100,10 +100,10 @@ async function copySound(
     if (id === VERSION_ID) copied.version = winner
     if (id === HEADER_ID || id === VERSION_ID || id.startsWith(EXPIRY_PREFIX)) continue
 
-    if (record && !sound) problems.push(about(id, 'is damaged, and was left out'))
+    if (record && !sound) problems.push(recordProblem(id, 'is damaged, and was left out'))
     else if (isInDoubt(id, winner, gaps) && ++doubts <= MAX_DOUBTS) {
       problems.push(
-        about(id, sound ? 'was copied, but may be out of date' : 'was left out, but may not have been deleted'),
+        recordProblem(id, sound ? 'was copied, but may be out of date' : 'was left out, but may not have been deleted'),
       )
     }
     if (!sound) continue
@@ -138,11 +138,6 @@ function isInDoubt(id: string, { disputed, rank, file }: Candidate, gaps: Gap[])
 
 function covers({ first, last }: Gap, id: string): boolean {
   return compareIds(id, first ?? id) >= 0 && compareIds(id, last ?? id) <= 0
-}
-
-function about(id: string, what: string): Problem {
-  const key = addressOf(id)?.key
-  return { ...(key !== undefined && { key }), message: `the record ${quote(key ?? id)} ${what}` }
 }
 
 /** The header is in the marker and in the database. If both are lost, only an encrypted shelf is the worse for it. */
