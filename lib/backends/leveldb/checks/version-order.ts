@@ -31,14 +31,12 @@ export async function misorderedIn(path: string, keyStart = 0): Promise<Misorder
   for (;;) {
     const fileSet = readFileSet(path)
     if (typeof fileSet === 'string') return []
-    const files = new Map<string, number | undefined>()
+    const files = new Map<string, number>()
     try {
       // A compaction may delete a table at any time, and with it the last trace of a key's newest version.
       for (const name of [...fileSet.tables.map((table) => table.name), ...fileSet.logs]) {
-        files.set(
-          name,
-          ifPresent(() => fs.openSync(join(path, name), 'r')),
-        )
+        const file = ifPresent(() => fs.openSync(join(path, name), 'r'))
+        if (file !== undefined) files.set(name, file)
       }
       if (!isCurrent(path, fileSet)) continue
       const read = (name: string): Buffer => {
@@ -47,7 +45,7 @@ export async function misorderedIn(path: string, keyStart = 0): Promise<Misorder
       }
       return await findMisordered(fileSet, read, keyStart)
     } finally {
-      for (const file of files.values()) if (file !== undefined) fs.closeSync(file)
+      for (const file of files.values()) fs.closeSync(file)
     }
   }
 }
