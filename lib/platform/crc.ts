@@ -1,5 +1,5 @@
 /** A checksum of `bytes` that goes on from `seed`, the checksum of what came before them. */
-export type Crc = (bytes: Uint8Array, seed?: number) => number
+type Crc = (bytes: Uint8Array, seed?: number) => number
 
 export const CRC_32 = 0xedb88320
 export const CRC_32C = 0x82f63b78

@@ -38,7 +38,7 @@ export interface Report {
 }
 
 /** Reads records by id. The bytes that it gives must not be changed. */
-export interface Reader {
+interface Reader {
   readonly readsSync: boolean
   /** Only with `readsSync`. */
   readSync(id: string): Uint8Array | undefined

@@ -10,7 +10,7 @@ const MAX_PENDING_BYTES = 16 * 2 ** 20
 /** How long to leave a failing disk alone before writing to it unasked. */
 export const RETRY_MS = 500
 
-export interface StoreOptions {
+interface StoreOptions {
   /** Whether a commit is acknowledged before it is written. */
   readonly buffered: boolean
   /** Hears, before their callers do, of operations that failed and no longer show in reads. */

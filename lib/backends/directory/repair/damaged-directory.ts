@@ -18,7 +18,7 @@ import { RESCUE } from '../rescue-file.js'
 import { type Finding, type KeyRange, salvageLog, salvageTable } from './salvage.js'
 
 /** One file of a damaged database. */
-export interface DamagedFile {
+interface DamagedFile {
   /** All in a file of lower rank should be newer than all in one of higher rank. */
   readonly rank: number
   /** Whether it is a log, and not a table. */

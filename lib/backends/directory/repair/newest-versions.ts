@@ -7,7 +7,7 @@ import type { Version } from '../../leveldb/format/scanner.js'
 import { applyOperations } from '../rescue-file.js'
 
 /** Which file a version came from, and whether that part of it can be trusted. */
-export interface Origin {
+interface Origin {
   readonly rank: number
   readonly file: number
   readonly suspect: boolean

@@ -4,7 +4,7 @@
 import { fs, ifPresent, join } from '../../../platform/files.js'
 import { nextTurn } from '../../../platform/index.js'
 import type { Misordered } from '../../level/connection.js'
-import { isCurrent, readFileSet } from '../format/file-set.js'
+import { type FileSet, isCurrent, readFileSet } from '../format/file-set.js'
 import { batchVersions, logRecords } from '../format/log.js'
 import type { Table } from '../format/manifest.js'
 import { ifWellFormed, type Version } from '../format/scanner.js'
@@ -54,8 +54,8 @@ export async function misorderedIn(path: string, keyStart = 0): Promise<Misorder
  * Finds the keys whose newest version is in a table, and either is not the first that a read would find, or has an
  * older one in the next table. `read` gives the content of a file.
  */
-export async function findMisordered(
-  { tables, logs }: { readonly tables: readonly Table[]; readonly logs: readonly string[] },
+async function findMisordered(
+  { tables, logs }: FileSet,
   read: (name: string) => Buffer,
   keyStart: number,
 ): Promise<Misordered[]> {

@@ -2,7 +2,7 @@
 
 import { maskedCrc, Scanner, type Version } from './scanner.js'
 
-export interface LogRecord {
+interface LogRecord {
   readonly data: Buffer
   /** If not, `data` is a best guess, and whole records may be missing here. */
   readonly sound: boolean
