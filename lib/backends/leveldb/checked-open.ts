@@ -14,10 +14,7 @@ export async function openChecked(
   tables: readonly Table[],
   original = path,
 ): Promise<{ db: Database; unchecked: UncheckedTables }> {
-  holdTables(
-    path,
-    tables.map(({ name }) => name),
-  )
+  holdTables(path, tables)
   const unchecked = new UncheckedTables(path, shelf, tables, original)
   return { db: await openDatabase(path), unchecked }
 }

@@ -37,7 +37,7 @@ export function checkBeforeOpen(path: string, shelf: string): Table[] {
   for (const table of fileSet.tables) {
     const { name, size } = table
     if (size <= budget) {
-      if (!checked.isSound({ name, size })) throw corrupt(shelf, mismatch(name))
+      if (!checked.isSound(table)) throw corrupt(shelf, mismatch(name))
       budget -= size
       continue
     }

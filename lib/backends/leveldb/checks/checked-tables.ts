@@ -21,7 +21,7 @@ export class CheckedTables {
     this.#before = readNote(path)
   }
 
-  isSound({ name, size }: { name: string; size: number }): boolean {
+  isSound({ name, size }: Table): boolean {
     const path = join(this.#path, name)
     const line = size < MIN_BYTES ? undefined : lineFor(this.#path, name)
     const sound = (line !== undefined && this.#before.includes(line)) || isTableSound(fs.readFileSync(path))

@@ -12,16 +12,17 @@ import {
   remove,
 } from '../../../platform/files.js'
 import { numbered } from '../format/file-set.js'
+import type { Table } from '../format/manifest.js'
 import { isTableSound } from '../format/table.js'
 
 const HELD = 'held'
 const DAMAGED = 'damaged'
 
 /** Call before the database opens. On a file system with no hard links it does nothing. */
-export function holdTables(path: string, names: readonly string[]): void {
-  if (names.length === 0) return
+export function holdTables(path: string, tables: readonly Table[]): void {
+  if (tables.length === 0) return
   makeDirectory(join(path, HELD))
-  for (const name of names) bestEffort(() => fs.linkSync(join(path, name), join(path, HELD, name)))
+  for (const { name } of tables) bestEffort(() => fs.linkSync(join(path, name), join(path, HELD, name)))
 }
 
 /** The paths that a table can have, in the order in which it gets them. */
