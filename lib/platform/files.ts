@@ -54,6 +54,11 @@ export function remove(path: string): void {
   fs.rmSync(path, { recursive: true, force: true })
 }
 
+/** As `remove`, for a directory that LevelDB may be adding a file to, as it may at exit. */
+export function removeBusy(path: string): void {
+  fs.rmSync(path, { recursive: true, force: true, maxRetries: 3, retryDelay: 5 })
+}
+
 /** Lends `use` the size of a file, and a way to read any part of it, which gives fewer bytes at the end. */
 export function readingAt<T>(
   path: string,

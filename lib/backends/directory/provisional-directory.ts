@@ -1,11 +1,6 @@
-import { existsSync, rmdirSync, rmSync } from 'node:fs'
-import { join, resolve } from 'node:path'
-import { absentDirectories, bestEffort } from '../../platform/files.js'
+import { absentDirectories, bestEffort, fs, join, removeBusy, resolve } from '../../platform/files.js'
 import { tryLock } from './lock.js'
 import { databasePath, findMarker, generationsIn, isEmpty, LOCK_DIRECTORY, MARKER, removeLeftovers } from './marker.js'
-
-/** LevelDB may be adding a file, if this is the exit. */
-const REMOVE_BUSY = { recursive: true, force: true, maxRetries: 3, retryDelay: 5 }
 
 /** A directory that held no shelf when the work began, and can be put back as it was. */
 export class ProvisionalDirectory {
@@ -20,7 +15,7 @@ export class ProvisionalDirectory {
 
   /** Gives `undefined` if something is there. */
   static at(directory: string): ProvisionalDirectory | undefined {
-    const isFree = !existsSync(directory) || bestEffort(() => isEmpty(directory))
+    const isFree = !fs.existsSync(directory) || bestEffort(() => isEmpty(directory))
     return isFree ? new ProvisionalDirectory(resolve(directory)) : undefined
   }
 
@@ -41,7 +36,7 @@ export class ProvisionalDirectory {
       const marker = findMarker(this.#directory)
       if (typeof marker === 'object') return
       if (marker !== undefined) this.#removeShelf()
-      rmSync(join(this.#directory, LOCK_DIRECTORY), REMOVE_BUSY)
+      removeBusy(join(this.#directory, LOCK_DIRECTORY))
     })
     this.#removeDirectories()
   }
@@ -50,20 +45,20 @@ export class ProvisionalDirectory {
     for (const generation of generationsIn(this.#directory)) {
       const path = databasePath(this.#directory, generation)
       waitUntilCreated(path)
-      rmSync(path, REMOVE_BUSY)
+      removeBusy(path)
     }
     removeLeftovers(this.#directory)
-    rmSync(join(this.#directory, MARKER), { force: true })
+    fs.rmSync(join(this.#directory, MARKER), { force: true })
   }
 
   /** Only those that are empty go. */
   #removeDirectories(): void {
-    for (const path of this.#absent) bestEffort(() => rmdirSync(path))
+    for (const path of this.#absent) bestEffort(() => fs.rmdirSync(path))
   }
 }
 
 /** At exit, another thread may be creating a database, and would make its directory again if that were removed first. */
 function waitUntilCreated(path: string): void {
   const nothing = new Int32Array(new SharedArrayBuffer(4))
-  for (let tries = 0; tries < 50 && !existsSync(join(path, 'CURRENT')); tries++) Atomics.wait(nothing, 0, 0, 10)
+  for (let tries = 0; tries < 50 && !fs.existsSync(join(path, 'CURRENT')); tries++) Atomics.wait(nothing, 0, 0, 10)
 }

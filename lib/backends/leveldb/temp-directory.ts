@@ -1,7 +1,7 @@
 import { codeOf, reasonOf } from '../../errors.js'
 import { crc32 } from '../../platform/checksum.js'
 import { onExit } from '../../platform/exit.js'
-import { bestEffort, fs, join, list, makeDirectory, remove } from '../../platform/files.js'
+import { bestEffort, fs, join, list, makeDirectory, remove, removeBusy } from '../../platform/files.js'
 import type { Share } from './clone.js'
 
 /** A temporary directory that goes at exit at the latest. If its process is killed, the next one removes it. */
@@ -46,8 +46,7 @@ export class TempDirectory {
 
   remove(): void {
     this.#unhook()
-    // LevelDB may be adding a file, if this is the exit.
-    bestEffort(() => fs.rmSync(this.#path, { recursive: true, force: true, maxRetries: 3, retryDelay: 5 }))
+    bestEffort(() => removeBusy(this.#path))
     for (const descriptor of this.#descriptors.splice(0)) fs.closeSync(descriptor)
   }
 }
