@@ -1,5 +1,7 @@
 // Listens to the signals that end a process, without changing whether or how they end it.
 
+import { bestEffort } from './files.js'
+
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGUSR2'] as const
 
 /** Marks the listeners of every copy of this library. */
@@ -57,17 +59,11 @@ export function handleSignals({ handled, fatal }: Hooks): () => void {
 }
 
 function die(signal: Signal): never {
-  try {
-    // Node resets the terminal as it dies of a signal, but no longer once that has had a listener.
-    if (process.stdin.isRaw) process.stdin.setRawMode(false)
-  } catch {
-    // The terminal has gone, which is what SIGHUP says.
-  }
-  try {
-    process.kill(process.pid, signal)
-  } catch {
-    // Windows cannot send every signal that it delivers.
-  }
+  // Node resets the terminal as it dies of a signal, but no longer once that has had a listener.
+  // This fails if the terminal has gone, which is what SIGHUP says.
+  bestEffort(() => process.stdin.isRaw && process.stdin.setRawMode(false))
+  // Windows cannot send every signal that it delivers.
+  bestEffort(() => process.kill(process.pid, signal))
   // The first process of a container is not killed by a signal that it does not handle.
   process.exit(128 + process.getBuiltinModule('node:os').constants.signals[signal])
 }
