@@ -1,11 +1,11 @@
 import { ShelfError } from '../../errors.js'
 import type { Backend, BackendOptions } from '../../store/backend.js'
 import { HEADER_ID } from '../../store/ids.js'
-import { belongsTo } from '../../store/record.js'
+import { belongsTo, FORMAT } from '../../store/record.js'
 import type { Connection } from '../level/connection.js'
 import { coordinationOf } from '../level/coordination.js'
 import { type Database, ENCODINGS, isLevelDb, writeAll } from '../level/database.js'
-import { failure, notAShelf, notFound } from '../level/failures.js'
+import { failure, notAShelf, notFound, tooNew } from '../level/failures.js'
 import { existingIdentity, firstWrites, type Identity, newIdentity, parseHeader, saysOrdered } from '../level/header.js'
 import { LevelBackend } from '../level/level-backend.js'
 import { putInOrder } from '../level/misordered.js'
@@ -21,11 +21,8 @@ export async function openInDatabase(
   const connection = new GivenConnection(db, runtime)
   try {
     await connection.open(options, owned)
-    return new LevelBackend(
-      connection,
-      await coordinationOf(db).lock.write(() => identify(connection, options)),
-      options,
-    )
+    const identity = await coordinationOf(db).lock.write(() => identify(connection, options))
+    return new LevelBackend(connection, identity, options)
   } catch (error) {
     await connection.close().catch(() => {})
     throw failure('open', connection.name, error)
@@ -42,7 +39,7 @@ async function identify(connection: Connection, { flag, secret, seed, fsync }: B
       if (isLevelDb(db) && !saysOrdered(record)) await ensureOrder(connection, identity, flag)
       return identity
     }
-    await existingIdentity(name, { format: header.format }, undefined)
+    if (header.format > FORMAT) throw tooNew(name, header.format)
   } else if ((await db.keys({ keyEncoding: 'view', limit: 1 }).all()).length > 0) {
     throw notAShelf(name, 'it holds other data')
   } else if (flag === 'r' || flag === 'w') throw notFound(name)
