@@ -1,6 +1,5 @@
 // All that needs Node. A bundle for browsers has browser.ts in its place, with the same exports.
 
-export { crc32 } from './checksum.js'
 export { now, poll, startTimer } from './clock.js'
 export type * from './contracts.js'
 export { createCipher, restoreCipher, sha256 } from './crypto.js'
@@ -8,3 +7,6 @@ export { isExiting, onExit } from './exit.js'
 export { createAsyncContext, nextTurn, warn } from './process.js'
 export { hearsSignals } from './signals.js'
 export { hasExtraProperties } from './views.js'
+
+/** The CRC-32 of bytes, or of a string's UTF-8, going on from `seed`. */
+export const crc32: (data: Uint8Array | string, seed?: number) => number = process.getBuiltinModule('node:zlib').crc32

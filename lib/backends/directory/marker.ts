@@ -2,8 +2,8 @@
 // Renaming a new marker into place is the one step that creates a shelf, empties it, or moves it to a new database.
 
 import { quote } from '../../errors.js'
-import { crc32 } from '../../platform/checksum.js'
 import { fs, join, list, readIfPresent, remove, writeDurably } from '../../platform/files.js'
+import { crc32 } from '../../platform/index.js'
 import type { Header } from '../../store/backend.js'
 import { FORMAT } from '../../store/record.js'
 import { corrupt, notAShelf, tooNew } from '../level/failures.js'

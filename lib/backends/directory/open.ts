@@ -1,5 +1,4 @@
 import { isShelfError } from '../../errors.js'
-import { poll } from '../../platform/clock.js'
 import {
   bestEffort,
   fs,
@@ -10,6 +9,7 @@ import {
   remove,
   syncDirectory,
 } from '../../platform/files.js'
+import { poll } from '../../platform/index.js'
 import type { Backend, BackendOptions } from '../../store/backend.js'
 import { type Database, writeAll } from '../level/database.js'
 import { failure, locked, notFound } from '../level/failures.js'

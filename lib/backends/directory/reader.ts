@@ -1,7 +1,7 @@
 // LevelDB rewrites files at every open, so flag 'r' opens a private copy. Tables never change, and are only linked.
 
-import { poll } from '../../platform/clock.js'
 import { join, readIfPresent, remove } from '../../platform/files.js'
+import { poll } from '../../platform/index.js'
 import type { Backend, BackendOptions } from '../../store/backend.js'
 import type { Connection } from '../level/connection.js'
 import type { Database } from '../level/database.js'

@@ -1,7 +1,6 @@
 import { codeOf, reasonOf } from '../../errors.js'
-import { crc32 } from '../../platform/checksum.js'
-import { onExit } from '../../platform/exit.js'
 import { bestEffort, fs, join, list, makeDirectory, remove, removeBusy } from '../../platform/files.js'
+import { crc32, onExit } from '../../platform/index.js'
 import type { Share } from './clone.js'
 
 /** A temporary directory that goes at exit at the latest. If its process is killed, the next one removes it. */
