@@ -1,10 +1,10 @@
 // What the Node platform and its browser twin agree on with the layers above.
 
-/** Authenticated encryption under one shelf's key. `context` is authenticated but not stored. */
+/** Authenticated encryption under one shelf's key. `associatedData` is authenticated but not stored. */
 export interface Cipher {
-  encrypt(plain: Uint8Array, context: Uint8Array): Uint8Array
-  /** Gives `undefined` if the bytes or the context are not those that were encrypted. */
-  decrypt(encrypted: Uint8Array, context: Uint8Array): Uint8Array | undefined
+  encrypt(plain: Uint8Array, associatedData: Uint8Array): Uint8Array
+  /** Gives `undefined` if the bytes or the associated data are not those that were encrypted. */
+  decrypt(encrypted: Uint8Array, associatedData: Uint8Array): Uint8Array | undefined
 }
 
 /** How a shelf's key is derived from its secret. None of it is confidential. */

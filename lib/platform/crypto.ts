@@ -60,17 +60,17 @@ function cipherWith(keyBytes: Uint8Array): Cipher {
   let nonces: Buffer = Buffer.alloc(0)
   let used = 0
   return {
-    encrypt(plain, context) {
+    encrypt(plain, associatedData) {
       if (used === nonces.length) [nonces, used] = [randomBytes(NONCE_BYTES * 256), 0]
       const nonce = nonces.subarray(used, used + NONCE_BYTES)
       used += NONCE_BYTES
-      const cipher = createCipheriv(CIPHER, key, nonce).setAAD(context)
+      const cipher = createCipheriv(CIPHER, key, nonce).setAAD(associatedData)
       return Buffer.concat([nonce, cipher.update(plain), cipher.final(), cipher.getAuthTag()])
     },
-    decrypt(encrypted, context) {
+    decrypt(encrypted, associatedData) {
       if (encrypted.length < NONCE_BYTES + TAG_BYTES) return undefined
       const decipher = createDecipheriv(CIPHER, key, encrypted.subarray(0, NONCE_BYTES), { authTagLength: TAG_BYTES })
-      decipher.setAAD(context).setAuthTag(encrypted.subarray(-TAG_BYTES))
+      decipher.setAAD(associatedData).setAuthTag(encrypted.subarray(-TAG_BYTES))
       const plain = decipher.update(encrypted.subarray(NONCE_BYTES, -TAG_BYTES))
       try {
         decipher.final()

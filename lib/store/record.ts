@@ -67,7 +67,8 @@ export function unseal(id: string, record: Uint8Array, cipher?: Cipher): Payload
   if (start > end) throw damaged(id, 'it is cut short')
   if (!cipher && !(flags & ENCRYPTED)) return readBody(id, record, start, end, flags)
 
-  const body = flags & ENCRYPTED ? cipher?.decrypt(record.subarray(start, end), context(id, record, start)) : undefined
+  const body =
+    flags & ENCRYPTED ? cipher?.decrypt(record.subarray(start, end), associatedData(id, record, start)) : undefined
   if (!body) throw damaged(id, "it was not encrypted with this shelf's secret for this key")
   return readBody(id, body, 0, body.length, flags)
 }
@@ -77,7 +78,7 @@ export function isSound(id: string, record: Uint8Array): boolean {
   return record.length >= HEADER_BYTES + CHECKSUM_BYTES && crc32(record, crc32(id)) === RESIDUE
 }
 
-/** Whether a record, sound or not, bears the mark of `id`. If it does, the damage is in the value and not the key. */
+/** Whether a record, sound or not, has the checksum of `id` in its header. If so, any damage is not in the key. */
 export function belongsTo(id: string, record: Uint8Array): boolean {
   return record.length >= HEADER_BYTES && readUint(record, 2, 2) === (crc32(id) & 0xffff)
 }
@@ -118,7 +119,7 @@ function readBody(id: string, bytes: Uint8Array, start: number, end: number, fla
 }
 
 function encrypt(id: string, plain: Uint8Array, start: number, cipher: Cipher): Uint8Array {
-  const body = cipher.encrypt(plain.subarray(start, -CHECKSUM_BYTES), context(id, plain, start))
+  const body = cipher.encrypt(plain.subarray(start, -CHECKSUM_BYTES), associatedData(id, plain, start))
   const record = allocate(start + body.length + CHECKSUM_BYTES)
   record.set(plain.subarray(0, start))
   record.set(body, start)
@@ -126,7 +127,7 @@ function encrypt(id: string, plain: Uint8Array, start: number, cipher: Cipher): 
 }
 
 /** What the encryption binds a body to: its header and its id. */
-function context(id: string, record: Uint8Array, start: number): Uint8Array {
+function associatedData(id: string, record: Uint8Array, start: number): Uint8Array {
   const idBytes = toUtf8(id)
   const bytes = allocate(start + idBytes.length)
   bytes.set(record.subarray(0, start))

@@ -14,8 +14,8 @@ const O_EXLOCK = 0x20
 const SOCKET_NAME_BYTES = 108
 
 /** Gives `undefined` if another writer has the directory. */
-export async function tryLocalLock({ name: directory, identity }: DirectoryHandle): Promise<Unlock | undefined> {
-  const name = `level-shelf-${identity.dev}-${identity.ino}`
+export async function tryLocalLock({ name: directory, inode }: DirectoryHandle): Promise<Unlock | undefined> {
+  const name = `level-shelf-${inode.dev}-${inode.ino}`
   if (process.platform === 'win32') return listen(`\\\\.\\pipe\\${name}`)
   if (process.platform === 'darwin' || process.platform.endsWith('bsd')) {
     try {

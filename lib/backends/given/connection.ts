@@ -125,8 +125,8 @@ export class GivenConnection implements Connection {
 
   /** It is LevelDB that drops the writes that follow a failed one, and these are its errors. */
   failed(error: unknown): void {
-    const isLevelDb = codeOf(error) === 'LEVEL_IO_ERROR' || codeOf(error) === 'LEVEL_CORRUPTION'
-    if (isLevelDb && this.db.supports.permanence) this.#shared.broken = true
+    const isLevelDbError = codeOf(error) === 'LEVEL_IO_ERROR' || codeOf(error) === 'LEVEL_CORRUPTION'
+    if (isLevelDbError && this.db.supports.permanence) this.#shared.broken = true
   }
 
   recover(): Promise<void> {

@@ -17,8 +17,7 @@ interface Image {
 
 /** How the writer reaches the database, as it is before its write. */
 export interface Original {
-  /** How many ids to read at a time. */
-  readonly step: number
+  readonly idsPerRead: number
   read(ids: readonly string[]): Promise<(Uint8Array | undefined)[]>
   copy(): Promise<PrivateCopy | undefined>
 }
@@ -56,9 +55,9 @@ export class BeforeImages {
     const group = this.#group
     const isWanted = group.demand(time)
     const wanted = writes.filter(({ id }) => isWanted(id))
-    for (let at = 0; at < wanted.length && group.moments.size > 0; at += original.step) {
+    for (let at = 0; at < wanted.length && group.moments.size > 0; at += original.idsPerRead) {
       if (group.isFull((wanted.length - at) * OVERHEAD_BYTES) && (await this.#moveToCopy(time, original))) return
-      const ids = wanted.slice(at, at + original.step).map(({ id }) => id)
+      const ids = wanted.slice(at, at + original.idsPerRead).map(({ id }) => id)
       const images = await original.read(ids).then(
         (records) => records.map((record): Image => ({ time, record })),
         (error) => ids.map((): Image => ({ time, error })),

@@ -47,7 +47,7 @@ export class LevelBackend implements Backend {
     this.#lock = lock
     this.#images = connection.db.supports.explicitSnapshots && !isLevelDb(connection.db) ? undefined : images
     this.#original = {
-      step: this.readsSync ? 1 : Number.POSITIVE_INFINITY,
+      idsPerRead: this.readsSync ? 1 : Number.POSITIVE_INFINITY,
       read: (ids) => this.#reader.readAsWriter(ids).catch(this.#failTo('read')),
       copy: async () => connection.copy?.(),
     }

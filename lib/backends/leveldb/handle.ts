@@ -4,13 +4,13 @@ const BIG = { bigint: true } as const
 
 /** A file or a directory that is held open. No other can be given its inode meanwhile, even if it is deleted. */
 export class Handle {
-  readonly identity: { readonly dev: bigint; readonly ino: bigint }
+  readonly inode: { readonly dev: bigint; readonly ino: bigint }
   /** Windows removes nothing that LevelDB has open, and a descriptor of ours would be in LevelDB's way. */
   protected readonly descriptor: number | undefined
 
   constructor(path: string) {
     this.descriptor = process.platform === 'win32' ? undefined : fs.openSync(path, 'r')
-    this.identity = this.descriptor === undefined ? fs.statSync(path, BIG) : fs.fstatSync(this.descriptor, BIG)
+    this.inode = this.descriptor === undefined ? fs.statSync(path, BIG) : fs.fstatSync(this.descriptor, BIG)
   }
 
   /** Whether it has no name left, given that it no longer has the one that it was opened by. */
@@ -22,8 +22,8 @@ export class Handle {
     return this.is(bestEffort(() => fs.statSync(path, { ...BIG, throwIfNoEntry: false })))
   }
 
-  is(found: Handle['identity'] | undefined): boolean {
-    return found?.dev === this.identity.dev && found.ino === this.identity.ino
+  is(found: Handle['inode'] | undefined): boolean {
+    return found?.dev === this.inode.dev && found.ino === this.inode.ino
   }
 
   close(): void {

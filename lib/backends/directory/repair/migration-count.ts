@@ -3,17 +3,17 @@
 import { VERSION_ID } from '../../../store/ids.js'
 import { isSound } from '../../../store/record.js'
 
-/** No version is longer. At this length no two sound records are within two bits of each other. */
+/** No such record is longer. At this length no two sound records are within two bits of each other. */
 const MAX_BYTES = 24
 
-export const VERSION_RESTORED = 'the number of migrations applied had a flipped bit, and was restored'
-export const VERSION_IN_DOUBT =
+export const COUNT_RESTORED = 'the number of migrations applied had a flipped bit, and was restored'
+export const COUNT_IN_DOUBT =
   'the number of migrations applied may be out of date, and if it is, the later migrations will run again'
-export const VERSION_LOST =
+export const COUNT_LOST =
   'the number of migrations applied, if there were any, is lost, so every migration will run again. Before opening the repaired shelf with them, open it once with an empty function for each that it has had'
 
 /** The sound record that one flipped bit turned into `damaged`, if there is one. */
-export function restoreVersion(damaged: Uint8Array): Uint8Array | undefined {
+export function restoreMigrationCount(damaged: Uint8Array): Uint8Array | undefined {
   if (damaged.length > MAX_BYTES) return undefined
   for (let bit = 0; bit < damaged.length * 8; bit++) {
     const record = new Uint8Array(damaged)

@@ -9,7 +9,7 @@ import { buildDirectory } from '../build.js'
 import { BulkLoader } from '../bulk-loader.js'
 import { decodeRescue } from '../rescue-file.js'
 import { type DamagedDirectory, openDamagedDirectory } from './damaged-directory.js'
-import { restoreVersion, VERSION_IN_DOUBT, VERSION_LOST, VERSION_RESTORED } from './migration-count.js'
+import { COUNT_IN_DOUBT, COUNT_LOST, COUNT_RESTORED, restoreMigrationCount } from './migration-count.js'
 import { type Candidate, NewestVersions } from './newest-versions.js'
 
 /** A stretch of ids for which one file's versions are lost, so that an older file may have the last word. */
@@ -35,7 +35,7 @@ export async function repair(from: string | URL, to: string | URL): Promise<Repo
       if (found.rescue) await applyRescue(found.rescue, newest, problems)
       const loader = new BulkLoader(db)
       const copied = await copySound(newest, gaps, loader, problems)
-      copyVersion(copied.version, gaps, loader, problems)
+      copyMigrationCount(copied.migrationCount, gaps, loader, problems)
       const header = chooseHeader(found, copied)
       await loader.finish(header)
       records = copied.records
@@ -81,7 +81,7 @@ async function applyRescue(rescue: Uint8Array, newest: NewestVersions, problems:
 interface Copied {
   records: number
   header?: Header
-  version?: Candidate
+  migrationCount?: Candidate
   sample?: [id: string, record: Uint8Array]
 }
 
@@ -97,7 +97,7 @@ async function copySound(
     const { record } = winner
     const sound = record !== undefined && isSound(id, record)
     if (id === HEADER_ID && sound) copied.header = parseHeader(record)
-    if (id === VERSION_ID) copied.version = winner
+    if (id === VERSION_ID) copied.migrationCount = winner
     if (id === HEADER_ID || id === VERSION_ID || id.startsWith(EXPIRY_PREFIX)) continue
 
     if (record && !sound) problems.push(recordProblem(id, 'is damaged, and was left out'))
@@ -120,15 +120,15 @@ async function copySound(
   return copied
 }
 
-function copyVersion(found: Candidate | undefined, gaps: Gap[], loader: BulkLoader, problems: Problem[]): void {
+function copyMigrationCount(found: Candidate | undefined, gaps: Gap[], loader: BulkLoader, problems: Problem[]): void {
   if (!found?.record) {
-    if (gaps.some((gap) => covers(gap, VERSION_ID))) problems.push({ message: VERSION_LOST })
+    if (gaps.some((gap) => covers(gap, VERSION_ID))) problems.push({ message: COUNT_LOST })
     return
   }
-  const record = isSound(VERSION_ID, found.record) ? found.record : restoreVersion(found.record)
-  if (record !== found.record) problems.push({ message: record ? VERSION_RESTORED : VERSION_LOST })
+  const record = isSound(VERSION_ID, found.record) ? found.record : restoreMigrationCount(found.record)
+  if (record !== found.record) problems.push({ message: record ? COUNT_RESTORED : COUNT_LOST })
   if (!record) return
-  if (isInDoubt(VERSION_ID, found, gaps)) problems.push({ message: VERSION_IN_DOUBT })
+  if (isInDoubt(VERSION_ID, found, gaps)) problems.push({ message: COUNT_IN_DOUBT })
   loader.add({ id: VERSION_ID, record })
 }
 

@@ -10,7 +10,7 @@ import { ifWellFormed, type Version } from './scanner.js'
 export function classifyEntry(key: Uint8Array, record: Uint8Array): 'sound' | 'value' | 'unknown' {
   const id = readUtf8(key)
   if (isSound(id, record)) return 'sound'
-  if (!belongsTo(id, record)) return isSound(id, withMarkOf(id, record)) ? 'value' : 'unknown'
+  if (!belongsTo(id, record)) return isSound(id, withIdChecksum(id, record)) ? 'value' : 'unknown'
   // A flipped bit in its length can make a record swallow the entries that follow it.
   for (let bit = 1; bit < record.length; bit *= 2) if (isSound(id, record.subarray(0, -bit))) return 'unknown'
   return 'value'
@@ -24,7 +24,7 @@ export function hasOnlyDamagedValues(read: Iterable<Version>, keyStart = 0): boo
   return found.includes('value') && !found.includes('unknown')
 }
 
-function withMarkOf(id: string, record: Uint8Array): Uint8Array {
+function withIdChecksum(id: string, record: Uint8Array): Uint8Array {
   const copy = new Uint8Array(record)
   writeUint(copy, 2, 2, crc32(id))
   return copy
