@@ -28,7 +28,7 @@ export async function tryFileLock(directory: string): Promise<Unlock | undefined
       if (isHeld) return undefined
       if (attempt < ATTEMPTS) continue
       // The file LOCK stays, as only its holder may remove it.
-      empty(path)
+      removeAllButLock(path)
       throw error
     }
   }
@@ -57,10 +57,10 @@ async function tryOnce(directory: string, path: string, existed: boolean): Promi
     await close()
     throw error
   }
-  empty(path)
+  removeAllButLock(path)
   return async (asFound) => {
     const tidy = () => {
-      empty(path)
+      removeAllButLock(path)
       if (asFound && existed) return
       bestEffort(() => fs.unlinkSync(file))
       bestEffort(() => fs.rmdirSync(path))
@@ -72,7 +72,7 @@ async function tryOnce(directory: string, path: string, existed: boolean): Promi
   }
 }
 
-function empty(path: string): void {
+function removeAllButLock(path: string): void {
   for (const name of bestEffort(() => list(path)) ?? []) if (name !== 'LOCK') bestEffort(() => remove(join(path, name)))
 }
 

@@ -59,11 +59,11 @@ export class Writer implements Connection {
   readonly #lock: Lock
   /** Leads to the directory, after a rename too where the system allows. */
   readonly #root: string
-  readonly #isAnothers: boolean
+  readonly #hasOtherOwner: boolean
   #marker: Marker
   #removalCheck: RemovalCheck
   #writes = 0
-  #kept = false
+  #hasRescueFile = false
   #log = { path: '', size: 0 }
 
   constructor(lock: Lock, { db, marker, unchecked }: Opened, fsync: boolean) {
@@ -76,7 +76,7 @@ export class Writer implements Connection {
     this.#lock = lock
     this.#removalCheck = new RemovalCheck(lock.directory, this.#path, join(this.#root, MARKER))
     announceHolder(this.#root)
-    this.#isAnothers = keepOwner(this.#root)
+    this.#hasOtherOwner = keepOwner(this.#root)
   }
 
   get #path(): string {
@@ -87,13 +87,13 @@ export class Writer implements Connection {
     if (!now && !this.#removalCheck.isDue) return
     this.#removalCheck.assert()
     // For the files that LevelDB has added, in case the process is killed.
-    if (this.#isAnothers) keepOwner(this.#root)
+    if (this.#hasOtherOwner) keepOwner(this.#root)
   }
 
   wrote(): Promise<void> | undefined {
     if (this.#fsync) this.#syncNewLog()
     // The process lives on after all, and the next opener must not replay old writes over this one.
-    if (this.#kept) this.keepAtExit([])
+    if (this.#hasRescueFile) this.keepAtExit([])
     if (++this.#writes % SETTLE_EVERY === 0) bestEffort(() => settleTables(this.#path, 1))
     return this.#fsync ? flushDriveCache(() => this.#log.path) : undefined
   }
@@ -133,7 +133,7 @@ export class Writer implements Connection {
       inheritDamagedTables(old.path, path)
       opened = await openChecked(path, this.name, checkBeforeOpen(path, this.name))
       removalCheck = new RemovalCheck(this.#lock.directory, path, join(this.#root, MARKER))
-      if (this.#kept) linkOrCopy(join(old.path, RESCUE), join(path, RESCUE))
+      if (this.#hasRescueFile) linkOrCopy(join(old.path, RESCUE), join(path, RESCUE))
       keepOwner(this.#root)
       syncDirectory(path)
       commitMarker(this.#root)
@@ -165,7 +165,7 @@ export class Writer implements Connection {
 
   keepAtExit(operations: readonly Operation[]): void {
     const rescue = operations.length > 0 ? encodeRescue(operations) : undefined
-    if (!rescue && !this.#kept) return
+    if (!rescue && !this.#hasRescueFile) return
     const path = join(this.#path, RESCUE)
     if (rescue) {
       try {
@@ -175,7 +175,7 @@ export class Writer implements Connection {
       }
       fs.renameSync(`${path}.new`, path)
     } else remove(path)
-    this.#kept = rescue !== undefined
+    this.#hasRescueFile = rescue !== undefined
     syncDirectory(this.#path)
   }
 

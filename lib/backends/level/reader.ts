@@ -88,12 +88,12 @@ export class LevelReader {
     })
   }
 
-  /** With `hasSequel`, the scan goes on beyond its bounds. */
+  /** With `continues`, the scan goes on beyond its bounds. */
   async #readChunk(
     scan: Scan,
     size: number,
     from: ReadFrom,
-    hasSequel: boolean,
+    continues: boolean,
   ): Promise<{ entries: Entry[]; ended: boolean }> {
     const db = from.copy ?? this.#connection.db
     const { bounds, reverse, idsOnly } = scan
@@ -108,7 +108,7 @@ export class LevelReader {
       items.push(...(more ?? []))
       const entries = (idsOnly ? items.map((id) => [id, UNREAD]) : items) as Entry[]
       // One that has ended still has its last batch, and must be taken back to be aborted.
-      const isRewound = ended && hasSequel && entries.length > 0
+      const isRewound = ended && continues && entries.length > 0
       if (isRewound) iterator.seek(entries[0][0])
       if (signal && (isRewound || !ended)) await abort(iterator, signal)
       return { entries, ended }

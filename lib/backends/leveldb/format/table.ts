@@ -29,8 +29,8 @@ const MAGIC = '57fb808b247547db'
 export function isTableSound(file: Buffer): boolean {
   const sound = ifWellFormed(() => {
     const { filters, index } = readFooter(file)
-    if (!pointedTo(file, filters).every((filter) => isIntact(file, filter))) return false
-    return pointedTo(file, index).every((block) => isBlockSound(file, block))
+    if (!indexEntries(file, filters).every((filter) => isIntact(file, filter))) return false
+    return indexEntries(file, index).every((block) => isBlockSound(file, block))
   })
   return sound === true
 }
@@ -42,22 +42,23 @@ export function isBlockSound(file: Buffer, block: Extent, keyStart = 0): boolean
 
 /** Whether the footer, the index and the filter of a table are whole. */
 export function isTailSound(size: number, read: ReadAt): boolean {
-  return ifWellFormed(() => isIntact(...indexOf(size, read, true))) === true
+  return ifWellFormed(() => isIntact(...readIndexBlock(size, read, true))) === true
 }
 
 /** The data blocks, or `undefined` if the footer, the index or, `withFilter`, the filter is damaged. */
 export function readIndex(size: number, read: ReadAt, withFilter: boolean): IndexEntry[] | undefined {
-  return ifWellFormed(() => pointedTo(...indexOf(size, read, withFilter)))
+  return ifWellFormed(() => indexEntries(...readIndexBlock(size, read, withFilter)))
 }
 
 /** Reads the index of a table. Throws `Malformed` if the footer or, `withFilter`, the filter is damaged. */
-function indexOf(size: number, read: ReadAt, withFilter: boolean): [Buffer, Extent] {
+function readIndexBlock(size: number, read: ReadAt, withFilter: boolean): [Buffer, Extent] {
   const within = (extent: Extent): [Buffer, Extent] => {
     if (extent.offset + extent.size > size) throw new Malformed()
     return readBlock(read, extent)
   }
   const { filters, index } = readFooter(read(Math.max(0, size - FOOTER_BYTES), FOOTER_BYTES))
-  if (withFilter && !pointedTo(...within(filters)).every((filter) => isIntact(...within(filter)))) throw new Malformed()
+  if (withFilter && !indexEntries(...within(filters)).every((filter) => isIntact(...within(filter))))
+    throw new Malformed()
   return within(index)
 }
 
@@ -68,7 +69,7 @@ export function readBlock(read: ReadAt, { offset, size }: Extent): [Buffer, Exte
 
 /** The data blocks, as the index lists them. Throws `Malformed` if it cannot be trusted. */
 export function indexedBlocks(file: Buffer): Extent[] {
-  return pointedTo(file, readFooter(file).index)
+  return indexEntries(file, readFooter(file).index)
 }
 
 function readFooter(file: Buffer): { filters: Extent; index: Extent } {
@@ -82,7 +83,7 @@ function readExtent(scanner: Scanner): Extent {
 }
 
 /** The entries of an index. They share no part of their keys, which end in eight bytes of LevelDB's own. */
-function pointedTo(file: Buffer, block: Extent): IndexEntry[] {
+function indexEntries(file: Buffer, block: Extent): IndexEntry[] {
   if (!isIntact(file, block)) throw new Malformed()
   const contents = contentsOf(file, block)
   const text = contents.toString('latin1')
