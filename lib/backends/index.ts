@@ -1,4 +1,4 @@
-// Chooses the backend for a location, in Node. A bundle for browsers has browser.ts in its place, with the same exports.
+// Chooses the backend for a location, in Node. A browser's bundle has browser.ts in its place, with the same exports.
 
 import type { Backend, BackendOptions } from '../store/backend.js'
 import { openDirectory } from './directory/open.js'

@@ -1,4 +1,4 @@
-// All that needs Node. A bundle for browsers has browser.ts in its place, with the same exports.
+// What differs between Node and a browser. A browser's bundle has browser.ts in its place, with the same exports.
 
 export { now, poll, startTimer } from './clock.js'
 export type * from './contracts.js'

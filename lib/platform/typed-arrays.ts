@@ -1,4 +1,4 @@
-/** Whether a typed array has enumerable properties beside its elements. Listing them would make a string of each index. */
+/** Whether a typed array has enumerable properties beside its elements. Listing them makes a string of each index. */
 export function hasExtraProperties(view: ArrayBufferView): boolean {
   const { buffer, byteOffset, length } = view as Uint8Array
   const Class = Reflect.get(globalThis, (view as Uint8Array)[Symbol.toStringTag])

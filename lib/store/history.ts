@@ -6,7 +6,7 @@ export interface Mark {
   readonly time: number
 }
 
-/** What a commit was derived from. It holds while none of `ids`, and no id within `ranges`, has been written `since`. */
+/** What a commit depends on. It holds while none of `ids`, and no id within `ranges`, has been written `since`. */
 export interface Condition {
   readonly since: Mark
   readonly ids: Iterable<string>

@@ -57,7 +57,7 @@ export class ProvisionalDirectory {
   }
 }
 
-/** At exit, another thread may be creating a database, and would make its directory again if that were removed first. */
+/** At exit, another thread may be creating a database, and would remake its directory if that were removed first. */
 function waitUntilCreated(path: string): void {
   const nothing = new Int32Array(new SharedArrayBuffer(4))
   for (let tries = 0; tries < 50 && !fs.existsSync(join(path, 'CURRENT')); tries++) Atomics.wait(nothing, 0, 0, 10)

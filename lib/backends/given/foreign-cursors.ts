@@ -1,5 +1,5 @@
-// A program's own iterator on a LevelDB that it has given to a shelf is the hazard that reader.ts describes. A write
-// cannot wait for it to close, as the program may be awaiting that write inside its loop. So the program is told.
+// A program's own iterator on a LevelDB that it has given to a shelf is the hazard that level/reader.ts describes.
+// A write cannot wait for it to close, as the program may be awaiting that write inside its loop. So we warn.
 
 import { ShelfError } from '../../errors.js'
 import { warn } from '../../platform/index.js'

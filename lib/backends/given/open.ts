@@ -11,7 +11,7 @@ import { LevelBackend } from '../level/level-backend.js'
 import { putInOrder } from '../level/misordered.js'
 import { GivenConnection, OUR_IDS, type Runtime } from './connection.js'
 
-/** Opens the shelf in a database. With `owned`, that is closed with the shelf even if it was open or opening already. */
+/** Opens the shelf in a database. With `owned`, that is closed with the shelf even if it was open or opening. */
 export async function openInDatabase(
   db: Database,
   options: BackendOptions,

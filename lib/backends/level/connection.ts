@@ -26,7 +26,7 @@ export interface Connection {
   readable?(): Promise<void> | undefined
   /** Opens a copy of `db` as it is now, where its files allow one. No write may be in flight. */
   copy?(): Promise<PrivateCopy | undefined>
-  /** Synchronously keeps `operations` for the next opener, in place of earlier ones. They outlast `recover` and `close`. */
+  /** Synchronously replaces the operations kept for the next opener. They outlast `recover` and `close`. */
   keepAtExit(operations: readonly Operation[]): void
   /** Describes the damage in the database's files. Absent if they are not ours to check. */
   inspect?(): Promise<string[]>

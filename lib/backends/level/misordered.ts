@@ -1,4 +1,4 @@
-// Puts right the keys whose versions LevelDB has split or swapped; reader.ts says how that comes about. Writing the
+// Puts right the keys whose versions LevelDB has split or swapped, as level/reader.ts describes. Writing the
 // newest version again is enough: it then lies above all the others, and each compaction that meets them drops them.
 
 import { advice } from '../../advice.js'

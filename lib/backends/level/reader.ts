@@ -12,7 +12,7 @@ import { type Database, ENCODINGS, getSync, hasOurEncodings, isLevelDb, type Rea
 import { failure } from './failures.js'
 import type { ReadWriteLock } from './read-write-lock.js'
 
-/** What to read in place of the latest state of the connection's database. It is looked at when a read's turn has come. */
+/** What to read in place of the latest state of the connection's database. A read looks at it when its turn comes. */
 export interface ReadFrom {
   readonly copy?: Database
   /** Options with one of the database's own snapshots. */

@@ -10,7 +10,7 @@ type NativeSnapshot = ReturnType<Database['snapshot']>
 /** How far a scan checks ahead in the tables that open did not read. */
 const CHECK_BYTES = 256 * 1024
 
-/** Reads one moment in short steps: from before-images laid over the latest state, or from a database's own snapshot. */
+/** Reads one moment in short steps: from before-images over the latest state, or from a database's own snapshot. */
 export class LevelSnapshot implements Snapshot {
   readonly readsSync: boolean
   readonly #reader: LevelReader

@@ -3,7 +3,10 @@ import { cloneIdle } from './clone.js'
 import { openDatabase } from './database.js'
 import { TempDirectory } from './temp-directory.js'
 
-/** Opens a linked copy of the open database at `path`, in `parent` or the temporary directory. No write may be in flight. */
+/**
+ * Opens a linked copy of the open database at `path`, in `parent` or the temporary directory.
+ * No write may be in flight.
+ */
 export async function openPrivateCopy(path: string, shelf: string, parent?: string): Promise<PrivateCopy> {
   const temp = new TempDirectory(parent)
   try {

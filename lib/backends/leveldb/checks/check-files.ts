@@ -21,7 +21,7 @@ const BUDGET_AFTER_DEATH = 256 * 2 ** 20
 
 const mismatch = (name: string): string => `the file ${name} does not match its checksums`
 
-/** Throws `SHELF_CORRUPT` if the closed database at `path` must not be opened. Gives the tables that it did not read. */
+/** Throws `SHELF_CORRUPT` if the closed database at `path` must not be opened. Gives the tables left unchecked. */
 export function checkBeforeOpen(path: string, shelf: string): Table[] {
   const fileSet = readFileSet(path)
   if (typeof fileSet === 'string') throw corrupt(shelf, fileSet)
