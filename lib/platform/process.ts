@@ -1,3 +1,5 @@
+// Node's event loop, warnings and asynchronous context.
+
 import type { AsyncContext } from './contracts.js'
 import { isExiting } from './exit.js'
 

@@ -1,3 +1,5 @@
+// Makes the new shelf that a backup or a repair fills.
+
 import { bestEffort, fs, join, makeDirectory, pathOf, remove, syncDirectory } from '../../platform/files.js'
 import type { Header } from '../../store/backend.js'
 import type { Database } from '../level/database.js'

@@ -1,3 +1,5 @@
+// The record that holds a shelf's format and how its key is derived: making it, writing it and checking a secret by it.
+
 import { advice } from '../../advice.js'
 import { ShelfError } from '../../errors.js'
 import { type Cipher, createCipher, restoreCipher } from '../../platform/index.js'

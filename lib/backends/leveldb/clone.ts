@@ -1,3 +1,5 @@
+// Copies the files of a database that may be in use. Its tables never change, so they are shared and not rewritten.
+
 import { codeOf } from '../../errors.js'
 import { fs, join, PRIVATE_FILE } from '../../platform/files.js'
 import { corrupt } from '../level/failures.js'

@@ -1,3 +1,5 @@
+// The calls that only LevelDB has: opening it with our settings, testing its lock, and compacting it.
+
 import { Level } from 'level'
 import { codeOf, reasonOf } from '../../errors.js'
 import { fs, PRIVATE_DIRECTORY } from '../../platform/files.js'

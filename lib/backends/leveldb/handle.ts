@@ -1,3 +1,5 @@
+// Knows a file or a directory by its inode, so that a rename or a replacement shows.
+
 import { bestEffort, fs } from '../../platform/files.js'
 
 const BIG = { bigint: true } as const

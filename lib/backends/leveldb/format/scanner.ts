@@ -1,3 +1,5 @@
+// What the readers of logs, manifests and tables share: integers, strings, the checksum and the error for bad bytes.
+
 import { CRC_32C, createCrc } from '../../../platform/crc.js'
 
 const crc32c = createCrc(CRC_32C)
