@@ -35,7 +35,6 @@ interface Entry {
 
 const LOWER_CASE_KINDS = new Set(['undefined', 'number', 'bigint', 'named', 'encoded', 'graph', 'ref'])
 const NO_BYTES = new Uint8Array(0)
-const { hasOwnProperty: isOwn } = Object.prototype
 
 /** One decoding of one value. Throws `Malformed`, `Unavailable`, or a `ShelfError` about a class. */
 export class Decoder {
@@ -75,7 +74,7 @@ export class Decoder {
     const fields = node as Fields
     for (const name in fields) {
       const field = fields[name]
-      if (!isObject(field) || !isOwn.call(fields, name)) continue
+      if (!isObject(field) || !Object.hasOwn(fields, name)) continue
       const value = this.#value(field, childPath(path, name), depth + 1)
       if (value !== field) fields[name] = value
     }

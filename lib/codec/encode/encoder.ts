@@ -22,7 +22,6 @@ export type Unwrap = (object: object) => object
 class Flawed extends Error {}
 
 const MAX_CHAIN = 100_000
-const { hasOwnProperty: isOwn } = Object.prototype
 
 /** One walk over one value. Its nodes are linked as the objects were, so they may be shared and form cycles. */
 export class Encoder {
@@ -115,7 +114,7 @@ export class Encoder {
     } else {
       const fields = node as Fields
       for (const name in fields) {
-        if (!isOwn.call(fields, name)) continue
+        if (!Object.hasOwn(fields, name)) continue
         const field = fields[name]
         this.#size += name.length + 3
         if (!this.#isLiteral(field)) fields[name] = this.#node(field, childPath(path, name), depth)

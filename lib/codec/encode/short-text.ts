@@ -16,7 +16,6 @@ const CHARACTERS = 256
 
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are the characters that JSON escapes.
 const NEEDS_ESCAPE = /["\\\u0000-\u001f\ud800-\udfff]/
-const { hasOwnProperty: isOwn } = Object.prototype
 const { getTime } = Date.prototype
 
 /** The text for `value`, or `undefined` if it takes the Encoder. */
@@ -91,7 +90,7 @@ class ShortWriter {
   #fields(fields: Fields, omit: ReadonlySet<string> | undefined): string | undefined {
     let text = ''
     for (const name in fields) {
-      if (!isOwn.call(fields, name) || omit?.has(name)) continue
+      if (!Object.hasOwn(fields, name) || omit?.has(name)) continue
       const part = name === '$' || !this.#affords(name) ? undefined : this.value(fields[name])
       if (part === undefined) return undefined
       const label = labelFor(name)
