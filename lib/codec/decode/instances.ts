@@ -22,7 +22,7 @@ export class Instances {
   lent: Map<object, { type: Registration; path: Path }> | undefined
   readonly #registry: Registry
   readonly #key: string
-  #outdated: Outdated[] | undefined
+  readonly #outdated: Outdated[] = []
 
   constructor(registry: Registry, key: string) {
     this.#registry = registry
@@ -74,15 +74,13 @@ export class Instances {
 
   /** Takes note of a filled instance. Migrations wait as long as they can, so that they find cycles complete. */
   filled(instance: object, tag: Tag, type: Registration, path: Path): void {
-    if (needsMigration(tag, type)) {
-      this.#outdated ??= []
-      this.#outdated.push({ instance, tag, type, path })
-    } else dropOmitted(instance, type)
+    if (needsMigration(tag, type)) this.#outdated.push({ instance, tag, type, path })
+    else dropOmitted(instance, type)
   }
 
   /** Migrates the instances that are waiting, inner ones first. All that they reach must be filled. */
   settle(): void {
-    if (!this.#outdated) return
+    if (this.#outdated.length === 0) return
     for (const { instance, tag, type, path } of this.#outdated.splice(0)) {
       const fields = this.#asFields(this.#migrate({ ...tag.props }, tag, type, path), type, path)
       this.#attempt('migrate', type, path, () => {
