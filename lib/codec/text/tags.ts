@@ -93,7 +93,6 @@ export function mapChildren(node: object, visit: Visitor): void {
 /** `mapChildren` for a node that is known to be a tag. */
 export function mapTag(tag: Tag, visit: Visitor): void {
   const { $: kind, v, props } = tag
-  if (typeof kind !== 'string') throw new Malformed('"$" must name a kind of value')
   if (kind === 'Map' || kind === 'Set' || kind === 'graph') {
     expectThat(Array.isArray(v), tag, '"v" to be an array')
     if (kind === 'Map') mapEntries(tag, v, visit)
