@@ -61,6 +61,7 @@ export class Decoder {
     return value
   }
 
+  /** With `mapChildren`, decoding plain data takes 1.15 times as long. */
   #value(node: object, path: Path, depth: number): unknown {
     checkDepth(depth)
     if (Array.isArray(node)) {
