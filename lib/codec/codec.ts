@@ -8,7 +8,7 @@ import { deepCopy } from './copy.js'
 import { Decoder } from './decode/decoder.js'
 import { Instances } from './decode/instances.js'
 import { Encoder, type Unwrap } from './encode/encoder.js'
-import { brokenCycle, hollow, indistinct, isStorable, partial } from './encode/refusals.js'
+import { brokenCycle, brokenInstance, incompleteCacheKey, isStorable, partialInstance } from './encode/refusals.js'
 import { shortText } from './encode/short-text.js'
 import { tabulate } from './encode/side-table.js'
 import { payloadOf, samePayload } from './payload.js'
@@ -134,14 +134,16 @@ export class Codec {
       audit.distrust()
       const state = audit.describe(instance)
       const problem = whole
-        ? indistinct(instance, type.classInfo, type, state)
-        : hollow(instance, type, state, difference.member)
+        ? incompleteCacheKey(instance, type.classInfo, type, state)
+        : brokenInstance(instance, type, state, difference.member)
       throw valueError('SHELF_UNSUPPORTED_VALUE', 'store', { key, path, problem })
     })
     for (const [at, { instance, type, audit, path }] of suspects.entries()) {
       const state = audit.warning(instance, differences[at] !== undefined)
       if (!state) continue
-      this.#warn?.(warning('SHELF_PARTIAL_INSTANCE', partial(instance, type, state), { key, path: formatPath(path) }))
+      this.#warn?.(
+        warning('SHELF_PARTIAL_INSTANCE', partialInstance(instance, type, state), { key, path: formatPath(path) }),
+      )
     }
   }
 

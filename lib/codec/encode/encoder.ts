@@ -13,7 +13,7 @@ import { hiddenStateOf } from '../classes/hidden-state.js'
 import type { Registration, Registry } from '../classes/registry.js'
 import { childPath, type Path, ROOT, type Step, tooLarge, type Via, valueError } from '../text/path.js'
 import { type Fields, isFields, isObject, isTag, mapTag, type Tag, WRITE_DEPTH, writeNumber } from '../text/tags.js'
-import { indistinct, isStorable, objection, unnamed, unreadable } from './refusals.js'
+import { failedRead, incompleteCacheKey, isStorable, unregisteredValue, whyUnstorable } from './refusals.js'
 import { SeenObjects } from './seen-objects.js'
 
 export type Unwrap = (object: object) => object
@@ -97,7 +97,7 @@ export class Encoder {
     if (value === undefined) return { $: 'undefined' }
     if (typeof value === 'number') return { $: 'number', v: writeNumber(value) }
     const name = typeof value === 'bigint' ? String(value) : this.#registry.namesByValue.get(value)
-    if (name === undefined) throw this.#refuse(path, unnamed(value))
+    if (name === undefined) throw this.#refuse(path, unregisteredValue(value))
     this.#grow(name.length)
     return { $: typeof value === 'bigint' ? 'bigint' : 'named', v: name }
   }
@@ -152,15 +152,15 @@ export class Encoder {
       if (error instanceof Flawed) throw this.#refuse(path, error.message)
       if (type?.encode) throw this.#refuse(path, `failed in the encode of ${type.name}: ${reasonOf(error)}`, error)
       const name = throwingGetter(object, type)
-      throw this.#refuse(name === undefined ? path : childPath(path, name), unreadable(error), error)
+      throw this.#refuse(name === undefined ? path : childPath(path, name), failedRead(error), error)
     }
     throw this.#refuse(path, problem)
   }
 
   #problemWith(object: object, classInfo: ClassInfo, type: Registration | undefined): string | undefined {
-    if (!isStorable(object, classInfo, type)) return objection(object, classInfo, type, this.#registry)
+    if (!isStorable(object, classInfo, type)) return whyUnstorable(object, classInfo, type, this.#registry)
     const state = this.whole && !type?.encode ? hiddenStateOf(object, classInfo, type?.omit) : undefined
-    return state && indistinct(object, classInfo, type, state)
+    return state && incompleteCacheKey(object, classInfo, type, state)
   }
 
   #openArray(array: unknown[]): object {

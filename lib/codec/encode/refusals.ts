@@ -8,7 +8,7 @@ import { hiddenStateOf } from '../classes/hidden-state.js'
 import type { Registration, Registry } from '../classes/registry.js'
 import { IDENTIFIER, snippetFor } from './suggested-hooks.js'
 
-/** Whether `object` is of a kind that can be stored. If not, `objection` says why. */
+/** Whether `object` is of a kind that can be stored. If not, `whyUnstorable` says why. */
 export function isStorable(object: object, classInfo: ClassInfo, type: Registration | undefined): boolean {
   return type?.encode !== undefined || (isKnown(classInfo, type) && isGenuine(classInfo.kind, object))
 }
@@ -17,7 +17,7 @@ function isKnown(classInfo: ClassInfo, type: Registration | undefined): boolean 
   return classInfo.isBuiltIn || (type !== undefined && !classInfo.hidden)
 }
 
-export function objection(
+export function whyUnstorable(
   object: object,
   classInfo: ClassInfo,
   type: Registration | undefined,
@@ -66,19 +66,24 @@ function needsHooks(object: object, classInfo: ClassInfo, name: string): string 
 }
 
 /** For an instance whose `member` would give something else after a read. */
-export function hollow(object: object, { name, classInfo }: Registration, state: string, member: string): string {
+export function brokenInstance(
+  object: object,
+  { name, classInfo }: Registration,
+  state: string,
+  member: string,
+): string {
   const reason = `keeps state ${state}, so its ${member} would not be the same after a read`
   return `is an instance of ${name}, which ${reason}. To store it, ${needsHooks(object, classInfo, name)}`
 }
 
 /** The warning for an instance that is stored without some of its state. */
-export function partial(object: object, { name, classInfo }: Registration, state: string): string {
+export function partialInstance(object: object, { name, classInfo }: Registration, state: string): string {
   const accept = `If that is as it should be, register it with omit: []`
   return `an instance of ${name} keeps state ${state}, which is not stored. ${accept}. Otherwise ${needsHooks(object, classInfo, name)}`
 }
 
 /** For a part of a cache key with state that the key would leave out. */
-export function indistinct(
+export function incompleteCacheKey(
   object: object,
   classInfo: ClassInfo,
   type: Registration | undefined,
@@ -90,13 +95,13 @@ export function indistinct(
   return `keeps state ${state}, so it cannot be told from a value that differs only there. ${remedy}`
 }
 
-export function unnamed(value: unknown): string {
+export function unregisteredValue(value: unknown): string {
   const given: unknown = typeof value === 'symbol' ? value.description : (value as () => void).name
   const name = typeof given === 'string' && IDENTIFIER.test(given) ? given : 'name'
   return `is a ${typeof value}. Leave it out, or register it: Shelf.open(location, { named: { ${name} } })`
 }
 
-export function unreadable(error: unknown): string {
+export function failedRead(error: unknown): string {
   return `could not be read: ${reasonOf(error)}. Repair it or leave it out`
 }
 
