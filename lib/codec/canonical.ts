@@ -5,9 +5,9 @@ import { NO_BLOBS, type Payload } from '../store/record.js'
 import { toBase64 } from './base64.js'
 import { defineField } from './built-ins/kind.js'
 import type { Encoder } from './encode/encoder.js'
-import { tabulate } from './encode/side-table.js'
+import { withSideTable } from './encode/side-table.js'
 import { payloadOf, textOf } from './payload.js'
-import { childNodes, explore } from './text/graph-search.js'
+import { childNodes, searchGraph } from './text/graph-search.js'
 import { type Fields, isObject, isTag, mapChildren } from './text/tags.js'
 
 /**
@@ -16,9 +16,9 @@ import { type Fields, isObject, isTag, mapChildren } from './text/tags.js'
  */
 export function canonicalPayload(root: unknown, encoder: Encoder, key: string): Payload {
   if (!isObject(root)) return payloadOf(root, NO_BLOBS, key)
-  const { order, cyclic } = explore(root, (node) => childNodes(sortProperties(node)))
+  const { order, cyclic } = searchGraph(root, (node) => childNodes(sortProperties(node)))
   if (cyclic.size > 0) {
-    const { tree, blobs } = tabulate(root, encoder.shared, encoder.blobs)
+    const { tree, blobs } = withSideTable(root, encoder.shared, encoder.blobs)
     return payloadOf(tree, blobs, key)
   }
 

@@ -10,9 +10,9 @@ import { Instances } from './decode/instances.js'
 import { Encoder, type Unwrap } from './encode/encoder.js'
 import { brokenCycle, brokenInstance, incompleteCacheKey, isStorable, partialInstance } from './encode/refusals.js'
 import { shortText } from './encode/short-text.js'
-import { tabulate } from './encode/side-table.js'
+import { withSideTable } from './encode/side-table.js'
 import { payloadOf, samePayload } from './payload.js'
-import { childNodes, explore } from './text/graph-search.js'
+import { childNodes, searchGraph } from './text/graph-search.js'
 import { formatPath, type Path, valueError } from './text/path.js'
 import { isObject, mayHaveTags, type Tag, Unavailable, UnknownKind } from './text/tags.js'
 import { hasThen, refuseThenable } from './thenable.js'
@@ -46,10 +46,10 @@ export class Codec {
 
     const encoder = new Encoder(this.#registry, this.#unwrap, key)
     const root = encoder.run(value)
-    const suspect = encodedInCycle(root, encoder)
+    const inCycle = encodedInCycle(root, encoder)
     const payload = layOut(root, encoder, key)
     this.#checkRoot(value, payload.text, key)
-    if (suspect) this.#rehearse(payload, key, suspect)
+    if (inCycle) this.#checkRoundTrip(payload, key, inCycle)
     this.#audit(encoder, key)
     return payload
   }
@@ -65,7 +65,7 @@ export class Codec {
       if (blobs.length === 0 && !mayHaveTags(text)) return root
       const instances = new Instances(this.#registry, key)
       const value = new Decoder(blobs, instances).run(root)
-      if (instances.lent) this.#refuseStandIns(value, instances, key)
+      if (instances.standIns) this.#refuseStandIns(value, instances, key)
       if (hasThen(value)) refuseThenable(value, 'read', key)
       return value
     } catch (error) {
@@ -123,17 +123,18 @@ export class Codec {
 
   /**
    * Refuses an instance that provably would not work after a read, and warns of one that only loses some state. With
-   * `whole`, it refuses both.
+   * `forCacheKey`, it refuses both.
    */
-  #audit({ suspects, whole }: Encoder, key: string): void {
+  #audit({ suspects, forCacheKey }: Encoder, key: string): void {
     if (suspects.length === 0) return
-    const roundTrip = (instance: object): object => (this.decode(this.#layOut([instance], key), key) as object[])[0]
+    const roundTrip = (instance: object): object =>
+      (this.decode(this.#encodeUnchecked([instance], key), key) as object[])[0]
     const differences = suspects.map(({ instance, type, audit, path }) => {
       const difference = audit.difference(instance, roundTrip)
-      if (!difference || !(difference.isBroken || whole)) return difference
-      audit.distrust()
+      if (!difference || !(difference.isBroken || forCacheKey)) return difference
+      audit.tryEveryInstance()
       const state = audit.describe(instance)
-      const problem = whole
+      const problem = forCacheKey
         ? incompleteCacheKey(instance, type.classInfo, type, state)
         : brokenInstance(instance, type, state, difference.member)
       throw valueError('SHELF_UNSUPPORTED_VALUE', 'store', { key, path, problem })
@@ -147,7 +148,7 @@ export class Codec {
     }
   }
 
-  #layOut(value: unknown, key: string): Payload {
+  #encodeUnchecked(value: unknown, key: string): Payload {
     const encoder = new Encoder(this.#registry, this.#unwrap, key)
     return layOut(encoder.run(value), encoder, key)
   }
@@ -156,8 +157,8 @@ export class Codec {
   #refuseStandIns(value: unknown, instances: Instances, key: string): void {
     let kept: Error | undefined
     const visit = (object: object): object => {
-      const loan = instances.lent?.get(object)
-      if (loan) kept ??= instances.brokenCycle(loan.type, loan.path)
+      const standIn = instances.standIns?.get(object)
+      if (standIn) kept ??= instances.brokenCycle(standIn.type, standIn.path)
       return object
     }
     try {
@@ -169,10 +170,10 @@ export class Codec {
   }
 
   /** In a cycle `decode` gets state that is not yet complete, and only a trial shows whether that is enough for it. */
-  #rehearse(payload: Payload, key: string, [node, path]: [object, Path]): void {
+  #checkRoundTrip(payload: Payload, key: string, [node, path]: [object, Path]): void {
     let cause: unknown
     try {
-      if (samePayload(payload, this.#layOut(this.decode(payload, key), key))) return
+      if (samePayload(payload, this.#encodeUnchecked(this.decode(payload, key), key))) return
     } catch (error) {
       if (!isShelfError(error, 'SHELF_CORRUPT')) cause = error
     }
@@ -183,14 +184,14 @@ export class Codec {
 
 function layOut(root: unknown, encoder: Encoder, key: string): Payload {
   if (!encoder.shared && encoder.deferred.length === 0) return payloadOf(root, encoder.blobs, key)
-  const { tree, blobs } = tabulate(root as object, encoder.shared, encoder.blobs)
+  const { tree, blobs } = withSideTable(root as object, encoder.shared, encoder.blobs)
   return payloadOf(tree, blobs, key)
 }
 
 /** The first node from a class's `encode` that is part of a cycle, and its path. */
 function encodedInCycle(root: unknown, { shared, encoded }: Encoder): [object, Path] | undefined {
   if (!shared || !encoded) return undefined
-  const { cyclic } = explore(root as object, childNodes)
+  const { cyclic } = searchGraph(root as object, childNodes)
   return [...encoded].find(([node]) => cyclic.has(node))
 }
 

@@ -7,7 +7,7 @@ import { fromBase64, toBase64 } from './base64.js'
 import { KINDS } from './built-ins/kinds.js'
 import { Codec, unreadablePayload } from './codec.js'
 import { checkDepth, checkKind, Decoder } from './decode/decoder.js'
-import { tabulate } from './encode/side-table.js'
+import { withSideTable } from './encode/side-table.js'
 import { mayChangeWhenRead, payloadOf } from './payload.js'
 import {
   expectThat,
@@ -66,7 +66,7 @@ export function fromPortable(json: unknown, key: string): Payload {
   if (!decoder.metUnavailable && !mayChangeWhenRead(payload)) return new Codec({}).encode(value, key)
   if (reader.deepest <= WRITE_DEPTH) return payload
   // A tag is up to three levels of JSON, so deep text that stayed as it is could be too deep to import again.
-  const graph = tabulate(tree as object, undefined, reader.blobs)
+  const graph = withSideTable(tree as object, undefined, reader.blobs)
   return graph.tree.v.length > 1 ? payloadOf(graph.tree, graph.blobs, key) : payload
 }
 

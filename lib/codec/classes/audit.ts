@@ -77,7 +77,7 @@ export class Audit {
   }
 
   /** Has every later instance tried, as one that differs must be refused each time. */
-  distrust(): void {
+  tryEveryInstance(): void {
     this.#trials = Number.POSITIVE_INFINITY
   }
 

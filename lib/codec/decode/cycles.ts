@@ -3,20 +3,20 @@
 
 import { defineFields, type Kind } from '../built-ins/kind.js'
 import type { Registration } from '../classes/registry.js'
-import { explore } from '../text/graph-search.js'
+import { searchGraph } from '../text/graph-search.js'
 import { childPath, type Path, ROOT, type Step, type Via } from '../text/path.js'
 import { type Fields, isObject, isTag, Malformed, mapChildren, SELF_MADE, type Tag } from '../text/tags.js'
 import type { Instances } from './instances.js'
 
 /** What a node stands for, before it has its children. */
-export interface Opened {
+export interface Unfilled {
   /** The empty object, or the whole value of a leaf. An `encoded` tag has none. */
   readonly shell: unknown
   readonly kind?: Kind
   readonly type?: Registration
 }
 
-interface Vertex extends Opened {
+interface Vertex extends Unfilled {
   readonly node: unknown
   readonly path: Path
   /** One for each child that is an object in the text, in its order. */
@@ -49,20 +49,20 @@ const MISSING = Symbol('missing')
 export class CycleBuilder {
   readonly #table: readonly unknown[]
   readonly #instances: Instances
-  readonly #open: (tag: Tag, path: Path) => Opened
+  readonly #unfilled: (tag: Tag, path: Path) => Unfilled
   readonly #vertices = new Map<unknown, Vertex>()
 
-  constructor(table: readonly unknown[], instances: Instances, open: (tag: Tag, path: Path) => Opened) {
+  constructor(table: readonly unknown[], instances: Instances, unfilled: (tag: Tag, path: Path) => Unfilled) {
     this.#table = table
     this.#instances = instances
-    this.#open = open
+    this.#unfilled = unfilled
   }
 
   /** Finishes each strongly connected component before any that leads to it, so only a cycle shows unfinished parts. */
   run(): unknown {
     const root = this.#vertexFor(this.#table[0], ROOT)
     const components: Vertex[][] = []
-    const { order } = explore(root, (vertex) => this.#link(vertex), components)
+    const { order } = searchGraph(root, (vertex) => this.#link(vertex), components)
     for (const [rank, vertex] of order.entries()) vertex.rank = rank
     for (const component of components) {
       component.sort(byRank)
@@ -81,7 +81,7 @@ export class CycleBuilder {
     }
     const known = this.#vertices.get(node)
     if (known) return known
-    const { shell, kind, type }: Opened = isObject(node) && isTag(node) ? this.#open(node, path) : { shell: node }
+    const { shell, kind, type }: Unfilled = isObject(node) && isTag(node) ? this.#unfilled(node, path) : { shell: node }
     const isPending = type !== undefined && (!kind || type.decode !== undefined)
     const progress = { rank: 0, isPending, isSettled: false, value: shell, missing: 0 }
     const vertex: Vertex = { node, path, shell, kind, type, slots: [], awaitedBy: [], ...progress }
@@ -117,7 +117,7 @@ export class CycleBuilder {
       if (!isBackward(slot)) continue
       const { shell, type, path } = slot.target
       if (!isObject(shell)) throw new Malformed(SELF_MADE)
-      this.#instances.lend(shell, type as Registration, path)
+      this.#instances.addStandIn(shell, type as Registration, path)
     }
     putChildren(vertex)
     if (!vertex.kind) return

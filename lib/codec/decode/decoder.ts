@@ -4,7 +4,7 @@ import { quote } from '../../errors.js'
 import { defineFields, type Kind } from '../built-ins/kind.js'
 import { KINDS } from '../built-ins/kinds.js'
 import { isVersion, type Registration } from '../classes/registry.js'
-import { explore } from '../text/graph-search.js'
+import { searchGraph } from '../text/graph-search.js'
 import { childPath, type Path, ROOT } from '../text/path.js'
 import {
   expectThat,
@@ -22,7 +22,7 @@ import {
   Unavailable,
   UnknownKind,
 } from '../text/tags.js'
-import { CycleBuilder, type Opened } from './cycles.js'
+import { CycleBuilder, type Unfilled } from './cycles.js'
 import type { Instances } from './instances.js'
 
 /** An entry of the side table. Its `value` is there as soon as it can be referred to, which is before it is filled. */
@@ -169,10 +169,10 @@ export class Decoder {
     }))
     this.#table = table
     table[0].path = ROOT
-    const { order, cyclic } = explore(table[0], (entry) => this.#references(entry.node, entry.path ?? ROOT, 1, []))
+    const { order, cyclic } = searchGraph(table[0], (entry) => this.#references(entry.node, entry.path ?? ROOT, 1, []))
     if (order.length < table.length) throw new Malformed('an entry of the graph is not used')
     if (this.#instances && this.#hasMade && cyclic.size > 0) {
-      return new CycleBuilder(graph.v, this.#instances, (tag, path) => this.#open(tag, path)).run()
+      return new CycleBuilder(graph.v, this.#instances, (tag, path) => this.#unfilled(tag, path)).run()
     }
 
     for (const entry of order) this.#prepare(entry)
@@ -186,7 +186,7 @@ export class Decoder {
     return table[0].value
   }
 
-  #open(tag: Tag, path: Path): Opened {
+  #unfilled(tag: Tag, path: Path): Unfilled {
     const kind = KINDS.get(tag.$)
     if (!kind && tag.$ !== 'encoded') return { shell: this.#leaf(tag, path) }
     const type = this.#typeOf(tag, kind, path)

@@ -19,7 +19,7 @@ interface Outdated {
 /** Serves one decoding of one value. */
 export class Instances {
   /** Old fields that stood in for an instance that was not made yet. The value must not keep them. */
-  lent: Map<object, { type: Registration; path: Path }> | undefined
+  standIns: Map<object, { type: Registration; path: Path }> | undefined
   readonly #registry: Registry
   readonly #key: string
   readonly #outdated: Outdated[] = []
@@ -57,9 +57,9 @@ export class Instances {
     return tag.$ === 'encoded' || this.#registry.typesByName.get(tag.class as string)?.decode !== undefined
   }
 
-  lend(fields: object, type: Registration, path: Path): void {
-    this.lent ??= new Map()
-    this.lent.set(fields, { type, path })
+  addStandIn(fields: object, type: Registration, path: Path): void {
+    this.standIns ??= new Map()
+    this.standIns.set(fields, { type, path })
   }
 
   /** The error for a stored cycle that the class as it is now cannot close. */

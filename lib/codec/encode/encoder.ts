@@ -43,11 +43,11 @@ export class Encoder {
   readonly #registry: Registry
   readonly #unwrap: Unwrap | undefined
   readonly #key: string
-  readonly whole: boolean
+  readonly forCacheKey: boolean
 
-  /** With `whole`, it refuses an object of which any state would be left out. */
-  constructor(registry: Registry, unwrap: Unwrap | undefined, key: string, whole = false) {
-    this.whole = whole
+  /** With `forCacheKey`, it refuses an object of which any state would be left out. */
+  constructor(registry: Registry, unwrap: Unwrap | undefined, key: string, forCacheKey = false) {
+    this.forCacheKey = forCacheKey
     this.#registry = registry
     this.#unwrap = unwrap
     this.#key = key
@@ -84,7 +84,7 @@ export class Encoder {
       this.shared.add(known)
       return known
     }
-    const node = this.#open(object, path)
+    const node = this.#copy(object, path)
     if (!this.#seen.add(object, node)) throw tooLarge(this.#key, '16 million objects')
     this.#grow(1)
     if (depth < WRITE_DEPTH) this.#descend(node, path, depth + 1)
@@ -130,23 +130,23 @@ export class Encoder {
   }
 
   /** The node for `object`, with the object's own values still in it. The program's code runs only in here. */
-  #open(object: object, path: Path): object {
+  #copy(object: object, path: Path): object {
     let problem: string | undefined
     let type: Registration | undefined
     try {
       const prototype = Object.getPrototypeOf(object)
       const isArray = Array.isArray(object)
-      if (prototype === Object.prototype && !isArray && !this.whole) return openObject(object)
-      if (prototype === Array.prototype && isArray && !this.whole) return this.#openArray(object)
+      if (prototype === Object.prototype && !isArray && !this.forCacheKey) return copyObject(object)
+      if (prototype === Array.prototype && isArray && !this.forCacheKey) return this.#copyArray(object)
 
       type = this.#registry.typeOf(object, prototype)
       const classInfo = type ? type.classInfo : classInfoOf(prototype)
       problem = this.#problemWith(object, classInfo, type)
       if (problem === undefined) {
-        if (type) return this.#openInstance(object, type, path)
-        if (classInfo.kind === OBJECT) return openObject(object)
-        if (classInfo.kind === ARRAY) return this.#openArray(object as unknown[])
-        return this.#openBuiltIn(object, classInfo.kind)
+        if (type) return this.#copyInstance(object, type, path)
+        if (classInfo.kind === OBJECT) return copyObject(object)
+        if (classInfo.kind === ARRAY) return this.#copyArray(object as unknown[])
+        return this.#copyBuiltIn(object, classInfo.kind)
       }
     } catch (error) {
       if (error instanceof Flawed) throw this.#refuse(path, error.message)
@@ -159,19 +159,19 @@ export class Encoder {
 
   #problemWith(object: object, classInfo: ClassInfo, type: Registration | undefined): string | undefined {
     if (!isStorable(object, classInfo, type)) return whyUnstorable(object, classInfo, type, this.#registry)
-    const state = this.whole && !type?.encode ? hiddenStateOf(object, classInfo, type?.omit) : undefined
+    const state = this.forCacheKey && !type?.encode ? hiddenStateOf(object, classInfo, type?.omit) : undefined
     return state && incompleteCacheKey(object, classInfo, type, state)
   }
 
-  #openArray(array: unknown[]): object {
+  #copyArray(array: unknown[]): object {
     // Object.values shows holes and extra properties without making a string for each index, as Object.keys would.
     const items = Object.values(array)
     let isDense = items.length === array.length
     for (let index = 0; isDense && index < items.length; index++) isDense = index in array
-    return isDense ? items : this.#openBuiltIn(array, ARRAY)
+    return isDense ? items : this.#copyBuiltIn(array, ARRAY)
   }
 
-  #openBuiltIn(object: object, kind: Kind, type?: Registration): Tag {
+  #copyBuiltIn(object: object, kind: Kind, type?: Registration): Tag {
     const tag = kind.write(object)
     const flaw = kind.flaw?.(tag)
     if (flaw) throw new Flawed(flaw)
@@ -186,7 +186,7 @@ export class Encoder {
     return tag
   }
 
-  #openInstance(object: object, type: Registration, path: Path): Tag {
+  #copyInstance(object: object, type: Registration, path: Path): Tag {
     let tag: Tag
     if (type.encode) {
       tag = { $: 'encoded', v: this.#stateOf(object, type) }
@@ -194,7 +194,7 @@ export class Encoder {
       this.encoded.set(tag, path)
     } else {
       if (type.audit?.concerns(object)) this.suspects.push({ instance: object, type, audit: type.audit, path })
-      tag = this.#openBuiltIn(object, type.classInfo.kind, type)
+      tag = this.#copyBuiltIn(object, type.classInfo.kind, type)
       if (type.omit && tag.$.endsWith('Error') && isFields(tag.v)) for (const name of type.omit) delete tag.v[name]
     }
     tag.class = type.name
@@ -223,7 +223,7 @@ export class Encoder {
   }
 }
 
-function openObject(object: object): object {
+function copyObject(object: object): object {
   const fields = { ...object }
   return isTag(fields) ? { $: 'Object', props: fields } : fields
 }

@@ -7,7 +7,7 @@ import { isObject, isTag, mapChildren, type Tag, WRITE_DEPTH } from '../text/tag
  * The `graph` tag for linked nodes, which it takes apart, and the attachments in the order of its text. If `root` is a
  * graph already, its entries keep their places.
  */
-export function tabulate(
+export function withSideTable(
   root: object,
   shared: ReadonlySet<object> | undefined,
   blobs: readonly Uint8Array[],

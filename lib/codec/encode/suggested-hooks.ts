@@ -19,9 +19,9 @@ interface Subject {
 
 export const IDENTIFIER = /^[A-Za-z_$][\w$]*$/
 
-/** `key` is the name to register it under. Where the class shows no way to be rebuilt, it does not compile until it is filled in. */
-export function snippetFor(instance: object, classInfo: ClassInfo, key = classInfo.name): string {
-  const name = IDENTIFIER.test(classInfo.name) ? classInfo.name : key
+/** Where the class shows no way to be rebuilt, the snippet does not compile until it is filled in. */
+export function snippetFor(instance: object, classInfo: ClassInfo, typeName = classInfo.name): string {
+  const name = IDENTIFIER.test(classInfo.name) ? classInfo.name : typeName
   const Class = Object.getPrototypeOf(instance).constructor
   const subject = { instance: instance as Fields, name, Class, unstored: unstoredKeys(instance, classInfo) }
   // Properties are the whole of the state only if there is no sign of any other.
@@ -37,7 +37,7 @@ export function snippetFor(instance: object, classInfo: ClassInfo, key = classIn
     } catch {}
   }
   const [encode, decode] = hooks ?? ['(x) => [<what the constructor takes>]', `(args) => new ${name}(...args)`]
-  const label = IDENTIFIER.test(key) ? key : JSON.stringify(key)
+  const label = IDENTIFIER.test(typeName) ? typeName : JSON.stringify(typeName)
   return `{ types: { ${label}: { class: ${name}, encode: ${encode}, decode: ${decode} } } }`
 }
 

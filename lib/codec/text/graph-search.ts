@@ -15,7 +15,7 @@ export function childNodes(node: object): object[] {
  * allow, and `cyclic` has those that are part of a cycle. This is Tarjan's search for strongly connected components,
  * which are added to `components`, each after those it leads to.
  */
-export function explore<T>(
+export function searchGraph<T>(
   root: T,
   edgesOf: (vertex: T) => readonly T[],
   components?: T[][],

@@ -134,12 +134,12 @@ function mapEntries(tag: Tag, entries: unknown[], visit: Visitor): void {
 
 /** `JSON.stringify` that calls no inherited `toJSON`. It may change the prototypes in `tree`. */
 export function stringify(tree: unknown): string {
-  if ('toJSON' in Array.prototype) disinherit(tree)
+  if ('toJSON' in Array.prototype) removePrototypes(tree)
   return JSON.stringify(tree)
 }
 
-function disinherit(node: unknown): void {
+function removePrototypes(node: unknown): void {
   if (!isObject(node)) return
   Object.setPrototypeOf(node, null)
-  for (const child of Object.values(node)) disinherit(child)
+  for (const child of Object.values(node)) removePrototypes(child)
 }
