@@ -17,27 +17,32 @@ type Work<T> = (context: Context) => Promise<T>
 
 /** Needs no lock, and sees the shelf as it was at one moment. */
 export function reading<T>(directory: string, option: NamespaceOption, work: Work<T>): Promise<T> {
-  return using(directory, 'r', option, work)
+  return withShelf(directory, 'r', option, work)
 }
 
 /** The shelf must exist. */
 export function changing<T>(directory: string, option: NamespaceOption, work: Work<T>): Promise<T> {
-  return using(directory, 'w', option, work)
+  return withShelf(directory, 'w', option, work)
 }
 
 /** Creates the shelf if there is none, and takes it away again if `work` fails. */
-export async function filling<T>(directory: string, option: NamespaceOption, work: Work<T>): Promise<T> {
+export async function creatingIfMissing<T>(directory: string, option: NamespaceOption, work: Work<T>): Promise<T> {
   const provisional = ProvisionalDirectory.at(directory)
   if (provisional) postponeInterrupt()
   try {
-    return await using(directory, 'c', option, work)
+    return await withShelf(directory, 'c', option, work)
   } catch (error) {
     await provisional?.restoreIf(() => reading(directory, {}, isEmpty))
     throw error
   }
 }
 
-async function using<T>(directory: string, flag: 'r' | 'w' | 'c', option: NamespaceOption, work: Work<T>): Promise<T> {
+async function withShelf<T>(
+  directory: string,
+  flag: 'r' | 'w' | 'c',
+  option: NamespaceOption,
+  work: Work<T>,
+): Promise<T> {
   const options = {
     flag,
     // Someone who has imported a file may well delete it next.

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
-import { harmless } from '../formats/escape.js'
+import { escapeUnsafe } from '../formats/escape.js'
 import { backupCommand } from './commands/backup.js'
 import { compactCommand } from './commands/compact.js'
 import { deleteCommand } from './commands/delete.js'
@@ -67,7 +67,7 @@ function usageError(text: string): string {
     .trimEnd()
     .replace(/^error:/, 'shelf:')
     .split('\n')
-    .map(harmless)
+    .map(escapeUnsafe)
   if (text.startsWith('error: unknown option') && lines.length === 1) {
     lines.push('If it is a key or a value, put -- before it.')
   }

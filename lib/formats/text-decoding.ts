@@ -66,7 +66,7 @@ const SIGNATURES: readonly [RegExp, Encoding | string][] = [
 ]
 
 /** Gives the text in pieces. A byte-order mark stays in it. */
-export async function* decode(chunks: AsyncIterable<Buffer>): AsyncGenerator<string> {
+export async function* decodeText(chunks: AsyncIterable<Buffer>): AsyncGenerator<string> {
   let encoding: Encoding | undefined
   let held: Buffer = Buffer.alloc(0)
   for await (const chunk of chunks) {

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander'
-import { harmless } from '../../formats/escape.js'
+import { escapeUnsafe } from '../../formats/escape.js'
 import { parseHeader } from '../../formats/export-lines.js'
 import { asOneObject, lossesOf } from '../../formats/json/one-object.js'
 import type { Context } from '../../shelf/context/context.js'
@@ -56,7 +56,7 @@ async function* lines(context: Context, progress: Progress): AsyncGenerator<stri
     total ??= parseHeader(line).records ?? 0
     progress.share = total > 0 ? records / total : undefined
     progress.records = records++
-    yield harmless(line)
+    yield escapeUnsafe(line)
   }
 }
 

@@ -1,7 +1,7 @@
 import { counted } from '../../amounts.js'
 import { ImportFile } from '../../formats/json/import-file.js'
 import { importLines } from '../../shelf/transfer/import.js'
-import { filling } from '../open-shelf.js'
+import { creatingIfMissing } from '../open-shelf.js'
 import { Input } from '../terminal/input.js'
 import { postponeInterrupt } from '../terminal/interrupt.js'
 import { type Progress, withProgress } from '../terminal/progress.js'
@@ -34,7 +34,7 @@ async function run(directory: string, path: string, options: Options): Promise<v
   const input = await Input.open(path)
   try {
     const file = await ImportFile.open(input, options.key)
-    const records = await filling(directory, options, (context) => {
+    const records = await creatingIfMissing(directory, options, (context) => {
       // The library then takes back what it has written aside.
       input.stopOn(postponeInterrupt())
       return withProgress('Importing', async (progress) =>

@@ -4,7 +4,7 @@ import { fromPortable } from '../../codec/index.js'
 import { Tokens } from '../../formats/json/tokens.js'
 import { MAX_LENGTH, Values } from '../../formats/json/values.js'
 import { Encoded, set } from '../../shelf/operations/write.js'
-import { filling } from '../open-shelf.js'
+import { creatingIfMissing } from '../open-shelf.js'
 import { Input } from '../terminal/input.js'
 import { say } from '../terminal/streams.js'
 import { keyFrom, type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
@@ -37,7 +37,7 @@ async function run(
   const values = new Values(tokens, 'tagged')
   const json = await onlyValue(tokens, values).finally(() => input.close())
   const value = new Encoded(fromPortable(JSON.parse(json), key))
-  await filling(directory, option, async (context) => set(context, key, value, undefined))
+  await creatingIfMissing(directory, option, async (context) => set(context, key, value, undefined))
   if (values.warning) say(values.warning)
   // Node has replaced the invalid bytes of an argument before the command sees it, so this is the only sign of them.
   if (argument.includes('\ufffd') || text.includes('\ufffd')) {

@@ -56,7 +56,7 @@ async function run(directory: string, options: NamespaceOption & { json?: boolea
   const stats = await reading(directory, options, (context) =>
     withProgress('Counting', (progress) => gather(context, directory, progress)),
   )
-  await print(options.json ? [render(stats, '')] : describe(stats))
+  await print(options.json ? [render(stats, '')] : formatStats(stats))
 }
 
 async function gather(context: Context, directory: string, progress: Progress): Promise<Stats> {
@@ -130,7 +130,7 @@ function bytesIn(directory: string, seen: Set<bigint>): number {
   return total
 }
 
-function* describe(stats: Stats): Generator<string> {
+function* formatStats(stats: Stats): Generator<string> {
   yield `Records       ${grouped(stats.records)}`
   if (stats.keys < stats.records) yield `Own keys      ${grouped(stats.keys)}`
   if (stats.expiring > 0) yield `Expiring      ${grouped(stats.expiring)}`

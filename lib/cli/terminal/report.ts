@@ -1,4 +1,4 @@
-import { harmless } from '../../formats/escape.js'
+import { escapeUnsafe } from '../../formats/escape.js'
 import type { Report } from '../../store/backend.js'
 import { FAILED } from './failure.js'
 import { print } from './streams.js'
@@ -6,5 +6,5 @@ import { print } from './streams.js'
 /** Prints each problem and then `summary`. Problems make the exit status 1, whether or not anyone reads on. */
 export function printReport({ ok, problems }: Pick<Report, 'ok' | 'problems'>, summary: string): Promise<void> {
   if (!ok) process.exitCode = FAILED
-  return print([...problems.map(({ message }) => message), summary].map(harmless))
+  return print([...problems.map(({ message }) => message), summary].map(escapeUnsafe))
 }

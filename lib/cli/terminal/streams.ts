@@ -2,7 +2,7 @@
 
 import { fstatSync } from 'node:fs'
 import { codeOf } from '../../errors.js'
-import { harmless } from '../../formats/escape.js'
+import { escapeUnsafe } from '../../formats/escape.js'
 import { fileFailure } from './failure.js'
 import { eraseProgress, silenceProgress } from './progress.js'
 
@@ -19,10 +19,10 @@ for (const stream of [process.stdout, process.stderr]) stream.on('error', () => 
 /** Prints a message of one or more lines, which may quote anything. */
 export function say(...lines: string[]): void {
   eraseProgress()
-  process.stderr.write(`shelf: ${lines.map(harmless).join('\n')}\n`)
+  process.stderr.write(`shelf: ${lines.map(escapeUnsafe).join('\n')}\n`)
 }
 
-/** Prints results, no faster than they are read. The lines must be harmless already. */
+/** Prints results, no faster than they are read. Unsafe characters must be escaped already. */
 export async function print(lines: Lines): Promise<void> {
   // What a pipe leads to, such as a pager, may be using the terminal too.
   const mayBeSeen = !fstatSync(process.stdout.fd).isFile()

@@ -30,14 +30,14 @@ export function readNumeral(text: string, byJavaScript: boolean): Reading {
 
   const decimal = decimalOf(text)
   const { digits, power } = decimal
-  if (digits === '' || (!isBareInteger && names(decimal, nearest))) return 'exact'
+  if (digits === '' || (!isBareInteger && printsAs(decimal, nearest))) return 'exact'
   if (power < 0) return Number.isFinite(nearest) ? 'rounded' : 'too large'
   if (digits.length + power > MAX_DIGITS) return 'too large'
   return BigInt((nearest < 0 ? '-' : '') + digits + '0'.repeat(power))
 }
 
 /** Whether `number` is printed as these digits: at its shortest, or as C prints 0.1 as 0.10000000000000001. */
-function names({ digits, power }: Decimal, number: number): boolean {
+function printsAs({ digits, power }: Decimal, number: number): boolean {
   if (!Number.isFinite(number) || digits.length > MAX_PRECISION) return false
   return [number.toExponential(), number.toExponential(digits.length - 1)]
     .map(decimalOf)

@@ -2,8 +2,8 @@ import { isObject } from '../../codec/text/tags.js'
 import { jsonString } from '../escape.js'
 
 /**
- * Writes JSON that is harmless, and whose numbers the command reads back exactly. With a `margin` it is indented,
- * and each line after the first starts with that.
+ * Writes JSON with unsafe characters escaped, and with numbers that the command reads back exactly. With a `margin` it
+ * is indented, and each line after the first starts with that.
  */
 export function render(node: unknown, margin?: string): string {
   if (typeof node === 'string') return jsonString(node)

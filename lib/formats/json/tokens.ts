@@ -5,7 +5,7 @@
 
 import { createScanner, type JSONScanner } from 'jsonc-parser'
 import { quote, ShelfError, type ShelfErrorCode } from '../../errors.js'
-import { decode, Undecodable } from '../text-decoding.js'
+import { decodeText, Undecodable } from '../text-decoding.js'
 
 /** Bytes that are read once. */
 export interface ByteSource {
@@ -18,7 +18,7 @@ export interface ByteSource {
 export type Token = '{' | '}' | '[' | ']' | ',' | ':' | 'word' | 'string' | 'number' | 'other' | 'end'
 
 /** By the scanner's `SyntaxKind`, a const enum that cannot be imported. */
-const KINDS: readonly (Token | 'comment' | 'space')[] = [
+const TOKENS: readonly (Token | 'comment' | 'space')[] = [
   ...(['other', '{', '}', '[', ']', ',', ':', 'word', 'word', 'word', 'string', 'number'] as const),
   ...(['comment', 'comment', 'space', 'space', 'other', 'end'] as const),
 ]
@@ -62,7 +62,7 @@ export class Tokens {
 
   constructor(source: ByteSource, limit: number) {
     this.#name = source.name
-    this.#pieces = decode(source.chunks())
+    this.#pieces = decodeText(source.chunks())
     this.limit = limit
   }
 
@@ -87,7 +87,7 @@ export class Tokens {
     const scanner = this.#scanner
     for (;;) {
       this.#longString = undefined
-      let kind = this.#window.length > LONG && this.#leap() ? 'string' : KINDS[scanner.scan()]
+      let kind = this.#window.length > LONG && this.#readLongString() ? 'string' : TOKENS[scanner.scan()]
       if (!this.#isWhole && this.end >= this.#window.length) throw OUT_OF_TEXT
       if (scanner.getTokenError()) throw this.error(FAULTS[scanner.getTokenError()])
       const marks = kind === 'other' && MARKS.exec(this.slice(this.start, this.end))
@@ -152,7 +152,7 @@ export class Tokens {
    * The scanner builds a token by appending, at 32 bytes of heap for each space or escape, so a huge one would use up
    * the heap before it reached the limit. This skips a run of spaces, and says whether it then read a long string.
    */
-  #leap(): boolean {
+  #readLongString(): boolean {
     const window = this.#window
     const scanner = this.#scanner
     SPACES.lastIndex = this.end
