@@ -34,7 +34,7 @@ export async function writeLines(path: string, lines: Lines): Promise<void> {
   }
 }
 
-/** Whether writing to `path` would write somewhere in `directory`. What keeps it from knowing is for the write to report. */
+/** Whether writing to `path` would write somewhere in `directory`. False on an error, which the write reports. */
 export function liesWithin(path: string, directory: string): boolean {
   const real = (name: string): string => join(realpathSync.native(name), sep)
   // The stat fails for a loop of links, which could not be followed.

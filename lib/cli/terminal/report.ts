@@ -1,3 +1,5 @@
+// Prints what `verify` or `repair` has found.
+
 import { escapeUnsafe } from '../../formats/escape.js'
 import type { Report } from '../../store/backend.js'
 import { FAILED } from './failure.js'

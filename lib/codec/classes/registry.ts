@@ -17,7 +17,10 @@ interface Class<Instance> {
 export interface TypeOptions<Instance = Untyped, State = Untyped> {
   /** The class. A subclass needs an entry of its own. */
   class: Class<Instance>
-  /** Properties that are left out, and so are missing when the instance is read. Even `[]` accepts that hidden state is. */
+  /**
+   * Properties that are left out, and so are missing when the instance is read. Any list, even `[]`, also turns off
+   * the warning that hidden state is left out.
+   */
   omit?: readonly string[]
   /** Names that the class was registered under before. They are read, and never written. */
   aliases?: readonly string[]

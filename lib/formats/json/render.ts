@@ -1,3 +1,5 @@
+// Parsed JSON as text for a terminal.
+
 import { isObject } from '../../codec/text/tags.js'
 import { jsonString } from '../escape.js'
 
