@@ -240,7 +240,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     await call(this.#context, () => sync(this.#context))
   }
 
-  /** Saves and forgets the live values here and in the namespaces inside. Awaitable edits to them are not stored. */
+  /** Saves and forgets the live values here and in the namespaces inside. Later edits to them are not stored. */
   async release(): Promise<void> {
     await call(this.#context, () => sync(this.#context, startingWith(this.#context.namespace.path)))
   }
