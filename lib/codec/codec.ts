@@ -8,8 +8,8 @@ import { deepCopy } from './copy.js'
 import { Decoder } from './decode/decoder.js'
 import { Instances } from './decode/instances.js'
 import { Encoder, type Unwrap } from './encode/encoder.js'
+import { tryFastPath } from './encode/fast-path.js'
 import { brokenCycle, brokenInstance, incompleteCacheKey, isStorable, partialInstance } from './encode/refusals.js'
-import { shortText } from './encode/short-text.js'
 import { withSideTable } from './encode/side-table.js'
 import { payloadOf, samePayload } from './payload.js'
 import { childNodes, searchGraph } from './text/graph-search.js'
@@ -38,7 +38,7 @@ export class Codec {
    * `SHELF_TOO_LARGE`.
    */
   encode(value: unknown, key: string): Payload {
-    const text = shortText(value, this.#registry, this.#unwrap)
+    const text = tryFastPath(value, this.#registry, this.#unwrap)
     if (text !== undefined) {
       this.#checkRoot(value, text, key)
       return { text, blobs: NO_BLOBS }

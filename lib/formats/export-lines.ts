@@ -1,7 +1,7 @@
 // The lines of an export. docs/format.md describes them.
 
 import { isDictionary } from '../arguments.js'
-import { fromPortable, readTime, toPortable } from '../codec/index.js'
+import { fromExportForm, readTime, toExportForm } from '../codec/index.js'
 import { isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
 import { type Address, requireStorable, type Segment } from '../store/ids.js'
 import { MAX_EXPIRY, type Payload } from '../store/record.js'
@@ -38,7 +38,7 @@ export function formatLine({ segments, key, expiry, payload }: Line): string {
     key,
     expires: expiry ? new Date(expiry).toISOString() : undefined,
   })
-  return `${onOneLine(fields.slice(0, -1))},"value":${onOneLine(toPortable(payload, key))}}`
+  return `${onOneLine(fields.slice(0, -1))},"value":${onOneLine(toExportForm(payload, key))}}`
 }
 
 function onOneLine(json: string): string {
@@ -75,7 +75,7 @@ export function parseLine(text: string): Line {
     segments: segmentsOf(json),
     key: json.key,
     expiry: json.expires === undefined ? 0 : timeOf(json.expires),
-    payload: fromPortable(json.value, json.key),
+    payload: fromExportForm(json.value, json.key),
   }
 }
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { afterEach, expect, test } from 'vitest'
-import { Codec, fromPortable, mayChangeWhenRead, samePayload, toPortable } from '../../lib/codec/index.js'
+import { Codec, fromExportForm, mayChangeWhenRead, samePayload, toExportForm } from '../../lib/codec/index.js'
 import { ShelfError } from '../../lib/errors.js'
 import { crc32 } from '../../lib/platform/index.js'
 import { seal, unseal } from '../../lib/store/record.js'
@@ -68,7 +68,7 @@ test('any tagged JSON in a sound record gives a value or a ShelfError', () => {
   const property = fc.property(taggedJson, blobs, (json, blobs) => {
     const payload = { text: JSON.stringify(json), blobs }
     read(seal('id', payload))
-    tolerate(() => toPortable(payload, 'k'))
+    tolerate(() => toExportForm(payload, 'k'))
   })
   fc.assert(property, { seed: 9, numRuns: 3000 })
 })
@@ -77,8 +77,8 @@ test('any tagged JSON is refused by import, or becomes a payload that is not dam
   const property = fc.property(taggedJson, (json) => {
     let payload
     try {
-      payload = fromPortable(json, 'k')
-      expect(samePayload(fromPortable(JSON.parse(toPortable(payload, 'k')), 'k'), payload)).toBe(true)
+      payload = fromExportForm(json, 'k')
+      expect(samePayload(fromExportForm(JSON.parse(toExportForm(payload, 'k')), 'k'), payload)).toBe(true)
       const again = codec.encode(codec.decode(payload, 'k'), 'k')
       if (!mayChangeWhenRead(payload)) expect(samePayload(again, payload)).toBe(true)
     } catch (error) {

@@ -4,7 +4,7 @@ import { setTimeout } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { buildSync } from 'esbuild'
 import { expect, test } from 'vitest'
-import { Codec, fromPortable, mayChangeWhenRead, toPortable } from '../../lib/codec/index.js'
+import { Codec, fromExportForm, mayChangeWhenRead, toExportForm } from '../../lib/codec/index.js'
 import { temporaryDirectory } from '../support/fixture.js'
 import { failureOf } from './failures.js'
 
@@ -17,7 +17,7 @@ test.each(['{"$":"RegExp","v":{"source":"(?z:a)[(]\\\\(","flags":""}}', '{"$":"U
   '%s, which only another engine may parse, is unsupported, and passes through import',
   (text) => {
     expect(failureOf(() => new Codec({}).decode({ text, blobs: [] }, 'k')).code).toBe('SHELF_UNSUPPORTED')
-    expect(fromPortable(JSON.parse(text), 'k').text).toBe(text)
+    expect(fromExportForm(JSON.parse(text), 'k').text).toBe(text)
   },
 )
 
@@ -31,7 +31,7 @@ test.each([
   ['{"$":"Float8Array","bytes":0}', [Uint8Array.of(1)]],
 ])('the unknown kind in %s is too new, and not called damage', (text, blobs) => {
   expect(failureOf(() => new Codec({}).decode({ text, blobs }, 'k')).code).toBe('SHELF_TOO_NEW')
-  if (blobs.length > 0) expect(failureOf(() => toPortable({ text, blobs }, 'k')).code).toBe('SHELF_TOO_NEW')
+  if (blobs.length > 0) expect(failureOf(() => toExportForm({ text, blobs }, 'k')).code).toBe('SHELF_TOO_NEW')
 })
 
 test.each([
@@ -48,12 +48,12 @@ test.each([
 test('without Buffer, a stored one reads as a Uint8Array, and exports and imports as it was', () => {
   const bytes = Uint8Array.from({ length: 30_001 }, (_, index) => index * 7)
   const line = `{"$":"Buffer","bytes":"${Buffer.from(bytes).toString('base64')}"}`
-  const { Codec, fromPortable, mayChangeWhenRead, toPortable } = loadWithoutBuffer()
+  const { Codec, fromExportForm, mayChangeWhenRead, toExportForm } = loadWithoutBuffer()
 
-  const payload = fromPortable(JSON.parse(line), 'k')
+  const payload = fromExportForm(JSON.parse(line), 'k')
   expect(new Codec({}).decode(payload, 'k')).toStrictEqual(bytes)
   expect(new Codec({}).encode(bytes, 'k').text).toBe('{"$":"Uint8Array","bytes":0}')
-  expect(toPortable(payload, 'k')).toBe(line)
+  expect(toExportForm(payload, 'k')).toBe(line)
   expect(mayChangeWhenRead(payload)).toBe(true)
 })
 

@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest'
 import { readTime, writeTime } from '../../lib/codec/built-ins/iso-time.js'
 import { Registry } from '../../lib/codec/classes/registry.js'
 import { Encoder } from '../../lib/codec/encode/encoder.js'
-import { shortText } from '../../lib/codec/encode/short-text.js'
+import { tryFastPath } from '../../lib/codec/encode/fast-path.js'
 import { Codec, mayChangeWhenRead, samePayload } from '../../lib/codec/index.js'
 import { anyValue, tree } from './arbitraries.js'
 import { assertExact, kinds } from './kinds.js'
@@ -44,7 +44,7 @@ describe('any value', () => {
     const dog = fc.record({ a: simple, b: simple }, { requiredKeys: [] }).map((all) => Object.assign(new Dog(), all))
     let taken = 0
     const property = fc.property(fc.oneof(tree, simple, dog), (value) => {
-      const text = shortText(value, registry, undefined)
+      const text = tryFastPath(value, registry, undefined)
       if (text === undefined) return
       taken++
       expect(text).toBe(JSON.stringify(new Encoder(registry, undefined, 'k').run(value)))

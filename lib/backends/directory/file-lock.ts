@@ -6,8 +6,8 @@ import { bestEffort, fs, join, list, PRIVATE_DIRECTORY, PRIVATE_FILE, remove } f
 import type { Database } from '../level/database.js'
 import { assertUnlocked, isHeldByAnother, openEmptyDatabase } from '../leveldb/database.js'
 import { Handle } from '../leveldb/handle.js'
+import { keepOwner } from './file-owner.js'
 import { databasePath, generationsIn, LOCK_DIRECTORY } from './marker.js'
-import { keepOwner } from './ownership.js'
 
 /** With `asFound`, the file stays if it was there before, as a writer that was killed leaves it. Never rejects. */
 export type Unlock = (asFound: boolean) => Promise<void>

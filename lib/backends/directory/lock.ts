@@ -7,8 +7,8 @@ import { bestEffort, fs, join, PRIVATE_FILE } from '../../platform/files.js'
 import { rootCause, withName } from '../level/failures.js'
 import { DirectoryHandle } from '../leveldb/handle.js'
 import { tryFileLock } from './file-lock.js'
+import { keepOwner } from './file-owner.js'
 import { tryLocalLock } from './local-lock.js'
-import { keepOwner } from './ownership.js'
 
 export interface Lock {
   readonly directory: DirectoryHandle

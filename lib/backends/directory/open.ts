@@ -9,19 +9,20 @@ import {
   remove,
   syncDirectory,
 } from '../../platform/files.js'
-import { poll } from '../../platform/index.js'
+import { retryFor } from '../../platform/retry.js'
 import type { Backend, BackendOptions } from '../../store/backend.js'
 import { type Database, writeAll } from '../level/database.js'
 import { failure, locked, notFound } from '../level/failures.js'
 import { firstWrites, type Identity, newIdentity } from '../level/header.js'
 import { LevelBackend } from '../level/level-backend.js'
-import { openChecked } from '../leveldb/checked-open.js'
 import { checkBeforeOpen } from '../leveldb/checks/check-files.js'
 import { settleTables } from '../leveldb/checks/held-tables.js'
 import { UncheckedTables } from '../leveldb/checks/unchecked-tables.js'
 import { assertUnlocked, createDatabase, isHeldByAnother } from '../leveldb/database.js'
+import { openWithDeferredChecks } from '../leveldb/deferred-checks.js'
 import type { DirectoryHandle } from '../leveldb/handle.js'
 import { assertDatabasesUnlocked } from './file-lock.js'
+import { keepOwner } from './file-owner.js'
 import { describeHolder, tryLock } from './lock.js'
 import {
   commitMarker,
@@ -34,10 +35,9 @@ import {
   readMarker,
   removeLeftovers,
 } from './marker.js'
-import { keepOwner } from './ownership.js'
+import { finishOpening, identify } from './open-existing.js'
 import { openReader } from './reader.js'
 import { RESCUE } from './rescue-file.js'
-import { identify, resume } from './resume.js'
 import { type Opened, Writer } from './writer.js'
 
 type Identified = Opened & { readonly identity: Identity }
@@ -47,7 +47,7 @@ export async function openDirectory(location: string | URL, options: BackendOpti
   const directory = pathOf(location)
   try {
     if (options.flag === 'r') return await openReader(directory, options)
-    const writer = await poll(options.lockTimeout, () => tryOpenWriter(directory, options))
+    const writer = await retryFor(options.lockTimeout, () => tryOpenWriter(directory, options))
     if (!writer) throw locked(directory, describeHolder(directory), options.lockTimeout)
     return writer
   } catch (error) {
@@ -115,11 +115,11 @@ async function openExisting(
   await assertUnlocked(databasePath(name, marker.generation))
   // A script that never closes its shelf leaves these behind.
   bestEffort(() => settleTables(path, 1))
-  const { db, unchecked } = await openChecked(path, name, tables)
+  const { db, unchecked } = await openWithDeferredChecks(path, name, tables)
   return closingOnError(db, async () => {
     // Read again, as only now is a writer that does not take our lock sure to have ended.
     const rescue = readIfPresent(join(path, RESCUE))
-    await resume(name, path, db, identity.header, rescue)
+    await finishOpening(name, path, db, identity.header, rescue)
     if (rescue) {
       // Applying it twice does no harm, so long as nothing else has been written in between.
       syncDirectory(path)

@@ -1,20 +1,20 @@
 // LevelDB rewrites files at every open, so flag 'r' opens a private copy. Tables never change, and are only linked.
 
 import { join, readIfPresent, remove } from '../../platform/files.js'
-import { poll } from '../../platform/index.js'
+import { retryFor } from '../../platform/retry.js'
 import type { Backend, BackendOptions } from '../../store/backend.js'
 import type { Connection } from '../level/connection.js'
 import type { Database } from '../level/database.js'
 import { corrupt, notFound } from '../level/failures.js'
 import { LevelBackend } from '../level/level-backend.js'
-import { openChecked } from '../leveldb/checked-open.js'
 import { checkBeforeOpen, inspectFiles } from '../leveldb/checks/check-files.js'
 import { misorderedIn } from '../leveldb/checks/version-order.js'
 import { tryClone } from '../leveldb/clone.js'
+import { openWithDeferredChecks } from '../leveldb/deferred-checks.js'
 import { TempDirectory } from '../leveldb/temp-directory.js'
 import { databasePath, type Marker, readMarker } from './marker.js'
+import { finishOpening, identify } from './open-existing.js'
 import { RESCUE } from './rescue-file.js'
-import { identify, resume } from './resume.js'
 
 interface Copy {
   readonly marker: Marker
@@ -33,9 +33,9 @@ export async function openReader(directory: string, options: BackendOptions): Pr
     const { marker, path, rescue } = await copy(directory, temp)
     const identity = await identify(directory, marker, rescue, options)
     const tables = checkBeforeOpen(path, directory)
-    const opened = await openChecked(path, directory, tables, databasePath(directory, marker.generation))
+    const opened = await openWithDeferredChecks(path, directory, tables, databasePath(directory, marker.generation))
     db = opened.db
-    await resume(directory, path, db, identity.header, rescue)
+    await finishOpening(directory, path, db, identity.header, rescue)
     return new LevelBackend({ ...connectionTo(directory, db, temp), unchecked: opened.unchecked }, identity, options)
   } catch (error) {
     await db?.close()
@@ -46,7 +46,7 @@ export async function openReader(directory: string, options: BackendOptions): Pr
 
 async function copy(directory: string, temp: TempDirectory): Promise<Copy> {
   let lastProblem: string | undefined
-  const result = await poll(TIMEOUT_MS, async () => {
+  const result = await retryFor(TIMEOUT_MS, async () => {
     const marker = readMarker(directory)
     if (!marker) throw notFound(directory)
     const original = databasePath(directory, marker.generation)

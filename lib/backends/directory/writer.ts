@@ -13,7 +13,6 @@ import type { Operation } from '../../store/backend.js'
 import type { Connection, Misordered, PrivateCopy } from '../level/connection.js'
 import type { Database } from '../level/database.js'
 import { corrupt } from '../level/failures.js'
-import { openChecked } from '../leveldb/checked-open.js'
 import { checkBeforeOpen, inspectFiles } from '../leveldb/checks/check-files.js'
 import { inheritDamagedTables, settleTables } from '../leveldb/checks/held-tables.js'
 import type { UncheckedTables } from '../leveldb/checks/unchecked-tables.js'
@@ -21,10 +20,12 @@ import { misorderedIn } from '../leveldb/checks/version-order.js'
 import { cloneIdle } from '../leveldb/clone.js'
 import { closeDatabase } from '../leveldb/closing.js'
 import { compactAll, flush } from '../leveldb/database.js'
+import { openWithDeferredChecks } from '../leveldb/deferred-checks.js'
 import { flushDriveCache } from '../leveldb/drive-cache.js'
 import { hasLoggedWrites, newestLog, numbered } from '../leveldb/format/file-set.js'
 import { openPrivateCopy } from '../leveldb/private-copy.js'
 import { RemovalCheck } from '../leveldb/removal-check.js'
+import { keepOwner } from './file-owner.js'
 import { announceHolder, type Lock, withdrawHolder } from './lock.js'
 import {
   commitMarker,
@@ -35,7 +36,6 @@ import {
   type Marker,
   withdrawDraft,
 } from './marker.js'
-import { keepOwner } from './ownership.js'
 import { encodeRescue, RESCUE } from './rescue-file.js'
 
 /** The database that a marker names, open. */
@@ -131,7 +131,7 @@ export class Writer implements Connection {
       makeDirectory(path)
       cloneIdle(old.path, path, linkOrCopy, this.name)
       inheritDamagedTables(old.path, path)
-      opened = await openChecked(path, this.name, checkBeforeOpen(path, this.name))
+      opened = await openWithDeferredChecks(path, this.name, checkBeforeOpen(path, this.name))
       removalCheck = new RemovalCheck(this.#lock.directory, path, join(this.#root, MARKER))
       if (this.#hasRescueFile) linkOrCopy(join(old.path, RESCUE), join(path, RESCUE))
       keepOwner(this.#root)

@@ -1,6 +1,6 @@
 import { codeOf, ShelfError } from '../../errors.js'
 import { readUtf8, sameBytes, toUtf8 } from '../../platform/bytes.js'
-import { poll } from '../../platform/index.js'
+import { retryFor } from '../../platform/retry.js'
 import type { BackendOptions, Operation } from '../../store/backend.js'
 import { HEADER_ID, within } from '../../store/ids.js'
 import { belongsTo } from '../../store/record.js'
@@ -76,7 +76,7 @@ export class GivenConnection implements Connection {
       const message = `${this.name} can store only text. Give the shelf a database that can store bytes`
       throw new ShelfError('SHELF_UNSUPPORTED', message)
     }
-    const opened = await poll(lockTimeout, async () => {
+    const opened = await retryFor(lockTimeout, async () => {
       if (flag !== 'r' && !this.#unlock && !(await this.#tryLock())) return undefined
       this.#closes ||= this.db.status === 'closed'
       try {

@@ -2,7 +2,7 @@
 
 import { bestEffort, join, readIfPresent, remove } from '../../platform/files.js'
 import type { Database } from '../level/database.js'
-import { noteFreshTables } from './checks/checked-tables.js'
+import { noteFreshTables } from './checks/check-cache.js'
 import { releaseTables } from './checks/held-tables.js'
 import { type FileSet, hasLoggedWrites, isCurrent, missingFiles, numbered, readFileSet } from './format/file-set.js'
 

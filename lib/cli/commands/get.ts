@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { toPortable } from '../../codec/index.js'
+import { toExportForm } from '../../codec/index.js'
 import { render } from '../../formats/json/render.js'
 import { call } from '../../shelf/context/context.js'
 import { lookUp } from '../../shelf/operations/read.js'
@@ -23,7 +23,7 @@ async function run(directory: string, argument: string, option: NamespaceOption,
     const id = context.namespace.idOf(key)
     const record = await call(context, () => lookUp(context, id, (found) => found))
     if (!record) throw new Failure(missingKey(key, directory, option))
-    return toPortable(context.serializer.unseal(id, record), key)
+    return toExportForm(context.serializer.unseal(id, record), key)
   })
   await print([render(JSON.parse(json), process.stdout.isTTY ? '' : undefined)])
 }

@@ -1,4 +1,4 @@
-import { counted } from '../../amounts.js'
+import { counted } from '../../format-numbers.js'
 import { ImportFile } from '../../formats/json/import-file.js'
 import { importLines } from '../../shelf/transfer/import.js'
 import { creatingIfMissing } from '../open-shelf.js'

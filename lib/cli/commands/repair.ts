@@ -1,5 +1,5 @@
-import { counted } from '../../amounts.js'
 import { repair } from '../../backends/directory/repair/repair.js'
+import { counted } from '../../format-numbers.js'
 import { building } from '../open-shelf.js'
 import { withProgress } from '../terminal/progress.js'
 import { printReport } from '../terminal/report.js'

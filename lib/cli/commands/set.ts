@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream'
 import type { Command } from 'commander'
-import { fromPortable } from '../../codec/index.js'
+import { fromExportForm } from '../../codec/index.js'
 import { Tokens } from '../../formats/json/tokens.js'
 import { MAX_LENGTH, Values } from '../../formats/json/values.js'
 import { Encoded, set } from '../../shelf/operations/write.js'
@@ -36,7 +36,7 @@ async function run(
   const tokens = new Tokens(input, MAX_LENGTH.tagged)
   const values = new Values(tokens, 'tagged')
   const json = await onlyValue(tokens, values).finally(() => input.close())
-  const value = new Encoded(fromPortable(JSON.parse(json), key))
+  const value = new Encoded(fromExportForm(JSON.parse(json), key))
   await creatingIfMissing(directory, option, async (context) => set(context, key, value, undefined))
   if (values.warning) say(values.warning)
   // Node has replaced the invalid bytes of an argument before the command sees it, so this is the only sign of them.

@@ -1,6 +1,6 @@
 import { lstatSync } from 'node:fs'
 import { join } from 'node:path'
-import { counted, grouped, size } from '../../amounts.js'
+import { counted, grouped, size } from '../../format-numbers.js'
 import { showKey } from '../../formats/escape.js'
 import { render } from '../../formats/json/render.js'
 import { list } from '../../platform/files.js'

@@ -1,5 +1,5 @@
-import { counted } from '../../amounts.js'
 import { isShelfError, reasonOf } from '../../errors.js'
+import { counted } from '../../format-numbers.js'
 import { verify } from '../../shelf/operations/maintenance.js'
 import { reading } from '../open-shelf.js'
 import { withProgress } from '../terminal/progress.js'

@@ -1,6 +1,6 @@
 // One line on standard error that shows that long work is going on. Only a terminal gets it.
 
-import { counted } from '../../amounts.js'
+import { counted } from '../../format-numbers.js'
 import { undoAtExit } from './interrupt.js'
 
 /** What the work keeps up to date, for the line to show. */

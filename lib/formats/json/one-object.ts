@@ -1,8 +1,8 @@
 // An export as one JSON object, which `shelf import` reads as it would anyone's: as plain data.
 
-import { counted } from '../../amounts.js'
 import { type Fields, isObject, isTag, mayHaveTags } from '../../codec/text/tags.js'
 import { quote } from '../../errors.js'
+import { counted } from '../../format-numbers.js'
 import { jsonString } from '../escape.js'
 import { MAX_DIGITS } from './numbers.js'
 import { HEADER_FIELDS, isOnlyHeader } from './record-layouts.js'

@@ -1,9 +1,9 @@
 // Checks one value of lenient JSON, and gives it in the export form. The text is kept and patched, not parsed into a
 // tree and written again: the library is about to parse it anyway, and a large value would be in memory twice over.
 
-import { counted, grouped } from '../../amounts.js'
 import { READ_DEPTH } from '../../codec/text/tags.js'
 import { quote } from '../../errors.js'
+import { counted, grouped } from '../../format-numbers.js'
 import { MAX_DIGITS, readNumeral } from './numbers.js'
 import type { Token, Tokens } from './tokens.js'
 

@@ -8,16 +8,18 @@ import { type FileSet, isCurrent, missingFiles, numbered, readFileSet } from '..
 import { logRecords } from '../format/log.js'
 import type { Table } from '../format/manifest.js'
 import { isTableSound, isTailSound } from '../format/table.js'
-import { CheckedTables } from './checked-tables.js'
+import { CheckCache } from './check-cache.js'
 import { damagedTables, describeDamagedTable } from './held-tables.js'
 
 /**
  * How much of the tables is checked at open. It goes to the newest, where damage could uncover an older value, and
  * must well exceed the table that a full log becomes.
  */
-const BUDGET = 32 * 2 ** 20
-const TAIL_BUDGET = 4 * 2 ** 20
-const BUDGET_AFTER_DEATH = 256 * 2 ** 20
+const BUDGET_BYTES = 32 * 2 ** 20
+/** Of the other tables, the indexes and filters are checked, up to this many bytes. */
+const TAIL_BUDGET_BYTES = 4 * 2 ** 20
+/** In place of the first, if the last writer died while it was compacting. */
+const BUDGET_BYTES_AFTER_DEATH = 256 * 2 ** 20
 
 const mismatch = (name: string): string => `the file ${name} does not match its checksums`
 
@@ -30,14 +32,14 @@ export function checkBeforeOpen(path: string, shelf: string): Table[] {
   for (const name of fileSet.logs) {
     if (!isLogSound(fs.readFileSync(join(path, name)))) throw corrupt(shelf, mismatch(name))
   }
-  const checked = new CheckedTables(path)
+  const cache = new CheckCache(path)
   const unchecked: Table[] = []
-  let budget = diedCompacting(path, fileSet) ? BUDGET_AFTER_DEATH : BUDGET
-  let tailBudget = TAIL_BUDGET
+  let budget = diedCompacting(path, fileSet) ? BUDGET_BYTES_AFTER_DEATH : BUDGET_BYTES
+  let tailBudget = TAIL_BUDGET_BYTES
   for (const table of fileSet.tables) {
     const { name, size } = table
     if (size <= budget) {
-      if (!checked.isSound(table)) throw corrupt(shelf, mismatch(name))
+      if (!cache.isSound(table)) throw corrupt(shelf, mismatch(name))
       budget -= size
       continue
     }
@@ -47,7 +49,7 @@ export function checkBeforeOpen(path: string, shelf: string): Table[] {
     if (!sound) throw corrupt(shelf, mismatch(name))
     tailBudget -= bytesRead
   }
-  checked.save()
+  cache.save()
   return unchecked
 }
 

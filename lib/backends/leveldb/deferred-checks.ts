@@ -8,7 +8,7 @@ import type { Table } from './format/manifest.js'
  * Opens the database at `path`, which has passed `checkBeforeOpen` but for `tables`. If it is a copy, `original` is
  * where the evidence of earlier damage is.
  */
-export async function openChecked(
+export async function openWithDeferredChecks(
   path: string,
   shelf: string,
   tables: readonly Table[],

@@ -19,9 +19,9 @@ const NEEDS_ESCAPE = /["\\\u0000-\u001f\ud800-\udfff]/
 const { getTime } = Date.prototype
 
 /** The text for `value`, or `undefined` if it takes the Encoder. */
-export function shortText(value: unknown, registry: Registry, unwrap: Unwrap | undefined): string | undefined {
+export function tryFastPath(value: unknown, registry: Registry, unwrap: Unwrap | undefined): string | undefined {
   try {
-    const text = new ShortWriter(registry, unwrap).value(value)
+    const text = new TextWriter(registry, unwrap).value(value)
     // Reading a character makes the engine join the pieces, which would take many times the memory while it is held.
     return text?.charCodeAt(0) ? text : undefined
   } catch {
@@ -29,7 +29,7 @@ export function shortText(value: unknown, registry: Registry, unwrap: Unwrap | u
   }
 }
 
-class ShortWriter {
+class TextWriter {
   #budget = BUDGET
   #depth = 0
   readonly #seen = new SeenObjects()

@@ -21,7 +21,7 @@ export function identify(
 }
 
 /** Checks the database that has just been opened at `path`, puts its keys in order, and durably applies `rescue`. */
-export async function resume(
+export async function finishOpening(
   name: string,
   path: string,
   db: Database,

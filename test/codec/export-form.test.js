@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { Codec, fromPortable, samePayload, toPortable } from '../../lib/codec/index.js'
+import { Codec, fromExportForm, samePayload, toExportForm } from '../../lib/codec/index.js'
 import { anyValue } from './arbitraries.js'
 import { failureOf } from './failures.js'
 import { assertExact } from './kinds.js'
@@ -14,8 +14,8 @@ const codec = new Codec({
   },
   named: { max: Math.max },
 })
-const exported = (value) => toPortable(codec.encode(value, 'k'), 'k')
-const imported = (text) => fromPortable(JSON.parse(text), 'k')
+const exported = (value) => toExportForm(codec.encode(value, 'k'), 'k')
+const imported = (text) => fromExportForm(JSON.parse(text), 'k')
 
 test('plain data is plain JSON, and binary data is base64', () => {
   expect(exported({ a: [1, 'b\n'] })).toBe('{"a":[1,"b\\n"]}')
@@ -26,7 +26,7 @@ test('any payload comes back the same, without the registrations', () => {
   const property = fc.property(anyValue, fc.boolean(), (value, hasClasses) => {
     const withClasses = [Object.assign(new Dog(), { value }), new Box(), Math.max, value]
     const payload = codec.encode(hasClasses ? withClasses : value, 'k')
-    return samePayload(imported(toPortable(payload, 'k')), payload)
+    return samePayload(imported(toExportForm(payload, 'k')), payload)
   })
   fc.assert(property, { seed: 6, numRuns: 800 })
 })
@@ -51,7 +51,7 @@ test.each([
 test('the input is not changed', () => {
   const text = '{"$":"Map","v":[[{"$":"Buffer","bytes":"AQ=="},{"a":[{"$":"Buffer","bytes":""}]}]]}'
   const json = JSON.parse(text)
-  fromPortable(json, 'k')
+  fromExportForm(json, 'k')
   expect(JSON.stringify(json)).toBe(text)
 })
 
@@ -87,7 +87,7 @@ test('nesting past 1,000 levels is invalid', () => {
 
 test('a kind that this platform may lack passes through', () => {
   const text = '[{"$":"Float16Array","bytes":"ADw="},{"$":"SuppressedError","v":{"error":1}}]'
-  expect(toPortable(imported(text), 'k')).toBe(text)
+  expect(toExportForm(imported(text), 'k')).toBe(text)
 })
 
 test('only what may be data with a "$" key gets the advice on how to write that', () => {

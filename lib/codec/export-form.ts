@@ -26,7 +26,7 @@ import {
 } from './text/tags.js'
 
 /** One line of JSON, which for plain data is the plain JSON. Needs no registrations. */
-export function toPortable({ text, blobs }: Payload, key: string): string {
+export function toExportForm({ text, blobs }: Payload, key: string): string {
   if (blobs.length === 0) return text
   const unused = new Map<unknown, Uint8Array>(blobs.entries())
   const embed = (node: unknown, depth: number): unknown => {
@@ -55,8 +55,8 @@ export function toPortable({ text, blobs }: Payload, key: string): string {
  * The payload for the export form, as `JSON.parse` gives it. The input may be written by hand or hostile, and is not
  * changed. Needs no registrations. Throws `SHELF_INVALID` if it is malformed, and `SHELF_TOO_LARGE`.
  */
-export function fromPortable(json: unknown, key: string): Payload {
-  const reader = new PortableReader()
+export function fromExportForm(json: unknown, key: string): Payload {
+  const reader = new ExportFormReader()
   const tree = checked(key, () => reader.node(json, 1))
   const payload = payloadOf(tree, reader.blobs, key)
   if (reader.deepest <= WRITE_DEPTH && !mayHaveTags(payload.text)) return payload
@@ -92,7 +92,7 @@ function membersOf(name: string): readonly string[] {
 }
 
 /** Copies foreign JSON into nodes, and takes its binary data out. */
-class PortableReader {
+class ExportFormReader {
   readonly blobs: Uint8Array[] = []
   deepest = 0
 

@@ -11,7 +11,7 @@ const CHECKED = 'checked'
 const MIN_BYTES = 32 * 1024
 
 /** The note in a database's directory. One that is missing, stale or damaged only costs time. */
-export class CheckedTables {
+export class CheckCache {
   readonly #path: string
   readonly #before: string[]
   readonly #now: string[] = []
