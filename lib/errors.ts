@@ -83,3 +83,12 @@ export function notInBrowser(what: string): () => never {
     throw new ShelfError('SHELF_UNSUPPORTED', `${what} in a browser`)
   }
 }
+
+/** Gives `undefined` if `action` throws. For a trial, or for tidying up that must not hide the outcome of real work. */
+export function bestEffort<T>(action: () => T): T | undefined {
+  try {
+    return action()
+  } catch {
+    return undefined
+  }
+}

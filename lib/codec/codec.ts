@@ -1,4 +1,4 @@
-import { isShelfError, quote, reasonOf, ShelfError, warning } from '../errors.js'
+import { bestEffort, isShelfError, quote, reasonOf, ShelfError, warning } from '../errors.js'
 import { NO_BLOBS, type Payload } from '../store/record.js'
 import type { Handling } from './built-ins/kind.js'
 import { canonicalPayload } from './canonical.js'
@@ -11,7 +11,7 @@ import { Encoder, type Unwrap } from './encode/encoder.js'
 import { tryFastPath } from './encode/fast-path.js'
 import { brokenCycle, brokenInstance, incompleteCacheKey, isStorable, partialInstance } from './encode/refusals.js'
 import { withSideTable } from './encode/side-table.js'
-import { payloadOf, samePayload } from './payload.js'
+import { owned, payloadOf, samePayload } from './payload.js'
 import { childNodes, searchGraph } from './text/graph-search.js'
 import { formatPath, type Path, valueError } from './text/path.js'
 import { isObject, mayHaveTags, type Tag, Unavailable, UnknownKind } from './text/tags.js'
@@ -52,6 +52,11 @@ export class Codec {
     if (inCycle) this.#checkRoundTrip(payload, key, inCycle)
     this.#audit(encoder, key)
     return payload
+  }
+
+  /** For a comparison: a payload that shares no memory with `value`, or `undefined` if that cannot be stored. */
+  tryEncode(value: unknown, key: string): Payload | undefined {
+    return bestEffort(() => owned(this.encode(value, key)))
   }
 
   /**
@@ -161,11 +166,8 @@ export class Codec {
       if (standIn) kept ??= instances.brokenCycle(standIn.type, standIn.path)
       return object
     }
-    try {
-      new Encoder(this.#registry, visit, key).run(value)
-    } catch {
-      // It can still be read. Saving it will say what is wrong.
-    }
+    // A value that cannot be encoded can still be read. Saving it will say what is wrong.
+    bestEffort(() => new Encoder(this.#registry, visit, key).run(value))
     if (kept) throw kept
   }
 

@@ -1,7 +1,7 @@
 // The values that a shelf has handed out, one per key, and what each looked like when it was last stored.
 // This is all that write-back mode needs to find edits. Autosave adds proxies that say when to look.
 
-import { type Codec, mayChangeWhenRead, owned, samePayload } from '../codec/index.js'
+import { type Codec, mayChangeWhenRead, samePayload } from '../codec/index.js'
 import { type Bounds, within } from '../store/ids.js'
 import type { Payload } from '../store/record.js'
 import { LiveRecord, type Tracker } from './live-record.js'
@@ -36,7 +36,9 @@ export class Cache {
 
   /** Tracks `root`, which was just decoded from `payload`. */
   load(id: string, key: string, root: object, payload: Payload, expiry: number): LiveRecord {
-    return this.track(id, key, root, this.#asItWouldBeSaved(root, key, payload), expiry)
+    // An alias or a migration makes a value differ from what is stored, and reading alone must rewrite nothing.
+    const asItWouldBeSaved = mayChangeWhenRead(payload) ? this.codec.tryEncode(root, key) : undefined
+    return this.track(id, key, root, asItWouldBeSaved ?? payload, expiry)
   }
 
   track(id: string, key: string, root: object, baseline: Payload, expiry: number): LiveRecord {
@@ -88,16 +90,5 @@ export class Cache {
   detach(record: LiveRecord): void {
     record.attached = false
     this.records.delete(record.id)
-  }
-
-  /** An alias or a migration makes a value differ from what is stored, and reading alone must rewrite nothing. */
-  #asItWouldBeSaved(root: object, key: string, payload: Payload): Payload {
-    if (!mayChangeWhenRead(payload)) return payload
-    try {
-      return owned(this.codec.encode(root, key))
-    } catch {
-      // It can still be read. Saving it will say what is wrong.
-      return payload
-    }
   }
 }

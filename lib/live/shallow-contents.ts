@@ -1,6 +1,7 @@
 // What each object of a value holds, one level deep, so that an edit can be traced to the object that it was made in.
 
 import type { Codec, Handling } from '../codec/index.js'
+import { bestEffort } from '../errors.js'
 import { crc32 } from '../platform/index.js'
 import { unwrap } from './proxies/tracked-object.js'
 
@@ -42,11 +43,7 @@ const READERS: Partial<Record<Handling, (object: object, codec: Codec) => Shallo
   Set: (set) => [...Set.prototype.values.call(set)],
   Date: (date) => [Date.prototype.getTime.call(date)],
   opaque(object, codec) {
-    try {
-      const { text, blobs } = codec.encode([object], '')
-      return [text, ...blobs.flatMap((blob) => [blob.length, crc32(blob)])]
-    } catch {
-      return []
-    }
+    const payload = bestEffort(() => codec.encode([object], ''))
+    return payload ? [payload.text, ...payload.blobs.flatMap((blob) => [blob.length, crc32(blob)])] : []
   },
 }

@@ -1,4 +1,4 @@
-import { ShelfError } from '../errors.js'
+import { bestEffort, ShelfError } from '../errors.js'
 import type { Cipher, SecretParameters } from './contracts.js'
 
 type Secret = string | Uint8Array
@@ -72,12 +72,8 @@ function cipherWith(keyBytes: Uint8Array): Cipher {
       const decipher = createDecipheriv(CIPHER, key, encrypted.subarray(0, NONCE_BYTES), { authTagLength: TAG_BYTES })
       decipher.setAAD(associatedData).setAuthTag(encrypted.subarray(-TAG_BYTES))
       const plain = decipher.update(encrypted.subarray(NONCE_BYTES, -TAG_BYTES))
-      try {
-        decipher.final()
-        return plain
-      } catch {
-        return undefined
-      }
+      // `final` throws unless the tag is right.
+      return bestEffort(() => decipher.final()) && plain
     },
   }
 }

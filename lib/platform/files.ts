@@ -1,6 +1,6 @@
 // Small steps are synchronous: each is far quicker than a round trip through the thread pool.
 
-import { codeOf, describe } from '../errors.js'
+import { bestEffort, codeOf, describe } from '../errors.js'
 
 // An import statement would build an ES module facade, which loads all that these modules load lazily.
 export const fs = process.getBuiltinModule('node:fs')
@@ -26,15 +26,6 @@ export function ifPresent<T>(action: () => T): T | undefined {
   } catch (error) {
     if (codeOf(error) === 'ENOENT') return undefined
     throw error
-  }
-}
-
-/** For a step that only tidies up or informs, and whose failure must not hide the outcome of the real work. */
-export function bestEffort<T>(action: () => T): T | undefined {
-  try {
-    return action()
-  } catch {
-    return undefined
   }
 }
 

@@ -1,6 +1,6 @@
 // Listens to the signals that end a process, without changing whether or how they end it.
 
-import { bestEffort } from './files.js'
+import { bestEffort } from '../errors.js'
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGUSR2'] as const
 

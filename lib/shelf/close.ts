@@ -1,6 +1,6 @@
 // How a shelf ends: by `close`, or by the end of its process.
 
-import { isShelfError, ShelfError } from '../errors.js'
+import { bestEffort, isShelfError, ShelfError } from '../errors.js'
 import { type ExitHooks, hearsSignals, onExit } from '../platform/index.js'
 import { EVERYTHING } from '../store/ids.js'
 import type { Store } from '../store/store.js'
@@ -47,11 +47,8 @@ async function shutDown(parts: Closing): Promise<void> {
   try {
     await queue.run(() => sync(parts, EVERYTHING))
   } catch (error) {
-    try {
-      if (isShelfError(error, 'SHELF_IO')) keepUnsaved(parts)
-    } catch {
-      // The disk cannot take that either, which the first error says.
-    }
+    // If the disk cannot take that either, the first error says so.
+    if (isShelfError(error, 'SHELF_IO')) bestEffort(() => keepUnsaved(parts))
     throw error
   } finally {
     await watchers.delivered

@@ -1,6 +1,7 @@
 // Makes the new shelf that a backup or a repair fills.
 
-import { bestEffort, fs, join, makeDirectory, pathOf, remove, syncDirectory } from '../../platform/files.js'
+import { bestEffort } from '../../errors.js'
+import { fs, join, makeDirectory, pathOf, remove, syncDirectory } from '../../platform/files.js'
 import type { Header } from '../../store/backend.js'
 import type { Database } from '../level/database.js'
 import { failure } from '../level/failures.js'

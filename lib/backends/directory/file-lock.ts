@@ -1,8 +1,8 @@
 // The lock among all that share the file system, such as containers on one volume. Node has no call to lock a file,
 // but LevelDB locks the file LOCK of a database that it has open. So this is an empty database, kept open for that.
 
-import { codeOf } from '../../errors.js'
-import { bestEffort, fs, join, list, PRIVATE_DIRECTORY, PRIVATE_FILE, remove } from '../../platform/files.js'
+import { bestEffort, codeOf } from '../../errors.js'
+import { fs, join, list, PRIVATE_DIRECTORY, PRIVATE_FILE, remove } from '../../platform/files.js'
 import type { Database } from '../level/database.js'
 import { assertUnlocked, isHeldByAnother, openEmptyDatabase } from '../leveldb/database.js'
 import { Handle } from '../leveldb/handle.js'

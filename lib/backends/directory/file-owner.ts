@@ -1,4 +1,5 @@
-import { bestEffort, fs, join, list } from '../../platform/files.js'
+import { bestEffort } from '../../errors.js'
+import { fs, join, list } from '../../platform/files.js'
 import { MARKER } from './marker.js'
 
 /** The names that a shelf makes in its directory. */

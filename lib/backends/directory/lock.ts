@@ -2,8 +2,8 @@
 // threads of a process apart, and the process loses it by closing any descriptor of the file, as by copying the
 // directory. The local one has neither fault, and does not reach beyond a network namespace.
 
-import { reasonOf, ShelfError } from '../../errors.js'
-import { bestEffort, fs, join, PRIVATE_FILE } from '../../platform/files.js'
+import { bestEffort, reasonOf, ShelfError } from '../../errors.js'
+import { fs, join, PRIVATE_FILE } from '../../platform/files.js'
 import { rootCause, withName } from '../level/failures.js'
 import { DirectoryHandle } from '../leveldb/handle.js'
 import { tryFileLock } from './file-lock.js'

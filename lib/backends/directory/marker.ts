@@ -1,7 +1,7 @@
 // The marker says that a directory is a shelf, and which of its subdirectories is the database.
 // Renaming a new marker into place is the one step that creates a shelf, empties it, or moves it to a new database.
 
-import { quote } from '../../errors.js'
+import { bestEffort, quote } from '../../errors.js'
 import { fs, join, list, readIfPresent, remove, writeDurably } from '../../platform/files.js'
 import { crc32 } from '../../platform/index.js'
 import type { Header } from '../../store/backend.js'
@@ -82,12 +82,8 @@ export function readMarker(directory: string): Marker | undefined {
 }
 
 function parse(directory: string, text: string): Marker | string {
-  let fields: Marker & { crc: number }
-  try {
-    fields = { ...JSON.parse(text) }
-  } catch {
-    return `its file ${MARKER} is not JSON`
-  }
+  const fields = bestEffort<Marker & { crc: number }>(() => ({ ...JSON.parse(text) }))
+  if (!fields) return `its file ${MARKER} is not JSON`
   const { crc, ...marker } = fields
   const holdsWith = (format: number): boolean => crc === crc32(JSON.stringify({ ...marker, format }))
   // A later format may compute its checksum in another way. But one that holds with our number shows a damaged digit.

@@ -1,14 +1,5 @@
-import { isShelfError } from '../../errors.js'
-import {
-  bestEffort,
-  fs,
-  join,
-  makeDirectory,
-  pathOf,
-  readIfPresent,
-  remove,
-  syncDirectory,
-} from '../../platform/files.js'
+import { bestEffort, isShelfError } from '../../errors.js'
+import { fs, join, makeDirectory, pathOf, readIfPresent, remove, syncDirectory } from '../../platform/files.js'
 import { retryFor } from '../../platform/retry.js'
 import type { Backend, BackendOptions } from '../../store/backend.js'
 import { type Database, writeAll } from '../level/database.js'

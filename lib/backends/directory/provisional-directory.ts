@@ -1,4 +1,5 @@
-import { absentDirectories, bestEffort, fs, join, removeBusy, resolve } from '../../platform/files.js'
+import { bestEffort } from '../../errors.js'
+import { absentDirectories, fs, join, removeBusy, resolve } from '../../platform/files.js'
 import { tryLock } from './lock.js'
 import { databasePath, findMarker, generationsIn, isEmpty, LOCK_DIRECTORY, MARKER, removeLeftovers } from './marker.js'
 

@@ -1,5 +1,5 @@
+import { bestEffort } from '../../errors.js'
 import {
-  bestEffort,
   fs,
   join,
   linkOrCopy,

@@ -1,7 +1,7 @@
 // What can be done for the files of a LevelDB that the program opened.
 
-import { ShelfError } from '../../errors.js'
-import { bestEffort, fs, join, remove, resolve, sizeOf } from '../../platform/files.js'
+import { bestEffort, ShelfError } from '../../errors.js'
+import { fs, join, remove, resolve, sizeOf } from '../../platform/files.js'
 import type { Database } from '../level/database.js'
 import { misorderedIn } from '../leveldb/checks/version-order.js'
 import { flushDriveCache } from '../leveldb/drive-cache.js'

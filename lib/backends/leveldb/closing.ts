@@ -1,6 +1,7 @@
 // Leaves a database so that its next open is quick.
 
-import { bestEffort, join, readIfPresent, remove } from '../../platform/files.js'
+import { bestEffort } from '../../errors.js'
+import { join, readIfPresent, remove } from '../../platform/files.js'
 import type { Database } from '../level/database.js'
 import { noteFreshTables } from './checks/check-cache.js'
 import { releaseTables } from './checks/held-tables.js'

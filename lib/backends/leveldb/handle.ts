@@ -1,6 +1,7 @@
 // Knows a file or a directory by its inode, so that a rename or a replacement shows.
 
-import { bestEffort, fs } from '../../platform/files.js'
+import { bestEffort } from '../../errors.js'
+import { fs } from '../../platform/files.js'
 
 const BIG = { bigint: true } as const
 

@@ -1,7 +1,7 @@
 // LevelDB goes on writing to the files that it has open after they have been deleted, and says nothing.
 
-import { ShelfError } from '../../errors.js'
-import { bestEffort, fs, join } from '../../platform/files.js'
+import { bestEffort, ShelfError } from '../../errors.js'
+import { fs, join } from '../../platform/files.js'
 import { now } from '../../platform/index.js'
 import { numbered } from './format/file-set.js'
 import { type DirectoryHandle, Handle } from './handle.js'

@@ -1,5 +1,5 @@
-import { codeOf, reasonOf } from '../../errors.js'
-import { bestEffort, fs, join, list, makeDirectory, remove, removeBusy } from '../../platform/files.js'
+import { bestEffort, codeOf, reasonOf } from '../../errors.js'
+import { fs, join, list, makeDirectory, remove, removeBusy } from '../../platform/files.js'
 import { crc32, onExit } from '../../platform/index.js'
 import type { Share } from './clone.js'
 

@@ -16,7 +16,8 @@ import {
 } from 'node:fs'
 import { writeFile } from 'node:fs/promises'
 import { dirname, join, resolve, sep } from 'node:path'
-import { bestEffort, PRIVATE_FILE, syncDirectory } from '../../platform/files.js'
+import { bestEffort } from '../../errors.js'
+import { PRIVATE_FILE, syncDirectory } from '../../platform/files.js'
 import { undoAtExit } from './interrupt.js'
 import { inBlocks, type Lines, writeFailure } from './streams.js'
 

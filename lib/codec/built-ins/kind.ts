@@ -1,5 +1,6 @@
 // What the codec needs to know of a built-in class, and the means to read and write objects without their code.
 
+import { bestEffort } from '../../errors.js'
 import type { Fields, Tag } from '../text/tags.js'
 
 /**
@@ -35,11 +36,7 @@ export interface Kind {
 }
 
 export function isGenuine(kind: Kind, object: object): boolean {
-  try {
-    return kind.brand(object) !== false
-  } catch {
-    return false
-  }
+  return bestEffort(() => kind.brand(object) !== false) ?? false
 }
 
 /** The prototype of a class that not every platform has. */

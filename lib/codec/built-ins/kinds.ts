@@ -1,5 +1,6 @@
 // The built-in classes that are stored. Each is read through its own methods, never through the object's.
 
+import { bestEffort } from '../../errors.js'
 import {
   expectThat,
   type Fields,
@@ -183,11 +184,7 @@ const URL_KIND: Kind = {
 }
 
 function parseUrl(text: string): URL | undefined {
-  try {
-    return new URL(text)
-  } catch {
-    return undefined
-  }
+  return bestEffort(() => new URL(text))
 }
 
 /** Every kind of object, by the `$` of its tag. */

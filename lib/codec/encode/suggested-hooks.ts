@@ -1,5 +1,6 @@
 // Writes the entry of `types`, with `encode` and `decode`, for a class whose fields are not all of its state.
 
+import { bestEffort } from '../../errors.js'
 import type { ClassInfo } from '../classes/class-info.js'
 import { differences, unstoredKeys } from '../classes/hidden-state.js'
 import { sourceOf } from '../classes/private-members.js'
@@ -31,11 +32,7 @@ export function snippetFor(instance: object, classInfo: ClassInfo, typeName = cl
     !traitsOf(Object.getPrototypeOf(instance)).looksUp
   const ways = isAllOwn ? [asText, asErrorDetails, asProperties, asArguments] : [asText, asArguments]
   let hooks: Hooks | undefined
-  for (const way of ways) {
-    try {
-      hooks ??= way(subject)
-    } catch {}
-  }
+  for (const way of ways) hooks ??= bestEffort(() => way(subject))
   const [encode, decode] = hooks ?? ['(x) => [<what the constructor takes>]', `(args) => new ${name}(...args)`]
   const label = IDENTIFIER.test(typeName) ? typeName : JSON.stringify(typeName)
   return `{ types: { ${label}: { class: ${name}, encode: ${encode}, decode: ${decode} } } }`

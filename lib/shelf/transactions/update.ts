@@ -1,5 +1,5 @@
 import { requireFunction } from '../../arguments.js'
-import { mayChangeWhenRead, owned, samePayload } from '../../codec/index.js'
+import { mayChangeWhenRead, samePayload } from '../../codec/index.js'
 import { describe, quote } from '../../errors.js'
 import { type Awaitable, after, andThen } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
@@ -79,13 +79,14 @@ class Update implements Optimistic<Done> {
   }
 
   run(attempt: Attempt<Done>): Awaitable<Done> {
-    const { queue, serializer, schema } = this.#context
+    const { queue, schema } = this.#context
+    const { codec } = this.#context.serializer
     const { key, callback, task, intent } = this.#call
     return queue.wait(this.#read(attempt.reads), (base) => {
       latest.set(intent, base)
       attempt.reads.expiresAt(base.expiry)
-      const copy = base.payload && serializer.codec.decode(base.payload, key)
-      const pristine = base.payload && mayChangeWhenRead(base.payload) ? this.#encode(copy) : base.payload
+      const copy = base.payload && codec.decode(base.payload, key)
+      const pristine = base.payload && mayChangeWhenRead(base.payload) ? codec.tryEncode(copy, key) : base.payload
       const finish = (outcome: Outcome): Awaitable<Done> => {
         const change = this.#changeFor(() => this.#resultOf(outcome, copy, pristine), base)
         if (!change) return { value: undefined, written: undefined }
@@ -130,20 +131,12 @@ class Update implements Optimistic<Done> {
     const { value } = outcome
     if (value === undefined) return copy
     if (value === copy || typeof copy !== 'object' || copy === null || !pristine) return value
-    const edited = this.#encode(copy)
+    const edited = this.#context.serializer.codec.tryEncode(copy, this.#call.key)
     if (edited && samePayload(edited, pristine)) return value
     throw new TypeError(
       `the callback of update(${quote(this.#call.key)}) edited its copy and returned ${describe(value)}, so nothing was ` +
         'stored. Either return the new value, or edit the copy and return nothing: (list) => { list.push(x) }',
     )
-  }
-
-  #encode(value: unknown): Payload | undefined {
-    try {
-      return owned(this.#context.serializer.codec.encode(value, this.#call.key))
-    } catch {
-      return undefined
-    }
   }
 
   #commit(attempt: Attempt<Done>, change: KeyChange, pristine: Payload | undefined): Awaitable<Done> {

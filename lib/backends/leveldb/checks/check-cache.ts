@@ -1,7 +1,8 @@
 // LevelDB's checksum is CRC-32C, which only JavaScript can compute here, and slowly in a process that has just begun.
 // So a table that has passed is noted with its CRC-32, which Node computes natively, and is known again by that.
 
-import { bestEffort, fs, join, PRIVATE_FILE } from '../../../platform/files.js'
+import { bestEffort } from '../../../errors.js'
+import { fs, join, PRIVATE_FILE } from '../../../platform/files.js'
 import { crc32 } from '../../../platform/index.js'
 import type { Table } from '../format/manifest.js'
 import { isTableSound } from '../format/table.js'

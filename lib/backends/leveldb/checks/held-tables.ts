@@ -1,16 +1,8 @@
 // A compaction copies a damaged table into a new one with good checksums, and deletes the evidence. So each table
 // that was not checked at open gets a second name, and is checked if LevelDB deletes the first.
 
-import {
-  basename,
-  bestEffort,
-  fs,
-  ifPresent,
-  join,
-  linkOrCopy,
-  makeDirectory,
-  remove,
-} from '../../../platform/files.js'
+import { bestEffort } from '../../../errors.js'
+import { basename, fs, ifPresent, join, linkOrCopy, makeDirectory, remove } from '../../../platform/files.js'
 import { numbered } from '../format/file-set.js'
 import type { Table } from '../format/manifest.js'
 import { isTableSound } from '../format/table.js'
