@@ -50,42 +50,42 @@ export function removeBusy(path: string): void {
   fs.rmSync(path, { recursive: true, force: true, maxRetries: 3, retryDelay: 5 })
 }
 
-/** Lends `use` the size of a file, and a way to read any part of it, which gives fewer bytes at the end. */
-export function readingAt<T>(
-  path: string,
-  use: (read: (offset: number, length: number) => Buffer, size: number) => T,
-): T {
-  const file = fs.openSync(path, 'r')
+/** Opens a file for as long as `use` runs. One that it creates is its owner's alone. */
+export function withFile<T>(path: string, flags: 'r' | 'w', use: (descriptor: number) => T): T {
+  const descriptor = fs.openSync(path, flags, PRIVATE_FILE)
   try {
-    return use((offset, length) => {
-      const bytes = Buffer.allocUnsafe(length)
-      return bytes.subarray(0, fs.readSync(file, bytes, 0, length, offset))
-    }, fs.fstatSync(file).size)
+    return use(descriptor)
   } finally {
-    fs.closeSync(file)
+    fs.closeSync(descriptor)
   }
 }
 
+/** Reads part of a file, and gives fewer bytes at its end. */
+export type ReadAt = (offset: number, length: number) => Buffer
+
+/** Gives `use` a way to read any part of a file, and its size. */
+export function readingAt<T>(path: string, use: (read: ReadAt, size: number) => T): T {
+  return withFile(path, 'r', (file) =>
+    use((offset, length) => {
+      const bytes = Buffer.allocUnsafe(length)
+      return bytes.subarray(0, fs.readSync(file, bytes, 0, length, offset))
+    }, fs.fstatSync(file).size),
+  )
+}
+
 export function writeDurably(path: string, data: string | Uint8Array): void {
-  const file = fs.openSync(path, 'w', PRIVATE_FILE)
-  try {
+  withFile(path, 'w', (file) => {
     fs.writeFileSync(file, data)
     fs.fsyncSync(file)
-  } finally {
-    fs.closeSync(file)
-  }
+  })
 }
 
 /** Makes the names in a directory survive a power cut, where the system has a way to. */
 export function syncDirectory(path: string): void {
-  if (process.platform === 'win32') return
-  const directory = fs.openSync(path, 'r')
   try {
-    fs.fsyncSync(directory)
+    if (process.platform !== 'win32') withFile(path, 'r', fs.fsyncSync)
   } catch (error) {
     if (codeOf(error) !== 'EINVAL' && codeOf(error) !== 'ENOTSUP') throw error
-  } finally {
-    fs.closeSync(directory)
   }
 }
 

@@ -2,7 +2,7 @@
 // So a table that has passed is noted with its CRC-32, which Node computes natively, and is known again by that.
 
 import { bestEffort } from '../../../errors.js'
-import { fs, join, PRIVATE_FILE } from '../../../platform/files.js'
+import { fs, join, PRIVATE_FILE, withFile } from '../../../platform/files.js'
 import { crc32 } from '../../../platform/index.js'
 import type { Table } from '../format/manifest.js'
 import { isTableSound } from '../format/table.js'
@@ -59,20 +59,15 @@ function writeNote(path: string, lines: readonly string[]): void {
 }
 
 function lineFor(path: string, name: string): string {
-  return `${name} ${checksumOf(join(path, name))}`
+  return `${name} ${withFile(join(path, name), 'r', checksumOf)}`
 }
 
 /** Reads through one small buffer, as touching fresh memory costs more than the checksum. */
-function checksumOf(path: string): number {
+function checksumOf(file: number): number {
   const buffer = Buffer.allocUnsafe(64 * 1024)
-  const file = fs.openSync(path, 'r')
-  try {
-    let checksum = 0
-    for (let length = fs.readSync(file, buffer); length > 0; length = fs.readSync(file, buffer)) {
-      checksum = crc32(buffer.subarray(0, length), checksum)
-    }
-    return checksum
-  } finally {
-    fs.closeSync(file)
+  let checksum = 0
+  for (let length = fs.readSync(file, buffer); length > 0; length = fs.readSync(file, buffer)) {
+    checksum = crc32(buffer.subarray(0, length), checksum)
   }
+  return checksum
 }

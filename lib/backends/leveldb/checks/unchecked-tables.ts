@@ -1,22 +1,14 @@
 // Open checks only so much of the tables. In the others, each block is checked before the first read that could depend
 // on it. A flipped bit in a key would otherwise give a miss, or uncover an older value.
 
-import { ifPresent, readingAt } from '../../../platform/files.js'
+import { ifPresent, type ReadAt, readingAt } from '../../../platform/files.js'
 import { bisect } from '../../level/bisect.js'
 import type { TableChecks } from '../../level/connection.js'
 import { corrupt } from '../../level/failures.js'
 import { classifyEntry } from '../format/entry-damage.js'
 import type { Table } from '../format/manifest.js'
 import { ifWellFormed } from '../format/scanner.js'
-import {
-  blockVersions,
-  type IndexEntry,
-  isBlockSound,
-  type ReadAt,
-  readBlock,
-  readIndex,
-  TRAILER_BYTES,
-} from '../format/table.js'
+import { blockVersions, type IndexEntry, isBlockSound, readBlock, readIndex, TRAILER_BYTES } from '../format/table.js'
 import { describeDamagedTable, pathsOf, suspectTables } from './held-tables.js'
 
 /** Keys are compared as strings with one character for each byte. This one comes after all, as UTF-8 has no 0xff. */

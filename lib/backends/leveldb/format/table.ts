@@ -1,6 +1,7 @@
 // A table is data blocks, a filter, a block that points to the filter, an index of the data blocks, and a footer.
 // Each block ends in a checksum, which LevelDB writes and never reads.
 
+import type { ReadAt } from '../../../platform/files.js'
 import { hasOnlyDamagedValues } from './entry-damage.js'
 import { ifWellFormed, Malformed, maskedCrc, Scanner, type Version } from './scanner.js'
 import { uncompress } from './snappy.js'
@@ -16,9 +17,6 @@ export interface IndexEntry extends Extent {
   /** With one character for each byte. */
   readonly limit: string
 }
-
-/** Reads part of a table, and gives fewer bytes at its end. */
-export type ReadAt = (offset: number, length: number) => Buffer
 
 /** A byte that tells the compression, and the checksum. */
 export const TRAILER_BYTES = 5
