@@ -1,4 +1,4 @@
-import { Codec } from './codec/index.js'
+import { deepCopy } from './codec/index.js'
 import { unwrap } from './live/proxies/tracked-object.js'
 
 export type { TypeOptions } from './codec/index.js'
@@ -18,5 +18,5 @@ export type { Problem, Report } from './store/backend.js'
  * Instances keep their class. What cannot be copied, such as a function, is shared with the original.
  */
 export function snapshot<T>(value: T): T {
-  return Codec.copy(value, unwrap)
+  return deepCopy(value, unwrap)
 }

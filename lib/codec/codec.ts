@@ -4,7 +4,6 @@ import type { Handling } from './built-ins/kind.js'
 import { canonicalPayload } from './canonical.js'
 import { classInfoOf } from './classes/class-info.js'
 import { Registry } from './classes/registry.js'
-import { deepCopy } from './copy.js'
 import { Decoder } from './decode/decoder.js'
 import { Instances } from './decode/instances.js'
 import { Encoder, type Unwrap } from './encode/encoder.js'
@@ -110,14 +109,6 @@ export class Codec {
     if (typesByPrototype.size === 0) return false
     const raw = this.#unwrap ? this.#unwrap(object) : object
     return typesByPrototype.get(Object.getPrototypeOf(raw))?.omit?.has(property) ?? false
-  }
-
-  /**
-   * A deep copy with no proxy in it. Instances keep their prototype and own fields. Functions, symbols and objects
-   * that cannot be copied are kept by reference.
-   */
-  static copy<T>(value: T, unwrap: Unwrap): T {
-    return deepCopy(value, unwrap)
   }
 
   /** Text without tags has no function in it, so the getters of plain data need not run again. */

@@ -2,7 +2,7 @@ import { PassThrough } from 'node:stream'
 import { runInNewContext } from 'node:vm'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { Codec } from '../../lib/codec/index.js'
+import { Codec, deepCopy } from '../../lib/codec/index.js'
 import { anyValue } from './arbitraries.js'
 import { assertExact } from './kinds.js'
 
@@ -58,7 +58,7 @@ test('only the listed properties of the class itself are omitted', () => {
 describe('a copy', () => {
   test('of any value is exact, and a new object', () => {
     const property = fc.property(anyValue, (value) => {
-      const [copy] = Codec.copy([value], unwrap)
+      const [copy] = deepCopy([value], unwrap)
       assertExact(copy, value)
       if (Object(value) === value) expect(copy === value).toBe(false)
     })
@@ -68,17 +68,17 @@ describe('a copy', () => {
   test('has no proxy in it, and keeps prototypes without registrations', () => {
     const job = Object.assign(new Job(), { list: wrap(List.of(1)) })
     const plain = Object.assign(new Job(), { list: List.of(1) })
-    assertExact(Codec.copy(wrap(new Cache([[wrap(job), job]])), unwrap), new Cache([[plain, plain]]))
+    assertExact(deepCopy(wrap(new Cache([[wrap(job), job]])), unwrap), new Cache([[plain, plain]]))
   })
 
   test('keeps by reference what cannot be copied', () => {
     const kept = [() => {}, Symbol(), new Secret(), new WeakMap(), new PassThrough(), Promise.resolve(), [].values()]
-    for (const [index, item] of Codec.copy(kept, unwrap).entries()) expect(item).toBe(kept[index])
+    for (const [index, item] of deepCopy(kept, unwrap).entries()) expect(item).toBe(kept[index])
   })
 
   test('takes any depth', () => {
     let value = null
     for (let level = 0; level < 50_000; level++) value = { value }
-    assertExact(Codec.copy(value, unwrap), value)
+    assertExact(deepCopy(value, unwrap), value)
   })
 })

@@ -1,4 +1,3 @@
-import { ShelfError } from '../../errors.js'
 import type { Cipher } from '../../platform/index.js'
 import type { Backend, BackendOptions, Header, Operation, Problem, Snapshot, Write } from '../../store/backend.js'
 import type { Bounds } from '../../store/ids.js'
@@ -54,9 +53,6 @@ export class LevelBackend implements Backend {
   }
 
   readSync(id: string): Uint8Array | undefined {
-    if (!this.readsSync) {
-      throw new ShelfError('SHELF_UNSUPPORTED', `${this.name} cannot be read synchronously. Use await shelf.get(key)`)
-    }
     return this.#reader.readSync(id)
   }
 
