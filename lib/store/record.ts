@@ -144,15 +144,14 @@ export function damaged(id: string, reason: string): ShelfError {
   return new ShelfError('SHELF_CORRUPT', message, { key })
 }
 
-/** For a report. `what` goes on from the record's name, as in "is damaged". */
+/** For a report or an error. `what` goes on from the record's name, as in "is damaged". */
 export function recordProblem(id: string, what: string): Problem {
   const key = addressOf(id)?.key
   return { ...(key !== undefined && { key }), message: `the record ${quote(key ?? id)} ${what}` }
 }
 
 function tooNew(id: string): ShelfError {
-  const key = addressOf(id)?.key
-  const message = `the record ${quote(key ?? id)} is in a newer format than this code reads. Upgrade level-shelf`
+  const { key, message } = recordProblem(id, 'is in a newer format than this code reads. Upgrade level-shelf')
   return new ShelfError('SHELF_TOO_NEW', message, { key })
 }
 
