@@ -6,17 +6,18 @@ const namesIn = (group) => workloads.flatMap((workload) => (workload.group === g
 
 export const USAGE = `Usage: npm run bench -- [options]
 
-  --quick             against level alone: installs no peers, uses 10,000 records, leaves out growth
+  --quick             against level alone: installs no peers, uses 10,000 records, leaves out growth and sustained
   --only NAMES        workloads or groups, separated by commas
   --sizes N,N         numbers of records (default 10000,100000)
   --growth-sizes N,N  the same for the growth group (default 100000,1000000)
+  --sustained-size N  the number of writes in the sustained run (default 2000000)
   --rounds N          measured rounds (default 5, or 3 with --quick)
   --profile NAME      write NAME.cpuprofile: level-shelf's timed part of one workload, at the largest size
   --write             also rewrite the table and method in docs/performance.md, and its chart
   --help
 
 Groups and their workloads:
-${['speed', 'rich', 'growth'].map((group) => `  ${group}: ${namesIn(group)}`).join('\n')}
+${['speed', 'rich', 'growth', 'sustained'].map((group) => `  ${group}: ${namesIn(group)}`).join('\n')}
 
 Stores are made in the system's temporary directory. Set TMPDIR to measure another disk.`
 
@@ -29,6 +30,7 @@ export function parseOptions(args) {
       only: text,
       sizes: text,
       'growth-sizes': text,
+      'sustained-size': text,
       rounds: text,
       profile: text,
       write: flag,
@@ -46,6 +48,7 @@ export function parseOptions(args) {
     workloads: chosen,
     sizes: sizeList('sizes', values.sizes ?? (quick ? '10000' : '10000,100000')),
     growthSizes: sizeList('growth-sizes', values['growth-sizes'] ?? '100000,1000000'),
+    sustainedSize: wholeNumber('sustained-size', values['sustained-size'] ?? '2000000'),
     rounds: wholeNumber('rounds', values.rounds ?? (quick ? '3' : '5')),
     budget: quick ? 150 : 250,
     profilePath: profile && resolve(`${profile}.cpuprofile`),
@@ -54,7 +57,7 @@ export function parseOptions(args) {
 }
 
 function choose(list, quick) {
-  if (list === undefined) return workloads.filter(({ group }) => !(quick && group === 'growth'))
+  if (list === undefined) return workloads.filter(({ group }) => !quick || group === 'speed' || group === 'rich')
   const chosen = list.split(',').flatMap((word) => {
     const matches = workloads.filter(({ name, group }) => word === name || word === group)
     if (matches.length === 0) throw new Error(`No workload or group is named "${word}"; --help lists them`)

@@ -30,8 +30,10 @@ async function main(options) {
   const results = []
   console.log(`${conditions(options)}\n`)
   for (const workload of options.workloads) {
-    results.push(summarize(workload, await runRounds(workload, options, scratch)))
-    console.log(`${workloadSection(results.at(-1))}\n`)
+    for (const result of summarize(workload, await runRounds(workload, options, scratch))) {
+      results.push(result)
+      console.log(`${workloadSection(result)}\n`)
+    }
   }
 
   if (options.profilePath) return console.log(`${hotSpots(options.profilePath)}\n\nWrote ${options.profilePath}`)

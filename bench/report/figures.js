@@ -30,9 +30,17 @@ export const higherIsBetter = (workload) => workload.unit === 'per second'
 /** Two set-ups of one package, such as `level` and `level + v8`, have the same package. */
 export const packageOf = (store) => catalog[store].package ?? store
 
+/** One result for the workload, and one for each of its `extras`. */
 export function summarize(workload, trials) {
+  const extras = Object.entries(workload.extras ?? {}).map(([name, extra]) =>
+    resultOf({ ...workload, ...extra, targets: [] }, trials, (sample) => sample[name]),
+  )
+  return [resultOf(workload, trials, FROM_TIME[workload.unit] ?? (({ value }) => value)), ...extras]
+}
+
+function resultOf(workload, trials, valueOfSample) {
   const figures = trials.map(({ store, size, samples }) => {
-    const values = samples.map(FROM_TIME[workload.unit] ?? (({ value }) => value))
+    const values = samples.map(valueOfSample)
     const operations = Math.round(median(samples.map((sample) => sample.operations)))
     return { store, size, operations, median: median(values), low: Math.min(...values), high: Math.max(...values) }
   })
@@ -42,7 +50,7 @@ export function summarize(workload, trials) {
   const verdicts = workload.targets.flatMap((target) =>
     sizes.flatMap((size) => {
       const base = target.against ? figure(target.against, size) : size !== sizes[0] && figure(SUBJECT, sizes[0])
-      if (!base) return []
+      if (!base || (target.size ?? size) !== size) return []
       const ratio = figure(SUBJECT, size).median / base.median
       const against = target.against ?? `itself at ${formatSize(workload, sizes[0])}`
       return { ...target, against, size, ratio, met: RELATIONS[target.relation](ratio, target.bound) }

@@ -38,7 +38,8 @@ export function conditions({ command, rounds, budget }) {
   return [
     `Measured with \`${command}\` on ${hardware}, ${type()} ${arch()}, Node.js ${process.versions.node}.`,
     `A figure is the median of ${rounds} interleaved rounds; keyv, conf, lowdb and the figures for memory and bytes get three`,
-    `rounds at most. Work done one call at a time runs for ${budget} ms a round, and the clock stops when the last write is stored.`,
+    `rounds at most, and the sustained run gets one. Work done one call at a time runs for ${budget} ms a round, and the clock stops`,
+    'when the last write is stored. In the sustained run it stops when the store has closed. Before `get` is timed, each key is read once.',
     "Memory is the process's own, without mapped files, and with V8's young generation at full size from the start.",
   ].join('\n')
 }

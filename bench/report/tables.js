@@ -2,7 +2,10 @@
 import { durabilityOf, SUBJECT } from '../stores/catalog.js'
 import { formatNumber, formatSize, higherIsBetter, packageOf } from './figures.js'
 
-const GROUP_LABELS = { rich: ' with a Date, a Set, a Map and an instance' }
+const GROUP_LABELS = {
+  rich: ' with a Date, a Set, a Map and an instance',
+  sustained: ', written one by one in random order',
+}
 
 export function table(header, rows) {
   const widths = header.map((_, column) => Math.max(...[header, ...rows].map((row) => row[column].length)))
@@ -33,7 +36,7 @@ function comparisonRow({ workload, sizes, stores, figure }, packages) {
     return medians.size > 1 && medians.get(name) === best ? `**${text}**` : text
   })
   // The heading row takes the place of this prefix.
-  const title = workload.title.replace(/^(?:Growth|Rich values): (.)/, (_, first) => first.toUpperCase())
+  const title = workload.title.replace(/^(?:Growth|Rich values|Sustained): (.)/, (_, first) => first.toUpperCase())
   return [title, ...cells]
 }
 

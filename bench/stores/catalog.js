@@ -4,7 +4,7 @@
  * - `get(key)`, `set(key, value)`, `setMany(entries)` and `each((key, value) => …)`
  * - `edit(key, change)`: reads a record, lets `change` edit it, and stores it
  * - `close()`
- * - where the store has a form of its own: `getMany(keys)`, `setConcurrently(key, value)`,
+ * - where the store has a form of its own: `getMany(keys)`, `setConcurrently(key, value)`, `update(key, change)`,
  *   `hold(key)` for a record that saves itself, and `flush()` for writes that are not yet stored
  *
  * A method returns a promise only if the store does, so a synchronous store pays for no `await`.
@@ -15,7 +15,7 @@
  */
 export const stores = {
   'level-shelf': { module: 'level-shelf', setup: 'checksums and exact values on' },
-  level: { module: 'level', setup: 'JSON values; the asynchronous `get`; array batches' },
+  level: { module: 'level', setup: "JSON values; the asynchronous `get`; array batches; `sync` beside `'power'`" },
   'level + v8': {
     module: 'level-v8',
     package: 'level',
@@ -56,6 +56,7 @@ export const SUBJECT = 'level-shelf'
 
 /** What a write survives once the store has acknowledged it. */
 export function durabilityOf(name, options = {}) {
+  if (options.durability === 'power') return 'power cut'
   if (name === SUBJECT && options.durability === 'buffered') return 'nothing until `sync()` or a background write'
   if (name === SUBJECT && options.mode === 'autosave') return 'killed process, after 50 ms or `sync()`'
   return stores[name].durability ?? 'killed process'

@@ -9,6 +9,7 @@ export async function open(directory, { bytes, ...options } = {}) {
     async each(visit) {
       for await (const [key, value] of shelf) visit(key, value)
     },
+    update: (key, change) => shelf.update(key, change),
     // `edit` and `hold` rely on autosave, which every workload that calls them turns on.
     async edit(key, change) {
       change(await shelf.get(key))

@@ -26,7 +26,7 @@ export async function runRounds(workload, options, scratch) {
       await trial.process.ask(trial.slow ? 'fill' : 'warmUp')
       if (fresh) await trial.process.stop()
     }
-    for (let round = 0; round < rounds; round++) {
+    for (let round = 0; round < Math.min(rounds, workload.maxRounds ?? rounds); round++) {
       const first = round % trials.length
       for (const trial of [...trials.slice(first), ...trials.slice(0, first)]) {
         if (trial.slow && round >= FEW_ROUNDS) continue

@@ -12,11 +12,11 @@ export class Stopwatch {
     this.#profiler = profiler
   }
 
-  /** Runs `work`, which resolves to the number of operations it did. Resolves to `{ operations, ms }`. */
+  /** Runs `work(deadline)`, which resolves to the number of operations it did. Resolves to `{ operations, ms }`. */
   async once(work) {
     await this.#profiler?.start()
     const start = performance.now()
-    const operations = await work()
+    const operations = await work(start + this.#budget)
     const ms = performance.now() - start
     await this.#profiler?.stop()
     return { operations, ms }
@@ -28,8 +28,7 @@ export class Stopwatch {
    * The stores differ in speed by a factor of a million, so no fixed count would suit them all.
    */
   repeat(step, { receive, finish } = {}) {
-    return this.once(async () => {
-      const deadline = performance.now() + this.#budget
+    return this.once(async (deadline) => {
       let done = 0
       let stride = 1
       for (let now = performance.now(); now < deadline; ) {

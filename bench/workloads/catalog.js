@@ -1,11 +1,13 @@
-import { editHeld, editRandom } from './edits.js'
+import { editHeld, editRandom, updateRandom } from './edits.js'
 import * as growth from './growth.js'
 import { get, iterate } from './reads.js'
+import { sustain } from './sustained.js'
 import { wholeProcess } from './whole-process.js'
-import { saveAndLoadFloats, set, setConcurrently, setMany } from './writes.js'
+import { saveAndLoadFloats, set, setConcurrently, setFromManyWriters, setMany } from './writes.js'
 
 // A target bounds the ratio of level-shelf's median to another store's, or to its own at the smallest size.
-const atLeast = (bound, against) => ({ relation: 'at least', bound, against })
+// With a `size`, it holds at that size alone.
+const atLeast = (bound, against, size) => ({ relation: 'at least', bound, against, size })
 const atMost = (bound, against) => ({ relation: 'at most', bound, against })
 const fasterThan = (against) => ({ relation: 'above', bound: 1, against })
 const soonerThan = (against) => ({ relation: 'below', bound: 1, against })
@@ -20,9 +22,22 @@ const speed = [
     name: 'get',
     title: 'Awaited random `get`',
     run: get,
-    targets: [atLeast(5, 'level'), fasterThan('better-sqlite3')],
+    targets: [atLeast(1, 'lmdb', 10_000), atLeast(10, 'level'), fasterThan('better-sqlite3')],
   },
-  { name: 'set', title: 'Awaited `set`, one at a time', run: set, targets: [atLeast(0.9, 'level')] },
+  {
+    name: 'get-uncached',
+    title: 'Awaited random `get` with `readCache: 0`',
+    run: get,
+    shelfOptions: { readCache: 0 },
+    stores: FAST_STORES,
+    targets: [atLeast(5, 'level')],
+  },
+  {
+    name: 'set',
+    title: 'Awaited `set`, one at a time',
+    run: set,
+    targets: [atLeast(1.5, 'lmdb'), atLeast(3, 'level')],
+  },
   {
     name: 'set-buffered',
     title: "Awaited `set` with `durability: 'buffered'`",
@@ -31,21 +46,36 @@ const speed = [
     stores: FAST_STORES,
     targets: [atLeast(5, 'level'), fasterThan('better-sqlite3')],
   },
-  { name: 'set-concurrent', title: '10,000 concurrent `set`s', run: setConcurrently, targets: [atLeast(1.5, 'level')] },
+  { name: 'set-concurrent', title: '10,000 concurrent `set`s', run: setConcurrently, targets: [atLeast(2.5, 'level')] },
+  {
+    name: 'set-power',
+    title: "100 concurrent writers with `durability: 'power'`",
+    run: setFromManyWriters,
+    shelfOptions: { durability: 'power' },
+    stores: ['level-shelf', 'level'],
+    targets: [atLeast(1, 'level')],
+  },
   {
     name: 'set-many',
     title: '`setMany` into an empty store',
     run: setMany,
     startsEmpty: true,
-    targets: [atLeast(0.8, 'level')],
+    targets: [atLeast(1.2, 'level')],
   },
-  { name: 'iterate', title: '`for await` over everything', run: iterate, targets: [atLeast(1, 'level')] },
+  { name: 'iterate', title: '`for await` over everything', run: iterate, targets: [atLeast(1.2, 'level')] },
+  {
+    name: 'update',
+    title: '`update` of a random record',
+    run: updateRandom,
+    stores: FAST_STORES,
+    targets: [atLeast(1, 'lmdb')],
+  },
   {
     name: 'edit-random',
     title: 'Autosave: get a random record, edit a nested field',
     run: editRandom,
     shelfOptions: autosave,
-    targets: [atLeast(4, 'level'), atLeast(1000, 'conf'), atLeast(1000, 'lowdb')],
+    targets: [atLeast(1.5, 'lmdb'), atLeast(4, 'level'), atLeast(1000, 'conf'), atLeast(1000, 'lowdb')],
   },
   {
     name: 'edit-held',
@@ -127,8 +157,27 @@ const growing = [
   ...workload,
 }))
 
+const sustained = {
+  name: 'sustained',
+  group: 'sustained',
+  title: 'Sustained: awaited `set`s a second',
+  run: sustain,
+  unit: 'per second',
+  startsEmpty: true,
+  freshProcess: true,
+  maxRounds: 1,
+  sizes: ({ sustainedSize }) => [sustainedSize],
+  stores: FAST_STORES.slice(0, 3),
+  targets: [atLeast(1.5, 'lmdb'), atLeast(3, 'level')],
+  extras: {
+    percentile: { title: 'Sustained: 99.9th percentile of one `set`', unit: 'µs' },
+    stall: { title: 'Sustained: longest stall of the event loop', unit: 'ms' },
+    memory: { title: 'Sustained: peak memory', unit: 'MiB' },
+  },
+}
+
 /**
  * A workload's `run(fixture, stopwatch)` does one round, throws if a result is wrong, and resolves to
- * `{ operations, ms }`, with a `value` if its unit is not one of speed or time.
+ * `{ operations, ms }`, with a `value` if its unit is not one of speed or time, and a member for each of its `extras`.
  */
-export const workloads = [...speed, ...rich, ...growing]
+export const workloads = [...speed, ...rich, ...growing, sustained]

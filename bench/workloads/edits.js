@@ -15,15 +15,17 @@ export function checkVisits(fixture, indexes, edits) {
 }
 
 /** No record comes up again before all have, which leaves autosave the fewest edits to merge. */
-export async function editRandom(fixture, stopwatch) {
+export async function editRandom(fixture, stopwatch, _profiler, method = 'edit') {
   const indexes = shuffledIndexes(fixture.size)
   const keys = Array.from(indexes, keyOf)
   const result = await fixture.use((db) =>
-    stopwatch.repeat((count) => db.edit(keys[count % keys.length], addVisit), { finish: db.flush }),
+    stopwatch.repeat((count) => (db[method] ?? db.edit)(keys[count % keys.length], addVisit), { finish: db.flush }),
   )
   await checkVisits(fixture, indexes, result.operations)
   return result
 }
+
+export const updateRandom = (fixture, stopwatch, profiler) => editRandom(fixture, stopwatch, profiler, 'update')
 
 export async function editHeld(fixture, stopwatch) {
   const index = fixture.size >> 1

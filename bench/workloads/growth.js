@@ -74,7 +74,7 @@ export async function peakMemory(fixture, stopwatch) {
 }
 
 // Plain RSS would count the table files that LevelDB maps, which are page cache and not the process's own.
-function memoryInUse() {
+export function memoryInUse() {
   if (existsSync(STATUS_FILE)) return 1024 * Number(/RssAnon:\s+(\d+)/.exec(readFileSync(STATUS_FILE, 'utf8'))[1])
   const { heapTotal, external } = process.memoryUsage()
   return heapTotal + external

@@ -1,6 +1,6 @@
 import { equal } from 'node:assert/strict'
 
-const WARMING_READS = 5000
+const WARMING_CHUNK = 1000
 
 export async function get(fixture, stopwatch) {
   const { entries, size } = fixture
@@ -13,7 +13,9 @@ export async function get(fixture, stopwatch) {
   }
   const result = await fixture.use(async (db) => {
     // A round is short, and would otherwise mostly time the filling of a newly opened store's caches.
-    if (!fixture.store.slow) for (const key of keys.slice(-WARMING_READS)) await db.get(key)
+    for (let at = 0; at < size && !fixture.store.slow; at += WARMING_CHUNK) {
+      await Promise.all(keys.slice(at, at + WARMING_CHUNK).map((key) => db.get(key)))
+    }
     return stopwatch.repeat((count) => db.get(keys[count % size]), { receive })
   })
   await fixture.check(entries)

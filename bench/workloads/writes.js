@@ -2,6 +2,7 @@ import { equal, ok } from 'node:assert/strict'
 import { asBytes } from '../stores/float-bytes.js'
 
 const CONCURRENT_CALLS = 10_000
+const WRITERS = 100
 
 export async function set(fixture, stopwatch) {
   const { entries, size } = fixture
@@ -31,6 +32,27 @@ export async function setConcurrently(fixture, stopwatch) {
     })
   })
   await fixture.check(entries)
+  return result
+}
+
+/** Each writer awaits its own writes, one at a time. */
+export async function setFromManyWriters(fixture, stopwatch) {
+  const { entries, size } = fixture
+  let count = 0
+  const result = await fixture.use((db) =>
+    stopwatch.once(async (deadline) => {
+      const write = async () => {
+        while (performance.now() < deadline && count < size) {
+          const [key, value] = entries[count++]
+          value.stats.visits++
+          await db.set(key, value)
+        }
+      }
+      await Promise.all(Array.from({ length: WRITERS }, write))
+      return count
+    }),
+  )
+  await fixture.check(entries.slice(0, count))
   return result
 }
 

@@ -4,6 +4,7 @@ import type { Handling } from './built-ins/kind.js'
 import { canonicalPayload } from './canonical.js'
 import { classInfoOf } from './classes/class-info.js'
 import { Registry } from './classes/registry.js'
+import { copyJson } from './decode/copy-json.js'
 import { Decoder } from './decode/decoder.js'
 import { Instances } from './decode/instances.js'
 import { Encoder, type Unwrap } from './encode/encoder.js'
@@ -63,9 +64,9 @@ export class Codec {
    * `SHELF_UNSUPPORTED` for one that this platform cannot read, and `SHELF_UNKNOWN_TYPE`, `SHELF_TOO_NEW` or
    * `SHELF_INVALID` for one that this release or the registrations cannot.
    */
-  decode({ text, blobs }: Payload, key: string): unknown {
+  decode({ text, blobs, parsed }: Payload, key: string): unknown {
     try {
-      const root: unknown = JSON.parse(text)
+      const root: unknown = parsed === undefined ? JSON.parse(text) : copyJson(parsed)
       if (blobs.length === 0 && !mayHaveTags(text)) return root
       const instances = new Instances(this.#registry, key)
       const value = new Decoder(blobs, instances).run(root)

@@ -1,5 +1,5 @@
 import type { Cipher } from '../platform/index.js'
-import { type Payload, seal, unseal } from '../store/record.js'
+import { type Payload, seal, type Unsealed, unseal } from '../store/record.js'
 import type { Codec } from './codec.js'
 
 /** One shelf's way from values to sealed records and back: its codec, and its cipher if it has a secret. */
@@ -16,7 +16,7 @@ export class Serializer {
     return seal(id, payload, expiry, this.#cipher)
   }
 
-  unseal(id: string, record: Uint8Array): Payload {
+  unseal(id: string, record: Uint8Array): Unsealed {
     return unseal(id, record, this.#cipher)
   }
 

@@ -117,8 +117,7 @@ export class LiveValues {
   /** Within a step: stores the defaults that have been edited, so that `next` finds their keys. */
   afterSavingDefaults<T>(next: () => Awaitable<T>): Awaitable<T> {
     if (this.#defaults.size === 0) return next()
-    const records = [...this.#defaults].flatMap((id) => this.#cache.get(id) ?? [])
-    return this.#saver.save(records, next)
+    return this.#saver.save(this.#defaultRecords(), next)
   }
 
   /** Within a step: goes on once every edit within `bounds` is committed. Throws if one cannot be. */
@@ -143,6 +142,11 @@ export class LiveValues {
       else this.#cache.synced()
       return next(summary(failures), written)
     })
+  }
+
+  /** As `afterSavingDefaults`, from outside a step. It is done on return, unless it has to wait for something. */
+  saveDefaultsInBackground(): void {
+    if (this.#defaults.size > 0) this.#saver.saveInBackground(() => this.#defaultRecords())
   }
 
   saveInBackground(): void {
@@ -234,6 +238,10 @@ export class LiveValues {
   /** Reports the edits to replaced values that no proxy has seen. `isLast` says that they are about to be forgotten. */
   #reportLostEdits(isLast: boolean): void {
     this.#replacedValues.check(() => this.#cache.all(), isLast)
+  }
+
+  #defaultRecords(): LiveRecord[] {
+    return [...this.#defaults].flatMap((id) => this.#cache.get(id) ?? [])
   }
 
   #displace(change: Change, records: LiveRecord[]): void {

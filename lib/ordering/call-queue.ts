@@ -38,8 +38,8 @@ export class CallQueue {
   }
 
   run<T>(step: () => Awaitable<T>): Awaitable<T> {
-    if (this.#holds === 0 && this.#head === this.#queue.length) return this.#enter(step)
-    if (this.#tasks.current()?.closest((task) => awaited.has(task))) return step()
+    if (this.#isFree) return this.#enter(step)
+    if (this.#isAwaitedCall) return step()
     return new Promise<T>((resolve, reject) => {
       this.#queue.push(() => {
         try {
@@ -98,6 +98,21 @@ export class CallQueue {
   force(): boolean {
     for (const giveUp of this.#limits.keys()) giveUp()
     return this.#holds === 0
+  }
+
+  /** For a step that can neither wait nor overtake: stops waiting for callbacks, and says whether it may run now. */
+  makeWay(): boolean {
+    if (this.#isFree) return !this.#unfinished
+    return this.#isAwaitedCall || (this.force() && this.#isFree && !this.#unfinished)
+  }
+
+  get #isFree(): boolean {
+    return this.#holds === 0 && this.#head === this.#queue.length
+  }
+
+  /** Whether the present call comes from a callback that a queue is waiting for. */
+  get #isAwaitedCall(): boolean {
+    return this.#tasks.current()?.closest((task) => awaited.has(task)) !== undefined
   }
 
   #enter<T>(step: () => Awaitable<T>): Awaitable<T> {

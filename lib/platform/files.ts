@@ -80,6 +80,11 @@ export function writeDurably(path: string, data: string | Uint8Array): void {
   })
 }
 
+/** Makes a file's content survive a power cut, off this thread. On macOS, Node has the drive empty its cache too. */
+export function syncFile(descriptor: number): Promise<void> {
+  return new Promise((resolve, reject) => fs.fdatasync(descriptor, (error) => (error ? reject(error) : resolve())))
+}
+
 /** Makes the names in a directory survive a power cut, where the system has a way to. */
 export function syncDirectory(path: string): void {
   try {

@@ -83,12 +83,12 @@ function saveAtExit(parts: Closing, saveOnSignal: boolean): () => void {
   return onExit(hooks)
 }
 
-/** Synchronously keeps all that is unsaved or unwritten for the next opener. */
+/** Synchronously stores all that is unsaved or unwritten. */
 function keepUnsaved({ live, store }: Closing): void {
   try {
     live?.saveLast()
   } finally {
-    store.keepAtExit()
+    store.flushAtExit()
   }
 }
 

@@ -1,6 +1,7 @@
 // Opens a shelf: makes its parts, and gives each the others that it needs.
 
 import { openBackend } from '../backends/index.js'
+import { isDatabase } from '../backends/location.js'
 import { Serializer } from '../codec/index.js'
 import { LiveValues } from '../live/live-values.js'
 import { CallQueue } from '../ordering/call-queue.js'
@@ -22,6 +23,8 @@ import { migrate, versionEntry } from './transactions/migrations.js'
 import { resumeImport } from './transfer/staging.js'
 import { Watchers } from './watch/watchers.js'
 
+const DEFAULT_CACHE_BYTES = 32 * 2 ** 20
+
 export interface OpenShelf {
   readonly root: Context
   close(): Promise<void>
@@ -33,7 +36,7 @@ export async function open(location: ShelfLocation, options: unknown): Promise<O
   const { flag, durability, lockTimeout, secret, migrations } = settings
   const seed = migrations?.length ? [versionEntry(migrations.length)] : []
   const backend = await openBackend(location, { flag, fsync: durability === 'power', lockTimeout, secret, seed })
-  const parts = assemble(settings, backend)
+  const parts = assemble(settings, backend, cacheBytesFor(settings, location, backend))
   const close = closer(parts, settings.saveOnSignal)
   const root: Context = { ...parts, namespace: new Namespace(ROOT_NAMESPACE, settings.defaults), migrations }
   try {
@@ -47,9 +50,16 @@ export async function open(location: ShelfLocation, options: unknown): Promise<O
   }
 }
 
+/** A cache would hide what others write: a writer beside a reader, or the program in a database of its own. */
+function cacheBytesFor({ flag, readCache }: Settings, location: ShelfLocation, backend: Backend): number {
+  if (flag === 'r' && !backend.isPrivateCopy) return 0
+  return readCache ?? (isDatabase(location) ? 0 : DEFAULT_CACHE_BYTES)
+}
+
 function assemble(
   settings: Settings,
   backend: Backend,
+  cacheBytes: number,
 ): Closing & Pick<Context, 'serializer' | 'commits' | 'schema'> & { expiry: ExpiryIndex } {
   const { mode, flag, durability, codec, validators, onError = warn } = settings
   /** For a failure that has no caller to go to. */
@@ -67,6 +77,7 @@ function assemble(
   const schema = new Schema(validators, { queue, tasks, serializer })
   const store: Store = new Store(backend, {
     buffered: durability === 'buffered',
+    cacheBytes,
     onDropped: (changes, error) => commits.undo(changes, error),
     onError: report,
   })

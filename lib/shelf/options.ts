@@ -36,6 +36,11 @@ export interface ShelfOptions<T extends object = AnyShape> {
    * They then cannot interrupt a synchronous loop. A listener of your own stays in charge. The default is `false`.
    */
   saveOnSignal?: boolean
+  /**
+   * How many bytes of memory may hold records that have been read, to read them faster next time. 0 turns that off.
+   * The default is 32 MiB, or 0 for a database that you give.
+   */
+  readCache?: number
   /** The classes whose instances may be stored, by the names to store them under. */
   types?: Types
   /** Functions, symbols and singletons, which are stored by name and come back as themselves. */
@@ -55,6 +60,7 @@ export interface ShelfOptions<T extends object = AnyShape> {
 /** The options, checked, with their defaults. A mistake in them is found before the location is touched. */
 export interface Settings
   extends Required<Pick<ShelfOptions, 'mode' | 'flag' | 'durability' | 'lockTimeout' | 'saveOnSignal'>> {
+  readonly readCache: number | undefined
   readonly codec: Codec
   readonly validators: Validators | undefined
   readonly defaults: ReadonlyMap<string, Payload>
@@ -69,6 +75,7 @@ const NAMES = [
   'durability',
   'lockTimeout',
   'saveOnSignal',
+  'readCache',
   'types',
   'named',
   'defaults',
@@ -92,12 +99,15 @@ export function settingsOf(given: unknown): Settings {
     if (isDictionary(given) && habit in given) throw new TypeError(`there is no option "${habit}". Use { ${meant} }`)
   }
   const options = optionsOf(given, 'the options of Shelf.open', NAMES)
-  const { lockTimeout = 10_000, saveOnSignal = false, defaults = {}, migrations, onError } = options
+  const { lockTimeout = 10_000, saveOnSignal = false, readCache, defaults = {}, migrations, onError } = options
   if (typeof lockTimeout !== 'number' || !(lockTimeout >= 0)) {
     throw new TypeError(`lockTimeout must be a number of milliseconds, 0 or more, not ${describe(lockTimeout)}`)
   }
   if (typeof saveOnSignal !== 'boolean')
     throw new TypeError(`saveOnSignal must be true or false, not ${describe(saveOnSignal)}`)
+  if (readCache !== undefined && (typeof readCache !== 'number' || !(readCache >= 0))) {
+    throw new TypeError(`readCache must be a number of bytes, 0 or more, not ${describe(readCache)}`)
+  }
   if (!isDictionary(defaults)) {
     throw new TypeError(`defaults must be a plain object with a value for each key, not ${describe(defaults)}`)
   }
@@ -108,6 +118,7 @@ export function settingsOf(given: unknown): Settings {
     durability: oneOf(options.durability, 'durability', ['process', 'power', 'buffered']),
     lockTimeout,
     saveOnSignal,
+    readCache,
     migrations: migrations === undefined ? undefined : stepsOf(migrations),
     secret: secretOf(options.secret),
     onError: onError as Settings['onError'],

@@ -12,9 +12,10 @@ import type { ShelfIterator } from './operations/iterator.js'
 import { forEach, list } from './operations/list.js'
 import { compact, verify } from './operations/maintenance.js'
 import { boundsOf, type Range } from './operations/range.js'
-import { get, getMany, getSync, has } from './operations/read.js'
+import { get, getMany, getSync, has, hasSync } from './operations/read.js'
 import { sync } from './operations/sync.js'
 import { clear, remove, removeMany, set, setMany } from './operations/write.js'
+import { removeSync, setSync } from './operations/write-sync.js'
 import type { ShelfLocation, ShelfOptions } from './options.js'
 import { type Checkpoints, checkpoints } from './recipes/checkpoints.js'
 import { memoize } from './recipes/memoize.js'
@@ -97,6 +98,11 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     return has(this.#context, key)
   }
 
+  /** As `has`, without waiting, even for a write that an async validator is holding up. Not in browsers. */
+  hasSync(key: Key<T>): boolean {
+    return hasSync(this.#context, key)
+  }
+
   /** Resolves to the number of keys, which it counts one by one. */
   async count(range?: Range): Promise<number> {
     return count(this.#context, range)
@@ -113,6 +119,14 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     }
   }
 
+  /**
+   * As `set`, and stored when it returns, along with all earlier writes. It throws `SHELF_UNSUPPORTED`, and stores
+   * nothing, if it would have to wait for an async validator, or if the shelf has no directory of its own.
+   */
+  setSync<K extends Key<T>>(key: K, value: T[K], options?: SetOptions): void {
+    setSync(this.#context, key, value, options)
+  }
+
   /** As `set` for each `[key, value]` pair. All are stored, or none. */
   async setMany(entries: Iterable<Readonly<Pair<T>>>, options?: SetOptions): Promise<void> {
     await setMany(this.#context, entries, options)
@@ -121,6 +135,11 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
   /** Deletes a key, and resolves to whether it existed. */
   async delete(key: Key<T>): Promise<boolean> {
     return remove(this.#context, key)
+  }
+
+  /** As `delete`, in the way of `setSync`. */
+  deleteSync(key: Key<T>): boolean {
+    return removeSync(this.#context, key)
   }
 
   /** Deletes all of the keys, or none. */

@@ -13,6 +13,9 @@ export interface Write {
 /** A write, or the deletion of every id within some bounds. */
 export type Operation = Write | { readonly clear: Bounds }
 
+/** The format that this code writes, and the newest that it reads. docs/format.md describes it. */
+export const FORMAT = 2
+
 /** What must be known about a shelf before its records can be read. */
 export interface Header {
   readonly format: number
@@ -71,20 +74,23 @@ export interface Backend extends Reader {
   readonly cipher: Cipher | undefined
   /** Whether it is a reader's own copy of the shelf, so that writing to it changes nothing for anyone else. */
   readonly isPrivateCopy: boolean
+  /** Whether what is written to it outlasts the process. */
+  readonly isPersistent: boolean
   /** With `range`, it serves one cursor over that range and nothing else, which costs writers less. */
   snapshot(range?: Bounds): Snapshot
   /**
-   * Applies all of `writes` in order, or none, as durably as was asked at open. One call at a time.
+   * Applies all of `operations` in order, or none, as durably as was asked at open. It gives a promise unless that is
+   * done already. One call at a time.
    * After a failure, reads keep working and a later call succeeds once the cause has gone.
    */
-  write(writes: readonly Write[]): Promise<void>
+  write(operations: readonly Operation[]): Promise<void> | undefined
+  /**
+   * As `write`, without waiting. If a write is in flight, `operations` must start with its own, and its outcome
+   * no longer matters. With `isLast`, the process is ending, and no limit on what waits in memory applies.
+   */
+  writeSync?(operations: readonly Operation[], isLast: boolean): void
   /** Throws if writes would be lost because the shelf has been removed. Unless `now`, it may go by a recent look. */
   assertInPlace(now: boolean): void
-  /**
-   * For a process that is exiting: keeps `operations`, which may include a write in flight, for the next opener
-   * to apply. A later call replaces an earlier one. Throws if they cannot be kept.
-   */
-  keepAtExit(operations: readonly Operation[]): void
   /** Checks the files beneath the records, at the cost of reading them all. */
   inspect(): Promise<Problem[]>
   /** Finds the keys whose versions are out of order in those files, and puts them right unless it only reads. */

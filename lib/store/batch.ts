@@ -1,14 +1,21 @@
 import type { Operation, Write } from './backend.js'
 import { type Bounds, within } from './ids.js'
 
-/** What an operation is taken to cost in memory, beside its record. */
+/** What an operation is taken to cost in memory, beside its id and its record. */
 const OVERHEAD_BYTES = 128
+
+const NONE: readonly number[] = []
 
 interface Index {
   /** The position of the last write to each id. */
   readonly latest: Map<string, number>
   /** For each operation so far, the position of the write to the same id before it, or -1. */
   readonly previous: number[]
+}
+
+/** What `operation` is taken to cost while it waits in memory. */
+export function costOf(operation: Operation): number {
+  return OVERHEAD_BYTES + ('clear' in operation ? 0 : operation.id.length + (operation.record?.length ?? 0))
 }
 
 /**
@@ -23,29 +30,28 @@ export class Batch {
   /** Built when a read needs it, which a bulk load or a lone write never does. */
   #index: Index | undefined
 
+  constructor(operations: readonly Operation[] = []) {
+    this.add(operations)
+  }
+
   add(operations: readonly Operation[]): void {
     for (const operation of operations) {
       if ('clear' in operation) {
         this.#clears ??= []
         this.#clears.push(this.operations.length)
-      } else {
-        this.bytes += operation.record?.length ?? 0
       }
-      this.bytes += OVERHEAD_BYTES
+      this.bytes += costOf(operation)
       this.operations.push(operation)
     }
   }
 
-  get hasClears(): boolean {
-    return this.#clears !== undefined
-  }
-
   /** What the first `length` operations leave under `id`, or `undefined` if they do not touch it. */
   find(id: string, length = this.operations.length): Write | undefined {
+    if (length === 0) return undefined
     const { latest, previous } = this.#indexed()
     let position = latest.get(id) ?? -1
     while (position >= length) position = previous[position]
-    for (const at of this.#clears ?? []) {
+    for (const at of this.#clears ?? NONE) {
       const { clear } = this.operations[at] as { clear: Bounds }
       if (at > position && at < length && within(clear, id)) return { id, record: undefined }
     }
@@ -57,19 +63,10 @@ export class Batch {
     return [...this.#indexed().latest.keys()].filter((id) => within(bounds, id))
   }
 
-  /**
-   * The same changes as plain writes, because LevelDB's own `clear` is not atomic.
-   * `storedIds` gives the ids that the database has within some bounds.
-   */
-  async toWrites(storedIds: (bounds: Bounds) => Promise<string[]>): Promise<Write[]> {
-    const deletions: Write[] = []
-    const writes: Write[] = []
-    for (const operation of this.operations) {
-      if ('clear' in operation)
-        for (const id of await storedIds(operation.clear)) deletions.push({ id, record: undefined })
-      else if (this.find(operation.id) === operation) writes.push(operation)
-    }
-    return deletions.concat(writes)
+  /** The operations without the writes that a later one undoes. */
+  compacted(): Operation[] {
+    if (!this.#clears && this.#indexed().latest.size === this.operations.length) return this.operations
+    return this.operations.filter((operation) => 'clear' in operation || this.find(operation.id) === operation)
   }
 
   #indexed(): Index {
@@ -82,4 +79,26 @@ export class Batch {
     }
     return this.#index
   }
+}
+
+export function hasClears(operations: readonly Operation[]): boolean {
+  return operations.some((operation) => 'clear' in operation)
+}
+
+/**
+ * The same changes as plain writes, because LevelDB's own `clear` is not atomic.
+ * `storedIds` gives the ids that the database has within some bounds.
+ */
+export async function withoutClears(
+  operations: readonly Operation[],
+  storedIds: (bounds: Bounds) => Promise<string[]>,
+): Promise<Write[]> {
+  const deletions: Write[] = []
+  const writes: Write[] = []
+  for (const operation of new Batch(operations).compacted()) {
+    if ('clear' in operation)
+      for (const id of await storedIds(operation.clear)) deletions.push({ id, record: undefined })
+    else writes.push(operation)
+  }
+  return deletions.concat(writes)
 }

@@ -27,6 +27,7 @@ const KINDS = Object.keys(KIND_LETTERS) as Segment['kind'][]
 export const ROOT_NAMESPACE = 'd'
 export const HEADER_ID = 'm:header'
 export const VERSION_ID = 'm:version'
+export const JOURNAL_ID = 'm:journal'
 export const IMPORT_ID = 'm:import'
 export const STAGING_PREFIX = 's'
 export const EXPIRY_PREFIX = 'x'

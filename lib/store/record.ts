@@ -11,10 +11,18 @@ import { addressOf } from './ids.js'
 export interface Payload {
   readonly text: string
   readonly blobs: readonly Uint8Array[]
+  /** What `JSON.parse` gives for the text, if that is at hand. It is for copying, and must never be changed. */
+  readonly parsed?: unknown
 }
 
-/** The format that this code writes, and the newest that it reads. docs/format.md describes it. */
-export const FORMAT = 1
+/** What a sound record holds. */
+export interface Unsealed extends Payload {
+  /** When it expires, or 0 for never. */
+  readonly expiry: number
+}
+
+/** The first byte of every record. It is the same in both formats of a shelf. */
+export const RECORD_FORMAT = 1
 export const MAX_RECORD_BYTES = 512 * 2 ** 20
 /** The latest time that a record can expire at, in the year 10889. */
 export const MAX_EXPIRY = 2 ** 48 - 1
@@ -40,7 +48,7 @@ export function seal(id: string, payload: Payload, expiry = 0, cipher?: Cipher):
   const idChecksum = crc32(id)
   const start = HEADER_BYTES + (expiry ? EXPIRY_BYTES : 0)
   let record = allocate(start + bodyBytes + CHECKSUM_BYTES)
-  record[0] = FORMAT
+  record[0] = RECORD_FORMAT
   record[1] = (expiry ? HAS_EXPIRY : 0) | (payload.blobs.length > 0 ? HAS_BLOBS : 0) | (cipher ? ENCRYPTED : 0)
   writeUint(record, 2, 2, idChecksum)
   if (expiry) writeUint(record, HEADER_BYTES, EXPIRY_BYTES, expiry)
@@ -57,20 +65,21 @@ export function indexWrite(id: string): Write {
   return { id, record: seal(id, { text: '', blobs: NO_BLOBS }) }
 }
 
-/** Checks a record and gives its payload, whose blobs are views of the record. Throws `SHELF_CORRUPT`. */
-export function unseal(id: string, record: Uint8Array, cipher?: Cipher): Payload {
+/** Checks a record and gives its content, whose blobs are views of the record. Throws `SHELF_CORRUPT`. */
+export function unseal(id: string, record: Uint8Array, cipher?: Cipher): Unsealed {
   if (!isSound(id, record)) throw damaged(id, 'its checksum does not match')
   const flags = record[1]
-  if (record[0] !== FORMAT || flags > (HAS_EXPIRY | HAS_BLOBS | ENCRYPTED)) throw tooNew(id)
+  if (record[0] !== RECORD_FORMAT || flags > (HAS_EXPIRY | HAS_BLOBS | ENCRYPTED)) throw tooNew(id)
   const start = HEADER_BYTES + (flags & HAS_EXPIRY ? EXPIRY_BYTES : 0)
   const end = record.length - CHECKSUM_BYTES
   if (start > end) throw damaged(id, 'it is cut short')
-  if (!cipher && !(flags & ENCRYPTED)) return readBody(id, record, start, end, flags)
+  const expiry = claimedExpiry(record)
+  if (!cipher && !(flags & ENCRYPTED)) return readBody(id, record, start, end, flags, expiry)
 
   const body =
     flags & ENCRYPTED ? cipher?.decrypt(record.subarray(start, end), associatedData(id, record, start)) : undefined
   if (!body) throw damaged(id, "it was not encrypted with this shelf's secret for this key")
-  return readBody(id, body, 0, body.length, flags)
+  return readBody(id, body, 0, body.length, flags, expiry)
 }
 
 /** Whether `record` is, by its checksum, what was stored under `id`. Needs no secret. */
@@ -85,14 +94,20 @@ export function belongsTo(id: string, record: Uint8Array): boolean {
 
 /** When a record expires, or 0 for never. A damaged record never does, so that it is reported and not removed. */
 export function expiryOf(id: string, record: Uint8Array): number {
-  return record[1] & HAS_EXPIRY && isSound(id, record) ? readUint(record, HEADER_BYTES, EXPIRY_BYTES) : 0
+  return record[1] & HAS_EXPIRY && isSound(id, record) ? claimedExpiry(record) : 0
 }
 
-/** Whether there is a record, and it has not expired. */
+function claimedExpiry(record: Uint8Array): number {
+  return record[1] & HAS_EXPIRY ? readUint(record, HEADER_BYTES, EXPIRY_BYTES) : 0
+}
+
+export function hasExpired(expiry: number, now?: number): boolean {
+  return expiry !== 0 && expiry <= (now ?? Date.now())
+}
+
+/** Whether there is a record, and it has not expired. One that says it has not is left for its reader to check. */
 export function isPresent(id: string, record: Uint8Array | undefined, now?: number): record is Uint8Array {
-  if (!record) return false
-  const expiry = expiryOf(id, record)
-  return expiry === 0 || expiry > (now ?? Date.now())
+  return record !== undefined && !(hasExpired(claimedExpiry(record), now) && isSound(id, record))
 }
 
 function writeBody(record: Uint8Array, start: number, { text, blobs }: Payload, textBytes: number): void {
@@ -105,8 +120,8 @@ function writeBody(record: Uint8Array, start: number, { text, blobs }: Payload, 
   }
 }
 
-function readBody(id: string, bytes: Uint8Array, start: number, end: number, flags: number): Payload {
-  if (!(flags & HAS_BLOBS)) return { text: readUtf8(bytes, start, end), blobs: NO_BLOBS }
+function readBody(id: string, bytes: Uint8Array, start: number, end: number, flags: number, expiry: number): Unsealed {
+  if (!(flags & HAS_BLOBS)) return { text: readUtf8(bytes, start, end), blobs: NO_BLOBS, expiry }
   const parts: Uint8Array[] = []
   let at = start
   do {
@@ -115,7 +130,7 @@ function readBody(id: string, bytes: Uint8Array, start: number, end: number, fla
     parts.push(bytes.subarray(at + LENGTH_BYTES, next))
     at = next
   } while (at < end)
-  return { text: readUtf8(parts[0]), blobs: parts.slice(1) }
+  return { text: readUtf8(parts[0]), blobs: parts.slice(1), expiry }
 }
 
 function encrypt(id: string, plain: Uint8Array, start: number, cipher: Cipher): Uint8Array {

@@ -1,8 +1,11 @@
+import { ShelfError } from '../errors.js'
 import { nextTurn, startTimer } from '../platform/index.js'
 import type { Backend, Operation, Write } from './backend.js'
 import { Batch } from './batch.js'
 import type { Bounds } from './ids.js'
 import { pace } from './pace.js'
+import { ReadCache } from './read-cache.js'
+import { hasExpired, isPresent, type Unsealed, unseal } from './record.js'
 import { View } from './view.js'
 
 /** How much may be waiting to be written before callers are held back. */
@@ -13,6 +16,8 @@ export const RETRY_MS = 500
 interface StoreOptions {
   /** Whether a commit is acknowledged before it is written. */
   readonly buffered: boolean
+  /** How many bytes of records to keep for `load`. It must be 0 if anyone else may write to the backend. */
+  readonly cacheBytes: number
   /** Hears, before their callers do, of operations that failed and no longer show in reads. */
   onDropped(operations: readonly Operation[], error: unknown): void
   /** Hears that acknowledged operations could not be written. They are kept, and tried again. */
@@ -21,8 +26,23 @@ interface StoreOptions {
 
 /** A store, for those who must not write to it directly. */
 export interface ReadableStore
-  extends Pick<Store, 'read' | 'readSync' | 'readMany' | 'view' | 'withView' | 'flush' | 'pace' | 'paced'> {
-  readonly backend: Omit<Backend, 'write' | 'keepAtExit' | 'close'>
+  extends Pick<
+    Store,
+    | 'read'
+    | 'readSync'
+    | 'readMany'
+    | 'load'
+    | 'loadSync'
+    | 'loadMany'
+    | 'view'
+    | 'withView'
+    | 'flush'
+    | 'writesSync'
+    | 'flushSync'
+    | 'pace'
+    | 'paced'
+  > {
+  readonly backend: Omit<Backend, 'write' | 'writeSync' | 'close'>
 }
 
 /** A batch on its way to the backend. */
@@ -48,18 +68,22 @@ class PendingBatch extends Batch {
 export class Store {
   readonly backend: Backend
   readonly #options: StoreOptions
+  readonly #cache: ReadCache
+  /** How often what reads give has changed. */
+  #changes = 0
   #writing: PendingBatch | undefined
   #queued: PendingBatch | undefined
   /** Whether the queued batch will be written without another call. */
   #running = false
   #failing = false
-  /** Code can still run after the exit event, and what was kept at exit must not fall behind it. */
+  /** Code can still run after the exit event, and nothing asynchronous will. */
   #exited = false
   #cancelRetry: (() => void) | undefined
 
   constructor(backend: Backend, options: StoreOptions) {
     this.backend = backend
     this.#options = options
+    this.#cache = new ReadCache(options.cacheBytes)
   }
 
   /** The record under `id`, without a promise if the backend or a pending write allows. */
@@ -77,6 +101,31 @@ export class Store {
     if (this.backend.readsSync) return ids.map((id) => this.readSync(id))
     const pending = ids.map((id) => this.#pending(id))
     return this.backend.read(ids).then((stored) => pending.map((write, at) => (write ? write.record : stored[at])))
+  }
+
+  /** As `read`, for the checked content of a record that has not expired. Throws `SHELF_CORRUPT`. */
+  load(id: string): Unsealed | undefined | Promise<Unsealed | undefined> {
+    if (this.backend.readsSync) return this.loadSync(id)
+    const loaded = this.loadMany([id])
+    return loaded instanceof Promise ? loaded.then(([record]) => record) : loaded[0]
+  }
+
+  loadSync(id: string): Unsealed | undefined {
+    const cached = this.#cache.get(id)
+    if (cached) return hasExpired(cached.expiry) ? undefined : cached
+    return this.#unseal(id, this.readSync(id), true)
+  }
+
+  loadMany(ids: readonly string[]): (Unsealed | undefined)[] | Promise<(Unsealed | undefined)[]> {
+    if (this.backend.readsSync) return ids.map((id) => this.loadSync(id))
+    const known = ids.map((id) => this.#cache.get(id) ?? this.#pending(id))
+    const changes = this.#changes
+    const finish = (stored: (Uint8Array | undefined)[]): (Unsealed | undefined)[] =>
+      known.map((found, at) => {
+        if (found && 'text' in found) return hasExpired(found.expiry) ? undefined : found
+        return this.#unseal(ids[at], found ? found.record : stored[at], changes === this.#changes)
+      })
+    return known.includes(undefined) ? this.backend.read(ids).then(finish) : finish([])
   }
 
   /** The state after every commit so far. The caller closes it. With `range`, it serves one scan of that alone. */
@@ -103,7 +152,11 @@ export class Store {
     this.#queued ??= new PendingBatch()
     const batch = this.#queued
     batch.add(operations)
-    if (this.#exited) this.keepAtExit()
+    this.#changed(operations)
+    if (this.#exited) {
+      batch.written.catch(ignore)
+      this.flushAtExit()
+    }
     this.#start(this.#options.buffered ? nextTurn : soon)
     if (!early || this.#full) return batch.written
     if (batch.acknowledged === 0) batch.written.catch(ignore)
@@ -117,6 +170,35 @@ export class Store {
     return (this.#queued ?? this.#writing)?.written
   }
 
+  get writesSync(): boolean {
+    return this.backend.writeSync !== undefined
+  }
+
+  /** As `flush`, where it `writesSync`. If it throws, the commits that were not yet in flight have failed. */
+  flushSync(isLast = false): void {
+    const batches = [this.#writing, this.#queued].filter((batch) => batch !== undefined)
+    if (batches.length === 0) return
+    try {
+      this.backend.writeSync?.(batches.length === 1 ? batches[0].operations : operationsIn(batches), isLast)
+    } catch (error) {
+      this.#fail(error)
+      throw error
+    }
+    this.#writing = undefined
+    this.#queued = undefined
+    this.#failing = false
+    for (const batch of batches) batch.resolve()
+  }
+
+  /** For a process that is exiting: writes what is pending now, and each later commit at once. */
+  flushAtExit(): void {
+    const { backend } = this
+    this.#exited = true
+    backend.assertInPlace(true)
+    if (this.writesSync) this.flushSync(true)
+    else if (backend.isPersistent && (this.#writing || this.#queued)) throw unsavedAtExit(backend.name)
+  }
+
   /** What a caller in a loop should wait for, if anything, so that the event loop and the disk keep up with it. */
   pace(): Promise<void> | undefined {
     return this.#writing && this.#full ? this.#writing.written.catch(ignore) : pace()
@@ -125,18 +207,24 @@ export class Store {
   /** Gives `result` once there is nothing to wait for by `pace`. */
   readonly paced = <T>(result: T): T | Promise<T> => this.pace()?.then(() => result) ?? result
 
-  /** Hands what is not known to be written to the backend, for the next opener. */
-  keepAtExit(): void {
-    const operations = [this.#writing, this.#queued].flatMap((batch) => batch?.operations ?? [])
-    this.backend.keepAtExit(operations)
-    this.#exited = true
-  }
-
   /** Call `flush` first: what is still queued is given up. */
   close(): Promise<void> {
     this.#cancelRetry?.()
     this.#queued = undefined
+    this.#cache.clear()
     return this.backend.close()
+  }
+
+  #unseal(id: string, record: Uint8Array | undefined, isCurrent: boolean): Unsealed | undefined {
+    if (!isPresent(id, record)) return undefined
+    const unsealed = unseal(id, record, this.backend.cipher)
+    if (isCurrent) this.#cache.add(id, unsealed)
+    return unsealed
+  }
+
+  #changed(operations: readonly Operation[]): void {
+    this.#changes++
+    this.#cache.invalidate(operations)
   }
 
   #mayAcknowledge(): boolean {
@@ -166,60 +254,59 @@ export class Store {
   }
 
   readonly #run = async (): Promise<void> => {
-    try {
-      while (this.#queued) {
-        const batch = this.#queued
-        this.#writing = batch
-        this.#queued = undefined
-        await this.backend.write(
-          batch.hasClears ? await batch.toWrites(this.#storedIds) : (batch.operations as Write[]),
-        )
+    while (this.#queued) {
+      const batch = this.#queued
+      this.#writing = batch
+      this.#queued = undefined
+      try {
+        const written = this.backend.write(batch.operations)
+        if (written) await written
+      } catch (error) {
+        // Unless `flushSync` has written it meanwhile.
+        if (this.#writing !== batch) continue
+        this.#running = false
         this.#writing = undefined
-        this.#failing = false
-        // A database in memory finishes a write without a turn of the event loop.
-        const pause = pace()
-        if (pause) pause.then(batch.resolve)
-        else batch.resolve()
-        if (this.#exited) this.keepAtExit()
+        return this.#fail(error, batch)
       }
-      this.#running = false
-    } catch (error) {
-      this.#running = false
-      this.#fail(error)
+      this.#writing = undefined
+      this.#failing = false
+      // A write may finish without a turn of the event loop.
+      const pause = pace()
+      if (pause) pause.then(batch.resolve)
+      else batch.resolve()
     }
+    this.#running = false
   }
 
-  readonly #storedIds = async (bounds: Bounds): Promise<string[]> => {
-    const stored = new View(this.backend.snapshot(bounds))
-    const ids: string[] = []
-    try {
-      for await (const chunk of stored.chunks(bounds, { idsOnly: true })) for (const [id] of chunk) ids.push(id)
-      return ids
-    } finally {
-      await stored.close()
-    }
-  }
-
-  /** The queued batch fails with the one in flight, as it may rest on what was read from it. */
-  #fail(error: unknown): void {
-    const failed = [this.#writing, this.#queued].filter((batch) => batch !== undefined)
+  /** Fails the queued batch. It goes with one that was `inFlight`, as it may rest on what was read from that. */
+  #fail(error: unknown, inFlight?: PendingBatch): void {
+    const failed = [inFlight, this.#queued].filter((batch) => batch !== undefined)
     const kept = failed.flatMap((batch) => batch.operations.slice(0, batch.acknowledged))
     const firstFailure = !this.#failing
     this.#failing = true
-    this.#writing = undefined
     this.#queued = undefined
     if (kept.length > 0) {
-      this.#queued = new PendingBatch()
-      this.#queued.add(kept)
+      this.#queued = new PendingBatch(kept)
       this.#queued.acknowledged = kept.length
       this.#queued.written.catch(ignore)
+      this.#cancelRetry?.()
       this.#cancelRetry = startTimer(() => this.#start(soon), RETRY_MS, false)
     }
     const dropped = failed.flatMap((batch) => batch.operations.slice(batch.acknowledged))
+    this.#changed(dropped)
     if (dropped.length > 0) this.#options.onDropped(dropped, error)
     if (kept.length > 0 && firstFailure) this.#options.onError(error)
     for (const batch of failed) batch.reject(error)
   }
+}
+
+function operationsIn(batches: readonly Batch[]): Operation[] {
+  return batches.flatMap(({ operations }) => operations)
+}
+
+function unsavedAtExit(name: string): ShelfError {
+  const message = `edits to the shelf at ${name} were unsaved at exit, and only a shelf with a directory of its own can keep them then. Await close() or sync() first`
+  return new ShelfError('SHELF_UNSUPPORTED', message)
 }
 
 const resolved = Promise.resolve()

@@ -20,7 +20,8 @@ test('Shelf has these members and no others', () => {
   expect(Object.getOwnPropertySymbols(library.Shelf.prototype)).toEqual([Symbol.asyncIterator, Symbol.asyncDispose])
   expect(Object.getOwnPropertyNames(library.Shelf.prototype).sort()).toEqual(
     words(`
-      constructor get getSync getMany has count set setMany delete deleteMany clear getOrInsert getOrInsertComputed
+      constructor get getSync getMany has hasSync count set setSync setMany delete deleteSync deleteMany clear
+      getOrInsert getOrInsertComputed
       keys values entries forEach update transaction namespace watch memoize checkpoints
       sync release close export import backup verify compact`),
   )

@@ -24,6 +24,10 @@ export async function keysAndValuesFollowTheShape(shelf: Shelf<Settings>) {
     ['theme', 'dark'],
     ['volume', 1],
   ])
+  expectTypeOf(shelf.setSync('volume', 1, { ttl: 5 })).toEqualTypeOf<void>()
+  expectTypeOf([shelf.hasSync('theme'), shelf.deleteSync('theme')]).toEqualTypeOf<boolean[]>()
+  // @ts-expect-error: the value of another key
+  shelf.setSync('theme', 1)
   // @ts-expect-error: no such key
   await shelf.get('colour')
   // @ts-expect-error: no such key

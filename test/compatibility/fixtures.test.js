@@ -101,7 +101,7 @@ test('a record that is written today is what the manual says', async () => {
   await db.close()
   const expiry = record.readUIntLE(4, 6)
   const text = '{"$":"Buffer","bytes":0}'
-  expect(ids).toEqual([id, 'm:header', `x${expiry.toString(16).padStart(12, '0')}${id}`])
+  expect(ids).toEqual([id, 'm:header', 'm:journal', `x${expiry.toString(16).padStart(12, '0')}${id}`])
   expect([record[0], record[1], record.readUInt16LE(2), expiry >= before + 1e9]).toEqual([
     1,
     3,

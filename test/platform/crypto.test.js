@@ -9,7 +9,7 @@ import { contentsOf, filesIn, fingerprint, freshPath, run, shelfWith } from '../
 const KEY = new Uint8Array(32).fill(7)
 const holds = (path, text) => filesIn(path).some((name) => readFileSync(join(path, name)).includes(text))
 
-test('no value reaches a table, a log, a backup, a repair or the file saved at exit in the clear', async () => {
+test('no value reaches a table, a log, a backup, a repair or the journal in the clear', async () => {
   const [path, backup, repaired] = [freshPath(), freshPath(), freshPath()]
   await run(
     async (Shelf, path, backup) => {
@@ -24,7 +24,7 @@ test('no value reaches a table, a log, a backup, a repair or the file saved at e
     },
     [path, backup],
   )
-  expect(filesIn(path)).toContain(join('db-1', 'rescue'))
+  expect(readFileSync(join(path, 'db-1', 'journal-b')).includes('d:exit')).toBe(true)
   expect((await Shelf.repair(path, repaired)).records).toBe(3)
   for (const directory of [path, backup, repaired]) {
     expect([holds(directory, 'confidential'), holds(directory, 'table')]).toEqual([false, true])

@@ -61,7 +61,7 @@ test('damage to the edits saved at exit is refused, and repair keeps the sound o
   expect((await Shelf.repair(path, whole)).ok).toBe(true)
   expect(await contentsOf(whole)).toEqual(EDITED)
 
-  expect(flipText(path, 'again', { extension: 'rescue' })).toBe(join(path, 'db-1/rescue'))
+  expect(flipText(path, 'again', { extension: 'journal-a' })).toBe(join(path, 'db-1/journal-a'))
   const before = fingerprint(path)
   await expect(Shelf.open(path)).rejects.toMatchObject({ code: 'SHELF_CORRUPT' })
   expect(fingerprint(path)).toEqual(before)

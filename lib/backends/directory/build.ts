@@ -6,6 +6,7 @@ import type { Header } from '../../store/backend.js'
 import type { Database } from '../level/database.js'
 import { failure } from '../level/failures.js'
 import { createDatabase, flush } from '../leveldb/database.js'
+import { resetJournal } from './journal/journal.js'
 import { tryLock } from './lock.js'
 import { commitMarker, databasePath, draftMarker, isEmpty, MARKER, markIncomplete, removeLeftovers } from './marker.js'
 
@@ -63,6 +64,7 @@ async function build(directory: string, fill: Fill): Promise<void> {
     for (const db of opened) await db.close()
   }
   removeLeftovers(directory, GENERATION)
+  resetJournal(databasePath(directory, GENERATION))
   syncDirectory(databasePath(directory, GENERATION))
   draftMarker(directory, { ...header, generation: GENERATION })
   commitMarker(directory)

@@ -2,10 +2,9 @@
 // Renaming a new marker into place is the one step that creates a shelf, empties it, or moves it to a new database.
 
 import { bestEffort, quote } from '../../errors.js'
-import { fs, join, list, readIfPresent, remove, writeDurably } from '../../platform/files.js'
+import { fs, join, list, readIfPresent, remove, syncDirectory, writeDurably } from '../../platform/files.js'
 import { crc32 } from '../../platform/index.js'
-import type { Header } from '../../store/backend.js'
-import { FORMAT } from '../../store/record.js'
+import { FORMAT, type Header } from '../../store/backend.js'
 import { corrupt, notAShelf, tooNew } from '../level/failures.js'
 
 export interface Marker extends Header {
@@ -16,6 +15,8 @@ export interface Marker extends Header {
 
 export const MARKER = 'LEVEL-SHELF'
 const DRAFT = 'LEVEL-SHELF.new'
+/** Not a draft, which would say that the database it names is unfinished. */
+const UPGRADE = 'LEVEL-SHELF.upgrade'
 /** What lasts only as long as a writer has the lock. */
 export const LOCK_DIRECTORY = 'LEVEL-SHELF.lock'
 export const UNFINISHED = 'it is a backup or a repair that was never finished'
@@ -86,8 +87,8 @@ function parse(directory: string, text: string): Marker | string {
   if (!fields) return `its file ${MARKER} is not JSON`
   const { crc, ...marker } = fields
   const holdsWith = (format: number): boolean => crc === crc32(JSON.stringify({ ...marker, format }))
-  // A later format may compute its checksum in another way. But one that holds with our number shows a damaged digit.
-  if (marker.format > FORMAT && !holdsWith(FORMAT)) throw tooNew(directory, marker.format)
+  // A later format may compute its checksum in another way. But one that holds with a known number shows a damaged digit.
+  if (marker.format > FORMAT && ![1, FORMAT].some(holdsWith)) throw tooNew(directory, marker.format)
   if (!holdsWith(marker.format)) return `its file ${MARKER} does not match its checksum`
   return marker.incomplete ? UNFINISHED : marker
 }
@@ -103,6 +104,19 @@ export function draftMarker(directory: string, marker: Marker): void {
 
 export function commitMarker(directory: string): void {
   fs.renameSync(join(directory, DRAFT), join(directory, MARKER))
+}
+
+/** Swaps the marker for one that names the same database. */
+export function upgradeMarker(directory: string, marker: Marker): void {
+  try {
+    const { uid, gid } = fs.statSync(join(directory, MARKER))
+    writeDurably(join(directory, UPGRADE), serialize(marker))
+    bestEffort(() => fs.lchownSync(join(directory, UPGRADE), uid, gid))
+    fs.renameSync(join(directory, UPGRADE), join(directory, MARKER))
+  } finally {
+    bestEffort(() => remove(join(directory, UPGRADE)))
+  }
+  syncDirectory(directory)
 }
 
 export function withdrawDraft(directory: string): void {

@@ -1,41 +1,38 @@
 // The steps of opening an existing shelf that its writer and its readers have in common.
 
-import type { BackendOptions, Header, Operation } from '../../store/backend.js'
-import { HEADER_ID } from '../../store/ids.js'
+import type { Header } from '../../store/backend.js'
+import { HEADER_ID, JOURNAL_ID } from '../../store/ids.js'
 import { type Database, getSync } from '../level/database.js'
 import { corrupt } from '../level/failures.js'
-import { existingIdentity, type Identity, saysOrdered, withHeader } from '../level/header.js'
+import { isUpgraded, withHeader } from '../level/header.js'
 import { putInOrder } from '../level/misordered.js'
 import { misorderedIn } from '../leveldb/checks/version-order.js'
-import { applyOperations, decodeRescue } from './rescue-file.js'
+import { appliedIn, appliedWrite, type Backlog, operationsIn, problemsIn, unapplied } from './journal/backlog.js'
+import { applyOperations } from './journal/operations.js'
 
-/** Throws if a shelf with this header and this rescue file must not be opened. It touches no file. */
-export function identify(
-  name: string,
-  header: Header,
-  rescue: Uint8Array | undefined,
-  { secret }: BackendOptions,
-): Promise<Identity> {
-  if (rescue) operationsIn(name, rescue)
-  return existingIdentity(name, header, secret)
+export function assertSound(name: string, backlog: readonly Backlog[]): void {
+  const [problem] = problemsIn(backlog)
+  if (problem) throw corrupt(name, problem)
 }
 
-/** Checks the database that has just been opened at `path`, puts its keys in order, and durably applies `rescue`. */
+/**
+ * Checks the database that has just been opened at `path`, puts its keys in order, and gives it what it lacks of a
+ * sound `backlog`, unsynced. Resolves to the number of the last batch that it then has.
+ */
 export async function finishOpening(
   name: string,
   path: string,
   db: Database,
   header: Header,
-  rescue: Uint8Array | undefined,
-): Promise<void> {
+  backlog: readonly Backlog[],
+): Promise<number> {
   const stored = getSync(db, HEADER_ID, undefined)
   if (!stored) throw corrupt(name, 'its database has no header')
-  if (!saysOrdered(stored)) await putInOrder(db, await misorderedIn(path), header)
-  if (rescue) await applyOperations(db, withHeader(operationsIn(name, rescue), header))
-}
-
-function operationsIn(name: string, rescue: Uint8Array): Operation[] {
-  const { operations, sound } = decodeRescue(rescue)
-  if (!sound) throw corrupt(name, 'the file of edits that were saved at exit does not match its checksum')
-  return operations
+  if (!isUpgraded(stored)) await putInOrder(db, await misorderedIn(path), header)
+  const applied = appliedIn(getSync(db, JOURNAL_ID, undefined))
+  const { files, lost } = unapplied(backlog, applied)
+  if (lost) throw corrupt(name, lost)
+  const last = Math.max(applied ?? 0, ...files.map(({ batch }) => batch))
+  if (files.length > 0) await applyOperations(db, withHeader([...operationsIn(files), appliedWrite(last)], header))
+  return last
 }

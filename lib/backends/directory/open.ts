@@ -1,10 +1,10 @@
 import { bestEffort, isShelfError } from '../../errors.js'
-import { fs, join, makeDirectory, pathOf, readIfPresent, remove, syncDirectory } from '../../platform/files.js'
+import { fs, join, makeDirectory, pathOf, remove, syncDirectory } from '../../platform/files.js'
 import { retryFor } from '../../platform/retry.js'
-import type { Backend, BackendOptions } from '../../store/backend.js'
+import { type Backend, type BackendOptions, FORMAT } from '../../store/backend.js'
 import { type Database, writeAll } from '../level/database.js'
 import { failure, locked, notFound } from '../level/failures.js'
-import { firstWrites, type Identity, newIdentity } from '../level/header.js'
+import { existingIdentity, firstWrites, type Identity, newIdentity } from '../level/header.js'
 import { LevelBackend } from '../level/level-backend.js'
 import { checkBeforeOpen } from '../leveldb/checks/check-files.js'
 import { settleTables } from '../leveldb/checks/held-tables.js'
@@ -12,8 +12,12 @@ import { UncheckedTables } from '../leveldb/checks/unchecked-tables.js'
 import { assertUnlocked, createDatabase, isHeldByAnother } from '../leveldb/database.js'
 import { openWithDeferredChecks } from '../leveldb/deferred-checks.js'
 import type { DirectoryHandle } from '../leveldb/handle.js'
+import { syncLogs } from '../leveldb/log-sync.js'
 import { assertDatabasesUnlocked } from './file-lock.js'
 import { keepOwner } from './file-owner.js'
+import { type Backlog, RESCUE, readBacklog } from './journal/backlog.js'
+import { resetJournal } from './journal/journal.js'
+import { JournaledBackend } from './journal/journaled-backend.js'
 import { describeHolder, tryLock } from './lock.js'
 import {
   commitMarker,
@@ -25,10 +29,10 @@ import {
   type Marker,
   readMarker,
   removeLeftovers,
+  upgradeMarker,
 } from './marker.js'
-import { finishOpening, identify } from './open-existing.js'
+import { assertSound, finishOpening } from './open-existing.js'
 import { openReader } from './reader.js'
-import { RESCUE } from './rescue-file.js'
 import { type Opened, Writer } from './writer.js'
 
 type Identified = Opened & { readonly identity: Identity }
@@ -53,10 +57,11 @@ async function tryOpenWriter(name: string, options: BackendOptions): Promise<Bac
   const open = async (): Promise<Backend> => {
     const { identity, ...opened } = await openLocked(lock.directory, options)
     bestEffort(() => removeLeftovers(lock.directory.path, opened.marker.generation))
-    return closingOnError(
-      opened.db,
-      async () => new LevelBackend(new Writer(lock, opened, options.fsync), identity, options),
-    )
+    return closingOnError(opened.db, async () => {
+      const writer = new Writer(lock, opened, options.fsync)
+      const level = new LevelBackend(writer, identity, { ...options, fsync: false })
+      return new JournaledBackend(level, writer, options.fsync)
+    })
   }
   try {
     return await open().catch(async (error) => {
@@ -100,7 +105,13 @@ async function openExisting(
   options: BackendOptions,
 ): Promise<Identified> {
   const path = databasePath(root, marker.generation)
-  const identity = await identify(name, marker, readIfPresent(join(path, RESCUE)), options)
+  const readSoundBacklog = (): Backlog[] => {
+    const backlog = readBacklog(path, marker.format)
+    assertSound(name, backlog)
+    return backlog
+  }
+  const found = readSoundBacklog()
+  const identity = await existingIdentity(name, marker, options.secret)
   const tables = checkBeforeOpen(path, name)
   // By the plain path, which is how LevelDB knows a lock that is held in this process.
   await assertUnlocked(databasePath(name, marker.generation))
@@ -108,17 +119,29 @@ async function openExisting(
   bestEffort(() => settleTables(path, 1))
   const { db, unchecked } = await openWithDeferredChecks(path, name, tables)
   return closingOnError(db, async () => {
-    // Read again, as only now is a writer that does not take our lock sure to have ended.
-    const rescue = readIfPresent(join(path, RESCUE))
-    await finishOpening(name, path, db, identity.header, rescue)
-    if (rescue) {
-      // Applying it twice does no harm, so long as nothing else has been written in between.
+    const isOld = marker.format < FORMAT
+    // Read again, as only now is a writer of the first release, which does not take our lock, sure to have ended.
+    const backlog = isOld ? readSoundBacklog() : found
+    const applied = await finishOpening(name, path, db, identity.header, backlog)
+    if (isOld || backlog.some(({ entries, isTorn }) => entries.length > 0 || isTorn)) {
+      await syncLogs(path)
       syncDirectory(path)
-      remove(join(path, RESCUE))
-      syncDirectory(path)
+      resetJournal(path)
     }
-    return { db, marker, unchecked, identity }
+    const upgraded = { ...identity.header, generation: marker.generation }
+    if (isOld) upgrade(root, upgraded)
+    return { db, marker: upgraded, unchecked, applied, identity }
   })
+}
+
+/** The last steps from format 1, once the database has all and there is a journal. Until the marker is swapped, it is still format 1. */
+function upgrade(root: string, marker: Marker): void {
+  const path = databasePath(root, marker.generation)
+  // Applying it twice does no harm, so long as nothing else has been written in between.
+  remove(join(path, RESCUE))
+  keepOwner(root)
+  syncDirectory(path)
+  upgradeMarker(root, marker)
 }
 
 /** Builds a database beside the old one, if any, which stays the shelf until the marker is swapped. */
@@ -138,11 +161,12 @@ async function create(
   const db = await createDatabase(path)
   return closingOnError(db, async () => {
     await writeAll(db, firstWrites(identity.header, seed), true, true)
+    resetJournal(path)
     keepOwner(root)
     if (fsync || replaces) syncDirectory(path)
     commitMarker(root)
     if (fsync || replaces) syncDirectory(root)
-    return { db, marker, unchecked: new UncheckedTables(path, name, [], path), identity }
+    return { db, marker, unchecked: new UncheckedTables(path, name, [], path), applied: 0, identity }
   })
 }
 

@@ -1,25 +1,26 @@
 // LevelDB rewrites files at every open, so flag 'r' opens a private copy. Tables never change, and are only linked.
 
-import { join, readIfPresent, remove } from '../../platform/files.js'
+import { fs, join, remove } from '../../platform/files.js'
 import { retryFor } from '../../platform/retry.js'
 import type { Backend, BackendOptions } from '../../store/backend.js'
 import type { Connection } from '../level/connection.js'
 import type { Database } from '../level/database.js'
 import { corrupt, notFound } from '../level/failures.js'
+import { existingIdentity } from '../level/header.js'
 import { LevelBackend } from '../level/level-backend.js'
 import { checkBeforeOpen, inspectFiles } from '../leveldb/checks/check-files.js'
 import { misorderedIn } from '../leveldb/checks/version-order.js'
 import { tryClone } from '../leveldb/clone.js'
 import { openWithDeferredChecks } from '../leveldb/deferred-checks.js'
 import { TempDirectory } from '../leveldb/temp-directory.js'
+import { type Backlog, inspectJournal, problemsIn, RESCUE, readBacklog } from './journal/backlog.js'
 import { databasePath, type Marker, readMarker } from './marker.js'
-import { finishOpening, identify } from './open-existing.js'
-import { RESCUE } from './rescue-file.js'
+import { finishOpening } from './open-existing.js'
 
 interface Copy {
   readonly marker: Marker
   readonly path: string
-  readonly rescue: Buffer | undefined
+  readonly backlog: readonly Backlog[]
 }
 
 /** How long to go on trying beside a writer that keeps moving files. */
@@ -30,12 +31,12 @@ export async function openReader(directory: string, options: BackendOptions): Pr
   const temp = new TempDirectory()
   let db: Database | undefined
   try {
-    const { marker, path, rescue } = await copy(directory, temp)
-    const identity = await identify(directory, marker, rescue, options)
+    const { marker, path, backlog } = await copy(directory, temp)
+    const identity = await existingIdentity(directory, marker, options.secret)
     const tables = checkBeforeOpen(path, directory)
     const opened = await openWithDeferredChecks(path, directory, tables, databasePath(directory, marker.generation))
     db = opened.db
-    await finishOpening(directory, path, db, identity.header, rescue)
+    await finishOpening(directory, path, db, identity.header, backlog)
     return new LevelBackend({ ...connectionTo(directory, db, temp), unchecked: opened.unchecked }, identity, options)
   } catch (error) {
     await db?.close()
@@ -51,14 +52,15 @@ async function copy(directory: string, temp: TempDirectory): Promise<Copy> {
     if (!marker) throw notFound(directory)
     const original = databasePath(directory, marker.generation)
     const path = temp.directory(`db-${marker.generation}`)
-    const rescue = readIfPresent(join(original, RESCUE))
-    const cloned = tryClone(original, path, temp.share)
+    // The journal comes first: what leaves it meanwhile is then in the copy.
+    const backlog = readBacklog(original, marker.format)
+    const cloned = problemsIn(backlog).at(0) ?? tryClone(original, path, temp.share)
     // A writer removes the rescue file before it writes anything that the file would undo.
-    const sameRescue = !rescue || readIfPresent(join(original, RESCUE))?.equals(rescue)
+    const sameRescue = backlog[0].name !== RESCUE || fs.existsSync(join(original, RESCUE))
     const settled = sameRescue && readMarker(directory)?.generation === marker.generation
-    if (cloned === true && settled) return { marker, path, rescue }
+    if (cloned === true && settled) return { marker, path, backlog }
     if (cloned === true) remove(path)
-    // What looks like damage may be a writer replacing its manifest, but not twice in the same way.
+    // What looks like damage may be a writer replacing its manifest or emptying its journal, but not twice in the same way.
     if (typeof cloned === 'string' && settled && cloned === lastProblem) throw corrupt(directory, cloned)
     lastProblem = typeof cloned === 'string' ? cloned : undefined
     return undefined
@@ -69,12 +71,12 @@ async function copy(directory: string, temp: TempDirectory): Promise<Copy> {
 
 function connectionTo(directory: string, db: Database, temp: TempDirectory): Connection {
   /** Looks at the shelf's own files as they are now, and not at the copy. */
-  async function inOriginal<T>(look: (path: string) => Promise<T>): Promise<T> {
+  async function inOriginal<T>(look: (path: string, format: number) => Promise<T>): Promise<T> {
     for (;;) {
-      const generation = readMarker(directory)?.generation
-      if (generation === undefined) throw notFound(directory)
-      const found = await look(databasePath(directory, generation))
-      if (readMarker(directory)?.generation === generation) return found
+      const marker = readMarker(directory)
+      if (!marker) throw notFound(directory)
+      const found = await look(databasePath(directory, marker.generation), marker.format)
+      if (readMarker(directory)?.generation === marker.generation) return found
     }
   }
 
@@ -87,9 +89,8 @@ function connectionTo(directory: string, db: Database, temp: TempDirectory): Con
     wrote: () => undefined,
     failed() {},
     async recover() {},
-    keepAtExit() {},
-    inspect: () => inOriginal(inspectFiles),
-    misordered: () => inOriginal(misorderedIn),
+    inspect: () => inOriginal(async (path, format) => [...inspectJournal(path, format), ...(await inspectFiles(path))]),
+    misordered: () => inOriginal((path) => misorderedIn(path)),
     close: () => db.close().finally(() => temp.remove()),
   }
 }

@@ -1,15 +1,5 @@
 import { bestEffort } from '../../errors.js'
-import {
-  fs,
-  join,
-  linkOrCopy,
-  makeDirectory,
-  remove,
-  sizeOf,
-  syncDirectory,
-  writeDurably,
-} from '../../platform/files.js'
-import type { Operation } from '../../store/backend.js'
+import { join, linkOrCopy, makeDirectory, remove, syncDirectory } from '../../platform/files.js'
 import type { Connection, Misordered, PrivateCopy } from '../level/connection.js'
 import type { Database } from '../level/database.js'
 import { corrupt } from '../level/failures.js'
@@ -21,11 +11,14 @@ import { cloneIdle } from '../leveldb/clone.js'
 import { closeDatabase } from '../leveldb/closing.js'
 import { compactAll, flush } from '../leveldb/database.js'
 import { openWithDeferredChecks } from '../leveldb/deferred-checks.js'
-import { flushDriveCache } from '../leveldb/drive-cache.js'
-import { hasLoggedWrites, newestLog, numbered } from '../leveldb/format/file-set.js'
+import { hasLoggedWrites, numbered } from '../leveldb/format/file-set.js'
+import { syncLogs } from '../leveldb/log-sync.js'
 import { openPrivateCopy } from '../leveldb/private-copy.js'
 import { RemovalCheck } from '../leveldb/removal-check.js'
 import { keepOwner } from './file-owner.js'
+import { inspectJournal } from './journal/backlog.js'
+import { JOURNAL_FILES, Journal } from './journal/journal.js'
+import type { JournaledFiles } from './journal/journaled-backend.js'
 import { announceHolder, type Lock, withdrawHolder } from './lock.js'
 import {
   commitMarker,
@@ -36,22 +29,21 @@ import {
   type Marker,
   withdrawDraft,
 } from './marker.js'
-import { encodeRescue, RESCUE } from './rescue-file.js'
 
 /** The database that a marker names, open. */
 export interface Opened {
   readonly db: Database
   readonly marker: Marker
   readonly unchecked: UncheckedTables
+  /** The number of the last batch that it has had from the journal, which is empty. */
+  readonly applied: number
 }
 
-/** How many writes go by between two looks for tables that LevelDB has retired. */
-const SETTLE_EVERY = 4096
-
 /** A shelf's directory, locked and open for writing. */
-export class Writer implements Connection {
+export class Writer implements Connection, JournaledFiles {
   readonly name: string
   readonly ownsTables = true
+  readonly journal: Journal
   db: Database
   unchecked: UncheckedTables
   broken = false
@@ -62,11 +54,10 @@ export class Writer implements Connection {
   readonly #hasOtherOwner: boolean
   #marker: Marker
   #removalCheck: RemovalCheck
-  #writes = 0
-  #hasRescueFile = false
-  #log = { path: '', size: 0 }
+  /** The newest log whose name has been synced. */
+  #syncedLog = ''
 
-  constructor(lock: Lock, { db, marker, unchecked }: Opened, fsync: boolean) {
+  constructor(lock: Lock, { db, marker, unchecked, applied }: Opened, fsync: boolean) {
     this.name = lock.directory.name
     this.db = db
     this.unchecked = unchecked
@@ -74,13 +65,19 @@ export class Writer implements Connection {
     this.#marker = marker
     this.#fsync = fsync
     this.#lock = lock
-    this.#removalCheck = new RemovalCheck(lock.directory, this.#path, join(this.#root, MARKER))
+    this.#removalCheck = this.#removalCheckFor(this.#path)
+    this.journal = new Journal(this.#path, applied)
     announceHolder(this.#root)
     this.#hasOtherOwner = keepOwner(this.#root)
   }
 
   get #path(): string {
     return databasePath(this.#root, this.#marker.generation)
+  }
+
+  #removalCheckFor(path: string): RemovalCheck {
+    const journal = JOURNAL_FILES.map((name) => join(path, name))
+    return new RemovalCheck(this.#lock.directory, path, join(this.#root, MARKER), ...journal)
   }
 
   assertInPlace(now: boolean): void {
@@ -90,24 +87,19 @@ export class Writer implements Connection {
     if (this.#hasOtherOwner) keepOwner(this.#root)
   }
 
-  wrote(): Promise<void> | undefined {
-    if (this.#fsync) this.#syncNewLog()
-    // The process lives on after all, and the next opener must not replay old writes over this one.
-    if (this.#hasRescueFile) this.keepAtExit([])
-    if (++this.#writes % SETTLE_EVERY === 0) bestEffort(() => settleTables(this.#path, 1))
-    return this.#fsync ? flushDriveCache(() => this.#log.path) : undefined
+  wrote(): undefined {
+    bestEffort(() => settleTables(this.#path, 1))
   }
 
-  /** LevelDB syncs a new log's content and not its name. A write that did not grow the old log went to a new one. */
-  #syncNewLog(): void {
-    const size = sizeOf(this.#log.path) ?? 0
-    if (size > this.#log.size) {
-      this.#log.size = size
-      return
+  async syncLogs(): Promise<void> {
+    try {
+      const log = await syncLogs(this.#path)
+      if (this.#fsync && log !== this.#syncedLog) syncDirectory(this.#path)
+      this.#syncedLog = log
+    } catch (error) {
+      this.failed()
+      throw error
     }
-    syncDirectory(this.#path)
-    const log = newestLog(this.#path)
-    this.#log = { path: log, size: sizeOf(log) ?? 0 }
   }
 
   failed(): void {
@@ -123,7 +115,7 @@ export class Writer implements Connection {
     const old = { db: this.db, path: this.#path }
     const marker = { ...this.#marker, generation: this.#marker.generation + 1 }
     const path = databasePath(this.#root, marker.generation)
-    let opened: Omit<Opened, 'marker'> | undefined
+    let opened: Pick<Opened, 'db' | 'unchecked'> | undefined
     let removalCheck: RemovalCheck | undefined
     try {
       remove(path)
@@ -132,8 +124,8 @@ export class Writer implements Connection {
       cloneIdle(old.path, path, linkOrCopy, this.name)
       inheritDamagedTables(old.path, path)
       opened = await openWithDeferredChecks(path, this.name, checkBeforeOpen(path, this.name))
-      removalCheck = new RemovalCheck(this.#lock.directory, path, join(this.#root, MARKER))
-      if (this.#hasRescueFile) linkOrCopy(join(old.path, RESCUE), join(path, RESCUE))
+      removalCheck = this.#removalCheckFor(path)
+      this.journal.linkInto(path)
       keepOwner(this.#root)
       syncDirectory(path)
       commitMarker(this.#root)
@@ -151,9 +143,13 @@ export class Writer implements Connection {
     this.db = opened.db
     this.unchecked = opened.unchecked
     this.#marker = marker
-    this.#log = { path: '', size: 0 }
-    await old.db.close().catch(() => {})
-    syncDirectory(this.#root)
+    this.#syncedLog = ''
+    this.journal.moveTo(path)
+    try {
+      syncDirectory(this.#root)
+    } finally {
+      await old.db.close().catch(() => {})
+    }
     this.broken = false
     // What cannot be removed now, the next opener removes.
     bestEffort(() => remove(old.path))
@@ -163,25 +159,9 @@ export class Writer implements Connection {
     return openPrivateCopy(this.#path, this.name, join(this.#root, LOCK_DIRECTORY))
   }
 
-  keepAtExit(operations: readonly Operation[]): void {
-    const rescue = operations.length > 0 ? encodeRescue(operations) : undefined
-    if (!rescue && !this.#hasRescueFile) return
-    const path = join(this.#path, RESCUE)
-    if (rescue) {
-      try {
-        writeDurably(`${path}.new`, rescue)
-      } finally {
-        keepOwner(this.#root)
-      }
-      fs.renameSync(`${path}.new`, path)
-    } else remove(path)
-    this.#hasRescueFile = rescue !== undefined
-    syncDirectory(this.#path)
-  }
-
   async inspect(): Promise<string[]> {
     const { unchecked } = this
-    const problems = await inspectFiles(this.#path)
+    const problems = [...inspectJournal(this.#path, this.#marker.format), ...(await inspectFiles(this.#path))]
     // A recovery has taken the files away meanwhile.
     if (unchecked !== this.unchecked) return this.inspect()
     if (problems.length === 0) unchecked.clear()
@@ -204,6 +184,7 @@ export class Writer implements Connection {
     try {
       await this.#closeDatabase()
     } finally {
+      this.journal.close()
       this.#removalCheck.close()
       await this.#lock.release()
     }

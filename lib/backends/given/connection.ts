@@ -1,7 +1,7 @@
 import { codeOf, ShelfError } from '../../errors.js'
 import { readUtf8, sameBytes, toUtf8 } from '../../platform/bytes.js'
 import { retryFor } from '../../platform/retry.js'
-import type { BackendOptions, Operation } from '../../store/backend.js'
+import type { BackendOptions } from '../../store/backend.js'
 import { HEADER_ID, within } from '../../store/ids.js'
 import { belongsTo } from '../../store/record.js'
 import type { Connection, Misordered, PrivateCopy } from '../level/connection.js'
@@ -14,7 +14,8 @@ import { warnOfForeignCursors } from './foreign-cursors.js'
 export interface GivenFiles extends Pick<Connection, 'assertInPlace'> {
   /** Throws if the database could not be opened again as it is: the disk is too full, or its path leads elsewhere. */
   assertCanReopen(): Promise<void>
-  flushDriveCache(): Promise<void> | undefined
+  /** Completes a sync of LevelDB's, where that leaves the data in the drive's cache. */
+  flushDriveCache(): Promise<unknown> | undefined
   misordered(keyStart: number): Promise<Misordered[]>
   copy(): Promise<PrivateCopy>
   close(): void
@@ -118,7 +119,7 @@ export class GivenConnection implements Connection {
     if (this.#unlock) this.#files?.assertInPlace(now)
   }
 
-  wrote(): Promise<void> | undefined {
+  wrote(): Promise<unknown> | undefined {
     this.#checkCursors?.()
     return this.#fsync ? this.#files?.flushDriveCache() : undefined
   }
@@ -173,12 +174,6 @@ export class GivenConnection implements Connection {
       const isOurs = sameBytes(version.key.subarray(0, prefix.length), prefix) && within(OUR_IDS, readUtf8(key))
       return isOurs && (!version.value || classifyEntry(key, version.value) !== 'unknown') ? [{ ...version, key }] : []
     })
-  }
-
-  keepAtExit(operations: readonly Operation[]): void {
-    if (operations.length === 0 || !this.db.supports.permanence) return
-    const message = `edits to the shelf at ${this.name} were unsaved at exit, and only a shelf with a directory of its own can keep them then. Await close() or sync() first`
-    throw new ShelfError('SHELF_UNSUPPORTED', message)
   }
 
   async compact(): Promise<void> {

@@ -4,9 +4,9 @@ import { bestEffort, ShelfError } from '../../errors.js'
 import { fs, join, remove, resolve, sizeOf } from '../../platform/files.js'
 import type { Database } from '../level/database.js'
 import { misorderedIn } from '../leveldb/checks/version-order.js'
-import { flushDriveCache } from '../leveldb/drive-cache.js'
-import { newestLog, numbered } from '../leveldb/format/file-set.js'
+import { numbered } from '../leveldb/format/file-set.js'
 import { DirectoryHandle } from '../leveldb/handle.js'
+import { syncLogs } from '../leveldb/log-sync.js'
 import { openPrivateCopy } from '../leveldb/private-copy.js'
 import { RemovalCheck } from '../leveldb/removal-check.js'
 import type { GivenFiles } from './connection.js'
@@ -35,7 +35,7 @@ export function filesOfDatabase(root: Database): GivenFiles | undefined {
       if (!directory.isAt(directory.name)) throw renamed(location)
       await assertDiskSpace(path)
     },
-    flushDriveCache: () => flushDriveCache(() => newestLog(path)),
+    flushDriveCache: () => (process.platform === 'darwin' ? syncLogs(path) : undefined),
     misordered: (keyStart: number) => misorderedIn(path, keyStart),
     copy: () => openPrivateCopy(path, location),
     close(): void {

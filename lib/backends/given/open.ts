@@ -1,12 +1,12 @@
 import { ShelfError } from '../../errors.js'
-import type { Backend, BackendOptions } from '../../store/backend.js'
+import { type Backend, type BackendOptions, FORMAT } from '../../store/backend.js'
 import { HEADER_ID } from '../../store/ids.js'
-import { belongsTo, FORMAT } from '../../store/record.js'
+import { belongsTo } from '../../store/record.js'
 import type { Connection } from '../level/connection.js'
 import { coordinationOf } from '../level/coordination.js'
-import { type Database, ENCODINGS, isLevelDb, writeAll } from '../level/database.js'
+import { type Database, ENCODINGS, writeAll } from '../level/database.js'
 import { failure, notAShelf, notFound, tooNew } from '../level/failures.js'
-import { existingIdentity, firstWrites, type Identity, newIdentity, parseHeader, saysOrdered } from '../level/header.js'
+import { existingIdentity, firstWrites, type Identity, isUpgraded, newIdentity, parseHeader } from '../level/header.js'
 import { LevelBackend } from '../level/level-backend.js'
 import { putInOrder } from '../level/misordered.js'
 import { GivenConnection, OUR_IDS, type Runtime } from './connection.js'
@@ -36,7 +36,7 @@ async function identify(connection: Connection, { flag, secret, seed, fsync }: B
     const header = parseHeader(record)
     if (flag !== 'n') {
       const identity = await existingIdentity(name, header, secret)
-      if (isLevelDb(db) && !saysOrdered(record)) await ensureOrder(connection, identity, flag)
+      if (!isUpgraded(record)) await upgrade(connection, identity, flag)
       return identity
     }
     if (header.format > FORMAT) throw tooNew(name, header.format)
@@ -52,7 +52,7 @@ async function identify(connection: Connection, { flag, secret, seed, fsync }: B
 }
 
 /** Under flag 'r' nothing can be put right, so a shelf that would give an older value is refused. */
-async function ensureOrder(connection: Connection, { header }: Identity, flag: BackendOptions['flag']): Promise<void> {
+async function upgrade(connection: Connection, { header }: Identity, flag: BackendOptions['flag']): Promise<void> {
   const found = await connection.misordered()
   if (flag !== 'r') return putInOrder(connection.db, found, header)
   if (!found.some(({ swapped }) => swapped)) return

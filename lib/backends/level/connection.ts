@@ -1,4 +1,3 @@
-import type { Operation } from '../../store/backend.js'
 import type { Database } from './database.js'
 
 /** An open database, and what keeps it open and locked. It is all that differs between the places where one is kept. */
@@ -18,7 +17,7 @@ export interface Connection {
   /** Throws `SHELF_IO` if its files have been removed or replaced. Unless `now`, it may go by a recent look. */
   assertInPlace(now: boolean): void
   /** Must be told of every write that succeeded, and waited for. If it fails, the write has failed after all. */
-  wrote(): Promise<void> | undefined
+  wrote(): Promise<unknown> | undefined
   /** Must be told of every write that failed. */
   failed(error: unknown): void
   recover(): Promise<void>
@@ -26,8 +25,6 @@ export interface Connection {
   readable?(): Promise<void> | undefined
   /** Opens a copy of `db` as it is now, where its files allow one. No write may be in flight. */
   copy?(): Promise<PrivateCopy | undefined>
-  /** Synchronously replaces the operations kept for the next opener. They outlast `recover` and `close`. */
-  keepAtExit(operations: readonly Operation[]): void
   /** Describes the damage in the database's files. Absent if they are not ours to check. */
   inspect?(): Promise<string[]>
   misordered(): Promise<Misordered[]>

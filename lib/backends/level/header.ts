@@ -3,12 +3,12 @@
 import { advice } from '../../advice.js'
 import { ShelfError } from '../../errors.js'
 import { type Cipher, createCipher, restoreCipher } from '../../platform/index.js'
-import type { BackendOptions, Header, Write } from '../../store/backend.js'
+import { type BackendOptions, FORMAT, type Header, type Write } from '../../store/backend.js'
 import { HEADER_ID } from '../../store/ids.js'
-import { FORMAT, isSound, NO_BLOBS, seal, unseal } from '../../store/record.js'
+import { isSound, NO_BLOBS, seal, unseal } from '../../store/record.js'
 import { tooNew } from './failures.js'
 
-/** A shelf's header, and the cipher that it leads to with the right secret. */
+/** A shelf's header as this code writes it, and the cipher that it leads to with the right secret. */
 export interface Identity {
   readonly header: Header
   readonly cipher: Cipher | undefined
@@ -27,23 +27,23 @@ export async function existingIdentity(name: string, found: Header, secret: Secr
   if (found.format > FORMAT) throw tooNew(name, found.format)
   const refuse = (reason: string) => new ShelfError('SHELF_BAD_SECRET', `the shelf at ${name} ${reason}`)
   if (!found.secret) {
-    if (secret === undefined) return { header: { format: found.format }, cipher: undefined }
+    if (secret === undefined) return { header: { format: FORMAT }, cipher: undefined }
     throw refuse(`is not encrypted. ${advice.giveNoSecret}, or export it into a new shelf that has one`)
   }
   if (secret === undefined) throw refuse(`is encrypted. ${advice.giveSecret}`)
   const cipher = await restoreCipher(secret, found.secret)
   if (!cipher) throw refuse(`was encrypted with another secret. ${advice.giveOtherSecret}`)
-  return { header: { format: found.format, secret: found.secret }, cipher }
+  return { header: { format: FORMAT, secret: found.secret }, cipher }
 }
 
-/** It says that the versions of all keys are in order. The first release leaves that out when it writes. */
 export function headerWrite(header: Header): Write {
-  const text = JSON.stringify({ ...header, ordered: true })
+  const text = JSON.stringify(header)
   return { id: HEADER_ID, record: seal(HEADER_ID, { text, blobs: NO_BLOBS }) }
 }
 
-export function saysOrdered(record: Uint8Array): boolean {
-  return isSound(HEADER_ID, record) && 'ordered' in parseHeader(record)
+/** Whether a header record says that its database has been upgraded, which puts the versions of all keys in order. */
+export function isUpgraded(record: Uint8Array): boolean {
+  return isSound(HEADER_ID, record) && parseHeader(record).format === FORMAT
 }
 
 /**

@@ -1,6 +1,8 @@
 import type { Cipher } from '../../platform/index.js'
 import type { Backend, BackendOptions, Header, Operation, Problem, Snapshot, Write } from '../../store/backend.js'
+import { hasClears, withoutClears } from '../../store/batch.js'
 import type { Bounds } from '../../store/ids.js'
+import { View } from '../../store/view.js'
 import type { Original } from './before-images.js'
 import type { Connection } from './connection.js'
 import { type Coordination, coordinationOf } from './coordination.js'
@@ -18,6 +20,7 @@ export class LevelBackend implements Backend {
   readonly cipher: Cipher | undefined
   readonly readsSync: boolean
   readonly isPrivateCopy: boolean
+  readonly isPersistent: boolean
   readonly #connection: Connection
   readonly #options: BackendOptions
   readonly #plain: boolean
@@ -39,6 +42,7 @@ export class LevelBackend implements Backend {
     this.cipher = cipher
     this.readsSync = this.#reader.readsSync
     this.isPrivateCopy = connection.isPrivateCopy === true
+    this.isPersistent = connection.db.supports.permanence && !this.isPrivateCopy
     this.#connection = connection
     this.header = header
     this.#options = options
@@ -75,8 +79,20 @@ export class LevelBackend implements Backend {
     }
   }
 
-  write(writes: readonly Write[]): Promise<void> {
-    return this.#lock.write(() => this.#writeLocked(writes, true))
+  write(operations: readonly Operation[]): Promise<void> {
+    if (hasClears(operations)) return withoutClears(operations, this.#storedIds).then((writes) => this.write(writes))
+    return this.#lock.write(() => this.#writeLocked(operations as Write[], true))
+  }
+
+  readonly #storedIds = async (bounds: Bounds): Promise<string[]> => {
+    const stored = new View(this.snapshot(bounds))
+    const ids: string[] = []
+    try {
+      for await (const chunk of stored.chunks(bounds, { idsOnly: true })) for (const [id] of chunk) ids.push(id)
+      return ids
+    } finally {
+      await stored.close()
+    }
   }
 
   #writeLocked(writes: readonly Write[], retry: boolean): Promise<void> {
@@ -112,15 +128,6 @@ export class LevelBackend implements Backend {
       this.#connection.assertInPlace(now)
     } catch (error) {
       throw failure('write to', this.name, error)
-    }
-  }
-
-  keepAtExit(operations: readonly Operation[]): void {
-    this.assertInPlace(true)
-    try {
-      this.#connection.keepAtExit(operations)
-    } catch (error) {
-      throw failure('save edits at exit to', this.name, error)
     }
   }
 

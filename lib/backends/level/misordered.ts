@@ -9,7 +9,7 @@ import type { Misordered } from './connection.js'
 import { type Database, writeAll } from './database.js'
 import { withHeader } from './header.js'
 
-/** For a database that has just been opened. It also notes that the next open need not look. */
+/** For a database that has just been opened. It also writes `header`, so that the next open need not look. */
 export function putInOrder(db: Database, found: readonly Misordered[], header: Header): Promise<void> {
   return writeAll(db, withHeader(rewritesFor(found), header), found.length > 0)
 }

@@ -24,6 +24,8 @@ interface Issue {
 
 export type Refusals = Map<Change, unknown>
 
+type IfAsync = (key: string) => Error
+
 const ROOT_PREFIX = keyPrefix(ROOT_NAMESPACE)
 
 /** Gives the validator for a key of the root shelf, if it has one. */
@@ -63,20 +65,29 @@ export class Schema {
   ifValid<T>(changes: readonly Change[], next: () => Awaitable<T>): Awaitable<T> {
     if (!this.#validatorOf) return next()
     return this.check(changes, (refusals) => {
-      for (const refusal of refusals.values()) throw refusal
+      throwFirst(refusals)
       return next()
     })
   }
 
-  /** Goes on with those of `changes` that are refused. With `atExit`, an asynchronous validator counts as a refusal. */
-  check<T>(changes: readonly Change[], next: (refusals: Refusals) => Awaitable<T>, atExit = false): Awaitable<T> {
-    if (!this.#validatorOf) return next(new Map())
-    const { queue, tasks } = this.#with
-    const limit = { timeoutMs: callbackTimeoutMs() }
-    return tasks.run((task) => queue.waitFor(task, limit, () => this.#validate(task, changes, atExit), next))
+  /** Throws unless `change` is accepted at once. `ifAsync` gives the error for a validator that has to be waited for. */
+  assertValidNow(change: Change, ifAsync: IfAsync): void {
+    if (!this.#validatorOf) return
+    this.#check([change], throwFirst, ifAsync)
   }
 
-  #validate(task: Task, changes: readonly Change[], atExit: boolean): Awaitable<Refusals> {
+  /** Goes on with those of `changes` that are refused. With `atExit`, an asynchronous validator counts as a refusal. */
+  check<T>(changes: readonly Change[], next: (refusals: Refusals) => Awaitable<T>, atExit = false): Awaitable<T> {
+    return this.#validatorOf ? this.#check(changes, next, atExit ? tooLateToWait : undefined) : next(new Map())
+  }
+
+  #check<T>(changes: readonly Change[], next: (refusals: Refusals) => Awaitable<T>, ifAsync?: IfAsync): Awaitable<T> {
+    const { queue, tasks } = this.#with
+    const limit = { timeoutMs: callbackTimeoutMs() }
+    return tasks.run((task) => queue.waitFor(task, limit, () => this.#validate(task, changes, ifAsync), next))
+  }
+
+  #validate(task: Task, changes: readonly Change[], ifAsync?: IfAsync): Awaitable<Refusals> {
     const refusals: Refusals = new Map()
     const pending: Promise<unknown>[] = []
     for (const change of changes) {
@@ -91,14 +102,25 @@ export class Schema {
         const copy = this.#with.serializer.decode(change.id, key, change.record)
         const verdict = task.call(() => validator['~standard'].validate(copy))
         if (!(verdict instanceof Promise)) answered(verdict)
-        else if (atExit) failed('it is asynchronous, and the process is exiting. Call close() first')
-        else pending.push(verdict.then(answered).catch(failed))
+        else if (!ifAsync) pending.push(verdict.then(answered).catch(failed))
+        else {
+          verdict.catch(() => {})
+          refusals.set(change, ifAsync(key))
+        }
       } catch (error) {
         failed(error)
       }
     }
     return after(pending.length > 0 ? Promise.all(pending) : undefined, refusals)
   }
+}
+
+function throwFirst(refusals: Refusals): void {
+  for (const refusal of refusals.values()) throw refusal
+}
+
+function tooLateToWait(key: string): ShelfError {
+  return unchecked(key, 'it is asynchronous, and the process is exiting. Call close() first')
 }
 
 function isValidator(value: unknown): value is Validator {

@@ -1,6 +1,6 @@
 import type { Awaitable } from '../../ordering/awaitable.js'
 import type { Cursor, Entry } from '../../store/backend.js'
-import { CHUNK } from '../../store/view.js'
+import { CHUNK } from '../../store/overlay.js'
 import type { Context } from '../context/context.js'
 
 /**

@@ -69,14 +69,14 @@ function liveReader(
   context: Iterating,
   since: Mark,
 ): (id: string, key: string, seen: Uint8Array) => Awaitable<unknown> {
-  const { live } = context
+  const { live, serializer } = context
   const savesAtStart = live?.saves
   return (id, key, seen) => {
     // An object from before a later write must not overwrite it, so it is given out detached.
     const give = (record: Uint8Array | undefined): unknown =>
       record && !live?.replaced.touched(since, id)
-        ? handOut(context, id, key, record)
-        : handOutOutdated(context, id, key, seen, record)
+        ? handOut(context, id, key, serializer.unseal(id, record))
+        : handOutOutdated(context, id, key, serializer.unseal(id, seen), record)
     if (live?.saves === savesAtStart && !live?.replaced.touched(since, id)) return give(seen)
     // Edits to this value may have been saved, and the value collected, since the view was taken.
     return context.queue.run(() => context.queue.wait(context.store.read(id), give))

@@ -1,7 +1,7 @@
 import { requireIterable } from '../../arguments.js'
 import { ShelfError } from '../../errors.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
-import { expiryOf, isPresent } from '../../store/record.js'
+import { isPresent, type Unsealed } from '../../store/record.js'
 import { type Calling, type Context, call } from '../context/context.js'
 
 export type Reading = Calling & Pick<Context, 'namespace' | 'serializer' | 'live'>
@@ -11,19 +11,31 @@ export function get(context: Reading, key: string): Awaitable<unknown> {
   const { queue, store } = context
   return call(
     context,
-    () => context.live?.find(id) ?? queue.wait(store.read(id), (record) => found(context, id, key, record)),
+    () => context.live?.find(id) ?? queue.wait(store.load(id), (record) => found(context, id, key, record)),
   )
 }
 
 export function getSync(context: Reading, key: string): unknown {
   const id = context.namespace.idOf(key)
-  const { queue, store } = context
-  context.status.assertOpen()
+  prepareToReadSync(context, key, 'get')
+  return context.live?.find(id) ?? found(context, id, key, context.store.loadSync(id))
+}
+
+export function hasSync(context: Reading, key: string): boolean {
+  const id = context.namespace.idOf(key)
+  prepareToReadSync(context, key, 'has')
+  // An edited default is a key that the store may lack.
+  if (context.namespace.isRoot) context.live?.saveDefaultsInBackground()
+  return isPresent(id, context.store.readSync(id))
+}
+
+function prepareToReadSync({ status, store, queue }: Reading, key: string, instead: string): void {
+  status.assertOpen()
   if (!store.backend.readsSync) {
-    throw new ShelfError('SHELF_UNSUPPORTED', `${store.backend.name} cannot be read synchronously. Use get()`, { key })
+    const message = `${store.backend.name} cannot be read synchronously. Use ${instead}()`
+    throw new ShelfError('SHELF_UNSUPPORTED', message, { key })
   }
   queue.hurry()
-  return context.live?.find(id) ?? found(context, id, key, store.readSync(id))
 }
 
 export function getMany(context: Reading, given: Iterable<string>): Awaitable<unknown[]> {
@@ -32,7 +44,7 @@ export function getMany(context: Reading, given: Iterable<string>): Awaitable<un
   const ids = keys.map((key) => context.namespace.idOf(key))
   const { queue, store } = context
   return call(context, () =>
-    queue.wait(store.readMany(ids), (records) => ids.map((id, at) => found(context, id, keys[at], records[at]))),
+    queue.wait(store.loadMany(ids), (records) => ids.map((id, at) => found(context, id, keys[at], records[at]))),
   )
 }
 
@@ -59,10 +71,9 @@ export function afterSavingDefaults<T>(context: Reading, next: () => Awaitable<T
 }
 
 /** What the program gets for a key's present record: a copy, or the live value. */
-export function handOut(context: Reading, id: string, key: string, record: Uint8Array): unknown {
+export function handOut(context: Reading, id: string, key: string, record: Unsealed): unknown {
   const { serializer, live } = context
-  if (!live) return serializer.decode(id, key, record)
-  return live.load(id, key, serializer.unseal(id, record), expiryOf(id, record))
+  return live ? live.load(id, key, record, record.expiry) : serializer.codec.decode(record, key)
 }
 
 /** What the program gets for a record that a later write has left `newer` in place of, if anything. */
@@ -70,16 +81,15 @@ export function handOutOutdated(
   context: Reading,
   id: string,
   key: string,
-  record: Uint8Array,
+  record: Unsealed,
   newer: Uint8Array | undefined,
 ): unknown {
   const { serializer, live } = context
-  if (!live) return serializer.decode(id, key, record)
-  return live.loadOutdated(id, key, serializer.unseal(id, record), newer)
+  return live ? live.loadOutdated(id, key, record, newer) : serializer.codec.decode(record, key)
 }
 
-function found(context: Reading, id: string, key: string, record: Uint8Array | undefined): unknown {
-  if (isPresent(id, record)) return handOut(context, id, key, record)
+function found(context: Reading, id: string, key: string, record: Unsealed | undefined): unknown {
+  if (record) return handOut(context, id, key, record)
   const fallback = context.namespace.defaultOf(key)
   if (!fallback) return undefined
   return context.live ? context.live.loadDefault(id, key, fallback) : context.serializer.codec.decode(fallback, key)

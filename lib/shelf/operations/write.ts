@@ -4,7 +4,7 @@ import { describe } from '../../errors.js'
 import { type Awaitable, after } from '../../ordering/awaitable.js'
 import type { Change, KeyChange } from '../../store/change.js'
 import { requireStorable } from '../../store/ids.js'
-import type { Payload } from '../../store/record.js'
+import type { Payload, Unsealed } from '../../store/record.js'
 import { assertOpenForWriting, type Context, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
 import { type Counting, KeyCounter } from './count.js'
@@ -91,4 +91,9 @@ export function changeFor(
   const record = serializer.seal(id, payload, expiry)
   if (live && typeof value === 'object' && value !== null) return { id, record, expiry, value }
   return { id, record, expiry }
+}
+
+/** What a change that stores a value will be read back as. */
+export function contentOf({ serializer }: Pick<Context, 'serializer'>, { id, record }: KeyChange): Unsealed {
+  return serializer.unseal(id, record as Uint8Array)
 }

@@ -4,11 +4,12 @@ import { type Awaitable, after, andThen, ensuring, fromProgram } from '../../ord
 import { blockingTask } from '../../ordering/call-queue.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
+import type { Unsealed } from '../../store/record.js'
 import type { WriteIntent } from '../commit/write-intents.js'
 import { type Context, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
-import { handOut, lookUp, type Reading } from '../operations/read.js'
-import { changeFor } from '../operations/write.js'
+import { afterSavingDefaults, handOut, type Reading } from '../operations/read.js'
+import { changeFor, contentOf } from '../operations/write.js'
 import { type Attempt, type Attempting, type Optimistic, runOptimistically } from './optimistic.js'
 
 export type Inserting = Attempting & Reading & Pick<Context, 'tasks' | 'schema'>
@@ -16,7 +17,7 @@ export type Inserting = Attempting & Reading & Pick<Context, 'tasks' | 'schema'>
 /** A key's value as its first caller gets it, and the record that other callers' copies come from. */
 interface Result {
   readonly value: unknown
-  readonly record: Uint8Array
+  readonly record: Unsealed
 }
 
 /** The callbacks of `getOrInsertComputed` that are running, which later callers can share. */
@@ -51,7 +52,7 @@ export function getOrInsertComputed(
   const id = namespace.idOf(key)
   requireFunction(compute, 'the callback of getOrInsertComputed')
   const ttl = ttlOf(options)
-  const copyOf = (record: Uint8Array): Result => ({ value: serializer.decode(id, key, record), record })
+  const copyOf = (record: Unsealed): Result => ({ value: serializer.codec.decode(record, key), record })
 
   const run = (task: Task, intent: WriteIntent): Awaitable<Result> => {
     /** A later attempt stores the same value: the callback depends on nothing but the key. */
@@ -60,7 +61,7 @@ export function getOrInsertComputed(
       computed = change
       if (attempt.isOutdated([change])) return attempt.retry()
       // A later call has deleted the key, to have it computed afresh.
-      return intent.superseded ? copyOf(change.record as Uint8Array) : insert(context, attempt, key, change)
+      return intent.superseded ? copyOf(contentOf(context, change)) : insert(context, attempt, key, change)
     }
     const draft = (): Awaitable<KeyChange> =>
       andThen(fromProgram(compute(key)), (value) => changeFor(context, key, value, expiryIn(ttl)))
@@ -99,7 +100,10 @@ function mayShare(task: Task, run: Task): boolean {
 
 /** Within a step: gives the value of a key if it exists, and otherwise goes on with `missing`. */
 function unlessPresent(context: Reading, id: string, key: string, missing: () => Awaitable<Result>): Awaitable<Result> {
-  return lookUp(context, id, (record) => (record ? resultFor(context, id, key, record) : missing()))
+  const { queue, store } = context
+  return afterSavingDefaults(context, () =>
+    queue.wait(store.load(id), (record) => (record ? resultFor(context, id, key, record) : missing())),
+  )
 }
 
 /** Within the step that found a key missing: makes attempts that depend on that. After a conflict, it looks again. */
@@ -118,12 +122,12 @@ function insert(context: Inserting, attempt: Attempt<Result>, key: string, chang
   context.status.assertWritable(key)
   return context.schema.ifValid([change], () =>
     attempt.commit([change], (written) =>
-      after(written, resultFor(context, change.id, key, change.record as Uint8Array)),
+      after(written, resultFor(context, change.id, key, contentOf(context, change))),
     ),
   )
 }
 
-function resultFor(context: Reading, id: string, key: string, record: Uint8Array): Result {
+function resultFor(context: Reading, id: string, key: string, record: Unsealed): Result {
   return { value: handOut(context, id, key, record), record }
 }
 

@@ -4,12 +4,12 @@ import { describe, quote } from '../../errors.js'
 import { type Awaitable, after, andThen } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
-import { expiryOf, isPresent, type Payload } from '../../store/record.js'
+import type { Payload, Unsealed } from '../../store/record.js'
 import type { Written } from '../commit/committer.js'
 import type { WriteIntent } from '../commit/write-intents.js'
 import { assertOpenForWriting, type Context, call } from '../context/context.js'
 import { handOut, handOutOutdated, type Reading } from '../operations/read.js'
-import { changeFor } from '../operations/write.js'
+import { changeFor, contentOf } from '../operations/write.js'
 import { type Attempt, type Attempting, type Optimistic, type Outcome, runOptimistically } from './optimistic.js'
 import type { ReadSet } from './read-set.js'
 
@@ -104,14 +104,10 @@ class Update implements Optimistic<Done> {
     const inMemory = (intent.superseded && latest.get(intent)) || reads.add(id)
     reads.assertReadable(id)
     if (inMemory) return inMemory
-    return andThen(store.read(id), (record) =>
-      isPresent(id, record) ? this.#baseOf(record) : { payload: namespace.defaultOf(key), expiry: 0 },
-    )
-  }
-
-  #baseOf(record: Uint8Array): Base {
-    const { id } = this.#call
-    return { payload: this.#context.serializer.unseal(id, record), expiry: expiryOf(id, record) }
+    return andThen(store.load(id), (record) => ({
+      payload: record ?? namespace.defaultOf(key),
+      expiry: record?.expiry ?? 0,
+    }))
   }
 
   /** Gives `undefined` if there is nothing to store. */
@@ -141,31 +137,31 @@ class Update implements Optimistic<Done> {
 
   #commit(attempt: Attempt<Done>, change: KeyChange, pristine: Payload | undefined): Awaitable<Done> {
     const { live } = this.#context
-    const record = change.record as Uint8Array
-    const result = this.#baseOf(record)
-    const isSame = live && pristine && samePayload(result.payload as Payload, pristine)
+    const result = contentOf(this.#context, change)
+    const isSame = live && pristine && samePayload(result, pristine)
     return attempt.commit([isSame ? live.keepingLive(change) : change], (written) => {
       this.#passOn(result)
-      return { value: handOut(this.#context, change.id, this.#call.key, record), written }
+      return { value: handOut(this.#context, change.id, this.#call.key, result), written }
     })
   }
 
   /** Ends an update that has been superseded. It resolves once the write that did so is stored. */
-  #skip({ id, record }: KeyChange): Awaitable<Done> {
+  #skip(change: KeyChange): Awaitable<Done> {
     const { commits, store, live } = this.#context
     // That may be the write that failed.
     if (commits.lastFailure !== this.#call.earlierFailure) throw commits.lastFailure
     const written = store.flush()
     written?.catch(() => {})
-    this.#passOn(this.#baseOf(record as Uint8Array))
-    return andThen(live && store.read(id), (newer) => ({
-      value: handOutOutdated(this.#context, id, this.#call.key, record as Uint8Array, newer),
+    const result = contentOf(this.#context, change)
+    this.#passOn(result)
+    return andThen(live && store.read(change.id), (newer) => ({
+      value: handOutOutdated(this.#context, change.id, this.#call.key, result, newer),
       written,
     }))
   }
 
-  #passOn(result: Base): void {
-    latest.set(this.#call.intent, result)
+  #passOn(result: Unsealed): void {
+    latest.set(this.#call.intent, { payload: result, expiry: result.expiry })
     this.#call.unlock()
   }
 }

@@ -68,7 +68,7 @@ export class Workspace {
     this.#ended = true
     // Before the commit, which would otherwise keep what it replaces for this view.
     this.close()
-    return (this.#writes.operations as KeyChange[]).filter((change) => this.#writes.find(change.id) === change)
+    return this.#writes.compacted() as KeyChange[]
   }
 
   close(): void {

@@ -1,6 +1,6 @@
 import { formatHeader, formatLine } from '../../formats/export-lines.js'
 import { type Bounds, startingWith, VERSION_ID } from '../../store/ids.js'
-import { expiryOf, isPresent } from '../../store/record.js'
+import { isPresent } from '../../store/record.js'
 import { type Calling, type Context, call } from '../context/context.js'
 import { type Counting, KeyCounter } from '../operations/count.js'
 import { type ItemSource, iterate, type ShelfIterator, SKIP } from '../operations/iterator.js'
@@ -31,7 +31,7 @@ function open(context: Exporting, bounds: Bounds): ItemSource<string> {
     pick(id: string, record: Uint8Array): string | typeof SKIP {
       if (!isPresent(id, record, now)) return SKIP
       const payload = context.serializer.unseal(id, record)
-      return formatLine({ ...context.namespace.addressOf(id), payload, expiry: expiryOf(id, record) })
+      return formatLine({ ...context.namespace.addressOf(id), payload, expiry: payload.expiry })
     },
     assertUsable: () => context.status.assertNotClosed(),
     close: () => view.close(),

@@ -50,7 +50,7 @@ describe.each(['c', 'w', 'r', 'n'])('under flag %s, nothing is touched in refusi
   })
 
   test('a newer format', async () => {
-    await expectRefusal(directoryWith({ 'LEVEL-SHELF': '{"format":2}' }), flag, 'SHELF_TOO_NEW')
+    await expectRefusal(directoryWith({ 'LEVEL-SHELF': '{"format":3}' }), flag, 'SHELF_TOO_NEW')
   })
 
   test('a shelf that has lost its marker', async () => {
@@ -71,7 +71,7 @@ describe.each(['c', 'w', 'r', 'n'])('under flag %s, nothing is touched in refusi
 
 test("a flipped bit in the marker's format is damage, and not a newer format", async () => {
   const path = await shelfWith({ a: 1 })
-  flipBit(join(path, 'LEVEL-SHELF'), '{"format":'.length, 1)
+  flipBit(join(path, 'LEVEL-SHELF'), '{"format":'.length, 2)
   await expectRefusal(path, 'c', 'SHELF_CORRUPT')
   expect((await Shelf.repair(path, freshPath())).records).toBe(1)
 })

@@ -3,15 +3,28 @@ import { dirname, join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { freshPath, hasCommand, run } from '../../support/storage.js'
 
-/** Gives, for each line that the program said, the paths that were synced since the line before, and its renames. */
+/** Gives, for each line that the program said, the paths that were synced since the line before, its renames of the marker and its emptying of the journal. */
 async function trace(main, path, durability) {
   const output = freshPath()
-  const wrapper = ['strace', '-f', '-y', '-s', '300', '-e', 'trace=fsync,fdatasync,write,/^rename', '-o', output]
+  const wrapper = [
+    'strace',
+    '-f',
+    '-y',
+    '-s',
+    '300',
+    '-e',
+    'trace=fsync,fdatasync,write,ftruncate,/^rename',
+    '-o',
+    output,
+  ]
   await run(main, [path, durability], { wrapper })
   const steps = {}
   let events = []
   for (const line of readFileSync(output, 'utf8').split('\n')) {
-    const event = /sync\(\d+<([^>]+)>/.exec(line)?.[1] ?? /(rename).*LEVEL-SHELF"/.exec(line)?.[1]
+    const event =
+      /sync\(\d+<([^>]+)>/.exec(line)?.[1] ??
+      /(rename).*LEVEL-SHELF"/.exec(line)?.[1] ??
+      /(ftruncate).*journal/.exec(line)?.[1]
     const said = /write\(1<.*, "(.+)\\n"/.exec(line)?.[1]
     if (event) events.push(event)
     if (said) [steps[said], events] = [events, []]
@@ -28,9 +41,11 @@ async function createAndWrite(Shelf, path, durability) {
   say('setMany')
   await shelf.delete('a')
   say('delete')
+  shelf.setSync('d', 1)
+  say('setSync')
   await shelf.set('more than a log holds', new Uint8Array(17 * 2 ** 20))
   say('fill')
-  await shelf.set('a', 2)
+  await shelf.set('too large for the journal', new Uint8Array(5 * 2 ** 20))
   say('set in a new log')
 }
 
@@ -48,14 +63,18 @@ describe.runIf(hasCommand('strace'))('as strace sees it', () => {
     expect(steps.open.slice(0, commit)).toEqual(expect.arrayContaining(before))
     expect(steps.open.slice(commit)).toContain(path)
 
-    for (const step of ['set', 'setMany', 'delete']) expect(logs(steps[step])).toHaveLength(1)
-    expect(steps.delete).toHaveLength(1)
-    expect(logs(steps['set in a new log'])).not.toEqual(logs(steps.set))
+    for (const step of ['set', 'setMany', 'delete', 'setSync'])
+      expect(steps[step]).toEqual([join(database, 'journal-a')])
+    const [log] = logs(steps.open)
+    expect(steps.fill).toEqual([log, database, 'ftruncate', log])
+    expect(logs(steps['set in a new log']).at(-1)).not.toBe(log)
     expect(steps['set in a new log']).toContain(database)
   })
 
   test("durability 'process' does not pay for that", async () => {
     const steps = await trace(createAndWrite, freshPath(), 'process')
-    expect([...steps.set, ...steps.setMany, ...steps.delete]).toEqual([])
+    expect([...steps.set, ...steps.setMany, ...steps.delete, ...steps.setSync]).toEqual([])
+    // Or a power cut could lose a batch, and keep the entries that follow it.
+    expect(steps.fill).toEqual([logs(steps.open)[0], 'ftruncate'])
   })
 })

@@ -73,18 +73,18 @@ describe.runIf(process.platform === 'linux')('in place of', () => {
   })
 
   test.each([
-    ['a directory', (path) => path],
-    ['a LevelDB that the program gives', (path) => new Level(path)],
-  ])("macOS, durability 'power' in %s waits for Node's fsync of the log, and fails with it", async (_, locate) => {
+    ['a directory', (path) => path, /journal-a$/],
+    ['a LevelDB that the program gives', (path) => new Level(path), /\d\.log$/],
+  ])("macOS, durability 'power' in %s waits for Node's sync of the log, and fails with it", async (_, locate, log) => {
     macOs()
     const location = locate(freshPath())
     const shelf = await Shelf.open(location, { durability: 'power' })
     const synced = []
-    const fsync = replace(fs, 'fsync', (_, file, done) =>
+    const fsync = replace(fs, 'fdatasync', (_, file, done) =>
       setTimeout(() => done(void synced.push(fs.readlinkSync(`/proc/self/fd/${file}`))), 20),
     )
     await shelf.set('a', 1)
-    expect(synced).toEqual([expect.stringMatching(/\d\.log$/)])
+    expect(synced).toEqual([expect.stringMatching(log)])
     fsync.mockImplementation((_, done) => done(systemError('EIO')))
     await expect(shelf.set('b', 1)).rejects.toMatchObject({ code: 'SHELF_IO' })
     await shelf.close()

@@ -5,9 +5,7 @@ import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from '
 import { join } from 'node:path'
 import { Level } from 'level'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { openBackend } from '../../../lib/backends/index.js'
 import { Shelf } from '../../../lib/index.js'
-import { NO_BLOBS, seal } from '../../../lib/store/record.js'
 import { contentsOf, filesIn, freshPath, hasCommand, run, shelfWith, sizeOf, start } from '../../support/storage.js'
 
 const IO = { code: 'SHELF_IO', message: expect.stringMatching(/too large/i) }
@@ -68,6 +66,7 @@ describe.runIf(hasCommand('prlimit'))('on a full disk', () => {
     const shelf = await Shelf.open(path)
     await shelf.set('a', 1)
     const lift = limitFiles(10)
+    await expect(shelf.compact()).rejects.toMatchObject(IO)
     for (const key of ['b', 'c']) await expect(shelf.set(key, 1)).rejects.toMatchObject(IO)
     lift()
     expect.soft(readdirSync(path)).not.toContain('LEVEL-SHELF.new')
@@ -84,24 +83,27 @@ describe.runIf(hasCommand('prlimit'))('on a full disk', () => {
     await shelf.set('starts a compaction', 1)
     await expect.poll(() => readFileSync(join(path, 'db-1', 'LOG'), 'utf8'), { timeout: 20_000 }).toMatch(/too large/)
     lift()
-    await shelf.set('a', 1)
+    await shelf.set('a', new Uint8Array(5 * 2 ** 20))
     await shelf.close()
     expect(Object.keys(await contentsOf(path))).toHaveLength(3)
   })
 
-  test.each(['is room', 'is no room'])('edits kept for the next opener outlast a close when there %s', async (room) => {
-    const path = freshPath()
-    const put = (id) => ({ id, record: seal(id, { text: '1', blobs: NO_BLOBS }) })
-    const backend = await openBackend(path, { flag: 'c', fsync: false, lockTimeout: 0, seed: [] })
-    await backend.write([put('d:a')])
-    const lift = limitFiles(40)
-    await expect(backend.write([put('d:b')])).rejects.toMatchObject(IO)
-    backend.keepAtExit([put('d:b')])
-    if (room === 'is room') lift()
-    await backend.close()
-    lift()
-    expect(await contentsOf(path)).toEqual({ a: 1, b: 1 })
-  })
+  test.each(['is room', 'is no room'])(
+    'edits that only the journal has outlast a close when there %s',
+    async (room) => {
+      const path = freshPath()
+      const shelf = await Shelf.open(path, { mode: 'writeback', onError() {} })
+      const list = await shelf.getOrInsert('list', [])
+      await shelf.set('a', value(1))
+      const lift = limitFiles(500)
+      await expect(shelf.compact()).rejects.toMatchObject(IO)
+      list.push('kept')
+      if (room === 'is room') lift()
+      await shelf.close().catch((error) => expect([room, error]).toMatchObject(['is no room', IO]))
+      lift()
+      expect(await contentsOf(path)).toEqual({ a: value(1), list: ['kept'] })
+    },
+  )
 
   test('an iteration goes on through the recovery', async () => {
     const shelf = await Shelf.open(freshPath())
@@ -110,9 +112,10 @@ describe.runIf(hasCommand('prlimit'))('on a full disk', () => {
     for await (const _ of shelf) {
       if (++count > 1) continue
       const lift = limitFiles(0)
-      await expect(shelf.set('a', 1)).rejects.toMatchObject(IO)
+      await expect(shelf.compact()).rejects.toMatchObject(IO)
       lift()
       await shelf.set('a', 1)
+      await shelf.compact()
     }
     expect(count).toBe(3000)
     await shelf.close()

@@ -69,7 +69,7 @@ describe.each([
     const backend = await open(place())
     const random = chance('snapshots')
     const model = new Map()
-    const scramble = () => {
+    const scramble = async () => {
       const writes = Array.from({ length: 4 }, () => `d:${random(30)}`).map((id) =>
         random(3) ? put(id, `${random(1e6)}`) : del(id),
       )
@@ -167,7 +167,7 @@ describe('a database that the program gives', () => {
 
   test.each(['c', 'n'])('is refused under flag %s if its format is newer', async (flag) => {
     const db = new MemoryLevel({ valueEncoding: 'view' })
-    await db.put('m:header', put('m:header', '{"format":2}').record)
+    await db.put('m:header', put('m:header', '{"format":3}').record)
     await expect(open(db, { flag })).rejects.toMatchObject({ code: 'SHELF_TOO_NEW' })
   })
 
@@ -176,13 +176,6 @@ describe('a database that the program gives', () => {
     await open(db.sublevel('a'))
     await open(db.sublevel('b'))
     await expect(open(db.sublevel('a'))).rejects.toMatchObject({ code: 'SHELF_LOCKED' })
-  })
-
-  test('cannot keep edits at exit, and says so if it is permanent', async () => {
-    const [permanent, volatile] = [await open(level()), await open(new MemoryLevel())]
-    expect(() => permanent.keepAtExit([put('d:a', '1')])).toThrow(/SHELF_UNSUPPORTED/)
-    permanent.keepAtExit([])
-    volatile.keepAtExit([put('d:a', '1')])
   })
 
   test('is refused if it can store only text', async () => {
@@ -196,12 +189,3 @@ test.each([[''], ['a\0b'], [undefined], [null], [7], [{}], [new URL('https://exa
     await expect(open(location)).rejects.toMatchObject({ name: 'TypeError' })
   },
 )
-
-test('edits that were kept for an exit that never came do not undo later writes', async () => {
-  const path = freshPath()
-  const backend = await open(path)
-  backend.keepAtExit([put('d:a', 'old')])
-  await backend.write([put('d:a', 'new')])
-  await backend.close()
-  expect(textOf('d:a', (await open(path)).readSync('d:a'))).toBe('new')
-})

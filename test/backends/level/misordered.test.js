@@ -100,7 +100,7 @@ describe.each([
 const SWAPPED = { older: 'old', newest: 'new', swapped: true }
 
 test('verify() finds it and puts it right where open had no reason to look', async () => {
-  const path = await damaged({ ...SWAPPED, header: '{"format":1,"ordered":true}' })
+  const path = await damaged({ ...SWAPPED, header: '{"format":2}' })
   expect(await read(path)).toEqual({ value: 'old', problems: [KEY] })
   expect(await read(path)).toEqual({ value: 'new', problems: [] })
 })

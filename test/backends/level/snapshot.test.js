@@ -74,7 +74,8 @@ test.each([
   const [shelf, other] = await open()
   let busy = true
   const writing = (async () => {
-    for (let n = 0; busy; n++) await other.namespace('busy').set('n', n)
+    // A clear takes the journal's writes to LevelDB with it.
+    for (let n = 0; busy; n++) await (n % 2 ? other.namespace('busy').clear() : other.namespace('busy').set('n', n))
   })()
   await shelf.setMany(numbered(3000, (at) => at))
   shelf.watch({}, () => {})
@@ -130,6 +131,7 @@ describe.each([
     const third = shelf.transaction((tx) => paused.then(() => tx.get(keyAt(98))))
     for (let at = 0; at < 100; at++) await (at % 3 ? shelf.set(keyAt(at), 'new') : shelf.delete(keyAt(at)))
     await shelf.set('k1050 and a half', 'new')
+    await shelf.compact()
     expect(countCopies()).toBe(1)
 
     release()

@@ -18,6 +18,13 @@ vi.mock('level', async (original) => {
   return { Level: SmallLevel }
 })
 
+// So that the journal gives LevelDB a small table's worth at a time.
+vi.mock('../../../lib/backends/directory/journal/limits.js', async (original) => ({
+  ...(await original()),
+  BATCH_BYTES: 1,
+  FULL_BYTES: 2 ** 16,
+}))
+
 const ROUNDS = Number(process.env.SHELF_SOAK_ROUNDS ?? 3)
 const SEED = process.env.SHELF_SOAK_SEED ?? 'soak'
 const STEPS = 500

@@ -119,24 +119,33 @@ test('a damaged record leaves the others readable, and can be overwritten or del
   expect(await contentsOf(path)).toEqual({ a: 'new', c: 'third value' })
 })
 
-test('a flipped bit in the log of a killed writer is refused, and repair loses that record alone', async () => {
-  const [path, repaired] = [freshPath(), freshPath()]
-  const { 'key 1050': _, ...others } = numbered(200, 'value')
-  await run(
-    async (Shelf, path, entries) => {
-      const shelf = await Shelf.open(path)
-      for (const [key, value] of entries) await shelf.set(key, value)
-      process.reallyExit(0)
-    },
-    [path, Object.entries(numbered(200, 'value'))],
-  )
-  flipText(path, 'value 50.', { extension: '.log' })
-  const before = fingerprint(path)
-  await expect(Shelf.open(path)).rejects.toMatchObject(CORRUPT)
-  expect(fingerprint(path)).toEqual(before)
-  expect(await Shelf.repair(path, repaired)).toMatchObject({ ok: false, records: 199, problems: [{ key: 'key 1050' }] })
-  expect(await contentsOf(repaired)).toEqual(others)
-})
+test.each(['journal-a', '.log'])(
+  'a flipped bit in the %s of a killed writer is refused, and repair loses that record alone',
+  async (extension) => {
+    const [path, repaired] = [freshPath(), freshPath()]
+    const { 'key 1050': _, ...others } = numbered(200, 'value')
+    await run(
+      async (Shelf, path, entries, extension) => {
+        const shelf = await Shelf.open(path)
+        for (const [key, value] of entries) await shelf.set(key, value)
+        // A clear waits until LevelDB has all earlier writes.
+        if (extension === '.log') await shelf.clear({ prefix: 'none' })
+        process.reallyExit(0)
+      },
+      [path, Object.entries(numbered(200, 'value')), extension],
+    )
+    flipText(path, 'value 50.', { extension })
+    const before = fingerprint(path)
+    await expect(Shelf.open(path)).rejects.toMatchObject(CORRUPT)
+    expect(fingerprint(path)).toEqual(before)
+    expect(await Shelf.repair(path, repaired)).toMatchObject({
+      ok: false,
+      records: 199,
+      problems: [{ key: 'key 1050' }],
+    })
+    expect(await contentsOf(repaired)).toEqual(others)
+  },
+)
 
 test('damage to a key in a table as large as a full log is found at open', async () => {
   const path = await shelfWith({ large: new Uint8Array(16 * 2 ** 20), victim: 'lost' })
@@ -160,7 +169,7 @@ test('damage in a table too large to check at open is found by verify(), even af
   // LevelDB compacts a table by itself once enough reads have had to look past a newer one.
   await shelf.setMany(Object.entries({ a: 1, z: 1 }))
   await shelf.close()
-  const busy = await Shelf.open(path)
+  const busy = await Shelf.open(path, { readCache: 0 })
   await busy.getMany(Array(110).fill('key 1000'))
   // A read that is under way as the compaction ends would keep the table until the next one.
   await expect.poll(() => existsSync(table), PATIENCE).toBe(false)

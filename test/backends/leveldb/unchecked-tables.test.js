@@ -66,7 +66,7 @@ test('a flipped bit in a value there costs that key alone', async () => {
 test('the damage is still reported once LevelDB has compacted it into a table with good checksums', async () => {
   const path = await largeShelf()
   const table = damageKey(path, KEYS[2000], 0)
-  const busy = await Shelf.open(path)
+  const busy = await Shelf.open(path, { readCache: 0 })
   // LevelDB compacts by itself once enough reads have had to look past a table, which takes a key that it lacks.
   await busy.getMany(Array(3000).fill('lower'))
   await expect.poll(() => existsSync(table), { timeout: 60_000 }).toBe(false)

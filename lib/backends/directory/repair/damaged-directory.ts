@@ -1,10 +1,11 @@
 import { isShelfError } from '../../../errors.js'
-import { fs, ifPresent, join, pathOf, readIfPresent } from '../../../platform/files.js'
+import { fs, ifPresent, join, pathOf } from '../../../platform/files.js'
 import type { Header } from '../../../store/backend.js'
 import { failure, notFound } from '../../level/failures.js'
 import { damagedTables, describeDamagedTable } from '../../leveldb/checks/held-tables.js'
 import { type FileSet, isCurrent, missingFiles, numbered, readFileSet } from '../../leveldb/format/file-set.js'
 import { fileName } from '../../leveldb/format/manifest.js'
+import { type Backlog, lossesIn, readBacklog } from '../journal/backlog.js'
 import {
   databasePath,
   draftedGeneration,
@@ -14,7 +15,6 @@ import {
   type Marker,
   UNFINISHED,
 } from '../marker.js'
-import { RESCUE } from '../rescue-file.js'
 import { type Finding, type KeyRange, salvageLog, salvageTable } from './salvage.js'
 
 /** One file of a damaged database. */
@@ -33,7 +33,7 @@ export interface DamagedDirectory {
   readonly header: Header | undefined
   readonly problems: readonly string[]
   readonly files: readonly DamagedFile[]
-  readonly rescue: Uint8Array | undefined
+  readonly backlog: readonly Backlog[]
   close(): void
 }
 
@@ -55,10 +55,12 @@ function tryOpen(directory: string): DamagedDirectory | undefined {
   const marker = markerOrProblem(directory)
   const header = typeof marker === 'string' ? undefined : marker
   const path = databasePath(directory, generationOf(directory, marker))
+  // The journal comes first: what leaves it meanwhile is then in the database.
+  const backlog = readBacklog(path, header?.format)
   const fileSet = readFileSet(path)
   const problems = [marker, fileSet].filter((found) => typeof found === 'string')
   if (typeof fileSet !== 'string') problems.push(...missingFiles(path, fileSet))
-  problems.push(...damagedTables(path).map(describeDamagedTable))
+  problems.push(...damagedTables(path).map(describeDamagedTable), ...lossesIn(backlog))
 
   const descriptors: number[] = []
   const close = () => {
@@ -70,9 +72,8 @@ function tryOpen(directory: string): DamagedDirectory | undefined {
       if (descriptor !== undefined) descriptors.push(descriptor)
       return { rank, logged: !range, findings: () => salvage(name, descriptor, range) }
     })
-    const rescue = readIfPresent(join(path, RESCUE))
     if (typeof fileSet === 'string' || isCurrent(path, fileSet)) {
-      return { name: directory, header, problems, files, rescue, close }
+      return { name: directory, header, problems, files, backlog, close }
     }
   } catch (error) {
     close()

@@ -4,7 +4,7 @@ import { allocate, readUint, readUtf8, writeUint } from '../../../platform/bytes
 import type { Operation, Write } from '../../../store/backend.js'
 import { type Database, writeAll } from '../../level/database.js'
 import type { Version } from '../../leveldb/format/scanner.js'
-import { applyOperations } from '../rescue-file.js'
+import { applyOperations } from '../journal/operations.js'
 
 /** Which file a version came from, and whether that part of it can be trusted. */
 interface Origin {
@@ -41,6 +41,13 @@ export class NewestVersions {
       this.#bytes += PREFIX_BYTES + key.length + (value?.length ?? 0)
       if (this.#bytes >= BATCH_BYTES) await this.#drain()
     }
+  }
+
+  /** The newest record of `id` so far. */
+  async recordOf(id: string): Promise<Uint8Array | undefined> {
+    await this.#drain()
+    const [bytes]: (Uint8Array | undefined)[] = await this.#db.getMany([id])
+    return bytes && unpack(bytes).record
   }
 
   /** Applies operations that are newer than all that has been added. */

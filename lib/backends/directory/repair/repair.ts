@@ -1,16 +1,25 @@
 import { quote, ShelfError } from '../../../errors.js'
 import { readUtf8 } from '../../../platform/bytes.js'
-import type { Header, Problem, Report } from '../../../store/backend.js'
-import { addressOf, compareIds, EXPIRY_PREFIX, expiryId, HEADER_ID, VERSION_ID } from '../../../store/ids.js'
-import { belongsTo, expiryOf, FORMAT, indexWrite, isSound, recordProblem, unseal } from '../../../store/record.js'
+import { FORMAT, type Header, type Problem, type Report } from '../../../store/backend.js'
+import {
+  addressOf,
+  compareIds,
+  EXPIRY_PREFIX,
+  expiryId,
+  HEADER_ID,
+  JOURNAL_ID,
+  VERSION_ID,
+} from '../../../store/ids.js'
+import { expiryOf, indexWrite, isSound, recordProblem, unseal } from '../../../store/record.js'
 import { tooNew } from '../../level/failures.js'
 import { parseHeader } from '../../level/header.js'
 import { buildDirectory } from '../build.js'
 import { BulkLoader } from '../bulk-loader.js'
-import { decodeRescue } from '../rescue-file.js'
+import { appliedIn, type Backlog, unapplied } from '../journal/backlog.js'
 import { type DamagedDirectory, openDamagedDirectory } from './damaged-directory.js'
 import { COUNT_IN_DOUBT, COUNT_LOST, COUNT_RESTORED, restoreMigrationCount } from './migration-count.js'
 import { type Candidate, NewestVersions } from './newest-versions.js'
+import { salvageEntry } from './salvage.js'
 
 /** A stretch of ids for which one file's versions are lost, so that an older file may have the last word. */
 interface Gap {
@@ -32,7 +41,7 @@ export async function repair(from: string | URL, to: string | URL): Promise<Repo
     await buildDirectory(to, async (db, spare) => {
       const newest = new NewestVersions(await spare())
       const gaps = await gather(found, newest, problems)
-      if (found.rescue) await applyRescue(found.rescue, newest, problems)
+      await applyBacklog(found.backlog, newest, problems)
       const loader = new BulkLoader(db)
       const copied = await copySound(newest, gaps, loader, problems)
       copyMigrationCount(copied.migrationCount, gaps, loader, problems)
@@ -69,13 +78,14 @@ function nameBound(id: string | undefined, otherwise: string): string {
   return key === undefined ? otherwise : quote(key)
 }
 
-async function applyRescue(rescue: Uint8Array, newest: NewestVersions, problems: Problem[]): Promise<void> {
-  const { operations, sound } = decodeRescue(rescue)
-  if (sound) return newest.override(operations)
-  problems.push({ message: 'the edits that were saved at exit are damaged, so only their sound records were applied' })
-  // A record that is damaged in its value is applied too, to be reported and to keep an older one from coming back.
-  const vouched = operations.filter((write) => 'id' in write && write.record && belongsTo(write.id, write.record))
-  await newest.override(vouched)
+async function applyBacklog(backlog: readonly Backlog[], newest: NewestVersions, problems: Problem[]): Promise<void> {
+  const { files, lost } = unapplied(backlog, appliedIn(await newest.recordOf(JOURNAL_ID)))
+  if (lost) problems.push({ message: `${lost}, so any key may be missing or out of date` })
+  for (const { name, entries } of files) {
+    const salvaged = entries.map((entry) => salvageEntry(name, entry))
+    for (const { loss } of salvaged) if (loss) problems.push({ message: loss })
+    await newest.override(salvaged.flatMap(({ operations }) => operations))
+  }
 }
 
 interface Copied {
@@ -98,7 +108,7 @@ async function copySound(
     const sound = record !== undefined && isSound(id, record)
     if (id === HEADER_ID && sound) copied.header = parseHeader(record)
     if (id === VERSION_ID) copied.migrationCount = winner
-    if (id === HEADER_ID || id === VERSION_ID || id.startsWith(EXPIRY_PREFIX)) continue
+    if ([HEADER_ID, JOURNAL_ID, VERSION_ID].includes(id) || id.startsWith(EXPIRY_PREFIX)) continue
 
     if (record && !sound) problems.push(recordProblem(id, 'is damaged, and was left out'))
     else if (isInDoubt(id, winner, gaps) && ++doubts <= MAX_DOUBTS) {
@@ -144,12 +154,12 @@ function covers({ first, last }: Gap, id: string): boolean {
 function chooseHeader({ name, header }: DamagedDirectory, copied: Copied): Header {
   const { format, secret } = header ?? copied.header ?? { format: FORMAT }
   if (format > FORMAT) throw tooNew(name, format)
-  if (secret) return { format, secret }
+  if (secret) return { format: FORMAT, secret }
   try {
     if (!header && !copied.header && copied.sample) unseal(...copied.sample)
   } catch (cause) {
     const message = `the shelf at ${name} is encrypted, and both copies of its salt are lost. Restore its file LEVEL-SHELF from a backup`
     throw new ShelfError('SHELF_CORRUPT', message, { cause })
   }
-  return { format }
+  return { format: FORMAT }
 }

@@ -29,11 +29,6 @@ export function numbered(path: string, extension: 'log' | 'ldb'): string[] {
   return names.sort((a, b) => Number.parseInt(a, 10) - Number.parseInt(b, 10))
 }
 
-/** The path of the log that takes the writes. */
-export function newestLog(path: string): string {
-  return join(path, numbered(path, 'log').at(-1) ?? '')
-}
-
 /** Whether any write is in a log and not yet in a table. */
 export function hasLoggedWrites(path: string): boolean {
   return numbered(path, 'log').some((name) => sizeOf(join(path, name)))

@@ -1,0 +1,101 @@
+// What a shelf's files hold that its LevelDB may lack: the journal, and in format 1 the file that was written at exit.
+
+import { readUint } from '../../../platform/bytes.js'
+import { join, readIfPresent } from '../../../platform/files.js'
+import { crc32 } from '../../../platform/index.js'
+import type { Operation, Write } from '../../../store/backend.js'
+import { JOURNAL_ID } from '../../../store/ids.js'
+import { isSound, NO_BLOBS, seal, unseal } from '../../../store/record.js'
+import { decodeEntries, type JournalEntry } from './entries.js'
+import { JOURNAL_FILES } from './journal.js'
+import { readOperations } from './operations.js'
+
+export const RESCUE = 'rescue'
+
+/** The content of one file. */
+export interface Backlog {
+  readonly name: string
+  /** The number of its batch. It is 0 if it has no entry, and for the rescue file. */
+  readonly batch: number
+  readonly entries: readonly JournalEntry[]
+  readonly isTorn: boolean
+  readonly isMissing: boolean
+}
+
+/** Reads the files in a database's directory, oldest first. `format` is the shelf's, if that is known. */
+export function readBacklog(path: string, format: number | undefined): Backlog[] {
+  const rescue = format === undefined || format === 1 ? readRescue(path) : []
+  const read = (name: string): Backlog => readJournalFile(path, name, format !== undefined && format > 1)
+  let [before, last] = JOURNAL_FILES.map(read)
+  // A writer may have appended to the file that was read first, and then moved on to the other.
+  while (last.batch > before.batch) [before, last] = [last, read(before.name)]
+  return [...rescue, ...(before.batch > 0 ? [last, before] : [before, last])]
+}
+
+function readJournalFile(path: string, name: string, isRequired: boolean): Backlog {
+  const bytes = readIfPresent(join(path, name))
+  const { entries, isTorn } = decodeEntries(bytes ?? new Uint8Array())
+  const batch = (entries.find(({ sound }) => sound) ?? entries[0])?.batch ?? 0
+  return { name, batch, entries, isTorn, isMissing: isRequired && !bytes }
+}
+
+function readRescue(path: string): Backlog[] {
+  const bytes = readIfPresent(join(path, RESCUE))
+  if (!bytes) return []
+  const end = bytes.length - 4
+  const sound = end > 0 && bytes[0] === 1 && crc32(bytes.subarray(0, end)) === readUint(bytes, end, 4)
+  const entry = { batch: 0, operations: readOperations(bytes.subarray(1, end)), sound }
+  return [{ name: RESCUE, batch: 0, entries: [entry], isTorn: false, isMissing: false }]
+}
+
+/** Describes the files that are missing, or that lack their end though another follows them. */
+export function lossesIn(backlog: readonly Backlog[]): string[] {
+  return backlog.flatMap(({ name, batch, isTorn, isMissing }, at) => {
+    if (isMissing) return `the file ${name} is missing`
+    return isTorn && batch > 0 && backlog[at + 1]?.batch ? `the file ${name} is cut short` : []
+  })
+}
+
+function isDamaged({ entries }: Backlog): boolean {
+  return entries.some(({ sound }) => !sound)
+}
+
+/** Describes all that is wrong with the files. */
+export function problemsIn(backlog: readonly Backlog[]): string[] {
+  const damaged = backlog.filter(isDamaged)
+  return [...lossesIn(backlog), ...damaged.map(({ name }) => `the file ${name} does not match its checksums`)]
+}
+
+/** As `problemsIn`, for files that may be in use. One that was emptied and refilled as it was read looks damaged. */
+export function inspectJournal(path: string, format: number): string[] {
+  let problems = problemsIn(readBacklog(path, format))
+  for (let tries = 1; problems.length > 0 && tries < 3; tries++) problems = problemsIn(readBacklog(path, format))
+  return problems
+}
+
+/** The files that a database lacks, if `applied` is the last batch that it has. `lost` says that it lacks one more. */
+export function unapplied(
+  backlog: readonly Backlog[],
+  applied: number | undefined,
+): { files: Backlog[]; lost?: string } {
+  const files = backlog.filter((file) => file.batch > (applied ?? 0) || file.name === RESCUE || isDamaged(file))
+  const numbered = files.filter(({ batch }) => batch > 0)
+  const first = applied === undefined ? numbered[0]?.batch : applied + 1
+  const gap = numbered.find(({ batch }, at) => batch !== first + at)
+  return { files, lost: gap && `the writes just before those in the file ${gap.name} are missing` }
+}
+
+export function operationsIn(files: readonly Backlog[]): Operation[] {
+  return files.flatMap(({ entries }) => entries.flatMap(({ operations }) => operations))
+}
+
+/** The write that goes with each batch, to say that the database has it. */
+export function appliedWrite(batch: number): Write {
+  return { id: JOURNAL_ID, record: seal(JOURNAL_ID, { text: String(batch), blobs: NO_BLOBS }) }
+}
+
+/** The number of the last batch that a database has, by the record of that write, unless it is damaged. */
+export function appliedIn(record: Uint8Array | undefined): number | undefined {
+  if (!record) return 0
+  return isSound(JOURNAL_ID, record) ? Number(unseal(JOURNAL_ID, record).text) : undefined
+}

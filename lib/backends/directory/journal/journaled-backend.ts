@@ -1,0 +1,246 @@
+import { ShelfError } from '../../../errors.js'
+import { type Cipher, startTimer } from '../../../platform/index.js'
+import type { Backend, Header, Operation, Problem, Snapshot } from '../../../store/backend.js'
+import { Batch, costOf } from '../../../store/batch.js'
+import type { Bounds } from '../../../store/ids.js'
+import { overlay } from '../../../store/overlay.js'
+import { failure } from '../../level/failures.js'
+import type { LevelBackend } from '../../level/level-backend.js'
+import { appliedWrite } from './backlog.js'
+import type { Journal } from './journal.js'
+import { BATCH_BYTES, BATCH_MS, COMPACT_BYTES, FULL_BYTES, MAX_BYTES, OPERATIONS_BESIDE_SCANS } from './limits.js'
+
+/** The files beneath the backend. */
+export interface JournaledFiles {
+  readonly journal: Journal
+  /** Makes what LevelDB has been given survive a power cut. */
+  syncLogs(): Promise<void>
+}
+
+/**
+ * Acknowledges a write once it is in the journal, which takes no trip to the thread pool. LevelDB gets the writes
+ * later, in large batches, and until then reads find them in memory.
+ */
+export class JournaledBackend implements Backend {
+  readonly name: string
+  readonly header: Header
+  readonly cipher: Cipher | undefined
+  readonly readsSync = true
+  readonly isPrivateCopy = false
+  readonly isPersistent = true
+  readonly #level: LevelBackend
+  readonly #files: JournaledFiles
+  readonly #journal: Journal
+  readonly #fsync: boolean
+  /** What the journal's two files hold. The older is there until LevelDB has it. */
+  #older: Batch | undefined
+  #newer = new Batch()
+  #compactAt = COMPACT_BYTES
+  /** The one write to LevelDB that is in flight. */
+  #applying: Promise<void> | undefined
+  /** Why LevelDB did not take the older batch, the last time that it was asked. */
+  #failure: unknown
+  #syncWrites = 0
+  #cancelTimer: (() => void) | undefined
+  #isClosing = false
+
+  constructor(level: LevelBackend, files: JournaledFiles, fsync: boolean) {
+    this.name = level.name
+    this.header = level.header
+    this.cipher = level.cipher
+    this.#level = level
+    this.#files = files
+    this.#journal = files.journal
+    this.#fsync = fsync
+  }
+
+  readSync(id: string): Uint8Array | undefined {
+    const write = this.#newer.find(id) ?? this.#older?.find(id)
+    return write ? write.record : this.#level.readSync(id)
+  }
+
+  async read(ids: readonly string[]): Promise<(Uint8Array | undefined)[]> {
+    return ids.map((id) => this.readSync(id))
+  }
+
+  snapshot(range?: Bounds): Snapshot {
+    if (this.#newer.operations.length >= OPERATIONS_BESIDE_SCANS) this.#applyInBackground()
+    return overlay(overlay(this.#level.snapshot(range), this.#older), this.#newer)
+  }
+
+  write(operations: readonly Operation[]): Promise<void> | undefined {
+    if (isForLevelDb(operations)) return this.#afterDraining(() => this.#writeDirectly(operations))
+    if (this.#failure) return this.#afterDraining(() => this.write(operations))
+    if (this.#newer.bytes > FULL_BYTES) return this.#after(this.#apply(), () => this.write(operations))
+    this.#append(operations)
+    return this.#fsync ? this.#journal.sync().catch(this.#throwFailure) : undefined
+  }
+
+  writeSync(operations: readonly Operation[], isLast: boolean): void {
+    if (!isLast && this.#newer.bytes > this.#compactAt) this.#compact()
+    this.#append(operations)
+    this.#syncWrites++
+    try {
+      if (this.#fsync) this.#journal.syncNow()
+    } catch (error) {
+      this.#throwFailure(error)
+    }
+  }
+
+  assertInPlace(now: boolean): void {
+    this.#level.assertInPlace(now)
+  }
+
+  inspect(): Promise<Problem[]> {
+    return this.#level.inspect()
+  }
+
+  reorder(): Promise<Problem[]> {
+    return this.#level.reorder()
+  }
+
+  async compact(): Promise<void> {
+    await this.#drain()
+    await this.#level.compact()
+  }
+
+  async close(): Promise<void> {
+    this.#isClosing = true
+    this.#cancelTimer?.()
+    await this.#applying?.catch(ignore)
+    // If this fails, all that was acknowledged is still in the journal.
+    await this.#drain().catch(ignore)
+    await this.#level.close()
+  }
+
+  #append(operations: readonly Operation[]): void {
+    this.#level.assertInPlace(false)
+    try {
+      if (this.#journal.isInDoubt) this.#journal.rewrite(this.#newer.operations)
+      this.#journal.append(operations)
+    } catch (error) {
+      // The next write then gets the other file, which may be all that it needs.
+      if (this.#hasWork) this.#applyInBackground()
+      this.#throwFailure(error)
+    }
+    this.#newer.add(operations.map(bare))
+    this.#schedule()
+  }
+
+  #compact(): void {
+    const compacted = new Batch(this.#newer.compacted())
+    try {
+      if (compacted.bytes < this.#newer.bytes) this.#journal.rewrite(compacted.operations)
+    } catch (error) {
+      this.#throwFailure(error)
+    }
+    this.#newer = compacted
+    if (compacted.bytes > MAX_BYTES) throw this.#failure ?? tooMuchWithoutPause(this.name)
+    this.#compactAt = Math.min(COMPACT_BYTES + 2 * compacted.bytes, MAX_BYTES + COMPACT_BYTES)
+  }
+
+  /** Goes on with a write when `wait` is over, unless a synchronous one has taken its place. */
+  async #after(wait: Promise<void>, write: () => Promise<void> | undefined): Promise<void> {
+    const syncWrites = this.#syncWrites
+    await wait
+    if (syncWrites === this.#syncWrites) await write()
+  }
+
+  #afterDraining(write: () => Promise<void> | undefined): Promise<void> {
+    return this.#after(this.#drain(), write)
+  }
+
+  #writeDirectly(operations: readonly Operation[]): Promise<void> {
+    return this.#start(() => this.#writeToLevelDb(operations, this.#fsync))
+  }
+
+  /** Resolves when LevelDB has all that is in the journal now. */
+  async #drain(): Promise<void> {
+    const last = this.#journal.batch - (this.#newer.operations.length > 0 ? 0 : 1)
+    while (this.#journal.batch - (this.#older ? 2 : 1) < last) await this.#apply()
+  }
+
+  /** Gives LevelDB the next batch, unless it is being given one. */
+  #apply(): Promise<void> {
+    return this.#applying ?? this.#start(this.#applyOlder)
+  }
+
+  readonly #applyOlder = async (): Promise<void> => {
+    if (!this.#older) {
+      this.#journal.rotate()
+      this.#older = this.#newer
+      this.#newer = new Batch()
+      this.#compactAt = COMPACT_BYTES
+    }
+    try {
+      const operations = [...this.#older.compacted(), appliedWrite(this.#journal.batch - 1)]
+      // Without the sync, a power cut could keep the next batch's entries and lose this one.
+      await this.#writeToLevelDb(operations, this.#fsync || !this.#isClosing)
+      this.#journal.emptyOlder()
+    } catch (error) {
+      this.#failure = failure('write to', this.name, error)
+      throw this.#failure
+    }
+    this.#older = undefined
+    this.#failure = undefined
+  }
+
+  async #writeToLevelDb(operations: readonly Operation[], sync: boolean): Promise<void> {
+    await this.#level.write(operations)
+    if (sync) await this.#files.syncLogs().catch(this.#throwFailure)
+  }
+
+  #start(work: () => Promise<void>): Promise<void> {
+    this.#applying = work().finally(() => {
+      this.#applying = undefined
+      this.#schedule()
+    })
+    return this.#applying
+  }
+
+  #schedule(): void {
+    if (this.#applying || this.#isClosing) return
+    if (this.#newer.bytes >= BATCH_BYTES) this.#applyInBackground()
+    if (!this.#cancelTimer && this.#hasWork) this.#cancelTimer = startTimer(this.#timeUp, BATCH_MS, false)
+  }
+
+  readonly #timeUp = (): void => {
+    this.#cancelTimer = undefined
+    if (this.#hasWork) this.#apply().catch(ignore)
+  }
+
+  /** A failure is left for the next write to meet, as nothing is lost by it. */
+  #applyInBackground(): void {
+    if (!this.#applying && !this.#failure && !this.#isClosing) this.#apply().catch(ignore)
+  }
+
+  get #hasWork(): boolean {
+    return this.#older !== undefined || this.#newer.operations.length > 0
+  }
+
+  readonly #throwFailure = (error: unknown): never => {
+    throw failure('write to', this.name, error)
+  }
+}
+
+/** Whether a write should pass the journal by. A clear does, so that its caller hears if its range cannot be read. */
+function isForLevelDb(operations: readonly Operation[]): boolean {
+  let bytes = 0
+  for (const operation of operations) {
+    bytes += costOf(operation)
+    if (bytes > FULL_BYTES || 'clear' in operation) return true
+  }
+  return false
+}
+
+/** An operation without the program's objects that may be attached to it. */
+function bare(operation: Operation): Operation {
+  return 'clear' in operation ? operation : { id: operation.id, record: operation.record }
+}
+
+function tooMuchWithoutPause(name: string): ShelfError {
+  const message = `cannot write to the shelf at ${name} synchronously: ${MAX_BYTES / 2 ** 20} MiB of writes are waiting for the event loop to run. Await a set() now and then`
+  return new ShelfError('SHELF_UNSUPPORTED', message)
+}
+
+function ignore(): void {}

@@ -1,0 +1,55 @@
+// `setSync` and `deleteSync`. They commit as any write does, and then store all that is pending without waiting.
+
+import { requireString } from '../../arguments.js'
+import { quote, ShelfError } from '../../errors.js'
+import type { KeyChange } from '../../store/change.js'
+import { assertOpenForWriting, type Context } from '../context/context.js'
+import { expiryIn, ttlOf } from '../expiry/ttl.js'
+import { hasSync, type Reading } from './read.js'
+import { changeFor } from './write.js'
+
+type Writing = Reading & Pick<Context, 'schema' | 'commits'>
+
+export function setSync(context: Writing, key: string, value: unknown, options: unknown): void {
+  assertWritesSync(context, key, 'set')
+  const change = changeFor(context, key, value, expiryIn(ttlOf(options)))
+  takeTurn(context, key, 'set')
+  context.schema.assertValidNow(change, () => unsupported(key, 'set', 'its validator is asynchronous'))
+  commitNow(context, change)
+}
+
+export function removeSync(context: Writing, key: string): boolean {
+  assertWritesSync(context, key, 'delete')
+  takeTurn(context, key, 'delete')
+  const existed = hasSync(context, key)
+  // That may have begun a save, which waits for a validator.
+  takeTurn(context, key, 'delete')
+  commitNow(context, { id: context.namespace.idOf(key), record: undefined })
+  return existed
+}
+
+function assertWritesSync(context: Writing, key: string, method: string): void {
+  const { store } = context
+  assertOpenForWriting(context)
+  requireString(key, 'a key')
+  if (store.writesSync) return
+  throw unsupported(key, method, `only a shelf in a directory of its own can, and this one is in ${store.backend.name}`)
+}
+
+function takeTurn({ queue }: Writing, key: string, method: string): void {
+  if (queue.makeWay()) return
+  throw unsupported(key, method, 'an earlier call is still waiting, as for an async validator, and must go first')
+}
+
+function commitNow({ commits, store }: Writing, change: KeyChange): void {
+  const written = commits.overwrite([change])
+  // A buffered write is acknowledged already.
+  if (!written) return
+  written.catch(() => {})
+  store.flushSync()
+}
+
+function unsupported(key: string, method: string, reason: string): ShelfError {
+  const message = `cannot ${method} ${quote(key)} synchronously: ${reason}. Use await ${method}()`
+  return new ShelfError('SHELF_UNSUPPORTED', message, { key })
+}

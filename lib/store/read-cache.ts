@@ -1,0 +1,118 @@
+import { bestEffort } from '../errors.js'
+import { utf8Length } from '../platform/bytes.js'
+import type { Operation } from './backend.js'
+import { within } from './ids.js'
+import { NO_BLOBS, type Unsealed } from './record.js'
+
+interface Cached extends Unsealed {
+  parsed: unknown
+  /** What it is taken to cost in memory. */
+  bytes: number
+  /** Whether it has been read since eviction last passed it. */
+  wasRead: boolean
+}
+
+/** What an entry and its place in the Map cost, beside the characters of its id and its text. */
+const ENTRY_BYTES = 160
+const BLOB_BYTES = 200
+/** A record may take this share of the cache, so that one large read does not empty it. */
+const MAX_SHARE = 1 / 8
+/** Eviction leaves this share free. Each round has to pass the places of the entries that earlier ones deleted. */
+const FREED_SHARE = 1 / 32
+/** Copying a parsed text recurses, and this bounds its depth. */
+const MAX_PARSED_LENGTH = 4096
+
+/**
+ * Records that have been read and checked. When it is full, it drops the oldest that has not been read again.
+ * While it has room, one that is read again is also kept parsed, as copying that takes a fraction of the time.
+ */
+export class ReadCache {
+  readonly #limit: number
+  readonly #entries = new Map<string, Cached>()
+  #bytes = 0
+
+  constructor(limit: number) {
+    this.#limit = limit
+  }
+
+  /** The record of `id`, which may have expired. */
+  get(id: string): Unsealed | undefined {
+    const cached = this.#entries.get(id)
+    if (cached && !cached.wasRead) {
+      cached.wasRead = true
+      if (cached.parsed === undefined) this.#keepParsed(cached)
+    }
+    return cached
+  }
+
+  add(id: string, { text, blobs, expiry }: Unsealed): void {
+    if (text.length > this.#limit * MAX_SHARE) return
+    let bytes = ENTRY_BYTES + 2 * id.length + sizeOfText(text)
+    for (const blob of blobs) bytes += BLOB_BYTES + blob.length
+    if (bytes > this.#limit * MAX_SHARE) return
+    this.#delete(id)
+    this.#bytes += bytes
+    if (this.#bytes > this.#limit) this.#evict()
+    // A view would keep all of a larger buffer in memory.
+    const copies = blobs.length > 0 ? blobs.map((blob) => new Uint8Array(blob)) : NO_BLOBS
+    this.#entries.set(id, { text, blobs: copies, expiry, parsed: undefined, bytes, wasRead: false })
+  }
+
+  /** Forgets what `operations` change. */
+  invalidate(operations: readonly Operation[]): void {
+    if (this.#entries.size === 0) return
+    for (const operation of operations) {
+      if (!('clear' in operation)) this.#delete(operation.id)
+      else for (const id of this.#entries.keys()) if (within(operation.clear, id)) this.#delete(id)
+    }
+  }
+
+  clear(): void {
+    this.#entries.clear()
+    this.#bytes = 0
+  }
+
+  #keepParsed(cached: Cached): void {
+    const { text } = cached
+    if (text.length > MAX_PARSED_LENGTH || this.#bytes + 2 * text.length > this.#limit) return
+    const bytes = sizeOfParsed(text)
+    if (this.#bytes + bytes > this.#limit) return
+    // Its reader reports a text that does not parse.
+    cached.parsed = bestEffort(() => JSON.parse(text))
+    cached.bytes += bytes
+    this.#bytes += bytes
+  }
+
+  #evict(): void {
+    for (const [id, cached] of this.#entries) {
+      if (this.#bytes <= this.#limit * (1 - FREED_SHARE)) return
+      this.#entries.delete(id)
+      if (cached.wasRead) this.#entries.set(id, cached)
+      else this.#bytes -= cached.bytes
+      cached.wasRead = false
+    }
+  }
+
+  #delete(id: string): void {
+    const cached = this.#entries.get(id)
+    if (!cached) return
+    this.#entries.delete(id)
+    this.#bytes -= cached.bytes
+  }
+}
+
+/** V8 takes one byte for each character of an ASCII string, and at most two for those of any other. */
+function sizeOfText(text: string): number {
+  return utf8Length(text) === text.length ? text.length : 2 * text.length
+}
+
+/** An estimate from above: each object or array has a header, and each member a slot and perhaps a box. */
+function sizeOfParsed(text: string): number {
+  let bytes = sizeOfText(text)
+  for (let at = 0; at < text.length; at++) {
+    const character = text[at]
+    if (character === '{' || character === '[') bytes += 80
+    else if (character === ',') bytes += 24
+  }
+  return bytes
+}
