@@ -1,5 +1,6 @@
 import { resolve } from 'node:path'
 import { parseArgs } from 'node:util'
+import { SUBJECT, stores } from './stores/catalog.js'
 import { workloads } from './workloads/catalog.js'
 
 const namesIn = (group) => workloads.flatMap((workload) => (workload.group === group ? workload.name : [])).join(', ')
@@ -8,6 +9,7 @@ export const USAGE = `Usage: npm run bench -- [options]
 
   --quick             against level alone: installs no peers, uses 10,000 records, leaves out growth and sustained
   --only NAMES        workloads or groups, separated by commas
+  --stores NAMES      the stores to measure beside level-shelf, separated by commas
   --sizes N,N         numbers of records (default 10000,100000)
   --growth-sizes N,N  the same for the growth group (default 100000,1000000)
   --sustained-size N  the number of writes in the sustained run (default 2000000)
@@ -28,6 +30,7 @@ export function parseOptions(args) {
     options: {
       quick: flag,
       only: text,
+      stores: text,
       sizes: text,
       'growth-sizes': text,
       'sustained-size': text,
@@ -45,7 +48,7 @@ export function parseOptions(args) {
     quick,
     write,
     help,
-    workloads: chosen,
+    workloads: values.stores === undefined ? chosen : withStores(chosen, values.stores.split(',')),
     sizes: sizeList('sizes', values.sizes ?? (quick ? '10000' : '10000,100000')),
     growthSizes: sizeList('growth-sizes', values['growth-sizes'] ?? '100000,1000000'),
     sustainedSize: wholeNumber('sustained-size', values['sustained-size'] ?? '2000000'),
@@ -64,6 +67,15 @@ function choose(list, quick) {
     return matches
   })
   return [...new Set(chosen)]
+}
+
+function withStores(chosen, names) {
+  const unknown = names.find((name) => !(name in stores))
+  if (unknown) throw new Error(`No store is named "${unknown}"; there are ${Object.keys(stores).join(', ')}`)
+  return chosen.map((workload) => ({
+    ...workload,
+    stores: workload.stores.filter((name) => name === SUBJECT || names.includes(name)),
+  }))
 }
 
 function sizeList(option, list) {

@@ -40,6 +40,7 @@ test.runIf(hasCommand('prlimit'))('what close cannot write to the database, it k
     await shelf.sync()
     process.on('SIGXFSZ', () => {})
     process.getBuiltinModule('node:child_process').execFileSync('prlimit', ['--pid=' + process.pid, '--fsize=10000'])
+    await shelf.compact().catch(() => {})
     list.push('edit')
     await shelf.set('acknowledged', 1)
     await shelf.close().catch((error) => console.log(error.code))`
