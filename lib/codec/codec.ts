@@ -1,5 +1,6 @@
 import { bestEffort, isShelfError, quote, reasonOf, ShelfError, warning } from '../errors.js'
-import { NO_BLOBS, type Payload } from '../store/record.js'
+import { readUtf8 } from '../platform/bytes.js'
+import { NO_BLOBS, type Payload, type Utf8Text } from '../store/record.js'
 import type { Handling } from './built-ins/kind.js'
 import { canonicalPayload } from './canonical.js'
 import { classInfoOf } from './classes/class-info.js'
@@ -38,10 +39,18 @@ export class Codec {
    * `SHELF_TOO_LARGE`.
    */
   encode(value: unknown, key: string): Payload {
+    const body = this.encodeToSeal(value, key)
+    return 'text' in body ? body : payloadOfText(body)
+  }
+
+  /** As `encode`, but it may give the bytes of the text instead, which are valid until anything else is encoded. */
+  encodeToSeal(value: unknown, key: string): Payload | Utf8Text {
     const text = tryFastPath(value, this.#registry, this.#unwrap)
-    if (text !== undefined) {
-      this.#checkRoot(value, text, key)
-      return { text, blobs: NO_BLOBS }
+    if (text && !hasThen(this.#rawOf(value))) return text
+    if (text) {
+      const payload = payloadOfText(text)
+      this.#checkRoot(value, payload.text, key)
+      return payload
     }
 
     const encoder = new Encoder(this.#registry, this.#unwrap, key)
@@ -112,9 +121,13 @@ export class Codec {
     return typesByPrototype.get(Object.getPrototypeOf(raw))?.omit?.has(property) ?? false
   }
 
+  #rawOf(value: unknown): unknown {
+    return this.#unwrap && isObject(value) ? this.#unwrap(value) : value
+  }
+
   /** Text without tags has no function in it, so the getters of plain data need not run again. */
   #checkRoot(value: unknown, text: string, key: string): void {
-    const raw = this.#unwrap && isObject(value) ? this.#unwrap(value) : value
+    const raw = this.#rawOf(value)
     if (hasThen(raw) && mayHaveTags(text)) refuseThenable(raw, 'store', key)
   }
 
@@ -174,6 +187,10 @@ export class Codec {
     const problem = brokenCycle((node as Tag).class as string)
     throw valueError('SHELF_UNSUPPORTED_VALUE', 'store', { key, path, problem, cause })
   }
+}
+
+function payloadOfText({ bytes, length }: Utf8Text): Payload {
+  return { text: readUtf8(bytes, 0, length), blobs: NO_BLOBS }
 }
 
 function layOut(root: unknown, encoder: Encoder, key: string): Payload {

@@ -1,5 +1,5 @@
 import type { Cipher } from '../platform/index.js'
-import { type Payload, seal, type Unsealed, unseal } from '../store/record.js'
+import { type Payload, seal, type Unsealed, type Utf8Text, unseal } from '../store/record.js'
 import type { Codec } from './codec.js'
 
 /** One shelf's way from values to sealed records and back: its codec, and its cipher if it has a secret. */
@@ -12,7 +12,7 @@ export class Serializer {
     this.#cipher = cipher
   }
 
-  seal(id: string, payload: Payload, expiry: number): Uint8Array {
+  seal(id: string, payload: Payload | Utf8Text, expiry: number): Uint8Array {
     return seal(id, payload, expiry, this.#cipher)
   }
 

@@ -15,6 +15,7 @@ export const restoreCipher: typeof Node.restoreCipher = noSecrets
 
 const crcOfBytes = createCrc(CRC_32)
 export const crc32: typeof Node.crc32 = (data, seed) => crcOfBytes(typeof data === 'string' ? toUtf8(data) : data, seed)
+export const crc32Before: typeof Node.crc32Before = (end, bytes, seed) => crcOfBytes(bytes, seed, end)
 
 export const sha256: typeof Node.sha256 = async (parts) => {
   if (!globalThis.crypto?.subtle) notInBrowser('hashing needs a page served by HTTPS or from localhost')()

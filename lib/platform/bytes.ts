@@ -3,6 +3,10 @@ export const NodeBuffer = (globalThis as { Buffer?: typeof Buffer }).Buffer
 const encoder = new TextEncoder()
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
 
+/** Up to these lengths, a loop takes less time than a call into the runtime. */
+export const SHORT_TEXT = 48
+export const SHORT_BYTES = 256
+
 /** Bytes with any content, which the caller must overwrite. */
 export function allocate(length: number): Uint8Array {
   return NodeBuffer ? NodeBuffer.allocUnsafe(length) : new Uint8Array(length)
@@ -18,8 +22,24 @@ export function toUtf8(text: string): Uint8Array {
 
 /** Writes `text` into bytes that came from `allocate`, and returns how many it took. */
 export function writeUtf8(text: string, target: Uint8Array, offset: number): number {
+  if (text.length <= SHORT_TEXT && writeAscii(text, target, offset)) return text.length
   if (NodeBuffer) return (target as Buffer).write(text, offset)
   return encoder.encodeInto(text, target.subarray(offset)).written
+}
+
+function writeAscii(text: string, target: Uint8Array, offset: number): boolean {
+  for (let index = 0; index < text.length; index++) {
+    const code = text.charCodeAt(index)
+    if (code > 0x7f) return false
+    target[offset + index] = code
+  }
+  return true
+}
+
+/** Copies the first `length` of `source`. */
+export function copyBytes(source: Uint8Array, length: number, target: Uint8Array, offset: number): void {
+  if (length > SHORT_BYTES) target.set(source.subarray(0, length), offset)
+  else for (let index = 0; index < length; index++) target[offset + index] = source[index]
 }
 
 export function readUtf8(bytes: Uint8Array, start = 0, end = bytes.length): string {
@@ -41,6 +61,7 @@ export function readUint(bytes: Uint8Array, offset: number, size: number): numbe
 
 /** Writes an unsigned little-endian integer of up to six bytes, and returns the offset after it. */
 export function writeUint(bytes: Uint8Array, offset: number, size: number, value: number): number {
-  for (let index = 0, rest = value; index < size; index++, rest = Math.floor(rest / 256)) bytes[offset + index] = rest
+  const high = size > 4 ? value / 2 ** 32 : 0
+  for (let index = 0; index < size; index++) bytes[offset + index] = (index < 4 ? value : high) >>> (8 * (index & 3))
   return offset + size
 }

@@ -1,5 +1,5 @@
-/** A checksum of `bytes` that goes on from `seed`, the checksum of what came before them. */
-type Crc = (bytes: Uint8Array, seed?: number) => number
+/** A checksum of `bytes` up to `end` that goes on from `seed`, the checksum of what came before them. */
+export type Crc = (bytes: Uint8Array, seed?: number, end?: number) => number
 
 export const CRC_32 = 0xedb88320
 export const CRC_32C = 0x82f63b78
@@ -17,10 +17,10 @@ export function createCrc(polynomial: number): Crc {
   }
   for (let at = 256; at < table.length; at++) table[at] = (table[at - 256] >>> 8) ^ table[table[at - 256] & 255]
 
-  return (bytes, seed = 0) => {
+  return (bytes, seed = 0, end = bytes.length) => {
     let crc = ~seed
     let at = 0
-    for (; at + 8 <= bytes.length; at += 8) {
+    for (; at + 8 <= end; at += 8) {
       crc =
         table[1792 + ((crc ^ bytes[at]) & 255)] ^
         table[1536 + (((crc >>> 8) ^ bytes[at + 1]) & 255)] ^
@@ -31,7 +31,7 @@ export function createCrc(polynomial: number): Crc {
         table[256 + bytes[at + 6]] ^
         table[bytes[at + 7]]
     }
-    for (; at < bytes.length; at++) crc = (crc >>> 8) ^ table[(crc ^ bytes[at]) & 255]
+    for (; at < end; at++) crc = (crc >>> 8) ^ table[(crc ^ bytes[at]) & 255]
     return ~crc >>> 0
   }
 }

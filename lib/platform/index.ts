@@ -7,6 +7,4 @@ export { isExiting, onExit } from './exit.js'
 export { createAsyncContext, nextTurn, warn } from './process.js'
 export { hearsSignals } from './signals.js'
 export { hasExtraProperties } from './typed-arrays.js'
-
-/** The CRC-32 of bytes, or of a string's UTF-8, going on from `seed`. */
-export const crc32: (data: Uint8Array | string, seed?: number) => number = process.getBuiltinModule('node:zlib').crc32
+export { crc32, crc32Before } from './zlib-crc.js'

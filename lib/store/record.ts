@@ -2,8 +2,8 @@
 
 import { advice } from '../advice.js'
 import { quote, ShelfError } from '../errors.js'
-import { allocate, readUint, readUtf8, toUtf8, utf8Length, writeUint, writeUtf8 } from '../platform/bytes.js'
-import { type Cipher, crc32 } from '../platform/index.js'
+import { allocate, copyBytes, readUint, readUtf8, toUtf8, utf8Length, writeUint, writeUtf8 } from '../platform/bytes.js'
+import { type Cipher, crc32, crc32Before } from '../platform/index.js'
 import type { Problem, Write } from './backend.js'
 import { addressOf } from './ids.js'
 
@@ -13,6 +13,12 @@ export interface Payload {
   readonly blobs: readonly Uint8Array[]
   /** What `JSON.parse` gives for the text, if that is at hand. It is for copying, and must never be changed. */
   readonly parsed?: unknown
+}
+
+/** A payload that has no binary data, as the first `length` of some bytes. */
+export interface Utf8Text {
+  readonly bytes: Uint8Array
+  readonly length: number
 }
 
 /** What a sound record holds. */
@@ -39,24 +45,26 @@ const CHECKSUM_BYTES = 4
 const RESIDUE = 0x2144df1c
 
 /** Makes the record for `id`. It shares no memory with `payload`. An `expiry` of 0 means never. */
-export function seal(id: string, payload: Payload, expiry = 0, cipher?: Cipher): Uint8Array {
-  const textBytes = utf8Length(payload.text)
-  let bodyBytes = textBytes + (payload.blobs.length > 0 ? LENGTH_BYTES : 0)
-  for (const blob of payload.blobs) bodyBytes += LENGTH_BYTES + blob.length
+export function seal(id: string, payload: Payload | Utf8Text, expiry = 0, cipher?: Cipher): Uint8Array {
+  const blobs = 'text' in payload ? payload.blobs : NO_BLOBS
+  const textBytes = 'text' in payload ? utf8Length(payload.text) : payload.length
+  let bodyBytes = textBytes + (blobs.length > 0 ? LENGTH_BYTES : 0)
+  for (let at = 0; at < blobs.length; at++) bodyBytes += LENGTH_BYTES + blobs[at].length
   if (bodyBytes > MAX_RECORD_BYTES) throw tooLarge(id, bodyBytes)
 
   const idChecksum = crc32(id)
   const start = HEADER_BYTES + (expiry ? EXPIRY_BYTES : 0)
   let record = allocate(start + bodyBytes + CHECKSUM_BYTES)
   record[0] = RECORD_FORMAT
-  record[1] = (expiry ? HAS_EXPIRY : 0) | (payload.blobs.length > 0 ? HAS_BLOBS : 0) | (cipher ? ENCRYPTED : 0)
+  record[1] = (expiry ? HAS_EXPIRY : 0) | (blobs.length > 0 ? HAS_BLOBS : 0) | (cipher ? ENCRYPTED : 0)
   writeUint(record, 2, 2, idChecksum)
   if (expiry) writeUint(record, HEADER_BYTES, EXPIRY_BYTES, expiry)
-  writeBody(record, start, payload, textBytes)
+  if ('text' in payload) writeBody(record, start, payload, textBytes)
+  else copyBytes(payload.bytes, textBytes, record, start)
   if (cipher) record = encrypt(id, record, start, cipher)
 
   const end = record.length - CHECKSUM_BYTES
-  writeUint(record, end, CHECKSUM_BYTES, crc32(new Uint8Array(record.buffer, record.byteOffset, end), idChecksum))
+  writeUint(record, end, CHECKSUM_BYTES, crc32Before(end, record, idChecksum))
   return record
 }
 

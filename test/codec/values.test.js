@@ -47,7 +47,9 @@ describe('any value', () => {
       const text = tryFastPath(value, registry, undefined)
       if (text === undefined) return
       taken++
-      expect(text).toBe(JSON.stringify(new Encoder(registry, undefined, 'k').run(value)))
+      expect(text.bytes.toString('utf8', 0, text.length)).toBe(
+        JSON.stringify(new Encoder(registry, undefined, 'k').run(value)),
+      )
     })
     fc.assert(property, { seed: 2, numRuns: 1500 })
     expect(taken).toBeGreaterThan(500)

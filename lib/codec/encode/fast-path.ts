@@ -1,12 +1,13 @@
-// A shortcut past the Encoder for a modest tree of plain data, Dates, Maps, Sets and simple instances. It gives the same
-// text or none, and leaves every refusal to the Encoder. Without it, encoding takes 1.3 to 1.6 times as long, `setMany`
-// 1.05 to 1.2 times, and a write-back `sync` of unchanged values 1.2 to 1.6 times.
+// A shortcut past the Encoder for a modest tree of plain data, Dates, Maps, Sets and simple instances. It writes the
+// same text, as bytes and with no string in between, or else nothing, and leaves every refusal to the Encoder.
 
+import type { Utf8Text } from '../../store/record.js'
 import { writeTime } from '../built-ins/iso-time.js'
 import { OBJECT } from '../built-ins/kinds.js'
 import type { Registry } from '../classes/registry.js'
 import { type Fields, WRITE_DEPTH } from '../text/tags.js'
 import type { Unwrap } from './encoder.js'
+import { JsonWriter } from './json-writer.js'
 import { SeenObjects } from './seen-objects.js'
 
 /** Bounds the size of the text, and the work that is lost when the shortcut gives up. A value costs 1. */
@@ -14,153 +15,161 @@ const BUDGET = 2 ** 14
 /** How many characters of a string cost as much as a value. */
 const CHARACTERS = 256
 
-// biome-ignore lint/suspicious/noControlCharactersInRegex: these are the characters that JSON escapes.
-const NEEDS_ESCAPE = /["\\\u0000-\u001f\ud800-\udfff]/
+const [COMMA, COLON, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Array.from(',:[]{}', (mark) =>
+  mark.charCodeAt(0),
+)
 const { getTime } = Date.prototype
+const isOwn = Object.prototype.hasOwnProperty
 
-/** The text for `value`, or `undefined` if it takes the Encoder. */
-export function tryFastPath(value: unknown, registry: Registry, unwrap: Unwrap | undefined): string | undefined {
+/** Absent while it is in use, as a getter may store another value meanwhile. */
+let spare: JsonWriter | undefined
+
+/** The text for `value`, which is valid until the next call, or `undefined` if it takes the Encoder. */
+export function tryFastPath(value: unknown, registry: Registry, unwrap: Unwrap | undefined): Utf8Text | undefined {
+  const out = spare ?? new JsonWriter()
+  spare = undefined
+  out.length = 0
   try {
-    const text = new TextWriter(registry, unwrap).value(value)
-    // Reading a character makes the engine join the pieces, which would take many times the memory while it is held.
-    return text?.charCodeAt(0) ? text : undefined
+    return new Walk(out, registry, unwrap).value(value) ? out : undefined
   } catch {
     return undefined
+  } finally {
+    if (!out.isLarge) spare = out
   }
 }
 
-class TextWriter {
+/** Each method says whether it could write what it was given. */
+class Walk {
   #budget = BUDGET
   #depth = 0
   readonly #seen = new SeenObjects()
+  readonly #out: JsonWriter
   readonly #registry: Registry
   readonly #unwrap: Unwrap | undefined
 
-  constructor(registry: Registry, unwrap: Unwrap | undefined) {
+  constructor(out: JsonWriter, registry: Registry, unwrap: Unwrap | undefined) {
+    this.#out = out
     this.#registry = registry
     this.#unwrap = unwrap
   }
 
-  value(value: unknown): string | undefined {
-    if (--this.#budget < 0) return undefined
-    if (typeof value === 'string') return this.#affords(value) ? quoted(value) : undefined
-    if (typeof value === 'number') return Number.isFinite(value) && !Object.is(value, -0) ? `${value}` : undefined
-    if (typeof value === 'boolean') return value ? 'true' : 'false'
-    if (typeof value !== 'object') return value === undefined ? '{"$":"undefined"}' : undefined
-    if (value === null) return 'null'
-    const text = ++this.#depth < WRITE_DEPTH ? this.#object(value) : undefined
+  value(value: unknown): boolean {
+    if (--this.#budget < 0) return false
+    if (typeof value === 'string') return this.#string(value)
+    if (typeof value === 'number') {
+      if (!Number.isFinite(value) || Object.is(value, -0)) return false
+      this.#out.number(value)
+      return true
+    }
+    if (typeof value === 'boolean') return this.#ascii(value ? 'true' : 'false')
+    if (typeof value !== 'object') return value === undefined && this.#ascii('{"$":"undefined"}')
+    if (value === null) return this.#ascii('null')
+    const written = ++this.#depth < WRITE_DEPTH && this.#object(value)
     this.#depth--
-    return text
+    return written
   }
 
-  #affords(text: string): boolean {
+  #ascii(text: string): true {
+    this.#out.ascii(text)
+    return true
+  }
+
+  #string(text: string): boolean {
     this.#budget -= (text.length / CHARACTERS) | 0
-    return this.#budget >= 0
+    if (this.#budget < 0) return false
+    this.#out.string(text)
+    return true
   }
 
-  #object(value: object): string | undefined {
+  #object(value: object): boolean {
     const object = this.#unwrap ? this.#unwrap(value) : value
     const { namesByValue } = this.#registry
-    if (this.#seen.get(object)) return undefined
+    if (this.#seen.get(object)) return false
     this.#seen.add(object, object)
-    if (namesByValue.size > 0 && namesByValue.has(object)) return undefined
+    if (namesByValue.size > 0 && namesByValue.has(object)) return false
 
     const prototype = Object.getPrototypeOf(object)
-    if (Array.isArray(object)) return prototype === Array.prototype ? this.#array(object) : undefined
+    if (Array.isArray(object)) return prototype === Array.prototype && this.#array(object)
     if (prototype === Object.prototype) return this.#fields(object as Fields, undefined)
-    if (prototype === Date.prototype) return hasFields(object) ? undefined : date(object)
-    if (prototype === Map.prototype) return hasFields(object) ? undefined : this.#map(object)
-    if (prototype === Set.prototype) return hasFields(object) ? undefined : this.#set(object)
+    if (prototype === Date.prototype) return !hasFields(object) && this.#date(object)
+    if (prototype === Map.prototype) return !hasFields(object) && this.#map(object)
+    if (prototype === Set.prototype) return !hasFields(object) && this.#set(object)
     return this.#instance(object, prototype)
   }
 
-  #array(array: unknown[]): string | undefined {
+  #array(array: unknown[]): boolean {
     const { length } = array
-    if (length > this.#budget || Object.values(array).length !== length) return undefined
-    let text = '['
+    if (length > this.#budget || Object.values(array).length !== length) return false
+    const out = this.#out
+    out.code(OPEN_LIST)
     for (let index = 0; index < length; index++) {
+      if (index > 0) out.code(COMMA)
       const item = array[index]
-      const part = item === undefined ? undefined : this.value(item)
-      if (part === undefined) return undefined
-      text += index === 0 ? part : `,${part}`
+      if (item === undefined || !this.value(item)) return false
     }
-    return `${text}]`
+    out.code(CLOSE_LIST)
+    return true
   }
 
-  #fields(fields: Fields, omit: ReadonlySet<string> | undefined): string | undefined {
-    let text = ''
+  #fields(fields: Fields, omit: ReadonlySet<string> | undefined): boolean {
+    const out = this.#out
+    out.code(OPEN_OBJECT)
+    const start = out.length
     for (const name in fields) {
-      if (!Object.hasOwn(fields, name) || omit?.has(name)) continue
-      const part = name === '$' || !this.#affords(name) ? undefined : this.value(fields[name])
-      if (part === undefined) return undefined
-      const label = labelFor(name)
-      text += (text === '' ? label.first : label.later) + part
+      // Within `for…in`, the engine answers this form for nothing, and not `Object.hasOwn`.
+      if (!isOwn.call(fields, name) || omit?.has(name)) continue
+      if (out.length > start) out.code(COMMA)
+      if (name === '$' || !this.#string(name)) return false
+      out.code(COLON)
+      if (!this.value(fields[name])) return false
     }
-    return text === '' ? '{}' : `${text}}`
+    out.code(CLOSE_OBJECT)
+    return true
   }
 
-  #map(map: object): string | undefined {
-    let text = ''
+  #date(date: object): boolean {
+    const time = getTime.call(date)
+    return !Number.isNaN(time) && this.#ascii('{"$":"Date","v":"') && this.#ascii(writeTime(time)) && this.#ascii('"}')
+  }
+
+  #map(map: object): boolean {
+    const out = this.#out
+    out.ascii('{"$":"Map","v":[')
+    const start = out.length
     for (const entry of Map.prototype.entries.call(map)) {
-      const key = this.value(entry[0])
-      const value = key && this.value(entry[1])
-      if (value === undefined) return undefined
-      text += `${text === '' ? '[' : ',['}${key},${value}]`
+      out.ascii(out.length > start ? ',[' : '[')
+      if (!(this.value(entry[0]) && this.#ascii(',') && this.value(entry[1]))) return false
+      out.code(CLOSE_LIST)
     }
-    return `{"$":"Map","v":[${text}]}`
+    return this.#ascii(']}')
   }
 
-  #set(set: object): string | undefined {
-    let text = ''
+  #set(set: object): boolean {
+    const out = this.#out
+    out.ascii('{"$":"Set","v":[')
+    const start = out.length
     for (const member of Set.prototype.values.call(set)) {
-      const part = this.value(member)
-      if (part === undefined) return undefined
-      text += text === '' ? part : `,${part}`
+      if (out.length > start) out.code(COMMA)
+      if (!this.value(member)) return false
     }
-    return `{"$":"Set","v":[${text}]}`
+    return this.#ascii(']}')
   }
 
-  #instance(object: object, prototype: object | null): string | undefined {
+  #instance(object: object, prototype: object | null): boolean {
     const type = this.#registry.typesByPrototype.get(prototype)
-    if (!type || type.encode || type.classInfo.hidden || type.classInfo.kind !== OBJECT) return undefined
-    if (type.audit?.concerns(object)) return undefined
-    const props = this.#fields(object as Fields, type.omit)
-    if (props === undefined || props === '{}') return undefined
-    const version = type.version > 1 ? `,"version":${type.version}` : ''
-    return `{"$":"Object","props":${props},"class":${quoted(type.name)}${version}}`
+    if (!type || type.encode || type.classInfo.hidden || type.classInfo.kind !== OBJECT) return false
+    if (type.audit?.concerns(object)) return false
+    const out = this.#out
+    out.ascii('{"$":"Object","props":')
+    const start = out.length
+    if (!this.#fields(object as Fields, type.omit) || out.length - start === '{}'.length) return false
+    out.ascii(',"class":')
+    out.string(type.name)
+    return this.#ascii(type.version > 1 ? `,"version":${type.version}}` : '}')
   }
-}
-
-function quoted(text: string): string {
-  return NEEDS_ESCAPE.test(text) ? JSON.stringify(text) : `"${text}"`
 }
 
 function hasFields(object: object): boolean {
   for (const _ in object) return true
   return false
-}
-
-function date(object: object): string | undefined {
-  const time = getTime.call(object)
-  return Number.isNaN(time) ? undefined : `{"$":"Date","v":"${writeTime(time)}"}`
-}
-
-/** A property name as it is written at the start of an object, and after another property. */
-interface Label {
-  readonly first: string
-  readonly later: string
-}
-
-const labels = new Map<string, Label>()
-
-/** Records repeat their property names, so the short ones are kept. */
-function labelFor(name: string): Label {
-  let label = labels.get(name)
-  if (label) return label
-  const text = quoted(name)
-  // Unlike `+`, join gives a flat string, which is cheaper to copy each time it is used.
-  label = { first: ['{', text, ':'].join(''), later: [',', text, ':'].join('') }
-  if (labels.size >= 2048) labels.clear()
-  if (name.length <= 64) labels.set(name, label)
-  return label
 }

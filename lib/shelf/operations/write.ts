@@ -87,7 +87,7 @@ export function changeFor(
 ): KeyChange {
   const id = namespace.idOf(key)
   requireStorable(key, 'key')
-  const payload = value instanceof Encoded ? value.payload : serializer.codec.encode(value, key)
+  const payload = value instanceof Encoded ? value.payload : serializer.codec.encodeToSeal(value, key)
   const record = serializer.seal(id, payload, expiry)
   if (live && typeof value === 'object' && value !== null) return { id, record, expiry, value }
   return { id, record, expiry }

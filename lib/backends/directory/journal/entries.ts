@@ -1,7 +1,7 @@
 // The entries of a journal file, each of which is one atomic write. docs/format.md has the layout.
 
 import { allocate, readUint, writeUint } from '../../../platform/bytes.js'
-import { crc32 } from '../../../platform/index.js'
+import { crc32, crc32Before } from '../../../platform/index.js'
 import type { Operation } from '../../../store/backend.js'
 import { maxSizeOf, readOperations, writeOperations } from './operations.js'
 
@@ -11,6 +11,11 @@ export interface JournalEntry {
   readonly operations: readonly Operation[]
   /** If not, the rest is a best guess, and whole entries may be missing here. */
   readonly sound: boolean
+}
+
+export interface EncodedEntry {
+  readonly bytes: Uint8Array
+  readonly length: number
 }
 
 const LENGTH_BYTES = 4
@@ -23,8 +28,8 @@ const CHECKSUM_BYTES = 4
 let scratch: Uint8Array | undefined
 const SCRATCH_BYTES = 2 ** 16
 
-/** The bytes are valid until the next call. */
-export function encodeEntry(batch: number, operations: readonly Operation[]): Uint8Array {
+/** The entry is the first `length` of the bytes, which are valid until the next call. */
+export function encodeEntry(batch: number, operations: readonly Operation[]): EncodedEntry {
   const room = HEADER_BYTES + maxSizeOf(operations) + CHECKSUM_BYTES
   scratch ??= allocate(SCRATCH_BYTES)
   const bytes = room <= SCRATCH_BYTES ? scratch : allocate(room)
@@ -33,8 +38,8 @@ export function encodeEntry(batch: number, operations: readonly Operation[]): Ui
   writeUint(bytes, 0, LENGTH_BYTES, length)
   writeUint(bytes, LENGTH_BYTES, LENGTH_BYTES, ~length >>> 0)
   writeUint(bytes, FRAME_BYTES, NUMBER_BYTES, batch)
-  writeUint(bytes, end, CHECKSUM_BYTES, crc32(new Uint8Array(bytes.buffer, bytes.byteOffset, end)))
-  return new Uint8Array(bytes.buffer, bytes.byteOffset, length)
+  writeUint(bytes, end, CHECKSUM_BYTES, crc32Before(end, bytes))
+  return { bytes, length }
 }
 
 /** `isTorn` says that the file ends in an entry which its writer did not live to finish. That one is left out. */

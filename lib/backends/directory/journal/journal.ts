@@ -13,7 +13,7 @@ import {
   withFile,
 } from '../../../platform/files.js'
 import type { Operation } from '../../../store/backend.js'
-import { encodeEntry } from './entries.js'
+import { type EncodedEntry, encodeEntry } from './entries.js'
 
 export const JOURNAL_FILES = ['journal-a', 'journal-b']
 const REWRITTEN = 'journal.new'
@@ -178,8 +178,8 @@ export class Journal {
   }
 }
 
-function writeAt(descriptor: number, bytes: Uint8Array, position: number): void {
-  for (let done = 0; done < bytes.length; ) {
-    done += fs.writeSync(descriptor, bytes, done, Math.min(bytes.length - done, MAX_WRITE_BYTES), position + done)
+function writeAt(descriptor: number, { bytes, length }: EncodedEntry, position: number): void {
+  for (let done = 0; done < length; ) {
+    done += fs.writeSync(descriptor, bytes, done, Math.min(length - done, MAX_WRITE_BYTES), position + done)
   }
 }
