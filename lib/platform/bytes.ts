@@ -3,9 +3,8 @@ export const NodeBuffer = (globalThis as { Buffer?: typeof Buffer }).Buffer
 const encoder = new TextEncoder()
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
 
-/** Up to these lengths, a loop takes less time than a call into the runtime. */
+/** Up to this length, a loop takes less time than a call into the runtime. */
 export const SHORT_TEXT = 48
-export const SHORT_BYTES = 256
 
 /** Bytes with any content, which the caller must overwrite. */
 export function allocate(length: number): Uint8Array {
@@ -34,12 +33,6 @@ function writeAscii(text: string, target: Uint8Array, offset: number): boolean {
     target[offset + index] = code
   }
   return true
-}
-
-/** Copies the first `length` of `source`. */
-export function copyBytes(source: Uint8Array, length: number, target: Uint8Array, offset: number): void {
-  if (length > SHORT_BYTES) target.set(source.subarray(0, length), offset)
-  else for (let index = 0; index < length; index++) target[offset + index] = source[index]
 }
 
 export function readUtf8(bytes: Uint8Array, start = 0, end = bytes.length): string {

@@ -1,8 +1,9 @@
 // zlib's CRC-32. A call into it costs more than all the work on an id or a small record, which is done here instead.
 
-import { allocate, SHORT_BYTES, SHORT_TEXT, writeUtf8 } from './bytes.js'
+import { allocate, SHORT_TEXT, writeUtf8 } from './bytes.js'
 import { CRC_32, createCrc } from './crc.js'
 
+const SHORT_BYTES = 256
 const { crc32: native } = process.getBuiltinModule('node:zlib')
 const inScript = createCrc(CRC_32)
 const scratch = allocate(3 * SHORT_TEXT)

@@ -23,7 +23,7 @@ import { migrate, versionEntry } from './transactions/migrations.js'
 import { resumeImport } from './transfer/staging.js'
 import { Watchers } from './watch/watchers.js'
 
-const DEFAULT_CACHE_BYTES = 32 * 2 ** 20
+const DEFAULT_CACHE_BYTES = 48 * 2 ** 20
 
 export interface OpenShelf {
   readonly root: Context

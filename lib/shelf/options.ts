@@ -38,7 +38,7 @@ export interface ShelfOptions<T extends object = AnyShape> {
   saveOnSignal?: boolean
   /**
    * How many bytes of memory may hold records that have been read, to read them faster next time. 0 turns that off.
-   * The default is 32 MiB, or 0 for a database that you give.
+   * The default is 48 MiB, or 0 for a database that you give.
    */
   readCache?: number
   /** The classes whose instances may be stored, by the names to store them under. */

@@ -8,8 +8,8 @@ interface Cached extends Unsealed {
   parsed: unknown
   /** What it is taken to cost in memory. */
   bytes: number
-  /** Whether it has been read since eviction last passed it. */
-  wasRead: boolean
+  /** How often it has been found here since eviction last passed it, up to `HITS_TO_PARSE`. */
+  hits: number
 }
 
 /** What an entry and its place in the Map cost, beside the characters of its id and its text. */
@@ -19,12 +19,13 @@ const BLOB_BYTES = 200
 const MAX_SHARE = 1 / 8
 /** Eviction leaves this share free. Each round has to pass the places of the entries that earlier ones deleted. */
 const FREED_SHARE = 1 / 32
+const HITS_TO_PARSE = 2
 /** Copying a parsed text recurses, and this bounds its depth. */
 const MAX_PARSED_LENGTH = 4096
 
 /**
  * Records that have been read and checked. When it is full, it drops the oldest that has not been read again.
- * While it has room, one that is read again is also kept parsed, as copying that takes a fraction of the time.
+ * While it has room, one that is read often is also kept parsed, as copying that takes a fraction of the time.
  */
 export class ReadCache {
   readonly #limit: number
@@ -38,10 +39,7 @@ export class ReadCache {
   /** The record of `id`, which may have expired. */
   get(id: string): Unsealed | undefined {
     const cached = this.#entries.get(id)
-    if (cached && !cached.wasRead) {
-      cached.wasRead = true
-      if (cached.parsed === undefined) this.#keepParsed(cached)
-    }
+    if (cached && cached.hits < HITS_TO_PARSE && ++cached.hits === HITS_TO_PARSE) this.#keepParsed(cached)
     return cached
   }
 
@@ -55,7 +53,7 @@ export class ReadCache {
     if (this.#bytes > this.#limit) this.#evict()
     // A view would keep all of a larger buffer in memory.
     const copies = blobs.length > 0 ? blobs.map((blob) => new Uint8Array(blob)) : NO_BLOBS
-    this.#entries.set(id, { text, blobs: copies, expiry, parsed: undefined, bytes, wasRead: false })
+    this.#entries.set(id, { text, blobs: copies, expiry, parsed: undefined, bytes, hits: 0 })
   }
 
   /** Forgets what `operations` change. */
@@ -74,7 +72,7 @@ export class ReadCache {
 
   #keepParsed(cached: Cached): void {
     const { text } = cached
-    if (text.length > MAX_PARSED_LENGTH || this.#bytes + 2 * text.length > this.#limit) return
+    if (cached.parsed !== undefined || text.length > MAX_PARSED_LENGTH) return
     const bytes = sizeOfParsed(text)
     if (this.#bytes + bytes > this.#limit) return
     // Its reader reports a text that does not parse.
@@ -87,9 +85,9 @@ export class ReadCache {
     for (const [id, cached] of this.#entries) {
       if (this.#bytes <= this.#limit * (1 - FREED_SHARE)) return
       this.#entries.delete(id)
-      if (cached.wasRead) this.#entries.set(id, cached)
+      if (cached.hits > 0) this.#entries.set(id, cached)
       else this.#bytes -= cached.bytes
-      cached.wasRead = false
+      cached.hits = 0
     }
   }
 

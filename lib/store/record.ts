@@ -2,7 +2,7 @@
 
 import { advice } from '../advice.js'
 import { quote, ShelfError } from '../errors.js'
-import { allocate, copyBytes, readUint, readUtf8, toUtf8, utf8Length, writeUint, writeUtf8 } from '../platform/bytes.js'
+import { allocate, readUint, readUtf8, toUtf8, utf8Length, writeUint, writeUtf8 } from '../platform/bytes.js'
 import { type Cipher, crc32, crc32Before } from '../platform/index.js'
 import type { Problem, Write } from './backend.js'
 import { addressOf } from './ids.js'
@@ -60,7 +60,7 @@ export function seal(id: string, payload: Payload | Utf8Text, expiry = 0, cipher
   writeUint(record, 2, 2, idChecksum)
   if (expiry) writeUint(record, HEADER_BYTES, EXPIRY_BYTES, expiry)
   if ('text' in payload) writeBody(record, start, payload, textBytes)
-  else copyBytes(payload.bytes, textBytes, record, start)
+  else record.set(payload.bytes.subarray(0, textBytes), start)
   if (cipher) record = encrypt(id, record, start, cipher)
 
   const end = record.length - CHECKSUM_BYTES

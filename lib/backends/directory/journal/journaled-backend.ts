@@ -41,7 +41,7 @@ export class JournaledBackend implements Backend {
   /** Why LevelDB did not take the older batch, the last time that it was asked. */
   #failure: unknown
   #syncWrites = 0
-  #cancelTimer: (() => void) | undefined
+  #timer: { readonly delay: number; cancel(): void } | undefined
   #isClosing = false
 
   constructor(level: LevelBackend, files: JournaledFiles, fsync: boolean) {
@@ -64,7 +64,7 @@ export class JournaledBackend implements Backend {
   }
 
   snapshot(range?: Bounds): Snapshot {
-    if (this.#newer.operations.length >= OPERATIONS_BESIDE_SCANS) this.#applyInBackground()
+    if (this.#newer.operations.length >= OPERATIONS_BESIDE_SCANS && !this.#failure) this.#applyInBackground()
     return overlay(overlay(this.#level.snapshot(range), this.#older), this.#newer)
   }
 
@@ -106,7 +106,7 @@ export class JournaledBackend implements Backend {
 
   async close(): Promise<void> {
     this.#isClosing = true
-    this.#cancelTimer?.()
+    this.#timer?.cancel()
     await this.#applying?.catch(ignore)
     // If this fails, all that was acknowledged is still in the journal.
     await this.#drain().catch(ignore)
@@ -120,7 +120,7 @@ export class JournaledBackend implements Backend {
       this.#journal.append(operations)
     } catch (error) {
       // The next write then gets the other file, which may be all that it needs.
-      if (this.#hasWork) this.#applyInBackground()
+      this.#applyInBackground()
       this.#throwFailure(error)
     }
     this.#newer.add(operations.map(bare))
@@ -191,6 +191,8 @@ export class JournaledBackend implements Backend {
   }
 
   #start(work: () => Promise<void>): Promise<void> {
+    this.#timer?.cancel()
+    this.#timer = undefined
     this.#applying = work().finally(() => {
       this.#applying = undefined
       this.#schedule()
@@ -198,20 +200,18 @@ export class JournaledBackend implements Backend {
     return this.#applying
   }
 
+  /** Has LevelDB given the next batch when that is due. By a timer, so that the callers of a write hear first. */
   #schedule(): void {
-    if (this.#applying || this.#isClosing) return
-    if (this.#newer.bytes >= BATCH_BYTES) this.#applyInBackground()
-    if (!this.#cancelTimer && this.#hasWork) this.#cancelTimer = startTimer(this.#timeUp, BATCH_MS, false)
-  }
-
-  readonly #timeUp = (): void => {
-    this.#cancelTimer = undefined
-    if (this.#hasWork) this.#apply().catch(ignore)
+    if (this.#applying || this.#isClosing || !this.#hasWork) return
+    const delay = this.#newer.bytes >= BATCH_BYTES && !this.#failure ? 0 : BATCH_MS
+    if (this.#timer && this.#timer.delay <= delay) return
+    this.#timer?.cancel()
+    this.#timer = { delay, cancel: startTimer(this.#applyInBackground, delay, false) }
   }
 
   /** A failure is left for the next write to meet, as nothing is lost by it. */
-  #applyInBackground(): void {
-    if (!this.#applying && !this.#failure && !this.#isClosing) this.#apply().catch(ignore)
+  readonly #applyInBackground = (): void => {
+    if (this.#hasWork && !this.#isClosing) this.#apply().catch(ignore)
   }
 
   get #hasWork(): boolean {
