@@ -1,7 +1,6 @@
 import { bestEffort } from '../errors.js'
 import { utf8Length } from '../platform/bytes.js'
 import type { Operation } from './backend.js'
-import { within } from './ids.js'
 import { NO_BLOBS, type Unsealed } from './record.js'
 
 interface Cached extends Unsealed {
@@ -60,12 +59,13 @@ export class ReadCache {
   invalidate(operations: readonly Operation[]): void {
     if (this.#entries.size === 0) return
     for (const operation of operations) {
-      if (!('clear' in operation)) this.#delete(operation.id)
-      else for (const id of this.#entries.keys()) if (within(operation.clear, id)) this.#delete(id)
+      // Finding the ids in a range would take a pass over all of them.
+      if ('clear' in operation) this.#clear()
+      else this.#delete(operation.id)
     }
   }
 
-  clear(): void {
+  #clear(): void {
     this.#entries.clear()
     this.#bytes = 0
   }

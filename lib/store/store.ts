@@ -2,10 +2,9 @@ import { ShelfError } from '../errors.js'
 import { nextTurn, startTimer } from '../platform/index.js'
 import type { Backend, Operation, Write } from './backend.js'
 import { Batch } from './batch.js'
-import type { Bounds } from './ids.js'
+import { CheckedReader } from './checked-reader.js'
+import { type Bounds, EVERYTHING } from './ids.js'
 import { pace } from './pace.js'
-import { ReadCache } from './read-cache.js'
-import { hasExpired, isPresent, type Unsealed, unseal } from './record.js'
 import { View } from './view.js'
 
 /** How much may be waiting to be written before callers are held back. */
@@ -16,7 +15,7 @@ export const RETRY_MS = 500
 interface StoreOptions {
   /** Whether a commit is acknowledged before it is written. */
   readonly buffered: boolean
-  /** How many bytes of records to keep for `load`. It must be 0 if anyone else may write to the backend. */
+  /** How many bytes of records `checked` may keep. It must be 0 if anyone else may write to the backend. */
   readonly cacheBytes: number
   /** Hears, before their callers do, of operations that failed and no longer show in reads. */
   onDropped(operations: readonly Operation[], error: unknown): void
@@ -31,9 +30,7 @@ export interface ReadableStore
     | 'read'
     | 'readSync'
     | 'readMany'
-    | 'load'
-    | 'loadSync'
-    | 'loadMany'
+    | 'checked'
     | 'view'
     | 'withView'
     | 'flush'
@@ -67,10 +64,8 @@ class PendingBatch extends Batch {
  */
 export class Store {
   readonly backend: Backend
+  readonly checked: CheckedReader
   readonly #options: StoreOptions
-  readonly #cache: ReadCache
-  /** How often what reads give has changed. */
-  #changes = 0
   #writing: PendingBatch | undefined
   #queued: PendingBatch | undefined
   /** Whether the queued batch will be written without another call. */
@@ -83,7 +78,7 @@ export class Store {
   constructor(backend: Backend, options: StoreOptions) {
     this.backend = backend
     this.#options = options
-    this.#cache = new ReadCache(options.cacheBytes)
+    this.checked = new CheckedReader(this, options.cacheBytes)
   }
 
   /** The record under `id`, without a promise if the backend or a pending write allows. */
@@ -101,31 +96,6 @@ export class Store {
     if (this.backend.readsSync) return ids.map((id) => this.readSync(id))
     const pending = ids.map((id) => this.#pending(id))
     return this.backend.read(ids).then((stored) => pending.map((write, at) => (write ? write.record : stored[at])))
-  }
-
-  /** As `read`, for the checked content of a record that has not expired. Throws `SHELF_CORRUPT`. */
-  load(id: string): Unsealed | undefined | Promise<Unsealed | undefined> {
-    if (this.backend.readsSync) return this.loadSync(id)
-    const loaded = this.loadMany([id])
-    return loaded instanceof Promise ? loaded.then(([record]) => record) : loaded[0]
-  }
-
-  loadSync(id: string): Unsealed | undefined {
-    const cached = this.#cache.get(id)
-    if (cached) return hasExpired(cached.expiry) ? undefined : cached
-    return this.#unseal(id, this.readSync(id), true)
-  }
-
-  loadMany(ids: readonly string[]): (Unsealed | undefined)[] | Promise<(Unsealed | undefined)[]> {
-    if (this.backend.readsSync) return ids.map((id) => this.loadSync(id))
-    const known = ids.map((id) => this.#cache.get(id) ?? this.#pending(id))
-    const changes = this.#changes
-    const finish = (stored: (Uint8Array | undefined)[]): (Unsealed | undefined)[] =>
-      known.map((found, at) => {
-        if (found && 'text' in found) return hasExpired(found.expiry) ? undefined : found
-        return this.#unseal(ids[at], found ? found.record : stored[at], changes === this.#changes)
-      })
-    return known.includes(undefined) ? this.backend.read(ids).then(finish) : finish([])
   }
 
   /** The state after every commit so far. The caller closes it. With `range`, it serves one scan of that alone. */
@@ -152,7 +122,7 @@ export class Store {
     this.#queued ??= new PendingBatch()
     const batch = this.#queued
     batch.add(operations)
-    this.#changed(operations)
+    this.checked.invalidate(operations)
     if (this.#exited) {
       batch.written.catch(ignore)
       this.flushAtExit()
@@ -211,20 +181,8 @@ export class Store {
   close(): Promise<void> {
     this.#cancelRetry?.()
     this.#queued = undefined
-    this.#cache.clear()
+    this.checked.invalidate([{ clear: EVERYTHING }])
     return this.backend.close()
-  }
-
-  #unseal(id: string, record: Uint8Array | undefined, isCurrent: boolean): Unsealed | undefined {
-    if (!isPresent(id, record)) return undefined
-    const unsealed = unseal(id, record, this.backend.cipher)
-    if (isCurrent) this.#cache.add(id, unsealed)
-    return unsealed
-  }
-
-  #changed(operations: readonly Operation[]): void {
-    this.#changes++
-    this.#cache.invalidate(operations)
   }
 
   #mayAcknowledge(): boolean {
@@ -293,7 +251,7 @@ export class Store {
       this.#cancelRetry = startTimer(() => this.#start(soon), RETRY_MS, false)
     }
     const dropped = failed.flatMap((batch) => batch.operations.slice(batch.acknowledged))
-    this.#changed(dropped)
+    this.checked.invalidate(dropped)
     if (dropped.length > 0) this.#options.onDropped(dropped, error)
     if (kept.length > 0 && firstFailure) this.#options.onError(error)
     for (const batch of failed) batch.reject(error)

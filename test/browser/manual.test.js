@@ -35,6 +35,9 @@ test('the second example reads when there is a writer already', async () => {
 
 test.each([
   ['getSync', async () => (await Shelf.open('state')).getSync('a')],
+  ['hasSync', async () => (await Shelf.open('state')).hasSync('a')],
+  ['setSync', async () => (await Shelf.open('state')).setSync('a', 1)],
+  ['deleteSync', async () => (await Shelf.open('state')).deleteSync('a')],
   ['a secret', () => Shelf.open('state', { secret: 'passphrase' })],
   ['backup', async () => (await Shelf.open('state')).backup('copy')],
   ['repair', () => Shelf.repair('state', 'copy')],

@@ -88,6 +88,19 @@ test.each([false, true])(
   },
 )
 
+test('a database that the program gives cannot keep edits at exit, and says so if it is permanent', async () => {
+  const exit = async (Shelf, module, path, isAwaited) => {
+    const { Level, MemoryLevel } = process.getBuiltinModule('node:module').createRequire(`${process.cwd()}/`)(module)
+    const shelf = await Shelf.open(Level ? new Level(path) : new MemoryLevel(), { onError: ({ code }) => say(code) })
+    const written = shelf.set('a', 1)
+    if (isAwaited) await written
+    process.exit()
+  }
+  expect(await run(exit, ['level', freshPath(), false])).toEqual(['SHELF_UNSUPPORTED'])
+  expect(await run(exit, ['level', freshPath(), true])).toEqual([])
+  expect(await run(exit, ['memory-level', '', false])).toEqual([])
+})
+
 test('a worker that exits keeps its edits and frees the shelf', async () => {
   const path = freshPath()
   const source = `import(${JSON.stringify(BUILT)}).then(({ Shelf }) =>

@@ -81,6 +81,16 @@ const SETTLED_STEPS = {
       })
     },
   ],
+  syncCalls: [
+    fc.tuple(key, value, key, value, key),
+    async (run, first, v1, second, v2, deleted) => {
+      if (typeof run.location !== 'string') return
+      const earlier = run.shelf.set(first, structuredClone(run.put(first, v1)))
+      run.shelf.setSync(second, structuredClone(run.put(second, v2)))
+      expect([run.shelf.hasSync(deleted), run.shelf.deleteSync(deleted)]).toEqual(Array(2).fill(run.drop(deleted)))
+      await earlier
+    },
+  ],
   pause: [fc.tuple(), () => sleep(12)],
   release: [fc.tuple(), (run) => run.detach().shelf.release()],
   reopen: [fc.tuple(), (run) => run.reopen()],
@@ -129,9 +139,10 @@ test.each(MODES.flatMap((mode) => Object.keys(BACKENDS).map((on) => [mode, on]))
     const durability = fc.constantFrom('process', 'buffered')
     const property = fc.asyncProperty(
       durability,
+      fc.constantFrom(0, 5000, 1e6),
       fc.array(step, { maxLength: 60, size: 'max' }),
-      async (durability, steps) => {
-        const run = new Run(location, { mode, durability })
+      async (durability, readCache, steps) => {
+        const run = new Run(location, { mode, durability, readCache })
         const pending = []
         await run.reopen('n')
         try {

@@ -12,6 +12,8 @@ test.each([
   [{ flag: 'a' }, /flag must be one of/],
   [{ durability: true }, /durability must be one of/],
   [{ lockTimeout: Number.NaN }, /lockTimeout/],
+  [{ readCache: '1 MB' }, /readCache must be a number of bytes/],
+  [{ readCache: -1 }, /readCache/],
   [{ defaults: new Map() }, /defaults/],
   [{ schema: { type: 'object' } }, /Standard Schema/],
   [{ migrations: { '1.0.0': () => {} } }, /array of functions/],

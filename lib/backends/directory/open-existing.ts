@@ -7,12 +7,23 @@ import { corrupt } from '../level/failures.js'
 import { isUpgraded, withHeader } from '../level/header.js'
 import { putInOrder } from '../level/misordered.js'
 import { misorderedIn } from '../leveldb/checks/version-order.js'
-import { appliedIn, appliedWrite, type Backlog, operationsIn, problemsIn, unapplied } from './journal/backlog.js'
+import {
+  appliedIn,
+  appliedWrite,
+  type Backlog,
+  operationsIn,
+  problemsIn,
+  readBacklog,
+  unapplied,
+} from './journal/backlog.js'
 import { applyOperations } from './journal/operations.js'
 
-export function assertSound(name: string, backlog: readonly Backlog[]): void {
+/** Reads the backlog of the database at `path`, and throws if the shelf must not be opened with it. */
+export function readSoundBacklog(name: string, path: string, { format }: Header): Backlog[] {
+  const backlog = readBacklog(path, format)
   const [problem] = problemsIn(backlog)
   if (problem) throw corrupt(name, problem)
+  return backlog
 }
 
 /**

@@ -15,7 +15,7 @@ import type { DirectoryHandle } from '../leveldb/handle.js'
 import { syncLogs } from '../leveldb/log-sync.js'
 import { assertDatabasesUnlocked } from './file-lock.js'
 import { keepOwner } from './file-owner.js'
-import { type Backlog, RESCUE, readBacklog } from './journal/backlog.js'
+import { RESCUE } from './journal/backlog.js'
 import { resetJournal } from './journal/journal.js'
 import { JournaledBackend } from './journal/journaled-backend.js'
 import { describeHolder, tryLock } from './lock.js'
@@ -31,7 +31,7 @@ import {
   removeLeftovers,
   upgradeMarker,
 } from './marker.js'
-import { assertSound, finishOpening } from './open-existing.js'
+import { finishOpening, readSoundBacklog } from './open-existing.js'
 import { openReader } from './reader.js'
 import { type Opened, Writer } from './writer.js'
 
@@ -105,12 +105,7 @@ async function openExisting(
   options: BackendOptions,
 ): Promise<Identified> {
   const path = databasePath(root, marker.generation)
-  const readSoundBacklog = (): Backlog[] => {
-    const backlog = readBacklog(path, marker.format)
-    assertSound(name, backlog)
-    return backlog
-  }
-  const found = readSoundBacklog()
+  const found = readSoundBacklog(name, path, marker)
   const identity = await existingIdentity(name, marker, options.secret)
   const tables = checkBeforeOpen(path, name)
   // By the plain path, which is how LevelDB knows a lock that is held in this process.
@@ -121,7 +116,7 @@ async function openExisting(
   return closingOnError(db, async () => {
     const isOld = marker.format < FORMAT
     // Read again, as only now is a writer of the first release, which does not take our lock, sure to have ended.
-    const backlog = isOld ? readSoundBacklog() : found
+    const backlog = isOld ? readSoundBacklog(name, path, marker) : found
     const applied = await finishOpening(name, path, db, identity.header, backlog)
     if (isOld || backlog.some(({ entries, isTorn }) => entries.length > 0 || isTorn)) {
       await syncLogs(path)

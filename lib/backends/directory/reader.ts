@@ -13,7 +13,7 @@ import { misorderedIn } from '../leveldb/checks/version-order.js'
 import { tryClone } from '../leveldb/clone.js'
 import { openWithDeferredChecks } from '../leveldb/deferred-checks.js'
 import { TempDirectory } from '../leveldb/temp-directory.js'
-import { type Backlog, inspectJournal, problemsIn, RESCUE, readBacklog } from './journal/backlog.js'
+import { type Backlog, problemsIn, RESCUE, readBacklog } from './journal/backlog.js'
 import { databasePath, type Marker, readMarker } from './marker.js'
 import { finishOpening } from './open-existing.js'
 
@@ -52,15 +52,17 @@ async function copy(directory: string, temp: TempDirectory): Promise<Copy> {
     if (!marker) throw notFound(directory)
     const original = databasePath(directory, marker.generation)
     const path = temp.directory(`db-${marker.generation}`)
+    const rescueTime = () => fs.statSync(join(original, RESCUE), { throwIfNoEntry: false })?.mtimeMs
+    const rescuedAt = rescueTime()
     // The journal comes first: what leaves it meanwhile is then in the copy.
     const backlog = readBacklog(original, marker.format)
     const cloned = problemsIn(backlog).at(0) ?? tryClone(original, path, temp.share)
     // A writer removes the rescue file before it writes anything that the file would undo.
-    const sameRescue = backlog[0].name !== RESCUE || fs.existsSync(join(original, RESCUE))
+    const sameRescue = rescueTime() === rescuedAt
     const settled = sameRescue && readMarker(directory)?.generation === marker.generation
     if (cloned === true && settled) return { marker, path, backlog }
     if (cloned === true) remove(path)
-    // What looks like damage may be a writer replacing its manifest or emptying its journal, but not twice in the same way.
+    // What looks like damage may be a writer replacing its manifest, but not twice in the same way.
     if (typeof cloned === 'string' && settled && cloned === lastProblem) throw corrupt(directory, cloned)
     lastProblem = typeof cloned === 'string' ? cloned : undefined
     return undefined
@@ -89,7 +91,8 @@ function connectionTo(directory: string, db: Database, temp: TempDirectory): Con
     wrote: () => undefined,
     failed() {},
     async recover() {},
-    inspect: () => inOriginal(async (path, format) => [...inspectJournal(path, format), ...(await inspectFiles(path))]),
+    inspect: () =>
+      inOriginal(async (path, format) => [...problemsIn(readBacklog(path, format)), ...(await inspectFiles(path))]),
     misordered: () => inOriginal((path) => misorderedIn(path)),
     close: () => db.close().finally(() => temp.remove()),
   }

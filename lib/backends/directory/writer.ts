@@ -1,5 +1,5 @@
 import { bestEffort } from '../../errors.js'
-import { join, linkOrCopy, makeDirectory, remove, syncDirectory } from '../../platform/files.js'
+import { fs, join, linkOrCopy, makeDirectory, remove, syncDirectory } from '../../platform/files.js'
 import type { Connection, Misordered, PrivateCopy } from '../level/connection.js'
 import type { Database } from '../level/database.js'
 import { corrupt } from '../level/failures.js'
@@ -16,7 +16,7 @@ import { syncLogs } from '../leveldb/log-sync.js'
 import { openPrivateCopy } from '../leveldb/private-copy.js'
 import { RemovalCheck } from '../leveldb/removal-check.js'
 import { keepOwner } from './file-owner.js'
-import { inspectJournal } from './journal/backlog.js'
+import { problemsIn, readBacklog } from './journal/backlog.js'
 import { JOURNAL_FILES, Journal } from './journal/journal.js'
 import type { JournaledFiles } from './journal/journaled-backend.js'
 import { announceHolder, type Lock, withdrawHolder } from './lock.js'
@@ -92,6 +92,8 @@ export class Writer implements Connection, JournaledFiles {
   }
 
   async syncLogs(): Promise<void> {
+    // After a rename there may be no path to them, which only `'power'` cannot do without.
+    if (!this.#fsync && !fs.existsSync(this.#path)) return
     try {
       const log = await syncLogs(this.#path)
       if (this.#fsync && log !== this.#syncedLog) syncDirectory(this.#path)
@@ -161,7 +163,7 @@ export class Writer implements Connection, JournaledFiles {
 
   async inspect(): Promise<string[]> {
     const { unchecked } = this
-    const problems = [...inspectJournal(this.#path, this.#marker.format), ...(await inspectFiles(this.#path))]
+    const problems = [...problemsIn(readBacklog(this.#path, this.#marker.format)), ...(await inspectFiles(this.#path))]
     // A recovery has taken the files away meanwhile.
     if (unchecked !== this.unchecked) return this.inspect()
     if (problems.length === 0) unchecked.clear()

@@ -2,7 +2,6 @@ import type { Command } from 'commander'
 import { toExportForm } from '../../codec/index.js'
 import { render } from '../../formats/json/render.js'
 import { call } from '../../shelf/context/context.js'
-import { lookUp } from '../../shelf/operations/read.js'
 import { reading } from '../open-shelf.js'
 import { Failure, missingKey } from '../terminal/failure.js'
 import { print } from '../terminal/streams.js'
@@ -21,9 +20,9 @@ async function run(directory: string, argument: string, option: NamespaceOption,
   const key = keyFrom(argument, command)
   const json = await reading(directory, option, async (context) => {
     const id = context.namespace.idOf(key)
-    const record = await call(context, () => lookUp(context, id, (found) => found))
+    const record = await call(context, () => context.store.checked.load(id))
     if (!record) throw new Failure(missingKey(key, directory, option))
-    return toExportForm(context.serializer.unseal(id, record), key)
+    return toExportForm(record, key)
   })
   await print([render(JSON.parse(json), process.stdout.isTTY ? '' : undefined)])
 }

@@ -22,6 +22,7 @@ export function verify(context: Maintaining): Awaitable<Report> {
           return { records: 0, problems: [...damage, { message }] }
         }
         const misordered = await context.store.backend.reorder()
+        if (misordered.length > 0) context.store.checked.invalidate([{ clear: EVERYTHING }])
         const { records, problems } = await checkRecords(context, view)
         return { records, problems: [...misordered, ...problems] }
       }, EVERYTHING),

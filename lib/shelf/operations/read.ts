@@ -1,7 +1,7 @@
 import { requireIterable } from '../../arguments.js'
 import { ShelfError } from '../../errors.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
-import { isPresent, type Unsealed } from '../../store/record.js'
+import type { Unsealed } from '../../store/record.js'
 import { type Calling, type Context, call } from '../context/context.js'
 
 export type Reading = Calling & Pick<Context, 'namespace' | 'serializer' | 'live'>
@@ -11,14 +11,14 @@ export function get(context: Reading, key: string): Awaitable<unknown> {
   const { queue, store } = context
   return call(
     context,
-    () => context.live?.find(id) ?? queue.wait(store.load(id), (record) => found(context, id, key, record)),
+    () => context.live?.find(id) ?? queue.wait(store.checked.load(id), (record) => found(context, id, key, record)),
   )
 }
 
 export function getSync(context: Reading, key: string): unknown {
   const id = context.namespace.idOf(key)
   prepareToReadSync(context, key, 'get')
-  return context.live?.find(id) ?? found(context, id, key, context.store.loadSync(id))
+  return context.live?.find(id) ?? found(context, id, key, context.store.checked.load(id) as Unsealed | undefined)
 }
 
 export function hasSync(context: Reading, key: string): boolean {
@@ -26,7 +26,7 @@ export function hasSync(context: Reading, key: string): boolean {
   prepareToReadSync(context, key, 'has')
   // An edited default is a key that the store may lack.
   if (context.namespace.isRoot) context.live?.saveDefaultsInBackground()
-  return isPresent(id, context.store.readSync(id))
+  return context.store.checked.has(id) as boolean
 }
 
 function prepareToReadSync({ status, store, queue }: Reading, key: string, instead: string): void {
@@ -44,25 +44,20 @@ export function getMany(context: Reading, given: Iterable<string>): Awaitable<un
   const ids = keys.map((key) => context.namespace.idOf(key))
   const { queue, store } = context
   return call(context, () =>
-    queue.wait(store.loadMany(ids), (records) => ids.map((id, at) => found(context, id, keys[at], records[at]))),
+    queue.wait(store.checked.loadMany(ids), (records) =>
+      ids.map((id, at) => found(context, id, keys[at], records[at])),
+    ),
   )
 }
 
 export function has(context: Reading, key: string): Awaitable<boolean> {
   const id = context.namespace.idOf(key)
-  return call(context, () => lookUp(context, id, (record) => record !== undefined))
+  return call(context, () => withExistence(context, id, (exists) => exists))
 }
 
-/** Within a step: goes on with the record of a key that exists, or with `undefined`. */
-export function lookUp<T>(
-  context: Reading,
-  id: string,
-  next: (record: Uint8Array | undefined) => Awaitable<T>,
-): Awaitable<T> {
-  const { queue, store } = context
-  return afterSavingDefaults(context, () =>
-    queue.wait(store.read(id), (record) => next(isPresent(id, record) ? record : undefined)),
-  )
+/** Within a step: goes on with whether a key exists. */
+export function withExistence<T>(context: Reading, id: string, next: (exists: boolean) => Awaitable<T>): Awaitable<T> {
+  return afterSavingDefaults(context, () => context.queue.wait(context.store.checked.has(id), next))
 }
 
 /** Within a step: goes on once the store has every key that exists. An edited default is one that it may lack. */

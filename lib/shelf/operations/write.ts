@@ -9,7 +9,7 @@ import { assertOpenForWriting, type Context, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
 import { type Counting, KeyCounter } from './count.js'
 import { select } from './range.js'
-import { afterSavingDefaults, lookUp, type Reading } from './read.js'
+import { afterSavingDefaults, type Reading, withExistence } from './read.js'
 
 type Writing = Reading & Counting & Pick<Context, 'schema' | 'commits'>
 
@@ -36,9 +36,7 @@ export function remove(context: Writing, key: string): Awaitable<boolean> {
   assertOpenForWriting(context)
   const id = context.namespace.idOf(key)
   return call(context, () =>
-    lookUp(context, id, (record) =>
-      after(context.commits.overwrite([{ id, record: undefined }]), record !== undefined),
-    ),
+    withExistence(context, id, (existed) => after(context.commits.overwrite([{ id, record: undefined }]), existed)),
   )
 }
 

@@ -102,7 +102,7 @@ function mayShare(task: Task, run: Task): boolean {
 function unlessPresent(context: Reading, id: string, key: string, missing: () => Awaitable<Result>): Awaitable<Result> {
   const { queue, store } = context
   return afterSavingDefaults(context, () =>
-    queue.wait(store.load(id), (record) => (record ? resultFor(context, id, key, record) : missing())),
+    queue.wait(store.checked.load(id), (record) => (record ? resultFor(context, id, key, record) : missing())),
   )
 }
 

@@ -104,7 +104,7 @@ class Update implements Optimistic<Done> {
     const inMemory = (intent.superseded && latest.get(intent)) || reads.add(id)
     reads.assertReadable(id)
     if (inMemory) return inMemory
-    return andThen(store.load(id), (record) => ({
+    return andThen(store.checked.load(id), (record) => ({
       payload: record ?? namespace.defaultOf(key),
       expiry: record?.expiry ?? 0,
     }))

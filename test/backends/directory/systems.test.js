@@ -97,6 +97,8 @@ describe.runIf(process.platform === 'linux')('in place of', () => {
     const shelf = await Shelf.open(path)
     fs.renameSync(path, moved)
     await shelf.set('a', 1)
+    // This waits until LevelDB has the earlier write.
+    await shelf.clear({ prefix: 'none' })
     await shelf.sync()
     expect(await contentsOf(moved, { flag: 'r' })).toEqual({ a: 1 })
     fs.rmSync(moved, { recursive: true })

@@ -101,7 +101,10 @@ const SWAPPED = { older: 'old', newest: 'new', swapped: true }
 
 test('verify() finds it and puts it right where open had no reason to look', async () => {
   const path = await damaged({ ...SWAPPED, header: '{"format":2}' })
-  expect(await read(path)).toEqual({ value: 'old', problems: [KEY] })
+  const shelf = await Shelf.open(path)
+  const [before, { problems }, after] = [await shelf.get(KEY), await shelf.verify(), await shelf.get(KEY)]
+  await shelf.close()
+  expect([before, problems, after]).toMatchObject(['old', [{ key: KEY }], 'new'])
   expect(await read(path)).toEqual({ value: 'new', problems: [] })
 })
 

@@ -22,8 +22,20 @@ export interface Backlog {
   readonly isMissing: boolean
 }
 
-/** Reads the files in a database's directory, oldest first. `format` is the shelf's, if that is known. */
+/** Reads the files in a database's directory, which may be in use, oldest first. `format` is the shelf's, if known. */
 export function readBacklog(path: string, format: number | undefined): Backlog[] {
+  for (let lastFinding = ''; ; ) {
+    const backlog = readOnce(path, format)
+    // A file that is emptied as it is read looks damaged, but not twice with the same batch in it.
+    const finding = backlog
+      .flatMap((file, at) => (lossIn(backlog, at) || isDamaged(file) ? `${file.name} ${file.batch}` : []))
+      .join()
+    if (finding === '' || finding === lastFinding) return backlog
+    lastFinding = finding
+  }
+}
+
+function readOnce(path: string, format: number | undefined): Backlog[] {
   const rescue = format === undefined || format === 1 ? readRescue(path) : []
   const read = (name: string): Backlog => readJournalFile(path, name, format !== undefined && format > 1)
   let [before, last] = JOURNAL_FILES.map(read)
@@ -50,10 +62,13 @@ function readRescue(path: string): Backlog[] {
 
 /** Describes the files that are missing, or that lack their end though another follows them. */
 export function lossesIn(backlog: readonly Backlog[]): string[] {
-  return backlog.flatMap(({ name, batch, isTorn, isMissing }, at) => {
-    if (isMissing) return `the file ${name} is missing`
-    return isTorn && batch > 0 && backlog[at + 1]?.batch ? `the file ${name} is cut short` : []
-  })
+  return backlog.flatMap((_, at) => lossIn(backlog, at) ?? [])
+}
+
+function lossIn(backlog: readonly Backlog[], at: number): string | undefined {
+  const { name, batch, isTorn, isMissing } = backlog[at]
+  if (isMissing) return `the file ${name} is missing`
+  return isTorn && batch > 0 && backlog[at + 1]?.batch ? `the file ${name} is cut short` : undefined
 }
 
 function isDamaged({ entries }: Backlog): boolean {
@@ -64,13 +79,6 @@ function isDamaged({ entries }: Backlog): boolean {
 export function problemsIn(backlog: readonly Backlog[]): string[] {
   const damaged = backlog.filter(isDamaged)
   return [...lossesIn(backlog), ...damaged.map(({ name }) => `the file ${name} does not match its checksums`)]
-}
-
-/** As `problemsIn`, for files that may be in use. One that was emptied and refilled as it was read looks damaged. */
-export function inspectJournal(path: string, format: number): string[] {
-  let problems = problemsIn(readBacklog(path, format))
-  for (let tries = 1; problems.length > 0 && tries < 3; tries++) problems = problemsIn(readBacklog(path, format))
-  return problems
 }
 
 /** The files that a database lacks, if `applied` is the last batch that it has. `lost` says that it lacks one more. */

@@ -40,7 +40,8 @@ export class JournaledBackend implements Backend {
   #applying: Promise<void> | undefined
   /** Why LevelDB did not take the older batch, the last time that it was asked. */
   #failure: unknown
-  #syncWrites = 0
+  /** The last synchronous write that reached the journal, with the error of its sync if that failed. */
+  #syncWrite: { error?: unknown } = {}
   #timer: { readonly delay: number; cancel(): void } | undefined
   #isClosing = false
 
@@ -79,10 +80,11 @@ export class JournaledBackend implements Backend {
   writeSync(operations: readonly Operation[], isLast: boolean): void {
     if (!isLast && this.#newer.bytes > this.#compactAt) this.#compact()
     this.#append(operations)
-    this.#syncWrites++
+    this.#syncWrite = {}
     try {
       if (this.#fsync) this.#journal.syncNow()
     } catch (error) {
+      this.#syncWrite.error = error
       this.#throwFailure(error)
     }
   }
@@ -141,9 +143,10 @@ export class JournaledBackend implements Backend {
 
   /** Goes on with a write when `wait` is over, unless a synchronous one has taken its place. */
   async #after(wait: Promise<void>, write: () => Promise<void> | undefined): Promise<void> {
-    const syncWrites = this.#syncWrites
+    const before = this.#syncWrite
     await wait
-    if (syncWrites === this.#syncWrites) await write()
+    if (this.#syncWrite === before) await write()
+    else if (this.#syncWrite.error) this.#throwFailure(this.#syncWrite.error)
   }
 
   #afterDraining(write: () => Promise<void> | undefined): Promise<void> {
