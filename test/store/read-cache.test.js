@@ -68,6 +68,18 @@ test.each([
   expect(bytes).toSatisfy((grown) => grown > 3e6 && grown < 8.5e6)
 })
 
+test('a small record with binary data does not keep the buffer that it was cut from in memory', async () => {
+  const script = `
+    const shelf = await Shelf.open(location)
+    for (let at = 0; at < 2000; at++) {
+      await shelf.setMany([['a', 'x'.repeat(3500)], ['b', 'x'.repeat(3500)], ['key ' + at, new Uint8Array(1)]])
+      await shelf.get('key ' + at)
+    }
+    await shelf.compact()
+    console.log((gc(), gc(), process.memoryUsage().arrayBuffers))`
+  expect(Number(await run(script, freshPath(), ['--expose-gc']))).toBeLessThan(5e6)
+})
+
 test('every read gives a fresh and exact copy, however often it is read', async () => {
   const shelf = await place().open()
   for (const { name, make } of kinds) {

@@ -171,6 +171,7 @@ test('a getter that stores a value while its own object is being stored disturbs
       return 'second'
     },
   }
+  shelf.setSync('outer', 'an earlier value')
   shelf.setSync('outer', value)
   expect(await (await open()).values().all()).toEqual([
     { text: 'something else' },

@@ -95,6 +95,19 @@ test('writers wait when LevelDB does not keep up, and reads and scans see what i
 })
 
 describe('setSync takes the place of an earlier write that is', () => {
+  test('waiting for room in the journal', async () => {
+    const { shelf, stored } = await opened()
+    const { resume, reached } = stallLevelDb()
+    const fill = () => shelf.set('filler', new Uint8Array(3 * MiB))
+    await fill().then(reached).then(fill).then(fill)
+    const waiting = shelf.set('a', 'waited')
+    expect(await Promise.race([waiting, sleep(50).then(() => 'waiting')])).toBe('waiting')
+    shelf.setSync('a', 'sync')
+    resume()
+    await Promise.all([waiting, shelf.delete('filler')])
+    expect(await stored()).toEqual({ a: 'sync' })
+  })
+
   test('waiting for LevelDB to catch up', async () => {
     const { shelf, stored } = await opened()
     await shelf.set('first', 1)
@@ -116,16 +129,18 @@ describe('setSync takes the place of an earlier write that is', () => {
     const { shelf, stored } = await opened()
     await shelf.setMany(Object.entries({ a: 1, b: 2, c: 3 }))
     await shelf.compact()
+    let later
     const spy = beforeBatches(() => {
-      if (!shelf.hasSync('a')) shelf.setSync('a', 'sync')
+      if (!later) shelf.setSync('a', 'sync')
+      later ??= shelf.set('c', 'later')
       if (fails) throw systemError('EIO')
     })
     await shelf.clear({ lt: 'c' })
-    expect(await stored()).toEqual({ a: 'sync', c: 3 })
-    await sleep(200)
+    await later
+    expect(await stored()).toEqual({ a: 'sync', c: 'later' })
     spy.mockRestore()
     await shelf.close()
-    expect(await stored()).toEqual({ a: 'sync', c: 3 })
+    expect(await stored()).toEqual({ a: 'sync', c: 'later' })
   })
 })
 
