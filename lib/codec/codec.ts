@@ -1,5 +1,4 @@
 import { bestEffort, isShelfError, quote, reasonOf, ShelfError, warning } from '../errors.js'
-import { readUtf8 } from '../platform/bytes.js'
 import { NO_BLOBS, type Payload, type Utf8Text } from '../store/record.js'
 import type { Handling } from './built-ins/kind.js'
 import { canonicalPayload } from './canonical.js'
@@ -9,7 +8,7 @@ import { copyJson } from './decode/copy-json.js'
 import { Decoder } from './decode/decoder.js'
 import { Instances } from './decode/instances.js'
 import { Encoder, type Unwrap } from './encode/encoder.js'
-import { tryFastPath } from './encode/fast-path.js'
+import { tryFastBytes, tryFastText } from './encode/fast-path.js'
 import { brokenCycle, brokenInstance, incompleteCacheKey, isStorable, partialInstance } from './encode/refusals.js'
 import { withSideTable } from './encode/side-table.js'
 import { owned, payloadOf, samePayload } from './payload.js'
@@ -39,20 +38,19 @@ export class Codec {
    * `SHELF_TOO_LARGE`.
    */
   encode(value: unknown, key: string): Payload {
-    const body = this.encodeToSeal(value, key)
-    return 'text' in body ? body : payloadOfText(body)
+    const text = tryFastText(value, this.#registry, this.#unwrap)
+    if (text === undefined) return this.#encodeAny(value, key)
+    this.#checkRoot(value, text, key)
+    return { text, blobs: NO_BLOBS }
   }
 
   /** As `encode`, but it may give the bytes of the text instead, which are valid until anything else is encoded. */
   encodeToSeal(value: unknown, key: string): Payload | Utf8Text {
-    const text = tryFastPath(value, this.#registry, this.#unwrap)
-    if (text && !hasThen(this.#rawOf(value))) return text
-    if (text) {
-      const payload = payloadOfText(text)
-      this.#checkRoot(value, payload.text, key)
-      return payload
-    }
+    if (hasThen(this.#rawOf(value))) return this.encode(value, key)
+    return tryFastBytes(value, this.#registry, this.#unwrap) ?? this.#encodeAny(value, key)
+  }
 
+  #encodeAny(value: unknown, key: string): Payload {
     const encoder = new Encoder(this.#registry, this.#unwrap, key)
     const root = encoder.run(value)
     const inCycle = encodedInCycle(root, encoder)
@@ -187,10 +185,6 @@ export class Codec {
     const problem = brokenCycle((node as Tag).class as string)
     throw valueError('SHELF_UNSUPPORTED_VALUE', 'store', { key, path, problem, cause })
   }
-}
-
-function payloadOfText({ bytes, length }: Utf8Text): Payload {
-  return { text: readUtf8(bytes, 0, length), blobs: NO_BLOBS }
 }
 
 function layOut(root: unknown, encoder: Encoder, key: string): Payload {

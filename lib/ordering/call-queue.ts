@@ -7,6 +7,8 @@ export interface WaitLimit {
   readonly timeoutMs: number
   /** Asked at each turn of the event loop. Once it says no, the wait ends early. */
   readonly isBusy?: () => boolean
+  /** Set if a later write that does not wait for it leaves the same as one that does. */
+  readonly mayBePassed?: boolean
 }
 
 /** The tasks that a queue is waiting for. The calls that they make must be let through. */
@@ -100,10 +102,11 @@ export class CallQueue {
     return this.#holds === 0
   }
 
-  /** For a step that can neither wait nor overtake: stops waiting for callbacks, and says whether it may run now. */
-  makeWay(): boolean {
-    if (this.#isFree) return !this.#unfinished
-    return this.#isAwaitedCall || (this.force() && this.#isFree && !this.#unfinished)
+  /** For a step that cannot wait: stops waiting for the callbacks that it may pass, and says whether it may run now. */
+  makeWay(passesAll: boolean): boolean {
+    if (!this.#isFree && this.#isAwaitedCall) return true
+    for (const [giveUp, { mayBePassed }] of this.#limits) if (passesAll || mayBePassed) giveUp()
+    return this.#isFree && !this.#unfinished
   }
 
   get #isFree(): boolean {

@@ -42,6 +42,7 @@ export const hasExtraProperties: typeof Node.hasExtraProperties = (view) =>
 
 /** A page has no signals to miss. */
 export const hearsSignals: typeof Node.hearsSignals = () => true
+export const isEnding: typeof Node.isEnding = () => false
 export const isExiting: typeof Node.isExiting = () => false
 export const warn: typeof Node.warn = (error) => console.warn(error)
 export const createAsyncContext: typeof Node.createAsyncContext = () => undefined

@@ -38,6 +38,11 @@ export function isExiting(): boolean {
   return exiting
 }
 
+/** Whether the `exit` event has begun, which is before the program's own listeners run. */
+export function isEnding(): boolean {
+  return (process as { _exiting?: boolean })._exiting === true
+}
+
 function saveSoon(): void {
   for (const hooks of [...bySignal]) hooks.idle()
 }

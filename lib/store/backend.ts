@@ -86,9 +86,11 @@ export interface Backend extends Reader {
   write(operations: readonly Operation[]): Promise<void> | undefined
   /**
    * As `write`, without waiting. If a write is in flight, `operations` must start with its own, and its outcome
-   * no longer matters. With `isLast`, the process is ending, and no limit on what waits in memory applies.
+   * no longer matters.
    */
-  writeSync?(operations: readonly Operation[], isLast: boolean): void
+  writeSync?(operations: readonly Operation[]): void
+  /** Throws if `writeSync` should be refused, with operations that clear these ranges. An exit does not ask. */
+  prepareSync?(cleared: readonly Bounds[]): void
   /** Throws if writes would be lost because the shelf has been removed. Unless `now`, it may go by a recent look. */
   assertInPlace(now: boolean): void
   /** Checks the files beneath the records, at the cost of reading them all. */

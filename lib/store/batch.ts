@@ -45,6 +45,10 @@ export class Batch {
     }
   }
 
+  get clearedRanges(): Bounds[] {
+    return this.#clears?.map((at) => (this.operations[at] as { clear: Bounds }).clear) ?? []
+  }
+
   /** What the first `length` operations leave under `id`, or `undefined` if they do not touch it. */
   find(id: string, length = this.operations.length): Write | undefined {
     if (length === 0) return undefined

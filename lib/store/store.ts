@@ -35,11 +35,12 @@ export interface ReadableStore
     | 'withView'
     | 'flush'
     | 'writesSync'
+    | 'prepareSync'
     | 'flushSync'
     | 'pace'
     | 'paced'
   > {
-  readonly backend: Omit<Backend, 'write' | 'writeSync' | 'close'>
+  readonly backend: Omit<Backend, 'write' | 'writeSync' | 'prepareSync' | 'close'>
 }
 
 /** A batch on its way to the backend. */
@@ -144,12 +145,17 @@ export class Store {
     return this.backend.writeSync !== undefined
   }
 
+  /** Throws, with no effect on what is pending, if a commit and a `flushSync` should be refused. */
+  prepareSync(): void {
+    this.backend.prepareSync?.([...(this.#writing?.clearedRanges ?? []), ...(this.#queued?.clearedRanges ?? [])])
+  }
+
   /** As `flush`, where it `writesSync`. If it throws, the commits that were not yet in flight have failed. */
-  flushSync(isLast = false): void {
+  flushSync(): void {
     const batches = [this.#writing, this.#queued].filter((batch) => batch !== undefined)
     if (batches.length === 0) return
     try {
-      this.backend.writeSync?.(batches.length === 1 ? batches[0].operations : operationsIn(batches), isLast)
+      this.backend.writeSync?.(batches.length === 1 ? batches[0].operations : operationsIn(batches))
     } catch (error) {
       this.#fail(error)
       throw error
@@ -165,7 +171,7 @@ export class Store {
     const { backend } = this
     this.#exited = true
     backend.assertInPlace(true)
-    if (this.writesSync) this.flushSync(true)
+    if (this.writesSync) this.flushSync()
     else if (backend.isPersistent && (this.#writing || this.#queued)) throw unsavedAtExit(backend.name)
   }
 

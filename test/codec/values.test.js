@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest'
 import { readTime, writeTime } from '../../lib/codec/built-ins/iso-time.js'
 import { Registry } from '../../lib/codec/classes/registry.js'
 import { Encoder } from '../../lib/codec/encode/encoder.js'
-import { tryFastPath } from '../../lib/codec/encode/fast-path.js'
+import { tryFastBytes, tryFastText } from '../../lib/codec/encode/fast-path.js'
 import { Codec, mayChangeWhenRead, samePayload } from '../../lib/codec/index.js'
 import { anyValue, tree } from './arbitraries.js'
 import { assertExact, kinds } from './kinds.js'
@@ -42,14 +42,15 @@ describe('any value', () => {
     const registry = new Registry({ 'D"og': { class: Dog, omit: ['b'], version: 2 } })
     const simple = fc.anything({ withDate: true, withMap: true, withSet: true, withUnicodeString: true, maxDepth: 3 })
     const dog = fc.record({ a: simple, b: simple }, { requiredKeys: [] }).map((all) => Object.assign(new Dog(), all))
+    const long = fc.tuple(fc.string({ unit: 'binary' }), fc.nat(2000)).map(([text, times]) => text.repeat(times))
     let taken = 0
-    const property = fc.property(fc.oneof(tree, simple, dog), (value) => {
-      const text = tryFastPath(value, registry, undefined)
+    const property = fc.property(fc.oneof(tree, simple, dog, fc.array(long, { maxLength: 4 })), (value) => {
+      const text = tryFastText(value, registry, undefined)
       if (text === undefined) return
       taken++
-      expect(text.bytes.toString('utf8', 0, text.length)).toBe(
-        JSON.stringify(new Encoder(registry, undefined, 'k').run(value)),
-      )
+      expect(text).toBe(JSON.stringify(new Encoder(registry, undefined, 'k').run(value)))
+      const { bytes, length } = tryFastBytes(value, registry, undefined)
+      expect(bytes.subarray(0, length).equals(Buffer.from(text))).toBe(true)
     })
     fc.assert(property, { seed: 2, numRuns: 1500 })
     expect(taken).toBeGreaterThan(500)

@@ -64,6 +64,15 @@ export class LevelBackend implements Backend {
     return this.#reader.read(ids)
   }
 
+  /** Throws `SHELF_CORRUPT` if a scan of `range` would, for damage to a table that open did not read. */
+  checkRange({ gte, lt }: Bounds): void {
+    try {
+      this.#connection.unchecked?.checkAhead(gte, lt, false, Number.POSITIVE_INFINITY)
+    } catch (error) {
+      throw failure('read', this.name, error)
+    }
+  }
+
   snapshot(range?: Bounds): Snapshot {
     try {
       const state = this.#images?.moment(range) ?? this.#connection.db.snapshot()

@@ -1,5 +1,5 @@
 // A shortcut past the Encoder for a modest tree of plain data, Dates, Maps, Sets and simple instances. It writes the
-// same text, as bytes and with no string in between, or else nothing, and leaves every refusal to the Encoder.
+// same text or none, and leaves every refusal to the Encoder.
 
 import type { Utf8Text } from '../../store/record.js'
 import { writeTime } from '../built-ins/iso-time.js'
@@ -24,11 +24,25 @@ const isOwn = Object.prototype.hasOwnProperty
 /** Absent while it is in use, as a getter may store another value meanwhile. */
 let spare: JsonWriter | undefined
 
-/** The text for `value`, which is valid until the next call, or `undefined` if it takes the Encoder. */
-export function tryFastPath(value: unknown, registry: Registry, unwrap: Unwrap | undefined): Utf8Text | undefined {
+/** The text for `value`, or `undefined` if it takes the Encoder. */
+export function tryFastText(value: unknown, registry: Registry, unwrap: Unwrap | undefined): string | undefined {
+  return write(value, registry, unwrap, true)?.toText()
+}
+
+/** As `tryFastText`, with no string in between. The bytes are valid until the next call of either. */
+export function tryFastBytes(value: unknown, registry: Registry, unwrap: Unwrap | undefined): Utf8Text | undefined {
+  return write(value, registry, unwrap, false)
+}
+
+function write(
+  value: unknown,
+  registry: Registry,
+  unwrap: Unwrap | undefined,
+  forText: boolean,
+): JsonWriter | undefined {
   const out = spare ?? new JsonWriter()
   spare = undefined
-  out.length = 0
+  out.start(forText)
   try {
     return new Walk(out, registry, unwrap).value(value) ? out : undefined
   } catch {
@@ -38,7 +52,7 @@ export function tryFastPath(value: unknown, registry: Registry, unwrap: Unwrap |
   }
 }
 
-/** Each method says whether it could write what it was given. */
+/** Each method says whether it could write what it was given. The budget also shows whether a list has an item yet. */
 class Walk {
   #budget = BUDGET
   #depth = 0
@@ -114,11 +128,11 @@ class Walk {
   #fields(fields: Fields, omit: ReadonlySet<string> | undefined): boolean {
     const out = this.#out
     out.code(OPEN_OBJECT)
-    const start = out.length
+    const budgetAtStart = this.#budget
     for (const name in fields) {
       // Within `for…in`, the engine answers this form for nothing, and not `Object.hasOwn`.
       if (!isOwn.call(fields, name) || omit?.has(name)) continue
-      if (out.length > start) out.code(COMMA)
+      if (this.#budget < budgetAtStart) out.code(COMMA)
       if (name === '$' || !this.#string(name)) return false
       out.code(COLON)
       if (!this.value(fields[name])) return false
@@ -135,9 +149,9 @@ class Walk {
   #map(map: object): boolean {
     const out = this.#out
     out.ascii('{"$":"Map","v":[')
-    const start = out.length
+    const budgetAtStart = this.#budget
     for (const entry of Map.prototype.entries.call(map)) {
-      out.ascii(out.length > start ? ',[' : '[')
+      out.ascii(this.#budget < budgetAtStart ? ',[' : '[')
       if (!(this.value(entry[0]) && this.#ascii(',') && this.value(entry[1]))) return false
       out.code(CLOSE_LIST)
     }
@@ -147,9 +161,9 @@ class Walk {
   #set(set: object): boolean {
     const out = this.#out
     out.ascii('{"$":"Set","v":[')
-    const start = out.length
+    const budgetAtStart = this.#budget
     for (const member of Set.prototype.values.call(set)) {
-      if (out.length > start) out.code(COMMA)
+      if (this.#budget < budgetAtStart) out.code(COMMA)
       if (!this.value(member)) return false
     }
     return this.#ascii(']}')
@@ -161,8 +175,8 @@ class Walk {
     if (type.audit?.concerns(object)) return false
     const out = this.#out
     out.ascii('{"$":"Object","props":')
-    const start = out.length
-    if (!this.#fields(object as Fields, type.omit) || out.length - start === '{}'.length) return false
+    const budgetAtStart = this.#budget
+    if (!this.#fields(object as Fields, type.omit) || this.#budget === budgetAtStart) return false
     out.ascii(',"class":')
     out.string(type.name)
     return this.#ascii(type.version > 1 ? `,"version":${type.version}}` : '}')

@@ -1,4 +1,4 @@
-import { allocate, writeUtf8 } from '../../platform/bytes.js'
+import { allocate, readUtf8, writeUtf8 } from '../../platform/bytes.js'
 
 const INITIAL_BYTES = 2 ** 14
 /** From this length on, the runtime's own copy of a string beats a loop. */
@@ -7,10 +7,24 @@ const LONG_STRING = 96
 const NEEDS_ESCAPE = /["\\\u0000-\u001f\ud800-\udfff]/
 const [QUOTE, BACKSLASH, ZERO] = [0x22, 0x5c, 0x30]
 
-/** Writes the tokens of JSON as UTF-8, exactly as `JSON.stringify` spells them. */
+/** Writes the tokens of JSON exactly as `JSON.stringify` spells them, as UTF-8 or for `toText`. */
 export class JsonWriter {
   bytes = allocate(INITIAL_BYTES)
   length = 0
+  /** For `toText`: what comes before the bytes. Strings that are long or not ASCII go here, and are never converted. */
+  #text: string | undefined
+
+  start(forText: boolean): void {
+    this.length = 0
+    this.#text = forText ? '' : undefined
+  }
+
+  toText(): string {
+    const text = this.#text + readUtf8(this.bytes, 0, this.length)
+    this.#text = undefined
+    // Reading a character makes the engine join the pieces, which would take many times the memory while it is held.
+    return text.charCodeAt(0) ? text : ''
+  }
 
   /** One character of ASCII. */
   code(code: number): void {
@@ -32,10 +46,10 @@ export class JsonWriter {
 
   string(text: string): void {
     if (text.length < LONG_STRING && this.#tryPlainAscii(text)) return
-    if (NEEDS_ESCAPE.test(text)) this.#utf8(JSON.stringify(text))
+    if (NEEDS_ESCAPE.test(text)) this.#any(JSON.stringify(text))
     else {
       this.code(QUOTE)
-      this.#utf8(text)
+      this.#any(text)
       this.code(QUOTE)
     }
   }
@@ -67,8 +81,12 @@ export class JsonWriter {
     return true
   }
 
-  #utf8(text: string): void {
-    this.length += writeUtf8(text, this.#room(3 * text.length), this.length)
+  #any(text: string): void {
+    if (this.#text === undefined) this.length += writeUtf8(text, this.#room(3 * text.length), this.length)
+    else {
+      this.#text += readUtf8(this.bytes, 0, this.length) + text
+      this.length = 0
+    }
   }
 
   #room(size: number): Uint8Array {

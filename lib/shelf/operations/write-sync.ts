@@ -2,6 +2,7 @@
 
 import { requireString } from '../../arguments.js'
 import { quote, ShelfError } from '../../errors.js'
+import { isEnding } from '../../platform/index.js'
 import type { KeyChange } from '../../store/change.js'
 import { assertOpenForWriting, type Context } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
@@ -37,11 +38,13 @@ function assertWritesSync(context: Writing, key: string, method: string): void {
 }
 
 function takeTurn({ queue }: Writing, key: string, method: string): void {
-  if (queue.makeWay()) return
-  throw unsupported(key, method, 'an earlier call is still waiting, as for an async validator, and must go first')
+  // At exit, what is waiting will never end.
+  if (queue.makeWay(isEnding())) return
+  throw unsupported(key, method, 'an earlier call, such as a transaction, has not ended and must go first')
 }
 
 function commitNow({ commits, store }: Writing, change: KeyChange): void {
+  store.prepareSync()
   const written = commits.overwrite([change])
   // A buffered write is acknowledged already.
   if (!written) return

@@ -14,6 +14,8 @@ export type Attempting = Pick<Context, 'queue' | 'commits' | 'live'>
 export interface Optimistic<T> {
   /** For an error, such as "the transaction". */
   describe(): string
+  /** Set if it writes one key, under a write intent. A later write then wins without waiting for it. */
+  readonly holdsIntent?: true
   /** One attempt, which starts within a step of the call queue. */
   run(attempt: Attempt<T>): Awaitable<T>
   /** Chooses when to call `again`, after so many conflicts. Without it, that is at once, within the same step. */
@@ -70,7 +72,7 @@ export class Attempt<T> {
   ): Awaitable<T> {
     const limit = this.#hasPriority
       ? { timeoutMs: PRIORITY_TIMEOUT_MS * 2 ** (this.#conflicts - CONFLICTS_BEFORE_PRIORITY) }
-      : { timeoutMs: BUSY_TIMEOUT_MS, isBusy }
+      : { timeoutMs: BUSY_TIMEOUT_MS, isBusy, mayBePassed: this.#operation.holdsIntent }
     return this.#context.queue.waitFor(task, limit, () => outcomeOf(task, callback), next)
   }
 

@@ -66,6 +66,7 @@ interface UpdateCall {
 }
 
 class Update implements Optimistic<Done> {
+  readonly holdsIntent = true
   readonly #context: Updating
   readonly #call: UpdateCall
 

@@ -74,7 +74,18 @@ describe.runIf(hasCommand('strace'))('as strace sees it', () => {
   test("durability 'process' does not pay for that", async () => {
     const steps = await trace(createAndWrite, freshPath(), 'process')
     expect([...steps.set, ...steps.setMany, ...steps.delete, ...steps.setSync]).toEqual([])
-    // Or a power cut could lose a batch, and keep the entries that follow it.
-    expect(steps.fill).toEqual([logs(steps.open)[0], 'ftruncate'])
+  })
+
+  test("durability 'process' syncs the log in the background, so that it does not fall far behind the journal", async () => {
+    const writeAndWait = async (Shelf, path) => {
+      const shelf = await Shelf.open(path)
+      say('open')
+      await shelf.set('a', 1)
+      await new Promise((resolve) => setTimeout(resolve, 1100))
+      await shelf.clear({ prefix: 'none' })
+      process.on('exit', () => say('waited'))
+    }
+    const steps = await trace(writeAndWait, freshPath())
+    expect(logs(steps.waited)[0]).toBe(logs(steps.open)[0])
   })
 })

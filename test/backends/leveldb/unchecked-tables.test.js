@@ -83,6 +83,18 @@ test('the damage is still reported once LevelDB has compacted it into a table wi
   }
 })
 
+test('setSync does not acknowledge an earlier clear whose range is damaged', async () => {
+  const path = await largeShelf()
+  damageKey(path, KEYS[2000], 0)
+  const shelf = await Shelf.open(path)
+  const clearing = shelf.clear()
+  expect(() => shelf.setSync('a', 1)).toThrow(/SHELF_CORRUPT/)
+  await expect(clearing).rejects.toMatchObject(CORRUPT)
+  shelf.setSync('a', 2)
+  await shelf.close()
+  expect(await (await opened(path)).get('a')).toBe(2)
+})
+
 test('no flipped bit among the keys gives a miss or an older value', async () => {
   const path = await largeShelf()
   const table = join(

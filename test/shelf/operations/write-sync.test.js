@@ -61,6 +61,7 @@ test.each(['process', 'buffered'])(
     const script = `
     const shelf = await Shelf.open(location, { durability: '${durability}' })
     shelf.set('gone', 1)
+    shelf.transaction(() => new Promise(() => {}))
     process.on('exit', () => shelf.setSync('before', shelf.deleteSync('gone')))
     const { reallyExit } = process
     process.reallyExit = (code) => reallyExit(code, shelf.setSync('after', shelf.hasSync('before')))
@@ -131,6 +132,24 @@ test('they do not overtake a write that waits for its validator', async () => {
   expect(failureOf(() => shelf.deleteSync('kept'))).toMatchObject(unsupported('kept', /earlier call/))
   await waiting
   expect(await (await open()).keys().all()).toEqual(['kept', 'slow'])
+})
+
+test('they do not overtake a transaction that has just begun, nor starve one', async () => {
+  const shelf = await place().open()
+  const begun = shelf.transaction(async (tx) => void tx.set('a', 1))
+  expect(failureOf(() => shelf.setSync('a', 2))).toMatchObject(unsupported('a', /such as a transaction/))
+  await begun
+  const refusals = new Set()
+  const timer = setInterval(() => {
+    try {
+      shelf.setSync('a', 3)
+    } catch ({ code }) {
+      refusals.add(code)
+    }
+  }, 2)
+  const slow = shelf.transaction(async (tx) => tx.set('b', (await Promise.all([tx.get('a'), sleep(30)]))[0]))
+  await slow.finally(() => clearInterval(timer))
+  expect([shelf.getSync('b'), [...refusals]]).toEqual([3, ['SHELF_UNSUPPORTED']])
 })
 
 test('a database that the program gives can be asked, and not written', async () => {

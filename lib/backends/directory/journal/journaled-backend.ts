@@ -1,5 +1,5 @@
 import { ShelfError } from '../../../errors.js'
-import { type Cipher, startTimer } from '../../../platform/index.js'
+import { type Cipher, now, startTimer } from '../../../platform/index.js'
 import type { Backend, Header, Operation, Problem, Snapshot } from '../../../store/backend.js'
 import { Batch, costOf } from '../../../store/batch.js'
 import type { Bounds } from '../../../store/ids.js'
@@ -8,7 +8,16 @@ import { failure } from '../../level/failures.js'
 import type { LevelBackend } from '../../level/level-backend.js'
 import { appliedWrite } from './backlog.js'
 import type { Journal } from './journal.js'
-import { BATCH_BYTES, BATCH_MS, COMPACT_BYTES, FULL_BYTES, MAX_BYTES, OPERATIONS_BESIDE_SCANS } from './limits.js'
+import {
+  BATCH_BYTES,
+  BATCH_MS,
+  COMPACT_BYTES,
+  FULL_BYTES,
+  LARGE_RECORD_BYTES,
+  LOG_SYNC_MS,
+  MAX_BYTES,
+  OPERATIONS_BESIDE_SCANS,
+} from './limits.js'
 
 /** The files beneath the backend. */
 export interface JournaledFiles {
@@ -36,6 +45,9 @@ export class JournaledBackend implements Backend {
   #older: Batch | undefined
   #newer = new Batch()
   #compactAt = COMPACT_BYTES
+  /** Whether the newer is too large for more synchronous writes, even when compacted. */
+  #isFull = false
+  #nextLogSync = now() + LOG_SYNC_MS
   /** The one write to LevelDB that is in flight. */
   #applying: Promise<void> | undefined
   /** Why LevelDB did not take the older batch, the last time that it was asked. */
@@ -77,8 +89,13 @@ export class JournaledBackend implements Backend {
     return this.#fsync ? this.#journal.sync().catch(this.#throwFailure) : undefined
   }
 
-  writeSync(operations: readonly Operation[], isLast: boolean): void {
-    if (!isLast && this.#newer.bytes > this.#compactAt) this.#compact()
+  prepareSync(cleared: readonly Bounds[]): void {
+    for (const range of cleared) this.#level.checkRange(range)
+    if (this.#newer.bytes > this.#compactAt && !this.#isFull) this.#compact()
+    if (this.#isFull) throw this.#failure ?? tooMuchWithoutPause(this.name)
+  }
+
+  writeSync(operations: readonly Operation[]): void {
     this.#append(operations)
     this.#syncWrite = {}
     try {
@@ -89,8 +106,8 @@ export class JournaledBackend implements Backend {
     }
   }
 
-  assertInPlace(now: boolean): void {
-    this.#level.assertInPlace(now)
+  assertInPlace(atOnce: boolean): void {
+    this.#level.assertInPlace(atOnce)
   }
 
   inspect(): Promise<Problem[]> {
@@ -137,7 +154,7 @@ export class JournaledBackend implements Backend {
       this.#throwFailure(error)
     }
     this.#newer = compacted
-    if (compacted.bytes > MAX_BYTES) throw this.#failure ?? tooMuchWithoutPause(this.name)
+    this.#isFull = compacted.bytes > MAX_BYTES
     this.#compactAt = Math.min(COMPACT_BYTES + 2 * compacted.bytes, MAX_BYTES + COMPACT_BYTES)
   }
 
@@ -154,7 +171,7 @@ export class JournaledBackend implements Backend {
   }
 
   #writeDirectly(operations: readonly Operation[]): Promise<void> {
-    return this.#start(() => this.#writeToLevelDb(operations, this.#fsync))
+    return this.#start(() => this.#writeToLevelDb(operations))
   }
 
   /** Resolves when LevelDB has all that is in the journal now. */
@@ -174,11 +191,10 @@ export class JournaledBackend implements Backend {
       this.#older = this.#newer
       this.#newer = new Batch()
       this.#compactAt = COMPACT_BYTES
+      this.#isFull = false
     }
     try {
-      const operations = [...this.#older.compacted(), appliedWrite(this.#journal.batch - 1)]
-      // Without the sync, a power cut could keep the next batch's entries and lose this one.
-      await this.#writeToLevelDb(operations, this.#fsync || !this.#isClosing)
+      await this.#writeToLevelDb([...this.#older.compacted(), appliedWrite(this.#journal.batch - 1)])
       this.#journal.emptyOlder()
     } catch (error) {
       this.#failure = failure('write to', this.name, error)
@@ -188,9 +204,12 @@ export class JournaledBackend implements Backend {
     this.#failure = undefined
   }
 
-  async #writeToLevelDb(operations: readonly Operation[], sync: boolean): Promise<void> {
+  async #writeToLevelDb(operations: readonly Operation[]): Promise<void> {
     await this.#level.write(operations)
-    if (sync) await this.#files.syncLogs().catch(this.#throwFailure)
+    if (this.#fsync) return this.#files.syncLogs().catch(this.#throwFailure)
+    if (now() < this.#nextLogSync || this.#isClosing) return
+    this.#nextLogSync = now() + LOG_SYNC_MS
+    this.#files.syncLogs().catch(ignore)
   }
 
   #start(work: () => Promise<void>): Promise<void> {
@@ -231,7 +250,7 @@ function isForLevelDb(operations: readonly Operation[]): boolean {
   let bytes = 0
   for (const operation of operations) {
     bytes += costOf(operation)
-    if (bytes > FULL_BYTES || 'clear' in operation) return true
+    if (bytes > FULL_BYTES || 'clear' in operation || costOf(operation) > LARGE_RECORD_BYTES) return true
   }
   return false
 }

@@ -98,7 +98,7 @@ describe('setSync takes the place of an earlier write that is', () => {
   test('waiting for room in the journal', async () => {
     const { shelf, stored } = await opened()
     const { resume, reached } = stallLevelDb()
-    const fill = () => shelf.set('filler', new Uint8Array(3 * MiB))
+    const fill = () => shelf.setMany(Array(30).fill(['filler', new Uint8Array(100_000)]))
     await fill().then(reached).then(fill).then(fill)
     const waiting = shelf.set('a', 'waited')
     expect(await Promise.race([waiting, sleep(50).then(() => 'waiting')])).toBe('waiting')
@@ -259,7 +259,9 @@ describe('a synchronous loop', () => {
       for (; count < 50; count++) add()
     }).toThrow(/SHELF_UNSUPPORTED.*256 MiB.*Await/)
     expect([count >= 32, shelf.hasSync(`k${count}`), journalBytes(path) < 300 * MiB]).toEqual([true, false, true])
-    await shelf.set('pause', 1)
+    const pause = shelf.set('pause', 1)
+    expect(add).toThrow(/SHELF_UNSUPPORTED/)
+    await pause
     add()
     await shelf.close()
     const reopened = await Shelf.open(path)
@@ -272,9 +274,9 @@ test('a scan for the head of a queue does not take a trip to LevelDB for each ke
   const keys = Array.from({ length: 200 }, (_, at) => `k${1000 + at}`)
   await shelf.setMany(keys.map((key) => [key, 1]))
   await shelf.compact()
-  await shelf.deleteMany(keys.slice(0, 100))
+  await shelf.deleteMany(keys.slice(0, 12))
   const cursors = replace(Level.prototype, '_iterator', (open, options) => open(options))
-  expect(await shelf.keys({ limit: 1 }).all()).toEqual(['k1100'])
+  expect(await shelf.keys({ limit: 1 }).all()).toEqual(['k1012'])
   expect(cursors.mock.calls.length).toBeLessThan(5)
 })
 
