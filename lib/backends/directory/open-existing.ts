@@ -10,7 +10,7 @@ import { misorderedIn } from '../leveldb/checks/version-order.js'
 import {
   appliedIn,
   appliedWrite,
-  type Backlog,
+  type BacklogFile,
   operationsIn,
   problemsIn,
   readBacklog,
@@ -19,7 +19,7 @@ import {
 import { applyOperations } from './journal/operations.js'
 
 /** Reads the backlog of the database at `path`, and throws if the shelf must not be opened with it. */
-export function readSoundBacklog(name: string, path: string, { format }: Header): Backlog[] {
+export function readSoundBacklog(name: string, path: string, { format }: Header): BacklogFile[] {
   const backlog = readBacklog(path, format)
   const [problem] = problemsIn(backlog)
   if (problem) throw corrupt(name, problem)
@@ -35,7 +35,7 @@ export async function finishOpening(
   path: string,
   db: Database,
   header: Header,
-  backlog: readonly Backlog[],
+  backlog: readonly BacklogFile[],
 ): Promise<number> {
   const stored = getSync(db, HEADER_ID, undefined)
   if (!stored) throw corrupt(name, 'its database has no header')

@@ -129,7 +129,7 @@ async function openExisting(
   })
 }
 
-/** The last steps from format 1, once the database has all and there is a journal. Until the marker is swapped, it is still format 1. */
+/** The last steps from format 1, once the database has the rescue file's edits and there is a journal. */
 function upgrade(root: string, marker: Marker): void {
   const path = databasePath(root, marker.generation)
   // Applying it twice does no harm, so long as nothing else has been written in between.

@@ -13,14 +13,14 @@ import { misorderedIn } from '../leveldb/checks/version-order.js'
 import { tryClone } from '../leveldb/clone.js'
 import { openWithDeferredChecks } from '../leveldb/deferred-checks.js'
 import { TempDirectory } from '../leveldb/temp-directory.js'
-import { type Backlog, problemsIn, RESCUE, readBacklog } from './journal/backlog.js'
+import { type BacklogFile, problemsIn, RESCUE, readBacklog } from './journal/backlog.js'
 import { databasePath, type Marker, readMarker } from './marker.js'
 import { finishOpening } from './open-existing.js'
 
 interface Copy {
   readonly marker: Marker
   readonly path: string
-  readonly backlog: readonly Backlog[]
+  readonly backlog: readonly BacklogFile[]
 }
 
 /** How long to go on trying beside a writer that keeps moving files. */

@@ -13,7 +13,7 @@ import { readOperations } from './operations.js'
 export const RESCUE = 'rescue'
 
 /** The content of one file. */
-export interface Backlog {
+export interface BacklogFile {
   readonly name: string
   /** The number of its batch. It is 0 if it has no entry, and for the rescue file. */
   readonly batch: number
@@ -23,7 +23,7 @@ export interface Backlog {
 }
 
 /** Reads the files in a database's directory, which may be in use, oldest first. `format` is the shelf's, if known. */
-export function readBacklog(path: string, format: number | undefined): Backlog[] {
+export function readBacklog(path: string, format: number | undefined): BacklogFile[] {
   for (let lastFinding = ''; ; ) {
     const backlog = readOnce(path, format)
     // A file that is emptied as it is read looks damaged, but not twice with the same batch in it.
@@ -35,23 +35,23 @@ export function readBacklog(path: string, format: number | undefined): Backlog[]
   }
 }
 
-function readOnce(path: string, format: number | undefined): Backlog[] {
+function readOnce(path: string, format: number | undefined): BacklogFile[] {
   const rescue = format === undefined || format === 1 ? readRescue(path) : []
-  const read = (name: string): Backlog => readJournalFile(path, name, format !== undefined && format > 1)
+  const read = (name: string): BacklogFile => readJournalFile(path, name, format !== undefined && format > 1)
   let [before, last] = JOURNAL_FILES.map(read)
   // A writer may have appended to the file that was read first, and then moved on to the other.
   while (last.batch > before.batch) [before, last] = [last, read(before.name)]
   return [...rescue, ...(before.batch > 0 ? [last, before] : [before, last])]
 }
 
-function readJournalFile(path: string, name: string, isRequired: boolean): Backlog {
+function readJournalFile(path: string, name: string, isRequired: boolean): BacklogFile {
   const bytes = readIfPresent(join(path, name))
   const { entries, isTorn } = decodeEntries(bytes ?? new Uint8Array())
   const batch = (entries.find(({ sound }) => sound) ?? entries[0])?.batch ?? 0
   return { name, batch, entries, isTorn, isMissing: isRequired && !bytes }
 }
 
-function readRescue(path: string): Backlog[] {
+function readRescue(path: string): BacklogFile[] {
   const bytes = readIfPresent(join(path, RESCUE))
   if (!bytes) return []
   const end = bytes.length - 4
@@ -61,31 +61,31 @@ function readRescue(path: string): Backlog[] {
 }
 
 /** Describes the files that are missing, or that lack their end though another follows them. */
-export function lossesIn(backlog: readonly Backlog[]): string[] {
+export function lossesIn(backlog: readonly BacklogFile[]): string[] {
   return backlog.flatMap((_, at) => lossIn(backlog, at) ?? [])
 }
 
-function lossIn(backlog: readonly Backlog[], at: number): string | undefined {
+function lossIn(backlog: readonly BacklogFile[], at: number): string | undefined {
   const { name, batch, isTorn, isMissing } = backlog[at]
   if (isMissing) return `the file ${name} is missing`
   return isTorn && batch > 0 && backlog[at + 1]?.batch ? `the file ${name} is cut short` : undefined
 }
 
-function isDamaged({ entries }: Backlog): boolean {
+function isDamaged({ entries }: BacklogFile): boolean {
   return entries.some(({ sound }) => !sound)
 }
 
 /** Describes all that is wrong with the files. */
-export function problemsIn(backlog: readonly Backlog[]): string[] {
+export function problemsIn(backlog: readonly BacklogFile[]): string[] {
   const damaged = backlog.filter(isDamaged)
   return [...lossesIn(backlog), ...damaged.map(({ name }) => `the file ${name} does not match its checksums`)]
 }
 
 /** The files that a database lacks, if `applied` is the last batch that it has. `lost` says that it lacks one more. */
 export function unapplied(
-  backlog: readonly Backlog[],
+  backlog: readonly BacklogFile[],
   applied: number | undefined,
-): { files: Backlog[]; lost?: string } {
+): { files: BacklogFile[]; lost?: string } {
   const files = backlog.filter((file) => file.batch > (applied ?? 0) || file.name === RESCUE || isDamaged(file))
   const numbered = files.filter(({ batch }) => batch > 0)
   const first = applied === undefined ? numbered[0]?.batch : applied + 1
@@ -93,7 +93,7 @@ export function unapplied(
   return { files, lost: gap && `the writes just before those in the file ${gap.name} are missing` }
 }
 
-export function operationsIn(files: readonly Backlog[]): Operation[] {
+export function operationsIn(files: readonly BacklogFile[]): Operation[] {
   return files.flatMap(({ entries }) => entries.flatMap(({ operations }) => operations))
 }
 

@@ -222,7 +222,7 @@ export class JournaledBackend implements Backend {
     return this.#applying
   }
 
-  /** Has LevelDB given the next batch when that is due. By a timer, so that the callers of a write hear first. */
+  /** Sets the timer for the next batch. Even one that is due waits for it, so that the callers of a write hear first. */
   #schedule(): void {
     if (this.#applying || this.#isClosing || !this.#hasWork) return
     const delay = this.#newer.bytes >= BATCH_BYTES && !this.#failure ? 0 : BATCH_MS

@@ -1,4 +1,4 @@
-// How much the journal holds, and for how long. The sizes are those of `Batch.bytes`, which is more than an operation takes in the journal.
+// How much the journal holds, and for how long. The sizes are those of `Batch.bytes`, which counts memory.
 
 /** LevelDB gets a batch once it is this large, or this old. */
 export const BATCH_BYTES = 2 ** 20

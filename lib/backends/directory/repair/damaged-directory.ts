@@ -5,7 +5,7 @@ import { failure, notFound } from '../../level/failures.js'
 import { damagedTables, describeDamagedTable } from '../../leveldb/checks/held-tables.js'
 import { type FileSet, isCurrent, missingFiles, numbered, readFileSet } from '../../leveldb/format/file-set.js'
 import { fileName } from '../../leveldb/format/manifest.js'
-import { type Backlog, lossesIn, readBacklog } from '../journal/backlog.js'
+import { type BacklogFile, lossesIn, readBacklog } from '../journal/backlog.js'
 import {
   databasePath,
   draftedGeneration,
@@ -33,7 +33,7 @@ export interface DamagedDirectory {
   readonly header: Header | undefined
   readonly problems: readonly string[]
   readonly files: readonly DamagedFile[]
-  readonly backlog: readonly Backlog[]
+  readonly backlog: readonly BacklogFile[]
   close(): void
 }
 

@@ -15,7 +15,7 @@ import { tooNew } from '../../level/failures.js'
 import { parseHeader } from '../../level/header.js'
 import { buildDirectory } from '../build.js'
 import { BulkLoader } from '../bulk-loader.js'
-import { appliedIn, type Backlog, unapplied } from '../journal/backlog.js'
+import { appliedIn, type BacklogFile, unapplied } from '../journal/backlog.js'
 import { type DamagedDirectory, openDamagedDirectory } from './damaged-directory.js'
 import { COUNT_IN_DOUBT, COUNT_LOST, COUNT_RESTORED, restoreMigrationCount } from './migration-count.js'
 import { type Candidate, NewestVersions } from './newest-versions.js'
@@ -78,7 +78,11 @@ function nameBound(id: string | undefined, otherwise: string): string {
   return key === undefined ? otherwise : quote(key)
 }
 
-async function applyBacklog(backlog: readonly Backlog[], newest: NewestVersions, problems: Problem[]): Promise<void> {
+async function applyBacklog(
+  backlog: readonly BacklogFile[],
+  newest: NewestVersions,
+  problems: Problem[],
+): Promise<void> {
   const { files, lost } = unapplied(backlog, appliedIn(await newest.recordOf(JOURNAL_ID)))
   if (lost) problems.push({ message: `${lost}, so any key may be missing or out of date` })
   for (const { name, entries } of files) {
