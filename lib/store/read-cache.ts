@@ -37,6 +37,8 @@ export class ReadCache {
 
   /** The record of `id`, which may have expired. */
   get(id: string): Unsealed | undefined {
+    // Looking in an empty Map would still hash the id.
+    if (this.#entries.size === 0) return undefined
     const cached = this.#entries.get(id)
     if (cached && cached.hits < HITS_TO_PARSE && ++cached.hits === HITS_TO_PARSE) this.#keepParsed(cached)
     return cached
