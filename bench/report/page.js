@@ -37,9 +37,11 @@ export function conditions({ command, rounds, budget }) {
   const hardware = `${cpus()[0]?.model.trim() ?? 'an unknown processor'}, ${availableParallelism()} cores, ${memory}`
   return [
     `Measured with \`${command}\` on ${hardware}, ${type()} ${arch()}, Node.js ${process.versions.node}.`,
-    `A figure is the median of ${rounds} interleaved rounds; keyv, conf, lowdb and the figures for memory and bytes get three`,
-    `rounds at most, and the sustained run gets one. Work done one call at a time runs for ${budget} ms a round, and the clock stops`,
-    'when the last write is stored. In the sustained run it stops when the store has closed. Before `get` is timed, each key is read once.',
+    `A figure is the median of ${rounds} interleaved rounds; keyv, conf, lowdb and the figures for memory and bytes get`,
+    'three rounds at most, and the sustained run gets one.',
+    `Work done one call at a time runs for ${budget} ms a round. Before \`get\` is timed, each key is read once.`,
+    'The clock stops when the last write is stored, which for the shelf may be in its journal. In the sustained run it',
+    'stops when the store has closed, and so when LevelDB has every write.',
     "Memory is the process's own, without mapped files, and with V8's young generation at full size from the start.",
   ].join('\n')
 }

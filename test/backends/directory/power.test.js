@@ -3,7 +3,10 @@ import { dirname, join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { freshPath, hasCommand, run } from '../../support/storage.js'
 
-/** Gives, for each line that the program said, the paths that were synced since the line before, its renames of the marker and its emptying of the journal. */
+/**
+ * Gives, for each line that the program said, what it did since the line before: the paths that it synced, its renames
+ * of the marker and its emptying of the journal.
+ */
 async function trace(main, path, durability) {
   const output = freshPath()
   const wrapper = [

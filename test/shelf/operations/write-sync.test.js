@@ -152,6 +152,16 @@ test('they do not overtake a transaction that has just begun, nor starve one', a
   expect([shelf.getSync('b'), [...refusals]]).toEqual([3, ['SHELF_UNSUPPORTED']])
 })
 
+test('they work inside the callback of a transaction that other calls are waiting for', async () => {
+  const { open, stored } = place()
+  const shelf = await open()
+  await shelf.transaction(async (tx) => {
+    await tx.set('a', 1)
+    shelf.setSync('log', 'begun')
+  })
+  expect(await stored()).toEqual({ a: 1, log: 'begun' })
+})
+
 test('a database that the program gives can be asked, and not written', async () => {
   const shelf = await Shelf.open(new MemoryLevel())
   await shelf.set('a', 1)

@@ -68,11 +68,14 @@ test('calls that are made together share one append, and the journal is emptied 
   expect(await stored()).toEqual({ b: 2 })
 })
 
-test('a large write is not written twice, and comes after the earlier ones', async () => {
+test.each([
+  ['value', [['a', 'x'.repeat(300_000)]]],
+  ['batch', Array(50).fill(['a', 'x'.repeat(100_000)])],
+])('a large %s is not written twice, and comes after the earlier writes', async (_, entries) => {
   const { path, shelf, stored } = await opened()
   await shelf.set('a', 'small')
-  await shelf.set('a', LARGE)
-  expect([journalBytes(path), (await stored()).a.length]).toEqual([0, LARGE.length])
+  await shelf.setMany(entries)
+  expect([journalBytes(path), (await stored()).a.length]).toEqual([0, entries[0][1].length])
 })
 
 test('writers wait when LevelDB does not keep up, and reads and scans see what it lacks', async () => {
@@ -278,6 +281,13 @@ test('a scan for the head of a queue does not take a trip to LevelDB for each ke
   const cursors = replace(Level.prototype, '_iterator', (open, options) => open(options))
   expect(await shelf.keys({ limit: 1 }).all()).toEqual(['k1012'])
   expect(cursors.mock.calls.length).toBeLessThan(5)
+})
+
+test('a scan sends a long batch on to LevelDB, so that later scans need not go through it', async () => {
+  const { shelf } = await opened()
+  const batches = beforeBatches(() => {})
+  await shelf.setMany(Array.from({ length: 20 }, (_, at) => [`k${at}`, at]))
+  expect([batches.mock.calls.length, await shelf.count(), batches.mock.calls.length]).toEqual([0, 20, 1])
 })
 
 /** Step n is a key of its own, and also the value of `last`. Now and then it is too large for the journal. */
