@@ -28,7 +28,16 @@ await build({
   footer: { js: `/*! Includes js-tokens.\n\n${readFileSync(inRoot('node_modules/js-tokens/LICENSE'))}*/` },
   outfile: 'dist/cjs/index.js',
 })
-await build({ ...node, platform: 'browser', target: 'es2022', plugins: [browserTwin], outfile: 'dist/browser.js' })
+// Only a browser needs a hash in script, so that is bundled in, and is no dependency of the package.
+await build({
+  ...node,
+  platform: 'browser',
+  target: 'es2022',
+  plugins: [browserTwin],
+  alias: { '@noble/hashes/sha2.js': inRoot('node_modules/@noble/hashes/sha2.js') },
+  footer: { js: `/*! Includes @noble/hashes.\n\n${readFileSync(inRoot('node_modules/@noble/hashes/LICENSE'))}*/` },
+  outfile: 'dist/browser.js',
+})
 await build({ ...node, entryPoints: ['lib/cli/main.ts'], outfile: 'dist/cli.js' })
 chmodSync(inRoot('dist/cli.js'), 0o755)
 

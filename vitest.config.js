@@ -4,6 +4,9 @@ import { defineConfig } from 'vitest/config'
 // Tests of garbage collection call gc(). The limits on time only catch a hang.
 const common = { pool: 'forks', execArgv: ['--expose-gc'], testTimeout: 120_000, hookTimeout: 120_000 }
 
+/** The model, property and behaviour tests that also run with pages of a few bytes. */
+const WITH_TINY_PAGES = ['test/codec/values.test.js', 'test/live/*.test.js', 'test/shelf/**/*.test.js']
+
 export default defineConfig({
   test: {
     globalSetup: 'test/support/build.js',
@@ -17,6 +20,12 @@ export default defineConfig({
           include: ['test/**/*.test.{js,ts}'],
           exclude: ['test/{browser,package}/**'],
         },
+      },
+      {
+        resolve: {
+          alias: [{ find: /^.*\/sizes\.js$/, replacement: `${import.meta.dirname}/test/support/tiny-pages.js` }],
+        },
+        test: { ...common, name: 'tiny-pages', include: WITH_TINY_PAGES },
       },
       { test: { ...common, name: 'browser', include: ['test/browser/*.test.{js,ts}'] } },
       { test: { ...common, name: 'package', include: ['test/package/*.test.{js,ts}'] } },

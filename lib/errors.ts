@@ -38,7 +38,7 @@ export class ShelfError extends Error {
 
 /** For a process warning, which Node prints with its code. */
 export function warning(
-  code: 'SHELF_PARTIAL_INSTANCE',
+  code: 'SHELF_PARTIAL_INSTANCE' | 'SHELF_STORED_WHOLE',
   message: string,
   details: { key: string; path: string },
 ): Error {

@@ -1,5 +1,7 @@
 import { bestEffort, isShelfError, quote, reasonOf, ShelfError, warning } from '../errors.js'
-import { NO_BLOBS, type Payload, type Utf8Text } from '../store/record.js'
+import { readUtf8 } from '../platform/bytes.js'
+import { type Content, isPaged, type Paged, type PageMaker, paged } from '../store/page.js'
+import { MAX_RECORD_BYTES, NO_BLOBS, type Payload, type Utf8Text } from '../store/record.js'
 import type { Handling } from './built-ins/kind.js'
 import { canonicalPayload } from './canonical.js'
 import { classInfoOf } from './classes/class-info.js'
@@ -7,20 +9,32 @@ import { Registry } from './classes/registry.js'
 import { copyJson } from './decode/copy-json.js'
 import { Decoder } from './decode/decoder.js'
 import { Instances } from './decode/instances.js'
-import { Encoder, type Unwrap } from './encode/encoder.js'
-import { tryFastBytes, tryFastText } from './encode/fast-path.js'
+import { Encoder } from './encode/encoder.js'
+import { JsonWriter } from './encode/json-writer.js'
+import type { Suspect, Unwrap } from './encode/nodes.js'
 import { brokenCycle, brokenInstance, incompleteCacheKey, isStorable, partialInstance } from './encode/refusals.js'
 import { withSideTable } from './encode/side-table.js'
-import { owned, payloadOf, samePayload } from './payload.js'
+import { type Pager, Walk } from './encode/walk.js'
+import { join } from './pages/join.js'
+import { Labels } from './pages/labels.js'
+import { NoPages, OnePassPager } from './pages/one-pass.js'
+import { dependsOnPlatform, haveSamePages, owned, payloadIn, payloadOf } from './payload.js'
 import { childNodes, searchGraph } from './text/graph-search.js'
-import { formatPath, type Path, valueError } from './text/path.js'
+import { formatPath, type Path, ROOT, valueError } from './text/path.js'
 import { isObject, mayHaveTags, type Tag, Unavailable, UnknownKind } from './text/tags.js'
 import { hasThen, refuseThenable } from './thenable.js'
 
+/** A value that was read from pages. */
+export interface Traceable {
+  readonly value: unknown
+  /** Its shared objects by their labels. Absent unless encoding it is certain to give the text that was read. */
+  readonly shared: ReadonlyMap<number, object> | undefined
+}
+
 /** Turns values into payloads and back, exactly, with one shelf's classes and names. */
 export class Codec {
+  readonly unwrap: Unwrap | undefined
   readonly #registry: Registry
-  readonly #unwrap: Unwrap | undefined
   readonly #warn: ((warning: Error) => void) | undefined
 
   /**
@@ -30,7 +44,7 @@ export class Codec {
   constructor(options: { types?: unknown; named?: unknown; unwrap?: Unwrap; warn?(warning: Error): void }) {
     this.#warn = options.warn
     this.#registry = new Registry(options.types, options.named)
-    this.#unwrap = options.unwrap
+    this.unwrap = options.unwrap
   }
 
   /**
@@ -38,26 +52,80 @@ export class Codec {
    * `SHELF_TOO_LARGE`.
    */
   encode(value: unknown, key: string): Payload {
-    const text = tryFastText(value, this.#registry, this.#unwrap)
-    if (text === undefined) return this.#encodeAny(value, key)
+    const out = JsonWriter.take()
+    const pager = new NoPages(out)
+    const suspects = this.#tryWalk(value, out, pager)
+    const size = pager.blobs.reduce((sum, { length }) => sum + length, out.length)
+    const text = suspects && size <= MAX_RECORD_BYTES ? readUtf8(out.bytes, 0, out.length) : undefined
+    out.release()
+    if (!suspects || text === undefined) return this.encodeWhole(value, key)
     this.#checkRoot(value, text, key)
-    return { text, blobs: NO_BLOBS }
+    this.#audit(suspects, value, key)
+    return { text, blobs: pager.blobs.length > 0 ? pager.blobs : NO_BLOBS }
   }
 
-  /** As `encode`, but it may give the bytes of the text instead, which are valid until anything else is encoded. */
-  encodeToSeal(value: unknown, key: string): Payload | Utf8Text {
-    if (hasThen(this.#rawOf(value))) return this.encode(value, key)
-    return tryFastBytes(value, this.#registry, this.#unwrap) ?? this.#encodeAny(value, key)
+  /** As `encode`, but a large value is cut into pages if its shape allows. */
+  encodeToStore(value: unknown, key: string, maker: PageMaker): Content {
+    const content = this.encodeToSeal(value, key, maker)
+    return 'length' in content ? { text: readUtf8(content.bytes, 0, content.length), blobs: NO_BLOBS } : content
   }
 
-  #encodeAny(value: unknown, key: string): Payload {
-    const encoder = new Encoder(this.#registry, this.#unwrap, key)
+  /** As `encodeToStore`, but it may give the bytes of a text, which are valid until anything else is encoded. */
+  encodeToSeal(value: unknown, key: string, maker: PageMaker, labels?: Map<object, number>): Content | Utf8Text {
+    const out = JsonWriter.take()
+    const pager = new OnePassPager(out, maker, labels)
+    const suspects = this.#tryWalk(value, out, pager)
+    if (suspects?.length === 0 && !pager.hasMarks && !hasThen(this.#rawOf(value))) {
+      out.release()
+      return out
+    }
+    const tree = paged(Uint8Array.prototype.slice.call(out.bytes, 0, suspects ? out.length : 0), pager.takeLinks(0))
+    out.release()
+    if (!suspects || tree.size > MAX_RECORD_BYTES) return this.encodeWhole(value, key)
+    if (pager.unlabelled) {
+      if (labels || tree.pages.length === 0) return this.encodeWhole(value, key)
+      const fresh = new Labels(this.unwrap)
+      return this.encodeToSeal(value, key, maker, new Map([...pager.unlabelled].map((one) => [one, fresh.create(one)])))
+    }
+    const content = tree.pages.length > 0 ? tree : join(tree)
+    if (isPaged(content)) this.check(value, suspects, key)
+    else {
+      this.#checkRoot(value, content.text, key)
+      this.#audit(suspects, value, key)
+    }
+    return content
+  }
+
+  walk(out: JsonWriter, pager: Pager): Walk {
+    return new Walk(out, pager, this.#registry, this.unwrap)
+  }
+
+  /** Throws if `value`, which walks have written into pages, must be refused after all. */
+  check(value: unknown, suspects: readonly Suspect[], key: string): void {
+    const raw = this.#rawOf(value)
+    if (hasThen(raw)) refuseThenable(raw, 'store', key)
+    this.#audit(suspects, value, key)
+  }
+
+  #tryWalk(value: unknown, out: JsonWriter, pager: Pager): readonly Suspect[] | undefined {
+    try {
+      const walk = this.walk(out, pager)
+      walk.value(value)
+      return walk.suspects
+    } catch {
+      return undefined
+    }
+  }
+
+  /** As `encode`, for a value that a walk cannot write. */
+  encodeWhole(value: unknown, key: string): Payload {
+    const encoder = new Encoder(this.#registry, this.unwrap, key)
     const root = encoder.run(value)
     const inCycle = encodedInCycle(root, encoder)
     const payload = layOut(root, encoder, key)
     this.#checkRoot(value, payload.text, key)
     if (inCycle) this.#checkRoundTrip(payload, key, inCycle)
-    this.#audit(encoder, key)
+    this.#audit(encoder.suspects, value, key)
     return payload
   }
 
@@ -71,18 +139,47 @@ export class Codec {
    * `SHELF_UNSUPPORTED` for one that this platform cannot read, and `SHELF_UNKNOWN_TYPE`, `SHELF_TOO_NEW` or
    * `SHELF_INVALID` for one that this release or the registrations cannot.
    */
-  decode({ text, blobs, parsed }: Payload, key: string): unknown {
+  decode(content: Content, key: string): unknown {
     try {
+      const { text, blobs, parsed } = payloadIn(content)
       const root: unknown = parsed === undefined ? JSON.parse(text) : copyJson(parsed)
       if (blobs.length === 0 && !mayHaveTags(text)) return root
       const instances = new Instances(this.#registry, key)
-      const value = new Decoder(blobs, instances).run(root)
-      if (instances.standIns) this.#refuseStandIns(value, instances, key)
-      if (hasThen(value)) refuseThenable(value, 'read', key)
-      return value
+      return this.#revive(root, new Decoder(blobs, instances), instances, key)
     } catch (error) {
       throw isShelfError(error) ? error : unreadablePayload(error, key)
     }
+  }
+
+  /** As `decode`, for a value whose pages are to be followed. */
+  decodeToTrace(content: Paged, key: string): Traceable {
+    try {
+      const { text, blobs, labels } = join(content)
+      const shared = new Map<number, object>()
+      if (!mayHaveTags(text)) return { value: JSON.parse(text), shared }
+      const instances = new Instances(this.#registry, key)
+      const decoder = new Decoder(blobs, instances)
+      const value = this.#revive(JSON.parse(text), decoder, instances, key)
+      if (!instances.areAsStored || dependsOnPlatform(text)) return { value, shared: undefined }
+      for (const [at, label] of labels.entries())
+        if (label !== undefined) shared.set(label, decoder.entryAt(at) as object)
+      return { value, shared }
+    } catch (error) {
+      throw isShelfError(error) ? error : unreadablePayload(error, key)
+    }
+  }
+
+  #revive(root: unknown, decoder: Decoder, instances: Instances, key: string): unknown {
+    const value = decoder.run(root)
+    if (instances.standIns) this.#refuseStandIns(value, instances, key)
+    if (hasThen(value)) refuseThenable(value, 'read', key)
+    return value
+  }
+
+  /** Whether the program's own code may have made `object`, or something in it, as it was read. */
+  isMadeByProgram(object: object): boolean {
+    const type = this.#registry.typesByPrototype.get(Object.getPrototypeOf(object))
+    return type !== undefined && (type.decode ?? type.migrate) !== undefined
   }
 
   /**
@@ -90,15 +187,15 @@ export class Codec {
    * whether equal parts are shared. The order of a Map or a Set is content. It refuses state that it would leave out.
    */
   canonical(value: unknown, key: string): Payload {
-    const encoder = new Encoder(this.#registry, this.#unwrap, key, true)
+    const encoder = new Encoder(this.#registry, this.unwrap, key, true)
     const payload = canonicalPayload(encoder.run(value), encoder, key)
-    this.#audit(encoder, key)
+    this.#audit(encoder.suspects, value, key, true)
     return payload
   }
 
   /** How autosave can follow `object`. */
   handling(object: object): Handling {
-    const raw = this.#unwrap ? this.#unwrap(object) : object
+    const raw = this.unwrap ? this.unwrap(object) : object
     const { namesByValue } = this.#registry
     if (namesByValue.size > 0 && namesByValue.has(raw)) return 'constant'
     const prototype = Object.getPrototypeOf(raw)
@@ -115,12 +212,12 @@ export class Codec {
   omits(object: object, property: string): boolean {
     const { typesByPrototype } = this.#registry
     if (typesByPrototype.size === 0) return false
-    const raw = this.#unwrap ? this.#unwrap(object) : object
+    const raw = this.unwrap ? this.unwrap(object) : object
     return typesByPrototype.get(Object.getPrototypeOf(raw))?.omit?.has(property) ?? false
   }
 
   #rawOf(value: unknown): unknown {
-    return this.#unwrap && isObject(value) ? this.#unwrap(value) : value
+    return this.unwrap && isObject(value) ? this.unwrap(value) : value
   }
 
   /** Text without tags has no function in it, so the getters of plain data need not run again. */
@@ -133,11 +230,19 @@ export class Codec {
    * Refuses an instance that provably would not work after a read, and warns of one that only loses some state. With
    * `forCacheKey`, it refuses both.
    */
-  #audit({ suspects, forCacheKey }: Encoder, key: string): void {
+  #audit(suspects: readonly Suspect[], value: unknown, key: string, forCacheKey = false): void {
     if (suspects.length === 0) return
+    const pathOf = ({ instance, type, path }: Suspect): Path => {
+      if (path !== ROOT) return path
+      // A walk does not know it.
+      const paths = new Map<object, Path>()
+      bestEffort(() => Object.assign(new Encoder(this.#registry, this.unwrap, key), { paths }).run(value))
+      return paths.get(instance) ?? paths.get(type) ?? ROOT
+    }
     const roundTrip = (instance: object): object =>
       (this.decode(this.#encodeUnchecked([instance], key), key) as object[])[0]
-    const differences = suspects.map(({ instance, type, audit, path }) => {
+    const differences = suspects.map((suspect) => {
+      const { instance, type, audit } = suspect
       const difference = audit.difference(instance, roundTrip)
       if (!difference || !(difference.isBroken || forCacheKey)) return difference
       audit.tryEveryInstance()
@@ -145,19 +250,23 @@ export class Codec {
       const problem = forCacheKey
         ? incompleteCacheKey(instance, type.classInfo, type, state)
         : brokenInstance(instance, type, state, difference.member)
-      throw valueError('SHELF_UNSUPPORTED_VALUE', 'store', { key, path, problem })
+      throw valueError('SHELF_UNSUPPORTED_VALUE', 'store', { key, path: pathOf(suspect), problem })
     })
-    for (const [at, { instance, type, audit, path }] of suspects.entries()) {
+    for (const [at, suspect] of suspects.entries()) {
+      const { instance, type, audit } = suspect
       const state = audit.warning(instance, differences[at] !== undefined)
       if (!state) continue
       this.#warn?.(
-        warning('SHELF_PARTIAL_INSTANCE', partialInstance(instance, type, state), { key, path: formatPath(path) }),
+        warning('SHELF_PARTIAL_INSTANCE', partialInstance(instance, type, state), {
+          key,
+          path: formatPath(pathOf(suspect)),
+        }),
       )
     }
   }
 
   #encodeUnchecked(value: unknown, key: string): Payload {
-    const encoder = new Encoder(this.#registry, this.#unwrap, key)
+    const encoder = new Encoder(this.#registry, this.unwrap, key)
     return layOut(encoder.run(value), encoder, key)
   }
 
@@ -178,7 +287,7 @@ export class Codec {
   #checkRoundTrip(payload: Payload, key: string, [node, path]: [object, Path]): void {
     let cause: unknown
     try {
-      if (samePayload(payload, this.#encodeUnchecked(this.decode(payload, key), key))) return
+      if (haveSamePages(payload, this.#encodeUnchecked(this.decode(payload, key), key))) return
     } catch (error) {
       if (!isShelfError(error, 'SHELF_CORRUPT')) cause = error
     }

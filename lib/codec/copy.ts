@@ -2,7 +2,7 @@
 
 import { defineFields, fieldsOf, isGenuine, type Kind } from './built-ins/kind.js'
 import { classInfoOf } from './classes/class-info.js'
-import type { Unwrap } from './encode/encoder.js'
+import type { Unwrap } from './encode/nodes.js'
 import { isObject, mapTag, type Tag } from './text/tags.js'
 
 /** Instances keep their prototype and own fields. What cannot be copied is kept by reference. */

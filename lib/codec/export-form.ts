@@ -2,13 +2,14 @@
 
 import { advice } from '../advice.js'
 import { quote, reasonOf, ShelfError } from '../errors.js'
+import type { Content } from '../store/page.js'
 import type { Payload } from '../store/record.js'
 import { fromBase64, toBase64 } from './base64.js'
 import { KINDS } from './built-ins/kinds.js'
 import { Codec, unreadablePayload } from './codec.js'
 import { checkDepth, checkKind, Decoder } from './decode/decoder.js'
 import { withSideTable } from './encode/side-table.js'
-import { mayChangeWhenRead, payloadOf } from './payload.js'
+import { mayChangeWhenRead, payloadIn, payloadOf } from './payload.js'
 import {
   expectThat,
   type Fields,
@@ -26,7 +27,8 @@ import {
 } from './text/tags.js'
 
 /** One line of JSON, which for plain data is the plain JSON. Needs no registrations. */
-export function toExportForm({ text, blobs }: Payload, key: string): string {
+export function toExportForm(content: Content, key: string): string {
+  const { text, blobs } = wholeOf(content, key)
   if (blobs.length === 0) return text
   const unused = new Map<unknown, Uint8Array>(blobs.entries())
   const embed = (node: unknown, depth: number): unknown => {
@@ -48,6 +50,14 @@ export function toExportForm({ text, blobs }: Payload, key: string): string {
     if (error instanceof Malformed || error instanceof SyntaxError) throw unreadablePayload(error, key)
     const message = `cannot export ${quote(key)}: as base64 it is too long for one string. Use ${advice.backup}, or split it`
     throw new ShelfError('SHELF_TOO_LARGE', message, { key, cause: error })
+  }
+}
+
+function wholeOf(content: Content, key: string): Payload {
+  try {
+    return payloadIn(content)
+  } catch (error) {
+    throw unreadablePayload(error, key)
   }
 }
 

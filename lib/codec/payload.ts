@@ -1,9 +1,11 @@
 // Makes and compares payloads without decoding them.
 
 import { sameBytes, utf8Length } from '../platform/bytes.js'
+import { type Content, isPaged } from '../store/page.js'
 import { MAX_RECORD_BYTES, NO_BLOBS, type Payload } from '../store/record.js'
 import { BUFFER } from './built-ins/binary.js'
 import { KINDS } from './built-ins/kinds.js'
+import { join } from './pages/join.js'
 import { tooLarge } from './text/path.js'
 import { mayHaveTags, stringify } from './text/tags.js'
 
@@ -26,23 +28,37 @@ export function textOf(tree: unknown, key: string): string {
 }
 
 /** A payload straight from the codec shares its binary data with the value. This gives one that does not. */
-export function owned(payload: Payload): Payload {
-  if (payload.blobs.length === 0) return payload
-  return { text: payload.text, blobs: payload.blobs.map((blob) => new Uint8Array(blob)) }
+export function owned<T extends Content>(content: T): T | Payload {
+  if (isPaged(content) || content.blobs.length === 0) return content
+  return { text: content.text, blobs: content.blobs.map((blob) => new Uint8Array(blob)) }
 }
 
-export function samePayload(a: Payload, b: Payload): boolean {
+/** `content` in one piece. Throws `Malformed`. */
+export function payloadIn(content: Content): Payload {
+  return isPaged(content) ? join(content) : content
+}
+
+/** Whether they are the same value, however each is cut into pages. */
+export function sameContent(a: Content, b: Content): boolean {
+  if (haveSamePages(a, b)) return true
+  if (!isPaged(a) && !isPaged(b)) return false
+  return haveSamePages(payloadIn(a), payloadIn(b))
+}
+
+/** As `sameContent`, but takes no longer for a value in pages, and may be false for one that is cut in two ways. */
+export function haveSamePages(a: Content, b: Content): boolean {
+  if (isPaged(a) || isPaged(b)) {
+    if (!isPaged(a) || !isPaged(b) || a.size !== b.size || !sameBytes(a.bytes, b.bytes)) return false
+    return a.pages.every(({ name }, at) => name === b.pages[at].name)
+  }
   if (a.text !== b.text || a.blobs.length !== b.blobs.length) return false
   return a.blobs.every((blob, index) => sameBytes(blob, b.blobs[index]))
 }
 
-/**
- * What depends on the program's registrations or on the engine's parser, and the kinds that this platform reads as
- * another or not at all.
- */
-const UNSTABLE_MARKS = [
-  ',"class":',
-  '"$":"named"',
+const REGISTERED = [',"class":', '"$":"named"']
+
+/** What depends on the engine's parser, and the kinds that this platform reads as another or not at all. */
+const PLATFORM_BOUND = [
   '"$":"URL"',
   ...[...KINDS.values()]
     .filter((kind) => kind.prototype === undefined || (kind === BUFFER && kind.prototype === Uint8Array.prototype))
@@ -51,5 +67,14 @@ const UNSTABLE_MARKS = [
 
 /** Cheap and conservative: false means that decoding `payload` and encoding the value is certain to give it back. */
 export function mayChangeWhenRead({ text }: Payload): boolean {
-  return mayHaveTags(text) && UNSTABLE_MARKS.some((mark) => text.includes(mark))
+  return mayHaveTags(text) && (REGISTERED.some((mark) => text.includes(mark)) || dependsOnPlatform(text))
+}
+
+/** False if no object is in two places. */
+export function isGraph({ text }: Payload): boolean {
+  return text.startsWith('{"$":"graph"')
+}
+
+export function dependsOnPlatform(text: string): boolean {
+  return PLATFORM_BOUND.some((mark) => text.includes(mark))
 }

@@ -1,6 +1,11 @@
 import type { Cipher } from '../platform/index.js'
-import { type Payload, seal, type Unsealed, type Utf8Text, unseal } from '../store/record.js'
-import type { Codec } from './codec.js'
+import { type Content, isPaged, PageMaker, type Stored, sealRoot } from '../store/page.js'
+import { contentOfWrite, load } from '../store/pages/load.js'
+import type { RecordSource } from '../store/pages/reads.js'
+import { type Payload, seal, type Utf8Text } from '../store/record.js'
+import { Codec } from './codec.js'
+import { isLarge } from './large-value.js'
+import { mayChangeWhenRead } from './payload.js'
 
 /** One shelf's way from values to sealed records and back: its codec, and its cipher if it has a secret. */
 export class Serializer {
@@ -12,16 +17,41 @@ export class Serializer {
     this.#cipher = cipher
   }
 
-  seal(id: string, payload: Payload | Utf8Text, expiry: number): Uint8Array {
-    return seal(id, payload, expiry, this.#cipher)
+  pageMaker(id: string): PageMaker {
+    return new PageMaker(id, this.#cipher)
   }
 
-  unseal(id: string, record: Uint8Array): Unsealed {
-    return unseal(id, record, this.#cipher)
+  /** A value's content for the key with this id. One that is not in pages shares its binary data with the value. */
+  encode(id: string, key: string, value: unknown): Content {
+    return this.codec.encodeToStore(value, key, this.pageMaker(id))
   }
 
-  /** A fresh copy of the value in a record. */
-  decode(id: string, key: string, record: Uint8Array): unknown {
-    return this.codec.decode(this.unseal(id, record), key)
+  /** A payload from elsewhere in pages, if it is large and can be read without the program's classes. */
+  inPages(id: string, key: string, payload: Payload): Content {
+    if (!isLarge(payload) || mayChangeWhenRead(payload)) return payload
+    const plain = new Codec({})
+    return plain.encodeToStore(plain.decode(payload, key), key, this.pageMaker(id))
+  }
+
+  seal(id: string, content: Content | Utf8Text, expiry: number): Uint8Array {
+    return isPaged(content) ? sealRoot(id, content, expiry, this.#cipher) : seal(id, content, expiry, this.#cipher)
+  }
+
+  /** What a record that came from `seal` will be read back as. */
+  unseal(id: string, record: Uint8Array): Stored {
+    return contentOfWrite(id, record, this.#cipher)
+  }
+
+  /** What a record that was read from `source` holds. */
+  load(id: string, record: Uint8Array, source: RecordSource): Stored | Promise<Stored> {
+    return load(id, record, this.#cipher, source)
+  }
+
+  /** A fresh copy of the value in such a record. */
+  decode(id: string, key: string, record: Uint8Array, source: RecordSource): unknown {
+    const stored = this.load(id, record, source)
+    return stored instanceof Promise
+      ? stored.then((later) => this.codec.decode(later, key))
+      : this.codec.decode(stored, key)
   }
 }

@@ -4,6 +4,7 @@ import { isDictionary } from '../arguments.js'
 import { fromExportForm, readTime, toExportForm } from '../codec/index.js'
 import { isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
 import { type Address, requireStorable, type Segment } from '../store/ids.js'
+import type { Content } from '../store/page.js'
 import { MAX_EXPIRY, type Payload } from '../store/record.js'
 
 export interface ExportHeader {
@@ -13,8 +14,8 @@ export interface ExportHeader {
   readonly version?: number
 }
 
-interface Line extends Address {
-  readonly payload: Payload
+interface Line<Value extends Content = Payload> extends Address {
+  readonly payload: Value
   readonly expiry: number
 }
 
@@ -28,7 +29,7 @@ export function formatHeader({ version, records }: ExportHeader): string {
   return JSON.stringify({ export: NAME, format: FORMAT, version, records })
 }
 
-export function formatLine({ segments, key, expiry, payload }: Line): string {
+export function formatLine({ segments, key, expiry, payload }: Line<Content>): string {
   const named = (kind: Segment['kind']): string[] => segments.flatMap((step) => (step.kind === kind ? [step.name] : []))
   const namespace = named('namespace')
   const fields = JSON.stringify({

@@ -1,7 +1,9 @@
+import type { Search } from '../codec/index.js'
+import { sizeOf } from '../store/page.js'
 import type { LiveRecord } from './live-record.js'
 import { Poller } from './poller.js'
 
-/** How much is kept in memory, by the size of the records' text and a flat charge for each. */
+/** How much is kept in memory, by the size of the records and a flat charge for each. */
 const BUDGET = 8 * 2 ** 20
 const BUDGET_AFTER_SYNC = BUDGET / 32
 const CHARGE = 1024
@@ -14,7 +16,7 @@ interface Dependencies {
   /** The record of an id, if it is in memory. */
   find(id: string): LiveRecord | undefined
   /** Has a record saved if it has changed. */
-  compare(id: string): void
+  compare(id: string, search: Search): void
   /** Hears, once, that the program edits through its own references, and that records went before that was known. */
   mayHaveLost(key: string): void
 }
@@ -39,13 +41,13 @@ export class AliasedRecords {
 
   constructor(dependencies: Dependencies) {
     this.#with = dependencies
-    this.#poller = new Poller(dependencies.compare, 100)
+    this.#poller = new Poller((id) => dependencies.compare(id, 'some own'), 100)
   }
 
   add(record: LiveRecord): void {
     if (this.#kept.has(record)) return
     this.#poller.add(record.id)
-    const charge = CHARGE + (record.baseline?.text.length ?? 0)
+    const charge = CHARGE + (record.baseline ? sizeOf(record.baseline) : 0)
     if (this.#size + charge > BUDGET) this.#letGo(BUDGET * 0.75 - charge)
     this.#kept.set(record, charge)
     this.#size += charge
@@ -83,7 +85,7 @@ export class AliasedRecords {
 
   #letGo(downTo: number, compare = true): void {
     for (const [record, charge] of this.#kept) {
-      if (compare && !this.#keepsAll) this.#with.compare(record.id)
+      if (compare && !this.#keepsAll) this.#with.compare(record.id, 'own')
       if (this.#size <= downTo || this.#keepsAll) return
       if (!this.#kept.delete(record)) continue
       this.#size -= charge

@@ -1,17 +1,17 @@
 // The Cache of autosave mode. It holds clean records weakly, and asks for a save soon after an edit.
 // `Tracker`, in live-record.ts, says what makes a record unguarded, exposed or aliased.
 
-import { type Codec, samePayload } from '../codec/index.js'
+import { ALIASED, type Exposure, haveSamePages, type Search, type Serializer, UNGUARDED } from '../codec/index.js'
 import { reasonOf } from '../errors.js'
 import { startTimer } from '../platform/index.js'
-import type { Payload } from '../store/record.js'
 import { AliasedRecords } from './aliased.js'
 import { Cache } from './cache.js'
 import type { LiveRecord, Tracker } from './live-record.js'
+import { Pauses } from './pauses.js'
 import { Poller } from './poller.js'
 import { instrument } from './proxies/built-ins.js'
 import { proxyFor } from './proxies/proxy.js'
-import { type ProxyFactory, TrackedObject } from './proxies/tracked-object.js'
+import { exposureOf, type ProxyFactory, TrackedObject } from './proxies/tracked-object.js'
 
 /** Long enough to gather a burst of edits into one batch, and short enough to store it within 50 ms. */
 const SAVE_DELAY_MS = 10
@@ -31,14 +31,19 @@ export class AutosaveCache extends Cache implements Tracker {
   readonly #pinned = new Set<LiveRecord>()
   readonly #aliased: AliasedRecords
   /** Takes at most a twentieth of the time. */
-  readonly #pinnedPoller = new Poller((id) => this.#compare(id), 20)
+  readonly #pinnedPoller = new Poller((id) => this.#compare(id, 'some own'), 20)
+  readonly #pauses = new Pauses()
   #timer: { delay: number; cancel(): void } | undefined
 
   /** `save` is given a function, so that it takes the records that are due when its step runs. */
-  constructor(codec: Codec, save: (records: () => LiveRecord[]) => void, mayHaveLost: (key: string) => void) {
-    super(codec)
-    this.#aliased = new AliasedRecords({ find: (id) => this.get(id), compare: (id) => this.#compare(id), mayHaveLost })
-    this.#factory = { codec, proxyOf }
+  constructor(serializer: Serializer, save: (records: () => LiveRecord[]) => void, mayHaveLost: (key: string) => void) {
+    super(serializer)
+    this.#aliased = new AliasedRecords({
+      find: (id) => this.get(id),
+      compare: (id, search) => this.#compare(id, search),
+      mayHaveLost,
+    })
+    this.#factory = { codec: this.codec, proxyOf }
     this.#save = save
   }
 
@@ -46,11 +51,13 @@ export class AutosaveCache extends Cache implements Tracker {
     return TrackedObject.rootOf(record, this.#factory)
   }
 
-  override load(id: string, key: string, root: object, payload: Payload, expiry: number): LiveRecord {
-    const record = super.load(id, key, root, payload, expiry)
-    // A class's `migrate` may have put an object of the program's in it.
-    if (record.baseline !== payload) this.unguarded(record)
-    return record
+  protected override exposureOf(record: LiveRecord, object: object): Exposure {
+    const exposure = Math.max(record.exposure, exposureOf(object)) as Exposure
+    return exposure || (this.codec.isMadeByProgram(object) ? UNGUARDED : 0)
+  }
+
+  override took(record: LiveRecord, ms: number, search: Search): void {
+    this.#pauses.after(record, ms, search === 'reported')
   }
 
   override suspects(): LiveRecord[] {
@@ -104,7 +111,11 @@ export class AutosaveCache extends Cache implements Tracker {
     record.attached = true
     this.records.set(record.id, record.reference)
     // A record that comes back has missed what happened to it meanwhile.
-    if (returning) this.exposed(record)
+    if (returning) {
+      record.large = undefined
+      record.exposure = ALIASED
+      this.exposed(record)
+    }
     this.#pruneAfterCollection()
   }
 
@@ -140,17 +151,24 @@ export class AutosaveCache extends Cache implements Tracker {
 
   readonly #saveDue = (): void => {
     this.#timer = undefined
-    if (this.#unsaved.size > 0)
-      this.#save(() => [...this.#unsaved.keys()].filter((record) => this.#unsaved.get(record)))
+    if (this.#unsaved.size > 0) this.#save(() => [...this.#unsaved.keys()].filter(this.#isDue))
   }
 
-  #compare(id: string): void {
+  readonly #isDue = (record: LiveRecord): boolean => {
+    if (!this.#unsaved.get(record)) return false
+    const pause = this.#pauses.leftFor(record)
+    if (pause > 0) this.markUnsaved(record, pause)
+    return pause <= 0
+  }
+
+  #compare(id: string, search: Search): void {
     const record = this.get(id)
     if (!record) this.#collected(id)
-    if (!record || this.#unsaved.get(record)) return
+    // The save that is due compares all of a record, unless that is in pages.
+    if (!record || (this.#unsaved.get(record) && !record.large?.tracking)) return
     try {
-      const changes = this.changes(record)
-      if (!changes || (record.offered && samePayload(changes, record.offered))) return
+      const changes = this.changes(record, search)
+      if (!changes || (record.offered && haveSamePages(changes, record.offered))) return
       if (!this.#unsaved.has(record)) this.foundChanged(record)
       this.markUnsaved(record)
     } catch (error) {

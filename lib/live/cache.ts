@@ -1,18 +1,33 @@
 // The values that a shelf has handed out, one per key, and what each looked like when it was last stored.
 // This is all that write-back mode needs to find edits. Autosave adds proxies that say when to look.
 
-import { type Codec, mayChangeWhenRead, samePayload } from '../codec/index.js'
+import {
+  type Codec,
+  type Exposure,
+  haveSamePages,
+  isGraph,
+  isLarge,
+  LargeValue,
+  mayChangeWhenRead,
+  owned,
+  type Search,
+  type Serializer,
+  UNGUARDED,
+} from '../codec/index.js'
+import { bestEffort } from '../errors.js'
 import { type Bounds, within } from '../store/ids.js'
-import type { Payload } from '../store/record.js'
+import { type Content, isPaged, type Paged } from '../store/page.js'
 import { LiveRecord, type Tracker } from './live-record.js'
 
 export class Cache {
   protected readonly codec: Codec
   protected readonly tracker: Tracker | undefined
   protected readonly records = new Map<string, { deref(): LiveRecord | undefined }>()
+  readonly #serializer: Serializer
 
-  constructor(codec: Codec) {
-    this.codec = codec
+  constructor(serializer: Serializer) {
+    this.codec = serializer.codec
+    this.#serializer = serializer
   }
 
   /** The record of a key, unless it has expired. */
@@ -34,21 +49,42 @@ export class Cache {
     return this.all()
   }
 
-  /** Tracks `root`, which was just decoded from `payload`. */
-  load(id: string, key: string, root: object, payload: Payload, expiry: number): LiveRecord {
+  /** Decodes what a key holds. If that is an object, it tracks it, and gives what the program gets for it. */
+  load(id: string, key: string, content: Content, expiry: number): unknown {
+    if (isPaged(content)) return this.#loadPaged(id, key, content, expiry)
+    const root = this.codec.decode(content, key)
+    if (typeof root !== 'object' || root === null) return root
     // An alias or a migration makes a value differ from what is stored, and reading alone must rewrite nothing.
-    const asItWouldBeSaved = mayChangeWhenRead(payload) ? this.codec.tryEncode(root, key) : undefined
-    return this.track(id, key, root, asItWouldBeSaved ?? payload, expiry)
+    const asItWouldBeSaved = mayChangeWhenRead(content) ? this.codec.tryEncode(root, key) : undefined
+    const record = this.track(id, key, root, asItWouldBeSaved ?? content, expiry)
+    record.hasMoved = isGraph(content)
+    // A class's `migrate` may have put an object of the program's in it.
+    if (asItWouldBeSaved) this.tracker?.unguarded(record)
+    return this.show(record)
   }
 
-  track(id: string, key: string, root: object, baseline: Payload, expiry: number): LiveRecord {
+  #loadPaged(id: string, key: string, content: Paged, expiry: number): unknown {
+    const { value, shared } = this.codec.decodeToTrace(content, key)
+    if (typeof value !== 'object' || value === null) return value
+    const record = this.track(id, key, value, content, expiry)
+    const large = this.#makeLarge(record)
+    record.hasMoved = shared?.size !== 0
+    if (shared) large.trace(content, shared)
+    else {
+      record.baseline = owned(bestEffort(() => large.changes(content, 'all')) ?? content)
+      this.tracker?.unguarded(record)
+    }
+    return this.show(record)
+  }
+
+  track(id: string, key: string, root: object, baseline: Content, expiry: number): LiveRecord {
     const record = new LiveRecord(id, key, root, baseline, expiry, this.tracker)
     this.attach(record)
     return record
   }
 
   /** A record that is not its key's value, and never was tracked. */
-  detached(id: string, key: string, root: object, baseline: Payload): LiveRecord {
+  detached(id: string, key: string, root: object, baseline: Content): LiveRecord {
     return Object.assign(new LiveRecord(id, key, root, baseline, 0, undefined), { attached: false })
   }
 
@@ -58,10 +94,31 @@ export class Cache {
   }
 
   /** The record's content if it needs saving. Throws if it cannot be stored. */
-  changes(record: LiveRecord): Payload | undefined {
-    const payload = this.codec.encode(record.root, record.key)
-    return record.baseline && samePayload(payload, record.baseline) ? undefined : payload
+  changes(record: LiveRecord, search: Search = 'all'): Content | undefined {
+    const { id, key, root, baseline } = record
+    if (!record.large && !(baseline && isLarge(baseline))) {
+      const content = this.#serializer.encode(id, key, root)
+      if (!isLarge(content)) return baseline && haveSamePages(content, baseline) ? undefined : content
+    }
+    const content = (record.large ?? this.#makeLarge(record)).changes(baseline, search)
+    if (content && !isLarge(content)) record.large = undefined
+    return content
   }
+
+  #makeLarge(record: LiveRecord): LargeValue {
+    const { id, key, root } = record
+    const exposureOf = (object: object): Exposure => this.exposureOf(record, object)
+    record.large = new LargeValue(this.codec, root, key, this.#serializer.pageMaker(id), exposureOf)
+    return record.large
+  }
+
+  /** How an object in a record could change without our knowing. */
+  protected exposureOf(_record: LiveRecord, _object: object): Exposure {
+    return UNGUARDED
+  }
+
+  /** Says how long the save of a large record has taken. */
+  took(_record: LiveRecord, _ms: number, _search: Search): void {}
 
   /** Keeps a record that may need saving in memory, and has it saved in `delay` ms if that is the mode's way. */
   markUnsaved(_record: LiveRecord, _delay?: number): void {}

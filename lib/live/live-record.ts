@@ -1,4 +1,5 @@
-import type { Payload } from '../store/record.js'
+import { type Exposure, type LargeValue, UNGUARDED } from '../codec/index.js'
+import type { Content } from '../store/page.js'
 
 /** Hears from the objects of a record that autosave has handed out. */
 export interface Tracker {
@@ -30,9 +31,17 @@ export class LiveRecord {
   readonly tracker: Tracker | undefined
   #reference: WeakRef<LiveRecord> | undefined
   /** The content that needs no saving, or `undefined` if any content does. */
-  baseline: Payload | undefined
+  baseline: Content | undefined
   /** Content that was offered for saving, and is being validated or was refused. A timer need not offer it again. */
-  offered: Payload | undefined
+  offered: Content | undefined
+  /** Set while the value is large. */
+  large: LargeValue | undefined
+  /** What every object in it has at least, whatever the program has been given of it. */
+  exposure: Exposure = 0
+  /** Whether an object in it may have been in two places, or has moved from one to another. */
+  hasMoved = false
+  /** Whether the program has a container in it, such as a Map, from which it could take objects with no proxy. */
+  isLeaky = false
   /** When the key expires, or 0 for never. */
   expiry: number
   /** Whether this is still the key's value. Edits to a record that is not are never stored. */
@@ -42,13 +51,23 @@ export class LiveRecord {
   /** The message of the last failure to save it, so that one fault is reported once. */
   failure: string | undefined
 
-  constructor(id: string, key: string, root: object, baseline: Payload, expiry: number, tracker: Tracker | undefined) {
+  constructor(id: string, key: string, root: object, baseline: Content, expiry: number, tracker: Tracker | undefined) {
     this.id = id
     this.key = key
     this.root = root
     this.baseline = baseline
     this.expiry = expiry
     this.tracker = tracker
+  }
+
+  /** Says that it `isLeaky`. If objects have moved, there is no telling which pages those from that container are in. */
+  leak(): void {
+    if (this.isLeaky) return
+    this.isLeaky = true
+    this.tracker?.unguarded(this)
+    if (!this.hasMoved) return
+    this.exposure ||= UNGUARDED
+    this.large?.tracking?.exposeAll(UNGUARDED)
   }
 
   get reference(): WeakRef<LiveRecord> {

@@ -7,7 +7,8 @@ import type { Awaitable } from '../ordering/awaitable.js'
 import type { Change, KeyChange } from '../store/change.js'
 import { History } from '../store/history.js'
 import { addressOf, type Bounds } from '../store/ids.js'
-import { expiryOf, type Payload } from '../store/record.js'
+import type { Content } from '../store/page.js'
+import { expiryOf } from '../store/record.js'
 import { RETRY_MS } from '../store/store.js'
 import { AutosaveCache } from './autosave.js'
 import { Cache } from './cache.js'
@@ -19,7 +20,7 @@ import { isSave, type LiveDependencies, noteFailure, Saver, summary, unwritten }
 /** The content of a live value that differs from what is stored. */
 export interface Unsaved {
   readonly id: string
-  readonly payload: Payload
+  readonly content: Content
   readonly expiry: number
 }
 
@@ -49,10 +50,10 @@ export class LiveValues {
     this.#report = report
     this.#adopts = mode === 'writeback'
     this.#cache = this.#adopts
-      ? new Cache(serializer.codec)
+      ? new Cache(serializer)
       : new AutosaveCache(
-          serializer.codec,
-          (due) => this.#saver.saveInBackground(due),
+          serializer,
+          (due) => this.#saver.saveInBackground(due, 'reported'),
           (key) => report(editedByAlias(key)),
         )
     this.#saver = new Saver(this.#cache, dependencies)
@@ -86,19 +87,15 @@ export class LiveValues {
   }
 
   /** Makes the live value of a key, unless it has one. */
-  load(id: string, key: string, payload: Payload, expiry: number): unknown {
-    const known = this.find(id)
-    if (known) return known
-    const value = this.#serializer.codec.decode(payload, key)
-    if (typeof value !== 'object' || value === null) return value
-    return this.#cache.show(this.#cache.load(id, key, value, payload, expiry))
+  load(id: string, key: string, content: Content, expiry: number): unknown {
+    return this.find(id) ?? this.#cache.load(id, key, content, expiry)
   }
 
   /** Gives an older value of a key, whose `newer` record, if any, an edit to it must not overwrite. */
-  loadOutdated(id: string, key: string, payload: Payload, newer: Uint8Array | undefined): unknown {
-    const value = this.#serializer.codec.decode(payload, key)
+  loadOutdated(id: string, key: string, content: Content, newer: Uint8Array | undefined): unknown {
+    const value = this.#serializer.codec.decode(content, key)
     if (!newer || typeof value !== 'object' || value === null) return value
-    const record = this.#cache.detached(id, key, value, payload)
+    const record = this.#cache.detached(id, key, value, content)
     this.#replacedValues.add(record, expiryOf(id, newer), this.#adopts)
     return this.#cache.show(record)
   }
@@ -109,9 +106,9 @@ export class LiveValues {
     return live ? { ...change, value: live.root, given: change.value } : change
   }
 
-  loadDefault(id: string, key: string, payload: Payload): unknown {
+  loadDefault(id: string, key: string, content: Content): unknown {
     this.#defaults.add(id)
-    return this.load(id, key, payload, 0)
+    return this.load(id, key, content, 0)
   }
 
   /** Within a step: stores the defaults that have been edited, so that `next` finds their keys. */
@@ -163,8 +160,8 @@ export class LiveValues {
   /** The content of a key's live value, if that differs from what is stored. It shares memory with the value. */
   unsaved(id: string): Unsaved | undefined {
     const record = this.#cache.get(id)
-    const payload = record && this.#cache.changes(record)
-    return record && payload && { id, payload, expiry: record.expiry }
+    const content = record && this.#cache.changes(record)
+    return record && content && { id, content, expiry: record.expiry }
   }
 
   /** Detaches the older objects of the keys that `changes` write, so that they can never overwrite them. */
@@ -188,7 +185,7 @@ export class LiveValues {
       if (older && change.value && this.isLive(change.id, change.value)) {
         this.#displaced.set(change, [{ record: older, expiry: older.expiry }])
         this.#saves++
-        older.baseline = this.#payloadOf(change)
+        older.baseline = this.#contentOf(change)
         older.expiry = expiry
         // It may have been edited since it was encoded.
         this.#cache.markUnsaved(older)
@@ -267,11 +264,11 @@ export class LiveValues {
 
   #adopt(change: KeyChange, value: object): void {
     const key = addressOf(change.id)?.key as string
-    this.#cache.track(change.id, key, unwrap(value), this.#payloadOf(change), change.expiry ?? 0)
+    this.#cache.track(change.id, key, unwrap(value), this.#contentOf(change), change.expiry ?? 0)
     this.#replacedValues.revive(value)
   }
 
-  #payloadOf({ id, record }: KeyChange): Payload {
+  #contentOf({ id, record }: KeyChange): Content {
     return this.#serializer.unseal(id, record as Uint8Array)
   }
 }

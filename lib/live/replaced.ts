@@ -3,6 +3,7 @@
 import type { Codec } from '../codec/index.js'
 import { now } from '../platform/index.js'
 import { type Bounds, within } from '../store/ids.js'
+import { sizeOf } from '../store/page.js'
 import type { LiveRecord, Replacement } from './live-record.js'
 import { hasChanged, objectsIn, type ShallowContents } from './shallow-contents.js'
 
@@ -152,7 +153,7 @@ export class ReplacedValues {
     key.watched.push(new WeakRef(value))
     this.#watchedKeys.add(id)
 
-    const stored = baseline ? baseline.blobs.reduce((sum, { length }) => sum + length, baseline.text.length) : 0
+    const stored = baseline ? sizeOf(baseline) : 0
     this.#keep(value, OBJECT_BYTES * (objects.size + 4) + 2 * stored)
   }
 

@@ -1,12 +1,12 @@
 // The one way in which edits to live values are stored, whatever asked for it.
 
-import type { Serializer } from '../codec/index.js'
+import type { Search, Serializer } from '../codec/index.js'
 import { isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
 import type { Awaitable } from '../ordering/awaitable.js'
 import type { CallQueue } from '../ordering/call-queue.js'
-import { isExiting } from '../platform/index.js'
+import { isExiting, now } from '../platform/index.js'
 import type { Change, KeyChange } from '../store/change.js'
-import type { Payload } from '../store/record.js'
+import { type Content, isPaged } from '../store/page.js'
 import type { Cache } from './cache.js'
 import type { LiveRecord } from './live-record.js'
 
@@ -34,7 +34,7 @@ export type Failures = Map<LiveRecord, unknown>
 /** The change that stores the content of a live record. */
 export interface Save extends KeyChange {
   readonly saves: LiveRecord
-  readonly payload: Payload
+  readonly content: Content
 }
 
 const MAX_LISTED = 10
@@ -59,14 +59,16 @@ export class Saver {
   save<T>(
     records: readonly LiveRecord[],
     next: (failures: Failures, written: Promise<void> | undefined) => Awaitable<T>,
+    search: Search = 'all',
   ): Awaitable<T> {
     const cache = this.#cache
+    const start = now()
     const failures: Failures = new Map()
     const saves: Save[] = []
     for (const record of records) {
       const wasMarked = cache.markSaved(record)
       try {
-        const change = this.#draft(record)
+        const change = this.#draft(record, search)
         if (change) saves.push(change)
         else record.failure = undefined
         if (change && !wasMarked) cache.foundChanged(record)
@@ -83,33 +85,34 @@ export class Saver {
         if (record.attached) cache.markUnsaved(record, Number.POSITIVE_INFINITY)
         if (noteFailure(record, error)) this.#with.report(error)
       }
+      for (const record of records) if (record.large) cache.took(record, now() - start, search)
       return next(failures, written)
     }
     return saves.length > 0 ? this.#with.schema.check(saves, commit, isExiting()) : commit()
   }
 
   /** Saves, in a step of its own, the records that are `due` by then. */
-  saveInBackground(due: () => LiveRecord[]): void {
-    const saving = this.#with.queue.run(() => this.save(due(), () => {}))
+  saveInBackground(due: () => LiveRecord[], search?: Search): void {
+    const saving = this.#with.queue.run(() => this.save(due(), () => {}, search))
     if (saving instanceof Promise) saving.catch(this.#with.report)
   }
 
-  #draft(saves: LiveRecord): Save | undefined {
+  #draft(saves: LiveRecord, search: Search): Save | undefined {
     const { serializer, status } = this.#with
     const { id, key, expiry } = saves
-    const content = expiry && expiry <= Date.now() ? undefined : this.#cache.changes(saves)
-    if (!content) return undefined
-    const record = serializer.seal(id, content, expiry)
-    const payload = content.blobs.length > 0 ? serializer.unseal(id, record) : content
-    saves.offered = payload
+    const changed = expiry && expiry <= Date.now() ? undefined : this.#cache.changes(saves, search)
+    if (!changed) return undefined
+    const record = serializer.seal(id, changed, expiry)
+    const content = isPaged(changed) || changed.blobs.length === 0 ? changed : serializer.unseal(id, record)
+    saves.offered = content
     status.assertWritable(key)
-    return { id, record, saves, payload }
+    return { id, record, saves, content }
   }
 
   #write(changes: readonly Save[]): Promise<void> {
     const records = changes.map(({ saves }) => saves)
-    for (const { saves, payload } of changes) {
-      saves.baseline = payload
+    for (const { saves, content } of changes) {
+      saves.baseline = content
       saves.offered = undefined
     }
     const written = Promise.resolve(this.#with.commit(changes)).then(

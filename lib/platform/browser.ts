@@ -1,5 +1,6 @@
 // The twin of index.ts for browsers. It imports nothing from Node.
 
+import { sha256 as sha256InScript } from '@noble/hashes/sha2.js'
 import { notInBrowser } from '../errors.js'
 import { toUtf8 } from './bytes.js'
 import { CRC_32, createCrc } from './crc.js'
@@ -19,8 +20,18 @@ export const crc32Before: typeof Node.crc32Before = (end, bytes, seed) => crcOfB
 
 export const sha256: typeof Node.sha256 = async (parts) => {
   if (!globalThis.crypto?.subtle) notInBrowser('hashing needs a page served by HTTPS or from localhost')()
-  const digest = await crypto.subtle.digest('SHA-256', await new Blob(parts as BlobPart[]).arrayBuffer())
-  return Array.from(new Uint8Array(digest), (byte) => byte.toString(16).padStart(2, '0')).join('')
+  const hash = await crypto.subtle.digest('SHA-256', await new Blob(parts as BlobPart[]).arrayBuffer())
+  return Array.from(new Uint8Array(hash), (byte) => byte.toString(16).padStart(2, '0')).join('')
+}
+
+/** The browser's own hashing cannot be called synchronously. */
+export const digest: typeof Node.digest = (parts) => {
+  const hash = sha256InScript.create()
+  for (const part of parts) hash.update(typeof part === 'string' ? toUtf8(part) : part)
+  return btoa(String.fromCharCode(...hash.digest()))
+    .replaceAll('+', '-')
+    .replaceAll('/', '_')
+    .replace('=', '')
 }
 
 const waiting: (() => void)[] = []

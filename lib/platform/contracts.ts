@@ -5,6 +5,8 @@ export interface Cipher {
   encrypt(plain: Uint8Array, associatedData: Uint8Array): Uint8Array
   /** Gives `undefined` if the bytes or the associated data are not those that were encrypted. */
   decrypt(encrypted: Uint8Array, associatedData: Uint8Array): Uint8Array | undefined
+  /** A hash of the parts, in base64url, that only this key gives. */
+  digest(parts: readonly (string | Uint8Array)[]): string
 }
 
 /** How a shelf's key is derived from its secret. None of it is confidential. */

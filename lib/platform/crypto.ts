@@ -1,3 +1,4 @@
+import type { Hash, Hmac } from 'node:crypto'
 import { bestEffort, ShelfError } from '../errors.js'
 import type { Cipher, SecretParameters } from './contracts.js'
 
@@ -20,6 +21,16 @@ export function sha256(parts: readonly (string | Uint8Array)[]): string | Promis
   const hash = crypto().createHash('sha256')
   for (const part of parts) hash.update(part)
   return hash.digest('hex')
+}
+
+/** As `sha256`, in base64url and synchronous on every platform. */
+export function digest(parts: readonly (string | Uint8Array)[]): string {
+  return digestBy(crypto().createHash('sha256'), parts)
+}
+
+function digestBy(hash: Hash | Hmac, parts: readonly (string | Uint8Array)[]): string {
+  for (const part of parts) hash.update(part)
+  return hash.digest('base64url')
 }
 
 /** Derives the key of a new shelf from `secret` and a random salt. */
@@ -54,12 +65,14 @@ async function deriveKey(secret: Secret, { salt, N, r, p }: Omit<SecretParameter
 }
 
 function cipherWith(keyBytes: Uint8Array): Cipher {
-  const { createCipheriv, createDecipheriv, createSecretKey, randomBytes } = crypto()
+  const { createCipheriv, createDecipheriv, createHmac, createSecretKey, hkdfSync, randomBytes } = crypto()
   const key = createSecretKey(keyBytes)
+  const digestKey = createSecretKey(Buffer.from(hkdfSync('sha256', key, '', `${LABEL} pages`, KEY_BYTES)))
   // A call for random bytes costs a third of an encryption, so nonces are drawn in bulk.
   let nonces: Buffer = Buffer.alloc(0)
   let used = 0
   return {
+    digest: (parts) => digestBy(createHmac('sha256', digestKey), parts),
     encrypt(plain, associatedData) {
       if (used === nonces.length) [nonces, used] = [randomBytes(NONCE_BYTES * 256), 0]
       const nonce = nonces.subarray(used, used + NONCE_BYTES)

@@ -2,7 +2,7 @@
 
 export { now, startTimer } from './clock.js'
 export type * from './contracts.js'
-export { createCipher, restoreCipher, sha256 } from './crypto.js'
+export { createCipher, digest, restoreCipher, sha256 } from './crypto.js'
 export { isEnding, isExiting, onExit } from './exit.js'
 export { createAsyncContext, nextTurn, warn } from './process.js'
 export { hearsSignals } from './signals.js'

@@ -40,7 +40,7 @@ export async function open(location: ShelfLocation, options: unknown): Promise<O
   const close = closer(parts, settings.saveOnSignal)
   const root: Context = { ...parts, namespace: new Namespace(ROOT_NAMESPACE, settings.defaults), migrations }
   try {
-    await parts.expiry.start(flag !== 'r')
+    await Promise.all([parts.store.start(), parts.expiry.start(flag !== 'r')])
     await resumeImport(root)
     await migrate(root)
     return { root, close }

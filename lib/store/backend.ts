@@ -76,7 +76,7 @@ export interface Backend extends Reader {
   readonly isPrivateCopy: boolean
   /** Whether what is written to it outlasts the process. */
   readonly isPersistent: boolean
-  /** With `range`, it serves one cursor over that range and nothing else, which costs writers less. */
+  /** With `range`, it serves one cursor over that range, and its keys' pages, and nothing else, which costs writers less. */
   snapshot(range?: Bounds): Snapshot
   /**
    * Applies all of `operations` in order, or none, as durably as was asked at open. It gives a promise unless that is
@@ -89,6 +89,8 @@ export interface Backend extends Reader {
    * no longer matters.
    */
   writeSync?(operations: readonly Operation[]): void
+  /** Resolves once each write that failed is either in what reads give, or never will be. No write may be in flight. */
+  settle(): Promise<void>
   /** Throws if `writeSync` should be refused, with operations that clear these ranges. An exit does not ask. */
   prepareSync?(cleared: readonly Bounds[]): void
   /** Throws if writes would be lost because the shelf has been removed. Unless `now`, it may go by a recent look. */

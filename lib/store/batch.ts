@@ -1,5 +1,6 @@
 import type { Operation, Write } from './backend.js'
 import { type Bounds, within } from './ids.js'
+import { bytesWaitingWith } from './page.js'
 
 /** What an operation is taken to cost in memory, beside its id and its record. */
 const OVERHEAD_BYTES = 128
@@ -15,7 +16,9 @@ interface Index {
 
 /** What `operation` is taken to cost while it waits in memory. */
 export function costOf(operation: Operation): number {
-  return OVERHEAD_BYTES + ('clear' in operation ? 0 : operation.id.length + (operation.record?.length ?? 0))
+  if ('clear' in operation) return OVERHEAD_BYTES
+  const { id, record } = operation
+  return OVERHEAD_BYTES + id.length + (record ? record.length + bytesWaitingWith(record) : 0)
 }
 
 /**

@@ -1,10 +1,14 @@
+import { isShelfError } from '../errors.js'
+import { sameBytes } from '../platform/bytes.js'
 import type { Cipher } from '../platform/index.js'
 import type { Operation } from './backend.js'
+import type { Stored } from './page.js'
+import { load } from './pages/load.js'
+import type { Sealed } from './pages/reads.js'
 import { ReadCache } from './read-cache.js'
-import { hasExpired, isPresent, type Unsealed, unseal } from './record.js'
+import { hasExpired, hasLinks, isPresent, unseal } from './record.js'
 
-type Sealed = Uint8Array | undefined
-type Found = Unsealed | undefined
+type Found = Stored | undefined
 
 /** Where the records come from. */
 interface Source {
@@ -51,7 +55,7 @@ export class CheckedReader {
     if (cached.every((record) => record !== undefined)) return cached.map(unlessExpired)
     const changes = this.#changes
     const reading = Promise.resolve(this.#source.readMany(ids))
-    return reading.then((records) => ids.map((id, at) => this.#check(id, records[at], changes)))
+    return reading.then((records) => Promise.all(ids.map((id, at) => this.#check(id, records[at], changes))))
   }
 
   /** Must be told of all that changes what the source gives. */
@@ -60,14 +64,37 @@ export class CheckedReader {
     this.#cache.invalidate(operations)
   }
 
-  #check(id: string, record: Sealed, changesAtRead: number): Found {
+  #check(id: string, record: Sealed, changesAtRead: number): Found | Promise<Found> {
     if (!isPresent(id, record)) return undefined
-    const unsealed = unseal(id, record, this.#source.backend.cipher)
-    if (changesAtRead === this.#changes) this.#cache.add(id, unsealed)
-    return unsealed
+    const { cipher } = this.#source.backend
+    if (!hasLinks(record)) return this.#keep(id, unseal(id, record, cipher), changesAtRead)
+    const failed = (error: unknown): Found | Promise<Found> => this.#lookAgain(id, record, error)
+    try {
+      const stored = load(id, record, cipher, this.#source)
+      if (!(stored instanceof Promise)) return this.#keep(id, stored, changesAtRead)
+      return stored.then((later) => this.#keep(id, later, changesAtRead), failed)
+    } catch (error) {
+      return failed(error)
+    }
+  }
+
+  #keep(id: string, stored: Stored, changesAtRead: number): Stored {
+    if (changesAtRead === this.#changes) this.#cache.add(id, stored)
+    return stored
+  }
+
+  /** A page may be missing only because a write has replaced its root since that was read. */
+  #lookAgain(id: string, root: Uint8Array, error: unknown): Found | Promise<Found> {
+    const changes = this.#changes
+    const next = (record: Sealed): Found | Promise<Found> => {
+      if (!isShelfError(error, 'SHELF_CORRUPT') || (record && sameBytes(record, root))) throw error
+      return this.#check(id, record, changes)
+    }
+    const record = this.#source.read(id)
+    return record instanceof Promise ? record.then(next) : next(record)
   }
 }
 
-function unlessExpired(record: Unsealed): Found {
+function unlessExpired(record: Stored): Found {
   return hasExpired(record.expiry) ? undefined : record
 }

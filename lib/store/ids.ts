@@ -31,6 +31,9 @@ export const JOURNAL_ID = 'm:journal'
 export const IMPORT_ID = 'm:import'
 export const STAGING_PREFIX = 's'
 export const EXPIRY_PREFIX = 'x'
+/** Before the id of each key that has pages, which lists those keys. */
+export const PAGED_PREFIX = 'l'
+export const PAGE_PREFIX = 'p'
 /** Every id that the library writes. */
 export const EVERYTHING: Bounds = { gte: ' ', lt: '\x7f' }
 
@@ -63,8 +66,16 @@ export function requireStorable(text: string, what: 'key' | 'name'): void {
 
 /** The start of every id in the namespace that `segment` leads to from `namespace`. */
 export function innerNamespace(namespace: string, { kind, name }: Segment): string {
-  const escaped = escapeKey(name).replaceAll('\x01', '\x01\x02').replaceAll('\0', '\x01\x01')
-  return `${namespace}${KIND_LETTERS[kind]}${escaped}\0`
+  return `${namespace}${KIND_LETTERS[kind]}${withoutNul(escapeKey(name))}\0`
+}
+
+/** Frees U+0000 to end a text, without changing the text's place in order. */
+function withoutNul(text: string): string {
+  return text.replaceAll('\x01', '\x01\x02').replaceAll('\0', '\x01\x01')
+}
+
+function withNul(escaped: string): string {
+  return escaped.replace(ESCAPED_IN_NAME, (pair) => (pair[1] === '\x01' ? '\0' : '\x01'))
 }
 
 /** The start of the ids of a namespace's own keys, which leaves out the namespaces inside it. */
@@ -85,11 +96,36 @@ export function addressOf(id: string): Address | undefined {
     const kind = KINDS.find((candidate) => KIND_LETTERS[candidate] === id[at])
     const end = id.indexOf('\0', at)
     if (kind === undefined || end < 0) return undefined
-    const name = id.slice(at + 1, end).replace(ESCAPED_IN_NAME, (pair) => (pair[1] === '\x01' ? '\0' : '\x01'))
-    segments.push({ kind, name: unescapeKey(name) })
+    segments.push({ kind, name: unescapeKey(withNul(id.slice(at + 1, end))) })
     at = end + 1
   }
   return { segments, key: unescapeKey(id.slice(at + 1)) }
+}
+
+/** Whether the pages of a key are its alone. The checkpoints of a series share theirs. */
+export function hasOwnPages(id: string): boolean {
+  return addressOf(id)?.segments.at(-1)?.kind !== 'checkpoints'
+}
+
+/** How the ids of a key's pages start. */
+export function pagePrefix(id: string): string {
+  const owner = hasOwnPages(id) ? id : id.slice(0, id.length - escapeKey(addressOf(id)?.key as string).length)
+  return `${PAGE_PREFIX}${withoutNul(owner)}\0`
+}
+
+/** For the id of a page or of its count: that of its key, or how those of its series start. */
+export function ownerOfPage(id: string): string {
+  return withNul(id.slice(PAGE_PREFIX.length, id.indexOf('\0')))
+}
+
+/** The entry with the number of links to a page. */
+export function countId(prefix: string, name: string): string {
+  return `${prefix}#${name}`
+}
+
+/** The pages of the keys within `bounds`, and their counts. */
+export function pageBounds({ gte, lt }: Bounds): Bounds {
+  return { gte: PAGE_PREFIX + withoutNul(gte), lt: PAGE_PREFIX + withoutNul(lt) }
 }
 
 /** The entry in the expiry index that says that `id` may be due at `time`. */

@@ -1,12 +1,13 @@
 import { bestEffort } from '../errors.js'
 import { utf8Length } from '../platform/bytes.js'
 import type { Operation } from './backend.js'
-import { NO_BLOBS, type Unsealed } from './record.js'
+import { isPaged, type Stored } from './page.js'
+import { NO_BLOBS } from './record.js'
 
-interface Cached extends Unsealed {
+type Cached = Stored & {
   parsed: unknown
   /** What it is taken to cost in memory. */
-  bytes: number
+  cost: number
   /** How often it has been found here since eviction last passed it, up to `HITS_TO_PARSE`. */
   hits: number
 }
@@ -14,6 +15,8 @@ interface Cached extends Unsealed {
 /** What an entry and its place in the Map cost, beside the characters of its id and its text. */
 const ENTRY_BYTES = 160
 const BLOB_BYTES = 200
+/** Each page has a name and a few objects beside its bytes. */
+const PAGED_COST = 1.125
 /** A record may take this share of the cache, so that one large read does not empty it. */
 const MAX_SHARE = 1 / 8
 /** Eviction leaves this share free. Each round has to pass the places of the entries that earlier ones deleted. */
@@ -36,7 +39,7 @@ export class ReadCache {
   }
 
   /** The record of `id`, which may have expired. */
-  get(id: string): Unsealed | undefined {
+  get(id: string): Stored | undefined {
     // Looking in an empty Map would still hash the id.
     if (this.#entries.size === 0) return undefined
     const cached = this.#entries.get(id)
@@ -44,17 +47,20 @@ export class ReadCache {
     return cached
   }
 
-  add(id: string, { text, blobs, expiry }: Unsealed): void {
-    if (text.length > this.#limit * MAX_SHARE) return
-    let bytes = ENTRY_BYTES + 2 * id.length + sizeOfText(text)
-    for (const blob of blobs) bytes += BLOB_BYTES + blob.length
-    if (bytes > this.#limit * MAX_SHARE) return
+  add(id: string, stored: Stored): void {
+    if ((isPaged(stored) ? stored.size : stored.text.length) > this.#limit * MAX_SHARE) return
+    const cost = ENTRY_BYTES + 2 * id.length + costOf(stored)
+    if (cost > this.#limit * MAX_SHARE) return
     this.#delete(id)
-    this.#bytes += bytes
+    this.#bytes += cost
     if (this.#bytes > this.#limit) this.#evict()
-    // A view would keep all of a larger buffer in memory.
-    const copies = blobs.length > 0 ? blobs.map((blob) => new Uint8Array(blob)) : NO_BLOBS
-    this.#entries.set(id, { text, blobs: copies, expiry, parsed: undefined, bytes, hits: 0 })
+    if (isPaged(stored)) this.#entries.set(id, { ...stored, parsed: undefined, cost, hits: 0 })
+    else {
+      const { text, blobs, expiry } = stored
+      // A view would keep all of a larger buffer in memory.
+      const copies = blobs.length > 0 ? blobs.map((blob) => new Uint8Array(blob)) : NO_BLOBS
+      this.#entries.set(id, { text, blobs: copies, expiry, parsed: undefined, cost, hits: 0 })
+    }
   }
 
   /** Forgets what `operations` change. */
@@ -73,13 +79,13 @@ export class ReadCache {
   }
 
   #keepParsed(cached: Cached): void {
+    if (isPaged(cached) || cached.parsed !== undefined || cached.text.length > MAX_PARSED_LENGTH) return
     const { text } = cached
-    if (cached.parsed !== undefined || text.length > MAX_PARSED_LENGTH) return
     const bytes = sizeOfParsed(text)
     if (this.#bytes + bytes > this.#limit) return
     // Its reader reports a text that does not parse.
     cached.parsed = bestEffort(() => JSON.parse(text))
-    cached.bytes += bytes
+    cached.cost += bytes
     this.#bytes += bytes
   }
 
@@ -88,7 +94,7 @@ export class ReadCache {
       if (this.#bytes <= this.#limit * (1 - FREED_SHARE)) return
       this.#entries.delete(id)
       if (cached.hits > 0) this.#entries.set(id, cached)
-      else this.#bytes -= cached.bytes
+      else this.#bytes -= cached.cost
       cached.hits = 0
     }
   }
@@ -97,8 +103,15 @@ export class ReadCache {
     const cached = this.#entries.get(id)
     if (!cached) return
     this.#entries.delete(id)
-    this.#bytes -= cached.bytes
+    this.#bytes -= cached.cost
   }
+}
+
+function costOf(stored: Stored): number {
+  if (isPaged(stored)) return stored.size * PAGED_COST
+  let bytes = sizeOfText(stored.text)
+  for (const blob of stored.blobs) bytes += BLOB_BYTES + blob.length
+  return bytes
 }
 
 /** V8 takes one byte for each character of an ASCII string, and at most two for those of any other. */

@@ -5,7 +5,7 @@ import { quote, ShelfError } from '../errors.js'
 import { allocate, readUint, readUtf8, toUtf8, utf8Length, writeUint, writeUtf8 } from '../platform/bytes.js'
 import { type Cipher, crc32, crc32Before } from '../platform/index.js'
 import type { Problem, Write } from './backend.js'
-import { addressOf } from './ids.js'
+import { addressOf, ownerOfPage, PAGE_PREFIX } from './ids.js'
 
 /** A value as it is stored: JSON text, and the binary data that the text refers to by index. */
 export interface Payload {
@@ -27,16 +27,31 @@ export interface Unsealed extends Payload {
   readonly expiry: number
 }
 
+/** The pages that a root or a page links to, and how many bytes it has with all that is beneath it. */
+export interface Links {
+  readonly names: readonly string[]
+  readonly size: number
+}
+
+/** What a sound root or page holds. */
+export interface Linked extends Links {
+  readonly bytes: Uint8Array
+  readonly expiry: number
+}
+
 /** The first byte of every record. It is the same in both formats of a shelf. */
 export const RECORD_FORMAT = 1
 export const MAX_RECORD_BYTES = 512 * 2 ** 20
 /** The latest time that a record can expire at, in the year 10889. */
 export const MAX_EXPIRY = 2 ** 48 - 1
 export const NO_BLOBS: readonly Uint8Array[] = Object.freeze([])
+/** The characters in the name of a page. */
+export const NAME_LENGTH = 28
 
 const HAS_EXPIRY = 1
 const HAS_BLOBS = 2
 const ENCRYPTED = 4
+const HAS_LINKS = 8
 const HEADER_BYTES = 4
 const EXPIRY_BYTES = 6
 const LENGTH_BYTES = 4
@@ -52,42 +67,105 @@ export function seal(id: string, payload: Payload | Utf8Text, expiry = 0, cipher
   for (let at = 0; at < blobs.length; at++) bodyBytes += LENGTH_BYTES + blobs[at].length
   if (bodyBytes > MAX_RECORD_BYTES) throw tooLarge(id, bodyBytes)
 
-  const idChecksum = crc32(id)
-  const start = HEADER_BYTES + (expiry ? EXPIRY_BYTES : 0)
-  let record = allocate(start + bodyBytes + CHECKSUM_BYTES)
-  record[0] = RECORD_FORMAT
-  record[1] = (expiry ? HAS_EXPIRY : 0) | (blobs.length > 0 ? HAS_BLOBS : 0) | (cipher ? ENCRYPTED : 0)
-  writeUint(record, 2, 2, idChecksum)
-  if (expiry) writeUint(record, HEADER_BYTES, EXPIRY_BYTES, expiry)
+  const start = headerBytes(expiry)
+  const record = allocate(start + bodyBytes + CHECKSUM_BYTES)
   if ('text' in payload) writeBody(record, start, payload, textBytes)
   else record.set(payload.bytes.subarray(0, textBytes), start)
-  if (cipher) record = encrypt(id, record, start, cipher)
+  return enclose(id, record, start, blobs.length > 0 ? HAS_BLOBS : 0, expiry, cipher)
+}
 
+/** Makes the record of a root or a page. Its links are not encrypted, so that they can be followed without the secret. */
+export function sealLinked(id: string, bytes: Uint8Array, links: Links, expiry: number, cipher?: Cipher): Uint8Array {
+  const namesAt = headerBytes(expiry) + 2 * LENGTH_BYTES
+  const start = namesAt + links.names.length * NAME_LENGTH
+  const record = allocate(start + bytes.length + CHECKSUM_BYTES)
+  writeUint(record, namesAt - 2 * LENGTH_BYTES, LENGTH_BYTES, links.size)
+  writeUint(record, namesAt - LENGTH_BYTES, LENGTH_BYTES, links.names.length)
+  writeUtf8(links.names.join(''), record, namesAt)
+  record.set(bytes, start)
+  return enclose(id, record, start, HAS_LINKS, expiry, cipher)
+}
+
+/** Completes a record whose body, from `start`, is in place. */
+function enclose(
+  id: string,
+  plain: Uint8Array,
+  start: number,
+  flags: number,
+  expiry: number,
+  cipher?: Cipher,
+): Uint8Array {
+  const idChecksum = crc32(id)
+  plain[0] = RECORD_FORMAT
+  plain[1] = flags | (expiry ? HAS_EXPIRY : 0) | (cipher ? ENCRYPTED : 0)
+  writeUint(plain, 2, 2, idChecksum)
+  if (expiry) writeUint(plain, HEADER_BYTES, EXPIRY_BYTES, expiry)
+  const record = cipher ? encrypt(id, plain, start, cipher) : plain
   const end = record.length - CHECKSUM_BYTES
   writeUint(record, end, CHECKSUM_BYTES, crc32Before(end, record, idChecksum))
   return record
 }
 
-/** An entry of the expiry index, which says all in its id. */
+function headerBytes(expiry: number): number {
+  return HEADER_BYTES + (expiry ? EXPIRY_BYTES : 0)
+}
+
+/** An entry of an index, which says all in its id. */
 export function indexWrite(id: string): Write {
   return { id, record: seal(id, { text: '', blobs: NO_BLOBS }) }
 }
 
 /** Checks a record and gives its content, whose blobs are views of the record. Throws `SHELF_CORRUPT`. */
 export function unseal(id: string, record: Uint8Array, cipher?: Cipher): Unsealed {
-  if (!isSound(id, record)) throw damaged(id, 'its checksum does not match')
+  assertReadable(id, record, HAS_BLOBS)
   const flags = record[1]
-  if (record[0] !== RECORD_FORMAT || flags > (HAS_EXPIRY | HAS_BLOBS | ENCRYPTED)) throw tooNew(id)
-  const start = HEADER_BYTES + (flags & HAS_EXPIRY ? EXPIRY_BYTES : 0)
+  const start = headerBytes(flags & HAS_EXPIRY)
   const end = record.length - CHECKSUM_BYTES
   if (start > end) throw damaged(id, 'it is cut short')
   const expiry = claimedExpiry(record)
   if (!cipher && !(flags & ENCRYPTED)) return readBody(id, record, start, end, flags, expiry)
-
-  const body =
-    flags & ENCRYPTED ? cipher?.decrypt(record.subarray(start, end), associatedData(id, record, start)) : undefined
-  if (!body) throw damaged(id, "it was not encrypted with this shelf's secret for this key")
+  const body = decrypt(id, record, start, cipher)
   return readBody(id, body, 0, body.length, flags, expiry)
+}
+
+/** As `unseal`, for a root or a page. */
+export function unsealLinked(id: string, record: Uint8Array, cipher?: Cipher): Linked {
+  assertReadable(id, record, HAS_LINKS)
+  const { names, size } = linksOf(record)
+  const start = headerBytes(record[1] & HAS_EXPIRY) + 2 * LENGTH_BYTES + names.length * NAME_LENGTH
+  const end = record.length - CHECKSUM_BYTES
+  if (!hasLinks(record) || start > end) throw damaged(id, 'it is cut short')
+  const bytes = cipher || record[1] & ENCRYPTED ? decrypt(id, record, start, cipher) : record.subarray(start, end)
+  return { bytes, names, size, expiry: claimedExpiry(record) }
+}
+
+/** Whether a record says that it is the root of a large value, or a page. */
+export function hasLinks(record: Uint8Array): boolean {
+  return (record[1] & HAS_LINKS) !== 0
+}
+
+/** The links of a sound record. Needs no secret. */
+export function linksOf(record: Uint8Array): Links {
+  if (!hasLinks(record)) return { names: [], size: record.length }
+  const namesAt = headerBytes(record[1] & HAS_EXPIRY) + 2 * LENGTH_BYTES
+  const count = readUint(record, namesAt - LENGTH_BYTES, LENGTH_BYTES)
+  const all = count > 0 ? readUtf8(record, namesAt, Math.min(namesAt + count * NAME_LENGTH, record.length)) : ''
+  const names: string[] = []
+  for (let at = 0; at < all.length; at += NAME_LENGTH) names.push(all.slice(at, at + NAME_LENGTH))
+  return { names, size: readUint(record, namesAt - 2 * LENGTH_BYTES, LENGTH_BYTES) }
+}
+
+/** `bodyFlag` is the one flag about its body that the record may have. */
+function assertReadable(id: string, record: Uint8Array, bodyFlag: number): void {
+  if (!isSound(id, record)) throw damaged(id, 'its checksum does not match')
+  if (record[0] !== RECORD_FORMAT || record[1] & ~(HAS_EXPIRY | ENCRYPTED | bodyFlag)) throw tooNew(id)
+}
+
+function decrypt(id: string, record: Uint8Array, start: number, cipher: Cipher | undefined): Uint8Array {
+  const encrypted = record.subarray(start, -CHECKSUM_BYTES)
+  const body = record[1] & ENCRYPTED ? cipher?.decrypt(encrypted, associatedData(id, record, start)) : undefined
+  if (!body) throw damaged(id, "it was not encrypted with this shelf's secret for this key")
+  return body
 }
 
 /** Whether `record` is, by its checksum, what was stored under `id`. Needs no secret. */
@@ -160,7 +238,7 @@ function associatedData(id: string, record: Uint8Array, start: number): Uint8Arr
 
 /** The error for a record that cannot be trusted. */
 export function damaged(id: string, reason: string): ShelfError {
-  const { key, segments = [] } = addressOf(id) ?? {}
+  const { key, segments = [] } = addressOf(id.startsWith(PAGE_PREFIX) ? ownerOfPage(id) : id) ?? {}
   const containers = segments.map(({ kind, name }) => ` in ${kind} ${quote(name)}`).reverse()
   const remedy = key === undefined ? 'Run' : 'Overwrite or delete it, or run'
   const message = `the record ${quote(key ?? id)}${containers.join('')} is damaged: ${reason}. ${remedy} ${advice.repair}`

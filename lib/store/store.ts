@@ -5,6 +5,7 @@ import { Batch } from './batch.js'
 import { CheckedReader } from './checked-reader.js'
 import { type Bounds, EVERYTHING } from './ids.js'
 import { pace } from './pace.js'
+import { PageWriter } from './pages/page-writer.js'
 import { View } from './view.js'
 
 /** How much may be waiting to be written before callers are held back. */
@@ -33,6 +34,7 @@ export interface ReadableStore
     | 'checked'
     | 'view'
     | 'withView'
+    | 'withEntries'
     | 'flush'
     | 'writesSync'
     | 'prepareSync'
@@ -40,7 +42,7 @@ export interface ReadableStore
     | 'pace'
     | 'paced'
   > {
-  readonly backend: Omit<Backend, 'write' | 'writeSync' | 'prepareSync' | 'close'>
+  readonly backend: Omit<Backend, 'write' | 'writeSync' | 'settle' | 'prepareSync' | 'close'>
 }
 
 /** A batch on its way to the backend. */
@@ -67,6 +69,7 @@ export class Store {
   readonly backend: Backend
   readonly checked: CheckedReader
   readonly #options: StoreOptions
+  readonly #writer: PageWriter
   #writing: PendingBatch | undefined
   #queued: PendingBatch | undefined
   /** Whether the queued batch will be written without another call. */
@@ -80,6 +83,12 @@ export class Store {
     this.backend = backend
     this.#options = options
     this.checked = new CheckedReader(this, options.cacheBytes)
+    this.#writer = new PageWriter(backend)
+  }
+
+  /** Must end before the first commit. */
+  start(): Promise<void> {
+    return this.#writer.start()
   }
 
   /** The record under `id`, without a promise if the backend or a pending write allows. */
@@ -111,6 +120,16 @@ export class Store {
       return await use(view)
     } finally {
       await view.close()
+    }
+  }
+
+  /** As `withView`, for a reader of all entries. In other views, the pages of a pending write are only with its root. */
+  async withEntries<T>(use: (view: View) => Promise<T>): Promise<T> {
+    const written = new View(this.backend.snapshot())
+    try {
+      return await use(await this.#writer.asWritten(written, operationsIn(this.#batches)))
+    } finally {
+      await written.close()
     }
   }
 
@@ -152,10 +171,10 @@ export class Store {
 
   /** As `flush`, where it `writesSync`. If it throws, the commits that were not yet in flight have failed. */
   flushSync(): void {
-    const batches = [this.#writing, this.#queued].filter((batch) => batch !== undefined)
+    const batches = this.#batches
     if (batches.length === 0) return
     try {
-      this.backend.writeSync?.(batches.length === 1 ? batches[0].operations : operationsIn(batches))
+      this.#writer.writeSync(batches.length === 1 ? batches[0].operations : operationsIn(batches))
     } catch (error) {
       this.#fail(error)
       throw error
@@ -202,6 +221,10 @@ export class Store {
     }
   }
 
+  get #batches(): PendingBatch[] {
+    return [this.#writing, this.#queued].filter((batch) => batch !== undefined)
+  }
+
   get #full(): boolean {
     return (this.#writing?.bytes ?? 0) + (this.#queued?.bytes ?? 0) > MAX_PENDING_BYTES
   }
@@ -223,7 +246,7 @@ export class Store {
       this.#writing = batch
       this.#queued = undefined
       try {
-        const written = this.backend.write(batch.operations)
+        const written = this.#writer.write(batch.operations)
         if (written) await written
       } catch (error) {
         // Unless `flushSync` has written it meanwhile.

@@ -20,6 +20,16 @@ export class View {
     return this.#snapshot.readsSync ? this.#snapshot.readSync(id) : (await this.#snapshot.read([id]))[0]
   }
 
+  /** Without a promise if the snapshot allows. */
+  readMany(ids: readonly string[]): (Uint8Array | undefined)[] | Promise<(Uint8Array | undefined)[]> {
+    return this.#snapshot.readsSync ? ids.map((id) => this.#snapshot.readSync(id)) : this.#snapshot.read(ids)
+  }
+
+  /** As `readMany`, for ids that a write in flight may change although no batch that is laid over this names them. */
+  readSettled(ids: readonly string[]): Promise<(Uint8Array | undefined)[]> {
+    return this.#snapshot.read(ids)
+  }
+
   /** Streams the entries within `bounds`. With `idsOnly`, their records are not to be looked at. */
   scan(bounds: Bounds, { reverse = false, idsOnly = false } = {}): Cursor<Entry> {
     return this.#snapshot.entries(bounds, reverse, idsOnly)

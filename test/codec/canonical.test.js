@@ -1,12 +1,12 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { Codec, samePayload } from '../../lib/codec/index.js'
+import { Codec, sameContent } from '../../lib/codec/index.js'
 import { anyValue } from './arbitraries.js'
 import { kinds } from './kinds.js'
 
 class Point {}
 const codec = new Codec({ types: { Point } })
-const same = (a, b) => samePayload(codec.canonical(a, 'k'), codec.canonical(b, 'k'))
+const same = (a, b) => sameContent(codec.canonical(a, 'k'), codec.canonical(b, 'k'))
 
 test('the order of properties does not matter, at any level', () => {
   const make = (order) => {

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { Codec, fromExportForm, samePayload, toExportForm } from '../../lib/codec/index.js'
+import { Codec, fromExportForm, sameContent, toExportForm } from '../../lib/codec/index.js'
 import { anyValue } from './arbitraries.js'
 import { failureOf } from './failures.js'
 import { assertExact } from './kinds.js'
@@ -26,7 +26,7 @@ test('any payload comes back the same, without the registrations', () => {
   const property = fc.property(anyValue, fc.boolean(), (value, hasClasses) => {
     const withClasses = [Object.assign(new Dog(), { value }), new Box(), Math.max, value]
     const payload = codec.encode(hasClasses ? withClasses : value, 'k')
-    return samePayload(imported(toExportForm(payload, 'k')), payload)
+    return sameContent(imported(toExportForm(payload, 'k')), payload)
   })
   fc.assert(property, { seed: 6, numRuns: 800 })
 })

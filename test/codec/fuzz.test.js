@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { afterEach, expect, test } from 'vitest'
-import { Codec, fromExportForm, mayChangeWhenRead, samePayload, toExportForm } from '../../lib/codec/index.js'
+import { Codec, fromExportForm, mayChangeWhenRead, sameContent, toExportForm } from '../../lib/codec/index.js'
 import { ShelfError } from '../../lib/errors.js'
 import { crc32 } from '../../lib/platform/index.js'
 import { seal, unseal } from '../../lib/store/record.js'
@@ -78,9 +78,9 @@ test('any tagged JSON is refused by import, or becomes a payload that is not dam
     let payload
     try {
       payload = fromExportForm(json, 'k')
-      expect(samePayload(fromExportForm(JSON.parse(toExportForm(payload, 'k')), 'k'), payload)).toBe(true)
+      expect(sameContent(fromExportForm(JSON.parse(toExportForm(payload, 'k')), 'k'), payload)).toBe(true)
       const again = codec.encode(codec.decode(payload, 'k'), 'k')
-      if (!mayChangeWhenRead(payload)) expect(samePayload(again, payload)).toBe(true)
+      if (!mayChangeWhenRead(payload)) expect(sameContent(again, payload)).toBe(true)
     } catch (error) {
       if (!(error instanceof ShelfError)) throw error
       if (payload) expect(error.code).not.toBe('SHELF_CORRUPT')

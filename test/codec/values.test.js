@@ -3,11 +3,9 @@ import { runInNewContext } from 'node:vm'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { readTime, writeTime } from '../../lib/codec/built-ins/iso-time.js'
-import { Registry } from '../../lib/codec/classes/registry.js'
-import { Encoder } from '../../lib/codec/encode/encoder.js'
-import { tryFastBytes, tryFastText } from '../../lib/codec/encode/fast-path.js'
-import { Codec, mayChangeWhenRead, samePayload } from '../../lib/codec/index.js'
-import { anyValue, tree } from './arbitraries.js'
+import { Codec, mayChangeWhenRead, payloadIn, sameContent } from '../../lib/codec/index.js'
+import { PageMaker } from '../../lib/store/page.js'
+import { anyValue } from './arbitraries.js'
 import { assertExact, kinds } from './kinds.js'
 
 const codec = new Codec({})
@@ -32,28 +30,29 @@ describe('any value', () => {
       const payload = codec.encode(value, 'k')
       const decoded = codec.decode(payload, 'k')
       assertExact(decoded, value)
-      expect(samePayload(codec.encode(decoded, 'k'), payload)).toBe(true)
+      expect(sameContent(codec.encode(decoded, 'k'), payload)).toBe(true)
     })
     fc.assert(property, { seed: 1, numRuns: 1500 })
   })
 
-  test('gets the same text from the shortcut as from the encoder', () => {
+  test('gets the same payload from a walk, and from its pages, as from the encoder', () => {
     class Dog {}
-    const registry = new Registry({ 'D"og': { class: Dog, omit: ['b'], version: 2 } })
+    const withDogs = new Codec({ types: { 'D"og': { class: Dog, omit: ['b'], version: 2 } } })
     const simple = fc.anything({ withDate: true, withMap: true, withSet: true, withUnicodeString: true, maxDepth: 3 })
     const dog = fc.record({ a: simple, b: simple }, { requiredKeys: [] }).map((all) => Object.assign(new Dog(), all))
     const long = fc.tuple(fc.string({ unit: 'binary' }), fc.nat(2000)).map(([text, times]) => text.repeat(times))
-    let taken = 0
-    const property = fc.property(fc.oneof(tree, simple, dog, fc.array(long, { maxLength: 4 })), (value) => {
-      const text = tryFastText(value, registry, undefined)
-      if (text === undefined) return
-      taken++
-      expect(text).toBe(JSON.stringify(new Encoder(registry, undefined, 'k').run(value)))
-      const { bytes, length } = tryFastBytes(value, registry, undefined)
-      expect(bytes.subarray(0, length).equals(Buffer.from(text))).toBe(true)
+    let inPages = 0
+    const values = fc.oneof(anyValue, simple, dog, fc.array(long, { maxLength: 4 }))
+    const property = fc.property(values, (value) => {
+      const formOf = ({ text, blobs }) => [text, ...blobs.map((blob) => [...blob])]
+      const expected = formOf(withDogs.encodeWhole(value, 'k'))
+      expect(formOf(withDogs.encode(value, 'k'))).toEqual(expected)
+      const content = withDogs.encodeToStore(value, 'k', new PageMaker('d:k'))
+      if (content.pages) inPages++
+      expect(formOf(payloadIn(content))).toEqual(expected)
     })
     fc.assert(property, { seed: 2, numRuns: 1500 })
-    expect(taken).toBeGreaterThan(500)
+    expect(inPages).toBeGreaterThan(20)
   })
 
   test('has its times written and read as the platform does it', () => {
@@ -185,9 +184,9 @@ test("Node's own errors keep their code and message", () => {
 
 test('payloads are the same only with the same text and bytes', () => {
   const of = (value) => codec.encode(value, 'k')
-  expect(samePayload(of([Buffer.of(1)]), of([Buffer.of(1)]))).toBe(true)
-  expect(samePayload(of([Buffer.of(1)]), of([Buffer.of(2)]))).toBe(false)
-  expect(samePayload(of(1), of('1'))).toBe(false)
+  expect(sameContent(of([Buffer.of(1)]), of([Buffer.of(1)]))).toBe(true)
+  expect(sameContent(of([Buffer.of(1)]), of([Buffer.of(2)]))).toBe(false)
+  expect(sameContent(of(1), of('1'))).toBe(false)
 })
 
 test('a payload without classes, names or URLs is known not to change when it is read', () => {

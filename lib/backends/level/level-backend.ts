@@ -93,6 +93,10 @@ export class LevelBackend implements Backend {
     return this.#lock.write(() => this.#writeLocked(operations as Write[], true))
   }
 
+  settle(): Promise<void> {
+    return this.write([])
+  }
+
   readonly #storedIds = async (bounds: Bounds): Promise<string[]> => {
     const stored = new View(this.snapshot(bounds))
     const ids: string[] = []

@@ -36,8 +36,11 @@ async function run(
   const tokens = new Tokens(input, MAX_LENGTH.tagged)
   const values = new Values(tokens, 'tagged')
   const json = await onlyValue(tokens, values).finally(() => input.close())
-  const value = new Encoded(fromExportForm(JSON.parse(json), key))
-  await creatingIfMissing(directory, option, async (context) => set(context, key, value, undefined))
+  const payload = fromExportForm(JSON.parse(json), key)
+  await creatingIfMissing(directory, option, async (context) => {
+    const content = context.serializer.inPages(context.namespace.idOf(key), key, payload)
+    return set(context, key, new Encoded(content), undefined)
+  })
   if (values.warning) say(values.warning)
   // Node has replaced the invalid bytes of an argument before the command sees it, so this is the only sign of them.
   if (argument.includes('\ufffd') || text.includes('\ufffd')) {

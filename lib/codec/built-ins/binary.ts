@@ -20,8 +20,11 @@ function bytesReader(prototype: object): (view: object) => Uint8Array {
 const typedArrayBytes = bytesReader(typedArrayPrototype)
 const dataViewBytes = bytesReader(DataView.prototype)
 
+/** An attachment that nothing else has, so that its object can take its memory. */
+export class SpareBytes extends Uint8Array {}
+
 function copyOf(bytes: Uint8Array): ArrayBuffer {
-  return new Uint8Array(bytes).buffer
+  return (bytes instanceof SpareBytes ? bytes : new Uint8Array(bytes)).buffer
 }
 
 function typedArray(name: string): Kind {

@@ -61,6 +61,11 @@ export class Decoder {
     return value
   }
 
+  /** After `run`: the object of an entry of the graph, unless a class's `decode` is in a cycle. */
+  entryAt(index: number): unknown {
+    return this.#table?.[index].value
+  }
+
   /** With `mapChildren`, decoding plain data takes 1.15 times as long. */
   #value(node: object, path: Path, depth: number): unknown {
     checkDepth(depth)

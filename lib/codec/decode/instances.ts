@@ -20,6 +20,8 @@ interface Outdated {
 export class Instances {
   /** Old fields that stood in for an instance that was not made yet. The value must not keep them. */
   standIns: Map<object, { type: Registration; path: Path }> | undefined
+  /** False once something has been read that may be written in another way, or that the program's code has made. */
+  areAsStored = true
   readonly #registry: Registry
   readonly #key: string
   readonly #outdated: Outdated[] = []
@@ -31,6 +33,7 @@ export class Instances {
 
   named(name: string, path: Path): unknown {
     const value = this.#registry.valuesByName.get(name)
+    this.areAsStored &&= this.#registry.namesByValue.get(value) === name
     if (value !== undefined) return value
     const problem = `is stored by the name ${quote(name)}, which is not registered. Add it to the option named`
     throw this.#fail('SHELF_UNKNOWN_TYPE', path, problem)
@@ -50,6 +53,7 @@ export class Instances {
     }
     const problem = mismatch(type, kind, needsMigration(tag, type))
     if (problem) throw this.#fail('SHELF_INVALID', path, `is an instance of ${type.name} that ${problem}`)
+    this.areAsStored &&= !type.decode && type.name === name && type.version === version && kind === type.classInfo.kind
     return type
   }
 
@@ -75,7 +79,7 @@ export class Instances {
   /** Takes note of a filled instance. Migrations wait as long as they can, so that they find cycles complete. */
   filled(instance: object, tag: Tag, type: Registration, path: Path): void {
     if (needsMigration(tag, type)) this.#outdated.push({ instance, tag, type, path })
-    else dropOmitted(instance, type)
+    else if (dropOmitted(instance, type)) this.areAsStored = false
   }
 
   /** Migrates the instances that are waiting, inner ones first. All that they reach must be filled. */
@@ -135,9 +139,12 @@ export class Instances {
   }
 }
 
-/** A record may be older than the entry in `omit`. */
-function dropOmitted(instance: object, { omit }: Registration): void {
-  if (omit) for (const name of omit) if (Object.hasOwn(instance, name)) Reflect.deleteProperty(instance, name)
+/** A record may be older than the entry in `omit`. Says whether it had any such property. */
+function dropOmitted(instance: object, { omit }: Registration): boolean {
+  if (!omit) return false
+  const present = [...omit].filter((name) => Object.hasOwn(instance, name))
+  for (const name of present) Reflect.deleteProperty(instance, name)
+  return present.length > 0
 }
 
 function needsMigration(tag: Tag, type: Registration): boolean {

@@ -1,29 +1,52 @@
-import { allocate, readUtf8, writeUtf8 } from '../../platform/bytes.js'
+import { allocate, writeUint, writeUtf8 } from '../../platform/bytes.js'
+import { MAX_RECORD_BYTES } from '../../store/record.js'
+import { ESCAPE, MARK_BYTES } from '../text/marks.js'
 
 const INITIAL_BYTES = 2 ** 14
 /** From this length on, the runtime's own copy of a string beats a loop. */
 const LONG_STRING = 96
+/** The same for bytes. */
+const LONG_BYTES = 32
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are the characters that JSON escapes.
 const NEEDS_ESCAPE = /["\\\u0000-\u001f\ud800-\udfff]/
 const [QUOTE, BACKSLASH, ZERO] = [0x22, 0x5c, 0x30]
 
-/** Writes the tokens of JSON exactly as `JSON.stringify` spells them, as UTF-8 or for `toText`. */
-export class JsonWriter {
-  bytes = allocate(INITIAL_BYTES)
-  length = 0
-  /** For `toText`: what comes before the bytes. Strings that are long or not ASCII go here, and are never converted. */
-  #text: string | undefined
+/** Absent while it is in use, as a getter may store another value meanwhile. */
+let spare: JsonWriter | undefined
 
-  start(forText: boolean): void {
-    this.length = 0
-    this.#text = forText ? '' : undefined
+/** Writes the tokens of JSON exactly as `JSON.stringify` spells them, as UTF-8. Past the size of a record it throws. */
+export class JsonWriter {
+  bytes: Uint8Array
+  length = 0
+  /** Where each entry of the containers that are being written ends, outermost first, up to `entries`. */
+  ends = new Uint32Array(256)
+  entries = 0
+
+  constructor(capacity = INITIAL_BYTES) {
+    this.bytes = allocate(capacity)
   }
 
-  toText(): string {
-    const text = this.#text + readUtf8(this.bytes, 0, this.length)
-    this.#text = undefined
-    // Reading a character makes the engine join the pieces, which would take many times the memory while it is held.
-    return text.charCodeAt(0) ? text : ''
+  /** An empty writer, which may be one that was released. */
+  static take(): JsonWriter {
+    const writer = spare ?? new JsonWriter()
+    spare = undefined
+    writer.length = 0
+    writer.entries = 0
+    return writer
+  }
+
+  /** Its bytes stay valid until the next `take`. */
+  release(): void {
+    if (this.bytes.length <= 16 * INITIAL_BYTES) spare = this
+  }
+
+  endEntry(): void {
+    if (this.entries === this.ends.length) {
+      const grown = new Uint32Array(2 * this.entries)
+      grown.set(this.ends)
+      this.ends = grown
+    }
+    this.ends[this.entries++] = this.length
   }
 
   /** One character of ASCII. */
@@ -38,6 +61,26 @@ export class JsonWriter {
     this.length = at
   }
 
+  /** Text that is JSON already. */
+  json(text: string): void {
+    this.length += writeUtf8(text, this.#room(3 * text.length), this.length)
+  }
+
+  copy(source: Uint8Array, start = 0, end = source.length): void {
+    const bytes = this.#room(end - start)
+    if (end - start >= LONG_BYTES)
+      bytes.set(new Uint8Array(source.buffer, source.byteOffset + start, end - start), this.length)
+    else for (let from = start, to = this.length; from < end; ) bytes[to++] = source[from++]
+    this.length += end - start
+  }
+
+  mark(letter: number, number = 0): void {
+    const bytes = this.#room(MARK_BYTES)
+    bytes[this.length] = ESCAPE
+    bytes[this.length + 1] = letter
+    this.length = writeUint(bytes, this.length + 2, 4, number)
+  }
+
   /** It must be finite. */
   number(value: number): void {
     if (value === (value & 0x7fffffff)) this.#digits(value)
@@ -46,17 +89,12 @@ export class JsonWriter {
 
   string(text: string): void {
     if (text.length < LONG_STRING && this.#tryPlainAscii(text)) return
-    if (NEEDS_ESCAPE.test(text)) this.#any(JSON.stringify(text))
+    if (NEEDS_ESCAPE.test(text)) this.json(JSON.stringify(text))
     else {
       this.code(QUOTE)
-      this.#any(text)
+      this.json(text)
       this.code(QUOTE)
     }
-  }
-
-  /** Whether it has grown too large to be worth keeping. */
-  get isLarge(): boolean {
-    return this.bytes.length > 16 * INITIAL_BYTES
   }
 
   #digits(value: number): void {
@@ -81,19 +119,12 @@ export class JsonWriter {
     return true
   }
 
-  #any(text: string): void {
-    if (this.#text === undefined) this.length += writeUtf8(text, this.#room(3 * text.length), this.length)
-    else {
-      this.#text += readUtf8(this.bytes, 0, this.length) + text
-      this.length = 0
-    }
-  }
-
   #room(size: number): Uint8Array {
     return this.length + size <= this.bytes.length ? this.bytes : this.#grow(size)
   }
 
   #grow(size: number): Uint8Array {
+    if (this.length + size / 3 > MAX_RECORD_BYTES) throw new RangeError('the text is too long')
     const grown = allocate(2 * this.length + size)
     grown.set(this.bytes.subarray(0, this.length))
     this.bytes = grown

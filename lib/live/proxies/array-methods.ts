@@ -1,4 +1,4 @@
-import { trackedOf } from './tracked-object.js'
+import { REMOVED, trackedOf } from './tracked-object.js'
 
 type Method = (this: unknown, ...args: unknown[]) => unknown
 
@@ -20,13 +20,31 @@ function moving(move: Method): Method {
   return function (this: unknown, ...args: unknown[]): unknown {
     const tracked = trackedOf(this)
     if (!tracked || tracked.proxy !== this) return move.apply(this, args)
-    tracked.edited()
-    const result = move.apply(
-      tracked.raw,
-      args.map((arg) => tracked.adopt(arg)),
-    )
-    return move === splice ? (result as unknown[]).map((removed) => tracked.child(removed)) : tracked.child(result)
+    const array = tracked.raw as unknown[]
+    const items = args.map((arg) => tracked.adopt(arg))
+    const { length } = array
+    let tell: Parameters<typeof tracked.edited>[0]
+    let result: unknown
+    try {
+      result = move.apply(array, items)
+      const start = startOf(move, length, args[0])
+      const removed = move === splice ? (result as unknown[]).length : Math.max(0, length - array.length)
+      if (start !== undefined)
+        tell = (tracking) => tracking.spliced(array, start, removed, array.length - length + removed)
+    } finally {
+      tracked.edited(tell)
+    }
+    const show = (item: unknown): unknown => tracked.child(item, REMOVED)
+    return move === splice ? (result as unknown[]).map(show) : show(result)
   }
+}
+
+/** The first position that a call has changed, unless only the program's own code could tell. */
+function startOf(move: Method, length: number, given: unknown): number | undefined {
+  if (move !== splice) return move === push ? length : 0
+  if (typeof given !== 'number') return undefined
+  const start = Math.trunc(given) || 0
+  return start < 0 ? Math.max(0, length + start) : Math.min(start, length)
 }
 
 /** What a live array has in place of some built-in methods. */

@@ -23,6 +23,11 @@ function held(has: (key: unknown) => boolean, collection: object, key: unknown):
   return tracked.proxy && has.call(collection, tracked.proxy) ? tracked.proxy : tracked.raw
 }
 
+function changed<T>(collection: object, key: unknown, result: T): T {
+  trackedAt(collection).changed(key)
+  return result
+}
+
 /** Like the built-in iterators, a generator inherits the iterator helpers. Unlike them, `break` would end it. */
 function mapped<From, To>(source: Iterable<From>, show: (item: From) => To): IterableIterator<To> {
   const iterator = (function* (): Generator<To> {
@@ -33,15 +38,16 @@ function mapped<From, To>(source: Iterable<From>, show: (item: From) => To): Ite
 
 const MAP_METHODS = {
   get(this: AnyMap, key: unknown): unknown {
-    return trackedAt(this).child(map.get.call(this, held(map.has, this, key)))
+    const heldKey = held(map.has, this, key)
+    return trackedAt(this).child(map.get.call(this, heldKey), heldKey)
   },
   has(this: AnyMap, key: unknown): boolean {
     return map.has.call(this, held(map.has, this, key))
   },
   set(this: AnyMap, key: unknown, value: unknown): AnyMap {
     const tracked = trackedAt(this)
-    tracked.edited()
-    return map.set.call(this, held(map.has, this, tracked.adopt(key)), tracked.adopt(value))
+    const heldKey = held(map.has, this, tracked.adopt(key))
+    return changed(this, heldKey, map.set.call(this, heldKey, tracked.adopt(value)))
   },
   getOrInsert(this: AnyMap, key: unknown, value: unknown): unknown {
     return (this.has(key) ? this : this.set(key, value)).get(key)
@@ -51,20 +57,20 @@ const MAP_METHODS = {
     return (this.has(key) ? this : this.set(key, compute(key))).get(key)
   },
   delete(this: AnyMap, key: unknown): boolean {
-    trackedAt(this).edited()
-    return map.delete.call(this, held(map.has, this, key))
+    const heldKey = held(map.has, this, key)
+    return changed(this, heldKey, map.delete.call(this, heldKey))
   },
   forEach(this: AnyMap, callback: Callback, thisArg?: unknown): void {
     for (const [key, value] of this) callback.call(thisArg, value, key, this)
   },
   keys(this: AnyMap): IterableIterator<unknown> {
-    return mapped(map.keys.call(this), (key) => trackedAt(this).child(key))
+    return mapped(map.keys.call(this), (key) => trackedAt(this).child(key, key))
   },
   values(this: AnyMap): IterableIterator<unknown> {
-    return mapped(map.values.call(this), (value) => trackedAt(this).child(value))
+    return mapped(map.entries.call(this), ([key, value]) => trackedAt(this).child(value, key))
   },
   entries(this: AnyMap): IterableIterator<unknown[]> {
-    return mapped(map.entries.call(this), (entry) => entry.map((item) => trackedAt(this).child(item)))
+    return mapped(map.entries.call(this), (entry) => entry.map((item) => trackedAt(this).child(item, entry[0])))
   },
 }
 
@@ -73,19 +79,18 @@ const SET_METHODS = {
     return set.has.call(this, held(set.has, this, member))
   },
   add(this: AnySet, member: unknown): AnySet {
-    const tracked = trackedAt(this)
-    tracked.edited()
-    return set.add.call(this, held(set.has, this, tracked.adopt(member)))
+    const heldMember = held(set.has, this, trackedAt(this).adopt(member))
+    return changed(this, heldMember, set.add.call(this, heldMember))
   },
   delete(this: AnySet, member: unknown): boolean {
-    trackedAt(this).edited()
-    return set.delete.call(this, held(set.has, this, member))
+    const heldMember = held(set.has, this, member)
+    return changed(this, heldMember, set.delete.call(this, heldMember))
   },
   forEach(this: AnySet, callback: Callback, thisArg?: unknown): void {
     for (const member of this) callback.call(thisArg, member, member, this)
   },
   values(this: AnySet): IterableIterator<unknown> {
-    return mapped(set.values.call(this), (member) => trackedAt(this).child(member))
+    return mapped(set.values.call(this), (member) => trackedAt(this).child(member, member))
   },
   entries(this: AnySet): IterableIterator<unknown[]> {
     return mapped(this.values(), (member) => [member, member])

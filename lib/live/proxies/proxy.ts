@@ -31,7 +31,7 @@ class Traps implements ProxyHandler<object> {
     const descriptor = Reflect.getOwnPropertyDescriptor(raw, name)
     // Listing keys comes this way too, and should not pin a record for the sake of a typed array that it never reads.
     const value = descriptor?.value
-    if (ArrayBuffer.isView(value)) this.#tracked.unguarded()
+    if (ArrayBuffer.isView(value)) this.#tracked.gaveUntracked(value, name)
     else if (descriptor && typeof value === 'object' && value !== null) descriptor.value = this.#show(raw, name, value)
     return descriptor
   }
@@ -42,14 +42,17 @@ class Traps implements ProxyHandler<object> {
     if (!this.#plain || tracked.rigid || receiver !== tracked.proxy || name === '__proto__') {
       return Reflect.set(raw, name, value, receiver)
     }
-    tracked.edited()
-    return Reflect.set(raw, name, typeof name === 'string' ? tracked.adopt(value) : value)
+    if (typeof name !== 'string') return Reflect.set(raw, name, value)
+    return this.#changed(name, Reflect.set(raw, name, tracked.adopt(value)))
   }
 
   defineProperty(raw: object, name: string | symbol, descriptor: PropertyDescriptor): boolean {
-    const tracked = this.#tracked
     if (!this.#isData(raw, name)) return Reflect.defineProperty(raw, name, descriptor)
-    tracked.edited()
+    return this.#changed(name, this.#defineData(raw, name, descriptor))
+  }
+
+  #defineData(raw: object, name: string | symbol, descriptor: PropertyDescriptor): boolean {
+    const tracked = this.#tracked
     const before = Reflect.getOwnPropertyDescriptor(raw, name)
     const after = { configurable: false, writable: false, ...before, ...descriptor }
     const kept = tracked.adopt(descriptor.value)
@@ -63,13 +66,12 @@ class Traps implements ProxyHandler<object> {
     return Reflect.defineProperty(
       raw,
       name,
-      freezes ? { ...descriptor, value: tracked.child(before.value) } : descriptor,
+      freezes ? { ...descriptor, value: tracked.child(before.value, name) } : descriptor,
     )
   }
 
   deleteProperty(raw: object, name: string | symbol): boolean {
-    this.#tracked.edited()
-    return Reflect.deleteProperty(raw, name)
+    return this.#changed(name, Reflect.deleteProperty(raw, name))
   }
 
   setPrototypeOf(raw: object, prototype: object | null): boolean {
@@ -78,13 +80,18 @@ class Traps implements ProxyHandler<object> {
     return Reflect.setPrototypeOf(raw, prototype)
   }
 
+  #changed(name: string | symbol, result: boolean): boolean {
+    this.#tracked.changed(name)
+    return result
+  }
+
   #isData(raw: object, name: string | symbol): boolean {
     return typeof name === 'string' && (this.#plain || !this.#tracked.factory.codec.omits(raw, name))
   }
 
   #show(raw: object, name: string | symbol, value: object): unknown {
     if (!this.#isData(raw, name)) return value
-    const live = this.#tracked.child(value)
+    const live = this.#tracked.child(value, name)
     if (live === value || !this.#tracked.rigid) return live
     const { configurable, writable } = Reflect.getOwnPropertyDescriptor(raw, name) as PropertyDescriptor
     if (configurable || writable !== false) return live

@@ -1,12 +1,26 @@
 // Links each object that autosave has handed out to the records that it is in, so that an edit marks them unsaved.
 
-import type { Codec, Handling } from '../../codec/index.js'
+import {
+  ALIASED,
+  type Codec,
+  EXPOSED,
+  type Exposure,
+  type Handling,
+  type Tracking,
+  UNGUARDED,
+} from '../../codec/index.js'
 import type { LiveRecord, Replacement } from '../live-record.js'
 import { Owners } from './owners.js'
 import { createPrivateFieldMap } from './private-field-map.js'
 
 /** By raw object and by proxy. An entry is what lets any one object keep its whole record in memory. */
 const trackedObjects = createPrivateFieldMap<TrackedObject>()
+
+/** The objects that the program has been given and that cannot be tracked, such as a RegExp. */
+let untracked: WeakSet<object> | undefined
+
+/** For `child`, of a value that has just been taken out. */
+export const REMOVED = Symbol('removed')
 
 /** How one shelf's objects get their proxies. */
 export interface ProxyFactory {
@@ -24,6 +38,8 @@ export class TrackedObject {
   rigid: boolean
   /** What the program was given for `raw`: a proxy, or a Map, Set or Date itself, made to report its edits. */
   proxy: object | undefined
+  /** How it could change without our knowing. All that is inside it has at least as much. */
+  exposure: Exposure = 0
   #owner: LiveRecord
   #otherOwners: Owners | undefined
 
@@ -52,58 +68,106 @@ export class TrackedObject {
       : new TrackedObject(raw, handling, factory, owner)
   }
 
-  /** The live form of a value that was read from this object. */
-  child(value: unknown): unknown {
+  /** The live form of a value that was read from this object, under `key`. */
+  child(value: unknown, key: unknown): unknown {
     if (typeof value !== 'object' || value === null) return value
     const known = trackedObjects.get(value)
     const tracked = known ?? TrackedObject.#create(value, this.factory, this.#owner)
     if (!tracked) {
-      this.unguarded()
+      this.gaveUntracked(value, key)
       return value
     }
     // What is inside the program's own object can be frozen behind our back too.
     if (!known) tracked.rigid ||= this.rigid
+    if (tracked.proxy === undefined && key !== REMOVED) this.#gave(tracked.raw, key)
+    if (tracked.exposure < this.exposure && value === tracked.raw) tracked.exposure = this.exposure
     if (!tracked.#isIn(this.#owner) || (this.#otherOwners && !tracked.#isIn(this.#otherOwners.newest))) {
       this.#share(value, this.#owners())
     }
     return tracked.show()
   }
 
+  /** Says that the program is being given a child as it is, and could change that unseen if it tried. */
+  gaveUntracked(value: object, key: unknown): void {
+    untracked ??= new WeakSet()
+    untracked.add(value)
+    if (key !== REMOVED) this.#gave(value, key)
+    for (const owner of this.#owners()) {
+      owner.tracker?.unguarded(owner)
+      owner.large?.tracking?.expose(value, UNGUARDED)
+    }
+  }
+
+  #gave(child: object, key: unknown): void {
+    if (!this.#otherOwners) this.#owner.large?.tracking?.gave(this.raw, key, child)
+    else for (const owner of this.#owners()) owner.large?.tracking?.gave(this.raw, key, child)
+  }
+
   /** Takes in a value that is being put into this object, and gives the form to keep. */
   adopt<T>(value: T): T {
     if (typeof value !== 'object' || value === null) return value
-    this.#share(value, this.#owners())
+    const owners = this.#owners()
+    const known = trackedObjects.get(value)
+    for (const owner of owners) if (known) known.#move(owner, this)
+    this.#share(value, owners)
     return unwrap(value) as T
   }
 
-  edited(): void {
-    if (this.#owner.attached && !this.#otherOwners) {
-      this.#owner.tracker?.markUnsaved(this.#owner)
-      return
-    }
+  /** The program may have taken it from a leaky container before, or may take it from `holder` now. */
+  #move(owner: LiveRecord, holder: TrackedObject): void {
+    if (holder.exposure > 0) owner.leak()
+    if (owner.isLeaky) this.#expose(UNGUARDED, [owner])
+    owner.hasMoved = true
+  }
+
+  /** Says that what it has under `key` has just been set or deleted. */
+  changed(key: unknown): void {
+    const owner = this.#owner
+    if (owner.attached && !this.#otherOwners) {
+      owner.large?.tracking?.changed(this.raw, key)
+      owner.tracker?.markUnsaved(owner)
+    } else this.edited((tracking) => tracking.changed(this.raw, key))
+  }
+
+  /** Says that it has just been edited, in a way that `tell` tells, or else in any. */
+  edited(tell = (tracking: Tracking): void => tracking.replaced(this.raw)): void {
     const owners = this.#owners()
-    for (const owner of owners) owner.tracker?.markUnsaved(owner)
+    for (const owner of owners) {
+      const tracking = owner.large?.tracking
+      if (tracking) tell(tracking)
+      owner.tracker?.markUnsaved(owner)
+    }
     if (owners.length === 0) this.#replacement?.edited()
   }
 
   /** Says that the program could now change something in here unseen, if it tried. */
   unguarded(): void {
-    for (const owner of this.#owners()) owner.tracker?.unguarded(owner)
+    for (const owner of this.#expose(UNGUARDED)) owner.tracker?.unguarded(owner)
   }
 
   /** Says that the program can now change something in here unseen. */
   exposed(): void {
-    const owners = this.#owners()
+    const owners = this.#expose(EXPOSED)
+    if (!ArrayBuffer.isView(this.raw)) for (const owner of owners) owner.leak()
     for (const owner of owners) owner.tracker?.exposed(owner)
     if (owners.length === 0) this.#replacement?.exposed()
+  }
+
+  #expose(exposure: Exposure, owners = this.#owners()): LiveRecord[] {
+    if (this.exposure < exposure) this.exposure = exposure
+    for (const owner of owners) owner.large?.tracking?.expose(this.raw, exposure)
+    return owners
   }
 
   show(): object {
     if (this.proxy) return this.proxy
     const proxy = this.factory.proxyOf(this)
     if (!proxy) this.exposed()
-    else if (proxy === this.raw) this.unguarded()
-    else trackedObjects.add(proxy, this)
+    else if (proxy !== this.raw) trackedObjects.add(proxy, this)
+    else {
+      this.unguarded()
+      for (const owner of this.#owners()) if (!owner.isLeaky && holdsObjects(this.raw, this.handling)) owner.leak()
+    }
     this.proxy = proxy
     return proxy ?? this.raw
   }
@@ -131,7 +195,12 @@ export class TrackedObject {
         const tracked = known ?? TrackedObject.#create(next, this.factory, owner)
         // What was taken out of it for its other records is not known here.
         owner.tracker?.unguarded(owner)
-        if (!tracked) continue
+        if (!tracked) {
+          untracked ??= new WeakSet()
+          untracked.add(next)
+          continue
+        }
+        tracked.#expose(known && !known.rigid && tracked.handling !== 'opaque' ? UNGUARDED : ALIASED, [owner])
         if (tracked.handling === 'opaque') owner.tracker?.exposed(owner)
         else if (!known || known.rigid) owner.tracker?.aliased(owner)
         if (!known) tracked.rigid = true
@@ -161,8 +230,19 @@ export class TrackedObject {
   }
 }
 
+function holdsObjects(builtIn: object, handling: Handling): boolean {
+  if (handling === 'Date') return false
+  const { keys, values } = handling === 'Map' ? Map.prototype : Set.prototype
+  for (const list of [values, keys]) for (const item of list.call(builtIn)) if (typeof item === 'object') return true
+  return false
+}
+
 export function trackedOf(value: unknown): TrackedObject | undefined {
   return trackedObjects.get(value)
+}
+
+export function exposureOf(object: object): Exposure {
+  return trackedObjects.get(object)?.exposure ?? (untracked?.has(object) ? UNGUARDED : 0)
 }
 
 /** The raw object behind an autosave proxy, or else the object itself. */

@@ -99,7 +99,8 @@ export class Schema {
       const answered = ({ issues }: Verdict): unknown => issues && refusals.set(change, invalid(key, issues))
       try {
         // A copy is exactly what will be stored, whatever the program or the validator does to the value meanwhile.
-        const copy = this.#with.serializer.decode(change.id, key, change.record)
+        const { serializer } = this.#with
+        const copy = serializer.codec.decode(serializer.unseal(change.id, change.record), key)
         const verdict = task.call(() => validator['~standard'].validate(copy))
         if (!(verdict instanceof Promise)) answered(verdict)
         else if (!ifAsync) pending.push(verdict.then(answered).catch(failed))

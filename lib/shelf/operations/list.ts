@@ -1,8 +1,9 @@
 // `keys`, `values`, `entries` and `forEach`: what they read and give. How they stream is in iterator.ts.
 
-import type { Awaitable } from '../../ordering/awaitable.js'
+import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { Mark } from '../../store/history.js'
 import { isPresent } from '../../store/record.js'
+import type { View } from '../../store/view.js'
 import { type Context, call } from '../context/context.js'
 import type { Namespace } from '../context/namespace.js'
 import { type ItemSource, iterate, type ShelfIterator, SKIP } from './iterator.js'
@@ -54,7 +55,7 @@ function open(context: Iterating, listing: Listing, { bounds, reverse, limit }: 
     pick: picker(
       context.namespace,
       listing,
-      mark ? liveReader(context, mark) : (id, key, record) => context.serializer.decode(id, key, record),
+      mark ? liveReader(context, view, mark) : (id, key, record) => context.serializer.decode(id, key, record, view),
     ),
     assertUsable: () => context.status.assertNotClosed(),
     close(): Promise<void> {
@@ -67,18 +68,25 @@ function open(context: Iterating, listing: Listing, { bounds, reverse, limit }: 
 /** Gives the live value for a record from a view, which the store may have moved on from. */
 function liveReader(
   context: Iterating,
+  view: View,
   since: Mark,
 ): (id: string, key: string, seen: Uint8Array) => Awaitable<unknown> {
-  const { live, serializer } = context
+  const { live, serializer, queue, store } = context
   const savesAtStart = live?.saves
-  return (id, key, seen) => {
-    // An object from before a later write must not overwrite it, so it is given out detached.
-    const give = (record: Uint8Array | undefined): unknown =>
-      record && !live?.replaced.touched(since, id)
-        ? handOut(context, id, key, serializer.unseal(id, record))
-        : handOutOutdated(context, id, key, serializer.unseal(id, seen), record)
-    if (live?.saves === savesAtStart && !live?.replaced.touched(since, id)) return give(seen)
-    // Edits to this value may have been saved, and the value collected, since the view was taken.
-    return context.queue.run(() => context.queue.wait(context.store.read(id), give))
-  }
+  const isReplaced = (id: string): boolean => live?.replaced.touched(since, id) === true
+  const isCurrent = (id: string): boolean => live?.saves === savesAtStart && !isReplaced(id)
+  return (id, key, seen) =>
+    (!isReplaced(id) && live?.find(id)) ||
+    andThen(serializer.load(id, seen, view), (stored) => {
+      if (isCurrent(id)) return handOut(context, id, key, stored)
+      // An object from before a later write must not overwrite it, so it is given out detached.
+      const outdated = (): Awaitable<unknown> =>
+        queue.wait(store.read(id), (newer) => handOutOutdated(context, id, key, stored, newer))
+      // Edits to this value may have been saved, and the value collected, since the view was taken.
+      return queue.run(() =>
+        isReplaced(id)
+          ? outdated()
+          : queue.wait(store.checked.load(id), (now) => (now ? handOut(context, id, key, now) : outdated())),
+      )
+    })
 }

@@ -1,7 +1,7 @@
 import { requireIterable } from '../../arguments.js'
 import { ShelfError } from '../../errors.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
-import type { Unsealed } from '../../store/record.js'
+import type { Stored } from '../../store/page.js'
 import { type Calling, type Context, call } from '../context/context.js'
 
 export type Reading = Calling & Pick<Context, 'namespace' | 'serializer' | 'live'>
@@ -18,7 +18,7 @@ export function get(context: Reading, key: string): Awaitable<unknown> {
 export function getSync(context: Reading, key: string): unknown {
   const id = context.namespace.idOf(key)
   prepareToReadSync(context, key, 'get')
-  return context.live?.find(id) ?? found(context, id, key, context.store.checked.load(id) as Unsealed | undefined)
+  return context.live?.find(id) ?? found(context, id, key, context.store.checked.load(id) as Stored | undefined)
 }
 
 export function hasSync(context: Reading, key: string): boolean {
@@ -66,7 +66,7 @@ export function afterSavingDefaults<T>(context: Reading, next: () => Awaitable<T
 }
 
 /** What the program gets for a key's present record: a copy, or the live value. */
-export function handOut(context: Reading, id: string, key: string, record: Unsealed): unknown {
+export function handOut(context: Reading, id: string, key: string, record: Stored): unknown {
   const { serializer, live } = context
   return live ? live.load(id, key, record, record.expiry) : serializer.codec.decode(record, key)
 }
@@ -76,14 +76,14 @@ export function handOutOutdated(
   context: Reading,
   id: string,
   key: string,
-  record: Unsealed,
+  record: Stored,
   newer: Uint8Array | undefined,
 ): unknown {
   const { serializer, live } = context
   return live ? live.loadOutdated(id, key, record, newer) : serializer.codec.decode(record, key)
 }
 
-function found(context: Reading, id: string, key: string, record: Unsealed | undefined): unknown {
+function found(context: Reading, id: string, key: string, record: Stored | undefined): unknown {
   if (record) return handOut(context, id, key, record)
   const fallback = context.namespace.defaultOf(key)
   if (!fallback) return undefined

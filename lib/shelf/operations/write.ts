@@ -4,7 +4,7 @@ import { describe } from '../../errors.js'
 import { type Awaitable, after } from '../../ordering/awaitable.js'
 import type { Change, KeyChange } from '../../store/change.js'
 import { requireStorable } from '../../store/ids.js'
-import type { Payload, Unsealed } from '../../store/record.js'
+import type { Content, Stored } from '../../store/page.js'
 import { assertOpenForWriting, type Context, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
 import { type Counting, KeyCounter } from './count.js'
@@ -67,12 +67,12 @@ function write({ queue, schema, commits, store }: Writing, changes: readonly Cha
   return queue.run(() => schema.ifValid(changes, () => commits.overwrite(changes))) ?? store.pace()
 }
 
-/** A value that was encoded earlier than it is stored. It can be given to any write. */
+/** A value that was encoded earlier than it is stored. It can be given to a write of the key that it was encoded for. */
 export class Encoded {
-  readonly payload: Payload
+  readonly content: Content
 
-  constructor(payload: Payload) {
-    this.payload = owned(payload)
+  constructor(content: Content) {
+    this.content = owned(content)
   }
 }
 
@@ -85,13 +85,14 @@ export function changeFor(
 ): KeyChange {
   const id = namespace.idOf(key)
   requireStorable(key, 'key')
-  const payload = value instanceof Encoded ? value.payload : serializer.codec.encodeToSeal(value, key)
-  const record = serializer.seal(id, payload, expiry)
+  const content =
+    value instanceof Encoded ? value.content : serializer.codec.encodeToSeal(value, key, serializer.pageMaker(id))
+  const record = serializer.seal(id, content, expiry)
   if (live && typeof value === 'object' && value !== null) return { id, record, expiry, value }
   return { id, record, expiry }
 }
 
 /** What a change that stores a value will be read back as. */
-export function contentOf({ serializer }: Pick<Context, 'serializer'>, { id, record }: KeyChange): Unsealed {
+export function contentOf({ serializer }: Pick<Context, 'serializer'>, { id, record }: KeyChange): Stored {
   return serializer.unseal(id, record as Uint8Array)
 }

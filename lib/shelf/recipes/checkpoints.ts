@@ -49,7 +49,9 @@ export function checkpoints<State, Meta>(outer: Context, name: string, options: 
   const { keep = Number.POSITIVE_INFINITY } = optionsOf(options, 'the options of checkpoints', ['keep'])
   requireCount(keep, 'keep', 1)
   const context: Transacting = innerContext(outer, 'checkpoints', name)
-  const capture = (value: unknown): Encoded => new Encoded(context.serializer.codec.encode(value, name))
+  // The pages of all its keys are named alike, and shared.
+  const capture = (value: unknown): Encoded =>
+    new Encoded(context.serializer.encode(context.namespace.prefix, name, value))
 
   /** Runs `work` as a transaction, after the earlier calls to every series with this name. */
   async function atomically<T>(work: (tx: Transaction) => Promise<T>): Promise<T> {

@@ -4,7 +4,7 @@ import { type Awaitable, after, andThen, ensuring, fromProgram } from '../../ord
 import { blockingTask } from '../../ordering/call-queue.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
-import type { Unsealed } from '../../store/record.js'
+import type { Stored } from '../../store/page.js'
 import type { WriteIntent } from '../commit/write-intents.js'
 import { type Context, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
@@ -17,7 +17,7 @@ export type Inserting = Attempting & Reading & Pick<Context, 'tasks' | 'schema'>
 /** A key's value as its first caller gets it, and the record that other callers' copies come from. */
 interface Result {
   readonly value: unknown
-  readonly record: Unsealed
+  readonly record: Stored
 }
 
 /** The callbacks of `getOrInsertComputed` that are running, which later callers can share. */
@@ -52,7 +52,7 @@ export function getOrInsertComputed(
   const id = namespace.idOf(key)
   requireFunction(compute, 'the callback of getOrInsertComputed')
   const ttl = ttlOf(options)
-  const copyOf = (record: Unsealed): Result => ({ value: serializer.codec.decode(record, key), record })
+  const copyOf = (record: Stored): Result => ({ value: serializer.codec.decode(record, key), record })
 
   const run = (task: Task, intent: WriteIntent): Awaitable<Result> => {
     /** A later attempt stores the same value: the callback depends on nothing but the key. */
@@ -127,7 +127,7 @@ function insert(context: Inserting, attempt: Attempt<Result>, key: string, chang
   )
 }
 
-function resultFor(context: Reading, id: string, key: string, record: Unsealed): Result {
+function resultFor(context: Reading, id: string, key: string, record: Stored): Result {
   return { value: handOut(context, id, key, record), record }
 }
 

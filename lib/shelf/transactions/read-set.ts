@@ -1,4 +1,4 @@
-import { owned, samePayload } from '../../codec/index.js'
+import { owned, sameContent } from '../../codec/index.js'
 import type { Unsaved } from '../../live/live-values.js'
 import type { Condition, Mark } from '../../store/history.js'
 import type { Bounds } from '../../store/ids.js'
@@ -79,7 +79,7 @@ export class ReadSet implements Condition {
     if (!this.#live || this.ids.has(id) || this.ranges.some((bounds) => within(bounds, id))) return undefined
     const found = this.#history.touched(this.since, id) ? undefined : this.#editsOf(id)
     if (!found) return undefined
-    const edits = 'error' in found ? found : { ...found, payload: owned(found.payload) }
+    const edits = 'error' in found ? found : { ...found, content: owned(found.content) }
     this.#edits ??= new Map()
     this.#edits.set(id, edits)
     return 'error' in edits ? undefined : edits
@@ -100,5 +100,5 @@ interface Unencodable {
 
 function areSame(a: Unsaved | Unencodable | undefined, b: Unsaved | Unencodable | undefined): boolean {
   if (!a || !b) return a === b
-  return 'payload' in a && 'payload' in b ? samePayload(a.payload, b.payload) : 'error' in a && 'error' in b
+  return 'content' in a && 'content' in b ? sameContent(a.content, b.content) : 'error' in a && 'error' in b
 }

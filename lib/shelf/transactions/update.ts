@@ -1,10 +1,11 @@
 import { requireFunction } from '../../arguments.js'
-import { mayChangeWhenRead, samePayload } from '../../codec/index.js'
+import { mayChangeWhenRead, payloadIn, sameContent } from '../../codec/index.js'
 import { describe, quote } from '../../errors.js'
 import { type Awaitable, after, andThen } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
-import type { Payload, Unsealed } from '../../store/record.js'
+import type { Content, Stored } from '../../store/page.js'
+import type { Payload } from '../../store/record.js'
 import type { Written } from '../commit/committer.js'
 import type { WriteIntent } from '../commit/write-intents.js'
 import { assertOpenForWriting, type Context, call } from '../context/context.js'
@@ -18,7 +19,7 @@ type Updating = Attempting & Reading & Pick<Context, 'tasks' | 'schema'>
 /** The value that an update starts from. */
 interface Base {
   /** Absent if the key is missing and has no default. */
-  readonly payload: Payload | undefined
+  readonly content: Content | undefined
   readonly expiry: number
 }
 
@@ -86,8 +87,9 @@ class Update implements Optimistic<Done> {
     return queue.wait(this.#read(attempt.reads), (base) => {
       latest.set(intent, base)
       attempt.reads.expiresAt(base.expiry)
-      const copy = base.payload && codec.decode(base.payload, key)
-      const pristine = base.payload && mayChangeWhenRead(base.payload) ? codec.tryEncode(copy, key) : base.payload
+      const copy = base.content && codec.decode(base.content, key)
+      const payload = base.content && payloadIn(base.content)
+      const pristine = payload && mayChangeWhenRead(payload) ? codec.tryEncode(copy, key) : payload
       const finish = (outcome: Outcome): Awaitable<Done> => {
         const change = this.#changeFor(() => this.#resultOf(outcome, copy, pristine), base)
         if (!change) return { value: undefined, written: undefined }
@@ -106,7 +108,7 @@ class Update implements Optimistic<Done> {
     reads.assertReadable(id)
     if (inMemory) return inMemory
     return andThen(store.checked.load(id), (record) => ({
-      payload: record ?? namespace.defaultOf(key),
+      content: record ?? namespace.defaultOf(key),
       expiry: record?.expiry ?? 0,
     }))
   }
@@ -116,7 +118,7 @@ class Update implements Optimistic<Done> {
     let change: KeyChange | undefined
     try {
       const value = result()
-      if (value !== undefined || base.payload) change = changeFor(this.#context, this.#call.key, value, base.expiry)
+      if (value !== undefined || base.content) change = changeFor(this.#context, this.#call.key, value, base.expiry)
       return change
     } finally {
       if (!change) this.#call.unlock()
@@ -129,7 +131,7 @@ class Update implements Optimistic<Done> {
     if (value === undefined) return copy
     if (value === copy || typeof copy !== 'object' || copy === null || !pristine) return value
     const edited = this.#context.serializer.codec.tryEncode(copy, this.#call.key)
-    if (edited && samePayload(edited, pristine)) return value
+    if (edited && sameContent(edited, pristine)) return value
     throw new TypeError(
       `the callback of update(${quote(this.#call.key)}) edited its copy and returned ${describe(value)}, so nothing was ` +
         'stored. Either return the new value, or edit the copy and return nothing: (list) => { list.push(x) }',
@@ -139,7 +141,7 @@ class Update implements Optimistic<Done> {
   #commit(attempt: Attempt<Done>, change: KeyChange, pristine: Payload | undefined): Awaitable<Done> {
     const { live } = this.#context
     const result = contentOf(this.#context, change)
-    const isSame = live && pristine && samePayload(result, pristine)
+    const isSame = live && pristine && sameContent(result, pristine)
     return attempt.commit([isSame ? live.keepingLive(change) : change], (written) => {
       this.#passOn(result)
       return { value: handOut(this.#context, change.id, this.#call.key, result), written }
@@ -161,8 +163,8 @@ class Update implements Optimistic<Done> {
     }))
   }
 
-  #passOn(result: Unsealed): void {
-    latest.set(this.#call.intent, { payload: result, expiry: result.expiry })
+  #passOn(result: Stored): void {
+    latest.set(this.#call.intent, { content: result, expiry: result.expiry })
     this.#call.unlock()
   }
 }

@@ -49,7 +49,8 @@ export class Workspace {
   decode(id: string, key: string, record: Uint8Array): unknown {
     if (!this.#writes.find(id)) this.#reads.assertReadable(id)
     this.#hasRead = true
-    return this.#serializer.decode(id, key, record)
+    const value = this.#serializer.decode(id, key, record, this.#view)
+    return value instanceof Promise ? this.#reading(value) : value
   }
 
   /** Whether the callback is waiting for a read, or has read since this was last asked. */
@@ -89,7 +90,7 @@ export class Workspace {
     return this.#view.under(this.#unsaved).under(this.#writes)
   }
 
-  #layOver({ id, payload, expiry }: Unsaved): void {
-    this.#unsaved.add([{ id, record: this.#serializer.seal(id, payload, expiry) }])
+  #layOver({ id, content, expiry }: Unsaved): void {
+    this.#unsaved.add([{ id, record: this.#serializer.seal(id, content, expiry) }])
   }
 }

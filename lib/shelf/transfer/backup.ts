@@ -8,6 +8,6 @@ import { afterSavingEdits } from '../operations/sync.js'
 export function backup(context: Calling & Pick<Context, 'tasks' | 'live'>, directory: string | URL): Awaitable<void> {
   const copy = (view: View): Promise<void> => writeBackup(directory, context.store.backend, view.chunks(EVERYTHING))
   return context.tasks.run(() =>
-    call(context, () => afterSavingEdits(context, EVERYTHING, () => context.store.withView(copy, EVERYTHING))),
+    call(context, () => afterSavingEdits(context, EVERYTHING, () => context.store.withEntries(copy))),
   )
 }

@@ -1,4 +1,5 @@
 import { formatHeader, formatLine } from '../../formats/export-lines.js'
+import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import { type Bounds, startingWith, VERSION_ID } from '../../store/ids.js'
 import { isPresent } from '../../store/record.js'
 import { type Calling, type Context, call } from '../context/context.js'
@@ -28,10 +29,11 @@ function open(context: Exporting, bounds: Bounds): ItemSource<string> {
         version: context.namespace.isRoot ? versionIn(await view.read(VERSION_ID)) : undefined,
       })
     },
-    pick(id: string, record: Uint8Array): string | typeof SKIP {
+    pick(id: string, record: Uint8Array): Awaitable<string | typeof SKIP> {
       if (!isPresent(id, record, now)) return SKIP
-      const payload = context.serializer.unseal(id, record)
-      return formatLine({ ...context.namespace.addressOf(id), payload, expiry: payload.expiry })
+      return andThen(context.serializer.load(id, record, view), (stored) =>
+        formatLine({ ...context.namespace.addressOf(id), payload: stored, expiry: stored.expiry }),
+      )
     },
     assertUsable: () => context.status.assertNotClosed(),
     close: () => view.close(),

@@ -7,7 +7,16 @@ import { idOf, ROOT_NAMESPACE, startingWith, VERSION_ID } from '../../store/ids.
 import { assertOpenForWriting } from '../context/context.js'
 import { type Counting, isEmpty } from '../operations/count.js'
 import { type Migrating, migrate, tooNew, versionEntry, versionIn } from '../transactions/migrations.js'
-import { areStaged, commitStaged, discardStaged, moveStaged, resumeImport, type Staging, stage } from './staging.js'
+import {
+  areStaged,
+  commitStaged,
+  discardStaged,
+  inPages,
+  moveStaged,
+  resumeImport,
+  type Staging,
+  stage,
+} from './staging.js'
 
 type Importing = Staging & Migrating & Counting
 
@@ -161,7 +170,11 @@ class Import {
     const version = await store.read(VERSION_ID)
     const versionChange = await this.#versionChange()
     if (this.#staged) await queue.wait(this.#adoptStaged(versionChange), () => {})
-    else await context.commits.overwrite([...this.#held.values(), ...versionChange])
+    else
+      await context.commits.overwrite([
+        ...[...this.#held.values()].map((held) => inPages(context, held)),
+        ...versionChange,
+      ])
     if (versionChange.length === 0) return
     try {
       await migrate(this.#context)

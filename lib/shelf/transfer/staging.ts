@@ -1,13 +1,15 @@
 // An import of any size is whole or absent, though it does not fit in one batch. Its records are first written aside.
 // Once all are there, a marker says that the import counts, and they are moved into place, by the next opener if need be.
 
-import { ShelfError } from '../../errors.js'
+import { LARGE_BYTES } from '../../codec/index.js'
+import { bestEffort, ShelfError } from '../../errors.js'
 import type { KeyChange } from '../../store/change.js'
 import { IMPORT_ID, STAGING_PREFIX, startingWith } from '../../store/ids.js'
-import { expiryOf, NO_BLOBS, seal, unseal } from '../../store/record.js'
+import { isPaged } from '../../store/page.js'
+import { expiryOf, NO_BLOBS, type Payload, seal, unseal } from '../../store/record.js'
 import type { Context } from '../context/context.js'
 
-export type Staging = Pick<Context, 'status' | 'queue' | 'store' | 'commits'>
+export type Staging = Pick<Context, 'status' | 'queue' | 'store' | 'commits' | 'serializer'>
 
 type Phase = 'staging' | 'moving'
 
@@ -55,6 +57,14 @@ export async function resumeImport(context: Staging): Promise<void> {
   throw new ShelfError('SHELF_READ_ONLY', message)
 }
 
+/** An imported record is in one piece until it takes its place. Any fault in it is left for its reader to report. */
+export function inPages({ serializer }: Pick<Context, 'serializer'>, change: KeyChange): KeyChange {
+  const { id, record, expiry = 0 } = change
+  if (!record || record.length <= LARGE_BYTES) return change
+  const content = bestEffort(() => serializer.inPages(id, id, serializer.unseal(id, record) as Payload))
+  return content && isPaged(content) ? { id, record: serializer.seal(id, content, expiry), expiry } : change
+}
+
 function marker(phase: Phase): KeyChange {
   return { id: IMPORT_ID, record: seal(IMPORT_ID, { text: JSON.stringify(phase), blobs: NO_BLOBS }) }
 }
@@ -66,7 +76,7 @@ function emptyStaging(context: Staging, phase: Phase): Promise<void> {
       for (const [stagedId, wrapper] of phase === 'moving' ? chunk : []) {
         const id = stagedId.slice(STAGING_PREFIX.length)
         const [record] = unseal(stagedId, wrapper).blobs
-        changes.push({ id, record, expiry: expiryOf(id, record) })
+        changes.push(inPages(context, { id, record, expiry: expiryOf(id, record) }))
       }
       await context.commits.overwrite(changes)
       await context.store.pace()

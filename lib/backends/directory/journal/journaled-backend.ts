@@ -89,6 +89,10 @@ export class JournaledBackend implements Backend {
     return this.#fsync ? this.#journal.sync().catch(this.#throwFailure) : undefined
   }
 
+  settle(): Promise<void> {
+    return this.#afterDraining(() => this.#writeDirectly([]))
+  }
+
   prepareSync(cleared: readonly Bounds[]): void {
     for (const range of cleared) this.#level.checkRange(range)
     if (this.#newer.bytes > this.#compactAt && !this.#isFull) this.#compact()

@@ -45,9 +45,13 @@ export class NewestVersions {
 
   /** The newest record of `id` so far. */
   async recordOf(id: string): Promise<Uint8Array | undefined> {
-    await this.#drain()
-    const [bytes]: (Uint8Array | undefined)[] = await this.#db.getMany([id])
-    return bytes && unpack(bytes).record
+    return (await this.readMany([id]))[0]
+  }
+
+  async readMany(ids: readonly string[]): Promise<(Uint8Array | undefined)[]> {
+    if (this.#queue.length > 0) await this.#drain()
+    const found: (Uint8Array | undefined)[] = await this.#db.getMany([...ids])
+    return found.map((bytes) => bytes && unpack(bytes).record)
   }
 
   /** Applies operations that are newer than all that has been added. */

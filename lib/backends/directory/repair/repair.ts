@@ -8,9 +8,11 @@ import {
   expiryId,
   HEADER_ID,
   JOURNAL_ID,
+  PAGE_PREFIX,
+  PAGED_PREFIX,
   VERSION_ID,
 } from '../../../store/ids.js'
-import { expiryOf, indexWrite, isSound, recordProblem, unseal } from '../../../store/record.js'
+import { expiryOf, hasLinks, indexWrite, isSound, recordProblem, unseal, unsealLinked } from '../../../store/record.js'
 import { tooNew } from '../../level/failures.js'
 import { parseHeader } from '../../level/header.js'
 import { buildDirectory } from '../build.js'
@@ -19,6 +21,7 @@ import { appliedIn, type BacklogFile, unapplied } from '../journal/backlog.js'
 import { type DamagedDirectory, openDamagedDirectory } from './damaged-directory.js'
 import { COUNT_IN_DOUBT, COUNT_LOST, COUNT_RESTORED, restoreMigrationCount } from './migration-count.js'
 import { type Candidate, NewestVersions } from './newest-versions.js'
+import { PageCopier } from './page-copier.js'
 import { salvageEntry } from './salvage.js'
 
 /** A stretch of ids for which one file's versions are lost, so that an older file may have the last word. */
@@ -31,6 +34,9 @@ interface Gap {
 
 /** Beyond this many, keys that may be out of date are counted and not named. */
 const MAX_DOUBTS = 10_000
+
+/** How the ids start of the entries that are made afresh from the records, or copied with them. */
+const DERIVED = [EXPIRY_PREFIX, PAGED_PREFIX, PAGE_PREFIX]
 
 /** Copies the newest sound record of every key into a new shelf. It needs no secret, and only reads the original. */
 export async function repair(from: string | URL, to: string | URL): Promise<Report> {
@@ -106,13 +112,15 @@ async function copySound(
   problems: Problem[],
 ): Promise<Copied> {
   const copied: Copied = { records: 0 }
+  const pages = new PageCopier(newest, loader)
   let doubts = 0
   for await (const [id, winner] of newest) {
     const { record } = winner
-    const sound = record !== undefined && isSound(id, record)
+    if (DERIVED.includes(id[0])) continue
+    const sound = record !== undefined && isSound(id, record) && (!hasLinks(record) || (await pages.copy(id, record)))
     if (id === HEADER_ID && sound) copied.header = parseHeader(record)
     if (id === VERSION_ID) copied.migrationCount = winner
-    if ([HEADER_ID, JOURNAL_ID, VERSION_ID].includes(id) || id.startsWith(EXPIRY_PREFIX)) continue
+    if ([HEADER_ID, JOURNAL_ID, VERSION_ID].includes(id)) continue
 
     if (record && !sound) problems.push(recordProblem(id, 'is damaged, and was left out'))
     else if (isInDoubt(id, winner, gaps) && ++doubts <= MAX_DOUBTS) {
@@ -130,6 +138,7 @@ async function copySound(
     }
     await loader.drain()
   }
+  pages.finish()
   if (doubts > MAX_DOUBTS) problems.push({ message: `${doubts - MAX_DOUBTS} more records may be out of date` })
   return copied
 }
@@ -160,7 +169,8 @@ function chooseHeader({ name, header }: DamagedDirectory, copied: Copied): Heade
   if (format > FORMAT) throw tooNew(name, format)
   if (secret) return { format: FORMAT, secret }
   try {
-    if (!header && !copied.header && copied.sample) unseal(...copied.sample)
+    if (!header && !copied.header && copied.sample)
+      (hasLinks(copied.sample[1]) ? unsealLinked : unseal)(...copied.sample)
   } catch (cause) {
     const message = `the shelf at ${name} is encrypted, and both copies of its salt are lost. Restore its file LEVEL-SHELF from a backup`
     throw new ShelfError('SHELF_CORRUPT', message, { cause })

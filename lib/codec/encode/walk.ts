@@ -1,0 +1,301 @@
+// Writes a value's text in one pass, with no tree of nodes in between. It throws for whatever it cannot write, and
+// leaves that to the Encoder: a value that is deep, and the path in a refusal.
+
+import { writeTime } from '../built-ins/iso-time.js'
+import { OBJECT } from '../built-ins/kinds.js'
+import type { Registration, Registry } from '../classes/registry.js'
+import { END_LABEL } from '../text/marks.js'
+import { ROOT } from '../text/path.js'
+import { type Fields, isTag, stringify, type Tag, WRITE_DEPTH } from '../text/tags.js'
+import type { JsonWriter } from './json-writer.js'
+import { Nodes, type Suspect, type Unwrap } from './nodes.js'
+
+export type ContainerKind = 'array' | 'fields' | 'map' | 'set'
+
+/** An object whose entries can be read again, a few at a time. */
+export interface Container {
+  readonly kind: ContainerKind
+  readonly source: object
+  readonly omit: ReadonlySet<string> | undefined
+}
+
+/** What a pager wrote on meeting an object: nothing, a label, or a reference that takes the object's place. */
+export type Meeting = 'plain' | 'labelled' | 'reference'
+
+/** Writes, for a walk, the marks for objects that are shared and for parts that are large. */
+export interface Pager {
+  /** A part of more bytes than this is large. */
+  readonly limit: number
+  meet(object: object, depth: number): Meeting
+  /** Writes a mark for the entries of a container, if it has them in pages already. Says whether it did. */
+  link?(container: Container, walk: Walk): boolean
+  /** Takes the large run of entries that was just written from `start`, the first of which is `firstEntry`. */
+  cut(start: number, firstEntry: number, container: Container | undefined, walk: Walk): void
+  longString(text: string): void
+  attach(bytes: Uint8Array, source: object): void
+}
+
+const [COMMA, COLON, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Array.from(',:[]{}', (mark) =>
+  mark.charCodeAt(0),
+)
+const { getTime } = Date.prototype
+const isOwn = Object.prototype.hasOwnProperty
+const FOR_THE_ENCODER = new Error('this value takes the Encoder')
+const NO_SUSPECTS: readonly Suspect[] = []
+
+export class Walk {
+  /** How many objects the one that is being written is in, itself included. */
+  depth = 0
+  /** Whether that is in what a class's `encode` returned. */
+  isInState = false
+  readonly #out: JsonWriter
+  readonly #pager: Pager
+  readonly #limit: number
+  readonly #registry: Registry
+  readonly #unwrap: Unwrap | undefined
+  #uncommon: Nodes | undefined
+
+  constructor(out: JsonWriter, pager: Pager, registry: Registry, unwrap: Unwrap | undefined) {
+    this.#out = out
+    this.#pager = pager
+    this.#limit = pager.limit
+    this.#registry = registry
+    this.#unwrap = unwrap
+  }
+
+  /** The instances that may have state which their fields do not show. Their paths are not known. */
+  get suspects(): readonly Suspect[] {
+    return this.#uncommon?.suspects ?? NO_SUSPECTS
+  }
+
+  value(value: unknown): void {
+    const out = this.#out
+    if (typeof value === 'string') {
+      if (value.length > this.#limit) this.#pager.longString(value)
+      else out.string(value)
+    } else if (typeof value === 'number' && Number.isFinite(value) && !Object.is(value, -0)) out.number(value)
+    else if (typeof value === 'boolean') out.ascii(value ? 'true' : 'false')
+    else if (value === null) out.ascii('null')
+    else if (typeof value === 'object') this.#object(value)
+    else if (value === undefined) out.ascii('{"$":"undefined"}')
+    else this.#tag(this.#nodes.leaf(value, ROOT))
+  }
+
+  /** Writes some entries of a container: those with `keys`, or for an array, `count` from `first`. */
+  entries({ kind, source }: Container, first: number, count: number, keys: readonly unknown[]): void {
+    if (kind === 'array') this.#items(source as unknown[], first, first + count)
+    else if (kind === 'set') this.#members(keys)
+    else if (kind === 'map') this.#pairs(keys.map((key) => [key, Map.prototype.get.call(source, key)]))
+    else for (const [at, name] of (keys as string[]).entries()) this.#field(name, (source as Fields)[name], at === 0)
+  }
+
+  get #nodes(): Nodes {
+    this.#uncommon ??= new Nodes(this.#registry, '', false)
+    return this.#uncommon
+  }
+
+  #object(value: object): void {
+    const object = this.#unwrap ? this.#unwrap(value) : value
+    const { namesByValue } = this.#registry
+    if (namesByValue.size > 0 && namesByValue.has(object)) {
+      this.#tag(this.#nodes.leaf(object, ROOT))
+      return
+    }
+    const meeting = this.#pager.meet(object, this.depth + 1)
+    if (meeting === 'reference') {
+      // It may close a cycle through `decode`, and only a trial with the whole value shows whether that works.
+      if (this.isInState) throw FOR_THE_ENCODER
+      return
+    }
+    if (++this.depth >= WRITE_DEPTH) throw FOR_THE_ENCODER
+    if (!this.#tryCommon(object)) this.#node(this.#nodes.copy(object, ROOT), object)
+    this.depth--
+    if (meeting === 'labelled') this.#out.mark(END_LABEL)
+  }
+
+  /** Writes the objects that need no node: plain ones, Dates, Maps, Sets and simple instances. */
+  #tryCommon(object: object): boolean {
+    const out = this.#out
+    const prototype = Object.getPrototypeOf(object)
+    if (Array.isArray(object)) return prototype === Array.prototype && this.#tryArray(object)
+    if (prototype === Object.prototype && !('$' in object)) this.#container('fields', object, true, undefined)
+    else if (prototype === Date.prototype) {
+      const time = getTime.call(object)
+      if (Number.isNaN(time) || hasFields(object)) return false
+      out.ascii('{"$":"Date","v":"')
+      out.ascii(writeTime(time))
+      out.ascii('"}')
+    } else if (prototype === Map.prototype || prototype === Set.prototype) {
+      if (hasFields(object)) return false
+      out.ascii(prototype === Map.prototype ? '{"$":"Map","v":' : '{"$":"Set","v":')
+      this.#container(prototype === Map.prototype ? 'map' : 'set', object, true, undefined)
+      out.code(CLOSE_OBJECT)
+    } else return this.#tryWithProps(object, prototype)
+    return true
+  }
+
+  #tryArray(array: unknown[]): boolean {
+    const out = this.#out
+    const start = out.length
+    out.code(OPEN_LIST)
+    if (!this.#pager.link?.({ kind: 'array', source: array, omit: undefined }, this)) {
+      if (!isDense(array)) {
+        out.length = start
+        return false
+      }
+      const firstEntry = out.entries
+      this.#items(array, 0, array.length)
+      this.#endEntries(start + 1, firstEntry, 'array', array, undefined)
+    }
+    out.code(CLOSE_LIST)
+    return true
+  }
+
+  #tryWithProps(object: object, prototype: object | null): boolean {
+    const type: Registration | undefined = this.#registry.typesByPrototype.get(prototype as object)
+    if (type) {
+      if (type.encode || type.classInfo.hidden || type.classInfo.kind !== OBJECT) return false
+      this.#nodes.audit(object, type, ROOT)
+    } else if (prototype !== null && (prototype !== Object.prototype || !isEnumerable(object, '$'))) return false
+    const out = this.#out
+    out.ascii(prototype === null ? '{"$":"NullObject"' : '{"$":"Object"')
+    const start = out.length
+    out.ascii(',"props":')
+    this.#container('fields', object, true, type?.omit)
+    if (out.length === start + ',"props":{}'.length) out.length = start
+    if (type) {
+      out.ascii(',"class":')
+      out.string(type.name)
+      if (type.version > 1) out.ascii(`,"version":${type.version}`)
+    }
+    out.code(CLOSE_OBJECT)
+    return true
+  }
+
+  /** With `isOriginal`, `content` is the program's object. Otherwise it is from a node: its fields, or a list. */
+  #container(kind: ContainerKind, content: object, isOriginal: boolean, omit: Container['omit']): void {
+    const out = this.#out
+    out.code(kind === 'fields' ? OPEN_OBJECT : OPEN_LIST)
+    if (!(isOriginal && this.#pager.link?.({ kind, source: content, omit }, this))) {
+      const start = out.length
+      const firstEntry = out.entries
+      if (kind === 'fields') this.#fields(content as Fields, omit)
+      else if (kind === 'map') this.#pairs(isOriginal ? Map.prototype.entries.call(content) : (content as unknown[][]))
+      else this.#members(isOriginal ? Set.prototype.values.call(content) : (content as unknown[]))
+      this.#endEntries(start, firstEntry, kind, isOriginal ? content : undefined, omit)
+    }
+    out.code(kind === 'fields' ? CLOSE_OBJECT : CLOSE_LIST)
+  }
+
+  #endEntries(
+    start: number,
+    first: number,
+    kind: ContainerKind,
+    source: object | undefined,
+    omit: Container['omit'],
+  ): void {
+    if (this.#out.length - start > this.#limit) this.#pager.cut(start, first, source && { kind, source, omit }, this)
+    this.#out.entries = first
+  }
+
+  #items(array: unknown[], from: number, to: number): void {
+    for (let index = from; index < to; index++) {
+      if (index > from) this.#out.code(COMMA)
+      const item = array[index]
+      if (item === undefined && !(index in array)) throw FOR_THE_ENCODER
+      this.value(item)
+      this.#out.endEntry()
+    }
+  }
+
+  #fields(fields: Fields, omit: Container['omit']): void {
+    let isFirst = true
+    for (const name in fields) {
+      // Within `for…in`, the engine answers this form for nothing, and not `Object.hasOwn`.
+      if (!isOwn.call(fields, name) || omit?.has(name)) continue
+      this.#field(name, fields[name], isFirst)
+      isFirst = false
+    }
+  }
+
+  #field(name: string, value: unknown, isFirst: boolean): void {
+    const out = this.#out
+    if (!isFirst) out.code(COMMA)
+    out.string(name)
+    out.code(COLON)
+    this.value(value)
+    out.endEntry()
+  }
+
+  #pairs(entries: Iterable<unknown[]>): void {
+    const out = this.#out
+    const start = out.length
+    for (const entry of entries) {
+      out.ascii(out.length > start ? ',[' : '[')
+      this.value(entry[0])
+      out.code(COMMA)
+      this.value(entry[1])
+      out.code(CLOSE_LIST)
+      out.endEntry()
+    }
+  }
+
+  #members(members: Iterable<unknown>): void {
+    const out = this.#out
+    const start = out.length
+    for (const member of members) {
+      if (out.length > start) out.code(COMMA)
+      this.value(member)
+      out.endEntry()
+    }
+  }
+
+  /** A node has the object's own values in it. */
+  #node(node: object, object: object): void {
+    if (Array.isArray(node)) this.#container('array', node, false, undefined)
+    else if (isTag(node)) this.#tag(node, object)
+    else this.#container('fields', node, false, undefined)
+  }
+
+  #tag(tag: Tag, object?: object): void {
+    const out = this.#out
+    out.ascii('{"$":"')
+    out.ascii(tag.$)
+    out.ascii('"')
+    for (const member of Object.keys(tag).slice(1) as (keyof Tag)[]) {
+      out.ascii(`,"${member}":`)
+      if (member === 'bytes') this.#pager.attach(this.#nodes.blobs.pop() as Uint8Array, object as object)
+      else if (member === 'props') this.#container('fields', tag.props as Fields, false, undefined)
+      else if (member === 'v') this.#content(tag)
+      else out.json(JSON.stringify(tag[member]))
+    }
+    out.code(CLOSE_OBJECT)
+  }
+
+  #content({ $: kind, v }: Tag): void {
+    if (kind === 'Map') this.#container('map', v as object, false, undefined)
+    else if (kind === 'Set') this.#container('set', v as object, false, undefined)
+    else if (kind.endsWith('Error') || kind === 'DOMException') this.#container('fields', v as object, false, undefined)
+    else if (kind !== 'encoded') this.#out.json(stringify(v))
+    else {
+      const { isInState } = this
+      this.isInState = true
+      this.value(v)
+      this.isInState = isInState
+    }
+  }
+}
+
+/** Object.values shows holes and extra properties without making a string for each index, as Object.keys would. */
+export function isDense(array: unknown[]): boolean {
+  return Object.values(array).length === array.length
+}
+
+export function isEnumerable(object: object, name: string): boolean {
+  return Object.prototype.propertyIsEnumerable.call(object, name)
+}
+
+function hasFields(object: object): boolean {
+  for (const _ in object) return true
+  return false
+}

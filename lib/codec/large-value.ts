@@ -1,0 +1,155 @@
+import { bestEffort } from '../errors.js'
+import { type Content, isPaged, type Paged, type PageMaker, sizeOf } from '../store/page.js'
+import { MAX_RECORD_BYTES } from '../store/record.js'
+import type { Codec } from './codec.js'
+import { JsonWriter } from './encode/json-writer.js'
+import type { Suspect } from './encode/nodes.js'
+import { ALIASED, EXPOSED, type Exposure, UNGUARDED } from './pages/branch.js'
+import { join } from './pages/join.js'
+import { Layout } from './pages/layout.js'
+import { Round } from './pages/round.js'
+import { LARGE_BYTES } from './pages/sizes.js'
+import { Tracing } from './pages/tracing.js'
+import { haveSamePages, sameContent } from './payload.js'
+
+/**
+ * Where to look for edits beside those that were reported, and those to binary data: nowhere, in the next few pages
+ * that have the program's own objects, in all of those, or wherever there could be any.
+ */
+export type Search = 'reported' | 'some own' | 'own' | 'all'
+
+/** What an encoder is told of the objects of its value. */
+export type Tracking = Pick<Layout, 'gave' | 'changed' | 'spliced' | 'replaced' | 'expose' | 'exposeAll'>
+
+const LEAST: Record<Search, Exposure> = { reported: EXPOSED, 'some own': EXPOSED, own: ALIASED, all: UNGUARDED }
+/** About a millisecond's worth. */
+const RUNS_PER_POLL = 8
+/** Past this many rounds it is quicker to start afresh. */
+const MAX_ROUNDS = 16
+
+export function isLarge(content: Content): boolean {
+  return isPaged(content) || sizeOf(content) > LARGE_BYTES
+}
+
+/** Encodes one large live value again and again, at the cost of what has changed in it. */
+export class LargeValue {
+  readonly #codec: Codec
+  readonly #value: object
+  readonly #key: string
+  readonly #maker: PageMaker
+  readonly #exposureOf: (object: object) => Exposure
+  #layout: Layout | undefined
+  /** The content that it last gave. It is the layout's, or one with the same meaning. */
+  #content: Content | undefined
+  /** The baseline that it was last compared with. */
+  #compared: Content | undefined
+  #isEncoding = false
+  /** Whether the program's own code has used the value while it was being encoded. The layout has missed that. */
+  #wasDisturbed = false
+
+  constructor(codec: Codec, value: object, key: string, maker: PageMaker, exposureOf: (object: object) => Exposure) {
+    this.#codec = codec
+    this.#value = value
+    this.#key = key
+    this.#maker = maker
+    this.#exposureOf = exposureOf
+  }
+
+  /** Absent while it would encode the whole value anyway. */
+  get tracking(): Tracking | undefined {
+    this.#wasDisturbed ||= this.#isEncoding
+    return this.#layout
+  }
+
+  /** Takes on the pages that the value was just read from, and says whether it could. */
+  trace(content: Paged, shared: ReadonlyMap<number, object>): boolean {
+    const layout = new Layout(this.#value, this.#codec.unwrap)
+    const out = JsonWriter.take()
+    this.#layout = bestEffort(() => {
+      const tracing = new Tracing(layout, out, content, shared)
+      tracing.run(this.#codec.walk(out, tracing))
+      layout.exposeAll(this.#exposureOf(this.#value))
+      return layout
+    })
+    out.release()
+    this.#content = content
+    return this.#layout !== undefined
+  }
+
+  /** The value's content, unless that is `baseline`. Throws if it cannot be stored. */
+  changes(baseline: Content | undefined, search: Search): Content | undefined {
+    const isKnown = baseline === this.#content || baseline === this.#compared
+    this.#isEncoding = true
+    try {
+      const revised = this.#revise(search)
+      const content = revised ?? this.#encodeAfresh()
+      const isSame = baseline && (revised && isKnown ? haveSamePages : sameContent)(content, baseline)
+      this.#content = isSame ? baseline : content
+      this.#compared = baseline
+      return isSame ? undefined : content
+    } finally {
+      if (this.#wasDisturbed) this.#layout = undefined
+      this.#isEncoding = false
+      this.#wasDisturbed = false
+    }
+  }
+
+  #revise(search: Search): Content | undefined {
+    const layout = this.#layout
+    if (!layout) return undefined
+    const before = layout.content
+    const hasEdits = layout.edited.size > 0
+    if (!this.#update(layout, LEAST[search])) return undefined
+    if (search === 'some own') {
+      const { content } = layout
+      layout.lookAtNext(RUNS_PER_POLL)
+      if (!this.#update(layout, undefined)) return undefined
+      // Other pages may have edits from the same moment, and must be saved with this one.
+      if (layout.content !== content && !this.#update(layout, ALIASED)) return undefined
+    }
+    const { content } = layout
+    if (content === before) return this.#content
+    if (content.pages.length === 0 || content.size < LARGE_BYTES / 2) return undefined
+    // Which of its places a shared object is written in can change when nothing else has.
+    return !hasEdits && layout.labels.any && this.#content && sameContent(content, this.#content)
+      ? this.#content
+      : content
+  }
+
+  #encodeAfresh(): Content {
+    const layout = new Layout(this.#value, this.#codec.unwrap)
+    layout.due.add(layout.root)
+    if (!this.#update(layout, undefined)) return this.#codec.encodeWhole(this.#value, this.#key)
+    if (layout.content.pages.length > 0) return layout.content
+    this.#layout = undefined
+    return join(layout.content)
+  }
+
+  /** Encodes what is due, and all of the `least` exposure. Says whether it could, and otherwise drops the layout. */
+  #update(layout: Layout, least: Exposure | undefined): boolean {
+    this.#layout = undefined
+    if (least) layout.lookAt(least)
+    if (layout.due.size + layout.edited.size > 0) {
+      const suspects = bestEffort(() => this.#encodeDue(layout, least))
+      if (!suspects || layout.content.size > MAX_RECORD_BYTES) return false
+      this.#codec.check(this.#value, suspects, this.#key)
+    }
+    this.#layout = layout
+    return true
+  }
+
+  #encodeDue(layout: Layout, least: Exposure | undefined): Suspect[] | undefined {
+    const scrutiny = { least: least ?? ((EXPOSED + 1) as Exposure), isPoll: !least, exposureOf: this.#exposureOf }
+    const suspects: Suspect[] = []
+    for (let rounds = 0; layout.due.size + layout.edited.size > 0; rounds++) {
+      if (rounds === MAX_ROUNDS) return undefined
+      const out = JsonWriter.take()
+      const round = new Round(layout, out, this.#maker, scrutiny)
+      const walk = this.#codec.walk(out, round)
+      round.run(walk)
+      out.release()
+      for (const suspect of walk.suspects) suspects.push(suspect)
+    }
+    return suspects
+  }
+}

@@ -1,0 +1,335 @@
+// One large container, or large binary data, in a layout: which of its entries are in which page.
+
+import type { Page, PageMaker } from '../../store/page.js'
+import { type Container, isDense, isEnumerable } from '../encode/walk.js'
+import { grouped } from './boundaries.js'
+import { List, listOf, type Node } from './lists.js'
+import { MAX_LIST } from './sizes.js'
+
+/**
+ * How a part of a value could change without a word: not at all (0), by unusual means (1), through the program's own
+ * reference to it (2), or in the ordinary course of things, as binary data does (3).
+ */
+export type Exposure = 0 | 1 | 2 | 3
+export const [UNGUARDED, ALIASED, EXPOSED] = [1, 2, 3] as const
+
+/** Where one object, or one long string, is written. */
+export class Place {
+  readonly value: object | string
+  /** Absent while its page is being encoded again. */
+  run: Run | undefined
+  exposure: Exposure = 0
+  /** Set for an object that is held in several places, with the runs that have referred to it. Some may be retired. */
+  shared: { readonly label: number; referrers: Run[]; pruneAt: number } | undefined
+  /** Its own pages, if it is large. */
+  pages: Branch | Page | undefined
+
+  constructor(value: object | string, run?: Run) {
+    this.value = value
+    this.run = run
+    run?.places.push(this)
+  }
+}
+
+/** The entries of one page: the least that is encoded again. */
+export class Run implements Node {
+  /** Absent for the root. */
+  readonly branch: Branch | undefined
+  page: Page
+  count: number
+  parent: List | undefined
+  previous: Run | undefined
+  next: Run | undefined
+  /** The keys or members of its entries, unless they are those of an array. */
+  keys: unknown[] = []
+  /** Where it began among the integer keys of an object. */
+  rank = Number.POSITIVE_INFINITY
+  /** Of the objects in it, all that the program has been given, or that have been encoded. */
+  places: Place[] = []
+  exposure: Exposure = 0
+  isRetired = false
+
+  constructor(branch: Branch | undefined, page: Page, count: number) {
+    this.branch = branch
+    this.page = page
+    this.count = count
+  }
+}
+
+/** For binary data, an entry is a byte. */
+export type Content = Container | { readonly kind: 'binary' }
+
+export class Branch {
+  readonly place: Place
+  readonly content: Content
+  /** The deepest that it may lie without its pages being encoded again, and whether that may be in a class's state. */
+  readonly depth: number
+  readonly isInState: boolean
+  top!: List
+  first!: Run
+  last!: Run
+  /** What all its runs have at least. */
+  exposure: Exposure = 0
+  /** Whether it has changed in a way that the runs do not follow. */
+  isBroken = false
+  /** The runs that are being encoded again. */
+  readonly open = new Set<Run>()
+  /** The last round of encoding that came to it. */
+  round = 0
+  /** Built when it is first needed. */
+  #runsByKey: Map<unknown, Run> | undefined
+
+  constructor(place: Place, content: Content, at: { readonly depth: number; readonly isInState: boolean }) {
+    this.place = place
+    this.content = content
+    this.depth = at.depth
+    this.isInState = at.isInState
+    place.pages = this
+  }
+
+  /** Takes its first runs, which are the leaves of `top`. */
+  start(runs: readonly Run[], top: List): void {
+    this.top = top
+    this.#chain(undefined, runs, undefined)
+    this.assignKeys(runs, this.#sourceKeys())
+  }
+
+  *runs(): Generator<Run> {
+    for (let run: Run | undefined = this.first; run; run = run.next) yield run
+  }
+
+  /** The position of a run's first entry. */
+  offsetOf(run: Run): number {
+    let offset = 0
+    for (let node: Node = run; node.parent; node = node.parent) {
+      for (const sibling of node.parent.children) {
+        if (sibling === node) break
+        offset += sibling.count
+      }
+    }
+    return offset
+  }
+
+  /** The run with the entry that has this key, or in an array this property name. */
+  runOf(key: unknown): Run | undefined {
+    if (this.content.kind !== 'array') return this.#index.get(key)
+    const index = rankOf(key)
+    return index < this.top.count ? this.#runAt(index)[0] : undefined
+  }
+
+  /** Follows a change that has just been made under one key. Gives the runs that it touched, or breaks. */
+  edited(key: unknown): Run[] {
+    const { content, top } = this
+    if (content.kind === 'binary') return this.break()
+    if (content.kind === 'array') {
+      const { length } = content.source as unknown[]
+      const index = rankOf(key)
+      if (key === 'length' && length <= top.count) return this.spliced(length, top.count - length, 0)
+      if (index === top.count && length === index + 1) return this.spliced(index, 0, 1)
+      return index < top.count ? [this.#runAt(index)[0]] : this.break()
+    }
+    const run = this.#index.get(key)
+    const exists = hasEntry(content, key)
+    if (run && !exists) {
+      this.#index.delete(key)
+      run.keys.splice(Number.isNaN(key) ? run.keys.findIndex(Number.isNaN) : run.keys.indexOf(key), 1)
+      grow(run, -1)
+    }
+    return run ? [run] : exists ? [this.#add(key)] : []
+  }
+
+  /** As `edited`, for elements of an array that have been replaced by others. */
+  spliced(start: number, removed: number, added: number): Run[] {
+    if (this.content.kind !== 'array' || start + removed > this.top.count) return this.break()
+    const [first, within] = start === this.top.count ? [this.last, this.last.count] : this.#runAt(start)
+    const runs = [first]
+    for (let run = first, left = removed, kept = within; ; kept = 0) {
+      const taken = Math.min(left, run.count - kept)
+      grow(run, -taken)
+      left -= taken
+      if (left === 0) break
+      run = run.next as Run
+      runs.push(run)
+    }
+    grow(first, added)
+    return runs
+  }
+
+  break(): Run[] {
+    this.isBroken = true
+    return [this.first]
+  }
+
+  /** Whether the open runs, or with `inFull` all, still list the container's entries. */
+  matches(inFull: boolean): boolean {
+    const { content, top } = this
+    if (this.isBroken || content.kind === 'binary') return !this.isBroken
+    if (top.count === 0 || (sizeOf(content) ?? top.count) !== top.count) return false
+    if (content.kind === 'array') {
+      const array = content.source as unknown[]
+      if (inFull && !isDense(array)) return false
+      return this.stretches().every((runs) => hasAll(array, this.offsetOf(runs[0]), countOf(runs)))
+    }
+    if (!inFull) return [...this.open].every(({ keys }) => keys.every((key) => hasEntry(content, key)))
+    const keys = this.#sourceKeys()
+    let at = 0
+    for (const run of this.runs()) for (const key of run.keys) if (!Object.is(key, keys[at++])) return false
+    return at === keys.length
+  }
+
+  /** The open runs, with those that follow each other together. */
+  stretches(): Run[][] {
+    const stretches: Run[][] = []
+    for (const first of this.open) {
+      if (first.previous && this.open.has(first.previous)) continue
+      const runs: Run[] = []
+      for (let run: Run | undefined = first; run && this.open.has(run); run = run.next) runs.push(run)
+      stretches.push(runs)
+    }
+    return stretches
+  }
+
+  /** Deals `keys` out to the new ones among `runs`, by their counts. */
+  assignKeys(runs: readonly Run[], keys: readonly unknown[]): void {
+    if (this.content.kind === 'array' || this.content.kind === 'binary') return
+    if (countOf(runs) !== keys.length) throw new Error('the container changed while it was read')
+    let at = 0
+    for (const run of runs) {
+      if (run.keys.length === 0) {
+        run.keys = keys.slice(at, at + run.count)
+        if (this.#runsByKey) for (const key of run.keys) this.#runsByKey.set(key, run)
+      }
+      if (this.content.kind === 'fields') run.rank = rankOf(keys[at])
+      at += run.count
+    }
+  }
+
+  /** Puts `runs` in place of a stretch. Those of the `old` ones that are not among them must be retired. */
+  replace(old: readonly Run[], runs: readonly Run[], maker: PageMaker): void {
+    let lists = new Set(old.map(({ parent }) => parent as List))
+    for (const [at, run] of runs.entries()) {
+      if (run.parent) continue
+      const beside = runs[at - 1] ?? old[0]
+      const { children } = beside.parent as List
+      children.splice(children.lastIndexOf(beside) + (at > 0 ? 1 : 0), 0, run)
+      run.parent = beside.parent
+    }
+    for (const list of lists) list.children = list.children.filter((run) => !(run as Run).isRetired)
+    this.#chain(old[0].previous, runs, old[old.length - 1].next)
+    while (lists.size > 0) lists = new Set([...lists].flatMap((list) => this.#renew(list, maker) ?? []))
+    while (this.top.children.length === 1 && this.top.children[0] instanceof List) {
+      this.top = this.top.children[0]
+      this.top.parent = undefined
+    }
+  }
+
+  /** Gives the parent, if that must then be renewed too. */
+  #renew(list: List, maker: PageMaker): List | undefined {
+    const { children, parent, page } = list
+    const hasEntries = this.content.kind !== 'binary'
+    if (children.length === page.pages.length && children.every((child, at) => child.page === page.pages[at])) return
+    if (children.length > 0 && children.length <= MAX_LIST) return list.renew(maker, hasEntries).parent
+    if (!parent) this.top = listOf(children, maker, hasEntries)
+    else {
+      const parts = children.length > 0 ? grouped(children) : []
+      const at = parent.children.indexOf(list)
+      const lists = parts.map((part) => new List(part).renew(maker, hasEntries))
+      parent.children = [...parent.children.slice(0, at), ...lists, ...parent.children.slice(at + 1)]
+      for (const made of lists) made.parent = parent
+    }
+    return parent
+  }
+
+  #chain(before: Run | undefined, runs: readonly Run[], after: Run | undefined): void {
+    let previous = before
+    for (const run of [...runs, after]) {
+      if (previous) previous.next = run
+      else this.first = run as Run
+      if (run) run.previous = previous
+      else this.last = previous as Run
+      previous = run
+    }
+  }
+
+  get #index(): Map<unknown, Run> {
+    if (!this.#runsByKey) {
+      this.#runsByKey = new Map()
+      for (const run of this.runs()) for (const key of run.keys) this.#runsByKey.set(key, run)
+    }
+    return this.#runsByKey
+  }
+
+  /** An object lists its integer keys first, in their order. Any other new key comes last. */
+  #add(key: unknown): Run {
+    const rank = this.content.kind === 'fields' ? rankOf(key) : Number.POSITIVE_INFINITY
+    let run = this.last
+    if (rank === Number.POSITIVE_INFINITY) run.keys.push(key === 0 ? 0 : key)
+    else {
+      let node: Node = this.top
+      while (node instanceof List)
+        node = node.children.findLast((child) => firstRun(child).rank <= rank) ?? node.children[0]
+      run = node as Run
+      run.keys.splice(run.keys.findLastIndex((other) => rankOf(other) < rank) + 1, 0, key)
+    }
+    this.#index.set(key, run)
+    grow(run, 1)
+    return run
+  }
+
+  /** The run with an element, and the element's position in it. */
+  #runAt(index: number): [Run, number] {
+    let node: Node = this.top
+    let within = index
+    while (node instanceof List) {
+      let at = 0
+      for (; within >= node.children[at].count; at++) within -= node.children[at].count
+      node = node.children[at]
+    }
+    return [node as Run, within]
+  }
+
+  #sourceKeys(): unknown[] {
+    if (this.content.kind === 'array' || this.content.kind === 'binary') return []
+    const { kind, source, omit } = this.content
+    if (kind === 'map') return [...Map.prototype.keys.call(source)]
+    if (kind === 'set') return [...Set.prototype.values.call(source)]
+    return omit ? Object.keys(source).filter((name) => !omit.has(name)) : Object.keys(source)
+  }
+}
+
+export function countOf(runs: readonly Run[]): number {
+  return runs.reduce((sum, { count }) => sum + count, 0)
+}
+
+function grow(run: Run, by: number): void {
+  for (let node: Node | undefined = run; node; node = node.parent) node.count += by
+}
+
+function firstRun(node: Node): Run {
+  return node instanceof List ? firstRun(node.children[0]) : (node as Run)
+}
+
+/** The index that a property name is, or Infinity. */
+function rankOf(name: unknown): number {
+  const index = typeof name === 'string' ? Number(name) >>> 0 : -1
+  return index < 2 ** 32 - 1 && `${index}` === name ? index : Number.POSITIVE_INFINITY
+}
+
+/** Absent for an object, whose keys would have to be listed. */
+function sizeOf({ kind, source }: Container): number | undefined {
+  if (kind === 'fields') return undefined
+  return kind === 'array'
+    ? (source as unknown[]).length
+    : Reflect.get(kind === 'map' ? Map.prototype : Set.prototype, 'size', source)
+}
+
+function hasEntry({ kind, source, omit }: Container, key: unknown): boolean {
+  if (kind === 'map') return Map.prototype.has.call(source, key)
+  if (kind === 'set') return Set.prototype.has.call(source, key)
+  return typeof key === 'string' && isEnumerable(source, key) && !omit?.has(key)
+}
+
+function hasAll(array: unknown[], first: number, count: number): boolean {
+  for (let index = first; index < first + count; index++) if (!(index in array)) return false
+  return true
+}

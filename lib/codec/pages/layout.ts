@@ -1,0 +1,149 @@
+// Which objects of a large live value are in which of its pages, so that only those with edits are encoded again.
+
+import type { Page, Paged } from '../../store/page.js'
+import type { Unwrap } from '../encode/nodes.js'
+import { ALIASED, Branch, EXPOSED, type Exposure, Place, Run } from './branch.js'
+import { Labels } from './labels.js'
+
+const NO_PAGE: Page = { bytes: new Uint8Array(0), pages: [], size: 0, name: '', isChecked: false }
+
+/**
+ * It does not list every object of a value that has been read, as that would take longer than reading it. An object
+ * gets its place when the program is given it, or when its page is encoded. Until then it cannot be edited, or put
+ * anywhere else, but through an object that is exposed.
+ */
+export class Layout {
+  readonly value: object
+  readonly root = new Run(undefined, NO_PAGE, 1)
+  readonly places = new Map<object | string, Place>()
+  readonly labels: Labels
+  /** The runs that are known to have edits. */
+  readonly edited = new Set<Run>()
+  /** Others that are to be encoded next time. */
+  readonly due = new Set<Run>()
+  /** Shared objects whose page has dropped them, and that are to be written where they are referred to. */
+  orphans: Place[] = []
+  /** By exposure, the runs that may have edits that nobody reports. */
+  readonly #suspects = [new Set<Run>(), new Set<Run>(), new Set<Run>(), new Set<Run>()]
+  #turn: Iterator<Run> | undefined
+
+  constructor(value: object, unwrap: Unwrap | undefined) {
+    this.value = value
+    this.labels = new Labels(unwrap)
+  }
+
+  /** The value as it was last encoded or read. */
+  get content(): Paged {
+    return this.root.page
+  }
+
+  set content(content: Paged) {
+    this.root.page = { ...NO_PAGE, ...content }
+  }
+
+  placeOf(value: object | string, run?: Run): Place {
+    let place = this.places.get(value)
+    if (!place) {
+      place = new Place(value, run)
+      this.places.set(value, place)
+    }
+    return place
+  }
+
+  /** Says that the program is being given `child`, which `holder` has under `key`. */
+  gave(holder: object, key: unknown, child: object): void {
+    const place = this.places.get(holder)
+    if (!place) return
+    const run = place.pages instanceof Branch ? place.pages.runOf(key) : place.run
+    if (run) this.placeOf(child, run)
+    else if (place.pages instanceof Branch) this.#note(place.pages.break())
+  }
+
+  /** Says that what `object` has under `key` has just been set or deleted. */
+  changed(object: object, key: unknown): void {
+    this.#follow(object, (branch) => branch.edited(key))
+  }
+
+  spliced(array: object, start: number, removed: number, added: number): void {
+    this.#follow(array, (branch) => branch.spliced(start, removed, added))
+  }
+
+  /** Says that `object` has changed in any way. */
+  replaced(object: object): void {
+    this.#follow(object, (branch) => branch.break())
+  }
+
+  /** Says that `object`, and all that is in it, could from now on change without a word. */
+  expose(object: object, exposure: Exposure): void {
+    const place = this.places.get(object)
+    if (!place?.run || place.exposure >= exposure) return
+    place.exposure = exposure
+    this.suspect(place.run, exposure)
+    if (place.pages instanceof Branch) this.suspectAll(place.pages, exposure)
+  }
+
+  /** As `expose` for the whole value, and at once for all its pages. */
+  exposeAll(exposure: Exposure): void {
+    this.suspect(this.root, exposure)
+    for (const { pages } of this.places.values()) if (pages instanceof Branch) this.suspectAll(pages, exposure)
+  }
+
+  /** Says whether that is more than the run had. */
+  suspect(run: Run, exposure: Exposure): boolean {
+    if (exposure <= run.exposure) return false
+    this.clear(run)
+    run.exposure = exposure
+    this.#suspects[exposure].add(run)
+    return true
+  }
+
+  /** Gives the runs for which that is more than they had. */
+  suspectAll(branch: Branch, given: Exposure): Run[] {
+    // Binary data cannot be edited in any other way, and is quick to compare.
+    const exposure = given === ALIASED && branch.content.kind === 'binary' ? EXPOSED : given
+    if (exposure <= branch.exposure) return []
+    branch.exposure = exposure
+    return [...branch.runs()].filter((run) => this.suspect(run, exposure))
+  }
+
+  clear(run: Run): void {
+    if (run.exposure > 0) this.#suspects[run.exposure].delete(run)
+    run.exposure = 0
+  }
+
+  /** Has every run encoded next time that has this exposure or more. */
+  lookAt(exposure: Exposure): void {
+    for (const runs of this.#suspects.slice(exposure)) for (const run of runs) this.due.add(run)
+  }
+
+  /** Has the next few runs with the program's own objects encoded next time, in turn. */
+  lookAtNext(count: number): void {
+    const runs = this.#suspects[ALIASED]
+    for (let left = Math.min(count, runs.size); left > 0; ) {
+      this.#turn ??= runs.values()
+      const next = this.#turn.next()
+      if (next.done) this.#turn = undefined
+      else {
+        this.due.add(next.value)
+        left--
+      }
+    }
+  }
+
+  /** Notes that `run` has a reference to a shared object. */
+  refer({ shared }: Place, run: Run): void {
+    if (!shared || shared.referrers.at(-1) === run || shared.referrers.push(run) < shared.pruneAt) return
+    shared.referrers = [...new Set(shared.referrers)].filter(({ isRetired }) => !isRetired)
+    shared.pruneAt = 4 + 2 * shared.referrers.length
+  }
+
+  #follow(object: object, change: (branch: Branch) => Run[]): void {
+    const place = this.places.get(object)
+    if (!(place?.pages instanceof Branch)) this.#note(place?.run ? [place.run] : [])
+    else if (!place.pages.isBroken) this.#note(change(place.pages))
+  }
+
+  #note(runs: readonly Run[]): void {
+    for (const run of runs) this.edited.add(run)
+  }
+}

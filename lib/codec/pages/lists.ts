@@ -1,0 +1,55 @@
+// The pages of one part of a value hang in a tree of lists, all at one depth, so that no page grows with the part.
+
+import { allocate, writeUint } from '../../platform/bytes.js'
+import type { Page, PageMaker } from '../../store/page.js'
+import { ESCAPE, MARK_BYTES, markAt, PAGE } from '../text/marks.js'
+import { grouped } from './boundaries.js'
+
+const COMMA = 0x2c
+
+/** A page in such a tree. */
+export interface Node {
+  page: Page
+  /** How many entries it has, with those beneath it. */
+  count: number
+  parent?: List | undefined
+}
+
+export class List implements Node {
+  page!: Page
+  count = 0
+  parent: List | undefined
+  children: Node[]
+
+  constructor(children: Node[]) {
+    this.children = children
+  }
+
+  /** Makes its page from its children. With `hasEntries`, there is a comma between them. */
+  renew(maker: PageMaker, hasEntries: boolean): this {
+    const stride = MARK_BYTES + (hasEntries ? 1 : 0)
+    const bytes = allocate(this.children.length * stride - (stride - MARK_BYTES)).fill(COMMA)
+    this.count = 0
+    const pages = this.children.map((child, at) => {
+      child.parent = this
+      this.count += child.count
+      bytes[at * stride] = ESCAPE
+      bytes[at * stride + 1] = PAGE
+      writeUint(bytes, at * stride + 2, 4, child.count)
+      return child.page
+    })
+    this.page = maker.make(bytes, pages)
+    return this
+  }
+}
+
+/** The top of a new tree over `nodes`. */
+export function listOf(nodes: readonly Node[], maker: PageMaker, hasEntries: boolean): List {
+  const lists = grouped(nodes).map((group) => new List(group).renew(maker, hasEntries))
+  return lists.length === 1 ? lists[0] : listOf(lists, maker, hasEntries)
+}
+
+/** No page of entries starts with a link, as a bracket or a quote comes first. */
+export function isList({ bytes, pages }: Page): boolean {
+  return pages.length > 0 && markAt(bytes, 0) === PAGE
+}

@@ -1,0 +1,292 @@
+// Encodes again the runs of a layout that are due, from its root down, and keeps the pages of all others.
+
+import { sameBytes } from '../../platform/bytes.js'
+import type { Page, PageMaker } from '../../store/page.js'
+import { paged } from '../../store/page.js'
+import type { JsonWriter } from '../encode/json-writer.js'
+import type { Container, Meeting, Pager, Walk } from '../encode/walk.js'
+import { LABEL, REFERENCE } from '../text/marks.js'
+import { Branch, countOf, type Exposure, type Place, Run } from './branch.js'
+import type { Layout } from './layout.js'
+import { listOf } from './lists.js'
+import { PageCutter, Placed, type Span } from './page-cutter.js'
+
+export interface Scrutiny {
+  /** The least exposure for which a run is looked at now, and not only suspected from now on. */
+  readonly least: Exposure
+  /** Whether to go through all the keys of an exposed container whose first run is due. */
+  readonly isPoll: boolean
+  /** What the program has been given of an object, or has put in. */
+  exposureOf(object: object): Exposure
+}
+
+let rounds = 0
+
+/**
+ * One round may leave runs due for another: one with an object that has turned out to be shared and lacks its label,
+ * one that must take over a shared object, and those in what has turned out to be exposed. If it throws, the layout is
+ * of no more use.
+ */
+export class Round extends PageCutter implements Pager {
+  readonly #layout: Layout
+  readonly #scrutiny: Scrutiny
+  readonly #number = ++rounds
+  readonly #written = new Placed<Place>()
+  readonly #referred = new Placed<Place>()
+  /** By depth, that of each object which the walk is in. */
+  readonly #exposures: Exposure[] = [0]
+  /** The places that have lost their runs in this round. */
+  readonly #released: Place[]
+  readonly #unlabelled: Place[] = []
+  /** Those that are written elsewhere, and have been met in something more exposed. */
+  readonly #raised: Place[] = []
+
+  constructor(layout: Layout, out: JsonWriter, maker: PageMaker, scrutiny: Scrutiny) {
+    super(out, maker)
+    this.#layout = layout
+    this.#scrutiny = scrutiny
+    this.#released = layout.orphans
+    layout.orphans = []
+  }
+
+  run(walk: Walk): void {
+    const layout = this.#layout
+    const { out } = this
+    this.#openDueRuns()
+    walk.value(layout.value)
+    const links = this.takeLinks(0)
+    const { content } = layout
+    if (!sameBytes(content.bytes, out.bytes.subarray(0, out.length)) || !areSame(content.pages, links)) {
+      layout.content = paged(Uint8Array.prototype.slice.call(out.bytes, 0, out.length), links)
+    }
+    this.#fill(layout.root, 0)
+    this.#settle()
+  }
+
+  meet(object: object, depth: number): Meeting {
+    const { out } = this
+    const place = this.#layout.placeOf(object)
+    const exposure = Math.max(this.#exposures[depth - 1], place.exposure, this.#scrutiny.exposureOf(object)) as Exposure
+    if (place.run && exposure > place.exposure) this.#raised.push(place)
+    place.exposure = exposure
+    if (place.run) {
+      if (!place.shared) this.#unlabelled.push(place)
+      place.shared ??= { label: this.#layout.labels.create(object), referrers: [], pruneAt: 4 }
+      this.#referred.add(place, out.length)
+      out.mark(REFERENCE, place.shared.label)
+      return 'reference'
+    }
+    this.#exposures[depth] = exposure
+    this.#claim(place)
+    if (!place.shared) return 'plain'
+    out.mark(LABEL, place.shared.label)
+    return 'labelled'
+  }
+
+  link(container: Container, walk: Walk): boolean {
+    const branch = this.#layout.places.get(container.source)?.pages
+    if (!(branch instanceof Branch)) return false
+    const { kind, omit } = branch.content as Container
+    if (
+      kind !== container.kind ||
+      omit !== container.omit ||
+      walk.depth > branch.depth ||
+      (walk.isInState && !branch.isInState)
+    ) {
+      this.#drop(branch)
+      return false
+    }
+    const { out } = this
+    const { length: start, entries: firstEntry } = out
+    for (const old of branch.stretches()) {
+      const keys = old.flatMap((run) => run.keys)
+      walk.entries(container, branch.offsetOf(old[0]), countOf(old), keys)
+      const runs = this.#runsOf(branch, start, firstEntry, old)
+      branch.assignKeys(runs, keys)
+      branch.replace(old, runs, this.maker)
+      out.length = start
+      out.entries = firstEntry
+    }
+    this.#visited(branch)
+    this.linkTo(branch.top.page, start)
+    return true
+  }
+
+  cut(start: number, firstEntry: number, container: Container | undefined, walk: Walk): void {
+    if (!container) {
+      // Its pages are made again whenever the run that it is in is, which stays the place of all its objects.
+      this.cutEntries(start, firstEntry)
+      for (const found of [this.#written, this.#referred])
+        for (const place of found.take(start)) found.add(place, start)
+      return
+    }
+    const branch = new Branch(this.#layout.placeOf(container.source), container, walk)
+    const runs = this.#runsOf(branch, start, firstEntry, [])
+    branch.start(runs, listOf(runs, this.maker, true))
+    this.#visited(branch)
+    this.linkTo(branch.top.page, start)
+  }
+
+  longString(text: string): void {
+    const place = this.#layout.placeOf(text)
+    if (!place.run) this.#claim(place)
+    place.pages = this.writeString(text, place.pages as Page | undefined)
+  }
+
+  attach(bytes: Uint8Array, source: object): void {
+    if (this.tryInline(bytes)) return
+    const place = this.#layout.placeOf(source)
+    let branch = place.pages as Branch | undefined
+    if (branch?.top.count === bytes.length) for (const runs of branch.stretches()) this.#compare(branch, runs, bytes)
+    else {
+      if (branch) this.#drop(branch)
+      const made = new Branch(place, { kind: 'binary' }, { depth: 0, isInState: false })
+      const runs = this.binaryPages(bytes).map((page) => new Run(made, page, page.size))
+      made.start(runs, listOf(runs, this.maker, false))
+      branch = made
+    }
+    const isNew = branch.round === 0
+    this.#visited(branch, isNew)
+    this.linkToBinary(branch.top.page)
+  }
+
+  /** All are opened before any is encoded, so that an object which has moved is not taken to be in two places. */
+  #openDueRuns(): void {
+    const { edited, due, root } = this.#layout
+    const { least, isPoll } = this.#scrutiny
+    // With the run after an edit, a page that has become small can join it.
+    const open = new Set([root, ...due, ...edited, ...[...edited].flatMap(({ next }) => next ?? [])])
+    due.clear()
+    edited.clear()
+    const branches = new Set<Branch>()
+    for (const run of open) {
+      if (run.isRetired || !run.branch) continue
+      branches.add(run.branch)
+      run.branch.open.add(run)
+      open.add(run.branch.place.run as Run)
+    }
+    for (const run of open) this.#release(run)
+    for (const branch of branches) {
+      const inFull = branch.exposure >= least || (isPoll && branch.exposure > 0 && branch.open.has(branch.first))
+      if (!branch.matches(inFull)) this.#drop(branch)
+    }
+  }
+
+  /** Until its page is cut, the root stands in for its run. */
+  #claim(place: Place): void {
+    place.run = this.#layout.root
+    this.#written.add(place, this.out.length)
+  }
+
+  /** Cuts the entries that were just written. Where one of the `old` runs has the same text, it is kept. */
+  #runsOf(branch: Branch, start: number, firstEntry: number, old: readonly Run[]): Run[] {
+    const { bytes, ends, entries } = this.out
+    const spans: (Span & { readonly kept?: Run })[] = []
+    for (let entry = firstEntry, at = start, next = 0, oldEntry = firstEntry; entry < entries; ) {
+      while (next < old.length && (oldEntry < entry || old[next].count === 0)) oldEntry += old[next++].count
+      const kept = oldEntry === entry ? old[next] : undefined
+      const end = kept ? ends[entry + kept.count - 1] : at
+      const isSame = kept && sameBytes(kept.page.bytes, bytes.subarray(at, end))
+      const span = isSame ? { start: at, end, count: kept.count, kept } : this.spanAt(at, entry)
+      spans.push(span)
+      entry += span.count
+      at = span.end + 1
+    }
+    for (const run of old) run.isRetired = true
+    const runs = spans.reverse().map(({ start, end, count, kept }) => {
+      const links = this.takeLinks(start)
+      const run = kept ?? new Run(branch, this.pageOf(bytes, start, end, links), count)
+      if (!areSame(run.page.pages, links)) run.page = this.maker.make(run.page.bytes, links)
+      run.isRetired = false
+      this.#fill(run, start)
+      return run
+    })
+    for (const run of old) if (run.isRetired) this.#layout.clear(run)
+    return runs.reverse()
+  }
+
+  /** Gives `run` the objects and the references in the text from `start` on. */
+  #fill(run: Run, start: number): void {
+    let exposure = run.branch?.place.exposure ?? 0
+    run.places = this.#written.take(start)
+    for (const place of run.places) {
+      place.run = run
+      if (place.exposure > exposure) exposure = place.exposure
+    }
+    for (const place of this.#referred.take(start)) this.#layout.refer(place, run)
+    if (exposure < run.exposure) this.#layout.clear(run)
+    this.#layout.suspect(run, exposure)
+  }
+
+  #compare(branch: Branch, runs: readonly Run[], bytes: Uint8Array): void {
+    let at = branch.offsetOf(runs[0])
+    for (const run of runs) {
+      const end = at + run.count
+      if (!sameBytes(run.page.bytes, bytes.subarray(at, end))) run.page = this.pageOf(bytes, at, end)
+      at = end
+    }
+    branch.replace(runs, runs, this.maker)
+  }
+
+  #visited(branch: Branch, isNew = false): void {
+    const layout = this.#layout
+    branch.round = this.#number
+    const raised = layout.suspectAll(branch, branch.place.exposure)
+    if (!isNew && branch.exposure >= this.#scrutiny.least) {
+      for (const run of raised) if (!branch.open.has(run)) layout.due.add(run)
+    }
+    branch.open.clear()
+  }
+
+  #release(run: Run): void {
+    for (const place of run.places) {
+      place.run = undefined
+      this.#released.push(place)
+    }
+    run.places = []
+  }
+
+  #drop(branch: Branch): void {
+    branch.place.pages = undefined
+    for (const run of branch.runs()) {
+      run.isRetired = true
+      this.#layout.clear(run)
+      this.#release(run)
+    }
+  }
+
+  #settle(): void {
+    const layout = this.#layout
+    for (const { pages } of this.#released)
+      if (pages instanceof Branch && pages.round !== this.#number) this.#drop(pages)
+    for (const place of this.#released) if (!place.run) this.#rehome(place)
+    for (const { run } of this.#unlabelled) if (run) layout.due.add(run)
+    for (const { run, exposure } of this.#raised) {
+      if (!run) continue
+      layout.suspect(run, exposure)
+      if (exposure >= this.#scrutiny.least) layout.due.add(run)
+    }
+  }
+
+  /** For an object that is no longer written anywhere. */
+  #rehome(place: Place): void {
+    const layout = this.#layout
+    const { shared } = place
+    const referrers = shared ? [...new Set(shared.referrers)].filter(({ isRetired }) => !isRetired) : []
+    const heir = referrers.pop()
+    if (heir) {
+      layout.due.add(heir)
+      layout.orphans.push(place)
+    } else layout.places.delete(place.value)
+    if (!shared) return
+    shared.referrers = referrers
+    // It may only have looked shared, as when a list is replaced by one with some of its items.
+    if (referrers.length > 0) return
+    layout.labels.release(shared.label)
+    place.shared = undefined
+  }
+}
+
+function areSame(a: readonly Page[], b: readonly Page[]): boolean {
+  return a.length === b.length && a.every(({ name }, at) => name === b[at].name)
+}

@@ -1,0 +1,44 @@
+// The text of a value in pages has marks in it. Each is a byte that JSON never has, a letter and a 32-bit number.
+
+import { readUint } from '../../platform/bytes.js'
+import { Malformed } from './tags.js'
+
+export const ESCAPE = 1
+export const MARK_BYTES = 6
+
+/** Stands for the text of the next page. In a list of pages, its number is that of the entries there. */
+export const PAGE = 0x50
+/** Stands for the index of an attachment, whose bytes follow. Its number is their length. */
+export const BYTES = 0x42
+/** Stands for the index of an attachment, whose bytes are in the next page. */
+export const PAGED_BYTES = 0x41
+/** Before an object that has its number as a label. */
+export const LABEL = 0x28
+/** After that object. */
+export const END_LABEL = 0x29
+/** Stands for the object that has its number as a label. */
+export const REFERENCE = 0x40
+
+/** The letter of the mark at `at`, if there is one. */
+export function markAt(bytes: Uint8Array, at: number): number | undefined {
+  return bytes[at] === ESCAPE ? bytes[at + 1] : undefined
+}
+
+export function numberOfMark(bytes: Uint8Array, at: number): number {
+  return readUint(bytes, at + 2, 4)
+}
+
+/** Shows `visit` each mark, with where it starts and where the text goes on. */
+export function forEachMark(
+  bytes: Uint8Array,
+  visit: (letter: number, number: number, start: number, end: number) => void,
+): void {
+  for (let start = bytes.indexOf(ESCAPE); start >= 0; ) {
+    const letter = bytes[start + 1]
+    const number = numberOfMark(bytes, start)
+    const end = start + MARK_BYTES + (letter === BYTES ? number : 0)
+    if (!(end <= bytes.length)) throw new Malformed('a mark is cut short')
+    visit(letter, number, start, end)
+    start = bytes[end] === ESCAPE ? end : bytes[end + 1] === ESCAPE ? end + 1 : bytes.indexOf(ESCAPE, end)
+  }
+}

@@ -1,0 +1,40 @@
+import { quote, warning } from '../errors.js'
+import { now, warn } from '../platform/index.js'
+import { isPaged, sizeOf } from '../store/page.js'
+import type { LiveRecord } from './live-record.js'
+
+/** With the write that follows, which is not timed, saving then takes at most a fifth of the time. */
+const REST_PER_WORK = 6
+/** A smaller value is saved within a few milliseconds, whatever its shape. */
+const WARN_BYTES = 2 ** 17
+
+/** Spaces out the automatic saves of large values for which each takes long. */
+export class Pauses {
+  readonly #last = new WeakMap<LiveRecord, { readonly ms: number; readonly until: number }>()
+  readonly #warned = new Set<string>()
+
+  /** One slow save of a value in pages, as after a bulk edit, says nothing about the next. Two in a row do. */
+  after(record: LiveRecord, ms: number, wasAutomatic: boolean): void {
+    const { id, key, baseline, large, failure } = record
+    const isWhole = !large?.tracking
+    if (!isWhole && !wasAutomatic) return
+    const expected = isWhole ? ms : Math.min(ms, this.#last.get(record)?.ms ?? 0)
+    this.#last.set(record, { ms, until: now() + REST_PER_WORK * expected })
+    if (!isWhole || failure || !baseline || isPaged(baseline) || sizeOf(baseline) < WARN_BYTES) return
+    if (this.#warned.size < this.#warned.add(id).size) warn(storedWhole(key))
+  }
+
+  /** How many ms the next automatic save of a record must still wait. */
+  leftFor(record: LiveRecord): number {
+    const last = record.large && this.#last.get(record)
+    return last ? last.until - now() : 0
+  }
+}
+
+function storedWhole(key: string): Error {
+  const message =
+    `${quote(key)} is large and cannot be stored in pages, so each save writes all of it, and autosave saves it less ` +
+    'often. Its objects lead to each other 200 or more deep, or the state from an encode has an object that is also ' +
+    'elsewhere in it. Refer to objects by their ids instead'
+  return warning('SHELF_STORED_WHOLE', message, { key, path: '' })
+}
