@@ -7,19 +7,21 @@ const namesIn = (group) => workloads.flatMap((workload) => (workload.group === g
 
 export const USAGE = `Usage: npm run bench -- [options]
 
-  --quick             against level alone: installs no peers, uses 10,000 records, leaves out growth and sustained
+  --quick             against level alone: installs no peers, uses 10,000 records, only the speed and rich groups
   --only NAMES        workloads or groups, separated by commas
   --stores NAMES      the stores to measure beside level-shelf, separated by commas
   --sizes N,N         numbers of records (default 10000,100000)
   --growth-sizes N,N  the same for the growth group (default 100000,1000000)
   --sustained-size N  the number of writes in the sustained run (default 2000000)
+  --large-sizes N,N   numbers of posts in the large group's containers (default 1000,100000,1000000)
   --rounds N          measured rounds (default 5, or 3 with --quick)
   --profile NAME      write NAME.cpuprofile: level-shelf's timed part of one workload, at the largest size
-  --write             also rewrite the table and method in docs/performance.md, and its chart
+  --write             also rewrite what was measured in docs/performance.md: the large group's tables, or the
+                      table, chart and method of the other groups, or both
   --help
 
 Groups and their workloads:
-${['speed', 'rich', 'growth', 'sustained'].map((group) => `  ${group}: ${namesIn(group)}`).join('\n')}
+${['speed', 'rich', 'growth', 'sustained', 'large'].map((group) => `  ${group}: ${namesIn(group)}`).join('\n')}
 
 Stores are made in the system's temporary directory. Set TMPDIR to measure another disk.`
 
@@ -34,6 +36,7 @@ export function parseOptions(args) {
       sizes: text,
       'growth-sizes': text,
       'sustained-size': text,
+      'large-sizes': text,
       rounds: text,
       profile: text,
       write: flag,
@@ -44,6 +47,9 @@ export function parseOptions(args) {
   if (profile !== undefined && (write || values.only)) throw new Error('--profile goes with neither --write nor --only')
   const chosen = choose(profile ?? values.only, quick)
   if (profile !== undefined && chosen.length > 1) throw new Error('--profile takes one workload')
+  const largeSizes = sizeList('large-sizes', values['large-sizes'] ?? '1000,100000,1000000')
+  // The edits would use up a smaller container.
+  if (largeSizes[0] < 1000) throw new Error(`--large-sizes takes numbers from 1000, not "${largeSizes[0]}"`)
   return {
     quick,
     write,
@@ -52,6 +58,7 @@ export function parseOptions(args) {
     sizes: sizeList('sizes', values.sizes ?? (quick ? '10000' : '10000,100000')),
     growthSizes: sizeList('growth-sizes', values['growth-sizes'] ?? '100000,1000000'),
     sustainedSize: wholeNumber('sustained-size', values['sustained-size'] ?? '2000000'),
+    largeSizes,
     rounds: wholeNumber('rounds', values.rounds ?? (quick ? '3' : '5')),
     budget: quick ? 150 : 250,
     profilePath: profile && resolve(`${profile}.cpuprofile`),

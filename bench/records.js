@@ -43,6 +43,17 @@ function rich(id) {
 
 export const recordMakers = { plain, rich }
 
+/** An entry of a large value. About 120 bytes when stored. */
+export function post(id) {
+  return {
+    id,
+    title: `Post ${scramble(id).toString(36)}`,
+    tags: ['news', CITIES[id % CITIES.length]],
+    at: new Date(1.7e12 + scramble(id)),
+    views: id % 1000,
+  }
+}
+
 /** The indexes below `size`, in a random order that is the same in every process. */
 export function shuffledIndexes(size) {
   const indexes = Uint32Array.from({ length: size }, (_, index) => index)

@@ -6,7 +6,8 @@ import { buildLibrary, installPeers } from './install.js'
 import { parseOptions, USAGE } from './options.js'
 import { summarize } from './report/figures.js'
 import { hotSpots } from './report/hot-spots.js'
-import { conditions, readPage, writePage } from './report/page.js'
+import { largeTables, largeTargetsSection } from './report/large.js'
+import { conditions, measuredWith, readPage, writeLarge, writeResults } from './report/page.js'
 import { lossesSection, targetsSection, workloadSection } from './report/tables.js'
 import { stores } from './stores/catalog.js'
 import { runRounds } from './trial/rounds.js'
@@ -18,27 +19,48 @@ function makeScratchDirectory() {
   return scratch
 }
 
-async function main(options) {
-  if (options.help) return console.log(USAGE)
-  // A page with no place for the results should fail now, not after minutes of measuring.
-  if (options.write) readPage()
-  buildLibrary()
-  const hasPeers = options.workloads.some((workload) => workload.stores.some((name) => stores[name].peer))
-  if (hasPeers && !options.quick && !options.profilePath) installPeers()
-
-  const scratch = makeScratchDirectory()
+async function compareStores(workloads, options, scratch) {
   const results = []
   console.log(`${conditions(options)}\n`)
-  for (const workload of options.workloads) {
+  for (const workload of workloads) {
     for (const result of summarize(workload, await runRounds(workload, options, scratch))) {
       results.push(result)
       console.log(`${workloadSection(result)}\n`)
     }
   }
+  if (options.profilePath) return
+  console.log(`${lossesSection(results)}\n\n${targetsSection(results)}\n`)
+  if (options.write) writeResults(results, options)
+}
 
-  if (options.profilePath) return console.log(`${hotSpots(options.profilePath)}\n\nWrote ${options.profilePath}`)
-  console.log(`${lossesSection(results)}\n\n${targetsSection(results)}`)
-  if (options.write) writePage(results, options)
+async function measureLargeValues(workloads, options, scratch) {
+  const runs = []
+  for (const workload of workloads) {
+    // A table has rows from many workloads, so nothing else is printed until the end.
+    console.error(`Measuring ${workload.name}`)
+    runs.push({ workload, trials: await runRounds(workload, options, scratch) })
+  }
+  console.log(`### One large value\n\n${largeTables(runs)}\n\n${measuredWith(options)}\n`)
+  if (options.profilePath) return
+  console.log(largeTargetsSection(runs))
+  if (options.write) writeLarge(runs, options)
+}
+
+async function main(options) {
+  if (options.help) return console.log(USAGE)
+  const large = options.workloads.filter(({ group }) => group === 'large')
+  const compared = options.workloads.filter(({ group }) => group !== 'large')
+  // A page with no place for the results should fail now, not after minutes of measuring.
+  if (options.write && compared.length > 0) readPage('results')
+  if (options.write && large.length > 0) readPage('large')
+  buildLibrary()
+  const hasPeers = options.workloads.some((workload) => workload.stores.some((name) => stores[name].peer))
+  if (hasPeers && !options.quick && !options.profilePath) installPeers()
+
+  const scratch = makeScratchDirectory()
+  if (compared.length > 0) await compareStores(compared, options, scratch)
+  if (large.length > 0) await measureLargeValues(large, options, scratch)
+  if (options.profilePath) console.log(`${hotSpots(options.profilePath)}\n\nWrote ${options.profilePath}`)
 }
 
 try {

@@ -7,7 +7,7 @@ const FROM_TIME = {
   µs: ({ operations, ms }) => (1000 * ms) / operations,
 }
 
-const RELATIONS = {
+export const RELATIONS = {
   'at least': (ratio, bound) => ratio >= bound,
   'at most': (ratio, bound) => ratio <= bound,
   above: (ratio, bound) => ratio > bound,

@@ -1,42 +1,56 @@
-// The generated part of docs/performance.md: one table, the chart and the method. The other figures are only printed.
+// The generated parts of docs/performance.md: one table with its chart and method, and the tables for one large value.
+// The other figures are only printed.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { arch, availableParallelism, cpus, totalmem, type } from 'node:os'
 import { stores } from '../stores/catalog.js'
 import { chart } from './chart.js'
 import { packageOf } from './figures.js'
+import { largeTables } from './large.js'
 import { comparisonTable } from './tables.js'
 
 const PAGE = new URL('../../docs/performance.md', import.meta.url)
 const CHART = new URL('../../docs/performance.svg', import.meta.url)
-const [START, END] = ['<!-- results -->', '<!-- /results -->']
 
-/** The page's text before and after the results. Throws if it has no place for them. */
-export function readPage() {
+/** The page's text before and after a part, `results` or `large`. Throws if it has no place for that part. */
+export function readPage(part) {
+  const [opening, closing] = [`<!-- ${part} -->`, `<!-- /${part} -->`]
   const page = existsSync(PAGE) ? readFileSync(PAGE, 'utf8') : ''
-  const start = page.indexOf(START)
-  const end = page.indexOf(END, start)
-  if (start < 0 || end < 0) throw new Error(`--write needs docs/performance.md to hold ${START} and then ${END}`)
-  return { before: page.slice(0, start + START.length), after: page.slice(end) }
+  const start = page.indexOf(opening)
+  const end = page.indexOf(closing, start)
+  if (start < 0 || end < 0) throw new Error(`--write needs docs/performance.md to hold ${opening} and then ${closing}`)
+  return { before: page.slice(0, start + opening.length), after: page.slice(end) }
 }
 
-export function writePage(results, options) {
-  const { before, after } = readPage()
-  const sections = [
+function writePart(part, sections) {
+  const { before, after } = readPage(part)
+  writeFileSync(PAGE, [before, ...sections, after].join('\n\n'))
+}
+
+export function writeResults(results, options) {
+  writePart('results', [
     comparisonTable(results),
     '![The speed of level-shelf beside other stores](performance.svg)',
     '## Method',
     conditions(options),
     setupList(results),
-  ]
+  ])
   writeFileSync(CHART, chart(results))
-  writeFileSync(PAGE, [before, ...sections, after].join('\n\n'))
 }
 
-export function conditions({ command, rounds, budget }) {
+export function writeLarge(runs, options) {
+  writePart('large', [largeTables(runs), measuredWith(options)])
+}
+
+export function measuredWith({ command }) {
   const memory = `${Math.round(totalmem() / 2 ** 30)} GiB`
   const hardware = `${cpus()[0]?.model.trim() ?? 'an unknown processor'}, ${availableParallelism()} cores, ${memory}`
+  return `Measured with \`${command}\` on ${hardware}, ${type()} ${arch()}, Node.js ${process.versions.node}.`
+}
+
+export function conditions(options) {
+  const { rounds, budget } = options
   return [
-    `Measured with \`${command}\` on ${hardware}, ${type()} ${arch()}, Node.js ${process.versions.node}.`,
+    measuredWith(options),
     `A figure is the median of ${rounds} interleaved rounds; keyv, conf, lowdb and the figures for memory and bytes get`,
     'three rounds at most, and the sustained run gets one.',
     `Work done one call at a time runs for ${budget} ms a round. Before \`get\` is timed, each key is read once.`,

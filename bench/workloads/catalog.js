@@ -1,5 +1,6 @@
 import { editHeld, editRandom, updateRandom } from './edits.js'
 import * as growth from './growth.js'
+import { large } from './large/catalog.js'
 import { get, iterate } from './reads.js'
 import { sustain } from './sustained.js'
 import { wholeProcess } from './whole-process.js'
@@ -179,5 +180,6 @@ const sustained = {
 /**
  * A workload's `run(fixture, stopwatch)` does one round, throws if a result is wrong, and resolves to
  * `{ operations, ms }`, with a `value` if its unit is not one of speed or time, and a member for each of its `extras`.
+ * Those of the large group resolve to figures of their own, which their catalog describes.
  */
-export const workloads = [...speed, ...rich, ...growing, sustained]
+export const workloads = [...speed, ...rich, ...growing, sustained, ...large]
