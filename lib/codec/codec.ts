@@ -1,6 +1,6 @@
 import { bestEffort, isShelfError, quote, reasonOf, ShelfError, warning } from '../errors.js'
 import { readUtf8 } from '../platform/bytes.js'
-import { type Content, isPaged, type Paged, type PageMaker, paged } from '../store/page.js'
+import { type Content, isPaged, type Paged, type PageMaker, paged, sizeOf } from '../store/page.js'
 import { MAX_RECORD_BYTES, NO_BLOBS, type Payload, type Utf8Text } from '../store/record.js'
 import type { Handling } from './built-ins/kind.js'
 import { canonicalPayload } from './canonical.js'
@@ -15,10 +15,10 @@ import type { Suspect, Unwrap } from './encode/nodes.js'
 import { brokenCycle, brokenInstance, incompleteCacheKey, isStorable, partialInstance } from './encode/refusals.js'
 import { withSideTable } from './encode/side-table.js'
 import { type Pager, Walk } from './encode/walk.js'
-import { join } from './pages/join.js'
+import { type Joined, join } from './pages/join.js'
 import { Labels } from './pages/labels.js'
-import { NoPages, OnePassPager } from './pages/one-pass.js'
-import { dependsOnPlatform, haveSamePages, owned, payloadIn, payloadOf } from './payload.js'
+import { type Findings, NEEDS_MARKS, OnePassPager } from './pages/one-pass.js'
+import { dependsOnPlatform, haveSamePages, owned, payloadOf } from './payload.js'
 import { childNodes, searchGraph } from './text/graph-search.js'
 import { formatPath, type Path, ROOT, valueError } from './text/path.js'
 import { isObject, mayHaveTags, type Tag, Unavailable, UnknownKind } from './text/tags.js'
@@ -52,69 +52,57 @@ export class Codec {
    * `SHELF_TOO_LARGE`.
    */
   encode(value: unknown, key: string): Payload {
-    const out = JsonWriter.take()
-    const pager = new NoPages(out)
-    const suspects = this.#tryWalk(value, out, pager)
-    const size = pager.blobs.reduce((sum, { length }) => sum + length, out.length)
-    const text = suspects && size <= MAX_RECORD_BYTES ? readUtf8(out.bytes, 0, out.length) : undefined
-    out.release()
-    if (!suspects || text === undefined) return this.encodeWhole(value, key)
-    this.#checkRoot(value, text, key)
-    this.#audit(suspects, value, key)
-    return { text, blobs: pager.blobs.length > 0 ? pager.blobs : NO_BLOBS }
+    return this.encodeToStore(value, key, undefined) as Payload
   }
 
-  /** As `encode`, but a large value is cut into pages if its shape allows. */
-  encodeToStore(value: unknown, key: string, maker: PageMaker): Content {
+  /** As `encode`, but with a `maker` a large value is cut into pages, if its shape allows. */
+  encodeToStore(value: unknown, key: string, maker: PageMaker | undefined): Content {
     const content = this.encodeToSeal(value, key, maker)
     return 'length' in content ? { text: readUtf8(content.bytes, 0, content.length), blobs: NO_BLOBS } : content
   }
 
   /** As `encodeToStore`, but it may give the bytes of a text, which are valid until anything else is encoded. */
-  encodeToSeal(value: unknown, key: string, maker: PageMaker, labels?: Map<object, number>): Content | Utf8Text {
+  encodeToSeal(value: unknown, key: string, maker: PageMaker | undefined, found?: Findings): Content | Utf8Text {
     const out = JsonWriter.take()
-    const pager = new OnePassPager(out, maker, labels)
-    const suspects = this.#tryWalk(value, out, pager)
-    if (suspects?.length === 0 && !pager.hasMarks && !hasThen(this.#rawOf(value))) {
+    const pager = new OnePassPager(out, maker, found)
+    const walk = this.walk(out, pager)
+    try {
+      walk.value(value)
+    } catch (error) {
+      return error === NEEDS_MARKS
+        ? this.encodeToSeal(value, key, maker, { isLarge: true })
+        : this.encodeWhole(value, key)
+    } finally {
       out.release()
-      return out
     }
-    const tree = paged(Uint8Array.prototype.slice.call(out.bytes, 0, suspects ? out.length : 0), pager.takeLinks(0))
-    out.release()
-    if (!suspects || tree.size > MAX_RECORD_BYTES) return this.encodeWhole(value, key)
-    if (pager.unlabelled) {
-      if (labels || tree.pages.length === 0) return this.encodeWhole(value, key)
+    const { unlabelled, isLarge, blobs = NO_BLOBS } = pager
+    if (unlabelled ? !isLarge : pager.missesLabels) return this.encodeWhole(value, key)
+    if (unlabelled) {
       const fresh = new Labels(this.unwrap)
-      return this.encodeToSeal(value, key, maker, new Map([...pager.unlabelled].map((one) => [one, fresh.create(one)])))
+      const labels = new Map<object, number>()
+      for (const object of unlabelled) labels.set(object, fresh.create(object))
+      return this.encodeToSeal(value, key, maker, { isLarge, labels })
     }
-    const content = tree.pages.length > 0 ? tree : join(tree)
-    if (isPaged(content)) this.check(value, suspects, key)
-    else {
-      this.#checkRoot(value, content.text, key)
-      this.#audit(suspects, value, key)
-    }
-    return content
+    const { suspects } = walk
+    if (!isLarge && blobs.length + suspects.length === 0 && !hasThen(this.#rawOf(value))) return out
+    const content = isLarge
+      ? paged(Uint8Array.prototype.slice.call(out.bytes, 0, out.length), pager.takeLinks(0))
+      : { text: readUtf8(out.bytes, 0, out.length), blobs }
+    if (sizeOf(content) > MAX_RECORD_BYTES) return this.encodeWhole(value, key)
+    this.check(value, suspects, key, content)
+    return isPaged(content) && content.pages.length === 0 ? join(content) : content
   }
 
   walk(out: JsonWriter, pager: Pager): Walk {
     return new Walk(out, pager, this.#registry, this.unwrap)
   }
 
-  /** Throws if `value`, which walks have written into pages, must be refused after all. */
-  check(value: unknown, suspects: readonly Suspect[], key: string): void {
+  /** Throws if `value`, which has been encoded, must be refused after all. */
+  check(value: unknown, suspects: readonly Suspect[], key: string, content?: Content): void {
     const raw = this.#rawOf(value)
-    if (hasThen(raw)) refuseThenable(raw, 'store', key)
+    // Text without tags has no function in it, so the getters of plain data need not run again.
+    if (hasThen(raw) && (!content || isPaged(content) || mayHaveTags(content.text))) refuseThenable(raw, 'store', key)
     this.#audit(suspects, value, key)
-  }
-
-  #tryWalk(value: unknown, out: JsonWriter, pager: Pager): readonly Suspect[] | undefined {
-    try {
-      const walk = this.walk(out, pager)
-      walk.value(value)
-      return walk.suspects
-    } catch {
-      return undefined
-    }
   }
 
   /** As `encode`, for a value that a walk cannot write. */
@@ -123,7 +111,7 @@ export class Codec {
     const root = encoder.run(value)
     const inCycle = encodedInCycle(root, encoder)
     const payload = layOut(root, encoder, key)
-    this.#checkRoot(value, payload.text, key)
+    this.check(value, [], key, payload)
     if (inCycle) this.#checkRoundTrip(payload, key, inCycle)
     this.#audit(encoder.suspects, value, key)
     return payload
@@ -140,8 +128,9 @@ export class Codec {
    * `SHELF_INVALID` for one that this release or the registrations cannot.
    */
   decode(content: Content, key: string): unknown {
+    if (isPaged(content)) return this.#decodePages(content, key).value
     try {
-      const { text, blobs, parsed } = payloadIn(content)
+      const { text, blobs, parsed } = content
       const root: unknown = parsed === undefined ? JSON.parse(text) : copyJson(parsed)
       if (blobs.length === 0 && !mayHaveTags(text)) return root
       const instances = new Instances(this.#registry, key)
@@ -153,17 +142,30 @@ export class Codec {
 
   /** As `decode`, for a value whose pages are to be followed. */
   decodeToTrace(content: Paged, key: string): Traceable {
+    const { value, joined, decoder, instances } = this.#decodePages(content, key)
+    if (instances && (!instances.areAsStored || dependsOnPlatform(joined.text))) return { value, shared: undefined }
+    const shared = new Map<number, object>()
+    for (const [at, label] of joined.labels.entries())
+      if (label !== undefined) shared.set(label, decoder?.entryAt(at) as object)
+    return { value, shared }
+  }
+
+  #decodePages(
+    content: Paged,
+    key: string,
+  ): { value: unknown; joined: Joined; decoder?: Decoder; instances?: Instances } {
     try {
-      const { text, blobs, labels } = join(content)
-      const shared = new Map<number, object>()
-      if (!mayHaveTags(text)) return { value: JSON.parse(text), shared }
-      const instances = new Instances(this.#registry, key)
-      const decoder = new Decoder(blobs, instances)
-      const value = this.#revive(JSON.parse(text), decoder, instances, key)
-      if (!instances.areAsStored || dependsOnPlatform(text)) return { value, shared: undefined }
-      for (const [at, label] of labels.entries())
-        if (label !== undefined) shared.set(label, decoder.entryAt(at) as object)
-      return { value, shared }
+      const joined = join(content)
+      const { text, blobs } = joined
+      if (!mayHaveTags(text)) return { value: JSON.parse(text), joined }
+      const decodeWith = (inAnyOrder: boolean) => {
+        const instances = new Instances(this.#registry, key)
+        const decoder = new Decoder(blobs, instances, inAnyOrder)
+        return { value: this.#revive(JSON.parse(text), decoder, instances, key), joined, decoder, instances }
+      }
+      // Only the program's own code needs a graph to be filled in order, and only an error needs its paths.
+      const isQuick = joined.labels.length > 0 && !this.#registry.hasHooks
+      return (isQuick && bestEffort(() => decodeWith(true))) || decodeWith(false)
     } catch (error) {
       throw isShelfError(error) ? error : unreadablePayload(error, key)
     }
@@ -178,7 +180,9 @@ export class Codec {
 
   /** Whether the program's own code may have made `object`, or something in it, as it was read. */
   isMadeByProgram(object: object): boolean {
-    const type = this.#registry.typesByPrototype.get(Object.getPrototypeOf(object))
+    const type = this.#registry.hasHooks
+      ? this.#registry.typesByPrototype.get(Object.getPrototypeOf(object))
+      : undefined
     return type !== undefined && (type.decode ?? type.migrate) !== undefined
   }
 
@@ -218,12 +222,6 @@ export class Codec {
 
   #rawOf(value: unknown): unknown {
     return this.unwrap && isObject(value) ? this.unwrap(value) : value
-  }
-
-  /** Text without tags has no function in it, so the getters of plain data need not run again. */
-  #checkRoot(value: unknown, text: string, key: string): void {
-    const raw = this.#rawOf(value)
-    if (hasThen(raw) && mayHaveTags(text)) refuseThenable(raw, 'store', key)
   }
 
   /**

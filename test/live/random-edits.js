@@ -38,8 +38,7 @@ const isObject = (value) => typeof value === 'object' && value !== null
 function childrenOf(object) {
   if (object instanceof Map) return [...object.keys(), ...object.values()]
   if (object instanceof Set) return [...object]
-  if (object instanceof Wrapper) return [object.inner]
-  return ArrayBuffer.isView(object) ? [] : undefined
+  return object instanceof Wrapper || ArrayBuffer.isView(object) ? [] : undefined
 }
 
 export class Editor {
@@ -82,6 +81,7 @@ export class Editor {
     else if (ArrayBuffer.isView(target)) target[this.#pick(target.length)] = this.#pick(256)
     else if (target instanceof RegExp) target.lastIndex = this.#options.unseen ? this.#pick(9) : 0
     else if (!(target instanceof Wrapper)) this.#editObject(target)
+    else if (this.#options.unseen) this.#oneOf([target.inner, target.inner[1]]).push(this.#fresh(1))
   }
 
   #oneOf(items) {
@@ -124,7 +124,6 @@ export class Editor {
 
   #child(object) {
     const { unseen } = this.#options
-    if (object instanceof Wrapper && !unseen) return undefined
     if (unseen && object instanceof Map && this.#pick(4) === 0) {
       return this.#oneOf([...Map.prototype.values.call(object)])
     }

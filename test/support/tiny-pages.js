@@ -2,6 +2,7 @@
 // nearly every edit crosses their boundaries.
 
 export const LARGE_BYTES = 24
+export const WHOLE_BINARY_BYTES = 24
 export const MIN_BYTES = 8
 export const SPREAD_BYTES = 16
 export const MAX_BYTES = 48

@@ -85,7 +85,7 @@ const SET: Kind = {
 
 const { getTime } = Date.prototype
 
-const DATE: Kind = {
+export const DATE: Kind = {
   name: 'Date',
   prototype: Date.prototype,
   handling: 'Date',

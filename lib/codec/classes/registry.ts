@@ -62,11 +62,14 @@ export class Registry {
   readonly typesByPrototype = new Map<object | null, Registration>()
   readonly valuesByName = new Map<string, unknown>()
   readonly namesByValue = new Map<unknown, string>()
+  /** Whether reading may run the program's code. */
+  readonly hasHooks: boolean
 
   /** Throws a `TypeError` for a bad registration. */
   constructor(types?: unknown, named?: unknown) {
     for (const [name, entry] of entriesOf('types', types, '{ Dog }')) this.#addType(name, entry)
     for (const [name, value] of entriesOf('named', named, '{ tokenize }')) this.#addNamed(name, value)
+    this.hasHooks = [...this.typesByName.values()].some(({ decode, migrate }) => decode ?? migrate)
   }
 
   /**

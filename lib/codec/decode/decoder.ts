@@ -2,7 +2,7 @@
 
 import { quote } from '../../errors.js'
 import { defineFields, type Kind } from '../built-ins/kind.js'
-import { KINDS } from '../built-ins/kinds.js'
+import { DATE, KINDS } from '../built-ins/kinds.js'
 import { isVersion, type Registration } from '../classes/registry.js'
 import { searchGraph } from '../text/graph-search.js'
 import { childPath, type Path, ROOT } from '../text/path.js'
@@ -42,13 +42,18 @@ export class Decoder {
   metUnavailable = false
   readonly #blobs: readonly Uint8Array[]
   readonly #instances: Instances | undefined
+  readonly #inAnyOrder: boolean
   #usedBlobs: Set<number> | undefined
   #table: Entry[] | undefined
   /** Whether the graph has an instance that is made from its state. */
   #hasMade = false
 
-  /** Without `instances` it only checks the form, and what it gives has stand-ins for classes and names. */
-  constructor(blobs: readonly Uint8Array[], instances: Instances | undefined) {
+  /**
+   * Without `instances` it only checks the form, and what it gives has stand-ins for classes and names.
+   * With `inAnyOrder` it does not search a graph, and so neither checks its form nor knows the paths in it.
+   */
+  constructor(blobs: readonly Uint8Array[], instances: Instances | undefined, inAnyOrder = false) {
+    this.#inAnyOrder = inAnyOrder
     this.#blobs = blobs
     this.#instances = instances
   }
@@ -89,6 +94,10 @@ export class Decoder {
 
   /** `shell` is the empty object for `tag`, if it has been made already. */
   #tagged(tag: Tag, path: Path, depth: number, shell?: object): unknown {
+    // Without this shortcut, decoding a list of records that each have a Date takes 1.2 times as long.
+    if (tag.$ === 'Date' && tag.props === undefined && tag.class === undefined && tag.version === undefined) {
+      return shell ?? DATE.create(tag, NO_BYTES)
+    }
     const kind = KINDS.get(tag.$)
     if (!kind && tag.$ !== 'encoded') return this.#leaf(tag, path)
     const type = this.#typeOf(tag, kind, path)
@@ -174,7 +183,9 @@ export class Decoder {
     }))
     this.#table = table
     table[0].path = ROOT
-    const { order, cyclic } = searchGraph(table[0], (entry) => this.#references(entry.node, entry.path ?? ROOT, 1, []))
+    const { order, cyclic } = this.#inAnyOrder
+      ? { order: table, cyclic: new Set() }
+      : searchGraph(table[0], (entry) => this.#references(entry.node, entry.path ?? ROOT, 1, []))
     if (order.length < table.length) throw new Malformed('an entry of the graph is not used')
     if (this.#instances && this.#hasMade && cyclic.size > 0) {
       return new CycleBuilder(graph.v, this.#instances, (tag, path) => this.#unfilled(tag, path)).run()

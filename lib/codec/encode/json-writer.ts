@@ -1,5 +1,6 @@
-import { allocate, writeUint, writeUtf8 } from '../../platform/bytes.js'
+import { allocate, toUtf8, writeUint, writeUtf8 } from '../../platform/bytes.js'
 import { MAX_RECORD_BYTES } from '../../store/record.js'
+import { putTime, TIME_BYTES } from '../built-ins/iso-time.js'
 import { ESCAPE, MARK_BYTES } from '../text/marks.js'
 
 const INITIAL_BYTES = 2 ** 14
@@ -9,7 +10,8 @@ const LONG_STRING = 96
 const LONG_BYTES = 32
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are the characters that JSON escapes.
 const NEEDS_ESCAPE = /["\\\u0000-\u001f\ud800-\udfff]/
-const [QUOTE, BACKSLASH, ZERO] = [0x22, 0x5c, 0x30]
+const [QUOTE, BACKSLASH, ZERO, COMMA, COLON, CLOSE_OBJECT] = [0x22, 0x5c, 0x30, 0x2c, 0x3a, 0x7d]
+const DATE_START = toUtf8('{"$":"Date","v":"')
 
 /** Absent while it is in use, as a getter may store another value meanwhile. */
 let spare: JsonWriter | undefined
@@ -95,6 +97,24 @@ export class JsonWriter {
       this.json(text)
       this.code(QUOTE)
     }
+  }
+
+  /** The name of a member, with the punctuation around it. */
+  name(name: string, isFirst: boolean): void {
+    if (!isFirst) this.#room(1)[this.length++] = COMMA
+    this.string(name)
+    this.#room(1)[this.length++] = COLON
+  }
+
+  /** The whole tag of a Date with a valid time. */
+  date(time: number): void {
+    const bytes = this.#room(DATE_START.length + TIME_BYTES + 2)
+    const start = this.length
+    for (let at = 0; at < DATE_START.length; at++) bytes[start + at] = DATE_START[at]
+    const end = putTime(time, bytes, start + DATE_START.length)
+    bytes[end] = QUOTE
+    bytes[end + 1] = CLOSE_OBJECT
+    this.length = end + 2
   }
 
   #digits(value: number): void {

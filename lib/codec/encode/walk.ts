@@ -1,7 +1,6 @@
 // Writes a value's text in one pass, with no tree of nodes in between. It throws for whatever it cannot write, and
 // leaves that to the Encoder: a value that is deep, and the path in a refusal.
 
-import { writeTime } from '../built-ins/iso-time.js'
 import { OBJECT } from '../built-ins/kinds.js'
 import type { Registration, Registry } from '../classes/registry.js'
 import { END_LABEL } from '../text/marks.js'
@@ -35,9 +34,7 @@ export interface Pager {
   attach(bytes: Uint8Array, source: object): void
 }
 
-const [COMMA, COLON, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Array.from(',:[]{}', (mark) =>
-  mark.charCodeAt(0),
-)
+const [COMMA, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Array.from(',[]{}', (mark) => mark.charCodeAt(0))
 const { getTime } = Date.prototype
 const isOwn = Object.prototype.hasOwnProperty
 const FOR_THE_ENCODER = new Error('this value takes the Encoder')
@@ -122,9 +119,7 @@ export class Walk {
     else if (prototype === Date.prototype) {
       const time = getTime.call(object)
       if (Number.isNaN(time) || hasFields(object)) return false
-      out.ascii('{"$":"Date","v":"')
-      out.ascii(writeTime(time))
-      out.ascii('"}')
+      out.date(time)
     } else if (prototype === Map.prototype || prototype === Set.prototype) {
       if (hasFields(object)) return false
       out.ascii(prototype === Map.prototype ? '{"$":"Map","v":' : '{"$":"Set","v":')
@@ -220,9 +215,7 @@ export class Walk {
 
   #field(name: string, value: unknown, isFirst: boolean): void {
     const out = this.#out
-    if (!isFirst) out.code(COMMA)
-    out.string(name)
-    out.code(COLON)
+    out.name(name, isFirst)
     this.value(value)
     out.endEntry()
   }

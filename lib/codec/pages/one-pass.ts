@@ -1,5 +1,3 @@
-// The pagers for a value that is encoded whole, with nothing kept for the next time.
-
 import type { PageMaker } from '../../store/page.js'
 import type { JsonWriter } from '../encode/json-writer.js'
 import { SeenObjects } from '../encode/seen-objects.js'
@@ -7,79 +5,93 @@ import type { Meeting, Pager } from '../encode/walk.js'
 import { LABEL, REFERENCE } from '../text/marks.js'
 import { listOf } from './lists.js'
 import { PageCutter } from './page-cutter.js'
+import { LARGE_BYTES, WHOLE_BINARY_BYTES } from './sizes.js'
 
-/** An object is known to be shared only when it is met again, so a value that has any takes a second pass. */
+/** Ends a walk that has written attachments as a payload has them, and has then found the value to be large. */
+export const NEEDS_MARKS = new Error('this value needs pages')
+
+const SHARED = new Error('this value takes the Encoder')
+
+/** What an earlier walk over the same value has found. */
+export interface Findings {
+  readonly isLarge?: boolean
+  /** The label of each object that is shared. */
+  readonly labels?: Map<object, number>
+}
+
+/**
+ * The pager for a value that is encoded whole, with nothing kept for the next time. Until it finds the value large, it
+ * has the walk write a payload.
+ */
 export class OnePassPager extends PageCutter implements Pager {
+  /** The payload's attachments, which are views of the value's own memory. */
+  blobs: Uint8Array[] | undefined
   /** The objects that were met again and had no label. If there are any, the text is of no use. */
   unlabelled: Set<object> | undefined
-  hasMarks = false
-  readonly #labels: ReadonlyMap<object, number> | undefined
+  isLarge: boolean
+  #blobBytes = 0
+  #labelled = 0
+  readonly #labels: Map<object, number> | undefined
   readonly #seen = new SeenObjects()
 
-  constructor(out: JsonWriter, maker: PageMaker, labels?: ReadonlyMap<object, number>) {
-    super(out, maker)
-    this.#labels = labels
+  /** Without a `maker`, no value is large. */
+  constructor(out: JsonWriter, maker: PageMaker | undefined, found: Findings | undefined) {
+    super(out, maker as PageMaker, maker ? LARGE_BYTES : Number.POSITIVE_INFINITY)
+    this.isLarge = found?.isLarge === true
+    this.#labels = found?.labels
   }
 
   meet(object: object): Meeting {
-    const label = this.#labels?.get(object)
-    if (this.#seen.add(object)) {
-      if (label === undefined) return 'plain'
-      this.out.mark(LABEL, label)
-      return 'labelled'
-    }
-    this.hasMarks = true
-    this.out.mark(REFERENCE, label)
-    if (label === undefined) {
-      this.unlabelled ??= new Set()
-      this.unlabelled.add(object)
-    }
+    if (this.#labels) return this.#meetAgain(object, this.#labels)
+    if (this.#seen.add(object)) return 'plain'
+    if (!this.maker) throw SHARED
+    this.unlabelled ??= new Set()
+    this.unlabelled.add(object)
+    this.out.mark(REFERENCE)
     return 'reference'
   }
 
+  /** Whether the objects that were shared in the earlier walk are gone, as they are if a getter makes them. */
+  get missesLabels(): boolean {
+    return this.#labelled < (this.#labels?.size ?? 0)
+  }
+
   cut(start: number, firstEntry: number): void {
-    this.hasMarks = true
-    this.cutEntries(start, firstEntry)
+    if (this.#beginPage(start)) this.cutEntries(start, firstEntry)
   }
 
   longString(text: string): void {
-    this.hasMarks = true
-    this.writeString(text)
+    if (this.#beginPage(this.out.length)) this.writeString(text)
   }
 
   attach(bytes: Uint8Array): void {
-    this.hasMarks = true
-    if (this.tryInline(bytes)) return
-    const nodes = this.binaryPages(bytes).map((page) => ({ page, count: page.size }))
-    this.linkToBinary(listOf(nodes, this.maker, false).page)
+    const { out, limit } = this
+    this.#blobBytes += bytes.length
+    if (!this.isLarge && (!this.maker || (this.#blobBytes <= WHOLE_BINARY_BYTES && out.length <= limit))) {
+      this.blobs ??= []
+      out.number(this.blobs.push(bytes) - 1)
+    } else if (this.#beginPage(out.length) && !this.tryInline(bytes)) {
+      const nodes = this.binaryPages(bytes).map((page) => ({ page, count: page.size }))
+      this.linkToBinary(listOf(nodes, this.maker, false).page)
+    }
+  }
+
+  /** Says whether pages are worth making. If not, it drops the text from `start` on. */
+  #beginPage(start: number): boolean {
+    if (this.blobs) throw NEEDS_MARKS
+    this.isLarge = true
+    if (this.unlabelled) this.out.length = start
+    return !this.unlabelled
+  }
+
+  /** A label is inverted once its object has been written. */
+  #meetAgain(object: object, labels: Map<object, number>): Meeting {
+    const label = labels.get(object)
+    if (label === undefined) return 'plain'
+    this.out.mark(label < 0 ? REFERENCE : LABEL, label < 0 ? ~label : label)
+    if (label < 0) return 'reference'
+    labels.set(object, ~label)
+    this.#labelled++
+    return 'labelled'
   }
 }
-
-/** Has a walk write a payload, with no marks. It throws at a shared object. */
-export class NoPages implements Pager {
-  readonly limit = Number.POSITIVE_INFINITY
-  readonly blobs: Uint8Array[] = []
-  readonly #out: JsonWriter
-  readonly #seen = new SeenObjects()
-
-  constructor(out: JsonWriter) {
-    this.#out = out
-  }
-
-  meet(object: object): Meeting {
-    if (this.#seen.add(object)) return 'plain'
-    throw SHARED
-  }
-
-  cut(): void {}
-
-  longString(text: string): void {
-    this.#out.string(text)
-  }
-
-  attach(bytes: Uint8Array): void {
-    this.#out.number(this.blobs.push(bytes) - 1)
-  }
-}
-
-const SHARED = new Error('an object is shared')

@@ -37,14 +37,15 @@ export interface Span {
 
 /** Moves the large parts of a text into pages, and leaves marks in their places. */
 export class PageCutter {
-  readonly limit: number = LARGE_BYTES
+  readonly limit: number
   protected readonly out: JsonWriter
   protected readonly maker: PageMaker
   #links: Placed<Page> | undefined
   #seed: number | undefined
   #bytesCut = 0
 
-  constructor(out: JsonWriter, maker: PageMaker) {
+  constructor(out: JsonWriter, maker: PageMaker, limit = LARGE_BYTES) {
+    this.limit = limit
     this.out = out
     this.maker = maker
   }

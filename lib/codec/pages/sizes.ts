@@ -2,6 +2,8 @@
 
 /** A container, a string or binary data of more bytes than this goes into pages. */
 export const LARGE_BYTES = 2 ** 15
+/** A value with little else is first stored whole with this much binary data, which is written sooner than it is named. */
+export const WHOLE_BINARY_BYTES = 2 ** 18
 /** A page of entries has at least this many bytes, and then on average `SPREAD_BYTES` more, which is a power of two. */
 export const MIN_BYTES = 2 ** 12
 export const SPREAD_BYTES = 2 ** 12
