@@ -15,21 +15,15 @@ import type { Suspect, Unwrap } from './encode/nodes.js'
 import { brokenCycle, brokenInstance, incompleteCacheKey, isStorable, partialInstance } from './encode/refusals.js'
 import { withSideTable } from './encode/side-table.js'
 import { type Pager, Walk } from './encode/walk.js'
-import { type Joined, join } from './pages/join.js'
+import { join } from './pages/join.js'
 import { Labels } from './pages/labels.js'
 import { type Findings, NEEDS_MARKS, OnePassPager } from './pages/one-pass.js'
-import { dependsOnPlatform, haveSamePages, owned, payloadOf } from './payload.js'
+import { haveSamePages, owned, payloadOf } from './payload.js'
+import { type PagesRead, readPages } from './read-pages.js'
 import { childNodes, searchGraph } from './text/graph-search.js'
 import { formatPath, type Path, ROOT, valueError } from './text/path.js'
 import { isObject, mayHaveTags, type Tag, Unavailable, UnknownKind } from './text/tags.js'
 import { hasThen, refuseThenable } from './thenable.js'
-
-/** A value that was read from pages. */
-export interface Traceable {
-  readonly value: unknown
-  /** Its shared objects by their labels. Absent unless encoding it is certain to give the text that was read. */
-  readonly shared: ReadonlyMap<number, object> | undefined
-}
 
 /** Turns values into payloads and back, exactly, with one shelf's classes and names. */
 export class Codec {
@@ -128,51 +122,30 @@ export class Codec {
    * `SHELF_INVALID` for one that this release or the registrations cannot.
    */
   decode(content: Content, key: string): unknown {
-    if (isPaged(content)) return this.#decodePages(content, key).value
+    if (isPaged(content)) return this.decodePages(content, key, false).value
     try {
       const { text, blobs, parsed } = content
       const root: unknown = parsed === undefined ? JSON.parse(text) : copyJson(parsed)
       if (blobs.length === 0 && !mayHaveTags(text)) return root
       const instances = new Instances(this.#registry, key)
-      return this.#revive(root, new Decoder(blobs, instances), instances, key)
+      return this.#checked(new Decoder(blobs, instances).run(root), instances, key)
     } catch (error) {
       throw isShelfError(error) ? error : unreadablePayload(error, key)
     }
   }
 
-  /** As `decode`, for a value whose pages are to be followed. */
-  decodeToTrace(content: Paged, key: string): Traceable {
-    const { value, joined, decoder, instances } = this.#decodePages(content, key)
-    if (instances && (!instances.areAsStored || dependsOnPlatform(joined.text))) return { value, shared: undefined }
-    const shared = new Map<number, object>()
-    for (const [at, label] of joined.labels.entries())
-      if (label !== undefined) shared.set(label, decoder?.entryAt(at) as object)
-    return { value, shared }
-  }
-
-  #decodePages(
-    content: Paged,
-    key: string,
-  ): { value: unknown; joined: Joined; decoder?: Decoder; instances?: Instances } {
+  /** As `decode`, with what is needed to trace the value's pages if it `isTraced`. */
+  decodePages(content: Paged, key: string, isTraced: boolean): PagesRead {
     try {
-      const joined = join(content)
-      const { text, blobs } = joined
-      if (!mayHaveTags(text)) return { value: JSON.parse(text), joined }
-      const decodeWith = (inAnyOrder: boolean) => {
-        const instances = new Instances(this.#registry, key)
-        const decoder = new Decoder(blobs, instances, inAnyOrder)
-        return { value: this.#revive(JSON.parse(text), decoder, instances, key), joined, decoder, instances }
-      }
-      // Only the program's own code needs a graph to be filled in order, and only an error needs its paths.
-      const isQuick = joined.labels.length > 0 && !this.#registry.hasHooks
-      return (isQuick && bestEffort(() => decodeWith(true))) || decodeWith(false)
+      const read = readPages(content, this.#registry, key, isTraced)
+      this.#checked(read.value, read.instances, key)
+      return read
     } catch (error) {
       throw isShelfError(error) ? error : unreadablePayload(error, key)
     }
   }
 
-  #revive(root: unknown, decoder: Decoder, instances: Instances, key: string): unknown {
-    const value = decoder.run(root)
+  #checked(value: unknown, instances: Instances, key: string): unknown {
     if (instances.standIns) this.#refuseStandIns(value, instances, key)
     if (hasThen(value)) refuseThenable(value, 'read', key)
     return value

@@ -58,12 +58,13 @@ export function haveSamePages(a: Content, b: Content): boolean {
 const REGISTERED = [',"class":', '"$":"named"']
 
 /** What depends on the engine's parser, and the kinds that this platform reads as another or not at all. */
-const PLATFORM_BOUND = [
-  '"$":"URL"',
+const PLATFORM_KINDS = [
+  'URL',
   ...[...KINDS.values()]
     .filter((kind) => kind.prototype === undefined || (kind === BUFFER && kind.prototype === Uint8Array.prototype))
-    .map((kind) => `"$":"${kind.name}"`),
+    .map((kind) => kind.name),
 ]
+const PLATFORM_BOUND = new RegExp(`\\$":"(?:${PLATFORM_KINDS.join('|')})"`)
 
 /** Cheap and conservative: false means that decoding `payload` and encoding the value is certain to give it back. */
 export function mayChangeWhenRead({ text }: Payload): boolean {
@@ -76,5 +77,5 @@ export function isGraph({ text }: Payload): boolean {
 }
 
 export function dependsOnPlatform(text: string): boolean {
-  return PLATFORM_BOUND.some((mark) => text.includes(mark))
+  return PLATFORM_BOUND.test(text)
 }

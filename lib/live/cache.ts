@@ -64,7 +64,7 @@ export class Cache {
   }
 
   #loadPaged(id: string, key: string, content: Paged, expiry: number): unknown {
-    const { value, shared } = this.codec.decodeToTrace(content, key)
+    const { value, shared } = this.codec.decodePages(content, key, true)
     if (typeof value !== 'object' || value === null) return value
     const record = this.track(id, key, value, content, expiry)
     const large = this.#makeLarge(record)

@@ -5,10 +5,12 @@ import type { LiveRecord } from './live-record.js'
 
 /** With the write that follows, which is not timed, saving then takes at most a fifth of the time. */
 const REST_PER_WORK = 6
+/** Even a quick save writes a page and its lists. This gathers more edits for each, and still stores them within 50 ms. */
+const MIN_PAUSE_MS = 30
 /** A smaller value is saved within a few milliseconds, whatever its shape. */
 const WARN_BYTES = 2 ** 17
 
-/** Spaces out the automatic saves of large values for which each takes long. */
+/** Spaces out the automatic saves of large values. */
 export class Pauses {
   readonly #last = new WeakMap<LiveRecord, { readonly ms: number; readonly until: number }>()
   readonly #warned = new Set<string>()
@@ -19,7 +21,7 @@ export class Pauses {
     const isWhole = !large?.tracking
     if (!isWhole && !wasAutomatic) return
     const expected = isWhole ? ms : Math.min(ms, this.#last.get(record)?.ms ?? 0)
-    this.#last.set(record, { ms, until: now() + REST_PER_WORK * expected })
+    this.#last.set(record, { ms, until: now() + Math.max(MIN_PAUSE_MS, REST_PER_WORK * expected) })
     if (!isWhole || failure || !baseline || isPaged(baseline) || sizeOf(baseline) < WARN_BYTES) return
     if (this.#warned.size < this.#warned.add(id).size) warn(storedWhole(key))
   }

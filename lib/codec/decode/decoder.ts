@@ -33,6 +33,9 @@ interface Entry {
   value?: unknown
 }
 
+/** Adds to `items` those of a list that is not in the text. `revive` makes values of some that have been parsed. */
+type LeftOut = (index: number, items: unknown[], revive: (parsed: unknown) => unknown) => void
+
 const LOWER_CASE_KINDS = new Set(['undefined', 'number', 'bigint', 'named', 'encoded', 'graph', 'ref'])
 const NO_BYTES = new Uint8Array(0)
 
@@ -42,7 +45,7 @@ export class Decoder {
   metUnavailable = false
   readonly #blobs: readonly Uint8Array[]
   readonly #instances: Instances | undefined
-  readonly #inAnyOrder: boolean
+  readonly #leftOut: LeftOut | undefined
   #usedBlobs: Set<number> | undefined
   #table: Entry[] | undefined
   /** Whether the graph has an instance that is made from its state. */
@@ -50,10 +53,11 @@ export class Decoder {
 
   /**
    * Without `instances` it only checks the form, and what it gives has stand-ins for classes and names.
-   * With `inAnyOrder` it does not search a graph, and so neither checks its form nor knows the paths in it.
+   * With `leftOut` it takes the text from a `join` that left lists out. It then fills a graph in any order, and
+   * neither checks its form nor knows the paths in it.
    */
-  constructor(blobs: readonly Uint8Array[], instances: Instances | undefined, inAnyOrder = false) {
-    this.#inAnyOrder = inAnyOrder
+  constructor(blobs: readonly Uint8Array[], instances: Instances | undefined, leftOut?: LeftOut) {
+    this.#leftOut = leftOut
     this.#blobs = blobs
     this.#instances = instances
   }
@@ -75,6 +79,7 @@ export class Decoder {
   #value(node: object, path: Path, depth: number): unknown {
     checkDepth(depth)
     if (Array.isArray(node)) {
+      if (this.#isLeftOut(node)) return this.#itemsOf(node, path, depth)
       for (let index = 0; index < node.length; index++) {
         const item: unknown = node[index]
         if (isObject(item)) node[index] = this.#value(item, childPath(path, index), depth + 1)
@@ -94,7 +99,7 @@ export class Decoder {
 
   /** `shell` is the empty object for `tag`, if it has been made already. */
   #tagged(tag: Tag, path: Path, depth: number, shell?: object): unknown {
-    // Without this shortcut, decoding a list of records that each have a Date takes 1.2 times as long.
+    // The commonest tag by far.
     if (tag.$ === 'Date' && tag.props === undefined && tag.class === undefined && tag.version === undefined) {
       return shell ?? DATE.create(tag, NO_BYTES)
     }
@@ -102,9 +107,12 @@ export class Decoder {
     if (!kind && tag.$ !== 'encoded') return this.#leaf(tag, path)
     const type = this.#typeOf(tag, kind, path)
     const object = kind && (shell ?? this.#create(tag, kind, type))
+    const list = (tag.$ === 'Map' || tag.$ === 'Set') && this.#isLeftOut(tag.v) ? tag.v : undefined
+    if (list) tag.v = []
     mapTag(tag, (child, step, via) =>
       isObject(child) ? this.#value(child, childPath(path, step, via), depth + 1) : child,
     )
+    if (list) tag.v = this.#itemsOf(list, path, depth)
     if (object) {
       if (tag.props) defineFields(object, tag.props)
       kind.fill?.(object, tag)
@@ -113,6 +121,17 @@ export class Decoder {
     if (!object || type.decode) return this.#instances?.fromState(object ?? tag.v, tag, type, path)
     this.#instances?.filled(object, tag, type, path)
     return object
+  }
+
+  #isLeftOut(node: unknown): node is [Tag] {
+    return this.#leftOut !== undefined && Array.isArray(node) && node.length === 1 && node[0]?.$ === 'list'
+  }
+
+  /** Puts the items in the array that stood for them, which the graph may refer to already. */
+  #itemsOf(standIn: unknown[], path: Path, depth: number): unknown[] {
+    const index = (standIn.pop() as Tag).v as number
+    this.#leftOut?.(index, standIn, (items) => this.#value(items as unknown[], path, depth))
+    return standIn
   }
 
   #leaf(tag: Tag, path: Path): unknown {
@@ -183,7 +202,7 @@ export class Decoder {
     }))
     this.#table = table
     table[0].path = ROOT
-    const { order, cyclic } = this.#inAnyOrder
+    const { order, cyclic } = this.#leftOut
       ? { order: table, cyclic: new Set() }
       : searchGraph(table[0], (entry) => this.#references(entry.node, entry.path ?? ROOT, 1, []))
     if (order.length < table.length) throw new Malformed('an entry of the graph is not used')

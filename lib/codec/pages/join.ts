@@ -1,87 +1,105 @@
 // Joins the pages of a value into the very payload that it would be without them.
 
 import { readUtf8 } from '../../platform/bytes.js'
-import type { Paged } from '../../store/page.js'
+import type { Page, Paged } from '../../store/page.js'
 import { NO_BLOBS, type Payload } from '../../store/record.js'
 import { SpareBytes } from '../built-ins/binary.js'
 import { JsonWriter } from '../encode/json-writer.js'
-import { BYTES, END_LABEL, forEachMark, LABEL, PAGE, PAGED_BYTES, REFERENCE } from '../text/marks.js'
+import { BYTES, END_LABEL, ESCAPE, forEachMark, LABEL, PAGE, PAGED_BYTES, REFERENCE } from '../text/marks.js'
 import { Malformed, UnknownKind } from '../text/tags.js'
+import { leavesOf } from './lists.js'
 
 export interface Joined extends Payload {
   /** The label of each entry of the graph, if the text is one. */
   readonly labels: readonly (number | undefined)[]
+  /** For each list that was left out, the texts of its items, some at a time. */
+  readonly lists: readonly (readonly Uint8Array[])[]
 }
 
-/** Throws `Malformed`. Its attachments are to be decoded once: large ones become the memory of their objects. */
-export function join(tree: Paged): Joined {
-  return new Joining(tree).run()
+const OPEN_LIST = 0x5b
+/** In place of a mark's letter: for the end of a page, and for a list that is left out. */
+const [NONE, LIST] = [0, 1]
+/** More than any mark grows by. */
+const MARK_TEXT_BYTES = 32
+
+/**
+ * Throws `Malformed`. Its attachments are to be decoded once: large ones become the memory of their objects.
+ * With `leavesLists`, a JSON array whose pages have no marks is written `[{"$":"list","v":INDEX}]`.
+ */
+export function join(tree: Paged, leavesLists = false): Joined {
+  return new Joining(tree, leavesLists).run()
 }
 
+/** Takes the text as a row of pieces, each of which ends at a mark or with its page. */
 class Joining {
-  /** The text without its marks. */
-  readonly #text: JsonWriter
-  /** For each mark but those for pages of text: its letter, its number and its offset in that text. */
+  readonly #sources: Uint8Array[] = []
+  readonly #starts: number[] = []
+  readonly #ends: number[] = []
   readonly #letters: number[] = []
+  /** The number of each mark. That of a label is instead the piece that ends it, whose mark has the label. */
   readonly #numbers: number[] = []
-  readonly #offsets: number[] = []
+  #textBytes = 0
   readonly #attachments: Uint8Array[] = []
-  /** By label, the position of its mark among those. */
+  readonly #lists: Uint8Array[][] = []
+  readonly #leavesLists: boolean
+  /** By label, the piece with its mark. */
   readonly #labelled = new Map<number, number>()
   readonly #open: number[] = []
 
-  constructor(tree: Paged) {
-    this.#text = new JsonWriter(tree.size)
+  constructor(tree: Paged, leavesLists: boolean) {
+    this.#leavesLists = leavesLists
     this.#add(tree)
+    if (this.#open.length > 0) throw new Malformed('a label does not end')
   }
 
   run(): Joined {
-    const { bytes, length } = this.#text
-    if (this.#open.length > 0) throw new Malformed('a label does not end')
-    if (this.#letters.length === 0) return { text: readUtf8(bytes, 0, length), blobs: NO_BLOBS, labels: [] }
-
-    const out = new JsonWriter(length + 24 * this.#letters.length + 24)
+    const letters = this.#letters
+    const numbers = this.#numbers
+    const out = new JsonWriter(this.#textBytes + MARK_TEXT_BYTES * (letters.length + 1))
     const blobs: Uint8Array[] = []
-    const indexes = this.#sharedMarks()
+    const indexes = this.#sharedPieces()
     const isGraph = indexes.includes(0)
-    /** The mark of each entry's label. The value itself may have none. */
-    const table = [this.#letters[0] === LABEL && this.#offsets[0] === 0 ? 0 : -1]
-    const refer = (mark: number): void => {
-      if (indexes[mark] === 0 && mark !== table[0]) indexes[mark] = table.push(mark) - 1
+    /** The piece with each entry's label. The value itself may have none. */
+    const table = [letters[0] === LABEL && this.#ends[0] === 0 ? 0 : -1]
+    const refer = (piece: number): void => {
+      if (indexes[piece] === 0 && piece !== table[0]) indexes[piece] = table.push(piece) - 1
       out.ascii('{"$":"ref","v":')
-      out.number(indexes[mark])
+      out.number(indexes[piece])
       out.ascii('}')
     }
     if (isGraph) out.ascii('{"$":"graph","v":[')
-    for (const [index, first] of table.entries()) {
+    for (let index = 0; index < table.length; index++) {
       if (index > 0) out.ascii(',')
-      const last = first < 0 ? this.#letters.length : this.#numbers[first]
-      let at = this.#offsets[first] ?? 0
-      for (let mark = first + 1; mark < last; at = this.#offsets[mark++]) {
-        out.copy(bytes, at, this.#offsets[mark])
-        const letter = this.#letters[mark]
-        if (letter === BYTES) out.number(blobs.push(this.#attachments[this.#numbers[mark]]) - 1)
-        else if (letter === REFERENCE) refer(this.#numbers[mark])
-        else if (letter === LABEL && indexes[mark] >= 0) {
-          refer(mark)
-          mark = this.#numbers[mark]
+      const last = table[index] < 0 ? letters.length - 1 : numbers[table[index]]
+      for (let piece = table[index] + 1; piece <= last; piece++) {
+        out.copy(this.#sources[piece], this.#starts[piece], this.#ends[piece])
+        const letter = letters[piece]
+        if (letter === BYTES) out.number(blobs.push(this.#attachments[numbers[piece]]) - 1)
+        else if (letter === LIST) out.ascii(`{"$":"list","v":${numbers[piece]}}`)
+        else if (letter === REFERENCE) refer(numbers[piece])
+        else if (letter === LABEL && indexes[piece] >= 0) {
+          refer(piece)
+          piece = numbers[piece]
         }
       }
-      out.copy(bytes, at, this.#offsets[last] ?? length)
     }
     if (isGraph) out.ascii(']}')
-    const labels = isGraph ? table.map((mark) => (mark < 0 ? undefined : this.#numbers[this.#numbers[mark]])) : []
-    return { text: readUtf8(out.bytes, 0, out.length), blobs, labels }
+    return {
+      text: readUtf8(out.bytes, 0, out.length),
+      blobs: blobs.length > 0 ? blobs : NO_BLOBS,
+      labels: isGraph ? table.map((piece) => (piece < 0 ? undefined : numbers[numbers[piece]])) : [],
+      lists: this.#lists,
+    }
   }
 
-  /** Points each reference at the mark of its label. Gives 0 for those marks, and -1 for all others. */
-  #sharedMarks(): Int32Array {
+  /** Points each reference at the piece with its label. Gives 0 for those pieces, and -1 for all others. */
+  #sharedPieces(): Int32Array {
     const indexes = new Int32Array(this.#letters.length).fill(-1)
-    for (const [mark, letter] of this.#letters.entries()) {
-      if (letter !== REFERENCE) continue
-      const target = this.#labelled.get(this.#numbers[mark])
+    for (let piece = 0; piece < indexes.length; piece++) {
+      if (this.#letters[piece] !== REFERENCE) continue
+      const target = this.#labelled.get(this.#numbers[piece])
       if (target === undefined) throw new Malformed('a reference has no object')
-      this.#numbers[mark] = target
+      this.#numbers[piece] = target
       indexes[target] = 0
     }
     return indexes
@@ -91,54 +109,64 @@ class Joining {
     let at = 0
     let linked = 0
     forEachMark(bytes, (letter, number, start, end) => {
-      this.#text.copy(bytes, at, start)
+      const piece = this.#piece(bytes, at, start, letter, number)
       at = end
       if (letter === PAGE || letter === PAGED_BYTES) {
         const page = pages[linked++]
         if (!page) throw new Malformed('a mark has no page')
-        if (letter === PAGE) this.#add(page)
-        else this.#note(BYTES, this.#attachments.push(bytesOf(page)) - 1)
-      } else if (letter === BYTES) this.#note(BYTES, this.#attachments.push(bytes.subarray(end - number, end)) - 1)
-      else if (letter === REFERENCE) this.#note(letter, number)
-      else if (letter === LABEL) this.#beginLabel(number)
-      else if (letter === END_LABEL) this.#endLabel()
-      else throw new UnknownKind('a mark in its pages is of no known kind')
+        if (letter === PAGED_BYTES) this.#attach(piece, bytesOf(page))
+        else if (!(this.#leavesLists && bytes[start - 1] === OPEN_LIST && this.#leaveOut(piece, page))) this.#add(page)
+      } else if (letter === BYTES) this.#attach(piece, bytes.subarray(end - number, end))
+      else if (letter === LABEL) this.#beginLabel(piece, number)
+      else if (letter === END_LABEL) this.#endLabel(piece)
+      else if (letter !== REFERENCE) throw new UnknownKind('a mark in its pages is of no known kind')
     })
-    this.#text.copy(bytes, at)
+    this.#piece(bytes, at, bytes.length, NONE, 0)
     if (linked < pages.length) throw new Malformed('a page is not used')
   }
 
-  #beginLabel(label: number): void {
-    const mark = this.#note(LABEL, label)
-    if (this.#labelled.size === this.#labelled.set(label, mark).size) throw new Malformed('a label is there twice')
-    this.#open.push(mark)
-  }
-
-  /** The label moves to the mark that ends it, and the one that begins it points there. */
-  #endLabel(): void {
-    const first = this.#open.pop()
-    if (first === undefined) throw new Malformed('a label does not begin')
-    this.#numbers[first] = this.#note(END_LABEL, this.#numbers[first])
-  }
-
-  #note(letter: number, number: number): number {
-    this.#offsets.push(this.#text.length)
+  #piece(source: Uint8Array, start: number, end: number, letter: number, number: number): number {
+    this.#textBytes += end - start
+    this.#sources.push(source)
+    this.#starts.push(start)
+    this.#ends.push(end)
     this.#numbers.push(number)
     return this.#letters.push(letter) - 1
   }
+
+  #attach(piece: number, bytes: Uint8Array): void {
+    this.#letters[piece] = BYTES
+    this.#numbers[piece] = this.#attachments.push(bytes) - 1
+  }
+
+  #leaveOut(piece: number, top: Page): boolean {
+    const texts = leavesOf(top).map(({ bytes }) => bytes)
+    if (texts.some((bytes) => bytes.includes(ESCAPE))) return false
+    this.#letters[piece] = LIST
+    this.#numbers[piece] = this.#lists.push(texts) - 1
+    return true
+  }
+
+  #beginLabel(piece: number, label: number): void {
+    if (this.#labelled.size === this.#labelled.set(label, piece).size) throw new Malformed('a label is there twice')
+    this.#open.push(piece)
+  }
+
+  #endLabel(piece: number): void {
+    const first = this.#open.pop()
+    if (first === undefined) throw new Malformed('a label does not begin')
+    this.#numbers[piece] = this.#numbers[first]
+    this.#numbers[first] = piece
+  }
 }
 
-function bytesOf(top: Paged): Uint8Array {
-  const pieces: Uint8Array[] = []
-  const gather = ({ bytes, pages }: Paged): void => {
-    if (pages.length === 0) pieces.push(bytes)
-    else pages.forEach(gather)
+function bytesOf(top: Page): Uint8Array {
+  const pieces = leavesOf(top)
+  const whole = new SpareBytes(pieces.reduce((sum, { size }) => sum + size, 0))
+  let at = 0
+  for (const { bytes } of pieces) {
+    whole.set(bytes, at)
+    at += bytes.length
   }
-  gather(top)
-  const whole = new SpareBytes(pieces.reduce((sum, { length }) => sum + length, 0))
-  pieces.reduce((at, piece) => {
-    whole.set(piece, at)
-    return at + piece.length
-  }, 0)
   return whole
 }

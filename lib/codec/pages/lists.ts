@@ -53,3 +53,8 @@ export function listOf(nodes: readonly Node[], maker: PageMaker, hasEntries: boo
 export function isList({ bytes, pages }: Page): boolean {
   return pages.length > 0 && markAt(bytes, 0) === PAGE
 }
+
+/** The pages beneath the lists of a tree, in order. */
+export function leavesOf(top: Page): Page[] {
+  return isList(top) ? top.pages.flatMap(leavesOf) : [top]
+}

@@ -1,6 +1,5 @@
 // The text of a value in pages has marks in it. Each is a byte that JSON never has, a letter and a 32-bit number.
 
-import { readUint } from '../../platform/bytes.js'
 import { Malformed } from './tags.js'
 
 export const ESCAPE = 1
@@ -25,7 +24,7 @@ export function markAt(bytes: Uint8Array, at: number): number | undefined {
 }
 
 export function numberOfMark(bytes: Uint8Array, at: number): number {
-  return readUint(bytes, at + 2, 4)
+  return (bytes[at + 2] | (bytes[at + 3] << 8) | (bytes[at + 4] << 16) | (bytes[at + 5] << 24)) >>> 0
 }
 
 /** Shows `visit` each mark, with where it starts and where the text goes on. */
