@@ -5,7 +5,12 @@ import { defineConfig } from 'vitest/config'
 const common = { pool: 'forks', execArgv: ['--expose-gc'], testTimeout: 120_000, hookTimeout: 120_000 }
 
 /** The model, property and behaviour tests that also run with pages of a few bytes. */
-const WITH_TINY_PAGES = ['test/codec/values.test.js', 'test/live/*.test.js', 'test/shelf/**/*.test.js']
+const WITH_TINY_PAGES = [
+  'test/codec/values.test.js',
+  'test/live/random-edits.test.js',
+  'test/shelf/{model,classes,defaults}.test.js',
+  'test/shelf/{commit,expiry,transactions,transfer,watch}/*.test.js',
+]
 
 export default defineConfig({
   test: {

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import { eventually, sleep } from '../support/fixture.js'
 import { observedPlace } from '../support/observed.js'
+import { ballast } from '../support/storage.js'
 
 const codesOf = async (calls) => (await Promise.allSettled(calls)).map(({ reason }) => reason?.code)
 
@@ -55,7 +56,7 @@ test('the buffer is bounded: writers wait when the disk does not keep up', async
   const resume = disk.stall()
   let accepted = 0
   const writing = (async () => {
-    for (; accepted < 64; accepted++) await shelf.set(`k${accepted}`, new Uint8Array(2 ** 20))
+    for (; accepted < 64; accepted++) await shelf.set(`k${accepted}`, ballast(2 ** 20))
   })()
   await eventually(() => expect(accepted).toBeGreaterThan(10))
   await sleep(100)
@@ -82,6 +83,6 @@ test('a write that is larger than the buffer is not acknowledged before it is st
   const { open, disk } = observedPlace({ durability: 'buffered' })
   const shelf = await open()
   setTimeout(disk.stall(), 200)
-  await shelf.set('large', new Uint8Array(17 * 2 ** 20))
+  await shelf.set('large', ballast(17 * 2 ** 20))
   expect(disk.batches).toEqual([['large']])
 })

@@ -1,7 +1,7 @@
 // What the tests of the storage layer share: directories, their files, child processes and a source of chance.
 
 import { spawn, spawnSync } from 'node:child_process'
-import { createHash } from 'node:crypto'
+import { createHash, randomBytes } from 'node:crypto'
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
@@ -68,6 +68,11 @@ export function flipText(directory, text, { extension = '.ldb', shift = 0, bit =
   return file
 }
 
+/** Bytes that take their full size in a shelf. Equal pages of a value are stored once, so zeros would take next to none. */
+export function ballast(length) {
+  return randomBytes(length)
+}
+
 /** Gives whole numbers below a bound, the same ones for the same seed. */
 export function chance(seed) {
   let count = 0
@@ -75,12 +80,13 @@ export function chance(seed) {
 }
 
 /**
- * Runs the function `main(Shelf, ...args)` in a new process, where `say(line)` prints at once. `wrapper` is a command
+ * Runs the function `main(Shelf, ...args)` in a new process, where `say(line)` prints at once and there is `ballast`. `wrapper` is a command
  * to run Node under.
  */
 export function start(main, args = [], { wrapper = [], env } = {}) {
   const source = `
     import { Shelf } from ${JSON.stringify(BUILT)}
+    const ballast = (length) => process.getBuiltinModule('node:crypto').randomBytes(length)
     const say = (line) => process.getBuiltinModule('node:fs').writeSync(1, line + '\\n')
     await (${main})(Shelf, ...${JSON.stringify(args)})`
   const [command, ...rest] = [...wrapper, process.execPath, '--input-type=module', '--eval', source]

@@ -5,7 +5,7 @@ import { MemoryLevel } from 'memory-level'
 import { expect, test } from 'vitest'
 import { openBackend, writeBackup } from '../../../lib/backends/index.js'
 import { Shelf } from '../../../lib/index.js'
-import { contentsOf, flipText, freshPath, shelfWith, start } from '../../support/storage.js'
+import { ballast, contentsOf, flipText, freshPath, shelfWith, start } from '../../support/storage.js'
 
 test.each([
   ['a directory', freshPath],
@@ -27,7 +27,7 @@ test.each([
 })
 
 test('a backup that was cut short does not open, and repair says what it is', async () => {
-  const path = await shelfWith(Object.fromEntries(Array.from({ length: 30 }, (_, at) => [at, new Uint8Array(1e6)])))
+  const path = await shelfWith(Object.fromEntries(Array.from({ length: 30 }, (_, at) => [at, ballast(1e6)])))
   const target = freshPath()
   const { signal } = await start(
     async (Shelf, path, target) => {
@@ -65,7 +65,7 @@ test('a damaged record fails a backup, which leaves nothing', async () => {
 })
 
 test('a backup fails if the files have lost a key that no record would show', async () => {
-  const path = await shelfWith({ large: new Uint8Array(33 * 2 ** 20), victim: 'lost' })
+  const path = await shelfWith({ large: ballast(33 * 2 ** 20), victim: 'lost' })
   flipText(path, 'victim', { shift: 'victim'.length })
   const shelf = await Shelf.open(path)
   await expect(shelf.backup(freshPath())).rejects.toMatchObject({ code: 'SHELF_CORRUPT' })
@@ -73,7 +73,7 @@ test('a backup fails if the files have lost a key that no record would show', as
 })
 
 test('a backup reads no record from damaged files, on which LevelDB could abort', async () => {
-  const path = await shelfWith({ large: new Uint8Array(33 * 2 ** 20), victim: 'lost' })
+  const path = await shelfWith({ large: ballast(33 * 2 ** 20), victim: 'lost' })
   flipText(path, 'victim', { shift: 'victim'.length })
   const backend = await openBackend(path, { flag: 'w', fsync: false, lockTimeout: 0, seed: [] })
   const entries = { [Symbol.asyncIterator]: () => expect.fail('the records were read') }

@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
-import { chance, freshPath, start } from '../../support/storage.js'
+import { chance, contentsOf, freshPath, shelfWith, start } from '../../support/storage.js'
 
 const ROUNDS = Number(process.env.SHELF_KILL_ROUNDS ?? 40)
 const SEED = process.env.SHELF_KILL_SEED ?? 'level-shelf'
@@ -59,6 +59,42 @@ test(
       }
       expect(readdirSync(path)).toEqual(['LEVEL-SHELF', 'db-1'])
     }
+  },
+  TIMEOUT,
+)
+
+/** Each step edits posts in pages that are far apart, moves the list along, and saves a checkpoint now and then. */
+async function editForever(Shelf, path) {
+  const shelf = await Shelf.open(path, { mode: 'autosave', lockTimeout: 0 })
+  const state = await shelf.get('state')
+  say('starting')
+  for (;;) {
+    const step = ++state.step
+    state.posts.shift()
+    state.posts.push({ id: step + 4999, title: `Post ${step + 4999}` })
+    for (const at of [0, 2500, 4999]) state.posts[at].step = step
+    if (step % 16 === 0) await shelf.checkpoints('job', { keep: 2 }).save(state)
+    await shelf.sync()
+    say(step)
+  }
+}
+
+test(
+  'a kill leaves a large value as it was before a save or after it, and no page that nothing uses',
+  async () => {
+    const random = chance(`${SEED} pages`)
+    const posts = Array.from({ length: 5000 }, (_, id) => ({ id, title: `Post ${id}`, step: 0 }))
+    const path = await shelfWith({ state: { step: 0, posts } })
+    let step = 0
+    for (let round = 0; round < ROUNDS / 4; round++) {
+      const acknowledged = Number((await killAfter(start(editForever, [path]), random(200))).at(-1) ?? step)
+      const { state } = await contentsOf(path, { lockTimeout: 0 })
+      step = state.step
+      expect(step - acknowledged, `round ${round}`).toBeOneOf([0, 1])
+      expect([0, 2500, 4999].map((at) => state.posts[at].step)).toEqual([step, step, step])
+      expect(state.posts.map(({ id }) => id)).toEqual(posts.map(({ id }) => id + step))
+    }
+    expect(step).toBeGreaterThan(16)
   },
   TIMEOUT,
 )

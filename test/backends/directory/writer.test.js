@@ -6,7 +6,17 @@ import { join } from 'node:path'
 import { Level } from 'level'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
-import { contentsOf, filesIn, freshPath, hasCommand, run, shelfWith, sizeOf, start } from '../../support/storage.js'
+import {
+  ballast,
+  contentsOf,
+  filesIn,
+  freshPath,
+  hasCommand,
+  run,
+  shelfWith,
+  sizeOf,
+  start,
+} from '../../support/storage.js'
 
 const IO = { code: 'SHELF_IO', message: expect.stringMatching(/too large/i) }
 const value = (index) => `value ${index} `.padEnd(1000, '.')
@@ -78,12 +88,12 @@ describe.runIf(hasCommand('prlimit'))('on a full disk', () => {
   test('the first write succeeds once there is room, though a compaction failed meanwhile', async () => {
     const path = freshPath()
     const shelf = await Shelf.open(path)
-    await shelf.set('fills the log', new Uint8Array(17 * 2 ** 20))
+    await shelf.set('fills the log', ballast(17 * 2 ** 20))
     const lift = limitFiles(100_000)
     await shelf.set('starts a compaction', 1)
     await expect.poll(() => readFileSync(join(path, 'db-1', 'LOG'), 'utf8'), { timeout: 20_000 }).toMatch(/too large/)
     lift()
-    await shelf.set('a', new Uint8Array(5 * 2 ** 20))
+    await shelf.set('a', ballast(5 * 2 ** 20))
     await shelf.close()
     expect(Object.keys(await contentsOf(path))).toHaveLength(3)
   })
@@ -184,7 +194,7 @@ describe.runIf(hasCommand('prlimit'))('on a full disk', () => {
       async (Shelf, path) => {
         const shelf = await Shelf.open(path)
         await shelf.set('a', 1)
-        shelf.set('b', 'x'.repeat(100_000))
+        shelf.set('b', ballast(100_000))
         process.exit()
       },
       [path],

@@ -5,7 +5,7 @@ import { Level } from 'level'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
 import { eventually, run, temporaryDirectory } from '../../support/fixture.js'
-import { filesIn, freshPath } from '../../support/storage.js'
+import { ballast, filesIn, freshPath } from '../../support/storage.js'
 
 const MiB = 2 ** 20
 const keyAt = (at) => `k${1000 + at}`
@@ -106,7 +106,8 @@ describe.each([
     },
   ],
 ])('in %s', (_, place) => {
-  const large = (at) => Buffer.alloc(MiB / 2, at)
+  const filler = ballast(MiB / 2)
+  const large = (at) => Buffer.from(filler).fill(at, 0, 8)
 
   async function filled() {
     const { location, copies } = place()

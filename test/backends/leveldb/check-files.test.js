@@ -4,6 +4,7 @@ import { Level } from 'level'
 import { expect, test } from 'vitest'
 import { Shelf, ShelfError } from '../../../lib/index.js'
 import {
+  ballast,
   chance,
   contentsOf,
   filesIn,
@@ -148,18 +149,18 @@ test.each(['journal-a', '.log'])(
 )
 
 test('damage to a key in a table as large as a full log is found at open', async () => {
-  const path = await shelfWith({ large: new Uint8Array(16 * 2 ** 20), victim: 'lost' })
+  const path = await shelfWith({ large: ballast(16 * 2 ** 20), victim: 'lost' })
   flipText(path, 'victim', { shift: 'victim'.length })
   for (const flag of ['r', 'c']) await expect(Shelf.open(path, { flag })).rejects.toMatchObject(CORRUPT)
 })
 
 test('the table that close writes is noted as checked', async () => {
-  const path = await shelfWith({ large: new Uint8Array(2 ** 20) })
+  const path = await shelfWith({ large: ballast(2 ** 20) })
   expect(readFileSync(join(path, 'db-1', 'checked'), 'utf8')).toMatch(/^\d+\.ldb \d+$/)
 })
 
 test('damage in a table too large to check at open is found by verify(), even after a compaction', async () => {
-  const path = await shelfWith({ ...numbered(10, 'value'), large: new Uint8Array(33 * 2 ** 20), victim: 'lost' })
+  const path = await shelfWith({ ...numbered(10, 'value'), large: ballast(33 * 2 ** 20), victim: 'lost' })
   // The byte after a key tells a put from a deletion, and no checksum of ours covers it.
   const table = flipText(path, 'victim', { shift: 'victim'.length })
   const evidence = readFileSync(table)
@@ -185,7 +186,7 @@ test('damage in a table too large to check at open is found by verify(), even af
 })
 
 test('damage to the filter, the index or the footer of a large table is found at open', async () => {
-  const path = await shelfWith({ ...numbered(2000, 'value'), large: new Uint8Array(33 * 2 ** 20) })
+  const path = await shelfWith({ ...numbered(2000, 'value'), large: ballast(33 * 2 ** 20) })
   const table = join(
     path,
     filesIn(path).find((name) => name.endsWith('.ldb')),
@@ -199,7 +200,7 @@ test('damage to the filter, the index or the footer of a large table is found at
 })
 
 test('after a death in the middle of a compaction, large tables are checked too', async () => {
-  const path = await shelfWith({ ...numbered(10, 'value'), large: new Uint8Array(33 * 2 ** 20) })
+  const path = await shelfWith({ ...numbered(10, 'value'), large: ballast(33 * 2 ** 20) })
   flipText(path, 'key 1000', { bit: 2 })
   writeFileSync(join(path, 'db-1', '000099.ldb'), 'the start of what it wrote')
   await expect(Shelf.open(path)).rejects.toMatchObject(CORRUPT)

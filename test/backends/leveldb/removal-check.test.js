@@ -4,7 +4,7 @@ import { Level } from 'level'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
 import { sleep } from '../../support/fixture.js'
-import { contentsOf, filesIn, fingerprint, freshPath, shelfWith, start } from '../../support/storage.js'
+import { ballast, contentsOf, filesIn, fingerprint, freshPath, shelfWith, start } from '../../support/storage.js'
 
 const LOST = { code: 'SHELF_IO', message: expect.stringMatching(/was (removed|replaced) while it was open/) }
 const remove = (path) => rmSync(path, { recursive: true })
@@ -59,7 +59,7 @@ describe.each(Object.keys(FATES))('a directory that is %s', (fate) => {
 test('a shelf that has taken the place of an open one is left alone', async () => {
   const path = freshPath()
   const shelf = await Shelf.open(path)
-  await shelf.set('fills the log', new Uint8Array(17 * 2 ** 20))
+  await shelf.set('fills the log', ballast(17 * 2 ** 20))
   const other = await shelfWith({ theirs: 1 })
   const before = fingerprint(other)
   await shelf.sync()

@@ -4,7 +4,7 @@ import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
-import { chance, filesIn, flipBit, flipText, freshPath, shelfWith } from '../../support/storage.js'
+import { ballast, chance, filesIn, flipBit, flipText, freshPath, shelfWith } from '../../support/storage.js'
 
 const CORRUPT = { code: 'SHELF_CORRUPT' }
 const KEYS = Array.from({ length: 4000 }, (_, at) => `kéy ${1000 + at}`)
@@ -14,7 +14,7 @@ const values = (text) => Object.fromEntries(KEYS.map((key) => [key, `${text} ${k
 async function largeShelf() {
   // With these two in levels 2 and 1, the large table stays in level 0, where its size starts no compaction.
   const path = await shelfWith(values('old'), await shelfWith({ lower: 1 }))
-  return shelfWith({ ...values('new'), '~ballast': new Uint8Array(33 * 2 ** 20) }, path)
+  return shelfWith({ ...values('new'), '~ballast': ballast(33 * 2 ** 20) }, path)
 }
 
 async function opened(path, options) {

@@ -2,7 +2,7 @@ import { ShelfError } from '../../../errors.js'
 import { type Cipher, now, startTimer } from '../../../platform/index.js'
 import type { Backend, Header, Operation, Problem, Snapshot } from '../../../store/backend.js'
 import { Batch, costOf } from '../../../store/batch.js'
-import type { Bounds } from '../../../store/ids.js'
+import { type Bounds, PAGE_PREFIX } from '../../../store/ids.js'
 import { overlay } from '../../../store/overlay.js'
 import { failure } from '../../level/failures.js'
 import type { LevelBackend } from '../../level/level-backend.js'
@@ -252,9 +252,13 @@ export class JournaledBackend implements Backend {
 /** Whether a write should pass the journal by. A clear does, so that its caller hears if its range cannot be read. */
 function isForLevelDb(operations: readonly Operation[]): boolean {
   let bytes = 0
+  let pageBytes = 0
   for (const operation of operations) {
-    bytes += costOf(operation)
-    if (bytes > FULL_BYTES || 'clear' in operation || costOf(operation) > LARGE_RECORD_BYTES) return true
+    const cost = costOf(operation)
+    bytes += cost
+    if (bytes > FULL_BYTES || 'clear' in operation || cost > LARGE_RECORD_BYTES) return true
+    if (operation.id.startsWith(PAGE_PREFIX)) pageBytes += cost
+    if (pageBytes > LARGE_RECORD_BYTES) return true
   }
   return false
 }

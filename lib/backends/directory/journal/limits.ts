@@ -7,7 +7,7 @@ export const BATCH_MS = 1000
 export const OPERATIONS_BESIDE_SCANS = 16
 /** Writes wait while the next batch is larger than this. One that is larger itself is not worth writing twice. */
 export const FULL_BYTES = 4 * 2 ** 20
-/** Nor is one with a record larger than this, for which a trip to the thread pool hardly counts. */
+/** Nor is one with a record, or with pages, larger than this, for which a trip to the thread pool hardly counts. */
 export const LARGE_RECORD_BYTES = 2 ** 18
 /** A synchronous write cannot wait. From here on, the versions that have been overwritten are dropped instead. */
 export const COMPACT_BYTES = 32 * 2 ** 20

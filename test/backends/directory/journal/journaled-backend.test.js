@@ -5,11 +5,11 @@ import { Level } from 'level'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { Shelf } from '../../../../lib/index.js'
 import { eventually, sleep, temporaryDirectory } from '../../../support/fixture.js'
-import { chance, contentsOf, filesIn, freshPath, run, start } from '../../../support/storage.js'
+import { ballast, chance, contentsOf, filesIn, freshPath, run, start } from '../../../support/storage.js'
 
 const MiB = 2 ** 20
 const IO = { code: 'SHELF_IO' }
-const LARGE = 'x'.repeat(5 * MiB)
+const LARGE = ballast(2.5 * MiB).toString('hex')
 
 function journalBytes(path) {
   const files = filesIn(path).filter((name) => name.includes('journal'))
@@ -69,8 +69,8 @@ test('calls that are made together share one append, and the journal is emptied 
 })
 
 test.each([
-  ['value', [['a', 'x'.repeat(300_000)]]],
-  ['batch', Array(50).fill(['a', 'x'.repeat(100_000)])],
+  ['value', [['a', ballast(150_000).toString('hex')]]],
+  ['batch', Array(200).fill(['a', 'x'.repeat(25_000)])],
 ])('a large %s is not written twice, and comes after the earlier writes', async (_, entries) => {
   const { path, shelf, stored } = await opened()
   await shelf.set('a', 'small')
@@ -241,7 +241,7 @@ describe('a synchronous loop', () => {
         shelf.setSync('cleared', 1)
         shelf.clear({ prefix: 'cl' })
         shelf.deleteSync('gone')
-        for (let step = 1; step <= 400; step++) shelf.setSync(`k${step % 2}`, [step, new Uint8Array(2 ** 20)])
+        for (let step = 1; step <= 400; step++) shelf.setSync(`k${step % 2}`, [step, ballast(2 ** 20)])
         process.kill(process.pid, 'SIGKILL')
       },
       [path],
@@ -257,7 +257,7 @@ describe('a synchronous loop', () => {
   test('that adds too much is refused until it has awaited a write, and loses nothing', async () => {
     const { path, shelf } = await opened()
     let count = 0
-    const add = () => void shelf.setSync(`k${count}`, new Uint8Array(8 * MiB))
+    const add = () => void shelf.setSync(`k${count}`, ballast(8 * MiB))
     expect(() => {
       for (; count < 50; count++) add()
     }).toThrow(/SHELF_UNSUPPORTED.*256 MiB.*Await/)
