@@ -144,6 +144,31 @@ test('autosave stores an edit with no call', async () => {
   await expect.poll(stored, { timeout: 20_000 }).toMatchObject({ user: { bytes: Uint8Array.of(9) } })
 })
 
+test('an edit to a large value writes few entries, and survives a reload', async () => {
+  await open({ mode: 'autosave' })
+  const puts = await tab.evaluate(async () => {
+    const posts = Array.from({ length: 20_000 }, (_, id) => ({ id, title: `Post é ${id}` }))
+    const live = await shelf.getOrInsert('k', { posts, bytes: Float64Array.from(posts.keys()) })
+    const { put } = IDBObjectStore.prototype
+    let count = 0
+    IDBObjectStore.prototype.put = function (...args) {
+      count++
+      return put.apply(this, args)
+    }
+    live.posts.splice(10_000, 1)
+    live.bytes[9] = -1
+    await shelf.close()
+    return count
+  })
+  await tab.reload()
+  await open()
+  const found = await tab.evaluate(async () => {
+    const { posts, bytes } = await shelf.get('k')
+    return [posts.length, posts[10_000].title, bytes[9], (await shelf.verify()).ok]
+  })
+  expect([found, puts > 0 && puts < 20]).toEqual([[19_999, 'Post é 10001', -1, true], true])
+})
+
 test('a live value can be cloned and posted as its snapshot', async () => {
   await open({ mode: 'autosave' })
   const results = await tab.evaluate(async () => {

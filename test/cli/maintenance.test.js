@@ -89,3 +89,14 @@ test('the secret comes from the environment', async () => {
   await using('keyed', (shelf) => shelf.set('k', 2), { secret })
   expect(await ok(['get', 'keyed', 'k'], { env: { SHELF_SECRET_HEX: secret.toString('hex') } })).toBe('2\n')
 })
+
+test('a large value is one record to stats and get, with the size of its pages', async () => {
+  const { ok, using } = shell()
+  const list = Array.from({ length: 20_000 }, (_, id) => ({ id }))
+  await ok(['set', 's', 'k', '-'], { input: JSON.stringify(list) })
+  const { records, bytes, largest } = JSON.parse(await ok(['stats', 's', '--json']))
+  expect([records, largest]).toMatchObject([1, [{ key: 'k', bytes }]])
+  expect(bytes / JSON.stringify(list).length).toBeCloseTo(1, 1)
+  expect(JSON.parse(await ok(['get', 's', 'k']))).toEqual(list)
+  await using('s', async (shelf) => expect(await shelf.get('k')).toEqual(list))
+})

@@ -28,4 +28,5 @@ test('CRC-32C gives its published check value', () => {
 test('both platforms compute the same SHA-256', async () => {
   const parts = ['é', Uint8Array.of(0, 255), '', '😀']
   expect(await browser.sha256(parts)).toBe(node.sha256(parts))
+  expect(browser.digest(parts)).toBe(node.digest(parts))
 })

@@ -1,11 +1,12 @@
 // Each page has a count of the links to it. It is written with the first link, and deleted with the last.
 
+import { bestEffort } from '../../errors.js'
 import { readUtf8 } from '../../platform/bytes.js'
 import type { Cipher } from '../../platform/index.js'
 import type { Write } from '../backend.js'
 import { countId } from '../ids.js'
 import { heightOf, namesOf, type Page } from '../page.js'
-import { isSound, linksOf, NO_BLOBS, seal, sealLinked } from '../record.js'
+import { isSound, type Links, NO_BLOBS, seal, sealLinked, unsealLinked } from '../record.js'
 import type { Reads, Sealed } from './reads.js'
 
 /** What becomes of the links to one page. */
@@ -60,25 +61,31 @@ export class Relinking {
         ({ by, page }, at) => counts[at] > 0 && (page ? !page.isChecked : height > 0 && counts[at] + by <= 0),
       )
       const records = yield toRead.map(({ name }) => prefix + name)
-      const sound = new Map<string, Uint8Array>()
+      const sound = new Map<string, Links | undefined>()
       for (const [at, { name }] of toRead.entries()) {
-        if (records[at] && isSound(prefix + name, records[at])) sound.set(name, records[at])
+        const record = records[at]
+        if (record)
+          sound.set(
+            name,
+            bestEffort(() => unsealLinked(prefix + name, record, this.#cipher)),
+          )
       }
       for (const [at, adjustment] of due.entries()) this.#apply(adjustment, counts[at], sound.get(adjustment.name))
     }
     return this
   }
 
-  #apply({ name, by, page }: Adjustment, count: number, record: Sealed): void {
+  /** `stored` is absent if the page was not read, or is not sound. */
+  #apply({ name, by, page }: Adjustment, count: number, stored: Links | undefined): void {
     const isNew = count === 0 && by > 0
     const isCounted = isNew || (count > 0 && count + by >= (page ? 1 : 0))
     if (!isCounted) this.metDamage = true
     else if (by !== 0) this.writes.push(countWrite(this.#prefix, name, count + by))
 
     if (!page) {
-      if (isCounted && count + by === 0) this.#delete(name, record)
+      if (isCounted && count + by === 0) this.#delete(name, stored)
     } else if (isNew || !isCounted || !page.isChecked) {
-      if (!record) this.#put(page)
+      if (!stored) this.#put(page)
       this.checked.push(page)
       for (const inner of page.pages) this.#adjust(inner.name, isNew ? 1 : 0, inner)
     }
@@ -89,9 +96,9 @@ export class Relinking {
     this.writes.push({ id, record: sealLinked(id, bytes, { names: namesOf(pages), size }, 0, this.#cipher) })
   }
 
-  #delete(name: string, record: Sealed): void {
+  #delete(name: string, stored: Links | undefined): void {
     this.writes.push({ id: this.#prefix + name, record: undefined })
-    if (record) for (const inner of linksOf(record).names) this.#adjust(inner, -1)
+    if (stored) for (const inner of stored.names) this.#adjust(inner, -1)
     else if (heightOf(name) > 0) this.metDamage = true
   }
 
