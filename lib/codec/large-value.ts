@@ -7,7 +7,7 @@ import type { Suspect } from './encode/nodes.js'
 import { ALIASED, EXPOSED, type Exposure, UNGUARDED } from './pages/branch.js'
 import { join } from './pages/join.js'
 import { Layout } from './pages/layout.js'
-import { Round } from './pages/round.js'
+import { type Exposures, Round } from './pages/round.js'
 import { LARGE_BYTES } from './pages/sizes.js'
 import { Tracing } from './pages/tracing.js'
 import { haveSamePages, sameContent } from './payload.js'
@@ -19,11 +19,12 @@ import { haveSamePages, sameContent } from './payload.js'
 export type Search = 'reported' | 'some own' | 'own' | 'all'
 
 /** What an encoder is told of the objects of its value. */
-export type Tracking = Pick<Layout, 'gave' | 'changed' | 'spliced' | 'replaced' | 'expose' | 'exposeAll'>
+export type Tracking = Pick<Layout, 'gave' | 'changed' | 'spliced' | 'replaced' | 'expose' | 'exposeShared'>
 
 const LEAST: Record<Search, Exposure> = { reported: EXPOSED, 'some own': EXPOSED, own: ALIASED, all: UNGUARDED }
 /** About a millisecond's worth. */
 const RUNS_PER_POLL = 8
+const OWN_RUNS_PER_SAVE = 4
 /** Past this many rounds it is quicker to start afresh. */
 const MAX_ROUNDS = 16
 
@@ -33,32 +34,41 @@ export function isLarge(content: Content): boolean {
 
 /** Encodes one large live value again and again, at the cost of what has changed in it. */
 export class LargeValue {
+  /** How many bytes the last search has encoded only because no layout could follow them. */
+  bytesUnfollowed = 0
   readonly #codec: Codec
   readonly #value: object
   readonly #key: string
   readonly #maker: PageMaker
-  readonly #exposureOf: (object: object) => Exposure
+  readonly #exposures: Exposures
   #layout: Layout | undefined
   /** The content that it last gave. It is the layout's, or one with the same meaning. */
   #content: Content | undefined
   /** The baseline that it was last compared with. */
   #compared: Content | undefined
+  /** Whether the program has been seen to edit through its own references. */
+  #editsOwn = false
   #isEncoding = false
   /** Whether the program's own code has used the value while it was being encoded. The layout has missed that. */
   #wasDisturbed = false
 
-  constructor(codec: Codec, value: object, key: string, maker: PageMaker, exposureOf: (object: object) => Exposure) {
+  constructor(codec: Codec, value: object, key: string, maker: PageMaker, exposures: Exposures) {
     this.#codec = codec
     this.#value = value
     this.#key = key
     this.#maker = maker
-    this.#exposureOf = exposureOf
+    this.#exposures = exposures
   }
 
   /** Absent while it would encode the whole value anyway. */
   get tracking(): Tracking | undefined {
     this.#wasDisturbed ||= this.#isEncoding
     return this.#layout
+  }
+
+  /** Whether it has objects of the program's own that a search for what was reported passes over. */
+  get hasOwnObjects(): boolean {
+    return (this.#layout?.ownRuns ?? 0) > 0
   }
 
   /** Takes on the pages that the value was just read from, and says whether it could. */
@@ -68,7 +78,7 @@ export class LargeValue {
     this.#layout = bestEffort(() => {
       const tracing = new Tracing(layout, out, content, shared)
       tracing.run(this.#codec.walk(out, tracing))
-      layout.exposeAll(this.#exposureOf(this.#value))
+      layout.exposeAll(this.#exposures.of(this.#value))
       return layout
     })
     out.release()
@@ -80,6 +90,7 @@ export class LargeValue {
   changes(baseline: Content | undefined, search: Search): Content | undefined {
     const isKnown = baseline === this.#content || baseline === this.#compared
     this.#isEncoding = true
+    this.bytesUnfollowed = 0
     try {
       const revised = this.#revise(search)
       const content = revised ?? this.#encodeAfresh()
@@ -99,14 +110,10 @@ export class LargeValue {
     if (!layout) return undefined
     const before = layout.content
     const hasEdits = layout.edited.size > 0
-    if (!this.#update(layout, LEAST[search])) return undefined
-    if (search === 'some own') {
-      const { content } = layout
-      layout.lookAtNext(RUNS_PER_POLL)
-      if (!this.#update(layout, undefined)) return undefined
-      // Other pages may have edits from the same moment, and must be saved with this one.
-      if (layout.content !== content && !this.#update(layout, ALIASED)) return undefined
-    }
+    // An edit to an own object should be saved with a reported one from the same moment, unless that costs too much.
+    const takesOwn = search === 'reported' && (this.#editsOwn || layout.ownRuns <= OWN_RUNS_PER_SAVE)
+    if (!this.#update(layout, takesOwn ? ALIASED : LEAST[search])) return undefined
+    if (search === 'some own' && !this.#poll(layout)) return undefined
     const { content } = layout
     if (content === before) return this.#content
     if (content.pages.length === 0 || content.size < LARGE_BYTES / 2) return undefined
@@ -116,10 +123,24 @@ export class LargeValue {
       : content
   }
 
+  #poll(layout: Layout): boolean {
+    const { content } = layout
+    layout.lookAtNext(RUNS_PER_POLL)
+    if (!this.#update(layout, undefined)) return false
+    if (layout.content === content) return true
+    this.#editsOwn = true
+    return this.#update(layout, ALIASED)
+  }
+
   #encodeAfresh(): Content {
     const layout = new Layout(this.#value, this.#codec.unwrap)
+    layout.floor = this.#exposures.floor()
     layout.due.add(layout.root)
-    if (!this.#update(layout, undefined)) return this.#codec.encodeWhole(this.#value, this.#key)
+    if (!this.#update(layout, undefined)) {
+      const whole = this.#codec.encodeWhole(this.#value, this.#key)
+      this.bytesUnfollowed = sizeOf(whole)
+      return whole
+    }
     if (layout.content.pages.length > 0) return layout.content
     this.#layout = undefined
     return join(layout.content)
@@ -139,7 +160,7 @@ export class LargeValue {
   }
 
   #encodeDue(layout: Layout, least: Exposure | undefined): Suspect[] | undefined {
-    const scrutiny = { least: least ?? ((EXPOSED + 1) as Exposure), isPoll: !least, exposureOf: this.#exposureOf }
+    const scrutiny = { least: least ?? ((EXPOSED + 1) as Exposure), isPoll: !least, exposures: this.#exposures }
     const suspects: Suspect[] = []
     for (let rounds = 0; layout.due.size + layout.edited.size > 0; rounds++) {
       if (rounds === MAX_ROUNDS) return undefined
@@ -148,6 +169,7 @@ export class LargeValue {
       const walk = this.#codec.walk(out, round)
       round.run(walk)
       out.release()
+      this.bytesUnfollowed += round.bytesUnfollowed
       for (const suspect of walk.suspects) suspects.push(suspect)
     }
     return suspects

@@ -42,16 +42,15 @@ export class Serializer {
     return contentOfWrite(id, record, this.#cipher)
   }
 
-  /** What a record that was read from `source` holds. */
-  load(id: string, record: Uint8Array, source: RecordSource): Stored | Promise<Stored> {
+  /** What a record that was read from `source` holds, unless another writer has deleted its key since. */
+  load(id: string, record: Uint8Array, source: RecordSource): Stored | undefined | Promise<Stored | undefined> {
     return load(id, record, this.#cipher, source)
   }
 
-  /** A fresh copy of the value in such a record. */
-  decode(id: string, key: string, record: Uint8Array, source: RecordSource): unknown {
+  /** A fresh copy of the value in such a record, or else `missing`. */
+  decode(id: string, key: string, record: Uint8Array, source: RecordSource, missing: unknown): unknown {
     const stored = this.load(id, record, source)
-    return stored instanceof Promise
-      ? stored.then((later) => this.codec.decode(later, key))
-      : this.codec.decode(stored, key)
+    if (stored instanceof Promise) return stored.then((later) => (later ? this.codec.decode(later, key) : missing))
+    return stored ? this.codec.decode(stored, key) : missing
   }
 }

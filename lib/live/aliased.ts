@@ -1,4 +1,5 @@
 import type { Search } from '../codec/index.js'
+import { now } from '../platform/index.js'
 import { sizeOf } from '../store/page.js'
 import type { LiveRecord } from './live-record.js'
 import { Poller } from './poller.js'
@@ -11,6 +12,8 @@ const CHARGE = 1024
 const SAMPLES = 128
 const SAMPLE_CHARGE = 16 * CHARGE
 const FIRST_STRIDE = 16
+/** Letting go of a large record takes a pass over its pages, so one that is in use stays whatever its size. */
+const IN_USE_MS = 1000
 
 interface Dependencies {
   /** The record of an id, if it is in memory. */
@@ -32,6 +35,8 @@ export class AliasedRecords {
   /** Oldest first, each with its charge. */
   readonly #kept = new Map<LiveRecord, number>()
   #size = 0
+  /** The large ones, which have a budget of their own. Oldest first, each with when it was last added. */
+  readonly #keptLarge = new Map<LiveRecord, number>()
   readonly #samples = new Set<LiveRecord>()
   /** One in this many is a sample. */
   #stride = FIRST_STRIDE
@@ -45,9 +50,13 @@ export class AliasedRecords {
   }
 
   add(record: LiveRecord): void {
+    if (record.large) {
+      this.#addLarge(record)
+      return
+    }
     if (this.#kept.has(record)) return
     this.#poller.add(record.id)
-    const charge = CHARGE + (record.baseline ? sizeOf(record.baseline) : 0)
+    const charge = chargeFor(record)
     if (this.#size + charge > BUDGET) this.#letGo(BUDGET * 0.75 - charge)
     this.#kept.set(record, charge)
     this.#size += charge
@@ -68,12 +77,14 @@ export class AliasedRecords {
   /** Says that all have just been compared. A few stay, by which to learn how the program edits. */
   synced(): void {
     this.#letGo(BUDGET_AFTER_SYNC, false)
+    this.#letGoLarge(BUDGET_AFTER_SYNC, false)
   }
 
   delete(record: LiveRecord): void {
     this.#poller.delete(record.id)
     this.#size -= this.#kept.get(record) ?? 0
     this.#kept.delete(record)
+    this.#keptLarge.delete(record)
     this.#samples.delete(record)
     if (this.#poller.ids.size === 0) this.#stride = FIRST_STRIDE
   }
@@ -81,6 +92,29 @@ export class AliasedRecords {
   collected(id: string): void {
     this.#anyCollected ||= this.#poller.ids.has(id)
     this.#poller.delete(id)
+  }
+
+  #addLarge(record: LiveRecord): void {
+    this.#size -= this.#kept.get(record) ?? 0
+    this.#kept.delete(record)
+    const isNew = !this.#keptLarge.delete(record)
+    this.#keptLarge.set(record, now())
+    if (!isNew) return
+    this.#poller.add(record.id)
+    this.#letGoLarge(BUDGET)
+  }
+
+  #letGoLarge(downTo: number, compare = true): void {
+    if (this.#keepsAll) return
+    let size = 0
+    for (const record of this.#keptLarge.keys()) size += chargeFor(record)
+    for (const [record, added] of this.#keptLarge) {
+      if (size <= downTo || (compare && now() - added < IN_USE_MS)) return
+      if (compare) this.#with.compare(record.id, 'own')
+      if (this.#keepsAll) return
+      this.#keptLarge.delete(record)
+      size -= chargeFor(record)
+    }
   }
 
   #letGo(downTo: number, compare = true): void {
@@ -99,4 +133,8 @@ export class AliasedRecords {
     for (const [at, other] of [...this.#samples].entries()) if (at % 2 === 1) this.#samples.delete(other)
     this.#stride *= 2
   }
+}
+
+function chargeFor({ baseline }: LiveRecord): number {
+  return CHARGE + (baseline ? sizeOf(baseline) : 0)
 }

@@ -1,7 +1,15 @@
 // The Cache of autosave mode. It holds clean records weakly, and asks for a save soon after an edit.
 // `Tracker`, in live-record.ts, says what makes a record unguarded, exposed or aliased.
 
-import { ALIASED, type Exposure, haveSamePages, type Search, type Serializer, UNGUARDED } from '../codec/index.js'
+import {
+  ALIASED,
+  type Exposure,
+  type Exposures,
+  haveSamePages,
+  type Search,
+  type Serializer,
+  UNGUARDED,
+} from '../codec/index.js'
 import { reasonOf } from '../errors.js'
 import { startTimer } from '../platform/index.js'
 import { AliasedRecords } from './aliased.js'
@@ -11,7 +19,7 @@ import { Pauses } from './pauses.js'
 import { Poller } from './poller.js'
 import { instrument } from './proxies/built-ins.js'
 import { proxyFor } from './proxies/proxy.js'
-import { exposureOf, type ProxyFactory, TrackedObject } from './proxies/tracked-object.js'
+import { exposureOf, isLive, type ProxyFactory, TrackedObject } from './proxies/tracked-object.js'
 
 /** Long enough to gather a burst of edits into one batch, and short enough to store it within 50 ms. */
 const SAVE_DELAY_MS = 10
@@ -51,13 +59,18 @@ export class AutosaveCache extends Cache implements Tracker {
     return TrackedObject.rootOf(record, this.#factory)
   }
 
-  protected override exposureOf(record: LiveRecord, object: object): Exposure {
-    const exposure = Math.max(record.exposure, exposureOf(object)) as Exposure
-    return exposure || (this.codec.isMadeByProgram(object) ? UNGUARDED : 0)
+  protected override exposuresIn(record: LiveRecord): Exposures {
+    return {
+      of: (object) => exposureOf(object) || (this.codec.isMadeByProgram(object) ? UNGUARDED : 0),
+      within: (around, given) => (isLive(given) ? (Math.min(around, record.leakage) as Exposure) : around),
+      floor: () => Math.max(record.exposure, record.hasMoved ? record.leakage : 0) as Exposure,
+    }
   }
 
-  override took(record: LiveRecord, ms: number, search: Search): void {
-    this.#pauses.after(record, ms, search === 'reported')
+  override took(record: LiveRecord, ms: number, search: Search, hadEdits: boolean): void {
+    if (hadEdits) this.#pauses.after(record, ms, search !== 'all')
+    // It may have edits that this save has passed over, and must not be collected with them.
+    if (search === 'reported' && record.attached && record.large?.hasOwnObjects) this.#aliased.add(record)
   }
 
   override suspects(): LiveRecord[] {

@@ -3,7 +3,7 @@
 
 import {
   type Codec,
-  type Exposure,
+  type Exposures,
   haveSamePages,
   isGraph,
   isLarge,
@@ -18,6 +18,8 @@ import { bestEffort } from '../errors.js'
 import { type Bounds, within } from '../store/ids.js'
 import { type Content, isPaged, type Paged } from '../store/page.js'
 import { LiveRecord, type Tracker } from './live-record.js'
+
+const ALL_UNGUARDED: Exposures = { of: () => UNGUARDED, within: (around) => around, floor: () => UNGUARDED }
 
 export class Cache {
   protected readonly codec: Codec
@@ -107,18 +109,17 @@ export class Cache {
 
   #makeLarge(record: LiveRecord): LargeValue {
     const { id, key, root } = record
-    const exposureOf = (object: object): Exposure => this.exposureOf(record, object)
-    record.large = new LargeValue(this.codec, root, key, this.#serializer.pageMaker(id), exposureOf)
+    record.large = new LargeValue(this.codec, root, key, this.#serializer.pageMaker(id), this.exposuresIn(record))
     return record.large
   }
 
-  /** How an object in a record could change without our knowing. */
-  protected exposureOf(_record: LiveRecord, _object: object): Exposure {
-    return UNGUARDED
+  /** How the objects in a record could change without our knowing. */
+  protected exposuresIn(_record: LiveRecord): Exposures {
+    return ALL_UNGUARDED
   }
 
-  /** Says how long the save of a large record has taken. */
-  took(_record: LiveRecord, _ms: number, _search: Search): void {}
+  /** Says how long the save of a large record has taken, and whether there was anything to store. */
+  took(_record: LiveRecord, _ms: number, _search: Search, _hadEdits: boolean): void {}
 
   /** Keeps a record that may need saving in memory, and has it saved in `delay` ms if that is the mode's way. */
   markUnsaved(_record: LiveRecord, _delay?: number): void {}

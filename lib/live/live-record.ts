@@ -1,4 +1,4 @@
-import { type Exposure, type LargeValue, UNGUARDED } from '../codec/index.js'
+import type { Exposure, LargeValue } from '../codec/index.js'
 import type { Content } from '../store/page.js'
 
 /** Hears from the objects of a record that autosave has handed out. */
@@ -40,8 +40,8 @@ export class LiveRecord {
   exposure: Exposure = 0
   /** Whether an object in it may have been in two places, or has moved from one to another. */
   hasMoved = false
-  /** Whether the program has a container in it, such as a Map, from which it could take objects with no proxy. */
-  isLeaky = false
+  /** The greatest exposure of a container in it, such as a Map, from which the program could take objects with no proxy. */
+  leakage: Exposure = 0
   /** When the key expires, or 0 for never. */
   expiry: number
   /** Whether this is still the key's value. Edits to a record that is not are never stored. */
@@ -60,14 +60,12 @@ export class LiveRecord {
     this.tracker = tracker
   }
 
-  /** Says that it `isLeaky`. If objects have moved, there is no telling which pages those from that container are in. */
-  leak(): void {
-    if (this.isLeaky) return
-    this.isLeaky = true
+  /** Raises its `leakage`. What the program takes from such a container may also be in other pages. */
+  leak(exposure: Exposure): void {
+    if (exposure <= this.leakage) return
+    this.leakage = exposure
     this.tracker?.unguarded(this)
-    if (!this.hasMoved) return
-    this.exposure ||= UNGUARDED
-    this.large?.tracking?.exposeAll(UNGUARDED)
+    if (this.hasMoved) this.large?.tracking?.exposeShared(exposure)
   }
 
   get reference(): WeakRef<LiveRecord> {

@@ -1,13 +1,12 @@
 import { quote, warning } from '../errors.js'
 import { now, warn } from '../platform/index.js'
-import { isPaged, sizeOf } from '../store/page.js'
 import type { LiveRecord } from './live-record.js'
 
 /** With the write that follows, which is not timed, saving then takes at most a fifth of the time. */
 const REST_PER_WORK = 6
 /** Even a quick save writes a page and its lists. This gathers more edits for each, and still stores them within 50 ms. */
 const MIN_PAUSE_MS = 30
-/** A smaller value is saved within a few milliseconds, whatever its shape. */
+/** Less than this is encoded within a few milliseconds. */
 const WARN_BYTES = 2 ** 17
 
 /** Spaces out the automatic saves of large values. */
@@ -17,13 +16,12 @@ export class Pauses {
 
   /** One slow save of a value in pages, as after a bulk edit, says nothing about the next. Two in a row do. */
   after(record: LiveRecord, ms: number, wasAutomatic: boolean): void {
-    const { id, key, baseline, large, failure } = record
-    const isWhole = !large?.tracking
+    const { id, key, large } = record
+    const isWhole = (large?.bytesUnfollowed ?? 0) >= WARN_BYTES
     if (!isWhole && !wasAutomatic) return
     const expected = isWhole ? ms : Math.min(ms, this.#last.get(record)?.ms ?? 0)
     this.#last.set(record, { ms, until: now() + Math.max(MIN_PAUSE_MS, REST_PER_WORK * expected) })
-    if (!isWhole || failure || !baseline || isPaged(baseline) || sizeOf(baseline) < WARN_BYTES) return
-    if (this.#warned.size < this.#warned.add(id).size) warn(storedWhole(key))
+    if (isWhole && this.#warned.size < this.#warned.add(id).size) warn(storedWhole(key))
   }
 
   /** How many ms the next automatic save of a record must still wait. */
@@ -35,8 +33,8 @@ export class Pauses {
 
 function storedWhole(key: string): Error {
   const message =
-    `${quote(key)} is large and cannot be stored in pages, so each save writes all of it, and autosave saves it less ` +
-    'often. Its objects lead to each other 200 or more deep, or the state from an encode has an object that is also ' +
-    'elsewhere in it. Refer to objects by their ids instead'
+    `each save of ${quote(key)} encodes a large part of it whole, so autosave saves it less often. That is so for ` +
+    'objects that lead to each other 200 or more deep, an array with holes or other properties, a subclass of Array, ' +
+    'Map or Set, and the state from an encode. Use a plain array, Map, Set or object, and refer to objects by their ids'
   return warning('SHELF_STORED_WHOLE', message, { key, path: '' })
 }

@@ -16,6 +16,7 @@ export interface LiveDependencies {
   readonly queue: Pick<CallQueue, 'run'>
   readonly status: { assertWritable(key: string): void }
   readonly schema: {
+    appliesTo(id: string): boolean
     /** Goes on with those of `changes` that are refused, and why. */
     check<T>(
       changes: readonly Change[],
@@ -85,7 +86,10 @@ export class Saver {
         if (record.attached) cache.markUnsaved(record, Number.POSITIVE_INFINITY)
         if (noteFailure(record, error)) this.#with.report(error)
       }
-      for (const record of records) if (record.large) cache.took(record, now() - start, search)
+      const stored = records.some(({ large }) => large) ? new Set(accepted.map((change) => change.saves)) : undefined
+      for (const record of records) {
+        if (record.large) cache.took(record, now() - start, search, stored?.has(record) || failures.has(record))
+      }
       return next(failures, written)
     }
     return saves.length > 0 ? this.#with.schema.check(saves, commit, isExiting()) : commit()
@@ -98,9 +102,11 @@ export class Saver {
   }
 
   #draft(saves: LiveRecord, search: Search): Save | undefined {
-    const { serializer, status } = this.#with
+    const { serializer, status, schema } = this.#with
     const { id, key, expiry } = saves
-    const changed = expiry && expiry <= Date.now() ? undefined : this.#cache.changes(saves, search)
+    // A validator would refuse half of an edit, and takes time for the whole value anyway.
+    const wider = search === 'reported' && saves.large && schema.appliesTo(id) ? 'own' : search
+    const changed = expiry && expiry <= Date.now() ? undefined : this.#cache.changes(saves, wider)
     if (!changed) return undefined
     const record = serializer.seal(id, changed, expiry)
     const content = isPaged(changed) || changed.blobs.length === 0 ? changed : serializer.unseal(id, record)

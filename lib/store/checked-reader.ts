@@ -1,12 +1,10 @@
-import { isShelfError } from '../errors.js'
-import { sameBytes } from '../platform/bytes.js'
 import type { Cipher } from '../platform/index.js'
 import type { Operation } from './backend.js'
 import type { Stored } from './page.js'
 import { load } from './pages/load.js'
 import type { Sealed } from './pages/reads.js'
 import { ReadCache } from './read-cache.js'
-import { hasExpired, hasLinks, isPresent, unseal } from './record.js'
+import { hasExpired, isPresent } from './record.js'
 
 type Found = Stored | undefined
 
@@ -66,32 +64,14 @@ export class CheckedReader {
 
   #check(id: string, record: Sealed, changesAtRead: number): Found | Promise<Found> {
     if (!isPresent(id, record)) return undefined
-    const { cipher } = this.#source.backend
-    if (!hasLinks(record)) return this.#keep(id, unseal(id, record, cipher), changesAtRead)
-    const failed = (error: unknown): Found | Promise<Found> => this.#lookAgain(id, record, error)
-    try {
-      const stored = load(id, record, cipher, this.#source)
-      if (!(stored instanceof Promise)) return this.#keep(id, stored, changesAtRead)
-      return stored.then((later) => this.#keep(id, later, changesAtRead), failed)
-    } catch (error) {
-      return failed(error)
-    }
+    const stored = load(id, record, this.#source.backend.cipher, this.#source)
+    if (stored instanceof Promise) return stored.then((later) => this.#keep(id, later, changesAtRead))
+    return this.#keep(id, stored, changesAtRead)
   }
 
-  #keep(id: string, stored: Stored, changesAtRead: number): Stored {
-    if (changesAtRead === this.#changes) this.#cache.add(id, stored)
+  #keep(id: string, stored: Found, changesAtRead: number): Found {
+    if (stored && changesAtRead === this.#changes) this.#cache.add(id, stored)
     return stored
-  }
-
-  /** A page may be missing only because a write has replaced its root since that was read. */
-  #lookAgain(id: string, root: Uint8Array, error: unknown): Found | Promise<Found> {
-    const changes = this.#changes
-    const next = (record: Sealed): Found | Promise<Found> => {
-      if (!isShelfError(error, 'SHELF_CORRUPT') || (record && sameBytes(record, root))) throw error
-      return this.#check(id, record, changes)
-    }
-    const record = this.#source.read(id)
-    return record instanceof Promise ? record.then(next) : next(record)
   }
 }
 

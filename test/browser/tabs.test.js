@@ -41,6 +41,29 @@ test('a worker is no second writer either, and may write to another shelf', asyn
   expect(results).toEqual(['SHELF_LOCKED', 'worker'])
 })
 
+test('a reader in another tab reads a large value whole, while it is being edited', async () => {
+  const { writer, other } = await writerAndOther({ mode: 'autosave' })
+  await writer.evaluate(async () => {
+    const list = await shelf.getOrInsert(
+      'list',
+      Array.from({ length: 20_000 }, (_, id) => ({ id, step: 0 })),
+    )
+    setInterval(() => {
+      for (const at of [0, 19_999]) list[at].step++
+    }, 5)
+  })
+  const reads = await other.evaluate(async () => {
+    const reader = await Shelf.open('state', { flag: 'r' })
+    const found = []
+    while (found.length < 10 || found[0][0] === found.at(-1)[0]) {
+      const [list] = found.length % 2 ? [await reader.get('list')] : await reader.values({ gte: 'list' }).all()
+      found.push([list[0].step, list.at(-1).step, (await reader.verify()).ok])
+    }
+    return found
+  })
+  expect(reads).toEqual(reads.map(([step]) => [step, step, true]))
+})
+
 test('a reader in another tab sees each write as it is stored', async () => {
   const { writer, other } = await writerAndOther()
   await other.evaluate(async () => {

@@ -2,7 +2,8 @@ import { inspect } from 'node:util'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { Walk } from '../../lib/codec/encode/walk.js'
 import { Shelf } from '../../lib/index.js'
-import { eventually, LIVE_MODES, place, run, sleep } from '../support/fixture.js'
+import { PageMaker } from '../../lib/store/page.js'
+import { collect, eventually, LIVE_MODES, place, run, sleep } from '../support/fixture.js'
 import { KiB, post, posts, rawPlace } from '../support/large.js'
 import { ballast, contentsOf, freshPath } from '../support/storage.js'
 
@@ -157,6 +158,11 @@ describe('sync passes only over the pages that could have an edit that no proxy 
     ['a Map', ({ map }) => map, (map) => Map.prototype.set.call(map, 'new', 1)],
     ['an object in a Map', ({ map }) => Map.prototype.get.call(map, 7), (entry) => entry.views--],
     ['a Date', ({ list }) => list[MIDDLE].at, (date) => Date.prototype.setTime.call(date, 1)],
+    [
+      'a live list in an own object',
+      (all) => Object.assign(all, { inner: { list: all.list } }),
+      ({ list }) => list.pop(),
+    ],
     ['a RegExp', ({ pattern }) => pattern, (pattern) => pattern.test('a')],
   ])('%s', async (_, take, edit) => {
     const plain = state()
@@ -196,6 +202,98 @@ test("edits through the program's own references are found by the timer, all tog
   })
   clearInterval(stream)
   expect(views).toEqual([-1, -1])
+})
+
+describe("with many of the program's own objects in a value, an edit through its own reference", () => {
+  async function withOwn(options) {
+    const here = await live({ list: [], done: 0 }, options)
+    const own = posts(COUNT)
+    here.value.list.push(...own)
+    await here.shelf.sync()
+    return { ...here, own }
+  }
+
+  test('survives a collection after a save that passed over it', async () => {
+    const { shelf, open } = await (async () => {
+      const { shelf, open, own, value } = await withOwn()
+      own[MIDDLE].views = -1
+      await savedByTimer(shelf, () => value.done++)
+      return { shelf, open }
+    })()
+    await collect()
+    await shelf.close()
+    expect((await (await open()).get('k')).list[MIDDLE].views).toBe(-1)
+  })
+
+  test('is validated together with an edit from the same moment', async () => {
+    const validate = ({ list, done }) => (list.filter(({ views }) => views < 0).length === done ? {} : { issues: [{}] })
+    const { shelf, own, value, errors } = await withOwn({ schema: { '~standard': { validate } } })
+    own[MIDDLE].views = -1
+    await Promise.race([savedByTimer(shelf, () => value.done++), eventually(() => expect(errors).not.toEqual([]))])
+    expect(errors).toEqual([])
+  })
+
+  test('is in the very next save, once one has been found', async () => {
+    const { shelf, own, value, stored } = await withOwn()
+    await savedByTimer(shelf, () => own[0].views--)
+    own[MIDDLE].views = -1
+    await savedByTimer(shelf, () => value.done++)
+    expect((await stored()).list[MIDDLE].views).toBe(-1)
+  })
+})
+
+test("with a few of the program's own objects in a value, each save has the edits to them", async () => {
+  const { shelf, value, stored } = await live({ list: posts(COUNT), done: 0 })
+  const own = post(-1)
+  await savedByTimer(shelf, () => value.list.push(own))
+  own.views = 9
+  await savedByTimer(shelf, () => value.done++)
+  expect((await stored()).list.at(-1).views).toBe(9)
+})
+
+test('own objects that go into a large value and into another key by turns are not compared at each turn', async () => {
+  const { shelf, value } = await live({ list: posts(1000), text: ballast(5e6).toString('hex') })
+  const other = await shelf.getOrInsert('other', {})
+  const encoded = await encodedDuring(() => {
+    for (const entry of posts(200)) other.last = { length: value.list.push(entry) }
+  })
+  expect(encoded).toBe(0)
+})
+
+test('an object that is taken out of a subclass of Map, and is also in a list, is saved by the timer', async () => {
+  class Queue extends Map {}
+  const list = posts(2000)
+  const { value, stored } = await live({ list, queue: new Queue([[1, list[1000]]]) }, { types: { Queue } })
+  value.queue.get(1).views = -1
+  value.queue.clear()
+  await eventually(async () => expect((await stored()).list[1000].views).toBe(-1))
+})
+
+test('a queue that once had a shared object keeps no old page in memory', async () => {
+  const list = posts(1000)
+  const { shelf, value } = await live({ first: list[0], list })
+  const { make } = PageMaker.prototype
+  const made = []
+  PageMaker.prototype.make = function (...args) {
+    const page = make.apply(this, args)
+    made.push(new WeakRef(page))
+    return page
+  }
+  onTestFinished(() => Object.assign(PageMaker.prototype, { make }) && undefined)
+  for (let step = 0; step < 300; step++) {
+    value.list.splice(0, 20)
+    value.list.push(...posts(20, step))
+    await shelf.sync()
+  }
+  await collect()
+  expect([made.length > 600, made.filter((page) => page.deref()).length < 60]).toEqual([true, true])
+})
+
+test('a property that becomes enumerable again has its old place', async () => {
+  const { shelf, value, stored } = await live(Object.fromEntries(entriesOf((id) => `k${id}`)))
+  for (const enumerable of [false, true])
+    await savedByTimer(shelf, () => Object.defineProperty(value, 'k1', { enumerable }))
+  expect(Object.keys(await stored()).slice(0, 3)).toEqual(['k0', 'k1', 'k2'])
 })
 
 test('a save has the edits to binary data that came before it, and only their pages', async () => {
@@ -258,11 +356,15 @@ test('a value grows into pages and shrinks out of them', async () => {
   }
 })
 
-test('a value that defeats paging is stored whole, less often, with one warning', async () => {
+test.each([
+  ['a long chain', () => posts(COUNT).reduce((next, entry) => ({ ...entry, next }), undefined)],
+  ['an array with a hole and a property', () => Object.assign(posts(COUNT), { [COUNT + 1]: 1, extra: 2 })],
+])('%s is encoded whole, less often, with one warning', async (_, make) => {
   const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
   onTestFinished(() => warn.mockRestore())
-  const chain = posts(COUNT).reduce((next, entry) => ({ ...entry, next }), undefined)
-  const { shelf, value, open } = await live({ chain, count: 0 })
+  const { shelf, value, open } = await live({ part: make(), count: 0 })
+  await shelf.sync()
+  expect(warn).not.toHaveBeenCalled()
   let saves = 0
   shelf.watch('k', () => saves++)
   let edits = 0

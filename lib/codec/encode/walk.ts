@@ -25,7 +25,8 @@ export type Meeting = 'plain' | 'labelled' | 'reference'
 export interface Pager {
   /** A part of more bytes than this is large. */
   readonly limit: number
-  meet(object: object, depth: number): Meeting
+  /** `given` is the form in which its holder has it, which may be a proxy. */
+  meet(object: object, depth: number, given: object): Meeting
   /** Writes a mark for the entries of a container, if it has them in pages already. Says whether it did. */
   link?(container: Container, walk: Walk): boolean
   /** Takes the large run of entries that was just written from `start`, the first of which is `firstEntry`. */
@@ -98,7 +99,7 @@ export class Walk {
       this.#tag(this.#nodes.leaf(object, ROOT))
       return
     }
-    const meeting = this.#pager.meet(object, this.depth + 1)
+    const meeting = this.#pager.meet(object, this.depth + 1, value)
     if (meeting === 'reference') {
       // It may close a cycle through `decode`, and only a trial with the whole value shows whether that works.
       if (this.isInState) throw FOR_THE_ENCODER
@@ -279,9 +280,14 @@ export class Walk {
   }
 }
 
-/** Object.values shows holes and extra properties without making a string for each index, as Object.keys would. */
+/**
+ * Object.values shows holes and extra properties without making a string for each index, as Object.keys would.
+ * As many of the one as of the other may pass, and are found as the items are written.
+ */
 export function isDense(array: unknown[]): boolean {
-  return Object.values(array).length === array.length
+  const values = Object.values(array)
+  const last = array.length - 1
+  return values.length === array.length && (last < 0 || Object.is(values[last], array[last]))
 }
 
 export function isEnumerable(object: object, name: string): boolean {

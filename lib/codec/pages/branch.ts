@@ -13,6 +13,8 @@ import { MAX_LIST } from './sizes.js'
 export type Exposure = 0 | 1 | 2 | 3
 export const [UNGUARDED, ALIASED, EXPOSED] = [1, 2, 3] as const
 
+export const NO_PAGE: Page = { bytes: new Uint8Array(0), pages: [], size: 0, name: '', isChecked: false }
+
 /** Where one object, or one long string, is written. */
 export class Place {
   readonly value: object | string
@@ -34,7 +36,7 @@ export class Place {
 /** The entries of one page: the least that is encoded again. */
 export class Run implements Node {
   /** Absent for the root. */
-  readonly branch: Branch | undefined
+  branch: Branch | undefined
   page: Page
   count: number
   parent: List | undefined
@@ -53,6 +55,14 @@ export class Run implements Node {
     this.branch = branch
     this.page = page
     this.count = count
+  }
+
+  /** A shared object may go on listing it, so it must keep no other run or page in memory. */
+  retire(): void {
+    this.isRetired = true
+    this.branch = this.parent = this.previous = this.next = undefined
+    this.page = NO_PAGE
+    this.keys = []
   }
 }
 
@@ -124,9 +134,10 @@ export class Branch {
     if (content.kind === 'array') {
       const { length } = content.source as unknown[]
       const index = rankOf(key)
-      if (key === 'length' && length <= top.count) return this.spliced(length, top.count - length, 0)
-      if (index === top.count && length === index + 1) return this.spliced(index, 0, 1)
-      return index < top.count ? [this.#runAt(index)[0]] : this.break()
+      if (key === 'length' && length < top.count) return this.spliced(length, top.count - length, 0)
+      if (index < top.count) return [this.#runAt(index)[0]]
+      if (key === 'length' || index < length) return this.spliced(top.count, 0, length - top.count)
+      return typeof key === 'string' && isEnumerable(content.source, key) ? this.break() : []
     }
     const run = this.#index.get(key)
     const exists = hasEntry(content, key)
@@ -216,6 +227,7 @@ export class Branch {
     }
     for (const list of lists) list.children = list.children.filter((run) => !(run as Run).isRetired)
     this.#chain(old[0].previous, runs, old[old.length - 1].next)
+    for (const run of old) if (run.isRetired) run.retire()
     while (lists.size > 0) lists = new Set([...lists].flatMap((list) => this.#renew(list, maker) ?? []))
     while (this.top.children.length === 1 && this.top.children[0] instanceof List) {
       this.top = this.top.children[0]

@@ -46,6 +46,7 @@ export class Labels {
 
   release(label: number): void {
     this.#taken.delete(label)
+    if (this.#lastOf.size > this.#taken.size) this.#lastOf.clear()
   }
 
   /** Breadth first, so that the object's own ids and names come first. */

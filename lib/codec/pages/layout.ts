@@ -1,11 +1,9 @@
 // Which objects of a large live value are in which of its pages, so that only those with edits are encoded again.
 
-import type { Page, Paged } from '../../store/page.js'
+import type { Paged } from '../../store/page.js'
 import type { Unwrap } from '../encode/nodes.js'
-import { ALIASED, Branch, EXPOSED, type Exposure, Place, Run } from './branch.js'
+import { ALIASED, Branch, EXPOSED, type Exposure, NO_PAGE, Place, Run } from './branch.js'
 import { Labels } from './labels.js'
-
-const NO_PAGE: Page = { bytes: new Uint8Array(0), pages: [], size: 0, name: '', isChecked: false }
 
 /**
  * It does not list every object of a value that has been read, as that would take longer than reading it. An object
@@ -23,6 +21,8 @@ export class Layout {
   readonly due = new Set<Run>()
   /** Shared objects whose page has dropped them, and that are to be written where they are referred to. */
   orphans: Place[] = []
+  /** The exposure that every object has at least. */
+  floor: Exposure = 0
   /** By exposure, the runs that may have edits that nobody reports. */
   readonly #suspects = [new Set<Run>(), new Set<Run>(), new Set<Run>(), new Set<Run>()]
   #turn: Iterator<Run> | undefined
@@ -84,8 +84,21 @@ export class Layout {
 
   /** As `expose` for the whole value, and at once for all its pages. */
   exposeAll(exposure: Exposure): void {
+    if (exposure <= this.floor) return
+    this.floor = exposure
     this.suspect(this.root, exposure)
     for (const { pages } of this.places.values()) if (pages instanceof Branch) this.suspectAll(pages, exposure)
+  }
+
+  /** As `expose`, for every object that is in two places, or that may be since it was last encoded. */
+  exposeShared(exposure: Exposure): void {
+    if (this.edited.size > 0) this.exposeAll(exposure)
+    else for (const { shared, value } of this.places.values()) if (shared) this.expose(value as object, exposure)
+  }
+
+  /** How many runs have the program's own objects. */
+  get ownRuns(): number {
+    return this.#suspects[ALIASED].size
   }
 
   /** Says whether that is more than the run had. */

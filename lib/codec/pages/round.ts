@@ -11,13 +11,22 @@ import type { Layout } from './layout.js'
 import { listOf } from './lists.js'
 import { PageCutter, Placed, type Span } from './page-cutter.js'
 
+/** What is known of how the program holds the objects of a value. */
+export interface Exposures {
+  /** What follows from what the program has been given of an object, or has put in. */
+  of(object: object): Exposure
+  /** What an object has from being in one with the exposure `around`. That is less if it is there as a proxy. */
+  within(around: Exposure, given: object): Exposure
+  /** What every object has in a layout that is made afresh, and knows nothing of where they have been. */
+  floor(): Exposure
+}
+
 export interface Scrutiny {
   /** The least exposure for which a run is looked at now, and not only suspected from now on. */
   readonly least: Exposure
   /** Whether to go through all the keys of an exposed container whose first run is due. */
   readonly isPoll: boolean
-  /** What the program has been given of an object, or has put in. */
-  exposureOf(object: object): Exposure
+  readonly exposures: Exposures
 }
 
 let rounds = 0
@@ -28,6 +37,8 @@ let rounds = 0
  * of no more use.
  */
 export class Round extends PageCutter implements Pager {
+  /** How much it has written of containers whose entries no layout follows. */
+  bytesUnfollowed = 0
   readonly #layout: Layout
   readonly #scrutiny: Scrutiny
   readonly #number = ++rounds
@@ -63,10 +74,14 @@ export class Round extends PageCutter implements Pager {
     this.#settle()
   }
 
-  meet(object: object, depth: number): Meeting {
+  meet(object: object, depth: number, given: object): Meeting {
     const { out } = this
+    const { exposures } = this.#scrutiny
     const place = this.#layout.placeOf(object)
-    const exposure = Math.max(this.#exposures[depth - 1], place.exposure, this.#scrutiny.exposureOf(object)) as Exposure
+    const around = this.#exposures[depth - 1]
+    const { floor } = this.#layout
+    const inherited = around > floor ? exposures.within(around, given) : floor
+    const exposure = Math.max(floor, inherited, place.exposure, exposures.of(object)) as Exposure
     if (place.run && exposure > place.exposure) this.#raised.push(place)
     place.exposure = exposure
     if (place.run) {
@@ -115,6 +130,7 @@ export class Round extends PageCutter implements Pager {
   cut(start: number, firstEntry: number, container: Container | undefined, walk: Walk): void {
     if (!container) {
       // Its pages are made again whenever the run that it is in is, which stays the place of all its objects.
+      this.bytesUnfollowed += this.out.length - start
       this.cutEntries(start, firstEntry)
       for (const found of [this.#written, this.#referred])
         for (const place of found.take(start)) found.add(place, start)
@@ -248,10 +264,10 @@ export class Round extends PageCutter implements Pager {
 
   #drop(branch: Branch): void {
     branch.place.pages = undefined
-    for (const run of branch.runs()) {
-      run.isRetired = true
+    for (const run of [...branch.runs()]) {
       this.#layout.clear(run)
       this.#release(run)
+      run.retire()
     }
   }
 

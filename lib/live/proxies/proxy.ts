@@ -56,6 +56,8 @@ class Traps implements ProxyHandler<object> {
     const before = Reflect.getOwnPropertyDescriptor(raw, name)
     const after = { configurable: false, writable: false, ...before, ...descriptor }
     const kept = tracked.adopt(descriptor.value)
+    // It would pass for a new property, which comes last.
+    if (before && !before.enumerable && after.enumerable) tracked.edited()
     if (after.configurable && !after.get && !after.set) {
       return Reflect.defineProperty(raw, name, 'value' in descriptor ? { ...descriptor, value: kept } : descriptor)
     }

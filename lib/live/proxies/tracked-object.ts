@@ -80,7 +80,7 @@ export class TrackedObject {
     // What is inside the program's own object can be frozen behind our back too.
     if (!known) tracked.rigid ||= this.rigid
     if (tracked.proxy === undefined && key !== REMOVED) this.#gave(tracked.raw, key)
-    if (tracked.exposure < this.exposure && value === tracked.raw) tracked.exposure = this.exposure
+    if (tracked.exposure < this.exposure && value !== tracked.proxy) tracked.exposure = this.exposure
     if (!tracked.#isIn(this.#owner) || (this.#otherOwners && !tracked.#isIn(this.#otherOwners.newest))) {
       this.#share(value, this.#owners())
     }
@@ -115,8 +115,8 @@ export class TrackedObject {
 
   /** The program may have taken it from a leaky container before, or may take it from `holder` now. */
   #move(owner: LiveRecord, holder: TrackedObject): void {
-    if (holder.exposure > 0) owner.leak()
-    if (owner.isLeaky) this.#expose(UNGUARDED, [owner])
+    if (holder.exposure > 0) owner.leak(UNGUARDED)
+    if (owner.leakage > 0) this.#expose(owner.leakage, [owner])
     owner.hasMoved = true
   }
 
@@ -148,7 +148,7 @@ export class TrackedObject {
   /** Says that the program can now change something in here unseen. */
   exposed(): void {
     const owners = this.#expose(EXPOSED)
-    if (!ArrayBuffer.isView(this.raw)) for (const owner of owners) owner.leak()
+    if (!ArrayBuffer.isView(this.raw)) for (const owner of owners) owner.leak(ALIASED)
     for (const owner of owners) owner.tracker?.exposed(owner)
     if (owners.length === 0) this.#replacement?.exposed()
   }
@@ -166,7 +166,8 @@ export class TrackedObject {
     else if (proxy !== this.raw) trackedObjects.add(proxy, this)
     else {
       this.unguarded()
-      for (const owner of this.#owners()) if (!owner.isLeaky && holdsObjects(this.raw, this.handling)) owner.leak()
+      for (const owner of this.#owners())
+        if (!owner.leakage && holdsObjects(this.raw, this.handling)) owner.leak(UNGUARDED)
     }
     this.proxy = proxy
     return proxy ?? this.raw
@@ -233,12 +234,17 @@ export class TrackedObject {
 function holdsObjects(builtIn: object, handling: Handling): boolean {
   if (handling === 'Date') return false
   const { keys, values } = handling === 'Map' ? Map.prototype : Set.prototype
-  for (const list of [values, keys]) for (const item of list.call(builtIn)) if (typeof item === 'object') return true
+  for (const list of [values, keys])
+    for (const item of list.call(builtIn)) if (typeof item === 'object' && item !== null) return true
   return false
 }
 
 export function trackedOf(value: unknown): TrackedObject | undefined {
   return trackedObjects.get(value)
+}
+
+export function isLive(value: object): boolean {
+  return trackedObjects.get(value)?.proxy === value
 }
 
 export function exposureOf(object: object): Exposure {

@@ -61,6 +61,10 @@ export class Schema {
     this.#with = dependencies
   }
 
+  appliesTo(id: string): boolean {
+    return id.startsWith(ROOT_PREFIX) && this.#validatorOf?.(unescapeKey(id.slice(ROOT_PREFIX.length))) !== undefined
+  }
+
   /** Goes on with `next` if all of `changes` are accepted, and otherwise throws. */
   ifValid<T>(changes: readonly Change[], next: () => Awaitable<T>): Awaitable<T> {
     if (!this.#validatorOf) return next()

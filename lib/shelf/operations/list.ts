@@ -42,8 +42,12 @@ export function picker(
     if (listing === 'keys') return key
     const value = read(id, key, record)
     if (listing === 'values') return value
-    return value instanceof Promise ? value.then((later) => [key, later]) : [key, value]
+    return value instanceof Promise ? value.then((later) => entryOf(key, later)) : entryOf(key, value)
   }
+}
+
+function entryOf(key: string, value: unknown): unknown {
+  return value === SKIP ? SKIP : [key, value]
 }
 
 function open(context: Iterating, listing: Listing, { bounds, reverse, limit }: Selection): ItemSource<unknown> {
@@ -55,7 +59,9 @@ function open(context: Iterating, listing: Listing, { bounds, reverse, limit }: 
     pick: picker(
       context.namespace,
       listing,
-      mark ? liveReader(context, view, mark) : (id, key, record) => context.serializer.decode(id, key, record, view),
+      mark
+        ? liveReader(context, view, mark)
+        : (id, key, record) => context.serializer.decode(id, key, record, view, SKIP),
     ),
     assertUsable: () => context.status.assertNotClosed(),
     close(): Promise<void> {
@@ -78,6 +84,7 @@ function liveReader(
   return (id, key, seen) =>
     (!isReplaced(id) && live?.find(id)) ||
     andThen(serializer.load(id, seen, view), (stored) => {
+      if (!stored) return SKIP
       if (isCurrent(id)) return handOut(context, id, key, stored)
       // An object from before a later write must not overwrite it, so it is given out detached.
       const outdated = (): Awaitable<unknown> =>

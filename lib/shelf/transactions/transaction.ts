@@ -3,7 +3,7 @@ import type { Context } from '../context/context.js'
 import type { Namespace } from '../context/namespace.js'
 import type { AnyShape, Found, Key, Pair, Value } from '../context/shape.js'
 import { expiryIn, type SetOptions, ttlOf } from '../expiry/ttl.js'
-import { iterate, type ShelfIterator } from '../operations/iterator.js'
+import { iterate, type ShelfIterator, SKIP } from '../operations/iterator.js'
 import { type Listing, picker } from '../operations/list.js'
 import { type Range, select } from '../operations/range.js'
 import { changeFor } from '../operations/write.js'
@@ -127,7 +127,7 @@ export class TransactionHandle implements Transaction {
       this.#workspace.assertRunning()
       const { bounds, reverse, limit } = select(this.#namespace.prefix, range)
       const cursor = this.#workspace.scan(bounds, reverse)
-      const pick = picker(this.#namespace, listing, (id, key, record) => this.#workspace.decode(id, key, record))
+      const pick = picker(this.#namespace, listing, (id, key, record) => this.#workspace.decode(id, key, record, SKIP))
       return { cursor, limit, pick, assertUsable: () => this.#workspace.assertRunning(), close: async () => {} }
     }) as ShelfIterator<R>
   }

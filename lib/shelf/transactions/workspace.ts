@@ -45,11 +45,11 @@ export class Workspace {
     return { next: (size) => this.#reading(cursor.next(size)) }
   }
 
-  /** A copy of the value in a record that it has read. */
-  decode(id: string, key: string, record: Uint8Array): unknown {
+  /** A copy of the value in a record that it has read, or `missing` if another tab has deleted it since. */
+  decode(id: string, key: string, record: Uint8Array, missing?: unknown): unknown {
     if (!this.#writes.find(id)) this.#reads.assertReadable(id)
     this.#hasRead = true
-    const value = this.#serializer.decode(id, key, record, this.#view)
+    const value = this.#serializer.decode(id, key, record, this.#view, missing)
     return value instanceof Promise ? this.#reading(value) : value
   }
 

@@ -32,7 +32,7 @@ function open(context: Exporting, bounds: Bounds): ItemSource<string> {
     pick(id: string, record: Uint8Array): Awaitable<string | typeof SKIP> {
       if (!isPresent(id, record, now)) return SKIP
       return andThen(context.serializer.load(id, record, view), (stored) =>
-        formatLine({ ...context.namespace.addressOf(id), payload: stored, expiry: stored.expiry }),
+        stored ? formatLine({ ...context.namespace.addressOf(id), payload: stored, expiry: stored.expiry }) : SKIP,
       )
     },
     assertUsable: () => context.status.assertNotClosed(),

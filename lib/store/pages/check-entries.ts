@@ -1,6 +1,7 @@
 // The part of `verify` that reads every entry.
 
 import { reasonOf } from '../../errors.js'
+import { readUint } from '../../platform/bytes.js'
 import type { Cipher } from '../../platform/index.js'
 import type { Problem, Report } from '../backend.js'
 import {
@@ -56,6 +57,8 @@ class Check {
   readonly #cipher: Cipher | undefined
   /** That of the last root. Roots that share pages are next to each other. */
   #census: Census | undefined
+  /** By prefix, the id of the last root, and the checksum that ends its record. */
+  readonly #roots = new Map<string, { readonly id: string; readonly checksum: number }>()
   /** By prefix, how many entries there should be for pages and their counts. NaN where damage leaves that open. */
   readonly #expected = new Map<string, number>()
 
@@ -89,26 +92,31 @@ class Check {
     }
     for (const [prefix, count] of surplus) {
       if (count > 0)
-        this.problems.push(recordProblem(ownerOfPage(prefix), `has left pages that nothing uses. ${REMEDY}`))
+        await this.#report(prefix, recordProblem(ownerOfPage(prefix), `has left pages that nothing uses. ${REMEDY}`))
     }
   }
 
   async #root(id: string, record: Uint8Array): Promise<void> {
-    if (this.#census?.prefix !== pagePrefix(id)) {
+    const prefix = pagePrefix(id)
+    if (this.#census?.prefix !== prefix) {
       await this.#endCensus()
       this.#census = new Census(id, this.#cipher)
     }
-    unsealLinked(id, record, this.#cipher)
-    await runReads(this.#census.add(id, record), this.#view)
-    this.records++
-    if (!(await this.#view.read(PAGED_PREFIX + id))) {
-      this.problems.push(recordProblem(id, `is not listed among those with pages. ${REMEDY}`))
+    this.#roots.set(prefix, { id, checksum: checksumOf(record) })
+    try {
+      unsealLinked(id, record, this.#cipher)
+      await runReads(this.#census.add(id, record), this.#view)
+    } catch (error) {
+      if (!(await this.#hasChanged(prefix))) throw error
     }
+    this.records++
+    if (await this.#view.read(PAGED_PREFIX + id)) return
+    await this.#report(prefix, recordProblem(id, `is not listed among those with pages. ${REMEDY}`))
   }
 
   async #listing(id: string): Promise<void> {
-    const record = await this.#view.read(id)
-    if (record && (hasLinks(record) || !isSound(id, record))) return
+    const [record, listing] = await this.#view.readMany([id, PAGED_PREFIX + id])
+    if (!listing || (record && (hasLinks(record) || !isSound(id, record)))) return
     this.problems.push(recordProblem(id, `is listed among those with pages, and has none. ${REMEDY}`))
   }
 
@@ -120,9 +128,22 @@ class Check {
     this.#expected.set(prefix, 2 * counts.size)
     const names = [...counts.keys()]
     const records = await this.#view.readMany(names.map((name) => countId(prefix, name)))
-    if (names.some((name, at) => countIn(prefix, name, records[at]) !== counts.get(name))) {
-      this.problems.push(recordProblem(ownerOfPage(prefix), `has a page whose count of links is wrong. ${REMEDY}`))
-    }
+    if (names.every((name, at) => countIn(prefix, name, records[at]) === counts.get(name))) return
+    await this.#report(
+      prefix,
+      recordProblem(ownerOfPage(prefix), `has a page whose count of links is wrong. ${REMEDY}`),
+    )
+  }
+
+  async #report(prefix: string, problem: Problem): Promise<void> {
+    if (!(await this.#hasChanged(prefix))) this.problems.push(problem)
+  }
+
+  /** No view holds against a writer in another tab, whose pages are then not those of the root that was read. */
+  async #hasChanged(prefix: string): Promise<boolean> {
+    const seen = this.#roots.get(prefix)
+    const now = await this.#view.read(seen?.id ?? ownerOfPage(prefix))
+    return (now && hasLinks(now) ? checksumOf(now) : undefined) !== seen?.checksum
   }
 
   #failed(id: string, error: unknown): void {
@@ -130,4 +151,8 @@ class Check {
     if (key !== undefined) this.#expected.set(pagePrefix(id), Number.NaN)
     this.problems.push(key === undefined ? { message: reasonOf(error) } : { key, message: reasonOf(error) })
   }
+}
+
+function checksumOf(record: Uint8Array): number {
+  return readUint(record, record.length - 4, 4)
 }

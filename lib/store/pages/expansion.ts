@@ -3,7 +3,7 @@ import type { Operation, Write } from '../backend.js'
 import { Batch } from '../batch.js'
 import { hasOwnPages, PAGED_PREFIX, pageBounds, pagePrefix, startingWith, within } from '../ids.js'
 import { type Page, treeOf } from '../page.js'
-import { indexWrite, isSound, linksOf } from '../record.js'
+import { hasLinks, indexWrite, isSound, linksOf } from '../record.js'
 import { Relinking } from './link-counts.js'
 import { type Reads, type RecordSource, runReads, type Sealed } from './reads.js'
 
@@ -63,7 +63,7 @@ export class Expansion {
     const pages = treeOf(record)?.pages ?? []
     const isOwn = hasOwnPages(id)
     const [old] = hadPages ? yield [id] : []
-    const before = old && isSound(id, old) ? linksOf(old).names : undefined
+    const before = old && hasLinks(old) && isSound(id, old) ? linksOf(old).names : undefined
     let relinking = yield* new Relinking(prefix, cipher).run(before ?? (isOwn ? undefined : []), pages)
     if (isOwn && hadPages && (!before || relinking.metDamage || isInDoubt)) {
       this.batch.add([{ clear: startingWith(prefix) }])

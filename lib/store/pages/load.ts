@@ -1,21 +1,36 @@
-import { isShelfError } from '../../errors.js'
+import { isShelfError, ShelfError } from '../../errors.js'
+import { sameBytes } from '../../platform/bytes.js'
 import type { Cipher } from '../../platform/index.js'
 import { pagePrefix } from '../ids.js'
 import { heightOf, type Page, paged, type Stored, treeOf } from '../page.js'
-import { damaged, expiryOf, hasLinks, type Linked, MAX_RECORD_BYTES, unseal, unsealLinked } from '../record.js'
+import {
+  damaged,
+  expiryOf,
+  hasLinks,
+  isPresent,
+  type Linked,
+  MAX_RECORD_BYTES,
+  recordProblem,
+  unseal,
+  unsealLinked,
+} from '../record.js'
 import { type Reads, type RecordSource, runReads, type Sealed } from './reads.js'
 
 const NO_PAGES: readonly Page[] = Object.freeze([])
+const MAX_ATTEMPTS = 100
 
-/** Checks a key's record and gives what it holds, with its pages from `source`. Throws `SHELF_CORRUPT`. */
+/**
+ * Checks a key's record and gives what it holds, with its pages from `source`. Throws `SHELF_CORRUPT`.
+ * Where another writer replaces a root and deletes its pages meanwhile, it gives what the key holds now, if anything.
+ */
 export function load(
   id: string,
   record: Uint8Array,
   cipher: Cipher | undefined,
   source: RecordSource,
-): Stored | Promise<Stored> {
+): Stored | undefined | Promise<Stored | undefined> {
   if (!hasLinks(record) || treeOf(record)) return contentOfWrite(id, record, cipher)
-  return runReads(readTree(id, unsealLinked(id, record, cipher), cipher), source)
+  return runReads(readLatest(id, record, cipher), source)
 }
 
 /** As `load`, for a record that was sealed in this process. */
@@ -36,20 +51,45 @@ export function unsealPage(id: string, prefix: string, name: string, record: Sea
   throw damaged(id, 'a page of it is not the one that was stored')
 }
 
-function* readTree(id: string, root: Linked, cipher: Cipher | undefined): Reads<Stored> {
-  const prefix = pagePrefix(id)
+function* readLatest(id: string, first: Uint8Array, cipher: Cipher | undefined): Reads<Stored | undefined> {
+  // Pages are named by their content, so those of one root serve for the next.
   const found = new Map<string, Linked>()
-  for (let names = [...new Set(root.names)]; names.length > 0; ) {
-    const records = yield names.map((name) => prefix + name)
-    const below = new Set<string>()
-    for (const [at, name] of names.entries()) {
-      const page = unsealPage(id, prefix, name, records[at], cipher)
-      found.set(name, page)
-      for (const inner of page.names) below.add(inner)
-    }
-    names = [...below].filter((name) => !found.has(name))
+  for (let record = first, attempts = 1; ; attempts++) {
+    const root = unsealLinked(id, record, cipher)
+    if (yield* findPages(id, root, found, cipher)) return linkPages(id, root, found)
+    const [now] = yield [id]
+    if (!isPresent(id, now)) return undefined
+    if (!hasLinks(now) || treeOf(now)) return contentOfWrite(id, now, cipher)
+    if (sameBytes(now, record)) throw damaged(id, 'a page of it is missing')
+    if (attempts === MAX_ATTEMPTS) throw outrun(id)
+    record = now
   }
+}
 
+/** Adds those beneath `root` to `found`, and says whether all were there. */
+function* findPages(id: string, root: Linked, found: Map<string, Linked>, cipher: Cipher | undefined): Reads<boolean> {
+  const prefix = pagePrefix(id)
+  let isWhole = true
+  for (let level = new Set(root.names); level.size > 0; ) {
+    const names = [...level].filter((name) => !found.has(name))
+    const records = yield names.map((name) => prefix + name)
+    for (const [at, name] of names.entries()) {
+      if (records[at]) found.set(name, unsealPage(id, prefix, name, records[at], cipher))
+      else isWhole = false
+    }
+    const below = new Set<string>()
+    for (const name of level) for (const inner of found.get(name)?.names ?? []) below.add(inner)
+    level = below
+  }
+  return isWhole
+}
+
+function outrun(id: string): ShelfError {
+  const { key, message } = recordProblem(id, `was replaced ${MAX_ATTEMPTS} times while it was read. Try again`)
+  return new ShelfError('SHELF_IO', message, { key })
+}
+
+function linkPages(id: string, root: Linked, found: ReadonlyMap<string, Linked>): Stored {
   const linked = new Map<string, Page>()
   const link = (name: string): Page => {
     const { bytes, names } = found.get(name) as Linked

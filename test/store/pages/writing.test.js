@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import { describe, expect, test, vi } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
 import { BACKENDS, eventually, place, run } from '../../support/fixture.js'
 import { GIVEN_BACKENDS, isPage, KiB, post, posts, rawPlace } from '../../support/large.js'
@@ -253,20 +253,42 @@ test('listing keys and asking for one read no page', async () => {
   expect(new Set(scans.mock.calls.map(([{ lt }]) => lt))).toEqual(new Set(['d;']))
 })
 
-test('a reader beside a writer gets the newer value if a page goes while it reads', async () => {
-  const { open, location } = rawPlace({}, 'a database without getSync')
-  const writer = await open()
-  await writer.set('k', posts(1000))
-  const reader = await Shelf.open(location, { flag: 'r' })
-  const getMany = location.getMany.bind(location)
-  location.getMany = async (ids, options) => {
-    if (isPage(ids[0])) {
-      location.getMany = getMany
-      await writer.set('k', posts(1000, 5000))
-    }
-    return getMany(ids, options)
+describe('beside a writer that no view holds against, and that deletes pages as they are about to be read,', () => {
+  async function racing(write) {
+    const { open, location } = rawPlace({}, 'a database without getSync')
+    const writer = await open()
+    await writer.set('k', posts(1000))
+    // Another object over the same entries, as in another tab.
+    const twin = Object.assign(BACKENDS['a database without getSync'](), {
+      _iterator: (options) => location._iterator({ ...options, snapshot: undefined }),
+      _keys: (options) => location._keys({ ...options, snapshot: undefined }),
+      async _getMany(ids) {
+        if (isPage(String(ids[0]))) await writes.pop()?.(writer)
+        return location._getMany(ids, {})
+      },
+    })
+    const writes = [write]
+    const reader = await Shelf.open(twin, { flag: 'r' })
+    onTestFinished(() => reader.close())
+    return reader
   }
-  expect(await reader.get('k').finally(() => reader.close())).toEqual(posts(1000, 5000))
+  const replace = (writer) => writer.set('k', posts(1000, 5000))
+  const remove = (writer) => writer.delete('k')
+
+  test.each([
+    ['get', (reader) => reader.get('k')],
+    ['an iterator', async (reader) => (await reader.entries().all())[0]?.[1]],
+    ['a transaction', (reader) => reader.transaction(async (tx) => (await tx.values().all())[0])],
+  ])('%s gives what the key holds now', async (_, read) => {
+    expect([await read(await racing(replace)), await read(await racing(remove))]).toEqual([
+      posts(1000, 5000),
+      undefined,
+    ])
+  })
+
+  test('verify finds no damage', async () => {
+    for (const write of [replace, remove]) expect((await (await racing(write)).verify()).problems).toEqual([])
+  })
 })
 
 test('under a secret, neither the names of pages nor their bytes nor their sizes show their content', async () => {
