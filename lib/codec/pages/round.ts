@@ -152,17 +152,18 @@ export class Round extends PageCutter implements Pager {
   attach(bytes: Uint8Array, source: object): void {
     if (this.tryInline(bytes)) return
     const place = this.#layout.placeOf(source)
-    let branch = place.pages as Branch | undefined
-    if (branch?.top.count === bytes.length) for (const runs of branch.stretches()) this.#compare(branch, runs, bytes)
-    else {
-      if (branch) this.#drop(branch)
-      const made = new Branch(place, { kind: 'binary' }, { depth: 0, isInState: false })
-      const runs = this.binaryPages(bytes).map((page) => new Run(made, page, page.size))
-      made.start(runs, listOf(runs, this.maker, false))
-      branch = made
+    const known = place.pages as Branch | undefined
+    if (known?.top.count === bytes.length) {
+      for (const runs of known.stretches()) this.#compare(known, runs, bytes)
+      this.#visited(known)
+      this.linkToBinary(known.top.page)
+      return
     }
-    const isNew = branch.round === 0
-    this.#visited(branch, isNew)
+    if (known) this.#drop(known)
+    const branch = new Branch(place, { kind: 'binary' }, { depth: 0, isInState: false })
+    const runs = this.binaryPages(bytes).map((page) => new Run(branch, page, page.size))
+    branch.start(runs, listOf(runs, this.maker, false))
+    this.#visited(branch, true)
     this.linkToBinary(branch.top.page)
   }
 
