@@ -101,22 +101,19 @@ export class Layout {
     return this.#suspects[ALIASED].size
   }
 
-  /** Says whether that is more than the run had. */
-  suspect(run: Run, exposure: Exposure): boolean {
-    if (exposure <= run.exposure) return false
+  suspect(run: Run, exposure: Exposure): void {
+    if (exposure <= run.exposure) return
     this.clear(run)
     run.exposure = exposure
     this.#suspects[exposure].add(run)
-    return true
   }
 
-  /** Gives the runs for which that is more than they had. */
-  suspectAll(branch: Branch, given: Exposure): Run[] {
+  suspectAll(branch: Branch, given: Exposure): void {
     // Binary data cannot be edited in any other way, and is quick to compare.
     const exposure = given === ALIASED && branch.content.kind === 'binary' ? EXPOSED : given
-    if (exposure <= branch.exposure) return []
+    if (exposure <= branch.exposure) return
     branch.exposure = exposure
-    return [...branch.runs()].filter((run) => this.suspect(run, exposure))
+    for (const run of branch.runs()) this.suspect(run, exposure)
   }
 
   clear(run: Run): void {

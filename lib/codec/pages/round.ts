@@ -139,7 +139,7 @@ export class Round extends PageCutter implements Pager {
     const branch = new Branch(this.#layout.placeOf(container.source), container, walk)
     const runs = this.#runsOf(branch, start, firstEntry, [])
     branch.start(runs, listOf(runs, this.maker, true))
-    this.#visited(branch)
+    this.#visited(branch, true)
     this.linkTo(branch.top.page, start)
   }
 
@@ -248,10 +248,10 @@ export class Round extends PageCutter implements Pager {
   #visited(branch: Branch, isNew = false): void {
     const layout = this.#layout
     branch.round = this.#number
-    const raised = layout.suspectAll(branch, branch.place.exposure)
-    if (!isNew && branch.exposure >= this.#scrutiny.least) {
-      for (const run of raised) if (!branch.open.has(run)) layout.due.add(run)
-    }
+    const { least } = this.#scrutiny
+    const wasPassedOver = !isNew && branch.exposure < least
+    layout.suspectAll(branch, branch.place.exposure)
+    if (wasPassedOver && branch.exposure >= least) for (const run of branch.runs()) layout.due.add(run)
     branch.open.clear()
   }
 
