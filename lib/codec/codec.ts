@@ -1,5 +1,4 @@
-import { bestEffort, isShelfError, quote, reasonOf, ShelfError, warning } from '../errors.js'
-import { readUtf8 } from '../platform/bytes.js'
+import { bestEffort, isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
 import { type Content, isPaged, type Paged, type PageMaker, paged, sizeOf } from '../store/page.js'
 import { MAX_RECORD_BYTES, NO_BLOBS, type Payload, type Utf8Text } from '../store/record.js'
 import type { Handling } from './built-ins/kind.js'
@@ -9,19 +8,20 @@ import { Registry } from './classes/registry.js'
 import { copyJson } from './decode/copy-json.js'
 import { Decoder } from './decode/decoder.js'
 import { Instances } from './decode/instances.js'
+import { auditInstances } from './encode/audit-instances.js'
 import { Encoder } from './encode/encoder.js'
 import { JsonWriter } from './encode/json-writer.js'
 import type { Suspect, Unwrap } from './encode/nodes.js'
-import { brokenCycle, brokenInstance, incompleteCacheKey, isStorable, partialInstance } from './encode/refusals.js'
+import { brokenCycle, isStorable } from './encode/refusals.js'
 import { withSideTable } from './encode/side-table.js'
 import { type Pager, Walk } from './encode/walk.js'
 import { join } from './pages/join.js'
-import { Labels } from './pages/labels.js'
+import { labelAll } from './pages/labels.js'
 import { type Findings, NEEDS_MARKS, OnePassPager } from './pages/one-pass.js'
 import { haveSamePages, owned, payloadOf } from './payload.js'
 import { type PagesRead, readPages } from './read-pages.js'
 import { childNodes, searchGraph } from './text/graph-search.js'
-import { formatPath, type Path, ROOT, valueError } from './text/path.js'
+import { type Path, valueError } from './text/path.js'
 import { isObject, mayHaveTags, type Tag, Unavailable, UnknownKind } from './text/tags.js'
 import { hasThen, refuseThenable } from './thenable.js'
 
@@ -46,42 +46,42 @@ export class Codec {
    * `SHELF_TOO_LARGE`.
    */
   encode(value: unknown, key: string): Payload {
-    return this.encodeToStore(value, key, undefined) as Payload
+    return this.#encode(value, key, undefined) as Payload
   }
 
-  /** As `encode`, but with a `maker` a large value is cut into pages, if its shape allows. */
-  encodeToStore(value: unknown, key: string, maker: PageMaker | undefined): Content {
-    const content = this.encodeToSeal(value, key, maker)
-    return 'length' in content ? { text: readUtf8(content.bytes, 0, content.length), blobs: NO_BLOBS } : content
+  /**
+   * As `encode`, but a large value is cut into pages if its shape allows. For a small one it may give the bytes of its
+   * text, which are valid until anything else is encoded.
+   */
+  encodeToSeal(value: unknown, key: string, maker: PageMaker): Content | Utf8Text {
+    return this.#encode(value, key, maker)
   }
 
-  /** As `encodeToStore`, but it may give the bytes of a text, which are valid until anything else is encoded. */
-  encodeToSeal(value: unknown, key: string, maker: PageMaker | undefined, found?: Findings): Content | Utf8Text {
-    const out = JsonWriter.take()
+  /** As `encodeToSeal`, for content that is kept. */
+  encodeToStore(value: unknown, key: string, maker: PageMaker): Content {
+    const content = this.#encode(value, key, maker)
+    return content instanceof JsonWriter ? { text: content.toText(), blobs: NO_BLOBS } : content
+  }
+
+  #encode(value: unknown, key: string, maker: PageMaker | undefined, found?: Findings): Content | JsonWriter {
+    const out = JsonWriter.take(maker === undefined)
     const pager = new OnePassPager(out, maker, found)
     const walk = this.walk(out, pager)
+    let text: string | undefined
     try {
       walk.value(value)
+      if (!maker) text = out.toText()
     } catch (error) {
-      return error === NEEDS_MARKS
-        ? this.encodeToSeal(value, key, maker, { isLarge: true })
-        : this.encodeWhole(value, key)
+      return error === NEEDS_MARKS ? this.#encode(value, key, maker, { isLarge: true }) : this.encodeWhole(value, key)
     } finally {
       out.release()
     }
     const { unlabelled, isLarge, blobs = NO_BLOBS } = pager
     if (unlabelled ? !isLarge : pager.missesLabels) return this.encodeWhole(value, key)
-    if (unlabelled) {
-      const fresh = new Labels(this.unwrap)
-      const labels = new Map<object, number>()
-      for (const object of unlabelled) labels.set(object, fresh.create(object))
-      return this.encodeToSeal(value, key, maker, { isLarge, labels })
-    }
+    if (unlabelled) return this.#encode(value, key, maker, { isLarge, labels: labelAll(unlabelled, this.unwrap) })
     const { suspects } = walk
-    if (!isLarge && blobs.length + suspects.length === 0 && !hasThen(this.#rawOf(value))) return out
-    const content = isLarge
-      ? paged(Uint8Array.prototype.slice.call(out.bytes, 0, out.length), pager.takeLinks(0))
-      : { text: readUtf8(out.bytes, 0, out.length), blobs }
+    if (maker && !isLarge && blobs.length + suspects.length === 0 && !hasThen(this.#rawOf(value))) return out
+    const content = isLarge ? paged(out.toBytes(), pager.takeLinks(0)) : { text: text ?? out.toText(), blobs }
     if (sizeOf(content) > MAX_RECORD_BYTES) return this.encodeWhole(value, key)
     this.check(value, suspects, key, content)
     return isPaged(content) && content.pages.length === 0 ? join(content) : content
@@ -197,43 +197,15 @@ export class Codec {
     return this.unwrap && isObject(value) ? this.unwrap(value) : value
   }
 
-  /**
-   * Refuses an instance that provably would not work after a read, and warns of one that only loses some state. With
-   * `forCacheKey`, it refuses both.
-   */
   #audit(suspects: readonly Suspect[], value: unknown, key: string, forCacheKey = false): void {
     if (suspects.length === 0) return
-    const pathOf = ({ instance, type, path }: Suspect): Path => {
-      if (path !== ROOT) return path
-      // A walk does not know it.
-      const paths = new Map<object, Path>()
-      bestEffort(() => Object.assign(new Encoder(this.#registry, this.unwrap, key), { paths }).run(value))
-      return paths.get(instance) ?? paths.get(type) ?? ROOT
-    }
-    const roundTrip = (instance: object): object =>
-      (this.decode(this.#encodeUnchecked([instance], key), key) as object[])[0]
-    const differences = suspects.map((suspect) => {
-      const { instance, type, audit } = suspect
-      const difference = audit.difference(instance, roundTrip)
-      if (!difference || !(difference.isBroken || forCacheKey)) return difference
-      audit.tryEveryInstance()
-      const state = audit.describe(instance)
-      const problem = forCacheKey
-        ? incompleteCacheKey(instance, type.classInfo, type, state)
-        : brokenInstance(instance, type, state, difference.member)
-      throw valueError('SHELF_UNSUPPORTED_VALUE', 'store', { key, path: pathOf(suspect), problem })
+    auditInstances(suspects, {
+      key,
+      forCacheKey,
+      warn: this.#warn,
+      roundTrip: (instance) => (this.decode(this.#encodeUnchecked([instance], key), key) as object[])[0],
+      findPaths: (paths) => Object.assign(new Encoder(this.#registry, this.unwrap, key), { paths }).run(value),
     })
-    for (const [at, suspect] of suspects.entries()) {
-      const { instance, type, audit } = suspect
-      const state = audit.warning(instance, differences[at] !== undefined)
-      if (!state) continue
-      this.#warn?.(
-        warning('SHELF_PARTIAL_INSTANCE', partialInstance(instance, type, state), {
-          key,
-          path: formatPath(pathOf(suspect)),
-        }),
-      )
-    }
   }
 
   #encodeUnchecked(value: unknown, key: string): Payload {

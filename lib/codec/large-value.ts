@@ -4,10 +4,10 @@ import { MAX_RECORD_BYTES } from '../store/record.js'
 import type { Codec } from './codec.js'
 import { JsonWriter } from './encode/json-writer.js'
 import type { Suspect } from './encode/nodes.js'
-import { ALIASED, EXPOSED, type Exposure, UNGUARDED } from './pages/branch.js'
+import { ALIASED, EXPOSED, type Exposure, type Exposures, UNGUARDED } from './pages/exposure.js'
 import { join } from './pages/join.js'
 import { Layout } from './pages/layout.js'
-import { type Exposures, Round } from './pages/round.js'
+import { Round } from './pages/round.js'
 import { LARGE_BYTES } from './pages/sizes.js'
 import { Tracing } from './pages/tracing.js'
 import { haveSamePages, sameContent } from './payload.js'
@@ -48,6 +48,8 @@ export class LargeValue {
   #compared: Content | undefined
   /** Whether the program has been seen to edit through its own references. */
   #editsOwn = false
+  /** Whether the search that is running is certain of an edit. */
+  #hasEdits = false
   #isEncoding = false
   /** Whether the program's own code has used the value while it was being encoded. The layout has missed that. */
   #wasDisturbed = false
@@ -71,8 +73,8 @@ export class LargeValue {
     return (this.#layout?.ownRuns ?? 0) > 0
   }
 
-  /** Takes on the pages that the value was just read from, and says whether it could. */
-  trace(content: Paged, shared: ReadonlyMap<number, object>): boolean {
+  /** Takes on the pages that the value was just read from. If it cannot, the first search encodes it all. */
+  trace(content: Paged, shared: ReadonlyMap<number, object>): void {
     const layout = new Layout(this.#value, this.#codec.unwrap)
     const out = JsonWriter.take()
     this.#layout = bestEffort(() => {
@@ -83,7 +85,6 @@ export class LargeValue {
     })
     out.release()
     this.#content = content
-    return this.#layout !== undefined
   }
 
   /** The value's content, unless that is `baseline`. Throws if it cannot be stored. */
@@ -109,7 +110,7 @@ export class LargeValue {
     const layout = this.#layout
     if (!layout) return undefined
     const before = layout.content
-    const hasEdits = layout.edited.size > 0
+    this.#hasEdits = layout.edited.size > 0
     // An edit to an own object should be saved with a reported one from the same moment, unless that costs too much.
     const takesOwn = search === 'reported' && (this.#editsOwn || layout.ownRuns <= OWN_RUNS_PER_SAVE)
     if (!this.#update(layout, takesOwn ? ALIASED : LEAST[search])) return undefined
@@ -118,7 +119,7 @@ export class LargeValue {
     if (content === before) return this.#content
     if (content.pages.length === 0 || content.size < LARGE_BYTES / 2) return undefined
     // Which of its places a shared object is written in can change when nothing else has.
-    return !hasEdits && layout.labels.any && this.#content && sameContent(content, this.#content)
+    return !this.#hasEdits && layout.labels.any && this.#content && sameContent(content, this.#content)
       ? this.#content
       : content
   }
@@ -169,6 +170,7 @@ export class LargeValue {
       const walk = this.#codec.walk(out, round)
       round.run(walk)
       out.release()
+      this.#hasEdits ||= round.foundEdit
       this.bytesUnfollowed += round.bytesUnfollowed
       for (const suspect of walk.suspects) suspects.push(suspect)
     }

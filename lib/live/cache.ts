@@ -97,9 +97,9 @@ export class Cache {
 
   /** The record's content if it needs saving. Throws if it cannot be stored. */
   changes(record: LiveRecord, search: Search = 'all'): Content | undefined {
-    const { id, key, root, baseline } = record
+    const { key, root, baseline } = record
     if (!record.large && !(baseline && isLarge(baseline))) {
-      const content = this.#serializer.encode(id, key, root)
+      const content = this.codec.encode(root, key)
       if (!isLarge(content)) return baseline && haveSamePages(content, baseline) ? undefined : content
     }
     const content = (record.large ?? this.#makeLarge(record)).changes(baseline, search)

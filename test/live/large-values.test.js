@@ -1,4 +1,4 @@
-import { inspect } from 'node:util'
+import { inspect, isDeepStrictEqual } from 'node:util'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { Walk } from '../../lib/codec/encode/walk.js'
 import { Shelf } from '../../lib/index.js'
@@ -174,6 +174,18 @@ describe('sync passes only over the pages that could have an edit that no proxy 
     expect(await encodedDuring(() => shelf.sync())).toBeLessThan(FEW)
     expect(await stored()).toEqual(plain)
   })
+})
+
+test.each([
+  ['binary data', () => ballast(300 * KiB), (bytes) => bytes[9]++],
+  ['an object', () => Object.fromEntries(entriesOf((id) => `k${id}`)), (object) => Object.assign(object, { new: 1 })],
+])('the first sync finds an edit to large %s that was taken from a Map with no proxy', async (_, make, edit) => {
+  const plain = make()
+  const { shelf, value, stored } = await live({ map: new Map([[1, plain]]) })
+  if (plain.k0) for (const holder of [plain, value.map.get(1)]) for (const name in holder) holder[name].views++
+  for (const target of [plain, Map.prototype.get.call(value.map, 1)]) edit(target)
+  await shelf.sync()
+  expect(isDeepStrictEqual((await stored()).map.get(1), plain)).toBe(true)
 })
 
 test('an object that was taken from a Map with no proxy is still compared once it is only in a list', async () => {

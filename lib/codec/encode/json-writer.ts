@@ -1,4 +1,4 @@
-import { allocate, toUtf8, writeUint, writeUtf8 } from '../../platform/bytes.js'
+import { allocate, readUtf8, toUtf8, writeUint, writeUtf8 } from '../../platform/bytes.js'
 import { MAX_RECORD_BYTES } from '../../store/record.js'
 import { putTime, TIME_BYTES } from '../built-ins/iso-time.js'
 import { ESCAPE, MARK_BYTES } from '../text/marks.js'
@@ -23,23 +23,50 @@ export class JsonWriter {
   /** Where each entry of the containers that are being written ends, outermost first, up to `entries`. */
   ends = new Uint32Array(256)
   entries = 0
+  /** For `toText`: strings that are long or not ASCII, each after its offset. They are never converted. */
+  #kept: (number | string)[] | undefined
+  #isForText = false
 
   constructor(capacity = INITIAL_BYTES) {
     this.bytes = allocate(capacity)
   }
 
-  /** An empty writer, which may be one that was released. */
-  static take(): JsonWriter {
+  /** An empty writer, which may be one that was released. If it `isForText`, its bytes alone are not the text. */
+  static take(isForText = false): JsonWriter {
     const writer = spare ?? new JsonWriter()
     spare = undefined
     writer.length = 0
     writer.entries = 0
+    writer.#isForText = isForText
+    writer.#kept = undefined
     return writer
   }
 
   /** Its bytes stay valid until the next `take`. */
   release(): void {
     if (this.bytes.length <= 16 * INITIAL_BYTES) spare = this
+  }
+
+  toText(): string {
+    const kept = this.#kept
+    if (!kept) return readUtf8(this.bytes, 0, this.length)
+    this.#kept = undefined
+    let text = ''
+    let from = 0
+    for (let at = 0; at < kept.length; at += 2) {
+      text += readUtf8(this.bytes, from, kept[at] as number) + kept[at + 1]
+      from = kept[at] as number
+    }
+    text += readUtf8(this.bytes, from, this.length)
+    // Reading a character makes the engine join the pieces, which would take many times the memory while it is held.
+    return text.charCodeAt(0) ? text : ''
+  }
+
+  /** A copy of what has been written. */
+  toBytes(): Uint8Array {
+    const bytes = allocate(this.length)
+    bytes.set(this.bytes.subarray(0, this.length))
+    return bytes
   }
 
   endEntry(): void {
@@ -91,12 +118,12 @@ export class JsonWriter {
 
   string(text: string): void {
     if (text.length < LONG_STRING && this.#tryPlainAscii(text)) return
-    if (NEEDS_ESCAPE.test(text)) this.json(JSON.stringify(text))
-    else {
-      this.code(QUOTE)
-      this.json(text)
-      this.code(QUOTE)
-    }
+    const escaped = NEEDS_ESCAPE.test(text) ? JSON.stringify(text).slice(1, -1) : text
+    this.code(QUOTE)
+    if (!this.#isForText) this.json(escaped)
+    else if (this.#kept) this.#kept.push(this.length, escaped)
+    else this.#kept = [this.length, escaped]
+    this.code(QUOTE)
   }
 
   /** The name of a member, with the punctuation around it. */

@@ -6,17 +6,9 @@ import type { Registration, Registry } from '../classes/registry.js'
 import { END_LABEL } from '../text/marks.js'
 import { ROOT } from '../text/path.js'
 import { type Fields, isTag, stringify, type Tag, WRITE_DEPTH } from '../text/tags.js'
+import { type Container, type ContainerKind, isDense, isEnumerable } from './containers.js'
 import type { JsonWriter } from './json-writer.js'
 import { Nodes, type Suspect, type Unwrap } from './nodes.js'
-
-export type ContainerKind = 'array' | 'fields' | 'map' | 'set'
-
-/** An object whose entries can be read again, a few at a time. */
-export interface Container {
-  readonly kind: ContainerKind
-  readonly source: object
-  readonly omit: ReadonlySet<string> | undefined
-}
 
 /** What a pager wrote on meeting an object: nothing, a label, or a reference that takes the object's place. */
 export type Meeting = 'plain' | 'labelled' | 'reference'
@@ -278,20 +270,6 @@ export class Walk {
       this.isInState = isInState
     }
   }
-}
-
-/**
- * Object.values shows holes and extra properties without making a string for each index, as Object.keys would.
- * As many of the one as of the other may pass, and are found as the items are written.
- */
-export function isDense(array: unknown[]): boolean {
-  const values = Object.values(array)
-  const last = array.length - 1
-  return values.length === array.length && (last < 0 || Object.is(values[last], array[last]))
-}
-
-export function isEnumerable(object: object, name: string): boolean {
-  return Object.prototype.propertyIsEnumerable.call(object, name)
 }
 
 function hasFields(object: object): boolean {

@@ -1,17 +1,20 @@
 // One large container, or large binary data, in a layout: which of its entries are in which page.
 
 import type { Page, PageMaker } from '../../store/page.js'
-import { type Container, isDense, isEnumerable } from '../encode/walk.js'
+import {
+  type Container,
+  hasAll,
+  hasEntry,
+  isDense,
+  isEnumerable,
+  keysOf,
+  rankOf,
+  sizeOf,
+} from '../encode/containers.js'
 import { grouped } from './boundaries.js'
+import type { Exposure } from './exposure.js'
 import { List, listOf, type Node } from './lists.js'
 import { MAX_LIST } from './sizes.js'
-
-/**
- * How a part of a value could change without a word: not at all (0), by unusual means (1), through the program's own
- * reference to it (2), or in the ordinary course of things, as binary data does (3).
- */
-export type Exposure = 0 | 1 | 2 | 3
-export const [UNGUARDED, ALIASED, EXPOSED] = [1, 2, 3] as const
 
 export const NO_PAGE: Page = { bytes: new Uint8Array(0), pages: [], size: 0, name: '', isChecked: false }
 
@@ -67,11 +70,11 @@ export class Run implements Node {
 }
 
 /** For binary data, an entry is a byte. */
-export type Content = Container | { readonly kind: 'binary' }
+export type BranchContent = Container | { readonly kind: 'binary' }
 
 export class Branch {
   readonly place: Place
-  readonly content: Content
+  readonly content: BranchContent
   /** The deepest that it may lie without its pages being encoded again, and whether that may be in a class's state. */
   readonly depth: number
   readonly isInState: boolean
@@ -89,7 +92,7 @@ export class Branch {
   /** Built when it is first needed. */
   #runsByKey: Map<unknown, Run> | undefined
 
-  constructor(place: Place, content: Content, at: { readonly depth: number; readonly isInState: boolean }) {
+  constructor(place: Place, content: BranchContent, at: { readonly depth: number; readonly isInState: boolean }) {
     this.place = place
     this.content = content
     this.depth = at.depth
@@ -101,7 +104,7 @@ export class Branch {
   start(runs: readonly Run[], top: List): void {
     this.top = top
     this.#chain(undefined, runs, undefined)
-    this.assignKeys(runs, this.#sourceKeys())
+    if (this.content.kind !== 'binary') this.assignKeys(runs, keysOf(this.content))
   }
 
   *runs(): Generator<Run> {
@@ -182,7 +185,7 @@ export class Branch {
       return this.stretches().every((runs) => hasAll(array, this.offsetOf(runs[0]), countOf(runs)))
     }
     if (!inFull) return [...this.open].every(({ keys }) => keys.every((key) => hasEntry(content, key)))
-    const keys = this.#sourceKeys()
+    const keys = keysOf(content)
     let at = 0
     for (const run of this.runs()) for (const key of run.keys) if (!Object.is(key, keys[at++])) return false
     return at === keys.length
@@ -299,14 +302,6 @@ export class Branch {
     }
     return [node as Run, within]
   }
-
-  #sourceKeys(): unknown[] {
-    if (this.content.kind === 'array' || this.content.kind === 'binary') return []
-    const { kind, source, omit } = this.content
-    if (kind === 'map') return [...Map.prototype.keys.call(source)]
-    if (kind === 'set') return [...Set.prototype.values.call(source)]
-    return omit ? Object.keys(source).filter((name) => !omit.has(name)) : Object.keys(source)
-  }
 }
 
 export function countOf(runs: readonly Run[]): number {
@@ -319,29 +314,4 @@ function grow(run: Run, by: number): void {
 
 function firstRun(node: Node): Run {
   return node instanceof List ? firstRun(node.children[0]) : (node as Run)
-}
-
-/** The index that a property name is, or Infinity. */
-function rankOf(name: unknown): number {
-  const index = typeof name === 'string' ? Number(name) >>> 0 : -1
-  return index < 2 ** 32 - 1 && `${index}` === name ? index : Number.POSITIVE_INFINITY
-}
-
-/** Absent for an object, whose keys would have to be listed. */
-function sizeOf({ kind, source }: Container): number | undefined {
-  if (kind === 'fields') return undefined
-  return kind === 'array'
-    ? (source as unknown[]).length
-    : Reflect.get(kind === 'map' ? Map.prototype : Set.prototype, 'size', source)
-}
-
-function hasEntry({ kind, source, omit }: Container, key: unknown): boolean {
-  if (kind === 'map') return Map.prototype.has.call(source, key)
-  if (kind === 'set') return Set.prototype.has.call(source, key)
-  return typeof key === 'string' && isEnumerable(source, key) && !omit?.has(key)
-}
-
-function hasAll(array: unknown[], first: number, count: number): boolean {
-  for (let index = first; index < first + count; index++) if (!(index in array)) return false
-  return true
 }

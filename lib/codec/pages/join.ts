@@ -1,6 +1,5 @@
 // Joins the pages of a value into the very payload that it would be without them.
 
-import { readUtf8 } from '../../platform/bytes.js'
 import type { Page, Paged } from '../../store/page.js'
 import { NO_BLOBS, type Payload } from '../../store/record.js'
 import { SpareBytes } from '../built-ins/binary.js'
@@ -85,7 +84,7 @@ class Joining {
     }
     if (isGraph) out.ascii(']}')
     return {
-      text: readUtf8(out.bytes, 0, out.length),
+      text: out.toText(),
       blobs: blobs.length > 0 ? blobs : NO_BLOBS,
       labels: isGraph ? table.map((piece) => (piece < 0 ? undefined : numbers[numbers[piece]])) : [],
       lists: this.#lists,

@@ -68,6 +68,13 @@ export class Labels {
   }
 }
 
+export function labelAll(objects: Iterable<object>, unwrap: Unwrap | undefined): Map<object, number> {
+  const labels = new Labels(unwrap)
+  const labelled = new Map<object, number>()
+  for (const object of objects) labelled.set(object, labels.create(object))
+  return labelled
+}
+
 function addValues(object: object, values: unknown[]): void {
   if (Array.isArray(object) || ArrayBuffer.isView(object)) {
     const items = object as unknown[]

@@ -2,7 +2,8 @@
 
 import type { Paged } from '../../store/page.js'
 import type { Unwrap } from '../encode/nodes.js'
-import { ALIASED, Branch, EXPOSED, type Exposure, NO_PAGE, Place, Run } from './branch.js'
+import { Branch, NO_PAGE, Place, Run } from './branch.js'
+import { ALIASED, EXPOSED, type Exposure } from './exposure.js'
 import { Labels } from './labels.js'
 
 /**

@@ -3,23 +3,15 @@
 import { sameBytes } from '../../platform/bytes.js'
 import type { Page, PageMaker } from '../../store/page.js'
 import { paged } from '../../store/page.js'
+import type { Container } from '../encode/containers.js'
 import type { JsonWriter } from '../encode/json-writer.js'
-import type { Container, Meeting, Pager, Walk } from '../encode/walk.js'
-import { LABEL, REFERENCE } from '../text/marks.js'
-import { Branch, countOf, type Exposure, type Place, Run } from './branch.js'
+import type { Meeting, Pager, Walk } from '../encode/walk.js'
+import { haveSameMarks, LABEL, REFERENCE } from '../text/marks.js'
+import { Branch, countOf, type Place, Run } from './branch.js'
+import type { Exposure, Exposures } from './exposure.js'
 import type { Layout } from './layout.js'
 import { listOf } from './lists.js'
 import { PageCutter, Placed, type Span } from './page-cutter.js'
-
-/** What is known of how the program holds the objects of a value. */
-export interface Exposures {
-  /** What follows from what the program has been given of an object, or has put in. */
-  of(object: object): Exposure
-  /** What an object has from being in one with the exposure `around`. That is less if it is there as a proxy. */
-  within(around: Exposure, given: object): Exposure
-  /** What every object has in a layout that is made afresh, and knows nothing of where they have been. */
-  floor(): Exposure
-}
 
 export interface Scrutiny {
   /** The least exposure for which a run is looked at now, and not only suspected from now on. */
@@ -39,6 +31,8 @@ let rounds = 0
 export class Round extends PageCutter implements Pager {
   /** How much it has written of containers whose entries no layout follows. */
   bytesUnfollowed = 0
+  /** Whether the value is certain to have changed, and not only the places where its shared objects are written. */
+  foundEdit = false
   readonly #layout: Layout
   readonly #scrutiny: Scrutiny
   readonly #number = ++rounds
@@ -67,8 +61,8 @@ export class Round extends PageCutter implements Pager {
     walk.value(layout.value)
     const links = this.takeLinks(0)
     const { content } = layout
-    if (!sameBytes(content.bytes, out.bytes.subarray(0, out.length)) || !areSame(content.pages, links)) {
-      layout.content = paged(Uint8Array.prototype.slice.call(out.bytes, 0, out.length), links)
+    if (!this.#isSameText(content.bytes, 0, out.length) || !areSame(content.pages, links)) {
+      layout.content = paged(out.toBytes(), links)
     }
     this.#fill(layout.root, 0)
     this.#settle()
@@ -203,7 +197,7 @@ export class Round extends PageCutter implements Pager {
       while (next < old.length && (oldEntry < entry || old[next].count === 0)) oldEntry += old[next++].count
       const kept = oldEntry === entry ? old[next] : undefined
       const end = kept ? ends[entry + kept.count - 1] : at
-      const isSame = kept && sameBytes(kept.page.bytes, bytes.subarray(at, end))
+      const isSame = kept && this.#isSameText(kept.page.bytes, at, end)
       const span = isSame ? { start: at, end, count: kept.count, kept } : this.spanAt(at, entry)
       spans.push(span)
       entry += span.count
@@ -220,6 +214,13 @@ export class Round extends PageCutter implements Pager {
     })
     for (const run of old) if (run.isRetired) this.#layout.clear(run)
     return runs.reverse()
+  }
+
+  #isSameText(old: Uint8Array, start: number, end: number): boolean {
+    const text = this.out.bytes.subarray(start, end)
+    if (sameBytes(old, text)) return true
+    this.foundEdit ||= haveSameMarks(old, text)
+    return false
   }
 
   /** Gives `run` the objects and the references in the text from `start` on. */
@@ -239,7 +240,10 @@ export class Round extends PageCutter implements Pager {
     let at = branch.offsetOf(runs[0])
     for (const run of runs) {
       const end = at + run.count
-      if (!sameBytes(run.page.bytes, bytes.subarray(at, end))) run.page = this.pageOf(bytes, at, end)
+      if (!sameBytes(run.page.bytes, bytes.subarray(at, end))) {
+        run.page = this.pageOf(bytes, at, end)
+        this.foundEdit = true
+      }
       at = end
     }
     branch.replace(runs, runs, this.maker)

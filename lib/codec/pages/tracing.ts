@@ -3,10 +3,11 @@
 
 import { sameBytes } from '../../platform/bytes.js'
 import type { Page, Paged } from '../../store/page.js'
+import type { Container } from '../encode/containers.js'
 import type { JsonWriter } from '../encode/json-writer.js'
-import type { Container, Meeting, Pager, Walk } from '../encode/walk.js'
+import type { Meeting, Pager, Walk } from '../encode/walk.js'
 import { BYTES, forEachMark, LABEL, markAt, numberOfMark, PAGE, PAGED_BYTES, REFERENCE } from '../text/marks.js'
-import { Branch, type Content, Run } from './branch.js'
+import { Branch, type BranchContent, Run } from './branch.js'
 import type { Layout } from './layout.js'
 import { isList, List, type Node } from './lists.js'
 
@@ -112,7 +113,7 @@ export class Tracing implements Pager {
     return this.#run.page.pages[this.#linked++]
   }
 
-  #branch(source: object, content: Content, at: Pick<Walk, 'depth' | 'isInState'>, letter: number): void {
+  #branch(source: object, content: BranchContent, at: Pick<Walk, 'depth' | 'isInState'>, letter: number): void {
     const branch = new Branch(this.#layout.placeOf(source, this.#run), content, at)
     const runs: Run[] = []
     const nodeOf = (page: Page, count: number): Node => {

@@ -41,3 +41,12 @@ export function forEachMark(
     start = bytes[end] === ESCAPE ? end : bytes[end + 1] === ESCAPE ? end + 1 : bytes.indexOf(ESCAPE, end)
   }
 }
+
+export function haveSameMarks(a: Uint8Array, b: Uint8Array): boolean {
+  const [first, second] = [a, b].map((bytes) => {
+    const marks: number[] = []
+    forEachMark(bytes, (letter, number) => marks.push(letter, number))
+    return marks.join()
+  })
+  return first === second
+}
