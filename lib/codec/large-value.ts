@@ -128,9 +128,8 @@ export class LargeValue {
     const { content } = layout
     layout.lookAtNext(RUNS_PER_POLL)
     if (!this.#update(layout, undefined)) return false
-    if (layout.content === content) return true
-    this.#editsOwn = true
-    return this.#update(layout, ALIASED)
+    this.#editsOwn ||= layout.content !== content
+    return true
   }
 
   #encodeAfresh(): Content {

@@ -58,6 +58,8 @@ export interface Cursor<Item> {
 export interface Snapshot extends Reader {
   /** With `idsOnly`, every record is given as empty. */
   entries(bounds: Bounds, reverse: boolean, idsOnly: boolean): Cursor<Entry>
+  /** For one that serves a cursor: says which keys' pages will be read too. It is called at once, and then only to narrow that. */
+  keepPages(keys: Bounds): void
   /** Never rejects. */
   close(): Promise<void>
 }
@@ -76,7 +78,7 @@ export interface Backend extends Reader {
   readonly isPrivateCopy: boolean
   /** Whether what is written to it outlasts the process. */
   readonly isPersistent: boolean
-  /** With `range`, it serves one cursor over that range, and its keys' pages, and nothing else, which costs writers less. */
+  /** With `range`, it serves one cursor over that range and nothing else, which costs writers less. */
   snapshot(range?: Bounds): Snapshot
   /**
    * Applies all of `operations` in order, or none, as durably as was asked at open. It gives a promise unless that is

@@ -30,6 +30,7 @@ export function overlay(snapshot: Snapshot, batch: Batch | undefined): Snapshot 
       const stands = (id: string): boolean => batch.find(id, length) === undefined
       return merge(snapshot.entries(bounds, reverse, idsOnly), stands, added.sort(order), order)
     },
+    keepPages: (keys) => snapshot.keepPages(keys),
     close: () => snapshot.close(),
   }
 }

@@ -41,6 +41,11 @@ export class View {
     for (let chunk = await cursor.next(CHUNK); chunk.length > 0; chunk = await cursor.next(CHUNK)) yield chunk
   }
 
+  /** As `Snapshot.keepPages`. */
+  keepPages(keys: Bounds): void {
+    this.#snapshot.keepPages(keys)
+  }
+
   close(): Promise<void> {
     return this.#snapshot.close()
   }

@@ -145,8 +145,8 @@ test.each(LIVE_MODES)('reading a large value in %s mode encodes little, and writ
 test('a shared object that was written after a reference to it is no edit to write-back mode', async () => {
   const { shelf, value, open, weigh } = await live({ index: new Map(entriesOf(Number)), list: posts(COUNT) })
   await savedByTimer(shelf, () => value.index.set('late', value.list[MIDDLE]))
-  const reopened = await open({ mode: 'writeback' })
-  expect(await weigh(() => reopened.get('k').then(() => reopened.sync()))).toBe(0)
+  const reopen = async () => (await open({ mode: 'writeback' })).get('k')
+  expect(await weigh(() => reopen().then(reopen))).toBe(0)
 })
 
 describe('sync passes only over the pages that could have an edit that no proxy saw:', () => {
@@ -228,13 +228,14 @@ describe("with many of the program's own objects in a value, an edit through its
   test('survives a collection after a save that passed over it', async () => {
     const { shelf, open } = await (async () => {
       const { shelf, open, own, value } = await withOwn()
-      own[MIDDLE].views = -1
-      await savedByTimer(shelf, () => value.done++)
+      own.at(-1).views = -1
+      value.done++
+      await sleep(50)
       return { shelf, open }
     })()
     await collect()
     await shelf.close()
-    expect((await (await open()).get('k')).list[MIDDLE].views).toBe(-1)
+    expect((await (await open()).get('k')).list.at(-1).views).toBe(-1)
   })
 
   test('is validated together with an edit from the same moment', async () => {
@@ -298,7 +299,7 @@ test('a queue that once had a shared object keeps no old page in memory', async 
     await shelf.sync()
   }
   await collect()
-  expect([made.length > 600, made.filter((page) => page.deref()).length < 60]).toEqual([true, true])
+  expect([made.length > 600, made.filter((page) => page.deref()).length < 35]).toEqual([true, true])
 })
 
 test('a property that becomes enumerable again has its old place', async () => {

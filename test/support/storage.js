@@ -80,13 +80,13 @@ export function chance(seed) {
 }
 
 /**
- * Runs the function `main(Shelf, ...args)` in a new process, where `say(line)` prints at once and there is `ballast`. `wrapper` is a command
+ * Runs the function `main(Shelf, ...args)` in a new process, where `say(line)` prints at once and there is `globalThis.ballast`. `wrapper` is a command
  * to run Node under.
  */
 export function start(main, args = [], { wrapper = [], env } = {}) {
   const source = `
     import { Shelf } from ${JSON.stringify(BUILT)}
-    const ballast = (length) => process.getBuiltinModule('node:crypto').randomBytes(length)
+    globalThis.ballast = (length) => process.getBuiltinModule('node:crypto').randomBytes(length)
     const say = (line) => process.getBuiltinModule('node:fs').writeSync(1, line + '\\n')
     await (${main})(Shelf, ...${JSON.stringify(args)})`
   const [command, ...rest] = [...wrapper, process.execPath, '--input-type=module', '--eval', source]

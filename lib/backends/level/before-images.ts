@@ -3,7 +3,7 @@
 // database, which needs no more of them.
 
 import type { Write } from '../../store/backend.js'
-import { type Bounds, compareIds, pageBounds, within } from '../../store/ids.js'
+import { type Bounds, compareIds, within } from '../../store/ids.js'
 import { bisect } from './bisect.js'
 import type { PrivateCopy } from './connection.js'
 import type { Database } from './database.js'
@@ -88,8 +88,8 @@ export class Moment {
   readonly time: number
   /** What it may still read, or `undefined` for anything. */
   range: Bounds | undefined
-  /** The pages of the keys that were in that range. They are read after the cursor has passed their keys. */
-  readonly pages: Bounds | undefined
+  /** The pages that it may read beside that range. They are read after the cursor has passed their keys. */
+  pages: Bounds | undefined
   /** It is too late to keep what a write in flight replaces, so that write is waited for, and seen whole. */
   readonly ready: Promise<void> | undefined
   #group: Group
@@ -97,7 +97,6 @@ export class Moment {
   constructor(group: Group, time: number, range: Bounds | undefined, ready: Promise<void> | undefined) {
     this.time = time
     this.range = range
-    this.pages = range && pageBounds(range)
     this.ready = ready
     this.#group = group
     group.moments.add(this)

@@ -1,5 +1,5 @@
 import type { Cursor, Entry, Snapshot } from '../../store/backend.js'
-import { type Bounds, compareIds } from '../../store/ids.js'
+import { type Bounds, compareIds, pageBounds } from '../../store/ids.js'
 import { Moment } from './before-images.js'
 import { type Database, ENCODINGS } from './database.js'
 import { failure } from './failures.js'
@@ -54,6 +54,10 @@ export class LevelSnapshot implements Snapshot {
       return entries.splice(0, size)
     }
     return { next: (size) => this.#whileOpen(() => next(size)) }
+  }
+
+  keepPages(keys: Bounds): void {
+    if (this.#moment) this.#moment.pages = pageBounds(keys)
   }
 
   close(): Promise<void> {

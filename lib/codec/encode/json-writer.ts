@@ -25,6 +25,7 @@ export class JsonWriter {
   entries = 0
   /** For `toText`: strings that are long or not ASCII, each after its offset. They are never converted. */
   #kept: (number | string)[] | undefined
+  #keptLength = 0
   #isForText = false
 
   constructor(capacity = INITIAL_BYTES) {
@@ -39,6 +40,7 @@ export class JsonWriter {
     writer.entries = 0
     writer.#isForText = isForText
     writer.#kept = undefined
+    writer.#keptLength = 0
     return writer
   }
 
@@ -120,9 +122,8 @@ export class JsonWriter {
     if (text.length < LONG_STRING && this.#tryPlainAscii(text)) return
     const escaped = NEEDS_ESCAPE.test(text) ? JSON.stringify(text).slice(1, -1) : text
     this.code(QUOTE)
-    if (!this.#isForText) this.json(escaped)
-    else if (this.#kept) this.#kept.push(this.length, escaped)
-    else this.#kept = [this.length, escaped]
+    if (this.#isForText) this.#keep(escaped)
+    else this.json(escaped)
     this.code(QUOTE)
   }
 
@@ -142,6 +143,13 @@ export class JsonWriter {
     bytes[end] = QUOTE
     bytes[end + 1] = CLOSE_OBJECT
     this.length = end + 2
+  }
+
+  #keep(text: string): void {
+    this.#keptLength += text.length
+    if (this.#keptLength > MAX_RECORD_BYTES) throw new RangeError('the text is too long')
+    this.#kept ??= []
+    this.#kept.push(this.length, text)
   }
 
   #digits(value: number): void {

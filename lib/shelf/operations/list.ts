@@ -1,8 +1,8 @@
 // `keys`, `values`, `entries` and `forEach`: what they read and give. How they stream is in iterator.ts.
 
-import { type Awaitable, andThen } from '../../ordering/awaitable.js'
+import { type Awaitable, andThen, ensuring } from '../../ordering/awaitable.js'
 import type { Mark } from '../../store/history.js'
-import { isPresent } from '../../store/record.js'
+import { hasLinks, isPresent } from '../../store/record.js'
 import type { View } from '../../store/view.js'
 import { type Context, call } from '../context/context.js'
 import type { Namespace } from '../context/namespace.js'
@@ -11,6 +11,8 @@ import { type Selection, select } from './range.js'
 import { afterSavingDefaults, handOut, handOutOutdated, type Reading } from './read.js'
 
 type Iterating = Reading & Pick<Context, 'tasks' | 'expiry'>
+
+type Read = (id: string, key: string, record: Uint8Array) => Awaitable<unknown>
 
 export type Listing = 'keys' | 'values' | 'entries'
 
@@ -30,11 +32,7 @@ export function forEach(context: Iterating, visit: (value: unknown, key: string)
 }
 
 /** Turns the entries of a view that is taken now into the items of a listing, given how to get a value. */
-export function picker(
-  namespace: Namespace,
-  listing: Listing,
-  read: (id: string, key: string, record: Uint8Array) => Awaitable<unknown>,
-): ItemSource<unknown>['pick'] {
+export function picker(namespace: Namespace, listing: Listing, read: Read): ItemSource<unknown>['pick'] {
   const now = Date.now()
   return (id, record) => {
     if (!isPresent(id, record, now)) return SKIP
@@ -53,16 +51,22 @@ function entryOf(key: string, value: unknown): unknown {
 function open(context: Iterating, listing: Listing, { bounds, reverse, limit }: Selection): ItemSource<unknown> {
   const view = context.store.view(bounds)
   const mark = listing === 'keys' ? undefined : context.live?.replaced.mark()
+  const read: Read = mark
+    ? liveReader(context, view, mark)
+    : (id, key, record) => context.serializer.decode(id, key, record, view, SKIP)
+  // A loop that rewrites what it has read should not have the old pages kept for it.
+  const readAndPass: Read = (id, key, record) =>
+    hasLinks(record)
+      ? ensuring(
+          () => read(id, key, record),
+          () => view.keepPages(reverse ? { ...bounds, lt: id } : { ...bounds, gte: `${id}\0` }),
+        )
+      : read(id, key, record)
+  if (listing !== 'keys') view.keepPages(bounds)
   return {
     cursor: view.scan(bounds, { reverse, idsOnly: listing === 'keys' && !context.expiry.inUse }),
     limit,
-    pick: picker(
-      context.namespace,
-      listing,
-      mark
-        ? liveReader(context, view, mark)
-        : (id, key, record) => context.serializer.decode(id, key, record, view, SKIP),
-    ),
+    pick: picker(context.namespace, listing, readAndPass),
     assertUsable: () => context.status.assertNotClosed(),
     close(): Promise<void> {
       if (mark) context.live?.replaced.release(mark)
@@ -72,11 +76,7 @@ function open(context: Iterating, listing: Listing, { bounds, reverse, limit }: 
 }
 
 /** Gives the live value for a record from a view, which the store may have moved on from. */
-function liveReader(
-  context: Iterating,
-  view: View,
-  since: Mark,
-): (id: string, key: string, seen: Uint8Array) => Awaitable<unknown> {
+function liveReader(context: Iterating, view: View, since: Mark): Read {
   const { live, serializer, queue, store } = context
   const savesAtStart = live?.saves
   const isReplaced = (id: string): boolean => live?.replaced.touched(since, id) === true

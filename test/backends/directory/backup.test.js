@@ -64,8 +64,11 @@ test('a damaged record fails a backup, which leaves nothing', async () => {
   expect(existsSync(target)).toBe(false)
 })
 
+/** Too much to check at open, with the victim in another block than the entries that open reads. */
+const unchecked = () => ({ large: ballast(33 * 2 ** 20), victim: 'lost', wall: ballast(8000) })
+
 test('a backup fails if the files have lost a key that no record would show', async () => {
-  const path = await shelfWith({ large: ballast(33 * 2 ** 20), victim: 'lost' })
+  const path = await shelfWith(unchecked())
   flipText(path, 'victim', { shift: 'victim'.length })
   const shelf = await Shelf.open(path)
   await expect(shelf.backup(freshPath())).rejects.toMatchObject({ code: 'SHELF_CORRUPT' })
@@ -73,7 +76,7 @@ test('a backup fails if the files have lost a key that no record would show', as
 })
 
 test('a backup reads no record from damaged files, on which LevelDB could abort', async () => {
-  const path = await shelfWith({ large: ballast(33 * 2 ** 20), victim: 'lost' })
+  const path = await shelfWith(unchecked())
   flipText(path, 'victim', { shift: 'victim'.length })
   const backend = await openBackend(path, { flag: 'w', fsync: false, lockTimeout: 0, seed: [] })
   const entries = { [Symbol.asyncIterator]: () => expect.fail('the records were read') }

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { describe, expect, test } from 'vitest'
-import { ballast, freshPath, hasCommand, run } from '../../support/storage.js'
+import { freshPath, hasCommand, run } from '../../support/storage.js'
 
 /**
  * Gives, for each line that the program said, what it did since the line before: the paths that it synced, its renames
@@ -46,9 +46,9 @@ async function createAndWrite(Shelf, path, durability) {
   say('delete')
   shelf.setSync('d', 1)
   say('setSync')
-  await shelf.set('more than a log holds', ballast(17 * 2 ** 20))
+  await shelf.set('more than a log holds', globalThis.ballast(17 * 2 ** 20))
   say('fill')
-  await shelf.set('too large for the journal', ballast(5 * 2 ** 20))
+  await shelf.set('too large for the journal', globalThis.ballast(5 * 2 ** 20))
   say('set in a new log')
 }
 

@@ -194,7 +194,7 @@ describe.runIf(hasCommand('prlimit'))('on a full disk', () => {
       async (Shelf, path) => {
         const shelf = await Shelf.open(path)
         await shelf.set('a', 1)
-        shelf.set('b', ballast(100_000))
+        shelf.set('b', globalThis.ballast(100_000))
         process.exit()
       },
       [path],

@@ -160,7 +160,9 @@ test('the table that close writes is noted as checked', async () => {
 })
 
 test('damage in a table too large to check at open is found by verify(), even after a compaction', async () => {
-  const path = await shelfWith({ ...numbered(10, 'value'), large: ballast(33 * 2 ** 20), victim: 'lost' })
+  // The wall ends the victim's block, before the entries that open reads.
+  const values = { large: ballast(33 * 2 ** 20), victim: 'lost', wall: ballast(8000) }
+  const path = await shelfWith({ ...numbered(10, 'value'), ...values })
   // The byte after a key tells a put from a deletion, and no checksum of ours covers it.
   const table = flipText(path, 'victim', { shift: 'victim'.length })
   const evidence = readFileSync(table)

@@ -176,6 +176,16 @@ test.each([0, 1, 5])('an exit %i ms into the write of a large value stores it an
   expect([k.length, k[0].id, k.at(-1).id]).toEqual([100_000, 'edited', 149_999])
 })
 
+test('a synchronous write frees the pages of one that is still on its way to LevelDB', async () => {
+  const shelf = await place().open()
+  await shelf.set('k', posts(1000))
+  const writing = shelf.set('k', ballast(32 * KiB * KiB))
+  for (let turn = 0; turn < 20; turn++) await undefined
+  shelf.deleteSync('k')
+  await writing
+  expect(await shelf.verify()).toEqual({ ok: true, records: 0, problems: [] })
+})
+
 test('checkpoints share their pages, and those that are dropped free theirs', async () => {
   const size = 16 * KiB * KiB
   for (const [keep, bound] of [

@@ -241,7 +241,7 @@ describe('a synchronous loop', () => {
         shelf.setSync('cleared', 1)
         shelf.clear({ prefix: 'cl' })
         shelf.deleteSync('gone')
-        for (let step = 1; step <= 400; step++) shelf.setSync(`k${step % 2}`, [step, ballast(2 ** 20)])
+        for (let step = 1; step <= 400; step++) shelf.setSync(`k${step % 2}`, [step, globalThis.ballast(2 ** 20)])
         process.kill(process.pid, 'SIGKILL')
       },
       [path],
