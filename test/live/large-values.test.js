@@ -218,7 +218,7 @@ test("edits through the program's own references are found by the timer, all tog
 
 describe("with many of the program's own objects in a value, an edit through its own reference", () => {
   async function withOwn(options) {
-    const here = await live({ list: [], done: 0 }, options)
+    const here = await live({ list: posts(1000), done: 0 }, options)
     const own = posts(COUNT)
     here.value.list.push(...own)
     await here.shelf.sync()
@@ -251,7 +251,7 @@ describe("with many of the program's own objects in a value, an edit through its
     await savedByTimer(shelf, () => own[0].views--)
     own[MIDDLE].views = -1
     await savedByTimer(shelf, () => value.done++)
-    expect((await stored()).list[MIDDLE].views).toBe(-1)
+    expect((await stored()).list[1000 + MIDDLE].views).toBe(-1)
   })
 })
 

@@ -152,7 +152,7 @@ describe.each([
 
   test('an iterator that is abandoned holds up neither writes nor close', async () => {
     const { shelf, countCopies } = await filled()
-    const abandoned = shelf.keys({ reverse: true })
+    const abandoned = shelf.values({ reverse: true })
     await shelf.clear()
     expect(countCopies()).toBe(1)
     await shelf.close()

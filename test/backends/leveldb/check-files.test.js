@@ -160,8 +160,8 @@ test('the table that close writes is noted as checked', async () => {
 })
 
 test('damage in a table too large to check at open is found by verify(), even after a compaction', async () => {
-  // The wall ends the victim's block, before the entries that open reads.
-  const values = { large: ballast(33 * 2 ** 20), victim: 'lost', wall: ballast(8000) }
+  // The victim's block has only the wall, and none of the entries that are read.
+  const values = { large: ballast(33 * 2 ** 20), spacer: ballast(8000), victim: 'lost', wall: ballast(8000) }
   const path = await shelfWith({ ...numbered(10, 'value'), ...values })
   // The byte after a key tells a put from a deletion, and no checksum of ours covers it.
   const table = flipText(path, 'victim', { shift: 'victim'.length })

@@ -179,6 +179,7 @@ test.each([0, 1, 5])('an exit %i ms into the write of a large value stores it an
 test('a synchronous write frees the pages of one that is still on its way to LevelDB', async () => {
   const shelf = await place().open()
   await shelf.set('k', posts(1000))
+  await shelf.compact()
   const writing = shelf.set('k', ballast(32 * KiB * KiB))
   for (let turn = 0; turn < 20; turn++) await undefined
   shelf.deleteSync('k')
