@@ -10,7 +10,7 @@ import { Decoder } from './decode/decoder.js'
 import { Instances } from './decode/instances.js'
 import { auditInstances } from './encode/audit-instances.js'
 import { Encoder } from './encode/encoder.js'
-import { JsonWriter } from './encode/json-writer.js'
+import { JsonWriter, TOO_LONG } from './encode/json-writer.js'
 import type { Suspect, Unwrap } from './encode/nodes.js'
 import { brokenCycle, isStorable } from './encode/refusals.js'
 import { withSideTable } from './encode/side-table.js'
@@ -18,12 +18,15 @@ import { type Pager, Walk } from './encode/walk.js'
 import { join } from './pages/join.js'
 import { labelAll } from './pages/labels.js'
 import { type Findings, NEEDS_MARKS, OnePassPager } from './pages/one-pass.js'
+import { LARGE_BYTES } from './pages/sizes.js'
 import { haveSamePages, owned, payloadOf } from './payload.js'
 import { type PagesRead, readPages } from './read-pages.js'
 import { childNodes, searchGraph } from './text/graph-search.js'
 import { type Path, valueError } from './text/path.js'
 import { isObject, mayHaveTags, type Tag, Unavailable, UnknownKind } from './text/tags.js'
 import { hasThen, refuseThenable } from './thenable.js'
+
+const MUST_BE_SMALL = { mustBeSmall: true } as const
 
 /** Turns values into payloads and back, exactly, with one shelf's classes and names. */
 export class Codec {
@@ -49,6 +52,16 @@ export class Codec {
     return this.#encode(value, key, undefined) as Payload
   }
 
+  /** As `encode`, but it may give up on a large value, and then gives `undefined`. */
+  encodeIfSmall(value: unknown, key: string): Payload | undefined {
+    try {
+      return this.#encode(value, key, undefined, MUST_BE_SMALL) as Payload
+    } catch (error) {
+      if (error === TOO_LONG) return undefined
+      throw error
+    }
+  }
+
   /**
    * As `encode`, but a large value is cut into pages if its shape allows. For a small one it may give the bytes of its
    * text, which are valid until anything else is encoded.
@@ -63,8 +76,14 @@ export class Codec {
     return content instanceof JsonWriter ? { text: content.toText(), blobs: NO_BLOBS } : content
   }
 
-  #encode(value: unknown, key: string, maker: PageMaker | undefined, found?: Findings): Content | JsonWriter {
+  #encode(
+    value: unknown,
+    key: string,
+    maker: PageMaker | undefined,
+    found?: Findings & { mustBeSmall?: true },
+  ): Content | JsonWriter {
     const out = JsonWriter.take(maker === undefined)
+    if (found?.mustBeSmall) out.maxBytes = LARGE_BYTES
     const pager = new OnePassPager(out, maker, found)
     const walk = this.walk(out, pager)
     let text: string | undefined
@@ -72,6 +91,7 @@ export class Codec {
       walk.value(value)
       if (!maker) text = out.toText()
     } catch (error) {
+      if (error === TOO_LONG && found?.mustBeSmall) throw error
       return error === NEEDS_MARKS ? this.#encode(value, key, maker, { isLarge: true }) : this.encodeWhole(value, key)
     } finally {
       out.release()

@@ -99,8 +99,8 @@ export class Cache {
   changes(record: LiveRecord, search: Search = 'all'): Content | undefined {
     const { key, root, baseline } = record
     if (!record.large && !(baseline && isLarge(baseline))) {
-      const content = this.codec.encode(root, key)
-      if (!isLarge(content)) return baseline && haveSamePages(content, baseline) ? undefined : content
+      const content = this.codec.encodeIfSmall(root, key)
+      if (content && !isLarge(content)) return baseline && haveSamePages(content, baseline) ? undefined : content
     }
     const content = (record.large ?? this.#makeLarge(record)).changes(baseline, search)
     if (content && !isLarge(content)) record.large = undefined

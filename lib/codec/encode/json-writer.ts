@@ -13,16 +13,20 @@ const NEEDS_ESCAPE = /["\\\u0000-\u001f\ud800-\udfff]/
 const [QUOTE, BACKSLASH, ZERO, COMMA, COLON, CLOSE_OBJECT] = [0x22, 0x5c, 0x30, 0x2c, 0x3a, 0x7d]
 const DATE_START = toUtf8('{"$":"Date","v":"')
 
+export const TOO_LONG = new RangeError('the text is too long')
+
 /** Absent while it is in use, as a getter may store another value meanwhile. */
 let spare: JsonWriter | undefined
 
-/** Writes the tokens of JSON exactly as `JSON.stringify` spells them, as UTF-8. Past the size of a record it throws. */
+/** Writes the tokens of JSON exactly as `JSON.stringify` spells them, as UTF-8. */
 export class JsonWriter {
   bytes: Uint8Array
   length = 0
   /** Where each entry of the containers that are being written ends, outermost first, up to `entries`. */
   ends = new Uint32Array(256)
   entries = 0
+  /** Some way past this it throws `TOO_LONG`. */
+  maxBytes = MAX_RECORD_BYTES
   /** For `toText`: strings that are long or not ASCII, each after its offset. They are never converted. */
   #kept: (number | string)[] | undefined
   #keptLength = 0
@@ -38,6 +42,7 @@ export class JsonWriter {
     spare = undefined
     writer.length = 0
     writer.entries = 0
+    writer.maxBytes = MAX_RECORD_BYTES
     writer.#isForText = isForText
     writer.#kept = undefined
     writer.#keptLength = 0
@@ -147,7 +152,7 @@ export class JsonWriter {
 
   #keep(text: string): void {
     this.#keptLength += text.length
-    if (this.#keptLength > MAX_RECORD_BYTES) throw new RangeError('the text is too long')
+    if (this.#keptLength > this.maxBytes) throw TOO_LONG
     this.#kept ??= []
     this.#kept.push(this.length, text)
   }
@@ -179,7 +184,7 @@ export class JsonWriter {
   }
 
   #grow(size: number): Uint8Array {
-    if (this.length + size / 3 > MAX_RECORD_BYTES) throw new RangeError('the text is too long')
+    if (this.length + size / 3 > this.maxBytes) throw TOO_LONG
     const grown = allocate(2 * this.length + size)
     grown.set(this.bytes.subarray(0, this.length))
     this.bytes = grown

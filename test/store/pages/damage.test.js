@@ -1,8 +1,8 @@
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
 import { countWrite } from '../../../lib/store/pages/link-counts.js'
 import { databaseOf, isPage, posts, rawPlace } from '../../support/large.js'
-import { ballast, contentsOf, freshPath, shelfWith } from '../../support/storage.js'
+import { ballast, contentsOf, flipText, freshPath, shelfWith } from '../../support/storage.js'
 
 const CORRUPT = { code: 'SHELF_CORRUPT', key: 'k' }
 const flipped = (record) => Buffer.from(record).fill(record[40] ^ 1, 40, 41)
@@ -65,6 +65,18 @@ test.each([
   const shelf = await open()
   expect((await shelf.verify()).problems).toMatchObject([{ key: 'k' }])
   await shelf.set('k', posts(1000, 5000))
+})
+
+test("a bit that flips in a page in LevelDB's files costs its key alone", async () => {
+  const path = await shelfWith({ k: posts(1000), other: posts(1000, 5000) })
+  flipText(path, 'Post number 500"')
+  const shelf = await Shelf.open(path)
+  onTestFinished(() => shelf.close())
+  await expect(shelf.get('k')).rejects.toMatchObject(CORRUPT)
+  await expect(shelf.backup(freshPath())).rejects.toMatchObject({ code: 'SHELF_CORRUPT' })
+  expect(await shelf.get('other')).toEqual(posts(1000, 5000))
+  await shelf.set('k', posts(1000))
+  expect(await shelf.get('k')).toEqual(posts(1000))
 })
 
 test('a checkpoint that shares a damaged page mends it', async () => {
