@@ -188,6 +188,26 @@ describe.runIf(hasCommand('prlimit'))('on a full disk', () => {
     await db.close()
   })
 
+  test.each([
+    ['goes into the journal', 100_000],
+    ['passes the journal by', 2_000_000],
+  ])('a change to a large value that %s and is refused leaves no page, and takes none', async (_, changed) => {
+    const path = freshPath()
+    const shelf = await Shelf.open(path)
+    const bytes = ballast(4_000_000)
+    await shelf.set('k', bytes)
+    await shelf.compact()
+    const lift = limitFiles(50_000)
+    const refused = Buffer.concat([ballast(changed), bytes.subarray(changed)])
+    await expect(shelf.set('k', refused)).rejects.toMatchObject(IO)
+    expect(bytes.equals(await shelf.get('k'))).toBe(true)
+    lift()
+    bytes[3_000_000]++
+    await shelf.set('k', bytes)
+    await shelf.close()
+    expect(bytes.equals((await contentsOf(path)).k)).toBe(true)
+  })
+
   test('edits that cannot be saved at exit are reported, and harm nothing', async () => {
     const path = freshPath()
     const { stderr } = await start(
