@@ -1,7 +1,7 @@
 // Makes and compares payloads without decoding them.
 
 import { sameBytes, utf8Length } from '../platform/bytes.js'
-import { type Content, isPaged } from '../store/page.js'
+import { type Content, isPaged, samePages } from '../store/page.js'
 import { MAX_RECORD_BYTES, NO_BLOBS, type Payload } from '../store/record.js'
 import { BUFFER } from './built-ins/binary.js'
 import { KINDS } from './built-ins/kinds.js'
@@ -49,7 +49,7 @@ export function sameContent(a: Content, b: Content): boolean {
 export function haveSamePages(a: Content, b: Content): boolean {
   if (isPaged(a) || isPaged(b)) {
     if (!isPaged(a) || !isPaged(b) || a.size !== b.size || !sameBytes(a.bytes, b.bytes)) return false
-    return a.pages.every(({ name }, at) => name === b.pages[at].name)
+    return samePages(a.pages, b.pages)
   }
   if (a.text !== b.text || a.blobs.length !== b.blobs.length) return false
   return a.blobs.every((blob, index) => sameBytes(blob, b.blobs[index]))

@@ -18,9 +18,7 @@ const crypto = () => process.getBuiltinModule('node:crypto')
 
 /** The SHA-256 of the parts, one after another, in hex. */
 export function sha256(parts: readonly (string | Uint8Array)[]): string | Promise<string> {
-  const hash = crypto().createHash('sha256')
-  for (const part of parts) hash.update(part)
-  return hash.digest('hex')
+  return digestBy(crypto().createHash('sha256'), parts, 'hex')
 }
 
 /** As `sha256`, in base64url and synchronous on every platform. */
@@ -28,9 +26,13 @@ export function digest(parts: readonly (string | Uint8Array)[]): string {
   return digestBy(crypto().createHash('sha256'), parts)
 }
 
-function digestBy(hash: Hash | Hmac, parts: readonly (string | Uint8Array)[]): string {
+function digestBy(
+  hash: Hash | Hmac,
+  parts: readonly (string | Uint8Array)[],
+  encoding: 'hex' | 'base64url' = 'base64url',
+): string {
   for (const part of parts) hash.update(part)
-  return hash.digest('base64url')
+  return hash.digest(encoding)
 }
 
 /** Derives the key of a new shelf from `secret` and a random salt. */

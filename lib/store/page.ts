@@ -55,6 +55,10 @@ export function namesOf(pages: readonly Page[]): string[] {
   return pages.map(({ name }) => name)
 }
 
+export function samePages(a: readonly Page[], b: readonly Page[]): boolean {
+  return a.length === b.length && a.every(({ name }, at) => name === b[at].name)
+}
+
 /** Makes the pages of one key. Under a secret, nobody who lacks it can tell their names, or where they are cut. */
 export class PageMaker {
   readonly #id: string

@@ -7,7 +7,7 @@ import { list } from '../../platform/files.js'
 import type { Context } from '../../shelf/context/context.js'
 import { versionIn } from '../../shelf/transactions/migrations.js'
 import { type Address, startingWith, VERSION_ID } from '../../store/ids.js'
-import { expiryOf, isPresent, isSound, linksOf } from '../../store/record.js'
+import { expiryOf, hasLinks, isPresent, isSound, linksOf } from '../../store/record.js'
 import { reading } from '../open-shelf.js'
 import { type Progress, withProgress } from '../terminal/progress.js'
 import { print } from '../terminal/streams.js'
@@ -80,7 +80,8 @@ async function gather(context: Context, directory: string, progress: Progress): 
       for (const [id, record] of chunk) {
         if (!isPresent(id, record, now)) continue
         if (expiryOf(id, record)) stats.expiring++
-        add(stats, tallies, context.namespace.addressOf(id), isSound(id, record) ? linksOf(record).size : record.length)
+        const bytes = hasLinks(record) && isSound(id, record) ? linksOf(record).size : record.length
+        add(stats, tallies, context.namespace.addressOf(id), bytes)
       }
       progress.records = stats.records
     }

@@ -142,9 +142,13 @@ export class Instances {
 /** A record may be older than the entry in `omit`. Says whether it had any such property. */
 function dropOmitted(instance: object, { omit }: Registration): boolean {
   if (!omit) return false
-  const present = [...omit].filter((name) => Object.hasOwn(instance, name))
-  for (const name of present) Reflect.deleteProperty(instance, name)
-  return present.length > 0
+  let hadAny = false
+  for (const name of omit) {
+    if (!Object.hasOwn(instance, name)) continue
+    Reflect.deleteProperty(instance, name)
+    hadAny = true
+  }
+  return hadAny
 }
 
 function needsMigration(tag: Tag, type: Registration): boolean {

@@ -34,6 +34,11 @@ export class Place {
     this.run = run
     run?.places.push(this)
   }
+
+  /** Each run that has referred to it and is not retired, once. */
+  referrers(): Run[] {
+    return this.shared ? [...new Set(this.shared.referrers)].filter(({ isRetired }) => !isRetired) : []
+  }
 }
 
 /** The entries of one page: the least that is encoded again. */

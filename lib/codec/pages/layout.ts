@@ -142,9 +142,10 @@ export class Layout {
   }
 
   /** Notes that `run` has a reference to a shared object. */
-  refer({ shared }: Place, run: Run): void {
+  refer(place: Place, run: Run): void {
+    const { shared } = place
     if (!shared || shared.referrers.at(-1) === run || shared.referrers.push(run) < shared.pruneAt) return
-    shared.referrers = [...new Set(shared.referrers)].filter(({ isRetired }) => !isRetired)
+    shared.referrers = place.referrers()
     shared.pruneAt = 4 + 2 * shared.referrers.length
   }
 

@@ -1,8 +1,7 @@
 // Encodes again the runs of a layout that are due, from its root down, and keeps the pages of all others.
 
 import { sameBytes } from '../../platform/bytes.js'
-import type { Page, PageMaker } from '../../store/page.js'
-import { paged } from '../../store/page.js'
+import { type Page, type PageMaker, paged, samePages } from '../../store/page.js'
 import type { Container } from '../encode/containers.js'
 import type { JsonWriter } from '../encode/json-writer.js'
 import type { Meeting, Pager, Walk } from '../encode/walk.js'
@@ -61,7 +60,7 @@ export class Round extends PageCutter implements Pager {
     walk.value(layout.value)
     const links = this.takeLinks(0)
     const { content } = layout
-    if (!this.#isSameText(content.bytes, 0, out.length) || !areSame(content.pages, links)) {
+    if (!this.#isSameText(content.bytes, 0, out.length) || !samePages(content.pages, links)) {
       layout.content = paged(out.toBytes(), links)
     }
     this.#fill(layout.root, 0)
@@ -207,7 +206,7 @@ export class Round extends PageCutter implements Pager {
     const runs = spans.reverse().map(({ start, end, count, kept }) => {
       const links = this.takeLinks(start)
       const run = kept ?? new Run(branch, this.pageOf(bytes, start, end, links), count)
-      if (!areSame(run.page.pages, links)) run.page = this.maker.make(run.page.bytes, links)
+      if (!samePages(run.page.pages, links)) run.page = this.maker.make(run.page.bytes, links)
       run.isRetired = false
       this.#fill(run, start)
       return run
@@ -293,7 +292,7 @@ export class Round extends PageCutter implements Pager {
   #rehome(place: Place): void {
     const layout = this.#layout
     const { shared } = place
-    const referrers = shared ? [...new Set(shared.referrers)].filter(({ isRetired }) => !isRetired) : []
+    const referrers = place.referrers()
     const heir = referrers.pop()
     if (heir) {
       layout.due.add(heir)
@@ -306,8 +305,4 @@ export class Round extends PageCutter implements Pager {
     layout.labels.release(shared.label)
     place.shared = undefined
   }
-}
-
-function areSame(a: readonly Page[], b: readonly Page[]): boolean {
-  return a.length === b.length && a.every(({ name }, at) => name === b[at].name)
 }

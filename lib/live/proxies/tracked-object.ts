@@ -89,8 +89,7 @@ export class TrackedObject {
 
   /** Says that the program is being given a child as it is, and could change that unseen if it tried. */
   gaveUntracked(value: object, key: unknown): void {
-    untracked ??= new WeakSet()
-    untracked.add(value)
+    noteUntracked(value)
     if (key !== REMOVED) this.#gave(value, key)
     for (const owner of this.#owners()) {
       owner.tracker?.unguarded(owner)
@@ -197,8 +196,7 @@ export class TrackedObject {
         // What was taken out of it for its other records is not known here.
         owner.tracker?.unguarded(owner)
         if (!tracked) {
-          untracked ??= new WeakSet()
-          untracked.add(next)
+          noteUntracked(next)
           continue
         }
         tracked.#expose(known && !known.rigid && tracked.handling !== 'opaque' ? UNGUARDED : ALIASED, [owner])
@@ -229,6 +227,11 @@ export class TrackedObject {
       if (!this.factory.codec.omits(this.raw, name)) push(Object.getOwnPropertyDescriptor(this.raw, name)?.value)
     }
   }
+}
+
+function noteUntracked(object: object): void {
+  untracked ??= new WeakSet()
+  untracked.add(object)
 }
 
 function holdsObjects(builtIn: object, handling: Handling): boolean {

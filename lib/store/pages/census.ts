@@ -13,8 +13,6 @@ export class Census {
   readonly prefix: string
   readonly counts = new Map<string, number>()
   readonly #cipher: Cipher | undefined
-  /** The links of each page that has been found sound. */
-  readonly #links = new Map<string, readonly string[]>()
 
   /** Without a cipher it goes by checksums alone. */
   constructor(id: string, cipher?: Cipher) {
@@ -26,20 +24,21 @@ export class Census {
   *add(id: string, root: Uint8Array): Reads<string[]> {
     const { names } = linksOf(root)
     const wanted = new Set(names)
+    // Nothing is counted until every page has been found sound.
+    const toCount = [names]
     for (let pending = [...wanted]; pending.length > 0; ) {
       const some = pending.splice(-PAGES_PER_READ).filter((name) => !this.counts.has(name))
       const records = yield some.map((name) => this.prefix + name)
       for (const [at, name] of some.entries()) {
         const links = this.#linksIn(id, name, records[at])
-        this.#links.set(name, links)
+        toCount.push(links)
         for (const inner of links) if (wanted.size < wanted.add(inner).size) pending.push(inner)
       }
     }
     const added = [...wanted].filter((name) => !this.counts.has(name))
-    for (const links of [names, ...added.map((name) => this.#links.get(name) ?? [])]) {
+    for (const links of toCount) {
       for (const name of links) this.counts.set(name, (this.counts.get(name) ?? 0) + 1)
     }
-    this.#links.clear()
     return added
   }
 

@@ -1,12 +1,11 @@
 // Each page has a count of the links to it. It is written with the first link, and deleted with the last.
 
 import { bestEffort } from '../../errors.js'
-import { readUtf8 } from '../../platform/bytes.js'
 import type { Cipher } from '../../platform/index.js'
 import type { Write } from '../backend.js'
 import { countId } from '../ids.js'
 import { heightOf, namesOf, type Page } from '../page.js'
-import { isSound, type Links, NO_BLOBS, seal, sealLinked, unsealLinked } from '../record.js'
+import { type Links, NO_BLOBS, seal, sealLinked, unseal, unsealLinked } from '../record.js'
 import type { Reads, Sealed } from './reads.js'
 
 /** What becomes of the links to one page. */
@@ -25,7 +24,7 @@ export function countWrite(prefix: string, name: string, count: number): Write {
 /** 0 if there is no record, and NaN if it is damaged. */
 export function countIn(prefix: string, name: string, record: Sealed): number {
   if (!record) return 0
-  return isSound(countId(prefix, name), record) ? Number(readUtf8(record, 4, record.length - 4)) : Number.NaN
+  return Number(bestEffort(() => unseal(countId(prefix, name), record).text))
 }
 
 /**
