@@ -1,0 +1,85 @@
+// Numbers that stand for content, so that comparing two parts takes constant time.
+
+import { crc32 } from '../../platform/index.js'
+import { childrenOf, type Graph, isNode, type Node, type Part } from './graph.js'
+
+const ID_NAMES = ['id', '_id', 'uuid']
+const NEGATIVE_ZERO = Symbol('-0')
+
+/**
+ * Equal parts of the graphs that it was given have equal labels. The reverse may fail in a cycle and for binary data,
+ * so a label only suggests which objects to pair.
+ */
+export class Labels {
+  readonly #atoms = new Map<unknown, number>()
+  readonly #shapes = new Map<string, number>()
+
+  constructor(...graphs: Graph[]) {
+    for (const graph of graphs) this.#label(graph)
+  }
+
+  of(part: Part): number {
+    return isNode(part) ? part.label : this.#atom(part)
+  }
+
+  /** The label of an object's `id`, if it has one. It is not that of any part. */
+  idOf(part: Part): number | undefined {
+    if (!isNode(part)) return undefined
+    for (const name of ID_NAMES) {
+      const id = part.fields.get(name)
+      if (id !== undefined && id !== null) return this.#shape(`id ${this.of(id)}`)
+    }
+    return undefined
+  }
+
+  /** What tells an object from its siblings. */
+  keyOf(part: Part): number {
+    return this.idOf(part) ?? this.of(part)
+  }
+
+  #label({ root, nodes }: Graph): void {
+    const waiting = new Map<Node, number>()
+    for (const { parents } of nodes) for (const parent of parents) waiting.set(parent, (waiting.get(parent) ?? 0) + 1)
+    const ready = nodes.filter((node) => !waiting.has(node))
+    for (const node of ready) {
+      node.label = this.#describe(node, (child) => this.of(child))
+      waiting.delete(node)
+      for (const parent of node.parents) {
+        const count = (waiting.get(parent) as number) - 1
+        waiting.set(parent, count)
+        if (count === 0) ready.push(parent)
+      }
+    }
+    // The rest lead to a cycle. Each cycle is cut at its shared objects, or an edit would change every label in it.
+    const cuts = new Map<Part, number>()
+    for (const node of waiting.keys())
+      if (node === root || node.parents.length > 1) cuts.set(node, this.idOf(node) ?? 0)
+    for (const node of nodes.toReversed()) {
+      if (waiting.has(node)) node.label = this.#describe(node, (child) => cuts.get(child) ?? this.of(child))
+    }
+  }
+
+  #describe(node: Node, labelOf: (child: Part) => number): number {
+    const { type, state, payload, fields } = node
+    const own = payload ? [payload.text, ...payload.blobs.map((blob) => crc32(blob))] : [...fields.keys()]
+    const atoms = [type, state, ...own].map((atom) => this.#atom(atom))
+    return this.#shape(`${atoms} ${childrenOf(node).map(labelOf)}`)
+  }
+
+  #atom(value: unknown): number {
+    return this.#intern(this.#atoms, Object.is(value, -0) ? NEGATIVE_ZERO : value)
+  }
+
+  #shape(text: string): number {
+    return this.#intern(this.#shapes, text)
+  }
+
+  #intern<Key>(table: Map<Key, number>, key: Key): number {
+    let label = table.get(key)
+    if (label === undefined) {
+      label = this.#atoms.size + this.#shapes.size + 1
+      table.set(key, label)
+    }
+    return label
+  }
+}
