@@ -15,6 +15,7 @@ export type ShelfErrorCode =
   | 'SHELF_BAD_SECRET'
   | 'SHELF_UNSUPPORTED'
   | 'SHELF_DETACHED'
+  | 'SHELF_CONFLICT'
 
 /** Every failure but a caller's mistake, which is a `TypeError`. Test `code`; the message is for people. */
 export class ShelfError extends Error {
@@ -26,13 +27,20 @@ export class ShelfError extends Error {
   declare readonly key?: string
   /** The part of the value concerned, such as `.jobs[3].socket`, or `''` for the value itself. */
   declare readonly path?: string
+  /** For `SHELF_CONFLICT`, what this opener had at `path`, which was not stored. */
+  declare readonly value?: unknown
 
   /** The code is put before the message. A program needs this only to imitate a failure in its tests. */
-  constructor(code: ShelfErrorCode, message: string, details: { key?: string; path?: string; cause?: unknown } = {}) {
+  constructor(
+    code: ShelfErrorCode,
+    message: string,
+    details: { key?: string; path?: string; value?: unknown; cause?: unknown } = {},
+  ) {
     super(`${code}: ${message}`, details.cause === undefined ? undefined : { cause: details.cause })
     this.code = code
     if (details.key !== undefined) this.key = details.key
     if (details.path !== undefined) this.path = details.path
+    if ('value' in details) this.value = details.value
   }
 }
 

@@ -7,15 +7,20 @@ import { openInDatabase } from './given/open.js'
 import { tryWebLock } from './given/web-lock.js'
 import type * as Node from './index.js'
 import { isDatabase } from './location.js'
+import { refuseToShare, unsharedStore } from './opening.js'
 
 export const writeBackup: typeof Node.writeBackup = notInBrowser('use export() for a backup: there are no files')
 export const repair: typeof Node.repair = notInBrowser('there are no files to repair')
 
 const BROWSER: Runtime = { tryLock: tryWebLock }
 
-export const openBackend: typeof Node.openBackend = async (location, options) => {
-  if (isDatabase(location)) return openInDatabase(location, options, BROWSER)
+export const openStore: typeof Node.openStore = async (location, options) => {
+  if (isDatabase(location)) {
+    if (options.isShared) refuseToShare('it by a name')
+    return unsharedStore(await openInDatabase(location, options.backend, BROWSER), options)
+  }
   if (typeof location !== 'string') notInBrowser('a shelf is opened by a name, not by a URL,')()
   if (!globalThis.indexedDB) notInBrowser('there is no IndexedDB here, which is what a name stands for')()
-  return openInDatabase(new IndexedDbLevel(String(location), { valueEncoding: 'view' }), options, BROWSER, true)
+  const db = new IndexedDbLevel(String(location), { valueEncoding: 'view' })
+  return unsharedStore(await openInDatabase(db, options.backend, BROWSER, true), options)
 }

@@ -1,12 +1,16 @@
-// Chooses the backend for a location, in Node. A browser's bundle has browser.ts in its place, with the same exports.
+// Chooses the store for a location, in Node. A browser's bundle has browser.ts in its place, with the same exports.
 
-import type { Backend, BackendOptions } from '../store/backend.js'
+import type { WritableStore } from '../store/store.js'
 import { openDirectory } from './directory/open.js'
+import { exitFilesIn } from './directory/sharing/exit-files.js'
+import { enterDirectory } from './directory/transport.js'
 import type { Runtime } from './given/connection.js'
 import { filesOfDatabase } from './given/leveldb-files.js'
 import { openInDatabase } from './given/open.js'
 import { isHeldByAnother } from './leveldb/database.js'
 import { isDatabase } from './location.js'
+import { type OpenOptions, refuseToShare, unsharedStore } from './opening.js'
+import { SharedStore } from './shared/shared-store.js'
 
 export { writeBackup } from './directory/backup.js'
 export { repair } from './directory/repair/repair.js'
@@ -15,8 +19,14 @@ export { repair } from './directory/repair/repair.js'
 const NODE: Runtime = { filesOf: filesOfDatabase, isHeldByAnother, tryLock: async () => () => {} }
 
 /** Opens the shelf in a directory, or in a database that the program gives. */
-export async function openBackend(location: unknown, options: BackendOptions): Promise<Backend> {
-  return isDatabase(location)
-    ? openInDatabase(location, options, NODE)
-    : openDirectory(location as string | URL, options)
+export async function openStore(location: unknown, options: OpenOptions): Promise<WritableStore> {
+  if (isDatabase(location)) {
+    if (options.isShared) refuseToShare('a directory')
+    return unsharedStore(await openInDatabase(location, options.backend, NODE), options)
+  }
+  const directory = location as string | URL
+  if (options.isShared)
+    return SharedStore.open({ ...options, transport: await enterDirectory(directory, options.backend) })
+  const backend = await openDirectory(directory, options.backend)
+  return unsharedStore(backend, options, exitFilesIn(backend.name))
 }

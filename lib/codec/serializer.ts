@@ -1,8 +1,8 @@
 import type { Cipher } from '../platform/index.js'
-import { type Content, isPaged, PageMaker, type Stored, sealRoot } from '../store/page.js'
+import { type Content, PageMaker, type Stored, sealContent } from '../store/page.js'
 import { contentOfWrite, load } from '../store/pages/load.js'
 import type { RecordSource } from '../store/pages/reads.js'
-import { type Payload, seal, type Utf8Text } from '../store/record.js'
+import type { Payload, Utf8Text } from '../store/record.js'
 import { Codec } from './codec.js'
 import { isLarge } from './large-value.js'
 import { mayChangeWhenRead } from './payload.js'
@@ -34,7 +34,7 @@ export class Serializer {
   }
 
   seal(id: string, content: Content | Utf8Text, expiry: number): Uint8Array {
-    return isPaged(content) ? sealRoot(id, content, expiry, this.#cipher) : seal(id, content, expiry, this.#cipher)
+    return sealContent(id, content, expiry, this.#cipher)
   }
 
   /** What a record that came from `seal` will be read back as. */

@@ -19,7 +19,7 @@ import { Pauses } from './pauses.js'
 import { Poller } from './poller.js'
 import { instrument } from './proxies/built-ins.js'
 import { proxyFor } from './proxies/proxy.js'
-import { exposureOf, isLive, type ProxyFactory, TrackedObject } from './proxies/tracked-object.js'
+import { exposureOf, isLive, type ProxyFactory, TrackedObject, trackedOf } from './proxies/tracked-object.js'
 
 /** Long enough to gather a burst of edits into one batch, and short enough to store it within 50 ms. */
 const SAVE_DELAY_MS = 10
@@ -116,6 +116,19 @@ export class AutosaveCache extends Cache implements Tracker {
 
   override markSaved(record: LiveRecord): boolean {
     return this.#unsaved.delete(record)
+  }
+
+  override elsewhere(record: LiveRecord): (object: object) => boolean {
+    return (object) => trackedOf(object)?.isBeyond(record) === true
+  }
+
+  override stored(): void {}
+
+  override rewritten(record: LiveRecord): void {
+    super.rewritten(record)
+    // Its objects may now be in other places, such as a Map that the program has been given.
+    record.hasMoved = true
+    if (this.isUnguarded(record)) record.leak(UNGUARDED)
   }
 
   override attach(record: LiveRecord): void {

@@ -18,6 +18,7 @@ import { bestEffort } from '../errors.js'
 import { type Bounds, within } from '../store/ids.js'
 import { type Content, isPaged, type Paged } from '../store/page.js'
 import { LiveRecord, type Tracker } from './live-record.js'
+import { ObjectOwners } from './object-owners.js'
 
 const ALL_UNGUARDED: Exposures = { of: () => UNGUARDED, within: (around) => around, floor: () => UNGUARDED }
 
@@ -26,10 +27,12 @@ export class Cache {
   protected readonly tracker: Tracker | undefined
   protected readonly records = new Map<string, { deref(): LiveRecord | undefined }>()
   readonly #serializer: Serializer
+  readonly #owners: ObjectOwners
 
   constructor(serializer: Serializer) {
     this.codec = serializer.codec
     this.#serializer = serializer
+    this.#owners = new ObjectOwners(serializer.codec)
   }
 
   /** The record of a key, unless it has expired. */
@@ -59,6 +62,7 @@ export class Cache {
     // An alias or a migration makes a value differ from what is stored, and reading alone must rewrite nothing.
     const asItWouldBeSaved = mayChangeWhenRead(content) ? this.codec.tryEncode(root, key) : undefined
     const record = this.track(id, key, root, asItWouldBeSaved ?? content, expiry)
+    record.base = content
     record.hasMoved = isGraph(content)
     // A class's `migrate` may have put an object of the program's in it.
     if (asItWouldBeSaved) this.tracker?.unguarded(record)
@@ -140,13 +144,32 @@ export class Cache {
   /** Says that every suspect has just been compared, at the program's request. */
   synced(): void {}
 
+  /** Gives the test of whether an object in `record` is in another key's value too. */
+  elsewhere(record: LiveRecord): (object: object) => boolean {
+    return this.#owners.elsewhere(record)
+  }
+
+  /** Says that a record's present content is being stored. */
+  stored(record: LiveRecord): void {
+    if (record.attached) this.#owners.changed(record)
+  }
+
+  /** Says that the shelf itself has changed the objects of a record, past its proxies. */
+  rewritten(record: LiveRecord): void {
+    record.large = undefined
+    record.offered = undefined
+    this.stored(record)
+  }
+
   attach(record: LiveRecord): void {
     record.attached = true
+    this.#owners.changed(record)
     this.records.set(record.id, { deref: () => record })
   }
 
   detach(record: LiveRecord): void {
     record.attached = false
     this.records.delete(record.id)
+    this.#owners.remove(record)
   }
 }

@@ -32,6 +32,10 @@ export class LiveRecord {
   #reference: WeakRef<LiveRecord> | undefined
   /** The content that needs no saving, or `undefined` if any content does. */
   baseline: Content | undefined
+  /** What the key held when this last agreed with the store, or its default. Unlike `baseline`, it is as it was read. */
+  base: Content
+  /** Set while a commit of the key awaits the verdict of a shared store: the content that this had as it was sent. */
+  sent: Content | undefined
   /** Content that was offered for saving, and is being validated or was refused. A timer need not offer it again. */
   offered: Content | undefined
   /** Set while the value is large. */
@@ -56,6 +60,7 @@ export class LiveRecord {
     this.key = key
     this.root = root
     this.baseline = baseline
+    this.base = baseline
     this.expiry = expiry
     this.tracker = tracker
   }

@@ -1,73 +1,99 @@
 // The front of this folder: the values that a shelf has handed out in write-back or autosave mode. It keeps them in a
-// Cache, stores their edits through a Saver, and keeps them in step with commits.
+// Cache, stores their edits through a Saver, and keeps them in step with writes through an Observer and a Refresher.
 
 import type { Serializer } from '../codec/index.js'
 import { quote, ShelfError } from '../errors.js'
 import type { Awaitable } from '../ordering/awaitable.js'
-import type { Change, KeyChange } from '../store/change.js'
-import { History } from '../store/history.js'
-import { addressOf, type Bounds } from '../store/ids.js'
+import type { KeyChange } from '../store/change.js'
+import type { History } from '../store/history.js'
+import type { Bounds } from '../store/ids.js'
 import type { Content } from '../store/page.js'
 import { expiryOf } from '../store/record.js'
-import { RETRY_MS } from '../store/store.js'
+import type { Sharing } from '../store/sharing/contract.js'
+import type { ReadableStore } from '../store/store.js'
 import { AutosaveCache } from './autosave.js'
 import { Cache } from './cache.js'
+import { Conflicts } from './following/conflicts.js'
+import { Follower } from './following/follower.js'
+import { Observer, type Rewrite } from './following/observer.js'
+import { Refresher } from './following/refresher.js'
 import type { LiveRecord } from './live-record.js'
 import { unwrap } from './proxies/tracked-object.js'
 import { ReplacedValues } from './replaced.js'
-import { isSave, type LiveDependencies, noteFailure, Saver, summary, unwritten } from './saver.js'
+import { Saver, type SaverDependencies } from './saver.js'
+import { type Save, summary } from './saves.js'
+
+interface Dependencies extends SaverDependencies {
+  readonly store: Pick<ReadableStore, 'sharing' | 'checked'>
+}
 
 /** The content of a live value that differs from what is stored. */
 export interface Unsaved {
   readonly id: string
   readonly content: Content
   readonly expiry: number
-}
-
-/** A write of the content that its key's live value has. `value` is the live one, and `given` the program's. */
-interface Rewrite extends KeyChange {
-  readonly given?: object
+  /** What the key held, as far as the value knows. */
+  readonly base: Content
 }
 
 export class LiveValues {
+  /** Whether a write changes its key's live value in place. */
+  readonly follows: boolean
+  readonly observer: Pick<Observer, 'observe' | 'send' | 'undo'>
+  readonly refresher: Refresher
   readonly #cache: Cache
   readonly #saver: Saver
+  readonly #observer: Observer
   readonly #serializer: Serializer
-  readonly #report: (error: unknown) => void
-  /** Whether an object that is given to `set` becomes its key's live value. */
+  readonly #sharing: Sharing | undefined
   readonly #adopts: boolean
   readonly #replacedValues: ReplacedValues
-  readonly #replaced = new History()
-  /** The ids whose live value came from a default, and is not stored. */
-  readonly #defaults = new Set<string>()
-  /** The records that each change has detached or renewed, as they were, to put back if its write fails. */
-  readonly #displaced = new WeakMap<Change, { record: LiveRecord; expiry: number }[]>()
-  #saves = 0
+  readonly #conflicts: Conflicts
 
-  constructor(mode: 'writeback' | 'autosave', dependencies: LiveDependencies) {
-    const { serializer, report } = dependencies
-    this.#serializer = serializer
-    this.#report = report
-    this.#adopts = mode === 'writeback'
-    this.#cache = this.#adopts
+  constructor(mode: 'writeback' | 'autosave', follows: boolean, dependencies: Dependencies) {
+    const { serializer, store, report } = dependencies
+    const adopts = mode === 'writeback'
+    const cache = adopts
       ? new Cache(serializer)
       : new AutosaveCache(
           serializer,
           (due) => this.#saver.saveInBackground(due, 'reported'),
           (key) => report(editedByAlias(key)),
         )
-    this.#saver = new Saver(this.#cache, dependencies)
-    this.#replacedValues = new ReplacedValues(serializer.codec, (key) => report(editedAfterReplacement(key)))
+    const replacedValues = new ReplacedValues(serializer.codec, (key) => report(editedAfterReplacement(key)))
+    const conflicts = new Conflicts(report)
+    const follower = new Follower(cache, serializer.codec, conflicts, follows)
+    const observer = new Observer({ cache, serializer, follower, replacedValues, adopts, follows, report })
+    this.follows = follows
+    this.observer = this.#observer = observer
+    this.refresher = new Refresher({ store, cache, observer, report })
+    this.#cache = cache
+    this.#saver = new Saver(cache, (ids, expected) => this.refresher.read(ids, expected), dependencies)
+    this.#serializer = serializer
+    this.#sharing = store.sharing
+    this.#adopts = adopts
+    this.#replacedValues = replacedValues
+    this.#conflicts = conflicts
+  }
+
+  /** Whether other openers may have written what has not been heard of, so that reads must go by the `refresher`. */
+  get mayBeStale(): boolean {
+    return this.#sharing !== undefined && !this.#sharing.alone
   }
 
   /** How many times a live value has been stored. */
   get saves(): number {
-    return this.#saves
+    return this.#observer.saves
   }
 
-  /** The commits after which a key has another object. */
+  /** The commits after which a key has another object, or another value in the same one. */
   get replaced(): Omit<History, 'record'> {
-    return this.#replaced
+    return this.#observer.replaced
+  }
+
+  /** What a key held, as far as its live value knows, if it has one in memory. */
+  baseOf(id: string): Content | undefined {
+    return this.#cache.get(id)?.base
   }
 
   /** The ids within `bounds` that have a live value in memory. */
@@ -107,13 +133,13 @@ export class LiveValues {
   }
 
   loadDefault(id: string, key: string, content: Content): unknown {
-    this.#defaults.add(id)
+    this.#observer.defaults.add(id)
     return this.load(id, key, content, 0)
   }
 
   /** Within a step: stores the defaults that have been edited, so that `next` finds their keys. */
   afterSavingDefaults<T>(next: () => Awaitable<T>): Awaitable<T> {
-    if (this.#defaults.size === 0) return next()
+    if (this.#observer.defaults.size === 0) return next()
     return this.#saver.save(this.#defaultRecords(), next)
   }
 
@@ -137,13 +163,13 @@ export class LiveValues {
     return this.#saver.save(release ? this.#cache.all(release) : this.#cache.suspects(), (failures, written) => {
       if (release) this.forget(release, failures)
       else this.#cache.synced()
-      return next(summary(failures), written)
+      return next(summary(failures) ?? this.#conflicts.take(), written)
     })
   }
 
   /** As `afterSavingDefaults`, from outside a step. It is done on return, unless it has to wait for something. */
   saveDefaultsInBackground(): void {
-    if (this.#defaults.size > 0) this.#saver.saveInBackground(() => this.#defaultRecords())
+    if (this.#observer.defaults.size > 0) this.#saver.saveInBackground(() => this.#defaultRecords())
   }
 
   saveInBackground(): void {
@@ -153,7 +179,8 @@ export class LiveValues {
   /** For when there will be no later chance: commits every edit that can be at once, ahead of the call queue. */
   saveLast(): void {
     this.#reportLostEdits(true)
-    const saving = this.#saver.save(this.#cache.all(), () => {})
+    const records = this.#cache.all()
+    const saving = this.mayBeStale ? this.#saver.leave(records, this.#leaveBehind) : this.#saver.save(records, () => {})
     if (saving instanceof Promise) saving.catch(() => {})
   }
 
@@ -161,69 +188,7 @@ export class LiveValues {
   unsaved(id: string): Unsaved | undefined {
     const record = this.#cache.get(id)
     const content = record && this.#cache.changes(record)
-    return record && content && { id, content, expiry: record.expiry }
-  }
-
-  /** Detaches the older objects of the keys that `changes` write, so that they can never overwrite them. */
-  observe(changes: readonly Change[]): void {
-    for (const change of changes) {
-      if ('clear' in change) {
-        this.#displace(change, this.#cache.all(change.clear))
-        this.#replacedValues.end(change.clear)
-        continue
-      }
-      if (change.sweeps) continue
-      this.#defaults.delete(change.id)
-      if (isSave(change)) {
-        this.#saves++
-        continue
-      }
-      const expiry = change.expiry ?? 0
-      if (change.record) this.#replacedValues.renew(change.id, expiry)
-      else this.#replacedValues.end(change.id)
-      const older = this.#cache.get(change.id)
-      if (older && change.value && this.isLive(change.id, change.value)) {
-        this.#displaced.set(change, [{ record: older, expiry: older.expiry }])
-        this.#saves++
-        older.baseline = this.#contentOf(change)
-        older.expiry = expiry
-        // It may have been edited since it was encoded.
-        this.#cache.markUnsaved(older)
-        const { given } = change as Rewrite
-        if (this.#adopts && given) {
-          this.#replacedValues.add(this.#cache.detached(older.id, older.key, given, older.baseline), expiry, true)
-        }
-      } else {
-        if (older && change.record) this.#replacedValues.add(older, expiry, this.#cache.isUnguarded(older))
-        this.#displace(change, older ? [older] : [])
-        if (this.#adopts && change.value) this.#adopt(change, change.value)
-      }
-    }
-  }
-
-  /** Puts back what `changes`, which could not be written, did to the values in memory. */
-  undo(changes: readonly Change[], error: unknown): void {
-    const unsaved = new Set<LiveRecord>()
-    for (const change of changes.toReversed()) {
-      if (!('clear' in change)) {
-        if (change.sweeps) continue
-        const present = this.#cache.get(change.id)
-        if (isSave(change)) unsaved.add(present ?? this.#restore(change.saves, change.saves.expiry))
-        else if (present) this.#cache.detach(present)
-      }
-      for (const { record, expiry } of this.#displaced.get(change) ?? []) {
-        if (!('clear' in change) && change.value && unwrap(change.value) === record.root) record.baseline = undefined
-        this.#restore(record, expiry)
-      }
-    }
-    this.#replaced.record(changes.filter((change) => !isSave(change)))
-    let news = false
-    for (const record of unsaved) {
-      record.baseline = undefined
-      this.#cache.markUnsaved(record, RETRY_MS)
-      news = noteFailure(record, error) || news
-    }
-    if (news) this.#report(unwritten([...unsaved], error))
+    return record && content && { id, content, expiry: record.expiry, base: record.base }
   }
 
   /** Forgets the values within `bounds`, but for those in `keep`. */
@@ -237,39 +202,21 @@ export class LiveValues {
     this.#replacedValues.check(() => this.#cache.all(), isLast)
   }
 
+  readonly #leaveBehind = (saves: readonly Save[]): void => {
+    const { defaults } = this.#observer
+    this.#sharing?.leaveBehind(
+      saves.map(({ id, content, base, saves: { sent } }) => ({
+        id,
+        ours: content,
+        base,
+        sent,
+        isNew: defaults.has(id),
+      })),
+    )
+  }
+
   #defaultRecords(): LiveRecord[] {
-    return [...this.#defaults].flatMap((id) => this.#cache.get(id) ?? [])
-  }
-
-  #displace(change: Change, records: LiveRecord[]): void {
-    this.#replaced.record([change])
-    if (records.length > 0)
-      this.#displaced.set(
-        change,
-        records.map((record) => ({ record, expiry: record.expiry })),
-      )
-    for (const record of records) this.#cache.detach(record)
-  }
-
-  #restore(record: LiveRecord, expiry: number): LiveRecord {
-    const present = this.#cache.get(record.id)
-    if (present) this.#cache.detach(present)
-    record.expiry = expiry
-    record.replacement?.undone()
-    record.replacement = undefined
-    this.#cache.attach(record)
-    this.#cache.markUnsaved(record, RETRY_MS)
-    return record
-  }
-
-  #adopt(change: KeyChange, value: object): void {
-    const key = addressOf(change.id)?.key as string
-    this.#cache.track(change.id, key, unwrap(value), this.#contentOf(change), change.expiry ?? 0)
-    this.#replacedValues.revive(value)
-  }
-
-  #contentOf({ id, record }: KeyChange): Content {
-    return this.#serializer.unseal(id, record as Uint8Array)
+    return [...this.#observer.defaults].flatMap((id) => this.#cache.get(id) ?? [])
   }
 }
 

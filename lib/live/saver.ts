@@ -1,19 +1,24 @@
 // The one way in which edits to live values are stored, whatever asked for it.
 
 import type { Search, Serializer } from '../codec/index.js'
-import { isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
-import type { Awaitable } from '../ordering/awaitable.js'
+import { type Awaitable, ensuring } from '../ordering/awaitable.js'
 import type { CallQueue } from '../ordering/call-queue.js'
 import { isExiting, now } from '../platform/index.js'
-import type { Change, KeyChange } from '../store/change.js'
-import { type Content, isPaged } from '../store/page.js'
+import type { Change } from '../store/change.js'
+import { isPaged } from '../store/page.js'
+import { expiryOf } from '../store/record.js'
+import type { Sharing, Turn } from '../store/sharing/contract.js'
+import { Expected } from '../store/sharing/expected.js'
+import { RETRY_MS } from '../store/store.js'
 import type { Cache } from './cache.js'
 import type { LiveRecord } from './live-record.js'
+import { type Failures, noteFailure, type Save, unwritten } from './saves.js'
 
-/** What live values need from their shelf. */
-export interface LiveDependencies {
+/** What a saver needs from its shelf. */
+export interface SaverDependencies {
   readonly serializer: Serializer
-  readonly queue: Pick<CallQueue, 'run'>
+  readonly store: { readonly sharing?: Sharing }
+  readonly queue: Pick<CallQueue, 'run' | 'waitUnlessExiting'>
   readonly status: { assertWritable(key: string): void }
   readonly schema: {
     appliesTo(id: string): boolean
@@ -25,31 +30,30 @@ export interface LiveDependencies {
     ): Awaitable<T>
   }
   commit(changes: readonly Change[]): Promise<void> | undefined
+  /** Resolves to whether a shared store has taken them. */
+  commitShared(turn: Turn, expected: Expected, changes: readonly Change[]): Promise<boolean>
   /** For a failure that has no caller to go to. */
   report(error: unknown): void
 }
 
-/** The records that could not be saved, and why. */
-export type Failures = Map<LiveRecord, unknown>
+/** Merges into the live values of `ids` what others have stored, and notes what that was. */
+type Refresh = (ids: readonly string[], expected: Expected) => Promise<unknown>
 
-/** The change that stores the content of a live record. */
-export interface Save extends KeyChange {
-  readonly saves: LiveRecord
-  readonly content: Content
-}
-
-const MAX_LISTED = 10
-
-export function isSave(change: Change): change is Save {
-  return 'saves' in change
+/** One call of `save`. */
+interface Round<T> {
+  readonly search: Search
+  readonly failures: Failures
+  finish(stored: readonly Save[], written?: Promise<void>): Awaitable<T>
 }
 
 export class Saver {
   readonly #cache: Cache
-  readonly #with: LiveDependencies
+  readonly #refresh: Refresh
+  readonly #with: SaverDependencies
 
-  constructor(cache: Cache, dependencies: LiveDependencies) {
+  constructor(cache: Cache, refresh: Refresh, dependencies: SaverDependencies) {
     this.#cache = cache
+    this.#refresh = refresh
     this.#with = dependencies
   }
 
@@ -62,37 +66,18 @@ export class Saver {
     next: (failures: Failures, written: Promise<void> | undefined) => Awaitable<T>,
     search: Search = 'all',
   ): Awaitable<T> {
-    const cache = this.#cache
-    const start = now()
-    const failures: Failures = new Map()
-    const saves: Save[] = []
-    for (const record of records) {
-      const wasMarked = cache.markSaved(record)
-      try {
-        const change = this.#draft(record, search)
-        if (change) saves.push(change)
-        else record.failure = undefined
-        if (change && !wasMarked) cache.foundChanged(record)
-      } catch (error) {
-        failures.set(record, error)
-      }
-    }
-
-    const commit = (refusals?: ReadonlyMap<Change, unknown>): Awaitable<T> => {
-      for (const [change, error] of refusals ?? []) failures.set((change as Save).saves, error)
-      const accepted = saves.filter((change) => change.saves.attached && !refusals?.has(change))
-      const written = accepted.length > 0 ? this.#write(accepted) : undefined
-      for (const [record, error] of failures) {
-        if (record.attached) cache.markUnsaved(record, Number.POSITIVE_INFINITY)
-        if (noteFailure(record, error)) this.#with.report(error)
-      }
-      const stored = records.some(({ large }) => large) ? new Set(accepted.map((change) => change.saves)) : undefined
-      for (const record of records) {
-        if (record.large) cache.took(record, now() - start, search, stored?.has(record) || failures.has(record))
-      }
-      return next(failures, written)
-    }
-    return saves.length > 0 ? this.#with.schema.check(saves, commit, isExiting()) : commit()
+    const { sharing } = this.#with.store
+    const round = this.#round(records, next, search)
+    const saves = this.#draftAll(records, round)
+    if (saves.length === 0) return round.finish([])
+    const alone = sharing?.alone
+    if (sharing && !alone) return this.#saveShared(saves, round, sharing)
+    return this.#validate(saves, round, (accepted) =>
+      // Another opener may have come while a validator ran.
+      sharing && sharing.alone !== alone
+        ? this.#saveShared(accepted, round, sharing)
+        : round.finish(accepted, accepted.length > 0 ? this.#write(accepted) : undefined),
+    )
   }
 
   /** Saves, in a step of its own, the records that are `due` by then. */
@@ -101,9 +86,56 @@ export class Saver {
     if (saving instanceof Promise) saving.catch(this.#with.report)
   }
 
+  /** For when a shared store cannot be waited for: gives `leave` the saves of `records`, and commits nothing. */
+  leave(records: readonly LiveRecord[], leave: (saves: readonly Save[]) => void): Awaitable<void> {
+    const round = this.#round(records, () => {}, 'all')
+    return this.#validate(this.#draftAll(records, round), round, (accepted) => {
+      leave(accepted)
+      return round.finish(accepted)
+    })
+  }
+
+  #round<T>(
+    records: readonly LiveRecord[],
+    next: (failures: Failures, written: Promise<void> | undefined) => Awaitable<T>,
+    search: Search,
+  ): Round<T> {
+    const cache = this.#cache
+    const start = now()
+    const failures: Failures = new Map()
+    const finish = (saves: readonly Save[], written?: Promise<void>): Awaitable<T> => {
+      for (const [record, error] of failures) {
+        if (record.attached) cache.markUnsaved(record, Number.POSITIVE_INFINITY)
+        if (noteFailure(record, error)) this.#with.report(error)
+      }
+      const stored = records.some(({ large }) => large) ? new Set(saves.map((change) => change.saves)) : undefined
+      for (const record of records) {
+        if (record.large) cache.took(record, now() - start, search, stored?.has(record) || failures.has(record))
+      }
+      return next(failures, written)
+    }
+    return { search, failures, finish }
+  }
+
+  #draftAll(records: readonly LiveRecord[], { search, failures }: Round<unknown>, isRepeat = false): Save[] {
+    const saves: Save[] = []
+    for (const record of records) {
+      const wasMarked = this.#cache.markSaved(record) || isRepeat
+      try {
+        const change = this.#draft(record, search)
+        if (change) saves.push(change)
+        else record.failure = undefined
+        if (change && !wasMarked) this.#cache.foundChanged(record)
+      } catch (error) {
+        failures.set(record, error)
+      }
+    }
+    return saves
+  }
+
   #draft(saves: LiveRecord, search: Search): Save | undefined {
     const { serializer, status, schema } = this.#with
-    const { id, key, expiry } = saves
+    const { id, key, expiry, base } = saves
     // A validator would refuse half of an edit, and takes time for the whole value anyway.
     const wider = search === 'reported' && saves.large && schema.appliesTo(id) ? 'own' : search
     const changed = expiry && expiry <= Date.now() ? undefined : this.#cache.changes(saves, wider)
@@ -112,15 +144,19 @@ export class Saver {
     const content = isPaged(changed) || changed.blobs.length === 0 ? changed : serializer.unseal(id, record)
     saves.offered = content
     status.assertWritable(key)
-    return { id, record, saves, content }
+    return { id, record, saves, content, base }
+  }
+
+  #validate<T>(saves: readonly Save[], { failures }: Round<T>, next: (accepted: Save[]) => Awaitable<T>): Awaitable<T> {
+    const check = (refusals: ReadonlyMap<Change, unknown>): Awaitable<T> => {
+      for (const [change, error] of refusals) failures.set((change as Save).saves, error)
+      return next(saves.filter((change) => change.saves.attached && !refusals.has(change)))
+    }
+    return this.#with.schema.check(saves, check, isExiting())
   }
 
   #write(changes: readonly Save[]): Promise<void> {
     const records = changes.map(({ saves }) => saves)
-    for (const { saves, content } of changes) {
-      saves.baseline = content
-      saves.offered = undefined
-    }
     const written = Promise.resolve(this.#with.commit(changes)).then(
       () => {
         for (const record of records) record.failure = undefined
@@ -131,31 +167,53 @@ export class Saver {
     written.catch(() => {})
     return written
   }
-}
 
-/** The error of a write that failed, naming the records whose edits were in it. */
-export function unwritten(records: readonly LiveRecord[], error: unknown): unknown {
-  if (!isShelfError(error)) return error
-  const message = `the edits to ${listOf(records)} were not saved: ${reasonOf(error)}`
-  return new ShelfError(error.code, message, { key: records[0].key, cause: error.cause })
-}
+  /** Merges in what others have stored, and commits unless they have stored more meanwhile. If they have, it starts again. */
+  #saveShared<T>(drafts: readonly Save[], round: Round<T>, sharing: Sharing): Awaitable<T> {
+    const turn = sharing.turn()
+    const attempt = (earlier: readonly Save[]): Awaitable<T> => {
+      const expected = new Expected()
+      const ids = earlier.map(({ id }) => id)
+      return this.#whenAnswered(this.#refresh(ids, expected), earlier, round, () => {
+        const saves = earlier.flatMap((save) => {
+          const { attached, base, expiry } = save.saves
+          if (!attached) return []
+          return base === save.base && expiry === expiryOf(save.id, save.record as Uint8Array)
+            ? save
+            : this.#draftAll([save.saves], round, true)
+        })
+        return this.#validate(saves, round, (accepted) => commit(accepted, expected))
+      })
+    }
+    const commit = (saves: readonly Save[], expected: Expected): Awaitable<T> => {
+      if (saves.length === 0) return round.finish([])
+      return this.#whenAnswered(this.#with.commitShared(turn, expected, saves), saves, round, (isApplied) => {
+        if (!isApplied) return attempt(saves)
+        for (const save of saves) save.saves.failure = undefined
+        return round.finish(saves)
+      })
+    }
+    return ensuring(() => attempt(drafts), turn.end)
+  }
 
-/** Remembers why a record was not saved, and says whether that is news. */
-export function noteFailure(record: LiveRecord, error: unknown): boolean {
-  const before = record.failure
-  record.failure = reasonOf(error)
-  return record.failure !== before
-}
-
-/** One error for all of `failures`, if there are any. */
-export function summary(failures: Failures): unknown {
-  const [first, ...others] = failures.values()
-  if (others.length === 0 || !isShelfError(first)) return first
-  const message = `${reasonOf(first)}\nAlso not saved: ${listOf([...failures.keys()].slice(1))}`
-  return new ShelfError(first.code, message, { ...first, cause: new AggregateError(failures.values()) })
-}
-
-function listOf(records: readonly LiveRecord[]): string {
-  const keys = records.slice(0, MAX_LISTED).map(({ key }) => quote(key))
-  return keys.join(', ') + (records.length > MAX_LISTED ? ` and ${records.length - MAX_LISTED} more` : '')
+  #whenAnswered<V, T>(
+    answer: Promise<V>,
+    saves: readonly Save[],
+    round: Round<T>,
+    next: (value: V) => Awaitable<T>,
+  ): Awaitable<T> {
+    const fail = (error: unknown): Awaitable<T> => {
+      for (const { saves: record } of saves) {
+        round.failures.set(record, unwritten([record], error))
+        if (record.attached) this.#cache.markUnsaved(record, RETRY_MS)
+      }
+      return round.finish([])
+    }
+    const outcome = answer.then(
+      (value) => () => next(value),
+      (error) => () => fail(error),
+    )
+    // An exit leaves all unsaved edits behind.
+    return this.#with.queue.waitUnlessExiting(outcome, (goOn) => goOn())
+  }
 }

@@ -29,6 +29,8 @@ export class CallQueue {
   #holds = 0
   /** What ends each hold that has a limit. */
   readonly #limits = new Map<() => void, WaitLimit>()
+  /** What ends each hold that an exit need not wait for. */
+  readonly #dispensable = new Set<() => void>()
   #unfinished: (() => Promise<void>) | undefined
   #queue: (() => void)[] = []
   #head = 0
@@ -58,6 +60,20 @@ export class CallQueue {
     return value instanceof Promise ? this.#hold(value, next) : next(value)
   }
 
+  /** As `wait`, for a step that an exit need not finish: it stores nothing, or `instead` does all that it would have. */
+  waitUnlessExiting<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U>, instead?: () => void): Awaitable<U> {
+    if (!(value instanceof Promise)) return next(value)
+    return this.#hold(value, next, (release) => {
+      const giveUp = (): void => {
+        this.#dispensable.delete(giveUp)
+        instead?.()
+        release()
+      }
+      this.#dispensable.add(giveUp)
+      return () => this.#dispensable.delete(giveUp)
+    })
+  }
+
   /**
    * As `wait`, for work that runs the program's code as `task`, whose own calls are let through.
    * Past the limit, the other steps go ahead, and `next` becomes a step behind them.
@@ -81,11 +97,17 @@ export class CallQueue {
 
   /** Runs `work`. If it fails, each later step runs it again first, and fails with it, until it succeeds. */
   finishBeforeOthers(work: () => Promise<void>): Promise<void> {
-    this.#unfinished = async () => {
+    return this.beforeNextStep(work)()
+  }
+
+  /** As `finishBeforeOthers`, but it is left to the next step to run `work`. */
+  beforeNextStep(work: () => Promise<void>): () => Promise<void> {
+    const unfinished = async (): Promise<void> => {
       await work()
-      this.#unfinished = undefined
+      if (this.#unfinished === unfinished) this.#unfinished = undefined
     }
-    return this.#unfinished()
+    this.#unfinished = unfinished
+    return unfinished
   }
 
   /** For a caller that cannot wait: lets the steps go ahead that are only behind busy callbacks. */
@@ -98,7 +120,9 @@ export class CallQueue {
    * Those behind a write that cannot finish are not run, as they may rest on it.
    */
   force(): boolean {
-    for (const giveUp of this.#limits.keys()) giveUp()
+    while (this.#limits.size + this.#dispensable.size > 0) {
+      for (const giveUp of [...this.#limits.keys(), ...this.#dispensable]) giveUp()
+    }
     return this.#holds === 0
   }
 

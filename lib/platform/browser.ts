@@ -6,7 +6,7 @@ import { toUtf8 } from './bytes.js'
 import { CRC_32, createCrc } from './crc.js'
 import type * as Node from './index.js'
 
-export { now, startTimer } from './clock.js'
+export { now, startTicker, startTimer, type Ticker } from './clock.js'
 export type * from './contracts.js'
 
 const noSecrets = notInBrowser('a shelf cannot have a secret, as there is no synchronous encryption')

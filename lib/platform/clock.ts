@@ -1,5 +1,5 @@
 // Captured at load, so that a program's fake timers cannot stop a shelf from saving.
-const { setTimeout, clearTimeout } = globalThis
+const { setTimeout, clearTimeout, setInterval, clearInterval } = globalThis
 
 /** Milliseconds on a clock that never goes back. In Node, the first use of `performance` would load several modules. */
 export const now: () => number = ((uptime) => (uptime ? () => uptime() * 1000 : performance.now.bind(performance)))(
@@ -11,4 +11,17 @@ export function startTimer(callback: () => void, ms: number, keepAlive: boolean)
   const timer = setTimeout(callback, ms)
   if (!keepAlive) timer.unref?.()
   return () => clearTimeout(timer)
+}
+
+export interface Ticker {
+  /** Says whether the process waits for it. */
+  keepAlive(keeps: boolean): void
+  stop(): void
+}
+
+/** Calls back every `ms`. At first the process does not wait for it. */
+export function startTicker(callback: () => void, ms: number): Ticker {
+  const timer = setInterval(callback, ms)
+  timer.unref?.()
+  return { keepAlive: (keeps) => void (keeps ? timer.ref?.() : timer.unref?.()), stop: () => clearInterval(timer) }
 }

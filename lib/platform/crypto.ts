@@ -44,13 +44,17 @@ export async function createCipher(secret: Secret): Promise<{ cipher: Cipher; pa
   return { cipher, parameters: { ...derivation, check } }
 }
 
-/** Derives the key of an existing shelf. Gives `undefined` if `secret` is not the one that it was created with. */
-export async function restoreCipher(secret: Secret, parameters: SecretParameters): Promise<Cipher | undefined> {
+/** Derives the key of an existing shelf, unless it is `known`. Gives `undefined` if it is not the one that the shelf was created with. */
+export async function restoreCipher(
+  secret: Secret,
+  parameters: SecretParameters,
+  known?: Cipher,
+): Promise<Cipher | undefined> {
   if (parameters.cipher !== CIPHER || (parameters.kdf !== SCRYPT.kdf && parameters.kdf !== HKDF.kdf)) {
     throw new ShelfError('SHELF_TOO_NEW', 'the shelf is encrypted in a way that this code lacks. Upgrade level-shelf')
   }
   if ((typeof secret === 'string') !== (parameters.kdf === SCRYPT.kdf)) return undefined
-  const cipher = cipherWith(await deriveKey(secret, parameters))
+  const cipher = known ?? cipherWith(await deriveKey(secret, parameters))
   return cipher.decrypt(Buffer.from(parameters.check, 'base64'), Buffer.from(LABEL)) && cipher
 }
 

@@ -1,6 +1,6 @@
 // What differs between Node and a browser. A browser's bundle has browser.ts in its place, with the same exports.
 
-export { now, startTimer } from './clock.js'
+export { now, startTicker, startTimer, type Ticker } from './clock.js'
 export type * from './contracts.js'
 export { createCipher, digest, restoreCipher, sha256 } from './crypto.js'
 export { isEnding, isExiting, onExit } from './exit.js'

@@ -3,7 +3,7 @@
 import { bestEffort, isShelfError, ShelfError } from '../errors.js'
 import { type ExitHooks, hearsSignals, onExit } from '../platform/index.js'
 import { EVERYTHING } from '../store/ids.js'
-import type { Store } from '../store/store.js'
+import type { WritableStore } from '../store/store.js'
 import type { Context } from './context/context.js'
 import type { Status } from './context/status.js'
 import type { ExpiryIndex } from './expiry/expiry-index.js'
@@ -12,7 +12,7 @@ import type { Watchers } from './watch/watchers.js'
 
 export interface Closing extends Pick<Context, 'queue' | 'tasks' | 'live'> {
   readonly status: Status
-  readonly store: Store
+  readonly store: WritableStore
   readonly expiry: Pick<ExpiryIndex, 'stop'>
   readonly watchers: Watchers
   report(error: unknown): void
@@ -37,18 +37,22 @@ async function shutDown(parts: Closing): Promise<void> {
   const { status, queue, tasks, store, expiry, watchers, live } = parts
   status.moveTo('closing')
   expiry.stop()
+  live?.refresher.stop()
   await tasks.finished()
+  let conflict: unknown
   if (watchers.any) {
-    // Listeners hear of the last edits while they can still read them. A failure comes up again below.
-    await Promise.allSettled([queue.run(async () => sync(parts))])
+    // Listeners hear of the last edits while they can still read them. Any failure but a conflict comes up again below.
+    const [synced] = await Promise.allSettled([queue.run(async () => sync(parts))])
+    if (synced.status === 'rejected' && isShelfError(synced.reason, 'SHELF_CONFLICT')) conflict = synced.reason
     await watchers.delivered
     await tasks.finished()
   }
   try {
     await queue.run(() => sync(parts, EVERYTHING))
+    if (conflict) throw conflict
   } catch (error) {
     // If the disk cannot take that either, the first error says so.
-    if (isShelfError(error, 'SHELF_IO')) bestEffort(() => keepUnsaved(parts))
+    if (isShelfError(error, 'SHELF_IO') || isShelfError(error, 'SHELF_LOCKED')) bestEffort(() => keepUnsaved(parts))
     throw error
   } finally {
     await watchers.delivered

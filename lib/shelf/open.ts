@@ -1,23 +1,23 @@
 // Opens a shelf: makes its parts, and gives each the others that it needs.
 
-import { openBackend } from '../backends/index.js'
+import { openStore } from '../backends/index.js'
 import { isDatabase } from '../backends/location.js'
 import { Serializer } from '../codec/index.js'
+import { mergeLeftEdit } from '../live/following/heir.js'
 import { LiveValues } from '../live/live-values.js'
 import { CallQueue } from '../ordering/call-queue.js'
 import { Tasks } from '../ordering/tasks.js'
 import { warn } from '../platform/index.js'
-import type { Backend } from '../store/backend.js'
-import type { Change } from '../store/change.js'
 import { ROOT_NAMESPACE } from '../store/ids.js'
-import { Store } from '../store/store.js'
+import type { WritableStore } from '../store/store.js'
 import { type Closing, closer } from './close.js'
-import { Committer, type Written } from './commit/committer.js'
+import { Committer } from './commit/committer.js'
 import { Schema } from './commit/schema.js'
 import type { Context } from './context/context.js'
 import { Namespace } from './context/namespace.js'
 import { Status } from './context/status.js'
 import { ExpiryIndex } from './expiry/expiry-index.js'
+import { listenerOf } from './listen.js'
 import { type Settings, type ShelfLocation, settingsOf } from './options.js'
 import { migrate, versionEntry } from './transactions/migrations.js'
 import { resumeImport } from './transfer/staging.js'
@@ -30,17 +30,40 @@ export interface OpenShelf {
   close(): Promise<void>
 }
 
+type Parts = Closing & Omit<Context, 'namespace' | 'migrations'> & { expiry: ExpiryIndex; commits: Committer }
+
 /** If it fails, nothing is left open or locked. */
 export async function open(location: ShelfLocation, options: unknown): Promise<OpenShelf> {
   const settings = settingsOf(options)
-  const { flag, durability, lockTimeout, secret, migrations } = settings
-  const seed = migrations?.length ? [versionEntry(migrations.length)] : []
-  const backend = await openBackend(location, { flag, fsync: durability === 'power', lockTimeout, secret, seed })
-  const parts = assemble(settings, backend, cacheBytesFor(settings, location, backend))
+  const { flag, shared, durability, lockTimeout, secret, migrations, codec } = settings
+  const report = reporter(settings)
+  // A reader's copy takes what others have left, as the shelf itself will. That is when it is reported.
+  const heirReport = flag === 'r' && !shared ? () => {} : report
+  let parts: Parts | undefined
+  const store = await openStore(location, {
+    isShared: shared,
+    backend: {
+      flag,
+      fsync: durability === 'power',
+      lockTimeout,
+      secret,
+      seed: migrations?.length ? [versionEntry(migrations.length)] : [],
+    },
+    store: {
+      buffered: durability === 'buffered',
+      // A cache would hide what the program writes to a database of its own.
+      cacheBytes: settings.readCache ?? (isDatabase(location) ? 0 : DEFAULT_CACHE_BYTES),
+      onDropped: (changes, error) => parts?.commits.undo(changes, error),
+      onError: report,
+    },
+    heir: { merge: (...edit) => mergeLeftEdit({ codec, report: heirReport }, ...edit), report: heirReport },
+  })
+  parts = assemble(settings, store, report)
   const close = closer(parts, settings.saveOnSignal)
   const root: Context = { ...parts, namespace: new Namespace(ROOT_NAMESPACE, settings.defaults), migrations }
   try {
-    await Promise.all([parts.store.start(), parts.expiry.start(flag !== 'r')])
+    store.sharing?.listen(listenerOf(parts))
+    await parts.expiry.start(flag !== 'r')
     await resumeImport(root)
     await migrate(root)
     return { root, close }
@@ -50,42 +73,41 @@ export async function open(location: ShelfLocation, options: unknown): Promise<O
   }
 }
 
-/** A cache would hide what others write: a writer beside a reader, or the program in a database of its own. */
-function cacheBytesFor({ flag, readCache }: Settings, location: ShelfLocation, backend: Backend): number {
-  if (flag === 'r' && !backend.isPrivateCopy) return 0
-  return readCache ?? (isDatabase(location) ? 0 : DEFAULT_CACHE_BYTES)
-}
-
-function assemble(
-  settings: Settings,
-  backend: Backend,
-  cacheBytes: number,
-): Closing & Pick<Context, 'serializer' | 'commits' | 'schema'> & { expiry: ExpiryIndex } {
-  const { mode, flag, durability, codec, validators, onError = warn } = settings
-  /** For a failure that has no caller to go to. */
-  const report = (error: unknown): void => {
+/** Gives what takes a failure that has no caller to go to. */
+function reporter({ onError = warn }: Settings): (error: unknown) => void {
+  return (error) => {
     try {
       Promise.resolve(onError(error as Error)).catch(warn)
     } catch (thrown) {
       warn(thrown)
     }
   }
+}
+
+function assemble(settings: Settings, store: WritableStore, report: (error: unknown) => void): Parts {
+  const { mode, flag, follow, codec, validators } = settings
   const tasks = new Tasks()
   const queue = new CallQueue(tasks)
-  const status = new Status(backend.name, flag === 'r', tasks)
-  const serializer = new Serializer(codec, backend.cipher)
+  const status = new Status(store.backend.name, flag === 'r', tasks)
+  const serializer = new Serializer(codec, store.backend.cipher)
   const schema = new Schema(validators, { queue, tasks, serializer })
-  const store: Store = new Store(backend, {
-    buffered: durability === 'buffered',
-    cacheBytes,
-    onDropped: (changes, error) => commits.undo(changes, error),
-    onError: report,
-  })
   // Expiry and live values both hear of commits and make some of their own.
-  const commit = (changes: readonly Change[]): Written => commits.commit(changes)
-  const expiry = new ExpiryIndex({ store, queue, tasks, commit, report })
+  const expiry = new ExpiryIndex({
+    store,
+    queue,
+    tasks,
+    commit: (plan) => commits.overwriteAsPlanned(plan, []),
+    report,
+  })
+  const saving: Pick<Committer, 'commit' | 'commitShared'> = {
+    commit: (changes) => commits.commit(changes),
+    commitShared: (...commit) => commits.commitShared(...commit),
+  }
   const watchers = new Watchers({ store, tasks, status, report })
-  const live = mode === 'copy' ? undefined : new LiveValues(mode, { serializer, queue, status, schema, commit, report })
-  const commits: Committer = new Committer({ store, status, expiry, watchers, live })
+  const live =
+    mode === 'copy'
+      ? undefined
+      : new LiveValues(mode, follow, { ...saving, serializer, store, queue, status, schema, report })
+  const commits: Committer = new Committer({ store, queue, status, expiry, watchers, live: live?.observer })
   return { status, queue, tasks, serializer, store, commits, schema, live, expiry, watchers, report }
 }

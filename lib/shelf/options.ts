@@ -29,7 +29,20 @@ export interface ShelfOptions<T extends object = AnyShape> {
    * `'buffered'` nothing until `sync` or the next background write.
    */
   durability?: 'process' | 'power' | 'buffered'
-  /** How many ms to wait for another writer to close the shelf. The default is 10,000, and 0 fails at once. */
+  /**
+   * Whether other processes, threads or tabs may have the shelf open for writing too, each with this option. They all
+   * see each other's writes. The `…Sync` methods are then refused. The default is `false`.
+   */
+  shared?: boolean
+  /**
+   * Whether a later write of a key changes its live object in place. Otherwise it detaches the object. The default is
+   * `true` on a shared shelf, and otherwise `false`.
+   */
+  follow?: boolean
+  /**
+   * How many ms to wait for another writer to close the shelf, or on a shared shelf for an answer. The default is 10,000,
+   * and 0 fails at once.
+   */
   lockTimeout?: number
   /**
    * Whether SIGINT, SIGTERM, SIGHUP and SIGUSR2 save what is unsaved, as an exit does, before they end the process.
@@ -59,7 +72,9 @@ export interface ShelfOptions<T extends object = AnyShape> {
 
 /** The options, checked, with their defaults. A mistake in them is found before the location is touched. */
 export interface Settings
-  extends Required<Pick<ShelfOptions, 'mode' | 'flag' | 'durability' | 'lockTimeout' | 'saveOnSignal'>> {
+  extends Required<
+    Pick<ShelfOptions, 'mode' | 'flag' | 'durability' | 'shared' | 'follow' | 'lockTimeout' | 'saveOnSignal'>
+  > {
   readonly readCache: number | undefined
   readonly codec: Codec
   readonly validators: Validators | undefined
@@ -73,6 +88,8 @@ const NAMES = [
   'mode',
   'flag',
   'durability',
+  'shared',
+  'follow',
   'lockTimeout',
   'saveOnSignal',
   'readCache',
@@ -99,12 +116,11 @@ export function settingsOf(given: unknown): Settings {
     if (isDictionary(given) && habit in given) throw new TypeError(`there is no option "${habit}". Use { ${meant} }`)
   }
   const options = optionsOf(given, 'the options of Shelf.open', NAMES)
-  const { lockTimeout = 10_000, saveOnSignal = false, readCache, defaults = {}, migrations, onError } = options
+  const { lockTimeout = 10_000, readCache, defaults = {}, migrations, onError } = options
   if (typeof lockTimeout !== 'number' || !(lockTimeout >= 0)) {
     throw new TypeError(`lockTimeout must be a number of milliseconds, 0 or more, not ${describe(lockTimeout)}`)
   }
-  if (typeof saveOnSignal !== 'boolean')
-    throw new TypeError(`saveOnSignal must be true or false, not ${describe(saveOnSignal)}`)
+  const shared = flagOf(options.shared, 'shared', false)
   if (readCache !== undefined && (typeof readCache !== 'number' || !(readCache >= 0))) {
     throw new TypeError(`readCache must be a number of bytes, 0 or more, not ${describe(readCache)}`)
   }
@@ -116,8 +132,10 @@ export function settingsOf(given: unknown): Settings {
     mode: oneOf(options.mode, 'mode', ['copy', 'writeback', 'autosave']),
     flag: oneOf(options.flag, 'flag', ['c', 'w', 'r', 'n']),
     durability: oneOf(options.durability, 'durability', ['process', 'power', 'buffered']),
+    shared,
+    follow: flagOf(options.follow, 'follow', shared),
     lockTimeout,
-    saveOnSignal,
+    saveOnSignal: flagOf(options.saveOnSignal, 'saveOnSignal', false),
     readCache,
     migrations: migrations === undefined ? undefined : stepsOf(migrations),
     secret: secretOf(options.secret),
@@ -130,6 +148,11 @@ export function settingsOf(given: unknown): Settings {
     defaults: new Map(Object.entries(defaults).map(([key, value]) => [key, owned(codec.encode(value, key))])),
     validators: options.schema === undefined ? undefined : validatorsOf(options.schema),
   }
+}
+
+function flagOf(value: unknown, name: string, otherwise: boolean): boolean {
+  if (value === undefined || typeof value === 'boolean') return value ?? otherwise
+  throw new TypeError(`${name} must be true or false, not ${describe(value)}`)
 }
 
 function stepsOf(migrations: unknown): Settings['migrations'] {

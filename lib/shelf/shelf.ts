@@ -55,7 +55,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
   ): Promise<Shelf<T, NamedKey<T>>>
   /**
    * Opens the shelf in a directory, which is created with its parents, or in an abstract-level database.
-   * In a browser, a string names an IndexedDB database. There is one writer at a time, and any number of readers.
+   * In a browser, a string names an IndexedDB database. Unless it is `shared`, there is one writer at a time, and any number of readers.
    */
   static open<T extends object = AnyShape, D extends keyof T = never>(
     location: ShelfLocation,

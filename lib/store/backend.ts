@@ -56,6 +56,8 @@ export interface Cursor<Item> {
 
 /** The database at one moment. A write that was in flight then is in it whole, or not at all. */
 export interface Snapshot extends Reader {
+  /** Set once it has had to go on from a later moment. */
+  readonly isRenewed?: boolean
   /** With `idsOnly`, every record is given as empty. */
   entries(bounds: Bounds, reverse: boolean, idsOnly: boolean): Cursor<Entry>
   /** For one that serves a cursor: says which keys' pages will be read too. It is called at once, and then only to narrow that. */
@@ -91,6 +93,8 @@ export interface Backend extends Reader {
    * no longer matters.
    */
   writeSync?(operations: readonly Operation[]): void
+  /** Makes the writes so far survive a power cut, whatever was asked at open. */
+  sync(): Promise<void>
   /** Resolves once each write that failed is either in what reads give, or never will be. No write may be in flight. */
   settle(): Promise<void>
   /** Throws if `writeSync` should be refused, with operations that clear these ranges. An exit does not ask. */
@@ -113,6 +117,8 @@ export interface BackendOptions {
   readonly fsync: boolean
   readonly lockTimeout: number
   readonly secret: string | Uint8Array | undefined
+  /** What `secret` leads to, if that is known already. Deriving it from a passphrase takes long. */
+  readonly cipher?: Cipher | undefined
   /** What a new shelf starts with, in the same atomic step that creates it. */
   readonly seed: readonly Entry[]
 }

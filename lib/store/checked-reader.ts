@@ -2,17 +2,16 @@ import type { Cipher } from '../platform/index.js'
 import type { Operation } from './backend.js'
 import type { Stored } from './page.js'
 import { load } from './pages/load.js'
-import type { Sealed } from './pages/reads.js'
+import type { RecordSource, Sealed } from './pages/reads.js'
 import { ReadCache } from './read-cache.js'
 import { hasExpired, isPresent } from './record.js'
 
 type Found = Stored | undefined
 
 /** Where the records come from. */
-interface Source {
+interface Source extends RecordSource {
   readonly backend: { readonly readsSync: boolean; readonly cipher: Cipher | undefined }
   read(id: string): Sealed | Promise<Sealed>
-  readMany(ids: readonly string[]): Sealed[] | Promise<Sealed[]>
 }
 
 /**
@@ -54,6 +53,17 @@ export class CheckedReader {
     const changes = this.#changes
     const reading = Promise.resolve(this.#source.readMany(ids))
     return reading.then((records) => Promise.all(ids.map((id, at) => this.#check(id, records[at], changes))))
+  }
+
+  /** As `loadMany`, past the cache, and with the records that they were found by. */
+  async loadWithRecords(ids: readonly string[]): Promise<{ records: Sealed[]; found: Found[] }> {
+    const changes = this.#changes
+    const records = await this.#source.readMany(ids)
+    const found = ids.map((id, at) => this.#check(id, records[at], changes))
+    return {
+      records,
+      found: found.some((item) => item instanceof Promise) ? await Promise.all(found) : (found as Found[]),
+    }
   }
 
   /** Must be told of all that changes what the source gives. */

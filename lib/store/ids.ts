@@ -34,6 +34,8 @@ export const EXPIRY_PREFIX = 'x'
 /** Before the id of each key that has pages, which lists those keys. */
 export const PAGED_PREFIX = 'l'
 export const PAGE_PREFIX = 'p'
+/** Before the entries by which the openers of a shared shelf work together. They are of no use once all have left. */
+export const OPENERS_PREFIX = 'o'
 /** Every id that the library writes. */
 export const EVERYTHING: Bounds = { gte: ' ', lt: '\x7f' }
 

@@ -4,7 +4,7 @@
 import { toUtf8 } from '../platform/bytes.js'
 import { type Cipher, digest } from '../platform/index.js'
 import { pagePrefix } from './ids.js'
-import { hasLinks, NAME_LENGTH, type Payload, sealLinked } from './record.js'
+import { hasLinks, NAME_LENGTH, type Payload, seal, sealLinked, type Utf8Text } from './record.js'
 
 /** The root of a large value, or any part of its tree. It never changes. */
 export interface Paged {
@@ -94,8 +94,23 @@ export class PageMaker {
 /** The record of a large value. A store that is given it writes the pages too. */
 export function sealRoot(id: string, tree: Paged, expiry: number, cipher: Cipher | undefined): Uint8Array {
   const record = sealLinked(id, tree.bytes, { names: namesOf(tree.pages), size: tree.size }, expiry, cipher)
+  return attachTree(record, tree)
+}
+
+/** Makes a root's record one that brings its pages. */
+export function attachTree(record: Uint8Array, tree: Paged): Uint8Array {
   trees.set(record, { tree, newBytes: uncheckedBytes(tree.pages) })
   return record
+}
+
+/** The record of any content. */
+export function sealContent(
+  id: string,
+  content: Content | Utf8Text,
+  expiry: number,
+  cipher: Cipher | undefined,
+): Uint8Array {
+  return isPaged(content) ? sealRoot(id, content, expiry, cipher) : seal(id, content, expiry, cipher)
 }
 
 /** The tree of a record that came from `sealRoot`. */

@@ -6,6 +6,7 @@ import { CheckedReader } from './checked-reader.js'
 import { type Bounds, EVERYTHING } from './ids.js'
 import { pace } from './pace.js'
 import { PageWriter } from './pages/page-writer.js'
+import type { Sharing } from './sharing/contract.js'
 import { View } from './view.js'
 
 /** How much may be waiting to be written before callers are held back. */
@@ -13,7 +14,7 @@ const MAX_PENDING_BYTES = 16 * 2 ** 20
 /** How long to leave a failing disk alone before writing to it unasked. */
 export const RETRY_MS = 500
 
-interface StoreOptions {
+export interface StoreOptions {
   /** Whether a commit is acknowledged before it is written. */
   readonly buffered: boolean
   /** How many bytes of records `checked` may keep. It must be 0 if anyone else may write to the backend. */
@@ -33,7 +34,7 @@ export interface ReadableStore
     | 'readMany'
     | 'checked'
     | 'view'
-    | 'withView'
+    | 'lastingView'
     | 'withEntries'
     | 'flush'
     | 'writesSync'
@@ -42,7 +43,17 @@ export interface ReadableStore
     | 'pace'
     | 'paced'
   > {
-  readonly backend: Omit<Backend, 'write' | 'writeSync' | 'settle' | 'prepareSync' | 'close'>
+  readonly backend: Pick<
+    Backend,
+    'name' | 'header' | 'cipher' | 'readsSync' | 'isPrivateCopy' | 'assertInPlace' | 'inspect' | 'reorder' | 'compact'
+  >
+  /** Set if other openers may write to it. */
+  readonly sharing?: Sharing
+}
+
+/** All that a shelf needs of its store, whether that is shared or not. */
+export interface WritableStore extends ReadableStore, Pick<Store, 'flushAtExit' | 'close'> {
+  commit(operations: readonly Operation[]): Promise<void> | undefined
 }
 
 /** A batch on its way to the backend. */
@@ -79,16 +90,21 @@ export class Store {
   #exited = false
   #cancelRetry: (() => void) | undefined
 
-  constructor(backend: Backend, options: StoreOptions) {
+  /** The store of a backend that has just been opened. */
+  static async open(backend: Backend, options: StoreOptions): Promise<Store> {
+    const store = new Store(backend, options)
+    await store.#writer.start().catch(async (error) => {
+      await backend.close().catch(ignore)
+      throw error
+    })
+    return store
+  }
+
+  private constructor(backend: Backend, options: StoreOptions) {
     this.backend = backend
     this.#options = options
     this.checked = new CheckedReader(this, options.cacheBytes)
     this.#writer = new PageWriter(backend)
-  }
-
-  /** Must end before the first commit. */
-  start(): Promise<void> {
-    return this.#writer.start()
   }
 
   /** The record under `id`, without a promise if the backend or a pending write allows. */
@@ -113,32 +129,25 @@ export class Store {
     return new View(this.backend.snapshot(range)).under(this.#writing).under(this.#queued)
   }
 
-  /** Takes a view now, and closes it when `use` has ended. */
-  async withView<T>(use: (view: View) => Promise<T>, range?: Bounds): Promise<T> {
-    const view = this.view(range)
-    try {
-      return await use(view)
-    } finally {
-      await view.close()
-    }
+  /** As `view`, for a reader that must have one moment to the end. */
+  lastingView(): View {
+    return this.view()
   }
 
-  /** As `withView`, for a reader of all entries. In other views, the pages of a pending write are only with its root. */
+  /** Takes a lasting view now, for a reader of all entries. In other views, the pages of a pending write are only with its root. */
   async withEntries<T>(use: (view: View) => Promise<T>): Promise<T> {
-    const written = new View(this.backend.snapshot())
-    try {
-      return await use(await this.#writer.asWritten(written, operationsIn(this.#batches)))
-    } finally {
-      await written.close()
-    }
+    const pending = operationsIn(this.#batches)
+    return new View(this.backend.snapshot()).during(async (written) =>
+      use(await this.#writer.asWritten(written, pending)),
+    )
   }
 
   /**
    * Applies `operations` atomically, after all earlier ones. Reads see them at once.
    * Gives the promise of their write, or nothing if they are acknowledged already.
    */
-  commit(operations: readonly Operation[]): Promise<void> | undefined {
-    const early = this.#options.buffered && this.#mayAcknowledge()
+  commit(operations: readonly Operation[], buffered = this.#options.buffered): Promise<void> | undefined {
+    const early = buffered && this.#mayAcknowledge()
     this.#queued ??= new PendingBatch()
     const batch = this.#queued
     batch.add(operations)
@@ -147,7 +156,7 @@ export class Store {
       batch.written.catch(ignore)
       this.flushAtExit()
     }
-    this.#start(this.#options.buffered ? nextTurn : soon)
+    this.#start(buffered ? nextTurn : soon)
     if (!early || this.#full) return batch.written
     if (batch.acknowledged === 0) batch.written.catch(ignore)
     batch.acknowledged = batch.operations.length

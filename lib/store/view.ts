@@ -16,6 +16,16 @@ export class View {
     return new View(overlay(this.#snapshot, batch))
   }
 
+  /** This view, with all that is read from it noted in `expected`, if there is one. */
+  notedIn(expected: { noting(snapshot: Snapshot): Snapshot } | undefined): View {
+    return expected ? new View(expected.noting(this.#snapshot)) : this
+  }
+
+  /** Whether all that has been read is from one moment. In a shared store, a view goes on from a later one if it must. */
+  get isOneMoment(): boolean {
+    return !this.#snapshot.isRenewed
+  }
+
   async read(id: string): Promise<Uint8Array | undefined> {
     return this.#snapshot.readsSync ? this.#snapshot.readSync(id) : (await this.#snapshot.read([id]))[0]
   }
@@ -44,6 +54,15 @@ export class View {
   /** As `Snapshot.keepPages`. */
   keepPages(keys: Bounds): void {
     this.#snapshot.keepPages(keys)
+  }
+
+  /** Closes it when `use` has ended. */
+  async during<T>(use: (view: View) => Promise<T>): Promise<T> {
+    try {
+      return await use(this)
+    } finally {
+      await this.close()
+    }
   }
 
   close(): Promise<void> {

@@ -6,6 +6,7 @@ import { fs, join, list, readIfPresent, remove, syncDirectory, writeDurably } fr
 import { crc32 } from '../../platform/index.js'
 import { FORMAT, type Header } from '../../store/backend.js'
 import { corrupt, notAShelf, tooNew } from '../level/failures.js'
+import { SHARED_DIRECTORY } from './sharing/members.js'
 
 export interface Marker extends Header {
   readonly generation: number
@@ -38,7 +39,7 @@ export function isEmpty(directory: string): boolean {
 }
 
 function namesIn(directory: string): string[] {
-  return list(directory).filter((name) => name !== LOCK_DIRECTORY && !LITTER.test(name))
+  return list(directory).filter((name) => name !== LOCK_DIRECTORY && name !== SHARED_DIRECTORY && !LITTER.test(name))
 }
 
 /**

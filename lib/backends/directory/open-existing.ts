@@ -2,7 +2,7 @@
 
 import type { Header } from '../../store/backend.js'
 import { HEADER_ID, JOURNAL_ID } from '../../store/ids.js'
-import { type Database, getSync } from '../level/database.js'
+import { applyOperations, type Database, getSync } from '../level/database.js'
 import { corrupt } from '../level/failures.js'
 import { isUpgraded, withHeader } from '../level/header.js'
 import { putInOrder } from '../level/misordered.js'
@@ -16,7 +16,6 @@ import {
   readBacklog,
   unapplied,
 } from './journal/backlog.js'
-import { applyOperations } from './journal/operations.js'
 
 /** Reads the backlog of the database at `path`, and throws if the shelf must not be opened with it. */
 export function readSoundBacklog(name: string, path: string, { format }: Header): BacklogFile[] {

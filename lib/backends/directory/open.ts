@@ -33,6 +33,8 @@ import {
 } from './marker.js'
 import { finishOpening, readSoundBacklog } from './open-existing.js'
 import { openReader } from './reader.js'
+import { exitFilesIn } from './sharing/exit-files.js'
+import { Members } from './sharing/members.js'
 import { type Opened, Writer } from './writer.js'
 
 type Identified = Opened & { readonly identity: Identity }
@@ -42,7 +44,10 @@ export async function openDirectory(location: string | URL, options: BackendOpti
   const directory = pathOf(location)
   try {
     if (options.flag === 'r') return await openReader(directory, options)
-    const writer = await retryFor(options.lockTimeout, () => tryOpenWriter(directory, options))
+    const members = new Members(directory)
+    const writer = await retryFor(options.lockTimeout, () => tryOpenAlone(directory, members, options)).finally(() =>
+      members.close(),
+    )
     if (!writer) throw locked(directory, describeHolder(directory), options.lockTimeout)
     return writer
   } catch (error) {
@@ -50,7 +55,20 @@ export async function openDirectory(location: string | URL, options: BackendOpti
   }
 }
 
-async function tryOpenWriter(name: string, options: BackendOptions): Promise<Backend | undefined> {
+/** While those who share a shelf are between two holders, its lock is free, and is not to be taken from them. */
+async function tryOpenAlone(name: string, members: Members, options: BackendOptions): Promise<Backend | undefined> {
+  const isFree = async (): Promise<boolean> => !fs.existsSync(members.path) || (await members.others()).length === 0
+  const writer = (await isFree()) ? await tryOpenWriter(name, options, isFree) : undefined
+  if (writer && fs.existsSync(members.path)) members.tidy()
+  return writer
+}
+
+/** Gives `undefined` if another has the lock, or if `mayKeep` says no once it has been taken. */
+export async function tryOpenWriter(
+  name: string,
+  options: BackendOptions,
+  mayKeep?: () => Promise<boolean>,
+): Promise<Backend | undefined> {
   prepareToLock(name, options)
   const lock = await tryLock(name)
   if (!lock) return undefined
@@ -64,6 +82,7 @@ async function tryOpenWriter(name: string, options: BackendOptions): Promise<Bac
     })
   }
   try {
+    if (mayKeep && !(await mayKeep())) return void (await lock.release(true))
     return await open().catch(async (error) => {
       if (!isShelfError(error, 'SHELF_CORRUPT')) throw error
       // What looks like damage may be a writer at work that only LevelDB's lock keeps us from, or that has just left.
@@ -79,15 +98,15 @@ async function tryOpenWriter(name: string, options: BackendOptions): Promise<Bac
 }
 
 /** Makes sure that there is a directory, and that the lock's file would not be put among another program's. */
-function prepareToLock(directory: string, { flag, fsync }: BackendOptions): void {
-  const isShared = () => fs.existsSync(join(directory, LOCK_DIRECTORY))
-  if (isShared()) return
+export function prepareToLock(directory: string, { flag, fsync }: BackendOptions): void {
+  const isLocked = () => fs.existsSync(join(directory, LOCK_DIRECTORY))
+  if (isLocked()) return
   try {
     if (findMarker(directory) !== undefined) return
     if (flag === 'w') throw notFound(directory)
   } catch (error) {
     // A writer has come meanwhile, so only what is found under the lock counts.
-    if (isShared()) return
+    if (isLocked()) return
     throw error
   }
   makeDirectory(directory, fsync)
@@ -106,7 +125,7 @@ async function openExisting(
 ): Promise<Identified> {
   const path = databasePath(root, marker.generation)
   const found = readSoundBacklog(name, path, marker)
-  const identity = await existingIdentity(name, marker, options.secret)
+  const identity = await existingIdentity(name, marker, options)
   const tables = checkBeforeOpen(path, name)
   // By the plain path, which is how LevelDB knows a lock that is held in this process.
   await assertUnlocked(databasePath(name, marker.generation))
@@ -159,6 +178,7 @@ async function create(
     resetJournal(path)
     keepOwner(root)
     if (fsync || replaces) syncDirectory(path)
+    for (const file of exitFilesIn(root).list()) file.remove()
     commitMarker(root)
     if (fsync || replaces) syncDirectory(root)
     return { db, marker, unchecked: new UncheckedTables(path, name, [], path), applied: 0, identity }

@@ -32,7 +32,7 @@ export async function openReader(directory: string, options: BackendOptions): Pr
   let db: Database | undefined
   try {
     const { marker, path, backlog } = await copy(directory, temp)
-    const identity = await existingIdentity(directory, marker, options.secret)
+    const identity = await existingIdentity(directory, marker, options)
     const tables = checkBeforeOpen(path, directory)
     const opened = await openWithDeferredChecks(path, directory, tables, databasePath(directory, marker.generation))
     db = opened.db

@@ -91,12 +91,14 @@ export class Writer implements Connection, JournaledFiles {
     bestEffort(() => settleTables(this.#path, 1))
   }
 
-  async syncLogs(): Promise<void> {
+  async syncLogs(isWaiting: boolean): Promise<void> {
     // After a rename there may be no path to them, which only `'power'` cannot do without.
-    if (!this.#fsync && !fs.existsSync(this.#path)) return
+    if (!isWaiting && !fs.existsSync(this.#path)) return
     try {
       const log = await syncLogs(this.#path)
-      if (this.#fsync && log !== this.#syncedLog) syncDirectory(this.#path)
+      if (!isWaiting || log === this.#syncedLog) return
+      syncDirectory(this.#path)
+      if (!this.#fsync && !this.#syncedLog) syncDirectory(this.#root)
       this.#syncedLog = log
     } catch (error) {
       this.failed()

@@ -35,7 +35,7 @@ async function identify(connection: Connection, { flag, secret, seed, fsync }: B
   if (record && belongsTo(HEADER_ID, record)) {
     const header = parseHeader(record)
     if (flag !== 'n') {
-      const identity = await existingIdentity(name, header, secret)
+      const identity = await existingIdentity(name, header, { secret })
       if (!isUpgraded(record)) await upgrade(connection, identity, flag)
       return identity
     }

@@ -1,6 +1,6 @@
+import { ReadWriteLock } from '../../ordering/read-write-lock.js'
 import { BeforeImages } from './before-images.js'
 import { ancestry, type Database, prefixOf } from './database.js'
-import { ReadWriteLock } from './read-write-lock.js'
 
 /** What the shelves on one database must share, so that the writes of each are safe for the reads of all. */
 export interface Coordination {

@@ -2,7 +2,8 @@
 
 import type { AbstractIterator, AbstractKeyIterator, AbstractLevel } from 'abstract-level'
 import { toUtf8 } from '../../platform/bytes.js'
-import type { Write } from '../../store/backend.js'
+import type { Operation, Write } from '../../store/backend.js'
+import { withoutClears } from '../../store/batch.js'
 
 // biome-ignore lint/suspicious/noExplicitAny: the parameters are invariant, so nothing narrower admits every database
 type Any = any
@@ -75,4 +76,10 @@ export function writeAll(db: Database, writes: readonly Write[], sync: boolean, 
     return batch.close().then(() => Promise.reject(error))
   }
   return batch.write(sync ? ({ sync } as object) : {})
+}
+
+/** Applies `operations` in order, as one batch, to a database that nothing else is using. */
+export async function applyOperations(db: Database, operations: readonly Operation[]): Promise<void> {
+  const writes = await withoutClears(operations, (bounds) => db.keys({ ...ENCODINGS, ...bounds }).all())
+  await writeAll(db, writes, false, true)
 }

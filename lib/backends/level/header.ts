@@ -23,7 +23,11 @@ export async function newIdentity(secret: Secret): Promise<Identity> {
 }
 
 /** Throws unless this code can read the shelf at `name` with `secret`. */
-export async function existingIdentity(name: string, found: Header, secret: Secret): Promise<Identity> {
+export async function existingIdentity(
+  name: string,
+  found: Header,
+  { secret, cipher: known }: Pick<BackendOptions, 'secret' | 'cipher'>,
+): Promise<Identity> {
   if (found.format > FORMAT) throw tooNew(name, found.format)
   const refuse = (reason: string) => new ShelfError('SHELF_BAD_SECRET', `the shelf at ${name} ${reason}`)
   if (!found.secret) {
@@ -31,7 +35,7 @@ export async function existingIdentity(name: string, found: Header, secret: Secr
     throw refuse(`is not encrypted. ${advice.giveNoSecret}, or export it into a new shelf that has one`)
   }
   if (secret === undefined) throw refuse(`is encrypted. ${advice.giveSecret}`)
-  const cipher = await restoreCipher(secret, found.secret)
+  const cipher = await restoreCipher(secret, found.secret, known)
   if (!cipher) throw refuse(`was encrypted with another secret. ${advice.giveOtherSecret}`)
   return { header: { format: FORMAT, secret: found.secret }, cipher }
 }

@@ -93,6 +93,13 @@ export class LevelBackend implements Backend {
     return this.#lock.write(() => this.#writeLocked(operations as Write[], true))
   }
 
+  async sync(): Promise<void> {
+    if (this.#options.fsync) return
+    await this.#lock
+      .write(() => writeAll(this.#connection.db, [headerWrite(this.header)], true))
+      .catch(this.#failTo('write to'))
+  }
+
   settle(): Promise<void> {
     return this.write([])
   }

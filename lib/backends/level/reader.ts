@@ -5,12 +5,12 @@
 // snapshot of its own, so on LevelDB each is short, and writes wait for it.
 
 import { codeOf } from '../../errors.js'
+import type { ReadWriteLock } from '../../ordering/read-write-lock.js'
 import type { Entry } from '../../store/backend.js'
 import type { Bounds } from '../../store/ids.js'
 import type { Connection } from './connection.js'
 import { type Database, ENCODINGS, getSync, hasOurEncodings, isLevelDb, type ReadOptions } from './database.js'
 import { failure } from './failures.js'
-import type { ReadWriteLock } from './read-write-lock.js'
 
 /** What to read in place of the latest state of the connection's database. A read looks at it when its turn comes. */
 export interface ReadFrom {

@@ -75,7 +75,7 @@ async function gather(context: Context, directory: string, progress: Progress): 
   }
   const tallies = new Map<string, Tally>()
   const now = Date.now()
-  await context.store.withView(async (view) => {
+  await context.store.view().during(async (view) => {
     for await (const chunk of view.chunks(startingWith(path))) {
       for (const [id, record] of chunk) {
         if (!isPresent(id, record, now)) continue

@@ -158,6 +158,11 @@ export class TrackedObject {
     return owners
   }
 
+  /** Whether it is in another key's value than that of `record`. */
+  isBeyond(record: LiveRecord): boolean {
+    return this.#owners().some((owner) => owner !== record)
+  }
+
   show(): object {
     if (this.proxy) return this.proxy
     const proxy = this.factory.proxyOf(this)

@@ -26,7 +26,7 @@ export interface Context {
   readonly commits: Omit<Committer, 'undo'>
   readonly schema: Schema
   /** Absent in copy mode, which is what recipes always get. */
-  readonly live: Omit<LiveValues, 'observe' | 'undo'> | undefined
+  readonly live: Omit<LiveValues, 'observer'> | undefined
   readonly expiry: Pick<ExpiryIndex, 'inUse'>
   readonly watchers: Pick<Watchers, 'add'>
   /** The option of that name. Each takes a transaction. */

@@ -1,3 +1,4 @@
+import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { CallQueue } from '../../ordering/call-queue.js'
 import type { Tasks } from '../../ordering/tasks.js'
 import { startTimer } from '../../platform/index.js'
@@ -5,6 +6,8 @@ import type { Entry, Operation } from '../../store/backend.js'
 import type { Change } from '../../store/change.js'
 import { EXPIRY_PREFIX, expiryId, parseExpiryId, startingWith } from '../../store/ids.js'
 import { expiryOf, indexWrite, isPresent } from '../../store/record.js'
+import type { Notice } from '../../store/sharing/contract.js'
+import type { Expected } from '../../store/sharing/expected.js'
 import type { ReadableStore } from '../../store/store.js'
 
 const NEVER = Number.POSITIVE_INFINITY
@@ -18,7 +21,8 @@ interface Dependencies {
   readonly store: ReadableStore
   readonly queue: CallQueue
   readonly tasks: Tasks
-  commit(changes: readonly Change[]): Promise<void> | undefined
+  /** Commits the changes that `plan` gives, unless what it has noted in `expected` has changed. */
+  commit(plan: (expected: Expected | undefined) => Awaitable<readonly Change[]>): Awaitable<void>
   report(error: unknown): void
 }
 
@@ -39,9 +43,10 @@ export class ExpiryIndex {
     this.#with = dependencies
   }
 
-  /** Whether there are records that expire. If there are none, keys can be listed without reading their values. */
+  /** Whether there may be records that expire. If there are none, keys can be listed without reading their values. */
   get inUse(): boolean {
-    return this.#earliest !== NEVER
+    const { sharing } = this.#with.store
+    return this.#earliest !== NEVER || (sharing !== undefined && !sharing.alone)
   }
 
   /** Without `sweeps`, it only learns whether any record expires. */
@@ -54,6 +59,16 @@ export class ExpiryIndex {
   stop(): void {
     this.#sweeps = false
     this.#cancel?.()
+  }
+
+  /** Learns of the expiries that another opener has written, which may leave before they are due. */
+  hear(notices: readonly Notice[]): void {
+    for (const { id } of notices) if (id.startsWith(EXPIRY_PREFIX)) this.#expect(parseExpiryId(id).time)
+  }
+
+  /** Says that there may be some that it has not learnt of. */
+  missed(): void {
+    this.#expect(0)
   }
 
   /** `changes`, with those to the index that they call for. */
@@ -81,7 +96,7 @@ export class ExpiryIndex {
 
   #schedule(minimum: number): void {
     this.#cancel?.()
-    if (!this.inUse || !this.#sweeps) return
+    if (this.#earliest === NEVER || !this.#sweeps) return
     const wait = Math.max(minimum, Math.min(this.#earliest - Date.now(), MAX_WAIT_MS))
     this.#cancel = startTimer(() => this.#with.tasks.run(() => this.#sweep()), wait, false)
   }
@@ -109,16 +124,17 @@ export class ExpiryIndex {
   async #remove(entries: string[], now: number): Promise<void> {
     const { queue, store } = this.#with
     const ids = entries.map((entry) => parseExpiryId(entry).id)
-    await queue.run(() =>
-      queue.wait(store.readMany(ids), (records) => {
+    const plan = (expected: Expected | undefined): Awaitable<Change[]> =>
+      andThen(store.readMany(ids), (records) => {
         const expired = ids.filter((id, at) => records[at] && !isPresent(id, records[at], now))
-        return this.#with.commit([...expired, ...entries].map((id) => ({ id, record: undefined, sweeps: true })))
-      }),
-    )
+        for (const id of expired) expected?.saw(id, undefined)
+        return [...expired, ...entries].map((id) => ({ id, record: undefined, sweeps: true }))
+      })
+    await queue.run(() => this.#with.commit(plan))
   }
 
   #entriesFrom(gte: string, size: number): Promise<Entry[]> {
     const bounds = { gte, lt: INDEX.lt }
-    return this.#with.store.withView((view) => view.scan(bounds, { idsOnly: true }).next(size), bounds)
+    return this.#with.store.view(bounds).during((view) => view.scan(bounds, { idsOnly: true }).next(size))
   }
 }

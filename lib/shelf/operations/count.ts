@@ -1,5 +1,5 @@
 import type { Awaitable } from '../../ordering/awaitable.js'
-import { type Bounds, ROOT_NAMESPACE, startingWith } from '../../store/ids.js'
+import { ROOT_NAMESPACE, startingWith } from '../../store/ids.js'
 import { isPresent } from '../../store/record.js'
 import type { View } from '../../store/view.js'
 import { type Context, call } from '../context/context.js'
@@ -27,17 +27,16 @@ export class KeyCounter {
   readonly #store: Counting['store']
   readonly #idsOnly: boolean
 
-  /** With `range`, it serves one count of that alone. */
-  constructor(context: Counting, range?: Bounds) {
-    this.view = context.store.view(range)
+  /** `view` has just been taken. */
+  constructor(context: Counting, view: View) {
+    this.view = view
     this.#store = context.store
     this.#idsOnly = !context.expiry.inUse
   }
 
-  /** Counts the selected keys that exist now, and shows their ids to `visit`. */
-  static take(context: Counting, selection: Selection, visit?: (id: string) => void): Promise<number> {
-    const counter = new KeyCounter(context, selection.bounds)
-    return counter.count(selection, visit).finally(() => counter.view.close())
+  /** Counts the selected keys that exist now. */
+  static take(context: Counting, selection: Selection): Promise<number> {
+    return context.store.view(selection.bounds).during((view) => new KeyCounter(context, view).count(selection))
   }
 
   async count({ bounds, reverse, limit }: Selection, visit?: (id: string) => void): Promise<number> {

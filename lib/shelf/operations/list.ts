@@ -1,5 +1,6 @@
 // `keys`, `values`, `entries` and `forEach`: what they read and give. How they stream is in iterator.ts.
 
+import { haveSamePages } from '../../codec/index.js'
 import { type Awaitable, andThen, ensuring } from '../../ordering/awaitable.js'
 import type { Mark } from '../../store/history.js'
 import { hasLinks, isPresent } from '../../store/record.js'
@@ -8,7 +9,7 @@ import { type Context, call } from '../context/context.js'
 import type { Namespace } from '../context/namespace.js'
 import { type ItemSource, iterate, type ShelfIterator, SKIP } from './iterator.js'
 import { type Selection, select } from './range.js'
-import { afterSavingDefaults, handOut, handOutOutdated, type Reading } from './read.js'
+import { afterSavingDefaults, handOut, handOutOutdated, load, type Reading } from './read.js'
 
 type Iterating = Reading & Pick<Context, 'tasks' | 'expiry'>
 
@@ -82,18 +83,19 @@ function liveReader(context: Iterating, view: View, since: Mark): Read {
   const isReplaced = (id: string): boolean => live?.replaced.touched(since, id) === true
   const isCurrent = (id: string): boolean => live?.saves === savesAtStart && !isReplaced(id)
   return (id, key, seen) =>
-    (!isReplaced(id) && live?.find(id)) ||
+    (!isReplaced(id) && !live?.mayBeStale && live?.find(id)) ||
     andThen(serializer.load(id, seen, view), (stored) => {
       if (!stored) return SKIP
-      if (isCurrent(id)) return handOut(context, id, key, stored)
+      const base = live?.mayBeStale ? live.baseOf(id) : undefined
+      if (base ? haveSamePages(base, stored) : isCurrent(id)) return handOut(context, id, key, stored)
       // An object from before a later write must not overwrite it, so it is given out detached.
       const outdated = (): Awaitable<unknown> =>
         queue.wait(store.read(id), (newer) => handOutOutdated(context, id, key, stored, newer))
       // Edits to this value may have been saved, and the value collected, since the view was taken.
       return queue.run(() =>
-        isReplaced(id)
+        isReplaced(id) && !live?.follows
           ? outdated()
-          : queue.wait(store.checked.load(id), (now) => (now ? handOut(context, id, key, now) : outdated())),
+          : queue.wait(load(context, id), (now) => (now ? handOut(context, id, key, now) : outdated())),
       )
     })
 }

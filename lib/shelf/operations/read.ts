@@ -8,11 +8,18 @@ export type Reading = Calling & Pick<Context, 'namespace' | 'serializer' | 'live
 
 export function get(context: Reading, key: string): Awaitable<unknown> {
   const id = context.namespace.idOf(key)
-  const { queue, store } = context
+  const { queue, live } = context
   return call(
     context,
-    () => context.live?.find(id) ?? queue.wait(store.checked.load(id), (record) => found(context, id, key, record)),
+    () =>
+      (live?.mayBeStale ? undefined : live?.find(id)) ??
+      queue.waitUnlessExiting(load(context, id), (record) => found(context, id, key, record)),
   )
+}
+
+/** What a key holds now. Its live value, if it has one, is up to date with that. */
+export function load({ store, live }: Pick<Reading, 'store' | 'live'>, id: string): Awaitable<Stored | undefined> {
+  return live?.mayBeStale ? live.refresher.read([id]).then(([record]) => record) : store.checked.load(id)
 }
 
 export function getSync(context: Reading, key: string): unknown {
@@ -31,8 +38,8 @@ export function hasSync(context: Reading, key: string): boolean {
 
 function prepareToReadSync({ status, store, queue }: Reading, key: string, instead: string): void {
   status.assertOpen()
-  if (!store.backend.readsSync) {
-    const message = `${store.backend.name} cannot be read synchronously. Use ${instead}()`
+  if (store.sharing || !store.backend.readsSync) {
+    const message = `${store.backend.name} ${store.sharing ? 'is shared, and ' : ''}cannot be read synchronously. Use ${instead}()`
     throw new ShelfError('SHELF_UNSUPPORTED', message, { key })
   }
   queue.hurry()
@@ -42,9 +49,9 @@ export function getMany(context: Reading, given: Iterable<string>): Awaitable<un
   requireIterable(given, 'the keys')
   const keys = [...given]
   const ids = keys.map((key) => context.namespace.idOf(key))
-  const { queue, store } = context
+  const { queue, store, live } = context
   return call(context, () =>
-    queue.wait(store.checked.loadMany(ids), (records) =>
+    queue.waitUnlessExiting(live?.mayBeStale ? live.refresher.read(ids) : store.checked.loadMany(ids), (records) =>
       ids.map((id, at) => found(context, id, keys[at], records[at])),
     ),
   )
@@ -52,12 +59,10 @@ export function getMany(context: Reading, given: Iterable<string>): Awaitable<un
 
 export function has(context: Reading, key: string): Awaitable<boolean> {
   const id = context.namespace.idOf(key)
-  return call(context, () => withExistence(context, id, (exists) => exists))
-}
-
-/** Within a step: goes on with whether a key exists. */
-export function withExistence<T>(context: Reading, id: string, next: (exists: boolean) => Awaitable<T>): Awaitable<T> {
-  return afterSavingDefaults(context, () => context.queue.wait(context.store.checked.has(id), next))
+  const { queue, store } = context
+  return call(context, () =>
+    afterSavingDefaults(context, () => queue.waitUnlessExiting(store.checked.has(id), (exists) => exists)),
+  )
 }
 
 /** Within a step: goes on once the store has every key that exists. An edited default is one that it may lack. */

@@ -1,15 +1,17 @@
 import { requireIterable } from '../../arguments.js'
 import { owned } from '../../codec/index.js'
 import { describe } from '../../errors.js'
-import { type Awaitable, after } from '../../ordering/awaitable.js'
+import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { Change, KeyChange } from '../../store/change.js'
 import { requireStorable } from '../../store/ids.js'
 import type { Content, Stored } from '../../store/page.js'
+import { isPresent } from '../../store/record.js'
+import type { Plan } from '../commit/committer.js'
 import { assertOpenForWriting, type Context, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
 import { type Counting, KeyCounter } from './count.js'
 import { select } from './range.js'
-import { afterSavingDefaults, type Reading, withExistence } from './read.js'
+import { afterSavingDefaults, type Reading } from './read.js'
 
 type Writing = Reading & Counting & Pick<Context, 'schema' | 'commits'>
 
@@ -35,8 +37,17 @@ export function setMany(context: Writing, entries: unknown, options: unknown): A
 export function remove(context: Writing, key: string): Awaitable<boolean> {
   assertOpenForWriting(context)
   const id = context.namespace.idOf(key)
+  const { store, commits } = context
+  const deletion = [{ id, record: undefined }]
+  let existed = false
+  const plan: Plan = (expected) =>
+    andThen(store.read(id), (record) => {
+      expected?.saw(id, record)
+      existed = isPresent(id, record)
+      return deletion
+    })
   return call(context, () =>
-    withExistence(context, id, (existed) => after(context.commits.overwrite([{ id, record: undefined }]), existed)),
+    afterSavingDefaults(context, () => andThen(commits.overwriteAsPlanned(plan, deletion), () => existed)),
   )
 }
 
@@ -54,12 +65,13 @@ export function clear(context: Writing, range: unknown): Awaitable<void> {
   const selection = select(context.namespace.prefix, range)
   if (selection.limit === Number.POSITIVE_INFINITY) return write(context, [{ clear: selection.bounds }])
 
-  const deletions: Change[] = []
-  const find = (): Promise<unknown> =>
-    KeyCounter.take(context, selection, (id) => deletions.push({ id, record: undefined }))
-  return call(context, () =>
-    afterSavingDefaults(context, () => context.queue.wait(find(), () => context.commits.overwrite(deletions))),
-  )
+  const plan: Plan = async (expected) => {
+    const deletions: Change[] = []
+    const counter = new KeyCounter(context, context.store.view(selection.bounds).notedIn(expected))
+    await counter.view.during(() => counter.count(selection, (id) => deletions.push({ id, record: undefined })))
+    return deletions
+  }
+  return call(context, () => afterSavingDefaults(context, () => context.commits.overwriteAsPlanned(plan)))
 }
 
 function write({ queue, schema, commits, store }: Writing, changes: readonly Change[]): Awaitable<void> {

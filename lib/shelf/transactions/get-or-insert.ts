@@ -8,7 +8,7 @@ import type { Stored } from '../../store/page.js'
 import type { WriteIntent } from '../commit/write-intents.js'
 import { type Context, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
-import { afterSavingDefaults, handOut, type Reading } from '../operations/read.js'
+import { afterSavingDefaults, handOut, load, type Reading } from '../operations/read.js'
 import { changeFor, contentOf } from '../operations/write.js'
 import { type Attempt, type Attempting, type Optimistic, runOptimistically } from './optimistic.js'
 
@@ -100,9 +100,8 @@ function mayShare(task: Task, run: Task): boolean {
 
 /** Within a step: gives the value of a key if it exists, and otherwise goes on with `missing`. */
 function unlessPresent(context: Reading, id: string, key: string, missing: () => Awaitable<Result>): Awaitable<Result> {
-  const { queue, store } = context
   return afterSavingDefaults(context, () =>
-    queue.wait(store.checked.load(id), (record) => (record ? resultFor(context, id, key, record) : missing())),
+    context.queue.wait(load(context, id), (record) => (record ? resultFor(context, id, key, record) : missing())),
   )
 }
 
@@ -112,6 +111,7 @@ function whileMissing(context: Inserting, id: string, key: string, run: Optimist
     describe: () => `the insertion of ${quote(key)}`,
     run(attempt: Attempt<Result>): Awaitable<Result> {
       attempt.reads.add(id)
+      attempt.reads.expect()?.saw(id, undefined)
       return run(attempt)
     },
     reschedule: (again) => unlessPresent(context, id, key, again),

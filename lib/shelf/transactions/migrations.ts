@@ -8,6 +8,8 @@ import type { Transaction } from './transaction.js'
 
 export type Migrating = Transacting & Pick<Context, 'migrations'>
 
+type Steps = NonNullable<Context['migrations']>
+
 /** The entry that says that `version` migrations have been applied. A shelf without it is at version 0. */
 export function versionEntry(version: number): Entry {
   return [VERSION_ID, seal(VERSION_ID, { text: String(version), blobs: NO_BLOBS })]
@@ -21,8 +23,12 @@ export function versionIn(record: Uint8Array | undefined): number {
 
 /** Runs the steps of the `migrations` option that the shelf has not had. */
 export async function migrate(root: Migrating): Promise<void> {
-  const { status, store, migrations: steps } = root
-  if (!steps) return
+  const { store, migrations: steps } = root
+  if (!steps || (await versionToMigrate(root, steps)) === steps.length) return
+  await (store.sharing ? store.sharing.locked('migration', () => runSteps(root, steps)) : runSteps(root, steps))
+}
+
+async function versionToMigrate({ status, store }: Migrating, steps: Steps): Promise<number> {
   const { name } = store.backend
   const version = versionIn(await store.read(VERSION_ID))
   if (version > steps.length) throw tooNew(name, version, steps.length)
@@ -30,13 +36,17 @@ export async function migrate(root: Migrating): Promise<void> {
     const message = `${name} is at version ${version} of ${steps.length}, and flag 'r' cannot migrate it. Open it once with flag 'w'`
     throw new ShelfError('SHELF_READ_ONLY', message)
   }
-  for (let done = version; done < steps.length; done++) {
+  return version
+}
+
+async function runSteps(root: Migrating, steps: Steps): Promise<void> {
+  for (let done = await versionToMigrate(root, steps); done < steps.length; done++) {
     const [id, record] = versionEntry(done + 1)
     await transact(root, steps[done] as (tx: Transaction) => unknown, {
       versionBump: { id, record },
       isLast: done + 1 === steps.length,
     })
-    await store.flush()
+    await root.store.flush()
   }
 }
 

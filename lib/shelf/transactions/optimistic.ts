@@ -4,11 +4,13 @@
 import { type Awaitable, ensuring } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
+import type { Turn } from '../../store/sharing/contract.js'
+import type { Expected } from '../../store/sharing/expected.js'
 import type { Written } from '../commit/committer.js'
 import type { Context } from '../context/context.js'
 import { ReadSet } from './read-set.js'
 
-export type Attempting = Pick<Context, 'queue' | 'commits' | 'live'>
+export type Attempting = Pick<Context, 'queue' | 'commits' | 'live' | 'store'>
 
 /** What differs between the operations. */
 export interface Optimistic<T> {
@@ -18,7 +20,7 @@ export interface Optimistic<T> {
   readonly holdsIntent?: true
   /** One attempt, which starts within a step of the call queue. */
   run(attempt: Attempt<T>): Awaitable<T>
-  /** Chooses when to call `again`, after so many conflicts. Without it, that is at once, within the same step. */
+  /** Chooses when to call `again`, after so many conflicts, or with 0 after another opener's write. Without it, that is at once, within the same step. */
   reschedule?(again: () => Awaitable<T>, conflicts: number): Awaitable<T>
 }
 
@@ -35,14 +37,26 @@ const PRIORITY_TIMEOUT_MS = 500
 const MAX_ATTEMPTS = 12
 
 /** Within a step: makes attempts at `operation` until one does not end in a conflict. */
-export function runOptimistically<T>(context: Attempting, operation: Optimistic<T>, conflicts = 0): Awaitable<T> {
+export function runOptimistically<T>(context: Attempting, operation: Optimistic<T>): Awaitable<T> {
+  const turn = context.store.sharing?.turn()
+  return turn
+    ? ensuring(() => attemptAt(context, operation, 0, turn), turn.end)
+    : attemptAt(context, operation, 0, turn)
+}
+
+function attemptAt<T>(
+  context: Attempting,
+  operation: Optimistic<T>,
+  conflicts: number,
+  turn: Turn | undefined,
+): Awaitable<T> {
   if (conflicts === MAX_ATTEMPTS) {
     throw new TypeError(
       `${operation.describe()} was tried ${MAX_ATTEMPTS} times, and each time what it had read was changed before it ended. ` +
         'Its callback must not write those keys through the shelf, nor wait while their live values are edited',
     )
   }
-  const attempt = new Attempt(context, operation, conflicts)
+  const attempt = new Attempt(context, operation, conflicts, turn)
   return ensuring(
     () => operation.run(attempt),
     () => attempt.reads.release(),
@@ -55,8 +69,10 @@ export class Attempt<T> {
   readonly #context: Attempting
   readonly #operation: Optimistic<T>
   readonly #conflicts: number
+  readonly #turn: Turn | undefined
 
-  constructor(context: Attempting, operation: Optimistic<T>, conflicts: number) {
+  constructor(context: Attempting, operation: Optimistic<T>, conflicts: number, turn: Turn | undefined) {
+    this.#turn = turn
     this.reads = new ReadSet(context)
     this.#context = context
     this.#operation = operation
@@ -89,6 +105,7 @@ export class Attempt<T> {
 
   /** Commits `changes` and goes on with `next`, unless it `isOutdated`, in which case it retries. */
   commit(changes: readonly KeyChange[], next: (written: Written) => Awaitable<T>): Awaitable<T> {
+    if (this.reads.isShared) return this.#commitShared(changes, next)
     const committed = this.#hasChangedInMemory(changes)
       ? undefined
       : this.#context.commits.commitIf(this.reads, changes)
@@ -100,10 +117,30 @@ export class Attempt<T> {
 
   /** Gives the result of the next attempt. */
   retry(): Awaitable<T> {
+    return this.#again(this.#conflicts + 1, this.#conflicts + 1)
+  }
+
+  #commitShared(changes: readonly KeyChange[], next: (written: Written) => Awaitable<T>): Awaitable<T> {
+    const { queue, commits } = this.#context
+    const { reads } = this
+    if (!reads.expected) return this.#retryShared()
+    return queue.wait(reads.hasEdits ? reads.expectBases() : true, (isCurrent) => {
+      if (!isCurrent) return this.#retryShared()
+      if (this.isOutdated(changes)) return this.retry()
+      const committing = commits.commitShared(this.#turn as Turn, reads.expected as Expected, changes)
+      return queue.wait(committing, (isApplied) => (isApplied ? next(commits.announced) : this.#retryShared()))
+    })
+  }
+
+  /** It is the turn that keeps other openers from outrunning it, so there is no limit to these. */
+  #retryShared(): Awaitable<T> {
+    return this.#again(this.#conflicts, 0)
+  }
+
+  #again(conflicts: number, reason: number): Awaitable<T> {
     this.reads.release()
-    const conflicts = this.#conflicts + 1
-    const again = (): Awaitable<T> => runOptimistically(this.#context, this.#operation, conflicts)
-    return this.#operation.reschedule ? this.#operation.reschedule(again, conflicts) : again()
+    const again = (): Awaitable<T> => attemptAt(this.#context, this.#operation, conflicts, this.#turn)
+    return this.#operation.reschedule ? this.#operation.reschedule(again, reason) : again()
   }
 
   get #hasPriority(): boolean {

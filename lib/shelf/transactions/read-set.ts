@@ -3,9 +3,10 @@ import type { Unsaved } from '../../live/live-values.js'
 import type { Condition, Mark } from '../../store/history.js'
 import type { Bounds } from '../../store/ids.js'
 import { within } from '../../store/ids.js'
+import { Expected } from '../../store/sharing/expected.js'
 import type { Context } from '../context/context.js'
 
-type Sources = Pick<Context, 'commits' | 'live'>
+type Sources = Pick<Context, 'commits' | 'live' | 'store'>
 
 /**
  * What one attempt has read, which is the condition of its commit. Edits to live values are in no history until they
@@ -15,6 +16,10 @@ export class ReadSet implements Condition {
   readonly since: Mark
   readonly ids = new Set<string>()
   readonly ranges: Bounds[] = []
+  /** For a shared store, which goes by the records themselves. Absent if they have not been noted. */
+  expected: Expected | undefined
+  readonly #sharing: Sources['store']['sharing']
+  readonly #alone: object | undefined
   readonly #history: Sources['commits']['history']
   readonly #live: Sources['live']
   readonly #savesAtStart: number | undefined
@@ -22,11 +27,37 @@ export class ReadSet implements Condition {
   #edits: Map<string, Unsaved | Unencodable> | undefined
   #expiry = 0
 
-  constructor({ commits, live }: Sources) {
+  constructor({ commits, live, store }: Sources) {
+    this.#sharing = store.sharing
+    this.#alone = store.sharing?.alone
     this.#history = commits.history
     this.#live = live
     this.#savesAtStart = live?.saves
     this.since = this.#history.mark()
+  }
+
+  /** Whether other openers may have written since it began, which this shelf's history does not show. */
+  get isShared(): boolean {
+    return this.#sharing !== undefined && (!this.#alone || this.#alone !== this.#sharing.alone)
+  }
+
+  /** For a shared store: gives where to note every record that is read from now on. */
+  expect(): Expected | undefined {
+    if (this.#sharing) this.expected ??= new Expected()
+    return this.expected
+  }
+
+  /** Notes the records that the unsaved edits which it has seen lie over. Resolves to whether they still do. */
+  async expectBases(): Promise<boolean> {
+    const live = this.#live
+    const edits = [...(this.#edits ?? [])]
+    const unnoted = edits.map(([id]) => id).filter((id) => !this.expected?.has(id))
+    if (unnoted.length > 0) await live?.refresher.read(unnoted, this.expected)
+    return edits.every(([id, seen]) => 'error' in seen || seen.base === live?.baseOf(id))
+  }
+
+  get hasEdits(): boolean {
+    return this.#edits !== undefined
   }
 
   /** Notes a read of `id`. The first time, gives its unsaved edits, to be taken in place of the record. */

@@ -41,8 +41,11 @@ export async function transact(context: Transacting, callback: Callback, migrati
         describe: () => 'the transaction',
         run: (attempt) => runOnce(context, task, attempt, callback, migration),
         // Those that lost a conflict run one at a time. If they all ran again at once, all but one would lose again.
-        reschedule: (again, conflicts) =>
-          conflicts > 1 ? queue.run(again) : task.exclusively('retry', () => queue.run(again), RETRY_TIMEOUT_MS),
+        reschedule(again, conflicts) {
+          // Other openers are waiting for it.
+          if (conflicts === 0) return again()
+          return conflicts > 1 ? queue.run(again) : task.exclusively('retry', () => queue.run(again), RETRY_TIMEOUT_MS)
+        },
       }),
     ),
   )
@@ -61,15 +64,19 @@ function runOnce(
   const finish = (outcome: Outcome): Awaitable<Done> => {
     const changes = workspace.end()
     const commitsNothing = 'error' in outcome || (changes.length === 0 && !migration)
+    const conclude = (): Done => {
+      if ('error' in outcome) throw outcome.error
+      for (const error of workspace.ignoredErrors) throw error
+      return outcome
+    }
     // What it read at one moment is an answer for that moment, even if it has changed since.
-    if (commitsNothing && !attempt.reads.isOneMoment && attempt.isOutdated(changes)) return attempt.retry()
-    if ('error' in outcome) throw outcome.error
-    for (const error of workspace.ignoredErrors) throw error
-    if (commitsNothing) return outcome
+    if (commitsNothing && workspace.isOneMoment) return conclude()
+    if (commitsNothing) return attempt.isOutdated(changes) ? attempt.retry() : attempt.commit([], conclude)
 
+    const { value } = conclude()
     if (migration) changes.push(migration.versionBump)
     return context.schema.ifValid(migration?.isLast === false ? [] : changes, () =>
-      attempt.commit(changes, (written) => ({ value: outcome.value, written })),
+      attempt.commit(changes, (written) => ({ value, written })),
     )
   }
   const tx = new TransactionHandle(context, context.namespace, workspace, !migration)

@@ -103,14 +103,23 @@ class Update implements Optimistic<Done> {
 
   #read(reads: ReadSet): Awaitable<Base> {
     const { id, key, intent } = this.#call
-    const { store, namespace } = this.#context
-    const inMemory = (intent.superseded && latest.get(intent)) || reads.add(id)
-    reads.assertReadable(id)
-    if (inMemory) return inMemory
-    return andThen(store.checked.load(id), (record) => ({
+    const { store, namespace, live } = this.#context
+    const baseIn = (record: Stored | undefined): Base => ({
       content: record ?? namespace.defaultOf(key),
       expiry: record?.expiry ?? 0,
-    }))
+    })
+    const inMemory = (): Base | undefined => {
+      const base = (intent.superseded && latest.get(intent)) || reads.add(id)
+      reads.assertReadable(id)
+      return base
+    }
+    if (!reads.isShared) return inMemory() ?? andThen(store.checked.load(id), baseIn)
+    const expected = reads.expect()
+    if (live) return live.refresher.read([id], expected).then(([record]) => inMemory() ?? baseIn(record))
+    return store.checked.loadWithRecords([id]).then(({ records, found }) => {
+      expected?.saw(id, records[0])
+      return inMemory() ?? baseIn(found[0])
+    })
   }
 
   /** Gives `undefined` if there is nothing to store. */

@@ -12,6 +12,8 @@ import type { ReadSet } from './read-set.js'
 export class Workspace {
   /** Writes that were refused, and whose promise the callback has not looked at. */
   readonly ignoredErrors = new Set<unknown>()
+  readonly #stored: View
+  /** The same, with its reads noted for a shared store. */
   readonly #view: View
   readonly #reads: ReadSet
   readonly #serializer: Serializer
@@ -23,9 +25,15 @@ export class Workspace {
   #ended = false
 
   constructor({ store, serializer }: Pick<Context, 'store' | 'serializer'>, reads: ReadSet) {
-    this.#view = store.view()
+    this.#stored = store.view()
+    this.#view = this.#stored.notedIn(reads.expect())
     this.#reads = reads
     this.#serializer = serializer
+  }
+
+  /** Whether all that was read is how things stood at one moment. */
+  get isOneMoment(): boolean {
+    return this.#reads.isOneMoment && this.#stored.isOneMoment
   }
 
   assertRunning(): void {

@@ -17,7 +17,7 @@ export function exportLines(context: Exporting): ShelfIterator<string> {
 
 function open(context: Exporting, bounds: Bounds): ItemSource<string> {
   const limit = Number.POSITIVE_INFINITY
-  const counter = new KeyCounter(context)
+  const counter = new KeyCounter(context, context.store.lastingView())
   const { view, now } = counter
   return {
     cursor: view.scan(bounds),

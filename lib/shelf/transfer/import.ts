@@ -38,8 +38,12 @@ const MAX_HELD_RECORDS = 5000
 export function importLines(context: Importing, lines: Lines, locate: Locate = atLine): Awaitable<number> {
   assertOpenForWriting(context)
   const source = started(lines)
+  const { sharing } = context.store
+  const run = (task: Task): Promise<number> => new Import(context, task, locate).run(source)
   // There is one staging area.
-  return context.tasks.run((task) => task.exclusively('import', () => new Import(context, task, locate).run(source)))
+  return context.tasks.run((task) =>
+    task.exclusively('import', () => sharing?.locked('import', () => run(task)) ?? run(task)),
+  )
 }
 
 /** Takes the iterator at once: `readline` drops the lines that arrive before anyone has. */
@@ -71,13 +75,14 @@ class Import {
   }
 
   async run(lines: Lines): Promise<number> {
-    const { queue } = this.#context
+    const { queue, store } = this.#context
     // Clears away what an earlier import could not.
     await queue.run(() => queue.wait(resumeImport(this.#context), () => {}))
     try {
       await this.#read(lines)
       await (this.#staged ? this.#stageHeld() : this.#validateHeld())
-      const finish = (): Awaitable<void> => this.#task.call(() => this.#finish())
+      const finish = (): Awaitable<void> =>
+        this.#task.call(() => store.sharing?.exclusively(() => this.#finish()) ?? this.#finish())
       await queue.run(() => queue.waitFor(this.#task, { timeoutMs: callbackTimeoutMs() }, finish, () => {}))
     } catch (error) {
       if (this.#staged) await discardStaged(this.#context).catch(() => {})

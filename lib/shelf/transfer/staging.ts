@@ -3,6 +3,7 @@
 
 import { LARGE_BYTES } from '../../codec/index.js'
 import { bestEffort, ShelfError } from '../../errors.js'
+import { startTimer } from '../../platform/index.js'
 import type { KeyChange } from '../../store/change.js'
 import { IMPORT_ID, STAGING_PREFIX, startingWith } from '../../store/ids.js'
 import { isPaged } from '../../store/page.js'
@@ -13,6 +14,7 @@ export type Staging = Pick<Context, 'status' | 'queue' | 'store' | 'commits' | '
 
 type Phase = 'staging' | 'moving'
 
+const RESUME_PAUSE_MS = 20
 const STAGED = startingWith(STAGING_PREFIX)
 
 /** Writes records aside, where no read sees them. */
@@ -44,15 +46,40 @@ export function discardStaged(context: Staging): Promise<void> {
   return emptyStaging(context, 'staging')
 }
 
-/** Finishes or discards an import that was interrupted. */
+/** Finishes or discards an import that was interrupted. In a shared shelf, it waits for one that is being moved into place. */
 export async function resumeImport(context: Staging): Promise<void> {
-  const record = await context.store.read(IMPORT_ID)
-  if (!record) return
-  const phase = JSON.parse(unseal(IMPORT_ID, record).text) as Phase
+  const { sharing } = context.store
+  if (!sharing) return resume(context)
+  for (let phase = await phaseOf(context); phase; phase = await phaseOf(context)) {
+    if (phase === 'staging' && context.status.isReadOnly) return
+    // The lock is free only if the importer has ended.
+    await sharing.unlessLocked('import', () =>
+      phase === 'moving' ? sharing.exclusively(() => resume(context)) : resume(context),
+    )
+    if (phase === 'staging' && (await phaseOf(context)) !== 'moving') return
+    await new Promise<void>((resolve) => startTimer(resolve, RESUME_PAUSE_MS, true))
+  }
+}
+
+/** For when another opener may be moving an import into place: no call runs until that is done, by this one if need be. */
+export function awaitImport(context: Staging): void {
+  context.queue.beforeNextStep(async () => {
+    if ((await phaseOf(context)) === 'moving') await resumeImport(context)
+  })
+}
+
+async function phaseOf({ store }: Staging): Promise<Phase | undefined> {
+  const record = await store.read(IMPORT_ID)
+  return record && JSON.parse(unseal(IMPORT_ID, record).text)
+}
+
+async function resume(context: Staging): Promise<void> {
+  const phase = await phaseOf(context)
+  if (!phase) return
   if (!context.status.isReadOnly) return emptyStaging(context, phase)
   if (phase === 'staging') return
-  // Under flag 'r', only a private copy can be written to.
-  if (context.store.backend.isPrivateCopy) return emptyStaging(context, phase)
+  // Under flag 'r', only a private copy or a shared store can be written to.
+  if (context.store.backend.isPrivateCopy || context.store.sharing) return emptyStaging(context, phase)
   const message = `${context.store.backend.name} is halfway through an import. Open it once with flag 'w' to finish that`
   throw new ShelfError('SHELF_READ_ONLY', message)
 }
@@ -69,8 +96,8 @@ function marker(phase: Phase): KeyChange {
   return { id: IMPORT_ID, record: seal(IMPORT_ID, { text: JSON.stringify(phase), blobs: NO_BLOBS }) }
 }
 
-function emptyStaging(context: Staging, phase: Phase): Promise<void> {
-  return context.store.withView(async (view) => {
+async function emptyStaging(context: Staging, phase: Phase): Promise<void> {
+  return context.store.view(STAGED).during(async (view) => {
     for await (const chunk of view.chunks(STAGED, { idsOnly: phase === 'staging' })) {
       const changes: KeyChange[] = chunk.map(([id]) => ({ id, record: undefined }))
       for (const [stagedId, wrapper] of phase === 'moving' ? chunk : []) {
@@ -82,5 +109,5 @@ function emptyStaging(context: Staging, phase: Phase): Promise<void> {
       await context.store.pace()
     }
     await context.commits.commit([{ id: IMPORT_ID, record: undefined }])
-  }, STAGED)
+  })
 }

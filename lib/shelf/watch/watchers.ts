@@ -1,6 +1,9 @@
+import { ShelfError } from '../../errors.js'
 import type { Tasks } from '../../ordering/tasks.js'
 import type { Change } from '../../store/change.js'
 import { type Bounds, overlap, unescapeKey, within } from '../../store/ids.js'
+import { isPresent } from '../../store/record.js'
+import type { Notice } from '../../store/sharing/contract.js'
 import type { ReadableStore } from '../../store/store.js'
 import type { View } from '../../store/view.js'
 
@@ -23,7 +26,7 @@ export interface Watcher {
 type Announce = (written: Promise<void> | undefined) => Promise<void>
 
 interface Dependencies {
-  readonly store: Pick<ReadableStore, 'view'>
+  readonly store: Pick<ReadableStore, 'view' | 'sharing' | 'backend'>
   readonly tasks: Tasks
   readonly status: { readonly isClosing: boolean }
   report(error: unknown): void
@@ -49,6 +52,11 @@ export class Watchers {
     return this.#delivered
   }
 
+  /** As `delivered`, if anyone listens. */
+  get announced(): Promise<void> | undefined {
+    return this.any ? this.#delivered.then(() => {}) : undefined
+  }
+
   /** Returns the function that removes the watcher. */
   add(watcher: Watcher): () => void {
     const { target } = watcher
@@ -63,6 +71,8 @@ export class Watchers {
   /** Call just before a commit. If anyone is interested, gives what announces it. */
   prepare(changes: readonly Change[]): Announce | undefined {
     if (!this.any) return undefined
+    // A shared store tells of all commits, in the one order that they have for every opener.
+    if (this.#with.store.sharing) return async (written) => written?.then(() => this.announced)
     const watched = changes.map((change) => ({ change, watchers: this.#interestedIn(change) }))
     const news = watched.filter(({ watchers }) => watchers.length > 0)
     if (news.length === 0) return undefined
@@ -77,6 +87,38 @@ export class Watchers {
       this.#delivered = announced.catch(() => {})
       return announced
     }
+  }
+
+  /** Announces what a shared store has told of, once `wait` is over. */
+  hear(notices: readonly Notice[], wait: Promise<unknown> | undefined): void {
+    if (!this.any) return
+    const news = notices.map(({ type, id }) => ({ type, id, watchers: this.#interestedIn({ id, record: undefined }) }))
+    if (news.every(({ watchers }) => watchers.length === 0)) return
+    this.#delivered = Promise.all([this.#delivered, wait]).then(() => {
+      for (const { type, id, watchers } of news) this.#tell(watchers, type, id)
+    })
+  }
+
+  /** For when commits have been missed: reports that, and announces what is watched as it is once `wait` is over. */
+  missed(wait: Promise<unknown> | undefined): void {
+    const { store, report } = this.#with
+    if (!this.any) return
+    const message =
+      `this opener fell too far behind the others at ${store.backend.name} for watch to hear of each of their writes. ` +
+      'Its listeners are told of all that they watch as it is now, but not of keys that were deleted from a range'
+    report(new ShelfError('SHELF_IO', message))
+    const lookAgain = async (view: View): Promise<void> => {
+      for (const [id, group] of [...this.#byId])
+        this.#tell([...group], isPresent(id, await view.read(id)) ? 'set' : 'delete', id)
+      for (const watcher of [...this.#byRange]) {
+        for await (const chunk of view.chunks(watcher.target as Bounds)) {
+          for (const [id, record] of chunk) if (isPresent(id, record)) this.#tell([watcher], 'set', id)
+        }
+      }
+    }
+    this.#delivered = Promise.all([this.#delivered, wait])
+      .then(() => store.view().during(lookAgain))
+      .catch(report)
   }
 
   async #announce(news: { change: Change; watchers: Watcher[] }[], before: View | undefined): Promise<void> {

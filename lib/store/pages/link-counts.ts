@@ -21,6 +21,11 @@ export function countWrite(prefix: string, name: string, count: number): Write {
   return { id, record: count > 0 ? seal(id, { text: String(count), blobs: NO_BLOBS }) : undefined }
 }
 
+export function pageWrite(prefix: string, { name, bytes, pages, size }: Page, cipher: Cipher | undefined): Write {
+  const id = prefix + name
+  return { id, record: sealLinked(id, bytes, { names: namesOf(pages), size }, 0, cipher) }
+}
+
 /** 0 if there is no record, and NaN if it is damaged. */
 export function countIn(prefix: string, name: string, record: Sealed): number {
   if (!record) return 0
@@ -84,15 +89,10 @@ export class Relinking {
     if (!page) {
       if (isCounted && count + by === 0) this.#delete(name, stored)
     } else if (isNew || !isCounted || !page.isChecked) {
-      if (!stored) this.#put(page)
+      if (!stored) this.writes.push(pageWrite(this.#prefix, page, this.#cipher))
       this.checked.push(page)
       for (const inner of page.pages) this.#adjust(inner.name, isNew ? 1 : 0, inner)
     }
-  }
-
-  #put({ name, bytes, pages, size }: Page): void {
-    const id = this.#prefix + name
-    this.writes.push({ id, record: sealLinked(id, bytes, { names: namesOf(pages), size }, 0, this.#cipher) })
   }
 
   #delete(name: string, stored: Links | undefined): void {

@@ -2,7 +2,7 @@ import { isShelfError, ShelfError } from '../../errors.js'
 import { sameBytes } from '../../platform/bytes.js'
 import type { Cipher } from '../../platform/index.js'
 import { pagePrefix } from '../ids.js'
-import { heightOf, type Page, paged, type Stored, treeOf } from '../page.js'
+import { heightOf, type Page, type Paged, paged, type Stored, treeOf } from '../page.js'
 import {
   damaged,
   expiryOf,
@@ -15,6 +15,7 @@ import {
   unsealLinked,
 } from '../record.js'
 import { type Reads, type RecordSource, runReads, type Sealed } from './reads.js'
+import type { RecentTrees } from './recent-trees.js'
 
 const NO_PAGES: readonly Page[] = Object.freeze([])
 const MAX_ATTEMPTS = 100
@@ -30,7 +31,7 @@ export function load(
   source: RecordSource,
 ): Stored | undefined | Promise<Stored | undefined> {
   if (!hasLinks(record) || treeOf(record)) return contentOfWrite(id, record, cipher)
-  return runReads(readLatest(id, record, cipher), source)
+  return runReads(readLatest(id, record, cipher, source.recent), source)
 }
 
 /** As `load`, for a record that was sealed in this process. */
@@ -51,12 +52,22 @@ export function unsealPage(id: string, prefix: string, name: string, record: Sea
   throw damaged(id, 'a page of it is not the one that was stored')
 }
 
-function* readLatest(id: string, first: Uint8Array, cipher: Cipher | undefined): Reads<Stored | undefined> {
+function* readLatest(
+  id: string,
+  first: Uint8Array,
+  cipher: Cipher | undefined,
+  recent?: RecentTrees,
+): Reads<Stored | undefined> {
   // Pages are named by their content, so those of one root serve for the next.
   const found = new Map<string, Linked>()
+  const linked = recent?.pagesOf(id) ?? new Map<string, Page>()
   for (let record = first, attempts = 1; ; attempts++) {
     const root = unsealLinked(id, record, cipher)
-    if (yield* findPages(id, root, found, cipher)) return linkPages(id, root, found)
+    if (yield* findPages(id, root, found, linked, cipher)) {
+      const stored = linkPages(id, root, found, linked)
+      recent?.keep(id, stored)
+      return stored
+    }
     const [now] = yield [id]
     if (!isPresent(id, now)) return undefined
     if (!hasLinks(now) || treeOf(now)) return contentOfWrite(id, now, cipher)
@@ -66,12 +77,18 @@ function* readLatest(id: string, first: Uint8Array, cipher: Cipher | undefined):
   }
 }
 
-/** Adds those beneath `root` to `found`, and says whether all were there. */
-function* findPages(id: string, root: Linked, found: Map<string, Linked>, cipher: Cipher | undefined): Reads<boolean> {
+/** Adds those beneath `root` to `found`, but for those that are `linked` already, and says whether all were there. */
+function* findPages(
+  id: string,
+  root: Linked,
+  found: Map<string, Linked>,
+  linked: ReadonlyMap<string, Page>,
+  cipher: Cipher | undefined,
+): Reads<boolean> {
   const prefix = pagePrefix(id)
   let isWhole = true
   for (let level = new Set(root.names); level.size > 0; ) {
-    const names = [...level].filter((name) => !found.has(name))
+    const names = [...level].filter((name) => !found.has(name) && !linked.has(name))
     const records = yield names.map((name) => prefix + name)
     for (const [at, name] of names.entries()) {
       if (records[at]) found.set(name, unsealPage(id, prefix, name, records[at], cipher))
@@ -89,11 +106,17 @@ function outrun(id: string): ShelfError {
   return new ShelfError('SHELF_IO', message, { key })
 }
 
-function linkPages(id: string, root: Linked, found: ReadonlyMap<string, Linked>): Stored {
-  const linked = new Map<string, Page>()
+function linkPages(
+  id: string,
+  root: Linked,
+  found: ReadonlyMap<string, Linked>,
+  linked: Map<string, Page>,
+): Stored & Paged {
   const link = (name: string): Page => {
+    const known = linked.get(name)
+    if (known) return known
     const { bytes, names } = found.get(name) as Linked
-    const pages = names.length > 0 ? names.map((inner) => linked.get(inner) ?? link(inner)) : NO_PAGES
+    const pages = names.length > 0 ? names.map(link) : NO_PAGES
     const page = { bytes, pages, size: paged(bytes, pages).size, name, isChecked: true }
     linked.set(name, page)
     return page

@@ -1,11 +1,15 @@
 // Work that reads records is written once, as a generator, and runs without a promise wherever its reads can.
 
+import type { RecentTrees } from './recent-trees.js'
+
 export type Sealed = Uint8Array | undefined
 
 /** Yields the ids that it needs, and is given their records. */
 export type Reads<T> = Generator<readonly string[], T, readonly Sealed[]>
 
 export interface RecordSource {
+  /** Pages that need not be read. */
+  readonly recent?: RecentTrees | undefined
   readMany(ids: readonly string[]): Sealed[] | Promise<Sealed[]>
 }
 

@@ -5,10 +5,10 @@ import { join, readIfPresent } from '../../../platform/files.js'
 import { crc32 } from '../../../platform/index.js'
 import type { Operation, Write } from '../../../store/backend.js'
 import { JOURNAL_ID } from '../../../store/ids.js'
+import { readOperations } from '../../../store/operation-bytes.js'
 import { isSound, NO_BLOBS, seal, unseal } from '../../../store/record.js'
 import { decodeEntries, type JournalEntry } from './entries.js'
 import { JOURNAL_FILES } from './journal.js'
-import { readOperations } from './operations.js'
 
 export const RESCUE = 'rescue'
 

@@ -3,7 +3,7 @@
 import { allocate, readUint, writeUint } from '../../../platform/bytes.js'
 import { crc32, crc32Before } from '../../../platform/index.js'
 import type { Operation } from '../../../store/backend.js'
-import { maxSizeOf, readOperations, writeOperations } from './operations.js'
+import { maxSizeOf, readOperations, writeOperations } from '../../../store/operation-bytes.js'
 
 export interface JournalEntry {
   /** The number of the batch in which LevelDB gets it. */

@@ -22,8 +22,8 @@ import {
 /** The files beneath the backend. */
 export interface JournaledFiles {
   readonly journal: Journal
-  /** Makes what LevelDB has been given survive a power cut. */
-  syncLogs(): Promise<void>
+  /** Makes what LevelDB has been given survive a power cut. Unless a caller `isWaiting` for that, it does what it cheaply can. */
+  syncLogs(isWaiting: boolean): Promise<void>
 }
 
 /**
@@ -87,6 +87,13 @@ export class JournaledBackend implements Backend {
     if (this.#newer.bytes > FULL_BYTES) return this.#after(this.#apply(), () => this.write(operations))
     this.#append(operations)
     return this.#fsync ? this.#journal.sync().catch(this.#throwFailure) : undefined
+  }
+
+  async sync(): Promise<void> {
+    if (this.#fsync) return
+    // The journal would be emptied later, with no sync of what has taken its place.
+    await this.#drain()
+    await this.#files.syncLogs(true).catch(this.#throwFailure)
   }
 
   settle(): Promise<void> {
@@ -210,10 +217,10 @@ export class JournaledBackend implements Backend {
 
   async #writeToLevelDb(operations: readonly Operation[]): Promise<void> {
     await this.#level.write(operations)
-    if (this.#fsync) return this.#files.syncLogs().catch(this.#throwFailure)
+    if (this.#fsync) return this.#files.syncLogs(true).catch(this.#throwFailure)
     if (now() < this.#nextLogSync || this.#isClosing) return
     this.#nextLogSync = now() + LOG_SYNC_MS
-    this.#files.syncLogs().catch(ignore)
+    this.#files.syncLogs(false).catch(ignore)
   }
 
   #start(work: () => Promise<void>): Promise<void> {

@@ -2,9 +2,8 @@
 
 import { allocate, readUint, readUtf8, writeUint } from '../../../platform/bytes.js'
 import type { Operation, Write } from '../../../store/backend.js'
-import { type Database, writeAll } from '../../level/database.js'
+import { applyOperations, type Database, writeAll } from '../../level/database.js'
 import type { Version } from '../../leveldb/format/scanner.js'
-import { applyOperations } from '../journal/operations.js'
 
 /** Which file a version came from, and whether that part of it can be trusted. */
 interface Origin {

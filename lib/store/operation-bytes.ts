@@ -1,9 +1,8 @@
-// A list of operations as bytes, in the journal and in the rescue file of format 1. docs/format.md has the layout.
+// A list of operations as bytes: in the journal, in the rescue file of format 1, and between the openers of a shared
+// shelf. docs/format.md has the layout.
 
-import { readUint, readUtf8, utf8Length, writeUint, writeUtf8 } from '../../../platform/bytes.js'
-import type { Operation } from '../../../store/backend.js'
-import { withoutClears } from '../../../store/batch.js'
-import { type Database, ENCODINGS, writeAll } from '../../level/database.js'
+import { readUint, readUtf8, utf8Length, writeUint, writeUtf8 } from '../platform/bytes.js'
+import type { Operation } from './backend.js'
 
 const [PUT, DELETE, CLEAR] = [1, 2, 3]
 const LENGTH_BYTES = 4
@@ -43,8 +42,8 @@ function writeText(bytes: Uint8Array, at: number, text: string): number {
   return writeUint(bytes, at, LENGTH_BYTES, length) + length
 }
 
-/** Their records are views of `bytes`. If those are damaged, this is a best guess. */
-export function readOperations(bytes: Uint8Array): Operation[] {
+/** Their records are views of `bytes`. If those are damaged, this is a best guess, or with `isStrict` an error. */
+export function readOperations(bytes: Uint8Array, isStrict = false): Operation[] {
   const operations: Operation[] = []
   let at = 0
   const part = (): Uint8Array => {
@@ -54,15 +53,11 @@ export function readOperations(bytes: Uint8Array): Operation[] {
   }
   while (at < bytes.length) {
     const [kind, first, second] = [bytes[at++], part(), part()]
+    if (isStrict && !(at <= bytes.length && kind >= PUT && kind <= CLEAR))
+      throw new Error('its operations are malformed')
     if (!(at <= bytes.length)) break
     if (kind === CLEAR) operations.push({ clear: { gte: readUtf8(first), lt: readUtf8(second) } })
     else operations.push({ id: readUtf8(first), record: kind === DELETE ? undefined : second })
   }
   return operations
-}
-
-/** Applies `operations` in order, as one batch, to a database that nothing else is using. */
-export async function applyOperations(db: Database, operations: readonly Operation[]): Promise<void> {
-  const writes = await withoutClears(operations, (bounds) => db.keys({ ...ENCODINGS, ...bounds }).all())
-  await writeAll(db, writes, false, true)
 }

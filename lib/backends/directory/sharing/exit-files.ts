@@ -1,0 +1,57 @@
+import { bestEffort } from '../../../errors.js'
+import {
+  fs,
+  join,
+  list,
+  PRIVATE_DIRECTORY,
+  readIfPresent,
+  remove,
+  syncDirectory,
+  writeDurably,
+} from '../../../platform/files.js'
+import { failure } from '../../level/failures.js'
+import type { ExitFile, ExitFiles } from '../../shared/protocol/transport.js'
+import { DRAFT, SHARED_DIRECTORY } from './members.js'
+
+const EXIT_FILE = /^([\da-f]{20})-\d{16}\.exit$/
+
+/** Those of the shelf at `shelf`, which messages call `name`. `written` hears of each new one. */
+export function exitFilesIn(shelf: string, name = shelf, written?: () => void): ExitFiles {
+  const directory = join(shelf, SHARED_DIRECTORY)
+  const fileAt = (file: string, session: string): ExitFile => {
+    const path = join(directory, file)
+    return {
+      name: join(name, SHARED_DIRECTORY, file),
+      session,
+      read: () => readIfPresent(path),
+      remove() {
+        remove(path)
+        // If it came back after a power cut, it would be stored again.
+        bestEffort(() => syncDirectory(directory))
+        bestEffort(() => fs.rmdirSync(directory))
+      },
+      setAside: () => fs.renameSync(path, `${path}.damaged`),
+    }
+  }
+
+  return {
+    write(session, number, bytes) {
+      const path = join(directory, `${session}-${String(number).padStart(16, '0')}.exit`)
+      try {
+        if (!fs.existsSync(directory)) fs.mkdirSync(directory, PRIVATE_DIRECTORY)
+        writeDurably(path + DRAFT, bytes)
+        fs.renameSync(path + DRAFT, path)
+        written?.()
+        syncDirectory(directory)
+      } catch (error) {
+        bestEffort(() => remove(path + DRAFT))
+        throw failure('keep the unsaved edits to', name, error)
+      }
+    },
+    list: () =>
+      (fs.existsSync(directory) ? list(directory) : []).sort().flatMap((file) => {
+        const session = EXIT_FILE.exec(file)?.[1]
+        return session ? fileAt(file, session) : []
+      }),
+  }
+}

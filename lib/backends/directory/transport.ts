@@ -1,0 +1,87 @@
+// How the openers of a shared shelf in a directory find and reach each other.
+
+import { ShelfError } from '../../errors.js'
+import { fs, pathOf } from '../../platform/files.js'
+import type { BackendOptions } from '../../store/backend.js'
+import { FORMAT } from '../../store/backend.js'
+import { failure, notFound } from '../level/failures.js'
+import { DirectoryHandle } from '../leveldb/handle.js'
+import { newSession, type Transport } from '../shared/protocol/transport.js'
+import { keepOwner } from './file-owner.js'
+import { describeHolder } from './lock.js'
+import { readMarker } from './marker.js'
+import { prepareToLock, tryOpenWriter } from './open.js'
+import { openReader } from './reader.js'
+import { exitFilesIn } from './sharing/exit-files.js'
+import { Members } from './sharing/members.js'
+import { SocketChannel } from './sharing/socket-channel.js'
+
+export async function enterDirectory(location: string | URL, options: BackendOptions): Promise<Transport> {
+  const name = pathOf(location)
+  let transport: Transport | undefined
+  try {
+    if (options.flag === 'r') assertReadable(name)
+    else prepareToLock(name, options)
+    fs.accessSync(name, fs.constants.W_OK)
+    const directory = new DirectoryHandle(name)
+    const members = new Members(directory.path)
+    transport = transportOf(directory, members, options)
+    await members.enter(transport.session)
+    keepOwner(directory.path)
+    return transport
+  } catch (error) {
+    transport?.close()
+    throw failure('share', name, error)
+  }
+}
+
+/** A reader may have to hold the shelf, which would upgrade an old one. */
+function assertReadable(name: string): void {
+  const marker = readMarker(name)
+  if (!marker) throw notFound(name)
+  if (marker.format === FORMAT) return
+  const message = `the shelf at ${name} has format ${marker.format}, and must be upgraded to be shared. Open it once with flag 'w', or read it without shared`
+  throw new ShelfError('SHELF_READ_ONLY', message)
+}
+
+function transportOf(directory: DirectoryHandle, members: Members, options: BackendOptions): Transport {
+  const { name, path } = directory
+  const assertInPlace = (): void => {
+    if (!directory.isAt(name))
+      throw failure('use', name, new Error('its directory has been moved, removed or replaced'))
+  }
+  let isClosed = false
+  return {
+    name,
+    session: newSession(),
+    exitFiles: exitFilesIn(path, name, () => keepOwner(path)),
+    async connect() {
+      const socket = await members.connectToHolder()
+      return socket && new SocketChannel(socket)
+    },
+    async tryHold(holding) {
+      assertInPlace()
+      return tryOpenWriter(name, holding)
+    },
+    serve(accept) {
+      members.announce((socket) => accept(new SocketChannel(socket)))
+      keepOwner(path)
+    },
+    async openCopy(cipher) {
+      assertInPlace()
+      return openReader(name, { ...options, flag: 'r', cipher })
+    },
+    describeHolder: () => describeHolder(path),
+    others: () => members.others(),
+    isAlive: (session) => members.isAlive(session),
+    assertInPlace() {
+      if (directory.isDeleted) assertInPlace()
+    },
+    leave: () => members.leave(),
+    close() {
+      members.close()
+      if (!isClosed) directory.close()
+      isClosed = true
+    },
+  }
+}

@@ -1,0 +1,36 @@
+// What opening a store comes to in Node and in a browser alike.
+
+import { ShelfError } from '../errors.js'
+import type { Backend, BackendOptions } from '../store/backend.js'
+import { Store, type StoreOptions } from '../store/store.js'
+import { failure } from './level/failures.js'
+import { type Heir, storeExitFiles } from './shared/host/exit-file.js'
+import type { ExitFiles } from './shared/protocol/transport.js'
+
+export interface OpenOptions {
+  readonly isShared: boolean
+  readonly backend: BackendOptions
+  readonly store: StoreOptions
+  readonly heir: Heir
+}
+
+/** The store of an opener that does not share, with what those who did have left at their exits. */
+export async function unsharedStore(backend: Backend, options: OpenOptions, exitFiles?: ExitFiles): Promise<Store> {
+  // A cache would hide what a writer beside this reader writes.
+  const seesOthers = options.backend.flag === 'r' && !backend.isPrivateCopy
+  const store = await Store.open(backend, seesOthers ? { ...options.store, cacheBytes: 0 } : options.store)
+  try {
+    if (exitFiles && !seesOthers) await storeExitFiles(exitFiles, store, options.heir)
+    return store
+  } catch (error) {
+    await store.close().catch(() => {})
+    throw failure('open', backend.name, error)
+  }
+}
+
+export function refuseToShare(instead: string): never {
+  throw new ShelfError(
+    'SHELF_UNSUPPORTED',
+    `a database that the program gives cannot be shared. Open ${instead}, or leave out shared`,
+  )
+}

@@ -1,0 +1,144 @@
+// How one opener's shelf works together with the others: conditional commits, locks, and hearing of theirs.
+
+import { ShelfError } from '../../errors.js'
+import { retryFor } from '../../platform/retry.js'
+import type { Operation } from '../../store/backend.js'
+import type { Edit, Listener, Notice, Sharing, Turn } from '../../store/sharing/contract.js'
+import { Expected } from '../../store/sharing/expected.js'
+import { jsonIn, jsonWrite, LOCK_PREFIX } from './host/entries.js'
+import type { Member } from './member.js'
+import type { Outbox } from './outbox.js'
+import { EXCLUSIVE_TURN, type FeedEntry } from './protocol/service.js'
+import type { Transport } from './protocol/transport.js'
+
+interface Dependencies {
+  readonly transport: Transport
+  readonly member: Member
+  readonly outbox: Outbox
+  readonly lockTimeout: number
+}
+
+/** How long others wait for the second try. It doubles with each, so that a slow callback gets through in the end. */
+const FIRST_LEASE_MS = 500
+const MAX_LEASE_MS = 2 ** 30
+/** A callback may read other keys each time. From this many refusals on, all writes of others wait for it. */
+const REFUSALS_BEFORE_ALL = 3
+const LOCKS = { import: 'importing into', migration: 'migrating' }
+
+export class Coordinator implements Sharing {
+  /** For the exit file. */
+  edits: readonly Edit[] = []
+  readonly #with: Dependencies
+  #listener: Listener | undefined
+  #turns = EXCLUSIVE_TURN
+  /** How many calls are using each lock that this opener has. */
+  readonly #locks = new Map<string, number>()
+
+  constructor(dependencies: Dependencies) {
+    this.#with = dependencies
+  }
+
+  get alone(): object | undefined {
+    const { member, outbox } = this.#with
+    const solitude = member.host?.solitude
+    return solitude && outbox.isEmpty && this.#listener?.isQuiet() !== false ? solitude : undefined
+  }
+
+  listen(listener: Listener): void {
+    this.#listener = listener
+  }
+
+  hear([, , session, changes]: FeedEntry): void {
+    const { transport, outbox } = this.#with
+    if (!changes) this.#listener?.missed()
+    // A write that was reported as failed has been undone in memory, so it is news.
+    else this.#listener?.hear(changes.map(noticeOf), session === transport.session && !outbox.isInDoubt)
+  }
+
+  turn(): Turn {
+    const turn = ++this.#turns
+    let refusals = 0
+    let hasClaim = false
+    return {
+      commitIf: async (expected, operations, onVerdict) => {
+        const leaseMs = Math.min(FIRST_LEASE_MS * 2 ** refusals, MAX_LEASE_MS)
+        const condition = { ...expected.versions, turn, leaseMs, claimsAll: refusals >= REFUSALS_BEFORE_ALL }
+        hasClaim = !(await this.#with.outbox.commitIf(condition, operations, onVerdict))
+        if (hasClaim) refusals++
+        return !hasClaim
+      },
+      end: () => {
+        if (hasClaim) this.#with.member.service?.release(turn)
+        hasClaim = false
+      },
+    }
+  }
+
+  async locked<T>(name: keyof typeof LOCKS, work: () => Promise<T>): Promise<T> {
+    const { transport, lockTimeout } = this.#with
+    if (await retryFor(lockTimeout, async () => (await this.#tryLock(name)) || undefined))
+      return this.#holding(name, work)
+    const message = `another opener is ${LOCKS[name]} the shelf at ${transport.name} (waited ${lockTimeout} ms). Let it finish, or raise lockTimeout`
+    throw new ShelfError('SHELF_LOCKED', message)
+  }
+
+  async unlessLocked(name: keyof typeof LOCKS, work: () => Promise<void>): Promise<void> {
+    if (await this.#tryLock(name)) await this.#holding(name, work)
+  }
+
+  async exclusively<T>(work: () => Promise<T>): Promise<T> {
+    const { outbox, member } = this.#with
+    outbox.isExclusive = true
+    try {
+      await outbox.commit([])
+      return await work()
+    } finally {
+      await outbox.flush()?.catch(() => {})
+      outbox.isExclusive = false
+      member.service?.release(EXCLUSIVE_TURN)
+    }
+  }
+
+  leaveBehind(edits: readonly Edit[]): void {
+    this.edits = edits
+  }
+
+  /** A lock is an entry that names a session, so it outlasts the holder. */
+  async #tryLock(name: string): Promise<boolean> {
+    const { transport, outbox } = this.#with
+    const id = LOCK_PREFIX + name
+    if (!this.#locks.has(name)) {
+      const [record] = await outbox.read((service) => service.read([id]))
+      const owner = jsonIn<string>(id, record)
+      if (owner && owner !== transport.session && (await transport.isAlive(owner))) return false
+      const expected = new Expected()
+      expected.saw(id, record)
+      if (!(await this.#tryOnce(expected, jsonWrite(id, transport.session)))) return false
+    }
+    this.#locks.set(name, (this.#locks.get(name) ?? 0) + 1)
+    return true
+  }
+
+  #tryOnce(expected: Expected, operation: Operation): Promise<boolean> {
+    const turn = this.turn()
+    return turn.commitIf(expected, [operation]).finally(turn.end)
+  }
+
+  async #holding<T>(name: string, work: () => Promise<T>): Promise<T> {
+    try {
+      return await work()
+    } finally {
+      const users = (this.#locks.get(name) as number) - 1
+      if (users > 0) this.#locks.set(name, users)
+      else {
+        this.#locks.delete(name)
+        // If this fails, the lock is free once this opener has closed.
+        await this.#with.outbox.commit([{ id: LOCK_PREFIX + name, record: undefined }]).catch(() => {})
+      }
+    }
+  }
+}
+
+function noticeOf(change: string): Notice {
+  return { type: change[0] === '+' ? 'set' : 'delete', id: change.slice(1) }
+}

@@ -1,0 +1,170 @@
+// An opener's connection to the holder, as the service that the holder gives it.
+
+import { ShelfError, type ShelfErrorCode } from '../../errors.js'
+import type { BackendOptions, Cursor, Entry, Header, Operation, Problem, Snapshot, Write } from '../../store/backend.js'
+import type { Bounds } from '../../store/ids.js'
+import { markWritten, pack } from '../../store/pages/packing.js'
+import type { Sealed } from '../../store/pages/reads.js'
+import { restOf } from '../../store/sharing/expected.js'
+import { existingIdentity, type Identity } from '../level/header.js'
+import {
+  decodeMessage,
+  encodeMessage,
+  MAX_MESSAGE_BYTES,
+  type Message,
+  PROTOCOL,
+  proofOf,
+} from './protocol/messages.js'
+import { type Commit, Disconnected, type FeedEntry, PagesMissing, type Service, type Task } from './protocol/service.js'
+import type { Channel, Transport } from './protocol/transport.js'
+
+export interface GuestListener {
+  /** The holder has said something. */
+  heard(entries: readonly FeedEntry[]): void
+  disconnected(): void
+}
+
+interface Asked {
+  resolve(answer: Message): void
+  reject(error: unknown): void
+}
+
+interface Failure {
+  readonly code: ShelfErrorCode
+  readonly message: string
+  readonly key?: string
+  readonly cause?: { readonly message: string }
+}
+
+/** The greeting is answered under this number. */
+const HELLO = 0
+
+export class Guest implements Service {
+  identity: Identity | undefined
+  isConnected = true
+  readonly #channel: Channel
+  readonly #asked = new Map<number, Asked>()
+  #number = HELLO
+
+  constructor(channel: Channel, listener: GuestListener) {
+    this.#channel = channel
+    channel.maxBytes = MAX_MESSAGE_BYTES
+    channel.listen({
+      message: (bytes) => this.#receive(bytes, listener),
+      drained() {},
+      closed: () => {
+        this.isConnected = false
+        listener.disconnected()
+        for (const { reject } of this.#asked.values()) reject(new Disconnected())
+        this.#asked.clear()
+      },
+    })
+  }
+
+  /** Resolves to the position from which it hears the feed, which is the present one unless it is given. */
+  async join({ name, session }: Transport, options: BackendOptions, position: number | undefined): Promise<number> {
+    const [, protocol, header, challenge] = (await this.#exchange(HELLO, ['hello', PROTOCOL, session])).head
+    if (protocol !== PROTOCOL) throw otherProtocol(name, protocol as number)
+    this.identity = await existingIdentity(name, header as Header, options)
+    const proof = proofOf(this.identity.cipher, session, challenge as string)
+    return (await this.#ask('join', [proof, position ?? null])).head[2] as number
+  }
+
+  async read(ids: readonly string[], snapshot?: number): Promise<Sealed[]> {
+    const { operations } = await this.#ask('read', snapshot === undefined ? [ids] : [ids, snapshot])
+    return (operations as Write[]).map(({ record }) => record)
+  }
+
+  async snapshot(): Promise<Snapshot> {
+    const number = (await this.#ask('open', [])).head[2] as number
+    return {
+      readsSync: false,
+      readSync: () => undefined,
+      read: (ids) => this.read(ids, number),
+      entries: (bounds, reverse, idsOnly) => this.#cursor(number, bounds, reverse, idsOnly),
+      keepPages() {},
+      close: async () => this.#tell(['close', number]),
+    }
+  }
+
+  async commit({ operations, ...commit }: Commit): Promise<boolean> {
+    const send = (isWhole: boolean): Promise<Message> =>
+      this.#ask('commit', [commit], pack(operations, this.identity?.cipher, isWhole))
+    const answer = await send(false).catch((error) =>
+      error instanceof PagesMissing ? send(true) : Promise.reject(error),
+    )
+    if (answer.head[2]) markWritten(operations)
+    return answer.head[2] as boolean
+  }
+
+  release(turn: number): void {
+    this.#tell(['release', turn])
+  }
+
+  async run(task: Task): Promise<Problem[]> {
+    return (await this.#ask('run', [task])).head[2] as Problem[]
+  }
+
+  close(): void {
+    this.#channel.close()
+  }
+
+  #cursor(snapshot: number, bounds: Bounds, reverse: boolean, idsOnly: boolean): Cursor<Entry> {
+    let left = bounds
+    return {
+      next: async (size) => {
+        const { operations } = await this.#ask('scan', [snapshot, left.gte, left.lt, reverse, idsOnly, size])
+        const entries = (operations as Write[]).map(({ id, record }): Entry => [id, record as Uint8Array])
+        left = restOf(left, reverse, entries)
+        return entries
+      },
+    }
+  }
+
+  #ask(kind: string, parameters: readonly unknown[], operations?: readonly Operation[]): Promise<Message> {
+    const number = ++this.#number
+    return this.#exchange(number, [kind, number, ...parameters], operations)
+  }
+
+  #exchange(number: number, head: readonly unknown[], operations?: readonly Operation[]): Promise<Message> {
+    return new Promise((resolve, reject) => {
+      if (!this.isConnected) throw new Disconnected()
+      const message = encodeMessage(head, operations)
+      this.#asked.set(number, { resolve, reject })
+      this.#channel.send(message)
+    })
+  }
+
+  #tell(head: readonly unknown[]): void {
+    if (this.isConnected) this.#channel.send(encodeMessage(head))
+  }
+
+  #receive(bytes: Uint8Array, listener: GuestListener): void {
+    try {
+      const message = decodeMessage(bytes)
+      const [kind, second, value, entries] = message.head
+      listener.heard((kind === 'hello' ? [] : kind === 'feed' ? second : entries) as FeedEntry[])
+      if (kind === 'feed') return
+      const number = kind === 'hello' ? HELLO : (second as number)
+      const asked = this.#asked.get(number) as Asked
+      if (kind === 'error') asked.reject(errorFrom(value as Failure))
+      else if (kind === 'pages') asked.reject(new PagesMissing())
+      else asked.resolve(message)
+      this.#asked.delete(number)
+    } catch {
+      this.close()
+    }
+  }
+}
+
+function errorFrom({ code, message, key, cause }: Failure): ShelfError {
+  return new ShelfError(code, message, { key, cause: cause && Object.assign(new Error(cause.message), cause) })
+}
+
+function otherProtocol(name: string, theirs: number): ShelfError {
+  const isNewer = theirs > PROTOCOL
+  const message =
+    `the shelf at ${name} is held by ${isNewer ? 'a newer' : 'an older'} release of level-shelf, with protocol ${theirs} ` +
+    `where this one has ${PROTOCOL}. Use the same release in all that share it`
+  return new ShelfError(isNewer ? 'SHELF_TOO_NEW' : 'SHELF_UNSUPPORTED', message)
+}

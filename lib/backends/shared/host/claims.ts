@@ -1,0 +1,130 @@
+// Keeps conditional commits from starving. One that is refused claims what it read, and the writes of other openers to
+// that wait until it has tried again, or its lease is over. Claims are not needed for correctness, and die with the holder.
+
+import { startTimer } from '../../../platform/index.js'
+import type { Operation } from '../../../store/backend.js'
+import { type Bounds, EVERYTHING, overlap, within } from '../../../store/ids.js'
+import { type Condition, EXCLUSIVE_TURN } from '../protocol/service.js'
+
+interface Scope {
+  readonly ids: ReadonlySet<string>
+  readonly ranges: readonly Bounds[]
+}
+
+/** A place in the line. The lower rank goes first. */
+interface Place {
+  readonly session: string
+  readonly rank: number
+  readonly scope: Scope
+}
+
+interface Claim extends Place {
+  readonly turn: number
+  cancelLease?: () => void
+}
+
+const ALL: Scope = { ids: new Set(), ranges: [EVERYTHING] }
+const EXCLUSIVE_RANK = -1
+/** It is renewed by each commit. */
+const EXCLUSIVE_LEASE_MS = 5000
+
+export class Claims {
+  readonly #claims = new Set<Claim>()
+  readonly #waiting = new Map<Place, () => void>()
+  #rank = 0
+
+  /** For a commit that has just arrived. */
+  nextRank(): number {
+    return ++this.#rank
+  }
+
+  /** What a commit must wait for, if anything. */
+  beforeWriting(session: string, rank: number, operations: readonly Operation[]): Promise<void> | undefined {
+    return this.#claims.size === 0 ? undefined : this.#wait({ session, rank, scope: scopeOf(operations) })
+  }
+
+  /** What a read must wait for, if anything. Only an exclusive claim holds it back. */
+  beforeReading(session: string): Promise<void> | undefined {
+    return this.#claims.size === 0 ? undefined : this.#wait({ session, rank: EXCLUSIVE_RANK + 1, scope: ALL })
+  }
+
+  /** Gives what to wait for until the claim is granted. A turn that has one already keeps its rank. */
+  claim(
+    session: string,
+    rank: number,
+    { turn, keys, ranges, leaseMs, claimsAll }: Condition,
+  ): Promise<void> | undefined {
+    const read = { ids: new Set(keys.map(([id]) => id)), ranges: ranges.map(([gte, lt]) => ({ gte, lt })) }
+    return this.#add({ session, turn, rank, scope: claimsAll ? ALL : read }, leaseMs)
+  }
+
+  claimExclusively(session: string): void {
+    this.#add({ session, turn: EXCLUSIVE_TURN, rank: EXCLUSIVE_RANK, scope: ALL }, EXCLUSIVE_LEASE_MS)
+  }
+
+  /** Without `turn`, all of the session's. */
+  release(session: string, turn?: number): void {
+    if (this.#claims.size === 0) return
+    this.#remove(session, turn)
+    this.#wake()
+  }
+
+  #add(wanted: Claim, leaseMs: number): Promise<void> | undefined {
+    const { session, turn } = wanted
+    const claim: Claim = { ...wanted, rank: this.#remove(session, turn)?.rank ?? wanted.rank }
+    this.#claims.add(claim)
+    this.#wake()
+    const lease = (): void => {
+      if (this.#claims.has(claim)) claim.cancelLease = startTimer(() => this.release(session, turn), leaseMs, false)
+    }
+    const waiting = this.#wait(claim)
+    if (!waiting) lease()
+    return waiting?.then(lease)
+  }
+
+  #remove(session: string, turn: number | undefined): Claim | undefined {
+    let removed: Claim | undefined
+    for (const claim of this.#claims) {
+      if (claim.session !== session || (turn !== undefined && claim.turn !== turn)) continue
+      claim.cancelLease?.()
+      this.#claims.delete(claim)
+      removed = claim
+    }
+    return removed
+  }
+
+  #wait(place: Place): Promise<void> | undefined {
+    return this.#isBlocked(place) ? new Promise((resolve) => this.#waiting.set(place, resolve)) : undefined
+  }
+
+  #wake(): void {
+    for (const [place, go] of this.#waiting) {
+      if (this.#isBlocked(place)) continue
+      this.#waiting.delete(place)
+      go()
+    }
+  }
+
+  /** All of a session's calls have the rank of its oldest claim, so that no two sessions can wait for each other. */
+  #isBlocked({ session, rank, scope }: Place): boolean {
+    let lowest = rank
+    for (const claim of this.#claims) if (claim.session === session) lowest = Math.min(lowest, claim.rank)
+    for (const claim of this.#claims) if (claim.rank < lowest && meet(claim.scope, scope)) return true
+    return false
+  }
+}
+
+function scopeOf(operations: readonly Operation[]): Scope {
+  const scope = { ids: new Set<string>(), ranges: [] as Bounds[] }
+  for (const operation of operations) {
+    if ('clear' in operation) scope.ranges.push(operation.clear)
+    else scope.ids.add(operation.id)
+  }
+  return scope
+}
+
+function meet(a: Scope, b: Scope): boolean {
+  for (const id of a.ids) if (b.ids.has(id) || b.ranges.some((range) => within(range, id))) return true
+  for (const id of b.ids) if (a.ranges.some((range) => within(range, id))) return true
+  return a.ranges.some((range) => b.ranges.some((other) => overlap(range, other)))
+}

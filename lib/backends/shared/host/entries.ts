@@ -1,0 +1,24 @@
+// The entries that a holder keeps in the shelf for the next one. docs/format.md has them.
+
+import { bestEffort } from '../../../errors.js'
+import type { Write } from '../../../store/backend.js'
+import { type Bounds, OPENERS_PREFIX } from '../../../store/ids.js'
+import type { Sealed } from '../../../store/pages/reads.js'
+import { NO_BLOBS, seal, unseal } from '../../../store/record.js'
+
+export const FEED_PREFIX = `${OPENERS_PREFIX}f`
+/** Before a session, for the number of its last commit. */
+export const APPLIED_PREFIX = `${OPENERS_PREFIX}s`
+/** Before the name of a lock, for the session that has taken it. */
+export const LOCK_PREFIX = `${OPENERS_PREFIX}t`
+/** What only guests have a use for. */
+export const FOR_GUESTS: Bounds = { gte: FEED_PREFIX, lt: LOCK_PREFIX }
+
+export function jsonWrite(id: string, value: unknown): Write {
+  return { id, record: seal(id, { text: JSON.stringify(value), blobs: NO_BLOBS }) }
+}
+
+/** Gives `undefined` if the entry is missing or damaged. */
+export function jsonIn<T>(id: string, record: Sealed): T | undefined {
+  return record && bestEffort(() => JSON.parse(unseal(id, record).text))
+}

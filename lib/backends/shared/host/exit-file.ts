@@ -1,0 +1,122 @@
+// What an opener leaves when it ends before the holder has stored everything. docs/format.md has the layout.
+
+import { reasonOf, ShelfError } from '../../../errors.js'
+import type { Cipher } from '../../../platform/index.js'
+import type { Operation, Write } from '../../../store/backend.js'
+import { Batch } from '../../../store/batch.js'
+import { type Content, type Stored, sealContent } from '../../../store/page.js'
+import { contentOfWrite } from '../../../store/pages/load.js'
+import { pack, unpack } from '../../../store/pages/packing.js'
+import { isPresent, isSound } from '../../../store/record.js'
+import type { Edit } from '../../../store/sharing/contract.js'
+import type { Store } from '../../../store/store.js'
+import { check, decodeMessage, encodeMessage } from '../protocol/messages.js'
+import type { Commit } from '../protocol/service.js'
+import type { ExitFile, ExitFiles } from '../protocol/transport.js'
+import { APPLIED_PREFIX, jsonIn, jsonWrite } from './entries.js'
+
+export interface Unstored {
+  /** Above those of all the opener's commits. */
+  readonly number: number
+  /** Those without a condition that have had no answer. */
+  readonly commits: readonly Pick<Commit, 'number' | 'operations'>[]
+  /** The number of the conditional commit that has had none, or 0. */
+  readonly sent: number
+  readonly edits: readonly Edit[]
+}
+
+/** What the opener that stores an exit file does for it. */
+export interface Heir {
+  /** Gives what to store for an edit to a key that now holds `stored`, if anything, and reports the conflicts. */
+  merge(edit: Omit<Edit, 'sent'>, stored: Stored | undefined, cipher: Cipher | undefined): Content | undefined
+  report(error: unknown): void
+}
+
+type Head = [number: number, sent: number, commits: [number: number, length: number][], areNew: boolean[]]
+
+export function encodeExitFile({ number, commits, sent, edits }: Unstored, cipher: Cipher | undefined): Uint8Array {
+  const lengths = commits.map((commit): Head[2][0] => [commit.number, commit.operations.length])
+  const head: Head = [number, sent, lengths, edits.map(({ isNew }) => isNew)]
+  const contents = edits.flatMap(({ id, ours, base, sent }) =>
+    [ours, base, sent].map((content) => ({ id, record: content && sealContent(id, content, 0, cipher) })),
+  )
+  return encodeMessage(head, pack([...commits.flatMap(({ operations }) => operations), ...contents], cipher, true))
+}
+
+/** Stores what is in an exit file by `commit`, unless that has been done. Says whether the file is of no more use. */
+export async function storeExitFile(
+  file: ExitFile,
+  store: Store,
+  heir: Heir,
+  commit: (commit: Commit) => Promise<unknown> | undefined,
+): Promise<boolean> {
+  const bytes = file.read()
+  if (!bytes) return false
+  let unstored: Unstored
+  try {
+    unstored = await decodeExitFile(bytes, store.backend.cipher)
+  } catch (cause) {
+    const message = `the edits that an opener left at its exit, in ${file.name}, are damaged and were not stored: ${reasonOf(cause)}`
+    heir.report(new ShelfError('SHELF_CORRUPT', message, { cause }))
+    if (!store.backend.isPrivateCopy) file.setAside()
+    return false
+  }
+  const id = APPLIED_PREFIX + file.session
+  const applied = jsonIn<number>(id, await store.read(id)) ?? 0
+  const { number } = unstored
+  await (applied < number
+    ? commit({ number, operations: await operationsFor(unstored, applied, store, heir) })
+    : store.flush())
+  return true
+}
+
+/** For an opener that shares the shelf with nobody, or has a copy of it. */
+export async function storeExitFiles(files: ExitFiles, store: Store, heir: Heir): Promise<void> {
+  for (const file of files.list()) {
+    const isStored = await storeExitFile(file, store, heir, ({ number, operations }) =>
+      store.commit([...operations, jsonWrite(APPLIED_PREFIX + file.session, number)], false),
+    )
+    if (!isStored || store.backend.isPrivateCopy) continue
+    await store.backend.sync()
+    file.remove()
+  }
+}
+
+async function decodeExitFile(bytes: Uint8Array, cipher: Cipher | undefined): Promise<Unstored> {
+  const message = decodeMessage(bytes)
+  const [number, sent, lengths, areNew] = message.head as Head
+  check(message.operations.every(isIntact))
+  const operations = await unpack(message.operations, cipher, { readMany: (ids) => ids.map(() => undefined) })
+  const commits = lengths.map(([commit, length]) => ({ number: commit, operations: operations.splice(0, length) }))
+  check(operations.length === 3 * areNew.length)
+  const edits = areNew.map((isNew, at) => {
+    const writes = operations.slice(3 * at, 3 * at + 3) as Write[]
+    const [ours, base, sent] = writes.map(({ id, record }) => record && contentOfWrite(id, record, cipher))
+    check(ours !== undefined && base !== undefined)
+    return { id: writes[0].id, ours, base, sent, isNew }
+  })
+  return { number, commits, sent, edits }
+}
+
+export function isIntact(operation: Operation): boolean {
+  return 'clear' in operation || !operation.record || isSound(operation.id, operation.record)
+}
+
+async function operationsFor(unstored: Unstored, applied: number, store: Store, heir: Heir): Promise<Operation[]> {
+  const { cipher } = store.backend
+  const batch = new Batch(unstored.commits.flatMap(({ number, operations }) => (number > applied ? operations : [])))
+  for (const edit of unstored.edits) {
+    const { id } = edit
+    const sent = applied >= unstored.sent ? edit.sent : undefined
+    try {
+      const write = batch.find(id)
+      const written = isPresent(id, write?.record) ? contentOfWrite(id, write.record, cipher) : undefined
+      const stored = write ? written : await store.checked.load(id)
+      const content = heir.merge(sent ? { ...edit, base: sent, isNew: false } : edit, stored, cipher)
+      if (content) batch.add([{ id, record: sealContent(id, content, stored?.expiry ?? 0, cipher) }])
+    } catch (error) {
+      heir.report(error)
+    }
+  }
+  return batch.operations
+}

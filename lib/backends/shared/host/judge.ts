@@ -1,0 +1,56 @@
+// What the holder reads from its store for a commit: whether its condition holds, and what it changes.
+
+import type { Entry, Operation } from '../../../store/backend.js'
+import { Batch } from '../../../store/batch.js'
+import { EXPIRY_PREFIX, IMPORT_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
+import { type RangeVersion, type Versions, versionOf, versionOfEntries } from '../../../store/sharing/expected.js'
+import type { Store } from '../../../store/store.js'
+
+export async function holds(store: Store, { keys, ranges }: Versions): Promise<boolean> {
+  const records = await store.readMany(keys.map(([id]) => id))
+  if (keys.some(([id, version], at) => versionOf(id, records[at]) !== version)) return false
+  for (const range of ranges) if (!(await rangeHolds(store, range))) return false
+  return true
+}
+
+function rangeHolds(store: Store, [gte, lt, count, version]: RangeVersion): Promise<boolean> {
+  const bounds = { gte, lt }
+  return store.view(bounds).during(async (view) => {
+    const cursor = view.scan(bounds)
+    let entries: Entry[] = []
+    while (entries.length <= count) {
+      const chunk = await cursor.next(count + 1 - entries.length)
+      if (chunk.length === 0) return versionOfEntries(entries) === version
+      entries = entries.concat(chunk)
+    }
+    return false
+  })
+}
+
+/** The changes that `operations` would make, as the feed has them. Only an id that exists counts as deleted. */
+export function changesBy(store: Store, operations: readonly Operation[]): string[] | Promise<string[]> {
+  const told = operations.filter(isTold)
+  if (told.every((operation) => 'id' in operation && operation.record)) {
+    return told.map((operation) => `+${(operation as { id: string }).id}`)
+  }
+  return store.view().during(async (view) => {
+    const changes: string[] = []
+    const earlier = new Batch()
+    for (const operation of told) {
+      if ('clear' in operation) {
+        for await (const chunk of view.under(earlier).chunks(operation.clear, { idsOnly: true })) {
+          for (const [id] of chunk) changes.push(`-${id}`)
+        }
+      } else if (operation.record) changes.push(`+${operation.id}`)
+      else if (await view.under(earlier).read(operation.id)) changes.push(`-${operation.id}`)
+      earlier.add([operation])
+    }
+    return changes
+  })
+}
+
+/** Openers hear of users' records, of new expiries, and of an import that is being moved into place. */
+function isTold(operation: Operation): boolean {
+  if ('clear' in operation || operation.id.startsWith(ROOT_NAMESPACE)) return true
+  return operation.record !== undefined && (operation.id.startsWith(EXPIRY_PREFIX) || operation.id === IMPORT_ID)
+}

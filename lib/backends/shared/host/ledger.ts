@@ -1,0 +1,197 @@
+// The holder's store, as all openers of a shared shelf read and write it: one commit at a time, each at most once.
+
+import { isShelfError } from '../../../errors.js'
+import type { Awaitable } from '../../../ordering/awaitable.js'
+import { KeyedMutex } from '../../../ordering/keyed-mutex.js'
+import type { Operation, Problem, Snapshot } from '../../../store/backend.js'
+import { EVERYTHING } from '../../../store/ids.js'
+import { needsUnpacking, unpack } from '../../../store/pages/packing.js'
+import { RecentTrees } from '../../../store/pages/recent-trees.js'
+import type { Store } from '../../../store/store.js'
+import {
+  type Commit,
+  Disconnected,
+  type FeedEntry,
+  PagesMissing,
+  type Service,
+  type Task,
+} from '../protocol/service.js'
+import type { ExitFile } from '../protocol/transport.js'
+import { Claims } from './claims.js'
+import { APPLIED_PREFIX, FOR_GUESTS, jsonIn, jsonWrite } from './entries.js'
+import { type Heir, storeExitFile } from './exit-file.js'
+import type { Feed } from './feed.js'
+import { changesBy, holds } from './judge.js'
+
+/** One connection of an opener. What it has asked for is not applied once it has ended, as it may be asked for again. */
+export interface Client {
+  readonly session: string
+  readonly isConnected: boolean
+}
+
+interface Dependencies {
+  readonly store: Store
+  readonly feed: Feed
+  /** Whether there may be openers that need the feed. */
+  hasGuests(): boolean
+  /** Hears of each commit that changes something, once it is stored. */
+  committed(entry: FeedEntry): void
+}
+
+/** Whether a commit is applied, and what to wait for before saying so. */
+interface Decision {
+  readonly isApplied: boolean
+  readonly wait: Promise<unknown> | undefined
+}
+
+/** Whether an operation in the store came by way of a ledger. */
+export function isFromLedger(operation: Operation): boolean {
+  return 'isFromLedger' in operation
+}
+
+export class Ledger {
+  /** Whether the store may have entries that only guests have a use for. */
+  isUsed = false
+  readonly #with: Dependencies
+  readonly #claims = new Claims()
+  readonly #mutex = new KeyedMutex()
+  readonly #recent = new RecentTrees()
+
+  constructor(dependencies: Dependencies) {
+    this.#with = dependencies
+  }
+
+  serviceFor(client: Client): Service {
+    const { store } = this.#with
+    return {
+      read: (ids) => this.#read(client, () => store.readMany(ids)),
+      snapshot: () => this.#read(client, (): Snapshot => store.backend.snapshot()),
+      commit: (commit) => this.#commit(client, commit),
+      release: (turn) => this.#claims.release(client.session, turn),
+      run: (task) => this.#run(task),
+    }
+  }
+
+  /** Ends the claims of a session. */
+  release(session: string): void {
+    this.#claims.release(session)
+  }
+
+  /** Reads that come after this call see what is in the file. */
+  async storeExitFile(file: ExitFile, heir: Heir): Promise<void> {
+    const { store } = this.#with
+    const commit = async (unstored: Commit): Promise<unknown> => (await this.#apply(file.session, unstored)).wait
+    if (!(await this.#inTurn(() => storeExitFile(file, store, heir, commit)))) return
+    await store.backend.sync()
+    file.remove()
+  }
+
+  /** Removes what is kept for a session that has ended. */
+  async forget(session: string): Promise<void> {
+    await this.#write([{ id: APPLIED_PREFIX + session, record: undefined }])
+  }
+
+  /** Removes all that is kept for guests, unless there are some when its turn comes. */
+  async tidy(): Promise<void> {
+    await this.#inTurn(async () => {
+      if (!this.isUsed || this.#with.hasGuests()) return
+      await this.#write([{ clear: FOR_GUESTS }])
+      this.#with.feed.reset()
+      this.isUsed = false
+    })
+  }
+
+  /** Runs `work` once all earlier commits have been stored or have failed, and before any later one. */
+  whenSettled<T>(work: () => Awaitable<T>): Awaitable<T> {
+    return this.#inTurn(() => this.#with.store.flush()?.then(work, work) ?? work())
+  }
+
+  #inTurn<T>(work: () => Awaitable<T>): Awaitable<T> {
+    return this.#mutex.run(this, work, Number.POSITIVE_INFINITY)
+  }
+
+  /** The pages of a pending write are not entries yet, and the write may fail. So reads wait for it. */
+  async #read<T>(client: Client, read: () => Awaitable<T>): Promise<T> {
+    const claimed = this.#claims.beforeReading(client.session)
+    if (claimed) await claimed
+    return this.whenSettled(() => {
+      if (!client.isConnected) throw new Disconnected()
+      return read()
+    })
+  }
+
+  async #commit(client: Client, commit: Commit): Promise<boolean> {
+    const rank = this.#claims.nextRank()
+    const claimed = this.#claims.beforeWriting(client.session, rank, commit.operations)
+    if (claimed) await claimed
+    const { isApplied, wait } = await this.#inTurn(() => this.#decide(client, rank, commit))
+    if (wait) await wait
+    if (isApplied && commit.fsync) await this.#with.store.backend.sync()
+    return isApplied
+  }
+
+  async #decide(client: Client, rank: number, commit: Commit): Promise<Decision> {
+    const { store } = this.#with
+    const { session } = client
+    const { condition } = commit
+    if (!client.isConnected) throw new Disconnected()
+    if (commit.isExclusive) this.#claims.claimExclusively(session)
+    if (commit.isResent && (await this.#lastApplied(session)) >= commit.number)
+      return { isApplied: true, wait: store.flush() }
+    if (condition && !(await holds(store, condition))) {
+      return { isApplied: false, wait: client.isConnected ? this.#claims.claim(session, rank, condition) : undefined }
+    }
+    if (condition) this.#claims.release(session, condition.turn)
+    if (commit.operations.length === 0) return { isApplied: true, wait: store.flush() }
+    const isPacked = commit.operations.some(needsUnpacking)
+    return this.#apply(session, isPacked ? { ...commit, operations: await this.#unpack(commit.operations) } : commit)
+  }
+
+  async #lastApplied(session: string): Promise<number> {
+    const id = APPLIED_PREFIX + session
+    return jsonIn<number>(id, await this.#with.store.read(id)) ?? 0
+  }
+
+  async #unpack(packed: readonly Operation[]): Promise<Operation[]> {
+    const { store } = this.#with
+    await store.flush()?.catch(() => {})
+    try {
+      return await unpack(packed, store.backend.cipher, {
+        readMany: (ids) => store.readMany(ids),
+        recent: this.#recent,
+      })
+    } catch (error) {
+      throw isShelfError(error, 'SHELF_CORRUPT') ? new PagesMissing() : error
+    }
+  }
+
+  async #apply(session: string, { number, operations }: Commit): Promise<Decision> {
+    const { store, feed, hasGuests, committed } = this.#with
+    const found = changesBy(store, operations)
+    const changes = found instanceof Promise ? await found : found
+    const logged = changes.length > 0 && hasGuests() ? feed.append(session, changes) : undefined
+    this.isUsed = true
+    const written = this.#write(operations.concat(jsonWrite(APPLIED_PREFIX + session, number), logged?.writes ?? []))
+    const wait = written.then(() => {
+      if (logged) feed.publish(logged.entry)
+      if (changes.length > 0) committed(logged?.entry ?? [feed.head, feed.head, session, changes])
+    })
+    return { isApplied: true, wait }
+  }
+
+  #write(operations: readonly Operation[]): Promise<void> {
+    const marked = operations.map((operation) =>
+      'clear' in operation
+        ? { clear: operation.clear, isFromLedger: true }
+        : { id: operation.id, record: operation.record, isFromLedger: true },
+    )
+    return this.#with.store.commit(marked, false) as Promise<void>
+  }
+
+  async #run(task: Task): Promise<Problem[]> {
+    const { backend, checked } = this.#with.store
+    const problems = (await backend[task]()) ?? []
+    if (task === 'reorder' && problems.length > 0) checked.invalidate([{ clear: EVERYTHING }])
+    return problems
+  }
+}

@@ -1,0 +1,165 @@
+// The holder's end of one guest's connection: the greeting, the answers, and the feed. All that it keeps is bounded.
+
+import { isShelfError, reasonOf } from '../../../errors.js'
+import type { Backend } from '../../../store/backend.js'
+import { failure } from '../../level/failures.js'
+import {
+  check,
+  decodeMessage,
+  encodeMessage,
+  MAX_GREETING_BYTES,
+  MAX_MESSAGE_BYTES,
+  type Message,
+  PROTOCOL,
+  proofOf,
+} from '../protocol/messages.js'
+import { Disconnected, type FeedEntry, PagesMissing, type Service } from '../protocol/service.js'
+import { type Channel, newSession, SESSION } from '../protocol/transport.js'
+import type { Feed } from './feed.js'
+import type { Client } from './ledger.js'
+import { type Answer, isCount, Requests } from './requests.js'
+
+export interface Reception {
+  readonly backend: Pick<Backend, 'name' | 'header' | 'cipher'>
+  readonly feed: Feed
+  /** Rejects if the peer may not join. */
+  admit(peer: Peer): Promise<Service>
+  heard(): void
+  left(peer: Peer): void
+}
+
+/** With this many requests unanswered, no more are read. */
+const MAX_REQUESTS = 16
+
+export class Peer implements Client {
+  session = ''
+  isConnected = true
+  readonly #channel: Channel
+  readonly #host: Reception
+  #next: (message: Message) => void = (message) => this.#greet(message)
+  #requests: Requests | undefined
+  #unanswered = 0
+  /** How far it has been sent the feed, from when it has joined. */
+  #position: number | undefined
+  #isCatchingUp = false
+
+  constructor(channel: Channel, host: Reception) {
+    this.#channel = channel
+    this.#host = host
+    channel.maxBytes = MAX_GREETING_BYTES
+    channel.listen({
+      message: (bytes) => this.#receive(bytes),
+      drained: () => {
+        this.#regulate()
+        this.sendFeed()
+      },
+      closed: () => {
+        this.isConnected = false
+        this.#requests?.close()
+        host.left(this)
+      },
+    })
+  }
+
+  close(): void {
+    this.#channel.close()
+  }
+
+  /** Tells a guest that is waiting that the holder is at work. */
+  reassure(): void {
+    if (this.#unanswered > 0 && !this.#channel.isCongested) this.#send(['feed', []])
+  }
+
+  /** Sends what it has not had of the feed, as fast as it takes that. */
+  async sendFeed(): Promise<void> {
+    const { feed } = this.#host
+    if (this.#isCatchingUp || this.#position === undefined) return
+    this.#isCatchingUp = true
+    try {
+      while (this.isConnected && !this.#channel.isCongested && this.#position !== feed.head) {
+        const recent = feed.recentFrom(this.#position)
+        this.#send(['feed', this.#sent(recent.length > 0 ? recent : await feed.from(this.#position))])
+      }
+    } catch {
+      this.close()
+    }
+    this.#isCatchingUp = false
+  }
+
+  #receive(bytes: Uint8Array): void {
+    try {
+      this.#next(decodeMessage(bytes))
+    } catch {
+      this.close()
+    }
+  }
+
+  #greet({ head: [kind, protocol, session] }: Message): void {
+    check(kind === 'hello')
+    const challenge = newSession()
+    this.#send(['hello', PROTOCOL, this.#host.backend.header, challenge])
+    check(protocol === PROTOCOL && typeof session === 'string' && SESSION.test(session))
+    this.session = session
+    this.#next = ({ head: [join, number, proof, position] }) => {
+      check(join === 'join' && isCount(number) && (position === null || isCount(position)))
+      check(proof === proofOf(this.#host.backend.cipher, session, challenge))
+      this.#next = () => check(false)
+      this.#answer(number, this.#join(position))
+    }
+  }
+
+  async #join(position: number | null): Promise<Answer> {
+    const requests = new Requests(await this.#host.admit(this))
+    this.#requests = requests
+    this.#position = position ?? this.#host.feed.head
+    this.#channel.maxBytes = MAX_MESSAGE_BYTES
+    this.#next = (message) => {
+      this.#host.heard()
+      const answer = requests.handle(message)
+      if (answer) this.#answer(message.head[1] as number, answer)
+    }
+    return { value: this.#position }
+  }
+
+  async #answer(number: number, answering: Promise<Answer>): Promise<void> {
+    this.#unanswered++
+    this.#regulate()
+    try {
+      const { value, operations } = await answering
+      this.#reply(['answer', number, value], operations)
+    } catch (error) {
+      if (error instanceof Disconnected) this.close()
+      else if (error instanceof PagesMissing) this.#reply(['pages', number, null])
+      else {
+        const told = isShelfError(error) ? error : failure('use', this.#host.backend.name, error)
+        const { code, errno, syscall } = (told.cause ?? {}) as NodeJS.ErrnoException
+        const cause = told.cause === undefined ? undefined : { message: reasonOf(told.cause), code, errno, syscall }
+        this.#reply(['error', number, { code: told.code, message: reasonOf(told), key: told.key, cause }])
+      }
+    }
+    this.#unanswered--
+    this.#regulate()
+  }
+
+  /** The feed goes with it, so that an opener has heard of a commit by the time that it resolves. */
+  #reply(head: readonly unknown[], operations?: Answer['operations']): void {
+    const { feed } = this.#host
+    const entries = this.#isCatchingUp || this.#position === undefined ? [] : feed.recentFrom(this.#position)
+    this.#send([...head, entries], operations)
+    this.#sent(entries)
+    if (this.#position !== feed.head) this.sendFeed()
+  }
+
+  #sent(entries: readonly FeedEntry[]): readonly FeedEntry[] {
+    this.#position = entries.at(-1)?.[1] ?? this.#position
+    return entries
+  }
+
+  #send(head: readonly unknown[], operations?: Answer['operations']): void {
+    if (this.isConnected) this.#channel.send(encodeMessage(head, operations))
+  }
+
+  #regulate(): void {
+    this.#channel.pause(this.#channel.isCongested || this.#unanswered >= MAX_REQUESTS)
+  }
+}

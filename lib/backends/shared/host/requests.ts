@@ -1,0 +1,130 @@
+// Turns a guest's requests into calls of its service. Each is checked first, and a malformed one throws.
+
+import type { Operation, Snapshot } from '../../../store/backend.js'
+import {
+  EXPIRY_PREFIX,
+  IMPORT_ID,
+  PAGE_PREFIX,
+  ROOT_NAMESPACE,
+  STAGING_PREFIX,
+  startingWith,
+  VERSION_ID,
+  within,
+} from '../../../store/ids.js'
+import { CHUNK } from '../../../store/overlay.js'
+import { check, type Message } from '../protocol/messages.js'
+import { type Commit, type Condition, type Service, TASKS, type Task } from '../protocol/service.js'
+import { LOCK_PREFIX } from './entries.js'
+import { isIntact } from './exit-file.js'
+
+export interface Answer {
+  readonly value: unknown
+  readonly operations?: readonly Operation[]
+}
+
+/** A guest with more is disconnected, and opens again those that it goes on with. */
+const MAX_SNAPSHOTS = 4096
+const WRITABLE = [ROOT_NAMESPACE, EXPIRY_PREFIX, PAGE_PREFIX, STAGING_PREFIX, LOCK_PREFIX, IMPORT_ID, VERSION_ID]
+const USERS = startingWith(ROOT_NAMESPACE)
+
+export class Requests {
+  readonly #service: Service
+  readonly #snapshots = new Map<number, Snapshot>()
+  #isClosed = false
+
+  constructor(service: Service) {
+    this.#service = service
+  }
+
+  /** Gives `undefined` for a request that has no answer. */
+  handle({ head, operations }: Message): Promise<Answer> | undefined {
+    const [kind, number, first, second] = head
+    check(isCount(number))
+    switch (kind) {
+      case 'read':
+        check(isList(first, isText))
+        return this.#read(first as string[], second === undefined ? this.#service : this.#snapshotAt(second))
+      case 'scan':
+        return this.#scan(this.#snapshotAt(first), head.slice(3))
+      case 'commit':
+        return this.#service.commit(commitIn(first, operations)).then(answerWith)
+      case 'open':
+        check(this.#snapshots.size < MAX_SNAPSHOTS && !this.#snapshots.has(number))
+        return this.#open(number)
+      case 'run':
+        check(TASKS.includes(first as Task))
+        return this.#service.run(first as Task).then(answerWith)
+      case 'close':
+        this.#snapshots.get(number)?.close()
+        this.#snapshots.delete(number)
+        return undefined
+      default:
+        check(kind === 'release')
+        this.#service.release(number)
+        return undefined
+    }
+  }
+
+  close(): void {
+    this.#isClosed = true
+    for (const snapshot of this.#snapshots.values()) snapshot.close()
+    this.#snapshots.clear()
+  }
+
+  async #read(ids: readonly string[], from: Pick<Service, 'read'>): Promise<Answer> {
+    return { value: null, operations: (await from.read(ids)).map((record) => ({ id: '', record })) }
+  }
+
+  #scan(snapshot: Snapshot, [gte, lt, reverse, idsOnly, size]: readonly unknown[]): Promise<Answer> {
+    check(isText(gte) && isText(lt) && isCount(size) && size > 0)
+    const entries = snapshot.entries({ gte, lt }, reverse === true, idsOnly === true).next(Math.min(size, CHUNK))
+    return entries.then((found) => ({ value: null, operations: found.map(([id, record]) => ({ id, record })) }))
+  }
+
+  async #open(number: number): Promise<Answer> {
+    const snapshot = await this.#service.snapshot()
+    if (this.#isClosed || this.#snapshots.has(number)) await snapshot.close()
+    else this.#snapshots.set(number, snapshot)
+    return answerWith(number)
+  }
+
+  #snapshotAt(number: unknown): Snapshot {
+    const snapshot = this.#snapshots.get(number as number)
+    check(snapshot !== undefined)
+    return snapshot
+  }
+}
+
+function answerWith(value: unknown): Answer {
+  return { value }
+}
+
+function commitIn(given: unknown, operations: readonly Operation[]): Commit {
+  const { number, condition, isResent, fsync, isExclusive } = given as Commit
+  check(isCount(number) && operations.every(isWritable) && (condition === undefined || isCondition(condition)))
+  return { number, operations, condition, isResent: !!isResent, fsync: !!fsync, isExclusive: !!isExclusive }
+}
+
+function isWritable(operation: Operation): boolean {
+  if (!('clear' in operation)) return WRITABLE.some((start) => operation.id.startsWith(start)) && isIntact(operation)
+  return [operation.clear.gte, operation.clear.lt].every((id) => id === USERS.lt || within(USERS, id))
+}
+
+function isCondition({ turn, leaseMs, keys, ranges }: Condition): boolean {
+  const isRange = (range: unknown): boolean =>
+    Array.isArray(range) && isText(range[0]) && isText(range[1]) && isCount(range[2]) && isText(range[3])
+  const isKey = (key: unknown): boolean => isList(key, isText) && key.length === 2
+  return isCount(turn) && isCount(leaseMs) && leaseMs < 2 ** 31 && isList(keys, isKey) && isList(ranges, isRange)
+}
+
+function isList(value: unknown, isItem: (item: unknown) => boolean): value is unknown[] {
+  return Array.isArray(value) && value.every(isItem)
+}
+
+function isText(value: unknown): value is string {
+  return typeof value === 'string'
+}
+
+export function isCount(value: unknown): value is number {
+  return Number.isSafeInteger(value) && (value as number) >= 0
+}

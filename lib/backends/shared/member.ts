@@ -1,0 +1,197 @@
+// One opener's link to whoever holds a shared shelf. When the holder goes, it finds the next one or becomes it.
+
+import { ShelfError } from '../../errors.js'
+import { now, startTimer } from '../../platform/index.js'
+import type { BackendOptions } from '../../store/backend.js'
+import { RETRY_MS } from '../../store/store.js'
+import { failure, locked } from '../level/failures.js'
+import type { Identity } from '../level/header.js'
+import { Guest } from './guest.js'
+import { Host, type HostOptions } from './host/host.js'
+import { Disconnected, type FeedEntry, type Service } from './protocol/service.js'
+import { Watchdog } from './watchdog.js'
+
+export interface MemberOptions extends Omit<HostOptions, 'position'> {
+  readonly backend: BackendOptions
+}
+
+const FIRST_PAUSE_MS = 2
+const LONGEST_PAUSE_MS = 30
+
+export class Member {
+  readonly watchdog: Watchdog
+  /** Set from when it holds the shelf, which it then does until it closes. */
+  host: Host | undefined
+  readonly #options: MemberOptions
+  /** Known once it has joined. */
+  #identity: Identity | undefined
+  #guest: Guest | undefined
+  #service: Service | undefined
+  #connecting: Promise<Service> | undefined
+  /** The try to connect that is running. */
+  #trying: Promise<unknown> | undefined
+  #position: number | undefined
+  #isOwnWork = false
+  #isClosed = false
+
+  /** If it fails, the transport is closed. */
+  static async join(options: MemberOptions): Promise<Member> {
+    const member = new Member(options)
+    try {
+      await member.watchdog.watch(() => member.#reconnect())
+      return member
+    } catch (error) {
+      await member.close().catch(() => {})
+      throw failure('open', options.transport.name, error)
+    }
+  }
+
+  private constructor(options: MemberOptions) {
+    const { transport, backend } = options
+    this.#options = options
+    this.watchdog = new Watchdog(backend.lockTimeout, {
+      isOwnWork: () => this.#isOwnWork || this.host !== undefined,
+      timedOut: (waited) =>
+        this.#identity || this.#guest
+          ? unanswered(transport.name, transport.describeHolder(), waited)
+          : locked(transport.name, transport.describeHolder(), waited),
+    })
+  }
+
+  get identity(): Identity {
+    return this.#identity as Identity
+  }
+
+  /** Makes a call, and makes it again to each next holder until one has answered. It has no time limit. */
+  async call<T>(call: (service: Service, isRepeat: boolean) => Promise<T>): Promise<T> {
+    for (let isRepeat = false; ; isRepeat = true) {
+      const service = this.#service ?? (await this.#reconnect())
+      try {
+        return await call(service, isRepeat)
+      } catch (error) {
+        if (!(error instanceof Disconnected)) throw error
+      }
+    }
+  }
+
+  /** For what ends with a holder anyway. */
+  get service(): Service | undefined {
+    return this.#service
+  }
+
+  async close(): Promise<void> {
+    const { transport } = this.#options
+    this.#isClosed = true
+    this.watchdog.stop()
+    transport.leave()
+    this.#guest?.close()
+    try {
+      await this.#trying?.catch(() => {})
+      await this.host?.close()
+    } finally {
+      transport.close()
+    }
+  }
+
+  #reconnect(): Promise<Service> {
+    this.#connecting ??= this.#connect().finally(() => {
+      this.#connecting = undefined
+    })
+    return this.#connecting
+  }
+
+  async #connect(): Promise<Service> {
+    const { transport, backend } = this.#options
+    const start = now()
+    for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
+      if (this.#isClosed)
+        throw new ShelfError('SHELF_CLOSED', `${transport.name} has been closed. Open it again to use it`)
+      try {
+        this.#trying = this.#tryToConnect()
+        await this.#trying
+        if (this.#service) return this.#service
+        // With no other member, it is a writer that does not share which has the lock.
+        if (!this.#identity && now() - start >= backend.lockTimeout && (await transport.others()).length === 0) {
+          throw locked(transport.name, transport.describeHolder(), backend.lockTimeout)
+        }
+      } catch (error) {
+        if (!this.#identity) throw error
+        this.watchdog.failAll(failure('open', transport.name, error))
+        await sleep(RETRY_MS)
+      }
+      // At random, so that those who started together do not keep colliding.
+      await sleep(pause * (0.5 + Math.random()))
+    }
+  }
+
+  async #tryToConnect(): Promise<void> {
+    const { transport, backend } = this.#options
+    const flag = this.#identity || backend.flag === 'r' ? 'w' : backend.flag
+    const options: BackendOptions = { ...backend, flag, cipher: this.#identity?.cipher }
+    if (flag === 'n' && (await transport.others()).length > 0) throw inUse(transport.name)
+    const channel = flag === 'n' ? undefined : await transport.connect()
+    if (this.#isClosed) channel?.close()
+    else if (channel) await this.#join(new Guest(channel, this.#guestListener), options)
+    else await this.#hold(options)
+  }
+
+  async #join(guest: Guest, options: BackendOptions): Promise<void> {
+    this.#guest = guest
+    try {
+      const position = await guest.join(this.#options.transport, options, this.#position)
+      this.#position ??= position
+      this.#identity = guest.identity
+      if (guest.isConnected) this.#service = guest
+    } catch (error) {
+      guest.close()
+      if (!(error instanceof Disconnected)) throw error
+    }
+  }
+
+  async #hold(options: BackendOptions): Promise<void> {
+    // A try that finds the lock taken is short, and must not keep the watchdog from counting.
+    const cancel = startTimer(() => (this.#isOwnWork = true), LONGEST_PAUSE_MS, false)
+    try {
+      const backend = await this.#options.transport.tryHold(options)
+      if (!backend) return
+      this.host = await Host.start(backend, { ...this.#options, position: this.#position, hear: this.#hear })
+      this.#identity = { header: backend.header, cipher: backend.cipher }
+      this.#service = this.host.service
+    } finally {
+      cancel()
+      this.#isOwnWork = false
+    }
+  }
+
+  readonly #hear = (entry: FeedEntry): void => {
+    this.#position = entry[1]
+    this.#options.hear(entry)
+  }
+
+  readonly #guestListener = {
+    heard: (entries: readonly FeedEntry[]): void => {
+      if (this.#service) this.watchdog.heard()
+      for (const entry of entries) this.#hear(entry)
+    },
+    disconnected: (): void => {
+      if (!this.#service) return
+      this.#service = undefined
+      this.watchdog.heard()
+      if (!this.#isClosed) this.#reconnect().catch(() => {})
+    },
+  }
+}
+
+function sleep(ms: number): Promise<void> {
+  return new Promise((resolve) => startTimer(resolve, ms, false))
+}
+
+function unanswered(name: string, holder: string, waited: number): ShelfError {
+  const message = `the shelf at ${name} is held by ${holder}, which has not answered for ${waited} ms. It may be busy or stopped. Resume or end it, or raise lockTimeout`
+  return new ShelfError('SHELF_LOCKED', message)
+}
+
+function inUse(name: string): ShelfError {
+  const message = `flag 'n' cannot empty the shelf at ${name} while others have it open. Close it there, or open it with flag 'c' and call clear()`
+  return new ShelfError('SHELF_LOCKED', message)
+}

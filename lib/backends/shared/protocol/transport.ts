@@ -1,0 +1,76 @@
+// All that differs between the places where a shelf can be shared: how openers find and reach each other.
+
+import type { Cipher } from '../../../platform/index.js'
+import type { Backend, BackendOptions } from '../../../store/backend.js'
+
+/** Each opener of a shared shelf is a session, with a random name of this form. */
+export const SESSION = /^[\da-f]{20}$/
+
+export function newSession(): string {
+  return Array.from(crypto.getRandomValues(new Uint8Array(10)), (byte) => byte.toString(16).padStart(2, '0')).join('')
+}
+
+/** One opener's place among the others, from when it is made until `leave`. */
+export interface Transport {
+  /** The location, for messages. */
+  readonly name: string
+  readonly session: string
+  readonly exitFiles: ExitFiles
+  /** Reaches the opener that last began to `serve`, if it is still there. */
+  connect(): Promise<Channel | undefined>
+  /** Opens the shelf for writing, unless another has its lock. */
+  tryHold(options: BackendOptions): Promise<Backend | undefined>
+  /** For the holder: has the others `connect` to it. */
+  serve(accept: (channel: Channel) => void): void
+  /** Opens a copy of the shelf as it is now, which does not depend on the holder. */
+  openCopy?(cipher: Cipher | undefined): Promise<Backend>
+  describeHolder(): string
+  /** The other openers that are alive, even if they are stopped or busy. */
+  others(): Promise<string[]>
+  isAlive(session: string): Promise<boolean>
+  /** Throws `SHELF_IO` if the shelf has been removed. */
+  assertInPlace(): void
+  /** Ends the session. It may be called again. */
+  leave(): void
+  /** Leaves, and frees all else, once the backend is closed. */
+  close(): void
+}
+
+/** Carries whole messages, in order. It keeps no process alive. */
+export interface Channel {
+  /** A longer message closes it. */
+  maxBytes: number
+  /** Whether messages that were sent are waiting in this process. */
+  readonly isCongested: boolean
+  listen(listener: ChannelListener): void
+  /** `message` starts with its length, in four bytes. */
+  send(message: Uint8Array): void
+  /** While it is paused, no message is delivered. */
+  pause(isPaused: boolean): void
+  close(): void
+}
+
+export interface ChannelListener {
+  message(message: Uint8Array): void
+  drained(): void
+  /** Called once, whichever end has closed it. */
+  closed(): void
+}
+
+/** Where an opener that cannot wait for the holder leaves what it has not stored. */
+export interface ExitFiles {
+  /** Synchronously, and whole or not at all. */
+  write(session: string, number: number, bytes: Uint8Array): void
+  /** Those of one session are in the order of their numbers. */
+  list(): ExitFile[]
+}
+
+export interface ExitFile {
+  readonly name: string
+  readonly session: string
+  /** Gives `undefined` if it has been removed. */
+  read(): Uint8Array | undefined
+  remove(): void
+  /** Keeps it, under a name that is not listed. */
+  setAside(): void
+}

@@ -1,0 +1,85 @@
+import { ShelfError } from '../../errors.js'
+import type { Cursor, Entry, Snapshot } from '../../store/backend.js'
+import type { Bounds } from '../../store/ids.js'
+import type { Sealed } from '../../store/pages/reads.js'
+import { restOf } from '../../store/sharing/expected.js'
+import { Disconnected } from './protocol/service.js'
+import type { Watchdog } from './watchdog.js'
+
+interface Source {
+  readonly name: string
+  readonly watchdog: Watchdog
+  open(): Promise<Snapshot>
+  /** Whether it may go on from a later moment. */
+  readonly renews: boolean
+}
+
+/** A snapshot that is asked for now, and may be the holder's. If that goes, it is taken again from the next one. */
+export class SharedSnapshot implements Snapshot {
+  readonly readsSync = false
+  isRenewed = false
+  readonly #source: Source
+  #opening: Promise<Snapshot>
+  #isClosed = false
+
+  constructor(source: Source) {
+    this.#source = source
+    this.#opening = this.#open()
+  }
+
+  readSync(): never {
+    throw new TypeError('this snapshot is read asynchronously')
+  }
+
+  read(ids: readonly string[]): Promise<Sealed[]> {
+    return this.#use((snapshot) => snapshot.read(ids))
+  }
+
+  entries(bounds: Bounds, reverse: boolean, idsOnly: boolean): Cursor<Entry> {
+    let left = bounds
+    let current: { readonly snapshot: Snapshot; readonly cursor: Cursor<Entry> } | undefined
+    return {
+      next: async (size) => {
+        const entries = await this.#use((snapshot) => {
+          if (current?.snapshot !== snapshot) current = { snapshot, cursor: snapshot.entries(left, reverse, idsOnly) }
+          return current.cursor.next(size)
+        })
+        left = restOf(left, reverse, entries)
+        return entries
+      },
+    }
+  }
+
+  keepPages(): void {}
+
+  async close(): Promise<void> {
+    if (this.#isClosed) return
+    this.#isClosed = true
+    await (await this.#opening.catch(() => undefined))?.close()
+  }
+
+  #open(): Promise<Snapshot> {
+    const opening = this.#source.open()
+    // It is reported by the first read.
+    opening.catch(() => {})
+    return opening
+  }
+
+  async #use<T>(read: (snapshot: Snapshot) => Promise<T>): Promise<T> {
+    const { name, watchdog, renews } = this.#source
+    for (;;) {
+      const opening = this.#opening
+      const snapshot = await opening
+      if (this.#isClosed) throw new ShelfError('SHELF_IO', `cannot read the shelf at ${name}: the snapshot is closed`)
+      try {
+        return await watchdog.watch(() => read(snapshot))
+      } catch (error) {
+        if (!(error instanceof Disconnected)) throw error
+        if (!renews)
+          throw new ShelfError('SHELF_IO', `cannot read all of the shelf at ${name}: ${error.message}. Try again`)
+        this.isRenewed = true
+        if (this.#opening === opening && !this.#isClosed) this.#opening = this.#open()
+      }
+    }
+  }
+}

@@ -1,0 +1,39 @@
+import { type Codec, haveSamePages, Serializer, toExportForm } from '../../codec/index.js'
+import { bestEffort } from '../../errors.js'
+import type { Cipher } from '../../platform/index.js'
+import { addressOf } from '../../store/ids.js'
+import type { Content } from '../../store/page.js'
+import type { Edit } from '../../store/sharing/contract.js'
+import { merge } from '../merge/merge.js'
+import { conflictError } from './conflicts.js'
+
+/** Gives what to store, if anything, for edits that another opener has left at its exit, to a key that now holds `stored`. */
+export function mergeLeftEdit(
+  { codec, report }: { readonly codec: Codec; report(error: unknown): void },
+  { id, base, ours, isNew }: Omit<Edit, 'sent'>,
+  stored: Content | undefined,
+  cipher: Cipher | undefined,
+): Content | undefined {
+  if (haveSamePages(ours, base)) return undefined
+  if (stored ? haveSamePages(stored, base) : isNew) return ours
+  const key = addressOf(id)?.key as string
+  const decode = (content: Content): unknown => codec.decode(content, key)
+  let cause: unknown
+  try {
+    if (stored) {
+      const { value, conflicts } = merge(decode(base), decode(ours), decode(stored), codec)
+      const merged = new Serializer(codec, cipher).encode(id, key, value)
+      for (const conflict of conflicts) report(conflictError(key, conflict))
+      return merged
+    }
+  } catch (error) {
+    cause = error
+  }
+  report(conflictError(key, { path: '', value: bestEffort(() => decode(ours)) ?? storedForm(ours, key) }, cause))
+  return undefined
+}
+
+/** For a value whose classes this opener lacks. */
+function storedForm(content: Content, key: string): unknown {
+  return bestEffort(() => JSON.parse(toExportForm(content, key)))
+}

@@ -1,0 +1,212 @@
+// Keeps live values in step with the writes of their keys: this opener's as they are committed, and others' once read.
+
+import { haveSamePages, type Serializer } from '../../codec/index.js'
+import type { Change, KeyChange } from '../../store/change.js'
+import { History } from '../../store/history.js'
+import { addressOf } from '../../store/ids.js'
+import type { Content, Stored } from '../../store/page.js'
+import { RETRY_MS } from '../../store/store.js'
+import type { Cache } from '../cache.js'
+import type { LiveRecord } from '../live-record.js'
+import { unwrap } from '../proxies/tracked-object.js'
+import type { ReplacedValues } from '../replaced.js'
+import { isSave, noteFailure, unwritten } from '../saves.js'
+import type { Follower } from './follower.js'
+
+/** A write of the content that its key's live value has. `value` is the live one, and `given` the program's. */
+export interface Rewrite extends KeyChange {
+  readonly given?: object
+}
+
+interface Dependencies {
+  readonly cache: Cache
+  readonly serializer: Serializer
+  readonly follower: Follower
+  readonly replacedValues: ReplacedValues
+  /** Whether an object that is given to `set` becomes its key's live value. */
+  readonly adopts: boolean
+  readonly follows: boolean
+  report(error: unknown): void
+}
+
+/** A record as it was before a change. */
+interface Displaced extends Pick<LiveRecord, 'expiry' | 'base' | 'baseline'> {
+  readonly record: LiveRecord
+  /** Set if it has been changed in place. */
+  readonly content?: Content | undefined
+}
+
+export class Observer {
+  /** The commits after which a key has another object, or another value in the same one. */
+  readonly replaced = new History()
+  /** The ids whose live value came from a default, and is not stored. */
+  readonly defaults = new Set<string>()
+  /** How many times a live value has been stored. */
+  saves = 0
+  readonly #with: Dependencies
+  /** What to put back if a change's write fails. */
+  readonly #displaced = new WeakMap<Change, Displaced[]>()
+
+  constructor(dependencies: Dependencies) {
+    this.#with = dependencies
+  }
+
+  /** Changes or detaches the older objects of the keys that `changes` write, so that they can never overwrite them. */
+  observe(changes: readonly Change[]): void {
+    const { cache, replacedValues } = this.#with
+    for (const change of changes) {
+      if ('clear' in change) {
+        this.#displace(change, cache.all(change.clear))
+        replacedValues.end(change.clear)
+        continue
+      }
+      if (change.sweeps) continue
+      this.defaults.delete(change.id)
+      if (isSave(change)) {
+        this.saves++
+        Object.assign(change.saves, { baseline: change.content, base: change.content, offered: undefined })
+        cache.stored(change.saves)
+        continue
+      }
+      if (change.record) replacedValues.renew(change.id, change.expiry ?? 0)
+      else replacedValues.end(change.id)
+      const older = cache.get(change.id)
+      if (older && change.value && older.root === unwrap(change.value)) this.#rewrite(change, older)
+      else if (!older || !this.#follow(change, older)) this.#replace(change, older)
+    }
+  }
+
+  /**
+   * For a commit that a shared store has yet to accept. Gives what is to be told which of its changes then count.
+   * Edits that are made meanwhile are newer than those, and are kept.
+   */
+  send(changes: readonly Change[]): (applied: readonly Change[]) => void {
+    const { cache, follower } = this.#with
+    const records = changes.flatMap((change) => {
+      const record = 'id' in change && !change.sweeps ? cache.get(change.id) : undefined
+      if (record) record.sent = isSave(change) ? change.content : follower.contentOf(record)
+      return record ?? []
+    })
+    return (applied) => {
+      this.observe(applied)
+      for (const record of records) record.sent = undefined
+    }
+  }
+
+  /** Says what a key has been found to hold, which another opener may have changed. */
+  catchUp(id: string, stored: Stored | undefined): void {
+    const { cache, follower, replacedValues } = this.#with
+    if (stored) this.defaults.delete(id)
+    const record = cache.get(id)
+    if (!record || this.defaults.has(id)) return
+    const isSame = stored && haveSamePages(stored, record.base)
+    if (!isSame) this.replaced.record([{ id, record: undefined }])
+    if (stored && (isSame || follower.merge(record, stored))) {
+      record.expiry = stored.expiry
+      if (!isSame) record.base = stored
+      return
+    }
+    if (stored) replacedValues.add(record, stored.expiry, cache.isUnguarded(record))
+    else follower.merge(record, undefined)
+    cache.detach(record)
+  }
+
+  /** Puts back what `changes`, which could not be written, did to the values in memory. */
+  undo(changes: readonly Change[], error: unknown): void {
+    const { cache, follower, report } = this.#with
+    const unsaved = new Set<LiveRecord>()
+    for (const change of changes.toReversed()) {
+      if (!('clear' in change)) {
+        if (change.sweeps) continue
+        const present = cache.get(change.id)
+        if (isSave(change)) unsaved.add(Object.assign(present ?? this.#restore(change.saves), { base: change.base }))
+        else if (present) cache.detach(present)
+      }
+      for (const { record, content, ...before } of this.#displaced.get(change) ?? []) {
+        if (content) follower.overwrite(record, content)
+        Object.assign(record, before)
+        if (!('clear' in change) && change.value && unwrap(change.value) === record.root) record.baseline = undefined
+        this.#restore(record)
+      }
+    }
+    this.replaced.record(changes.filter((change) => !isSave(change)))
+    let news = false
+    for (const record of unsaved) {
+      record.baseline = undefined
+      cache.markUnsaved(record, RETRY_MS)
+      news = noteFailure(record, error) || news
+    }
+    if (news) report(unwritten([...unsaved], error))
+  }
+
+  #rewrite(change: Rewrite, record: LiveRecord): void {
+    const { cache } = this.#with
+    this.#displaced.set(change, [displaced(record)])
+    this.saves++
+    record.baseline = record.base = this.#contentOf(change)
+    record.expiry = change.expiry ?? 0
+    cache.stored(record)
+    // It may have been edited since it was encoded.
+    cache.markUnsaved(record)
+    this.#passOver(change.given, record)
+  }
+
+  /** Says whether `record` has taken the new value in place. */
+  #follow(change: KeyChange, record: LiveRecord): boolean {
+    const { follower, follows } = this.#with
+    const { sent } = record
+    if (!sent && !(follows && change.record)) return false
+    const content = change.record && this.#contentOf(change)
+    const before = { ...displaced(record), content: sent ?? follower.contentOf(record) ?? record.base }
+    if (sent) record.baseline = sent
+    if (!(sent ? follower.merge(record, content) : follower.overwrite(record, content as Content))) return false
+    this.#displaced.set(change, [before])
+    this.replaced.record([change])
+    record.base = content as Content
+    record.expiry = change.expiry ?? 0
+    this.#passOver(change.value, record)
+    return true
+  }
+
+  #replace(change: KeyChange, older: LiveRecord | undefined): void {
+    const { cache, replacedValues, adopts } = this.#with
+    const { id, value, expiry = 0 } = change
+    if (older && change.record) replacedValues.add(older, expiry, cache.isUnguarded(older))
+    this.#displace(change, older ? [older] : [])
+    if (!adopts || !value) return
+    cache.track(id, addressOf(id)?.key as string, unwrap(value), this.#contentOf(change), expiry)
+    replacedValues.revive(value)
+  }
+
+  /** Has edits reported to an object that would have been adopted, had `record` not stayed the key's value. */
+  #passOver(given: object | undefined, { id, key, base, expiry }: LiveRecord): void {
+    const { cache, replacedValues, adopts } = this.#with
+    if (adopts && given) replacedValues.add(cache.detached(id, key, given, base), expiry, true)
+  }
+
+  #displace(change: Change, records: LiveRecord[]): void {
+    this.replaced.record([change])
+    if (records.length > 0) this.#displaced.set(change, records.map(displaced))
+    for (const record of records) this.#with.cache.detach(record)
+  }
+
+  #restore(record: LiveRecord): LiveRecord {
+    const { cache } = this.#with
+    const present = cache.get(record.id)
+    if (present) cache.detach(present)
+    record.replacement?.undone()
+    record.replacement = undefined
+    cache.attach(record)
+    cache.markUnsaved(record, RETRY_MS)
+    return record
+  }
+
+  #contentOf({ id, record }: KeyChange): Content {
+    return this.#with.serializer.unseal(id, record as Uint8Array)
+  }
+}
+
+function displaced(record: LiveRecord): Displaced {
+  const { expiry, base, baseline } = record
+  return { record, expiry, base, baseline }
+}

@@ -1,0 +1,125 @@
+// On a shared shelf: reads the keys of live values from the store, for a call or when another opener has written them.
+
+import { reasonOf } from '../../errors.js'
+import { now, startTimer } from '../../platform/index.js'
+import { EVERYTHING, ROOT_NAMESPACE } from '../../store/ids.js'
+import type { Stored } from '../../store/page.js'
+import type { Notice } from '../../store/sharing/contract.js'
+import type { Expected } from '../../store/sharing/expected.js'
+import { RETRY_MS, type ReadableStore } from '../../store/store.js'
+import type { Cache } from '../cache.js'
+import type { Observer } from './observer.js'
+
+interface Dependencies {
+  readonly store: Pick<ReadableStore, 'checked'>
+  readonly cache: Cache
+  readonly observer: Observer
+  report(error: unknown): void
+}
+
+/** Following then takes at most a fifth of the time, however often others write. */
+const REST_PER_WORK = 4
+const MAX_IDS_PER_READ = 1000
+
+export class Refresher {
+  readonly #with: Dependencies
+  /** The ids of live values that others have written since they were read. */
+  readonly #stale = new Set<string>()
+  /** The round that is running, and the one that will take what is stale now. */
+  #running: Promise<void> | undefined
+  #next: Promise<void> | undefined
+  #restUntil = 0
+  #workMs = 0
+  #lastFailure: string | undefined
+  #wake: (() => void) | undefined
+  #isStopped = false
+
+  constructor(dependencies: Dependencies) {
+    this.#with = dependencies
+  }
+
+  get isQuiet(): boolean {
+    return !this.#running && !this.#next
+  }
+
+  /** Gives the promise that the live values have followed, if any is concerned. It never rejects. */
+  hear(notices: readonly Notice[]): Promise<void> | undefined {
+    const { observer, cache } = this.#with
+    const ids = notices.map(({ id }) => id).filter((id) => id.startsWith(ROOT_NAMESPACE))
+    observer.replaced.record(ids.map((id) => ({ id, record: undefined })))
+    return this.#refreshSoon(ids.filter((id) => cache.get(id)))
+  }
+
+  missed(): Promise<void> | undefined {
+    this.#with.observer.replaced.record([{ clear: EVERYTHING }])
+    return this.#refreshSoon(this.#with.cache.all().map(({ id }) => id))
+  }
+
+  /** What `ids` hold now. Their live values have that by then, with any unsaved edits. */
+  async read(ids: readonly string[], expected?: Expected): Promise<(Stored | undefined)[]> {
+    const { store, cache, observer } = this.#with
+    for (;;) {
+      const bases = ids.map((id) => cache.get(id)?.base)
+      const since = observer.replaced.mark()
+      try {
+        const { records, found } = await store.checked.loadWithRecords(ids)
+        // A commit of this opener's, or another read, has got in between, and may be the newer.
+        if (ids.some((id, at) => cache.get(id)?.sent || cache.get(id)?.base !== bases[at])) continue
+        this.#refreshSoon(ids.filter((id) => observer.replaced.touched(since, id)))
+        const start = now()
+        for (const [at, id] of ids.entries()) {
+          expected?.saw(id, records[at])
+          observer.catchUp(id, found[at])
+        }
+        this.#workMs = now() - start
+        return found
+      } finally {
+        observer.replaced.release(since)
+      }
+    }
+  }
+
+  stop(): void {
+    this.#isStopped = true
+    this.#wake?.()
+  }
+
+  #refreshSoon(ids: readonly string[]): Promise<void> | undefined {
+    if (ids.length === 0 || this.#isStopped) return undefined
+    for (const id of ids) this.#stale.add(id)
+    this.#next ??= this.#afterRest()
+    return this.#next
+  }
+
+  async #afterRest(): Promise<void> {
+    await this.#running
+    await new Promise<void>((resolve) => {
+      this.#wake = resolve
+      if (this.#isStopped) resolve()
+      else startTimer(resolve, Math.max(0, this.#restUntil - now()), false)
+    })
+    this.#next = undefined
+    this.#running = this.#refresh().finally(() => {
+      this.#running = undefined
+    })
+    return this.#running
+  }
+
+  async #refresh(): Promise<void> {
+    const { cache, report } = this.#with
+    const ids = [...this.#stale].filter((id) => cache.get(id))
+    this.#stale.clear()
+    try {
+      for (let at = 0; at < ids.length && !this.#isStopped; at += MAX_IDS_PER_READ) {
+        await this.read(ids.slice(at, at + MAX_IDS_PER_READ))
+      }
+      this.#restUntil = now() + REST_PER_WORK * this.#workMs
+      this.#lastFailure = undefined
+    } catch (error) {
+      if (this.#lastFailure !== reasonOf(error) && !this.#isStopped) report(error)
+      this.#lastFailure = reasonOf(error)
+      this.#restUntil = now() + RETRY_MS
+      this.#refreshSoon(ids)
+    }
+  }
+}

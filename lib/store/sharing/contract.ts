@@ -1,0 +1,64 @@
+// What a store offers when others write to it too. All that depends on what was read is built on this, above the store.
+
+import type { Operation } from '../backend.js'
+import type { Content } from '../page.js'
+import type { Expected } from './expected.js'
+
+/** A commit has written an id, or has deleted one that existed. */
+export interface Notice {
+  readonly type: 'set' | 'delete'
+  readonly id: string
+}
+
+/** Hears of commits once they are stored, in their order. */
+export interface Listener {
+  /** Whether it has taken in all that it has heard, and need not hear of this opener's own commits. */
+  isQuiet(): boolean
+  hear(notices: readonly Notice[], areOwn: boolean): void
+  /** There were commits that it will not hear of. */
+  missed(): void
+}
+
+/** The tries at one conditional commit. Once one has been refused, others wait for the next, so that it cannot starve. */
+export interface Turn {
+  /**
+   * Commits `operations` if the store still has what is `expected`, and resolves to whether it did. `onVerdict` hears
+   * that first, and hears it even if the promise has been rejected for lack of an answer.
+   */
+  commitIf(expected: Expected, operations: readonly Operation[], onVerdict?: Verdict): Promise<boolean>
+  /** Lets the others go on. */
+  end(): void
+}
+
+export type Verdict = (isApplied: boolean) => void
+
+/** Unsaved edits to a key, which whoever stores them merges with what it holds by then. */
+export interface Edit {
+  readonly id: string
+  readonly ours: Content
+  /** What they began from. */
+  readonly base: Content
+  /** What they began from if the conditional commit that is in flight is applied. */
+  readonly sent: Content | undefined
+  /** Whether they began from a default, and not from a record. */
+  readonly isNew: boolean
+}
+
+export interface Sharing {
+  /**
+   * An object that stays the same for as long as nobody else can write, and this opener has taken in all that they
+   * wrote. Meanwhile the store is like one that is not shared.
+   */
+  readonly alone: object | undefined
+  /** There is one listener. */
+  listen(listener: Listener): void
+  turn(): Turn
+  /** Runs `work` while no other opener has the lock `name`, which is lost only with its owner. */
+  locked<T>(name: 'import' | 'migration', work: () => Promise<T>): Promise<T>
+  /** As `locked`, but does nothing if another has the lock. */
+  unlessLocked(name: 'import', work: () => Promise<void>): Promise<void>
+  /** Runs `work` while the reads and writes of all other openers wait, for as long as it keeps committing. */
+  exclusively<T>(work: () => Promise<T>): Promise<T>
+  /** Has `flushAtExit` keep `edits` too. */
+  leaveBehind(edits: readonly Edit[]): void
+}
