@@ -12,6 +12,18 @@ const WITH_TINY_PAGES = [
   'test/shelf/{commit,expiry,transactions,transfer,watch}/*.test.js',
 ]
 
+/** The behaviour tests that also run on a shared shelf, as its holder and as a guest. */
+const WHEN_SHARED = [
+  'test/live/{modes,autosave,replaced,aliased,large-values}.test.js',
+  'test/shelf/{model,classes,defaults,namespace,values}.test.js',
+  'test/shelf/{commit,expiry,recipes,transactions,transfer,watch}/*.test.js',
+  'test/shelf/operations/{dictionary,iterator}.test.js',
+]
+
+const asShared = (role) => ({
+  test: { ...common, name: role, include: WHEN_SHARED, env: { SHELF_TEST_ROLE: role } },
+})
+
 export default defineConfig({
   test: {
     globalSetup: 'test/support/build.js',
@@ -32,6 +44,8 @@ export default defineConfig({
         },
         test: { ...common, name: 'tiny-pages', include: WITH_TINY_PAGES },
       },
+      asShared('holder'),
+      asShared('guest'),
       { test: { ...common, name: 'browser', include: ['test/browser/*.test.{js,ts}'] } },
       { test: { ...common, name: 'package', include: ['test/package/*.test.{js,ts}'] } },
     ],

@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { inspect } from 'node:util'
 import { expect, test } from 'vitest'
 import { snapshot } from '../../lib/index.js'
-import { collect, eventually, place, run, temporaryDirectory } from '../support/fixture.js'
+import { collect, eventually, place, ROLE, run, temporaryDirectory } from '../support/fixture.js'
 import { observedPlace } from '../support/observed.js'
 import { EDITS, sample } from './edits.js'
 
@@ -209,8 +209,10 @@ test('without onError, a failed save is a process warning', async () => {
   expect(await run(script, place().location)).toBe('SHELF_UNSUPPORTED_VALUE a')
 })
 
-test('150,000 records of 1 KB are each read, edited and dropped in one loop, with a 96 MB heap', async () => {
-  const script = `
+test.skipIf(ROLE)(
+  '150,000 records of 1 KB are each read, edited and dropped in one loop, with a 96 MB heap',
+  async () => {
+    const script = `
     let shelf = await Shelf.open(location, { mode: 'autosave' })
     for (let from = 0; from < 150_000; from += 1000) {
       await shelf.setMany(Array.from({ length: 1000 }, (_, n) => ['k' + (from + n), { text: 'x'.repeat(1000), seen: { n: 0 } }]))
@@ -223,8 +225,9 @@ test('150,000 records of 1 KB are each read, edited and dropped in one loop, wit
     let edits = 0
     for await (const value of shelf.values()) edits += value.seen.n
     console.log(edits)`
-  expect(await run(script, place().location, ['--max-old-space-size=96'])).toBe('300000')
-})
+    expect(await run(script, place().location, ['--max-old-space-size=96'])).toBe('300000')
+  },
+)
 
 test("an edit through the program's own reference survives if that is dropped and collected at once", async () => {
   const { shelf, saved } = await live({ a: {} })

@@ -1,5 +1,5 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
-import { collect, LIVE_MODES, place, run, sleep, start } from '../support/fixture.js'
+import { collect, LIVE_MODES, place, ROLE, run, sleep, start } from '../support/fixture.js'
 import { observedPlace } from '../support/observed.js'
 import { EDITS, sample } from './edits.js'
 
@@ -138,7 +138,7 @@ describe.each(LIVE_MODES)('in %s mode', (mode) => {
     expect(await (await open()).get('a')).toEqual({ n: 1 })
   })
 
-  test('replacing 400 MB of values takes a 64 MB heap', async () => {
+  test.skipIf(ROLE)('replacing 400 MB of values takes a 64 MB heap', async () => {
     const script = `
       const shelf = await Shelf.open(location, { mode: '${mode}', durability: 'buffered' })
       for (let n = 0; n < 20_000; n++) {

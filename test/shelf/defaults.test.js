@@ -1,11 +1,12 @@
 import { expect, test } from 'vitest'
-import { LIVE_MODES, MODES, place } from '../support/fixture.js'
+import { LIVE_MODES, MODES, place, ROLE } from '../support/fixture.js'
 
 test.each(MODES)('in %s mode a default is read, and neither listed nor stored', async (mode) => {
   const { open } = place({ mode })
   const shelf = await open({ defaults: { theme: 'dark', recent: [] } })
   expect(await shelf.getMany(['theme', 'recent', 'toString'])).toEqual(['dark', [], undefined])
-  expect([shelf.getSync('theme'), await shelf.transaction((tx) => tx.get('theme'))]).toEqual(['dark', 'dark'])
+  expect(await shelf.transaction((tx) => tx.get('theme'))).toBe('dark')
+  if (!ROLE) expect(shelf.getSync('theme')).toBe('dark')
   expect([await shelf.has('recent'), await shelf.count(), await shelf.namespace('a').get('theme')]).toEqual([
     false,
     0,

@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { Shelf } from '../../lib/index.js'
-import { BACKENDS, MODES, sleep } from '../support/fixture.js'
+import { BACKENDS, MODES, ROLE, sleep } from '../support/fixture.js'
 
 const key = fc.constantFrom('', 'a', 'ab', 'b', 'c')
 const prefix = fc.constantFrom('', 'a', 'c')
@@ -84,7 +84,7 @@ const SETTLED_STEPS = {
   syncCalls: [
     fc.tuple(key, value, key, value, key),
     async (run, first, v1, second, v2, deleted) => {
-      if (typeof run.location !== 'string') return
+      if (typeof run.location !== 'string' || ROLE) return
       const earlier = run.shelf.set(first, structuredClone(run.put(first, v1)))
       run.shelf.setSync(second, structuredClone(run.put(second, v2)))
       expect([run.shelf.hasSync(deleted), run.shelf.deleteSync(deleted)]).toEqual(Array(2).fill(run.drop(deleted)))

@@ -5,9 +5,14 @@ import { join } from 'node:path'
 import { MemoryLevel } from 'memory-level'
 import { expect, onTestFinished } from 'vitest'
 import { Shelf } from '../../lib/index.js'
+import { openAsShared } from './as-shared.js'
 
 export const MODES = ['copy', 'writeback', 'autosave']
 export const LIVE_MODES = ['writeback', 'autosave']
+/** `'holder'` or `'guest'` where the tests run on a shared shelf. */
+export const ROLE = process.env.SHELF_TEST_ROLE
+if (ROLE) openAsShared(Shelf, ROLE)
+
 export const BUILT = new URL('../../dist/index.js', import.meta.url).href
 
 /** A directory that is removed when the test ends. */
@@ -24,18 +29,18 @@ function asynchronousLevel() {
   return db
 }
 
-export const BACKENDS = {
-  LevelDB: () => join(temporaryDirectory(), 'shelf'),
-  'memory-level': () => new MemoryLevel(),
-  'a database without getSync': asynchronousLevel,
-}
+const GIVEN = { 'memory-level': () => new MemoryLevel(), 'a database without getSync': asynchronousLevel }
+const LOCATIONS = { LevelDB: () => join(temporaryDirectory(), 'shelf'), ...GIVEN }
+
+/** Only a directory can be shared. */
+export const BACKENDS = ROLE ? { LevelDB: LOCATIONS.LevelDB } : LOCATIONS
 
 /**
  * A place for a shelf, for one test. When the test ends, what is open is closed and the shelf must pass `verify()`.
  * Whatever reaches `onError` is in `errors`, and fails the test unless the test takes it out.
  */
 export function place(options = {}, backend = 'LevelDB') {
-  const location = BACKENDS[backend]()
+  const location = LOCATIONS[backend]()
   const errors = []
   let shelf
   let secret
@@ -74,7 +79,8 @@ export function place(options = {}, backend = 'LevelDB') {
 
 /** Starts Node on `source`, a module in which `Shelf` is the built one and `location` is given. */
 export function start(source, location, nodeOptions = []) {
-  const module = `import { Shelf } from ${JSON.stringify(BUILT)}\nconst location = ${JSON.stringify(location)}\n${source}`
+  const sharing = ROLE ? `;(${openAsShared})(Shelf, '${ROLE}')` : ''
+  const module = `import { Shelf } from ${JSON.stringify(BUILT)}${sharing}\nconst location = ${JSON.stringify(location)}\n${source}`
   const child = spawn(process.execPath, [...nodeOptions, '--input-type=module', '--eval', module])
   onTestFinished(() => child.kill('SIGKILL'))
   const output = { stdout: '', stderr: '' }

@@ -1,5 +1,5 @@
 import type { Backend, Entry } from '../../store/backend.js'
-import { EXPIRY_PREFIX, HEADER_ID, JOURNAL_ID, PAGED_PREFIX } from '../../store/ids.js'
+import { EXPIRY_PREFIX, HEADER_ID, JOURNAL_ID, OPENERS_PREFIX, PAGED_PREFIX } from '../../store/ids.js'
 import { damaged, indexWrite, isSound } from '../../store/record.js'
 import { corrupt } from '../level/failures.js'
 import { buildDirectory } from './build.js'
@@ -19,7 +19,7 @@ export function writeBackup(
     const loader = new BulkLoader(db)
     for await (const entries of chunks) {
       for (const [id, record] of entries) {
-        if (id === HEADER_ID || id === JOURNAL_ID) continue
+        if (id === HEADER_ID || id === JOURNAL_ID || id.startsWith(OPENERS_PREFIX)) continue
         if (isSound(id, record)) loader.add({ id, record })
         else if (id.startsWith(EXPIRY_PREFIX) || id.startsWith(PAGED_PREFIX)) loader.add(indexWrite(id))
         else throw damaged(id, 'its checksum does not match')

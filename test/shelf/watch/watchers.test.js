@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { BACKENDS, eventually, LIVE_MODES, MODES, place, sleep } from '../../support/fixture.js'
+import { BACKENDS, eventually, LIVE_MODES, MODES, place, ROLE, sleep } from '../../support/fixture.js'
 import { observedPlace } from '../../support/observed.js'
 
 function record(shelf, target) {
@@ -63,7 +63,8 @@ describe.each(MODES.flatMap((mode) => Object.keys(BACKENDS).map((on) => [mode, o
     const later = record(shelf, 'a')
     stop()
     await Promise.all([writing, shelf.set('a', 2)])
-    expect([events, later.events]).toEqual([[], ['set a']])
+    // On a shared shelf, a commit takes place when the holder stores it.
+    expect([events, later.events]).toEqual([[], ROLE ? ['set a', 'set a'] : ['set a']])
   })
 })
 

@@ -1,5 +1,6 @@
 import { quote, ShelfError } from '../../../errors.js'
 import { readUtf8 } from '../../../platform/bytes.js'
+import { pathOf } from '../../../platform/files.js'
 import { FORMAT, type Header, type Problem, type Report } from '../../../store/backend.js'
 import {
   addressOf,
@@ -15,9 +16,11 @@ import {
 import { expiryOf, hasLinks, indexWrite, isSound, recordProblem, unseal, unsealLinked } from '../../../store/record.js'
 import { tooNew } from '../../level/failures.js'
 import { parseHeader } from '../../level/header.js'
+import { FEED_PREFIX } from '../../shared/host/entries.js'
 import { buildDirectory } from '../build.js'
 import { BulkLoader } from '../bulk-loader.js'
 import { appliedIn, type BacklogFile, unapplied } from '../journal/backlog.js'
+import { copyExitFiles } from '../sharing/exit-files.js'
 import { type DamagedDirectory, openDamagedDirectory } from './damaged-directory.js'
 import { COUNT_IN_DOUBT, COUNT_LOST, COUNT_RESTORED, restoreMigrationCount } from './migration-count.js'
 import { type Candidate, NewestVersions } from './newest-versions.js'
@@ -54,6 +57,7 @@ export async function repair(from: string | URL, to: string | URL): Promise<Repo
       const header = chooseHeader(found, copied)
       await loader.finish(header)
       records = copied.records
+      copyExitFiles(found.name, pathOf(to))
       return header
     })
     return { ok: problems.length === 0, records, problems }
@@ -116,7 +120,7 @@ async function copySound(
   let doubts = 0
   for await (const [id, winner] of newest) {
     const { record } = winner
-    if (DERIVED.includes(id[0])) continue
+    if (DERIVED.includes(id[0]) || id.startsWith(FEED_PREFIX)) continue
     const sound = record !== undefined && isSound(id, record) && (!hasLinks(record) || (await pages.copy(id, record)))
     if (id === HEADER_ID && sound) copied.header = parseHeader(record)
     if (id === VERSION_ID) copied.migrationCount = winner

@@ -55,3 +55,12 @@ export function exitFilesIn(shelf: string, name = shelf, written?: () => void): 
       }),
   }
 }
+
+/** For a repair, whose first opener then stores them. */
+export function copyExitFiles(from: string, to: string): void {
+  const copies = exitFilesIn(to)
+  for (const [number, file] of exitFilesIn(from).list().entries()) {
+    const bytes = file.read()
+    if (bytes) copies.write(file.session, number, bytes)
+  }
+}
