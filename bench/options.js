@@ -1,6 +1,6 @@
 import { resolve } from 'node:path'
 import { parseArgs } from 'node:util'
-import { SUBJECT, stores } from './stores/catalog.js'
+import { SUBJECT, stores, UNSHARED } from './stores/catalog.js'
 import { workloads } from './workloads/catalog.js'
 
 const namesIn = (group) => workloads.flatMap((workload) => (workload.group === group ? workload.name : [])).join(', ')
@@ -10,18 +10,18 @@ export const USAGE = `Usage: npm run bench -- [options]
   --quick             against level alone: installs no peers, uses 10,000 records, only the speed and rich groups
   --only NAMES        workloads or groups, separated by commas
   --stores NAMES      the stores to measure beside level-shelf, separated by commas
-  --sizes N,N         numbers of records (default 10000,100000)
+  --sizes N,N         numbers of records (default 10000,100000); the rich and shared groups use the smallest
   --growth-sizes N,N  the same for the growth group (default 100000,1000000)
   --sustained-size N  the number of writes in the sustained run (default 2000000)
   --large-sizes N,N   numbers of posts in the large group's containers (default 1000,100000,1000000)
   --rounds N          measured rounds (default 5, or 3 with --quick)
   --profile NAME      write NAME.cpuprofile: level-shelf's timed part of one workload, at the largest size
-  --write             also rewrite what was measured in docs/performance.md: the large group's tables, or the
-                      table, chart and method of the other groups, or both
+  --write             also rewrite what was measured in docs/performance.md: the large group's tables, the shared
+                      group's, and the table, chart and method of the other groups
   --help
 
 Groups and their workloads:
-${['speed', 'rich', 'growth', 'sustained', 'large'].map((group) => `  ${group}: ${namesIn(group)}`).join('\n')}
+${['speed', 'rich', 'growth', 'sustained', 'shared', 'large'].map((group) => `  ${group}: ${namesIn(group)}`).join('\n')}
 
 Stores are made in the system's temporary directory. Set TMPDIR to measure another disk.`
 
@@ -81,7 +81,7 @@ function withStores(chosen, names) {
   if (unknown) throw new Error(`No store is named "${unknown}"; there are ${Object.keys(stores).join(', ')}`)
   return chosen.map((workload) => ({
     ...workload,
-    stores: workload.stores.filter((name) => name === SUBJECT || names.includes(name)),
+    stores: workload.stores.filter((name) => name === SUBJECT || name === UNSHARED || names.includes(name)),
   }))
 }
 

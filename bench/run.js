@@ -7,7 +7,8 @@ import { parseOptions, USAGE } from './options.js'
 import { summarize } from './report/figures.js'
 import { hotSpots } from './report/hot-spots.js'
 import { largeTables, largeTargetsSection } from './report/large.js'
-import { conditions, measuredWith, readPage, writeLarge, writeResults } from './report/page.js'
+import { conditions, measuredWith, readPage, writeLarge, writeResults, writeShared } from './report/page.js'
+import { sharedTables, sharedTargetsSection } from './report/shared.js'
 import { lossesSection, targetsSection, workloadSection } from './report/tables.js'
 import { stores } from './stores/catalog.js'
 import { runRounds } from './trial/rounds.js'
@@ -33,32 +34,48 @@ async function compareStores(workloads, options, scratch) {
   if (options.write) writeResults(results, options)
 }
 
-async function measureLargeValues(workloads, options, scratch) {
+async function runAll(workloads, options, scratch) {
   const runs = []
   for (const workload of workloads) {
     // A table has rows from many workloads, so nothing else is printed until the end.
     console.error(`Measuring ${workload.name}`)
     runs.push({ workload, trials: await runRounds(workload, options, scratch) })
   }
+  return runs
+}
+
+async function measureLargeValues(workloads, options, scratch) {
+  const runs = await runAll(workloads, options, scratch)
   console.log(`### One large value\n\n${largeTables(runs)}\n\n${measuredWith(options)}\n`)
   if (options.profilePath) return
   console.log(largeTargetsSection(runs))
   if (options.write) writeLarge(runs, options)
 }
 
+async function measureSharing(workloads, options, scratch) {
+  const runs = await runAll(workloads, options, scratch)
+  console.log(`### A shared shelf\n\n${sharedTables(runs, options)}\n\n${measuredWith(options)}\n`)
+  if (options.profilePath) return
+  console.log(`${sharedTargetsSection(runs)}\n`)
+  if (options.write) writeShared(runs, options)
+}
+
 async function main(options) {
   if (options.help) return console.log(USAGE)
   const large = options.workloads.filter(({ group }) => group === 'large')
-  const compared = options.workloads.filter(({ group }) => group !== 'large')
+  const shared = options.workloads.filter(({ group }) => group === 'shared')
+  const compared = options.workloads.filter(({ group }) => group !== 'large' && group !== 'shared')
   // A page with no place for the results should fail now, not after minutes of measuring.
   if (options.write && compared.length > 0) readPage('results')
   if (options.write && large.length > 0) readPage('large')
+  if (options.write && shared.length > 0) readPage('shared')
   buildLibrary()
   const hasPeers = options.workloads.some((workload) => workload.stores.some((name) => stores[name].peer))
   if (hasPeers && !options.quick && !options.profilePath) installPeers()
 
   const scratch = makeScratchDirectory()
   if (compared.length > 0) await compareStores(compared, options, scratch)
+  if (shared.length > 0) await measureSharing(shared, options, scratch)
   if (large.length > 0) await measureLargeValues(large, options, scratch)
   if (options.profilePath) console.log(`${hotSpots(options.profilePath)}\n\nWrote ${options.profilePath}`)
 }

@@ -1,17 +1,18 @@
-// The generated parts of docs/performance.md: one table with its chart and method, and the tables for one large value.
-// The other figures are only printed.
+// The generated parts of docs/performance.md: one table with its chart and method, and the tables for one large value
+// and for a shared shelf. The other figures are only printed.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { arch, availableParallelism, cpus, totalmem, type } from 'node:os'
 import { stores } from '../stores/catalog.js'
 import { chart } from './chart.js'
 import { packageOf } from './figures.js'
 import { largeTables } from './large.js'
+import { sharedTables } from './shared.js'
 import { comparisonTable } from './tables.js'
 
 const PAGE = new URL('../../docs/performance.md', import.meta.url)
 const CHART = new URL('../../docs/performance.svg', import.meta.url)
 
-/** The page's text before and after a part, `results` or `large`. Throws if it has no place for that part. */
+/** The page's text before and after a part, `results`, `large` or `shared`. Throws if it has no place for it. */
 export function readPage(part) {
   const [opening, closing] = [`<!-- ${part} -->`, `<!-- /${part} -->`]
   const page = existsSync(PAGE) ? readFileSync(PAGE, 'utf8') : ''
@@ -39,6 +40,10 @@ export function writeResults(results, options) {
 
 export function writeLarge(runs, options) {
   writePart('large', [largeTables(runs), measuredWith(options)])
+}
+
+export function writeShared(runs, options) {
+  writePart('shared', [sharedTables(runs, options), measuredWith(options)])
 }
 
 export function measuredWith({ command }) {

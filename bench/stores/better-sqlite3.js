@@ -15,6 +15,11 @@ export function open(directory, { bytes } = {}) {
   const [encode, decode] = bytes ? [asBytes, asFloats] : [JSON.stringify, JSON.parse]
   const get = (key) => decode(select.get(key))
   const set = (key, value) => upsert.run(key, encode(value))
+  const edit = (key, change) => {
+    const value = get(key)
+    change(value)
+    set(key, value)
+  }
   return {
     get,
     set,
@@ -24,11 +29,8 @@ export function open(directory, { bytes } = {}) {
     each(visit) {
       for (const [key, value] of selectAll.iterate()) visit(key, decode(value))
     },
-    edit(key, change) {
-      const value = get(key)
-      change(value)
-      set(key, value)
-    },
+    edit,
+    editAtomically: db.transaction(edit).immediate,
     close: () => db.close(),
   }
 }

@@ -5,16 +5,18 @@
  * - `edit(key, change)`: reads a record, lets `change` edit it, and stores it
  * - `close()`
  * - where the store has a form of its own: `getMany(keys)`, `setConcurrently(key, value)`, `update(key, change)`,
- *   `hold(key)` for a record that saves itself, and `flush()` for writes that are not yet stored
+ *   `hold(key)` for a record that saves itself, `flush()` for writes that are not yet stored, and
+ *   `editAtomically(key, change)` for an edit that no other process can come between
  *
  * A method returns a promise only if the store does, so a synchronous store pays for no `await`.
  * With `options.bytes`, values are Float32Arrays.
  *
  * A `slow` store runs three rounds at most and no warm-up. `maxConcurrent` and `maxBatch` cap the
- * workloads that a clock cannot stop part-way.
+ * workloads that a clock cannot stop part-way. A store's `options` override those of a workload.
  */
 export const stores = {
   'level-shelf': { module: 'level-shelf', setup: 'checksums and exact values on' },
+  'level-shelf, unshared': { module: 'level-shelf', package: 'level-shelf', options: { shared: false } },
   level: { module: 'level', setup: "JSON values; the asynchronous `get`; array batches; `sync` beside `'power'`" },
   'level + v8': {
     module: 'level-v8',
@@ -53,6 +55,9 @@ export const stores = {
 }
 
 export const SUBJECT = 'level-shelf'
+/** What a shared shelf is measured against: with one opener, and with several. */
+export const UNSHARED = 'level-shelf, unshared'
+export const YARDSTICK = 'level'
 
 /** What a write survives once the store has acknowledged it. */
 export function durabilityOf(name, options = {}) {

@@ -10,6 +10,11 @@ export function open(directory, { bytes } = {}) {
   if (bytes) {
     return { get: (key) => asFloats(db.getBinary(key)), set: (key, value) => db.putSync(key, asBytes(value)), close }
   }
+  const edit = (key, change) => {
+    const value = db.get(key)
+    change(value)
+    db.putSync(key, value)
+  }
   return {
     get: (key) => db.get(key),
     set: (key, value) => db.putSync(key, value),
@@ -22,11 +27,8 @@ export function open(directory, { bytes } = {}) {
     each(visit) {
       for (const { key, value } of db.getRange()) visit(key, value)
     },
-    edit(key, change) {
-      const value = db.get(key)
-      change(value)
-      db.putSync(key, value)
-    },
+    edit,
+    editAtomically: (key, change) => db.transactionSync(() => edit(key, change)),
     close,
   }
 }

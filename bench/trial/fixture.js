@@ -24,7 +24,7 @@ export class Fixture {
     this.#original = join(scratch, `${this.store.module}-${data}-${size}`)
     this.#empty = startsEmpty
     this.#typeOptions = data === 'rich' ? { types: { Account } } : {}
-    this.#options = { bytes, ...shelfOptions, ...this.#typeOptions }
+    this.#options = { bytes, ...shelfOptions, ...this.store.options, ...this.#typeOptions }
   }
 
   /** Every record as `[key, value]`, in random order. Made once, outside the timed part. */

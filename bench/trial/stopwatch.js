@@ -12,6 +12,11 @@ export class Stopwatch {
     this.#profiler = profiler
   }
 
+  /** How many ms a round lasts, for work that is timed in other processes. */
+  get budget() {
+    return this.#budget
+  }
+
   /** Runs `work(deadline)`, which resolves to the number of operations it did. Resolves to `{ operations, ms }`. */
   async once(work) {
     await this.#profiler?.start()

@@ -1,6 +1,8 @@
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
 
+const WORKER = new URL('./worker.js', import.meta.url)
+
 /**
  * One store doing one workload at one size. It has a process to itself, so no store inherits the heap
  * or the compiled code of another, and the process sits idle with its store closed between rounds.
@@ -8,19 +10,20 @@ import { once } from 'node:events'
 export class Trial {
   #settings
   #flags
+  #program
   #child
   #exit
 
-  constructor(settings, nodeFlags = []) {
+  constructor(settings, nodeFlags = [], program = WORKER) {
+    this.#program = program
     this.#settings = settings
     this.#flags = ['--expose-gc', ...nodeFlags]
   }
 
-  /** Sends `fill`, `warmUp` or `measure`, starting the process if need be, and resolves to its answer. */
+  /** Sends a command, starting the process if need be, and resolves to its answer. */
   async ask(command) {
     if (!this.#child) {
-      const worker = new URL('./worker.js', import.meta.url)
-      this.#child = fork(worker, [JSON.stringify(this.#settings)], { execArgv: this.#flags })
+      this.#child = fork(this.#program, [JSON.stringify(this.#settings)], { execArgv: this.#flags })
       this.#exit = once(this.#child, 'exit')
     }
     this.#child.send(command)

@@ -2,6 +2,7 @@ import { editHeld, editRandom, updateRandom } from './edits.js'
 import * as growth from './growth.js'
 import { large } from './large/catalog.js'
 import { get, iterate } from './reads.js'
+import { shared } from './shared/catalog.js'
 import { sustain } from './sustained.js'
 import { wholeProcess } from './whole-process.js'
 import { saveAndLoadFloats, set, setConcurrently, setFromManyWriters, setMany } from './writes.js'
@@ -180,6 +181,6 @@ const sustained = {
 /**
  * A workload's `run(fixture, stopwatch)` does one round, throws if a result is wrong, and resolves to
  * `{ operations, ms }`, with a `value` if its unit is not one of speed or time, and a member for each of its `extras`.
- * Those of the large group resolve to figures of their own, which their catalog describes.
+ * Those of the shared and large groups resolve to figures of their own, which their catalogs describe.
  */
-export const workloads = [...speed, ...rich, ...growing, sustained, ...large]
+export const workloads = [...speed, ...rich, ...growing, sustained, ...shared, ...large]

@@ -1,0 +1,63 @@
+// Rounds in which several processes have one store open. This process only directs them.
+import { equal } from 'node:assert/strict'
+import { keyOf } from '../../records.js'
+import { stores, YARDSTICK } from '../../stores/catalog.js'
+import { Trial } from '../../trial/trial.js'
+
+const PROGRAM = new URL('./opener.js', import.meta.url)
+const PROCESSES = 4
+const HOT_KEY = keyOf(0)
+/** Time for every process to hear of the start before it comes. */
+const NOTICE_MS = 20
+
+/** They last from round to round, as their compiled code must, and end with this process. */
+let openers
+
+const isYardstick = (fixture) => fixture.store === stores[YARDSTICK]
+const sum = (numbers) => numbers.reduce((total, number) => total + number, 0)
+
+export function readOrWrite(method, fixture, stopwatch, profiler) {
+  return withOpeners(method, fixture, async () => {
+    const { total: one } = await race(openers.slice(-1), stopwatch, profiler)
+    return isYardstick(fixture) ? { one } : { one, ...(await race(openers, stopwatch)) }
+  })
+}
+
+export async function updateHotKey(fixture, stopwatch, profiler) {
+  if (isYardstick(fixture)) return readOrWrite('set', fixture, stopwatch)
+  const result = await withOpeners('update', fixture, () => race(openers, stopwatch, profiler))
+  const { stats } = await fixture.use((db) => db.get(HOT_KEY))
+  equal(stats.visits, result.operations, 'the count after every update')
+  return result
+}
+
+/** Has each process open the store for the length of `measure`, and then checks what they say that it holds. */
+async function withOpeners(method, fixture, measure) {
+  const { directory, size } = fixture
+  openers ??= Array.from({ length: isYardstick(fixture) ? 1 : PROCESSES }, (_, position) => {
+    const settings = { name: `shared ${method}`, store: fixture.store.module, size }
+    return new Trial({ ...settings, method, directory, position, processes: PROCESSES, hotKey: HOT_KEY }, [], PROGRAM)
+  })
+  // The first to open a shelf is its holder. It closes last, so that no guest takes over.
+  for (const opener of openers) await opener.ask({ command: 'open' })
+  const result = await measure()
+  const expected = []
+  for (const opener of openers.toReversed()) expected.push(await opener.ask({ command: 'close' }))
+  for (const entries of expected) if (entries.length > 0) await fixture.check(entries)
+  return result
+}
+
+/** Has `workers` work between the same two moments. A profile is of the last, which for the shelf is a guest. */
+async function race(workers, { budget }, profiler) {
+  const start = Number(process.hrtime.bigint()) / 1e6 + NOTICE_MS
+  const results = await Promise.all(
+    workers.map((worker) =>
+      worker.ask({ command: 'work', start, budget, isProfiled: Boolean(profiler) && worker === workers.at(-1) }),
+    ),
+  )
+  profiler?.add(results.at(-1).profile)
+  const counts = results.map(({ operations }) => operations)
+  const seconds = Math.max(...results.map(({ ms }) => ms)) / 1000
+  const [operations, fewest] = [sum(counts), Math.min(...counts)]
+  return { operations, total: operations / seconds, slowest: fewest / seconds, share: fewest / operations }
+}
