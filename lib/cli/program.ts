@@ -12,6 +12,7 @@ import { repairCommand } from './commands/repair.js'
 import { setCommand } from './commands/set.js'
 import { statsCommand } from './commands/stats.js'
 import { verifyCommand } from './commands/verify.js'
+import { watchCommand } from './commands/watch.js'
 import { formatExamples } from './terminal/usage.js'
 
 const COMMANDS = [
@@ -19,6 +20,7 @@ const COMMANDS = [
   getCommand,
   setCommand,
   deleteCommand,
+  watchCommand,
   exportCommand,
   importCommand,
   statsCommand,

@@ -2,6 +2,7 @@ import { bestEffort } from '../../errors.js'
 import { absentDirectories, fs, join, removeBusy, resolve } from '../../platform/files.js'
 import { tryLock } from './lock.js'
 import { databasePath, findMarker, generationsIn, isEmpty, LOCK_DIRECTORY, MARKER, removeLeftovers } from './marker.js'
+import { Members } from './sharing/members.js'
 
 /** A directory that held no shelf when the work began, and can be put back as it was. */
 export class ProvisionalDirectory {
@@ -26,7 +27,9 @@ export class ProvisionalDirectory {
    */
   async restoreIf(isUnused: () => Promise<boolean>): Promise<void> {
     const lock = await tryLock(this.#directory).catch(() => undefined)
-    if (lock && (await isUnused().catch(() => false))) bestEffort(() => this.#removeShelf())
+    // Those who share a shelf leave its lock free while they are between two holders.
+    const isAbandoned = async (): Promise<boolean> => (await isUnused()) && !(await isShared(this.#directory))
+    if (lock && (await isAbandoned().catch(() => false))) bestEffort(() => this.#removeShelf())
     await lock?.release()
     this.#removeDirectories()
   }
@@ -55,6 +58,16 @@ export class ProvisionalDirectory {
   /** Only those that are empty go. */
   #removeDirectories(): void {
     for (const path of this.#absent) bestEffort(() => fs.rmdirSync(path))
+  }
+}
+
+/** Whether anyone has the shelf in `directory` open with `shared`, or is waiting to. */
+export async function isShared(directory: string): Promise<boolean> {
+  const members = new Members(resolve(directory))
+  try {
+    return (await members.others()).length > 0
+  } finally {
+    members.close()
   }
 }
 

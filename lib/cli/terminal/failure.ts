@@ -14,7 +14,8 @@ export class Failure extends Error {}
 
 export const ADVICE_FOR_THE_SHELL: Advice = {
   create: 'create one with "shelf set" or "shelf import"',
-  locked: 'Close it there first. Commands that only read work meanwhile',
+  locked:
+    'Close it there first, or have that program open it with { shared: true }. Commands that only read work meanwhile',
   giveSecret: 'Put its passphrase in SHELF_SECRET',
   giveOtherSecret: 'Put the one that it was created with in SHELF_SECRET',
   giveNoSecret: 'Unset SHELF_SECRET',
