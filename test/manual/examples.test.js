@@ -1,8 +1,14 @@
 import { spawn } from 'node:child_process'
+import { once } from 'node:events'
 import { readFileSync, writeFileSync } from 'node:fs'
+import { get } from 'node:http'
 import { join } from 'node:path'
+import { text as textOf } from 'node:stream/consumers'
 import { transformSync } from 'esbuild'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
+import { describeHolder } from '../../lib/backends/directory/lock.js'
+import { COMMAND } from '../cli/shell.js'
+import { eventually } from '../support/fixture.js'
 import { project, ROOT, runIn } from './project.js'
 
 const example = (name) => join(ROOT, 'examples', name)
@@ -41,4 +47,39 @@ test('the long job, killed halfway, resumes to the same result', async () => {
   expect(Number(resumed[0].match(/\d+/))).toBeGreaterThanOrEqual(60)
   expect(resumed.at(-1)).toMatch(/^The farthest walker is at \d/)
   expect(resumed.at(-1)).toBe((await undisturbed).trim().split('\n').at(-1))
+})
+
+test('the cluster counts each hit once though a worker is killed, and follows its config', async () => {
+  const directory = project()
+  const primary = spawn(process.execPath, [example('cluster.js')], {
+    cwd: directory,
+    env: { ...process.env, PORT: '0' },
+  })
+  // The workers end with the primary, and have its streams until then.
+  const ended = once(primary, 'close')
+  onTestFinished(() => primary.kill('SIGKILL') && ended)
+  const output = { stdout: '', stderr: '' }
+  for (const name of ['stdout', 'stderr']) primary[name].on('data', (text) => (output[name] += text))
+  const workers = () => [...output.stdout.matchAll(/^Worker (\d+): (.*)\n/gm)]
+  await eventually(() => expect(workers()).toHaveLength(3))
+
+  // A connection for each request, so that they go to every worker.
+  const visit = async () => textOf((await once(get(workers()[0][2], { agent: false }), 'response'))[0])
+  const visits = (length) => Promise.all(Array.from({ length }, visit))
+  const answers = await visits(60)
+  // The worker with the lock is the one that the others depend on.
+  const holder = describeHolder(join(directory, 'cluster.shelf')).match(/\d+/)[0]
+  expect(workers().map(([, pid]) => pid)).toContain(holder)
+  process.kill(Number(holder), 'SIGKILL')
+  await eventually(() => expect(workers()).toHaveLength(4))
+  answers.push(...(await visits(60)))
+
+  const numbers = answers.map((answer) => Number(answer.match(/^Hello, visitor (\d+)/)[1]))
+  expect(numbers.sort((a, b) => a - b)).toEqual(Array.from({ length: 120 }, (_, at) => at + 1))
+  expect(new Set(answers.map((answer) => answer.match(/worker \d+/)[0])).size).toBeGreaterThan(1)
+  expect(await runIn(directory, COMMAND, 'get', 'cluster.shelf', 'hits')).toBe('120\n')
+
+  await runIn(directory, COMMAND, 'set', 'cluster.shelf', 'config', '{"greeting":"Ahoy"}')
+  await eventually(async () => expect(await visits(9)).toEqual(Array(9).fill(expect.stringMatching(/^Ahoy/))))
+  expect(output.stderr).toBe('')
 })
