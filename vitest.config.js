@@ -8,6 +8,7 @@ const common = { pool: 'forks', execArgv: ['--expose-gc'], testTimeout: 120_000,
 const WITH_TINY_PAGES = [
   'test/codec/values.test.js',
   'test/live/random-edits.test.js',
+  'test/live/following/*.test.js',
   'test/shelf/{model,classes,defaults}.test.js',
   'test/shelf/{commit,expiry,transactions,transfer,watch}/*.test.js',
 ]
