@@ -38,6 +38,7 @@ export class Outbox {
   #gathering: Gathered | undefined
   #inFlight: Outgoing | undefined
   #isInDoubt = false
+  #hasExited = false
   #commits = 0
   #number = 0
 
@@ -86,9 +87,10 @@ export class Outbox {
     return this.#unanswered.at(-1)?.written
   }
 
-  /** Gives what has had no answer, for an exit file. */
+  /** Gives what has had no answer, for an exit file. No commit is sent after that. */
   takeUnstored(): Omit<Unstored, 'edits'> {
     const commits = this.#unanswered.splice(0).map(({ number, batch }) => ({ number, operations: batch.operations }))
+    this.#hasExited = true
     this.#gathering = undefined
     return {
       number: ++this.#number,
@@ -105,6 +107,8 @@ export class Outbox {
       if (this.#gathering === outgoing) this.#gathering = undefined
       if (outgoing.failure) throw outgoing.failure.error
       if (isAbandoned()) return false
+      // A closing page still runs microtasks. An exit file would pass for stored once a later number had been.
+      if (this.#hasExited) return new Promise(() => {})
       const { batch, number, condition } = outgoing
       const { isExclusive } = this
       const { fsync } = this.#options

@@ -130,7 +130,8 @@ export class SharedStore implements WritableStore {
       }
     } finally {
       transport.leave()
-      this.#member.host?.store.flushAtExit()
+      // Otherwise what is pending there is in the exit file, or is sent again by its guest.
+      if (this.#member.host?.store.writesSync) this.#member.host.store.flushAtExit()
     }
   }
 
