@@ -13,6 +13,8 @@ export const APPLIED_PREFIX = `${OPENERS_PREFIX}s`
 export const LOCK_PREFIX = `${OPENERS_PREFIX}t`
 /** What only guests have a use for. */
 export const FOR_GUESTS: Bounds = { gte: FEED_PREFIX, lt: LOCK_PREFIX }
+/** The same, but for the numbers by which an exit file is stored only once. */
+export const FEED: Bounds = { gte: FEED_PREFIX, lt: APPLIED_PREFIX }
 
 export function jsonWrite(id: string, value: unknown): Write {
   return { id, record: seal(id, { text: JSON.stringify(value), blobs: NO_BLOBS }) }

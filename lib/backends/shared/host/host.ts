@@ -182,7 +182,7 @@ export class Host {
       if (alive.size === 0 && this.#peers.size === 0 && admissions === this.#admissions) return await this.#beAlone()
       for (const session of known) {
         if (alive.has(session) || this.#peers.has(session)) continue
-        await this.#ledger.forget(session)
+        if (!transport.exitFiles.isPartial) await this.#ledger.forget(session)
         this.#known.delete(session)
       }
     } catch {
@@ -195,7 +195,7 @@ export class Host {
     this.#known.clear()
     this.#ticker?.stop()
     this.#ticker = undefined
-    await this.#ledger.tidy()
+    await this.#ledger.tidy(this.#options.transport.exitFiles.isPartial === true)
   }
 
   /** Says whether none is left. That of a session which is connected waits, as a commit may be on its way. */

@@ -18,7 +18,7 @@ import {
 } from '../protocol/service.js'
 import type { ExitFile } from '../protocol/transport.js'
 import { Claims } from './claims.js'
-import { APPLIED_PREFIX, FOR_GUESTS, jsonIn, jsonWrite } from './entries.js'
+import { APPLIED_PREFIX, FEED, FOR_GUESTS, jsonIn, jsonWrite } from './entries.js'
 import { type Heir, storeExitFile } from './exit-file.js'
 import type { Feed } from './feed.js'
 import { changesBy, holds } from './judge.js'
@@ -92,10 +92,10 @@ export class Ledger {
   }
 
   /** Removes all that is kept for guests, unless there are some when its turn comes. */
-  async tidy(): Promise<void> {
+  async tidy(keepsSessions: boolean): Promise<void> {
     await this.#inTurn(async () => {
       if (!this.isUsed || this.#with.hasGuests()) return
-      await this.#write([{ clear: FOR_GUESTS }])
+      await this.#write([{ clear: keepsSessions ? FEED : FOR_GUESTS }])
       this.#with.feed.reset()
       this.isUsed = false
     })

@@ -25,7 +25,7 @@ export interface Transport {
   /** Opens a copy of the shelf as it is now, which does not depend on the holder. */
   openCopy?(cipher: Cipher | undefined): Promise<Backend>
   describeHolder(): string
-  /** The other openers that are alive, even if they are stopped or busy. */
+  /** The other openers that are alive, even if they are stopped or busy, and any whose exit files may be yet to show. */
   others(): Promise<string[]>
   isAlive(session: string): Promise<boolean>
   /** Throws `SHELF_IO` if the shelf has been removed. */
@@ -59,6 +59,8 @@ export interface ChannelListener {
 
 /** Where an opener that cannot wait for the holder leaves what it has not stored. */
 export interface ExitFiles {
+  /** Whether there may be files that it does not list, or cannot remove, and that another holder will find. */
+  readonly isPartial?: boolean
   /** Synchronously, and whole or not at all. */
   write(session: string, number: number, bytes: Uint8Array): void
   /** Those of one session are in the order of their numbers. */
