@@ -2,12 +2,15 @@
 
 import { notInBrowser } from '../errors.js'
 import type { Runtime } from './given/connection.js'
-import { IndexedDbLevel } from './given/indexed-db.js'
 import { openInDatabase } from './given/open.js'
 import { tryWebLock } from './given/web-lock.js'
 import type * as Node from './index.js'
 import { isDatabase } from './location.js'
 import { refuseToShare, unsharedStore } from './opening.js'
+import { SharedStore } from './shared/shared-store.js'
+import { TabExitFiles } from './tabs/exit-files.js'
+import { openUnshared } from './tabs/open.js'
+import { enterTabs } from './tabs/transport.js'
 
 export const writeBackup: typeof Node.writeBackup = notInBrowser('use export() for a backup: there are no files')
 export const repair: typeof Node.repair = notInBrowser('there are no files to repair')
@@ -21,6 +24,7 @@ export const openStore: typeof Node.openStore = async (location, options) => {
   }
   if (typeof location !== 'string') notInBrowser('a shelf is opened by a name, not by a URL,')()
   if (!globalThis.indexedDB) notInBrowser('there is no IndexedDB here, which is what a name stands for')()
-  const db = new IndexedDbLevel(String(location), { valueEncoding: 'view' })
-  return unsharedStore(await openInDatabase(db, options.backend, BROWSER, true), options)
+  const name = String(location)
+  if (options.isShared) return SharedStore.open({ ...options, transport: await enterTabs(name, options.backend) })
+  return unsharedStore(await openUnshared(name, options.backend), options, new TabExitFiles(name))
 }

@@ -3,6 +3,7 @@
 import { sha256 as sha256InScript } from '@noble/hashes/sha2.js'
 import { notInBrowser } from '../errors.js'
 import { toUtf8 } from './bytes.js'
+import type { ExitHooks } from './contracts.js'
 import { CRC_32, createCrc } from './crc.js'
 import type * as Node from './index.js'
 
@@ -51,24 +52,60 @@ export const nextTurn: typeof Node.nextTurn = (callback) => {
 export const hasExtraProperties: typeof Node.hasExtraProperties = (view) =>
   view.byteLength <= 2 ** 16 && Object.keys(view).length > (view as Uint8Array).length
 
+let exiting = false
+
 /** A page has no signals to miss. */
 export const hearsSignals: typeof Node.hearsSignals = () => true
 export const isEnding: typeof Node.isEnding = () => false
-export const isExiting: typeof Node.isExiting = () => false
+export const isExiting: typeof Node.isExiting = () => exiting
 export const warn: typeof Node.warn = (error) => console.warn(error)
 export const createAsyncContext: typeof Node.createAsyncContext = () => undefined
 
 /**
- * A page cannot write synchronously as it goes, and may come back, so it has no exit. It is idle whenever it is
- * hidden, which is the last moment at which a write is likely to complete.
+ * A page is idle whenever it is hidden, which is the last moment at which a write is likely to complete. As it cannot
+ * write to its database synchronously, it exits when it goes only for hooks that need that, and then never comes back.
  */
 export const onExit: typeof Node.onExit = (hooks) => {
-  const idle = () => hooks.idle()
-  const idleIfHidden = () => document.visibilityState === 'hidden' && idle()
-  globalThis.addEventListener?.('pagehide', idle)
-  globalThis.document?.addEventListener('visibilitychange', idleIfHidden)
-  return () => {
-    globalThis.removeEventListener?.('pagehide', idle)
-    globalThis.document?.removeEventListener('visibilitychange', idleIfHidden)
+  const listening = new AbortController()
+  const { signal } = listening
+  let going: PageTransitionEvent | undefined
+  const save = (): void => {
+    if (!going || !hooks.needsExit?.()) hooks.idle()
+    // A page that is still visible is hidden next, which is after the program's own `pagehide` listeners.
+    else if (document.visibilityState === 'hidden') {
+      listening.abort()
+      if (going.persisted) refuseBackForwardCache()
+      exit(hooks)
+    }
   }
+  const leave = (event: PageTransitionEvent): void => {
+    going = event.isTrusted ? event : undefined
+    save()
+  }
+  const saveIfHidden = () => document.visibilityState === 'hidden' && save()
+  globalThis.addEventListener?.('pagehide', leave, { signal })
+  globalThis.addEventListener?.('pageshow', () => (going = undefined), { signal })
+  globalThis.document?.addEventListener('visibilitychange', saveIfHidden, { signal })
+  return () => listening.abort()
+}
+
+function exit(hooks: ExitHooks): void {
+  exiting = true
+  try {
+    hooks.exit()
+  } finally {
+    exiting = false
+  }
+}
+
+/**
+ * A page in that cache keeps its locks, and may be dropped with no further event. Chromium drops one that is sent a
+ * message, so one is kept on its way until the page is frozen.
+ */
+function refuseBackForwardCache(): void {
+  const name = `level-shelf ${crypto.randomUUID()}`
+  const [sender, receiver] = [new BroadcastChannel(name), new BroadcastChannel(name)]
+  receiver.onmessage = () => sender.postMessage(undefined)
+  sender.postMessage(undefined)
+  addEventListener('pageshow', () => location.reload())
 }

@@ -26,6 +26,8 @@ export interface ExitHooks {
   idle(): void
   /** The process is ending. Only synchronous work completes. */
   exit(): void
+  /** Whether `idle` would take several turns to save, which a page that is closing does not get. */
+  needsExit?(): boolean
 }
 
 /** Gives running code the value of the `run` that started it, however many awaits ago. */

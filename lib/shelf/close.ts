@@ -79,6 +79,7 @@ function saveAtExit(parts: Closing, saveOnSignal: boolean): () => void {
         report(error)
       }
     },
+    needsExit: () => store.sharing !== undefined && !store.sharing.alone,
   }
   if (!saveOnSignal || hearsSignals()) return onExit(hooks, saveOnSignal)
   const message =

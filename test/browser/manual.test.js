@@ -17,7 +17,7 @@ async function runModule(source) {
   await tab.evaluate(`import(URL.createObjectURL(new Blob([${script}], { type: 'text/javascript' })))`)
 }
 
-const [visits, fallback] = snippets('browser.md', 'js browser')
+const [visits, fallback, tabs] = snippets('browser.md', 'js browser')
 
 test('the first example counts the loads of its page', async () => {
   await runModule(visits)
@@ -31,6 +31,12 @@ test('the second example reads when there is a writer already', async () => {
   expect(await tab.title()).toBe('Editing')
   await runModule(fallback)
   expect(await tab.title()).toBe('Viewing')
+})
+
+test('the third example counts its openers', async () => {
+  await runModule(tabs)
+  await runModule(tabs)
+  expect(await tab.title()).toBe('Tab 2')
 })
 
 test.each([

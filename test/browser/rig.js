@@ -44,7 +44,7 @@ function findChromium() {
 }
 
 /** Starts a browser for one test file. Gives the function that makes a profile, with empty storage, for one test. */
-export function useBrowser() {
+export function useBrowser({ backForwardCache = false } = {}) {
   let browser
   let server
 
@@ -55,7 +55,8 @@ export function useBrowser() {
       else response.setHeader('content-type', 'text/html').end('<script type="module" src="/globals.js"></script>')
     })
     await once(server.listen(0, '127.0.0.1'), 'listening')
-    browser = await chromium.launch({ executablePath: findChromium(), args: OFFLINE })
+    const ignoreDefaultArgs = backForwardCache ? ['--disable-back-forward-cache'] : []
+    browser = await chromium.launch({ executablePath: findChromium(), args: OFFLINE, ignoreDefaultArgs })
   })
 
   afterAll(async () => {

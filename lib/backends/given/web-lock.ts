@@ -4,12 +4,14 @@ import type { Runtime } from './connection.js'
 /** Keeps the other tabs from writing under `prefix` in a database. */
 export const tryWebLock: Runtime['tryLock'] = async (root, prefix) => {
   if (!root.supports.permanence) return () => {}
-  const locks = globalThis.navigator?.locks
-  if (!locks) notInBrowser('keeping other tabs from writing needs a page served by HTTPS or from localhost')()
   const { namePrefix = '', location } = root as { namePrefix?: string; location?: string }
+  return tryNamedLock(JSON.stringify(['level-shelf', `${namePrefix}${location}`, prefix]))
+}
+
+/** Gives what releases the lock, or `undefined` if another has it. */
+export function tryNamedLock(name: string): Promise<(() => unknown) | undefined> {
   return new Promise((resolve, reject) => {
-    const name = JSON.stringify(['level-shelf', `${namePrefix}${location}`, prefix])
-    const released: Promise<unknown> = locks.request(name, { ifAvailable: true }, (lock) => {
+    const released: Promise<unknown> = webLocks().request(name, { ifAvailable: true }, (lock) => {
       if (!lock) return resolve(undefined)
       // The lock is held until this settles, or the page goes.
       return new Promise<void>((release) =>
@@ -21,4 +23,11 @@ export const tryWebLock: Runtime['tryLock'] = async (root, prefix) => {
     })
     released.catch(reject)
   })
+}
+
+export function webLocks(): LockManager {
+  return (
+    globalThis.navigator?.locks ??
+    notInBrowser('keeping other tabs from writing needs a page served by HTTPS or from localhost')()
+  )
 }

@@ -1,0 +1,104 @@
+// Exit files are items of localStorage, which is all that a closing page can write synchronously.
+// A worker cannot read that, so each file is also broadcast, and so is its removal.
+
+import { failure } from '../level/failures.js'
+import type { ExitFile, ExitFiles } from '../shared/protocol/transport.js'
+import { findLocalStorage, keysUnder } from './local-storage.js'
+import { prefixFor } from './names.js'
+
+const EXIT_FILE = /^([\da-f]{20})-\d{16}$/
+/** A call takes only so many arguments. */
+const CHUNK_BYTES = 2 ** 13
+
+type News = [file: string, text: string | undefined]
+
+export class TabExitFiles implements ExitFiles {
+  readonly isPartial: boolean
+  readonly #shelf: string
+  readonly #prefix: string
+  readonly #storage = findLocalStorage()
+  /** What stands in for localStorage where there is none. */
+  readonly #heard = new Map<string, string>()
+  #port: BroadcastChannel | undefined
+
+  constructor(shelf: string) {
+    this.isPartial = !this.#storage
+    this.#shelf = shelf
+    this.#prefix = prefixFor(shelf, 'exit')
+  }
+
+  /** Where there is no localStorage, has it list the files that are written from now until `close`. */
+  listen(): void {
+    if (this.#storage) return
+    this.#port = new BroadcastChannel(this.#prefix)
+    this.#port.onmessage = ({ data: [file, text] }: MessageEvent<News>) =>
+      text === undefined ? this.#heard.delete(file) : this.#heard.set(file, text)
+  }
+
+  write(session: string, number: number, bytes: Uint8Array): void {
+    const file = `${session}-${String(number).padStart(16, '0')}`
+    try {
+      if (!this.#storage) throw new Error('there is no localStorage here')
+      const text = textOf(bytes)
+      this.#storage.setItem(this.#prefix + file, text)
+      this.#broadcast([file, text])
+    } catch (error) {
+      throw failure('keep the unsaved edits to', this.#shelf, error)
+    }
+  }
+
+  list(): ExitFile[] {
+    return [...keysUnder(this.#prefix), ...this.#heard.keys()].sort().flatMap((file) => {
+      const session = EXIT_FILE.exec(file)?.[1]
+      return session ? this.#fileAt(file, session) : []
+    })
+  }
+
+  close(): void {
+    this.#port?.close()
+  }
+
+  #fileAt(file: string, session: string): ExitFile {
+    const key = this.#prefix + file
+    const text = (): string | undefined => this.#storage?.getItem(key) ?? this.#heard.get(file)
+    const remove = (): void => {
+      this.#storage?.removeItem(key)
+      this.#heard.delete(file)
+      this.#broadcast([file, undefined])
+    }
+    return {
+      name: `the localStorage item '${key}'`,
+      session,
+      read() {
+        const found = text()
+        return found === undefined ? undefined : bytesOf(found)
+      },
+      remove,
+      setAside: () => {
+        const found = text() ?? ''
+        // First, as there may be no room for both.
+        remove()
+        this.#storage?.setItem(prefixFor(this.#shelf, 'damaged') + file, found)
+      },
+    }
+  }
+
+  #broadcast(news: News): void {
+    const port = new BroadcastChannel(this.#prefix)
+    port.postMessage(news)
+    port.close()
+  }
+}
+
+/** One character for each byte. Base64 would take a third more of the quota. */
+function textOf(bytes: Uint8Array): string {
+  let text = ''
+  for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
+    text += String.fromCharCode(...bytes.subarray(at, at + CHUNK_BYTES))
+  }
+  return text
+}
+
+function bytesOf(text: string): Uint8Array {
+  return new Uint8Array(text.length).map((_, at) => text.charCodeAt(at))
+}

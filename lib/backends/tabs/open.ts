@@ -1,0 +1,41 @@
+// Opens the IndexedDB database that a name stands for: for an opener that does not share it, or for the holder.
+
+import { isShelfError } from '../../errors.js'
+import type { Backend, BackendOptions } from '../../store/backend.js'
+import type { Runtime } from '../given/connection.js'
+import { IndexedDbLevel } from '../given/indexed-db.js'
+import { openInDatabase } from '../given/open.js'
+import { tryWebLock } from '../given/web-lock.js'
+import { TabExitFiles } from './exit-files.js'
+import { Sessions } from './sessions.js'
+
+/** While those who share a shelf are between two holders, its lock is free, and is not to be taken from them. */
+export function openUnshared(name: string, options: BackendOptions): Promise<Backend> {
+  const sessions = new Sessions(name)
+  const isFree = async (): Promise<boolean> => (await sessions.alive()).length === 0
+  return openNamed(name, options, async (root, prefix) => {
+    const unlock = (await isFree()) ? await tryWebLock(root, prefix) : undefined
+    if (!unlock) return undefined
+    let mayKeep = false
+    try {
+      mayKeep = await isFree()
+      if (mayKeep) await sessions.outwaitEnded()
+    } finally {
+      if (!mayKeep) await unlock()
+    }
+    return mayKeep ? unlock : undefined
+  })
+}
+
+/** Gives `undefined` if another has the lock. */
+export function tryOpenAsHolder(name: string, options: BackendOptions): Promise<Backend | undefined> {
+  return openNamed(name, { ...options, lockTimeout: 0 }, tryWebLock).catch((error) =>
+    isShelfError(error, 'SHELF_LOCKED') ? undefined : Promise.reject(error),
+  )
+}
+
+async function openNamed(name: string, options: BackendOptions, tryLock: Runtime['tryLock']): Promise<Backend> {
+  const backend = await openInDatabase(new IndexedDbLevel(name, { valueEncoding: 'view' }), options, { tryLock }, true)
+  if (options.flag === 'n') for (const file of new TabExitFiles(name).list()) file.remove()
+  return backend
+}
