@@ -68,7 +68,7 @@ export class LiveValues {
     this.observer = this.#observer = observer
     this.refresher = new Refresher({ store, cache, observer, report })
     this.#cache = cache
-    this.#saver = new Saver(cache, (ids, expected) => this.refresher.read(ids, expected), dependencies)
+    this.#saver = new Saver(cache, (...read) => this.refresher.read(...read), dependencies)
     this.#serializer = serializer
     this.#sharing = store.sharing
     this.#adopts = adopts

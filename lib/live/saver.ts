@@ -37,7 +37,7 @@ export interface SaverDependencies {
 }
 
 /** Merges into the live values of `ids` what others have stored, and notes what that was. */
-type Refresh = (ids: readonly string[], expected: Expected) => Promise<unknown>
+type Refresh = (ids: readonly string[], expected: Expected, turn: Turn) => Promise<unknown>
 
 /** One call of `save`. */
 interface Round<T> {
@@ -174,7 +174,7 @@ export class Saver {
     const attempt = (earlier: readonly Save[]): Awaitable<T> => {
       const expected = new Expected()
       const ids = earlier.map(({ id }) => id)
-      return this.#whenAnswered(this.#refresh(ids, expected), earlier, round, () => {
+      return this.#whenAnswered(this.#refresh(ids, expected, turn), earlier, round, () => {
         const saves = earlier.flatMap((save) => {
           const { attached, base, expiry } = save.saves
           if (!attached) return []

@@ -1,11 +1,13 @@
 // Keeps track of the calls that are running, and of which callback of the program's each one was made from.
 
-import { type AsyncContext, createAsyncContext, nextTurn } from '../platform/index.js'
+import { type AsyncContext, createAsyncContext, startTimer } from '../platform/index.js'
 import { type Awaitable, ensuring, fromProgram } from './awaitable.js'
 import { type Exclusive, KeyedMutex } from './keyed-mutex.js'
 
 /** How many callbacks may be on the stack, as with a memoized function that calls itself. Each takes many frames. */
 const MAX_DEPTH = 32
+/** How long calls are still tracked after a callback has ended. */
+const TRACKING_MS = 10
 
 let asyncContext: AsyncContext | undefined
 let trackedTasks = 0
@@ -85,10 +87,11 @@ let stopping = false
 function stopTrackingSoon(): void {
   if (stopping) return
   stopping = true
-  nextTurn(() => {
+  const stop = (): void => {
     stopping = false
     if (trackedTasks === 0) asyncContext?.disable()
-  })
+  }
+  startTimer(stop, TRACKING_MS, false)
 }
 
 /** The running task, of any shelf, whose callback is making the present call. */

@@ -23,7 +23,8 @@ export function sha256(parts: readonly (string | Uint8Array)[]): string | Promis
 
 /** As `sha256`, in base64url and synchronous on every platform. */
 export function digest(parts: readonly (string | Uint8Array)[]): string {
-  return digestBy(crypto().createHash('sha256'), parts)
+  const { createHash, hash } = crypto()
+  return parts.length === 1 && hash ? hash('sha256', parts[0], 'base64url') : digestBy(createHash('sha256'), parts)
 }
 
 function digestBy(

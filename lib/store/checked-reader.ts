@@ -5,6 +5,7 @@ import { load } from './pages/load.js'
 import type { RecordSource, Sealed } from './pages/reads.js'
 import { ReadCache } from './read-cache.js'
 import { hasExpired, isPresent } from './record.js'
+import type { Turn } from './sharing/contract.js'
 
 type Found = Stored | undefined
 
@@ -55,10 +56,13 @@ export class CheckedReader {
     return reading.then((records) => Promise.all(ids.map((id, at) => this.#check(id, records[at], changes))))
   }
 
-  /** As `loadMany`, past the cache, and with the records that they were found by. */
-  async loadWithRecords(ids: readonly string[]): Promise<{ records: Sealed[]; found: Found[] }> {
+  /** As `loadMany`, past the cache, and with the records that they were found by, which a `turn` reads if there is one. */
+  async loadWithRecords(
+    ids: readonly string[],
+    turn?: Pick<Turn, 'read'>,
+  ): Promise<{ records: Sealed[]; found: Found[] }> {
     const changes = this.#changes
-    const records = await this.#source.readMany(ids)
+    const records = await (turn ? turn.read(ids) : this.#source.readMany(ids))
     const found = ids.map((id, at) => this.#check(id, records[at], changes))
     return {
       records,

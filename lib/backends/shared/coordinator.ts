@@ -8,7 +8,7 @@ import { Expected } from '../../store/sharing/expected.js'
 import { jsonIn, jsonWrite, LOCK_PREFIX } from './host/entries.js'
 import type { Member } from './member.js'
 import type { Outbox } from './outbox.js'
-import { EXCLUSIVE_TURN, type FeedEntry } from './protocol/service.js'
+import { type Claim, EXCLUSIVE_TURN, type FeedEntry } from './protocol/service.js'
 import type { Transport } from './protocol/transport.js'
 
 interface Dependencies {
@@ -18,7 +18,9 @@ interface Dependencies {
   readonly lockTimeout: number
 }
 
-/** How long others wait for the second try. It doubles with each, so that a slow callback gets through in the end. */
+/** How long others wait for a first try. */
+const BRIEF_LEASE_MS = 20
+/** How long they wait for the second try. It doubles with each, so that a slow callback gets through in the end. */
 const FIRST_LEASE_MS = 500
 const MAX_LEASE_MS = 2 ** 30
 /** A callback may read other keys each time. From this many refusals on, all writes of others wait for it. */
@@ -57,15 +59,28 @@ export class Coordinator implements Sharing {
 
   turn(): Turn {
     const turn = ++this.#turns
+    const { outbox } = this.#with
     let refusals = 0
     let hasClaim = false
+    const claimAfter = (count: number): Claim => ({
+      turn,
+      leaseMs: count === 0 ? BRIEF_LEASE_MS : Math.min(FIRST_LEASE_MS * 2 ** (count - 1), MAX_LEASE_MS),
+      isForAll: count > REFUSALS_BEFORE_ALL || undefined,
+    })
     return {
-      commitIf: async (expected, operations, onVerdict) => {
-        const leaseMs = Math.min(FIRST_LEASE_MS * 2 ** refusals, MAX_LEASE_MS)
-        const condition = { ...expected.versions, turn, leaseMs, claimsAll: refusals >= REFUSALS_BEFORE_ALL }
-        hasClaim = !(await this.#with.outbox.commitIf(condition, operations, onVerdict))
+      read(ids) {
+        hasClaim = true
+        return outbox.read((service) => service.read(ids, claimAfter(refusals)))
+      },
+      async commitIf(expected, operations, onVerdict) {
+        const isApplied = await outbox.commitIf(
+          { ...expected.versions, ...claimAfter(refusals + 1) },
+          operations,
+          onVerdict,
+        )
+        hasClaim = !isApplied
         if (hasClaim) refusals++
-        return !hasClaim
+        return isApplied
       },
       end: () => {
         if (hasClaim) this.#with.member.service?.release(turn)

@@ -15,7 +15,15 @@ import {
   PROTOCOL,
   proofOf,
 } from './protocol/messages.js'
-import { type Commit, Disconnected, type FeedEntry, PagesMissing, type Service, type Task } from './protocol/service.js'
+import {
+  type Claim,
+  type Commit,
+  Disconnected,
+  type FeedEntry,
+  PagesMissing,
+  type Service,
+  type Task,
+} from './protocol/service.js'
 import type { Channel, Transport } from './protocol/transport.js'
 
 export interface GuestListener {
@@ -70,9 +78,8 @@ export class Guest implements Service {
     return (await this.#ask('join', [proof, position ?? null])).head[2] as number
   }
 
-  async read(ids: readonly string[], snapshot?: number): Promise<Sealed[]> {
-    const { operations } = await this.#ask('read', snapshot === undefined ? [ids] : [ids, snapshot])
-    return (operations as Write[]).map(({ record }) => record)
+  read(ids: readonly string[], claim?: Claim): Promise<Sealed[]> {
+    return this.#ask('read', claim ? [ids, claim] : [ids]).then(recordsIn)
   }
 
   async snapshot(): Promise<Snapshot> {
@@ -80,7 +87,7 @@ export class Guest implements Service {
     return {
       readsSync: false,
       readSync: () => undefined,
-      read: (ids) => this.read(ids, number),
+      read: (ids) => this.#ask('look', [ids, number]).then(recordsIn),
       entries: (bounds, reverse, idsOnly) => this.#cursor(number, bounds, reverse, idsOnly),
       keepPages() {},
       close: async () => this.#tell(['close', number]),
@@ -155,6 +162,10 @@ export class Guest implements Service {
       this.close()
     }
   }
+}
+
+function recordsIn({ operations }: Message): Sealed[] {
+  return (operations as Write[]).map(({ record }) => record)
 }
 
 function errorFrom({ code, message, key, cause }: Failure): ShelfError {

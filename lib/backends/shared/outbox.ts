@@ -110,14 +110,15 @@ export class Outbox {
       // A closing page still runs microtasks. An exit file would pass for stored once a later number had been.
       if (this.#hasExited) return new Promise(() => {})
       const { batch, number, condition } = outgoing
-      const { isExclusive } = this
-      const { fsync } = this.#options
+      const isExclusive = this.isExclusive || undefined
+      const fsync = this.#options.fsync || undefined
       let isApplied = false
       this.#inFlight = outgoing
       try {
-        isApplied = await this.#member.call((service, isResent) => {
+        isApplied = await this.#member.call((service, isRepeat) => {
           if (!isSent && isAbandoned()) return Promise.resolve(false)
           isSent = true
+          const isResent = isRepeat || undefined
           return service.commit({ number, operations: batch.operations, condition, isResent, fsync, isExclusive })
         })
         return isApplied

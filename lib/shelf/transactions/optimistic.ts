@@ -66,13 +66,14 @@ function attemptAt<T>(
 /** One run of an operation. Its methods are called within a step, and each goes on within one. */
 export class Attempt<T> {
   readonly reads: ReadSet
+  /** Set in a shared store. */
+  readonly turn: Turn | undefined
   readonly #context: Attempting
   readonly #operation: Optimistic<T>
   readonly #conflicts: number
-  readonly #turn: Turn | undefined
 
   constructor(context: Attempting, operation: Optimistic<T>, conflicts: number, turn: Turn | undefined) {
-    this.#turn = turn
+    this.turn = turn
     this.reads = new ReadSet(context)
     this.#context = context
     this.#operation = operation
@@ -127,7 +128,7 @@ export class Attempt<T> {
     return queue.wait(reads.hasEdits ? reads.expectBases() : true, (isCurrent) => {
       if (!isCurrent) return this.#retryShared()
       if (this.isOutdated(changes)) return this.retry()
-      const committing = commits.commitShared(this.#turn as Turn, reads.expected as Expected, changes)
+      const committing = commits.commitShared(this.turn as Turn, reads.expected as Expected, changes)
       return queue.wait(committing, (isApplied) => (isApplied ? next(commits.announced) : this.#retryShared()))
     })
   }
@@ -139,7 +140,7 @@ export class Attempt<T> {
 
   #again(conflicts: number, reason: number): Awaitable<T> {
     this.reads.release()
-    const again = (): Awaitable<T> => attemptAt(this.#context, this.#operation, conflicts, this.#turn)
+    const again = (): Awaitable<T> => attemptAt(this.#context, this.#operation, conflicts, this.turn)
     return this.#operation.reschedule ? this.#operation.reschedule(again, reason) : again()
   }
 

@@ -12,7 +12,6 @@ import { assertOpenForWriting, type Context, call } from '../context/context.js'
 import { handOut, handOutOutdated, type Reading } from '../operations/read.js'
 import { changeFor, contentOf } from '../operations/write.js'
 import { type Attempt, type Attempting, type Optimistic, type Outcome, runOptimistically } from './optimistic.js'
-import type { ReadSet } from './read-set.js'
 
 type Updating = Attempting & Reading & Pick<Context, 'tasks' | 'schema'>
 
@@ -84,7 +83,7 @@ class Update implements Optimistic<Done> {
     const { queue, schema } = this.#context
     const { codec } = this.#context.serializer
     const { key, callback, task, intent } = this.#call
-    return queue.wait(this.#read(attempt.reads), (base) => {
+    return queue.wait(this.#read(attempt), (base) => {
       latest.set(intent, base)
       attempt.reads.expiresAt(base.expiry)
       const copy = base.content && codec.decode(base.content, key)
@@ -101,7 +100,7 @@ class Update implements Optimistic<Done> {
     })
   }
 
-  #read(reads: ReadSet): Awaitable<Base> {
+  #read({ reads, turn }: Attempt<Done>): Awaitable<Base> {
     const { id, key, intent } = this.#call
     const { store, namespace, live } = this.#context
     const baseIn = (record: Stored | undefined): Base => ({
@@ -115,8 +114,8 @@ class Update implements Optimistic<Done> {
     }
     if (!reads.isShared) return inMemory() ?? andThen(store.checked.load(id), baseIn)
     const expected = reads.expect()
-    if (live) return live.refresher.read([id], expected).then(([record]) => inMemory() ?? baseIn(record))
-    return store.checked.loadWithRecords([id]).then(({ records, found }) => {
+    if (live) return live.refresher.read([id], expected, turn).then(([record]) => inMemory() ?? baseIn(record))
+    return store.checked.loadWithRecords([id], turn).then(({ records, found }) => {
       expected?.saw(id, records[0])
       return inMemory() ?? baseIn(found[0])
     })

@@ -2,6 +2,7 @@
 
 import type { Operation } from '../backend.js'
 import type { Content } from '../page.js'
+import type { Sealed } from '../pages/reads.js'
 import type { Expected } from './expected.js'
 
 /** A commit has written an id, or has deleted one that existed. */
@@ -21,6 +22,8 @@ export interface Listener {
 
 /** The tries at one conditional commit. Once one has been refused, others wait for the next, so that it cannot starve. */
 export interface Turn {
+  /** Reads for a commit that is likely to follow at once. Others wait a moment for that, which spares a refusal. */
+  read(ids: readonly string[]): Promise<Sealed[]>
   /**
    * Commits `operations` if the store still has what is `expected`, and resolves to whether it did. `onVerdict` hears
    * that first, and hears it even if the promise has been rejected for lack of an answer.

@@ -1,8 +1,9 @@
 import type { Socket } from 'node:net'
 import { allocate, readUint } from '../../../platform/bytes.js'
-import { startTimer } from '../../../platform/index.js'
+import { now, startTimer } from '../../../platform/index.js'
 import { LENGTH_BYTES } from '../../shared/protocol/messages.js'
 import type { Channel, ChannelListener } from '../../shared/protocol/transport.js'
+import { POLL_MS, startPolling } from './polling.js'
 
 /** A long message is written in pieces, so that its progress shows. */
 const PIECE_BYTES = 2 ** 17
@@ -19,6 +20,9 @@ export class SocketChannel implements Channel {
   /** What has arrived and is not part of `#partial`. */
   #received: Uint8Array | undefined
   #partial: { readonly bytes: Uint8Array; length: number } | undefined
+  #sentAt = 0
+  /** Whether the last message came soon after the one that was sent before it. */
+  #isQuick = false
   #isPaused = false
   #isDelivering = false
   #isClosed = false
@@ -35,6 +39,7 @@ export class SocketChannel implements Channel {
   listen(listener: ChannelListener): void {
     this.#listener = listener
     this.#socket.on('data', (chunk: Buffer) => {
+      this.#isQuick = now() - this.#sentAt < POLL_MS
       this.#received = this.#received ? Buffer.concat([this.#received, chunk]) : chunk
       this.#deliver()
     })
@@ -44,6 +49,8 @@ export class SocketChannel implements Channel {
   send(message: Uint8Array): void {
     this.#unsent.push(message)
     if (!this.isCongested) this.#write()
+    this.#sentAt = now()
+    if (this.#isQuick) startPolling(this.#sentAt)
   }
 
   pause(isPaused: boolean): void {

@@ -1,10 +1,10 @@
-// Keeps conditional commits from starving. One that is refused claims what it read, and the writes of other openers to
-// that wait until it has tried again, or its lease is over. Claims are not needed for correctness, and die with the holder.
+// Keeps conditional commits from starving. An opener claims what it reads for one, or has read for one that was refused,
+// and others' writes to that wait until it commits or its lease is over. Correctness needs no claim, and they die with the holder.
 
 import { startTimer } from '../../../platform/index.js'
 import type { Operation } from '../../../store/backend.js'
 import { type Bounds, EVERYTHING, overlap, within } from '../../../store/ids.js'
-import { type Condition, EXCLUSIVE_TURN } from '../protocol/service.js'
+import { type Claim, EXCLUSIVE_TURN } from '../protocol/service.js'
 
 interface Scope {
   readonly ids: ReadonlySet<string>
@@ -18,7 +18,7 @@ interface Place {
   readonly scope: Scope
 }
 
-interface Claim extends Place {
+interface Held extends Place {
   readonly turn: number
   cancelLease?: () => void
 }
@@ -29,7 +29,7 @@ const EXCLUSIVE_RANK = -1
 const EXCLUSIVE_LEASE_MS = 5000
 
 export class Claims {
-  readonly #claims = new Set<Claim>()
+  readonly #claims = new Set<Held>()
   readonly #waiting = new Map<Place, () => void>()
   #rank = 0
 
@@ -52,10 +52,11 @@ export class Claims {
   claim(
     session: string,
     rank: number,
-    { turn, keys, ranges, leaseMs, claimsAll }: Condition,
+    { turn, leaseMs, isForAll }: Claim,
+    ids: readonly string[],
+    ranges: readonly Bounds[] = [],
   ): Promise<void> | undefined {
-    const read = { ids: new Set(keys.map(([id]) => id)), ranges: ranges.map(([gte, lt]) => ({ gte, lt })) }
-    return this.#add({ session, turn, rank, scope: claimsAll ? ALL : read }, leaseMs)
+    return this.#add({ session, turn, rank, scope: isForAll ? ALL : { ids: new Set(ids), ranges } }, leaseMs)
   }
 
   claimExclusively(session: string): void {
@@ -69,9 +70,9 @@ export class Claims {
     this.#wake()
   }
 
-  #add(wanted: Claim, leaseMs: number): Promise<void> | undefined {
+  #add(wanted: Held, leaseMs: number): Promise<void> | undefined {
     const { session, turn } = wanted
-    const claim: Claim = { ...wanted, rank: this.#remove(session, turn)?.rank ?? wanted.rank }
+    const claim: Held = { ...wanted, rank: this.#remove(session, turn)?.rank ?? wanted.rank }
     this.#claims.add(claim)
     this.#wake()
     const lease = (): void => {
@@ -82,8 +83,8 @@ export class Claims {
     return waiting?.then(lease)
   }
 
-  #remove(session: string, turn: number | undefined): Claim | undefined {
-    let removed: Claim | undefined
+  #remove(session: string, turn: number | undefined): Held | undefined {
+    let removed: Held | undefined
     for (const claim of this.#claims) {
       if (claim.session !== session || (turn !== undefined && claim.turn !== turn)) continue
       claim.cancelLease?.()

@@ -9,6 +9,7 @@ import { needsUnpacking, unpack } from '../../../store/pages/packing.js'
 import { RecentTrees } from '../../../store/pages/recent-trees.js'
 import type { Store } from '../../../store/store.js'
 import {
+  type Claim,
   type Commit,
   Disconnected,
   type FeedEntry,
@@ -64,7 +65,7 @@ export class Ledger {
   serviceFor(client: Client): Service {
     const { store } = this.#with
     return {
-      read: (ids) => this.#read(client, () => store.readMany(ids)),
+      read: (ids, claim) => this.#read(client, () => store.readMany(ids), claim && { claim, ids }),
       snapshot: () => this.#read(client, (): Snapshot => store.backend.snapshot()),
       commit: (commit) => this.#commit(client, commit),
       release: (turn) => this.#claims.release(client.session, turn),
@@ -111,8 +112,15 @@ export class Ledger {
   }
 
   /** The pages of a pending write are not entries yet, and the write may fail. So reads wait for it. */
-  async #read<T>(client: Client, read: () => Awaitable<T>): Promise<T> {
-    const claimed = this.#claims.beforeReading(client.session)
+  async #read<T>(
+    client: Client,
+    read: () => Awaitable<T>,
+    wanted?: { claim: Claim; ids: readonly string[] },
+  ): Promise<T> {
+    const claims = this.#claims
+    const claimed = wanted
+      ? claims.claim(client.session, claims.nextRank(), wanted.claim, wanted.ids)
+      : claims.beforeReading(client.session)
     if (claimed) await claimed
     return this.whenSettled(() => {
       if (!client.isConnected) throw new Disconnected()
@@ -139,7 +147,10 @@ export class Ledger {
     if (commit.isResent && (await this.#lastApplied(session)) >= commit.number)
       return { isApplied: true, wait: store.flush() }
     if (condition && !(await holds(store, condition))) {
-      return { isApplied: false, wait: client.isConnected ? this.#claims.claim(session, rank, condition) : undefined }
+      if (!client.isConnected) throw new Disconnected()
+      const ids = condition.keys.map(([id]) => id)
+      const ranges = condition.ranges.map(([gte, lt]) => ({ gte, lt }))
+      return { isApplied: false, wait: this.#claims.claim(session, rank, condition, ids, ranges) }
     }
     if (condition) this.#claims.release(session, condition.turn)
     if (commit.operations.length === 0) return { isApplied: true, wait: store.flush() }

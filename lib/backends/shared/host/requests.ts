@@ -12,8 +12,9 @@ import {
   within,
 } from '../../../store/ids.js'
 import { CHUNK } from '../../../store/overlay.js'
+import type { Sealed } from '../../../store/pages/reads.js'
 import { check, type Message } from '../protocol/messages.js'
-import { type Commit, type Condition, type Service, TASKS, type Task } from '../protocol/service.js'
+import { type Claim, type Commit, type Condition, type Service, TASKS, type Task } from '../protocol/service.js'
 import { LOCK_PREFIX } from './entries.js'
 import { isIntact } from './exit-file.js'
 
@@ -42,8 +43,13 @@ export class Requests {
     check(isCount(number))
     switch (kind) {
       case 'read':
+        check(isList(first, isText) && (second === undefined || isClaim(second as Claim)))
+        return this.#service.read(first as string[], second as Claim | undefined).then(answerWithRecords)
+      case 'look':
         check(isList(first, isText))
-        return this.#read(first as string[], second === undefined ? this.#service : this.#snapshotAt(second))
+        return this.#snapshotAt(second)
+          .read(first as string[])
+          .then(answerWithRecords)
       case 'scan':
         return this.#scan(this.#snapshotAt(first), head.slice(3))
       case 'commit':
@@ -71,10 +77,6 @@ export class Requests {
     this.#snapshots.clear()
   }
 
-  async #read(ids: readonly string[], from: Pick<Service, 'read'>): Promise<Answer> {
-    return { value: null, operations: (await from.read(ids)).map((record) => ({ id: '', record })) }
-  }
-
   #scan(snapshot: Snapshot, [gte, lt, reverse, idsOnly, size]: readonly unknown[]): Promise<Answer> {
     check(isText(gte) && isText(lt) && isCount(size) && size > 0)
     const entries = snapshot.entries({ gte, lt }, reverse === true, idsOnly === true).next(Math.min(size, CHUNK))
@@ -99,10 +101,14 @@ function answerWith(value: unknown): Answer {
   return { value }
 }
 
+function answerWithRecords(records: readonly Sealed[]): Answer {
+  return { value: null, operations: records.map((record) => ({ id: '', record })) }
+}
+
 function commitIn(given: unknown, operations: readonly Operation[]): Commit {
   const { number, condition, isResent, fsync, isExclusive } = given as Commit
   check(isCount(number) && operations.every(isWritable) && (condition === undefined || isCondition(condition)))
-  return { number, operations, condition, isResent: !!isResent, fsync: !!fsync, isExclusive: !!isExclusive }
+  return { number, operations, condition, isResent, fsync, isExclusive }
 }
 
 function isWritable(operation: Operation): boolean {
@@ -110,11 +116,15 @@ function isWritable(operation: Operation): boolean {
   return [operation.clear.gte, operation.clear.lt].every((id) => id === USERS.lt || within(USERS, id))
 }
 
-function isCondition({ turn, leaseMs, keys, ranges }: Condition): boolean {
+function isClaim({ turn, leaseMs }: Claim): boolean {
+  return isCount(turn) && isCount(leaseMs) && leaseMs < 2 ** 31
+}
+
+function isCondition(condition: Condition): boolean {
   const isRange = (range: unknown): boolean =>
     Array.isArray(range) && isText(range[0]) && isText(range[1]) && isCount(range[2]) && isText(range[3])
   const isKey = (key: unknown): boolean => isList(key, isText) && key.length === 2
-  return isCount(turn) && isCount(leaseMs) && leaseMs < 2 ** 31 && isList(keys, isKey) && isList(ranges, isRange)
+  return isClaim(condition) && isList(condition.keys, isKey) && isList(condition.ranges, isRange)
 }
 
 function isList(value: unknown, isItem: (item: unknown) => boolean): value is unknown[] {

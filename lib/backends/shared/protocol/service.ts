@@ -4,15 +4,18 @@ import type { Operation, Problem, Snapshot } from '../../../store/backend.js'
 import type { Sealed } from '../../../store/pages/reads.js'
 import type { Versions } from '../../../store/sharing/expected.js'
 
-/** What a commit depends on, and what it claims for the next try if it is refused. */
-export interface Condition extends Versions {
-  /** Names the claim, from 1. */
+/** Asks that other openers' writes wait, until a commit of the same turn is applied or the turn is released. */
+export interface Claim {
+  /** From 1. */
   readonly turn: number
-  /** How long others wait for the next try. */
+  /** How long they wait at most. */
   readonly leaseMs: number
   /** Whether all their writes wait, and not only those of what was read. */
-  readonly claimsAll: boolean
+  readonly isForAll?: boolean | undefined
 }
+
+/** What a commit depends on, and what it claims for the next try if it is refused. */
+export type Condition = Versions & Claim
 
 export interface Commit {
   /** It rises with each commit of an opener, which has one in flight at a time. */
@@ -20,10 +23,10 @@ export interface Commit {
   readonly operations: readonly Operation[]
   readonly condition?: Condition | undefined
   /** Whether an earlier holder may have applied it. */
-  readonly isResent?: boolean
-  readonly fsync?: boolean
+  readonly isResent?: true | undefined
+  readonly fsync?: true | undefined
   /** Whether all reads and writes of others are to wait, until `EXCLUSIVE_TURN` is released. */
-  readonly isExclusive?: boolean
+  readonly isExclusive?: true | undefined
 }
 
 export const EXCLUSIVE_TURN = 0
@@ -36,8 +39,8 @@ export type FeedEntry = readonly [position: number, next: number, session: strin
 
 /** Each call, and each read of a snapshot, rejects with `Disconnected` if the holder goes before it has answered. */
 export interface Service {
-  /** All at one moment. */
-  read(ids: readonly string[]): Promise<Sealed[]>
+  /** All at one moment, which is once the opener has its `claim` on them. */
+  read(ids: readonly string[], claim?: Claim): Promise<Sealed[]>
   /** It is read only asynchronously. */
   snapshot(): Promise<Snapshot>
   /** Resolves to true once it is stored, or to false if it is refused, once the opener has its claim. */
