@@ -7,7 +7,7 @@ import { isExiting, now } from '../platform/index.js'
 import type { Change } from '../store/change.js'
 import { isPaged } from '../store/page.js'
 import { expiryOf } from '../store/record.js'
-import type { Sharing, Turn } from '../store/sharing/contract.js'
+import type { Read, Sharing, Turn } from '../store/sharing/contract.js'
 import { Expected } from '../store/sharing/expected.js'
 import { RETRY_MS } from '../store/store.js'
 import type { Cache } from './cache.js'
@@ -37,7 +37,7 @@ export interface SaverDependencies {
 }
 
 /** Merges into the live values of `ids` what others have stored, and notes what that was. */
-type Refresh = (ids: readonly string[], expected: Expected, turn: Turn) => Promise<unknown>
+type Refresh = (ids: readonly string[], expected: Expected, read: Read) => Promise<unknown>
 
 /** One call of `save`. */
 interface Round<T> {
@@ -174,7 +174,7 @@ export class Saver {
     const attempt = (earlier: readonly Save[]): Awaitable<T> => {
       const expected = new Expected()
       const ids = earlier.map(({ id }) => id)
-      return this.#whenAnswered(this.#refresh(ids, expected, turn), earlier, round, () => {
+      return this.#whenAnswered(this.#refresh(ids, expected, turn.read), earlier, round, () => {
         const saves = earlier.flatMap((save) => {
           const { attached, base, expiry } = save.saves
           if (!attached) return []

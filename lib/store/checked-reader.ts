@@ -5,7 +5,7 @@ import { load } from './pages/load.js'
 import type { RecordSource, Sealed } from './pages/reads.js'
 import { ReadCache } from './read-cache.js'
 import { hasExpired, isPresent } from './record.js'
-import type { Turn } from './sharing/contract.js'
+import type { Read } from './sharing/contract.js'
 
 type Found = Stored | undefined
 
@@ -56,13 +56,10 @@ export class CheckedReader {
     return reading.then((records) => Promise.all(ids.map((id, at) => this.#check(id, records[at], changes))))
   }
 
-  /** As `loadMany`, past the cache, and with the records that they were found by, which a `turn` reads if there is one. */
-  async loadWithRecords(
-    ids: readonly string[],
-    turn?: Pick<Turn, 'read'>,
-  ): Promise<{ records: Sealed[]; found: Found[] }> {
+  /** As `loadMany`, past the cache, and with the records that they were found by, which `read` gives if there is one. */
+  async loadWithRecords(ids: readonly string[], read?: Read): Promise<{ records: Sealed[]; found: Found[] }> {
     const changes = this.#changes
-    const records = await (turn ? turn.read(ids) : this.#source.readMany(ids))
+    const records = await (read ? read(ids) : this.#source.readMany(ids))
     const found = ids.map((id, at) => this.#check(id, records[at], changes))
     return {
       records,

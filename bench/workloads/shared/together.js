@@ -9,9 +9,15 @@ const PROCESSES = 4
 const HOT_KEY = keyOf(0)
 /** Time for every process to hear of the start before it comes. */
 const NOTICE_MS = 20
+/** A process that mostly waits takes this long to run its code often enough for that to be compiled. */
+const FIRST_WARMING_MS = 6000
+/** Some of that is undone when a store is closed. */
+const WARMING_MS = 1000
 
 /** They last from round to round, as their compiled code must, and end with this process. */
 let openers
+/** How many they have made in this round. */
+let calls = 0
 
 const isYardstick = (fixture) => fixture.store === stores[YARDSTICK]
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0)
@@ -25,21 +31,24 @@ export function readOrWrite(method, fixture, stopwatch, profiler) {
 
 export async function updateHotKey(fixture, stopwatch, profiler) {
   if (isYardstick(fixture)) return readOrWrite('set', fixture, stopwatch)
+  calls = 0
   const result = await withOpeners('update', fixture, () => race(openers, stopwatch, profiler))
   const { stats } = await fixture.use((db) => db.get(HOT_KEY))
-  equal(stats.visits, result.operations, 'the count after every update')
+  equal(stats.visits, calls, 'the count after every update')
   return result
 }
 
 /** Has each process open the store for the length of `measure`, and then checks what they say that it holds. */
 async function withOpeners(method, fixture, measure) {
   const { directory, size } = fixture
+  const isFirst = openers === undefined
   openers ??= Array.from({ length: isYardstick(fixture) ? 1 : PROCESSES }, (_, position) => {
     const settings = { name: `shared ${method}`, store: fixture.store.module, size }
     return new Trial({ ...settings, method, directory, position, processes: PROCESSES, hotKey: HOT_KEY }, [], PROGRAM)
   })
   // The first to open a shelf is its holder. It closes last, so that no guest takes over.
   for (const opener of openers) await opener.ask({ command: 'open' })
+  await race(openers, { budget: isFirst ? FIRST_WARMING_MS : WARMING_MS })
   const result = await measure()
   const expected = []
   for (const opener of openers.toReversed()) expected.push(await opener.ask({ command: 'close' }))
@@ -59,5 +68,6 @@ async function race(workers, { budget }, profiler) {
   const counts = results.map(({ operations }) => operations)
   const seconds = Math.max(...results.map(({ ms }) => ms)) / 1000
   const [operations, fewest] = [sum(counts), Math.min(...counts)]
+  calls += operations
   return { operations, total: operations / seconds, slowest: fewest / seconds, share: fewest / operations }
 }

@@ -8,8 +8,9 @@ import { Expected } from '../../store/sharing/expected.js'
 import { jsonIn, jsonWrite, LOCK_PREFIX } from './host/entries.js'
 import type { Member } from './member.js'
 import type { Outbox } from './outbox.js'
-import { type Claim, EXCLUSIVE_TURN, type FeedEntry } from './protocol/service.js'
+import { EXCLUSIVE_TURN, type FeedEntry } from './protocol/service.js'
 import type { Transport } from './protocol/transport.js'
+import { Turns } from './turns.js'
 
 interface Dependencies {
   readonly transport: Transport
@@ -18,13 +19,6 @@ interface Dependencies {
   readonly lockTimeout: number
 }
 
-/** How long others wait for a first try. */
-const BRIEF_LEASE_MS = 20
-/** How long they wait for the second try. It doubles with each, so that a slow callback gets through in the end. */
-const FIRST_LEASE_MS = 500
-const MAX_LEASE_MS = 2 ** 30
-/** A callback may read other keys each time. From this many refusals on, all writes of others wait for it. */
-const REFUSALS_BEFORE_ALL = 3
 const LOCKS = { import: 'importing into', migration: 'migrating' }
 
 export class Coordinator implements Sharing {
@@ -32,12 +26,13 @@ export class Coordinator implements Sharing {
   edits: readonly Edit[] = []
   readonly #with: Dependencies
   #listener: Listener | undefined
-  #turns = EXCLUSIVE_TURN
+  readonly #turns: Turns
   /** How many calls are using each lock that this opener has. */
   readonly #locks = new Map<string, number>()
 
   constructor(dependencies: Dependencies) {
     this.#with = dependencies
+    this.#turns = new Turns(dependencies.member, dependencies.outbox)
   }
 
   get alone(): object | undefined {
@@ -58,35 +53,7 @@ export class Coordinator implements Sharing {
   }
 
   turn(): Turn {
-    const turn = ++this.#turns
-    const { outbox } = this.#with
-    let refusals = 0
-    let hasClaim = false
-    const claimAfter = (count: number): Claim => ({
-      turn,
-      leaseMs: count === 0 ? BRIEF_LEASE_MS : Math.min(FIRST_LEASE_MS * 2 ** (count - 1), MAX_LEASE_MS),
-      isForAll: count > REFUSALS_BEFORE_ALL || undefined,
-    })
-    return {
-      read(ids) {
-        hasClaim = true
-        return outbox.read((service) => service.read(ids, claimAfter(refusals)))
-      },
-      async commitIf(expected, operations, onVerdict) {
-        const isApplied = await outbox.commitIf(
-          { ...expected.versions, ...claimAfter(refusals + 1) },
-          operations,
-          onVerdict,
-        )
-        hasClaim = !isApplied
-        if (hasClaim) refusals++
-        return isApplied
-      },
-      end: () => {
-        if (hasClaim) this.#with.member.service?.release(turn)
-        hasClaim = false
-      },
-    }
+    return this.#turns.begin()
   }
 
   async locked<T>(name: keyof typeof LOCKS, work: () => Promise<T>): Promise<T> {
@@ -102,7 +69,7 @@ export class Coordinator implements Sharing {
   }
 
   async exclusively<T>(work: () => Promise<T>): Promise<T> {
-    const { outbox, member } = this.#with
+    const { outbox } = this.#with
     outbox.isExclusive = true
     try {
       await outbox.commit([])
@@ -110,7 +77,7 @@ export class Coordinator implements Sharing {
     } finally {
       await outbox.flush()?.catch(() => {})
       outbox.isExclusive = false
-      member.service?.release(EXCLUSIVE_TURN)
+      this.#turns.release(EXCLUSIVE_TURN)
     }
   }
 

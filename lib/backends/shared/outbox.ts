@@ -47,6 +47,11 @@ export class Outbox {
     this.#options = options
   }
 
+  /** That of the last commit. */
+  get number(): number {
+    return this.#number
+  }
+
   get isEmpty(): boolean {
     return this.#commits === 0
   }

@@ -4,7 +4,7 @@ import { reasonOf } from '../../errors.js'
 import { now, startTimer } from '../../platform/index.js'
 import { EVERYTHING, ROOT_NAMESPACE } from '../../store/ids.js'
 import type { Stored } from '../../store/page.js'
-import type { Notice, Turn } from '../../store/sharing/contract.js'
+import type { Notice, Read } from '../../store/sharing/contract.js'
 import type { Expected } from '../../store/sharing/expected.js'
 import { RETRY_MS, type ReadableStore } from '../../store/store.js'
 import type { Cache } from '../cache.js'
@@ -56,13 +56,13 @@ export class Refresher {
   }
 
   /** What `ids` hold now. Their live values have that by then, with any unsaved edits. */
-  async read(ids: readonly string[], expected?: Expected, turn?: Turn): Promise<(Stored | undefined)[]> {
+  async read(ids: readonly string[], expected?: Expected, read?: Read): Promise<(Stored | undefined)[]> {
     const { store, cache, observer } = this.#with
     for (;;) {
       const bases = ids.map((id) => cache.get(id)?.base)
       const since = observer.replaced.mark()
       try {
-        const { records, found } = await store.checked.loadWithRecords(ids, turn)
+        const { records, found } = await store.checked.loadWithRecords(ids, read)
         // A commit of this opener's, or another read, has got in between, and may be the newer.
         if (ids.some((id, at) => cache.get(id)?.sent || cache.get(id)?.base !== bases[at])) continue
         this.#refreshSoon(ids.filter((id) => observer.replaced.touched(since, id)))

@@ -96,13 +96,16 @@ class Update implements Optimistic<Done> {
           intent.superseded ? this.#skip(change) : this.#commit(attempt, change, pristine),
         )
       }
-      return attempt.call(task, () => callback(copy), finish)
+      // An error must not rest on a guess that was wrong.
+      const confirm = (outcome: Outcome): Awaitable<Done> =>
+        attempt.turn?.hasGuessed && 'error' in outcome ? attempt.commit([], () => finish(outcome)) : finish(outcome)
+      return attempt.call(task, () => callback(copy), confirm)
     })
   }
 
   #read({ reads, turn }: Attempt<Done>): Awaitable<Base> {
     const { id, key, intent } = this.#call
-    const { store, namespace, live } = this.#context
+    const { store, namespace, live, schema } = this.#context
     const baseIn = (record: Stored | undefined): Base => ({
       content: record ?? namespace.defaultOf(key),
       expiry: record?.expiry ?? 0,
@@ -114,8 +117,10 @@ class Update implements Optimistic<Done> {
     }
     if (!reads.isShared) return inMemory() ?? andThen(store.checked.load(id), baseIn)
     const expected = reads.expect()
-    if (live) return live.refresher.read([id], expected, turn).then(([record]) => inMemory() ?? baseIn(record))
-    return store.checked.loadWithRecords([id], turn).then(({ records, found }) => {
+    // A validator's refusal has no commit to show that it was given the right value.
+    const read = schema.appliesTo(id) ? turn?.read : turn?.guess
+    if (live) return live.refresher.read([id], expected, read).then(([record]) => inMemory() ?? baseIn(record))
+    return store.checked.loadWithRecords([id], read).then(({ records, found }) => {
       expected?.saw(id, records[0])
       return inMemory() ?? baseIn(found[0])
     })

@@ -11,7 +11,12 @@ import type { RecordSource, Sealed } from './reads.js'
 import { pagesIn } from './recent-trees.js'
 
 /** Unless `isWhole`, it leaves out the pages that have been read or written, which the receiver is likely to have. */
-export function pack(operations: readonly Operation[], cipher: Cipher | undefined, isWhole: boolean): Operation[] {
+export function pack(
+  operations: readonly Operation[],
+  cipher: Cipher | undefined,
+  isWhole: boolean,
+): readonly Operation[] {
+  if (!operations.some(hasPages)) return operations
   return operations.flatMap((operation) => {
     if ('clear' in operation) return operation
     const pages = pagesOf(operation, isWhole)
@@ -23,7 +28,12 @@ export function pack(operations: readonly Operation[], cipher: Cipher | undefine
 
 /** Says that `operations` are stored. */
 export function markWritten(operations: readonly Operation[]): void {
-  for (const operation of operations) for (const page of pagesOf(operation, false)) page.isChecked = true
+  for (const operation of operations.filter(hasPages))
+    for (const page of pagesOf(operation, false)) page.isChecked = true
+}
+
+function hasPages(operation: Operation): boolean {
+  return 'id' in operation && treeOf(operation.record) !== undefined
 }
 
 function pagesOf(operation: Operation, isWhole: boolean): Page[] {

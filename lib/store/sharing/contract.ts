@@ -23,15 +23,21 @@ export interface Listener {
 /** The tries at one conditional commit. Once one has been refused, others wait for the next, so that it cannot starve. */
 export interface Turn {
   /** Reads for a commit that is likely to follow at once. Others wait a moment for that, which spares a refusal. */
-  read(ids: readonly string[]): Promise<Sealed[]>
+  readonly read: Read
+  /** As `read` of one id, but if this opener has only just committed that, it may give what it wrote. */
+  readonly guess: Read
+  /** Whether it has done so. What it gave is then certain only once a commit is applied. */
+  readonly hasGuessed: boolean
   /**
    * Commits `operations` if the store still has what is `expected`, and resolves to whether it did. `onVerdict` hears
    * that first, and hears it even if the promise has been rejected for lack of an answer.
    */
   commitIf(expected: Expected, operations: readonly Operation[], onVerdict?: Verdict): Promise<boolean>
   /** Lets the others go on. */
-  end(): void
+  readonly end: () => void
 }
+
+export type Read = (ids: readonly string[]) => Promise<Sealed[]>
 
 export type Verdict = (isApplied: boolean) => void
 

@@ -53,6 +53,22 @@ describe.each(ROLES)('as %s', (role) => {
     expect(await ours.get('n')).toBe(100)
   })
 
+  test('a streak of updates sees its own other writes, and lets another opener in', async () => {
+    const [ours, theirs] = await pair(role)
+    let isDone = false
+    const streak = (async () => {
+      for (let n = 1; !isDone; n++) {
+        if (n % 7 === 0) await ours.set('own', -n)
+        const seen = []
+        await ours.update('own', (before) => seen.push(before) && n)
+        expect(seen).toEqual([n === 1 ? undefined : n % 7 === 0 ? -n : n - 1])
+      }
+    })()
+    for (let n = 0; n < 100; n++) await theirs.update('own', (value) => value ?? undefined)
+    isDone = true
+    await streak
+  })
+
   test('a transaction runs again if another opener adds a key to a range that it has read', async () => {
     const [ours, theirs] = await pair(role)
     await ours.setMany(Object.entries({ 'job 1': 1, 'job 3': 3 }))

@@ -23,8 +23,8 @@ export interface HostOptions {
 }
 
 const TICK_MS = 250
-/** Gathers commits for the guests that are not asking for anything. */
-const FEED_DELAY_MS = 2
+/** Guests that are not asking for anything are woken for the feed no more often than this. */
+const FEED_INTERVAL_MS = 25
 /** For this long after a request, another is expected. */
 const BUSY_MS = 10
 
@@ -43,6 +43,7 @@ export class Host {
   #admissions = 0
   #ticker: Ticker | undefined
   #sendsFeed = false
+  #feedSentAt = 0
   #busyUntil = 0
   #sweeping: Promise<unknown> | undefined
   #lastFailure: string | undefined
@@ -221,8 +222,9 @@ export class Host {
     this.#sendsFeed = true
     const send = (): void => {
       this.#sendsFeed = false
+      this.#feedSentAt = now()
       for (const peer of this.#peers.values()) peer.sendFeed()
     }
-    startTimer(send, FEED_DELAY_MS, false)
+    startTimer(send, Math.max(0, this.#feedSentAt + FEED_INTERVAL_MS - now()), false)
   }
 }

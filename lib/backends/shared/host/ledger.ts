@@ -152,7 +152,7 @@ export class Ledger {
       const ranges = condition.ranges.map(([gte, lt]) => ({ gte, lt }))
       return { isApplied: false, wait: this.#claims.claim(session, rank, condition, ids, ranges) }
     }
-    if (condition) this.#claims.release(session, condition.turn)
+    if (condition && !condition.keepsClaim) this.#claims.release(session, condition.turn)
     if (commit.operations.length === 0) return { isApplied: true, wait: store.flush() }
     const isPacked = commit.operations.some(needsUnpacking)
     return this.#apply(session, isPacked ? { ...commit, operations: await this.#unpack(commit.operations) } : commit)

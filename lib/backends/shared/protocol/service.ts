@@ -15,7 +15,10 @@ export interface Claim {
 }
 
 /** What a commit depends on, and what it claims for the next try if it is refused. */
-export type Condition = Versions & Claim
+export interface Condition extends Versions, Claim {
+  /** Whether the turn's claim stays when the commit is applied. */
+  readonly keepsClaim?: true | undefined
+}
 
 export interface Commit {
   /** It rises with each commit of an opener, which has one in flight at a time. */

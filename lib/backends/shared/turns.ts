@@ -1,0 +1,154 @@
+// The claims that one opener asks for, so that its conditional commits are seldom refused and never starve.
+
+import { now, startTimer } from '../../platform/index.js'
+import type { Operation } from '../../store/backend.js'
+import type { Sealed } from '../../store/pages/reads.js'
+import type { Turn, Verdict } from '../../store/sharing/contract.js'
+import type { Expected } from '../../store/sharing/expected.js'
+import type { Member } from './member.js'
+import type { Outbox } from './outbox.js'
+import { type Claim, EXCLUSIVE_TURN } from './protocol/service.js'
+
+/** How long others wait for a first try. */
+const BRIEF_LEASE_MS = 20
+/** How long they wait for the second. It doubles with each, so that a slow callback gets through in the end. */
+const FIRST_LEASE_MS = 500
+const MAX_LEASE_MS = 2 ** 30
+/** A callback may read other keys each time. After this many refusals, all writes of others wait for it. */
+const REFUSALS_BEFORE_ALL = 3
+/** Commits of one key that follow each other this closely are a streak, which keeps its claim and needs no reads. */
+const STREAK_GAP_MS = 0.25
+/** After this long, a streak lets the others have their turn. */
+const STREAK_MS = 5
+
+/** A claim that has been granted. */
+interface Granted {
+  readonly turn: number
+  readonly at: number
+}
+
+/** What the last turn that made a guess has committed. */
+interface Last {
+  readonly id: string
+  readonly record: Sealed
+  readonly at: number
+  /** The outbox's, at that time. */
+  readonly number: number
+  readonly kept: Granted | undefined
+}
+
+export class Turns {
+  readonly outbox: Outbox
+  readonly #member: Member
+  #number = EXCLUSIVE_TURN
+  #last: Last | undefined
+  #hasTimer = false
+
+  constructor(member: Member, outbox: Outbox) {
+    this.#member = member
+    this.outbox = outbox
+  }
+
+  begin(): Turn {
+    return new SharedTurn(this, ++this.#number)
+  }
+
+  release(turn: number): void {
+    this.#member.service?.release(turn)
+  }
+
+  /** Gives the last commit if a commit of `id` now would continue its streak. Any claim that it kept is then the caller's. */
+  takeStreak(id: string | undefined): Last | undefined {
+    const last = this.#last
+    this.#last = undefined
+    if (last && last.id === id && now() - last.at < STREAK_GAP_MS) return last
+    if (last?.kept) this.release(last.kept.turn)
+    return undefined
+  }
+
+  committed(last: Last): void {
+    this.takeStreak(undefined)
+    this.#last = last
+    if (this.#hasTimer) return
+    this.#hasTimer = true
+    startTimer(this.#endStreak, 1, false)
+  }
+
+  readonly #endStreak = (): void => {
+    this.#hasTimer = false
+    const last = this.takeStreak(this.#last?.id)
+    if (last) this.committed(last)
+  }
+}
+
+class SharedTurn implements Turn {
+  hasGuessed = false
+  readonly #turns: Turns
+  #turn: number
+  #refusals = 0
+  /** Set while the holder may have a claim of this turn's. */
+  #claimedAt: number | undefined
+  #guess: { readonly id: string; readonly isStreak: boolean } | undefined
+
+  constructor(turns: Turns, turn: number) {
+    this.#turns = turns
+    this.#turn = turn
+  }
+
+  readonly read = async (ids: readonly string[]): Promise<Sealed[]> => {
+    this.hasGuessed = false
+    this.#claimedAt = 0
+    const records = await this.#turns.outbox.read((service) => service.read(ids, this.#claimAfter(this.#refusals)))
+    this.#claimedAt = now()
+    return records
+  }
+
+  readonly guess = async ([id]: readonly string[]): Promise<Sealed[]> => {
+    const last = this.#guess ? undefined : this.#turns.takeStreak(id)
+    this.#guess = { id, isStreak: last !== undefined }
+    if (!last?.kept) return this.read([id])
+    this.#turn = last.kept.turn
+    this.#claimedAt = last.kept.at
+    // A write of this opener's own is not held back by its claim.
+    if (this.#turns.outbox.number !== last.number) return this.read([id])
+    this.hasGuessed = true
+    return [last.record]
+  }
+
+  async commitIf(expected: Expected, operations: readonly Operation[], onVerdict?: Verdict): Promise<boolean> {
+    const [guess, at] = [this.#guess, this.#claimedAt ?? 0]
+    const write = operations.at(-1)
+    const last = write && 'id' in write && write.id === guess?.id ? write : undefined
+    const keepsClaim = (last && guess?.isStreak && now() - at < STREAK_MS) || undefined
+    const condition = { ...expected.versions, ...this.#claimAfter(this.#refusals + 1), keepsClaim }
+    const { outbox } = this.#turns
+    const committing = outbox.commitIf(condition, operations, onVerdict)
+    const { number } = outbox
+    const isApplied = await committing
+    this.#claimedAt = isApplied ? undefined : now()
+    if (!isApplied) this.#refusals++
+    else if (last) {
+      this.#turns.committed({
+        id: last.id,
+        record: last.record,
+        at: now(),
+        number,
+        kept: keepsClaim && { turn: this.#turn, at },
+      })
+    }
+    return isApplied
+  }
+
+  readonly end = (): void => {
+    if (this.#claimedAt !== undefined) this.#turns.release(this.#turn)
+    this.#claimedAt = undefined
+  }
+
+  #claimAfter(refusals: number): Claim {
+    return {
+      turn: this.#turn,
+      leaseMs: refusals === 0 ? BRIEF_LEASE_MS : Math.min(FIRST_LEASE_MS * 2 ** (refusals - 1), MAX_LEASE_MS),
+      isForAll: refusals > REFUSALS_BEFORE_ALL || undefined,
+    }
+  }
+}
