@@ -56,16 +56,16 @@ export class Coordinator implements Sharing {
     return this.#turns.begin()
   }
 
-  async locked<T>(name: keyof typeof LOCKS, work: () => Promise<T>): Promise<T> {
+  async locked(name: keyof typeof LOCKS, work: () => Promise<void>, isWorthWaiting = async () => true): Promise<void> {
     const { transport, lockTimeout } = this.#with
-    if (await retryFor(lockTimeout, async () => (await this.#tryLock(name)) || undefined))
-      return this.#holding(name, work)
+    const isTaken = await retryFor(lockTimeout, async () => {
+      if (await this.#tryLock(name)) return true
+      return (await isWorthWaiting()) ? undefined : false
+    })
+    if (isTaken) return this.#holding(name, work)
+    if (isTaken === false) return
     const message = `another opener is ${LOCKS[name]} the shelf at ${transport.name} (waited ${lockTimeout} ms). Let it finish, or raise lockTimeout`
     throw new ShelfError('SHELF_LOCKED', message)
-  }
-
-  async unlessLocked(name: keyof typeof LOCKS, work: () => Promise<void>): Promise<void> {
-    if (await this.#tryLock(name)) await this.#holding(name, work)
   }
 
   async exclusively<T>(work: () => Promise<T>): Promise<T> {
@@ -106,9 +106,9 @@ export class Coordinator implements Sharing {
     return turn.commitIf(expected, [operation]).finally(turn.end)
   }
 
-  async #holding<T>(name: string, work: () => Promise<T>): Promise<T> {
+  async #holding(name: string, work: () => Promise<void>): Promise<void> {
     try {
-      return await work()
+      await work()
     } finally {
       const users = (this.#locks.get(name) as number) - 1
       if (users > 0) this.#locks.set(name, users)

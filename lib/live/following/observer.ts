@@ -155,14 +155,14 @@ export class Observer {
   #follow(change: KeyChange, record: LiveRecord): boolean {
     const { follower, follows } = this.#with
     const { sent } = record
-    if (!sent && !(follows && change.record)) return false
-    const content = change.record && this.#contentOf(change)
+    if (!change.record || !(sent || follows)) return false
+    const content = this.#contentOf(change)
     const before = { ...displaced(record), content: sent ?? follower.contentOf(record) ?? record.base }
     if (sent) record.baseline = sent
-    if (!(sent ? follower.merge(record, content) : follower.overwrite(record, content as Content))) return false
+    if (!(sent ? follower.merge(record, content) : follower.overwrite(record, content))) return false
     this.#displaced.set(change, [before])
     this.replaced.record([change])
-    record.base = content as Content
+    record.base = content
     record.expiry = change.expiry ?? 0
     this.#passOver(change.value, record)
     return true

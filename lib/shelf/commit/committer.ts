@@ -124,9 +124,12 @@ export class Committer {
       const [alone, expected] = [sharing.alone, new Expected()]
       return planned(expected, (changes) => {
         if (changes.length === 0 || (alone && alone === sharing.alone)) return this.overwrite(changes)
-        this.#intents.supersede(changes)
         const committing = this.commitShared(turn, expected, changes)
-        const next = (isApplied: boolean): Awaitable<void> => (isApplied ? this.announced : attempt())
+        const next = (isApplied: boolean): Awaitable<void> => {
+          if (!isApplied) return attempt()
+          this.#intents.supersede(changes)
+          return this.announced
+        }
         return atExit?.length === 0 ? queue.waitUnlessExiting(committing, next) : queue.wait(committing, next)
       })
     }

@@ -39,10 +39,13 @@ export function importLines(context: Importing, lines: Lines, locate: Locate = a
   assertOpenForWriting(context)
   const source = started(lines)
   const { sharing } = context.store
-  const run = (task: Task): Promise<number> => new Import(context, task, locate).run(source)
   // There is one staging area.
   return context.tasks.run((task) =>
-    task.exclusively('import', () => sharing?.locked('import', () => run(task)) ?? run(task)),
+    task.exclusively('import', async () => {
+      const running = new Import(context, task, locate)
+      await (sharing ? sharing.locked('import', () => running.run(source)) : running.run(source))
+      return running.records
+    }),
   )
 }
 
@@ -59,13 +62,14 @@ function started(lines: unknown): Lines {
 }
 
 class Import {
+  /** How many it has read. */
+  records = 0
   readonly #context: Importing
   readonly #task: Task
   readonly #locate: Locate
   #header: ExportHeader | undefined
   readonly #held = new Map<string, Incoming>()
   #heldBytes = 0
-  #records = 0
   #staged = false
 
   constructor(context: Importing, task: Task, locate: Locate) {
@@ -74,7 +78,7 @@ class Import {
     this.#locate = locate
   }
 
-  async run(lines: Lines): Promise<number> {
+  async run(lines: Lines): Promise<void> {
     const { queue, store } = this.#context
     // Clears away what an earlier import could not.
     await queue.run(() => queue.wait(resumeImport(this.#context), () => {}))
@@ -88,7 +92,6 @@ class Import {
       if (this.#staged) await discardStaged(this.#context).catch(() => {})
       throw error
     }
-    return this.#records
   }
 
   async #read(lines: Lines): Promise<void> {
@@ -108,11 +111,11 @@ class Import {
     }
     if (!this.#header) throw malformed('there is nothing to import, not even the header line of an export')
     const { records = 0 } = this.#header
-    if (this.#records < records) {
+    if (this.records < records) {
       const advice = 'If you removed lines on purpose, remove "records" from the header'
       throw this.#locate(
         line,
-        malformed(`the export is cut off after ${this.#records} of its ${records} records. ${advice}`),
+        malformed(`the export is cut off after ${this.records} of its ${records} records. ${advice}`),
       )
     }
   }
@@ -125,7 +128,7 @@ class Import {
     const record = this.#context.serializer.seal(id, payload, expiry)
     this.#held.set(id, { id, record, expiry, key, line })
     this.#heldBytes += record.length
-    this.#records++
+    this.records++
   }
 
   async #stageHeld(): Promise<void> {

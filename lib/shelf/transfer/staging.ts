@@ -3,7 +3,6 @@
 
 import { LARGE_BYTES } from '../../codec/index.js'
 import { bestEffort, ShelfError } from '../../errors.js'
-import { startTimer } from '../../platform/index.js'
 import type { KeyChange } from '../../store/change.js'
 import { IMPORT_ID, STAGING_PREFIX, startingWith } from '../../store/ids.js'
 import { isPaged } from '../../store/page.js'
@@ -14,7 +13,6 @@ export type Staging = Pick<Context, 'status' | 'queue' | 'store' | 'commits' | '
 
 type Phase = 'staging' | 'moving'
 
-const RESUME_PAUSE_MS = 20
 const STAGED = startingWith(STAGING_PREFIX)
 
 /** Writes records aside, where no read sees them. */
@@ -50,15 +48,12 @@ export function discardStaged(context: Staging): Promise<void> {
 export async function resumeImport(context: Staging): Promise<void> {
   const { sharing } = context.store
   if (!sharing) return resume(context)
-  for (let phase = await phaseOf(context); phase; phase = await phaseOf(context)) {
-    if (phase === 'staging' && context.status.isReadOnly) return
-    // The lock is free only if the importer has ended.
-    await sharing.unlessLocked('import', () =>
-      phase === 'moving' ? sharing.exclusively(() => resume(context)) : resume(context),
-    )
-    if (phase === 'staging' && (await phaseOf(context)) !== 'moving') return
-    await new Promise<void>((resolve) => startTimer(resolve, RESUME_PAUSE_MS, true))
-  }
+  const isMoving = async (): Promise<boolean> => (await phaseOf(context)) === 'moving'
+  if (!(await phaseOf(context)) || (context.status.isReadOnly && !(await isMoving()))) return
+  // The lock is free only once the importer has ended.
+  const finish = async (): Promise<void> =>
+    (await isMoving()) ? sharing.exclusively(() => resume(context)) : resume(context)
+  await sharing.locked('import', finish, isMoving)
 }
 
 /** For when another opener may be moving an import into place: no call runs until that is done, by this one if need be. */

@@ -1,5 +1,6 @@
 import { ShelfError } from '../../errors.js'
 import type { Tasks } from '../../ordering/tasks.js'
+import { startTimer } from '../../platform/index.js'
 import type { Change } from '../../store/change.js'
 import { type Bounds, overlap, unescapeKey, within } from '../../store/ids.js'
 import { isPresent } from '../../store/record.js'
@@ -52,9 +53,9 @@ export class Watchers {
     return this.#delivered
   }
 
-  /** As `delivered`, if anyone listens. */
+  /** As `delivered`, if anyone listens, for a caller. What it waits for does not keep the process alive by itself. */
   get announced(): Promise<void> | undefined {
-    return this.any ? this.#delivered.then(() => {}) : undefined
+    return this.any ? this.#delivered.then(startTimer(() => {}, 2 ** 30, true)) : undefined
   }
 
   /** Returns the function that removes the watcher. */

@@ -62,10 +62,15 @@ export interface Sharing {
   /** There is one listener. */
   listen(listener: Listener): void
   turn(): Turn
-  /** Runs `work` while no other opener has the lock `name`, which is lost only with its owner. */
-  locked<T>(name: 'import' | 'migration', work: () => Promise<T>): Promise<T>
-  /** As `locked`, but does nothing if another has the lock. */
-  unlessLocked(name: 'import', work: () => Promise<void>): Promise<void>
+  /**
+   * Runs `work` while no other opener has the lock `name`, which is lost only with its owner. If another has it, and
+   * `isWorthWaiting` says no, it does nothing.
+   */
+  locked(
+    name: 'import' | 'migration',
+    work: () => Promise<void>,
+    isWorthWaiting?: () => Promise<boolean>,
+  ): Promise<void>
   /** Runs `work` while the reads and writes of all other openers wait, for as long as it keeps committing. */
   exclusively<T>(work: () => Promise<T>): Promise<T>
   /** Has `flushAtExit` keep `edits` too. */

@@ -2,7 +2,7 @@ import { readFileSync, rmSync } from 'node:fs'
 import { Level } from 'level'
 import { describe, expect, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
-import { eventually } from '../../support/fixture.js'
+import { eventually, sleep } from '../../support/fixture.js'
 import { heard, holderProcess, join, openers } from '../../support/sharing.js'
 import { contentsOf, freshPath, hasCommand, run, start } from '../../support/storage.js'
 
@@ -81,20 +81,30 @@ describe.each([
   })
 })
 
+/** Sends itself `signal` once the first records of a large import are in place. */
+async function importUntilSignal(Shelf, path, signal) {
+  const shelf = await Shelf.open(path, { shared: true })
+  shelf.watch('00000', () => say('moving') && process.kill(process.pid, signal))
+  const source = await Shelf.open(`${path}-source`)
+  await source.setMany(Array.from({ length: 20_000 }, (_, at) => [String(at).padStart(5, '0'), at]))
+  await shelf.import(source.export())
+}
+
 test('an import whose opener is killed as it is moved into place is finished by another', async () => {
   const path = freshPath()
   const shelf = await join(path)
-  const importer = start(
-    async (Shelf, path) => {
-      const shelf = await Shelf.open(path, { shared: true })
-      shelf.watch('00000', () => process.kill(process.pid, 'SIGKILL'))
-      const source = await Shelf.open(`${path}-source`)
-      await source.setMany(Array.from({ length: 20_000 }, (_, at) => [String(at).padStart(5, '0'), at]))
-      await shelf.import(source.export())
-    },
-    [path],
-  )
+  const importer = start(importUntilSignal, [path, 'SIGKILL'])
   expect((await importer.ended).signal).toBe('SIGKILL')
+  expect(await shelf.count()).toBe(20_000)
+})
+
+test('calls fail in the end if an importer is stopped as it moves its records into place', async () => {
+  const path = freshPath()
+  const shelf = await join(path, { lockTimeout: 100 })
+  const importer = start(importUntilSignal, [path, 'SIGSTOP'])
+  await importer.said('moving')
+  await expect(shelf.count()).rejects.toThrow(/^SHELF_LOCKED: another opener is importing/)
+  await importer.kill()
   expect(await shelf.count()).toBe(20_000)
 })
 
@@ -128,6 +138,30 @@ test('a shelf whose directory has been removed fails its calls, and is not made 
   await holder.kill()
   await expect(shelf.set('k', 1)).rejects.toThrow(/^SHELF_IO.*removed/)
   await expect(Shelf.open(path, { flag: 'r' })).rejects.toThrow('SHELF_NOT_FOUND')
+})
+
+test('a holder that closes lets the compaction of a guest finish first', async () => {
+  const [holder, guest] = await openers({}, {})
+  await guest.setMany(entries(60_000))
+  const compacting = guest.compact()
+  await holder.has('k').then(() => sleep(5))
+  await Promise.all([holder.close(), compacting])
+  expect(await guest.verify()).toEqual({ ok: true, records: 60_000, problems: [] })
+})
+
+test('a write that waits for its listeners keeps the process alive', async () => {
+  const write = async (Shelf, path) => {
+    const [shelf, other] = [
+      await Shelf.open(path, { shared: true, mode: 'autosave' }),
+      await Shelf.open(path, { shared: true }),
+    ]
+    const big = (n) => Array.from({ length: 5000 }, (_, id) => ({ id, n }))
+    const live = await shelf.getOrInsert('big', big(0))
+    shelf.watch({}, () => {})
+    for (let n = 1; n <= 3; n++) await other.set('big', big(n)).then(() => shelf.set('k', n))
+    say(live[0].n)
+  }
+  expect(await run(write, [freshPath()])).toEqual(['3'])
 })
 
 test('an idle opener keeps no process alive, whatever the others do', async () => {

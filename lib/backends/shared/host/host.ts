@@ -92,6 +92,8 @@ export class Host {
   }
 
   async close(): Promise<void> {
+    // Its guests are served meanwhile, as a compaction may take long.
+    await this.#ledger.endWork()
     this.#isClosing = true
     this.#ticker?.stop()
     await this.#sweeping

@@ -56,6 +56,9 @@ export class Ledger {
   readonly #with: Dependencies
   readonly #claims = new Claims()
   readonly #mutex = new KeyedMutex()
+  /** The work on the backend that goes on beside commits. */
+  readonly #working = new Set<Promise<unknown>>()
+  #isClosing = false
   readonly #recent = new RecentTrees()
 
   constructor(dependencies: Dependencies) {
@@ -69,7 +72,7 @@ export class Ledger {
       snapshot: () => this.#read(client, (): Snapshot => store.backend.snapshot()),
       commit: (commit) => this.#commit(client, commit),
       release: (turn) => this.#claims.release(client.session, turn),
-      run: (task) => this.#run(task),
+      run: (task) => this.#during(() => this.#run(task)),
     }
   }
 
@@ -102,9 +105,22 @@ export class Ledger {
     })
   }
 
+  /** Resolves once no work goes on beside commits. What is asked for later is left to the next holder. */
+  async endWork(): Promise<void> {
+    this.#isClosing = true
+    await Promise.allSettled(this.#working)
+  }
+
   /** Runs `work` once all earlier commits have been stored or have failed, and before any later one. */
   whenSettled<T>(work: () => Awaitable<T>): Awaitable<T> {
     return this.#inTurn(() => this.#with.store.flush()?.then(work, work) ?? work())
+  }
+
+  async #during<T>(work: () => Promise<T>): Promise<T> {
+    if (this.#isClosing) throw new Disconnected()
+    const working = work()
+    this.#working.add(working)
+    return working.finally(() => this.#working.delete(working))
   }
 
   #inTurn<T>(work: () => Awaitable<T>): Awaitable<T> {
@@ -134,7 +150,7 @@ export class Ledger {
     if (claimed) await claimed
     const { isApplied, wait } = await this.#inTurn(() => this.#decide(client, rank, commit))
     if (wait) await wait
-    if (isApplied && commit.fsync) await this.#with.store.backend.sync()
+    if (isApplied && commit.fsync) await this.#during(() => this.#with.store.backend.sync())
     return isApplied
   }
 
