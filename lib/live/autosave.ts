@@ -44,8 +44,13 @@ export class AutosaveCache extends Cache implements Tracker {
   #timer: { delay: number; cancel(): void } | undefined
 
   /** `save` is given a function, so that it takes the records that are due when its step runs. */
-  constructor(serializer: Serializer, save: (records: () => LiveRecord[]) => void, mayHaveLost: (key: string) => void) {
-    super(serializer)
+  constructor(
+    serializer: Serializer,
+    mayBeStale: () => boolean,
+    save: (records: () => LiveRecord[]) => void,
+    mayHaveLost: (key: string) => void,
+  ) {
+    super(serializer, mayBeStale)
     this.#aliased = new AliasedRecords({
       find: (id) => this.get(id),
       compare: (id, search) => this.#compare(id, search),

@@ -17,6 +17,7 @@ import {
 import { bestEffort } from '../errors.js'
 import { type Bounds, within } from '../store/ids.js'
 import { type Content, isPaged, type Paged } from '../store/page.js'
+import { hasExpired } from '../store/record.js'
 import { LiveRecord, type Tracker } from './live-record.js'
 import { ObjectOwners } from './object-owners.js'
 
@@ -28,8 +29,10 @@ export class Cache {
   protected readonly records = new Map<string, { deref(): LiveRecord | undefined }>()
   readonly #serializer: Serializer
   readonly #owners: ObjectOwners
+  readonly #mayBeStale: () => boolean
 
-  constructor(serializer: Serializer) {
+  constructor(serializer: Serializer, mayBeStale: () => boolean) {
+    this.#mayBeStale = mayBeStale
     this.codec = serializer.codec
     this.#serializer = serializer
     this.#owners = new ObjectOwners(serializer.codec)
@@ -38,9 +41,14 @@ export class Cache {
   /** The record of a key, unless it has expired. */
   get(id: string): LiveRecord | undefined {
     const record = this.records.get(id)?.deref()
-    if (!record?.expiry || record.expiry > Date.now()) return record
+    if (!record || !this.hasExpired(record)) return record
     this.detach(record)
     return undefined
+  }
+
+  /** Where another opener may have renewed its key, that is for the store to say. */
+  hasExpired({ expiry }: LiveRecord): boolean {
+    return hasExpired(expiry) && !this.#mayBeStale()
   }
 
   /** The records in memory, or those of them within `bounds`. */

@@ -36,6 +36,8 @@ export class LiveRecord {
   base: Content
   /** Set while a commit of the key awaits the verdict of a shared store: the content that this had as it was sent. */
   sent: Content | undefined
+  /** Whether another opener has deleted the key, so that whatever it holds now is another value. */
+  wasDeleted = false
   /** Content that was offered for saving, and is being validated or was refused. A timer need not offer it again. */
   offered: Content | undefined
   /** Set while the value is large. */

@@ -4,7 +4,7 @@
 import type { Serializer } from '../codec/index.js'
 import { quote, ShelfError } from '../errors.js'
 import type { Awaitable } from '../ordering/awaitable.js'
-import type { KeyChange } from '../store/change.js'
+import type { Change, KeyChange } from '../store/change.js'
 import type { History } from '../store/history.js'
 import type { Bounds } from '../store/ids.js'
 import type { Content } from '../store/page.js'
@@ -53,10 +53,12 @@ export class LiveValues {
   constructor(mode: 'writeback' | 'autosave', follows: boolean, dependencies: Dependencies) {
     const { serializer, store, report } = dependencies
     const adopts = mode === 'writeback'
+    const mayBeStale = (): boolean => this.mayBeStale
     const cache = adopts
-      ? new Cache(serializer)
+      ? new Cache(serializer, mayBeStale)
       : new AutosaveCache(
           serializer,
+          mayBeStale,
           (due) => this.#saver.saveInBackground(due, 'reported'),
           (key) => report(editedByAlias(key)),
         )
@@ -130,6 +132,11 @@ export class LiveValues {
   keepingLive(change: KeyChange): Rewrite {
     const live = this.#cache.get(change.id)
     return live ? { ...change, value: live.root, given: change.value } : change
+  }
+
+  /** Says that the writes of a call could not be committed at once. Edits that are made until they are, come after them. */
+  delayed(changes: readonly Change[]): void {
+    if (this.follows || this.#sharing) this.#observer.delayed(changes)
   }
 
   loadDefault(id: string, key: string, content: Content): unknown {

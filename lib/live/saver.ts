@@ -138,7 +138,7 @@ export class Saver {
     const { id, key, expiry, base } = saves
     // A validator would refuse half of an edit, and takes time for the whole value anyway.
     const wider = search === 'reported' && saves.large && schema.appliesTo(id) ? 'own' : search
-    const changed = expiry && expiry <= Date.now() ? undefined : this.#cache.changes(saves, wider)
+    const changed = this.#cache.hasExpired(saves) ? undefined : this.#cache.changes(saves, wider)
     if (!changed) return undefined
     const record = serializer.seal(id, changed, expiry)
     const content = isPaged(changed) || changed.blobs.length === 0 ? changed : serializer.unseal(id, record)

@@ -99,7 +99,7 @@ function keepUnsaved({ live, store }: Closing): void {
 
 function unfinished(): ShelfError {
   const message =
-    'the process exited while a call was waiting, as for an async validator, so it and the calls after it were ' +
-    'not stored. Await close() before exiting'
+    'the process exited while a call was waiting, as for an async validator or the holder of a shared shelf, so it and ' +
+    'the calls after it may not have been stored. Await close() before exiting'
   return new ShelfError('SHELF_CLOSED', message)
 }

@@ -2,6 +2,7 @@
 
 import { openStore } from '../backends/index.js'
 import { isDatabase } from '../backends/location.js'
+import type { Heir } from '../backends/shared/host/exit-file.js'
 import { Serializer } from '../codec/index.js'
 import { mergeLeftEdit } from '../live/following/heir.js'
 import { LiveValues } from '../live/live-values.js'
@@ -12,7 +13,7 @@ import { ROOT_NAMESPACE } from '../store/ids.js'
 import type { WritableStore } from '../store/store.js'
 import { type Closing, closer } from './close.js'
 import { Committer } from './commit/committer.js'
-import { Schema } from './commit/schema.js'
+import { assertValid, Schema } from './commit/schema.js'
 import type { Context } from './context/context.js'
 import { Namespace } from './context/namespace.js'
 import { Status } from './context/status.js'
@@ -35,10 +36,8 @@ type Parts = Closing & Omit<Context, 'namespace' | 'migrations'> & { expiry: Exp
 /** If it fails, nothing is left open or locked. */
 export async function open(location: ShelfLocation, options: unknown): Promise<OpenShelf> {
   const settings = settingsOf(options)
-  const { flag, shared, durability, lockTimeout, secret, migrations, codec } = settings
+  const { flag, shared, durability, lockTimeout, secret, migrations } = settings
   const report = reporter(settings)
-  // A reader's copy takes what others have left, as the shelf itself will. That is when it is reported.
-  const heirReport = flag === 'r' && !shared ? () => {} : report
   let parts: Parts | undefined
   const store = await openStore(location, {
     isShared: shared,
@@ -56,7 +55,8 @@ export async function open(location: ShelfLocation, options: unknown): Promise<O
       onDropped: (changes, error) => parts?.commits.undo(changes, error),
       onError: report,
     },
-    heir: { merge: (...edit) => mergeLeftEdit({ codec, report: heirReport }, ...edit), report: heirReport },
+    // A reader's copy takes what others have left, as the shelf itself will. That is when it is reported.
+    heir: heirOf(settings, flag === 'r' && !shared ? () => {} : report),
   })
   parts = assemble(settings, store, report)
   const close = closer(parts, settings.saveOnSignal)
@@ -82,6 +82,11 @@ function reporter({ onError = warn }: Settings): (error: unknown) => void {
       warn(thrown)
     }
   }
+}
+
+function heirOf({ codec, validators }: Settings, report: (error: unknown) => void): Heir {
+  const merging = { codec, report, assertValid: (id: string, value: unknown) => assertValid(validators, id, value) }
+  return { merge: (...edit) => mergeLeftEdit(merging, ...edit), report }
 }
 
 function assemble(settings: Settings, store: WritableStore, report: (error: unknown) => void): Parts {

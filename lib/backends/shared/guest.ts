@@ -24,7 +24,7 @@ import {
   type Service,
   type Task,
 } from './protocol/service.js'
-import type { Channel, Transport } from './protocol/transport.js'
+import { type Channel, MAX_STALL_MS, type Transport } from './protocol/transport.js'
 
 export interface GuestListener {
   /** The holder has said something. */
@@ -53,6 +53,7 @@ export class Guest implements Service {
   readonly #channel: Channel
   readonly #asked = new Map<number, Asked>()
   #number = HELLO
+  #snapshots = 0
 
   constructor(channel: Channel, listener: GuestListener) {
     this.#channel = channel
@@ -60,6 +61,9 @@ export class Guest implements Service {
     channel.listen({
       message: (bytes) => this.#receive(bytes, listener),
       drained() {},
+      stalled: (ms) => {
+        if (this.#snapshots === 0 || ms >= MAX_STALL_MS) this.close()
+      },
       closed: () => {
         this.isConnected = false
         listener.disconnected()
@@ -84,13 +88,17 @@ export class Guest implements Service {
 
   async snapshot(): Promise<Snapshot> {
     const number = (await this.#ask('open', [])).head[2] as number
+    this.#snapshots++
     return {
       readsSync: false,
       readSync: () => undefined,
       read: (ids) => this.#ask('look', [ids, number]).then(recordsIn),
       entries: (bounds, reverse, idsOnly) => this.#cursor(number, bounds, reverse, idsOnly),
       keepPages() {},
-      close: async () => this.#tell(['close', number]),
+      close: async () => {
+        this.#snapshots--
+        this.#tell(['close', number])
+      },
     }
   }
 

@@ -1,5 +1,6 @@
 // The claims that one opener asks for, so that its conditional commits are seldom refused and never starve.
 
+import { ShelfError } from '../../errors.js'
 import { now, startTimer } from '../../platform/index.js'
 import type { Operation } from '../../store/backend.js'
 import type { Sealed } from '../../store/pages/reads.js'
@@ -13,8 +14,9 @@ import { type Claim, EXCLUSIVE_TURN } from './protocol/service.js'
 const BRIEF_LEASE_MS = 20
 /** How long they wait for the second. It doubles with each, so that a slow callback gets through in the end. */
 const FIRST_LEASE_MS = 500
-const MAX_LEASE_MS = 2 ** 30
-/** A callback may read other keys each time. After this many refusals, all writes of others wait for it. */
+/** With others held back, only a callback that outlasts its lease can be refused so often. */
+const MAX_REFUSALS = 12
+/** A transaction may read other keys each time. After this many refusals, all writes of others wait for it. */
 const REFUSALS_BEFORE_ALL = 3
 /** Commits of one key that follow each other this closely are a streak, which keeps its claim and needs no reads. */
 const STREAK_GAP_MS = 0.25
@@ -39,12 +41,15 @@ interface Last {
 
 export class Turns {
   readonly outbox: Outbox
+  /** Others are kept waiting no longer than this opener would wait itself. */
+  readonly maxLeaseMs: number
   readonly #member: Member
   #number = EXCLUSIVE_TURN
   #last: Last | undefined
   #hasTimer = false
 
   constructor(member: Member, outbox: Outbox) {
+    this.maxLeaseMs = Math.min(Math.ceil(member.watchdog.timeoutMs), 2 ** 30)
     this.#member = member
     this.outbox = outbox
   }
@@ -86,6 +91,7 @@ class SharedTurn implements Turn {
   readonly #turns: Turns
   #turn: number
   #refusals = 0
+  #hasRead = false
   /** Set while the holder may have a claim of this turn's. */
   #claimedAt: number | undefined
   #guess: { readonly id: string; readonly isStreak: boolean } | undefined
@@ -97,6 +103,7 @@ class SharedTurn implements Turn {
 
   readonly read = async (ids: readonly string[]): Promise<Sealed[]> => {
     this.hasGuessed = false
+    this.#hasRead = true
     this.#claimedAt = 0
     const records = await this.#turns.outbox.read((service) => service.read(ids, this.#claimAfter(this.#refusals)))
     this.#claimedAt = now()
@@ -126,8 +133,8 @@ class SharedTurn implements Turn {
     const { number } = outbox
     const isApplied = await committing
     this.#claimedAt = isApplied ? undefined : now()
-    if (!isApplied) this.#refusals++
-    else if (last) {
+    if (!isApplied && ++this.#refusals === MAX_REFUSALS) throw outrun(this.#turns.maxLeaseMs)
+    if (isApplied && last) {
       this.#turns.committed({
         id: last.id,
         record: last.record,
@@ -147,8 +154,15 @@ class SharedTurn implements Turn {
   #claimAfter(refusals: number): Claim {
     return {
       turn: this.#turn,
-      leaseMs: refusals === 0 ? BRIEF_LEASE_MS : Math.min(FIRST_LEASE_MS * 2 ** (refusals - 1), MAX_LEASE_MS),
-      isForAll: refusals > REFUSALS_BEFORE_ALL || undefined,
+      leaseMs: refusals === 0 ? BRIEF_LEASE_MS : Math.min(FIRST_LEASE_MS * 2 ** (refusals - 1), this.#turns.maxLeaseMs),
+      isForAll: (refusals > REFUSALS_BEFORE_ALL && !this.#hasRead) || undefined,
     }
   }
+}
+
+function outrun(leaseMs: number): ShelfError {
+  const message =
+    `nothing was stored after ${MAX_REFUSALS} tries, as each time another opener changed what had been read. The others wait ` +
+    `for a callback for up to ${leaseMs} ms. Make it quicker or raise lockTimeout, and do not have it wait for their writes`
+  return new ShelfError('SHELF_LOCKED', message)
 }

@@ -15,7 +15,7 @@ interface Dependencies {
  * wait. It counts ticks and not time, as a process that was itself busy has not had a chance to hear.
  */
 export class Watchdog {
-  readonly #timeoutMs: number
+  readonly timeoutMs: number
   readonly #with: Dependencies
   readonly #waiting = new Set<(error: unknown) => void>()
   #ticker: Ticker | undefined
@@ -24,7 +24,7 @@ export class Watchdog {
   #failure: { readonly error: unknown } | undefined
 
   constructor(timeoutMs: number, dependencies: Dependencies) {
-    this.#timeoutMs = Math.max(timeoutMs, MIN_TIMEOUT_MS)
+    this.timeoutMs = Math.max(timeoutMs, MIN_TIMEOUT_MS)
     this.#with = dependencies
   }
 
@@ -79,6 +79,6 @@ export class Watchdog {
   readonly #tick = (): void => {
     if (!this.#with.isOwnWork()) this.#silentMs += TICK_MS
     if (this.#waiting.size === 0) this.stop()
-    else if (this.#silentMs >= this.#timeoutMs) this.failAll(this.#with.timedOut(this.#timeoutMs))
+    else if (this.#silentMs >= this.timeoutMs) this.failAll(this.#with.timedOut(this.timeoutMs))
   }
 }

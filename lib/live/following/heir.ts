@@ -7,9 +7,16 @@ import type { Edit } from '../../store/sharing/contract.js'
 import { merge } from '../merge/merge.js'
 import { conflictError } from './conflicts.js'
 
+interface Merging {
+  readonly codec: Codec
+  /** Throws if the schema of the opener that merges refuses a value. */
+  assertValid(id: string, value: unknown): void
+  report(error: unknown): void
+}
+
 /** Gives what to store, if anything, for edits that another opener has left at its exit, to a key that now holds `stored`. */
 export function mergeLeftEdit(
-  { codec, report }: { readonly codec: Codec; report(error: unknown): void },
+  { codec, assertValid, report }: Merging,
   { id, base, ours, isNew }: Omit<Edit, 'sent'>,
   stored: Content | undefined,
   cipher: Cipher | undefined,
@@ -23,6 +30,7 @@ export function mergeLeftEdit(
     if (stored) {
       const { value, conflicts } = merge(decode(base), decode(ours), decode(stored), codec)
       const merged = new Serializer(codec, cipher).encode(id, key, value)
+      assertValid(id, value)
       for (const conflict of conflicts) report(conflictError(key, conflict))
       return merged
     }

@@ -5,6 +5,7 @@ import type { Change, KeyChange } from '../../store/change.js'
 import { History } from '../../store/history.js'
 import { addressOf } from '../../store/ids.js'
 import type { Content, Stored } from '../../store/page.js'
+import { hasExpired } from '../../store/record.js'
 import { RETRY_MS } from '../../store/store.js'
 import type { Cache } from '../cache.js'
 import type { LiveRecord } from '../live-record.js'
@@ -46,6 +47,8 @@ export class Observer {
   readonly #with: Dependencies
   /** What to put back if a change's write fails. */
   readonly #displaced = new WeakMap<Change, Displaced[]>()
+  /** For a write that was delayed: its key's live value as it was at the call. */
+  readonly #atCall = new WeakMap<Change, { readonly base: Content; readonly content: Content | undefined }>()
 
   constructor(dependencies: Dependencies) {
     this.#with = dependencies
@@ -93,21 +96,30 @@ export class Observer {
     }
   }
 
+  delayed(changes: readonly Change[]): void {
+    const { cache, follower } = this.#with
+    for (const change of changes) {
+      const record = 'id' in change && change.record && cache.get(change.id)
+      if (record) this.#atCall.set(change, { base: record.base, content: follower.contentOf(record) })
+    }
+  }
+
   /** Says what a key has been found to hold, which another opener may have changed. */
   catchUp(id: string, stored: Stored | undefined): void {
     const { cache, follower, replacedValues } = this.#with
     if (stored) this.defaults.delete(id)
     const record = cache.get(id)
     if (!record || this.defaults.has(id)) return
-    const isSame = stored && haveSamePages(stored, record.base)
+    const isSame = stored && !record.wasDeleted && haveSamePages(stored, record.base)
     if (!isSame) this.replaced.record([{ id, record: undefined }])
-    if (stored && (isSame || follower.merge(record, stored))) {
-      record.expiry = stored.expiry
-      if (!isSame) record.base = stored
+    // Edits to a value that has expired are of no concern.
+    const hasExpiredSince = !stored && hasExpired(record.expiry)
+    if (isSame || (!hasExpiredSince && follower.merge(record, record.wasDeleted ? undefined : stored))) {
+      record.expiry = (stored as Stored).expiry
+      if (!isSame) record.base = stored as Stored
       return
     }
     if (stored) replacedValues.add(record, stored.expiry, cache.isUnguarded(record))
-    else follower.merge(record, undefined)
     cache.detach(record)
   }
 
@@ -145,6 +157,7 @@ export class Observer {
     this.saves++
     record.baseline = record.base = this.#contentOf(change)
     record.expiry = change.expiry ?? 0
+    record.wasDeleted = false
     cache.stored(record)
     // It may have been edited since it was encoded.
     cache.markUnsaved(record)
@@ -154,15 +167,21 @@ export class Observer {
   /** Says whether `record` has taken the new value in place. */
   #follow(change: KeyChange, record: LiveRecord): boolean {
     const { follower, follows } = this.#with
-    const { sent } = record
-    if (!change.record || !(sent || follows)) return false
+    const atCall = this.#atCall.get(change)
+    /** What the write replaces. Edits that were made to that are newer than the write. */
+    const over = atCall ? (atCall.base === record.base ? atCall.content : record.baseline) : record.sent
+    if (!change.record || !(over || follows)) return false
     const content = this.#contentOf(change)
-    const before = { ...displaced(record), content: sent ?? follower.contentOf(record) ?? record.base }
-    if (sent) record.baseline = sent
-    if (!(sent ? follower.merge(record, content) : follower.overwrite(record, content))) return false
+    const before = { ...displaced(record), content: record.sent ?? follower.contentOf(record) ?? record.base }
+    if (over) record.baseline = over
+    if (!(over ? follower.merge(record, content) : follower.overwrite(record, content))) {
+      record.baseline = before.baseline
+      return false
+    }
     this.#displaced.set(change, [before])
     this.replaced.record([change])
     record.base = content
+    record.wasDeleted = false
     record.expiry = change.expiry ?? 0
     this.#passOver(change.value, record)
     return true

@@ -4,7 +4,7 @@ import type { Alignment } from './align.js'
 import { type Graph, isNode, type Node, type Part } from './graph.js'
 import type { Labels } from './labels.js'
 import type { Match } from './match.js'
-import { ABSENT, isInAll, SIDES, type Side, type Sides, type Slot, type Table, tablesOf } from './slots.js'
+import { ABSENT, interleave, isInAll, SIDES, type Side, type Sides, type Slot, type Table, tablesOf } from './slots.js'
 
 export class Changes {
   readonly matches: Sides<Match>
@@ -12,10 +12,12 @@ export class Changes {
   readonly tables = new Map<Node, Table[]>()
   /** Of the other objects of the base, those that a side has edited, at any depth. */
   readonly #edited: Sides<Set<Part>>
+  readonly #labels: Labels
 
   /** The root must be in both matches. */
   constructor(base: Graph, matches: Sides<Match>, labels: Labels) {
     this.matches = matches
+    this.#labels = labels
     const kept = new Set([base.root as Node])
     for (const node of kept) {
       const tables = tablesOf(node, matches, labels)
@@ -61,13 +63,30 @@ export class Changes {
     const [ours, theirs] = SIDES.map((side) => this.matches[side].alignments.get(array) as Alignment)
     const differs = (side: Side, slot: Slot): boolean =>
       this.hasReplaced(side, slot) || (isNode(slot.base) && slot.base.label !== (slot[side] as Node).label)
-    if (ours.moved.size > 0 && theirs.moved.size > 0) return true
+    if ((ours.moved.size > 0 && theirs.moved.size > 0) || this.#isAmbiguous(table)) return true
     return table.base.some(
       (slot) =>
         ((slot.ours === ABSENT || slot.theirs === ABSENT) && this.isConflict(slot)) ||
         (ours.unsettled.has(slot.key as number) && differs('theirs', slot)) ||
         (theirs.unsettled.has(slot.key as number) && differs('ours', slot)),
     )
+  }
+
+  /** Whether the two sides could as well have edited different indexes in place, which would give another result. */
+  #isAmbiguous(table: Table): boolean {
+    const labelIn = (version: Side | 'base', slot: Slot | undefined): number | undefined =>
+      slot && slot[version] !== ABSENT ? this.#labels.of(slot[version]) : undefined
+    const inPlace: (number | undefined)[] = []
+    for (const [at, slot] of table.base.entries()) {
+      const before = labelIn('base', slot)
+      const [ours, theirs] = SIDES.map((side) => labelIn(side, table[side][at]))
+      if (ours !== before && theirs !== before) return false
+      inPlace.push(ours === before ? theirs : ours)
+    }
+    const merged = interleave(table)
+      .map((slot) => labelIn(labelIn('ours', slot) === labelIn('base', slot) ? 'theirs' : 'ours', slot))
+      .filter((label) => label !== undefined)
+    return inPlace.some((label, at) => label !== undefined && label !== merged[at])
   }
 
   lengthIn(side: Side, array: Node): number {

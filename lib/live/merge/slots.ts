@@ -83,7 +83,10 @@ export function isReordered(table: Table, side: Side): boolean {
 export function interleave(table: Table): Slot[] {
   const leader = isReordered(table, 'theirs') ? 'theirs' : 'ours'
   const preceding = new Map<Slot | undefined, Slot[]>()
-  for (const side of SIDES) {
+  // What looks like our removal and append may be edits in place, which their appends must not come between.
+  const hasRemoved = (side: Side): boolean => table.base.some((slot) => slot[side] === ABSENT)
+  const isOursFirst = table.of === 'items' && hasRemoved('ours') && !hasRemoved('theirs')
+  for (const side of isOursFirst ? SIDES.toReversed() : SIDES) {
     let next: Slot | undefined
     for (const slot of table[side].toReversed()) {
       if (isInAll(slot)) next = slot

@@ -2,7 +2,7 @@ import { isDictionary } from '../../arguments.js'
 import type { Serializer } from '../../codec/index.js'
 import { formatStep } from '../../codec/index.js'
 import { describe, quote, reasonOf, ShelfError } from '../../errors.js'
-import { type Awaitable, after } from '../../ordering/awaitable.js'
+import { type Awaitable, after, fromProgram } from '../../ordering/awaitable.js'
 import type { CallQueue } from '../../ordering/call-queue.js'
 import { callbackTimeoutMs, type Task, type Tasks } from '../../ordering/tasks.js'
 import type { Change } from '../../store/change.js'
@@ -42,6 +42,19 @@ export function validatorsOf(option: unknown): Validators {
     validators.set(key, validator)
   }
   return (key) => validators.get(key)
+}
+
+/** For a value that is stored outside any call: throws unless it is accepted at once. */
+export function assertValid(validatorOf: Validators | undefined, id: string, value: unknown): void {
+  const key = unescapeKey(id.slice(ROOT_PREFIX.length))
+  const verdict = fromProgram(
+    id.startsWith(ROOT_PREFIX) ? validatorOf?.(key)?.['~standard'].validate(value) : undefined,
+  )
+  if (verdict instanceof Promise) {
+    verdict.catch(() => {})
+    throw unchecked(key, 'it is asynchronous, and cannot be waited for')
+  }
+  if (verdict?.issues) throw invalid(key, verdict.issues)
 }
 
 interface Dependencies {

@@ -6,7 +6,7 @@ import type { Change, KeyChange } from '../../store/change.js'
 import { requireStorable } from '../../store/ids.js'
 import type { Content, Stored } from '../../store/page.js'
 import { isPresent } from '../../store/record.js'
-import type { Plan } from '../commit/committer.js'
+import type { Plan, Written } from '../commit/committer.js'
 import { assertOpenForWriting, type Context, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
 import { type Counting, KeyCounter } from './count.js'
@@ -74,9 +74,16 @@ export function clear(context: Writing, range: unknown): Awaitable<void> {
   return call(context, () => afterSavingDefaults(context, () => context.commits.overwriteAsPlanned(plan)))
 }
 
-function write({ queue, schema, commits, store }: Writing, changes: readonly Change[]): Awaitable<void> {
+function write({ queue, schema, commits, store, live }: Writing, changes: readonly Change[]): Awaitable<void> {
+  let isCommitted = false
+  const commit = (): Written => {
+    isCommitted = true
+    return commits.overwrite(changes)
+  }
+  const written = queue.run(() => schema.ifValid(changes, commit))
+  if (!isCommitted) live?.delayed(changes)
   // The store paces a write that it makes its caller wait for.
-  return queue.run(() => schema.ifValid(changes, () => commits.overwrite(changes))) ?? store.pace()
+  return written ?? store.pace()
 }
 
 /** A value that was encoded earlier than it is stored. It can be given to a write of the key that it was encoded for. */

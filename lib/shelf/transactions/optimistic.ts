@@ -133,7 +133,7 @@ export class Attempt<T> {
     })
   }
 
-  /** It is the turn that keeps other openers from outrunning it, so there is no limit to these. */
+  /** It is the turn that keeps other openers from outrunning it, and that limits these. */
   #retryShared(): Awaitable<T> {
     return this.#again(this.#conflicts, 0)
   }

@@ -90,6 +90,32 @@ describe.each(LIVE_MODES)('in %s mode, unsaved edits at process.exit() are kept'
   })
 })
 
+test('what a guest has left comes before the next calls of a holder that was too busy to see it go', async () => {
+  const path = await shelfWith(INITIAL)
+  const holder = await join(path)
+  const guest = await leaver(path, { mode: 'autosave' })
+  const exited = guest.exit()
+  while (exitFiles(path).length === 0) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20)
+  expect(await holder.get('k')).toEqual(EXPECTED.k)
+  await holder.set('other', 'later')
+  await exited
+  await holder.close()
+  expect(await contentsOf(path)).toEqual({ ...EXPECTED, other: 'later' })
+})
+
+test('a merge that the schema refuses is a conflict', async () => {
+  const validate = ({ list }) => (list.length > 1 ? { issues: [{ message: 'too long' }] } : {})
+  const path = await shelfWith(INITIAL)
+  const holder = await join(path, { schema: { k: { '~standard': { validate } } } })
+  const guest = await leaver(path, { mode: 'writeback' }, 'blocked')
+  const exited = guest.exit()
+  await guest.said('edited')
+  await holder.set('k', { n: 0, list: ['theirs'] })
+  await exited
+  expect(await holder.get('k')).toEqual({ n: 0, list: ['theirs'] })
+  expect(holder.errors).toMatchObject([{ code: 'SHELF_CONFLICT', value: EXPECTED.k, cause: { code: 'SHELF_INVALID' } }])
+})
+
 /** A shelf whose guest has exited while its holder was stopped, and whose holder has then been killed. */
 async function withExitFile(values = INITIAL, options = {}) {
   const path = await shelfWith(values, freshPath(), options)
@@ -134,7 +160,10 @@ test('a large value under a secret is kept, and not in the clear', async () => {
 test('a damaged exit file is reported and kept aside, and flag n discards one', async () => {
   const path = await withExitFile()
   const file = `${path}/${exitFiles(path)[0]}`
-  writeFileSync(file, Buffer.from(readFileSync(file).toString('latin1').replace('ours', 'our5'), 'latin1'))
+  writeFileSync(
+    file,
+    Buffer.from(readFileSync(file).toString('latin1').replace('not awaited', 'not awaiteD'), 'latin1'),
+  )
   const errors = []
   expect(await contentsOf(path, { onError: (error) => errors.push(error) })).toEqual(INITIAL)
   expect([errors, readFileSync(`${file}.damaged`).length > 0]).toMatchObject([[{ code: 'SHELF_CORRUPT' }], true])

@@ -86,6 +86,16 @@ test('a sound commit from such a connection is stored', async () => {
   expect(await shelves[0].get('k')).toBe(1)
 })
 
+test('while one opener has the shelf to itself, the reads of others wait', async () => {
+  const shelves = await openers({})
+  const guest = await joinedGuest(shelves.path)
+  await guest.ask(['commit', 2, { number: 1, isExclusive: true }])
+  const reading = shelves[0].get('k')
+  await guest.ask(['commit', 3, { number: 2, isExclusive: true }], [sound('d:k')])
+  guest.ask(['release', 0])
+  expect(await reading).toBe(1)
+})
+
 test('one that has no socket in the directory is not served', async () => {
   const guest = await rawGuest((await openers({})).path)
   await guest.ask(['hello', PROTOCOL, SESSION])

@@ -89,6 +89,21 @@ test('a guest that is stopped in the middle of an update holds the others up onl
   expect(await holder.get('k')).toBe('holder')
 })
 
+test('an iteration keeps its moment while its guest is busy for seconds', async () => {
+  const entries = (value) => Array.from({ length: 3000 }, (_, at) => [`${at}`, value.repeat(2000)])
+  const path = await shelfWith(Object.fromEntries(entries('a')))
+  await holderProcess(path)
+  const shelf = await join(path)
+  const values = shelf.values()
+  await values.next()
+  await shelf.setMany(entries('b'))
+  const many = shelf.getMany(entries('').map(([key]) => key))
+  await new Promise(setImmediate)
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 3000)
+  await many
+  expect(new Set((await values.all()).map(([letter]) => letter))).toEqual(new Set('a'))
+})
+
 /** Watches, and says what it has heard once it has heard of the key `last`. */
 async function watcher(Shelf, path) {
   const errors = []

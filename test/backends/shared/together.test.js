@@ -58,7 +58,7 @@ describe.each(ROLES)('as %s', (role) => {
     let isDone = false
     const streak = (async () => {
       for (let n = 1; !isDone; n++) {
-        if (n % 7 === 0) await ours.set('own', -n)
+        if (n % 7 === 0) ours.set('own', -n)
         const seen = []
         await ours.update('own', (before) => seen.push(before) && n)
         expect(seen).toEqual([n === 1 ? undefined : n % 7 === 0 ? -n : n - 1])
@@ -100,18 +100,13 @@ describe.each(ROLES)('as %s', (role) => {
 
   test('a transaction that reads another key each time gets through too', async () => {
     const [ours, theirs] = await pair(role)
-    let [runs, isDone] = [0, false]
-    const stream = (async () => {
-      for (let n = 0; !isDone; n++) await theirs.set(`k${runs}`, n)
-    })()
+    let runs = 0
     await ours.transaction(async (tx) => {
       await tx.get(`k${++runs}`)
-      await sleep(50)
+      await Promise.race([theirs.set(`k${runs}`, runs), sleep(300)])
       await tx.set('done', true)
-      if (runs > 8) throw new Error('starved')
     })
-    isDone = true
-    await stream
+    expect(runs).toBe(5)
     expect(await theirs.get('done')).toBe(true)
   })
 
@@ -151,6 +146,16 @@ describe.each(ROLES)('as %s', (role) => {
     await theirs.set('k', 1, { ttl: 300 })
     await theirs.close()
     await eventually(() => expect(events).toEqual(['set k', 'delete k']))
+  })
+
+  test('a key that is set again just as it is removed for having expired stays', async () => {
+    const [ours, theirs] = await pair(role)
+    for (let at = 0; at < 150; at++) {
+      await theirs.set(`${at}`, 'expires', { ttl: 3 })
+      await sleep(2 + (at % 3))
+      await ours.set(`${at}`, 'stays')
+    }
+    expect(await ours.count()).toBe(150)
   })
 
   test('a large value crosses in pages, also when the holder has dropped those that an edit leaves out', async () => {
@@ -228,6 +233,14 @@ test('a lone opener refuses the Sync methods too, and is joined in the middle of
     return n + 1
   })
   expect(await second.get('n')).toBe(3)
+})
+
+test('a callback that waits for another opener to write what it has read fails in the end', async () => {
+  const [holder, guest] = await openers({}, { lockTimeout: 0 })
+  let n = 0
+  const updating = guest.update('k', () => holder.set('k', n++).then(() => 'never'))
+  await expect(updating).rejects.toThrow(/^SHELF_LOCKED: nothing was stored after 12 tries/)
+  expect(await guest.get('k')).toBe(11)
 })
 
 test('migrations run once, however many processes open the shelf together', async () => {

@@ -227,6 +227,32 @@ describe.each(LIVE_MODES)('in %s mode', (mode) => {
       expect([...shelf.errors, ...other.errors]).toEqual([])
     })
 
+    test('an edit is stored if another has renewed a key that would have expired', async () => {
+      const [shelf, other] = await pair(role, { mode })
+      await other.set('k', { n: 0 }, { ttl: 300 })
+      const live = await shelf.get('k')
+      await other.set('k', { n: 0 }, { ttl: 60_000 })
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 350)
+      live.n = 1
+      await shelf.sync()
+      expect(await other.get('k')).toEqual({ n: 1 })
+    })
+
+    test('an edit after a set that is waiting its turn is kept, and one before it is not', async () => {
+      const { shelf, other, ours } = await bothEditing({ a: 0, b: 0, c: 0 }, { mode: 'writeback' })
+      ours.c = 'before'
+      const calls = [shelf.get('other'), shelf.set('k', { a: 1, b: 0, c: 0 })]
+      ours.b = 'after'
+      await Promise.all([...calls, shelf.sync()])
+      expect(await other.get('k')).toEqual({ a: 1, b: 'after', c: 0 })
+    })
+
+    test('a key that another has deleted and set again is another object', async () => {
+      const { shelf, other, ours } = await bothEditing({ user: 'ada' })
+      await Promise.all([other.deleteMany(['k']), other.set('k', { user: 'bob' })])
+      expect([await shelf.get('k'), ours]).toEqual([{ user: 'bob' }, { user: 'ada' }])
+    })
+
     test('a save keeps the expiry that another has given the key', async () => {
       const { shelf, other, ours } = await bothEditing({ n: 0 }, { mode: 'writeback' })
       ours.n = 1

@@ -191,3 +191,21 @@ test('an edit follows its element among 100,000, many of them equal', () => {
   const ours = [...base.with(50_000, 9), 8]
   check(base, ours, [...base.slice(100), 7], [...ours.slice(100, -1), 7, 8])
 })
+
+test('edits in place to small numbers, and appends, end at their own indexes or in a conflict', () => {
+  const cell = fc.record({ n: fc.nat(2), by: fc.constantFrom('ours', 'theirs', 'neither') })
+  const property = fc.property(
+    fc.array(cell, { maxLength: 7 }),
+    fc.nat(2),
+    fc.subarray(['ours', 'theirs'], { maxLength: 1 }),
+    (cells, added, [appender]) => {
+      const by = (...sides) => [
+        ...cells.map(({ n, by }) => n + sides.includes(by)),
+        ...(sides.includes(appender) ? [added] : []),
+      ]
+      const { value, conflicts } = merged(by(), by('ours'), by('theirs'))
+      if (conflicts.length === 0) expect(value).toEqual(by('ours', 'theirs'))
+    },
+  )
+  fc.assert(property, { seed: 20261224, numRuns: 3000 })
+})

@@ -7,7 +7,6 @@ import { POLL_MS, startPolling } from './polling.js'
 
 /** A long message is written in pieces, so that its progress shows. */
 const PIECE_BYTES = 2 ** 17
-/** A write that the other end does not take keeps the process alive, so it is given up. The guest then connects again. */
 const STALL_MS = 2000
 
 /** Messages over a local socket. */
@@ -77,8 +76,15 @@ export class SocketChannel implements Channel {
       else this.#unsent.shift()
       socket.write(message.length > PIECE_BYTES ? message.subarray(0, PIECE_BYTES) : message, this.#wrote)
     }
-    if (socket.writableLength > 0 && !this.#isClosed)
-      this.#cancelStall = startTimer(() => this.close(), STALL_MS, false)
+    if (socket.writableLength > 0 && !this.#isClosed) this.#awaitProgress(STALL_MS)
+  }
+
+  #awaitProgress(ms: number): void {
+    const stalled = (): void => {
+      this.#awaitProgress(ms + STALL_MS)
+      this.#listener?.stalled(ms)
+    }
+    this.#cancelStall = startTimer(stalled, STALL_MS, false)
   }
 
   readonly #wrote = (): void => {

@@ -1,6 +1,6 @@
 // The opener that has the lock of a shared shelf. It serves the others, and tidies up after those that end.
 
-import { reasonOf, ShelfError } from '../../../errors.js'
+import { ShelfError } from '../../../errors.js'
 import { now, startTicker, startTimer, type Ticker } from '../../../platform/index.js'
 import type { Backend } from '../../../store/backend.js'
 import { startingWith } from '../../../store/ids.js'
@@ -8,6 +8,7 @@ import { Store, type StoreOptions } from '../../../store/store.js'
 import { Disconnected, type FeedEntry, type Service } from '../protocol/service.js'
 import type { Transport } from '../protocol/transport.js'
 import { APPLIED_PREFIX } from './entries.js'
+import { Executor } from './executor.js'
 import type { Heir } from './exit-file.js'
 import { Feed } from './feed.js'
 import { isFromLedger, Ledger } from './ledger.js'
@@ -37,6 +38,7 @@ export class Host {
   readonly #options: HostOptions
   readonly #feed: Feed
   readonly #ledger: Ledger
+  readonly #executor: Executor
   readonly #peers = new Map<string, Peer>()
   /** The other sessions that may have an entry in the store. */
   readonly #known = new Set<string>()
@@ -46,7 +48,6 @@ export class Host {
   #feedSentAt = 0
   #busyUntil = 0
   #sweeping: Promise<unknown> | undefined
-  #lastFailure: string | undefined
   #isClosing = false
 
   /** If it fails, `backend` is closed. */
@@ -78,10 +79,19 @@ export class Host {
       store,
       feed: this.#feed,
       hasGuests: () => !this.solitude,
+      beforeRequest: () => {
+        if (!this.solitude && !this.#isClosing) this.#executor.storeAllIfDue()
+      },
       committed: (entry) => {
         this.#sendFeedSoon()
         options.hear(entry)
       },
+    })
+    this.#executor = new Executor(options.transport.exitFiles, options.heir, (file) => {
+      this.#known.add(file.session)
+      // What it has sent and has not been applied is in the file.
+      this.#peers.get(file.session)?.close()
+      return this.#ledger.storeExitFile(file, options.heir)
     })
     this.service = this.#ledger.serviceFor({ session: options.transport.session, isConnected: true })
   }
@@ -136,8 +146,7 @@ export class Host {
         if (this.#peers.get(peer.session) !== peer) return
         this.#peers.delete(peer.session)
         this.#ledger.release(peer.session)
-        // At once, so that whoever has seen it exit reads what it left.
-        if (!this.#isClosing) this.#sweepSoon(this.#storeExitFiles())
+        if (!this.#isClosing) this.#sweepSoon()
       },
     }
   }
@@ -164,8 +173,8 @@ export class Host {
     if (!this.#sweeping) this.#sweepSoon()
   }
 
-  #sweepSoon(after?: Promise<unknown>): void {
-    const sweeping = Promise.all([this.#sweeping, after])
+  #sweepSoon(): void {
+    const sweeping = Promise.resolve(this.#sweeping)
       .then(() => this.#sweep())
       .then(() => {
         if (this.#sweeping === sweeping) this.#sweeping = undefined
@@ -181,7 +190,7 @@ export class Host {
       const known = [...this.#known]
       // A session writes its exit file before it ends.
       const alive = new Set(await transport.others())
-      if (!(await this.#storeExitFiles())) return
+      if (!(await this.#executor.storeAll())) return
       if (alive.size === 0 && this.#peers.size === 0 && admissions === this.#admissions) return await this.#beAlone()
       for (const session of known) {
         if (alive.has(session) || this.#peers.has(session)) continue
@@ -199,24 +208,6 @@ export class Host {
     this.#ticker?.stop()
     this.#ticker = undefined
     await this.#ledger.tidy(this.#options.transport.exitFiles.isPartial === true)
-  }
-
-  /** Says whether none is left. That of a session which is connected waits, as a commit may be on its way. */
-  async #storeExitFiles(): Promise<boolean> {
-    const { transport, heir } = this.#options
-    try {
-      const files = transport.exitFiles.list()
-      const due = files.filter(({ session }) => !this.#peers.has(session))
-      for (const file of due) {
-        this.#known.add(file.session)
-        await this.#ledger.storeExitFile(file, heir)
-      }
-      return due.length === files.length
-    } catch (error) {
-      if (this.#lastFailure !== reasonOf(error)) heir.report(error)
-      this.#lastFailure = reasonOf(error)
-      return false
-    }
   }
 
   #sendFeedSoon(): void {

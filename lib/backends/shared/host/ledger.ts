@@ -35,6 +35,7 @@ interface Dependencies {
   readonly feed: Feed
   /** Whether there may be openers that need the feed. */
   hasGuests(): boolean
+  beforeRequest(): void
   /** Hears of each commit that changes something, once it is stored. */
   committed(entry: FeedEntry): void
 }
@@ -133,6 +134,7 @@ export class Ledger {
     read: () => Awaitable<T>,
     wanted?: { claim: Claim; ids: readonly string[] },
   ): Promise<T> {
+    this.#with.beforeRequest()
     const claims = this.#claims
     const claimed = wanted
       ? claims.claim(client.session, claims.nextRank(), wanted.claim, wanted.ids)
@@ -145,6 +147,7 @@ export class Ledger {
   }
 
   async #commit(client: Client, commit: Commit): Promise<boolean> {
+    this.#with.beforeRequest()
     const rank = this.#claims.nextRank()
     const claimed = this.#claims.beforeWriting(client.session, rank, commit.operations)
     if (claimed) await claimed

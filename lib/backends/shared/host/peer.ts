@@ -14,7 +14,7 @@ import {
   proofOf,
 } from '../protocol/messages.js'
 import { Disconnected, type FeedEntry, PagesMissing, type Service } from '../protocol/service.js'
-import { type Channel, newSession, SESSION } from '../protocol/transport.js'
+import { type Channel, MAX_STALL_MS, newSession, SESSION } from '../protocol/transport.js'
 import type { Feed } from './feed.js'
 import type { Client } from './ledger.js'
 import { type Answer, isCount, Requests } from './requests.js'
@@ -52,6 +52,9 @@ export class Peer implements Client {
       drained: () => {
         this.#regulate()
         this.sendFeed()
+      },
+      stalled: (ms) => {
+        if (!this.#requests?.hasSnapshots || ms >= MAX_STALL_MS) this.close()
       },
       closed: () => {
         this.isConnected = false

@@ -37,6 +37,10 @@ export class Requests {
     this.#service = service
   }
 
+  get hasSnapshots(): boolean {
+    return this.#snapshots.size > 0
+  }
+
   /** Gives `undefined` for a request that has no answer. */
   handle({ head, operations }: Message): Promise<Answer> | undefined {
     const [kind, number, first, second] = head

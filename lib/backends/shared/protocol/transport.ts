@@ -36,6 +36,9 @@ export interface Transport {
   close(): void
 }
 
+/** A stalled connection is closed, and made again later. One with snapshots, which would be lost, is given this long. */
+export const MAX_STALL_MS = 60_000
+
 /** Carries whole messages, in order. It keeps no process alive. */
 export interface Channel {
   /** A longer message closes it. */
@@ -53,6 +56,8 @@ export interface Channel {
 export interface ChannelListener {
   message(message: Uint8Array): void
   drained(): void
+  /** Called every so often while the other end takes nothing. What waits to be sent keeps the process alive. */
+  stalled(ms: number): void
   /** Called once, whichever end has closed it. */
   closed(): void
 }

@@ -1,0 +1,49 @@
+import { reasonOf } from '../../../errors.js'
+import { now } from '../../../platform/index.js'
+import { RETRY_MS } from '../../../store/store.js'
+import type { ExitFile, ExitFiles } from '../protocol/transport.js'
+import type { Heir } from './exit-file.js'
+
+/** A process takes longer than this from writing its exit file to being seen to have ended. */
+const LOOK_MS = 1
+
+/** Finds the exit files of ended openers for a holder, and has each stored. */
+export class Executor {
+  readonly #files: ExitFiles
+  readonly #heir: Pick<Heir, 'report'>
+  readonly #store: (file: ExitFile) => Promise<void>
+  readonly #storing = new Map<string, Promise<void>>()
+  #dueAt = 0
+  #lastFailure: string | undefined
+
+  constructor(files: ExitFiles, heir: Pick<Heir, 'report'>, store: (file: ExitFile) => Promise<void>) {
+    this.#files = files
+    this.#heir = heir
+    this.#store = store
+  }
+
+  /** Called before each request, so that what an opener has left comes before all that follows its end. */
+  storeAllIfDue(): void {
+    if (now() >= this.#dueAt) this.storeAll()
+  }
+
+  /** Starts on all at once. Resolves to whether none is left, and never rejects. */
+  async storeAll(): Promise<boolean> {
+    this.#dueAt = now() + LOOK_MS
+    try {
+      await Promise.all(this.#files.list().map((file) => this.#storing.get(file.name) ?? this.#start(file)))
+      return true
+    } catch (error) {
+      this.#dueAt = now() + RETRY_MS
+      if (this.#lastFailure !== reasonOf(error)) this.#heir.report(error)
+      this.#lastFailure = reasonOf(error)
+      return false
+    }
+  }
+
+  #start(file: ExitFile): Promise<void> {
+    const storing = this.#store(file).finally(() => this.#storing.delete(file.name))
+    this.#storing.set(file.name, storing)
+    return storing
+  }
+}
