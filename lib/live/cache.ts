@@ -28,14 +28,14 @@ export class Cache {
   protected readonly tracker: Tracker | undefined
   protected readonly records = new Map<string, { deref(): LiveRecord | undefined }>()
   readonly #serializer: Serializer
-  readonly #owners: ObjectOwners
+  /** Made when a live value first follows a write. */
+  #owners: ObjectOwners | undefined
   readonly #mayBeStale: () => boolean
 
   constructor(serializer: Serializer, mayBeStale: () => boolean) {
     this.#mayBeStale = mayBeStale
     this.codec = serializer.codec
     this.#serializer = serializer
-    this.#owners = new ObjectOwners(serializer.codec)
   }
 
   /** The record of a key, unless it has expired. */
@@ -154,12 +154,13 @@ export class Cache {
 
   /** Gives the test of whether an object in `record` is in another key's value too. */
   elsewhere(record: LiveRecord): (object: object) => boolean {
+    this.#owners ??= new ObjectOwners(this.codec, this.all())
     return this.#owners.elsewhere(record)
   }
 
   /** Says that a record's present content is being stored. */
   stored(record: LiveRecord): void {
-    if (record.attached) this.#owners.changed(record)
+    if (record.attached) this.#owners?.changed(record)
   }
 
   /** Says that the shelf itself has changed the objects of a record, past its proxies. */
@@ -171,13 +172,13 @@ export class Cache {
 
   attach(record: LiveRecord): void {
     record.attached = true
-    this.#owners.changed(record)
+    this.#owners?.changed(record)
     this.records.set(record.id, { deref: () => record })
   }
 
   detach(record: LiveRecord): void {
     record.attached = false
     this.records.delete(record.id)
-    this.#owners.remove(record)
+    this.#owners?.remove(record)
   }
 }

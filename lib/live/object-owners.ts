@@ -11,11 +11,12 @@ interface Scan {
 /** Finds the objects that are in several records, where no proxy has seen them put there. It looks only when asked. */
 export class ObjectOwners {
   readonly #codec: Codec
-  readonly #unscanned = new Set<LiveRecord>()
+  readonly #unscanned: Set<LiveRecord>
   readonly #latest = new WeakMap<LiveRecord, Scan>()
   readonly #scans = new WeakMap<object, Scan[]>()
 
-  constructor(codec: Codec) {
+  constructor(codec: Codec, records: readonly LiveRecord[]) {
+    this.#unscanned = new Set(records)
     this.#codec = codec
   }
 

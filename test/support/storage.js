@@ -108,7 +108,7 @@ export function start(main, args = [], { wrapper = [], env } = {}) {
   onTestFinished(kill)
   const said = (wanted) =>
     new Promise((resolve, reject) => {
-      if (lines.includes(wanted)) resolve()
+      if (lines.includes(wanted)) return resolve()
       reader.on('line', (line) => line === wanted && resolve())
       ended.then(() => reject(new Error(`the process ended without saying ${wanted}: ${stderr}`)))
     })
