@@ -100,7 +100,7 @@ export class SharedStore implements WritableStore {
   }
 
   commit(operations: readonly Operation[]): Promise<void> | undefined {
-    const direct = this.#direct
+    const direct = this.sharing.alone && this.#direct
     if (direct) return direct.commit(operations)
     const written = this.#outbox.commit(operations)
     if (this.#hasExited) this.flushAtExit()
@@ -147,8 +147,10 @@ export class SharedStore implements WritableStore {
     return this.#member.close()
   }
 
+  /** The store that it holds, while reading that is the same as asking the holder. */
   get #direct(): Store | undefined {
-    return this.sharing.alone && this.#member.host?.store
+    const { host } = this.#member
+    return host?.solitude && this.#outbox.isEmpty ? host.store : undefined
   }
 
   #view(snapshot: (service: Service) => Promise<Snapshot>, renews: boolean): View {
