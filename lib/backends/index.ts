@@ -1,5 +1,6 @@
 // Chooses the store for a location, in Node. A browser's bundle has browser.ts in its place, with the same exports.
 
+import type { Backend, BackendOptions } from '../store/backend.js'
 import type { WritableStore } from '../store/store.js'
 import { openDirectory } from './directory/open.js'
 import { exitFilesIn } from './directory/sharing/exit-files.js'
@@ -20,13 +21,16 @@ const NODE: Runtime = { filesOf: filesOfDatabase, isHeldByAnother, tryLock: asyn
 
 /** Opens the shelf in a directory, or in a database that the program gives. */
 export async function openStore(location: unknown, options: OpenOptions): Promise<WritableStore> {
-  if (isDatabase(location)) {
-    if (options.isShared) refuseToShare('a directory')
-    return unsharedStore(await openInDatabase(location, options.backend, NODE), options)
+  if (options.isShared) {
+    if (isDatabase(location)) refuseToShare('a directory')
+    return SharedStore.open({ ...options, transport: await enterDirectory(location as string | URL, options.backend) })
   }
-  const directory = location as string | URL
-  if (options.isShared)
-    return SharedStore.open({ ...options, transport: await enterDirectory(directory, options.backend) })
-  const backend = await openDirectory(directory, options.backend)
-  return unsharedStore(backend, options, exitFilesIn(backend.name))
+  const backend = await openBackend(location, options.backend)
+  return unsharedStore(backend, options, isDatabase(location) ? undefined : exitFilesIn(backend.name))
+}
+
+function openBackend(location: unknown, options: BackendOptions): Promise<Backend> {
+  return isDatabase(location)
+    ? openInDatabase(location, options, NODE)
+    : openDirectory(location as string | URL, options)
 }

@@ -6,6 +6,7 @@ import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { expect, onTestFinished } from 'vitest'
+import { openStore } from '../../lib/backends/index.js'
 import { Shelf } from '../../lib/index.js'
 import { BUILT, temporaryDirectory } from './fixture.js'
 
@@ -31,6 +32,11 @@ export async function contentsOf(location, options) {
   } finally {
     await shelf.close()
   }
+}
+
+/** The backend of an opener that does not share. */
+export async function openBackend(location, backend) {
+  return (await openStore(location, { backend, store: { cacheBytes: 0 } })).backend
 }
 
 export function hasCommand(name) {

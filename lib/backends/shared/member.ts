@@ -70,6 +70,7 @@ export class Member {
         return await call(service, isRepeat)
       } catch (error) {
         if (!(error instanceof Disconnected)) throw error
+        if (this.#isClosed) throw closed(this.#options.transport.name)
       }
     }
   }
@@ -104,8 +105,7 @@ export class Member {
     const { transport, backend } = this.#options
     const start = now()
     for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
-      if (this.#isClosed)
-        throw new ShelfError('SHELF_CLOSED', `${transport.name} has been closed. Open it again to use it`)
+      if (this.#isClosed) throw closed(transport.name)
       try {
         this.#trying = this.#tryToConnect()
         await this.#trying
@@ -194,4 +194,8 @@ function unanswered(name: string, holder: string, waited: number): ShelfError {
 function inUse(name: string): ShelfError {
   const message = `flag 'n' cannot empty the shelf at ${name} while others have it open. Close it there, or open it with flag 'c' and call clear()`
   return new ShelfError('SHELF_LOCKED', message)
+}
+
+function closed(name: string): ShelfError {
+  return new ShelfError('SHELF_CLOSED', `${name} has been closed. Open it again to use it`)
 }

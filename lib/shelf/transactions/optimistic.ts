@@ -20,7 +20,10 @@ export interface Optimistic<T> {
   readonly holdsIntent?: true
   /** One attempt, which starts within a step of the call queue. */
   run(attempt: Attempt<T>): Awaitable<T>
-  /** Chooses when to call `again`, after so many conflicts, or with 0 after another opener's write. Without it, that is at once, within the same step. */
+  /**
+   * Chooses when to call `again`, after so many conflicts, or with 0 after another opener's write.
+   * Without it, that is at once, within the same step.
+   */
   reschedule?(again: () => Awaitable<T>, conflicts: number): Awaitable<T>
 }
 
@@ -126,8 +129,9 @@ export class Attempt<T> {
     const { reads } = this
     if (!reads.expected) return this.#retryShared()
     return queue.wait(reads.hasEdits ? reads.expectBases() : true, (isCurrent) => {
-      if (!isCurrent) return this.#retryShared()
-      if (this.isOutdated(changes)) return this.retry()
+      // It is a refusal that makes the others wait for the next attempt.
+      if (!isCurrent) reads.expected?.markOutdated()
+      else if (this.isOutdated(changes)) return this.retry()
       const committing = commits.commitShared(this.turn as Turn, reads.expected as Expected, changes)
       return queue.wait(committing, (isApplied) => (isApplied ? next(commits.announced) : this.#retryShared()))
     })

@@ -29,10 +29,16 @@ export function versionOfEntries(entries: readonly Entry[]): string {
 export class Expected {
   readonly #records = new Map<string, Sealed>()
   readonly #ranges: RangeVersion[] = []
+  #isOutdated = false
 
   get versions(): Versions {
     const keys = Array.from(this.#records, ([id, record]): KeyVersion => [id, record ? digest([record]) : ''])
-    return { keys, ranges: this.#ranges }
+    return { keys: this.#isOutdated ? keys.map(([id]) => [id, 'outdated']) : keys, ranges: this.#ranges }
+  }
+
+  /** Has a commit on this condition refused, whatever the store holds. */
+  markOutdated(): void {
+    this.#isOutdated = true
   }
 
   has(id: string): boolean {

@@ -3,9 +3,9 @@ import { join } from 'node:path'
 import { Level } from 'level'
 import { MemoryLevel } from 'memory-level'
 import { expect, test } from 'vitest'
-import { openBackend, writeBackup } from '../../../lib/backends/index.js'
+import { writeBackup } from '../../../lib/backends/index.js'
 import { Shelf } from '../../../lib/index.js'
-import { ballast, contentsOf, flipText, freshPath, shelfWith, start } from '../../support/storage.js'
+import { ballast, contentsOf, flipText, freshPath, openBackend, shelfWith, start } from '../../support/storage.js'
 
 test.each([
   ['a directory', freshPath],

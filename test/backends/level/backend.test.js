@@ -1,9 +1,8 @@
 import { Level } from 'level'
 import { MemoryLevel } from 'memory-level'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { openBackend } from '../../../lib/backends/index.js'
 import { NO_BLOBS, seal, unseal } from '../../../lib/store/record.js'
-import { chance, freshPath } from '../../support/storage.js'
+import { chance, freshPath, openBackend } from '../../support/storage.js'
 
 const KEYS = { gte: 'd:', lt: 'd;' }
 const put = (id, text) => ({ id, record: seal(id, { text, blobs: NO_BLOBS }) })

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { eventually, LIVE_MODES, place } from '../../support/fixture.js'
+import { eventually, LIVE_MODES, place, sleep } from '../../support/fixture.js'
 import { posts } from '../../support/large.js'
 import { observedPlace } from '../../support/observed.js'
 import { pair, ROLES } from '../../support/sharing.js'
@@ -204,6 +204,24 @@ describe.each(LIVE_MODES)('in %s mode', (mode) => {
           .join(''),
         shelf.errors,
       ]).toEqual(['abcdefh', []])
+    })
+
+    test('a slow transaction over unsaved edits gets through beside a stream of writes', async () => {
+      const { shelf, other, ours } = await bothEditing({ n: 0 }, { mode: 'writeback' })
+      let [runs, isDone] = [0, false]
+      const stream = (async () => {
+        while (!isDone) await other.update('k', (value) => void value.n++)
+      })()
+      ours.edited = true
+      await shelf.transaction(async (tx) => {
+        const value = await tx.get('k')
+        await sleep(60)
+        if (++runs > 5) isDone = true
+        await tx.set('k', { ...value, slow: true })
+      })
+      isDone = true
+      await stream
+      expect([runs <= 5, await other.get('k')]).toMatchObject([true, { edited: true, slow: true }])
     })
 
     test('edits that are made while saves and updates are in flight are all kept', async () => {
