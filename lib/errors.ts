@@ -85,6 +85,10 @@ export function codeOf(error: unknown): unknown {
   return (error as { code?: unknown } | undefined)?.code
 }
 
+export function closed(name: string): ShelfError {
+  return new ShelfError('SHELF_CLOSED', `${name} has been closed. Open it again to use it`)
+}
+
 /** Stands in for what a browser cannot do. */
 export function notInBrowser(what: string): () => never {
   return () => {

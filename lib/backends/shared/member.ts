@@ -1,6 +1,6 @@
 // One opener's link to whoever holds a shared shelf. When the holder goes, it finds the next one or becomes it.
 
-import { ShelfError } from '../../errors.js'
+import { closed, ShelfError } from '../../errors.js'
 import { now, startTimer } from '../../platform/index.js'
 import type { BackendOptions } from '../../store/backend.js'
 import { RETRY_MS } from '../../store/store.js'
@@ -194,8 +194,4 @@ function unanswered(name: string, holder: string, waited: number): ShelfError {
 function inUse(name: string): ShelfError {
   const message = `flag 'n' cannot empty the shelf at ${name} while others have it open. Close it there, or open it with flag 'c' and call clear()`
   return new ShelfError('SHELF_LOCKED', message)
-}
-
-function closed(name: string): ShelfError {
-  return new ShelfError('SHELF_CLOSED', `${name} has been closed. Open it again to use it`)
 }

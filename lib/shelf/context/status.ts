@@ -1,4 +1,4 @@
-import { ShelfError } from '../../errors.js'
+import { closed, ShelfError } from '../../errors.js'
 import type { Tasks } from '../../ordering/tasks.js'
 
 /** Whether a shelf is open, and may be written to. */
@@ -29,20 +29,16 @@ export class Status {
   /** While it closes, a shelf still serves the callbacks that it is waiting for. */
   readonly assertOpen = (): void => {
     if (this.#state === 'open') return
-    if (this.isClosed || !this.#tasks.mayBeCalling) throw this.#closed()
+    if (this.isClosed || !this.#tasks.mayBeCalling) throw closed(this.#name)
   }
 
   readonly assertNotClosed = (): void => {
-    if (this.isClosed) throw this.#closed()
+    if (this.isClosed) throw closed(this.#name)
   }
 
   readonly assertWritable = (key?: string): void => {
     if (!this.isReadOnly) return
     const message = `${this.#name} was opened with flag 'r'. Open it with flag 'w' or 'c' to write`
     throw new ShelfError('SHELF_READ_ONLY', message, { key })
-  }
-
-  #closed(): ShelfError {
-    return new ShelfError('SHELF_CLOSED', `${this.#name} has been closed. Open it again to use it`)
   }
 }

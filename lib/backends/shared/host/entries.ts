@@ -5,6 +5,7 @@ import type { Write } from '../../../store/backend.js'
 import { type Bounds, OPENERS_PREFIX } from '../../../store/ids.js'
 import type { Sealed } from '../../../store/pages/reads.js'
 import { NO_BLOBS, seal, unseal } from '../../../store/record.js'
+import type { Store } from '../../../store/store.js'
 
 export const FEED_PREFIX = `${OPENERS_PREFIX}f`
 /** Before a session, for the number of its last commit. */
@@ -23,4 +24,14 @@ export function jsonWrite(id: string, value: unknown): Write {
 /** Gives `undefined` if the entry is missing or damaged. */
 export function jsonIn<T>(id: string, record: Sealed): T | undefined {
   return record && bestEffort(() => JSON.parse(unseal(id, record).text))
+}
+
+export function lastAppliedWrite(session: string, number: number): Write {
+  return jsonWrite(APPLIED_PREFIX + session, number)
+}
+
+/** The number of the session's last commit that `store` has, or 0. */
+export async function lastApplied(store: Store, session: string): Promise<number> {
+  const id = APPLIED_PREFIX + session
+  return jsonIn<number>(id, await store.read(id)) ?? 0
 }

@@ -13,14 +13,14 @@ import type { Store } from '../../../store/store.js'
 import { check, decodeMessage, encodeMessage } from '../protocol/messages.js'
 import type { Commit } from '../protocol/service.js'
 import type { ExitFile, ExitFiles } from '../protocol/transport.js'
-import { APPLIED_PREFIX, jsonIn, jsonWrite } from './entries.js'
+import { lastApplied, lastAppliedWrite } from './entries.js'
 
 export interface Unstored {
   /** Above those of all the opener's commits. */
   readonly number: number
   /** Those without a condition that have had no answer. */
   readonly commits: readonly Pick<Commit, 'number' | 'operations'>[]
-  /** The number of the conditional commit that has had none, or 0. */
+  /** The number of the conditional commit that has had none, or else one that no commit reaches. */
   readonly sent: number
   readonly edits: readonly Edit[]
 }
@@ -61,8 +61,7 @@ export async function storeExitFile(
     if (!store.backend.isPrivateCopy) file.setAside()
     return false
   }
-  const id = APPLIED_PREFIX + file.session
-  const applied = jsonIn<number>(id, await store.read(id)) ?? 0
+  const applied = await lastApplied(store, file.session)
   const { number } = unstored
   await (applied < number
     ? commit({ number, operations: await operationsFor(unstored, applied, store, heir) })
@@ -74,7 +73,7 @@ export async function storeExitFile(
 export async function storeExitFiles(files: ExitFiles, store: Store, heir: Heir): Promise<void> {
   for (const file of files.list()) {
     const isStored = await storeExitFile(file, store, heir, ({ number, operations }) =>
-      store.commit([...operations, jsonWrite(APPLIED_PREFIX + file.session, number)], false),
+      store.commit([...operations, lastAppliedWrite(file.session, number)], false),
     )
     if (!isStored || store.backend.isPrivateCopy) continue
     await store.backend.sync()

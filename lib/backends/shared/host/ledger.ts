@@ -19,7 +19,7 @@ import {
 } from '../protocol/service.js'
 import type { ExitFile } from '../protocol/transport.js'
 import { Claims } from './claims.js'
-import { APPLIED_PREFIX, FEED, FOR_GUESTS, jsonIn, jsonWrite } from './entries.js'
+import { APPLIED_PREFIX, FEED, FOR_GUESTS, lastApplied, lastAppliedWrite } from './entries.js'
 import { type Heir, storeExitFile } from './exit-file.js'
 import type { Feed } from './feed.js'
 import { changesBy, holds } from './judge.js'
@@ -163,7 +163,7 @@ export class Ledger {
     const { condition } = commit
     if (!client.isConnected) throw new Disconnected()
     if (commit.isExclusive) this.#claims.claimExclusively(session)
-    if (commit.isResent && (await this.#lastApplied(session)) >= commit.number)
+    if (commit.isResent && (await lastApplied(store, session)) >= commit.number)
       return { isApplied: true, wait: store.flush() }
     if (condition && !(await holds(store, condition))) {
       if (!client.isConnected) throw new Disconnected()
@@ -175,11 +175,6 @@ export class Ledger {
     if (commit.operations.length === 0) return { isApplied: true, wait: store.flush() }
     const isPacked = commit.operations.some(needsUnpacking)
     return this.#apply(session, isPacked ? { ...commit, operations: await this.#unpack(commit.operations) } : commit)
-  }
-
-  async #lastApplied(session: string): Promise<number> {
-    const id = APPLIED_PREFIX + session
-    return jsonIn<number>(id, await this.#with.store.read(id)) ?? 0
   }
 
   async #unpack(packed: readonly Operation[]): Promise<Operation[]> {
@@ -201,7 +196,7 @@ export class Ledger {
     const changes = found instanceof Promise ? await found : found
     const logged = changes.length > 0 && hasGuests() ? feed.append(session, changes) : undefined
     this.isUsed = true
-    const written = this.#write(operations.concat(jsonWrite(APPLIED_PREFIX + session, number), logged?.writes ?? []))
+    const written = this.#write(operations.concat(lastAppliedWrite(session, number), logged?.writes ?? []))
     const wait = written.then(() => {
       if (logged) feed.publish(logged.entry)
       if (changes.length > 0) committed(logged?.entry ?? [feed.head, feed.head, session, changes])
