@@ -38,12 +38,16 @@ await build({
   footer: { js: `/*! Includes @noble/hashes.\n\n${readFileSync(inRoot('node_modules/@noble/hashes/LICENSE'))}*/` },
   outfile: 'dist/browser.js',
 })
+const postgres = { ...node, entryPoints: ['lib/postgres.ts'] }
+await build({ ...postgres, outfile: 'dist/postgres.js' })
+await build({ ...postgres, format: 'cjs', supported: { 'dynamic-import': false }, outfile: 'dist/cjs/postgres.js' })
 await build({ ...node, entryPoints: ['lib/cli/main.ts'], outfile: 'dist/cli.js' })
 chmodSync(inRoot('dist/cli.js'), 0o755)
 
 if (!process.argv.includes('--no-types')) {
   const { publicDeclarations } = await import('./build.declarations.js')
-  const declarations = publicDeclarations()
-  for (const file of ['dist/index.d.ts', 'dist/cjs/index.d.ts']) writeFileSync(inRoot(file), declarations)
+  for (const [entry, declarations] of Object.entries(publicDeclarations())) {
+    for (const folder of ['dist', 'dist/cjs']) writeFileSync(inRoot(folder, `${entry}.d.ts`), declarations)
+  }
 }
 writeFileSync(inRoot('dist/cjs/package.json'), '{ "type": "commonjs" }\n')

@@ -1,4 +1,4 @@
-// Gathers the public types into one file. tsc declares every module, internals included, and those would make a
+// Gathers the public types into one file for each entry point. tsc declares every module, internals included, and those would make a
 // program's compiler load Node's and abstract-level's types.
 
 import { execFileSync } from 'node:child_process'
@@ -10,33 +10,39 @@ import { Extractor, ExtractorConfig } from '@microsoft/api-extractor'
 
 export const TSC = join(dirname(createRequire(import.meta.url).resolve('typescript/package.json')), 'bin/tsc')
 
-/** The text of a declaration file with what lib/index.ts exports, the types that those refer to, and nothing else. */
+const ENTRIES = ['index', 'postgres']
+
+/** For each entry point, the text of a declaration file with what it exports, the types that those refer to, and nothing else. */
 export function publicDeclarations() {
   const directory = mkdtempSync(join(tmpdir(), 'level-shelf-types-'))
-  const [entry, bundle] = [join(directory, 'index.d.ts'), join(directory, 'bundle.d.ts')]
   try {
     const options = ['--project', import.meta.dirname, '--emitDeclarationOnly', '--noCheck', '--outDir', directory]
     execFileSync(process.execPath, [TSC, ...options], { stdio: 'inherit' })
-    // With the DOM's types, which have a Range and a Report too, ours would be renamed.
-    const compilerOptions = { lib: ['esnext'], types: ['node'], skipLibCheck: true }
-    const config = ExtractorConfig.prepare({
-      packageJsonFullPath: join(import.meta.dirname, 'package.json'),
-      configObject: {
-        projectFolder: import.meta.dirname,
-        mainEntryPointFilePath: entry,
-        compiler: { overrideTsconfig: { compilerOptions, files: [entry] } },
-        dtsRollup: { enabled: true, untrimmedFilePath: bundle },
-        newlineKind: 'lf',
-      },
-    })
-    // Its banner would be printed beside the file name that `npm pack --silent` gives.
-    const messageCallback = (message) => {
-      if (message.logLevel === 'info') message.handled = true
-    }
-    const { succeeded } = Extractor.invoke(config, { messageCallback })
-    if (!succeeded) throw new Error('the declarations could not be bundled')
-    return `/// <reference lib="esnext.disposable" />\n${readFileSync(bundle, 'utf8')}`
+    return Object.fromEntries(ENTRIES.map((entry) => [entry, gathered(directory, entry)]))
   } finally {
     rmSync(directory, { recursive: true })
   }
+}
+
+function gathered(directory, name) {
+  const [entry, bundle] = [join(directory, `${name}.d.ts`), join(directory, 'bundle.d.ts')]
+  // With the DOM's types, which have a Range and a Report too, ours would be renamed.
+  const compilerOptions = { lib: ['esnext'], types: ['node'], skipLibCheck: true }
+  const config = ExtractorConfig.prepare({
+    packageJsonFullPath: join(import.meta.dirname, 'package.json'),
+    configObject: {
+      projectFolder: import.meta.dirname,
+      mainEntryPointFilePath: entry,
+      compiler: { overrideTsconfig: { compilerOptions, files: [entry] } },
+      dtsRollup: { enabled: true, untrimmedFilePath: bundle },
+      newlineKind: 'lf',
+    },
+  })
+  // Its banner would be printed beside the file name that `npm pack --silent` gives.
+  const messageCallback = (message) => {
+    if (message.logLevel === 'info') message.handled = true
+  }
+  const { succeeded } = Extractor.invoke(config, { messageCallback })
+  if (!succeeded) throw new Error('the declarations could not be bundled')
+  return `/// <reference lib="esnext.disposable" />\n${readFileSync(bundle, 'utf8')}`
 }

@@ -25,6 +25,13 @@ const asShared = (role) => ({
   test: { ...common, name: role, include: WHEN_SHARED, env: { SHELF_TEST_ROLE: role } },
 })
 
+/** Those, and the tests of several openers that need no holder, also run on PostgreSQL. */
+const ON_POSTGRES = [...WHEN_SHARED, 'test/live/following/*.test.js', 'test/backends/shared/together.test.js']
+
+const withServer = (name, include, env) => ({
+  test: { ...common, name, include, env, globalSetup: 'test/support/postgres/global-setup.js' },
+})
+
 export default defineConfig({
   test: {
     globalSetup: 'test/support/build.js',
@@ -36,7 +43,7 @@ export default defineConfig({
           ...common,
           name: 'library',
           include: ['test/**/*.test.{js,ts}'],
-          exclude: ['test/{browser,package}/**'],
+          exclude: ['test/{browser,package,postgres}/**'],
         },
       },
       {
@@ -47,6 +54,8 @@ export default defineConfig({
       },
       asShared('holder'),
       asShared('guest'),
+      withServer('postgres', ['test/postgres/*.test.js']),
+      withServer('postgres-shelf', ON_POSTGRES, { SHELF_TEST_ROLE: 'postgres' }),
       { test: { ...common, name: 'browser', include: ['test/browser/*.test.{js,ts}'] } },
       { test: { ...common, name: 'package', include: ['test/package/*.test.{js,ts}'] } },
     ],

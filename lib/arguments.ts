@@ -49,3 +49,16 @@ export function oneOf<Choice extends string>(value: unknown, what: string, choic
   if (choices.includes(value as Choice)) return value as Choice
   throw new TypeError(`${what} must be one of ${choices.map(quote).join(', ')}, not ${describe(value)}`)
 }
+
+export function isConnectionString(text: string): boolean {
+  return /^\s*postgres(?:ql)?:\/\//i.test(text)
+}
+
+/** It would be taken for a path. The message does not show it, as it may have a password. */
+export function refuseConnectionString(location: unknown): void {
+  if (!(typeof location === 'string' || location instanceof URL) || !isConnectionString(String(location))) return
+  throw new TypeError(
+    "a connection string is not a location by itself. Use:\n\n  import { postgres } from 'level-shelf/postgres'\n" +
+      "  const shelf = await Shelf.open(postgres(process.env.DATABASE_URL, { name: 'state' }))\n",
+  )
+}

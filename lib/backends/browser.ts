@@ -7,6 +7,8 @@ import { tryWebLock } from './given/web-lock.js'
 import type * as Node from './index.js'
 import { isDatabase } from './location.js'
 import { refuseToShare, unsharedStore } from './opening.js'
+import { isPostgres } from './postgres/location.js'
+import { Member } from './shared/member.js'
 import { SharedStore } from './shared/shared-store.js'
 import { TabExitFiles } from './tabs/exit-files.js'
 import { openUnshared } from './tabs/open.js'
@@ -18,6 +20,7 @@ export const repair: typeof Node.repair = notInBrowser('there are no files to re
 const BROWSER: Runtime = { tryLock: tryWebLock }
 
 export const openStore: typeof Node.openStore = async (location, options) => {
+  if (isPostgres(location)) notInBrowser('PostgreSQL cannot be reached')()
   if (isDatabase(location)) {
     if (options.isShared) refuseToShare('it by a name')
     return unsharedStore(await openInDatabase(location, options.backend, BROWSER), options)
@@ -25,6 +28,7 @@ export const openStore: typeof Node.openStore = async (location, options) => {
   if (typeof location !== 'string') notInBrowser('a shelf is opened by a name, not by a URL,')()
   if (!globalThis.indexedDB) notInBrowser('there is no IndexedDB here, which is what a name stands for')()
   const name = String(location)
-  if (options.isShared) return SharedStore.open({ ...options, transport: await enterTabs(name, options.backend) })
-  return unsharedStore(await openUnshared(name, options.backend), options, new TabExitFiles(name))
+  if (!options.isShared)
+    return unsharedStore(await openUnshared(name, options.backend), options, new TabExitFiles(name))
+  return new SharedStore(await Member.join({ ...options, transport: await enterTabs(name, options.backend) }), options)
 }

@@ -11,19 +11,25 @@ import { openInDatabase } from './given/open.js'
 import { isHeldByAnother } from './leveldb/database.js'
 import { isDatabase } from './location.js'
 import { type OpenOptions, refuseToShare, unsharedStore } from './opening.js'
+import { PostgresLink } from './postgres/link.js'
+import { isPostgres } from './postgres/location.js'
+import { Member } from './shared/member.js'
 import { SharedStore } from './shared/shared-store.js'
 
-export { writeBackup } from './directory/backup.js'
+export { writeBackup } from './backup.js'
 export { repair } from './directory/repair/repair.js'
 
 /** Keeping other threads and processes out is left to the database. */
 const NODE: Runtime = { filesOf: filesOfDatabase, isHeldByAnother, tryLock: async () => () => {} }
 
-/** Opens the shelf in a directory, or in a database that the program gives. */
+/** Opens the shelf in a directory, in PostgreSQL, or in a database that the program gives. */
 export async function openStore(location: unknown, options: OpenOptions): Promise<WritableStore> {
+  if (isPostgres(location))
+    return new SharedStore(await PostgresLink.open(location, options.backend, options.store.onError), options)
   if (options.isShared) {
     if (isDatabase(location)) refuseToShare('a directory')
-    return SharedStore.open({ ...options, transport: await enterDirectory(location as string | URL, options.backend) })
+    const transport = await enterDirectory(location as string | URL, options.backend)
+    return new SharedStore(await Member.join({ ...options, transport }), options)
   }
   const backend = await openBackend(location, options.backend)
   return unsharedStore(backend, options, isDatabase(location) ? undefined : exitFilesIn(backend.name))

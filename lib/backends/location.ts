@@ -1,3 +1,4 @@
+import { refuseConnectionString } from '../arguments.js'
 import { describe } from '../errors.js'
 import type { Database } from './level/database.js'
 
@@ -6,6 +7,9 @@ export function isDatabase(location: unknown): location is Database {
   // Not by `instanceof`, as the program may have its own copy of abstract-level. `hasMany` came with version 3.
   const db = location as Partial<Database> | null | undefined
   if (typeof db?.hasMany === 'function' && typeof db.supports === 'object') return true
+  refuseConnectionString(location)
   if ((typeof location === 'string' && location !== '') || location instanceof URL) return false
-  throw new TypeError(`location must be a path, a file URL or an abstract-level 3 database, not ${describe(location)}`)
+  throw new TypeError(
+    `location must be a path, a file URL, an abstract-level 3 database or what postgres() gives, not ${describe(location)}`,
+  )
 }

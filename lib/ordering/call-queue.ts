@@ -21,18 +21,21 @@ export function blockingTask(from: Task): Task | undefined {
 
 /**
  * Keeps calls in their order. A step runs at once, unless an earlier one is waiting for something that it needs before
- * it can take effect: an asynchronous read, a validator or a callback. Nothing waits here for a write to be stored.
+ * it can take effect: an asynchronous read, a validator or a callback. Nothing waits here for a write to be stored,
+ * and a read does not wait for other reads.
  */
 export class CallQueue {
   readonly #tasks: Tasks
   /** How many steps are waiting for something, and so hold the queue. */
   #holds = 0
+  /** How many of those only read. */
+  #readHolds = 0
   /** What ends each hold that has a limit. */
   readonly #limits = new Map<() => void, WaitLimit>()
   /** What ends each hold that an exit need not wait for. */
   readonly #dispensable = new Set<() => void>()
   #unfinished: (() => Promise<void>) | undefined
-  #queue: (() => void)[] = []
+  #queue: { readonly start: () => void; readonly reads: boolean }[] = []
   #head = 0
   #draining = false
   #polling = false
@@ -41,17 +44,19 @@ export class CallQueue {
     this.#tasks = tasks
   }
 
-  run<T>(step: () => Awaitable<T>): Awaitable<T> {
-    if (this.#isFree) return this.#enter(step)
+  /** A step that `reads` may start while earlier ones are in `waitToRead`. */
+  run<T>(step: () => Awaitable<T>, reads = false): Awaitable<T> {
+    if (this.#head === this.#queue.length && this.#admits(reads)) return this.#enter(step)
     if (this.#isAwaitedCall) return step()
     return new Promise<T>((resolve, reject) => {
-      this.#queue.push(() => {
+      const start = (): void => {
         try {
           resolve(this.#enter(step))
         } catch (error) {
           reject(error)
         }
-      })
+      }
+      this.#queue.push({ start, reads })
     })
   }
 
@@ -62,16 +67,12 @@ export class CallQueue {
 
   /** As `wait`, for a step that an exit need not finish: it stores nothing, or `instead` does all that it would have. */
   waitUnlessExiting<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U>, instead?: () => void): Awaitable<U> {
-    if (!(value instanceof Promise)) return next(value)
-    return this.#hold(value, next, (release) => {
-      const giveUp = (): void => {
-        this.#dispensable.delete(giveUp)
-        instead?.()
-        release()
-      }
-      this.#dispensable.add(giveUp)
-      return () => this.#dispensable.delete(giveUp)
-    })
+    return value instanceof Promise ? this.#hold(value, next, this.#dispense(instead)) : next(value)
+  }
+
+  /** As `waitUnlessExiting`, for a read. It keeps back only the steps that do more than read, and those behind them. */
+  waitToRead<T, U>(value: Awaitable<T>, next: (value: T) => U): Awaitable<U> {
+    return value instanceof Promise ? this.#hold(value, next, this.#dispense(), true) : next(value)
   }
 
   /**
@@ -137,6 +138,23 @@ export class CallQueue {
     return this.#holds === 0 && this.#head === this.#queue.length
   }
 
+  #admits(reads: boolean): boolean {
+    return this.#holds === (reads ? this.#readHolds : 0)
+  }
+
+  /** Lets an exit end a hold. */
+  #dispense(instead?: () => void): (release: () => void) => () => void {
+    return (release) => {
+      const giveUp = (): void => {
+        this.#dispensable.delete(giveUp)
+        instead?.()
+        release()
+      }
+      this.#dispensable.add(giveUp)
+      return () => this.#dispensable.delete(giveUp)
+    }
+  }
+
   /** Whether the present call comes from a callback that a queue is waiting for. */
   get #isAwaitedCall(): boolean {
     return this.#tasks.current()?.closest((task) => awaited.has(task)) !== undefined
@@ -151,15 +169,18 @@ export class CallQueue {
     value: Promise<T>,
     next: (value: T) => Awaitable<U>,
     enforce?: (release: () => void) => () => void,
+    reads = false,
   ): Promise<U> {
     let held = true
     const release = (): void => {
       if (!held) return
       held = false
       this.#holds--
+      if (reads) this.#readHolds--
       this.#drain()
     }
     this.#holds++
+    if (reads) this.#readHolds++
     try {
       const result = await value.finally(enforce?.(release))
       // Not awaited: `next` has taken effect once it returns.
@@ -201,7 +222,8 @@ export class CallQueue {
   #drain(): void {
     if (this.#draining) return
     this.#draining = true
-    while (this.#holds === 0 && this.#head < this.#queue.length) this.#queue[this.#head++]()
+    while (this.#head < this.#queue.length && this.#admits(this.#queue[this.#head].reads))
+      this.#queue[this.#head++].start()
     this.#draining = false
     if (this.#head * 2 >= this.#queue.length) {
       this.#queue = this.#queue.slice(this.#head)

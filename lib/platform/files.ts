@@ -1,5 +1,6 @@
 // Small steps are synchronous: each is far quicker than a round trip through the thread pool.
 
+import { refuseConnectionString } from '../arguments.js'
 import { bestEffort, codeOf, describe } from '../errors.js'
 
 // An import statement would build an ES module facade, which loads all that these modules load lazily.
@@ -11,6 +12,7 @@ export const PRIVATE_FILE = 0o600
 
 /** Makes a location absolute, so that a later `process.chdir()` cannot move the shelf. */
 export function pathOf(location: string | URL): string {
+  refuseConnectionString(location)
   const isUrl = location instanceof URL || (typeof location === 'string' && location.startsWith('file://'))
   const path = isUrl ? process.getBuiltinModule('node:url').fileURLToPath(location) : location
   if (typeof path !== 'string' || path === '' || path.includes('\0')) {

@@ -18,6 +18,7 @@ export function listenerOf(parts: Listening): Listener {
   const { status, commits, live, expiry, watchers } = parts
   return {
     isQuiet: () => !watchers.any && live?.refresher.isQuiet !== false,
+    wants: () => (watchers.any ? 'all' : live ? 'others' : 'none'),
     // A listener finds the live values changed already.
     hear(notices, areOwn) {
       if (status.isClosed) return
@@ -31,6 +32,11 @@ export function listenerOf(parts: Listening): Listener {
       expiry.missed()
       watchers.missed(live?.refresher.missed())
       awaitImport(parts)
+    },
+    lookAgain() {
+      if (status.isClosed) return
+      expiry.missed()
+      live?.refresher.missed()
     },
   }
 }

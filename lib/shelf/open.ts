@@ -2,6 +2,7 @@
 
 import { openStore } from '../backends/index.js'
 import { isDatabase } from '../backends/location.js'
+import { isPostgres } from '../backends/postgres/location.js'
 import type { Heir } from '../backends/shared/host/exit-file.js'
 import { Serializer } from '../codec/index.js'
 import { mergeLeftEdit } from '../live/following/heir.js'
@@ -35,7 +36,7 @@ type Parts = Closing & Omit<Context, 'namespace' | 'migrations'> & { expiry: Exp
 
 /** If it fails, nothing is left open or locked. */
 export async function open(location: ShelfLocation, options: unknown): Promise<OpenShelf> {
-  const settings = settingsOf(options)
+  const settings = settingsOf(options, isPostgres(location))
   const { flag, shared, durability, lockTimeout, secret, migrations } = settings
   const report = reporter(settings)
   let parts: Parts | undefined
@@ -51,7 +52,7 @@ export async function open(location: ShelfLocation, options: unknown): Promise<O
     store: {
       buffered: durability === 'buffered',
       // A cache would hide what the program writes to a database of its own.
-      cacheBytes: settings.readCache ?? (isDatabase(location) ? 0 : DEFAULT_CACHE_BYTES),
+      cacheBytes: settings.readCache ?? (!isPostgres(location) && isDatabase(location) ? 0 : DEFAULT_CACHE_BYTES),
       onDropped: (changes, error) => parts?.commits.undo(changes, error),
       onError: report,
     },

@@ -1,4 +1,5 @@
 import { isDictionary, oneOf, optionsOf, requireFunction } from '../arguments.js'
+import type { PostgresLocation } from '../backends/postgres/location.js'
 import type { Named, Types } from '../codec/index.js'
 import { Codec, owned } from '../codec/index.js'
 import { describe } from '../errors.js'
@@ -10,9 +11,12 @@ import { type Validators, validatorsOf } from './commit/schema.js'
 import type { AnyShape, Key } from './context/shape.js'
 import type { Transaction } from './transactions/transaction.js'
 
-/** A directory, or any abstract-level 3 database. That goes by its shape, as the program may have its own copy of the class. */
+/** A directory, what `postgres()` gives, or any abstract-level 3 database. That goes by its shape, as the program may have its own copy of the class. */
 export type ShelfLocation =
-  string | URL | { readonly supports: object; open(): Promise<void>; hasMany(keys: never[]): Promise<boolean[]> }
+  | string
+  | URL
+  | PostgresLocation
+  | { readonly supports: object; open(): Promise<void>; hasMany(keys: never[]): Promise<boolean[]> }
 
 /** The options of `Shelf.open`. */
 export interface ShelfOptions<T extends object = AnyShape> {
@@ -31,7 +35,7 @@ export interface ShelfOptions<T extends object = AnyShape> {
   durability?: 'process' | 'power' | 'buffered'
   /**
    * Whether other processes, threads or tabs may have the shelf open for writing too, each with this option. They all
-   * see each other's writes. The `…Sync` methods are then refused. The default is `false`.
+   * see each other's writes. The `…Sync` methods are then refused. The default is `false`, but on PostgreSQL.
    */
   shared?: boolean
   /**
@@ -111,7 +115,7 @@ const HABITS = {
   encryptionKey: 'secret',
 }
 
-export function settingsOf(given: unknown): Settings {
+export function settingsOf(given: unknown, isAlwaysShared: boolean): Settings {
   for (const [habit, meant] of Object.entries(HABITS)) {
     if (isDictionary(given) && habit in given) throw new TypeError(`there is no option "${habit}". Use { ${meant} }`)
   }
@@ -120,7 +124,8 @@ export function settingsOf(given: unknown): Settings {
   if (typeof lockTimeout !== 'number' || !(lockTimeout >= 0)) {
     throw new TypeError(`lockTimeout must be a number of milliseconds, 0 or more, not ${describe(lockTimeout)}`)
   }
-  const shared = flagOf(options.shared, 'shared', false)
+  const shared = flagOf(options.shared, 'shared', isAlwaysShared)
+  if (isAlwaysShared && !shared) throw new TypeError('a shelf on PostgreSQL is always shared. Leave out shared: false')
   if (readCache !== undefined && (typeof readCache !== 'number' || !(readCache >= 0))) {
     throw new TypeError(`readCache must be a number of bytes, 0 or more, not ${describe(readCache)}`)
   }

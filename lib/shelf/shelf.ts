@@ -1,5 +1,6 @@
 import { requireFunction } from '../arguments.js'
 import { repair } from '../backends/index.js'
+import type { PostgresLocation } from '../backends/postgres/location.js'
 import type { Report } from '../store/backend.js'
 import { startingWith } from '../store/ids.js'
 import { type Context, call, innerContext } from './context/context.js'
@@ -54,7 +55,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     options: ShelfOptions<T> & { defaults: T },
   ): Promise<Shelf<T, NamedKey<T>>>
   /**
-   * Opens the shelf in a directory, which is created with its parents, or in an abstract-level database.
+   * Opens the shelf in a directory, which is created with its parents, on PostgreSQL, or in an abstract-level database.
    * In a browser, a string names an IndexedDB database. Unless it is `shared`, there is one writer at a time, and any number of readers.
    */
   static open<T extends object = AnyShape, D extends keyof T = never>(
@@ -284,9 +285,9 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     return importLines(this.#context, lines)
   }
 
-  /** Writes the whole shelf as it is now, unsaved edits included, into a new or empty directory. */
-  async backup(directory: string | URL): Promise<void> {
-    await backup(this.#context, directory)
+  /** Writes the whole shelf as it is now, unsaved edits included, into a directory or a shelf on PostgreSQL that is new or empty. */
+  async backup(to: string | URL | PostgresLocation): Promise<void> {
+    await backup(this.#context, to)
   }
 
   /** Checks every record and file of the whole shelf, and reports the damage. Needs none of the program's classes. */

@@ -46,7 +46,14 @@ export interface ReadableStore
   readonly backend: Pick<
     Backend,
     'name' | 'header' | 'cipher' | 'readsSync' | 'isPrivateCopy' | 'assertInPlace' | 'inspect' | 'reorder' | 'compact'
-  >
+  > & {
+    /** Set if a scan for ids only still gives the records that have an expiry. */
+    readonly scansGiveExpiring?: true
+    /** Set if nothing can be stored once the process has begun to exit. */
+    readonly losesAtExit?: true
+    /** For a place other than a directory. */
+    bytesOnDisk?(): Promise<number>
+  }
   /** Set if other openers may write to it. */
   readonly sharing?: Sharing
 }

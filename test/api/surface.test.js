@@ -8,7 +8,7 @@ const words = (text) => text.trim().split(/\s+/).sort()
 let declarations
 
 beforeAll(() => {
-  declarations = publicDeclarations()
+  declarations = Object.values(publicDeclarations()).join('')
 })
 
 test('the package exports three values', () => {

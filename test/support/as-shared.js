@@ -20,3 +20,18 @@ export function openAsShared(Shelf, role) {
     return own
   }
 }
+
+/**
+ * Makes every path that `Shelf` opens stand for a shelf on PostgreSQL, unless it has a shelf in it, as a backup does.
+ * Unless the options say `shared`, a write detaches older objects.
+ */
+export function openOnPostgres(Shelf, postgres) {
+  const open = Shelf.open.bind(Shelf)
+  const { createHash } = process.getBuiltinModule('node:crypto')
+  const { existsSync } = process.getBuiltinModule('node:fs')
+  Shelf.open = (location, options = {}) => {
+    if (typeof location !== 'string' || existsSync(`${location}/LEVEL-SHELF`)) return open(location, options)
+    const name = createHash('md5').update(location).digest('hex')
+    return open(postgres(process.env.SHELF_TEST_URL, { name }), { follow: options.shared === true, ...options })
+  }
+}

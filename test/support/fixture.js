@@ -5,15 +5,26 @@ import { join } from 'node:path'
 import { MemoryLevel } from 'memory-level'
 import { expect, onTestFinished } from 'vitest'
 import { Shelf } from '../../lib/index.js'
-import { openAsShared } from './as-shared.js'
+import { postgres } from '../../lib/postgres.js'
+import { openAsShared, openOnPostgres } from './as-shared.js'
 
 export const MODES = ['copy', 'writeback', 'autosave']
 export const LIVE_MODES = ['writeback', 'autosave']
-/** `'holder'` or `'guest'` where the tests run on a shared shelf. */
+/** `'holder'`, `'guest'` or `'postgres'` where the tests run on a shared shelf. */
 export const ROLE = process.env.SHELF_TEST_ROLE
-if (ROLE) openAsShared(Shelf, ROLE)
+if (ROLE === 'postgres') openOnPostgres(Shelf, postgres)
+else if (ROLE) openAsShared(Shelf, ROLE)
 
 export const BUILT = new URL('../../dist/index.js', import.meta.url).href
+export const BUILT_POSTGRES = new URL('postgres.js', BUILT).href
+
+/** What follows the import of `Shelf` in a child process, for it to have the same role. */
+export const AS_ROLE =
+  ROLE === 'postgres'
+    ? `;(${openOnPostgres})(Shelf, (await import(${JSON.stringify(BUILT_POSTGRES)})).postgres)`
+    : ROLE
+      ? `;(${openAsShared})(Shelf, '${ROLE}')`
+      : ''
 
 /** A directory that is removed when the test ends. */
 export function temporaryDirectory(parent = tmpdir()) {
@@ -79,8 +90,7 @@ export function place(options = {}, backend = 'LevelDB') {
 
 /** Starts Node on `source`, a module in which `Shelf` is the built one and `location` is given. */
 export function start(source, location, nodeOptions = []) {
-  const sharing = ROLE ? `;(${openAsShared})(Shelf, '${ROLE}')` : ''
-  const module = `import { Shelf } from ${JSON.stringify(BUILT)}${sharing}\nconst location = ${JSON.stringify(location)}\n${source}`
+  const module = `import { Shelf } from ${JSON.stringify(BUILT)}${AS_ROLE}\nconst location = ${JSON.stringify(location)}\n${source}`
   const child = spawn(process.execPath, [...nodeOptions, '--input-type=module', '--eval', module])
   onTestFinished(() => child.kill('SIGKILL'))
   const output = { stdout: '', stderr: '' }

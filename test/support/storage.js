@@ -8,7 +8,7 @@ import { createInterface } from 'node:readline'
 import { expect, onTestFinished } from 'vitest'
 import { openStore } from '../../lib/backends/index.js'
 import { Shelf } from '../../lib/index.js'
-import { BUILT, temporaryDirectory } from './fixture.js'
+import { AS_ROLE, BUILT, temporaryDirectory } from './fixture.js'
 
 /** A path at which there is nothing yet, in a directory that goes when the test ends. */
 export function freshPath(parent) {
@@ -91,7 +91,7 @@ export function chance(seed) {
  */
 export function start(main, args = [], { wrapper = [], env } = {}) {
   const source = `
-    import { Shelf } from ${JSON.stringify(BUILT)}
+    import { Shelf } from ${JSON.stringify(BUILT)}${AS_ROLE}
     globalThis.ballast = (length) => process.getBuiltinModule('node:crypto').randomBytes(length)
     const say = (line) => process.getBuiltinModule('node:fs').writeSync(1, line + '\\n')
     await (${main})(Shelf, ...${JSON.stringify(args)})`

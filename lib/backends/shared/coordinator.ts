@@ -6,15 +6,13 @@ import type { Operation } from '../../store/backend.js'
 import type { Edit, Listener, Notice, Sharing, Turn } from '../../store/sharing/contract.js'
 import { Expected } from '../../store/sharing/expected.js'
 import { jsonIn, jsonWrite, LOCK_PREFIX } from './host/entries.js'
-import type { Member } from './member.js'
+import type { Audience, Link } from './link.js'
 import type { Outbox } from './outbox.js'
-import { EXCLUSIVE_TURN, type FeedEntry } from './protocol/service.js'
-import type { Transport } from './protocol/transport.js'
+import { EXCLUSIVE_TURN } from './protocol/service.js'
 import { Turns } from './turns.js'
 
 interface Dependencies {
-  readonly transport: Transport
-  readonly member: Member
+  readonly link: Link
   readonly outbox: Outbox
   readonly lockTimeout: number
 }
@@ -27,49 +25,52 @@ export class Coordinator implements Sharing {
   readonly #with: Dependencies
   #listener: Listener | undefined
   readonly #turns: Turns
-  /** How many calls are using each lock that this opener has. */
-  readonly #locks = new Map<string, number>()
 
   constructor(dependencies: Dependencies) {
     this.#with = dependencies
-    this.#turns = new Turns(dependencies.member, dependencies.outbox)
+    this.#turns = new Turns(dependencies.link, dependencies.outbox)
   }
 
   get alone(): object | undefined {
-    const { member, outbox } = this.#with
-    const solitude = member.host?.solitude
+    const { link, outbox } = this.#with
+    const solitude = link.host?.solitude
     return solitude && outbox.isEmpty && this.#listener?.isQuiet() !== false ? solitude : undefined
   }
 
   listen(listener: Listener): void {
     this.#listener = listener
+    this.watchBegun()
   }
 
-  hear([, , session, changes]: FeedEntry): void {
-    const { transport, outbox } = this.#with
-    if (!changes) this.#listener?.missed()
-    // A write that was reported as failed has been undone in memory, so it is news.
-    else this.#listener?.hear(changes.map(noticeOf), session === transport.session && !outbox.isInDoubt)
+  watchBegun(): void {
+    this.#with.link.listen(this.#audience)
   }
 
   turn(): Turn {
     return this.#turns.begin()
   }
 
-  async locked(name: keyof typeof LOCKS, work: () => Promise<void>, isWorthWaiting = async () => true): Promise<void> {
-    const { transport, lockTimeout } = this.#with
-    const isTaken = await retryFor(lockTimeout, async () => {
-      if (await this.#tryLock(name)) return true
-      return (await isWorthWaiting()) ? undefined : false
+  locked(name: keyof typeof LOCKS, work: () => Promise<void>, isWorthWaiting = async () => true): Promise<void> {
+    const { link, lockTimeout } = this.#with
+    const id = LOCK_PREFIX + name
+    return link.whileAlive(async () => {
+      const isTaken = await retryFor(lockTimeout, async () => {
+        if (await this.#tryLock(id)) return true
+        return (await isWorthWaiting()) ? undefined : false
+      })
+      if (isTaken) return this.#holding(id, work)
+      if (isTaken === false) return
+      const message = `another opener is ${LOCKS[name]} the shelf at ${link.name} (waited ${lockTimeout} ms). Let it finish, or raise lockTimeout`
+      throw new ShelfError('SHELF_LOCKED', message)
     })
-    if (isTaken) return this.#holding(name, work)
-    if (isTaken === false) return
-    const message = `another opener is ${LOCKS[name]} the shelf at ${transport.name} (waited ${lockTimeout} ms). Let it finish, or raise lockTimeout`
-    throw new ShelfError('SHELF_LOCKED', message)
   }
 
   async exclusively<T>(work: () => Promise<T>): Promise<T> {
-    const { outbox } = this.#with
+    const { link, outbox } = this.#with
+    if (link.atomically) {
+      await outbox.drained()
+      return link.atomically(() => work().finally(() => outbox.drained()))
+    }
     outbox.isExclusive = true
     try {
       await outbox.commit([])
@@ -77,7 +78,7 @@ export class Coordinator implements Sharing {
     } finally {
       await outbox.flush()?.catch(() => {})
       outbox.isExclusive = false
-      this.#turns.release(EXCLUSIVE_TURN)
+      link.release(EXCLUSIVE_TURN)
     }
   }
 
@@ -85,19 +86,29 @@ export class Coordinator implements Sharing {
     this.edits = edits
   }
 
-  /** A lock is an entry that names a session, so it outlasts the holder. */
-  async #tryLock(name: string): Promise<boolean> {
-    const { transport, outbox } = this.#with
-    const id = LOCK_PREFIX + name
-    if (!this.#locks.has(name)) {
-      const [record] = await outbox.read((service) => service.read([id]))
+  readonly #audience: Audience = {
+    wants: () => this.#listener?.wants() ?? 'none',
+    hear: ([, , session, changes]) => {
+      const { link, outbox } = this.#with
+      if (!changes) this.#listener?.missed()
+      // A write that was reported as failed has been undone in memory, so it is news.
+      else this.#listener?.hear(changes.map(noticeOf), session === link.session && !outbox.isInDoubt)
+    },
+    lookAgain: () => this.#listener?.lookAgain(),
+  }
+
+  /** A lock is an entry that names a session, so it outlasts a holder or a connection. */
+  async #tryLock(id: string): Promise<boolean> {
+    const { link, outbox } = this.#with
+    if (!outbox.locks.has(id)) {
+      const [record] = await outbox.readMany([id])
       const owner = jsonIn<string>(id, record)
-      if (owner && owner !== transport.session && (await transport.isAlive(owner))) return false
+      if (owner && owner !== link.session && (await link.isAlive(owner))) return false
       const expected = new Expected()
       expected.saw(id, record)
-      if (!(await this.#tryOnce(expected, jsonWrite(id, transport.session)))) return false
+      if (!(await this.#tryOnce(expected, jsonWrite(id, link.session)))) return false
     }
-    this.#locks.set(name, (this.#locks.get(name) ?? 0) + 1)
+    outbox.locks.set(id, (outbox.locks.get(id) ?? 0) + 1)
     return true
   }
 
@@ -106,16 +117,19 @@ export class Coordinator implements Sharing {
     return turn.commitIf(expected, [operation]).finally(turn.end)
   }
 
-  async #holding(name: string, work: () => Promise<void>): Promise<void> {
+  async #holding(id: string, work: () => Promise<void>): Promise<void> {
+    const { outbox } = this.#with
     try {
       await work()
     } finally {
-      const users = (this.#locks.get(name) as number) - 1
-      if (users > 0) this.#locks.set(name, users)
+      const users = (outbox.locks.get(id) as number) - 1
+      if (users > 0) outbox.locks.set(id, users)
       else {
-        this.#locks.delete(name)
+        outbox.locks.delete(id)
+        const expected = new Expected()
+        expected.saw(id, jsonWrite(id, this.#with.link.session).record)
         // If this fails, the lock is free once this opener has closed.
-        await this.#with.outbox.commit([{ id: LOCK_PREFIX + name, record: undefined }]).catch(() => {})
+        await this.#tryOnce(expected, { id, record: undefined }).catch(() => {})
       }
     }
   }

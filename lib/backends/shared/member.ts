@@ -2,29 +2,35 @@
 
 import { closed, ShelfError } from '../../errors.js'
 import { now, startTimer } from '../../platform/index.js'
-import type { BackendOptions } from '../../store/backend.js'
+import type { BackendOptions, Snapshot } from '../../store/backend.js'
 import { RETRY_MS } from '../../store/store.js'
 import { failure, locked } from '../level/failures.js'
 import type { Identity } from '../level/header.js'
 import { Guest } from './guest.js'
+import { encodeExitFile, type Unstored } from './host/exit-file.js'
 import { Host, type HostOptions } from './host/host.js'
+import type { Audience, Link } from './link.js'
 import { Disconnected, type FeedEntry, type Service } from './protocol/service.js'
 import { Watchdog } from './watchdog.js'
 
-export interface MemberOptions extends Omit<HostOptions, 'position'> {
+export interface MemberOptions extends Omit<HostOptions, 'position' | 'hear'> {
   readonly backend: BackendOptions
 }
 
 const FIRST_PAUSE_MS = 2
 const LONGEST_PAUSE_MS = 30
 
-export class Member {
+export class Member implements Link {
+  readonly name: string
+  readonly session: string
+  readonly traits = {}
   readonly watchdog: Watchdog
   /** Set from when it holds the shelf, which it then does until it closes. */
   host: Host | undefined
   readonly #options: MemberOptions
   /** Known once it has joined. */
   #identity: Identity | undefined
+  #audience: Audience | undefined
   #guest: Guest | undefined
   #service: Service | undefined
   #connecting: Promise<Service> | undefined
@@ -48,6 +54,8 @@ export class Member {
 
   private constructor(options: MemberOptions) {
     const { transport, backend } = options
+    this.name = transport.name
+    this.session = transport.session
     this.#options = options
     this.watchdog = new Watchdog(backend.lockTimeout, {
       isOwnWork: () => this.#isOwnWork || this.host !== undefined,
@@ -62,22 +70,70 @@ export class Member {
     return this.#identity as Identity
   }
 
-  /** Makes a call, and makes it again to each next holder until one has answered. It has no time limit. */
-  async call<T>(call: (service: Service, isRepeat: boolean) => Promise<T>): Promise<T> {
-    for (let isRepeat = false; ; isRepeat = true) {
+  async call<T>(call: (service: Service) => Promise<T>): Promise<T> {
+    for (;;) {
       const service = this.#service ?? (await this.#reconnect())
       try {
-        return await call(service, isRepeat)
+        return await call(service)
       } catch (error) {
         if (!(error instanceof Disconnected)) throw error
-        if (this.#isClosed) throw closed(this.#options.transport.name)
+        if (this.#isClosed) throw closed(this.name)
       }
     }
   }
 
-  /** For what ends with a holder anyway. */
-  get service(): Service | undefined {
-    return this.#service
+  /** A claim ends with its holder anyway. */
+  release(turn: number): void {
+    this.#service?.release(turn)
+  }
+
+  /** A guest reads a copy where it can, as the holder's snapshots go with the holder. */
+  async lastingSnapshot(service: Service): Promise<Snapshot> {
+    const { transport } = this.#options
+    if (this.host || !transport.openCopy) return service.snapshot()
+    // The copy must have all that this read would see.
+    await service.read([])
+    const copy = await transport.openCopy(this.identity.cipher).catch(() => undefined)
+    if (!copy) return service.snapshot()
+    const snapshot = copy.snapshot()
+    return {
+      readsSync: false,
+      readSync: (id) => snapshot.readSync(id),
+      read: (ids) => snapshot.read(ids),
+      entries: (bounds, reverse, idsOnly) => snapshot.entries(bounds, reverse, idsOnly),
+      keepPages() {},
+      close: () => copy.close().catch(() => {}),
+    }
+  }
+
+  listen(audience: Audience): void {
+    this.#audience = audience
+  }
+
+  isAlive(session: string): Promise<boolean> {
+    return this.#options.transport.isAlive(session)
+  }
+
+  whileAlive<T>(work: () => Promise<T>): Promise<T> {
+    return work()
+  }
+
+  assertInPlace(now: boolean): void {
+    if (this.host) this.host.store.backend.assertInPlace(now)
+    else this.#options.transport.assertInPlace()
+  }
+
+  leave(unstored: Unstored): void {
+    const { transport } = this.#options
+    try {
+      if (unstored.commits.length + unstored.edits.length > 0) {
+        transport.exitFiles.write(this.session, unstored.number, encodeExitFile(unstored, this.identity.cipher))
+      }
+    } finally {
+      transport.leave()
+      // Otherwise what is pending there is in the exit file, or is sent again by its guest.
+      if (this.host?.store.writesSync) this.host.store.flushAtExit()
+    }
   }
 
   async close(): Promise<void> {
@@ -165,7 +221,7 @@ export class Member {
 
   readonly #hear = (entry: FeedEntry): void => {
     this.#position = entry[1]
-    this.#options.hear(entry)
+    this.#audience?.hear(entry)
   }
 
   readonly #guestListener = {

@@ -1,15 +1,16 @@
-// An opener's reads and commits on their way to the holder, in the order of their calls. One commit is in flight at a
-// time, with no read beside it, so that either can be sent again to the next holder.
+// An opener's reads and commits on their way by its link, in the order of their calls. One commit is in flight at a
+// time, with no read beside it, so that either can be sent again.
 
-import { isShelfError, reasonOf, ShelfError } from '../../errors.js'
 import { ReadWriteLock } from '../../ordering/read-write-lock.js'
 import type { Operation } from '../../store/backend.js'
 import { Batch } from '../../store/batch.js'
+import type { Sealed } from '../../store/pages/reads.js'
 import type { Verdict } from '../../store/sharing/contract.js'
 import type { StoreOptions } from '../../store/store.js'
 import type { Unstored } from './host/exit-file.js'
-import type { Member } from './member.js'
-import type { Condition, Service } from './protocol/service.js'
+import type { Link } from './link.js'
+import { type Condition, inDoubt, type Service, Unsent } from './protocol/service.js'
+import { ReadGatherer } from './read-gatherer.js'
 
 /** Commits that are made together go as one, up to this size. */
 const MAX_GATHERED_BYTES = 16 * 2 ** 20
@@ -29,9 +30,12 @@ interface Gathered extends Outgoing {
 export class Outbox {
   /** While it is set, commits keep all other openers waiting. */
   isExclusive = false
-  readonly #member: Member
+  /** The ids of the locks that this opener has, and how many calls are using each. */
+  readonly locks = new Map<string, number>()
+  readonly #link: Link
   readonly #options: Pick<StoreOptions, 'onDropped'> & { readonly fsync: boolean }
   readonly #lock = new ReadWriteLock()
+  readonly #reads = new ReadGatherer((read, after) => this.read(read, after))
   /** The commits without a condition whose callers are waiting, oldest first. */
   #unanswered: Gathered[] = []
   /** The last of them, while later ones can still join it. */
@@ -42,8 +46,8 @@ export class Outbox {
   #commits = 0
   #number = 0
 
-  constructor(member: Member, options: Pick<StoreOptions, 'onDropped'> & { readonly fsync: boolean }) {
-    this.#member = member
+  constructor(link: Link, options: Pick<StoreOptions, 'onDropped'> & { readonly fsync: boolean }) {
+    this.#link = link
     this.#options = options
   }
 
@@ -61,12 +65,26 @@ export class Outbox {
     return this.#isInDoubt
   }
 
-  /** A read that sees all earlier commits, and no later one. */
-  read<T>(read: (service: Service) => Promise<T>): Promise<T> {
+  /** A read that sees all earlier commits, and no later one. It is not sent before `after`. */
+  read<T>(read: (service: Service) => Promise<T>, after?: Promise<unknown>): Promise<T> {
     this.#gathering = undefined
-    return this.#member.watchdog.watch((isAbandoned) =>
-      this.#lock.read(() => (isAbandoned() ? Promise.resolve(undefined as T) : this.#member.call(read))),
+    const link = this.#link
+    return link.watchdog.watch((isAbandoned) =>
+      this.#lock.read(async () => {
+        await after
+        return link.call((service) => (isAbandoned() ? Promise.resolve(undefined as T) : read(service)))
+      }),
     )
+  }
+
+  /** As `read`, in one request with the others that are made together with it. */
+  readMany(ids: readonly string[]): Promise<Sealed[]> {
+    return this.#reads.read(ids)
+  }
+
+  /** Resolves once no earlier commit is in flight, however they end. */
+  drained(): Promise<void> {
+    return this.read(async () => {})
   }
 
   commit(operations: readonly Operation[]): Promise<void> {
@@ -106,6 +124,12 @@ export class Outbox {
 
   async #send(outgoing: Outgoing & Pick<Gathered, 'failure'>, onVerdict?: Verdict): Promise<boolean> {
     let isSent = false
+    this.#reads.end()
+    let isTold = false
+    const tell = (isApplied: boolean): void => {
+      if (!isTold) onVerdict?.(isApplied)
+      isTold = true
+    }
     const deliver = async (isAbandoned: () => boolean): Promise<boolean> => {
       // The calls that are made together with this one join it meanwhile.
       await undefined
@@ -117,27 +141,44 @@ export class Outbox {
       const { batch, number, condition } = outgoing
       const isExclusive = this.isExclusive || undefined
       const fsync = this.#options.fsync || undefined
+      const locks = this.locks.size > 0 ? [...this.locks.keys()] : undefined
       let isApplied = false
       this.#inFlight = outgoing
       try {
-        isApplied = await this.#member.call((service, isRepeat) => {
-          if (!isSent && isAbandoned()) return Promise.resolve(false)
+        isApplied = await this.#link.call(async (service) => {
+          if (!isSent && isAbandoned()) return false
+          const isResent = isSent || undefined
+          const isGivenUp = isAbandoned() || undefined
+          const { operations } = batch
           isSent = true
-          const isResent = isRepeat || undefined
-          return service.commit({ number, operations: batch.operations, condition, isResent, fsync, isExclusive })
+          try {
+            return await service.commit({
+              number,
+              operations,
+              condition,
+              isResent,
+              isGivenUp,
+              fsync,
+              isExclusive,
+              locks,
+            })
+          } catch (error) {
+            if (error instanceof Unsent && !isResent) isSent = false
+            throw error
+          }
         })
         return isApplied
       } finally {
         this.#inFlight = undefined
         this.#isInDoubt = false
-        if (isSent) onVerdict?.(isApplied)
+        tell(isApplied)
       }
     }
     this.#commits++
     try {
-      return await this.#member.watchdog.watch((isAbandoned) => this.#lock.write(() => deliver(isAbandoned)))
+      return await this.#link.watchdog.watch((isAbandoned) => this.#lock.write(() => deliver(isAbandoned)))
     } catch (error) {
-      if (!isSent) onVerdict?.(false)
+      if (!isSent) tell(false)
       if (!isSent || this.#inFlight !== outgoing) throw error
       this.#isInDoubt = true
       throw inDoubt(error)
@@ -163,9 +204,4 @@ export class Outbox {
     }
     throw error
   }
-}
-
-function inDoubt(error: unknown): ShelfError {
-  const message = `${reasonOf(error)}. The outcome of this write is unknown: it was sent, and may yet be stored`
-  return new ShelfError(isShelfError(error) ? error.code : 'SHELF_IO', message, { cause: error })
 }

@@ -1,22 +1,20 @@
-// The store of one opener of a shared shelf. While it is the only one, it goes straight to the store that it holds.
-// Otherwise it keeps nothing that could be out of date: every read and commit goes to the holder, even if it is that.
+// The store of one opener of a shared shelf. While it holds the shelf and is the only one, it goes straight to that store.
+// Otherwise it keeps nothing that could be out of date: every read and commit goes by its link.
 
 import { ShelfError } from '../../errors.js'
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
-import type { Operation, Problem, Snapshot } from '../../store/backend.js'
+import type { BackendOptions, Operation, Problem, Snapshot } from '../../store/backend.js'
 import { CheckedReader } from '../../store/checked-reader.js'
 import type { Bounds } from '../../store/ids.js'
 import { pace } from '../../store/pace.js'
 import type { Sealed } from '../../store/pages/reads.js'
 import { RecentTrees } from '../../store/pages/recent-trees.js'
-import type { Store, WritableStore } from '../../store/store.js'
+import type { Store, StoreOptions, WritableStore } from '../../store/store.js'
 import { View } from '../../store/view.js'
 import { Coordinator } from './coordinator.js'
-import { encodeExitFile } from './host/exit-file.js'
-import { Member, type MemberOptions } from './member.js'
+import type { Link } from './link.js'
 import { Outbox } from './outbox.js'
 import type { Service, Task } from './protocol/service.js'
-import type { Transport } from './protocol/transport.js'
 import { SharedSnapshot } from './shared-snapshot.js'
 
 /** How long a holder's own calls may keep its guests waiting. */
@@ -26,43 +24,34 @@ export class SharedStore implements WritableStore {
   readonly backend: WritableStore['backend']
   readonly sharing: Coordinator
   readonly writesSync = false
-  readonly #transport: Transport
-  readonly #member: Member
+  readonly #link: Link
   readonly #outbox: Outbox
   readonly #uncached: CheckedReader
   #hasExited = false
 
-  /** If it fails, the transport is closed. */
-  static async open(options: Omit<MemberOptions, 'hear'>): Promise<SharedStore> {
-    let store: SharedStore | undefined
-    const member = await Member.join({ ...options, hear: (entry) => store?.sharing.hear(entry) })
-    store = new SharedStore(member, options)
-    return store
-  }
-
-  private constructor(member: Member, { transport, backend, store }: Omit<MemberOptions, 'hear'>) {
-    const outbox = new Outbox(member, { onDropped: store.onDropped, fsync: backend.fsync })
+  constructor(link: Link, { backend, store }: { readonly backend: BackendOptions; readonly store: StoreOptions }) {
+    const outbox = new Outbox(link, { onDropped: store.onDropped, fsync: backend.fsync })
     const run = (task: Task) => (): Promise<Problem[]> =>
-      member.watchdog.watch(() => member.call((service) => service.run(task)))
+      link.watchdog.watch((isAbandoned) => link.call(async (service) => (isAbandoned() ? [] : service.run(task))))
     const direct = (): Store | undefined => this.#direct
-    this.#transport = transport
-    this.#member = member
+    this.#link = link
     this.#outbox = outbox
-    this.sharing = new Coordinator({ transport, member, outbox, lockTimeout: backend.lockTimeout })
+    this.sharing = new Coordinator({ link, outbox, lockTimeout: backend.lockTimeout })
     this.backend = {
-      ...member.identity,
-      name: transport.name,
+      ...link.identity,
+      ...link.traits,
+      name: link.name,
       isPrivateCopy: false,
       get readsSync() {
         return direct()?.backend.readsSync === true
       },
-      assertInPlace: (now) => (member.host ? member.host.store.backend.assertInPlace(now) : transport.assertInPlace()),
+      assertInPlace: (now) => link.assertInPlace(now),
       inspect: run('inspect'),
       reorder: run('reorder'),
       compact: async () => void (await run('compact')()),
     }
     const source = {
-      backend: { readsSync: false, cipher: member.identity.cipher },
+      backend: { readsSync: false, cipher: link.identity.cipher },
       recent: new RecentTrees(),
       read: (id: string) => this.read(id),
       readMany: (ids: readonly string[]) => this.readMany(ids),
@@ -84,7 +73,7 @@ export class SharedStore implements WritableStore {
   }
 
   readMany(ids: readonly string[]): Awaitable<Sealed[]> {
-    return this.#direct?.readMany(ids) ?? this.#outbox.read((service) => service.read(ids))
+    return this.#direct?.readMany(ids) ?? this.#outbox.readMany(ids)
   }
 
   view(range?: Bounds): View {
@@ -92,7 +81,7 @@ export class SharedStore implements WritableStore {
   }
 
   lastingView(): View {
-    return this.#direct?.lastingView() ?? this.#view((service) => this.#lastingSnapshot(service), false)
+    return this.#direct?.lastingView() ?? this.#view((service) => this.#link.lastingSnapshot(service), false)
   }
 
   withEntries<T>(use: (view: View) => Promise<T>): Promise<T> {
@@ -104,11 +93,11 @@ export class SharedStore implements WritableStore {
     if (direct) return direct.commit(operations)
     const written = this.#outbox.commit(operations)
     if (this.#hasExited) this.flushAtExit()
-    return this.#member.host ? written.then(() => this.pace()) : written
+    return this.#link.host ? written.then(() => this.pace()) : written
   }
 
   flush(): Promise<void> | undefined {
-    return this.#outbox.flush() ?? this.#member.host?.store.flush()
+    return this.#outbox.flush() ?? this.#link.host?.store.flush()
   }
 
   prepareSync(): void {
@@ -120,23 +109,14 @@ export class SharedStore implements WritableStore {
   }
 
   flushAtExit(): void {
-    const transport = this.#transport
     const unstored = { ...this.#outbox.takeUnstored(), edits: this.sharing.edits }
     this.sharing.edits = []
     this.#hasExited = true
-    try {
-      if (unstored.commits.length + unstored.edits.length > 0) {
-        transport.exitFiles.write(transport.session, unstored.number, encodeExitFile(unstored, this.backend.cipher))
-      }
-    } finally {
-      transport.leave()
-      // Otherwise what is pending there is in the exit file, or is sent again by its guest.
-      if (this.#member.host?.store.writesSync) this.#member.host.store.flushAtExit()
-    }
+    this.#link.leave(unstored)
   }
 
   pace(): Promise<void> | undefined {
-    const { host } = this.#member
+    const { host } = this.#link
     if (!host) return pace()
     return (!host.solitude && host.isBusy ? pace(SLICE_MS) : undefined) ?? host.store.pace()
   }
@@ -144,36 +124,18 @@ export class SharedStore implements WritableStore {
   readonly paced = <T>(result: T): Awaitable<T> => this.pace()?.then(() => result) ?? result
 
   close(): Promise<void> {
-    return this.#member.close()
+    return this.#link.close()
   }
 
   /** The store that it holds, while reading that is the same as asking the holder. */
   get #direct(): Store | undefined {
-    const { host } = this.#member
+    const { host } = this.#link
     return host?.solitude && this.#outbox.isEmpty ? host.store : undefined
   }
 
   #view(snapshot: (service: Service) => Promise<Snapshot>, renews: boolean): View {
     const open = (): Promise<Snapshot> => this.#outbox.read(snapshot)
-    return new View(new SharedSnapshot({ name: this.#transport.name, watchdog: this.#member.watchdog, open, renews }))
-  }
-
-  /** A guest reads a copy where it can, as the holder's snapshots go with the holder. */
-  async #lastingSnapshot(service: Service): Promise<Snapshot> {
-    if (this.#member.host || !this.#transport.openCopy) return service.snapshot()
-    // The copy must have all that this read would see.
-    await service.read([])
-    const copy = await this.#transport.openCopy(this.backend.cipher).catch(() => undefined)
-    if (!copy) return service.snapshot()
-    const snapshot = copy.snapshot()
-    return {
-      readsSync: false,
-      readSync: refuseSync,
-      read: (ids) => snapshot.read(ids),
-      entries: (bounds, reverse, idsOnly) => snapshot.entries(bounds, reverse, idsOnly),
-      keepPages() {},
-      close: () => copy.close().catch(() => {}),
-    }
+    return new View(new SharedSnapshot({ name: this.#link.name, watchdog: this.#link.watchdog, open, renews }))
   }
 }
 

@@ -6,7 +6,7 @@ import type { Operation } from '../../store/backend.js'
 import type { Sealed } from '../../store/pages/reads.js'
 import type { Turn, Verdict } from '../../store/sharing/contract.js'
 import type { Expected } from '../../store/sharing/expected.js'
-import type { Member } from './member.js'
+import type { Link } from './link.js'
 import type { Outbox } from './outbox.js'
 import { type Claim, EXCLUSIVE_TURN } from './protocol/service.js'
 
@@ -43,14 +43,14 @@ export class Turns {
   readonly outbox: Outbox
   /** Others are kept waiting no longer than this opener would wait itself. */
   readonly maxLeaseMs: number
-  readonly #member: Member
+  readonly #link: Link
   #number = EXCLUSIVE_TURN
   #last: Last | undefined
   #hasTimer = false
 
-  constructor(member: Member, outbox: Outbox) {
-    this.maxLeaseMs = Math.min(Math.ceil(member.watchdog.timeoutMs), 2 ** 30)
-    this.#member = member
+  constructor(link: Link, outbox: Outbox) {
+    this.maxLeaseMs = Math.min(Math.ceil(link.watchdog.timeoutMs), 2 ** 30)
+    this.#link = link
     this.outbox = outbox
   }
 
@@ -59,7 +59,7 @@ export class Turns {
   }
 
   release(turn: number): void {
-    this.#member.service?.release(turn)
+    this.#link.release(turn)
   }
 
   /** Gives the last commit if a commit of `id` now would continue its streak. Any claim that it kept is then the caller's. */
@@ -88,9 +88,9 @@ export class Turns {
 
 class SharedTurn implements Turn {
   hasGuessed = false
+  refusals = 0
   readonly #turns: Turns
   #turn: number
-  #refusals = 0
   #hasRead = false
   /** Set while the holder may have a claim of this turn's. */
   #claimedAt: number | undefined
@@ -105,7 +105,7 @@ class SharedTurn implements Turn {
     this.hasGuessed = false
     this.#hasRead = true
     this.#claimedAt = 0
-    const records = await this.#turns.outbox.read((service) => service.read(ids, this.#claimAfter(this.#refusals)))
+    const records = await this.#turns.outbox.read((service) => service.read(ids, this.#claimAfter(this.refusals)))
     this.#claimedAt = now()
     return records
   }
@@ -127,13 +127,13 @@ class SharedTurn implements Turn {
     const write = operations.at(-1)
     const last = write && 'id' in write && write.id === guess?.id ? write : undefined
     const keepsClaim = (last && guess?.isStreak && now() - at < STREAK_MS) || undefined
-    const condition = { ...expected.versions, ...this.#claimAfter(this.#refusals + 1), keepsClaim }
+    const condition = { ...expected.versions, ...this.#claimAfter(this.refusals + 1), keepsClaim }
     const { outbox } = this.#turns
     const committing = outbox.commitIf(condition, operations, onVerdict)
     const { number } = outbox
     const isApplied = await committing
     this.#claimedAt = isApplied ? undefined : now()
-    if (!isApplied && ++this.#refusals === MAX_REFUSALS) throw outrun(this.#turns.maxLeaseMs)
+    if (!isApplied && ++this.refusals === MAX_REFUSALS) throw outrun(this.#turns.maxLeaseMs)
     if (isApplied && last) {
       this.#turns.committed({
         id: last.id,

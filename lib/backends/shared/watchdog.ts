@@ -11,11 +11,13 @@ interface Dependencies {
 }
 
 /**
- * Fails the calls that wait for a holder which has been silent for too long, and keeps the process alive while any
+ * Fails the calls that wait for a holder or a server which has been silent for too long, and keeps the process alive while any
  * wait. It counts ticks and not time, as a process that was itself busy has not had a chance to hear.
  */
 export class Watchdog {
   readonly timeoutMs: number
+  /** How often it has failed calls. */
+  failures = 0
   readonly #with: Dependencies
   readonly #waiting = new Set<(error: unknown) => void>()
   #ticker: Ticker | undefined
@@ -55,6 +57,7 @@ export class Watchdog {
   }
 
   failAll(error: unknown): void {
+    this.failures++
     this.#failure = { error }
     nextTurn(() => {
       this.#failure = undefined

@@ -27,7 +27,7 @@ export interface Context {
   readonly schema: Schema
   /** Absent in copy mode, which is what recipes always get. */
   readonly live: Omit<LiveValues, 'observer'> | undefined
-  readonly expiry: Pick<ExpiryIndex, 'inUse'>
+  readonly expiry: Pick<ExpiryIndex, 'listsByIds'>
   readonly watchers: Pick<Watchers, 'add'>
   /** The option of that name. Each takes a transaction. */
   readonly migrations: readonly ((tx: never) => unknown)[] | undefined
@@ -40,6 +40,12 @@ export type Calling = Pick<Context, 'status' | 'queue' | 'store'>
 export function call<T>({ status, queue, store }: Calling, step: () => Awaitable<T>): Awaitable<T> {
   status.assertOpen()
   return andThen(queue.run(step), store.paced)
+}
+
+/** As `call`, for a step that can run beside others of its kind. */
+export function callToRead<T>({ status, queue, store }: Calling, step: () => Awaitable<T>): Awaitable<T> {
+  status.assertOpen()
+  return andThen(queue.run(step, true), store.paced)
 }
 
 export function assertOpenForWriting({ status }: Pick<Context, 'status'>): void {

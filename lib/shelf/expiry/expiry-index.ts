@@ -43,10 +43,10 @@ export class ExpiryIndex {
     this.#with = dependencies
   }
 
-  /** Whether there may be records that expire. If there are none, keys can be listed without reading their values. */
-  get inUse(): boolean {
-    const { sharing } = this.#with.store
-    return this.#earliest !== NEVER || (sharing !== undefined && !sharing.alone)
+  /** Whether keys can be listed by a scan for ids only, which is so if no record that it leaves out may have expired. */
+  get listsByIds(): boolean {
+    const { sharing, backend } = this.#with.store
+    return backend.scansGiveExpiring ?? (this.#earliest === NEVER && (!sharing || sharing.alone !== undefined))
   }
 
   /** Without `sweeps`, it only learns whether any record expires. */
@@ -78,7 +78,7 @@ export class ExpiryIndex {
     for (const change of changes) {
       if ('clear' in change || !change.expiry) continue
       // A ttl that is renewed at every request would otherwise leave an entry behind each time.
-      const older = this.inUse && store.backend.readsSync ? store.readSync(change.id) : undefined
+      const older = !this.listsByIds && store.backend.readsSync ? store.readSync(change.id) : undefined
       const olderExpiry = older ? expiryOf(change.id, older) : 0
       if (olderExpiry) index.push({ id: expiryId(olderExpiry, change.id), record: undefined })
       index.push(indexWrite(expiryId(change.expiry, change.id)))

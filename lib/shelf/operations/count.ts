@@ -31,7 +31,7 @@ export class KeyCounter {
   constructor(context: Counting, view: View) {
     this.view = view
     this.#store = context.store
-    this.#idsOnly = !context.expiry.inUse
+    this.#idsOnly = context.expiry.listsByIds
   }
 
   /** Counts the selected keys that exist now. */

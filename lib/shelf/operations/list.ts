@@ -65,7 +65,7 @@ function open(context: Iterating, listing: Listing, { bounds, reverse, limit }: 
       : read(id, key, record)
   if (listing !== 'keys') view.keepPages(bounds)
   return {
-    cursor: view.scan(bounds, { reverse, idsOnly: listing === 'keys' && !context.expiry.inUse }),
+    cursor: view.scan(bounds, { reverse, idsOnly: listing === 'keys' && context.expiry.listsByIds }),
     limit,
     pick: picker(context.namespace, listing, readAndPass),
     assertUsable: () => context.status.assertNotClosed(),

@@ -2,18 +2,18 @@ import { requireIterable } from '../../arguments.js'
 import { ShelfError } from '../../errors.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
 import type { Stored } from '../../store/page.js'
-import { type Calling, type Context, call } from '../context/context.js'
+import { type Calling, type Context, callToRead } from '../context/context.js'
 
 export type Reading = Calling & Pick<Context, 'namespace' | 'serializer' | 'live'>
 
 export function get(context: Reading, key: string): Awaitable<unknown> {
   const id = context.namespace.idOf(key)
   const { queue, live } = context
-  return call(
+  return callToRead(
     context,
     () =>
       (live?.mayBeStale ? undefined : live?.find(id)) ??
-      queue.waitUnlessExiting(load(context, id), (record) => found(context, id, key, record)),
+      queue.waitToRead(load(context, id), (record) => found(context, id, key, record)),
   )
 }
 
@@ -50,8 +50,8 @@ export function getMany(context: Reading, given: Iterable<string>): Awaitable<un
   const keys = [...given]
   const ids = keys.map((key) => context.namespace.idOf(key))
   const { queue, store, live } = context
-  return call(context, () =>
-    queue.waitUnlessExiting(live?.mayBeStale ? live.refresher.read(ids) : store.checked.loadMany(ids), (records) =>
+  return callToRead(context, () =>
+    queue.waitToRead(live?.mayBeStale ? live.refresher.read(ids) : store.checked.loadMany(ids), (records) =>
       ids.map((id, at) => found(context, id, keys[at], records[at])),
     ),
   )
@@ -60,8 +60,8 @@ export function getMany(context: Reading, given: Iterable<string>): Awaitable<un
 export function has(context: Reading, key: string): Awaitable<boolean> {
   const id = context.namespace.idOf(key)
   const { queue, store } = context
-  return call(context, () =>
-    afterSavingDefaults(context, () => queue.waitUnlessExiting(store.checked.has(id), (exists) => exists)),
+  return callToRead(context, () =>
+    afterSavingDefaults(context, () => queue.waitToRead(store.checked.has(id), (exists) => exists)),
   )
 }
 

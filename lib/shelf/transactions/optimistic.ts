@@ -90,9 +90,12 @@ export class Attempt<T> {
     next: (outcome: Outcome) => Awaitable<T>,
     isBusy = isNeverBusy,
   ): Awaitable<T> {
-    const limit = this.#hasPriority
-      ? { timeoutMs: PRIORITY_TIMEOUT_MS * 2 ** (this.#conflicts - CONFLICTS_BEFORE_PRIORITY) }
-      : { timeoutMs: BUSY_TIMEOUT_MS, isBusy, mayBePassed: this.#operation.holdsIntent }
+    // This opener's other commits may end the claim that keeps the other openers waiting.
+    const losses = Math.max(this.#conflicts, this.turn?.refusals ?? 0)
+    const limit =
+      losses >= CONFLICTS_BEFORE_PRIORITY
+        ? { timeoutMs: PRIORITY_TIMEOUT_MS * 2 ** (losses - CONFLICTS_BEFORE_PRIORITY) }
+        : { timeoutMs: BUSY_TIMEOUT_MS, isBusy, mayBePassed: this.#operation.holdsIntent }
     return this.#context.queue.waitFor(task, limit, () => outcomeOf(task, callback), next)
   }
 

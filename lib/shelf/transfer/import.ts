@@ -195,7 +195,6 @@ class Import {
 
   async #adoptStaged(changes: readonly KeyChange[]): Promise<void> {
     await commitStaged(this.#context, changes)
-    this.#staged = false
     await moveStaged(this.#context)
   }
 }

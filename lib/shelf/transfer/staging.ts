@@ -37,11 +37,12 @@ export async function commitStaged(context: Staging, changes: readonly KeyChange
 
 /** Moves the records of an import that counts into place. No other call runs until that has succeeded. */
 export function moveStaged(context: Staging): Promise<void> {
-  return context.queue.finishBeforeOthers(() => emptyStaging(context, 'moving'))
+  return context.queue.finishBeforeOthers(() => emptyStagingIf(context, 'moving'))
 }
 
+/** Unless the import counts. */
 export function discardStaged(context: Staging): Promise<void> {
-  return emptyStaging(context, 'staging')
+  return emptyStagingIf(context, 'staging')
 }
 
 /** Finishes or discards an import that was interrupted. In a shared shelf, it waits for one that is being moved into place. */
@@ -89,6 +90,10 @@ export function inPages({ serializer }: Pick<Context, 'serializer'>, change: Key
 
 function marker(phase: Phase): KeyChange {
   return { id: IMPORT_ID, record: seal(IMPORT_ID, { text: JSON.stringify(phase), blobs: NO_BLOBS }) }
+}
+
+async function emptyStagingIf(context: Staging, phase: Phase): Promise<void> {
+  if ((await phaseOf(context)) === phase) await emptyStaging(context, phase)
 }
 
 async function emptyStaging(context: Staging, phase: Phase): Promise<void> {

@@ -64,6 +64,7 @@ export class Watchers {
     const group = this.#groupOf(watcher) ?? new Set()
     group.add(watcher)
     if (typeof target === 'string') this.#byId.set(target, group)
+    this.#with.store.sharing?.watchBegun()
     return () => {
       if (group.delete(watcher) && group.size === 0 && typeof target === 'string') this.#byId.delete(target)
     }

@@ -1,7 +1,7 @@
 import type { Cipher } from '../../platform/index.js'
 import type { Operation, Write } from '../backend.js'
 import { Batch } from '../batch.js'
-import { hasOwnPages, PAGED_PREFIX, pageBounds, pagePrefix, startingWith, within } from '../ids.js'
+import { hasOwnPages, PAGED_PREFIX, pageBounds, pagePrefix, ROOT_NAMESPACE, startingWith, within } from '../ids.js'
 import { type Page, treeOf } from '../page.js'
 import { hasLinks, indexWrite, isSound, linksOf } from '../record.js'
 import { Relinking } from './link-counts.js'
@@ -77,4 +77,8 @@ export class Expansion {
     // A new view of the root does not keep its tree in memory.
     this.batch.add([{ id, record: record?.subarray() }])
   }
+}
+
+export function isOfKey(operation: Operation): boolean {
+  return 'clear' in operation || operation.id.startsWith(ROOT_NAMESPACE)
 }

@@ -1,8 +1,8 @@
 import type { Backend, Operation } from '../backend.js'
-import { PAGED_PREFIX, ROOT_NAMESPACE, startingWith, within } from '../ids.js'
+import { PAGED_PREFIX, startingWith, within } from '../ids.js'
 import { treeOf } from '../page.js'
 import { View } from '../view.js'
-import { Expansion } from './expansion.js'
+import { Expansion, isOfKey } from './expansion.js'
 import type { RecordSource } from './reads.js'
 
 /** With more large values than this, every write of a key looks up whether it replaces one. */
@@ -118,8 +118,4 @@ export class PageWriter {
     if ('clear' in operation) return [...ids].some((id) => within(operation.clear, id))
     return (ids.size > 0 && ids.has(operation.id)) || treeOf(operation.record) !== undefined
   }
-}
-
-function isOfKey(operation: Operation): boolean {
-  return 'clear' in operation || operation.id.startsWith(ROOT_NAMESPACE)
 }

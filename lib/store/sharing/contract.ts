@@ -15,9 +15,13 @@ export interface Notice {
 export interface Listener {
   /** Whether it has taken in all that it has heard, and need not hear of this opener's own commits. */
   isQuiet(): boolean
+  /** Whose commits it needs to hear of. It may hear of more. */
+  wants(): 'all' | 'others' | 'none'
   hear(notices: readonly Notice[], areOwn: boolean): void
   /** There were commits that it will not hear of. */
   missed(): void
+  /** The store may differ from what it has heard, in ways that no watcher needs to be told of. */
+  lookAgain(): void
 }
 
 /** The tries at one conditional commit. Once one has been refused, others wait for the next, so that it cannot starve. */
@@ -28,6 +32,8 @@ export interface Turn {
   readonly guess: Read
   /** Whether it has done so. What it gave is then certain only once a commit is applied. */
   readonly hasGuessed: boolean
+  /** How many of its commits have been refused. */
+  readonly refusals: number
   /**
    * Commits `operations` if the store still has what is `expected`, and resolves to whether it did. `onVerdict` hears
    * that first, and hears it even if the promise has been rejected for lack of an answer.
@@ -61,9 +67,11 @@ export interface Sharing {
   readonly alone: object | undefined
   /** There is one listener. */
   listen(listener: Listener): void
+  /** Says that the listener `wants` all commits from now on. */
+  watchBegun(): void
   turn(): Turn
   /**
-   * Runs `work` while no other opener has the lock `name`, which is lost only with its owner. If another has it, and
+   * Runs `work` while no other opener has the lock `name`, or else has its commits fail. If another has it, and
    * `isWorthWaiting` says no, it does nothing.
    */
   locked(
@@ -71,7 +79,10 @@ export interface Sharing {
     work: () => Promise<void>,
     isWorthWaiting?: () => Promise<boolean>,
   ): Promise<void>
-  /** Runs `work` while the reads and writes of all other openers wait, for as long as it keeps committing. */
+  /**
+   * Runs `work` while other openers neither write nor see a part of what it writes, for as long as it keeps committing.
+   * If it fails, all its commits may be undone, and it may then be run again.
+   */
   exclusively<T>(work: () => Promise<T>): Promise<T>
   /** Has `flushAtExit` keep `edits` too. */
   leaveBehind(edits: readonly Edit[]): void

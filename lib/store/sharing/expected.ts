@@ -1,6 +1,7 @@
 // The condition of a commit among several writers: that the store still has what the commit was derived from.
 // It goes by content, so whoever checks it needs no memory of earlier commits.
 
+import { utf8Length } from '../../platform/bytes.js'
 import { digest } from '../../platform/index.js'
 import type { Cursor, Entry, Snapshot } from '../backend.js'
 import { type Bounds, PAGE_PREFIX } from '../ids.js'
@@ -21,8 +22,9 @@ export function versionOf(id: string, record: Sealed): string {
   return isPresent(id, record) ? digest([record]) : ''
 }
 
+/** PostgreSQL works out this and `versionOf` too. */
 export function versionOfEntries(entries: readonly Entry[]): string {
-  return digest(entries.flatMap(([id, record]) => [`${id.length} ${record.length} ${id}`, record]))
+  return digest(entries.map(([id, record]) => `${digest([record])}${utf8Length(id)} ${id}`))
 }
 
 /** Gathers what is read. */

@@ -2,9 +2,9 @@
 
 import type { Entry, Operation } from '../../../store/backend.js'
 import { Batch } from '../../../store/batch.js'
-import { EXPIRY_PREFIX, IMPORT_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
 import { type RangeVersion, type Versions, versionOf, versionOfEntries } from '../../../store/sharing/expected.js'
 import type { Store } from '../../../store/store.js'
+import { isTold } from '../protocol/service.js'
 
 export async function holds(store: Store, { keys, ranges }: Versions): Promise<boolean> {
   const records = await store.readMany(keys.map(([id]) => id))
@@ -47,10 +47,4 @@ export function changesBy(store: Store, operations: readonly Operation[]): strin
     }
     return changes
   })
-}
-
-/** Openers hear of users' records, of new expiries, and of an import that is being moved into place. */
-function isTold(operation: Operation): boolean {
-  if ('clear' in operation || operation.id.startsWith(ROOT_NAMESPACE)) return true
-  return operation.record !== undefined && (operation.id.startsWith(EXPIRY_PREFIX) || operation.id === IMPORT_ID)
 }

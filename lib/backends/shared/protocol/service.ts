@@ -1,6 +1,8 @@
-// What the holder does for each opener of a shared shelf: for a guest through messages, and for its own by calls.
+// What is done for each opener of a shared shelf: by a holder, through messages or by calls, or by PostgreSQL.
 
+import { isShelfError, reasonOf, ShelfError } from '../../../errors.js'
 import type { Operation, Problem, Snapshot } from '../../../store/backend.js'
+import { EXPIRY_PREFIX, IMPORT_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
 import type { Sealed } from '../../../store/pages/reads.js'
 import type { Versions } from '../../../store/sharing/expected.js'
 
@@ -25,8 +27,12 @@ export interface Commit {
   readonly number: number
   readonly operations: readonly Operation[]
   readonly condition?: Condition | undefined
-  /** Whether an earlier holder may have applied it. */
+  /** Whether it may have been applied already. */
   readonly isResent?: true | undefined
+  /** Whether its caller has been told that it failed, so that it need not be applied if it has not been. */
+  readonly isGivenUp?: true | undefined
+  /** The ids of the locks that the opener takes itself to have. */
+  readonly locks?: readonly string[] | undefined
   readonly fsync?: true | undefined
   /** Whether all reads and writes of others are to wait, until `EXCLUSIVE_TURN` is released. */
   readonly isExclusive?: true | undefined
@@ -40,7 +46,13 @@ export type Task = (typeof TASKS)[number]
 /** The changes of one commit, each as `+` or `-` and an id, or `null` for those of commits that are no longer known. */
 export type FeedEntry = readonly [position: number, next: number, session: string, changes: readonly string[] | null]
 
-/** Each call, and each read of a snapshot, rejects with `Disconnected` if the holder goes before it has answered. */
+/** Openers hear of users' records, of new expiries, and of an import that is being moved into place. */
+export function isTold(operation: Operation): boolean {
+  if ('clear' in operation || operation.id.startsWith(ROOT_NAMESPACE)) return true
+  return operation.record !== undefined && (operation.id.startsWith(EXPIRY_PREFIX) || operation.id === IMPORT_ID)
+}
+
+/** Each call, and each read of a snapshot, rejects with `Disconnected` if the holder or the connection goes before the answer. */
 export interface Service {
   /** All at one moment, which is once the opener has its `claim` on them. */
   read(ids: readonly string[], claim?: Claim): Promise<Sealed[]>
@@ -53,9 +65,17 @@ export interface Service {
 }
 
 export class Disconnected extends Error {
-  constructor() {
-    super('the opener that served it has gone')
+  constructor(reason = 'the opener that served it has gone') {
+    super(reason)
   }
+}
+
+/** Nothing of the call has been sent. */
+export class Unsent extends Disconnected {}
+
+export function inDoubt(error: unknown): ShelfError {
+  const message = `${reasonOf(error)}. The outcome of this write is unknown: it was sent, and may yet be stored`
+  return new ShelfError(isShelfError(error) ? error.code : 'SHELF_IO', message, { cause: error })
 }
 
 /** A commit has left out pages that the holder lacks. Nothing was applied. */

@@ -1,0 +1,44 @@
+import { ShelfError } from '../../errors.js'
+import type { Header, Write } from '../../store/backend.js'
+import { ROOT_NAMESPACE, startingWith } from '../../store/ids.js'
+import { headerWrite } from '../level/header.js'
+import { Disconnected } from '../shared/protocol/service.js'
+import { ALL_GATES } from './commit/gates.js'
+import { type PostgresLocation, sourceOf } from './location.js'
+import { scan } from './reads.js'
+import { atSite, empty, type Site, setUp } from './setup.js'
+
+const LOCK_TIMEOUT_MS = 10_000
+
+/** Makes a new shelf of `chunks`, in one transaction. Any shelf that is there already must have no records. */
+export function writeToPostgres(
+  location: PostgresLocation,
+  header: Header,
+  chunks: AsyncIterable<readonly Write[]>,
+): Promise<void> {
+  return atSite(sourceOf(location), LOCK_TIMEOUT_MS, async (site) => {
+    // The chunks can be read only once.
+    await site.watchdog
+      .watch(() => fill(site, header, chunks))
+      .catch((error) => {
+        if (!(error instanceof Disconnected)) throw error
+        const message = `the copy to the shelf at ${site.connections.name} was cut off: ${error.message}. It is there whole or not at all`
+        throw new ShelfError('SHELF_IO', message)
+      })
+    site.calls.close()
+    site.connections.close()
+  })
+}
+
+function fill(site: Site, header: Header, chunks: AsyncIterable<readonly Write[]>): Promise<void> {
+  const { statements, connections } = site
+  return setUp(site, async (writer) => {
+    await writer.transaction.run(statements.lock, [site.lockWait, ALL_GATES, null])
+    const [first] = await scan(writer.transaction, statements, startingWith(ROOT_NAMESPACE), false, true).next(1)
+    if (first)
+      throw new ShelfError('SHELF_IO', `the shelf at ${connections.name} has records already. Give a name that is new`)
+    await empty(site, writer)
+    for await (const writes of chunks) await writer.write(writes)
+    await writer.write([headerWrite(header)])
+  })
+}

@@ -1,0 +1,68 @@
+// Makes a call again while the server cannot be reached, and has the watchdog fail its caller once that has lasted.
+
+import { closed, ShelfError } from '../../errors.js'
+import { startTimer } from '../../platform/index.js'
+import { Disconnected } from '../shared/protocol/service.js'
+import { Watchdog } from '../shared/watchdog.js'
+
+const FIRST_PAUSE_MS = 2
+const LONGEST_PAUSE_MS = 200
+
+export class Calls {
+  readonly watchdog: Watchdog
+  readonly #name: string
+  /** Why the last try failed, until one succeeds. */
+  #reason: string | undefined
+  #isClosed = false
+
+  constructor(name: string, lockTimeout: number) {
+    this.#name = name
+    this.watchdog = new Watchdog(lockTimeout, {
+      isOwnWork: () => false,
+      timedOut: (waited) => this.#unreachable(waited),
+    })
+  }
+
+  /** It has no time limit. */
+  async repeat<T>(call: () => Promise<T>): Promise<T> {
+    for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
+      try {
+        return await call()
+      } catch (error) {
+        if (!(error instanceof Disconnected)) throw error
+        this.#reason = error.message
+      }
+      // At random, so that those who lost one server do not all come back at once.
+      await new Promise<void>((resolve) => startTimer(resolve, pause * (0.5 + Math.random()), false))
+      if (this.#isClosed) throw closed(this.#name)
+    }
+  }
+
+  /** As `repeat`, within the watchdog's limit. */
+  readonly make = <T>(call: () => Promise<T>): Promise<T> =>
+    this.watchdog.watch((isAbandoned) =>
+      this.repeat(() => (isAbandoned() ? Promise.resolve(undefined as T) : call().then(this.answered))),
+    )
+
+  /** Says that the server has answered with `result`. */
+  readonly answered = <T>(result: T): T => {
+    this.#reason = undefined
+    this.watchdog.heard()
+    return result
+  }
+
+  close(): void {
+    this.#isClosed = true
+    this.watchdog.failAll(closed(this.#name))
+  }
+
+  #unreachable(waited: number): ShelfError {
+    const reason =
+      this.#reason ??
+      'there is no answer, as from a server that is stopped, a table that is locked or a pool that is used up'
+    return new ShelfError(
+      'SHELF_IO',
+      `cannot reach the shelf at ${this.#name}: ${reason} (waited ${waited} ms). Try again, or raise lockTimeout`,
+    )
+  }
+}

@@ -1,0 +1,47 @@
+// A claim is a transaction that has locked what a refused commit read and wrote, and in which its next try commits. An
+// opener has one at most, and ends it before any other commit, so that it never waits for a lock while it keeps another.
+
+import { startTimer } from '../../../platform/index.js'
+import type { Claim } from '../../shared/protocol/service.js'
+import { Transaction } from '../connection/transaction.js'
+import type { Place } from '../database.js'
+
+/** How long after its lease the server ends the claim of a process that has stalled. */
+export const GRACE_MS = 500
+
+interface Held {
+  readonly turn: number
+  readonly transaction: Transaction
+  cancelLease(): void
+}
+
+export class Claims {
+  readonly #place: Place
+  #held: Held | undefined
+
+  constructor(place: Place) {
+    this.#place = place
+  }
+
+  /** `locks` are the parameters of the SQL function `lock`. */
+  async claim({ turn, leaseMs }: Claim, locks: unknown[]): Promise<void> {
+    const { connections, statements } = this.#place
+    const options = { pool: 'own', stallMs: leaseMs + GRACE_MS } as const
+    const transaction = await Transaction.beginWith(connections, options, statements.lock, locks)
+    this.#held = { turn, transaction, cancelLease: startTimer(() => this.release(turn), leaseMs, false) }
+  }
+
+  /** Before a commit: gives the transaction of its turn's claim, which is then the caller's, and ends any other. */
+  take(turn: number | undefined): Transaction | undefined {
+    const held = this.#held
+    this.#held = undefined
+    held?.cancelLease()
+    if (held && held.turn === turn && !held.transaction.isLost) return held.transaction
+    held?.transaction.end()
+    return undefined
+  }
+
+  release(turn: number): void {
+    if (this.#held?.turn === turn) this.take(undefined)
+  }
+}

@@ -1,0 +1,107 @@
+// Makes one transaction of all that an opener reads and commits while it puts an import into place.
+
+import { ShelfError } from '../../../errors.js'
+import { Disconnected, inDoubt, type Service } from '../../shared/protocol/service.js'
+import { MAX_STALL_MS } from '../../shared/protocol/transport.js'
+import type { Calls } from '../calls.js'
+import { Transaction } from '../connection/transaction.js'
+import type { Database } from '../database.js'
+import { type Runner, readRecords } from '../reads.js'
+import { snapshotOver } from '../snapshots.js'
+import type { Commits } from './commits.js'
+import { ALL_GATES } from './gates.js'
+import { Writer } from './writes.js'
+
+const MAX_TRIES = 5
+
+export class Exclusive {
+  /** Set while it runs. */
+  service: Service | undefined
+  readonly #database: Database
+  readonly #calls: Calls
+  readonly #commits: Commits
+  /** That of the last commit that the transaction has. */
+  #number: number | undefined
+
+  constructor(database: Database, calls: Calls, commits: Commits) {
+    this.#database = database
+    this.#calls = calls
+    this.#commits = commits
+  }
+
+  /** Runs `work` again if the connection is lost. `undone` hears whenever its commits are rolled back. */
+  async run<T>(work: () => Promise<T>, undone: () => void): Promise<{ result: T; position: number | undefined }> {
+    for (let tries = 1; ; tries++) {
+      const writer = await this.#calls.make(() => this.#begin())
+      const { transaction } = writer
+      let isStored = false
+      try {
+        const done = await this.#during(writer, work).then(
+          (result) => ({ result }),
+          (error) => (transaction.failure?.error instanceof Disconnected ? undefined : Promise.reject(error)),
+        )
+        isStored = done !== undefined && (await this.#commit(transaction))
+        if (done && isStored) return { ...done, position: writer.position }
+        if (tries === MAX_TRIES) throw this.#final(transaction.failure?.error)
+      } finally {
+        transaction.end()
+        if (!isStored) undone()
+      }
+    }
+  }
+
+  async #begin(): Promise<Writer> {
+    const { connections, statements, session, watchdog, lockWait } = this.#database
+    this.#commits.claims.take(undefined)
+    const options = { pool: 'own', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
+    const transaction = await Transaction.beginWith(connections, options, statements.lock, [lockWait, ALL_GATES, null])
+    return new Writer(transaction, statements, session)
+  }
+
+  async #during<T>(writer: Writer, work: () => Promise<T>): Promise<T> {
+    const { statements } = this.#database
+    // No call can be made again by itself, as those before it are gone too.
+    const final = (error: unknown): Promise<never> => Promise.reject(this.#final(error))
+    const runner: Runner = { run: (statement, values) => writer.transaction.run(statement, values).catch(final) }
+    this.#number = undefined
+    this.service = {
+      read: (ids) => readRecords(runner, statements, ids),
+      snapshot: async () => snapshotOver(runner, statements, async () => {}),
+      commit: async (commit) => {
+        const { isApplied } = await this.#commits.commitIn(writer, commit).catch(final)
+        // They would keep all of a large import in memory.
+        writer.checked.length = 0
+        if (isApplied && commit.operations.length > 0) this.#number = commit.number
+        return isApplied
+      },
+      release() {},
+      run: async () => [],
+    }
+    try {
+      return await work()
+    } finally {
+      this.service = undefined
+    }
+  }
+
+  /** Resolves to false if the connection was lost, and nothing is stored. */
+  async #commit(transaction: Transaction): Promise<boolean> {
+    const number = this.#number
+    let tries = 0
+    const commit = async (): Promise<boolean> => {
+      if (tries++ === 0) return transaction.finishWith(async () => true)
+      return number !== undefined && (await this.#commits.settle(number)).isApplied
+    }
+    return this.#calls
+      .make(commit)
+      .catch((error) => Promise.reject(error === transaction.failure?.error ? error : inDoubt(error)))
+  }
+
+  #final(error: unknown): unknown {
+    if (!(error instanceof Disconnected)) return error
+    return new ShelfError(
+      'SHELF_IO',
+      `the connection to the shelf at ${this.#database.connections.name} was lost: ${error.message}. Try again`,
+    )
+  }
+}

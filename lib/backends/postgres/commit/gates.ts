@@ -1,0 +1,34 @@
+// Rows cannot lock a range, so each namespace has a gate, which it shares with a few others. Every commit passes the gates
+// of its ids, and one that clears a range or depends on one closes them.
+
+import { crc32 } from '../../../platform/index.js'
+import { type Bounds, compareIds, hasOwnPages, ROOT_NAMESPACE, startingWith } from '../../../store/ids.js'
+import { GATES } from '../sql/objects.js'
+
+/** The key prefix of the namespace that a user's id is in. */
+const KEY_PREFIX = /^d(?:[^:][^\0]*\0)*:/
+const LIBRARY_GATE = 0
+const ROOT_GATE = 1
+
+/** In order, each as its number, or as the complement of that if it is closed. */
+export function gatesOf(ids: Iterable<string>, ranges: readonly Bounds[]): number[] {
+  const gates = new Map<number, boolean>()
+  for (const id of ids) {
+    const gate = gateOf(id)
+    // The checkpoints of a series share their pages.
+    gates.set(gate, gates.get(gate) || (gate > ROOT_GATE && !hasOwnPages(id)))
+  }
+  for (const { gte, lt } of ranges) {
+    const prefix = KEY_PREFIX.exec(gte)?.[0]
+    if (!prefix || compareIds(lt, startingWith(prefix).lt) > 0) return ALL_GATES
+    gates.set(gateOf(gte), true)
+  }
+  return [...gates].sort(([a], [b]) => a - b).map(([gate, isClosed]) => (isClosed ? ~gate : gate))
+}
+
+export const ALL_GATES = Array.from({ length: GATES }, (_, gate) => ~gate)
+
+function gateOf(id: string): number {
+  if (!id.startsWith(ROOT_NAMESPACE)) return LIBRARY_GATE
+  return id[1] === ':' ? ROOT_GATE : 2 + (crc32(KEY_PREFIX.exec(id)?.[0] ?? id) % (GATES - 2))
+}

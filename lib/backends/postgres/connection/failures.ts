@@ -1,0 +1,66 @@
+// Which of the driver's and the server's errors pass by themselves, and what the others mean for a shelf.
+
+import { codeOf, isShelfError, reasonOf, ShelfError } from '../../../errors.js'
+import { Disconnected, Unsent } from '../../shared/protocol/service.js'
+import { WAS_EMPTIED } from '../sql/schema.js'
+
+/** A connection that has ended or is refused for now, a deadlock, or a prepared statement that the program has discarded. */
+const PASSING_STATES = /^(08...|57P0[1235]|53300|25P03|40001|40P01|26000)$/
+const PASSING_CODES = /^E(CONN|NOTFOUND|AI_AGAIN|TIMEDOUT|PIPE|HOST|NET|NOENT|AGAIN|ADDRNOTAVAIL|MFILE)/
+const PASSING_MESSAGES = /terminated|timeout/i
+/** A table, a function, a column or a schema that is not there. */
+const MISSING_STATES = /^(42P01|42883|42703|3F000)$/
+
+export const NOT_PERMITTED = '42501'
+
+/** The SQLSTATE, if the server has refused something. */
+export function stateOf(error: unknown): string | undefined {
+  const cause = (isShelfError(error) ? error.cause : error) as { severity?: unknown; code?: string } | undefined
+  return cause?.severity === undefined ? undefined : cause.code
+}
+
+export function isMissing(error: unknown): boolean {
+  return MISSING_STATES.test(stateOf(error) ?? '')
+}
+
+export function connectFailure(name: string, error: unknown): Error {
+  const [state, reason] = [stateOf(error), reasonOf(error) || String(codeOf(error))]
+  // PgBouncer has one state for all that it refuses.
+  const passes = state
+    ? PASSING_STATES.test(state) && !/authentication|no such/.test(reason)
+    : PASSING_CODES.test(String(codeOf(error))) || PASSING_MESSAGES.test(reason)
+  if (passes) return new Unsent(reason)
+  return new ShelfError('SHELF_IO', `cannot connect to the shelf at ${name}: ${reason}`, { cause: causeOf(error) })
+}
+
+export function statementFailure(name: string, error: unknown): Error {
+  const [state, reason] = [stateOf(error), reasonOf(error)]
+  if (state === undefined || PASSING_STATES.test(state)) return new Disconnected(reason)
+  const details = { cause: causeOf(error) }
+  if (state === '55P03') {
+    const message = `another transaction has kept a lock on the shelf at ${name} for too long. Let it end, or raise lockTimeout`
+    return new ShelfError('SHELF_LOCKED', message, details)
+  }
+  if (state === '25006')
+    return new ShelfError('SHELF_READ_ONLY', `the server of the shelf at ${name} only reads: ${reason}`, details)
+  if (state.startsWith('XX00') && state !== 'XX000') {
+    return new ShelfError('SHELF_CORRUPT', `the shelf at ${name} is damaged: ${reason}. Restore a backup`, details)
+  }
+  if (state === WAS_EMPTIED) {
+    return new ShelfError(
+      'SHELF_IO',
+      `the shelf at ${name} has been made anew, with another secret. Open it again`,
+      details,
+    )
+  }
+  const remedy = isMissing(error) ? 'It may have been dropped' : 'Remove the cause and try again'
+  return new ShelfError('SHELF_IO', `cannot use the shelf at ${name}: ${reason}. ${remedy}`, details)
+}
+
+/** The driver's own error can lead to its client, or have the connection string. */
+function causeOf(error: unknown): Error {
+  return Object.assign(new Error(reasonOf(error)), {
+    code: codeOf(error),
+    severity: (error as { severity?: unknown }).severity,
+  })
+}

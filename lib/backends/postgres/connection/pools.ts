@@ -1,0 +1,64 @@
+// Calls go through the program's pool, if it gave one. What stays open for long or runs in the background never does: that
+// could use up the pool, or keep the process alive. It goes through a pool of our own, with the same settings.
+
+import type { Pool, PoolConfig } from 'pg'
+import { codeOf, ShelfError } from '../../../errors.js'
+import type { Source } from '../location.js'
+
+export interface Pools {
+  readonly calls: Pool
+  readonly own: Pool
+  /** The last user ends our own. */
+  release(): void
+}
+
+/** Its users limit themselves. */
+const OWN: PoolConfig = { min: 1, max: 1000, idleTimeoutMillis: 10_000, allowExitOnIdle: true, keepAlive: true }
+const CONNECT_TIMEOUT_MS = 15_000
+
+const companions = new WeakMap<Pool, { readonly own: Pool; users: number }>()
+
+export async function poolsOf(source: Source): Promise<Pools> {
+  const { connection } = source
+  if (typeof connection !== 'string') return beside(connection)
+  const Pool = await loadPool(source)
+  const config = { connectionString: connection, fallback_application_name: 'level-shelf' }
+  const own = new Pool({ ...config, connectionTimeoutMillis: CONNECT_TIMEOUT_MS, ...OWN }).on('error', ignore)
+  return { calls: own, own, release: () => void own.end() }
+}
+
+async function loadPool({ loadPool }: Source): Promise<typeof Pool> {
+  try {
+    return await loadPool()
+  } catch (cause) {
+    if (!String(codeOf(cause)).includes('MODULE_NOT_FOUND')) throw cause
+    throw new ShelfError('SHELF_UNSUPPORTED', 'a shelf on PostgreSQL needs the package pg. Run: npm install pg', {
+      cause,
+    })
+  }
+}
+
+/** All the shelves on one pool share its companion. */
+function beside(calls: Pool): Pools {
+  const companion = companions.get(calls) ?? { own: companionOf(calls), users: 0 }
+  // A pool without a listener ends the process when the server restarts.
+  if (companion.users++ === 0) companions.set(calls.on('error', ignore), companion)
+  const release = (): void => {
+    if (--companion.users > 0) return
+    companions.delete(calls.off('error', ignore))
+    companion.own.end()
+  }
+  return { calls, own: companion.own, release }
+}
+
+function companionOf(pool: Pool): Pool {
+  const { options } = pool
+  // The pool hides its password from a spread.
+  const config = { connectionTimeoutMillis: CONNECT_TIMEOUT_MS, ...options, password: options.password, ...OWN }
+  const own = new (pool.constructor as typeof Pool)(config).on('error', ignore)
+  // They may set a role.
+  for (const listener of pool.listeners('connect')) own.on('connect', listener as () => void)
+  return own
+}
+
+function ignore(): void {}

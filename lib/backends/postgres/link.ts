@@ -1,0 +1,177 @@
+// One opener's link to a shelf in PostgreSQL, which does for it what a holder does for a guest.
+
+import { quote, ShelfError } from '../../errors.js'
+import { counted } from '../../format-numbers.js'
+import { now, startTimer } from '../../platform/index.js'
+import type { BackendOptions, Snapshot } from '../../store/backend.js'
+import { addressOf } from '../../store/ids.js'
+import type { Identity } from '../level/header.js'
+import type { Unstored } from '../shared/host/exit-file.js'
+import type { Audience, Link, Traits } from '../shared/link.js'
+import type { Commit, Service } from '../shared/protocol/service.js'
+import type { Watchdog } from '../shared/watchdog.js'
+import type { Calls } from './calls.js'
+import { Commits } from './commit/commits.js'
+import { Exclusive } from './commit/exclusive.js'
+import type { Database } from './database.js'
+import { Feed } from './feed.js'
+import { Liveness } from './liveness.js'
+import { type PostgresLocation, sourceOf } from './location.js'
+import { Presence } from './presence.js'
+import { type Runner, readRecords } from './reads.js'
+import { atSite, prepare } from './setup.js'
+import { Snapshots } from './snapshots.js'
+
+/** How often an opener that does not follow the feed looks for what others have left to expire, while it is in use. */
+const LOOK_AGAIN_MS = 60_000
+const CLOSE_MS = 500
+
+export class PostgresLink implements Link {
+  readonly name: string
+  readonly session: string
+  readonly identity: Identity
+  readonly watchdog: Watchdog
+  readonly traits: Traits = { scansGiveExpiring: true, losesAtExit: true, bytesOnDisk: () => this.#bytesOnDisk() }
+  readonly #database: Database
+  readonly #calls: Calls
+  readonly #commits: Commits
+  readonly #snapshots: Snapshots
+  readonly #presence: Presence
+  readonly #feed: Feed
+  readonly #liveness: Liveness
+  readonly #exclusive: Exclusive
+  #audience: Audience | undefined
+  #lookAgainAt = now() + LOOK_AGAIN_MS
+
+  static open(
+    location: PostgresLocation,
+    options: BackendOptions,
+    report: (error: unknown) => void,
+  ): Promise<PostgresLink> {
+    return atSite(sourceOf(location), options.lockTimeout, async (site) => {
+      const link = new PostgresLink(await prepare(site, options), site.calls, report)
+      await site.calls.make(async () => link.#presence.show())
+      return link
+    })
+  }
+
+  private constructor(database: Database, calls: Calls, report: (error: unknown) => void) {
+    this.name = database.connections.name
+    this.session = database.session
+    this.identity = database.identity
+    this.watchdog = database.watchdog
+    this.#database = database
+    this.#calls = calls
+    this.#commits = new Commits(database)
+    this.#snapshots = new Snapshots(database)
+    this.#presence = new Presence(database, () => this.#feed.wake())
+    this.#feed = new Feed({ place: database, presence: this.#presence, report })
+    this.#liveness = new Liveness(database, calls.make)
+    this.#exclusive = new Exclusive(database, calls, this.#commits)
+  }
+
+  call<T>(call: (service: Service) => Promise<T>): Promise<T> {
+    return this.#calls.repeat(() => {
+      const { starting } = this.#feed
+      const service = this.#exclusive.service ?? this.#service
+      return starting ? starting.then(() => call(service)) : call(service)
+    })
+  }
+
+  release(turn: number): void {
+    this.#commits.claims.release(turn)
+  }
+
+  lastingSnapshot(service: Service): Promise<Snapshot> {
+    return service === this.#service ? this.#snapshots.openLasting() : service.snapshot()
+  }
+
+  listen(audience: Audience): void {
+    this.#audience = audience
+    this.#feed.follow(audience)
+  }
+
+  isAlive(session: string): Promise<boolean> {
+    return this.#liveness.isAlive(session)
+  }
+
+  whileAlive<T>(work: () => Promise<T>): Promise<T> {
+    return this.#liveness.during(work)
+  }
+
+  async atomically<T>(work: () => Promise<T>): Promise<T> {
+    const { result, position } = await this.#exclusive.run(work, () => this.#audience?.lookAgain())
+    if (position) await this.#calls.make(async () => this.#feed.committed(position, false))
+    return result
+  }
+
+  /** A commit finds that out. */
+  assertInPlace(): void {}
+
+  leave({ commits, edits }: Unstored): void {
+    const written = commits.flatMap(({ operations }) =>
+      operations.map((operation) => ('id' in operation ? operation.id : '')),
+    )
+    if (written.length + edits.length === 0) return
+    const keys = [...new Set([...edits.map(({ id }) => id), ...written].flatMap((id) => addressOf(id)?.key ?? []))]
+    const what =
+      keys.length > 0
+        ? `${counted(keys.length, 'key')} (${keys.slice(0, 5).map(quote).join(', ')}${keys.length > 5 ? ', …' : ''})`
+        : 'a range'
+    const message =
+      `changes to ${what} in the shelf at ${this.name} were unsaved or unanswered at exit, which cannot wait for PostgreSQL. ` +
+      'Await close() or sync() before process.exit()'
+    throw new ShelfError('SHELF_UNSUPPORTED', message, { key: keys[0] })
+  }
+
+  async close(): Promise<void> {
+    this.#feed.stop()
+    this.#commits.claims.take(undefined)
+    await new Promise<void>((resolve) => {
+      const cancel = startTimer(resolve, CLOSE_MS, true)
+      this.#presence.end().then(cancel).then(resolve)
+    })
+    this.#calls.close()
+    this.#database.connections.close()
+  }
+
+  readonly #runner: Runner = {
+    run: (statement, values) => this.#database.connections.run('calls', statement, values).then(this.#answered),
+  }
+
+  readonly #service: Service = {
+    // A first try claims nothing, as that would double its round trips.
+    read: (ids) => readRecords(this.#runner, this.#database.statements, ids),
+    snapshot: () => this.#snapshots.open(),
+    commit: (commit) => this.#commit(commit),
+    release: (turn) => this.release(turn),
+    run: async (task) => {
+      const { data, feed, openers } = this.#database.objects
+      if (task === 'compact') await this.#runner.run({ text: `VACUUM (ANALYZE) ${data}, ${feed}, ${openers}` })
+      return []
+    },
+  }
+
+  async #commit(commit: Commit): Promise<boolean> {
+    const { failures } = this.watchdog
+    const { isApplied, position } = this.#answered(await this.#commits.commit(commit))
+    const isNews = commit.isGivenUp || failures !== this.watchdog.failures
+    if (position) await this.#feed.committed(position, isNews)
+    return isApplied
+  }
+
+  readonly #answered = <T>(result: T): T => {
+    this.#presence.show()
+    if (now() > this.#lookAgainAt) {
+      this.#lookAgainAt = now() + LOOK_AGAIN_MS
+      if (!this.#feed.isFollowing) this.#audience?.lookAgain()
+    }
+    return this.#calls.answered(result)
+  }
+
+  async #bytesOnDisk(): Promise<number> {
+    const { data, feed, openers } = this.#database.objects
+    const text = 'SELECT sum(pg_total_relation_size(name::regclass)) FROM unnest($1::text[]) name'
+    return Number((await this.#calls.make(() => this.#runner.run({ text }, [[data, feed, openers]])))[0][0])
+  }
+}

@@ -1,0 +1,75 @@
+// Shows other openers that this one is alive, while it has a lock or is asking for one. That is a lock of PostgreSQL's, in
+// a transaction that is kept open, as only that stays on one server process behind a pooler.
+
+import { crc32, startTicker, type Ticker } from '../../platform/index.js'
+import { retryFor } from '../../platform/retry.js'
+import { MAX_STALL_MS } from '../shared/protocol/transport.js'
+import { Transaction } from './connection/transaction.js'
+import type { Place } from './database.js'
+import { advisoryLocks } from './sql/fragments.js'
+
+const RENEW_MS = 100
+/** How long an opener has to show itself again after the server has restarted. */
+const RETURN_MS = 1000
+
+type Call = <T>(call: () => Promise<T>) => Promise<T>
+
+export class Liveness {
+  readonly #place: Place
+  readonly #call: Call
+  #users = 0
+  #transaction: Transaction | undefined
+  #renewing: Promise<void> | undefined
+  #ticker: Ticker | undefined
+
+  /** `call` tries again for as long as a call of the program's would. */
+  constructor(place: Place, call: Call) {
+    this.#place = place
+    this.#call = call
+  }
+
+  async during<T>(work: () => Promise<T>): Promise<T> {
+    this.#users++
+    this.#ticker ??= startTicker(() => this.#renew().catch(() => {}), RENEW_MS)
+    try {
+      await this.#call(() => this.#renew())
+      return await work()
+    } finally {
+      if (--this.#users === 0) this.#stop()
+    }
+  }
+
+  async isAlive(session: string): Promise<boolean> {
+    const { connections, objects } = this.#place
+    const text = `SELECT FROM ${advisoryLocks(objects.locks.sessions)} AND objid = $1`
+    const look = async () => (await connections.run('calls', { text }, [keyOf(session)])).length > 0 || undefined
+    return (await retryFor(RETURN_MS, () => this.#call(look))) ?? false
+  }
+
+  #renew(): Promise<void> {
+    this.#renewing ??= this.#show().finally(() => {
+      this.#renewing = undefined
+      if (this.#users === 0) this.#stop()
+    })
+    return this.#renewing
+  }
+
+  async #show(): Promise<void> {
+    const { connections, objects, session } = this.#place
+    if (this.#transaction?.isLost === false) return
+    this.#transaction?.end()
+    const text = `SELECT pg_advisory_xact_lock_shared(${objects.locks.sessions}, $1)`
+    const options = { pool: 'own', stallMs: MAX_STALL_MS } as const
+    this.#transaction = await Transaction.beginWith(connections, options, { text }, [keyOf(session)])
+  }
+
+  #stop(): void {
+    this.#ticker?.stop()
+    this.#transaction?.end()
+    this.#ticker = this.#transaction = undefined
+  }
+}
+
+function keyOf(session: string): number {
+  return crc32(session) >>> 1
+}

@@ -1,0 +1,41 @@
+// Reading entries, by id and by range.
+
+import type { Cursor, Entry } from '../../store/backend.js'
+import type { Bounds } from '../../store/ids.js'
+import type { Sealed } from '../../store/pages/reads.js'
+import { restOf } from '../../store/sharing/expected.js'
+import type { Row } from './connection/connection.js'
+import { byteaArray, fromBase64 } from './sql/bytes.js'
+import { CHUNK_BYTES, type Statement, type Statements } from './sql/statements.js'
+
+export interface Runner {
+  run(statement: Statement, values?: unknown[]): Promise<Row[]>
+}
+
+/** All at one moment. */
+export async function readRecords(runner: Runner, statements: Statements, ids: readonly string[]): Promise<Sealed[]> {
+  const rows = ids.length > 0 ? await runner.run(statements.read, [byteaArray(ids)]) : []
+  return rows.map(([record]) => (record === null ? undefined : fromBase64(record)))
+}
+
+/** Each chunk is a query that goes on from the last. With `idsOnly`, a record is empty unless it has an expiry. */
+export function scan(
+  runner: Runner,
+  statements: Statements,
+  bounds: Bounds,
+  reverse: boolean,
+  idsOnly: boolean,
+): Cursor<Entry> {
+  let left: Bounds | undefined = bounds
+  return {
+    async next(size) {
+      if (!left) return []
+      const values = [Buffer.from(left.gte), Buffer.from(left.lt), size, idsOnly]
+      const rows = (await runner.run(reverse ? statements.reverse : statements.forward, values)) as string[][]
+      const entries = rows.map(([id, record]): Entry => [fromBase64(id).toString(), fromBase64(record)])
+      const isCutShort = rows.reduce((sum, [id, record]) => sum + id.length + record.length, 0) >= CHUNK_BYTES
+      left = rows.length === size || isCutShort ? restOf(left, reverse, entries) : undefined
+      return entries
+    },
+  }
+}

@@ -1,0 +1,37 @@
+// Pieces of SQL that functions and statements share. An index entry holds under 3 KB, so an id is stored as a head and a
+// tail, and is found by its head and, if it has a tail, its hash.
+
+const HEAD_BYTES = 1024
+
+/** A plan is kept for long, and one that was made for a table of a few rows must still do when it has millions. */
+export const PLANNER_SETTINGS = ['seqscan', 'bitmapscan', 'hashjoin', 'mergejoin']
+  .map((kind) => `enable_${kind} = off`)
+  .concat('jit = off', 'plan_cache_mode = force_generic_plan')
+
+export function head(id: string): string {
+  return `substr(${id}, 1, ${HEAD_BYTES})`
+}
+
+export function tail(id: string): string {
+  return `substr(${id}, ${HEAD_BYTES + 1})`
+}
+
+export function hash(id: string): string {
+  return `CASE WHEN length(${id}) > ${HEAD_BYTES} THEN sha256(${id}) ELSE '' END`
+}
+
+/** Whether the row `d` has this id. */
+export function hasId(id: string): string {
+  return `d.head = ${head(id)} AND d.hash = ${hash(id)}`
+}
+
+/** Whether the id of the row `d` is within these bounds. */
+export function isWithin(gte: string, lt: string): string {
+  return `d.head BETWEEN ${head(gte)} AND ${head(lt)} AND d.head || d.tail >= ${gte} AND d.head || d.tail < ${lt}`
+}
+
+/** The rows of `pg_locks` for the advisory locks with this first key. */
+export function advisoryLocks(key: number): string {
+  return `pg_locks WHERE locktype = 'advisory' AND classid = ${key} AND objsubid = 2
+      AND database = (SELECT oid FROM pg_database WHERE datname = current_database())`
+}

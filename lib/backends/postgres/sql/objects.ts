@@ -1,0 +1,37 @@
+// The names of what one shelf has in a database.
+
+import { toUtf8 } from '../../../platform/bytes.js'
+import { crc32 } from '../../../platform/index.js'
+
+const KINDS = ['data', 'feed', 'openers', 'position', 'read', 'lock', 'holds', 'write', 'commit', 'hear'] as const
+
+/** Each quoted, with its schema. */
+export interface Objects extends Readonly<Record<(typeof KINDS)[number], string>> {
+  readonly schema: string
+  readonly name: string
+  /** The first keys of its advisory locks. */
+  readonly locks: { readonly gates: number; readonly sessions: number; readonly positions: number }
+  readonly channel: string
+}
+
+/** The second keys of the locks that have the first key of the gates. */
+export const GATES = 64
+export const PRESENCE_LOCK = GATES
+export const SETUP_LOCK = GATES + 1
+export const TRIM_LOCK = GATES + 2
+
+export function objectsOf(schema: string, name: string): Objects {
+  const key = (crc32(toUtf8(`${schema}\0${name}`)) >>> 3) * 4
+  const named = KINDS.map((kind) => [kind, `${identifier(schema)}.${identifier(nameOf(kind, name))}`])
+  const locks = { gates: key, sessions: key + 1, positions: key + 2 }
+  return { ...Object.fromEntries(named), schema, name, locks, channel: `shelf_${key}` }
+}
+
+/** No kind has an underscore, so two shelves have no name in common. */
+export function nameOf(kind: string, name: string): string {
+  return `shelf_${kind}_${name}`
+}
+
+export function identifier(name: string): string {
+  return `"${name.replaceAll('"', '""')}"`
+}

@@ -1,0 +1,52 @@
+// One opener's way to the place where the commits of a shared shelf are decided: a holder, or PostgreSQL.
+
+import type { Snapshot } from '../../store/backend.js'
+import type { Identity } from '../level/header.js'
+import type { Unstored } from './host/exit-file.js'
+import type { Host } from './host/host.js'
+import type { FeedEntry, Service } from './protocol/service.js'
+import type { Watchdog } from './watchdog.js'
+
+/** What a link tells of commits. */
+export interface Audience {
+  /** Whose commits it needs to hear of. A link may tell of more. */
+  wants(): 'all' | 'others' | 'none'
+  hear(entry: FeedEntry): void
+  /** The store may have changed in ways that it did not need to hear of, or has undone what it was told was stored. */
+  lookAgain(): void
+}
+
+export interface Link {
+  /** The location, for messages. */
+  readonly name: string
+  readonly session: string
+  readonly identity: Identity
+  readonly watchdog: Watchdog
+  /** Set while this opener holds the shelf. */
+  readonly host?: Host | undefined
+  readonly traits: Traits
+  /** Makes a call, and makes it again after each `Disconnected`. It has no time limit. */
+  call<T>(call: (service: Service) => Promise<T>): Promise<T>
+  /** Ends the claim of a turn. */
+  release(turn: number): void
+  /** For a reader that must have one moment to the end. */
+  lastingSnapshot(service: Service): Promise<Snapshot>
+  /** It is called again whenever the audience may want more. */
+  listen(audience: Audience): void
+  isAlive(session: string): Promise<boolean>
+  /** Runs `work` while `isAlive` says yes of this opener. */
+  whileAlive<T>(work: () => Promise<T>): Promise<T>
+  /** Runs `work`, whose commits others see all at once or never, while their writes wait. It may run it again. */
+  atomically?<T>(work: () => Promise<T>): Promise<T>
+  assertInPlace(now: boolean): void
+  /** For an opener that cannot wait any longer. Throws unless `unstored` will be stored. */
+  leave(unstored: Unstored): void
+  close(): Promise<void>
+}
+
+/** What only some stores offer. See `ReadableStore`. */
+export interface Traits {
+  readonly scansGiveExpiring?: true
+  readonly losesAtExit?: true
+  bytesOnDisk?(): Promise<number>
+}

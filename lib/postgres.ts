@@ -1,0 +1,25 @@
+// The entry point `level-shelf/postgres`. It only describes a location, and is the one file that loads the driver.
+
+import { locationOf, type PostgresLocation } from './backends/postgres/location.js'
+
+export type { PostgresLocation }
+
+/** The options of `postgres`. */
+export interface PostgresOptions {
+  /** Which of the database's shelves it is, in at most 48 bytes. The default is `'default'`. */
+  name?: string
+}
+
+/** A `Pool` of the package `pg`. That goes by its shape, so that its types need not be installed. */
+export interface PostgresPool {
+  readonly totalCount: number
+  connect(): Promise<unknown>
+}
+
+/**
+ * The location of a shelf in a PostgreSQL database, for `Shelf.open`. It takes a connection string, or a pool, which the
+ * shelf leaves open. `undefined`, as from a variable that is not set, is a `TypeError`.
+ */
+export function postgres(connection: string | PostgresPool | undefined, options?: PostgresOptions): PostgresLocation {
+  return locationOf(connection, options, async () => (await import('pg')).default.Pool)
+}
