@@ -5,6 +5,7 @@ import { DirectoryInUse } from '../backends/directory/build.js'
 import { describeHolder } from '../backends/directory/lock.js'
 import { isShared, ProvisionalDirectory } from '../backends/directory/provisional-directory.js'
 import { locked } from '../backends/level/failures.js'
+import { isPostgres } from '../backends/postgres/location.js'
 import { isShelfError, reasonOf } from '../errors.js'
 import { pathOf } from '../platform/files.js'
 import { retryFor } from '../platform/retry.js'
@@ -14,6 +15,7 @@ import { isEmpty } from '../shelf/operations/count.js'
 import type { ShelfOptions } from '../shelf/options.js'
 import { Failure } from './terminal/failure.js'
 import { postponeInterrupt, undoAtExit } from './terminal/interrupt.js'
+import type { Location } from './terminal/location.js'
 import { withProgress } from './terminal/progress.js'
 import { say } from './terminal/streams.js'
 import type { NamespaceOption } from './terminal/usage.js'
@@ -22,47 +24,52 @@ type Work<T> = (context: Context) => Promise<T>
 
 const LOCK_TIMEOUT_MS = 10_000
 
-/** Needs no lock, and sees the shelf as it was at one moment. */
-export function reading<T>(directory: string, option: NamespaceOption, work: Work<T>): Promise<T> {
+/** Needs no lock. It sees a directory as it was at one moment; on PostgreSQL, only a view does. */
+export function reading<T>(location: Location, option: NamespaceOption, work: Work<T>): Promise<T> {
   return withShelf(
-    withProgress('Opening', () => openWith(directory, { flag: 'r' })),
+    withProgress('Opening', () => openWith(location, { flag: 'r' })),
     option,
     work,
   )
 }
 
 /** Only reads, but as one of those who share the shelf, and so hears of their writes. */
-export function following<T>(directory: string, option: NamespaceOption, work: Work<T>): Promise<T> {
-  const options = { flag: 'r', shared: true, lockTimeout: LOCK_TIMEOUT_MS } as const
+export function following<T>(location: Location, option: NamespaceOption, work: Work<T>): Promise<T> {
+  const options: ShelfOptions = isPostgres(location) ? { flag: 'r' } : { flag: 'r', shared: true }
   return withShelf(
-    withProgress('Waiting for the shelf', () => openWith(directory, options)),
+    withProgress('Waiting for the shelf', () => openWith(location, options)),
     option,
     work,
   )
 }
 
 /** The shelf must exist. */
-export function changing<T>(directory: string, option: NamespaceOption, work: Work<T>): Promise<T> {
-  return withShelf(openToWrite(directory, 'w'), option, work)
+export function changing<T>(location: Location, option: NamespaceOption, work: Work<T>): Promise<T> {
+  return withShelf(openToWrite(location, 'w'), option, work)
 }
 
-/** Creates the shelf if there is none, and takes it away again if `work` fails. */
-export async function creatingIfMissing<T>(directory: string, option: NamespaceOption, work: Work<T>): Promise<T> {
-  const provisional = ProvisionalDirectory.at(directory)
+/** Creates the shelf if there is none, and if `work` fails takes it away again. On PostgreSQL it stays, empty. */
+export async function creatingIfMissing<T>(location: Location, option: NamespaceOption, work: Work<T>): Promise<T> {
+  const provisional = isPostgres(location) ? undefined : ProvisionalDirectory.at(location)
   if (provisional) postponeInterrupt()
   try {
-    return await withShelf(openToWrite(directory, 'c'), option, work)
+    return await withShelf(openToWrite(location, 'c'), option, work)
   } catch (error) {
-    await provisional?.restoreIf(() => reading(directory, {}, isEmpty))
+    await provisional?.restoreIf(() => reading(location, {}, isEmpty))
     throw error
   }
 }
 
-/** Joins those who share the shelf, even if they come while it waits. Otherwise it takes the shelf for itself. */
-async function openToWrite(directory: string, flag: 'w' | 'c'): Promise<OpenShelf> {
-  const path = pathOf(directory)
+function openToWrite(location: Location, flag: 'w' | 'c'): Promise<OpenShelf> {
   // Someone who has imported a file may well delete it next.
   const options = { flag, durability: 'power' } as const
+  return withProgress('Waiting for the shelf', () =>
+    isPostgres(location) ? openWith(location, options) : joinOrTake(pathOf(location), options),
+  )
+}
+
+/** Joins those who share the shelf, even if they come while it waits. Otherwise it takes the shelf for itself. */
+async function joinOrTake(path: string, options: ShelfOptions): Promise<OpenShelf> {
   const attempt = async (): Promise<OpenShelf | undefined> => {
     // If the directory cannot be looked into, opening it says why.
     const shared = await isShared(path).catch(() => false)
@@ -72,14 +79,14 @@ async function openToWrite(directory: string, flag: 'w' | 'c'): Promise<OpenShel
       if (shared || !isShelfError(error, 'SHELF_LOCKED')) throw error
     }
   }
-  const shelf = await withProgress('Waiting for the shelf', () => retryFor(LOCK_TIMEOUT_MS, attempt))
+  const shelf = await retryFor(LOCK_TIMEOUT_MS, attempt)
   if (!shelf) throw locked(path, describeHolder(path), LOCK_TIMEOUT_MS)
   return shelf
 }
 
-function openWith(directory: string, options: ShelfOptions): Promise<OpenShelf> {
+function openWith(location: Location, options: ShelfOptions): Promise<OpenShelf> {
   const onError = (error: Error): void => say(reasonOf(error))
-  return open(directory, { ...options, secret: secretFrom(process.env), onError })
+  return open(location, { lockTimeout: LOCK_TIMEOUT_MS, ...options, secret: secretFrom(process.env), onError })
 }
 
 async function withShelf<T>(opening: Promise<OpenShelf>, option: NamespaceOption, work: Work<T>): Promise<T> {

@@ -3,6 +3,7 @@ import { Command } from 'commander'
 import { escapeUnsafe } from '../formats/escape.js'
 import { backupCommand } from './commands/backup.js'
 import { compactCommand } from './commands/compact.js'
+import { copyCommand } from './commands/copy.js'
 import { deleteCommand } from './commands/delete.js'
 import { exportCommand } from './commands/export.js'
 import { getCommand } from './commands/get.js'
@@ -13,6 +14,7 @@ import { setCommand } from './commands/set.js'
 import { statsCommand } from './commands/stats.js'
 import { verifyCommand } from './commands/verify.js'
 import { watchCommand } from './commands/watch.js'
+import { hidePasswords } from './terminal/passwords.js'
 import { formatExamples } from './terminal/usage.js'
 
 const COMMANDS = [
@@ -27,6 +29,7 @@ const COMMANDS = [
   verifyCommand,
   compactCommand,
   backupCommand,
+  copyCommand,
   repairCommand,
 ]
 
@@ -34,6 +37,7 @@ const NOTES = `
 Environment:
   SHELF_SECRET      the passphrase of an encrypted shelf
   SHELF_SECRET_HEX  its 32-byte key, as 64 hexadecimal digits
+  PGPASSWORD        the password for PostgreSQL, which then stays out of the process list
 
 Exit status: 0 for success, 1 for a failure or a missing key, 2 for wrong usage.`
 
@@ -56,6 +60,7 @@ export function createProgram(): Command {
         'get ./state theme',
         `set ./state theme '"dark"'`,
         'export ./state state.jsonl',
+        'copy ./state "$DATABASE_URL" --name state',
         'help import',
       ),
     )
@@ -65,7 +70,7 @@ export function createProgram(): Command {
 }
 
 function usageError(text: string): string {
-  const lines = text
+  const lines = hidePasswords(text)
     .trimEnd()
     .replace(/^error:/, 'shelf:')
     .split('\n')

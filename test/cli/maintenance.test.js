@@ -34,18 +34,19 @@ test('the commands that only read work while a program has the shelf open', asyn
       ['export'],
       ['stats'],
       ['backup', 'copy'],
+      ['copy', 'twin'],
       ['repair', 'mended'],
     ]
     const printed = await Promise.all(commands.map(([name, ...rest]) => ok([name, 's', ...rest])))
     expect(printed.slice(0, 3)).toEqual(['k\n', '1\n', '1 sound record, no problems\n'])
   })
-  for (const name of ['copy', 'mended']) expect(await using(name, entriesOf)).toEqual([['k', 1]])
+  for (const name of ['copy', 'twin', 'mended']) expect(await using(name, entriesOf)).toEqual([['k', 1]])
 })
 
 test('only set and import create a shelf', async () => {
   const { refused, files } = shell()
   const commands = [['list'], ['get', 'k'], ['delete', 'k'], ['export', 'out'], ['stats'], ['verify'], ['compact']]
-  commands.push(['backup', 'to/deep'], ['repair', 'to/deep'])
+  commands.push(['backup', 'to/deep'], ['copy', 'to/deep'], ['repair', 'to/deep'])
   for (const message of await Promise.all(commands.map(([name, ...rest]) => refused([name, 's', ...rest])))) {
     expect(message).toMatch(/there is no shelf at .*"shelf set" or "shelf import"/)
   }

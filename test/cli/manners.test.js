@@ -99,12 +99,13 @@ test('Ctrl-C during an import leaves an old shelf as it was, and no new one', as
   expect(await using('old', entriesOf)).toEqual([['0', 'mine']])
 })
 
-test('Ctrl-C during an export, a backup or a repair leaves nothing behind', async () => {
+test('Ctrl-C during an export, a backup, a copy or a repair leaves nothing behind', async () => {
   const { start, using, files } = shell()
   await using('s', many(60_000, 300))
   for (const args of [
     ['export', 's', 'out'],
     ['backup', 's', 'to/deep'],
+    ['copy', 's', 'to/deep'],
     ['repair', 's', 'to/deep'],
   ]) {
     const { child, ended } = start(args)

@@ -1,6 +1,4 @@
-import { backup } from '../../shelf/transfer/backup.js'
-import { building, reading } from '../open-shelf.js'
-import { withProgress } from '../terminal/progress.js'
+import { copyShelf } from '../copy-shelf.js'
 import { ShelfCommand } from '../terminal/usage.js'
 
 export const backupCommand = new ShelfCommand('backup')
@@ -9,11 +7,5 @@ export const backupCommand = new ShelfCommand('backup')
     'Copy the shelf as it is at one moment, even while a program writes to it. The copy has the same secret.',
   )
   .pathArgument('<TO>', 'a directory that is new or empty')
-  .examples('backup ./state ./backups/monday')
-  .action(run)
-
-function run(directory: string, to: string): Promise<void> {
-  return reading(directory, {}, (context) =>
-    building(to, () => withProgress('Copying', async () => backup(context, to))),
-  )
-}
+  .examples('backup ./state ./backups/monday', 'backup "$DATABASE_URL" ./backups/monday --name state')
+  .action(copyShelf)

@@ -1,5 +1,6 @@
 import { compact } from '../../shelf/operations/maintenance.js'
 import { changing } from '../open-shelf.js'
+import type { Location } from '../terminal/location.js'
 import { withProgress } from '../terminal/progress.js'
 import { ShelfCommand } from '../terminal/usage.js'
 
@@ -9,6 +10,6 @@ export const compactCommand = new ShelfCommand('compact')
   .examples('compact ./state')
   .action(run)
 
-function run(directory: string): Promise<void> {
-  return changing(directory, {}, (context) => withProgress('Compacting', async () => compact(context)))
+function run(location: Location): Promise<void> {
+  return changing(location, {}, (context) => withProgress('Compacting', async () => compact(context)))
 }

@@ -3,6 +3,7 @@ import { has } from '../../shelf/operations/read.js'
 import { removeMany } from '../../shelf/operations/write.js'
 import { changing } from '../open-shelf.js'
 import { FAILED, missingKey } from '../terminal/failure.js'
+import type { Location } from '../terminal/location.js'
 import { say } from '../terminal/streams.js'
 import { keyFrom, type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
 
@@ -15,15 +16,15 @@ export const deleteCommand = new ShelfCommand('delete')
   .examples('delete ./state theme', 'delete ./state ada grace -n users')
   .action(run)
 
-async function run(directory: string, given: string[], option: NamespaceOption, command: Command): Promise<void> {
+async function run(location: Location, given: string[], option: NamespaceOption, command: Command): Promise<void> {
   const keys = [...new Set(given.map((argument) => keyFrom(argument, command)))]
-  const existed = await changing(directory, option, async (context) => {
+  const existed = await changing(location, option, async (context) => {
     const found = await Promise.all(keys.map((key) => has(context, key)))
     await removeMany(context, keys)
     return found
   })
   for (const key of keys.filter((_, at) => !existed[at])) {
-    say(missingKey(key, directory, option))
+    say(missingKey(key, location, option))
     process.exitCode = FAILED
   }
 }

@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander'
+import { isPostgres } from '../../backends/postgres/location.js'
 import { escapeUnsafe } from '../../formats/escape.js'
 import { parseHeader } from '../../formats/export-lines.js'
 import { asOneObject, lossesOf } from '../../formats/json/one-object.js'
@@ -6,6 +7,7 @@ import type { Context } from '../../shelf/context/context.js'
 import { exportLines } from '../../shelf/transfer/export.js'
 import { reading } from '../open-shelf.js'
 import { Failure } from '../terminal/failure.js'
+import type { Location } from '../terminal/location.js'
 import { liesWithin, writeLines } from '../terminal/output-file.js'
 import { type Progress, withProgress } from '../terminal/progress.js'
 import { print, say } from '../terminal/streams.js'
@@ -32,11 +34,11 @@ export const exportCommand = new ShelfCommand('export')
   )
   .action(run)
 
-async function run(directory: string, file = '-', options: Options, command: Command): Promise<void> {
+async function run(location: Location, file = '-', options: Options, command: Command): Promise<void> {
   const { format, lossy } = options
   if (lossy && format !== 'json') command.error('error: --lossy goes with --format json')
-  await reading(directory, options, async (context) => {
-    if (file !== '-' && liesWithin(file, directory)) {
+  await reading(location, options, async (context) => {
+    if (file !== '-' && !isPostgres(location) && liesWithin(file, location)) {
       throw new Failure(`${file} is inside the shelf, where it could replace one of its files. Export to another place`)
     }
     // A pass of its own, so that a refusal comes before any output.

@@ -4,6 +4,7 @@ import { importLines } from '../../shelf/transfer/import.js'
 import { creatingIfMissing } from '../open-shelf.js'
 import { Input } from '../terminal/input.js'
 import { postponeInterrupt } from '../terminal/interrupt.js'
+import type { Location } from '../terminal/location.js'
 import { type Progress, withProgress } from '../terminal/progress.js'
 import { say } from '../terminal/streams.js'
 import { type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
@@ -30,11 +31,11 @@ export const importCommand = new ShelfCommand('import')
   )
   .action(run)
 
-async function run(directory: string, path: string, options: Options): Promise<void> {
+async function run(location: Location, path: string, options: Options): Promise<void> {
   const input = await Input.open(path)
   try {
     const file = await ImportFile.open(input, options.key)
-    const records = await creatingIfMissing(directory, options, (context) => {
+    const records = await creatingIfMissing(location, options, (context) => {
       // The library then takes back what it has written aside.
       input.stopOn(postponeInterrupt())
       return withProgress('Importing', async (progress) =>
@@ -42,7 +43,7 @@ async function run(directory: string, path: string, options: Options): Promise<v
       )
     })
     if (file.warning) say(file.warning)
-    say(`imported ${counted(records, 'record')} into ${directory}`)
+    say(`imported ${counted(records, 'record')} into ${location}`)
   } finally {
     input.close()
   }

@@ -2,6 +2,7 @@ import { InvalidArgumentError } from 'commander'
 import { showKey } from '../../formats/escape.js'
 import { list } from '../../shelf/operations/list.js'
 import { reading } from '../open-shelf.js'
+import type { Location } from '../terminal/location.js'
 import { print } from '../terminal/streams.js'
 import { type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
 
@@ -16,12 +17,17 @@ export const listCommand = new ShelfCommand('list')
   .option('--prefix <P>', 'only keys that start with P')
   .option('--limit <N>', 'at most N keys', wholeNumber)
   .namespaceOption()
-  .examples('list ./state', 'list ./state --prefix user: --limit 20', 'list ./state -n sessions')
+  .examples(
+    'list ./state',
+    'list ./state --prefix user: --limit 20',
+    'list ./state -n sessions',
+    'list "$DATABASE_URL" --name state',
+  )
   .action(run)
 
-function run(directory: string, options: Options): Promise<void> {
+function run(location: Location, options: Options): Promise<void> {
   const { prefix, limit } = options
-  return reading(directory, options, (context) => print(shown(list(context, 'keys', { prefix, limit }))))
+  return reading(location, options, (context) => print(shown(list(context, 'keys', { prefix, limit }))))
 }
 
 async function* shown(keys: AsyncIterable<unknown>): AsyncGenerator<string> {

@@ -6,6 +6,7 @@ import { MAX_LENGTH, Values } from '../../formats/json/values.js'
 import { Encoded, set } from '../../shelf/operations/write.js'
 import { creatingIfMissing } from '../open-shelf.js'
 import { Input } from '../terminal/input.js'
+import type { Location } from '../terminal/location.js'
 import { say } from '../terminal/streams.js'
 import { keyFrom, type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
 
@@ -25,7 +26,7 @@ export const setCommand = new ShelfCommand('set')
   .action(run)
 
 async function run(
-  directory: string,
+  location: Location,
   argument: string,
   text: string,
   option: NamespaceOption,
@@ -37,7 +38,7 @@ async function run(
   const values = new Values(tokens, 'tagged')
   const json = await onlyValue(tokens, values).finally(() => input.close())
   const payload = fromExportForm(JSON.parse(json), key)
-  await creatingIfMissing(directory, option, async (context) => {
+  await creatingIfMissing(location, option, async (context) => {
     const content = context.serializer.inPages(context.namespace.idOf(key), key, payload)
     return set(context, key, new Encoded(content), undefined)
   })

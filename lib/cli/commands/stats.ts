@@ -1,5 +1,6 @@
 import { lstatSync } from 'node:fs'
 import { join } from 'node:path'
+import { isPostgres } from '../../backends/postgres/location.js'
 import { counted, grouped, size } from '../../format-numbers.js'
 import { showKey } from '../../formats/escape.js'
 import { render } from '../../formats/json/render.js'
@@ -9,6 +10,7 @@ import { versionIn } from '../../shelf/transactions/migrations.js'
 import { type Address, startingWith, VERSION_ID } from '../../store/ids.js'
 import { expiryOf, hasLinks, isPresent, isSound, linksOf } from '../../store/record.js'
 import { reading } from '../open-shelf.js'
+import type { Location } from '../terminal/location.js'
 import { type Progress, withProgress } from '../terminal/progress.js'
 import { print } from '../terminal/streams.js'
 import { type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
@@ -52,21 +54,21 @@ export const statsCommand = new ShelfCommand('stats')
   .examples('stats ./state', 'stats ./state --json')
   .action(run)
 
-async function run(directory: string, options: NamespaceOption & { json?: boolean }): Promise<void> {
-  const stats = await reading(directory, options, (context) =>
-    withProgress('Counting', (progress) => gather(context, directory, progress)),
+async function run(location: Location, options: NamespaceOption & { json?: boolean }): Promise<void> {
+  const stats = await reading(location, options, (context) =>
+    withProgress('Counting', (progress) => gather(context, location, progress)),
   )
   await print(options.json ? [render(stats, '')] : formatStats(stats))
 }
 
-async function gather(context: Context, directory: string, progress: Progress): Promise<Stats> {
+async function gather(context: Context, location: Location, progress: Progress): Promise<Stats> {
   const { path } = context.namespace
   const stats: Stats = {
     records: 0,
     keys: 0,
     expiring: 0,
     bytes: 0,
-    bytesOnDisk: bytesIn(directory, new Set()),
+    bytesOnDisk: await bytesOnDisk(context, location),
     version: versionIn(await context.store.read(VERSION_ID)),
     encrypted: context.store.backend.cipher !== undefined,
     namespaces: [],
@@ -116,6 +118,10 @@ function containerOf({ segments }: Address): Container {
     else container[kind] = name
   }
   return container
+}
+
+async function bytesOnDisk({ store }: Context, location: Location): Promise<number> {
+  return isPostgres(location) ? ((await store.backend.bytesOnDisk?.()) ?? 0) : bytesIn(location, new Set())
 }
 
 /** A writer may be deleting files meanwhile, and gives some of them a second name. */

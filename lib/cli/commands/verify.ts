@@ -2,6 +2,7 @@ import { isShelfError, reasonOf } from '../../errors.js'
 import { counted } from '../../format-numbers.js'
 import { verify } from '../../shelf/operations/maintenance.js'
 import { reading } from '../open-shelf.js'
+import type { Location } from '../terminal/location.js'
 import { withProgress } from '../terminal/progress.js'
 import { printReport } from '../terminal/report.js'
 import { ShelfCommand } from '../terminal/usage.js'
@@ -12,9 +13,9 @@ export const verifyCommand = new ShelfCommand('verify')
   .examples('verify ./state')
   .action(run)
 
-async function run(directory: string): Promise<void> {
+async function run(location: Location): Promise<void> {
   try {
-    const report = await reading(directory, {}, (context) => withProgress('Verifying', async () => verify(context)))
+    const report = await reading(location, {}, (context) => withProgress('Verifying', async () => verify(context)))
     const { ok, records, problems } = report
     const found = ok ? 'no problems' : counted(problems.length, 'problem')
     await printReport(report, `${counted(records, 'sound record')}, ${found}`)

@@ -4,6 +4,7 @@ import { boundsOf } from '../../shelf/operations/range.js'
 import type { WatchEvent } from '../../shelf/watch/watchers.js'
 import { following } from '../open-shelf.js'
 import { postponeInterrupt } from '../terminal/interrupt.js'
+import type { Location } from '../terminal/location.js'
 import { print, say } from '../terminal/streams.js'
 import { type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
 
@@ -15,7 +16,7 @@ const HOUR_MS = 60 * 60 * 1000
 
 const DESCRIPTION = `Print "set KEY" or "delete KEY" for each write as it happens, until Ctrl-C. Keys are shown as list shows them.
 
-A program that writes meanwhile must open the shelf with { shared: true }.`
+A program that writes to a directory meanwhile must open it with { shared: true }.`
 
 export const watchCommand = new ShelfCommand('watch')
   .summary('print the keys that are written, as it happens')
@@ -25,12 +26,12 @@ export const watchCommand = new ShelfCommand('watch')
   .examples('watch ./state', 'watch ./state --prefix user:', 'watch ./state -n sessions')
   .action(run)
 
-function run(directory: string, options: Options): Promise<void> {
-  return following(directory, options, (context) => watch(context, directory, options))
+function run(location: Location, options: Options): Promise<void> {
+  return following(location, options, (context) => watch(context, location, options))
 }
 
 /** Ends at an interrupt, or fails when a line cannot be printed. */
-async function watch({ namespace, watchers }: Context, directory: string, { prefix }: Options): Promise<void> {
+async function watch({ namespace, watchers }: Context, location: Location, { prefix }: Options): Promise<void> {
   const target = boundsOf(namespace.prefix, { prefix })
   // An idle shelf keeps no process alive.
   const timer = setInterval(() => {}, HOUR_MS)
@@ -40,7 +41,7 @@ async function watch({ namespace, watchers }: Context, directory: string, { pref
       const listener = ({ type, key }: WatchEvent) => print([`${type} ${showKey(key)}`]).catch(reject)
       unwatch = watchers.add({ target, prefix: namespace.prefix, listener })
       postponeInterrupt().addEventListener('abort', resolve)
-      say(`watching ${directory}. Ctrl-C stops`)
+      say(`watching ${location}. Ctrl-C stops`)
     })
   } finally {
     unwatch()

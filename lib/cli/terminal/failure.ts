@@ -4,6 +4,7 @@ import { getSystemErrorMap } from 'node:util'
 import type { Advice } from '../../advice.js'
 import { DirectoryInUse } from '../../backends/directory/build.js'
 import { quote, reasonOf, ShelfError } from '../../errors.js'
+import type { Location } from './location.js'
 import type { NamespaceOption } from './usage.js'
 
 export const FAILED = 1
@@ -39,9 +40,9 @@ export function fileFailure(action: 'read' | 'write', name: string, error: unkno
   return new ShelfError('SHELF_IO', `cannot ${action} ${name}: ${reason} (${error.code})`, { cause: error })
 }
 
-export function missingKey(key: string, directory: string, { namespace }: NamespaceOption): string {
+export function missingKey(key: string, location: Location, { namespace }: NamespaceOption): string {
   const inside = namespace ? `the namespace ${namespace.map(quote).join(' > ')} of ` : ''
-  return `there is no key ${quote(key)} in ${inside}${directory}`
+  return `there is no key ${quote(key)} in ${inside}${location}`
 }
 
 function isSystemError(error: unknown): error is NodeJS.ErrnoException {

@@ -4,6 +4,7 @@ import { fstatSync } from 'node:fs'
 import { codeOf } from '../../errors.js'
 import { escapeUnsafe } from '../../formats/escape.js'
 import { fileFailure } from './failure.js'
+import { hidePasswords } from './passwords.js'
 import { eraseProgress, silenceProgress } from './progress.js'
 
 export type Lines = Iterable<string> | AsyncIterable<string>
@@ -19,7 +20,7 @@ for (const stream of [process.stdout, process.stderr]) stream.on('error', () => 
 /** Prints a message of one or more lines, which may quote anything. */
 export function say(...lines: string[]): void {
   eraseProgress()
-  process.stderr.write(`shelf: ${lines.map(escapeUnsafe).join('\n')}\n`)
+  process.stderr.write(`shelf: ${lines.map(hidePasswords).map(escapeUnsafe).join('\n')}\n`)
 }
 
 /** Prints results, no faster than they are read. Unsafe characters must be escaped already. */

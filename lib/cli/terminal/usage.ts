@@ -1,7 +1,8 @@
 // The arguments, options and help that several commands have in common.
 
-import { Command, InvalidArgumentError } from 'commander'
+import { Command } from 'commander'
 import { quote } from '../../errors.js'
+import { locationFrom, parsePath, parsePathOrConnectionString, refuseUnusedName } from './location.js'
 
 /** The options of a command that can work inside a namespace. */
 export interface NamespaceOption {
@@ -9,19 +10,14 @@ export interface NamespaceOption {
   readonly namespace?: readonly string[]
 }
 
-/** A command whose first argument is the directory of a shelf. */
-export class ShelfCommand extends Command {
-  constructor(name: string) {
-    super(name)
-    this.pathArgument('<DIR>', "the shelf's directory")
+export class Subcommand extends Command {
+  /** A directory or a connection string. */
+  shelfArgument(name: string, description: string): this {
+    return this.argument(name, description, parsePathOrConnectionString)
   }
 
   pathArgument(name: string, description: string): this {
-    return this.argument(name, description, (path: string) => {
-      // What an unset shell variable gives.
-      if (path === '') throw new InvalidArgumentError('A path cannot be empty.')
-      return path
-    })
+    return this.argument(name, description, parsePath)
   }
 
   namespaceOption(): this {
@@ -35,6 +31,21 @@ export class ShelfCommand extends Command {
 
   examples(...lines: string[]): this {
     return this.addHelpText('after', formatExamples(...lines))
+  }
+}
+
+/** A command whose first argument is a shelf, which its action gets as a `Location`. */
+export class ShelfCommand extends Subcommand {
+  constructor(commandName: string) {
+    super(commandName)
+    this.shelfArgument('<DIR>', "the shelf's directory, or a postgres:// connection string")
+    this.option('--name <NAME>', 'with a connection string, the name of the shelf (default: "default")')
+    this.hook('preAction', () => {
+      const [argument] = this.processedArgs
+      const { name } = this.opts()
+      refuseUnusedName('--name', name, [argument], this)
+      this.processedArgs[0] = locationFrom(argument, name, this)
+    })
   }
 }
 

@@ -1,0 +1,32 @@
+import type { Command } from 'commander'
+import { copyShelf } from '../copy-shelf.js'
+import { locationFrom, refuseUnusedName } from '../terminal/location.js'
+import { Subcommand } from '../terminal/usage.js'
+
+interface Options {
+  readonly name?: string
+  readonly toName?: string
+}
+
+const DESCRIPTION = `Copy a shelf exactly, as it is at one moment, between directories and PostgreSQL in any direction. \
+FROM is left alone, and the copy has the same secret.`
+
+export const copyCommand = new Subcommand('copy')
+  .summary('copy a shelf to or from PostgreSQL')
+  .description(DESCRIPTION)
+  .shelfArgument('<FROM>', "the shelf's directory, or a postgres:// connection string")
+  .shelfArgument('<TO>', 'a directory that is new or empty, or a connection string')
+  .option('--name <NAME>', 'the name of the shelf on PostgreSQL, on either side or both (default: "default")')
+  .option('--to-name <NAME>', 'the name of the copy on PostgreSQL, if it differs')
+  .examples(
+    'copy ./state "$DATABASE_URL" --name state',
+    'copy "$DATABASE_URL" ./state --name state',
+    'copy "$DATABASE_URL" "$DATABASE_URL" --name state --to-name trial',
+  )
+  .action(run)
+
+function run(from: string, to: string, { name, toName }: Options, command: Command): Promise<void> {
+  refuseUnusedName('--to-name', toName, [to], command)
+  refuseUnusedName('--name', name, toName === undefined ? [from, to] : [from], command)
+  return copyShelf(locationFrom(from, name, command), locationFrom(to, toName ?? name, command))
+}
