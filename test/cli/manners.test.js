@@ -70,6 +70,10 @@ test('no control character reaches either stream raw', async () => {
   expect(JSON.parse(results[1].stdout)).toEqual({ [text]: text })
 })
 
+test('a line break in a path does not start a new line of a message', async () => {
+  expect(await shell().refused(['list', 'two\nlines'])).toContain('two\\u000alines')
+})
+
 test('a reader that stops early is no failure', async () => {
   const { start, using } = shell()
   await using('s', many(5000, 500))

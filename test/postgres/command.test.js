@@ -1,14 +1,19 @@
 // The shelf command on PostgreSQL.
 
 import { randomUUID } from 'node:crypto'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
+import { objectsOf } from '../../lib/backends/postgres/sql/objects.js'
 import { Shelf } from '../../lib/index.js'
 import { postgres } from '../../lib/postgres.js'
 import { entriesOf, jsonLines, shell } from '../cli/shell.js'
 import { eventually } from '../support/fixture.js'
+import { startCluster } from '../support/postgres/cluster.js'
+import { findPostgres } from '../support/postgres/programs.js'
+import { queryOnce } from '../support/postgres/schema.js'
 
 const PG = process.env.SHELF_TEST_URL
 const PASSWORD = new URL(PG).password
+const [{ schema: SCHEMA }] = await queryOnce(PG, 'SELECT current_schema() AS schema')
 const MIGRATIONS = [() => {}, () => {}]
 
 /** A shelf that does not exist yet. `at` is how the command is told of it. */
@@ -22,7 +27,7 @@ function remote() {
       await shelf.close()
     }
   }
-  return { name, at: [PG, '--name', name], using }
+  return { name, at: [PG, '--name', name], table: objectsOf(SCHEMA, name).data, using }
 }
 
 function changed(change) {
@@ -89,7 +94,7 @@ test('only set and import create a shelf', async () => {
   expect(files()).toEqual([])
 })
 
-test('a missing key and a wrong password are reported without the password', async () => {
+test('a missing key and a wrong or misplaced password are reported without the password', async () => {
   const { refused } = shell()
   const { at, name, using } = remote()
   await using((shelf) => shelf.set('k', 1))
@@ -99,6 +104,10 @@ test('a missing key and a wrong password are reported without the password', asy
   const wrong = await refused(['list', changed((url) => (url.password = 'barley'))])
   expect(wrong).toContain('SHELF_IO')
   expect(wrong).not.toContain('barley')
+  // With & for ?, the server repeats it as the name of a database.
+  const misplaced = await refused(['list', changed((url) => (url.pathname = '/app&password=barley')).split('?')[0]])
+  expect(misplaced).toContain('does not exist')
+  expect(misplaced).not.toContain('barley')
 })
 
 test("watch prints a program's writes, and greets without the password", async () => {
@@ -119,7 +128,7 @@ test("watch prints a program's writes, and greets without the password", async (
 })
 
 test('an import that fails or is interrupted leaves no data in a new shelf', async () => {
-  const { refused, start, ok } = shell()
+  const { refused, start } = shell()
   const [failed, interrupted] = [remote(), remote()]
   // Enough that some are written aside.
   const lines = jsonLines(12_000, '.'.repeat(100))
@@ -128,9 +137,10 @@ test('an import that fails or is interrupted leaves no data in a new shelf', asy
   await new Promise((resolve) => child.stdin.write(lines, resolve))
   child.kill('SIGINT')
   expect(await ended).toEqual({ code: 'SIGINT', stdout: '', stderr: '' })
-  // A copy is refused if there is any record, even one that is written aside.
-  await ok(['set', 's', 'k', '1'])
-  for (const { at } of [failed, interrupted]) await ok(['copy', 's', ...at])
+  // Only the header is left.
+  for (const { table } of [failed, interrupted]) {
+    expect(await queryOnce(PG, `SELECT count(*)::int FROM ${table}`)).toEqual([{ count: 1 }])
+  }
 })
 
 test.each([undefined, 'sesame'])('copy keeps everything, in each direction, with the secret %s', async (secret) => {
@@ -139,14 +149,14 @@ test.each([undefined, 'sesame'])('copy keeps everything, in each direction, with
   const withSecret = { env: { SHELF_SECRET: secret } }
   await using('s', fillWithEveryKind, { secret, migrations: MIGRATIONS })
   const original = await ok(['export', 's'], withSecret)
-  expect(original).toMatch(/^\{.*"version":2,"records":7\}/)
+  expect(JSON.parse(original.split('\n')[0])).toMatchObject({ version: 2, records: 8 })
 
   await ok(['copy', 's', ...first.at], withSecret)
   await ok(['copy', PG, ...first.at, '--to-name', second.name], withSecret)
   await ok(['copy', ...second.at, 'back'], withSecret)
   for (const at of [['s'], first.at, second.at, ['back']]) {
-    expect(await ok(['export', ...at], withSecret)).toBe(original)
-    expect(await ok(['verify', ...at], withSecret)).toBe('7 sound records, no problems\n')
+    expect((await ok(['export', ...at], withSecret)) === original, 'the same export').toBe(true)
+    expect(await ok(['verify', ...at], withSecret)).toBe('8 sound records, no problems\n')
     if (secret) expect(await refused(['list', ...at])).toContain('SHELF_BAD_SECRET')
   }
 })
@@ -170,4 +180,53 @@ test('copy leaves a shelf that has records alone, even if it is FROM itself', as
     expect(message).not.toContain(PASSWORD)
   }
   expect(await to.using(entriesOf)).toEqual([['old', 1]])
+})
+
+test('a damaged record fails a copy, which leaves nothing, and can be found and deleted', async () => {
+  const { ok, run, refused, files } = shell()
+  const [from, to] = [remote(), remote()]
+  await ok(['import', ...from.at, '-', '--key', 'id'], { input: jsonLines(3000) })
+  await ok(['set', ...from.at, 'last', '"spoilt"'])
+  await queryOnce(PG, `UPDATE ${from.table} SET record = record || 'x'::bytea WHERE position('spoilt' IN record) > 0`)
+  expect(await refused(['copy', ...from.at, 'to/deep'])).toContain('SHELF_CORRUPT')
+  expect(await refused(['copy', ...from.at, PG, '--to-name', to.name])).toContain('SHELF_CORRUPT')
+  expect(files()).toEqual([])
+  expect(await refused(['list', ...to.at])).toContain('SHELF_NOT_FOUND')
+
+  expect(await run(['verify', ...from.at])).toMatchObject({ code: 1, stdout: expect.stringContaining('"last"') })
+  await ok(['delete', ...from.at, 'last'])
+  expect(await ok(['verify', ...from.at])).toBe('3,000 sound records, no problems\n')
+})
+
+test('Ctrl-C during a copy leaves nothing, in either direction', async () => {
+  const { ok, start, refused, files, using } = shell()
+  const { name, at } = remote()
+  await using('s', (shelf) => shelf.setMany(Array.from({ length: 40_000 }, (_, id) => [`k${id}`, 'x'.repeat(300)])))
+  async function interrupt(args, assertBegun) {
+    const { child, ended } = start(['copy', ...args], { PGAPPNAME: name })
+    await eventually(assertBegun)
+    child.kill('SIGINT')
+    expect(await ended).toEqual({ code: 'SIGINT', stdout: '', stderr: '' })
+  }
+
+  const writers = `SELECT FROM pg_stat_activity WHERE application_name = '${name}' AND backend_xid IS NOT NULL`
+  await interrupt(['s', ...at], async () => expect(await queryOnce(PG, writers)).toHaveLength(1))
+  expect(await refused(['list', ...at])).toContain('SHELF_NOT_FOUND')
+
+  await ok(['copy', 's', ...at])
+  await interrupt([...at, 'to/deep'], () => expect(files()).toContain('to'))
+  expect(files()).toEqual(['s'])
+})
+
+test.runIf(findPostgres())('a role that may not create tables is shown SQL that can be run as it is', async () => {
+  const { ok, run } = shell()
+  const cluster = await startCluster()
+  onTestFinished(() => cluster.remove())
+  await queryOnce(cluster.url, "CREATE ROLE ada LOGIN PASSWORD 'sesame'; REVOKE CREATE ON SCHEMA public FROM PUBLIC")
+  const args = ['set', `postgres://ada:sesame@127.0.0.1:${cluster.port}/postgres`, 'k', '1']
+  const { stderr } = await run(args)
+  expect(stderr).toMatch(/^shelf: .*may not create.*administrator run:\n\n/)
+  expect(stderr).not.toContain('sesame')
+  await queryOnce(cluster.url, stderr.slice(stderr.indexOf('\n')))
+  await ok(args)
 })

@@ -1,5 +1,5 @@
-import { copyShelf } from '../copy-shelf.js'
 import { ShelfCommand } from '../terminal/usage.js'
+import { copyShelf } from './copy.js'
 
 export const backupCommand = new ShelfCommand('backup')
   .summary('copy the shelf, even while it is in use')

@@ -1,6 +1,9 @@
 import type { Command } from 'commander'
-import { copyShelf } from '../copy-shelf.js'
-import { locationFrom, refuseUnusedName } from '../terminal/location.js'
+import { isPostgres } from '../../backends/postgres/location.js'
+import { backup } from '../../shelf/transfer/backup.js'
+import { building, reading } from '../open-shelf.js'
+import { type Location, locationFrom, refuseUnusedName } from '../terminal/location.js'
+import { withProgress } from '../terminal/progress.js'
 import { Subcommand } from '../terminal/usage.js'
 
 interface Options {
@@ -29,4 +32,13 @@ function run(from: string, to: string, { name, toName }: Options, command: Comma
   refuseUnusedName('--to-name', toName, [to], command)
   refuseUnusedName('--name', name, toName === undefined ? [from, to] : [from], command)
   return copyShelf(locationFrom(from, name, command), locationFrom(to, toName ?? name, command))
+}
+
+/** Copies a shelf as it is at one moment. If that fails or is interrupted, nothing of the copy is left. */
+export function copyShelf(from: Location, to: Location): Promise<void> {
+  return reading(from, {}, (context) => {
+    const copy = (): Promise<void> => withProgress('Copying', async () => backup(context, to))
+    // PostgreSQL takes back an unfinished copy by itself.
+    return isPostgres(to) ? copy() : building(to, copy)
+  })
 }

@@ -29,7 +29,7 @@ export const ADVICE_FOR_THE_SHELL: Advice = {
 /** The lines to print for `error`. Only a fault in the command itself gets a stack trace. */
 export function explain(error: unknown): string[] {
   const isExpected = [ShelfError, Failure, DirectoryInUse].some((kind) => error instanceof kind) || isSystemError(error)
-  if (isExpected) return [(error as Error).message]
+  if (isExpected) return linesOf((error as Error).message)
   return ['this is a fault in level-shelf. Please report it:', ...String((error as Error)?.stack ?? error).split('\n')]
 }
 
@@ -43,6 +43,11 @@ export function fileFailure(action: 'read' | 'write', name: string, error: unkno
 export function missingKey(key: string, location: Location, { namespace }: NamespaceOption): string {
   const inside = namespace ? `the namespace ${namespace.map(quote).join(' > ')} of ` : ''
   return `there is no key ${quote(key)} in ${inside}${location}`
+}
+
+/** A message that ends with a line break has lines to be copied, such as SQL. In any other, a break is quoted text. */
+function linesOf(message: string): string[] {
+  return message.endsWith('\n') ? message.trimEnd().split('\n') : [message]
 }
 
 function isSystemError(error: unknown): error is NodeJS.ErrnoException {

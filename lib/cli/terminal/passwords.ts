@@ -2,9 +2,10 @@
 
 /** `://user:password@`, or `password=` as a parameter. It is wider than what connects, so as to catch mistyped strings. */
 const PASSWORD = /:\/\/?[^/:]*:.*@|(^|[\s?&;])\w*password\s*=/is
-/** A wrong string cannot be parsed to tell where its password ends, so all after the lead is hidden. */
-const PRIVATE_PART = /(:\/+|password\s*=).+/is
-/** The same part, where `quote` has shortened it. */
+/** A wrong string cannot be parsed to tell where its password ends, so all after a lead is hidden. */
+const PRIVATE_PARTS = [/:\/.+/s, /password\s*=.+/is]
+const LEAD = /^(:\/+|password\s*=)/i
+/** Such a part, where `quote` has shortened it. */
 const SHORTENED_PART = /(:\/+|password\s*=)(?:[^"\\]|\\.)+(?="…)/gi
 
 export function holdsPassword(argument: string): boolean {
@@ -15,7 +16,7 @@ export function holdsPassword(argument: string): boolean {
 export function hidePasswords(message: string): string {
   const parts = process.argv
     .filter(holdsPassword)
-    .flatMap((argument) => argument.match(PRIVATE_PART)?.[0] ?? [])
+    .flatMap((argument) => PRIVATE_PARTS.flatMap((pattern) => argument.match(pattern)?.[0] ?? []))
     .flatMap((part) => [part, JSON.stringify(part).slice(1, -1)])
     // One may be the start of another.
     .sort((a, b) => b.length - a.length)
@@ -25,5 +26,5 @@ export function hidePasswords(message: string): string {
 }
 
 function hidden(part: string): string {
-  return part.replace(PRIVATE_PART, '$1***')
+  return `${part.match(LEAD)?.[0] ?? ''}***`
 }
