@@ -3,6 +3,7 @@
 const FOR_PROGRAMS = {
   create: "create one with flag 'c'",
   locked: "Close it there, raise lockTimeout, read it with flag 'r', or open it with { shared: true } everywhere",
+  orWaitLonger: ', or raise lockTimeout',
   giveSecret: 'Pass its secret: Shelf.open(location, { secret })',
   giveOtherSecret: 'Pass the one that it was created with',
   giveNoSecret: 'Open it without a secret',

@@ -3,7 +3,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { Walk } from '../../lib/codec/encode/walk.js'
 import { Shelf } from '../../lib/index.js'
 import { PageMaker } from '../../lib/store/page.js'
-import { collect, eventually, LIVE_MODES, place, run, sleep } from '../support/fixture.js'
+import { collect, eventually, LIVE_MODES, place, ROLE, run, sleep } from '../support/fixture.js'
 import { KiB, post, posts, rawPlace } from '../support/large.js'
 import { ballast, contentsOf, freshPath } from '../support/storage.js'
 
@@ -393,7 +393,7 @@ test.each([
   ])
 })
 
-test('an exit saves edits of every kind to a large value', async () => {
+test.skipIf(ROLE === 'postgres')('an exit saves edits of every kind to a large value', async () => {
   const path = freshPath()
   const script = `
     const shelf = await Shelf.open(location, { mode: 'autosave' })

@@ -2,6 +2,7 @@
 
 import { onTestFinished } from 'vitest'
 import { Shelf } from '../../lib/index.js'
+import { ROLE } from './fixture.js'
 import { freshPath, start } from './storage.js'
 
 /** Opens a shared shelf until the test ends. What reaches its `onError` is in its `errors`. */
@@ -32,7 +33,8 @@ export async function holderProcess(path, options = {}, how = {}) {
   return child
 }
 
-export const ROLES = ['holder', 'guest']
+/** PostgreSQL has no holder. */
+export const ROLES = ROLE === 'postgres' ? ['guest'] : ['holder', 'guest']
 
 /** Two openers, of which the first has `role`. */
 export async function pair(role, ours = {}, theirs = {}) {

@@ -53,3 +53,8 @@ export function locked(name: string, holder: string, waited: number): ShelfError
   const message = `the shelf at ${name} is open for writing in ${holder} (waited ${waited} ms). ${advice.locked}`
   return new ShelfError('SHELF_LOCKED', message)
 }
+
+export function inUse(name: string): ShelfError {
+  const message = `flag 'n' cannot empty the shelf at ${name} while others have it open. Close it there, or open it with flag 'c' and call clear()`
+  return new ShelfError('SHELF_LOCKED', message)
+}

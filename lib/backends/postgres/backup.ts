@@ -37,7 +37,11 @@ function fill(site: Site, header: Header, chunks: AsyncIterable<readonly Write[]
     const [first] = await scan(writer.transaction, statements, startingWith(ROOT_NAMESPACE), false, true).next(1)
     if (first)
       throw new ShelfError('SHELF_IO', `the shelf at ${connections.name} has records already. Give a name that is new`)
-    await empty(site, writer)
+    await empty(
+      site,
+      writer,
+      new ShelfError('SHELF_LOCKED', `the shelf at ${connections.name} is open. Close it, or give a name that is new`),
+    )
     for await (const writes of chunks) await writer.write(writes)
     await writer.write([headerWrite(header)])
   })

@@ -1,5 +1,6 @@
 // Makes a call again while the server cannot be reached, and has the watchdog fail its caller once that has lasted.
 
+import { advice } from '../../advice.js'
 import { closed, ShelfError } from '../../errors.js'
 import { startTimer } from '../../platform/index.js'
 import { Disconnected } from '../shared/protocol/service.js'
@@ -62,7 +63,7 @@ export class Calls {
       'there is no answer, as from a server that is stopped, a table that is locked or a pool that is used up'
     return new ShelfError(
       'SHELF_IO',
-      `cannot reach the shelf at ${this.#name}: ${reason} (waited ${waited} ms). Try again, or raise lockTimeout`,
+      `cannot reach the shelf at ${this.#name}: ${reason} (waited ${waited} ms). Try again${advice.orWaitLonger}`,
     )
   }
 }

@@ -25,20 +25,30 @@ interface Dependencies {
   report(error: unknown): void
 }
 
+/** A wish to hear of commits from some moment on. */
+interface Start {
+  readonly found: Promise<void>
+  finish(): void
+}
+
 export class Feed {
-  /** Set while it finds where to begin. A read that did not wait for that could be overtaken by a commit that is not told. */
-  starting: Promise<void> | undefined
   readonly #with: Dependencies
   #audience: Audience | undefined
   #isFollowing = false
+  #start: Start | undefined
+  /** When the latest start was asked for. */
+  #since = 0
+  /** That of the last commit that has been told. */
   #position: number | undefined
-  /** This opener's commits up to here were answered before anyone watched. */
-  #ownUntold = 0
+  /** That of the last commit before the latest start. */
+  #past = 0
+  /** That of the last commit of this opener's that has been answered. */
+  #own = 0
   #busyUntil = 0
   #polls = 0
   #failingSince: number | undefined
   /** Each is called after a poll. */
-  readonly #waiters = new Set<(isAtEnd: boolean, poll: number) => unknown>()
+  readonly #waiters = new Set<(isAtEnd: boolean, poll: number) => void>()
   #isWoken = false
   #endPause: (() => void) | undefined
 
@@ -46,14 +56,26 @@ export class Feed {
     this.#with = dependencies
   }
 
+  /** Set while it finds where to begin. A read that did not wait for that could be overtaken by a commit that is not told. */
+  get starting(): Promise<void> | undefined {
+    return this.#start?.found
+  }
+
+  /** Set while it follows. */
+  get position(): number | undefined {
+    return this.#position
+  }
+
   /** Tells `audience` of the commits from now on, for as long as it wants. */
   follow(audience: Audience): void {
     this.#audience = audience
-    if (!this.#isFollowing && this.#isWanted) this.#follow()
-  }
-
-  get isFollowing(): boolean {
-    return this.#isFollowing
+    if (!this.#isWanted) return
+    this.#since = now()
+    let finish = this.#start?.finish as () => void
+    const found = this.#start?.found ?? new Promise<void>((resolve) => (finish = resolve))
+    this.#start = { found, finish }
+    this.wake()
+    if (!this.#isFollowing) this.#follow()
   }
 
   readonly wake = (): void => {
@@ -62,25 +84,25 @@ export class Feed {
     this.#endPause?.()
   }
 
-  /**
-   * For a commit of this opener's: gives the promise that it has been told, if anyone watches or it `isNews`. That may wait
-   * for earlier commits of others, and so is given up after a while.
-   */
+  /** For a commit of this opener's: gives the promise that it has been told, if anyone watches or it `isNews`. */
   committed(position: number, isNews: boolean): Promise<void> | undefined {
-    if (!this.#isFollowing || !(isNews || this.#audience?.wants() === 'all')) {
-      if (Number.isFinite(position)) this.#ownUntold = position
-      return undefined
-    }
-    if ((this.#position ?? 0) >= position) return undefined
+    if (Number.isFinite(position)) this.#own = position
+    return isNews || this.#audience?.wants() === 'all' ? this.until(position) : undefined
+  }
+
+  /** Resolves once that commit has been told. That waits for all earlier ones to end, and so is given up after a while. */
+  until(position: number): Promise<void> | undefined {
+    if (!this.#isFollowing || (this.#position ?? 0) >= position) return undefined
     const polls = this.#polls
     return new Promise((resolve) => {
-      const finish = (): boolean => {
+      const finish = (): void => {
+        this.#waiters.delete(waiter)
         cancel()
         resolve()
-        return this.#waiters.delete(waiter)
       }
-      const waiter = (isAtEnd: boolean, poll: number): boolean =>
-        ((this.#position ?? 0) >= position || (isAtEnd && poll > polls)) && finish()
+      const waiter = (isAtEnd: boolean, poll: number): void => {
+        if ((this.#position ?? 0) >= position || (isAtEnd && poll > polls)) finish()
+      }
       const cancel = startTimer(finish, MAX_WAIT_MS, false)
       this.#waiters.add(waiter)
       this.wake()
@@ -97,57 +119,59 @@ export class Feed {
   }
 
   async #follow(): Promise<void> {
-    const since = now()
-    let started = (): void => {}
     this.#isFollowing = true
-    this.starting = new Promise((resolve) => {
-      started = () => {
-        this.starting = undefined
-        started = () => {}
-        resolve()
-      }
-    })
     while (this.#isWanted) {
       this.#isWoken = false
       try {
-        if (this.#position === undefined) await this.#start(since).then(started)
-        else await this.#poll(this.#position)
+        await (this.#start || this.#position === undefined ? this.#begin(this.#start) : this.#poll(this.#position))
         this.#failingSince = undefined
         this.#with.presence.show()
       } catch (error) {
-        if (!(error instanceof Disconnected)) started()
+        if (!(error instanceof Disconnected)) this.#started()
         this.#failed(error)
       }
       await this.#pause()
     }
-    started()
+    this.#started()
     this.#isFollowing = false
     this.#position = undefined
   }
 
-  /** Begins before the commits that were made after `since`, and before any that has yet to end. */
-  async #start(since: number): Promise<void> {
+  /** Finds the last commit that was made before the start, and before any that has yet to end. */
+  async #begin(start: Start | undefined): Promise<void> {
     const { connections, statements, objects } = this.#with.place
     const [[, ended, serverNow]] = await connections.run('own', statements.hear, [null])
-    const text = `SELECT pos FROM ${objects.feed} WHERE pos <= $1 AND at < to_timestamp($2 / 1000.0) ORDER BY pos DESC LIMIT 1`
-    const [last] = await connections.run('own', { text }, [ended, Number(serverNow) - (now() - since)])
-    this.#position = Number(last?.[0] ?? 0)
+    const text = `SELECT pos FROM ${objects.feed} WHERE pos <= $1 AND (pos <= $2 OR at < to_timestamp($3 / 1000.0)) ORDER BY pos DESC LIMIT 1`
+    const [last] = await connections.run('own', { text }, [ended, this.#own, Number(serverNow) - (now() - this.#since)])
+    this.#past = Number(last?.[0] ?? 0)
+    this.#position ??= this.#past
+    if (this.#start === start) this.#started()
     this.wake()
   }
 
+  #started(): void {
+    this.#start?.finish()
+    this.#start = undefined
+  }
+
   async #poll(after: number): Promise<void> {
-    const { connections, statements, session: own } = this.#with.place
+    const { connections, statements } = this.#with.place
     const poll = ++this.#polls
     const [[head, ended], ...entries] = await connections.run('own', statements.hear, [after])
-    // The server has been restored to an earlier state.
-    if (Number(head) < after) entries.push([ended, '', null])
+    if (this.#start) return
+    if (Number(head) < after) {
+      // The server has been restored to an earlier state.
+      entries.push([ended, '', null])
+      this.#past = this.#own = 0
+    }
     for (const [text, session, changes] of entries) {
       const position = Number(text)
       this.#position = position
-      if (changes && session === own && position <= this.#ownUntold) continue
-      this.#audience?.hear([position, position, session as string, changes ? stringsIn(fromBase64(changes)) : null])
+      this.#audience?.hear(
+        [position, position, session as string, changes ? stringsIn(fromBase64(changes)) : null],
+        position <= this.#past,
+      )
     }
-    if (Number(head) < after) this.#ownUntold = 0
     const isAtEnd = ended === head && (entries.length === 0 || this.#position === Number(head))
     if (entries.length > 0 || !isAtEnd) this.#busyUntil = now() + BUSY_MS
     if (entries.length > 0 && (this.#position as number) < Number(ended)) this.#isWoken = true

@@ -5,6 +5,7 @@ import { counted } from '../../format-numbers.js'
 import { now, startTimer } from '../../platform/index.js'
 import type { BackendOptions, Snapshot } from '../../store/backend.js'
 import { addressOf } from '../../store/ids.js'
+import type { Sealed } from '../../store/pages/reads.js'
 import type { Identity } from '../level/header.js'
 import type { Unstored } from '../shared/host/exit-file.js'
 import type { Audience, Link, Traits } from '../shared/link.js'
@@ -18,7 +19,7 @@ import { Feed } from './feed.js'
 import { Liveness } from './liveness.js'
 import { type PostgresLocation, sourceOf } from './location.js'
 import { Presence } from './presence.js'
-import { type Runner, readRecords } from './reads.js'
+import { type Runner, readRecords, readWithDeletions } from './reads.js'
 import { atSite, prepare } from './setup.js'
 import { Snapshots } from './snapshots.js'
 
@@ -141,7 +142,7 @@ export class PostgresLink implements Link {
 
   readonly #service: Service = {
     // A first try claims nothing, as that would double its round trips.
-    read: (ids) => readRecords(this.#runner, this.#database.statements, ids),
+    read: (ids) => this.#read(ids),
     snapshot: () => this.#snapshots.open(),
     commit: (commit) => this.#commit(commit),
     release: (turn) => this.release(turn),
@@ -150,6 +151,16 @@ export class PostgresLink implements Link {
       if (task === 'compact') await this.#runner.run({ text: `VACUUM (ANALYZE) ${data}, ${feed}, ${openers}` })
       return []
     },
+  }
+
+  /** A key that has been deleted and set again gets another live value, so the feed must tell of that before a read does. */
+  async #read(ids: readonly string[]): Promise<Sealed[]> {
+    const { statements } = this.#database
+    const { position } = this.#feed
+    if (position === undefined) return readRecords(this.#runner, statements, ids)
+    const { records, deletedAt } = await readWithDeletions(this.#runner, statements, ids, position)
+    if (deletedAt) await this.#feed.until(deletedAt)
+    return records
   }
 
   async #commit(commit: Commit): Promise<boolean> {
@@ -164,7 +175,7 @@ export class PostgresLink implements Link {
     this.#presence.show()
     if (now() > this.#lookAgainAt) {
       this.#lookAgainAt = now() + LOOK_AGAIN_MS
-      if (!this.#feed.isFollowing) this.#audience?.lookAgain()
+      if (this.#feed.position === undefined) this.#audience?.lookAgain()
     }
     return this.#calls.answered(result)
   }

@@ -23,7 +23,7 @@ const SOURCE = Symbol.for('level-shelf.postgres')
 /** PostgreSQL cuts an identifier at 63, and ours begin with up to 15. */
 const MAX_NAME_BYTES = 48
 const PARTS =
-  /^[^:]*:\/\/(?:([^/?#:]*)[^/?#]*@)?((?:\[[^\]/?#]*\]|[^/?#:]*)(?::\d*)?)(?:(\/[^?#@]*)(?:\?[^#]*)?|\?[^#@]*)?$/s
+  /^[^:]*:\/\/(?:([^/?#:]*)[^/?#]*@)?((?:\[[^\]/?#]*\]|[^/?#:]*)(?::\d{0,5})?)(?:(\/[^?#@]*)(?:\?[^#]*)?|\?[^#@]*)?$/s
 
 export function locationOf(connection: unknown, options: unknown, loadPool: Source['loadPool']): PostgresLocation {
   const { name = 'default' } = optionsOf(options, 'the options of postgres', ['name'])
@@ -71,5 +71,6 @@ function databaseOf(connection: unknown): string {
 /** Gives `undefined` if a part of the password could be taken for something else. */
 function withoutPassword(text: string): string | undefined {
   const [whole, user, host, path = ''] = (isConnectionString(text) && PARTS.exec(text)) || []
-  return whole && `postgres://${user ? `${user}@` : ''}${host}${path}`
+  if (!whole || /password=/i.test(user + host + path)) return undefined
+  return `postgres://${user ? `${user}@` : ''}${host}${path}`
 }

@@ -1,7 +1,7 @@
 // Reading entries, by id and by range.
 
 import type { Cursor, Entry } from '../../store/backend.js'
-import type { Bounds } from '../../store/ids.js'
+import { type Bounds, ROOT_NAMESPACE } from '../../store/ids.js'
 import type { Sealed } from '../../store/pages/reads.js'
 import { restOf } from '../../store/sharing/expected.js'
 import type { Row } from './connection/connection.js'
@@ -15,7 +15,23 @@ export interface Runner {
 /** All at one moment. */
 export async function readRecords(runner: Runner, statements: Statements, ids: readonly string[]): Promise<Sealed[]> {
   const rows = ids.length > 0 ? await runner.run(statements.read, [byteaArray(ids)]) : []
-  return rows.map(([record]) => (record === null ? undefined : fromBase64(record)))
+  return rows.map(recordIn)
+}
+
+/** As `readRecords`, with the position of the last commit after `position` that has deleted one of `ids`. */
+export async function readWithDeletions(
+  runner: Runner,
+  statements: Statements,
+  ids: readonly string[],
+  position: number,
+): Promise<{ records: Sealed[]; deletedAt: number | undefined }> {
+  const deletions = ids.flatMap((id) => (id.startsWith(ROOT_NAMESPACE) ? `-${id}` : []))
+  const rows = await runner.run(statements.readWithDeletions, [byteaArray(ids), position, byteaArray(deletions)])
+  return { records: rows.map(recordIn), deletedAt: Number(rows[0]?.[1]) || undefined }
+}
+
+function recordIn([record]: Row): Sealed {
+  return record === null ? undefined : fromBase64(record)
 }
 
 /** Each chunk is a query that goes on from the last. With `idsOnly`, a record is empty unless it has an expiry. */

@@ -5,7 +5,7 @@ import { retryFor } from '../../platform/retry.js'
 import type { BackendOptions } from '../../store/backend.js'
 import { EVERYTHING, HEADER_ID } from '../../store/ids.js'
 import { versionOf } from '../../store/sharing/expected.js'
-import { notAShelf, notFound } from '../level/failures.js'
+import { inUse, notAShelf, notFound } from '../level/failures.js'
 import { existingIdentity, firstWrites, newIdentity, parseHeader } from '../level/header.js'
 import { MAX_STALL_MS, newSession } from '../shared/protocol/transport.js'
 import { Calls } from './calls.js'
@@ -96,7 +96,7 @@ export async function prepare(site: Site, options: BackendOptions): Promise<Data
       setUp(site, async (writer) => {
         const found = await headerIn(writer.transaction, site)
         if (found && flag === 'c') return found
-        await empty(site, writer)
+        await empty(site, writer, inUse(connections.name))
         await writer.write(writes)
         return writes[0].record as Uint8Array
       }),
@@ -129,12 +129,11 @@ export function setUp<T>(site: Site, work: (writer: Writer) => Promise<T>): Prom
 }
 
 /** Deletes every entry, unless another opener shows that it has the shelf open. Any other learns of it at its next write. */
-export async function empty({ connections, objects, statements, lockWait }: Place, writer: Writer): Promise<void> {
+export async function empty({ objects, statements, lockWait }: Place, writer: Writer, refusal: Error): Promise<void> {
   const { transaction } = writer
   const text = `SELECT FROM ${advisoryLocks(objects.locks.gates)} AND objid = ${PRESENCE_LOCK}`
   if (!(await retryFor(LEAVE_MS, async () => (await transaction.run({ text })).length === 0 || undefined))) {
-    const message = `the shelf at ${connections.name} cannot be made anew while others have it open. Close it there, or open it with flag 'c' and call clear()`
-    throw new ShelfError('SHELF_LOCKED', message)
+    throw refusal
   }
   await transaction.run(statements.lock, [lockWait, ALL_GATES, null])
   await transaction.run({ text: `DELETE FROM ${objects.openers}` })

@@ -39,7 +39,8 @@ export class Coordinator implements Sharing {
 
   listen(listener: Listener): void {
     this.#listener = listener
-    this.watchBegun()
+    this.#with.outbox.unheard.isKept = () => listener.wants() !== 'none'
+    this.#with.link.listen(this.#audience)
   }
 
   watchBegun(): void {
@@ -88,13 +89,22 @@ export class Coordinator implements Sharing {
 
   readonly #audience: Audience = {
     wants: () => this.#listener?.wants() ?? 'none',
-    hear: ([, , session, changes]) => {
+    hear: ([, , session, changes], isPast = false) => {
       const { link, outbox } = this.#with
-      if (!changes) this.#listener?.missed()
+      const notices = changes?.map((change): Notice => {
+        const [type, id] = [change[0] === '+' ? 'set' : 'delete', change.slice(1)] as const
+        if (session === link.session && type === 'set') outbox.unheard.countId(id, -1)
+        return { type, id, isOverwritten: outbox.unheard.has(id), isPast }
+      })
       // A write that was reported as failed has been undone in memory, so it is news.
-      else this.#listener?.hear(changes.map(noticeOf), session === link.session && !outbox.isInDoubt)
+      if (notices) return this.#listener?.hear(notices, session === link.session && !outbox.isInDoubt)
+      outbox.unheard.clear()
+      this.#listener?.missed()
     },
-    lookAgain: () => this.#listener?.lookAgain(),
+    lookAgain: () => {
+      this.#with.outbox.unheard.clear()
+      this.#listener?.lookAgain()
+    },
   }
 
   /** A lock is an entry that names a session, so it outlasts a holder or a connection. */
@@ -133,8 +143,4 @@ export class Coordinator implements Sharing {
       }
     }
   }
-}
-
-function noticeOf(change: string): Notice {
-  return { type: change[0] === '+' ? 'set' : 'delete', id: change.slice(1) }
 }

@@ -11,7 +11,8 @@ import type { Watchdog } from './watchdog.js'
 export interface Audience {
   /** Whose commits it needs to hear of. A link may tell of more. */
   wants(): 'all' | 'others' | 'none'
-  hear(entry: FeedEntry): void
+  /** `isPast` says that the commit was made before it wanted all. */
+  hear(entry: FeedEntry, isPast?: boolean): void
   /** The store may have changed in ways that it did not need to hear of, or has undone what it was told was stored. */
   lookAgain(): void
 }

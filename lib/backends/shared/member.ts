@@ -4,7 +4,7 @@ import { closed, ShelfError } from '../../errors.js'
 import { now, startTimer } from '../../platform/index.js'
 import type { BackendOptions, Snapshot } from '../../store/backend.js'
 import { RETRY_MS } from '../../store/store.js'
-import { failure, locked } from '../level/failures.js'
+import { failure, inUse, locked } from '../level/failures.js'
 import type { Identity } from '../level/header.js'
 import { Guest } from './guest.js'
 import { encodeExitFile, type Unstored } from './host/exit-file.js'
@@ -244,10 +244,5 @@ function sleep(ms: number): Promise<void> {
 
 function unanswered(name: string, holder: string, waited: number): ShelfError {
   const message = `the shelf at ${name} is held by ${holder}, which has not answered for ${waited} ms. It may be busy or stopped. Resume or end it, or raise lockTimeout`
-  return new ShelfError('SHELF_LOCKED', message)
-}
-
-function inUse(name: string): ShelfError {
-  const message = `flag 'n' cannot empty the shelf at ${name} while others have it open. Close it there, or open it with flag 'c' and call clear()`
   return new ShelfError('SHELF_LOCKED', message)
 }

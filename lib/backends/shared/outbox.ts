@@ -11,6 +11,7 @@ import type { Unstored } from './host/exit-file.js'
 import type { Link } from './link.js'
 import { type Condition, inDoubt, type Service, Unsent } from './protocol/service.js'
 import { ReadGatherer } from './read-gatherer.js'
+import { Unheard } from './unheard.js'
 
 /** Commits that are made together go as one, up to this size. */
 const MAX_GATHERED_BYTES = 16 * 2 ** 20
@@ -32,6 +33,7 @@ export class Outbox {
   isExclusive = false
   /** The ids of the locks that this opener has, and how many calls are using each. */
   readonly locks = new Map<string, number>()
+  readonly unheard = new Unheard()
   readonly #link: Link
   readonly #options: Pick<StoreOptions, 'onDropped'> & { readonly fsync: boolean }
   readonly #lock = new ReadWriteLock()
@@ -98,11 +100,13 @@ export class Outbox {
       this.#gathering = gathered
     }
     this.#gathering.batch.add(operations)
+    this.unheard.count(operations, 1)
     return this.#gathering.written
   }
 
   commitIf(condition: Condition, operations: readonly Operation[], onVerdict?: Verdict): Promise<boolean> {
     this.#gathering = undefined
+    this.unheard.count(operations, 1)
     return this.#send({ batch: new Batch(operations), number: ++this.#number, condition }, onVerdict)
   }
 
@@ -127,8 +131,10 @@ export class Outbox {
     this.#reads.end()
     let isTold = false
     const tell = (isApplied: boolean): void => {
-      if (!isTold) onVerdict?.(isApplied)
+      if (isTold) return
       isTold = true
+      if (!isApplied) this.unheard.count(outgoing.batch.operations, -1)
+      onVerdict?.(isApplied)
     }
     const deliver = async (isAbandoned: () => boolean): Promise<boolean> => {
       // The calls that are made together with this one join it meanwhile.

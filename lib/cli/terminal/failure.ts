@@ -17,6 +17,7 @@ export const ADVICE_FOR_THE_SHELL: Advice = {
   create: 'create one with "shelf set" or "shelf import"',
   locked:
     'Close it there first, or have that program open it with { shared: true }. Commands that only read work meanwhile',
+  orWaitLonger: '',
   giveSecret: 'Put its passphrase in SHELF_SECRET',
   giveOtherSecret: 'Put the one that it was created with in SHELF_SECRET',
   giveNoSecret: 'Unset SHELF_SECRET',

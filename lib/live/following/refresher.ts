@@ -46,8 +46,8 @@ export class Refresher {
   hear(notices: readonly Notice[]): Promise<void> | undefined {
     const { observer, cache } = this.#with
     const ids = notices.map(({ id }) => id).filter((id) => id.startsWith(ROOT_NAMESPACE))
-    for (const { type, id } of notices) {
-      const record = type === 'delete' && cache.get(id)
+    for (const { type, id, isOverwritten } of notices) {
+      const record = type === 'delete' && !isOverwritten && cache.get(id)
       if (record) record.wasDeleted = true
     }
     observer.replaced.record(ids.map((id) => ({ id, record: undefined })))

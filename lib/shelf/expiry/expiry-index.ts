@@ -109,7 +109,7 @@ export class ExpiryIndex {
       const now = Date.now()
       const entries = await this.#entriesFrom(expiryId(this.#earliest, ''), SWEEP_SIZE)
       const due = entries.map(([entry]) => entry).filter((entry) => parseExpiryId(entry).time <= now)
-      await this.#remove(due, now)
+      await this.#remove(due)
       // If all were due, there may be more from the same moment.
       const following = entries[due.length] ?? entries.at(-1)
       this.#earliest = Math.min(following ? parseExpiryId(following[0]).time : NEVER, this.#unseen)
@@ -121,14 +121,17 @@ export class ExpiryIndex {
     this.#schedule(pause)
   }
 
-  async #remove(entries: string[], now: number): Promise<void> {
+  async #remove(entries: string[]): Promise<void> {
     const { queue, store } = this.#with
     const ids = entries.map((entry) => parseExpiryId(entry).id)
     const plan = (expected: Expected | undefined): Awaitable<Change[]> =>
       andThen(store.readMany(ids), (records) => {
+        // The clock may have been set back.
+        const now = Date.now()
+        const due = entries.filter((entry) => parseExpiryId(entry).time <= now)
         const expired = ids.filter((id, at) => records[at] && !isPresent(id, records[at], now))
         for (const id of expired) expected?.saw(id, undefined)
-        return [...expired, ...entries].map((id) => ({ id, record: undefined, sweeps: true }))
+        return [...expired, ...due].map((id) => ({ id, record: undefined, sweeps: true }))
       })
     await queue.run(() => this.#with.commit(plan))
   }

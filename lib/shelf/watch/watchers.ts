@@ -62,9 +62,10 @@ export class Watchers {
   add(watcher: Watcher): () => void {
     const { target } = watcher
     const group = this.#groupOf(watcher) ?? new Set()
+    const isFirst = !this.any
     group.add(watcher)
     if (typeof target === 'string') this.#byId.set(target, group)
-    this.#with.store.sharing?.watchBegun()
+    if (isFirst) this.#with.store.sharing?.watchBegun()
     return () => {
       if (group.delete(watcher) && group.size === 0 && typeof target === 'string') this.#byId.delete(target)
     }
@@ -94,7 +95,9 @@ export class Watchers {
   /** Announces what a shared store has told of, once `wait` is over. */
   hear(notices: readonly Notice[], wait: Promise<unknown> | undefined): void {
     if (!this.any) return
-    const news = notices.map(({ type, id }) => ({ type, id, watchers: this.#interestedIn({ id, record: undefined }) }))
+    const news = notices
+      .filter(({ isPast }) => !isPast)
+      .map(({ type, id }) => ({ type, id, watchers: this.#interestedIn({ id, record: undefined }) }))
     if (news.every(({ watchers }) => watchers.length === 0)) return
     this.#delivered = Promise.all([this.#delivered, wait]).then(() => {
       for (const { type, id, watchers } of news) this.#tell(watchers, type, id)

@@ -9,6 +9,10 @@ import type { Expected } from './expected.js'
 export interface Notice {
   readonly type: 'set' | 'delete'
   readonly id: string
+  /** Whether this opener has written the id since. */
+  readonly isOverwritten: boolean
+  /** Whether it was before the listener wanted all commits. */
+  readonly isPast: boolean
 }
 
 /** Hears of commits once they are stored, in their order. */
@@ -67,7 +71,7 @@ export interface Sharing {
   readonly alone: object | undefined
   /** There is one listener. */
   listen(listener: Listener): void
-  /** Says that the listener `wants` all commits from now on. */
+  /** Says that the listener, which did not, `wants` all commits from now on. */
   watchBegun(): void
   turn(): Turn
   /**

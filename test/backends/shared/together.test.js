@@ -4,13 +4,15 @@ import { Worker } from 'node:worker_threads'
 import { MemoryLevel } from 'memory-level'
 import { describe, expect, test, vi } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
-import { BUILT, eventually, MODES, sleep } from '../../support/fixture.js'
+import { BUILT, eventually, MODES, ROLE, sleep } from '../../support/fixture.js'
 import { posts } from '../../support/large.js'
 import { heard, join, openers, pair, ROLES } from '../../support/sharing.js'
 import { contentsOf, freshPath, run, shelfWith, start } from '../../support/storage.js'
 
 const times = (count, work) => Promise.all(Array.from({ length: count }, (_, at) => work(at)))
 const increment = (shelf, key = 'n') => shelf.update(key, (n = 0) => n + 1)
+
+const inDirectory = test.skipIf(ROLE === 'postgres')
 
 describe.each(ROLES.flatMap((role) => MODES.map((mode) => [role, mode])))('as %s in %s mode', (role, mode) => {
   test('every way of reading sees what another opener has just written', async () => {
@@ -256,32 +258,35 @@ test('migrations run once, however many processes open the shelf together', asyn
   expect((await times(4, () => run(open, [path]))).flat().sort()).toEqual(['1', '1', '1', '1', 'migrating'])
 })
 
-test('processes, threads and a second copy of the module count together, and leave an ordinary shelf', async () => {
-  const path = freshPath()
-  const count = async (Shelf, path) => {
-    const shelf = await Shelf.open(path, { shared: true })
-    for (let n = 0; n < 200; n++) await shelf.update('n', (n = 0) => n + 1)
-    await shelf.close()
-  }
-  const inThread = () =>
-    new Promise((resolve, reject) => {
-      const source = `import('${BUILT}').then(({ Shelf }) => (${count})(Shelf, ${JSON.stringify(path)}))`
-      new Worker(source, { eval: true }).on('error', reject).on('exit', resolve)
-    })
-  const copy = await vi.importActual(BUILT)
-  await Promise.all([
-    run(count, [path]),
-    run(count, [path]),
-    inThread(),
-    inThread(),
-    count(Shelf, path),
-    count(copy.Shelf, path),
-  ])
-  expect(await contentsOf(path, { lockTimeout: 0 })).toEqual({ n: 1200 })
-  expect(readdirSync(path)).toEqual(['LEVEL-SHELF', 'db-1'])
-})
+inDirectory(
+  'processes, threads and a second copy of the module count together, and leave an ordinary shelf',
+  async () => {
+    const path = freshPath()
+    const count = async (Shelf, path) => {
+      const shelf = await Shelf.open(path, { shared: true })
+      for (let n = 0; n < 200; n++) await shelf.update('n', (n = 0) => n + 1)
+      await shelf.close()
+    }
+    const inThread = () =>
+      new Promise((resolve, reject) => {
+        const source = `import('${BUILT}').then(({ Shelf }) => (${count})(Shelf, ${JSON.stringify(path)}))`
+        new Worker(source, { eval: true }).on('error', reject).on('exit', resolve)
+      })
+    const copy = await vi.importActual(BUILT)
+    await Promise.all([
+      run(count, [path]),
+      run(count, [path]),
+      inThread(),
+      inThread(),
+      count(Shelf, path),
+      count(copy.Shelf, path),
+    ])
+    expect(await contentsOf(path, { lockTimeout: 0 })).toEqual({ n: 1200 })
+    expect(readdirSync(path)).toEqual(['LEVEL-SHELF', 'db-1'])
+  },
+)
 
-test('a path that is far too long for a socket works', async () => {
+inDirectory('a path that is far too long for a socket works', async () => {
   const parent = joinPath(freshPath(), 'x'.repeat(200), 'y'.repeat(200))
   mkdirSync(parent, { recursive: true })
   const [first, second] = [await join(joinPath(parent, 'shelf')), await join(joinPath(parent, 'shelf'))]
@@ -313,7 +318,7 @@ test('flag n is refused while others have the shelf open, and empties it when no
   expect(await (await join(shelves.path, { flag: 'n' })).count()).toBe(0)
 })
 
-test('a shared and an exclusive opener wait for each other, and the error names the option', async () => {
+inDirectory('a shared and an exclusive opener wait for each other, and the error names the option', async () => {
   const path = freshPath()
   const exclusive = await Shelf.open(path)
   await expect(join(path, { lockTimeout: 50 })).rejects.toThrow(/^SHELF_LOCKED.*shared: true/)
@@ -328,7 +333,7 @@ test('a shared and an exclusive opener wait for each other, and the error names 
   expect(await waiting).toEqual({ k: 2 })
 })
 
-test('an exclusive opener does not get in while a guest is too busy to take over', async () => {
+inDirectory('an exclusive opener does not get in while a guest is too busy to take over', async () => {
   const path = freshPath()
   const holder = await join(path)
   const guest = start(

@@ -23,11 +23,15 @@ export class Claims {
     this.#place = place
   }
 
-  /** `locks` are the parameters of the SQL function `lock`. */
-  async claim({ turn, leaseMs }: Claim, locks: unknown[]): Promise<void> {
+  /** `locks` are the parameters of the SQL function `lock`. A turn that has been refused in its claim gives that, to keep it. */
+  async claim({ turn, leaseMs }: Claim, locks: unknown[], kept: Transaction | undefined): Promise<void> {
     const { connections, statements } = this.#place
-    const options = { pool: 'own', stallMs: leaseMs + GRACE_MS } as const
-    const transaction = await Transaction.beginWith(connections, options, statements.lock, locks)
+    const stallMs = leaseMs + GRACE_MS
+    const transaction = kept ?? (await Transaction.begin(connections, { pool: 'own', stallMs }))
+    await transaction.endingOnFailure(async () => {
+      await kept?.allowStall(stallMs)
+      await transaction.run(statements.lock, locks)
+    })
     this.#held = { turn, transaction, cancelLease: startTimer(() => this.release(turn), leaseMs, false) }
   }
 

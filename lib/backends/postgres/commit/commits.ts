@@ -2,20 +2,16 @@
 // transaction of several, as what it writes depends on what is stored.
 
 import { ShelfError } from '../../../errors.js'
-import type { Operation } from '../../../store/backend.js'
-import { costOf } from '../../../store/batch.js'
-import { type Bounds, EXPIRY_PREFIX, HEADER_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
-import { type KeyVersion, type Versions, versionOf } from '../../../store/sharing/expected.js'
-import { jsonWrite } from '../../shared/host/entries.js'
+import { Batch } from '../../../store/batch.js'
+import { versionOf } from '../../../store/sharing/expected.js'
 import { type Commit, Disconnected, inDoubt } from '../../shared/protocol/service.js'
 import { stateOf } from '../connection/failures.js'
 import { Transaction } from '../connection/transaction.js'
 import type { Database } from '../database.js'
 import { type Runner, readRecords } from '../reads.js'
-import { byteaArray } from '../sql/bytes.js'
 import { REPLACES_PAGES } from '../sql/schema.js'
 import { Claims } from './claims.js'
-import { ALL_GATES, gatesOf } from './gates.js'
+import { claimParameters, decisionParameters, locksOf, NO_WRITES, refusalParameters } from './conditions.js'
 import { arePlain, plainParameters, Writer } from './writes.js'
 
 export interface Outcome {
@@ -30,8 +26,6 @@ type Verdict = 'applied' | 'repeated' | 'refused' | 'isolation' | `${number}`
 /** For how long a process may stall amid a commit, and how much longer for each byte that it has to seal. */
 const STALL_MS = 5000
 const STALL_MS_PER_BYTE = 1e-4
-const NOTHING = [null, null, null, null]
-const NEVER_HOLDS: Versions = { keys: [[HEADER_ID, 'outdated']], ranges: [] }
 
 export class Commits {
   readonly claims: Claims
@@ -48,32 +42,20 @@ export class Commits {
 
   /** If it is refused, its turn has a claim. */
   async commit(commit: Commit): Promise<Outcome> {
-    const { number, condition } = commit
-    if (commit.isGivenUp) return this.settle(number)
-    let outcome: Outcome
+    const claim = this.claims.take(commit.isGivenUp ? undefined : commit.condition?.turn)
+    if (commit.isGivenUp) return this.settle(commit.number)
     try {
-      outcome = await this.#decide(commit)
+      const outcome = await this.#decide(commit, claim)
+      if (!outcome.isApplied) await this.#refused(commit, claim?.isLost ? undefined : claim)
+      return outcome
     } catch (error) {
+      await claim?.end()
       if (!commit.isResent || error instanceof Disconnected) throw error
-      outcome = await this.settle(number).catch((later) =>
-        Promise.reject(later instanceof Disconnected ? later : inDoubt(error)),
-      )
+      const unknown = (later: unknown) => Promise.reject(later instanceof Disconnected ? later : inDoubt(error))
+      const outcome = await this.settle(commit.number).catch(unknown)
       if (!outcome.isApplied) throw error
+      return outcome
     }
-    if (outcome.isApplied) return outcome
-    await this.#assertLocksKept(this.#calls, commit)
-    if (!condition)
-      throw new ShelfError(
-        'SHELF_IO',
-        `a write to the shelf at ${this.#database.connections.name} was not stored. Try again`,
-      )
-    const { gates, ids } = scopeOf(commit.operations, condition)
-    await this.claims.claim(condition, [
-      this.#database.lockWait,
-      condition.isForAll ? ALL_GATES : gates,
-      byteaArray(ids),
-    ])
-    return outcome
   }
 
   /** As a part of a transaction that has closed all gates. */
@@ -85,44 +67,47 @@ export class Commits {
 
   /** Says whether a commit has been applied, and sees to it that it never will be if not. */
   async settle(number: number): Promise<Outcome> {
-    const values = [...this.#parameters({ number, operations: [] }, NEVER_HOLDS, number), ...NOTHING]
-    const options = { pool: 'calls', stallMs: STALL_MS } as const
-    return outcomeOf(
-      await Transaction.around(this.#database.connections, options, (transaction) => this.#ask(transaction, values)),
-    )
+    const ask = (runner: Runner) => this.#ask(runner, refusalParameters(this.#database, number))
+    return outcomeOf(await Transaction.around(this.#database.connections, { pool: 'calls', stallMs: STALL_MS }, ask))
   }
 
-  async #decide(commit: Commit): Promise<Outcome> {
-    const { operations, condition, isResent } = commit
-    const { connections, statements, session, watchdog } = this.#database
-    const claim = this.claims.take(condition?.turn)
-    if (arePlain(operations) && (claim || !this.#needsBegin)) {
-      const ask = (runner: Runner) => this.#ask(runner, [...this.#parameters(commit), ...plainParameters(operations)])
+  /** A `claim` stays open if the commit is refused. */
+  async #decide(commit: Commit, claim: Transaction | undefined): Promise<Outcome> {
+    const { operations } = commit
+    if (claim) return this.#decideIn(claim, commit, true)
+    if (arePlain(operations) && !this.#needsBegin) {
       try {
-        const verdict = await (claim ? claim.finishWith(ask) : ask(this.#calls))
+        const values = [...decisionParameters(this.#database, commit, true), ...plainParameters(operations)]
+        const verdict = await this.#ask(this.#calls, values)
         if (verdict !== 'isolation') return outcomeOf(verdict)
         this.#needsBegin = true
       } catch (error) {
         if (stateOf(error) !== REPLACES_PAGES) throw error
       }
     }
+    const { connections, watchdog } = this.#database
     // One that is cut off at the same step each time must not pass for one that makes progress.
-    const onAnswer = (): void => void (isResent || watchdog.heard())
-    const options = { pool: 'calls', stallMs: STALL_MS + STALL_MS_PER_BYTE * bytesIn(operations), onAnswer } as const
-    const writer = new Writer(
-      claim && !claim.isLost ? claim : await Transaction.begin(connections, options),
-      statements,
-      session,
-    )
-    const outcome = await writer.transaction.finishWith(() => this.#apply(writer, commit))
+    const onAnswer = (): void => void (commit.isResent || watchdog.heard())
+    const transaction = await Transaction.begin(connections, { pool: 'calls', stallMs: stallMsFor(commit), onAnswer })
+    return this.#decideIn(transaction, commit, false)
+  }
+
+  async #decideIn(transaction: Transaction, commit: Commit, isClaim: boolean): Promise<Outcome> {
+    const { statements, session } = this.#database
+    const writer = new Writer(transaction, statements, session)
+    const outcome = await transaction.endingOnFailure(async () => {
+      if (isClaim && !arePlain(commit.operations)) await transaction.allowStall(stallMsFor(commit))
+      return this.#apply(writer, commit)
+    })
+    if (outcome.isApplied || !isClaim) await transaction.commit()
     for (const page of writer.checked) page.isChecked = true
     return outcome
   }
 
   async #apply(writer: Writer, commit: Commit): Promise<Outcome> {
     const verdict = await this.#ask(writer.transaction, [
-      ...this.#parameters(commit, undefined, undefined, true),
-      ...NOTHING,
+      ...decisionParameters(this.#database, commit, false),
+      ...NO_WRITES,
     ])
     if (verdict !== 'applied') return outcomeOf(verdict)
     await writer.apply(commit.operations, this.#database.identity.cipher)
@@ -134,56 +119,18 @@ export class Commits {
     return verdict as Verdict
   }
 
-  /** All those of the SQL function `commit`, but for what it writes. */
-  #parameters(
-    commit: Commit,
-    versions = this.#versionsOf(commit),
-    number = commit.operations.length > 0 ? commit.number : null,
-    locksAll = false,
-  ): unknown[] {
-    const { session, headerVersion } = this.#database
-    const { operations, fsync = false } = commit
-    const { gates, ids } = versions === NEVER_HOLDS ? { gates: [], ids: [] } : scopeOf(operations, versions)
-    // An insert locks its own row.
-    const needsLocks = locksAll || versions || operations.some((operation) => 'id' in operation && !operation.record)
-    const { keys = [], ranges = [] } = versions ?? {}
-    const condition = versions
-      ? [
-          Date.now(),
-          byteaArray(keys.map(([id]) => id)),
-          keys.map(([, version]) => version),
-          byteaArray(ranges.map(([gte]) => gte)),
-          byteaArray(ranges.map(([, lt]) => lt)),
-          ranges.map(([, , , version]) => version),
-        ]
-      : [null, null, ...NOTHING]
-    return [
-      session,
-      number,
-      headerVersion,
-      fsync,
-      this.#database.lockWait,
-      `{${gates}}`,
-      needsLocks ? byteaArray(ids) : null,
-      ...condition,
-    ]
-  }
-
-  #versionsOf(commit: Commit): Versions | undefined {
-    const locks = this.#locksOf(commit)
-    const { keys = [], ranges = [] } = commit.condition ?? {}
-    return locks.length > 0 ? { keys: [...keys, ...locks], ranges } : commit.condition
-  }
-
-  /** Another opener can take a lock while this one has no connection. So a write to the shelf's own entries depends on it. */
-  #locksOf({ locks, operations }: Commit): KeyVersion[] {
-    if (!locks || !operations.some(isOwnEntry)) return []
-    return locks.map((id) => [id, versionOf(id, jsonWrite(id, this.#database.session).record)])
+  async #refused(commit: Commit, claim: Transaction | undefined): Promise<void> {
+    await this.#assertLocksKept(this.#calls, commit)
+    if (commit.condition) return this.claims.claim(commit.condition, claimParameters(this.#database, commit), claim)
+    throw new ShelfError(
+      'SHELF_IO',
+      `a write to the shelf at ${this.#database.connections.name} was not stored. Try again`,
+    )
   }
 
   async #assertLocksKept(runner: Runner, commit: Commit): Promise<void> {
     const { statements, connections } = this.#database
-    const locks = this.#locksOf(commit)
+    const locks = locksOf(this.#database, commit)
     const records = await readRecords(
       runner,
       statements,
@@ -200,21 +147,6 @@ function outcomeOf(verdict: Verdict): Outcome {
   return { isApplied: verdict !== 'refused', position }
 }
 
-/** What a commit locks. */
-function scopeOf(operations: readonly Operation[], versions: Versions | undefined): { gates: number[]; ids: string[] } {
-  const ids = new Set(versions?.keys.map(([id]) => id))
-  const ranges: Bounds[] = versions?.ranges.map(([gte, lt]) => ({ gte, lt })) ?? []
-  for (const operation of operations) {
-    if ('clear' in operation) ranges.push(operation.clear)
-    else ids.add(operation.id)
-  }
-  return { gates: gatesOf(ids, ranges), ids: [...ids] }
-}
-
-function isOwnEntry(operation: Operation): boolean {
-  return 'id' in operation && !operation.id.startsWith(ROOT_NAMESPACE) && !operation.id.startsWith(EXPIRY_PREFIX)
-}
-
-function bytesIn(operations: readonly Operation[]): number {
-  return operations.reduce((sum, operation) => sum + costOf(operation), 0)
+function stallMsFor({ operations }: Commit): number {
+  return STALL_MS + STALL_MS_PER_BYTE * new Batch(operations).bytes
 }

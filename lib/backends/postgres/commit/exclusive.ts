@@ -89,7 +89,7 @@ export class Exclusive {
     const number = this.#number
     let tries = 0
     const commit = async (): Promise<boolean> => {
-      if (tries++ === 0) return transaction.finishWith(async () => true)
+      if (tries++ === 0) return transaction.commit().then(() => true)
       return number !== undefined && (await this.#commits.settle(number)).isApplied
     }
     return this.#calls

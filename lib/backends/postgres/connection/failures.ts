@@ -1,5 +1,6 @@
 // Which of the driver's and the server's errors pass by themselves, and what the others mean for a shelf.
 
+import { advice } from '../../../advice.js'
 import { codeOf, isShelfError, reasonOf, ShelfError } from '../../../errors.js'
 import { Disconnected, Unsent } from '../../shared/protocol/service.js'
 import { WAS_EMPTIED } from '../sql/schema.js'
@@ -28,9 +29,11 @@ export function connectFailure(name: string, error: unknown): Error {
   // PgBouncer has one state for all that it refuses.
   const passes = state
     ? PASSING_STATES.test(state) && !/authentication|no such/.test(reason)
-    : PASSING_CODES.test(String(codeOf(error))) || PASSING_MESSAGES.test(reason)
+    : (PASSING_CODES.test(String(codeOf(error))) && (error as { syscall?: string }).syscall !== 'open') ||
+      PASSING_MESSAGES.test(reason)
   if (passes) return new Unsent(reason)
-  return new ShelfError('SHELF_IO', `cannot connect to the shelf at ${name}: ${reason}`, { cause: causeOf(error) })
+  const cause = /client password must be/.test(reason) ? 'it asks for a password, and none was given' : reason
+  return new ShelfError('SHELF_IO', `cannot connect to the shelf at ${name}: ${cause}`, { cause: causeOf(error) })
 }
 
 export function statementFailure(name: string, error: unknown): Error {
@@ -38,7 +41,7 @@ export function statementFailure(name: string, error: unknown): Error {
   if (state === undefined || PASSING_STATES.test(state)) return new Disconnected(reason)
   const details = { cause: causeOf(error) }
   if (state === '55P03') {
-    const message = `another transaction has kept a lock on the shelf at ${name} for too long. Let it end, or raise lockTimeout`
+    const message = `another transaction has kept a lock on the shelf at ${name} for too long. Let it end${advice.orWaitLonger}`
     return new ShelfError('SHELF_LOCKED', message, details)
   }
   if (state === '25006')

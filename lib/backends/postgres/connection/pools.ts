@@ -1,7 +1,7 @@
 // Calls go through the program's pool, if it gave one. What stays open for long or runs in the background never does: that
 // could use up the pool, or keep the process alive. It goes through a pool of our own, with the same settings.
 
-import type { Pool, PoolConfig } from 'pg'
+import type { Client, Pool, PoolConfig } from 'pg'
 import { codeOf, ShelfError } from '../../../errors.js'
 import type { Source } from '../location.js'
 
@@ -23,7 +23,7 @@ export async function poolsOf(source: Source): Promise<Pools> {
   if (typeof connection !== 'string') return beside(connection)
   const Pool = await loadPool(source)
   const config = { connectionString: connection, fallback_application_name: 'level-shelf' }
-  const own = new Pool({ ...config, connectionTimeoutMillis: CONNECT_TIMEOUT_MS, ...OWN }).on('error', ignore)
+  const own = ownPool(Pool, config)
   return { calls: own, own, release: () => void own.end() }
 }
 
@@ -54,11 +54,27 @@ function beside(calls: Pool): Pools {
 function companionOf(pool: Pool): Pool {
   const { options } = pool
   // The pool hides its password from a spread.
-  const config = { connectionTimeoutMillis: CONNECT_TIMEOUT_MS, ...options, password: options.password, ...OWN }
-  const own = new (pool.constructor as typeof Pool)(config).on('error', ignore)
+  const own = ownPool(pool.constructor as typeof Pool, { ...options, password: options.password })
   // They may set a role.
   for (const listener of pool.listeners('connect')) own.on('connect', listener as () => void)
   return own
+}
+
+function ownPool(PoolClass: typeof Pool, config: PoolConfig): Pool {
+  const pool = new PoolClass({ connectionTimeoutMillis: CONNECT_TIMEOUT_MS, ...config, ...OWN }) as Pool & {
+    Client: typeof Client
+  }
+  // The driver leaves the socket open if it is the client that gives up, as it does for lack of a password.
+  pool.Client = class extends pool.Client {
+    // biome-ignore lint/suspicious/noExplicitAny: the pool uses only this one of its overloads
+    override connect(callback?: any): any {
+      super.connect((error: Error) => {
+        if (error) this.connection?.stream.destroy()
+        callback(error)
+      })
+    }
+  }
+  return pool.on('error', ignore)
 }
 
 function ignore(): void {}

@@ -32,12 +32,11 @@ export class Transaction {
   static async begin(connections: Connections, options: TransactionOptions): Promise<Transaction> {
     const transaction = new Transaction(connections, await connections.take(options.pool), options)
     const mode = options.isSnapshot ? 'REPEATABLE READ READ ONLY' : 'READ COMMITTED'
-    const limit = `SET LOCAL idle_in_transaction_session_timeout = ${Math.ceil(options.stallMs)};`
+    const text = `BEGIN ISOLATION LEVEL ${mode}; ${SETTINGS} ${stallLimit(options.stallMs)}; SELECT`
     try {
-      await transaction.run({ text: `BEGIN ISOLATION LEVEL ${mode}; ${SETTINGS} ${limit} SELECT` })
+      await transaction.endingOnFailure(() => transaction.run({ text }))
       return transaction
     } catch (error) {
-      await transaction.end()
       throw error instanceof Disconnected ? new Unsent(error.message) : error
     }
   }
@@ -50,13 +49,8 @@ export class Transaction {
     values: unknown[],
   ): Promise<Transaction> {
     const transaction = await Transaction.begin(connections, options)
-    try {
-      await transaction.run(statement, values)
-      return transaction
-    } catch (error) {
-      await transaction.end()
-      throw error
-    }
+    await transaction.endingOnFailure(() => transaction.run(statement, values))
+    return transaction
   }
 
   /** Commits if `work` succeeds. */
@@ -65,7 +59,10 @@ export class Transaction {
     options: TransactionOptions,
     work: (transaction: Transaction) => Promise<T>,
   ): Promise<T> {
-    return (await Transaction.begin(connections, options)).finishWith(work)
+    const transaction = await Transaction.begin(connections, options)
+    const result = await transaction.endingOnFailure(() => work(transaction))
+    await transaction.commit()
+    return result
   }
 
   private constructor(connections: Connections, connection: Connection, options: TransactionOptions) {
@@ -86,17 +83,24 @@ export class Transaction {
     return rows
   }
 
-  /** Commits if `work` succeeds, and ends in any case. */
-  async finishWith<T>(work: (transaction: Transaction) => Promise<T>): Promise<T> {
+  /** Raises `stallMs`. */
+  async allowStall(ms: number): Promise<void> {
+    await this.run({ text: stallLimit(ms) })
+  }
+
+  async endingOnFailure<T>(work: () => Promise<T>): Promise<T> {
     try {
-      const result = await work(this)
-      this.#heartbeat.stop()
-      await this.#send({ text: 'COMMIT' })
-      this.#ending ??= this.#finish(false)
-      return result
-    } finally {
+      return await work()
+    } catch (error) {
       await this.end()
+      throw error
     }
+  }
+
+  async commit(): Promise<void> {
+    this.#heartbeat.stop()
+    await this.endingOnFailure(() => this.#send({ text: 'COMMIT' }))
+    this.#ending ??= this.#finish(false)
   }
 
   /** Rolls back, unless it has committed. Never rejects. */
@@ -126,4 +130,8 @@ export class Transaction {
       throw this.failure.error
     }
   }
+}
+
+function stallLimit(ms: number): string {
+  return `SET LOCAL idle_in_transaction_session_timeout = ${Math.ceil(ms)}`
 }

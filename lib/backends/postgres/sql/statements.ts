@@ -12,7 +12,7 @@ export interface Statement {
 }
 
 export type Statements = Readonly<
-  Record<'read' | 'lock' | 'write' | 'commit' | 'hear' | 'forward' | 'reverse', Statement>
+  Record<'read' | 'readWithDeletions' | 'lock' | 'write' | 'commit' | 'hear' | 'forward' | 'reverse', Statement>
 >
 
 /** A chunk of a scan ends once it has this much. */
@@ -25,6 +25,9 @@ export function statementsOf(objects: Objects, prepares: boolean): Statements {
     statement(`SELECT ${name}(${Array.from({ length: count }, (_, at) => `$${at + 1}`)})`)
   return {
     read: call(objects.read, 1),
+    readWithDeletions: statement(
+      `SELECT ${objects.read}($1), (SELECT max(pos) FROM ${objects.feed} WHERE pos > $2 AND changes && $3)`,
+    ),
     lock: call(objects.lock, 3),
     write: call(objects.write, 9),
     commit: call(objects.commit, 17),
