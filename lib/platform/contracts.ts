@@ -26,6 +26,8 @@ export interface ExitHooks {
   idle(): void
   /** The process is ending. Only synchronous work completes. */
   exit(): void
+  /** A signal is about to end the process, and waits for this. It is for what `exit` cannot save, and never rejects. */
+  beforeSignal?(): Promise<void> | undefined
   /** Whether `idle` would take several turns to save, which a page that is closing does not get. */
   needsExit?(): boolean
 }

@@ -20,7 +20,7 @@ export function onExit(hooks: ExitHooks, signals = false): () => void {
   registered.set(hooks, MAX_IDLE_CALLS)
   if (signals) {
     bySignal.add(hooks)
-    ignoreSignals ??= handleSignals({ handled: saveSoon, fatal: runExit })
+    ignoreSignals ??= handleSignals({ handled: saveSoon, beforeFatal: saveFirst, fatal: runExit })
   }
   return () => {
     if (bySignal.delete(hooks) && bySignal.size === 0) {
@@ -45,6 +45,11 @@ export function isEnding(): boolean {
 
 function saveSoon(): void {
   for (const hooks of [...bySignal]) hooks.idle()
+}
+
+function saveFirst(): Promise<unknown> | undefined {
+  const saving = [...bySignal].flatMap((hooks) => hooks.beforeSignal?.() ?? [])
+  return saving.length > 0 ? Promise.all(saving) : undefined
 }
 
 function runIdle(): void {

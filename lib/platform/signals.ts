@@ -12,6 +12,8 @@ type Signal = (typeof SIGNALS)[number]
 interface Hooks {
   /** The program has a listener of its own, which decides what happens. */
   handled(): void
+  /** The process is to die of the signal, once this has ended or another signal has come. */
+  beforeFatal(): Promise<unknown> | undefined
   /** The process is about to die of the signal. Only synchronous work completes. */
   fatal(): void
 }
@@ -22,8 +24,9 @@ export function hearsSignals(): boolean {
 }
 
 /** Returns what stops listening. */
-export function handleSignals({ handled, fatal }: Hooks): () => void {
+export function handleSignals({ handled, beforeFatal, fatal }: Hooks): () => void {
   let stopped = false
+  let isDying = false
   let restoreKill: (() => void) | undefined
   const listeners = new Map(SIGNALS.map((signal) => [signal, Object.assign(() => receive(signal), { [OURS]: true })]))
   const listenerOf = (signal: Signal) => listeners.get(signal) as () => void
@@ -39,13 +42,24 @@ export function handleSignals({ handled, fatal }: Hooks): () => void {
 
   function receive(signal: Signal): void {
     const isAlone = process.listenerCount(signal) === 1 && !justLeft.has(signal)
-    if (isAlone) fatal()
-    else handled()
+    if (isAlone) {
+      const saving = isDying ? undefined : beforeFatal()
+      isDying = true
+      if (saving) saving.then(() => end(signal))
+      else end(signal)
+      return
+    }
+    handled()
     // Some listeners end the process only if they find themselves alone, so ours steps aside while they run.
     process.off(signal, listenerOf(signal))
-    if (isAlone) die(signal)
     restoreKill ??= beforeKillingSelf(fatal)
     Promise.resolve().then(() => stopped || listen(signal))
+  }
+
+  function end(signal: Signal): never {
+    fatal()
+    process.off(signal, listenerOf(signal))
+    die(signal)
   }
 
   for (const signal of SIGNALS) listen(signal)

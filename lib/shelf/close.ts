@@ -1,7 +1,7 @@
 // How a shelf ends: by `close`, or by the end of its process.
 
 import { bestEffort, isShelfError, ShelfError } from '../errors.js'
-import { type ExitHooks, hearsSignals, onExit } from '../platform/index.js'
+import { type ExitHooks, hearsSignals, onExit, startTimer } from '../platform/index.js'
 import { EVERYTHING } from '../store/ids.js'
 import type { WritableStore } from '../store/store.js'
 import type { Context } from './context/context.js'
@@ -9,6 +9,9 @@ import type { Status } from './context/status.js'
 import type { ExpiryIndex } from './expiry/expiry-index.js'
 import { sync } from './operations/sync.js'
 import type { Watchers } from './watch/watchers.js'
+
+/** Docker kills a process ten seconds after its signal. */
+const SIGNAL_WAIT_MS = 5000
 
 export interface Closing extends Pick<Context, 'queue' | 'tasks' | 'live'> {
   readonly status: Status
@@ -79,6 +82,7 @@ function saveAtExit(parts: Closing, saveOnSignal: boolean): () => void {
         report(error)
       }
     },
+    beforeSignal: () => (store.backend.losesAtExit ? saveInTime(parts) : undefined),
     needsExit: () => store.sharing !== undefined && !store.sharing.alone,
   }
   if (!saveOnSignal || hearsSignals()) return onExit(hooks, saveOnSignal)
@@ -86,6 +90,15 @@ function saveAtExit(parts: Closing, saveOnSignal: boolean): () => void {
     'saveOnSignal has no effect in a worker, which gets no signals. Have the main thread tell it to close the shelf'
   report(new ShelfError('SHELF_UNSUPPORTED', message))
   return onExit(hooks)
+}
+
+function saveInTime(parts: Closing): Promise<void> {
+  return new Promise((resolve) => {
+    startTimer(resolve, SIGNAL_WAIT_MS, true)
+    Promise.resolve(parts.queue.run(async () => sync(parts)))
+      .catch(parts.report)
+      .then(resolve)
+  })
 }
 
 /** Synchronously stores all that is unsaved or unwritten. */

@@ -94,7 +94,7 @@ function assemble(settings: Settings, store: WritableStore, report: (error: unkn
   const { mode, flag, follow, codec, validators } = settings
   const tasks = new Tasks()
   const queue = new CallQueue(tasks)
-  const status = new Status(store.backend.name, flag === 'r', tasks)
+  const status = new Status(store.backend.name, flag === 'r', tasks, store.sharing)
   const serializer = new Serializer(codec, store.backend.cipher)
   const schema = new Schema(validators, { queue, tasks, serializer })
   // Expiry and live values both hear of commits and make some of their own.

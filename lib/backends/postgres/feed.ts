@@ -18,6 +18,8 @@ const LISTENING_PAUSE_MS = 1000
 const BUSY_MS = 4 * QUIET_MS
 /** It is less than the least patience of the watchdog. */
 const MAX_WAIT_MS = 750
+const PROMPT_MS = 1
+const MAX_CLOCK_READINGS = 3
 
 interface Dependencies {
   readonly place: Place
@@ -140,9 +142,17 @@ export class Feed {
   /** Finds the last commit that was made before the start, and before any that has yet to end. */
   async #begin(start: Start | undefined): Promise<void> {
     const { connections, statements, objects } = this.#with.place
-    const [[, ended, serverNow]] = await connections.run('own', statements.hear, [null])
+    let [ended, since] = ['', 0]
+    // A late answer makes the start seem earlier than it was, which only has more commits told.
+    for (let tries = 0, isLate = true; isLate && tries < MAX_CLOCK_READINGS; tries++) {
+      const askedAt = now()
+      const [row] = (await connections.run('own', statements.hear, [null])) as string[][]
+      ended = row[1]
+      since = Math.max(since, Number(row[2]) - (now() - this.#since))
+      isLate = now() - askedAt > PROMPT_MS
+    }
     const text = `SELECT pos FROM ${objects.feed} WHERE pos <= $1 AND (pos <= $2 OR at < to_timestamp($3 / 1000.0)) ORDER BY pos DESC LIMIT 1`
-    const [last] = await connections.run('own', { text }, [ended, this.#own, Number(serverNow) - (now() - this.#since)])
+    const [last] = await connections.run('own', { text }, [ended, this.#own, since])
     this.#past = Number(last?.[0] ?? 0)
     this.#position ??= this.#past
     if (this.#start === start) this.#started()

@@ -3,10 +3,11 @@
 import { ShelfError } from '../../errors.js'
 import { retryFor } from '../../platform/retry.js'
 import type { Operation } from '../../store/backend.js'
-import type { Edit, Listener, Notice, Sharing, Turn } from '../../store/sharing/contract.js'
+import type { Edit, Listener, Sharing, Turn } from '../../store/sharing/contract.js'
 import { Expected } from '../../store/sharing/expected.js'
 import { jsonIn, jsonWrite, LOCK_PREFIX } from './host/entries.js'
-import type { Audience, Link } from './link.js'
+import type { Link } from './link.js'
+import type { News } from './news.js'
 import type { Outbox } from './outbox.js'
 import { EXCLUSIVE_TURN } from './protocol/service.js'
 import { Turns } from './turns.js'
@@ -14,6 +15,7 @@ import { Turns } from './turns.js'
 interface Dependencies {
   readonly link: Link
   readonly outbox: Outbox
+  readonly news: News
   readonly lockTimeout: number
 }
 
@@ -23,7 +25,6 @@ export class Coordinator implements Sharing {
   /** For the exit file. */
   edits: readonly Edit[] = []
   readonly #with: Dependencies
-  #listener: Listener | undefined
   readonly #turns: Turns
 
   constructor(dependencies: Dependencies) {
@@ -32,19 +33,22 @@ export class Coordinator implements Sharing {
   }
 
   get alone(): object | undefined {
-    const { link, outbox } = this.#with
+    const { link, outbox, news } = this.#with
     const solitude = link.host?.solitude
-    return solitude && outbox.isEmpty && this.#listener?.isQuiet() !== false ? solitude : undefined
+    return solitude && outbox.isEmpty && news.listener?.isQuiet() !== false ? solitude : undefined
   }
 
   listen(listener: Listener): void {
-    this.#listener = listener
-    this.#with.outbox.unheard.isKept = () => listener.wants() !== 'none'
-    this.#with.link.listen(this.#audience)
+    this.#with.news.listener = listener
+    this.watchBegun()
   }
 
   watchBegun(): void {
-    this.#with.link.listen(this.#audience)
+    this.#with.link.listen(this.#with.news)
+  }
+
+  callBegun(): void {
+    this.#with.link.watchdog.startAfresh()
   }
 
   turn(): Turn {
@@ -85,26 +89,6 @@ export class Coordinator implements Sharing {
 
   leaveBehind(edits: readonly Edit[]): void {
     this.edits = edits
-  }
-
-  readonly #audience: Audience = {
-    wants: () => this.#listener?.wants() ?? 'none',
-    hear: ([, , session, changes], isPast = false) => {
-      const { link, outbox } = this.#with
-      const notices = changes?.map((change): Notice => {
-        const [type, id] = [change[0] === '+' ? 'set' : 'delete', change.slice(1)] as const
-        if (session === link.session && type === 'set') outbox.unheard.countId(id, -1)
-        return { type, id, isOverwritten: outbox.unheard.has(id), isPast }
-      })
-      // A write that was reported as failed has been undone in memory, so it is news.
-      if (notices) return this.#listener?.hear(notices, session === link.session && !outbox.isInDoubt)
-      outbox.unheard.clear()
-      this.#listener?.missed()
-    },
-    lookAgain: () => {
-      this.#with.outbox.unheard.clear()
-      this.#listener?.lookAgain()
-    },
   }
 
   /** A lock is an entry that names a session, so it outlasts a holder or a connection. */

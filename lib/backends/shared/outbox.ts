@@ -11,10 +11,15 @@ import type { Unstored } from './host/exit-file.js'
 import type { Link } from './link.js'
 import { type Condition, inDoubt, type Service, Unsent } from './protocol/service.js'
 import { ReadGatherer } from './read-gatherer.js'
-import { Unheard } from './unheard.js'
+import type { Unheard } from './unheard.js'
 
 /** Commits that are made together go as one, up to this size. */
 const MAX_GATHERED_BYTES = 16 * 2 ** 20
+
+interface Options extends Pick<StoreOptions, 'onDropped'> {
+  readonly fsync: boolean
+  readonly unheard: Unheard
+}
 
 interface Outgoing {
   readonly batch: Batch
@@ -33,9 +38,8 @@ export class Outbox {
   isExclusive = false
   /** The ids of the locks that this opener has, and how many calls are using each. */
   readonly locks = new Map<string, number>()
-  readonly unheard = new Unheard()
   readonly #link: Link
-  readonly #options: Pick<StoreOptions, 'onDropped'> & { readonly fsync: boolean }
+  readonly #options: Options
   readonly #lock = new ReadWriteLock()
   readonly #reads = new ReadGatherer((read, after) => this.read(read, after))
   /** The commits without a condition whose callers are waiting, oldest first. */
@@ -48,7 +52,7 @@ export class Outbox {
   #commits = 0
   #number = 0
 
-  constructor(link: Link, options: Pick<StoreOptions, 'onDropped'> & { readonly fsync: boolean }) {
+  constructor(link: Link, options: Options) {
     this.#link = link
     this.#options = options
   }
@@ -100,13 +104,13 @@ export class Outbox {
       this.#gathering = gathered
     }
     this.#gathering.batch.add(operations)
-    this.unheard.count(operations, 1)
+    this.#options.unheard.add(operations)
     return this.#gathering.written
   }
 
   commitIf(condition: Condition, operations: readonly Operation[], onVerdict?: Verdict): Promise<boolean> {
     this.#gathering = undefined
-    this.unheard.count(operations, 1)
+    this.#options.unheard.add(operations)
     return this.#send({ batch: new Batch(operations), number: ++this.#number, condition }, onVerdict)
   }
 
@@ -133,7 +137,7 @@ export class Outbox {
     const tell = (isApplied: boolean): void => {
       if (isTold) return
       isTold = true
-      if (!isApplied) this.unheard.count(outgoing.batch.operations, -1)
+      if (!isApplied) this.#options.unheard.drop(outgoing.batch.operations)
       onVerdict?.(isApplied)
     }
     const deliver = async (isAbandoned: () => boolean): Promise<boolean> => {

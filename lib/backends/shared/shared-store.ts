@@ -13,6 +13,7 @@ import type { Store, StoreOptions, WritableStore } from '../../store/store.js'
 import { View } from '../../store/view.js'
 import { Coordinator } from './coordinator.js'
 import type { Link } from './link.js'
+import { News } from './news.js'
 import { Outbox } from './outbox.js'
 import type { Service, Task } from './protocol/service.js'
 import { SharedSnapshot } from './shared-snapshot.js'
@@ -30,13 +31,14 @@ export class SharedStore implements WritableStore {
   #hasExited = false
 
   constructor(link: Link, { backend, store }: { readonly backend: BackendOptions; readonly store: StoreOptions }) {
-    const outbox = new Outbox(link, { onDropped: store.onDropped, fsync: backend.fsync })
+    const news: News = new News(link.session, () => outbox.isInDoubt)
+    const outbox = new Outbox(link, { onDropped: store.onDropped, fsync: backend.fsync, unheard: news.unheard })
     const run = (task: Task) => (): Promise<Problem[]> =>
       link.watchdog.watch((isAbandoned) => link.call(async (service) => (isAbandoned() ? [] : service.run(task))))
     const direct = (): Store | undefined => this.#direct
     this.#link = link
     this.#outbox = outbox
-    this.sharing = new Coordinator({ link, outbox, lockTimeout: backend.lockTimeout })
+    this.sharing = new Coordinator({ link, outbox, news, lockTimeout: backend.lockTimeout })
     this.backend = {
       ...link.identity,
       ...link.traits,

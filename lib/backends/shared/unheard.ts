@@ -1,29 +1,59 @@
+// The keys that an opener has set, and of which the feed has yet to tell. A deletion that it tells of first is older.
+
 import type { Operation } from '../../store/backend.js'
 import { ROOT_NAMESPACE } from '../../store/ids.js'
 
-/** The keys that an opener has set, and of which the feed has yet to tell. What it tells of them first is older. */
+interface Dependencies {
+  /** Whether the feed is sure to tell of this opener's commits. */
+  isFollowed(): boolean
+  /** Hears of a deletion that was said to be overwritten, by a write that has not been stored after all. */
+  stands(id: string): void
+}
+
 export class Unheard {
-  /** Whether the feed is sure to tell. */
-  isKept: () => boolean = () => false
-  readonly #counts = new Map<string, number>()
+  readonly #with: Dependencies
+  readonly #keys = new Map<string, { writes: number; wasDeleted?: true }>()
 
-  has(id: string): boolean {
-    return this.#counts.has(id)
+  constructor(dependencies: Dependencies) {
+    this.#with = dependencies
   }
 
-  /** With -1, for operations that will not be stored after all. */
-  count(operations: readonly Operation[], by: 1 | -1): void {
-    if (!this.isKept()) this.clear()
-    else for (const operation of operations) if ('id' in operation && operation.record) this.countId(operation.id, by)
+  add(operations: readonly Operation[]): void {
+    if (!this.#with.isFollowed()) this.clear()
+    else
+      for (const id of keysSetBy(operations))
+        this.#keys.set(id, { ...this.#keys.get(id), writes: (this.#keys.get(id)?.writes ?? 0) + 1 })
   }
 
-  countId(id: string, by: 1 | -1): void {
-    const count = (this.#counts.get(id) ?? 0) + by
-    if (count > 0 && id.startsWith(ROOT_NAMESPACE)) this.#counts.set(id, count)
-    else this.#counts.delete(id)
+  drop(operations: readonly Operation[]): void {
+    for (const id of keysSetBy(operations)) {
+      const key = this.#keys.get(id)
+      if (!key || --key.writes > 0) continue
+      this.#keys.delete(id)
+      if (key.wasDeleted) this.#with.stands(id)
+    }
+  }
+
+  heardOwn(id: string): void {
+    const writes = (this.#keys.get(id)?.writes ?? 0) - 1
+    if (writes > 0) this.#keys.set(id, { writes })
+    else this.#keys.delete(id)
+  }
+
+  /** Says whether the deletion is overwritten. */
+  heardDeleted(id: string): boolean {
+    const key = this.#keys.get(id)
+    if (key) key.wasDeleted = true
+    return key !== undefined
   }
 
   clear(): void {
-    if (this.#counts.size > 0) this.#counts.clear()
+    if (this.#keys.size > 0) this.#keys.clear()
   }
+}
+
+function keysSetBy(operations: readonly Operation[]): string[] {
+  return operations.flatMap((operation) =>
+    'id' in operation && operation.record && operation.id.startsWith(ROOT_NAMESPACE) ? operation.id : [],
+  )
 }

@@ -56,12 +56,15 @@ export class Watchdog {
     this.#silentMs = 0
   }
 
+  /** Gives the calls from now on their whole time. */
+  startAfresh(): void {
+    this.#failure = undefined
+  }
+
   failAll(error: unknown): void {
     this.failures++
     this.#failure = { error }
-    nextTurn(() => {
-      this.#failure = undefined
-    })
+    nextTurn(() => this.startAfresh())
     for (const reject of this.#waiting) reject(error)
     this.#waiting.clear()
     this.stop()

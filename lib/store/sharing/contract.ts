@@ -9,7 +9,7 @@ import type { Expected } from './expected.js'
 export interface Notice {
   readonly type: 'set' | 'delete'
   readonly id: string
-  /** Whether this opener has written the id since. */
+  /** For a deletion: whether this opener has set the id since. */
   readonly isOverwritten: boolean
   /** Whether it was before the listener wanted all commits. */
   readonly isPast: boolean
@@ -73,6 +73,8 @@ export interface Sharing {
   listen(listener: Listener): void
   /** Says that the listener, which did not, `wants` all commits from now on. */
   watchBegun(): void
+  /** Says that the program is making a call, which must not fail merely because an earlier one has just timed out. */
+  callBegun(): void
   turn(): Turn
   /**
    * Runs `work` while no other opener has the lock `name`, or else has its commits fail. If another has it, and

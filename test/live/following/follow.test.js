@@ -226,11 +226,12 @@ describe.each(LIVE_MODES)('in %s mode', (mode) => {
 
     test('edits that are made while saves and updates are in flight are all kept', async () => {
       const { shelf, other, ours, theirs } = await bothEditing({ list: [], n: 0 })
-      let [pushed, isDone] = [0, false]
+      let [pushed, limit, isDone] = [0, 0, false]
       const pushing = (async () => {
-        for (; !isDone; await new Promise(setImmediate)) ours.list.push(pushed++)
+        for (; !isDone; await new Promise(setImmediate)) if (pushed < limit) ours.list.push(pushed++)
       })()
       for (let round = 0; round < 30; round++) {
+        limit += 100
         theirs.list.push(`theirs ${round}`)
         await Promise.all([shelf.sync(), other.sync(), other.update('k', (value) => void value.n++)])
       }
