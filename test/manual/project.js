@@ -1,8 +1,9 @@
 import { execFile } from 'node:child_process'
-import { mkdirSync, symlinkSync } from 'node:fs'
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
+import { transformSync } from 'esbuild'
 import { expect } from 'vitest'
 import { temporaryDirectory } from '../support/fixture.js'
 
@@ -14,7 +15,7 @@ export function project() {
   const modules = join(directory, 'node_modules')
   mkdirSync(modules)
   symlinkSync(ROOT, join(modules, 'level-shelf'), 'junction')
-  for (const name of ['zod', 'memory-level', 'level']) {
+  for (const name of ['zod', 'memory-level', 'level', 'pg']) {
     symlinkSync(join(ROOT, 'node_modules', name), join(modules, name), 'junction')
   }
   return directory
@@ -28,4 +29,16 @@ export async function runIn(cwd, file, ...args) {
   })
   expect(stderr).toBe('')
   return stdout
+}
+
+/** Runs a block of the manual as a program of its own. `console.log(x) // text` must print that text. */
+export async function runSnippet(source) {
+  const directory = project()
+  writeFileSync(join(directory, 'snippet.mjs'), transformSync(source, { loader: 'ts', target: 'node20' }).code)
+  const printed = (await runIn(directory, 'snippet.mjs')).split('\n')
+  let from = 0
+  for (const [, claim] of source.matchAll(/console\.log\(.*\) \/\/ (.*)/g)) {
+    expect(printed.slice(from)).toContain(claim)
+    from = printed.indexOf(claim, from) + 1
+  }
 }

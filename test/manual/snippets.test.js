@@ -1,10 +1,9 @@
-// Runs each js and ts block of the manual as a program of its own. `console.log(x) // text` must print that text.
+// Runs each js and ts block of the manual as a program of its own.
 
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { readdirSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { transformSync } from 'esbuild'
 import { expect, test } from 'vitest'
-import { project, ROOT, runIn } from './project.js'
+import { ROOT, runSnippet } from './project.js'
 
 const docs = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'))
 const pages = ['README.md', 'CHANGELOG.md', ...docs.map((name) => `docs/${name}`)].map((page) => [
@@ -18,16 +17,7 @@ const snippets = pages.flatMap(([page, text]) =>
   ]),
 )
 
-test.each(snippets)('the snippet at %s runs, and prints what it says', async (_, source) => {
-  const directory = project()
-  writeFileSync(join(directory, 'snippet.mjs'), transformSync(source, { loader: 'ts', target: 'node20' }).code)
-  const printed = (await runIn(directory, 'snippet.mjs')).split('\n')
-  let from = 0
-  for (const [, claim] of source.matchAll(/console\.log\(.*\) \/\/ (.*)/g)) {
-    expect(printed.slice(from)).toContain(claim)
-    from = printed.indexOf(claim, from) + 1
-  }
-})
+test.each(snippets)('the snippet at %s runs, and prints what it says', (_, source) => runSnippet(source))
 
 test('every link between the pages leads to a file, and to a heading if it names one', () => {
   const slug = (heading) =>

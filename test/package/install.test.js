@@ -20,6 +20,8 @@ const roundTrip = (location) => `
 // The second open fails unless the first was disposed of.
 const TYPED_PROGRAM = `
   import { Shelf, type ShelfOptions } from 'level-shelf'
+  import { postgres } from 'level-shelf/postgres'
+  export const remote = (url?: string) => Shelf.open(postgres(url, { name: 'state' }))
   const options: ShelfOptions<{ seen: Date[] }> = { mode: 'writeback', lockTimeout: 0 }
   async function visit(flag: 'n' | 'w'): Promise<number> {
     await using shelf = await Shelf.open<{ seen: Date[] }>('typed.shelf', { ...options, flag })
@@ -76,6 +78,17 @@ describe.each([
     project.run(process.execPath, tsc)
     for (const file of ['typed.mjs', 'typed.cjs']) expect(project.run(process.execPath, `${outDir}/${file}`)).toBe('2')
   })
+
+  test.each([[[]], [['--no-experimental-require-module']]])(
+    'without pg, PostgreSQL says what to install (%s)',
+    (nodeOptions) => {
+      const source = `
+      const { Shelf, ShelfError } = require('level-shelf')
+      const { postgres } = require('level-shelf/postgres')
+      Shelf.open(postgres('postgres:///app?host=' + __dirname)).catch((error) => console.log(error instanceof ShelfError, error.message))`
+      expect(project.node('no-pg.cjs', source, ...nodeOptions)).toMatch(/^true SHELF_UNSUPPORTED: .* npm install pg$/)
+    },
+  )
 
   test('the shelf command reads what the library wrote', () => {
     project.node('write.mjs', `import { Shelf } from 'level-shelf'${roundTrip('command.shelf')}`)

@@ -17,9 +17,13 @@ test('the tarball holds the builds, their declarations and the manual, and nothi
     'dist/cjs/index.d.ts',
     'dist/cjs/index.js',
     'dist/cjs/package.json',
+    'dist/cjs/postgres.d.ts',
+    'dist/cjs/postgres.js',
     'dist/cli.js',
     'dist/index.d.ts',
     'dist/index.js',
+    'dist/postgres.d.ts',
+    'dist/postgres.js',
     'package.json',
   ])
 })
