@@ -10,20 +10,22 @@ export const USAGE = `Usage: npm run bench -- [options]
   --quick             against level alone: installs no peers, uses 10,000 records, only the speed and rich groups
   --only NAMES        workloads or groups, separated by commas
   --stores NAMES      the stores to measure beside level-shelf, separated by commas
-  --sizes N,N         numbers of records (default 10000,100000); the rich and shared groups use the smallest
+  --sizes N,N         numbers of records (default 10000,100000); the rich, shared and postgres groups use
+                      the smallest
   --growth-sizes N,N  the same for the growth group (default 100000,1000000)
   --sustained-size N  the number of writes in the sustained run (default 2000000)
   --large-sizes N,N   numbers of posts in the large group's containers (default 1000,100000,1000000)
   --rounds N          measured rounds (default 5, or 3 with --quick)
   --profile NAME      write NAME.cpuprofile: level-shelf's timed part of one workload, at the largest size
-  --write             also rewrite what was measured in docs/performance.md: the large group's tables, the shared
-                      group's, and the table, chart and method of the other groups
+  --write             also rewrite what was measured in docs/performance.md: the tables of the large, shared and
+                      postgres groups, and the table, chart and method of the other groups
   --help
 
 Groups and their workloads:
-${['speed', 'rich', 'growth', 'sustained', 'shared', 'large'].map((group) => `  ${group}: ${namesIn(group)}`).join('\n')}
+${['speed', 'rich', 'growth', 'sustained', 'shared', 'postgres', 'large'].map((group) => `  ${group}: ${namesIn(group)}`).join('\n')}
 
-Stores are made in the system's temporary directory. Set TMPDIR to measure another disk.`
+Stores are made in the system's temporary directory. Set TMPDIR to measure another disk.
+The postgres group starts a cluster there from the installed PostgreSQL, unless SHELF_TEST_POSTGRES is a connection string.`
 
 export function parseOptions(args) {
   const [flag, text] = [{ type: 'boolean' }, { type: 'string' }]
@@ -54,6 +56,7 @@ export function parseOptions(args) {
     quick,
     write,
     help,
+    isEverything: (profile ?? values.only) === undefined,
     workloads: values.stores === undefined ? chosen : withStores(chosen, values.stores.split(',')),
     sizes: sizeList('sizes', values.sizes ?? (quick ? '10000' : '10000,100000')),
     growthSizes: sizeList('growth-sizes', values['growth-sizes'] ?? '100000,1000000'),

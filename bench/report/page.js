@@ -1,18 +1,19 @@
-// The generated parts of docs/performance.md: one table with its chart and method, and the tables for one large value
-// and for a shared shelf. The other figures are only printed.
+// The generated parts of docs/performance.md: one table with its chart and method, and the tables for one large value,
+// a shared shelf and PostgreSQL. The other figures are only printed.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { arch, availableParallelism, cpus, totalmem, type } from 'node:os'
 import { stores } from '../stores/catalog.js'
 import { chart } from './chart.js'
 import { packageOf } from './figures.js'
 import { largeTables } from './large.js'
+import { postgresTables } from './postgres.js'
 import { sharedTables } from './shared.js'
 import { comparisonTable } from './tables.js'
 
 const PAGE = new URL('../../docs/performance.md', import.meta.url)
 const CHART = new URL('../../docs/performance.svg', import.meta.url)
 
-/** The page's text before and after a part, `results`, `large` or `shared`. Throws if it has no place for it. */
+/** The page's text before and after a part, `results`, `large`, `shared` or `postgres`. Throws if it has no place for it. */
 export function readPage(part) {
   const [opening, closing] = [`<!-- ${part} -->`, `<!-- /${part} -->`]
   const page = existsSync(PAGE) ? readFileSync(PAGE, 'utf8') : ''
@@ -44,6 +45,17 @@ export function writeLarge(runs, options) {
 
 export function writeShared(runs, options) {
   writePart('shared', [sharedTables(runs, options), measuredWith(options)])
+}
+
+export function writePostgres(runs, options, server) {
+  writePart('postgres', [postgresSection(runs, options, server)])
+}
+
+export function postgresSection(runs, options, server) {
+  const names = new Set(runs.flatMap(({ trials }) => trials.map(({ store }) => store)))
+  const peers = [...names].filter((name) => stores[name].peer)
+  const setups = peers.map((name) => `\`${name}\` ${versionOf(name)} has ${stores[name].setup}.`)
+  return `${postgresTables(runs, options)}\n\n${[measuredWith(options), server, ...setups].join('\n')}`
 }
 
 export function measuredWith({ command }) {

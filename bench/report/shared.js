@@ -1,17 +1,9 @@
 // The results of the workloads on a shared shelf, as Markdown. A run is `{ workload, trials }`, a trial to a store.
 import { SUBJECT, UNSHARED, YARDSTICK } from '../stores/catalog.js'
-import { formatNumber, formatSize, median, RELATIONS } from './figures.js'
-import { table } from './tables.js'
+import { formatNumber } from './figures.js'
+import { figureOf, orEmpty, ratioTables, ratioTargets } from './ratios.js'
 
-const formatTimes = (ratio) => `${formatNumber(ratio)} ×`
 const formatPercent = (ratio) => `${formatNumber(100 * ratio)}%`
-const formatGoal = ({ relation, bound }) => `${relation} ${formatTimes(bound)}`
-const orEmpty = (value, format) => (Number.isFinite(value) ? format(value) : '')
-
-/** The median over the rounds of one store, or NaN if it has no such figure. */
-function figureOf({ trials }, store, pick) {
-  return median(trials.find((trial) => trial.store === store)?.samples.map(pick) ?? [])
-}
 
 function togetherPart(runs) {
   const stores = runs[0].trials.map(({ store }) => store).filter((store) => store !== YARDSTICK)
@@ -48,28 +40,6 @@ function partsOf(runs) {
   return parts.flatMap(([part, its]) => (its.length > 0 ? part(its) : []))
 }
 
-export function sharedTables(runs, { rounds, budget }) {
-  const tables = partsOf(runs).map(({ title, columns, rows }) =>
-    table(
-      [title, ...columns],
-      rows.map(({ work, cells, ratio }) => [work, ...cells, orEmpty(ratio, formatTimes)]),
-    ),
-  )
-  const size = formatSize(runs[0].workload, runs[0].trials[0].size)
-  const note = `Calls a second on ${size}, as the median of ${rounds} interleaved rounds of ${budget} ms.`
-  return [note, ...tables].join('\n\n')
-}
+export const sharedTables = (runs, options) => ratioTables(partsOf(runs), runs, options)
 
-export function sharedTargetsSection(runs) {
-  const verdicts = partsOf(runs).flatMap(({ title, rows }) =>
-    rows
-      .filter(({ target, ratio }) => target && Number.isFinite(ratio))
-      .map(({ work, target, ratio }) => ({
-        row: [title, work, formatGoal(target), formatTimes(ratio)],
-        met: RELATIONS[target.relation](ratio, target.bound),
-      })),
-  )
-  const missed = verdicts.filter(({ met }) => !met).map(({ row }) => row)
-  const count = `### Targets for a shared shelf\n\n${verdicts.length - missed.length} of ${verdicts.length} met.`
-  return missed.length > 0 ? `${count}\n\n${table(['Missed', 'Work', 'Target', 'Measured'], missed)}` : count
-}
+export const sharedTargetsSection = (runs) => ratioTargets('Targets for a shared shelf', partsOf(runs))

@@ -9,7 +9,7 @@
  *   `editAtomically(key, change)` for an edit that no other process can come between
  *
  * A method returns a promise only if the store does, so a synchronous store pays for no `await`.
- * With `options.bytes`, values are Float32Arrays.
+ * With `options.bytes`, values are Float32Arrays. A store on PostgreSQL takes a schema in place of the directory.
  *
  * A `slow` store runs three rounds at most and no warm-up. `maxConcurrent` and `maxBatch` cap the
  * workloads that a clock cannot stop part-way. A store's `options` override those of a workload.
@@ -37,6 +37,11 @@ export const stores = {
     maxBatch: 10_000,
     setup: '`@keyv/sqlite` switched to WAL and `synchronous = NORMAL`; a batch is one transaction',
   },
+  '@keyv/postgres': {
+    module: 'keyv-postgres',
+    peer: true,
+    setup: 'its defaults, which are a logged table, JSON and a pool of ten connections',
+  },
   conf: {
     module: 'conf',
     peer: true,
@@ -58,6 +63,8 @@ export const SUBJECT = 'level-shelf'
 /** What a shared shelf is measured against: with one opener, and with several. */
 export const UNSHARED = 'level-shelf, unshared'
 export const YARDSTICK = 'level'
+/** What a shelf on PostgreSQL is measured against. */
+export const POSTGRES_PEER = '@keyv/postgres'
 
 /** What a write survives once the store has acknowledged it. */
 export function durabilityOf(name, options = {}) {

@@ -1,7 +1,10 @@
 import { Shelf } from '../../dist/index.js'
 
 export async function open(directory, { bytes, ...options } = {}) {
-  const shelf = await Shelf.open(directory, options)
+  return storeOf(await Shelf.open(directory, options))
+}
+
+export function storeOf(shelf) {
   return {
     get: (key) => shelf.get(key),
     set: (key, value) => shelf.set(key, value),

@@ -1,12 +1,13 @@
 // The process of one trial. It answers each message from trial.js with one result; an error ends it.
 import { writeFileSync } from 'node:fs'
 import { workloads } from '../workloads/catalog.js'
-import { Fixture } from './fixture.js'
 import { Profiler } from './profiler.js'
 import { Stopwatch } from './stopwatch.js'
 
 const { name, store, size, scratch, budget, profilePath } = JSON.parse(process.argv[2])
 const workload = workloads.find((candidate) => candidate.name === name)
+// Loading `pg` would add to the memory figures of the other groups.
+const { Fixture } = await import(workload.group === 'postgres' ? '../postgres/fixture.js' : './fixture.js')
 const fixture = new Fixture({ workload, store, size, scratch })
 const profiler = profilePath ? new Profiler() : undefined
 
@@ -34,7 +35,7 @@ process.on('message', async (command) => {
   const result = await commands[command]()
   // What is left over would be written back during another store's turn. There is no forced collection here: it would
   // throw away the compiled code, and every round would measure the compiler.
-  fixture.remove()
+  await fixture.remove()
   process.send(result ?? {})
 })
 process.on('disconnect', () => process.exit())

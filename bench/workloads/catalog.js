@@ -1,6 +1,7 @@
 import { editHeld, editRandom, updateRandom } from './edits.js'
 import * as growth from './growth.js'
 import { large } from './large/catalog.js'
+import { postgres } from './postgres/catalog.js'
 import { get, iterate } from './reads.js'
 import { shared } from './shared/catalog.js'
 import { sustain } from './sustained.js'
@@ -181,6 +182,6 @@ const sustained = {
 /**
  * A workload's `run(fixture, stopwatch)` does one round, throws if a result is wrong, and resolves to
  * `{ operations, ms }`, with a `value` if its unit is not one of speed or time, and a member for each of its `extras`.
- * Those of the shared and large groups resolve to figures of their own, which their catalogs describe.
+ * Those of the shared, postgres and large groups resolve to figures of their own, which their catalogs describe.
  */
-export const workloads = [...speed, ...rich, ...growing, sustained, ...shared, ...large]
+export const workloads = [...speed, ...rich, ...growing, sustained, ...shared, ...postgres, ...large]

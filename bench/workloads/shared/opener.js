@@ -1,4 +1,4 @@
-// One of the processes that have a store open together. It answers each message from together.js; an error ends it.
+// One of the processes that have a store open together. It answers each message from its director; an error ends it.
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import { keyOf, recordMakers, shuffledIndexes } from '../../records.js'
 import { Profiler } from '../../trial/profiler.js'
@@ -7,7 +7,7 @@ import { addVisit } from '../edits.js'
 const TURN_MS = 5
 const WARMING_CHUNK = 1000
 
-const { store, size, method, directory, position, processes, hotKey } = JSON.parse(process.argv[2])
+const { store, size, method, directory, options, preread, position, processes, hotKey } = JSON.parse(process.argv[2])
 const { open } = await import(`../../stores/${store}.js`)
 
 // Each process has records of its own, so it knows what they must hold in the end.
@@ -35,10 +35,10 @@ const { step, receive } = {
 
 const commands = {
   async open() {
-    db = await open(directory, { shared: true })
+    db = await open(directory, options)
     records = Array.from(ids, (id) => recordMakers.plain(id))
     calls = 0
-    for (let at = 0; at < keys.length && method === 'get'; at += WARMING_CHUNK) {
+    for (let at = 0; at < keys.length && method === 'get' && preread; at += WARMING_CHUNK) {
       await Promise.all(keys.slice(at, at + WARMING_CHUNK).map((key) => db.get(key)))
     }
     return {}

@@ -3,12 +3,11 @@ import { equal } from 'node:assert/strict'
 import { keyOf } from '../../records.js'
 import { stores, YARDSTICK } from '../../stores/catalog.js'
 import { Trial } from '../../trial/trial.js'
+import { race } from './race.js'
 
 const PROGRAM = new URL('./opener.js', import.meta.url)
 const PROCESSES = 4
 const HOT_KEY = keyOf(0)
-/** Time for every process to hear of the start before it comes. */
-const NOTICE_MS = 20
 /** A process that mostly waits takes this long to run its code often enough for that to be compiled. */
 const FIRST_WARMING_MS = 6000
 /** Some of that is undone when a store is closed. */
@@ -20,19 +19,18 @@ let openers
 let calls = 0
 
 const isYardstick = (fixture) => fixture.store === stores[YARDSTICK]
-const sum = (numbers) => numbers.reduce((total, number) => total + number, 0)
 
 export function readOrWrite(method, fixture, stopwatch, profiler) {
   return withOpeners(method, fixture, async () => {
-    const { total: one } = await race(openers.slice(-1), stopwatch, profiler)
-    return isYardstick(fixture) ? { one } : { one, ...(await race(openers, stopwatch)) }
+    const { total: one } = await countedRace(openers.slice(-1), stopwatch, profiler)
+    return isYardstick(fixture) ? { one } : { one, ...(await countedRace(openers, stopwatch)) }
   })
 }
 
 export async function updateHotKey(fixture, stopwatch, profiler) {
   if (isYardstick(fixture)) return readOrWrite('set', fixture, stopwatch)
   calls = 0
-  const result = await withOpeners('update', fixture, () => race(openers, stopwatch, profiler))
+  const result = await withOpeners('update', fixture, () => countedRace(openers, stopwatch, profiler))
   const { stats } = await fixture.use((db) => db.get(HOT_KEY))
   equal(stats.visits, calls, 'the count after every update')
   return result
@@ -43,12 +41,18 @@ async function withOpeners(method, fixture, measure) {
   const { directory, size } = fixture
   const isFirst = openers === undefined
   openers ??= Array.from({ length: isYardstick(fixture) ? 1 : PROCESSES }, (_, position) => {
-    const settings = { name: `shared ${method}`, store: fixture.store.module, size }
+    const settings = {
+      name: `shared ${method}`,
+      store: fixture.store.module,
+      size,
+      options: { shared: true },
+      preread: true,
+    }
     return new Trial({ ...settings, method, directory, position, processes: PROCESSES, hotKey: HOT_KEY }, [], PROGRAM)
   })
   // The first to open a shelf is its holder. It closes last, so that no guest takes over.
   for (const opener of openers) await opener.ask({ command: 'open' })
-  await race(openers, { budget: isFirst ? FIRST_WARMING_MS : WARMING_MS })
+  await countedRace(openers, { budget: isFirst ? FIRST_WARMING_MS : WARMING_MS })
   const result = await measure()
   const expected = []
   for (const opener of openers.toReversed()) expected.push(await opener.ask({ command: 'close' }))
@@ -56,18 +60,8 @@ async function withOpeners(method, fixture, measure) {
   return result
 }
 
-/** Has `workers` work between the same two moments. A profile is of the last, which for the shelf is a guest. */
-async function race(workers, { budget }, profiler) {
-  const start = Number(process.hrtime.bigint()) / 1e6 + NOTICE_MS
-  const results = await Promise.all(
-    workers.map((worker) =>
-      worker.ask({ command: 'work', start, budget, isProfiled: Boolean(profiler) && worker === workers.at(-1) }),
-    ),
-  )
-  profiler?.add(results.at(-1).profile)
-  const counts = results.map(({ operations }) => operations)
-  const seconds = Math.max(...results.map(({ ms }) => ms)) / 1000
-  const [operations, fewest] = [sum(counts), Math.min(...counts)]
-  calls += operations
-  return { operations, total: operations / seconds, slowest: fewest / seconds, share: fewest / operations }
+async function countedRace(workers, stopwatch, profiler) {
+  const result = await race(workers, stopwatch, profiler)
+  calls += result.operations
+  return result
 }

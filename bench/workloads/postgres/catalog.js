@@ -1,0 +1,44 @@
+import { POSTGRES_PEER, SUBJECT } from '../../stores/catalog.js'
+import { fromClients } from './clients.js'
+import { editLargeValue, read, write } from './one-client.js'
+
+const CONCURRENT_CALLS = 1000
+
+const atLeast = (bound) => ({ relation: 'at least', bound })
+
+const oneClient = [
+  { name: 'postgres-get', title: 'Awaited random `get`', run: read(1), target: atLeast(1) },
+  { name: 'postgres-set', title: 'Awaited `set`', run: write(1), target: atLeast(1) },
+  { name: 'postgres-get-concurrent', title: '1,000 concurrent `get`s', run: read(CONCURRENT_CALLS) },
+  {
+    name: 'postgres-set-concurrent',
+    title: '1,000 concurrent `set`s',
+    run: write(CONCURRENT_CALLS),
+    target: atLeast(5),
+  },
+  {
+    name: 'postgres-edit',
+    title: 'One edit of a 10 MB value, made durable',
+    run: editLargeValue,
+    shelfOptions: { mode: 'autosave' },
+    startsEmpty: true,
+    target: atLeast(50),
+  },
+]
+
+const severalClients = [
+  { name: 'postgres-clients-get', title: 'Awaited `get`', run: fromClients('get') },
+  { name: 'postgres-clients-set', title: 'Awaited `set` of different keys', run: fromClients('set') },
+  { name: 'postgres-clients-update', title: '`update` of one key', run: fromClients('update'), stores: [SUBJECT] },
+].map((workload) => ({ hasClients: true, ...workload }))
+
+/**
+ * The workloads on PostgreSQL. A round resolves to `{ operations, ms }` or, with `hasClients`, to the total rate for each
+ * number of clients. A target bounds the ratio of the shelf's rate to the peer's.
+ */
+export const postgres = [...oneClient, ...severalClients].map((workload) => ({
+  group: 'postgres',
+  sizes: ({ sizes }) => sizes.slice(0, 1),
+  stores: [SUBJECT, POSTGRES_PEER],
+  ...workload,
+}))
