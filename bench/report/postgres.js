@@ -15,18 +15,20 @@ function row(run, work, pick) {
 const oneClientRow = (run) => row(run, run.workload.title, ({ operations, ms }) => (1000 * operations) / ms)
 
 const clientsRows = (run) =>
-  CLIENT_COUNTS.map((count) =>
-    row(run, `${run.workload.title}: ${count} ${count === 1 ? 'client' : 'clients'}`, (rates) => rates[count]),
+  Object.entries(run.workload.methods).flatMap(([method, title]) =>
+    CLIENT_COUNTS.map((count) =>
+      row(run, `${title}: ${count} ${count === 1 ? 'client' : 'clients'}`, (rates) => rates[method]?.[count]),
+    ),
   )
 
 function partsOf(runs) {
   const columns = [...STORES, 'Ratio']
   return [
-    { title: 'One client', columns, rows: runs.filter(({ workload }) => !workload.hasClients).map(oneClientRow) },
+    { title: 'One client', columns, rows: runs.filter(({ workload }) => !workload.methods).map(oneClientRow) },
     {
       title: 'Several clients',
       columns,
-      rows: runs.filter(({ workload }) => workload.hasClients).flatMap(clientsRows),
+      rows: runs.filter(({ workload }) => workload.methods).flatMap(clientsRows),
     },
   ].filter(({ rows }) => rows.length > 0)
 }

@@ -22,21 +22,22 @@ const oneClient = [
     run: editLargeValue,
     shelfOptions: { mode: 'autosave' },
     startsEmpty: true,
+    maxRounds: 3,
     target: atLeast(50),
   },
 ]
 
-const severalClients = [
-  { name: 'postgres-clients-get', title: 'Awaited `get`', run: fromClients('get') },
-  { name: 'postgres-clients-set', title: 'Awaited `set` of different keys', run: fromClients('set') },
-  { name: 'postgres-clients-update', title: '`update` of one key', run: fromClients('update'), stores: [SUBJECT] },
-].map((workload) => ({ hasClients: true, ...workload }))
+const severalClients = {
+  name: 'postgres-clients',
+  run: fromClients,
+  methods: { get: 'Awaited `get`', set: 'Awaited `set` of different keys', update: '`update` of one key' },
+}
 
 /**
- * The workloads on PostgreSQL. A round resolves to `{ operations, ms }` or, with `hasClients`, to the total rate for each
- * number of clients. A target bounds the ratio of the shelf's rate to the peer's.
+ * The workloads on PostgreSQL. A round resolves to `{ operations, ms }` or, with `methods`, to the total rate for each
+ * method and number of clients. A target bounds the ratio of the shelf's rate to the peer's.
  */
-export const postgres = [...oneClient, ...severalClients].map((workload) => ({
+export const postgres = [...oneClient, severalClients].map((workload) => ({
   group: 'postgres',
   sizes: ({ sizes }) => sizes.slice(0, 1),
   stores: [SUBJECT, POSTGRES_PEER],

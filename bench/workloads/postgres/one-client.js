@@ -8,7 +8,7 @@ import { addVisit } from '../edits.js'
 /** A process that mostly waits takes this long to run its code often enough for that to be compiled. */
 const FIRST_WARMING_MS = 2000
 /** A newly opened store has connections to make, and each of those has caches to fill in the server. */
-const WARMING_MS = 200
+const WARMING_MS = 100
 const LARGE_KEY = 'large'
 const LARGE_BYTES = 10_000_000
 

@@ -7,7 +7,7 @@ import { addVisit } from '../edits.js'
 const TURN_MS = 5
 const WARMING_CHUNK = 1000
 
-const { store, size, method, directory, options, preread, position, processes, hotKey } = JSON.parse(process.argv[2])
+const { store, size, directory, options, preread, position, processes, hotKey } = JSON.parse(process.argv[2])
 const { open } = await import(`../../stores/${store}.js`)
 
 // Each process has records of its own, so it knows what they must hold in the end.
@@ -15,9 +15,10 @@ const ids = shuffledIndexes(size).filter((_, at) => at % processes === position)
 const keys = Array.from(ids, keyOf)
 let db
 let records
+/** How many of each method it has made since it opened the store. */
 let calls
 
-const { step, receive } = {
+const methods = {
   get: {
     step: (at) => db.get(keys[at]),
     receive(value, at) {
@@ -31,26 +32,26 @@ const { step, receive } = {
     },
   },
   update: { step: () => (db.update ?? db.editAtomically)(hotKey, addVisit) },
-}[method]
+}
 
 const commands = {
   async open() {
     db = await open(directory, options)
     records = Array.from(ids, (id) => recordMakers.plain(id))
-    calls = 0
-    for (let at = 0; at < keys.length && method === 'get' && preread; at += WARMING_CHUNK) {
+    calls = { get: 0, set: 0, update: 0 }
+    for (let at = 0; at < keys.length && preread; at += WARMING_CHUNK) {
       await Promise.all(keys.slice(at, at + WARMING_CHUNK).map((key) => db.get(key)))
     }
     return {}
   },
 
   /** `start` is on the clock of `hrtime`, which all processes have in common. */
-  async work({ start, budget, isProfiled }) {
+  async work({ method, start, budget, isProfiled }) {
     const profiler = isProfiled ? new Profiler() : undefined
     const from = performance.now() + start - Number(process.hrtime.bigint()) / 1e6
     await sleep(Math.max(0, from - performance.now()))
     await profiler?.start()
-    const operations = await repeatUntil(from + budget)
+    const operations = await repeatUntil(method, from + budget)
     const ms = performance.now() - from
     await profiler?.stop()
     return { operations, ms, profile: profiler?.profile }
@@ -58,23 +59,26 @@ const commands = {
 
   async close() {
     await db.close()
-    return method === 'set' ? keys.slice(0, calls).map((key, at) => [key, records[at]]) : []
+    return keys.slice(0, calls.set).map((key, at) => [key, records[at]])
   },
 }
 
 /** Reads the clock after every call, or a process that was kept waiting would catch up once the others had stopped. */
-async function repeatUntil(deadline) {
-  const before = calls
+async function repeatUntil(method, deadline) {
+  const { step, receive } = methods[method]
+  const before = calls[method]
+  let count = before
   for (let now = performance.now(); now < deadline; now = performance.now()) {
-    for (const pause = Math.min(now + TURN_MS, deadline); performance.now() < pause; calls++) {
-      const at = calls % keys.length
+    for (const pause = Math.min(now + TURN_MS, deadline); performance.now() < pause; count++) {
+      const at = count % keys.length
       let result = step(at)
       if (result instanceof Promise) result = await result
       receive?.(result, at)
     }
     await nextTurn()
   }
-  return calls - before
+  calls[method] = count
+  return count - before
 }
 
 process.on('message', async (message) => process.send(await commands[message.command](message)))

@@ -3,12 +3,18 @@ const NOTICE_MS = 20
 
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0)
 
-/** Has `workers` work between the same two moments. A profile is of the last, which in a shared shelf is a guest. */
-export async function race(workers, { budget }, profiler) {
+/** Has `workers` call `method` between the same two moments. A profile is of the last, which in a shared shelf is a guest. */
+export async function race(method, workers, { budget }, profiler) {
   const start = Number(process.hrtime.bigint()) / 1e6 + NOTICE_MS
   const results = await Promise.all(
     workers.map((worker) =>
-      worker.ask({ command: 'work', start, budget, isProfiled: Boolean(profiler) && worker === workers.at(-1) }),
+      worker.ask({
+        command: 'work',
+        method,
+        start,
+        budget,
+        isProfiled: Boolean(profiler) && worker === workers.at(-1),
+      }),
     ),
   )
   profiler?.add(results.at(-1).profile)

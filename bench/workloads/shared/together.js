@@ -22,15 +22,15 @@ const isYardstick = (fixture) => fixture.store === stores[YARDSTICK]
 
 export function readOrWrite(method, fixture, stopwatch, profiler) {
   return withOpeners(method, fixture, async () => {
-    const { total: one } = await countedRace(openers.slice(-1), stopwatch, profiler)
-    return isYardstick(fixture) ? { one } : { one, ...(await countedRace(openers, stopwatch)) }
+    const { total: one } = await countedRace(method, openers.slice(-1), stopwatch, profiler)
+    return isYardstick(fixture) ? { one } : { one, ...(await countedRace(method, openers, stopwatch)) }
   })
 }
 
 export async function updateHotKey(fixture, stopwatch, profiler) {
   if (isYardstick(fixture)) return readOrWrite('set', fixture, stopwatch)
   calls = 0
-  const result = await withOpeners('update', fixture, () => countedRace(openers, stopwatch, profiler))
+  const result = await withOpeners('update', fixture, () => countedRace('update', openers, stopwatch, profiler))
   const { stats } = await fixture.use((db) => db.get(HOT_KEY))
   equal(stats.visits, calls, 'the count after every update')
   return result
@@ -46,13 +46,13 @@ async function withOpeners(method, fixture, measure) {
       store: fixture.store.module,
       size,
       options: { shared: true },
-      preread: true,
+      preread: method === 'get',
     }
-    return new Trial({ ...settings, method, directory, position, processes: PROCESSES, hotKey: HOT_KEY }, [], PROGRAM)
+    return new Trial({ ...settings, directory, position, processes: PROCESSES, hotKey: HOT_KEY }, [], PROGRAM)
   })
   // The first to open a shelf is its holder. It closes last, so that no guest takes over.
   for (const opener of openers) await opener.ask({ command: 'open' })
-  await countedRace(openers, { budget: isFirst ? FIRST_WARMING_MS : WARMING_MS })
+  await countedRace(method, openers, { budget: isFirst ? FIRST_WARMING_MS : WARMING_MS })
   const result = await measure()
   const expected = []
   for (const opener of openers.toReversed()) expected.push(await opener.ask({ command: 'close' }))
@@ -60,8 +60,8 @@ async function withOpeners(method, fixture, measure) {
   return result
 }
 
-async function countedRace(workers, stopwatch, profiler) {
-  const result = await race(workers, stopwatch, profiler)
+async function countedRace(method, workers, stopwatch, profiler) {
+  const result = await race(method, workers, stopwatch, profiler)
   calls += result.operations
   return result
 }
