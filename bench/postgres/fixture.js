@@ -11,20 +11,24 @@ const ANALYSE = `DO $$ DECLARE name text; BEGIN
   END LOOP;
 END $$`
 
-/** One store on PostgreSQL, made anew before every round. Trials take turns, so they all use the run's one schema. */
+/**
+ * One store on PostgreSQL, made anew before every round unless its workload `keepsTables`. Trials take turns, and the
+ * stores' tables have different names, so they all use the run's one schema.
+ */
 export class Fixture extends DiskFixture {
-  #empty
+  #workload
+  #isFilled = false
 
   constructor(settings) {
     super(settings)
     if (settings.store === SUBJECT) this.store = { ...this.store, module: 'level-shelf-postgres' }
     this.directory = schema
-    this.#empty = settings.workload.startsEmpty
+    this.#workload = settings.workload
   }
 
   async reset() {
     await this.remove()
-    if (this.#empty) return
+    if (this.#workload.startsEmpty || this.#isFilled) return
     await this.fill(Array.from({ length: this.size }, (_, index) => [keyOf(index), this.record(index)]))
   }
 
@@ -32,10 +36,13 @@ export class Fixture extends DiskFixture {
   async fill(entries) {
     await this.use((db) => db.setMany(entries), schema, {})
     await queryOnce(url, ANALYSE)
+    this.#isFilled = true
   }
 
   /** Drops the tables, which also keeps autovacuum from working on them in another store's turn. */
   async remove() {
+    if (this.#workload.keepsTables) return
+    this.#isFilled = false
     await queryOnce(url, `DROP SCHEMA ${schema} CASCADE; CREATE SCHEMA ${schema}`)
   }
 }

@@ -30,6 +30,7 @@ const oneClient = [
 const severalClients = {
   name: 'postgres-clients',
   run: fromClients,
+  keepsTables: true,
   methods: { get: 'Awaited `get`', set: 'Awaited `set` of different keys', update: '`update` of one key' },
 }
 

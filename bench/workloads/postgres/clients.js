@@ -9,44 +9,52 @@ export const CLIENT_COUNTS = [1, 4, 16]
 const PROGRAM = new URL('../shared/opener.js', import.meta.url)
 const PROCESSES = CLIENT_COUNTS.at(-1)
 const HOT_KEY = 'counter'
-/** For each method and client in the first round, while their code is compiled. */
-const FIRST_WARMING_MS = 200
-/** For each method in later rounds, while the server fills the caches of new connections. */
-const WARMING_MS = 100
+/** Sixteen processes that mostly wait take this long to run each method often enough for it to be compiled. */
+const FIRST_WARMING_MS = { get: 14_000, set: 8000, update: 2000 }
+/** After another store's turn, or another method. */
+const WARMING_MS = 50
 
-/** They last from round to round, as their compiled code must, and end with this process. */
+/** They keep the store open from round to round, as closing it undoes much of the warming, and end with this process. */
 let clients
+let updates = 0
 
 /** One set of processes does every method, since starting and warming them takes longer than the rounds do. */
 export async function fromClients(fixture, stopwatch, profiler) {
-  const { directory, size, store } = fixture
-  const isFirst = clients === undefined
-  const settings = { name: 'postgres-clients', store: store.module, size, directory, hotKey: HOT_KEY }
-  clients ??= Array.from(
-    { length: PROCESSES },
-    (_, position) => new Trial({ ...settings, position, processes: PROCESSES }, [], PROGRAM),
-  )
-  const rates = store === stores[POSTGRES_PEER] ? { get: {}, set: {} } : { get: {}, set: {}, update: {} }
-  await fixture.use((db) => db.set(HOT_KEY, fixture.record(0)))
+  const methods = fixture.store === stores[POSTGRES_PEER] ? ['get', 'set'] : ['get', 'set', 'update']
+  if (!clients) await startClients(fixture, methods)
 
-  let updates = 0
-  let opened = 0
-  for (const count of CLIENT_COUNTS) {
-    // Only those that work have the store open.
-    const working = clients.slice(0, count)
-    await Promise.all(working.slice(opened).map((client) => client.ask({ command: 'open' })))
-    opened = count
-    for (const method of Object.keys(rates)) {
-      const warming = await race(method, working, { budget: isFirst ? count * FIRST_WARMING_MS : WARMING_MS })
-      const { operations, total } = await race(method, working, stopwatch, profiler)
-      rates[method][count] = total
-      if (method === 'update') updates += warming.operations + operations
+  const rates = {}
+  for (const method of methods) {
+    rates[method] = {}
+    for (const count of CLIENT_COUNTS) {
+      await work(method, count, { budget: WARMING_MS })
+      rates[method][count] = await work(method, count, stopwatch, profiler)
     }
   }
 
-  const written = await Promise.all(clients.map((client) => client.ask({ command: 'close' })))
-  await fixture.check(written.flat())
+  await fixture.check((await askAll('written')).flat())
   const { stats } = await fixture.use((db) => db.get(HOT_KEY))
   equal(stats.visits, updates, 'the count after every update')
   return rates
+}
+
+async function startClients(fixture, methods) {
+  const { directory, size, store } = fixture
+  const settings = { name: 'postgres-clients', store: store.module, size, directory, hotKey: HOT_KEY }
+  await fixture.use((db) => db.set(HOT_KEY, fixture.record(0)))
+  clients = Array.from(
+    { length: PROCESSES },
+    (_, position) => new Trial({ ...settings, position, processes: PROCESSES }, [], PROGRAM),
+  )
+  await askAll('open')
+  for (const method of methods) await work(method, PROCESSES, { budget: FIRST_WARMING_MS[method] })
+}
+
+const askAll = (command) => Promise.all(clients.map((client) => client.ask({ command })))
+
+/** Has the first `count` clients work, and resolves to their total rate. */
+async function work(method, count, stopwatch, profiler) {
+  const { operations, total } = await race(method, clients.slice(0, count), stopwatch, profiler)
+  if (method === 'update') updates += operations
+  return total
 }

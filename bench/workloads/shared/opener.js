@@ -59,8 +59,10 @@ const commands = {
 
   async close() {
     await db.close()
-    return keys.slice(0, calls.set).map((key, at) => [key, records[at]])
+    return commands.written()
   },
+
+  written: () => keys.slice(0, calls.set).map((key, at) => [key, records[at]]),
 }
 
 /** Reads the clock after every call, or a process that was kept waiting would catch up once the others had stopped. */
