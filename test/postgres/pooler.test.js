@@ -25,8 +25,8 @@ withPooler('behind a transaction pooler, updates, imports, migrations, watch and
   await eventually(() => expect([live.n, events.length]).toEqual([120, 61]))
   expect([await shelf.count(), shelf.errors, other.errors]).toEqual([6001, [], []])
   // Whoever gets those server processes next must find nothing of ours on them.
-  const left = `SELECT FROM pg_locks WHERE objid = 64 AND locktype = 'advisory' AND pid IN (SELECT pid FROM pg_stat_activity WHERE query LIKE '%${at.name}%' AND pid <> pg_backend_pid())`
-  expect((await (await client()).query(left)).rowCount).toBe(0)
+  const left = 'SELECT FROM pg_prepared_statements UNION ALL SELECT FROM pg_listening_channels()'
+  expect((await (await client(at.url)).query(left)).rowCount).toBe(0)
 })
 
 withPooler(

@@ -22,6 +22,7 @@ export function freshName() {
 /** A shelf that does not exist yet. `open` joins it until the test ends, and `start` runs `main(open, ...args)` in a process. */
 export function shelfAt(url = SERVER, name = freshName()) {
   return {
+    url,
     name,
     table: (kind) => `shelf_${kind}_${name}`,
     open: (options, connection = url) => join(postgres(connection, { name }), options),
