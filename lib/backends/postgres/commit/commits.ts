@@ -2,16 +2,21 @@
 // transaction of several, as what it writes depends on what is stored.
 
 import { ShelfError } from '../../../errors.js'
+import { now } from '../../../platform/index.js'
+import type { Write } from '../../../store/backend.js'
 import { Batch } from '../../../store/batch.js'
+import { ROOT_NAMESPACE } from '../../../store/ids.js'
 import { versionOf } from '../../../store/sharing/expected.js'
 import { type Commit, Disconnected, inDoubt } from '../../shared/protocol/service.js'
 import { stateOf } from '../connection/failures.js'
 import { Transaction } from '../connection/transaction.js'
 import type { Database } from '../database.js'
 import { type Runner, readRecords } from '../reads.js'
-import { REPLACES_PAGES } from '../sql/schema.js'
+import { asBuffer } from '../sql/bytes.js'
+import { QUIET_MS, REPLACES_PAGES } from '../sql/schema.js'
 import { Claims } from './claims.js'
 import { claimParameters, decisionParameters, locksOf, NO_WRITES, refusalParameters } from './conditions.js'
+import { gatesOf } from './gates.js'
 import { arePlain, plainParameters, Writer } from './writes.js'
 
 export interface Outcome {
@@ -33,6 +38,10 @@ export class Commits {
   readonly #calls: Runner
   /** Set if the server's transactions have another isolation level unless they ask. */
   #needsBegin = false
+  /** Its first commit makes its row among the openers. */
+  #hasCommitted = false
+  /** When the last single put that was stored had been sent. */
+  #putAt = Number.NEGATIVE_INFINITY
 
   constructor(database: Database) {
     this.claims = new Claims(database)
@@ -46,6 +55,7 @@ export class Commits {
     if (commit.isGivenUp) return this.settle(commit.number)
     try {
       const outcome = await this.#decide(commit, claim)
+      this.#hasCommitted = true
       if (!outcome.isApplied) await this.#refused(commit, claim?.isLost ? undefined : claim)
       return outcome
     } catch (error) {
@@ -77,6 +87,8 @@ export class Commits {
     if (claim) return this.#decideIn(claim, commit, true)
     if (arePlain(operations) && !this.#needsBegin) {
       try {
+        const position = await this.#put(commit)
+        if (position) return { isApplied: true, position }
         const values = [...decisionParameters(this.#database, commit, true), ...plainParameters(operations)]
         const verdict = await this.#ask(this.#calls, values)
         if (verdict !== 'isolation') return outcomeOf(verdict)
@@ -90,6 +102,23 @@ export class Commits {
     const onAnswer = (): void => void (commit.isResent || watchdog.heard())
     const transaction = await Transaction.begin(connections, { pool: 'calls', stallMs: stallMsFor(commit), onAnswer })
     return this.#decideIn(transaction, commit, false)
+  }
+
+  /** Gives its position, if it is a single put that the SQL function `put` has stored. */
+  #put({ operations, condition, fsync, number }: Commit): Promise<number> | undefined {
+    const [{ id, record }] =
+      operations.length === 1 ? (operations as readonly Write[]) : [{ id: '', record: undefined }]
+    if (!record || !id.startsWith(ROOT_NAMESPACE) || condition || fsync || !this.#hasCommitted) return undefined
+    const [gate] = gatesOf([id], [])
+    if (gate < 0) return undefined
+    const { statements, session, lockWait, objects } = this.#database
+    const sentAt = now()
+    const isAwake = sentAt - this.#putAt < QUIET_MS
+    const values = [session, number, lockWait, gate, objects.position, isAwake, Buffer.from(id), asBuffer(record)]
+    return this.#calls.run(statements.put, values).then(([[position]]) => {
+      if (position) this.#putAt = sentAt
+      return Number(position)
+    })
   }
 
   async #decideIn(transaction: Transaction, commit: Commit, isClaim: boolean): Promise<Outcome> {

@@ -1,8 +1,9 @@
 import type { Socket } from 'node:net'
 import type { PoolClient, QueryArrayConfig } from 'pg'
 import type { Statement } from '../sql/statements.js'
+import { BareQuery, type Row } from './bare-query.js'
 
-export type Row = (string | null)[]
+export type { Row }
 
 /** The program's own parsers are for its own queries. */
 const AS_TEXT = { getTypeParser: () => String }
@@ -15,7 +16,8 @@ export class Connection {
   isLost = false
   /** Whether it has a transaction open, during which no notification arrives. */
   isHeld = false
-  readonly client: PoolClient & { readonly processID?: number; unref?(): void }
+  readonly client: PoolClient & { readonly processID?: number; readonly pipeline?: boolean; unref?(): void }
+  readonly #prepared = new Set<string>()
   #last: Promise<unknown> | undefined
 
   static of(client: PoolClient): Connection {
@@ -32,19 +34,34 @@ export class Connection {
   }
 
   /** Rejects with the driver's error. Of several statements, it gives the rows of the last. */
-  query({ text, name }: Statement, values?: unknown[]): Promise<Row[]> {
+  query(statement: Statement, values?: unknown[]): Promise<Row[]> {
     const send = (): Promise<Row[]> =>
-      new Promise((resolve, reject) => {
-        const config = { text, name, values, rowMode: 'array', types: AS_TEXT } as QueryArrayConfig
-        this.client.query(config, (error, result) => {
+      new Promise((resolve, reject) =>
+        this.#send(statement, values, (error, rows) => {
           if (this.#last === answer) this.#last = undefined
           if (error) reject(error)
-          else resolve((Array.isArray(result) ? result.at(-1) : result).rows)
-        })
-      })
+          else resolve(rows as Row[])
+        }),
+      )
     const answer = this.#last ? this.#last.then(send, send) : send()
     this.#last = answer
     return answer
+  }
+
+  #send(statement: Statement, values: unknown[] | undefined, done: BareQuery['callback']): void {
+    const { client } = this
+    const { text, name } = statement
+    // Neither a client that pipelines nor a native one takes a query of another class.
+    if (!values || client.pipeline || !this.#socket) {
+      const config = { text, values, rowMode: 'array', types: AS_TEXT } as QueryArrayConfig
+      client.query(config, (error, result) => done(error, (Array.isArray(result) ? result.at(-1) : result)?.rows))
+      return
+    }
+    const finish: typeof done = (error, rows) => {
+      if (name && !error) this.#prepared.add(name)
+      done(error, rows)
+    }
+    client.query(new BareQuery(statement, values, name !== undefined && this.#prepared.has(name), finish))
   }
 
   /** Fails what it is waiting for. */

@@ -16,6 +16,8 @@ export class Connections {
   readonly probe: Probe
   readonly #pools: Pools
   readonly #taken = new Set<Connection>()
+  /** One of our own pool's is kept at hand, which is quicker than asking the pool. */
+  #spare: Connection | undefined
   #isClosed = false
 
   /** `isWorking` is called while the server is known to be busy with a statement. */
@@ -27,6 +29,8 @@ export class Connections {
 
   async take(pool: PoolName): Promise<Connection> {
     if (this.#isClosed) throw closed(this.name)
+    const spare = this.#takeSpare()
+    if (spare) return spare
     let connection: Connection
     try {
       connection = Connection.of(await this.#pools[pool].connect())
@@ -43,7 +47,9 @@ export class Connections {
 
   release(connection: Connection): void {
     connection.isHeld = false
-    if (this.#taken.delete(connection)) connection.client.release(connection.isLost)
+    const { calls, own } = this.#pools
+    if (calls === own && !this.#spare && !connection.isLost && !this.#isClosed) this.#spare = connection
+    else if (this.#taken.delete(connection)) connection.client.release(connection.isLost)
   }
 
   async query(connection: Connection, statement: Statement, values?: unknown[]): Promise<Row[]> {
@@ -62,7 +68,7 @@ export class Connections {
 
   /** One statement, as a transaction of its own. */
   async run(pool: PoolName, statement: Statement, values?: unknown[]): Promise<Row[]> {
-    const connection = await this.take(pool)
+    const connection = this.#takeSpare() ?? (await this.take(pool))
     try {
       return await this.query(connection, statement, values)
     } finally {
@@ -79,6 +85,15 @@ export class Connections {
       connection.isLost = true
       this.release(connection)
     }
+    this.#spare = undefined
     this.#pools.release()
+  }
+
+  #takeSpare(): Connection | undefined {
+    const spare = this.#spare
+    this.#spare = undefined
+    if (!spare?.isLost) return spare
+    this.release(spare)
+    return undefined
   }
 }

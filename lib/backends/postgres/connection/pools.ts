@@ -13,7 +13,7 @@ export interface Pools {
 }
 
 /** Its users limit themselves. */
-const OWN: PoolConfig = { min: 1, max: 1000, idleTimeoutMillis: 10_000, allowExitOnIdle: true, keepAlive: true }
+const OWN: PoolConfig = { max: 1000, idleTimeoutMillis: 10_000, allowExitOnIdle: true, keepAlive: true }
 const CONNECT_TIMEOUT_MS = 15_000
 
 const companions = new WeakMap<Pool, { readonly own: Pool; users: number }>()
@@ -54,7 +54,7 @@ function beside(calls: Pool): Pools {
 function companionOf(pool: Pool): Pool {
   const { options } = pool
   // The pool hides its password from a spread.
-  const own = ownPool(pool.constructor as typeof Pool, { ...options, password: options.password })
+  const own = ownPool(pool.constructor as typeof Pool, { ...options, password: options.password, min: 1 })
   // They may set a role.
   for (const listener of pool.listeners('connect')) own.on('connect', listener as () => void)
   return own

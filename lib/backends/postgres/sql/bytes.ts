@@ -37,3 +37,7 @@ export function stringsIn(array: Buffer): string[] {
 export function fromBase64(text: string): Buffer {
   return Buffer.from(text, 'base64')
 }
+
+export function asBuffer({ buffer, byteOffset, length }: Uint8Array): Buffer {
+  return Buffer.from(buffer, byteOffset, length)
+}

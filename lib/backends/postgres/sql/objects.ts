@@ -3,7 +3,20 @@
 import { toUtf8 } from '../../../platform/bytes.js'
 import { crc32 } from '../../../platform/index.js'
 
-const KINDS = ['data', 'feed', 'openers', 'position', 'read', 'lock', 'holds', 'write', 'commit', 'hear'] as const
+const KINDS = [
+  'data',
+  'feed',
+  'openers',
+  'position',
+  'read',
+  'lock',
+  'holds',
+  'trim',
+  'write',
+  'commit',
+  'put',
+  'hear',
+] as const
 
 /** Each quoted, with its schema. */
 export interface Objects extends Readonly<Record<(typeof KINDS)[number], string>> {

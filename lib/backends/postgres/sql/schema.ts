@@ -12,7 +12,7 @@ export const REPLACES_PAGES = 'SH002'
 /** After a pause of this length, a commit wakes those who listen. Otherwise they are polling still. */
 export const QUIET_MS = 50
 const KEPT_COMMITS = 32_768
-const TRIM_EVERY = 1024
+const TRIM_EVERY = 256
 const MAX_HEARD = 1000
 const MAX_HEARD_BYTES = 4 * 2 ** 20
 /** A commit with more changes than this is told as a gap. */
@@ -23,7 +23,7 @@ const HAS_EXPIRY = 1
 const HAS_LINKS = 8
 
 export function schemaOf(objects: Objects): string {
-  return [tables, read, lock, holds, write, commit, hear].map((part) => part(objects)).join('\n')
+  return [tables, read, lock, holds, trim, write, commit, put, hear].map((part) => part(objects)).join('\n')
 }
 
 export function grantsOf({ data, feed, openers, position, schema }: Objects, role: string): string {
@@ -106,12 +106,30 @@ END`,
   )
 }
 
+/** Removes the oldest commits from the feed, but for one that stands for them, and the sessions that are long gone. */
+function trim({ trim, feed, openers, locks }: Objects): string {
+  return functionOf(
+    `${trim}(_head bigint) RETURNS void ${SETTINGS}`,
+    `DECLARE
+  _last bigint;
+BEGIN
+  IF NOT pg_try_advisory_xact_lock(${locks.gates}, ${TRIM_LOCK}) THEN RETURN; END IF;
+  SELECT max(pos) INTO _last FROM ${feed} WHERE pos < (
+    SELECT pos FROM ${feed} WHERE pos > _head - ${KEPT_COMMITS} AND at > now() - interval '1 day' ORDER BY pos LIMIT 1);
+  DELETE FROM ${feed} WHERE pos < _last;
+  UPDATE ${feed} SET changes = NULL WHERE pos = _last AND changes IS NOT NULL;
+  DELETE FROM ${openers} WHERE session = ANY(ARRAY(
+    SELECT session FROM ${openers} WHERE at < now() - interval '7 days' FOR UPDATE SKIP LOCKED));
+END`,
+  )
+}
+
 /**
  * Clears, deletes and puts, in that order, and gives the position of their entry in the feed. A change that begins with
  * `?` is a deletion if its id exists. A position is taken under a lock that names an earlier one, so that `hear` can tell
  * a commit that is on its way from one that has failed.
  */
-function write({ write, data, feed, openers, position, locks, channel }: Objects): string {
+function write({ write, trim, data, feed, position, locks, channel }: Objects): string {
   const parameters =
     '_session text, _ids bytea[], _records bytea[], _deleted bytea[], _changes bytea[], _from bytea[], _to bytea[], ' +
     '_is_expanded boolean, _has_position boolean'
@@ -123,7 +141,6 @@ function write({ write, data, feed, openers, position, locks, channel }: Objects
   _has_pages boolean;
   _sequence regclass;
   _pos bigint;
-  _last timestamptz;
 BEGIN
   IF _from IS NOT NULL THEN
     WITH gone AS (
@@ -146,26 +163,17 @@ BEGIN
     WHERE _is_expanded OR d.flags & ${HAS_LINKS} = 0;
   GET DIAGNOSTICS _count = ROW_COUNT;
   IF NOT _is_expanded AND (_has_pages OR _count < cardinality(_ids)) THEN
-    RAISE 'a value in pages is replaced. The client will send this again' USING ERRCODE = '${REPLACES_PAGES}';
+    ${RAISE_REPLACES_PAGES};
   END IF;
 
   _changes := _cleared || _changes;
   IF coalesce(cardinality(_changes), 0) = 0 THEN RETURN NULL; END IF;
-  SELECT tableoid, (SELECT at FROM ${feed} ORDER BY pos DESC LIMIT 1),
-      CASE WHEN NOT _has_position THEN pg_advisory_xact_lock_shared(${locks.positions}, (${LAST_POSITION})::bit(32)::int) END
-    INTO _sequence, _last FROM ${position};
+  SELECT tableoid INTO _sequence FROM ${position};
+  IF NOT _has_position THEN PERFORM ${lockPosition(locks.positions)}; END IF;
   _pos := nextval(_sequence);
+  ${wake(feed, channel)};
   INSERT INTO ${feed} VALUES (_pos, clock_timestamp(), _session, _changes);
-  IF _last > clock_timestamp() - interval '${QUIET_MS} ms' THEN NULL; ELSE NOTIFY ${channel}; END IF;
-
-  IF (_pos % ${TRIM_EVERY} = 0 OR _last < now() - interval '1 hour') AND pg_try_advisory_xact_lock(${locks.gates}, ${TRIM_LOCK}) THEN
-    SELECT max(pos) INTO _count FROM ${feed} WHERE pos < (
-      SELECT pos FROM ${feed} WHERE pos > _pos - ${KEPT_COMMITS} AND at > now() - interval '1 day' ORDER BY pos LIMIT 1);
-    DELETE FROM ${feed} WHERE pos < _count;
-    UPDATE ${feed} SET changes = NULL WHERE pos = _count AND changes IS NOT NULL;
-    DELETE FROM ${openers} WHERE session = ANY(ARRAY(
-      SELECT session FROM ${openers} WHERE at < now() - interval '7 days' FOR UPDATE SKIP LOCKED));
-  END IF;
+  IF _pos % ${TRIM_EVERY} = 0 THEN PERFORM ${trim}(_pos); END IF;
   RETURN _pos;
 END`,
   )
@@ -188,7 +196,7 @@ function commit({ commit, lock, holds, write, openers }: Objects): string {
   IF current_setting('transaction_isolation') <> 'read committed' THEN RETURN 'isolation'; END IF;
   IF _fsync AND current_setting('synchronous_commit') = 'off' THEN SET LOCAL synchronous_commit = on; END IF;
   _fsync := ${lock}(_wait, _gates, _locked);
-  UPDATE ${openers} SET number = _number, applied = true, at = now() WHERE session = _session AND number < _number;
+  ${raiseNumber(openers)};
   IF NOT FOUND THEN
     INSERT INTO ${openers} AS o VALUES (_session, _number, true, now())
     ON CONFLICT (session) DO UPDATE SET number = _number, applied = true, at = now() WHERE o.number < _number;
@@ -206,6 +214,35 @@ function commit({ commit, lock, holds, write, openers }: Objects): string {
   END IF;
   IF _ids IS NULL THEN RETURN 'applied'; END IF;
   RETURN coalesce(${write}(_session, _ids, _records, _deleted, _changes, NULL, NULL, false, false)::text, 'applied');
+END`,
+  )
+}
+
+/**
+ * As `commit`, for the commonest one: a single put with no condition. It gives NULL, and does nothing, in any case that is
+ * not the usual. `_is_awake` says that a commit has only just ended, so that nobody needs waking.
+ */
+function put({ put, trim, data, feed, openers, locks, channel }: Objects): string {
+  const parameters =
+    '_session text, _number bigint, _wait text, _gate int, _sequence regclass, _is_awake boolean, _id bytea, _record bytea'
+  return functionOf(
+    `${put}(${parameters}) RETURNS bigint SET enable_seqscan = off`,
+    `DECLARE
+  _pos bigint;
+BEGIN
+  IF current_setting('transaction_isolation') <> 'read committed' THEN RETURN NULL; END IF;
+  _wait := set_config('lock_timeout', _wait, true) || pg_advisory_xact_lock_shared(${locks.gates}, _gate);
+  ${raiseNumber(openers)};
+  IF NOT FOUND THEN RETURN NULL; END IF;
+  INSERT INTO ${data} AS d VALUES (${head('_id')}, ${hash('_id')}, ${tail('_id')}, get_byte(_record, 1), _record)
+  ON CONFLICT (head, hash) DO UPDATE SET flags = excluded.flags, record = excluded.record WHERE d.flags & ${HAS_LINKS} = 0;
+  IF NOT FOUND THEN ${RAISE_REPLACES_PAGES}; END IF;
+  _wait := ${lockPosition(locks.positions)};
+  _pos := nextval(_sequence);
+  IF NOT _is_awake THEN ${wake(feed, channel)}; END IF;
+  INSERT INTO ${feed} VALUES (_pos, clock_timestamp(), _session, ARRAY['+' || _id]);
+  IF _pos % ${TRIM_EVERY} = 0 THEN PERFORM ${trim}(_pos); END IF;
+  RETURN _pos;
 END`,
   )
 }
@@ -238,6 +275,21 @@ END`,
 
 const SETTINGS = PLANNER_SETTINGS.map((setting) => `SET ${setting}`).join(' ')
 const LAST_POSITION = 'last_value - (NOT is_called)::int'
+
+const RAISE_REPLACES_PAGES = `RAISE 'a value in pages is replaced. The client will send this again' USING ERRCODE = '${REPLACES_PAGES}'`
+
+function raiseNumber(openers: string): string {
+  return `UPDATE ${openers} SET number = _number, applied = true, at = now() WHERE session = _session AND number < _number`
+}
+
+function lockPosition(key: number): string {
+  return `pg_advisory_xact_lock_shared(${key}, coalesce(pg_sequence_last_value(_sequence), 0)::bit(32)::int)`
+}
+
+function wake(feed: string, channel: string): string {
+  return `PERFORM pg_notify('${channel}', '')
+    WHERE NOT coalesce((SELECT at FROM ${feed} ORDER BY pos DESC LIMIT 1) > clock_timestamp() - interval '${QUIET_MS} ms', false)`
+}
 
 function digest(bytes: string): string {
   return `translate(encode(sha256(${bytes}), 'base64'), '+/=', '-_')`

@@ -12,7 +12,7 @@ export interface Statement {
 }
 
 export type Statements = Readonly<
-  Record<'read' | 'readWithDeletions' | 'lock' | 'write' | 'commit' | 'hear' | 'forward' | 'reverse', Statement>
+  Record<'read' | 'readWithDeletions' | 'lock' | 'write' | 'commit' | 'put' | 'hear' | 'forward' | 'reverse', Statement>
 >
 
 /** A chunk of a scan ends once it has this much. */
@@ -31,6 +31,7 @@ export function statementsOf(objects: Objects, prepares: boolean): Statements {
     lock: call(objects.lock, 3),
     write: call(objects.write, 9),
     commit: call(objects.commit, 17),
+    put: call(objects.put, 8),
     hear: statement(`SELECT * FROM ${objects.hear}($1)`),
     forward: statement(scan(objects, 'ASC')),
     reverse: statement(scan(objects, 'DESC')),
