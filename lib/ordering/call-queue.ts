@@ -35,7 +35,7 @@ export class CallQueue {
   /** What ends each hold that an exit need not wait for. */
   readonly #dispensable = new Set<() => void>()
   #unfinished: (() => Promise<void>) | undefined
-  #queue: { readonly start: () => void; readonly reads: boolean }[] = []
+  #queue: { readonly step: object; readonly start: () => void; readonly reads: boolean }[] = []
   #head = 0
   #draining = false
   #polling = false
@@ -56,8 +56,13 @@ export class CallQueue {
           reject(error)
         }
       }
-      this.#queue.push({ start, reads })
+      this.#queue.push({ step, start, reads })
     })
+  }
+
+  /** The step that has yet to start, and that one which is run now would come right behind. */
+  get lastWaiting(): object | undefined {
+    return this.#head < this.#queue.length && !this.#isAwaitedCall ? this.#queue.at(-1)?.step : undefined
   }
 
   /** Within a step: keeps later steps back until `value` is here and `next` has returned. */

@@ -104,9 +104,7 @@ test('a missing key and a wrong or misplaced password are reported without the p
   const wrong = await refused(['list', changed((url) => (url.password = 'barley'))])
   expect(wrong).toContain('SHELF_IO')
   expect(wrong).not.toContain('barley')
-  // With & for ?, the server repeats it as the name of a database.
-  const misplaced = await refused(['list', changed((url) => (url.pathname = '/app&password=barley')).split('?')[0]])
-  expect(misplaced).toContain('does not exist')
+  const misplaced = await refused(['list', changed((url) => (url.pathname = '/app&password=barley')).split('?')[0]], 2)
   expect(misplaced).not.toContain('barley')
 })
 

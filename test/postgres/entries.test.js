@@ -66,6 +66,8 @@ test('calls that are made together share a round trip, and keep their order', as
     [true, [2, undefined], 3],
     1,
   ])
+  const deletions = await trips(() => ['k5', 'k6', 'none', 'k6', 'k7', 'k5'].map((key) => shelf.delete(key)))
+  expect(deletions).toEqual([[true, true, false, false, true, false], 4])
   const mixed = () => [shelf.get('k1'), shelf.set('k1', 'new'), shelf.get('k1'), shelf.get('k2')]
   expect(await trips(mixed)).toEqual([[1, undefined, 'new', 2], 3])
 })

@@ -9,7 +9,7 @@ test('the examples of the manual run, and its SQL removes all of a shelf', async
   const sql = await client()
   const objects = `SELECT FROM pg_class WHERE relname LIKE 'shelf\\_%\\_state' AND pg_table_is_visible(oid)
     UNION ALL SELECT FROM pg_proc WHERE proname LIKE 'shelf\\_%\\_state' AND pg_function_is_visible(oid)`
-  expect((await sql.query(objects)).rowCount).toBe(13)
+  expect((await sql.query(objects)).rowCount).toBe(15)
   await sql.query(snippets('postgres.md', 'sql')[0])
   expect((await sql.query(objects)).rowCount).toBe(0)
 })

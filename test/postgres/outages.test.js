@@ -134,6 +134,16 @@ test('an import whose lock was taken over while it had no connection stores noth
   expect([await other.count(), await shelf.import(exportOf(2))]).toEqual([1, 2])
 })
 
+test('a watcher that has missed thousands of commits hears of each, in order', async () => {
+  const { line, shelf, other } = await pair({ lockTimeout: 60_000 })
+  const [events, keys] = [heard(shelf), Array.from({ length: 2500 }, (_, at) => `k${at}`)]
+  await shelf.has('k')
+  line.refuse()
+  for (const key of keys) await other.set(key, 1)
+  line.refuse(false)
+  await eventually(() => expect(events).toEqual(keys.map((key) => `set ${key}`)))
+})
+
 test('an opener that has missed more than the feed keeps is told so, and the feed stays bounded', async () => {
   const { at, line, shelf, other } = await pair()
   const [events, sql] = [heard(shelf), await client()]

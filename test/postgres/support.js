@@ -13,7 +13,7 @@ import { start } from '../support/storage.js'
 export const SERVER = process.env.SHELF_TEST_URL
 
 /** Matches a request that commits, by the id of a key in it. */
-export const writeOf = (key) => new RegExp(`\\+d:${key}`)
+export const writeOf = (key) => new RegExp(`(\\+|shelf_position_.*)d:${key}`, 's')
 
 export function freshName() {
   return randomBytes(8).toString('hex')

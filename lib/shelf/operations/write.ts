@@ -34,21 +34,43 @@ export function setMany(context: Writing, entries: unknown, options: unknown): A
   return write(context, changes)
 }
 
+/** The calls of `delete` that wait in one step, and so are one read and one commit. */
+interface Deletions {
+  readonly namespace: Writing['namespace']
+  readonly ids: string[]
+  /** Whether each existed. */
+  done?: Awaitable<boolean[]>
+}
+
+const MAX_DELETIONS = 1000
+const waiting = new WeakMap<object, Deletions>()
+
 export function remove(context: Writing, key: string): Awaitable<boolean> {
   assertOpenForWriting(context)
-  const id = context.namespace.idOf(key)
-  const { store, commits } = context
-  const deletion = [{ id, record: undefined }]
-  let existed = false
+  const { namespace, queue } = context
+  const id = namespace.idOf(key)
+  const last = queue.lastWaiting && waiting.get(queue.lastWaiting)
+  const deletions: Deletions =
+    last?.namespace === namespace && last.ids.length < MAX_DELETIONS ? last : { namespace, ids: [] }
+  const at = deletions.ids.push(id) - 1
+  if (at === 0) {
+    const step = (): Awaitable<boolean[]> => afterSavingDefaults(context, () => removeAll(context, deletions.ids))
+    deletions.done = call(context, step)
+    if (queue.lastWaiting === step) waiting.set(step, deletions)
+  }
+  return andThen(deletions.done as Awaitable<boolean[]>, (existed) => existed[at])
+}
+
+function removeAll({ store, commits }: Writing, ids: readonly string[]): Awaitable<boolean[]> {
+  const changes = ids.map((id) => ({ id, record: undefined }))
+  let existed: boolean[] = []
   const plan: Plan = (expected) =>
-    andThen(store.read(id), (record) => {
-      expected?.saw(id, record)
-      existed = isPresent(id, record)
-      return deletion
+    andThen(store.readMany(ids), (records) => {
+      for (const [at, id] of ids.entries()) expected?.saw(id, records[at])
+      existed = ids.map((id, at) => isPresent(id, records[at]) && ids.indexOf(id) === at)
+      return changes
     })
-  return call(context, () =>
-    afterSavingDefaults(context, () => andThen(commits.overwriteAsPlanned(plan, deletion), () => existed)),
-  )
+  return andThen(commits.overwriteAsPlanned(plan, changes), () => existed)
 }
 
 export function removeMany(context: Writing, keys: unknown): Awaitable<void> {

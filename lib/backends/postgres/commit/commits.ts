@@ -38,6 +38,8 @@ export class Commits {
   readonly #calls: Runner
   /** Set if the server's transactions have another isolation level unless they ask. */
   #needsBegin = false
+  /** The last turn that was found to replace a value in pages, which ends a claim that it is found in. */
+  #turnWithPages: number | undefined
   /** Its first commit makes its row among the openers. */
   #hasCommitted = false
   /** When the last single put that was stored had been sent. */
@@ -83,34 +85,53 @@ export class Commits {
 
   /** A `claim` stays open if the commit is refused. */
   async #decide(commit: Commit, claim: Transaction | undefined): Promise<Outcome> {
-    const { operations } = commit
-    if (claim) return this.#decideIn(claim, commit, true)
-    if (arePlain(operations) && !this.#needsBegin) {
+    const { connections, statements, session, watchdog } = this.#database
+    const turn = commit.condition?.turn
+    if (arePlain(commit.operations) && (claim ? turn !== this.#turnWithPages : !this.#needsBegin)) {
       try {
-        const position = await this.#put(commit)
-        if (position) return { isApplied: true, position }
-        const values = [...decisionParameters(this.#database, commit, true), ...plainParameters(operations)]
-        const verdict = await this.#ask(this.#calls, values)
-        if (verdict !== 'isolation') return outcomeOf(verdict)
-        this.#needsBegin = true
+        const outcome = await this.#decideAtOnce(commit, commit.operations, claim)
+        if (outcome) return outcome
       } catch (error) {
         if (stateOf(error) !== REPLACES_PAGES) throw error
+        this.#turnWithPages = turn
+        await claim?.end()
       }
     }
-    const { connections, watchdog } = this.#database
     // One that is cut off at the same step each time must not pass for one that makes progress.
     const onAnswer = (): void => void (commit.isResent || watchdog.heard())
-    const transaction = await Transaction.begin(connections, { pool: 'calls', stallMs: stallMsFor(commit), onAnswer })
-    return this.#decideIn(transaction, commit, false)
+    const options = { pool: 'calls', stallMs: stallMsFor(commit), onAnswer } as const
+    const transaction = claim && !claim.isLost ? claim : await Transaction.begin(connections, options)
+    const writer = new Writer(transaction, statements, session)
+    const outcome = await transaction.endingOnFailure(async () => {
+      if (transaction === claim) await claim.allowStall(options.stallMs)
+      return this.#apply(writer, commit)
+    })
+    if (outcome.isApplied || transaction !== claim) await transaction.commit()
+    for (const page of writer.checked) page.isChecked = true
+    return outcome
   }
 
-  /** Gives its position, if it is a single put that the SQL function `put` has stored. */
-  #put({ operations, condition, fsync, number }: Commit): Promise<number> | undefined {
-    const [{ id, record }] =
-      operations.length === 1 ? (operations as readonly Write[]) : [{ id: '', record: undefined }]
-    if (!record || !id.startsWith(ROOT_NAMESPACE) || condition || fsync || !this.#hasCommitted) return undefined
+  /** By one statement, unless the server needs to be asked for the isolation level first. */
+  async #decideAtOnce(
+    commit: Commit,
+    writes: readonly Write[],
+    claim: Transaction | undefined,
+  ): Promise<Outcome | undefined> {
+    const position =
+      !commit.condition && !commit.fsync && writes.length === 1 && (await this.#put(commit.number, writes[0]))
+    if (position) return { isApplied: true, position }
+    const values = [...decisionParameters(this.#database, commit, true), ...plainParameters(writes)]
+    const verdict = await this.#ask(claim ?? this.#calls, values)
+    this.#needsBegin ||= verdict === 'isolation'
+    if (verdict === 'isolation') return undefined
+    if (claim && verdict !== 'refused') await claim.commit()
+    return outcomeOf(verdict)
+  }
+
+  /** Gives its position, if the SQL function `put` has stored it. */
+  #put(number: number, { id, record }: Write): Promise<number> | undefined {
     const [gate] = gatesOf([id], [])
-    if (gate < 0) return undefined
+    if (!record || !id.startsWith(ROOT_NAMESPACE) || gate < 0 || !this.#hasCommitted) return undefined
     const { statements, session, lockWait, objects } = this.#database
     const sentAt = now()
     const isAwake = sentAt - this.#putAt < QUIET_MS
@@ -119,18 +140,6 @@ export class Commits {
       if (position) this.#putAt = sentAt
       return Number(position)
     })
-  }
-
-  async #decideIn(transaction: Transaction, commit: Commit, isClaim: boolean): Promise<Outcome> {
-    const { statements, session } = this.#database
-    const writer = new Writer(transaction, statements, session)
-    const outcome = await transaction.endingOnFailure(async () => {
-      if (isClaim && !arePlain(commit.operations)) await transaction.allowStall(stallMsFor(commit))
-      return this.#apply(writer, commit)
-    })
-    if (outcome.isApplied || !isClaim) await transaction.commit()
-    for (const page of writer.checked) page.isChecked = true
-    return outcome
   }
 
   async #apply(writer: Writer, commit: Commit): Promise<Outcome> {

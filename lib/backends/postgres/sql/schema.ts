@@ -209,7 +209,6 @@ function commit({ commit, lock, holds, write, openers }: Objects): string {
   END IF;
   IF _read IS NOT NULL AND NOT ${isHeld} THEN
     UPDATE ${openers} SET applied = false WHERE session = _session;
-    IF _ids IS NOT NULL THEN SET LOCAL synchronous_commit = off; END IF;
     RETURN 'refused';
   END IF;
   IF _ids IS NULL THEN RETURN 'applied'; END IF;
@@ -239,7 +238,7 @@ BEGIN
   IF NOT FOUND THEN ${RAISE_REPLACES_PAGES}; END IF;
   _wait := ${lockPosition(locks.positions)};
   _pos := nextval(_sequence);
-  IF NOT _is_awake THEN ${wake(feed, channel)}; END IF;
+  IF NOT _is_awake OR clock_timestamp() > now() + interval '${QUIET_MS} ms' THEN ${wake(feed, channel)}; END IF;
   INSERT INTO ${feed} VALUES (_pos, clock_timestamp(), _session, ARRAY['+' || _id]);
   IF _pos % ${TRIM_EVERY} = 0 THEN PERFORM ${trim}(_pos); END IF;
   RETURN _pos;
@@ -268,7 +267,7 @@ BEGIN
     SELECT pos, session, sent, sum(length(sent)) OVER (ORDER BY pos) - coalesce(length(sent), 0) AS before
     FROM (SELECT pos, session, array_send(changes) AS sent FROM ${feed}
       WHERE pos > _after AND pos <= _ended ORDER BY pos LIMIT ${MAX_HEARD}) entries) summed
-    WHERE coalesce(before, 0) < ${MAX_HEARD_BYTES} ORDER BY pos;
+    WHERE coalesce(before, 0) < ${MAX_HEARD_BYTES} ORDER BY summed.pos;
 END`,
   )
 }
