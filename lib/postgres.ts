@@ -12,7 +12,9 @@ export interface PostgresOptions {
 
 /** A `Pool` of the package `pg`. That goes by its shape, so that its types need not be installed. */
 export interface PostgresPool {
+  /** What tells it from a `Client`. */
   readonly totalCount: number
+  /** Lends a client. */
   connect(): Promise<unknown>
 }
 

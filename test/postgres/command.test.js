@@ -95,7 +95,7 @@ test('only set and import create a shelf', async () => {
 })
 
 test('a missing key and a wrong or misplaced password are reported without the password', async () => {
-  const { refused } = shell()
+  const { refused, run } = shell()
   const { at, name, using } = remote()
   await using((shelf) => shelf.set('k', 1))
   const missing = await refused(['get', ...at, 'other'])
@@ -104,8 +104,8 @@ test('a missing key and a wrong or misplaced password are reported without the p
   const wrong = await refused(['list', changed((url) => (url.password = 'barley'))])
   expect(wrong).toContain('SHELF_IO')
   expect(wrong).not.toContain('barley')
-  const misplaced = await refused(['list', changed((url) => (url.pathname = '/app&password=barley')).split('?')[0]], 2)
-  expect(misplaced).not.toContain('barley')
+  const misplaced = await run(['list', changed((url) => (url.pathname = '/app&password=barley')).split('?')[0]])
+  expect(misplaced).toMatchObject({ code: 2, stderr: expect.not.stringContaining('barley') })
 })
 
 test("watch prints a program's writes, and greets without the password", async () => {

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { eventually, sleep } from '../support/fixture.js'
 import { heard } from '../support/sharing.js'
-import { client, exportOf, isPending, shelfAt } from './support.js'
+import { client, exportOf, isPending, pool, SERVER, shelfAt } from './support.js'
 
 /** Makes each commit that writes `key` wait, after it has done all but end, until the function that it gives is called. */
 async function stallCommitsOf(at, key) {
@@ -191,4 +191,51 @@ test('watch hears of a write that follows it at once, and of none before it', as
     await shelf.set('own', 1)
     expect(events).toEqual(['set after', 'set own'])
   }
+})
+
+test('watch misses nothing where transactions are at repeatable read by default', async () => {
+  const url = new URL(SERVER)
+  url.searchParams.set(
+    'options',
+    `${url.searchParams.get('options')} -c default_transaction_isolation=repeatable\\ read`,
+  )
+  const at = shelfAt(url.href)
+  const [watcher, slow, quick] = [await at.open(), await at.open(), await at.open()]
+  const [events, resume, sql] = [heard(watcher), await stallCommitsOf(at, 'slow'), await client()]
+  await watcher.has('slow')
+  const stalled = slow.set('slow', 1)
+  await isPending(stalled)
+  await quick.set('quick', 1)
+  // The watcher's poll takes its snapshot, and then waits for the table while the slow commit ends.
+  const locking = sql.query(`BEGIN; LOCK ${at.table('feed')}`)
+  await sleep(300)
+  await resume()
+  await locking
+  await sql.query('COMMIT')
+  await eventually(() => expect(events).toEqual(['set slow', 'set quick']))
+})
+
+test('an import gets through beside another opener that has the one connection of their pool', async () => {
+  const [at, own] = [shelfAt(), pool({ max: 1 })]
+  const [shelf, other] = [await at.open({ mode: 'writeback', lockTimeout: 3000 }, own), await at.open({}, own)]
+  await shelf.getOrInsert('live', { n: 0 })
+  let isDone = false
+  const writing = Promise.all(
+    [other, await at.open()].map(async (writer) => {
+      for (let n = 0; !isDone; n++) await writer.set('live', { n })
+    }),
+  )
+  for (let round = 0; round < 60; round++) await shelf.import(exportOf(3))
+  isDone = true
+  await writing
+  expect(shelf.errors).toEqual([])
+})
+
+test("a statement that the pool's own time limit keeps cutting off fails in the end", async () => {
+  const [at, sql] = [shelfAt(), await client()]
+  const shelf = await at.open({ lockTimeout: 2000 }, pool({ query_timeout: 1200 }))
+  await shelf.set('k', 1)
+  await sql.query(`BEGIN; SELECT FROM ${at.table('data')} FOR UPDATE`)
+  await expect(shelf.set('k', 2)).rejects.toMatchObject({ code: 'SHELF_IO' })
+  await sql.query('COMMIT')
 })

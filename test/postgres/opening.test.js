@@ -1,9 +1,10 @@
 import { existsSync } from 'node:fs'
 import { inspect } from 'node:util'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
 import { Shelf } from '../../lib/index.js'
 import { postgres } from '../../lib/postgres.js'
-import { eventually } from '../support/fixture.js'
+import { eventually, sleep } from '../support/fixture.js'
+import { heard } from '../support/sharing.js'
 import { freshPath } from '../support/storage.js'
 import { client, freshName, ownCluster, pool, proxy, SERVER, shelfAt } from './support.js'
 
@@ -98,6 +99,7 @@ test('a role that may not create tables gets SQL that is all it needs, and one t
   const shelf = await at.open({ mode: 'autosave' }, as('app'))
   await shelf.set('k', Array(50_000).fill(1))
   await shelf.import(await shelf.export().all())
+  await expect(shelf.compact()).rejects.toThrow(/only the owner/)
 
   expect(await sqlIn(at.open({ flag: 'r' }, as('viewer')))).toMatch(/^\s*GRANT/)
   await admin.query(`GRANT SELECT ON ${at.table('data')}, ${at.table('feed')}, ${at.table('position')} TO viewer`)
@@ -191,4 +193,50 @@ test('a backup goes to a directory and back exactly, and never over records', as
   ])
   await expect(shelf.backup(SERVER)).rejects.toThrow(TypeError)
   expect(existsSync('postgres:')).toBe(false)
+})
+
+test('a shelf whose schema has been renamed is not taken for the one that has the old name', async () => {
+  const [sql, schema] = [await client(), `s${freshName()}`]
+  const inSchema = (name) => shelfAt(changed(SERVER, { search: `options=-c%20search_path%3D${name}` }), 'state')
+  await expect(inSchema(schema).open()).rejects.toThrow(/^SHELF_NOT_FOUND: the search_path/)
+  await sql.query(`CREATE SCHEMA ${schema}`)
+  onTestFinished(() => sql.query(`DROP SCHEMA IF EXISTS ${schema}, ${schema}_old CASCADE`))
+  await (await inSchema(schema).open()).set('k', 'old')
+  await sql.query(`ALTER SCHEMA ${schema} RENAME TO ${schema}_old; CREATE SCHEMA ${schema}`)
+  const fresh = await inSchema(schema).open()
+  await fresh.set('k', 'new')
+  await expect(inSchema(`${schema}_old`).open({ flag: 'r' })).rejects.toThrow(/has been moved/)
+  const moved = await inSchema(`${schema}_old`).open({ flag: 'w' })
+  expect(await moved.get('k')).toBe('old')
+  await moved.clear()
+  expect(await fresh.get('k')).toBe('new')
+})
+
+test('records without a header are left alone, and tables that were dropped are made again', async () => {
+  const [at, sql] = [shelfAt(), await client()]
+  const shelf = await at.open()
+  await shelf.set('k', 1)
+  await shelf.close()
+  await sql.query(`DELETE FROM ${at.table('data')} WHERE head = 'm:header'`)
+  await expect(at.open()).rejects.toMatchObject({ code: 'SHELF_CORRUPT' })
+  expect((await sql.query(`TABLE ${at.table('data')}`)).rowCount).toBe(1)
+  await sql.query(`DROP TABLE ${['data', 'feed', 'openers'].map(at.table)}`)
+  expect(await (await at.open()).update('k', (n = 10) => n + 1)).toBe(11)
+})
+
+test("the pool's limits on a client's life are not those of the shelf's own connections", async () => {
+  const own = pool({ maxUses: 1 })
+  let connections = 0
+  own.on('connect', () => connections++)
+  await shelfAt().open({ mode: 'autosave' }, own)
+  const before = connections
+  await sleep(500)
+  expect(connections - before).toBeLessThan(3)
+})
+
+test('a pool that pipelines and asks for binary results works', async () => {
+  const shelf = await shelfAt().open({ mode: 'writeback' }, pool({ pipeline: true, binary: true }))
+  const events = heard(shelf)
+  for (const value of [1, 2, Array(50_000).fill(3)]) await shelf.set('k', value)
+  expect([events.length, await shelf.delete('k'), await shelf.count()]).toEqual([3, true, 0])
 })

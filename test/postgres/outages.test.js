@@ -1,7 +1,9 @@
-import { expect, test } from 'vitest'
+import { once } from 'node:events'
+import { createServer, Socket } from 'node:net'
+import { expect, onTestFinished, test } from 'vitest'
 import { eventually, sleep } from '../support/fixture.js'
 import { heard } from '../support/sharing.js'
-import { client, exportOf, ownCluster, pool, proxy, shelfAt, writeOf } from './support.js'
+import { client, exportOf, ownCluster, pool, proxy, SERVER, shelfAt, writeOf } from './support.js'
 
 /** An opener behind a proxy, and one that is not. */
 async function pair(options) {
@@ -42,9 +44,12 @@ test('a commit that reaches the server late, after it was sent again, is not app
 test('a connection that dies in silence is replaced', async () => {
   const { line, shelf, other } = await pair({ mode: 'autosave' })
   const live = await shelf.getOrInsert('k', { n: 0 })
+  const iterators = []
+  for (let made = 0; made < 8; made++) await iterators[iterators.push(shelf.keys()) - 1].next()
+  for (const iterator of iterators) await iterator.return()
   line.freeze()
   await other.set('k', { n: 1 })
-  await shelf.set('after', 1)
+  await shelf.setMany(Array.from({ length: 1000 }, (_, n) => [`k${n}`, Buffer.alloc(10_000)]))
   await eventually(() => expect(live.n).toBe(1))
   expect(shelf.errors).toEqual([])
 })
@@ -225,4 +230,65 @@ test('clients that are killed at any moment leave each commit whole, and all tha
     expect([large[0], Object.values(rounds).reduce((a, b) => a + b)]).toEqual([n, n])
   }
   expect(await shelf.verify()).toMatchObject({ ok: true })
+})
+
+test('an import whose connection dies in silence does not wait for its own locks', async () => {
+  const line = await proxy()
+  const migrations = [() => void (runs++ === 0 && line.freeze())]
+  let runs = 0
+  const at = shelfAt(line.url)
+  const importer = await at.open({ migrations })
+  await importer.import(['{"export":"level-shelf","format":1,"version":0}', '{"key":"k","value":1}'])
+  expect([runs, await importer.get('k')]).toEqual([2, 1])
+})
+
+test('a handshake that hangs is given up', async () => {
+  let hangs = false
+  const silent = createServer((socket) => socket.unref().on('error', () => {}))
+  await once(silent.listen(0, '127.0.0.1').unref(), 'listening')
+  onTestFinished(() => silent.close())
+  const sockets = []
+  const stream = () => {
+    const socket = sockets[sockets.push(new Socket()) - 1]
+    if (hangs) socket.connect = () => Socket.prototype.connect.call(socket, silent.address().port, '127.0.0.1')
+    hangs = false
+    return socket
+  }
+  const shelf = await shelfAt().open({}, pool({ stream, maxUses: 1 }))
+  onTestFinished(() => sockets.forEach((socket) => void socket.destroy()))
+  hangs = true
+  await shelf.set('k', 1)
+  expect([hangs, await shelf.get('k')]).toEqual([false, 1])
+})
+
+test('a snapshot that comes after its caller has been failed is closed', async () => {
+  const [at, sql] = [shelfAt(), await client()]
+  const url = new URL(SERVER)
+  url.searchParams.set('application_name', at.name)
+  const sockets = []
+  const shelf = await at.open(
+    { lockTimeout: 0 },
+    pool({ connectionString: url.href, stream: () => sockets[sockets.push(new Socket()) - 1] }),
+  )
+  for (const socket of sockets) socket.pause()
+  await expect(shelf.export().all()).rejects.toMatchObject({ code: 'SHELF_IO' })
+  for (const socket of sockets) socket.resume()
+  const open = "SELECT FROM pg_stat_activity WHERE application_name = $1 AND state <> 'idle'"
+  await eventually(async () => expect((await sql.query(open, [at.name])).rowCount).toBe(0))
+})
+
+test('a database that has been restored to an earlier state is noticed, also if others have written past that', async () => {
+  const { at, line, shelf, other } = await pair({ mode: 'autosave' })
+  const [live, sql, events] = [await shelf.getOrInsert('k', { v: 1 }), await client(), heard(shelf, 'k')]
+  const [data, feed] = ['data', 'feed'].map(at.table)
+  await sql.query(`CREATE TEMP TABLE dump AS TABLE ${data}`)
+  await other.set('k', { v: 2 })
+  await eventually(() => expect(events).toHaveLength(1))
+  line.refuse()
+  await sql.query(
+    `TRUNCATE ${data}; INSERT INTO ${data} TABLE dump; DELETE FROM ${feed} WHERE pos > 1; SELECT setval('${at.table('position')}', 1)`,
+  )
+  for (const key of ['a', 'b', 'c']) await other.set(key, 1)
+  line.refuse(false)
+  await eventually(() => expect([live.v, events.length, shelf.errors.length]).toEqual([1, 2, 1]))
 })

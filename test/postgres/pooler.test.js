@@ -47,3 +47,11 @@ withPooler('a pooler that allows no transaction is refused, with its reason', as
     /^SHELF_IO: .*transaction blocks not allowed/,
   )
 })
+
+withPooler('more openers than it has connections can wait for one migration', async () => {
+  const at = await pooled({ settings: { default_pool_size: 4 } })
+  await (await at.open()).set('n', 1)
+  const migrations = [async (tx) => tx.set('n', (await tx.get('n')) + 1)]
+  const shelves = await Promise.all(Array.from({ length: 10 }, () => at.open({ migrations })))
+  expect(await shelves[0].get('n')).toBe(2)
+})

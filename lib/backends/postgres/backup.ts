@@ -1,12 +1,11 @@
 import { ShelfError } from '../../errors.js'
 import type { Header, Write } from '../../store/backend.js'
-import { ROOT_NAMESPACE, startingWith } from '../../store/ids.js'
 import { headerWrite } from '../level/header.js'
 import { Disconnected } from '../shared/protocol/service.js'
 import { ALL_GATES } from './commit/gates.js'
 import { type PostgresLocation, sourceOf } from './location.js'
-import { scan } from './reads.js'
-import { atSite, empty, type Site, setUp } from './setup.js'
+import { empty, hasRecords, isOpen, setUp } from './setup.js'
+import { atSite, type Site } from './site.js'
 
 const LOCK_TIMEOUT_MS = 10_000
 
@@ -34,14 +33,15 @@ function fill(site: Site, header: Header, chunks: AsyncIterable<readonly Write[]
   const { statements, connections } = site
   return setUp(site, async (writer) => {
     await writer.transaction.run(statements.lock, [site.lockWait, ALL_GATES, null])
-    const [first] = await scan(writer.transaction, statements, startingWith(ROOT_NAMESPACE), false, true).next(1)
-    if (first)
+    if (await hasRecords(writer.transaction, site))
       throw new ShelfError('SHELF_IO', `the shelf at ${connections.name} has records already. Give a name that is new`)
-    await empty(
-      site,
-      writer,
-      new ShelfError('SHELF_LOCKED', `the shelf at ${connections.name} is open. Close it, or give a name that is new`),
-    )
+    if (await isOpen(writer.transaction, site)) {
+      throw new ShelfError(
+        'SHELF_LOCKED',
+        `the shelf at ${connections.name} is open. Close it, or give a name that is new`,
+      )
+    }
+    await empty(site, writer)
     for await (const writes of chunks) await writer.write(writes)
     await writer.write([headerWrite(header)])
   })

@@ -2,7 +2,7 @@
 
 import { advice } from '../../advice.js'
 import { closed, ShelfError } from '../../errors.js'
-import { startTimer } from '../../platform/index.js'
+import { now, startTimer } from '../../platform/index.js'
 import { Disconnected } from '../shared/protocol/service.js'
 import { Watchdog } from '../shared/watchdog.js'
 
@@ -24,8 +24,11 @@ export class Calls {
     })
   }
 
-  /** It has no time limit. */
+  /** It goes on when its caller has been failed. */
   async repeat<T>(call: () => Promise<T>): Promise<T> {
+    const { watchdog } = this
+    const { failures } = watchdog
+    let deadline: number | undefined
     for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
       try {
         return await call()
@@ -33,16 +36,19 @@ export class Calls {
         if (!(error instanceof Disconnected)) throw error
         this.#reason = error.message
       }
+      // One that is cut off each time would otherwise pass for one that makes progress.
+      deadline ??= now() + watchdog.timeoutMs
+      if (now() > deadline && failures === watchdog.failures) watchdog.failAll(this.#unreachable(watchdog.timeoutMs))
       // At random, so that those who lost one server do not all come back at once.
       await new Promise<void>((resolve) => startTimer(resolve, pause * (0.5 + Math.random()), false))
       if (this.#isClosed) throw closed(this.#name)
     }
   }
 
-  /** As `repeat`, within the watchdog's limit. */
-  readonly make = <T>(call: () => Promise<T>): Promise<T> =>
+  /** As `repeat`, within the watchdog's limit. `call` can learn that its caller has been failed. */
+  readonly make = <T>(call: (isAbandoned: () => boolean) => Promise<T>): Promise<T> =>
     this.watchdog.watch((isAbandoned) =>
-      this.repeat(() => (isAbandoned() ? Promise.resolve(undefined as T) : call().then(this.answered))),
+      this.repeat(() => (isAbandoned() ? Promise.resolve(undefined as T) : call(isAbandoned).then(this.answered))),
     )
 
   /** Says that the server has answered with `result`. */

@@ -23,3 +23,6 @@ export interface Database extends Place {
   /** That of the record with its header. */
   readonly headerVersion: string
 }
+
+/** How long after its lease the server ends the claim of a process that has stalled. */
+export const GRACE_MS = 500

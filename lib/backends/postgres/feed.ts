@@ -5,10 +5,11 @@ import { reasonOf, ShelfError } from '../../errors.js'
 import { now, startTimer } from '../../platform/index.js'
 import type { Audience } from '../shared/link.js'
 import { Disconnected } from '../shared/protocol/service.js'
+import type { Row } from './connection/connection.js'
 import type { Place } from './database.js'
 import type { Presence } from './presence.js'
 import { fromBase64, stringsIn } from './sql/bytes.js'
-import { QUIET_MS } from './sql/schema.js'
+import { type Heading, QUIET_MS } from './sql/schema.js'
 
 const BUSY_PAUSE_MS = 10
 const DEAF_PAUSE_MS = 100
@@ -42,6 +43,10 @@ export class Feed {
   #since = 0
   /** That of the last commit that has been told. */
   #position: number | undefined
+  /** When that was made, which tells it from another at the same position. */
+  #positionAt: number | undefined
+  /** As in the last heading. */
+  #ended = 0
   /** That of the last commit before the latest start. */
   #past = 0
   /** That of the last commit of this opener's that has been answered. */
@@ -136,27 +141,35 @@ export class Feed {
     }
     this.#started()
     this.#isFollowing = false
-    this.#position = undefined
+    this.#position = this.#positionAt = undefined
   }
 
   /** Finds the last commit that was made before the start, and before any that has yet to end. */
   async #begin(start: Start | undefined): Promise<void> {
-    const { connections, statements, objects } = this.#with.place
-    let [ended, since] = ['', 0]
+    const { connections, objects } = this.#with.place
+    let since = 0
     // A late answer makes the start seem earlier than it was, which only has more commits told.
     for (let tries = 0, isLate = true; isLate && tries < MAX_CLOCK_READINGS; tries++) {
       const askedAt = now()
-      const [row] = (await connections.run('own', statements.hear, [null])) as string[][]
-      ended = row[1]
-      since = Math.max(since, Number(row[2]) - (now() - this.#since))
+      const { heading } = await this.#ask(null)
+      since = Math.max(since, heading.now - (now() - this.#since))
       isLate = now() - askedAt > PROMPT_MS
     }
-    const text = `SELECT pos FROM ${objects.feed} WHERE pos <= $1 AND (pos <= $2 OR at < to_timestamp($3 / 1000.0)) ORDER BY pos DESC LIMIT 1`
-    const [last] = await connections.run('own', { text }, [ended, this.#own, since])
+    const text = `SELECT pos::text FROM ${objects.feed} f
+      WHERE pos <= $1 AND (pos <= $2 OR at < to_timestamp($3 / 1000.0)) ORDER BY f.pos DESC LIMIT 1`
+    const [last] = await connections.run('own', { text }, [this.#ended, this.#own, since])
     this.#past = Number(last?.[0] ?? 0)
     this.#position ??= this.#past
     if (this.#start === start) this.#started()
     this.wake()
+  }
+
+  async #ask(after: number | null): Promise<{ heading: Heading; entries: Row[] }> {
+    const { connections, statements } = this.#with.place
+    const [[json], ...entries] = await connections.run('own', statements.hear, [after, this.#ended])
+    const heading: Heading = JSON.parse(json as string)
+    this.#ended = heading.ended
+    return { heading, entries }
   }
 
   #started(): void {
@@ -165,27 +178,34 @@ export class Feed {
   }
 
   async #poll(after: number): Promise<void> {
-    const { connections, statements } = this.#with.place
     const poll = ++this.#polls
-    const [[head, ended], ...entries] = await connections.run('own', statements.hear, [after])
+    const { heading, entries } = await this.#ask(after)
     if (this.#start) return
-    if (Number(head) < after) {
-      // The server has been restored to an earlier state.
-      entries.push([ended, '', null])
-      this.#past = this.#own = 0
-    }
-    for (const [text, session, changes] of entries) {
-      const position = Number(text)
+    const wasTrimmed = entries[0]?.[2] === null
+    const isThere = heading.afterAt !== null && heading.afterAt === (this.#positionAt ?? heading.afterAt)
+    if (after > 0 && !isThere && !wasTrimmed) return this.#startOver()
+    this.#positionAt = heading.afterAt ?? undefined
+    for (const [json, session, changes] of entries) {
+      const [position, at] = JSON.parse(json as string)
       this.#position = position
-      this.#audience?.hear(
-        [position, position, session as string, changes ? stringsIn(fromBase64(changes)) : null],
-        position <= this.#past,
-      )
+      this.#positionAt = at
+      const entry = [position, position, session as string, changes ? stringsIn(fromBase64(changes)) : null] as const
+      this.#audience?.hear(entry, position <= this.#past)
     }
-    const isAtEnd = ended === head && (entries.length === 0 || this.#position === Number(head))
-    if (entries.length > 0 || !isAtEnd) this.#busyUntil = now() + BUSY_MS
-    if (entries.length > 0 && (this.#position as number) < Number(ended)) this.#isWoken = true
-    for (const waiter of this.#waiters) waiter(isAtEnd, poll)
+    const position = this.#position as number
+    if (entries.length > 0 || heading.isBusy) this.#busyUntil = now() + BUSY_MS
+    if (position < heading.ended) this.#isWoken = true
+    for (const waiter of this.#waiters) waiter(position >= heading.last, poll)
+  }
+
+  /** The last commit that was told is not there any more, as when the database has been restored. */
+  async #startOver(): Promise<void> {
+    this.#since = now()
+    this.#own = 0
+    await this.#begin(undefined)
+    this.#position = this.#past
+    this.#positionAt = undefined
+    this.#audience?.hear([this.#past, this.#past, '', null])
   }
 
   /** Reports a failure once, if it will not pass or has lasted. */

@@ -8,7 +8,7 @@ import { addressOf } from '../../store/ids.js'
 import type { Sealed } from '../../store/pages/reads.js'
 import type { Identity } from '../level/header.js'
 import type { Unstored } from '../shared/host/exit-file.js'
-import type { Audience, Link, Traits } from '../shared/link.js'
+import type { Audience, BetweenCalls, Link, Traits } from '../shared/link.js'
 import type { Commit, Service } from '../shared/protocol/service.js'
 import type { Watchdog } from '../shared/watchdog.js'
 import type { Calls } from './calls.js'
@@ -18,9 +18,11 @@ import type { Database } from './database.js'
 import { Feed } from './feed.js'
 import { Liveness } from './liveness.js'
 import { type PostgresLocation, sourceOf } from './location.js'
+import { bytesOnDisk, vacuum } from './maintenance.js'
 import { Presence } from './presence.js'
 import { type Runner, readRecords, readWithDeletions } from './reads.js'
-import { atSite, prepare } from './setup.js'
+import { prepare } from './setup.js'
+import { atSite } from './site.js'
 import { Snapshots } from './snapshots.js'
 
 /** How often an opener that does not follow the feed looks for what others have left to expire, while it is in use. */
@@ -32,7 +34,11 @@ export class PostgresLink implements Link {
   readonly session: string
   readonly identity: Identity
   readonly watchdog: Watchdog
-  readonly traits: Traits = { scansGiveExpiring: true, losesAtExit: true, bytesOnDisk: () => this.#bytesOnDisk() }
+  readonly traits: Traits = {
+    scansGiveExpiring: true,
+    losesAtExit: true,
+    bytesOnDisk: () => this.#calls.make(() => bytesOnDisk(this.#runner, this.#database)),
+  }
   readonly #database: Database
   readonly #calls: Calls
   readonly #commits: Commits
@@ -100,8 +106,8 @@ export class PostgresLink implements Link {
     return this.#liveness.during(work)
   }
 
-  async atomically<T>(work: () => Promise<T>): Promise<T> {
-    const { result, position } = await this.#exclusive.run(work, () => this.#audience?.lookAgain())
+  async atomically<T>(work: () => Promise<T>, betweenCalls: BetweenCalls): Promise<T> {
+    const { result, position } = await this.#exclusive.run(work, betweenCalls, () => this.#audience?.lookAgain())
     if (position) await this.#calls.make(async () => this.#feed.committed(position, false))
     return result
   }
@@ -147,8 +153,7 @@ export class PostgresLink implements Link {
     commit: (commit) => this.#commit(commit),
     release: (turn) => this.release(turn),
     run: async (task) => {
-      const { data, feed, openers } = this.#database.objects
-      if (task === 'compact') await this.#runner.run({ text: `VACUUM (ANALYZE) ${data}, ${feed}, ${openers}` })
+      if (task === 'compact') await vacuum(this.#runner, this.#database)
       return []
     },
   }
@@ -178,11 +183,5 @@ export class PostgresLink implements Link {
       if (this.#feed.position === undefined) this.#audience?.lookAgain()
     }
     return this.#calls.answered(result)
-  }
-
-  async #bytesOnDisk(): Promise<number> {
-    const { data, feed, openers } = this.#database.objects
-    const text = 'SELECT sum(pg_total_relation_size(name::regclass)) FROM unnest($1::text[]) name'
-    return Number((await this.#calls.make(() => this.#runner.run({ text }, [[data, feed, openers]])))[0][0])
   }
 }

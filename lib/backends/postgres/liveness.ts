@@ -1,4 +1,4 @@
-// Shows other openers that this one is alive, while it has a lock or is asking for one. That is a lock of PostgreSQL's, in
+// Shows other openers that this one is alive, while it has a lock. That is a lock of PostgreSQL's, in
 // a transaction that is kept open, as only that stays on one server process behind a pooler.
 
 import { crc32, startTicker, type Ticker } from '../../platform/index.js'
@@ -9,7 +9,7 @@ import type { Place } from './database.js'
 import { advisoryLocks } from './sql/fragments.js'
 
 const RENEW_MS = 100
-/** How long an opener has to show itself again after the server has restarted. */
+/** How long an opener has to show itself, after it has taken a lock or the server has restarted. */
 const RETURN_MS = 1000
 
 type Call = <T>(call: () => Promise<T>) => Promise<T>
@@ -42,7 +42,7 @@ export class Liveness {
   async isAlive(session: string): Promise<boolean> {
     const { connections, objects } = this.#place
     const text = `SELECT FROM ${advisoryLocks(objects.locks.sessions)} AND objid = $1`
-    const look = async () => (await connections.run('calls', { text }, [keyOf(session)])).length > 0 || undefined
+    const look = async () => (await connections.run('own', { text }, [keyOf(session)])).length > 0 || undefined
     return (await retryFor(RETURN_MS, () => this.#call(look))) ?? false
   }
 

@@ -6,6 +6,7 @@ import { describe, quote } from '../../errors.js'
 
 /** A shelf's place in a PostgreSQL database. Printing it shows no password. */
 export interface PostgresLocation {
+  /** What tells it from other objects. */
   readonly [Symbol.toStringTag]: 'PostgresLocation'
   /** Where it is, for people. */
   toString(): string

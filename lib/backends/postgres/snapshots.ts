@@ -80,8 +80,10 @@ export class Snapshots {
       })
     }
     return snapshotOver({ run }, this.#place.statements, async () => {
+      if (--moment.users > 0) return
+      const ending = this.#end(moment)
       // Its caller may not be keeping the process alive.
-      if (--moment.users === 0) await this.#place.watchdog.watch(() => this.#end(moment)).catch(() => {})
+      await this.#place.watchdog.watch(() => ending).catch(() => {})
     })
   }
 

@@ -55,27 +55,22 @@ export class Coordinator implements Sharing {
     return this.#turns.begin()
   }
 
-  locked(name: keyof typeof LOCKS, work: () => Promise<void>, isWorthWaiting = async () => true): Promise<void> {
+  async locked(name: keyof typeof LOCKS, work: () => Promise<void>, isWorthWaiting = async () => true): Promise<void> {
     const { link, lockTimeout } = this.#with
     const id = LOCK_PREFIX + name
-    return link.whileAlive(async () => {
-      const isTaken = await retryFor(lockTimeout, async () => {
-        if (await this.#tryLock(id)) return true
-        return (await isWorthWaiting()) ? undefined : false
-      })
-      if (isTaken) return this.#holding(id, work)
-      if (isTaken === false) return
-      const message = `another opener is ${LOCKS[name]} the shelf at ${link.name} (waited ${lockTimeout} ms). Let it finish, or raise lockTimeout`
-      throw new ShelfError('SHELF_LOCKED', message)
+    const isTaken = await retryFor(lockTimeout, async () => {
+      if (await this.#tryLock(id)) return true
+      return (await isWorthWaiting()) ? undefined : false
     })
+    if (isTaken) return this.#holding(id, () => link.whileAlive(work))
+    if (isTaken === false) return
+    const message = `another opener is ${LOCKS[name]} the shelf at ${link.name} (waited ${lockTimeout} ms). Let it finish, or raise lockTimeout`
+    throw new ShelfError('SHELF_LOCKED', message)
   }
 
   async exclusively<T>(work: () => Promise<T>): Promise<T> {
     const { link, outbox } = this.#with
-    if (link.atomically) {
-      await outbox.drained()
-      return link.atomically(() => work().finally(() => outbox.drained()))
-    }
+    if (link.atomically) return link.atomically(work, outbox.betweenCalls)
     outbox.isExclusive = true
     try {
       await outbox.commit([])

@@ -17,6 +17,9 @@ export interface Audience {
   lookAgain(): void
 }
 
+/** Runs `work` when all earlier calls have ended, and before any later one. */
+export type BetweenCalls = <T>(work: () => Promise<T>) => Promise<T>
+
 export interface Link {
   /** The location, for messages. */
   readonly name: string
@@ -38,7 +41,7 @@ export interface Link {
   /** Runs `work` while `isAlive` says yes of this opener. */
   whileAlive<T>(work: () => Promise<T>): Promise<T>
   /** Runs `work`, whose commits others see all at once or never, while their writes wait. It may run it again. */
-  atomically?<T>(work: () => Promise<T>): Promise<T>
+  atomically?<T>(work: () => Promise<T>, betweenCalls: BetweenCalls): Promise<T>
   assertInPlace(now: boolean): void
   /** For an opener that cannot wait any longer. Throws unless `unstored` will be stored. */
   leave(unstored: Unstored): void

@@ -8,7 +8,7 @@ import type { Sealed } from '../../store/pages/reads.js'
 import type { Verdict } from '../../store/sharing/contract.js'
 import type { StoreOptions } from '../../store/store.js'
 import type { Unstored } from './host/exit-file.js'
-import type { Link } from './link.js'
+import type { BetweenCalls, Link } from './link.js'
 import { type Condition, inDoubt, type Service, Unsent } from './protocol/service.js'
 import { ReadGatherer } from './read-gatherer.js'
 import type { Unheard } from './unheard.js'
@@ -88,9 +88,10 @@ export class Outbox {
     return this.#reads.read(ids)
   }
 
-  /** Resolves once no earlier commit is in flight, however they end. */
-  drained(): Promise<void> {
-    return this.read(async () => {})
+  readonly betweenCalls: BetweenCalls = (work) => {
+    this.#gathering = undefined
+    this.#reads.end()
+    return this.#lock.write(work)
   }
 
   commit(operations: readonly Operation[]): Promise<void> {

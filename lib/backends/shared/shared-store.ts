@@ -136,7 +136,16 @@ export class SharedStore implements WritableStore {
   }
 
   #view(snapshot: (service: Service) => Promise<Snapshot>, renews: boolean): View {
-    const open = (): Promise<Snapshot> => this.#outbox.read(snapshot)
+    const open = (): Promise<Snapshot> => {
+      let taking: Promise<Snapshot> | undefined
+      return this.#outbox
+        .read((service) => (taking = snapshot(service)))
+        .catch((error) => {
+          // It may come after its caller has been failed.
+          taking?.then((late) => late.close(), ignore)
+          throw error
+        })
+    }
     return new View(new SharedSnapshot({ name: this.#link.name, watchdog: this.#link.watchdog, open, renews }))
   }
 }
@@ -144,3 +153,5 @@ export class SharedStore implements WritableStore {
 function refuseSync(): never {
   throw new ShelfError('SHELF_UNSUPPORTED', 'a shared shelf cannot be used synchronously')
 }
+
+function ignore(): void {}

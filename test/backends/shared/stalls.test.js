@@ -167,3 +167,13 @@ test('a stopped guest does not grow the memory of the holder', async () => {
   // It has missed 150 MB of keys.
   expect(Number((await holder.ended).lines[1])).toBeLessThan(20e6)
 })
+
+test('a call that is made as soon as another has timed out gets its own time', async () => {
+  const { shelf, stop, resume } = await withStoppedHolder({ k: 1 })
+  stop()
+  const again = () => {
+    resume()
+    return shelf.get('k')
+  }
+  expect(await shelf.get('k').then(() => 'answered', again)).toBe(1)
+})

@@ -4,10 +4,7 @@
 import { startTimer } from '../../../platform/index.js'
 import type { Claim } from '../../shared/protocol/service.js'
 import { Transaction } from '../connection/transaction.js'
-import type { Place } from '../database.js'
-
-/** How long after its lease the server ends the claim of a process that has stalled. */
-export const GRACE_MS = 500
+import { GRACE_MS, type Place } from '../database.js'
 
 interface Held {
   readonly turn: number

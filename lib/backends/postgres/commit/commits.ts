@@ -97,9 +97,7 @@ export class Commits {
         await claim?.end()
       }
     }
-    // One that is cut off at the same step each time must not pass for one that makes progress.
-    const onAnswer = (): void => void (commit.isResent || watchdog.heard())
-    const options = { pool: 'calls', stallMs: stallMsFor(commit), onAnswer } as const
+    const options = { pool: 'calls', stallMs: stallMsFor(commit), onAnswer: () => watchdog.heard() } as const
     const transaction = claim && !claim.isLost ? claim : await Transaction.begin(connections, options)
     const writer = new Writer(transaction, statements, session)
     const outcome = await transaction.endingOnFailure(async () => {

@@ -1,6 +1,7 @@
 // Makes one transaction of all that an opener reads and commits while it puts an import into place.
 
 import { ShelfError } from '../../../errors.js'
+import type { BetweenCalls } from '../../shared/link.js'
 import { Disconnected, inDoubt, type Service } from '../../shared/protocol/service.js'
 import { MAX_STALL_MS } from '../../shared/protocol/transport.js'
 import type { Calls } from '../calls.js'
@@ -30,16 +31,22 @@ export class Exclusive {
   }
 
   /** Runs `work` again if the connection is lost. `undone` hears whenever its commits are rolled back. */
-  async run<T>(work: () => Promise<T>, undone: () => void): Promise<{ result: T; position: number | undefined }> {
+  async run<T>(
+    work: () => Promise<T>,
+    betweenCalls: BetweenCalls,
+    undone: () => void,
+  ): Promise<{ result: T; position: number | undefined }> {
     for (let tries = 1; ; tries++) {
-      const writer = await this.#calls.make(() => this.#begin())
+      const writer = await this.#calls.make((isAbandoned) => betweenCalls(() => this.#begin(isAbandoned)))
       const { transaction } = writer
       let isStored = false
       try {
-        const done = await this.#during(writer, work).then(
-          (result) => ({ result }),
-          (error) => (transaction.failure?.error instanceof Disconnected ? undefined : Promise.reject(error)),
-        )
+        const done = await work()
+          .finally(() => this.#leave(betweenCalls))
+          .then(
+            (result) => ({ result }),
+            (error) => (transaction.failure?.error instanceof Disconnected ? undefined : Promise.reject(error)),
+          )
         isStored = done !== undefined && (await this.#commit(transaction))
         if (done && isStored) return { ...done, position: writer.position }
         if (tries === MAX_TRIES) throw this.#final(transaction.failure?.error)
@@ -50,21 +57,33 @@ export class Exclusive {
     }
   }
 
-  async #begin(): Promise<Writer> {
+  /** No other call may be in flight, as it could be waiting for a connection whose user waits for the gates. */
+  async #begin(isAbandoned: () => boolean): Promise<Writer> {
     const { connections, statements, session, watchdog, lockWait } = this.#database
     this.#commits.claims.take(undefined)
     const options = { pool: 'own', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
     const transaction = await Transaction.beginWith(connections, options, statements.lock, [lockWait, ALL_GATES, null])
-    return new Writer(transaction, statements, session)
+    const writer = new Writer(transaction, statements, session)
+    this.#number = undefined
+    if (isAbandoned()) transaction.end()
+    else this.service = this.#serviceIn(writer)
+    return writer
   }
 
-  async #during<T>(writer: Writer, work: () => Promise<T>): Promise<T> {
+  /** Once the calls that have been made in it have ended. */
+  #leave(betweenCalls: BetweenCalls): Promise<void> {
+    const leave = (): void => {
+      this.service = undefined
+    }
+    return this.#calls.make(() => betweenCalls(async () => leave())).finally(leave)
+  }
+
+  #serviceIn(writer: Writer): Service {
     const { statements } = this.#database
     // No call can be made again by itself, as those before it are gone too.
     const final = (error: unknown): Promise<never> => Promise.reject(this.#final(error))
     const runner: Runner = { run: (statement, values) => writer.transaction.run(statement, values).catch(final) }
-    this.#number = undefined
-    this.service = {
+    return {
       read: (ids) => readRecords(runner, statements, ids),
       snapshot: async () => snapshotOver(runner, statements, async () => {}),
       commit: async (commit) => {
@@ -76,11 +95,6 @@ export class Exclusive {
       },
       release() {},
       run: async () => [],
-    }
-    try {
-      return await work()
-    } finally {
-      this.service = undefined
     }
   }
 

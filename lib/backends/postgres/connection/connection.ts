@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net'
 import type { PoolClient, QueryArrayConfig } from 'pg'
+import { now } from '../../../platform/index.js'
 import type { Statement } from '../sql/statements.js'
 import { BareQuery, type Row } from './bare-query.js'
 
@@ -16,6 +17,8 @@ export class Connection {
   isLost = false
   /** Whether it has a transaction open, during which no notification arrives. */
   isHeld = false
+  /** When it last answered. */
+  heardAt = now()
   readonly client: PoolClient & { readonly processID?: number; readonly pipeline?: boolean; unref?(): void }
   readonly #prepared = new Set<string>()
   #last: Promise<unknown> | undefined
@@ -39,6 +42,7 @@ export class Connection {
       new Promise((resolve, reject) =>
         this.#send(statement, values, (error, rows) => {
           if (this.#last === answer) this.#last = undefined
+          this.heardAt = now()
           if (error) reject(error)
           else resolve(rows as Row[])
         }),
@@ -70,8 +74,10 @@ export class Connection {
     this.#socket?.destroy(new Error(reason))
   }
 
-  get bytesRead(): number {
-    return this.#socket?.bytesRead ?? 0
+  /** It changes whenever bytes arrive, or the system takes some of those that wait to be sent. */
+  get traffic(): string {
+    const socket = this.#socket as (Socket & { _handle?: { writeQueueSize?: number } }) | undefined
+    return `${socket?.bytesRead} ${socket?._handle?.writeQueueSize}`
   }
 
   get #socket(): Socket | undefined {

@@ -1,7 +1,12 @@
 // One opener's use of its pools. Every failure is a `ShelfError`, or `Disconnected` if trying again may help.
 
+import type { Pool, PoolClient } from 'pg'
 import { closed } from '../../../errors.js'
+import { startTimer } from '../../../platform/index.js'
 import { Disconnected } from '../../shared/protocol/service.js'
+import { advisoryLocks } from '../sql/fragments.js'
+import { GATES, type Objects } from '../sql/objects.js'
+import { grantsOf } from '../sql/schema.js'
 import type { Statement } from '../sql/statements.js'
 import { Connection, type Row } from './connection.js'
 import { connectFailure, statementFailure, stateOf } from './failures.js'
@@ -9,6 +14,8 @@ import type { Pools } from './pools.js'
 import { Probe } from './probe.js'
 
 export type PoolName = 'calls' | 'own'
+
+const CONNECT_MS = 2000
 
 export class Connections {
   /** The location, for messages. */
@@ -18,6 +25,10 @@ export class Connections {
   readonly #taken = new Set<Connection>()
   /** One of our own pool's is kept at hand, which is quicker than asking the pool. */
   #spare: Connection | undefined
+  /** The server processes whose connection was lost amid a transaction. One that has not noticed keeps its locks. */
+  readonly #strays: unknown[] = []
+  #endStrays: Statement | undefined
+  #grants: string | undefined
   #isClosed = false
 
   /** `isWorking` is called while the server is known to be busy with a statement. */
@@ -27,22 +38,26 @@ export class Connections {
     this.probe = new Probe((statement, values) => this.run('own', statement, values), isWorking)
   }
 
-  async take(pool: PoolName): Promise<Connection> {
-    if (this.#isClosed) throw closed(this.name)
-    const spare = this.#takeSpare()
-    if (spare) return spare
-    let connection: Connection
-    try {
-      connection = Connection.of(await this.#pools[pool].connect())
-    } catch (error) {
-      throw connectFailure(this.name, error)
+  /** Says what has been found out about the server. */
+  meet(objects: Objects, role: string, isDirect: boolean): void {
+    this.probe.isProxied = !isDirect
+    this.#grants = grantsOf(objects, role)
+    const gates = `${advisoryLocks(objects.locks.gates)} AND objid < ${GATES} AND pid = ANY($1)`
+    if (isDirect)
+      this.#endStrays = { text: `SELECT pg_terminate_backend(pid) FROM (SELECT DISTINCT pid FROM ${gates}) strays` }
+  }
+
+  async take(name: PoolName): Promise<Connection> {
+    const pool = this.#pools[name]
+    for (;;) {
+      if (this.#isClosed) throw closed(this.name)
+      const connection = this.#takeSpare() ?? Connection.of(await connectTo(pool, this.name))
+      // It is the watchdog that keeps the process alive while a call waits.
+      if (pool === this.#pools.own) connection.client.unref?.()
+      this.#taken.add(connection)
+      if (!this.#isClosed && this.#isSound(connection)) return connection
+      this.release(connection)
     }
-    // It is the watchdog that keeps the process alive while a call waits.
-    if (this.#pools[pool] === this.#pools.own) connection.client.unref?.()
-    this.#taken.add(connection)
-    if (!this.#isClosed) return connection
-    this.release(connection)
-    throw closed(this.name)
   }
 
   release(connection: Connection): void {
@@ -53,11 +68,14 @@ export class Connections {
   }
 
   async query(connection: Connection, statement: Statement, values?: unknown[]): Promise<Row[]> {
-    const sent = this.probe.sent(connection, statement, values)
+    const sent = this.probe.sent(connection, statement)
     try {
-      return await connection.query(sent.statement, values)
+      const rows = await connection.query(sent.statement, values)
+      if (this.#strays.length > 0) this.#end(this.#strays.splice(0))
+      return rows
     } catch (error) {
-      const failure = statementFailure(this.name, error)
+      const failure = statementFailure(this.name, error, this.#grants)
+      if (failure instanceof Disconnected && connection.isHeld) this.#strays.push(connection.client.processID)
       // After a failover, the same address may lead to a server that writes.
       if (failure instanceof Disconnected || stateOf(error) === '25006') connection.isLost = true
       throw failure
@@ -92,8 +110,40 @@ export class Connections {
   #takeSpare(): Connection | undefined {
     const spare = this.#spare
     this.#spare = undefined
-    if (!spare?.isLost) return spare
+    if (!spare || this.#isSound(spare)) return spare
     this.release(spare)
     return undefined
+  }
+
+  #isSound(connection: Connection): boolean {
+    connection.isLost ||= connection.heardAt < this.probe.diedAt
+    return !connection.isLost
+  }
+
+  #end(strays: unknown[]): void {
+    if (this.#endStrays) this.run('own', this.#endStrays, [strays]).catch(() => {})
+  }
+}
+
+/** A handshake can hang for ever. A client that comes too late goes back to the pool, where the next try finds it. */
+async function connectTo(pool: Pool, name: string): Promise<PoolClient> {
+  let cancel: (() => void) | undefined
+  try {
+    const connecting = pool.connect()
+    return await new Promise((resolve, reject) => {
+      connecting.then(resolve, reject)
+      const giveUp = (): void => {
+        connecting.then(
+          (late) => late.release(),
+          () => {},
+        )
+        reject(new Error('timeout: there is no connection, as when the server is stopped or the pool is used up'))
+      }
+      cancel = startTimer(giveUp, CONNECT_MS, false)
+    })
+  } catch (error) {
+    throw connectFailure(name, error)
+  } finally {
+    cancel?.()
   }
 }

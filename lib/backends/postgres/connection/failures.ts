@@ -20,7 +20,7 @@ export function stateOf(error: unknown): string | undefined {
   return cause?.severity === undefined ? undefined : cause.code
 }
 
-export function isMissing(error: unknown): boolean {
+function isMissing(error: unknown): boolean {
   return MISSING_STATES.test(stateOf(error) ?? '')
 }
 
@@ -36,9 +36,11 @@ export function connectFailure(name: string, error: unknown): Error {
   return new ShelfError('SHELF_IO', `cannot connect to the shelf at ${name}: ${cause}`, { cause: causeOf(error) })
 }
 
-export function statementFailure(name: string, error: unknown): Error {
+/** `grants` is the SQL that gives the role what it needs. */
+export function statementFailure(name: string, error: unknown, grants: string | undefined): Error {
   const [state, reason] = [stateOf(error), reasonOf(error)]
-  if (state === undefined || PASSING_STATES.test(state)) return new Disconnected(reason)
+  const hasEnded = /FATAL|PANIC/.test(String((error as { severity?: unknown }).severity))
+  if (state === undefined || hasEnded || PASSING_STATES.test(state)) return new Disconnected(reason)
   const details = { cause: causeOf(error) }
   if (state === '55P03') {
     const message = `another transaction has kept a lock on the shelf at ${name} for too long. Let it end${advice.orWaitLonger}`
@@ -49,6 +51,8 @@ export function statementFailure(name: string, error: unknown): Error {
   if (state.startsWith('XX00') && state !== 'XX000') {
     return new ShelfError('SHELF_CORRUPT', `the shelf at ${name} is damaged: ${reason}. Restore a backup`, details)
   }
+  if (state === NOT_PERMITTED && grants)
+    return forAdministrator(`cannot use the shelf at ${name}: ${reason}`, grants, details.cause)
   if (state === WAS_EMPTIED) {
     return new ShelfError(
       'SHELF_IO',
@@ -58,6 +62,11 @@ export function statementFailure(name: string, error: unknown): Error {
   }
   const remedy = isMissing(error) ? 'It may have been dropped' : 'Remove the cause and try again'
   return new ShelfError('SHELF_IO', `cannot use the shelf at ${name}: ${reason}. ${remedy}`, details)
+}
+
+/** The command prints a message that ends in a line feed with its lines as they are. */
+export function forAdministrator(problem: string, sql: string, cause?: unknown): ShelfError {
+  return new ShelfError('SHELF_IO', `${problem}. Have an administrator run:\n\n${sql}\n`, { cause })
 }
 
 /** The driver's own error can lead to its client, or have the connection string. */

@@ -13,7 +13,15 @@ export interface Pools {
 }
 
 /** Its users limit themselves. */
-const OWN: PoolConfig = { max: 1000, idleTimeoutMillis: 10_000, allowExitOnIdle: true, keepAlive: true }
+const OWN: PoolConfig = {
+  maxUses: undefined,
+  maxLifetimeSeconds: undefined,
+  query_timeout: undefined,
+  max: 1000,
+  idleTimeoutMillis: 10_000,
+  allowExitOnIdle: true,
+  keepAlive: true,
+}
 const CONNECT_TIMEOUT_MS = 15_000
 
 const companions = new WeakMap<Pool, { readonly own: Pool; users: number }>()

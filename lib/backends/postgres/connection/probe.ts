@@ -1,6 +1,6 @@
 // Tells a statement that takes long from a connection that has died in silence, by asking the server on another one.
 
-import { startTicker, type Ticker } from '../../../platform/index.js'
+import { now, startTicker, type Ticker } from '../../../platform/index.js'
 import { newSession } from '../../shared/protocol/transport.js'
 import type { Statement } from '../sql/statements.js'
 import type { Connection, Row } from './connection.js'
@@ -10,25 +10,26 @@ type Ask = (statement: Statement, values: unknown[]) => Promise<Row[]>
 interface Sent {
   readonly connection: Connection
   readonly statement: Statement
-  readonly values: readonly unknown[] | undefined
   /** For how many ticks there has been no sign of it. It is not time, as a process that was busy has had no chance to hear. */
   silence: number
-  bytesRead?: number
+  traffic?: string
 }
 
 const TICK_MS = 250
 const TICKS_BEFORE_DEAD = 8
-/** The server shows nothing while it receives a statement. This much is taken to be sent in a tick. */
-const BYTES_PER_TICK = 32 * 1024
 
+/** A role that was set after the login is not shown the state of its own sessions, but an idle one has no locks. */
 const ACTIVITY: Statement = {
-  text: `SELECT pid, wait_event FROM pg_stat_activity WHERE (pid = ANY($1) OR starts_with(query, $2))
-    AND state IN ('active', 'disabled') AND wait_event IS DISTINCT FROM 'ClientWrite' AND wait_event IS DISTINCT FROM 'ClientRead'`,
+  text: `SELECT pid::text, wait_event FROM pg_stat_activity WHERE (pid = ANY($1) OR starts_with(query, $2))
+    AND CASE WHEN coalesce(state, 'disabled') = 'disabled' THEN pid IN (SELECT pid FROM pg_locks WHERE locktype = 'virtualxid')
+      ELSE state = 'active' AND coalesce(wait_event, '') NOT IN ('ClientRead', 'ClientWrite') END`,
 }
 
 export class Probe {
   /** Set behind a proxy, where a server process is known only by a mark in its statement. */
   isProxied = false
+  /** When it last found one dead. Any that has been idle since before then is likely to be so too. */
+  diedAt = Number.NEGATIVE_INFINITY
   readonly #ask: Ask
   readonly #isWorking: () => void
   readonly #waiting = new Set<Sent>()
@@ -42,9 +43,9 @@ export class Probe {
   }
 
   /** Gives the statement to send. */
-  sent(connection: Connection, given: Statement, values: readonly unknown[] | undefined): Sent {
+  sent(connection: Connection, given: Statement): Sent {
     const statement = this.isProxied && given !== ACTIVITY ? { text: this.#mark + given.text } : given
-    const sent = { connection, statement, values, silence: 0 }
+    const sent = { connection, statement, silence: 0 }
     this.#waiting.add(sent)
     this.#ticker ??= startTicker(this.#tick, TICK_MS)
     return sent
@@ -63,12 +64,12 @@ export class Probe {
     if (this.#waiting.size === 0) this.stop()
     const slow: Sent[] = []
     for (const sent of this.#waiting) {
-      const { bytesRead } = sent.connection
-      if (sent.bytesRead !== undefined && sent.bytesRead !== bytesRead) this.#heardOf(sent)
-      sent.bytesRead = bytesRead
+      const { traffic } = sent.connection
+      if (sent.traffic !== undefined && sent.traffic !== traffic) this.#heardOf(sent)
+      sent.traffic = traffic
       if (++sent.silence < 2) continue
       if (sent.statement !== ACTIVITY) slow.push(sent)
-      else if (sent.silence > TICKS_BEFORE_DEAD) sent.connection.destroy('the connection has stopped answering')
+      else if (sent.silence > TICKS_BEFORE_DEAD) this.#giveUp(sent)
     }
     if (slow.length > 0 && !this.#isAsking) this.#check(slow)
   }
@@ -81,22 +82,20 @@ export class Probe {
     for (const sent of rows ? slow : []) {
       if (!this.#waiting.has(sent)) continue
       const row = rows?.find(([pid]) => this.isProxied || Number(pid) === sent.connection.client.processID)
-      const ticksToSend = sizeOf(sent.values) / BYTES_PER_TICK
       // A wait for a whole table is not of our making, and has no limit but the watchdog's.
       if (row?.[1] === 'relation') sent.silence = 1
       else if (row) this.#heardOf(sent)
-      else if (sent.silence < ticksToSend) this.#isWorking()
-      else if (sent.silence > ticksToSend + TICKS_BEFORE_DEAD)
-        sent.connection.destroy('the connection has stopped answering')
+      else if (sent.silence > TICKS_BEFORE_DEAD) this.#giveUp(sent)
     }
+  }
+
+  #giveUp({ connection }: Sent): void {
+    this.diedAt = now()
+    connection.destroy('the connection has stopped answering')
   }
 
   #heardOf(sent: Sent): void {
     sent.silence = 0
     this.#isWorking()
   }
-}
-
-function sizeOf(values: readonly unknown[] = []): number {
-  return values.reduce((sum: number, value) => sum + (value instanceof Uint8Array ? value.length : 0), 0)
 }

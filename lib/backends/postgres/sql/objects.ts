@@ -3,20 +3,9 @@
 import { toUtf8 } from '../../../platform/bytes.js'
 import { crc32 } from '../../../platform/index.js'
 
-const KINDS = [
-  'data',
-  'feed',
-  'openers',
-  'position',
-  'read',
-  'lock',
-  'holds',
-  'trim',
-  'write',
-  'commit',
-  'put',
-  'hear',
-] as const
+export const FUNCTIONS = ['read', 'lock', 'holds', 'trim', 'write', 'commit', 'put', 'hear'] as const
+export const RELATIONS = ['data', 'feed', 'openers', 'position'] as const
+const KINDS = [...RELATIONS, ...FUNCTIONS]
 
 /** Each quoted, with its schema. */
 export interface Objects extends Readonly<Record<(typeof KINDS)[number], string>> {

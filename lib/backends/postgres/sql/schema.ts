@@ -3,7 +3,7 @@
 
 import { HEADER_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
 import { advisoryLocks, hash, hasId, head, isWithin, PLANNER_SETTINGS, tail } from './fragments.js'
-import { identifier, nameOf, type Objects, TRIM_LOCK } from './objects.js'
+import { FUNCTIONS, identifier, nameOf, type Objects, TRIM_LOCK } from './objects.js'
 
 /** The SQLSTATEs that the functions raise. */
 export const WAS_EMPTIED = 'SH001'
@@ -26,10 +26,12 @@ export function schemaOf(objects: Objects): string {
   return [tables, read, lock, holds, trim, write, commit, put, hear].map((part) => part(objects)).join('\n')
 }
 
-export function grantsOf({ data, feed, openers, position, schema }: Objects, role: string): string {
+export function grantsOf(objects: Objects, role: string): string {
+  const { data, feed, openers, position, schema } = objects
   return `GRANT USAGE ON SCHEMA ${identifier(schema)} TO ${identifier(role)};
 GRANT SELECT, INSERT, UPDATE, DELETE ON ${data}, ${feed}, ${openers} TO ${identifier(role)};
-GRANT SELECT, USAGE ON SEQUENCE ${position} TO ${identifier(role)};`
+GRANT SELECT, USAGE ON SEQUENCE ${position} TO ${identifier(role)};
+GRANT EXECUTE ON FUNCTION ${FUNCTIONS.map((kind) => objects[kind]).join(', ')} TO ${identifier(role)};`
 }
 
 /** Whether the record of the row `d` has an expiry. */
@@ -37,15 +39,15 @@ export const EXPIRES = `d.flags & ${HAS_EXPIRY} > 0`
 
 function tables({ data, feed, openers, position, name }: Objects): string {
   const key = (kind: string): string => `CONSTRAINT ${identifier(nameOf(kind, name))} PRIMARY KEY`
-  return `CREATE TABLE ${data} (
+  return `CREATE TABLE IF NOT EXISTS ${data} (
   head bytea, hash bytea, tail bytea NOT NULL, flags smallint NOT NULL, record bytea NOT NULL,
   ${key('ids')} (head, hash)) WITH (fillfactor = 90);
 ALTER TABLE ${data} ALTER record SET STORAGE EXTERNAL;
-CREATE TABLE ${feed} (
+CREATE TABLE IF NOT EXISTS ${feed} (
   pos bigint ${key('order')}, at timestamptz NOT NULL, session text NOT NULL, changes bytea[]);
-CREATE TABLE ${openers} (
+CREATE TABLE IF NOT EXISTS ${openers} (
   session text ${key('sessions')}, number bigint NOT NULL, applied boolean NOT NULL, at timestamptz NOT NULL);
-CREATE SEQUENCE ${position};`
+CREATE SEQUENCE IF NOT EXISTS ${position};`
 }
 
 function read({ read, data }: Objects): string {
@@ -247,38 +249,56 @@ END`,
 }
 
 /**
- * The first row has the last position that was taken, the last up to which all commits have ended, and the time. The
- * others are entries of the feed between `_after` and that.
+ * Gives a `Heading` as JSON, and then entries of the feed after `_after`. It passes a gap only up to `_ended`, from an
+ * earlier heading: a commit that ends while this runs may be neither visible nor locked.
  */
 function hear({ hear, feed, position, locks }: Objects): string {
   return functionOf(
-    `${hear}(_after bigint) RETURNS TABLE (a text, b text, c text) ${SETTINGS}`,
+    `${hear}(_after bigint, _ended bigint) RETURNS TABLE (a text, b text, c text) STABLE ${SETTINGS}`,
     `DECLARE
-  _head bigint;
-  _ended bigint;
+  _last bigint := coalesce((SELECT max(pos) FROM ${feed}), 0);
+  _taken bigint := (SELECT last_value FROM ${position});
+  _has_gap boolean := _after IS NULL OR (SELECT count(*) FROM ${feed} WHERE pos > _after) < _last - _after;
+  _locked bigint;
 BEGIN
-  SELECT ${LAST_POSITION} INTO _head FROM ${position};
-  IF _after IS NULL OR (SELECT count(*) FROM ${feed} WHERE pos > _after AND pos <= _head) < _head - _after THEN
-    SELECT _head - max(((_head - objid::bigint)::bit(32)::int)) INTO _ended FROM ${advisoryLocks(locks.positions)};
+  IF _has_gap OR _taken > _last THEN
+    SELECT _taken - max((_taken - objid::bigint)::bit(32)::int) INTO _locked FROM ${advisoryLocks(locks.positions)};
   END IF;
-  _ended := least(_head, _ended);
-  RETURN QUERY SELECT _head::text, _ended::text, (extract(epoch FROM clock_timestamp()) * 1000)::text;
-  RETURN QUERY SELECT pos::text, session, CASE WHEN length(sent) < ${MAX_CHANGES_BYTES} THEN encode(sent, 'base64') END FROM (
-    SELECT pos, session, sent, sum(length(sent)) OVER (ORDER BY pos) - coalesce(length(sent), 0) AS before
-    FROM (SELECT pos, session, array_send(changes) AS sent FROM ${feed}
-      WHERE pos > _after AND pos <= _ended ORDER BY pos LIMIT ${MAX_HEARD}) entries) summed
+  RETURN QUERY SELECT json_build_object('last', _last, 'ended', least(_last, _locked), 'isBusy', _locked IS NOT NULL,
+    'now', ${milliseconds('clock_timestamp()')}, 'afterAt', (SELECT ${milliseconds('at')} FROM ${feed} WHERE pos = _after))::text, '', '';
+  RETURN QUERY SELECT json_build_array(pos, ${milliseconds('at')})::text, session,
+      CASE WHEN length(sent) < ${MAX_CHANGES_BYTES} THEN encode(sent, 'base64') END FROM (
+    SELECT *, sum(length(sent)) OVER (ORDER BY pos) - coalesce(length(sent), 0) AS before
+    FROM (SELECT pos, at, session, array_send(changes) AS sent FROM ${feed}
+      WHERE pos > _after AND pos <= CASE WHEN _has_gap THEN _ended ELSE _last END ORDER BY pos LIMIT ${MAX_HEARD}) entries) summed
     WHERE coalesce(before, 0) < ${MAX_HEARD_BYTES} ORDER BY summed.pos;
 END`,
   )
 }
 
+export interface Heading {
+  /** The position of the last entry. */
+  readonly last: number
+  /** Every commit up to here has ended. */
+  readonly ended: number
+  /** Whether a commit has a position and has not ended. */
+  readonly isBusy: boolean
+  readonly now: number
+  /** When the entry at `_after` was made, if it is there. */
+  readonly afterAt: number | null
+}
+
+function milliseconds(time: string): string {
+  return `extract(epoch FROM ${time}) * 1000`
+}
+
 const SETTINGS = PLANNER_SETTINGS.map((setting) => `SET ${setting}`).join(' ')
-const LAST_POSITION = 'last_value - (NOT is_called)::int'
 
 const RAISE_REPLACES_PAGES = `RAISE 'a value in pages is replaced. The client will send this again' USING ERRCODE = '${REPLACES_PAGES}'`
 
+/** Emptying a shelf leaves each row without a time, so that its session's next commit checks the header. */
 function raiseNumber(openers: string): string {
-  return `UPDATE ${openers} SET number = _number, applied = true, at = now() WHERE session = _session AND number < _number`
+  return `UPDATE ${openers} SET number = _number, applied = true, at = now() WHERE session = _session AND number < _number AND isfinite(at)`
 }
 
 function lockPosition(key: number): string {

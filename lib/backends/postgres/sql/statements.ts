@@ -22,17 +22,15 @@ export const CHUNK_BYTES = 4 * 2 ** 20
 export function statementsOf(objects: Objects, prepares: boolean): Statements {
   const statement = (text: string): Statement => (prepares ? { text, name: `shelf_${digest([text])}` } : { text })
   const call = (name: string, count: number): Statement =>
-    statement(`SELECT ${name}(${Array.from({ length: count }, (_, at) => `$${at + 1}`)})`)
+    statement(`SELECT ${name}(${Array.from({ length: count }, (_, at) => `$${at + 1}`)})::text`)
   return {
     read: call(objects.read, 1),
-    readWithDeletions: statement(
-      `SELECT ${objects.read}($1), (SELECT max(pos) FROM ${objects.feed} WHERE pos > $2 AND changes && $3)`,
-    ),
+    readWithDeletions: statement(`SELECT ${objects.read}($1), (${lastDeletion(objects)})`),
     lock: call(objects.lock, 3),
     write: call(objects.write, 9),
     commit: call(objects.commit, 17),
     put: call(objects.put, 8),
-    hear: statement(`SELECT * FROM ${objects.hear}($1)`),
+    hear: statement(`SELECT * FROM ${objects.hear}($1, $2)`),
     forward: statement(scan(objects, 'ASC')),
     reverse: statement(scan(objects, 'DESC')),
   }
@@ -46,4 +44,11 @@ function scan({ data }: Objects, direction: string): string {
     FROM (SELECT head, tail, CASE WHEN NOT $4 OR ${EXPIRES} THEN record ELSE '' END AS record FROM ${data} d
       WHERE ${isWithin('$1::bytea', '$2::bytea')} ${order} LIMIT $3) chunk) summed
     WHERE coalesce(before, 0) < ${CHUNK_BYTES} ${order}`
+}
+
+/** Takes a position as $2, and deletions as $3. `IS TRUE` has them looked up in a hash table, and not joined. */
+function lastDeletion({ feed }: Objects): string {
+  return `SELECT pos::text FROM ${feed} f WHERE pos > $2 AND EXISTS (
+    SELECT FROM unnest(changes) change WHERE get_byte(change, 0) = ascii('-') AND (change IN (SELECT unnest($3::bytea[]))) IS TRUE
+  ) ORDER BY f.pos DESC LIMIT 1`
 }

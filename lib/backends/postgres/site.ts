@@ -1,0 +1,87 @@
+// Connects to a database, and finds out what it has of a shelf.
+
+import { ShelfError } from '../../errors.js'
+import { newSession } from '../shared/protocol/transport.js'
+import { Calls } from './calls.js'
+import { Connections } from './connection/connections.js'
+import { poolsOf } from './connection/pools.js'
+import { GRACE_MS, type Place } from './database.js'
+import type { Source } from './location.js'
+import type { Runner } from './reads.js'
+import { FUNCTIONS, identifier, nameOf, type Objects, objectsOf, RELATIONS } from './sql/objects.js'
+import { statementsOf } from './sql/statements.js'
+
+/** A place, before it is known whether a shelf is there. */
+export interface Site extends Place {
+  readonly calls: Calls
+  readonly role: string
+}
+
+/** What there is of a shelf's tables and functions. A function that names another schema does not count. */
+export type Found = 'nothing' | 'foreign' | 'some' | 'all'
+
+/** The first with an incremental sort, without which a scan would sort all that is left of its range for each chunk. */
+const OLDEST_SERVER = 130_000
+
+// These ask the catalog itself, as a name that has been looked up before may be answered from a cache.
+const SURVEY = `SELECT coalesce((
+    SELECT nspname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+    WHERE relname = $1 AND nspname = ANY(current_schemas(false)) ORDER BY array_position(current_schemas(false), nspname) LIMIT 1
+  ), current_schema())::text, current_user::text, pg_backend_pid()::text, current_setting('server_version_num'), pg_is_in_recovery()::text`
+const INVENTORY = `SELECT (SELECT string_agg(attname, ' ' ORDER BY attnum) FROM pg_attribute WHERE attnum > 0 AND NOT attisdropped
+    AND attrelid = (SELECT oid FROM pg_class WHERE relnamespace = n.oid AND relname = ($2::name[])[1])),
+  ((SELECT count(*) FROM pg_class WHERE relnamespace = n.oid AND relname = ANY($2)) +
+    (SELECT count(*) FROM pg_proc WHERE pronamespace = n.oid AND proname = ANY($3) AND strpos(prosrc, $4) > 0))::text
+  FROM pg_namespace n WHERE nspname = $1`
+const COLUMNS = 'head hash tail flags record'
+
+/** Closes again if `use` fails. */
+export async function atSite<T>(source: Source, lockTimeout: number, use: (site: Site) => Promise<T>): Promise<T> {
+  const calls = new Calls(source.label, lockTimeout)
+  const connections = new Connections(source.label, await poolsOf(source), () => calls.watchdog.heard())
+  try {
+    return await use(await calls.make(() => survey(source, calls, connections)))
+  } catch (error) {
+    calls.close()
+    connections.close()
+    throw error
+  }
+}
+
+export async function inventory(runner: Runner, { schema, name }: Objects): Promise<Found> {
+  const [relations, functions] = [RELATIONS, FUNCTIONS].map((kinds) => kinds.map((kind) => nameOf(kind, name)))
+  const [[columns, count] = []] = await runner.run({ text: INVENTORY }, [
+    schema,
+    relations,
+    functions,
+    ` ${identifier(schema)}.`,
+  ])
+  if (!columns) return 'nothing'
+  if (!columns.startsWith(COLUMNS)) return 'foreign'
+  return Number(count) === relations.length + functions.length ? 'all' : 'some'
+}
+
+async function survey({ name, label }: Source, calls: Calls, connections: Connections): Promise<Site> {
+  const connection = await connections.take('calls')
+  const asking = connections.query(connection, { text: SURVEY }, [nameOf('data', name)])
+  const [[schema, role, pid, version, isStandby]] = (await asking.finally(() =>
+    connections.release(connection),
+  )) as string[][]
+  const refuse = (reason: string): ShelfError => new ShelfError('SHELF_UNSUPPORTED', `the shelf at ${label} ${reason}`)
+  if (Number(version) < OLDEST_SERVER) throw refuse('needs PostgreSQL 13 or later')
+  if (isStandby === 'true') throw refuse('is on a standby, whose reads can be out of date. Connect to the primary')
+  if (!schema) {
+    throw new ShelfError(
+      'SHELF_NOT_FOUND',
+      `the search_path for the shelf at ${label} has no schema that exists and that ${role} may use`,
+    )
+  }
+  // A proxy makes up the process id that it gives its clients.
+  const isDirect = Number(pid) === connection.client.processID
+  const objects = objectsOf(schema, name)
+  connections.meet(objects, role, isDirect)
+  const { watchdog } = calls
+  const lockWait = String(Math.min(Math.ceil(watchdog.timeoutMs) + 2 * GRACE_MS, 2 ** 31 - 1))
+  const statements = statementsOf(objects, isDirect)
+  return { calls, connections, watchdog, session: newSession(), objects, statements, isDirect, lockWait, role }
+}
