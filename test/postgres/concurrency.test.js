@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { eventually, sleep } from '../support/fixture.js'
 import { heard } from '../support/sharing.js'
-import { client, exportOf, isPending, pool, SERVER, shelfAt } from './support.js'
+import { client, exportOf, isPending, pool, shelfAt, withIsolation } from './support.js'
 
 /** Makes each commit that writes `key` wait, after it has done all but end, until the function that it gives is called. */
 async function stallCommitsOf(at, key) {
@@ -55,20 +55,23 @@ test('a key that a transaction has found missing stays so until that has committ
   expect(await first.keys().all()).toEqual(['mine'])
 })
 
-test('a range that a transaction has read gets no key until that has committed', async () => {
-  const at = shelfAt()
-  const [first, second] = [await at.open(), await at.open()]
-  const resume = await stallCommitsOf(at, 'seat 1')
-  const take = (shelf, seat) =>
-    shelf.transaction(async (tx) => (await tx.keys({ prefix: 'seat' }).all()).length || tx.set(seat, 1))
-  const stalled = take(first, 'seat 1')
-  expect(await isPending(stalled)).toBe(true)
-  const waiting = take(second, 'seat 2')
-  await isPending(waiting)
-  await resume()
-  await Promise.all([stalled, waiting])
-  expect(await first.keys().all()).toEqual(['seat 1'])
-})
+test.each(['read committed', 'repeatable read', 'serializable'])(
+  'at a default of %s, a range that a transaction has read gets no key until that has committed',
+  async (level) => {
+    const at = shelfAt(withIsolation(level))
+    const [first, second] = [await at.open(), await at.open()]
+    const resume = await stallCommitsOf(at, 'seat 1')
+    const take = (shelf, seat) =>
+      shelf.transaction(async (tx) => (await tx.keys({ prefix: 'seat' }).all()).length || tx.set(seat, 1))
+    const stalled = take(first, 'seat 1')
+    expect(await isPending(stalled)).toBe(true)
+    const waiting = take(second, 'seat 2')
+    await isPending(waiting)
+    await resume()
+    await Promise.all([stalled, waiting])
+    expect(await first.keys().all()).toEqual(['seat 1'])
+  },
+)
 
 test('processes that transfer, count, replace a large value and save checkpoints lose nothing, and all hear one order', async () => {
   const at = shelfAt()
@@ -194,12 +197,7 @@ test('watch hears of a write that follows it at once, and of none before it', as
 })
 
 test('watch misses nothing where transactions are at repeatable read by default', async () => {
-  const url = new URL(SERVER)
-  url.searchParams.set(
-    'options',
-    `${url.searchParams.get('options')} -c default_transaction_isolation=repeatable\\ read`,
-  )
-  const at = shelfAt(url.href)
+  const at = shelfAt(withIsolation('repeatable read'))
   const [watcher, slow, quick] = [await at.open(), await at.open(), await at.open()]
   const [events, resume, sql] = [heard(watcher), await stallCommitsOf(at, 'slow'), await client()]
   await watcher.has('slow')
@@ -217,18 +215,24 @@ test('watch misses nothing where transactions are at repeatable read by default'
 
 test('an import gets through beside another opener that has the one connection of their pool', async () => {
   const [at, own] = [shelfAt(), pool({ max: 1 })]
-  const [shelf, other] = [await at.open({ mode: 'writeback', lockTimeout: 3000 }, own), await at.open({}, own)]
-  await shelf.getOrInsert('live', { n: 0 })
-  let isDone = false
-  const writing = Promise.all(
-    [other, await at.open()].map(async (writer) => {
-      for (let n = 0; !isDone; n++) await writer.set('live', { n })
-    }),
-  )
-  for (let round = 0; round < 60; round++) await shelf.import(exportOf(3))
-  isDone = true
-  await writing
-  expect(shelf.errors).toEqual([])
+  const [shelf, other] = [await at.open({ mode: 'writeback' }, own), await at.open({}, own)]
+  const [far, sql, live] = [await at.open(), await client(), await shelf.namespace('inner').getOrInsert('k', { n: 0 })]
+  await other.set('held', 0)
+  await sql.query(`BEGIN; SELECT FROM ${at.table('data')} WHERE head = 'd:held' FOR UPDATE`)
+  // The import waits for the first write, the second waits for the import, and the third has the live value read again.
+  const calls = []
+  for (const call of [
+    async () => (await at.open()).set('held', 1),
+    () => shelf.import(exportOf(3)),
+    () => other.set('k', 1),
+  ]) {
+    expect(await isPending(calls[calls.push(call()) - 1])).toBe(true)
+  }
+  await far.namespace('inner').set('k', { n: 1 })
+  await sleep(300)
+  await sql.query('COMMIT')
+  await Promise.all(calls)
+  await eventually(() => expect([live.n, shelf.errors]).toEqual([1, []]))
 })
 
 test("a statement that the pool's own time limit keeps cutting off fails in the end", async () => {

@@ -47,8 +47,8 @@ test('a large value under a 64 KiB key is edited, replaced by a small one, and l
   await shelf.sync()
   const reader = await at.open()
   expect((await reader.get(key))[7]).toEqual({ n: 'edited' })
-  await reader.set(key, 1)
   await reader.deleteMany([other])
+  await reader.set(key, 1)
   expect((await (await client()).query(`SELECT FROM ${at.table('data')}`)).rowCount).toBe(2)
 })
 

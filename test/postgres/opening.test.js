@@ -6,7 +6,7 @@ import { postgres } from '../../lib/postgres.js'
 import { eventually, sleep } from '../support/fixture.js'
 import { heard } from '../support/sharing.js'
 import { freshPath } from '../support/storage.js'
-import { client, freshName, ownCluster, pool, proxy, SERVER, shelfAt } from './support.js'
+import { client, freshName, ownCluster, pool, proxy, SERVER, shelfAt, withIsolation } from './support.js'
 
 function changed(url, parts) {
   return Object.assign(new URL(url), parts).href
@@ -159,9 +159,7 @@ test("the program's pool is used with its own settings, is never held, and is le
 })
 
 test('a server whose transactions are serializable by default loses no update', async () => {
-  const url = new URL(SERVER)
-  url.searchParams.set('options', `${url.searchParams.get('options')} -c default_transaction_isolation=serializable`)
-  const at = shelfAt(url.href)
+  const at = shelfAt(withIsolation('serializable'))
   const shelves = await Promise.all([at.open(), at.open(), at.open()])
   const add = (shelf, id) => shelf.transaction(async (tx) => (await tx.keys().all()).length < 20 && tx.set(id, 1))
   await Promise.all(shelves.flatMap((shelf, who) => Array.from({ length: 15 }, (_, n) => add(shelf, `${who} ${n}`))))

@@ -71,6 +71,8 @@ test('after lockTimeout calls reject with SHELF_IO and store nothing, and later 
     shelf.update('n', () => 1),
   ])
   expect(results.map(({ reason }) => reason.code)).toEqual(Array(4).fill('SHELF_IO'))
+  // One that times out amid a try to connect cannot know that it will fail.
+  await eventually(() => expect(shelf.set('lost', 1)).rejects.toThrow(/lockTimeout$/))
   live.ours = true
   await eventually(() => expect(shelf.errors.map(String).join()).toMatch(/cannot follow.*"k"|"k".*cannot follow/s))
 
@@ -105,21 +107,22 @@ test('an iteration goes on after a cut, and an export says that it cannot', asyn
 })
 
 test.each([
-  ['amid its last step', writeOf('k5999')],
-  ['as it commits', /COMMIT\0/],
-])('an import that is cut off %s is stored once', async (_, pattern) => {
+  ['amid its last step', writeOf('k5999'), 6000],
+  ['as it commits', /COMMIT\0/, 3],
+])('an import that is cut off %s is stored once', async (_, pattern, count) => {
   const { line, shelf, other } = await pair({ mode: 'autosave' })
   const events = heard(other, 'k1')
   const live = await shelf.getOrInsert('k1', { n: 'old' })
   const staged = async function* () {
-    yield* exportOf(6000, (n) => ({ n }))
+    yield* exportOf(count, (n) => ({ n }))
     staged.cut = line.cutReplyTo(pattern)
   }
-  expect(await shelf.import(staged())).toBe(6000)
+  expect(await shelf.import(staged())).toBe(count)
   await staged.cut
   await other.set('last', 1)
+  await other.delete('last')
   expect([await other.count(), (await shelf.get('k1')) === live, live, events, shelf.errors]).toEqual([
-    6001,
+    count,
     true,
     { n: 1 },
     ['set k1', 'set k1'],

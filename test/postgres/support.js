@@ -70,3 +70,10 @@ export function exportOf(count, value = (at) => at) {
 export function isPending(promise, ms = 300) {
   return Promise.race([promise.then(() => false), new Promise((resolve) => setTimeout(resolve, ms, true))])
 }
+
+export function withIsolation(level) {
+  const url = new URL(SERVER)
+  const setting = `default_transaction_isolation=${level.replace(' ', '\\ ')}`
+  url.searchParams.set('options', `${url.searchParams.get('options')} -c ${setting}`)
+  return url.href
+}

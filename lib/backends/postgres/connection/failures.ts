@@ -3,7 +3,7 @@
 import { advice } from '../../../advice.js'
 import { codeOf, isShelfError, reasonOf, ShelfError } from '../../../errors.js'
 import { Disconnected, Unsent } from '../../shared/protocol/service.js'
-import { WAS_EMPTIED } from '../sql/schema.js'
+import { WAS_EMPTIED } from '../sql/commit-functions.js'
 
 /** A connection that has ended or is refused for now, a deadlock, or a prepared statement that the program has discarded. */
 const PASSING_STATES = /^(08...|57P0[1235]|53300|25P03|40001|40P01|26000)$/

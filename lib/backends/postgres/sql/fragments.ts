@@ -8,6 +8,16 @@ export const PLANNER_SETTINGS = ['seqscan', 'bitmapscan', 'hashjoin', 'mergejoin
   .map((kind) => `enable_${kind} = off`)
   .concat('jit = off', 'plan_cache_mode = force_generic_plan')
 
+/** The same, for the definition of a function. */
+export const SETTINGS = PLANNER_SETTINGS.map((setting) => `SET ${setting}`).join(' ')
+
+/** Flags of a record. */
+const HAS_EXPIRY = 1
+export const HAS_LINKS = 8
+
+/** Whether the record of the row `d` has an expiry. */
+export const EXPIRES = `d.flags & ${HAS_EXPIRY} > 0`
+
 export function head(id: string): string {
   return `substr(${id}, 1, ${HEAD_BYTES})`
 }
@@ -34,4 +44,11 @@ export function isWithin(gte: string, lt: string): string {
 export function advisoryLocks(key: number): string {
   return `pg_locks WHERE locktype = 'advisory' AND classid = ${key} AND objsubid = 2
       AND database = (SELECT oid FROM pg_database WHERE datname = current_database())`
+}
+
+export function functionOf(signature: string, body: string): string {
+  let mark = '$body$'
+  // A name may have anything in it.
+  while (body.includes(mark)) mark = `$_${mark.slice(1)}`
+  return `CREATE OR REPLACE FUNCTION ${signature} LANGUAGE plpgsql AS ${mark}${body}${mark};`
 }

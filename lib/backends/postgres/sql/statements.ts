@@ -1,9 +1,8 @@
 // The statements that an opener sends often.
 
 import { digest } from '../../../platform/index.js'
-import { isWithin } from './fragments.js'
+import { EXPIRES, isWithin } from './fragments.js'
 import type { Objects } from './objects.js'
-import { EXPIRES } from './schema.js'
 
 export interface Statement {
   readonly text: string

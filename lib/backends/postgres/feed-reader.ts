@@ -1,0 +1,92 @@
+// An opener's place in the table of commits, and reading on from there.
+
+import { now } from '../../platform/index.js'
+import type { FeedEntry } from '../shared/protocol/service.js'
+import type { Row } from './connection/connection.js'
+import type { Place } from './database.js'
+import { fromBase64, stringsIn } from './sql/bytes.js'
+import type { Heading } from './sql/feed-functions.js'
+
+/** The server's clock is read again unless the answer comes within this. */
+const PROMPT_MS = 1
+const MAX_CLOCK_READINGS = 3
+
+export interface Reading {
+  readonly entries: readonly FeedEntry[]
+  readonly heading: Heading
+}
+
+export class FeedReader {
+  /** That of the last entry that it has given, once it has begun. */
+  position: number | undefined
+  /** That of the last commit before the moment that it last sought. */
+  past = 0
+  /** That of the last commit of this opener's that has been answered. */
+  own = 0
+  readonly #place: Place
+  /** When the entry at `position` was made, which tells it from another there. */
+  #positionAt: number | undefined
+  /** As in the last heading. */
+  #ended = 0
+
+  constructor(place: Place) {
+    this.#place = place
+  }
+
+  /** Finds the last commit that was made before `moment`, and before any that has yet to end. It begins there, unless it has. */
+  async seek(moment: number): Promise<void> {
+    const { connections, objects } = this.#place
+    let onServer = 0
+    // A late answer makes the moment seem earlier than it was, which only has more commits told.
+    for (let tries = 0, isLate = true; isLate && tries < MAX_CLOCK_READINGS; tries++) {
+      const askedAt = now()
+      const { heading } = await this.#ask(null)
+      onServer = Math.max(onServer, heading.now - (now() - moment))
+      isLate = now() - askedAt > PROMPT_MS
+    }
+    const text = `SELECT pos::text FROM ${objects.feed} f
+      WHERE pos <= $1 AND (pos <= $2 OR at < to_timestamp($3 / 1000.0)) ORDER BY f.pos DESC LIMIT 1`
+    const [last] = await connections.run('own', { text }, [this.#ended, this.own, onServer])
+    this.past = Number(last?.[0] ?? 0)
+    this.position ??= this.past
+  }
+
+  /** Gives the next entries to `take`, which is called as it moves on. If they are not `isWanted` by then, it stays where it is. */
+  async read(isWanted: () => boolean, take: (reading: Reading) => void): Promise<void> {
+    const after = this.position as number
+    const { heading, rows } = await this.#ask(after)
+    const isThere = heading.afterAt !== null && heading.afterAt === (this.#positionAt ?? heading.afterAt)
+    const wasTrimmed = rows[0]?.[2] === null
+    if (!isWanted()) return
+    if (after > 0 && !isThere && !wasTrimmed) return take({ heading, entries: [await this.#startOver()] })
+    this.#positionAt = heading.afterAt ?? undefined
+    const entries = rows.map(([json, session, changes]): FeedEntry => {
+      const [position, at] = JSON.parse(json as string)
+      this.position = position
+      this.#positionAt = at
+      return [position, position, session as string, changes ? stringsIn(fromBase64(changes)) : null]
+    })
+    take({ heading, entries })
+  }
+
+  end(): void {
+    this.position = this.#positionAt = undefined
+  }
+
+  /** For when the last entry is not there any more, as the database has been restored. Gives one that says so. */
+  async #startOver(): Promise<FeedEntry> {
+    this.own = 0
+    await this.seek(now())
+    this.position = this.past
+    this.#positionAt = undefined
+    return [this.past, this.past, '', null]
+  }
+
+  async #ask(after: number | null): Promise<{ heading: Heading; rows: Row[] }> {
+    const { connections, statements } = this.#place
+    const [[json], ...rows] = await connections.run('own', statements.hear, [after, this.#ended])
+    const heading: Heading = JSON.parse(json as string)
+    this.#ended = heading.ended
+    return { heading, rows }
+  }
+}
