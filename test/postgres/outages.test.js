@@ -71,8 +71,6 @@ test('after lockTimeout calls reject with SHELF_IO and store nothing, and later 
     shelf.update('n', () => 1),
   ])
   expect(results.map(({ reason }) => reason.code)).toEqual(Array(4).fill('SHELF_IO'))
-  // One that times out amid a try to connect cannot know that it will fail.
-  await eventually(() => expect(shelf.set('lost', 1)).rejects.toThrow(/lockTimeout$/))
   live.ours = true
   await eventually(() => expect(shelf.errors.map(String).join()).toMatch(/cannot follow.*"k"|"k".*cannot follow/s))
 
@@ -80,6 +78,18 @@ test('after lockTimeout calls reject with SHELF_IO and store nothing, and later 
   await eventually(async () => expect(await other.entries().all()).toEqual([['k', { theirs: true, ours: true }]]))
   await eventually(() => expect(events).toEqual(['set k', 'set gone', 'delete gone', 'set k']))
   expect(await shelf.get('k')).toBe(live)
+})
+
+test('a write that could not be sent is not said to be in doubt', async () => {
+  const { line, shelf } = await pair({ lockTimeout: 0 })
+  // One that times out amid a try to connect cannot know that this will fail.
+  await eventually(async () => {
+    line.refuse(false)
+    await shelf.has('k')
+    line.refuse()
+    await sleep(100)
+    await expect(shelf.set('k', 1)).rejects.toThrow(/lockTimeout$/)
+  })
 })
 
 test('a write that was sent and never answered says that its outcome is unknown, and memory then follows the store', async () => {
