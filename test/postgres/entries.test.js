@@ -114,11 +114,11 @@ test('any number of iterators and transactions take a few connections', async ()
 test('watch hears of each of the calls that went as one commit', async () => {
   const at = shelfAt()
   const [shelf, other] = [await at.open(), await at.open()]
+  const events = heard(other)
   await shelf.setMany([
     ['a', 1],
     ['b', 1],
   ])
-  const events = heard(other)
   const drop = (key) => shelf.deleteMany([key])
   await Promise.all([
     drop('a'),
@@ -131,7 +131,9 @@ test('watch hears of each of the calls that went as one commit', async () => {
     shelf.set('d', 1),
     drop('d'),
   ])
-  await eventually(() => expect(events.join()).toBe('delete a,set a,set c,delete a,delete b,delete c,set d,delete d'))
+  await eventually(() =>
+    expect(events.join()).toBe('set a,set b,delete a,set a,set c,delete a,delete b,delete c,set d,delete d'),
+  )
 })
 
 test('a damaged record is reported by get and verify, and can be overwritten or deleted', async () => {

@@ -5,11 +5,11 @@ import type { FeedEntry } from '../shared/protocol/service.js'
 import type { Row } from './connection/connection.js'
 import type { Place } from './database.js'
 import { fromBase64, stringsIn } from './sql/bytes.js'
-import type { Heading } from './sql/feed-functions.js'
+import { type Heading, milliseconds } from './sql/feed-functions.js'
+import type { Statement } from './sql/statements.js'
 
-/** The server's clock is read again unless the answer comes within this. */
-const PROMPT_MS = 1
-const MAX_CLOCK_READINGS = 3
+const CLOCK: Statement = { text: `SELECT (${milliseconds('clock_timestamp()')})::text` }
+const CLOCK_READINGS = 3
 
 export interface Reading {
   readonly entries: readonly FeedEntry[]
@@ -33,20 +33,14 @@ export class FeedReader {
     this.#place = place
   }
 
-  /** Finds the last commit that was made before `moment`, and before any that has yet to end. It begins there, unless it has. */
-  async seek(moment: number): Promise<void> {
+  /** Finds the last commit before any that has yet to end, and before `moment`. It begins there, unless it has begun. */
+  async seek(moment?: number): Promise<void> {
     const { connections, objects } = this.#place
-    let onServer = 0
-    // A late answer makes the moment seem earlier than it was, which only has more commits told.
-    for (let tries = 0, isLate = true; isLate && tries < MAX_CLOCK_READINGS; tries++) {
-      const askedAt = now()
-      const { heading } = await this.#ask(null)
-      onServer = Math.max(onServer, heading.now - (now() - moment))
-      isLate = now() - askedAt > PROMPT_MS
-    }
+    const time = moment === undefined ? null : await this.#onServer(moment)
+    await this.#ask(null)
     const text = `SELECT pos::text FROM ${objects.feed} f
-      WHERE pos <= $1 AND (pos <= $2 OR at < to_timestamp($3 / 1000.0)) ORDER BY f.pos DESC LIMIT 1`
-    const [last] = await connections.run('own', { text }, [this.#ended, this.own, onServer])
+      WHERE pos <= $1 AND (pos <= $2 OR at < coalesce(to_timestamp($3::float8 / 1000), 'infinity')) ORDER BY f.pos DESC LIMIT 1`
+    const [last] = await connections.run('own', { text }, [this.#ended, this.own, time])
     this.past = Number(last?.[0] ?? 0)
     this.position ??= this.past
   }
@@ -76,10 +70,20 @@ export class FeedReader {
   /** For when the last entry is not there any more, as the database has been restored. Gives one that says so. */
   async #startOver(): Promise<FeedEntry> {
     this.own = 0
-    await this.seek(now())
+    await this.seek()
     this.position = this.past
     this.#positionAt = undefined
     return [this.past, this.past, '', null]
+  }
+
+  /** A moment by the server's clock. A late answer makes it seem earlier than it was, which only has more commits told. */
+  async #onServer(moment: number): Promise<number> {
+    let time = 0
+    for (let readings = 0; readings < CLOCK_READINGS; readings++) {
+      const [[clock]] = await this.#place.connections.run('own', CLOCK, [])
+      time = Math.max(time, Number(clock) - (now() - moment))
+    }
+    return time
   }
 
   async #ask(after: number | null): Promise<{ heading: Heading; rows: Row[] }> {

@@ -134,7 +134,8 @@ export class Feed {
   }
 
   async #begin(start: Start | undefined): Promise<void> {
-    await this.#reader.seek(this.#since)
+    // Live values are read after this, so only a watcher needs the commits since it was asked for.
+    await this.#reader.seek(this.#audience?.wants() === 'all' ? this.#since : undefined)
     if (this.#start === start) this.#started()
     this.wake()
   }

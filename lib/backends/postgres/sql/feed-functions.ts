@@ -29,7 +29,7 @@ BEGIN
     SELECT _taken - max((_taken - objid::bigint)::bit(32)::int) INTO _locked FROM ${advisoryLocks(locks.positions)};
   END IF;
   RETURN QUERY SELECT json_build_object('last', _last, 'ended', least(_last, _locked), 'isBusy', _locked IS NOT NULL,
-    'now', ${milliseconds('clock_timestamp()')}, 'afterAt', (SELECT ${milliseconds('at')} FROM ${feed} WHERE pos = _after))::text, '', '';
+    'afterAt', (SELECT ${milliseconds('at')} FROM ${feed} WHERE pos = _after))::text, '', '';
   RETURN QUERY SELECT json_build_array(pos, ${milliseconds('at')})::text, session,
       CASE WHEN length(sent) < ${MAX_CHANGES_BYTES} THEN encode(sent, 'base64') END FROM (
     SELECT *, sum(length(sent)) OVER (ORDER BY pos) - coalesce(length(sent), 0) AS before
@@ -47,7 +47,6 @@ export interface Heading {
   readonly ended: number
   /** Whether a commit has a position and has not ended. */
   readonly isBusy: boolean
-  readonly now: number
   /** When the entry at `_after` was made, if it is there. */
   readonly afterAt: number | null
 }
@@ -79,6 +78,6 @@ export function wake(feed: string, channel: string): string {
     WHERE NOT coalesce((SELECT at FROM ${feed} ORDER BY pos DESC LIMIT 1) > clock_timestamp() - interval '${QUIET_MS} ms', false)`
 }
 
-function milliseconds(time: string): string {
+export function milliseconds(time: string): string {
   return `extract(epoch FROM ${time}) * 1000`
 }
