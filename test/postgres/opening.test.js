@@ -1,8 +1,10 @@
 import { existsSync } from 'node:fs'
 import { inspect } from 'node:util'
 import { expect, onTestFinished, test } from 'vitest'
+import { writeToPostgres } from '../../lib/backends/postgres/backup.js'
 import { Shelf } from '../../lib/index.js'
 import { postgres } from '../../lib/postgres.js'
+import { versionEntry } from '../../lib/shelf/transactions/migrations.js'
 import { eventually, sleep } from '../support/fixture.js'
 import { heard } from '../support/sharing.js'
 import { freshPath } from '../support/storage.js'
@@ -237,4 +239,13 @@ test('a pool that pipelines and asks for binary results works', async () => {
   const events = heard(shelf)
   for (const value of [1, 2, Array(50_000).fill(3)]) await shelf.set('k', value)
   expect([events.length, await shelf.delete('k'), await shelf.count()]).toEqual([3, true, 0])
+})
+
+test('a copy waits for a source that takes longer than the server may', async () => {
+  const at = shelfAt()
+  const slow = async function* () {
+    yield await sleep(11_000).then(() => [versionEntry(1)].map(([id, record]) => ({ id, record })))
+  }
+  await writeToPostgres(postgres(SERVER, { name: at.name }), { format: 2 }, slow())
+  await expect(at.open({ migrations: [] })).rejects.toMatchObject({ code: 'SHELF_TOO_NEW' })
 })

@@ -30,7 +30,7 @@ export function writeToPostgres(
 }
 
 function fill(site: Site, header: Header, chunks: AsyncIterable<readonly Write[]>): Promise<void> {
-  const { statements, connections } = site
+  const { statements, connections, calls } = site
   return setUp(site, async (writer) => {
     await writer.transaction.run(statements.lock, [site.lockWait, ALL_GATES, null])
     if (await hasRecords(writer.transaction, site))
@@ -42,7 +42,13 @@ function fill(site: Site, header: Header, chunks: AsyncIterable<readonly Write[]
       )
     }
     await empty(site, writer)
-    for await (const writes of chunks) await writer.write(writes)
+    calls.isOwnWork = true
+    for await (const writes of chunks) {
+      calls.isOwnWork = false
+      await writer.write(writes)
+      calls.isOwnWork = true
+    }
+    calls.isOwnWork = false
     await writer.write([headerWrite(header)])
   })
 }

@@ -11,6 +11,8 @@ const LONGEST_PAUSE_MS = 200
 
 export class Calls {
   readonly watchdog: Watchdog
+  /** Set while a call is waiting for something other than the server. */
+  isOwnWork = false
   readonly #name: string
   /** Why the last try failed, until one succeeds. */
   #reason: string | undefined
@@ -19,7 +21,7 @@ export class Calls {
   constructor(name: string, lockTimeout: number) {
     this.#name = name
     this.watchdog = new Watchdog(lockTimeout, {
-      isOwnWork: () => false,
+      isOwnWork: () => this.isOwnWork,
       timedOut: (waited) => this.#unreachable(waited),
     })
   }
