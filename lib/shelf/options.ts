@@ -35,7 +35,7 @@ export interface ShelfOptions<T extends object = AnyShape> {
   durability?: 'process' | 'power' | 'buffered'
   /**
    * Whether other processes, threads or tabs may have the shelf open for writing too, each with this option. They all
-   * see each other's writes. The `…Sync` methods are then refused. The default is `false`, but on PostgreSQL.
+   * see each other's writes. The `…Sync` methods are then refused. The default is `false`. On PostgreSQL it is always `true`.
    */
   shared?: boolean
   /**

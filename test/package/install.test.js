@@ -20,8 +20,6 @@ const roundTrip = (location) => `
 // The second open fails unless the first was disposed of.
 const TYPED_PROGRAM = `
   import { Shelf, type ShelfOptions } from 'level-shelf'
-  import { postgres } from 'level-shelf/postgres'
-  export const remote = (url?: string) => Shelf.open(postgres(url, { name: 'state' }))
   const options: ShelfOptions<{ seen: Date[] }> = { mode: 'writeback', lockTimeout: 0 }
   async function visit(flag: 'n' | 'w'): Promise<number> {
     await using shelf = await Shelf.open<{ seen: Date[] }>('typed.shelf', { ...options, flag })
@@ -30,6 +28,11 @@ const TYPED_PROGRAM = `
     return (await shelf.getOrInsert('seen', [])).push(new Date())
   }
   visit('n').then(() => visit('w')).then(console.log)`
+
+const ON_POSTGRES = `
+  import { Shelf } from 'level-shelf'
+  import { postgres } from 'level-shelf/postgres'
+  export const open = (url?: string) => Shelf.open(postgres(url, { name: 'state' }))`
 
 const REQUIRE_TYPED = `
   import library = require('level-shelf')
@@ -74,7 +77,11 @@ describe.each([
     const compilerOptions = { strict: true, target: 'es2022', types: [], skipLibCheck: false, outDir, ...options }
     project.write('typed.mts', TYPED_PROGRAM)
     project.write('typed.cts', TYPED_PROGRAM.replace(/import .*/, REQUIRE_TYPED))
-    project.write('tsconfig.json', JSON.stringify({ compilerOptions, files: ['typed.mts', 'typed.cts'] }))
+    project.write('postgres.mts', ON_POSTGRES)
+    project.write(
+      'tsconfig.json',
+      JSON.stringify({ compilerOptions, files: ['typed.mts', 'typed.cts', 'postgres.mts'] }),
+    )
     project.run(process.execPath, tsc)
     for (const file of ['typed.mjs', 'typed.cjs']) expect(project.run(process.execPath, `${outDir}/${file}`)).toBe('2')
   })
