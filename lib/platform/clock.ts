@@ -13,6 +13,11 @@ export function startTimer(callback: () => void, ms: number, keepAlive: boolean)
   return () => clearTimeout(timer)
 }
 
+/** Resolves after `ms`. Only with `keepAlive` does the process wait for it. */
+export function sleep(ms: number, keepAlive: boolean): Promise<void> {
+  return new Promise((resolve) => startTimer(resolve, ms, keepAlive))
+}
+
 export interface Ticker {
   /** Says whether the process waits for it. */
   keepAlive(keeps: boolean): void

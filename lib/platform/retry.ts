@@ -1,6 +1,6 @@
 // Waits for what another process holds, such as the lock of a shelf.
 
-import { now, startTimer } from './clock.js'
+import { now, sleep } from './clock.js'
 
 const FIRST_PAUSE_MS = 2
 const LONGEST_PAUSE_MS = 40
@@ -13,6 +13,6 @@ export async function retryFor<T>(timeoutMs: number, attempt: () => Promise<T | 
     const left = deadline - now()
     if (result !== undefined || left <= 0) return result
     // At random, so that waiters who started together do not keep colliding.
-    await new Promise<void>((resolve) => startTimer(resolve, Math.min(left, pause * (0.5 + Math.random())), true))
+    await sleep(Math.min(left, pause * (0.5 + Math.random())), true)
   }
 }

@@ -48,10 +48,10 @@ export const NO_BLOBS: readonly Uint8Array[] = Object.freeze([])
 /** The characters in the name of a page. */
 export const NAME_LENGTH = 28
 
-const HAS_EXPIRY = 1
+export const HAS_EXPIRY = 1
 const HAS_BLOBS = 2
 const ENCRYPTED = 4
-const HAS_LINKS = 8
+export const HAS_LINKS = 8
 const HEADER_BYTES = 4
 const EXPIRY_BYTES = 6
 const LENGTH_BYTES = 4

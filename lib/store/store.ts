@@ -25,6 +25,16 @@ export interface StoreOptions {
   onError(error: unknown): void
 }
 
+/** What only some stores offer. */
+export interface Traits {
+  /** Set if a scan for ids only still gives the records that have an expiry. */
+  readonly scansGiveExpiring?: true
+  /** Set if nothing can be stored once the process has begun to exit. */
+  readonly losesAtExit?: true
+  /** For a place other than a directory. */
+  bytesOnDisk?(): Promise<number>
+}
+
 /** A store, for those who must not write to it directly. */
 export interface ReadableStore
   extends Pick<
@@ -46,14 +56,8 @@ export interface ReadableStore
   readonly backend: Pick<
     Backend,
     'name' | 'header' | 'cipher' | 'readsSync' | 'isPrivateCopy' | 'assertInPlace' | 'inspect' | 'reorder' | 'compact'
-  > & {
-    /** Set if a scan for ids only still gives the records that have an expiry. */
-    readonly scansGiveExpiring?: true
-    /** Set if nothing can be stored once the process has begun to exit. */
-    readonly losesAtExit?: true
-    /** For a place other than a directory. */
-    bytesOnDisk?(): Promise<number>
-  }
+  > &
+    Traits
   /** Set if other openers may write to it. */
   readonly sharing?: Sharing
 }

@@ -2,7 +2,8 @@
 
 import { advice } from '../../advice.js'
 import { closed, ShelfError } from '../../errors.js'
-import { now, startTimer } from '../../platform/index.js'
+import { sleep } from '../../platform/clock.js'
+import { now } from '../../platform/index.js'
 import { Disconnected } from '../shared/protocol/service.js'
 import { Watchdog } from '../shared/watchdog.js'
 
@@ -42,7 +43,7 @@ export class Calls {
       deadline ??= now() + watchdog.timeoutMs
       if (now() > deadline && failures === watchdog.failures) watchdog.failAll(this.#unreachable(watchdog.timeoutMs))
       // At random, so that those who lost one server do not all come back at once.
-      await new Promise<void>((resolve) => startTimer(resolve, pause * (0.5 + Math.random()), false))
+      await sleep(pause * (0.5 + Math.random()), false)
       if (this.#isClosed) throw closed(this.#name)
     }
   }

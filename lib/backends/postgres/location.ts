@@ -3,6 +3,7 @@
 import type { Pool } from 'pg'
 import { isConnectionString, optionsOf, requireString } from '../../arguments.js'
 import { describe, quote } from '../../errors.js'
+import { utf8Length } from '../../platform/bytes.js'
 
 /** A shelf's place in a PostgreSQL database. Printing it shows no password. */
 export interface PostgresLocation {
@@ -29,12 +30,7 @@ const PARTS =
 export function locationOf(connection: unknown, options: unknown, loadPool: Source['loadPool']): PostgresLocation {
   const { name = 'default' } = optionsOf(options, 'the options of postgres', ['name'])
   requireString(name, 'name')
-  if (
-    name === '' ||
-    name.includes('\0') ||
-    !name.isWellFormed() ||
-    new TextEncoder().encode(name).length > MAX_NAME_BYTES
-  ) {
+  if (name === '' || name.includes('\0') || !name.isWellFormed() || utf8Length(name) > MAX_NAME_BYTES) {
     throw new TypeError(`name must be 1 to ${MAX_NAME_BYTES} bytes of text without NUL, not ${quote(name)}`)
   }
   const label = `${databaseOf(connection)} (${quote(name)})`

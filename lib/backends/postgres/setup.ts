@@ -26,7 +26,7 @@ const LEAVE_MS = 300
 export async function prepare(site: Site, options: BackendOptions): Promise<Database> {
   const { calls, connections, objects } = site
   const { flag, secret, seed } = options
-  const runner: Runner = { run: (statement, values) => connections.run('calls', statement, values) }
+  const runner = connections.calls
   const found = await calls.make(() => ownIn(runner, site))
   if (found === 'some' && flag === 'r') {
     throw forAdministrator(

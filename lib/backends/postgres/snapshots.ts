@@ -1,5 +1,6 @@
 // A snapshot is a transaction, and so takes a connection. Those that are asked for together share one.
 
+import { sleep } from '../../platform/clock.js'
 import { now, startTimer } from '../../platform/index.js'
 import type { Snapshot } from '../../store/backend.js'
 import { MAX_STALL_MS } from '../shared/protocol/transport.js'
@@ -47,7 +48,7 @@ export class Snapshots {
     while (this.#moments.size + this.#beginning >= MAX_MOMENTS) {
       const [idlest] = [...this.#moments].filter(({ reads }) => reads === 0).sort((a, b) => a.usedAt - b.usedAt)
       if (idlest && now() - idlest.usedAt >= MIN_IDLE_MS) await this.#end(idlest)
-      else await new Promise<void>((resolve) => startTimer(resolve, RECHECK_MS, false))
+      else await sleep(RECHECK_MS, false)
     }
     this.#next = undefined
     this.#beginning++

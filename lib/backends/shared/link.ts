@@ -1,6 +1,7 @@
 // One opener's way to the place where the commits of a shared shelf are decided: a holder, or PostgreSQL.
 
 import type { Snapshot } from '../../store/backend.js'
+import type { Traits } from '../../store/store.js'
 import type { Identity } from '../level/header.js'
 import type { Unstored } from './host/exit-file.js'
 import type { Host } from './host/host.js'
@@ -46,11 +47,4 @@ export interface Link {
   /** For an opener that cannot wait any longer. Throws unless `unstored` will be stored. */
   leave(unstored: Unstored): void
   close(): Promise<void>
-}
-
-/** What only some stores offer. See `ReadableStore`. */
-export interface Traits {
-  readonly scansGiveExpiring?: true
-  readonly losesAtExit?: true
-  bytesOnDisk?(): Promise<number>
 }

@@ -1,6 +1,7 @@
 // One opener's link to whoever holds a shared shelf. When the holder goes, it finds the next one or becomes it.
 
 import { closed, ShelfError } from '../../errors.js'
+import { sleep } from '../../platform/clock.js'
 import { now, startTimer } from '../../platform/index.js'
 import type { BackendOptions, Snapshot } from '../../store/backend.js'
 import { RETRY_MS } from '../../store/store.js'
@@ -173,10 +174,10 @@ export class Member implements Link {
       } catch (error) {
         if (!this.#identity) throw error
         this.watchdog.failAll(failure('open', transport.name, error))
-        await sleep(RETRY_MS)
+        await sleep(RETRY_MS, false)
       }
       // At random, so that those who started together do not keep colliding.
-      await sleep(pause * (0.5 + Math.random()))
+      await sleep(pause * (0.5 + Math.random()), false)
     }
   }
 
@@ -236,10 +237,6 @@ export class Member implements Link {
       if (!this.#isClosed) this.#reconnect().catch(() => {})
     },
   }
-}
-
-function sleep(ms: number): Promise<void> {
-  return new Promise((resolve) => startTimer(resolve, ms, false))
 }
 
 function unanswered(name: string, holder: string, waited: number): ShelfError {

@@ -49,7 +49,7 @@ export class Commits {
   constructor(database: Database) {
     this.claims = new Claims(database)
     this.#database = database
-    this.#calls = { run: (statement, values) => database.connections.run('calls', statement, values) }
+    this.#calls = database.connections.calls
   }
 
   /** If it is refused, its turn has a claim. */

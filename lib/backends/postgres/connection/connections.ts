@@ -21,6 +21,10 @@ export class Connections {
   /** The location, for messages. */
   readonly name: string
   readonly probe: Probe
+  /** Runs each statement by itself, through the pool for calls. */
+  readonly calls = {
+    run: (statement: Statement, values?: unknown[]): Promise<Row[]> => this.run('calls', statement, values),
+  }
   readonly #pools: Pools
   readonly #taken = new Set<Connection>()
   /** One of our own pool's is kept at hand, which is quicker than asking the pool. */

@@ -20,10 +20,6 @@ export function stateOf(error: unknown): string | undefined {
   return cause?.severity === undefined ? undefined : cause.code
 }
 
-function isMissing(error: unknown): boolean {
-  return MISSING_STATES.test(stateOf(error) ?? '')
-}
-
 export function connectFailure(name: string, error: unknown): Error {
   const [state, reason] = [stateOf(error), reasonOf(error) || String(codeOf(error))]
   // PgBouncer has one state for all that it refuses.
@@ -60,7 +56,7 @@ export function statementFailure(name: string, error: unknown, grants: string | 
       details,
     )
   }
-  const remedy = isMissing(error) ? 'It may have been dropped' : 'Remove the cause and try again'
+  const remedy = MISSING_STATES.test(state) ? 'It may have been dropped' : 'Remove the cause and try again'
   return new ShelfError('SHELF_IO', `cannot use the shelf at ${name}: ${reason}. ${remedy}`, details)
 }
 

@@ -1,8 +1,9 @@
 // The SQL functions that decide and write a commit. They assign results to `_unused`, as that is quicker than PERFORM.
 
 import { HEADER_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
+import { HAS_LINKS } from '../../../store/record.js'
 import { lockPosition, QUIET_MS, TRIM_EVERY, wake } from './feed-functions.js'
-import { EXPIRES, functionOf, HAS_LINKS, hash, hasId, head, isWithin, SETTINGS, tail } from './fragments.js'
+import { EXPIRES, functionOf, hash, hasId, head, isWithin, SETTINGS, tail } from './fragments.js'
 import type { Objects } from './objects.js'
 
 /** The SQLSTATEs that the functions raise. */

@@ -1,6 +1,8 @@
 // Pieces of SQL that functions and statements share. An index entry holds under 3 KB, so an id is stored as a head and a
 // tail, and is found by its head and, if it has a tail, its hash.
 
+import { HAS_EXPIRY } from '../../../store/record.js'
+
 const HEAD_BYTES = 1024
 
 /** A plan is kept for long, and one that was made for a table of a few rows must still do when it has millions. */
@@ -10,10 +12,6 @@ export const PLANNER_SETTINGS = ['seqscan', 'bitmapscan', 'hashjoin', 'mergejoin
 
 /** The same, for the definition of a function. */
 export const SETTINGS = PLANNER_SETTINGS.map((setting) => `SET ${setting}`).join(' ')
-
-/** Flags of a record. */
-const HAS_EXPIRY = 1
-export const HAS_LINKS = 8
 
 /** Whether the record of the row `d` has an expiry. */
 export const EXPIRES = `d.flags & ${HAS_EXPIRY} > 0`
