@@ -1,6 +1,6 @@
 // Builds dist/. Each entry is one bundle, because loading one file starts a short script sooner than loading fifty.
 
-import { chmodSync, readFileSync, writeFileSync } from 'node:fs'
+import { chmodSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { build } from 'esbuild'
 
@@ -41,6 +41,12 @@ await build({
 const postgres = { ...node, entryPoints: ['lib/postgres.ts'] }
 await build({ ...postgres, outfile: 'dist/postgres.js' })
 await build({ ...postgres, format: 'cjs', supported: { 'dynamic-import': false }, outfile: 'dist/cjs/postgres.js' })
+// An adapter imports the library by its package name, as a program does, so that stays external.
+for (const name of readdirSync(inRoot('lib/adapters'))) {
+  const adapter = { ...node, entryPoints: [`lib/adapters/${name}/index.ts`] }
+  await build({ ...adapter, outfile: `dist/${name}.js` })
+  await build({ ...adapter, format: 'cjs', outfile: `dist/cjs/${name}.js` })
+}
 await build({ ...node, entryPoints: ['lib/cli/main.ts'], outfile: 'dist/cli.js' })
 chmodSync(inRoot('dist/cli.js'), 0o755)
 

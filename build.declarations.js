@@ -2,7 +2,7 @@
 // program's compiler load Node's and abstract-level's types.
 
 import { execFileSync } from 'node:child_process'
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
@@ -10,7 +10,12 @@ import { Extractor, ExtractorConfig } from '@microsoft/api-extractor'
 
 export const TSC = join(dirname(createRequire(import.meta.url).resolve('typescript/package.json')), 'bin/tsc')
 
-const ENTRIES = ['index', 'postgres']
+const ENTRIES = {
+  index: 'index',
+  postgres: 'postgres',
+  keyv: 'adapters/keyv/index',
+  langgraph: 'adapters/langgraph/index',
+}
 
 /** For each entry point, the text of a declaration file with what it exports, the types that those refer to, and nothing else. */
 export function publicDeclarations() {
@@ -18,7 +23,18 @@ export function publicDeclarations() {
   try {
     const options = ['--project', import.meta.dirname, '--emitDeclarationOnly', '--noCheck', '--outDir', directory]
     execFileSync(process.execPath, [TSC, ...options], { stdio: 'inherit' })
-    return Object.fromEntries(ENTRIES.map((entry) => [entry, gathered(directory, entry)]))
+    // The adapters refer to the library and to their frameworks by name, and those must stay imports.
+    const modules = join(directory, 'node_modules')
+    mkdirSync(join(modules, 'level-shelf'), { recursive: true })
+    for (const name of ['keyv', '@langchain', '@types']) {
+      symlinkSync(join(import.meta.dirname, 'node_modules', name), join(modules, name), 'junction')
+    }
+    const declarations = {}
+    for (const [name, source] of Object.entries(ENTRIES)) {
+      declarations[name] = gathered(directory, source)
+      if (name === 'index') writeFileSync(join(modules, 'level-shelf/index.d.ts'), declarations.index)
+    }
+    return declarations
   } finally {
     rmSync(directory, { recursive: true })
   }

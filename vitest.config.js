@@ -21,6 +21,9 @@ const WHEN_SHARED = [
   'test/shelf/operations/{dictionary,iterator}.test.js',
 ]
 
+/** LangGraph's own tests of a saver, which need vitest's globals. */
+const LANGGRAPH_SUITE = 'test/adapters/langgraph/validation.test.js'
+
 const asShared = (role) => ({
   test: { ...common, name: role, include: WHEN_SHARED, env: { SHELF_TEST_ROLE: role } },
 })
@@ -43,7 +46,7 @@ export default defineConfig({
           ...common,
           name: 'library',
           include: ['test/**/*.test.{js,ts}'],
-          exclude: ['test/{browser,package,postgres}/**'],
+          exclude: ['test/{browser,package,postgres,runtimes}/**', LANGGRAPH_SUITE],
         },
       },
       {
@@ -54,10 +57,12 @@ export default defineConfig({
       },
       asShared('holder'),
       asShared('guest'),
+      { test: { ...common, name: 'langgraph', include: [LANGGRAPH_SUITE], globals: true } },
       withServer('postgres', ['test/postgres/*.test.js']),
       withServer('postgres-shelf', ON_POSTGRES, { SHELF_TEST_ROLE: 'postgres' }),
       { test: { ...common, name: 'browser', include: ['test/browser/*.test.{js,ts}'] } },
       { test: { ...common, name: 'package', include: ['test/package/*.test.{js,ts}'] } },
+      { test: { ...common, name: 'runtimes', include: ['test/runtimes/*.test.js'] } },
     ],
   },
 })

@@ -9,13 +9,15 @@ import { temporaryDirectory } from '../support/fixture.js'
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 
+const MENTIONED = 'zod memory-level level pg keyv @langchain express express-session zustand env-paths'.split(' ')
+
 /** An empty directory in which a program can import this package, and those that the manual mentions. */
 export function project() {
   const directory = temporaryDirectory()
   const modules = join(directory, 'node_modules')
   mkdirSync(modules)
   symlinkSync(ROOT, join(modules, 'level-shelf'), 'junction')
-  for (const name of ['zod', 'memory-level', 'level', 'pg']) {
+  for (const name of MENTIONED) {
     symlinkSync(join(ROOT, 'node_modules', name), join(modules, name), 'junction')
   }
   return directory
