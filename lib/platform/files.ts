@@ -49,7 +49,15 @@ export function remove(path: string): void {
 
 /** As `remove`, for a directory that LevelDB may be adding a file to, as it may at exit. */
 export function removeBusy(path: string): void {
-  fs.rmSync(path, { recursive: true, force: true, maxRetries: 3, retryDelay: 5 })
+  // Node's own retries do not list the directory again, and so never remove a file that came after the first try.
+  for (let tries = 1; ; tries++) {
+    try {
+      fs.rmSync(path, { recursive: true, force: true, maxRetries: 1, retryDelay: 5 })
+      return
+    } catch (error) {
+      if (tries === 5) throw error
+    }
+  }
 }
 
 /** Opens a file for as long as `use` runs. One that it creates is its owner's alone. */

@@ -36,6 +36,12 @@ export class ProvisionalDirectory {
 
   /** Removes a backup or a repair that did not get to its end. */
   removeUnfinished(): void {
+    this.#removeUnfinished()
+    // LevelDB begins to open a database by making its directory, and another thread may have done that just now.
+    if (fs.existsSync(this.#directory)) this.#removeUnfinished()
+  }
+
+  #removeUnfinished(): void {
     bestEffort(() => {
       const marker = findMarker(this.#directory)
       if (typeof marker === 'object') return

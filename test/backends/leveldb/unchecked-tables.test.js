@@ -2,7 +2,7 @@
 
 import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
 import { ballast, chance, filesIn, flipBit, flipText, freshPath, shelfWith } from '../../support/storage.js'
 
@@ -30,6 +30,17 @@ function damageKey(path, key, shift) {
   // Before the value come its quote, the record's header and the key's tag.
   flipBit(join(path, table), bytes.indexOf(`new ${key}`) - 1 - 4 - 8 + shift, shift < 0 ? 6 : 0)
   return join(path, table)
+}
+
+/** LevelDB makes and removes tables in the background, so a copy counts only if the files stayed the same. */
+function copyWhileOpen(path) {
+  const attempt = () => {
+    const [before, copy] = [filesIn(path), freshPath()]
+    cpSync(path, copy, { recursive: true })
+    expect(filesIn(path)).toEqual(before)
+    return copy
+  }
+  return vi.waitFor(attempt, { timeout: 60_000 })
 }
 
 describe.each(['r', 'w'])('under flag %s', (flag) => {
@@ -71,8 +82,7 @@ test('the damage is still reported once LevelDB has compacted it into a table wi
   await busy.getMany(Array(3000).fill('lower'))
   await expect.poll(() => existsSync(table), { timeout: 60_000 }).toBe(false)
   await expect(busy.get(KEYS[2000])).rejects.toMatchObject(CORRUPT)
-  const unsettled = freshPath()
-  cpSync(path, unsettled, { recursive: true })
+  const unsettled = await copyWhileOpen(path)
   await busy.close()
   for (const location of [path, unsettled]) {
     for (const flag of ['r', 'w']) {
