@@ -18,7 +18,7 @@ const WHEN_SHARED = [
   'test/live/{modes,autosave,replaced,aliased,large-values}.test.js',
   'test/shelf/{model,classes,defaults,namespace,values}.test.js',
   'test/shelf/{commit,expiry,recipes,transactions,transfer,watch}/*.test.js',
-  'test/shelf/operations/{dictionary,iterator}.test.js',
+  'test/shelf/operations/{dictionary,fallback,iterator}.test.js',
 ]
 
 /** LangGraph's own tests of a saver, which need vitest's globals. */

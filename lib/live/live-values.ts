@@ -8,7 +8,7 @@ import type { Change, KeyChange } from '../store/change.js'
 import type { History } from '../store/history.js'
 import type { Bounds } from '../store/ids.js'
 import type { Content } from '../store/page.js'
-import { expiryOf } from '../store/record.js'
+import { expiryOf, NO_BLOBS } from '../store/record.js'
 import type { Sharing } from '../store/sharing/contract.js'
 import type { ReadableStore } from '../store/store.js'
 import { AutosaveCache } from './autosave.js'
@@ -48,6 +48,8 @@ export class LiveValues {
   readonly #sharing: Sharing | undefined
   readonly #adopts: boolean
   readonly #replacedValues: ReplacedValues
+  /** The objects that `get` was given for missing keys. An edit to one is as lost as one to a replaced value. */
+  readonly #fallbacks: ReplacedValues
   readonly #conflicts: Conflicts
 
   constructor(mode: 'writeback' | 'autosave', follows: boolean, dependencies: Dependencies) {
@@ -63,9 +65,10 @@ export class LiveValues {
           (key) => report(editedByAlias(key)),
         )
     const replacedValues = new ReplacedValues(serializer.codec, (key) => report(editedAfterReplacement(key)))
+    const fallbacks = new ReplacedValues(serializer.codec, (key) => report(editedFallback(key)))
     const conflicts = new Conflicts(report)
     const follower = new Follower(cache, serializer.codec, conflicts, follows)
-    const observer = new Observer({ cache, serializer, follower, replacedValues, adopts, follows, report })
+    const observer = new Observer({ cache, serializer, follower, replacedValues, fallbacks, adopts, follows, report })
     this.follows = follows
     this.observer = this.#observer = observer
     this.refresher = new Refresher({ store, cache, observer, report })
@@ -75,6 +78,7 @@ export class LiveValues {
     this.#sharing = store.sharing
     this.#adopts = adopts
     this.#replacedValues = replacedValues
+    this.#fallbacks = fallbacks
     this.#conflicts = conflicts
   }
 
@@ -144,6 +148,11 @@ export class LiveValues {
     return this.load(id, key, content, 0)
   }
 
+  /** Has an edit to `fallback` reported, unless its key is then written. */
+  gaveFallback(id: string, key: string, fallback: object): void {
+    this.#fallbacks.add(this.#cache.detached(id, key, fallback, { text: '', blobs: NO_BLOBS }), 0, true)
+  }
+
   /** Within a step: stores the defaults that have been edited, so that `next` finds their keys. */
   afterSavingDefaults<T>(next: () => Awaitable<T>): Awaitable<T> {
     if (this.#observer.defaults.size === 0) return next()
@@ -202,11 +211,14 @@ export class LiveValues {
   forget(bounds: Bounds, keep?: ReadonlyMap<LiveRecord, unknown>): void {
     for (const record of this.#cache.all(bounds)) if (!keep?.has(record)) this.#cache.detach(record)
     this.#replacedValues.end(bounds)
+    this.#fallbacks.end(bounds)
   }
 
   /** Reports the edits to replaced values that no proxy has seen. `isLast` says that they are about to be forgotten. */
   #reportLostEdits(isLast: boolean): void {
     this.#replacedValues.check(() => this.#cache.all(), isLast)
+    // Until then, the program may yet store it.
+    if (isLast) this.#fallbacks.check(() => this.#cache.all(), isLast)
   }
 
   readonly #leaveBehind = (saves: readonly Save[]): void => {
@@ -231,6 +243,13 @@ function editedAfterReplacement(key: string): ShelfError {
   const message =
     `an edit to ${quote(key)} was not stored, as it was made to an object that a later set, update, transaction or ` +
     'import had replaced. Get the key again after such a write, and edit what that gives'
+  return new ShelfError('SHELF_DETACHED', message, { key })
+}
+
+function editedFallback(key: string): ShelfError {
+  const message =
+    `an edit to ${quote(key)} was not stored, as it was made to the fallback that get gave for the missing key. ` +
+    'Use getOrInsert(key, value), or set the key afterwards'
   return new ShelfError('SHELF_DETACHED', message, { key })
 }
 

@@ -2,6 +2,8 @@
 
 import { openStore } from '../backends/index.js'
 import { isDatabase } from '../backends/location.js'
+import { IN_MEMORY, MemoryBackend } from '../backends/memory/memory-backend.js'
+import { type OpenOptions, unsharedStore } from '../backends/opening.js'
 import { isPostgres } from '../backends/postgres/location.js'
 import type { Heir } from '../backends/shared/host/exit-file.js'
 import { Serializer } from '../codec/index.js'
@@ -35,12 +37,13 @@ export interface OpenShelf {
 type Parts = Closing & Omit<Context, 'namespace' | 'migrations'> & { expiry: ExpiryIndex; commits: Committer }
 
 /** If it fails, nothing is left open or locked. */
-export async function open(location: ShelfLocation, options: unknown): Promise<OpenShelf> {
+export async function open(location: ShelfLocation | typeof IN_MEMORY, options: unknown): Promise<OpenShelf> {
   const settings = settingsOf(options, isPostgres(location))
   const { flag, shared, durability, lockTimeout, secret, migrations } = settings
   const report = reporter(settings)
+  const isGiven = location !== IN_MEMORY && !isPostgres(location) && isDatabase(location)
   let parts: Parts | undefined
-  const store = await openStore(location, {
+  const store = await storeAt(location, {
     isShared: shared,
     backend: {
       flag,
@@ -52,7 +55,7 @@ export async function open(location: ShelfLocation, options: unknown): Promise<O
     store: {
       buffered: durability === 'buffered',
       // A cache would hide what the program writes to a database of its own.
-      cacheBytes: settings.readCache ?? (!isPostgres(location) && isDatabase(location) ? 0 : DEFAULT_CACHE_BYTES),
+      cacheBytes: settings.readCache ?? (isGiven ? 0 : DEFAULT_CACHE_BYTES),
       onDropped: (changes, error) => parts?.commits.undo(changes, error),
       onError: report,
     },
@@ -72,6 +75,11 @@ export async function open(location: ShelfLocation, options: unknown): Promise<O
     await close().catch(() => {})
     throw error
   }
+}
+
+async function storeAt(location: unknown, options: OpenOptions): Promise<WritableStore> {
+  if (location !== IN_MEMORY) return openStore(location, options)
+  return unsharedStore(await MemoryBackend.open(options.backend), options)
 }
 
 /** Gives what takes a failure that has no caller to go to. */
@@ -115,5 +123,5 @@ function assemble(settings: Settings, store: WritableStore, report: (error: unkn
       ? undefined
       : new LiveValues(mode, follow, { ...saving, serializer, store, queue, status, schema, report })
   const commits: Committer = new Committer({ store, queue, status, expiry, watchers, live: live?.observer })
-  return { status, queue, tasks, serializer, store, commits, schema, live, expiry, watchers, report }
+  return { mode, status, queue, tasks, serializer, store, commits, schema, live, expiry, watchers, report }
 }

@@ -1,11 +1,13 @@
 import { requireFunction } from '../arguments.js'
 import { repair } from '../backends/index.js'
+import { IN_MEMORY } from '../backends/memory/memory-backend.js'
 import type { PostgresLocation } from '../backends/postgres/location.js'
 import type { Report } from '../store/backend.js'
 import { startingWith } from '../store/ids.js'
 import { type Context, call, innerContext } from './context/context.js'
 import { Namespace } from './context/namespace.js'
-import type { AnyShape, Fillable, Found, Key, NamedKey, Pair, Value } from './context/shape.js'
+import type { AnyShape, Fillable, Found, FoundOr, Key, NamedKey, Pair, Value } from './context/shape.js'
+import { summaryOf } from './context/summary.js'
 import type { SetOptions } from './expiry/ttl.js'
 import { open } from './open.js'
 import { count } from './operations/count.js'
@@ -13,7 +15,7 @@ import type { ShelfIterator } from './operations/iterator.js'
 import { forEach, list } from './operations/list.js'
 import { compact, verify } from './operations/maintenance.js'
 import { boundsOf, type Range } from './operations/range.js'
-import { get, getMany, getSync, has, hasSync } from './operations/read.js'
+import { expiresAt, get, getMany, getSync, has, hasSync } from './operations/read.js'
 import { sync } from './operations/sync.js'
 import { clear, remove, removeMany, set, setMany } from './operations/write.js'
 import { removeSync, setSync } from './operations/write-sync.js'
@@ -22,6 +24,7 @@ import { type Checkpoints, checkpoints } from './recipes/checkpoints.js'
 import { memoize } from './recipes/memoize.js'
 import { getOrInsert, getOrInsertComputed } from './transactions/get-or-insert.js'
 import { transact } from './transactions/run-transaction.js'
+import { touch } from './transactions/touch.js'
 import type { Transaction } from './transactions/transaction.js'
 import { update } from './transactions/update.js'
 import { backup } from './transfer/backup.js'
@@ -69,19 +72,32 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     return new Shelf(root, close)
   }
 
+  /** As `open`, for a new and empty shelf that is kept in memory alone, such as for a unit test. */
+  static memory<T extends object = AnyShape>(options?: ShelfOptions<NoInfer<T>>): Promise<Shelf<T>>
+  static async memory(options?: unknown): Promise<unknown> {
+    const { root, close } = await open(IN_MEMORY, options)
+    return new Shelf(root, close)
+  }
+
   /** Copies every sound record of a damaged shelf into a new one, and reports what it could not. `from` is left alone. */
   static async repair(from: string | URL, to: string | URL): Promise<Report> {
     return repair(from, to)
   }
 
   /** Resolves to the value of a key, to its default if it is missing, or else to `undefined`. */
-  async get<K extends Key<T>>(key: K): Promise<Found<T, D, K>> {
-    return get(this.#context, key) as Found<T, D, K>
+  get<K extends Key<T>>(key: K): Promise<Found<T, D, K>>
+  /** As `get`, with `fallback` itself for a key that is missing and has no default. That is not stored. */
+  get<K extends Key<T>, F = T[K]>(key: K, fallback: F): Promise<FoundOr<T, D, K, F>>
+  async get(key: string, fallback?: unknown): Promise<unknown> {
+    return get(this.#context, key, fallback)
   }
 
   /** As `get`, without waiting, even for a write that an async validator is holding up. Not in browsers. */
-  getSync<K extends Key<T>>(key: K): Found<T, D, K> {
-    return getSync(this.#context, key) as Found<T, D, K>
+  getSync<K extends Key<T>>(key: K): Found<T, D, K>
+  /** As `getSync`, with `fallback` itself for a key that is missing and has no default. That is not stored. */
+  getSync<K extends Key<T>, F = T[K]>(key: K, fallback: F): FoundOr<T, D, K, F>
+  getSync(key: string, fallback?: unknown): unknown {
+    return getSync(this.#context, key, fallback)
   }
 
   /** As `get` for each key, all at one moment. */
@@ -131,6 +147,16 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
   /** As `set` for each `[key, value]` pair. All are stored, or none. */
   async setMany(entries: Iterable<Readonly<Pair<T>>>, options?: SetOptions): Promise<void> {
     await setMany(this.#context, entries, options)
+  }
+
+  /** Gives a key a new expiry, or none, and leaves its value as it is. Resolves to whether the key exists. */
+  async touch(key: Key<T>, options: SetOptions): Promise<boolean> {
+    return touch(this.#context, key, options)
+  }
+
+  /** Resolves to when a key expires, or to `undefined` if it is missing or does not expire. */
+  async expiresAt(key: Key<T>): Promise<Date | undefined> {
+    return expiresAt(this.#context, key)
   }
 
   /** Deletes a key, and resolves to whether it existed. */
@@ -201,15 +227,17 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
   }
 
   /**
-   * Changes a value atomically, keeping its expiry, and resolves to the stored value. `change` gets a copy, and either
-   * returns the new value, or edits the copy and returns nothing. It may run more than once.
+   * Changes a value atomically, and resolves to the stored value. `change` gets a copy, and either returns the new
+   * value, or edits the copy and returns nothing. It may run more than once. A key that exists keeps its expiry, and
+   * `ttl` is for one that does not.
    */
   async update<K extends Key<T>>(
     key: K,
     // biome-ignore lint/suspicious/noConfusingVoidType: a callback without a return statement gives void
     change: (value: Found<T, D, K>) => T[K] | void | PromiseLike<T[K] | void>,
+    options?: SetOptions,
   ): Promise<T[K]> {
-    return update(this.#context, key, change as (value: unknown) => unknown) as T[K]
+    return update(this.#context, key, change as (value: unknown) => unknown, options) as T[K]
   }
 
   /**
@@ -298,6 +326,11 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
   /** Gives the space of deleted and overwritten records back to the disk now. That also happens by itself, in time. */
   async compact(): Promise<void> {
     await compact(this.#context)
+  }
+
+  /** @internal What `console.log` shows. */
+  [Symbol.for('nodejs.util.inspect.custom')](): object {
+    return summaryOf(this.#context)
   }
 }
 

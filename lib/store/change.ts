@@ -7,6 +7,8 @@ export interface KeyChange extends Write {
   readonly expiry?: number
   /** In the live modes, the object that the program passed for this key. */
   readonly value?: object
+  /** Whether this changes only the expiry, and so leaves the key's live value and its edits alone. */
+  readonly renews?: boolean
   /** Whether this removes an expired record, which for the program is gone already. */
   readonly sweeps?: boolean
 }

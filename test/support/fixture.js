@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { MemoryLevel } from 'memory-level'
-import { expect, onTestFinished } from 'vitest'
+import { expect, onTestFinished, vi } from 'vitest'
 import { Shelf } from '../../lib/index.js'
 import { postgres } from '../../lib/postgres.js'
 import { openAsShared, openOnPostgres } from './as-shared.js'
@@ -104,6 +104,14 @@ export async function run(source, location, nodeOptions) {
   const { stdout, ...end } = await start(source, location, nodeOptions).ended
   expect(end).toEqual({ code: 0, signal: null, stderr: '' })
   return stdout.trim()
+}
+
+/** Moves the clock on and stops it there, for one test, and gives the time. It leaves timers alone. */
+export function travel(ms) {
+  const then = Date.now() + ms
+  const clock = vi.spyOn(Date, 'now').mockReturnValue(then)
+  onTestFinished(() => clock.mockRestore())
+  return then
 }
 
 export function sleep(ms) {

@@ -24,6 +24,7 @@ interface Dependencies {
   readonly serializer: Serializer
   readonly follower: Follower
   readonly replacedValues: ReplacedValues
+  readonly fallbacks: Pick<ReplacedValues, 'end'>
   /** Whether an object that is given to `set` becomes its key's live value. */
   readonly adopts: boolean
   readonly follows: boolean
@@ -56,7 +57,7 @@ export class Observer {
 
   /** Changes or detaches the older objects of the keys that `changes` write, so that they can never overwrite them. */
   observe(changes: readonly Change[]): void {
-    const { cache, replacedValues } = this.#with
+    const { cache, replacedValues, fallbacks } = this.#with
     for (const change of changes) {
       if ('clear' in change) {
         this.#displace(change, cache.all(change.clear))
@@ -65,6 +66,7 @@ export class Observer {
       }
       if (change.sweeps) continue
       this.defaults.delete(change.id)
+      fallbacks.end(change.id)
       if (isSave(change)) {
         this.saves++
         Object.assign(change.saves, { baseline: change.content, base: change.content, offered: undefined })
@@ -74,7 +76,8 @@ export class Observer {
       if (change.record) replacedValues.renew(change.id, change.expiry ?? 0)
       else replacedValues.end(change.id)
       const older = cache.get(change.id)
-      if (older && change.value && older.root === unwrap(change.value)) this.#rewrite(change, older)
+      if (change.renews) this.#renew(change, older)
+      else if (older && change.value && older.root === unwrap(change.value)) this.#rewrite(change, older)
       else if (!older || !this.#follow(change, older)) this.#replace(change, older)
     }
   }
@@ -86,7 +89,7 @@ export class Observer {
   send(changes: readonly Change[]): (applied: readonly Change[]) => void {
     const { cache, follower } = this.#with
     const records = changes.flatMap((change) => {
-      const record = 'id' in change && !change.sweeps ? cache.get(change.id) : undefined
+      const record = 'id' in change && !change.sweeps && !change.renews ? cache.get(change.id) : undefined
       if (record) record.sent = isSave(change) ? change.content : follower.contentOf(record)
       return record ?? []
     })
@@ -149,6 +152,12 @@ export class Observer {
       news = noteFailure(record, error) || news
     }
     if (news) report(unwritten([...unsaved], error))
+  }
+
+  #renew(change: KeyChange, record: LiveRecord | undefined): void {
+    if (!record) return
+    this.#displaced.set(change, [displaced(record)])
+    record.expiry = change.expiry ?? 0
   }
 
   #rewrite(change: Rewrite, record: LiveRecord): void {

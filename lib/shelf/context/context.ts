@@ -18,7 +18,8 @@ import type { Status } from './status.js'
  */
 export interface Context {
   readonly namespace: Namespace
-  readonly status: Pick<Status, 'isReadOnly' | 'assertOpen' | 'assertNotClosed' | 'assertWritable'>
+  readonly mode: 'copy' | 'writeback' | 'autosave'
+  readonly status: Pick<Status, 'isReadOnly' | 'isClosed' | 'assertOpen' | 'assertNotClosed' | 'assertWritable'>
   readonly queue: CallQueue
   readonly tasks: Tasks
   readonly serializer: Serializer

@@ -30,6 +30,11 @@ export class Namespace {
     return this.path === ROOT_NAMESPACE
   }
 
+  /** The steps from the root to here. */
+  get segments(): readonly Segment[] {
+    return (addressOf(this.prefix) as Address).segments
+  }
+
   inner(kind: Segment['kind'], name: unknown): Namespace {
     requireString(name, 'a name')
     requireStorable(name, 'name')

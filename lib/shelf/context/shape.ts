@@ -13,6 +13,9 @@ export type Pair<T> = { [K in Key<T>]: [key: K, value: T[K]] }[Key<T>]
 /** What reading `K` gives. It can be `undefined` unless `K` is among the keys `D` that have a default. */
 export type Found<T, D, K extends keyof T> = K extends D ? T[K] : T[K] | undefined
 
+/** What reading `K` gives with a fallback of type `F`. */
+export type FoundOr<T, D, K extends keyof T, F> = K extends D ? T[K] : T[K] | F
+
 /** The keys that a shape names one by one. */
 export type NamedKey<T> = keyof {
   [K in keyof T as Record<never, never> extends Record<K, unknown> ? never : K]: unknown

@@ -2,18 +2,19 @@ import { requireIterable } from '../../arguments.js'
 import { ShelfError } from '../../errors.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
 import type { Stored } from '../../store/page.js'
+import { damaged, expiryOf, isPresent, isSound } from '../../store/record.js'
 import { type Calling, type Context, callToRead } from '../context/context.js'
 
 export type Reading = Calling & Pick<Context, 'namespace' | 'serializer' | 'live'>
 
-export function get(context: Reading, key: string): Awaitable<unknown> {
+export function get(context: Reading, key: string, fallback?: unknown): Awaitable<unknown> {
   const id = context.namespace.idOf(key)
   const { queue, live } = context
   return callToRead(
     context,
     () =>
       (live?.mayBeStale ? undefined : live?.find(id)) ??
-      queue.waitToRead(load(context, id), (record) => found(context, id, key, record)),
+      queue.waitToRead(load(context, id), (record) => found(context, id, key, record, fallback)),
   )
 }
 
@@ -22,10 +23,12 @@ export function load({ store, live }: Pick<Reading, 'store' | 'live'>, id: strin
   return live?.mayBeStale ? live.refresher.read([id]).then(([record]) => record) : store.checked.load(id)
 }
 
-export function getSync(context: Reading, key: string): unknown {
+export function getSync(context: Reading, key: string, fallback?: unknown): unknown {
   const id = context.namespace.idOf(key)
   prepareToReadSync(context, key, 'get')
-  return context.live?.find(id) ?? found(context, id, key, context.store.checked.load(id) as Stored | undefined)
+  return (
+    context.live?.find(id) ?? found(context, id, key, context.store.checked.load(id) as Stored | undefined, fallback)
+  )
 }
 
 export function hasSync(context: Reading, key: string): boolean {
@@ -65,6 +68,19 @@ export function has(context: Reading, key: string): Awaitable<boolean> {
   )
 }
 
+export function expiresAt(context: Reading, key: string): Awaitable<Date | undefined> {
+  const id = context.namespace.idOf(key)
+  const { queue, store } = context
+  return callToRead(context, () =>
+    queue.waitToRead(store.read(id), (record) => {
+      if (!isPresent(id, record)) return undefined
+      if (!isSound(id, record)) throw damaged(id, 'its checksum does not match')
+      const expiry = expiryOf(id, record)
+      return expiry ? new Date(expiry) : undefined
+    }),
+  )
+}
+
 /** Within a step: goes on once the store has every key that exists. An edited default is one that it may lack. */
 export function afterSavingDefaults<T>(context: Reading, next: () => Awaitable<T>): Awaitable<T> {
   return context.live && context.namespace.isRoot ? context.live.afterSavingDefaults(next) : next()
@@ -88,9 +104,11 @@ export function handOutOutdated(
   return live ? live.loadOutdated(id, key, record, newer) : serializer.codec.decode(record, key)
 }
 
-function found(context: Reading, id: string, key: string, record: Stored | undefined): unknown {
+function found(context: Reading, id: string, key: string, record: Stored | undefined, fallback?: unknown): unknown {
   if (record) return handOut(context, id, key, record)
-  const fallback = context.namespace.defaultOf(key)
-  if (!fallback) return undefined
-  return context.live ? context.live.loadDefault(id, key, fallback) : context.serializer.codec.decode(fallback, key)
+  const { namespace, serializer, live } = context
+  const content = namespace.defaultOf(key)
+  if (content) return live ? live.loadDefault(id, key, content) : serializer.codec.decode(content, key)
+  if (typeof fallback === 'object' && fallback !== null) live?.gaveFallback(id, key, fallback)
+  return fallback
 }

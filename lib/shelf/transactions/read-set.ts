@@ -21,7 +21,7 @@ export class ReadSet implements Condition {
   readonly #sharing: Sources['store']['sharing']
   readonly #alone: object | undefined
   readonly #history: Sources['commits']['history']
-  readonly #live: Sources['live']
+  #live: Sources['live']
   readonly #savesAtStart: number | undefined
   /** The live values that had unsaved edits when they were first read, or why those could not be encoded. */
   #edits: Map<string, Unsaved | Unencodable> | undefined
@@ -65,6 +65,12 @@ export class ReadSet implements Condition {
     const unsaved = this.#capture(id)
     this.ids.add(id)
     return unsaved
+  }
+
+  /** As `add`, for an attempt that goes by the records alone, whatever edits their live values have. */
+  addStored(id: string): void {
+    this.ids.add(id)
+    this.#live = undefined
   }
 
   /** As `add`, for every id within `bounds`. */

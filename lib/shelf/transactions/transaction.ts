@@ -1,7 +1,7 @@
 import { isPresent } from '../../store/record.js'
 import type { Context } from '../context/context.js'
 import type { Namespace } from '../context/namespace.js'
-import type { AnyShape, Found, Key, Pair, Value } from '../context/shape.js'
+import type { AnyShape, Found, FoundOr, Key, Pair, Value } from '../context/shape.js'
 import { expiryIn, type SetOptions, ttlOf } from '../expiry/ttl.js'
 import { iterate, type ShelfIterator, SKIP } from '../operations/iterator.js'
 import { type Listing, picker } from '../operations/list.js'
@@ -16,6 +16,8 @@ import type { Workspace } from './workspace.js'
 export interface Transaction<T extends object = AnyShape, D extends keyof T = never> {
   /** Resolves to a copy of the value, of the key's default, or to `undefined`. */
   get<K extends Key<T>>(key: K): Promise<Found<T, D, K>>
+  /** As `get`, with `fallback` for a key that is missing and has no default. */
+  get<K extends Key<T>, F = T[K]>(key: K, fallback: F): Promise<FoundOr<T, D, K, F>>
   /** Resolves to whether the key exists. */
   has(key: Key<T>): Promise<boolean>
   /** Stores the value as it is now, if the transaction commits. A refusal that is not awaited fails the transaction. */
@@ -49,11 +51,11 @@ export class TransactionHandle implements Transaction {
     this.#withDefaults = withDefaults
   }
 
-  async get(key: string): Promise<never> {
+  async get(key: string, fallback?: unknown): Promise<never> {
     const record = await this.#read(key)
     if (record) return this.#workspace.decode(this.#namespace.idOf(key), key, record) as never
-    const fallback = this.#withDefaults ? this.#namespace.defaultOf(key) : undefined
-    return (fallback && this.#context.serializer.codec.decode(fallback, key)) as never
+    const content = this.#withDefaults ? this.#namespace.defaultOf(key) : undefined
+    return (content ? this.#context.serializer.codec.decode(content, key) : fallback) as never
   }
 
   async has(key: string): Promise<boolean> {

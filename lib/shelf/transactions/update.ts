@@ -9,6 +9,7 @@ import type { Payload } from '../../store/record.js'
 import type { Written } from '../commit/committer.js'
 import type { WriteIntent } from '../commit/write-intents.js'
 import { assertOpenForWriting, type Context, call } from '../context/context.js'
+import { expiryIn, ttlOf } from '../expiry/ttl.js'
 import { handOut, handOutOutdated, type Reading } from '../operations/read.js'
 import { changeFor, contentOf } from '../operations/write.js'
 import { type Attempt, type Attempting, type Optimistic, type Outcome, runOptimistically } from './optimistic.js'
@@ -19,7 +20,8 @@ type Updating = Attempting & Reading & Pick<Context, 'tasks' | 'schema'>
 interface Base {
   /** Absent if the key is missing and has no default. */
   readonly content: Content | undefined
-  readonly expiry: number
+  /** Absent if the key is missing. */
+  readonly expiry: number | undefined
 }
 
 /** An update that has taken effect. The next one of its key need not wait for it to be written. */
@@ -34,17 +36,23 @@ interface Done {
  */
 const latest = new WeakMap<WriteIntent, Base>()
 
-export function update(context: Updating, key: string, callback: (value: unknown) => unknown): Awaitable<unknown> {
+export function update(
+  context: Updating,
+  key: string,
+  callback: (value: unknown) => unknown,
+  options: unknown,
+): Awaitable<unknown> {
   const { namespace, tasks, queue, commits } = context
   assertOpenForWriting(context)
   const id = namespace.idOf(key)
   requireFunction(callback, 'the callback of update')
+  const ttl = ttlOf(options)
 
   // The updates of a key run one at a time, and so do not conflict with each other.
   const enqueue = (task: Task, intent: WriteIntent): Awaitable<Done> => {
     const earlierFailure = commits.lastFailure
     return task.exclusively(intent, (unlock, waited) => {
-      const operation = new Update(context, { id, key, callback, task, intent, unlock, earlierFailure })
+      const operation = new Update(context, { id, key, callback, ttl, task, intent, unlock, earlierFailure })
       // Unless it waited, it is still in the step of its call.
       return waited ? queue.run(() => runOptimistically(context, operation)) : runOptimistically(context, operation)
     })
@@ -57,6 +65,8 @@ interface UpdateCall {
   readonly id: string
   readonly key: string
   readonly callback: (value: unknown) => unknown
+  /** For a key that it creates. */
+  readonly ttl: number
   readonly task: Task
   readonly intent: WriteIntent
   /** Lets the next update in. That must be as soon as this one ends, to keep its order among other calls. */
@@ -85,7 +95,7 @@ class Update implements Optimistic<Done> {
     const { key, callback, task, intent } = this.#call
     return queue.wait(this.#read(attempt), (base) => {
       latest.set(intent, base)
-      attempt.reads.expiresAt(base.expiry)
+      attempt.reads.expiresAt(base.expiry ?? 0)
       const copy = base.content && codec.decode(base.content, key)
       const payload = base.content && payloadIn(base.content)
       const pristine = payload && mayChangeWhenRead(payload) ? codec.tryEncode(copy, key) : payload
@@ -108,7 +118,7 @@ class Update implements Optimistic<Done> {
     const { store, namespace, live, schema } = this.#context
     const baseIn = (record: Stored | undefined): Base => ({
       content: record ?? namespace.defaultOf(key),
-      expiry: record?.expiry ?? 0,
+      expiry: record?.expiry,
     })
     const inMemory = (): Base | undefined => {
       const base = (intent.superseded && latest.get(intent)) || reads.add(id)
@@ -131,7 +141,9 @@ class Update implements Optimistic<Done> {
     let change: KeyChange | undefined
     try {
       const value = result()
-      if (value !== undefined || base.content) change = changeFor(this.#context, this.#call.key, value, base.expiry)
+      const { key, ttl } = this.#call
+      if (value !== undefined || base.content)
+        change = changeFor(this.#context, key, value, base.expiry ?? expiryIn(ttl))
       return change
     } finally {
       if (!change) this.#call.unlock()

@@ -1,14 +1,7 @@
-import { describe, expect, onTestFinished, test, vi } from 'vitest'
-import { BACKENDS, eventually, LIVE_MODES, MODES, place, run } from '../../support/fixture.js'
+import { describe, expect, test, vi } from 'vitest'
+import { BACKENDS, eventually, LIVE_MODES, MODES, place, run, travel } from '../../support/fixture.js'
 
 const HOUR = 3_600_000
-
-/** Moves the clock on, and leaves timers alone. */
-function travel(ms) {
-  const then = Date.now() + ms
-  const clock = vi.spyOn(Date, 'now').mockReturnValue(then)
-  onTestFinished(() => clock.mockRestore())
-}
 
 describe.each(MODES.flatMap((mode) => Object.keys(BACKENDS).map((on) => [mode, on])))('%s on %s', (mode, on) => {
   const here = () => place({ mode }, on)
