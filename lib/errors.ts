@@ -46,9 +46,9 @@ export class ShelfError extends Error {
 
 /** For a process warning, which Node prints with its code. */
 export function warning(
-  code: 'SHELF_PARTIAL_INSTANCE' | 'SHELF_STORED_WHOLE',
+  code: 'SHELF_PARTIAL_INSTANCE' | 'SHELF_STORED_WHOLE' | 'SHELF_SHARED_RESULTS',
   message: string,
-  details: { key: string; path: string },
+  details?: { key: string; path: string },
 ): Error {
   return Object.assign(new Error(message), { name: 'ShelfWarning', code, ...details })
 }

@@ -3,7 +3,7 @@
 import { isDictionary } from '../arguments.js'
 import { fromExportForm, readTime, toExportForm } from '../codec/index.js'
 import { isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
-import { type Address, requireStorable, type Segment } from '../store/ids.js'
+import { type Address, RECIPES, requireStorable, type Segment } from '../store/ids.js'
 import type { Content } from '../store/page.js'
 import { MAX_EXPIRY, type Payload } from '../store/record.js'
 
@@ -21,7 +21,7 @@ interface Line<Value extends Content = Payload> extends Address {
 
 const NAME = 'level-shelf'
 const FORMAT = 1
-const FIELDS = ['namespace', 'memoize', 'checkpoints', 'key', 'expires', 'value']
+const FIELDS = ['namespace', ...RECIPES, 'key', 'expires', 'value']
 /** JSON leaves these raw, and some readers of lines, such as Node's `readline`, split at them. */
 const LINE_BREAKS = /[\u0085\u2028\u2029]/g
 
@@ -36,6 +36,7 @@ export function formatLine({ segments, key, expiry, payload }: Line<Content>): s
     namespace: namespace.length > 0 ? namespace : undefined,
     memoize: named('memoize')[0],
     checkpoints: named('checkpoints')[0],
+    cache: named('cache')[0],
     key,
     expires: expiry ? new Date(expiry).toISOString() : undefined,
   })
@@ -99,12 +100,12 @@ function parse(text: string): unknown {
   }
 }
 
-function segmentsOf({ namespace = [], memoize, checkpoints }: Record<string, unknown>): Segment[] {
+function segmentsOf({ namespace = [], ...line }: Record<string, unknown>): Segment[] {
   if (!Array.isArray(namespace)) throw malformed('"namespace" must be an array of names')
-  if (memoize !== undefined && checkpoints !== undefined) throw malformed('a record cannot belong to two recipes')
+  const [kind, another] = RECIPES.filter((recipe) => line[recipe] !== undefined)
+  if (another) throw malformed('a record cannot belong to two recipes')
   const segments = namespace.map((name): Segment => ({ kind: 'namespace', name }))
-  if (memoize !== undefined) segments.push({ kind: 'memoize', name: memoize as string })
-  if (checkpoints !== undefined) segments.push({ kind: 'checkpoints', name: checkpoints as string })
+  if (kind) segments.push({ kind, name: line[kind] as string })
   for (const { kind, name } of segments) {
     if (typeof name !== 'string') throw malformed(`a name in "${kind}" must be a string`)
     requireStorable(name, 'name')

@@ -31,3 +31,14 @@ export function ensuring<T>(work: () => Awaitable<T>, cleanUp: () => void): Awai
 export function fromProgram<T>(result: T | PromiseLike<T>): Awaitable<T> {
   return typeof (result as PromiseLike<T> | undefined)?.then === 'function' ? Promise.resolve(result) : (result as T)
 }
+
+/** Goes on with `recover` if `work` throws or rejects. */
+export function recovering<T>(work: () => Awaitable<T>, recover: (error: unknown) => Awaitable<T>): Awaitable<T> {
+  let result: Awaitable<T>
+  try {
+    result = work()
+  } catch (error) {
+    return recover(error)
+  }
+  return result instanceof Promise ? result.catch(recover) : result
+}

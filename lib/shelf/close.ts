@@ -13,12 +13,11 @@ import type { Watchers } from './watch/watchers.js'
 /** Docker kills a process ten seconds after its signal. */
 const SIGNAL_WAIT_MS = 5000
 
-export interface Closing extends Pick<Context, 'queue' | 'tasks' | 'live'> {
+export interface Closing extends Pick<Context, 'queue' | 'tasks' | 'live' | 'eviction' | 'report'> {
   readonly status: Status
   readonly store: WritableStore
   readonly expiry: Pick<ExpiryIndex, 'stop'>
   readonly watchers: Watchers
-  report(error: unknown): void
 }
 
 /**
@@ -60,6 +59,7 @@ async function shutDown(parts: Closing): Promise<void> {
   } finally {
     await watchers.delivered
     status.moveTo('closed')
+    parts.eviction.stop()
     live?.forget(EVERYTHING)
     await store.flush()?.catch(() => {})
     await store.close()
@@ -68,15 +68,17 @@ async function shutDown(parts: Closing): Promise<void> {
 
 /** Returns the function that calls it off. */
 function saveAtExit(parts: Closing, saveOnSignal: boolean): () => void {
-  const { queue, store, live, report } = parts
+  const { queue, store, live, eviction, report } = parts
   const hooks: ExitHooks = {
     idle(): void {
       live?.saveInBackground()
+      eviction.saveHitsInBackground()
       store.flush()?.catch(() => {})
     },
     exit(): void {
       try {
         if (!queue.force()) report(unfinished())
+        else if (store.writesSync) eviction.saveHitsInBackground()
         keepUnsaved(parts)
       } catch (error) {
         report(error)

@@ -20,6 +20,7 @@ import { assertValid, Schema } from './commit/schema.js'
 import type { Context } from './context/context.js'
 import { Namespace } from './context/namespace.js'
 import { Status } from './context/status.js'
+import { Eviction } from './eviction/eviction.js'
 import { ExpiryIndex } from './expiry/expiry-index.js'
 import { listenerOf } from './listen.js'
 import { type Settings, type ShelfLocation, settingsOf } from './options.js'
@@ -105,12 +106,13 @@ function assemble(settings: Settings, store: WritableStore, report: (error: unkn
   const status = new Status(store.backend.name, flag === 'r', tasks, store.sharing)
   const serializer = new Serializer(codec, store.backend.cipher)
   const schema = new Schema(validators, { queue, tasks, serializer })
-  // Expiry and live values both hear of commits and make some of their own.
-  const expiry = new ExpiryIndex({
+  // Expiry, eviction and live values are told of commits, and make some of their own.
+  const expiry = new ExpiryIndex({ store, queue, tasks, commit: (plan) => eviction.sweep(plan), report })
+  const eviction: Eviction = new Eviction({
     store,
     queue,
-    tasks,
-    commit: (plan) => commits.overwriteAsPlanned(plan, []),
+    expiry,
+    commit: (...plan) => commits.applyAsPlanned(...plan),
     report,
   })
   const saving: Pick<Committer, 'commit' | 'commitShared'> = {
@@ -123,5 +125,5 @@ function assemble(settings: Settings, store: WritableStore, report: (error: unkn
       ? undefined
       : new LiveValues(mode, follow, { ...saving, serializer, store, queue, status, schema, report })
   const commits: Committer = new Committer({ store, queue, status, expiry, watchers, live: live?.observer })
-  return { mode, status, queue, tasks, serializer, store, commits, schema, live, expiry, watchers, report }
+  return { mode, status, queue, tasks, serializer, store, commits, schema, live, expiry, eviction, watchers, report }
 }

@@ -64,6 +64,11 @@ export interface ShelfOptions<T extends object = AnyShape> {
   named?: Named
   /** What `get` gives, as a copy, for a missing key of the root shelf. `has` and iteration ignore defaults. */
   defaults?: Partial<T>
+  /**
+   * Whether the properties that a stored plain object lacks are read from its key's default, at any depth. They are
+   * stored only once they are changed. The default is `false`.
+   */
+  mergeDefaults?: boolean
   /** A Standard Schema validator for all values of the root shelf, or one for each key. It does not transform. */
   schema?: Validator | { readonly [K in Key<NoInfer<T>>]?: Validator }
   /** Steps that bring old data up to date. Each runs once, atomically, before `open` resolves. Only ever append. */
@@ -100,6 +105,7 @@ const NAMES = [
   'types',
   'named',
   'defaults',
+  'mergeDefaults',
   'schema',
   'migrations',
   'secret',

@@ -20,8 +20,9 @@ import { sync } from './operations/sync.js'
 import { clear, remove, removeMany, set, setMany } from './operations/write.js'
 import { removeSync, setSync } from './operations/write-sync.js'
 import type { ShelfLocation, ShelfOptions } from './options.js'
+import { type Cache, type CacheOptions, cache } from './recipes/cache.js'
 import { type Checkpoints, checkpoints } from './recipes/checkpoints.js'
-import { memoize } from './recipes/memoize.js'
+import { type Memoized, type MemoizeOptions, memoize } from './recipes/memoize.js'
 import { getOrInsert, getOrInsertComputed } from './transactions/get-or-insert.js'
 import { transact } from './transactions/run-transaction.js'
 import { touch } from './transactions/touch.js'
@@ -174,7 +175,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     await removeMany(this.#context, keys)
   }
 
-  /** Deletes all the keys, or those in a range, atomically. Namespaces, memoized results and checkpoints stay. */
+  /** Deletes all the keys, or those in a range, atomically. Namespaces, caches, memoized results and checkpoints stay. */
   async clear(range?: Range): Promise<void> {
     await clear(this.#context, range)
   }
@@ -266,6 +267,11 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     return watchers.add({ target, prefix, listener: listener as (event: unknown) => unknown })
   }
 
+  /** The cache under `name`: keys of its own, of which the least recently used are evicted to keep it within `limits`. */
+  cache<V = unknown>(name: string, limits?: CacheOptions): Cache<V> {
+    return cache(this.#context, name, limits)
+  }
+
   /**
    * Gives `fn` with its results kept under `name`, by the content of its arguments. Each caller gets a copy.
    * Concurrent equal calls share one run, and a rejection is not kept.
@@ -273,9 +279,9 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
   memoize<This, Args extends unknown[], Result>(
     name: string,
     fn: (this: This, ...args: Args) => Result,
-    options?: SetOptions,
-  ): (this: This, ...args: Args) => Promise<Awaited<Result>> {
-    return memoize(this.#context, name, fn, options)
+    options?: NoInfer<MemoizeOptions<This, Args>>,
+  ): Memoized<This, Args, Awaited<Result>> {
+    return memoize(this.#context, name, fn, options) as Memoized<This, Args, Awaited<Result>>
   }
 
   /** The series of checkpoints under `name`. It keeps the newest `keep`, or all of them. */

@@ -21,8 +21,12 @@ export interface Address {
   readonly key: string
 }
 
-const KIND_LETTERS = { namespace: 'n', memoize: 'm', checkpoints: 'c' } as const
+const KIND_LETTERS = { namespace: 'n', memoize: 'm', checkpoints: 'c', cache: 'k' } as const
 const KINDS = Object.keys(KIND_LETTERS) as Segment['kind'][]
+/** The kinds of namespace that are a recipe's own. None has another inside it. */
+export const RECIPES = ['memoize', 'checkpoints', 'cache'] as const
+
+export type Recipe = (typeof RECIPES)[number]
 
 export const ROOT_NAMESPACE = 'd'
 export const HEADER_ID = 'm:header'
@@ -34,12 +38,15 @@ export const EXPIRY_PREFIX = 'x'
 /** Before the id of each key that has pages, which lists those keys. */
 export const PAGED_PREFIX = 'l'
 export const PAGE_PREFIX = 'p'
+/** Before the key prefix of a cache: the order in which its keys were used. */
+export const USE_PREFIX = 'u'
 /** Before the entries by which the openers of a shared shelf work together. They are of no use once all have left. */
 export const OPENERS_PREFIX = 'o'
 /** Every id that the library writes. */
 export const EVERYTHING: Bounds = { gte: ' ', lt: '\x7f' }
 
 const MAX_KEY_BYTES = 64 * 1024
+const IN_CACHE = /^d(?:n[^\0]*\0)*[km][^\0]*\0:/
 const NEEDS_ESCAPE = /[\ud7ff-\udfff]/
 const TO_ESCAPE = /[\ud7ff-\udfff]/gu
 const ESCAPED = /\ud7ff(.)/gs
@@ -102,6 +109,11 @@ export function addressOf(id: string): Address | undefined {
     at = end + 1
   }
   return { segments, key: unescapeKey(id.slice(at + 1)) }
+}
+
+/** The key prefix of the cache or the memoized function that an id is in, if it is in one. */
+export function cachePrefixOf(id: string): string | undefined {
+  return IN_CACHE.exec(id)?.[0]
 }
 
 /** Whether the pages of a key are its alone. The checkpoints of a series share theirs. */

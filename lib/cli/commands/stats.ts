@@ -7,7 +7,7 @@ import { render } from '../../formats/json/render.js'
 import { list } from '../../platform/files.js'
 import type { Context } from '../../shelf/context/context.js'
 import { versionIn } from '../../shelf/transactions/migrations.js'
-import { type Address, startingWith, VERSION_ID } from '../../store/ids.js'
+import { type Address, RECIPES, type Recipe, startingWith, VERSION_ID } from '../../store/ids.js'
 import { expiryOf, hasLinks, isPresent, isSound, linksOf } from '../../store/record.js'
 import { reading } from '../open-shelf.js'
 import type { Location } from '../terminal/location.js'
@@ -16,10 +16,8 @@ import { print } from '../terminal/streams.js'
 import { type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
 
 /** A namespace or a recipe, in the terms of an export's lines. */
-interface Container {
+interface Container extends Partial<Record<Recipe, string>> {
   namespace: string[]
-  memoize?: string
-  checkpoints?: string
 }
 
 interface Tally extends Container {
@@ -89,7 +87,7 @@ async function gather(context: Context, location: Location, progress: Progress):
     }
   })
   for (const tally of tallies.values()) {
-    stats[(tally.memoize ?? tally.checkpoints) === undefined ? 'namespaces' : 'recipes'].push(tally)
+    stats[RECIPES.some((kind) => kind in tally) ? 'recipes' : 'namespaces'].push(tally)
   }
   return stats
 }
@@ -167,9 +165,8 @@ function* table<Row extends { bytes: number }>(
   if (rows.length > MAX_ROWS) yield `  and ${grouped(rows.length - MAX_ROWS)} more, which --json lists`
 }
 
-function showContainer({ namespace, memoize, checkpoints }: Container): string {
-  const steps = namespace.map(showKey)
-  if (memoize !== undefined) steps.push(`memoize ${showKey(memoize)}`)
-  if (checkpoints !== undefined) steps.push(`checkpoints ${showKey(checkpoints)}`)
+function showContainer(container: Container): string {
+  const steps = container.namespace.map(showKey)
+  for (const kind of RECIPES) if (container[kind] !== undefined) steps.push(`${kind} ${showKey(container[kind])}`)
   return steps.join(' > ')
 }

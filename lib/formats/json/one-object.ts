@@ -13,6 +13,7 @@ interface Exported {
   readonly namespace?: string[]
   readonly memoize?: string
   readonly checkpoints?: string
+  readonly cache?: string
   readonly key: string
   readonly expires?: string
   readonly value: unknown
@@ -37,10 +38,11 @@ export async function lossesOf(lines: AsyncIterable<string>): Promise<string[]> 
       header = JSON.parse(line)
       continue
     }
-    const { namespace, memoize, checkpoints, key, expires, value }: Exported = JSON.parse(line)
+    const { namespace, memoize, checkpoints, cache, key, expires, value }: Exported = JSON.parse(line)
     if (namespace) note('in namespaces', namespace[0])
     else if (memoize !== undefined) note('of memoized results', memoize)
     else if (checkpoints !== undefined) note('of checkpoints', checkpoints)
+    else if (cache !== undefined) note('in caches', cache)
     else {
       const data = mayHaveTags(line) ? plain(value) : value
       if (first.length <= HEADER_FIELDS.length) first.push([key, data === NOT_PLAIN ? value : data])
@@ -61,8 +63,8 @@ export async function* asOneObject(lines: AsyncIterable<string>): AsyncGenerator
   // Held back until it is known whether a comma follows.
   let previous: string | undefined
   for await (const line of lines) {
-    const { namespace, memoize, checkpoints, key, value }: Exported = JSON.parse(line)
-    if (!isHeader && (namespace ?? memoize ?? checkpoints) === undefined) {
+    const { namespace, memoize, checkpoints, cache, key, value }: Exported = JSON.parse(line)
+    if (!isHeader && (namespace ?? memoize ?? checkpoints ?? cache) === undefined) {
       const data = mayHaveTags(line) ? plain(value) : value
       yield previous === undefined ? '{' : `${previous},`
       previous = `  ${jsonString(key)}: ${render(data === NOT_PLAIN ? value : data, '  ')}`

@@ -1,5 +1,5 @@
 import type { LiveValues } from '../../live/live-values.js'
-import { type Awaitable, ensuring } from '../../ordering/awaitable.js'
+import { type Awaitable, andThen, ensuring } from '../../ordering/awaitable.js'
 import type { CallQueue } from '../../ordering/call-queue.js'
 import type { Change } from '../../store/change.js'
 import type { Condition } from '../../store/history.js'
@@ -22,6 +22,11 @@ interface Dependencies {
 
 /** What a caller must wait for, if anything, before it says that its changes are stored. */
 export type Written = Promise<void> | undefined
+
+/** Changes that later reads see. */
+export interface Applied {
+  readonly written: Written
+}
 
 /** Reads, and gives the changes that follow from that. In a shared store, it notes what it reads in `expected`. */
 export type Plan = (expected: Expected | undefined) => Awaitable<readonly Change[]>
@@ -78,8 +83,8 @@ export class Committer {
   }
 
   /** For changes that depend on what was read. Gives `undefined`, and changes nothing, unless `condition` holds. */
-  commitIf(condition: Condition, changes: readonly Change[]): { readonly written: Written } | undefined {
-    return this.#history.holds(condition) ? { written: this.commit(changes) } : undefined
+  commitIf(condition: Condition, changes: readonly Change[]): Applied | undefined {
+    return this.#history.holds(condition) ? applied(this.commit(changes)) : undefined
   }
 
   /**
@@ -112,23 +117,28 @@ export class Committer {
    * `plan` runs again. `atExit` are the changes to make if the process exits while it runs.
    */
   overwriteAsPlanned(plan: Plan, atExit?: readonly Change[]): Awaitable<void> {
+    return andThen(this.applyAsPlanned(plan, atExit), ({ written }) => written)
+  }
+
+  /** As `overwriteAsPlanned`, but it ends as soon as later reads see the changes. */
+  applyAsPlanned(plan: Plan, atExit?: readonly Change[]): Awaitable<Applied> {
     const { queue, store } = this.#to
     const { sharing } = store
-    const planned = (expected: Expected | undefined, next: (changes: readonly Change[]) => Awaitable<void>) =>
+    const planned = (expected: Expected | undefined, next: (changes: readonly Change[]) => Awaitable<Applied>) =>
       atExit
         ? queue.waitUnlessExiting(plan(expected), next, () => this.overwrite(atExit)?.catch(() => {}))
         : queue.wait(plan(expected), next)
-    if (!sharing) return planned(undefined, (changes) => this.overwrite(changes))
+    if (!sharing) return planned(undefined, (changes) => applied(this.overwrite(changes)))
     const turn = sharing.turn()
-    const attempt = (): Awaitable<void> => {
+    const attempt = (): Awaitable<Applied> => {
       const [alone, expected] = [sharing.alone, new Expected()]
       return planned(expected, (changes) => {
-        if (changes.length === 0 || (alone && alone === sharing.alone)) return this.overwrite(changes)
+        if (changes.length === 0 || (alone && alone === sharing.alone)) return applied(this.overwrite(changes))
         const committing = this.commitShared(turn, expected, changes)
-        const next = (isApplied: boolean): Awaitable<void> => {
+        const next = (isApplied: boolean): Awaitable<Applied> => {
           if (!isApplied) return attempt()
           this.#intents.supersede(changes)
-          return this.announced
+          return applied(this.announced)
         }
         return atExit?.length === 0 ? queue.waitUnlessExiting(committing, next) : queue.wait(committing, next)
       })
@@ -142,4 +152,10 @@ export class Committer {
     this.#lastFailure = error
     if (!this.#to.status.isClosed) this.#to.live?.undo(changes, error)
   }
+}
+
+function applied(written: Written): Applied {
+  // It may be awaited only after a pause, and must not count as unhandled before then.
+  written?.catch(() => {})
+  return { written }
 }

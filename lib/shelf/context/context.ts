@@ -7,6 +7,7 @@ import type { Segment } from '../../store/ids.js'
 import type { ReadableStore } from '../../store/store.js'
 import type { Committer } from '../commit/committer.js'
 import type { Schema } from '../commit/schema.js'
+import type { Eviction } from '../eviction/eviction.js'
 import type { ExpiryIndex } from '../expiry/expiry-index.js'
 import type { Watchers } from '../watch/watchers.js'
 import type { Namespace } from './namespace.js'
@@ -29,9 +30,12 @@ export interface Context {
   /** Absent in copy mode, which is what recipes always get. */
   readonly live: Omit<LiveValues, 'observer'> | undefined
   readonly expiry: Pick<ExpiryIndex, 'listsByIds'>
+  readonly eviction: Omit<Eviction, 'sweep'>
   readonly watchers: Pick<Watchers, 'add'>
   /** The option of that name. Each takes a transaction. */
   readonly migrations: readonly ((tx: never) => unknown)[] | undefined
+  /** For a failure that has no caller to go to. */
+  report(error: unknown): void
 }
 
 /** What `call` needs. */
@@ -47,6 +51,35 @@ export function call<T>({ status, queue, store }: Calling, step: () => Awaitable
 export function callToRead<T>({ status, queue, store }: Calling, step: () => Awaitable<T>): Awaitable<T> {
   status.assertOpen()
   return andThen(queue.run(step, true), store.paced)
+}
+
+/** Calls of one kind that wait in one step, and so can be one read and one commit. */
+interface Gathering {
+  readonly kind: object
+  readonly items: unknown[]
+  results?: Awaitable<readonly unknown[]>
+}
+
+const MAX_GATHERED = 1000
+const gatherings = new WeakMap<object, Gathering>()
+
+/** As `call`, but it joins a call of the same `kind` that it would wait right behind. `step` has the items of all. */
+export function callTogether<Item, Result>(
+  context: Calling,
+  kind: object,
+  item: Item,
+  step: (items: readonly Item[]) => Awaitable<readonly Result[]>,
+): Awaitable<Result> {
+  const { queue } = context
+  const last = queue.lastWaiting && gatherings.get(queue.lastWaiting)
+  const gathering: Gathering = last?.kind === kind && last.items.length < MAX_GATHERED ? last : { kind, items: [] }
+  const at = gathering.items.push(item) - 1
+  if (at === 0) {
+    const run = (): Awaitable<readonly Result[]> => step(gathering.items as Item[])
+    gathering.results = call(context, run)
+    if (queue.lastWaiting === run) gatherings.set(run, gathering)
+  }
+  return andThen(gathering.results as Awaitable<readonly Result[]>, (results) => results[at])
 }
 
 export function assertOpenForWriting({ status }: Pick<Context, 'status'>): void {

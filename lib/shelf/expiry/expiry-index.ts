@@ -49,6 +49,19 @@ export class ExpiryIndex {
     return backend.scansGiveExpiring ?? (this.#earliest === NEVER && (!sharing || sharing.alone !== undefined))
   }
 
+  /** Whether a record may have expired that has not been removed. */
+  get isDue(): boolean {
+    return this.#earliest <= Date.now()
+  }
+
+  /** Removes all that have expired. It does not wait for a sweep that is running, which may be waiting for its caller. */
+  async sweepNow(): Promise<void> {
+    const now = Date.now()
+    // The clock may be set back meanwhile.
+    for (let from = this.#earliest; from <= Math.min(now, Date.now()); ) from = await this.#sweepFrom(from, now)
+    if (this.#unseen === undefined) this.#schedule(0)
+  }
+
   /** Without `sweeps`, it only learns whether any record expires. */
   async start(sweeps: boolean): Promise<void> {
     this.#sweeps = sweeps
@@ -106,19 +119,24 @@ export class ExpiryIndex {
     this.#unseen = NEVER
     let pause = 0
     try {
-      const now = Date.now()
-      const entries = await this.#entriesFrom(expiryId(this.#earliest, ''), SWEEP_SIZE)
-      const due = entries.map(([entry]) => entry).filter((entry) => parseExpiryId(entry).time <= now)
-      await this.#remove(due)
-      // If all were due, there may be more from the same moment.
-      const following = entries[due.length] ?? entries.at(-1)
-      this.#earliest = Math.min(following ? parseExpiryId(following[0]).time : NEVER, this.#unseen)
+      const next = await this.#sweepFrom(this.#earliest, Date.now())
+      this.#earliest = Math.min(next, this.#unseen)
     } catch (error) {
       this.#with.report(error)
       pause = PAUSE_AFTER_FAILURE_MS
     }
     this.#unseen = undefined
     this.#schedule(pause)
+  }
+
+  /** Removes one batch of what is due by `now`, and gives the time to go on from. */
+  async #sweepFrom(time: number, now: number): Promise<number> {
+    const entries = await this.#entriesFrom(expiryId(time, ''), SWEEP_SIZE)
+    const due = entries.map(([entry]) => entry).filter((entry) => parseExpiryId(entry).time <= now)
+    await this.#remove(due)
+    // If all were due, there may be more from the same moment.
+    const following = entries[due.length] ?? entries.at(-1)
+    return following ? parseExpiryId(following[0]).time : NEVER
   }
 
   async #remove(entries: string[]): Promise<void> {

@@ -2,13 +2,13 @@ import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { Bounds } from '../../store/ids.js'
 import type { Context } from '../context/context.js'
 
-type Syncing = Pick<Context, 'store' | 'live'>
+type Syncing = Pick<Context, 'store' | 'live' | 'eviction'>
 
 /**
  * Within a step: saves every edit and waits for every earlier write.
  * With `release`, saves only the edits within it, and forgets those values.
  */
-export function sync({ store, live }: Syncing, release?: Bounds): Awaitable<void> {
+export function sync({ store, live, eviction }: Syncing, release?: Bounds): Awaitable<void> {
   const finish = (failure?: unknown, written?: Promise<void>): Awaitable<void> => {
     const flushed = store.flush()
     flushed?.catch(() => {})
@@ -17,7 +17,7 @@ export function sync({ store, live }: Syncing, release?: Bounds): Awaitable<void
       if (failure !== undefined) throw failure
     })
   }
-  return live ? live.sync(release, finish) : finish()
+  return eviction.afterSavingHits(() => (live ? live.sync(release, finish) : finish()))
 }
 
 /** Within a step: goes on once the store has every edit to a live value within `bounds`. */

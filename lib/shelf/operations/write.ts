@@ -7,7 +7,7 @@ import { requireStorable } from '../../store/ids.js'
 import type { Content, Stored } from '../../store/page.js'
 import { isPresent } from '../../store/record.js'
 import type { Plan, Written } from '../commit/committer.js'
-import { assertOpenForWriting, type Context, call } from '../context/context.js'
+import { assertOpenForWriting, type Context, call, callTogether } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
 import { type Counting, KeyCounter } from './count.js'
 import { select } from './range.js'
@@ -34,34 +34,16 @@ export function setMany(context: Writing, entries: unknown, options: unknown): A
   return write(context, changes)
 }
 
-/** The calls of `delete` that wait in one step, and so are one read and one commit. */
-interface Deletions {
-  readonly namespace: Writing['namespace']
-  readonly ids: string[]
-  /** Whether each existed. */
-  done?: Awaitable<boolean[]>
-}
+type Removing = Reading & { readonly commits: Pick<Context['commits'], 'overwriteAsPlanned'> }
 
-const MAX_DELETIONS = 1000
-const waiting = new WeakMap<object, Deletions>()
-
-export function remove(context: Writing, key: string): Awaitable<boolean> {
+export function remove(context: Removing, key: string): Awaitable<boolean> {
   assertOpenForWriting(context)
-  const { namespace, queue } = context
-  const id = namespace.idOf(key)
-  const last = queue.lastWaiting && waiting.get(queue.lastWaiting)
-  const deletions: Deletions =
-    last?.namespace === namespace && last.ids.length < MAX_DELETIONS ? last : { namespace, ids: [] }
-  const at = deletions.ids.push(id) - 1
-  if (at === 0) {
-    const step = (): Awaitable<boolean[]> => afterSavingDefaults(context, () => removeAll(context, deletions.ids))
-    deletions.done = call(context, step)
-    if (queue.lastWaiting === step) waiting.set(step, deletions)
-  }
-  return andThen(deletions.done as Awaitable<boolean[]>, (existed) => existed[at])
+  return callTogether(context, context.namespace, context.namespace.idOf(key), (ids) =>
+    afterSavingDefaults(context, () => removeAll(context, ids)),
+  )
 }
 
-function removeAll({ store, commits }: Writing, ids: readonly string[]): Awaitable<boolean[]> {
+function removeAll({ store, commits }: Removing, ids: readonly string[]): Awaitable<boolean[]> {
   const changes = ids.map((id) => ({ id, record: undefined }))
   let existed: boolean[] = []
   const plan: Plan = (expected) =>

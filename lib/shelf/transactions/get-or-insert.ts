@@ -12,7 +12,10 @@ import { afterSavingDefaults, handOut, load, type Reading } from '../operations/
 import { changeFor, contentOf } from '../operations/write.js'
 import { type Attempt, type Attempting, type Optimistic, runOptimistically } from './optimistic.js'
 
-export type Inserting = Attempting & Reading & Pick<Context, 'tasks' | 'schema'>
+export interface Inserting extends Attempting, Reading, Pick<Context, 'tasks' | 'schema'> {
+  /** For keys that are committed in a way of their own. Within a step: does so unless the key exists, and says whether. */
+  insertIfMissing?(change: KeyChange): Awaitable<boolean>
+}
 
 /** A key's value as its first caller gets it, and the record that other callers' copies come from. */
 interface Result {
@@ -119,12 +122,12 @@ function whileMissing(context: Inserting, id: string, key: string, run: Optimist
 }
 
 function insert(context: Inserting, attempt: Attempt<Result>, key: string, change: KeyChange): Awaitable<Result> {
-  context.status.assertWritable(key)
-  return context.schema.ifValid([change], () =>
-    attempt.commit([change], (written) =>
-      after(written, resultFor(context, change.id, key, contentOf(context, change))),
-    ),
-  )
+  const { status, schema, queue, insertIfMissing } = context
+  status.assertWritable(key)
+  const result = (): Result => resultFor(context, change.id, key, contentOf(context, change))
+  if (!insertIfMissing)
+    return schema.ifValid([change], () => attempt.commit([change], (written) => after(written, result())))
+  return andThen(insertIfMissing(change), (wasMissing) => (wasMissing ? result() : queue.run(() => attempt.retry())))
 }
 
 function resultFor(context: Reading, id: string, key: string, record: Stored): Result {

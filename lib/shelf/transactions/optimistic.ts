@@ -116,10 +116,7 @@ export class Attempt<T> {
     const committed = this.#hasChangedInMemory(changes)
       ? undefined
       : this.#context.commits.commitIf(this.reads, changes)
-    if (!committed) return this.retry()
-    // It may be awaited only after a pause, and must not count as unhandled before then.
-    committed.written?.catch(() => {})
-    return next(committed.written)
+    return committed ? next(committed.written) : this.retry()
   }
 
   /** Gives the result of the next attempt. */

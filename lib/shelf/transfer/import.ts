@@ -5,6 +5,7 @@ import { callbackTimeoutMs, type Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
 import { idOf, ROOT_NAMESPACE, startingWith, VERSION_ID } from '../../store/ids.js'
 import { assertOpenForWriting } from '../context/context.js'
+import { droppingLists } from '../eviction/use-list.js'
 import { type Counting, isEmpty } from '../operations/count.js'
 import { type Migrating, migrate, tooNew, versionEntry, versionIn } from '../transactions/migrations.js'
 import {
@@ -180,7 +181,7 @@ class Import {
     if (this.#staged) await queue.wait(this.#adoptStaged(versionChange), () => {})
     else
       await context.commits.overwrite([
-        ...[...this.#held.values()].map((held) => inPages(context, held)),
+        ...droppingLists([...this.#held.values()].map((held) => inPages(context, held))),
         ...versionChange,
       ])
     if (versionChange.length === 0) return

@@ -8,6 +8,7 @@ import { IMPORT_ID, STAGING_PREFIX, startingWith } from '../../store/ids.js'
 import { isPaged } from '../../store/page.js'
 import { expiryOf, NO_BLOBS, type Payload, seal, unseal } from '../../store/record.js'
 import type { Context } from '../context/context.js'
+import { droppingLists } from '../eviction/use-list.js'
 
 export type Staging = Pick<Context, 'status' | 'queue' | 'store' | 'commits' | 'serializer'>
 
@@ -105,7 +106,7 @@ async function emptyStaging(context: Staging, phase: Phase): Promise<void> {
         const [record] = unseal(stagedId, wrapper).blobs
         changes.push(inPages(context, { id, record, expiry: expiryOf(id, record) }))
       }
-      await context.commits.overwrite(changes)
+      await context.commits.overwrite(droppingLists(changes))
       await context.store.pace()
     }
     await context.commits.commit([{ id: IMPORT_ID, record: undefined }])

@@ -43,6 +43,43 @@ describe.each(ROLES.flatMap((role) => MODES.map((mode) => [role, mode])))('as %s
 })
 
 describe.each(ROLES)('as %s', (role) => {
+  test('openers that write one cache at once leave it exactly full, and go by the hits of each other', async () => {
+    const [ours, theirs] = await pair(role)
+    const caches = [ours, theirs].map((shelf) => shelf.cache('c', { maxEntries: 20 }))
+    await times(8, async (writer) => {
+      const cache = caches[writer % 2]
+      for (let n = 0; n < 15; n++)
+        await (writer < 4 ? cache.set(`${writer}/${n}`, n) : cache.getOrInsertComputed(`${n}`, () => n))
+    })
+    expect(await caches[0].count()).toBe(20)
+    for (let n = 0; n < 20; n++) await caches[n % 2].set(`last ${n}`, n)
+    expect(await caches[1].get('last 0')).toBe(0)
+    await theirs.sync()
+    await caches[0].set('new', 1)
+    expect([await caches[1].has('last 0'), await caches[1].has('last 1'), await caches[1].count()]).toEqual([
+      true,
+      false,
+      20,
+    ])
+  })
+
+  test("a touch loses none of another opener's writes or edits", async () => {
+    const [ours, theirs] = await pair(role, { mode: 'autosave' })
+    await ours.setMany(Object.entries({ n: 0, list: [] }))
+    const list = await theirs.get('list')
+    await times(30, async (at) => {
+      list.push(at)
+      await Promise.all([
+        ours.touch('n', { ttl: 1e9 }),
+        increment(theirs),
+        ours.touch('list', { ttl: 1e9 }),
+        theirs.sync(),
+      ])
+    })
+    expect([await ours.get('n'), (await ours.get('list')).length]).toEqual([30, 30])
+    expect(await theirs.expiresAt('list')).toBeInstanceOf(Date)
+  })
+
   test('updates and transactions of several openers all count', async () => {
     const [ours, theirs] = await pair(role)
     const slowly = (shelf) =>

@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
+import { ShelfError } from '../../../lib/index.js'
 import { eventually, MODES, place, sleep } from '../../support/fixture.js'
 
 function counting(fn) {
@@ -142,4 +143,125 @@ describe('arguments with state that a hash would leave out', () => {
     const failure = await readFile(7.5).catch((error) => error)
     expect([await count(live), await count(make()), await count(failure, new DOMException('x'))]).toEqual([1, 1, 2])
   })
+})
+
+test('limits evict the results that were used least recently, those from before the limits too', async () => {
+  const { open } = place()
+  const square = counting((n) => n * n)
+  const unlimited = (await open()).memoize('square', square)
+  for (const n of [1, 2, 3, 4]) await unlimited(n)
+  let memoized = (await open()).memoize('square', square, { maxEntries: 2 })
+  for (const n of [5, 6, 5]) await memoized(n)
+  const shelf = await open()
+  memoized = shelf.memoize('square', square, { maxEntries: 2 })
+  expect([await memoized(7), await memoized(5), square.runs]).toEqual([49, 25, 7])
+  expect((await shelf.verify()).records).toBe(2)
+})
+
+test('key chooses what counts, and version which results are used', async () => {
+  const { open } = place()
+  let runs = 0
+  class Account {
+    constructor(id) {
+      this.id = id
+    }
+    rate(currency, log) {
+      return `${this.id} ${currency} ${++runs} ${typeof log}`
+    }
+  }
+  async function key(currency) {
+    return [this.id, currency]
+  }
+  const rateIn = async (version) => (await open()).memoize('rate', Account.prototype.rate, { key, version })
+  const [a, b] = [new Account('a'), new Account('b')]
+  let rate = await rateIn(1)
+  const calls = async () => [
+    await rate.call(a, 'EUR', () => {}),
+    await rate.call(b, 'EUR'),
+    await rate.call(new Account('a'), 'EUR'),
+  ]
+  expect(await calls()).toEqual(['a EUR 1 function', 'b EUR 2 undefined', 'a EUR 1 function'])
+  rate = await rateIn('1')
+  expect(await rate.call(a, 'EUR')).toBe('a EUR 3 undefined')
+  rate = await rateIn(1)
+  expect([await rate.delete.call(b, 'EUR'), await rate.delete.call(b, 'EUR')]).toEqual([true, false])
+  expect(await calls()).toEqual(['a EUR 1 function', 'b EUR 4 undefined', 'a EUR 1 function'])
+})
+
+test('a result that was kept by its arguments is not taken for one that has an equal key', async () => {
+  const shelf = await place().open()
+  await shelf.memoize('name', (n) => `number ${n}`)(1)
+  expect(await shelf.memoize('name', ({ id }) => `user ${id}`, { key: ({ id }) => id })({ id: 1 })).toBe('user 1')
+})
+
+test('delete and clear have results computed again, and leave other names alone', async () => {
+  const { open } = place()
+  const fn = counting(() => fn.runs)
+  let shelf = await open()
+  const [one, old, other] = [
+    shelf.memoize('one', fn),
+    shelf.memoize('one', fn, { version: 0 }),
+    shelf.memoize('other', fn),
+  ]
+  expect([await one(1), await one(2), await old(1), await other(1)]).toEqual([1, 2, 3, 4])
+  expect([await one.delete(1), await one.delete(3), await one(1), await one(2)]).toEqual([true, false, 5, 2])
+  await one.clear()
+  shelf = await open()
+  expect([(await shelf.verify()).records, await shelf.memoize('other', fn)(1)]).toEqual([1, 4])
+})
+
+test('a result that can no longer be read is computed again, once, and reported', async () => {
+  class Old {}
+  const { open, errors } = place()
+  await (await open({ types: { Old } })).memoize('make', () => new Old())()
+  await expect((await open({ flag: 'r' })).memoize('make', () => 1)()).rejects.toMatchObject({
+    code: 'SHELF_UNKNOWN_TYPE',
+  })
+  const make = counting(() => sleep(5).then(() => 'new'))
+  const memoized = (await open()).memoize('make', make)
+  expect(await Promise.all([memoized(), memoized(), memoized()])).toEqual(['new', 'new', 'new'])
+  expect([await (await open()).memoize('make', make)(), make.runs]).toEqual(['new', 1])
+  expect(errors.splice(0)).toMatchObject([{ code: 'SHELF_UNKNOWN_TYPE', message: /memoize "make"/ }])
+})
+
+test("the function's own failure is not taken for an unreadable result", async () => {
+  const error = new ShelfError('SHELF_CORRUPT', 'in another shelf')
+  const fail = counting(() => sleep(5).then(() => Promise.reject(error)))
+  const memoized = (await place().open()).memoize('fail', fail)
+  const reasons = (await Promise.allSettled([memoized(), memoized()])).map(({ reason }) => reason)
+  expect([reasons, fail.runs]).toEqual([[error, error], 1])
+})
+
+test('a method without key gets one warning, when it is called on a second object', async () => {
+  const warned = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
+  onTestFinished(() => warned.mockRestore())
+  const shelf = await place().open()
+  function id() {
+    return this?.id
+  }
+  const methods = {
+    plain: shelf.memoize('a', id),
+    keyed: shelf.memoize('b', id, { key: id }),
+    free: shelf.memoize('c', () => 1),
+  }
+  const [first, second, third] = [1, 2, 3].map((id) => ({ id, ...methods }))
+  await Promise.all([
+    first.plain(),
+    first.plain(),
+    (0, first.plain)(),
+    first.keyed(),
+    second.keyed(),
+    first.free(),
+    second.free(),
+  ])
+  expect(warned).not.toHaveBeenCalled()
+  await Promise.all([second.plain(), third.plain()])
+  expect(warned.mock.calls).toMatchObject([[{ code: 'SHELF_SHARED_RESULTS', message: /"a".*key/ }]])
+})
+
+test('wrong options are refused', async () => {
+  const shelf = await place().open()
+  for (const options of [{ key: 'id' }, { version: {} }, { version: Number.NaN }, { maxEntries: 1.5 }, { max: 1 }]) {
+    expect(() => shelf.memoize('a', () => 1, options)).toThrow(TypeError)
+  }
 })

@@ -11,6 +11,7 @@ import {
   JOURNAL_ID,
   PAGE_PREFIX,
   PAGED_PREFIX,
+  USE_PREFIX,
   VERSION_ID,
 } from '../../../store/ids.js'
 import { expiryOf, hasLinks, indexWrite, isSound, recordProblem, unseal, unsealLinked } from '../../../store/record.js'
@@ -39,7 +40,7 @@ interface Gap {
 const MAX_DOUBTS = 10_000
 
 /** How the ids start of the entries that are made afresh from the records, or copied with them. */
-const DERIVED = [EXPIRY_PREFIX, PAGED_PREFIX, PAGE_PREFIX]
+const DERIVED = [EXPIRY_PREFIX, PAGED_PREFIX, PAGE_PREFIX, USE_PREFIX]
 
 /** Copies the newest sound record of every key into a new shelf. It needs no secret, and only reads the original. */
 export async function repair(from: string | URL, to: string | URL): Promise<Report> {

@@ -1,7 +1,7 @@
 // A commit as the parameters of the SQL function `commit`: what it locks, and what it depends on.
 
 import type { Operation } from '../../../store/backend.js'
-import { type Bounds, EXPIRY_PREFIX, HEADER_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
+import { type Bounds, EXPIRY_PREFIX, HEADER_ID, ROOT_NAMESPACE, USE_PREFIX } from '../../../store/ids.js'
 import { type KeyVersion, type Versions, versionOf } from '../../../store/sharing/expected.js'
 import { jsonWrite } from '../../shared/host/entries.js'
 import type { Commit } from '../../shared/protocol/service.js'
@@ -78,5 +78,5 @@ function scopeOf(operations: readonly Operation[], versions: Versions | undefine
 }
 
 function isOwnEntry(operation: Operation): boolean {
-  return 'id' in operation && !operation.id.startsWith(ROOT_NAMESPACE) && !operation.id.startsWith(EXPIRY_PREFIX)
+  return 'id' in operation && ![ROOT_NAMESPACE, EXPIRY_PREFIX, USE_PREFIX].includes(operation.id[0])
 }

@@ -8,6 +8,7 @@ import {
   ROOT_NAMESPACE,
   STAGING_PREFIX,
   startingWith,
+  USE_PREFIX,
   VERSION_ID,
   within,
 } from '../../../store/ids.js'
@@ -25,8 +26,17 @@ export interface Answer {
 
 /** A guest with more is disconnected, and opens again those that it goes on with. */
 const MAX_SNAPSHOTS = 4096
-const WRITABLE = [ROOT_NAMESPACE, EXPIRY_PREFIX, PAGE_PREFIX, STAGING_PREFIX, LOCK_PREFIX, IMPORT_ID, VERSION_ID]
-const USERS = startingWith(ROOT_NAMESPACE)
+const WRITABLE = [
+  ROOT_NAMESPACE,
+  EXPIRY_PREFIX,
+  PAGE_PREFIX,
+  STAGING_PREFIX,
+  USE_PREFIX,
+  LOCK_PREFIX,
+  IMPORT_ID,
+  VERSION_ID,
+]
+const CLEARABLE = [ROOT_NAMESPACE, USE_PREFIX].map(startingWith)
 
 export class Requests {
   readonly #service: Service
@@ -117,7 +127,8 @@ function commitIn(given: unknown, operations: readonly Operation[]): Commit {
 
 function isWritable(operation: Operation): boolean {
   if (!('clear' in operation)) return WRITABLE.some((start) => operation.id.startsWith(start)) && isIntact(operation)
-  return [operation.clear.gte, operation.clear.lt].every((id) => id === USERS.lt || within(USERS, id))
+  const { gte, lt } = operation.clear
+  return CLEARABLE.some((bounds) => [gte, lt].every((id) => id === bounds.lt || within(bounds, id)))
 }
 
 function isClaim({ turn, leaseMs }: Claim): boolean {

@@ -1,0 +1,195 @@
+// Keeps caches within their limits. Every write to a cache comes through here, and has the changes to its list added.
+
+import { type Awaitable, after, andThen } from '../../ordering/awaitable.js'
+import type { CallQueue } from '../../ordering/call-queue.js'
+import type { Change, KeyChange } from '../../store/change.js'
+import { cachePrefixOf, startingWith } from '../../store/ids.js'
+import { type Reads, runReads } from '../../store/pages/reads.js'
+import type { Expected } from '../../store/sharing/expected.js'
+import type { ReadableStore } from '../../store/store.js'
+import type { Applied, Plan } from '../commit/committer.js'
+import type { ExpiryIndex } from '../expiry/expiry-index.js'
+import { Hits } from './hits.js'
+import { BrokenList, dropList, type Head, UseList } from './use-list.js'
+
+export interface Limits {
+  readonly maxEntries: number
+  readonly maxBytes: number
+}
+
+interface Dependencies {
+  readonly store: ReadableStore
+  readonly queue: CallQueue
+  readonly expiry: Pick<ExpiryIndex, 'isDue' | 'sweepNow'>
+  commit(plan: Plan, atExit?: readonly Change[]): Awaitable<Applied>
+  report(error: unknown): void
+}
+
+/** What one commit does to the list of the cache that it is for, beside following the writes. */
+interface Upkeep {
+  readonly prefix: string
+  readonly hits: readonly string[]
+  /** With these, the list is made if there is none, and keys are evicted. */
+  readonly limits?: Limits | undefined
+  /** Whether expired keys have just been removed. Until then, no other is evicted in their place. */
+  readonly isSwept?: boolean
+  /** Keys that a scan has found, from the `unlisted` of `head` on. */
+  readonly found?: { readonly head: Head; readonly keys: readonly string[] }
+  /** Set by the commit, if another is needed to bring the cache within its limits. */
+  left?: Head | undefined
+}
+
+const KEYS_PER_COMMIT = 1000
+const NOTHING: Plan = () => []
+
+export class Eviction {
+  readonly #with: Dependencies
+  readonly #hits = new Hits(() => this.saveHitsInBackground())
+  /** The commit that is being planned, where that takes time. A callback's own calls are not held back by the queue. */
+  #busy: Promise<unknown> | undefined
+  /** By prefix, what a running `#trim` has yet to do. */
+  readonly #trims = new Map<string, Upkeep | undefined>()
+
+  constructor(dependencies: Dependencies) {
+    this.#with = dependencies
+  }
+
+  /** Says that a key of a cache with limits has been read. */
+  hit(prefix: string, id: string): void {
+    this.#hits.add(prefix, id.slice(prefix.length))
+  }
+
+  /** Within a step: as `Committer.overwriteAsPlanned`, for one cache. It ends once that is within `limits`. */
+  write(prefix: string, limits: Limits | undefined, plan: Plan, atExit?: readonly Change[]): Awaitable<void> {
+    const upkeep: Upkeep = { prefix, limits, hits: this.#hits.take(prefix) }
+    return andThen(this.#commit(plan, upkeep, atExit && [...atExit, dropList(prefix)]), ({ written }) =>
+      upkeep.left ? andThen(written, () => this.#trim(upkeep)) : written,
+    )
+  }
+
+  /** Within a step: commits the removal of expired records, of any caches or none. */
+  sweep(plan: Plan): Awaitable<void> {
+    return andThen(this.#commit(plan, undefined, []), ({ written }) => written)
+  }
+
+  /** Within a step: goes on once all hits are committed, or have failed and been reported. */
+  afterSavingHits<T>(next: () => Awaitable<T>): Awaitable<T> {
+    const { queue, report } = this.#with
+    for (let prefix = this.#hits.firstPrefix; prefix; prefix = this.#hits.firstPrefix) {
+      try {
+        const upkeep = { prefix, hits: this.#hits.take(prefix) }
+        const saving = andThen(this.#commit(NOTHING, upkeep, []), ({ written }) => void written?.catch(report))
+        if (saving) return queue.waitUnlessExiting(saving.catch(report), () => this.afterSavingHits(next))
+      } catch (error) {
+        report(error)
+      }
+    }
+    return next()
+  }
+
+  saveHitsInBackground(): void {
+    if (!this.#hits.firstPrefix) return
+    const saving = this.#with.queue.run(() => this.afterSavingHits(() => {}))
+    if (saving instanceof Promise) saving.catch(this.#with.report)
+  }
+
+  stop(): void {
+    this.#hits.stop()
+  }
+
+  #commit(plan: Plan, upkeep: Upkeep | undefined, atExit?: readonly Change[]): Awaitable<Applied> {
+    const { queue, store, commit } = this.#with
+    if (this.#busy) return queue.wait(this.#busy, () => this.#commit(plan, upkeep, atExit))
+    const applied = commit(
+      (expected) => andThen(plan(expected), (changes) => runReads(this.#withLists(changes, upkeep, expected), store)),
+      atExit,
+    )
+    if (applied instanceof Promise) this.#busy = applied.then(this.#free, this.#free)
+    return applied
+  }
+
+  readonly #free = (): void => {
+    this.#busy = undefined
+  };
+
+  *#withLists(changes: readonly Change[], upkeep: Upkeep | undefined, expected: Expected | undefined): Reads<Change[]> {
+    // A clear takes the list along.
+    if (changes.some((change) => 'clear' in change)) return [...changes]
+    const byPrefix = new Map<string, KeyChange[]>(upkeep && [[upkeep.prefix, []]])
+    for (const change of changes as KeyChange[]) {
+      const prefix = upkeep?.prefix ?? cachePrefixOf(change.id)
+      if (prefix && !byPrefix.get(prefix)?.push(change)) byPrefix.set(prefix, [change])
+    }
+    let all = [...changes]
+    for (const [prefix, writes] of byPrefix)
+      all = all.concat(yield* this.#listChanges(prefix, writes, upkeep, expected))
+    return all
+  }
+
+  *#listChanges(prefix: string, writes: KeyChange[], upkeep: Upkeep | undefined, expected?: Expected): Reads<Change[]> {
+    try {
+      const keys = writes.map(({ id }) => id.slice(prefix.length)).concat(upkeep?.hits ?? [])
+      const list = yield* UseList.read(prefix, keys, expected)
+      if (list) return yield* this.#update(list, writes, upkeep)
+      if (!upkeep?.limits) return []
+    } catch (error) {
+      if (!(error instanceof BrokenList)) throw error
+    }
+    return yield* this.#update(new UseList(prefix), writes, upkeep)
+  }
+
+  *#update(list: UseList, writes: readonly KeyChange[], upkeep: Upkeep | undefined): Reads<Change[]> {
+    const { prefix, head } = list
+    const { hits = [], found, limits, isSwept } = upkeep ?? {}
+    for (const key of hits) yield* list.use(key)
+    for (const { id, record } of writes) yield* list.write(id.slice(prefix.length), record)
+    if (found?.head.list === head.list && found.head.unlisted === head.unlisted) {
+      yield* list.adopt(found.keys, found.keys.length > 0 ? `${found.keys.at(-1)}\0` : undefined)
+    }
+    if (!upkeep || !limits) return list.changes()
+
+    const isOver = (): boolean => head.count > limits.maxEntries || head.bytes > limits.maxBytes
+    const mayEvict = head.unlisted === undefined && (isSwept || head.expiring === 0 || !this.#with.expiry.isDue)
+    const evictions: Change[] = []
+    for (let turns = writes.length + KEYS_PER_COMMIT; mayEvict && turns > 0 && isOver(); turns--) {
+      const key = head.oldest
+      if (key === null) throw new BrokenList()
+      if (this.#hits.takeOne(prefix, key)) yield* list.use(key)
+      else {
+        yield* list.write(key, undefined)
+        evictions.push({ id: prefix + key, record: undefined, sweeps: true })
+      }
+    }
+    upkeep.left = head.unlisted !== undefined || isOver() ? head : undefined
+    return evictions.concat(list.changes())
+  }
+
+  /** What one commit could not do. It scans, so it is no step, and other calls go on meanwhile. */
+  async #trim(first: Upkeep): Promise<void> {
+    const { prefix } = first
+    const isRunning = this.#trims.has(prefix)
+    this.#trims.set(prefix, first)
+    if (isRunning) return
+    try {
+      for (let last = this.#trims.get(prefix); last; last = this.#trims.get(prefix)) {
+        this.#trims.set(prefix, undefined)
+        const next = await this.#prepare(last)
+        await (await this.#with.queue.run(() => this.#commit(NOTHING, next, []))).written
+        if (next.left) this.#trims.set(prefix, next)
+      }
+    } finally {
+      this.#trims.delete(prefix)
+    }
+  }
+
+  async #prepare({ prefix, limits, left }: Upkeep): Promise<Upkeep> {
+    const { store, expiry } = this.#with
+    const head = left as Head
+    if (head.unlisted === undefined) return after(expiry.sweepNow(), { prefix, limits, hits: [], isSwept: true })
+    const bounds = { ...startingWith(prefix), gte: prefix + head.unlisted }
+    const entries = await store
+      .view(bounds)
+      .during((view) => view.scan(bounds, { idsOnly: true }).next(KEYS_PER_COMMIT))
+    return { prefix, limits, hits: [], found: { head, keys: entries.map(([id]) => id.slice(prefix.length)) } }
+  }
+}

@@ -1,0 +1,183 @@
+// What a cache and a memoized function both are: keys in a namespace of their own, written by way of `Eviction`.
+
+import { requireCount, requireFunction } from '../../arguments.js'
+import { isShelfError, quote, reasonOf, ShelfError, type ShelfErrorCode } from '../../errors.js'
+import { type Awaitable, andThen, ensuring, fromProgram, recovering } from '../../ordering/awaitable.js'
+import type { Change, KeyChange } from '../../store/change.js'
+import { type Segment, startingWith } from '../../store/ids.js'
+import { isPresent } from '../../store/record.js'
+import type { Plan } from '../commit/committer.js'
+import { type Context, call, callTogether, innerContext } from '../context/context.js'
+import type { Limits } from '../eviction/eviction.js'
+import { bytesOf, clearList } from '../eviction/use-list.js'
+import { expiryIn, ttlOf } from '../expiry/ttl.js'
+import { count } from '../operations/count.js'
+import { get, has } from '../operations/read.js'
+import { changeFor, remove } from '../operations/write.js'
+import { getOrInsertComputed, type Inserting } from '../transactions/get-or-insert.js'
+
+export const CACHE_OPTIONS = ['maxEntries', 'maxBytes', 'ttl'] as const
+
+const MISSING = Symbol('missing')
+const UNLIMITED = Number.POSITIVE_INFINITY
+/** How reading fails when the fault is in the value, so that another try would do no better. */
+const UNREADABLE: readonly ShelfErrorCode[] = [
+  'SHELF_CORRUPT',
+  'SHELF_UNKNOWN_TYPE',
+  'SHELF_TOO_NEW',
+  'SHELF_INVALID',
+  'SHELF_UNSUPPORTED',
+]
+
+/** What the program's callbacks have thrown, which says nothing of a stored value. */
+const thrownByProgram = new WeakSet<object>()
+
+export class CacheOperations {
+  readonly #outer: Context
+  readonly #context: Context
+  readonly #inserting: Inserting
+  readonly #name: string
+  readonly #limits: Limits | undefined
+  readonly #ttl: number
+  /** By key, the deletions of unreadable values, which concurrent callers share. */
+  readonly #discarding = new Map<string, Awaitable<unknown>>()
+
+  constructor(
+    outer: Context,
+    { kind, name }: Segment,
+    { maxEntries = UNLIMITED, maxBytes = UNLIMITED, ttl }: Partial<Record<(typeof CACHE_OPTIONS)[number], unknown>>,
+  ) {
+    this.#outer = outer
+    this.#context = innerContext(outer, kind, name)
+    this.#inserting = { ...this.#context, insertIfMissing: (change) => this.#insertIfMissing(change) }
+    this.#name = `${kind} ${quote(name)}`
+    requireCount(maxEntries, 'maxEntries', 1)
+    requireCount(maxBytes, 'maxBytes', 1)
+    this.#limits = Math.min(maxEntries, maxBytes) < UNLIMITED ? { maxEntries, maxBytes } : undefined
+    this.#ttl = ttlOf({ ttl })
+  }
+
+  /** Runs one of the program's calls, which `close` then waits for. The other methods are called within this. */
+  run<T>(work: () => Awaitable<T>): Awaitable<T> {
+    this.#outer.status.assertOpen()
+    return this.#context.tasks.run(work)
+  }
+
+  get(key: string): Awaitable<unknown> {
+    return recovering(
+      () =>
+        andThen(get(this.#context, key, MISSING), (value) => (value === MISSING ? undefined : this.#used(key, value))),
+      (error) => andThen(this.#discard(key, error), () => undefined),
+    )
+  }
+
+  has(key: string): Awaitable<boolean> {
+    return has(this.#context, key)
+  }
+
+  count(): Awaitable<number> {
+    return count(this.#context, undefined)
+  }
+
+  set(key: string, value: unknown, options: unknown): Awaitable<void> {
+    const context = this.#context
+    context.status.assertWritable(key)
+    const change = changeFor(context, key, value, expiryIn(ttlOf(options) || this.#ttl))
+    const tooLarge = this.#tooLarge(change)
+    if (tooLarge) throw tooLarge
+    return callTogether(context, this, change, (changes) =>
+      andThen(
+        this.#write(() => changes, changes),
+        () => [],
+      ),
+    )
+  }
+
+  delete(key: string): Awaitable<boolean> {
+    return remove({ ...this.#context, commits: { overwriteAsPlanned: this.#write } }, key)
+  }
+
+  clear(): Awaitable<void> {
+    const { status, namespace } = this.#context
+    status.assertWritable()
+    const changes = [{ clear: startingWith(namespace.prefix) }, clearList(namespace.prefix)]
+    return call(this.#context, () => this.#write(() => changes, changes))
+  }
+
+  getOrInsertComputed(key: string, compute: (key: string) => unknown, options?: unknown): Awaitable<unknown> {
+    requireFunction(compute, 'the callback of getOrInsertComputed')
+    const ttl = ttlOf(options) || this.#ttl || undefined
+    let isComputed = false
+    const marked = (): Awaitable<unknown> => {
+      isComputed = true
+      return recovering(
+        () => fromProgram(compute(key)),
+        (error) => {
+          if (isShelfError(error)) thrownByProgram.add(error)
+          throw error
+        },
+      )
+    }
+    const attempt = (): Awaitable<unknown> =>
+      andThen(getOrInsertComputed(this.#inserting, key, marked, { ttl }), (value) =>
+        isComputed ? value : this.#used(key, value),
+      )
+    return recovering(attempt, (error) => {
+      // An error of the callback's is the caller's, if the callback was its own or one that it shared.
+      if (isComputed || thrownByProgram.has(error as object) || this.#context.status.isReadOnly) throw error
+      return andThen(this.#discard(key, error), attempt)
+    })
+  }
+
+  readonly #write = (plan: Plan, atExit?: readonly Change[]): Awaitable<void> =>
+    this.#context.eviction.write(this.#context.namespace.prefix, this.#limits, plan, atExit)
+
+  #used(key: string, value: unknown): unknown {
+    const { eviction, namespace, status } = this.#context
+    if (this.#limits && !status.isReadOnly) eviction.hit(namespace.prefix, namespace.idOf(key))
+    return value
+  }
+
+  #insertIfMissing(change: KeyChange): Awaitable<boolean> {
+    const { store, report } = this.#context
+    const tooLarge = this.#tooLarge(change)
+    // The caller still gets what was computed.
+    if (tooLarge) report(tooLarge)
+    if (tooLarge) return true
+    let isMissing = false
+    const plan: Plan = (expected) =>
+      andThen(store.read(change.id), (record) => {
+        expected?.saw(change.id, record)
+        isMissing = !isPresent(change.id, record)
+        return isMissing ? [change] : []
+      })
+    return andThen(this.#write(plan), () => isMissing)
+  }
+
+  #tooLarge({ id, record }: KeyChange): ShelfError | undefined {
+    if (!this.#limits) return undefined
+    const { namespace } = this.#context
+    const bytes = bytesOf(id.slice(namespace.prefix.length), record as Uint8Array)
+    if (bytes <= this.#limits.maxBytes) return undefined
+    const key = namespace.keyOf(id)
+    const message = `cannot store ${quote(key)} in ${this.#name}: it takes ${bytes} bytes, and maxBytes is ${this.#limits.maxBytes}`
+    return new ShelfError('SHELF_TOO_LARGE', message, { key })
+  }
+
+  /** Reports and deletes a value that cannot be read. Any other `error` is thrown. */
+  #discard(key: string, error: unknown): Awaitable<unknown> {
+    if (!isShelfError(error) || !UNREADABLE.includes(error.code)) throw error
+    const running = this.#discarding.get(key)
+    if (running) return running
+    const { status, report } = this.#context
+    const message = `a value in ${this.#name} can no longer be read, and counts as missing: ${reasonOf(error)}`
+    report(new ShelfError(error.code, message, { ...error, key, cause: error }))
+    if (status.isReadOnly) return undefined
+    const deleting = ensuring(
+      () => this.delete(key),
+      () => this.#discarding.delete(key),
+    )
+    if (deleting instanceof Promise) this.#discarding.set(key, deleting)
+    return deleting
+  }
+}
