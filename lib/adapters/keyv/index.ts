@@ -1,1 +1,1 @@
-export {}
+export { KeyvShelf } from './keyv-shelf.js'

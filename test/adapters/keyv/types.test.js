@@ -1,0 +1,8 @@
+import { spawnSync } from 'node:child_process'
+import { expect, test } from 'vitest'
+import { TSC } from '../../../build.declarations.js'
+
+test('a KeyvShelf compiles as the store of Keyv 5 and of Keyv 6', () => {
+  const { status, stdout } = spawnSync(process.execPath, [TSC, '--project', import.meta.dirname], { encoding: 'utf8' })
+  expect({ status, stdout }).toEqual({ status: 0, stdout: '' })
+})
