@@ -1,3 +1,4 @@
+import { bestEffort } from '../errors.js'
 import type { Cipher } from '../platform/index.js'
 import { type Content, PageMaker, type Stored, sealContent } from '../store/page.js'
 import { contentOfWrite, load } from '../store/pages/load.js'
@@ -5,15 +6,18 @@ import type { RecordSource } from '../store/pages/reads.js'
 import type { Payload, Utf8Text } from '../store/record.js'
 import { Codec } from './codec.js'
 import { isLarge } from './large-value.js'
+import { MergedDefaults } from './merged-defaults.js'
 import { mayChangeWhenRead } from './payload.js'
 
-/** One shelf's way from values to sealed records and back: its codec, and its cipher if it has a secret. */
+/** One shelf's way from values to sealed records and back: its codec, its cipher, and the defaults that it merges. */
 export class Serializer {
   readonly codec: Codec
+  readonly defaults: MergedDefaults
   readonly #cipher: Cipher | undefined
 
-  constructor(codec: Codec, cipher: Cipher | undefined) {
+  constructor(codec: Codec, cipher: Cipher | undefined, defaults = new MergedDefaults(codec)) {
     this.codec = codec
+    this.defaults = defaults
     this.#cipher = cipher
   }
 
@@ -23,7 +27,24 @@ export class Serializer {
 
   /** A value's content for the key with this id. One that is not in pages shares its binary data with the value. */
   encode(id: string, key: string, value: unknown): Content {
-    return this.codec.encodeToStore(value, key, this.pageMaker(id))
+    return this.codec.encodeToStore(this.defaults.toStore(id, key, value), key, this.pageMaker(id))
+  }
+
+  /** As `encode`, for content that is sealed before anything else is encoded. */
+  encodeToSeal(id: string, key: string, value: unknown): Content | Utf8Text {
+    return this.codec.encodeToSeal(this.defaults.toStore(id, key, value), key, this.pageMaker(id))
+  }
+
+  /** As `Codec.tryEncode`, for a key's value. */
+  tryEncode(id: string, key: string, value: unknown): Payload | undefined {
+    return bestEffort(() => this.codec.tryEncode(this.defaults.toStore(id, key, value), key))
+  }
+
+  /** A fresh copy of the value that a key's content stands for. */
+  valueIn(id: string, key: string, content: Content): unknown {
+    const value = this.codec.decode(content, key)
+    this.defaults.fill(id, key, value)
+    return value
   }
 
   /** A payload from elsewhere in pages, if it is large and can be read without the program's classes. */
@@ -50,7 +71,7 @@ export class Serializer {
   /** A fresh copy of the value in such a record, or else `missing`. */
   decode(id: string, key: string, record: Uint8Array, source: RecordSource, missing: unknown): unknown {
     const stored = this.load(id, record, source)
-    if (stored instanceof Promise) return stored.then((later) => (later ? this.codec.decode(later, key) : missing))
-    return stored ? this.codec.decode(stored, key) : missing
+    if (stored instanceof Promise) return stored.then((later) => (later ? this.valueIn(id, key, later) : missing))
+    return stored ? this.valueIn(id, key, stored) : missing
   }
 }

@@ -60,7 +60,7 @@ export class AutosaveCache extends Cache implements Tracker {
     this.#save = save
   }
 
-  override show(record: LiveRecord): object {
+  protected override faceOf(record: LiveRecord): object {
     return TrackedObject.rootOf(record, this.#factory)
   }
 

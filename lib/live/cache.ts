@@ -12,6 +12,7 @@ import {
   owned,
   type Search,
   type Serializer,
+  sameContent,
   UNGUARDED,
 } from '../codec/index.js'
 import { bestEffort } from '../errors.js'
@@ -102,14 +103,27 @@ export class Cache {
     return Object.assign(new LiveRecord(id, key, root, baseline, 0, undefined), { attached: false })
   }
 
-  /** What the program gets for a record. */
+  /** What the program gets for a record, which has all the properties of a merged default by then. */
   show(record: LiveRecord): object {
+    const { id, key, root, attached } = record
+    if (attached && this.#serializer.defaults.fill(id, key, root)) this.rewritten(record)
+    return this.faceOf(record)
+  }
+
+  protected faceOf(record: LiveRecord): object {
     return record.root
   }
 
   /** The record's content if it needs saving. Throws if it cannot be stored. */
   changes(record: LiveRecord, search: Search = 'all'): Content | undefined {
-    const { key, root, baseline } = record
+    const { id, key, root, baseline } = record
+    const copy = this.#serializer.defaults.toStore(id, key, root)
+    if (copy !== root) {
+      // A layout would have the properties that are left out.
+      record.large = undefined
+      const content = this.codec.encodeToStore(copy, key, this.#serializer.pageMaker(id))
+      return baseline && sameContent(content, baseline) ? undefined : content
+    }
     if (!record.large && !(baseline && isLarge(baseline))) {
       const content = this.codec.encodeIfSmall(root, key)
       if (content && !isLarge(content)) return baseline && haveSamePages(content, baseline) ? undefined : content

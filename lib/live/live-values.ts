@@ -67,7 +67,7 @@ export class LiveValues {
     const replacedValues = new ReplacedValues(serializer.codec, (key) => report(editedAfterReplacement(key)))
     const fallbacks = new ReplacedValues(serializer.codec, (key) => report(editedFallback(key)))
     const conflicts = new Conflicts(report)
-    const follower = new Follower(cache, serializer.codec, conflicts, follows)
+    const follower = new Follower(cache, serializer, conflicts, follows)
     const observer = new Observer({ cache, serializer, follower, replacedValues, fallbacks, adopts, follows, report })
     this.follows = follows
     this.observer = this.#observer = observer
@@ -125,7 +125,7 @@ export class LiveValues {
 
   /** Gives an older value of a key, whose `newer` record, if any, an edit to it must not overwrite. */
   loadOutdated(id: string, key: string, content: Content, newer: Uint8Array | undefined): unknown {
-    const value = this.#serializer.codec.decode(content, key)
+    const value = this.#serializer.valueIn(id, key, content)
     if (!newer || typeof value !== 'object' || value === null) return value
     const record = this.#cache.detached(id, key, value, content)
     this.#replacedValues.add(record, expiryOf(id, newer), this.#adopts)

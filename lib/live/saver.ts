@@ -1,6 +1,6 @@
 // The one way in which edits to live values are stored, whatever asked for it.
 
-import type { Search, Serializer } from '../codec/index.js'
+import { isLarge, type Search, type Serializer } from '../codec/index.js'
 import { type Awaitable, ensuring } from '../ordering/awaitable.js'
 import type { CallQueue } from '../ordering/call-queue.js'
 import { isExiting, now } from '../platform/index.js'
@@ -108,9 +108,9 @@ export class Saver {
         if (record.attached) cache.markUnsaved(record, Number.POSITIVE_INFINITY)
         if (noteFailure(record, error)) this.#with.report(error)
       }
-      const stored = records.some(({ large }) => large) ? new Set(saves.map((change) => change.saves)) : undefined
+      const stored = records.some(isSlow) ? new Set(saves.map((change) => change.saves)) : undefined
       for (const record of records) {
-        if (record.large) cache.took(record, now() - start, search, stored?.has(record) || failures.has(record))
+        if (isSlow(record)) cache.took(record, now() - start, search, stored?.has(record) || failures.has(record))
       }
       return next(failures, written)
     }
@@ -216,4 +216,9 @@ export class Saver {
     // An exit leaves all unsaved edits behind.
     return this.#with.queue.waitUnlessExiting(outcome, (goOn) => goOn())
   }
+}
+
+/** Whether its saves take long enough to be spaced out. One that lacks a merged default has no `large`. */
+function isSlow({ large, base }: LiveRecord): boolean {
+  return large !== undefined || isLarge(base)
 }

@@ -94,8 +94,13 @@ function reporter({ onError = warn }: Settings): (error: unknown) => void {
   }
 }
 
-function heirOf({ codec, validators }: Settings, report: (error: unknown) => void): Heir {
-  const merging = { codec, report, assertValid: (id: string, value: unknown) => assertValid(validators, id, value) }
+function heirOf({ codec, merged, validators }: Settings, report: (error: unknown) => void): Heir {
+  const merging = {
+    codec,
+    merged,
+    report,
+    assertValid: (id: string, value: unknown) => assertValid(validators, id, value),
+  }
   return { merge: (...edit) => mergeLeftEdit(merging, ...edit), report }
 }
 
@@ -104,7 +109,7 @@ function assemble(settings: Settings, store: WritableStore, report: (error: unkn
   const tasks = new Tasks()
   const queue = new CallQueue(tasks)
   const status = new Status(store.backend.name, flag === 'r', tasks, store.sharing)
-  const serializer = new Serializer(codec, store.backend.cipher)
+  const serializer = new Serializer(codec, store.backend.cipher, settings.merged)
   const schema = new Schema(validators, { queue, tasks, serializer })
   // Expiry, eviction and live values are told of commits, and make some of their own.
   const expiry = new ExpiryIndex({ store, queue, tasks, commit: (plan) => eviction.sweep(plan), report })

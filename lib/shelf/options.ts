@@ -1,7 +1,7 @@
 import { isDictionary, oneOf, optionsOf, requireFunction } from '../arguments.js'
 import type { PostgresLocation } from '../backends/postgres/location.js'
 import type { Named, Types } from '../codec/index.js'
-import { Codec, owned } from '../codec/index.js'
+import { Codec, MergedDefaults, owned } from '../codec/index.js'
 import { describe } from '../errors.js'
 import { unwrap } from '../live/proxies/tracked-object.js'
 import { warn } from '../platform/index.js'
@@ -87,7 +87,9 @@ export interface Settings
   readonly readCache: number | undefined
   readonly codec: Codec
   readonly validators: Validators | undefined
+  /** What a missing key is read from. If its default is merged, that is an empty object. */
   readonly defaults: ReadonlyMap<string, Payload>
+  readonly merged: MergedDefaults
   readonly migrations: ShelfOptions['migrations']
   readonly secret: ShelfOptions['secret']
   readonly onError: ShelfOptions['onError']
@@ -153,10 +155,13 @@ export function settingsOf(given: unknown, isAlwaysShared: boolean): Settings {
     onError: onError as Settings['onError'],
   }
   const codec = new Codec({ types: options.types, named: options.named, unwrap, warn })
+  const merged = new MergedDefaults(codec, flagOf(options.mergeDefaults, 'mergeDefaults', false) ? defaults : {})
+  const unfilled = (key: string, value: unknown): Payload => owned(codec.encode(merged.emptied(key, value), key))
   return {
     ...checked,
     codec,
-    defaults: new Map(Object.entries(defaults).map(([key, value]) => [key, owned(codec.encode(value, key))])),
+    merged,
+    defaults: new Map(Object.entries(defaults).map(([key, value]) => [key, unfilled(key, value)])),
     validators: options.schema === undefined ? undefined : validatorsOf(options.schema),
   }
 }

@@ -1,6 +1,6 @@
 // Changes a live value in place to what a write has given its key, with or without the edits that it has not saved.
 
-import { type Codec, mayChangeWhenRead, owned, payloadIn } from '../../codec/index.js'
+import { mayChangeWhenRead, owned, payloadIn, type Serializer } from '../../codec/index.js'
 import { bestEffort } from '../../errors.js'
 import type { Content } from '../../store/page.js'
 import type { Cache } from '../cache.js'
@@ -11,14 +11,14 @@ import type { Conflicts } from './conflicts.js'
 
 export class Follower {
   readonly #cache: Cache
-  readonly #codec: Codec
+  readonly #serializer: Serializer
   readonly #conflicts: Conflicts
   readonly #follows: boolean
 
   /** Unless it `follows`, it changes nothing, and only reports the edits that are lost. */
-  constructor(cache: Cache, codec: Codec, conflicts: Conflicts, follows: boolean) {
+  constructor(cache: Cache, serializer: Serializer, conflicts: Conflicts, follows: boolean) {
     this.#cache = cache
-    this.#codec = codec
+    this.#serializer = serializer
     this.#conflicts = conflicts
     this.#follows = follows
   }
@@ -50,17 +50,19 @@ export class Follower {
   }
 
   #change(record: LiveRecord, content: Content, ours: Content | undefined): boolean {
-    const codec = this.#codec
-    const { key, root, baseline, base } = record
-    const theirs = codec.decode(content, key)
+    const serializer = this.#serializer
+    const { codec } = serializer
+    const { id, key, root, baseline, base } = record
+    const theirs = serializer.valueIn(id, key, content)
     // An alias or a migration makes a value differ from what is stored, and following alone must rewrite nothing.
-    const asItWouldBeSaved = mayChangeWhenRead(payloadIn(content)) ? codec.tryEncode(theirs, key) : undefined
+    const asItWouldBeSaved = mayChangeWhenRead(payloadIn(content)) ? serializer.tryEncode(id, key, theirs) : undefined
     const { value, conflicts } = ours
-      ? merge(codec.decode(baseline ?? base, key), codec.decode(ours, key), theirs, codec)
+      ? merge(serializer.valueIn(id, key, baseline ?? base), serializer.valueIn(id, key, ours), theirs, codec)
       : { value: theirs, conflicts: [] }
     // The write was not meant for another key's value.
     const isElsewhere = this.#cache.elsewhere(record)
     if (!assign(root, value, codec, (object) => !isElsewhere(object))) return false
+    serializer.defaults.passOn(id, theirs, root)
     record.baseline = asItWouldBeSaved ?? content
     this.#cache.rewritten(record)
     if (asItWouldBeSaved) record.tracker?.unguarded(record)

@@ -1,4 +1,4 @@
-import { type Codec, haveSamePages, Serializer, toExportForm } from '../../codec/index.js'
+import { type Codec, haveSamePages, type MergedDefaults, Serializer, toExportForm } from '../../codec/index.js'
 import { bestEffort } from '../../errors.js'
 import type { Cipher } from '../../platform/index.js'
 import { addressOf } from '../../store/ids.js'
@@ -9,6 +9,7 @@ import { conflictError } from './conflicts.js'
 
 interface Merging {
   readonly codec: Codec
+  readonly merged: MergedDefaults
   /** Throws if the schema of the opener that merges refuses a value. */
   assertValid(id: string, value: unknown): void
   report(error: unknown): void
@@ -16,7 +17,7 @@ interface Merging {
 
 /** Gives what to store, if anything, for edits that another opener has left at its exit, to a key that now holds `stored`. */
 export function mergeLeftEdit(
-  { codec, assertValid, report }: Merging,
+  { codec, merged, assertValid, report }: Merging,
   { id, base, ours, isNew }: Omit<Edit, 'sent'>,
   stored: Content | undefined,
   cipher: Cipher | undefined,
@@ -24,15 +25,18 @@ export function mergeLeftEdit(
   if (haveSamePages(ours, base)) return undefined
   if (stored ? haveSamePages(stored, base) : isNew) return ours
   const key = addressOf(id)?.key as string
-  const decode = (content: Content): unknown => codec.decode(content, key)
+  const serializer = new Serializer(codec, cipher, merged)
+  const decode = (content: Content): unknown => serializer.valueIn(id, key, content)
   let cause: unknown
   try {
     if (stored) {
-      const { value, conflicts } = merge(decode(base), decode(ours), decode(stored), codec)
-      const merged = new Serializer(codec, cipher).encode(id, key, value)
+      const theirs = decode(stored)
+      const { value, conflicts } = merge(decode(base), decode(ours), theirs, codec)
+      merged.passOn(id, theirs, value)
+      const content = serializer.encode(id, key, value)
       assertValid(id, value)
       for (const conflict of conflicts) report(conflictError(key, conflict))
-      return merged
+      return content
     }
   } catch (error) {
     cause = error

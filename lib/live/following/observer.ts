@@ -197,11 +197,12 @@ export class Observer {
   }
 
   #replace(change: KeyChange, older: LiveRecord | undefined): void {
-    const { cache, replacedValues, adopts } = this.#with
+    const { cache, serializer, replacedValues, adopts } = this.#with
     const { id, value, expiry = 0 } = change
     if (older && change.record) replacedValues.add(older, expiry, cache.isUnguarded(older))
     this.#displace(change, older ? [older] : [])
-    if (!adopts || !value) return
+    // One that is frozen could not be given the properties of its default.
+    if (!adopts || !value || (serializer.defaults.appliesTo(id) && !Object.isExtensible(value))) return
     cache.track(id, addressOf(id)?.key as string, unwrap(value), this.#contentOf(change), expiry)
     replacedValues.revive(value)
   }

@@ -117,7 +117,7 @@ export class Schema {
       try {
         // A copy is exactly what will be stored, whatever the program or the validator does to the value meanwhile.
         const { serializer } = this.#with
-        const copy = serializer.codec.decode(serializer.unseal(change.id, change.record), key)
+        const copy = serializer.valueIn(change.id, key, serializer.unseal(change.id, change.record))
         const verdict = task.call(() => validator['~standard'].validate(copy))
         if (!(verdict instanceof Promise)) answered(verdict)
         else if (!ifAsync) pending.push(verdict.then(answered).catch(failed))

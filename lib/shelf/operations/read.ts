@@ -89,7 +89,7 @@ export function afterSavingDefaults<T>(context: Reading, next: () => Awaitable<T
 /** What the program gets for a key's present record: a copy, or the live value. */
 export function handOut(context: Reading, id: string, key: string, record: Stored): unknown {
   const { serializer, live } = context
-  return live ? live.load(id, key, record, record.expiry) : serializer.codec.decode(record, key)
+  return live ? live.load(id, key, record, record.expiry) : serializer.valueIn(id, key, record)
 }
 
 /** What the program gets for a record that a later write has left `newer` in place of, if anything. */
@@ -101,14 +101,14 @@ export function handOutOutdated(
   newer: Uint8Array | undefined,
 ): unknown {
   const { serializer, live } = context
-  return live ? live.loadOutdated(id, key, record, newer) : serializer.codec.decode(record, key)
+  return live ? live.loadOutdated(id, key, record, newer) : serializer.valueIn(id, key, record)
 }
 
 function found(context: Reading, id: string, key: string, record: Stored | undefined, fallback?: unknown): unknown {
   if (record) return handOut(context, id, key, record)
   const { namespace, serializer, live } = context
   const content = namespace.defaultOf(key)
-  if (content) return live ? live.loadDefault(id, key, content) : serializer.codec.decode(content, key)
+  if (content) return live ? live.loadDefault(id, key, content) : serializer.valueIn(id, key, content)
   if (typeof fallback === 'object' && fallback !== null) live?.gaveFallback(id, key, fallback)
   return fallback
 }

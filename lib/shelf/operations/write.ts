@@ -108,8 +108,7 @@ export function changeFor(
 ): KeyChange {
   const id = namespace.idOf(key)
   requireStorable(key, 'key')
-  const content =
-    value instanceof Encoded ? value.content : serializer.codec.encodeToSeal(value, key, serializer.pageMaker(id))
+  const content = value instanceof Encoded ? value.content : serializer.encodeToSeal(id, key, value)
   const record = serializer.seal(id, content, expiry)
   if (live && typeof value === 'object' && value !== null) return { id, record, expiry, value }
   return { id, record, expiry }

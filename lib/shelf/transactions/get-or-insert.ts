@@ -55,7 +55,7 @@ export function getOrInsertComputed(
   const id = namespace.idOf(key)
   requireFunction(compute, 'the callback of getOrInsertComputed')
   const ttl = ttlOf(options)
-  const copyOf = (record: Stored): Result => ({ value: serializer.codec.decode(record, key), record })
+  const copyOf = (record: Stored): Result => ({ value: serializer.valueIn(id, key, record), record })
 
   const run = (task: Task, intent: WriteIntent): Awaitable<Result> => {
     /** A later attempt stores the same value: the callback depends on nothing but the key. */

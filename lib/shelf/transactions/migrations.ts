@@ -1,8 +1,10 @@
+import { Serializer } from '../../codec/index.js'
 import { ShelfError } from '../../errors.js'
 import type { Entry } from '../../store/backend.js'
-import { VERSION_ID } from '../../store/ids.js'
+import { ROOT_NAMESPACE, VERSION_ID } from '../../store/ids.js'
 import { damaged, NO_BLOBS, seal, unseal } from '../../store/record.js'
 import type { Context } from '../context/context.js'
+import { Namespace } from '../context/namespace.js'
 import { type Transacting, transact } from './run-transaction.js'
 import type { Transaction } from './transaction.js'
 
@@ -40,9 +42,12 @@ async function versionToMigrate({ status, store }: Migrating, steps: Steps): Pro
 }
 
 async function runSteps(root: Migrating, steps: Steps): Promise<void> {
+  // Defaults describe the newest data, so a step does not see them.
+  const serializer = new Serializer(root.serializer.codec, root.store.backend.cipher)
+  const bare = { ...root, namespace: new Namespace(ROOT_NAMESPACE), serializer }
   for (let done = await versionToMigrate(root, steps); done < steps.length; done++) {
     const [id, record] = versionEntry(done + 1)
-    await transact(root, steps[done] as (tx: Transaction) => unknown, {
+    await transact(bare, steps[done] as (tx: Transaction) => unknown, {
       versionBump: { id, record },
       isLast: done + 1 === steps.length,
     })

@@ -79,7 +79,7 @@ function runOnce(
       attempt.commit(changes, (written) => ({ value, written })),
     )
   }
-  const tx = new TransactionHandle(context, context.namespace, workspace, !migration)
+  const tx = new TransactionHandle(context, context.namespace, workspace)
   return ensuring(
     () => attempt.call(task, () => callback(tx), finish, workspace.isBusy),
     () => workspace.close(),

@@ -41,21 +41,19 @@ export class TransactionHandle implements Transaction {
   readonly #context: Dependencies
   readonly #namespace: Namespace
   readonly #workspace: Workspace
-  /** Defaults describe the newest data, so a migration does not see them. */
-  readonly #withDefaults: boolean
 
-  constructor(context: Dependencies, namespace: Namespace, workspace: Workspace, withDefaults: boolean) {
+  constructor(context: Dependencies, namespace: Namespace, workspace: Workspace) {
     this.#context = context
     this.#namespace = namespace
     this.#workspace = workspace
-    this.#withDefaults = withDefaults
   }
 
   async get(key: string, fallback?: unknown): Promise<never> {
     const record = await this.#read(key)
-    if (record) return this.#workspace.decode(this.#namespace.idOf(key), key, record) as never
-    const content = this.#withDefaults ? this.#namespace.defaultOf(key) : undefined
-    return (content ? this.#context.serializer.codec.decode(content, key) : fallback) as never
+    const id = this.#namespace.idOf(key)
+    if (record) return this.#workspace.decode(id, key, record) as never
+    const content = this.#namespace.defaultOf(key)
+    return (content ? this.#context.serializer.valueIn(id, key, content) : fallback) as never
   }
 
   async has(key: string): Promise<boolean> {
@@ -99,7 +97,6 @@ export class TransactionHandle implements Transaction {
       this.#context,
       this.#namespace.inner('namespace', name),
       this.#workspace,
-      false,
     ) as unknown as Transaction<U>
   }
 

@@ -90,15 +90,14 @@ class Update implements Optimistic<Done> {
   }
 
   run(attempt: Attempt<Done>): Awaitable<Done> {
-    const { queue, schema } = this.#context
-    const { codec } = this.#context.serializer
-    const { key, callback, task, intent } = this.#call
+    const { queue, schema, serializer } = this.#context
+    const { id, key, callback, task, intent } = this.#call
     return queue.wait(this.#read(attempt), (base) => {
       latest.set(intent, base)
       attempt.reads.expiresAt(base.expiry ?? 0)
-      const copy = base.content && codec.decode(base.content, key)
+      const copy = base.content && serializer.valueIn(id, key, base.content)
       const payload = base.content && payloadIn(base.content)
-      const pristine = payload && mayChangeWhenRead(payload) ? codec.tryEncode(copy, key) : payload
+      const pristine = payload && mayChangeWhenRead(payload) ? serializer.tryEncode(id, key, copy) : payload
       const finish = (outcome: Outcome): Awaitable<Done> => {
         const change = this.#changeFor(() => this.#resultOf(outcome, copy, pristine), base)
         if (!change) return { value: undefined, written: undefined }
@@ -152,13 +151,16 @@ class Update implements Optimistic<Done> {
 
   #resultOf(outcome: Outcome, copy: unknown, pristine: Payload | undefined): unknown {
     if ('error' in outcome) throw outcome.error
+    const { serializer } = this.#context
+    const { id, key } = this.#call
     const { value } = outcome
     if (value === undefined) return copy
+    serializer.defaults.passOn(id, copy, value)
     if (value === copy || typeof copy !== 'object' || copy === null || !pristine) return value
-    const edited = this.#context.serializer.codec.tryEncode(copy, this.#call.key)
+    const edited = serializer.tryEncode(id, key, copy)
     if (edited && sameContent(edited, pristine)) return value
     throw new TypeError(
-      `the callback of update(${quote(this.#call.key)}) edited its copy and returned ${describe(value)}, so nothing was ` +
+      `the callback of update(${quote(key)}) edited its copy and returned ${describe(value)}, so nothing was ` +
         'stored. Either return the new value, or edit the copy and return nothing: (list) => { list.push(x) }',
     )
   }

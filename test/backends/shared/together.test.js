@@ -64,7 +64,7 @@ describe.each(ROLES)('as %s', (role) => {
   })
 
   test("a touch loses none of another opener's writes or edits", async () => {
-    const [ours, theirs] = await pair(role, { mode: 'autosave' })
+    const [ours, theirs] = await pair(role, { mode: 'autosave' }, { mode: 'autosave' })
     await ours.setMany(Object.entries({ n: 0, list: [] }))
     const list = await theirs.get('list')
     await times(30, async (at) => {

@@ -248,7 +248,7 @@ test('a method without key gets one warning, when it is called on a second objec
   await Promise.all([
     first.plain(),
     first.plain(),
-    (0, first.plain)(),
+    first.plain.call(undefined),
     first.keyed(),
     second.keyed(),
     first.free(),

@@ -1,0 +1,165 @@
+// The option `mergeDefaults`. A value has the properties of its default, and its content never does until they are
+// changed. So this fills them in after decoding, remembers which those were, and leaves them out before encoding.
+
+import { idOf } from '../store/ids.js'
+import type { Payload } from '../store/record.js'
+import type { Codec } from './codec.js'
+import { haveSamePages, owned } from './payload.js'
+
+type Plain = Record<string, unknown>
+
+/** A property that is not stored, with all that is in it. */
+const UNSTORED = 'unstored'
+
+type Lack = Lacks | typeof UNSTORED
+
+/** Which of an object's properties are not stored, and the same for the plain objects in it. */
+type Lacks = Map<string, Lack>
+
+/** A default, or a property of one at any depth. */
+interface Part {
+  readonly payload: Payload
+  readonly branch: Branch | undefined
+}
+
+/** A part that is a plain object. */
+interface Branch {
+  readonly parts: ReadonlyMap<string, Part>
+  /** For the objects that have been filled from it. */
+  readonly lacks: WeakMap<object, Lacks>
+}
+
+/** One pass over a value. */
+interface Survey {
+  readonly key: string
+  readonly fills: boolean
+  hasFilled: boolean
+  hasUnstored: boolean
+}
+
+export class MergedDefaults {
+  readonly #codec: Codec
+  readonly #byId = new Map<string, Branch>()
+
+  /** `defaults` are by the keys of the root shelf. Those that are no plain objects are of no concern here. */
+  constructor(codec: Codec, defaults: Plain = {}) {
+    this.#codec = codec
+    for (const [key, value] of Object.entries(defaults)) {
+      const { branch } = this.#partOf(value, key, [])
+      if (branch) this.#byId.set(idOf({ segments: [], key }), branch)
+    }
+  }
+
+  appliesTo(id: string): boolean {
+    return this.#byId.size > 0 && this.#byId.has(id)
+  }
+
+  /** What, once it is filled, equals a key's default. */
+  emptied(key: string, value: unknown): unknown {
+    return this.appliesTo(idOf({ segments: [], key })) ? Object.create(Object.getPrototypeOf(value)) : value
+  }
+
+  /** Gives a key's value the properties that it lacks, and says whether there were any. */
+  fill(id: string, key: string, value: unknown): boolean {
+    return this.#survey(id, key, value, true)?.hasFilled ?? false
+  }
+
+  /** What to encode for a key's value: itself, or a copy without the properties that were filled in and not changed. */
+  toStore(id: string, key: string, value: unknown): unknown {
+    const survey = this.#survey(id, key, value, false)
+    if (!survey?.hasUnstored) return value
+    // A copy of only the objects that lose properties would no longer be what the rest of the value refers to.
+    const copy = this.#codec.decode(this.#codec.encode(value, key), key)
+    omit(copy as Plain, survey.lacks)
+    return copy
+  }
+
+  /** Has `to` count as an edit of `from`, so that it need store no more than that did. */
+  passOn(id: string, from: unknown, to: unknown): void {
+    const branch = this.#byId.get(id)
+    const [source, target] = branch ? [this.#plain(from), this.#plain(to)] : []
+    const lacks = source && branch?.lacks.get(source)
+    if (lacks && target) branch?.lacks.set(target, lacks)
+  }
+
+  #survey(id: string, key: string, value: unknown, fills: boolean): (Survey & { lacks: Lacks }) | undefined {
+    const object = this.appliesTo(id) && this.#plain(value)
+    if (!object) return undefined
+    const survey = { key, fills, hasFilled: false, hasUnstored: false }
+    return Object.assign(survey, { lacks: this.#lacksOf(object, this.#byId.get(id) as Branch, undefined, survey) })
+  }
+
+  /** `inherited` is what the object in this place has lacked, which this one may have replaced. */
+  #lacksOf(object: Plain, branch: Branch, inherited: Lack | undefined, survey: Survey): Lacks {
+    const before = inherited ?? branch.lacks.get(object)
+    const lacks: Lacks = new Map()
+    for (const [name, part] of branch.parts) {
+      let was = before === UNSTORED ? before : before?.get(name)
+      if (!Object.hasOwn(object, name)) {
+        was = UNSTORED
+        if (!survey.fills || !define(object, name, this.#codec.decode(part.payload, survey.key))) {
+          lacks.set(name, UNSTORED)
+          continue
+        }
+        survey.hasFilled = true
+      }
+      const now = this.#lackOf(object, name, part, was, survey)
+      if (now) lacks.set(name, now)
+      survey.hasUnstored ||= now === UNSTORED
+    }
+    if (before || survey.fills) branch.lacks.set(object, lacks)
+    return lacks
+  }
+
+  #lackOf(
+    object: Plain,
+    name: string,
+    { payload, branch }: Part,
+    was: Lack | undefined,
+    survey: Survey,
+  ): Lack | undefined {
+    let inner = branch && this.#plain(object[name])
+    if (!branch || !inner) {
+      const now = was === UNSTORED ? this.#codec.tryEncode(object[name], survey.key) : undefined
+      return now && haveSamePages(now, payload) ? UNSTORED : undefined
+    }
+    if (survey.fills && !Object.isExtensible(inner) && define(object, name, { ...inner })) {
+      inner = object[name] as Plain
+      survey.hasFilled = true
+    }
+    const lacks = this.#lacksOf(inner, branch, was, survey)
+    const isUnchanged = was === UNSTORED && Reflect.ownKeys(inner).every((own) => lacks.get(own as string) === UNSTORED)
+    return isUnchanged ? UNSTORED : lacks
+  }
+
+  #partOf(value: unknown, key: string, around: readonly object[]): Part {
+    const payload = owned(this.#codec.encode(value, key))
+    const object = this.#plain(value)
+    if (!object || around.includes(object)) return { payload, branch: undefined }
+    const parts = Object.keys(object).map(
+      (name) => [name, this.#partOf(object[name], key, [...around, object])] as const,
+    )
+    return { payload, branch: { parts: new Map(parts), lacks: new WeakMap() } }
+  }
+
+  /** The object behind any proxy, if it is a plain one and not a singleton of the `named` option. */
+  #plain(value: unknown): Plain | undefined {
+    if (typeof value !== 'object' || value === null) return undefined
+    const object = this.#codec.unwrap?.(value) ?? value
+    const prototype = Object.getPrototypeOf(object)
+    const isPlain = prototype === null || Object.getPrototypeOf(prototype) === null
+    return isPlain && this.#codec.handling(object) === 'fields' ? (object as Plain) : undefined
+  }
+}
+
+/** Says whether it could be done. Assigning would not do for `__proto__`. */
+function define(object: object, name: string, value: unknown): boolean {
+  return Reflect.defineProperty(object, name, { value, writable: true, enumerable: true, configurable: true })
+}
+
+function omit(object: Plain, lacks: Lacks): void {
+  for (const [name, lack] of lacks) {
+    if (lack === UNSTORED) delete object[name]
+    else if (Object.hasOwn(object, name)) omit(object[name] as Plain, lack)
+  }
+}
