@@ -9,14 +9,14 @@ const WITH_TINY_PAGES = [
   'test/codec/values.test.js',
   'test/live/random-edits.test.js',
   'test/live/following/*.test.js',
-  'test/shelf/{model,classes,defaults}.test.js',
+  'test/shelf/{model,classes,defaults,merged-defaults}.test.js',
   'test/shelf/{commit,expiry,transactions,transfer,watch}/*.test.js',
 ]
 
 /** The behaviour tests that also run on a shared shelf, as its holder and as a guest. */
 const WHEN_SHARED = [
   'test/live/{modes,autosave,replaced,aliased,large-values}.test.js',
-  'test/shelf/{model,classes,defaults,namespace,values}.test.js',
+  'test/shelf/{model,classes,defaults,merged-defaults,namespace,values}.test.js',
   'test/shelf/{commit,expiry,recipes,transactions,transfer,watch}/*.test.js',
   'test/shelf/operations/{dictionary,fallback,iterator}.test.js',
 ]

@@ -1,7 +1,7 @@
 import { isDictionary } from '../../arguments.js'
 import type { Serializer } from '../../codec/index.js'
 import { formatStep } from '../../codec/index.js'
-import { describe, quote, reasonOf, ShelfError } from '../../errors.js'
+import { bestEffort, describe, quote, reasonOf, ShelfError } from '../../errors.js'
 import { type Awaitable, after, fromProgram } from '../../ordering/awaitable.js'
 import type { CallQueue } from '../../ordering/call-queue.js'
 import { callbackTimeoutMs, type Task, type Tasks } from '../../ordering/tasks.js'
@@ -29,11 +29,15 @@ type IfAsync = (key: string) => Error
 const ROOT_PREFIX = keyPrefix(ROOT_NAMESPACE)
 
 /** Gives the validator for a key of the root shelf, if it has one. */
-export type Validators = (key: string) => Validator | undefined
+export interface Validators {
+  (key: string): Validator | undefined
+  /** Set if that is one for all values. */
+  readonly isOne?: true
+}
 
 /** Checks the `schema` option. */
 export function validatorsOf(option: unknown): Validators {
-  if (isValidator(option)) return () => option
+  if (isValidator(option)) return Object.assign(() => option, { isOne: true } as const)
   const advice = 'a Standard Schema validator, such as one from zod or valibot'
   if (!isDictionary(option)) throw new TypeError(`schema must be ${advice}, not ${describe(option)}`)
   const validators = new Map<string, Validator>()
@@ -119,8 +123,11 @@ export class Schema {
         const { serializer } = this.#with
         const copy = serializer.valueIn(change.id, key, serializer.unseal(change.id, change.record))
         const verdict = task.call(() => validator['~standard'].validate(copy))
-        if (!(verdict instanceof Promise)) answered(verdict)
-        else if (!ifAsync) pending.push(verdict.then(answered).catch(failed))
+        if (!(verdict instanceof Promise)) {
+          const { issues } = verdict
+          const isForShelf = issues && this.#validatorOf?.isOne && describesShelf(validator, key, copy, issues)
+          if (issues) refusals.set(change, invalid(key, issues, isForShelf))
+        } else if (!ifAsync) pending.push(verdict.then(answered).catch(failed))
         else {
           verdict.catch(() => {})
           refusals.set(change, ifAsync(key))
@@ -145,9 +152,26 @@ function isValidator(value: unknown): value is Validator {
   return typeof (value as Validator | null | undefined)?.['~standard']?.validate === 'function'
 }
 
-function invalid(key: string, issues: readonly Issue[]): ShelfError {
+/** Whether `validator`, which has found `issues` in the value of a key, has a rule for a property of that name. */
+function describesShelf(validator: Validator, key: string, value: unknown, issues: readonly Issue[]): boolean {
+  const refuses = (name: string, property: unknown): boolean => {
+    const verdict = bestEffort(() => fromProgram(validator['~standard'].validate({ [name]: property })))
+    if (verdict instanceof Promise) verdict.catch(() => {})
+    return (verdict as Verdict | undefined)?.issues?.some(({ path }) => stepOf(path?.[0]) === name) ?? false
+  }
+  const nonsense = Symbol()
+  if (!refuses(key, nonsense)) return false
+  // One that refuses any unknown property has no rule for this one.
+  return !refuses(key, value) || (issues.some(({ path }) => !path?.length) && !refuses(`not ${key}`, nonsense))
+}
+
+function invalid(key: string, issues: readonly Issue[], isForShelf = false): ShelfError {
   const lines = issues.map((issue) => `\n  ${pathOf(issue) || 'the value'}: ${issue.message}`)
-  const message = `cannot store ${quote(key)}, as the schema refuses it:${lines.join('')}`
+  const advice = isForShelf
+    ? '\nThe schema seems to describe the whole shelf, but one validator is applied to each value. Give one for each ' +
+      `key, as in { ${quote(key)}: … }. That is schema.shape in zod, and schema.entries in valibot`
+    : ''
+  const message = `cannot store ${quote(key)}, as the schema refuses it:${lines.join('')}${advice}`
   return new ShelfError('SHELF_INVALID', message, { key, path: issues[0] && pathOf(issues[0]), cause: issues })
 }
 
@@ -157,5 +181,9 @@ function unchecked(key: string, cause: unknown): ShelfError {
 }
 
 function pathOf({ path = [] }: Issue): string {
-  return path.map((step) => formatStep(typeof step === 'object' && step !== null ? step.key : step)).join('')
+  return path.map((step) => formatStep(stepOf(step))).join('')
+}
+
+function stepOf(step: unknown): unknown {
+  return typeof step === 'object' && step !== null ? (step as { key: unknown }).key : step
 }

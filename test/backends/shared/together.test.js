@@ -63,6 +63,17 @@ describe.each(ROLES)('as %s', (role) => {
     ])
   })
 
+  test('edits of two openers inside a merged default are both stored, and nothing else is', async () => {
+    const options = { mode: 'writeback', mergeDefaults: true, defaults: { ui: { window: { x: 0, y: 0, z: 0 } } } }
+    const shelves = await pair(role, options, options)
+    const [ours, theirs] = await Promise.all(shelves.map((shelf) => shelf.get('ui')))
+    ours.window.x = 1
+    theirs.window.y = 2
+    for (const shelf of shelves) await shelf.sync()
+    expect(await shelves[0].get('ui')).toEqual({ window: { x: 1, y: 2, z: 0 } })
+    expect(JSON.parse((await shelves[0].export().all())[1]).value).toEqual({ window: { x: 1, y: 2 } })
+  })
+
   test("a touch loses none of another opener's writes or edits", async () => {
     const [ours, theirs] = await pair(role, { mode: 'autosave' }, { mode: 'autosave' })
     await ours.setMany(Object.entries({ n: 0, list: [] }))

@@ -99,3 +99,22 @@ test('autosave offers an invalid edit to the validator once', async () => {
   expect([checks, errors.splice(0).length]).toEqual([once, 1])
   list.pop()
 })
+
+test.each([
+  ['zod', z, z.strictObject],
+  ['valibot', v, v.strictObject],
+])('with %s, a schema of the whole shelf gets a message that says so, and no other does', async (_, is, strict) => {
+  const { open } = place()
+  const advises = async (schema, key, value) => {
+    const { code, message } = await (await open({ schema })).set(key, value).catch((thrown) => thrown)
+    expect(code).toBe('SHELF_INVALID')
+    return /seems to describe the whole shelf.*schema\.shape/.test(message)
+  }
+  const shape = { port: is.number(), window: is.object({ width: is.number() }) }
+  for (const whole of [is.object(shape), strict(shape)]) {
+    expect([await advises(whole, 'port', 80), await advises(whole, 'window', { width: 1 })]).toEqual([true, true])
+    expect([await advises(whole, 'ada', 80), await advises(whole, 'port', { port: '80' })]).toEqual([false, false])
+    expect(await advises({ port: whole }, 'port', 80)).toBe(false)
+  }
+  expect(await advises(is.object(shape), 'port', 'eighty')).toBe(true)
+})
