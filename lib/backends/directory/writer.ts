@@ -11,7 +11,7 @@ import { cloneIdle } from '../leveldb/clone.js'
 import { closeDatabase } from '../leveldb/closing.js'
 import { compactAll, flush } from '../leveldb/database.js'
 import { openWithDeferredChecks } from '../leveldb/deferred-checks.js'
-import { hasLoggedWrites, numbered } from '../leveldb/format/file-set.js'
+import { hasLoggedWrites, numbered, readFileSet } from '../leveldb/format/file-set.js'
 import { syncLogs } from '../leveldb/log-sync.js'
 import { openPrivateCopy } from '../leveldb/private-copy.js'
 import { RemovalCheck } from '../leveldb/removal-check.js'
@@ -176,10 +176,15 @@ export class Writer implements Connection, JournaledFiles {
     return misorderedIn(this.#path)
   }
 
-  async compact(): Promise<void> {
+  async compact(rewrite: (ids: string[]) => Promise<void>): Promise<void> {
     // LevelDB would abort the process on some kinds of damage, and make the others harder to repair.
     const [problem] = await this.inspect()
     if (problem) throw corrupt(this.name, problem)
+    // LevelDB leaves a table of its last level as it is, deleted values and all, unless a newer write falls within it.
+    await flush(this.db)
+    const files = readFileSet(this.#path)
+    if (typeof files === 'string') throw corrupt(this.name, files)
+    await rewrite(files.tables.map(({ smallest }) => smallest.toString()))
     await compactAll(this.db)
     settleTables(this.#path)
   }

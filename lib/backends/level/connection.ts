@@ -28,7 +28,8 @@ export interface Connection {
   /** Describes the damage in the database's files. Absent if they are not ours to check. */
   inspect?(): Promise<string[]>
   misordered(): Promise<Misordered[]>
-  compact?(): Promise<void>
+  /** `rewrite` writes what some ids hold now once more. */
+  compact?(rewrite: (ids: string[]) => Promise<void>): Promise<void>
   close(): Promise<void>
 }
 

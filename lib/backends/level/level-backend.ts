@@ -6,7 +6,7 @@ import { View } from '../../store/view.js'
 import type { Original } from './before-images.js'
 import type { Connection } from './connection.js'
 import { type Coordination, coordinationOf } from './coordination.js'
-import { type Database, hasOurEncodings, isLevelDb, writeAll } from './database.js'
+import { type Database, ENCODINGS, hasOurEncodings, isLevelDb, writeAll } from './database.js'
 import { failure } from './failures.js'
 import { headerWrite, type Identity, withHeader } from './header.js'
 import { describeMisordered, rewritesFor } from './misordered.js'
@@ -169,8 +169,17 @@ export class LevelBackend implements Backend {
     // LevelDB does not say that a compaction has failed, or cannot start, but by failing the next write.
     const probe = [headerWrite(this.header)]
     await this.write(probe)
-    await this.#connection.compact?.().catch(this.#failTo('compact'))
+    await this.#connection.compact?.(this.#rewrite).catch(this.#failTo('compact'))
     await this.#lock.write(() => this.#writeLocked(probe, false))
+  }
+
+  readonly #rewrite = async (ids: readonly string[]): Promise<void> => {
+    for (const id of ids) {
+      await this.#lock.write(async () => {
+        const [record] = await this.#connection.db.getMany<string, Uint8Array>([id], ENCODINGS)
+        await this.#writeLocked([{ id, record }], false)
+      })
+    }
   }
 
   async close(): Promise<void> {
