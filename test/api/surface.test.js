@@ -16,13 +16,17 @@ test('the package exports three values', () => {
 })
 
 test('Shelf has these members and no others', () => {
-  expect(Object.getOwnPropertyNames(library.Shelf).sort()).toEqual(words('open repair length name prototype'))
-  expect(Object.getOwnPropertySymbols(library.Shelf.prototype)).toEqual([Symbol.asyncIterator, Symbol.asyncDispose])
+  expect(Object.getOwnPropertyNames(library.Shelf).sort()).toEqual(words('open memory repair length name prototype'))
+  expect(Object.getOwnPropertySymbols(library.Shelf.prototype)).toEqual([
+    Symbol.asyncIterator,
+    Symbol.asyncDispose,
+    Symbol.for('nodejs.util.inspect.custom'),
+  ])
   expect(Object.getOwnPropertyNames(library.Shelf.prototype).sort()).toEqual(
     words(`
       constructor get getSync getMany has hasSync count set setSync setMany delete deleteSync deleteMany clear
-      getOrInsert getOrInsertComputed
-      keys values entries forEach update transaction namespace watch memoize checkpoints
+      getOrInsert getOrInsertComputed touch expiresAt
+      keys values entries forEach update transaction namespace watch cache memoize checkpoints
       sync release close export import backup verify compact`),
   )
 })
