@@ -49,6 +49,7 @@ export class KeyvShelf {
     return this.#callers.namespace
   }
 
+  /** For Keyv to call. */
   set namespace(namespace: string | undefined) {
     this.#callers.namespace = namespace
   }
