@@ -21,11 +21,10 @@ export interface Closing extends Pick<Context, 'queue' | 'tasks' | 'live' | 'evi
 }
 
 /**
- * Has the shelf saved at exit, and gives the function that closes it.
+ * Gives the function that closes a shelf, and then calls `cancelExitSave`.
  * Only the first call of that reports a failure. Later ones wait for it to end.
  */
-export function closer(parts: Closing, saveOnSignal: boolean): () => Promise<void> {
-  const cancelExitSave = saveAtExit(parts, saveOnSignal)
+export function closer(parts: Closing, cancelExitSave: (() => void) | undefined): () => Promise<void> {
   let closing: Promise<void> | undefined
   return () => {
     // The first call may be waiting for the very callback that makes this one.
@@ -66,8 +65,8 @@ async function shutDown(parts: Closing): Promise<void> {
   }
 }
 
-/** Returns the function that calls it off. */
-function saveAtExit(parts: Closing, saveOnSignal: boolean): () => void {
+/** Has the shelf saved at exit, and returns the function that calls that off. */
+export function saveAtExit(parts: Closing, saveOnSignal: boolean): () => void {
   const { queue, store, live, eviction, report } = parts
   const hooks: ExitHooks = {
     idle(): void {

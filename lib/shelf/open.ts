@@ -14,7 +14,7 @@ import { Tasks } from '../ordering/tasks.js'
 import { warn } from '../platform/index.js'
 import { ROOT_NAMESPACE } from '../store/ids.js'
 import type { WritableStore } from '../store/store.js'
-import { type Closing, closer } from './close.js'
+import { type Closing, closer, saveAtExit } from './close.js'
 import { Committer } from './commit/committer.js'
 import { assertValid, Schema } from './commit/schema.js'
 import type { Context } from './context/context.js'
@@ -64,7 +64,8 @@ export async function open(location: ShelfLocation | typeof IN_MEMORY, options: 
     heir: heirOf(settings, flag === 'r' && !shared ? () => {} : report),
   })
   parts = assemble(settings, store, report)
-  const close = closer(parts, settings.saveOnSignal)
+  // An exit hook would keep a shelf in memory from ever being collected.
+  const close = closer(parts, location === IN_MEMORY ? undefined : saveAtExit(parts, settings.saveOnSignal))
   const root: Context = { ...parts, namespace: new Namespace(ROOT_NAMESPACE, settings.defaults), migrations }
   try {
     store.sharing?.listen(listenerOf(parts))

@@ -155,6 +155,11 @@ export function linksOf(record: Uint8Array): Links {
   return { names, size: readUint(record, namesAt - 2 * LENGTH_BYTES, LENGTH_BYTES) }
 }
 
+/** How many bytes a key's record takes, with any pages beneath it. */
+export function storedSize(id: string, record: Uint8Array): number {
+  return hasLinks(record) && isSound(id, record) ? linksOf(record).size : record.length
+}
+
 /** `bodyFlag` is the one flag about its body that the record may have. */
 function assertReadable(id: string, record: Uint8Array, bodyFlag: number): void {
   if (!isSound(id, record)) throw damaged(id, 'its checksum does not match')

@@ -2,7 +2,7 @@ import { inspect } from 'node:util'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { Shelf } from '../../lib/index.js'
-import { MODES, place, run } from '../support/fixture.js'
+import { collect, MODES, place, run } from '../support/fixture.js'
 import { freshPath } from '../support/storage.js'
 
 test.each(MODES)('a shelf in memory has the options and methods of any other, in %s mode', async (mode) => {
@@ -68,6 +68,17 @@ test('a transaction reads one moment of it', async () => {
   })
   expect(seen).toBe(1)
   await shelf.close()
+})
+
+test('one that is dropped without being closed is collected', async () => {
+  const use = async () => {
+    const onError = () => {}
+    await (await Shelf.memory({ onError })).set('a', 1)
+    return new WeakRef(onError)
+  }
+  const held = await use()
+  await collect()
+  expect(held.deref()).toBeUndefined()
 })
 
 test('one that is left open with edits lets the process end in silence', async () => {

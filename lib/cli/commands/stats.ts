@@ -8,7 +8,7 @@ import { list } from '../../platform/files.js'
 import type { Context } from '../../shelf/context/context.js'
 import { versionIn } from '../../shelf/transactions/migrations.js'
 import { type Address, RECIPES, type Recipe, startingWith, VERSION_ID } from '../../store/ids.js'
-import { expiryOf, hasLinks, isPresent, isSound, linksOf } from '../../store/record.js'
+import { expiryOf, isPresent, storedSize } from '../../store/record.js'
 import { reading } from '../open-shelf.js'
 import type { Location } from '../terminal/location.js'
 import { type Progress, withProgress } from '../terminal/progress.js'
@@ -80,8 +80,7 @@ async function gather(context: Context, location: Location, progress: Progress):
       for (const [id, record] of chunk) {
         if (!isPresent(id, record, now)) continue
         if (expiryOf(id, record)) stats.expiring++
-        const bytes = hasLinks(record) && isSound(id, record) ? linksOf(record).size : record.length
-        add(stats, tallies, context.namespace.addressOf(id), bytes)
+        add(stats, tallies, context.namespace.addressOf(id), storedSize(id, record))
       }
       progress.records = stats.records
     }

@@ -6,7 +6,7 @@ import { utf8Length } from '../../platform/bytes.js'
 import type { Change, KeyChange } from '../../store/change.js'
 import { cachePrefixOf, expiryId, startingWith, USE_PREFIX } from '../../store/ids.js'
 import type { Reads, Sealed } from '../../store/pages/reads.js'
-import { expiryOf, linksOf, NO_BLOBS, seal, unseal } from '../../store/record.js'
+import { expiryOf, NO_BLOBS, seal, storedSize, unseal } from '../../store/record.js'
 import type { Expected } from '../../store/sharing/expected.js'
 
 export interface Head {
@@ -35,8 +35,8 @@ interface Node {
 export class BrokenList extends Error {}
 
 /** What a key and its record count for against `maxBytes`. */
-export function bytesOf(key: string, record: Uint8Array): number {
-  return utf8Length(key) + linksOf(record).size
+export function bytesOf(prefix: string, id: string, record: Uint8Array): number {
+  return utf8Length(id.slice(prefix.length)) + storedSize(id, record)
 }
 
 /** For a write to a cache that passes its list by. The next write with limits makes a new list. */
@@ -134,7 +134,8 @@ export class UseList {
   }
 
   #nodeFor(key: string, record: Uint8Array): Node {
-    return { older: null, newer: null, bytes: bytesOf(key, record), expiry: expiryOf(this.prefix + key, record) }
+    const id = this.prefix + key
+    return { older: null, newer: null, bytes: bytesOf(this.prefix, id, record), expiry: expiryOf(id, record) }
   }
 
   *#unlink(key: string): Reads<Node | undefined> {

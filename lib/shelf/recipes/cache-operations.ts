@@ -157,7 +157,7 @@ export class CacheOperations {
   #tooLarge({ id, record }: KeyChange): ShelfError | undefined {
     if (!this.#limits) return undefined
     const { namespace } = this.#context
-    const bytes = bytesOf(id.slice(namespace.prefix.length), record as Uint8Array)
+    const bytes = bytesOf(namespace.prefix, id, record as Uint8Array)
     if (bytes <= this.#limits.maxBytes) return undefined
     const key = namespace.keyOf(id)
     const message = `cannot store ${quote(key)} in ${this.#name}: it takes ${bytes} bytes, and maxBytes is ${this.#limits.maxBytes}`
