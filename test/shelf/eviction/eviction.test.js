@@ -80,12 +80,12 @@ test('setSync can follow any call of a cache that has not ended', async () => {
 
 test('process.exit() keeps the hits, and the writes that were not awaited', async () => {
   const { open, location } = place()
-  const source = `const cache = (await Shelf.open(location)).cache('c', { maxEntries: 3 })
-    for (const key of 'ab') await cache.set(key, 1)
-    cache.set('c', 1)
-    cache.get('a')
-    process.exit()`
-  await run(source, location)
+  for (const calls of ["for (const key of 'abc') cache.set(key, 1)", "await cache.set('c', 1); await cache.get('a')"]) {
+    await run(
+      `const cache = (await Shelf.open(location)).cache('c', { maxEntries: 3 }); ${calls}; process.exit()`,
+      location,
+    )
+  }
   const cache = (await open()).cache('c', { maxEntries: 3 })
   await cache.set('d', 1)
   expect(await Promise.all([...'abcd'].map((key) => cache.has(key)))).toEqual([true, false, true, true])
