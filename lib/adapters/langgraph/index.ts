@@ -1,1 +1,2 @@
-export {}
+export { ShelfSaver } from './saver.js'
+export { ShelfStore } from './store.js'

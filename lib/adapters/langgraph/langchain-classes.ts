@@ -1,0 +1,77 @@
+// The classes that the adapter stores by itself. Stored data can name no others, and reading runs no constructor.
+
+import { Document } from '@langchain/core/documents'
+import {
+  AIMessage,
+  AIMessageChunk,
+  ChatMessage,
+  ChatMessageChunk,
+  FunctionMessage,
+  FunctionMessageChunk,
+  HumanMessage,
+  HumanMessageChunk,
+  RemoveMessage,
+  SystemMessage,
+  SystemMessageChunk,
+  ToolMessage,
+  ToolMessageChunk,
+} from '@langchain/core/messages'
+import { Command, Overwrite, Send } from '@langchain/langgraph/web'
+import { DeltaSnapshot } from '@langchain/langgraph-checkpoint'
+
+export interface LangChainClass {
+  /** Part of the stored layout, so it never changes. */
+  readonly name: string
+  readonly prototype: object
+  /** The keys of the properties that an instance has besides its fields. */
+  readonly symbols: readonly symbol[]
+}
+
+const listed = (classes: Record<string, { prototype: object }>, ...symbols: symbol[]): LangChainClass[] =>
+  Object.entries(classes).map(([name, { prototype }]) => ({ name, prototype, symbols }))
+
+const MESSAGES = listed(
+  {
+    AIMessage,
+    AIMessageChunk,
+    ChatMessage,
+    ChatMessageChunk,
+    FunctionMessage,
+    FunctionMessageChunk,
+    HumanMessage,
+    HumanMessageChunk,
+    RemoveMessage,
+    SystemMessage,
+    SystemMessageChunk,
+    ToolMessage,
+    ToolMessageChunk,
+  },
+  Symbol.for('langchain.message'),
+)
+
+const CLASSES = [
+  ...MESSAGES,
+  ...listed({ Command }, Symbol.for('langgraph.command')),
+  ...listed({ DeltaSnapshot, Document, Overwrite, Send }),
+]
+
+const BY_NAME = new Map(CLASSES.map((entry) => [entry.name, entry]))
+
+export function classNamed(name: string): LangChainClass | undefined {
+  return BY_NAME.get(name)
+}
+
+/** A subclass is not found. A message from another copy of LangChain is, as a program often loads two. */
+export function classWith(prototype: object): LangChainClass | undefined {
+  return (
+    CLASSES.find((entry) => entry.prototype === prototype) ??
+    MESSAGES.find((entry) => ancestryOf(entry.prototype) === ancestryOf(prototype))
+  )
+}
+
+/** The names that LangChain gives to a class and to those above it. */
+function ancestryOf(prototype: object | null): string {
+  const owner = prototype?.constructor as { lc_name?: () => string; name: string } | undefined
+  if (typeof owner?.lc_name !== 'function') return ''
+  return `${Object.hasOwn(owner, 'lc_name') ? owner.lc_name() : owner.name} ${ancestryOf(Object.getPrototypeOf(prototype))}`
+}
