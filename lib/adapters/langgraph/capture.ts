@@ -80,7 +80,9 @@ export function isCurrent({ parts }: Capture): boolean {
 }
 
 function areSame(a: readonly unknown[], b: readonly unknown[]): boolean {
-  return a.length === b.length && a.every((value, at) => Object.is(value, b[at]))
+  if (a.length !== b.length) return false
+  for (let at = 0; at < a.length; at++) if (!Object.is(a[at], b[at])) return false
+  return true
 }
 
 /** The objects that instances of the program's classes lead to. Their `encode` and `decode` will see these. */

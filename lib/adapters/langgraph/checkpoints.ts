@@ -11,10 +11,11 @@ import {
   maxChannelVersion,
   TASKS,
 } from '@langchain/langgraph-checkpoint'
-import type { Transaction } from 'level-shelf'
+import type { Shelf, Transaction } from 'level-shelf'
 import type { Capture } from './capture.js'
 import type { Digested } from './digester.js'
-import { pathOf } from './keys.js'
+import type { ItemCache } from './item-cache.js'
+import { namesAfter, pathOf } from './keys.js'
 import { type Packed, setPacked, unpack } from './packing.js'
 import { ThreadValues } from './thread-values.js'
 
@@ -59,8 +60,7 @@ interface StoredCheckpoint extends Packed<Header> {
   channels: [name: string, version: NewChannel['version'], digest: string][]
 }
 
-export const checkpointsIn = (thread: string, ...ns: [string?]): string =>
-  `${pathOf(thread)}checkpoint/${pathOf(...ns)}`
+const checkpointsIn = (thread: string, ...ns: [string?]): string => `${pathOf(thread)}checkpoint/${pathOf(...ns)}`
 
 /** The id is as it was given, so that keys sort as ids do. */
 const checkpointKey = ({ thread, ns, id }: Address): string => checkpointsIn(thread, ns) + id
@@ -81,7 +81,7 @@ export async function putCheckpoint(
   header: Capture,
   channels: readonly NewChannel[],
 ): Promise<void> {
-  const values = await ThreadValues.open(tx, address.thread, 'write')
+  const values = await ThreadValues.forWriting(tx, address.thread)
   const put = async ({ name, version, value, onlyIfStored }: NewChannel): Promise<StoredCheckpoint['channels']> => {
     const prefix = valuesOf(address, name, version)
     if (onlyIfStored && (await tx.keys({ prefix, limit: 1 }).all()).length === 0) return []
@@ -95,7 +95,7 @@ export async function putCheckpoint(
 }
 
 export async function putWrites(tx: Transaction, address: Address, task: string, writes: NewWrite[]): Promise<void> {
-  const values = await ThreadValues.open(tx, address.thread, 'write')
+  const values = await ThreadValues.forWriting(tx, address.thread)
   const put = async ({ index, captured }: NewWrite): Promise<void> => {
     const key = writesOf(address) + pathOf(task) + index
     // A task that runs again keeps its first results, but has its latest error or interrupt.
@@ -110,10 +110,32 @@ export async function latestId(tx: Transaction, thread: string, ns: string): Pro
   return key?.slice(prefix.length)
 }
 
+/** Newest first. What `where` leaves out can be anything. It may give more than `limit`. */
+export async function listAddresses(
+  shelf: Shelf,
+  where: Partial<Address>,
+  before: string | undefined,
+  limit: number,
+): Promise<Address[]> {
+  const addresses: Address[] = []
+  for (const thread of where.thread === undefined ? await namesAfter(shelf, '') : [where.thread]) {
+    for (const ns of where.ns === undefined ? await namesAfter(shelf, checkpointsIn(thread)) : [where.ns]) {
+      const prefix = checkpointsIn(thread, ns)
+      const only = where.id === undefined ? {} : { gte: prefix + where.id, lte: prefix + where.id }
+      const earlier = before === undefined ? {} : { lt: prefix + before }
+      for await (const key of shelf.keys({ prefix, ...only, ...earlier, reverse: true, limit })) {
+        addresses.push({ thread, ns, id: key.slice(prefix.length) })
+      }
+    }
+  }
+  return addresses.sort((a, b) => (a.id < b.id ? 1 : a.id > b.id ? -1 : 0))
+}
+
 /** Gives `undefined` if there is no such checkpoint, or if its metadata is not `wanted`. */
 export async function getCheckpoint(
   tx: Transaction,
   address: Address,
+  cache: ItemCache,
   wanted: (metadata: CheckpointMetadata) => boolean = () => true,
 ): Promise<CheckpointTuple | undefined> {
   const record = (await tx.get(checkpointKey(address))) as StoredCheckpoint | undefined
@@ -121,7 +143,7 @@ export async function getCheckpoint(
   const { checkpoint: header, metadata, parent } = unpack(record)
   if (!wanted(metadata)) return undefined
 
-  const values = await ThreadValues.open(tx, address.thread, 'read')
+  const values = await ThreadValues.forReading(tx, address.thread, cache)
   const read = async ([name, version, digest]: StoredCheckpoint['channels'][number]): Promise<[string, unknown]> => [
     name,
     await values.get(valuesOf(address, name, version) + values.salted(digest)),

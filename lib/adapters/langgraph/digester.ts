@@ -1,27 +1,12 @@
 // Names values by their content, and cuts their long lists into pieces that are named so too. Where a piece ends
 // depends on its items and not on their positions, so a list that gains, loses or changes an item keeps its other pieces.
 
-import { createHash, randomUUID } from 'node:crypto'
-import {
-  type Capture,
-  capture,
-  heldByOwnClasses,
-  isCurrent,
-  isObject,
-  type Piece,
-  primitiveText,
-  textOf,
-} from './capture.js'
+import { hash, randomUUID } from 'node:crypto'
+import { type Capture, capture, heldByOwnClasses, isObject, type Piece, primitiveText, textOf } from './capture.js'
+import type { Item, ItemCache } from './item-cache.js'
 
 export interface Digested extends Capture {
   readonly digest: string
-}
-
-interface Item extends Capture {
-  /** The digest of an object, or the text of a primitive. */
-  readonly text: string
-  /** About how many bytes it takes. Numbers count for less, so that a vector is cut into few pieces. */
-  readonly weight: number
 }
 
 const SHORTEST_CUT_LIST = 8
@@ -34,14 +19,17 @@ const LONGEST = 4
 
 /** 128 bits of SHA-256, in 22 characters. */
 export function digestOf(text: string): string {
-  return createHash('sha256').update(text).digest('base64url').slice(0, 22)
+  return hash('sha256', text, 'base64url').slice(0, 22)
 }
 
 export class Digester {
-  /** Spares an item that has not been edited from being hashed at each step. */
-  readonly #items = new WeakMap<object, Item>()
+  readonly #cache: ItemCache
   /** What an instance of the program's means depends on the shelf's `types`, so no other saver's can equal it. */
   readonly #scope = randomUUID()
+
+  constructor(cache: ItemCache) {
+    this.#cache = cache
+  }
 
   /** Captures the value as it is now, with its long lists in pieces. */
   capture(value: unknown): Capture {
@@ -65,39 +53,39 @@ export class Digester {
     let members: Set<unknown> | undefined
     const items: Item[] = []
     for (const value of list) {
-      const known = isObject(value) ? this.#items.get(value) : undefined
-      const item = known && isCurrent(known) ? known : this.#item(value)
-      if (item !== known && item.parts.size > 1) {
-        // Items that lead to their list, or to each other, make one structure.
+      let item = isObject(value) ? this.#cache.find(value) : primitiveItem(value)
+      if (!item) {
+        const captured = capture(value)
         members ??= new Set(list).add(list)
-        for (const object of item.parts.keys()) {
-          if (object === value || !members.has(object)) continue
-          this.#items.delete(value as object)
-          return undefined
-        }
+        // Items that lead to their list, or to each other, make one structure.
+        for (const object of captured.parts.keys()) if (object !== value && members.has(object)) return undefined
+        item = this.#itemOf(captured)
       }
       items.push(item)
     }
-    const runs = runsOf(items, PIECE_WEIGHT, ({ text, weight }) => [text, weight])
+    const runs = runsOf(items, PIECE_WEIGHT, 1)
     return runs.length > 1 ? gathered(runs.map(pieceOf)) : undefined
   }
 
-  #item(value: unknown): Item {
-    const captured = capture(value)
-    const primitive = primitiveText(value)
-    if (primitive !== undefined) {
-      return { ...captured, text: primitive, weight: typeof value === 'string' ? primitive.length : 2 }
-    }
+  #itemOf({ root, parts }: Capture): Item {
     let isOpaque = false
     const opaque = (): string => {
       isOpaque = true
       return randomUUID()
     }
-    const text = textOf(captured, opaque, this.#scope)
-    const item = { ...captured, text: `#${digestOf(text)}`, weight: isOpaque ? PIECE_WEIGHT : text.length }
-    if (!isOpaque) this.#items.set(value as object, item)
+    const text = textOf({ root, parts }, opaque, this.#scope)
+    const item = { root, parts, text: digestOf(text), weight: isOpaque ? PIECE_WEIGHT : text.length }
+    if (!isOpaque) this.#cache.add(item)
     return item
   }
+}
+
+/** Gives `undefined` for a function or a symbol. */
+function primitiveItem(root: unknown): Item | undefined {
+  const text = primitiveText(root)
+  if (text === undefined) return undefined
+  // No digest starts with this sign.
+  return { root, parts: capture(root).parts, text: `=${text}`, weight: typeof root === 'string' ? text.length : 2 }
 }
 
 /** Whether it has no holes and no other properties. Indexes come first among the keys. */
@@ -106,15 +94,16 @@ function isDense(list: unknown[]): boolean {
   return keys.length === list.length && keys.at(-1) === String(list.length - 1)
 }
 
+/** A piece of one object has that object's digest. */
 function pieceOf(items: Item[]): Piece {
-  const [{ root, text }] = items
-  const isOneObject = items.length === 1 && isObject(root)
-  return { digest: isOneObject ? text.slice(1) : digestOf(`items ${items.map((item) => item.text)}`), items }
+  const isOneObject = items.length === 1 && isObject(items[0].root)
+  return { digest: isOneObject ? items[0].text : digestOf(`items ${items.map(({ text }) => text)}`), items }
 }
 
 /** Gathers pieces into larger ones, level by level. The last few of each level stay, as that is where a list grows. */
 function gathered(pieces: Piece[]): Piece[] {
-  const runs = runsOf(pieces, FAN_OUT, ({ digest }) => [digest, 1], 2)
+  const entries = pieces.map((piece) => ({ piece, text: piece.digest, weight: 1 }))
+  const runs = runsOf(entries, FAN_OUT, 2).map((run) => run.map(({ piece }) => piece))
   const last = runs.pop() ?? []
   if (runs.length === 0) return last
   const larger = runs.map((run) => ({ digest: digestOf(`pieces ${run.map(({ digest }) => digest)}`), pieces: run }))
@@ -122,24 +111,26 @@ function gathered(pieces: Piece[]): Piece[] {
 }
 
 /** Ends a run after an entry by the chance of its weight in `average`, with the entry's text as the dice. */
-function runsOf<T>(entries: T[], average: number, measure: (entry: T) => [string, number], fewest = 1): T[][] {
+function runsOf<T extends Pick<Item, 'text' | 'weight'>>(entries: T[], average: number, fewest: number): T[][] {
   const runs: T[][] = []
-  let [start, total] = [0, 0]
+  let start = 0
+  let total = 0
   for (let end = 1; end <= entries.length; end++) {
-    const [text, weight] = measure(entries[end - 1])
+    const { text, weight } = entries[end - 1]
     total += weight
     const isBoundary = weight >= average || total >= LONGEST * average || quickHash(text) % average < weight
     if (end === entries.length || (isBoundary && end - start >= fewest)) {
       runs.push(entries.slice(start, end))
-      ;[start, total] = [end, 0]
+      start = end
+      total = 0
     }
   }
   return runs
 }
 
-/** The upper half of FNV-1a, which is the better mixed. */
+/** FNV-1a with one more round, which spreads texts that differ only at their ends. */
 function quickHash(text: string): number {
-  let hash = 0x811c9dc5
-  for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193)
-  return Math.imul(hash ^ (hash >>> 15), 0x01000193) >>> 16
+  let state = 0x811c9dc5
+  for (let at = 0; at < text.length; at++) state = Math.imul(state ^ text.charCodeAt(at), 0x01000193)
+  return Math.imul(state ^ (state >>> 15), 0x01000193) >>> 16
 }

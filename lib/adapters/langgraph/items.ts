@@ -14,12 +14,16 @@ export interface Change {
   readonly value: Capture | null
 }
 
-type StoredItem = Packed<Item['value']> & Pick<Item, 'key' | 'createdAt' | 'updatedAt'>
+interface StoredItem extends Packed<Item['value']> {
+  key: string
+  createdAt: number
+  updatedAt: number
+}
 
 /** What a key leads to. With it, an item can be replaced even if its value can no longer be read. */
 interface StoredKey {
   number: number
-  createdAt: Date
+  createdAt: number
 }
 
 interface StoredNamespace {
@@ -51,15 +55,21 @@ export async function namespacesUnder(tx: Transaction, prefix: string[]): Promis
 
 function itemOf(namespace: string[], record: unknown): Item {
   const { key, createdAt, updatedAt } = record as StoredItem
-  return { value: unpack(record as StoredItem), key, namespace: [...namespace], createdAt, updatedAt }
+  return {
+    value: unpack(record as StoredItem),
+    key,
+    namespace: [...namespace],
+    createdAt: new Date(createdAt),
+    updatedAt: new Date(updatedAt),
+  }
 }
 
 export async function applyChanges(tx: Transaction, changes: readonly Change[]): Promise<void> {
   for (const { namespace, key, value } of changes) {
     const found = (await tx.get(indexKey(namespace, key))) as StoredKey | undefined
     if (value) {
-      const updatedAt = new Date()
-      const { number, createdAt } = found ?? (await addKey(tx, namespace, key, new Date(updatedAt)))
+      const updatedAt = Date.now()
+      const { number, createdAt } = found ?? (await addKey(tx, namespace, key, updatedAt))
       await setPacked(tx, itemKey(namespace, number), value, { key, createdAt, updatedAt })
     } else if (found) {
       await Promise.all([tx.delete(indexKey(namespace, key)), tx.delete(itemKey(namespace, found.number))])
@@ -71,7 +81,7 @@ export async function applyChanges(tx: Transaction, changes: readonly Change[]):
   }
 }
 
-async function addKey(tx: Transaction, labels: string[], key: string, createdAt: Date): Promise<StoredKey> {
+async function addKey(tx: Transaction, labels: string[], key: string, createdAt: number): Promise<StoredKey> {
   const number = (((await tx.get('count')) as number | undefined) ?? 0) + 1
   await Promise.all([tx.set('count', number), tx.set(indexKey(labels, key), { number, createdAt })])
   if (!(await tx.has(namespaceKey(labels)))) await tx.set(namespaceKey(labels), { labels, number })

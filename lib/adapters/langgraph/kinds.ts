@@ -1,11 +1,11 @@
 // Which objects the adapter can see all of, and how it reads and copies each. Any other object is opaque: it goes to
 // the shelf as it is, to be stored or refused there.
 
-import { classWith, type LangChainClass } from './langchain-classes.js'
+import { classWith, isMessagePrototype, type LangChainClass, OWN_MESSAGE } from './langchain-classes.js'
 
 export interface Kind<T extends object = object> {
   readonly name: string
-  /** Set for one of LangChain's classes, whose copy is a plain object. */
+  /** Set for one of LangChain's classes, whose copy is a plain object, and for a subclass of a message. */
   readonly langChain?: LangChainClass
   /** Set for a class of the program's. Its name tells it from the others only within this process. */
   readonly isOwnClass?: true
@@ -92,10 +92,7 @@ function kindWith(prototype: object): Kind | undefined {
   }
   if (prototype === Buffer.prototype) return binary('Buffer', (bytes) => bytes)
   const builtIn = builtInName(prototype)
-  if (builtIn === undefined) {
-    if (!showsAllState(prototype)) return undefined
-    return { name: `class ${ownClasses++}`, isOwnClass: true, create: () => Object.create(prototype) }
-  }
+  if (builtIn === undefined) return ownClass(prototype)
   if (ERRORS.includes(builtIn) || builtIn === 'AggregateError') return error(builtIn, prototype)
   if (!TYPED_ARRAY.test(builtIn)) return BUILT_INS.find(({ name }) => name === builtIn)
   return binary(builtIn, (bytes) => Reflect.construct(prototype.constructor, [new Uint8Array(bytes).buffer]))
@@ -107,18 +104,21 @@ function builtInName(prototype: object): string | undefined {
   return typeof owner === 'function' && NATIVE.test(sourceOf(owner)) ? owner.name : undefined
 }
 
-/** Whether the source of a class, and of those above it, shows no state but that in its fields. */
-function showsAllState(prototype: object | null): boolean {
-  if (prototype === null || !Object.hasOwn(prototype, 'constructor')) return false
-  const builtIn = builtInName(prototype)
-  if (builtIn !== undefined) return builtIn === 'Object'
-  const members = Object.values(Object.getOwnPropertyDescriptors(prototype))
-  const functions = members.flatMap(({ value, get, set }) => [value, get, set]).filter((x) => typeof x === 'function')
-  const sources = functions.map(sourceOf)
-  return (
-    !sources.some((source) => HIDES_STATE.test(source) || NATIVE.test(source)) &&
-    showsAllState(Object.getPrototypeOf(prototype))
-  )
+/** Gives `undefined` unless the source of the class, and of those above it, shows no state but that in its fields. */
+function ownClass(prototype: object): Kind | undefined {
+  const kind: Kind = { name: `class ${ownClasses++}`, isOwnClass: true, create: () => Object.create(prototype) }
+  for (let above = prototype; above && Object.hasOwn(above, 'constructor'); above = Object.getPrototypeOf(above)) {
+    if (builtInName(above) === 'Object') return kind
+    if (isMessagePrototype(above)) return { ...kind, langChain: OWN_MESSAGE, contents: () => [true] }
+    const members = Object.values(Object.getOwnPropertyDescriptors(above)).flatMap(({ value, get, set }) => [
+      value,
+      get,
+      set,
+    ])
+    const sources = members.filter((member) => typeof member === 'function').map(sourceOf)
+    if (sources.some((source) => HIDES_STATE.test(source) || NATIVE.test(source))) break
+  }
+  return undefined
 }
 
 const sourceOf = (fn: unknown): string => Function.prototype.toString.call(fn)
@@ -139,6 +139,8 @@ function error(name: string, prototype: object): Kind {
     contents: (thrown) =>
       Object.getOwnPropertyNames(thrown)
         .filter((key) => !Object.prototype.propertyIsEnumerable.call(thrown, key))
+        // The shelf does not keep their order.
+        .sort()
         .flatMap((key) => [key, Reflect.get(thrown, key)]),
     create() {
       const copy = Object.setPrototypeOf(new Error(), prototype)

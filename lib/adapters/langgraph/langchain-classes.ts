@@ -4,6 +4,8 @@ import { Document } from '@langchain/core/documents'
 import {
   AIMessage,
   AIMessageChunk,
+  BaseMessage,
+  BaseMessageChunk,
   ChatMessage,
   ChatMessageChunk,
   FunctionMessage,
@@ -22,13 +24,18 @@ import { DeltaSnapshot } from '@langchain/langgraph-checkpoint'
 export interface LangChainClass {
   /** Part of the stored layout, so it never changes. */
   readonly name: string
-  readonly prototype: object
+  readonly prototype?: object
   /** The keys of the properties that an instance has besides its fields. */
   readonly symbols: readonly symbol[]
 }
 
 const listed = (classes: Record<string, { prototype: object }>, ...symbols: symbol[]): LangChainClass[] =>
   Object.entries(classes).map(([name, { prototype }]) => ({ name, prototype, symbols }))
+
+const MESSAGE_MARK = Symbol.for('langchain.message')
+
+/** A message of a class of the program's. The shelf keeps its class, but not the mark by which LangChain knows it. */
+export const OWN_MESSAGE: LangChainClass = { name: 'OwnMessage', symbols: [MESSAGE_MARK] }
 
 const MESSAGES = listed(
   {
@@ -46,11 +53,12 @@ const MESSAGES = listed(
     ToolMessage,
     ToolMessageChunk,
   },
-  Symbol.for('langchain.message'),
+  MESSAGE_MARK,
 )
 
 const CLASSES = [
   ...MESSAGES,
+  OWN_MESSAGE,
   ...listed({ Command }, Symbol.for('langgraph.command')),
   ...listed({ DeltaSnapshot, Document, Overwrite, Send }),
 ]
@@ -65,7 +73,15 @@ export function classNamed(name: string): LangChainClass | undefined {
 export function classWith(prototype: object): LangChainClass | undefined {
   return (
     CLASSES.find((entry) => entry.prototype === prototype) ??
-    MESSAGES.find((entry) => ancestryOf(entry.prototype) === ancestryOf(prototype))
+    MESSAGES.find((entry) => ancestryOf(entry.prototype as object) === ancestryOf(prototype))
+  )
+}
+
+/** Whether it is that of one of LangChain's own classes of message, the abstract ones included. */
+export function isMessagePrototype(prototype: object): boolean {
+  const ancestry = ancestryOf(prototype)
+  return [BaseMessage, BaseMessageChunk, ...MESSAGES].some(
+    (entry) => ancestryOf(entry.prototype as object) === ancestry,
   )
 }
 

@@ -25,25 +25,32 @@ export async function setPacked(
   if (packed.instances && [captured].flat().some(hasInstanceInOwnClass)) await requireReadsBack(tx, key, packed)
 }
 
+/** A new value like the one that was captured, as storing and reading would give. Its lists must be whole. */
+export function copyOf(captured: Capture): unknown {
+  const packed: Packed = { value: undefined }
+  packed.value = copy(captured, packed)
+  return unpack(packed)
+}
+
 function copy({ root, parts }: Capture, tables: Packed): unknown {
   if (parts.size === 0) return root
   const copies = new Map<unknown, object>()
   for (const [object, { kind, contents }] of parts) copies.set(object, kind.create(contents))
-  const copyOf = (value: unknown): unknown => copies.get(value) ?? value
+  const counterpart = (value: unknown): unknown => copies.get(value) ?? value
 
   for (const [object, { kind, keys, values, contents, pieces }] of parts) {
     const copied = copies.get(object) as object
-    kind.fill?.(copied, contents.map(copyOf))
-    for (const [at, key] of keys.entries()) define(copied, key, copyOf(values[at]))
+    kind.fill?.(copied, contents.map(counterpart))
+    for (const [at, key] of keys.entries()) define(copied, key, counterpart(values[at]))
     if (kind.langChain) {
       tables.instances ??= []
-      tables.instances.push([kind.name, copied, ...contents.map(copyOf)])
+      tables.instances.push([kind.langChain.name, copied, ...contents.map(counterpart)])
     } else if (pieces) {
       tables.lists ??= []
       tables.lists.push([copied as unknown[], pieces.map(({ digest }) => digest)])
     }
   }
-  return copyOf(root)
+  return counterpart(root)
 }
 
 /** An assignment could run a setter, such as that of `__proto__`. */
@@ -72,7 +79,7 @@ export function unpack<T>({ value, instances = [] }: Packed<T>): T {
     const known = classNamed(name)
     if (!known) throw new Error(`cannot read a stored ${JSON.stringify(name)}: this level-shelf has no such class`)
     for (const [at, symbol] of known.symbols.entries()) define(fields, symbol, symbolValues[at])
-    Object.setPrototypeOf(fields, known.prototype)
+    if (known.prototype) Object.setPrototypeOf(fields, known.prototype)
   }
   return value
 }

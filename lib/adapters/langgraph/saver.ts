@@ -19,6 +19,7 @@ import {
   getCheckpoint,
   type Header,
   latestId,
+  listAddresses,
   type NewWrite,
   putCheckpoint,
   putWrites,
@@ -26,8 +27,8 @@ import {
 } from './checkpoints.js'
 import { Digester } from './digester.js'
 import { isEqual } from './filter.js'
+import { ItemCache } from './item-cache.js'
 import { pathOf } from './keys.js'
-import { listAddresses } from './listing.js'
 
 /**
  * A LangGraph checkpointer that keeps its threads in a shelf, in the namespace `langgraph.threads`. Values come back
@@ -36,7 +37,8 @@ import { listAddresses } from './listing.js'
 export class ShelfSaver extends BaseCheckpointSaver {
   // It is read and written in transactions only. Those give copies in every mode, and keep none of the graph's objects.
   readonly #shelf: Shelf
-  readonly #digester = new Digester()
+  readonly #cache = new ItemCache()
+  readonly #digester = new Digester(this.#cache)
 
   /** The shelf stays yours to use and to close. */
   constructor(shelf: AnyShelf)
@@ -52,7 +54,7 @@ export class ShelfSaver extends BaseCheckpointSaver {
     if (thread === undefined) return undefined
     return this.#shelf.transaction(async (tx) => {
       const found = id ?? (await latestId(tx, thread, ns))
-      return found === undefined ? undefined : getCheckpoint(tx, { thread, ns, id: found })
+      return found === undefined ? undefined : getCheckpoint(tx, { thread, ns, id: found }, this.#cache)
     })
   }
 
@@ -70,7 +72,7 @@ export class ShelfSaver extends BaseCheckpointSaver {
     const limit = filter.length > 0 ? Number.POSITIVE_INFINITY : remaining
     for (const address of await listAddresses(this.#shelf, where, before, limit)) {
       if (remaining === 0) return
-      const tuple = await this.#shelf.transaction((tx) => getCheckpoint(tx, address, wanted))
+      const tuple = await this.#shelf.transaction((tx) => getCheckpoint(tx, address, this.#cache, wanted))
       if (!tuple) continue
       remaining--
       yield tuple

@@ -4,6 +4,7 @@ import { randomUUID } from 'node:crypto'
 import type { Transaction } from 'level-shelf'
 import type { Capture, Piece } from './capture.js'
 import { digestOf } from './digester.js'
+import type { ItemCache } from './item-cache.js'
 import { pathOf } from './keys.js'
 import { type Packed, setPacked, unpack } from './packing.js'
 
@@ -13,24 +14,32 @@ export class ThreadValues {
   readonly #tx: Transaction
   readonly #prefix: string
   readonly #salt: string
+  readonly #cache: ItemCache | undefined
   /** The pieces that this transaction has found or stored. */
   readonly #present = new Set<string>()
 
-  private constructor(tx: Transaction, prefix: string, salt: string) {
+  private constructor(tx: Transaction, prefix: string, salt: string, cache?: ItemCache) {
+    this.#cache = cache
     this.#tx = tx
     this.#prefix = prefix
     this.#salt = salt
   }
 
   /** Every write reads the salt, so one that meets a `deleteThread` runs again, and stores all that it needs. */
-  static async open(tx: Transaction, thread: string, purpose: 'read' | 'write'): Promise<ThreadValues> {
+  static async forWriting(tx: Transaction, thread: string): Promise<ThreadValues> {
     const prefix = pathOf(thread)
     let salt = (await tx.get(`${prefix}salt`)) as string | undefined
     if (salt === undefined) {
       salt = randomUUID()
-      if (purpose === 'write') await tx.set(`${prefix}salt`, salt)
+      await tx.set(`${prefix}salt`, salt)
     }
     return new ThreadValues(tx, prefix, salt)
+  }
+
+  /** For a thread that exists. */
+  static async forReading(tx: Transaction, thread: string, cache: ItemCache): Promise<ThreadValues> {
+    const prefix = pathOf(thread)
+    return new ThreadValues(tx, prefix, await required(tx, `${prefix}salt`), cache)
   }
 
   /** A digest as it may appear in a key. Keys are not encrypted, and the bare digest would confirm a guess at a value. */
@@ -45,7 +54,7 @@ export class ThreadValues {
   }
 
   async get(key: string): Promise<unknown> {
-    return this.restore(await this.#required<Packed>(key))
+    return this.restore(await required<Packed>(this.#tx, key))
   }
 
   /** The value of a record that `set` stored. */
@@ -73,7 +82,9 @@ export class ThreadValues {
 
   async #items(digests: string[]): Promise<unknown[]> {
     const read = async (digest: string): Promise<unknown[]> => {
-      const piece = await this.#required<StoredPiece>(this.#keyOf(digest))
+      const recalled = this.#cache?.recall(digest)
+      if (recalled) return [recalled]
+      const piece = await required<StoredPiece>(this.#tx, this.#keyOf(digest))
       return 'pieces' in piece ? this.#items(piece.pieces) : unpack(piece)
     }
     return (await Promise.all(digests.map(read))).flat()
@@ -82,10 +93,10 @@ export class ThreadValues {
   #keyOf(digest: string): string {
     return `${this.#prefix}piece/${this.salted(digest)}`
   }
+}
 
-  async #required<T>(key: string): Promise<T> {
-    const record = await this.#tx.get(key)
-    if (record === undefined) throw new Error(`cannot read the checkpoint: its record ${key} is missing from the shelf`)
-    return record as T
-  }
+async function required<T>(tx: Transaction, key: string): Promise<T> {
+  const record = await tx.get(key)
+  if (record === undefined) throw new Error(`cannot read the checkpoint: its record ${key} is missing from the shelf`)
+  return record as T
 }
