@@ -3,6 +3,7 @@ import { parseArgs } from 'node:util'
 import { SUBJECT, stores, UNSHARED } from './stores/catalog.js'
 import { workloads } from './workloads/catalog.js'
 
+const groups = [...new Set(workloads.map(({ group }) => group))]
 const namesIn = (group) => workloads.flatMap((workload) => (workload.group === group ? workload.name : [])).join(', ')
 
 export const USAGE = `Usage: npm run bench -- [options]
@@ -17,12 +18,12 @@ export const USAGE = `Usage: npm run bench -- [options]
   --large-sizes N,N   numbers of posts in the large group's containers (default 1000,100000,1000000)
   --rounds N          measured rounds (default 5, or 3 with --quick)
   --profile NAME      write NAME.cpuprofile: level-shelf's timed part of one workload, at the largest size
-  --write             also rewrite what was measured in docs/performance.md: the tables of the large, shared and
-                      postgres groups, and the table, chart and method of the other groups
+  --write             also rewrite what was measured in docs/performance.md: the tables of a group that has a section
+                      there, and the table, chart and method of the other groups
   --help
 
 Groups and their workloads:
-${['speed', 'rich', 'growth', 'sustained', 'shared', 'postgres', 'large'].map((group) => `  ${group}: ${namesIn(group)}`).join('\n')}
+${groups.map((group) => `  ${group}: ${namesIn(group)}`).join('\n')}
 
 Stores are made in the system's temporary directory. Set TMPDIR to measure another disk.
 The postgres group starts a cluster there from the installed PostgreSQL, unless SHELF_TEST_POSTGRES is a connection string.`

@@ -4,23 +4,11 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { buildLibrary, installPeers } from './install.js'
 import { parseOptions, USAGE } from './options.js'
-import { hasServer, NO_SERVER, withServer } from './postgres/server.js'
 import { summarize } from './report/figures.js'
 import { hotSpots } from './report/hot-spots.js'
-import { largeTables, largeTargetsSection } from './report/large.js'
-import {
-  conditions,
-  measuredWith,
-  postgresSection,
-  readPage,
-  writeLarge,
-  writePostgres,
-  writeResults,
-  writeShared,
-} from './report/page.js'
-import { postgresTargetsSection } from './report/postgres.js'
-import { sharedTables, sharedTargetsSection } from './report/shared.js'
+import { conditions, measuredWith, readPage, writePart, writeResults } from './report/page.js'
 import { lossesSection, targetsSection, workloadSection } from './report/tables.js'
+import { sections } from './sections.js'
 import { stores } from './stores/catalog.js'
 import { runRounds } from './trial/rounds.js'
 
@@ -45,71 +33,50 @@ async function compareStores(workloads, options, scratch) {
   if (options.write) writeResults(results, options)
 }
 
-async function runAll(workloads, options, scratch) {
-  const runs = []
-  for (const workload of workloads) {
-    // A table has rows from many workloads, so nothing else is printed until the end.
-    console.error(`Measuring ${workload.name}`)
-    runs.push({ workload, trials: await runRounds(workload, options, scratch) })
-  }
-  return runs
-}
-
-async function measureLargeValues(workloads, options, scratch) {
-  const runs = await runAll(workloads, options, scratch)
-  console.log(`### One large value\n\n${largeTables(runs)}\n\n${measuredWith(options)}\n`)
-  if (options.profilePath) return
-  console.log(largeTargetsSection(runs))
-  if (options.write) writeLarge(runs, options)
-}
-
-async function measureSharing(workloads, options, scratch) {
-  const runs = await runAll(workloads, options, scratch)
-  console.log(`### A shared shelf\n\n${sharedTables(runs, options)}\n\n${measuredWith(options)}\n`)
-  if (options.profilePath) return
-  console.log(`${sharedTargetsSection(runs)}\n`)
-  if (options.write) writeShared(runs, options)
-}
-
-function measurePostgres(workloads, options, scratch) {
-  return withServer(async (server) => {
-    const runs = await runAll(workloads, options, scratch)
-    console.log(`### On PostgreSQL\n\n${postgresSection(runs, options, server)}\n`)
+function measureSection(section, options, scratch) {
+  const { group, title, workloads, tables, targets, notes = () => [], around = (measure) => measure() } = section
+  return around(async (setting) => {
+    const runs = []
+    for (const workload of workloads) {
+      // A table has rows from many workloads, so nothing else is printed until the end.
+      console.error(`Measuring ${workload.name}`)
+      runs.push({ workload, trials: await runRounds(workload, options, scratch) })
+    }
+    const text = `${tables(runs, options)}\n\n${[measuredWith(options), ...notes(runs, setting)].join('\n')}`
+    console.log(`### ${title}\n\n${text}\n`)
     if (options.profilePath) return
-    console.log(`${postgresTargetsSection(runs)}\n`)
-    if (options.write) writePostgres(runs, options, server)
+    console.log(`${targets(runs)}\n`)
+    if (options.write) writePart(group, [text])
   })
 }
 
-/** A run of everything goes on without a server. One that names these workloads does not. */
-function postgresWorkloads({ workloads, isEverything }) {
-  const chosen = workloads.filter(({ group }) => group === 'postgres')
-  if (chosen.length === 0 || hasServer()) return chosen
-  if (!isEverything) throw new Error(`${NO_SERVER}, so the postgres group cannot run`)
-  console.log(`${NO_SERVER}, so this run leaves out "On PostgreSQL". Its recorded figures are kept.\n`)
-  return []
+/** Each with its workloads. A run of everything goes on without one that cannot run. One that names it does not. */
+function chosenSections({ workloads, isEverything }) {
+  return sections.flatMap((section) => {
+    const its = workloads.filter(({ group }) => group === section.group)
+    if (its.length === 0) return []
+    const obstacle = section.obstacle?.()
+    if (!obstacle) return { ...section, workloads: its }
+    if (!isEverything) throw new Error(`${obstacle}, so the ${section.group} group cannot run`)
+    console.log(`${obstacle}, so this run leaves out "${section.title}". Its recorded figures are kept.\n`)
+    return []
+  })
 }
 
 async function main(options) {
   if (options.help) return console.log(USAGE)
-  const large = options.workloads.filter(({ group }) => group === 'large')
-  const shared = options.workloads.filter(({ group }) => group === 'shared')
-  const postgres = postgresWorkloads(options)
-  const compared = options.workloads.filter(({ group }) => !['large', 'shared', 'postgres'].includes(group))
+  const chosen = chosenSections(options)
+  const compared = options.workloads.filter(({ group }) => !sections.some((section) => section.group === group))
   // A page with no place for the results should fail now, not after minutes of measuring.
   if (options.write && compared.length > 0) readPage('results')
-  if (options.write && large.length > 0) readPage('large')
-  if (options.write && shared.length > 0) readPage('shared')
-  if (options.write && postgres.length > 0) readPage('postgres')
+  if (options.write) for (const { group } of chosen) readPage(group)
   buildLibrary()
   const hasPeers = options.workloads.some((workload) => workload.stores.some((name) => stores[name].peer))
   if (hasPeers && !options.quick && !options.profilePath) installPeers()
 
   const scratch = makeScratchDirectory()
   if (compared.length > 0) await compareStores(compared, options, scratch)
-  if (shared.length > 0) await measureSharing(shared, options, scratch)
-  if (postgres.length > 0) await measurePostgres(postgres, options, scratch)
-  if (large.length > 0) await measureLargeValues(large, options, scratch)
+  for (const section of chosen) await measureSection(section, options, scratch)
   if (options.profilePath) console.log(`${hotSpots(options.profilePath)}\n\nWrote ${options.profilePath}`)
 }
 

@@ -22,6 +22,11 @@ export function median(numbers) {
 /** Three significant digits, which is more than the spread between rounds supports. */
 export const formatNumber = (number) => number.toLocaleString('en-US', { maximumSignificantDigits: 3 })
 
+export function formatBytes(bytes) {
+  if (bytes < 2 ** 10) return `${bytes} bytes`
+  return bytes < 2 ** 20 ? `${formatNumber(bytes / 2 ** 10)} KiB` : `${formatNumber(bytes / 2 ** 20)} MiB`
+}
+
 export const formatSize = (workload, size) =>
   workload.bytes ? `${size / 2 ** 20} MiB` : `${size.toLocaleString('en-US')} records`
 

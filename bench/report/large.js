@@ -1,17 +1,12 @@
 // The results of the workloads on one large value, as Markdown. A run is `{ workload, trials }`, a trial to a size.
 import { EDITS } from '../workloads/large/autosave.js'
 import { EDIT_TARGETS } from '../workloads/large/catalog.js'
-import { formatNumber, median, RELATIONS } from './figures.js'
+import { formatBytes, formatNumber, median, RELATIONS } from './figures.js'
 import { table } from './tables.js'
 
 const formatCount = (count) => count.toLocaleString('en-US')
 const formatTimes = (ratio) => `${formatNumber(ratio)} ×`
 const formatPercent = (ratio) => `${formatNumber(100 * ratio)}%`
-
-function formatBytes(bytes) {
-  if (bytes < 2 ** 10) return `${bytes} bytes`
-  return bytes < 2 ** 20 ? `${formatNumber(bytes / 2 ** 10)} KiB` : `${formatNumber(bytes / 2 ** 20)} MiB`
-}
 
 const format = (number, unit) => (unit === 'bytes' ? formatBytes(number) : `${formatNumber(number)} ${unit}`)
 

@@ -1,19 +1,16 @@
-// The generated parts of docs/performance.md: one table with its chart and method, and the tables for one large value,
-// a shared shelf and PostgreSQL. The other figures are only printed.
+// The generated parts of docs/performance.md: one table with its chart and method, and the tables of each section in
+// sections.js. The other figures are only printed.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { arch, availableParallelism, cpus, totalmem, type } from 'node:os'
 import { stores } from '../stores/catalog.js'
 import { chart } from './chart.js'
 import { packageOf } from './figures.js'
-import { largeTables } from './large.js'
-import { postgresTables } from './postgres.js'
-import { sharedTables } from './shared.js'
 import { comparisonTable } from './tables.js'
 
 const PAGE = new URL('../../docs/performance.md', import.meta.url)
 const CHART = new URL('../../docs/performance.svg', import.meta.url)
 
-/** The page's text before and after a part, `results`, `large`, `shared` or `postgres`. Throws if it has no place for it. */
+/** The page's text before and after a part, which is `results` or a section's group. Throws if it has no place for it. */
 export function readPage(part) {
   const [opening, closing] = [`<!-- ${part} -->`, `<!-- /${part} -->`]
   const page = existsSync(PAGE) ? readFileSync(PAGE, 'utf8') : ''
@@ -23,7 +20,7 @@ export function readPage(part) {
   return { before: page.slice(0, start + opening.length), after: page.slice(end) }
 }
 
-function writePart(part, sections) {
+export function writePart(part, sections) {
   const { before, after } = readPage(part)
   writeFileSync(PAGE, [before, ...sections, after].join('\n\n'))
 }
@@ -39,23 +36,11 @@ export function writeResults(results, options) {
   writeFileSync(CHART, chart(results))
 }
 
-export function writeLarge(runs, options) {
-  writePart('large', [largeTables(runs), measuredWith(options)])
-}
-
-export function writeShared(runs, options) {
-  writePart('shared', [sharedTables(runs, options), measuredWith(options)])
-}
-
-export function writePostgres(runs, options, server) {
-  writePart('postgres', [postgresSection(runs, options, server)])
-}
-
-export function postgresSection(runs, options, server) {
+/** A sentence on each peer that took part. */
+export function peerSetups(runs) {
   const names = new Set(runs.flatMap(({ trials }) => trials.map(({ store }) => store)))
   const peers = [...names].filter((name) => stores[name].peer)
-  const setups = peers.map((name) => `\`${name}\` ${versionOf(name)} has ${stores[name].setup}.`)
-  return `${postgresTables(runs, options)}\n\n${[measuredWith(options), server, ...setups].join('\n')}`
+  return peers.map((name) => `\`${name}\` ${versionOf(packageOf(name))} has ${stores[name].setup}.`)
 }
 
 export function measuredWith({ command }) {

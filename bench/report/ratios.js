@@ -13,16 +13,16 @@ export function figureOf({ trials }, store, pick) {
   return median(trials.find((trial) => trial.store === store)?.samples.map(pick) ?? [])
 }
 
-export function ratioTables(parts, runs, { rounds, budget }) {
-  const tables = parts.map(({ title, columns, rows }) =>
-    table(
-      [title, ...columns],
-      rows.map(({ work, cells, ratio }) => [work, ...cells, orEmpty(ratio, formatTimes)]),
-    ),
+export const ratioTable = ({ title, columns, rows }) =>
+  table(
+    [title, ...columns],
+    rows.map(({ work, cells, ratio }) => [work, ...cells, orEmpty(ratio, formatTimes)]),
   )
+
+export function ratioTables(parts, runs, { rounds, budget }) {
   const size = formatSize(runs[0].workload, runs[0].trials[0].size)
   const note = `Calls a second on ${size}, as the median of ${rounds} interleaved rounds of ${budget} ms.`
-  return [note, ...tables].join('\n\n')
+  return [note, ...parts.map(ratioTable)].join('\n\n')
 }
 
 export function ratioTargets(heading, parts) {

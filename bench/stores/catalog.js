@@ -10,6 +10,7 @@
  *
  * A method returns a promise only if the store does, so a synchronous store pays for no `await`.
  * With `options.bytes`, values are Float32Arrays. A store on PostgreSQL takes a schema in place of the directory.
+ * A LangGraph saver is in `<module>-saver.js`, whose `open(directory)` gives `{ saver, close }`.
  *
  * A `slow` store runs three rounds at most and no warm-up. `maxConcurrent` and `maxBatch` cap the
  * workloads that a clock cannot stop part-way. A store's `options` override those of a workload.
@@ -42,6 +43,12 @@ export const stores = {
     peer: true,
     setup: 'its defaults, which are a logged table, JSON and a pool of ten connections',
   },
+  SqliteSaver: {
+    module: 'sqlite',
+    package: '@langchain/langgraph-checkpoint-sqlite',
+    peer: true,
+    setup: 'its own serializer and tables, with WAL and `synchronous = NORMAL`',
+  },
   conf: {
     module: 'conf',
     peer: true,
@@ -65,6 +72,8 @@ export const UNSHARED = 'level-shelf, unshared'
 export const YARDSTICK = 'level'
 /** What a shelf on PostgreSQL is measured against. */
 export const POSTGRES_PEER = '@keyv/postgres'
+/** What ShelfSaver is measured against. */
+export const LANGGRAPH_PEER = 'SqliteSaver'
 
 /** What a write survives once the store has acknowledged it. */
 export function durabilityOf(name, options = {}) {

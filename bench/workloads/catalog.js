@@ -1,5 +1,6 @@
 import { editHeld, editRandom, updateRandom } from './edits.js'
 import * as growth from './growth.js'
+import { langgraph } from './langgraph/catalog.js'
 import { large } from './large/catalog.js'
 import { postgres } from './postgres/catalog.js'
 import { get, iterate } from './reads.js'
@@ -182,6 +183,6 @@ const sustained = {
 /**
  * A workload's `run(fixture, stopwatch)` does one round, throws if a result is wrong, and resolves to
  * `{ operations, ms }`, with a `value` if its unit is not one of speed or time, and a member for each of its `extras`.
- * Those of the shared, postgres and large groups resolve to figures of their own, which their catalogs describe.
+ * Those of a group in sections.js resolve to figures of their own, which their catalogs describe.
  */
-export const workloads = [...speed, ...rich, ...growing, sustained, ...shared, ...postgres, ...large]
+export const workloads = [...speed, ...rich, ...growing, sustained, ...shared, ...postgres, ...langgraph, ...large]
