@@ -5,11 +5,13 @@ import { type Kind, kindOf } from './kinds.js'
 
 /** One object as it was. The objects in it are the originals, each of which has a part too unless it is opaque. */
 export interface Part {
+  readonly object: object
   readonly kind: Kind
   readonly prototype: unknown
   readonly keys: readonly string[]
   readonly values: readonly unknown[]
   readonly contents: readonly unknown[]
+  readonly isDenseArray: boolean
   /** Set for a list whose items are stored apart. The part is then that of an empty array. */
   readonly pieces?: readonly Piece[]
 }
@@ -42,7 +44,7 @@ export function capture(root: unknown, cut?: Cut): Capture {
     const kind = kindOf(object)
     if (!kind) continue
     const pieces = kind.name === 'Array' ? cut?.(object as unknown[]) : undefined
-    const part = pieces ? { ...partOf([], kind), pieces } : partOf(object, kind)
+    const part = pieces ? { ...partOf([], kind), object, pieces } : partOf(object, kind)
     parts.set(object, part)
     addChildren(part, found)
   }
@@ -52,7 +54,14 @@ export function capture(root: unknown, cut?: Cut): Capture {
 function partOf(object: object, kind: Kind): Part {
   const keys = kind.hasNoFields ? NONE : Object.keys(object)
   const values = keys.length === 0 ? NONE : Object.values(object)
-  return { kind, prototype: Object.getPrototypeOf(object), keys, values, contents: kind.contents?.(object) ?? NONE }
+  const contents = kind.contents?.(object) ?? NONE
+  const isDenseArray = kind.name === 'Array' && isDense(object as unknown[], keys)
+  return { object, kind, prototype: Object.getPrototypeOf(object), keys, values, contents, isDenseArray }
+}
+
+/** Whether it has no holes and no other properties. Indexes come first among the keys. */
+export function isDense({ length }: unknown[], keys: readonly string[]): boolean {
+  return keys.length === length && (length === 0 || keys[length - 1] === String(length - 1))
 }
 
 function addChildren({ values, contents }: Part, found: Set<object>): void {
@@ -62,26 +71,32 @@ function addChildren({ values, contents }: Part, found: Set<object>): void {
 
 /** Whether nothing has been edited since the capture, which must be of whole lists. Opaque objects are not looked at. */
 export function isCurrent({ parts }: Capture): boolean {
-  for (const [object, { kind, prototype, keys, values, contents }] of parts as Map<object, Part>) {
-    if (Object.getPrototypeOf(object) !== prototype) return false
-    if (kind.contents && !areSame(kind.contents(object), contents)) return false
-    if (kind.hasNoFields) continue
-    let at = 0
-    // Unlike Object.keys, this allocates nothing. It runs on every message of a thread at each step.
-    for (const key in object) {
-      if (key !== keys[at] || !Object.is((object as Record<string, unknown>)[key], values[at++])) {
-        // The loop also gives what an old-style class has on its prototype.
-        if (Object.hasOwn(object, key)) return false
-      }
-    }
-    if (at !== keys.length) return false
-  }
+  for (const part of parts.values()) if (!isUnedited(part)) return false
   return true
 }
 
+/** This runs on every object in a thread's messages at each step, so it allocates little. */
+function isUnedited({ object, kind, prototype, keys, values, contents, isDenseArray }: Part): boolean {
+  if (Object.getPrototypeOf(object) !== prototype) return false
+  if (isDenseArray) return areSame(object as unknown[], values) && isDense(object as unknown[], Object.keys(object))
+  if (kind.contents && !areSame(kind.contents(object), contents)) return false
+  if (kind.hasNoFields) return true
+  let at = 0
+  for (const key in object) {
+    const value = (object as Record<string, unknown>)[key]
+    if (key === keys[at] && isSame(value, values[at])) at++
+    // The loop also gives what an old-style class has on its prototype.
+    else if (Object.hasOwn(object, key)) return false
+  }
+  return at === keys.length
+}
+
+/** `Object.is`, but the usual case needs no call. */
+const isSame = (a: unknown, b: unknown): boolean => (a === b && a !== 0) || Object.is(a, b)
+
 function areSame(a: readonly unknown[], b: readonly unknown[]): boolean {
   if (a.length !== b.length) return false
-  for (let at = 0; at < a.length; at++) if (!Object.is(a[at], b[at])) return false
+  for (let at = 0; at < a.length; at++) if (!isSame(a[at], b[at])) return false
   return true
 }
 

@@ -2,7 +2,16 @@
 // depends on its items and not on their positions, so a list that gains, loses or changes an item keeps its other pieces.
 
 import { hash, randomUUID } from 'node:crypto'
-import { type Capture, capture, heldByOwnClasses, isObject, type Piece, primitiveText, textOf } from './capture.js'
+import {
+  type Capture,
+  capture,
+  heldByOwnClasses,
+  isDense,
+  isObject,
+  type Piece,
+  primitiveText,
+  textOf,
+} from './capture.js'
 import type { Item, ItemCache } from './item-cache.js'
 
 export interface Digested extends Capture {
@@ -49,7 +58,7 @@ export class Digester {
   }
 
   #cut(list: unknown[]): Piece[] | undefined {
-    if (list.length < SHORTEST_CUT_LIST || !isDense(list)) return undefined
+    if (list.length < SHORTEST_CUT_LIST || !isDense(list, Object.keys(list))) return undefined
     let members: Set<unknown> | undefined
     const items: Item[] = []
     for (const value of list) {
@@ -86,12 +95,6 @@ function primitiveItem(root: unknown): Item | undefined {
   if (text === undefined) return undefined
   // No digest starts with this sign.
   return { root, parts: capture(root).parts, text: `=${text}`, weight: typeof root === 'string' ? text.length : 2 }
-}
-
-/** Whether it has no holes and no other properties. Indexes come first among the keys. */
-function isDense(list: unknown[]): boolean {
-  const keys = Object.keys(list)
-  return keys.length === list.length && keys.at(-1) === String(list.length - 1)
 }
 
 /** A piece of one object has that object's digest. */

@@ -109,6 +109,8 @@ test.each([
   ['an array', () => [], (array) => Object.assign(array, { length: 2 })],
   ['an object that loses its last property', () => ({ a: 1, b: 2 }), (object) => delete object.b],
   ['an object that loses its prototype', () => ({}), (object) => Object.setPrototypeOf(object, null)],
+  ['an array that gains a property', () => [1], (array) => Object.assign(array, { note: 1 })],
+  ['a zero that turns negative', () => ({ n: 0 }), (object) => Object.assign(object, { n: -0 })],
   ['an error', () => new Error('a'), (error) => Object.assign(error, { message: 'b' })],
 ])('an edit in place of %s is stored, though its channel has no new version', async (_, make, edit) => {
   const opened = await savers()
