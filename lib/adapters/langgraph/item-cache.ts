@@ -11,7 +11,7 @@ export interface Item extends Capture {
   readonly weight: number
 }
 
-/** Some 5,000 short messages, which take about 25 MiB. */
+/** Some 5,000 short messages, which take about 16 MiB. */
 const MAX_RECENT_WEIGHT = 4 * 2 ** 20
 
 export class ItemCache {

@@ -140,3 +140,28 @@ test('a Date, a BigInt and a message reach the node that resumes', async () => {
   expect((await (await graph()).getState(thread())).tasks[0].interrupts[0].value).toStrictEqual(value.at)
   expect((await (await graph()).invoke(new Command({ resume: 1n }), thread())).seen).toStrictEqual([value, 1n])
 })
+
+test.each(['sync', 'async', 'exit'])(
+  "with durability '%s', a value that is refused fails the run",
+  async (durability) => {
+    const { saver } = await savers()
+    const graph = new StateGraph(Annotation.Root({ value: Annotation() }))
+      .addNode('make', () => ({ value: { run() {} } }))
+      .addEdge(START, 'make')
+      .compile({ checkpointer: saver })
+    await expect(graph.invoke({}, { ...thread(), durability })).rejects.toMatchObject({
+      code: 'SHELF_UNSUPPORTED_VALUE',
+    })
+  },
+)
+
+test('each step of a node that edits its state in place is stored as it was then', async () => {
+  const { saver, reopen } = await savers()
+  const builder = new StateGraph(Annotation.Root({ tally: Annotation() }))
+    .addNode('count', ({ tally }) => void tally.n++)
+    .addEdge(START, 'count')
+    .addConditionalEdges('count', ({ tally }) => (tally.n < 3 ? 'count' : END))
+  await builder.compile({ checkpointer: saver }).invoke({ tally: { n: 0 } }, { ...thread(), durability: 'sync' })
+  const history = await historyOf(builder.compile({ checkpointer: await reopen() }))
+  expect(history.map(({ values }) => values.tally?.n)).toEqual([3, 2, 1, 0, undefined])
+})
