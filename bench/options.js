@@ -1,6 +1,6 @@
 import { resolve } from 'node:path'
 import { parseArgs } from 'node:util'
-import { SUBJECT, stores, UNSHARED } from './stores/catalog.js'
+import { CACHE, SUBJECT, stores, UNSHARED } from './stores/catalog.js'
 import { workloads } from './workloads/catalog.js'
 
 const groups = [...new Set(workloads.map(({ group }) => group))]
@@ -85,7 +85,7 @@ function withStores(chosen, names) {
   if (unknown) throw new Error(`No store is named "${unknown}"; there are ${Object.keys(stores).join(', ')}`)
   return chosen.map((workload) => ({
     ...workload,
-    stores: workload.stores.filter((name) => name === SUBJECT || name === UNSHARED || names.includes(name)),
+    stores: workload.stores.filter((name) => [SUBJECT, UNSHARED, CACHE, ...names].includes(name)),
   }))
 }
 

@@ -1,6 +1,7 @@
 // The sections of docs/performance.md that have a group of workloads to themselves, in the order in which they run.
 // To add one: give its workloads a `group`, add an entry here, and put <!-- group --> and <!-- /group --> in the page.
 import { hasServer, NO_SERVER, withServer } from './postgres/server.js'
+import { cacheTables, cacheTargetsSection } from './report/cache.js'
 import { langgraphTables, langgraphTargetsSection } from './report/langgraph.js'
 import { largeTables, largeTargetsSection } from './report/large.js'
 import { peerSetups } from './report/page.js'
@@ -26,6 +27,7 @@ export const sections = [
     around: withServer,
     obstacle: () => (hasServer() ? undefined : NO_SERVER),
   },
+  { group: 'cache', title: 'A cache', tables: cacheTables, targets: cacheTargetsSection, notes: peerSetups },
   {
     group: 'langgraph',
     title: 'A LangGraph thread',

@@ -18,6 +18,7 @@
 export const stores = {
   'level-shelf': { module: 'level-shelf', setup: 'checksums and exact values on' },
   'level-shelf, unshared': { module: 'level-shelf', package: 'level-shelf', options: { shared: false } },
+  'level-shelf, cache': { module: 'level-shelf-cache', package: 'level-shelf' },
   level: { module: 'level', setup: "JSON values; the asynchronous `get`; array batches; `sync` beside `'power'`" },
   'level + v8': {
     module: 'level-v8',
@@ -43,6 +44,7 @@ export const stores = {
     peer: true,
     setup: 'its defaults, which are a logged table, JSON and a pool of ten connections',
   },
+  cacache: { module: 'cacache', peer: true, slow: true, setup: 'its defaults, with values as JSON' },
   SqliteSaver: {
     module: 'sqlite',
     package: '@langchain/langgraph-checkpoint-sqlite',
@@ -72,6 +74,9 @@ export const UNSHARED = 'level-shelf, unshared'
 export const YARDSTICK = 'level'
 /** What a shelf on PostgreSQL is measured against. */
 export const POSTGRES_PEER = '@keyv/postgres'
+/** A shelf's cache, and what that is measured against. */
+export const CACHE = 'level-shelf, cache'
+export const CACHE_PEERS = ['cacache', 'keyv']
 /** What ShelfSaver is measured against. */
 export const LANGGRAPH_PEER = 'SqliteSaver'
 

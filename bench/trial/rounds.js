@@ -1,4 +1,4 @@
-import { SUBJECT, stores } from '../stores/catalog.js'
+import { stores } from '../stores/catalog.js'
 import { Trial } from './trial.js'
 
 const FEW_ROUNDS = 3
@@ -46,6 +46,6 @@ function sizesOf(workload, options) {
 }
 
 function storesOf(workload, { quick, profilePath }) {
-  if (profilePath) return [SUBJECT]
+  if (profilePath) return workload.stores.slice(0, 1)
   return workload.stores.filter((name) => !(quick && stores[name].peer))
 }

@@ -1,3 +1,4 @@
+import { cache } from './cache.js'
 import { editHeld, editRandom, updateRandom } from './edits.js'
 import * as growth from './growth.js'
 import { langgraph } from './langgraph/catalog.js'
@@ -185,4 +186,14 @@ const sustained = {
  * `{ operations, ms }`, with a `value` if its unit is not one of speed or time, and a member for each of its `extras`.
  * Those of a group in sections.js resolve to figures of their own, which their catalogs describe.
  */
-export const workloads = [...speed, ...rich, ...growing, sustained, ...shared, ...postgres, ...langgraph, ...large]
+export const workloads = [
+  ...speed,
+  ...rich,
+  ...growing,
+  sustained,
+  ...shared,
+  ...postgres,
+  ...cache,
+  ...langgraph,
+  ...large,
+]

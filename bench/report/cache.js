@@ -1,0 +1,20 @@
+// The results of the workloads on a cache, as Markdown. A run is `{ workload, trials }`, a trial to a store.
+import { CACHE, CACHE_PEERS } from '../stores/catalog.js'
+import { formatNumber } from './figures.js'
+import { figureOf, orEmpty, ratioTables, ratioTargets } from './ratios.js'
+
+const rateOf = (run, store) => figureOf(run, store, ({ operations, ms }) => (1000 * operations) / ms)
+
+function partsOf(runs) {
+  const rows = runs.map((run) => {
+    const [ours, ...theirs] = [CACHE, ...CACHE_PEERS].map((store) => rateOf(run, store))
+    const cells = [ours, ...theirs].map((rate) => orEmpty(rate, formatNumber))
+    const ratio = ours / Math.max(...theirs.filter(Number.isFinite))
+    return { work: run.workload.title, cells, ratio, target: run.workload.target }
+  })
+  return [{ title: 'Awaited, one at a time', columns: ['`shelf.cache`', ...CACHE_PEERS, 'Ratio'], rows }]
+}
+
+export const cacheTables = (runs, options) => ratioTables(partsOf(runs), runs, options)
+
+export const cacheTargetsSection = (runs) => ratioTargets('Targets for a cache', partsOf(runs))
