@@ -6,8 +6,9 @@ import { describe } from '../errors.js'
 import { unwrap } from '../live/proxies/tracked-object.js'
 import { warn } from '../platform/index.js'
 import type { Payload } from '../store/record.js'
-import type { Validator } from './commit/schema.js'
 import { type Validators, validatorsOf } from './commit/schema.js'
+import type { Contradicting, LooseValidator } from './context/contradiction.js'
+import type { ShapeSources } from './context/inferred-shape.js'
 import type { AnyShape, Key } from './context/shape.js'
 import type { Transaction } from './transactions/transaction.js'
 
@@ -70,13 +71,27 @@ export interface ShelfOptions<T extends object = AnyShape> {
    */
   mergeDefaults?: boolean
   /** A Standard Schema validator for all values of the root shelf, or one for each key. It does not transform. */
-  schema?: Validator | { readonly [K in Key<NoInfer<T>>]?: Validator }
+  schema?: LooseValidator | { readonly [K in Key<NoInfer<T>>]?: LooseValidator }
   /** Steps that bring old data up to date. Each runs once, atomically, before `open` resolves. Only ever append. */
   migrations?: readonly ((tx: Transaction) => unknown)[]
   /** A passphrase or a 32-byte key, with which values are encrypted and authenticated. Keys stay readable. */
   secret?: string | Uint8Array
   /** Receives failures of background work. Without it they are process warnings. */
   onError?: (error: Error) => void
+}
+
+/** Options whose schema `S` or defaults `V` give the shape `T`. */
+export type InferringOptions<S, V, T extends object> = ShelfOptions<NoInfer<T>> & ShapeSources<S, V>
+
+/** Options that have a default for each of the keys `D`. */
+export type OptionsWithDefaults<T extends object, D extends keyof T> = [D] extends [never]
+  ? [options?: ShelfOptions<NoInfer<T>>]
+  : [options: NoInfer<ShelfOptions<T> & { defaults: Pick<T, D> }>]
+
+/** Options whose schema refuses every value that the shape `T` allows for some key. */
+export type ContradictingOptions<T extends object> = Omit<ShelfOptions, 'schema' | 'defaults'> & {
+  defaults?: T | Partial<NoInfer<T>>
+  schema: NoInfer<Contradicting<T>>
 }
 
 /** The options, checked, with their defaults. A mistake in them is found before the location is touched. */

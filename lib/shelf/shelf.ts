@@ -5,6 +5,8 @@ import type { PostgresLocation } from '../backends/postgres/location.js'
 import type { Report } from '../store/backend.js'
 import { startingWith } from '../store/ids.js'
 import { type Context, call, innerContext } from './context/context.js'
+import type { SchemaContradictsShape } from './context/contradiction.js'
+import type { InferredShape } from './context/inferred-shape.js'
 import { Namespace } from './context/namespace.js'
 import type { AnyShape, Fillable, Found, FoundOr, Key, NamedKey, Pair, Value } from './context/shape.js'
 import { summaryOf } from './context/summary.js'
@@ -19,7 +21,13 @@ import { expiresAt, get, getMany, getSync, has, hasSync } from './operations/rea
 import { sync } from './operations/sync.js'
 import { clear, remove, removeMany, set, setMany } from './operations/write.js'
 import { removeSync, setSync } from './operations/write-sync.js'
-import type { ShelfLocation, ShelfOptions } from './options.js'
+import type {
+  ContradictingOptions,
+  InferringOptions,
+  OptionsWithDefaults,
+  ShelfLocation,
+  ShelfOptions,
+} from './options.js'
 import { type Cache, type CacheOptions, cache } from './recipes/cache.js'
 import { type Checkpoints, checkpoints } from './recipes/checkpoints.js'
 import { type Memoized, type MemoizeOptions, memoize } from './recipes/memoize.js'
@@ -53,7 +61,14 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     this.#close = close
   }
 
-  /** Opens a shelf that has a default for each of its keys. Its shape can be left to be inferred from them. */
+  // The order of these overloads matters, and the third repeats the last on purpose: see context/contradiction.ts.
+
+  /** Opens a shelf whose shape is inferred from its `schema`, its `defaults`, or both. */
+  static open<S, V, D extends NamedKey<V>, T extends object = InferredShape<S, V>>(
+    location: ShelfLocation,
+    options: InferringOptions<S, V, T>,
+  ): Promise<Shelf<T, D & keyof T>>
+  /** Opens a shelf that has a default for each of its keys. */
   static open<T extends object>(
     location: ShelfLocation,
     options: ShelfOptions<T> & { defaults: T },
@@ -64,17 +79,44 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
    */
   static open<T extends object = AnyShape, D extends keyof T = never>(
     location: ShelfLocation,
-    ...options: [D] extends [never]
-      ? [options?: ShelfOptions<NoInfer<T>>]
-      : [options: ShelfOptions<T> & { defaults: Pick<T, D> }]
+    ...options: OptionsWithDefaults<T, D>
+  ): Promise<Shelf<T, D>>
+  /** A schema that refuses every value that the shape allows for a key is a mistake, so the result cannot be awaited. */
+  static open<T extends object = AnyShape, _D extends keyof T = never>(
+    location: ShelfLocation,
+    options: ContradictingOptions<T>,
+  ): SchemaContradictsShape
+  /**
+   * Opens the shelf in a directory, which is created with its parents, on PostgreSQL, or in an abstract-level database.
+   * In a browser, a string names an IndexedDB database. Unless it is `shared`, there is one writer at a time, and any number of readers.
+   */
+  static open<T extends object = AnyShape, D extends keyof T = never>(
+    location: ShelfLocation,
+    ...options: OptionsWithDefaults<T, D>
   ): Promise<Shelf<T, D>>
   static async open(location: ShelfLocation, options?: unknown): Promise<unknown> {
     const { root, close } = await open(location, options)
     return new Shelf(root, close)
   }
 
+  /** As `open`, in memory alone, for a shelf whose shape is inferred from its `schema`, its `defaults`, or both. */
+  static memory<S, V, D extends NamedKey<V>, T extends object = InferredShape<S, V>>(
+    options: InferringOptions<S, V, T>,
+  ): Promise<Shelf<T, D & keyof T>>
+  /** As `open`, in memory alone, for a shelf that has a default for each of its keys. */
+  static memory<T extends object>(options: ShelfOptions<T> & { defaults: T }): Promise<Shelf<T, NamedKey<T>>>
   /** As `open`, for a new and empty shelf that is kept in memory alone, such as for a unit test. */
-  static memory<T extends object = AnyShape>(options?: ShelfOptions<NoInfer<T>>): Promise<Shelf<T>>
+  static memory<T extends object = AnyShape, D extends keyof T = never>(
+    ...options: OptionsWithDefaults<T, D>
+  ): Promise<Shelf<T, D>>
+  /** As with `open`, a schema that contradicts the shape is a mistake, so the result cannot be awaited. */
+  static memory<T extends object = AnyShape, _D extends keyof T = never>(
+    options: ContradictingOptions<T>,
+  ): SchemaContradictsShape
+  /** As `open`, for a new and empty shelf that is kept in memory alone, such as for a unit test. */
+  static memory<T extends object = AnyShape, D extends keyof T = never>(
+    ...options: OptionsWithDefaults<T, D>
+  ): Promise<Shelf<T, D>>
   static async memory(options?: unknown): Promise<unknown> {
     const { root, close } = await open(IN_MEMORY, options)
     return new Shelf(root, close)
@@ -85,18 +127,22 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     return repair(from, to)
   }
 
+  /** As `get`, with `fallback` itself for a key that is missing and has no default. That is not stored. */
+  get<K extends Key<T>>(key: K, fallback: T[K]): Promise<T[K]>
+  /** As `get`, with a `fallback` of another type than the key's, such as `null`. */
+  get<K extends Key<T>, F>(key: K, fallback: F): Promise<FoundOr<T, D, K, F>>
   /** Resolves to the value of a key, to its default if it is missing, or else to `undefined`. */
   get<K extends Key<T>>(key: K): Promise<Found<T, D, K>>
-  /** As `get`, with `fallback` itself for a key that is missing and has no default. That is not stored. */
-  get<K extends Key<T>, F = T[K]>(key: K, fallback: F): Promise<FoundOr<T, D, K, F>>
   async get(key: string, fallback?: unknown): Promise<unknown> {
     return get(this.#context, key, fallback)
   }
 
+  /** As `getSync`, with `fallback` itself for a key that is missing and has no default. That is not stored. */
+  getSync<K extends Key<T>>(key: K, fallback: T[K]): T[K]
+  /** As `getSync`, with a `fallback` of another type than the key's, such as `null`. */
+  getSync<K extends Key<T>, F>(key: K, fallback: F): FoundOr<T, D, K, F>
   /** As `get`, without waiting, even for a write that an async validator is holding up. Not in browsers. */
   getSync<K extends Key<T>>(key: K): Found<T, D, K>
-  /** As `getSync`, with `fallback` itself for a key that is missing and has no default. That is not stored. */
-  getSync<K extends Key<T>, F = T[K]>(key: K, fallback: F): FoundOr<T, D, K, F>
   getSync(key: string, fallback?: unknown): unknown {
     return getSync(this.#context, key, fallback)
   }

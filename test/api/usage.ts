@@ -2,10 +2,8 @@
 
 import { Level } from 'level'
 import { MemoryLevel } from 'memory-level'
-import * as valibot from 'valibot'
 import { expectTypeOf } from 'vitest'
-import { z } from 'zod'
-import { type Checkpoint, Shelf, ShelfError, type ShelfOptions, snapshot } from '../../lib/index.js'
+import { type Cache, type Checkpoint, Shelf, ShelfError, type ShelfOptions, snapshot } from '../../lib/index.js'
 
 interface Settings {
   theme: 'dark' | 'light'
@@ -64,35 +62,6 @@ export async function getOrInsertGivesTheDeclaredType(shelf: Shelf<Settings>) {
   expectTypeOf(await shelf.getOrInsert('theme', 'dark')).toEqualTypeOf<'dark' | 'light'>()
 }
 
-export async function defaultsGiveTheShape() {
-  const shelf = await Shelf.open('state', { defaults: { volume: 5, muted: false, recent: [] as string[] } })
-  expectTypeOf(await shelf.get('volume')).toEqualTypeOf<number>()
-  expectTypeOf(await shelf.transaction((tx) => tx.get('recent'))).toEqualTypeOf<string[]>()
-  await shelf.set('muted', true)
-  await shelf.update('volume', (volume) => volume + 1)
-  // @ts-expect-error: not the type of the default
-  await shelf.set('volume', 'loud')
-}
-
-export async function defaultsAreReflectedInAnExplicitShape() {
-  const all = await Shelf.open<Settings>('state', { defaults: { theme: 'dark', volume: 5, recent: [] } })
-  expectTypeOf(await all.get('theme')).toEqualTypeOf<'dark' | 'light'>()
-
-  const some = await Shelf.open<Settings, 'volume'>('state', { defaults: { volume: 5 } })
-  expectTypeOf(await some.getMany(['volume', 'recent'])).toEqualTypeOf<[number, string[] | undefined]>()
-
-  const unnamed = await Shelf.open<Settings>('state', { defaults: { volume: 5 } })
-  expectTypeOf(await unnamed.get('recent')).toEqualTypeOf<string[] | undefined>()
-
-  const counts = await Shelf.open<Record<string, number>>('state', { defaults: { a: 1 } })
-  expectTypeOf(await counts.get('b')).toEqualTypeOf<number | undefined>()
-
-  // @ts-expect-error: the promised default is missing
-  await Shelf.open<Settings, 'volume'>('state', {})
-  // @ts-expect-error: not a volume
-  await Shelf.open<Settings>('state', { defaults: { volume: 'loud' } })
-}
-
 export async function updateReturnsOrEdits(shelf: Shelf<Settings, 'recent'>) {
   expectTypeOf(await shelf.update('volume', async (volume = 0) => volume + 1)).toEqualTypeOf<number>()
   await shelf.update('theme', (theme) => (theme === 'dark' ? 'light' : 'dark'))
@@ -120,16 +89,75 @@ export async function recipesKeepTheirTypes(shelf: Shelf<Settings>) {
   expectTypeOf(snapshot(new Set([1]))).toEqualTypeOf<Set<number>>()
 }
 
-export async function validatorsFitSchema() {
-  await Shelf.open('state', { schema: z.object({ name: z.string() }) })
-  await Shelf.open('state', { schema: valibot.pipeAsync(valibot.string(), valibot.email()) })
-  await Shelf.open('state', { schema: { volume: z.number(), theme: valibot.picklist(['dark', 'light']) } })
-  await Shelf.open<Settings>('state', { schema: { volume: z.number() } })
-  await Shelf.open('state', { defaults: { volume: 5 }, schema: { volume: z.number() } })
+export async function aFallbackTakesThePlaceOfUndefined(shelf: Shelf<Settings, 'volume'>, maybe: string[] | undefined) {
+  expectTypeOf(await shelf.get('theme', 'dark')).toEqualTypeOf<'dark' | 'light'>()
+  expectTypeOf(await shelf.get('recent', [])).toEqualTypeOf<string[]>()
+  expectTypeOf(await shelf.get('recent', maybe)).toEqualTypeOf<string[] | undefined>()
+  expectTypeOf(await shelf.get('theme', null)).toEqualTypeOf<'dark' | 'light' | null>()
+  expectTypeOf(await shelf.get('volume', null)).toEqualTypeOf<number>()
+  expectTypeOf(shelf.getSync('theme', 'dark')).toEqualTypeOf<'dark' | 'light'>()
+  expectTypeOf(shelf.getSync('recent', [])).toEqualTypeOf<string[]>()
+  expectTypeOf(shelf.getSync('recent', null)).toEqualTypeOf<string[] | null>()
+  await shelf.transaction(async (tx) => {
+    expectTypeOf(await tx.get('theme', 'dark')).toEqualTypeOf<'dark' | 'light'>()
+    expectTypeOf(await tx.get('recent', [])).toEqualTypeOf<string[]>()
+    expectTypeOf(await tx.get('recent', null)).toEqualTypeOf<string[] | null>()
+  })
   // @ts-expect-error: no such key
-  await Shelf.open<Settings>('state', { schema: { colour: z.string() } })
-  // @ts-expect-error: not a validator
-  await Shelf.open('state', { schema: { volume: Number } })
+  await shelf.get('colour', 'red')
+}
+
+export async function aFallbackSaysNothingOfWhatIsStored(shelf: Shelf) {
+  expectTypeOf(await shelf.get('count', 0)).toEqualTypeOf<unknown>()
+  expectTypeOf(shelf.getSync('list', [])).toEqualTypeOf<unknown>()
+  expectTypeOf(await shelf.transaction((tx) => tx.get('user', null))).toEqualTypeOf<unknown>()
+}
+
+export async function keysExpire(shelf: Shelf<Settings>) {
+  expectTypeOf(await shelf.update('volume', (volume = 0) => volume + 1, { ttl: 5 })).toEqualTypeOf<number>()
+  expectTypeOf([await shelf.touch('theme', { ttl: 5 }), await shelf.touch('theme', {})]).toEqualTypeOf<boolean[]>()
+  expectTypeOf(await shelf.expiresAt('theme')).toEqualTypeOf<Date | undefined>()
+  // @ts-expect-error: not a number of ms
+  await shelf.update('volume', () => 1, { ttl: '5s' })
+  // @ts-expect-error: it must say what the expiry is to be
+  await shelf.touch('theme')
+  // @ts-expect-error: no such key
+  await shelf.touch('colour', { ttl: 5 })
+  // @ts-expect-error: no such key
+  await shelf.expiresAt('colour')
+}
+
+export async function aCacheHasOneTypeOfValue(shelf: Shelf<Settings>) {
+  const themes = shelf.cache<Settings['theme']>('themes', { maxEntries: 5, maxBytes: 500, ttl: 5 })
+  expectTypeOf(await themes.get('ada')).toEqualTypeOf<'dark' | 'light' | undefined>()
+  expectTypeOf(await themes.getOrInsertComputed('ada', () => 'dark')).toEqualTypeOf<'dark' | 'light'>()
+  expectTypeOf(shelf.cache('any')).toEqualTypeOf<Cache<unknown>>()
+  expectTypeOf(await shelf.cache('any').getOrInsertComputed('ada', (key) => key.length)).toEqualTypeOf<number>()
+  // @ts-expect-error: not a theme
+  await themes.set('ada', 'blue')
+  // @ts-expect-error: not a theme
+  await themes.getOrInsertComputed('ada', () => 'blue')
+}
+
+export async function theKeyOfMemoizeTakesWhatTheFunctionDoes(shelf: Shelf) {
+  async function load(this: { id: string }, page: number, _signal?: AbortSignal) {
+    return [this.id, `${page}`]
+  }
+  const memoized = shelf.memoize('load', load, {
+    version: 2,
+    key(page, signal) {
+      expectTypeOf(this).toEqualTypeOf<{ id: string }>()
+      expectTypeOf(signal).toEqualTypeOf<AbortSignal | undefined>()
+      return [this.id, page.toFixed()]
+    },
+  })
+  expectTypeOf(await memoized.call({ id: 'a' }, 1)).toEqualTypeOf<string[]>()
+  expectTypeOf(await memoized.delete.call({ id: 'a' }, 1)).toEqualTypeOf<boolean>()
+  expectTypeOf(shelf.memoize('load', load, { key: (page) => page })).toEqualTypeOf<typeof memoized>()
+  // @ts-expect-error: not the function's parameter
+  shelf.memoize('load', load, { key: (page: string) => page })
+  // @ts-expect-error: not the function's parameter
+  await memoized.delete('1')
 }
 
 export async function classesFitTypes() {

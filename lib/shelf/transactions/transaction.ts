@@ -14,10 +14,17 @@ import type { Workspace } from './workspace.js'
  * Values are copies in every mode. Using it after the callback has ended is a `TypeError`.
  */
 export interface Transaction<T extends object = AnyShape, D extends keyof T = never> {
+  /**
+   * Only for the compiler, and never there. It makes a shelf fit where one with fewer defaults or with no shape is
+   * expected: `Required` has the two compared member by member, and not by their type arguments alone.
+   */
+  readonly '~shape'?: (hasDefault: D) => Required<T>
+  /** As `get`, with `fallback` for a key that is missing and has no default. */
+  get<K extends Key<T>>(key: K, fallback: T[K]): Promise<T[K]>
+  /** As `get`, with a `fallback` of another type than the key's, such as `null`. */
+  get<K extends Key<T>, F>(key: K, fallback: F): Promise<FoundOr<T, D, K, F>>
   /** Resolves to a copy of the value, of the key's default, or to `undefined`. */
   get<K extends Key<T>>(key: K): Promise<Found<T, D, K>>
-  /** As `get`, with `fallback` for a key that is missing and has no default. */
-  get<K extends Key<T>, F = T[K]>(key: K, fallback: F): Promise<FoundOr<T, D, K, F>>
   /** Resolves to whether the key exists. */
   has(key: Key<T>): Promise<boolean>
   /** Stores the value as it is now, if the transaction commits. A refusal that is not awaited fails the transaction. */
