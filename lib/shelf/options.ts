@@ -6,7 +6,7 @@ import { describe } from '../errors.js'
 import { unwrap } from '../live/proxies/tracked-object.js'
 import { warn } from '../platform/index.js'
 import type { Payload } from '../store/record.js'
-import { type Validators, validatorsOf } from './commit/schema.js'
+import { type Validator, type Validators, validatorsOf } from './commit/schema.js'
 import type { Contradicting, LooseValidator } from './context/contradiction.js'
 import type { ShapeSources } from './context/inferred-shape.js'
 import type { AnyShape, Key } from './context/shape.js'
@@ -81,7 +81,10 @@ export interface ShelfOptions<T extends object = AnyShape> {
 }
 
 /** Options whose schema `S` or defaults `V` give the shape `T`. */
-export type InferringOptions<S, V, T extends object> = ShelfOptions<NoInfer<T>> & ShapeSources<S, V>
+export type InferringOptions<S, V, T extends object> = Omit<ShelfOptions<NoInfer<T>>, 'schema'> &
+  ShapeSources<S, V> &
+  // TypeScript 5.6 gives up on the intersection of an arktype validator with any other type.
+  NoInfer<[S] extends [Validator] ? unknown : Pick<ShelfOptions<T>, 'schema'>>
 
 /** Options that have a default for each of the keys `D`. */
 export type OptionsWithDefaults<T extends object, D extends keyof T> = [D] extends [never]

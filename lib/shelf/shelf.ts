@@ -62,12 +62,13 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
   }
 
   // The order of these overloads matters, and the third repeats the last on purpose: see context/contradiction.ts.
+  // No shape fits `_Inferred`, so a call that names one skips the first.
 
   /** Opens a shelf whose shape is inferred from its `schema`, its `defaults`, or both. */
-  static open<S, V, D extends NamedKey<V>, T extends object = InferredShape<S, V>>(
+  static open<_Inferred extends never = never, S = unknown, V = unknown, T extends object = InferredShape<S, V>>(
     location: ShelfLocation,
     options: InferringOptions<S, V, T>,
-  ): Promise<Shelf<T, D & keyof T>>
+  ): Promise<Shelf<T, NamedKey<V> & keyof T>>
   /** Opens a shelf that has a default for each of its keys. */
   static open<T extends object>(
     location: ShelfLocation,
@@ -100,9 +101,9 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
   }
 
   /** As `open`, in memory alone, for a shelf whose shape is inferred from its `schema`, its `defaults`, or both. */
-  static memory<S, V, D extends NamedKey<V>, T extends object = InferredShape<S, V>>(
+  static memory<_Inferred extends never = never, S = unknown, V = unknown, T extends object = InferredShape<S, V>>(
     options: InferringOptions<S, V, T>,
-  ): Promise<Shelf<T, D & keyof T>>
+  ): Promise<Shelf<T, NamedKey<V> & keyof T>>
   /** As `open`, in memory alone, for a shelf that has a default for each of its keys. */
   static memory<T extends object>(options: ShelfOptions<T> & { defaults: T }): Promise<Shelf<T, NamedKey<T>>>
   /** As `open`, for a new and empty shelf that is kept in memory alone, such as for a unit test. */

@@ -158,6 +158,8 @@ export async function aSchemaMayNotContradictTheShape(defaults: Settings) {
   await Shelf.open<Settings>('state', { defaults, schema: { volume: z.string() } })
   // @ts-expect-error: with some of them
   await Shelf.open<Settings, 'volume'>('state', { defaults: { volume: 5 }, schema: { volume: z.string() } })
+  // @ts-expect-error: one validator, with the shape that the defaults give
+  await Shelf.open('state', { defaults: { volume: 5 }, schema: z.string() })
   // @ts-expect-error: with the shape that the defaults give
   await Shelf.open('state', { defaults: { volume: 5 }, schema: { volume: z.string() } })
 }
