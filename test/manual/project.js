@@ -9,17 +9,25 @@ import { temporaryDirectory } from '../support/fixture.js'
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 
-const MENTIONED = 'zod memory-level level pg keyv @langchain express express-session zustand env-paths'.split(' ')
+const MENTIONED = 'zod memory-level level pg keyv @langchain express express-session zustand env-paths esbuild'.split(
+  ' ',
+)
 
-/** An empty directory in which a program can import this package, and those that the manual mentions. */
-export function project() {
+/** An empty directory in which a program can import the packages that the manual mentions, apart from this one. */
+export function projectWithoutShelf() {
   const directory = temporaryDirectory()
   const modules = join(directory, 'node_modules')
   mkdirSync(modules)
-  symlinkSync(ROOT, join(modules, 'level-shelf'), 'junction')
-  for (const name of MENTIONED) {
+  for (const name of [...MENTIONED, '@types']) {
     symlinkSync(join(ROOT, 'node_modules', name), join(modules, name), 'junction')
   }
+  return directory
+}
+
+/** An empty directory in which a program can import this package, and those that the manual mentions. */
+export function project() {
+  const directory = projectWithoutShelf()
+  symlinkSync(ROOT, join(directory, 'node_modules/level-shelf'), 'junction')
   return directory
 }
 

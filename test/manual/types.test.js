@@ -47,7 +47,10 @@ function compile() {
   for (const { file, line, source } of blocks) write(file, `${'\n'.repeat(line)}${source};true.${CANARY}\n`)
   write('package.json', JSON.stringify({ type: 'module' }))
   write('tsconfig.json', JSON.stringify({ compilerOptions: COMPILER_OPTIONS, files: blocks.map(({ file }) => file) }))
-  const { stdout, stderr } = spawnSync(process.execPath, [TSC, '--pretty', 'false'], { cwd: directory, encoding: 'utf8' })
+  const { stdout, stderr } = spawnSync(process.execPath, [TSC, '--pretty', 'false'], {
+    cwd: directory,
+    encoding: 'utf8',
+  })
   return stdout + stderr
 }
 
