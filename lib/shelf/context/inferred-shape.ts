@@ -12,7 +12,7 @@ export type ShapeSources<S, V> = (
   NoInfer<Certain<S> & Certain<V> & Concrete<Inputs<S>> & Concrete<V>>
 
 /** Nothing fits this if `X` is `any`, or if its option may or may not be there. */
-type Certain<X> = 0 extends 1 & X ? never : unknown extends X ? unknown : undefined extends X ? never : unknown
+type Certain<X> = 0 extends 1 & X ? never : [Extract<X, undefined>] extends [never] ? unknown : never
 
 /** Nothing fits this while a property of `X` is generic. The shape would stay unresolved, and take no value. */
 type Concrete<X> = { [K in keyof X]-?: [X[K]] extends [infer _] ? true : false }[keyof X] extends true ? unknown : never
