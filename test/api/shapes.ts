@@ -79,6 +79,13 @@ export async function aShelfStandsInForOneWithFewerDefaults(
   plain satisfies Transaction<Settings, 'volume'>
 }
 
+export async function aGenericShelfStandsInForOneWithoutDefaults<T extends object, D extends keyof T>(
+  defaults: T,
+  some: Shelf<T, D>,
+): Promise<Shelf<T>[]> {
+  return [await Shelf.open<T>('state', { defaults }), await Shelf.open('state', { defaults }), some]
+}
+
 export function aShelfDoesNotStandInForOneOfAnotherShape(typed: Shelf<{ a: number }>, plain: Shelf) {
   // @ts-expect-error: another type of value
   typed satisfies Shelf<{ a: string }>

@@ -12,7 +12,7 @@ export const PAGES = ['README.md', 'CHANGELOG.md', ...docs.map((name) => `docs/$
 
 /** The js and ts blocks of a page. `line` is that of the opening fence, and `label` is what follows the language there. */
 export function blocksOf({ page, text }) {
-  return Array.from(text.matchAll(/^```(js|ts)(?: (.+?))?\n(.*?)^```/gms), (match) => {
+  return Array.from(text.matchAll(/^```([jt]sx?)(?: (.+?))?\n(.*?)^```/gms), (match) => {
     const [, language, label, source] = match
     return { page, line: text.slice(0, match.index).split('\n').length, language, label, source }
   })

@@ -62,7 +62,8 @@ test('every block compiles', () => {
     const block = blocks.find((candidate) => candidate.file === file)
     if (!block) failures.push(error)
     else if (message.includes(CANARY)) unchecked.delete(block)
-    else if (block.language === 'ts' || !IMPLICIT_ANY.test(message)) failures.push(`${block.page}:${line}: ${message}`)
+    else if (block.language.startsWith('ts') || !IMPLICIT_ANY.test(message))
+      failures.push(`${block.page}:${line}: ${message}`)
   }
   expect(failures).toEqual([])
   expect(Array.from(unchecked, ({ page, line }) => `${page}:${line} was not checked`)).toEqual([])

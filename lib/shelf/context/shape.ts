@@ -11,15 +11,10 @@ export type Value<T> = T[Key<T>]
 export type Pair<T> = { [K in Key<T>]: [key: K, value: T[K]] }[Key<T>]
 
 /** What reading `K` gives. It can be `undefined` unless `K` is among the keys `D` that have a default. */
-export type Found<T, D, K extends keyof T> = FoundOr<T, D, K, undefined>
+export type Found<T, D, K extends keyof T> = K extends D ? T[K] : T[K] | undefined
 
 /** What reading `K` gives with a fallback of type `F`. */
-export type FoundOr<T, D, K extends keyof T, F> = K extends unknown
-  ? // This is `K extends D`. With `D` on the right, a shelf with defaults could not stand in for one without.
-    ((key: D) => void) extends (key: K) => void
-    ? T[K]
-    : T[K] | F
-  : never
+export type FoundOr<T, D, K extends keyof T, F> = K extends D ? T[K] : T[K] | F
 
 /** The keys that a shape names one by one. */
 export type NamedKey<T> = keyof {
