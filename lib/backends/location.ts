@@ -1,5 +1,6 @@
 import { refuseConnectionString } from '../arguments.js'
 import { describe } from '../errors.js'
+import { isUrl } from '../platform/host.js'
 import type { Database } from './level/database.js'
 
 /** Whether `location` is a database, and not a path or a name. Throws a `TypeError` if it is none of them. */
@@ -8,7 +9,7 @@ export function isDatabase(location: unknown): location is Database {
   const db = location as Partial<Database> | null | undefined
   if (typeof db?.hasMany === 'function' && typeof db.supports === 'object') return true
   refuseConnectionString(location)
-  if ((typeof location === 'string' && location !== '') || location instanceof URL) return false
+  if ((typeof location === 'string' && location !== '') || isUrl(location)) return false
   throw new TypeError(
     `location must be a path, a file URL, an abstract-level 3 database or what postgres() gives, not ${describe(location)}`,
   )

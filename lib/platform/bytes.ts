@@ -1,7 +1,9 @@
+import { host } from './host.js'
+
 // Buffer is several times faster than TextEncoder and TextDecoder on short texts, so it is used where it exists.
 export const NodeBuffer = (globalThis as { Buffer?: typeof Buffer }).Buffer
-const encoder = new TextEncoder()
-const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
+const encoder = new host.TextEncoder()
+const decoder = new host.TextDecoder('utf-8', { ignoreBOM: true })
 
 /** Up to this length, a loop takes less time than a call into the runtime. */
 export const SHORT_TEXT = 48
@@ -57,4 +59,15 @@ export function writeUint(bytes: Uint8Array, offset: number, size: number, value
   const high = size > 4 ? value / 2 ** 32 : 0
   for (let index = 0; index < size; index++) bytes[offset + index] = (index < 4 ? value : high) >>> (8 * (index & 3))
   return offset + size
+}
+
+/**
+ * Whether a typed array has enumerable properties beside its elements. Listing them makes a string of each index.
+ * This is Node's way: take it from index.ts, whose twin has another.
+ */
+export function hasExtraProperties(view: ArrayBufferView): boolean {
+  const { buffer, byteOffset, length } = view as Uint8Array
+  const Class = Reflect.get(globalThis, (view as Uint8Array)[Symbol.toStringTag])
+  const bare = Object.setPrototypeOf(new Class(buffer, byteOffset, length), Object.getPrototypeOf(view))
+  return !process.getBuiltinModule('node:util').isDeepStrictEqual(view, bare)
 }

@@ -1,5 +1,7 @@
+import { host } from './host.js'
+
 // Captured at load, so that a program's fake timers cannot stop a shelf from saving.
-const { setTimeout, clearTimeout, setInterval, clearInterval } = globalThis
+const { setTimeout, clearTimeout, setInterval, clearInterval } = host
 
 /** Milliseconds on a clock that never goes back. In Node, the first use of `performance` would load several modules. */
 export const now: () => number = ((uptime) => (uptime ? () => uptime() * 1000 : performance.now.bind(performance)))(

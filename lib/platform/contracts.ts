@@ -24,7 +24,7 @@ export interface SecretParameters {
 export interface ExitHooks {
   /** The event loop has run dry. Work that is started here still completes. */
   idle(): void
-  /** The process is ending. Only synchronous work completes. */
+  /** The process is ending. Only synchronous work completes. It is called again if the program may have edited since. */
   exit(): void
   /** A signal is about to end the process, and waits for this. It is for what `exit` cannot save, and never rejects. */
   beforeSignal?(): Promise<void> | undefined

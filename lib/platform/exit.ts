@@ -1,14 +1,21 @@
 import type { ExitHooks } from './contracts.js'
+import { isEnding, watchOtherEndings, willUnload } from './endings.js'
+import { host, override } from './host.js'
 import { handleSignals } from './signals.js'
 
-const emitter: NodeJS.EventEmitter = process
+const emitter: NodeJS.EventEmitter = host.process
 /** With how many more times each may be idle. A save that keeps failing would otherwise revive the process for ever. */
 const registered = new Map<ExitHooks, number>()
 const MAX_IDLE_CALLS = 3
+/** The most that one copy of this library adds. */
+const LISTENERS_PER_EVENT = 2
 /** The hooks that asked for signals to count as exits, and what stops that. */
 const bySignal = new Set<ExitHooks>()
 let ignoreSignals: (() => void) | undefined
+let ignoreEndings: (() => void) | undefined
 let exiting = false
+/** Whether the hooks have run at the `exit` event, with none of the program's listeners after them. */
+let hasRunLast = false
 let restoreEmit: (() => void) | undefined
 
 /**
@@ -16,20 +23,18 @@ let restoreEmit: (() => void) | undefined
  * an end by Ctrl-C and its kin. Returns what removes them.
  */
 export function onExit(hooks: ExitHooks, signals = false): () => void {
-  if (registered.size === 0) emitter.on('beforeExit', runIdle).on('exit', runExit).on('newListener', noticeListener)
+  if (registered.size === 0) listen()
   registered.set(hooks, MAX_IDLE_CALLS)
   if (signals) {
     bySignal.add(hooks)
-    ignoreSignals ??= handleSignals({ handled: saveSoon, beforeFatal: saveFirst, fatal: runExit })
+    ignoreSignals ??= handleSignals({ handled: saveSoon, beforeFatal: saveFirst, fatal: runHooks })
   }
   return () => {
     if (bySignal.delete(hooks) && bySignal.size === 0) {
       ignoreSignals?.()
       ignoreSignals = undefined
     }
-    if (!registered.delete(hooks) || registered.size > 0) return
-    emitter.off('beforeExit', runIdle).off('exit', runExit).off('newListener', noticeListener)
-    restoreEmit?.()
+    if (registered.delete(hooks) && registered.size === 0) stopListening()
   }
 }
 
@@ -38,9 +43,25 @@ export function isExiting(): boolean {
   return exiting
 }
 
-/** Whether the `exit` event has begun, which is before the program's own listeners run. */
-export function isEnding(): boolean {
-  return (process as { _exiting?: boolean })._exiting === true
+function listen(): void {
+  allowListeners(LISTENERS_PER_EVENT)
+  emitter.on('beforeExit', runIdle).on('exit', runExit).on('newListener', noticeListener)
+  emitter.on('uncaughtExceptionMonitor', moveLast)
+  ignoreEndings = watchOtherEndings(() => hasRunLast || runHooks())
+}
+
+function stopListening(): void {
+  emitter.off('beforeExit', runIdle).off('exit', runExit).off('newListener', noticeListener)
+  emitter.off('uncaughtExceptionMonitor', moveLast)
+  ignoreEndings?.()
+  restoreEmit?.()
+  allowListeners(-LISTENERS_PER_EVENT)
+}
+
+/** Each of Jest's test files has a copy of this library, and Node would warn of the eleventh that leaves a shelf open. */
+function allowListeners(more: number): void {
+  const limit = emitter.getMaxListeners()
+  if (host !== globalThis && limit > 0) emitter.setMaxListeners(limit + more)
 }
 
 function saveSoon(): void {
@@ -61,13 +82,19 @@ function runIdle(): void {
 }
 
 function runExit(): void {
+  if (willUnload()) return
+  runHooks()
+  hasRunLast = isEnding() && !restoreEmit
+}
+
+function runHooks(): void {
   exiting = true
   for (const hooks of [...registered.keys()]) {
     try {
       hooks.exit()
     } catch (error) {
       // A process warning is printed on the next tick, which never comes.
-      console.error(error)
+      host.console.error(error)
     }
   }
   exiting = false
@@ -76,22 +103,18 @@ function runExit(): void {
 /**
  * Keeps our listener behind one that the program is about to add. That can only be done once it has been added, and
  * `process.exit()` may come before any microtask does, so until then `emit` is wrapped to make the move in time.
+ * Bun does not call `emit`, so there the hooks run again as the process ends.
  */
 function noticeListener(event: string | symbol, listener: { name: string }): void {
   // Going by name leaves out other copies of this library too, which would otherwise leapfrog with us for ever.
   if (event !== 'exit' || listener.name === runExit.name || restoreEmit) return
-  const original = emitter.emit
-  const wasOwn = Object.hasOwn(emitter, 'emit')
-  const wrapper: typeof original = (name, ...args) => {
+  const restore = override(emitter, 'emit', (original) => (name, ...args) => {
     if (name === 'exit') moveLast()
     return original.call(emitter, name, ...args)
-  }
-  emitter.emit = wrapper
+  })
   restoreEmit = () => {
     restoreEmit = undefined
-    if (emitter.emit !== wrapper) return
-    if (wasOwn) emitter.emit = original
-    else Reflect.deleteProperty(emitter, 'emit')
+    restore()
   }
   Promise.resolve().then(moveLast)
 }

@@ -2,6 +2,7 @@
 
 import { refuseConnectionString } from '../arguments.js'
 import { bestEffort, codeOf, describe } from '../errors.js'
+import { isUrl } from './host.js'
 
 // An import statement would build an ES module facade, which loads all that these modules load lazily.
 export const fs = process.getBuiltinModule('node:fs')
@@ -13,8 +14,8 @@ export const PRIVATE_FILE = 0o600
 /** Makes a location absolute, so that a later `process.chdir()` cannot move the shelf. */
 export function pathOf(location: string | URL): string {
   refuseConnectionString(location)
-  const isUrl = location instanceof URL || (typeof location === 'string' && location.startsWith('file://'))
-  const path = isUrl ? process.getBuiltinModule('node:url').fileURLToPath(location) : location
+  const isFileUrl = isUrl(location) || (typeof location === 'string' && location.startsWith('file://'))
+  const path = isFileUrl ? process.getBuiltinModule('node:url').fileURLToPath(String(location)) : location
   if (typeof path !== 'string' || path === '' || path.includes('\0')) {
     throw new TypeError(`a directory must be given as a path or a file URL, not ${describe(path)}`)
   }

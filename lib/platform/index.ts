@@ -1,10 +1,11 @@
 // What differs between Node and a browser. A browser's bundle has browser.ts in its place, with the same exports.
 
+export { hasExtraProperties } from './bytes.js'
 export { now, startTicker, startTimer, type Ticker } from './clock.js'
 export type * from './contracts.js'
 export { createCipher, digest, restoreCipher, sha256 } from './crypto.js'
-export { isEnding, isExiting, onExit } from './exit.js'
+export { isEnding } from './endings.js'
+export { isExiting, onExit } from './exit.js'
 export { createAsyncContext, nextTurn, warn } from './process.js'
 export { hearsSignals } from './signals.js'
-export { hasExtraProperties } from './typed-arrays.js'
 export { crc32, crc32Before } from './zlib-crc.js'

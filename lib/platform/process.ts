@@ -2,9 +2,10 @@
 
 import type { AsyncContext } from './contracts.js'
 import { isExiting } from './exit.js'
+import { host } from './host.js'
 
 // Captured at load, so that a program's fake timers cannot stop a shelf from saving.
-const { setImmediate } = globalThis
+const { setImmediate, process, console } = host
 
 /** Calls back once the event loop has had a turn. */
 export function nextTurn(callback: () => void): void {

@@ -1,11 +1,16 @@
 // Listens to the signals that end a process, without changing whether or how they end it.
 
 import { bestEffort } from '../errors.js'
+import { deno, host, override } from './host.js'
+
+const process: NodeJS.Process = host.process
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGUSR2'] as const
 
 /** Marks the listeners of every copy of this library. */
 const OURS = Symbol.for('level-shelf.signal')
+
+const DENO_DEATH_MS = 1000
 
 type Signal = (typeof SIGNALS)[number]
 
@@ -41,7 +46,7 @@ export function handleSignals({ handled, beforeFatal, fatal }: Hooks): () => voi
   }
 
   function receive(signal: Signal): void {
-    const isAlone = process.listenerCount(signal) === 1 && !justLeft.has(signal)
+    const isAlone = process.listenerCount(signal) === 1 && !justLeft.has(signal) && !isHeardThroughDeno(signal)
     if (isAlone) {
       const saving = isDying ? undefined : beforeFatal()
       isDying = true
@@ -54,6 +59,16 @@ export function handleSignals({ handled, beforeFatal, fatal }: Hooks): () => voi
     process.off(signal, listenerOf(signal))
     restoreKill ??= beforeKillingSelf(fatal)
     Promise.resolve().then(() => stopped || listen(signal))
+  }
+
+  /** `process` does not count what `Deno.addSignalListener` has added. If there is such, our listener has stepped aside. */
+  function isHeardThroughDeno(signal: Signal): boolean {
+    const before = countHeardSignals()
+    if (!before) return false
+    process.off(signal, listenerOf(signal))
+    if (countHeardSignals() === before) return true
+    listen(signal)
+    return false
   }
 
   function end(signal: Signal): never {
@@ -72,28 +87,34 @@ export function handleSignals({ handled, beforeFatal, fatal }: Hooks): () => voi
   }
 }
 
+/** How many signals have a listener of any kind, if this is Deno. It has no public way to tell. */
+function countHeardSignals(): number | undefined {
+  const resources = bestEffort(() => deno?.[deno.internal].core.resources())
+  return resources && Object.values(resources).filter((kind) => kind === 'signal').length
+}
+
 function die(signal: Signal): never {
   // Node resets the terminal as it dies of a signal, but no longer once that has had a listener.
   // This fails if the terminal has gone, which is what SIGHUP says.
   bestEffort(() => process.stdin.isRaw && process.stdin.setRawMode(false))
   // Windows cannot send every signal that it delivers.
-  bestEffort(() => process.kill(process.pid, signal))
+  const isSent = bestEffort(() => process.kill(process.pid, signal))
+  // Deno dies of it on another thread, a moment later.
+  if (isSent && deno) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, DENO_DEATH_MS)
   // The first process of a container is not killed by a signal that it does not handle.
   process.exit(128 + process.getBuiltinModule('node:os').constants.signals[signal])
 }
 
 /** Calls `fatal` if the program sends itself a signal to die of, with our listener gone. Returns what undoes that. */
 function beforeKillingSelf(fatal: () => void): () => void {
-  const { kill } = process
   let active = true
-  const wrapper: typeof kill = (pid, sent) => {
+  const restore = override(process, 'kill', (kill) => (pid, sent) => {
     const isUnheard = SIGNALS.some((signal) => process.listenerCount(signal) === 0)
     if (active && pid === process.pid && sent !== 0 && isUnheard) fatal()
     return kill.call(process, pid, sent)
-  }
-  process.kill = wrapper
+  })
   return () => {
     active = false
-    if (process.kill === wrapper) process.kill = kill
+    restore()
   }
 }

@@ -7,8 +7,10 @@ import type { BackendOptions, Operation, Problem, Snapshot } from '../../store/b
 import { CheckedReader } from '../../store/checked-reader.js'
 import type { Bounds } from '../../store/ids.js'
 import { pace } from '../../store/pace.js'
+import { isPaged } from '../../store/page.js'
 import type { Sealed } from '../../store/pages/reads.js'
 import { RecentTrees } from '../../store/pages/recent-trees.js'
+import type { Edit } from '../../store/sharing/contract.js'
 import type { Store, StoreOptions, WritableStore } from '../../store/store.js'
 import { View } from '../../store/view.js'
 import { Coordinator } from './coordinator.js'
@@ -29,6 +31,8 @@ export class SharedStore implements WritableStore {
   readonly #outbox: Outbox
   readonly #uncached: CheckedReader
   #hasExited = false
+  /** The edits that are in an exit file already, by id. */
+  readonly #left = new Map<string, Edit>()
 
   constructor(link: Link, { backend, store }: { readonly backend: BackendOptions; readonly store: StoreOptions }) {
     const news: News = new News(link.session, () => outbox.isInDoubt)
@@ -111,7 +115,7 @@ export class SharedStore implements WritableStore {
   }
 
   flushAtExit(): void {
-    const unstored = { ...this.#outbox.takeUnstored(), edits: this.sharing.edits }
+    const unstored = { ...this.#outbox.takeUnstored(), edits: this.sharing.edits.map((edit) => this.#sinceLeft(edit)) }
     this.sharing.edits = []
     this.#hasExited = true
     this.#link.leave(unstored)
@@ -127,6 +131,16 @@ export class SharedStore implements WritableStore {
 
   close(): Promise<void> {
     return this.#link.close()
+  }
+
+  /** A process may save again as it ends. What it has left before is merged first, and must not be merged twice. */
+  #sinceLeft(edit: Edit): Edit {
+    const { id, ours, base } = edit
+    const before = this.#left.get(id)
+    // The binary data is still the live value's own.
+    const kept = isPaged(ours) ? ours : { text: ours.text, blobs: ours.blobs.map((blob) => new Uint8Array(blob)) }
+    this.#left.set(id, { ...edit, ours: kept })
+    return before?.base === base ? { id, ours, base: before.ours, sent: undefined, isNew: false } : edit
   }
 
   /** The store that it holds, while reading that is the same as asking the holder. */

@@ -1,6 +1,7 @@
 // The built-in classes that are stored. Each is read through its own methods, never through the object's.
 
 import { bestEffort } from '../../errors.js'
+import { host } from '../../platform/host.js'
 import {
   expectThat,
   type Fields,
@@ -155,8 +156,11 @@ function boxed<T>(
   }
 }
 
-function textual(name: string, Class: new (text: string) => object): Kind {
-  const textOf = (object: object): string => Class.prototype.toString.call(object)
+function textual(name: 'URL' | 'URLSearchParams'): Kind {
+  const Class: new (text: string) => object = globalThis[name]
+  // The methods of jsdom's class do not take an instance of Node's.
+  const textOf = (object: object): string =>
+    (object instanceof Class ? Class : host[name]).prototype.toString.call(object)
   return {
     name,
     prototype: Class.prototype,
@@ -169,7 +173,7 @@ function textual(name: string, Class: new (text: string) => object): Kind {
 
 /** Engines differ in what they parse, and a setter can leave a URL in a state that parsing never gives. */
 const URL_KIND: Kind = {
-  ...textual('URL', URL),
+  ...textual('URL'),
   flaw: ({ v }) =>
     parseUrl(v as string)?.href === v
       ? undefined
@@ -196,7 +200,7 @@ export const KINDS: ReadonlyMap<string, Kind> = new Map(
     boxed('Boolean', Boolean.prototype, Boolean, readBoolean),
     boxed('BigInt', BigInt.prototype, String, readBigInt),
     URL_KIND,
-    textual('URLSearchParams', URLSearchParams),
+    textual('URLSearchParams'),
     ...ERROR_KINDS,
     ...BINARY_KINDS,
   ].map((kind) => [kind.name, kind]),

@@ -1,5 +1,6 @@
 // What an object's prototype chain says about it, whatever the program has registered.
 
+import { host } from '../../platform/host.js'
 import { BUFFER } from '../built-ins/binary.js'
 import { type Kind, prototypeOf } from '../built-ins/kind.js'
 import { KINDS, NULL_OBJECT, OBJECT } from '../built-ins/kinds.js'
@@ -19,9 +20,9 @@ export interface ClassInfo {
 const NO_PROTOTYPE: ClassInfo = { kind: NULL_OBJECT, isBuiltIn: true, name: '' }
 const known = new WeakMap<object, ClassInfo>()
 for (const kind of KINDS.values()) {
-  // Where there is no Buffer, it shares its prototype with Uint8Array, which comes first.
-  if (kind.prototype && !known.has(kind.prototype)) {
-    known.set(kind.prototype, { kind, isBuiltIn: true, name: kind.name })
+  for (const prototype of [kind.prototype, prototypeOf(kind.name, host)]) {
+    // Where there is no Buffer, it shares its prototype with Uint8Array, which comes first.
+    if (prototype && !known.has(prototype)) known.set(prototype, { kind, isBuiltIn: true, name: kind.name })
   }
 }
 
@@ -46,6 +47,8 @@ function trace(prototype: object): ClassInfo {
   // Newer versions of Node throw errors of unnamed subclasses that pass for their built-in parent.
   if (descriptor?.get && parent.isBuiltIn && parent.name.endsWith('Error')) return parent
   if (parent.isBuiltIn && parent.name === 'Error' && isNodeError(Class)) return parent
+  // Fake timers put a subclass in the place of Date. Those of Jest, Vitest and Sinon mark it, and its dates outlast them.
+  if (parent.isBuiltIn && parent.name === 'Date' && (prototype === Date.prototype || isFake(Class))) return parent
 
   const ownName: unknown = Class && Object.getOwnPropertyDescriptor(Class, 'name')?.value
   const name = typeof ownName === 'string' ? ownName : ''
@@ -64,6 +67,10 @@ function isNodeError(Class: unknown): boolean {
   if (source.startsWith('class SystemError extends Error {')) return source.includes('[kIsNodeError]')
   if (source.startsWith('class NodeError extends SystemError {')) return source.includes('super(key, ctx)')
   return source.startsWith('class AbortError extends Error {') && source.includes('new codes.ERR_INVALID_ARG_TYPE(')
+}
+
+function isFake(Class: object | undefined): boolean {
+  return Class !== undefined && Object.getOwnPropertyDescriptor(Class, 'isFake')?.value === true
 }
 
 function nativeNameOf(value: unknown): string | undefined {
