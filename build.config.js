@@ -17,12 +17,12 @@ const browserTwin = {
   },
 }
 
-// Loading `level` through createRequire would start Node 20 a little sooner, but would hide it from bundlers.
 await build({ ...node, outfile: 'dist/index.js' })
 // For loaders such as Jest's, which cannot require an ES module. That goes for js-tokens too, so it is bundled in.
 await build({
   ...node,
   format: 'cjs',
+  supported: { 'dynamic-import': false },
   packages: 'bundle',
   external: ['level', 'abstract-level'],
   footer: { js: `/*! Includes js-tokens.\n\n${readFileSync(inRoot('node_modules/js-tokens/LICENSE'))}*/` },
@@ -56,4 +56,7 @@ if (!process.argv.includes('--no-types')) {
     for (const folder of ['dist', 'dist/cjs']) writeFileSync(inRoot(folder, `${entry}.d.ts`), declarations)
   }
 }
-writeFileSync(inRoot('dist/cjs/package.json'), '{ "type": "commonjs" }\n')
+// Jest with jsdom asks for the browser's build, but runs on Node. Unlike a bundler, it ignores the field `browser`.
+writeFileSync(inRoot('dist/cjs/browser-or-node.js'), "module.exports = require('./index.js')\n")
+const manifest = { type: 'commonjs', browser: { './index.js': '../browser.js' } }
+writeFileSync(inRoot('dist/cjs/package.json'), `${JSON.stringify(manifest)}\n`)

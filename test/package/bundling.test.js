@@ -1,6 +1,6 @@
 // Follows the esbuild recipe of docs/install.md.
 
-import { cpSync, mkdtempSync } from 'node:fs'
+import { cpSync, existsSync, mkdtempSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
 import { execute, install, pack, useWorkspace } from './project.js'
@@ -20,20 +20,60 @@ const APP = `
     process.exit()
   })`
 
+// Every way to LevelDB must give the message, at a second try too.
+const FAILING_APP = `
+  import { Shelf } from 'level-shelf'
+  async function main() {
+    for (const options of [{}, {}, { shared: true }, { flag: 'r' }]) {
+      await Shelf.open('unmade', options).catch((error) => console.log(error.message))
+    }
+  }
+  main()`
+
+const FORMATS = [
+  ['ESM', recipe, 'app.mjs'],
+  ['CommonJS', recipe.replace("'esm'", "'cjs'").replace('app.mjs', 'app.cjs'), 'app.cjs'],
+]
+
 beforeAll(() => {
   project = install(workspace, pack(workspace))
   project.borrow('esbuild')
   project.write('app.js', APP)
+  project.write('failing.js', FAILING_APP)
 }, 600_000)
 
-test.each([
-  ['ESM', recipe, 'app.mjs'],
-  ['CommonJS', recipe.replace("'esm'", "'cjs'").replace('app.mjs', 'app.cjs'), 'app.cjs'],
-])('a bundle in %s runs with level beside it, and without level-shelf', (_, script, bundle) => {
+test.each(FORMATS)('a bundle in %s runs with level beside it, and without level-shelf', (_, script, bundle) => {
   project.node('bundle.mjs', script)
   const deployed = mkdtempSync(join(workspace, 'deployed-'))
   const filter = (path) => !/node_modules.(level-shelf|js-tokens|esbuild|\.bin)$/.test(path)
   cpSync(join(project.directory, 'node_modules'), join(deployed, 'node_modules'), { recursive: true, filter })
   cpSync(join(project.directory, 'out', bundle), join(deployed, bundle))
   expect([1, 2].map(() => execute(deployed, process.execPath, bundle))).toEqual(['true 1', 'true 2'])
+})
+
+test.each(FORMATS)('a bundle in %s that has level in it says to leave that external', (_, script, bundle) => {
+  project.node('bundle.mjs', script.replace("'level', ", '').replace('app.js', 'failing.js'))
+  const message = expect.stringMatching(/^SHELF_UNSUPPORTED: .* leave "level" external.* external: \['level'\]/)
+  expect(project.run(process.execPath, join('out', bundle)).split('\n')).toEqual(Array(4).fill(message))
+  expect(existsSync(join(project.directory, 'unmade'))).toBe(false)
+})
+
+test.each(FORMATS)('a bundle in %s that is shipped without level says to install it', (_, script, bundle) => {
+  project.node('bundle.mjs', script.replace('app.js', 'failing.js'))
+  const deployed = mkdtempSync(join(workspace, 'deployed-'))
+  cpSync(join(project.directory, 'out', bundle), join(deployed, bundle))
+  const message = expect.stringMatching(/^SHELF_UNSUPPORTED: .* npm install level@10/)
+  expect(execute(deployed, process.execPath, bundle).split('\n')).toEqual(Array(4).fill(message))
+})
+
+// With conditions of its own, esbuild drops `module`, and so resolves as Jest does.
+test.each([[undefined], [['worker']]])('require gives a bundle for the web the browser build (%j)', (conditions) => {
+  project.write('page.cjs', "console.log(require('level-shelf').Shelf)")
+  const options = { entryPoints: ['page.cjs'], bundle: true, metafile: true, write: false, conditions }
+  const source = `
+    import { build } from 'esbuild'
+    console.log(Object.keys((await build(${JSON.stringify(options)})).metafile.inputs).join())`
+  const inputs = project.node('web.mjs', source)
+  expect(inputs).toContain('level-shelf/dist/browser.js')
+  expect(inputs).not.toMatch(/cjs\/index\.js|classic-level/)
 })

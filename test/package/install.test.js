@@ -112,7 +112,8 @@ describe.each([
     )
     const source = `
       require('node:module').register('./refuse.mjs', require('node:url').pathToFileURL(__filename))
-      import('level-shelf').then(() => {
+      import('level-shelf').then(async ({ Shelf }) => {
+        await Shelf.open('loaded.shelf')
         require('level-shelf')
         console.log(Object.keys(require.cache).join())
       })`

@@ -10,7 +10,7 @@ import { afterAll } from 'vitest'
 export const CHECKOUT = join(import.meta.dirname, '../..')
 
 /** Without what `npm run` and git hooks set, which would point npm and git back at the checkout. */
-const ENV = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(npm_|GIT_)/.test(name)))
+export const ENV = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(npm_|GIT_)/.test(name)))
 
 /** Gives what a command printed. If it fails, so does the test, with all of its output. */
 export function execute(cwd, command, ...args) {
@@ -33,7 +33,9 @@ function copyCheckout(workspace) {
     cwd: CHECKOUT,
   })
   for (const file of String(listing).split('\0')) {
-    if (file && existsSync(join(CHECKOUT, file))) cpSync(join(CHECKOUT, file), join(copy, file))
+    // Git lists node_modules if that is a link.
+    if (file && file !== 'node_modules' && existsSync(join(CHECKOUT, file)))
+      cpSync(join(CHECKOUT, file), join(copy, file))
   }
   return copy
 }
@@ -55,13 +57,16 @@ export function commit(workspace) {
   return `git+${pathToFileURL(copy)}`
 }
 
-/** Makes an empty project and installs `specifier` in it. */
-export function install(workspace, specifier) {
+/** Makes an empty project and installs `specifiers` in it. */
+export function install(workspace, ...specifiers) {
   const directory = mkdtempSync(join(workspace, 'project-'))
   const run = (command, ...args) => execute(directory, command, ...args)
-  const write = (name, text) => writeFileSync(join(directory, name), text)
+  const write = (name, text) => {
+    mkdirSync(join(directory, name, '..'), { recursive: true })
+    writeFileSync(join(directory, name), text)
+  }
   write('package.json', '{ "private": true }')
-  run('npm', 'install', '--prefer-offline', specifier)
+  run('npm', 'install', '--prefer-offline', ...specifiers)
   return {
     directory,
     run,

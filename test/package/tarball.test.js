@@ -14,6 +14,7 @@ test('the tarball holds the builds, their declarations and the manual, and nothi
   expect(files.filter((file) => !/^(docs\/|(README|CHANGELOG)\.md$)/.test(file)).sort()).toEqual([
     'LICENSE',
     'dist/browser.js',
+    'dist/cjs/browser-or-node.js',
     'dist/cjs/index.d.ts',
     'dist/cjs/index.js',
     'dist/cjs/keyv.d.ts',

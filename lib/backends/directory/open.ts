@@ -12,6 +12,7 @@ import { UncheckedTables } from '../leveldb/checks/unchecked-tables.js'
 import { assertUnlocked, createDatabase, isHeldByAnother } from '../leveldb/database.js'
 import { openWithDeferredChecks } from '../leveldb/deferred-checks.js'
 import type { DirectoryHandle } from '../leveldb/handle.js'
+import { loadLevel } from '../leveldb/load-level.js'
 import { syncLogs } from '../leveldb/log-sync.js'
 import { assertDatabasesUnlocked } from './file-lock.js'
 import { keepOwner } from './file-owner.js'
@@ -42,6 +43,7 @@ type Identified = Opened & { readonly identity: Identity }
 /** Opens or creates the shelf in a directory. Whatever it refuses, it leaves as it was. */
 export async function openDirectory(location: string | URL, options: BackendOptions): Promise<Backend> {
   const directory = pathOf(location)
+  await loadLevel()
   try {
     if (options.flag === 'r') return await openReader(directory, options)
     const members = new Members(directory)

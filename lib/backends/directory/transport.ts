@@ -6,6 +6,7 @@ import type { BackendOptions } from '../../store/backend.js'
 import { FORMAT } from '../../store/backend.js'
 import { failure, notFound } from '../level/failures.js'
 import { DirectoryHandle } from '../leveldb/handle.js'
+import { loadLevel } from '../leveldb/load-level.js'
 import { newSession, type Transport } from '../shared/protocol/transport.js'
 import { keepOwner } from './file-owner.js'
 import { describeHolder } from './lock.js'
@@ -18,6 +19,8 @@ import { SocketChannel } from './sharing/socket-channel.js'
 
 export async function enterDirectory(location: string | URL, options: BackendOptions): Promise<Transport> {
   const name = pathOf(location)
+  // A guest needs it too, as it may become the holder.
+  await loadLevel()
   let transport: Transport | undefined
   try {
     if (options.flag === 'r') assertReadable(name)

@@ -1,10 +1,10 @@
 // The calls that only LevelDB has: opening it with our settings, testing its lock, and compacting it.
 
-import { Level } from 'level'
 import { codeOf, reasonOf } from '../../errors.js'
 import { fs, PRIVATE_DIRECTORY } from '../../platform/files.js'
 import type { Database } from '../level/database.js'
 import { rootCause } from '../level/failures.js'
+import { loadLevel } from './load-level.js'
 
 /** In Node, `Level` is classic-level, whose additions are missing from the shared typings. */
 type Compactable = Database & { compactRange(start: string, end: string): Promise<void> }
@@ -30,6 +30,7 @@ export function createDatabase(path: string): Promise<Database> {
 }
 
 async function open(path: string, options: object): Promise<Database> {
+  const Level = await loadLevel()
   const db = new Level(path, { ...SETTINGS, ...options })
   await db.open()
   return db
