@@ -11,9 +11,14 @@ export function isEnding(): boolean {
   return isUnloading || (process as { _exiting?: boolean })._exiting === true
 }
 
-/** Whether `process.exit()` is emitting `exit` in Deno, which goes on to `unload`. */
+/** Whether `process.exit()` is emitting `exit` in Deno, which goes on to `unload`. A worker thread may not. */
 export function willUnload(): boolean {
-  return deno !== undefined && !isUnloading
+  return deno !== undefined && !isUnloading && isMainThread()
+}
+
+/** Deno says so of a web worker too. */
+function isMainThread(): boolean {
+  return process.getBuiltinModule('node:worker_threads').isMainThread
 }
 
 /** Calls `end` at each of them, perhaps more than once. Returns what stops that. */
@@ -65,39 +70,45 @@ function watchLastStep(end: () => void): () => void {
 
 /** At `Deno.exit()` and an uncaught error, Deno has only events of the global object. Returns what stops listening. */
 function watchDeno(runtime: NonNullable<typeof deno>, rejected: () => void, end: () => void): () => void {
-  const failed = (event: Event) => event.cancelable && !event.defaultPrevented && end()
-  const last = Object.entries({ unload: () => end(), error: failed })
-  const add = host.addEventListener.bind(host)
+  const unloaded = (): void => end()
+  const stopListening = (): void => host.removeEventListener('unload', unloaded)
   let isWatching = true
-  // Nothing tells of a new listener, and ours must come after it: it may edit a value, or cancel the error.
-  const restore = override(
-    host,
-    'addEventListener',
-    (original) =>
-      function (this: unknown, ...args: Parameters<typeof original>): void {
-        original.apply(this, args)
-        for (const [type, listener] of last) {
-          if (!isWatching || type !== args[0]) continue
-          host.removeEventListener(type, listener)
-          add(type, listener)
-        }
-      },
-  )
-  // From an `unload` listener, it skips those that come after.
+  host.addEventListener('unload', unloaded)
+
   const restoreExit = override(runtime, 'exit', (exit) => (code) => {
+    // Called by a listener of `unload`, it skips the others.
     if (isUnloading) end()
+    else if (isWatching) {
+      isUnloading = true
+      stopListening()
+      host.addEventListener('unload', unloaded)
+    }
     return exit(code)
   })
-  const all = [...Object.entries({ unload: unloading, unhandledrejection: rejected }), ...last]
-  for (const [type, listener] of all) add(type, listener)
+
+  // A listener would not do, as one that comes after it may edit a value, or cancel the error.
+  const restoreDispatch = override(host, 'dispatchEvent', (dispatch) => (event) => {
+    isUnloading ||= event?.type === 'unload'
+    const isUnhandled = dispatch.call(host, event) && event.cancelable
+    if (isUnhandled && event.type === 'error') end()
+    if (isUnhandled && event.type === 'unhandledrejection') rejected()
+    return !event.defaultPrevented
+  })
+
+  // A worker that closes itself has no event at all.
+  const isWorker = 'WorkerGlobalScope' in host || !isMainThread()
+  const restoreClose = isWorker
+    ? override(host, 'close', (close) => () => {
+        end()
+        close.call(host)
+      })
+    : undefined
+
   return () => {
     isWatching = false
-    restore()
+    restoreClose?.()
+    stopListening()
     restoreExit()
-    for (const [type, listener] of all) host.removeEventListener(type, listener)
+    restoreDispatch()
   }
-}
-
-function unloading(): void {
-  isUnloading = true
 }

@@ -88,6 +88,27 @@ test.each([false, true])(
   },
 )
 
+test.each([
+  ['an exit listener that throws', 'exit', 'throws', 1],
+  ['an exit listener that calls process.exit()', 'exit', 'exits', 6],
+  ['a handler of uncaught errors that throws', 'uncaughtException', 'throws', 7],
+])('edits are kept past %s', async (_, event, action, code) => {
+  const path = freshPath()
+  const main = async (Shelf, path, event, action) => {
+    const shelf = await Shelf.open(path, { mode: 'writeback' })
+    const state = await shelf.getOrInsert('state', {})
+    process.on(event, () => {
+      state.kept = true
+      if (action === 'exits') process.exit(6)
+      throw new Error('the listener')
+    })
+    if (event === 'exit') process.exit(1)
+    throw new Error('the end')
+  }
+  expect((await start(main, [path, event, action]).ended).code).toBe(code)
+  expect(await contentsOf(path)).toEqual({ state: { kept: true } })
+})
+
 test('a database that the program gives cannot keep edits at exit, and says so if it is permanent', async () => {
   const exit = async (Shelf, module, path, isAwaited) => {
     const { Level, MemoryLevel } = process.getBuiltinModule('node:module').createRequire(`${process.cwd()}/`)(module)
@@ -130,7 +151,10 @@ test('one line turns Ctrl-C into an exit', async () => {
 test('all hooks share one set of listeners, and leave the process as they found it', async () => {
   const state = () => [
     process.emit,
-    ...['exit', 'beforeExit', 'newListener', 'SIGINT'].map((name) => process.listenerCount(name)),
+    ...['exit', 'beforeExit', 'newListener', 'uncaughtExceptionMonitor', 'SIGINT'].map((name) =>
+      process.listenerCount(name),
+    ),
+    process.reallyExit,
   ]
   const before = state()
   const removers = Array.from({ length: 20 }, () => onExit({ idle() {}, exit() {} }))

@@ -103,6 +103,22 @@ test('what a guest has left comes before the next calls of a holder that was too
   expect(await contentsOf(path)).toEqual({ ...EXPECTED, other: 'later' })
 })
 
+test('a guest that saves twice as it ends has each edit stored once', async () => {
+  const path = await shelfWith({ k: { list: [], bytes: Uint8Array.of(0) } })
+  const holder = await Shelf.open(path, { shared: true })
+  const main = async (Shelf, path) => {
+    const value = await (await Shelf.open(path, { shared: true, mode: 'writeback' })).get('k')
+    value.list.push('first')
+    process.emit('exit')
+    value.list.push('second')
+    value.bytes[0] = 1
+    process.exit(0)
+  }
+  await run(main, [path])
+  await holder.close()
+  expect(await contentsOf(path)).toEqual({ k: { list: ['first', 'second'], bytes: Uint8Array.of(1) } })
+})
+
 test('a merge that the schema refuses is a conflict', async () => {
   const validate = ({ list }) => (list.length > 1 ? { issues: [{ message: 'too long' }] } : {})
   const path = await shelfWith(INITIAL)
