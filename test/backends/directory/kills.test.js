@@ -10,6 +10,8 @@ const TIMEOUT = 60_000 + ROUNDS * 2000
 
 /** Step n writes n to three keys at once. Every few steps the shelf is closed and opened again. */
 async function writeForever(Shelf, path, stepsPerSession, size) {
+  // The kill is to fall in the opening, and not while that loads LevelDB.
+  await import('level')
   say('starting')
   for (;;) {
     const shelf = await Shelf.open(path, { lockTimeout: 0 })
@@ -100,6 +102,7 @@ test(
 )
 
 async function emptyForever(Shelf, path) {
+  await import('level')
   say('starting')
   for (let life = 1; ; life++) {
     const shelf = await Shelf.open(path, { flag: 'n', lockTimeout: 0 })
@@ -146,6 +149,7 @@ test('a kill while the edits saved at exit are being applied loses none, and rep
     ).ended
     const child = start(
       async (Shelf, path) => {
+        await import('level')
         say('starting')
         await (await Shelf.open(path)).set('overwritten', 'later')
         say('written')
