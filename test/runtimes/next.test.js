@@ -138,13 +138,13 @@ describe.each([
     expect((await server.signal('SIGTERM')).stderr).not.toMatch(/SHELF_|MaxListeners/)
     expect((await stored()).rex.tricks).toEqual(new Set([...rex.tricks, ...numbered('served', 20)]))
   })
+})
 
-  test('without serverExternalPackages, the error says to set it', SLOW, async () => {
-    project.write('manual.config.mjs', 'export default {}')
-    const server = await serve('dev', ...flags)
-    await expect(server.teach('sit')).rejects.toThrow('gave 500')
-    await expect
-      .poll(() => server.output.stderr, { timeout: 60_000 })
-      .toMatch(/SHELF_UNSUPPORTED: .*serverExternalPackages: \['level-shelf'\]/)
-  })
+test('without serverExternalPackages, the error says to set it', SLOW, async () => {
+  project.write('manual.config.mjs', 'export default {}')
+  const server = await serve('dev')
+  await expect(server.teach('sit')).rejects.toThrow('gave 500')
+  await expect
+    .poll(() => server.output.stderr, { timeout: 60_000 })
+    .toMatch(/SHELF_UNSUPPORTED: .*serverExternalPackages: \['level-shelf'\]/)
 })

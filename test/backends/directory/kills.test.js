@@ -11,7 +11,7 @@ const TIMEOUT = 60_000 + ROUNDS * 2000
 /** Step n writes n to three keys at once. Every few steps the shelf is closed and opened again. */
 async function writeForever(Shelf, path, stepsPerSession, size) {
   // The kill is to fall in the opening, and not while that loads LevelDB.
-  await import('level')
+  process.getBuiltinModule('node:module').createRequire(`${process.cwd()}/`)('level')
   say('starting')
   for (;;) {
     const shelf = await Shelf.open(path, { lockTimeout: 0 })
@@ -88,7 +88,8 @@ test(
     const posts = Array.from({ length: 5000 }, (_, id) => ({ id, title: `Post ${id}`, step: 0 }))
     const path = await shelfWith({ state: { step: 0, posts } })
     let step = 0
-    for (let round = 0; round < ROUNDS / 4; round++) {
+    // On a busy machine it takes more rounds to get past the first checkpoint.
+    for (let round = 0; round < ROUNDS / 4 || step <= 16; round++) {
       const acknowledged = Number((await killAfter(start(editForever, [path]), random(200))).at(-1) ?? step)
       const { state } = await contentsOf(path, { lockTimeout: 0 })
       step = state.step
@@ -96,13 +97,12 @@ test(
       expect([0, 2500, 4999].map((at) => state.posts[at].step)).toEqual([step, step, step])
       expect(state.posts.map(({ id }) => id)).toEqual(posts.map(({ id }) => id + step))
     }
-    expect(step).toBeGreaterThan(16)
   },
   TIMEOUT,
 )
 
 async function emptyForever(Shelf, path) {
-  await import('level')
+  process.getBuiltinModule('node:module').createRequire(`${process.cwd()}/`)('level')
   say('starting')
   for (let life = 1; ; life++) {
     const shelf = await Shelf.open(path, { flag: 'n', lockTimeout: 0 })
@@ -149,7 +149,7 @@ test('a kill while the edits saved at exit are being applied loses none, and rep
     ).ended
     const child = start(
       async (Shelf, path) => {
-        await import('level')
+        process.getBuiltinModule('node:module').createRequire(`${process.cwd()}/`)('level')
         say('starting')
         await (await Shelf.open(path)).set('overwritten', 'later')
         say('written')
