@@ -11,6 +11,8 @@ type Callback = (value: unknown, key: unknown, collection: unknown) => void
 
 const map = Map.prototype
 const set = Set.prototype
+// Fake timers may have put a subclass in the place of Date.
+const date: object = Object.hasOwn(Date.prototype, 'setTime') ? Date.prototype : Object.getPrototypeOf(Date.prototype)
 
 function trackedAt(object: object): TrackedObject {
   return trackedOf(object) as TrackedObject
@@ -134,7 +136,7 @@ const OVERRIDES = {
     keys: SET_METHODS.values,
     [Symbol.iterator]: SET_METHODS.values,
   }),
-  Date: hidden(Date.prototype, around(Date.prototype, /^set/, afterReporting)),
+  Date: hidden(date, around(date, /^set/, afterReporting)),
 }
 
 /** Makes a Map, Set or Date report its edits, and gives it back. A frozen one cannot be made to. */

@@ -125,7 +125,7 @@ test('autosave saves by itself, though no timer is advanced', async () => {
   const shelf = await open(directory(), { mode: 'autosave' })
   const value = await shelf.getOrInsert('value', { list: [], date: new Date(0) })
   const saved = new Promise((resolve) => shelf.watch('value', resolve))
-  value.list.push(1)
+  value.date.setTime(1)
   expect(await saved).toMatchObject({ key: 'value' })
 })
 
