@@ -1,4 +1,5 @@
 import { deepStrictEqual } from 'node:assert'
+import { execFileSync } from 'node:child_process'
 import { closeSync, cpSync, existsSync, fsyncSync, mkdirSync, openSync, readdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { Account, keyOf, recordMakers, shuffledIndexes } from '../records.js'
@@ -97,7 +98,10 @@ export function filesIn(directory) {
 
 // Otherwise a store's first fsync would also pay for the benchmark's copy of its files.
 function syncFiles(directory) {
-  for (const file of filesIn(directory)) {
+  const files = filesIn(directory)
+  // cacache has two for each record.
+  if (files.length > 1000) return void execFileSync('sync')
+  for (const file of files) {
     const descriptor = openSync(file, 'r+')
     fsyncSync(descriptor)
     closeSync(descriptor)

@@ -8,7 +8,19 @@ import { type Context, call, innerContext } from './context/context.js'
 import type { SchemaContradictsShape } from './context/contradiction.js'
 import type { InferredShape } from './context/inferred-shape.js'
 import { Namespace } from './context/namespace.js'
-import type { AnyShape, Fillable, Found, FoundOr, Key, NamedKey, Pair, Value } from './context/shape.js'
+import type {
+  AnyShape,
+  Anything,
+  Fillable,
+  Found,
+  FoundOr,
+  IfFromSchema,
+  Key,
+  NamedKey,
+  Pair,
+  Unchecked,
+  Value,
+} from './context/shape.js'
 import { summaryOf } from './context/summary.js'
 import type { SetOptions } from './expiry/ttl.js'
 import { open } from './open.js'
@@ -51,6 +63,8 @@ import type { WatchEvent } from './watch/watchers.js'
  * but `tx` takes effect when that ends. A caller's mistake is a `TypeError`, and any other failure is a `ShelfError`.
  */
 export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
+  /** Only for the compiler, as in `Transaction`. It must come first. */
+  declare readonly '~shape'?: (hasDefault: D) => Required<T>
   readonly #context: Context
   readonly #close: () => Promise<void>
 
@@ -173,8 +187,16 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     return count(this.#context, range)
   }
 
+  /** As `set`, for a value of a wider type, such as `unknown`, where the shape is that of the schema which checks it. */
+  set<K extends Key<T>, V extends Anything>(
+    this: IfFromSchema<T>,
+    key: K,
+    value: Unchecked<V, T[K]>,
+    options?: SetOptions,
+  ): Promise<void>
   /** Stores the value as it is now, and resolves when it is stored. If it is refused, the old value stays. */
-  set<K extends Key<T>>(key: K, value: T[K], options?: SetOptions): Promise<void> {
+  set<K extends Key<T>>(key: K, value: T[K], options?: SetOptions): Promise<void>
+  set(key: string, value: unknown, options?: SetOptions): Promise<void> {
     // Not `async`, whose frame would double the memory of a write that waits. Each caller still gets a promise of its
     // own, so that a failure which one of them ignores is an unhandled rejection.
     try {
@@ -184,11 +206,19 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     }
   }
 
+  /** As `setSync`, for a value of a wider type, such as `unknown`, where the shape is that of the schema which checks it. */
+  setSync<K extends Key<T>, V extends Anything>(
+    this: IfFromSchema<T>,
+    key: K,
+    value: Unchecked<V, T[K]>,
+    options?: SetOptions,
+  ): void
   /**
    * As `set`, and stored when it returns, along with all earlier writes. It throws `SHELF_UNSUPPORTED`, and stores
    * nothing, if it would have to wait for an async validator, or if the shelf has no directory of its own.
    */
-  setSync<K extends Key<T>>(key: K, value: T[K], options?: SetOptions): void {
+  setSync<K extends Key<T>>(key: K, value: T[K], options?: SetOptions): void
+  setSync(key: string, value: unknown, options?: SetOptions): void {
     setSync(this.#context, key, value, options)
   }
 
@@ -383,7 +413,8 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
 
   /** @internal What `console.log` shows. */
   [Symbol.for('nodejs.util.inspect.custom')](): object {
-    return summaryOf(this.#context)
+    // A console calls this on a proxy of the shelf too.
+    return #context in this ? summaryOf(this.#context) : this
   }
 }
 

@@ -188,3 +188,13 @@ export function aMemoizedFunctionIsAPlainOne(shelf: Shelf, options: SetOptions) 
   const same: <V>(value: V) => Promise<V> = shelf.memoize('same', async <V>(value: V) => value)
   return [[1, 2].map(double), same]
 }
+
+export async function aSchemaChecksWhatTheCompilerCannot(body: unknown, text: string | undefined) {
+  const shelf = await Shelf.open('state', { schema: { port: z.number(), theme: z.enum(['dark', 'light']) } })
+  await shelf.set('port', body, { ttl: 1 })
+  await shelf.set('theme', text)
+  await shelf.transaction((tx) => tx.set('port', body))
+  const users = await Shelf.open('state', { schema: z.object({ name: z.string() }) })
+  await users.set('ada', body)
+  await users.set('ada', { name: 'Ada', age: 36 })
+}

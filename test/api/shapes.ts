@@ -115,7 +115,8 @@ export async function aSchemaGivesTheShape() {
 
 export async function oneValidatorGivesARecord() {
   const users = await Shelf.open('state', { schema: z.object({ name: z.string() }) })
-  expectTypeOf(users).toEqualTypeOf<Shelf<Record<string, { name: string }>>>()
+  expectTypeOf(await users.get('ada')).toEqualTypeOf<{ name: string } | undefined>()
+  users satisfies Shelf<Record<string, { name: string }>>
   const counts = await Shelf.open('state', { schema: z.number(), defaults: { total: 0 } })
   expectTypeOf(await counts.getMany(['total', 'other'])).toEqualTypeOf<[number, number | undefined]>()
 }
@@ -192,4 +193,16 @@ export async function memoryInfersAsOpenDoes(defaults: Settings) {
   expectTypeOf(await inferred.getMany(['muted', 'volume'])).toEqualTypeOf<[boolean, number | undefined]>()
   // @ts-expect-error: no string is a volume
   await Shelf.memory<Settings>({ schema: { volume: z.string() } })
+}
+
+export async function onlyAShapeFromASchemaTakesAWiderValue(body: unknown, declared: Shelf<Settings>) {
+  const shelf = await Shelf.memory({ schema: { theme: z.enum(['dark', 'light']) } })
+  shelf.setSync('theme', body)
+  // @ts-expect-error: not a theme
+  await shelf.set('theme', 'blue')
+  // @ts-expect-error: nothing says that it is checked
+  await declared.set('volume', body)
+  const users: Shelf<Record<string, string>> = await Shelf.memory({ schema: z.string() })
+  const inferred = await Shelf.memory({ schema: z.string() })
+  return [users, inferred] satisfies Shelf<Record<string, string>>[]
 }

@@ -97,4 +97,5 @@ test('a console shows where a shelf is and how it is open', async () => {
   const inner = (await open({ mode: 'writeback', flag: 'r' })).namespace('a')
   expect(shown(inner)).toBe(`Shelf { location: '${location}', namespace: [ 'a' ], mode: 'writeback', flag: 'r' }`)
   expect(shown(first)).toContain('closed: true')
+  expect(shown(new Proxy(first, {}))).toBe('Shelf {}')
 })

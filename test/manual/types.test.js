@@ -8,8 +8,13 @@ import { publicDeclarations, TSC } from '../../build.declarations.js'
 import { blocksOf, PAGES } from './pages.js'
 import { projectWithoutShelf, ROOT } from './project.js'
 
-/** Blocks with these labels need their frameworks' types, and are left to the tests in test/runtimes. */
-const CHECKED_ELSEWHERE = ['next', 'jest', 'bun', 'deno']
+/** What the blocks for Jest and Next.js use of those, which are too large to install for this. */
+const FRAMEWORKS = `
+  declare const test: (name: string, body: () => Promise<void>) => void
+  declare const expect: <T>(actual: T) => { toStrictEqual(expected: T): void }
+  declare module 'next/server' { export function connection(): Promise<void> }
+  declare namespace JSX { interface IntrinsicElements { p: object } }
+  declare var shelfHolder: Promise<unknown> | undefined`
 
 /** JavaScript has no annotations, so there a parameter, a variable or a field may be `any` implicitly. */
 const IMPLICIT_ANY = /^TS70(05|06|08|19|31|34):/
@@ -23,15 +28,19 @@ const COMPILER_OPTIONS = {
   noEmit: true,
   skipLibCheck: true,
   module: 'nodenext',
+  jsx: 'preserve',
   moduleDetection: 'force',
   target: 'esnext',
   types: ['node'],
 }
 
-const all = PAGES.flatMap(blocksOf)
-const blocks = all
-  .filter(({ label }) => !CHECKED_ELSEWHERE.includes(label))
-  .map((block) => ({ ...block, file: `${block.page}.${block.line}.${block.language}` }))
+/** A block for Next.js names its file in its first line, as others import it. */
+function fileOf({ page, line, language, label, source }) {
+  if (label === 'next') return `next/${source.match(/^\/\/ (\S+)\.\w+/)[1]}.${language}`
+  return `${page}.${line}.${label === 'jest' ? 'cjs' : language}`
+}
+
+const blocks = PAGES.flatMap(blocksOf).map((block) => ({ ...block, file: fileOf(block) }))
 
 /** Gives what tsc prints. Each block is a file of its own, in which its lines have the numbers that they have on the page. */
 function compile() {
@@ -41,12 +50,15 @@ function compile() {
     writeFileSync(join(directory, file), text)
   }
   for (const [entry, text] of Object.entries(publicDeclarations())) {
-    write(`node_modules/level-shelf/dist/${entry}.d.ts`, text)
+    for (const folder of ['dist', 'dist/cjs']) write(`node_modules/level-shelf/${folder}/${entry}.d.ts`, text)
   }
+  write('node_modules/level-shelf/dist/cjs/package.json', JSON.stringify({ type: 'commonjs' }))
   copyFileSync(join(ROOT, 'package.json'), join(directory, 'node_modules/level-shelf/package.json'))
   for (const { file, line, source } of blocks) write(file, `${'\n'.repeat(line)}${source};true.${CANARY}\n`)
   write('package.json', JSON.stringify({ type: 'module' }))
-  write('tsconfig.json', JSON.stringify({ compilerOptions: COMPILER_OPTIONS, files: blocks.map(({ file }) => file) }))
+  write('frameworks.d.ts', FRAMEWORKS)
+  const files = ['frameworks.d.ts', ...blocks.map(({ file }) => file)]
+  write('tsconfig.json', JSON.stringify({ compilerOptions: COMPILER_OPTIONS, files }))
   const { stdout, stderr } = spawnSync(process.execPath, [TSC, '--pretty', 'false'], {
     cwd: directory,
     encoding: 'utf8',
@@ -76,7 +88,7 @@ test('no block is missed for the way that its fence is written', () => {
       .flatMap((line, at) => (/(```|~~~) *([cm]?[jt]sx?|(java|type)script)\b/i.test(line) ? `${page}:${at + 1}` : [])),
   )
   expect(fences.length).toBeGreaterThan(0)
-  expect(all.map(({ page, line }) => `${page}:${line}`)).toEqual(fences)
+  expect(blocks.map(({ page, line }) => `${page}:${line}`)).toEqual(fences)
 })
 
 test('no block turns the checks off', () => {

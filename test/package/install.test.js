@@ -47,7 +47,7 @@ describe.each([
 
   beforeAll(() => {
     project = install(workspace, source(workspace))
-    project.borrow('@types/node')
+    for (const name of ['@types/node', 'keyv', '@langchain']) project.borrow(name)
   }, 600_000)
 
   test('it can be imported', () => {
@@ -97,16 +97,34 @@ describe.each([
     },
   )
 
+  test.each([[[]], [['--no-experimental-require-module']]])(
+    'the adapters work beside their frameworks (%s)',
+    (nodeOptions) => {
+      const source = `
+      const { Shelf } = require('level-shelf')
+      const { KeyvShelf } = require('level-shelf/keyv')
+      const { ShelfStore } = require('level-shelf/langgraph')
+      const { Keyv } = require('keyv')
+      Shelf.memory().then(async (shelf) => {
+        const [keyv, store] = [new Keyv(new KeyvShelf(shelf)), new ShelfStore(shelf)]
+        await keyv.set('a', 1)
+        await store.put(['users'], 'ada', { id: 2n })
+        console.log(await keyv.get('a'), (await store.get(['users'], 'ada')).value)
+      })`
+      expect(project.node('adapters.cjs', source, ...nodeOptions)).toBe('1 { id: 2n }')
+    },
+  )
+
   test('the shelf command reads what the library wrote', () => {
     project.node('write.mjs', `import { Shelf } from 'level-shelf'${roundTrip('command.shelf')}`)
     expect(project.run('npx', '--no', 'shelf', 'export', 'command.shelf')).toContain('"$":"Set"')
   })
 
-  test("the library loads none of the command's dependencies", () => {
+  test("the library loads neither the command's dependencies nor an adapter's framework", () => {
     project.write(
       'refuse.mjs',
       `export function resolve(specifier, context, next) {
-        if (/commander|jsonc-parser/.test(specifier)) throw new Error(specifier)
+        if (/commander|jsonc-parser|keyv|langchain/.test(specifier)) throw new Error(specifier)
         return next(specifier, context)
       }`,
     )
@@ -119,6 +137,6 @@ describe.each([
       })`
     const loaded = project.node('loaded.cjs', source, '--no-experimental-require-module')
     expect(loaded).toContain('classic-level')
-    expect(loaded).not.toMatch(/commander|jsonc-parser/)
+    expect(loaded).not.toMatch(/commander|jsonc-parser|keyv|langchain/)
   })
 })

@@ -1,7 +1,7 @@
 // The shape that a schema `S` and defaults `V` give to a shelf. Each is `unknown` if its option is left out.
 
 import type { Validator } from '../commit/schema.js'
-import type { AnyShape, Fillable } from './shape.js'
+import type { AnyShape, Fillable, FromSchema } from './shape.js'
 
 /** The options that `S` and `V` are inferred from. Those that give no usable shape do not fit, and go to another overload. */
 export type ShapeSources<S, V> = (
@@ -35,8 +35,8 @@ type Inputs<S> = [S] extends [Validator] ? Record<string, Input<S>> : { -readonl
 type Validated<S, Except> = unknown extends S
   ? AnyShape
   : [S] extends [Validator]
-    ? Record<string, Input<S>>
-    : { -readonly [K in keyof S as Exclude<K, Except>]: Input<S[K]> } & AnyShape
+    ? Record<string, Input<S>> & FromSchema
+    : { -readonly [K in keyof S as Exclude<K, Except>]: Input<S[K]> } & AnyShape & FromSchema
 
 /** The keys that have a default, given the inputs `I` of their validators. */
 type Defaulted<V, I> = { [K in keyof V]: K extends keyof I ? Agreed<V[K], I[K]> : Filled<V[K]> }

@@ -28,3 +28,17 @@ export type Fillable<V, Item = unknown> = V extends never[]
   : V extends AnyShape
     ? { [K in keyof V]: Fillable<V[K], Item> }
     : V
+
+/** Marks a shape that was inferred from a schema. It adds no key, and needs no name in a program's own declarations. */
+export type FromSchema = Record<symbol, never>
+
+/** The `this` of a method that only a shelf with such a shape has. */
+export type IfFromSchema<T> = symbol extends keyof T ? unknown : never
+
+/** Any type. As a constraint, it keeps that of a literal from being widened. */
+// biome-ignore lint/complexity/noBannedTypes: with null and undefined, it is all that `unknown` is
+export type Anything = string | number | {} | null | undefined
+
+/** `Given`, if it is wider or narrower than the type of its key, and so may be accepted by the schema. */
+export type Unchecked<Given, Declared> = Given &
+  NoInfer<[Declared] extends [Given] ? unknown : [Given] extends [Declared] ? unknown : never>

@@ -1,7 +1,7 @@
 import { isPresent } from '../../store/record.js'
 import type { Context } from '../context/context.js'
 import type { Namespace } from '../context/namespace.js'
-import type { AnyShape, Found, FoundOr, Key, Pair, Value } from '../context/shape.js'
+import type { AnyShape, Anything, Found, FoundOr, IfFromSchema, Key, Pair, Unchecked, Value } from '../context/shape.js'
 import { expiryIn, type SetOptions, ttlOf } from '../expiry/ttl.js'
 import { iterate, type ShelfIterator, SKIP } from '../operations/iterator.js'
 import { type Listing, picker } from '../operations/list.js'
@@ -27,6 +27,13 @@ export interface Transaction<T extends object = AnyShape, D extends keyof T = ne
   get<K extends Key<T>>(key: K): Promise<Found<T, D, K>>
   /** Resolves to whether the key exists. */
   has(key: Key<T>): Promise<boolean>
+  /** As `set`, for a value of a wider type, such as `unknown`, where the shape is that of the schema which checks it. */
+  set<K extends Key<T>, V extends Anything>(
+    this: IfFromSchema<T>,
+    key: K,
+    value: Unchecked<V, T[K]>,
+    options?: SetOptions,
+  ): Promise<void>
   /** Stores the value as it is now, if the transaction commits. A refusal that is not awaited fails the transaction. */
   set<K extends Key<T>>(key: K, value: T[K], options?: SetOptions): Promise<void>
   /** Deletes the key, if the transaction commits. Resolves to whether it existed. */
