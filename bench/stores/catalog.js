@@ -14,6 +14,7 @@
  *
  * A `slow` store runs three rounds at most and no warm-up. `maxConcurrent` and `maxBatch` cap the
  * workloads that a clock cannot stop part-way. A store's `options` override those of a workload.
+ * One with `manyFiles` is filled once and never put back, as copying and deleting those would slow the others' rounds.
  */
 export const stores = {
   'level-shelf': { module: 'level-shelf', setup: 'checksums and exact values on' },
@@ -44,7 +45,7 @@ export const stores = {
     peer: true,
     setup: 'its defaults, which are a logged table, JSON and a pool of ten connections',
   },
-  cacache: { module: 'cacache', peer: true, slow: true, setup: 'its defaults, with values as JSON' },
+  cacache: { module: 'cacache', peer: true, manyFiles: true, setup: 'its defaults, with values as JSON' },
   SqliteSaver: {
     module: 'sqlite',
     package: '@langchain/langgraph-checkpoint-sqlite',

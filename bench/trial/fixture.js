@@ -1,5 +1,4 @@
 import { deepStrictEqual } from 'node:assert'
-import { execFileSync } from 'node:child_process'
 import { closeSync, cpSync, existsSync, fsyncSync, mkdirSync, openSync, readdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { Account, keyOf, recordMakers, shuffledIndexes } from '../records.js'
@@ -21,8 +20,8 @@ export class Fixture {
     this.store = stores[store]
     this.size = size
     this.record = recordMakers[data]
-    this.directory = join(scratch, `round-${process.pid}`)
     this.#original = join(scratch, `${this.store.module}-${data}-${size}`)
+    this.directory = this.store.manyFiles ? this.#original : join(scratch, `round-${process.pid}`)
     this.#empty = startsEmpty
     this.#typeOptions = data === 'rich' ? { types: { Account } } : {}
     this.#options = { bytes, ...shelfOptions, ...this.store.options, ...this.#typeOptions }
@@ -35,6 +34,7 @@ export class Fixture {
   }
 
   async reset() {
+    if (this.store.manyFiles) return existsSync(this.#original) ? undefined : this.#fill()
     this.remove()
     mkdirSync(this.directory)
     if (this.#empty) return
@@ -44,7 +44,7 @@ export class Fixture {
   }
 
   remove() {
-    rmSync(this.directory, { recursive: true, force: true })
+    if (!this.store.manyFiles) rmSync(this.directory, { recursive: true, force: true })
   }
 
   async open(directory = this.directory, options = this.#options) {
@@ -98,10 +98,7 @@ export function filesIn(directory) {
 
 // Otherwise a store's first fsync would also pay for the benchmark's copy of its files.
 function syncFiles(directory) {
-  const files = filesIn(directory)
-  // cacache has two for each record.
-  if (files.length > 1000) return void execFileSync('sync')
-  for (const file of files) {
+  for (const file of filesIn(directory)) {
     const descriptor = openSync(file, 'r+')
     fsyncSync(descriptor)
     closeSync(descriptor)

@@ -16,13 +16,18 @@ function hits(fixture, stopwatch) {
   )
 }
 
+/** By earlier rounds, whose keys a store with `manyFiles` still has. */
+let inserted = 0
+
 async function insert(fixture, stopwatch) {
-  const entry = (count) => [keyOf(fixture.size + count), fixture.record(fixture.size + count)]
+  const first = fixture.size + inserted
+  const entry = (count) => [keyOf(first + count), fixture.record(first + count)]
   const result = await fixture.use(async (db) => {
     const timed = await stopwatch.repeat((count) => db.set(...entry(count)), { finish: db.flush })
     if (db.count) equal(await db.count(), CACHE_SIZE)
     return timed
   })
+  inserted += result.operations
   await fixture.check([entry(result.operations - 1)])
   return result
 }
