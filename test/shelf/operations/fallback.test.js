@@ -24,5 +24,7 @@ test.each(LIVE_MODES)('in %s mode an edit to a fallback is reported, unless the 
   await shelf.sync()
   await shelf.set('stored', stored)
   expect(await (await open()).entries().all()).toEqual([['stored', [1]]])
-  expect(errors.splice(0)).toMatchObject([{ code: 'SHELF_DETACHED', key: 'lost', message: /getOrInsert/ }])
+  expect(errors.splice(0)).toMatchObject([
+    { code: 'SHELF_DETACHED', key: 'lost', message: expect.stringMatching(/getOrInsert/) },
+  ])
 })

@@ -149,7 +149,7 @@ test('a value that is over maxBytes by itself evicts nothing, and the program he
   await expect(cache.set('a', rows)).rejects.toMatchObject({
     code: 'SHELF_TOO_LARGE',
     key: 'a',
-    message: /maxBytes is 100000/,
+    message: expect.stringMatching(/maxBytes is 100000/),
   })
   expect(await cache.getOrInsertComputed('b', () => rows)).toEqual(rows)
   expect(errors.splice(0)).toMatchObject([{ code: 'SHELF_TOO_LARGE', key: 'b' }])
@@ -175,7 +175,7 @@ test('a value that can no longer be read is reported, and is missing from then o
   const cache = (await open()).cache('c', { maxEntries: 5 })
   expect([await cache.get('a'), await cache.has('a')]).toEqual([undefined, false])
   expect(errors.splice(0)).toMatchObject(
-    [1, 2].map(() => ({ code: 'SHELF_UNKNOWN_TYPE', key: 'a', message: /cache "c"/ })),
+    [1, 2].map(() => ({ code: 'SHELF_UNKNOWN_TYPE', key: 'a', message: expect.stringMatching(/cache "c"/) })),
   )
 })
 

@@ -221,7 +221,9 @@ test('a result that can no longer be read is computed again, once, and reported'
   const memoized = (await open()).memoize('make', make)
   expect(await Promise.all([memoized(), memoized(), memoized()])).toEqual(['new', 'new', 'new'])
   expect([await (await open()).memoize('make', make)(), make.runs]).toEqual(['new', 1])
-  expect(errors.splice(0)).toMatchObject([{ code: 'SHELF_UNKNOWN_TYPE', message: /memoize "make"/ }])
+  expect(errors.splice(0)).toMatchObject([
+    { code: 'SHELF_UNKNOWN_TYPE', message: expect.stringMatching(/memoize "make"/) },
+  ])
 })
 
 test("the function's own failure is not taken for an unreadable result", async () => {
@@ -256,7 +258,9 @@ test('a method without key gets one warning, when it is called on a second objec
   ])
   expect(warned).not.toHaveBeenCalled()
   await Promise.all([second.plain(), third.plain()])
-  expect(warned.mock.calls).toMatchObject([[{ code: 'SHELF_SHARED_RESULTS', message: /"a".*key/ }]])
+  expect(warned.mock.calls).toMatchObject([
+    [{ code: 'SHELF_SHARED_RESULTS', message: expect.stringMatching(/"a".*key/) }],
+  ])
 })
 
 test('wrong options are refused', async () => {
