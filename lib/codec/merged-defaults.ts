@@ -29,10 +29,20 @@ interface Branch {
   readonly lacks: WeakMap<object, Lacks>
 }
 
+/** The objects of a value that stand where its default has a branch. */
+interface Matches {
+  readonly all: Set<object>
+  /** Those that stand in several such places. Filling or omitting for one place would change the others. */
+  readonly shared: Set<object>
+  /** Those that lack a property, at any depth. */
+  readonly incomplete: Set<object>
+}
+
 /** One pass over a value. */
 interface Survey {
   readonly key: string
   readonly fills: boolean
+  readonly shared: ReadonlySet<object>
   hasFilled: boolean
   hasUnstored: boolean
 }
@@ -57,6 +67,12 @@ export class MergedDefaults {
   /** What, once it is filled, equals a key's default. */
   emptied(key: string, value: unknown): unknown {
     return this.appliesTo(idOf({ segments: [], key })) ? Object.create(Object.getPrototypeOf(value)) : value
+  }
+
+  /** Whether `fill` would change the value. */
+  isIncomplete(id: string, value: unknown): boolean {
+    const object = this.appliesTo(id) && this.#plain(value)
+    return object ? this.#match(object, this.#byId.get(id) as Branch, noMatches()) : false
   }
 
   /** Gives a key's value the properties that it lacks, and says whether there were any. */
@@ -85,8 +101,41 @@ export class MergedDefaults {
   #survey(id: string, key: string, value: unknown, fills: boolean): (Survey & { lacks: Lacks }) | undefined {
     const object = this.appliesTo(id) && this.#plain(value)
     if (!object) return undefined
-    const survey = { key, fills, hasFilled: false, hasUnstored: false }
-    return Object.assign(survey, { lacks: this.#lacksOf(object, this.#byId.get(id) as Branch, undefined, survey) })
+    const [branch, matches] = [this.#byId.get(id) as Branch, noMatches()]
+    const isIncomplete = this.#match(object, branch, matches)
+    if (fills && isIncomplete) this.#separate(object, branch, matches.incomplete, new Set())
+    if (fills) matches.shared.clear()
+    if (matches.shared.has(object)) return undefined
+    const survey = { key, fills, shared: matches.shared, hasFilled: false, hasUnstored: false }
+    return Object.assign(survey, { lacks: this.#lacksOf(object, branch, undefined, survey) })
+  }
+
+  /** Adds `object` and those in it to `matches`, and says whether it is incomplete. */
+  #match(object: Plain, { parts }: Branch, matches: Matches): boolean {
+    matches[matches.all.has(object) ? 'shared' : 'all'].add(object)
+    let isIncomplete = false
+    for (const [name, { branch }] of parts) {
+      const isMissing = !Object.hasOwn(object, name)
+      const inner = branch && !isMissing && this.#plain(object[name])
+      if (inner ? this.#match(inner, branch, matches) : isMissing) isIncomplete = true
+    }
+    if (isIncomplete) matches.incomplete.add(object)
+    return isIncomplete
+  }
+
+  /** Puts a copy in the place of each incomplete object that cannot be filled: it is frozen, or has an earlier place. */
+  #separate(object: Plain, { parts }: Branch, incomplete: Set<object>, placed: Set<object>): void {
+    placed.add(object)
+    for (const [name, { branch }] of parts) {
+      let inner = branch && Object.hasOwn(object, name) && this.#plain(object[name])
+      if (!branch || !inner) continue
+      if (incomplete.has(inner) && (placed.has(inner) || !Object.isExtensible(inner))) {
+        inner = Object.setPrototypeOf({ ...inner }, Object.getPrototypeOf(inner)) as Plain
+        incomplete.add(inner)
+        define(object, name, inner)
+      }
+      this.#separate(inner, branch, incomplete, placed)
+    }
   }
 
   /** `inherited` is what the object in this place has lacked, which this one may have replaced. */
@@ -118,15 +167,12 @@ export class MergedDefaults {
     was: Lack | undefined,
     survey: Survey,
   ): Lack | undefined {
-    let inner = branch && this.#plain(object[name])
+    const inner = branch && this.#plain(object[name])
     if (!branch || !inner) {
       const now = was === UNSTORED ? this.#codec.tryEncode(object[name], survey.key) : undefined
       return now && haveSamePages(now, payload) ? UNSTORED : undefined
     }
-    if (survey.fills && !Object.isExtensible(inner) && define(object, name, { ...inner })) {
-      inner = object[name] as Plain
-      survey.hasFilled = true
-    }
+    if (survey.shared.has(inner)) return undefined
     const lacks = this.#lacksOf(inner, branch, was, survey)
     const isUnchanged = was === UNSTORED && Reflect.ownKeys(inner).every((own) => lacks.get(own as string) === UNSTORED)
     return isUnchanged ? UNSTORED : lacks
@@ -150,6 +196,10 @@ export class MergedDefaults {
     const isPlain = prototype === null || Object.getPrototypeOf(prototype) === null
     return isPlain && this.#codec.handling(object) === 'fields' ? (object as Plain) : undefined
   }
+}
+
+function noMatches(): Matches {
+  return { all: new Set(), shared: new Set(), incomplete: new Set() }
 }
 
 /** Says whether it could be done. Assigning would not do for `__proto__`. */

@@ -75,7 +75,7 @@ export class Cache {
     record.hasMoved = isGraph(content)
     // A class's `migrate` may have put an object of the program's in it.
     if (asItWouldBeSaved) this.tracker?.unguarded(record)
-    return this.show(record)
+    return this.#showLoaded(record)
   }
 
   #loadPaged(id: string, key: string, content: Paged, expiry: number): unknown {
@@ -89,7 +89,16 @@ export class Cache {
       record.baseline = owned(bestEffort(() => large.changes(content, 'all')) ?? content)
       this.tracker?.unguarded(record)
     }
-    return this.show(record)
+    return this.#showLoaded(record)
+  }
+
+  #showLoaded(record: LiveRecord): object {
+    const face = this.show(record)
+    // Merging a default may have made two objects of one, which is no edit.
+    const merged = record.hasMoved && this.#serializer.defaults.appliesTo(record.id)
+    const asItWouldBeSaved = merged && bestEffort(() => this.changes(record))
+    if (asItWouldBeSaved) record.baseline = owned(asItWouldBeSaved)
+    return face
   }
 
   track(id: string, key: string, root: object, baseline: Content, expiry: number): LiveRecord {

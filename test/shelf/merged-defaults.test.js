@@ -112,6 +112,55 @@ describe.each(MODES)('in %s mode', (mode) => {
     expect(singleton).toEqual({})
   })
 
+  describe('an object in two places', () => {
+    const theme = (color, more) => ({ color, font: { size: color.length, ...more } })
+    const themes = (more) => ({
+      mergeDefaults: true,
+      defaults: { ui: { active: theme('white', more?.active), dark: theme('dark', more?.dark) } },
+    })
+
+    test.each(Object.keys(editsIn(mode)))('that %s has put there is stored whole, as one object', async (way) => {
+      const { open } = place({ mode })
+      const defaults = { editor: themes().defaults.ui }
+      const shelf = await open({ mergeDefaults: true, defaults })
+      await editsIn(mode)[way](shelf, (ui) => Object.assign(ui, { active: ui.dark }))
+      const ui = await (await open({ mergeDefaults: true, defaults })).get('editor')
+      expect([ui, ui.active === ui.dark]).toEqual([{ active: theme('dark'), dark: theme('dark') }, true])
+    })
+
+    test('is read as two if it lacks a property, each with its own default, and that writes nothing', async () => {
+      const { open } = place({ mode })
+      const both = { font: {} }
+      await (await open()).set('ui', { active: both, dark: both })
+      const options = themes({ active: { weight: 400 }, dark: { weight: 700 } })
+      expect(await (await open({ ...options, flag: 'r' })).get('ui')).toEqual(options.defaults.ui)
+      const shelf = await open({ ...options, follow: true })
+      await shelf.get('ui')
+      await shelf.set('ui', { active: both, dark: both, own: 1 })
+      expect(await shelf.get('ui')).toEqual({ ...options.defaults.ui, own: 1 })
+      const stored = await (await open()).get('ui')
+      expect([stored, stored.active === stored.dark]).toEqual([{ active: both, dark: both, own: 1 }, true])
+    })
+
+    test('may be the value itself', async () => {
+      const { open } = place({ mode })
+      const options = { mergeDefaults: true, defaults: { ui: { size: 1, inner: { size: 2 } } } }
+      await (await open(options)).update('ui', (ui) => Object.assign(ui, { inner: ui }))
+      const ui = await (await open(options)).get('ui')
+      expect([ui.size, ui.inner === ui]).toEqual([1, true])
+    })
+  })
+
+  test("a read puts no defaults in the program's object, so another key does not get them", async () => {
+    const defaults = { web: { port: 80 }, db: { port: 5432 } }
+    const { open } = place({ mode, mergeDefaults: true, defaults })
+    const [shelf, given] = [await open(), { host: 'a' }]
+    await shelf.set('web', given)
+    expect([await shelf.get('web'), given]).toEqual([{ host: 'a', port: 80 }, { host: 'a' }])
+    await shelf.set('db', given)
+    expect(await (await open()).get('db')).toEqual({ host: 'a', port: 5432 })
+  })
+
   test('a large value with a cycle keeps its edits and its shape', async () => {
     const { open } = place({ mode })
     const rows = Array.from({ length: 5000 }, (_, id) => ({ id, name: `row ${id}` }))
@@ -191,6 +240,24 @@ test.each(LIVE_MODES)('in %s mode, an object that follows a write stores no more
   expect(live).toEqual(editor(1))
   live.own = true
   expect(await (await open()).get('editor')).toEqual({ size: 1, own: true })
+})
+
+test("in write-back mode, an edit to the program's object is stored if it had every property, and else reported", async () => {
+  const { open, errors } = place({ mode: 'writeback', mergeDefaults: true, defaults: { a: { x: 0 }, b: { x: 0 } } })
+  const [shelf, whole, partial] = [await open(), { x: 1 }, {}]
+  await shelf.setMany(Object.entries({ a: whole, b: partial }))
+  whole.x = partial.x = 2
+  expect(await (await open()).getMany(['a', 'b'])).toEqual([{ x: 2 }, { x: 0 }])
+  expect(errors.splice(0)).toMatchObject([{ code: 'SHELF_DETACHED', key: 'b' }])
+})
+
+test('a default may have a cycle', async () => {
+  const tree = { size: 1, child: { size: 2 } }
+  tree.child.parent = tree
+  const shelf = await place({ mergeDefaults: true, defaults: { tree } }).open()
+  await shelf.set('tree', { child: { size: 3 } })
+  const { size, child } = await shelf.get('tree')
+  expect([size, child.size, child.parent]).toEqual([1, 3, tree])
 })
 
 test('migrations and exports see only what is stored', async () => {

@@ -145,7 +145,7 @@ function* formatStats(stats: Stats): Generator<string> {
   if (stats.encrypted) yield 'Encrypted     yes'
   const ofTally = (tally: Tally): string => `${showContainer(tally)}  (${counted(tally.records, 'record')})`
   yield* table('Namespaces', stats.namespaces, ofTally)
-  yield* table('Memoized results and checkpoints', stats.recipes, ofTally)
+  yield* table('Caches, memoized results and checkpoints', stats.recipes, ofTally)
   yield* table('Largest keys', stats.largest, (entry) => {
     const container = showContainer(entry)
     return showKey(entry.key) + (container && `  (in ${container})`)

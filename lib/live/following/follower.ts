@@ -1,6 +1,6 @@
 // Changes a live value in place to what a write has given its key, with or without the edits that it has not saved.
 
-import { mayChangeWhenRead, owned, payloadIn, type Serializer } from '../../codec/index.js'
+import { isGraph, mayChangeWhenRead, owned, payloadIn, type Serializer } from '../../codec/index.js'
 import { bestEffort } from '../../errors.js'
 import type { Content } from '../../store/page.js'
 import type { Cache } from '../cache.js'
@@ -54,8 +54,11 @@ export class Follower {
     const { codec } = serializer
     const { id, key, root, baseline, base } = record
     const theirs = serializer.valueIn(id, key, content)
-    // An alias or a migration makes a value differ from what is stored, and following alone must rewrite nothing.
-    const asItWouldBeSaved = mayChangeWhenRead(payloadIn(content)) ? serializer.tryEncode(id, key, theirs) : undefined
+    // An alias, a migration or a merged default makes a value differ from what is stored, and following alone must
+    // rewrite nothing.
+    const payload = payloadIn(content)
+    const mayDiffer = mayChangeWhenRead(payload) || (serializer.defaults.appliesTo(id) && isGraph(payload))
+    const asItWouldBeSaved = mayDiffer ? serializer.tryEncode(id, key, theirs) : undefined
     const { value, conflicts } = ours
       ? merge(serializer.valueIn(id, key, baseline ?? base), serializer.valueIn(id, key, ours), theirs, codec)
       : { value: theirs, conflicts: [] }

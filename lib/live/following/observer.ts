@@ -201,9 +201,14 @@ export class Observer {
     const { id, value, expiry = 0 } = change
     if (older && change.record) replacedValues.add(older, expiry, cache.isUnguarded(older))
     this.#displace(change, older ? [older] : [])
-    // One that is frozen could not be given the properties of its default.
-    if (!adopts || !value || (serializer.defaults.appliesTo(id) && !Object.isExtensible(value))) return
-    cache.track(id, addressOf(id)?.key as string, unwrap(value), this.#contentOf(change), expiry)
+    if (!adopts || !value) return
+    const [key, content] = [addressOf(id)?.key as string, this.#contentOf(change)]
+    if (serializer.defaults.isIncomplete(id, value)) {
+      // A read would put this key's defaults in the program's object, which may be given to other keys too.
+      replacedValues.add(cache.detached(id, key, value, content), expiry, true)
+      return
+    }
+    cache.track(id, key, unwrap(value), content, expiry)
     replacedValues.revive(value)
   }
 

@@ -54,9 +54,9 @@ export class Eviction {
     this.#with = dependencies
   }
 
-  /** Says that a key of a cache with limits has been read. */
-  hit(prefix: string, id: string): void {
-    this.#hits.add(prefix, id.slice(prefix.length))
+  /** Says that a key of a cache has been read. Without `limits` there may be no list to tell, so fewer hits are kept. */
+  hit(prefix: string, id: string, limits: Limits | undefined): void {
+    if (limits || !this.#hits.fillsCommit(prefix)) this.#hits.add(prefix, id.slice(prefix.length))
   }
 
   /** Within a step: as `Committer.overwriteAsPlanned`, for one cache. It ends once that is within `limits`. */

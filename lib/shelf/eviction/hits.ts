@@ -22,6 +22,11 @@ export class Hits {
     return this.#byPrefix.keys().next().value
   }
 
+  /** Whether a cache has as many hits as one commit takes. */
+  fillsCommit(prefix: string): boolean {
+    return (this.#byPrefix.get(prefix)?.size ?? 0) >= MAX_PER_COMMIT
+  }
+
   add(prefix: string, key: string): void {
     const keys = this.#byPrefix.get(prefix)
     if (keys) keys.delete(key)

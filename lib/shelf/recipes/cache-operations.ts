@@ -134,7 +134,7 @@ export class CacheOperations {
 
   #used(key: string, value: unknown): unknown {
     const { eviction, namespace, status } = this.#context
-    if (this.#limits && !status.isReadOnly) eviction.hit(namespace.prefix, namespace.idOf(key))
+    if (!status.isReadOnly) eviction.hit(namespace.prefix, namespace.idOf(key), this.#limits)
     return value
   }
 

@@ -44,10 +44,15 @@ export function memoize(
     const { text, blobs } = outer.serializer.codec.canonical(parts, `the ${key ? 'key' : 'arguments'} of ${name}`)
     return sha256([`${salt}${blobs.map((blob) => blob.length)}\n${text}`, ...blobs])
   }
-  const keyOf = (self: unknown, args: unknown[]): Awaitable<string> =>
-    key
-      ? andThen(fromProgram((key as AnyFunction).apply(self, args)), (part) => fingerprint([part]))
-      : fingerprint(args)
+  const keyOf = (self: unknown, args: unknown[]): Awaitable<string> => {
+    if (!key) return fingerprint(args)
+    return andThen(fromProgram((key as AnyFunction).apply(self, args)), (part) => {
+      if (part !== undefined) return fingerprint([part])
+      throw new TypeError(
+        `the key function of ${quote(name)} returned undefined. Return what tells one call from another`,
+      )
+    })
+  }
   const noteReceiver = key ? undefined : receiverCheck(name, fn as AnyFunction)
 
   async function memoized(this: unknown, ...args: unknown[]): Promise<unknown> {

@@ -10,8 +10,9 @@ export function touch(context: Attempting & Reading, key: string, options: unkno
   const { namespace, queue, store, serializer } = context
   assertOpenForWriting(context)
   const id = namespace.idOf(key)
-  if (options === undefined) throw new TypeError('touch needs { ttl }, or { ttl: undefined } to take the expiry away')
   const ttl = ttlOf(options)
+  if (!('ttl' in Object(options)))
+    throw new TypeError('touch needs { ttl }, or { ttl: undefined } to take the expiry away')
 
   const run = (attempt: Attempt<boolean>): Awaitable<boolean> => {
     const { reads, turn } = attempt

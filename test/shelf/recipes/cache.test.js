@@ -129,6 +129,16 @@ describe.each(Object.keys(BACKENDS))('on %s', (backend) => {
   })
 })
 
+test('a read is a use even if its caller gave no limits, but not under flag r', async () => {
+  const { open } = place()
+  await fill((await open()).cache('c', { maxEntries: 3 }), ['a', 'b', 'c'])
+  await (await open()).cache('c').get('a')
+  await (await open({ flag: 'r' })).cache('c', { maxEntries: 3 }).get('b')
+  const cache = (await open()).cache('c', { maxEntries: 3 })
+  await cache.set('d', 1)
+  expect(await kept(cache, 'abcd')).toEqual(['a', 'c', 'd'])
+})
+
 test('more hits than one commit takes all count', async () => {
   const cache = (await place().open()).cache('c', { maxEntries: 1500 })
   await fill(cache, range(1500))

@@ -263,6 +263,13 @@ test('a method without key gets one warning, when it is called on a second objec
   ])
 })
 
+test('a key function that returns nothing is refused, as all calls would share a result', async () => {
+  const fn = counting((user) => user.name)
+  const memoized = (await place().open()).memoize('name', fn, { key: (user) => user.id })
+  await expect(memoized({ name: 'a' })).rejects.toThrow(/key function of "name" returned undefined/)
+  expect([await memoized({ id: null, name: 'b' }), fn.runs]).toEqual(['b', 1])
+})
+
 test('wrong options are refused', async () => {
   const shelf = await place().open()
   for (const options of [{ key: 'id' }, { version: {} }, { version: Number.NaN }, { maxEntries: 1.5 }, { max: 1 }]) {
