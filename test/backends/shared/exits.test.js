@@ -200,3 +200,18 @@ test('an exit keeps a delete that was not awaited, passes reads over, and report
   expect([await run(exit, [path, false]), await all(holder)]).toEqual([[], { b: 2, c: 3 }])
   expect(await run(exit, [path, true])).toEqual(['SHELF_CLOSED'])
 })
+
+test("a guest's writes to a cache at process.exit() are kept, and count against its limit", async () => {
+  const path = freshPath()
+  const cache = (await join(path)).cache('c', { maxEntries: 3 })
+  for (const key of 'abc') await cache.set(key, 1)
+  const writeAndExit = async (Shelf, path) => {
+    const shelf = await Shelf.open(path, { shared: true })
+    shelf.cache('c', { maxEntries: 3 }).set('d', 1)
+    process.exit()
+  }
+  expect(await start(writeAndExit, [path]).ended).toMatchObject({ code: 0, stderr: '' })
+  expect(await cache.has('d')).toBe(true)
+  await cache.set('e', 1)
+  expect([await cache.count(), await cache.has('e')]).toEqual([3, true])
+})

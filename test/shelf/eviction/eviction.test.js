@@ -2,7 +2,7 @@
 
 import { expect, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
-import { eventually, place, run, sleep, start } from '../../support/fixture.js'
+import { eventually, place, run, sleep, start, travel } from '../../support/fixture.js'
 import { chance, freshPath } from '../../support/storage.js'
 
 const range = (length, from = 0) => Array.from({ length }, (_, at) => `k${from + at}`)
@@ -30,6 +30,16 @@ test('keys that expire leave the list too', async () => {
   await eventually(async () => expect(await db.keys().all()).toEqual(['m:header', 'udkc\0:']))
 })
 
+test('a key that is written twice with the same expiry stays in the expiry index', async () => {
+  const { open, location: db } = place({}, 'memory-level')
+  travel(0)
+  const cache = (await open()).cache('c', { maxEntries: 5, ttl: 1e9 })
+  await cache.set('a', 1)
+  const ids = await db.keys().all()
+  await cache.set('a', 2)
+  expect(await db.keys().all()).toEqual(ids)
+})
+
 test.each([
   ['head is damaged', (db) => db.put('udkc\0:', 'nonsense')],
   ['head is missing', (db) => db.del('udkc\0:')],
@@ -51,7 +61,7 @@ test.each([
 test('a backup keeps the order of use, and a repair the limits', async () => {
   const { open, location } = place()
   const shelf = await open()
-  await fill(shelf.cache('c', { maxEntries: 3 }), ['c', 'a', 'b'])
+  await fill(shelf.cache('c', { maxEntries: 3 }), ['b', 'c', 'a'])
   const [backup, repaired] = [freshPath(), freshPath()]
   await shelf.backup(backup)
   await shelf.close()
@@ -61,7 +71,8 @@ test('a backup keeps the order of use, and a repair the limits', async () => {
     const cache = copy.cache('c', { maxEntries: 3 })
     await cache.set('d', 1)
     expect(await cache.count()).toBe(3)
-    if (path === backup) expect(await cache.has('c')).toBe(false)
+    // A repair may leave keys out, so it does not copy the list.
+    expect(await cache.has('b')).toBe(path === repaired)
     await copy.close()
   }
 })

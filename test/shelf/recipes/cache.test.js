@@ -133,7 +133,9 @@ test('a read is a use even if its caller gave no limits, but not under flag r', 
   const { open } = place()
   await fill((await open()).cache('c', { maxEntries: 3 }), ['a', 'b', 'c'])
   await (await open()).cache('c').get('a')
-  await (await open({ flag: 'r' })).cache('c', { maxEntries: 3 }).get('b')
+  const reader = await open({ flag: 'r' })
+  await reader.cache('c', { maxEntries: 3 }).get('b')
+  await reader.sync()
   const cache = (await open()).cache('c', { maxEntries: 3 })
   await cache.set('d', 1)
   expect(await kept(cache, 'abcd')).toEqual(['a', 'c', 'd'])
@@ -183,7 +185,8 @@ test('a value that can no longer be read is reported, and is missing from then o
   await (await open({ types: { Point } })).cache('c', { maxEntries: 5 }).set('a', new Point())
   expect(await (await open({ flag: 'r' })).cache('c').get('a')).toBeUndefined()
   const cache = (await open()).cache('c', { maxEntries: 5 })
-  expect([await cache.get('a'), await cache.has('a')]).toEqual([undefined, false])
+  expect(await Promise.all([cache.get('a'), cache.get('a')])).toEqual([undefined, undefined])
+  expect(await cache.has('a')).toBe(false)
   expect(errors.splice(0)).toMatchObject(
     [1, 2].map(() => ({ code: 'SHELF_UNKNOWN_TYPE', key: 'a', message: expect.stringMatching(/cache "c"/) })),
   )
