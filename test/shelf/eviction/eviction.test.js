@@ -24,6 +24,16 @@ test('hits are stored together, a while later, and evicted keys leave nothing be
   expect((await db.keys().all()).filter((id) => /^[du]/.test(id))).toEqual([])
 })
 
+test('under flag r a hit writes nothing', async () => {
+  const { open, location: db } = place({}, 'memory-level')
+  await fill((await open()).cache('c', { maxEntries: 3 }), range(3))
+  const reader = await open({ flag: 'r' })
+  const before = await db.iterator().all()
+  await reader.cache('c', { maxEntries: 3 }).get('k0')
+  await reader.close()
+  expect(await db.iterator().all()).toEqual(before)
+})
+
 test('keys that expire leave the list too', async () => {
   const { open, location: db } = place({}, 'memory-level')
   await fill((await open()).cache('c', { maxEntries: 100, ttl: 20 }), range(50))

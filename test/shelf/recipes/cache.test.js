@@ -129,13 +129,10 @@ describe.each(Object.keys(BACKENDS))('on %s', (backend) => {
   })
 })
 
-test('a read is a use even if its caller gave no limits, but not under flag r', async () => {
+test('a read is a use even if its caller gave no limits', async () => {
   const { open } = place()
   await fill((await open()).cache('c', { maxEntries: 3 }), ['a', 'b', 'c'])
   await (await open()).cache('c').get('a')
-  const reader = await open({ flag: 'r' })
-  await reader.cache('c', { maxEntries: 3 }).get('b')
-  await reader.sync()
   const cache = (await open()).cache('c', { maxEntries: 3 })
   await cache.set('d', 1)
   expect(await kept(cache, 'abcd')).toEqual(['a', 'c', 'd'])
