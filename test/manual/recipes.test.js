@@ -2,7 +2,7 @@
 
 import { spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { transformSync } from 'esbuild'
 import { describe, expect, onTestFinished, test } from 'vitest'
@@ -47,7 +47,6 @@ async function reading(location, read) {
 
 test('the recipes compile under strict', () => {
   const directory = project()
-  symlinkSync(join(ROOT, 'node_modules/@types'), join(directory, 'node_modules/@types'), 'junction')
   expect(recipes).toHaveLength(3)
   for (const [at, source] of recipes.entries()) writeFileSync(join(directory, `${at}.mts`), source)
   const paths = { 'level-shelf': [join(ROOT, 'lib/index.ts')] }
