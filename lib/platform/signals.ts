@@ -93,14 +93,19 @@ function countHeardSignals(): number | undefined {
   return resources && Object.values(resources).filter((kind) => kind === 'signal').length
 }
 
-function die(signal: Signal): never {
-  // Node resets the terminal as it dies of a signal, but no longer once that has had a listener.
-  // This fails if the terminal has gone, which is what SIGHUP says.
-  bestEffort(() => process.stdin.isRaw && process.stdin.setRawMode(false))
+/** Sends this process a signal that it does not listen to. Returns only if the process survives that. */
+export function raise(signal: NodeJS.Signals): void {
   // Windows cannot send every signal that it delivers.
   const isSent = bestEffort(() => process.kill(process.pid, signal))
   // Deno dies of it on another thread, a moment later.
   if (isSent && deno) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, DENO_DEATH_MS)
+}
+
+function die(signal: Signal): never {
+  // Node resets the terminal as it dies of a signal, but no longer once that has had a listener.
+  // This fails if the terminal has gone, which is what SIGHUP says.
+  bestEffort(() => process.stdin.isRaw && process.stdin.setRawMode(false))
+  raise(signal)
   // The first process of a container is not killed by a signal that it does not handle.
   process.exit(128 + process.getBuiltinModule('node:os').constants.signals[signal])
 }

@@ -168,11 +168,13 @@ export function testRuntime(name, { executable, endings, signalListeners, env = 
     test('watches a shelf that Node shares, and dies of Ctrl-C', async () => {
       const path = freshPath()
       const shared = await Shelf.open(path, { shared: true })
-      const watcher = command(['watch', path])
+      // Many at once: an exit that does not wait for the signal comes before it only now and then.
+      const watchers = Array.from({ length: 12 }, () => command(['watch', path]))
       let count = 0
-      const written = () => shared.set('key', count++).then(() => watcher.output.stdout)
-      await expect.poll(written, { timeout: 60_000 }).toContain('key')
-      expect(await watcher.signal('SIGINT')).toMatchObject({ code: null, signal: 'SIGINT' })
+      const written = () => shared.set('key', count++).then(() => watchers.every((w) => /key/.test(w.output.stdout)))
+      await expect.poll(written, { timeout: 60_000 }).toBe(true)
+      const ends = await Promise.all(watchers.map((watcher) => watcher.signal('SIGINT')))
+      for (const end of ends) expect(end).toMatchObject({ code: null, signal: 'SIGINT' })
       await shared.close()
     })
   })

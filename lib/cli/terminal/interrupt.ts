@@ -2,6 +2,7 @@
 
 import { constants } from 'node:os'
 import { onExit } from '../../platform/index.js'
+import { raise } from '../../platform/signals.js'
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
 
@@ -31,7 +32,10 @@ export function endIfInterrupted(): void {
   if (!signal) return
   // A shell leaves its loop only if the child died of the signal. This hook is the newest, so it runs last.
   if (process.platform !== 'win32') {
-    undoAtExit(() => process.off(signal, interrupt).kill(process.pid, signal))
+    undoAtExit(() => {
+      process.off(signal, interrupt)
+      raise(signal)
+    })
   }
   process.exit(128 + constants.signals[signal])
 }
