@@ -55,7 +55,7 @@ export const hasExtraProperties: typeof Node.hasExtraProperties = (view) =>
 let exiting = false
 
 /** A page has no signals to miss. */
-export const hearsSignals: typeof Node.hearsSignals = () => true
+export const isMainThread: typeof Node.isMainThread = () => true
 export const isEnding: typeof Node.isEnding = () => false
 export const isExiting: typeof Node.isExiting = () => exiting
 export const warn: typeof Node.warn = (error) => console.warn(error)

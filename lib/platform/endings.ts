@@ -17,7 +17,7 @@ export function willUnload(): boolean {
 }
 
 /** Deno says so of a web worker too. */
-function isMainThread(): boolean {
+export function isMainThread(): boolean {
   return process.getBuiltinModule('node:worker_threads').isMainThread
 }
 

@@ -23,11 +23,6 @@ interface Hooks {
   fatal(): void
 }
 
-/** Node delivers signals to the main thread alone. */
-export function hearsSignals(): boolean {
-  return process.getBuiltinModule('node:worker_threads').isMainThread
-}
-
 /** Returns what stops listening. */
 export function handleSignals({ handled, beforeFatal, fatal }: Hooks): () => void {
   let stopped = false

@@ -1,7 +1,7 @@
 // How a shelf ends: by `close`, or by the end of its process.
 
 import { bestEffort, isShelfError, ShelfError } from '../errors.js'
-import { type ExitHooks, hearsSignals, onExit, startTimer } from '../platform/index.js'
+import { type ExitHooks, isMainThread, onExit, startTimer } from '../platform/index.js'
 import { EVERYTHING } from '../store/ids.js'
 import type { WritableStore } from '../store/store.js'
 import type { Context } from './context/context.js'
@@ -86,7 +86,7 @@ export function saveAtExit(parts: Closing, saveOnSignal: boolean): () => void {
     beforeSignal: () => (store.backend.losesAtExit ? saveInTime(parts) : undefined),
     needsExit: () => store.sharing !== undefined && !store.sharing.alone,
   }
-  if (!saveOnSignal || hearsSignals()) return onExit(hooks, saveOnSignal)
+  if (!saveOnSignal || isMainThread()) return onExit(hooks, saveOnSignal)
   const message =
     'saveOnSignal has no effect in a worker, which gets no signals. Have the main thread tell it to close the shelf'
   report(new ShelfError('SHELF_UNSUPPORTED', message))
