@@ -1,13 +1,11 @@
 // The results of the workloads on a cache, as Markdown. A run is `{ workload, trials }`, a trial to a store.
 import { CACHE, CACHE_PEERS } from '../stores/catalog.js'
-import { formatNumber } from './figures.js'
+import { formatNumber, perSecond } from './figures.js'
 import { figureOf, orEmpty, ratioTables, ratioTargets } from './ratios.js'
-
-const rateOf = (run, store) => figureOf(run, store, ({ operations, ms }) => (1000 * operations) / ms)
 
 function partsOf(runs) {
   const rows = runs.map((run) => {
-    const [ours, ...theirs] = [CACHE, ...CACHE_PEERS].map((store) => rateOf(run, store))
+    const [ours, ...theirs] = [CACHE, ...CACHE_PEERS].map((store) => figureOf(run, store, perSecond))
     const cells = [ours, ...theirs].map((rate) => orEmpty(rate, formatNumber))
     const ratio = ours / Math.max(...theirs.filter(Number.isFinite))
     return { work: run.workload.title, cells, ratio, target: run.workload.target }

@@ -1,8 +1,10 @@
 // From the samples of a workload to its figures and verdicts.
 import { stores as catalog, SUBJECT } from '../stores/catalog.js'
 
+export const perSecond = ({ operations, ms }) => (1000 * operations) / ms
+
 const FROM_TIME = {
-  'per second': ({ operations, ms }) => (1000 * operations) / ms,
+  'per second': perSecond,
   ms: ({ operations, ms }) => ms / operations,
   µs: ({ operations, ms }) => (1000 * ms) / operations,
 }

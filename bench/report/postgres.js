@@ -1,7 +1,7 @@
 // The results of the workloads on PostgreSQL, as Markdown. A run is `{ workload, trials }`, a trial to a store.
 import { POSTGRES_PEER, SUBJECT } from '../stores/catalog.js'
 import { CLIENT_COUNTS } from '../workloads/postgres/clients.js'
-import { formatNumber } from './figures.js'
+import { formatNumber, perSecond } from './figures.js'
 import { figureOf, orEmpty, ratioTables, ratioTargets } from './ratios.js'
 
 const STORES = [SUBJECT, POSTGRES_PEER]
@@ -12,7 +12,7 @@ function row(run, work, pick) {
   return { work, cells, ratio: rates[0] / rates[1], target: run.workload.target }
 }
 
-const oneClientRow = (run) => row(run, run.workload.title, ({ operations, ms }) => (1000 * operations) / ms)
+const oneClientRow = (run) => row(run, run.workload.title, perSecond)
 
 const clientsRows = (run) =>
   Object.entries(run.workload.methods).flatMap(([method, title]) =>

@@ -1,6 +1,6 @@
 // The results of the workloads on a shared shelf, as Markdown. A run is `{ workload, trials }`, a trial to a store.
 import { SUBJECT, UNSHARED, YARDSTICK } from '../stores/catalog.js'
-import { formatNumber } from './figures.js'
+import { formatNumber, perSecond } from './figures.js'
 import { figureOf, orEmpty, ratioTables, ratioTargets } from './ratios.js'
 
 const formatPercent = (ratio) => `${formatNumber(100 * ratio)}%`
@@ -23,10 +23,9 @@ function togetherPart(runs) {
 }
 
 function lonePart(runs) {
-  const rate = ({ operations, ms }) => (1000 * operations) / ms
   const rows = runs.map((run) => {
     const { title, target } = run.workload
-    const rates = [SUBJECT, UNSHARED].map((store) => figureOf(run, store, rate))
+    const rates = [SUBJECT, UNSHARED].map((store) => figureOf(run, store, perSecond))
     return { work: title, cells: rates.map((rate) => orEmpty(rate, formatNumber)), ratio: rates[0] / rates[1], target }
   })
   return { title: 'A lone opener', columns: ['`shared: true`', 'Unshared', 'Ratio'], rows }

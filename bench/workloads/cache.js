@@ -2,6 +2,7 @@
 import { equal } from 'node:assert/strict'
 import { keyOf } from '../records.js'
 import { CACHE, CACHE_PEERS } from '../stores/catalog.js'
+import { atLeast } from './targets.js'
 import { set } from './writes.js'
 
 export const CACHE_SIZE = 10_000
@@ -40,6 +41,6 @@ export const cache = [
   group: 'cache',
   stores: [CACHE, ...CACHE_PEERS],
   sizes: () => [CACHE_SIZE],
-  target: { relation: 'at least', bound: 3 },
+  target: atLeast(3),
   ...workload,
 }))

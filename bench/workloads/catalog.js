@@ -7,16 +7,11 @@ import { postgres } from './postgres/catalog.js'
 import { get, iterate } from './reads.js'
 import { shared } from './shared/catalog.js'
 import { sustain } from './sustained.js'
+import { atLeast, atMost, fasterThan, soonerThan } from './targets.js'
 import { wholeProcess } from './whole-process.js'
 import { saveAndLoadFloats, set, setConcurrently, setFromManyWriters, setMany } from './writes.js'
 
-// A target bounds the ratio of level-shelf's median to another store's, or to its own at the smallest size.
-// With a `size`, it holds at that size alone.
-const atLeast = (bound, against, size) => ({ relation: 'at least', bound, against, size })
-const atMost = (bound, against) => ({ relation: 'at most', bound, against })
-const fasterThan = (against) => ({ relation: 'above', bound: 1, against })
-const soonerThan = (against) => ({ relation: 'below', bound: 1, against })
-const aboutFlat = { relation: 'at most', bound: 1.5 }
+const aboutFlat = atMost(1.5)
 
 const EVERY_STORE = ['level-shelf', 'level', 'lmdb', 'better-sqlite3', 'keyv', 'conf', 'lowdb']
 const FAST_STORES = EVERY_STORE.slice(0, 4)

@@ -1,6 +1,5 @@
 import { LANGGRAPH_PEER, SUBJECT } from '../../stores/catalog.js'
-
-const atLeast = (bound) => ({ relation: 'at least', bound })
+import { atLeast } from '../targets.js'
 
 /**
  * The workloads on one LangGraph thread. The size is its number of steps, and a round resolves to

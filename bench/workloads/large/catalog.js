@@ -1,4 +1,5 @@
 import { SUBJECT } from '../../stores/catalog.js'
+import { atLeast, atMost } from '../targets.js'
 import { APPEND_EVERY_MS, append, editContainer, syncOwnPosts } from './autosave.js'
 import { containers } from './containers.js'
 import { floatArray, postList } from './values.js'
@@ -6,8 +7,6 @@ import { CHECKPOINTS, weighChanges, weighCheckpoints, writeAndRead } from './who
 
 const OWN_POSTS = 100
 const FLOAT_BYTES = 64 * 2 ** 20
-const atLeast = (bound) => ({ relation: 'at least', bound })
-const atMost = (bound) => ({ relation: 'at most', bound })
 
 /** For one edit, by the number of posts. The time is a ratio to that with `baseSize` posts. */
 export const EDIT_TARGETS = {

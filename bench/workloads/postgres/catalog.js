@@ -1,10 +1,9 @@
 import { POSTGRES_PEER, SUBJECT } from '../../stores/catalog.js'
+import { atLeast } from '../targets.js'
 import { fromClients } from './clients.js'
 import { editLargeValue, read, write } from './one-client.js'
 
 const CONCURRENT_CALLS = 1000
-
-const atLeast = (bound) => ({ relation: 'at least', bound })
 
 const oneClient = [
   { name: 'postgres-get', title: 'Awaited random `get`', run: read(1), target: atLeast(1) },

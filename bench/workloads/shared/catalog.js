@@ -1,10 +1,9 @@
 import { SUBJECT, UNSHARED, YARDSTICK } from '../../stores/catalog.js'
 import { editRandom, updateRandom } from '../edits.js'
 import { get } from '../reads.js'
+import { atLeast } from '../targets.js'
 import { set } from '../writes.js'
 import { readOrWrite, updateHotKey } from './together.js'
-
-const atLeast = (bound) => ({ relation: 'at least', bound })
 
 const readsAndWrites = ['get', 'set'].map((method) => ({
   name: `shared-${method}`,
