@@ -7,7 +7,7 @@ function partsOf(runs) {
   const rows = runs.map((run) => {
     const [ours, ...theirs] = [CACHE, ...CACHE_PEERS].map((store) => figureOf(run, store, perSecond))
     const cells = [ours, ...theirs].map((rate) => orEmpty(rate, formatNumber))
-    const ratio = ours / Math.max(...theirs.filter(Number.isFinite))
+    const ratio = ours / Math.max(0, ...theirs.filter(Number.isFinite))
     return { work: run.workload.title, cells, ratio, target: run.workload.target }
   })
   return [{ title: 'Awaited, one at a time', columns: ['`shelf.cache`', ...CACHE_PEERS, 'Ratio'], rows }]
