@@ -1,11 +1,12 @@
 // Builds dist/. Each entry is one bundle, because loading one file starts a short script sooner than loading fifty.
 
-import { chmodSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { build } from 'esbuild'
 
 const common = { absWorkingDir: import.meta.dirname, bundle: true, packages: 'external', logLevel: 'warning' }
 const node = { ...common, entryPoints: ['lib/index.ts'], platform: 'node', target: 'node20.19', format: 'esm' }
+const commonJs = { format: 'cjs', supported: { 'dynamic-import': false } }
 const inRoot = (...parts) => join(import.meta.dirname, ...parts)
 
 const browserTwin = {
@@ -17,12 +18,19 @@ const browserTwin = {
   },
 }
 
+// So that `instanceof ShelfError` holds for the errors of every entry point.
+const oneErrorClass = {
+  name: 'one-error-class',
+  setup(bundler) {
+    bundler.onResolve({ filter: /\/shelf-error\.js$/ }, () => ({ path: 'level-shelf', external: true }))
+  },
+}
+
 await build({ ...node, outfile: 'dist/index.js' })
 // For loaders such as Jest's, which cannot require an ES module. That goes for js-tokens too, so it is bundled in.
 await build({
   ...node,
-  format: 'cjs',
-  supported: { 'dynamic-import': false },
+  ...commonJs,
   packages: 'bundle',
   external: ['level', 'abstract-level'],
   footer: { js: `/*! Includes js-tokens.\n\n${readFileSync(inRoot('node_modules/js-tokens/LICENSE'))}*/` },
@@ -38,16 +46,22 @@ await build({
   footer: { js: `/*! Includes @noble/hashes.\n\n${readFileSync(inRoot('node_modules/@noble/hashes/LICENSE'))}*/` },
   outfile: 'dist/browser.js',
 })
-const postgres = { ...node, entryPoints: ['lib/postgres.ts'] }
-await build({ ...postgres, outfile: 'dist/postgres.js' })
-await build({ ...postgres, format: 'cjs', supported: { 'dynamic-import': false }, outfile: 'dist/cjs/postgres.js' })
-// An adapter imports the library by its package name, as a program does, so that stays external.
-for (const name of readdirSync(inRoot('lib/adapters'))) {
-  const adapter = { ...node, entryPoints: [`lib/adapters/${name}/index.ts`] }
-  await build({ ...adapter, outfile: `dist/${name}.js` })
-  await build({ ...adapter, format: 'cjs', outfile: `dist/cjs/${name}.js` })
+// The other entry points. An adapter imports the library by its package name, as a program does, so that stays external.
+const others = {
+  postgres: { entryPoints: ['lib/postgres.ts'] },
+  python: { entryPoints: ['lib/python.ts'], plugins: [oneErrorClass] },
+  functions: { entryPoints: ['lib/functions.ts'], plugins: [oneErrorClass] },
+  keyv: { entryPoints: ['lib/adapters/keyv/index.ts'] },
+  langgraph: { entryPoints: ['lib/adapters/langgraph/index.ts'] },
 }
-await build({ ...node, entryPoints: ['lib/cli/main.ts'], outfile: 'dist/cli.js' })
+for (const [name, entry] of Object.entries(others)) {
+  await build({ ...node, ...entry, outfile: `dist/${name}.js` })
+  await build({ ...node, ...entry, ...commonJs, outfile: `dist/cjs/${name}.js` })
+}
+// The command loads the code for a file format when it meets one.
+rmSync(inRoot('dist/cli'), { recursive: true, force: true })
+const entryPoints = { cli: 'lib/cli/main.ts' }
+await build({ ...node, entryPoints, splitting: true, chunkNames: 'cli/[name]-[hash]', outdir: 'dist' })
 chmodSync(inRoot('dist/cli.js'), 0o755)
 
 if (!process.argv.includes('--no-types')) {

@@ -15,6 +15,8 @@ const ENTRIES = {
   postgres: 'postgres',
   keyv: 'adapters/keyv/index',
   langgraph: 'adapters/langgraph/index',
+  python: 'python',
+  functions: 'functions',
 }
 
 /** For each entry point, the text of a declaration file with what it exports, the types that those refer to, and nothing else. */

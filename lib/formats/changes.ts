@@ -1,0 +1,21 @@
+import { counted } from '../format-numbers.js'
+
+/** Counts the ways in which what is read from a file differs from what the file has, for one summary. */
+export class Changes {
+  readonly #seen = new Map<string, { count: number; first: string | undefined }>()
+
+  /** `what` is the same for each change of a kind. `where` is asked about the first, and gives such as "on line 4". */
+  note(what: string, where?: () => string): void {
+    const seen = this.#seen.get(what)
+    if (seen) seen.count++
+    else this.#seen.set(what, { count: 1, first: where?.() })
+  }
+
+  /** One line for each kind, such as "a tuple became an Array (3 times, first at .size)". */
+  summary(): string[] {
+    return Array.from(this.#seen, ([what, { count, first }]) => {
+      const details = count === 1 ? [first] : [counted(count, 'time'), first && `first ${first}`]
+      return first || count > 1 ? `${what} (${details.filter(Boolean).join(', ')})` : what
+    })
+  }
+}

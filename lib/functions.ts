@@ -1,0 +1,3 @@
+// The entry point `level-shelf/functions`.
+
+export {}
