@@ -7,6 +7,8 @@ const FOR_PROGRAMS = {
   giveSecret: 'Pass its secret: Shelf.open(location, { secret })',
   giveOtherSecret: 'Pass the one that it was created with',
   giveNoSecret: 'Open it without a secret',
+  createWithSecret: 'Create the shelf with one: Shelf.open(location, { secret })',
+  allowFunctions: 'pass { functions: true }',
   repair: 'Shelf.repair()',
   repairFromTo: 'Shelf.repair(from, to)',
   reorder: "open the shelf with flag 'w' and call verify()",

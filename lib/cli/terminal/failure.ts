@@ -21,6 +21,8 @@ export const ADVICE_FOR_THE_SHELL: Advice = {
   giveSecret: 'Put its passphrase in SHELF_SECRET',
   giveOtherSecret: 'Put the one that it was created with in SHELF_SECRET',
   giveNoSecret: 'Unset SHELF_SECRET',
+  createWithSecret: 'Create the shelf with a passphrase in SHELF_SECRET',
+  allowFunctions: 'add --allow-functions',
   repair: '"shelf repair DIR TO"',
   repairFromTo: '"shelf repair DIR TO"',
   reorder: 'run "shelf compact DIR"',

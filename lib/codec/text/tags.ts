@@ -22,6 +22,9 @@ export interface Tag {
   version?: number
 }
 
+/** The `$` of a portable function. Its source is in `v`, and what it captured in `props`. */
+export const FUNCTION = 'function'
+
 /** Values nested deeper than this are written to the side table. */
 export const WRITE_DEPTH = 200
 /** Text nested deeper than this is refused. */
