@@ -2,6 +2,7 @@
 
 import { isDictionary } from '../arguments.js'
 import { fromExportForm, readTime, toExportForm } from '../codec/index.js'
+import { isObject } from '../codec/text/tags.js'
 import { isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
 import { type Address, RECIPES, requireStorable, type Segment } from '../store/ids.js'
 import type { Content } from '../store/page.js'
@@ -21,6 +22,7 @@ interface Line<Value extends Content = Payload> extends Address {
 
 const NAME = 'level-shelf'
 const FORMAT = 1
+export const HEADER_FIELDS = ['export', 'format', 'version', 'records']
 const FIELDS = ['namespace', ...RECIPES, 'key', 'expires', 'value']
 /** JSON leaves these raw, and some readers of lines, such as Node's `readline`, split at them. */
 const LINE_BREAKS = /[\u0085\u2028\u2029]/g
@@ -50,6 +52,19 @@ function onOneLine(json: string): string {
 /** Whether parsed JSON claims to be the first line of an export. */
 export function isHeader(json: unknown): json is Record<string, unknown> {
   return isDictionary(json) && json.export === NAME && typeof json.format === 'number'
+}
+
+/** Whether they were meant as a header, if not as a valid one. */
+export function claimsHeader(fields: Record<string, unknown>): boolean {
+  return 'format' in fields && isHeader({ ...fields, format: 0 })
+}
+
+/** Whether a file of just this object would be taken for an export. */
+export function isOnlyHeader(fields: Record<string, unknown>): boolean {
+  return (
+    claimsHeader(fields) &&
+    Object.entries(fields).every(([name, field]) => HEADER_FIELDS.includes(name) && !isObject(field))
+  )
 }
 
 export function parseHeader(text: string): ExportHeader {

@@ -147,7 +147,10 @@ test('an object that only resembles a header is data', async () => {
 
 test.each([
   ['9007199254740991', 'exact'],
-  ['9007199254740992', 2n ** 53n],
+  ['9007199254740992', 'exact'],
+  ['1734567890123456800', 'exact'],
+  ['1734567890123456768', 1734567890123456768n],
+  ['1000000000000000000000', 10n ** 21n],
   ['-9007199254740993', -9007199254740993n],
   ['9007199254740993.0', 9007199254740993n],
   ['9.007199254740993e15', 9007199254740993n],
@@ -161,7 +164,7 @@ test.each([
   ['1e-400', 'rounded'],
   [`${'9'.repeat(310)}.5`, 'too large'],
 ])('the number %s is read without a silent change', (text, reading) => {
-  expect(readNumeral(text, false)).toBe(reading)
+  expect(readNumeral(text)).toBe(reading)
 })
 
 test("a long integer is a key digit for digit, Python's NaN is read, and each rounding is counted once", async () => {

@@ -20,13 +20,12 @@ interface Decimal {
 /** The most digits that `toExponential` gives. */
 const MAX_PRECISION = 101
 
-/** `byJavaScript` says that a large `number` may have been written in digits alone, as it is in an export. */
-export function readNumeral(text: string, byJavaScript: boolean): Reading {
+export function readNumeral(text: string): Reading {
   if (text.length < 16 && !/e/i.test(text)) return 'exact'
   const nearest = Number(text)
-  const isShortest = String(nearest) === text
   const isBareInteger = /^-?\d+$/.test(text)
-  if (isBareInteger ? Number.isSafeInteger(nearest) || (byJavaScript && isShortest) : isShortest) return 'exact'
+  // JavaScript writes a large number in digits alone, up to 1e21.
+  if (String(nearest) === text || (isBareInteger && Number.isSafeInteger(nearest))) return 'exact'
 
   const decimal = decimalOf(text)
   const { digits, power } = decimal

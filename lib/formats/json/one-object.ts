@@ -4,8 +4,8 @@ import { type Fields, isObject, isTag, mayHaveTags } from '../../codec/text/tags
 import { quote } from '../../errors.js'
 import { counted } from '../../format-numbers.js'
 import { jsonString } from '../escape.js'
-import { MAX_DIGITS } from './numbers.js'
-import { HEADER_FIELDS, isOnlyHeader } from './record-layouts.js'
+import { HEADER_FIELDS, isOnlyHeader } from '../export-lines.js'
+import { readNumeral } from './numbers.js'
 import { render } from './render.js'
 
 /** A line of an export, parsed. */
@@ -84,8 +84,8 @@ function plain(node: unknown): unknown {
   if (!isTag(node)) return plainFields(node as Fields)
   if (node.$ === 'Object' && node.class === undefined) return plainFields(node.props ?? {})
   if (node.$ === 'number' && node.v === '-0') return -0
-  const isLongInteger = node.$ === 'bigint' && !Number.isSafeInteger(Number(node.v))
-  return isLongInteger && String(node.v).length <= MAX_DIGITS ? BigInt(String(node.v)) : NOT_PLAIN
+  const reading = node.$ === 'bigint' && readNumeral(String(node.v))
+  return typeof reading === 'bigint' ? reading : NOT_PLAIN
 }
 
 function plainFields(fields: Fields): unknown {

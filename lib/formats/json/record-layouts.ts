@@ -1,8 +1,7 @@
 // The ways in which a file may hold its records, told by content. Each is read as the lines of an export.
 
-import { isObject } from '../../codec/text/tags.js'
 import { quote } from '../../errors.js'
-import { formatHeader, isHeader } from '../export-lines.js'
+import { claimsHeader, formatHeader, isOnlyHeader } from '../export-lines.js'
 import { readNumeral } from './numbers.js'
 import type { Token, Tokens } from './tokens.js'
 import { type Value, Values } from './values.js'
@@ -18,7 +17,6 @@ export interface RecordLayout {
   next(isFirst: boolean): Item | undefined
 }
 
-export const HEADER_FIELDS = ['export', 'format', 'version', 'records']
 /** More than the header of a later format is likely to have. */
 const MAX_HEADER_FIELDS = 32
 const ASK_FOR_KEY = 'Say which field of each record is its key, with --key FIELD'
@@ -69,18 +67,6 @@ function startsAnExport(tokens: Tokens): boolean {
   return isOnlyHeader(fields) || tokens.next() !== 'end'
 }
 
-function claimsHeader(fields: Record<string, unknown>): boolean {
-  return 'format' in fields && isHeader({ ...fields, format: 0 })
-}
-
-/** Whether a file of just this object would be taken for an export. */
-export function isOnlyHeader(fields: Record<string, unknown>): boolean {
-  return (
-    claimsHeader(fields) &&
-    Object.entries(fields).every(([name, field]) => HEADER_FIELDS.includes(name) && !isObject(field))
-  )
-}
-
 /** Moves to the next record of JSON Lines. It may be spread over lines, as jq prints it, and may follow a comma. */
 function hasLine(tokens: Tokens, isFirst: boolean): boolean {
   if (tokens.next() === ',' && !isFirst) tokens.next()
@@ -128,7 +114,7 @@ function keyed(tokens: Tokens, record: Value | undefined, keyField: string): Ite
 
 /** What `String(record[field])` will give the program, so that `7.0` and `7` are one key. */
 function numberAsKey(text: string): string {
-  const reading = readNumeral(text, false)
+  const reading = readNumeral(text)
   return String(typeof reading === 'bigint' ? reading : Number(text))
 }
 

@@ -145,7 +145,7 @@ export class Values {
   #number(): void {
     const tokens = this.#tokens
     const { text } = tokens
-    const reading = readNumeral(text, this.#dialect === 'export')
+    const reading = readNumeral(text)
     if (reading === 'exact') return
     const shown = text.length > 40 ? `${text.slice(0, 30)}…` : text
     if (reading === 'too large') {
