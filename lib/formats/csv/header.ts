@@ -1,0 +1,77 @@
+// Finds the header among the first rows of a table, below any titles, and names the columns.
+
+import { quote } from '../../errors.js'
+import type { Changes } from '../changes.js'
+import { isFilled, type Row } from './rows.js'
+
+/** The index of the header. `rows` must not be empty. */
+export function findHeader(rows: readonly Row[], keyColumn: string | undefined): number {
+  const width = usualWidth(rows)
+  const firstWide = rows.findIndex((row) => widthOf(row) >= width)
+  const byShape = rows.findIndex(
+    (row, index) => index === firstWide || !looksLikeTitle(row, rows[firstWide], firstWide - index),
+  )
+  if (keyColumn === undefined) return byShape
+
+  const hasKey = ({ cells }: Row): boolean => columnsNamed(keyColumn, cells).length > 0
+  if (hasKey(rows[byShape])) return byShape
+  const byKey = rows.findIndex(hasKey)
+  // A mistaken name may be that of a cell in the middle of the table.
+  const isTitle = (row: Row, index: number): boolean =>
+    widthOf(row) < widthOf(rows[byKey]) || looksLikeTitle(row, rows[byKey], byKey - index)
+  return byKey >= 0 && rows.slice(0, byKey).every(isTitle) ? byKey : byShape
+}
+
+/** The indexes of the cells that are `name`, or failing that, those that are but for case and spaces around. */
+export function columnsNamed(name: string, cells: readonly string[]): number[] {
+  const matching = (fold: (text: string) => string): number[] =>
+    cells.flatMap((cell, index) => (fold(cell) === fold(name) ? [index] : []))
+  const exact = matching((text) => text.trim())
+  return exact.length > 0 ? exact : matching((text) => text.trim().normalize().toLowerCase())
+}
+
+/** A name for each column, no two alike. One that has no name, and nothing in `rows`, gets `undefined`. */
+export function nameColumns(header: Row, rows: readonly Row[], changes: Changes): (string | undefined)[] {
+  const given = new Set(header.cells.map((cell) => cell.trim()))
+  const repeats = new Map<string, number>()
+  return header.cells.map((cell, index) => {
+    const name = cell.trim()
+    if (name === '' && !rows.some(({ cells }) => isFilled(cells[index] ?? ''))) return undefined
+    const stem = name || `column ${index + 1}`
+    if (name !== '' && !repeats.has(name)) {
+      if (name !== cell) changes.note('the spaces around the name of a column were removed', () => `in ${quote(cell)}`)
+      repeats.set(name, 1)
+      return name
+    }
+    let count = repeats.get(stem) ?? 1
+    let unused = stem
+    while (given.has(unused)) unused = `${stem} ${++count}`
+    if (name !== '') repeats.set(name, count)
+    given.add(unused)
+    changes.note(`a column with ${name ? 'the name of another' : 'no name'} was given one`, () => quote(unused))
+    return unused
+  })
+}
+
+/** Whether it reads as a sentence that was split at its commas. */
+export function isProse({ cells }: Row): boolean {
+  return cells.slice(1).every((cell) => cell === '' || cell.startsWith(' '))
+}
+
+/** Whether `row`, which is `distance` rows above `below`, is one cell or a sentence, or is set off by an empty row. */
+function looksLikeTitle(row: Row, below: Row, distance: number): boolean {
+  const isSetOff = below.line - row.line > distance + row.cells.join('').split('\n').length - 1
+  return row.cells.filter(isFilled).length === 1 || isProse(row) || isSetOff
+}
+
+/** The most common width of the rows that have several cells. */
+function usualWidth(rows: readonly Row[]): number {
+  const counts = new Map<number, number>()
+  for (const width of rows.map(widthOf)) if (width > 1) counts.set(width, (counts.get(width) ?? 0) + 1)
+  return [...counts].sort((a, b) => b[1] - a[1] || b[0] - a[0])[0]?.[0] ?? 0
+}
+
+/** Up to its last filled cell, as a spreadsheet pads each row to the width of the sheet. */
+function widthOf({ cells }: Row): number {
+  return cells.map(isFilled).lastIndexOf(true) + 1
+}

@@ -1,0 +1,15 @@
+// What an import of YAML refuses. An export keeps to the same limits, or reports that it cannot.
+
+/** The parser calls itself for each level. */
+export const MAX_DEPTH = 500
+
+/** The parser holds a tree of the whole text, which takes some hundreds of bytes for each token. */
+export const MAX_TOKENS = 10_000_000
+
+/** What a value counts for, beside the characters of its text. */
+export const VALUE_SIZE = 16
+
+/** The most that aliases may repeat, in a text of this length. */
+export function maxRepeated(length: number): number {
+  return 2 ** 26 + 100 * length
+}

@@ -1,0 +1,72 @@
+// YAML text, parsed into nodes, and the means to say where in it something is.
+
+import { Composer, type CST, type Document, Lexer, LineCounter, Parser } from 'yaml'
+import { ShelfError, type ShelfErrorCode } from '../../errors.js'
+import { counted } from '../../format-numbers.js'
+import type { Changes } from '../changes.js'
+import { MAX_DEPTH, MAX_TOKENS } from './limits.js'
+
+export class Source {
+  readonly text: string
+  readonly #name: string
+  readonly #changes: Changes
+  readonly #lines = new LineCounter()
+
+  constructor(text: string, name: string, changes: Changes) {
+    // The parser does not take a carriage return by itself for a line end.
+    this.text = text.replace(/\r\n?/g, '\n')
+    this.#name = name
+    this.#changes = changes
+  }
+
+  *documents(): Generator<Document.Parsed> {
+    const composer = new Composer({
+      intAsBigInt: true,
+      // The library's checks for repeated keys take quadratic time, in a mapping and in !!omap.
+      uniqueKeys: false,
+      resolveKnownTags: false,
+      customTags: (tags) => tags.filter((tag) => typeof tag === 'string' || tag.default),
+    })
+    for (const document of composer.compose(this.#tokens(), true, this.text.length)) {
+      const [error] = document.errors
+      if (error) throw this.error(error.pos[0], `this is not valid YAML: ${error.message}`)
+      for (const { code, message, pos } of document.warnings) {
+        if (code === 'BAD_DIRECTIVE') this.note('a directive was ignored', pos[0], message)
+      }
+      yield document
+    }
+  }
+
+  lineAt(offset: number): number {
+    return this.#lines.linePos(offset).line
+  }
+
+  error(offset: number, reason: string, code: ShelfErrorCode = 'SHELF_INVALID'): ShelfError {
+    return new ShelfError(code, `${this.#name}, line ${this.lineAt(offset)}: ${reason}`)
+  }
+
+  note(what: string, offset: number, example: string): void {
+    this.#changes.note(what, () => `on line ${this.lineAt(offset)}: ${example}`)
+  }
+
+  /** Feeds the parser by hand, to stop it before it runs out of stack or of memory. */
+  *#tokens(): Generator<CST.Token> {
+    const parser = new Parser(this.#lines.addNewLine)
+    this.#lines.addNewLine(0)
+    let count = 0
+    for (const lexeme of new Lexer().lex(this.text)) {
+      yield* parser.next(lexeme)
+      // The document and a scalar are on the stack too.
+      if (parser.stack.length > MAX_DEPTH + 2) {
+        const reason = `it is nested deeper than the limit of ${counted(MAX_DEPTH, 'level')}`
+        throw this.error(parser.offset, reason, 'SHELF_TOO_LARGE')
+      }
+      if (parser.stack.length === 0) count = 0
+      if (++count > MAX_TOKENS) {
+        const reason = `a document has more than the limit of ${counted(MAX_TOKENS, 'token')}. Split it, or use JSON`
+        throw this.error(parser.offset, reason, 'SHELF_TOO_LARGE')
+      }
+    }
+    yield* parser.end()
+  }
+}
