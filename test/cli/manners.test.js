@@ -124,7 +124,7 @@ test.runIf(hasScript)('a terminal is shown progress, which is then erased, and a
   const { launch, write } = shell()
   write('data', jsonLines(3))
   const feed = '{ cat data; until [ -e done ]; do sleep 0.05; done; }'
-  const commands = `${feed} | shelf import s - --key id; shelf get s 1`
+  const commands = `${feed} | shelf import s - --key id; shelf get s 1 --json`
   const { output, ended } = launch('script', ['-qec', commands, '/dev/null'], { SHELL: '/bin/sh' })
   try {
     await eventually(() => expect(output.stdout).toMatch(/\rImporting: 3 records, \d+ s/))

@@ -1,0 +1,43 @@
+// How many columns of a terminal a text takes. It must have no control characters.
+
+import { createInterface, type Interface } from 'node:readline'
+import { PassThrough } from 'node:stream'
+
+const ASCII = /^[ -~]*$/
+const EMOJI = /\p{Emoji_Presentation}|\p{Emoji}\ufe0f/u
+
+let segmenter: Intl.Segmenter | undefined
+let ruler: Interface | undefined
+
+export function widthOf(text: string): number {
+  if (ASCII.test(text)) return text.length
+  let width = 0
+  for (const character of charactersOf(text)) width += widthOfCharacter(character)
+  return width
+}
+
+/** `text`, or as much of it as fits in `width` with an ellipsis. */
+export function shortened(text: string, width: number): string {
+  let kept = ''
+  let used = 0
+  for (const character of ASCII.test(text) ? text : charactersOf(text)) {
+    used += widthOfCharacter(character)
+    if (used > width) return `${kept}…`
+    if (used < width) kept += character
+  }
+  return text
+}
+
+function* charactersOf(text: string): Generator<string> {
+  segmenter ??= new Intl.Segmenter()
+  for (const { segment } of segmenter.segment(text)) yield segment
+}
+
+function widthOfCharacter(character: string): number {
+  if (ASCII.test(character)) return 1
+  if (EMOJI.test(character)) return 2
+  // Node has Unicode's table of widths, and gives it out only as the place of the cursor after a prompt.
+  ruler ??= createInterface({ input: new PassThrough() })
+  ruler.setPrompt(character)
+  return ruler.getCursorPos().cols
+}
