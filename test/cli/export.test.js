@@ -51,12 +51,12 @@ test('--format json is one indented object, which imports as the same values', a
   const { ok, using } = shell()
   const entries = [
     ['__proto__', JSON.parse('{"__proto__":1}')],
-    ['numbers', [-0, 1e20, 10n ** 20n]],
+    ['numbers', [-0, 1e20, 10n ** 20n + 1n]],
     ['tag', { $: 'Date', v: { $: 1 } }],
   ]
   await using('s', (shelf) => shelf.setMany(entries))
   const text = await ok(['export', 's', '--format', 'json'])
-  expect(text).toContain('\n  "numbers": [\n    -0,\n    1e+20,\n    100000000000000000000\n  ],\n')
+  expect(text).toContain('\n  "numbers": [\n    -0,\n    1e+20,\n    100000000000000000001\n  ],\n')
   expect(JSON.parse(text).tag).toEqual(entries[2][1])
   await ok(['import', 'copy', '-'], { input: text })
   expect(await using('copy', entriesOf)).toEqual(entries)

@@ -4,7 +4,7 @@
 import { columnsNamed, findHeader, isProse } from './header.js'
 import { NO_DELIMITER, type Row, RowParser } from './rows.js'
 
-export const DELIMITERS = [',', ';', '\t', '|']
+const DELIMITERS = [',', ';', '\t', '|']
 
 /** How Excel is told the delimiter, on the first line. */
 export const DELIMITER_LINE = /^"?sep=([^\r\n"])"?[,;\t|]*(?:\r\n?|\n)/i

@@ -23,7 +23,7 @@ export interface TableRecord {
 /** The delimiter is told from so many characters, and the header and its columns from so many rows. */
 const SAMPLE_LENGTH = 128 * 1024
 const SAMPLE_ROWS = 1000
-export const MAX_ROW_LENGTH = 128 * 2 ** 20
+const MAX_ROW_LENGTH = 128 * 2 ** 20
 
 /** Reads decoded text of any length, a row at a time. Each row has every column, and each cell is text. */
 export async function* readTable(

@@ -3,8 +3,8 @@
 /** The parser calls itself for each level. */
 export const MAX_DEPTH = 500
 
-/** The parser holds a tree of the whole text, which takes some hundreds of bytes for each token. */
-export const MAX_TOKENS = 10_000_000
+/** The parser holds a tree of a whole document, which takes some 250 bytes for each token. */
+export const MAX_TOKENS = 8_000_000
 
 /** What a value counts for, beside the characters of its text. */
 export const VALUE_SIZE = 16
