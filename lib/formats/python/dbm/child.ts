@@ -1,0 +1,80 @@
+import { spawn } from 'node:child_process'
+import { NO_MODULE, OPENED, SCRIPT } from './script.js'
+
+/** What `-I` does, as Python 2 lacks that: no PYTHON variables, no user's packages. The script drops its directory. */
+const ISOLATED = ['-E', '-s', '-B']
+
+/** How a Python ended, if not well. `reason` is its last word. */
+export interface Failure {
+  readonly kind: 'not run' | 'no module' | 'failed'
+  readonly reason: string
+}
+
+/** One Python that runs the script. */
+export class Child {
+  readonly #process
+  readonly #chunks: AsyncIterator<Buffer>
+  readonly #ended: Promise<Failure | undefined>
+  #held: Buffer = Buffer.alloc(0)
+
+  constructor(python: string, format: string, cwd: string, signal?: AbortSignal) {
+    const child = spawn(python, [...ISOLATED, '-c', SCRIPT, format], {
+      cwd,
+      signal,
+      killSignal: 'SIGKILL',
+      stdio: ['ignore', 'pipe', 'pipe'],
+      windowsHide: true,
+    })
+    let said = ''
+    child.stderr?.setEncoding('utf8').on('data', (text) => {
+      said = (said + text).slice(-1000)
+    })
+    this.#process = child
+    this.#chunks = child.stdout[Symbol.asyncIterator]()
+    this.#ended = new Promise((resolve) => {
+      child.on('error', ({ message }) => resolve({ kind: 'not run', reason: message }))
+      child.on('close', (status, killer) => {
+        const kind = status === NO_MODULE ? 'no module' : status === 1 || killer ? 'failed' : 'not run'
+        const reason = said.trim().split('\n').at(-1) || `it ended with ${killer ?? `status ${status}`}`
+        resolve(status === 0 ? undefined : { kind, reason })
+      })
+    })
+  }
+
+  /** Gives `undefined` once the database is open. */
+  async opening(): Promise<Failure | undefined> {
+    const greeting = await this.#read(OPENED.length)
+    if (greeting?.toString() === OPENED) return undefined
+    return (!greeting && (await this.#ended)) || { kind: 'not run', reason: 'it does not answer as Python would' }
+  }
+
+  /** Returns how it failed, if it did. */
+  async *records(): AsyncGenerator<[key: Buffer, value: Buffer], Failure | undefined> {
+    for (;;) {
+      const lengths = await this.#read(8)
+      const record = lengths && (await this.#read(lengths.readUInt32LE(0) + lengths.readUInt32LE(4)))
+      if (!lengths || !record) return this.#ended
+      yield [record.subarray(0, lengths.readUInt32LE(0)), record.subarray(lengths.readUInt32LE(0))]
+    }
+  }
+
+  async stop(): Promise<void> {
+    this.#process.kill('SIGKILL')
+    this.#process.stdout.destroy()
+    this.#process.stderr.destroy()
+    await this.#ended
+  }
+
+  async #read(length: number): Promise<Buffer | undefined> {
+    const chunks = [this.#held]
+    for (let total = this.#held.length; total < length; ) {
+      const { done, value } = await this.#chunks.next()
+      if (done) return undefined
+      chunks.push(value)
+      total += value.length
+    }
+    const bytes = chunks.length > 1 ? Buffer.concat(chunks) : this.#held
+    this.#held = bytes.subarray(length)
+    return bytes.subarray(0, length)
+  }
+}

@@ -1,0 +1,87 @@
+/** Starts the output, once the database is open. Before that, another Python can still be tried. */
+export const OPENED = 'opened\n'
+/** The exit status of a Python that has no module for the format. */
+export const NO_MODULE = 3
+
+/**
+ * For Python 2.7 and 3. It is run in a directory with a copy of the shelve, under the name `copy`, and is given the format.
+ * For each record it writes the lengths of the key and the value, in four bytes each, and then those. It unpickles nothing.
+ */
+export const SCRIPT = `
+import sys
+sys.path = [entry for entry in sys.path if entry]
+import importlib, os, re, struct
+
+def module(*names):
+    for name in names:
+        try:
+            return importlib.import_module(name)
+        except ImportError:
+            pass
+    sys.exit(${NO_MODULE})
+
+def records(db):
+    return ((key, db[key]) for key in db.keys())
+
+def dumb():
+    # Not by dbm.dumb, which in some versions evals the index, and in all gives what is left of a value that is cut off.
+    import ast
+    index = {}
+    for number, line in enumerate(open('copy.dir', 'rb'), 1):
+        match = re.match(br'''(['"].*['"]), \\((\\d+)L?, (\\d+)L?\\)\\s*$''', line)
+        key = match and ast.literal_eval(match.group(1).decode('latin-1') if bytes is not str else match.group(1))
+        if not isinstance(key, str):
+            raise ValueError('line %d of its .dir file is malformed' % number)
+        index[key if bytes is str else key.encode('latin-1')] = number, int(match.group(2)), int(match.group(3))
+    if any(start + length > os.path.getsize('copy.dat') for _, start, length in index.values()):
+        raise ValueError('its .dat file is cut off')
+    data = open('copy.dat', 'rb')
+    def value(_, start, length):
+        data.seek(start)
+        return data.read(length)
+    return ((key, value(*index[key])) for key in sorted(index, key=index.get))
+
+def gnu(name='copy'):
+    return records(module('dbm.gnu', 'gdbm').open(name, 'r'))
+
+def ndbm():
+    return records(module('dbm.ndbm' if bytes is not str else 'dbm').open('copy', 'r'))
+
+def gnu_pair():
+    return gnu('copy.pag')
+
+def bsddb():
+    return records(module('bsddb', 'bsddb3', 'berkeleydb', 'bsddb185').hashopen('copy.db', 'r'))
+
+def sqlite():
+    db = module('sqlite3').connect('copy')
+    if not db.execute("SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = 'Dict'").fetchall():
+        raise ValueError('it is an SQLite database without the table Dict that a shelve has')
+    return db.execute('SELECT CAST(key AS BLOB), CAST(value AS BLOB) FROM Dict ORDER BY rowid')
+
+def opened(openers):
+    failure = None
+    for opener in openers:
+        try:
+            return opener()
+        except SystemExit:
+            pass
+        except Exception as error:
+            failure = error
+    raise failure or SystemExit(${NO_MODULE})
+
+try:
+    pairs = opened({
+        'dumb': [dumb], 'gnu': [gnu], 'ndbm': [ndbm, gnu_pair], 'berkeley': [ndbm, bsddb], 'sqlite': [sqlite],
+    }[sys.argv[1]])
+    if sys.platform == 'win32':
+        module('msvcrt').setmode(1, os.O_BINARY)
+    out = os.fdopen(1, 'wb')
+    out.write(b${JSON.stringify(OPENED)})
+    for key, value in pairs:
+        out.write(struct.pack('<II', len(key), len(value)) + bytes(key))
+        out.write(bytes(value))
+    out.flush()
+except Exception as error:
+    sys.exit(str(error) or type(error).__name__)
+`

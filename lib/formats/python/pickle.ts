@@ -1,0 +1,77 @@
+import { ShelfError } from '../../errors.js'
+import { Changes } from '../changes.js'
+import { looksLikeShelve } from './recognize.js'
+import { Budget } from './unpickle/budget.js'
+import type { InstanceMaker } from './unpickle/classes.js'
+import { type Conversion, convert } from './unpickle/convert.js'
+import { Cursor } from './unpickle/cursor.js'
+import { decoderFor } from './unpickle/encodings.js'
+import { runPickle } from './unpickle/machine.js'
+import { Collection } from './unpickle/objects.js'
+
+export interface UnpickleOptions {
+  readonly classes?: Readonly<Record<string, InstanceMaker>>
+  /** That of Python 2's `str`, or `'bytes'`. One that is unknown is a `TypeError`. */
+  readonly encoding?: string
+}
+
+const unpack = (how: string) =>
+  `it is compressed with ${how}. Decompress it first, or if joblib wrote it, use joblib.load`
+const TORCH = 'Read it with torch.load, and pickle its tensors as numpy arrays'
+/** The files that are taken for pickles, by their first bytes in hexadecimal. */
+const LOOKALIKES: readonly [RegExp, string][] = [
+  [/^1f8b/, unpack('gzip')],
+  [/^425a683.314159/, unpack('bzip2')],
+  [/^(fd377a585a|5d0000)/, unpack('xz or lzma')],
+  [/^78(01|5e|9c|da)/, unpack('zlib')],
+  [/^04224d18/, unpack('lz4')],
+  [/^28b52ffd/, unpack('zstd')],
+  [/^504b0304/, `it is a zip archive. Unpack it first. Is it from torch.save? ${TORCH}`],
+  [/^800.(95.{16})?8a0a6cfc9c46f9206aa85019/, `it is from torch.save. ${TORCH}`],
+  [/^934e554d5059/, 'it is a .npy file. Read it with numpy.load, and pickle the array'],
+]
+
+/** The value of a pickle, or an Array of the values of several that follow each other. */
+export function unpickle(bytes: Uint8Array, options: UnpickleOptions = {}, changes = new Changes()): unknown {
+  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
+  const conversion = conversionOf(options, changes, buffer.length)
+  const lookalike = lookalikeOf(buffer)
+  if (lookalike) throw new ShelfError('SHELF_INVALID', `cannot read the pickle: ${lookalike}`)
+  return unpickleWith(buffer, conversion)
+}
+
+/** What all the pickles of one file are read with. */
+export function conversionOf(options: UnpickleOptions, changes: Changes, fileBytes: number): Conversion {
+  const { classes = {}, encoding } = options
+  const decode = encoding === undefined || encoding === 'bytes' ? encoding : decoderFor(encoding)
+  return { classes, decode, changes, budget: new Budget(fileBytes) }
+}
+
+export function unpickleWith(bytes: Buffer, conversion: Conversion): unknown {
+  const cursor = new Cursor(bytes)
+  try {
+    const values = [runPickle(cursor)]
+    while (!cursor.isAtEnd()) {
+      if (bytes[cursor.position] === 0) {
+        cursor.opcode()
+        throw cursor.error('zeros follow its end, as in the .dat file of a shelve. That needs its .dir file beside it')
+      }
+      values.push(runPickle(cursor))
+    }
+    if (values.length === 1) return convert(values[0], conversion)
+    conversion.changes.note('several pickles, one after another, became one Array')
+    return convert(new Collection('list', values), conversion)
+  } catch (cause) {
+    // The engine's own limits on a string, a BigInt, a Map and so on.
+    if (!(cause instanceof RangeError) && (cause as { code?: unknown }).code !== 'ERR_STRING_TOO_LONG') throw cause
+    const reason = `it has more than JavaScript can hold (${(cause as Error).message}). Split it in Python`
+    throw new ShelfError('SHELF_TOO_LARGE', `cannot read the pickle: ${reason}`, { cause })
+  }
+}
+
+function lookalikeOf(bytes: Buffer): string | undefined {
+  if (bytes.length === 0) return 'it is empty'
+  if (looksLikeShelve(bytes.subarray(0, 256))) return 'it is a file of a shelve. Read that by its path'
+  const start = bytes.toString('hex', 0, 24)
+  return LOOKALIKES.find(([signature]) => signature.test(start))?.[1]
+}

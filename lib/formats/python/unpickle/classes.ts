@@ -1,0 +1,40 @@
+// The option `classes`, by which a program makes its own objects of instances.
+
+import { ShelfError } from '../../../errors.js'
+
+// biome-ignore lint/suspicious/noExplicitAny: the program knows the fields of its own classes
+export type InstanceMaker = ((fields: any) => unknown) | (abstract new (...args: any[]) => unknown)
+
+/** Calls a function. A class gets an instance as in Python, with the fields and without a call of its constructor. */
+export function make(maker: InstanceMaker, fields: object): unknown {
+  if (!/^class\b/.test(Function.prototype.toString.call(maker))) return (maker as (fields: object) => unknown)(fields)
+  return Object.create(maker.prototype, Object.getOwnPropertyDescriptors(fields))
+}
+
+/**
+ * Closes the cycles that lead through such objects. What lies within an instance is made before it, and so was given
+ * its fields in its stead. `made` has the object for each of those.
+ */
+export function closeCycles(root: unknown, made: ReadonlyMap<unknown, unknown>): void {
+  const seen = new Set<unknown>([root])
+  const linked = (value: unknown) => {
+    const target = made.has(value) ? made.get(value) : value
+    if (typeof target === 'object') seen.add(target)
+    return target
+  }
+  for (const object of seen) {
+    if (typeof object !== 'object' || object === null || ArrayBuffer.isView(object)) continue
+    if (object instanceof Map || object instanceof Set) {
+      const entries = Array.from(object.entries() as Iterable<[unknown, unknown]>, (entry) => entry.map(linked))
+      object.clear()
+      for (const [key, value] of entries) object instanceof Map ? object.set(key, value) : object.add(key)
+    }
+    for (const key of Reflect.ownKeys(object)) {
+      const { value } = Object.getOwnPropertyDescriptor(object, key) ?? {}
+      const target = linked(value)
+      if (Object.is(target, value) || Reflect.defineProperty(object, key, { value: target })) continue
+      const reason = `a cycle leads through the property ${String(key)} of an object that "classes" has frozen`
+      throw new ShelfError('SHELF_INVALID', `cannot read the pickle: ${reason}. Freeze it afterwards`)
+    }
+  }
+}

@@ -1,0 +1,123 @@
+// The reductions that stand for something that JavaScript has.
+
+import { bytesOf, type Reading } from './binary.js'
+import { readDate, readDatetime, readTime } from './dates.js'
+import { readArray, readBufferArray, readScalar } from './numpy.js'
+import { Collection, Dict, itemsOf, type PyValue, type Reduction } from './objects.js'
+
+type Reader = (reduction: Reduction, reading: Reading) => unknown
+
+/** Those that are given a state. Any other that has one, such as an OrderedDict with attributes, would lose it. */
+const WITH_STATE = new Set<Reader>([readUuid, readArray])
+
+const READERS = new Map<string | undefined, Reader>([
+  ['builtins.bytes', readBytes],
+  ['builtins.bytearray', readBytes],
+  ['_codecs.encode', readBytes],
+  ['builtins.set', ({ args }) => setOf('set', args)],
+  ['builtins.frozenset', ({ args }) => setOf('frozenset', args)],
+  ['collections.deque', readDeque],
+  ['collections.OrderedDict', readOrderedDict],
+  ['collections.defaultdict', readDefaultDict],
+  ['collections.Counter', readCounter],
+  ['datetime.datetime', readDatetime],
+  ['datetime.date', readDate],
+  ['datetime.time', readTime],
+  ['decimal.Decimal', readDecimal],
+  ['uuid.UUID', readUuid],
+  ['pathlib.PosixPath', pathReader('/')],
+  ['pathlib.PurePosixPath', pathReader('/')],
+  ['pathlib.WindowsPath', pathReader('\\')],
+  ['pathlib.PureWindowsPath', pathReader('\\')],
+  ...['numpy.core', 'numpy._core'].flatMap((module): [string, Reader][] => [
+    [`${module}.multiarray._reconstruct`, readArray],
+    [`${module}.multiarray.scalar`, readScalar],
+    [`${module}.numeric._frombuffer`, readBufferArray],
+  ]),
+])
+
+/** Gives a finished value, or a `PyObject` to convert in its place, or `undefined` if it is not known. */
+export function readKnown(reduction: Reduction, reading: Reading): unknown {
+  const read = READERS.get(reduction.name)
+  if (!read || reduction.kwargs) return undefined
+  if (reduction.items && read !== readDeque) return undefined
+  if (reduction.pairs && read !== readOrderedDict && read !== readDefaultDict) return undefined
+  return (reduction.state ?? null) === null || WITH_STATE.has(read) ? read(reduction, reading) : undefined
+}
+
+function readBytes(reduction: Reduction, reading: Reading): Buffer | undefined {
+  const bytes = bytesOf(reduction, reading)
+  return bytes && Buffer.from(bytes)
+}
+
+function setOf(kind: 'set' | 'frozenset', args: readonly PyValue[]): Collection | undefined {
+  const items = firstItems(args)
+  return items && new Collection(kind, items)
+}
+
+function firstItems(args: readonly PyValue[]): PyValue[] | undefined {
+  return args.length === 0 ? [] : itemsOf(args[0])
+}
+
+/** Python 2 passes the items, and Python 3 appends them. */
+function readDeque({ args, items = [] }: Reduction, reading: Reading): Collection | undefined {
+  const passed = firstItems(args)
+  if (passed && typeof args[1] === 'number') reading.note('a deque lost its maxlen')
+  return passed && new Collection('deque', passed.concat(items))
+}
+
+/** Python 2 passes a list of pairs, and Python 3 assigns them. */
+function readOrderedDict({ args, pairs = [] }: Reduction, reading: Reading): Dict | undefined {
+  const passed = firstItems(args)?.map(itemsOf)
+  reading.spend(passed?.length ?? 0)
+  if (!passed?.every((pair): pair is PyValue[] => pair?.length === 2)) return undefined
+  reading.note('an OrderedDict was read as a dict')
+  return new Dict(passed.flat().concat(pairs))
+}
+
+function readDefaultDict({ args, pairs = [] }: Reduction, reading: Reading): Dict | undefined {
+  if (args.length > 1) return undefined
+  reading.note('a defaultdict was read as a dict, without its default')
+  return new Dict(pairs)
+}
+
+function readCounter({ args: [counts = new Dict([])] }: Reduction, reading: Reading): Dict | undefined {
+  if (!(counts instanceof Dict)) return undefined
+  reading.note('a Counter was read as a dict')
+  return new Dict(counts.pairs)
+}
+
+function readDecimal({ args }: Reduction, reading: Reading): string | undefined {
+  const text = reading.text(args[0])
+  if (text !== undefined) reading.note('a Decimal became a string')
+  return text
+}
+
+function readUuid(reduction: Reduction, reading: Reading): string | undefined {
+  const value = reduction.field('int')
+  const isInteger = typeof value === 'bigint' || Number.isInteger(value)
+  if (!isInteger || (value as number) < 0 || (value as number) >= 2n ** 128n) return undefined
+  reading.note('a UUID became a string')
+  const digits = (value as number).toString(16).padStart(32, '0')
+  return digits.replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
+}
+
+/** Python pickles a path as its parts, or since 3.12 perhaps as the segments that it was joined from. */
+function pathReader(separator: '/' | '\\'): Reader {
+  const { posix, win32 } = process.getBuiltinModule('node:path')
+  const [{ parse }, separators] = separator === '/' ? [posix, '/'] : [win32, /[\\/]/]
+  return ({ args }, reading) => {
+    let [root, parts] = ['', [] as string[]]
+    for (const arg of args) {
+      const segment = reading.text(arg)
+      if (segment === undefined) return undefined
+      // Python keeps exactly two slashes at the start.
+      const start = /^\/\/(?!\/)/.test(segment) && separator === '/' ? '//' : parse(segment).root
+      const drive = /^[\\/]$/.test(start) ? root.replace(/[\\/]+$/, '') : ''
+      if (start) [root, parts] = [drive + start.replaceAll('/', separator), []]
+      for (const part of segment.slice(start.length).split(separators)) if (part && part !== '.') parts.push(part)
+    }
+    reading.note('a Path became a string')
+    return root + parts.join(separator) || '.'
+  }
+}
