@@ -3,7 +3,7 @@
 import { bytesOf, type Reading } from './binary.js'
 import { readDate, readDatetime, readTime } from './dates.js'
 import { readArray, readBufferArray, readScalar } from './numpy.js'
-import { Collection, Dict, itemsOf, type PyValue, type Reduction } from './objects.js'
+import { Collection, Dict, itemsOf, type PyValue, type Reduction, textOf } from './objects.js'
 
 type Reader = (reduction: Reduction, reading: Reading) => unknown
 
@@ -88,7 +88,7 @@ function readCounter({ args: [counts = new Dict([])] }: Reduction, reading: Read
 }
 
 function readDecimal({ args }: Reduction, reading: Reading): string | undefined {
-  const text = reading.text(args[0])
+  const text = reading.text(textOf(args[0]) ?? args[0])
   if (text !== undefined) reading.note('a Decimal became a string')
   return text
 }

@@ -59,7 +59,7 @@ function arrayOf([content, type, lengths, order, axes]: readonly PyValue[], read
   const [dtype, stored] = [dtypeOf(type), countsOf(lengths)]
   const bytes = dtype && bytesOf(content, reading)
   if (!dtype || !stored || !bytes) return undefined
-  if (stored.reduce((total, length) => total * length, dtype.size) !== bytes.length) {
+  if (product(stored) * dtype.size !== bytes.length) {
     throw reading.invalid(`is a numpy array whose ${bytes.length} bytes do not fit its shape, (${stored.join(', ')})`)
   }
   const layout = layoutOf(stored, textOf(order), countsOf(axes))
@@ -95,19 +95,20 @@ interface Layout {
   readonly strides: number[]
 }
 
-/** In order K, `lengths` is in the order of the bytes, and `axes` says which axis each length belongs to. */
+/** Any order is row order with the axes transposed. In order K, `lengths` is from before that, and `axes` says how. */
 function layoutOf(lengths: number[], order: string | undefined, axes: number[] | undefined): Layout | undefined {
   const inOrder = [...lengths.keys()]
-  const slowestFirst = order === 'C' ? inOrder : order === 'F' ? inOrder.toReversed() : order === 'K' && axes
-  if (!slowestFirst || slowestFirst.toSorted((a, b) => a - b).join() !== inOrder.join()) return undefined
-  const shape = inOrder.map((axis) => lengths[order === 'K' ? slowestFirst.indexOf(axis) : axis])
-  const strides: number[] = []
-  let stride = 1
-  for (const axis of slowestFirst.toReversed()) {
-    strides[axis] = stride
-    stride *= shape[axis]
+  const stored = order === 'F' ? lengths.toReversed() : lengths
+  const transposed = order === 'C' ? inOrder : order === 'F' ? inOrder.toReversed() : order === 'K' && axes
+  if (!transposed || transposed.toSorted((a, b) => a - b).join() !== inOrder.join()) return undefined
+  return {
+    shape: transposed.map((axis) => stored[axis]),
+    strides: transposed.map((axis) => product(stored.slice(axis + 1))),
   }
-  return { shape, strides }
+}
+
+function product(lengths: number[]): number {
+  return lengths.reduce((total, length) => total * length, 1)
 }
 
 /** Always a copy, with a buffer of its own. */
