@@ -12,6 +12,7 @@ export type { Checkpoint, Checkpoints } from './shelf/recipes/checkpoints.js'
 export type { Memoized, MemoizeOptions } from './shelf/recipes/memoize.js'
 export { Shelf } from './shelf/shelf.js'
 export type { Transaction } from './shelf/transactions/transaction.js'
+export type { ImportOptions } from './shelf/transfer/import.js'
 export type { WatchEvent } from './shelf/watch/watchers.js'
 export type { Problem, Report } from './store/backend.js'
 

@@ -11,6 +11,14 @@ export class Changes {
     else this.#seen.set(what, { count: 1, first: where?.() })
   }
 
+  include(other: Changes): void {
+    for (const [what, { count, first }] of other.#seen) {
+      const seen = this.#seen.get(what)
+      if (seen) seen.count += count
+      else this.#seen.set(what, { count, first })
+    }
+  }
+
   /** One line for each kind, such as "a tuple became an Array (3 times, first at .size)". */
   summary(): string[] {
     return Array.from(this.#seen, ([what, { count, first }]) => {

@@ -3,10 +3,11 @@
 import { isDictionary } from '../arguments.js'
 import { fromExportForm, readTime, toExportForm } from '../codec/index.js'
 import { isObject } from '../codec/text/tags.js'
-import { isShelfError, quote, reasonOf, ShelfError } from '../errors.js'
+import { quote, reasonOf, ShelfError } from '../errors.js'
 import { type Address, RECIPES, requireStorable, type Segment } from '../store/ids.js'
 import type { Content } from '../store/page.js'
 import { MAX_EXPIRY, type Payload } from '../store/record.js'
+import { malformed } from './records.js'
 
 export interface ExportHeader {
   /** How many record lines follow, by which a file that was cut between two lines is known. */
@@ -26,6 +27,8 @@ export const HEADER_FIELDS = ['export', 'format', 'version', 'records']
 const FIELDS = ['namespace', ...RECIPES, 'key', 'expires', 'value']
 /** JSON leaves these raw, and some readers of lines, such as Node's `readline`, split at them. */
 const LINE_BREAKS = /[\u0085\u2028\u2029]/g
+
+export const MISSING_HEADER = `these are the records of an export whose header is missing. Put this line before them: ${formatHeader({})}`
 
 export function formatHeader({ version, records }: ExportHeader): string {
   return JSON.stringify({ export: NAME, format: FORMAT, version, records })
@@ -67,8 +70,22 @@ export function isOnlyHeader(fields: Record<string, unknown>): boolean {
   )
 }
 
+/** Whether parsed JSON has the fields of a record in an export, and no others. */
+export function isRecordLine(json: unknown): boolean {
+  return hasKeyAndValue(json) && Object.keys(json).every((name) => FIELDS.includes(name))
+}
+
+function hasKeyAndValue(json: unknown): json is Record<string, unknown> & { key: string } {
+  return isDictionary(json) && typeof json.key === 'string' && 'value' in json
+}
+
 export function parseHeader(text: string): ExportHeader {
+  // That is how the lines of UTF-16 look if they were read as UTF-8.
+  if (/^\ufffd*\0?\{\0/.test(text)) {
+    throw malformed('it is in UTF-16, and was read as UTF-8. Give import the bytes of the file, and not its lines')
+  }
   const json = parse(text)
+  if (isRecordLine(json)) throw malformed(MISSING_HEADER)
   if (!isHeader(json)) throw malformed(`it is not the header of an export, which is ${formatHeader({})}`)
   if ((json.format as number) > FORMAT) {
     throw new ShelfError('SHELF_TOO_NEW', `the export is in format ${json.format}. Upgrade level-shelf to read it`)
@@ -82,9 +99,8 @@ export function parseHeader(text: string): ExportHeader {
 
 export function parseLine(text: string): Line {
   const json = parse(text)
-  if (!isDictionary(json) || typeof json.key !== 'string' || !('value' in json)) {
-    throw malformed('a record must be an object with a string "key" and a "value"')
-  }
+  if (isHeader(json)) throw malformed('a second export starts here. Import each by itself')
+  if (!hasKeyAndValue(json)) throw malformed('a record must be an object with a string "key" and a "value"')
   const unknown = Object.keys(json).find((name) => !FIELDS.includes(name))
   if (unknown !== undefined) throw malformed(`a record cannot have ${quote(unknown)}`)
   requireStorable(json.key, 'key')
@@ -94,17 +110,6 @@ export function parseLine(text: string): Line {
     expiry: json.expires === undefined ? 0 : timeOf(json.expires),
     payload: fromExportForm(json.value, json.key),
   }
-}
-
-/** The same error, saying which line it is about. */
-export function atLine(line: number, error: unknown): unknown {
-  return isShelfError(error)
-    ? new ShelfError(error.code, `line ${line}: ${reasonOf(error)}`, { ...error, cause: error.cause })
-    : error
-}
-
-export function malformed(reason: string, key?: string): ShelfError {
-  return new ShelfError('SHELF_INVALID', reason, { key })
 }
 
 function parse(text: string): unknown {

@@ -1,98 +1,211 @@
-// Bytes to text. Not by TextDecoder, which says that some bytes are invalid, but neither which nor where.
+// Bytes to text. Nothing is replaced and no encoding is guessed: what is not valid is refused, with its line.
 
-import { isUtf8 } from 'node:buffer'
+import { advice } from '../advice.js'
+import { bestEffort, ShelfError } from '../errors.js'
+import { host } from '../platform/host.js'
+import { located, malformedAt } from './records.js'
 
-/** Thrown once all the text before the fault has been given. */
-export class Undecodable extends Error {}
-
-interface Encoding {
-  readonly name: string
-  /** How many of the bytes at fault to show. */
-  readonly unit: number
-  /** How many bytes at the end may belong to a character that goes on in the next chunk. */
-  unfinished(bytes: Buffer): number
-  /** The text up to the first invalid byte, and how many bytes that is. */
-  decode(bytes: Buffer): [text: string, length: number]
+/** Bytes that are read once. */
+export interface ByteSource {
+  /** For messages. */
+  readonly name?: string
+  /** A label that `TextDecoder` knows, if the user has named the encoding. A byte-order mark overrules it. */
+  readonly encoding?: string
+  chunks(): AsyncIterable<Uint8Array>
 }
 
-const UTF_8: Encoding = {
-  name: 'UTF-8',
-  unit: 1,
-  unfinished(bytes) {
-    for (let back = 1; back <= Math.min(3, bytes.length); back++) {
-      const byte = bytes[bytes.length - back]
-      if (byte < 0x80) break
-      if (byte >= 0xc0) return back < (byte >= 0xf0 ? 4 : byte >= 0xe0 ? 3 : 2) ? back : 0
-    }
-    return 0
-  },
-  decode(bytes) {
-    if (isUtf8(bytes)) return [bytes.toString(), bytes.length]
-    // The two part ways within the first replacement character.
-    const mended = Buffer.from(bytes.toString())
-    let length = 0
-    while (mended[length] === bytes[length]) length++
-    while ((mended[length] & 0xc0) === 0x80) length--
-    return [bytes.toString('utf8', 0, length), length]
-  },
-}
+/** How many bytes tell the encoding. No character has more. */
+export const SIGNATURE_BYTES = 4
+const PIECE_BYTES = 2 ** 16
+const SAMPLE_BYTES = 1024
 
-function utf16(order: 'LE' | 'BE'): Encoding {
-  return {
-    name: `UTF-16${order}`,
-    unit: 2,
-    unfinished(bytes) {
-      const odd = bytes.length % 2
-      const highByte = bytes[bytes.length - odd - (order === 'LE' ? 1 : 2)]
-      return odd + ((highByte & 0xfc) === 0xd8 ? 2 : 0)
-    },
-    decode(bytes) {
-      const units = Buffer.from(bytes.subarray(0, bytes.length - (bytes.length % 2)))
-      const all = (order === 'LE' ? units : units.swap16()).toString('utf16le')
-      const text = all.isWellFormed() ? all : all.slice(0, all.search(/\p{Surrogate}/u))
-      return [text, text.length * 2]
-    },
-  }
-}
-
-const SIGNATURE_BYTES = 4
-/** By the first bytes, in hexadecimal. JSON starts with an ASCII character, so zeros give away what has no mark. */
-const SIGNATURES: readonly [RegExp, Encoding | string][] = [
+/** By the first bytes, in hexadecimal. */
+const NOT_TEXT: readonly [RegExp, string][] = [
   [/^(fffe0000|0000feff|(?!00)..000000|000000(?!00))/, 'it is in UTF-32. Save it as UTF-8'],
-  [/^1f8b/, 'it is compressed with gzip. Pipe it through "gunzip -c" and give - as the file'],
-  [/^504b0304/, 'it is a zip archive. Unpack it first'],
-  [/^(fffe|(?!00)..00)/, utf16('LE')],
-  [/^(feff|00(?!00))/, utf16('BE')],
+  [/^1f8b/, 'it is compressed with gzip. Unpack it first, as with "gunzip -c"'],
+  [/^504b0304/, 'it is a zip archive or a spreadsheet. Unpack it first, or save the sheet as CSV'],
+  [/^d0cf11e0/, 'it is an Office document. Save the sheet as CSV'],
+]
+const MARKED: readonly [RegExp, string][] = [
+  [/^efbbbf/, 'utf-8'],
+  [/^fffe/, 'utf-16le'],
+  [/^feff/, 'utf-16be'],
+]
+/** Data starts with an ASCII character, so a zero gives away UTF-16 that has no mark. */
+const UNMARKED: readonly [RegExp, string][] = [
+  [/^(?!00)[0-7].00/, 'utf-16le'],
+  [/^00(?!00)[0-7]/, 'utf-16be'],
 ]
 
-/** Gives the text in pieces. A byte-order mark stays in it. */
-export async function* decodeText(chunks: AsyncIterable<Buffer>): AsyncGenerator<string> {
-  let encoding: Encoding | undefined
-  let held: Buffer = Buffer.alloc(0)
-  for await (const chunk of chunks) {
-    held = held.length > 0 ? Buffer.concat([held, chunk]) : chunk
-    if (!encoding && held.length < SIGNATURE_BYTES) continue
-    encoding ??= encodingOf(held)
-    const end = held.length - encoding.unfinished(held)
-    yield* strictly(encoding, held.subarray(0, end))
-    held = held.subarray(end)
+function matching(table: readonly [RegExp, string][], bytes: Uint8Array): string | undefined {
+  const start = Array.from(bytes.subarray(0, SIGNATURE_BYTES), hex).join('')
+  return table.find(([signature]) => signature.test(start))?.[1]
+}
+
+const hex = (byte: number): string => byte.toString(16).padStart(2, '0')
+
+/** Names from Windows and Python that TextDecoder lacks. */
+const ALIASES = new Map(
+  Object.entries({
+    cp932: 'shift_jis',
+    cp936: 'gbk',
+    cp949: 'euc-kr',
+    cp950: 'big5',
+    macroman: 'macintosh',
+    utf8sig: 'utf-8',
+  }),
+)
+
+/** What `TextDecoder` calls an encoding that a person has named, if it has it. */
+export function encodingLabel(name: string): string | undefined {
+  const dashed = name.toLowerCase().replaceAll('_', '-')
+  const bare = dashed.replaceAll('-', '')
+  return [dashed, bare, ALIASES.get(bare), bare.replace(/^utf/, 'utf-')].find(
+    (label) => label && bestEffort(() => new host.TextDecoder(label)),
+  )
+}
+
+/** The encoding that the start of a file, or else the user, says that it has. */
+export function statedEncoding(start: Uint8Array, named: string | undefined): string | undefined {
+  return matching(MARKED, start) ?? named
+}
+
+export function encodingOf(start: Uint8Array, named: string | undefined): string {
+  return statedEncoding(start, named) ?? matching(UNMARKED, start) ?? 'utf-8'
+}
+
+/** Whether it has control characters other than white space, an escape and the mark that DOS puts at a file's end. */
+export function hasBinaryCharacters(text: string): boolean {
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: those are what it is about
+  return /[^\t-\r\x1a\x1b -\uffff]/.test(text)
+}
+
+/** Gives the text in pieces, without its byte-order mark. */
+export async function* decodeText(source: ByteSource): AsyncGenerator<string> {
+  let decoder: StrictDecoder | undefined
+  let start: Uint8Array = new Uint8Array(0)
+  for await (const chunk of source.chunks()) {
+    if (!decoder) start = start.length > 0 ? joined(start, chunk) : chunk
+    if (!decoder && start.length < SIGNATURE_BYTES) {
+      // Whoever gave the chunk may fill it again.
+      start = Uint8Array.from(start)
+      continue
+    }
+    const bytes = decoder ? chunk : start
+    decoder ??= new StrictDecoder(source, start)
+    for (let at = 0; at < bytes.length; at += PIECE_BYTES) yield decoder.decode(bytes.subarray(at, at + PIECE_BYTES))
   }
-  if (held.length > 0) yield* strictly(encoding ?? encodingOf(held), held, encoding && 'is cut off, or it ')
+  if (!decoder) {
+    decoder = new StrictDecoder(source, start)
+    yield decoder.decode(start)
+  }
+  decoder.end()
 }
 
-function encodingOf(bytes: Buffer): Encoding {
-  const start = bytes.toString('hex', 0, SIGNATURE_BYTES)
-  const found = SIGNATURES.find(([signature]) => signature.test(start))?.[1] ?? UTF_8
-  if (typeof found === 'string') throw new Undecodable(found)
-  return found
+/** Gives the lines without their ends. */
+export async function* decodeLines(source: ByteSource): AsyncGenerator<string> {
+  let count = 0
+  let unfinished = ''
+  let afterReturn = false
+  for await (const piece of decodeText(source)) {
+    if (piece === '') continue
+    const lines = piece.slice(afterReturn && piece[0] === '\n' ? 1 : 0).split(LINE_BREAK)
+    afterReturn = piece.endsWith('\r')
+    const first = bestEffort(() => unfinished + lines[0])
+    if (first === undefined) {
+      throw located({ ...source, line: count + 1 }, new ShelfError('SHELF_TOO_LARGE', 'it is too long for one string'))
+    }
+    lines[0] = first
+    unfinished = lines.pop() as string
+    count += lines.length
+    yield* lines
+  }
+  if (unfinished !== '') yield unfinished
 }
 
-function* strictly({ name, unit, decode }: Encoding, bytes: Buffer, otherCause = ''): Generator<string> {
-  const [text, length] = decode(bytes)
-  yield text
-  if (length === bytes.length) return
-  const shown = Array.from(bytes.subarray(length, length + unit), (byte) => `0x${byte.toString(16).padStart(2, '0')}`)
-  const fault = shown.length > 1 ? `the bytes ${shown.join(' ')} are` : `the byte ${shown[0]} is`
-  const cause = unit === 1 ? 'is in another encoding, such as Windows-1252. Save it as UTF-8' : 'is damaged'
-  throw new Undecodable(`${fault} not valid ${name}. The text ${otherCause}${cause}`)
+const LINE_BREAK = /\r\n?|\n/g
+
+export function lineBreaksIn(text: string): number {
+  let count = 0
+  while (LINE_BREAK.test(text)) count++
+  return count
 }
+
+function joined(first: Uint8Array, second: Uint8Array): Uint8Array {
+  const bytes = new Uint8Array(first.length + second.length)
+  bytes.set(first)
+  bytes.set(second, first.length)
+  return bytes
+}
+
+// Without it, Node 20 and 22 read Windows-1252 as Latin-1.
+export const STREAM = { stream: true }
+
+/**
+ * TextDecoder says that some bytes are invalid, but neither which nor where, and it cannot go back. So a second one
+ * follows a piece behind, and goes through a piece that fails byte by byte.
+ */
+class StrictDecoder {
+  readonly #name: string | undefined
+  readonly #ahead: TextDecoder
+  readonly #behind: TextDecoder
+  /** Whether it is taken for UTF-8 only because nothing says otherwise. */
+  readonly #isAssumed: boolean
+  readonly #looksBinary: boolean
+  /** The bytes that `#behind` has had since its last character. */
+  #pending: number[] = []
+  #line = 1
+  #afterReturn = false
+
+  constructor({ name, encoding: named }: ByteSource, start: Uint8Array) {
+    const fault = matching(NOT_TEXT, start)
+    if (fault) throw malformedAt({ name }, fault)
+    const encoding = encodingOf(start, named)
+    this.#name = name
+    this.#ahead = new host.TextDecoder(encoding, { fatal: true })
+    this.#behind = new host.TextDecoder(encoding, { fatal: true })
+    this.#isAssumed = encoding === 'utf-8' && !statedEncoding(start, named)
+    this.#looksBinary = hasBinaryCharacters(
+      new host.TextDecoder(encoding).decode(start.subarray(0, SAMPLE_BYTES), STREAM),
+    )
+  }
+
+  decode(bytes: Uint8Array): string {
+    const text = bestEffort(() => this.#ahead.decode(bytes, STREAM))
+    const whole = text === undefined ? 0 : Math.max(bytes.length - SIGNATURE_BYTES, 0)
+    this.#follow(bytes.subarray(0, whole))
+    for (let at = whole; at < bytes.length; at++) {
+      this.#pending.push(bytes[at])
+      this.#follow(bytes.subarray(at, at + 1))
+    }
+    return text as string
+  }
+
+  end(): void {
+    if (bestEffort(() => this.#ahead.decode()) === undefined) throw this.#invalid('is cut off, or it ')
+  }
+
+  #follow(bytes: Uint8Array): void {
+    const text = bestEffort(() => this.#behind.decode(bytes, STREAM))
+    if (text === undefined) throw this.#invalid('')
+    if (text === '') return
+    this.#pending = []
+    this.#line += lineBreaksIn(text) - (this.#afterReturn && text[0] === '\n' ? 1 : 0)
+    this.#afterReturn = text.endsWith('\r')
+  }
+
+  #invalid(otherCause: string): ShelfError {
+    const name = this.#name
+    if (this.#looksBinary) return malformedAt({ name }, NOT_READABLE)
+    const encoding = this.#ahead.encoding.toUpperCase()
+    const shown = this.#pending.slice(0, encoding.startsWith('UTF-16') ? 2 : 1).map((byte) => `0x${hex(byte)}`)
+    const fault = shown.length > 1 ? `the bytes ${shown.join(' ')} are` : `the byte ${shown[0]} is`
+    const cause = this.#isAssumed
+      ? `is in another encoding, such as Windows-1252. ${advice.otherEncoding}`
+      : 'is damaged, or in another encoding'
+    return malformedAt({ name, line: this.#line }, `${fault} not valid ${encoding}. The text ${otherCause}${cause}`)
+  }
+}
+
+export const NOT_READABLE =
+  'it is not text: it is binary or encrypted. Have the program that wrote it write its data out, as JSON for example'

@@ -50,7 +50,8 @@ import type { Transaction } from './transactions/transaction.js'
 import { update } from './transactions/update.js'
 import { backup } from './transfer/backup.js'
 import { exportLines } from './transfer/export.js'
-import { importLines } from './transfer/import.js'
+import type { ImportOptions } from './transfer/import.js'
+import { type ExportSource, importExport } from './transfer/import-export.js'
 import type { WatchEvent } from './watch/watchers.js'
 
 /**
@@ -391,9 +392,9 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     return exportLines(this.#context)
   }
 
-  /** Adds the records of an export, all of them or none, over keys that exist. Resolves to their number. */
-  async import(lines: Iterable<string> | AsyncIterable<string>): Promise<number> {
-    return importLines(this.#context, lines)
+  /** Adds the records of an export, from its bytes or its lines, all or none, over keys that exist. Resolves to their number. */
+  async import(source: ExportSource, options?: ImportOptions): Promise<number> {
+    return importExport(this.#context, source, options)
   }
 
   /** Writes the whole shelf as it is now, unsaved edits included, into a directory or a shelf on PostgreSQL that is new or empty. */

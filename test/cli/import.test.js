@@ -9,7 +9,9 @@ test('each property of an object becomes a key, over those that exist, whatever 
   expect(await run(['import', 's', 'conf.jsonl'])).toEqual({
     code: 0,
     stdout: '',
-    stderr: 'shelf: imported 2 records into s\n',
+    stderr:
+      'shelf: an integer that a number would change became a BigInt (12345678901234567890 on line 2)\n' +
+      'shelf: imported 2 records into s\n',
   })
   expect(Object.fromEntries(await using('s', entriesOf))).toEqual({ id: 12345678901234567890n, kept: 1, theme: 'dark' })
 })
@@ -44,7 +46,7 @@ test('an export that is cut between two lines is refused', async () => {
 test('a failed import leaves no new shelf and no new directory', async () => {
   const { refused, files, path } = shell()
   mkdirSync(path('empty'))
-  await refused(['import', 'new/deep/s', '-'], { input: '{"a":1,"a":2}' })
+  await refused(['import', 'new/deep/s', '-'], { input: '{"a":1,"b"}' })
   await refused(['import', 'empty', '-'], { input: '{"a":1,', env: { SHELF_SECRET: 'x' } })
   expect(await refused(['import', 's', 'absent.json'])).toContain('cannot read absent.json: no such file')
   expect(await refused(['import', 's', 'empty'])).toContain('cannot read empty')
@@ -71,4 +73,46 @@ test('a deep value with "$" and "class" properties goes in, out and in again', a
   const { ok } = shell()
   await ok(['import', 's', '-'], { input: `{"k":${'{"$":1,"class":'.repeat(600)}1${'}'.repeat(600)}}` })
   await ok(['import', 'copy', '-'], { input: await ok(['export', 's']) })
+})
+
+test('a table in an old encoding is refused, and read once --encoding names that', async () => {
+  const { ok, refused, using, write } = shell()
+  write('staff.csv', Buffer.from('Staff;\r\n;\r\nID;Name\r\n007;Zo\xeb \x80\r\n', 'latin1'))
+  expect(await refused(['import', 's', 'staff.csv', '--key', 'id'])).toMatch(/staff.csv, line 4: .* --encoding/)
+  await ok(['import', 's', 'staff.csv', '--key', 'id', '--encoding', 'cp1252'])
+  expect(await using('s', entriesOf)).toEqual([['007', { ID: '007', Name: 'Zoë €' }]])
+})
+
+test("the advice for lowdb's file works", async () => {
+  const { refused, script, using, write } = shell()
+  write('db.json', `{"it's":{"posts":[{"id":1},{"id":2}]}}`)
+  const [advice] = (await refused(['import', 's', 'db.json', '--key', 'id'])).match(/--at .*/)
+  expect(await script(`shelf import s db.json --key id ${advice}`)).toMatchObject({ code: 0 })
+  expect(await using('s', (shelf) => shelf.keys().all())).toEqual(['1', '2'])
+})
+
+test("NeDB's deletions take back its own lines, and leave the shelf's keys", async () => {
+  const { run, using } = shell()
+  await using('s', (shelf) => shelf.set('b', 'mine'))
+  const input = '{"_id":"a","n":1}\n{"_id":"b"}\n{"$$deleted":true,"_id":"b"}\n{"_id":"a","n":5}\n'
+  expect((await run(['import', 's', '-', '--key', '_id'], { input })).stderr).toContain('imported 1 record into')
+  expect(Object.fromEntries(await using('s', entriesOf))).toEqual({ a: { _id: 'a', n: 5 }, b: 'mine' })
+})
+
+test('a pickled dict gives its keys, and one summary of what changed', async () => {
+  const { run, using } = shell()
+  const input = Buffer.from('\x80\x02}(U\x01a)U\x01bK\x01\x85U\x01c\x8a\x08\0\0\0\0\0\0\0\x40u.', 'latin1')
+  const { stderr } = await run(['import', 's', '-'], { input })
+  expect(stderr).toMatch(/^shelf: on the way in:\n {2}.*tuple.*2 times.*\n {2}.*BigInt.*\nshelf: imported 3 records/)
+  expect(Object.fromEntries(await using('s', entriesOf))).toEqual({ a: [], b: [1], c: 2n ** 62n })
+})
+
+test.each([
+  [['--as', 'k', '--key', 'id'], 'cannot be used with'],
+  [['--format', 'text'], '--format text needs --as KEY'],
+  [['--at', 'a..b'], 'It must be a path'],
+  [['--encoding', 'ansi'], 'It must be an encoding'],
+])('%j is wrong usage', async (flags, message) => {
+  const result = await shell().run(['import', 's', '-', ...flags])
+  expect(result).toMatchObject({ code: 2, stderr: expect.stringContaining(message) })
 })

@@ -173,7 +173,11 @@ describe('writing', () => {
   test.each([
     [[['k', 5]], 'key,value\nk,5\n', 'no plain object'],
     [[['k', { a: 'x' }]], 'key,a\nk,x\n', 'gain the key'],
-    [[['1', { id: 1, at: new Date(0), no: null, list: [undefined] }]], '1,1970-01-01T00:00:00.000Z,,"[{""$"":', 'not text'],
+    [
+      [['1', { id: 1, at: new Date(0), no: null, list: [undefined] }]],
+      '1,1970-01-01T00:00:00.000Z,,"[{""$"":',
+      'not text',
+    ],
     [Object.entries({ 1: { id: '1', a: 'x' }, 2: { id: '2' } }), '1,x\n2,\n', 'gain empty fields'],
     [[['', { id: '', a: 'x' }]], '\n,x\n', 'empty key'],
     [[['id', { id: 'id' }]], 'id\nid\n', 'repeat of the header'],

@@ -3,37 +3,14 @@
 import { Readable } from 'node:stream'
 import { gzipSync } from 'node:zlib'
 import fc from 'fast-check'
-import { MemoryLevel } from 'memory-level'
 import { expect, test } from 'vitest'
 import { Input } from '../../lib/cli/terminal/input.js'
-import { ImportFile } from '../../lib/formats/json/import-file.js'
+import { Changes } from '../../lib/formats/changes.js'
 import { readNumeral } from '../../lib/formats/json/numbers.js'
 import { render } from '../../lib/formats/json/render.js'
 import { Tokens } from '../../lib/formats/json/tokens.js'
 import { Values } from '../../lib/formats/json/values.js'
-import { Shelf } from '../../lib/index.js'
-import { open } from '../../lib/shelf/open.js'
-import { importLines } from '../../lib/shelf/transfer/import.js'
-
-function sourceOf(content, size) {
-  const bytes = Buffer.from(content)
-  const chunks = []
-  for (let at = 0; at < bytes.length; at += size) chunks.push(bytes.subarray(at, at + size))
-  return new Input('file', Readable.from(chunks))
-}
-
-async function imported(content, key, size = 65_536) {
-  const file = await ImportFile.open(sourceOf(content, size), key)
-  const db = new MemoryLevel()
-  const { root, close } = await open(db, {})
-  await importLines(root, file.lines(), file.locate).finally(close)
-  const shelf = await Shelf.open(db)
-  try {
-    return { data: Object.fromEntries(await shelf.entries().all()), warning: file.warning }
-  } finally {
-    await shelf.close()
-  }
-}
+import { imported } from './importing.js'
 
 const utf16le = (text) => Buffer.from(text, 'utf16le')
 const DATA = { a: { id: 'a', text: 'é東😀 // /* ,] \ufeff\ufffd' }, 7: { id: 7, list: [-1.5e-7, true, null, {}] } }
@@ -67,7 +44,8 @@ const SPELLINGS = [
 test.each(Object.keys(LAYOUTS))('%s gives the same however it is saved, wherever a chunk ends', async (name) => {
   const [text, key] = LAYOUTS[name]
   for (const spell of SPELLINGS) {
-    for (const size of [1, 3, 65_536]) expect(await imported(spell(text), key, size)).toEqual({ data: DATA })
+    for (const size of [1, 3, 65_536])
+      expect(await imported(spell(text), { key, size })).toEqual({ data: DATA, changes: [] })
   }
 })
 
@@ -75,13 +53,12 @@ test.each(['an object', 'an array', 'an export'])('%s that is cut anywhere is re
   const [text, key] = LAYOUTS[name]
   const bytes = Buffer.from(text.trimEnd())
   for (let length = 0; length < bytes.length; length++) {
-    await expect(imported(bytes.subarray(0, length), key)).rejects.toThrow(/^SHELF_INVALID: file, line \d+: /)
+    await expect(imported(bytes.subarray(0, length), { key })).rejects.toThrow(/^SHELF_INVALID: file, line \d+: /)
   }
 })
 
 test.each([
   ['nothing', ' // only this\n', undefined, 'line 1: there is nothing to import'],
-  ['another format', 'id,name\n1,ada', 'id', 'line 1: expected a JSON object, a JSON array or JSON Lines'],
   ['a Markdown fence', '```json\n{}\n```', undefined, 'line 1: this is a Markdown code block'],
   ['an array without --key', '\n[{"id":1}]', undefined, 'line 2: this is an array. Say which field'],
   ['JSON Lines without --key', '{"id":1}\n{"id":2}', undefined, 'line 2: a second object starts'],
@@ -95,9 +72,7 @@ test.each([
   ['a lone backslash', '{\n"a":"C:\\x"}', undefined, 'line 2: a string has an escape that JSON lacks'],
   ['text after the end', '{}\n/*\n*/]', undefined, 'line 3: expected the end of the text'],
   ['a line cut short', '{"id":1,"a":\n{"id":2}\n{"id":3}', 'id', 'in what starts on line 1'],
-  ['a repeated key', '{"a":1,\n"b":2,\n"\\u0061":\n3}', undefined, 'line 3: the key "a" is there twice'],
   ['a repeated number', '[{"id":7},\n{"id":7.0}]', 'id', 'line 2: the key "7" is there twice'],
-  ['a repeated property', '{"a":{"b":1,\n"b":2}}', undefined, 'line 2: the property "b" is there twice'],
   ['no key field', '{"id":1}\n{"ID":2}', 'id', 'line 2: the record has no field "id" to be its key. It has "ID"'],
   ['an inherited key field', '{"a":1}', 'constructor', 'has no field "constructor"'],
   ['a null key', '[{"id":null}]', 'id', 'must be a string or a number to be a key, not null'],
@@ -112,8 +87,8 @@ test.each([
   ['a huge exponent', '{"a":1e999999999}', undefined, 'within 5,000 digits'],
   ['deep nesting', `{\n"a":${'['.repeat(1e6)}`, undefined, 'line 2: a record is nested deeper than the limit of 1,000'],
 ])('%s is refused by name', async (_, content, key, message) => {
-  await expect(imported(content, key)).rejects.toThrow(message)
-  if (content.length < 1000) await expect(imported(content, key, 1)).rejects.toThrow(message)
+  await expect(imported(content, { key })).rejects.toThrow(message)
+  if (content.length < 1000) await expect(imported(content, { key, size: 1 })).rejects.toThrow(message)
 })
 
 test('nesting up to the limit is kept', async () => {
@@ -127,7 +102,7 @@ test('a record past the limit of length is refused without reading on', async ()
     for (;;) yield Buffer.alloc(65_536, 'x')
   })()
   const tokens = new Tokens(new Input('file', Readable.from(endless)), 0)
-  const values = new Values(tokens, 'plain')
+  const values = new Values(tokens, 'plain', new Changes())
   tokens.limit = 2 ** 20
   await expect(tokens.read(() => tokens.next() && values.read())).rejects.toThrow('line 2: a record is longer than')
 })
@@ -136,13 +111,13 @@ test('a huge string and a huge run of spaces are read as short ones are, and lin
   const huge = '"\\\n'.repeat(400_000)
   const start = `{"a":${' '.repeat(2e7)}[\n${JSON.stringify(huge)},\n${JSON.stringify(`${huge}\\`)}],`
   expect((await imported(`${start}"b":1}`)).data).toEqual({ a: [huge, `${huge}\\`], b: 1 })
-  await expect(imported(`${start}\n"a":1}`)).rejects.toThrow('line 4: the key "a" is there twice')
+  await expect(imported(`${start}\n"b"}`)).rejects.toThrow('line 4: expected ":"')
   await expect(imported(start.slice(0, -9))).rejects.toThrow('line 3: a long string is cut off')
 })
 
 test('an object that only resembles a header is data', async () => {
   const data = { export: 'level-shelf', format: 1, theme: 'dark' }
-  expect(await imported(JSON.stringify(data))).toEqual({ data })
+  expect(await imported(JSON.stringify(data))).toEqual({ data, changes: [] })
 })
 
 test.each([
@@ -169,16 +144,19 @@ test.each([
 
 test("a long integer is a key digit for digit, Python's NaN is read, and each rounding is counted once", async () => {
   const text = '{"id":12345678901234567891,"v":[NaN,-Infinity,-0,\n1e-400,0.1234567890123456789012]}'
-  const { data, warning } = await imported(text, 'id', 1)
+  const { data, changes } = await imported(text, { key: 'id', size: 1 })
   expect(data['12345678901234567891'].v.slice(0, 4)).toEqual([Number.NaN, Number.NEGATIVE_INFINITY, -0, 0])
-  expect(warning).toContain('file, line 2: 1e-400 was rounded to 0, and 1 other number likewise')
+  expect(changes).toEqual([
+    expect.stringMatching(/became a BigInt \(12345678901234567891 on line 1\)$/),
+    expect.stringMatching(/lost digits.* \(2 times, first on line 2: 1e-400 was rounded to 0\)$/),
+  ])
 })
 
 test('any JSON that the command writes is read back as it was', async () => {
   const object = fc.dictionary(fc.oneof(fc.constant('$'), fc.string({ unit: 'binary' })), fc.jsonValue())
   await fc.assert(
     fc.asyncProperty(fc.array(object), fc.integer({ min: 1, max: 50 }), async (value, size) => {
-      expect(await imported(render({ value }, ''), undefined, size)).toEqual({ data: { value } })
+      expect(await imported(render({ value }, ''), { size })).toEqual({ data: { value }, changes: [] })
     }),
   )
 })

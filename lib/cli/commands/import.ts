@@ -1,60 +1,120 @@
+import { type Command, InvalidArgumentError, Option } from 'commander'
 import { counted } from '../../format-numbers.js'
-import { ImportFile } from '../../formats/json/import-file.js'
-import { importLines } from '../../shelf/transfer/import.js'
+import { Changes } from '../../formats/changes.js'
+import { parseAtPath } from '../../formats/import/at-path.js'
+import type { Format } from '../../formats/import/detect.js'
+import type { FileOptions } from '../../formats/import/open-file.js'
+import type { IncomingRecord, RecordSource } from '../../formats/records.js'
+import { encodingLabel } from '../../formats/text-decoding.js'
+import { importRecords } from '../../shelf/transfer/import.js'
 import { creatingIfMissing } from '../open-shelf.js'
 import { Input } from '../terminal/input.js'
 import { postponeInterrupt } from '../terminal/interrupt.js'
 import type { Location } from '../terminal/location.js'
 import { type Progress, withProgress } from '../terminal/progress.js'
-import { say } from '../terminal/streams.js'
+import { say, sayChanges } from '../terminal/streams.js'
 import { type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
 
-interface Options extends NamespaceOption {
-  readonly key?: string
+interface Options extends NamespaceOption, FileOptions {
+  readonly allowFunctions?: boolean
 }
+
+const FORMATS: readonly Format[] = ['json', 'csv', 'tsv', 'yaml', 'pickle', 'text', 'bytes']
 
 const DESCRIPTION = `Add the records of a file, all of them or none, over keys that exist. Creates the shelf if there is none.
 
-The file may be an export; one JSON object, each property becoming a key; or, with --key, a JSON array or JSON Lines. \
-It may be in UTF-8 or UTF-16, with comments and trailing commas.`
+The file may be an export, JSON, JSON Lines, CSV, TSV, YAML, or one of Python's pickles or shelves. Each property of an \
+object becomes a key. A list or a table needs --key, and --as stores any file as one value.`
 
 export const importCommand = new ShelfCommand('import')
-  .summary('add the records of an export or a JSON file')
+  .summary('add the records of an export, or of a JSON, CSV, YAML or Python file')
   .description(DESCRIPTION)
   .pathArgument('<FILE>', 'the file, or - for standard input')
-  .option('--key <FIELD>', 'the field of each record that is its key')
+  .option('--key <FIELD>', 'the field or column of each record that is its key')
+  .addOption(new Option('--as <KEY>', 'store it all as one value, under this key').conflicts('key'))
+  .option('--at <PATH>', 'import only the part at this path, such as posts or data.pages[0]', atPath)
+  .addOption(new Option('--format <FORMAT>', 'what the file is, where that cannot be told').choices(FORMATS))
+  .option('--encoding <NAME>', "of text that is not Unicode, and of Python 2's str, such as windows-1252", encoding)
+  .option('--delimiter <CHAR>', 'what separates the cells of a table, where that cannot be told')
+  .option('--python <PATH>', 'the Python that reads a shelve (default: those that are installed)')
+  .option('--allow-functions', 'bring in portable functions, which are code that a program may run')
   .namespaceOption()
   .examples(
     'import ./state settings.json',
-    'import ./state users.jsonl --key id -n users',
+    'import ./state users.csv --key id -n users',
+    'import ./state db.json --at posts --key id -n posts',
+    'import ./state model.pkl --as model',
     'export ./state | shelf import ./copy -',
   )
   .action(run)
 
-async function run(location: Location, path: string, options: Options): Promise<void> {
-  const input = await Input.open(path)
+async function run(location: Location, path: string, options: Options, command: Command): Promise<void> {
+  const { format, as, allowFunctions: functions } = options
+  if ((format === 'text' || format === 'bytes') && as === undefined)
+    command.error(`error: --format ${format} needs --as KEY`)
+  const { openFile, openShelve } = await import('../../formats/import/open-file.js')
+  const changes = new Changes()
+  const stop = new AbortController()
+  let input: Input | undefined
   try {
-    const file = await ImportFile.open(input, options.key)
-    const records = await creatingIfMissing(location, options, (context) => {
+    let source = path === '-' || format ? undefined : await openShelve(path, options, changes, stop.signal)
+    if (!source) {
+      input = await Input.open(path)
+      input.stopOn(stop.signal)
+      source = await openFile(input, options, changes)
+    }
+    const keys = await creatingIfMissing(location, options, (context) => {
       // The library then takes back what it has written aside.
-      input.stopOn(postponeInterrupt())
+      const interrupt = postponeInterrupt()
+      interrupt.throwIfAborted()
+      interrupt.addEventListener('abort', () => stop.abort(interrupt.reason))
       return withProgress('Importing', async (progress) =>
-        importLines(context, tracked(file, input, progress), file.locate),
+        importRecords(context, tracked(source, input, progress, stop.signal), { functions }),
       )
     })
-    if (file.warning) say(file.warning)
-    say(`imported ${counted(records, 'record')} into ${location}`)
+    sayChanges(changes)
+    say(`imported ${counted(keys, 'record')} into ${location}`)
   } finally {
-    input.close()
+    input?.close()
   }
 }
 
-async function* tracked(file: ImportFile, input: Input, progress: Progress): AsyncGenerator<string> {
-  for await (const line of file.lines()) {
-    progress.records = file.records
-    progress.share = input.share
-    yield line
+/** The same source, whose records show as progress, and end at an interrupt. */
+function tracked(
+  source: RecordSource,
+  input: Input | undefined,
+  progress: Progress,
+  signal: AbortSignal,
+): RecordSource {
+  async function* records(): AsyncGenerator<IncomingRecord> {
+    progress.records = 0
+    for await (const record of source.records()) {
+      signal.throwIfAborted()
+      progress.records++
+      progress.share = input?.share
+      yield record
+    }
+    progress.label = 'Storing'
+    progress.share = undefined
   }
-  progress.label = 'Storing'
-  progress.share = undefined
+  return {
+    name: source.name,
+    records,
+    get version() {
+      return source.version
+    },
+  }
+}
+
+function atPath(text: string): string[] {
+  const steps = parseAtPath(text)
+  if (!steps) throw new InvalidArgumentError('It must be a path such as posts, data.pages[0] or ["a.b"].')
+  return steps
+}
+
+function encoding(name: string): string {
+  // That is for Python 2's str.
+  const label = name === 'bytes' ? name : encodingLabel(name)
+  if (label) return label
+  throw new InvalidArgumentError('It must be an encoding such as windows-1252, macintosh, shift_jis or utf-16le.')
 }

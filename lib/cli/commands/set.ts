@@ -1,13 +1,14 @@
 import { Readable } from 'node:stream'
 import type { Command } from 'commander'
 import { fromExportForm } from '../../codec/index.js'
+import { Changes } from '../../formats/changes.js'
 import { Tokens } from '../../formats/json/tokens.js'
 import { MAX_LENGTH, Values } from '../../formats/json/values.js'
 import { Encoded, set } from '../../shelf/operations/write.js'
 import { creatingIfMissing } from '../open-shelf.js'
 import { Input } from '../terminal/input.js'
 import type { Location } from '../terminal/location.js'
-import { say } from '../terminal/streams.js'
+import { say, sayChanges } from '../terminal/streams.js'
 import { keyFrom, type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
 
 export const setCommand = new ShelfCommand('set')
@@ -35,14 +36,15 @@ async function run(
   const key = keyFrom(argument, command)
   const input = text === '-' ? await Input.open(text) : new Input('the value', Readable.from([Buffer.from(text)]))
   const tokens = new Tokens(input, MAX_LENGTH.tagged)
-  const values = new Values(tokens, 'tagged')
+  const changes = new Changes()
+  const values = new Values(tokens, 'tagged', changes)
   const json = await onlyValue(tokens, values).finally(() => input.close())
   const payload = fromExportForm(JSON.parse(json), key)
   await creatingIfMissing(location, option, async (context) => {
     const content = context.serializer.inPages(context.namespace.idOf(key), key, payload)
     return set(context, key, new Encoded(content), undefined)
   })
-  if (values.warning) say(values.warning)
+  sayChanges(changes)
   // Node has replaced the invalid bytes of an argument before the command sees it, so this is the only sign of them.
   if (argument.includes('\ufffd') || text.includes('\ufffd')) {
     say(
@@ -52,9 +54,8 @@ async function run(
 }
 
 async function onlyValue(tokens: Tokens, values: Values): Promise<string> {
-  const { json } = await tokens.read(() => {
-    const first = tokens.next()
-    if (first === 'end' || (first === 'other' && !/^(NaN|Infinity|-)$/.test(tokens.text))) {
+  const json = await tokens.read(() => {
+    if (tokens.next() === 'end' || (tokens.kind === 'other' && !tokens.startsValue)) {
       throw tokens.error(`this is not JSON. A string needs double quotes, inside those for the shell: '"dark"'`)
     }
     return values.read()

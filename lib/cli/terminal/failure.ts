@@ -23,6 +23,7 @@ export const ADVICE_FOR_THE_SHELL: Advice = {
   giveNoSecret: 'Unset SHELF_SECRET',
   createWithSecret: 'Create the shelf with a passphrase in SHELF_SECRET',
   allowFunctions: 'add --allow-functions',
+  otherEncoding: 'Name it, as with --encoding windows-1252',
   repair: '"shelf repair DIR TO"',
   repairFromTo: '"shelf repair DIR TO"',
   reorder: 'run "shelf compact DIR"',

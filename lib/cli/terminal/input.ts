@@ -1,6 +1,6 @@
 import { open } from 'node:fs/promises'
 import type { Readable } from 'node:stream'
-import type { ByteSource } from '../../formats/json/tokens.js'
+import type { ByteSource } from '../../formats/text-decoding.js'
 import { fileFailure } from './failure.js'
 
 /** The bytes of a file, of standard input or of an argument, to be read once. */

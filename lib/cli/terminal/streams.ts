@@ -2,6 +2,7 @@
 
 import { fstatSync } from 'node:fs'
 import { codeOf } from '../../errors.js'
+import type { Changes } from '../../formats/changes.js'
 import { escapeUnsafe } from '../../formats/escape.js'
 import { fileFailure } from './failure.js'
 import { hidePasswords } from './passwords.js'
@@ -21,6 +22,13 @@ for (const stream of [process.stdout, process.stderr]) stream.on('error', () => 
 export function say(...lines: string[]): void {
   eraseProgress()
   process.stderr.write(`shelf: ${lines.map(hidePasswords).map(escapeUnsafe).join('\n')}\n`)
+}
+
+/** Prints the summary of how what was stored differs from what was given, if it does. */
+export function sayChanges(changes: Changes): void {
+  const lines = changes.summary()
+  if (lines.length > 1) say('on the way in:', ...lines.map((line) => `  ${line}`))
+  else if (lines.length === 1) say(lines[0])
 }
 
 /** Prints results, no faster than they are read. Unsafe characters must be escaped already. */

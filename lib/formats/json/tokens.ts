@@ -5,14 +5,8 @@
 
 import { createScanner, type JSONScanner } from 'jsonc-parser'
 import { quote, ShelfError, type ShelfErrorCode } from '../../errors.js'
-import { decodeText, Undecodable } from '../text-decoding.js'
-
-/** Bytes that are read once. */
-export interface ByteSource {
-  /** For messages. */
-  readonly name: string
-  chunks(): AsyncIterable<Buffer>
-}
+import { located } from '../records.js'
+import { type ByteSource, decodeText, lineBreaksIn } from '../text-decoding.js'
 
 /** A `word` is `true`, `false` or `null`, and `other` is whatever JSON does not have. */
 export type Token = '{' | '}' | '[' | ']' | ',' | ':' | 'word' | 'string' | 'number' | 'other' | 'end'
@@ -22,6 +16,8 @@ const TOKENS: readonly (Token | 'comment' | 'space')[] = [
   ...(['other', '{', '}', '[', ']', ',', ':', 'word', 'word', 'word', 'string', 'number'] as const),
   ...(['comment', 'comment', 'space', 'space', 'other', 'end'] as const),
 ]
+
+const STARTS_VALUE = new Set<Token>(['{', '[', 'word', 'string', 'number'])
 
 /** By its `ScanError`. */
 const FAULTS = [
@@ -51,7 +47,7 @@ export class Tokens {
   onSkip: ((start: number, end: number) => void) | undefined
   kind: Token = 'other'
 
-  readonly #name: string
+  readonly #name: string | undefined
   readonly #pieces: AsyncIterator<string>
   #window = ''
   #scanner: JSONScanner = createScanner('')
@@ -62,7 +58,7 @@ export class Tokens {
 
   constructor(source: ByteSource, limit: number) {
     this.#name = source.name
-    this.#pieces = decodeText(source.chunks())
+    this.#pieces = decodeText(source)
     this.limit = limit
   }
 
@@ -106,6 +102,16 @@ export class Tokens {
     }
   }
 
+  /** Leaves the current token for the next step. */
+  unread(): void {
+    this.#scanner.setPosition(this.start)
+  }
+
+  /** Python's `json` writes `NaN`, `Infinity` and `-Infinity` too. */
+  get startsValue(): boolean {
+    return this.kind === 'other' ? /^(NaN|Infinity|-)$/.test(this.text) : STARTS_VALUE.has(this.kind)
+  }
+
   /** The content of a string, or any other token as it is written. */
   get text(): string {
     if (this.kind !== 'string') return this.slice(this.start, this.end)
@@ -129,13 +135,8 @@ export class Tokens {
     return this.#window.slice(start, end)
   }
 
-  /** Names a line of the text, for a message. */
-  locationOf(line: number): string {
-    return `${this.#name}, line ${line}`
-  }
-
   error(reason: string, line = this.line, code: ShelfErrorCode = 'SHELF_INVALID'): ShelfError {
-    return new ShelfError(code, `${this.locationOf(line)}: ${reason}`)
+    return located({ name: this.#name, line }, new ShelfError(code, reason)) as ShelfError
   }
 
   /** The error for a token that is not the `expected` one, in a value that began on the line `since`. */
@@ -186,17 +187,13 @@ export class Tokens {
     }
     const pieces = [rest]
     const wanted = Math.min(rest.length * GROWTH, this.limit)
-    try {
-      for (let length = rest.length; length <= wanted && !this.#isWhole; ) {
-        const { done, value } = await this.#pieces.next()
-        if (done) this.#isWhole = true
-        else {
-          pieces.push(value)
-          length += value.length
-        }
+    for (let length = rest.length; length <= wanted && !this.#isWhole; ) {
+      const { done, value } = await this.#pieces.next()
+      if (done) this.#isWhole = true
+      else {
+        pieces.push(value)
+        length += value.length
       }
-    } catch (error) {
-      throw error instanceof Undecodable ? this.error(error.message, line + lineBreaksIn(pieces.join(''))) : error
     }
     this.#moveWindow(pieces.join(''), line)
   }
@@ -217,11 +214,4 @@ function endOfString(text: string, start: number): number {
     if (backslashes % 2 === 0) return at + 1
   }
   return text.length
-}
-
-function lineBreaksIn(text: string): number {
-  const lineBreak = /\r\n?|\n/g
-  let count = 0
-  while (lineBreak.test(text)) count++
-  return count
 }

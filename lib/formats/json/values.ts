@@ -4,90 +4,79 @@
 import { READ_DEPTH } from '../../codec/text/tags.js'
 import { quote } from '../../errors.js'
 import { counted, grouped } from '../../format-numbers.js'
+import { Changes } from '../changes.js'
 import { MAX_DIGITS, readNumeral } from './numbers.js'
 import type { Token, Tokens } from './tokens.js'
 
 /**
  * - `plain`: anyone's JSON, in which `$` is a name like any other.
- * - `tagged`: what `shelf get` prints.
- * - `export`: a line of an export, which is tagged, and has its large numbers as JavaScript writes them.
+ * - `tagged`: a line of an export, or what `shelf get` prints.
  */
-type Dialect = 'plain' | 'tagged' | 'export'
-
-export interface Value {
-  /** Strict JSON, with tags where the value needs them. */
-  readonly json: string
-  readonly line: number
-  /** The properties of an object. */
-  readonly fields?: ReadonlyMap<string, Field>
-}
-
-/** The first token of a property's value, which for a string or a number is all of it. */
-export interface Field {
-  readonly kind: Token
-  readonly text: string
-}
+type Dialect = 'plain' | 'tagged'
 
 type Patch = readonly [start: number, end: number, text: string]
 
 /** The most characters in the text of one value. An export is held only to what fits in a string. */
-export const MAX_LENGTH: Record<Dialect, number> = {
-  plain: 128 * 2 ** 20,
-  tagged: 510 * 2 ** 20,
-  export: 510 * 2 ** 20,
-}
+export const MAX_LENGTH: Record<Dialect, number> = { plain: 128 * 2 ** 20, tagged: 510 * 2 ** 20 }
 /** Empty arrays are twenty times as large in memory as they are as text, so length alone is no bound on that. */
 const MAX_PLAIN_VALUES = 10_000_000
 /** What a patch counts for in a value's length beside its text, for the same reason. */
 const PATCH_LENGTH = 32
 
+const ROUNDED = 'a fraction lost digits, which it would keep in quotes'
+const BIG = 'an integer that a number would change became a BigInt'
+export const REPEATED = 'a property that is there twice got its last value'
+
+export function repetition(name: string, earlier: number | undefined, line: number | undefined): string {
+  return `${quote(name)} on ${earlier === line ? `line ${line}` : `lines ${earlier} and ${line}`}`
+}
+
 /** Reads values within the steps of `tokens`, one after another. */
 export class Values {
   readonly #tokens: Tokens
   readonly #dialect: Dialect
+  readonly #changes: Changes
   #patches: Patch[] = []
   #start = 0
   #added = 0
   #line = 0
   #count = 0
-  #rounded = 0
-  #firstRounded: string | undefined
+  /** Those of the value that is being read. Its step may be run again. */
+  #found: Changes | undefined
 
-  constructor(tokens: Tokens, dialect: Dialect) {
+  constructor(tokens: Tokens, dialect: Dialect, changes: Changes) {
     this.#tokens = tokens
     this.#dialect = dialect
+    this.#changes = changes
     tokens.limit = MAX_LENGTH[dialect]
   }
 
-  /** What to tell the user about the numbers that could not be kept exactly, if there were any. */
-  get warning(): string | undefined {
-    const others = this.#rounded > 1 ? `, and ${counted(this.#rounded - 1, 'other number')} likewise` : ''
-    return this.#firstRounded && `${this.#firstRounded}${others}. Put it in quotes to keep every digit`
-  }
-
-  /** Reads the value that starts at the current token, and stops at its last. Call it last in a step. */
-  read(): Value {
+  /**
+   * Reads the value that starts at the current token, and stops at its last. Gives strict JSON, with tags where the value
+   * needs them. Call it last in a step.
+   */
+  read(changes = this.#changes): string {
     const tokens = this.#tokens
     const { start, line } = tokens
-    const roundedBefore = this.#rounded
-    const fields = tokens.kind === '{' ? new Map<string, Field>() : undefined
     this.#patches = []
     this.#start = start
     this.#added = 0
     this.#line = line
     this.#count = 0
+    this.#found = undefined
     tokens.onSkip = (from, to) => this.#patch(from, to, '')
     try {
-      if (fields) this.#object(1, fields)
-      else this.#value(1)
-    } catch (error) {
-      // The step may be run again.
-      this.#rounded = roundedBefore
-      throw error
+      this.#value(1)
     } finally {
       tokens.onSkip = undefined
     }
-    return { json: this.#patched(start, tokens.end), line, fields }
+    if (this.#found) changes.include(this.#found)
+    return this.#patched(start, tokens.end)
+  }
+
+  #note(what: string, where: () => string): void {
+    this.#found ??= new Changes()
+    this.#found.note(what, where)
   }
 
   #value(depth: number): void {
@@ -101,21 +90,21 @@ export class Values {
     else if (kind !== 'string' && kind !== 'word') this.#nonFinite()
   }
 
-  #object(depth: number, fields?: Map<string, Field>): void {
+  #object(depth: number): void {
     const tokens = this.#tokens
     const { start } = tokens
-    const names = new Set<string>()
+    const lines = new Map<string, number>()
     for (let more = this.#enter(depth, '}'); more; more = this.#advance('}')) {
       if (tokens.kind !== 'string') throw tokens.unexpected('a name in double quotes', this.#line)
-      const name = tokens.text
-      if (names.has(name)) throw tokens.error(`the property ${quote(name)} is there twice. Remove one of them`)
-      names.add(name)
+      const { text: name, line } = tokens
+      const earlier = lines.get(name)
+      if (earlier !== undefined) this.#note(REPEATED, () => repetition(name, earlier, line))
+      lines.set(name, line)
       if (tokens.next() !== ':') throw tokens.unexpected('":"', this.#line)
-      const kind = tokens.next()
-      fields?.set(name, { kind, text: tokens.text })
+      tokens.next()
       this.#value(depth + 1)
     }
-    if (this.#dialect === 'plain' && names.has('$')) {
+    if (this.#dialect === 'plain' && lines.has('$')) {
       this.#patch(start, start + 1, '{"$":"Object","props":{')
       this.#patch(tokens.start, tokens.end, '}}')
     }
@@ -152,9 +141,11 @@ export class Values {
       const reason = `${shown} is too large for a number, and a BigInt must be whole and within ${grouped(MAX_DIGITS)} digits`
       throw tokens.error(`${reason}. Put it in quotes`, tokens.line, 'SHELF_TOO_LARGE')
     }
-    if (reading !== 'rounded') this.#patch(tokens.start, tokens.end, `{"$":"bigint","v":"${reading}"}`)
-    else if (this.#rounded++ === 0) {
-      this.#firstRounded = `${tokens.locationOf(tokens.line)}: ${shown} was rounded to ${Number(text)}`
+    if (reading === 'rounded')
+      this.#note(ROUNDED, () => `on line ${tokens.line}: ${shown} was rounded to ${Number(text)}`)
+    else {
+      this.#note(BIG, () => `${shown} on line ${tokens.line}`)
+      this.#patch(tokens.start, tokens.end, `{"$":"bigint","v":"${reading}"}`)
     }
   }
 

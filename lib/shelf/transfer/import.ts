@@ -1,5 +1,6 @@
-import { describe, quote } from '../../errors.js'
-import { atLine, type ExportHeader, malformed, parseHeader, parseLine } from '../../formats/export-lines.js'
+import { refuseFunctions } from '../../codec/index.js'
+import { quote } from '../../errors.js'
+import { type IncomingRecord, located, malformed, type RecordSource } from '../../formats/records.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
 import { callbackTimeoutMs, type Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
@@ -9,82 +10,69 @@ import { droppingLists } from '../eviction/use-list.js'
 import { type Counting, isEmpty } from '../operations/count.js'
 import { type Migrating, migrate, tooNew, versionEntry, versionIn } from '../transactions/migrations.js'
 import {
-  areStaged,
   commitStaged,
   discardStaged,
+  findStaged,
   inPages,
   moveStaged,
   resumeImport,
+  type Staged,
   type Staging,
   stage,
 } from './staging.js'
 
-type Importing = Staging & Migrating & Counting
+export type Importing = Staging & Migrating & Counting
 
-type Lines = Iterable<string> | AsyncIterable<string>
-
-/** Makes an error say which of the lines it is about. */
-type Locate = (line: number, error: unknown) => unknown
-
-/** A record that has been read, and where. */
-interface Incoming extends KeyChange {
-  readonly key: string
-  readonly line: number
+/** The options of `import`. */
+export interface ImportOptions {
+  /** Brings in portable functions too, which are code that a program may run. Otherwise one refuses the import. */
+  functions?: boolean
 }
+
+type Held = Staged & Pick<IncomingRecord, 'key' | 'onReplace'>
 
 /** An import that fits within these is one commit. */
 const MAX_HELD_BYTES = 4 * 2 ** 20
 const MAX_HELD_RECORDS = 5000
 
-export function importLines(context: Importing, lines: Lines, locate: Locate = atLine): Awaitable<number> {
+/** Resolves to the number of keys that it has stored. */
+export function importRecords(context: Importing, source: RecordSource, options: ImportOptions): Awaitable<number> {
   assertOpenForWriting(context)
-  const source = started(lines)
   const { sharing } = context.store
   // There is one staging area.
   return context.tasks.run((task) =>
     task.exclusively('import', async () => {
-      const running = new Import(context, task, locate)
-      await (sharing ? sharing.locked('import', () => running.run(source)) : running.run(source))
-      return running.records
+      const running = new Import(context, task, source, options)
+      await (sharing ? sharing.locked('import', () => running.run()) : running.run())
+      return running.keys
     }),
   )
 }
 
-/** Takes the iterator at once: `readline` drops the lines that arrive before anyone has. */
-function started(lines: unknown): Lines {
-  if (typeof lines === 'object' && lines !== null) {
-    if (Symbol.iterator in lines) return lines as Lines
-    if (Symbol.asyncIterator in lines) {
-      const iterator = (lines as AsyncIterable<string>)[Symbol.asyncIterator]()
-      return { [Symbol.asyncIterator]: () => iterator }
-    }
-  }
-  throw new TypeError(`import needs an iterable of lines, such as text.split('\\n'), not ${describe(lines)}`)
-}
-
 class Import {
-  /** How many it has read. */
-  records = 0
+  /** How many have a record so far. */
+  keys = 0
   readonly #context: Importing
   readonly #task: Task
-  readonly #locate: Locate
-  #header: ExportHeader | undefined
-  readonly #held = new Map<string, Incoming>()
+  readonly #source: RecordSource
+  readonly #allowsFunctions: boolean
+  readonly #held = new Map<string, Held>()
   #heldBytes = 0
   #staged = false
 
-  constructor(context: Importing, task: Task, locate: Locate) {
+  constructor(context: Importing, task: Task, source: RecordSource, { functions = false }: ImportOptions) {
     this.#task = task
     this.#context = context
-    this.#locate = locate
+    this.#source = source
+    this.#allowsFunctions = functions
   }
 
-  async run(lines: Lines): Promise<void> {
+  async run(): Promise<void> {
     const { queue, store } = this.#context
     // Clears away what an earlier import could not.
     await queue.run(() => queue.wait(resumeImport(this.#context), () => {}))
     try {
-      await this.#read(lines)
+      await this.#read()
       await (this.#staged ? this.#stageHeld() : this.#validateHeld())
       const finish = (): Awaitable<void> =>
         this.#task.call(() => store.sharing?.exclusively(() => this.#finish()) ?? this.#finish())
@@ -95,47 +83,48 @@ class Import {
     }
   }
 
-  async #read(lines: Lines): Promise<void> {
-    let line = 0
-    for await (const given of lines) {
-      line++
-      if (typeof given !== 'string') throw new TypeError(`line ${line} must be a string, not ${describe(given)}`)
-      const text = given.trim()
-      if (text === '') continue
-      try {
-        if (this.#header) this.#hold(text, line)
-        else this.#header = parseHeader(text)
-      } catch (error) {
-        throw this.#locate(line, error)
-      }
+  async #read(): Promise<void> {
+    for await (const incoming of this.#source.records()) {
+      const held = this.#seal(incoming)
+      const earlier = this.#held.get(held.id)
+      if (earlier?.record) this.#replace(held, earlier.line)
+      this.#held.set(held.id, held)
+      this.#heldBytes += held.record?.length ?? 0
+      if (held.record) this.keys++
       if (this.#heldBytes > MAX_HELD_BYTES || this.#held.size > MAX_HELD_RECORDS) await this.#stageHeld()
-    }
-    if (!this.#header) throw malformed('there is nothing to import, not even the header line of an export')
-    const { records = 0 } = this.#header
-    if (this.records < records) {
-      const advice = 'If you removed lines on purpose, remove "records" from the header'
-      throw this.#locate(
-        line,
-        malformed(`the export is cut off after ${this.records} of its ${records} records. ${advice}`),
-      )
     }
   }
 
-  #hold(text: string, line: number): void {
-    const parsed = parseLine(text)
-    const { key, payload, expiry } = parsed
-    const id = this.#context.namespace.path + idOf(parsed).slice(ROOT_NAMESPACE.length)
-    if (this.#held.has(id)) throw repeated(key)
-    const record = this.#context.serializer.seal(id, payload, expiry)
-    this.#held.set(id, { id, record, expiry, key, line })
-    this.#heldBytes += record.length
-    this.records++
+  #seal(incoming: IncomingRecord): Held {
+    const { namespace, serializer, store } = this.#context
+    const { key, payload, expiry, line, onReplace } = incoming
+    const id = namespace.path + idOf(incoming).slice(ROOT_NAMESPACE.length)
+    try {
+      if (payload) refuseFunctions(payload, key, this.#allowsFunctions, store.backend.cipher !== undefined)
+      return { id, record: payload && serializer.seal(id, payload, expiry), expiry, key, line, onReplace }
+    } catch (error) {
+      throw this.#located(line, error)
+    }
+  }
+
+  /** For a record whose key has had one, on `earlierLine`. */
+  #replace({ key, line, onReplace }: Held, earlierLine: number | undefined): void {
+    if (!onReplace) {
+      const first = earlierLine === undefined || earlierLine === line ? '' : `, first on line ${earlierLine}`
+      throw this.#located(line, malformed(`the key ${quote(key)} is there twice${first}`, key))
+    }
+    onReplace(earlierLine)
+    this.keys--
+  }
+
+  #located(line: number | undefined, error: unknown): unknown {
+    return located({ name: this.#source.name, line }, error)
   }
 
   async #stageHeld(): Promise<void> {
     const changes = [...this.#held.values()]
-    const twice = this.#staged ? (await areStaged(this.#context, [...this.#held.keys()])).indexOf(true) : -1
-    if (twice >= 0) throw this.#locate(changes[twice].line, repeated(changes[twice].key))
+    const found = this.#staged ? await findStaged(this.#context, [...this.#held.keys()]) : []
+    for (const [at, earlier] of found.entries()) if (earlier) this.#replace(changes[at], earlier.line)
     await this.#validateHeld()
     // Now, so that a long import is refused early. It is checked again at the end.
     if (!this.#staged) await this.#versionChange()
@@ -148,15 +137,15 @@ class Import {
   async #validateHeld(): Promise<void> {
     const { schema, queue, migrations } = this.#context
     // The schema does not describe data that is yet to be migrated.
-    if ((this.#header?.version ?? Number.POSITIVE_INFINITY) < (migrations?.length ?? 0)) return
+    if ((this.#source.version ?? Number.POSITIVE_INFINITY) < (migrations?.length ?? 0)) return
     const refusals = await queue.run(() => schema.check([...this.#held.values()], (found) => found))
-    for (const [change, error] of refusals) throw this.#locate((change as Incoming).line, error)
+    for (const [change, error] of refusals) throw this.#located((change as Held).line, error)
   }
 
   /** An empty shelf takes on the version of the export. Any other must be at that version. */
   async #versionChange(): Promise<KeyChange[]> {
     const { store, migrations } = this.#context
-    const theirs = this.#context.namespace.isRoot ? this.#header?.version : undefined
+    const theirs = this.#context.namespace.isRoot ? this.#source.version : undefined
     if (theirs === undefined) return []
     const ours = versionIn(await store.read(VERSION_ID))
     if (theirs === ours) return []
@@ -181,7 +170,7 @@ class Import {
     if (this.#staged) await queue.wait(this.#adoptStaged(versionChange), () => {})
     else
       await context.commits.overwrite([
-        ...droppingLists([...this.#held.values()].map((held) => inPages(context, held))),
+        ...droppingLists([...this.#held.values()].flatMap((held) => (held.record ? [inPages(context, held)] : []))),
         ...versionChange,
       ])
     if (versionChange.length === 0) return
@@ -198,8 +187,4 @@ class Import {
     await commitStaged(this.#context, changes)
     await moveStaged(this.#context)
   }
-}
-
-function repeated(key: string): Error {
-  return malformed(`the key ${quote(key)} is there twice`, key)
 }

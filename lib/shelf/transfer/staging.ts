@@ -16,19 +16,30 @@ type Phase = 'staging' | 'moving'
 
 const STAGED = startingWith(STAGING_PREFIX)
 
+/** A record of an import, and the line that it is on. Without a record, it takes back one that was written aside. */
+export interface Staged extends KeyChange {
+  readonly line: number | undefined
+}
+
 /** Writes records aside, where no read sees them. */
-export async function stage(context: Staging, changes: readonly KeyChange[]): Promise<void> {
-  const wrapped = changes.map(({ id, record }) => ({
+export async function stage(context: Staging, changes: readonly Staged[]): Promise<void> {
+  const wrapped = changes.map(({ id, record, line }) => ({
     id: STAGING_PREFIX + id,
-    record: seal(STAGING_PREFIX + id, { text: '', blobs: [record as Uint8Array] }),
+    record: record && seal(STAGING_PREFIX + id, { text: String(line ?? ''), blobs: [record] }),
   }))
   await context.commits.commit([marker('staging'), ...wrapped])
   await context.store.flush()
 }
 
-/** Says, for each of `ids`, whether a record has been written aside for it. */
-export async function areStaged(context: Staging, ids: readonly string[]): Promise<boolean[]> {
-  return (await context.store.readMany(ids.map((id) => STAGING_PREFIX + id))).map((record) => record !== undefined)
+/** Gives, for each of `ids` that has a record written aside, the line of that. */
+export async function findStaged(
+  context: Staging,
+  ids: readonly string[],
+): Promise<(Pick<Staged, 'line'> | undefined)[]> {
+  const wrappers = await context.store.readMany(ids.map((id) => STAGING_PREFIX + id))
+  return wrappers.map(
+    (wrapper, at) => wrapper && { line: Number(unseal(STAGING_PREFIX + ids[at], wrapper).text) || undefined },
+  )
 }
 
 /** With the call queue held: makes the import count, together with `changes`. From then on it cannot be discarded. */

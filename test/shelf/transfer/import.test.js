@@ -64,6 +64,70 @@ test('import takes the lines of a file from readline, with a byte-order mark and
   expect(await shelf.import(createInterface({ input: createReadStream(file) }))).toBe(1)
 })
 
+describe('import of bytes', () => {
+  const TEXT = `${HEADER}\r\n${line('drink', 'café\u2028東')}\r\n`
+  const streamOf = (content) => {
+    const file = join(temporaryDirectory(), 'export.jsonl')
+    writeFileSync(file, content)
+    return createReadStream(file, { highWaterMark: 3 })
+  }
+
+  test.each([
+    ['a stream', () => streamOf(TEXT)],
+    ['a stream in UTF-16', () => streamOf(Buffer.from(`\ufeff${TEXT}`, 'utf16le'))],
+    ['a web stream', () => new Blob([TEXT]).stream()],
+    ['a Buffer', () => Buffer.from(TEXT.trimEnd())],
+    ['an array of chunks', () => [Buffer.from(TEXT.slice(0, 2)), Buffer.alloc(0), Buffer.from(TEXT.slice(2))]],
+  ])('decodes %s', async (_, source) => {
+    const { open } = place()
+    expect(await (await open()).import(source())).toBe(1)
+    expect(await (await open()).get('drink')).toBe('café\u2028東')
+  })
+
+  test('refuses what is not UTF-8, stores nothing, and closes the stream', async () => {
+    const shelf = await place().open()
+    const stream = streamOf(Buffer.from(`${HEADER}\n${line('a', 1)}\n${line('drink', 'café')}\n\n\n\n`, 'latin1'))
+    await expect(shelf.import(stream)).rejects.toThrow('SHELF_INVALID: line 3: the byte 0xe9 is not valid UTF-8')
+    expect([await shelf.count(), stream.destroyed]).toEqual([0, true])
+  })
+
+  test('rejects with the error of a stream that failed while the import waited its turn', async () => {
+    const shelf = await place().open()
+    const missing = createReadStream(join(temporaryDirectory(), 'missing'))
+    const slow = shelf.import(
+      (async function* () {
+        await new Promise((resolve) => missing.on('close', resolve))
+        yield HEADER
+      })(),
+    )
+    await expect(shelf.import(missing)).rejects.toMatchObject({ code: 'ENOENT' })
+    expect(await slow).toBe(0)
+  })
+
+  test.each([
+    [[Buffer.from(HEADER), 'text'], undefined, 'each chunk must be a Uint8Array'],
+    [[HEADER, Buffer.from('{}')], undefined, 'line 2 must be a string'],
+    [HEADER, undefined, 'import needs bytes'],
+    [[HEADER], { functions: 1 }, 'functions must be true or false'],
+    [[HEADER], { encoding: 'latin1' }, '"encoding" is unknown'],
+  ])("refuses a caller's mistake (%#)", async (source, options, message) => {
+    const error = await (await place().open()).import(source, options).catch((thrown) => thrown)
+    expect([error.constructor, error.message]).toEqual([TypeError, expect.stringContaining(message)])
+  })
+})
+
+test.each([
+  ['escape codes', [HEADER, '\x1b[2J\x9b31m\u202ex'], 'line 2: it is not JSON'],
+  ['escape codes in a key', [HEADER, line('\x9b', 1), line('\x9b', 2)], 'line 3: the key "\\u009b" is there twice'],
+  ['UTF-16', Buffer.from(`\ufeff${HEADER}\n`, 'utf16le').toString().split('\n'), 'line 1: it is in UTF-16'],
+  ['no header', [line('a', 1)], 'line 1: these are the records of an export whose header is missing'],
+  ['two exports', [HEADER, line('a', 1), HEADER], 'line 3: a second export starts here'],
+])('lines with %s are refused by name, in a message that is safe to print', async (_, lines, message) => {
+  const error = await (await place().open()).import(lines).catch((thrown) => thrown)
+  expect(error.message).toContain(message)
+  expect(error.message).not.toMatch(/[\p{Cc}\p{Bidi_Control}]/u)
+})
+
 describe.each([
   ['small', 2],
   ['large', 12_000],

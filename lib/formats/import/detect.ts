@@ -1,0 +1,79 @@
+// Tells a file's format: by its content where that is certain, or else by its name, or else by its first line.
+
+import { extname } from 'node:path'
+import { bestEffort } from '../../errors.js'
+import { MAX_LENGTH } from '../json/values.js'
+import { looksLikePickle, looksLikeShelve } from '../python/recognize.js'
+import { malformedAt } from '../records.js'
+import { encodingOf, STREAM } from '../text-decoding.js'
+import type { PeekedSource } from './peeked-source.js'
+
+export type Format = 'json' | 'csv' | 'tsv' | 'yaml' | 'pickle' | 'text' | 'bytes'
+
+export interface Clues {
+  readonly at?: readonly string[]
+  readonly key?: string
+  readonly as?: string
+  readonly delimiter?: string
+}
+
+const HEAD_BYTES = 64 * 1024
+const BY_EXTENSION = new Map<string, Format>([
+  ...['.json', '.jsonl', '.ndjson', '.jsonc'].map((extension) => [extension, 'json'] as const),
+  ['.csv', 'csv'],
+  ['.tsv', 'tsv'],
+  ['.tab', 'tsv'],
+  ['.yaml', 'yaml'],
+  ['.yml', 'yaml'],
+])
+
+const JSON_COMMENTS = /^(?:\s|\/\/.*|\/\*[\s\S]*?\*\/)+/
+/** By its first characters, apart from comments. YAML, a log and the title of a table can start with a bracket too. */
+const SURELY_JSON = /^(?:\[?\{["}]|\[\])/
+/** What is meant as JSON or has nothing, which its reader is the best to explain. */
+const PERHAPS_JSON = /^(?:[{[]|```|\/\*|$)/
+const YAML_COMMENTS = /^(?:\s|#.*)+/
+const YAML_LIST = /^(?:---|%YAML|-)\s/
+const YAML_MAPPING = /^[^\r\n,;]+:(?:\s|$)/
+
+/** Gives `undefined` for a file that is in none of the formats that have records. */
+export async function detectFormat(source: PeekedSource, clues: Clues): Promise<Format | undefined> {
+  // A pipe of JSON need not wait for more than its first record.
+  if (isSurelyJson(textOf(await source.head(1), source))) return 'json'
+  const head = (await source.head(HEAD_BYTES)).subarray(0, HEAD_BYTES)
+  const text = textOf(head, source)
+  if (isSurelyJson(text)) return 'json'
+  if (looksLikeShelve(head))
+    throw malformedAt(source, "this is one of Python's shelves. Give its path, and not its content")
+  if (looksLikePickle(head)) return 'pickle'
+  if (clues.delimiter !== undefined) return 'csv'
+  const named = BY_EXTENSION.get(extname(source.name).toLowerCase())
+  if (named) return named
+  // Any text can be stored as one value, so there a first line says too little.
+  if (clues.as !== undefined) return text.trimStart().startsWith('[') && (await isJson(source)) ? 'json' : undefined
+
+  if (PERHAPS_JSON.test(text.replace(JSON_COMMENTS, ''))) return 'json'
+  const start = text.replace(YAML_COMMENTS, '')
+  if (YAML_LIST.test(start)) return 'yaml'
+  if (clues.key !== undefined && clues.at === undefined) return 'csv'
+  return YAML_MAPPING.test(start) ? 'yaml' : undefined
+}
+
+function isSurelyJson(text: string): boolean {
+  let [start, rest] = ['', text]
+  for (let count = 0; count < 3; count++) {
+    rest = rest.replace(JSON_COMMENTS, '')
+    start += rest.slice(0, 1)
+    rest = rest.slice(1)
+  }
+  return SURELY_JSON.test(start)
+}
+
+async function isJson(source: PeekedSource): Promise<boolean> {
+  const text = textOf(await source.head(MAX_LENGTH.plain), source)
+  return bestEffort(() => JSON.parse(text)) !== undefined
+}
+
+function textOf(head: Uint8Array, { encoding }: PeekedSource): string {
+  return new TextDecoder(encodingOf(head, encoding)).decode(head, STREAM)
+}

@@ -1,0 +1,162 @@
+// Which parts of a file become records, and under which keys.
+
+import { Codec } from '../../codec/index.js'
+import { mayHaveTags } from '../../codec/text/tags.js'
+import { bestEffort, describe } from '../../errors.js'
+import { requireStorable } from '../../store/ids.js'
+import type { Changes } from '../changes.js'
+import { isRecordLine, MISSING_HEADER, parseLine } from '../export-lines.js'
+import { REPEATED, repetition } from '../json/values.js'
+import type { Documents, Part } from '../part.js'
+import { type IncomingRecord, located, malformed, malformedAt, type RecordSource } from '../records.js'
+import { partAt } from './at-path.js'
+import { keyOf } from './key-field.js'
+import { isDeletion, isIndexLine, NEDB_KEY, withDates } from './nedb.js'
+import type { SharedObjects } from './shared-objects.js'
+
+/** A file in any format but that of an export. */
+export interface OpenedFile {
+  readonly documents: Documents
+  /** JSON has conventions of its own: a property can be repeated, and lines can be NeDB's or those of an export. */
+  readonly json?: { readonly isNamed: boolean }
+  /** For a format in which one object can be in several places. */
+  readonly shared?: SharedObjects
+}
+
+/** With neither `key` nor `as`, the properties of an object are the keys. */
+export interface Selection {
+  /** The way to the part that is imported. */
+  readonly at?: readonly string[]
+  /** The field of each record that is its key. */
+  readonly key?: string
+  /** The one key for all of it. */
+  readonly as?: string
+}
+
+const ASK_FOR_KEY = 'Say which field of each record is its key, with --key FIELD, or store it all with --as KEY'
+const NEDB_UPDATE = 'a later line replaced or deleted a record, as in NeDB'
+
+const codec = new Codec({})
+
+export class DocumentRecords implements RecordSource {
+  readonly name: string
+  readonly #file: OpenedFile
+  readonly #selection: Selection
+  readonly #changes: Changes
+
+  constructor(name: string, file: OpenedFile, selection: Selection, changes: Changes) {
+    this.name = name
+    this.#file = file
+    this.#selection = selection
+    this.#changes = changes
+  }
+
+  records(): AsyncGenerator<IncomingRecord> {
+    const { key, as } = this.#selection
+    return as !== undefined ? this.#asOne(as) : key !== undefined ? this.#byField(key) : this.#byProperty()
+  }
+
+  async *#parts(): AsyncGenerator<Part> {
+    const { at } = this.#selection
+    let isEmpty = true
+    for await (const document of this.#file.documents) {
+      isEmpty = false
+      if (at) yield* partAt(document, at, { name: this.name, changes: this.#changes })
+      else yield document
+    }
+    if (isEmpty) throw malformedAt(this, 'there is nothing to import: it has no value')
+  }
+
+  /** Several documents become an array. */
+  async *#asOne(key: string): AsyncGenerator<IncomingRecord> {
+    const values: unknown[] = []
+    for await (const part of this.#parts()) values.push(await part.value())
+    yield this.#located(undefined, () => this.#record(key, values.length > 1 ? values : values[0], undefined))
+  }
+
+  async *#byProperty(): AsyncGenerator<IncomingRecord> {
+    let isFirst = true
+    for await (const part of this.#parts()) {
+      if (!isFirst || part.kind !== 'object') {
+        throw malformedAt({ name: this.name, line: part.line }, await this.#withoutKeys(part, isFirst))
+      }
+      isFirst = false
+      for await (const [key, member] of part.members()) {
+        const value = await member.value()
+        const record = this.#located(member.line, () => this.#record(key, value, member.line))
+        yield this.#file.json ? this.#replacing(record, REPEATED) : record
+      }
+    }
+  }
+
+  async #withoutKeys(part: Part, isFirst: boolean): Promise<string> {
+    if (part.kind === 'list') return `this is an array. ${ASK_FOR_KEY}`
+    const value = await part.value()
+    if (isFirst) {
+      const what = value instanceof Map ? 'not all of its keys are strings' : `this is ${describe(value)}, with no keys`
+      return `${what}. Store it as one value, with --as KEY`
+    }
+    if (!this.#file.json) return `a second document starts. ${ASK_FOR_KEY}`
+    return isRecordLine(value) ? MISSING_HEADER : `a second object starts, as in JSON Lines. ${ASK_FOR_KEY}`
+  }
+
+  async *#byField(field: string): AsyncGenerator<IncomingRecord> {
+    const { at } = this.#selection
+    for await (const part of this.#parts()) {
+      if (part.kind === 'list') {
+        for await (const [, member] of part.members()) {
+          const value = await member.value()
+          yield this.#located(member.line, () => this.#record(keyOf(value, field, undefined), value, member.line))
+        }
+        continue
+      }
+      const value = await part.value()
+      const isJsonLine = this.#file.json !== undefined && !at
+      const record = this.#located(part.line, () => {
+        if (isJsonLine && field === NEDB_KEY) return this.#nedbRecord(value, part.line)
+        if (isJsonLine && field === 'key') this.#checkForExport(value)
+        return this.#record(keyOf(value, field, at ?? []), value, part.line)
+      })
+      if (record) yield record
+    }
+  }
+
+  #nedbRecord(value: unknown, line: number | undefined): IncomingRecord | undefined {
+    if (isIndexLine(value)) return void this.#changes.note('an index of NeDB was left out', () => `on line ${line}`)
+    const key = keyOf(value, NEDB_KEY, [])
+    const deletion = { segments: [], key, payload: undefined, expiry: 0, line }
+    return this.#replacing(isDeletion(value) ? deletion : this.#record(key, withDates(value), line), NEDB_UPDATE)
+  }
+
+  /** Lets a record replace an earlier one, which is noted as `what`. */
+  #replacing(record: IncomingRecord, what: string): IncomingRecord {
+    const { key, line } = record
+    return { ...record, onReplace: (earlier) => this.#changes.note(what, () => repetition(key, earlier, line)) }
+  }
+
+  /** Anyone's lines may have a key and a value. Only tags or a namespace show that they are an export's. */
+  #checkForExport(value: unknown): void {
+    if (this.#file.json?.isNamed || !isRecordLine(value)) return
+    const parsed = bestEffort(() => parseLine(JSON.stringify(value)))
+    if (!parsed) return
+    if (parsed.segments.length > 0 || mayHaveTags(parsed.payload.text)) {
+      throw malformed(`${MISSING_HEADER} and leave out --key. To store the lines as they are, add --format json`)
+    }
+    this.#changes.note('a line was stored with its "key" and "value". If it is from an export, its header is missing')
+  }
+
+  #record(key: string, value: unknown, line: number | undefined): IncomingRecord {
+    requireStorable(key, 'key')
+    const payload = codec.encode(value, key)
+    this.#file.shared?.add(key, value, payload)
+    return { segments: [], key, payload, expiry: 0, line }
+  }
+
+  #located<T>(line: number | undefined, work: () => T): T {
+    try {
+      return work()
+    } catch (error) {
+      throw located({ name: this.name, line }, error)
+    }
+  }
+}

@@ -1,0 +1,47 @@
+import { ShelfError } from '../../errors.js'
+import { size } from '../../format-numbers.js'
+import { located } from '../records.js'
+import type { ByteSource } from '../text-decoding.js'
+
+/** A file whose start can be looked at before it is read. */
+export class PeekedSource implements ByteSource {
+  readonly name: string
+  readonly encoding: string | undefined
+  readonly #rest: AsyncIterator<Uint8Array>
+  readonly #peeked: Uint8Array[] = []
+  #length = 0
+
+  constructor(name: string, chunks: AsyncIterable<Uint8Array>, encoding: string | undefined) {
+    this.name = name
+    this.encoding = encoding
+    this.#rest = chunks[Symbol.asyncIterator]()
+  }
+
+  /** At least so many bytes from the start, if there are as many. */
+  async head(length: number): Promise<Buffer> {
+    while (this.#length < length) {
+      const { done, value } = await this.#rest.next()
+      if (done) break
+      this.#peeked.push(value)
+      this.#length += value.length
+    }
+    const head = Buffer.concat(this.#peeked.splice(0))
+    this.#peeked.push(head)
+    return head
+  }
+
+  /** For a format that is read in one piece. */
+  async whole(limit: number): Promise<Buffer> {
+    const bytes = await this.head(limit + 1)
+    if (bytes.length <= limit) return bytes
+    throw located(
+      this,
+      new ShelfError('SHELF_TOO_LARGE', `a file of this kind is read whole, and can have at most ${size(limit)}`),
+    )
+  }
+
+  async *chunks(): AsyncGenerator<Uint8Array> {
+    yield* this.#peeked.splice(0)
+    yield* { [Symbol.asyncIterator]: () => this.#rest }
+  }
+}
