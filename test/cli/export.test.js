@@ -103,3 +103,38 @@ test('the lines of an export have no character that a reader may split them at',
     expect(JSON.parse(line)).toEqual({ key: text, value: text })
   })
 })
+
+test('--format json counts as a loss a BigInt that an import would read as a number', async () => {
+  const { refused, using } = shell()
+  await using('s', (shelf) => shelf.set('k', 1734567890123456800n))
+  expect(await refused(['export', 's', '--format', 'json'])).toContain('more than plain data')
+})
+
+test('--format yaml imports as the same values, and refuses what it cannot hold', async () => {
+  const { script, refused, using } = shell()
+  const entries = [
+    ['007', { when: new Date(5), tags: new Set(['no']), id: 10n ** 20n }],
+    ['bytes', new Map([[1, Buffer.from('hi')]])],
+  ]
+  await using('s', (shelf) => shelf.setMany(entries))
+  const { stderr } = await script('shelf export s --format yaml | shelf import copy -')
+  expect(stderr).toBe('shelf: imported 2 records into copy\n')
+  expect(await using('copy', entriesOf)).toEqual(entries)
+  await using('s', (shelf) => shelf.set('pattern', /a/, { ttl: 1e9 }))
+  expect(await refused(['export', 's', '--format', 'yaml'])).toMatch(/YAML cannot hold: .*expiry.*no type for/)
+})
+
+test('an imported table is exported as CSV without --lossy, and a formula only with it', async () => {
+  const { script, run, refused, using, write } = shell()
+  write('in.csv', 'name;id;balance\r\nAda;007;-1,5\r\n')
+  const { stdout } = await script('shelf import s in.csv --key id; shelf export s --format csv')
+  expect(stdout).toBe('name,id,balance\nAda,007,"-1,5"\n')
+  await using('s', (shelf) => shelf.set('1', { name: '=1+1', id: '1', balance: '\x1b' }))
+  expect(await refused(['export', 's', '--format', 'csv'])).toMatch(/control characters.*formula, such as "1"/)
+  expect(await run(['export', 's', '--format', 'csv', '--key', 'k', '--lossy'])).toEqual({
+    code: 0,
+    stdout: `k,name,id,balance\n007,Ada,007,"-1,5"\n1,'=1+1,1,\\u001b\n`,
+    stderr: expect.stringContaining('will not restore'),
+  })
+  expect(await run(['export', 's', '--key', 'id'])).toMatchObject({ code: 2, stdout: '' })
+})

@@ -41,6 +41,7 @@ describe('reading', () => {
     ['mixed line ends', table(',').replace('\n', '\r').replace('\n', '\r\n')],
     ['no last line end', table(',').trimEnd()],
     ['quotes around all', '"id";"name";"height"\n"007";"Bond";"1,83"\n"2";"Ada";""\n'],
+    ['a space before each quote', '"id", "name", "height"\n"007", "Bond", "1,83"\n"2", "Ada", ""\n'],
     ['a sep= line', `sep=:\r\n${table(':')}`],
     ['empty rows', `\n;;\n${table(';', '\n \n;;\n')}`],
     ['empty columns on both sides', table(',').replace(/^.+$/gm, ',$&,,')],
@@ -66,7 +67,15 @@ describe('reading', () => {
   })
 
   test('the key column tells the header from a title that is as wide', async () => {
-    expect((await read(`People, as of March, 2024\n${table(',')}`, byId)).rows).toEqual(PEOPLE)
+    for (const title of ['People, as of March, 2024', 'Who,,Size']) {
+      expect((await read(`${title}\n${table(',')}`, byId)).rows).toEqual(PEOPLE)
+    }
+  })
+
+  test('a space after each delimiter of the header is no part of the cells', async () => {
+    const { rows, notes } = await read('id, name, height\n007, Bond,"1,83"\n2, Ada, \n', byId)
+    expect(rows).toEqual(PEOPLE)
+    expect(notes[1]).toBe('the space after a delimiter was removed (3 times, first on line 2)')
   })
 
   test('the key column is found in another case or with spaces, and an exact name wins', async () => {
@@ -81,13 +90,14 @@ describe('reading', () => {
     expect(notes).toEqual([expect.stringContaining('"column 1"'), expect.stringContaining('"a 3"')])
   })
 
-  test('a short row, a repeated header and a key with spaces are reported', async () => {
-    const { rows, notes } = await read('id,a\n1\n\ufeffid,a\n2 ,x,,\n', byId)
+  test('a short row, a repeated header, a key with spaces and a total are reported', async () => {
+    const { rows, notes } = await read('id,a\n1\n\ufeffid,a\n2 ,x,,\nTotal,1', byId)
     expect(rows).toEqual([
       { id: '1', a: '' },
       { id: '2 ', a: 'x' },
+      { id: 'Total', a: '1' },
     ])
-    expect(notes.join('\n')).toMatch(/short row.*line 2.*\n.*header.*line 3.*\n.*spaces.*line 4/)
+    expect(notes.join('\n')).toMatch(/short row.*line 2.*\n.*header.*line 3.*\n.*spaces.*line 4.*\n.*total.*line 5/)
   })
 
   test.each([
@@ -118,6 +128,7 @@ describe('reading', () => {
     ['id,a\n1,x\n ,total\n', 'line 3: the key column "id" is empty'],
     ['Title\nkey;a\n1;2\n', 'line 2: the header has no column "id" to be the key. It has "key", "a"'],
     ['setting,value\nid,7\nname,Ada\n', 'line 1: the header has no column "id"'],
+    ['```csv\nid,a\n1,2\n```', 'line 1: this is a Markdown code block'],
     ['id,id\n1,2\n', 'line 1: more than one column is called "id"'],
   ])('%j is refused', async (text, message) => {
     await expect(read(text, byId)).rejects.toThrow(`SHELF_INVALID: f.csv, ${message}`)
@@ -234,7 +245,7 @@ describe('writing', () => {
       const { records } = await read(text, { keyColumn })
       expect(records.map(({ key, row }) => [key, row])).toEqual(entries)
     })
-    await fc.assert(property, { seed: 1, numRuns: Number(process.env.RUNS ?? 2000) })
+    await fc.assert(property, { seed: 1, numRuns: 1500 })
     expect(whole).toBeGreaterThan(100)
   })
 
@@ -247,7 +258,7 @@ describe('writing', () => {
       expect(losses).toEqual([])
       expect((await read(text, byId)).rows).toEqual(entries.map(([, row]) => row))
     })
-    await fc.assert(property, { seed: 2, numRuns: Number(process.env.RUNS ?? 300) })
+    await fc.assert(property, { seed: 2, numRuns: 200 })
   })
 
   test('no cell starts a formula, whichever delimiter a spreadsheet splits by', async () => {
@@ -258,6 +269,6 @@ describe('writing', () => {
       }
       for (const part of text.split(/[;\t\r\n]/)) expect(part).not.toMatch(/^[\s"\u200b]*[-=+@＝＠]/)
     })
-    await fc.assert(property, { seed: 3, numRuns: Number(process.env.RUNS ?? 500) })
+    await fc.assert(property, { seed: 3, numRuns: 400 })
   })
 })

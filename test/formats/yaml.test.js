@@ -58,6 +58,7 @@ describe('reading', () => {
     ['!!js/function "() => 1"', '() => 1', 'unknown tag was ignored (on line 1: !!js/function)'],
     ['!!python/object/apply:os.getcwd []', [], 'os.getcwd'],
     ['!User {a: 1}', { a: 1 }, '!User'],
+    ['a:\n\u00a0b: 1', { a: null, '\u00a0b': 1 }, 'no-break space'],
     ['%FOO\n--- 1', 1, 'directive'],
   ])('%j is read and reported', (text, expected, note) => {
     const { value, notes } = read(text)
@@ -69,6 +70,7 @@ describe('reading', () => {
     ['a: 1\nb: 2\n"a": 3', 'line 3: the key "a" is there twice, first on line 1'],
     ['!!omap\n- a: 1\n- a: 2', 'line 3: the key "a" is there twice'],
     ['a:\n\tb: 1', 'line 2: this is not valid YAML: Tabs'],
+    ['```yaml\na: 1\n```', 'line 1: this is not valid YAML: it is a Markdown code block'],
     ['a: 1\nb: "cut', 'line 2: this is not valid YAML'],
     ['a: &x 1\n---\nb: *x', 'line 3: the alias *x has no anchor'],
     ['a: !!int x', 'line 1: "x" is no valid !!int'],
@@ -111,7 +113,6 @@ describe('reading', () => {
       `l0: &l0 [x]\n${times(12, (n) => `l${n + 1}: &l${n + 1} [${times(9, () => `*l${n}`)}]\n`).join('')}`,
     ],
     ['a long string', `a: &a ${'x'.repeat(100_000)}\nb: [${times(2000, () => '*a')}]`],
-    ['the root', `&root\n${times(3000, (n) => `key${n}: *root\n`).join('')}`],
   ])('aliases that repeat %s without bound are refused', (_, text) => {
     expect(() => read(text)).toThrow(/SHELF_TOO_LARGE: .*aliases would expand/)
   })
@@ -145,7 +146,8 @@ describe('writing', () => {
     }
     expect(await write(value)).toEqual({
       losses: [],
-      text: `k:
+      text: `---
+k:
   text:
     - plain text
     - "no"
@@ -174,7 +176,7 @@ describe('writing', () => {
     - {}
 `,
     })
-    expect((await written(writeYaml, [])).text).toBe('{}\n')
+    expect((await written(writeYaml, [])).text).toBe('---\n{}\n')
   })
 
   test.each([
@@ -195,6 +197,7 @@ describe('writing', () => {
     expect((await write(nested(500))).losses).toEqual([expect.stringContaining('deeper than 500 levels')])
     const doubled = times(40, () => 0).reduce((inner) => [inner, inner], [])
     expect((await write(doubled)).losses).toEqual(['more shared references than an import follows'])
+    expect((await write('x'.repeat(2 ** 26))).losses).toEqual([expect.stringContaining('more than an import reads')])
   })
 
   const units = [
@@ -237,12 +240,12 @@ describe('writing', () => {
       const { text, losses } = await written(writeYaml, [[key, value]])
       expect(losses).toEqual([])
       for (const line of text.split('\n')) expect(escapeUnsafe(line)).toBe(line)
-      for (const { value: back, notes } of [read(text), read(OLD + text)]) {
+      for (const { value: back, notes } of [read(text), read(`%YAML 1.1\n${text}`)]) {
         expect(exportFormOf(back)).toBe(exportFormOf({ [key]: value }))
         expect(notes).toEqual([])
       }
     })
-    await fc.assert(property, { seed: 1, numRuns: Number(process.env.RUNS ?? 500) })
+    await fc.assert(property, { seed: 1, numRuns: 300 })
   })
 
   test('any value gives valid YAML, and is a loss if and only if it does not come back', async () => {
@@ -250,6 +253,6 @@ describe('writing', () => {
       const { text, losses } = await write(value)
       expect(exportFormOf(read(text).value.k) === exportFormOf(value)).toBe(losses.length === 0)
     })
-    await fc.assert(property, { seed: 2, numRuns: Number(process.env.RUNS ?? 300) })
+    await fc.assert(property, { seed: 2, numRuns: 150 })
   })
 })

@@ -4,7 +4,8 @@
 import { columnsNamed, findHeader, isProse } from './header.js'
 import { NO_DELIMITER, type Row, RowParser } from './rows.js'
 
-const DELIMITERS = [',', ';', '\t', '|']
+/** With its space, a comma can be followed by a cell in quotes. */
+const DELIMITERS = [',', ';', '\t', '|', ', ']
 
 /** How Excel is told the delimiter, on the first line. */
 export const DELIMITER_LINE = /^"?sep=([^\r\n"])"?[,;\t|]*(?:\r\n?|\n)/i
@@ -33,13 +34,15 @@ function attempt(delimiter: string, sample: string, keyColumn: string | undefine
   // A wrong delimiter leaves the quotes of cells in their text.
   const quotes = rows.reduce((count, { cells }) => count + cells.join('').split('"').length, -rows.length)
   const isSplit = header.cells.length > 1
+  if (delimiter === ', ' && header.line > 1) return undefined
+  const merits = [-quotes, fitting, -delimiter.length]
   if (keyColumn !== undefined) {
     const isFound = columnsNamed(keyColumn, header.cells).length > 0 && (isSplit || delimiter === NO_DELIMITER)
-    return isFound ? { delimiter, merits: [Number(isSplit), -header.line, -quotes, fitting] } : undefined
+    return isFound ? { delimiter, merits: [Number(isSplit), -header.line, ...merits] } : undefined
   }
   // What looks like a title may be the header of a single column, with commas in some of its cells.
   const isTable = titles === 0 || (hasNames(header) && fitting > (rows.length - titles) / 2)
-  return isSplit && isTable ? { delimiter, merits: [-quotes, fitting] } : undefined
+  return isSplit && isTable ? { delimiter, merits } : undefined
 }
 
 function hasNames(row: Row): boolean {

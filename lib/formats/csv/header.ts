@@ -18,7 +18,7 @@ export function findHeader(rows: readonly Row[], keyColumn: string | undefined):
   const byKey = rows.findIndex(hasKey)
   // A mistaken name may be that of a cell in the middle of the table.
   const isTitle = (row: Row, index: number): boolean =>
-    widthOf(row) < widthOf(rows[byKey]) || looksLikeTitle(row, rows[byKey], byKey - index)
+    filledIn(row) < filledIn(rows[byKey]) || looksLikeTitle(row, rows[byKey], byKey - index)
   return byKey >= 0 && rows.slice(0, byKey).every(isTitle) ? byKey : byShape
 }
 
@@ -61,7 +61,11 @@ export function isProse({ cells }: Row): boolean {
 /** Whether `row`, which is `distance` rows above `below`, is one cell or a sentence, or is set off by an empty row. */
 function looksLikeTitle(row: Row, below: Row, distance: number): boolean {
   const isSetOff = below.line - row.line > distance + row.cells.join('').split('\n').length - 1
-  return row.cells.filter(isFilled).length === 1 || isProse(row) || isSetOff
+  return filledIn(row) === 1 || isProse(row) || isSetOff
+}
+
+function filledIn({ cells }: Row): number {
+  return cells.filter(isFilled).length
 }
 
 /** The most common width of the rows that have several cells. */

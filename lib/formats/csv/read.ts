@@ -1,24 +1,11 @@
 // CSV and TSV, as spreadsheets save them. docs/csv-yaml.md has the rules.
 
-import { quote, ShelfError, type ShelfErrorCode } from '../../errors.js'
+import { quote, ShelfError } from '../../errors.js'
 import type { Changes } from '../changes.js'
 import { DELIMITER_LINE, likelyDelimiters } from './delimiter.js'
-import { columnsNamed, findHeader, nameColumns } from './header.js'
-import { isFilled, type Row, RowParser } from './rows.js'
-
-export interface TableOptions {
-  /** What messages call the file. */
-  readonly name: string
-  readonly keyColumn?: string
-  /** One character, or `tab` or `\t` in letters. */
-  readonly delimiter?: string
-}
-
-export interface TableRecord {
-  readonly line: number
-  readonly key: string | undefined
-  readonly row: Record<string, string>
-}
+import { findHeader } from './header.js'
+import { type Row, RowParser } from './rows.js'
+import { refusal, Table, type TableOptions, type TableRecord } from './table.js'
 
 /** The delimiter is told from so many characters, and the header and its columns from so many rows. */
 const SAMPLE_LENGTH = 128 * 1024
@@ -38,6 +25,9 @@ export async function* readTable(
     if (!table) {
       if (rows.length < SAMPLE_ROWS && !isLast) continue
       if (rows.length === 0) throw refusal(options, 1, 'there is nothing to import: the table is empty')
+      if (rows[0].cells[0].startsWith('```')) {
+        throw refusal(options, rows[0].line, 'this is a Markdown code block. Remove the lines with ```')
+      }
       const titles = findHeader(rows.slice(0, SAMPLE_ROWS), options.keyColumn)
       for (const { line } of rows.splice(0, titles))
         changes.note('a row above the header was skipped', () => `on line ${line}`)
@@ -92,74 +82,4 @@ function detect(text: string, options: TableOptions): string {
   if (likely.length === 1) return likely[0]
   const choices = likely.map((delimiter) => (delimiter === '\t' ? 'tab' : `'${delimiter}'`)).join(' or by ')
   throw refusal(options, 1, `the cells could be separated by ${choices}. Say which with --delimiter`)
-}
-
-class Table {
-  readonly #header: readonly string[]
-  readonly #names: readonly (string | undefined)[]
-  readonly #columns: readonly (readonly [name: string, index: number])[]
-  readonly #keyName: string | undefined
-  readonly #options: TableOptions
-  readonly #changes: Changes
-
-  constructor(header: Row, sample: readonly Row[], options: TableOptions, changes: Changes) {
-    this.#header = header.cells.map((cell) => cell.trim())
-    this.#names = nameColumns(header, sample, changes)
-    this.#columns = this.#names.flatMap((name, index) => (name === undefined ? [] : [[name, index] as const]))
-    this.#options = options
-    this.#changes = changes
-    this.#keyName = options.keyColumn === undefined ? undefined : this.#find(options.keyColumn, header.line)
-  }
-
-  isHeader({ cells }: Row): boolean {
-    const isSame = (index: number): boolean => (cells[index] ?? '').trim() === (this.#header[index] ?? '')
-    return cells.every((_, index) => isSame(index)) && this.#header.every((_, index) => isSame(index))
-  }
-
-  recordOf({ line, cells }: Row): TableRecord {
-    const stray = cells.findIndex((cell, index) => this.#names[index] === undefined && isFilled(cell))
-    if (stray >= 0) {
-      const remedy = 'Put quotes around a cell that has the delimiter in it, or name the column in the header'
-      throw refusal(this.#options, line, `cell ${stray + 1}, ${quote(cells[stray])}, is in no column. ${remedy}`)
-    }
-    const where = (): string => `on line ${line}`
-    if (cells.length <= this.#columns[this.#columns.length - 1][1])
-      this.#changes.note('a short row was filled with empty cells', where)
-    const row = Object.fromEntries(this.#columns.map(([name, index]) => [name, cells[index] ?? '']))
-    if (this.#keyName === undefined) return { line, key: undefined, row }
-    const key = row[this.#keyName]
-    if (!isFilled(key)) {
-      throw refusal(
-        this.#options,
-        line,
-        `the key column ${quote(this.#keyName)} is empty. Fill it in, or remove the row`,
-      )
-    }
-    if (key !== key.trim()) this.#changes.note('a key has spaces around it, which were kept', where)
-    return { line, key, row }
-  }
-
-  #find(keyColumn: string, line: number): string {
-    const names = this.#columns.map(([name]) => name)
-    const given = columnsNamed(
-      keyColumn,
-      this.#columns.map(([name, index]) => this.#header[index] || name),
-    )
-    const [found, another] = given.length > 0 ? given : columnsNamed(keyColumn, names)
-    if (another !== undefined) {
-      throw refusal(this.#options, line, `more than one column is called ${quote(keyColumn)}. Rename the others`)
-    }
-    if (found !== undefined) return names[found]
-    const shown = names.slice(0, 12).map(quote).join(', ') + (names.length > 12 ? ' and more' : '')
-    throw refusal(this.#options, line, `the header has no column ${quote(keyColumn)} to be the key. It has ${shown}`)
-  }
-}
-
-function refusal(
-  { name }: TableOptions,
-  line: number,
-  reason: string,
-  code: ShelfErrorCode = 'SHELF_INVALID',
-): ShelfError {
-  return new ShelfError(code, `${name}, line ${line}: ${reason}`)
 }

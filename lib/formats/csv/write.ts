@@ -7,13 +7,13 @@ import { type PlainRecord, plainFields, type Writer } from '../plain/records.js'
 import { type Columns, cellOf, columnsOf, fieldsOf } from './columns.js'
 import { defused } from './formulas.js'
 
-export interface TableOptions {
+interface WriterOptions {
   readonly keyColumn?: string
   /** CSV has no escapes, so a cell is changed to keep it from acting on a terminal, to which a pipe may lead too. */
   readonly output: 'file' | 'pipe' | 'terminal'
 }
 
-const ESCAPED: Record<TableOptions['output'], { pattern: RegExp; loss: string }> = {
+const ESCAPED: Record<WriterOptions['output'], { pattern: RegExp; loss: string }> = {
   file: { pattern: /[\0\p{Surrogate}]/gu, loss: 'with a NUL or half of a surrogate pair' },
   pipe: { pattern: /[^\P{Cc}\t\r\n]|\p{Surrogate}/gu, loss: 'with control characters, which need a FILE to go to' },
   terminal: { pattern: /[^ -~\t\r\n]|\r(?!\n)/gu, loss: 'with control characters, which need a FILE to go to' },
@@ -23,7 +23,7 @@ const ESCAPED: Record<TableOptions['output'], { pattern: RegExp; loss: string }>
 const NEEDS_QUOTES = /[,;|\t"\r\n]|^[\s{[#]|\s$/
 
 /** Reads `records` to learn the columns, and gives the writer for the same records. */
-export async function tableWriter(records: AsyncIterable<PlainRecord>, options: TableOptions): Promise<Writer> {
+export async function tableWriter(records: AsyncIterable<PlainRecord>, options: WriterOptions): Promise<Writer> {
   const columns = await columnsOf(records, options.keyColumn)
   const { pattern, loss } = ESCAPED[options.output]
   const escaped = (cells: readonly string[]): string[] => cells.map((cell) => cell.replace(pattern, escapeUnsafe))
@@ -31,7 +31,9 @@ export async function tableWriter(records: AsyncIterable<PlainRecord>, options: 
   return async function* (records: AsyncIterable<PlainRecord>, losses: Losses): AsyncGenerator<string> {
     const { names, keyColumn } = columns
     const header = defused(escaped(names))
-    const changed = names.find((name, index) => name === '' || name !== header[index].trim())
+    const changed = names.find(
+      (name, index) => name === '' || name !== header[index].trim() || (index === 0 && name.startsWith('```')),
+    )
     if (changed !== undefined) losses.noteOfFile(`the name of the column ${quote(changed)}`)
     yield lineOf(header)
 

@@ -1,5 +1,8 @@
 // What an import of YAML refuses. An export keeps to the same limits, or reports that it cannot.
 
+/** A file is read whole. */
+export const MAX_BYTES = 64 * 2 ** 20
+
 /** The parser calls itself for each level. */
 export const MAX_DEPTH = 500
 

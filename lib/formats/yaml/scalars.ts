@@ -56,11 +56,25 @@ export function scalarValue(node: Scalar.Parsed, source: Source): unknown {
   } else if (!tag && node.type === 'PLAIN' && /^(yes|no|on|off)$/i.test(text)) {
     source.note('a word that is a boolean under "%YAML 1.1" stayed text', range[0], text)
   }
+  noteHardSpace(node, source)
   return value === null || typeof value === 'boolean' ? value : text
 }
 
+/** What a scalar is as the key of a Map or a member of a Set: its value, unless that would lose its spelling. */
+export function keyValue(node: Scalar.Parsed, source: Source): unknown {
+  if (isNumber(node)) return isRespelled(node) ? node.source : numberOf(node, source)
+  noteHardSpace(node, source)
+  return /^(true|false|null|~)$/.test(node.source) ? node.value : node.source
+}
+
+/** Text that was copied from a web page has them for spaces, and may still be valid YAML, with another meaning. */
+function noteHardSpace({ type, source: text, range }: Scalar.Parsed, source: Source): void {
+  if (type !== 'PLAIN' || !/(?:^-?|:)\u00a0/.test(text)) return
+  source.note('a no-break space was read as text, and not as a space', range[0], quote(text))
+}
+
 /** Whether it is a number that is written otherwise than it would be printed, as `007` and `1.10` are. */
-export function isRespelled(node: Scalar.Parsed): boolean {
+function isRespelled(node: Scalar.Parsed): boolean {
   const { value, source: text } = node
   return isNumber(node) && String(value) !== text && !USUAL_FLOAT.test(text) && !NOT_FINITE.test(text)
 }

@@ -1,7 +1,7 @@
 // YAML text, parsed into nodes, and the means to say where in it something is.
 
-import { Composer, type CST, type Document, Lexer, LineCounter, Parser } from 'yaml'
-import { ShelfError, type ShelfErrorCode } from '../../errors.js'
+import { Composer, type CST, type Document, Lexer, LineCounter, Parser, type YAMLError } from 'yaml'
+import { quote, ShelfError, type ShelfErrorCode } from '../../errors.js'
 import { counted } from '../../format-numbers.js'
 import type { Changes } from '../changes.js'
 import { MAX_DEPTH, MAX_TOKENS } from './limits.js'
@@ -29,7 +29,7 @@ export class Source {
     })
     for (const document of composer.compose(this.#tokens(), true, this.text.length)) {
       const [error] = document.errors
-      if (error) throw this.error(error.pos[0], `this is not valid YAML: ${error.message}`)
+      if (error) throw this.error(error.pos[0], `this is not valid YAML: ${this.#faultOf(error)}`)
       for (const { code, message, pos } of document.warnings) {
         if (code === 'BAD_DIRECTIVE') this.note('a directive was ignored', pos[0], message)
       }
@@ -47,6 +47,14 @@ export class Source {
 
   note(what: string, offset: number, example: string): void {
     this.#changes.note(what, () => `on line ${this.lineAt(offset)}: ${example}`)
+  }
+
+  #faultOf({ message, pos: [offset] }: YAMLError): string {
+    const { line: number } = this.#lines.linePos(offset)
+    const line = this.text.slice(this.#lines.lineStarts[number - 1], this.#lines.lineStarts[number]).trimEnd()
+    if (line.startsWith('```')) return 'it is a Markdown code block. Remove the lines with ```'
+    const hint = line.includes('\u00a0') ? '. It has a no-break space, which is no space in YAML' : ''
+    return line === '' ? message : `${message}, in ${quote(line)}${hint}`
   }
 
   /** Feeds the parser by hand, to stop it before it runs out of stack or of memory. */

@@ -1,10 +1,10 @@
 // Makes values of the nodes of a document. The library's `toJS` would rewrite the key 007 as 7, search the whole
 // document for each alias, and refuse a file for having a hundred of them.
 
-import { type Alias, isAlias, isMap, isScalar, type Pair, type ParsedNode, type Scalar } from 'yaml'
+import { type Alias, isAlias, isMap, isScalar, type Pair, type ParsedNode } from 'yaml'
 import { quote } from '../../errors.js'
 import { maxRepeated, VALUE_SIZE } from './limits.js'
-import { isRespelled, scalarValue, shortTag } from './scalars.js'
+import { keyValue, scalarValue, shortTag } from './scalars.js'
 import type { Source } from './source.js'
 
 type Child = ParsedNode | null
@@ -15,8 +15,8 @@ interface Anchor {
   value?: unknown
   /** Its size with each alias written out. It has none until it has been read to its end. */
   size?: number
-  /** How many aliases inside it lead back to it. */
-  cycles: number
+  /** Whether an alias inside it leads back to it. */
+  isCyclic?: boolean
 }
 
 interface Entry {
@@ -43,11 +43,7 @@ export class Values {
 
   document(root: ParsedNode): unknown {
     this.#anchors.clear()
-    const value = this.#value(root)
-    // Each key of the shelf that leads back to the root gets a copy of the whole.
-    const anchor = this.#anchors.get(root.anchor ?? '')
-    if (anchor?.node === root) this.#repeat(anchor.cycles * (anchor.size ?? 0), root)
-    return value
+    return this.#value(root)
   }
 
   #value(node: Child): unknown {
@@ -60,14 +56,14 @@ export class Values {
   }
 
   #open(node: ParsedNode): Anchor {
-    const anchor = { node, cycles: 0 }
+    const anchor = { node }
     if (node.anchor) this.#anchors.set(node.anchor, anchor)
     this.#size += VALUE_SIZE + (isScalar(node) ? node.source.length : 0)
     return anchor
   }
 
   #close(anchor: Anchor, value: unknown, before: number): unknown {
-    if (anchor.cycles > 0 && value !== anchor.value) {
+    if (anchor.isCyclic && value !== anchor.value) {
       throw this.#error(anchor.node, 'a mapping that holds itself must have text for its keys. Write it as !!omap')
     }
     anchor.size = this.#size - before
@@ -79,17 +75,13 @@ export class Values {
     const anchor = this.#anchors.get(alias.source)
     if (!anchor)
       throw this.#error(alias, `the alias *${alias.source} has no anchor before it. If it is text, put it in quotes`)
-    if (anchor.size === undefined) anchor.cycles++
-    this.#repeat(anchor.size ?? VALUE_SIZE, alias)
-    return anchor
-  }
-
-  #repeat(size: number, node: ParsedNode): void {
+    if (anchor.size === undefined) anchor.isCyclic = true
+    const size = anchor.size ?? VALUE_SIZE
     this.#size += size
     this.#repeated += size
-    if (this.#repeated <= maxRepeated(this.#source.text.length)) return
+    if (this.#repeated <= maxRepeated(this.#source.text.length)) return anchor
     const reason = 'its aliases would expand to far more than the size of the file. Use fewer, or smaller ones'
-    throw this.#source.error(node.range[0], reason, 'SHELF_TOO_LARGE')
+    throw this.#source.error(alias.range[0], reason, 'SHELF_TOO_LARGE')
   }
 
   /** Each kind is given to `anchor` while it is empty, for the aliases inside it. */
@@ -218,12 +210,4 @@ function withoutOverridden(entries: Entry[], own: Entry[]): Entry[] {
     const before = taken.size
     return kept.has(entry) || taken.add(entry.name ?? entry.key).size > before
   })
-}
-
-/** The key in a Map or a Set: its value, unless that would lose its spelling. */
-function keyValue(node: Scalar.Parsed, source: Source): unknown {
-  const { value, source: text } = node
-  if (typeof value === 'number' || typeof value === 'bigint')
-    return isRespelled(node) ? text : scalarValue(node, source)
-  return /^(true|false|null|~)$/.test(text) ? value : text
 }

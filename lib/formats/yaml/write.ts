@@ -2,17 +2,18 @@
 
 import { Lexer } from 'yaml'
 import { type Fields, isFields, isObject, isTag, type Tag } from '../../codec/text/tags.js'
-import { counted } from '../../format-numbers.js'
+import { counted, size } from '../../format-numbers.js'
 import { readNumeral } from '../json/numbers.js'
 import { render } from '../json/render.js'
 import type { Losses } from '../plain/losses.js'
 import { type PlainRecord, plainFields } from '../plain/records.js'
-import { MAX_DEPTH, MAX_TOKENS, maxRepeated, VALUE_SIZE } from './limits.js'
+import { MAX_BYTES, MAX_DEPTH, MAX_TOKENS, maxRepeated, VALUE_SIZE } from './limits.js'
 import { spellBlock, spellNumber, spellString } from './spelling.js'
 
 /** YAML allows 1,024 characters for a key that has no `?` before it, and some readers count bytes. */
 const MAX_SIMPLE_KEY = 256
 const INDENT = '  '
+const START = '---'
 
 /** What the records of one file have in common. */
 interface Totals {
@@ -36,15 +37,21 @@ class TooDeep extends Error {}
 export async function* writeYaml(records: AsyncIterable<PlainRecord>, losses: Losses): AsyncGenerator<string> {
   const totals: Totals = { anchors: 0, repeated: 0 }
   let length = 0
+  let bytes = START.length + 1
   let tokens = 0
+  // It tells the format to an import from a pipe, whatever the first key is.
+  yield START
   for await (const record of records) {
     const text = writeRecord(record, totals, losses)
     length += text.length
+    bytes += Buffer.byteLength(text) + 1
     for (const _ of new Lexer().lex(`${text}\n`)) tokens++
     yield text
   }
   if (length === 0) yield '{}'
-  if (tokens > MAX_TOKENS) losses.noteOfFile(`more than the ${counted(MAX_TOKENS, 'token')} that an import reads`)
+  if (bytes > MAX_BYTES || tokens > MAX_TOKENS) {
+    losses.noteOfFile(`more than an import reads, which is ${size(MAX_BYTES)} and ${counted(MAX_TOKENS, 'token')}`)
+  }
   if (totals.repeated > maxRepeated(length)) losses.noteOfFile('more shared references than an import follows')
 }
 

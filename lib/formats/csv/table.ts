@@ -1,0 +1,102 @@
+// Makes a record of each row below a header.
+
+import { quote, ShelfError, type ShelfErrorCode } from '../../errors.js'
+import type { Changes } from '../changes.js'
+import { columnsNamed, isProse, nameColumns } from './header.js'
+import { isFilled, type Row } from './rows.js'
+
+export interface TableOptions {
+  /** What messages call the file. */
+  readonly name: string
+  readonly keyColumn?: string
+  /** One character, or `tab` or `\t` in letters. */
+  readonly delimiter?: string
+}
+
+export interface TableRecord {
+  readonly line: number
+  readonly key: string | undefined
+  readonly row: Record<string, string>
+}
+
+const TOTAL = /^\s*(?:(?:grand |sub)?totals?|sum):?\s*$/i
+const SHOWN_COLUMNS = 12
+
+export class Table {
+  readonly #header: readonly string[]
+  /** For each cell of the header, unless its column is empty. */
+  readonly #names: readonly (string | undefined)[]
+  readonly #columns: readonly (readonly [name: string, index: number])[]
+  readonly #keyName: string | undefined
+  /** Whether the header has a space after each delimiter, which is then no part of a cell. */
+  readonly #isSpaced: boolean
+  readonly #options: TableOptions
+  readonly #changes: Changes
+
+  /** `sample` has the first rows after the header. */
+  constructor(header: Row, sample: readonly Row[], options: TableOptions, changes: Changes) {
+    this.#header = header.cells.map((cell) => cell.trim())
+    this.#names = nameColumns(header, sample, changes)
+    this.#columns = this.#names.flatMap((name, index) => (name === undefined ? [] : [[name, index] as const]))
+    this.#isSpaced = isProse(header) && header.cells.slice(1).some(isFilled)
+    this.#options = options
+    this.#changes = changes
+    this.#keyName = options.keyColumn === undefined ? undefined : this.#find(options.keyColumn, header.line)
+  }
+
+  isHeader({ cells }: Row): boolean {
+    const isSame = (_: string, index: number): boolean => (cells[index] ?? '').trim() === (this.#header[index] ?? '')
+    return cells.every(isSame) && this.#header.every(isSame)
+  }
+
+  recordOf({ line, cells }: Row): TableRecord {
+    const stray = cells.findIndex((cell, index) => this.#names[index] === undefined && isFilled(cell))
+    if (stray >= 0) {
+      const remedy = 'Put quotes around a cell that has the delimiter in it, or name the column in the header'
+      throw refusal(this.#options, line, `cell ${stray + 1}, ${quote(cells[stray])}, is in no column. ${remedy}`)
+    }
+    if (this.#columns.some(([, index]) => index >= cells.length))
+      this.#note('a short row was filled with empty cells', line)
+    const row = Object.fromEntries(this.#columns.map(([name, index]) => [name, this.#cell(cells, index, line)]))
+    return { line, key: this.#keyName === undefined ? undefined : this.#keyOf(row, this.#keyName, line), row }
+  }
+
+  #cell(cells: readonly string[], index: number, line: number): string {
+    const cell = cells[index] ?? ''
+    if (!this.#isSpaced || index === 0 || !cell.startsWith(' ')) return cell
+    this.#note('the space after a delimiter was removed', line)
+    return cell.slice(1)
+  }
+
+  #keyOf(row: Record<string, string>, name: string, line: number): string {
+    const key = row[name]
+    if (!isFilled(key)) {
+      throw refusal(this.#options, line, `the key column ${quote(name)} is empty. Fill it in, or remove the row`)
+    }
+    if (key !== key.trim()) this.#note('a key has spaces around it, which were kept', line)
+    if (TOTAL.test(key)) this.#note('a row that looks like a total became a record too', line)
+    return key
+  }
+
+  #find(keyColumn: string, line: number): string {
+    const names = this.#columns.map(([name]) => name)
+    const asInHeader = this.#columns.map(([, index]) => this.#header[index])
+    const matches = columnsNamed(keyColumn, asInHeader)
+    const [found, another] = matches.length > 0 ? matches : columnsNamed(keyColumn, names)
+    if (another !== undefined) {
+      throw refusal(this.#options, line, `more than one column is called ${quote(keyColumn)}. Rename the others`)
+    }
+    if (found !== undefined) return names[found]
+    const shown =
+      names.slice(0, SHOWN_COLUMNS).map(quote).join(', ') + (names.length > SHOWN_COLUMNS ? ' and more' : '')
+    throw refusal(this.#options, line, `the header has no column ${quote(keyColumn)} to be the key. It has ${shown}`)
+  }
+
+  #note(what: string, line: number): void {
+    this.#changes.note(what, () => `on line ${line}`)
+  }
+}
+
+export function refusal(file: TableOptions, line: number, reason: string, code?: ShelfErrorCode): ShelfError {
+  return new ShelfError(code ?? 'SHELF_INVALID', `${file.name}, line ${line}: ${reason}`)
+}
