@@ -1,3 +1,4 @@
 // The entry point `level-shelf/functions`.
 
-export {}
+export { portable } from './functions/portable.js'
+export { PortableFunction } from './functions/portable-function.js'

@@ -37,10 +37,17 @@ export class Codec {
   /**
    * Throws a `TypeError` for a bad registration. `unwrap` maps an autosave proxy to its raw object, and any other
    * object to itself. `warn` hears, once for each class, of an instance that is stored without some of its state.
+   * `hasSecret` says that all it decodes is authenticated, without which it takes no portable function.
    */
-  constructor(options: { types?: unknown; named?: unknown; unwrap?: Unwrap; warn?(warning: Error): void }) {
+  constructor(options: {
+    types?: unknown
+    named?: unknown
+    hasSecret?: boolean
+    unwrap?: Unwrap
+    warn?(warning: Error): void
+  }) {
     this.#warn = options.warn
-    this.#registry = new Registry(options.types, options.named)
+    this.#registry = new Registry(options.types, options.named, options.hasSecret)
     this.unwrap = options.unwrap
   }
 

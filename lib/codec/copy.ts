@@ -3,7 +3,8 @@
 import { defineFields, fieldsOf, isGenuine, type Kind } from './built-ins/kind.js'
 import { classInfoOf } from './classes/class-info.js'
 import type { Unwrap } from './encode/nodes.js'
-import { isObject, mapTag, type Tag } from './text/tags.js'
+import { CREATE, DEFINITION, isObjectLike, isPortable, type Portable, type PortableClass } from './text/portable.js'
+import { mapTag, type Tag } from './text/tags.js'
 
 /** Instances keep their prototype and own fields. What cannot be copied is kept by reference. */
 export function deepCopy<T>(root: T, unwrap: Unwrap): T {
@@ -11,7 +12,7 @@ export function deepCopy<T>(root: T, unwrap: Unwrap): T {
   const unfilled: { copy: object; kind: Kind; tag: Tag }[] = []
 
   function copyOf(value: unknown): unknown {
-    if (!isObject(value)) return value
+    if (!isObjectLike(value)) return value
     const object = unwrap(value)
     const known = copies.get(object)
     if (known) return known
@@ -21,7 +22,7 @@ export function deepCopy<T>(root: T, unwrap: Unwrap): T {
 
     const tag = kind.write(object)
     tag.props = kind.isIndexed && isBuiltIn ? undefined : fieldsOf(object, kind)
-    const copy = kind.create(tag, tag.bytes as Uint8Array)
+    const copy = isPortable(object) ? copyOfPortable(object) : kind.create(tag, tag.bytes as Uint8Array)
     if (!isBuiltIn) Object.setPrototypeOf(copy, prototype)
     copies.set(object, copy)
     unfilled.push({ copy, kind, tag })
@@ -36,6 +37,10 @@ export function deepCopy<T>(root: T, unwrap: Unwrap): T {
     kind.fill?.(copy, tag)
   }
   return result as T
+}
+
+function copyOfPortable(portable: Portable): object {
+  return (portable.constructor as object as PortableClass)[CREATE]({ ...portable[DEFINITION] })
 }
 
 /** Sockets, streams, timers and open files are ordinary classes, known only by the methods that manage them. */

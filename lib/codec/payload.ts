@@ -7,7 +7,7 @@ import { BUFFER } from './built-ins/binary.js'
 import { KINDS } from './built-ins/kinds.js'
 import { join } from './pages/join.js'
 import { tooLarge } from './text/path.js'
-import { mayHaveTags, stringify } from './text/tags.js'
+import { FUNCTION, mayHaveTags, stringify } from './text/tags.js'
 
 /** The payload for a tree of nodes. Throws `SHELF_TOO_LARGE`. */
 export function payloadOf(tree: unknown, blobs: readonly Uint8Array[], key: string): Payload {
@@ -55,12 +55,13 @@ export function haveSamePages(a: Content, b: Content): boolean {
   return a.blobs.every((blob, index) => sameBytes(blob, b.blobs[index]))
 }
 
-const REGISTERED = [',"class":', '"$":"named"']
+const REGISTERED = [',"class":', '"$":"named"', `"$":"${FUNCTION}"`]
 
 /** What depends on the engine's parser, and the kinds that this platform reads as another or not at all. */
 const PLATFORM_KINDS = [
   'URL',
   ...[...KINDS.values()]
+    .filter((kind) => kind.name !== FUNCTION)
     .filter((kind) => kind.prototype === undefined || (kind === BUFFER && kind.prototype === Uint8Array.prototype))
     .map((kind) => kind.name),
 ]

@@ -7,6 +7,7 @@ import {
   haveSamePages,
   isGraph,
   isLarge,
+  isObjectLike,
   LargeValue,
   mayChangeWhenRead,
   owned,
@@ -67,7 +68,7 @@ export class Cache {
   load(id: string, key: string, content: Content, expiry: number): unknown {
     if (isPaged(content)) return this.#loadPaged(id, key, content, expiry)
     const root = this.codec.decode(content, key)
-    if (typeof root !== 'object' || root === null) return root
+    if (!isObjectLike(root)) return root
     // An alias or a migration makes a value differ from what is stored, and reading alone must rewrite nothing.
     const asItWouldBeSaved = mayChangeWhenRead(content) ? this.codec.tryEncode(root, key) : undefined
     const record = this.track(id, key, root, asItWouldBeSaved ?? content, expiry)
@@ -80,7 +81,7 @@ export class Cache {
 
   #loadPaged(id: string, key: string, content: Paged, expiry: number): unknown {
     const { value, shared } = this.codec.decodePages(content, key, true)
-    if (typeof value !== 'object' || value === null) return value
+    if (!isObjectLike(value)) return value
     const record = this.track(id, key, value, content, expiry)
     const large = this.#makeLarge(record)
     record.hasMoved = shared?.size !== 0

@@ -1,7 +1,7 @@
 // The front of this folder: the values that a shelf has handed out in write-back or autosave mode. It keeps them in a
 // Cache, stores their edits through a Saver, and keeps them in step with writes through an Observer and a Refresher.
 
-import type { Serializer } from '../codec/index.js'
+import { isObjectLike, type Serializer } from '../codec/index.js'
 import { quote, ShelfError } from '../errors.js'
 import type { Awaitable } from '../ordering/awaitable.js'
 import type { Change, KeyChange } from '../store/change.js'
@@ -126,7 +126,7 @@ export class LiveValues {
   /** Gives an older value of a key, whose `newer` record, if any, an edit to it must not overwrite. */
   loadOutdated(id: string, key: string, content: Content, newer: Uint8Array | undefined): unknown {
     const value = this.#serializer.valueIn(id, key, content)
-    if (!newer || typeof value !== 'object' || value === null) return value
+    if (!newer || !isObjectLike(value)) return value
     const record = this.#cache.detached(id, key, value, content)
     this.#replacedValues.add(record, expiryOf(id, newer), this.#adopts)
     return this.#cache.show(record)

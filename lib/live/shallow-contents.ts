@@ -1,6 +1,6 @@
 // What each object of a value holds, one level deep, so that an edit can be traced to the object that it was made in.
 
-import type { Codec, Handling } from '../codec/index.js'
+import { type Codec, type Handling, isObjectLike } from '../codec/index.js'
 import { bestEffort } from '../errors.js'
 import { crc32 } from '../platform/index.js'
 import { unwrap } from './proxies/tracked-object.js'
@@ -16,7 +16,7 @@ export function objectsIn(roots: readonly object[], codec: Codec): Map<object, S
     const contents = found.has(object) ? undefined : contentsOf(object, codec)
     if (!contents) continue
     found.set(object, contents)
-    for (const item of contents) if (typeof item === 'object' && item !== null) stack.push(item)
+    for (const item of contents) if (isObjectLike(item)) stack.push(item)
   }
   return found
 }

@@ -172,7 +172,8 @@ export function settingsOf(given: unknown, isAlwaysShared: boolean): Settings {
     secret: secretOf(options.secret),
     onError: onError as Settings['onError'],
   }
-  const codec = new Codec({ types: options.types, named: options.named, unwrap, warn })
+  const hasSecret = checked.secret !== undefined
+  const codec = new Codec({ types: options.types, named: options.named, hasSecret, unwrap, warn })
   const merged = new MergedDefaults(codec, flagOf(options.mergeDefaults, 'mergeDefaults', false) ? defaults : {})
   const unfilled = (key: string, value: unknown): Payload => owned(codec.encode(merged.emptied(key, value), key))
   return {

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream'
 import type { Command } from 'commander'
-import { fromExportForm } from '../../codec/index.js'
+import { fromExportForm, refuseFunctions } from '../../codec/index.js'
 import { Changes } from '../../formats/changes.js'
 import { Tokens } from '../../formats/json/tokens.js'
 import { MAX_LENGTH, Values } from '../../formats/json/values.js'
@@ -18,6 +18,7 @@ export const setCommand = new ShelfCommand('set')
   .argument('<JSON>', 'the value, or - to read it from standard input')
   .namespaceOption()
   .quotedOption()
+  .option('--allow-functions', 'let the value hold portable functions, which a program that reads it can run')
   .examples(
     `set ./state theme '"dark"'`,
     'set ./state offset -5',
@@ -30,7 +31,7 @@ async function run(
   location: Location,
   argument: string,
   text: string,
-  option: NamespaceOption,
+  option: NamespaceOption & { readonly allowFunctions?: boolean },
   command: Command,
 ): Promise<void> {
   const key = keyFrom(argument, command)
@@ -41,6 +42,7 @@ async function run(
   const json = await onlyValue(tokens, values).finally(() => input.close())
   const payload = fromExportForm(JSON.parse(json), key)
   await creatingIfMissing(location, option, async (context) => {
+    refuseFunctions(payload, key, option.allowFunctions === true, context.store.backend.cipher !== undefined)
     const content = context.serializer.inPages(context.namespace.idOf(key), key, payload)
     return set(context, key, new Encoded(content), undefined)
   })

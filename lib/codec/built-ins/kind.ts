@@ -13,7 +13,7 @@ export type Handling = 'fields' | 'Map' | 'Set' | 'Date' | 'opaque' | 'constant'
 export interface Kind {
   /** The `$` of its tag, which is also the name of its constructor. */
   readonly name: string
-  /** Its prototype in this realm, or `undefined` if this platform lacks the class. */
+  /** Its prototype in this realm, or `undefined` if this platform lacks the class, or the program brings it. */
   readonly prototype: object | null | undefined
   readonly handling: Handling
   /** Whether the tag has `bytes`. */

@@ -16,6 +16,7 @@ import { BINARY_KINDS } from './binary.js'
 import { ERROR_KINDS } from './error-kinds.js'
 import { readTime, writeTime } from './iso-time.js'
 import { intrinsic, type Kind } from './kind.js'
+import { PORTABLE } from './portable-kind.js'
 
 export const OBJECT: Kind = {
   name: 'Object',
@@ -203,5 +204,6 @@ export const KINDS: ReadonlyMap<string, Kind> = new Map(
     textual('URLSearchParams'),
     ...ERROR_KINDS,
     ...BINARY_KINDS,
+    PORTABLE,
   ].map((kind) => [kind.name, kind]),
 )

@@ -4,6 +4,8 @@ import { host } from '../../platform/host.js'
 import { BUFFER } from '../built-ins/binary.js'
 import { type Kind, prototypeOf } from '../built-ins/kind.js'
 import { KINDS, NULL_OBJECT, OBJECT } from '../built-ins/kinds.js'
+import { PORTABLE } from '../built-ins/portable-kind.js'
+import { CREATE } from '../text/portable.js'
 import { hasPrivateMembers, sourceOf } from './private-members.js'
 
 export interface ClassInfo {
@@ -18,6 +20,7 @@ export interface ClassInfo {
 }
 
 const NO_PROTOTYPE: ClassInfo = { kind: NULL_OBJECT, isBuiltIn: true, name: '' }
+const PORTABLE_FUNCTION: ClassInfo = { kind: PORTABLE, isBuiltIn: true, name: 'PortableFunction' }
 const known = new WeakMap<object, ClassInfo>()
 for (const kind of KINDS.values()) {
   for (const prototype of [kind.prototype, prototypeOf(kind.name, host)]) {
@@ -39,6 +42,7 @@ export function classInfoOf(prototype: object | null): ClassInfo {
 function trace(prototype: object): ClassInfo {
   const descriptor = Object.getOwnPropertyDescriptor(prototype, 'constructor')
   const Class = descriptor?.value?.prototype === prototype ? descriptor?.value : undefined
+  if (typeof Class === 'function' && Object.hasOwn(Class, CREATE)) return PORTABLE_FUNCTION
   const nativeName = nativeNameOf(Class)
   const kind = nativeName === undefined ? undefined : KINDS.get(nativeName)
   if (kind && kind !== BUFFER && kind !== NULL_OBJECT) return { kind, isBuiltIn: true, name: kind.name }

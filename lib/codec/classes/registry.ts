@@ -1,6 +1,9 @@
 // The classes, functions and singletons that one shelf knows by name.
 
+import { advice } from '../../advice.js'
 import { describe, quote } from '../../errors.js'
+import { PORTABLE } from '../built-ins/portable-kind.js'
+import type { PortableClass } from '../text/portable.js'
 import { isFields, isObject } from '../text/tags.js'
 import { Audit } from './audit.js'
 import { type ClassInfo, classInfoOf } from './class-info.js'
@@ -64,12 +67,30 @@ export class Registry {
   readonly namesByValue = new Map<unknown, string>()
   /** Whether reading may run the program's code. */
   readonly hasHooks: boolean
+  readonly #hasSecret: boolean
+  #PortableFunction: PortableClass | undefined
 
   /** Throws a `TypeError` for a bad registration. */
-  constructor(types?: unknown, named?: unknown) {
+  constructor(types?: unknown, named?: unknown, hasSecret = false) {
+    this.#hasSecret = hasSecret
     for (const [name, entry] of entriesOf('types', types, '{ Dog }')) this.#addType(name, entry)
     for (const [name, value] of entriesOf('named', named, '{ tokenize }')) this.#addNamed(name, value)
     this.hasHooks = [...this.typesByName.values()].some(({ decode, migrate }) => decode ?? migrate)
+  }
+
+  /** The class that makes portable functions, if this shelf may store and read those. */
+  get PortableFunction(): PortableClass | undefined {
+    return this.#hasSecret ? this.#PortableFunction : undefined
+  }
+
+  /** If it may not, why. It continues a path. */
+  whyNoFunctions(): string {
+    const register =
+      "Import PortableFunction from 'level-shelf/functions' and register it: Shelf.open(location, { types: { PortableFunction }, secret })"
+    const encrypt = `Only a shelf with a secret can tell that nobody else wrote one. ${advice.createWithSecret}`
+    return ['is a portable function', !this.#PortableFunction && register, !this.#hasSecret && encrypt]
+      .filter(Boolean)
+      .join('. ')
   }
 
   /**
@@ -102,6 +123,11 @@ export class Registry {
     const { omit, aliases = [], version = 1, migrate, encode, decode } = options
     const prototype: object = options.class.prototype
     const classInfo = classInfoOf(prototype)
+    if (classInfo.kind === PORTABLE) {
+      if (Object.keys(options).length > 1) throw badType(name, 'is PortableFunction, which takes no options')
+      this.#PortableFunction = options.class as object as PortableClass
+      return
+    }
     if (classInfo.isBuiltIn) throw badType(name, `is the built-in ${classInfo.name}, which is stored without an entry`)
     const twin = this.typesByPrototype.get(prototype)
     if (twin) throw badType(name, `is the same class as ${quote(twin.name)}. Put the older name in aliases`)

@@ -3,9 +3,11 @@
 import { quote } from '../../errors.js'
 import { defineFields, type Kind } from '../built-ins/kind.js'
 import { DATE, KINDS } from '../built-ins/kinds.js'
+import { PORTABLE } from '../built-ins/portable-kind.js'
 import { isVersion, type Registration } from '../classes/registry.js'
 import { searchGraph } from '../text/graph-search.js'
 import { childPath, type Path, ROOT } from '../text/path.js'
+import { DEFINITION, type Portable } from '../text/portable.js'
 import {
   expectThat,
   type Fields,
@@ -106,7 +108,7 @@ export class Decoder {
     const kind = KINDS.get(tag.$)
     if (!kind && tag.$ !== 'encoded') return this.#leaf(tag, path)
     const type = this.#typeOf(tag, kind, path)
-    const object = kind && (shell ?? this.#create(tag, kind, type))
+    const object = kind && (shell ?? this.#create(tag, kind, type, path))
     const list = (tag.$ === 'Map' || tag.$ === 'Set') && this.#isLeftOut(tag.v) ? tag.v : undefined
     if (list) tag.v = []
     mapTag(tag, (child, step, via) =>
@@ -160,12 +162,17 @@ export class Decoder {
 
   #typeOf(tag: Tag, kind: Kind | undefined, path: Path): Registration | undefined {
     if (kind && tag.class === undefined && tag.version === undefined) return undefined
+    expectThat(kind !== PORTABLE, tag, 'neither "class" nor "version"')
     expectThat(typeof tag.class === 'string', tag, '"class" to be a name')
     expectThat(tag.version === undefined || isVersion(tag.version), tag, '"version" to be a positive integer')
     return this.#instances?.typeOf(tag, kind, path)
   }
 
-  #create(tag: Tag, kind: Kind, type: Registration | undefined): object {
+  #create(tag: Tag, kind: Kind, type: Registration | undefined, path: Path): object {
+    if (kind === PORTABLE) {
+      const standIn = kind.create(tag, NO_BYTES) as Portable
+      return this.#instances?.portable(standIn[DEFINITION], path) ?? standIn
+    }
     const prototype = type?.decode ? undefined : type?.prototype
     if (prototype && kind.name === 'Object') return Object.create(prototype)
     const bytes = kind.isBinary ? this.#takeBlob(tag) : NO_BYTES
@@ -225,7 +232,7 @@ export class Decoder {
     const kind = KINDS.get(tag.$)
     if (!kind && tag.$ !== 'encoded') return { shell: this.#leaf(tag, path) }
     const type = this.#typeOf(tag, kind, path)
-    return { shell: kind && this.#create(tag, kind, type), kind, type }
+    return { shell: kind && this.#create(tag, kind, type, path), kind, type }
   }
 
   /** Makes the empty object for an entry, unless only `decode` can make it. */
@@ -235,7 +242,7 @@ export class Decoder {
       const kind = KINDS.get(node.$)
       const type = kind && this.#typeOf(node, kind, path)
       if (!kind || type?.decode) return
-      entry.value = this.#create(node, kind, type)
+      entry.value = this.#create(node, kind, type, path)
     } else {
       entry.value = node
     }

@@ -6,6 +6,7 @@ import { OBJECT } from '../built-ins/kinds.js'
 import { classInfoOf } from '../classes/class-info.js'
 import type { Registration, Registry } from '../classes/registry.js'
 import { type Path, valueError } from '../text/path.js'
+import { CREATE, type Definition, type Portable } from '../text/portable.js'
 import { type Fields, isFields, type Tag } from '../text/tags.js'
 
 /** An instance that has its old fields, and is still to be migrated. */
@@ -37,6 +38,13 @@ export class Instances {
     if (value !== undefined) return value
     const problem = `is stored by the name ${quote(name)}, which is not registered. Add it to the option named`
     throw this.#fail('SHELF_UNKNOWN_TYPE', path, problem)
+  }
+
+  /** The only place where stored text becomes a function. */
+  portable(definition: Definition, path: Path): Portable {
+    const { PortableFunction } = this.#registry
+    if (!PortableFunction) throw this.#fail('SHELF_UNKNOWN_TYPE', path, this.#registry.whyNoFunctions())
+    return PortableFunction[CREATE](definition)
   }
 
   /** The registration that reads `tag`, whose kind is `kind` unless it is `encoded`. */

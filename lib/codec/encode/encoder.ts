@@ -3,7 +3,8 @@
 import { MAX_RECORD_BYTES } from '../../store/record.js'
 import type { Registry } from '../classes/registry.js'
 import { childPath, type Path, ROOT, type Step, tooLarge, type Via } from '../text/path.js'
-import { type Fields, isObject, isTag, mapTag, type Tag, WRITE_DEPTH } from '../text/tags.js'
+import { isObjectLike } from '../text/portable.js'
+import { type Fields, isTag, mapTag, type Tag, WRITE_DEPTH } from '../text/tags.js'
 import { Nodes, type Unwrap } from './nodes.js'
 
 /** V8 allows no more entries in a Map. */
@@ -47,7 +48,7 @@ export class Encoder extends Nodes {
   }
 
   #node(value: unknown, path: Path, depth: number): object {
-    if (!isObject(value)) return this.#leaf(value, path)
+    if (!isObjectLike(value)) return this.#leaf(value, path)
     const object = this.#unwrap ? this.#unwrap(value) : value
     const { namesByValue } = this.#registry
     if (namesByValue.size > 0 && namesByValue.has(object)) return this.#leaf(object, path)

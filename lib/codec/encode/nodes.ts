@@ -6,6 +6,7 @@
 import { reasonOf } from '../../errors.js'
 import { fieldsOf, type Kind } from '../built-ins/kind.js'
 import { ARRAY, OBJECT } from '../built-ins/kinds.js'
+import { PORTABLE } from '../built-ins/portable-kind.js'
 import type { Audit } from '../classes/audit.js'
 import { type ClassInfo, classInfoOf } from '../classes/class-info.js'
 import { hiddenStateOf } from '../classes/hidden-state.js'
@@ -100,6 +101,8 @@ export class Nodes {
 
   #problemWith(object: object, classInfo: ClassInfo, type: Registration | undefined): string | undefined {
     if (!isStorable(object, classInfo, type)) return whyUnstorable(object, classInfo, type, this.#registry)
+    if (classInfo.kind === PORTABLE)
+      return this.#registry.PortableFunction ? undefined : this.#registry.whyNoFunctions()
     const state = this.forCacheKey && !type?.encode ? hiddenStateOf(object, classInfo, type?.omit) : undefined
     return state && incompleteCacheKey(object, classInfo, type, state)
   }

@@ -5,7 +5,8 @@ import { OBJECT } from '../built-ins/kinds.js'
 import type { Registration, Registry } from '../classes/registry.js'
 import { END_LABEL } from '../text/marks.js'
 import { ROOT } from '../text/path.js'
-import { type Fields, isTag, stringify, type Tag, WRITE_DEPTH } from '../text/tags.js'
+import { isPortable } from '../text/portable.js'
+import { type Fields, holdsFields, isTag, stringify, type Tag, WRITE_DEPTH } from '../text/tags.js'
 import { type Container, type ContainerKind, isDense, isEnumerable } from './containers.js'
 import type { JsonWriter } from './json-writer.js'
 import { Nodes, type Suspect, type Unwrap } from './nodes.js'
@@ -68,6 +69,7 @@ export class Walk {
     else if (value === null) out.ascii('null')
     else if (typeof value === 'object') this.#object(value)
     else if (value === undefined) out.ascii('{"$":"undefined"}')
+    else if (isPortable(value)) this.#object(value)
     else this.#tag(this.#nodes.leaf(value, ROOT))
   }
 
@@ -261,7 +263,7 @@ export class Walk {
   #content({ $: kind, v }: Tag): void {
     if (kind === 'Map') this.#container('map', v as object, false, undefined)
     else if (kind === 'Set') this.#container('set', v as object, false, undefined)
-    else if (kind.endsWith('Error') || kind === 'DOMException') this.#container('fields', v as object, false, undefined)
+    else if (holdsFields(kind)) this.#container('fields', v as object, false, undefined)
     else if (kind !== 'encoded') this.#out.json(stringify(v))
     else {
       const { isInState } = this

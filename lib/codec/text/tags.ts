@@ -22,7 +22,7 @@ export interface Tag {
   version?: number
 }
 
-/** The `$` of a portable function. Its source is in `v`, and what it captured in `props`. */
+/** The `$` of a portable function. */
 export const FUNCTION = 'function'
 
 /** Values nested deeper than this are written to the side table. */
@@ -103,13 +103,18 @@ export function mapTag(tag: Tag, visit: Visitor): void {
   } else if (kind === 'encoded') {
     expectThat(Object.hasOwn(tag, 'v'), tag, '"v"')
     tag.v = visit(v, 0, 'state')
-  } else if (kind.endsWith('Error') || kind === 'DOMException') {
+  } else if (holdsFields(kind)) {
     expectThat(isFields(v), tag, '"v" to be an object')
     mapFields(v, visit)
   }
   if (props === undefined) return
   expectThat(isFields(props), tag, '"props" to be an object')
   mapFields(props, visit)
+}
+
+/** Whether a tag of this kind has an object of values in `v`. */
+export function holdsFields(kind: string): boolean {
+  return kind.endsWith('Error') || kind === 'DOMException' || kind === FUNCTION
 }
 
 function mapItems(items: unknown[], visit: Visitor, via?: Via): void {

@@ -4,6 +4,7 @@ import { HIDDEN_IN_ERRORS } from '../../codec/built-ins/error-kinds.js'
 import type { Kind } from '../../codec/built-ins/kind.js'
 import { classInfoOf } from '../../codec/classes/class-info.js'
 import type { Codec } from '../../codec/index.js'
+import { DEFINITION, isObjectLike, isPortable } from '../../codec/text/portable.js'
 import { type Fields, isObject } from '../../codec/text/tags.js'
 import { bestEffort } from '../../errors.js'
 import type { Payload } from '../../store/record.js'
@@ -19,7 +20,7 @@ export interface Contents {
   items?: readonly Part[]
   /** Of a Map, or of a Set with each member as its own value. */
   entries?: ReadonlyMap<Part, Part>
-  /** An array's length, a Date's time, or the names of an Error's hidden properties. */
+  /** An array's length, a Date's time, a portable function's source, or the names of an Error's hidden properties. */
   state?: number | string
   /** The encoding of an object that is not looked into. */
   payload?: Payload
@@ -52,7 +53,7 @@ export const NO_FIELDS: ReadonlyMap<string, Part> = new Map()
 export function readGraph(value: unknown, codec: Codec, mayEdit?: (raw: object) => boolean): Graph {
   const nodes = new Map<object, Node>()
   const partOf = (child: unknown, parent?: Node): Part => {
-    if (!isObject(child)) return child
+    if (!isObjectLike(child)) return child
     const raw = codec.unwrap?.(child) ?? child
     const node = nodes.get(raw) ?? createNode(raw)
     if (parent) node.parents.push(parent)
@@ -96,6 +97,13 @@ function read(node: Node, codec: Codec, partOf: (child: unknown) => Part): void 
   const { raw, kind } = node
   const handling = codec.handling(raw)
   const isError = kind.name.endsWith('Error')
+  // It is frozen, and so locked. But what it captured may be other parts of the value.
+  if (handling === 'opaque' && isPortable(raw)) {
+    const { source, name, length, captured } = raw[DEFINITION]
+    node.state = JSON.stringify([source, name, length])
+    node.fields = new Map(Object.entries(captured).map(([variable, child]) => [variable, partOf(child)]))
+    return
+  }
   if (handling === 'opaque' || handling === 'constant' || handling === 'foreign') {
     const isOpen = handling === 'opaque' && !codec.isMadeByProgram(raw)
     node.isLocked ||= !(isOpen && kind.isBinary)

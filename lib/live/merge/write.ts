@@ -3,6 +3,7 @@
 import { defineField } from '../../codec/built-ins/kind.js'
 import { rankOf } from '../../codec/encode/containers.js'
 import type { Codec } from '../../codec/index.js'
+import { DEFINITION, isPortable } from '../../codec/text/portable.js'
 import { isObject } from '../../codec/text/tags.js'
 import { byName, type Contents, childrenOf, isNode, type Node, type Part } from './graph.js'
 
@@ -40,6 +41,10 @@ export function unlink(node: Node, codec: Codec): void {
 /** The properties keep their attributes: an Error's `cause` is not enumerable. */
 function setLinks(node: Node, toValue: ToValue, codec: Codec): void {
   const { raw, kind, entries } = node
+  if (isPortable(raw)) {
+    raw[DEFINITION].captured = Object.fromEntries(Array.from(node.fields, ([name, child]) => [name, toValue(child)]))
+    return
+  }
   if (entries) (kind.name === 'Map' ? writeMap : writeSet)(raw, entries, toValue, codec)
   for (const [name, child] of byName(node)) {
     if (isNode(child)) Reflect.defineProperty(raw, name, { value: toValue(child) })

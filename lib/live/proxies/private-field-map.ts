@@ -1,3 +1,5 @@
+import { isObjectLike } from '../../codec/index.js'
+
 /** Makes `new` give the object that was passed, so that a subclass's private fields are added to that one. */
 class Given {
   constructor(object: object) {
@@ -30,7 +32,7 @@ export function createPrivateFieldMap<Value>(): {
   let ofFrozen: WeakMap<object, Value> | undefined
 
   return {
-    get: (key) => (typeof key === 'object' && key !== null ? (Entry.read(key) ?? ofFrozen?.get(key)) : undefined),
+    get: (key) => (isObjectLike(key) ? (Entry.read(key) ?? ofFrozen?.get(key)) : undefined),
     add(key: object, value: Value): void {
       try {
         new Entry(key, value)

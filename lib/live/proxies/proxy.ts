@@ -1,3 +1,4 @@
+import { isObjectLike } from '../../codec/index.js'
 import { ARRAY_METHODS } from './array-methods.js'
 import type { TrackedObject } from './tracked-object.js'
 
@@ -22,8 +23,8 @@ class Traps implements ProxyHandler<object> {
       this.#plain && !this.#tracked.rigid
         ? (raw as Record<string, unknown>)[name as string]
         : Reflect.get(raw, name, receiver)
-    if (typeof value === 'function') return Object.hasOwn(raw, name) ? value : (ARRAY_METHODS.get(value) ?? value)
-    if (typeof value !== 'object' || value === null || !Object.hasOwn(raw, name)) return value
+    if (typeof value === 'function' && !Object.hasOwn(raw, name)) return ARRAY_METHODS.get(value) ?? value
+    if (!isObjectLike(value) || !Object.hasOwn(raw, name)) return value
     return this.#show(raw, name, value)
   }
 
@@ -32,7 +33,7 @@ class Traps implements ProxyHandler<object> {
     // Listing keys comes this way too, and should not pin a record for the sake of a typed array that it never reads.
     const value = descriptor?.value
     if (ArrayBuffer.isView(value)) this.#tracked.gaveUntracked(value, name)
-    else if (descriptor && typeof value === 'object' && value !== null) descriptor.value = this.#show(raw, name, value)
+    else if (descriptor && isObjectLike(value)) descriptor.value = this.#show(raw, name, value)
     return descriptor
   }
 

@@ -6,6 +6,7 @@ import {
   EXPOSED,
   type Exposure,
   type Handling,
+  isObjectLike,
   type Tracking,
   UNGUARDED,
 } from '../../codec/index.js'
@@ -70,7 +71,7 @@ export class TrackedObject {
 
   /** The live form of a value that was read from this object, under `key`. */
   child(value: unknown, key: unknown): unknown {
-    if (typeof value !== 'object' || value === null) return value
+    if (!isObjectLike(value)) return value
     const known = trackedObjects.get(value)
     const tracked = known ?? TrackedObject.#create(value, this.factory, this.#owner)
     if (!tracked) {
@@ -104,7 +105,7 @@ export class TrackedObject {
 
   /** Takes in a value that is being put into this object, and gives the form to keep. */
   adopt<T>(value: T): T {
-    if (typeof value !== 'object' || value === null) return value
+    if (!isObjectLike(value)) return value
     const owners = this.#owners()
     const known = trackedObjects.get(value)
     for (const owner of owners) if (known) known.#move(owner, this)
@@ -223,7 +224,7 @@ export class TrackedObject {
 
   #pushChildren(stack: object[]): void {
     const push = (value: unknown): void => {
-      if (typeof value === 'object' && value !== null) stack.push(value)
+      if (isObjectLike(value)) stack.push(value)
     }
     if (this.handling === 'Set') Set.prototype.forEach.call(this.raw, push)
     if (this.handling === 'Map') for (const entry of Map.prototype.entries.call(this.raw)) entry.forEach(push)
@@ -242,8 +243,7 @@ function noteUntracked(object: object): void {
 function holdsObjects(builtIn: object, handling: Handling): boolean {
   if (handling === 'Date') return false
   const { keys, values } = handling === 'Map' ? Map.prototype : Set.prototype
-  for (const list of [values, keys])
-    for (const item of list.call(builtIn)) if (typeof item === 'object' && item !== null) return true
+  for (const list of [values, keys]) for (const item of list.call(builtIn)) if (isObjectLike(item)) return true
   return false
 }
 

@@ -1,4 +1,5 @@
 import { requireIterable } from '../../arguments.js'
+import { isObjectLike } from '../../codec/index.js'
 import { ShelfError } from '../../errors.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
 import type { Stored } from '../../store/page.js'
@@ -109,6 +110,6 @@ function found(context: Reading, id: string, key: string, record: Stored | undef
   const { namespace, serializer, live } = context
   const content = namespace.defaultOf(key)
   if (content) return live ? live.loadDefault(id, key, content) : serializer.valueIn(id, key, content)
-  if (typeof fallback === 'object' && fallback !== null) live?.gaveFallback(id, key, fallback)
+  if (isObjectLike(fallback)) live?.gaveFallback(id, key, fallback)
   return fallback
 }

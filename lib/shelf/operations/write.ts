@@ -1,5 +1,5 @@
 import { requireIterable } from '../../arguments.js'
-import { owned } from '../../codec/index.js'
+import { isObjectLike, owned } from '../../codec/index.js'
 import { describe } from '../../errors.js'
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { Change, KeyChange } from '../../store/change.js'
@@ -110,7 +110,7 @@ export function changeFor(
   requireStorable(key, 'key')
   const content = value instanceof Encoded ? value.content : serializer.encodeToSeal(id, key, value)
   const record = serializer.seal(id, content, expiry)
-  if (live && typeof value === 'object' && value !== null) return { id, record, expiry, value }
+  if (live && isObjectLike(value)) return { id, record, expiry, value }
   return { id, record, expiry }
 }
 

@@ -1,5 +1,5 @@
 import { requireFunction } from '../../arguments.js'
-import { mayChangeWhenRead, payloadIn, sameContent } from '../../codec/index.js'
+import { isObjectLike, mayChangeWhenRead, payloadIn, sameContent } from '../../codec/index.js'
 import { describe, quote } from '../../errors.js'
 import { type Awaitable, after, andThen } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
@@ -156,7 +156,7 @@ class Update implements Optimistic<Done> {
     const { value } = outcome
     if (value === undefined) return copy
     serializer.defaults.passOn(id, copy, value)
-    if (value === copy || typeof copy !== 'object' || copy === null || !pristine) return value
+    if (value === copy || !isObjectLike(copy) || !pristine) return value
     const edited = serializer.tryEncode(id, key, copy)
     if (edited && sameContent(edited, pristine)) return value
     throw new TypeError(

@@ -1,0 +1,33 @@
+// Parses the source of a function.
+
+import { type AnyNode, type Expression, parseExpressionAt } from 'acorn'
+import { bestEffort } from '../errors.js'
+
+/** What is not allowed where the function stands is left for the engine to refuse. */
+const OPTIONS = {
+  ecmaVersion: 'latest',
+  checkPrivateFields: false,
+  allowSuperOutsideMethod: true,
+  allowImportExportEverywhere: true,
+} as const
+
+/** Gives `undefined` unless all of `source` is one expression that the parser knows. */
+export function parseExpression(source: string): AnyNode | undefined {
+  // Inside a function, where `new.target` is allowed.
+  const text = `function () { return ${source}\n}`
+  const outer = bestEffort(() => parseExpressionAt(text, 0, OPTIONS))
+  if (outer?.type !== 'FunctionExpression' || outer.body.body.length !== 1) return undefined
+  return (outer.body.body[0] as { argument: Expression }).argument
+}
+
+/** A method or an accessor becomes a function expression, without a name, which would hide a variable. */
+export function expressionOf(source: string): string {
+  if (parseExpression(source)) return source
+  // An object takes every method but a private one. The name is dropped anyway, so that can lose its `#`.
+  const text = `{${source.replace(/^((?:async|get|set)?\s*\*?\s*)#/, '$1 ')}}`
+  const holder = bestEffort(() => parseExpressionAt(text, 0, OPTIONS))
+  const [member] = holder?.type === 'ObjectExpression' ? holder.properties : []
+  if (member?.type !== 'Property' || member.value.type !== 'FunctionExpression') return source
+  const { async, generator, start, end } = member.value
+  return `${async ? 'async ' : ''}function${generator ? '*' : ''} ${text.slice(start, end)}`
+}
