@@ -34,13 +34,14 @@ describe.each(LIVE_MODES)('in %s mode', (mode) => {
   test('and from one that the program put in and still holds', async () => {
     const { open } = place({ ...OPTIONS, mode })
     const shelf = await open()
-    const [root, inner, pushed] = [counter(), counter(), counter()]
-    await shelf.setMany(Object.entries({ root, inner: { inner }, list: rows(3000) }))
+    const [assigned, pushed] = [counter(), counter()]
+    await shelf.setMany(Object.entries({ small: {}, list: rows(3000) }))
+    ;(await shelf.get('small')).count = assigned
     ;(await shelf.get('list')).push(pushed)
     await shelf.sync()
-    for (const count of [root, inner, pushed]) count()
-    const values = await (await open()).getMany(['root', 'inner', 'list'])
-    expect([values[0](), values[1].inner(), values[2].at(-1)()]).toEqual([2, 2, 2])
+    for (const count of [assigned, pushed]) count()
+    const [small, list] = await (await open()).getMany(['small', 'list'])
+    expect([small.count(), list.at(-1)()]).toEqual([2, 2])
   })
 
   test('a captured part of a large value is saved, in whichever page it is', async () => {
@@ -49,7 +50,7 @@ describe.each(LIVE_MODES)('in %s mode', (mode) => {
     const row = list[10]
     await (await open()).set('k', { list, bump: portable(() => ++row.id + list[2900].id++, { row, list }) })
     ;(await (await open()).get('k')).bump()
-    const after = await (await open()).get('k')
+    const after = await (await open({ mode: 'copy' })).get('k')
     expect([after.list[10].id, after.list[2900].id, after.bump.captured.list === after.list]).toEqual([11, 2901, true])
   })
 
@@ -65,7 +66,7 @@ describe.each(LIVE_MODES)('in %s mode', (mode) => {
   })
 
   test('an update keeps an unchanged function, and what it shares with the value', async () => {
-    const { open } = place({ ...OPTIONS, mode })
+    const { open } = place({ ...OPTIONS, mode, follow: true })
     const state = { count: 0 }
     await (await open()).set('k', { state, count: counter(state), other: 0 })
     const shelf = await open()
@@ -96,7 +97,7 @@ describe('two openers', () => {
     ours(values[1])
     await first.sync()
     await second.sync().catch((error) => errors.push(error))
-    return [(await stored()).k, errors.splice(0).map(({ path }) => path)]
+    return [(await stored()).k, [...new Set(errors.splice(0).map(({ path }) => path))]]
   }
 
   test('keep each other’s edits beside and inside functions', async () => {

@@ -139,7 +139,7 @@ test('a default, a checkpoint and a snapshot each have captured values of their 
   await shelf.checkpoints('c').save({ count })
   const copy = snapshot({ count }).count
   expect([count(), count(), copy()]).toEqual([1, 2, 1])
-  expect([(await shelf.get('k')).count(), (await shelf.checkpoints('c').latest()).value.count()]).toEqual([1, 1])
+  expect([(await shelf.get('k')).count(), (await shelf.checkpoints('c').latest()).state.count()]).toEqual([1, 1])
 })
 
 describe('reading runs nothing', () => {
@@ -169,7 +169,7 @@ describe('reading runs nothing', () => {
     async (mode) => {
       const hooks = () =>
         Object.fromEntries(['then', 'toJSON', 'toString', 'valueOf'].map((name) => [name, read(marking)]))
-      const error = Object.assign(new Error('', { cause: hooks() }), { message: hooks(), name: hooks() })
+      const error = Object.assign(new Error('', { cause: hooks() }), { stack: '', message: hooks(), name: hooks() })
       const { open } = place({ ...OPTIONS, mode })
       await (await open()).set('k', {
         ...hooks(),
