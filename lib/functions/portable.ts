@@ -5,6 +5,9 @@ import { freeVariables, IMPLICIT } from './free-variables.js'
 import { cannotCompile, create, type PortableFunction } from './portable-function.js'
 import { expressionOf, parseExpression } from './syntax.js'
 
+// biome-ignore lint/suspicious/noExplicitAny: with `never`, a parameter that has no annotation could take no argument.
+type Untyped = any
+
 /** Names that tools put into a function, each with what to do about it. */
 const INJECTED: readonly [RegExp, string][] = [
   [
@@ -21,7 +24,7 @@ const INJECTED: readonly [RegExp, string][] = [
  * It is `fn` rebuilt in global scope and strict mode, with a constant for each name in `captured`. Throws a `TypeError` if
  * `fn` cannot be rebuilt, or uses a variable that is neither captured nor global.
  */
-export function portable<Fn extends (...args: never[]) => unknown>(fn: Fn, captured?: object): Fn & PortableFunction {
+export function portable<Fn extends (...args: Untyped[]) => unknown>(fn: Fn, captured?: object): Fn & PortableFunction {
   if (isPortable(fn)) {
     if (captured === undefined) return fn as unknown as Fn & PortableFunction
     throw new TypeError('portable was given a function that is portable already, and so cannot capture more')

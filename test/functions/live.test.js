@@ -2,7 +2,8 @@ import { describe, expect, onTestFinished, test } from 'vitest'
 import { portable } from '../../lib/functions.js'
 import { Shelf } from '../../lib/index.js'
 import { eventually, LIVE_MODES, place } from '../support/fixture.js'
-import { counter, OPTIONS } from './support.js'
+import { chance } from '../support/storage.js'
+import { codec, counter, OPTIONS } from './support.js'
 
 const rows = (length) => Array.from({ length }, (_, id) => ({ id, text: `row ${id}`.repeat(4) }))
 
@@ -52,6 +53,31 @@ describe.each(LIVE_MODES)('in %s mode', (mode) => {
     ;(await (await open()).get('k')).bump()
     const after = await (await open({ mode: 'copy' })).get('k')
     expect([after.list[10].id, after.list[2900].id, after.bump.captured.list === after.list]).toEqual([11, 2901, true])
+  })
+
+  test.each([1, 2, 3])('random calls and edits in a large value are all stored, with seed %i', async (seed) => {
+    const { open } = place({ ...OPTIONS, mode })
+    const below = chance(seed)
+    const model = { list: rows(1000), counters: [] }
+    await (await open()).set('k', model)
+    const edits = [
+      ({ list, counters }, at) => counters.push(counter(Object.assign(list[at % list.length], { count: 0 }))),
+      ({ list, counters }, at) => list.splice(at % list.length, 0, { f: counters.at(-1) }),
+      ({ list }, at) => list.splice(at % list.length, 1),
+      ({ counters }, at) => counters[at % counters.length]?.(),
+      ({ counters }, at) => counters[at % counters.length] && counters[at % counters.length].captured.state.count--,
+    ]
+    for (let round = 0; round < 3; round++) {
+      const shelf = await open()
+      const live = await shelf.get('k')
+      for (let step = 0; step < 25; step++) {
+        const [edit, at] = [edits[below(edits.length)], below(1000)]
+        for (const value of [live, model]) edit(value, at)
+        if (below(5) === 0) await shelf.sync()
+      }
+    }
+    const stored = await (await open({ mode: 'copy' })).get('k')
+    expect(codec.encode(stored, 'k').text).toBe(codec.encode(model, 'k').text)
   })
 
   test('a call that changes a replaced value is reported', async () => {

@@ -3,9 +3,8 @@ import { Codec, fromExportForm, refuseFunctions } from '../../lib/codec/index.js
 import { PortableFunction, portable } from '../../lib/functions.js'
 import { Shelf, snapshot } from '../../lib/index.js'
 import { place } from '../support/fixture.js'
-import { BREAKOUT, counter, failure, OPTIONS, secret, tagOf } from './support.js'
+import { BREAKOUT, codec, counter, failure, OPTIONS, secret, tagOf } from './support.js'
 
-const codec = new Codec({ types: { PortableFunction }, hasSecret: true })
 const read = (json) => codec.decode({ text: JSON.stringify(json), blobs: [] }, 'k')
 
 afterEach(() => expect(globalThis.storedCodeRan).toBeUndefined())

@@ -1,9 +1,11 @@
 import { expect } from 'vitest'
+import { Codec } from '../../lib/codec/index.js'
 import { PortableFunction, portable } from '../../lib/functions.js'
 
 /** A key, which unlike a passphrase takes no time to derive. */
 export const secret = Buffer.alloc(32, 7)
 export const OPTIONS = { types: { PortableFunction }, secret }
+export const codec = new Codec({ types: OPTIONS.types, hasSecret: true })
 
 /** A function with exactly this source, which no transpiler, formatter or linter has seen. */
 export const written = (source) => new Function(`return ${source}`)()
