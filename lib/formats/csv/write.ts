@@ -13,6 +13,7 @@ interface WriterOptions {
   readonly output: 'file' | 'pipe' | 'terminal'
 }
 
+/** UTF-8 has no lone surrogates, and a NUL can make a file pass for UTF-16. */
 const ESCAPED: Record<WriterOptions['output'], { pattern: RegExp; loss: string }> = {
   file: { pattern: /[\0\p{Surrogate}]/gu, loss: 'with a NUL or half of a surrogate pair' },
   pipe: { pattern: /[^\P{Cc}\t\r\n]|\p{Surrogate}/gu, loss: 'with control characters, which need a FILE to go to' },
@@ -20,7 +21,7 @@ const ESCAPED: Record<WriterOptions['output'], { pattern: RegExp; loss: string }
 }
 
 /** Any delimiter that a reader may try, and what it may trim or take for the start of another format. */
-const NEEDS_QUOTES = /[,;|\t"\r\n]|^[\s{[#]|\s$/
+const NEEDS_QUOTES = /[,;|\t"\r\n]|^[\s{[#%`]|^\/[/*]|\s$/
 
 /** Reads `records` to learn the columns, and gives the writer for the same records. */
 export async function tableWriter(records: AsyncIterable<PlainRecord>, options: WriterOptions): Promise<Writer> {
