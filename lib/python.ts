@@ -6,6 +6,7 @@ import { Changes } from './formats/changes.js'
 import { unpickle } from './formats/python/pickle.js'
 import { findShelve } from './formats/python/recognize.js'
 import { shelveEntries } from './formats/python/shelve.js'
+import { decoderFor } from './formats/python/unpickle/encodings.js'
 import { pathOf } from './platform/files.js'
 
 /** The options of `readPickle`. */
@@ -79,7 +80,10 @@ function checkedOptions(options: unknown, caller: string, more: 'python'[]): She
   const { classes = {}, encoding, onChanges, python } = given
   if (!isDictionary(classes)) throw new TypeError(`classes must be an object, not ${describe(classes)}`)
   for (const [name, maker] of Object.entries(classes)) requireFunction(maker, `classes[${quote(name)}]`)
-  if (encoding !== undefined) requireString(encoding, 'encoding')
+  if (encoding !== undefined) {
+    requireString(encoding, 'encoding')
+    decoderFor(encoding)
+  }
   if (onChanges !== undefined) requireFunction(onChanges, 'onChanges')
   if (python !== undefined) requireString(python, 'python')
   return given as ShelveOptions

@@ -43,7 +43,7 @@ export function unpickle(bytes: Uint8Array, options: UnpickleOptions = {}, chang
 /** What all the pickles of one file are read with. */
 export function conversionOf(options: UnpickleOptions, changes: Changes, fileBytes: number): Conversion {
   const { classes = {}, encoding } = options
-  const decode = encoding === undefined || encoding === 'bytes' ? encoding : decoderFor(encoding)
+  const decode = encoding === undefined ? undefined : decoderFor(encoding)
   return { classes, decode, changes, budget: new Budget(fileBytes) }
 }
 

@@ -69,6 +69,8 @@ export function looksLikePickle(head: Uint8Array): boolean {
     hasPut ||= opcode === PUT
     opcodes++
   }
+  // One long string. Its length is followed by no more zeros, as a letter in UTF-16 would be.
+  if (text.length === HEAD_BYTES && /^(?:S'[^\n]*$|[TX]...\0[^\0]{4})/s.test(text)) return true
   // It is longer than the head, cut off or damaged. A few lines of text can pass for opcodes, but not for these.
   return /^(?:\(|[\]}][(qr]|c[\w.]+\r?\n[\w.]+\r?\n(?:p[01]\r?\n|q.)?\()/s.test(text) && opcodes >= (hasPut ? 3 : 16)
 }

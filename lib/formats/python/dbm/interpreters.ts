@@ -7,9 +7,11 @@ const NAME = /^(?:python(?:[23](?:\.\d+)?)?(?:\.exe)?|py\.exe)$/i
 
 /** The Pythons on the PATH, and then those of pyenv, each once. None is taken from a relative directory. */
 export function* installedPythons(): Generator<string> {
-  const versions = join(process.env.PYENV_ROOT ?? join(bestEffort(homedir) ?? '', '.pyenv'), 'versions')
+  const pyenv = process.env.PYENV_ROOT ?? join(bestEffort(homedir) ?? '', '.pyenv')
+  const versions = join(pyenv, 'versions')
   const directories = [
-    ...(process.env.PATH ?? '').split(delimiter),
+    // pyenv's shims are slow to start, and only lead to its versions.
+    ...(process.env.PATH ?? '').split(delimiter).filter((directory) => directory !== join(pyenv, 'shims')),
     ...namesIn(versions).map((version) => join(versions, version, 'bin')),
   ]
   const seen = new Set<string>()

@@ -20,8 +20,44 @@ def module(*names):
             pass
     sys.exit(${NO_MODULE})
 
-def records(db):
-    return ((key, db[key]) for key in db.keys())
+def records(db, count):
+    # Python's modules take an error for the end of the keys, so those are counted in the file as well.
+    keys = db.keys()
+    if count not in (None, len(keys)):
+        raise ValueError('only %d of its %d keys can be read' % (len(keys), count))
+    def value(key):
+        try:
+            return db[key]
+        except KeyError:
+            raise ValueError('the value of %r cannot be read' % key)
+    return ((key, value(key)) for key in keys)
+
+def unpack(file, offset, layout):
+    file.seek(offset)
+    data = file.read(struct.calcsize(layout))
+    if len(data) < struct.calcsize(layout):
+        raise ValueError('it is cut off')
+    return struct.unpack(layout, data)
+
+def gnu_count(name):
+    file = open(name, 'rb')
+    if file.read(4) not in (struct.pack('I', 0x13579acf), struct.pack('I', 0x13579ad1)):
+        return None
+    directory, _, bits = unpack(file, 8, 'qii')
+    if not 0 < bits < 31:
+        raise ValueError('its header is malformed')
+    buckets = [unpack(file, at, 'i0q' + 'iq' * 6 + 'ii')[-2:] for at in set(unpack(file, directory, '%dq' % 2 ** bits))]
+    if sum(2 ** (bits - depth) for depth, _ in buckets) != 2 ** bits:
+        raise ValueError('a bucket of keys is lost')
+    return sum(count for _, count in buckets)
+
+def berkeley_count():
+    file = open('copy.db', 'rb')
+    for order in '<>':
+        magic, size, last = unpack(file, 12, order + 'I4xI8xI')
+        if magic == 0x061561:
+            pages = (unpack(file, page * size, order + '20xH3xB%dx' % (size - 26)) for page in range(last + 1))
+            return sum(entries // 2 for entries, kind in pages if kind in (2, 13))
 
 def dumb():
     # Not by dbm.dumb, which in some versions evals the index, and in all gives what is left of a value that is cut off.
@@ -42,16 +78,22 @@ def dumb():
     return ((key, value(*index[key])) for key in sorted(index, key=index.get))
 
 def gnu(name='copy'):
-    return records(module('dbm.gnu', 'gdbm').open(name, 'r'))
-
-def ndbm():
-    return records(module('dbm.ndbm' if bytes is not str else 'dbm').open('copy', 'r'))
+    return records(module('dbm.gnu', 'gdbm').open(name, 'r'), gnu_count(name))
 
 def gnu_pair():
     return gnu('copy.pag')
 
+def ndbm(count=None):
+    return records(module('dbm' if bytes is str else 'dbm.ndbm').open('copy', 'r'), count)
+
+def ndbm_pair():
+    return ndbm(gnu_count('copy.pag'))
+
+def ndbm_single():
+    return ndbm(berkeley_count())
+
 def bsddb():
-    return records(module('bsddb', 'bsddb3', 'berkeleydb', 'bsddb185').hashopen('copy.db', 'r'))
+    return records(module('bsddb', 'bsddb3', 'bsddb185').hashopen('copy.db', 'r'), berkeley_count())
 
 def sqlite():
     db = module('sqlite3').connect('copy')
@@ -72,7 +114,7 @@ def opened(openers):
 
 try:
     pairs = opened({
-        'dumb': [dumb], 'gnu': [gnu], 'ndbm': [ndbm, gnu_pair], 'berkeley': [ndbm, bsddb], 'sqlite': [sqlite],
+        'dumb': [dumb], 'gnu': [gnu], 'ndbm': [ndbm_pair, gnu_pair], 'berkeley': [ndbm_single, bsddb], 'sqlite': [sqlite],
     }[sys.argv[1]])
     if sys.platform == 'win32':
         module('msvcrt').setmode(1, os.O_BINARY)
@@ -83,5 +125,5 @@ try:
         out.write(bytes(value))
     out.flush()
 except Exception as error:
-    sys.exit(str(error) or type(error).__name__)
+    sys.exit(getattr(error, 'strerror', None) or str(error) or type(error).__name__)
 `

@@ -5,7 +5,8 @@ import { bestEffort, quote } from '../../../errors.js'
 export type Decode = (bytes: Buffer) => string | undefined
 
 /** Takes the names of the Encoding Standard, and Python's spellings of them. */
-export function decoderFor(encoding: string): Decode {
+export function decoderFor(encoding: string): Decode | 'bytes' {
+  if (encoding === 'bytes') return encoding
   const name = encoding.toLowerCase().replaceAll('_', '-')
   // TextDecoder takes both of these for Windows-1252, and Python does not.
   if (/^(latin-?1|iso-?8859-1)$/.test(name)) return (bytes) => bytes.toString('latin1')
