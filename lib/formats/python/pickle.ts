@@ -1,7 +1,7 @@
-import { ShelfError } from '../../errors.js'
+import { codeOf, reasonOf, ShelfError } from '../../errors.js'
 import { Changes } from '../changes.js'
 import { looksLikeShelve } from './recognize.js'
-import { Budget } from './unpickle/budget.js'
+import { Budget, tooLarge } from './unpickle/budget.js'
 import type { InstanceMaker } from './unpickle/classes.js'
 import { type Conversion, convert } from './unpickle/convert.js'
 import { Cursor } from './unpickle/cursor.js'
@@ -50,22 +50,21 @@ export function conversionOf(options: UnpickleOptions, changes: Changes, fileByt
 export function unpickleWith(bytes: Buffer, conversion: Conversion): unknown {
   const cursor = new Cursor(bytes)
   try {
-    const values = [runPickle(cursor)]
+    const values = [runPickle(cursor, conversion.budget)]
     while (!cursor.isAtEnd()) {
       if (bytes[cursor.position] === 0) {
         cursor.opcode()
         throw cursor.error('zeros follow its end, as in the .dat file of a shelve. That needs its .dir file beside it')
       }
-      values.push(runPickle(cursor))
+      values.push(runPickle(cursor, conversion.budget))
     }
     if (values.length === 1) return convert(values[0], conversion)
     conversion.changes.note('several pickles, one after another, became one Array')
     return convert(new Collection('list', values), conversion)
   } catch (cause) {
     // The engine's own limits on a string, a BigInt, a Map and so on.
-    if (!(cause instanceof RangeError) && (cause as { code?: unknown }).code !== 'ERR_STRING_TOO_LONG') throw cause
-    const reason = `it has more than JavaScript can hold (${(cause as Error).message}). Split it in Python`
-    throw new ShelfError('SHELF_TOO_LARGE', `cannot read the pickle: ${reason}`, { cause })
+    if (!(cause instanceof RangeError) && codeOf(cause) !== 'ERR_STRING_TOO_LONG') throw cause
+    throw tooLarge(`it has more than JavaScript can hold (${reasonOf(cause)}). Split it in Python`, cause)
   }
 }
 

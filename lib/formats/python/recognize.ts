@@ -65,14 +65,15 @@ export function looksLikePickle(head: Uint8Array): boolean {
     if (depth < (marks.at(-1) ?? 0)) break
     depth += gives
     if (opcode === STOP && depth === 0 && end === text.length) return true
+    // Python numbers what it may refer to again from 0 or 1.
+    hasPut ||= opcode === PUT && (/^p[01]\s/.test(text.slice(at, end)) || head[at + 1] <= 1)
     at = end + (opcode === COUNTED ? Buffer.from(head.subarray(at + 1, end)).readUIntLE(0, end - at - 1) : 0)
-    hasPut ||= opcode === PUT
     opcodes++
   }
   // One long string. Its length is followed by no more zeros, as a letter in UTF-16 would be.
   if (text.length === HEAD_BYTES && /^(?:S'[^\n]*$|[TX]...\0[^\0]{4})/s.test(text)) return true
   // It is longer than the head, cut off or damaged. A few lines of text can pass for opcodes, but not for these.
-  return /^(?:\(|[\]}][(qr]|c[\w.]+\r?\n[\w.]+\r?\n(?:p[01]\r?\n|q.)?\()/s.test(text) && opcodes >= (hasPut ? 3 : 16)
+  return /^(?:\(|[\]}][(qr]|c[\w.]+\r?\n[\w.]+\r?\n(?:p[01]\r?\n|q.)?[()])/s.test(text) && opcodes >= (hasPut ? 3 : 16)
 }
 
 /** Whether a file that starts with `head` belongs to a shelve. The values of `dbm.dumb`, in .dat, look like a pickle. */

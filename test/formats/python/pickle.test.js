@@ -67,6 +67,13 @@ describe('what Python writes', () => {
 })
 
 describe('changes', () => {
+  test('a zone that the runtime lacks gives no Date', () => {
+    const [[time]] = readPickle(
+      raw(pickleOf('instants: zoneinfo').toString('latin1').replace('Lord_Howe', 'Elsewhere')),
+    )
+    expect(time.__args__[1].__args__[0]).toBe('Australia/Elsewhere')
+  })
+
   test.each([
     ['big ints', ['an int past 2**53 became a BigInt (4 times, first at [0])']],
     ['sets', ['a frozenset became a Set (at [2])', 'a tuple became an Array (at [2].values()[0])']],
@@ -86,6 +93,7 @@ describe('changes', () => {
 
   test.each([
     ['own time zone', /time zone that is not known/],
+    ['instants: zoneinfo', /offset is by this runtime's rules/],
     ['colliding keys', /would equal another was boxed.*2 times/],
     ['keys', /keys that are not strings.*order of its keys/s],
     ['dicts', /OrderedDict.*defaultdict.*Counter/s],

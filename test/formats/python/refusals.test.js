@@ -1,5 +1,6 @@
 // Pickles that are damaged, hostile or something else.
 
+import { execFileSync } from 'node:child_process'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { deflateSync, gzipSync } from 'node:zlib'
@@ -59,7 +60,14 @@ test.each([
   ['an int', repeated(`${counted('\x8b', 50_000)}q\x000`, 'h\0')],
   ['a bytearray', repeated(`cbuiltins\nbytearray\nq\x000${counted('B', 50_000)}\x85q\x010`, CALL)],
   ['a set', repeated(`cbuiltins\nset\nq\x000(${']'.repeat(2000)}l\x85q\x010`, CALL)],
-  ['a state', repeated(`ca\nB\nq\x000(${'NN'.repeat(5000)}dq\x010`, 'h\0)\x81h\x01b')],
+  [
+    'a state',
+    repeated(
+      `ca\nB\nq\x000(${Array.from({ length: 2000 }, (_, at) => `Vk${at}\nN`).join('')}dq\x010`,
+      'h\0)\x81h\x01b',
+    ),
+  ],
+  ['deques within each other', `ccollections\ndeque\nq\0]q\x02\x85q\x0100h\x02(${CALL.repeat(50_000)}e.`],
   ['a path', repeated(`cpathlib\nPosixPath\nq\x000${counted('X', 50_000)}\x85q\x010`, CALL)],
   ['bytearray(2**40)', 'cbuiltins\nbytearray\n(I1099511627776\ntR.'],
   ['a huge int', `${counted('\x8b', 600_000)}.`],
@@ -68,7 +76,14 @@ test.each([
   expect(() => read(content)).toThrow(/SHELF_TOO_LARGE/)
 })
 
-test('lists that double at each level are stored as small as they came', async () => {
+test('a pickle that does not fit in the heap is refused, and does not end the process', () => {
+  const source = `import { readPickle } from 'level-shelf/python'
+    try { readPickle(Buffer.alloc(2e7, ']')) } catch (error) { console.log(error.message) }`
+  const options = ['--max-old-space-size=100', '--max-semi-space-size=1', '--input-type=module', '--eval', source]
+  expect(execFileSync(process.execPath, options, { encoding: 'utf8' })).toMatch(/TOO_LARGE.*--max-old-space-size/)
+})
+
+test('tuples that double at each level are stored as small as they came', async () => {
   const shelf = await Shelf.memory()
   await shelf.set('doubling', read(`]${'2\x86'.repeat(200)}.`))
   const [left, right] = await shelf.get('doubling')

@@ -111,7 +111,7 @@ withPython.each([
   ['ndbm.db', 'is cut off', (text) => text.slice(0, 8192), /cut off/],
   ['ndbm.db', 'has lost its map of buckets', zeroed(72, 8), /keys can be read/],
   ['sqlite', 'is cut off', (text) => text.slice(0, 6000), /malformed/],
-  ['sqlite', 'is another database', (text) => text.replaceAll('Dict', 'Else'), /without the table Dict/],
+  ['sqlite', 'is another database', (text) => text.replaceAll('Dict', 'Cats'), /without the table Dict/],
 ])('%s is refused if it %s', async (name, _, change, message) => {
   const path = shelves()(name)
   edit(path, change)

@@ -26,13 +26,14 @@ export class Child {
       windowsHide: true,
     })
     let said = ''
-    child.stderr?.setEncoding('utf8').on('data', (text) => {
+    child.stderr.setEncoding('utf8').on('data', (text) => {
       said = (said + text).slice(-1000)
     })
     this.#process = child
     this.#chunks = child.stdout[Symbol.asyncIterator]()
     this.#ended = new Promise((resolve) => {
-      child.on('error', ({ message }) => resolve({ kind: 'not run', reason: message }))
+      // The signal is an error too, after which the child has yet to close.
+      child.on('error', ({ message }) => child.pid === undefined && resolve({ kind: 'not run', reason: message }))
       child.on('close', (status, killer) => {
         const kind = status === NO_MODULE ? 'no module' : status === 1 || killer ? 'failed' : 'not run'
         const reason = said.trim().split('\n').at(-1) || `it ended with ${killer ?? `status ${status}`}`

@@ -6,7 +6,7 @@ import { childPath, formatPath, type Path, ROOT } from '../../../codec/text/path
 import { quote, reasonOf, ShelfError } from '../../../errors.js'
 import type { Changes } from '../../changes.js'
 import type { Reading } from './binary.js'
-import type { Budget } from './budget.js'
+import { type Budget, MEMBER_COST } from './budget.js'
 import { closeCycles, type InstanceMaker, make } from './classes.js'
 import type { Decode } from './encodings.js'
 import { readKnown } from './known-types.js'
@@ -37,10 +37,10 @@ export interface Conversion {
 type Filling = Generator<[member: PyValue, path: Path], unknown, unknown>
 type Fields = [name: string, value: PyValue][]
 
-/** What one member of a container costs, in the budget's bytes. */
-const MEMBER_COST = 64
-/** The same for each hexadecimal digit of a BigInt, which is slow to store. */
+/** What each hexadecimal digit of a BigInt costs, which is slow to store. */
 const DIGIT_COST = 32
+/** One that a summary can show as it is. */
+const PLAIN_NAME = /^[\p{L}\p{N}_.]{1,200}$/u
 const BECAME = {
   tuple: 'a tuple became an Array',
   deque: 'a deque became an Array',
@@ -107,6 +107,8 @@ class Converter implements Reading {
 
   #shownPath(): string {
     const text = formatPath(this.#path)
+    // A deep pickle could have a new kind of change at every level.
+    this.spend((text.length * MEMBER_COST) / 4)
     return text.length > 200 ? `${text.slice(0, 100)}…${text.slice(-100)}` : text
   }
 
@@ -215,7 +217,9 @@ class Converter implements Reading {
     source.converted = object
     if (!maker) {
       const form = attributes ? 'a plain object with __class__' : '{ __class__, __args__ }'
-      this.note(`${attributes ? 'an instance' : 'a reduction'} of ${textOf(name) ?? 'a callable'} became ${form}`)
+      this.note(
+        `${attributes ? 'an instance' : 'a reduction'} of ${name && PLAIN_NAME.test(name) ? name : 'a callable'} became ${form}`,
+      )
       return yield* this.#fill(object, [['__class__', name ?? reduction.callable], ...fields])
     }
 

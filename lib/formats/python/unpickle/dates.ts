@@ -12,7 +12,7 @@ export function readDatetime({ args: [packed, zone = null] }: Reduction, reading
   if (bytes?.length !== 10) return undefined
   const [day, clock] = [dayOf(bytes, reading), clockOf(bytes.subarray(4), reading)]
   const wall = Date.parse(`${day}T${clock.slice(0, 8)}Z`)
-  const offset = zone === null ? 0 : offsetAt(zone, wall, bytes[2] >= FOLD)
+  const offset = zone === null ? 0 : offsetAt(zone, wall, bytes[2] >= FOLD, reading)
   if (offset === undefined) {
     reading.note('a datetime has a time zone that is not known, so it did not become a Date')
     return undefined

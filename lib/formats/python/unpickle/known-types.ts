@@ -1,6 +1,7 @@
 // The reductions that stand for something that JavaScript has.
 
 import { bytesOf, type Reading } from './binary.js'
+import { MEMBER_COST } from './budget.js'
 import { readDate, readDatetime, readTime } from './dates.js'
 import { readArray, readBufferArray, readScalar } from './numpy.js'
 import { Collection, Dict, itemsOf, type PyValue, type Reduction, textOf } from './objects.js'
@@ -62,14 +63,16 @@ function firstItems(args: readonly PyValue[]): PyValue[] | undefined {
 /** Python 2 passes the items, and Python 3 appends them. */
 function readDeque({ args, items = [] }: Reduction, reading: Reading): Collection | undefined {
   const passed = firstItems(args)
-  if (passed && typeof args[1] === 'number') reading.note('a deque lost its maxlen')
-  return passed && new Collection('deque', passed.concat(items))
+  if (!passed) return undefined
+  reading.spend(passed.length * MEMBER_COST)
+  if (typeof args[1] === 'number') reading.note('a deque lost its maxlen')
+  return new Collection('deque', passed.concat(items))
 }
 
 /** Python 2 passes a list of pairs, and Python 3 assigns them. */
 function readOrderedDict({ args, pairs = [] }: Reduction, reading: Reading): Dict | undefined {
   const passed = firstItems(args)?.map(itemsOf)
-  reading.spend(passed?.length ?? 0)
+  reading.spend((passed?.length ?? 0) * MEMBER_COST)
   if (!passed?.every((pair): pair is PyValue[] => pair?.length === 2)) return undefined
   reading.note('an OrderedDict was read as a dict')
   return new Dict(passed.flat().concat(pairs))

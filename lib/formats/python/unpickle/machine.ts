@@ -1,6 +1,7 @@
 // Runs a pickle's opcodes. Where Python would import or call something, this only writes down that it would.
 
 import { grouped, size } from '../../../format-numbers.js'
+import type { Budget } from './budget.js'
 import { call, global, instance } from './calls.js'
 import type { Cursor } from './cursor.js'
 import { binaryInteger, decimalFloat, decimalInteger, escapedText, quotedBytes, utf8Text } from './literals.js'
@@ -14,8 +15,8 @@ const MAX_OPCODES = 100_000_000
 const STOP = 0x2e
 
 /** Reads one pickle, from where the cursor is. */
-export function runPickle(cursor: Cursor): PyValue {
-  return new Machine(cursor).run()
+export function runPickle(cursor: Cursor, budget: Budget): PyValue {
+  return new Machine(cursor).run(budget)
 }
 
 class Machine {
@@ -31,8 +32,9 @@ class Machine {
     this.#input = input
   }
 
-  run(): PyValue {
+  run(budget: Budget): PyValue {
     for (let count = 0; count < MAX_OPCODES; count++) {
+      budget.step()
       const opcode = this.#input.opcode()
       if (opcode === STOP) {
         if (this.#stack.length !== 1 || this.#marked.length > 0) throw this.#damaged('it does not end with one value')

@@ -1,6 +1,7 @@
 // The offset from UTC of each usual kind of tzinfo, in microseconds. It is `undefined` for any other.
 
 import { bestEffort } from '../../../errors.js'
+import type { Reading } from './binary.js'
 import { isCall, itemsOf, type PyValue, Reduction, textOf } from './objects.js'
 
 const SECOND = 1e6
@@ -31,14 +32,17 @@ export function fixedOffset(zone: PyValue): number | undefined {
 }
 
 /** `wall` is the time on the zone's clocks in milliseconds, as if that were UTC. `fold` picks the later of two. */
-export function offsetAt(zone: PyValue, wall: number, fold: boolean): number | undefined {
+export function offsetAt(zone: PyValue, wall: number, fold: boolean, reading: Reading): number | undefined {
   const fixed = fixedOffset(zone)
   if (fixed !== undefined || !(zone instanceof Reduction)) return fixed
   if (zone.name === 'dateutil.tz.tz.tzfile' || zone.name === 'dateutil.zoneinfo.tzfile') {
     return listedOffset(zone, wall / 1000, fold)
   }
   const isNamed = ['zoneinfo.ZoneInfo._unpickle', 'backports.zoneinfo.ZoneInfo._unpickle', 'pytz._p']
-  return isNamed.includes(zone.name ?? '') ? namedOffset(textOf(zone.args[0]) ?? '', wall, fold) : undefined
+  const offset = isNamed.includes(zone.name ?? '') ? namedOffset(textOf(zone.args[0]) ?? '', wall, fold) : undefined
+  if (offset !== undefined)
+    reading.note("a datetime has only its zone's name, so its offset is by this runtime's rules")
+  return offset
 }
 
 function duration(value: PyValue | undefined): number | undefined {
