@@ -70,6 +70,18 @@ describe('a value', () => {
     expect(shownText(cycle)).toBe('<ref *1> Box [encoded] { state: [ [Circular *1] ] }')
   })
 
+  test('shows a portable function as its source and what it captured, and never compiles it', () => {
+    const v = {
+      source: `not even code ${HOSTILE}`,
+      name: 'scale',
+      length: 1,
+      captured: { rate: { $: 'bigint', v: '2' } },
+    }
+    expect(shownText(JSON.stringify({ $: 'function', v }))).toMatch(
+      /^PortableFunction \{\n {2}source: 'not even code [ -~]*',\n {2}name: 'scale',\n {2}length: 1,\n {2}captured: \{ rate: 2n \}\n\}$/,
+    )
+  })
+
   test('is shown as its tag where Node cannot make it, or would hide a part', () => {
     expect(shownText('{"$":"RegExp","v":{"source":"a","flags":"z"}}')).toContain("source: 'a', flags: 'z'")
     expect(shown(Object.assign(new Link('https://example.com/'), { hits: 3n }))).toMatch(/example.*hits: 3n.*'Link'/s)
@@ -141,7 +153,7 @@ describe('a table', () => {
       expect(lines.join('')).not.toMatch(/[\p{Cc}\u202e]/u)
       expect((await tableOf(values, columns, true)).map(stripVTControlCharacters)).toEqual(lines)
     }
-    expect((await tableOf({ k: record }, 60)).at(-1)).toBe('No room for 4 columns: e, f, g, h')
+    expect((await tableOf({ k: record }, 60)).at(-1)).toBe('No room for 5 columns: d, e, f, g, h')
   })
 
   test('measures and cuts by what a person sees as a character', () => {

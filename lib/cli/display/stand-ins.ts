@@ -89,7 +89,7 @@ class Builder {
       case 'encoded':
         return this.#described(node, `${showKey(node.class as string)} [encoded]`, () => ({ state: node.v }))
       case FUNCTION:
-        return this.#described(node, 'PortableFunction', () => ({ source: node.v, captured: node.props ?? {} }))
+        return this.#described(node, 'PortableFunction', () => node.v as object)
       default:
         return this.#builtIn(node, KINDS.get(node.$) as Kind)
     }

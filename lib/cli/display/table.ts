@@ -32,7 +32,7 @@ interface Column {
 const ROWS = 1000
 /** An object with more is a dictionary, and no record. */
 const MAX_FIELDS = 100
-const MIN_WIDTH = 10
+const MIN_WIDTH = 12
 const GAP = '  '
 const CELL = { depth: 2, compact: true, breakLength: Number.POSITIVE_INFINITY }
 

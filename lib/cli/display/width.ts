@@ -5,7 +5,10 @@ import { PassThrough } from 'node:stream'
 
 const ASCII = /^[ -~]*$/
 const EMOJI = /\p{Emoji_Presentation}|\p{Emoji}\ufe0f/u
+/** Where nothing joins its neighbour, each code point is a character. Finding characters takes far longer. */
+const MAY_JOIN = /[\p{Mark}\p{Format}\p{Emoji_Modifier}\p{Regional_Indicator}\u1100-\u11ff]/u
 
+const widths = new Map<string, number>()
 let segmenter: Intl.Segmenter | undefined
 let ruler: Interface | undefined
 
@@ -18,9 +21,10 @@ export function widthOf(text: string): number {
 
 /** `text`, or as much of it as fits in `width` with an ellipsis. */
 export function shortened(text: string, width: number): string {
+  if (text.length <= width && ASCII.test(text)) return text
   let kept = ''
   let used = 0
-  for (const character of ASCII.test(text) ? text : charactersOf(text)) {
+  for (const character of charactersOf(text)) {
     used += widthOfCharacter(character)
     if (used > width) return `${kept}…`
     if (used < width) kept += character
@@ -28,13 +32,22 @@ export function shortened(text: string, width: number): string {
   return text
 }
 
-function* charactersOf(text: string): Generator<string> {
+function charactersOf(text: string): Iterable<string> {
+  return MAY_JOIN.test(text) ? graphemesOf(text) : text
+}
+
+function* graphemesOf(text: string): Generator<string> {
   segmenter ??= new Intl.Segmenter()
   for (const { segment } of segmenter.segment(text)) yield segment
 }
 
 function widthOfCharacter(character: string): number {
-  if (ASCII.test(character)) return 1
+  const width = widths.get(character) ?? measure(character)
+  if (character.length === 1) widths.set(character, width)
+  return width
+}
+
+function measure(character: string): number {
   if (EMOJI.test(character)) return 2
   // Node has Unicode's table of widths, and gives it out only as the place of the cursor after a prompt.
   ruler ??= createInterface({ input: new PassThrough() })
