@@ -4,6 +4,7 @@ import { cpSync, readFileSync } from 'node:fs'
 import { Command } from '@langchain/langgraph'
 import { describe, expect, test } from 'vitest'
 import { ShelfStore } from '../../lib/adapters/langgraph/index.js'
+import { PortableFunction } from '../../lib/functions.js'
 import { Shelf } from '../../lib/index.js'
 import { place, travel } from '../support/fixture.js'
 import { fingerprint } from '../support/storage.js'
@@ -104,6 +105,25 @@ describe.each([
     await open({ flag: 'n' })
     expect(await all(await open())).toEqual({})
   })
+})
+
+test('portable functions can be called and stored again, only by a program that asks for them', async () => {
+  async function expectToWork(shelf) {
+    const [convert, greeter, large, transpiled] = await shelf.getMany(['convert', 'greeter', 'large', 'transpiled'])
+    expect([convert(3n, 'EUR'), convert.length, convert.captured]).toEqual([6n, 2, { rates: new Map([['EUR', 2n]]) }])
+    expect([await greeter.greet('ada'), greeter.greet.name, greeter.calls]).toEqual([
+      'hello ada',
+      'greet',
+      { count: 1 },
+    ])
+    expect([large.pop()(3n), large, transpiled()]).toEqual([7n, rows(80), 'inner'])
+    expect(await shelf.memoize('apply', () => 'missed')(convert)).toBe(2n)
+  }
+  const { open } = await readOnly('functions', { secret: KEY, types: { PortableFunction } }, expectToWork)
+  const shelf = await open()
+  await shelf.setMany(await shelf.entries().all())
+  await expectToWork(await open())
+  await expect((await open({ types: {} })).get('convert')).rejects.toMatchObject({ code: 'SHELF_UNKNOWN_TYPE' })
 })
 
 test("Keyv's entries are found, under either version", async () => {

@@ -7,6 +7,7 @@ import { basename, dirname, join } from 'node:path'
 import { HumanMessage } from '@langchain/core/messages'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { ShelfStore } from '../../../lib/adapters/langgraph/index.js'
+import { PortableFunction, portable } from '../../../lib/functions.js'
 import { Shelf } from '../../../lib/index.js'
 import { postgres } from '../../../lib/postgres.js'
 import { open } from '../../../lib/shelf/open.js'
@@ -137,6 +138,26 @@ fixture('adapters', (path) =>
     await exact.set('roles', new Set(['admin']))
     await graphOn(shelf).invoke({ messages: QUESTIONS.map((text) => new HumanMessage(text)) }, thread())
     await new ShelfStore(shelf).put(['users', 'ada'], 'notes', { seen: new Date(0) })
+  }),
+)
+
+fixture('functions', (path) =>
+  writing(path, { secret: KEY, types: { PortableFunction } }, async (shelf) => {
+    const [rates, calls] = [new Map([['EUR', 2n]]), { count: 0 }]
+    const convert = portable((amount, currency) => amount * rates.get(currency), { rates })
+    const { greet } = {
+      async greet(name) {
+        calls.count++
+        return `${this.greeting} ${name}`
+      },
+    }
+    // What esbuild makes of an inner function under `keepNames`. A reader provides the helper.
+    const transpiled = new Function('return () => __name(() => {}, "inner").name')()
+    await shelf.set('convert', convert)
+    await shelf.set('greeter', { greeting: 'hello', greet: portable(greet, { calls }), calls })
+    await shelf.set('large', [...rows(80), portable((amount) => convert(amount, 'EUR') + 1n, { convert })])
+    await shelf.set('transpiled', portable(transpiled))
+    await shelf.memoize('apply', (fn) => fn(1n, 'EUR'))(convert)
   }),
 )
 
