@@ -1,4 +1,6 @@
+import { readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
+import { join } from 'node:path'
 import { beforeAll, describe, expect, test } from 'vitest'
 import { TSC } from '../../build.declarations.js'
 import { commit, install, pack, useWorkspace } from './project.js'
@@ -33,6 +35,39 @@ const ON_POSTGRES = `
   import { Shelf } from 'level-shelf'
   import { postgres } from 'level-shelf/postgres'
   export const open = (url?: string) => Shelf.open(postgres(url, { name: 'state' }))`
+
+/** `pickle.dumps({'a': {1}}, 4)` */
+const PICKLE = '8004950e000000000000007d948c0161948f94284b0190732e'
+
+// Each entry point is a bundle of its own, and they must still know each other's errors and functions.
+const WITH_PYTHON_AND_FUNCTIONS = `
+  import { Shelf, ShelfError } from 'level-shelf'
+  import { PortableFunction, portable } from 'level-shelf/functions'
+  import { readPickle, readShelve } from 'level-shelf/python'
+  async function main(): Promise<void> {
+    const bytes = Uint8Array.from('${PICKLE}'.match(/../g) ?? [], (pair) => Number.parseInt(pair, 16))
+    const { a } = readPickle<{ a: Set<number> }>(bytes)
+    const options = { secret: new Uint8Array(32), types: { PortableFunction } }
+    const shelf = await Shelf.memory<{ has: (n: number) => boolean }>(options)
+    await shelf.set('has', portable((n: number) => a.has(n), { a }))
+    const failure = await readShelve('missing').next().catch((error: unknown) => error)
+    console.log((await shelf.get('has'))?.(1), failure instanceof ShelfError)
+  }
+  main()`
+
+/** Writes the paths of the files that a program imports or requires to loaded.txt. */
+const LIST_LOADED = `
+  const { appendFileSync } = require('node:fs')
+  const hooks = \`import { appendFileSync } from 'node:fs'
+    export function load(url, context, next) {
+      if (url.startsWith('file:')) appendFileSync('loaded.txt', new URL(url).pathname + ' ')
+      return next(url, context)
+    }\`
+  if (require('node:worker_threads').isMainThread) {
+    require('node:fs').writeFileSync('loaded.txt', '')
+    require('node:module').register('data:text/javascript,' + encodeURIComponent(hooks))
+    process.on('exit', () => appendFileSync('loaded.txt', Object.keys(require.cache).join(' ')))
+  }`
 
 const REQUIRE_TYPED = `
   import library = require('level-shelf')
@@ -78,12 +113,20 @@ describe.each([
     project.write('typed.mts', TYPED_PROGRAM)
     project.write('typed.cts', TYPED_PROGRAM.replace(/import .*/, REQUIRE_TYPED))
     project.write('postgres.mts', ON_POSTGRES)
-    project.write(
-      'tsconfig.json',
-      JSON.stringify({ compilerOptions, files: ['typed.mts', 'typed.cts', 'postgres.mts'] }),
-    )
+    for (const file of ['entries.mts', 'entries.cts']) project.write(file, WITH_PYTHON_AND_FUNCTIONS)
+    // With `preserve`, the imports of a CommonJS file would stay as they are.
+    const entries = options.module === 'preserve' ? ['entries.mts'] : ['entries.mts', 'entries.cts']
+    const files = ['typed.mts', 'typed.cts', 'postgres.mts', ...entries]
+    project.write('tsconfig.json', JSON.stringify({ compilerOptions, files }))
     project.run(process.execPath, tsc)
     for (const file of ['typed.mjs', 'typed.cjs']) expect(project.run(process.execPath, `${outDir}/${file}`)).toBe('2')
+    for (const file of entries) {
+      for (const nodeOptions of [[], ['--no-experimental-require-module']]) {
+        expect(project.run(process.execPath, ...nodeOptions, `${outDir}/${file.replace(/ts$/, 'js')}`)).toBe(
+          'true true',
+        )
+      }
+    }
   })
 
   test.each([[[]], [['--no-experimental-require-module']]])(
@@ -118,6 +161,31 @@ describe.each([
   test('the shelf command reads what the library wrote', () => {
     project.node('write.mjs', `import { Shelf } from 'level-shelf'${roundTrip('command.shelf')}`)
     expect(project.run('npx', '--no', 'shelf', 'export', 'command.shelf')).toContain('"$":"Set"')
+  })
+
+  test('the code for a file format is loaded only for such a file', () => {
+    project.write('list-loaded.cjs', LIST_LOADED)
+    project.write('open.mjs', `import { Shelf } from 'level-shelf'${roundTrip('lazy.shelf')}`)
+    project.write('data.yaml', 'a: 1')
+    project.write('data.csv', 'id,name\n1,ada')
+    project.write('data.pickle', Buffer.from(PICKLE, 'hex'))
+    const formatsLoadedBy = (...args) => {
+      project.run(process.execPath, '--require', './list-loaded.cjs', ...args)
+      const files = readFileSync(join(project.directory, 'loaded.txt'), 'utf8').trim().split(' ')
+      // A bundle names each of its sources in a comment.
+      const loaded = files.map((file) => file + (file.includes('level-shelf/dist/') ? readFileSync(file, 'utf8') : ''))
+      const signs = {
+        yaml: 'node_modules/yaml/',
+        csv: 'node_modules/papaparse/',
+        pickle: '// lib/formats/python/unpickle/',
+      }
+      return Object.keys(signs).filter((format) => loaded.some((text) => text.includes(signs[format])))
+    }
+    const command = (...args) => formatsLoadedBy('node_modules/level-shelf/dist/cli.js', ...args)
+    expect([formatsLoadedBy('open.mjs'), command('list', 'lazy.shelf', '--values')]).toEqual([[], []])
+    expect(command('import', 'lazy.shelf', 'data.yaml')).toEqual(['yaml'])
+    expect(command('import', 'lazy.shelf', 'data.csv', '--key', 'id')).toEqual(['csv'])
+    expect(command('import', 'lazy.shelf', 'data.pickle')).toEqual(['pickle'])
   })
 
   test("the library loads neither the command's dependencies nor an adapter's framework", () => {

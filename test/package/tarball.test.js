@@ -1,3 +1,4 @@
+import { posix } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
 import { CHECKOUT, execute, pack, useWorkspace } from './project.js'
 
@@ -11,30 +12,24 @@ beforeAll(() => {
 test('the tarball holds the builds, their declarations and the manual, and nothing else', () => {
   const files = execute(workspace, 'tar', '-tf', tarball).replaceAll('package/', '').split('\n')
   expect(files).toContain('docs/install.md')
-  expect(files.filter((file) => !/^(docs\/|(README|CHANGELOG)\.md$)/.test(file)).sort()).toEqual([
-    'LICENSE',
-    'dist/browser.js',
-    'dist/cjs/browser-or-node.js',
-    'dist/cjs/index.d.ts',
-    'dist/cjs/index.js',
-    'dist/cjs/keyv.d.ts',
-    'dist/cjs/keyv.js',
-    'dist/cjs/langgraph.d.ts',
-    'dist/cjs/langgraph.js',
-    'dist/cjs/package.json',
-    'dist/cjs/postgres.d.ts',
-    'dist/cjs/postgres.js',
-    'dist/cli.js',
-    'dist/index.d.ts',
-    'dist/index.js',
-    'dist/keyv.d.ts',
-    'dist/keyv.js',
-    'dist/langgraph.d.ts',
-    'dist/langgraph.js',
-    'dist/postgres.d.ts',
-    'dist/postgres.js',
-    'package.json',
-  ])
+  const builds = ['index', 'postgres', 'keyv', 'langgraph', 'python', 'functions'].flatMap((entry) =>
+    ['dist', 'dist/cjs'].flatMap((folder) => [`${folder}/${entry}.js`, `${folder}/${entry}.d.ts`]),
+  )
+  const others = ['dist/browser.js', 'dist/cjs/browser-or-node.js', 'dist/cjs/package.json', 'dist/cli.js']
+  expect(files.filter((file) => !/^(docs\/|dist\/cli\/|(README|CHANGELOG)\.md$)/.test(file)).sort()).toEqual(
+    ['LICENSE', 'package.json', ...builds, ...others].sort(),
+  )
+})
+
+test('it has the chunks that the command can load, and no others', () => {
+  const reached = new Set(['package/dist/cli.js'])
+  for (const file of reached) {
+    const imports = execute(workspace, 'tar', '-xOf', tarball, file).matchAll(/(?:from |import ?\(?)"(\.\/[^"]+\.js)"/g)
+    for (const [, chunk] of imports) reached.add(posix.join(file, '..', chunk))
+  }
+  const files = execute(workspace, 'tar', '-tf', tarball).split('\n')
+  expect(reached.size).toBeGreaterThan(1)
+  expect(new Set(files.filter((file) => file.startsWith('package/dist/cli')))).toEqual(reached)
 })
 
 test('publint finds no error and no warning', () => {
