@@ -1,5 +1,5 @@
 import { type ExportHeader, parseHeader, parseLine } from './export-lines.js'
-import { type IncomingRecord, located, malformed, malformedAt, type RecordSource } from './records.js'
+import { type IncomingRecord, located, malformed, type RecordSource, refusal } from './records.js'
 
 export interface NumberedLine {
   readonly text: string
@@ -36,7 +36,7 @@ export class ExportReader implements RecordSource {
     const { records = 0 } = this.#header
     if (count >= records) return
     const advice = 'If you removed lines on purpose, remove "records" from the header'
-    throw malformedAt({ name, line: last }, `the export is cut off after ${count} of its ${records} records. ${advice}`)
+    throw refusal({ name, line: last }, `the export is cut off after ${count} of its ${records} records. ${advice}`)
   }
 
   #read(text: string, line: number): IncomingRecord | undefined {

@@ -1,6 +1,6 @@
 // What an import is given, whatever the format was.
 
-import { isShelfError, reasonOf, ShelfError } from '../errors.js'
+import { isShelfError, quote, reasonOf, ShelfError, type ShelfErrorCode } from '../errors.js'
 import type { Address } from '../store/ids.js'
 import type { Payload } from '../store/record.js'
 import { escapeUnsafe } from './escape.js'
@@ -42,6 +42,13 @@ export function malformed(reason: string, key?: string): ShelfError {
   return new ShelfError('SHELF_INVALID', reason, { key })
 }
 
-export function malformedAt(place: Place, reason: string): ShelfError {
-  return located(place, malformed(reason)) as ShelfError
+export function refusal(place: Place, reason: string, code: ShelfErrorCode = 'SHELF_INVALID'): ShelfError {
+  return located(place, new ShelfError(code, reason)) as ShelfError
+}
+
+/** A message lists no more of a file's fields or columns than this. */
+export const MAX_NAMES = 12
+
+export function someNames(names: readonly string[]): string {
+  return names.slice(0, MAX_NAMES).map(quote).join(', ') + (names.length > MAX_NAMES ? ' and more' : '') || 'none'
 }

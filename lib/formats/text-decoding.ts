@@ -1,9 +1,9 @@
 // Bytes to text. Nothing is replaced and no encoding is guessed: what is not valid is refused, with its line.
 
 import { advice } from '../advice.js'
-import { bestEffort, ShelfError } from '../errors.js'
+import { bestEffort, type ShelfError } from '../errors.js'
 import { host } from '../platform/host.js'
-import { located, malformedAt } from './records.js'
+import { refusal } from './records.js'
 
 /** Bytes that are read once. */
 export interface ByteSource {
@@ -113,7 +113,7 @@ export async function* decodeLines(source: ByteSource): AsyncGenerator<string> {
     afterReturn = piece.endsWith('\r')
     const first = bestEffort(() => unfinished + lines[0])
     if (first === undefined) {
-      throw located({ ...source, line: count + 1 }, new ShelfError('SHELF_TOO_LARGE', 'it is too long for one string'))
+      throw refusal({ name: source.name, line: count + 1 }, 'it is too long for one string', 'SHELF_TOO_LARGE')
     }
     lines[0] = first
     unfinished = lines.pop() as string
@@ -159,7 +159,7 @@ class StrictDecoder {
 
   constructor({ name, encoding: named }: ByteSource, start: Uint8Array) {
     const fault = matching(NOT_TEXT, start)
-    if (fault) throw malformedAt({ name }, fault)
+    if (fault) throw refusal({ name }, fault)
     const encoding = encodingOf(start, named)
     this.#name = name
     this.#ahead = new host.TextDecoder(encoding, { fatal: true })
@@ -196,14 +196,14 @@ class StrictDecoder {
 
   #invalid(otherCause: string): ShelfError {
     const name = this.#name
-    if (this.#looksBinary) return malformedAt({ name }, NOT_READABLE)
+    if (this.#looksBinary) return refusal({ name }, NOT_READABLE)
     const encoding = this.#ahead.encoding.toUpperCase()
     const shown = this.#pending.slice(0, encoding.startsWith('UTF-16') ? 2 : 1).map((byte) => `0x${hex(byte)}`)
     const fault = shown.length > 1 ? `the bytes ${shown.join(' ')} are` : `the byte ${shown[0]} is`
     const cause = this.#isAssumed
       ? `is in another encoding, such as Windows-1252. ${advice.otherEncoding}`
       : 'is damaged, or in another encoding'
-    return malformedAt({ name, line: this.#line }, `${fault} not valid ${encoding}. The text ${otherCause}${cause}`)
+    return refusal({ name, line: this.#line }, `${fault} not valid ${encoding}. The text ${otherCause}${cause}`)
   }
 }
 

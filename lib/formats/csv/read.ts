@@ -2,10 +2,11 @@
 
 import { quote, ShelfError } from '../../errors.js'
 import type { Changes } from '../changes.js'
+import { refusal } from '../records.js'
 import { DELIMITER_LINE, likelyDelimiters } from './delimiter.js'
 import { findHeader } from './header.js'
 import { type Row, RowParser } from './rows.js'
-import { refusal, Table, type TableOptions, type TableRecord } from './table.js'
+import { Table, type TableOptions, type TableRecord } from './table.js'
 
 /** The delimiter is told from so many characters, and the header and its columns from so many rows. */
 const SAMPLE_LENGTH = 128 * 1024
@@ -24,9 +25,9 @@ export async function* readTable(
     rows = rows.concat(parsed)
     if (!table) {
       if (rows.length < SAMPLE_ROWS && !isLast) continue
-      if (rows.length === 0) throw refusal(options, 1, 'there is nothing to import: the table is empty')
+      if (rows.length === 0) throw refusal({ ...options, line: 1 }, 'there is nothing to import: the table is empty')
       if (rows[0].cells[0].startsWith('```')) {
-        throw refusal(options, rows[0].line, 'this is a Markdown code block. Remove the lines with ```')
+        throw refusal({ ...options, line: rows[0].line }, 'this is a Markdown code block. Remove the lines with ```')
       }
       const titles = findHeader(rows.slice(0, SAMPLE_ROWS), options.keyColumn)
       for (const { line } of rows.splice(0, titles))
@@ -55,10 +56,10 @@ async function* parse(
     }
     const parsed = parser.push(text, isLast)
     text = ''
-    for (const { line, fault } of parsed) if (fault) throw refusal(options, line, fault)
+    for (const { line, fault } of parsed) if (fault) throw refusal({ ...options, line }, fault)
     if (parser.unfinished.length <= MAX_ROW_LENGTH) return { parsed, isLast }
     const reason = `a row is longer than the limit of ${MAX_ROW_LENGTH / 2 ** 20} MiB. Look for a quote that is not closed`
-    throw refusal(options, parser.unfinished.line, reason, 'SHELF_TOO_LARGE')
+    throw refusal({ ...options, line: parser.unfinished.line }, reason, 'SHELF_TOO_LARGE')
   }
   for await (const piece of pieces) {
     text += piece
@@ -81,5 +82,5 @@ function detect(text: string, options: TableOptions): string {
   const likely = likelyDelimiters(end > 0 ? cut.slice(0, end) : cut, options.keyColumn)
   if (likely.length === 1) return likely[0]
   const choices = likely.map((delimiter) => (delimiter === '\t' ? 'tab' : `'${delimiter}'`)).join(' or by ')
-  throw refusal(options, 1, `the cells could be separated by ${choices}. Say which with --delimiter`)
+  throw refusal({ ...options, line: 1 }, `the cells could be separated by ${choices}. Say which with --delimiter`)
 }

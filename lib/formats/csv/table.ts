@@ -1,7 +1,8 @@
 // Makes a record of each row below a header.
 
-import { quote, ShelfError, type ShelfErrorCode } from '../../errors.js'
+import { quote, type ShelfError } from '../../errors.js'
 import type { Changes } from '../changes.js'
+import { refusal, someNames } from '../records.js'
 import { columnsNamed, isProse, nameColumns } from './header.js'
 import { isFilled, type Row } from './rows.js'
 
@@ -20,7 +21,6 @@ export interface TableRecord {
 }
 
 const TOTAL = /^\s*(?:(?:grand |sub)?totals?|sum):?\s*$/i
-const SHOWN_COLUMNS = 12
 
 export class Table {
   readonly #header: readonly string[]
@@ -53,7 +53,7 @@ export class Table {
     const stray = cells.findIndex((cell, index) => this.#names[index] === undefined && isFilled(cell))
     if (stray >= 0) {
       const remedy = 'Put quotes around a cell that has the delimiter in it, or name the column in the header'
-      throw refusal(this.#options, line, `cell ${stray + 1}, ${quote(cells[stray])}, is in no column. ${remedy}`)
+      throw this.#refusal(line, `cell ${stray + 1}, ${quote(cells[stray])}, is in no column. ${remedy}`)
     }
     if (this.#columns.some(([, index]) => index >= cells.length))
       this.#note('a short row was filled with empty cells', line)
@@ -71,7 +71,7 @@ export class Table {
   #keyOf(row: Record<string, string>, name: string, line: number): string {
     const key = row[name]
     if (!isFilled(key)) {
-      throw refusal(this.#options, line, `the key column ${quote(name)} is empty. Fill it in, or remove the row`)
+      throw this.#refusal(line, `the key column ${quote(name)} is empty. Fill it in, or remove the row`)
     }
     if (key !== key.trim()) this.#note('a key has spaces around it, which were kept', line)
     if (TOTAL.test(key)) this.#note('a row that looks like a total became a record too', line)
@@ -84,19 +84,17 @@ export class Table {
     const matches = columnsNamed(keyColumn, asInHeader)
     const [found, another] = matches.length > 0 ? matches : columnsNamed(keyColumn, names)
     if (another !== undefined) {
-      throw refusal(this.#options, line, `more than one column is called ${quote(keyColumn)}. Rename the others`)
+      throw this.#refusal(line, `more than one column is called ${quote(keyColumn)}. Rename the others`)
     }
     if (found !== undefined) return names[found]
-    const shown =
-      names.slice(0, SHOWN_COLUMNS).map(quote).join(', ') + (names.length > SHOWN_COLUMNS ? ' and more' : '')
-    throw refusal(this.#options, line, `the header has no column ${quote(keyColumn)} to be the key. It has ${shown}`)
+    throw this.#refusal(line, `the header has no column ${quote(keyColumn)} to be the key. It has ${someNames(names)}`)
+  }
+
+  #refusal(line: number, reason: string): ShelfError {
+    return refusal({ name: this.#options.name, line }, reason)
   }
 
   #note(what: string, line: number): void {
     this.#changes.note(what, () => `on line ${line}`)
   }
-}
-
-export function refusal(file: TableOptions, line: number, reason: string, code?: ShelfErrorCode): ShelfError {
-  return new ShelfError(code ?? 'SHELF_INVALID', `${file.name}, line ${line}: ${reason}`)
 }

@@ -1,14 +1,13 @@
 // The path of --at: the way to a part inside a file.
 
 import { formatStep } from '../../codec/index.js'
-import { bestEffort, quote } from '../../errors.js'
+import { bestEffort } from '../../errors.js'
 import type { Changes } from '../changes.js'
 import type { Part } from '../part.js'
-import { malformedAt } from '../records.js'
+import { MAX_NAMES, refusal, someNames } from '../records.js'
 
 /** A name after a dot, an index in brackets, or a JSON string in brackets. */
 const STEP = /\.([^.[]+)|\.?\[(\d+|"(?:[^"\\]|\\.)*")\]/gy
-const MAX_NAMES = 8
 
 /** The steps of a path such as `data.users`, `pages[0].items` or `["a.b"]`, or `undefined` if it is none. */
 export function parseAtPath(path: string): string[] | undefined {
@@ -27,10 +26,6 @@ export function formatAtPath(steps: readonly string[]): string {
 export function atOption(steps: readonly string[]): string {
   const path = formatAtPath(steps)
   return `--at ${/^[\w.]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`}`
-}
-
-export function someNames(names: readonly string[]): string {
-  return names.slice(0, MAX_NAMES).map(quote).join(', ') + (names.length > MAX_NAMES ? ' and more' : '') || 'none'
 }
 
 /** Gives the part that `steps` lead to, and then reads on to the end of `part`, which must be sound too. */
@@ -52,10 +47,7 @@ export async function* partAt(
       if (others.length <= MAX_NAMES) others.push(step)
       changes.note('a part outside --at was left out', () => formatAtPath([...here, step]))
     } else if (isFound) {
-      throw malformedAt(
-        { name, line: member.line },
-        `${formatAtPath([...here, step])} is there twice. Remove one of them`,
-      )
+      throw refusal({ name, line: member.line }, `${formatAtPath([...here, step])} is there twice. Remove one of them`)
     } else {
       isFound = true
       yield* partAt(member, steps, file, depth + 1)
@@ -68,5 +60,5 @@ export async function* partAt(
     other: 'has no parts that can be named',
   }
   const where = formatAtPath(here) || 'The file'
-  throw malformedAt({ name, line: part.line }, `there is nothing at ${formatAtPath(steps)}. ${where} ${has[part.kind]}`)
+  throw refusal({ name, line: part.line }, `there is nothing at ${formatAtPath(steps)}. ${where} ${has[part.kind]}`)
 }

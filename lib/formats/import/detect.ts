@@ -4,7 +4,7 @@ import { extname } from 'node:path'
 import { bestEffort } from '../../errors.js'
 import { MAX_LENGTH } from '../json/values.js'
 import { looksLikePickle, looksLikeShelve } from '../python/recognize.js'
-import { malformedAt } from '../records.js'
+import { refusal } from '../records.js'
 import { encodingOf, STREAM } from '../text-decoding.js'
 import type { PeekedSource } from './peeked-source.js'
 
@@ -44,7 +44,7 @@ export async function detectFormat(source: PeekedSource, clues: Clues): Promise<
   const text = textOf(head, source)
   if (isSurelyJson(text)) return 'json'
   if (looksLikeShelve(head))
-    throw malformedAt(source, "this is one of Python's shelves. Give its path, and not its content")
+    throw refusal(source, "this is one of Python's shelves. Give its path, and not its content")
   if (looksLikePickle(head)) return 'pickle'
   if (clues.delimiter !== undefined) return 'csv'
   const named = BY_EXTENSION.get(extname(source.name).toLowerCase())

@@ -8,7 +8,7 @@ import type { Changes } from '../changes.js'
 import { isRecordLine, MISSING_HEADER, parseLine } from '../export-lines.js'
 import { REPEATED, repetition } from '../json/values.js'
 import type { Documents, Part } from '../part.js'
-import { type IncomingRecord, located, malformed, malformedAt, type RecordSource } from '../records.js'
+import { type IncomingRecord, located, malformed, type RecordSource, refusal } from '../records.js'
 import { partAt } from './at-path.js'
 import { keyOf } from './key-field.js'
 import { isDeletion, isIndexLine, NEDB_KEY, withDates } from './nedb.js'
@@ -64,7 +64,7 @@ export class DocumentRecords implements RecordSource {
       if (at) yield* partAt(document, at, { name: this.name, changes: this.#changes })
       else yield document
     }
-    if (isEmpty) throw malformedAt(this, 'there is nothing to import: it has no value')
+    if (isEmpty) throw refusal(this, 'there is nothing to import: it has no value')
   }
 
   /** Several documents become an array. */
@@ -78,7 +78,7 @@ export class DocumentRecords implements RecordSource {
     let isFirst = true
     for await (const part of this.#parts()) {
       if (!isFirst || part.kind !== 'object') {
-        throw malformedAt({ name: this.name, line: part.line }, await this.#withoutKeys(part, isFirst))
+        throw refusal({ name: this.name, line: part.line }, await this.#withoutKeys(part, isFirst))
       }
       isFirst = false
       for await (const [key, member] of part.members()) {

@@ -2,8 +2,8 @@
 
 import { describe, quote } from '../../errors.js'
 import { isPlain } from '../part.js'
-import { malformed } from '../records.js'
-import { atOption, formatAtPath, someNames } from './at-path.js'
+import { malformed, someNames } from '../records.js'
+import { atOption, formatAtPath } from './at-path.js'
 
 /** How deep to look for the records that the user may have meant. */
 const HINT_DEPTH = 4

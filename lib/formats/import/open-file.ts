@@ -7,9 +7,9 @@ import { ExportReader } from '../export-reader.js'
 import { readJson } from '../json/read.js'
 import { isPlain, type Member, streamedPart, valuePart } from '../part.js'
 import { findShelve } from '../python/recognize.js'
-import { located, malformed, malformedAt, type RecordSource } from '../records.js'
+import { located, malformed, type RecordSource, refusal, someNames } from '../records.js'
 import { decodeText, hasBinaryCharacters, NOT_READABLE, statedEncoding } from '../text-decoding.js'
-import { someNames } from './at-path.js'
+import { MAX_BYTES as MAX_YAML_BYTES } from '../yaml/limits.js'
 import { detectFormat, type Format } from './detect.js'
 import { DocumentRecords, type OpenedFile, type Selection } from './document-records.js'
 import { PeekedSource } from './peeked-source.js'
@@ -22,8 +22,6 @@ export interface FileOptions extends Selection {
   readonly python?: string
 }
 
-/** Its parser takes tens of times as much memory. */
-const MAX_YAML_BYTES = 64 * 2 ** 20
 const MAX_PICKLE_BYTES = 2 ** 31
 /** A string can have a little less than a record. */
 const MAX_TEXT_BYTES = 510 * 2 ** 20
@@ -44,7 +42,7 @@ export async function openFile(
       const file = await readJson(source, changes)
       if ('documents' in file) return recordsOf({ ...file, json: { isNamed: options.format !== undefined } })
       const unused = (['key', 'at', 'as'] as const).find((option) => options[option] !== undefined)
-      if (unused) throw malformedAt({ name, line: 1 }, `this is an export, which has its keys. Leave out --${unused}`)
+      if (unused) throw refusal({ name, line: 1 }, `this is an export, which has its keys. Leave out --${unused}`)
       return new ExportReader(file.lines, name)
     }
     case 'csv':
@@ -85,10 +83,10 @@ async function asItIs(source: PeekedSource, { as }: FileOptions, changes: Change
   if (as === undefined) {
     // Its faults, such as that it is compressed, say more.
     const { value: start = '' } = await decodeText(source).next()
-    if (hasBinaryCharacters(start)) throw malformedAt(source, NOT_READABLE)
+    if (hasBinaryCharacters(start)) throw refusal(source, NOT_READABLE)
     const known = 'JSON, YAML, a pickle or a shelve'
     const advice = 'Give a table its --key COLUMN, name its --format, or store it as one value with --as KEY'
-    throw malformedAt(source, `it does not look like ${known}. ${advice}`)
+    throw refusal(source, `it does not look like ${known}. ${advice}`)
   }
   const bytes = await source.whole(MAX_RECORD_BYTES)
   const isText = statedEncoding(bytes, source.encoding) || (isUtf8(bytes) && !bytes.includes(0))
@@ -105,13 +103,13 @@ async function openTable(
   changes: Changes,
 ): Promise<OpenedFile> {
   const { name } = source
-  if (at) throw malformedAt(source, `this is ${format.toUpperCase()}, which has only its rows. Leave out --at`)
+  if (at) throw refusal(source, `this is ${format.toUpperCase()}, which has only its rows. Leave out --at`)
   const { readTable } = await import('../csv/read.js')
   const rows = readTable(decodeText(source), { name, keyColumn: key, delimiter }, changes)
   if (key === undefined && as === undefined) {
     const { value: first } = await rows.next()
     const columns = first ? `. It has ${someNames(Object.keys(first.row))}` : ''
-    throw malformedAt(source, `this is a table. Say which column has the keys, with --key COLUMN${columns}`)
+    throw refusal(source, `this is a table. Say which column has the keys, with --key COLUMN${columns}`)
   }
   async function* members(): AsyncGenerator<Member> {
     for await (const { key = '', row, line } of rows) yield [key, valuePart(row, () => line)]

@@ -1,6 +1,5 @@
-import { ShelfError } from '../../errors.js'
 import { size } from '../../format-numbers.js'
-import { located } from '../records.js'
+import { refusal } from '../records.js'
 import type { ByteSource } from '../text-decoding.js'
 
 /** A file whose start can be looked at before it is read. */
@@ -34,10 +33,7 @@ export class PeekedSource implements ByteSource {
   async whole(limit: number): Promise<Buffer> {
     const bytes = await this.head(limit + 1)
     if (bytes.length <= limit) return bytes
-    throw located(
-      this,
-      new ShelfError('SHELF_TOO_LARGE', `a file of this kind is read whole, and can have at most ${size(limit)}`),
-    )
+    throw refusal(this, `a file of this kind is read whole, and can have at most ${size(limit)}`, 'SHELF_TOO_LARGE')
   }
 
   async *chunks(): AsyncGenerator<Uint8Array> {

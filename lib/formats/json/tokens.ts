@@ -4,8 +4,8 @@
 // streaming parsers, @streamparser/json refuses comments, stream-json's errors have no position, and both refuse NaN.
 
 import { createScanner, type JSONScanner } from 'jsonc-parser'
-import { quote, ShelfError, type ShelfErrorCode } from '../../errors.js'
-import { located } from '../records.js'
+import { quote, type ShelfError, type ShelfErrorCode } from '../../errors.js'
+import { refusal } from '../records.js'
 import { type ByteSource, decodeText, lineBreaksIn } from '../text-decoding.js'
 
 /** A `word` is `true`, `false` or `null`, and `other` is whatever JSON does not have. */
@@ -135,8 +135,8 @@ export class Tokens {
     return this.#window.slice(start, end)
   }
 
-  error(reason: string, line = this.line, code: ShelfErrorCode = 'SHELF_INVALID'): ShelfError {
-    return located({ name: this.#name, line }, new ShelfError(code, reason)) as ShelfError
+  error(reason: string, line = this.line, code?: ShelfErrorCode): ShelfError {
+    return refusal({ name: this.#name, line }, reason, code)
   }
 
   /** The error for a token that is not the `expected` one, in a value that began on the line `since`. */

@@ -1,9 +1,10 @@
 // YAML text, parsed into nodes, and the means to say where in it something is.
 
 import { Composer, type CST, type Document, Lexer, LineCounter, Parser, type YAMLError } from 'yaml'
-import { quote, ShelfError, type ShelfErrorCode } from '../../errors.js'
+import { quote, type ShelfError, type ShelfErrorCode } from '../../errors.js'
 import { counted } from '../../format-numbers.js'
 import type { Changes } from '../changes.js'
+import { refusal } from '../records.js'
 import { MAX_DEPTH, MAX_TOKENS } from './limits.js'
 
 export class Source {
@@ -41,8 +42,8 @@ export class Source {
     return this.#lines.linePos(offset).line
   }
 
-  error(offset: number, reason: string, code: ShelfErrorCode = 'SHELF_INVALID'): ShelfError {
-    return new ShelfError(code, `${this.#name}, line ${this.lineAt(offset)}: ${reason}`)
+  error(offset: number, reason: string, code?: ShelfErrorCode): ShelfError {
+    return refusal({ name: this.#name, line: this.lineAt(offset) }, reason, code)
   }
 
   note(what: string, offset: number, example: string): void {
