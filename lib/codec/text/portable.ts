@@ -31,5 +31,5 @@ export function isPortable(value: unknown): value is Portable {
 
 /** Whether `value` can hold other values: an object, or a portable function. Any other function is only a name. */
 export function isObjectLike(value: unknown): value is object {
-  return typeof value === 'object' ? value !== null : isPortable(value)
+  return typeof value === 'object' ? value !== null : typeof value === 'function' && Object.hasOwn(value, DEFINITION)
 }

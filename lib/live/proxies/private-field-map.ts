@@ -1,5 +1,3 @@
-import { isObjectLike } from '../../codec/index.js'
-
 /** Makes `new` give the object that was passed, so that a subclass's private fields are added to that one. */
 class Given {
   constructor(object: object) {
@@ -32,7 +30,10 @@ export function createPrivateFieldMap<Value>(): {
   let ofFrozen: WeakMap<object, Value> | undefined
 
   return {
-    get: (key) => (isObjectLike(key) ? (Entry.read(key) ?? ofFrozen?.get(key)) : undefined),
+    get: (key) =>
+      (typeof key === 'object' && key !== null) || typeof key === 'function'
+        ? (Entry.read(key) ?? ofFrozen?.get(key))
+        : undefined,
     add(key: object, value: Value): void {
       try {
         new Entry(key, value)

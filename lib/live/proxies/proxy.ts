@@ -23,8 +23,11 @@ class Traps implements ProxyHandler<object> {
       this.#plain && !this.#tracked.rigid
         ? (raw as Record<string, unknown>)[name as string]
         : Reflect.get(raw, name, receiver)
-    if (typeof value === 'function' && !Object.hasOwn(raw, name)) return ARRAY_METHODS.get(value) ?? value
-    if (!isObjectLike(value) || !Object.hasOwn(raw, name)) return value
+    if (typeof value === 'function') {
+      if (!Object.hasOwn(raw, name)) return ARRAY_METHODS.get(value) ?? value
+      return isObjectLike(value) ? this.#show(raw, name, value) : value
+    }
+    if (typeof value !== 'object' || value === null || !Object.hasOwn(raw, name)) return value
     return this.#show(raw, name, value)
   }
 
