@@ -18,13 +18,13 @@ const browserTwin = {
   },
 }
 
-// So that `instanceof ShelfError` holds for the errors of every entry point.
-const oneErrorClass = {
-  name: 'one-error-class',
+/** Takes the library from the main bundle, and `ShelfError` too, so that `instanceof` holds for every entry point. */
+const mainBundle = (path) => ({
+  name: 'main-bundle',
   setup(bundler) {
-    bundler.onResolve({ filter: /\/shelf-error\.js$/ }, () => ({ path: 'level-shelf', external: true }))
+    bundler.onResolve({ filter: /^level-shelf$|\/shelf-error\.js$/ }, () => ({ path, external: true }))
   },
-}
+})
 
 await build({ ...node, outfile: 'dist/index.js' })
 // For loaders such as Jest's, which cannot require an ES module. That goes for js-tokens too, so it is bundled in.
@@ -46,17 +46,20 @@ await build({
   footer: { js: `/*! Includes @noble/hashes.\n\n${readFileSync(inRoot('node_modules/@noble/hashes/LICENSE'))}*/` },
   outfile: 'dist/browser.js',
 })
-// The other entry points. An adapter imports the library by its package name, as a program does, so that stays external.
-const others = {
-  postgres: { entryPoints: ['lib/postgres.ts'] },
-  python: { entryPoints: ['lib/python.ts'], plugins: [oneErrorClass] },
-  functions: { entryPoints: ['lib/functions.ts'], plugins: [oneErrorClass] },
-  keyv: { entryPoints: ['lib/adapters/keyv/index.ts'] },
-  langgraph: { entryPoints: ['lib/adapters/langgraph/index.ts'] },
+const postgres = { ...node, entryPoints: ['lib/postgres.ts'] }
+await build({ ...postgres, outfile: 'dist/postgres.js' })
+await build({ ...postgres, ...commonJs, outfile: 'dist/cjs/postgres.js' })
+const ON_THE_LIBRARY = {
+  python: 'lib/python.ts',
+  functions: 'lib/functions.ts',
+  keyv: 'lib/adapters/keyv/index.ts',
+  langgraph: 'lib/adapters/langgraph/index.ts',
 }
-for (const [name, entry] of Object.entries(others)) {
-  await build({ ...node, ...entry, outfile: `dist/${name}.js` })
-  await build({ ...node, ...entry, ...commonJs, outfile: `dist/cjs/${name}.js` })
+for (const [name, source] of Object.entries(ON_THE_LIBRARY)) {
+  const entry = { ...node, entryPoints: [source] }
+  await build({ ...entry, plugins: [mainBundle('level-shelf')], outfile: `dist/${name}.js` })
+  // dist/cjs has a manifest of its own, so in a linked install it could not find the package by its name.
+  await build({ ...entry, ...commonJs, plugins: [mainBundle('./index.js')], outfile: `dist/cjs/${name}.js` })
 }
 // The command loads the code for a file format when it meets one.
 rmSync(inRoot('dist/cli'), { recursive: true, force: true })

@@ -1,6 +1,6 @@
 // Between programs, through the command, and past those who lack the secret.
 
-import { copyFileSync, existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { encodeEntry } from '../../lib/backends/directory/journal/entries.js'
@@ -20,13 +20,10 @@ const env = { SHELF_SECRET_HEX: secret.toString('hex') }
 test('another program calls one, even if it mixes CommonJS and ES modules', async () => {
   const [directory, rates] = [project(), new Map([['EUR', 2]])]
   await shelfWith({ convert: portable((n, to) => n * rates.get(to), { rates }) }, join(directory, 'shelf'), OPTIONS)
-  // Through the link to this package, the CommonJS bundle would not find it by its name.
-  copyFileSync(join(ROOT, 'dist/cjs/functions.js'), join(directory, 'functions.cjs'))
-  symlinkSync(join(ROOT, 'node_modules/acorn'), join(directory, 'node_modules/acorn'), 'junction')
   const program = `
     import { Shelf } from 'level-shelf'
     import { portable } from 'level-shelf/functions'
-    import copy from './functions.cjs'
+    import copy from './node_modules/level-shelf/dist/cjs/functions.js'
     const shelf = await Shelf.open('shelf', { types: { Code: copy.PortableFunction }, secret: Buffer.alloc(32, 7) })
     const convert = await shelf.get('convert')
     const twice = portable((n) => convert(convert(n, 'EUR'), 'EUR'), { convert })
