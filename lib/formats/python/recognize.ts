@@ -2,15 +2,7 @@
 
 import { bestEffort } from '../../errors.js'
 import { fs, readingAt } from '../../platform/files.js'
-
-/** `berkeley` is what `dbm.ndbm` writes to one file, and Python 2's `dbhash`. `ndbm` is the pair .dir and .pag. */
-export type DbmFormat = 'dumb' | 'gnu' | 'ndbm' | 'berkeley' | 'sqlite'
-
-export interface ShelveFiles {
-  readonly format: DbmFormat
-  /** The path of its one file, or what comes before the endings of its two. */
-  readonly base: string
-}
+import { type DbmFormat, ENDINGS, type ShelveFiles } from './dbm/files.js'
 
 const HEAD_BYTES = 65_536
 const DUMB_INDEX = /^(['"])[^\n]*\1, \(\d+L?, \d+L?\)\r?\n/
@@ -90,8 +82,8 @@ export async function findShelve(path: string): Promise<ShelveFiles | undefined>
   const [, base, ending] = /^(.*)(\.dat|\.dir|\.bak|\.pag|-wal|-shm|-journal)$/s.exec(path) ?? []
   if (!ending) return singleAt(path)
   const found = ending.startsWith('-') ? singleAt(base) : pairAt(base)
-  const endings = { dumb: '.dat .dir .bak', ndbm: '.dir .pag', sqlite: '-wal -shm -journal', gnu: '', berkeley: '' }
-  const belongs = found && endings[found.format].includes(ending) && (ending !== '.bak' || isIndex(headOf(path)))
+  const isBackup = ending === '.bak' && found?.format === 'dumb' && isIndex(headOf(path))
+  const belongs = isBackup || (found && ENDINGS[found.format].includes(ending === '-shm' ? '-wal' : ending))
   return belongs ? found : singleAt(path)
 }
 

@@ -7,9 +7,9 @@ import { basename, resolve } from '../../platform/files.js'
 import { Changes } from '../changes.js'
 import { Child, type Failure } from './dbm/child.js'
 import { copyFailed, copyShelve } from './dbm/copy.js'
+import type { DbmFormat, ShelveFiles } from './dbm/files.js'
 import { installedPythons } from './dbm/interpreters.js'
 import { conversionOf, type UnpickleOptions, unpickleWith } from './pickle.js'
-import type { DbmFormat, ShelveFiles } from './recognize.js'
 import type { Conversion } from './unpickle/convert.js'
 
 export interface ShelveOptions extends UnpickleOptions {

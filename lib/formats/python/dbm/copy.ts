@@ -2,16 +2,7 @@
 
 import { reasonOf, ShelfError } from '../../../errors.js'
 import { fs, join } from '../../../platform/files.js'
-import type { DbmFormat, ShelveFiles } from '../recognize.js'
-
-/** The endings of the files of each format. SQLite's logs may be absent. */
-const ENDINGS: Record<DbmFormat, readonly string[]> = {
-  dumb: ['.dir', '.dat'],
-  ndbm: ['.dir', '.pag'],
-  gnu: [''],
-  berkeley: [''],
-  sqlite: ['', '-wal', '-journal'],
-}
+import { ENDINGS, type ShelveFiles } from './files.js'
 
 /** Copies the files under the names that the script opens, and gives their size. */
 export async function copyShelve({ format, base }: ShelveFiles, directory: string): Promise<number> {
