@@ -25,9 +25,12 @@ export function closeCycles(root: unknown, made: ReadonlyMap<unknown, unknown>):
   for (const object of seen) {
     if (typeof object !== 'object' || object === null || ArrayBuffer.isView(object)) continue
     if (object instanceof Map || object instanceof Set) {
-      const entries = Array.from(object.entries() as Iterable<[unknown, unknown]>, (entry) => entry.map(linked))
-      object.clear()
-      for (const [key, value] of entries) object instanceof Map ? object.set(key, value) : object.add(key)
+      const entries = Array.from(object.entries() as Iterable<[unknown, unknown]>)
+      const relinked = entries.map((entry) => entry.map(linked))
+      if (entries.some(([key, value]) => made.has(key) || made.has(value))) {
+        object.clear()
+        for (const [key, value] of relinked) object instanceof Map ? object.set(key, value) : object.add(key)
+      }
     }
     for (const key of Reflect.ownKeys(object)) {
       const { value } = Object.getOwnPropertyDescriptor(object, key) ?? {}
