@@ -45,13 +45,13 @@ test.each([{ flag: 'w' }, { flag: 'c', shared: true }])('a writer with %j also s
   await open(tab, more)
   await expectParts(await copyFrom(tab), PARTS.browser, 2)
   await tab.evaluate(async () => {
-    await shelf.namespace('app').cache('recent', { maxEntries: 3 }).set('d', 'd')
+    for (const key of 'de') await shelf.namespace('app').cache('recent', { maxEntries: 3 }).set(key, key)
     await shelf.checkpoints('job', { keep: 2 }).save({ rows: contents.rows(84) })
   })
   await open(tab, more)
   const found = await tab.evaluate(async () => ({
     left: await shelf.namespace('left').entries().all(),
-    cached: await Promise.all([...'abcd'].map((key) => shelf.namespace('app').cache('recent').has(key))),
+    cached: await Promise.all([...'abc'].map((key) => shelf.namespace('app').cache('recent').has(key))),
     hits: await Promise.all(contents.ARGUMENTS.map((args) => shelf.memoize('count', () => 'missed')(...args))),
     rows: (await shelf.checkpoints('job').load(3)).state.rows.length,
     problems: (await shelf.verify()).problems,
@@ -59,7 +59,7 @@ test.each([{ flag: 'w' }, { flag: 'c', shared: true }])('a writer with %j also s
   }))
   expect(found).toEqual({
     left: Object.entries({ list: ['last é'], note: 1n }),
-    cached: [true, true, false, true],
+    cached: [false, true, false],
     hits: [0, 1, 2, 3, 4],
     rows: 83,
     problems: [],

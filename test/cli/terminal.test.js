@@ -88,7 +88,7 @@ describe('a value', () => {
   })
 
   test('that Node refuses to print, or of a later release, is said to be so', () => {
-    expect(shownText('{"$":"Error","v":{"name":{"toString":1}}}')).toMatch(/cannot print|toString: 1/)
+    expect(shownText('{"$":"Error","v":{"name":{"toString":1}}}')).toMatch(/cannot print|object Error/)
     expect(() => shownText('[{"$":"Temporal"}]')).toThrow(/^SHELF_TOO_NEW/)
   })
 
@@ -109,6 +109,15 @@ describe('a value', () => {
     })
     expect(lines.join('')).toMatch(/^[ -~]*\\u202e[ -~]*$/)
     expect(painted.map(stripVTControlCharacters)).toEqual(lines)
+  })
+
+  test('gets no line from the name of a class or a function', () => {
+    const options = { types: { 'a\nb': User, 'c\nd': Box.type }, named: { 'e\nf': Math.round } }
+    expect([new User('ada'), new Box(1), Math.round].map((value) => shown(value, options))).toEqual([
+      `"a\\nb" { name: 'ada' }`,
+      '"c\\nd" [encoded] { state: 1 }',
+      '[named: "e\\nf"]',
+    ])
   })
 
   test('whose objects all hold each other is cut, and one with parents in its children is whole', () => {

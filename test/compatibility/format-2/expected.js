@@ -78,10 +78,10 @@ const READ = {
 const CHANGE = {
   async caches(shelf) {
     const recent = (shelf) => shelf.namespace('app').cache('recent', { maxEntries: 3 })
-    await recent(shelf).set('d', 'd')
-    // A list that was made anew from the keys would have lost "a".
+    for (const key of 'de') await recent(shelf).set(key, key)
+    // Only the stored list knows that the middle key was used last.
     return async (shelf) =>
-      expect(await Promise.all([...'abcd'].map((key) => recent(shelf).has(key)))).toEqual([true, true, false, true])
+      expect(await Promise.all([...'abc'].map((key) => recent(shelf).has(key)))).toEqual([false, true, false])
   },
 
   async checkpoints(shelf) {
