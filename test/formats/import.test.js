@@ -45,6 +45,8 @@ describe('the format', () => {
     ['a lone number', '5', { name: 'a.json' }, 'this is 5, with no keys. Store it as one value'],
     ['a dict with other keys', latin1('\x80\x02}K\x01K\x02s.'), {}, 'not all of its keys are strings'],
     ['an instance', latin1('\x80\x02cm\nUser\n)\x81}U\x01aK\x01sb.'), {}, 'this is an instance, and not a dict'],
+    ['a class', latin1('\x80\x02cm\nUser\n.'), {}, 'and not a dict'],
+    ['a compressed pickle', latin1('\x78\x5e\x6b\x60\x9d'), { name: 'a.joblib', as: 'k' }, 'use joblib.load'],
     ['a cut-off pickle', PICKLE.subarray(0, -3), {}, /^SHELF_INVALID: file: .*cut off/],
     ['a piped shelve', latin1('SQLite format 3\0\x10\0'), {}, 'Give its path'],
     ['a spreadsheet', latin1('PK\x03\x04\x14\0'), { key: 'id' }, 'save the sheet as CSV'],
@@ -69,6 +71,13 @@ describe('the format', () => {
     await expect(imported(bytes, { name, ...options })).rejects.toThrow('the byte 0xeb is not valid UTF-8')
     expect(await dataOf(bytes, { name, ...options, encoding: 'windows-1252' })).toEqual(expected)
   })
+})
+
+test.each([
+  ['dict', '}'],
+  ['OrderedDict', 'ccollections\nOrderedDict\n)R'],
+])('a pickled %s gives its keys, even one that an instance would have', async (_, start) => {
+  expect(await dataOf(latin1(`\x80\x02${start}U\x09__class__K\x01s.`))).toEqual({ __class__: 1 })
 })
 
 describe('--as', () => {

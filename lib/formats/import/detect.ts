@@ -20,6 +20,8 @@ export interface Clues {
 const HEAD_BYTES = 64 * 1024
 const BY_EXTENSION = new Map<string, Format>([
   ...['.json', '.jsonl', '.ndjson', '.jsonc'].map((extension) => [extension, 'json'] as const),
+  // For one that is damaged or compressed, of which the reader can say more.
+  ...['.pkl', '.pickle', '.joblib'].map((extension) => [extension, 'pickle'] as const),
   ['.csv', 'csv'],
   ['.tsv', 'tsv'],
   ['.tab', 'tsv'],

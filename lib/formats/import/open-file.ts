@@ -132,19 +132,15 @@ async function openPickle(source: PeekedSource, options: FileOptions, changes: C
   const { unpickle } = await import('../python/pickle.js')
   const bytes = await source.whole(MAX_PICKLE_BYTES)
   try {
-    const value = unpickle(bytes, { encoding }, changes)
-    // These become objects too, and their fields are no keys.
-    if ((at ?? key ?? as) === undefined && isPlain(value) && ('__class__' in value || isNumpyArray(value))) {
+    let isDict = false
+    const value = unpickle(bytes, { encoding, onTopDict: () => (isDict = true) }, changes)
+    if ((at ?? key ?? as) === undefined && isPlain(value) && !isDict) {
       throw malformed('this is an instance, and not a dict. Store it as one value, with --as KEY')
     }
     return { documents: [valuePart(value)], shared: new SharedObjects(bytes.length, changes) }
   } catch (error) {
     throw located(source, error)
   }
-}
-
-function isNumpyArray(value: Record<string, unknown>): boolean {
-  return Object.keys(value).join() === 'shape,data' && ArrayBuffer.isView(value.data) && !Buffer.isBuffer(value.data)
 }
 
 async function textOf(source: PeekedSource): Promise<string> {

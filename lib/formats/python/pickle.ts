@@ -9,7 +9,7 @@ import { decoderFor } from './unpickle/encodings.js'
 import { runPickle } from './unpickle/machine.js'
 import { Collection } from './unpickle/objects.js'
 
-export interface UnpickleOptions {
+export interface UnpickleOptions extends Pick<Conversion, 'onTopDict'> {
   readonly classes?: Readonly<Record<string, InstanceMaker>>
   /** That of Python 2's `str`, or `'bytes'`. One that is unknown is a `TypeError`. */
   readonly encoding?: string
@@ -42,9 +42,9 @@ export function unpickle(bytes: Uint8Array, options: UnpickleOptions = {}, chang
 
 /** What all the pickles of one file are read with. */
 export function conversionOf(options: UnpickleOptions, changes: Changes, fileBytes: number): Conversion {
-  const { classes = {}, encoding } = options
+  const { classes = {}, encoding, onTopDict } = options
   const decode = encoding === undefined ? undefined : decoderFor(encoding)
-  return { classes, decode, changes, budget: new Budget(fileBytes) }
+  return { classes, decode, changes, onTopDict, budget: new Budget(fileBytes) }
 }
 
 export function unpickleWith(bytes: Buffer, conversion: Conversion): unknown {

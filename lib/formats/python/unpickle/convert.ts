@@ -32,6 +32,8 @@ export interface Conversion {
   readonly budget: Budget
   /** The key in a shelve that the pickle is under. */
   readonly key?: string
+  /** Hears that the whole value is a dict. Much else becomes an object too. */
+  readonly onTopDict?: () => void
 }
 
 type Filling = Generator<[member: PyValue, path: Path], unknown, unknown>
@@ -183,6 +185,7 @@ class Converter implements Reading {
   }
 
   *#dict(source: PyObject, { pairs }: Dict): Filling {
+    if (this.#path === ROOT) this.#conversion.onTopDict?.()
     const fields = this.#fieldsOf(pairs)
     if (fields && fitsObject(fields)) {
       source.converted = {}
