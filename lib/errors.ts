@@ -1,3 +1,4 @@
+import { jsonString } from './escape.js'
 import { ShelfError, type ShelfErrorCode } from './shelf-error.js'
 
 export { ShelfError, type ShelfErrorCode }
@@ -18,7 +19,7 @@ export function isShelfError(error: unknown, code?: ShelfErrorCode): error is Sh
 
 /** Shows a key or a name in a message: quoted, escaped, and shortened if it is long. */
 export function quote(text: string): string {
-  return text.length > 120 ? `${JSON.stringify(text.slice(0, 100))}… (${text.length} characters)` : JSON.stringify(text)
+  return text.length > 120 ? `${jsonString(text.slice(0, 100))}… (${text.length} characters)` : jsonString(text)
 }
 
 /** Says what a caller passed, for a `TypeError`, without running any of its code. */

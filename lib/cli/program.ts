@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
-import { escapeUnsafe } from '../formats/escape.js'
+import { escapeUnsafe } from '../escape.js'
 import { backupCommand } from './commands/backup.js'
 import { compactCommand } from './commands/compact.js'
 import { copyCommand } from './commands/copy.js'

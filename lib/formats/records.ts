@@ -1,9 +1,9 @@
 // What an import is given, whatever the format was.
 
 import { isShelfError, quote, reasonOf, ShelfError, type ShelfErrorCode } from '../errors.js'
+import { escapeUnsafe } from '../escape.js'
 import type { Address } from '../store/ids.js'
 import type { Payload } from '../store/record.js'
-import { escapeUnsafe } from './escape.js'
 
 export interface IncomingRecord extends Address {
   /** Without one, it takes back an earlier record of its key. */

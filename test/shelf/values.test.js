@@ -51,3 +51,10 @@ test('a value past the limit is refused, and the old one stays', async () => {
   await expect(shelf.set('a', new Uint8Array(2 ** 29 + 1))).rejects.toMatchObject({ code: 'SHELF_TOO_LARGE', key: 'a' })
   expect(await shelf.get('a')).toBe(1)
 })
+
+test('a message escapes what could act on a terminal, in a key and in a path', async () => {
+  const shelf = await place().open()
+  const error = await shelf.set('\x9b2J', { '\u202e': Symbol.for('x') }).catch((thrown) => thrown)
+  expect(error.message).toContain('cannot store "\\u009b2J": ["\\u202e"]')
+  expect(error.key).toBe('\x9b2J')
+})

@@ -1,7 +1,7 @@
 import { fstatSync } from 'node:fs'
 import { type Command, Option } from 'commander'
 import { isPostgres } from '../../backends/postgres/location.js'
-import { escapeUnsafe } from '../../formats/escape.js'
+import { escapeUnsafe } from '../../escape.js'
 import { parseHeader } from '../../formats/export-lines.js'
 import { writeObject } from '../../formats/json/one-object.js'
 import { Losses } from '../../formats/plain/losses.js'

@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander'
 import { toExportForm } from '../../codec/index.js'
-import { showKey } from '../../formats/escape.js'
+import { showKey } from '../../escape.js'
 import { render } from '../../formats/json/render.js'
 import { andThen } from '../../ordering/awaitable.js'
 import { type Context, call } from '../../shelf/context/context.js'

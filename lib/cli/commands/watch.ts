@@ -1,4 +1,4 @@
-import { showKey } from '../../formats/escape.js'
+import { showKey } from '../../escape.js'
 import type { Context } from '../../shelf/context/context.js'
 import { boundsOf } from '../../shelf/operations/range.js'
 import type { WatchEvent } from '../../shelf/watch/watchers.js'

@@ -2,7 +2,7 @@
 
 import { type InspectOptions, inspect } from 'node:util'
 import { bestEffort } from '../../errors.js'
-import { escapeUnsafe } from '../../formats/escape.js'
+import { escapeUnsafe } from '../../escape.js'
 import type { StandIn } from './stand-ins.js'
 
 /** What standard output can show. */

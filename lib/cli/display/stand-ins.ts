@@ -17,7 +17,7 @@ import {
   type Tag,
   Unavailable,
 } from '../../codec/text/tags.js'
-import { showKey } from '../../formats/escape.js'
+import { showKey } from '../../escape.js'
 import type { Content } from '../../store/page.js'
 
 export interface StandIn {

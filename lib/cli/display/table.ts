@@ -1,7 +1,7 @@
 // Keys and their values as a table that fits a terminal.
 
+import { showKey } from '../../escape.js'
 import { counted } from '../../format-numbers.js'
-import { showKey } from '../../formats/escape.js'
 import { inspected, type Screen } from './inspect.js'
 import type { StandIn } from './stand-ins.js'
 import { shortened, widthOf } from './width.js'

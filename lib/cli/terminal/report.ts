@@ -1,6 +1,6 @@
 // Prints what `verify` or `repair` has found.
 
-import { escapeUnsafe } from '../../formats/escape.js'
+import { escapeUnsafe } from '../../escape.js'
 import type { Report } from '../../store/backend.js'
 import { FAILED } from './failure.js'
 import { print } from './streams.js'

@@ -2,8 +2,8 @@
 
 import { fstatSync } from 'node:fs'
 import { codeOf } from '../../errors.js'
+import { escapeUnsafe } from '../../escape.js'
 import type { Changes } from '../../formats/changes.js'
-import { escapeUnsafe } from '../../formats/escape.js'
 import { fileFailure } from './failure.js'
 import { hidePasswords } from './passwords.js'
 import { eraseProgress, silenceProgress } from './progress.js'

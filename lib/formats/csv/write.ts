@@ -1,7 +1,7 @@
 // An export as a table with a row for each key, from which `shelf import --key` gives objects whose fields are text.
 
 import { quote } from '../../errors.js'
-import { escapeUnsafe } from '../escape.js'
+import { escapeUnsafe } from '../../escape.js'
 import type { Losses } from '../plain/losses.js'
 import { type PlainRecord, plainFields, type Writer } from '../plain/records.js'
 import { type Columns, cellOf, columnsOf, fieldsOf } from './columns.js'

@@ -1,7 +1,7 @@
 // An export as one JSON object, which `shelf import` reads as it would anyone's: as plain data.
 
 import { isObject, type Tag } from '../../codec/text/tags.js'
-import { jsonString } from '../escape.js'
+import { jsonString } from '../../escape.js'
 import { HEADER_FIELDS, isOnlyHeader } from '../export-lines.js'
 import type { Losses } from '../plain/losses.js'
 import { type PlainRecord, plainFields } from '../plain/records.js'

@@ -1,7 +1,7 @@
 // Parsed JSON as text for a terminal.
 
 import { isObject } from '../../codec/text/tags.js'
-import { jsonString } from '../escape.js'
+import { jsonString } from '../../escape.js'
 
 /**
  * Writes JSON with unsafe characters escaped, and with numbers that the command reads back exactly. With a `margin` it

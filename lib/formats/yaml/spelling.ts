@@ -1,7 +1,7 @@
 // Scalars as text that means the same under YAML 1.1 and 1.2. The library's writer serves one version at a time, and
 // leaves some characters raw that act on a terminal.
 
-import { escapeUnsafe, jsonString } from '../escape.js'
+import { escapeUnsafe, jsonString } from '../../escape.js'
 
 /** Every number, time and indicator starts with something other than a letter, but for the words below. */
 const PLAIN = /^[\p{L}/][\p{L}\p{M}\p{N} _./@+()',-]*$/u
