@@ -1,5 +1,6 @@
-import { mkdirSync, readFileSync } from 'node:fs'
+import { mkdirSync, readFileSync, statSync } from 'node:fs'
 import { expect, test } from 'vitest'
+import { sleep } from '../support/fixture.js'
 import { entriesOf, jsonLines, shell } from './shell.js'
 
 test('each property of an object becomes a key, over those that exist, whatever the file is called', async () => {
@@ -115,4 +116,17 @@ test.each([
 ])('%j is wrong usage', async (flags, message) => {
   const result = await shell().run(['import', 's', '-', ...flags])
   expect(result).toMatchObject({ code: 2, stderr: expect.stringContaining(message) })
+})
+
+test('Ctrl-C stops the import of a file that has been read whole', async () => {
+  const { start, files, path, write } = shell()
+  const entries = Array.from({ length: 100_000 }, (_, n) => `U\x07k${n + 100_000}N`)
+  write('dict', Buffer.from(`\x80\x02}(${entries.join('')}u.`, 'latin1'))
+  const { child, ended } = start(['import', 's', 'dict'])
+  const journal = () => statSync(path('s/db-1/journal-a'), { throwIfNoEntry: false })
+  const hasStaged = () => journal()?.size > 100_000 || child.exitCode !== null
+  while (!hasStaged()) await sleep(1)
+  child.kill('SIGINT')
+  expect(await ended).toEqual({ code: 'SIGINT', stdout: '', stderr: '' })
+  expect(files()).toEqual(['dict'])
 })

@@ -76,6 +76,13 @@ describe('import of bytes', () => {
     ['a stream', () => streamOf(TEXT)],
     ['a stream in UTF-16', () => streamOf(Buffer.from(`\ufeff${TEXT}`, 'utf16le'))],
     ['a web stream', () => new Blob([TEXT]).stream()],
+    [
+      'one buffer that is filled again and again',
+      function* () {
+        const chunk = new Uint8Array(1)
+        for (const byte of Buffer.from(TEXT)) yield chunk.fill(byte)
+      },
+    ],
     ['a Buffer', () => Buffer.from(TEXT.trimEnd())],
     ['an array of chunks', () => [Buffer.from(TEXT.slice(0, 2)), Buffer.alloc(0), Buffer.from(TEXT.slice(2))]],
   ])('decodes %s', async (_, source) => {
