@@ -1,8 +1,16 @@
 import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
+import { BUNDLED, fromBundle } from './test/support/bundle.js'
+
+/** `npm test` leaves these out, and `npm run test:slow` runs them. */
+const SLOW = {
+  name: 'slow',
+  description:
+    'Takes over half a second of CPU, or waits for many seconds. Each feature keeps a test without this tag, even if that is slower.',
+}
 
 // Tests of garbage collection call gc(). The limits on time only catch a hang.
-const common = { pool: 'forks', execArgv: ['--expose-gc'], testTimeout: 120_000, hookTimeout: 120_000 }
+const common = { pool: 'forks', execArgv: ['--expose-gc'], testTimeout: 120_000, hookTimeout: 120_000, tags: [SLOW] }
 
 /** The model, property and behaviour tests that also run with pages of a few bytes. */
 const WITH_TINY_PAGES = [
@@ -24,9 +32,25 @@ const WHEN_SHARED = [
 /** LangGraph's own tests of a saver, which need vitest's globals. */
 const LANGGRAPH_SUITE = 'test/adapters/langgraph/validation.test.js'
 
-const asShared = (role) => ({
-  test: { ...common, name: role, include: WHEN_SHARED, env: { SHELF_TEST_ROLE: role } },
+/** It mocks modules that lib/ imports, so it cannot run on a bundle. */
+const SOAK = 'test/backends/level/soak.test.js'
+
+/** A project that needs no network, and so no extra certificates. Reading them can double the time that Node takes to start. */
+const offline = (name, { env, ...test }, plugins = [fromBundle('plain')]) => ({
+  plugins,
+  test: {
+    ...common,
+    ...test,
+    name,
+    env: { NODE_EXTRA_CA_CERTS: '', ...env },
+    server: { deps: { external: BUNDLED } },
+    // These start no server or browser, so it takes a third worker to fill two cores. Another number needs another group.
+    maxWorkers: Math.max(3, availableParallelism() - 1),
+    sequence: { groupOrder: 1 },
+  },
 })
+
+const asShared = (role) => offline(role, { include: WHEN_SHARED, env: { SHELF_TEST_ROLE: role } })
 
 /** Those, and the tests of several openers that need no holder, also run on PostgreSQL. */
 const ON_POSTGRES = [...WHEN_SHARED, 'test/live/following/*.test.js', 'test/backends/shared/together.test.js']
@@ -41,23 +65,15 @@ export default defineConfig({
     // Many tests wait for timers or child processes, so even two cores are not kept busy by one worker.
     maxWorkers: Math.max(2, availableParallelism() - 1),
     projects: [
-      {
-        test: {
-          ...common,
-          name: 'library',
-          include: ['test/**/*.test.{js,ts}'],
-          exclude: ['test/{browser,package,postgres,runtimes}/**', LANGGRAPH_SUITE],
-        },
-      },
-      {
-        resolve: {
-          alias: [{ find: /^.*\/sizes\.js$/, replacement: `${import.meta.dirname}/test/support/tiny-pages.js` }],
-        },
-        test: { ...common, name: 'tiny-pages', include: WITH_TINY_PAGES },
-      },
+      offline('library', {
+        include: ['test/**/*.test.{js,ts}'],
+        exclude: ['test/{browser,package,postgres,runtimes}/**', LANGGRAPH_SUITE, SOAK],
+      }),
+      offline('langgraph', { include: [LANGGRAPH_SUITE], globals: true }),
+      offline('soak', { include: [SOAK] }, []),
+      offline('tiny-pages', { include: WITH_TINY_PAGES }, [fromBundle('tiny-pages')]),
       asShared('holder'),
       asShared('guest'),
-      { test: { ...common, name: 'langgraph', include: [LANGGRAPH_SUITE], globals: true } },
       withServer('postgres', ['test/postgres/*.test.js']),
       withServer('postgres-shelf', ON_POSTGRES, { SHELF_TEST_ROLE: 'postgres' }),
       { test: { ...common, name: 'browser', include: ['test/browser/*.test.{js,ts}'] } },

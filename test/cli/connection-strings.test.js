@@ -50,7 +50,7 @@ test.each([
   ['characters that a message escapes', withPassword('sesame"sesame\\sesame\nsesame\u202esesame')],
   ['a password that a message cuts short', withPassword('sesame'.repeat(40))],
   ['a password as a parameter', `postgres://${HOST}/app?user=ada&password=sesame`],
-])('a connection string with %s is hidden wherever a message repeats it', async (_, text) => {
+])('a connection string with %s is hidden wherever a message repeats it', { tags: 'slow' }, async (_, text) => {
   const { ok, run, write } = shell()
   await ok(['set', 's', 'k', '1'])
   write('data', '[{ "id": 1 }]')
@@ -72,7 +72,7 @@ test('a connection string that starts with another is hidden whole', async () =>
   expect((await run(['delete', 's', PG, `${PG}?sslpassword=sesame`])).stderr).not.toContain('sesame')
 })
 
-test('a connection string can be a key or a value, and results show it as it is stored', async () => {
+test('a connection string can be a key or a value, and results show it as it is stored', { tags: 'slow' }, async () => {
   const { ok } = shell()
   await ok(['set', 's', PG, JSON.stringify(PG)])
   expect(await ok(['list', 's', '--prefix', PG])).toBe(`${PG}\n`)

@@ -81,7 +81,7 @@ test('an expired key is missing', async () => {
   expect(await refused(['get', 's', 'k'])).toContain('there is no key')
 })
 
-test('set warns of an argument whose bytes may have been replaced', async () => {
+test('set warns of an argument whose bytes may have been replaced', { tags: 'slow' }, async () => {
   const { run, script } = shell()
   expect((await script(`shelf set s k "$(printf '"Zo\\353"')"`)).stderr).toContain('U+FFFD')
   expect((await run(['set', 's', '\ufffd', '1'])).stderr).toContain('U+FFFD')

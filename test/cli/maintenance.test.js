@@ -23,7 +23,7 @@ test('stats counts records and namespaces, and names the largest keys', async ()
   expect(await ok(['stats', 's', '-n', 'a'])).toMatch(/^Records +1\n.*Size on disk.*4\.9 KiB {2}big {2}\(in b\)\n$/s)
 })
 
-test('the commands that only read work while a program has the shelf open', async () => {
+test('the commands that only read work while a program has the shelf open', { tags: 'slow' }, async () => {
   const { ok, using } = shell()
   await using('s', async (shelf) => {
     await shelf.set('k', 1)
@@ -43,7 +43,7 @@ test('the commands that only read work while a program has the shelf open', asyn
   for (const name of ['copy', 'twin', 'mended']) expect(await using(name, entriesOf)).toEqual([['k', 1]])
 })
 
-test('only set and import create a shelf', async () => {
+test('only set and import create a shelf', { tags: 'slow' }, async () => {
   const { refused, files } = shell()
   const commands = [['list'], ['get', 'k'], ['delete', 'k'], ['export', 'out'], ['stats'], ['verify'], ['compact']]
   commands.push(['backup', 'to/deep'], ['copy', 'to/deep'], ['repair', 'to/deep'])
@@ -91,7 +91,7 @@ test('the secret comes from the environment', async () => {
   expect(await ok(['get', 'keyed', 'k'], { env: { SHELF_SECRET_HEX: secret.toString('hex') } })).toBe('2\n')
 })
 
-test('a large value is one record to stats and get, with the size of its pages', async () => {
+test('a large value is one record to stats and get, with the size of its pages', { tags: 'slow' }, async () => {
   const { ok, using } = shell()
   const list = Array.from({ length: 20_000 }, (_, id) => ({ id }))
   await ok(['set', 's', 'k', '-'], { input: JSON.stringify(list) })

@@ -47,7 +47,7 @@ test('the library loads neither parser', () => {
   expect(readFileSync(new URL(BUILT), 'utf8')).not.toMatch(/["'](commander|jsonc-parser)["']/)
 })
 
-test('no control character reaches either stream raw', async () => {
+test('no control character reaches either stream raw', { tags: 'slow' }, async () => {
   const { run, using } = shell()
   const text = 'a\x1b[2J\x7f\x9b\r\u202e\u2066\u2028'
   await using('s', async (shelf) => {
@@ -89,7 +89,7 @@ test.runIf(existsSync('/dev/full'))('output that cannot be written is a failure'
   expect([code, stderr]).toEqual([1, expect.stringMatching(/^shelf: .*standard output: no space left.*\n$/)])
 })
 
-test('Ctrl-C during an import leaves an old shelf as it was, and no new one', async () => {
+test('Ctrl-C during an import leaves an old shelf as it was, and no new one', { tags: 'slow' }, async () => {
   const { start, using, files } = shell()
   await using('old', (shelf) => shelf.set('0', 'mine'))
   for (const name of ['old', 'new/s']) {
@@ -103,7 +103,7 @@ test('Ctrl-C during an import leaves an old shelf as it was, and no new one', as
   expect(await using('old', entriesOf)).toEqual([['0', 'mine']])
 })
 
-test('Ctrl-C during an export, a backup, a copy or a repair leaves nothing behind', async () => {
+test('Ctrl-C during an export, a backup, a copy or a repair leaves nothing behind', { tags: 'slow' }, async () => {
   const { start, using, files } = shell()
   await using('s', many(60_000, 300))
   for (const args of [

@@ -67,14 +67,14 @@ test('set, delete, import, compact and the commands that read all work on a runn
   expect([child.exitCode, output.stderr]).toEqual([null, ''])
 })
 
-test('joining an encrypted shelf takes its secret', async () => {
+test('joining an encrypted shelf takes its secret', { tags: 'slow' }, async () => {
   const { ok, refused, path } = shell()
   await server(path('s'), { secret: 'right' })
   expect(await refused(['set', 's', 'a', '1'], { env: { SHELF_SECRET: 'wrong' } })).toContain('SHELF_SECRET')
   await ok(['set', 's', 'a', '1'], { env: { SHELF_SECRET: 'right' } })
 })
 
-test('with nobody to share with, a command has the shelf to itself', async () => {
+test('with nobody to share with, a command has the shelf to itself', { tags: 'slow' }, async () => {
   const { start, path, using } = shell()
   const dead = await server(path('s'))
   dead.child.kill('SIGKILL')
@@ -101,7 +101,7 @@ test('a command that waits for the lock joins those who begin to share the shelf
   expect(await using('s', (shelf) => shelf.get('a'), SHARED)).toBe(1)
 })
 
-test('a command that a program keeps out names it, and says how to share', async () => {
+test('a command that a program keeps out names it, and says how to share', { tags: 'slow' }, async () => {
   const { refused, using } = shell()
   const messages = await using('s', () => Promise.all([refused(['set', 's', 'a', '1']), refused(['watch', 's'])]))
   for (const message of messages) {
@@ -147,7 +147,7 @@ test('watch keeps to its prefix and namespace, and to the order of the writes', 
   await cli.using('s', write, SHARED)
 })
 
-test('watch goes on when the holder is killed', async () => {
+test('watch goes on when the holder is killed', { tags: 'slow' }, async () => {
   const cli = shell()
   const holder = await server(cli.path('s'))
   const { child, ended, printed } = await watching(cli, 's')
@@ -162,7 +162,7 @@ test('watch goes on when the holder is killed', async () => {
   expect(cli.files('s')).toEqual(AT_REST)
 })
 
-test('watch ends well when its reader has gone', async () => {
+test('watch ends well when its reader has gone', { tags: 'slow' }, async () => {
   const cli = shell()
   await cli.ok(['set', 's', 'a', '1'])
   const { child, ended } = await watching(cli, 's')

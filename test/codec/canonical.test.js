@@ -59,7 +59,7 @@ test('sharing that would unfold to terabytes stays small', () => {
   expect(codec.canonical(value, 'k').text.length).toBeLessThan(5000)
 })
 
-test('the payload decodes to a value with the same content', () => {
+test('the payload decodes to a value with the same content', { tags: 'slow' }, () => {
   const property = fc.property(anyValue, (value) => {
     // Equal objects become one, and a Set or a Map cannot hold that twice.
     fc.pre(!/"\$":"(Set|Map)"/.test(codec.encode(value, 'k').text))

@@ -74,7 +74,7 @@ describe('decode in a cycle', () => {
     expect(Object.keys(error)).toEqual([])
   })
 
-  test('takes a ring of 20,000 instances', () => {
+  test('takes a ring of 20,000 instances', { tags: 'slow' }, () => {
     const first = {}
     let last = first
     for (let count = 0; count < 20_000; count++) {

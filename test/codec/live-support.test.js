@@ -76,7 +76,7 @@ describe('a copy', () => {
     for (const [index, item] of deepCopy(kept, unwrap).entries()) expect(item).toBe(kept[index])
   })
 
-  test('takes any depth', () => {
+  test('takes any depth', { tags: 'slow' }, () => {
     let value = null
     for (let level = 0; level < 50_000; level++) value = { value }
     assertExact(deepCopy(value, unwrap), value)

@@ -86,7 +86,7 @@ describe('past 512 MiB', () => {
     ],
     ['one typed array', () => new Uint8Array(2 ** 29 + 1)],
     ['a string that only its escapes make too long', () => '\0'.repeat(90e6)],
-  ])('%s is too large', (_, make) => {
+  ])('%s is too large', { tags: 'slow' }, (_, make) => {
     expect(refusalOf(make())).toMatchObject({ code: 'SHELF_TOO_LARGE', key: 'jobs' })
   })
 })

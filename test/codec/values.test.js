@@ -35,7 +35,7 @@ describe('any value', () => {
     fc.assert(property, { seed: 1, numRuns: 1500 })
   })
 
-  test('gets the same payload from a walk, and from its pages, as from the encoder', () => {
+  test('gets the same payload from a walk, and from its pages, as from the encoder', { tags: 'slow' }, () => {
     class Dog {}
     const withDogs = new Codec({ types: { 'D"og': { class: Dog, omit: ['b'], version: 2 } } })
     const simple = fc.anything({ withDate: true, withMap: true, withSet: true, withUnicodeString: true, maxDepth: 3 })
@@ -64,7 +64,7 @@ describe('any value', () => {
 })
 
 describe('size and depth', () => {
-  test('a doubly linked list of 100,000 nodes comes back', () => {
+  test('a doubly linked list of 100,000 nodes comes back', { tags: 'slow' }, () => {
     const head = { index: 0, previous: null }
     for (let index = 1, node = head; index < 100_000; index++, node = node.next) node.next = { index, previous: node }
     assertExact(roundTrip(head), head)

@@ -18,7 +18,9 @@ function editAndDrop(held) {
   globalThis.gc()
 }
 
-test('once the program has been seen to edit through its own reference, no such edit is lost', async () => {
+test('once the program has been seen to edit through its own reference, no such edit is lost', {
+  tags: 'slow',
+}, async () => {
   const { shelf, tagsOf, lost } = await users()
   const held = [await tagsOf(keys[0])]
   await shelf.sync()
@@ -31,19 +33,23 @@ test('once the program has been seen to edit through its own reference, no such 
   expect(await lost()).toEqual([])
 })
 
-test.each([false, true])('if records went before that was seen, it is told once (after a sync: %s)', async (sync) => {
-  const { shelf, tagsOf, lost, errors } = await users()
-  const held = []
-  for (const key of keys) held.push(await tagsOf(key))
-  if (sync) await shelf.sync()
-  await new Promise((resolve) => setTimeout(resolve, 50))
-  await collect()
-  editAndDrop(held)
-  expect((await lost()).length).toBeGreaterThan(0)
-  expect(errors.splice(0)).toMatchObject([
-    { code: 'SHELF_DETACHED', message: expect.stringContaining('user.tags.push') },
-  ])
-})
+test.each([false, true])(
+  'if records went before that was seen, it is told once (after a sync: %s)',
+  { tags: 'slow' },
+  async (sync) => {
+    const { shelf, tagsOf, lost, errors } = await users()
+    const held = []
+    for (const key of keys) held.push(await tagsOf(key))
+    if (sync) await shelf.sync()
+    await new Promise((resolve) => setTimeout(resolve, 50))
+    await collect()
+    editAndDrop(held)
+    expect((await lost()).length).toBeGreaterThan(0)
+    expect(errors.splice(0)).toMatchObject([
+      { code: 'SHELF_DETACHED', message: expect.stringContaining('user.tags.push') },
+    ])
+  },
+)
 
 test('it is told though it edits only records that are old', async () => {
   const { shelf, tagsOf, errors } = await users()
@@ -57,7 +63,9 @@ test('it is told though it edits only records that are old', async () => {
   expect(errors.splice(0)).toMatchObject([{ code: 'SHELF_DETACHED' }])
 })
 
-test('a program that only puts its own objects in is told nothing, and its records are collected', async () => {
+test('a program that only puts its own objects in is told nothing, and its records are collected', {
+  tags: 'slow',
+}, async () => {
   const { shelf, tagsOf, errors } = await users()
   const first = new WeakRef(await tagsOf(keys[0]))
   for (const key of keys.slice(1)) await tagsOf(key)

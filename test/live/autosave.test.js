@@ -211,6 +211,7 @@ test('without onError, a failed save is a process warning', async () => {
 
 test.skipIf(ROLE)(
   '150,000 records of 1 KB are each read, edited and dropped in one loop, with a 96 MB heap',
+  { tags: 'slow' },
   async () => {
     const script = `
     let shelf = await Shelf.open(location, { mode: 'autosave' })

@@ -112,37 +112,47 @@ describe.each([
   ['at the top', (container) => container, (value) => value],
   ['nested', (container) => ({ a: [{ container }], bytes: ballast(300 * KiB) }), (value) => value.a[0].container],
 ])('%s', (_, wrap, unwrap) => {
-  test.each(Object.keys(CONTAINERS))('each edit of %s encodes a few pages, and writes under 64 KiB', async (name) => {
-    const [make, edits] = CONTAINERS[name]
-    const plain = wrap(make())
-    const { shelf, value, weigh, stored } = await live(plain, { types: { Post } })
-    for (const edit of edits) {
-      edit(unwrap(plain))
-      let bytes
-      const encoded = await encodedDuring(async () => {
-        bytes = await weigh(() => savedByTimer(shelf, () => edit(unwrap(value))))
-      })
-      expect(encoded, String(edit)).toBeLessThan(2 * FEW)
-      expect(bytes, String(edit)).toBeLessThan(64 * KiB)
-    }
-    const textOf = (any) => inspect(any, { depth: 9, maxArrayLength: null })
-    const [found, expected] = [unwrap(await stored()), unwrap(plain)]
-    expect(textOf(found) === textOf(expected)).toBe(true)
-    if (expected.index)
-      expect([found.index.get(5) === found.list[3], found.index.get(-1) === found.list.at(-1)]).toEqual([true, true])
-  })
+  test.each(Object.keys(CONTAINERS))(
+    'each edit of %s encodes a few pages, and writes under 64 KiB',
+    { tags: 'slow' },
+    async (name) => {
+      const [make, edits] = CONTAINERS[name]
+      const plain = wrap(make())
+      const { shelf, value, weigh, stored } = await live(plain, { types: { Post } })
+      for (const edit of edits) {
+        edit(unwrap(plain))
+        let bytes
+        const encoded = await encodedDuring(async () => {
+          bytes = await weigh(() => savedByTimer(shelf, () => edit(unwrap(value))))
+        })
+        expect(encoded, String(edit)).toBeLessThan(2 * FEW)
+        expect(bytes, String(edit)).toBeLessThan(64 * KiB)
+      }
+      const textOf = (any) => inspect(any, { depth: 9, maxArrayLength: null })
+      const [found, expected] = [unwrap(await stored()), unwrap(plain)]
+      expect(textOf(found) === textOf(expected)).toBe(true)
+      if (expected.index)
+        expect([found.index.get(5) === found.list[3], found.index.get(-1) === found.list.at(-1)]).toEqual([true, true])
+    },
+  )
 })
 
-test.each(LIVE_MODES)('reading a large value in %s mode encodes little, and writes nothing', async (mode) => {
-  const list = posts(COUNT)
-  const { open, weigh } = await live({ list, index: new Map(list.entries()), text: 'x'.repeat(100 * KiB) })
-  const shelf = await open({ mode, flag: 'r' })
-  expect(await encodedDuring(() => shelf.get('k'))).toBeLessThan(10)
-  const writer = await open({ mode })
-  expect(await weigh(async () => (await writer.get('k')).index.size && writer.close())).toBe(0)
-})
+test.each(LIVE_MODES)(
+  'reading a large value in %s mode encodes little, and writes nothing',
+  { tags: 'slow' },
+  async (mode) => {
+    const list = posts(COUNT)
+    const { open, weigh } = await live({ list, index: new Map(list.entries()), text: 'x'.repeat(100 * KiB) })
+    const shelf = await open({ mode, flag: 'r' })
+    expect(await encodedDuring(() => shelf.get('k'))).toBeLessThan(10)
+    const writer = await open({ mode })
+    expect(await weigh(async () => (await writer.get('k')).index.size && writer.close())).toBe(0)
+  },
+)
 
-test('a shared object that was written after a reference to it is no edit to write-back mode', async () => {
+test('a shared object that was written after a reference to it is no edit to write-back mode', {
+  tags: 'slow',
+}, async () => {
   const { shelf, value, open, weigh } = await live({ index: new Map(entriesOf(Number)), list: posts(COUNT) })
   await savedByTimer(shelf, () => value.index.set('late', value.list[MIDDLE]))
   const reopen = async () => (await open({ mode: 'writeback' })).get('k')
@@ -179,14 +189,18 @@ describe('sync passes only over the pages that could have an edit that no proxy 
 test.each([
   ['binary data', () => ballast(300 * KiB), (bytes) => bytes[9]++],
   ['an object', () => Object.fromEntries(entriesOf((id) => `k${id}`)), (object) => Object.assign(object, { new: 1 })],
-])('the first sync finds an edit to large %s that was taken from a Map with no proxy', async (_, make, edit) => {
-  const plain = make()
-  const { shelf, value, stored } = await live({ map: new Map([[1, plain]]) })
-  if (plain.k0) for (const holder of [plain, value.map.get(1)]) for (const name in holder) holder[name].views++
-  for (const target of [plain, Map.prototype.get.call(value.map, 1)]) edit(target)
-  await shelf.sync()
-  expect(isDeepStrictEqual((await stored()).map.get(1), plain)).toBe(true)
-})
+])(
+  'the first sync finds an edit to large %s that was taken from a Map with no proxy',
+  { tags: 'slow' },
+  async (_, make, edit) => {
+    const plain = make()
+    const { shelf, value, stored } = await live({ map: new Map([[1, plain]]) })
+    if (plain.k0) for (const holder of [plain, value.map.get(1)]) for (const name in holder) holder[name].views++
+    for (const target of [plain, Map.prototype.get.call(value.map, 1)]) edit(target)
+    await shelf.sync()
+    expect(isDeepStrictEqual((await stored()).map.get(1), plain)).toBe(true)
+  },
+)
 
 test('an object that was taken from a Map with no proxy is still compared once it is only in a list', async () => {
   const list = posts(COUNT)
@@ -198,7 +212,9 @@ test('an object that was taken from a Map with no proxy is still compared once i
   expect((await stored()).list[MIDDLE].views).toBe(-1)
 })
 
-test("edits through the program's own references are found by the timer, all together, beside a stream of others", async () => {
+test("edits through the program's own references are found by the timer, all together, beside a stream of others", {
+  tags: 'slow',
+}, async () => {
   const { shelf, value, stored } = await live({ list: [], count: 0 })
   const own = posts(3000)
   value.list.push(...own)
@@ -225,7 +241,7 @@ describe("with many of the program's own objects in a value, an edit through its
     return { ...here, own }
   }
 
-  test('survives a collection after a save that passed over it', async () => {
+  test('survives a collection after a save that passed over it', { tags: 'slow' }, async () => {
     const { shelf, open } = await (async () => {
       const { shelf, open, own, value } = await withOwn()
       own.at(-1).views = -1
@@ -238,7 +254,7 @@ describe("with many of the program's own objects in a value, an edit through its
     expect((await (await open()).get('k')).list.at(-1).views).toBe(-1)
   })
 
-  test('is validated together with an edit from the same moment', async () => {
+  test('is validated together with an edit from the same moment', { tags: 'slow' }, async () => {
     const validate = ({ list, done }) => (list.filter(({ views }) => views < 0).length === done ? {} : { issues: [{}] })
     const { shelf, own, value, errors } = await withOwn({ schema: { '~standard': { validate } } })
     own[MIDDLE].views = -1
@@ -246,7 +262,7 @@ describe("with many of the program's own objects in a value, an edit through its
     expect(errors).toEqual([])
   })
 
-  test('is in the very next save, once one has been found', async () => {
+  test('is in the very next save, once one has been found', { tags: 'slow' }, async () => {
     const { shelf, own, value, stored } = await withOwn()
     await savedByTimer(shelf, () => own[0].views--)
     own[MIDDLE].views = -1
@@ -282,7 +298,7 @@ test('an object that is taken out of a subclass of Map, and is also in a list, i
   await eventually(async () => expect((await stored()).list[1000].views).toBe(-1))
 })
 
-test('a queue that once had a shared object keeps no old page in memory', async () => {
+test('a queue that once had a shared object keeps no old page in memory', { tags: 'slow' }, async () => {
   const list = posts(1000)
   const { shelf, value } = await live({ first: list[0], list })
   const { make } = PageMaker.prototype
@@ -302,7 +318,7 @@ test('a queue that once had a shared object keeps no old page in memory', async 
   expect([made.length > 600, made.filter((page) => page.deref()).length < 35]).toEqual([true, true])
 })
 
-test('a property that becomes enumerable again has its old place', async () => {
+test('a property that becomes enumerable again has its old place', { tags: 'slow' }, async () => {
   const { shelf, value, stored } = await live(Object.fromEntries(entriesOf((id) => `k${id}`)))
   for (const enumerable of [false, true])
     await savedByTimer(shelf, () => Object.defineProperty(value, 'k1', { enumerable }))
@@ -372,7 +388,7 @@ test('a value grows into pages and shrinks out of them', async () => {
 test.each([
   ['a long chain', () => posts(COUNT).reduce((next, entry) => ({ ...entry, next }), undefined)],
   ['an array with a hole and a property', () => Object.assign(posts(COUNT), { [COUNT + 1]: 1, extra: 2 })],
-])('%s is encoded whole, less often, with one warning', async (_, make) => {
+])('%s is encoded whole, less often, with one warning', { tags: 'slow' }, async (_, make) => {
   const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
   onTestFinished(() => warn.mockRestore())
   const { shelf, value, open } = await live({ part: make(), count: 0 })

@@ -201,7 +201,9 @@ describe.each(LIVE_MODES.flatMap((mode) => Object.keys(BACKENDS).map((on) => [mo
 })
 
 describe.each(LIVE_MODES)('%s', (mode) => {
-  test('reading 3,000 records and editing one writes one, and an edit that changes nothing writes none', async () => {
+  test('reading 3,000 records and editing one writes one, and an edit that changes nothing writes none', {
+    tags: 'slow',
+  }, async () => {
     const { open, disk } = observedPlace({ mode })
     await (await open()).setMany(Array.from({ length: 3000 }, (_, n) => [`k${n}`, sample()]))
     const shelf = await open()

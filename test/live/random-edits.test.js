@@ -1,3 +1,5 @@
+// @module-tag slow
+
 import { MemoryLevel } from 'memory-level'
 import { expect, test } from 'vitest'
 import { Codec, LARGE_BYTES } from '../../lib/codec/index.js'

@@ -42,7 +42,9 @@ describe.each(LIVE_MODES)('in %s mode', (mode) => {
     expect(await reported()).toMatchObject([detached('b')])
   })
 
-  test('it is reported after any number of other writes, while the program holds a part', async () => {
+  test('it is reported after any number of other writes, while the program holds a part', {
+    tags: 'slow',
+  }, async () => {
     const { shelf, reported } = await replaced()
     const { list } = await shelf.getOrInsert('b', sample())
     for (let n = 0; n < 200; n++) {
@@ -138,7 +140,7 @@ describe.each(LIVE_MODES)('in %s mode', (mode) => {
     expect(await (await open()).get('a')).toEqual({ n: 1 })
   })
 
-  test.skipIf(ROLE)('replacing 400 MB of values takes a 64 MB heap', async () => {
+  test.skipIf(ROLE)('replacing 400 MB of values takes a 64 MB heap', { tags: 'slow' }, async () => {
     const script = `
       const shelf = await Shelf.open(location, { mode: '${mode}', durability: 'buffered' })
       for (let n = 0; n < 20_000; n++) {

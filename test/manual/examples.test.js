@@ -49,7 +49,9 @@ test('the long job, killed halfway, resumes to the same result', async () => {
   expect(resumed.at(-1)).toBe((await undisturbed).trim().split('\n').at(-1))
 })
 
-test('the cluster counts each hit once though a worker is killed, and follows its config', async () => {
+test('the cluster counts each hit once though a worker is killed, and follows its config', {
+  tags: 'slow',
+}, async () => {
   const directory = project()
   const primary = spawn(process.execPath, [example('cluster.js')], {
     cwd: directory,

@@ -1,4 +1,5 @@
 // Follows docs/guide.md as a reader would: each program runs more than once in the same directory.
+// @module-tag slow
 
 import { spawn } from 'node:child_process'
 import { readFileSync, writeFileSync } from 'node:fs'

@@ -1,4 +1,5 @@
 // Runs the blocks of docs/recipes.md, each with a few more lines that use it.
+// @module-tag slow
 
 import { spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'

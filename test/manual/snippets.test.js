@@ -10,7 +10,9 @@ const snippets = PAGES.flatMap(blocksOf)
   .filter(({ label }) => !label)
   .map(({ page, line, source }) => [`${page}:${line}`, source])
 
-test.each(snippets)('the snippet at %s runs, and prints what it says', (_, source) => runSnippet(source))
+test.each(snippets)('the snippet at %s runs, and prints what it says', { tags: 'slow' }, (_, source) =>
+  runSnippet(source),
+)
 
 test('every link between the pages leads to a file, and to a heading if it names one', () => {
   const slug = (heading) =>

@@ -66,7 +66,7 @@ function compile() {
   return stdout + stderr
 }
 
-test('every block compiles', () => {
+test('every block compiles', { tags: 'slow' }, () => {
   const unchecked = new Set(blocks)
   const failures = []
   for (const error of compile().match(/^\S.*(\n .*)*/gm) ?? []) {

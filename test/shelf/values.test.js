@@ -30,7 +30,9 @@ test('reading every kind of value through autosave rewrites none of them', async
   expect([held.length, disk.batches]).toEqual([kinds.length, []])
 })
 
-test('a doubly linked list of 100,000 nodes can be put into a live value, and edited at its far end', async () => {
+test('a doubly linked list of 100,000 nodes can be put into a live value, and edited at its far end', {
+  tags: 'slow',
+}, async () => {
   const { open } = place({ mode: 'autosave' })
   const list = await (await open()).getOrInsert('list', {})
   const head = { n: 0 }

@@ -53,7 +53,7 @@ test.each([
   ['small objects', '({ at, tags: ["a", "b"], inner: { ratio: at / 7, list: [{}, {}, []] } })', 60_000],
   ['text that is not ASCII', '"€".padEnd(2000, "x")', 10_000],
   ['binary data', '[new Uint8Array(at % 2 ? 1 : 3000)]', 20_000],
-])('with %s, it takes no more memory than it is given', async (_, value, count) => {
+])('with %s, it takes no more memory than it is given', { tags: 'slow' }, async (_, value, count) => {
   const script = `
     const used = () => (gc(), gc(), process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers)
     let shelf = await Shelf.open(location)
@@ -68,7 +68,9 @@ test.each([
   expect(bytes).toSatisfy((grown) => grown > 3e6 && grown < 8.5e6)
 })
 
-test('a small record with binary data does not keep the buffer that it was cut from in memory', async () => {
+test('a small record with binary data does not keep the buffer that it was cut from in memory', {
+  tags: 'slow',
+}, async () => {
   const script = `
     const shelf = await Shelf.open(location)
     for (let at = 0; at < 2000; at++) {

@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process'
-import { mkdtempSync, rmSync } from 'node:fs'
+import { existsSync, mkdtempSync, rmSync, statfsSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { MemoryLevel } from 'memory-level'
@@ -40,8 +40,15 @@ function asynchronousLevel() {
   return db
 }
 
+/** Opening and removing a database is mostly waiting for the disk, which a file system in memory spares. */
+function memoryFileSystem(path = '/dev/shm') {
+  if (!existsSync(path)) return undefined
+  const { bavail, bsize } = statfsSync(path)
+  return bavail * bsize > 2 ** 31 ? path : undefined
+}
+
 const GIVEN = { 'memory-level': () => new MemoryLevel(), 'a database without getSync': asynchronousLevel }
-const LOCATIONS = { LevelDB: () => join(temporaryDirectory(), 'shelf'), ...GIVEN }
+const LOCATIONS = { LevelDB: () => join(temporaryDirectory(memoryFileSystem()), 'shelf'), ...GIVEN }
 
 /** Only a directory can be shared. */
 export const BACKENDS = ROLE ? { LevelDB: LOCATIONS.LevelDB } : LOCATIONS

@@ -38,7 +38,7 @@ describe('the next version of a list of 500 costs under a twentieth of the first
     expect(await valuesAt(await opened.reopen(), thread())).toEqual(next(list))
   })
 
-  test('after reopening, in a subgraph and in a write', async () => {
+  test('after reopening, in a subgraph and in a write', { tags: 'slow' }, async () => {
     const opened = await savers()
     await put(opened.saver, thread(), { list: upTo(500) })
     const saver = await opened.reopen()
@@ -70,7 +70,9 @@ test('long lists of equal items, and of numbers, come back with an object for ea
   }
 })
 
-test('every checkpoint of a random tree of forks, with colliding versions and edits in place, reads as it was put', async () => {
+test('every checkpoint of a random tree of forks, with colliding versions and edits in place, reads as it was put', {
+  tags: 'slow',
+}, async () => {
   const opened = await savers()
   const edits = [
     (list, n) => list.push(message(n)),
@@ -161,7 +163,9 @@ test('a task keeps its first results and its last error, and writes are in the o
   ])
 })
 
-test('threads and namespaces of any characters stay apart, and deleteThread frees all of one', async () => {
+test('threads and namespaces of any characters stay apart, and deleteThread frees all of one', {
+  tags: 'slow',
+}, async () => {
   const opened = await savers()
   const names = ['', 'a', 'a/', 'a"', 'a"/', 'a\\', 'a"/checkpoint/"', '\0', '\ud800', '\ufffd', '😀', '__proto__']
   for (const id of names) {

@@ -63,22 +63,26 @@ async function onModel(model, operations) {
   return operations.map((operation) => (isPut(operation) ? null : reads.shift()))
 }
 
-test.each([1, 2, 3])('random batches give what InMemoryStore gives, times included (seed %i)', async (seed) => {
-  vi.useFakeTimers({ toFake: ['Date'] })
-  onTestFinished(() => vi.useRealTimers())
-  const { open } = place()
-  const model = new Model()
-  let store
-  const batches = fc.sample(fc.array(operation, { minLength: 1, maxLength: 6 }), { seed, numRuns: 300 })
-  for (const [at, operations] of batches.entries()) {
-    if (at % 100 === 0) store = new ShelfStore(await open())
-    vi.setSystemTime(Date.now() + 1000)
-    expect(await store.batch(operations)).toStrictEqual(await onModel(model, operations))
-  }
-  const everything = await new ShelfStore(await open()).search([], { limit: Number.POSITIVE_INFINITY })
-  expect(everything.length).toBeGreaterThan(50)
-  expect(everything).toStrictEqual(await model.search([], { limit: 1000 }))
-})
+test.each([1, 2, 3])(
+  'random batches give what InMemoryStore gives, times included (seed %i)',
+  { tags: 'slow' },
+  async (seed) => {
+    vi.useFakeTimers({ toFake: ['Date'] })
+    onTestFinished(() => vi.useRealTimers())
+    const { open } = place()
+    const model = new Model()
+    let store
+    const batches = fc.sample(fc.array(operation, { minLength: 1, maxLength: 6 }), { seed, numRuns: 300 })
+    for (const [at, operations] of batches.entries()) {
+      if (at % 100 === 0) store = new ShelfStore(await open())
+      vi.setSystemTime(Date.now() + 1000)
+      expect(await store.batch(operations)).toStrictEqual(await onModel(model, operations))
+    }
+    const everything = await new ShelfStore(await open()).search([], { limit: Number.POSITIVE_INFINITY })
+    expect(everything.length).toBeGreaterThan(50)
+    expect(everything).toStrictEqual(await model.search([], { limit: 1000 }))
+  },
+)
 
 test('a filter compares Dates, arrays and objects by content', async () => {
   const store = new ShelfStore(await place().open())

@@ -147,7 +147,7 @@ test('a long list keeps its holes and extra properties', async () => {
   expect(await roundTrip({ holed, noted })).toStrictEqual({ holed, noted })
 })
 
-test('a value can be of any depth', async () => {
+test('a value can be of any depth', { tags: 'slow' }, async () => {
   let value = new AIMessage('bottom')
   for (let depth = 0; depth < 20_000; depth++) value = { next: value }
   let read = await roundTrip(value)
@@ -155,7 +155,7 @@ test('a value can be of any depth', async () => {
   expect(read).toStrictEqual(new AIMessage('bottom'))
 })
 
-test('values that differ are never taken for each other', async () => {
+test('values that differ are never taken for each other', { tags: 'slow' }, async () => {
   const opened = await savers()
   const anything = fc.anything({
     withBigInt: true,

@@ -26,7 +26,7 @@ test.each([
   expect([Object.keys(copy).length, copy.a]).toEqual([3002, copy.z])
 })
 
-test('a backup that was cut short does not open, and repair says what it is', async () => {
+test('a backup that was cut short does not open, and repair says what it is', { tags: 'slow' }, async () => {
   const path = await shelfWith(Object.fromEntries(Array.from({ length: 30 }, (_, at) => [at, ballast(1e6)])))
   const target = freshPath()
   const { signal } = await start(
@@ -67,7 +67,7 @@ test('a damaged record fails a backup, which leaves nothing', async () => {
 /** Too much to check at open, with the victim in another block than the entries that open reads. */
 const unchecked = () => ({ large: ballast(33 * 2 ** 20), victim: 'lost', wall: ballast(8000) })
 
-test('a backup fails if the files have lost a key that no record would show', async () => {
+test('a backup fails if the files have lost a key that no record would show', { tags: 'slow' }, async () => {
   const path = await shelfWith(unchecked())
   flipText(path, 'victim', { shift: 'victim'.length })
   const shelf = await Shelf.open(path)
@@ -75,7 +75,7 @@ test('a backup fails if the files have lost a key that no record would show', as
   await shelf.close()
 })
 
-test('a backup reads no record from damaged files, on which LevelDB could abort', async () => {
+test('a backup reads no record from damaged files, on which LevelDB could abort', { tags: 'slow' }, async () => {
   const path = await shelfWith(unchecked())
   flipText(path, 'victim', { shift: 'victim'.length })
   const backend = await openBackend(path, { flag: 'w', fsync: false, lockTimeout: 0, seed: [] })

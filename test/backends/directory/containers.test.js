@@ -1,4 +1,5 @@
 // Writers in separate network namespaces, as two containers on one volume are.
+// @module-tag slow
 
 import { spawnSync } from 'node:child_process'
 import { readdirSync, statSync, writeFileSync } from 'node:fs'

@@ -38,32 +38,31 @@ async function killAfter(child, ms) {
   return lines.slice(1)
 }
 
-test(
-  'a killed writer keeps every acknowledged write, leaves no half batch, and needs no clean-up',
-  async () => {
-    const random = chance(SEED)
-    let [path, stored] = ['', 0]
-    for (let round = 0; round < ROUNDS; round++) {
-      const creating = round % 5 === 0
-      if (creating) [path, stored] = [freshPath(), 0]
-      const child = start(writeForever, [path, [1, 3, 1e9][random(3)], [10, 40_000, 1e6][random(3)]])
-      const acknowledged = Number((await killAfter(child, random(creating ? 25 : 150))).at(-1) ?? stored)
+test('a killed writer keeps every acknowledged write, leaves no half batch, and needs no clean-up', {
+  tags: 'slow',
+  timeout: TIMEOUT,
+}, async () => {
+  const random = chance(SEED)
+  let [path, stored] = ['', 0]
+  for (let round = 0; round < ROUNDS; round++) {
+    const creating = round % 5 === 0
+    if (creating) [path, stored] = [freshPath(), 0]
+    const child = start(writeForever, [path, [1, 3, 1e9][random(3)], [10, 40_000, 1e6][random(3)]])
+    const acknowledged = Number((await killAfter(child, random(creating ? 25 : 150))).at(-1) ?? stored)
 
-      // A reader goes first in some rounds, as it meets what the kill left and cannot tidy it.
-      for (const flag of acknowledged > 0 && random(2) ? ['r', 'c'] : ['c']) {
-        const shelf = await Shelf.open(path, { flag, lockTimeout: 0 })
-        stored = (await shelf.get('a'))?.step ?? 0
-        expect(stored - acknowledged, `round ${round}`).toBeOneOf([0, 1])
-        expect((await shelf.get('b')) ?? 0).toBe(stored)
-        expect(await shelf.count({ prefix: 'step ' })).toBe(stored)
-        expect((await shelf.verify()).problems).toEqual([])
-        await shelf.close()
-      }
-      expect(readdirSync(path)).toEqual(['LEVEL-SHELF', 'db-1'])
+    // A reader goes first in some rounds, as it meets what the kill left and cannot tidy it.
+    for (const flag of acknowledged > 0 && random(2) ? ['r', 'c'] : ['c']) {
+      const shelf = await Shelf.open(path, { flag, lockTimeout: 0 })
+      stored = (await shelf.get('a'))?.step ?? 0
+      expect(stored - acknowledged, `round ${round}`).toBeOneOf([0, 1])
+      expect((await shelf.get('b')) ?? 0).toBe(stored)
+      expect(await shelf.count({ prefix: 'step ' })).toBe(stored)
+      expect((await shelf.verify()).problems).toEqual([])
+      await shelf.close()
     }
-  },
-  TIMEOUT,
-)
+    expect(readdirSync(path)).toEqual(['LEVEL-SHELF', 'db-1'])
+  }
+})
 
 /** Each step edits posts in pages that are far apart, moves the list along, and saves a checkpoint now and then. */
 async function editForever(Shelf, path) {
@@ -81,25 +80,24 @@ async function editForever(Shelf, path) {
   }
 }
 
-test(
-  'a kill leaves a large value as it was before a save or after it, and no page that nothing uses',
-  async () => {
-    const random = chance(`${SEED} pages`)
-    const posts = Array.from({ length: 5000 }, (_, id) => ({ id, title: `Post ${id}`, step: 0 }))
-    const path = await shelfWith({ state: { step: 0, posts } })
-    let step = 0
-    // On a busy machine it takes more rounds to get past the first checkpoint.
-    for (let round = 0; round < ROUNDS / 4 || step <= 16; round++) {
-      const acknowledged = Number((await killAfter(start(editForever, [path]), random(200))).at(-1) ?? step)
-      const { state } = await contentsOf(path, { lockTimeout: 0 })
-      step = state.step
-      expect(step - acknowledged, `round ${round}`).toBeOneOf([0, 1])
-      expect([0, 2500, 4999].map((at) => state.posts[at].step)).toEqual([step, step, step])
-      expect(state.posts.map(({ id }) => id)).toEqual(posts.map(({ id }) => id + step))
-    }
-  },
-  TIMEOUT,
-)
+test('a kill leaves a large value as it was before a save or after it, and no page that nothing uses', {
+  tags: 'slow',
+  timeout: TIMEOUT,
+}, async () => {
+  const random = chance(`${SEED} pages`)
+  const posts = Array.from({ length: 5000 }, (_, id) => ({ id, title: `Post ${id}`, step: 0 }))
+  const path = await shelfWith({ state: { step: 0, posts } })
+  let step = 0
+  // On a busy machine it takes more rounds to get past the first checkpoint.
+  for (let round = 0; round < ROUNDS / 4 || step <= 16; round++) {
+    const acknowledged = Number((await killAfter(start(editForever, [path]), random(200))).at(-1) ?? step)
+    const { state } = await contentsOf(path, { lockTimeout: 0 })
+    step = state.step
+    expect(step - acknowledged, `round ${round}`).toBeOneOf([0, 1])
+    expect([0, 2500, 4999].map((at) => state.posts[at].step)).toEqual([step, step, step])
+    expect(state.posts.map(({ id }) => id)).toEqual(posts.map(({ id }) => id + step))
+  }
+})
 
 async function emptyForever(Shelf, path) {
   process.getBuiltinModule('node:module').createRequire(`${process.cwd()}/`)('level')

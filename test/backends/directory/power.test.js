@@ -74,7 +74,7 @@ describe.runIf(hasCommand('strace'))('as strace sees it', () => {
     expect(steps['set in a new log']).toContain(database)
   })
 
-  test("durability 'process' does not pay for that", async () => {
+  test("durability 'process' does not pay for that", { tags: 'slow' }, async () => {
     const steps = await trace(createAndWrite, freshPath(), 'process')
     expect([...steps.set, ...steps.setMany, ...steps.delete, ...steps.setSync]).toEqual([])
   })

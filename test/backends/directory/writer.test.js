@@ -225,7 +225,9 @@ describe.runIf(hasCommand('prlimit'))('on a full disk', () => {
   })
 })
 
-test('compact() gives back the space of deleted and overwritten records, in tables that open did not read too', async () => {
+test('compact() gives back the space of deleted and overwritten records, in tables that open did not read too', {
+  tags: 'slow',
+}, async () => {
   const path = freshPath()
   const first = await Shelf.open(path)
   await first.setMany(Array.from({ length: 34_000 }, (_, index) => [`key ${index}`, value(index)]))
@@ -239,7 +241,7 @@ test('compact() gives back the space of deleted and overwritten records, in tabl
   expect(await contentsOf(path)).toEqual({ 'key 0': value(0) })
 })
 
-test('many short sessions leave few tables', async () => {
+test('many short sessions leave few tables', { tags: 'slow' }, async () => {
   const path = freshPath()
   for (let session = 0; session < 60; session++) {
     const shelf = await Shelf.open(path)
@@ -249,20 +251,24 @@ test('many short sessions leave few tables', async () => {
   expect(readdirSync(`${path}/db-1`).filter((name) => name.endsWith('.ldb')).length).toBeLessThan(20)
 })
 
-test.each(['awaited', 'saved at exit'])('many scripts that never close leave few tables (%s)', async (write) => {
-  const path = freshPath()
-  const script = async (Shelf, path, key, write) => {
-    const shelf = await Shelf.open(path, { mode: 'writeback' })
-    // Time for the compaction that the open may have begun.
-    await new Promise((resolve) => setTimeout(resolve, 20))
-    const written = shelf.set(key, 1)
-    if (write === 'awaited') await written
-    else process.exit()
-  }
-  for (let count = 0; count < 24; count++) await run(script, [path, `key ${200 - count}`, write])
-  expect(filesEnding(path, '.ldb').length).toBeLessThan(14)
-  expect(Object.keys(await contentsOf(path))).toHaveLength(24)
-})
+test.each(['awaited', 'saved at exit'])(
+  'many scripts that never close leave few tables (%s)',
+  { tags: 'slow' },
+  async (write) => {
+    const path = freshPath()
+    const script = async (Shelf, path, key, write) => {
+      const shelf = await Shelf.open(path, { mode: 'writeback' })
+      // Time for the compaction that the open may have begun.
+      await new Promise((resolve) => setTimeout(resolve, 20))
+      const written = shelf.set(key, 1)
+      if (write === 'awaited') await written
+      else process.exit()
+    }
+    for (let count = 0; count < 24; count++) await run(script, [path, `key ${200 - count}`, write])
+    expect(filesEnding(path, '.ldb').length).toBeLessThan(14)
+    expect(Object.keys(await contentsOf(path))).toHaveLength(24)
+  },
+)
 
 test('close leaves nothing in the log, even if only the open wrote', async () => {
   const path = await shelfWith({ a: 'old' })

@@ -69,7 +69,7 @@ test.each([
     'two sublevels of a LevelDB that the program gives',
     (db = givenLevel()) => Promise.all(['a', 'b'].map((name) => opened(db.sublevel(name)))),
   ],
-])('in %s, no write reaches LevelDB while anything reads it', async (_, open) => {
+])('in %s, no write reaches LevelDB while anything reads it', { tags: 'slow' }, async (_, open) => {
   const seen = watchLevelDb()
   const [shelf, other] = await open()
   let busy = true
@@ -120,7 +120,9 @@ describe.each([
     }
   }
 
-  test('slow readers move to one copy, keep their own moments, and take the copy with them', async () => {
+  test('slow readers move to one copy, keep their own moments, and take the copy with them', {
+    tags: 'slow',
+  }, async () => {
     const { shelf, countCopies } = await filled()
     const first = shelf.entries()
     await shelf.deleteMany([keyAt(50), keyAt(99)])
@@ -142,7 +144,7 @@ describe.each([
     await eventually(() => expect(countCopies()).toBe(0))
   })
 
-  test('a loop that rewrites what it has read needs no copy', async () => {
+  test('a loop that rewrites what it has read needs no copy', { tags: 'slow' }, async () => {
     const { shelf, countCopies } = await filled()
     for await (const [key, value] of shelf) {
       await shelf.set(key, value.fill(1))
@@ -150,7 +152,7 @@ describe.each([
     }
   })
 
-  test('an iterator that is abandoned holds up neither writes nor close', async () => {
+  test('an iterator that is abandoned holds up neither writes nor close', { tags: 'slow' }, async () => {
     const { shelf, countCopies } = await filled()
     const abandoned = shelf.values({ reverse: true })
     await shelf.clear()
@@ -186,7 +188,7 @@ test("a write beside the program's own iterator on a LevelDB that it gives is wa
   ])
 })
 
-test('rewriting 300 MB ahead of an iteration holds little of it in memory', async () => {
+test('rewriting 300 MB ahead of an iteration holds little of it in memory', { tags: 'slow' }, async () => {
   const script = `
     const shelf = await Shelf.open(location)
     const keys = Array.from({ length: 1200 }, (_, at) => 'k' + (1000 + at))
@@ -210,31 +212,35 @@ describe.each([
   ['a directory', (path) => path],
   ['a sublevel of a LevelDB', (path) => new Level(path, { maxFileSize: 2 ** 20 }).sublevel('s')],
 ])('in %s, a table that LevelDB cannot open', (_, locate) => {
-  test.each([false, true])('fails a scan, which never passes over it (reverse: %s)', async (reverse) => {
-    const path = freshPath()
-    const use = async (work) => {
-      const location = locate(path)
-      const shelf = await Shelf.open(location)
-      try {
-        await work(shelf)
-      } finally {
-        await shelf.close()
-        await location.parent?.close()
+  test.each([false, true])(
+    'fails a scan, which never passes over it (reverse: %s)',
+    { tags: 'slow' },
+    async (reverse) => {
+      const path = freshPath()
+      const use = async (work) => {
+        const location = locate(path)
+        const shelf = await Shelf.open(location)
+        try {
+          await work(shelf)
+        } finally {
+          await shelf.close()
+          await location.parent?.close()
+        }
       }
-    }
-    await use(async (shelf) => {
-      // Two batches that overlap are merged into several tables.
-      for (const half of [0, 1]) {
-        await shelf.setMany(Array.from({ length: 3500 }, (_, at) => [`${10_000 + 2 * at + half}`, randomBytes(4000)]))
-        await shelf.compact()
-      }
-    })
-    await use(async (shelf) => {
-      const tables = filesIn(path).filter((name) => name.endsWith('.ldb'))
-      expect(tables.length).toBeGreaterThan(2)
-      rmSync(join(path, tables[tables.length >> 1]))
-      await expect(shelf.values({ reverse }).all()).rejects.toMatchObject({ code: 'SHELF_IO' })
-      await expect(shelf.count()).rejects.toMatchObject({ code: 'SHELF_IO' })
-    })
-  })
+      await use(async (shelf) => {
+        // Two batches that overlap are merged into several tables.
+        for (const half of [0, 1]) {
+          await shelf.setMany(Array.from({ length: 3500 }, (_, at) => [`${10_000 + 2 * at + half}`, randomBytes(4000)]))
+          await shelf.compact()
+        }
+      })
+      await use(async (shelf) => {
+        const tables = filesIn(path).filter((name) => name.endsWith('.ldb'))
+        expect(tables.length).toBeGreaterThan(2)
+        rmSync(join(path, tables[tables.length >> 1]))
+        await expect(shelf.values({ reverse }).all()).rejects.toMatchObject({ code: 'SHELF_IO' })
+        await expect(shelf.count()).rejects.toMatchObject({ code: 'SHELF_IO' })
+      })
+    },
+  )
 })

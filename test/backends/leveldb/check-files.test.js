@@ -91,21 +91,20 @@ async function expectHonestRepair(path, expected, fault) {
   if (!fault.includes('.ldb')) expect(lost, fault).toEqual([])
 }
 
-test(
-  'no single fault in a closed shelf gives a wrong value or a silent loss, before or after repair',
-  async () => {
-    const [original, path] = [await layeredShelf(), freshPath()]
-    const expected = await contentsOf(original, { flag: 'r' })
-    for (const [fault, name, inflict] of faultsIn(original)) {
-      rmSync(path, { recursive: true, force: true })
-      cpSync(original, path, { recursive: true })
-      inflict(join(path, name))
-      await expectHonestRepair(path, expected, fault)
-      for (const flag of ['r', 'c']) await expectRightOrReported(path, expected, flag, fault)
-    }
-  },
-  60_000 + FLIPS * 5000,
-)
+test('no single fault in a closed shelf gives a wrong value or a silent loss, before or after repair', {
+  tags: 'slow',
+  timeout: 60_000 + FLIPS * 5000,
+}, async () => {
+  const [original, path] = [await layeredShelf(), freshPath()]
+  const expected = await contentsOf(original, { flag: 'r' })
+  for (const [fault, name, inflict] of faultsIn(original)) {
+    rmSync(path, { recursive: true, force: true })
+    cpSync(original, path, { recursive: true })
+    inflict(join(path, name))
+    await expectHonestRepair(path, expected, fault)
+    for (const flag of ['r', 'c']) await expectRightOrReported(path, expected, flag, fault)
+  }
+})
 
 test('a damaged record leaves the others readable, and can be overwritten or deleted', async () => {
   const path = await shelfWith({ a: 'first value', b: 'second value', c: 'third value' })
@@ -159,7 +158,9 @@ test('the table that close writes is noted as checked', async () => {
   expect(readFileSync(join(path, 'db-1', 'checked'), 'utf8')).toMatch(/^\d+\.ldb \d+$/)
 })
 
-test('damage in a table too large to check at open is found by verify(), even after a compaction', async () => {
+test('damage in a table too large to check at open is found by verify(), even after a compaction', {
+  tags: 'slow',
+}, async () => {
   // The victim's block has only the wall, and none of the entries that are read.
   const values = { large: ballast(33 * 2 ** 20), spacer: ballast(8000), victim: 'lost', wall: ballast(8000) }
   const path = await shelfWith({ ...numbered(10, 'value'), ...values })
@@ -187,7 +188,7 @@ test('damage in a table too large to check at open is found by verify(), even af
   expect((await Shelf.repair(path, freshPath())).ok).toBe(false)
 })
 
-test('damage to the filter, the index or the footer of a large table is found at open', async () => {
+test('damage to the filter, the index or the footer of a large table is found at open', { tags: 'slow' }, async () => {
   const path = await shelfWith({ ...numbered(2000, 'value'), large: ballast(33 * 2 ** 20) })
   const table = join(
     path,
@@ -201,7 +202,7 @@ test('damage to the filter, the index or the footer of a large table is found at
   await contentsOf(path)
 })
 
-test('after a death in the middle of a compaction, large tables are checked too', async () => {
+test('after a death in the middle of a compaction, large tables are checked too', { tags: 'slow' }, async () => {
   const path = await shelfWith({ ...numbered(10, 'value'), large: ballast(33 * 2 ** 20) })
   flipText(path, 'key 1000', { bit: 2 })
   writeFileSync(join(path, 'db-1', '000099.ldb'), 'the start of what it wrote')

@@ -47,23 +47,27 @@ describe.each(['r', 'w'])('under flag %s', (flag) => {
   test.each([
     ['uncover the older value', -1],
     ['pass for a deletion', 0],
-  ])('a flipped bit that would %s fails the reads that come near it, and no others', async (_, shift) => {
-    const path = await largeShelf()
-    damageKey(path, KEYS[2000], shift)
-    const shelf = await opened(path, { flag })
-    const reads = [
-      () => shelf.get(KEYS[2000]),
-      () => shelf.has(KEYS[2000]),
-      () => shelf.transaction((tx) => tx.get(KEYS[2000])),
-      () => shelf.count(),
-      () => shelf.keys({ reverse: true }).all(),
-      () => shelf.values({ prefix: KEYS[2000] }).all(),
-    ]
-    for (const read of reads) await expect(read()).rejects.toMatchObject(CORRUPT)
-    expect(await shelf.get(KEYS[1950])).toMatch(/^new/)
-    expect(await shelf.keys({ lt: KEYS[1950] }).all()).toEqual(KEYS.slice(0, 1950))
-    expect(await shelf.keys({ gt: KEYS[2050], lt: 'l', reverse: true }).all()).toEqual(KEYS.slice(2051).reverse())
-  })
+  ])(
+    'a flipped bit that would %s fails the reads that come near it, and no others',
+    { tags: 'slow' },
+    async (_, shift) => {
+      const path = await largeShelf()
+      damageKey(path, KEYS[2000], shift)
+      const shelf = await opened(path, { flag })
+      const reads = [
+        () => shelf.get(KEYS[2000]),
+        () => shelf.has(KEYS[2000]),
+        () => shelf.transaction((tx) => tx.get(KEYS[2000])),
+        () => shelf.count(),
+        () => shelf.keys({ reverse: true }).all(),
+        () => shelf.values({ prefix: KEYS[2000] }).all(),
+      ]
+      for (const read of reads) await expect(read()).rejects.toMatchObject(CORRUPT)
+      expect(await shelf.get(KEYS[1950])).toMatch(/^new/)
+      expect(await shelf.keys({ lt: KEYS[1950] }).all()).toEqual(KEYS.slice(0, 1950))
+      expect(await shelf.keys({ gt: KEYS[2050], lt: 'l', reverse: true }).all()).toEqual(KEYS.slice(2051).reverse())
+    },
+  )
 })
 
 test('a flipped bit in a value there costs that key alone', async () => {
@@ -74,7 +78,9 @@ test('a flipped bit in a value there costs that key alone', async () => {
   expect([await shelf.count(), await shelf.get(KEYS[2001])]).toEqual([4002, values('new')[KEYS[2001]]])
 })
 
-test('the damage is still reported once LevelDB has compacted it into a table with good checksums', async () => {
+test('the damage is still reported once LevelDB has compacted it into a table with good checksums', {
+  tags: 'slow',
+}, async () => {
   const path = await largeShelf()
   const table = damageKey(path, KEYS[2000], 0)
   const busy = await Shelf.open(path, { readCache: 0 })
@@ -93,7 +99,7 @@ test('the damage is still reported once LevelDB has compacted it into a table wi
   }
 })
 
-test('setSync does not acknowledge an earlier clear whose range is damaged', async () => {
+test('setSync does not acknowledge an earlier clear whose range is damaged', { tags: 'slow' }, async () => {
   const path = await largeShelf()
   damageKey(path, KEYS[2000], 0)
   const shelf = await Shelf.open(path)
@@ -105,7 +111,7 @@ test('setSync does not acknowledge an earlier clear whose range is damaged', asy
   expect(await (await opened(path)).get('a')).toBe(2)
 })
 
-test('no flipped bit among the keys gives a miss or an older value', async () => {
+test('no flipped bit among the keys gives a miss or an older value', { tags: 'slow' }, async () => {
   const path = await largeShelf()
   const table = join(
     path,

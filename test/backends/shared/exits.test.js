@@ -166,14 +166,14 @@ test('an exit file that was stored, and outlived the opener that did so, is not 
   expect(await contentsOf(path)).toEqual(EXPECTED)
 })
 
-test('a large value under a secret is kept, and not in the clear', async () => {
+test('a large value under a secret is kept, and not in the clear', { tags: 'slow' }, async () => {
   const options = { secret: 'a passphrase' }
   const path = await withExitFile({ k: { n: 0, list: [], posts: posts(3000) } }, options)
   expect(readFileSync(`${path}/${exitFiles(path)[0]}`).toString('latin1')).not.toMatch(/not awaited|"list"/)
   expect(await contentsOf(path, options)).toEqual({ ...EXPECTED, k: { ...EXPECTED.k, posts: posts(3000) } })
 })
 
-test('a damaged exit file is reported and kept aside, and flag n discards one', async () => {
+test('a damaged exit file is reported and kept aside, and flag n discards one', { tags: 'slow' }, async () => {
   const path = await withExitFile()
   const file = `${path}/${exitFiles(path)[0]}`
   writeFileSync(

@@ -186,6 +186,7 @@ const UNSHARE = ['unshare', '--map-root-user', '--net', '--mount']
 
 test.runIf(spawnSync(UNSHARE[0], [...UNSHARE.slice(1), 'true']).status === 0)(
   'another container takes part and takes over',
+  { tags: 'slow' },
   async () => {
     const path = freshPath()
     const holder = await join(path)

@@ -1,3 +1,5 @@
+// @module-tag slow
+
 import { expect, test } from 'vitest'
 import { sleep } from '../../support/fixture.js'
 import { holderProcess, join } from '../../support/sharing.js'

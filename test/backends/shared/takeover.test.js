@@ -41,7 +41,7 @@ describe.each([
   ['is killed', (holder) => holder.kill()],
   ['is told to end', (holder) => process.kill(holder.pid, 'SIGTERM') && holder.ended],
 ])('when the holder %s', (_, end) => {
-  test('an iteration goes on after its last key, in either direction', async () => {
+  test('an iteration goes on after its last key, in either direction', { tags: 'slow' }, async () => {
     const path = freshPath()
     const holder = await holderProcess(path)
     const shelf = await join(path)
@@ -90,7 +90,9 @@ async function importUntilSignal(Shelf, path, signal) {
   await shelf.import(source.export())
 }
 
-test('an import whose opener is killed as it is moved into place is finished by another', async () => {
+test('an import whose opener is killed as it is moved into place is finished by another', {
+  tags: 'slow',
+}, async () => {
   const path = freshPath()
   const shelf = await join(path)
   const importer = start(importUntilSignal, [path, 'SIGKILL'])
@@ -98,7 +100,9 @@ test('an import whose opener is killed as it is moved into place is finished by 
   expect(await shelf.count()).toBe(20_000)
 })
 
-test('calls fail in the end if an importer is stopped as it moves its records into place', async () => {
+test('calls fail in the end if an importer is stopped as it moves its records into place', {
+  tags: 'slow',
+}, async () => {
   const path = freshPath()
   const shelf = await join(path, { lockTimeout: 100 })
   const importer = start(importUntilSignal, [path, 'SIGSTOP'])
@@ -140,7 +144,7 @@ test('a shelf whose directory has been removed fails its calls, and is not made 
   await expect(Shelf.open(path, { flag: 'r' })).rejects.toThrow('SHELF_NOT_FOUND')
 })
 
-test('a holder that closes lets the compaction of a guest finish first', async () => {
+test('a holder that closes lets the compaction of a guest finish first', { tags: 'slow' }, async () => {
   const [holder, guest] = await openers({}, {})
   await guest.setMany(entries(60_000))
   const compacting = guest.compact()
@@ -149,7 +153,7 @@ test('a holder that closes lets the compaction of a guest finish first', async (
   expect(await guest.verify()).toEqual({ ok: true, records: 60_000, problems: [] })
 })
 
-test('a write that waits for its listeners keeps the process alive', async () => {
+test('a write that waits for its listeners keeps the process alive', { tags: 'slow' }, async () => {
   const write = async (Shelf, path) => {
     const [shelf, other] = [
       await Shelf.open(path, { shared: true, mode: 'autosave' }),
@@ -164,7 +168,7 @@ test('a write that waits for its listeners keeps the process alive', async () =>
   expect(await run(write, [freshPath()])).toEqual(['3'])
 })
 
-test('an idle opener keeps no process alive, whatever the others do', async () => {
+test('an idle opener keeps no process alive, whatever the others do', { tags: 'slow' }, async () => {
   const path = freshPath()
   const idle = async (Shelf, path) => {
     const shelf = await Shelf.open(path, { shared: true, mode: 'autosave' })

@@ -131,7 +131,7 @@ describe.each(ROLES)('as %s', (role) => {
     expect([seen.length, await theirs.get('jobs')]).toEqual([2, 3])
   })
 
-  test('a slow update gets through beside a stream of writes to its key', async () => {
+  test('a slow update gets through beside a stream of writes to its key', { tags: 'slow' }, async () => {
     const [ours, theirs] = await pair(role)
     let isDone = false
     const stream = (async () => {
@@ -243,7 +243,9 @@ describe.each(ROLES)('as %s', (role) => {
     }
   })
 
-  test('a large import is whole or absent for another opener that reads and opens meanwhile', async () => {
+  test('a large import is whole or absent for another opener that reads and opens meanwhile', {
+    tags: 'slow',
+  }, async () => {
     const shelves = await pair(role)
     const [ours, theirs] = shelves
     const source = await Shelf.open(new MemoryLevel())
@@ -285,7 +287,9 @@ test('a lone opener refuses the Sync methods too, and is joined in the middle of
   expect(await second.get('n')).toBe(3)
 })
 
-test('a callback that waits for another opener to write what it has read fails in the end', async () => {
+test('a callback that waits for another opener to write what it has read fails in the end', {
+  tags: 'slow',
+}, async () => {
   const [holder, guest] = await openers({}, { lockTimeout: 0 })
   let n = 0
   const updating = guest.update('k', () => holder.set('k', n++).then(() => 'never'))
@@ -293,7 +297,7 @@ test('a callback that waits for another opener to write what it has read fails i
   expect(await guest.get('k')).toBe(11)
 })
 
-test('migrations run once, however many processes open the shelf together', async () => {
+test('migrations run once, however many processes open the shelf together', { tags: 'slow' }, async () => {
   const path = await shelfWith({ n: 0 })
   const open = async (Shelf, path) => {
     const step = async (tx) => {

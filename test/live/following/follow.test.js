@@ -71,7 +71,7 @@ describe.each(LIVE_MODES.flatMap((mode) => Object.keys(WRITERS).map((by) => [mod
       expect([await shelf.get('k'), live]).toEqual([expected, config()])
     })
 
-    test('reaches a large value, whose later edits are stored', async () => {
+    test('reaches a large value, whose later edits are stored', { tags: 'slow' }, async () => {
       const { shelf, writer, live } = await withLive(posts(3000))
       const held = live[2000]
       await writer.set('k', posts(3000, 1))
@@ -224,7 +224,7 @@ describe.each(LIVE_MODES)('in %s mode', (mode) => {
       expect([runs <= 5, await other.get('k')]).toMatchObject([true, { edited: true, slow: true }])
     })
 
-    test('edits that are made while saves and updates are in flight are all kept', async () => {
+    test('edits that are made while saves and updates are in flight are all kept', { tags: 'slow' }, async () => {
       const { shelf, other, ours, theirs } = await bothEditing({ list: [], n: 0 })
       let [pushed, limit, isDone] = [0, 0, false]
       const pushing = (async () => {
@@ -267,7 +267,11 @@ describe.each(LIVE_MODES)('in %s mode', (mode) => {
     })
 
     test('a key that another has deleted and set again is another object', async () => {
-      const { shelf, other, ours } = await bothEditing({ user: 'ada' })
+      const [shelf, other] = await pair(role, { mode }, { mode: 'writeback' })
+      await other.set('k', { user: 'ada' })
+      // A guest hears of that write with this answer, so no read in the background is under way at the deletion.
+      await shelf.has('k')
+      const [ours] = [await shelf.get('k'), await other.get('k')]
       await Promise.all([other.deleteMany(['k']), other.set('k', { user: 'bob' })])
       expect([await shelf.get('k'), ours]).toEqual([{ user: 'bob' }, { user: 'ada' }])
     })

@@ -1,3 +1,5 @@
+// @module-tag slow
+
 import { expect, test } from 'vitest'
 import { Codec, LARGE_BYTES } from '../../../lib/codec/index.js'
 import { unwrap } from '../../../lib/live/proxies/tracked-object.js'

@@ -18,7 +18,7 @@ function origins(live, source) {
 }
 
 describe('the result encodes as the source did', () => {
-  test('for any two values, or else nothing changes', () => {
+  test('for any two values, or else nothing changes', { tags: 'slow' }, () => {
     const property = fc.property(anyValue, anyValue, (a, b) => {
       const live = copy(a)
       expectSame(live, assign(live, copy(b), codec) ? b : a)
@@ -27,7 +27,7 @@ describe('the result encodes as the source did', () => {
     fc.assert(property, { seed: 1, numRuns: 600 })
   })
 
-  test('after random edits, and no frozen object is edited', () => {
+  test('after random edits, and no frozen object is edited', { tags: 'slow' }, () => {
     const property = fc.property(anyValue, edits, fc.nat(), (value, list, pick) => {
       const live = copy({ value })
       const inner = containersIn(live).slice(1)
@@ -199,13 +199,13 @@ test('an iterator of a Map sees no entry twice', () => {
   expect([...keys]).toEqual(['c', 'd'])
 })
 
-test('a value may be 100,000 deep', () => {
+test('a value may be 100,000 deep', { tags: 'slow' }, () => {
   const leaf = { n: 1 }
   expect(assign(nested(100_000, leaf), nested(100_000, { n: 2 }), codec)).toBe(true)
   expect(leaf.n).toBe(2)
 })
 
-test('an array may have 100,000 elements, many of them equal', () => {
+test('an array may have 100,000 elements, many of them equal', { tags: 'slow' }, () => {
   const make = (step) => Array.from({ length: 100_000 }, (_, at) => ({ n: (at * at * step) % 7 }))
   check(make(1), make(3))
 })

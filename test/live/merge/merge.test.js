@@ -121,7 +121,7 @@ describe('for random values and edits', () => {
     fc.tuple(anyValue, edits).map(([value, list]) => [value, applyEdits(copy(value), list)]),
   )
 
-  test('the only side that changed wins', () => {
+  test('the only side that changed wins', { tags: 'slow' }, () => {
     const property = fc.property(versions, ([base, changed]) => {
       check(base, base, changed, changed)
       check(base, changed, base, changed)
@@ -129,7 +129,7 @@ describe('for random values and edits', () => {
     fc.assert(property, { seed: 1, numRuns: 400 })
   })
 
-  test('edits to disjoint paths both survive', () => {
+  test('edits to disjoint paths both survive', { tags: 'slow' }, () => {
     const property = fc.property(versions, versions, ([x, ourX], [y, theirY]) => {
       const both = (left, right) => ({ x: copy(left), y: copy(right) })
       check(both(x, y), both(ourX, y), both(x, theirY), both(ourX, theirY))
@@ -137,7 +137,7 @@ describe('for random values and edits', () => {
     fc.assert(property, { seed: 2, numRuns: 600 })
   })
 
-  test('each mark of theirs is in the result, and each of ours there or in a conflict', () => {
+  test('each mark of theirs is in the result, and each of ours there or in a conflict', { tags: 'slow' }, () => {
     const property = fc.property(anyValue, edits, edits, (value, ourEdits, theirEdits) => {
       const base = { value }
       const [ours, theirs] = [applyEdits(copy(base), ourEdits, 'ours'), applyEdits(copy(base), theirEdits, 'theirs')]
@@ -178,7 +178,7 @@ describe('for random values and edits', () => {
   })
 })
 
-test('a value may be 100,000 deep', () => {
+test('a value may be 100,000 deep', { tags: 'slow' }, () => {
   const theirs = { a: 0, b: 1, c: 2 }
   const leaves = [{ a: 0, b: 0, c: 0 }, { a: 1, b: 0, c: 1 }, theirs]
   const { conflicts } = merge(...leaves.map((leaf) => nested(100_000, leaf)), codec)
@@ -186,7 +186,7 @@ test('a value may be 100,000 deep', () => {
   expect(conflicts[0].path).toBe(`${'.next[0]'.repeat(50_000)}.c`)
 })
 
-test('an edit follows its element among 100,000, many of them equal', () => {
+test('an edit follows its element among 100,000, many of them equal', { tags: 'slow' }, () => {
   const base = Array.from({ length: 100_000 }, (_, at) => Math.floor(at * Math.SQRT2 * at) % 3)
   const ours = [...base.with(50_000, 9), 8]
   check(base, ours, [...base.slice(100), 7], [...ours.slice(100, -1), 7, 8])

@@ -189,7 +189,7 @@ test('a value that can no longer be read is reported, and is missing from then o
   )
 })
 
-test('an export has the keys of a cache, and imported ones count against its limits', async () => {
+test('an export has the keys of a cache, and imported ones count against its limits', { tags: 'slow' }, async () => {
   const shelf = await place().open()
   await fill(shelf.namespace('n').cache('c', { maxEntries: 6000 }), range(5500))
   const lines = await shelf.export().all()

@@ -63,7 +63,7 @@ test('list does not load states', async () => {
   await expect(series.latest()).rejects.toMatchObject({ code: 'SHELF_UNKNOWN_TYPE' })
 })
 
-test('a state with 256 MiB of Float32Array comes back in a new process', async () => {
+test('a state with 256 MiB of Float32Array comes back in a new process', { tags: 'slow' }, async () => {
   const { location } = place()
   const open = `const shelf = await Shelf.open(location); const series = shelf.checkpoints('model', { keep: 1 })`
   await run(

@@ -92,7 +92,7 @@ test('a memoized function can call itself, and close waits for it', async () => 
   await expect(fibonacci(1)).rejects.toMatchObject({ code: 'SHELF_CLOSED' })
 })
 
-test('a memoized function can call itself 3,000 deep', async () => {
+test('a memoized function can call itself 3,000 deep', { tags: 'slow' }, async () => {
   const shelf = await place().open()
   const depth = shelf.memoize('depth', async (n) => (n ? 1 + (await depth(n - 1)) : 0))
   expect(await depth(3000)).toBe(3000)

@@ -5,7 +5,9 @@ import { observedPlace } from '../../support/observed.js'
 describe.each(MODES.flatMap((mode) => Object.keys(BACKENDS).map((on) => [mode, on])))('%s on %s', (mode, on) => {
   const here = () => place({ mode }, on)
 
-  test('5,000 concurrent increments with an async callback give 5,000, and run it 5,000 times', async () => {
+  test('5,000 concurrent increments with an async callback give 5,000, and run it 5,000 times', {
+    tags: 'slow',
+  }, async () => {
     const { open } = here()
     const shelf = (await open()).namespace('counters')
     let runs = 0

@@ -40,7 +40,7 @@ describe('after a small change, under 1% of a large value is written', () => {
     },
   }
 
-  test.each(Object.keys(CHANGES))('%s', async (name) => {
+  test.each(Object.keys(CHANGES))('%s', { tags: 'slow' }, async (name) => {
     const [make, change] = CHANGES[name]
     const { open, weigh } = rawPlace()
     const value = make()
@@ -97,7 +97,9 @@ test('a clear takes the pages of the keys in its range, and of no key that merel
   expect(await (await open()).namespace('a').get('a')).toEqual(posts(400))
 })
 
-test('with more large values than it keeps in mind, a small write still frees the pages of one', async () => {
+test('with more large values than it keeps in mind, a small write still frees the pages of one', {
+  tags: 'slow',
+}, async () => {
   const { open, ids } = rawPlace()
   const text = 'x'.repeat(33 * KiB)
   const keys = Array.from({ length: 4100 }, (_, at) => `k${at}`)
@@ -160,9 +162,12 @@ describe('a write that fails', () => {
   })
 })
 
-test.each([0, 1, 5])('an exit %i ms into the write of a large value stores it and the edits since', async (ms) => {
-  const path = freshPath()
-  const script = `
+test.each([0, 1, 5])(
+  'an exit %i ms into the write of a large value stores it and the edits since',
+  { tags: 'slow' },
+  async (ms) => {
+    const path = freshPath()
+    const script = `
     const shelf = await Shelf.open(location, { mode: 'writeback' })
     const list = (first) => Array.from({ length: 100_000 }, (_, at) => ({ id: first + at }))
     await shelf.set('k', list(0))
@@ -171,12 +176,13 @@ test.each([0, 1, 5])('an exit %i ms into the write of a large value stores it an
     await new Promise((resolve) => (${ms} ? setTimeout(resolve, ${ms}) : resolve()))
     next[0].id = 'edited'
     process.exit()`
-  await run(script, path)
-  const { k } = await contentsOf(path)
-  expect([k.length, k[0].id, k.at(-1).id]).toEqual([100_000, 'edited', 149_999])
-})
+    await run(script, path)
+    const { k } = await contentsOf(path)
+    expect([k.length, k[0].id, k.at(-1).id]).toEqual([100_000, 'edited', 149_999])
+  },
+)
 
-test('a synchronous write frees the pages of one that is still on its way to LevelDB', async () => {
+test('a synchronous write frees the pages of one that is still on its way to LevelDB', { tags: 'slow' }, async () => {
   const shelf = await place().open()
   await shelf.set('k', posts(1000))
   await shelf.compact()
@@ -187,7 +193,7 @@ test('a synchronous write frees the pages of one that is still on its way to Lev
   expect(await shelf.verify()).toEqual({ ok: true, records: 0, problems: [] })
 })
 
-test('checkpoints share their pages, and those that are dropped free theirs', async () => {
+test('checkpoints share their pages, and those that are dropped free theirs', { tags: 'slow' }, async () => {
   const size = 16 * KiB * KiB
   for (const [keep, bound] of [
     [undefined, 1.4],
@@ -212,7 +218,7 @@ test('checkpoints share their pages, and those that are dropped free theirs', as
 })
 
 describe.each(Object.keys(BACKENDS))('on %s a large value is one record', (backend) => {
-  test('for listing, counting, watching, transactions, export and import', async () => {
+  test('for listing, counting, watching, transactions, export and import', { tags: 'slow' }, async () => {
     const { open } = place({}, backend)
     const shelf = await open()
     const events = []

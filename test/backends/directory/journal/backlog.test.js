@@ -98,7 +98,9 @@ test.each(['a', 'b'])('a missing file %s is damage, and is noticed by a writer t
   expect(await repaired(path)).toEqual({ problems: [`the file journal-${letter} is missing`], contents: { a: 1 } })
 })
 
-test('no flipped bit goes unreported by open or by repair, which keeps the other entries', async () => {
+test('no flipped bit goes unreported by open or by repair, which keeps the other entries', {
+  tags: 'slow',
+}, async () => {
   const last = batchOf(2, { c: 'third' })
   const original = await leftWith({ a: Buffer.concat([batchOf(2, { b: 'second' }), batchOf(2, { a: 'new' }), last]) })
   const [start, path] = [batchOf(2, { b: 'second' }).length, freshPath()]

@@ -78,7 +78,9 @@ test.each([
   expect([journalBytes(path), (await stored()).a.length]).toEqual([0, entries[0][1].length])
 })
 
-test('writers wait when LevelDB does not keep up, and reads and scans see what it lacks', async () => {
+test('writers wait when LevelDB does not keep up, and reads and scans see what it lacks', {
+  tags: 'slow',
+}, async () => {
   const { path, shelf, stored } = await opened()
   const { resume } = stallLevelDb()
   let accepted = 0
@@ -231,7 +233,7 @@ describe("under 'power'", () => {
 })
 
 describe('a synchronous loop', () => {
-  test('that overwrites its keys keeps the journal small, and survives a kill', async () => {
+  test('that overwrites its keys keeps the journal small, and survives a kill', { tags: 'slow' }, async () => {
     const path = freshPath()
     const child = start(
       async (Shelf, path) => {
@@ -254,7 +256,7 @@ describe('a synchronous loop', () => {
     ])
   })
 
-  test('that adds too much is refused until it has awaited a write, and loses nothing', async () => {
+  test('that adds too much is refused until it has awaited a write, and loses nothing', { tags: 'slow' }, async () => {
     const { path, shelf } = await opened()
     let count = 0
     const add = () => void shelf.setSync(`k${count}`, ballast(8 * MiB))
@@ -304,6 +306,7 @@ async function countForever(Shelf, path, durability) {
 
 test.each(['process', 'power'])(
   'readers beside a writer that fills many batches, and the opener after its kill, see a whole history (%s)',
+  { tags: 'slow' },
   async (durability) => {
     const [path, random] = [freshPath(), chance(durability)]
     const expectWhole = async (flag, acknowledged) => {
@@ -328,6 +331,7 @@ const canMount = spawnSync('unshare', ['-rm', 'mount', '-t', 'tmpfs', 'tmpfs', '
 
 test.runIf(canMount).each(['set', 'setSync', 'set under power'])(
   'on a disk that is really full, %s fails with ENOSPC, and all that was acknowledged is kept',
+  { tags: 'slow' },
   async (how) => {
     const disk = temporaryDirectory()
     const mount = 'mount -t tmpfs -o size=24m tmpfs "$0" && exec "$@"'
