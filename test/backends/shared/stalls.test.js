@@ -148,6 +148,8 @@ test('a stopped guest does not grow the memory of the holder', async () => {
       await new Promise((resolve) => process.on('SIGUSR2', resolve) && setInterval(() => {}, 1000))
       const entries = Array.from({ length: 50 }, (_, at) => ['k'.repeat(2000) + at, at])
       const used = () => {
+        // Buffers are freed in the background, which the next collection waits for.
+        gc()
         gc()
         return process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers
       }
