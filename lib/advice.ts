@@ -10,6 +10,7 @@ const FOR_PROGRAMS = {
   createWithSecret: 'Create the shelf with one: Shelf.open(location, { secret })',
   allowFunctions: 'pass { functions: true }',
   otherEncoding: 'Convert it to UTF-8',
+  ifUtf16: '',
   repair: 'Shelf.repair()',
   repairFromTo: 'Shelf.repair(from, to)',
   reorder: "open the shelf with flag 'w' and call verify()",

@@ -7,6 +7,7 @@ import { quote, reasonOf, ShelfError } from '../errors.js'
 import { type Address, RECIPES, requireStorable, type Segment } from '../store/ids.js'
 import type { Content } from '../store/page.js'
 import { MAX_EXPIRY, type Payload } from '../store/record.js'
+import { withBigInts } from './numbers.js'
 import { malformed } from './records.js'
 
 export interface ExportHeader {
@@ -114,8 +115,12 @@ export function parseLine(text: string): Line {
 
 function parse(text: string): unknown {
   try {
-    return JSON.parse(text)
+    const json: unknown = JSON.parse(text)
+    const exact = withBigInts(text)
+    return exact === text ? json : JSON.parse(exact)
   } catch (error) {
+    if (text.includes('\n'))
+      throw malformed('it has several lines. Give import a stream without an encoding, or one line at a time')
     throw malformed(`it is not JSON, or it is cut off (${reasonOf(error)})`)
   }
 }

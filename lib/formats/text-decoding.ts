@@ -3,7 +3,7 @@
 import { advice } from '../advice.js'
 import { bestEffort, type ShelfError } from '../errors.js'
 import { host } from '../platform/host.js'
-import { refusal } from './records.js'
+import { type Place, refusal } from './records.js'
 
 /** Bytes that are read once. */
 export interface ByteSource {
@@ -165,9 +165,10 @@ class StrictDecoder {
     this.#ahead = new host.TextDecoder(encoding, { fatal: true })
     this.#behind = new host.TextDecoder(encoding, { fatal: true })
     this.#isAssumed = encoding === 'utf-8' && !statedEncoding(start, named)
-    this.#looksBinary = hasBinaryCharacters(
-      new host.TextDecoder(encoding).decode(start.subarray(0, SAMPLE_BYTES), STREAM),
-    )
+    const sample = new host.TextDecoder(encoding).decode(start.subarray(0, SAMPLE_BYTES), STREAM)
+    // Any UTF-16 of the first few alphabets is valid UTF-8 too.
+    if (this.#isAssumed && sample.includes('\0')) throw notText({ name })
+    this.#looksBinary = hasBinaryCharacters(sample)
   }
 
   decode(bytes: Uint8Array): string {
@@ -196,7 +197,7 @@ class StrictDecoder {
 
   #invalid(otherCause: string): ShelfError {
     const name = this.#name
-    if (this.#looksBinary) return refusal({ name }, NOT_READABLE)
+    if (this.#looksBinary) return notText({ name })
     const encoding = this.#ahead.encoding.toUpperCase()
     const shown = this.#pending.slice(0, encoding.startsWith('UTF-16') ? 2 : 1).map((byte) => `0x${hex(byte)}`)
     const fault = shown.length > 1 ? `the bytes ${shown.join(' ')} are` : `the byte ${shown[0]} is`
@@ -207,5 +208,7 @@ class StrictDecoder {
   }
 }
 
-export const NOT_READABLE =
-  'it is not text: it is binary or encrypted. Have the program that wrote it write its data out, as JSON for example'
+export function notText(place: Place): ShelfError {
+  const remedy = 'Have the program that wrote it write its data out, as JSON for example'
+  return refusal(place, `it is not text: it is binary or encrypted. ${remedy}${advice.ifUtf16}`)
+}

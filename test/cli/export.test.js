@@ -138,3 +138,13 @@ test('an imported table is exported as CSV without --lossy, and a formula only w
   })
   expect(await run(['export', 's', '--key', 'id'])).toMatchObject({ code: 2, stdout: '' })
 })
+
+test('a file that is named for another format is said to have JSON Lines, unless those were asked for', async () => {
+  const { run, using } = shell()
+  await using('s', (shelf) => shelf.set('a', 1))
+  expect(await run(['export', 's', 'out.YML'])).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining('add --format yaml'),
+  })
+  expect(await run(['export', 's', 'out.csv', '--format', 'jsonl'])).toMatchObject({ code: 0, stderr: '' })
+})

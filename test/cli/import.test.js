@@ -130,3 +130,17 @@ test('Ctrl-C stops the import of a file that has been read whole', async () => {
   expect(await ended).toEqual({ code: 'SIGINT', stdout: '', stderr: '' })
   expect(files()).toEqual(['dict'])
 })
+
+test('Ctrl-C that also ends the writer of the pipe stores nothing', async () => {
+  const { start, files } = shell()
+  const { child, ended } = start(['import', 's', '-', '--key', 'id'])
+  await new Promise((resolve) => child.stdin.write(jsonLines(3000, '.'.repeat(200)), resolve))
+  await sleep(300)
+  // So that it meets the end of its input and the signal together.
+  child.kill('SIGSTOP')
+  await new Promise((resolve) => child.stdin.end(resolve))
+  child.kill('SIGINT')
+  child.kill('SIGCONT')
+  expect(await ended).toEqual({ code: 'SIGINT', stdout: '', stderr: '' })
+  expect(files()).toEqual([])
+})

@@ -23,6 +23,8 @@ describe('the format', () => {
     ['YAML by its name', "[{id: '1', name: Ada}]", { name: 'a.yml' }],
     ['YAML by its dash', "# staff\n- id: '1'\n  name: Ada\n", {}],
     ['YAML documents', "---\nid: '1'\nname: Ada\n---\n", {}],
+    ['YAML by its key', "name: Ada\nid: '1'\n", {}],
+    ['CSV with the mark of DOS', 'id,name\r\n1,Ada\r\n\x1a', {}],
     ['YAML by its colon', "users:\n- id: '1'\n  name: Ada\n", { at: ['users'] }],
     ['what --format says', '{"x"}\tid\tname\n', { format: 'tsv' }, {}],
   ])('is %s', async (_, content, options, expected = ADA) => {
@@ -49,6 +51,10 @@ describe('the format', () => {
     ['a compressed pickle', latin1('\x78\x5e\x6b\x60\x9d'), { name: 'a.joblib', as: 'k' }, 'use joblib.load'],
     ['a cut-off pickle', PICKLE.subarray(0, -3), {}, /^SHELF_INVALID: file: .*cut off/],
     ['a piped shelve', latin1('SQLite format 3\0\x10\0'), {}, 'Give its path'],
+    ['UTF-16 with no mark', Buffer.from('Имя,id\na,1', 'utf16le'), { name: 'a.csv', as: 'k' }, 'it is not text'],
+    ['YAML that starts as JSON', '{"a": 1, b: 2}', { name: 'a.yaml' }, 'If it is not, add --format yaml'],
+    ['text that starts as JSON', '{"a": 1} it is', { as: 'k' }, 'If it is not, add --format text'],
+    ['a table with another delimiter', 'id:n\n1:a', { key: 'id' }, 'name their --delimiter'],
     ['a spreadsheet', latin1('PK\x03\x04\x14\0'), { key: 'id' }, 'save the sheet as CSV'],
   ])('of %s is refused by name', async (_, content, options, message) => {
     await expect(imported(content, options)).rejects.toThrow(message)
@@ -86,6 +92,8 @@ describe('--as', () => {
     ['an array of numbers', ' [1, 2]\n', {}, [1, 2]],
     ['a JSON string', '"dark"', { name: 'a.json' }, 'dark'],
     ['JSON Lines', jsonLines({ a: 1 }, [2], 3), {}, [{ a: 1 }, [2], 3]],
+    ['one line of JSON Lines', '{}', { name: 'a.jsonl' }, [{}]],
+    ['a part of piped YAML', 'a:\n  - 1', { at: ['a'] }, [1]],
     ['a table of one row', 'id,name\n1,Ada', { name: 'a.csv' }, [ADA[1]]],
     ['YAML', 'a: [1, b]', { name: 'a.yaml' }, { a: [1, 'b'] }],
     ['a pickle', PICKLE, {}, { users: [ADA[1]] }],
@@ -193,6 +201,26 @@ test('a property that is twice inside a value is as JSON.parse has it, and is co
   expect(await imported('{"a":{"b":1,\n"b":2}}', { size: 1 })).toEqual({
     data: { a: { b: 2 } },
     changes: ['a property that is there twice got its last value ("b" on lines 1 and 2)'],
+  })
+})
+
+test.each([{ key: 'u' }, { as: 'k' }])("NeDB's log is known for one with %j too", async (options) => {
+  const updated = jsonLines({ _id: 'a', u: 'x' }, { _id: 'a', u: 'y' })
+  expect((await imported(updated, options)).changes).toEqual([expect.stringMatching(/--key _id .*\(on line 2\)/)])
+  const deleted = updated + jsonLines({ $$deleted: true, _id: 'a' })
+  await expect(imported(deleted, options)).rejects.toThrow("line 3: this is NeDB's log")
+})
+
+describe('tables that were joined', () => {
+  test.each(['Id,NAME', '\ufeff"id","name"'])('lose the second header, %j', async (header) => {
+    const { data, changes } = await imported(`id,name\n1,a\n${header}\n2,b\n`, { key: 'id' })
+    expect([Object.keys(data), changes]).toEqual([['1', '2'], ['a repeat of the header was skipped (on line 3)']])
+  })
+
+  test('are refused or reported if their columns differ', async () => {
+    await expect(imported('id,a,b\n1,,\nid,b,a\n2,,', { key: 'id' })).rejects.toThrow('line 3: a second header')
+    const { changes } = await imported('id,name\n1,a\nid,price\n2,5\n', { key: 'id' })
+    expect(changes).toEqual([expect.stringMatching(/may be the header of another table.*line 3/)])
   })
 })
 

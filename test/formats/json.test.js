@@ -6,10 +6,10 @@ import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { Input } from '../../lib/cli/terminal/input.js'
 import { Changes } from '../../lib/formats/changes.js'
-import { readNumeral } from '../../lib/formats/json/numbers.js'
 import { render } from '../../lib/formats/json/render.js'
 import { Tokens } from '../../lib/formats/json/tokens.js'
 import { Values } from '../../lib/formats/json/values.js'
+import { readNumeral } from '../../lib/formats/numbers.js'
 import { imported } from './importing.js'
 
 const utf16le = (text) => Buffer.from(text, 'utf16le')

@@ -62,6 +62,12 @@ async function run(location: Location, file = '-', options: Options, command: Co
       file === '-' ? print(text(progress)) : writeLines(file, text(progress)),
     )
   })
+  const expected = /\.(json|csv|ya?ml)$/i.exec(file)?.[1].toLowerCase().replace('yml', 'yaml')
+  if (expected && command.getOptionValueSource('format') === 'default') {
+    say(
+      `${file} has JSON Lines, which keep everything. For ${PLAIN_FORMATS[expected as PlainFormat]}, add --format ${expected}`,
+    )
+  }
 }
 
 /** Writes the text once for nothing, so that a refusal comes before any output, and gives the means to write it again. */

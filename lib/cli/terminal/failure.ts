@@ -24,6 +24,7 @@ export const ADVICE_FOR_THE_SHELL: Advice = {
   createWithSecret: 'Create the shelf with a passphrase in SHELF_SECRET',
   allowFunctions: 'add --allow-functions',
   otherEncoding: 'Name it, as with --encoding windows-1252',
+  ifUtf16: '. If it is UTF-16 without a byte-order mark, add --encoding utf-16le',
   repair: '"shelf repair DIR TO"',
   repairFromTo: '"shelf repair DIR TO"',
   reorder: 'run "shelf compact DIR"',

@@ -53,6 +53,24 @@ export function nameColumns(header: Row, rows: readonly Row[], changes: Changes)
   })
 }
 
+/** Whether `cells` have the trimmed names of `header` again, as where files were joined, and if so, whether in its order. */
+export function repeatOf(header: readonly string[], cells: readonly string[]): 'same' | 'reordered' | undefined {
+  // A byte-order mark hides a quote from the parser. In a single column, a name in another case is as likely a value.
+  const nameIn = (cell = ''): string => {
+    const name = cell.replace(/^\ufeff"(.*)"$/s, '$1').trim()
+    return header.length > 1 ? name.toLowerCase() : name
+  }
+  // Most rows end here, at little cost.
+  const first = nameIn(cells[0])
+  if (!header.some((name) => name.length === first.length)) return undefined
+  const length = Math.max(header.length, cells.length)
+  const [ours, theirs] = [header, cells].map((row) => Array.from({ length }, (_, index) => nameIn(row[index])))
+  const areEqual = (): boolean => ours.every((name, index) => name === theirs[index])
+  if (areEqual()) return 'same'
+  for (const names of [ours, theirs]) names.sort()
+  return areEqual() ? 'reordered' : undefined
+}
+
 /** Whether it reads as a sentence that was split at its commas. */
 export function isProse({ cells }: Row): boolean {
   return cells.slice(1).every((cell) => cell === '' || cell.startsWith(' '))

@@ -49,6 +49,8 @@ export class RowParser {
       this.#ends.push(end)
       return '\n'
     })
+    // The mark that DOS puts at a file's end.
+    if (isLast && this.#rest.endsWith('\x1a')) this.#rest = this.#rest.slice(0, -1)
     return isLast || this.#rest.length >= this.#nextTry ? this.#parse(isLast) : []
   }
 

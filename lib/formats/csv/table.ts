@@ -3,7 +3,7 @@
 import { quote, type ShelfError } from '../../errors.js'
 import type { Changes } from '../changes.js'
 import { refusal, someNames } from '../records.js'
-import { columnsNamed, isProse, nameColumns } from './header.js'
+import { columnsNamed, isProse, nameColumns, repeatOf } from './header.js'
 import { isFilled, type Row } from './rows.js'
 
 export interface TableOptions {
@@ -20,6 +20,7 @@ export interface TableRecord {
   readonly row: Record<string, string>
 }
 
+const PERHAPS_HEADER = 'a row that may be the header of another table became a record, as did those below it'
 const TOTAL = /^\s*(?:(?:grand |sub)?totals?|sum):?\s*$/i
 
 export class Table {
@@ -44,9 +45,10 @@ export class Table {
     this.#keyName = options.keyColumn === undefined ? undefined : this.#find(options.keyColumn, header.line)
   }
 
-  isHeader({ cells }: Row): boolean {
-    const isSame = (_: string, index: number): boolean => (cells[index] ?? '').trim() === (this.#header[index] ?? '')
-    return cells.every(isSame) && this.#header.every(isSame)
+  isHeader({ cells, line }: Row): boolean {
+    const repeat = repeatOf(this.#header, cells)
+    if (repeat !== 'reordered') return repeat === 'same'
+    throw this.#refusal(line, 'a second header has the columns in another order. Import each table by itself')
   }
 
   recordOf({ line, cells }: Row): TableRecord {
@@ -74,6 +76,7 @@ export class Table {
       throw this.#refusal(line, `the key column ${quote(name)} is empty. Fill it in, or remove the row`)
     }
     if (key !== key.trim()) this.#note('a key has spaces around it, which were kept', line)
+    if (key.trim().toLowerCase() === name.toLowerCase()) this.#note(PERHAPS_HEADER, line)
     if (TOTAL.test(key)) this.#note('a row that looks like a total became a record too', line)
     return key
   }
@@ -87,7 +90,11 @@ export class Table {
       throw this.#refusal(line, `more than one column is called ${quote(keyColumn)}. Rename the others`)
     }
     if (found !== undefined) return names[found]
-    throw this.#refusal(line, `the header has no column ${quote(keyColumn)} to be the key. It has ${someNames(names)}`)
+    const advice = names.length > 1 ? '' : '. If those are several, name their --delimiter'
+    throw this.#refusal(
+      line,
+      `the header has no column ${quote(keyColumn)} to be the key. It has ${someNames(names)}${advice}`,
+    )
   }
 
   #refusal(line: number, reason: string): ShelfError {

@@ -6,6 +6,7 @@ import type { Losses } from '../plain/losses.js'
 import { type PlainRecord, plainFields, type Writer } from '../plain/records.js'
 import { type Columns, cellOf, columnsOf, fieldsOf } from './columns.js'
 import { defused } from './formulas.js'
+import { repeatOf } from './header.js'
 
 interface WriterOptions {
   readonly keyColumn?: string
@@ -56,7 +57,7 @@ export async function tableWriter(records: AsyncIterable<PlainRecord>, options: 
 
 function* lossesOf({ key, node }: PlainRecord, { names, keyColumn }: Columns, cells: string[]): Generator<string> {
   if (key.trim() === '') yield 'with an empty key'
-  if (cells.every((cell, index) => cell.trim() === names[index])) yield 'that would pass for a repeat of the header'
+  if (repeatOf(names, cells)) yield 'that would pass for a repeat of the header'
   const fields = plainFields(node)
   if (!fields) {
     yield 'with a value that is no plain object'

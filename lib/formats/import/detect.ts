@@ -49,16 +49,23 @@ export async function detectFormat(source: PeekedSource, clues: Clues): Promise<
     throw refusal(source, "this is one of Python's shelves. Give its path, and not its content")
   if (looksLikePickle(head)) return 'pickle'
   if (clues.delimiter !== undefined) return 'csv'
-  const named = BY_EXTENSION.get(extname(source.name).toLowerCase())
+  const named = formatByName(source.name)
   if (named) return named
   // Any text can be stored as one value, so there a first line says too little.
-  if (clues.as !== undefined) return text.trimStart().startsWith('[') && (await isJson(source)) ? 'json' : undefined
+  if (clues.as !== undefined && !clues.at)
+    return text.trimStart().startsWith('[') && (await isJson(source)) ? 'json' : undefined
 
   if (PERHAPS_JSON.test(text.replace(JSON_COMMENTS, ''))) return 'json'
   const start = text.replace(YAML_COMMENTS, '')
   if (YAML_LIST.test(start)) return 'yaml'
-  if (clues.key !== undefined && clues.at === undefined) return 'csv'
+  const { key, at } = clues
+  // The title of a table may have a colon too.
+  if (key !== undefined && !at && !`\n${start}`.includes(`\n${key}: `)) return 'csv'
   return YAML_MAPPING.test(start) ? 'yaml' : undefined
+}
+
+export function formatByName(name: string): Format | undefined {
+  return BY_EXTENSION.get(extname(name).toLowerCase())
 }
 
 function isSurelyJson(text: string): boolean {

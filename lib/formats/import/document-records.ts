@@ -2,7 +2,7 @@
 
 import { Codec } from '../../codec/index.js'
 import { mayHaveTags } from '../../codec/text/tags.js'
-import { bestEffort, describe } from '../../errors.js'
+import { bestEffort, describe, isShelfError, reasonOf } from '../../errors.js'
 import { requireStorable } from '../../store/ids.js'
 import type { Changes } from '../changes.js'
 import { isRecordLine, MISSING_HEADER, parseLine } from '../export-lines.js'
@@ -11,14 +11,21 @@ import type { Documents, Part } from '../part.js'
 import { type IncomingRecord, located, malformed, type RecordSource, refusal } from '../records.js'
 import { partAt } from './at-path.js'
 import { keyOf } from './key-field.js'
-import { isDeletion, isIndexLine, NEDB_KEY, withDates } from './nedb.js'
+import { isDeletion, isIndexLine, LogSpotter, NEDB_KEY, withDates } from './nedb.js'
 import type { SharedObjects } from './shared-objects.js'
 
 /** A file in any format but that of an export. */
 export interface OpenedFile {
   readonly documents: Documents
   /** JSON has conventions of its own: a property can be repeated, and lines can be NeDB's or those of an export. */
-  readonly json?: { readonly isNamed: boolean }
+  readonly json?: {
+    /** By --format, which takes its lines as they are. */
+    readonly isNamed: boolean
+    /** By its ending, so that even one line is a list. */
+    readonly isLines: boolean
+  }
+  /** Is added to a refusal, where the file may be in another format than it was taken for. */
+  readonly doubt?: string
   /** For a format in which one object can be in several places. */
   readonly shared?: SharedObjects
 }
@@ -43,17 +50,24 @@ export class DocumentRecords implements RecordSource {
   readonly #file: OpenedFile
   readonly #selection: Selection
   readonly #changes: Changes
+  readonly #logSpotter: LogSpotter
 
   constructor(name: string, file: OpenedFile, selection: Selection, changes: Changes) {
     this.name = name
     this.#file = file
     this.#selection = selection
     this.#changes = changes
+    this.#logSpotter = new LogSpotter(changes)
   }
 
-  records(): AsyncGenerator<IncomingRecord> {
+  async *records(): AsyncGenerator<IncomingRecord> {
     const { key, as } = this.#selection
-    return as !== undefined ? this.#asOne(as) : key !== undefined ? this.#byField(key) : this.#byProperty()
+    try {
+      yield* as !== undefined ? this.#asOne(as) : key !== undefined ? this.#byField(key) : this.#byProperty()
+    } catch (error) {
+      const { doubt } = this.#file
+      throw doubt && isShelfError(error, 'SHELF_INVALID') ? malformed(`${reasonOf(error)}. ${doubt}`) : error
+    }
   }
 
   async *#parts(): AsyncGenerator<Part> {
@@ -70,8 +84,13 @@ export class DocumentRecords implements RecordSource {
   /** Several documents become an array. */
   async *#asOne(key: string): AsyncGenerator<IncomingRecord> {
     const values: unknown[] = []
-    for await (const part of this.#parts()) values.push(await part.value())
-    yield this.#located(undefined, () => this.#record(key, values.length > 1 ? values : values[0], undefined))
+    for await (const part of this.#parts()) {
+      const value = await part.value()
+      this.#located(part.line, () => this.#checkLine(value, part.line))
+      values.push(value)
+    }
+    const isList = values.length > 1 || this.#file.json?.isLines
+    yield this.#located(undefined, () => this.#record(key, isList ? values : values[0], undefined))
   }
 
   async *#byProperty(): AsyncGenerator<IncomingRecord> {
@@ -111,10 +130,9 @@ export class DocumentRecords implements RecordSource {
         continue
       }
       const value = await part.value()
-      const isJsonLine = this.#file.json !== undefined && !at
       const record = this.#located(part.line, () => {
-        if (isJsonLine && field === NEDB_KEY) return this.#nedbRecord(value, part.line)
-        if (isJsonLine && field === 'key') this.#checkForExport(value)
+        if (this.#file.json && !at && field === NEDB_KEY) return this.#nedbRecord(value, part.line)
+        this.#checkLine(value, part.line)
         return this.#record(keyOf(value, field, at ?? []), value, part.line)
       })
       if (record) yield record
@@ -134,9 +152,12 @@ export class DocumentRecords implements RecordSource {
     return { ...record, onReplace: (earlier) => this.#changes.note(what, () => repetition(key, earlier, line)) }
   }
 
-  /** Anyone's lines may have a key and a value. Only tags or a namespace show that they are an export's. */
-  #checkForExport(value: unknown): void {
-    if (this.#file.json?.isNamed || !isRecordLine(value)) return
+  /** Looks for signs that a line of JSON was meant to be read in another way. */
+  #checkLine(value: unknown, line: number | undefined): void {
+    if (this.#file.json?.isNamed !== false || this.#selection.at) return
+    this.#logSpotter.check(value, line)
+    if (this.#selection.key !== 'key' || !isRecordLine(value)) return
+    // Anyone's lines may have a key and a value. Only tags or a namespace show that they are an export's.
     const parsed = bestEffort(() => parseLine(JSON.stringify(value)))
     if (!parsed) return
     if (parsed.segments.length > 0 || mayHaveTags(parsed.payload.text)) {

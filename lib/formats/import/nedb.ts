@@ -1,6 +1,8 @@
 // NeDB's file is a log in JSON Lines: a line replaces or deletes the earlier one with its `_id`.
 
+import type { Changes } from '../changes.js'
 import { isPlain } from '../part.js'
+import { malformed } from '../records.js'
 
 export const NEDB_KEY = '_id'
 
@@ -21,4 +23,27 @@ export function withDates(value: unknown): unknown {
   if (names.length === 1 && typeof time === 'number' && new Date(time).getTime() === time) return new Date(time)
   for (const name of names) fields[name] = withDates(fields[name])
   return value
+}
+
+/** So many ids are enough to find that a log has updates. */
+const MAX_IDS = 100_000
+
+/** Watches lines that are not read as a log, for signs that they are one. */
+export class LogSpotter {
+  readonly #ids = new Set<string>()
+  readonly #changes: Changes
+
+  constructor(changes: Changes) {
+    this.#changes = changes
+  }
+
+  check(value: unknown, line: number | undefined): void {
+    if (isDeletion(value) || isIndexLine(value)) throw malformed(`this is NeDB's log. Import it with --key ${NEDB_KEY}`)
+    const id = isPlain(value) && value[NEDB_KEY]
+    if (typeof id !== 'string') return
+    if (this.#ids.has(id)) {
+      const what = `lines with one ${NEDB_KEY} were all stored. If this is NeDB's log, --key ${NEDB_KEY} keeps only the last`
+      this.#changes.note(what, () => `on line ${line}`)
+    } else if (this.#ids.size < MAX_IDS) this.#ids.add(id)
+  }
 }

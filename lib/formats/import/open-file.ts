@@ -8,9 +8,9 @@ import { readJson } from '../json/read.js'
 import { isPlain, type Member, streamedPart, valuePart } from '../part.js'
 import { findShelve } from '../python/recognize.js'
 import { located, malformed, type RecordSource, refusal, someNames } from '../records.js'
-import { decodeText, hasBinaryCharacters, NOT_READABLE, statedEncoding } from '../text-decoding.js'
+import { decodeText, hasBinaryCharacters, notText, statedEncoding } from '../text-decoding.js'
 import { MAX_BYTES as MAX_YAML_BYTES } from '../yaml/limits.js'
-import { detectFormat, type Format } from './detect.js'
+import { detectFormat, type Format, formatByName } from './detect.js'
 import { DocumentRecords, type OpenedFile, type Selection } from './document-records.js'
 import { PeekedSource } from './peeked-source.js'
 import { SharedObjects } from './shared-objects.js'
@@ -40,7 +40,13 @@ export async function openFile(
   switch (format) {
     case 'json': {
       const file = await readJson(source, changes)
-      if ('documents' in file) return recordsOf({ ...file, json: { isNamed: options.format !== undefined } })
+      if ('documents' in file) {
+        const json = { isNamed: options.format !== undefined, isLines: /\.(jsonl|ndjson)$/i.test(name) }
+        const other = formatByName(name) ?? (options.as === undefined ? 'json' : 'text')
+        const doubt =
+          json.isNamed || other === 'json' ? undefined : `It starts as JSON does. If it is not, add --format ${other}`
+        return recordsOf({ ...file, json, doubt })
+      }
       const unused = (['key', 'at', 'as'] as const).find((option) => options[option] !== undefined)
       if (unused) throw refusal({ name, line: 1 }, `this is an export, which has its keys. Leave out --${unused}`)
       return new ExportReader(file.lines, name)
@@ -83,7 +89,7 @@ async function asItIs(source: PeekedSource, { as }: FileOptions, changes: Change
   if (as === undefined) {
     // Its faults, such as that it is compressed, say more.
     const { value: start = '' } = await decodeText(source).next()
-    if (hasBinaryCharacters(start)) throw refusal(source, NOT_READABLE)
+    if (hasBinaryCharacters(start)) throw notText(source)
     const known = 'JSON, YAML, a pickle or a shelve'
     const advice = 'Give a table its --key COLUMN, name its --format, or store it as one value with --as KEY'
     throw refusal(source, `it does not look like ${known}. ${advice}`)

@@ -3,9 +3,9 @@
 import { isObject, type Tag } from '../../codec/text/tags.js'
 import { jsonString } from '../../escape.js'
 import { HEADER_FIELDS, isOnlyHeader } from '../export-lines.js'
+import { readNumeral } from '../numbers.js'
 import type { Losses } from '../plain/losses.js'
 import { type PlainRecord, plainFields } from '../plain/records.js'
-import { readNumeral } from './numbers.js'
 import { render } from './render.js'
 
 /** What stands for a value that plain JSON would not give back. */

@@ -5,6 +5,7 @@
 
 import { createScanner, type JSONScanner } from 'jsonc-parser'
 import { quote, type ShelfError, type ShelfErrorCode } from '../../errors.js'
+import { endOfString } from '../numbers.js'
 import { refusal } from '../records.js'
 import { type ByteSource, decodeText, lineBreaksIn } from '../text-decoding.js'
 
@@ -204,14 +205,4 @@ export class Tokens {
     this.#scanner = createScanner(text)
     this.#firstLine = firstLine
   }
-}
-
-/** The offset after the closing quote of the string that opens at `start`, or else the length of `text`. */
-function endOfString(text: string, start: number): number {
-  for (let at = text.indexOf('"', start + 1); at >= 0; at = text.indexOf('"', at + 1)) {
-    let backslashes = 0
-    while (text[at - backslashes - 1] === '\\') backslashes++
-    if (backslashes % 2 === 0) return at + 1
-  }
-  return text.length
 }

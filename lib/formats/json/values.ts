@@ -5,7 +5,7 @@ import { READ_DEPTH } from '../../codec/text/tags.js'
 import { quote } from '../../errors.js'
 import { counted, grouped } from '../../format-numbers.js'
 import { Changes } from '../changes.js'
-import { MAX_DIGITS, readNumeral } from './numbers.js'
+import { bigIntTag, MAX_DIGITS, readNumeral } from '../numbers.js'
 import type { Token, Tokens } from './tokens.js'
 
 /**
@@ -145,7 +145,7 @@ export class Values {
       this.#note(ROUNDED, () => `on line ${tokens.line}: ${shown} was rounded to ${Number(text)}`)
     else {
       this.#note(BIG, () => `${shown} on line ${tokens.line}`)
-      this.#patch(tokens.start, tokens.end, `{"$":"bigint","v":"${reading}"}`)
+      this.#patch(tokens.start, tokens.end, bigIntTag(reading))
     }
   }
 

@@ -5,7 +5,7 @@ import type { Scalar } from 'yaml'
 import { readTime } from '../../codec/index.js'
 import { quote } from '../../errors.js'
 import { grouped } from '../../format-numbers.js'
-import { MAX_DIGITS, readNumeral } from '../json/numbers.js'
+import { MAX_DIGITS, readNumeral } from '../numbers.js'
 import type { Source } from './source.js'
 
 const DECIMAL = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i

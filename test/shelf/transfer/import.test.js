@@ -64,6 +64,13 @@ test('import takes the lines of a file from readline, with a byte-order mark and
   expect(await shelf.import(createInterface({ input: createReadStream(file) }))).toBe(1)
 })
 
+test('an integer that was written by hand keeps its digits', async () => {
+  const { open } = place()
+  const text = '[-9007199254740993 ,1734567890123456800,"\\",9007199254740993,",0.9007199254740993]'
+  await (await open()).import([HEADER, `{"key":"n","value":${text}}`])
+  expect(await (await open()).get('n')).toEqual([-9007199254740993n, ...JSON.parse(text).slice(1)])
+})
+
 describe('import of bytes', () => {
   const TEXT = `${HEADER}\r\n${line('drink', 'café\u2028東')}\r\n`
   const streamOf = (content) => {
@@ -127,6 +134,7 @@ test.each([
   ['escape codes', [HEADER, '\x1b[2J\x9b31m\u202ex'], 'line 2: it is not JSON'],
   ['escape codes in a key', [HEADER, line('\x9b', 1), line('\x9b', 2)], 'line 3: the key "\\u009b" is there twice'],
   ['UTF-16', Buffer.from(`\ufeff${HEADER}\n`, 'utf16le').toString().split('\n'), 'line 1: it is in UTF-16'],
+  ['several in one', [`${HEADER}\n${line('a', 1)}`], 'line 1: it has several lines. Give import a stream without'],
   ['no header', [line('a', 1)], 'line 1: these are the records of an export whose header is missing'],
   ['two exports', [HEADER, line('a', 1), HEADER], 'line 3: a second export starts here'],
 ])('lines with %s are refused by name, in a message that is safe to print', async (_, lines, message) => {

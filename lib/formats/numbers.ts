@@ -51,3 +51,34 @@ function decimalOf(text: string): Decimal {
   while (all[end - 1] === '0') end--
   return { digits: all.slice(0, end), power: Number(exponent) - fraction.length + all.length - end }
 }
+
+const MAY_HAVE_BIG_INTEGER = /[:,[]\s*-?\d{16,}\s*[,\]}]/
+
+/** Valid JSON, with a `bigint` tag for each integer in digits alone that `JSON.parse` would change. */
+export function withBigInts(json: string): string {
+  if (!MAY_HAVE_BIG_INTEGER.test(json)) return json
+  const token = /"|-?\d[\d.eE+-]*/g
+  let [tagged, copied] = ['', 0]
+  for (let match = token.exec(json); match; match = token.exec(json)) {
+    if (match[0] === '"') token.lastIndex = endOfString(json, match.index)
+    else if (/^-?\d+$/.test(match[0]) && readNumeral(match[0]) !== 'exact') {
+      tagged += json.slice(copied, match.index) + bigIntTag(match[0])
+      copied = token.lastIndex
+    }
+  }
+  return tagged + json.slice(copied)
+}
+
+export function bigIntTag(digits: string | bigint): string {
+  return `{"$":"bigint","v":"${digits}"}`
+}
+
+/** The offset after the closing quote of the string that opens at `start`, or else the length of `text`. */
+export function endOfString(text: string, start: number): number {
+  for (let at = text.indexOf('"', start + 1); at >= 0; at = text.indexOf('"', at + 1)) {
+    let backslashes = 0
+    while (text[at - backslashes - 1] === '\\') backslashes++
+    if (backslashes % 2 === 0) return at + 1
+  }
+  return text.length
+}
