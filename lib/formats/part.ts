@@ -13,7 +13,13 @@ export interface Part {
   value(): Awaitable<unknown>
 }
 
-export type Member = readonly [step: string, part: Part]
+/** Only in a Map can the key be other than a string. */
+export type Member = readonly [key: unknown, part: Part]
+
+/** A key as text, if it is that or a number. */
+export function nameOf(key: unknown): string | undefined {
+  return typeof key === 'string' || typeof key === 'bigint' || Number.isFinite(key) ? String(key) : undefined
+}
 
 /** The values at the top of a file. JSON Lines and YAML can have several. */
 export type Documents = Iterable<Part> | AsyncIterable<Part>
@@ -22,13 +28,12 @@ export type Steps = readonly (string | number)[]
 
 /** A part that is in memory already. `lineOf` finds the line of a value inside it. */
 export function valuePart(value: unknown, lineOf?: (steps: Steps) => number | undefined, steps: Steps = []): Part {
-  const isObject = value instanceof Map ? [...value.keys()].every((key) => typeof key === 'string') : isPlain(value)
   return {
-    kind: Array.isArray(value) ? 'list' : isObject ? 'object' : 'other',
+    kind: Array.isArray(value) ? 'list' : value instanceof Map || isPlain(value) ? 'object' : 'other',
     line: lineOf?.(steps),
     *members() {
       const entries = Array.isArray(value) || value instanceof Map ? value.entries() : Object.entries(value as object)
-      for (const [step, member] of entries) yield [String(step), valuePart(member, lineOf, [...steps, step])]
+      for (const [step, member] of entries) yield [step, valuePart(member, lineOf, [...steps, step])]
     },
     value: () => value,
   }
@@ -40,9 +45,9 @@ export function streamedPart(kind: 'object' | 'list', members: AsyncIterable<Mem
     kind,
     members: () => members,
     async value() {
-      const entries: [string, unknown][] = []
+      const entries: [unknown, unknown][] = []
       for await (const [step, part] of members) entries.push([step, await part.value()])
-      return kind === 'list' ? entries.map(([, value]) => value) : Object.fromEntries(entries)
+      return kind === 'list' ? entries.map(([, value]) => value) : Object.fromEntries(entries as [string, unknown][])
     },
   }
 }

@@ -45,7 +45,10 @@ describe('the format', () => {
     ['YAML documents without --key', 'a: 1\n---\nb: 2', {}, 'a second document starts'],
     ['YAML that has nothing', '# no\n', { name: 'a.yaml' }, 'there is nothing to import'],
     ['a lone number', '5', { name: 'a.json' }, 'this is 5, with no keys. Store it as one value'],
-    ['a dict with other keys', latin1('\x80\x02}K\x01K\x02s.'), {}, 'not all of its keys are strings'],
+    ['a dict with other keys', latin1('\x80\x02})K\x02s.'), {}, 'neither a string nor a number. Store'],
+    ['a dict with a key in Latin-1', latin1('\x80\x02}U\x01\xe9Ns.'), {}, 'name its --encoding'],
+    ['a dict with 1 and "1"', latin1('\x80\x02}(K\x01NU\x011Nu.'), {}, 'the key "1" is there twice'],
+    ['a dict of records', latin1('\x80\x02}K\x01}U\x02idK\x01ss.'), { key: 'id' }, 'leave out --key'],
     ['an instance', latin1('\x80\x02cm\nUser\n)\x81}U\x01aK\x01sb.'), {}, 'this is an instance, and not a dict'],
     ['a class', latin1('\x80\x02cm\nUser\n.'), {}, 'and not a dict'],
     ['a compressed pickle', latin1('\x78\x5e\x6b\x60\x9d'), { name: 'a.joblib', as: 'k' }, 'use joblib.load'],
@@ -84,6 +87,14 @@ test.each([
   ['OrderedDict', 'ccollections\nOrderedDict\n)R'],
 ])('a pickled %s gives its keys, even one that an instance would have', async (_, start) => {
   expect(await dataOf(latin1(`\x80\x02${start}U\x09__class__K\x01s.`))).toEqual({ __class__: 1 })
+})
+
+test('a dict with numbers for keys gives those as text, and a path leads past any other', async () => {
+  const pickle = latin1('\x80\x02}()NK\x07}K\x01K\x02su.')
+  expect(await imported(pickle, { at: ['7'] })).toMatchObject({
+    data: { 1: 2 },
+    changes: expect.arrayContaining(['a key that was a number became text (1)']),
+  })
 })
 
 describe('--as', () => {

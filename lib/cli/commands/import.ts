@@ -9,7 +9,7 @@ import { encodingLabel } from '../../formats/text-decoding.js'
 import { importRecords } from '../../shelf/transfer/import.js'
 import { creatingIfMissing } from '../open-shelf.js'
 import { Input } from '../terminal/input.js'
-import { postponeInterrupt } from '../terminal/interrupt.js'
+import { postponeInterrupt, withoutHandlingInterrupts } from '../terminal/interrupt.js'
 import type { Location } from '../terminal/location.js'
 import { type Progress, withProgress } from '../terminal/progress.js'
 import { say, sayChanges } from '../terminal/streams.js'
@@ -59,9 +59,10 @@ async function run(location: Location, path: string, options: Options, command: 
   try {
     let source = path === '-' || format ? undefined : await openShelve(path, options, changes, stop.signal)
     if (!source) {
-      input = await Input.open(path)
+      const opened = await Input.open(path)
+      input = opened
       input.stopOn(stop.signal)
-      source = await openFile(input, options, changes)
+      source = await withoutHandlingInterrupts(() => openFile(opened, options, changes))
     }
     const keys = await creatingIfMissing(location, options, (context) => {
       // The library then takes back what it has written aside.

@@ -22,6 +22,12 @@ export function postponeInterrupt(): AbortSignal {
   return postponed.signal
 }
 
+/** For work that leaves nothing to undo, and may block for too long to hear of a signal. That then ends the process at once. */
+export async function withoutHandlingInterrupts<T>(work: () => Promise<T>): Promise<T> {
+  for (const signal of SIGNALS) process.off(signal, interrupt)
+  return work().finally(handleInterrupts)
+}
+
 /** Calls `undo` if the process ends before the returned function is called. */
 export function undoAtExit(undo: () => void): () => void {
   return onExit({ idle() {}, exit: undo })

@@ -1,9 +1,9 @@
 // The path of --at: the way to a part inside a file.
 
 import { formatStep } from '../../codec/index.js'
-import { bestEffort } from '../../errors.js'
+import { bestEffort, describe } from '../../errors.js'
 import type { Changes } from '../changes.js'
-import type { Part } from '../part.js'
+import { nameOf, type Part } from '../part.js'
 import { MAX_NAMES, refusal, someNames } from '../records.js'
 
 /** A name after a dot, an index in brackets, or a JSON string in brackets. */
@@ -41,9 +41,10 @@ export async function* partAt(
   const others: string[] = []
   let count = 0
   let isFound = false
-  for await (const [step, member] of part.kind === 'other' ? [] : part.members()) {
+  for await (const [key, member] of part.kind === 'other' ? [] : part.members()) {
+    const step = nameOf(key) ?? describe(key)
     count++
-    if (step !== steps[depth]) {
+    if (nameOf(key) !== steps[depth]) {
       if (others.length <= MAX_NAMES) others.push(step)
       changes.note('a part outside --at was left out', () => formatAtPath([...here, step]))
     } else if (isFound) {

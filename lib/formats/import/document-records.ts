@@ -7,7 +7,7 @@ import { requireStorable } from '../../store/ids.js'
 import type { Changes } from '../changes.js'
 import { isRecordLine, MISSING_HEADER, parseLine } from '../export-lines.js'
 import { REPEATED, repetition } from '../json/values.js'
-import type { Documents, Part } from '../part.js'
+import { type Documents, nameOf, type Part } from '../part.js'
 import { type IncomingRecord, located, malformed, type RecordSource, refusal } from '../records.js'
 import { partAt } from './at-path.js'
 import { keyOf } from './key-field.js'
@@ -102,19 +102,27 @@ export class DocumentRecords implements RecordSource {
       isFirst = false
       for await (const [key, member] of part.members()) {
         const value = await member.value()
-        const record = this.#located(member.line, () => this.#record(key, value, member.line))
+        const record = this.#located(member.line, () => this.#record(this.#keyFrom(key), value, member.line))
         yield this.#file.json ? this.#replacing(record, REPEATED) : record
       }
     }
   }
 
+  #keyFrom(key: unknown): string {
+    const name = nameOf(key)
+    if (name === undefined) {
+      const remedy =
+        key instanceof Uint8Array ? 'If it is a str of Python 2, name its --encoding. Otherwise store' : 'Store'
+      throw malformed(`a key is neither a string nor a number. ${remedy} it all as one value, with --as KEY`)
+    }
+    if (name !== key) this.#changes.note('a key that was a number became text', () => name)
+    return name
+  }
+
   async #withoutKeys(part: Part, isFirst: boolean): Promise<string> {
     if (part.kind === 'list') return `this is an array. ${ASK_FOR_KEY}`
     const value = await part.value()
-    if (isFirst) {
-      const what = value instanceof Map ? 'not all of its keys are strings' : `this is ${describe(value)}, with no keys`
-      return `${what}. Store it as one value, with --as KEY`
-    }
+    if (isFirst) return `this is ${describe(value)}, with no keys. Store it as one value, with --as KEY`
     if (!this.#file.json) return `a second document starts. ${ASK_FOR_KEY}`
     return isRecordLine(value) ? MISSING_HEADER : `a second object starts, as in JSON Lines. ${ASK_FOR_KEY}`
   }

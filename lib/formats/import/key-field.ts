@@ -1,7 +1,7 @@
 // The field that --key names in each record.
 
 import { describe, quote } from '../../errors.js'
-import { isPlain } from '../part.js'
+import { isPlain, nameOf } from '../part.js'
 import { malformed, someNames } from '../records.js'
 import { atOption, formatAtPath } from './at-path.js'
 
@@ -16,15 +16,15 @@ export function keyOf(record: unknown, field: string, at: readonly string[] | un
     const advice = (at && hint(fields, field, at)) || `It has ${someNames(Object.keys(fields))}`
     throw malformed(`the record has no field ${quote(field)} to be its key. ${advice}`)
   }
-  const key = fields[field]
-  if (typeof key === 'string' || typeof key === 'bigint' || Number.isFinite(key)) return String(key)
-  throw malformed(`the field ${quote(field)} must be a string or a number to be a key, not ${describe(key)}`)
+  const key = nameOf(fields[field])
+  if (key !== undefined) return key
+  throw malformed(`the field ${quote(field)} must be a string or a number to be a key, not ${describe(fields[field])}`)
 }
 
 /** A dict or a mapping becomes a Map where an object would change its keys or their order. */
 function fieldsOf(value: unknown): Record<string, unknown> | undefined {
   if (!(value instanceof Map)) return isPlain(value) ? value : undefined
-  return Object.fromEntries([...value].filter(([name]) => typeof name === 'string'))
+  return Object.fromEntries([...value].filter(([key]) => nameOf(key) !== undefined))
 }
 
 function hint(document: Record<string, unknown>, field: string, at: readonly string[]): string | undefined {

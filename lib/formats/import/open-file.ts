@@ -81,7 +81,8 @@ export async function openShelve(
   async function* members(): AsyncGenerator<Member> {
     for await (const [key, value] of entries) yield [key, valuePart(value)]
   }
-  return new DocumentRecords(path, { documents: [streamedPart('object', members())] }, options, changes)
+  const doubt = options.as === undefined ? undefined : 'To store the file itself, add --format bytes'
+  return new DocumentRecords(path, { documents: [streamedPart('object', members())], doubt }, options, changes)
 }
 
 /** For a file that has no records. */

@@ -1,4 +1,4 @@
-import { codeOf, reasonOf, ShelfError } from '../../errors.js'
+import { codeOf, isShelfError, reasonOf, ShelfError } from '../../errors.js'
 import { Changes } from '../changes.js'
 import { looksLikeShelve } from './recognize.js'
 import { Budget, tooLarge } from './unpickle/budget.js'
@@ -7,7 +7,8 @@ import { type Conversion, convert } from './unpickle/convert.js'
 import { Cursor } from './unpickle/cursor.js'
 import { decoderFor } from './unpickle/encodings.js'
 import { runPickle } from './unpickle/machine.js'
-import { Collection } from './unpickle/objects.js'
+import { Memo, NeedsSharedMemo } from './unpickle/memo.js'
+import { Collection, type PyValue } from './unpickle/objects.js'
 
 export interface UnpickleOptions extends Pick<Conversion, 'onTopDict'> {
   readonly classes?: Readonly<Record<string, InstanceMaker>>
@@ -17,6 +18,8 @@ export interface UnpickleOptions extends Pick<Conversion, 'onTopDict'> {
 
 const unpack = (how: string) =>
   `it is compressed with ${how}. Decompress it first, or if joblib wrote it, use joblib.load`
+const IN_DOUBT =
+  'the pickles were taken to be from calls of pickle.dump. If one Pickler wrote them, some values are wrong: dump them as one list'
 const TORCH = 'Read it with torch.load, and pickle its tensors as numpy arrays'
 /** The files that are taken for pickles, by their first bytes in hexadecimal. */
 const LOOKALIKES: readonly [RegExp, string][] = [
@@ -48,16 +51,8 @@ export function conversionOf(options: UnpickleOptions, changes: Changes, fileByt
 }
 
 export function unpickleWith(bytes: Buffer, conversion: Conversion): unknown {
-  const cursor = new Cursor(bytes)
   try {
-    const values = [runPickle(cursor, conversion.budget)]
-    while (!cursor.isAtEnd()) {
-      if (bytes[cursor.position] === 0) {
-        cursor.opcode()
-        throw cursor.error('zeros follow its end, as in the .dat file of a shelve. That needs its .dir file beside it')
-      }
-      values.push(runPickle(cursor, conversion.budget))
-    }
+    const values = valuesIn(bytes, conversion)
     if (values.length === 1) return convert(values[0], conversion)
     conversion.changes.note('several pickles, one after another, became one Array')
     return convert(new Collection('list', values), conversion)
@@ -65,6 +60,26 @@ export function unpickleWith(bytes: Buffer, conversion: Conversion): unknown {
     // The engine's own limits on a string, a BigInt, a Map and so on.
     if (!(cause instanceof RangeError) && codeOf(cause) !== 'ERR_STRING_TOO_LONG') throw cause
     throw tooLarge(`it has more than JavaScript can hold (${reasonOf(cause)}). Split it in Python`, cause)
+  }
+}
+
+function valuesIn(bytes: Buffer, conversion: Conversion, memo = new Memo(false)): PyValue[] {
+  const cursor = new Cursor(bytes)
+  try {
+    const values = [runPickle(cursor, memo, conversion.budget)]
+    while (!cursor.isAtEnd()) {
+      if (bytes[cursor.position] === 0) {
+        cursor.opcode()
+        throw cursor.error('zeros follow its end, as in the .dat file of a shelve. That needs its .dir file beside it')
+      }
+      memo.nextPickle()
+      values.push(runPickle(cursor, memo, conversion.budget))
+    }
+    if (memo.isInDoubt) conversion.changes.note(IN_DOUBT)
+    return values
+  } catch (error) {
+    if (!(error instanceof NeedsSharedMemo || (memo.isInDoubt && isShelfError(error, 'SHELF_INVALID')))) throw error
+    return valuesIn(bytes, conversion, new Memo(true))
   }
 }
 

@@ -51,9 +51,11 @@ export async function* shelveEntries(
     for (;;) {
       const { done, value } = await records.next()
       options.signal?.throwIfAborted()
-      if (!done) yield entryOf(files, value, conversion)
-      else if (value) throw unreadable(files, value.reason)
-      else return
+      if (done && value) throw unreadable(files, value.reason)
+      if (done) return
+      child.setAwaited(false)
+      yield entryOf(files, value, conversion)
+      child.setAwaited(true)
     }
   } finally {
     await child?.stop()
@@ -97,7 +99,7 @@ function entryOf({ base }: ShelveFiles, [name, pickle]: [Buffer, Buffer], conver
   const key = keyOf(name, pickle, conversion)
   if (key === undefined) {
     const advice = 'Give its encoding with --encoding, or the option "encoding"'
-    const reason = `the key ${quote(name.toString('latin1'))} is not ${conversion.decode ? 'in that encoding' : 'UTF-8'}`
+    const reason = `the key ${quote(name.toString('latin1'))} is not ${typeof conversion.decode === 'function' ? 'in that encoding' : 'UTF-8'}`
     throw new ShelfError('SHELF_INVALID', `cannot read the shelve ${base}: ${reason}. ${advice}`)
   }
   try {

@@ -41,7 +41,7 @@ describe('what Python writes', () => {
     const [constants, ...shared] = readPickle(bytes)
     expect([constants, shared.length]).toEqual([EXPECTED.constants, 2])
     shared.forEach(EXPECTED.shared)
-    expect(changesOf(bytes)[0]).toBe('several pickles, one after another, became one Array')
+    expect(changesOf(bytes)).toContain('several pickles, one after another, became one Array')
   })
 
   test('no value shares memory with the bytes that were given', () => {
@@ -64,6 +64,52 @@ describe('what Python writes', () => {
     for (let list = readPickle(raw(`${']'.repeat(100_000)}${'a'.repeat(99_999)}.`)); list; list = list[0]) depth++
     expect(depth).toBe(100_000)
   })
+})
+
+describe('several pickles in one file', () => {
+  const ROWS = [0, 1, 2].map((id) => ({ id, name: 'n' }))
+
+  test.each([
+    [
+      'at protocol 2',
+      'gAJ9cQAoWAIAAABpZHEBSwBYBAAAAG5hbWVxAlgBAAAAbnEDdS6AAn1xBChoAUsBaAJoA3UugAJ9cQUoaAFLAmgCaAN1Lg==',
+      ROWS,
+    ],
+    [
+      'at protocol 4',
+      'gASVFwAAAAAAAAB9lCiMAmlklEsAjARuYW1llIwBbpR1LoAElQ0AAAAAAAAAfZQoaAFLAWgCaAN1LoAElQ0AAAAAAAAAfZQoaAFLAmgCaAN1Lg==',
+      ROWS,
+    ],
+    [
+      'whose references fit either way',
+      'gASVEQAAAAAAAAB9lIwEbmFtZZSMA2FkYZRzLoAElRwAAAAAAAAAfZQojARjaXR5lIwFUGFyaXOUaAGMA2JvYpR1Lg==',
+      [{ name: 'ada' }, { city: 'Paris', name: 'bob' }],
+    ],
+  ])('of one Pickler %s refer to each other', (_, base64, expected) => {
+    const bytes = Buffer.from(base64, 'base64')
+    expect([readPickle(bytes), changesOf(bytes).length]).toEqual([expected, 1])
+  })
+
+  test('that could be of either kind are read as calls of dump, which is reported', () => {
+    const bytes = Buffer.from('gARLAS6ABJUMAAAAAAAAAF2UKF2USwdhaAFlLg==', 'base64')
+    expect(readPickle(bytes)).toEqual([1, [[7], [7]]])
+    expect(changesOf(bytes)[0]).toContain('If one Pickler wrote them')
+  })
+})
+
+test('a SimpleNamespace has its fields, a UserDict one name, and a share its separator', () => {
+  const base64 =
+    'gAJdcQAoY3R5cGVzClNpbXBsZU5hbWVzcGFjZQpxASlScQJ9cQNYAQAAAGFxBEsBc2JjVXNlckRpY3QKSXRlcmFibGVVc2VyRGljdApxBSmBcQZ9cQdYBAAAAGRhdGFxCH1xCXNiY3BhdGhsaWIuX2xvY2FsClB1cmVXaW5kb3dzUGF0aApxClgFAAAALy9hL2JxC4VxDFJxDWgKaAtYAQAAAGNxDoZxD1JxEGUu'
+  expect(readPickle(Buffer.from(base64, 'base64'))).toEqual([
+    { __class__: 'types.SimpleNamespace', a: 1 },
+    { __class__: 'collections.UserDict', data: {} },
+    '\\\\a\\b\\',
+    '\\\\a\\b\\c',
+  ])
+})
+
+test('a lone string of protocol 0 keeps a carriage return at its end', () => {
+  expect(readPickle(raw('VABC\r\n.'))).toBe('ABC\r')
 })
 
 describe('changes', () => {

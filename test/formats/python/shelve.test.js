@@ -6,7 +6,7 @@ import { afterEach, expect, test, vi } from 'vitest'
 import { findShelve } from '../../../lib/formats/python/recognize.js'
 import { shelveEntries } from '../../../lib/formats/python/shelve.js'
 import { readShelve } from '../../../lib/python.js'
-import { temporaryDirectory } from '../../support/fixture.js'
+import { run, temporaryDirectory } from '../../support/fixture.js'
 import { fingerprint } from '../../support/storage.js'
 import { FIXTURES } from './cases.js'
 
@@ -110,7 +110,8 @@ withPython.each([
   ['gnu', 'has lost its directory', zeroed(4096, 64), /damaged/],
   ['ndbm.db', 'is cut off', (text) => text.slice(0, 8192), /cut off/],
   ['ndbm.db', 'has lost its map of buckets', zeroed(72, 8), /keys can be read/],
-  ['sqlite', 'is cut off', (text) => text.slice(0, 6000), /malformed/],
+  ['sqlite', 'is cut off', (text) => text.slice(0, 4096), /malformed/],
+  ['sqlite', 'lacks the end of a page', (text) => text.slice(0, -1), /cut off/],
   ['sqlite', 'is another database', (text) => text.replaceAll('Dict', 'Cats'), /without the table Dict/],
 ])('%s is refused if it %s', async (name, _, change, message) => {
   const path = shelves()(name)
@@ -177,6 +178,14 @@ test('the child ends when the consumer stops', async () => {
     break
   }
   expectEnded()
+})
+
+test('a program that never finishes the iteration still ends', async () => {
+  const { python } = halfway('exec yes')
+  const entry = JSON.stringify(new URL('../../../dist/python.js', import.meta.url).href)
+  const source = `const { readShelve } = await import(${entry})
+    console.log((await readShelve(location, { python: ${JSON.stringify(python)} }).next()).value[0])`
+  expect(await run(source, shelves()('dumb'))).toMatch(/^k\n?$/)
 })
 
 test('a signal ends a child that is silent', async () => {

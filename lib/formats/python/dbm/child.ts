@@ -1,4 +1,5 @@
 import { spawn } from 'node:child_process'
+import type { Socket } from 'node:net'
 import { NO_MODULE, OPENED, SCRIPT } from './script.js'
 
 /** What `-I` does, as Python 2 lacks that: no PYTHON variables, no user's packages. The script drops its directory. */
@@ -59,7 +60,14 @@ export class Child {
     }
   }
 
+  /** Says whether it keeps this process alive, which it must not while the program may never ask for more. */
+  setAwaited(isAwaited: boolean): void {
+    const { stdout, stderr } = this.#process
+    for (const handle of [this.#process, stdout as Socket, stderr as Socket]) handle[isAwaited ? 'ref' : 'unref']?.()
+  }
+
   async stop(): Promise<void> {
+    this.setAwaited(true)
     this.#process.kill('SIGKILL')
     this.#process.stdout.destroy()
     this.#process.stderr.destroy()

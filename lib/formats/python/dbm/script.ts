@@ -96,6 +96,11 @@ def bsddb():
     return records(module('bsddb', 'bsddb3', 'bsddb185').hashopen('copy.db', 'r'), berkeley_count())
 
 def sqlite():
+    # SQLite reads what is missing of its last page as zeros.
+    page = unpack(open('copy', 'rb'), 16, '>H')[0]
+    logs = [name for name in ('copy-wal', 'copy-journal') if os.path.exists(name) and os.path.getsize(name)]
+    if page and os.path.getsize('copy') % (65536 if page == 1 else page) and not logs:
+        raise ValueError('it is cut off')
     db = module('sqlite3').connect('copy')
     if not db.execute("SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = 'Dict'").fetchall():
         raise ValueError('it is an SQLite database without the table Dict that a shelve has')

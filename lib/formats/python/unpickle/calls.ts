@@ -10,6 +10,9 @@ const RENAMED = new Map([
   ['__builtin__.xrange', 'builtins.range'],
   ['__builtin__.unicode', 'builtins.str'],
   ['__builtin__.long', 'builtins.int'],
+  ['UserDict.IterableUserDict', 'collections.UserDict'],
+  ['UserDict', 'collections'],
+  ['UserList', 'collections'],
   // Only Python 3.13 has it there.
   ['pathlib._local', 'pathlib'],
 ])
@@ -19,7 +22,10 @@ export function global(module: string, name: string): Global {
 }
 
 export function call(callable: PyValue, args: readonly PyValue[]): PyValue {
-  return (args.length <= 3 && indirectCall(nameOf(callable), args)) || new Reduction(callable, args, false)
+  const name = nameOf(callable)
+  return (
+    (args.length <= 3 && indirectCall(name, args)) || new Reduction(callable, args, name === 'types.SimpleNamespace')
+  )
 }
 
 export function instance(type: PyValue, args: readonly PyValue[], kwargs?: Dict): Reduction {

@@ -48,7 +48,7 @@ export class Cursor {
     if (end < 0) throw this.error('it is cut off')
     this.position = end + 1
     // Python 2 on Windows, given a file in text mode, ended every line so.
-    this.#hasWindowsLines ??= everyLineEndsInCr(this.bytes)
+    this.#hasWindowsLines ??= everyLineEndsInCr(this.bytes) && !this.#isOneText(end)
     return this.bytes.toString(encoding, start, this.#hasWindowsLines ? end - 1 : end)
   }
 
@@ -60,6 +60,11 @@ export class Cursor {
 
   error(reason: string, code: ShelfErrorCode = 'SHELF_INVALID'): ShelfError {
     return new ShelfError(code, `cannot read the pickle at byte ${grouped(this.#start)}: ${reason}`)
+  }
+
+  /** Whether the line that ends at `end` is a unicode string that is the whole pickle, which may well end in CR itself. */
+  #isOneText(end: number): boolean {
+    return this.#start === 0 && this.bytes[0] === 0x56 && this.bytes[end + 1] === 0x2e
   }
 
   #skip(length: number): number {

@@ -121,6 +121,8 @@ function pathReader(separator: '/' | '\\'): Reader {
       for (const part of segment.slice(start.length).split(separators)) if (part && part !== '.') parts.push(part)
     }
     reading.note('a Path became a string')
+    // Python ends the name of a share with a separator.
+    if (separator === '\\' && /^\\\\[^\\?.][^\\]*\\[^\\]+$/.test(root)) root += separator
     return root + parts.join(separator) || '.'
   }
 }

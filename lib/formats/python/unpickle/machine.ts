@@ -5,6 +5,7 @@ import type { Budget } from './budget.js'
 import { call, global, instance } from './calls.js'
 import type { Cursor } from './cursor.js'
 import { binaryInteger, decimalFloat, decimalInteger, escapedText, quotedBytes, utf8Text } from './literals.js'
+import type { Memo } from './memo.js'
 import { Bytes, Collection, Dict, type Global, itemsOf, type PyValue, Reduction, Str } from './objects.js'
 
 const HIGHEST_PROTOCOL = 5
@@ -15,8 +16,8 @@ const MAX_OPCODES = 100_000_000
 const STOP = 0x2e
 
 /** Reads one pickle, from where the cursor is. */
-export function runPickle(cursor: Cursor, budget: Budget): PyValue {
-  return new Machine(cursor).run(budget)
+export function runPickle(cursor: Cursor, memo: Memo, budget: Budget): PyValue {
+  return new Machine(cursor, memo).run(budget)
 }
 
 class Machine {
@@ -25,11 +26,11 @@ class Machine {
   #stack: PyValue[] = []
   /** Those before each mark. */
   readonly #marked: PyValue[][] = []
-  /** A huge index makes it sparse, and costs nothing. */
-  readonly #memo: PyValue[] = []
+  readonly #memo: Memo
 
-  constructor(input: Cursor) {
+  constructor(input: Cursor, memo: Memo) {
     this.#input = input
+    this.#memo = memo
   }
 
   run(budget: Budget): PyValue {
@@ -94,7 +95,7 @@ class Machine {
       case 0x70 /* PUT */: return this.#put(this.#index())
       case 0x71 /* BINPUT */: return this.#put(input.unsigned(1))
       case 0x72 /* LONG_BINPUT */: return this.#put(input.unsigned(4))
-      case 0x94 /* MEMOIZE */: return this.#put(this.#memo.length)
+      case 0x94 /* MEMOIZE */: return this.#put(undefined)
       case 0x67 /* GET */: return this.#get(this.#index())
       case 0x68 /* BINGET */: return this.#get(input.unsigned(1))
       case 0x6a /* LONG_BINGET */: return this.#get(input.unsigned(4))
@@ -187,13 +188,14 @@ class Machine {
     return this.#valid(/^\d{1,10}$/.test(text) ? Number(text) : undefined, 'a reference')
   }
 
-  #put(index: number): undefined {
-    this.#memo[index] = this.#top()
+  #put(index: number | undefined): undefined {
+    this.#memo.put(this.#top(), index)
   }
 
   #get(index: number): PyValue {
-    if (this.#memo[index] === undefined) throw this.#damaged(`it refers to a value ${index} that it does not have`)
-    return this.#memo[index]
+    const value = this.#memo.get(index)
+    if (value === undefined) throw this.#damaged(`it refers to a value ${index} that it does not have`)
+    return value
   }
 
   #add(kind: 'list' | 'set', values: PyValue[]): undefined {
@@ -204,6 +206,7 @@ class Machine {
   }
 
   #assign(pairs: PyValue[]): undefined {
+    this.#memo.checkKeys(pairs)
     const target = this.#top()
     if (target instanceof Reduction) target.pairs ??= []
     else if (!(target instanceof Dict)) throw this.#damaged('a dict is missing')
