@@ -4,6 +4,7 @@ import { isDictionary } from '../arguments.js'
 import { fromExportForm, readTime, toExportForm } from '../codec/index.js'
 import { isObject } from '../codec/text/tags.js'
 import { quote, reasonOf, ShelfError } from '../errors.js'
+import { escapeUnsafe } from '../escape.js'
 import { type Address, RECIPES, requireStorable, type Segment } from '../store/ids.js'
 import type { Content } from '../store/page.js'
 import { MAX_EXPIRY, type Payload } from '../store/record.js'
@@ -121,7 +122,7 @@ function parse(text: string): unknown {
   } catch (error) {
     if (text.includes('\n'))
       throw malformed('it has several lines. Give import a stream without an encoding, or one line at a time')
-    throw malformed(`it is not JSON, or it is cut off (${reasonOf(error)})`)
+    throw malformed(`it is not JSON, or it is cut off (${escapeUnsafe(reasonOf(error))})`)
   }
 }
 

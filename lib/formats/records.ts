@@ -1,7 +1,6 @@
 // What an import is given, whatever the format was.
 
 import { isShelfError, quote, reasonOf, ShelfError, type ShelfErrorCode } from '../errors.js'
-import { escapeUnsafe } from '../escape.js'
 import type { Address } from '../store/ids.js'
 import type { Payload } from '../store/record.js'
 
@@ -30,11 +29,11 @@ export interface Place {
   readonly line?: number
 }
 
-/** The same error, saying where it is about. What it quotes of the file cannot act on a terminal. */
+/** The same error, saying where it is about. */
 export function located({ name, line }: Place, error: unknown): unknown {
   if (!isShelfError(error)) return error
   const place = [name, line && `line ${line}`].filter(Boolean).join(', ')
-  const message = escapeUnsafe(place ? `${place}: ${reasonOf(error)}` : reasonOf(error))
+  const message = place ? `${place}: ${reasonOf(error)}` : reasonOf(error)
   return new ShelfError(error.code, message, { ...error, cause: error.cause })
 }
 

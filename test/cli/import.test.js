@@ -54,7 +54,7 @@ test('a failed import leaves no new shelf and no new directory', async () => {
   expect([files(), files('empty')]).toEqual([['empty'], []])
 })
 
-test('a file larger than the heap goes in, out and in again', async () => {
+test('a file larger than the heap goes in, out and in again', { tags: 'slow' }, async () => {
   const { ok, write, path } = shell()
   const env = { NODE_OPTIONS: '--max-old-space-size=40' }
   write('big', jsonLines(11_000, '.'.repeat(4000)))

@@ -43,7 +43,7 @@ describe.each(Object.entries(CONTENTS))('the shelf "%s"', (name, expected) => {
     await expectWhole(path, {})
   })
 
-  test('is whole after a kill at any step of that', async () => {
+  test('is whole after a kill at any step of that', { tags: 'slow' }, async () => {
     const formats = new Set()
     for (let step = 0, signal = true; signal; step++) {
       const path = copyOf(name)

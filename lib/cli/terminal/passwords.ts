@@ -1,6 +1,6 @@
 // Keeps the passwords on the command line out of messages, whichever argument they were given as.
 
-import { escapeUnsafe, jsonString } from '../../escape.js'
+import { jsonString } from '../../escape.js'
 
 /** `://user:password@`, or `password=` as a parameter. It is wider than what connects, so as to catch mistyped strings. */
 const PASSWORD = /:\/\/?[^/:]*:.*@|(^|[\s?&;])\w*password\s*=/is
@@ -14,12 +14,12 @@ export function holdsPassword(argument: string): boolean {
   return PASSWORD.test(argument)
 }
 
-/** `message` may have the arguments as they were given, escaped, or as `quote` shows them. */
+/** `message` may have the arguments as they were given, or as `quote` shows them. */
 export function hidePasswords(message: string): string {
   const parts = process.argv
     .filter(holdsPassword)
     .flatMap((argument) => PRIVATE_PARTS.flatMap((pattern) => argument.match(pattern)?.[0] ?? []))
-    .flatMap((part) => [part, escapeUnsafe(part), jsonString(part).slice(1, -1)])
+    .flatMap((part) => [part, jsonString(part).slice(1, -1)])
     // One may be the start of another.
     .sort((a, b) => b.length - a.length)
   return parts

@@ -108,9 +108,10 @@ describe('import of bytes', () => {
   test('rejects with the error of a stream that failed while the import waited its turn', async () => {
     const shelf = await place().open()
     const missing = createReadStream(join(temporaryDirectory(), 'missing'))
+    const failed = new Promise((resolve) => missing.on('close', resolve))
     const slow = shelf.import(
       (async function* () {
-        await new Promise((resolve) => missing.on('close', resolve))
+        await failed
         yield HEADER
       })(),
     )
