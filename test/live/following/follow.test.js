@@ -266,12 +266,19 @@ describe.each(LIVE_MODES)('in %s mode', (mode) => {
       expect(await other.get('k')).toEqual({ a: 1, b: 'after', c: 0 })
     })
 
+    test('a read in the background does not get ahead of the news of a deletion', async () => {
+      for (let round = 0; round < 3; round++) {
+        const { shelf, other, ours } = await bothEditing({ user: 'ada' })
+        await new Promise(setImmediate)
+        // That read is now due, and the store lets the event loop turn before it acknowledges its next write.
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10)
+        await Promise.all([other.deleteMany(['k']), other.set('k', { user: 'bob' })])
+        expect([await shelf.get('k'), ours]).toEqual([{ user: 'bob' }, { user: 'ada' }])
+      }
+    })
+
     test('a key that another has deleted and set again is another object', async () => {
-      const [shelf, other] = await pair(role, { mode }, { mode: 'writeback' })
-      await other.set('k', { user: 'ada' })
-      // A guest hears of that write with this answer, so no read in the background is under way at the deletion.
-      await shelf.has('k')
-      const [ours] = [await shelf.get('k'), await other.get('k')]
+      const { shelf, other, ours } = await bothEditing({ user: 'ada' })
       await Promise.all([other.deleteMany(['k']), other.set('k', { user: 'bob' })])
       expect([await shelf.get('k'), ours]).toEqual([{ user: 'bob' }, { user: 'ada' }])
     })

@@ -60,6 +60,8 @@ export class Ledger {
   /** The work on the backend that goes on beside commits. */
   readonly #working = new Set<Promise<unknown>>()
   #isClosing = false
+  /** The latest commit, until it is in the feed. The store may have written it a turn before it says so. */
+  #unannounced: Promise<void> | undefined
   readonly #recent = new RecentTrees()
 
   constructor(dependencies: Dependencies) {
@@ -112,9 +114,9 @@ export class Ledger {
     await Promise.allSettled(this.#working)
   }
 
-  /** Runs `work` once all earlier commits have been stored or have failed, and before any later one. */
+  /** Runs `work` once all earlier commits have been stored and announced, or have failed, and before any later one. */
   whenSettled<T>(work: () => Awaitable<T>): Awaitable<T> {
-    return this.#inTurn(() => this.#with.store.flush()?.then(work, work) ?? work())
+    return this.#inTurn(() => (this.#with.store.flush() ?? this.#unannounced)?.then(work, work) ?? work())
   }
 
   async #during<T>(work: () => Promise<T>): Promise<T> {
@@ -198,9 +200,11 @@ export class Ledger {
     this.isUsed = true
     const written = this.#write(operations.concat(lastAppliedWrite(session, number), logged?.writes ?? []))
     const wait = written.then(() => {
+      if (this.#unannounced === wait) this.#unannounced = undefined
       if (logged) feed.publish(logged.entry)
       if (changes.length > 0) committed(logged?.entry ?? [feed.head, feed.head, session, changes])
     })
+    this.#unannounced = wait
     return { isApplied: true, wait }
   }
 
