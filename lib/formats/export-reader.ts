@@ -42,7 +42,7 @@ export class ExportReader implements RecordSource {
   #read(text: string, line: number): IncomingRecord | undefined {
     try {
       if (text === '') return undefined
-      if (this.#header) return { ...parseLine(text), line }
+      if (this.#header) return Object.assign(parseLine(text), { line })
       this.#header = parseHeader(text)
     } catch (error) {
       throw located({ name: this.name, line }, error)
