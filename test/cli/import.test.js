@@ -25,7 +25,9 @@ test('what looks like a tag, and __proto__, are plain data in a foreign file', a
   expect(JSON.stringify(value)).toBe(JSON.stringify(JSON.parse(text)))
 })
 
-test('a fault late in a long file is refused with the line of that file, and the shelf is as it was', async () => {
+test('a fault late in a long file is refused with the line of that file, and the shelf is as it was', {
+  tags: 'slow',
+}, async () => {
   const { refused, using, write } = shell()
   await using('s', (shelf) => shelf.set('0', 'old'))
   const spaced = (count) => jsonLines(count).replaceAll('\n', '\n\n')
@@ -118,7 +120,7 @@ test.each([
   expect(result).toMatchObject({ code: 2, stderr: expect.stringContaining(message) })
 })
 
-test('Ctrl-C stops the import of a file that has been read whole', async () => {
+test('Ctrl-C stops the import of a file that has been read whole', { tags: 'slow' }, async () => {
   const { start, files, path, write } = shell()
   const entries = Array.from({ length: 100_000 }, (_, n) => `U\x07k${n + 100_000}N`)
   write('dict', Buffer.from(`\x80\x02}(${entries.join('')}u.`, 'latin1'))

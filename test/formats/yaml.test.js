@@ -192,7 +192,7 @@ k:
     expect(read(text).value).toEqual({ k: expected })
   })
 
-  test('what is past the limits of an import is a loss', async () => {
+  test('what is past the limits of an import is a loss', { tags: 'slow' }, async () => {
     expect(read((await write(nested(499))).text).value).toEqual({ k: nested(499) })
     expect((await write(nested(500))).losses).toEqual([expect.stringContaining('deeper than 500 levels')])
     const doubled = times(40, () => 0).reduce((inner) => [inner, inner], [])

@@ -52,6 +52,8 @@ describe.each(ROLES)('as %s', (role) => {
         await (writer < 4 ? cache.set(`${writer}/${n}`, n) : cache.getOrInsertComputed(`${n}`, () => n))
     })
     expect(await caches[0].count()).toBe(20)
+    // A hit counts from when it is stored, so one that is still waiting would come after the first of these writes.
+    for (const shelf of [ours, theirs]) await shelf.sync()
     for (let n = 0; n < 20; n++) await caches[n % 2].set(`last ${n}`, n)
     expect(await caches[1].get('last 0')).toBe(0)
     await theirs.sync()
