@@ -15,7 +15,7 @@ export interface ByteSource {
 }
 
 /** How many bytes tell the encoding. No character has more. */
-export const SIGNATURE_BYTES = 4
+const SIGNATURE_BYTES = 4
 const PIECE_BYTES = 2 ** 16
 const SAMPLE_BYTES = 1024
 

@@ -2,6 +2,7 @@
 // document for each alias, and refuse a file for having a hundred of them.
 
 import { type Alias, isAlias, isMap, isScalar, type Pair, type ParsedNode } from 'yaml'
+import { defineField } from '../../codec/built-ins/kind.js'
 import { quote } from '../../errors.js'
 import { maxRepeated, VALUE_SIZE } from './limits.js'
 import { keyValue, scalarValue, shortTag } from './scalars.js'
@@ -137,9 +138,7 @@ export class Values {
     const entries = merge ? withoutOverridden(groups.flat(), own) : own
     const names = new Set(entries.map(({ name }) => name))
     if (names.size < entries.length || names.has(undefined)) return this.#fill(new Map(), entries)
-    for (const { name, value } of entries) {
-      Object.defineProperty(object, name as string, { value, writable: true, enumerable: true, configurable: true })
-    }
+    for (const { name, value } of entries) defineField(object, name as string, value)
     this.offsets.set(object, new Map(entries.map(({ name, offset }) => [name, offset])))
     return object
   }

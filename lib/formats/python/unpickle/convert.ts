@@ -2,6 +2,7 @@
 // and is given what that became, so that depth costs no stack.
 
 import { isAscii, isUtf8 } from 'node:buffer'
+import { defineField } from '../../../codec/built-ins/kind.js'
 import { childPath, formatPath, type Path, ROOT } from '../../../codec/text/path.js'
 import { quote, reasonOf, ShelfError } from '../../../errors.js'
 import type { Changes } from '../../changes.js'
@@ -271,13 +272,7 @@ class Converter implements Reading {
 
   *#fill(object: object, fields: Fields): Filling {
     const path = this.#path
-    for (const [name, member] of fields) {
-      const value = yield [member, childPath(path, name)]
-      // Assigning would run the setter of `__proto__`.
-      if (name in object)
-        Object.defineProperty(object, name, { value, writable: true, enumerable: true, configurable: true })
-      else (object as Record<string, unknown>)[name] = value
-    }
+    for (const [name, member] of fields) defineField(object, name, yield [member, childPath(path, name)])
     return object
   }
 }
