@@ -62,6 +62,10 @@ export class AliasedRecords {
     this.#size += charge
   }
 
+  has({ id }: LiveRecord): boolean {
+    return this.#poller.ids.has(id)
+  }
+
   /** Says that a record has changed with no proxy having seen it. */
   foundChanged({ id, key }: LiveRecord): void {
     if (this.#keepsAll || !this.#poller.ids.has(id)) return

@@ -6,23 +6,32 @@ import {
   type Exposure,
   type Exposures,
   haveSamePages,
+  LARGE_BYTES,
   type Search,
   type Serializer,
   UNGUARDED,
 } from '../codec/index.js'
 import { reasonOf } from '../errors.js'
 import { startTimer } from '../platform/index.js'
+import { sizeOf } from '../store/page.js'
 import { AliasedRecords } from './aliased.js'
 import { Cache } from './cache.js'
 import type { LiveRecord, Tracker } from './live-record.js'
 import { Pauses } from './pauses.js'
 import { Poller } from './poller.js'
 import { instrument } from './proxies/built-ins.js'
+import { objectsUnder } from './proxies/children.js'
+import { createPrivateFieldMap } from './proxies/private-field-map.js'
 import { proxyFor } from './proxies/proxy.js'
 import { exposureOf, isLive, type ProxyFactory, TrackedObject, trackedOf } from './proxies/tracked-object.js'
 
 /** Long enough to gather a burst of edits into one batch, and short enough to store it within 50 ms. */
 const SAVE_DELAY_MS = 10
+/** Each save also compares so many of the records that can change unseen, the latest first, up to this size in all. */
+const [COMPARED_RECORDS, COMPARED_BYTES] = [32, 2 ** 16]
+
+/** By each object of a leaky record. The program may hold any of them, which must keep the record in memory. */
+const leakedFrom = createPrivateFieldMap<LiveRecord>()
 
 export class AutosaveCache extends Cache implements Tracker {
   protected override readonly tracker: Tracker = this
@@ -38,6 +47,11 @@ export class AutosaveCache extends Cache implements Tracker {
   /** Records with a part that can change unseen. They cannot be let go, as the last change might be missed. */
   readonly #pinned = new Set<LiveRecord>()
   readonly #aliased: AliasedRecords
+  /** What is taken out of one of these unseen is like an object of the program's own. Few programs do so, which it learns apart. */
+  readonly #leaky: AliasedRecords
+  readonly #wereLeaky = new WeakSet<LiveRecord>()
+  /** The ids of the latest records to be pinned, aliased or leaky, oldest first. */
+  readonly #lately = new Set<string>()
   /** Takes at most a twentieth of the time. */
   readonly #pinnedPoller = new Poller((id) => this.#compare(id, 'some own'), 20)
   readonly #pauses = new Pauses()
@@ -51,9 +65,11 @@ export class AutosaveCache extends Cache implements Tracker {
     mayHaveLost: (key: string) => void,
   ) {
     super(serializer, mayBeStale)
-    this.#aliased = new AliasedRecords({
-      find: (id) => this.get(id),
-      compare: (id, search) => this.#compare(id, search),
+    const find = (id: string): LiveRecord | undefined => this.get(id)
+    this.#aliased = new AliasedRecords({ find, compare: (id, search) => this.#compare(id, search), mayHaveLost })
+    this.#leaky = new AliasedRecords({
+      find,
+      compare: (id, search) => this.#compare(id, search === 'own' ? 'all' : search),
       mayHaveLost,
     })
     this.#factory = { codec: this.codec, proxyOf }
@@ -83,6 +99,24 @@ export class AutosaveCache extends Cache implements Tracker {
     return [...new Set([...this.#unsaved.keys(), ...unguarded])]
   }
 
+  override unsavedBeside(saved: ReadonlySet<LiveRecord>): LiveRecord[] {
+    let budget = COMPARED_BYTES
+    for (const id of [...this.#lately].reverse()) {
+      const record = this.get(id)
+      if (!record || saved.has(record) || this.#unsaved.has(record)) continue
+      // Of a value in pages, only a few with the program's own objects are compared, but all its binary data.
+      const bytes = record.large?.tracking && !this.#pinned.has(record) ? LARGE_BYTES : sizeOf(record.base)
+      if (bytes > budget) continue
+      budget -= bytes
+      this.#compare(id, 'reported')
+    }
+    return this.due().filter((record) => !saved.has(record))
+  }
+
+  override due(): LiveRecord[] {
+    return this.#unsaved.size > 0 ? [...this.#unsaved.keys()].filter((record) => this.#unsaved.get(record)) : []
+  }
+
   unguarded(record: LiveRecord): void {
     this.#unguarded.add(record.id)
   }
@@ -91,11 +125,22 @@ export class AutosaveCache extends Cache implements Tracker {
     this.unguarded(record)
     this.#pinned.add(record)
     this.#pinnedPoller.add(record.id)
+    this.#noteLately(record)
   }
 
   aliased(record: LiveRecord): void {
     this.unguarded(record)
     this.#aliased.add(record)
+    this.#noteLately(record)
+  }
+
+  leaky(record: LiveRecord): void {
+    record.leak(UNGUARDED)
+    this.#leaky.add(record)
+    this.#noteLately(record)
+    if (this.#wereLeaky.has(record)) return
+    this.#wereLeaky.add(record)
+    this.#tie(record)
   }
 
   override isUnguarded(record: LiveRecord): boolean {
@@ -104,11 +149,13 @@ export class AutosaveCache extends Cache implements Tracker {
 
   override foundChanged(record: LiveRecord): void {
     // In a pinned record the change may be to binary data.
-    if (!this.#pinned.has(record)) this.#aliased.foundChanged(record)
+    if (!this.#pinned.has(record)) (this.#aliased.has(record) ? this.#aliased : this.#leaky).foundChanged(record)
+    this.#noteLately(record)
   }
 
   override synced(): void {
     this.#aliased.synced()
+    this.#leaky.synced()
   }
 
   override markUnsaved(record: LiveRecord, delay = SAVE_DELAY_MS): void {
@@ -127,13 +174,21 @@ export class AutosaveCache extends Cache implements Tracker {
     return (object) => trackedOf(object)?.isBeyond(record) === true
   }
 
+  override handOver(objects: readonly object[], from: LiveRecord, to: LiveRecord): boolean {
+    const tracked = objects.flatMap((object) => trackedOf(object) ?? [])
+    for (const object of tracked) object.handOver(from, to)
+    return tracked.length > 0
+  }
+
   override stored(): void {}
 
   override rewritten(record: LiveRecord): void {
     super.rewritten(record)
     // Its objects may now be in other places, such as a Map that the program has been given.
     record.hasMoved = true
-    if (this.isUnguarded(record)) record.leak(UNGUARDED)
+    if (!this.isUnguarded(record)) return
+    record.leak(UNGUARDED)
+    this.#tie(record)
   }
 
   override attach(record: LiveRecord): void {
@@ -155,7 +210,20 @@ export class AutosaveCache extends Cache implements Tracker {
     this.#unsaved.delete(record)
     this.#pinned.delete(record)
     this.#aliased.delete(record)
+    this.#leaky.delete(record)
     this.#forget(record.id)
+  }
+
+  #tie(record: LiveRecord): void {
+    for (const object of objectsUnder(record.root, this.codec)) {
+      if (!leakedFrom.get(object) && !trackedOf(object) && this.codec.handling(object) !== 'constant')
+        leakedFrom.add(object, record)
+    }
+  }
+
+  #noteLately({ id }: LiveRecord): void {
+    this.#lately.delete(id)
+    if (this.#lately.add(id).size > COMPARED_RECORDS) this.#lately.delete(this.#lately.values().next().value as string)
   }
 
   #pruneAfterCollection(): void {
@@ -171,6 +239,7 @@ export class AutosaveCache extends Cache implements Tracker {
 
   #collected(id: string): void {
     this.#aliased.collected(id)
+    this.#leaky.collected(id)
     this.#forget(id)
   }
 
@@ -182,14 +251,16 @@ export class AutosaveCache extends Cache implements Tracker {
 
   readonly #saveDue = (): void => {
     this.#timer = undefined
-    if (this.#unsaved.size > 0) this.#save(() => [...this.#unsaved.keys()].filter(this.#isDue))
+    if (this.#unsaved.size > 0) this.#save(this.#dueUnlessPaused)
   }
 
-  readonly #isDue = (record: LiveRecord): boolean => {
-    if (!this.#unsaved.get(record)) return false
-    const pause = this.#pauses.leftFor(record)
-    if (pause > 0) this.markUnsaved(record, pause)
-    return pause <= 0
+  /** All wait for the one that must pause, or a kill could leave half of a move between two keys. */
+  readonly #dueUnlessPaused = (): LiveRecord[] => {
+    const due = this.due()
+    const pause = due.reduce((longest, record) => Math.max(longest, this.#pauses.leftFor(record)), 0)
+    if (pause === 0) return due
+    this.markUnsaved(due[0], pause)
+    return []
   }
 
   #compare(id: string, search: Search): void {

@@ -64,6 +64,16 @@ export class Cache {
     return this.all()
   }
 
+  /** The records with edits that are to be saved soon, without the program asking. */
+  due(): LiveRecord[] {
+    return []
+  }
+
+  /** The records to store in one batch with those that are being `saved`, so that it is a state which the program was in. */
+  unsavedBeside(_saved: ReadonlySet<LiveRecord>): LiveRecord[] {
+    return []
+  }
+
   /** Decodes what a key holds. If that is an object, it tracks it, and gives what the program gets for it. */
   load(id: string, key: string, content: Content, expiry: number): unknown {
     if (isPaged(content)) return this.#loadPaged(id, key, content, expiry)
@@ -180,6 +190,11 @@ export class Cache {
   elsewhere(record: LiveRecord): (object: object) => boolean {
     this.#owners ??= new ObjectOwners(this.codec, this.all())
     return this.#owners.elsewhere(record)
+  }
+
+  /** Has edits to `objects`, which have left one record, told to another. Says whether any of them tells of its edits. */
+  handOver(_objects: readonly object[], _from: LiveRecord, _to: LiveRecord): boolean {
+    return false
   }
 
   /** Says that a record's present content is being stored. */

@@ -11,6 +11,8 @@ export interface Tracker {
   exposed(record: LiveRecord): void
   /** The program put an object of its own into the record, and may go on editing it directly. */
   aliased(record: LiveRecord): void
+  /** The program has a Map or a Set of objects, and can take those out with no proxy, as by `Map.prototype.get.call`. */
+  leaky(record: LiveRecord): void
 }
 
 /** Hears from the objects of a record that a write has replaced. */

@@ -4,6 +4,7 @@
 import { isObjectLike, type Serializer } from '../codec/index.js'
 import { quote, ShelfError } from '../errors.js'
 import type { Awaitable } from '../ordering/awaitable.js'
+import { isEnding } from '../platform/index.js'
 import type { Change, KeyChange } from '../store/change.js'
 import type { History } from '../store/history.js'
 import type { Bounds } from '../store/ids.js'
@@ -67,7 +68,7 @@ export class LiveValues {
     const replacedValues = new ReplacedValues(serializer.codec, (key) => report(editedAfterReplacement(key)))
     const fallbacks = new ReplacedValues(serializer.codec, (key) => report(editedFallback(key)))
     const conflicts = new Conflicts(report)
-    const follower = new Follower(cache, serializer, conflicts, follows)
+    const follower = new Follower({ cache, serializer, conflicts, replacedValues, follows })
     const observer = new Observer({ cache, serializer, follower, replacedValues, fallbacks, adopts, follows, report })
     this.follows = follows
     this.observer = this.#observer = observer
@@ -188,6 +189,23 @@ export class LiveValues {
     if (this.#observer.defaults.size > 0) this.#saver.saveInBackground(() => this.#defaultRecords())
   }
 
+  /**
+   * For a call that is about to write: has autosave store the edits that came before it, or a kill could leave the write
+   * without them. That is needless if it `overwrites` all their keys.
+   */
+  saveBeforeWrite(overwrites?: (id: string) => boolean): void {
+    const due = this.#cache.due()
+    // An exit stores them with the write.
+    if (due.length === 0 || isEnding() || (overwrites && due.every(({ id }) => overwrites(id)))) return
+    this.#saver.saveInBackground(() => this.#cache.due(), 'reported')
+  }
+
+  /** The same within a step, for the edits that were made while a callback ran. One to a key that it `hasRead` comes after it. */
+  saveBeforeCommit(hasRead: (id: string) => boolean): Awaitable<void> {
+    const due = this.#cache.due()
+    if (due.length > 0 && !due.some(({ id }) => hasRead(id))) return this.#saver.save(due, () => {}, 'reported')
+  }
+
   saveInBackground(): void {
     this.#saver.saveInBackground(() => this.#cache.all())
   }
@@ -241,8 +259,8 @@ export class LiveValues {
 
 function editedAfterReplacement(key: string): ShelfError {
   const message =
-    `an edit to ${quote(key)} was not stored, as it was made to an object that a later set, update, transaction or ` +
-    'import had replaced. Get the key again after such a write, and edit what that gives'
+    `an edit to ${quote(key)} was not stored, as it was made to an object that a later set, update, transaction, ` +
+    "import or other opener's save had replaced or removed. Get the key again after such a write, and edit what that gives"
   return new ShelfError('SHELF_DETACHED', message, { key })
 }
 

@@ -55,8 +55,11 @@ export class ReplacedValues {
     this.#report = report
   }
 
-  /** Says that a write has given the key of `record` another value. With `compare`, no proxy would see every edit. */
-  add(record: LiveRecord, expiry: number, compare: boolean): void {
+  /**
+   * Says that a write has given the key of `record` another value, or has replaced `only` some objects in it.
+   * With `compare`, no proxy would see every edit.
+   */
+  add(record: LiveRecord, expiry: number, compare: boolean, only?: readonly object[]): void {
     const key = this.#find(record.id) ?? this.#create(record)
     key.endsAt = expiry || Number.POSITIVE_INFINITY
     const value: Value = {
@@ -64,7 +67,7 @@ export class ReplacedValues {
       objects: undefined,
       settled: false,
       edited: () => this.#reportOnce(value),
-      exposed: () => this.#watch(value, record),
+      exposed: () => this.#watch(value, record, only),
       undone: () => this.#settle(value),
     }
     record.replacement = value
@@ -142,10 +145,10 @@ export class ReplacedValues {
     return key
   }
 
-  #watch(value: Value, { id, root, baseline }: LiveRecord): void {
+  #watch(value: Value, { id, root, baseline }: LiveRecord, only: readonly object[] | undefined): void {
     const { key } = value
     if (value.objects || value.settled || key.endsAt === 0) return
-    const objects = objectsIn([root], this.#codec)
+    const objects = objectsIn(only ?? [root], this.#codec, !only)
     value.objects = [...objects.keys()]
     for (const [object, contents] of objects) this.#before.set(object, { value, contents })
 

@@ -42,6 +42,8 @@ type Refresh = (ids: readonly string[], expected: Expected, read: Read) => Promi
 /** One call of `save`. */
 interface Round<T> {
   readonly search: Search
+  /** Those that were asked for, and those that go with them. */
+  readonly records: Set<LiveRecord>
   readonly failures: Failures
   finish(stored: readonly Save[], written?: Promise<void>): Awaitable<T>
 }
@@ -59,7 +61,7 @@ export class Saver {
 
   /**
    * Within a step of the call queue: commits, as one batch, those of `records` whose content has changed, and goes on
-   * with `next`. One that cannot be saved is reported and stays unsaved, and does not hold back the others.
+   * with `next`. In autosave mode all other edits go with them. One that cannot be saved is reported and stays unsaved, and does not hold back the others.
    */
   save<T>(
     records: readonly LiveRecord[],
@@ -68,8 +70,9 @@ export class Saver {
   ): Awaitable<T> {
     const { sharing } = this.#with.store
     const round = this.#round(records, next, search)
-    const saves = this.#draftAll(records, round)
-    if (saves.length === 0) return round.finish([])
+    const asked = this.#draftAll(records, round)
+    if (asked.length === 0) return round.finish([])
+    const saves = this.#withOthers(asked, round)
     const alone = sharing?.alone
     if (sharing && !alone) return this.#saveShared(saves, round, sharing)
     return this.#validate(saves, round, (accepted) =>
@@ -96,25 +99,33 @@ export class Saver {
   }
 
   #round<T>(
-    records: readonly LiveRecord[],
+    asked: readonly LiveRecord[],
     next: (failures: Failures, written: Promise<void> | undefined) => Awaitable<T>,
     search: Search,
   ): Round<T> {
     const cache = this.#cache
     const start = now()
+    const records = new Set(asked)
     const failures: Failures = new Map()
     const finish = (saves: readonly Save[], written?: Promise<void>): Awaitable<T> => {
       for (const [record, error] of failures) {
         if (record.attached) cache.markUnsaved(record, Number.POSITIVE_INFINITY)
         if (noteFailure(record, error)) this.#with.report(error)
       }
-      const stored = records.some(isSlow) ? new Set(saves.map((change) => change.saves)) : undefined
-      for (const record of records) {
-        if (isSlow(record)) cache.took(record, now() - start, search, stored?.has(record) || failures.has(record))
-      }
+      const slow = [...records].filter(isSlow)
+      const stored = new Set(slow.length > 0 ? saves.map((change) => change.saves) : [])
+      for (const record of slow) cache.took(record, now() - start, search, stored.has(record) || failures.has(record))
+      // The caller hears only of those that it has asked for.
+      if (failures.size > 0) for (const record of [...records].slice(asked.length)) failures.delete(record)
       return next(failures, written)
     }
-    return { search, failures, finish }
+    return { search, records, failures, finish }
+  }
+
+  #withOthers(saves: Save[], round: Round<unknown>): Save[] {
+    const others = this.#cache.unsavedBeside(new Set(saves.map((save) => save.saves)))
+    for (const record of others) round.records.add(record)
+    return others.length > 0 ? saves.concat(this.#draftAll(others, round)) : saves
   }
 
   #draftAll(records: readonly LiveRecord[], { search, failures }: Round<unknown>, isRepeat = false): Save[] {
@@ -175,13 +186,13 @@ export class Saver {
       const expected = new Expected()
       const ids = earlier.map(({ id }) => id)
       return this.#whenAnswered(this.#refresh(ids, expected, turn.read), earlier, round, () => {
-        const saves = earlier.flatMap((save) => {
-          const { attached, base, expiry } = save.saves
-          if (!attached) return []
-          return base === save.base && expiry === expiryOf(save.id, save.record as Uint8Array)
-            ? save
-            : this.#draftAll([save.saves], round, true)
-        })
+        const standing = earlier.filter((save) => save.saves.attached)
+        // A new draft has the edits that were made meanwhile, and so must those of all other records.
+        const records = standing.map((save) => save.saves)
+        const saves = standing.every(isCurrent)
+          ? standing
+          : this.#withOthers(this.#draftAll(records, round, true), round)
+        if (saves.some(({ id }) => !expected.has(id))) return attempt(saves)
         return this.#validate(saves, round, (accepted) => commit(accepted, expected))
       })
     }
@@ -216,6 +227,11 @@ export class Saver {
     // An exit leaves all unsaved edits behind.
     return this.#with.queue.waitUnlessExiting(outcome, (goOn) => goOn())
   }
+}
+
+/** Whether nothing has been merged into its record, or taken back from it, since it was drafted. */
+function isCurrent({ id, record, content, base, saves }: Save): boolean {
+  return saves.base === base && saves.offered === content && saves.expiry === expiryOf(id, record as Uint8Array)
 }
 
 /** Whether its saves take long enough to be spaced out. One that lacks a merged default has no `large`. */

@@ -7,8 +7,8 @@ import { unwrap } from './proxies/tracked-object.js'
 
 export type ShallowContents = readonly unknown[]
 
-/** Gives the objects that can be edited in `roots`, each once, with what it holds now. */
-export function objectsIn(roots: readonly object[], codec: Codec): Map<object, ShallowContents> {
+/** Gives the objects that can be edited in `roots`, each once, with what it holds now. Unless it `descends`, only the roots. */
+export function objectsIn(roots: readonly object[], codec: Codec, descends = true): Map<object, ShallowContents> {
   const found = new Map<object, ShallowContents>()
   const stack = [...roots]
   for (let next = stack.pop(); next; next = stack.pop()) {
@@ -16,7 +16,7 @@ export function objectsIn(roots: readonly object[], codec: Codec): Map<object, S
     const contents = found.has(object) ? undefined : contentsOf(object, codec)
     if (!contents) continue
     found.set(object, contents)
-    for (const item of contents) if (isObjectLike(item)) stack.push(item)
+    if (descends) for (const item of contents) if (isObjectLike(item)) stack.push(item)
   }
   return found
 }

@@ -7,7 +7,7 @@ import { type OpenOptions, unsharedStore } from '../backends/opening.js'
 import { isPostgres } from '../backends/postgres/location.js'
 import type { Heir } from '../backends/shared/host/exit-file.js'
 import { Serializer } from '../codec/index.js'
-import { mergeLeftEdit } from '../live/following/heir.js'
+import { mergeLeftEdits } from '../live/following/heir.js'
 import { LiveValues } from '../live/live-values.js'
 import { CallQueue } from '../ordering/call-queue.js'
 import { Tasks } from '../ordering/tasks.js'
@@ -102,7 +102,7 @@ function heirOf({ codec, merged, validators }: Settings, report: (error: unknown
     report,
     assertValid: (id: string, value: unknown) => assertValid(validators, id, value),
   }
-  return { merge: (...edit) => mergeLeftEdit(merging, ...edit), report }
+  return { merge: (edits, cipher) => mergeLeftEdits(merging, edits, cipher), report }
 }
 
 function assemble(settings: Settings, store: WritableStore, report: (error: unknown) => void): Parts {
@@ -131,5 +131,20 @@ function assemble(settings: Settings, store: WritableStore, report: (error: unkn
       ? undefined
       : new LiveValues(mode, follow, { ...saving, serializer, store, queue, status, schema, report })
   const commits: Committer = new Committer({ store, queue, status, expiry, watchers, live: live?.observer })
-  return { mode, status, queue, tasks, serializer, store, commits, schema, live, expiry, eviction, watchers, report }
+  return {
+    mode,
+    status,
+    queue,
+    tasks,
+    serializer,
+    store,
+    commits,
+    schema,
+    live,
+    edits: live,
+    expiry,
+    eviction,
+    watchers,
+    report,
+  }
 }

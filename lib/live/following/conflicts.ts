@@ -31,11 +31,13 @@ export class Conflicts {
   }
 }
 
-export function conflictError(key: string, { path, value }: Conflict, cause?: unknown): ShelfError {
+export function conflictError(key: string, { path, value, isCompanion }: Conflict, cause?: unknown): ShelfError {
   const what = path ? `an edit to ${path} of ${quote(key)}` : `an edit to ${quote(key)}`
-  const why = cause === undefined ? '' : `, and the two could not be merged: ${reasonOf(cause)}`
+  const why = isCompanion
+    ? 'it may be part of a move whose other part was in conflict with another write'
+    : `another write had changed it too${cause === undefined ? '' : `, and the two could not be merged: ${reasonOf(cause)}`}`
   const message =
-    `${what} was not stored, as another write had changed it too${why}. The stored value stands, and error.value has ` +
-    'the one that was lost. Use update() for a counter, or for any edit that depends on the value before it'
+    `${what} was not stored, as ${why}. The stored value stands, and error.value has the one that was lost. ` +
+    'Give the objects in an array an id, and use update() for a counter, or for any edit that depends on the value before it'
   return new ShelfError('SHELF_CONFLICT', message, { key, path, value, cause })
 }

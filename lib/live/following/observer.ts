@@ -120,6 +120,7 @@ export class Observer {
     if (isSame || (!hasExpiredSince && follower.merge(record, record.wasDeleted ? undefined : stored))) {
       record.expiry = (stored as Stored).expiry
       if (!isSame) record.base = stored as Stored
+      replacedValues.renew(id, record.expiry)
       return
     }
     if (stored) replacedValues.add(record, stored.expiry, cache.isUnguarded(record))
@@ -175,7 +176,7 @@ export class Observer {
 
   /** Says whether `record` has taken the new value in place. */
   #follow(change: KeyChange, record: LiveRecord): boolean {
-    const { follower, follows } = this.#with
+    const { follower, follows, replacedValues } = this.#with
     const atCall = this.#atCall.get(change)
     /** What the write replaces. Edits that were made to that are newer than the write. */
     const over = atCall ? (atCall.base === record.base ? atCall.content : record.baseline) : record.sent
@@ -192,6 +193,7 @@ export class Observer {
     record.base = content
     record.wasDeleted = false
     record.expiry = change.expiry ?? 0
+    replacedValues.renew(record.id, record.expiry)
     this.#passOver(change.value, record)
     return true
   }

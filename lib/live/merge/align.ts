@@ -1,136 +1,139 @@
-// Works out which element of a list became which element of its later version.
+// Works out which elements of a list are certain to be in its later version, and where. It tries their ids, then their
+// names, and then their indexes. An element in doubt gets no partner, as if it had been removed and another added.
 
-import { byName, isNode, type Part } from './graph.js'
-import type { Labels } from './labels.js'
-import { commonSubsequence, equalPairs, longestRising, type Pair } from './subsequence.js'
+import { isNode, type Part } from './graph.js'
+import { type Labels, soleHolders } from './labels.js'
 
-/** The indexes, in each list, of the unpaired elements between two pairs. */
-type Gap = readonly [number[], number[]]
+/** Edits may well give a few rows each other's content, as when two swap roles. For so many, that is no reasonable reading. */
+const MANY_ROWS = 8
 
-export class Alignment {
-  /** For each element of the later list, its index in the earlier one, or -1 if it is new. */
-  readonly origins: number[]
-  /** The earlier indexes of the elements that are out of order. */
-  readonly moved = new Set<number>()
-  /** Those of the elements that have moved, or that may only have had their place taken by another. */
-  readonly unsettled = new Set<number>()
-  readonly #paired = new Set<number>()
-  readonly #a: readonly Part[]
-  readonly #b: readonly Part[]
-  readonly #labels: Labels
+/** For each element of `after`, its index in `before`, or -1. */
+export function align(before: readonly Part[], after: readonly Part[], labels: Labels): number[] {
+  if (before.length === after.length && startsWith(after, before, labels)) return after.map((_, at) => at)
+  return new Alignment(before, after, labels).origins
+}
 
-  /** If it `mayGuess`, it pairs changed elements by position even where some were added or removed beside them. */
-  constructor(a: readonly Part[], b: readonly Part[], labels: Labels, mayGuess: boolean) {
-    this.origins = b.map(() => -1)
-    this.#a = a
-    this.#b = b
-    this.#labels = labels
-    const anchors = this.#pairEqual()
-    if (this.#paired.size === Math.min(a.length, b.length)) return
-    for (const gap of this.#gaps(anchors)) this.#pairSimilar(gap)
-    const inOrder = this.origins.flatMap((i, j): Pair[] => (i < 0 || this.moved.has(i) ? [] : [[i, j]]))
-    for (const [from, to] of this.#gaps(inOrder)) {
-      const isAppend = from.length < to.length && to.at(-1) === b.length - 1
-      if (from.length !== to.length && !isAppend && !mayGuess) continue
-      for (const [at, i] of from.slice(0, to.length).entries()) {
-        if (this.#mayBeSame(i, to[at])) this.#pair(i, to[at])
-        if (from.length !== to.length && isNode(a[i])) this.unsettled.add(i)
-      }
-    }
+export function startsWith(list: readonly Part[], start: readonly Part[], labels: Labels): boolean {
+  return start.length <= list.length && start.every((part, at) => labels.of(part) === labels.of(list[at]))
+}
+
+/** One version of the list. */
+class Version {
+  readonly parts: readonly Part[]
+  /** The indexes that no step has decided on yet. */
+  readonly open: Set<number>
+
+  constructor(parts: readonly Part[]) {
+    this.parts = parts
+    this.open = new Set(parts.keys())
   }
 
-  /** Pairs the elements that have the same id or content, and gives those that are in order. */
-  #pairEqual(): Pair[] {
-    const [a, b] = [this.#a, this.#b]
-    const labels = this.#labels
-    const repeated = new Set([a, b].flatMap((list) => repeatsIn(list.map((part) => labels.keyOf(part)))))
-    const keyOf = (part: Part): number => (repeated.has(labels.keyOf(part)) ? labels.of(part) : labels.keyOf(part))
-    const [keysA, keysB] = [a.map(keyOf), b.map(keyOf)]
-    const inPlace = keysA.flatMap((key, at): Pair[] => (key === keysB[at] ? [[at, at]] : []))
-    const common = inPlace.length === Math.min(a.length, b.length) ? inPlace : commonSubsequence(keysA, keysB)
-    const anchors = inPlace.length >= common.length ? inPlace : common
-    for (const [i, j] of anchors) this.#pair(i, j)
-
-    const [from, to] = this.#unpaired([-1, -1], [a.length, b.length])
-    const moves = equalPairs(
-      from.map((i) => keysA[i]),
-      to.map((j) => keysB[j]),
-    )
-    for (const [x, y] of moves) {
-      // A number that was overwritten in one place may well turn up in another without having moved.
-      const isMove = anchors !== inPlace || isNode(a[from[x]])
-      if (isMove || (moves.length === from.length && !repeated.has(keysA[from[x]]))) this.#pair(from[x], to[y], true)
-    }
-    return anchors
+  /** For each key, the index of the one element that has it. */
+  indexBy<Key>(keysOf: (part: Part) => (Key | undefined)[]): Map<Key, number | undefined> {
+    return soleHolders(this.parts.keys(), (at) => keysOf(this.parts[at]))
   }
 
-  /** Pairs each changed object with the one that has most of the properties that only it had. */
-  #pairSimilar([from, to]: Gap): void {
-    if (from.length + to.length === 2) return
-    // Where position would do, a number is too weak a reason to depart from it.
-    const countsNumbers = from.length !== to.length
-    const holders = this.#soleHolders(this.#b, to, countsNumbers)
-    const votes = new Map<number, Map<number, number>>()
-    for (const [property, i] of this.#soleHolders(this.#a, from, countsNumbers)) {
-      const j = holders.get(property) ?? -1
-      if (i < 0 || j < 0 || !this.#mayBeSame(i, j)) continue
-      const counts = votes.get(i) ?? new Map<number, number>()
-      votes.set(i, counts.set(j, (counts.get(j) ?? 0) + 1))
-    }
-    const winners = from.flatMap((i): Pair[] => {
-      const [best, next] = [...(votes.get(i) ?? [])].sort((x, y) => y[1] - x[1])
-      return best && best[1] !== next?.[1] ? [[i, best[0]]] : []
-    })
-    const contested = new Set(repeatsIn(winners.map(([, j]) => j)))
-    const pairs = winners.filter(([, j]) => !contested.has(j))
-    const inOrder = new Set(longestRising(pairs))
-    for (const pair of pairs) this.#pair(pair[0], pair[1], !inOrder.has(pair))
-  }
-
-  /** For each property with its value, the index of the element that has it, or -1 if several do. */
-  #soleHolders(list: readonly Part[], indexes: readonly number[], countsNumbers: boolean): Map<string, number> {
-    const holders = new Map<string, number>()
-    for (const [part, index] of new Map(indexes.map((at) => [list[at], at]))) {
-      if (!isNode(part)) continue
-      for (const [name, child] of byName(part)) {
-        // Unrelated objects share flags and defaults.
-        if (!child || child === true || (!countsNumbers && typeof child === 'number')) continue
-        const property = `${this.#labels.of(child)} ${name}`
-        holders.set(property, holders.has(property) ? -1 : index)
-      }
-    }
-    return holders
-  }
-
-  /** Those that have elements of both lists. */
-  #gaps(anchors: readonly Pair[]): Gap[] {
-    const ends: Pair[] = [...anchors, [this.#a.length, this.#b.length]]
-    return ends.flatMap((end, at) => {
-      const gap = this.#unpaired(at > 0 ? ends[at - 1] : [-1, -1], end)
-      return gap[0].length > 0 && gap[1].length > 0 ? [gap] : []
-    })
-  }
-
-  #unpaired(after: Pair, before: Pair): Gap {
-    const gap: Gap = [[], []]
-    for (let i = after[0] + 1; i < before[0]; i++) if (!this.#paired.has(i)) gap[0].push(i)
-    for (let j = after[1] + 1; j < before[1]; j++) if (this.origins[j] < 0) gap[1].push(j)
-    return gap
-  }
-
-  #mayBeSame(i: number, j: number): boolean {
-    const [before, after] = [this.#labels.idOf(this.#a[i]), this.#labels.idOf(this.#b[j])]
-    return before === undefined || after === undefined || before === after
-  }
-
-  #pair(i: number, j: number, isMove = false): void {
-    this.origins[j] = i
-    this.#paired.add(i)
-    if (isMove) for (const set of [this.moved, this.unsettled]) set.add(i)
+  /** Whether most of the open elements have a key of their own in `index`. */
+  isToldApartBy(index: ReadonlyMap<string, number | undefined>): boolean {
+    return 2 * new Set([...index.values()].filter((at) => this.open.has(at as number))).size > this.open.size
   }
 }
 
-function repeatsIn(keys: readonly number[]): number[] {
-  const seen = new Set<number>()
-  return keys.filter((key) => seen.size === seen.add(key).size)
+class Alignment {
+  readonly origins: number[]
+  readonly #a: Version
+  readonly #b: Version
+  readonly #labels: Labels
+
+  constructor(before: readonly Part[], after: readonly Part[], labels: Labels) {
+    this.origins = after.map(() => -1)
+    this.#a = new Version(before)
+    this.#b = new Version(after)
+    this.#labels = labels
+    this.#pairByIds()
+    if (this.#isOpen) this.#pairByNames()
+    // In a list that has shrunk, the same content can come from removing any element and editing its neighbours.
+    if (this.#isOpen && after.length >= before.length) this.#pairByIndexes()
+  }
+
+  get #isOpen(): boolean {
+    return this.#a.open.size > 0 && this.#b.open.size > 0
+  }
+
+  #pairByIds(): void {
+    const [a, b] = [this.#a, this.#b].map((version) => version.indexBy((part) => [this.#labels.idOf(part)]))
+    for (const [id, i] of a) {
+      const j = b.get(id)
+      if (i !== undefined && j !== undefined) this.#pair(i, j)
+    }
+  }
+
+  /** A name is a text that no other element has. It can be edited too, so it must agree with the index or the shift. */
+  #pairByNames(): void {
+    const [a, b, labels] = [this.#a, this.#b, this.#labels]
+    const [namesA, namesB] = [a, b].map((version) => version.indexBy((part) => labels.textsOf(part)))
+    const isNamed = a.isToldApartBy(namesA) && b.isToldApartBy(namesB)
+    const growth = b.parts.length - a.parts.length
+    const links = new Map<string, readonly [number, number]>()
+    for (const [name, i = -1] of namesA) {
+      const j = namesB.get(name) ?? -1
+      if (a.open.has(i) && b.open.has(j)) links.set(`${i} ${j}`, [i, j])
+    }
+    const [from, to] = [0, 1].map((end) => soleHolders(links.values(), (link) => [link[end]]))
+    const isEqual = ([i, j]: readonly [number, number]): boolean => labels.of(a.parts[i]) === labels.of(b.parts[j])
+    const moved = [...links.values()].filter((link) => link[0] !== link[1] && isNode(a.parts[link[0]]) && isEqual(link))
+    for (const [i, j] of links.values()) {
+      const isInPlace = i === j && (growth >= 0 || isNamed)
+      const isShifted = Math.abs(j - i) + Math.abs(growth - (j - i)) === Math.abs(growth)
+      const hasMoved = isNamed && isEqual([i, j]) && (isShifted || moved.length >= MANY_ROWS)
+      if ((isInPlace || hasMoved) && from.get(i) && to.get(j)) this.#pair(i, j)
+      a.open.delete(i)
+      b.open.delete(j)
+    }
+  }
+
+  #pairByIndexes(): void {
+    const [a, b, labels] = [this.#a, this.#b, this.#labels]
+    const [contentsA, contentsB] = [a, b].map((version) => version.indexBy((part) => [labels.of(part)]))
+    const [traitsA, traitsB] = [a, b].map((version) => version.indexBy((part) => labels.traitsOf(part)))
+    const borrowed = this.#borrowedTraits()
+    const mayHaveMoved =
+      borrowed.size > 0 || b.parts.slice(a.parts.length).some((added) => contentsA.has(labels.of(added)))
+
+    const isSame = (at: number, before: Part, after: Part): boolean => {
+      if (labels.of(before) === labels.of(after)) {
+        return !mayHaveMoved || [contentsA, contentsB].every((index) => index.get(labels.of(before)) === at)
+      }
+      if (isNode(before) && isNode(after)) {
+        const names = labels.textsOf(before).filter((text) => traitsA.get(text) === at)
+        const isRenamed = names.length > 0 && !labels.textsOf(after).some((text) => traitsA.get(text) === at)
+        if (isRenamed || labels.idOf(before) !== labels.idOf(after)) return false
+      }
+      const kept = labels.traitsOf(before).filter((trait) => traitsA.get(trait) === at && traitsB.get(trait) === at)
+      return !mayHaveMoved || kept.length > (borrowed.get(at) ?? 0)
+    }
+    for (const at of a.open) if (b.open.has(at) && isSame(at, a.parts[at], b.parts[at])) this.#pair(at, at)
+  }
+
+  /** By index, how many traits the element there has gained that another has lost. Every move shows as that. */
+  #borrowedTraits(): Map<number, number> {
+    const [a, b, labels] = [this.#a.parts, this.#b.parts, this.#labels]
+    const lost = new Set<string>()
+    const gained = new Map<number, string[]>()
+    for (const [at, part] of b.entries()) {
+      const isOld = at < a.length
+      if (this.origins[at] === at || (isOld && labels.of(a[at]) === labels.of(part))) continue
+      const [before, after] = [new Set(isOld ? labels.traitsOf(a[at]) : []), new Set(labels.traitsOf(part))]
+      for (const trait of before) if (!after.delete(trait)) lost.add(trait)
+      gained.set(at, [...after])
+    }
+    const counts = Array.from(gained, ([at, traits]) => [at, traits.filter((trait) => lost.has(trait)).length] as const)
+    return new Map(counts.filter(([, count]) => count > 0))
+  }
+
+  #pair(i: number, j: number): void {
+    this.origins[j] = i
+    this.#a.open.delete(i)
+    this.#b.open.delete(j)
+  }
 }

@@ -31,7 +31,7 @@ export interface Node extends Contents {
   readonly kind: Kind
   /** The same for the objects of one class, in any realm. */
   readonly type: object
-  /** One for each reference to it. */
+  /** One for each reference to it. The first is the nearest to the root. */
   readonly parents: Node[]
   /** Whether it is an element, or in a Map or a Set. */
   isMember: boolean
@@ -49,6 +49,8 @@ export interface Graph {
 
 export const isNode = isObject as (part: Part) => part is Node
 export const NO_FIELDS: ReadonlyMap<string, Part> = new Map()
+
+const ID_NAMES = ['id', '_id', 'uuid']
 
 export function readGraph(value: unknown, codec: Codec, mayEdit?: (raw: object) => boolean): Graph {
   const nodes = new Map<object, Node>()
@@ -69,6 +71,16 @@ export function readGraph(value: unknown, codec: Codec, mayEdit?: (raw: object) 
   const graph = { root, nodes: [...nodes.values()] }
   lockDescendants(graph)
   return graph
+}
+
+/** What an object has as its id, if anything. */
+export function idIn(part: Part): Part {
+  if (!isNode(part)) return undefined
+  for (const name of ID_NAMES) {
+    const id = part.fields.get(name)
+    if (id !== undefined && id !== null) return id
+  }
+  return undefined
 }
 
 /** One for each reference. */

@@ -1,9 +1,8 @@
 // Numbers that stand for content, so that comparing two parts takes constant time.
 
 import { crc32 } from '../../platform/index.js'
-import { childrenOf, type Graph, isNode, type Node, type Part } from './graph.js'
+import { byName, childrenOf, type Graph, idIn, isNode, type Node, type Part } from './graph.js'
 
-const ID_NAMES = ['id', '_id', 'uuid']
 const NEGATIVE_ZERO = Symbol('-0')
 
 /**
@@ -22,19 +21,28 @@ export class Labels {
     return isNode(part) ? part.label : this.#atom(part)
   }
 
-  /** The label of an object's `id`, if it has one. It is not that of any part. */
+  /** The label of an object's id, if it has one. */
   idOf(part: Part): number | undefined {
-    if (!isNode(part)) return undefined
-    for (const name of ID_NAMES) {
-      const id = part.fields.get(name)
-      if (id !== undefined && id !== null) return this.#shape(`id ${this.of(id)}`)
-    }
-    return undefined
+    const id = idIn(part)
+    return id === undefined ? undefined : this.of(id)
   }
 
-  /** What tells an object from its siblings. */
-  keyOf(part: Part): number {
-    return this.idOf(part) ?? this.of(part)
+  /** One string for each property of an object, with its value. What has no properties has one for itself. */
+  traitsOf(part: Part): string[] {
+    const traits = this.#traits(part, () => true)
+    return traits.length > 0 ? traits : [`${this.of(part)}`]
+  }
+
+  /** Those of its traits that are text, and so could be its name. A string or a number can be its own name. */
+  textsOf(part: Part): string[] {
+    return isText(part) || typeof part === 'number' ? this.traitsOf(part) : this.#traits(part, isText)
+  }
+
+  #traits(part: Part, counts: (child: Part) => boolean): string[] {
+    const traits: string[] = []
+    if (!isNode(part)) return traits
+    for (const [name, child] of byName(part)) if (counts(child)) traits.push(`${this.of(child)} ${name}`)
+    return traits
   }
 
   #label({ root, nodes }: Graph): void {
@@ -82,4 +90,20 @@ export class Labels {
     }
     return label
   }
+}
+
+function isText(part: Part): boolean {
+  return typeof part === 'string' && part !== ''
+}
+
+/** For each key, the one item that has it, or `undefined` if several do. */
+export function soleHolders<Item, Key>(
+  items: Iterable<Item>,
+  keysOf: (item: Item) => Iterable<Key | undefined>,
+): Map<Key, Item | undefined> {
+  const holders = new Map<Key, Item | undefined>()
+  for (const item of items) {
+    for (const key of keysOf(item)) if (key !== undefined) holders.set(key, holders.has(key) ? undefined : item)
+  }
+  return holders
 }

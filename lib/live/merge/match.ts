@@ -1,28 +1,33 @@
-// Works out which object of a value became which object of its later version.
+// Works out which objects of a value are certain to be in its later version, and which they are there.
 
 import { haveSamePages } from '../../codec/index.js'
-import { Alignment } from './align.js'
+import { align, startsWith } from './align.js'
 import { byName, childrenOf, type Graph, isNode, type Node, type Part } from './graph.js'
-import type { Labels } from './labels.js'
+import { type Labels, soleHolders } from './labels.js'
 
 /** One to one. Paired objects are of one class, and a locked object is paired only if nothing in it has changed. */
 export class Match {
   readonly later = new Map<Node, Node>()
   readonly earlier = new Map<Node, Node>()
-  /** By the earlier array. */
-  readonly alignments = new Map<Node, Alignment>()
-  /** Pairs to try, the likeliest in the first queue. */
-  readonly #queues = Array.from({ length: 5 }, () => ({ pairs: [] as [Node, Node][], next: 0 }))
-  readonly #labels: Labels
-  readonly #mayGuess: boolean
 
-  /** `mayGuess` is as for an `Alignment`. */
-  constructor(a: Graph, b: Graph, labels: Labels, mayGuess: boolean) {
-    this.#labels = labels
-    this.#mayGuess = mayGuess
-    this.#offer(a.root, b.root, true)
-    for (let pair = this.#take(); pair; pair = this.#take()) this.#pair(...pair)
-    this.#releaseChanged(a.nodes.filter((node) => node.isLocked))
+  constructor(pairs: Iterable<readonly [earlier: Node, later: Node]>) {
+    for (const [a, b] of pairs) {
+      if (!mayBecome(a, b)) continue
+      this.later.set(a, b)
+      this.earlier.set(b, a)
+    }
+    const changed = [...this.later.keys()].filter((node) => node.isLocked && !this.isUnchanged(node))
+    for (const node of changed) {
+      const later = this.later.get(node)
+      if (!later) continue
+      this.later.delete(node)
+      this.earlier.delete(later)
+      for (const parent of node.parents) if (parent.isLocked) changed.push(parent)
+    }
+  }
+
+  static between(a: Graph, b: Graph, labels: Labels): Match {
+    return new Match(new Search(a, b, labels).pairs)
   }
 
   /** Whether `b` is the same primitive as `a`, or the object that it became. */
@@ -38,63 +43,124 @@ export class Match {
     const [before, after] = [a, b].map((node) => [...node.fields.keys(), ...childrenOf(node)])
     return before.length === after.length && before.every((part, at) => this.corresponds(part, after[at]))
   }
+}
 
-  #take(): [Node, Node] | undefined {
-    const queue = this.#queues.find(({ pairs, next }) => next < pairs.length)
-    return queue?.pairs[queue.next++]
+/** Goes down from the roots, and then looks for the objects with ids that have moved to another container. */
+class Search {
+  readonly pairs = new Map<Node, Node>()
+  readonly #taken = new Set<Node>()
+  /** Pairs to try. An object that is in several places waits, and goes by the place that says most about it. */
+  readonly #queues = Array.from({ length: 5 }, () => ({ pairs: [] as [Node, Node][], next: 0 }))
+  /** The elements, of both versions, for which their list has found no partner. */
+  readonly #inDoubt = new Set<Part>()
+  readonly #graphs: readonly Graph[]
+  readonly #labels: Labels
+  /** For each version, the one object that has a content or a text. */
+  #holders: Map<unknown, Node | undefined>[] | undefined
+
+  constructor(a: Graph, b: Graph, labels: Labels) {
+    this.#graphs = [a, b]
+    this.#labels = labels
+    this.#offer(a.root, b.root, true)
+    this.#pairOffered()
+    if (this.pairs.size > 0) this.#pairMoved(a, b)
+  }
+
+  /** Two lists may each number their rows from 1, so it takes more than an id. */
+  #pairMoved(a: Graph, b: Graph): void {
+    const unpaired = [a.nodes.filter((node) => !this.pairs.has(node)), b.nodes.filter((node) => !this.#taken.has(node))]
+    const [left, arrived] = unpaired.map((nodes) => soleHolders(nodes, (node) => [this.#labels.idOf(node)]))
+    for (const [id, before] of left) {
+      const after = arrived.get(id)
+      if (!before || !after || !(before.label === after.label || this.#keepsName(before, after))) continue
+      if (mayBecome(before, after)) this.#pair(before, after)
+      this.#pairOffered()
+    }
+  }
+
+  #pairOffered(): void {
+    for (;;) {
+      const queue = this.#queues.find(({ pairs, next }) => next < pairs.length)
+      if (!queue) return
+      const [a, b] = queue.pairs[queue.next++]
+      if (!this.#inDoubt.has(a) && !this.#inDoubt.has(b)) this.#pair(a, b)
+    }
   }
 
   #offer(a: Part, b: Part, asMember: boolean): void {
     if (!isNode(a) || !isNode(b) || !mayBecome(a, b)) return
-    const isAlike = this.#labels.keyOf(a) === this.#labels.keyOf(b)
+    const [idA, idB] = [this.#labels.idOf(a), this.#labels.idOf(b)]
+    const hasIds = idA !== undefined && idB !== undefined
+    const isAlike = hasIds ? idA === idB : a.label === b.label
     // `state.current = state.items[2]` changes a reference. It is no edit of the item that was current.
-    if (a.isMember && !asMember && !isAlike) return
+    if (!isAlike && (hasIds || (a.isMember && !asMember))) return
     const isShared = a.parents.length > 1 || b.parents.length > 1
     this.#queues[isShared ? (isAlike ? 1 : 3) + (asMember ? 0 : 1) : 0].pairs.push([a, b])
   }
 
   #pair(a: Node, b: Node): void {
-    if (this.later.has(a) || this.earlier.has(b)) return
-    this.later.set(a, b)
-    this.earlier.set(b, a)
-    if (a.items && b.items) {
-      this.alignments.set(a, this.#align(a.items, b.items))
-    } else {
-      const fields = byName(b)
-      for (const [name, child] of byName(a)) this.#offer(child, fields.get(name), Array.isArray(a.raw))
-    }
-    if (a.entries && b.entries) this.#offerEntries(a.entries, b.entries)
+    if (this.pairs.has(a) || this.#taken.has(b)) return
+    this.pairs.set(a, b)
+    this.#taken.add(b)
+    if (a.items && b.items) this.#offerElements(a.items, b.items, align(a.items, b.items, this.#labels))
+    else this.#offerByKey(byName(a), byName(b), Array.isArray(a.raw))
+    if (!a.entries || !b.entries) return
+    this.#offerByKey(a.entries, b.entries, true)
+    const [keysA, keysB] = [a.entries, b.entries].map((entries) => [...entries.keys()].filter(isNode))
+    // New keys can only go at the end.
+    const origins = startsWith(keysB, keysA, this.#labels) ? [...keysA.keys()] : align(keysA, keysB, this.#labels)
+    this.#offerElements(keysA, keysB, origins)
+    for (const [j, i] of origins.entries()) this.#offer(a.entries.get(keysA[i]), b.entries.get(keysB[j]), true)
   }
 
-  #offerEntries(a: ReadonlyMap<Part, Part>, b: ReadonlyMap<Part, Part>): void {
-    for (const [key, child] of a) this.#offer(child, b.get(key), true)
-    const [keysA, keysB] = [a, b].map((entries) => [...entries.keys()].filter(isNode))
-    if (keysA.length === 0) return
-    for (const [j, i] of this.#align(keysA, keysB).origins.entries()) {
-      if (i >= 0) this.#offer(a.get(keysA[i]), b.get(keysB[j]), true)
+  #offerElements(a: readonly Part[], b: readonly Part[], origins: readonly number[]): void {
+    const certain = new Set<Part>()
+    for (const [j, i] of origins.entries()) {
+      if (i < 0) continue
+      this.#offer(a[i], b[j], true)
+      certain.add(a[i]).add(b[j])
+    }
+    for (const part of [...a, ...b]) {
+      if (isNode(part) && !certain.has(part) && this.#labels.idOf(part) === undefined) this.#inDoubt.add(part)
     }
   }
 
-  #align(a: readonly Part[], b: readonly Part[]): Alignment {
-    const alignment = new Alignment(a, b, this.#labels, this.#mayGuess)
-    for (const [j, i] of alignment.origins.entries()) if (i >= 0) this.#offer(a[i], b[j], true)
-    return alignment
+  #offerByKey(a: ReadonlyMap<Part, Part>, b: ReadonlyMap<Part, Part>, asMember: boolean): void {
+    const pairs = [...a].map(([key, child]) => [child, b.get(key)]).filter((pair): pair is Node[] => pair.every(isNode))
+    const changes = new Set(pairs.flatMap(([x, y]) => (x.label === y.label ? [] : `${x.label} ${y.label}`)))
+    for (const [before, after] of pairs) {
+      const isSwapped = changes.size > 1 && changes.has(`${after.label} ${before.label}`)
+      if (!this.#mayHaveMoved(before, after, isSwapped)) this.#offer(before, after, asMember)
+    }
   }
 
-  #releaseChanged(locked: readonly Node[]): void {
-    const changed = locked.filter((node) => !this.isUnchanged(node))
-    for (const node of changed) {
-      const later = this.later.get(node)
-      if (!later) continue
-      this.later.delete(node)
-      this.earlier.delete(later)
-      for (const parent of node.parents) if (parent.isLocked) changed.push(parent)
-    }
+  /** For two objects under one key: whether the earlier shows up elsewhere, or the later has come from elsewhere. */
+  #mayHaveMoved(a: Node, b: Node, isSwapped: boolean): boolean {
+    const labels = this.#labels
+    const hasIds = labels.idOf(a) !== undefined && labels.idOf(b) !== undefined
+    if (a.label === b.label || hasIds || [a, b].some((node) => childrenOf(node).length === 0)) return false
+    if (isSwapped) return true
+    const [before, after] = this.#soleHolders()
+    const hasTravelled = (key: unknown): boolean => before.get(key) !== undefined && after.get(key) !== undefined
+    // Elements go from list to list all the time, and leave the lists where they are.
+    if (!a.items && !this.#keepsName(a, b) && [a, b].some((node) => labels.textsOf(node).some(hasTravelled)))
+      return true
+    return hasTravelled(b.label) && (before.get(b.label) as Node).parents.some((parent) => parent.items)
+  }
+
+  #keepsName(a: Node, b: Node): boolean {
+    const [before, after] = this.#soleHolders()
+    return this.#labels.textsOf(a).some((text) => before.get(text) === a && after.get(text) === b)
+  }
+
+  #soleHolders(): Map<unknown, Node | undefined>[] {
+    const keysOf = (node: Node): unknown[] => [node.label, ...this.#labels.textsOf(node)]
+    this.#holders ??= this.#graphs.map(({ nodes }) => soleHolders(nodes, keysOf))
+    return this.#holders
   }
 }
 
 function mayBecome(a: Node, b: Node): boolean {
   if (a.type !== b.type || a.payload?.text !== b.payload?.text) return false
-  if (a.isLocked && (a.payload || a.kind.name === 'Date')) return a.label === b.label
   return a.payload?.blobs[0]?.length === b.payload?.blobs[0]?.length
 }

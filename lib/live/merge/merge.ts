@@ -1,11 +1,14 @@
-// The three-way merge of two edited copies of a value.
+// The three-way merge of two edited copies of a value. It makes each of our edits again in their copy, if the object that it
+// was made in is certain to be there and they have not changed the same thing. Any other edit is a conflict.
 
-import { type Codec, formatStep } from '../../codec/index.js'
-import { Changes } from './changes.js'
-import { type Contents, type Graph, isNode, NO_FIELDS, type Node, type Part, readGraph } from './graph.js'
+import type { Codec } from '../../codec/index.js'
+import { type Edit, EditFinder, outcomeIf } from './edits.js'
+import { type Contents, childrenOf, type Graph, isNode, NO_FIELDS, type Node, type Part, readGraph } from './graph.js'
 import { Labels } from './labels.js'
 import { Match } from './match.js'
-import { ABSENT, interleave, isInAll, isReordered, SIDES, type Slot, type Table } from './slots.js'
+import { type EditedValue, markCompanions } from './moves.js'
+import { Paths } from './paths.js'
+import { ABSENT, interleave, isReordered, SIDES, type Side, type Sides, type Slot, type Table } from './slots.js'
 import { relink, write } from './write.js'
 
 /** An edit of ours that was not applied. */
@@ -14,90 +17,178 @@ export interface Conflict {
   readonly path: string
   /** What we had there, or `undefined` if we deleted it. */
   readonly value: unknown
+  /** Set if it was lost only with another edit that it belongs with. */
+  readonly isCompanion?: true
 }
 
-const CONTAINERS = ['fields', 'Map', 'Set']
-
-/**
- * Gives `theirs` with the edits that led from `base` to `ours`. Where both changed the same thing, even to the same
- * value, theirs stands and there is a conflict. All three may be edited, and become part of the result.
- */
-export function merge(
-  base: unknown,
-  ours: unknown,
-  theirs: unknown,
-  codec: Codec,
-): { value: unknown; conflicts: Conflict[] } {
-  const original = readGraph(base, codec, (raw) => CONTAINERS.includes(codec.handling(raw)))
-  const graphs = { ours: readGraph(ours, codec), theirs: readGraph(theirs, codec) }
-  const labels = new Labels(original, graphs.ours, graphs.theirs)
-  const matchOf = (graph: Graph): Match => new Match(original, graph, labels, false)
-  const matches = { ours: matchOf(graphs.ours), theirs: matchOf(graphs.theirs) }
-  const withRoot = SIDES.filter((side) => matches[side].corresponds(original.root, graphs[side].root))
-  const unchanged = withRoot.filter((side) => original.nodes.every((node) => matches[side].isUnchanged(node)))
-  if (unchanged.length > 0) return { value: unchanged.includes('ours') ? theirs : ours, conflicts: [] }
-  if (withRoot.length < 2) return { value: theirs, conflicts: [{ path: '', value: ours }] }
-
-  const changes = new Changes(original, matches, labels)
-  const { edits, lost } = plan(original.root as Node, changes)
-  // They are copied first, as our objects are about to refer to theirs.
-  const values = lost.map(([, part]) => (isNode(part) ? part.raw : part === ABSENT ? undefined : part))
-  const copies = codec.decode(codec.encode(values, ''), '') as unknown[]
-  for (const [node, contents] of edits) write(matches.theirs.later.get(node) as Node, contents, changes.resolve, codec)
-  for (const node of graphs.ours.nodes) if (changes.resolve(node) === node.raw) relink(node, changes.resolve, codec)
-  return { value: theirs, conflicts: lost.map(([path], at) => ({ path, value: copies[at] })) }
+/** Which objects of a merged value stand for which of our copy. */
+export interface Origins {
+  readonly ours: Graph
+  readonly byObject: ReadonlyMap<object, Node>
 }
 
-/** The merged contents of each object of the base that we have edited, and our parts that lose, with their paths. */
-function plan(root: Node, changes: Changes): { edits: Map<Node, Contents>; lost: [string, Part][] } {
-  const edits = new Map<Node, Contents>()
-  const lost: [string, Part][] = []
-  const paths = new Map<Part, string>([[root, '']])
-  for (const [part, path] of paths) {
-    const node = part as Node
-    const tables = changes.tables.get(node) as Table[]
-    const ours = changes.matches.ours.later.get(node) as Node
-    const ourKeys = node.kind.name === 'Map' ? [...(ours.entries?.keys() ?? [])] : []
-    if (Array.isArray(node.raw) && changes.isArrayConflict(node, tables[0])) {
-      lost.push([path, ours])
-      continue
+export interface Merged {
+  readonly value: unknown
+  readonly conflicts: Conflict[]
+  readonly origins: Origins
+}
+
+/** In place of their copy, where there is nothing that our edits could be merged with. */
+export const GONE = Symbol('gone')
+
+export class Merge implements EditedValue {
+  readonly edits: readonly Edit[]
+  readonly match: Match
+  readonly root: Part
+  readonly #base: Graph
+  readonly #graphs: Sides<Graph>
+  readonly #matches: Sides<Match>
+  readonly #labels: Labels
+  readonly #codec: Codec
+
+  /** It changes nothing until `finish`. Then both copies may be edited, and become part of the result. */
+  constructor(base: unknown, ours: unknown, theirs: unknown, codec: Codec) {
+    this.#codec = codec
+    this.#base = readGraph(base, codec)
+    this.#graphs = { ours: readGraph(ours, codec), theirs: readGraph(theirs, codec) }
+    this.#labels = new Labels(this.#base, this.#graphs.ours, this.#graphs.theirs)
+    const matchOf = (side: Side): Match => Match.between(this.#base, this.#graphs[side], this.#labels)
+    this.#matches = { ours: matchOf('ours'), theirs: matchOf('theirs') }
+    this.match = this.#matches.ours
+    this.root = this.#graphs.ours.root
+    this.edits = this.#findEdits()
+    this.#refuseToStrand()
+  }
+
+  /** Decides which edits are lost along with those that conflict. It asks for `others` only if any does. */
+  static settle(merges: readonly Merge[], others = (): Merge[] => []): void {
+    if (merges.some((merge) => merge.hasConflicts)) markCompanions([...merges, ...others()])
+  }
+
+  get hasConflicts(): boolean {
+    return this.edits.some(({ outcome }) => outcome !== 'stored')
+  }
+
+  /** Gives their copy with those of our edits that are not lost. */
+  finish(): Merged {
+    const { ours, theirs } = this.#graphs
+    if (!this.hasConflicts && this.#isUnchanged('theirs')) {
+      const byObject = new Map(ours.nodes.map((node) => [node.raw, node]))
+      return { value: rawOf(ours.root), conflicts: [], origins: { ours, byObject } }
     }
-    for (const table of tables) {
-      // The order of properties is not worth a conflict.
-      if (table.of === 'entries' && SIDES.every((side) => isReordered(table, side))) lost.push([path, ours])
-      for (const slot of [...table.ours, ...table.base.filter((old) => old.ours === ABSENT)]) {
-        if (changes.isConflict(slot)) lost.push([path + stepTo(slot, table, node), slot.ours])
-        if (changes.isKept(slot) && !paths.has(slot.base)) paths.set(slot.base, path + stepTo(slot, table, node))
-        if (!isNode(slot.key) || slot.ours === ABSENT) continue
-        const keyPath = path + formatStep(slot.position, 'keys')
-        const ourKey = ourKeys[slot.position] as Node | undefined
-        if (isInAll(slot)) paths.set(slot.key, paths.get(slot.key) ?? keyPath)
-        else if (ourKey && ourKey.label !== slot.key.label && changes.isConflict(slot)) lost.push([keyPath, ourKey])
+    // Before our objects come to refer to theirs.
+    const conflicts = this.#conflicts()
+    const resolve = (node: Node): object => this.#standIn(node).raw
+    for (const [node, contents] of this.#mergedContents()) write(node, contents, resolve, this.#codec)
+    for (const node of ours.nodes) if (resolve(node) === node.raw) relink(node, resolve, this.#codec)
+    const byObject = new Map(ours.nodes.map((node) => [resolve(node), node]))
+    // Our root goes on as the key's value even if we had given it another id.
+    if (this.#hasRoot('theirs') && isNode(ours.root)) byObject.set(rawOf(theirs.root) as object, ours.root)
+    return { value: rawOf(theirs.root), conflicts, origins: { ours, byObject } }
+  }
+
+  #findEdits(): Edit[] {
+    if (!this.#hasRoot('ours')) {
+      const slot = { key: undefined, position: 0, base: this.#base.root, ours: this.root, theirs: ABSENT }
+      return [{ node: undefined, slots: [slot], outcome: outcomeIf(!this.#isUnchanged('theirs')) }]
+    }
+    const finder = new EditFinder(this.#base, this.#matches, this.#labels)
+    const edited = this.#base.nodes.filter((node) => this.match.later.has(node) && !this.match.isUnchanged(node))
+    return edited.flatMap((node) => finder.editsIn(node))
+  }
+
+  /** Two moves that are sound by themselves can cut objects off, as when each side moves one folder into the other. */
+  #refuseToStrand(): void {
+    const isKept = (part: Part): boolean => isNode(part) && SIDES.every((side) => this.#matches[side].later.has(part))
+    const moves = this.edits.filter(({ slots }) => slots.some(({ base, key }) => isKept(base) || isKept(key)))
+    if (moves.length === 0 || this.#isUnchanged('theirs')) return
+    const contents = this.#mergedContents()
+    const reached = new Set([this.#graphs.theirs.root].filter(isNode))
+    for (const node of reached) {
+      for (const child of childrenOf(contents.get(node) ?? node)) if (isNode(child)) reached.add(this.#standIn(child))
+    }
+    if (this.#base.nodes.every((node) => !isKept(node) || reached.has(this.#standIn(node)))) return
+    for (const move of moves) move.outcome = 'conflict'
+  }
+
+  /** For each of their objects that takes an edit of ours, what it then holds. */
+  #mergedContents(): Map<Node, Contents> {
+    const byNode = new Map<Node, Edit[]>()
+    for (const edit of this.edits) {
+      if (edit.node && edit.outcome === 'stored' && !byNode.get(edit.node)?.push(edit)) byNode.set(edit.node, [edit])
+    }
+    return new Map(Array.from(byNode, ([node, edits]) => [this.#standIn(node), this.#contentsWith(node, edits)]))
+  }
+
+  #contentsWith(node: Node, edits: readonly Edit[]): Contents {
+    const [ours, theirs] = SIDES.map((side) => this.#matches[side].later.get(node) as Node)
+    if (!edits[0].table) return ours
+    const stored = new Set(edits.flatMap(({ slots }) => slots))
+    const isOurs = (slot: Slot): boolean => stored.has(slot) || (slot.theirs !== ABSENT && slot.unsure?.[0] === 'ours')
+    const entriesOf = (table: Table): [Part, Part][] => {
+      const isOurOrder = edits.some((edit) => edit.isOfOrder && edit.table === table) && !isReordered(table, 'theirs')
+      return interleave(table, isOurOrder ? 'ours' : 'theirs')
+        .map((slot): [Part, Part] => [slot.key, isOurs(slot) ? slot.ours : slot.theirs])
+        .filter(([, part]) => part !== ABSENT)
+    }
+    const { fields, items, entries, state } = theirs
+    const contents: Contents = { fields, items, entries, state }
+    for (const table of new Set(edits.map((edit) => edit.table as Table))) {
+      const merged = entriesOf(table)
+      if (table.of === 'items')
+        return { fields: NO_FIELDS, items: merged.map(([, item]) => item), state: merged.length }
+      if (table.of === 'entries') contents.entries = new Map(merged)
+      else Object.assign(contents, { fields: new Map(merged), items: undefined })
+    }
+    if (Array.isArray(node.raw))
+      contents.state = state === node.state ? ours.state : Math.max(ours.state as number, state as number)
+    return contents
+  }
+
+  #conflicts(): Conflict[] {
+    const paths = new Paths(this.root)
+    const lost = new Map<string, Conflict>()
+    for (const outcome of ['conflict', 'companion']) {
+      for (const edit of this.edits.filter((candidate) => candidate.outcome === outcome)) {
+        for (const [path, part] of this.#placesOf(edit, paths)) {
+          const conflict = { path, value: part === ABSENT ? undefined : rawOf(part) }
+          if (!lost.has(path)) lost.set(path, outcome === 'companion' ? { ...conflict, isCompanion: true } : conflict)
+        }
       }
     }
-    if (!changes.matches.ours.isUnchanged(node)) edits.set(node, mergedContents(node, tables, changes))
+    const values = Array.from(lost.values(), ({ value }) => value)
+    const copies = this.#codec.decode(this.#codec.encode(values, ''), '') as unknown[]
+    return Array.from(lost.values(), (conflict, at) => ({ ...conflict, value: copies[at] }))
   }
-  return { edits, lost }
+
+  /** An edit inside something that they no longer have is reported for all of that. */
+  #placesOf({ node, table, slots: [slot], isOfOrder }: Edit, paths: Paths): [string, Part][] {
+    if (!node) return [['', this.root]]
+    const isTheirsToo = (at: Node): boolean => this.#standIn(at) !== at
+    let at = this.match.later.get(node) as Node
+    if (isTheirsToo(at) && table && !isOfOrder) {
+      const isNewKey = at.kind.name === 'Map' && isNode(slot.key) && slot.base === ABSENT
+      const keys = isNewKey ? [[...(at.entries?.keys() ?? [])][slot.position] as Node] : []
+      return [[paths.ofSlot(at, table, slot), slot.ours], ...keys.map((key): [string, Part] => [paths.of(key), key])]
+    }
+    if (!isTheirsToo(at)) while (at !== this.root && !isTheirsToo(at.parents[0])) at = at.parents[0]
+    return [[paths.of(at), at]]
+  }
+
+  /** The node that stands for one of any version in the result: theirs, if they have it. */
+  #standIn(node: Node): Node {
+    return this.#matches.theirs.later.get(this.match.earlier.get(node) ?? node) ?? node
+  }
+
+  #hasRoot(side: Side): boolean {
+    return this.#matches[side].corresponds(this.#base.root, this.#graphs[side].root)
+  }
+
+  #isUnchanged(side: Side): boolean {
+    return this.#hasRoot(side) && this.#base.nodes.every((node) => this.#matches[side].isUnchanged(node))
+  }
 }
 
-function mergedContents(node: Node, tables: readonly Table[], changes: Changes): Contents {
-  const winnerOf = (slot: Slot): Part =>
-    changes.hasReplaced('ours', slot) && !changes.isConflict(slot) ? slot.ours : slot.theirs
-  const [first, second] = tables.map((table) =>
-    interleave(table)
-      .map((slot): [Part, Part] => [slot.key, winnerOf(slot)])
-      .filter(([, part]) => part !== ABSENT),
-  )
-  if (tables[0].of === 'items') return { fields: NO_FIELDS, items: first.map(([, item]) => item), state: first.length }
-  const fields = new Map(first as [string, Part][])
-  if (!Array.isArray(node.raw)) return { fields, entries: second && new Map(second) }
-  const [ours, theirs] = SIDES.map((side) => changes.lengthIn(side, node))
-  return { fields, state: theirs === node.state ? ours : Math.max(ours, theirs) }
-}
-
-function stepTo({ key, position }: Slot, table: Table, { kind }: Node): string {
-  if (table.of === 'fields') return formatStep(key)
-  if (table.of === 'items') return formatStep(position)
-  const hasName = kind.name === 'Map' && (typeof key === 'string' || typeof key === 'number')
-  return hasName ? formatStep(key, 'get') : formatStep(position, 'values')
+function rawOf(part: Part): unknown {
+  return isNode(part) ? part.raw : part
 }

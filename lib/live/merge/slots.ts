@@ -1,5 +1,6 @@
 // Lines up what the three versions of one object hold.
 
+import { align, startsWith } from './align.js'
 import { byName, isNode, type Node, type Part } from './graph.js'
 import type { Labels } from './labels.js'
 import type { Match } from './match.js'
@@ -12,10 +13,12 @@ export const ABSENT = Symbol('absent')
 
 /** A property, an element or an entry. A version that lacks it has `ABSENT`. */
 export interface Slot extends Record<Side | 'base', Part> {
-  /** Its name or key, as the first version to have it has that: the base, theirs or ours. */
+  /** Its name or key, as the first version to have it has that: the base, theirs or ours. For an element, its index in the base. */
   readonly key: Part
   /** Its place in ours, or if that lacks it, in the base. */
   position: number
+  /** The sides that seem only to have appended to its array, but could as well have inserted an equal element before it. */
+  unsure?: Side[]
 }
 
 /** The slots of each version, in its order. */
@@ -23,32 +26,45 @@ export interface Table extends Record<Side | 'base', Slot[]> {
   readonly of: 'fields' | 'items' | 'entries'
 }
 
-/** `base` must be in both later versions. */
-export function tablesOf(base: Node, matches: Sides<Match>, labels: Labels): Table[] {
-  const [ours, theirs] = SIDES.map((side) => matches[side].later.get(base) as Node)
+export function tablesOf(base: Node, later: Sides<Node>, matches: Sides<Match>, labels: Labels): Table[] {
+  const { ours, theirs } = later
   if (base.items && ours.items && theirs.items) {
-    // A new element gets a key that no other has.
-    const keyed = (side: Side, items: readonly Part[]): [Part, Part][] => {
-      const origins = matches[side].alignments.get(base)?.origins as number[]
-      return origins.map((origin, at) => [origin < 0 ? Symbol() : origin, items[at]])
-    }
-    return [tabulate('items', base.items.entries(), keyed('ours', ours.items), keyed('theirs', theirs.items))]
+    return [itemTable(base.items, { ours: ours.items, theirs: theirs.items }, labels)]
   }
   const fields = tabulate('fields', byName(base), byName(ours), byName(theirs))
   if (!base.entries) return [fields]
 
-  const rekeyed = (side: Side, { entries = new Map() }: Node): [Part, Part][] =>
-    Array.from(entries, ([key, child]) => [(isNode(key) && matches[side].earlier.get(key)) || key, child])
-  const [ourEntries, theirEntries] = [rekeyed('ours', ours), rekeyed('theirs', theirs)]
+  const [ourEntries, theirEntries] = SIDES.map((side) =>
+    Array.from(later[side].entries ?? [], ([key, child]): [Part, Part] => [
+      (isNode(key) && matches[side].earlier.get(key)) || key,
+      child,
+    ]),
+  )
   // Equal objects that both have made and added are one key.
   const isNew = (key: Part, node: Node): boolean => isNode(key) && node.entries?.has(key) === true
-  const added = new Map(theirEntries.filter(([key]) => isNew(key, theirs)).map(([key]) => [labels.keyOf(key), key]))
+  const added = new Map(theirEntries.filter(([key]) => isNew(key, theirs)).map(([key]) => [labels.of(key), key]))
   for (const entry of ourEntries.filter(([key]) => isNew(key, ours))) {
-    const label = labels.keyOf(entry[0])
+    const label = labels.of(entry[0])
     entry[0] = added.get(label) ?? entry[0]
     added.delete(label)
   }
   return [fields, tabulate('entries', base.entries, ourEntries, theirEntries)]
+}
+
+function itemTable(base: readonly Part[], later: Sides<readonly Part[]>, labels: Labels): Table {
+  const unsure: [number, Side][] = []
+  const [ours, theirs] = SIDES.map((side) => {
+    const items = later[side]
+    const unchanged = startsWith(items, base, labels) ? base.length : 0
+    return align(base, items, labels).map((origin, at): [Part, Part] => {
+      if (at < unchanged && origin !== at) unsure.push([at, side])
+      // A new element gets a key that no other has.
+      return [at < unchanged ? at : origin < unchanged ? Symbol() : origin, items[at]]
+    })
+  })
+  const table = tabulate('items', base.entries(), ours, theirs)
+  for (const [at, side] of unsure) table.base[at].unsure = [...(table.base[at].unsure ?? []), side]
+  return table
 }
 
 type Entries = Iterable<readonly [Part, Part]>
@@ -66,7 +82,7 @@ function tabulate(of: Table['of'], base: Entries, ours: Entries, theirs: Entries
   return { of, base: list('base', base), theirs: list('theirs', theirs), ours: list('ours', ours) }
 }
 
-export function isInAll({ base, ours, theirs }: Slot): boolean {
+function isInAll({ base, ours, theirs }: Slot): boolean {
   return base !== ABSENT && ours !== ABSENT && theirs !== ABSENT
 }
 
@@ -76,27 +92,45 @@ export function isReordered(table: Table, side: Side): boolean {
   return table[side].filter(isInAll).some((slot, at) => slot !== before[at])
 }
 
-/**
- * The slots of both sides, in their order unless only we have changed it. Any other slot goes before the one that it
- * preceded in its own version, theirs first.
- */
-export function interleave(table: Table): Slot[] {
-  const leader = isReordered(table, 'theirs') ? 'theirs' : 'ours'
-  const preceding = new Map<Slot | undefined, Slot[]>()
-  // What looks like our removal and append may be edits in place, which their appends must not come between.
-  const hasRemoved = (side: Side): boolean => table.base.some((slot) => slot[side] === ABSENT)
-  const isOursFirst = table.of === 'items' && hasRemoved('ours') && !hasRemoved('theirs')
-  for (const side of isOursFirst ? SIDES.toReversed() : SIDES) {
-    let next: Slot | undefined
-    for (const slot of table[side].toReversed()) {
-      if (isInAll(slot)) next = slot
-      else if (side === 'ours' && slot.theirs !== ABSENT) continue
-      else if (!preceding.get(next)?.push(slot)) preceding.set(next, [slot])
-    }
+/** For each slot that a side has added, the indexes in the base of the nearest old slots before and after it. */
+export function neighboursIn(table: Table, side: Side): Map<Slot, [number, number]> {
+  const indexes = new Map(table.base.map((slot, at) => [slot, at]))
+  const neighbours = new Map<Slot, [number, number]>()
+  let gap: [number, number] = [-1, table.base.length]
+  for (const slot of table[side]) {
+    const index = indexes.get(slot)
+    if (index === undefined) neighbours.set(slot, gap)
+    else [gap[1], gap] = [index, [index, table.base.length]]
   }
-  const before = (slot?: Slot): Slot[] => preceding.get(slot)?.reverse() ?? []
-  return table[leader]
-    .filter(isInAll)
-    .flatMap((slot) => [...before(slot), slot])
-    .concat(before())
+  return neighbours
+}
+
+/**
+ * The slots of both sides. Those that all three have are in the order of the `leader`, and any other goes before the one
+ * that it preceded in its own version. Where both sides have added at one place, theirs go first.
+ */
+export function interleave(table: Table, leader: Side): Slot[] {
+  const ranks = new Map(table.base.map((slot, at) => [slot, at]))
+  const [ours, theirs] = SIDES.map((side) => {
+    for (const [slot, [from, to]] of neighboursIn(table, side)) ranks.set(slot, (from + to) / 2)
+    const preceding = new Map<Slot | undefined, Slot[]>()
+    let run: Slot[] = []
+    for (const slot of table[side]) {
+      if (isInAll(slot)) {
+        if (run.length > 0) preceding.set(slot, run)
+        run = []
+      } else if (side === 'theirs' || slot.theirs === ABSENT) run.push(slot)
+    }
+    return preceding.set(undefined, run)
+  })
+  const slots: Slot[] = []
+  for (const next of [...table[leader].filter(isInAll), undefined]) {
+    const [a = [], b = []] = [ours.get(next), theirs.get(next)]
+    for (let i = 0, j = 0; i < a.length || j < b.length; ) {
+      const isOurs = j === b.length || (i < a.length && (ranks.get(a[i]) as number) < (ranks.get(b[j]) as number))
+      slots.push(isOurs ? a[i++] : b[j++])
+    }
+    if (next) slots.push(next)
+  }
+  return slots
 }

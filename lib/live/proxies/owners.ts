@@ -27,6 +27,12 @@ export class Owners {
     this.newest = record
   }
 
+  replace(record: LiveRecord, by: LiveRecord): void {
+    this.#all.delete(record.reference)
+    this.#kept.delete(record)
+    this.add(by)
+  }
+
   /** Those that are still their keys' values. The others are forgotten. */
   attached(): LiveRecord[] {
     const records: LiveRecord[] = []

@@ -11,6 +11,7 @@ import {
   UNGUARDED,
 } from '../../codec/index.js'
 import type { LiveRecord, Replacement } from '../live-record.js'
+import { pushChildren } from './children.js'
 import { Owners } from './owners.js'
 import { createPrivateFieldMap } from './private-field-map.js'
 
@@ -115,7 +116,8 @@ export class TrackedObject {
 
   /** The program may have taken it from a leaky container before, or may take it from `holder` now. */
   #move(owner: LiveRecord, holder: TrackedObject): void {
-    if (holder.exposure > 0) owner.leak(UNGUARDED)
+    if (holder.handling !== 'fields') owner.tracker?.leaky(owner)
+    else if (holder.exposure > 0) owner.leak(UNGUARDED)
     if (owner.leakage > 0) this.#expose(owner.leakage, [owner])
     owner.hasMoved = true
   }
@@ -164,6 +166,12 @@ export class TrackedObject {
     return this.#owners().some((owner) => owner !== record)
   }
 
+  /** Says that it has left the value of `from`, and is now that of `to`. */
+  handOver(from: LiveRecord, to: LiveRecord): void {
+    if (this.#owner === from) this.#owner = to
+    else this.#otherOwners?.replace(from, to)
+  }
+
   show(): object {
     if (this.proxy) return this.proxy
     const proxy = this.factory.proxyOf(this)
@@ -171,8 +179,7 @@ export class TrackedObject {
     else if (proxy !== this.raw) trackedObjects.add(proxy, this)
     else {
       this.unguarded()
-      for (const owner of this.#owners())
-        if (!owner.leakage && holdsObjects(this.raw, this.handling)) owner.leak(UNGUARDED)
+      for (const owner of holdsObjects(this.raw, this.handling) ? this.#owners() : []) owner.tracker?.leaky(owner)
     }
     this.proxy = proxy
     return proxy ?? this.raw
@@ -209,7 +216,7 @@ export class TrackedObject {
         if (tracked.handling === 'opaque') owner.tracker?.exposed(owner)
         else if (!known || known.rigid) owner.tracker?.aliased(owner)
         if (!known) tracked.rigid = true
-        tracked.#pushChildren(stack)
+        pushChildren(stack, tracked.raw, tracked.handling, this.factory.codec)
       }
     }
   }
@@ -220,18 +227,6 @@ export class TrackedObject {
     if (this.#otherOwners) this.#otherOwners.add(owner)
     else this.#otherOwners = new Owners(owner)
     return true
-  }
-
-  #pushChildren(stack: object[]): void {
-    const push = (value: unknown): void => {
-      if (isObjectLike(value)) stack.push(value)
-    }
-    if (this.handling === 'Set') Set.prototype.forEach.call(this.raw, push)
-    if (this.handling === 'Map') for (const entry of Map.prototype.entries.call(this.raw)) entry.forEach(push)
-    if (this.handling !== 'fields') return
-    for (const name of Object.keys(this.raw)) {
-      if (!this.factory.codec.omits(this.raw, name)) push(Object.getOwnPropertyDescriptor(this.raw, name)?.value)
-    }
   }
 }
 

@@ -29,6 +29,8 @@ export interface Context {
   readonly schema: Schema
   /** Absent in copy mode, which is what recipes always get. */
   readonly live: Omit<LiveValues, 'observer'> | undefined
+  /** The same, as every write needs it, a recipe's too. */
+  readonly edits: Pick<LiveValues, 'saveBeforeWrite' | 'saveBeforeCommit'> | undefined
   readonly expiry: Pick<ExpiryIndex, 'listsByIds'>
   readonly eviction: Omit<Eviction, 'sweep'>
   readonly watchers: Pick<Watchers, 'add'>

@@ -9,7 +9,7 @@ import { expiryIn, ttlOf } from '../expiry/ttl.js'
 import { hasSync, type Reading } from './read.js'
 import { changeFor } from './write.js'
 
-type Writing = Reading & Pick<Context, 'schema' | 'commits'>
+type Writing = Reading & Pick<Context, 'schema' | 'commits' | 'edits'>
 
 export function setSync(context: Writing, key: string, value: unknown, options: unknown): void {
   assertWritesSync(context, key, 'set')
@@ -44,8 +44,9 @@ function takeTurn({ queue }: Writing, key: string, method: string): void {
   throw unsupported(key, method, 'an earlier call, such as a transaction, has not ended and must go first')
 }
 
-function commitNow({ commits, store }: Writing, change: KeyChange): void {
+function commitNow({ commits, store, edits }: Writing, change: KeyChange): void {
   store.prepareSync()
+  edits?.saveBeforeWrite((id) => id === change.id)
   const written = commits.overwrite([change])
   // A buffered write is acknowledged already.
   if (!written) return

@@ -3,7 +3,7 @@ import { isObjectLike, owned } from '../../codec/index.js'
 import { describe } from '../../errors.js'
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { Change, KeyChange } from '../../store/change.js'
-import { requireStorable } from '../../store/ids.js'
+import { requireStorable, within } from '../../store/ids.js'
 import type { Content, Stored } from '../../store/page.js'
 import { isPresent } from '../../store/record.js'
 import type { Plan, Written } from '../commit/committer.js'
@@ -13,7 +13,7 @@ import { type Counting, KeyCounter } from './count.js'
 import { select } from './range.js'
 import { afterSavingDefaults, type Reading } from './read.js'
 
-type Writing = Reading & Counting & Pick<Context, 'schema' | 'commits'>
+type Writing = Reading & Counting & Pick<Context, 'schema' | 'commits' | 'edits'>
 
 export function set(context: Writing, key: string, value: unknown, options: unknown): Awaitable<void> {
   assertOpenForWriting(context)
@@ -34,11 +34,13 @@ export function setMany(context: Writing, entries: unknown, options: unknown): A
   return write(context, changes)
 }
 
-type Removing = Reading & { readonly commits: Pick<Context['commits'], 'overwriteAsPlanned'> }
+type Removing = Reading & Pick<Context, 'edits'> & { readonly commits: Pick<Context['commits'], 'overwriteAsPlanned'> }
 
 export function remove(context: Removing, key: string): Awaitable<boolean> {
   assertOpenForWriting(context)
-  return callTogether(context, context.namespace, context.namespace.idOf(key), (ids) =>
+  const id = context.namespace.idOf(key)
+  context.edits?.saveBeforeWrite((edited) => edited === id)
+  return callTogether(context, context.namespace, id, (ids) =>
     afterSavingDefaults(context, () => removeAll(context, ids)),
   )
 }
@@ -69,6 +71,7 @@ export function clear(context: Writing, range: unknown): Awaitable<void> {
   const selection = select(context.namespace.prefix, range)
   if (selection.limit === Number.POSITIVE_INFINITY) return write(context, [{ clear: selection.bounds }])
 
+  context.edits?.saveBeforeWrite()
   const plan: Plan = async (expected) => {
     const deletions: Change[] = []
     const counter = new KeyCounter(context, context.store.view(selection.bounds).notedIn(expected))
@@ -78,7 +81,10 @@ export function clear(context: Writing, range: unknown): Awaitable<void> {
   return call(context, () => afterSavingDefaults(context, () => context.commits.overwriteAsPlanned(plan)))
 }
 
-function write({ queue, schema, commits, store, live }: Writing, changes: readonly Change[]): Awaitable<void> {
+function write({ queue, schema, commits, store, live, edits }: Writing, changes: readonly Change[]): Awaitable<void> {
+  edits?.saveBeforeWrite((id) =>
+    changes.some((change) => ('id' in change ? change.id === id : within(change.clear, id))),
+  )
   let isCommitted = false
   const commit = (): Written => {
     isCommitted = true

@@ -85,6 +85,7 @@ export class CacheOperations {
     const change = changeFor(context, key, value, expiryIn(ttlOf(options) || this.#ttl))
     const tooLarge = this.#tooLarge(change)
     if (tooLarge) throw tooLarge
+    context.edits?.saveBeforeWrite()
     return callTogether(context, this, change, (changes) =>
       andThen(
         this.#write(() => changes, changes),
@@ -100,6 +101,7 @@ export class CacheOperations {
   clear(): Awaitable<void> {
     const { status, namespace } = this.#context
     status.assertWritable()
+    this.#context.edits?.saveBeforeWrite()
     const changes = [{ clear: startingWith(namespace.prefix) }, clearList(namespace.prefix)]
     return call(this.#context, () => this.#write(() => changes, changes))
   }

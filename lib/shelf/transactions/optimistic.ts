@@ -10,7 +10,7 @@ import type { Written } from '../commit/committer.js'
 import type { Context } from '../context/context.js'
 import { ReadSet } from './read-set.js'
 
-export type Attempting = Pick<Context, 'queue' | 'commits' | 'live' | 'store'>
+export type Attempting = Pick<Context, 'queue' | 'commits' | 'live' | 'edits' | 'store'>
 
 /** What differs between the operations. */
 export interface Optimistic<T> {
@@ -112,6 +112,12 @@ export class Attempt<T> {
 
   /** Commits `changes` and goes on with `next`, unless it `isOutdated`, in which case it retries. */
   commit(changes: readonly KeyChange[], next: (written: Written) => Awaitable<T>): Awaitable<T> {
+    const { queue, edits } = this.#context
+    const saving = changes.length > 0 ? edits?.saveBeforeCommit((id) => this.reads.has(id)) : undefined
+    return saving ? queue.wait(saving, () => this.#commit(changes, next)) : this.#commit(changes, next)
+  }
+
+  #commit(changes: readonly KeyChange[], next: (written: Written) => Awaitable<T>): Awaitable<T> {
     if (this.reads.isShared) return this.#commitShared(changes, next)
     const committed = this.#hasChangedInMemory(changes)
       ? undefined

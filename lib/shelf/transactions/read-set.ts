@@ -60,6 +60,10 @@ export class ReadSet implements Condition {
     return this.#edits !== undefined
   }
 
+  has(id: string): boolean {
+    return this.ids.has(id) || this.ranges.some((bounds) => within(bounds, id))
+  }
+
   /** Notes a read of `id`. The first time, gives its unsaved edits, to be taken in place of the record. */
   add(id: string): Unsaved | undefined {
     const unsaved = this.#capture(id)
@@ -113,7 +117,7 @@ export class ReadSet implements Condition {
   }
 
   #capture(id: string): Unsaved | undefined {
-    if (!this.#live || this.ids.has(id) || this.ranges.some((bounds) => within(bounds, id))) return undefined
+    if (!this.#live || this.has(id)) return undefined
     const found = this.#history.touched(this.since, id) ? undefined : this.#editsOf(id)
     if (!found) return undefined
     const edits = 'error' in found ? found : { ...found, content: owned(found.content) }

@@ -35,6 +35,7 @@ export async function transact(context: Transacting, callback: Callback, migrati
   const { status, tasks, queue, store } = context
   requireFunction(callback, 'the callback of transaction')
   if (!migration) status.assertOpen()
+  context.edits?.saveBeforeWrite()
   const { value, written } = await tasks.run(async (task) =>
     queue.run(() =>
       runOptimistically<Done>(context, {

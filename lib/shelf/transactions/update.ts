@@ -47,6 +47,7 @@ export function update(
   const id = namespace.idOf(key)
   requireFunction(callback, 'the callback of update')
   const ttl = ttlOf(options)
+  context.edits?.saveBeforeWrite((edited) => edited === id)
 
   // The updates of a key run one at a time, and so do not conflict with each other.
   const enqueue = (task: Task, intent: WriteIntent): Awaitable<Done> => {

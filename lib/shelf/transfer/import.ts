@@ -74,6 +74,7 @@ class Import {
     try {
       await this.#read()
       await (this.#staged ? this.#stageHeld() : this.#validateHeld())
+      this.#context.edits?.saveBeforeWrite()
       const finish = (): Awaitable<void> =>
         this.#task.call(() => store.sharing?.exclusively(() => this.#finish()) ?? this.#finish())
       await queue.run(() => queue.waitFor(this.#task, { timeoutMs: callbackTimeoutMs() }, finish, () => {}))

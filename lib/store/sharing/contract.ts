@@ -1,7 +1,7 @@
 // What a store offers when others write to it too. All that depends on what was read is built on this, above the store.
 
 import type { Operation } from '../backend.js'
-import type { Content } from '../page.js'
+import type { Content, Stored } from '../page.js'
 import type { Sealed } from '../pages/reads.js'
 import type { Expected } from './expected.js'
 
@@ -61,6 +61,11 @@ export interface Edit {
   readonly sent: Content | undefined
   /** Whether they began from a default, and not from a record. */
   readonly isNew: boolean
+}
+
+/** Such edits, as their key is found once their opener has gone. */
+export interface LeftEdit extends Omit<Edit, 'sent'> {
+  readonly stored: Stored | undefined
 }
 
 export interface Sharing {

@@ -6,7 +6,7 @@ import { anyValue } from '../../codec/arbitraries.js'
 import { applyEdits, codec, containersIn, copy, edits, encoded, expectSame, nested } from './edits.js'
 
 function check(live, source, using = codec, mayEdit = undefined) {
-  expect(assign(live, copy(source, using), using, mayEdit)).toBe(true)
+  expect(assign(live, copy(source, using), using, { mayEdit })).toBeDefined()
   expectSame(live, source, using)
 }
 
@@ -72,9 +72,9 @@ test.each([
   ['a frozen root', Object.freeze({ a: { b: 1 } }), { a: { b: 2 } }],
   ['another RegExp', /a/, /b/],
   ['another length of binary data', new Uint8Array(1), new Uint8Array(2)],
-])('it gives false and changes nothing for %s', (_, live, source) => {
+])('it gives undefined and changes nothing for %s', (_, live, source) => {
   const before = encoded(live)
-  expect(assign(live, source, codec)).toBe(false)
+  expect(assign(live, source, codec)).toBeUndefined()
   expect(encoded(live)).toBe(before)
 })
 
@@ -84,20 +84,38 @@ describe('identity', () => {
   test.each([
     ['a shift', [a, b, c], [b, c], [1, 2]],
     ['an unshift', [b, c], [a, b, c], [-1, 0, 1]],
-    ['a reversal', [a, b, c], [c, b, a], [2, 1, 0]],
-    ['an edit', [a, b], [a, { name: 'x' }], [0, 1]],
-    ['a shift with an edit', [a, b], [{ ...b, n: 1 }], [1]],
-    ['a shift, an edit and a push', [a, b], [{ ...b, n: 1 }, c], [1, -1]],
+    ['an edit', [a, b], [a, { ...b, n: 1 }], [0, 1]],
+    ['an edit of all that it has', [{ n: 1 }, { n: 2 }], [{ n: 3 }, { n: 4 }], [0, 1]],
+    ['a reversal, by its id', [{ id: 1 }, { id: 2 }], [{ id: 2 }, { id: 1 }], [1, 0]],
     ['its id', [{ id: 1 }, { id: 2 }], [{ id: 2, n: 1 }, { id: 3 }], [1, -1]],
     ['an edit in a Set', new Set([a, b]), new Set([a, { ...b, n: 1 }]), [0, 1]],
   ])('follows an element through %s', (_, live, source, expected) => {
     expect(origins(copy(live), source)).toEqual(expected)
   })
 
+  test.each([
+    ['a reversal', [a, b, c], [c, b, a], [-1, 1, -1]],
+    ['a new name', [a, b], [a, { name: 'x' }], [0, -1]],
+    ['a shift with an edit', [a, b], [{ ...b, n: 1 }], [-1]],
+    ['a shift and a push', [a, b], [b, c], [-1, -1]],
+  ])('replaces an element without an id, and says so, after %s', (_, value, source, expected) => {
+    expect(origins(copy(value), source)).toEqual(expected)
+    const live = copy(value)
+    const replaced = live.filter((_, at) => !expected.includes(at))
+    expect(assign(live, copy(source), codec)).toEqual(replaced.map((row) => [row]))
+  })
+
+  test('follows an element with an id to another list', () => {
+    const live = { from: [{ id: 1, title: 'a', tags: [] }], to: new Map() }
+    const [task] = live.from
+    check(live, { from: [], to: new Map([[1, { id: 1, title: 'a', tags: ['new'] }]]) })
+    expect(live.to.get(1)).toBe(task)
+  })
+
   test('follows elements that refer to their parent', () => {
     const make = (names) => {
       const list = []
-      for (const name of names) list.push({ inner: { name, list } })
+      for (const name of names) list.push({ name, inner: { list } })
       return list
     }
     expect(origins(make('abc'), make('bc'))).toEqual([1, 2])
@@ -201,7 +219,7 @@ test('an iterator of a Map sees no entry twice', () => {
 
 test('a value may be 100,000 deep', { tags: 'slow' }, () => {
   const leaf = { n: 1 }
-  expect(assign(nested(100_000, leaf), nested(100_000, { n: 2 }), codec)).toBe(true)
+  expect(assign(nested(100_000, leaf), nested(100_000, { n: 2 }), codec)).toEqual([])
   expect(leaf.n).toBe(2)
 })
 

@@ -1,10 +1,17 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { merge } from '../../../lib/live/merge/merge.js'
+import { Merge } from '../../../lib/live/merge/merge.js'
 import { anyValue } from '../../codec/arbitraries.js'
 import { applyEdits, codec, copy, edits, encoded, expectSame, nested } from './edits.js'
 
-const merged = (...versions) => merge(...versions.map((version) => copy(version)), codec)
+function merge(base, ours, theirs) {
+  const merging = new Merge(base, ours, theirs, codec)
+  Merge.settle([merging])
+  const { value, conflicts } = merging.finish()
+  return { value, conflicts: conflicts.map(({ path, value }) => ({ path, value })) }
+}
+
+const merged = (...versions) => merge(...versions.map((version) => copy(version)))
 
 function check(base, ours, theirs, value, conflicts = {}) {
   const result = merged(base, ours, theirs)
@@ -15,6 +22,7 @@ function check(base, ours, theirs, value, conflicts = {}) {
 const map = (fields) => new Map(Object.entries(fields))
 const set = (...members) => new Set(members)
 const [a, b, c, d] = ['a', 'b', 'c', 'd'].map((name) => ({ name, n: 0 }))
+const [x, y] = [1, 2].map((id) => ({ id, title: `task ${id}`, n: 0 }))
 const done = (item) => ({ ...item, done: true })
 const bumped = (item) => ({ ...item, n: 1 })
 const sparse = (length, fields) => Object.assign(Array(length), fields)
@@ -39,10 +47,14 @@ test.each([
   ['different properties of an element', [a], [done(a)], [bumped(a)], [done(bumped(a))]],
   ['an edit and a shift', [a, b], [a, done(b)], [b], [done(b)]],
   ['an edit and an unshift', [1, 2], [1, 5], [0, 1, 2], [0, 1, 5]],
-  ['an edit and a splice', [a, b, c], [a, b, done(c)], [a, d, d, c], [a, d, { ...d }, done(c)]],
-  ['an edit and an edit with a shift', [a, b], [a, done(b)], [bumped(b), c], [done(bumped(b)), c]],
+  ['an edit and a splice', [a, b, c], [a, b, done(c)], [a, d, b, c], [a, d, b, done(c)]],
+  ['an edit and a sort of rows with ids', [x, y], [x, done(y)], [bumped(y), x], [done(bumped(y)), x]],
+  ['an edit and a move to another list', [[x], []], [[done(x)], []], [[], [bumped(x)]], [[], [done(bumped(x))]]],
+  ['different cells of equal rows', [[0], [0], [0]], [[1], [0], [0]], [[0], [0], [2]], [[1], [0], [2]]],
+  ['a turn that passes between named rows', [done(a), b], [done(a), bumped(b)], [a, done(b)], [a, done(bumped(b))]],
+  ['an append of an equal row and a shift', [{}, {}], [{}, {}, {}], [{}], [{}, {}]],
   ['an edit and an edit with an append', [a], [done(a)], [bumped(a), b], [done(bumped(a)), b]],
-  ['an append and an edit with an append', [{ n: 0 }], [{ n: 1 }, a], [{ n: 0 }, b], [{ n: 1 }, b, a]],
+  ['an append and an edit with an append', [{ m: 0 }], [{ m: 1 }, a], [{ m: 0 }, b], [{ m: 1 }, b, a]],
   ['an append and a shift', [1, 2], [1, 2, 3], [2], [2, 3]],
   ['a shift and an append', [1, 2], [2], [1, 2, 3], [2, 3]],
   ['an append and a sort', [3, 1, 2], [3, 1, 2, 0], [1, 2, 3], [1, 2, 3, 0]],
@@ -69,25 +81,116 @@ test.each([
   ['edit and delete', { x: { a } }, { x: { a: done(a) } }, {}, { '.x': { a: done(a) } }],
   ['replace and edit', { x: { a } }, { x: 1 }, { x: { a: done(a) } }, { '.x': 1 }],
   ['edit and delete a member', set(a), set(done(a)), set(), { '.values()[0]': done(a) }],
-  [
-    'edit and delete a key',
-    new Map([[a, 1]]),
-    new Map([[done(a), 1]]),
-    map({}),
-    { '.values()[0]': 1, '.keys()[0]': done(a) },
-  ],
+  ['edit and delete a key', new Map([[a, 1]]), new Map([[done(a), 1]]), map({}), { '.keys()[0]': done(a) }],
   ['set a Date', [new Date(0)], [new Date(1)], [new Date(2)], { '[0]': new Date(1) }],
   ['edit bytes', Uint8Array.of(0, 0), Uint8Array.of(1, 0), Uint8Array.of(0, 1), { '': Uint8Array.of(1, 0) }],
   ['edit and replace the root', { a: 1 }, { a: 2 }, [], { '': { a: 2 } }],
   ['remove an element', [1, 2], [2, 3], [2], { '': [2, 3] }],
-  ['edit and remove an element', [a, b], [done(a), done(b)], [b], { '': [done(a), done(b)] }],
-  ['edit an element and shift it out', [a, b], [done(a), b], [bumped(b)], { '': [done(a), b] }],
-  ['edit an element and put two in its place', [a], [done(a)], [b, c], { '': [done(a)] }],
+  ['edit and remove an element', [a, b], [done(a), b], [b], { '[0]': done(a) }],
+  ['edit an element and shift it out', [a, b], [done(a), b], [bumped(b)], { '[0]': done(a) }],
+  ['edit an element and put two in its place', [a], [done(a)], [b, c], { '[0]': done(a) }],
   ['remove and edit an element', [1, 2], [2], [5, 2], { '': [2] }],
-  ['edit and move an element', [a, b, c], [done(a), b, c], [b, c, a], { '': [done(a), b, c] }],
+  ['edit and move an element', [a, b, c], [done(a), b, c], [b, c, a], { '[0]': done(a) }],
   ['reorder an array', [1, 2, 3, 4], [4, 2, 3, 1], [1, 4, 3, 2], { '': [4, 2, 3, 1] }],
-  ['edit an element and put in another id', [{ id: 1 }], [{ id: 1, n: 1 }], [{ id: 2 }], { '': [{ id: 1, n: 1 }] }],
+  ['edit an element and put in another id', [{ id: 1 }], [{ id: 1, n: 1 }], [{ id: 2 }], { '[0]': { id: 1, n: 1 } }],
+  ['edit a property and put in another id', { at: x }, { at: done(x) }, { at: y }, { '.at': done(x) }],
+  ['edit the root and put in another id', x, done(x), y, { '': done(x) }],
+  ['edit a row and rename it, or replace it', [a, b], [a, done(b)], [a, c], { '[1]': done(b) }],
+  [
+    'edit a row and pass a turn, or swap it',
+    [
+      [false, 0],
+      [true, 0],
+    ],
+    [
+      [false, 0],
+      [true, 9],
+    ],
+    [
+      [true, 0],
+      [false, 0],
+    ],
+    { '[1]': [true, 9] },
+  ],
+  ['edit a row and remove one like it', [[false], [true]], [[false], [true, 9]], [[true]], { '[1]': [true, 9] }],
+  ['edit a row and add an equal one', [{}], [{ n: 1 }], [{}, {}], { '[0]': { n: 1 } }],
+  ['edit a property and swap it', { p: [1], q: [2] }, { p: [3], q: [2] }, { p: [2], q: [1] }, { '.p': [3] }],
+  [
+    'edit a property and put an element in it',
+    { at: a, list: [b] },
+    { at: done(a), list: [b] },
+    { at: b, list: [] },
+    { '.at': done(a) },
+  ],
+  [
+    'edit a row, and use its id in another list',
+    { users: [x], teams: [] },
+    { users: [done(x)], teams: [] },
+    { users: [], teams: [{ ...y, id: 1 }] },
+    { '.users[0]': done(x) },
+  ],
+  ['set and shift a list of few values', [0, 0, 1], [0, 5, 1], [0, 1], { '[1]': 5 }],
 ])('theirs stands if the two %s', (_, base, ours, theirs, conflicts) => check(base, ours, theirs, theirs, conflicts))
+
+describe('the two ends of a move conflict together', () => {
+  test.each([
+    ['the list that it enters', { from: [x], to: [y] }, { from: [], to: [x] }, { from: [x], to: [] }],
+    [
+      'the list that it leaves',
+      { from: [x], to: [], else: [] },
+      { from: [], to: [x], else: [] },
+      { from: [], to: [], else: [x] },
+    ],
+    [
+      'a property that takes a string',
+      { queue: ['job'], at: null },
+      { queue: [], at: 'job' },
+      { queue: ['job'], at: 'other' },
+    ],
+    ['a property that gives a string', { at: 'job', done: [] }, { at: null, done: ['job'] }, { at: 'other', done: [] }],
+    [
+      'an item that changes on its way',
+      { from: [1], to: [] },
+      { from: [], to: ['result'] },
+      { from: [], to: ['theirs'] },
+    ],
+    ['a key that is renamed', { old: 1 }, { new: 1 }, { old: 2 }],
+    [
+      'a flag that is passed on',
+      [
+        { ...a, turn: true },
+        { ...b, turn: false },
+      ],
+      [
+        { ...a, turn: false },
+        { ...b, turn: true },
+      ],
+      [
+        { ...a, turn: false },
+        { ...b, turn: false },
+      ],
+    ],
+    [
+      'an edit that goes with the move',
+      { from: [x], to: [], else: [] },
+      { from: [], to: [done(x)], else: [] },
+      { from: [], to: [], else: [x] },
+    ],
+    [
+      'folders that enter each other',
+      [
+        { ...x, in: [] },
+        { ...y, in: [] },
+      ],
+      [{ ...x, in: [{ ...y, in: [] }] }],
+      [{ ...y, in: [{ ...x, in: [] }] }],
+    ],
+  ])('for %s', (_, base, ours, theirs) => {
+    const { value, conflicts } = merged({ base, note: '' }, { base: ours, note: 'kept' }, { base: theirs, note: '' })
+    expectSame(value, { base: theirs, note: 'kept' })
+    expect(conflicts.length).toBeGreaterThan(1)
+  })
+})
 
 describe('shared objects', () => {
   test('an edit stays with its item when they change a reference to it', () => {
@@ -110,8 +213,8 @@ describe('shared objects', () => {
     expect(conflicts).toEqual([{ path: '.lost', value: ours.lost }])
   })
 
-  test('an edit is reported if each side deletes one of two references', () => {
-    check({ x: a, y: a }, { y: done(a) }, { x: a }, {}, { '.y': done(a) })
+  test('an object that both still have is not lost if each side deletes one of two references', () => {
+    check({ x: a, y: a }, { y: done(a) }, { x: a }, { x: done(a) }, { '.x': undefined })
   })
 })
 
@@ -167,10 +270,10 @@ describe('for random values and edits', () => {
         return list
       })
       const { value, conflicts } = merged(base, ours, theirs)
-      if (conflicts.length > 0) return check(base, ours, theirs, theirs, { '': ours })
       const find = (list, id) => list.find((item) => item.id === id)
-      const ids = new Set([...ours, ...theirs].map(({ id }) => id))
-      const expected = [...ids].filter((id) => !find(base, id) || (find(ours, id) && find(theirs, id)))
+      const all = new Set([...ours, ...theirs].map(({ id }) => id))
+      const merges = [...all].filter((id) => !find(base, id) || (find(ours, id) && find(theirs, id)))
+      const expected = conflicts.some(({ path }) => path === '') ? theirs.map(({ id }) => id) : merges
       expect(value).toHaveLength(expected.length)
       for (const id of expected) expect(find(value, id)).toEqual({ ...find(ours, id), ...find(theirs, id) })
     })
@@ -181,15 +284,15 @@ describe('for random values and edits', () => {
 test('a value may be 100,000 deep', { tags: 'slow' }, () => {
   const theirs = { a: 0, b: 1, c: 2 }
   const leaves = [{ a: 0, b: 0, c: 0 }, { a: 1, b: 0, c: 1 }, theirs]
-  const { conflicts } = merge(...leaves.map((leaf) => nested(100_000, leaf)), codec)
+  const { conflicts } = merge(...leaves.map((leaf) => nested(100_000, leaf)))
   expect(theirs).toEqual({ a: 1, b: 1, c: 2 })
   expect(conflicts[0].path).toBe(`${'.next[0]'.repeat(50_000)}.c`)
 })
 
-test('an edit follows its element among 100,000, many of them equal', { tags: 'slow' }, () => {
-  const base = Array.from({ length: 100_000 }, (_, at) => Math.floor(at * Math.SQRT2 * at) % 3)
-  const ours = [...base.with(50_000, 9), 8]
-  check(base, ours, [...base.slice(100), 7], [...ours.slice(100, -1), 7, 8])
+test('an edit follows its element among 100,000', { tags: 'slow' }, () => {
+  const base = Array.from({ length: 100_000 }, (_, at) => ({ name: `row ${at}`, n: at % 3 }))
+  const ours = [...base.with(50_000, done(base[50_000])), a]
+  check(base, ours, [...base.slice(100), b], [...ours.slice(100, -1), b, a])
 })
 
 test('edits in place to small numbers, and appends, end at their own indexes or in a conflict', () => {

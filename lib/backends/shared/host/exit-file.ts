@@ -4,11 +4,11 @@ import { reasonOf, ShelfError } from '../../../errors.js'
 import type { Cipher } from '../../../platform/index.js'
 import type { Operation, Write } from '../../../store/backend.js'
 import { Batch } from '../../../store/batch.js'
-import { type Content, type Stored, sealContent } from '../../../store/page.js'
+import { type Content, sealContent } from '../../../store/page.js'
 import { contentOfWrite } from '../../../store/pages/load.js'
 import { pack, unpack } from '../../../store/pages/packing.js'
 import { isPresent, isSound } from '../../../store/record.js'
-import type { Edit } from '../../../store/sharing/contract.js'
+import type { Edit, LeftEdit } from '../../../store/sharing/contract.js'
 import type { Store } from '../../../store/store.js'
 import { check, decodeMessage, encodeMessage } from '../protocol/messages.js'
 import type { Commit } from '../protocol/service.js'
@@ -27,8 +27,8 @@ export interface Unstored {
 
 /** What the opener that stores an exit file does for it. */
 export interface Heir {
-  /** Gives what to store for an edit to a key that now holds `stored`, if anything, and reports the conflicts. */
-  merge(edit: Omit<Edit, 'sent'>, stored: Stored | undefined, cipher: Cipher | undefined): Content | undefined
+  /** Gives what to store for each edit, if anything, and reports the conflicts. */
+  merge(edits: readonly LeftEdit[], cipher: Cipher | undefined): (Content | undefined)[]
   report(error: unknown): void
 }
 
@@ -104,6 +104,7 @@ export function isIntact(operation: Operation): boolean {
 async function operationsFor(unstored: Unstored, applied: number, store: Store, heir: Heir): Promise<Operation[]> {
   const { cipher } = store.backend
   const batch = new Batch(unstored.commits.flatMap(({ number, operations }) => (number > applied ? operations : [])))
+  const edits: LeftEdit[] = []
   for (const edit of unstored.edits) {
     const { id } = edit
     const sent = applied >= unstored.sent ? edit.sent : undefined
@@ -111,11 +112,14 @@ async function operationsFor(unstored: Unstored, applied: number, store: Store, 
       const write = batch.find(id)
       const written = isPresent(id, write?.record) ? contentOfWrite(id, write.record, cipher) : undefined
       const stored = write ? written : await store.checked.load(id)
-      const content = heir.merge(sent ? { ...edit, base: sent, isNew: false } : edit, stored, cipher)
-      if (content) batch.add([{ id, record: sealContent(id, content, stored?.expiry ?? 0, cipher) }])
+      edits.push({ ...edit, ...(sent && { base: sent, isNew: false }), stored })
     } catch (error) {
       heir.report(error)
     }
+  }
+  for (const [at, content] of heir.merge(edits, cipher).entries()) {
+    const { id, stored } = edits[at]
+    if (content) batch.add([{ id, record: sealContent(id, content, stored?.expiry ?? 0, cipher) }])
   }
   return batch.operations
 }
