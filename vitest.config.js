@@ -53,7 +53,11 @@ const offline = (name, { env, ...test }, plugins = [fromBundle('plain')]) => ({
 const asShared = (role) => offline(role, { include: WHEN_SHARED, env: { SHELF_TEST_ROLE: role } })
 
 /** Those, and the tests of several openers that need no holder, also run on PostgreSQL. */
-const ON_POSTGRES = [...WHEN_SHARED, 'test/live/following/*.test.js', 'test/backends/shared/together.test.js']
+const ON_POSTGRES = [
+  ...WHEN_SHARED,
+  'test/live/following/*.test.js',
+  'test/backends/shared/{together,versions,computations}.test.js',
+]
 
 const withServer = (name, include, env) => ({
   test: { ...common, name, include, env, globalSetup: 'test/support/postgres/global-setup.js' },

@@ -5,9 +5,9 @@ export { ShelfError, type ShelfErrorCode }
 
 /** For a process warning, which Node prints with its code. */
 export function warning(
-  code: 'SHELF_PARTIAL_INSTANCE' | 'SHELF_STORED_WHOLE' | 'SHELF_SHARED_RESULTS',
+  code: 'SHELF_PARTIAL_INSTANCE' | 'SHELF_STORED_WHOLE' | 'SHELF_SHARED_RESULTS' | 'SHELF_COPIED',
   message: string,
-  details?: { key: string; path: string },
+  details?: { key: string; path?: string },
 ): Error {
   return Object.assign(new Error(message), { name: 'ShelfWarning', code, ...details })
 }

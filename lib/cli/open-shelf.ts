@@ -13,12 +13,13 @@ import { type Context, innerContext } from '../shelf/context/context.js'
 import { type OpenShelf, open } from '../shelf/open.js'
 import { isEmpty } from '../shelf/operations/count.js'
 import type { ShelfOptions } from '../shelf/options.js'
+import { atVersion } from './data-version.js'
 import { Failure } from './terminal/failure.js'
 import { postponeInterrupt, undoAtExit } from './terminal/interrupt.js'
 import type { Location } from './terminal/location.js'
 import { withProgress } from './terminal/progress.js'
 import { say } from './terminal/streams.js'
-import type { NamespaceOption } from './terminal/usage.js'
+import type { CreatingOptions, NamespaceOption } from './terminal/usage.js'
 
 type Work<T> = (context: Context) => Promise<T>
 
@@ -48,12 +49,22 @@ export function changing<T>(location: Location, option: NamespaceOption, work: W
   return withShelf(openToWrite(location, 'w'), option, work)
 }
 
-/** Creates the shelf if there is none, and if `work` fails takes it away again. On PostgreSQL it stays, empty. */
-export async function creatingIfMissing<T>(location: Location, option: NamespaceOption, work: Work<T>): Promise<T> {
+/**
+ * Creates the shelf if there is none, and if `work` fails takes it away again. On PostgreSQL it stays, empty.
+ * `hasVersion` says, once that is done, whether the data has named its own version.
+ */
+export async function creatingIfMissing<T>(
+  location: Location,
+  option: CreatingOptions,
+  work: Work<T>,
+  hasVersion?: () => boolean,
+): Promise<T> {
   const provisional = isPostgres(location) ? undefined : ProvisionalDirectory.at(location)
   if (provisional) postponeInterrupt()
   try {
-    return await withShelf(openToWrite(location, 'c'), option, work)
+    return await withShelf(openToWrite(location, 'c'), {}, (root) =>
+      atVersion(root, option.dataVersion, () => work(inNamespace(root, option)), hasVersion),
+    )
   } catch (error) {
     await provisional?.restoreIf(() => reading(location, {}, isEmpty))
     throw error
@@ -93,15 +104,17 @@ async function withShelf<T>(opening: Promise<OpenShelf>, option: NamespaceOption
   const { root, close } = await opening
   let result: T
   try {
-    result = await work(
-      (option.namespace ?? []).reduce((context, name) => innerContext(context, 'namespace', name), root),
-    )
+    result = await work(inNamespace(root, option))
   } catch (error) {
     await close().catch(() => {})
     throw error
   }
   await close()
   return result
+}
+
+function inNamespace(root: Context, { namespace = [] }: NamespaceOption): Context {
+  return namespace.reduce((context, name) => innerContext(context, 'namespace', name), root)
 }
 
 function secretFrom({

@@ -5,6 +5,7 @@ import type { Handling } from './built-ins/kind.js'
 import { canonicalPayload } from './canonical.js'
 import { classInfoOf } from './classes/class-info.js'
 import { Registry } from './classes/registry.js'
+import { Copies } from './copies.js'
 import { copyJson } from './decode/copy-json.js'
 import { Decoder } from './decode/decoder.js'
 import { Instances } from './decode/instances.js'
@@ -26,11 +27,13 @@ import { type Path, valueError } from './text/path.js'
 import { isObject, mayHaveTags, type Tag, Unavailable, UnknownKind } from './text/tags.js'
 import { hasThen, refuseThenable } from './thenable.js'
 
+const CONTAINERS: readonly Handling[] = ['fields', 'Map', 'Set']
 const MUST_BE_SMALL = { mustBeSmall: true } as const
 
 /** Turns values into payloads and back, exactly, with one shelf's classes and names. */
 export class Codec {
   readonly unwrap: Unwrap | undefined
+  readonly copies: Copies
   readonly #registry: Registry
   readonly #warn: ((warning: Error) => void) | undefined
 
@@ -43,12 +46,15 @@ export class Codec {
     types?: unknown
     named?: unknown
     hasSecret?: boolean
+    /** Whether an instance of a class that is not registered is stored as plain data. */
+    storesPlain?: boolean
     unwrap?: Unwrap
     warn?(warning: Error): void
   }) {
     this.#warn = options.warn
-    this.#registry = new Registry(options.types, options.named, options.hasSecret)
+    this.#registry = new Registry(options.types, options.named, options.hasSecret, options.storesPlain)
     this.unwrap = options.unwrap
+    this.copies = new Copies(options.unwrap, (raw) => CONTAINERS.includes(this.handling(raw)), options.warn)
   }
 
   /**
@@ -115,7 +121,7 @@ export class Codec {
   }
 
   walk(out: JsonWriter, pager: Pager): Walk {
-    return new Walk(out, pager, this.#registry, this.unwrap)
+    return new Walk(out, pager, this.#registry, this.copies.unwrap)
   }
 
   /** Throws if `value`, which has been encoded, must be refused after all. */
@@ -128,7 +134,7 @@ export class Codec {
 
   /** As `encode`, for a value that a walk cannot write. */
   encodeWhole(value: unknown, key: string): Payload {
-    const encoder = new Encoder(this.#registry, this.unwrap, key)
+    const encoder = new Encoder(this.#registry, this.copies.unwrap, key)
     const root = encoder.run(value)
     const inCycle = encodedInCycle(root, encoder)
     const payload = layOut(root, encoder, key)
@@ -207,9 +213,16 @@ export class Codec {
 
     const type = this.#registry.typeOf(raw, prototype)
     const classInfo = classInfoOf(prototype)
-    if (!isStorable(raw, classInfo, type)) return 'foreign'
+    const isPlain = !type && this.#registry.storesPlain(raw, classInfo)
+    if (!isPlain && !isStorable(raw, classInfo, type)) return 'foreign'
     const { handling } = classInfo.kind
-    return type && (type.encode || handling !== 'fields') ? 'opaque' : handling
+    return (type || isPlain) && (type?.encode || handling !== 'fields') ? 'opaque' : handling
+  }
+
+  /** Whether `raw` is an instance that is stored without its class. */
+  dropsClassOf(raw: object): boolean {
+    const prototype = Object.getPrototypeOf(raw)
+    return this.#registry.storesPlain(raw, classInfoOf(prototype)) && !this.#registry.typeOf(raw, prototype)
   }
 
   /** Whether `omit` leaves this property of this object out. */

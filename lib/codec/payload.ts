@@ -60,6 +60,7 @@ const REGISTERED = [',"class":', '"$":"named"', `"$":"${FUNCTION}"`]
 /** What depends on the engine's parser, and the kinds that this platform reads as another or not at all. */
 const PLATFORM_KINDS = [
   'URL',
+  'Temporal.ZonedDateTime',
   ...[...KINDS.values()]
     .filter((kind) => kind.name !== FUNCTION)
     .filter((kind) => kind.prototype === undefined || (kind === BUFFER && kind.prototype === Uint8Array.prototype))

@@ -19,10 +19,9 @@ import { Cache } from './cache.js'
 import type { LiveRecord, Tracker } from './live-record.js'
 import { Pauses } from './pauses.js'
 import { Poller } from './poller.js'
-import { instrument } from './proxies/built-ins.js'
 import { objectsUnder } from './proxies/children.js'
 import { createPrivateFieldMap } from './proxies/private-field-map.js'
-import { proxyFor } from './proxies/proxy.js'
+import { proxyOf } from './proxies/proxy.js'
 import { exposureOf, isLive, type ProxyFactory, TrackedObject, trackedOf } from './proxies/tracked-object.js'
 
 /** Long enough to gather a burst of edits into one batch, and short enough to store it within 50 ms. */
@@ -78,6 +77,10 @@ export class AutosaveCache extends Cache implements Tracker {
 
   protected override faceOf(record: LiveRecord): object {
     return TrackedObject.rootOf(record, this.#factory)
+  }
+
+  protected override recordOf(raw: object): LiveRecord | undefined {
+    return trackedOf(raw)?.firstOwner
   }
 
   protected override exposuresIn(record: LiveRecord): Exposures {
@@ -278,10 +281,4 @@ export class AutosaveCache extends Cache implements Tracker {
       if (record.failure !== reasonOf(error)) this.markUnsaved(record)
     }
   }
-}
-
-function proxyOf(tracked: TrackedObject): object | undefined {
-  const { handling, raw } = tracked
-  if (handling === 'fields') return proxyFor(tracked)
-  return handling === 'Map' || handling === 'Set' || handling === 'Date' ? instrument(raw, handling) : undefined
 }

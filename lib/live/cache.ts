@@ -8,6 +8,7 @@ import {
   isGraph,
   isLarge,
   isObjectLike,
+  type KeyOf,
   LargeValue,
   mayChangeWhenRead,
   owned,
@@ -30,6 +31,7 @@ export class Cache {
   protected readonly tracker: Tracker | undefined
   protected readonly records = new Map<string, { deref(): LiveRecord | undefined }>()
   readonly #serializer: Serializer
+  readonly #byRoot = new WeakMap<object, LiveRecord>()
   /** Made when a live value first follows a write. */
   #owners: ObjectOwners | undefined
   readonly #mayBeStale: () => boolean
@@ -57,6 +59,16 @@ export class Cache {
   all(bounds?: Bounds): LiveRecord[] {
     const ids = [...this.records.keys()].filter((id) => !bounds || within(bounds, id))
     return ids.map((id) => this.get(id)).filter((record) => record !== undefined)
+  }
+
+  /** The key whose live value `raw` is, if any. */
+  readonly keyOf: KeyOf = (raw) => {
+    const record = this.recordOf(raw)
+    return record?.attached && record.root === raw ? record.key : undefined
+  }
+
+  protected recordOf(raw: object): LiveRecord | undefined {
+    return this.#byRoot.get(raw)
   }
 
   /** The records that may have changed since they were saved. */
@@ -212,6 +224,7 @@ export class Cache {
   attach(record: LiveRecord): void {
     record.attached = true
     this.#owners?.changed(record)
+    this.#byRoot.set(record.root, record)
     this.records.set(record.id, { deref: () => record })
   }
 

@@ -1,7 +1,7 @@
 // The front of this folder: the values that a shelf has handed out in write-back or autosave mode. It keeps them in a
 // Cache, stores their edits through a Saver, and keeps them in step with writes through an Observer and a Refresher.
 
-import { isObjectLike, type Serializer } from '../codec/index.js'
+import { isObjectLike, type KeyOf, type Serializer } from '../codec/index.js'
 import { quote, ShelfError } from '../errors.js'
 import type { Awaitable } from '../ordering/awaitable.js'
 import { isEnding } from '../platform/index.js'
@@ -42,6 +42,8 @@ export class LiveValues {
   readonly follows: boolean
   readonly observer: Pick<Observer, 'observe' | 'send' | 'undo'>
   readonly refresher: Refresher
+  /** Gives the key whose live value an object is. */
+  readonly keyOf: KeyOf
   readonly #cache: Cache
   readonly #saver: Saver
   readonly #observer: Observer
@@ -73,6 +75,7 @@ export class LiveValues {
     this.follows = follows
     this.observer = this.#observer = observer
     this.refresher = new Refresher({ store, cache, observer, report })
+    this.keyOf = cache.keyOf
     this.#cache = cache
     this.#saver = new Saver(cache, (...read) => this.refresher.read(...read), dependencies)
     this.#serializer = serializer

@@ -149,7 +149,10 @@ export class Saver {
     const { id, key, expiry, base } = saves
     // A validator would refuse half of an edit, and takes time for the whole value anyway.
     const wider = search === 'reported' && saves.large && schema.appliesTo(id) ? 'own' : search
-    const changed = this.#cache.hasExpired(saves) ? undefined : this.#cache.changes(saves, wider)
+    if (this.#cache.hasExpired(saves)) return undefined
+    const changed = serializer.codec.copies.watch(key, saves.root, this.#cache.keyOf, () =>
+      this.#cache.changes(saves, wider),
+    )
     if (!changed) return undefined
     const record = serializer.seal(id, changed, expiry)
     const content = isPaged(changed) || changed.blobs.length === 0 ? changed : serializer.unseal(id, record)

@@ -24,7 +24,7 @@ import { Eviction } from './eviction/eviction.js'
 import { ExpiryIndex } from './expiry/expiry-index.js'
 import { listenerOf } from './listen.js'
 import { type Settings, type ShelfLocation, settingsOf } from './options.js'
-import { migrate, versionEntry } from './transactions/migrations.js'
+import { migrate, requireVersion, versionEntry } from './transactions/migrations.js'
 import { resumeImport } from './transfer/staging.js'
 import { Watchers } from './watch/watchers.js'
 
@@ -35,11 +35,15 @@ export interface OpenShelf {
   close(): Promise<void>
 }
 
-type Parts = Closing & Omit<Context, 'namespace' | 'migrations'> & { expiry: ExpiryIndex; commits: Committer }
+type Parts = Closing &
+  Omit<Context, 'namespace' | 'migrations' | 'withScratchShelf'> & { expiry: ExpiryIndex; commits: Committer }
 
 /** If it fails, nothing is left open or locked. */
 export async function open(location: ShelfLocation | typeof IN_MEMORY, options: unknown): Promise<OpenShelf> {
-  const settings = settingsOf(options, isPostgres(location))
+  return openWith(location, settingsOf(options, isPostgres(location)))
+}
+
+async function openWith(location: ShelfLocation | typeof IN_MEMORY, settings: Settings): Promise<OpenShelf> {
   const { flag, shared, durability, lockTimeout, secret, migrations } = settings
   const report = reporter(settings)
   const isGiven = location !== IN_MEMORY && !isPostgres(location) && isDatabase(location)
@@ -66,12 +70,21 @@ export async function open(location: ShelfLocation | typeof IN_MEMORY, options: 
   parts = assemble(settings, store, report)
   // An exit hook would keep a shelf in memory from ever being collected.
   const close = closer(parts, location === IN_MEMORY ? undefined : saveAtExit(parts, settings.saveOnSignal))
-  const root: Context = { ...parts, namespace: new Namespace(ROOT_NAMESPACE, settings.defaults), migrations }
+  const root: Context = {
+    ...parts,
+    namespace: new Namespace(ROOT_NAMESPACE, settings.defaults),
+    migrations,
+    async withScratchShelf(work) {
+      const scratch = await openWith(IN_MEMORY, { ...settings, flag: 'c', shared: false, validators: undefined })
+      return work(scratch.root).finally(scratch.close)
+    },
+  }
   try {
     store.sharing?.listen(listenerOf(parts))
     await parts.expiry.start(flag !== 'r')
     await resumeImport(root)
     await migrate(root)
+    await requireVersion(root)
     return { root, close }
   } catch (error) {
     await close().catch(() => {})

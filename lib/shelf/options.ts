@@ -63,6 +63,11 @@ export interface ShelfOptions<T extends object = AnyShape> {
   types?: Types
   /** Functions, symbols and singletons, which are stored by name and come back as themselves. */
   named?: Named
+  /**
+   * What becomes of an instance of a class that is not in `types`. The default is to `'refuse'` it. With `'plain'` it is
+   * stored as a plain object, or as the built-in that its class extends, unless that would lose some of its state.
+   */
+  unregistered?: 'refuse' | 'plain'
   /** What `get` gives, as a copy, for a missing key of the root shelf. `has` and iteration ignore defaults. */
   defaults?: Partial<T>
   /**
@@ -124,6 +129,7 @@ const NAMES = [
   'readCache',
   'types',
   'named',
+  'unregistered',
   'defaults',
   'mergeDefaults',
   'schema',
@@ -173,7 +179,8 @@ export function settingsOf(given: unknown, isAlwaysShared: boolean): Settings {
     onError: onError as Settings['onError'],
   }
   const hasSecret = checked.secret !== undefined
-  const codec = new Codec({ types: options.types, named: options.named, hasSecret, unwrap, warn })
+  const storesPlain = oneOf(options.unregistered, 'unregistered', ['refuse', 'plain']) === 'plain'
+  const codec = new Codec({ types: options.types, named: options.named, hasSecret, storesPlain, unwrap, warn })
   const merged = new MergedDefaults(codec, flagOf(options.mergeDefaults, 'mergeDefaults', false) ? defaults : {})
   const unfilled = (key: string, value: unknown): Payload => owned(codec.encode(merged.emptied(key, value), key))
   return {

@@ -11,6 +11,8 @@ export interface KeyChange extends Write {
   readonly renews?: boolean
   /** Whether this removes an expired record, which for the program is gone already. */
   readonly sweeps?: boolean
+  /** Whether this is the result of a computation that has left a marker in a shared store. */
+  readonly isComputed?: boolean
 }
 
 /** One item of a commit. */

@@ -42,6 +42,8 @@ export const PAGE_PREFIX = 'p'
 export const USE_PREFIX = 'u'
 /** Before the entries by which the openers of a shared shelf work together. They are of no use once all have left. */
 export const OPENERS_PREFIX = 'o'
+/** Before the id of a key whose value an opener is computing. */
+export const COMPUTING_PREFIX = `${OPENERS_PREFIX}c`
 /** Every id that the library writes. */
 export const EVERYTHING: Bounds = { gte: ' ', lt: '\x7f' }
 

@@ -8,7 +8,7 @@ const IN_NAMESPACE = ['--name <NAME>', '-n, --namespace <NAME>']
 const COMMANDS = {
   'list <DIR>': [...IN_NAMESPACE, '--prefix <P>', '--limit <N>', '--values'],
   'get <DIR> <KEY>': [...IN_NAMESPACE, '--quoted', '--json'],
-  'set <DIR> <KEY> <JSON>': [...IN_NAMESPACE, '--quoted', '--allow-functions'],
+  'set <DIR> <KEY> <JSON>': [...IN_NAMESPACE, '--quoted', '--allow-functions', '--data-version <N>'],
   'delete <DIR> <KEY...>': [...IN_NAMESPACE, '--quoted'],
   'watch <DIR>': [...IN_NAMESPACE, '--prefix <P>'],
   'export <DIR> [FILE]': [...IN_NAMESPACE, '--format <FORMAT> jsonl|json|yaml|csv', '--lossy', '--key <COLUMN>'],
@@ -22,6 +22,7 @@ const COMMANDS = {
     '--delimiter <CHAR>',
     '--python <PATH>',
     '--allow-functions',
+    '--data-version <N>',
   ],
   'stats <DIR>': [...IN_NAMESPACE, '--json'],
   'verify <DIR>': ['--name <NAME>'],

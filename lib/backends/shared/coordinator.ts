@@ -1,11 +1,15 @@
 // How one opener's shelf works together with the others: conditional commits, locks, and hearing of theirs.
 
 import { ShelfError } from '../../errors.js'
+import { andThen, recovering } from '../../ordering/awaitable.js'
 import { retryFor } from '../../platform/retry.js'
 import type { Operation } from '../../store/backend.js'
+import { VERSION_ID } from '../../store/ids.js'
+import type { Sealed } from '../../store/pages/reads.js'
 import type { Edit, Listener, Sharing, Turn } from '../../store/sharing/contract.js'
-import { Expected } from '../../store/sharing/expected.js'
+import { Expected, versionOf } from '../../store/sharing/expected.js'
 import { jsonIn, jsonWrite, LOCK_PREFIX } from './host/entries.js'
+import { isMet } from './host/judge.js'
 import type { Link } from './link.js'
 import type { News } from './news.js'
 import type { Outbox } from './outbox.js'
@@ -26,6 +30,8 @@ export class Coordinator implements Sharing {
   edits: readonly Edit[] = []
   readonly #with: Dependencies
   readonly #turns: Turns
+  /** The last time of being alone, and whether the shelf has been found to be at the required version in it. */
+  #checked: { readonly solitude: object; isMet: boolean } | undefined
 
   constructor(dependencies: Dependencies) {
     this.#with = dependencies
@@ -35,7 +41,9 @@ export class Coordinator implements Sharing {
   get alone(): object | undefined {
     const { link, outbox, news } = this.#with
     const solitude = link.host?.solitude
-    return solitude && outbox.isEmpty && news.listener?.isQuiet() !== false ? solitude : undefined
+    return solitude && outbox.isEmpty && news.listener?.isQuiet() !== false && this.#isAtVersion(solitude)
+      ? solitude
+      : undefined
   }
 
   listen(listener: Listener): void {
@@ -68,7 +76,24 @@ export class Coordinator implements Sharing {
     throw new ShelfError('SHELF_LOCKED', message)
   }
 
+  /** An import checks the version itself, and may change it for a while. */
   async exclusively<T>(work: () => Promise<T>): Promise<T> {
+    const { outbox } = this.#with
+    const { requires } = outbox
+    await outbox.flush()?.catch(() => {})
+    outbox.requires = undefined
+    try {
+      return await this.#exclusively(work)
+    } finally {
+      outbox.requires = requires
+    }
+  }
+
+  requireVersion(record: Sealed): void {
+    this.#with.outbox.requires = [VERSION_ID, versionOf(VERSION_ID, record)]
+  }
+
+  async #exclusively<T>(work: () => Promise<T>): Promise<T> {
     const { link, outbox } = this.#with
     if (link.atomically) return link.atomically(work, outbox.betweenCalls)
     outbox.isExclusive = true
@@ -84,6 +109,23 @@ export class Coordinator implements Sharing {
 
   leaveBehind(edits: readonly Edit[]): void {
     this.edits = edits
+  }
+
+  /** A lone opener's commits pass the ledger by, and with it the check of their version. */
+  #isAtVersion(solitude: object): boolean {
+    const { link, outbox } = this.#with
+    if (!outbox.requires || !link.host) return true
+    if (this.#checked?.solitude !== solitude) {
+      const checked = { solitude, isMet: false }
+      const { store } = link.host
+      this.#checked = checked
+      // If it cannot be read, the ledger says so at the next commit.
+      recovering(
+        () => andThen(isMet(store, outbox.requires), (found) => Object.assign(checked, { isMet: found })),
+        () => checked,
+      )
+    }
+    return this.#checked.isMet
   }
 
   /** A lock is an entry that names a session, so it outlasts a holder or a connection. */

@@ -4,12 +4,13 @@
 import { ReadWriteLock } from '../../ordering/read-write-lock.js'
 import type { Operation } from '../../store/backend.js'
 import { Batch } from '../../store/batch.js'
+import { ROOT_NAMESPACE } from '../../store/ids.js'
 import type { Sealed } from '../../store/pages/reads.js'
 import type { Verdict } from '../../store/sharing/contract.js'
 import type { StoreOptions } from '../../store/store.js'
 import type { Unstored } from './host/exit-file.js'
 import type { BetweenCalls, Link } from './link.js'
-import { type Condition, inDoubt, type Service, Unsent } from './protocol/service.js'
+import { type Commit, type Condition, inDoubt, type Service, Unsent } from './protocol/service.js'
 import { ReadGatherer } from './read-gatherer.js'
 import type { Unheard } from './unheard.js'
 
@@ -38,6 +39,8 @@ export class Outbox {
   isExclusive = false
   /** The ids of the locks that this opener has, and how many calls are using each. */
   readonly locks = new Map<string, number>()
+  /** What the program's writes depend on, if it has migrations. */
+  requires: Commit['requires']
   readonly #link: Link
   readonly #options: Options
   readonly #lock = new ReadWriteLock()
@@ -127,6 +130,7 @@ export class Outbox {
     return {
       number: ++this.#number,
       commits,
+      requires: this.requires,
       sent: this.#inFlight?.condition ? this.#inFlight.number : Number.MAX_SAFE_INTEGER,
     }
   }
@@ -153,6 +157,7 @@ export class Outbox {
       const isExclusive = this.isExclusive || undefined
       const fsync = this.#options.fsync || undefined
       const locks = this.locks.size > 0 ? [...this.locks.keys()] : undefined
+      const requires = this.requires && batch.operations.some(isByProgram) ? this.requires : undefined
       let isApplied = false
       this.#inFlight = outgoing
       try {
@@ -167,6 +172,7 @@ export class Outbox {
               number,
               operations,
               condition,
+              requires,
               isResent,
               isGivenUp,
               fsync,
@@ -215,4 +221,11 @@ export class Outbox {
     }
     throw error
   }
+}
+
+/** What the shelf writes for its own upkeep is right at any version. */
+function isByProgram(operation: Operation): boolean {
+  return (
+    ('clear' in operation ? operation.clear.gte : operation.id).startsWith(ROOT_NAMESPACE) && !('sweeps' in operation)
+  )
 }

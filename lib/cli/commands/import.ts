@@ -8,14 +8,15 @@ import type { IncomingRecord, RecordSource } from '../../formats/records.js'
 import { encodingLabel } from '../../formats/text-decoding.js'
 import { importRecords } from '../../shelf/transfer/import.js'
 import { creatingIfMissing } from '../open-shelf.js'
+import { Failure } from '../terminal/failure.js'
 import { Input } from '../terminal/input.js'
 import { postponeInterrupt, withoutHandlingInterrupts } from '../terminal/interrupt.js'
 import type { Location } from '../terminal/location.js'
 import { type Progress, withProgress } from '../terminal/progress.js'
 import { say, sayChanges } from '../terminal/streams.js'
-import { type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
+import { type CreatingOptions, ShelfCommand } from '../terminal/usage.js'
 
-interface Options extends NamespaceOption, FileOptions {
+interface Options extends CreatingOptions, FileOptions {
   readonly allowFunctions?: boolean
 }
 
@@ -39,6 +40,7 @@ export const importCommand = new ShelfCommand('import')
   .option('--python <PATH>', 'the Python that reads a shelve (default: those that are installed)')
   .option('--allow-functions', 'bring in portable functions, which are code that a program may run')
   .namespaceOption()
+  .dataVersionOption()
   .examples(
     'import ./state settings.json',
     'import ./state users.csv --key id -n users',
@@ -64,15 +66,20 @@ async function run(location: Location, path: string, options: Options, command: 
       input.stopOn(stop.signal)
       source = await withoutHandlingInterrupts(() => openFile(opened, options, changes))
     }
-    const keys = await creatingIfMissing(location, options, (context) => {
-      // The library then takes back what it has written aside.
-      const interrupt = postponeInterrupt()
-      interrupt.throwIfAborted()
-      interrupt.addEventListener('abort', () => stop.abort(interrupt.reason))
-      return withProgress('Importing', async (progress) =>
-        importRecords(context, tracked(source, input, progress, stop.signal), { functions }),
-      )
-    })
+    const keys = await creatingIfMissing(
+      location,
+      options,
+      (context) => {
+        // The library then takes back what it has written aside.
+        const interrupt = postponeInterrupt()
+        interrupt.throwIfAborted()
+        interrupt.addEventListener('abort', () => stop.abort(interrupt.reason))
+        return withProgress('Importing', async (progress) =>
+          importRecords(context, tracked(source, input, progress, stop.signal, options), { functions }),
+        )
+      },
+      () => source.version !== undefined,
+    )
     sayChanges(changes)
     say(`imported ${counted(keys, 'record')} into ${location}`)
   } finally {
@@ -86,6 +93,7 @@ function tracked(
   input: Input | undefined,
   progress: Progress,
   signal: AbortSignal,
+  { dataVersion }: Options,
 ): RecordSource {
   async function* records(): AsyncGenerator<IncomingRecord> {
     progress.records = 0
@@ -102,7 +110,9 @@ function tracked(
     name: source.name,
     records,
     get version() {
-      return source.version
+      const { version = dataVersion } = source
+      if (dataVersion === undefined || dataVersion === version) return source.version
+      throw new Failure(`the export says that it is at version ${version}. Leave out --data-version`)
     },
   }
 }

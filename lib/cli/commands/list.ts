@@ -1,4 +1,3 @@
-import { InvalidArgumentError } from 'commander'
 import { toExportForm } from '../../codec/index.js'
 import { showKey } from '../../escape.js'
 import { render } from '../../formats/json/render.js'
@@ -15,7 +14,7 @@ import { table } from '../display/table.js'
 import { reading } from '../open-shelf.js'
 import type { Location } from '../terminal/location.js'
 import { type Lines, print, say } from '../terminal/streams.js'
-import { type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
+import { type NamespaceOption, ShelfCommand, wholeNumber } from '../terminal/usage.js'
 
 interface Options extends NamespaceOption {
   readonly prefix?: string
@@ -85,9 +84,4 @@ function stored<T>(context: Context, range: Range, convert: (key: string, conten
     }
   }
   return iterate(context, () => call(context, open))
-}
-
-function wholeNumber(text: string): number {
-  if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It must be a whole number, 0 or more.')
-  return Math.min(Number(text), Number.MAX_SAFE_INTEGER)
 }

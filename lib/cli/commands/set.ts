@@ -9,7 +9,7 @@ import { creatingIfMissing } from '../open-shelf.js'
 import { Input } from '../terminal/input.js'
 import type { Location } from '../terminal/location.js'
 import { say, sayChanges } from '../terminal/streams.js'
-import { keyFrom, type NamespaceOption, ShelfCommand } from '../terminal/usage.js'
+import { type CreatingOptions, keyFrom, ShelfCommand } from '../terminal/usage.js'
 
 export const setCommand = new ShelfCommand('set')
   .summary('store a value')
@@ -18,6 +18,7 @@ export const setCommand = new ShelfCommand('set')
   .argument('<JSON>', 'the value, or - to read it from standard input')
   .namespaceOption()
   .quotedOption()
+  .dataVersionOption()
   .option('--allow-functions', 'let the value hold portable functions, which a program that reads it can run')
   .examples(
     `set ./state theme '"dark"'`,
@@ -31,7 +32,7 @@ async function run(
   location: Location,
   argument: string,
   text: string,
-  option: NamespaceOption & { readonly allowFunctions?: boolean },
+  option: CreatingOptions & { readonly allowFunctions?: boolean },
   command: Command,
 ): Promise<void> {
   const key = keyFrom(argument, command)

@@ -1,6 +1,6 @@
 // The arguments, options and help that several commands have in common.
 
-import { Command } from 'commander'
+import { Command, InvalidArgumentError } from 'commander'
 import { quote } from '../../errors.js'
 import { locationFrom, parsePath, parsePathOrConnectionString, refuseUnusedName } from './location.js'
 
@@ -8,6 +8,11 @@ import { locationFrom, parsePath, parsePathOrConnectionString, refuseUnusedName 
 export interface NamespaceOption {
   /** Outermost first. */
   readonly namespace?: readonly string[]
+}
+
+/** The options of a command that may create a shelf. */
+export interface CreatingOptions extends NamespaceOption {
+  readonly dataVersion?: number
 }
 
 export class Subcommand extends Command {
@@ -23,6 +28,12 @@ export class Subcommand extends Command {
   namespaceOption(): this {
     const description = 'work inside this namespace; repeat it to go deeper'
     return this.option('-n, --namespace <NAME>', description, (name, outer: string[] = []) => [...outer, name])
+  }
+
+  dataVersionOption(): this {
+    const description =
+      "how many of the program's migrations the data has had (default: the shelf's, or 0 for a new one)"
+    return this.option('--data-version <N>', description, wholeNumber)
   }
 
   quotedOption(): this {
@@ -61,4 +72,9 @@ export function keyFrom(argument: string, command: Command): string {
 
 export function formatExamples(...lines: string[]): string {
   return `\nExamples:\n${lines.map((line) => `  shelf ${line}`).join('\n')}`
+}
+
+export function wholeNumber(text: string): number {
+  if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It must be a whole number, 0 or more.')
+  return Math.min(Number(text), Number.MAX_SAFE_INTEGER)
 }

@@ -17,6 +17,7 @@ import { ERROR_KINDS } from './error-kinds.js'
 import { readTime, writeTime } from './iso-time.js'
 import { intrinsic, type Kind } from './kind.js'
 import { PORTABLE } from './portable-kind.js'
+import { TEMPORAL_KINDS } from './temporal-kinds.js'
 
 export const OBJECT: Kind = {
   name: 'Object',
@@ -31,8 +32,14 @@ export const NULL_OBJECT: Kind = {
   ...OBJECT,
   name: 'NullObject',
   prototype: null,
+  brand: (object) => !Array.isArray(object) && !isRawJson(object),
   write: () => ({ $: 'NullObject' }),
   create: () => Object.create(null),
+}
+
+/** What `JSON.rawJSON` gives looks like any object without a prototype. */
+export function isRawJson(object: object): boolean {
+  return (JSON as { isRawJSON?(value: object): boolean }).isRawJSON?.(object) === true
 }
 
 export const ARRAY: Kind = {
@@ -204,6 +211,7 @@ export const KINDS: ReadonlyMap<string, Kind> = new Map(
     textual('URLSearchParams'),
     ...ERROR_KINDS,
     ...BINARY_KINDS,
+    ...TEMPORAL_KINDS,
     PORTABLE,
   ].map((kind) => [kind.name, kind]),
 )

@@ -5,6 +5,7 @@ import { BUFFER } from '../built-ins/binary.js'
 import { type Kind, prototypeOf } from '../built-ins/kind.js'
 import { KINDS, NULL_OBJECT, OBJECT } from '../built-ins/kinds.js'
 import { PORTABLE } from '../built-ins/portable-kind.js'
+import { TEMPORAL_KINDS } from '../built-ins/temporal-kinds.js'
 import { CREATE } from '../text/portable.js'
 import { hasPrivateMembers, sourceOf } from './private-members.js'
 
@@ -44,7 +45,7 @@ function trace(prototype: object): ClassInfo {
   const Class = descriptor?.value?.prototype === prototype ? descriptor?.value : undefined
   if (typeof Class === 'function' && Object.hasOwn(Class, CREATE)) return PORTABLE_FUNCTION
   const nativeName = nativeNameOf(Class)
-  const kind = nativeName === undefined ? undefined : KINDS.get(nativeName)
+  const kind = temporalKindOf(prototype, nativeName) ?? (nativeName === undefined ? undefined : KINDS.get(nativeName))
   if (kind && kind !== BUFFER && kind !== NULL_OBJECT) return { kind, isBuiltIn: true, name: kind.name }
 
   const parent = classInfoOf(Object.getPrototypeOf(prototype))
@@ -71,6 +72,13 @@ function isNodeError(Class: unknown): boolean {
   if (source.startsWith('class SystemError extends Error {')) return source.includes('[kIsNodeError]')
   if (source.startsWith('class NodeError extends SystemError {')) return source.includes('super(key, ctx)')
   return source.startsWith('class AbortError extends Error {') && source.includes('new codes.ERR_INVALID_ARG_TYPE(')
+}
+
+/** That of the global Temporal, even if it is a polyfill, or of another realm's. */
+function temporalKindOf(prototype: object, nativeName: string | undefined): Kind | undefined {
+  const name: unknown = Object.getOwnPropertyDescriptor(prototype, Symbol.toStringTag)?.value
+  const kind = TEMPORAL_KINDS.find((candidate) => candidate.name === name)
+  return kind?.prototype === prototype || (kind?.prototype && nativeName !== undefined) ? kind : undefined
 }
 
 function isFake(Class: object | undefined): boolean {

@@ -28,8 +28,9 @@ export function unstoredKeys(
   const isError = kind.name.endsWith('Error')
   const stored: readonly PropertyKey[] = isError ? HIDDEN_IN_ERRORS : (STORED[kind.name] ?? [])
   return keys.filter((key) => {
+    if (omit?.has(key as string)) return false
     if (Object.prototype.propertyIsEnumerable.call(object, key)) return typeof key === 'symbol'
-    if (stored.includes(key) || omit?.has(key as string)) return false
+    if (stored.includes(key)) return false
     // Node marks its errors with symbols.
     if (isError && isBuiltIn && typeof key === 'symbol') return false
     // A method that is bound or overridden is no state.

@@ -2,7 +2,9 @@
 
 import { advice } from '../../advice.js'
 import { describe, quote } from '../../errors.js'
+import { isGenuine } from '../built-ins/kind.js'
 import { PORTABLE } from '../built-ins/portable-kind.js'
+import { TEMPORAL_KINDS } from '../built-ins/temporal-kinds.js'
 import type { PortableClass } from '../text/portable.js'
 import { isFields, isObject } from '../text/tags.js'
 import { Audit } from './audit.js'
@@ -68,10 +70,12 @@ export class Registry {
   /** Whether reading may run the program's code. */
   readonly hasHooks: boolean
   readonly #hasSecret: boolean
+  readonly #storesPlain: boolean
   #PortableFunction: PortableClass | undefined
 
   /** Throws a `TypeError` for a bad registration. */
-  constructor(types?: unknown, named?: unknown, hasSecret = false) {
+  constructor(types?: unknown, named?: unknown, hasSecret = false, storesPlain = false) {
+    this.#storesPlain = storesPlain
     this.#hasSecret = hasSecret
     for (const [name, entry] of entriesOf('types', types, '{ Dog }')) this.#addType(name, entry)
     for (const [name, value] of entriesOf('named', named, '{ tokenize }')) this.#addNamed(name, value)
@@ -118,6 +122,19 @@ export class Registry {
     return claimant?.encode ? claimant : undefined
   }
 
+  /** Whether an instance that has no registration is stored as plain data, if it has all its state in that. */
+  storesPlain(object: object, classInfo: ClassInfo): boolean {
+    return this.#storesPlain && this.couldStorePlain(object, classInfo)
+  }
+
+  /** The program means to keep a class that it has registered a parent or a namesake of, as after a hot reload. */
+  couldStorePlain(object: object, { isBuiltIn, hidden, kind, name }: ClassInfo): boolean {
+    if (isBuiltIn || hidden || kind === PORTABLE || !isGenuine(kind, object) || this.namesake(name)) return false
+    return ![...this.typesByPrototype.keys()].some((prototype) =>
+      Object.prototype.isPrototypeOf.call(prototype, object),
+    )
+  }
+
   #addType(name: string, entry: unknown): void {
     const options = checkOptions(name, typeof entry === 'function' ? { class: entry } : entry)
     const { omit, aliases = [], version = 1, migrate, encode, decode } = options
@@ -128,7 +145,10 @@ export class Registry {
       this.#PortableFunction = options.class as object as PortableClass
       return
     }
-    if (classInfo.isBuiltIn) throw badType(name, `is the built-in ${classInfo.name}, which is stored without an entry`)
+    // Programs that have given Temporal's classes hooks of their own need those to read their data.
+    const isHookedTemporal = encode && TEMPORAL_KINDS.includes(classInfo.kind)
+    if (classInfo.isBuiltIn && !isHookedTemporal)
+      throw badType(name, `is the built-in ${classInfo.name}, which is stored without an entry`)
     const twin = this.typesByPrototype.get(prototype)
     if (twin) throw badType(name, `is the same class as ${quote(twin.name)}. Put the older name in aliases`)
 

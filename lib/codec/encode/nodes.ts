@@ -11,9 +11,17 @@ import type { Audit } from '../classes/audit.js'
 import { type ClassInfo, classInfoOf } from '../classes/class-info.js'
 import { hiddenStateOf } from '../classes/hidden-state.js'
 import type { Registration, Registry } from '../classes/registry.js'
+import { addInherited, hasPlainForm } from '../classes/unregistered.js'
 import { childPath, type Path, valueError } from '../text/path.js'
 import { isFields, isObject, isTag, type Tag, writeNumber } from '../text/tags.js'
-import { failedRead, incompleteCacheKey, isStorable, unregisteredValue, whyUnstorable } from './refusals.js'
+import {
+  failedRead,
+  incompleteCacheKey,
+  isEnvironment,
+  isStorable,
+  unregisteredValue,
+  whyUnstorable,
+} from './refusals.js'
 
 export type Unwrap = (object: object) => object
 
@@ -77,6 +85,7 @@ export class Nodes {
 
       type = this.#registry.typeOf(object, prototype)
       const classInfo = type ? type.classInfo : classInfoOf(prototype)
+      if (!type && this.#isPlain(object, classInfo)) return this.#copyPlain(object, classInfo)
       problem = this.#problemWith(object, classInfo, type)
       if (problem === undefined) {
         if (type) return this.#copyInstance(object, type, path)
@@ -105,6 +114,19 @@ export class Nodes {
       return this.#registry.PortableFunction ? undefined : this.#registry.whyNoFunctions()
     const state = this.forCacheKey && !type?.encode ? hiddenStateOf(object, classInfo, type?.omit) : undefined
     return state && incompleteCacheKey(object, classInfo, type, state)
+  }
+
+  /** Never in a cache key, where instances of two classes would then be the same. */
+  #isPlain(object: object, classInfo: ClassInfo): boolean {
+    const isMeant = !this.forCacheKey && this.#registry.storesPlain(object, classInfo)
+    return isMeant && !isEnvironment(object) && hasPlainForm(object, classInfo)
+  }
+
+  #copyPlain(object: object, classInfo: ClassInfo): object {
+    if (classInfo.kind === ARRAY) return this.#copyArray(object as unknown[])
+    const tag = this.#copyBuiltIn(object, classInfo.kind)
+    addInherited(tag, object, classInfo)
+    return classInfo.kind === OBJECT ? copyObject(tag.props ?? {}) : tag
   }
 
   #copyArray(array: unknown[]): object {

@@ -2,10 +2,10 @@
 
 import { quote, reasonOf } from '../../errors.js'
 import { isGenuine } from '../built-ins/kind.js'
-import { Audit } from '../classes/audit.js'
+import { isRawJson } from '../built-ins/kinds.js'
 import type { ClassInfo } from '../classes/class-info.js'
-import { hiddenStateOf } from '../classes/hidden-state.js'
 import type { Registration, Registry } from '../classes/registry.js'
+import { hasPlainForm, signsOfState } from '../classes/unregistered.js'
 import { IDENTIFIER, snippetFor } from './suggested-hooks.js'
 
 /** Whether `object` is of a kind that can be stored. If not, `whyUnstorable` says why. */
@@ -23,14 +23,29 @@ export function whyUnstorable(
   type: Registration | undefined,
   registry: Registry,
 ): string {
+  const why = whyNotWithClass(object, classInfo, type, registry)
+  const couldBePlain =
+    !type && !isEnvironment(object) && registry.couldStorePlain(object, classInfo) && hasPlainForm(object, classInfo)
+  return couldBePlain ? `${why}. To store it without its class, give the option unregistered: 'plain'` : why
+}
+
+export function isEnvironment(object: object): boolean {
+  return object === (globalThis as { process?: { env?: object } }).process?.env
+}
+
+function whyNotWithClass(
+  object: object,
+  classInfo: ClassInfo,
+  type: Registration | undefined,
+  registry: Registry,
+): string {
   const { kind, hidden } = classInfo
+  if (isRawJson(object)) return 'is from JSON.rawJSON. Store its text, which is in .rawJSON'
   if (isKnown(classInfo, type)) {
     if (Array.isArray(object)) return 'is an array with the prototype of something else. Store a plain array'
     return `inherits from ${kind.name} but is not one: it may be a proxy. Store the real ${kind.name}`
   }
-  if (object === (globalThis as { process?: { env?: object } }).process?.env) {
-    return 'is process.env. Store a copy: { ...process.env }'
-  }
+  if (isEnvironment(object)) return 'is process.env. Store a copy: { ...process.env }'
   if (!classInfo.name && !type) {
     const what: unknown = (object as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag]
     const described = typeof what === 'string' ? `of type ${what}` : 'with a prototype that is not registered'
@@ -52,13 +67,6 @@ export function whyUnstorable(
     signs?.isBroken === false ? `store it without that state by { class: ${name}, omit: [] } in types, ` : ''
   const hooks = needsHooks(object, classInfo, claimant?.name ?? name)
   return `is an instance of ${name}, which ${state}. Leave it out, ${without}or ${hooks}`
-}
-
-function signsOfState(object: object, classInfo: ClassInfo): { state: string; isBroken: boolean } | undefined {
-  const audit = new Audit(Object.getPrototypeOf(object), classInfo, undefined)
-  const difference = audit.concerns(object) ? audit.difference(object) : undefined
-  if (!difference && !hiddenStateOf(object, classInfo)) return undefined
-  return { state: `keeps state ${audit.describe(object)}`, isBroken: difference?.isBroken === true }
 }
 
 function needsHooks(object: object, classInfo: ClassInfo, name: string): string {

@@ -1,7 +1,7 @@
 // Writes a value's text in one pass, with no tree of nodes in between. It throws for whatever it cannot write, and
 // leaves that to the Encoder: a value that is deep, and the path in a refusal.
 
-import { OBJECT } from '../built-ins/kinds.js'
+import { isRawJson, OBJECT } from '../built-ins/kinds.js'
 import type { Registration, Registry } from '../classes/registry.js'
 import { END_LABEL } from '../text/marks.js'
 import { ROOT } from '../text/path.js'
@@ -146,7 +146,8 @@ export class Walk {
     if (type) {
       if (type.encode || type.classInfo.hidden || type.classInfo.kind !== OBJECT) return false
       this.#nodes.audit(object, type, ROOT)
-    } else if (prototype !== null && (prototype !== Object.prototype || !isEnumerable(object, '$'))) return false
+    } else if (prototype === null ? isRawJson(object) : prototype !== Object.prototype || !isEnumerable(object, '$'))
+      return false
     const out = this.#out
     out.ascii(prototype === null ? '{"$":"NullObject"' : '{"$":"Object"')
     const start = out.length

@@ -57,7 +57,7 @@ export function readGraph(value: unknown, codec: Codec, mayEdit?: (raw: object) 
   const partOf = (child: unknown, parent?: Node): Part => {
     if (!isObjectLike(child)) return child
     const raw = codec.unwrap?.(child) ?? child
-    const node = nodes.get(raw) ?? createNode(raw)
+    const node = nodes.get(raw) ?? createNode(raw, codec)
     if (parent) node.parents.push(parent)
     nodes.set(raw, node)
     return node
@@ -97,10 +97,10 @@ function membersOf({ items, entries }: Contents): readonly Part[] {
   return items ?? (entries ? [...entries.keys(), ...entries.values()] : [])
 }
 
-function createNode(raw: object): Node {
+function createNode(raw: object, codec: Codec): Node {
   const prototype = Object.getPrototypeOf(raw)
   const { kind, isBuiltIn } = classInfoOf(prototype)
-  const type = isBuiltIn ? kind : prototype
+  const type = isBuiltIn || codec.dropsClassOf(raw) ? kind : prototype
   const isLocked = !Object.isExtensible(raw)
   return { raw, kind, type, parents: [], isMember: false, isLocked, label: 0, fields: NO_FIELDS }
 }

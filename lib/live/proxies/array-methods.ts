@@ -2,10 +2,8 @@ import { REMOVED, trackedOf } from './tracked-object.js'
 
 type Method = (this: unknown, ...args: unknown[]) => unknown
 
-const { includes, indexOf, lastIndexOf, push, shift, splice, unshift } = Array.prototype as unknown as Record<
-  string,
-  Method
->
+const { copyWithin, fill, includes, indexOf, lastIndexOf, push, reverse, shift, sort, splice, unshift } =
+  Array.prototype as unknown as Record<string, Method>
 
 /** A live array gives its elements in their live form, so one that is looked for must be in that form too. */
 function searching(search: Method): Method {
@@ -39,6 +37,14 @@ function moving(move: Method): Method {
   }
 }
 
+/** On a short array these set nothing, and `update` must still know of the attempt. */
+function rearranging(rearrange: Method): Method {
+  return function (this: unknown, ...args: unknown[]): unknown {
+    trackedOf(this)?.edited(() => {})
+    return rearrange.apply(this, args)
+  }
+}
+
 /** The first position that a call has changed, unless only the program's own code could tell. */
 function startOf(move: Method, length: number, given: unknown): number | undefined {
   if (move !== splice) return move === push ? length : 0
@@ -51,4 +57,5 @@ function startOf(move: Method, length: number, given: unknown): number | undefin
 export const ARRAY_METHODS: ReadonlyMap<unknown, Method> = new Map([
   ...[includes, indexOf, lastIndexOf].map((method) => [method, searching(method)] as const),
   ...[push, shift, splice, unshift].map((method) => [method, moving(method)] as const),
+  ...[copyWithin, fill, reverse, sort].map((method) => [method, rearranging(method)] as const),
 ])

@@ -1,10 +1,13 @@
 import { isObjectLike } from '../../codec/index.js'
 import { ARRAY_METHODS } from './array-methods.js'
+import { instrument } from './built-ins.js'
 import type { TrackedObject } from './tracked-object.js'
 
-/** Makes the proxy for a plain object, an array or an instance of a simple class. */
-export function proxyFor(tracked: TrackedObject): object {
-  return new Proxy(tracked.raw, new Traps(tracked))
+/** Makes what stands for a plain object, an array, an instance of a simple class, a Map, a Set or a Date. */
+export function proxyOf(tracked: TrackedObject): object | undefined {
+  const { handling, raw } = tracked
+  if (handling === 'fields') return new Proxy(raw, new Traps(tracked))
+  return handling === 'Map' || handling === 'Set' || handling === 'Date' ? instrument(raw, handling) : undefined
 }
 
 class Traps implements ProxyHandler<object> {

@@ -185,6 +185,10 @@ export class TrackedObject {
     return proxy ?? this.raw
   }
 
+  get firstOwner(): LiveRecord {
+    return this.#owner
+  }
+
   get #replacement(): Replacement | undefined {
     return this.#otherOwners?.newest.replacement ?? this.#owner.replacement
   }

@@ -1,6 +1,7 @@
 import type { LiveValues } from '../../live/live-values.js'
 import { type Awaitable, andThen, ensuring } from '../../ordering/awaitable.js'
 import type { CallQueue } from '../../ordering/call-queue.js'
+import type { Operation } from '../../store/backend.js'
 import type { Change } from '../../store/change.js'
 import type { Condition } from '../../store/history.js'
 import { History } from '../../store/history.js'
@@ -9,6 +10,7 @@ import { Expected } from '../../store/sharing/expected.js'
 import type { WritableStore } from '../../store/store.js'
 import type { ExpiryIndex } from '../expiry/expiry-index.js'
 import type { Watchers } from '../watch/watchers.js'
+import { markersEndedBy } from './computations.js'
 import { WriteIntents } from './write-intents.js'
 
 interface Dependencies {
@@ -64,10 +66,10 @@ export class Committer {
 
   /** For changes that the shelf makes by itself, such as a save of live values. */
   commit(changes: readonly Change[]): Written {
-    const { store, status, expiry, watchers, live } = this.#to
+    const { store, status, watchers, live } = this.#to
     status.assertNotClosed()
     if (changes.length === 0) return undefined
-    const operations = expiry.withIndex(changes)
+    const operations = this.#withDerived(changes)
     const announce = watchers.prepare(changes)
     live?.observe(changes)
     this.#history.record(changes)
@@ -92,11 +94,11 @@ export class Committer {
    * are stored. The caller keeps later steps back until then.
    */
   async commitShared(turn: Turn, expected: Expected, changes: readonly Change[]): Promise<boolean> {
-    const { status, expiry, live } = this.#to
+    const { status, live } = this.#to
     status.assertNotClosed()
     const since = this.#history.mark()
     const tell = live?.send(changes)
-    const committing = turn.commitIf(expected, expiry.withIndex(changes), (isApplied) => {
+    const committing = turn.commitIf(expected, this.#withDerived(changes), (isApplied) => {
       // A callback that the queue is waiting for can have written them again meanwhile.
       const standing = changes.filter((change) => 'clear' in change || !this.#history.touched(since, change.id))
       this.#history.release(since)
@@ -151,6 +153,13 @@ export class Committer {
     this.#history.record(changes)
     this.#lastFailure = error
     if (!this.#to.status.isClosed) this.#to.live?.undo(changes, error)
+  }
+
+  #withDerived(changes: readonly Change[]): readonly Operation[] {
+    const { store, expiry } = this.#to
+    const operations = expiry.withIndex(changes)
+    const markers = store.sharing && markersEndedBy(changes, !store.sharing.alone)
+    return markers?.length ? markers.concat(operations) : operations
   }
 }
 

@@ -31,11 +31,13 @@ export interface Context {
   readonly live: Omit<LiveValues, 'observer'> | undefined
   /** The same, as every write needs it, a recipe's too. */
   readonly edits: Pick<LiveValues, 'saveBeforeWrite' | 'saveBeforeCommit'> | undefined
-  readonly expiry: Pick<ExpiryIndex, 'listsByIds'>
+  readonly expiry: Pick<ExpiryIndex, 'listsByIds' | 'sweepNow'>
   readonly eviction: Omit<Eviction, 'sweep'>
   readonly watchers: Pick<Watchers, 'add'>
   /** The option of that name. Each takes a transaction. */
   readonly migrations: readonly ((tx: never) => unknown)[] | undefined
+  /** Runs `work` on an empty shelf in memory that has the same classes, secret and migrations. */
+  withScratchShelf<T>(work: (scratch: Context) => Promise<T>): Promise<T>
   /** For a failure that has no caller to go to. */
   report(error: unknown): void
 }

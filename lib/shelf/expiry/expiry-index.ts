@@ -12,7 +12,8 @@ import type { ReadableStore } from '../../store/store.js'
 
 const NEVER = Number.POSITIVE_INFINITY
 const INDEX = startingWith(EXPIRY_PREFIX)
-const SWEEP_SIZE = 500
+/** How many a sweep removes at least, and how many in one commit at most. */
+const [SWEEP_SIZE, MAX_BATCH] = [500, 20_000]
 /** Timers stop while a laptop sleeps and ignore changes of the clock, so they are not trusted for long. */
 const MAX_WAIT_MS = 60_000
 const PAUSE_AFTER_FAILURE_MS = 5000
@@ -36,6 +37,8 @@ export class ExpiryIndex {
   #earliest = NEVER
   /** The earliest expiry that was written while a sweep was running, which that sweep cannot see. */
   #unseen: number | undefined
+  /** How many expiries this opener has written since the last sweep began. */
+  #written = 0
   #sweeps = false
   #cancel: (() => void) | undefined
 
@@ -54,18 +57,21 @@ export class ExpiryIndex {
     return this.#earliest <= Date.now()
   }
 
-  /** Removes all that have expired. It does not wait for a sweep that is running, which may be waiting for its caller. */
-  async sweepNow(): Promise<void> {
+  /**
+   * Removes all that have expired, or with `since` 0 also those of other openers that it has not heard of. It does not
+   * wait for a sweep that is running, which may be waiting for its caller.
+   */
+  async sweepNow(since = this.#earliest): Promise<void> {
     const now = Date.now()
     // The clock may be set back meanwhile.
-    for (let from = this.#earliest; from <= Math.min(now, Date.now()); ) from = await this.#sweepFrom(from, now)
+    for (let from = since; from <= Math.min(now, Date.now()); ) from = await this.#sweepFrom(from, now, MAX_BATCH)
     if (this.#unseen === undefined) this.#schedule(0)
   }
 
   /** Without `sweeps`, it only learns whether any record expires. */
   async start(sweeps: boolean): Promise<void> {
     this.#sweeps = sweeps
-    const [first] = await this.#entriesFrom(INDEX.gte, 1)
+    const [first] = await this.#entriesFrom(INDEX.gte, 1, 0)
     if (first) this.#expect(parseExpiryId(first[0]).time)
   }
 
@@ -95,6 +101,7 @@ export class ExpiryIndex {
       const olderExpiry = older ? expiryOf(change.id, older) : 0
       if (olderExpiry) index.push({ id: expiryId(olderExpiry, change.id), record: undefined })
       index.push(indexWrite(expiryId(change.expiry, change.id)))
+      this.#written++
       this.#expect(change.expiry)
     }
     return index.length > 0 ? index.concat(changes) : changes
@@ -114,12 +121,17 @@ export class ExpiryIndex {
     this.#cancel = startTimer(() => this.#with.tasks.run(() => this.#sweep()), wait, false)
   }
 
-  /** One batch for each timer, so that a large backlog does not keep the process alive. */
+  /** It gains on the program's writes, but leaves the rest for the next timer, so that a backlog does not keep the process alive. */
   async #sweep(): Promise<void> {
     this.#unseen = NEVER
     let pause = 0
     try {
-      const next = await this.#sweepFrom(this.#earliest, Date.now())
+      let [next, left] = [this.#earliest, Math.max(SWEEP_SIZE, 2 * this.#written)]
+      this.#written = 0
+      do {
+        next = await this.#sweepFrom(next, Date.now(), Math.min(left, MAX_BATCH))
+        left -= MAX_BATCH
+      } while (left > 0 && next <= Date.now() && this.#sweeps)
       this.#earliest = Math.min(next, this.#unseen)
     } catch (error) {
       this.#with.report(error)
@@ -130,8 +142,8 @@ export class ExpiryIndex {
   }
 
   /** Removes one batch of what is due by `now`, and gives the time to go on from. */
-  async #sweepFrom(time: number, now: number): Promise<number> {
-    const entries = await this.#entriesFrom(expiryId(time, ''), SWEEP_SIZE)
+  async #sweepFrom(time: number, now: number, size: number): Promise<number> {
+    const entries = await this.#entriesFrom(expiryId(time, ''), size, now)
     const due = entries.map(([entry]) => entry).filter((entry) => parseExpiryId(entry).time <= now)
     await this.#remove(due)
     // If all were due, there may be more from the same moment.
@@ -154,8 +166,18 @@ export class ExpiryIndex {
     await queue.run(() => this.#with.commit(plan))
   }
 
-  #entriesFrom(gte: string, size: number): Promise<Entry[]> {
+  /** Up to `size`, but few that are not due by `now`. */
+  #entriesFrom(gte: string, size: number, now: number): Promise<Entry[]> {
     const bounds = { gte, lt: INDEX.lt }
-    return this.#with.store.view(bounds).during((view) => view.scan(bounds, { idsOnly: true }).next(size))
+    return this.#with.store.view(bounds).during(async (view) => {
+      const cursor = view.scan(bounds, { idsOnly: true })
+      let entries: Entry[] = []
+      for (;;) {
+        const chunk = await cursor.next(Math.min(size - entries.length, SWEEP_SIZE + 4 * entries.length))
+        entries = entries.concat(chunk)
+        const last = chunk.at(-1)
+        if (!last || entries.length >= size || parseExpiryId(last[0]).time > now) return entries
+      }
+    })
   }
 }

@@ -1,13 +1,13 @@
 // `verify` and `compact`.
 
 import { advice } from '../../advice.js'
-import { type Awaitable, andThen } from '../../ordering/awaitable.js'
+import type { Awaitable } from '../../ordering/awaitable.js'
 import type { Report } from '../../store/backend.js'
 import { EVERYTHING } from '../../store/ids.js'
 import { checkEntries } from '../../store/pages/check-entries.js'
 import { assertOpenForWriting, type Calling, type Context, call } from '../context/context.js'
 
-type Maintaining = Calling & Pick<Context, 'tasks'>
+type Maintaining = Calling & Pick<Context, 'tasks' | 'expiry'>
 
 export function verify(context: Maintaining): Awaitable<Report> {
   return context.tasks.run(async () => {
@@ -31,6 +31,11 @@ export function verify(context: Maintaining): Awaitable<Report> {
 
 export function compact(context: Maintaining): Awaitable<void> {
   assertOpenForWriting(context)
-  const { tasks, store } = context
-  return tasks.run(() => call(context, () => andThen(store.flush(), () => store.backend.compact())))
+  const { tasks, store, expiry } = context
+  return tasks.run(async () => {
+    await call(context, () => store.flush())
+    await expiry.sweepNow(0)
+    await store.flush()
+    await store.backend.compact()
+  })
 }

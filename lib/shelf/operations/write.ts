@@ -1,11 +1,11 @@
 import { requireIterable } from '../../arguments.js'
-import { isObjectLike, owned } from '../../codec/index.js'
+import { isObjectLike, type KeyOf, owned } from '../../codec/index.js'
 import { describe } from '../../errors.js'
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { Change, KeyChange } from '../../store/change.js'
 import { requireStorable, within } from '../../store/ids.js'
 import type { Content, Stored } from '../../store/page.js'
-import { isPresent } from '../../store/record.js'
+import { isPresent, type Utf8Text } from '../../store/record.js'
 import type { Plan, Written } from '../commit/committer.js'
 import { assertOpenForWriting, type Context, call, callTogether } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
@@ -14,6 +14,9 @@ import { select } from './range.js'
 import { afterSavingDefaults, type Reading } from './read.js'
 
 type Writing = Reading & Counting & Pick<Context, 'schema' | 'commits' | 'edits'>
+
+/** How many entries of one `setMany` are looked at for values that are inside each other. */
+const MAX_WATCHED = 2000
 
 export function set(context: Writing, key: string, value: unknown, options: unknown): Awaitable<void> {
   assertOpenForWriting(context)
@@ -25,13 +28,21 @@ export function setMany(context: Writing, entries: unknown, options: unknown): A
   requireIterable(entries, 'the entries, such as Object.entries(object),')
   const expiry = expiryIn(ttlOf(options))
   const changes: KeyChange[] = []
+  const keys = new Map<unknown, string>(Array.isArray(entries) ? entries.slice(0, MAX_WATCHED).map(byValue) : [])
+  const keyOf: KeyOf = (raw) => keys.get(raw) ?? context.live?.keyOf(raw)
   for (const entry of entries) {
     if (!Array.isArray(entry) || entry.length !== 2) {
       throw new TypeError(`entry ${changes.length} must be a [key, value] pair, not ${describe(entry)}`)
     }
-    changes.push(changeFor(context, entry[0], entry[1], expiry))
+    const isWatched = changes.length < MAX_WATCHED
+    changes.push(changeFor(context, entry[0], entry[1], expiry, isWatched ? keyOf : undefined))
+    if (isWatched && !Array.isArray(entries)) keys.set(...byValue(entry))
   }
   return write(context, changes)
+}
+
+function byValue(entry: unknown): [unknown, string] {
+  return Array.isArray(entry) ? [entry[1], entry[0]] : [undefined, '']
 }
 
 type Removing = Reading & Pick<Context, 'edits'> & { readonly commits: Pick<Context['commits'], 'overwriteAsPlanned'> }
@@ -105,16 +116,19 @@ export class Encoded {
   }
 }
 
-/** Encodes and seals a value as it is now, to be stored. */
+/** Encodes and seals a value as it is now, to be stored. `keyOf` knows the other keys' values that may be in it. */
 export function changeFor(
   { namespace, serializer, live }: Pick<Context, 'namespace' | 'serializer' | 'live'>,
   key: string,
   value: unknown,
   expiry: number,
+  keyOf = live?.keyOf,
 ): KeyChange {
   const id = namespace.idOf(key)
   requireStorable(key, 'key')
-  const content = value instanceof Encoded ? value.content : serializer.encodeToSeal(id, key, value)
+  const encode = (): Content | Utf8Text =>
+    value instanceof Encoded ? value.content : serializer.encodeToSeal(id, key, value)
+  const content = keyOf && isObjectLike(value) ? serializer.codec.copies.watch(key, value, keyOf, encode) : encode()
   const record = serializer.seal(id, content, expiry)
   if (live && isObjectLike(value)) return { id, record, expiry, value }
   return { id, record, expiry }

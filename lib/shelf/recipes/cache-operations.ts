@@ -7,6 +7,7 @@ import type { Change, KeyChange } from '../../store/change.js'
 import { type Segment, startingWith } from '../../store/ids.js'
 import { isPresent } from '../../store/record.js'
 import type { Plan } from '../commit/committer.js'
+import type { ComputationMarker } from '../commit/computations.js'
 import { type Context, call, callTogether, innerContext } from '../context/context.js'
 import type { Limits } from '../eviction/eviction.js'
 import { bytesOf, clearList } from '../eviction/use-list.js'
@@ -49,7 +50,11 @@ export class CacheOperations {
   ) {
     this.#outer = outer
     this.#context = innerContext(outer, kind, name)
-    this.#inserting = { ...this.#context, insertIfMissing: (change) => this.#insertIfMissing(change) }
+    this.#inserting = {
+      ...this.#context,
+      insertIfMissing: (change, marker) => this.#insertIfMissing(change, marker),
+      notStored: kind === 'memoize' ? (error) => this.#notStored(error) : undefined,
+    }
     this.#name = `${kind} ${quote(name)}`
     requireCount(maxEntries, 'maxEntries', 1)
     requireCount(maxBytes, 'maxBytes', 1)
@@ -140,7 +145,7 @@ export class CacheOperations {
     return value
   }
 
-  #insertIfMissing(change: KeyChange): Awaitable<boolean> {
+  #insertIfMissing(change: KeyChange, marker: ComputationMarker | undefined): Awaitable<boolean> {
     const { store, report } = this.#context
     const tooLarge = this.#tooLarge(change)
     // The caller still gets what was computed.
@@ -150,10 +155,20 @@ export class CacheOperations {
     const plan: Plan = (expected) =>
       andThen(store.read(change.id), (record) => {
         expected?.saw(change.id, record)
-        isMissing = !isPresent(change.id, record)
-        return isMissing ? [change] : []
+        return andThen(marker?.isInPlace(expected) ?? true, (isInPlace) => {
+          isMissing = isInPlace && !isPresent(change.id, record)
+          return isMissing ? [change] : []
+        })
       })
-    return andThen(this.#write(plan), () => isMissing)
+    return andThen(this.#write(plan), () => {
+      if (isMissing) marker?.removed()
+      return isMissing
+    })
+  }
+
+  #notStored(error: ShelfError): void {
+    const message = `a result of ${this.#name} was given to its caller, but not kept: ${reasonOf(error)}`
+    this.#context.report(new ShelfError(error.code, message, { ...error, cause: error }))
   }
 
   #tooLarge({ id, record }: KeyChange): ShelfError | undefined {

@@ -1,10 +1,12 @@
 import { requireFunction } from '../../arguments.js'
-import { quote } from '../../errors.js'
-import { type Awaitable, after, andThen, ensuring, fromProgram } from '../../ordering/awaitable.js'
+import { isShelfError, quote, type ShelfError } from '../../errors.js'
+import { type Awaitable, after, andThen, ensuring, fromProgram, recovering } from '../../ordering/awaitable.js'
 import { blockingTask } from '../../ordering/call-queue.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
 import type { Stored } from '../../store/page.js'
+import type { Written } from '../commit/committer.js'
+import { ComputationMarker } from '../commit/computations.js'
 import type { WriteIntent } from '../commit/write-intents.js'
 import { type Context, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
@@ -12,19 +14,24 @@ import { afterSavingDefaults, handOut, load, type Reading } from '../operations/
 import { changeFor, contentOf } from '../operations/write.js'
 import { type Attempt, type Attempting, type Optimistic, runOptimistically } from './optimistic.js'
 
-export interface Inserting extends Attempting, Reading, Pick<Context, 'tasks' | 'schema'> {
-  /** For keys that are committed in a way of their own. Within a step: does so unless the key exists, and says whether. */
-  insertIfMissing?(change: KeyChange): Awaitable<boolean>
+export interface Inserting extends Attempting, Reading, Pick<Context, 'tasks' | 'schema' | 'report'> {
+  /**
+   * For keys that are committed in a way of their own. Within a step: does so, unless the key exists or `marker` is gone,
+   * and says whether.
+   */
+  insertIfMissing?(change: KeyChange, marker: ComputationMarker | undefined): Awaitable<boolean>
+  /** If it is there, a computed value that cannot be stored still reaches its callers, and this hears why. */
+  notStored?(error: ShelfError): void
 }
 
-/** A key's value as its first caller gets it, and the record that other callers' copies come from. */
+/** A key's value as its first caller gets it, and the record, if it has one, that other callers' copies come from. */
 interface Result {
   readonly value: unknown
-  readonly record: Stored
+  readonly record?: Stored
 }
 
-/** The callbacks of `getOrInsertComputed` that are running, which later callers can share. */
-const computations = new WeakMap<WriteIntent, { readonly task: Task; readonly result: Promise<Result> }>()
+/** The calls of `getOrInsertComputed` whose callback is running, and which later callers can share. */
+const computations = new WeakMap<WriteIntent, Computation>()
 
 export function getOrInsert(context: Inserting, key: string, value: unknown, options: unknown): Awaitable<unknown> {
   const id = context.namespace.idOf(key)
@@ -51,48 +58,127 @@ export function getOrInsertComputed(
   compute: (key: string) => unknown,
   options: unknown,
 ): Awaitable<unknown> {
-  const { namespace, status, tasks, commits, serializer, live } = context
+  const { namespace, status, tasks, commits } = context
   const id = namespace.idOf(key)
   requireFunction(compute, 'the callback of getOrInsertComputed')
   const ttl = ttlOf(options)
-  const copyOf = (record: Stored): Result => ({ value: serializer.valueIn(id, key, record), record })
-
-  const run = (task: Task, intent: WriteIntent): Awaitable<Result> => {
-    /** A later attempt stores the same value: the callback depends on nothing but the key. */
-    let computed: KeyChange | undefined
-    const settle = (attempt: Attempt<Result>, change: KeyChange): Awaitable<Result> => {
-      computed = change
-      if (attempt.isOutdated([change])) return attempt.retry()
-      // A later call has deleted the key, to have it computed afresh.
-      return intent.superseded ? copyOf(contentOf(context, change)) : insert(context, attempt, key, change)
-    }
-    const draft = (): Awaitable<KeyChange> =>
-      andThen(fromProgram(compute(key)), (value) => changeFor(context, key, value, expiryIn(ttl)))
-
-    return whileMissing(context, id, key, (attempt) => {
-      if (computed) return settle(attempt, computed)
-      status.assertWritable(key)
-      const running = computations.get(intent)
-      if (running && mayShare(task, running.task)) {
-        return running.result.then((result) => (live ? result : copyOf(result.record)))
-      }
-      const result = ensuring(
-        () => attempt.callAside(task, draft, (change) => settle(attempt, change)),
-        () => computations.get(intent)?.task === task && computations.delete(intent),
-      )
-      if (result instanceof Promise) computations.set(intent, { task, result })
-      return result
-    })
-  }
-
   status.assertOpen()
   return tasks.run((task) => {
-    const missing = (): Awaitable<Result> => commits.intents.during(id, (intent) => run(task, intent))
+    const missing = (): Awaitable<Result> =>
+      commits.intents.during(id, (intent) => new Computation(context, { id, key, compute, ttl, task, intent }).run())
     return andThen(
       call(context, () => unlessPresent(context, id, key, missing)),
       valueIn,
     )
   })
+}
+
+interface ComputeCall {
+  readonly id: string
+  readonly key: string
+  readonly compute: (key: string) => unknown
+  readonly ttl: number
+  readonly task: Task
+  readonly intent: WriteIntent
+}
+
+/** One call of `getOrInsertComputed`, from the step that has found its key missing. */
+class Computation {
+  readonly #context: Inserting
+  readonly #call: ComputeCall
+  /** Set on a shared shelf, once it is about to compute. */
+  #marker: ComputationMarker | undefined
+  #computed: { readonly value: unknown } | undefined
+  /** A later attempt stores the same value: the callback depends on nothing but the key. */
+  #change: KeyChange | undefined
+  #result: Awaitable<Result> | undefined
+
+  constructor(context: Inserting, computeCall: ComputeCall) {
+    this.#context = context
+    this.#call = computeCall
+  }
+
+  run(): Awaitable<Result> {
+    const { id, key } = this.#call
+    const attempts = (): Awaitable<Result> => whileMissing(this.#context, id, key, (attempt) => this.#attempt(attempt))
+    this.#result = ensuring(
+      () => recovering(attempts, (error) => this.#despite(error)),
+      () => this.#end(),
+    )
+    return this.#result
+  }
+
+  #attempt(attempt: Attempt<Result>): Awaitable<Result> {
+    const { status, queue } = this.#context
+    const { key, task, intent } = this.#call
+    if (this.#change) return this.#settle(attempt, this.#change)
+    status.assertWritable(key)
+    const running = computations.get(intent)
+    if (!running || !mayShare(task, running.#call.task)) return this.#compute(attempt)
+    // What began before another opener's deletion is too old for a call that comes after it.
+    return queue.waitUnlessExiting(running.#marker?.isInPlace() ?? true, (isCurrent) =>
+      isCurrent && running.#result
+        ? andThen(running.#result as Awaitable<Result>, (result) => this.#shared(result))
+        : this.#compute(attempt),
+    )
+  }
+
+  #compute(attempt: Attempt<Result>): Awaitable<Result> {
+    const { store, commits, queue } = this.#context
+    const { id, key, compute, ttl, task, intent } = this.#call
+    computations.set(intent, this)
+    this.#marker =
+      store.sharing && new ComputationMarker({ store, commit: (plan) => commits.applyAsPlanned(plan, []) }, id)
+    const draft = (): Awaitable<KeyChange> =>
+      andThen(fromProgram(compute(key)), (value) => {
+        this.#computed = { value }
+        this.#change = {
+          ...changeFor(this.#context, key, value, expiryIn(ttl)),
+          isComputed: this.#marker !== undefined,
+        }
+        return this.#change
+      })
+    return queue.waitUnlessExiting(this.#marker?.place(), () =>
+      attempt.callAside(task, draft, (change) => this.#settle(attempt, change)),
+    )
+  }
+
+  #settle(attempt: Attempt<Result>, change: KeyChange): Awaitable<Result> {
+    const context = this.#context
+    const { id, key, intent } = this.#call
+    const marker = this.#marker
+    if (attempt.isOutdated([change])) return attempt.retry()
+    const unstored = (): Result => this.#copyOf(contentOf(context, change))
+    // A later call has deleted the key, to have it computed afresh.
+    if (intent.superseded) return unstored()
+    return context.queue.wait(marker?.isInPlace(attempt.reads.expect()) ?? true, (isInPlace) => {
+      if (!isInPlace) return unlessPresent(context, id, key, unstored)
+      return insert(context, attempt, key, change, marker)
+    })
+  }
+
+  #despite(error: unknown): Result {
+    const { notStored } = this.#context
+    if (!this.#computed || !notStored || !isShelfError(error)) throw error
+    notStored(error)
+    return this.#computed
+  }
+
+  #end(): void {
+    const { queue, tasks, report } = this.#context
+    const marker = this.#marker
+    if (computations.get(this.#call.intent) === this) computations.delete(this.#call.intent)
+    const withdrawing = marker?.isPlaced && tasks.run(async () => queue.run(() => marker.withdraw()))
+    if (withdrawing instanceof Promise) withdrawing.catch(report)
+  }
+
+  #shared(result: Result): Result {
+    return this.#context.live || !result.record ? result : this.#copyOf(result.record)
+  }
+
+  #copyOf(record: Stored): Result {
+    return { value: this.#context.serializer.valueIn(this.#call.id, this.#call.key, record), record }
+  }
 }
 
 /** Not if the run would be waiting for `task`: by having started it, or by being kept in the call queue for it. */
@@ -121,13 +207,24 @@ function whileMissing(context: Inserting, id: string, key: string, run: Optimist
   })
 }
 
-function insert(context: Inserting, attempt: Attempt<Result>, key: string, change: KeyChange): Awaitable<Result> {
+function insert(
+  context: Inserting,
+  attempt: Attempt<Result>,
+  key: string,
+  change: KeyChange,
+  marker?: ComputationMarker,
+): Awaitable<Result> {
   const { status, schema, queue, insertIfMissing } = context
   status.assertWritable(key)
   const result = (): Result => resultFor(context, change.id, key, contentOf(context, change))
-  if (!insertIfMissing)
-    return schema.ifValid([change], () => attempt.commit([change], (written) => after(written, result())))
-  return andThen(insertIfMissing(change), (wasMissing) => (wasMissing ? result() : queue.run(() => attempt.retry())))
+  const committed = (written: Written): Awaitable<Result> => {
+    marker?.removed()
+    return after(written, result())
+  }
+  if (!insertIfMissing) return schema.ifValid([change], () => attempt.commit([change], committed))
+  return andThen(insertIfMissing(change, marker), (wasMissing) =>
+    wasMissing ? result() : queue.run(() => attempt.retry()),
+  )
 }
 
 function resultFor(context: Reading, id: string, key: string, record: Stored): Result {

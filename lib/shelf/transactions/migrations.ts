@@ -7,8 +7,9 @@ import type { Context } from '../context/context.js'
 import { Namespace } from '../context/namespace.js'
 import { type Transacting, transact } from './run-transaction.js'
 import type { Transaction } from './transaction.js'
+import { UnsetEdits } from './unset-edits.js'
 
-export type Migrating = Transacting & Pick<Context, 'migrations'>
+export type Migrating = Transacting & Pick<Context, 'migrations' | 'report'>
 
 type Steps = NonNullable<Context['migrations']>
 
@@ -30,6 +31,14 @@ export async function migrate(root: Migrating): Promise<void> {
   await (store.sharing ? store.sharing.locked('migration', () => runSteps(root, steps)) : runSteps(root, steps))
 }
 
+/** Once it is migrated: has the program's writes refused if another opener migrates the shelf further. */
+export async function requireVersion({ store, migrations: steps }: Migrating): Promise<void> {
+  if (!steps || !store.sharing) return
+  const record = await store.read(VERSION_ID)
+  if (versionIn(record) > steps.length) throw tooNew(store.backend.name, versionIn(record), steps.length)
+  store.sharing.requireVersion(record)
+}
+
 async function versionToMigrate({ status, store }: Migrating, steps: Steps): Promise<number> {
   const { name } = store.backend
   const version = versionIn(await store.read(VERSION_ID))
@@ -47,11 +56,15 @@ async function runSteps(root: Migrating, steps: Steps): Promise<void> {
   const bare = { ...root, namespace: new Namespace(ROOT_NAMESPACE), serializer }
   for (let done = await versionToMigrate(root, steps); done < steps.length; done++) {
     const [id, record] = versionEntry(done + 1)
+    let unset: UnsetEdits | undefined
     await transact(bare, steps[done] as (tx: Transaction) => unknown, {
       versionBump: { id, record },
       isLast: done + 1 === steps.length,
+      watchCopies: () => (unset = root.live && new UnsetEdits(serializer)),
     })
     await root.store.flush()
+    const error = unset?.error(done)
+    if (error) root.report(error)
   }
 }
 

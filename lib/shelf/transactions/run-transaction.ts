@@ -8,6 +8,7 @@ import type { Written } from '../commit/committer.js'
 import type { Calling, Context } from '../context/context.js'
 import { type Attempt, type Attempting, type Outcome, runOptimistically } from './optimistic.js'
 import { type Transaction, TransactionHandle } from './transaction.js'
+import type { UnsetEdits } from './unset-edits.js'
 import { Workspace } from './workspace.js'
 
 export type Transacting = Attempting & Calling & Pick<Context, 'namespace' | 'tasks' | 'serializer' | 'schema'>
@@ -18,6 +19,8 @@ export interface Migration {
   readonly versionBump: KeyChange
   /** Only the last one is validated, as the schema describes the newest data. */
   readonly isLast: boolean
+  /** Called for each run of its callback. */
+  watchCopies(): UnsetEdits | undefined
 }
 
 type Callback = (tx: Transaction) => unknown
@@ -61,7 +64,7 @@ function runOnce(
   callback: Callback,
   migration?: Migration,
 ): Awaitable<Done> {
-  const workspace = new Workspace(context, attempt.reads)
+  const workspace = new Workspace(context, attempt.reads, migration?.watchCopies())
   const finish = (outcome: Outcome): Awaitable<Done> => {
     const changes = workspace.end()
     const commitsNothing = 'error' in outcome || (changes.length === 0 && !migration)

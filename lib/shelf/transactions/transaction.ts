@@ -79,7 +79,7 @@ export class TransactionHandle implements Transaction {
       const change = changeFor({ ...this.#context, namespace: this.#namespace }, key, value, expiryIn(ttlOf(options)))
       // The object stays the caller's, even in write-back mode, unless it is the key's live value already.
       const staysLive = change.value && this.#context.live?.isLive(change.id, change.value)
-      this.#workspace.write(staysLive ? change : { ...change, value: undefined })
+      this.#workspace.write(staysLive ? change : { ...change, value: undefined }, value)
       return Promise.resolve()
     })
   }

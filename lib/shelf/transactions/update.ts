@@ -1,6 +1,6 @@
 import { requireFunction } from '../../arguments.js'
-import { isObjectLike, mayChangeWhenRead, payloadIn, sameContent } from '../../codec/index.js'
-import { describe, quote } from '../../errors.js'
+import { mayChangeWhenRead, payloadIn, sameContent } from '../../codec/index.js'
+import { quote } from '../../errors.js'
 import { type Awaitable, after, andThen } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
@@ -13,6 +13,7 @@ import { expiryIn, ttlOf } from '../expiry/ttl.js'
 import { handOut, handOutOutdated, type Reading } from '../operations/read.js'
 import { changeFor, contentOf } from '../operations/write.js'
 import { type Attempt, type Attempting, type Optimistic, type Outcome, runOptimistically } from './optimistic.js'
+import { runCallback, type UpdateCallback } from './update-callback.js'
 
 type Updating = Attempting & Reading & Pick<Context, 'tasks' | 'schema'>
 
@@ -62,10 +63,7 @@ export function update(
   return andThen(done, ({ written, value }) => after(written, value))
 }
 
-interface UpdateCall {
-  readonly id: string
-  readonly key: string
-  readonly callback: (value: unknown) => unknown
+interface UpdateCall extends UpdateCallback {
   /** For a key that it creates. */
   readonly ttl: number
   readonly task: Task
@@ -92,7 +90,7 @@ class Update implements Optimistic<Done> {
 
   run(attempt: Attempt<Done>): Awaitable<Done> {
     const { queue, schema, serializer } = this.#context
-    const { id, key, callback, task, intent } = this.#call
+    const { id, key, task, intent } = this.#call
     return queue.wait(this.#read(attempt), (base) => {
       latest.set(intent, base)
       attempt.reads.expiresAt(base.expiry ?? 0)
@@ -100,7 +98,7 @@ class Update implements Optimistic<Done> {
       const payload = base.content && payloadIn(base.content)
       const pristine = payload && mayChangeWhenRead(payload) ? serializer.tryEncode(id, key, copy) : payload
       const finish = (outcome: Outcome): Awaitable<Done> => {
-        const change = this.#changeFor(() => this.#resultOf(outcome, copy, pristine), base)
+        const change = this.#changeFor(outcome, base)
         if (!change) return { value: undefined, written: undefined }
         return schema.ifValid([change], () =>
           intent.superseded ? this.#skip(change) : this.#commit(attempt, change, pristine),
@@ -109,7 +107,11 @@ class Update implements Optimistic<Done> {
       // An error must not rest on a guess that was wrong.
       const confirm = (outcome: Outcome): Awaitable<Done> =>
         attempt.turn?.hasGuessed && 'error' in outcome ? attempt.commit([], () => finish(outcome)) : finish(outcome)
-      return attempt.call(task, () => callback(copy), confirm)
+      return attempt.call(
+        task,
+        () => runCallback(serializer, this.#call, { content: base.content, copy, pristine }),
+        confirm,
+      )
     })
   }
 
@@ -137,10 +139,11 @@ class Update implements Optimistic<Done> {
   }
 
   /** Gives `undefined` if there is nothing to store. */
-  #changeFor(result: () => unknown, base: Base): KeyChange | undefined {
+  #changeFor(outcome: Outcome, base: Base): KeyChange | undefined {
     let change: KeyChange | undefined
     try {
-      const value = result()
+      if ('error' in outcome) throw outcome.error
+      const { value } = outcome
       const { key, ttl } = this.#call
       if (value !== undefined || base.content)
         change = changeFor(this.#context, key, value, base.expiry ?? expiryIn(ttl))
@@ -148,22 +151,6 @@ class Update implements Optimistic<Done> {
     } finally {
       if (!change) this.#call.unlock()
     }
-  }
-
-  #resultOf(outcome: Outcome, copy: unknown, pristine: Payload | undefined): unknown {
-    if ('error' in outcome) throw outcome.error
-    const { serializer } = this.#context
-    const { id, key } = this.#call
-    const { value } = outcome
-    if (value === undefined) return copy
-    serializer.defaults.passOn(id, copy, value)
-    if (value === copy || !isObjectLike(copy) || !pristine) return value
-    const edited = serializer.tryEncode(id, key, copy)
-    if (edited && sameContent(edited, pristine)) return value
-    throw new TypeError(
-      `the callback of update(${quote(key)}) edited its copy and returned ${describe(value)}, so nothing was ` +
-        'stored. Either return the new value, or edit the copy and return nothing: (list) => { list.push(x) }',
-    )
   }
 
   #commit(attempt: Attempt<Done>, change: KeyChange, pristine: Payload | undefined): Awaitable<Done> {

@@ -1,5 +1,6 @@
 import type { Serializer } from '../../codec/index.js'
 import type { Unsaved } from '../../live/live-values.js'
+import { andThen } from '../../ordering/awaitable.js'
 import type { Cursor, Entry } from '../../store/backend.js'
 import { Batch } from '../../store/batch.js'
 import type { KeyChange } from '../../store/change.js'
@@ -7,6 +8,7 @@ import type { Bounds } from '../../store/ids.js'
 import type { View } from '../../store/view.js'
 import type { Context } from '../context/context.js'
 import type { ReadSet } from './read-set.js'
+import type { UnsetEdits } from './unset-edits.js'
 
 /** What one run of a transaction's callback sees and wants to write. It notes what is read in a `ReadSet`. */
 export class Workspace {
@@ -17,6 +19,7 @@ export class Workspace {
   readonly #view: View
   readonly #reads: ReadSet
   readonly #serializer: Serializer
+  readonly #unsetEdits: UnsetEdits | undefined
   readonly #writes = new Batch()
   /** Edits to live values that were not stored when the callback first looked. */
   readonly #unsaved = new Batch()
@@ -24,7 +27,8 @@ export class Workspace {
   #hasRead = false
   #ended = false
 
-  constructor({ store, serializer }: Pick<Context, 'store' | 'serializer'>, reads: ReadSet) {
+  constructor({ store, serializer }: Pick<Context, 'store' | 'serializer'>, reads: ReadSet, unsetEdits?: UnsetEdits) {
+    this.#unsetEdits = unsetEdits
     this.#stored = store.view()
     this.#view = this.#stored.notedIn(reads.expect())
     this.#reads = reads
@@ -58,7 +62,10 @@ export class Workspace {
     if (!this.#writes.find(id)) this.#reads.assertReadable(id)
     this.#hasRead = true
     const value = this.#serializer.decode(id, key, record, this.#view, missing)
-    return value instanceof Promise ? this.#reading(value) : value
+    return andThen(value instanceof Promise ? this.#reading(value) : value, (copy) => {
+      this.#unsetEdits?.gave(id, key, copy)
+      return copy
+    })
   }
 
   /** Whether the callback is waiting for a read, or has read since this was last asked. */
@@ -68,7 +75,8 @@ export class Workspace {
     return busy
   }
 
-  write(change: KeyChange): void {
+  write(change: KeyChange, value?: unknown): void {
+    this.#unsetEdits?.wrote(change.id, value)
     this.#writes.add([change])
   }
 

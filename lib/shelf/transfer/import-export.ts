@@ -5,7 +5,8 @@ import { describe } from '../../errors.js'
 import { ExportReader, type NumberedLine } from '../../formats/export-reader.js'
 import { decodeLines } from '../../formats/text-decoding.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
-import { type Importing, type ImportOptions, importRecords } from './import.js'
+import { type ImportOptions, importRecords } from './import.js'
+import { type Upgrading, upToDate } from './older-export.js'
 
 /** The bytes of an export, whole or as a stream, or its lines. */
 export type ExportSource =
@@ -13,11 +14,11 @@ export type ExportSource =
 
 type Items = Iterator<unknown> | AsyncIterator<unknown>
 
-export function importExport(context: Importing, source: ExportSource, options?: ImportOptions): Awaitable<number> {
+export function importExport(context: Upgrading, source: ExportSource, options?: ImportOptions): Awaitable<number> {
   const items = iteratorOf(source)
   const { functions = false } = optionsOf(options, 'the options of import', ['functions'])
   if (typeof functions !== 'boolean') throw new TypeError(`functions must be true or false, not ${describe(functions)}`)
-  return importRecords(context, new ExportReader(linesOf(items)), { functions })
+  return importRecords(context, upToDate(context, new ExportReader(linesOf(items)), { functions }), { functions })
 }
 
 /** Takes the iterator at once: `readline` drops the lines that arrive before anyone has. */

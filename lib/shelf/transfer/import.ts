@@ -147,15 +147,15 @@ class Import {
   async #versionChange(): Promise<KeyChange[]> {
     const { store, migrations } = this.#context
     const theirs = this.#context.namespace.isRoot ? this.#source.version : undefined
-    if (theirs === undefined) return []
     const ours = versionIn(await store.read(VERSION_ID))
-    if (theirs === ours) return []
+    if (migrations && ours > migrations.length) throw tooNew(store.backend.name, ours, migrations.length)
+    if (theirs === undefined || theirs === ours) return []
     const empty = await isEmpty(this.#context)
     const known = empty ? (migrations?.length ?? theirs) : ours
     if (theirs > known) throw tooNew('the export', theirs, known)
     if (!empty) {
       throw malformed(
-        `the export has had ${theirs} migrations and the shelf ${ours}. Import it into an empty shelf, which migrates it`,
+        `the export has had ${theirs} migrations and the shelf ${ours}. Import it with shelf.import, in a program that has those migrations`,
       )
     }
     const [id, record] = versionEntry(theirs)

@@ -95,6 +95,8 @@ export interface Sharing {
    * If it fails, all its commits may be undone, and it may then be run again.
    */
   exclusively<T>(work: () => Promise<T>): Promise<T>
+  /** From now on the program's writes fail with `SHELF_TOO_NEW` unless `record` is still the shelf's version. */
+  requireVersion(record: Sealed): void
   /** Has `flushAtExit` keep `edits` too. */
   leaveBehind(edits: readonly Edit[]): void
 }

@@ -1,8 +1,9 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { place } from '../../support/fixture.js'
-import { filesIn } from '../../support/storage.js'
+import { Shelf } from '../../../lib/index.js'
+import { place, travel } from '../../support/fixture.js'
+import { filesIn, freshPath } from '../../support/storage.js'
 
 const keys = (prefix, count) => Array.from({ length: count }, (_, at) => `${prefix}/${at}`)
 
@@ -25,4 +26,33 @@ test.each([
   await shelf.close()
   const filesWith = (text) => filesIn(location).filter((name) => readFileSync(join(location, name)).includes(text))
   expect([filesWith('PRIVATE'), filesWith('KEPT').length, count]).toEqual([[], 1, others + 2])
+})
+
+test.each([false, true])('no expired value is left in any file (shared: %s)', async (shared) => {
+  const path = freshPath()
+  const shelf = await Shelf.open(path, { shared })
+  const other = shared ? await Shelf.open(path, { shared }) : shelf
+  const sessions = Array.from({ length: 5000 }, (_, at) => [`session/${at}`, `token-${at}`])
+  await shelf.setMany([...sessions, ['large', 'token-'.repeat(20_000)]], { ttl: 60_000 })
+  await shelf.set('kept', 'lasting-')
+  travel(60_001)
+  await other.compact()
+  await Promise.all([other.close(), shelf.close()])
+  const isInFiles = (text) => filesIn(path).some((name) => readFileSync(join(path, name)).includes(text))
+  expect([isInFiles('token-'), isInFiles('lasting-')]).toEqual([false, true])
+})
+
+test('removal keeps up with a tight loop of writes that expire', { tags: 'slow' }, async () => {
+  const path = freshPath()
+  const shelf = await Shelf.open(path)
+  for (let from = 0; from < 400_000; from += 2000) {
+    await shelf.setMany(
+      Array.from({ length: 2000 }, (_, at) => [`k${from + at}`, at]),
+      { ttl: 1 },
+    )
+  }
+  await shelf.close()
+  const reader = await Shelf.open(path, { flag: 'r' })
+  expect((await reader.verify()).records).toBeLessThan(100_000)
+  await reader.close()
 })

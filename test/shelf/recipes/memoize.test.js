@@ -2,6 +2,7 @@ import { readFile } from 'node:fs/promises'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { ShelfError } from '../../../lib/index.js'
 import { eventually, MODES, place, sleep } from '../../support/fixture.js'
+import { observedPlace } from '../../support/observed.js'
 
 function counting(fn) {
   const counted = (...args) => {
@@ -275,4 +276,27 @@ test('wrong options are refused', async () => {
   for (const options of [{ key: 'id' }, { version: {} }, { version: Number.NaN }, { maxEntries: 1.5 }, { max: 1 }]) {
     expect(() => shelf.memoize('a', () => 1, options)).toThrow(TypeError)
   }
+})
+
+test('a result that cannot be stored reaches its callers, and is reported with the name', async () => {
+  const { open, errors } = place()
+  let runs = 0
+  const connect = (await open()).memoize('connect', async () => ({ run: ++runs, close() {} }))
+  expect((await Promise.all([connect(), connect()])).map(({ run }) => run)).toEqual([1, 1])
+  expect(errors.splice(0)).toMatchObject([
+    { code: 'SHELF_UNSUPPORTED_VALUE', path: '.close', message: expect.stringMatching(/"connect"/) },
+  ])
+  expect((await connect()).run).toBe(2)
+  errors.length = 0
+})
+
+test('so does one that a full disk refuses', async () => {
+  const { open, disk, errors } = observedPlace()
+  const double = (await open()).memoize('double', (n) => 2 * n)
+  disk.full = true
+  expect(await Promise.all([double(1), double(2)])).toEqual([2, 4])
+  disk.full = false
+  expect(errors.splice(0)).toMatchObject(
+    Array(2).fill({ code: 'SHELF_IO', message: expect.stringMatching(/"double"/) }),
+  )
 })

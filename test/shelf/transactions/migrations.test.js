@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { z } from 'zod'
-import { MODES, place, start } from '../../support/fixture.js'
+import { LIVE_MODES, MODES, place, start } from '../../support/fixture.js'
 
 const append = (letter) => async (tx) => tx.set('log', ((await tx.get('log')) ?? '') + letter)
 
@@ -63,4 +63,35 @@ test('a step that is killed leaves data and version as they were', async () => {
   ] })`
   expect((await start(script, location).ended).signal).toBe('SIGKILL')
   expect(await (await open({ migrations: [append('a'), append('b')] })).get('log')).toBe('ab')
+})
+
+describe.each(LIVE_MODES)('in %s mode', (mode) => {
+  async function migrated(step) {
+    const { open, errors } = place()
+    await (await open()).setMany(Object.entries({ ada: { tags: [] }, bob: { tags: [] } }))
+    await open({ mode, migrations: [step] })
+    return errors.splice(0)
+  }
+
+  test('edits to copies that a step never sets are reported, in one error', async () => {
+    const errors = await migrated(async (tx) => {
+      for await (const user of tx.values()) user.tags.push('new')
+    })
+    expect(errors).toMatchObject([
+      { code: 'SHELF_DETACHED', key: 'ada', message: expect.stringMatching(/migrations\[0\] edited "ada", "bob"/) },
+    ])
+  })
+
+  test.each([
+    ['set', (tx, user) => tx.set('ada', { ...user })],
+    ['set under another key', (tx, user) => tx.set('users', [user])],
+    ['deleted', (tx) => tx.delete('ada')],
+  ])('one that is then %s is not', async (_, write) => {
+    const step = async (tx) => {
+      const [user] = await tx.values().all()
+      user.tags.push('new')
+      await write(tx, user)
+    }
+    expect(await migrated(step)).toEqual([])
+  })
 })

@@ -125,3 +125,56 @@ test('a callback may call close while close is waiting for it', async () => {
   await Promise.all([shelf.close(), updating])
   expect(await (await open()).get('a')).toBe(1)
 })
+
+describe.each(MODES)('in %s mode, with a result in place of the record', (mode) => {
+  const ada = () => ({
+    n: 1,
+    roles: new Set(['user']),
+    prefs: { a: 1 },
+    tags: [],
+    seen: new Map(),
+    bytes: Buffer.of(0),
+  })
+
+  test.each([
+    ['Set delete', (u) => u.roles.delete('admin')],
+    ['Set add', (u) => u.roles.add('user')],
+    ['Map delete', (u) => u.seen.delete('x')],
+    ['Object.assign', (u) => Object.assign(u.prefs, { a: 1 })],
+    ['an assignment', (u) => (u.n = 1)],
+    ['an assignment after a wait', async (u) => (u.n = await 1)],
+    ['delete', (u) => delete u.missing],
+    ['sort', (u) => u.tags.sort()],
+    ['push', (u) => u.tags.push(...[])],
+    ['splice', (u) => u.tags.splice(3, 1)],
+    ['a write to binary data', (u) => u.bytes.writeUInt8(0)],
+  ])('%s that changes nothing is refused as an edit', async (_, callback) => {
+    const shelf = await place({ mode }).open()
+    await shelf.set('ada', ada())
+    await expect(shelf.update('ada', callback)).rejects.toThrow(/tried to edit its copy/)
+    expect(await shelf.transaction((tx) => tx.get('ada'))).toEqual(ada())
+  })
+
+  test.each([
+    ['a part', (u) => u.prefs, { a: 1 }],
+    ['a Set', (u) => u.roles, new Set(['user'])],
+    ['binary data', (u) => u.bytes, Buffer.of(0)],
+    ['a flag', (u) => u.roles.has('admin'), false],
+    ['a number from a clone', (u) => structuredClone(u).n, 1],
+  ])('%s that is only read is stored', async (_, callback, expected) => {
+    const { open } = place({ mode })
+    const shelf = await open()
+    await shelf.set('ada', ada())
+    await shelf.update('ada', callback)
+    expect(await (await open()).get('ada')).toEqual(expected)
+  })
+
+  test('a new value takes one run, and a doubtful one is that of the last', async () => {
+    const shelf = await place({ mode }).open()
+    await shelf.set('ada', ada())
+    let runs = 0
+    await shelf.update('ada', (u) => ({ ...u, n: ++runs }))
+    expect(runs).toBe(1)
+    expect([await shelf.update('ada', (_) => ++runs), runs]).toEqual([3, 3])
+  })
+})

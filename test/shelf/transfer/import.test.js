@@ -189,15 +189,38 @@ test.each([
   expect(await shelf.count()).toBe(0)
 })
 
-test('an old export is migrated by an empty shelf, and refused by one with data, as a newer one is', async () => {
+test('an old export is migrated, and a newer one refused', async () => {
   const at = (version) => [`{"export":"level-shelf","format":1,"version":${version}}`, line('n', 1)]
   const double = async (tx) => tx.set('n', (await tx.get('n')) * 2)
   const { open } = place({ migrations: [double, double, double] })
   const shelf = await open()
   await expect(shelf.import(at(4))).rejects.toMatchObject({ code: 'SHELF_TOO_NEW' })
   await shelf.import(at(1))
-  await expect(shelf.import(at(1))).rejects.toMatchObject({ code: 'SHELF_INVALID' })
   expect(await (await open()).get('n')).toBe(4)
+  await expect((await open({ migrations: undefined })).import(at(1))).rejects.toMatchObject({ code: 'SHELF_INVALID' })
+})
+
+test.each(MODES)('in %s mode an old export is migrated by itself before it joins the keys of a shelf', async (mode) => {
+  const old = (...lines) => ['{"export":"level-shelf","format":1,"version":1}', ...lines]
+  async function double(tx) {
+    for await (const [key, n] of tx.entries()) await tx.set(key, n < 0 ? JSON.parse('{') : 2 * n)
+  }
+  const schema = {
+    '~standard': { version: 1, validate: (n) => (n > 20_000 ? { issues: [{ message: 'large' }] } : {}) },
+  }
+  const { open } = place({ mode, schema, migrations: [double, double] })
+  const shelf = await open()
+  await shelf.setMany(Object.entries({ kept: 1, k1: 1 }))
+  await expect(shelf.import(old(line('k1', -1)))).rejects.toThrow(SyntaxError)
+  await expect(shelf.import(old(line('k1', 15_000)))).rejects.toMatchObject({ code: 'SHELF_INVALID', key: 'k1' })
+  await expect(shelf.import(old(line('k1', 5), '{'))).rejects.toThrow(/line 3/)
+  expect(await shelf.get('k1')).toBe(1)
+  expect(await shelf.import(old(...many(6000).slice(1), line('a', 7, { namespace: ['inner'] })))).toBe(6001)
+  const reopened = await open()
+  expect([await reopened.getMany(['kept', 'k1', 'k5999']), await reopened.namespace('inner').get('a')]).toEqual([
+    [1, 2, 11_998],
+    7,
+  ])
 })
 
 test('an import whose last part meets a full disk is finished before anything else is done', async () => {

@@ -7,7 +7,7 @@ import type { Write } from '../../../store/backend.js'
 import { Batch } from '../../../store/batch.js'
 import { ROOT_NAMESPACE } from '../../../store/ids.js'
 import { versionOf } from '../../../store/sharing/expected.js'
-import { type Commit, Disconnected, inDoubt } from '../../shared/protocol/service.js'
+import { type Commit, Disconnected, inDoubt, migratedSince } from '../../shared/protocol/service.js'
 import { stateOf } from '../connection/failures.js'
 import { Transaction } from '../connection/transaction.js'
 import type { Database } from '../database.js'
@@ -117,7 +117,11 @@ export class Commits {
     claim: Transaction | undefined,
   ): Promise<Outcome | undefined> {
     const position =
-      !commit.condition && !commit.fsync && writes.length === 1 && (await this.#put(commit.number, writes[0]))
+      !commit.condition &&
+      !commit.requires &&
+      !commit.fsync &&
+      writes.length === 1 &&
+      (await this.#put(commit.number, writes[0]))
     if (position) return { isApplied: true, position }
     const values = [...decisionParameters(this.#database, commit, true), ...plainParameters(writes)]
     const verdict = await this.#ask(claim ?? this.#calls, values)
@@ -158,11 +162,19 @@ export class Commits {
 
   async #refused(commit: Commit, claim: Transaction | undefined): Promise<void> {
     await this.#assertLocksKept(this.#calls, commit)
+    await this.#assertAtVersion(commit)
     if (commit.condition) return this.claims.claim(commit.condition, claimParameters(this.#database, commit), claim)
     throw new ShelfError(
       'SHELF_IO',
       `a write to the shelf at ${this.#database.connections.name} was not stored. Try again`,
     )
+  }
+
+  async #assertAtVersion({ requires }: Commit): Promise<void> {
+    if (!requires) return
+    const { statements, connections } = this.#database
+    const [record] = await readRecords(this.#calls, statements, [requires[0]])
+    if (versionOf(requires[0], record) !== requires[1]) throw migratedSince(connections.name)
   }
 
   async #assertLocksKept(runner: Runner, commit: Commit): Promise<void> {

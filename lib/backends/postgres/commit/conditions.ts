@@ -15,12 +15,13 @@ export const NO_WRITES = [null, null, null, null]
 
 /** All but what it writes. If that is done at once and only puts, the insert itself locks its rows. */
 export function decisionParameters(database: Database, commit: Commit, writesAtOnce: boolean): unknown[] {
-  const { operations, condition, fsync = false } = commit
+  const { operations, condition, requires, fsync = false } = commit
   const locks = locksOf(database, commit)
   const versions =
     locks.length > 0 ? { keys: [...(condition?.keys ?? []), ...locks], ranges: condition?.ranges ?? [] } : condition
   const { gates, ids } = scopeOf(operations, versions)
-  const onlyPuts = writesAtOnce && !versions && operations.every((operation) => 'id' in operation && operation.record)
+  const onlyPuts =
+    writesAtOnce && !versions && !requires && operations.every((operation) => 'id' in operation && operation.record)
   const { session, headerVersion, lockWait } = database
   const number = operations.length > 0 ? commit.number : null
   return [
@@ -31,7 +32,10 @@ export function decisionParameters(database: Database, commit: Commit, writesAtO
     lockWait,
     `{${gates}}`,
     onlyPuts ? null : byteaArray(ids),
-    ...conditionOf(versions),
+    // It is checked once the rows are locked, but is not locked itself, or all writers would wait for each other.
+    ...conditionOf(
+      requires ? { keys: [...(versions?.keys ?? []), requires], ranges: versions?.ranges ?? [] } : versions,
+    ),
   ]
 }
 

@@ -2,7 +2,15 @@
 // of its ids, and one that clears a range or depends on one closes them.
 
 import { crc32 } from '../../../platform/index.js'
-import { type Bounds, compareIds, hasOwnPages, ROOT_NAMESPACE, startingWith, USE_PREFIX } from '../../../store/ids.js'
+import {
+  type Bounds,
+  COMPUTING_PREFIX,
+  compareIds,
+  hasOwnPages,
+  ROOT_NAMESPACE,
+  startingWith,
+  USE_PREFIX,
+} from '../../../store/ids.js'
 import { GATES } from '../sql/objects.js'
 
 /** The key prefix of the namespace that a user's id is in. */
@@ -14,12 +22,12 @@ const ROOT_GATE = 1
 export function gatesOf(ids: Iterable<string>, ranges: readonly Bounds[]): number[] {
   const gates = new Map<number, boolean>()
   for (const id of ids) {
-    const gate = gateOf(inCache(id))
+    const gate = gateOf(ownerOf(id))
     // The checkpoints of a series share their pages.
     gates.set(gate, gates.get(gate) || (gate > ROOT_GATE && !hasOwnPages(id)))
   }
   for (const range of ranges) {
-    const [gte, lt] = [inCache(range.gte), inCache(range.lt)]
+    const [gte, lt] = [ownerOf(range.gte), ownerOf(range.lt)]
     const prefix = KEY_PREFIX.exec(gte)?.[0]
     if (!prefix || compareIds(lt, startingWith(prefix).lt) > 0) return ALL_GATES
     gates.set(gateOf(gte), true)
@@ -29,9 +37,10 @@ export function gatesOf(ids: Iterable<string>, ranges: readonly Bounds[]): numbe
 
 export const ALL_GATES = Array.from({ length: GATES }, (_, gate) => ~gate)
 
-/** A cache's list has the gate of the cache. */
-function inCache(id: string): string {
-  return id.startsWith(USE_PREFIX + ROOT_NAMESPACE) ? id.slice(USE_PREFIX.length) : id
+/** A cache's list has the gate of the cache, and a computation's marker that of its key. */
+function ownerOf(id: string): string {
+  const prefix = [USE_PREFIX, COMPUTING_PREFIX].find((start) => id.startsWith(start + ROOT_NAMESPACE))
+  return prefix ? id.slice(prefix.length) : id
 }
 
 function gateOf(id: string): number {

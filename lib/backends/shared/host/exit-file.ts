@@ -9,11 +9,13 @@ import { contentOfWrite } from '../../../store/pages/load.js'
 import { pack, unpack } from '../../../store/pages/packing.js'
 import { isPresent, isSound } from '../../../store/record.js'
 import type { Edit, LeftEdit } from '../../../store/sharing/contract.js'
+import type { KeyVersion } from '../../../store/sharing/expected.js'
 import type { Store } from '../../../store/store.js'
 import { check, decodeMessage, encodeMessage } from '../protocol/messages.js'
-import type { Commit } from '../protocol/service.js'
+import { type Commit, migratedSince } from '../protocol/service.js'
 import type { ExitFile, ExitFiles } from '../protocol/transport.js'
 import { lastApplied, lastAppliedWrite } from './entries.js'
+import { isMet } from './judge.js'
 
 export interface Unstored {
   /** Above those of all the opener's commits. */
@@ -23,6 +25,7 @@ export interface Unstored {
   /** The number of the conditional commit that has had none, or else one that no commit reaches. */
   readonly sent: number
   readonly edits: readonly Edit[]
+  readonly requires?: Commit['requires']
 }
 
 /** What the opener that stores an exit file does for it. */
@@ -32,11 +35,21 @@ export interface Heir {
   report(error: unknown): void
 }
 
-type Head = [number: number, sent: number, commits: [number: number, length: number][], areNew: boolean[]]
+type Head = [
+  number: number,
+  sent: number,
+  commits: [number: number, length: number][],
+  areNew: boolean[],
+  requires?: KeyVersion,
+]
 
-export function encodeExitFile({ number, commits, sent, edits }: Unstored, cipher: Cipher | undefined): Uint8Array {
+export function encodeExitFile(
+  { number, commits, sent, edits, requires }: Unstored,
+  cipher: Cipher | undefined,
+): Uint8Array {
   const lengths = commits.map((commit): Head[2][0] => [commit.number, commit.operations.length])
   const head: Head = [number, sent, lengths, edits.map(({ isNew }) => isNew)]
+  if (requires) head.push(requires)
   const contents = edits.flatMap(({ id, ours, base, sent }) =>
     [ours, base, sent].map((content) => ({ id, record: content && sealContent(id, content, 0, cipher) })),
   )
@@ -63,6 +76,13 @@ export async function storeExitFile(
   }
   const applied = await lastApplied(store, file.session)
   const { number } = unstored
+  if (applied < number && !(await isMet(store, unstored.requires))) {
+    heir.report(
+      migratedSince(store.backend.name, `the edits that an opener left at its exit, in ${file.name}, were not stored`),
+    )
+    if (!store.backend.isPrivateCopy) file.setAside()
+    return false
+  }
   await (applied < number
     ? commit({ number, operations: await operationsFor(unstored, applied, store, heir) })
     : store.flush())
@@ -83,7 +103,7 @@ export async function storeExitFiles(files: ExitFiles, store: Store, heir: Heir)
 
 async function decodeExitFile(bytes: Uint8Array, cipher: Cipher | undefined): Promise<Unstored> {
   const message = decodeMessage(bytes)
-  const [number, sent, lengths, areNew] = message.head as Head
+  const [number, sent, lengths, areNew, requires] = message.head as Head
   check(message.operations.every(isIntact))
   const operations = await unpack(message.operations, cipher, { readMany: (ids) => ids.map(() => undefined) })
   const commits = lengths.map(([commit, length]) => ({ number: commit, operations: operations.splice(0, length) }))
@@ -94,7 +114,7 @@ async function decodeExitFile(bytes: Uint8Array, cipher: Cipher | undefined): Pr
     check(ours !== undefined && base !== undefined)
     return { id: writes[0].id, ours, base, sent, isNew }
   })
-  return { number, commits, sent, edits }
+  return { number, commits, sent, edits, requires }
 }
 
 export function isIntact(operation: Operation): boolean {

@@ -1,8 +1,15 @@
 // What the holder reads from its store for a commit: whether its condition holds, and what it changes.
 
+import { type Awaitable, andThen } from '../../../ordering/awaitable.js'
 import type { Entry, Operation } from '../../../store/backend.js'
 import { Batch } from '../../../store/batch.js'
-import { type RangeVersion, type Versions, versionOf, versionOfEntries } from '../../../store/sharing/expected.js'
+import {
+  type KeyVersion,
+  type RangeVersion,
+  type Versions,
+  versionOf,
+  versionOfEntries,
+} from '../../../store/sharing/expected.js'
 import type { Store } from '../../../store/store.js'
 import { isTold } from '../protocol/service.js'
 
@@ -11,6 +18,10 @@ export async function holds(store: Store, { keys, ranges }: Versions): Promise<b
   if (keys.some(([id, version], at) => versionOf(id, records[at]) !== version)) return false
   for (const range of ranges) if (!(await rangeHolds(store, range))) return false
   return true
+}
+
+export function isMet(store: Store, requires: KeyVersion | undefined): Awaitable<boolean> {
+  return !requires || andThen(store.read(requires[0]), (record) => versionOf(requires[0], record) === requires[1])
 }
 
 function rangeHolds(store: Store, [gte, lt, count, version]: RangeVersion): Promise<boolean> {

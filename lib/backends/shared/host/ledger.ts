@@ -13,6 +13,7 @@ import {
   type Commit,
   Disconnected,
   type FeedEntry,
+  migratedSince,
   PagesMissing,
   type Service,
   type Task,
@@ -22,7 +23,7 @@ import { Claims } from './claims.js'
 import { APPLIED_PREFIX, FEED, FOR_GUESTS, lastApplied, lastAppliedWrite } from './entries.js'
 import { type Heir, storeExitFile } from './exit-file.js'
 import type { Feed } from './feed.js'
-import { changesBy, holds } from './judge.js'
+import { changesBy, holds, isMet } from './judge.js'
 
 /** One connection of an opener. What it has asked for is not applied once it has ended, as it may be asked for again. */
 export interface Client {
@@ -167,6 +168,7 @@ export class Ledger {
     if (commit.isExclusive) this.#claims.claimExclusively(session)
     if (commit.isResent && (await lastApplied(store, session)) >= commit.number)
       return { isApplied: true, wait: store.flush() }
+    if (commit.requires && !(await isMet(store, commit.requires))) throw migratedSince(store.backend.name)
     if (condition && !(await holds(store, condition))) {
       if (!client.isConnected) throw new Disconnected()
       const ids = condition.keys.map(([id]) => id)

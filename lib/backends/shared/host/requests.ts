@@ -2,6 +2,7 @@
 
 import type { Operation, Snapshot } from '../../../store/backend.js'
 import {
+  COMPUTING_PREFIX,
   EXPIRY_PREFIX,
   IMPORT_ID,
   PAGE_PREFIX,
@@ -33,10 +34,11 @@ const WRITABLE = [
   STAGING_PREFIX,
   USE_PREFIX,
   LOCK_PREFIX,
+  COMPUTING_PREFIX,
   IMPORT_ID,
   VERSION_ID,
 ]
-const CLEARABLE = [ROOT_NAMESPACE, USE_PREFIX].map(startingWith)
+const CLEARABLE = [ROOT_NAMESPACE, USE_PREFIX, COMPUTING_PREFIX].map(startingWith)
 
 export class Requests {
   readonly #service: Service
@@ -120,9 +122,10 @@ function answerWithRecords(records: readonly Sealed[]): Answer {
 }
 
 function commitIn(given: unknown, operations: readonly Operation[]): Commit {
-  const { number, condition, isResent, fsync, isExclusive } = given as Commit
+  const { number, condition, requires, isResent, fsync, isExclusive } = given as Commit
+  check(requires === undefined || isKeyVersion(requires))
   check(isCount(number) && operations.every(isWritable) && (condition === undefined || isCondition(condition)))
-  return { number, operations, condition, isResent, fsync, isExclusive }
+  return { number, operations, condition, requires, isResent, fsync, isExclusive }
 }
 
 function isWritable(operation: Operation): boolean {
@@ -138,8 +141,11 @@ function isClaim({ turn, leaseMs }: Claim): boolean {
 function isCondition(condition: Condition): boolean {
   const isRange = (range: unknown): boolean =>
     Array.isArray(range) && isText(range[0]) && isText(range[1]) && isCount(range[2]) && isText(range[3])
-  const isKey = (key: unknown): boolean => isList(key, isText) && key.length === 2
-  return isClaim(condition) && isList(condition.keys, isKey) && isList(condition.ranges, isRange)
+  return isClaim(condition) && isList(condition.keys, isKeyVersion) && isList(condition.ranges, isRange)
+}
+
+function isKeyVersion(value: unknown): boolean {
+  return isList(value, isText) && value.length === 2
 }
 
 function isList(value: unknown, isItem: (item: unknown) => boolean): value is unknown[] {

@@ -7,7 +7,7 @@ import type { Operation } from '../../../store/backend.js'
 import { maxSizeOf, readOperations, writeOperations } from '../../../store/operation-bytes.js'
 
 /** Raised with any change to the messages. The first of each side always has it in its second place. */
-export const PROTOCOL = 1
+export const PROTOCOL = 2
 export const LENGTH_BYTES = 4
 export const MAX_GREETING_BYTES = 4096
 export const MAX_MESSAGE_BYTES = 2 ** 30

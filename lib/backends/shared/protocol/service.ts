@@ -4,7 +4,7 @@ import { isShelfError, reasonOf, ShelfError } from '../../../errors.js'
 import type { Operation, Problem, Snapshot } from '../../../store/backend.js'
 import { EXPIRY_PREFIX, IMPORT_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
 import type { Sealed } from '../../../store/pages/reads.js'
-import type { Versions } from '../../../store/sharing/expected.js'
+import type { KeyVersion, Versions } from '../../../store/sharing/expected.js'
 
 /** Asks that other openers' writes wait, until a commit of the same turn is applied or the turn is released. */
 export interface Claim {
@@ -27,6 +27,8 @@ export interface Commit {
   readonly number: number
   readonly operations: readonly Operation[]
   readonly condition?: Condition | undefined
+  /** The entry with the shelf's version, as its opener's migrations have left it. If that has changed, the commit fails. */
+  readonly requires?: KeyVersion | undefined
   /** Whether it may have been applied already. */
   readonly isResent?: true | undefined
   /** Whether its caller has been told that it failed, so that it need not be applied if it has not been. */
@@ -76,6 +78,12 @@ export class Unsent extends Disconnected {}
 export function inDoubt(error: unknown): ShelfError {
   const message = `${reasonOf(error)}. The outcome of this write is unknown: it was sent, and may yet be stored`
   return new ShelfError(isShelfError(error) ? error.code : 'SHELF_IO', message, { cause: error })
+}
+
+/** For a commit or an exit file whose `requires` is not met. */
+export function migratedSince(name: string, what = 'this write was not stored'): ShelfError {
+  const message = `${what}, as another opener has migrated ${name} to a version that the writer does not have. Use a newer version of the program`
+  return new ShelfError('SHELF_TOO_NEW', message)
 }
 
 /** A commit has left out pages that the holder lacks. Nothing was applied. */

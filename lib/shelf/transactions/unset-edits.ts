@@ -1,0 +1,42 @@
+import type { Serializer } from '../../codec/index.js'
+import { isObjectLike } from '../../codec/index.js'
+import { quote, ShelfError } from '../../errors.js'
+import { LiveRecord } from '../../live/live-record.js'
+import { ReplacedValues } from '../../live/replaced.js'
+import { NO_BLOBS } from '../../store/record.js'
+
+const MAX_NAMED = 5
+
+/** Finds the edits to copies that one run of a migration has read and never set. In a live mode, people expect those to be stored. */
+export class UnsetEdits {
+  readonly #keys = new Set<string>()
+  readonly #copies: ReplacedValues
+
+  constructor({ codec }: Serializer) {
+    this.#copies = new ReplacedValues(codec, (key) => this.#keys.add(key))
+  }
+
+  gave(id: string, key: string, copy: unknown): void {
+    if (isObjectLike(copy))
+      this.#copies.add(new LiveRecord(id, key, copy, { text: '', blobs: NO_BLOBS }, 0, undefined), 0, true)
+  }
+
+  /** Says that a key has been deleted, or set to `value`. */
+  wrote(id: string, value?: unknown): void {
+    this.#copies.end(id)
+    if (isObjectLike(value)) this.#copies.revive(value)
+  }
+
+  /** For when the step with this index has ended. */
+  error(step: number): ShelfError | undefined {
+    this.#copies.check(() => [], true)
+    const keys = [...this.#keys]
+    if (keys.length === 0) return undefined
+    const named = keys.slice(0, MAX_NAMED).map(quote).join(', ')
+    const more = keys.length > MAX_NAMED ? ` and ${keys.length - MAX_NAMED} more` : ''
+    const message =
+      `migrations[${step}] edited ${named}${more} and never set them, so those edits were not stored, and the step counts as ` +
+      'done. A transaction gives copies in every mode. Add a step that stores each with tx.set(key, value)'
+    return new ShelfError('SHELF_DETACHED', message, { key: keys[0] })
+  }
+}
