@@ -13,7 +13,7 @@ import { type Context, innerContext } from '../shelf/context/context.js'
 import { type OpenShelf, open } from '../shelf/open.js'
 import { isEmpty } from '../shelf/operations/count.js'
 import type { ShelfOptions } from '../shelf/options.js'
-import { atVersion } from './data-version.js'
+import { settleVersion } from './data-version.js'
 import { Failure } from './terminal/failure.js'
 import { postponeInterrupt, undoAtExit } from './terminal/interrupt.js'
 import type { Location } from './terminal/location.js'
@@ -49,22 +49,19 @@ export function changing<T>(location: Location, option: NamespaceOption, work: W
   return withShelf(openToWrite(location, 'w'), option, work)
 }
 
-/**
- * Creates the shelf if there is none, and if `work` fails takes it away again. On PostgreSQL it stays, empty.
- * `hasVersion` says, once that is done, whether the data has named its own version.
- */
+/** Creates the shelf if there is none, and if `work` fails takes it away again. On PostgreSQL it stays, empty. */
 export async function creatingIfMissing<T>(
   location: Location,
   option: CreatingOptions,
   work: Work<T>,
-  hasVersion?: () => boolean,
-): Promise<T> {
+): Promise<{ result: T; isVersionAssumed: boolean }> {
   const provisional = isPostgres(location) ? undefined : ProvisionalDirectory.at(location)
   if (provisional) postponeInterrupt()
   try {
-    return await withShelf(openToWrite(location, 'c'), {}, (root) =>
-      atVersion(root, option.dataVersion, () => work(inNamespace(root, option)), hasVersion),
-    )
+    return await withShelf(openToWrite(location, 'c'), {}, async (root) => ({
+      isVersionAssumed: await settleVersion(root, option.dataVersion),
+      result: await work(inNamespace(root, option)),
+    }))
   } catch (error) {
     await provisional?.restoreIf(() => reading(location, {}, isEmpty))
     throw error

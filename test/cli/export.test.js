@@ -118,7 +118,7 @@ test('--format yaml imports as the same values, and refuses what it cannot hold'
   ]
   await using('s', (shelf) => shelf.setMany(entries))
   const { stderr } = await script('shelf export s --format yaml | shelf import copy -')
-  expect(stderr).toBe('shelf: imported 2 records into copy\n')
+  expect(stderr).toMatch(/^shelf: imported 2 records into copy\nshelf: assumed version 0.*\n$/)
   expect(await using('copy', entriesOf)).toEqual(entries)
   await using('s', (shelf) => shelf.set('pattern', /a/, { ttl: 1e9 }))
   expect(await refused(['export', 's', '--format', 'yaml'])).toMatch(/YAML cannot hold: .*expiry.*no type for/)

@@ -85,9 +85,11 @@ describe('a shelf that lacks a part', () => {
 
   test.each(LACKING)('stores none without %s', async (_, options, message) => {
     const refusal = failure('SHELF_UNSUPPORTED_VALUE', message)
-    const shelf = await Shelf.memory(options)
+    const errors = []
+    const shelf = await Shelf.memory({ ...options, onError: (error) => errors.push(error) })
     await expect(shelf.set('k', [counter()])).rejects.toEqual(refusal)
-    await expect(shelf.memoize('result', () => counter())()).rejects.toEqual(refusal)
+    await shelf.memoize('result', () => counter())()
+    expect(errors).toEqual([refusal])
     await expect(shelf.memoize('argument', () => 1)(counter())).rejects.toEqual(refusal)
     await expect(shelf.checkpoints('c').save(counter())).rejects.toEqual(refusal)
     await expect(Shelf.memory({ ...options, defaults: { k: counter() } })).rejects.toEqual(refusal)

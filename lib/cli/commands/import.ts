@@ -7,6 +7,7 @@ import type { FileOptions } from '../../formats/import/open-file.js'
 import type { IncomingRecord, RecordSource } from '../../formats/records.js'
 import { encodingLabel } from '../../formats/text-decoding.js'
 import { importRecords } from '../../shelf/transfer/import.js'
+import { sayAssumedVersion } from '../data-version.js'
 import { creatingIfMissing } from '../open-shelf.js'
 import { Failure } from '../terminal/failure.js'
 import { Input } from '../terminal/input.js'
@@ -66,22 +67,18 @@ async function run(location: Location, path: string, options: Options, command: 
       input.stopOn(stop.signal)
       source = await withoutHandlingInterrupts(() => openFile(opened, options, changes))
     }
-    const keys = await creatingIfMissing(
-      location,
-      options,
-      (context) => {
-        // The library then takes back what it has written aside.
-        const interrupt = postponeInterrupt()
-        interrupt.throwIfAborted()
-        interrupt.addEventListener('abort', () => stop.abort(interrupt.reason))
-        return withProgress('Importing', async (progress) =>
-          importRecords(context, tracked(source, input, progress, stop.signal, options), { functions }),
-        )
-      },
-      () => source.version !== undefined,
-    )
+    const { result: keys, isVersionAssumed } = await creatingIfMissing(location, options, (context) => {
+      // The library then takes back what it has written aside.
+      const interrupt = postponeInterrupt()
+      interrupt.throwIfAborted()
+      interrupt.addEventListener('abort', () => stop.abort(interrupt.reason))
+      return withProgress('Importing', async (progress) =>
+        importRecords(context, tracked(source, input, progress, stop.signal, options), { functions }),
+      )
+    })
     sayChanges(changes)
     say(`imported ${counted(keys, 'record')} into ${location}`)
+    if (isVersionAssumed && source.version === undefined) sayAssumedVersion()
   } finally {
     input?.close()
   }

@@ -5,6 +5,7 @@ import { Changes } from '../../formats/changes.js'
 import { Tokens } from '../../formats/json/tokens.js'
 import { MAX_LENGTH, Values } from '../../formats/json/values.js'
 import { Encoded, set } from '../../shelf/operations/write.js'
+import { sayAssumedVersion } from '../data-version.js'
 import { creatingIfMissing } from '../open-shelf.js'
 import { Input } from '../terminal/input.js'
 import type { Location } from '../terminal/location.js'
@@ -42,12 +43,13 @@ async function run(
   const values = new Values(tokens, 'tagged', changes)
   const json = await onlyValue(tokens, values).finally(() => input.close())
   const payload = fromExportForm(JSON.parse(json), key)
-  await creatingIfMissing(location, option, async (context) => {
+  const { isVersionAssumed } = await creatingIfMissing(location, option, async (context) => {
     refuseFunctions(payload, key, option.allowFunctions === true, context.store.backend.cipher !== undefined)
     const content = context.serializer.inPages(context.namespace.idOf(key), key, payload)
     return set(context, key, new Encoded(content), undefined)
   })
   sayChanges(changes)
+  if (isVersionAssumed) sayAssumedVersion()
   // Node has replaced the invalid bytes of an argument before the command sees it, so this is the only sign of them.
   if (argument.includes('\ufffd') || text.includes('\ufffd')) {
     say(
