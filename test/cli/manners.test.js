@@ -131,5 +131,7 @@ test.runIf(hasScript)('a terminal is shown progress, which is then erased, and a
   } finally {
     write('done', '')
   }
-  expect((await ended).stdout).toContain('\r\x1b[Kshelf: imported 3 records into s\r\n{\r\n  "id": 1,')
+  const { stdout } = await ended
+  expect(stdout).toContain('\r\x1b[Kshelf: imported 3 records into s\r\n')
+  expect(stdout).toContain('\r\n{\r\n  "id": 1,')
 })

@@ -90,7 +90,7 @@ test('with nobody to share with, a command has the shelf to itself', { tags: 'sl
 test('a command that waits for the lock joins those who begin to share the shelf meanwhile', async () => {
   const { start, path, using } = shell()
   const { command, opening } = await using('s', async () => {
-    const command = start(['set', 's', 'a', '1'])
+    const command = start(['set', 's', 'a', '1', '--data-version', '0'])
     await sleep(1000)
     const opening = server(path('s'))
     await eventually(() => expect(existsSync(path(`s/${SHARED_DIRECTORY}`))).toBe(true))

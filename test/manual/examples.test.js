@@ -36,6 +36,16 @@ test('the slow function is computed once', async () => {
   expect(await runIn(directory, example('memoize.js'))).toBe(`${result}\n`)
 })
 
+test('two processes edit one board, and each task ends in one list with its owner', async () => {
+  expect((await runIn(project(), example('board.js'))).trim().split('\n')).toEqual([
+    'done: Draw the logo (backend)',
+    'done: Fix the login (design)',
+    'done: Write the guide (backend)',
+    'done: Order the cake (design)',
+    'done: Tag the release (backend)',
+  ])
+})
+
 test('the long job, killed halfway, resumes to the same result', async () => {
   const undisturbed = runIn(project(), example('resume.js'))
   const directory = project()
