@@ -28,7 +28,7 @@ export class Copies {
     this.unwrap = (object) => {
       const raw = this.#unwrap ? this.#unwrap(object) : object
       const other = raw === root ? undefined : keyOf(raw)
-      if (other !== undefined && this.#matters(raw)) copied ??= other
+      if (other !== undefined && other !== key && this.#matters(raw)) copied ??= other
       return raw
     }
     let result: T

@@ -8,7 +8,6 @@ import {
   isGraph,
   isLarge,
   isObjectLike,
-  type KeyOf,
   LargeValue,
   mayChangeWhenRead,
   owned,
@@ -61,10 +60,10 @@ export class Cache {
     return ids.map((id) => this.get(id)).filter((record) => record !== undefined)
   }
 
-  /** The key whose live value `raw` is, if any. */
-  readonly keyOf: KeyOf = (raw) => {
+  /** The key whose live value `raw` is, if any, unless its id `isLeaving`. */
+  readonly keyOf = (raw: object, isLeaving?: (id: string) => boolean): string | undefined => {
     const record = this.recordOf(raw)
-    return record?.attached && record.root === raw ? record.key : undefined
+    return record?.attached && record.root === raw && !isLeaving?.(record.id) ? record.key : undefined
   }
 
   protected recordOf(raw: object): LiveRecord | undefined {

@@ -200,7 +200,8 @@ export class LiveValues {
     const due = this.#cache.due()
     // An exit stores them with the write.
     if (due.length === 0 || isEnding() || (overwrites && due.every(({ id }) => overwrites(id)))) return
-    this.#saver.saveInBackground(() => this.#cache.due(), 'reported')
+    const keyOf: KeyOf = (raw) => this.#cache.keyOf(raw, overwrites)
+    this.#saver.saveInBackground(() => this.#cache.due(), 'reported', keyOf)
   }
 
   /** The same within a step, for the edits that were made while a callback ran. One to a key that it `hasRead` comes after it. */

@@ -1,6 +1,6 @@
 // The one way in which edits to live values are stored, whatever asked for it.
 
-import { isLarge, type Search, type Serializer } from '../codec/index.js'
+import { isLarge, type KeyOf, type Search, type Serializer } from '../codec/index.js'
 import { type Awaitable, ensuring } from '../ordering/awaitable.js'
 import type { CallQueue } from '../ordering/call-queue.js'
 import { isExiting, now } from '../platform/index.js'
@@ -42,6 +42,8 @@ type Refresh = (ids: readonly string[], expected: Expected, read: Read) => Promi
 /** One call of `save`. */
 interface Round<T> {
   readonly search: Search
+  /** For noticing one key's value inside another's. */
+  readonly keyOf: KeyOf
   /** Those that were asked for, and those that go with them. */
   readonly records: Set<LiveRecord>
   readonly failures: Failures
@@ -67,9 +69,10 @@ export class Saver {
     records: readonly LiveRecord[],
     next: (failures: Failures, written: Promise<void> | undefined) => Awaitable<T>,
     search: Search = 'all',
+    keyOf: KeyOf = this.#cache.keyOf,
   ): Awaitable<T> {
     const { sharing } = this.#with.store
-    const round = this.#round(records, next, search)
+    const round = this.#round(records, next, search, keyOf)
     const asked = this.#draftAll(records, round)
     if (asked.length === 0) return round.finish([])
     const saves = this.#withOthers(asked, round)
@@ -84,14 +87,14 @@ export class Saver {
   }
 
   /** Saves, in a step of its own, the records that are `due` by then. */
-  saveInBackground(due: () => LiveRecord[], search?: Search): void {
-    const saving = this.#with.queue.run(() => this.save(due(), () => {}, search))
+  saveInBackground(due: () => LiveRecord[], search?: Search, keyOf?: KeyOf): void {
+    const saving = this.#with.queue.run(() => this.save(due(), () => {}, search, keyOf))
     if (saving instanceof Promise) saving.catch(this.#with.report)
   }
 
   /** For when a shared store cannot be waited for: gives `leave` the saves of `records`, and commits nothing. */
   leave(records: readonly LiveRecord[], leave: (saves: readonly Save[]) => void): Awaitable<void> {
-    const round = this.#round(records, () => {}, 'all')
+    const round = this.#round(records, () => {}, 'all', this.#cache.keyOf)
     return this.#validate(this.#draftAll(records, round), round, (accepted) => {
       leave(accepted)
       return round.finish(accepted)
@@ -102,6 +105,7 @@ export class Saver {
     asked: readonly LiveRecord[],
     next: (failures: Failures, written: Promise<void> | undefined) => Awaitable<T>,
     search: Search,
+    keyOf: KeyOf,
   ): Round<T> {
     const cache = this.#cache
     const start = now()
@@ -119,7 +123,7 @@ export class Saver {
       if (failures.size > 0) for (const record of [...records].slice(asked.length)) failures.delete(record)
       return next(failures, written)
     }
-    return { search, records, failures, finish }
+    return { search, keyOf, records, failures, finish }
   }
 
   #withOthers(saves: Save[], round: Round<unknown>): Save[] {
@@ -128,12 +132,14 @@ export class Saver {
     return others.length > 0 ? saves.concat(this.#draftAll(others, round)) : saves
   }
 
-  #draftAll(records: readonly LiveRecord[], { search, failures }: Round<unknown>, isRepeat = false): Save[] {
+  #draftAll(records: readonly LiveRecord[], round: Round<unknown>, isRepeat = false): Save[] {
+    const { failures } = round
     const saves: Save[] = []
     for (const record of records) {
       const wasMarked = this.#cache.markSaved(record) || isRepeat
+      failures.delete(record)
       try {
-        const change = this.#draft(record, search)
+        const change = this.#draft(record, round)
         if (change) saves.push(change)
         else record.failure = undefined
         if (change && !wasMarked) this.#cache.foundChanged(record)
@@ -144,15 +150,13 @@ export class Saver {
     return saves
   }
 
-  #draft(saves: LiveRecord, search: Search): Save | undefined {
+  #draft(saves: LiveRecord, { search, keyOf }: Round<unknown>): Save | undefined {
     const { serializer, status, schema } = this.#with
     const { id, key, expiry, base } = saves
     // A validator would refuse half of an edit, and takes time for the whole value anyway.
     const wider = search === 'reported' && saves.large && schema.appliesTo(id) ? 'own' : search
     if (this.#cache.hasExpired(saves)) return undefined
-    const changed = serializer.codec.copies.watch(key, saves.root, this.#cache.keyOf, () =>
-      this.#cache.changes(saves, wider),
-    )
+    const changed = serializer.codec.copies.watch(key, saves.root, keyOf, () => this.#cache.changes(saves, wider))
     if (!changed) return undefined
     const record = serializer.seal(id, changed, expiry)
     const content = isPaged(changed) || changed.blobs.length === 0 ? changed : serializer.unseal(id, record)
@@ -189,11 +193,10 @@ export class Saver {
       const expected = new Expected()
       const ids = earlier.map(({ id }) => id)
       return this.#whenAnswered(this.#refresh(ids, expected, turn.read), earlier, round, () => {
-        const standing = earlier.filter((save) => save.saves.attached)
         // A new draft has the edits that were made meanwhile, and so must those of all other records.
-        const records = standing.map((save) => save.saves)
-        const saves = standing.every(isCurrent)
-          ? standing
+        const records = [...round.records].filter(({ attached }) => attached)
+        const saves = earlier.every((save) => save.saves.attached && isCurrent(save))
+          ? earlier
           : this.#withOthers(this.#draftAll(records, round, true), round)
         if (saves.some(({ id }) => !expected.has(id))) return attempt(saves)
         return this.#validate(saves, round, (accepted) => commit(accepted, expected))

@@ -28,6 +28,16 @@ describe.each(LIVE_MODES)("in %s mode, one key's whole value inside another's", 
     expect(await warnedOf({ mode }, work)).toEqual(ONCE)
   })
 
+  test('is told from a value that is on its way from its key, or goes inside its successor', async () => {
+    const work = async (shelf) => {
+      const [cart, orders] = [await shelf.getOrInsert('cart', {}), await shelf.getOrInsert('orders', [])]
+      orders.push(cart)
+      await shelf.delete('cart')
+      await shelf.set('orders', { earlier: orders })
+    }
+    expect(await warnedOf({ mode }, work)).toEqual([])
+  })
+
   test('is told from a part of it, a cycle and a value that has been deleted', async () => {
     const work = async (shelf) => {
       const [user, gone] = [await shelf.getOrInsert('user', { address: {} }), await shelf.getOrInsert('gone', {})]

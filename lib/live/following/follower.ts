@@ -97,7 +97,8 @@ export class Follower {
       return ours && this.#mergeOf(record, from, ours, serializer.valueIn(record.id, record.key, from))
     }
     Merge.settle([merge], () => {
-      for (const record of cache.suspects()) {
+      // A save that is on its way has taken its records off the list of suspects.
+      for (const record of new Set([...cache.suspects(), ...cache.all().filter(({ offered }) => offered)])) {
         const edits = record === merged ? undefined : bestEffort(() => editsOf(record))
         if (edits) others.set(record, edits)
       }

@@ -50,7 +50,7 @@ export interface Graph {
 export const isNode = isObject as (part: Part) => part is Node
 export const NO_FIELDS: ReadonlyMap<string, Part> = new Map()
 
-const ID_NAMES = ['id', '_id', 'uuid']
+export const ID_NAMES = ['id', '_id', 'uuid']
 
 export function readGraph(value: unknown, codec: Codec, mayEdit?: (raw: object) => boolean): Graph {
   const nodes = new Map<object, Node>()

@@ -1,7 +1,7 @@
 // Numbers that stand for content, so that comparing two parts takes constant time.
 
 import { crc32 } from '../../platform/index.js'
-import { byName, childrenOf, type Graph, idIn, isNode, type Node, type Part } from './graph.js'
+import { byName, childrenOf, type Graph, ID_NAMES, idIn, isNode, type Node, type Part } from './graph.js'
 
 const NEGATIVE_ZERO = Symbol('-0')
 
@@ -35,13 +35,13 @@ export class Labels {
 
   /** Those of its traits that are text, and so could be its name. A string or a number can be its own name. */
   textsOf(part: Part): string[] {
-    return isText(part) || typeof part === 'number' ? this.traitsOf(part) : this.#traits(part, isText)
+    return isText(part) || typeof part === 'number' ? this.traitsOf(part) : this.#traits(part, couldName)
   }
 
-  #traits(part: Part, counts: (child: Part) => boolean): string[] {
+  #traits(part: Part, counts: (child: Part, name: string) => boolean): string[] {
     const traits: string[] = []
     if (!isNode(part)) return traits
-    for (const [name, child] of byName(part)) if (counts(child)) traits.push(`${this.of(child)} ${name}`)
+    for (const [name, child] of byName(part)) if (counts(child, name)) traits.push(`${this.of(child)} ${name}`)
     return traits
   }
 
@@ -94,6 +94,11 @@ export class Labels {
 
 function isText(part: Part): boolean {
   return typeof part === 'string' && part !== ''
+}
+
+/** Not a serial number, even as a string, since another list may have the same. */
+function couldName(part: Part, property: string): boolean {
+  return isText(part) && !(ID_NAMES.includes(property) && /^\d{1,9}$/.test(part as string))
 }
 
 /** For each key, the one item that has it, or `undefined` if several do. */

@@ -45,6 +45,9 @@ export class Match {
   }
 }
 
+/** For each version, the one object that has a content, or a text. */
+type SoleHolders = Map<number | string, Node | undefined>[]
+
 /** Goes down from the roots, and then looks for the objects with ids that have moved to another container. */
 class Search {
   readonly pairs = new Map<Node, Node>()
@@ -55,8 +58,8 @@ class Search {
   readonly #inDoubt = new Set<Part>()
   readonly #graphs: readonly Graph[]
   readonly #labels: Labels
-  /** For each version, the one object that has a content or a text. */
-  #holders: Map<unknown, Node | undefined>[] | undefined
+  #contents: SoleHolders | undefined
+  #texts: SoleHolders | undefined
 
   constructor(a: Graph, b: Graph, labels: Labels) {
     this.#graphs = [a, b]
@@ -72,7 +75,8 @@ class Search {
     const [left, arrived] = unpaired.map((nodes) => soleHolders(nodes, (node) => [this.#labels.idOf(node)]))
     for (const [id, before] of left) {
       const after = arrived.get(id)
-      if (!before || !after || !(before.label === after.label || this.#keepsName(before, after))) continue
+      if (!before || !after || [...before.fields.keys()].some((name) => !after.fields.has(name))) continue
+      if (before.label !== after.label && !this.#keepsName(before, after)) continue
       if (mayBecome(before, after)) this.#pair(before, after)
       this.#pairOffered()
     }
@@ -93,7 +97,7 @@ class Search {
     const hasIds = idA !== undefined && idB !== undefined
     const isAlike = hasIds ? idA === idB : a.label === b.label
     // `state.current = state.items[2]` changes a reference. It is no edit of the item that was current.
-    if (!isAlike && (hasIds || (a.isMember && !asMember))) return
+    if (!isAlike && (idA !== undefined || (a.isMember && !asMember) || this.#hasContentMoved(a, b))) return
     const isShared = a.parents.length > 1 || b.parents.length > 1
     this.#queues[isShared ? (isAlike ? 1 : 3) + (asMember ? 0 : 1) : 0].pairs.push([a, b])
   }
@@ -140,23 +144,36 @@ class Search {
     const hasIds = labels.idOf(a) !== undefined && labels.idOf(b) !== undefined
     if (a.label === b.label || hasIds || [a, b].some((node) => childrenOf(node).length === 0)) return false
     if (isSwapped) return true
-    const [before, after] = this.#soleHolders()
-    const hasTravelled = (key: unknown): boolean => before.get(key) !== undefined && after.get(key) !== undefined
     // Elements go from list to list all the time, and leave the lists where they are.
-    if (!a.items && !this.#keepsName(a, b) && [a, b].some((node) => labels.textsOf(node).some(hasTravelled)))
-      return true
-    return hasTravelled(b.label) && (before.get(b.label) as Node).parents.some((parent) => parent.items)
+    if (a.items) return this.#travelled(this.#byContent, b.label)?.parents.some((parent) => parent.items) === true
+    const texts = [a, b].flatMap((node) => labels.textsOf(node))
+    return !this.#keepsName(a, b) && texts.some((text) => this.#travelled(this.#byText, text))
+  }
+
+  /** For two objects in one place that differ: whether the very content of either is elsewhere in the other version. */
+  #hasContentMoved(a: Node, b: Node): boolean {
+    if (a.items || [a, b].some((node) => childrenOf(node).length === 0)) return false
+    return [a, b].some(({ label }) => this.#travelled(this.#byContent, label))
+  }
+
+  /** The object that had a content or a text, if only one had it and only one has it now. */
+  #travelled([before, after]: SoleHolders, key: number | string): Node | undefined {
+    return after.get(key) && before.get(key)
   }
 
   #keepsName(a: Node, b: Node): boolean {
-    const [before, after] = this.#soleHolders()
+    const [before, after] = this.#byText
     return this.#labels.textsOf(a).some((text) => before.get(text) === a && after.get(text) === b)
   }
 
-  #soleHolders(): Map<unknown, Node | undefined>[] {
-    const keysOf = (node: Node): unknown[] => [node.label, ...this.#labels.textsOf(node)]
-    this.#holders ??= this.#graphs.map(({ nodes }) => soleHolders(nodes, keysOf))
-    return this.#holders
+  get #byContent(): SoleHolders {
+    this.#contents ??= this.#graphs.map(({ nodes }) => soleHolders(nodes, ({ label }) => [label]))
+    return this.#contents
+  }
+
+  get #byText(): SoleHolders {
+    this.#texts ??= this.#graphs.map(({ nodes }) => soleHolders(nodes, (node) => this.#labels.textsOf(node)))
+    return this.#texts
   }
 }
 

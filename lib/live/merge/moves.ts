@@ -2,7 +2,7 @@
 // out what it put in. To join too many edits only costs more conflicts, while to join too few could lose an item.
 
 import type { Edit } from './edits.js'
-import { childrenOf, idIn, isNode, type Part } from './graph.js'
+import { childrenOf, idIn, isNode, type Node, type Part } from './graph.js'
 import type { Match } from './match.js'
 import { ABSENT } from './slots.js'
 
@@ -18,8 +18,8 @@ export interface EditedValue {
 /** What an edit takes out (0) and puts in (1), as tokens that are equal for things which may be the same. */
 type Ends = readonly [Set<unknown>, Set<unknown>]
 
-/** By end, for the old and the new value of an assignment. These meet only what is added or removed, and not each other. */
-const ASSIGNED = ['from', 'to']
+/** By end, for a value that is only a hint of a move. A hint meets an item at the other end, but never another hint. */
+const HINTS = ['from', 'to']
 
 /** Marks the companions of the edits that conflict, in one value or across several. */
 export function markCompanions(values: readonly EditedValue[]): void {
@@ -50,46 +50,70 @@ export function markCompanions(values: readonly EditedValue[]): void {
 function endsOf({ node, table, slots }: Edit, value: EditedValue, scope: number): Ends {
   // An edit to an object belongs with the one that puts that object in a new place.
   const ends: Ends = [new Set(node && [node]), new Set()]
+  const row = `${scope} ${nameOf(idAround(node))}`
   for (const slot of slots) {
-    const comesOrGoes = slot.base === ABSENT || slot.ours === ABSENT
-    for (const [end, part] of [slot.base, slot.ours].entries()) {
+    const parts = [slot.base, slot.ours]
+    const comesOrGoes = parts.includes(ABSENT)
+    // Counters and states run through the same values all the time. That is a move only in a list, or beside a gap.
+    const holdsItem = comesOrGoes || table?.of === 'items' || !parts.every(isTelling)
+    for (const [end, part] of parts.entries()) {
       if (part === ABSENT) continue
       const tokens = ends[end]
-      if (!comesOrGoes && !isNode(part)) {
-        if (isTelling(part)) tokens.add(`${ASSIGNED[end]} ${nameOf(part)}`)
-        // Counters and states run through the same values all the time, and that is no move unless it leaves a gap.
-        const mayMove = part && idIn(node) === undefined && (end === 1 || !slot.ours || typeof part === 'string')
-        if (mayMove) tokens.add(`${scope} ${nameOf(part)}`)
-        continue
+      // An item can change beyond recognition on its way. So any removal goes with any addition nearby, and an object
+      // without an id can have gone anywhere in the value.
+      if (isNode(part) || (comesOrGoes && table?.of !== 'fields')) tokens.add(row)
+      if (isNode(part) && idIn(part) === undefined) tokens.add(scope)
+      const { names, hints } = marksIn(comesOrGoes && table?.of !== 'items' ? [part, slot.key] : [part], value)
+      const isItem = holdsItem || isNode(part)
+      for (const hint of isItem ? hints : names) tokens.add(`${HINTS[end]} ${nameOf(hint)}`)
+      for (const name of isItem ? names : []) {
+        if (isNode(name)) tokens.add(name)
+        else tokens.add(nameOf(name)).add(`${HINTS[1 - end]} ${nameOf(name)}`)
       }
-      // An item can change beyond recognition on its way. So within one value, any removal goes with any addition.
-      if (isNode(part) || table?.of !== 'fields') tokens.add(scope)
-      const parts = comesOrGoes && table?.of !== 'items' ? [part, slot.key] : [part]
-      for (const mark of marksIn(parts, value)) {
-        if (isNode(mark)) tokens.add(mark)
-        else tokens.add(nameOf(mark)).add(`${ASSIGNED[1 - end]} ${nameOf(mark)}`)
-      }
+      // Two rows may have swapped the values of one field.
+      if (!isItem && ![slot.key, ...parts].some(isNode))
+        tokens.add(`swap ${[slot.key, part, parts[1 - end]].map(nameOf)}`)
+      // Among objects without ids, so may a text or a flag have been handed on.
+      const mayMove = part && !isNode(part) && (end === 1 || !slot.ours || typeof part === 'string')
+      if (mayMove && !comesOrGoes && idIn(node) === undefined) tokens.add(`value ${scope} ${nameOf(part)}`)
     }
   }
   return ends
 }
 
-/** What `parts` could be known by elsewhere: the objects of the base among them, ids, texts, or else their whole content. */
-function marksIn(parts: readonly Part[], { match, root }: EditedValue): Part[] {
-  const marks = parts.filter((part) => !isNode(part) && isTelling(part))
+/** The id of the nearest object that has one, from `node` up. */
+function idAround(node: Node | undefined): Part {
+  const seen = new Set<Node>()
+  for (let at = node; at && !seen.has(at); at = at.parents[0]) {
+    const id = idIn(at)
+    if (id !== undefined) return isNode(id) ? id.label : id
+    seen.add(at)
+  }
+  return undefined
+}
+
+/**
+ * What `parts` could be known by elsewhere: the objects of the base among them, ids, texts, or else their whole content.
+ * The texts of an object that has an id are only hints.
+ */
+function marksIn(parts: readonly Part[], { match, root }: EditedValue): { names: Part[]; hints: Part[] } {
+  const names = parts.filter((part) => !isNode(part) && isTelling(part))
+  const hints: Part[] = []
   const found = new Set(parts.filter(isNode))
   for (const node of found) {
     const [id, children] = [idIn(node), childrenOf(node)]
     const values = children.filter((child) => !isNode(child))
     const texts = values.filter((child) => typeof child === 'string' && child !== '')
-    if (match.earlier.has(node)) marks.push(match.earlier.get(node))
-    if (id !== undefined && !isNode(id)) marks.push(id)
-    else if (texts.length > 0) for (const text of texts) marks.push(text)
-    else if (values.length > 0 || parts.includes(node)) marks.push(`${[node.state, ...values].map(nameOf)}`)
+    const hasId = id !== undefined && !isNode(id)
+    if (match.earlier.has(node)) names.push(match.earlier.get(node))
+    for (const text of texts) (hasId ? hints : names).push(text)
+    if (hasId) names.push(id)
+    else if (texts.length === 0 && (values.length > 0 || parts.includes(node)))
+      names.push(`${[node.state, ...values].map(nameOf)}`)
     // One that is in other places too may lead to the whole value.
     for (const child of children) if (isNode(child) && child.parents.length === 1 && child !== root) found.add(child)
   }
-  return marks
+  return { names, hints }
 }
 
 function isTelling(part: Part): boolean {

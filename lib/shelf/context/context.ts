@@ -31,7 +31,7 @@ export interface Context {
   readonly live: Omit<LiveValues, 'observer'> | undefined
   /** The same, as every write needs it, a recipe's too. */
   readonly edits: Pick<LiveValues, 'saveBeforeWrite' | 'saveBeforeCommit'> | undefined
-  readonly expiry: Pick<ExpiryIndex, 'listsByIds' | 'sweepNow'>
+  readonly expiry: Pick<ExpiryIndex, 'listsByIds' | 'sweepNow' | 'pace'>
   readonly eviction: Omit<Eviction, 'sweep'>
   readonly watchers: Pick<Watchers, 'add'>
   /** The option of that name. Each takes a transaction. */

@@ -17,6 +17,8 @@ const [SWEEP_SIZE, MAX_BATCH] = [500, 20_000]
 /** Timers stop while a laptop sleeps and ignore changes of the clock, so they are not trusted for long. */
 const MAX_WAIT_MS = 60_000
 const PAUSE_AFTER_FAILURE_MS = 5000
+/** A writer waits no longer for a sweep, which may itself be waiting for the callback that the writer is in. */
+const MAX_HOLD_UP_MS = 3000
 
 interface Dependencies {
   readonly store: ReadableStore
@@ -39,6 +41,8 @@ export class ExpiryIndex {
   #unseen: number | undefined
   /** How many expiries this opener has written since the last sweep began. */
   #written = 0
+  /** The sweep that is running, and how many expiries may be written before a writer waits for it. */
+  #running: { readonly ended: Promise<void>; allowance: number } | undefined
   #sweeps = false
   #cancel: (() => void) | undefined
 
@@ -107,6 +111,17 @@ export class ExpiryIndex {
     return index.length > 0 ? index.concat(changes) : changes
   }
 
+  /** Gives what a writer waits for if it has got far ahead. A loop of large writes leaves a sweep too few turns. */
+  pace(): Promise<void> | undefined {
+    const running = this.#running
+    if (!running || this.#written < running.allowance) return undefined
+    running.allowance = this.#written + MAX_BATCH
+    return new Promise((resolve) => {
+      const cancel = startTimer(resolve, MAX_HOLD_UP_MS, true)
+      running.ended.then(cancel).then(resolve)
+    })
+  }
+
   #expect(time: number): void {
     if (this.#unseen !== undefined) this.#unseen = Math.min(this.#unseen, time)
     if (time >= this.#earliest) return
@@ -118,7 +133,11 @@ export class ExpiryIndex {
     this.#cancel?.()
     if (this.#earliest === NEVER || !this.#sweeps) return
     const wait = Math.max(minimum, Math.min(this.#earliest - Date.now(), MAX_WAIT_MS))
-    this.#cancel = startTimer(() => this.#with.tasks.run(() => this.#sweep()), wait, false)
+    const sweep = (): Promise<void> => {
+      this.#running = { ended: this.#sweep(), allowance: MAX_BATCH }
+      return this.#running.ended
+    }
+    this.#cancel = startTimer(() => this.#with.tasks.run(sweep), wait, false)
   }
 
   /** It gains on the program's writes, but leaves the rest for the next timer, so that a backlog does not keep the process alive. */
@@ -137,7 +156,7 @@ export class ExpiryIndex {
       this.#with.report(error)
       pause = PAUSE_AFTER_FAILURE_MS
     }
-    this.#unseen = undefined
+    this.#unseen = this.#running = undefined
     this.#schedule(pause)
   }
 

@@ -13,7 +13,7 @@ import { type Counting, KeyCounter } from './count.js'
 import { select } from './range.js'
 import { afterSavingDefaults, type Reading } from './read.js'
 
-type Writing = Reading & Counting & Pick<Context, 'schema' | 'commits' | 'edits'>
+type Writing = Reading & Counting & Pick<Context, 'schema' | 'commits' | 'edits' | 'expiry'>
 
 /** How many entries of one `setMany` are looked at for values that are inside each other. */
 const MAX_WATCHED = 2000
@@ -92,7 +92,8 @@ export function clear(context: Writing, range: unknown): Awaitable<void> {
   return call(context, () => afterSavingDefaults(context, () => context.commits.overwriteAsPlanned(plan)))
 }
 
-function write({ queue, schema, commits, store, live, edits }: Writing, changes: readonly Change[]): Awaitable<void> {
+function write(context: Writing, changes: readonly Change[]): Awaitable<void> {
+  const { queue, schema, commits, store, live, edits, expiry } = context
   edits?.saveBeforeWrite((id) =>
     changes.some((change) => ('id' in change ? change.id === id : within(change.clear, id))),
   )
@@ -104,7 +105,9 @@ function write({ queue, schema, commits, store, live, edits }: Writing, changes:
   const written = queue.run(() => schema.ifValid(changes, commit))
   if (!isCommitted) live?.delayed(changes)
   // The store paces a write that it makes its caller wait for.
-  return written ?? store.pace()
+  const paced = written ?? store.pace()
+  const sweeping = expiry.pace()
+  return sweeping ? andThen(paced, () => sweeping) : paced
 }
 
 /** A value that was encoded earlier than it is stored. It can be given to a write of the key that it was encoded for. */

@@ -11,20 +11,26 @@ const MAX_NAMED = 5
 export class UnsetEdits {
   readonly #keys = new Set<string>()
   readonly #copies: ReplacedValues
+  readonly #origins = new WeakMap<object, { id: string; key: string }>()
 
   constructor({ codec }: Serializer) {
     this.#copies = new ReplacedValues(codec, (key) => this.#keys.add(key))
   }
 
   gave(id: string, key: string, copy: unknown): void {
-    if (isObjectLike(copy))
-      this.#copies.add(new LiveRecord(id, key, copy, { text: '', blobs: NO_BLOBS }, 0, undefined), 0, true)
+    if (!isObjectLike(copy)) return
+    this.#origins.set(copy, { id, key })
+    this.#copies.add(new LiveRecord(id, key, copy, { text: '', blobs: NO_BLOBS }, 0, undefined), 0, true)
   }
 
   /** Says that a key has been deleted, or set to `value`. */
   wrote(id: string, value?: unknown): void {
-    this.#copies.end(id)
+    const origin = isObjectLike(value) ? this.#origins.get(value) : undefined
+    // A value that was built anew may have the edits of any copy.
+    if (origin?.id !== id) this.#copies.end(id)
     if (isObjectLike(value)) this.#copies.revive(value)
+    // `set` has taken it as it is now.
+    if (origin) this.gave(origin.id, origin.key, value)
   }
 
   /** For when the step with this index has ended. */

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest'
-import { LIVE_MODES, place } from '../../support/fixture.js'
+import { LIVE_MODES, place, sleep } from '../../support/fixture.js'
 import { openers } from '../../support/sharing.js'
+import { random } from '../random-edits.js'
 
 const task = (id) => ({ id, title: `task ${id}`, note: '' })
 const codesOf = (shelf) => shelf.errors.splice(0).map(({ code, key }) => `${code} ${key}`)
@@ -98,5 +99,139 @@ describe('with unsaved edits', () => {
     expect(codesOf(shelf).sort()).toEqual(['SHELF_CONFLICT doing', 'SHELF_CONFLICT todo'])
     expect(await writer.getMany(['todo', 'doing', 'done', 'log'])).toEqual([...theirs, ['kept']])
     expect(await shelf.getMany(['todo', 'doing', 'done'])).toEqual(theirs)
+  })
+})
+
+/** Our edits are unsaved when theirs are stored. Gives what is stored in the end, and whether we were told of a conflict. */
+async function race(entries, ours, theirs) {
+  const [reader, first, second] = await openers({}, { mode: 'writeback' }, { mode: 'writeback' })
+  const read = async (shelf) => Object.fromEntries(await shelf.entries().all())
+  await reader.setMany(Object.entries(entries))
+  const values = [await read(first), await read(second)]
+  theirs(values[0])
+  ours(values[1])
+  const theirState = structuredClone(values[0])
+  await first.sync()
+  await second.sync().catch(() => {})
+  return { stored: await read(reader), theirState, wasTold: second.errors.splice(0).length > 0 }
+}
+
+const hand = (from, to, gap = null) => {
+  to.job = from.job
+  from.job = gap
+}
+const workers = (...jobs) => jobs.map((job, id) => ({ id, job }))
+
+test.each([
+  [
+    'a value is handed to a field that they have filled',
+    { k: workers('a', null) },
+    ({ k }) => hand(k[0], k[1]),
+    ({ k }) => (k[1].job = 'b'),
+  ],
+  ['both hand on one number', { k: workers(77, null, null) }, ({ k }) => hand(k[0], k[1]), ({ k }) => hand(k[0], k[2])],
+  ['both hand one to another key', { ...workers('a', '', '') }, (k) => hand(k[0], k[1], ''), (k) => hand(k[0], k[2])],
+  ['two rows swap a number', { k: workers(1, 2) }, ({ k }) => hand(k[0], k[1], 2), ({ k }) => (k[1].job = 3)],
+  [
+    'lists exchange their last elements',
+    { a: ['s0', 's1'], b: [], c: ['s4', 's5'] },
+    ({ a, c }) => ([a[1], c[1]] = [c[1], a[1]]),
+    ({ a, b }) => b.push(a.pop()),
+  ],
+  [
+    'the list that we edit in goes into an order',
+    { k: { cart: [{ sku: 1, count: 1 }], orders: [] } },
+    ({ k }) => (k.cart[0].count = 5),
+    ({ k }) => k.orders.push({ id: 1, items: k.cart.splice(0, 1, { sku: 2, count: 1 }) }),
+  ],
+  [
+    'the current object becomes the previous one',
+    { k: { current: { hits: 5 }, previous: { hits: 9 } } },
+    ({ k }) => (k.current.note = 'five'),
+    ({ k }) => Object.assign(k, { previous: k.current, current: { hits: 0 } }),
+  ],
+  [
+    "a Map's values shift by one key",
+    { k: new Map([1, 2, 3].map((x) => [x, { x }])) },
+    ({ k }) => (k.get(2).note = 'two'),
+    ({ k }) => k.set(1, k.get(2)).set(2, k.get(3)).delete(3),
+  ],
+  [
+    'a row of another kind gets the same id and status',
+    { k: { users: [{ id: 1, name: 'ada', status: 'active' }], orders: [] } },
+    ({ k }) => (k.users[0].email = 'ada@example.org'),
+    ({ k }) => Object.assign(k, { users: [], orders: [{ id: 1, total: 5, status: 'active' }] }),
+  ],
+  [
+    'a row of another list gets the same serial number as text',
+    { k: { drafts: [{ id: '1', text: 'a' }], comments: [] } },
+    ({ k }) => (k.drafts[0].to = 'bob'),
+    ({ k }) => Object.assign(k, { drafts: [], comments: [{ id: '1', text: 'b' }] }),
+  ],
+  [
+    'an object with an id gives way to one without',
+    { k: { order: { id: 1, item: 'tea' } } },
+    ({ k }) => (k.order.note = 'rush'),
+    ({ k }) => (k.order = { id: null, item: 'jam' }),
+  ],
+])('nothing of ours is stored, and we are told, when %s', async (_, entries, ours, theirs) => {
+  const { stored, theirState, wasTold } = await race(entries, ours, theirs)
+  expect([stored, wasTold]).toEqual([theirState, true])
+})
+
+test("a conflict in one row leaves other rows' counters, states and tags", async () => {
+  const row = (id, views, state) => ({ id, views, state, tags: [], owner: { name: `owner ${id}` } })
+  const { stored } = await race(
+    { k: [row(1, 1, 'doing'), row(2, 0, 'todo')] },
+    ({ k }) => {
+      Object.assign(k[0], { views: 2, state: 'done', owner: null })
+      Object.assign(k[1], { views: 1, state: 'doing', tags: ['urgent'] })
+    },
+    ({ k }) => Object.assign(k[0], { views: 9, state: 'failed', owner: { name: 'owner 1', away: true } }),
+  )
+  expect(stored.k[1]).toEqual({ ...row(2, 1, 'doing'), tags: ['urgent'] })
+})
+
+describe.each(LIVE_MODES)('in %s mode', (mode) => {
+  const KEYS = ['todo', 'doing', 'done']
+
+  test.each([1, 2])('a move that is made while a save is on its way stays whole, to list %i', async (target) => {
+    const [reader, first, second] = await openers({}, { mode }, { mode })
+    await reader.setMany(Object.entries({ todo: [task(1)], doing: [], done: [task(2)] }))
+    const [theirs, ours] = [await first.getMany(KEYS), await second.getMany(KEYS)]
+    theirs[1].push(theirs[0].pop())
+    const saves = [first.sync()]
+    ours[1].push(ours[2].pop())
+    saves.push(second.sync())
+    ours[target].push(ours[0].pop())
+    await Promise.allSettled(saves)
+    await Promise.allSettled([first.sync(), second.sync()])
+    const ids = (await reader.getMany(KEYS)).flat().map(({ id }) => id)
+    expect(ids.sort()).toEqual([1, 2])
+    for (const shelf of [first, second]) shelf.errors.length = 0
+  })
+
+  test.each([
+    ['rows', task],
+    ['strings', (id) => `task ${id}`],
+    ['numbers', (id) => id],
+  ])('three openers that move %s among keys while they save lose and double none', async (_, itemOf) => {
+    const [reader, ...shelves] = await openers({}, { mode }, { mode }, { mode })
+    const items = Array.from({ length: 9 }, (_, id) => itemOf(id))
+    await reader.setMany(KEYS.map((key, at) => [key, items.slice(3 * at, 3 * at + 3)]))
+    const moveAtRandom = async (shelf, at) => {
+      const [lists, pick] = [await shelf.getMany(KEYS), random(at + 1)]
+      for (let step = 0; step < 80; step++) {
+        const from = lists[pick(3)]
+        if (from.length > 0) lists[pick(3)].push(from.shift())
+        if (pick(4) === 0) shelf.sync().catch(() => {})
+        await sleep(pick(3))
+      }
+      await shelf.close().catch(() => {})
+      expect(shelf.errors.splice(0).filter(({ code }) => code !== 'SHELF_CONFLICT')).toEqual([])
+    }
+    await Promise.all(shelves.map(moveAtRandom))
+    const shown = (all) => all.map((item) => JSON.stringify(item)).sort()
+    expect(shown((await reader.getMany(KEYS)).flat())).toEqual(shown(items))
   })
 })

@@ -35,7 +35,8 @@ test.each(LIVE_MODES)('in %s mode, two openers that edit at random end with what
       if (alone) expect(stored, `seed ${seed}`).toBe(alone)
       for (const [at, shelf] of shelves.entries()) {
         expect([(await shelf.get('k')) === live[at], formOf(live[at])], `seed ${seed}`).toEqual([true, stored])
-        const errors = shelf.errors.splice(0)
+        // An editor goes on using children that the other's save has removed.
+        const errors = shelf.errors.splice(0).filter(({ code }) => code !== 'SHELF_DETACHED')
         expect(errors.filter(({ code }) => alone || code !== 'SHELF_CONFLICT')).toEqual([])
       }
     }

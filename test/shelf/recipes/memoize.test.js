@@ -281,7 +281,7 @@ test('wrong options are refused', async () => {
 test('a result that cannot be stored reaches its callers, and is reported with the name', async () => {
   const { open, errors } = place()
   let runs = 0
-  const connect = (await open()).memoize('connect', async () => ({ run: ++runs, close() {} }))
+  const connect = (await open()).memoize('connect', () => sleep(50).then(() => ({ run: ++runs, close() {} })))
   expect((await Promise.all([connect(), connect()])).map(({ run }) => run)).toEqual([1, 1])
   expect(errors.splice(0)).toMatchObject([
     { code: 'SHELF_UNSUPPORTED_VALUE', path: '.close', message: expect.stringMatching(/"connect"/) },

@@ -83,6 +83,20 @@ describe.each(LIVE_MODES)('in %s mode', (mode) => {
   })
 
   test.each([
+    ['after it has been set', (tx, user) => tx.set('ada', user)],
+    ['after a backup of it has been set', (tx, user) => tx.set('backup', user)],
+    ['after another copy has been set', async (tx) => tx.set('ada', await tx.get('ada'))],
+  ])('an edit to a copy is reported %s', async (_, write) => {
+    const step = async (tx) => {
+      const user = await tx.get('ada')
+      await write(tx, user)
+      user.tags.push('new')
+    }
+    expect(await migrated(step)).toMatchObject([{ code: 'SHELF_DETACHED', key: 'ada' }])
+  })
+
+  test.each([
+    ['set itself', (tx, user) => tx.set('ada', user)],
     ['set', (tx, user) => tx.set('ada', { ...user })],
     ['set under another key', (tx, user) => tx.set('users', [user])],
     ['deleted', (tx) => tx.delete('ada')],
