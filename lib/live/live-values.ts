@@ -204,10 +204,14 @@ export class LiveValues {
     this.#saver.saveInBackground(() => this.#cache.due(), 'reported', keyOf)
   }
 
-  /** The same within a step, for the edits that were made while a callback ran. One to a key that it `hasRead` comes after it. */
-  saveBeforeCommit(hasRead: (id: string) => boolean): Awaitable<void> {
-    const due = this.#cache.due()
-    if (due.length > 0 && !due.some(({ id }) => hasRead(id))) return this.#saver.save(due, () => {}, 'reported')
+  /** The ids of the values whose edits autosave is about to store. */
+  get due(): string[] {
+    return this.#cache.due().map(({ id }) => id)
+  }
+
+  /** Within a step: stores those now. */
+  saveDue(): Awaitable<void> {
+    return this.#saver.save(this.#cache.due(), () => {}, 'reported')
   }
 
   saveInBackground(): void {

@@ -91,6 +91,17 @@ test('an edit in a callback goes in one batch with its transaction', async () =>
 })
 
 test.each([
+  ['an update', (shelf) => shelf.update('inbox', async (list) => [...(await list), 'more'])],
+  ['a transaction', (shelf) => shelf.transaction(async (tx) => tx.set('inbox', [...(await tx.get('inbox')), 'more']))],
+])('%s does not store half of a move that is made while it waits', async (_, write) => {
+  const { shelf, values, batches } = await observed({ inbox: ['mail'], archive: [] })
+  const writing = write(shelf)
+  values[1].push(values[0].pop())
+  await writing
+  expect([...new Set(batches()[0])]).toEqual(['archive', 'inbox'])
+})
+
+test.each([
   ["the program's own array", (value) => (value.own ??= []), (own, item) => own.push(item)],
   ['binary data', (value) => value.bytes, (bytes, item) => bytes.fill(item)],
 ])('an edit to %s goes in one batch with one that a proxy has seen', async (_, pick, put) => {

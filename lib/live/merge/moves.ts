@@ -21,11 +21,21 @@ type Ends = readonly [Set<unknown>, Set<unknown>]
 /** By end, for a value that is only a hint of a move. A hint meets an item at the other end, but never another hint. */
 const HINTS = ['from', 'to']
 
+/** An edit that has replaced one number or text with another. */
+interface Assignment {
+  readonly ends: Ends
+  readonly names: readonly string[]
+}
+
 /** Marks the companions of the edits that conflict, in one value or across several. */
 export function markCompanions(values: readonly EditedValue[]): void {
+  const assignments: Assignment[] = []
   const ends = new Map(
-    values.flatMap((value, at) => value.edits.map((edit) => [edit, endsOf(edit, value, at)] as const)),
+    values.flatMap((value, at) => value.edits.map((edit) => [edit, endsOf(edit, value, at, assignments)] as const)),
   )
+  for (const passed of passingOn(assignments, [...ends.values()])) {
+    for (const [end, name] of passed.names.entries()) passed.ends[end].add(name)
+  }
   const byToken = [new Map<unknown, Edit[]>(), new Map<unknown, Edit[]>()]
   for (const [edit, tokens] of ends) {
     for (const [end, index] of byToken.entries()) {
@@ -47,15 +57,17 @@ export function markCompanions(values: readonly EditedValue[]): void {
   }
 }
 
-function endsOf({ node, table, slots }: Edit, value: EditedValue, scope: number): Ends {
+/** It also adds to `assignments`. */
+function endsOf({ node, table, slots }: Edit, value: EditedValue, scope: number, assignments: Assignment[]): Ends {
   // An edit to an object belongs with the one that puts that object in a new place.
   const ends: Ends = [new Set(node && [node]), new Set()]
   const row = `${scope} ${nameOf(idAround(node))}`
   for (const slot of slots) {
     const parts = [slot.base, slot.ours]
     const comesOrGoes = parts.includes(ABSENT)
-    // Counters and states run through the same values all the time. That is a move only in a list, or beside a gap.
-    const holdsItem = comesOrGoes || table?.of === 'items' || !parts.every(isTelling)
+    // Counters and states run through the same values all the time. Those in a list, or beside a gap, are items.
+    const isItem = comesOrGoes || table?.of === 'items' || parts.some((part) => isNode(part) || !isTelling(part))
+    if (!isItem) assignments.push({ ends, names: parts.map(nameOf) })
     for (const [end, part] of parts.entries()) {
       if (part === ABSENT) continue
       const tokens = ends[end]
@@ -64,21 +76,39 @@ function endsOf({ node, table, slots }: Edit, value: EditedValue, scope: number)
       if (isNode(part) || (comesOrGoes && table?.of !== 'fields')) tokens.add(row)
       if (isNode(part) && idIn(part) === undefined) tokens.add(scope)
       const { names, hints } = marksIn(comesOrGoes && table?.of !== 'items' ? [part, slot.key] : [part], value)
-      const isItem = holdsItem || isNode(part)
       for (const hint of isItem ? hints : names) tokens.add(`${HINTS[end]} ${nameOf(hint)}`)
       for (const name of isItem ? names : []) {
         if (isNode(name)) tokens.add(name)
         else tokens.add(nameOf(name)).add(`${HINTS[1 - end]} ${nameOf(name)}`)
       }
-      // Two rows may have swapped the values of one field.
-      if (!isItem && ![slot.key, ...parts].some(isNode))
-        tokens.add(`swap ${[slot.key, part, parts[1 - end]].map(nameOf)}`)
-      // Among objects without ids, so may a text or a flag have been handed on.
+      // Among objects without ids, a text or a flag may have been handed on.
       const mayMove = part && !isNode(part) && (end === 1 || !slot.ours || typeof part === 'string')
       if (mayMove && !comesOrGoes && idIn(node) === undefined) tokens.add(`value ${scope} ${nameOf(part)}`)
     }
   }
   return ends
+}
+
+/** Those that only pass values on, as in a swap or a rotation: the old value goes elsewhere, and the new one comes from elsewhere. */
+function passingOn(assignments: readonly Assignment[], all: readonly Ends[]): Set<Assignment> {
+  const items = [0, 1].map((end) => new Set(all.flatMap((ends) => [...ends[end]])))
+  const byName = [new Map<string, Set<Assignment>>(), new Map<string, Set<Assignment>>()]
+  for (const assignment of assignments) {
+    for (const [end, name] of assignment.names.entries())
+      byName[end].set(name, (byName[end].get(name) ?? new Set<Assignment>()).add(assignment))
+  }
+  const left = new Set(assignments)
+  const toCheck = [...assignments]
+  for (const assignment of toCheck) {
+    const isMet = (name: string, end: number): unknown => items[1 - end].has(name) || byName[1 - end].get(name)?.size
+    if (assignment.names.every(isMet) || !left.delete(assignment)) continue
+    for (const [end, name] of assignment.names.entries()) {
+      const alike = byName[end].get(name) as Set<Assignment>
+      alike.delete(assignment)
+      if (alike.size === 0) for (const neighbour of byName[1 - end].get(name) ?? []) toCheck.push(neighbour)
+    }
+  }
+  return left
 }
 
 /** The id of the nearest object that has one, from `node` up. */
@@ -94,7 +124,7 @@ function idAround(node: Node | undefined): Part {
 
 /**
  * What `parts` could be known by elsewhere: the objects of the base among them, ids, texts, or else their whole content.
- * The texts of an object that has an id are only hints.
+ * What else is inside an object is a hint, as an equal number or status need have nothing to do with it.
  */
 function marksIn(parts: readonly Part[], { match, root }: EditedValue): { names: Part[]; hints: Part[] } {
   const names = parts.filter((part) => !isNode(part) && isTelling(part))
@@ -103,13 +133,15 @@ function marksIn(parts: readonly Part[], { match, root }: EditedValue): { names:
   for (const node of found) {
     const [id, children] = [idIn(node), childrenOf(node)]
     const values = children.filter((child) => !isNode(child))
-    const texts = values.filter((child) => typeof child === 'string' && child !== '')
-    const hasId = id !== undefined && !isNode(id)
+    const telling = values.filter(isTelling)
     if (match.earlier.has(node)) names.push(match.earlier.get(node))
-    for (const text of texts) (hasId ? hints : names).push(text)
-    if (hasId) names.push(id)
-    else if (texts.length === 0 && (values.length > 0 || parts.includes(node)))
-      names.push(`${[node.state, ...values].map(nameOf)}`)
+    for (const hint of telling.length > 0 ? telling : node.fields.keys()) hints.push(hint)
+    if (id !== undefined && !isNode(id)) names.push(`id ${nameOf(id)}`)
+    else {
+      for (const value of telling) names.push(typeof value === 'string' ? value : `inside ${nameOf(value)}`)
+      if (telling.length === 0 && (values.length > 0 || parts.includes(node)))
+        names.push(`${[node.state, ...values].map(nameOf)}`)
+    }
     // One that is in other places too may lead to the whole value.
     for (const child of children) if (isNode(child) && child.parents.length === 1 && child !== root) found.add(child)
   }

@@ -30,7 +30,7 @@ export interface Context {
   /** Absent in copy mode, which is what recipes always get. */
   readonly live: Omit<LiveValues, 'observer'> | undefined
   /** The same, as every write needs it, a recipe's too. */
-  readonly edits: Pick<LiveValues, 'saveBeforeWrite' | 'saveBeforeCommit'> | undefined
+  readonly edits: Pick<LiveValues, 'saveBeforeWrite' | 'due' | 'saveDue'> | undefined
   readonly expiry: Pick<ExpiryIndex, 'listsByIds' | 'sweepNow' | 'pace'>
   readonly eviction: Omit<Eviction, 'sweep'>
   readonly watchers: Pick<Watchers, 'add'>

@@ -113,8 +113,15 @@ export class Attempt<T> {
   /** Commits `changes` and goes on with `next`, unless it `isOutdated`, in which case it retries. */
   commit(changes: readonly KeyChange[], next: (written: Written) => Awaitable<T>): Awaitable<T> {
     const { queue, edits } = this.#context
-    const saving = changes.length > 0 ? edits?.saveBeforeCommit((id) => this.reads.has(id)) : undefined
-    return saving ? queue.wait(saving, () => this.#commit(changes, next)) : this.#commit(changes, next)
+    const due = changes.length > 0 && edits ? edits.due : []
+    if (due.length === 0) return this.#commit(changes, next)
+    // Autosave's edits go first, or a kill could leave the commit without them. Saving a key that was read outdates the attempt.
+    if (!due.some((id) => this.reads.has(id))) return queue.wait(edits?.saveDue(), () => this.#commit(changes, next))
+    // Edits that it has not seen come after it. Of those that it has seen, it must not store some without the rest.
+    const written = new Set(changes.map(({ id }) => id))
+    const hasSeen = (id: string): boolean => this.reads.hasEditsTo(id) && (written.has(id) || !this.#hasPriority)
+    const wouldTear = due.some(hasSeen) && !due.every((id) => written.has(id))
+    return wouldTear ? queue.wait(edits?.saveDue(), () => this.retry()) : this.#commit(changes, next)
   }
 
   #commit(changes: readonly KeyChange[], next: (written: Written) => Awaitable<T>): Awaitable<T> {

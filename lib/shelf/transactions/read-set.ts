@@ -60,6 +60,10 @@ export class ReadSet implements Condition {
     return this.#edits !== undefined
   }
 
+  hasEditsTo(id: string): boolean {
+    return this.#edits?.has(id) === true
+  }
+
   has(id: string): boolean {
     return this.ids.has(id) || this.ranges.some((bounds) => within(bounds, id))
   }

@@ -11,7 +11,9 @@ import { type Transaction, TransactionHandle } from './transaction.js'
 import type { UnsetEdits } from './unset-edits.js'
 import { Workspace } from './workspace.js'
 
-export type Transacting = Attempting & Calling & Pick<Context, 'namespace' | 'tasks' | 'serializer' | 'schema'>
+export type Transacting = Attempting &
+  Calling &
+  Pick<Context, 'namespace' | 'tasks' | 'serializer' | 'schema' | 'expiry'>
 
 /** What sets a migration apart from other transactions. */
 export interface Migration {
@@ -54,6 +56,7 @@ export async function transact(context: Transacting, callback: Callback, migrati
     ),
   )
   await written
+  await context.expiry.pace()
   return store.paced(value)
 }
 

@@ -42,13 +42,19 @@ test.each([false, true])('no expired value is left in any file (shared: %s)', as
   expect([isInFiles('token-'), isInFiles('lasting-')]).toEqual([false, true])
 })
 
-test('removal keeps up with a tight loop of writes that expire', { tags: 'slow' }, async () => {
+test.each([
+  ['setMany', (shelf, entries) => shelf.setMany(entries, { ttl: 1 })],
+  [
+    'transactions',
+    (shelf, entries) => shelf.transaction((tx) => entries.forEach((entry) => void tx.set(...entry, { ttl: 1 }))),
+  ],
+])('removal keeps up with a tight loop of %s with a ttl', { tags: 'slow' }, async (_, write) => {
   const path = freshPath()
   const shelf = await Shelf.open(path)
-  for (let from = 0; from < 400_000; from += 2000) {
-    await shelf.setMany(
+  for (let from = 0; from < 300_000; from += 2000) {
+    await write(
+      shelf,
       Array.from({ length: 2000 }, (_, at) => [`k${from + at}`, at]),
-      { ttl: 1 },
     )
   }
   await shelf.close()

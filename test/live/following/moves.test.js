@@ -133,6 +133,36 @@ test.each([
   ['both hand one to another key', { ...workers('a', '', '') }, (k) => hand(k[0], k[1], ''), (k) => hand(k[0], k[2])],
   ['two rows swap a number', { k: workers(1, 2) }, ({ k }) => hand(k[0], k[1], 2), ({ k }) => (k[1].job = 3)],
   [
+    'two fields of a row swap',
+    { k: { id: 1, primary: 'a', standby: 'b' } },
+    ({ k }) => Object.assign(k, { primary: 'b', standby: 'a' }),
+    ({ k }) => (k.standby = null),
+  ],
+  [
+    'three keys rotate a value',
+    { ...workers('a', 'b', 'c') },
+    (k) => ([k[0].job, k[1].job, k[2].job] = ['b', 'c', 'a']),
+    (k) => (k[0].job = null),
+  ],
+  [
+    'a value pushes others along from a list to a list',
+    { ...workers('a', 'b'), todo: ['c'], done: [] },
+    (k) => k.done.push(k[0].job) && hand(k[1], k[0], k.todo.pop()),
+    (k) => k.todo.pop(),
+  ],
+  [
+    'a number goes to a Set that is then like another',
+    { a: { x: new Set([2]), y: new Set([3]) }, b: { x: new Set([4]), y: new Set([5]) } },
+    ({ a, b }) => a.y.delete(3) && b.x.add(3) && a.x.delete(2) && a.y.add(2),
+    ({ a, b }) => a.y.delete(3) && b.y.add(3),
+  ],
+  [
+    'a name goes to a table that is then like another',
+    { a: { x: { one: true }, y: { two: true } }, b: {}, c: {} },
+    ({ a, b }) => Object.assign(a, { x: {}, y: a.x }) && Object.assign(b, { two: true }),
+    ({ a, c }) => delete a.y.two && Object.assign(c, { two: true }),
+  ],
+  [
     'lists exchange their last elements',
     { a: ['s0', 's1'], b: [], c: ['s4', 's5'] },
     ({ a, c }) => ([a[1], c[1]] = [c[1], a[1]]),
@@ -190,6 +220,36 @@ test("a conflict in one row leaves other rows' counters, states and tags", async
     ({ k }) => Object.assign(k[0], { views: 9, state: 'failed', owner: { name: 'owner 1', away: true } }),
   )
   expect(stored.k[1]).toEqual({ ...row(2, 1, 'doing'), tags: ['urgent'] })
+})
+
+test('a number that equals the id of a row in conflict is stored', async () => {
+  const { stored } = await race(
+    { todo: [{ id: 1 }, { id: 2, count: 5 }], done: [] },
+    ({ todo, done }) => done.push(todo.shift()) && Object.assign(todo[0], { count: 1 }),
+    ({ todo }) => todo.shift(),
+  )
+  expect(stored).toEqual({ todo: [{ id: 2, count: 1 }], done: [] })
+})
+
+test('a member that was lost in the place of one that we removed is in the error', async () => {
+  const [writer, shelf] = await openers({}, { mode: 'writeback' })
+  await writer.set('k', new Set([task(1)]))
+  const set = await shelf.get('k')
+  set.clear()
+  set.add(task(2))
+  await writer.update('k', ([first]) => void Object.assign(first, { note: 'theirs' }))
+  await shelf.sync().catch(() => {})
+  expect(shelf.errors.splice(0).map(({ value }) => value)).toContainEqual(task(2))
+})
+
+test('an update does not store half of a move that is made while it waits', async () => {
+  const [other, shelf] = await openers({}, { mode: 'autosave' })
+  await other.setMany(Object.entries({ todo: ['job'], mine: [] }))
+  const [todo, mine] = await shelf.getMany(['todo', 'mine'])
+  const updating = shelf.update('mine', (list) => void list.push('more'))
+  mine.push(todo.pop())
+  await updating
+  expect(await other.getMany(['todo', 'mine'])).toEqual([[], ['job', 'more']])
 })
 
 describe.each(LIVE_MODES)('in %s mode', (mode) => {
