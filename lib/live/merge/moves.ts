@@ -143,7 +143,8 @@ function marksIn(parts: readonly Part[], { match, root }: EditedValue): { names:
         names.push(`${[node.state, ...values].map(nameOf)}`)
     }
     // One that is in other places too may lead to the whole value.
-    for (const child of children) if (isNode(child) && child.parents.length === 1 && child !== root) found.add(child)
+    for (const child of children)
+      if (isNode(child) && child !== root && child.parents.every((parent) => parent === node)) found.add(child)
   }
   return { names, hints }
 }

@@ -163,6 +163,12 @@ test.each([
     ({ a, c }) => delete a.y.two && Object.assign(c, { two: true }),
   ],
   [
+    'a row leaves a Set that is then like another',
+    { a: { x: new Set([task(1)]), y: new Set([task(2)]) }, b: [] },
+    ({ a, b }) => b.push(...a.y) && Object.assign(a, { x: new Set(), y: a.x }),
+    ({ a }) => a.y.add(task(3)),
+  ],
+  [
     'lists exchange their last elements',
     { a: ['s0', 's1'], b: [], c: ['s4', 's5'] },
     ({ a, c }) => ([a[1], c[1]] = [c[1], a[1]]),
