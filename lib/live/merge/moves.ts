@@ -138,7 +138,10 @@ function marksIn(parts: readonly Part[], { match, root }: EditedValue): { names:
     for (const hint of telling.length > 0 ? telling : node.fields.keys()) hints.push(hint)
     if (id !== undefined && !isNode(id)) names.push(`id ${nameOf(id)}`)
     else {
-      for (const value of telling) names.push(typeof value === 'string' ? value : `inside ${nameOf(value)}`)
+      const texts = telling.filter((value) => typeof value === 'string')
+      for (const text of texts) names.push(text)
+      if (texts.length === 0 || node.fields.size === 0)
+        for (const value of telling) names.push(`inside ${nameOf(value)}`)
       if (telling.length === 0 && (values.length > 0 || parts.includes(node)))
         names.push(`${[node.state, ...values].map(nameOf)}`)
     }
