@@ -55,7 +55,7 @@ test('what has an expiry goes at its time', async () => {
   const { open } = copyOf('plain', options)
   const left = async (shelf) =>
     Promise.all([shelf.count(), shelf.namespace('large').count(), shelf.namespace('app').cache('recent').count()])
-  travel(EXPIRY - 1 - Date.now())
+  travel(EXPIRY - 1 - travel(0))
   expect(await left(await open({ flag: 'r' }))).toEqual([3, 5, 3])
   travel(1)
   expect(await left(await open())).toEqual([2, 4, 2])
@@ -133,7 +133,7 @@ test("Keyv's entries are found, under either version", async () => {
     expect(await exact.get('roles')).toEqual(new Set(['admin']))
   })
   await keyvsOn(await open()).five.set('lasting', 4)
-  travel(EXPIRY + 1 - Date.now())
+  travel(EXPIRY + 1 - travel(0))
   expect(await keyvsOn(await open()).five.get(['lasting', 'expires'])).toEqual([4, undefined])
 })
 
