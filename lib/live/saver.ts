@@ -132,6 +132,12 @@ export class Saver {
     return others.length > 0 ? saves.concat(this.#draftAll(others, round)) : saves
   }
 
+  /** A new draft has the edits that were made meanwhile, so all the records need one, or it could have half of a move. */
+  #draftAgain(round: Round<unknown>): Save[] {
+    const records = [...round.records].filter(({ attached }) => attached)
+    return this.#withOthers(this.#draftAll(records, round, true), round)
+  }
+
   #draftAll(records: readonly LiveRecord[], round: Round<unknown>, isRepeat = false): Save[] {
     const { failures } = round
     const saves: Save[] = []
@@ -193,11 +199,7 @@ export class Saver {
       const expected = new Expected()
       const ids = earlier.map(({ id }) => id)
       return this.#whenAnswered(this.#refresh(ids, expected, turn.read), earlier, round, () => {
-        // A new draft has the edits that were made meanwhile, and so must those of all other records.
-        const records = [...round.records].filter(({ attached }) => attached)
-        const saves = earlier.every((save) => save.saves.attached && isCurrent(save))
-          ? earlier
-          : this.#withOthers(this.#draftAll(records, round, true), round)
+        const saves = earlier.every(isCurrent) ? earlier : this.#draftAgain(round)
         if (saves.some(({ id }) => !expected.has(id))) return attempt(saves)
         return this.#validate(saves, round, (accepted) => commit(accepted, expected))
       })
@@ -235,9 +237,14 @@ export class Saver {
   }
 }
 
-/** Whether nothing has been merged into its record, or taken back from it, since it was drafted. */
+/** Whether its record is still attached, and nothing has been merged into it or taken back from it since the draft. */
 function isCurrent({ id, record, content, base, saves }: Save): boolean {
-  return saves.base === base && saves.offered === content && saves.expiry === expiryOf(id, record as Uint8Array)
+  return (
+    saves.attached &&
+    saves.base === base &&
+    saves.offered === content &&
+    saves.expiry === expiryOf(id, record as Uint8Array)
+  )
 }
 
 /** Whether its saves take long enough to be spaced out. One that lacks a merged default has no `large`. */

@@ -97,7 +97,7 @@ export class Follower {
       return ours && this.#mergeOf(record, from, ours, serializer.valueIn(record.id, record.key, from))
     }
     Merge.settle([merge], () => {
-      // A save that is on its way has taken its records off the list of suspects.
+      // A record that a save has drafted is no longer a suspect, though its edits are not stored yet.
       for (const record of new Set([...cache.suspects(), ...cache.all().filter(({ offered }) => offered)])) {
         const edits = record === merged ? undefined : bestEffort(() => editsOf(record))
         if (edits) others.set(record, edits)

@@ -96,7 +96,7 @@ function isText(part: Part): boolean {
   return typeof part === 'string' && part !== ''
 }
 
-/** Not a serial number, even as a string, since another list may have the same. */
+/** Whether a property's value could be its object's name. An id such as '7' cannot, since another list may have the same. */
 function couldName(part: Part, property: string): boolean {
   return isText(part) && !(ID_NAMES.includes(property) && /^\d{1,9}$/.test(part as string))
 }

@@ -152,7 +152,7 @@ export class Merge implements EditedValue {
       for (const edit of this.edits.filter((candidate) => candidate.outcome === outcome)) {
         for (const [path, part] of this.#placesOf(edit, paths)) {
           const conflict = { path, value: part === ABSENT ? undefined : rawOf(part) }
-          // What we have removed has its path in the base, where an addition may have the same.
+          // A removal and an addition can have the same path. The addition is reported, as it has a value.
           if (!lost.has(path) || (part !== ABSENT && lost.get(path)?.value === undefined))
             lost.set(path, outcome === 'companion' ? { ...conflict, isCompanion: true } : conflict)
         }

@@ -4,7 +4,7 @@
 import type { Edit } from './edits.js'
 import { childrenOf, idIn, isNode, type Node, type Part } from './graph.js'
 import type { Match } from './match.js'
-import { ABSENT } from './slots.js'
+import { ABSENT, type Slot, type Table } from './slots.js'
 
 /** Our edits to one key's value. */
 export interface EditedValue {
@@ -18,22 +18,26 @@ export interface EditedValue {
 /** What an edit takes out (0) and puts in (1), as tokens that are equal for things which may be the same. */
 type Ends = readonly [Set<unknown>, Set<unknown>]
 
-/** By end, for a value that is only a hint of a move. A hint meets an item at the other end, but never another hint. */
+/**
+ * The prefix of a hint, by end. A hint is a value that may be part of a move, but is too common to suggest one by itself.
+ * It matches an equal item at the other end, and never another hint.
+ */
 const HINTS = ['from', 'to']
 
-/** An edit that has replaced one number or text with another. */
+/** A slot in which one number or text has replaced another. */
 interface Assignment {
+  /** Those of its edit. */
   readonly ends: Ends
+  /** Of the old value and the new. */
   readonly names: readonly string[]
 }
 
 /** Marks the companions of the edits that conflict, in one value or across several. */
 export function markCompanions(values: readonly EditedValue[]): void {
-  const assignments: Assignment[] = []
   const ends = new Map(
-    values.flatMap((value, at) => value.edits.map((edit) => [edit, endsOf(edit, value, at, assignments)] as const)),
+    values.flatMap((value, at) => value.edits.map((edit) => [edit, endsOf(edit, value, at)] as const)),
   )
-  for (const passed of passingOn(assignments, [...ends.values()])) {
+  for (const passed of passingOn(ends)) {
     for (const [end, name] of passed.names.entries()) passed.ends[end].add(name)
   }
   const byToken = [new Map<unknown, Edit[]>(), new Map<unknown, Edit[]>()]
@@ -57,22 +61,24 @@ export function markCompanions(values: readonly EditedValue[]): void {
   }
 }
 
-/** It also adds to `assignments`. */
-function endsOf({ node, table, slots }: Edit, value: EditedValue, scope: number, assignments: Assignment[]): Ends {
+/** Counters and states run through the same values all the time. A value is an item only in a list, or where the slot gains or loses one. */
+function holdsItem(table: Table | undefined, { base, ours }: Slot): boolean {
+  return table?.of === 'items' || [base, ours].some((part) => part === ABSENT || isNode(part) || !isTelling(part))
+}
+
+function endsOf({ node, table, slots }: Edit, value: EditedValue, scope: number): Ends {
   // An edit to an object belongs with the one that puts that object in a new place.
   const ends: Ends = [new Set(node && [node]), new Set()]
   const row = `${scope} ${nameOf(idAround(node))}`
   for (const slot of slots) {
     const parts = [slot.base, slot.ours]
     const comesOrGoes = parts.includes(ABSENT)
-    // Counters and states run through the same values all the time. Those in a list, or beside a gap, are items.
-    const isItem = comesOrGoes || table?.of === 'items' || parts.some((part) => isNode(part) || !isTelling(part))
-    if (!isItem) assignments.push({ ends, names: parts.map(nameOf) })
+    const isItem = holdsItem(table, slot)
     for (const [end, part] of parts.entries()) {
       if (part === ABSENT) continue
       const tokens = ends[end]
-      // An item can change beyond recognition on its way. So any removal goes with any addition nearby, and an object
-      // without an id can have gone anywhere in the value.
+      // An item can change beyond recognition on its way. So any removal goes with any addition in the same row, and an
+      // object without an id goes with any other such object in the value.
       if (isNode(part) || (comesOrGoes && table?.of !== 'fields')) tokens.add(row)
       if (isNode(part) && idIn(part) === undefined) tokens.add(scope)
       const { names, hints } = marksIn(comesOrGoes && table?.of !== 'items' ? [part, slot.key] : [part], value)
@@ -89,9 +95,15 @@ function endsOf({ node, table, slots }: Edit, value: EditedValue, scope: number,
   return ends
 }
 
-/** Those that only pass values on, as in a swap or a rotation: the old value goes elsewhere, and the new one comes from elsewhere. */
-function passingOn(assignments: readonly Assignment[], all: readonly Ends[]): Set<Assignment> {
-  const items = [0, 1].map((end) => new Set(all.flatMap((ends) => [...ends[end]])))
+/**
+ * The assignments that only pass values on, as in a swap or a rotation: the old value goes elsewhere, and the new one comes
+ * from elsewhere. It drops those that lack either, until none is left to drop, which rules out a row of counters.
+ */
+function passingOn(edits: ReadonlyMap<Edit, Ends>): Set<Assignment> {
+  const assignments = [...edits].flatMap(([{ table, slots }, ends]): Assignment[] =>
+    slots.flatMap((slot) => (holdsItem(table, slot) ? [] : { ends, names: [slot.base, slot.ours].map(nameOf) })),
+  )
+  const items = [0, 1].map((end) => new Set([...edits.values()].flatMap((ends) => [...ends[end]])))
   const byName = [new Map<string, Set<Assignment>>(), new Map<string, Set<Assignment>>()]
   for (const assignment of assignments) {
     for (const [end, name] of assignment.names.entries())
@@ -140,6 +152,7 @@ function marksIn(parts: readonly Part[], { match, root }: EditedValue): { names:
     else {
       const texts = telling.filter((value) => typeof value === 'string')
       for (const text of texts) names.push(text)
+      // With a prefix, a number inside one object matches the same inside another, but no counter.
       if (texts.length === 0 || node.fields.size === 0)
         for (const value of telling) names.push(`inside ${nameOf(value)}`)
       if (telling.length === 0 && (values.length > 0 || parts.includes(node)))

@@ -17,7 +17,7 @@ const [SWEEP_SIZE, MAX_BATCH] = [500, 20_000]
 /** Timers stop while a laptop sleeps and ignore changes of the clock, so they are not trusted for long. */
 const MAX_WAIT_MS = 60_000
 const PAUSE_AFTER_FAILURE_MS = 5000
-/** A writer waits no longer for a sweep, which may itself be waiting for the callback that the writer is in. */
+/** The longest that a writer waits for a sweep. The sweep may itself be waiting for the callback that the writer is in. */
 const MAX_HOLD_UP_MS = 3000
 
 interface Dependencies {
@@ -111,7 +111,7 @@ export class ExpiryIndex {
     return index.length > 0 ? index.concat(changes) : changes
   }
 
-  /** Gives what a writer waits for if it has got far ahead. A loop of large writes leaves a sweep too few turns. */
+  /** Gives what a writer waits for if it has got far ahead. A loop of large writes leaves a sweep too few turns of the event loop. */
   pace(): Promise<void> | undefined {
     const running = this.#running
     if (!running || this.#written < running.allowance) return undefined

@@ -113,15 +113,21 @@ export class Attempt<T> {
   /** Commits `changes` and goes on with `next`, unless it `isOutdated`, in which case it retries. */
   commit(changes: readonly KeyChange[], next: (written: Written) => Awaitable<T>): Awaitable<T> {
     const { queue, edits } = this.#context
-    const due = changes.length > 0 && edits ? edits.due : []
-    if (due.length === 0) return this.#commit(changes, next)
-    // Autosave's edits go first, or a kill could leave the commit without them. Saving a key that was read outdates the attempt.
-    if (!due.some((id) => this.reads.has(id))) return queue.wait(edits?.saveDue(), () => this.#commit(changes, next))
-    // Edits that it has not seen come after it. Of those that it has seen, it must not store some without the rest.
+    const commit = (): Awaitable<T> => this.#commit(changes, next)
+    if (!edits || changes.length === 0) return commit()
+    const { due } = edits
+    if (due.length === 0) return commit()
+    // Autosave's edits are saved first, or a kill could leave the commit without them.
+    if (!due.some((id) => this.reads.has(id))) return queue.wait(edits.saveDue(), commit)
+    // Saving a key that was read outdates the attempt, so that is done only where the commit would split a move.
+    return this.#wouldSplit(due, changes) ? queue.wait(edits.saveDue(), () => this.retry()) : commit()
+  }
+
+  /** Whether it has read some of the unsaved edits to `due`, and its `changes` would leave others unsaved. */
+  #wouldSplit(due: readonly string[], changes: readonly KeyChange[]): boolean {
     const written = new Set(changes.map(({ id }) => id))
-    const hasSeen = (id: string): boolean => this.reads.hasEditsTo(id) && (written.has(id) || !this.#hasPriority)
-    const wouldTear = due.some(hasSeen) && !due.every((id) => written.has(id))
-    return wouldTear ? queue.wait(edits?.saveDue(), () => this.retry()) : this.#commit(changes, next)
+    const counts = this.#whereEditsCount(changes)
+    return due.some((id) => this.reads.hasEditsTo(id) && counts(id)) && due.some((id) => !written.has(id))
   }
 
   #commit(changes: readonly KeyChange[], next: (written: Written) => Awaitable<T>): Awaitable<T> {
@@ -165,13 +171,17 @@ export class Attempt<T> {
     return this.#conflicts >= CONFLICTS_BEFORE_PRIORITY
   }
 
+  #hasChangedInMemory(changes: readonly KeyChange[]): boolean {
+    return this.reads.hasChangedInMemory(this.#whereEditsCount(changes))
+  }
+
   /**
    * Edits to live values cannot be held back. So for an attempt with priority they count only where it writes, and
    * would lose them. Elsewhere they are taken to have come after it.
    */
-  #hasChangedInMemory(changes: readonly KeyChange[]): boolean {
+  #whereEditsCount(changes: readonly KeyChange[]): (id: string) => boolean {
     const written = this.#hasPriority ? new Set(changes.map(({ id }) => id)) : undefined
-    return this.reads.hasChangedInMemory((id) => written?.has(id) ?? true)
+    return (id) => written?.has(id) ?? true
   }
 }
 

@@ -26,10 +26,10 @@ export class UnsetEdits {
   /** Says that a key has been deleted, or set to `value`. */
   wrote(id: string, value?: unknown): void {
     const origin = isObjectLike(value) ? this.#origins.get(value) : undefined
-    // A value that was built anew may have the edits of any copy.
+    // A value that is not one of this key's copies, such as `{ ...copy }`, may have the edits of any of them.
     if (origin?.id !== id) this.#copies.end(id)
     if (isObjectLike(value)) this.#copies.revive(value)
-    // `set` has taken it as it is now.
+    // `set` has stored the copy as it is now, so later edits to it would be lost.
     if (origin) this.gave(origin.id, origin.key, value)
   }
 
