@@ -2,7 +2,7 @@ import { chmodSync, lstatSync, readFileSync, statSync, symlinkSync } from 'node:
 import { expect, test } from 'vitest'
 import { open } from '../../lib/shelf/open.js'
 import { changeFor } from '../../lib/shelf/operations/write.js'
-import { entriesOf, shell } from './shell.js'
+import { ASSUMED_VERSION, entriesOf, shell } from './shell.js'
 
 const exportOf = (shelf) => shelf.export().all()
 
@@ -118,7 +118,7 @@ test('--format yaml imports as the same values, and refuses what it cannot hold'
   ]
   await using('s', (shelf) => shelf.setMany(entries))
   const { stderr } = await script('shelf export s --format yaml | shelf import copy -')
-  expect(stderr).toMatch(/^shelf: imported 2 records into copy\nshelf: assumed version 0.*\n$/)
+  expect(stderr).toBe(`shelf: imported 2 records into copy\n${ASSUMED_VERSION}\n`)
   expect(await using('copy', entriesOf)).toEqual(entries)
   await using('s', (shelf) => shelf.set('pattern', /a/, { ttl: 1e9 }))
   expect(await refused(['export', 's', '--format', 'yaml'])).toMatch(/YAML cannot hold: .*expiry.*no type for/)

@@ -7,7 +7,7 @@ import { advice, setAdvice } from '../../lib/advice.js'
 import { locked } from '../../lib/backends/level/failures.js'
 import { ADVICE_FOR_THE_SHELL, explain } from '../../lib/cli/terminal/failure.js'
 import { BUILT, eventually, sleep } from '../support/fixture.js'
-import { entriesOf, jsonLines, shell } from './shell.js'
+import { ASSUMED_VERSION, entriesOf, jsonLines, shell } from './shell.js'
 
 const hasScript = spawnSync('script', ['--version']).stdout?.includes('util-linux')
 const many = (count, length) => (shelf) =>
@@ -131,7 +131,7 @@ test.runIf(hasScript)('a terminal is shown progress, which is then erased, and a
   } finally {
     write('done', '')
   }
-  const { stdout } = await ended
-  expect(stdout).toContain('\r\x1b[Kshelf: imported 3 records into s\r\n')
-  expect(stdout).toContain('\r\n{\r\n  "id": 1,')
+  expect((await ended).stdout).toContain(
+    `\r\x1b[Kshelf: imported 3 records into s\r\n${ASSUMED_VERSION}\r\n{\r\n  "id": 1,`,
+  )
 })

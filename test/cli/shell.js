@@ -86,3 +86,6 @@ export const entriesOf = (shelf) => shelf.entries().all()
 export function jsonLines(count, padding = '') {
   return Array.from({ length: count }, (_, id) => `{"id":${id},"name":"user ${id}${padding}"}\n`).join('')
 }
+
+export const ASSUMED_VERSION =
+  "shelf: assumed version 0: a program's migrations will all run on this data. If it has had N of them, use --data-version N"

@@ -51,7 +51,7 @@ test.each([
 ])('removal keeps up with a tight loop of %s with a ttl', { tags: 'slow' }, async (_, write) => {
   const path = freshPath()
   const shelf = await Shelf.open(path)
-  for (let from = 0; from < 300_000; from += 2000) {
+  for (let from = 0; from < 400_000; from += 2000) {
     await write(
       shelf,
       Array.from({ length: 2000 }, (_, at) => [`k${from + at}`, at]),
