@@ -50,13 +50,13 @@ test.each(LIVE_MODES)('in %s mode an edit keeps the expiry, and does not bring a
 test('expired records leave the database by themselves, with their index, and no other record is read', async () => {
   const { open, location: db } = place({}, 'memory-level')
   const shelf = await open()
+  const scans = [vi.spyOn(db, 'iterator'), vi.spyOn(db, 'keys')]
   await shelf.setMany(
     Array.from({ length: 1200 }, (_, n) => [`k${n}`, n]),
     { ttl: 30 },
   )
   await shelf.set('k0', 'stays')
   await shelf.set('k1', 'stays a while', { ttl: HOUR })
-  const scans = [vi.spyOn(db, 'iterator'), vi.spyOn(db, 'keys')]
   const ids = () => Object.getPrototypeOf(db).keys.call(db).all()
   await eventually(async () =>
     expect(await ids()).toEqual(['d:k0', 'd:k1', 'm:header', expect.stringMatching(/^x.*k1$/)]),

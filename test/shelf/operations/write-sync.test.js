@@ -75,12 +75,16 @@ test('a transaction that read the key runs again, and a watcher hears of it', as
   const shelf = await place().open()
   const listener = vi.fn()
   shelf.watch('n', listener)
+  let hasRead = false
   const copying = shelf.transaction(async (tx) => {
     const n = await tx.get('n')
-    await sleep(20)
+    hasRead = true
+    await eventually(() => expect(shelf.hasSync('n')).toBe(true))
     await tx.set('copy', n)
   })
-  await sleep(5)
+  await eventually(() => expect(hasRead).toBe(true))
+  // This write gets its turn once the transaction no longer keeps other calls waiting.
+  await shelf.set('other', 0)
   shelf.setSync('n', 1)
   await copying
   expect([shelf.getSync('copy'), shelf.deleteSync('n')]).toEqual([1, true])
