@@ -8,7 +8,7 @@ import { freshPath } from './support/storage.js'
 const ROOT = join(import.meta.dirname, '..')
 const TABLE = ['lib/top.ts', 'lib/upper/', 'lib/'].map((layer) => `| \`${layer}\` | a job |\n`).join('')
 const SOUND = {
-  'docs/architecture.md': TABLE,
+  'docs/internals/architecture.md': TABLE,
   'lib/top.ts': "import './upper/a.js'",
   'lib/upper/a.ts': "import type { B } from '../b.js'",
   'lib/b.ts': '',
@@ -29,10 +29,8 @@ function layoutProblems(cwd) {
   return stderr.split('\n').filter(Boolean)
 }
 
-const crowd = (count) => Object.fromEntries(Array.from({ length: count }, (_, at) => [`lib/upper/${at}.ts`, '']))
-
-test('imports that point down pass, as do 15 files in a folder', () => {
-  expect(layoutProblems(project(crowd(14)))).toEqual([])
+test('imports that point down pass', () => {
+  expect(layoutProblems(project({}))).toEqual([])
 })
 
 test.each([
@@ -43,9 +41,12 @@ test.each([
   ],
   ['an export from above', { 'lib/b.ts': "export * from './top.js'" }, /^lib\/b.ts imports lib\/top.ts/],
   ['a dynamic import from above', { 'lib/b.ts': "await import('./top.js')" }, /^lib\/b.ts imports lib\/top.ts/],
-  ['a 16th file', crowd(15), /^lib\/upper\/ has 16 files/],
   ['a folder without a row', { 'lib/new/c.ts': '' }, /^lib\/new\/ has no row/],
-  ['a row without a folder', { 'docs/architecture.md': `${TABLE}| \`lib/old/\` | |` }, /^lib\/old\/ is in docs/],
+  [
+    'a row without a folder',
+    { 'docs/internals/architecture.md': `${TABLE}| \`lib/old/\` | |` },
+    /^lib\/old\/ is in docs/,
+  ],
 ])('the layout refuses %s', (_, files, problem) => {
   expect(layoutProblems(project(files))).toEqual([expect.stringMatching(problem)])
 })

@@ -1,4 +1,4 @@
-// The lines of an export. docs/format.md describes them.
+// The lines of an export. docs/internals/format.md describes them.
 
 import { isDictionary } from '../arguments.js'
 import { fromExportForm, readTime, toExportForm } from '../codec/index.js'

@@ -13,7 +13,7 @@ export interface Write {
 /** A write, or the deletion of every id within some bounds. */
 export type Operation = Write | { readonly clear: Bounds }
 
-/** The format that this code writes, and the newest that it reads. docs/format.md describes it. */
+/** The format that this code writes, and the newest that it reads. docs/internals/format.md describes it. */
 export const FORMAT = 2
 
 /** What must be known about a shelf before its records can be read. */

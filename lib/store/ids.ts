@@ -1,4 +1,4 @@
-// An id is the name of an entry in the database: a well-formed string, stored as UTF-8. docs/format.md has the layout.
+// An id is the name of an entry in the database: a well-formed string, stored as UTF-8. docs/internals/format.md has the layout.
 
 import { quote, ShelfError } from '../errors.js'
 import { utf8Length } from '../platform/bytes.js'

@@ -1,5 +1,5 @@
 // A list of operations as bytes: in the journal, in the rescue file of format 1, and between the openers of a shared
-// shelf. docs/format.md has the layout.
+// shelf. docs/internals/format.md has the layout.
 
 import { readUint, readUtf8, utf8Length, writeUint, writeUtf8 } from '../platform/bytes.js'
 import type { Operation } from './backend.js'

@@ -1,5 +1,5 @@
 // A large value is a tree: a root, which is its key's record, and pages that are named by their content.
-// What the bytes mean is the codec's business. docs/format.md has both.
+// What the bytes mean is the codec's business. docs/internals/format.md has both.
 
 import { toUtf8 } from '../platform/bytes.js'
 import { type Cipher, digest } from '../platform/index.js'

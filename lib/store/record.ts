@@ -1,4 +1,4 @@
-// The envelope around every entry in the database. docs/format.md has the layout.
+// The envelope around every entry in the database. docs/internals/format.md has the layout.
 
 import { advice } from '../advice.js'
 import { quote, ShelfError } from '../errors.js'

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { ROOT } from './project.js'
 
-const docs = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'))
+const docs = readdirSync(join(ROOT, 'docs'), { recursive: true }).filter((name) => name.endsWith('.md'))
 
 /** The pages of the manual, each with its path from the root. */
 export const PAGES = ['README.md', 'CHANGELOG.md', ...docs.map((name) => `docs/${name}`)].map((page) => ({

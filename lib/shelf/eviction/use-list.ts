@@ -1,5 +1,5 @@
 // The keys of a cache, from the least recently used to the most, as a doubly linked list in the store. Any change to it
-// takes a few reads by id and no scan, so it is part of the commit that calls for it. docs/format.md has the layout.
+// takes a few reads by id and no scan, so it is part of the commit that calls for it. docs/internals/format.md has the layout.
 
 import { bestEffort } from '../../errors.js'
 import { utf8Length } from '../../platform/bytes.js'

@@ -1,4 +1,4 @@
-// The entries of a journal file, each of which is one atomic write. docs/format.md has the layout.
+// The entries of a journal file, each of which is one atomic write. docs/internals/format.md has the layout.
 
 import { allocate, readUint, writeUint } from '../../../platform/bytes.js'
 import { crc32, crc32Before } from '../../../platform/index.js'

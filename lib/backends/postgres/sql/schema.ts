@@ -1,4 +1,4 @@
-// The tables and functions of one shelf. docs/format.md describes them. They are a part of its format: a role may have
+// The tables and functions of one shelf. docs/internals/format.md describes them. They are a part of its format: a role may have
 // no right to replace them.
 
 import { commit, holds, lock, put, write } from './commit-functions.js'

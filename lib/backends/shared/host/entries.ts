@@ -1,4 +1,4 @@
-// The entries that a holder keeps in the shelf for the next one. docs/format.md has them.
+// The entries that a holder keeps in the shelf for the next one. docs/internals/format.md has them.
 
 import { bestEffort } from '../../../errors.js'
 import type { Write } from '../../../store/backend.js'

@@ -1,4 +1,4 @@
-// What an opener leaves when it ends before the holder has stored everything. docs/format.md has the layout.
+// What an opener leaves when it ends before the holder has stored everything. docs/internals/format.md has the layout.
 
 import { reasonOf, ShelfError } from '../../../errors.js'
 import type { Cipher } from '../../../platform/index.js'

@@ -1,4 +1,4 @@
-// A message is a JSON array and a list of operations, whose records stay sealed. docs/format.md has the protocol.
+// A message is a JSON array and a list of operations, whose records stay sealed. docs/internals/format.md has the protocol.
 
 import { ShelfError } from '../../../errors.js'
 import { allocate, readUint, readUtf8, writeUint, writeUtf8 } from '../../../platform/bytes.js'
