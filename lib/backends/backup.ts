@@ -1,5 +1,6 @@
+import { derivedKindOf } from '../derived/index.js'
 import type { Backend, Entry, Write } from '../store/backend.js'
-import { EXPIRY_PREFIX, HEADER_ID, JOURNAL_ID, OPENERS_PREFIX, PAGED_PREFIX, USE_PREFIX } from '../store/ids.js'
+import { HEADER_ID, JOURNAL_ID, OPENERS_PREFIX, PAGED_PREFIX } from '../store/ids.js'
 import { damaged, indexWrite, isSound } from '../store/record.js'
 import { buildDirectory } from './directory/build.js'
 import { BulkLoader } from './directory/bulk-loader.js'
@@ -35,11 +36,11 @@ async function* checked(backend: Source, chunks: AsyncIterable<readonly Entry[]>
   if (problem) throw corrupt(backend.name, problem.message)
   for await (const entries of chunks) {
     yield entries.flatMap(([id, record]) => {
+      const kind = derivedKindOf(id)
+      if (kind) return kind.inBackup(id, isSound(id, record) ? record : undefined) ?? []
       if (id === HEADER_ID || id === JOURNAL_ID || id.startsWith(OPENERS_PREFIX)) return []
       if (isSound(id, record)) return { id, record }
-      if (id.startsWith(EXPIRY_PREFIX) || id.startsWith(PAGED_PREFIX)) return indexWrite(id)
-      // A cache whose list lacks an entry makes a new one.
-      if (id.startsWith(USE_PREFIX)) return []
+      if (id.startsWith(PAGED_PREFIX)) return indexWrite(id)
       throw damaged(id, 'its checksum does not match')
     })
   }

@@ -1,7 +1,7 @@
 // Chooses the store for a location, in Node. A browser's bundle has browser.ts in its place, with the same exports.
 
 import type { Backend, BackendOptions } from '../store/backend.js'
-import type { WritableStore } from '../store/store.js'
+import type { Store } from '../store/store.js'
 import { openDirectory } from './directory/open.js'
 import { exitFilesIn } from './directory/sharing/exit-files.js'
 import { enterDirectory } from './directory/transport.js'
@@ -23,7 +23,7 @@ export { repair } from './directory/repair/repair.js'
 const NODE: Runtime = { filesOf: filesOfDatabase, isHeldByAnother, tryLock: async () => () => {} }
 
 /** Opens the shelf in a directory, in PostgreSQL, or in a database that the program gives. */
-export async function openStore(location: unknown, options: OpenOptions): Promise<WritableStore> {
+export async function openStore(location: unknown, options: OpenOptions): Promise<Store> {
   if (isPostgres(location))
     return new SharedStore(await PostgresLink.open(location, options.backend, options.store.onError), options)
   if (options.isShared) {

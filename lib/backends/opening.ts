@@ -2,7 +2,8 @@
 
 import { ShelfError } from '../errors.js'
 import type { Backend, BackendOptions } from '../store/backend.js'
-import { Store, type StoreOptions } from '../store/store.js'
+import { LocalStore } from '../store/local-store.js'
+import type { StoreOptions } from '../store/store.js'
 import { failure } from './level/failures.js'
 import { type Heir, storeExitFiles } from './shared/host/exit-file.js'
 import type { ExitFiles } from './shared/protocol/transport.js'
@@ -15,10 +16,14 @@ export interface OpenOptions {
 }
 
 /** The store of an opener that does not share, with what those who did have left at their exits. */
-export async function unsharedStore(backend: Backend, options: OpenOptions, exitFiles?: ExitFiles): Promise<Store> {
+export async function unsharedStore(
+  backend: Backend,
+  options: OpenOptions,
+  exitFiles?: ExitFiles,
+): Promise<LocalStore> {
   // A cache would hide what a writer beside this reader writes.
   const seesOthers = options.backend.flag === 'r' && !backend.isPrivateCopy
-  const store = await Store.open(backend, seesOthers ? { ...options.store, cacheBytes: 0 } : options.store)
+  const store = await LocalStore.open(backend, seesOthers ? { ...options.store, cacheBytes: 0 } : options.store)
   try {
     if (exitFiles && !seesOthers) await storeExitFiles(exitFiles, store, options.heir)
     return store

@@ -8,18 +8,18 @@ import { isEnding } from '../platform/index.js'
 import type { Change, KeyChange } from '../store/change.js'
 import type { History } from '../store/history.js'
 import type { Bounds } from '../store/ids.js'
-import type { Content } from '../store/page.js'
-import { expiryOf, NO_BLOBS } from '../store/record.js'
-import type { Sharing } from '../store/sharing/contract.js'
+import type { Content, Stored } from '../store/page.js'
+import type { Intent, ReadSet } from '../store/read-set.js'
+import { EMPTY_PAYLOAD, expiryOf } from '../store/record.js'
 import type { ReadableStore } from '../store/store.js'
 import { AutosaveCache } from './autosave.js'
 import { Cache } from './cache.js'
-import { Conflicts } from './following/conflicts.js'
-import { Follower } from './following/follower.js'
-import { Observer, type Rewrite } from './following/observer.js'
-import { Refresher } from './following/refresher.js'
+import { Conflicts } from './conflicts.js'
+import { Follower } from './follower.js'
 import type { LiveRecord } from './live-record.js'
+import { Observer, type Rewrite } from './observer.js'
 import { unwrap } from './proxies/tracked-object.js'
+import { Refresher } from './refresher.js'
 import { ReplacedValues } from './replaced.js'
 import { Saver, type SaverDependencies } from './saver.js'
 import { type Save, summary } from './saves.js'
@@ -48,7 +48,7 @@ export class LiveValues {
   readonly #saver: Saver
   readonly #observer: Observer
   readonly #serializer: Serializer
-  readonly #sharing: Sharing | undefined
+  readonly #store: Dependencies['store']
   readonly #adopts: boolean
   readonly #replacedValues: ReplacedValues
   /** The objects that `get` was given for missing keys. An edit to one is as lost as one to a replaced value. */
@@ -77,18 +77,24 @@ export class LiveValues {
     this.refresher = new Refresher({ store, cache, observer, report })
     this.keyOf = cache.keyOf
     this.#cache = cache
-    this.#saver = new Saver(cache, (...read) => this.refresher.read(...read), dependencies)
+    this.#saver = new Saver(cache, this.refresher, dependencies)
     this.#serializer = serializer
-    this.#sharing = store.sharing
+    this.#store = store
     this.#adopts = adopts
     this.#replacedValues = replacedValues
     this.#fallbacks = fallbacks
     this.#conflicts = conflicts
   }
 
-  /** Whether other openers may have written what has not been heard of, so that reads must go by the `refresher`. */
+  /** Whether other openers may have written what has not been heard of, so that reads must go by `read`. */
   get mayBeStale(): boolean {
-    return this.#sharing !== undefined && !this.#sharing.alone
+    return !this.#store.sharing.isAlone
+  }
+
+  /** What `ids` hold now, which their live values are up to date with by then. With `reads`, it is part of an attempt. */
+  read(ids: readonly string[], reads?: ReadSet, intent?: Intent): Awaitable<(Stored | undefined)[]> {
+    const load = (): Awaitable<(Stored | undefined)[]> => reads?.load(ids, intent) ?? this.#store.checked.loadMany(ids)
+    return (reads ? reads.trustMemory() : !this.mayBeStale) ? load() : this.refresher.read(ids, load)
   }
 
   /** How many times a live value has been stored. */
@@ -144,7 +150,7 @@ export class LiveValues {
 
   /** Says that the writes of a call could not be committed at once. Edits that are made until they are, come after them. */
   delayed(changes: readonly Change[]): void {
-    if (this.follows || this.#sharing) this.#observer.delayed(changes)
+    if (this.follows || this.#store.sharing.isShared) this.#observer.delayed(changes)
   }
 
   loadDefault(id: string, key: string, content: Content): unknown {
@@ -154,7 +160,7 @@ export class LiveValues {
 
   /** Has an edit to `fallback` reported, unless its key is then written. */
   gaveFallback(id: string, key: string, fallback: object): void {
-    this.#fallbacks.add(this.#cache.detached(id, key, fallback, { text: '', blobs: NO_BLOBS }), 0, true)
+    this.#fallbacks.add(this.#cache.detached(id, key, fallback, EMPTY_PAYLOAD), 0, true)
   }
 
   /** Within a step: stores the defaults that have been edited, so that `next` finds their keys. */
@@ -249,7 +255,7 @@ export class LiveValues {
 
   readonly #leaveBehind = (saves: readonly Save[]): void => {
     const { defaults } = this.#observer
-    this.#sharing?.leaveBehind(
+    this.#store.sharing.leaveBehind(
       saves.map(({ id, content, base, saves: { sent } }) => ({
         id,
         ours: content,

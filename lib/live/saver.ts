@@ -1,23 +1,22 @@
 // The one way in which edits to live values are stored, whatever asked for it.
 
 import { isLarge, type KeyOf, type Search, type Serializer } from '../codec/index.js'
-import { type Awaitable, ensuring } from '../ordering/awaitable.js'
+import type { Awaitable } from '../ordering/awaitable.js'
 import type { CallQueue } from '../ordering/call-queue.js'
 import { isExiting, now } from '../platform/index.js'
 import type { Change } from '../store/change.js'
 import { isPaged } from '../store/page.js'
+import type { ReadSet } from '../store/read-set.js'
 import { expiryOf } from '../store/record.js'
-import type { Read, Sharing, Turn } from '../store/sharing/contract.js'
-import { Expected } from '../store/sharing/expected.js'
-import { RETRY_MS } from '../store/store.js'
+import { RETRY_MS, type Written } from '../store/store.js'
 import type { Cache } from './cache.js'
 import type { LiveRecord } from './live-record.js'
+import type { Refresher } from './refresher.js'
 import { type Failures, noteFailure, type Save, unwritten } from './saves.js'
 
 /** What a saver needs from its shelf. */
 export interface SaverDependencies {
   readonly serializer: Serializer
-  readonly store: { readonly sharing?: Sharing }
   readonly queue: Pick<CallQueue, 'run' | 'waitUnlessExiting'>
   readonly status: { assertWritable(key: string): void }
   readonly schema: {
@@ -29,15 +28,17 @@ export interface SaverDependencies {
       atExit: boolean,
     ): Awaitable<T>
   }
-  commit(changes: readonly Change[]): Promise<void> | undefined
-  /** Resolves to whether a shared store has taken them. */
-  commitShared(turn: Turn, expected: Expected, changes: readonly Change[]): Promise<boolean>
+  /** As `Committer.attempt`. */
+  attempt<T>(work: { run(attempt: Attempt<T>): Awaitable<T> }): Awaitable<T>
   /** For a failure that has no caller to go to. */
   report(error: unknown): void
 }
 
-/** Merges into the live values of `ids` what others have stored, and notes what that was. */
-type Refresh = (ids: readonly string[], expected: Expected, read: Read) => Promise<unknown>
+interface Attempt<T> {
+  readonly reads: ReadSet
+  commit(changes: readonly Change[]): Awaitable<{ readonly written: Written } | undefined>
+  retry(): Awaitable<T>
+}
 
 /** One call of `save`. */
 interface Round<T> {
@@ -52,12 +53,12 @@ interface Round<T> {
 
 export class Saver {
   readonly #cache: Cache
-  readonly #refresh: Refresh
+  readonly #refresher: Refresher
   readonly #with: SaverDependencies
 
-  constructor(cache: Cache, refresh: Refresh, dependencies: SaverDependencies) {
+  constructor(cache: Cache, refresher: Refresher, dependencies: SaverDependencies) {
     this.#cache = cache
-    this.#refresh = refresh
+    this.#refresher = refresher
     this.#with = dependencies
   }
 
@@ -71,19 +72,21 @@ export class Saver {
     search: Search = 'all',
     keyOf: KeyOf = this.#cache.keyOf,
   ): Awaitable<T> {
-    const { sharing } = this.#with.store
     const round = this.#round(records, next, search, keyOf)
     const asked = this.#draftAll(records, round)
     if (asked.length === 0) return round.finish([])
-    const saves = this.#withOthers(asked, round)
-    const alone = sharing?.alone
-    if (sharing && !alone) return this.#saveShared(saves, round, sharing)
-    return this.#validate(saves, round, (accepted) =>
-      // Another opener may have come while a validator ran.
-      sharing && sharing.alone !== alone
-        ? this.#saveShared(accepted, round, sharing)
-        : round.finish(accepted, accepted.length > 0 ? this.#write(accepted) : undefined),
-    )
+    let saves = this.#withOthers(asked, round)
+    // Each attempt first merges in what other openers have stored, which calls for new drafts.
+    const run = (attempt: Attempt<T>): Awaitable<T> =>
+      this.#whenAnswered(this.#catchUp(saves, attempt.reads), saves, round, () => {
+        if (!saves.every(isCurrent)) saves = this.#draftAgain(round)
+        if (saves.some(({ id }) => !attempt.reads.has(id))) return attempt.retry()
+        return this.#validate(saves, round, (accepted) => {
+          saves = accepted
+          return saves.length > 0 ? this.#commit(attempt, saves, round) : round.finish([])
+        })
+      })
+    return this.#with.attempt({ run })
   }
 
   /** Saves, in a step of its own, the records that are `due` by then. */
@@ -179,48 +182,36 @@ export class Saver {
     return this.#with.schema.check(saves, check, isExiting())
   }
 
-  #write(changes: readonly Save[]): Promise<void> {
-    const records = changes.map(({ saves }) => saves)
-    const written = Promise.resolve(this.#with.commit(changes)).then(
-      () => {
-        for (const record of records) record.failure = undefined
-      },
-      (error) => Promise.reject(unwritten(records, error)),
-    )
-    // Not every save has a caller, and a failed write is reported as it is undone.
-    written.catch(() => {})
-    return written
+  /** Live values are up to date with this opener's own writes, so there is something to read only if others write. */
+  #catchUp(saves: readonly Save[], reads: ReadSet): Promise<unknown> | undefined {
+    const ids = saves.map(({ id }) => id)
+    for (const id of ids) reads.ids.add(id)
+    return reads.trustMemory() ? undefined : this.#refresher.read(ids, () => reads.load(ids, 'claim'))
   }
 
-  /** Merges in what others have stored, and commits unless they have stored more meanwhile. If they have, it starts again. */
-  #saveShared<T>(drafts: readonly Save[], round: Round<T>, sharing: Sharing): Awaitable<T> {
-    const turn = sharing.turn()
-    const attempt = (earlier: readonly Save[]): Awaitable<T> => {
-      const expected = new Expected()
-      const ids = earlier.map(({ id }) => id)
-      return this.#whenAnswered(this.#refresh(ids, expected, turn.read), earlier, round, () => {
-        const saves = earlier.every(isCurrent) ? earlier : this.#draftAgain(round)
-        if (saves.some(({ id }) => !expected.has(id))) return attempt(saves)
-        return this.#validate(saves, round, (accepted) => commit(accepted, expected))
-      })
-    }
-    const commit = (saves: readonly Save[], expected: Expected): Awaitable<T> => {
-      if (saves.length === 0) return round.finish([])
-      return this.#whenAnswered(this.#with.commitShared(turn, expected, saves), saves, round, (isApplied) => {
-        if (!isApplied) return attempt(saves)
-        for (const save of saves) save.saves.failure = undefined
-        return round.finish(saves)
-      })
-    }
-    return ensuring(() => attempt(drafts), turn.end)
+  #commit<T>(attempt: Attempt<T>, saves: readonly Save[], round: Round<T>): Awaitable<T> {
+    const records = saves.map((save) => save.saves)
+    return this.#whenAnswered(attempt.commit(saves), saves, round, (applied) => {
+      if (!applied) return attempt.retry()
+      const written = Promise.resolve(applied.written).then(
+        () => {
+          for (const record of records) record.failure = undefined
+        },
+        (error) => Promise.reject(unwritten(records, error)),
+      )
+      // Not every save has a caller, and a failed write is reported as it is undone.
+      written.catch(() => {})
+      return round.finish(saves, written)
+    })
   }
 
   #whenAnswered<V, T>(
-    answer: Promise<V>,
+    answer: Awaitable<V>,
     saves: readonly Save[],
     round: Round<T>,
     next: (value: V) => Awaitable<T>,
   ): Awaitable<T> {
+    if (!(answer instanceof Promise)) return next(answer)
     const fail = (error: unknown): Awaitable<T> => {
       for (const { saves: record } of saves) {
         round.failures.set(record, unwritten([record], error))

@@ -3,10 +3,10 @@
 import { bestEffort, isShelfError, ShelfError } from '../errors.js'
 import { type ExitHooks, isMainThread, onExit, startTimer } from '../platform/index.js'
 import { EVERYTHING } from '../store/ids.js'
-import type { WritableStore } from '../store/store.js'
+import type { Store } from '../store/store.js'
 import type { Context } from './context/context.js'
 import type { Status } from './context/status.js'
-import type { ExpiryIndex } from './expiry/expiry-index.js'
+import type { ExpirySweeper } from './expiry/sweeper.js'
 import { sync } from './operations/sync.js'
 import type { Watchers } from './watch/watchers.js'
 
@@ -15,8 +15,8 @@ const SIGNAL_WAIT_MS = 5000
 
 export interface Closing extends Pick<Context, 'queue' | 'tasks' | 'live' | 'eviction' | 'report'> {
   readonly status: Status
-  readonly store: WritableStore
-  readonly expiry: Pick<ExpiryIndex, 'stop'>
+  readonly store: Store
+  readonly expiry: Pick<ExpirySweeper, 'stop'>
   readonly watchers: Watchers
 }
 
@@ -84,7 +84,7 @@ export function saveAtExit(parts: Closing, saveOnSignal: boolean): () => void {
       }
     },
     beforeSignal: () => (store.backend.losesAtExit ? saveInTime(parts) : undefined),
-    needsExit: () => store.sharing !== undefined && !store.sharing.alone,
+    needsExit: () => !store.sharing.isAlone,
   }
   if (!saveOnSignal || isMainThread()) return onExit(hooks, saveOnSignal)
   const message =

@@ -1,16 +1,16 @@
 // Tells the parts of a shared shelf what any opener has committed.
 
 import { IMPORT_ID } from '../store/ids.js'
-import type { Listener } from '../store/sharing/contract.js'
+import type { Listener } from '../store/sharing.js'
 import type { Context } from './context/context.js'
 import type { Status } from './context/status.js'
-import type { ExpiryIndex } from './expiry/expiry-index.js'
+import type { ExpirySweeper } from './expiry/sweeper.js'
 import { awaitImport, type Staging } from './transfer/staging.js'
 import type { Watchers } from './watch/watchers.js'
 
 interface Listening extends Staging, Pick<Context, 'live'> {
   readonly status: Status
-  readonly expiry: Pick<ExpiryIndex, 'hear' | 'missed'>
+  readonly expiry: Pick<ExpirySweeper, 'hear' | 'missed'>
   readonly watchers: Pick<Watchers, 'any' | 'hear' | 'missed'>
 }
 

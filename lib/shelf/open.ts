@@ -7,13 +7,13 @@ import { type OpenOptions, unsharedStore } from '../backends/opening.js'
 import { isPostgres } from '../backends/postgres/location.js'
 import type { Heir } from '../backends/shared/host/exit-file.js'
 import { Serializer } from '../codec/index.js'
-import { mergeLeftEdits } from '../live/following/heir.js'
+import { mergeLeftEdits } from '../live/exit-edits.js'
 import { LiveValues } from '../live/live-values.js'
 import { CallQueue } from '../ordering/call-queue.js'
 import { Tasks } from '../ordering/tasks.js'
 import { warn } from '../platform/index.js'
 import { ROOT_NAMESPACE } from '../store/ids.js'
-import type { WritableStore } from '../store/store.js'
+import type { Store } from '../store/store.js'
 import { type Closing, closer, saveAtExit } from './close.js'
 import { Committer } from './commit/committer.js'
 import { assertValid, Schema } from './commit/schema.js'
@@ -21,7 +21,7 @@ import type { Context } from './context/context.js'
 import { Namespace } from './context/namespace.js'
 import { Status } from './context/status.js'
 import { Eviction } from './eviction/eviction.js'
-import { ExpiryIndex } from './expiry/expiry-index.js'
+import { ExpirySweeper } from './expiry/sweeper.js'
 import { listenerOf } from './listen.js'
 import { type Settings, type ShelfLocation, settingsOf } from './options.js'
 import { migrate, requireVersion, versionEntry } from './transactions/migrations.js'
@@ -36,7 +36,7 @@ export interface OpenShelf {
 }
 
 type Parts = Closing &
-  Omit<Context, 'namespace' | 'migrations' | 'withScratchShelf'> & { expiry: ExpiryIndex; commits: Committer }
+  Omit<Context, 'namespace' | 'migrations' | 'withScratchShelf'> & { expiry: ExpirySweeper; commits: Committer }
 
 /** If it fails, nothing is left open or locked. */
 export async function open(location: ShelfLocation | typeof IN_MEMORY, options: unknown): Promise<OpenShelf> {
@@ -80,7 +80,7 @@ async function openWith(location: ShelfLocation | typeof IN_MEMORY, settings: Se
     },
   }
   try {
-    store.sharing?.listen(listenerOf(parts))
+    store.sharing.listen(listenerOf(parts))
     await parts.expiry.start(flag !== 'r')
     await resumeImport(root)
     await migrate(root)
@@ -92,7 +92,7 @@ async function openWith(location: ShelfLocation | typeof IN_MEMORY, settings: Se
   }
 }
 
-async function storeAt(location: unknown, options: OpenOptions): Promise<WritableStore> {
+async function storeAt(location: unknown, options: OpenOptions): Promise<Store> {
   if (location !== IN_MEMORY) return openStore(location, options)
   return unsharedStore(await MemoryBackend.open(options.backend), options)
 }
@@ -118,7 +118,7 @@ function heirOf({ codec, merged, validators }: Settings, report: (error: unknown
   return { merge: (edits, cipher) => mergeLeftEdits(merging, edits, cipher), report }
 }
 
-function assemble(settings: Settings, store: WritableStore, report: (error: unknown) => void): Parts {
+function assemble(settings: Settings, store: Store, report: (error: unknown) => void): Parts {
   const { mode, flag, follow, codec, validators } = settings
   const tasks = new Tasks()
   const queue = new CallQueue(tasks)
@@ -126,7 +126,7 @@ function assemble(settings: Settings, store: WritableStore, report: (error: unkn
   const serializer = new Serializer(codec, store.backend.cipher, settings.merged)
   const schema = new Schema(validators, { queue, tasks, serializer })
   // Expiry, eviction and live values are told of commits, and make some of their own.
-  const expiry = new ExpiryIndex({ store, queue, tasks, commit: (plan) => eviction.sweep(plan), report })
+  const expiry = new ExpirySweeper({ store, queue, tasks, commit: (plan) => eviction.sweep(plan), report })
   const eviction: Eviction = new Eviction({
     store,
     queue,
@@ -134,15 +134,12 @@ function assemble(settings: Settings, store: WritableStore, report: (error: unkn
     commit: (...plan) => commits.applyAsPlanned(...plan),
     report,
   })
-  const saving: Pick<Committer, 'commit' | 'commitShared'> = {
-    commit: (changes) => commits.commit(changes),
-    commitShared: (...commit) => commits.commitShared(...commit),
-  }
+  const attempt: Committer['attempt'] = (work) => commits.attempt(work)
   const watchers = new Watchers({ store, tasks, status, report })
   const live =
     mode === 'copy'
       ? undefined
-      : new LiveValues(mode, follow, { ...saving, serializer, store, queue, status, schema, report })
+      : new LiveValues(mode, follow, { attempt, serializer, store, queue, status, schema, report })
   const commits: Committer = new Committer({ store, queue, status, expiry, watchers, live: live?.observer })
   return {
     mode,

@@ -1,6 +1,9 @@
 import type { Cipher, SecretParameters } from '../platform/index.js'
 import type { Bounds } from './ids.js'
 
+/** A sealed record, or `undefined` for an id that has none. */
+export type Sealed = Uint8Array | undefined
+
 /** An id and its sealed record. */
 export type Entry = [id: string, record: Uint8Array]
 
@@ -85,20 +88,14 @@ export interface Backend extends Reader {
   /**
    * Applies all of `operations` in order, or none, as durably as was asked at open. It gives a promise unless that is
    * done already. One call at a time.
-   * After a failure, reads keep working and a later call succeeds once the cause has gone.
+   * After a failure, reads keep working and a later call succeeds once the cause has gone. Only then is it certain
+   * whether the failed write has been applied.
    */
   write(operations: readonly Operation[]): Promise<void> | undefined
-  /**
-   * As `write`, without waiting. If a write is in flight, `operations` must start with its own, and its outcome
-   * no longer matters.
-   */
-  writeSync?(operations: readonly Operation[]): void
+  /** Set if `write` never gives a promise. */
+  readonly writesSync?: true
   /** Makes the writes so far survive a power cut, whatever was asked at open. */
   sync(): Promise<void>
-  /** Resolves once each write that failed is either in what reads give, or never will be. No write may be in flight. */
-  settle(): Promise<void>
-  /** Throws if `writeSync` should be refused, with operations that clear these ranges. An exit does not ask. */
-  prepareSync?(cleared: readonly Bounds[]): void
   /** Throws if writes would be lost because the shelf has been removed. Unless `now`, it may go by a recent look. */
   assertInPlace(now: boolean): void
   /** Checks the files beneath the records, at the cost of reading them all. */

@@ -21,10 +21,7 @@ export function costOf(operation: Operation): number {
   return OVERHEAD_BYTES + id.length + (record ? record.length + bytesWaitingWith(record) : 0)
 }
 
-/**
- * Operations that are not in the database yet, in order. They are only ever added to,
- * so a batch and a length together are a fixed state, which costs nothing to take.
- */
+/** Operations in order. While it is only added to, a batch and a length are a fixed state that costs nothing to take. */
 export class Batch {
   readonly operations: Operation[] = []
   bytes = 0
@@ -45,6 +42,19 @@ export class Batch {
       }
       this.bytes += costOf(operation)
       this.operations.push(operation)
+    }
+  }
+
+  /** Takes back all but the first `length` operations. */
+  truncate(length: number): void {
+    while (this.operations.length > length) {
+      const operation = this.operations.pop() as Operation
+      const isIndexed = (this.#index?.previous.length ?? 0) > this.operations.length
+      const previous = isIndexed ? this.#index?.previous.pop() : undefined
+      this.bytes -= costOf(operation)
+      if ('clear' in operation) this.#clears?.pop()
+      else if (previous === -1) this.#index?.latest.delete(operation.id)
+      else if (previous !== undefined) this.#index?.latest.set(operation.id, previous)
     }
   }
 

@@ -1,11 +1,10 @@
 import type { Cipher } from '../platform/index.js'
-import type { Operation } from './backend.js'
+import type { Operation, Sealed } from './backend.js'
 import type { Stored } from './page.js'
 import { load } from './pages/load.js'
-import type { RecordSource, Sealed } from './pages/reads.js'
+import type { RecordSource } from './pages/reads.js'
 import { ReadCache } from './read-cache.js'
 import { hasExpired, isPresent } from './record.js'
-import type { Read } from './sharing/contract.js'
 
 type Found = Stored | undefined
 
@@ -57,7 +56,10 @@ export class CheckedReader {
   }
 
   /** As `loadMany`, past the cache, and with the records that they were found by, which `read` gives if there is one. */
-  async loadWithRecords(ids: readonly string[], read?: Read): Promise<{ records: Sealed[]; found: Found[] }> {
+  async loadWithRecords(
+    ids: readonly string[],
+    read?: RecordSource['readMany'],
+  ): Promise<{ records: Sealed[]; found: Found[] }> {
     const changes = this.#changes
     const records = await (read ? read(ids) : this.#source.readMany(ids))
     const found = ids.map((id, at) => this.#check(id, records[at], changes))

@@ -34,16 +34,11 @@ export const VERSION_ID = 'm:version'
 export const JOURNAL_ID = 'm:journal'
 export const IMPORT_ID = 'm:import'
 export const STAGING_PREFIX = 's'
-export const EXPIRY_PREFIX = 'x'
 /** Before the id of each key that has pages, which lists those keys. */
 export const PAGED_PREFIX = 'l'
 export const PAGE_PREFIX = 'p'
-/** Before the key prefix of a cache: the order in which its keys were used. */
-export const USE_PREFIX = 'u'
 /** Before the entries by which the openers of a shared shelf work together. They are of no use once all have left. */
 export const OPENERS_PREFIX = 'o'
-/** Before the id of a key whose value an opener is computing. */
-export const COMPUTING_PREFIX = `${OPENERS_PREFIX}c`
 /** Every id that the library writes. */
 export const EVERYTHING: Bounds = { gte: ' ', lt: '\x7f' }
 
@@ -142,15 +137,6 @@ export function countId(prefix: string, name: string): string {
 /** The pages of the keys within `bounds`, and their counts. */
 export function pageBounds({ gte, lt }: Bounds): Bounds {
   return { gte: PAGE_PREFIX + withoutNul(gte), lt: PAGE_PREFIX + withoutNul(lt) }
-}
-
-/** The entry in the expiry index that says that `id` may be due at `time`. */
-export function expiryId(time: number, id: string): string {
-  return EXPIRY_PREFIX + time.toString(16).padStart(12, '0') + id
-}
-
-export function parseExpiryId(entry: string): { time: number; id: string } {
-  return { time: Number.parseInt(entry.slice(1, 13), 16), id: entry.slice(13) }
 }
 
 /** Orders ids as their UTF-8 bytes are ordered. JavaScript's `<` differs, by putting emoji before U+E000. */

@@ -5,10 +5,9 @@ import { type Bounds, compareIds } from './ids.js'
 /** How many items to ask a cursor for, when all of them are wanted. */
 export const CHUNK = 1000
 
-/** `snapshot` with what `batch` holds now laid over it. The two are closed together. */
-export function overlay(snapshot: Snapshot, batch: Batch | undefined): Snapshot {
-  if (!batch?.operations.length) return snapshot
-  const { length } = batch.operations
+/** `snapshot` with the first `length` operations of `batch` laid over it. Closing it closes `snapshot`. */
+export function overlay(snapshot: Snapshot, batch: Batch, length = batch.operations.length): Snapshot {
+  if (length === 0) return snapshot
   return {
     readsSync: snapshot.readsSync,
     readSync(id: string): Uint8Array | undefined {

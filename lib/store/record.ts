@@ -1,7 +1,7 @@
 // The envelope around every entry in the database. docs/internals/format.md has the layout.
 
 import { advice } from '../advice.js'
-import { quote, ShelfError } from '../errors.js'
+import { bestEffort, quote, ShelfError } from '../errors.js'
 import { allocate, readUint, readUtf8, toUtf8, utf8Length, writeUint, writeUtf8 } from '../platform/bytes.js'
 import { type Cipher, crc32, crc32Before } from '../platform/index.js'
 import type { Problem, Write } from './backend.js'
@@ -45,6 +45,7 @@ export const MAX_RECORD_BYTES = 512 * 2 ** 20
 /** The latest time that a record can expire at, in the year 10889. */
 export const MAX_EXPIRY = 2 ** 48 - 1
 export const NO_BLOBS: readonly Uint8Array[] = Object.freeze([])
+export const EMPTY_PAYLOAD: Payload = { text: '', blobs: NO_BLOBS }
 /** The characters in the name of a page. */
 export const NAME_LENGTH = 28
 
@@ -112,7 +113,17 @@ function headerBytes(expiry: number): number {
 
 /** An entry of an index, which says all in its id. */
 export function indexWrite(id: string): Write {
-  return { id, record: seal(id, { text: '', blobs: NO_BLOBS }) }
+  return { id, record: seal(id, EMPTY_PAYLOAD) }
+}
+
+/** One of the shelf's own entries, which are JSON and are not encrypted. */
+export function jsonWrite(id: string, value: unknown): { id: string; record: Uint8Array } {
+  return { id, record: seal(id, { text: JSON.stringify(value), blobs: NO_BLOBS }) }
+}
+
+/** The value in such an entry, or `undefined` if it is missing or damaged. */
+export function jsonIn<T>(id: string, record: Uint8Array | undefined): T | undefined {
+  return record && bestEffort(() => JSON.parse(unseal(id, record).text))
 }
 
 /** Checks a record and gives its content, whose blobs are views of the record. Throws `SHELF_CORRUPT`. */

@@ -12,13 +12,13 @@ export class View {
   }
 
   /** This view with what `batch` holds now laid over it. The two are closed together. */
-  under(batch: Batch | undefined): View {
-    return new View(overlay(this.#snapshot, batch))
+  under(batch: Batch): View {
+    return this.through((snapshot) => overlay(snapshot, batch))
   }
 
-  /** This view, with all that is read from it noted in `expected`, if there is one. */
-  notedIn(expected: { noting(snapshot: Snapshot): Snapshot } | undefined): View {
-    return expected ? new View(expected.noting(this.#snapshot)) : this
+  /** The view of what `wrap` makes of this view's snapshot. */
+  through(wrap: (snapshot: Snapshot) => Snapshot): View {
+    return new View(wrap(this.#snapshot))
   }
 
   /** Whether all that has been read is from one moment. In a shared store, a view goes on from a later one if it must. */
@@ -33,11 +33,6 @@ export class View {
   /** Without a promise if the snapshot allows. */
   readMany(ids: readonly string[]): (Uint8Array | undefined)[] | Promise<(Uint8Array | undefined)[]> {
     return this.#snapshot.readsSync ? ids.map((id) => this.#snapshot.readSync(id)) : this.#snapshot.read(ids)
-  }
-
-  /** As `readMany`, for ids that a write in flight may change although no batch that is laid over this names them. */
-  readSettled(ids: readonly string[]): Promise<(Uint8Array | undefined)[]> {
-    return this.#snapshot.read(ids)
   }
 
   /** Streams the entries within `bounds`. With `idsOnly`, their records are not to be looked at. */

@@ -6,7 +6,7 @@ import type { Header } from '../../store/backend.js'
 import type { Database } from '../level/database.js'
 import { failure } from '../level/failures.js'
 import { createDatabase, flush } from '../leveldb/database.js'
-import { resetJournal } from './journal/journal.js'
+import { resetJournal } from './journal/journal-files.js'
 import { tryLock } from './lock.js'
 import { commitMarker, databasePath, draftMarker, isEmpty, MARKER, markIncomplete, removeLeftovers } from './marker.js'
 

@@ -2,6 +2,8 @@ import { bestEffort, isShelfError } from '../../errors.js'
 import { fs, join, makeDirectory, pathOf, remove, syncDirectory } from '../../platform/files.js'
 import { retryFor } from '../../platform/retry.js'
 import { type Backend, type BackendOptions, FORMAT } from '../../store/backend.js'
+import type { Journal, JournaledBackend } from '../../store/journal.js'
+import type { WriteLog } from '../../store/write-log.js'
 import { type Database, writeAll } from '../level/database.js'
 import { failure, locked, notFound } from '../level/failures.js'
 import { existingIdentity, firstWrites, type Identity, newIdentity } from '../level/header.js'
@@ -17,8 +19,8 @@ import { syncLogs } from '../leveldb/log-sync.js'
 import { assertDatabasesUnlocked } from './file-lock.js'
 import { keepOwner } from './file-owner.js'
 import { RESCUE } from './journal/backlog.js'
-import { resetJournal } from './journal/journal.js'
-import { JournaledBackend } from './journal/journaled-backend.js'
+import { DirectoryJournal } from './journal/journal.js'
+import { resetJournal } from './journal/journal-files.js'
 import { describeHolder, tryLock } from './lock.js'
 import {
   commitMarker,
@@ -80,7 +82,8 @@ export async function tryOpenWriter(
     return closingOnError(opened.db, async () => {
       const writer = new Writer(lock, opened, options.fsync)
       const level = new LevelBackend(writer, identity, { ...options, fsync: false })
-      return new JournaledBackend(level, writer, options.fsync)
+      const openJournal = (log: WriteLog): Journal => new DirectoryJournal(level, writer, log, options.fsync)
+      return Object.assign(level, { openJournal }) satisfies JournaledBackend
     })
   }
   try {

@@ -17,8 +17,8 @@ import { openPrivateCopy } from '../leveldb/private-copy.js'
 import { RemovalCheck } from '../leveldb/removal-check.js'
 import { keepOwner } from './file-owner.js'
 import { problemsIn, readBacklog } from './journal/backlog.js'
-import { JOURNAL_FILES, Journal } from './journal/journal.js'
-import type { JournaledFiles } from './journal/journaled-backend.js'
+import type { JournalDirectory } from './journal/journal.js'
+import { JOURNAL_FILES, JournalFiles } from './journal/journal-files.js'
 import { announceHolder, type Lock, withdrawHolder } from './lock.js'
 import {
   commitMarker,
@@ -40,10 +40,10 @@ export interface Opened {
 }
 
 /** A shelf's directory, locked and open for writing. */
-export class Writer implements Connection, JournaledFiles {
+export class Writer implements Connection, JournalDirectory {
   readonly name: string
   readonly ownsTables = true
-  readonly journal: Journal
+  readonly journalFiles: JournalFiles
   db: Database
   unchecked: UncheckedTables
   broken = false
@@ -66,7 +66,7 @@ export class Writer implements Connection, JournaledFiles {
     this.#fsync = fsync
     this.#lock = lock
     this.#removalCheck = this.#removalCheckFor(this.#path)
-    this.journal = new Journal(this.#path, applied)
+    this.journalFiles = new JournalFiles(this.#path, applied)
     announceHolder(this.#root)
     this.#hasOtherOwner = keepOwner(this.#root)
   }
@@ -129,7 +129,7 @@ export class Writer implements Connection, JournaledFiles {
       inheritDamagedTables(old.path, path)
       opened = await openWithDeferredChecks(path, this.name, checkBeforeOpen(path, this.name))
       removalCheck = this.#removalCheckFor(path)
-      this.journal.linkInto(path)
+      this.journalFiles.linkInto(path)
       keepOwner(this.#root)
       syncDirectory(path)
       commitMarker(this.#root)
@@ -148,7 +148,7 @@ export class Writer implements Connection, JournaledFiles {
     this.unchecked = opened.unchecked
     this.#marker = marker
     this.#syncedLog = ''
-    this.journal.moveTo(path)
+    this.journalFiles.moveTo(path)
     try {
       syncDirectory(this.#root)
     } finally {
@@ -193,7 +193,7 @@ export class Writer implements Connection, JournaledFiles {
     try {
       await this.#closeDatabase()
     } finally {
-      this.journal.close()
+      this.journalFiles.close()
       this.#removalCheck.close()
       await this.#lock.release()
     }

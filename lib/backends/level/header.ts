@@ -5,7 +5,7 @@ import { ShelfError } from '../../errors.js'
 import { type Cipher, createCipher, restoreCipher } from '../../platform/index.js'
 import { type BackendOptions, FORMAT, type Header, type Write } from '../../store/backend.js'
 import { HEADER_ID } from '../../store/ids.js'
-import { isSound, NO_BLOBS, seal, unseal } from '../../store/record.js'
+import { isSound, jsonWrite, unseal } from '../../store/record.js'
 import { tooNew } from './failures.js'
 
 /** A shelf's header as this code writes it, and the cipher that it leads to with the right secret. */
@@ -41,8 +41,7 @@ export async function existingIdentity(
 }
 
 export function headerWrite(header: Header): Write {
-  const text = JSON.stringify(header)
-  return { id: HEADER_ID, record: seal(HEADER_ID, { text, blobs: NO_BLOBS }) }
+  return jsonWrite(HEADER_ID, header)
 }
 
 /** Whether a header record says that its database has been upgraded, which puts the versions of all keys in order. */

@@ -100,10 +100,6 @@ export class LevelBackend implements Backend {
       .catch(this.#failTo('write to'))
   }
 
-  settle(): Promise<void> {
-    return this.write([])
-  }
-
   readonly #storedIds = async (bounds: Bounds): Promise<string[]> => {
     const stored = new View(this.snapshot(bounds))
     const ids: string[] = []

@@ -21,6 +21,7 @@ export class MemoryBackend implements Backend {
   readonly header: Header
   readonly cipher: Cipher | undefined
   readonly readsSync = true
+  readonly writesSync = true
   readonly isPrivateCopy = true
   readonly isPersistent = false
   #entries: Entry[] = []
@@ -29,7 +30,7 @@ export class MemoryBackend implements Backend {
 
   static async open({ secret, seed }: BackendOptions): Promise<MemoryBackend> {
     const backend = new MemoryBackend(await newIdentity(secret))
-    backend.writeSync(firstWrites(backend.header, seed))
+    backend.write(firstWrites(backend.header, seed))
     return backend
   }
 
@@ -61,10 +62,6 @@ export class MemoryBackend implements Backend {
   }
 
   write(operations: readonly Operation[]): undefined {
-    this.writeSync(operations)
-  }
-
-  writeSync(operations: readonly Operation[]): void {
     if (this.#snapshots.size > 0) this.#entries = [...this.#entries]
     this.#snapshots.clear()
     const entries = this.#entries
@@ -83,8 +80,6 @@ export class MemoryBackend implements Backend {
   }
 
   async sync(): Promise<void> {}
-
-  async settle(): Promise<void> {}
 
   assertInPlace(): void {}
 

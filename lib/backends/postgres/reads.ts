@@ -1,9 +1,8 @@
 // Reading entries, by id and by range.
 
-import type { Cursor, Entry } from '../../store/backend.js'
+import type { Cursor, Entry, Sealed } from '../../store/backend.js'
 import { type Bounds, ROOT_NAMESPACE } from '../../store/ids.js'
-import type { Sealed } from '../../store/pages/reads.js'
-import { restOf } from '../../store/sharing/expected.js'
+import { restOf } from '../shared/protocol/expected.js'
 import type { Row } from './connection/connection.js'
 import { byteaArray, fromBase64 } from './sql/bytes.js'
 import { CHUNK_BYTES, type Statement, type Statements } from './sql/statements.js'

@@ -3,16 +3,16 @@
 import { ShelfError } from '../../errors.js'
 import { andThen, recovering } from '../../ordering/awaitable.js'
 import { retryFor } from '../../platform/retry.js'
-import type { Operation } from '../../store/backend.js'
+import type { Operation, Sealed } from '../../store/backend.js'
 import { VERSION_ID } from '../../store/ids.js'
-import type { Sealed } from '../../store/pages/reads.js'
-import type { Edit, Listener, Sharing, Turn } from '../../store/sharing/contract.js'
-import { Expected, versionOf } from '../../store/sharing/expected.js'
-import { jsonIn, jsonWrite, LOCK_PREFIX } from './host/entries.js'
+import { jsonIn, jsonWrite } from '../../store/record.js'
+import type { Edit, Listener, Sharing } from '../../store/sharing.js'
+import { LOCK_PREFIX } from './host/entries.js'
 import { isMet } from './host/judge.js'
 import type { Link } from './link.js'
 import type { News } from './news.js'
 import type { Outbox } from './outbox.js'
+import { Expected, versionOf } from './protocol/expected.js'
 import { EXCLUSIVE_TURN } from './protocol/service.js'
 import { Turns } from './turns.js'
 
@@ -26,19 +26,25 @@ interface Dependencies {
 const LOCKS = { import: 'importing into', migration: 'migrating' }
 
 export class Coordinator implements Sharing {
+  readonly isShared = true
+  readonly turns: Turns
   /** For the exit file. */
   edits: readonly Edit[] = []
   readonly #with: Dependencies
-  readonly #turns: Turns
   /** The last time of being alone, and whether the shelf has been found to be at the required version in it. */
   #checked: { readonly solitude: object; isMet: boolean } | undefined
 
   constructor(dependencies: Dependencies) {
     this.#with = dependencies
-    this.#turns = new Turns(dependencies.link, dependencies.outbox)
+    this.turns = new Turns(dependencies.link, dependencies.outbox)
   }
 
-  get alone(): object | undefined {
+  get isAlone(): boolean {
+    return this.timeAlone !== undefined
+  }
+
+  /** An object that stays the same for as long as it `isAlone`. Meanwhile the store is like one that is not shared. */
+  get timeAlone(): object | undefined {
     const { link, outbox, news } = this.#with
     const solitude = link.host?.solitude
     return solitude && outbox.isEmpty && news.listener?.isQuiet() !== false && this.#isAtVersion(solitude)
@@ -57,10 +63,6 @@ export class Coordinator implements Sharing {
 
   callBegun(): void {
     this.#with.link.watchdog.startAfresh()
-  }
-
-  turn(): Turn {
-    return this.#turns.begin()
   }
 
   async locked(name: keyof typeof LOCKS, work: () => Promise<void>, isWorthWaiting = async () => true): Promise<void> {
@@ -144,7 +146,7 @@ export class Coordinator implements Sharing {
   }
 
   #tryOnce(expected: Expected, operation: Operation): Promise<boolean> {
-    const turn = this.turn()
+    const turn = this.turns.begin()
     return turn.commitIf(expected, [operation]).finally(turn.end)
   }
 

@@ -1,12 +1,21 @@
 // An opener's connection to the holder, as the service that the holder gives it.
 
 import { ShelfError, type ShelfErrorCode } from '../../errors.js'
-import type { BackendOptions, Cursor, Entry, Header, Operation, Problem, Snapshot, Write } from '../../store/backend.js'
+import type {
+  BackendOptions,
+  Cursor,
+  Entry,
+  Header,
+  Operation,
+  Problem,
+  Sealed,
+  Snapshot,
+  Write,
+} from '../../store/backend.js'
 import type { Bounds } from '../../store/ids.js'
 import { markWritten, pack } from '../../store/pages/packing.js'
-import type { Sealed } from '../../store/pages/reads.js'
-import { restOf } from '../../store/sharing/expected.js'
 import { existingIdentity, type Identity } from '../level/header.js'
+import { restOf } from './protocol/expected.js'
 import {
   decodeMessage,
   encodeMessage,

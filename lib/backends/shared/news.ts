@@ -1,6 +1,6 @@
 // Turns what a link tells of commits into notices for the shelf's listener.
 
-import type { Listener, Notice } from '../../store/sharing/contract.js'
+import type { Listener, Notice } from '../../store/sharing.js'
 import type { Audience } from './link.js'
 import type { FeedEntry } from './protocol/service.js'
 import { Unheard } from './unheard.js'

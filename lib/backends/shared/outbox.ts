@@ -2,11 +2,9 @@
 // time, with no read beside it, so that either can be sent again.
 
 import { ReadWriteLock } from '../../ordering/read-write-lock.js'
-import type { Operation } from '../../store/backend.js'
+import type { Operation, Sealed } from '../../store/backend.js'
 import { Batch } from '../../store/batch.js'
 import { ROOT_NAMESPACE } from '../../store/ids.js'
-import type { Sealed } from '../../store/pages/reads.js'
-import type { Verdict } from '../../store/sharing/contract.js'
 import type { StoreOptions } from '../../store/store.js'
 import type { Unstored } from './host/exit-file.js'
 import type { BetweenCalls, Link } from './link.js'
@@ -16,6 +14,8 @@ import type { Unheard } from './unheard.js'
 
 /** Commits that are made together go as one, up to this size. */
 const MAX_GATHERED_BYTES = 16 * 2 ** 20
+
+export type OnVerdict = (isApplied: boolean) => void
 
 interface Options extends Pick<StoreOptions, 'onDropped'> {
   readonly fsync: boolean
@@ -112,7 +112,7 @@ export class Outbox {
     return this.#gathering.written
   }
 
-  commitIf(condition: Condition, operations: readonly Operation[], onVerdict?: Verdict): Promise<boolean> {
+  commitIf(condition: Condition, operations: readonly Operation[], onVerdict?: OnVerdict): Promise<boolean> {
     this.#gathering = undefined
     this.#options.unheard.add(operations)
     return this.#send({ batch: new Batch(operations), number: ++this.#number, condition }, onVerdict)
@@ -135,7 +135,7 @@ export class Outbox {
     }
   }
 
-  async #send(outgoing: Outgoing & Pick<Gathered, 'failure'>, onVerdict?: Verdict): Promise<boolean> {
+  async #send(outgoing: Outgoing & Pick<Gathered, 'failure'>, onVerdict?: OnVerdict): Promise<boolean> {
     let isSent = false
     this.#reads.end()
     let isTold = false
@@ -226,6 +226,6 @@ export class Outbox {
 /** What the shelf writes for its own upkeep is right at any version. */
 function isByProgram(operation: Operation): boolean {
   return (
-    ('clear' in operation ? operation.clear.gte : operation.id).startsWith(ROOT_NAMESPACE) && !('sweeps' in operation)
+    ('clear' in operation ? operation.clear.gte : operation.id).startsWith(ROOT_NAMESPACE) && !('isUpkeep' in operation)
   )
 }

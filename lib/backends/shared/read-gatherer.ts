@@ -1,7 +1,7 @@
 // Makes one request of the reads that are made together, or while earlier ones are in flight.
 
 import { isShelfError } from '../../errors.js'
-import type { Sealed } from '../../store/pages/reads.js'
+import type { Sealed } from '../../store/backend.js'
 import type { Service } from './protocol/service.js'
 
 type Send = (read: (service: Service) => Promise<Sealed[]>, after: Promise<unknown> | undefined) => Promise<Sealed[]>

@@ -1,8 +1,7 @@
 import { ShelfError } from '../../errors.js'
-import type { Cursor, Entry, Snapshot } from '../../store/backend.js'
+import type { Cursor, Entry, Sealed, Snapshot } from '../../store/backend.js'
 import type { Bounds } from '../../store/ids.js'
-import type { Sealed } from '../../store/pages/reads.js'
-import { restOf } from '../../store/sharing/expected.js'
+import { restOf } from './protocol/expected.js'
 import { Disconnected } from './protocol/service.js'
 import type { Watchdog } from './watchdog.js'
 

@@ -3,28 +3,30 @@
 
 import { ShelfError } from '../../errors.js'
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
-import type { BackendOptions, Operation, Problem, Snapshot } from '../../store/backend.js'
+import type { BackendOptions, Operation, Problem, Sealed, Snapshot } from '../../store/backend.js'
 import { CheckedReader } from '../../store/checked-reader.js'
 import type { Bounds } from '../../store/ids.js'
+import type { LocalStore } from '../../store/local-store.js'
 import { pace } from '../../store/pace.js'
 import { isPaged } from '../../store/page.js'
-import type { Sealed } from '../../store/pages/reads.js'
 import { RecentTrees } from '../../store/pages/recent-trees.js'
-import type { Edit } from '../../store/sharing/contract.js'
-import type { Store, StoreOptions, WritableStore } from '../../store/store.js'
+import type { Turn } from '../../store/read-set.js'
+import type { Edit } from '../../store/sharing.js'
+import type { Store, StoreOptions } from '../../store/store.js'
 import { View } from '../../store/view.js'
 import { Coordinator } from './coordinator.js'
 import type { Link } from './link.js'
 import { News } from './news.js'
 import { Outbox } from './outbox.js'
 import type { Service, Task } from './protocol/service.js'
+import { SharedReadSet } from './shared-read-set.js'
 import { SharedSnapshot } from './shared-snapshot.js'
 
 /** How long a holder's own calls may keep its guests waiting. */
 const SLICE_MS = 0.05
 
-export class SharedStore implements WritableStore {
-  readonly backend: WritableStore['backend']
+export class SharedStore implements Store {
+  readonly backend: Store['backend']
   readonly sharing: Coordinator
   readonly writesSync = false
   readonly #link: Link
@@ -37,9 +39,7 @@ export class SharedStore implements WritableStore {
   constructor(link: Link, { backend, store }: { readonly backend: BackendOptions; readonly store: StoreOptions }) {
     const news: News = new News(link.session, () => outbox.isInDoubt)
     const outbox = new Outbox(link, { onDropped: store.onDropped, fsync: backend.fsync, unheard: news.unheard })
-    const run = (task: Task) => (): Promise<Problem[]> =>
-      link.watchdog.watch((isAbandoned) => link.call(async (service) => (isAbandoned() ? [] : service.run(task))))
-    const direct = (): Store | undefined => this.#direct
+    const direct = (): LocalStore | undefined => this.#direct
     this.#link = link
     this.#outbox = outbox
     this.sharing = new Coordinator({ link, outbox, news, lockTimeout: backend.lockTimeout })
@@ -52,9 +52,7 @@ export class SharedStore implements WritableStore {
         return direct()?.backend.readsSync === true
       },
       assertInPlace: (now) => link.assertInPlace(now),
-      inspect: run('inspect'),
-      reorder: run('reorder'),
-      compact: async () => void (await run('compact')()),
+      inspect: () => this.#run('inspect'),
     }
     const source = {
       backend: { readsSync: false, cipher: link.identity.cipher },
@@ -95,11 +93,22 @@ export class SharedStore implements WritableStore {
   }
 
   commit(operations: readonly Operation[]): Promise<void> | undefined {
-    const direct = this.sharing.alone && this.#direct
+    const direct = this.sharing.isAlone && this.#direct
     if (direct) return direct.commit(operations)
     const written = this.#outbox.commit(operations)
     if (this.#hasExited) this.flushAtExit()
     return this.#link.host ? written.then(() => this.pace()) : written
+  }
+
+  beginTurn(): Turn {
+    const turn = this.sharing.turns.begin()
+    return {
+      attempt: (history) => new SharedReadSet(this, history, turn),
+      get refusals() {
+        return turn.refusals
+      },
+      end: turn.end,
+    }
   }
 
   flush(): Promise<void> | undefined {
@@ -129,8 +138,21 @@ export class SharedStore implements WritableStore {
 
   readonly paced = <T>(result: T): Awaitable<T> => this.pace()?.then(() => result) ?? result
 
+  reorder(): Promise<Problem[]> {
+    return this.#run('reorder')
+  }
+
+  async compact(): Promise<void> {
+    await this.#run('compact')
+  }
+
   close(): Promise<void> {
     return this.#link.close()
+  }
+
+  #run(task: Task): Promise<Problem[]> {
+    const link = this.#link
+    return link.watchdog.watch((isAbandoned) => link.call(async (service) => (isAbandoned() ? [] : service.run(task))))
   }
 
   /** A process may save again as it ends. What it has left before is merged first, and must not be merged twice. */
@@ -144,7 +166,7 @@ export class SharedStore implements WritableStore {
   }
 
   /** The store that it holds, while reading that is the same as asking the holder. */
-  get #direct(): Store | undefined {
+  get #direct(): LocalStore | undefined {
     const { host } = this.#link
     return host?.solitude && this.#outbox.isEmpty ? host.store : undefined
   }

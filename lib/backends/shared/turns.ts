@@ -2,12 +2,10 @@
 
 import { ShelfError } from '../../errors.js'
 import { now, startTimer } from '../../platform/index.js'
-import type { Operation } from '../../store/backend.js'
-import type { Sealed } from '../../store/pages/reads.js'
-import type { Turn, Verdict } from '../../store/sharing/contract.js'
-import type { Expected } from '../../store/sharing/expected.js'
+import type { Operation, Sealed } from '../../store/backend.js'
 import type { Link } from './link.js'
-import type { Outbox } from './outbox.js'
+import type { OnVerdict, Outbox } from './outbox.js'
+import type { Expected } from './protocol/expected.js'
 import { type Claim, EXCLUSIVE_TURN } from './protocol/service.js'
 
 /** How long others wait for a first try. */
@@ -54,8 +52,8 @@ export class Turns {
     this.outbox = outbox
   }
 
-  begin(): Turn {
-    return new SharedTurn(this, ++this.#number)
+  begin(): ClaimingTurn {
+    return new ClaimingTurn(this, ++this.#number)
   }
 
   release(turn: number): void {
@@ -86,7 +84,9 @@ export class Turns {
   }
 }
 
-class SharedTurn implements Turn {
+/** The attempts at one commit. A refusal claims what was read, so that the other openers wait for the next attempt. */
+export class ClaimingTurn {
+  /** Whether the last read has been a guess. */
   hasGuessed = false
   refusals = 0
   readonly #turns: Turns
@@ -101,7 +101,8 @@ class SharedTurn implements Turn {
     this.#turn = turn
   }
 
-  readonly read = async (ids: readonly string[]): Promise<Sealed[]> => {
+  /** Reads `ids`, and has the other openers wait a moment for a commit of them. */
+  readonly claim = async (ids: readonly string[]): Promise<Sealed[]> => {
     this.hasGuessed = false
     this.#hasRead = true
     this.#claimedAt = 0
@@ -110,19 +111,20 @@ class SharedTurn implements Turn {
     return records
   }
 
+  /** As `claim` of one id, but if this opener has only just committed that, it gives what it wrote. */
   readonly guess = async ([id]: readonly string[]): Promise<Sealed[]> => {
     const last = this.#guess ? undefined : this.#turns.takeStreak(id)
     this.#guess = { id, isStreak: last !== undefined }
-    if (!last?.kept) return this.read([id])
+    if (!last?.kept) return this.claim([id])
     this.#turn = last.kept.turn
     this.#claimedAt = last.kept.at
     // A write of this opener's own is not held back by its claim.
-    if (this.#turns.outbox.number !== last.number) return this.read([id])
+    if (this.#turns.outbox.number !== last.number) return this.claim([id])
     this.hasGuessed = true
     return [last.record]
   }
 
-  async commitIf(expected: Expected, operations: readonly Operation[], onVerdict?: Verdict): Promise<boolean> {
+  async commitIf(expected: Expected, operations: readonly Operation[], onVerdict?: OnVerdict): Promise<boolean> {
     const [guess, at] = [this.#guess, this.#claimedAt ?? 0]
     const write = operations.at(-1)
     const last = write && 'id' in write && write.id === guess?.id ? write : undefined

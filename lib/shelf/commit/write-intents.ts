@@ -28,7 +28,7 @@ export class WriteIntents {
   supersede(changes: readonly Change[]): void {
     if (this.#byId.size === 0) return
     for (const change of changes) {
-      if ('id' in change && change.sweeps) continue
+      if ('id' in change && change.isUpkeep) continue
       const ids = 'clear' in change ? [...this.#byId.keys()].filter((id) => within(change.clear, id)) : [change.id]
       for (const id of ids) {
         const intent = this.#byId.get(id)

@@ -8,7 +8,7 @@ import type { ReadableStore } from '../../store/store.js'
 import type { Committer } from '../commit/committer.js'
 import type { Schema } from '../commit/schema.js'
 import type { Eviction } from '../eviction/eviction.js'
-import type { ExpiryIndex } from '../expiry/expiry-index.js'
+import type { ExpirySweeper } from '../expiry/sweeper.js'
 import type { Watchers } from '../watch/watchers.js'
 import type { Namespace } from './namespace.js'
 import type { Status } from './status.js'
@@ -31,7 +31,7 @@ export interface Context {
   readonly live: Omit<LiveValues, 'observer'> | undefined
   /** The same, as every write needs it, a recipe's too. */
   readonly edits: Pick<LiveValues, 'saveBeforeWrite' | 'due' | 'saveDue'> | undefined
-  readonly expiry: Pick<ExpiryIndex, 'listsByIds' | 'sweepNow' | 'pace'>
+  readonly expiry: Pick<ExpirySweeper, 'listsByIds' | 'sweepNow' | 'pace'>
   readonly eviction: Omit<Eviction, 'sweep'>
   readonly watchers: Pick<Watchers, 'add'>
   /** The option of that name. Each takes a transaction. */

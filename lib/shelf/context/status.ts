@@ -1,16 +1,16 @@
 import { closed, ShelfError } from '../../errors.js'
 import type { Tasks } from '../../ordering/tasks.js'
-import type { Sharing } from '../../store/sharing/contract.js'
+import type { Sharing } from '../../store/sharing.js'
 
 /** Whether a shelf is open, and may be written to. */
 export class Status {
   readonly isReadOnly: boolean
   readonly #name: string
   readonly #tasks: Pick<Tasks, 'mayBeCalling'>
-  readonly #sharing: Pick<Sharing, 'callBegun'> | undefined
+  readonly #sharing: Pick<Sharing, 'callBegun'>
   #state: 'open' | 'closing' | 'closed' = 'open'
 
-  constructor(name: string, isReadOnly: boolean, tasks: Pick<Tasks, 'mayBeCalling'>, sharing: Sharing | undefined) {
+  constructor(name: string, isReadOnly: boolean, tasks: Pick<Tasks, 'mayBeCalling'>, sharing: Sharing) {
     this.#name = name
     this.isReadOnly = isReadOnly
     this.#tasks = tasks
@@ -31,7 +31,7 @@ export class Status {
 
   /** Each of the program's calls begins with this. While it closes, a shelf still serves the callbacks that it is waiting for. */
   readonly assertOpen = (): void => {
-    this.#sharing?.callBegun()
+    this.#sharing.callBegun()
     if (this.#state === 'open') return
     if (this.isClosed || !this.#tasks.mayBeCalling) throw closed(this.#name)
   }

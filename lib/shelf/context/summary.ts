@@ -10,7 +10,7 @@ export function summaryOf({ namespace, mode, status, store }: Context): object {
     location: store.backend.name,
     ...(names.length > 0 && { namespace: names }),
     mode,
-    ...(store.sharing && { shared: true }),
+    ...(store.sharing.isShared && { shared: true }),
     ...(status.isReadOnly && { flag: 'r' }),
     ...(status.isClosed && { closed: true }),
   })

@@ -1,16 +1,17 @@
 // Keeps caches within their limits. Every write to a cache comes through here, and has the changes to its list added.
 
+import { BrokenList, type Head, UseList } from '../../derived/use-list.js'
 import { type Awaitable, after, andThen } from '../../ordering/awaitable.js'
 import type { CallQueue } from '../../ordering/call-queue.js'
 import type { Change, KeyChange } from '../../store/change.js'
 import { cachePrefixOf, startingWith } from '../../store/ids.js'
 import { type Reads, runReads } from '../../store/pages/reads.js'
-import type { Expected } from '../../store/sharing/expected.js'
+import type { ReadSet } from '../../store/read-set.js'
 import type { ReadableStore } from '../../store/store.js'
-import type { Applied, Plan } from '../commit/committer.js'
-import type { ExpiryIndex } from '../expiry/expiry-index.js'
+import type { Applied } from '../commit/attempt.js'
+import type { Plan } from '../commit/committer.js'
+import type { ExpirySweeper } from '../expiry/sweeper.js'
 import { Hits } from './hits.js'
-import { BrokenList, dropList, type Head, UseList } from './use-list.js'
 
 export interface Limits {
   readonly maxEntries: number
@@ -20,7 +21,7 @@ export interface Limits {
 interface Dependencies {
   readonly store: ReadableStore
   readonly queue: CallQueue
-  readonly expiry: Pick<ExpiryIndex, 'isDue' | 'sweepNow'>
+  readonly expiry: Pick<ExpirySweeper, 'isDue' | 'sweepNow'>
   commit(plan: Plan, atExit?: readonly Change[]): Awaitable<Applied>
   report(error: unknown): void
 }
@@ -62,7 +63,7 @@ export class Eviction {
   /** Within a step: as `Committer.overwriteAsPlanned`, for one cache. It ends once that is within `limits`. */
   write(prefix: string, limits: Limits | undefined, plan: Plan, atExit?: readonly Change[]): Awaitable<void> {
     const upkeep: Upkeep = { prefix, limits, hits: this.#hits.take(prefix) }
-    return andThen(this.#commit(plan, upkeep, atExit && [...atExit, dropList(prefix)]), ({ written }) =>
+    return andThen(this.#commit(plan, upkeep, atExit), ({ written }) =>
       upkeep.left ? andThen(written, () => this.#trim(upkeep)) : written,
     )
   }
@@ -101,7 +102,7 @@ export class Eviction {
     const { queue, store, commit } = this.#with
     if (this.#busy) return queue.wait(this.#busy, () => this.#commit(plan, upkeep, atExit))
     const applied = commit(
-      (expected) => andThen(plan(expected), (changes) => runReads(this.#withLists(changes, upkeep, expected), store)),
+      (reads) => andThen(plan(reads), (changes) => runReads(this.#withLists(changes, upkeep, reads), store)),
       atExit,
     )
     if (applied instanceof Promise) this.#busy = applied.then(this.#free, this.#free)
@@ -112,7 +113,7 @@ export class Eviction {
     this.#busy = undefined
   };
 
-  *#withLists(changes: readonly Change[], upkeep: Upkeep | undefined, expected: Expected | undefined): Reads<Change[]> {
+  *#withLists(changes: readonly Change[], upkeep: Upkeep | undefined, reads: ReadSet): Reads<Change[]> {
     // A clear takes the list along.
     if (changes.some((change) => 'clear' in change)) return [...changes]
     const byPrefix = new Map<string, KeyChange[]>(upkeep && [[upkeep.prefix, []]])
@@ -120,16 +121,15 @@ export class Eviction {
       const prefix = upkeep?.prefix ?? cachePrefixOf(change.id)
       if (prefix && !byPrefix.get(prefix)?.push(change)) byPrefix.set(prefix, [change])
     }
-    let all = [...changes]
-    for (const [prefix, writes] of byPrefix)
-      all = all.concat(yield* this.#listChanges(prefix, writes, upkeep, expected))
+    let all = changes.map((change): Change => ({ ...change, isListed: true }))
+    for (const [prefix, writes] of byPrefix) all = all.concat(yield* this.#listChanges(prefix, writes, upkeep, reads))
     return all
   }
 
-  *#listChanges(prefix: string, writes: KeyChange[], upkeep: Upkeep | undefined, expected?: Expected): Reads<Change[]> {
+  *#listChanges(prefix: string, writes: KeyChange[], upkeep: Upkeep | undefined, reads: ReadSet): Reads<Change[]> {
     try {
       const keys = writes.map(({ id }) => id.slice(prefix.length)).concat(upkeep?.hits ?? [])
-      const list = yield* UseList.read(prefix, keys, expected)
+      const list = yield* UseList.read(prefix, keys, reads)
       if (list) return yield* this.#update(list, writes, upkeep)
       if (!upkeep?.limits) return []
     } catch (error) {
@@ -157,7 +157,7 @@ export class Eviction {
       if (this.#hits.takeOne(prefix, key)) yield* list.use(key)
       else {
         yield* list.write(key, undefined)
-        evictions.push({ id: prefix + key, record: undefined, sweeps: true })
+        evictions.push({ id: prefix + key, record: undefined, isUpkeep: true, isListed: true })
       }
     }
     upkeep.left = head.unlisted !== undefined || isOver() ? head : undefined

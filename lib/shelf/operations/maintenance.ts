@@ -3,7 +3,6 @@
 import { advice } from '../../advice.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
 import type { Report } from '../../store/backend.js'
-import { EVERYTHING } from '../../store/ids.js'
 import { checkEntries } from '../../store/pages/check-entries.js'
 import { assertOpenForWriting, type Calling, type Context, call } from '../context/context.js'
 
@@ -19,8 +18,7 @@ export function verify(context: Maintaining): Awaitable<Report> {
           const message = `the records were not read, as files are damaged. ${advice.repair} saves the sound ones`
           return { records: 0, problems: [...damage, { message }] }
         }
-        const misordered = await context.store.backend.reorder()
-        if (misordered.length > 0) context.store.checked.invalidate([{ clear: EVERYTHING }])
+        const misordered = await context.store.reorder()
         const { records, problems } = await checkEntries(view, context.store.backend.cipher, () => context.store.pace())
         return { records, problems: [...misordered, ...problems] }
       }),
@@ -36,6 +34,6 @@ export function compact(context: Maintaining): Awaitable<void> {
     await call(context, () => store.flush())
     await expiry.sweepNow(0)
     await store.flush()
-    await store.backend.compact()
+    await store.compact()
   })
 }

@@ -1,7 +1,7 @@
 import { requireIterable } from '../../arguments.js'
 import { isObjectLike } from '../../codec/index.js'
 import { ShelfError } from '../../errors.js'
-import type { Awaitable } from '../../ordering/awaitable.js'
+import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { Stored } from '../../store/page.js'
 import { damaged, expiryOf, isPresent, isSound } from '../../store/record.js'
 import { type Calling, type Context, callToRead } from '../context/context.js'
@@ -21,7 +21,7 @@ export function get(context: Reading, key: string, fallback?: unknown): Awaitabl
 
 /** What a key holds now. Its live value, if it has one, is up to date with that. */
 export function load({ store, live }: Pick<Reading, 'store' | 'live'>, id: string): Awaitable<Stored | undefined> {
-  return live?.mayBeStale ? live.refresher.read([id]).then(([record]) => record) : store.checked.load(id)
+  return live?.mayBeStale ? andThen(live.read([id]), ([record]) => record) : store.checked.load(id)
 }
 
 export function getSync(context: Reading, key: string, fallback?: unknown): unknown {
@@ -42,8 +42,9 @@ export function hasSync(context: Reading, key: string): boolean {
 
 function prepareToReadSync({ status, store, queue }: Reading, key: string, instead: string): void {
   status.assertOpen()
-  if (store.sharing || !store.backend.readsSync) {
-    const message = `${store.backend.name} ${store.sharing ? 'is shared, and ' : ''}cannot be read synchronously. Use ${instead}()`
+  const { isShared } = store.sharing
+  if (isShared || !store.backend.readsSync) {
+    const message = `${store.backend.name} ${isShared ? 'is shared, and ' : ''}cannot be read synchronously. Use ${instead}()`
     throw new ShelfError('SHELF_UNSUPPORTED', message, { key })
   }
   queue.hurry()
@@ -55,7 +56,7 @@ export function getMany(context: Reading, given: Iterable<string>): Awaitable<un
   const ids = keys.map((key) => context.namespace.idOf(key))
   const { queue, store, live } = context
   return callToRead(context, () =>
-    queue.waitToRead(live?.mayBeStale ? live.refresher.read(ids) : store.checked.loadMany(ids), (records) =>
+    queue.waitToRead(live ? live.read(ids) : store.checked.loadMany(ids), (records) =>
       ids.map((id, at) => found(context, id, keys[at], records[at])),
     ),
   )

@@ -34,7 +34,7 @@ function assertWritesSync(context: Writing, key: string, method: string): void {
   assertOpenForWriting(context)
   requireString(key, 'a key')
   if (store.writesSync) return
-  if (store.sharing) throw unsupported(key, method, `${store.backend.name} is shared`)
+  if (store.sharing.isShared) throw unsupported(key, method, `${store.backend.name} is shared`)
   throw unsupported(key, method, `only a shelf in a directory of its own can, and this one is in ${store.backend.name}`)
 }
 

@@ -6,7 +6,8 @@ import type { Change, KeyChange } from '../../store/change.js'
 import { requireStorable, within } from '../../store/ids.js'
 import type { Content, Stored } from '../../store/page.js'
 import { isPresent, type Utf8Text } from '../../store/record.js'
-import type { Plan, Written } from '../commit/committer.js'
+import type { Written } from '../../store/store.js'
+import type { Plan } from '../commit/committer.js'
 import { assertOpenForWriting, type Context, call, callTogether } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
 import { type Counting, KeyCounter } from './count.js'
@@ -59,9 +60,9 @@ export function remove(context: Removing, key: string): Awaitable<boolean> {
 function removeAll({ store, commits }: Removing, ids: readonly string[]): Awaitable<boolean[]> {
   const changes = ids.map((id) => ({ id, record: undefined }))
   let existed: boolean[] = []
-  const plan: Plan = (expected) =>
+  const plan: Plan = (reads) =>
     andThen(store.readMany(ids), (records) => {
-      for (const [at, id] of ids.entries()) expected?.saw(id, records[at])
+      for (const [at, id] of ids.entries()) reads.saw(id, records[at])
       existed = ids.map((id, at) => isPresent(id, records[at]) && ids.indexOf(id) === at)
       return changes
     })
@@ -83,9 +84,10 @@ export function clear(context: Writing, range: unknown): Awaitable<void> {
   if (selection.limit === Number.POSITIVE_INFINITY) return write(context, [{ clear: selection.bounds }])
 
   context.edits?.saveBeforeWrite()
-  const plan: Plan = async (expected) => {
+  const plan: Plan = async (reads) => {
     const deletions: Change[] = []
-    const counter = new KeyCounter(context, context.store.view(selection.bounds).notedIn(expected))
+    const counter = new KeyCounter(context, reads.view(selection.bounds))
+    reads.ranges.push(selection.bounds)
     await counter.view.during(() => counter.count(selection, (id) => deletions.push({ id, record: undefined })))
     return deletions
   }

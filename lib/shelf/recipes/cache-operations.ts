@@ -1,20 +1,20 @@
 // What a cache and a memoized function both are: keys in a namespace of their own, written by way of `Eviction`.
 
 import { requireCount, requireFunction } from '../../arguments.js'
+import { bytesOf } from '../../derived/use-list.js'
 import { isShelfError, quote, reasonOf, ShelfError, type ShelfErrorCode } from '../../errors.js'
 import { type Awaitable, andThen, ensuring, fromProgram, recovering } from '../../ordering/awaitable.js'
 import type { Change, KeyChange } from '../../store/change.js'
 import { type Segment, startingWith } from '../../store/ids.js'
 import { isPresent } from '../../store/record.js'
 import type { Plan } from '../commit/committer.js'
-import type { ComputationMarker } from '../commit/computations.js'
 import { type Context, call, callTogether, innerContext } from '../context/context.js'
 import type { Limits } from '../eviction/eviction.js'
-import { bytesOf, clearList } from '../eviction/use-list.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
 import { count } from '../operations/count.js'
 import { get, has } from '../operations/read.js'
 import { changeFor, remove } from '../operations/write.js'
+import type { ComputationMarker } from '../transactions/computation-marker.js'
 import { getOrInsertComputed, type Inserting } from '../transactions/get-or-insert.js'
 
 export const CACHE_OPTIONS = ['maxEntries', 'maxBytes', 'ttl'] as const
@@ -107,7 +107,7 @@ export class CacheOperations {
     const { status, namespace } = this.#context
     status.assertWritable()
     this.#context.edits?.saveBeforeWrite()
-    const changes = [{ clear: startingWith(namespace.prefix) }, clearList(namespace.prefix)]
+    const changes = [{ clear: startingWith(namespace.prefix) }]
     return call(this.#context, () => this.#write(() => changes, changes))
   }
 
@@ -152,10 +152,10 @@ export class CacheOperations {
     if (tooLarge) report(tooLarge)
     if (tooLarge) return true
     let isMissing = false
-    const plan: Plan = (expected) =>
+    const plan: Plan = (reads) =>
       andThen(store.read(change.id), (record) => {
-        expected?.saw(change.id, record)
-        return andThen(marker?.isInPlace(expected) ?? true, (isInPlace) => {
+        reads.saw(change.id, record)
+        return andThen(marker?.isInPlace(reads) ?? true, (isInPlace) => {
           isMissing = isInPlace && !isPresent(change.id, record)
           return isMissing ? [change] : []
         })

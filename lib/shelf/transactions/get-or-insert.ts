@@ -5,14 +5,14 @@ import { blockingTask } from '../../ordering/call-queue.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
 import type { Stored } from '../../store/page.js'
-import type { Written } from '../commit/committer.js'
-import { ComputationMarker } from '../commit/computations.js'
+import type { Written } from '../../store/store.js'
 import type { WriteIntent } from '../commit/write-intents.js'
 import { type Context, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
 import { afterSavingDefaults, handOut, load, type Reading } from '../operations/read.js'
 import { changeFor, contentOf } from '../operations/write.js'
-import { type Attempt, type Attempting, type Optimistic, runOptimistically } from './optimistic.js'
+import { ComputationMarker } from './computation-marker.js'
+import { type Attempting, type CallAttempt, type Optimistic, runOptimistically } from './optimistic.js'
 
 export interface Inserting extends Attempting, Reading, Pick<Context, 'tasks' | 'schema' | 'report'> {
   /**
@@ -108,7 +108,7 @@ class Computation {
     return this.#result
   }
 
-  #attempt(attempt: Attempt<Result>): Awaitable<Result> {
+  #attempt(attempt: CallAttempt<Result>): Awaitable<Result> {
     const { status, queue } = this.#context
     const { key, task, intent } = this.#call
     if (this.#change) return this.#settle(attempt, this.#change)
@@ -123,12 +123,11 @@ class Computation {
     )
   }
 
-  #compute(attempt: Attempt<Result>): Awaitable<Result> {
-    const { store, commits, queue } = this.#context
+  #compute(attempt: CallAttempt<Result>): Awaitable<Result> {
+    const { store, queue } = this.#context
     const { id, key, compute, ttl, task, intent } = this.#call
     computations.set(intent, this)
-    this.#marker =
-      store.sharing && new ComputationMarker({ store, commit: (plan) => commits.applyAsPlanned(plan, []) }, id)
+    this.#marker = store.sharing.isShared ? new ComputationMarker(this.#context, id) : undefined
     const draft = (): Awaitable<KeyChange> =>
       andThen(fromProgram(compute(key)), (value) => {
         this.#computed = { value }
@@ -143,7 +142,7 @@ class Computation {
     )
   }
 
-  #settle(attempt: Attempt<Result>, change: KeyChange): Awaitable<Result> {
+  #settle(attempt: CallAttempt<Result>, change: KeyChange): Awaitable<Result> {
     const context = this.#context
     const { id, key, intent } = this.#call
     const marker = this.#marker
@@ -151,7 +150,7 @@ class Computation {
     const unstored = (): Result => this.#copyOf(contentOf(context, change))
     // A later call has deleted the key, to have it computed afresh.
     if (intent.superseded) return unstored()
-    return context.queue.wait(marker?.isInPlace(attempt.reads.expect()) ?? true, (isInPlace) => {
+    return context.queue.wait(marker?.isInPlace(attempt.reads) ?? true, (isInPlace) => {
       if (!isInPlace) return unlessPresent(context, id, key, unstored)
       return insert(context, attempt, key, change, marker)
     })
@@ -198,9 +197,9 @@ function unlessPresent(context: Reading, id: string, key: string, missing: () =>
 function whileMissing(context: Inserting, id: string, key: string, run: Optimistic<Result>['run']): Awaitable<Result> {
   return runOptimistically<Result>(context, {
     describe: () => `the insertion of ${quote(key)}`,
-    run(attempt: Attempt<Result>): Awaitable<Result> {
-      attempt.reads.add(id)
-      attempt.reads.expect()?.saw(id, undefined)
+    run(attempt: CallAttempt<Result>): Awaitable<Result> {
+      attempt.edits.add(id)
+      attempt.reads.saw(id, undefined)
       return run(attempt)
     },
     reschedule: (again) => unlessPresent(context, id, key, again),
@@ -209,7 +208,7 @@ function whileMissing(context: Inserting, id: string, key: string, run: Optimist
 
 function insert(
   context: Inserting,
-  attempt: Attempt<Result>,
+  attempt: CallAttempt<Result>,
   key: string,
   change: KeyChange,
   marker?: ComputationMarker,

@@ -2,7 +2,7 @@ import { Serializer } from '../../codec/index.js'
 import { ShelfError } from '../../errors.js'
 import type { Entry } from '../../store/backend.js'
 import { ROOT_NAMESPACE, VERSION_ID } from '../../store/ids.js'
-import { damaged, NO_BLOBS, seal, unseal } from '../../store/record.js'
+import { damaged, jsonWrite, unseal } from '../../store/record.js'
 import type { Context } from '../context/context.js'
 import { Namespace } from '../context/namespace.js'
 import { type Transacting, transact } from './run-transaction.js'
@@ -15,7 +15,7 @@ type Steps = NonNullable<Context['migrations']>
 
 /** The entry that says that `version` migrations have been applied. A shelf without it is at version 0. */
 export function versionEntry(version: number): Entry {
-  return [VERSION_ID, seal(VERSION_ID, { text: String(version), blobs: NO_BLOBS })]
+  return [VERSION_ID, jsonWrite(VERSION_ID, version).record]
 }
 
 export function versionIn(record: Uint8Array | undefined): number {
@@ -28,12 +28,12 @@ export function versionIn(record: Uint8Array | undefined): number {
 export async function migrate(root: Migrating): Promise<void> {
   const { store, migrations: steps } = root
   if (!steps || (await versionToMigrate(root, steps)) === steps.length) return
-  await (store.sharing ? store.sharing.locked('migration', () => runSteps(root, steps)) : runSteps(root, steps))
+  await store.sharing.locked('migration', () => runSteps(root, steps))
 }
 
 /** Once it is migrated: has the program's writes refused if another opener migrates the shelf further. */
 export async function requireVersion({ store, migrations: steps }: Migrating): Promise<void> {
-  if (!steps || !store.sharing) return
+  if (!steps) return
   const record = await store.read(VERSION_ID)
   if (versionIn(record) > steps.length) throw tooNew(store.backend.name, versionIn(record), steps.length)
   store.sharing.requireVersion(record)

@@ -1,30 +1,25 @@
-// Read, run the program's callback, and commit if nothing that was read has changed. Otherwise, try again.
-// This is how `update`, `getOrInsert`, `getOrInsertComputed`, transactions and migrations all write.
+// Attempts that run the program's callback, and see the unsaved edits to live values.
+// This is how `update`, `touch`, `getOrInsert`, `getOrInsertComputed`, transactions and migrations all write.
 
-import { type Awaitable, ensuring } from '../../ordering/awaitable.js'
+import type { Awaitable } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
-import type { Turn } from '../../store/sharing/contract.js'
-import type { Expected } from '../../store/sharing/expected.js'
-import type { Written } from '../commit/committer.js'
+import type { ReadSet } from '../../store/read-set.js'
+import type { Written } from '../../store/store.js'
+import type { Attempt, Retried } from '../commit/attempt.js'
 import type { Context } from '../context/context.js'
-import { ReadSet } from './read-set.js'
+import { EditsRead } from './edits-read.js'
 
 export type Attempting = Pick<Context, 'queue' | 'commits' | 'live' | 'edits' | 'store'>
 
 /** What differs between the operations. */
-export interface Optimistic<T> {
+export interface Optimistic<T> extends Pick<Retried<T>, 'reschedule'> {
   /** For an error, such as "the transaction". */
   describe(): string
   /** Set if it writes one key, under a write intent. A later write then wins without waiting for it. */
   readonly holdsIntent?: true
   /** One attempt, which starts within a step of the call queue. */
-  run(attempt: Attempt<T>): Awaitable<T>
-  /**
-   * Chooses when to call `again`, after so many conflicts, or with 0 after another opener's write.
-   * Without it, that is at once, within the same step.
-   */
-  reschedule?(again: () => Awaitable<T>, conflicts: number): Awaitable<T>
+  run(attempt: CallAttempt<T>): Awaitable<T>
 }
 
 /** How a callback ended. */
@@ -41,46 +36,30 @@ const MAX_ATTEMPTS = 12
 
 /** Within a step: makes attempts at `operation` until one does not end in a conflict. */
 export function runOptimistically<T>(context: Attempting, operation: Optimistic<T>): Awaitable<T> {
-  const turn = context.store.sharing?.turn()
-  return turn
-    ? ensuring(() => attemptAt(context, operation, 0, turn), turn.end)
-    : attemptAt(context, operation, 0, turn)
-}
-
-function attemptAt<T>(
-  context: Attempting,
-  operation: Optimistic<T>,
-  conflicts: number,
-  turn: Turn | undefined,
-): Awaitable<T> {
-  if (conflicts === MAX_ATTEMPTS) {
+  const run = (attempt: Attempt<T>): Awaitable<T> => {
+    if (attempt.conflicts < MAX_ATTEMPTS) return operation.run(new CallAttempt(context, operation, attempt))
     throw new TypeError(
       `${operation.describe()} was tried ${MAX_ATTEMPTS} times, and each time what it had read was changed before it ended. ` +
         'Its callback must not write those keys through the shelf, nor wait while their live values are edited',
     )
   }
-  const attempt = new Attempt(context, operation, conflicts, turn)
-  return ensuring(
-    () => operation.run(attempt),
-    () => attempt.reads.release(),
-  )
+  return context.commits.attempt({ run, reschedule: operation.reschedule })
 }
 
-/** One run of an operation. Its methods are called within a step, and each goes on within one. */
-export class Attempt<T> {
+/** An attempt at one of the program's calls. Its methods are called within a step, and each goes on within one. */
+export class CallAttempt<T> {
   readonly reads: ReadSet
-  /** Set in a shared store. */
-  readonly turn: Turn | undefined
+  readonly edits: EditsRead
   readonly #context: Attempting
   readonly #operation: Optimistic<T>
-  readonly #conflicts: number
+  readonly #attempt: Attempt<T>
 
-  constructor(context: Attempting, operation: Optimistic<T>, conflicts: number, turn: Turn | undefined) {
-    this.turn = turn
-    this.reads = new ReadSet(context)
+  constructor(context: Attempting, operation: Optimistic<T>, attempt: Attempt<T>) {
+    this.reads = attempt.reads
+    this.edits = new EditsRead(attempt.reads, context.live)
     this.#context = context
     this.#operation = operation
-    this.#conflicts = conflicts
+    this.#attempt = attempt
   }
 
   /** Runs the program's callback. Other calls wait for one turn of the event loop, and then while it `isBusy`. */
@@ -91,7 +70,7 @@ export class Attempt<T> {
     isBusy = isNeverBusy,
   ): Awaitable<T> {
     // This opener's other commits may end the claim that keeps the other openers waiting.
-    const losses = Math.max(this.#conflicts, this.turn?.refusals ?? 0)
+    const losses = Math.max(this.#attempt.conflicts, this.#attempt.refusals)
     const limit =
       losses >= CONFLICTS_BEFORE_PRIORITY
         ? { timeoutMs: PRIORITY_TIMEOUT_MS * 2 ** (losses - CONFLICTS_BEFORE_PRIORITY) }
@@ -107,7 +86,7 @@ export class Attempt<T> {
 
   /** Whether anything that was read is different now, for an attempt that would write `changes`. */
   isOutdated(changes: readonly KeyChange[]): boolean {
-    return !this.#context.commits.history.holds(this.reads) || this.#hasChangedInMemory(changes)
+    return this.reads.hasConflict || this.#hasChangedInMemory(changes)
   }
 
   /** Commits `changes` and goes on with `next`, unless it `isOutdated`, in which case it retries. */
@@ -127,52 +106,25 @@ export class Attempt<T> {
   #wouldSplit(due: readonly string[], changes: readonly KeyChange[]): boolean {
     const written = new Set(changes.map(({ id }) => id))
     const counts = this.#whereEditsCount(changes)
-    return due.some((id) => this.reads.hasEditsTo(id) && counts(id)) && due.some((id) => !written.has(id))
+    return due.some((id) => this.edits.hasEditsTo(id) && counts(id)) && due.some((id) => !written.has(id))
   }
 
   #commit(changes: readonly KeyChange[], next: (written: Written) => Awaitable<T>): Awaitable<T> {
-    if (this.reads.isShared) return this.#commitShared(changes, next)
-    const committed = this.#hasChangedInMemory(changes)
-      ? undefined
-      : this.#context.commits.commitIf(this.reads, changes)
-    return committed ? next(committed.written) : this.retry()
+    const { queue } = this.#context
+    return queue.wait(this.edits.confirmBases(), (isCurrent) => {
+      if (!isCurrent) this.reads.markOutdated()
+      else if (this.#hasChangedInMemory(changes)) return this.retry()
+      return queue.wait(this.#attempt.commit(changes), (applied) => (applied ? next(applied.written) : this.retry()))
+    })
   }
 
   /** Gives the result of the next attempt. */
   retry(): Awaitable<T> {
-    return this.#again(this.#conflicts + 1, this.#conflicts + 1)
-  }
-
-  #commitShared(changes: readonly KeyChange[], next: (written: Written) => Awaitable<T>): Awaitable<T> {
-    const { queue, commits } = this.#context
-    const { reads } = this
-    if (!reads.expected) return this.#retryShared()
-    return queue.wait(reads.hasEdits ? reads.expectBases() : true, (isCurrent) => {
-      // It is a refusal that makes the others wait for the next attempt.
-      if (!isCurrent) reads.expected?.markOutdated()
-      else if (this.isOutdated(changes)) return this.retry()
-      const committing = commits.commitShared(this.turn as Turn, reads.expected as Expected, changes)
-      return queue.wait(committing, (isApplied) => (isApplied ? next(commits.announced) : this.#retryShared()))
-    })
-  }
-
-  /** It is the turn that keeps other openers from outrunning it, and that limits these. */
-  #retryShared(): Awaitable<T> {
-    return this.#again(this.#conflicts, 0)
-  }
-
-  #again(conflicts: number, reason: number): Awaitable<T> {
-    this.reads.release()
-    const again = (): Awaitable<T> => attemptAt(this.#context, this.#operation, conflicts, this.turn)
-    return this.#operation.reschedule ? this.#operation.reschedule(again, reason) : again()
-  }
-
-  get #hasPriority(): boolean {
-    return this.#conflicts >= CONFLICTS_BEFORE_PRIORITY
+    return this.#attempt.retry()
   }
 
   #hasChangedInMemory(changes: readonly KeyChange[]): boolean {
-    return this.reads.hasChangedInMemory(this.#whereEditsCount(changes))
+    return this.edits.hasChanged(this.#whereEditsCount(changes))
   }
 
   /**
@@ -180,7 +132,8 @@ export class Attempt<T> {
    * would lose them. Elsewhere they are taken to have come after it.
    */
   #whereEditsCount(changes: readonly KeyChange[]): (id: string) => boolean {
-    const written = this.#hasPriority ? new Set(changes.map(({ id }) => id)) : undefined
+    const hasPriority = this.#attempt.conflicts >= CONFLICTS_BEFORE_PRIORITY
+    const written = hasPriority ? new Set(changes.map(({ id }) => id)) : undefined
     return (id) => written?.has(id) ?? true
   }
 }

@@ -4,9 +4,9 @@ import { requireFunction } from '../../arguments.js'
 import { type Awaitable, ensuring } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
-import type { Written } from '../commit/committer.js'
+import type { Written } from '../../store/store.js'
 import type { Calling, Context } from '../context/context.js'
-import { type Attempt, type Attempting, type Outcome, runOptimistically } from './optimistic.js'
+import { type Attempting, type CallAttempt, type Outcome, runOptimistically } from './optimistic.js'
 import { type Transaction, TransactionHandle } from './transaction.js'
 import type { UnsetEdits } from './unset-edits.js'
 import { Workspace } from './workspace.js'
@@ -63,11 +63,11 @@ export async function transact(context: Transacting, callback: Callback, migrati
 function runOnce(
   context: Transacting,
   task: Task,
-  attempt: Attempt<Done>,
+  attempt: CallAttempt<Done>,
   callback: Callback,
   migration?: Migration,
 ): Awaitable<Done> {
-  const workspace = new Workspace(context, attempt.reads, migration?.watchCopies())
+  const workspace = new Workspace(context.serializer, attempt, migration?.watchCopies())
   const finish = (outcome: Outcome): Awaitable<Done> => {
     const changes = workspace.end()
     const commitsNothing = 'error' in outcome || (changes.length === 0 && !migration)

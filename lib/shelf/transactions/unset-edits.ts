@@ -3,7 +3,7 @@ import { isObjectLike } from '../../codec/index.js'
 import { quote, ShelfError } from '../../errors.js'
 import { LiveRecord } from '../../live/live-record.js'
 import { ReplacedValues } from '../../live/replaced.js'
-import { NO_BLOBS } from '../../store/record.js'
+import { EMPTY_PAYLOAD } from '../../store/record.js'
 
 const MAX_NAMED = 5
 
@@ -20,7 +20,7 @@ export class UnsetEdits {
   gave(id: string, key: string, copy: unknown): void {
     if (!isObjectLike(copy)) return
     this.#origins.set(copy, { id, key })
-    this.#copies.add(new LiveRecord(id, key, copy, { text: '', blobs: NO_BLOBS }, 0, undefined), 0, true)
+    this.#copies.add(new LiveRecord(id, key, copy, EMPTY_PAYLOAD, 0, undefined), 0, true)
   }
 
   /** Says that a key has been deleted, or set to `value`. */

@@ -6,13 +6,13 @@ import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
 import type { Content, Stored } from '../../store/page.js'
 import type { Payload } from '../../store/record.js'
-import type { Written } from '../commit/committer.js'
+import type { Written } from '../../store/store.js'
 import type { WriteIntent } from '../commit/write-intents.js'
 import { assertOpenForWriting, type Context, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
 import { handOut, handOutOutdated, type Reading } from '../operations/read.js'
 import { changeFor, contentOf } from '../operations/write.js'
-import { type Attempt, type Attempting, type Optimistic, type Outcome, runOptimistically } from './optimistic.js'
+import { type Attempting, type CallAttempt, type Optimistic, type Outcome, runOptimistically } from './optimistic.js'
 import { runCallback, type UpdateCallback } from './update-callback.js'
 
 type Updating = Attempting & Reading & Pick<Context, 'tasks' | 'schema'>
@@ -88,12 +88,12 @@ class Update implements Optimistic<Done> {
     return `the update of ${quote(this.#call.key)}`
   }
 
-  run(attempt: Attempt<Done>): Awaitable<Done> {
+  run(attempt: CallAttempt<Done>): Awaitable<Done> {
     const { queue, schema, serializer } = this.#context
     const { id, key, task, intent } = this.#call
     return queue.wait(this.#read(attempt), (base) => {
       latest.set(intent, base)
-      attempt.reads.expiresAt(base.expiry ?? 0)
+      attempt.edits.expiresAt(base.expiry ?? 0)
       const copy = base.content && serializer.valueIn(id, key, base.content)
       const payload = base.content && payloadIn(base.content)
       const pristine = payload && mayChangeWhenRead(payload) ? serializer.tryEncode(id, key, copy) : payload
@@ -106,7 +106,7 @@ class Update implements Optimistic<Done> {
       }
       // An error must not rest on a guess that was wrong.
       const confirm = (outcome: Outcome): Awaitable<Done> =>
-        attempt.turn?.hasGuessed && 'error' in outcome ? attempt.commit([], () => finish(outcome)) : finish(outcome)
+        attempt.reads.hasGuessed && 'error' in outcome ? attempt.commit([], () => finish(outcome)) : finish(outcome)
       return attempt.call(
         task,
         () => runCallback(serializer, this.#call, { content: base.content, copy, pristine }),
@@ -115,26 +115,15 @@ class Update implements Optimistic<Done> {
     })
   }
 
-  #read({ reads, turn }: Attempt<Done>): Awaitable<Base> {
+  #read({ reads, edits }: CallAttempt<Done>): Awaitable<Base> {
     const { id, key, intent } = this.#call
-    const { store, namespace, live, schema } = this.#context
-    const baseIn = (record: Stored | undefined): Base => ({
-      content: record ?? namespace.defaultOf(key),
-      expiry: record?.expiry,
-    })
-    const inMemory = (): Base | undefined => {
-      const base = (intent.superseded && latest.get(intent)) || reads.add(id)
-      reads.assertReadable(id)
-      return base
-    }
-    if (!reads.isShared) return inMemory() ?? andThen(store.checked.load(id), baseIn)
-    const expected = reads.expect()
+    const { namespace, live, schema } = this.#context
     // A validator's refusal has no commit to show that it was given the right value.
-    const read = schema.appliesTo(id) ? turn?.read : turn?.guess
-    if (live) return live.refresher.read([id], expected, read).then(([record]) => inMemory() ?? baseIn(record))
-    return store.checked.loadWithRecords([id], read).then(({ records, found }) => {
-      expected?.saw(id, records[0])
-      return inMemory() ?? baseIn(found[0])
+    const how = schema.appliesTo(id) ? 'claim' : 'guess'
+    return andThen(live ? live.read([id], reads, how) : reads.load([id], how), ([record]) => {
+      const inMemory = (intent.superseded && latest.get(intent)) || edits.capture(id)
+      edits.assertReadable(id)
+      return inMemory ?? { content: record ?? namespace.defaultOf(key), expiry: record?.expiry }
     })
   }
 
@@ -153,7 +142,7 @@ class Update implements Optimistic<Done> {
     }
   }
 
-  #commit(attempt: Attempt<Done>, change: KeyChange, pristine: Payload | undefined): Awaitable<Done> {
+  #commit(attempt: CallAttempt<Done>, change: KeyChange, pristine: Payload | undefined): Awaitable<Done> {
     const { live } = this.#context
     const result = contentOf(this.#context, change)
     const isSame = live && pristine && sameContent(result, pristine)

@@ -6,18 +6,16 @@ import { Batch } from '../../store/batch.js'
 import type { KeyChange } from '../../store/change.js'
 import type { Bounds } from '../../store/ids.js'
 import type { View } from '../../store/view.js'
-import type { Context } from '../context/context.js'
-import type { ReadSet } from './read-set.js'
+import type { EditsRead } from './edits-read.js'
+import type { CallAttempt } from './optimistic.js'
 import type { UnsetEdits } from './unset-edits.js'
 
-/** What one run of a transaction's callback sees and wants to write. It notes what is read in a `ReadSet`. */
+/** What one run of a transaction's callback sees and wants to write. It notes what is read for the attempt. */
 export class Workspace {
   /** Writes that were refused, and whose promise the callback has not looked at. */
   readonly ignoredErrors = new Set<unknown>()
-  readonly #stored: View
-  /** The same, with its reads noted for a shared store. */
   readonly #view: View
-  readonly #reads: ReadSet
+  readonly #edits: EditsRead
   readonly #serializer: Serializer
   readonly #unsetEdits: UnsetEdits | undefined
   readonly #writes = new Batch()
@@ -27,17 +25,20 @@ export class Workspace {
   #hasRead = false
   #ended = false
 
-  constructor({ store, serializer }: Pick<Context, 'store' | 'serializer'>, reads: ReadSet, unsetEdits?: UnsetEdits) {
+  constructor(
+    serializer: Serializer,
+    { reads, edits }: Pick<CallAttempt<unknown>, 'reads' | 'edits'>,
+    unsetEdits?: UnsetEdits,
+  ) {
     this.#unsetEdits = unsetEdits
-    this.#stored = store.view()
-    this.#view = this.#stored.notedIn(reads.expect())
-    this.#reads = reads
+    this.#view = reads.view()
+    this.#edits = edits
     this.#serializer = serializer
   }
 
   /** Whether all that was read is how things stood at one moment. */
   get isOneMoment(): boolean {
-    return this.#reads.isOneMoment && this.#stored.isOneMoment
+    return this.#edits.isOneMoment && this.#view.isOneMoment
   }
 
   assertRunning(): void {
@@ -46,20 +47,20 @@ export class Workspace {
   }
 
   read(id: string): Promise<Uint8Array | undefined> {
-    const unsaved = this.#writes.find(id) ? undefined : this.#reads.add(id)
+    const unsaved = this.#writes.find(id) ? undefined : this.#edits.add(id)
     if (unsaved) this.#layOver(unsaved)
     return this.#reading(this.#now().read(id))
   }
 
   scan(bounds: Bounds, reverse: boolean): Cursor<Entry> {
-    for (const unsaved of this.#reads.addRange(bounds)) this.#layOver(unsaved)
+    for (const unsaved of this.#edits.addRange(bounds)) this.#layOver(unsaved)
     const cursor = this.#now().scan(bounds, { reverse })
     return { next: (size) => this.#reading(cursor.next(size)) }
   }
 
   /** A copy of the value in a record that it has read, or `missing` if another tab has deleted it since. */
   decode(id: string, key: string, record: Uint8Array, missing?: unknown): unknown {
-    if (!this.#writes.find(id)) this.#reads.assertReadable(id)
+    if (!this.#writes.find(id)) this.#edits.assertReadable(id)
     this.#hasRead = true
     const value = this.#serializer.decode(id, key, record, this.#view, missing)
     return andThen(value instanceof Promise ? this.#reading(value) : value, (copy) => {

@@ -6,7 +6,6 @@ import { callbackTimeoutMs, type Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
 import { idOf, ROOT_NAMESPACE, startingWith, VERSION_ID } from '../../store/ids.js'
 import { assertOpenForWriting } from '../context/context.js'
-import { droppingLists } from '../eviction/use-list.js'
 import { type Counting, isEmpty } from '../operations/count.js'
 import { type Migrating, migrate, tooNew, versionEntry, versionIn } from '../transactions/migrations.js'
 import {
@@ -43,7 +42,7 @@ export function importRecords(context: Importing, source: RecordSource, options:
   return context.tasks.run((task) =>
     task.exclusively('import', async () => {
       const running = new Import(context, task, source, options)
-      await (sharing ? sharing.locked('import', () => running.run()) : running.run())
+      await sharing.locked('import', () => running.run())
       return running.keys
     }),
   )
@@ -75,8 +74,7 @@ class Import {
       await this.#read()
       await (this.#staged ? this.#stageHeld() : this.#validateHeld())
       this.#context.edits?.saveBeforeWrite()
-      const finish = (): Awaitable<void> =>
-        this.#task.call(() => store.sharing?.exclusively(() => this.#finish()) ?? this.#finish())
+      const finish = (): Awaitable<void> => this.#task.call(() => store.sharing.exclusively(() => this.#finish()))
       await queue.run(() => queue.waitFor(this.#task, { timeoutMs: callbackTimeoutMs() }, finish, () => {}))
     } catch (error) {
       if (this.#staged) await discardStaged(this.#context).catch(() => {})
@@ -171,7 +169,7 @@ class Import {
     if (this.#staged) await queue.wait(this.#adoptStaged(versionChange), () => {})
     else
       await context.commits.overwrite([
-        ...droppingLists([...this.#held.values()].flatMap((held) => (held.record ? [inPages(context, held)] : []))),
+        ...[...this.#held.values()].flatMap((held) => (held.record ? [inPages(context, held)] : [])),
         ...versionChange,
       ])
     if (versionChange.length === 0) return

@@ -6,9 +6,8 @@ import { bestEffort, ShelfError } from '../../errors.js'
 import type { KeyChange } from '../../store/change.js'
 import { IMPORT_ID, STAGING_PREFIX, startingWith } from '../../store/ids.js'
 import { isPaged } from '../../store/page.js'
-import { expiryOf, NO_BLOBS, type Payload, seal, unseal } from '../../store/record.js'
+import { expiryOf, jsonWrite, type Payload, seal, unseal } from '../../store/record.js'
 import type { Context } from '../context/context.js'
-import { droppingLists } from '../eviction/use-list.js'
 
 export type Staging = Pick<Context, 'status' | 'queue' | 'store' | 'commits' | 'serializer'>
 
@@ -60,7 +59,6 @@ export function discardStaged(context: Staging): Promise<void> {
 /** Finishes or discards an import that was interrupted. In a shared shelf, it waits for one that is being moved into place. */
 export async function resumeImport(context: Staging): Promise<void> {
   const { sharing } = context.store
-  if (!sharing) return resume(context)
   const isMoving = async (): Promise<boolean> => (await phaseOf(context)) === 'moving'
   if (!(await phaseOf(context)) || (context.status.isReadOnly && !(await isMoving()))) return
   // The lock is free only once the importer has ended.
@@ -87,7 +85,7 @@ async function resume(context: Staging): Promise<void> {
   if (!context.status.isReadOnly) return emptyStaging(context, phase)
   if (phase === 'staging') return
   // Under flag 'r', only a private copy or a shared store can be written to.
-  if (context.store.backend.isPrivateCopy || context.store.sharing) return emptyStaging(context, phase)
+  if (context.store.backend.isPrivateCopy || context.store.sharing.isShared) return emptyStaging(context, phase)
   const message = `${context.store.backend.name} is halfway through an import. Open it once with flag 'w' to finish that`
   throw new ShelfError('SHELF_READ_ONLY', message)
 }
@@ -101,7 +99,7 @@ export function inPages({ serializer }: Pick<Context, 'serializer'>, change: Key
 }
 
 function marker(phase: Phase): KeyChange {
-  return { id: IMPORT_ID, record: seal(IMPORT_ID, { text: JSON.stringify(phase), blobs: NO_BLOBS }) }
+  return jsonWrite(IMPORT_ID, phase)
 }
 
 async function emptyStagingIf(context: Staging, phase: Phase): Promise<void> {
@@ -117,7 +115,7 @@ async function emptyStaging(context: Staging, phase: Phase): Promise<void> {
         const [record] = unseal(stagedId, wrapper).blobs
         changes.push(inPages(context, { id, record, expiry: expiryOf(id, record) }))
       }
-      await context.commits.overwrite(droppingLists(changes))
+      await context.commits.overwrite(changes)
       await context.store.pace()
     }
     await context.commits.commit([{ id: IMPORT_ID, record: undefined }])

@@ -4,7 +4,7 @@ import { startTimer } from '../../platform/index.js'
 import type { Change } from '../../store/change.js'
 import { type Bounds, overlap, unescapeKey, within } from '../../store/ids.js'
 import { isPresent } from '../../store/record.js'
-import type { Notice } from '../../store/sharing/contract.js'
+import type { Notice } from '../../store/sharing.js'
 import type { ReadableStore } from '../../store/store.js'
 import type { View } from '../../store/view.js'
 
@@ -65,7 +65,7 @@ export class Watchers {
     const isFirst = !this.any
     group.add(watcher)
     if (typeof target === 'string') this.#byId.set(target, group)
-    if (isFirst) this.#with.store.sharing?.watchBegun()
+    if (isFirst) this.#with.store.sharing.watchBegun()
     return () => {
       if (group.delete(watcher) && group.size === 0 && typeof target === 'string') this.#byId.delete(target)
     }
@@ -75,7 +75,7 @@ export class Watchers {
   prepare(changes: readonly Change[]): Announce | undefined {
     if (!this.any) return undefined
     // A shared store tells of all commits, in the one order that they have for every opener.
-    if (this.#with.store.sharing) return async (written) => written?.then(() => this.announced)
+    if (this.#with.store.sharing.isShared) return async (written) => written?.then(() => this.announced)
     const watched = changes.map((change) => ({ change, watchers: this.#interestedIn(change) }))
     const news = watched.filter(({ watchers }) => watchers.length > 0)
     if (news.length === 0) return undefined

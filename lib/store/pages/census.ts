@@ -1,9 +1,10 @@
 import type { Cipher } from '../../platform/index.js'
+import type { Sealed } from '../backend.js'
 import { pagePrefix } from '../ids.js'
 import { heightOf } from '../page.js'
 import { damaged, isSound, linksOf } from '../record.js'
 import { unsealPage } from './load.js'
-import type { Reads, Sealed } from './reads.js'
+import type { Reads } from './reads.js'
 
 /** How many pages are in memory at once. */
 const PAGES_PER_READ = 128

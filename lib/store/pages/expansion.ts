@@ -1,11 +1,11 @@
 import type { Cipher } from '../../platform/index.js'
-import type { Operation, Write } from '../backend.js'
+import type { Operation, Sealed, Write } from '../backend.js'
 import { Batch } from '../batch.js'
 import { hasOwnPages, PAGED_PREFIX, pageBounds, pagePrefix, ROOT_NAMESPACE, startingWith, within } from '../ids.js'
 import { type Page, treeOf } from '../page.js'
 import { hasLinks, indexWrite, isSound, linksOf } from '../record.js'
 import { Relinking } from './link-counts.js'
-import { type Reads, type RecordSource, runReads, type Sealed } from './reads.js'
+import { type Reads, type RecordSource, runReads } from './reads.js'
 
 interface Options {
   readonly cipher: Cipher | undefined
@@ -17,15 +17,13 @@ interface Options {
 
 /** Operations on keys, as the operations on entries that leave exactly the pages which the keys then need. */
 export class Expansion {
-  readonly batch: Batch
+  readonly batch = new Batch()
   /** The pages that are known to be sound once the batch is stored. */
   readonly checked: Page[] = []
   readonly #options: Options
 
-  /** It goes on from `earlier`, which the database may or may not have by now. */
-  constructor(options: Options, earlier?: Expansion) {
+  constructor(options: Options) {
     this.#options = options
-    this.batch = new Batch(earlier?.batch.operations)
   }
 
   add(operations: readonly Operation[], stored: RecordSource): this | Promise<this> {

@@ -2,11 +2,11 @@
 
 import { bestEffort } from '../../errors.js'
 import type { Cipher } from '../../platform/index.js'
-import type { Write } from '../backend.js'
+import type { Sealed, Write } from '../backend.js'
 import { countId } from '../ids.js'
 import { heightOf, namesOf, type Page } from '../page.js'
-import { type Links, NO_BLOBS, seal, sealLinked, unseal, unsealLinked } from '../record.js'
-import type { Reads, Sealed } from './reads.js'
+import { jsonIn, jsonWrite, type Links, sealLinked, unsealLinked } from '../record.js'
+import type { Reads } from './reads.js'
 
 /** What becomes of the links to one page. */
 interface Adjustment {
@@ -18,7 +18,7 @@ interface Adjustment {
 
 export function countWrite(prefix: string, name: string, count: number): Write {
   const id = countId(prefix, name)
-  return { id, record: count > 0 ? seal(id, { text: String(count), blobs: NO_BLOBS }) : undefined }
+  return count > 0 ? jsonWrite(id, count) : { id, record: undefined }
 }
 
 export function pageWrite(prefix: string, { name, bytes, pages, size }: Page, cipher: Cipher | undefined): Write {
@@ -28,8 +28,7 @@ export function pageWrite(prefix: string, { name, bytes, pages, size }: Page, ci
 
 /** 0 if there is no record, and NaN if it is damaged. */
 export function countIn(prefix: string, name: string, record: Sealed): number {
-  if (!record) return 0
-  return Number(bestEffort(() => unseal(countId(prefix, name), record).text))
+  return record ? Number(jsonIn(countId(prefix, name), record)) : 0
 }
 
 /**

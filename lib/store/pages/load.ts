@@ -1,6 +1,7 @@
 import { isShelfError, ShelfError } from '../../errors.js'
 import { sameBytes } from '../../platform/bytes.js'
 import type { Cipher } from '../../platform/index.js'
+import type { Sealed } from '../backend.js'
 import { pagePrefix } from '../ids.js'
 import { heightOf, type Page, type Paged, paged, type Stored, treeOf } from '../page.js'
 import {
@@ -14,7 +15,7 @@ import {
   unseal,
   unsealLinked,
 } from '../record.js'
-import { type Reads, type RecordSource, runReads, type Sealed } from './reads.js'
+import { type Reads, type RecordSource, runReads } from './reads.js'
 import type { RecentTrees } from './recent-trees.js'
 
 const NO_PAGES: readonly Page[] = Object.freeze([])

@@ -1,13 +1,13 @@
 // The pages of a write are in its process's memory. To go to another, they are packed as entries beside their root.
 
 import type { Cipher } from '../../platform/index.js'
-import type { Operation } from '../backend.js'
+import type { Operation, Sealed } from '../backend.js'
 import { PAGE_PREFIX, pagePrefix } from '../ids.js'
 import { attachTree, type Page, type Paged, treeOf } from '../page.js'
 import { hasLinks } from '../record.js'
 import { pageWrite } from './link-counts.js'
 import { load } from './load.js'
-import type { RecordSource, Sealed } from './reads.js'
+import type { RecordSource } from './reads.js'
 import { pagesIn } from './recent-trees.js'
 
 /** Unless `isWhole`, it leaves out the pages that have been read or written, which the receiver is likely to have. */

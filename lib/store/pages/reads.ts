@@ -1,8 +1,7 @@
 // Work that reads records is written once, as a generator, and runs without a promise wherever its reads can.
 
+import type { Sealed } from '../backend.js'
 import type { RecentTrees } from './recent-trees.js'
-
-export type Sealed = Uint8Array | undefined
 
 /** Yields the ids that it needs, and is given their records. */
 export type Reads<T> = Generator<readonly string[], T, readonly Sealed[]>

@@ -6,9 +6,9 @@ import { crc32 } from '../../../platform/index.js'
 import type { Operation, Write } from '../../../store/backend.js'
 import { JOURNAL_ID } from '../../../store/ids.js'
 import { readOperations } from '../../../store/operation-bytes.js'
-import { isSound, NO_BLOBS, seal, unseal } from '../../../store/record.js'
+import { jsonIn, jsonWrite } from '../../../store/record.js'
 import { decodeEntries, type JournalEntry } from './entries.js'
-import { JOURNAL_FILES } from './journal.js'
+import { JOURNAL_FILES } from './journal-files.js'
 
 export const RESCUE = 'rescue'
 
@@ -99,11 +99,10 @@ export function operationsIn(files: readonly BacklogFile[]): Operation[] {
 
 /** The write that goes with each batch, to say that the database has it. */
 export function appliedWrite(batch: number): Write {
-  return { id: JOURNAL_ID, record: seal(JOURNAL_ID, { text: String(batch), blobs: NO_BLOBS }) }
+  return jsonWrite(JOURNAL_ID, batch)
 }
 
 /** The number of the last batch that a database has, by the record of that write, unless it is damaged. */
 export function appliedIn(record: Uint8Array | undefined): number | undefined {
-  if (!record) return 0
-  return isSound(JOURNAL_ID, record) ? Number(unseal(JOURNAL_ID, record).text) : undefined
+  return record ? jsonIn<number>(JOURNAL_ID, record) : 0
 }

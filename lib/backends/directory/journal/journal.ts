@@ -1,185 +1,232 @@
-// The journal is two files that take turns. Each holds the entries of one batch: the newer is appended to while
-// LevelDB gets the batch of the older, which is then emptied. Both always exist, so a missing one is damage.
-
-import { bestEffort } from '../../../errors.js'
-import {
-  fs,
-  join,
-  linkOrCopy,
-  PRIVATE_FILE,
-  remove,
-  syncDirectory,
-  syncFile,
-  withFile,
-} from '../../../platform/files.js'
+import { ShelfError } from '../../../errors.js'
+import { now, startTimer } from '../../../platform/index.js'
 import type { Operation } from '../../../store/backend.js'
-import { type EncodedEntry, encodeEntry } from './entries.js'
+import { Batch, costOf } from '../../../store/batch.js'
+import { type Bounds, PAGE_PREFIX } from '../../../store/ids.js'
+import type { Journal } from '../../../store/journal.js'
+import type { WriteLog } from '../../../store/write-log.js'
+import { failure } from '../../level/failures.js'
+import type { LevelBackend } from '../../level/level-backend.js'
+import { appliedWrite } from './backlog.js'
+import type { JournalFiles } from './journal-files.js'
+import {
+  BATCH_BYTES,
+  BATCH_MS,
+  COMPACT_BYTES,
+  FULL_BYTES,
+  LARGE_RECORD_BYTES,
+  LOG_SYNC_MS,
+  MAX_BYTES,
+  OPERATIONS_BESIDE_SCANS,
+} from './limits.js'
 
-export const JOURNAL_FILES = ['journal-a', 'journal-b']
-const REWRITTEN = 'journal.new'
-/** Node refuses to write 2 GiB in one call. */
-const MAX_WRITE_BYTES = 2 ** 30
-
-/** Makes an empty journal in a database's directory, or empties the one that is there. */
-export function resetJournal(directory: string): void {
-  for (const name of JOURNAL_FILES) fs.writeFileSync(join(directory, name), '', { mode: PRIVATE_FILE })
+/** The directory that the journal is in. */
+export interface JournalDirectory {
+  readonly journalFiles: JournalFiles
+  /** Makes what LevelDB has been given survive a power cut. Unless a caller `isWaiting`, it does only what is cheap. */
+  syncLogs(isWaiting: boolean): Promise<void>
 }
 
-interface JournalFile {
-  readonly name: string
-  size: number
-  /** Set if it may not hold what was appended, and only that. Nothing more may be appended to it then. */
-  isInDoubt: boolean
-  descriptor: number | undefined
-}
+/**
+ * Lets a write be acknowledged after one append, which takes no trip to the thread pool. LevelDB gets the writes later,
+ * in large batches. Each of the journal's two files has one batch: the older is on its way to LevelDB.
+ */
+export class DirectoryJournal implements Journal {
+  readonly #level: LevelBackend
+  readonly #directory: JournalDirectory
+  readonly #files: JournalFiles
+  readonly #log: WriteLog
+  readonly #fsync: boolean
+  /** How many of the log's operations are the older batch. */
+  #olderLength = 0
+  #newerBytes = 0
+  #compactAt = COMPACT_BYTES
+  /** Whether the newer batch is too large for more synchronous writes, even when compacted. */
+  #isFull = false
+  #nextLogSync = now() + LOG_SYNC_MS
+  /** The one write to LevelDB that is in flight. */
+  #applying: Promise<void> | undefined
+  /** Why LevelDB did not take the older batch, the last time that it was asked. */
+  #failure: unknown
+  #timer: { readonly delay: number; cancel(): void } | undefined
+  #isClosing = false
 
-/** The journal of a shelf that is open for writing. */
-export class Journal {
-  #directory: string
-  #batch: number
-  #newer: JournalFile
-  #older: JournalFile
-  /** A sync in the thread pool, whose descriptor must stay open. */
-  #syncing: Promise<unknown> | undefined
-
-  /** Its files must be empty. `applied` is the number of the last batch that LevelDB has. */
-  constructor(directory: string, applied: number) {
+  constructor(level: LevelBackend, directory: JournalDirectory, log: WriteLog, fsync: boolean) {
+    this.#level = level
     this.#directory = directory
-    this.#batch = applied + 1
-    ;[this.#newer, this.#older] = JOURNAL_FILES.map((name) => ({
-      name,
-      size: 0,
-      isInDoubt: false,
-      descriptor: undefined,
-    }))
-    for (const file of [this.#newer, this.#older]) bestEffort(() => this.#open(file))
+    this.#files = directory.journalFiles
+    this.#log = log
+    this.#fsync = fsync
   }
 
-  /** The number of the batch that is being appended to. */
-  get batch(): number {
-    return this.#batch
+  /** It takes no clear, so that the caller hears if the range cannot be read, and nothing too large to write twice. */
+  takes(operations: readonly Operation[]): boolean {
+    let bytes = 0
+    let pageBytes = 0
+    for (const operation of operations) {
+      const cost = costOf(operation)
+      bytes += cost
+      if (bytes > FULL_BYTES || 'clear' in operation || cost > LARGE_RECORD_BYTES) return false
+      if (operation.id.startsWith(PAGE_PREFIX)) pageBytes += cost
+      if (pageBytes > LARGE_RECORD_BYTES) return false
+    }
+    return true
   }
 
-  /** Whether that batch must be rewritten before it can be appended to. */
-  get isInDoubt(): boolean {
-    return this.#newer.isInDoubt
+  makeRoom(operations: readonly Operation[]): Promise<void> | undefined {
+    if (this.#log.journaled === 0) return undefined
+    if (this.#failure || !this.takes(operations)) return this.drain()
+    return this.#newerBytes > FULL_BYTES ? this.#apply() : undefined
   }
 
-  /** Adds an entry. If it throws, there is no such entry. */
   append(operations: readonly Operation[]): void {
-    const file = this.#newer
-    const entry = encodeEntry(this.#batch, operations)
-    const descriptor = this.#open(file)
+    this.#level.assertInPlace(false)
     try {
-      writeAt(descriptor, entry, file.size)
-      file.size += entry.length
+      if (this.#files.isInDoubt) this.#files.rewrite(this.#newer())
+      this.#files.append(operations)
     } catch (error) {
-      file.isInDoubt = true
-      bestEffort(() => this.#truncate(file, file.size))
-      throw error
+      // The next write then gets the other file, which may be all that it needs.
+      this.#applyInBackground()
+      this.#throwFailure(error)
+    }
+    for (const operation of operations) this.#newerBytes += costOf(operation)
+    this.#log.markJournaled(operations.length)
+    this.#schedule()
+  }
+
+  flush(): Promise<void> | undefined {
+    return this.#fsync ? this.#files.sync().catch(this.#throwFailure) : undefined
+  }
+
+  flushSync(): void {
+    try {
+      if (this.#fsync) this.#files.syncNow()
+    } catch (error) {
+      this.#throwFailure(error)
     }
   }
 
-  /** Atomically replaces the entries of the newer batch with one. */
-  rewrite(operations: readonly Operation[]): void {
-    const file = this.#newer
-    const entry = encodeEntry(this.#batch, operations)
-    const [path, draft] = [file.name, REWRITTEN].map((name) => join(this.#directory, name))
-    try {
-      const { uid, gid } = fs.statSync(path)
-      withFile(draft, 'w', (descriptor) => {
-        bestEffort(() => fs.fchownSync(descriptor, uid, gid))
-        writeAt(descriptor, entry, 0)
-        fs.fdatasyncSync(descriptor)
-      })
-      this.#close(file)
-      fs.renameSync(draft, path)
-    } catch (error) {
-      bestEffort(() => remove(draft))
-      throw error
-    }
-    file.size = entry.length
-    file.isInDoubt = true
-    syncDirectory(this.#directory)
-    file.isInDoubt = false
+  bypass(operations: readonly Operation[]): Promise<void> {
+    return this.#start(() => this.#writeToLevelDb(operations))
   }
 
-  /** Resolves when what has been appended would survive a power cut. One call at a time. */
+  prepareSync(cleared: readonly Bounds[]): void {
+    for (const range of cleared) this.#level.checkRange(range)
+    if (this.#newerBytes > this.#compactAt && !this.#isFull) this.#compact()
+    if (this.#isFull) throw this.#failure ?? tooMuchWithoutPause(this.#level.name)
+  }
+
+  beforeScan(): void {
+    if (this.#newerLength >= OPERATIONS_BESIDE_SCANS && !this.#failure) this.#applyInBackground()
+  }
+
+  async drain(): Promise<void> {
+    const last = this.#files.batch - (this.#newerLength > 0 ? 0 : 1)
+    while (this.#files.batch - (this.#olderLength > 0 ? 2 : 1) < last) await this.#apply()
+  }
+
   async sync(): Promise<void> {
-    const file = this.#newer
+    if (this.#fsync) return
+    // The journal would be emptied later, with no sync of what has taken its place.
+    await this.drain()
+    await this.#directory.syncLogs(true).catch(this.#throwFailure)
+  }
+
+  async close(): Promise<void> {
+    this.#isClosing = true
+    this.#timer?.cancel()
+    await this.#applying?.catch(ignore)
+    await this.drain().catch(ignore)
+  }
+
+  get #newerLength(): number {
+    return this.#log.journaled - this.#olderLength
+  }
+
+  #newer(): Operation[] {
+    return this.#log.slice(this.#olderLength, this.#log.journaled)
+  }
+
+  #compact(): void {
+    const { operations, bytes } = new Batch(new Batch(this.#newer()).compacted())
     try {
-      this.#syncing = syncFile(this.#open(file))
-      await this.#syncing
+      if (bytes < this.#newerBytes) this.#files.rewrite(operations)
     } catch (error) {
-      // The system may have dropped what it could not write, and would report success next time.
-      file.isInDoubt = true
-      throw error
-    } finally {
-      this.#syncing = undefined
+      this.#throwFailure(error)
     }
+    this.#log.replaceJournaled(this.#olderLength, operations)
+    this.#newerBytes = bytes
+    this.#isFull = bytes > MAX_BYTES
+    this.#compactAt = Math.min(COMPACT_BYTES + 2 * bytes, MAX_BYTES + COMPACT_BYTES)
   }
 
-  /** As `sync`, on this thread. */
-  syncNow(): void {
-    for (const file of this.#syncing ? [this.#older, this.#newer] : [this.#newer]) {
-      try {
-        fs.fdatasyncSync(this.#open(file))
-      } catch (error) {
-        file.isInDoubt = true
-        throw error
-      }
+  /** Gives LevelDB the next batch, unless it is being given one. */
+  #apply(): Promise<void> {
+    return this.#applying ?? this.#start(this.#applyOlder)
+  }
+
+  readonly #applyOlder = async (): Promise<void> => {
+    if (this.#olderLength === 0) {
+      this.#files.rotate()
+      this.#olderLength = this.#log.journaled
+      this.#newerBytes = 0
+      this.#compactAt = COMPACT_BYTES
+      this.#isFull = false
     }
+    try {
+      const older = new Batch(this.#log.slice(0, this.#olderLength)).compacted()
+      await this.#writeToLevelDb([...older, appliedWrite(this.#files.batch - 1)])
+      this.#files.emptyOlder()
+    } catch (error) {
+      this.#failure = failure('write to', this.#level.name, error)
+      throw this.#failure
+    }
+    this.#log.markStored(this.#olderLength)
+    this.#olderLength = 0
+    this.#failure = undefined
   }
 
-  /** Starts the next batch. The older file must have been emptied. */
-  rotate(): void {
-    ;[this.#newer, this.#older] = [this.#older, this.#newer]
-    this.#batch++
+  async #writeToLevelDb(operations: readonly Operation[]): Promise<void> {
+    await this.#level.write(operations)
+    if (this.#fsync) return this.#directory.syncLogs(true).catch(this.#throwFailure)
+    if (now() < this.#nextLogSync || this.#isClosing) return
+    this.#nextLogSync = now() + LOG_SYNC_MS
+    this.#directory.syncLogs(false).catch(ignore)
   }
 
-  /** For when LevelDB has the older batch. */
-  emptyOlder(): void {
-    this.#truncate(this.#older, 0)
+  #start(work: () => Promise<void>): Promise<void> {
+    this.#timer?.cancel()
+    this.#timer = undefined
+    const applying = work().finally(() => {
+      if (this.#applying === applying) this.#applying = undefined
+      this.#schedule()
+    })
+    this.#applying = applying
+    return applying
   }
 
-  /** Gives its files a second name in `directory`. Nothing may be appended from then until `moveTo`. */
-  linkInto(directory: string): void {
-    for (const name of JOURNAL_FILES) linkOrCopy(join(this.#directory, name), join(directory, name))
+  /** Sets the timer for the next batch. Even one that is due waits for it, so that the callers of a write hear first. */
+  #schedule(): void {
+    if (this.#applying || this.#isClosing || this.#log.journaled === 0) return
+    const delay = this.#newerBytes >= BATCH_BYTES && !this.#failure ? 0 : BATCH_MS
+    if (this.#timer && this.#timer.delay <= delay) return
+    this.#timer?.cancel()
+    this.#timer = { delay, cancel: startTimer(this.#applyInBackground, delay, false) }
   }
 
-  moveTo(directory: string): void {
-    this.close()
-    this.#directory = directory
+  /** A failure is left for the next write to meet, as nothing is lost by it. */
+  readonly #applyInBackground = (): void => {
+    if (this.#log.journaled > 0 && !this.#isClosing) this.#apply().catch(ignore)
   }
 
-  close(): void {
-    this.#close(this.#newer)
-    this.#close(this.#older)
-  }
-
-  #truncate(file: JournalFile, size: number): void {
-    fs.ftruncateSync(this.#open(file), size)
-    file.size = size
-    file.isInDoubt = false
-  }
-
-  #open(file: JournalFile): number {
-    file.descriptor ??= fs.openSync(join(this.#directory, file.name), 'r+')
-    return file.descriptor
-  }
-
-  #close(file: JournalFile): void {
-    const { descriptor } = file
-    if (descriptor === undefined) return
-    file.descriptor = undefined
-    const close = (): void => bestEffort(() => fs.closeSync(descriptor))
-    if (this.#syncing) this.#syncing.then(close, close)
-    else close()
+  readonly #throwFailure = (error: unknown): never => {
+    throw failure('write to', this.#level.name, error)
   }
 }
 
-function writeAt(descriptor: number, { bytes, length }: EncodedEntry, position: number): void {
-  for (let done = 0; done < length; ) {
-    done += fs.writeSync(descriptor, bytes, done, Math.min(length - done, MAX_WRITE_BYTES), position + done)
-  }
+function tooMuchWithoutPause(name: string): ShelfError {
+  const message = `cannot write to the shelf at ${name} synchronously: ${MAX_BYTES / 2 ** 20} MiB of writes are waiting for the event loop to run. Await a set() now and then`
+  return new ShelfError('SHELF_UNSUPPORTED', message)
 }
+
+function ignore(): void {}

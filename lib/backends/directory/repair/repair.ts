@@ -1,3 +1,4 @@
+import { derivedKindOf, withDerived } from '../../../derived/index.js'
 import { quote, ShelfError } from '../../../errors.js'
 import { readUtf8 } from '../../../platform/bytes.js'
 import { pathOf } from '../../../platform/files.js'
@@ -5,16 +6,13 @@ import { FORMAT, type Header, type Problem, type Report } from '../../../store/b
 import {
   addressOf,
   compareIds,
-  EXPIRY_PREFIX,
-  expiryId,
   HEADER_ID,
   JOURNAL_ID,
   PAGE_PREFIX,
   PAGED_PREFIX,
-  USE_PREFIX,
   VERSION_ID,
 } from '../../../store/ids.js'
-import { expiryOf, hasLinks, indexWrite, isSound, recordProblem, unseal, unsealLinked } from '../../../store/record.js'
+import { expiryOf, hasLinks, isSound, recordProblem, unseal, unsealLinked } from '../../../store/record.js'
 import { tooNew } from '../../level/failures.js'
 import { parseHeader } from '../../level/header.js'
 import { FEED_PREFIX } from '../../shared/host/entries.js'
@@ -39,8 +37,8 @@ interface Gap {
 /** Beyond this many, keys that may be out of date are counted and not named. */
 const MAX_DOUBTS = 10_000
 
-/** How the ids start of the entries that are made afresh from the records, or copied with them. */
-const DERIVED = [EXPIRY_PREFIX, PAGED_PREFIX, PAGE_PREFIX, USE_PREFIX]
+/** Pages are copied with their records, and the feed is of no use to a new shelf. */
+const PASSED_OVER = [PAGED_PREFIX, PAGE_PREFIX, FEED_PREFIX]
 
 /** Copies the newest sound record of every key into a new shelf. It needs no secret, and only reads the original. */
 export async function repair(from: string | URL, to: string | URL): Promise<Report> {
@@ -121,7 +119,7 @@ async function copySound(
   let doubts = 0
   for await (const [id, winner] of newest) {
     const { record } = winner
-    if (DERIVED.includes(id[0]) || id.startsWith(FEED_PREFIX)) continue
+    if (derivedKindOf(id) || PASSED_OVER.some((prefix) => id.startsWith(prefix))) continue
     const sound = record !== undefined && isSound(id, record) && (!hasLinks(record) || (await pages.copy(id, record)))
     if (id === HEADER_ID && sound) copied.header = parseHeader(record)
     if (id === VERSION_ID) copied.migrationCount = winner
@@ -134,12 +132,12 @@ async function copySound(
       )
     }
     if (!sound) continue
-    loader.add({ id, record })
+    for (const write of withDerived([{ id, record, expiry: expiryOf(id, record) }], undefined)) {
+      if ('id' in write && write.record) loader.add(write)
+    }
     if (addressOf(id)) {
       copied.records++
       copied.sample ??= [id, record]
-      const expiry = expiryOf(id, record)
-      if (expiry) loader.add(indexWrite(expiryId(expiry, id)))
     }
     await loader.drain()
   }

@@ -1,9 +1,10 @@
 // A commit as the parameters of the SQL function `commit`: what it locks, and what it depends on.
 
+import { derivedKindOf } from '../../../derived/index.js'
 import type { Operation } from '../../../store/backend.js'
-import { type Bounds, EXPIRY_PREFIX, HEADER_ID, ROOT_NAMESPACE, USE_PREFIX } from '../../../store/ids.js'
-import { type KeyVersion, type Versions, versionOf } from '../../../store/sharing/expected.js'
-import { jsonWrite } from '../../shared/host/entries.js'
+import { type Bounds, HEADER_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
+import { jsonWrite } from '../../../store/record.js'
+import { type KeyVersion, type Versions, versionOf } from '../../shared/protocol/expected.js'
 import type { Commit } from '../../shared/protocol/service.js'
 import type { Database } from '../database.js'
 import { byteaArray } from '../sql/bytes.js'
@@ -82,5 +83,5 @@ function scopeOf(operations: readonly Operation[], versions: Versions | undefine
 }
 
 function isOwnEntry(operation: Operation): boolean {
-  return 'id' in operation && ![ROOT_NAMESPACE, EXPIRY_PREFIX, USE_PREFIX].includes(operation.id[0])
+  return 'id' in operation && !operation.id.startsWith(ROOT_NAMESPACE) && !derivedKindOf(operation.id)
 }

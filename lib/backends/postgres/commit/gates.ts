@@ -1,16 +1,9 @@
 // Rows cannot lock a range, so each namespace has a gate, which it shares with a few others. Every commit passes the gates
 // of its ids, and one that clears a range or depends on one closes them.
 
+import { derivedKindOf } from '../../../derived/index.js'
 import { crc32 } from '../../../platform/index.js'
-import {
-  type Bounds,
-  COMPUTING_PREFIX,
-  compareIds,
-  hasOwnPages,
-  ROOT_NAMESPACE,
-  startingWith,
-  USE_PREFIX,
-} from '../../../store/ids.js'
+import { type Bounds, compareIds, hasOwnPages, ROOT_NAMESPACE, startingWith } from '../../../store/ids.js'
 import { GATES } from '../sql/objects.js'
 
 /** The key prefix of the namespace that a user's id is in. */
@@ -37,10 +30,10 @@ export function gatesOf(ids: Iterable<string>, ranges: readonly Bounds[]): numbe
 
 export const ALL_GATES = Array.from({ length: GATES }, (_, gate) => ~gate)
 
-/** A cache's list has the gate of the cache, and a computation's marker that of its key. */
+/** A derived entry that mirrors keys has the gate of those keys. */
 function ownerOf(id: string): string {
-  const prefix = [USE_PREFIX, COMPUTING_PREFIX].find((start) => id.startsWith(start + ROOT_NAMESPACE))
-  return prefix ? id.slice(prefix.length) : id
+  const kind = derivedKindOf(id)
+  return kind?.mirrorsKeys && id.startsWith(ROOT_NAMESPACE, kind.prefix.length) ? id.slice(kind.prefix.length) : id
 }
 
 function gateOf(id: string): number {

@@ -38,7 +38,7 @@ END`,
   )
 }
 
-/** The versions are those of store/sharing/expected.ts. */
+/** The versions are those of backends/shared/expected.ts. */
 export function holds({ holds, data }: Objects): string {
   const expiry = [0, 1, 2, 3, 4, 5].map((at) => `(get_byte(d.record, ${4 + at})::bigint << ${8 * at})`).join(' + ')
   const entry = `convert_to(${digest('d.record')} || length(d.head || d.tail) || ' ', 'UTF8') || d.head || d.tail`

@@ -1,11 +1,9 @@
 // The entries that a holder keeps in the shelf for the next one. docs/internals/format.md has them.
 
-import { bestEffort } from '../../../errors.js'
 import type { Write } from '../../../store/backend.js'
 import { type Bounds, OPENERS_PREFIX } from '../../../store/ids.js'
-import type { Sealed } from '../../../store/pages/reads.js'
-import { NO_BLOBS, seal, unseal } from '../../../store/record.js'
-import type { Store } from '../../../store/store.js'
+import type { LocalStore } from '../../../store/local-store.js'
+import { jsonIn, jsonWrite } from '../../../store/record.js'
 
 export const FEED_PREFIX = `${OPENERS_PREFIX}f`
 /** Before a session, for the number of its last commit. */
@@ -17,21 +15,12 @@ export const FOR_GUESTS: Bounds = { gte: FEED_PREFIX, lt: LOCK_PREFIX }
 /** The same, but for the numbers by which an exit file is stored only once. */
 export const FEED: Bounds = { gte: FEED_PREFIX, lt: APPLIED_PREFIX }
 
-export function jsonWrite(id: string, value: unknown): Write {
-  return { id, record: seal(id, { text: JSON.stringify(value), blobs: NO_BLOBS }) }
-}
-
-/** Gives `undefined` if the entry is missing or damaged. */
-export function jsonIn<T>(id: string, record: Sealed): T | undefined {
-  return record && bestEffort(() => JSON.parse(unseal(id, record).text))
-}
-
 export function lastAppliedWrite(session: string, number: number): Write {
   return jsonWrite(APPLIED_PREFIX + session, number)
 }
 
 /** The number of the session's last commit that `store` has, or 0. */
-export async function lastApplied(store: Store, session: string): Promise<number> {
+export async function lastApplied(store: LocalStore, session: string): Promise<number> {
   const id = APPLIED_PREFIX + session
   return jsonIn<number>(id, await store.read(id)) ?? 0
 }

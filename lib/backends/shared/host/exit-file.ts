@@ -1,16 +1,17 @@
 // What an opener leaves when it ends before the holder has stored everything. docs/internals/format.md has the layout.
 
+import { withDerived } from '../../../derived/index.js'
 import { reasonOf, ShelfError } from '../../../errors.js'
 import type { Cipher } from '../../../platform/index.js'
 import type { Operation, Write } from '../../../store/backend.js'
 import { Batch } from '../../../store/batch.js'
+import type { LocalStore } from '../../../store/local-store.js'
 import { type Content, sealContent } from '../../../store/page.js'
 import { contentOfWrite } from '../../../store/pages/load.js'
 import { pack, unpack } from '../../../store/pages/packing.js'
 import { isPresent, isSound } from '../../../store/record.js'
-import type { Edit, LeftEdit } from '../../../store/sharing/contract.js'
-import type { KeyVersion } from '../../../store/sharing/expected.js'
-import type { Store } from '../../../store/store.js'
+import type { Edit, LeftEdit } from '../../../store/sharing.js'
+import type { KeyVersion } from '../protocol/expected.js'
 import { check, decodeMessage, encodeMessage } from '../protocol/messages.js'
 import { type Commit, migratedSince } from '../protocol/service.js'
 import type { ExitFile, ExitFiles } from '../protocol/transport.js'
@@ -59,7 +60,7 @@ export function encodeExitFile(
 /** Stores what is in an exit file by `commit`, unless that has been done. Says whether the file is of no more use. */
 export async function storeExitFile(
   file: ExitFile,
-  store: Store,
+  store: LocalStore,
   heir: Heir,
   commit: (commit: Commit) => Promise<unknown> | undefined,
 ): Promise<boolean> {
@@ -90,13 +91,13 @@ export async function storeExitFile(
 }
 
 /** For an opener that shares the shelf with nobody, or has a copy of it. */
-export async function storeExitFiles(files: ExitFiles, store: Store, heir: Heir): Promise<void> {
+export async function storeExitFiles(files: ExitFiles, store: LocalStore, heir: Heir): Promise<void> {
   for (const file of files.list()) {
     const isStored = await storeExitFile(file, store, heir, ({ number, operations }) =>
       store.commit([...operations, lastAppliedWrite(file.session, number)], false),
     )
     if (!isStored || store.backend.isPrivateCopy) continue
-    await store.backend.sync()
+    await store.sync()
     file.remove()
   }
 }
@@ -121,7 +122,7 @@ export function isIntact(operation: Operation): boolean {
   return 'clear' in operation || !operation.record || isSound(operation.id, operation.record)
 }
 
-async function operationsFor(unstored: Unstored, applied: number, store: Store, heir: Heir): Promise<Operation[]> {
+async function operationsFor(unstored: Unstored, applied: number, store: LocalStore, heir: Heir): Promise<Operation[]> {
   const { cipher } = store.backend
   const batch = new Batch(unstored.commits.flatMap(({ number, operations }) => (number > applied ? operations : [])))
   const edits: LeftEdit[] = []
@@ -137,9 +138,10 @@ async function operationsFor(unstored: Unstored, applied: number, store: Store, 
       heir.report(error)
     }
   }
-  for (const [at, content] of heir.merge(edits, cipher).entries()) {
+  const merged = heir.merge(edits, cipher).flatMap((content, at) => {
     const { id, stored } = edits[at]
-    if (content) batch.add([{ id, record: sealContent(id, content, stored?.expiry ?? 0, cipher) }])
-  }
-  return batch.operations
+    return content ? { id, record: sealContent(id, content, stored?.expiry ?? 0, cipher) } : []
+  })
+  // The commits have had their derived entries from the opener that made them.
+  return batch.operations.concat(withDerived(merged, store))
 }

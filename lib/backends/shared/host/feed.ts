@@ -3,9 +3,10 @@
 
 import type { Write } from '../../../store/backend.js'
 import { startingWith } from '../../../store/ids.js'
-import type { Store } from '../../../store/store.js'
+import type { LocalStore } from '../../../store/local-store.js'
+import { jsonIn, jsonWrite } from '../../../store/record.js'
 import type { FeedEntry } from '../protocol/service.js'
-import { FEED_PREFIX, jsonIn, jsonWrite } from './entries.js'
+import { FEED_PREFIX } from './entries.js'
 
 const SLOTS = 2 ** 15
 /** An entry takes a slot for each so many characters of its ids, which bounds the size of the ring. */
@@ -18,13 +19,13 @@ export class Feed {
   head = 0
   /** The position after the last that is being stored. */
   #end = 0
-  readonly #store: Store
+  readonly #store: LocalStore
   /** By position, oldest first. */
   #recent = new Map<number, FeedEntry>()
   #older = new Map<number, FeedEntry>()
   #recentFrom = 0
 
-  constructor(store: Store) {
+  constructor(store: LocalStore) {
     this.#store = store
   }
 
@@ -45,7 +46,7 @@ export class Feed {
     const slots = Math.ceil(changes.reduce((sum, { length }) => sum + length + 3, 0) / SLOT_LENGTH)
     this.#end += slots
     const entry: FeedEntry = [position, this.#end, session, changes]
-    const writes = [jsonWrite(idAt(position), entry)]
+    const writes: Write[] = [jsonWrite(idAt(position), entry)]
     for (let slot = 1; slot < Math.min(slots, SLOTS); slot++)
       writes.push({ id: idAt(position + slot), record: undefined })
     return { entry, writes }

@@ -4,7 +4,8 @@ import { ShelfError } from '../../../errors.js'
 import { now, startTicker, startTimer, type Ticker } from '../../../platform/index.js'
 import type { Backend } from '../../../store/backend.js'
 import { startingWith } from '../../../store/ids.js'
-import { Store, type StoreOptions } from '../../../store/store.js'
+import { LocalStore } from '../../../store/local-store.js'
+import type { StoreOptions } from '../../../store/store.js'
 import { Disconnected, type FeedEntry, type Service } from '../protocol/service.js'
 import type { Transport } from '../protocol/transport.js'
 import { APPLIED_PREFIX } from './entries.js'
@@ -30,7 +31,7 @@ const FEED_INTERVAL_MS = 25
 const BUSY_MS = 10
 
 export class Host {
-  readonly store: Store
+  readonly store: LocalStore
   /** For its own opener. */
   readonly service: Service
   /** An object that stays the same for as long as there is no other opener. */
@@ -53,7 +54,7 @@ export class Host {
   /** If it fails, `backend` is closed. */
   static async start(backend: Backend, options: HostOptions): Promise<Host> {
     let host: Host | undefined
-    const store = await Store.open(backend, {
+    const store = await LocalStore.open(backend, {
       ...options.store,
       onDropped(operations, error) {
         if (host) host.#feed.rewind()
@@ -71,7 +72,7 @@ export class Host {
     }
   }
 
-  private constructor(store: Store, options: HostOptions) {
+  private constructor(store: LocalStore, options: HostOptions) {
     this.store = store
     this.#options = options
     this.#feed = new Feed(store)

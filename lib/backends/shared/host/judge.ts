@@ -3,28 +3,22 @@
 import { type Awaitable, andThen } from '../../../ordering/awaitable.js'
 import type { Entry, Operation } from '../../../store/backend.js'
 import { Batch } from '../../../store/batch.js'
-import {
-  type KeyVersion,
-  type RangeVersion,
-  type Versions,
-  versionOf,
-  versionOfEntries,
-} from '../../../store/sharing/expected.js'
-import type { Store } from '../../../store/store.js'
+import type { LocalStore } from '../../../store/local-store.js'
+import { type KeyVersion, type RangeVersion, type Versions, versionOf, versionOfEntries } from '../protocol/expected.js'
 import { isTold } from '../protocol/service.js'
 
-export async function holds(store: Store, { keys, ranges }: Versions): Promise<boolean> {
+export async function holds(store: LocalStore, { keys, ranges }: Versions): Promise<boolean> {
   const records = await store.readMany(keys.map(([id]) => id))
   if (keys.some(([id, version], at) => versionOf(id, records[at]) !== version)) return false
   for (const range of ranges) if (!(await rangeHolds(store, range))) return false
   return true
 }
 
-export function isMet(store: Store, requires: KeyVersion | undefined): Awaitable<boolean> {
+export function isMet(store: LocalStore, requires: KeyVersion | undefined): Awaitable<boolean> {
   return !requires || andThen(store.read(requires[0]), (record) => versionOf(requires[0], record) === requires[1])
 }
 
-function rangeHolds(store: Store, [gte, lt, count, version]: RangeVersion): Promise<boolean> {
+function rangeHolds(store: LocalStore, [gte, lt, count, version]: RangeVersion): Promise<boolean> {
   const bounds = { gte, lt }
   return store.view(bounds).during(async (view) => {
     const cursor = view.scan(bounds)
@@ -39,7 +33,7 @@ function rangeHolds(store: Store, [gte, lt, count, version]: RangeVersion): Prom
 }
 
 /** The changes that `operations` would make, as the feed has them. Only an id that exists counts as deleted. */
-export function changesBy(store: Store, operations: readonly Operation[]): string[] | Promise<string[]> {
+export function changesBy(store: LocalStore, operations: readonly Operation[]): string[] | Promise<string[]> {
   const told = operations.filter(isTold)
   if (told.every((operation) => 'id' in operation && operation.record)) {
     return told.map((operation) => `+${(operation as { id: string }).id}`)

@@ -4,10 +4,9 @@ import { isShelfError } from '../../../errors.js'
 import type { Awaitable } from '../../../ordering/awaitable.js'
 import { KeyedMutex } from '../../../ordering/keyed-mutex.js'
 import type { Operation, Problem, Snapshot } from '../../../store/backend.js'
-import { EVERYTHING } from '../../../store/ids.js'
+import type { LocalStore } from '../../../store/local-store.js'
 import { needsUnpacking, unpack } from '../../../store/pages/packing.js'
 import { RecentTrees } from '../../../store/pages/recent-trees.js'
-import type { Store } from '../../../store/store.js'
 import {
   type Claim,
   type Commit,
@@ -32,7 +31,7 @@ export interface Client {
 }
 
 interface Dependencies {
-  readonly store: Store
+  readonly store: LocalStore
   readonly feed: Feed
   /** Whether there may be openers that need the feed. */
   hasGuests(): boolean
@@ -73,7 +72,7 @@ export class Ledger {
     const { store } = this.#with
     return {
       read: (ids, claim) => this.#read(client, () => store.readMany(ids), claim && { claim, ids }),
-      snapshot: () => this.#read(client, (): Snapshot => store.backend.snapshot()),
+      snapshot: () => this.#read(client, (): Snapshot => store.snapshot()),
       commit: (commit) => this.#commit(client, commit),
       release: (turn) => this.#claims.release(client.session, turn),
       run: (task) => this.#during(() => this.#run(task)),
@@ -90,7 +89,7 @@ export class Ledger {
     const { store } = this.#with
     const commit = async (unstored: Commit): Promise<unknown> => (await this.#apply(file.session, unstored)).wait
     if (!(await this.#inTurn(() => storeExitFile(file, store, heir, commit)))) return
-    await store.backend.sync()
+    await store.sync()
     file.remove()
   }
 
@@ -156,7 +155,7 @@ export class Ledger {
     if (claimed) await claimed
     const { isApplied, wait } = await this.#inTurn(() => this.#decide(client, rank, commit))
     if (wait) await wait
-    if (isApplied && commit.fsync) await this.#during(() => this.#with.store.backend.sync())
+    if (isApplied && commit.fsync) await this.#during(() => this.#with.store.sync())
     return isApplied
   }
 
@@ -220,9 +219,7 @@ export class Ledger {
   }
 
   async #run(task: Task): Promise<Problem[]> {
-    const { backend, checked } = this.#with.store
-    const problems = (await backend[task]()) ?? []
-    if (task === 'reorder' && problems.length > 0) checked.invalidate([{ clear: EVERYTHING }])
-    return problems
+    const { store } = this.#with
+    return task === 'inspect' ? store.backend.inspect() : ((await store[task]()) ?? [])
   }
 }

@@ -1,20 +1,17 @@
 // Turns a guest's requests into calls of its service. Each is checked first, and a malformed one throws.
 
-import type { Operation, Snapshot } from '../../../store/backend.js'
+import { DERIVED_KINDS } from '../../../derived/index.js'
+import type { Operation, Sealed, Snapshot } from '../../../store/backend.js'
 import {
-  COMPUTING_PREFIX,
-  EXPIRY_PREFIX,
   IMPORT_ID,
   PAGE_PREFIX,
   ROOT_NAMESPACE,
   STAGING_PREFIX,
   startingWith,
-  USE_PREFIX,
   VERSION_ID,
   within,
 } from '../../../store/ids.js'
 import { CHUNK } from '../../../store/overlay.js'
-import type { Sealed } from '../../../store/pages/reads.js'
 import { check, type Message } from '../protocol/messages.js'
 import { type Claim, type Commit, type Condition, type Service, TASKS, type Task } from '../protocol/service.js'
 import { LOCK_PREFIX } from './entries.js'
@@ -27,18 +24,12 @@ export interface Answer {
 
 /** A guest with more is disconnected, and opens again those that it goes on with. */
 const MAX_SNAPSHOTS = 4096
-const WRITABLE = [
-  ROOT_NAMESPACE,
-  EXPIRY_PREFIX,
-  PAGE_PREFIX,
-  STAGING_PREFIX,
-  USE_PREFIX,
-  LOCK_PREFIX,
-  COMPUTING_PREFIX,
-  IMPORT_ID,
-  VERSION_ID,
-]
-const CLEARABLE = [ROOT_NAMESPACE, USE_PREFIX, COMPUTING_PREFIX].map(startingWith)
+const WRITABLE = [ROOT_NAMESPACE, PAGE_PREFIX, STAGING_PREFIX, LOCK_PREFIX, IMPORT_ID, VERSION_ID].concat(
+  DERIVED_KINDS.map(({ prefix }) => prefix),
+)
+const CLEARABLE = [startingWith(ROOT_NAMESPACE)].concat(
+  DERIVED_KINDS.flatMap(({ prefix, mirrorsKeys }) => (mirrorsKeys ? startingWith(prefix) : [])),
+)
 
 export class Requests {
   readonly #service: Service

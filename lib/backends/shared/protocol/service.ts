@@ -1,10 +1,10 @@
 // What is done for each opener of a shared shelf: by a holder, through messages or by calls, or by PostgreSQL.
 
+import { derivedKindOf } from '../../../derived/index.js'
 import { isShelfError, reasonOf, ShelfError } from '../../../errors.js'
-import type { Operation, Problem, Snapshot } from '../../../store/backend.js'
-import { EXPIRY_PREFIX, IMPORT_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
-import type { Sealed } from '../../../store/pages/reads.js'
-import type { KeyVersion, Versions } from '../../../store/sharing/expected.js'
+import type { Operation, Problem, Sealed, Snapshot } from '../../../store/backend.js'
+import { IMPORT_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
+import type { KeyVersion, Versions } from './expected.js'
 
 /** Asks that other openers' writes wait, until a commit of the same turn is applied or the turn is released. */
 export interface Claim {
@@ -48,10 +48,12 @@ export type Task = (typeof TASKS)[number]
 /** The changes of one commit, each as `+` or `-` and an id, or `null` for those of commits that are no longer known. */
 export type FeedEntry = readonly [position: number, next: number, session: string, changes: readonly string[] | null]
 
-/** Openers hear of users' records, of new expiries, and of an import that is being moved into place. */
+/** Openers hear of users' records, of the derived entries that ask for that, and of an import that is being moved into place. */
 export function isTold(operation: Operation): boolean {
   if ('clear' in operation || operation.id.startsWith(ROOT_NAMESPACE)) return true
-  return operation.record !== undefined && (operation.id.startsWith(EXPIRY_PREFIX) || operation.id === IMPORT_ID)
+  return (
+    operation.record !== undefined && (operation.id === IMPORT_ID || derivedKindOf(operation.id)?.isAnnounced === true)
+  )
 }
 
 /** Each call, and each read of a snapshot, rejects with `Disconnected` if the holder or the connection goes before the answer. */

@@ -1,13 +1,17 @@
 // The keys of a cache, from the least recently used to the most, as a doubly linked list in the store. Any change to it
 // takes a few reads by id and no scan, so it is part of the commit that calls for it. docs/internals/format.md has the layout.
 
-import { bestEffort } from '../../errors.js'
-import { utf8Length } from '../../platform/bytes.js'
-import type { Change, KeyChange } from '../../store/change.js'
-import { cachePrefixOf, expiryId, startingWith, USE_PREFIX } from '../../store/ids.js'
-import type { Reads, Sealed } from '../../store/pages/reads.js'
-import { expiryOf, NO_BLOBS, seal, storedSize, unseal } from '../../store/record.js'
-import type { Expected } from '../../store/sharing/expected.js'
+import { utf8Length } from '../platform/bytes.js'
+import type { Sealed } from '../store/backend.js'
+import type { Change } from '../store/change.js'
+import { startingWith } from '../store/ids.js'
+import type { Reads } from '../store/pages/reads.js'
+import type { ReadSet } from '../store/read-set.js'
+import { expiryOf, jsonIn, jsonWrite, storedSize } from '../store/record.js'
+import { expiryId } from './expiry-index.js'
+
+/** Before the key prefix of a cache. */
+export const USE_PREFIX = 'u'
 
 export interface Head {
   /** Tells this list from one that took its place. */
@@ -39,17 +43,6 @@ export function bytesOf(prefix: string, id: string, record: Uint8Array): number 
   return utf8Length(id.slice(prefix.length)) + storedSize(id, record)
 }
 
-/** For a write to a cache that passes its list by. The next write with limits makes a new list. */
-export function dropList(prefix: string): KeyChange {
-  return { id: USE_PREFIX + prefix, record: undefined }
-}
-
-/** `changes`, with `dropList` for each cache that they write to. */
-export function droppingLists(changes: readonly KeyChange[]): KeyChange[] {
-  const prefixes = new Set(changes.flatMap(({ id }) => cachePrefixOf(id) ?? []))
-  return [...changes, ...Array.from(prefixes, dropList)]
-}
-
 export function clearList(prefix: string): Change {
   return { clear: startingWith(USE_PREFIX + prefix) }
 }
@@ -66,10 +59,10 @@ export class UseList {
   #isChanged: boolean
 
   /** Gives `undefined` if the cache has no list. `keys` are those that will be used, which it reads along. */
-  static *read(prefix: string, keys: readonly string[], expected: Expected | undefined): Reads<UseList | undefined> {
+  static *read(prefix: string, keys: readonly string[], reads: ReadSet): Reads<UseList | undefined> {
     const id = USE_PREFIX + prefix
     const [record, ...nodes] = yield [id, ...keys.map((key) => nodeId(prefix, key))]
-    expected?.saw(id, record)
+    reads.saw(id, record)
     if (!record) return undefined
     const list = new UseList(prefix, parse<Head>(id, record))
     list.#keep(keys, nodes)
@@ -125,7 +118,7 @@ export class UseList {
     if (!this.#isChanged) return []
     const changes: Change[] = this.#isNew ? [clearList(this.prefix)] : []
     const put = (id: string, value: object | undefined): void => {
-      changes.push({ id, record: value && seal(id, { text: JSON.stringify(value), blobs: NO_BLOBS }), sweeps: true })
+      changes.push({ id, record: value && jsonWrite(id, value).record, isUpkeep: true })
     }
     for (const id of this.#obsolete) put(id, undefined)
     for (const key of this.#changed) put(nodeId(this.prefix, key), this.#nodes.get(key))
@@ -211,7 +204,7 @@ function nodeId(prefix: string, key: string): string {
 }
 
 function parse<T>(id: string, record: Uint8Array): T {
-  const parsed = bestEffort(() => JSON.parse(unseal(id, record).text))
+  const parsed = jsonIn<T>(id, record)
   if (!parsed) throw new BrokenList()
   return parsed
 }

@@ -1,18 +1,18 @@
 // Keeps live values in step with the writes of their keys: this opener's as they are committed, and others' once read.
 
-import { haveSamePages, type Serializer } from '../../codec/index.js'
-import type { Change, KeyChange } from '../../store/change.js'
-import { History } from '../../store/history.js'
-import { addressOf } from '../../store/ids.js'
-import type { Content, Stored } from '../../store/page.js'
-import { hasExpired } from '../../store/record.js'
-import { RETRY_MS } from '../../store/store.js'
-import type { Cache } from '../cache.js'
-import type { LiveRecord } from '../live-record.js'
-import { unwrap } from '../proxies/tracked-object.js'
-import type { ReplacedValues } from '../replaced.js'
-import { isSave, noteFailure, unwritten } from '../saves.js'
+import { haveSamePages, type Serializer } from '../codec/index.js'
+import type { Change, KeyChange } from '../store/change.js'
+import { History } from '../store/history.js'
+import { addressOf } from '../store/ids.js'
+import type { Content, Stored } from '../store/page.js'
+import { hasExpired } from '../store/record.js'
+import { RETRY_MS } from '../store/store.js'
+import type { Cache } from './cache.js'
 import type { Follower } from './follower.js'
+import type { LiveRecord } from './live-record.js'
+import { unwrap } from './proxies/tracked-object.js'
+import type { ReplacedValues } from './replaced.js'
+import { isSave, noteFailure, unwritten } from './saves.js'
 
 /** A write of the content that its key's live value has. `value` is the live one, and `given` the program's. */
 export interface Rewrite extends KeyChange {
@@ -64,7 +64,7 @@ export class Observer {
         replacedValues.end(change.clear)
         continue
       }
-      if (change.sweeps) continue
+      if (change.isUpkeep) continue
       this.defaults.delete(change.id)
       fallbacks.end(change.id)
       if (isSave(change)) {
@@ -89,7 +89,7 @@ export class Observer {
   send(changes: readonly Change[]): (applied: readonly Change[]) => void {
     const { cache, follower } = this.#with
     const records = changes.flatMap((change) => {
-      const record = 'id' in change && !change.sweeps && !change.renews ? cache.get(change.id) : undefined
+      const record = 'id' in change && !change.isUpkeep && !change.renews ? cache.get(change.id) : undefined
       if (record) record.sent = isSave(change) ? change.content : follower.contentOf(record)
       return record ?? []
     })
@@ -133,7 +133,7 @@ export class Observer {
     const unsaved = new Set<LiveRecord>()
     for (const change of changes.toReversed()) {
       if (!('clear' in change)) {
-        if (change.sweeps) continue
+        if (change.isUpkeep) continue
         const present = cache.get(change.id)
         if (isSave(change)) unsaved.add(Object.assign(present ?? this.#restore(change.saves), { base: change.base }))
         else if (present) cache.detach(present)

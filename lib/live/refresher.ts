@@ -1,13 +1,13 @@
 // On a shared shelf: reads the keys of live values from the store, for a call or when another opener has written them.
 
-import { reasonOf } from '../../errors.js'
-import { now, startTimer } from '../../platform/index.js'
-import { EVERYTHING, ROOT_NAMESPACE } from '../../store/ids.js'
-import type { Stored } from '../../store/page.js'
-import type { Notice, Read } from '../../store/sharing/contract.js'
-import type { Expected } from '../../store/sharing/expected.js'
-import { RETRY_MS, type ReadableStore } from '../../store/store.js'
-import type { Cache } from '../cache.js'
+import { reasonOf } from '../errors.js'
+import type { Awaitable } from '../ordering/awaitable.js'
+import { now, startTimer } from '../platform/index.js'
+import { EVERYTHING, ROOT_NAMESPACE } from '../store/ids.js'
+import type { Stored } from '../store/page.js'
+import type { Notice } from '../store/sharing.js'
+import { RETRY_MS, type ReadableStore } from '../store/store.js'
+import type { Cache } from './cache.js'
 import type { Observer } from './observer.js'
 
 interface Dependencies {
@@ -60,21 +60,18 @@ export class Refresher {
   }
 
   /** What `ids` hold now. Their live values have that by then, with any unsaved edits. */
-  async read(ids: readonly string[], expected?: Expected, read?: Read): Promise<(Stored | undefined)[]> {
+  async read(ids: readonly string[], load?: () => Awaitable<(Stored | undefined)[]>): Promise<(Stored | undefined)[]> {
     const { store, cache, observer } = this.#with
     for (;;) {
       const bases = ids.map((id) => cache.get(id)?.base)
       const since = observer.replaced.mark()
       try {
-        const { records, found } = await store.checked.loadWithRecords(ids, read)
+        const found = await (load ? load() : store.checked.loadMany(ids))
         // A commit of this opener's, or another read, has got in between, and may be the newer.
         if (ids.some((id, at) => cache.get(id)?.sent || cache.get(id)?.base !== bases[at])) continue
         this.#refreshSoon(ids.filter((id) => observer.replaced.touched(since, id)))
         const start = now()
-        for (const [at, id] of ids.entries()) {
-          expected?.saw(id, records[at])
-          observer.catchUp(id, found[at])
-        }
+        for (const [at, id] of ids.entries()) observer.catchUp(id, found[at])
         this.#workMs = now() - start
         return found
       } finally {

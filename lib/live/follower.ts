@@ -1,15 +1,15 @@
 // Changes a live value in place to what a write has given its key, with or without the edits that it has not saved.
 
-import { isGraph, mayChangeWhenRead, owned, payloadIn, type Serializer } from '../../codec/index.js'
-import { bestEffort } from '../../errors.js'
-import type { Content } from '../../store/page.js'
-import { NO_BLOBS } from '../../store/record.js'
-import type { Cache } from '../cache.js'
-import type { LiveRecord } from '../live-record.js'
-import { assign } from '../merge/assign.js'
-import { GONE, Merge, type Origins } from '../merge/merge.js'
-import type { ReplacedValues } from '../replaced.js'
+import { isGraph, mayChangeWhenRead, owned, payloadIn, type Serializer } from '../codec/index.js'
+import { bestEffort } from '../errors.js'
+import type { Content } from '../store/page.js'
+import { EMPTY_PAYLOAD } from '../store/record.js'
+import type { Cache } from './cache.js'
 import type { Conflicts } from './conflicts.js'
+import type { LiveRecord } from './live-record.js'
+import { assign } from './merge/assign.js'
+import { GONE, Merge, type Origins } from './merge/merge.js'
+import type { ReplacedValues } from './replaced.js'
 
 interface Dependencies {
   readonly cache: Cache
@@ -133,7 +133,7 @@ export class Follower {
     if (!dropped) return false
     const compare = cache.isUnguarded(record)
     for (const objects of dropped) {
-      const child = cache.detached(record.id, record.key, objects[0], { text: '', blobs: NO_BLOBS })
+      const child = cache.detached(record.id, record.key, objects[0], EMPTY_PAYLOAD)
       if (cache.handOver(objects, record, child) || compare) replacedValues.add(child, record.expiry, compare, objects)
     }
     cache.rewritten(record)

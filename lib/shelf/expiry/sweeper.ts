@@ -1,17 +1,18 @@
+import { EXPIRY_INDEX, expiryId, parseExpiryId } from '../../derived/expiry-index.js'
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { CallQueue } from '../../ordering/call-queue.js'
 import type { Tasks } from '../../ordering/tasks.js'
 import { startTimer } from '../../platform/index.js'
-import type { Entry, Operation } from '../../store/backend.js'
+import type { Entry } from '../../store/backend.js'
 import type { Change } from '../../store/change.js'
-import { EXPIRY_PREFIX, expiryId, parseExpiryId, startingWith } from '../../store/ids.js'
-import { expiryOf, indexWrite, isPresent } from '../../store/record.js'
-import type { Notice } from '../../store/sharing/contract.js'
-import type { Expected } from '../../store/sharing/expected.js'
+import { startingWith } from '../../store/ids.js'
+import type { ReadSet } from '../../store/read-set.js'
+import { isPresent } from '../../store/record.js'
+import type { Notice } from '../../store/sharing.js'
 import type { ReadableStore } from '../../store/store.js'
 
 const NEVER = Number.POSITIVE_INFINITY
-const INDEX = startingWith(EXPIRY_PREFIX)
+const INDEX = startingWith(EXPIRY_INDEX.prefix)
 /** How many a sweep removes at least, and how many in one commit at most. */
 const [SWEEP_SIZE, MAX_BATCH] = [500, 20_000]
 /** Timers stop while a laptop sleeps and ignore changes of the clock, so they are not trusted for long. */
@@ -24,25 +25,27 @@ interface Dependencies {
   readonly store: ReadableStore
   readonly queue: CallQueue
   readonly tasks: Tasks
-  /** Commits the changes that `plan` gives, unless what it has noted in `expected` has changed. */
-  commit(plan: (expected: Expected | undefined) => Awaitable<readonly Change[]>): Awaitable<void>
+  /** Commits the changes that `plan` gives, unless what it has noted in `reads` has changed. */
+  commit(plan: (reads: ReadSet) => Awaitable<readonly Change[]>): Awaitable<void>
   report(error: unknown): void
 }
 
-/**
- * Removes expired records from the disk. Reads do not depend on it: each record has its own expiry.
- * An index by time says where to look, and an entry in it may outlive the record that it was made for.
- */
-export class ExpiryIndex {
+interface Sweep {
+  ended?: Promise<void>
+  /** The earliest expiry that was written while it ran, which it cannot see. */
+  unseen: number
+  /** How many expiries may be written before a writer waits for it. */
+  allowance: number
+}
+
+/** Removes expired records from the disk, by way of the expiry index. */
+export class ExpirySweeper {
   readonly #with: Dependencies
   /** No record expires before this. */
   #earliest = NEVER
-  /** The earliest expiry that was written while a sweep was running, which that sweep cannot see. */
-  #unseen: number | undefined
   /** How many expiries this opener has written since the last sweep began. */
   #written = 0
-  /** The sweep that is running, and how many expiries may be written before a writer waits for it. */
-  #running: { readonly ended: Promise<void>; allowance: number } | undefined
+  #running: Sweep | undefined
   #sweeps = false
   #cancel: (() => void) | undefined
 
@@ -53,7 +56,7 @@ export class ExpiryIndex {
   /** Whether keys can be listed by a scan for ids only, which is so if no record that it leaves out may have expired. */
   get listsByIds(): boolean {
     const { sharing, backend } = this.#with.store
-    return backend.scansGiveExpiring ?? (this.#earliest === NEVER && (!sharing || sharing.alone !== undefined))
+    return backend.scansGiveExpiring ?? (this.#earliest === NEVER && sharing.isAlone)
   }
 
   /** Whether a record may have expired that has not been removed. */
@@ -69,7 +72,7 @@ export class ExpiryIndex {
     const now = Date.now()
     // The clock may be set back meanwhile.
     for (let from = since; from <= Math.min(now, Date.now()); ) from = await this.#sweepFrom(from, now, MAX_BATCH)
-    if (this.#unseen === undefined) this.#schedule(0)
+    if (!this.#running) this.#schedule(0)
   }
 
   /** Without `sweeps`, it only learns whether any record expires. */
@@ -86,7 +89,7 @@ export class ExpiryIndex {
 
   /** Learns of the expiries that another opener has written, which may leave before they are due. */
   hear(notices: readonly Notice[]): void {
-    for (const { id } of notices) if (id.startsWith(EXPIRY_PREFIX)) this.#expect(parseExpiryId(id).time)
+    for (const { id } of notices) if (id.startsWith(EXPIRY_INDEX.prefix)) this.#expect(parseExpiryId(id).time)
   }
 
   /** Says that there may be some that it has not learnt of. */
@@ -94,21 +97,13 @@ export class ExpiryIndex {
     this.#expect(0)
   }
 
-  /** `changes`, with those to the index that they call for. */
-  withIndex(changes: readonly Change[]): readonly Operation[] {
-    const { store } = this.#with
-    const index: Operation[] = []
+  /** Learns of the expiries in a commit of this opener. */
+  wrote(changes: readonly Change[]): void {
     for (const change of changes) {
       if ('clear' in change || !change.expiry) continue
-      // A ttl that is renewed at every request would otherwise leave an entry behind each time.
-      const older = !this.listsByIds && store.backend.readsSync ? store.readSync(change.id) : undefined
-      const olderExpiry = older ? expiryOf(change.id, older) : 0
-      if (olderExpiry) index.push({ id: expiryId(olderExpiry, change.id), record: undefined })
-      index.push(indexWrite(expiryId(change.expiry, change.id)))
       this.#written++
       this.#expect(change.expiry)
     }
-    return index.length > 0 ? index.concat(changes) : changes
   }
 
   /** Gives what a writer waits for if it has got far ahead. A loop of large writes leaves a sweep too few turns of the event loop. */
@@ -118,15 +113,15 @@ export class ExpiryIndex {
     running.allowance = this.#written + MAX_BATCH
     return new Promise((resolve) => {
       const cancel = startTimer(resolve, MAX_HOLD_UP_MS, true)
-      running.ended.then(cancel).then(resolve)
+      running.ended?.then(cancel).then(resolve)
     })
   }
 
   #expect(time: number): void {
-    if (this.#unseen !== undefined) this.#unseen = Math.min(this.#unseen, time)
+    if (this.#running) this.#running.unseen = Math.min(this.#running.unseen, time)
     if (time >= this.#earliest) return
     this.#earliest = time
-    if (this.#unseen === undefined) this.#schedule(0)
+    if (!this.#running) this.#schedule(0)
   }
 
   #schedule(minimum: number): void {
@@ -134,15 +129,16 @@ export class ExpiryIndex {
     if (this.#earliest === NEVER || !this.#sweeps) return
     const wait = Math.max(minimum, Math.min(this.#earliest - Date.now(), MAX_WAIT_MS))
     const sweep = (): Promise<void> => {
-      this.#running = { ended: this.#sweep(), allowance: MAX_BATCH }
-      return this.#running.ended
+      const running: Sweep = { unseen: NEVER, allowance: MAX_BATCH }
+      this.#running = running
+      running.ended = this.#sweep(running)
+      return running.ended
     }
     this.#cancel = startTimer(() => this.#with.tasks.run(sweep), wait, false)
   }
 
   /** It gains on the program's writes, but leaves the rest for the next timer, so that a backlog does not keep the process alive. */
-  async #sweep(): Promise<void> {
-    this.#unseen = NEVER
+  async #sweep(running: Sweep): Promise<void> {
     let pause = 0
     try {
       let [next, left] = [this.#earliest, Math.max(SWEEP_SIZE, 2 * this.#written)]
@@ -151,12 +147,12 @@ export class ExpiryIndex {
         next = await this.#sweepFrom(next, Date.now(), Math.min(left, MAX_BATCH))
         left -= MAX_BATCH
       } while (left > 0 && next <= Date.now() && this.#sweeps)
-      this.#earliest = Math.min(next, this.#unseen)
+      this.#earliest = Math.min(next, running.unseen)
     } catch (error) {
       this.#with.report(error)
       pause = PAUSE_AFTER_FAILURE_MS
     }
-    this.#unseen = this.#running = undefined
+    this.#running = undefined
     this.#schedule(pause)
   }
 
@@ -173,14 +169,14 @@ export class ExpiryIndex {
   async #remove(entries: string[]): Promise<void> {
     const { queue, store } = this.#with
     const ids = entries.map((entry) => parseExpiryId(entry).id)
-    const plan = (expected: Expected | undefined): Awaitable<Change[]> =>
+    const plan = (reads: ReadSet): Awaitable<Change[]> =>
       andThen(store.readMany(ids), (records) => {
         // The clock may have been set back.
         const now = Date.now()
         const due = entries.filter((entry) => parseExpiryId(entry).time <= now)
         const expired = ids.filter((id, at) => records[at] && !isPresent(id, records[at], now))
-        for (const id of expired) expected?.saw(id, undefined)
-        return [...expired, ...due].map((id) => ({ id, record: undefined, sweeps: true }))
+        for (const id of expired) reads.saw(id, undefined)
+        return [...expired, ...due].map((id) => ({ id, record: undefined, isUpkeep: true }))
       })
     await queue.run(() => this.#with.commit(plan))
   }

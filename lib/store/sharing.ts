@@ -1,9 +1,7 @@
-// What a store offers when others write to it too. All that depends on what was read is built on this, above the store.
+// How an opener works together with the others that share its store, beside conditional commits.
 
-import type { Operation } from '../backend.js'
-import type { Content, Stored } from '../page.js'
-import type { Sealed } from '../pages/reads.js'
-import type { Expected } from './expected.js'
+import type { Sealed } from './backend.js'
+import type { Content, Stored } from './page.js'
 
 /** A commit has written an id, or has deleted one that existed. */
 export interface Notice {
@@ -28,29 +26,6 @@ export interface Listener {
   lookAgain(): void
 }
 
-/** The tries at one conditional commit. Once one has been refused, others wait for the next, so that it cannot starve. */
-export interface Turn {
-  /** Reads for a commit that is likely to follow at once. Others wait a moment for that, which spares a refusal. */
-  readonly read: Read
-  /** As `read` of one id, but if this opener has only just committed that, it may give what it wrote. */
-  readonly guess: Read
-  /** Whether it has done so. What it gave is then certain only once a commit is applied. */
-  readonly hasGuessed: boolean
-  /** How many of its commits have been refused. */
-  readonly refusals: number
-  /**
-   * Commits `operations` if the store still has what is `expected`, and resolves to whether it did. `onVerdict` hears
-   * that first, and hears it even if the promise has been rejected for lack of an answer.
-   */
-  commitIf(expected: Expected, operations: readonly Operation[], onVerdict?: Verdict): Promise<boolean>
-  /** Lets the others go on. */
-  readonly end: () => void
-}
-
-export type Read = (ids: readonly string[]) => Promise<Sealed[]>
-
-export type Verdict = (isApplied: boolean) => void
-
 /** Unsaved edits to a key, which whoever stores them merges with what it holds by then. */
 export interface Edit {
   readonly id: string
@@ -69,18 +44,16 @@ export interface LeftEdit extends Omit<Edit, 'sent'> {
 }
 
 export interface Sharing {
-  /**
-   * An object that stays the same for as long as nobody else can write, and this opener has taken in all that they
-   * wrote. Meanwhile the store is like one that is not shared.
-   */
-  readonly alone: object | undefined
+  /** Whether other openers may write at all. */
+  readonly isShared: boolean
+  /** Whether no other opener can write now, and this one has taken in all that they wrote. */
+  readonly isAlone: boolean
   /** There is one listener. */
   listen(listener: Listener): void
   /** Says that the listener, which did not, `wants` all commits from now on. */
   watchBegun(): void
   /** Says that the program is making a call, which must not fail merely because an earlier one has just timed out. */
   callBegun(): void
-  turn(): Turn
   /**
    * Runs `work` while no other opener has the lock `name`, or else has its commits fail. If another has it, and
    * `isWorthWaiting` says no, it does nothing.
@@ -99,4 +72,17 @@ export interface Sharing {
   requireVersion(record: Sealed): void
   /** Has `flushAtExit` keep `edits` too. */
   leaveBehind(edits: readonly Edit[]): void
+}
+
+/** For a store that has one opener, which waits for nobody and hears of nothing. */
+export const UNSHARED: Sharing = {
+  isShared: false,
+  isAlone: true,
+  listen() {},
+  watchBegun() {},
+  callBegun() {},
+  locked: (_name, work) => work(),
+  exclusively: (work) => work(),
+  requireVersion() {},
+  leaveBehind() {},
 }

@@ -1,5 +1,5 @@
-import { quote, reasonOf, ShelfError } from '../../errors.js'
-import type { Conflict } from '../merge/merge.js'
+import { quote, reasonOf, ShelfError } from '../errors.js'
+import type { Conflict } from './merge/merge.js'
 
 const MAX_KEPT = 100
 

@@ -1,12 +1,11 @@
 // The condition of a commit among several writers: that the store still has what the commit was derived from.
 // It goes by content, so whoever checks it needs no memory of earlier commits.
 
-import { utf8Length } from '../../platform/bytes.js'
-import { digest } from '../../platform/index.js'
-import type { Cursor, Entry, Snapshot } from '../backend.js'
-import { type Bounds, PAGE_PREFIX } from '../ids.js'
-import type { Sealed } from '../pages/reads.js'
-import { isPresent } from '../record.js'
+import { utf8Length } from '../../../platform/bytes.js'
+import { digest } from '../../../platform/index.js'
+import type { Cursor, Entry, Sealed, Snapshot } from '../../../store/backend.js'
+import { type Bounds, PAGE_PREFIX } from '../../../store/ids.js'
+import { isPresent } from '../../../store/record.js'
 
 /** An id and its version, which is empty if it is missing or has expired. */
 export type KeyVersion = readonly [id: string, version: string]
@@ -43,8 +42,9 @@ export class Expected {
     this.#isOutdated = true
   }
 
-  has(id: string): boolean {
-    return this.#records.has(id)
+  /** Has the next read of an id count in place of the first. */
+  forget(id: string): void {
+    this.#records.delete(id)
   }
 
   /** The first read of an id counts. Pages do not: their root stands for them. */
@@ -61,6 +61,9 @@ export class Expected {
     }
     return {
       readsSync: snapshot.readsSync,
+      get isRenewed() {
+        return snapshot.isRenewed
+      },
       readSync: (id) => note(id, snapshot.readSync(id)),
       read: async (ids) => (await snapshot.read(ids)).map((record, at) => note(ids[at], record)),
       entries: (bounds, reverse) => this.#noting(snapshot.entries(bounds, reverse, false), bounds, reverse),

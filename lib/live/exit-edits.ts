@@ -1,13 +1,13 @@
 // Merges the edits that another opener has left at its exit with what their keys hold by now.
 
-import { type Codec, haveSamePages, type MergedDefaults, Serializer, toExportForm } from '../../codec/index.js'
-import { bestEffort } from '../../errors.js'
-import type { Cipher } from '../../platform/index.js'
-import { addressOf } from '../../store/ids.js'
-import type { Content } from '../../store/page.js'
-import type { LeftEdit } from '../../store/sharing/contract.js'
-import { type Conflict, GONE, Merge } from '../merge/merge.js'
+import { type Codec, haveSamePages, type MergedDefaults, Serializer, toExportForm } from '../codec/index.js'
+import { bestEffort } from '../errors.js'
+import type { Cipher } from '../platform/index.js'
+import { addressOf } from '../store/ids.js'
+import type { Content } from '../store/page.js'
+import type { LeftEdit } from '../store/sharing.js'
 import { conflictError } from './conflicts.js'
+import { type Conflict, GONE, Merge } from './merge/merge.js'
 
 interface Merging {
   readonly codec: Codec

@@ -1,0 +1,75 @@
+import { markerId } from '../../derived/computation-markers.js'
+import { type Awaitable, after, andThen } from '../../ordering/awaitable.js'
+import type { KeyChange } from '../../store/change.js'
+import type { ReadSet } from '../../store/read-set.js'
+import { jsonIn, jsonWrite } from '../../store/record.js'
+import type { Written } from '../../store/store.js'
+import type { Applied } from '../commit/attempt.js'
+import type { Context } from '../context/context.js'
+
+/** A random name, and how many openers are computing under it. */
+type Content = [token: string, users: number]
+
+type Dependencies = Pick<Context, 'store' | 'commits'>
+
+/** One opener's share in the marker of a key that is being computed. Its methods are called within a step. */
+export class ComputationMarker {
+  readonly #with: Dependencies
+  readonly #id: string
+  #token: string | undefined
+  #written: Written
+
+  constructor(dependencies: Dependencies, id: string) {
+    this.#with = dependencies
+    this.#id = markerId(id)
+  }
+
+  get isPlaced(): boolean {
+    return this.#token !== undefined
+  }
+
+  place(): Awaitable<void> {
+    const placing = this.#change(([token, users] = [Math.random().toString(36).slice(2), 0]) => {
+      this.#token = token
+      return [this.#write([token, users + 1])]
+    })
+    return andThen(placing, ({ written }) => {
+      this.#written = written
+    })
+  }
+
+  /** Whether nobody has deleted the key, or stored a result for it, since `place`. It rejects if that could not be written. */
+  isInPlace(reads?: ReadSet): Awaitable<boolean> {
+    return andThen(
+      this.#read(reads),
+      (content) => (content && content[0] === this.#token) || after(this.#written, false),
+    )
+  }
+
+  /** Says that it has gone with the commit of this opener's result. */
+  removed(): void {
+    this.#token = undefined
+  }
+
+  /** For a computation that stores nothing. */
+  withdraw(): Awaitable<unknown> {
+    return this.#change((content) =>
+      content && content[0] === this.#token ? [this.#write([content[0], content[1] - 1])] : [],
+    )
+  }
+
+  #change(changesFor: (content: Content | undefined) => KeyChange[]): Awaitable<Applied> {
+    return this.#with.commits.applyAsPlanned((reads) => andThen(this.#read(reads), changesFor), [])
+  }
+
+  #read(reads: ReadSet | undefined): Awaitable<Content | undefined> {
+    return andThen(this.#with.store.read(this.#id), (record) => {
+      reads?.saw(this.#id, record)
+      return jsonIn<Content>(this.#id, record)
+    })
+  }
+
+  #write(content: Content): KeyChange {
+    return content[1] > 0 ? jsonWrite(this.#id, content) : { id: this.#id, record: undefined }
+  }
+}
