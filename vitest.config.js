@@ -33,7 +33,7 @@ const WHEN_SHARED = [
 const LANGGRAPH_SUITE = 'test/adapters/langgraph/validation.test.js'
 
 /** It mocks modules that lib/ imports, so it cannot run on a bundle. */
-const SOAK = 'test/backends/level/soak.test.js'
+const SOAK = 'test/backends/abstract-level/soak.test.js'
 
 /** A project that needs no network, and so no extra certificates. Reading them can double the time that Node takes to start. */
 const offline = (name, { env, ...test }, plugins = [fromBundle('plain')]) => ({

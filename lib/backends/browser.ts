@@ -1,14 +1,14 @@
 // The twin of index.ts for browsers, where a name stands for an IndexedDB database. It imports nothing from Node.
 
 import { notInBrowser } from '../errors.js'
-import type { Runtime } from './given/connection.js'
-import { openInDatabase } from './given/open.js'
-import { tryWebLock } from './given/web-lock.js'
+import type { Runtime } from './external-level/connection.js'
+import { openInDatabase } from './external-level/open.js'
+import { tryWebLock } from './external-level/web-lock.js'
 import type * as Node from './index.js'
 import { isDatabase } from './location.js'
 import { refuseToShare, unsharedStore } from './opening.js'
 import { isPostgres } from './postgres/location.js'
-import { Member } from './shared/member.js'
+import { HolderLink } from './shared/holder-link.js'
 import { SharedStore } from './shared/shared-store.js'
 import { TabExitFiles } from './tabs/exit-files.js'
 import { openUnshared } from './tabs/open.js'
@@ -30,5 +30,8 @@ export const openStore: typeof Node.openStore = async (location, options) => {
   const name = String(location)
   if (!options.isShared)
     return unsharedStore(await openUnshared(name, options.backend), options, new TabExitFiles(name))
-  return new SharedStore(await Member.join({ ...options, transport: await enterTabs(name, options.backend) }), options)
+  return new SharedStore(
+    await HolderLink.join({ ...options, transport: await enterTabs(name, options.backend) }),
+    options,
+  )
 }

@@ -4,16 +4,16 @@ import type { Backend, BackendOptions } from '../store/backend.js'
 import type { Store } from '../store/store.js'
 import { openDirectory } from './directory/open.js'
 import { exitFilesIn } from './directory/sharing/exit-files.js'
-import { enterDirectory } from './directory/transport.js'
-import type { Runtime } from './given/connection.js'
-import { filesOfDatabase } from './given/leveldb-files.js'
-import { openInDatabase } from './given/open.js'
+import { enterDirectory } from './directory/sharing/transport.js'
+import type { Runtime } from './external-level/connection.js'
+import { filesOfDatabase } from './external-level/leveldb-files.js'
+import { openInDatabase } from './external-level/open.js'
 import { isHeldByAnother } from './leveldb/database.js'
 import { isDatabase } from './location.js'
 import { type OpenOptions, refuseToShare, unsharedStore } from './opening.js'
 import { PostgresLink } from './postgres/link.js'
 import { isPostgres } from './postgres/location.js'
-import { Member } from './shared/member.js'
+import { HolderLink } from './shared/holder-link.js'
 import { SharedStore } from './shared/shared-store.js'
 
 export { writeBackup } from './backup.js'
@@ -29,7 +29,7 @@ export async function openStore(location: unknown, options: OpenOptions): Promis
   if (options.isShared) {
     if (isDatabase(location)) refuseToShare('a directory')
     const transport = await enterDirectory(location as string | URL, options.backend)
-    return new SharedStore(await Member.join({ ...options, transport }), options)
+    return new SharedStore(await HolderLink.join({ ...options, transport }), options)
   }
   const backend = await openBackend(location, options.backend)
   return unsharedStore(backend, options, isDatabase(location) ? undefined : exitFilesIn(backend.name))

@@ -1,7 +1,7 @@
 import { refuseConnectionString } from '../arguments.js'
 import { describe } from '../errors.js'
 import { isUrl } from '../platform/host.js'
-import type { Database } from './level/database.js'
+import type { Database } from './abstract-level/database.js'
 
 /** Whether `location` is a database, and not a path or a name. Throws a `TypeError` if it is none of them. */
 export function isDatabase(location: unknown): location is Database {

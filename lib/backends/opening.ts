@@ -4,15 +4,15 @@ import { ShelfError } from '../errors.js'
 import type { Backend, BackendOptions } from '../store/backend.js'
 import { LocalStore } from '../store/local-store.js'
 import type { StoreOptions } from '../store/store.js'
-import { failure } from './level/failures.js'
-import { type Heir, storeExitFiles } from './shared/host/exit-file.js'
+import { failure } from './abstract-level/failures.js'
+import { type ExitEditsMerger, storeExitFiles } from './shared/exit-files/exit-file.js'
 import type { ExitFiles } from './shared/protocol/transport.js'
 
 export interface OpenOptions {
   readonly isShared: boolean
   readonly backend: BackendOptions
   readonly store: StoreOptions
-  readonly heir: Heir
+  readonly exitEdits: ExitEditsMerger
 }
 
 /** The store of an opener that does not share, with what those who did have left at their exits. */
@@ -25,7 +25,7 @@ export async function unsharedStore(
   const seesOthers = options.backend.flag === 'r' && !backend.isPrivateCopy
   const store = await LocalStore.open(backend, seesOthers ? { ...options.store, cacheBytes: 0 } : options.store)
   try {
-    if (exitFiles && !seesOthers) await storeExitFiles(exitFiles, store, options.heir)
+    if (exitFiles && !seesOthers) await storeExitFiles(exitFiles, store, options.exitEdits)
     return store
   } catch (error) {
     await store.close().catch(() => {})

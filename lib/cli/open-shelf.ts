@@ -1,10 +1,10 @@
 // Opens or makes a shelf for the length of one command. The commands work on a Context and not on a Shelf, because
 // they pass records on in their stored form, which needs none of the program's classes.
 
+import { locked } from '../backends/abstract-level/failures.js'
 import { DirectoryInUse } from '../backends/directory/build.js'
 import { describeHolder } from '../backends/directory/lock.js'
 import { isShared, ProvisionalDirectory } from '../backends/directory/provisional-directory.js'
-import { locked } from '../backends/level/failures.js'
 import { isPostgres } from '../backends/postgres/location.js'
 import { isShelfError, reasonOf } from '../errors.js'
 import { pathOf } from '../platform/files.js'

@@ -5,7 +5,7 @@ import { isDatabase } from '../backends/location.js'
 import { IN_MEMORY, MemoryBackend } from '../backends/memory/memory-backend.js'
 import { type OpenOptions, unsharedStore } from '../backends/opening.js'
 import { isPostgres } from '../backends/postgres/location.js'
-import type { Heir } from '../backends/shared/host/exit-file.js'
+import type { ExitEditsMerger } from '../backends/shared/exit-files/exit-file.js'
 import { Serializer } from '../codec/index.js'
 import { mergeLeftEdits } from '../live/exit-edits.js'
 import { LiveValues } from '../live/live-values.js'
@@ -65,7 +65,7 @@ async function openWith(location: ShelfLocation | typeof IN_MEMORY, settings: Se
       onError: report,
     },
     // A reader's copy takes what others have left, as the shelf itself will. That is when it is reported.
-    heir: heirOf(settings, flag === 'r' && !shared ? () => {} : report),
+    exitEdits: exitEditsMergerOf(settings, flag === 'r' && !shared ? () => {} : report),
   })
   parts = assemble(settings, store, report)
   // An exit hook would keep a shelf in memory from ever being collected.
@@ -108,7 +108,7 @@ function reporter({ onError = warn }: Settings): (error: unknown) => void {
   }
 }
 
-function heirOf({ codec, merged, validators }: Settings, report: (error: unknown) => void): Heir {
+function exitEditsMergerOf({ codec, merged, validators }: Settings, report: (error: unknown) => void): ExitEditsMerger {
   const merging = {
     codec,
     merged,

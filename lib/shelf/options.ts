@@ -7,9 +7,9 @@ import { unwrap } from '../live/proxies/tracked-object.js'
 import { warn } from '../platform/index.js'
 import type { Payload } from '../store/record.js'
 import { type Validator, type Validators, validatorsOf } from './commit/schema.js'
-import type { Contradicting, LooseValidator } from './context/contradiction.js'
-import type { ShapeSources } from './context/inferred-shape.js'
-import type { AnyShape, Key } from './context/shape.js'
+import type { Contradicting, LooseValidator } from './shape/contradiction.js'
+import type { ShapeSources } from './shape/inferred-shape.js'
+import type { AnyShape, Key } from './shape/shape.js'
 import type { Transaction } from './transactions/transaction.js'
 
 /** A directory, what `postgres()` gives, or any abstract-level 3 database. That goes by its shape, as the program may have its own copy of the class. */

@@ -5,22 +5,7 @@ import type { PostgresLocation } from '../backends/postgres/location.js'
 import type { Report } from '../store/backend.js'
 import { startingWith } from '../store/ids.js'
 import { type Context, call, innerContext } from './context/context.js'
-import type { SchemaContradictsShape } from './context/contradiction.js'
-import type { InferredShape } from './context/inferred-shape.js'
 import { Namespace } from './context/namespace.js'
-import type {
-  AnyShape,
-  Anything,
-  Fillable,
-  Found,
-  FoundOr,
-  IfFromSchema,
-  Key,
-  NamedKey,
-  Pair,
-  Unchecked,
-  Value,
-} from './context/shape.js'
 import { summaryOf } from './context/summary.js'
 import type { SetOptions } from './expiry/ttl.js'
 import { open } from './open.js'
@@ -43,6 +28,21 @@ import type {
 import { type Cache, type CacheOptions, cache } from './recipes/cache.js'
 import { type Checkpoints, checkpoints } from './recipes/checkpoints.js'
 import { type Memoized, type MemoizeOptions, memoize } from './recipes/memoize.js'
+import type { SchemaContradictsShape } from './shape/contradiction.js'
+import type { InferredShape } from './shape/inferred-shape.js'
+import type {
+  AnyShape,
+  Anything,
+  Fillable,
+  Found,
+  FoundOr,
+  IfFromSchema,
+  Key,
+  NamedKey,
+  Pair,
+  Unchecked,
+  Value,
+} from './shape/shape.js'
 import { getOrInsert, getOrInsertComputed } from './transactions/get-or-insert.js'
 import { transact } from './transactions/run-transaction.js'
 import { touch } from './transactions/touch.js'

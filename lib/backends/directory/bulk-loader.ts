@@ -1,6 +1,6 @@
 import type { Header, Write } from '../../store/backend.js'
-import { type Database, writeAll } from '../level/database.js'
-import { headerWrite } from '../level/header.js'
+import { type Database, writeAll } from '../abstract-level/database.js'
+import { headerWrite } from '../abstract-level/header.js'
 
 const BATCH_BYTES = 4 * 2 ** 20
 

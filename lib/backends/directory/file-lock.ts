@@ -3,7 +3,7 @@
 
 import { bestEffort, codeOf } from '../../errors.js'
 import { fs, join, list, PRIVATE_DIRECTORY, PRIVATE_FILE, remove } from '../../platform/files.js'
-import type { Database } from '../level/database.js'
+import type { Database } from '../abstract-level/database.js'
 import { assertUnlocked, isHeldByAnother, openEmptyDatabase } from '../leveldb/database.js'
 import { Handle } from '../leveldb/handle.js'
 import { keepOwner } from './file-owner.js'

@@ -4,7 +4,7 @@
 
 import { bestEffort, reasonOf, ShelfError } from '../../errors.js'
 import { fs, join, PRIVATE_FILE } from '../../platform/files.js'
-import { rootCause, withName } from '../level/failures.js'
+import { rootCause, withName } from '../abstract-level/failures.js'
 import { DirectoryHandle } from '../leveldb/handle.js'
 import { tryFileLock } from './file-lock.js'
 import { keepOwner } from './file-owner.js'

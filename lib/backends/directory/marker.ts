@@ -5,7 +5,7 @@ import { bestEffort, quote } from '../../errors.js'
 import { fs, join, list, readIfPresent, remove, syncDirectory, writeDurably } from '../../platform/files.js'
 import { crc32 } from '../../platform/index.js'
 import { FORMAT, type Header } from '../../store/backend.js'
-import { corrupt, notAShelf, tooNew } from '../level/failures.js'
+import { corrupt, notAShelf, tooNew } from '../abstract-level/failures.js'
 import { SHARED_DIRECTORY } from './sharing/members.js'
 
 export interface Marker extends Header {

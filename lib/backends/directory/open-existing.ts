@@ -2,10 +2,10 @@
 
 import type { Header } from '../../store/backend.js'
 import { HEADER_ID, JOURNAL_ID } from '../../store/ids.js'
-import { applyOperations, type Database, getSync } from '../level/database.js'
-import { corrupt } from '../level/failures.js'
-import { isUpgraded, withHeader } from '../level/header.js'
-import { putInOrder } from '../level/misordered.js'
+import { applyOperations, type Database, getSync } from '../abstract-level/database.js'
+import { corrupt } from '../abstract-level/failures.js'
+import { isUpgraded, withHeader } from '../abstract-level/header.js'
+import { putInOrder } from '../abstract-level/misordered.js'
 import { misorderedIn } from '../leveldb/checks/version-order.js'
 import {
   appliedIn,

@@ -2,7 +2,7 @@
 
 import { codeOf } from '../../errors.js'
 import { fs, join, PRIVATE_FILE } from '../../platform/files.js'
-import { corrupt } from '../level/failures.js'
+import { corrupt } from '../abstract-level/failures.js'
 import { copyNote } from './checks/check-cache.js'
 import { type FileSet, isCurrent, missingFiles, readFileSet } from './format/file-set.js'
 

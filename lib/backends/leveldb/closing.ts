@@ -2,7 +2,7 @@
 
 import { bestEffort } from '../../errors.js'
 import { join, readIfPresent, remove } from '../../platform/files.js'
-import type { Database } from '../level/database.js'
+import type { Database } from '../abstract-level/database.js'
 import { noteFreshTables } from './checks/check-cache.js'
 import { releaseTables } from './checks/held-tables.js'
 import { type FileSet, hasLoggedWrites, isCurrent, missingFiles, numbered, readFileSet } from './format/file-set.js'

@@ -2,8 +2,8 @@
 
 import { codeOf, reasonOf } from '../../errors.js'
 import { fs, PRIVATE_DIRECTORY } from '../../platform/files.js'
-import type { Database } from '../level/database.js'
-import { rootCause } from '../level/failures.js'
+import type { Database } from '../abstract-level/database.js'
+import { rootCause } from '../abstract-level/failures.js'
 import { loadLevel } from './load-level.js'
 
 /** In Node, `Level` is classic-level, whose additions are missing from the shared typings. */

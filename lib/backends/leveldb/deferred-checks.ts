@@ -1,4 +1,4 @@
-import type { Database } from '../level/database.js'
+import type { Database } from '../abstract-level/database.js'
 import { holdTables } from './checks/held-tables.js'
 import { UncheckedTables } from './checks/unchecked-tables.js'
 import { openDatabase } from './database.js'

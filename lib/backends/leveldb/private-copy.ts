@@ -1,4 +1,4 @@
-import type { PrivateCopy } from '../level/connection.js'
+import type { PrivateCopy } from '../abstract-level/connection.js'
 import { cloneIdle } from './clone.js'
 import { openDatabase } from './database.js'
 import { TempDirectory } from './temp-directory.js'

@@ -10,7 +10,7 @@ import type {
   Snapshot,
 } from '../../store/backend.js'
 import { type Bounds, compareIds } from '../../store/ids.js'
-import { firstWrites, type Identity, newIdentity } from '../level/header.js'
+import { firstWrites, type Identity, newIdentity } from '../abstract-level/header.js'
 
 /** The location of `Shelf.memory`. */
 export const IN_MEMORY = Symbol('in memory')

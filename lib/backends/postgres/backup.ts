@@ -1,6 +1,6 @@
 import { ShelfError } from '../../errors.js'
 import type { Header, Write } from '../../store/backend.js'
-import { headerWrite } from '../level/header.js'
+import { headerWrite } from '../abstract-level/header.js'
 import { Disconnected } from '../shared/protocol/service.js'
 import { ALL_GATES } from './commit/gates.js'
 import { type PostgresLocation, sourceOf } from './location.js'

@@ -1,4 +1,4 @@
-import type { Identity } from '../level/header.js'
+import type { Identity } from '../abstract-level/header.js'
 import type { Watchdog } from '../shared/watchdog.js'
 import type { Connections } from './connection/connections.js'
 import type { Objects } from './sql/objects.js'

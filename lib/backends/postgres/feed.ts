@@ -3,7 +3,7 @@
 
 import { reasonOf, ShelfError } from '../../errors.js'
 import { now, startTimer } from '../../platform/index.js'
-import type { Audience } from '../shared/link.js'
+import type { FeedListener } from '../shared/link.js'
 import { Disconnected } from '../shared/protocol/service.js'
 import type { Place } from './database.js'
 import { FeedReader, type Reading } from './feed-reader.js'
@@ -34,7 +34,7 @@ interface Start {
 export class Feed {
   readonly #with: Dependencies
   readonly #reader: FeedReader
-  #audience: Audience | undefined
+  #feedListener: FeedListener | undefined
   #isFollowing = false
   #start: Start | undefined
   /** When the latest start was asked for. */
@@ -62,9 +62,9 @@ export class Feed {
     return this.#reader.position
   }
 
-  /** Tells `audience` of the commits from now on, for as long as it wants. */
-  follow(audience: Audience): void {
-    this.#audience = audience
+  /** Tells `feedListener` of the commits from now on, for as long as it wants. */
+  follow(feedListener: FeedListener): void {
+    this.#feedListener = feedListener
     if (!this.#isWanted) return
     this.#since = now()
     let finish = this.#start?.finish as () => void
@@ -83,7 +83,7 @@ export class Feed {
   /** For a commit of this opener's: gives the promise that it has been told, if anyone watches or it `isNews`. */
   committed(position: number, isNews: boolean): Promise<void> | undefined {
     if (Number.isFinite(position)) this.#reader.own = position
-    return isNews || this.#audience?.wants() === 'all' ? this.until(position) : undefined
+    return isNews || this.#feedListener?.wants() === 'all' ? this.until(position) : undefined
   }
 
   /** Resolves once that commit has been told. That waits for all earlier ones to end, and so is given up after a while. */
@@ -106,12 +106,12 @@ export class Feed {
   }
 
   stop(): void {
-    this.#audience = undefined
+    this.#feedListener = undefined
     this.wake()
   }
 
   get #isWanted(): boolean {
-    return this.#audience !== undefined && this.#audience.wants() !== 'none'
+    return this.#feedListener !== undefined && this.#feedListener.wants() !== 'none'
   }
 
   async #follow(): Promise<void> {
@@ -135,7 +135,7 @@ export class Feed {
 
   async #begin(start: Start | undefined): Promise<void> {
     // Live values are read after this, so only a watcher needs the commits since it was asked for.
-    await this.#reader.seek(this.#audience?.wants() === 'all' ? this.#since : undefined)
+    await this.#reader.seek(this.#feedListener?.wants() === 'all' ? this.#since : undefined)
     if (this.#start === start) this.#started()
     this.wake()
   }
@@ -156,7 +156,7 @@ export class Feed {
 
   #tell({ entries, heading }: Reading, poll: number): void {
     const { position = 0, past } = this.#reader
-    for (const entry of entries) this.#audience?.hear(entry, entry[0] <= past)
+    for (const entry of entries) this.#feedListener?.hear(entry, entry[0] <= past)
     if (entries.length > 0 || heading.isBusy) this.#busyUntil = now() + BUSY_MS
     if (position < heading.ended) this.#isWoken = true
     for (const waiter of this.#waiters) waiter(position >= heading.last, poll)
@@ -167,7 +167,7 @@ export class Feed {
     const { place, report } = this.#with
     this.#failingSince ??= now()
     const hasLasted = now() - this.#failingSince >= (error instanceof Disconnected ? place.watchdog.timeoutMs : 0)
-    if (!hasLasted || !this.#audience) return
+    if (!hasLasted || !this.#feedListener) return
     this.#failingSince = Number.POSITIVE_INFINITY
     const message = `watch and live values cannot follow the shelf at ${place.connections.name}: ${reasonOf(error)}. They catch up once that has passed`
     report(new ShelfError('SHELF_IO', message))

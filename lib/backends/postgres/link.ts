@@ -6,9 +6,9 @@ import { now, startTimer } from '../../platform/index.js'
 import type { BackendOptions, Sealed, Snapshot } from '../../store/backend.js'
 import { addressOf } from '../../store/ids.js'
 import type { Traits } from '../../store/store.js'
-import type { Identity } from '../level/header.js'
-import type { Unstored } from '../shared/host/exit-file.js'
-import type { Audience, BetweenCalls, Link } from '../shared/link.js'
+import type { Identity } from '../abstract-level/header.js'
+import type { Unstored } from '../shared/exit-files/exit-file.js'
+import type { BetweenCalls, FeedListener, Link } from '../shared/link.js'
 import type { Commit, Service } from '../shared/protocol/service.js'
 import type { Watchdog } from '../shared/watchdog.js'
 import type { Calls } from './calls.js'
@@ -47,7 +47,7 @@ export class PostgresLink implements Link {
   readonly #feed: Feed
   readonly #liveness: Liveness
   readonly #exclusive: Exclusive
-  #audience: Audience | undefined
+  #feedListener: FeedListener | undefined
   #lookAgainAt = now() + LOOK_AGAIN_MS
 
   static open(
@@ -93,9 +93,9 @@ export class PostgresLink implements Link {
     return service === this.#service ? this.#snapshots.openLasting() : service.snapshot()
   }
 
-  listen(audience: Audience): void {
-    this.#audience = audience
-    this.#feed.follow(audience)
+  listen(feedListener: FeedListener): void {
+    this.#feedListener = feedListener
+    this.#feed.follow(feedListener)
   }
 
   isAlive(session: string): Promise<boolean> {
@@ -107,7 +107,7 @@ export class PostgresLink implements Link {
   }
 
   async atomically<T>(work: () => Promise<T>, betweenCalls: BetweenCalls): Promise<T> {
-    const { result, position } = await this.#exclusive.run(work, betweenCalls, () => this.#audience?.lookAgain())
+    const { result, position } = await this.#exclusive.run(work, betweenCalls, () => this.#feedListener?.lookAgain())
     if (position) await this.#calls.make(async () => this.#feed.committed(position, false))
     return result
   }
@@ -180,7 +180,7 @@ export class PostgresLink implements Link {
     this.#presence.show()
     if (now() > this.#lookAgainAt) {
       this.#lookAgainAt = now() + LOOK_AGAIN_MS
-      if (this.#feed.position === undefined) this.#audience?.lookAgain()
+      if (this.#feed.position === undefined) this.#feedListener?.lookAgain()
     }
     return this.#calls.answered(result)
   }

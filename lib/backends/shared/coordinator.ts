@@ -7,11 +7,11 @@ import type { Operation, Sealed } from '../../store/backend.js'
 import { VERSION_ID } from '../../store/ids.js'
 import { jsonIn, jsonWrite } from '../../store/record.js'
 import type { Edit, Listener, Sharing } from '../../store/sharing.js'
-import { LOCK_PREFIX } from './host/entries.js'
-import { isMet } from './host/judge.js'
+import type { FeedNotices } from './feed-notices.js'
 import type { Link } from './link.js'
-import type { News } from './news.js'
 import type { Outbox } from './outbox.js'
+import { isMet } from './protocol/check-conditions.js'
+import { LOCK_PREFIX } from './protocol/entries.js'
 import { Expected, versionOf } from './protocol/expected.js'
 import { EXCLUSIVE_TURN } from './protocol/service.js'
 import { Turns } from './turns.js'
@@ -19,7 +19,7 @@ import { Turns } from './turns.js'
 interface Dependencies {
   readonly link: Link
   readonly outbox: Outbox
-  readonly news: News
+  readonly feed: FeedNotices
   readonly lockTimeout: number
 }
 
@@ -32,7 +32,7 @@ export class Coordinator implements Sharing {
   edits: readonly Edit[] = []
   readonly #with: Dependencies
   /** The last time of being alone, and whether the shelf has been found to be at the required version in it. */
-  #checked: { readonly solitude: object; isMet: boolean } | undefined
+  #checked: { readonly timeAlone: object; isMet: boolean } | undefined
 
   constructor(dependencies: Dependencies) {
     this.#with = dependencies
@@ -45,20 +45,20 @@ export class Coordinator implements Sharing {
 
   /** An object that stays the same for as long as it `isAlone`. Meanwhile the store is like one that is not shared. */
   get timeAlone(): object | undefined {
-    const { link, outbox, news } = this.#with
-    const solitude = link.host?.solitude
-    return solitude && outbox.isEmpty && news.listener?.isQuiet() !== false && this.#isAtVersion(solitude)
-      ? solitude
+    const { link, outbox, feed } = this.#with
+    const timeAlone = link.holder?.timeAlone
+    return timeAlone && outbox.isEmpty && feed.listener?.isQuiet() !== false && this.#isAtVersion(timeAlone)
+      ? timeAlone
       : undefined
   }
 
   listen(listener: Listener): void {
-    this.#with.news.listener = listener
+    this.#with.feed.listener = listener
     this.watchBegun()
   }
 
   watchBegun(): void {
-    this.#with.link.listen(this.#with.news)
+    this.#with.link.listen(this.#with.feed)
   }
 
   callBegun(): void {
@@ -113,15 +113,15 @@ export class Coordinator implements Sharing {
     this.edits = edits
   }
 
-  /** A lone opener's commits pass the ledger by, and with it the check of their version. */
-  #isAtVersion(solitude: object): boolean {
+  /** A lone opener's commits pass the sequencer by, and with it the check of their version. */
+  #isAtVersion(timeAlone: object): boolean {
     const { link, outbox } = this.#with
-    if (!outbox.requires || !link.host) return true
-    if (this.#checked?.solitude !== solitude) {
-      const checked = { solitude, isMet: false }
-      const { store } = link.host
+    if (!outbox.requires || !link.holder) return true
+    if (this.#checked?.timeAlone !== timeAlone) {
+      const checked = { timeAlone, isMet: false }
+      const { store } = link.holder
       this.#checked = checked
-      // If it cannot be read, the ledger says so at the next commit.
+      // If it cannot be read, the sequencer says so at the next commit.
       recovering(
         () => andThen(isMet(store, outbox.requires), (found) => Object.assign(checked, { isMet: found })),
         () => checked,

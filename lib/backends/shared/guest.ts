@@ -14,7 +14,7 @@ import type {
 } from '../../store/backend.js'
 import type { Bounds } from '../../store/ids.js'
 import { markWritten, pack } from '../../store/pages/packing.js'
-import { existingIdentity, type Identity } from '../level/header.js'
+import { existingIdentity, type Identity } from '../abstract-level/header.js'
 import { restOf } from './protocol/expected.js'
 import {
   decodeMessage,

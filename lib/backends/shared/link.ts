@@ -2,14 +2,14 @@
 
 import type { Snapshot } from '../../store/backend.js'
 import type { Traits } from '../../store/store.js'
-import type { Identity } from '../level/header.js'
-import type { Unstored } from './host/exit-file.js'
-import type { Host } from './host/host.js'
+import type { Identity } from '../abstract-level/header.js'
+import type { Unstored } from './exit-files/exit-file.js'
+import type { Holder } from './holder/holder.js'
 import type { FeedEntry, Service } from './protocol/service.js'
 import type { Watchdog } from './watchdog.js'
 
 /** What a link tells of commits. */
-export interface Audience {
+export interface FeedListener {
   /** Whose commits it needs to hear of. A link may tell of more. */
   wants(): 'all' | 'others' | 'none'
   /** `isPast` says that the commit was made before it wanted all. */
@@ -28,7 +28,7 @@ export interface Link {
   readonly identity: Identity
   readonly watchdog: Watchdog
   /** Set while this opener holds the shelf. */
-  readonly host?: Host | undefined
+  readonly holder?: Holder | undefined
   readonly traits: Traits
   /** Makes a call, and makes it again after each `Disconnected`. It has no time limit. */
   call<T>(call: (service: Service) => Promise<T>): Promise<T>
@@ -36,8 +36,8 @@ export interface Link {
   release(turn: number): void
   /** For a reader that must have one moment to the end. */
   lastingSnapshot(service: Service): Promise<Snapshot>
-  /** It is called again whenever the audience may want more. */
-  listen(audience: Audience): void
+  /** It is called again whenever the listener may want more. */
+  listen(feedListener: FeedListener): void
   isAlive(session: string): Promise<boolean>
   /** Runs `work` while `isAlive` says yes of this opener. */
   whileAlive<T>(work: () => Promise<T>): Promise<T>

@@ -6,11 +6,11 @@ import type { Operation, Sealed } from '../../store/backend.js'
 import { Batch } from '../../store/batch.js'
 import { ROOT_NAMESPACE } from '../../store/ids.js'
 import type { StoreOptions } from '../../store/store.js'
-import type { Unstored } from './host/exit-file.js'
+import type { Unstored } from './exit-files/exit-file.js'
 import type { BetweenCalls, Link } from './link.js'
+import type { OwnWritesNotInFeed } from './own-writes.js'
 import { type Commit, type Condition, inDoubt, type Service, Unsent } from './protocol/service.js'
 import { ReadGatherer } from './read-gatherer.js'
-import type { Unheard } from './unheard.js'
 
 /** Commits that are made together go as one, up to this size. */
 const MAX_GATHERED_BYTES = 16 * 2 ** 20
@@ -19,7 +19,7 @@ export type OnVerdict = (isApplied: boolean) => void
 
 interface Options extends Pick<StoreOptions, 'onDropped'> {
   readonly fsync: boolean
-  readonly unheard: Unheard
+  readonly ownWrites: OwnWritesNotInFeed
 }
 
 interface Outgoing {
@@ -108,13 +108,13 @@ export class Outbox {
       this.#gathering = gathered
     }
     this.#gathering.batch.add(operations)
-    this.#options.unheard.add(operations)
+    this.#options.ownWrites.add(operations)
     return this.#gathering.written
   }
 
   commitIf(condition: Condition, operations: readonly Operation[], onVerdict?: OnVerdict): Promise<boolean> {
     this.#gathering = undefined
-    this.#options.unheard.add(operations)
+    this.#options.ownWrites.add(operations)
     return this.#send({ batch: new Batch(operations), number: ++this.#number, condition }, onVerdict)
   }
 
@@ -142,7 +142,7 @@ export class Outbox {
     const tell = (isApplied: boolean): void => {
       if (isTold) return
       isTold = true
-      if (!isApplied) this.#options.unheard.drop(outgoing.batch.operations)
+      if (!isApplied) this.#options.ownWrites.drop(outgoing.batch.operations)
       onVerdict?.(isApplied)
     }
     const deliver = async (isAbandoned: () => boolean): Promise<boolean> => {

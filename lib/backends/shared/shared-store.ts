@@ -15,8 +15,8 @@ import type { Edit } from '../../store/sharing.js'
 import type { Store, StoreOptions } from '../../store/store.js'
 import { View } from '../../store/view.js'
 import { Coordinator } from './coordinator.js'
+import { FeedNotices } from './feed-notices.js'
 import type { Link } from './link.js'
-import { News } from './news.js'
 import { Outbox } from './outbox.js'
 import type { Service, Task } from './protocol/service.js'
 import { SharedReadSet } from './shared-read-set.js'
@@ -37,12 +37,12 @@ export class SharedStore implements Store {
   readonly #left = new Map<string, Edit>()
 
   constructor(link: Link, { backend, store }: { readonly backend: BackendOptions; readonly store: StoreOptions }) {
-    const news: News = new News(link.session, () => outbox.isInDoubt)
-    const outbox = new Outbox(link, { onDropped: store.onDropped, fsync: backend.fsync, unheard: news.unheard })
+    const feed: FeedNotices = new FeedNotices(link.session, () => outbox.isInDoubt)
+    const outbox = new Outbox(link, { onDropped: store.onDropped, fsync: backend.fsync, ownWrites: feed.ownWrites })
     const direct = (): LocalStore | undefined => this.#direct
     this.#link = link
     this.#outbox = outbox
-    this.sharing = new Coordinator({ link, outbox, news, lockTimeout: backend.lockTimeout })
+    this.sharing = new Coordinator({ link, outbox, feed, lockTimeout: backend.lockTimeout })
     this.backend = {
       ...link.identity,
       ...link.traits,
@@ -97,7 +97,7 @@ export class SharedStore implements Store {
     if (direct) return direct.commit(operations)
     const written = this.#outbox.commit(operations)
     if (this.#hasExited) this.flushAtExit()
-    return this.#link.host ? written.then(() => this.pace()) : written
+    return this.#link.holder ? written.then(() => this.pace()) : written
   }
 
   beginTurn(): Turn {
@@ -112,7 +112,7 @@ export class SharedStore implements Store {
   }
 
   flush(): Promise<void> | undefined {
-    return this.#outbox.flush() ?? this.#link.host?.store.flush()
+    return this.#outbox.flush() ?? this.#link.holder?.store.flush()
   }
 
   prepareSync(): void {
@@ -131,9 +131,9 @@ export class SharedStore implements Store {
   }
 
   pace(): Promise<void> | undefined {
-    const { host } = this.#link
-    if (!host) return pace()
-    return (!host.solitude && host.isBusy ? pace(SLICE_MS) : undefined) ?? host.store.pace()
+    const { holder } = this.#link
+    if (!holder) return pace()
+    return (!holder.timeAlone && holder.isBusy ? pace(SLICE_MS) : undefined) ?? holder.store.pace()
   }
 
   readonly paced = <T>(result: T): Awaitable<T> => this.pace()?.then(() => result) ?? result
@@ -167,8 +167,8 @@ export class SharedStore implements Store {
 
   /** The store that it holds, while reading that is the same as asking the holder. */
   get #direct(): LocalStore | undefined {
-    const { host } = this.#link
-    return host?.solitude && this.#outbox.isEmpty ? host.store : undefined
+    const { holder } = this.#link
+    return holder?.timeAlone && this.#outbox.isEmpty ? holder.store : undefined
   }
 
   #view(snapshot: (service: Service) => Promise<Snapshot>, renews: boolean): View {

@@ -1,7 +1,7 @@
 // Exit files are items of localStorage, which is all that a closing page can write synchronously.
 // A worker cannot read that, so each file is also broadcast, and so is its removal.
 
-import { failure } from '../level/failures.js'
+import { failure } from '../abstract-level/failures.js'
 import type { ExitFile, ExitFiles } from '../shared/protocol/transport.js'
 import { findLocalStorage, keysUnder } from './local-storage.js'
 import { prefixFor } from './names.js'

@@ -2,10 +2,10 @@
 
 import { isShelfError } from '../../errors.js'
 import type { Backend, BackendOptions } from '../../store/backend.js'
-import type { Runtime } from '../given/connection.js'
-import { IndexedDbLevel } from '../given/indexed-db.js'
-import { openInDatabase } from '../given/open.js'
-import { tryWebLock } from '../given/web-lock.js'
+import type { Runtime } from '../external-level/connection.js'
+import { IndexedDbLevel } from '../external-level/indexed-db.js'
+import { openInDatabase } from '../external-level/open.js'
+import { tryWebLock } from '../external-level/web-lock.js'
 import { TabExitFiles } from './exit-files.js'
 import { Sessions } from './sessions.js'
 

@@ -6,7 +6,7 @@
 import { bestEffort } from '../../errors.js'
 import { now, startTicker } from '../../platform/index.js'
 import { retryFor } from '../../platform/retry.js'
-import { tryNamedLock, webLocks } from '../given/web-lock.js'
+import { tryNamedLock, webLocks } from '../external-level/web-lock.js'
 import { findLocalStorage, keysUnder } from './local-storage.js'
 import { namesUnder, prefixFor } from './names.js'
 

@@ -1,7 +1,7 @@
 // How the tabs and workers that share a shelf find and reach each other.
 
 import type { BackendOptions } from '../../store/backend.js'
-import { failure } from '../level/failures.js'
+import { failure } from '../abstract-level/failures.js'
 import { type Channel, newSession, type Transport } from '../shared/protocol/transport.js'
 import { TabExitFiles } from './exit-files.js'
 import { prefixFor } from './names.js'

@@ -1,12 +1,12 @@
 import { isPresent } from '../../store/record.js'
 import type { Context } from '../context/context.js'
 import type { Namespace } from '../context/namespace.js'
-import type { AnyShape, Anything, Found, FoundOr, IfFromSchema, Key, Pair, Unchecked, Value } from '../context/shape.js'
 import { expiryIn, type SetOptions, ttlOf } from '../expiry/ttl.js'
 import { iterate, type ShelfIterator, SKIP } from '../operations/iterator.js'
 import { type Listing, picker } from '../operations/list.js'
 import { type Range, select } from '../operations/range.js'
 import { changeFor } from '../operations/write.js'
+import type { AnyShape, Anything, Found, FoundOr, IfFromSchema, Key, Pair, Unchecked, Value } from '../shape/shape.js'
 import type { Workspace } from './workspace.js'
 
 /**

@@ -1,7 +1,7 @@
 import { isShelfError } from '../../../errors.js'
 import { fs, ifPresent, join, pathOf } from '../../../platform/files.js'
 import type { Header } from '../../../store/backend.js'
-import { failure, notFound } from '../../level/failures.js'
+import { failure, notFound } from '../../abstract-level/failures.js'
 import { damagedTables, describeDamagedTable } from '../../leveldb/checks/held-tables.js'
 import { type FileSet, isCurrent, missingFiles, numbered, readFileSet } from '../../leveldb/format/file-set.js'
 import { fileName } from '../../leveldb/format/manifest.js'

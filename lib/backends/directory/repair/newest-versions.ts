@@ -2,7 +2,7 @@
 
 import { allocate, readUint, readUtf8, writeUint } from '../../../platform/bytes.js'
 import type { Operation, Write } from '../../../store/backend.js'
-import { applyOperations, type Database, writeAll } from '../../level/database.js'
+import { applyOperations, type Database, writeAll } from '../../abstract-level/database.js'
 import type { Version } from '../../leveldb/format/scanner.js'
 
 /** Which file a version came from, and whether that part of it can be trusted. */

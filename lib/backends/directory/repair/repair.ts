@@ -13,9 +13,9 @@ import {
   VERSION_ID,
 } from '../../../store/ids.js'
 import { expiryOf, hasLinks, isSound, recordProblem, unseal, unsealLinked } from '../../../store/record.js'
-import { tooNew } from '../../level/failures.js'
-import { parseHeader } from '../../level/header.js'
-import { FEED_PREFIX } from '../../shared/host/entries.js'
+import { tooNew } from '../../abstract-level/failures.js'
+import { parseHeader } from '../../abstract-level/header.js'
+import { FEED_PREFIX } from '../../shared/protocol/entries.js'
 import { buildDirectory } from '../build.js'
 import { BulkLoader } from '../bulk-loader.js'
 import { appliedIn, type BacklogFile, unapplied } from '../journal/backlog.js'

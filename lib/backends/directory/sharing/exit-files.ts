@@ -9,7 +9,7 @@ import {
   syncDirectory,
   writeDurably,
 } from '../../../platform/files.js'
-import { failure } from '../../level/failures.js'
+import { failure } from '../../abstract-level/failures.js'
 import type { ExitFile, ExitFiles } from '../../shared/protocol/transport.js'
 import { DRAFT, SHARED_DIRECTORY } from './members.js'
 

@@ -3,7 +3,7 @@
 
 import { codeOf } from '../../../errors.js'
 import { fs, join, readingAt } from '../../../platform/files.js'
-import { corrupt } from '../../level/failures.js'
+import { corrupt } from '../../abstract-level/failures.js'
 import { type FileSet, isCurrent, missingFiles, numbered, readFileSet } from '../format/file-set.js'
 import { logRecords } from '../format/log.js'
 import type { Table } from '../format/manifest.js'

@@ -2,9 +2,9 @@
 // on it. A flipped bit in a key would otherwise give a miss, or uncover an older value.
 
 import { ifPresent, type ReadAt, readingAt } from '../../../platform/files.js'
-import { bisect } from '../../level/bisect.js'
-import type { TableChecks } from '../../level/connection.js'
-import { corrupt } from '../../level/failures.js'
+import { bisect } from '../../abstract-level/bisect.js'
+import type { TableChecks } from '../../abstract-level/connection.js'
+import { corrupt } from '../../abstract-level/failures.js'
 import { classifyEntry } from '../format/entry-damage.js'
 import type { Table } from '../format/manifest.js'
 import { ifWellFormed } from '../format/scanner.js'

@@ -3,7 +3,7 @@
 
 import { fs, ifPresent, join } from '../../../platform/files.js'
 import { nextTurn } from '../../../platform/index.js'
-import type { Misordered } from '../../level/connection.js'
+import type { Misordered } from '../../abstract-level/connection.js'
 import { type FileSet, isCurrent, readFileSet } from '../format/file-set.js'
 import { batchVersions, logRecords } from '../format/log.js'
 import type { Table } from '../format/manifest.js'

@@ -7,7 +7,7 @@ import { Batch, costOf } from '../../../store/batch.js'
 import { type Page, treeOf } from '../../../store/page.js'
 import { Expansion, isOfKey } from '../../../store/pages/expansion.js'
 import { recordProblem } from '../../../store/record.js'
-import { isTold } from '../../shared/protocol/service.js'
+import { isInFeed } from '../../shared/protocol/service.js'
 import type { Transaction } from '../connection/transaction.js'
 import { readRecords } from '../reads.js'
 import { byteaArray, byteaArrayOrNull } from '../sql/bytes.js'
@@ -92,7 +92,7 @@ function parametersOf(writes: readonly Write[], changes: readonly string[]): unk
 function changesBy(writes: readonly Write[]): string[] {
   const exists = new Map<string, boolean>()
   const changes: string[] = []
-  for (const { id, record } of writes.filter(isTold)) {
+  for (const { id, record } of writes.filter(isInFeed)) {
     const existed = exists.get(id)
     if (record) changes.push(`+${id}`)
     else if (existed !== false) changes.push(`${existed ? '-' : '?'}${id}`)

@@ -49,7 +49,7 @@ export type Task = (typeof TASKS)[number]
 export type FeedEntry = readonly [position: number, next: number, session: string, changes: readonly string[] | null]
 
 /** Openers hear of users' records, of the derived entries that ask for that, and of an import that is being moved into place. */
-export function isTold(operation: Operation): boolean {
+export function isInFeed(operation: Operation): boolean {
   if ('clear' in operation || operation.id.startsWith(ROOT_NAMESPACE)) return true
   return (
     operation.record !== undefined && (operation.id === IMPORT_ID || derivedKindOf(operation.id)?.isAnnounced === true)

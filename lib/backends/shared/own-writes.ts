@@ -10,7 +10,7 @@ interface Dependencies {
   stands(id: string): void
 }
 
-export class Unheard {
+export class OwnWritesNotInFeed {
   readonly #with: Dependencies
   readonly #keys = new Map<string, { writes: number; wasDeleted?: true }>()
 

@@ -6,19 +6,19 @@ import type { Backend } from '../../../store/backend.js'
 import { startingWith } from '../../../store/ids.js'
 import { LocalStore } from '../../../store/local-store.js'
 import type { StoreOptions } from '../../../store/store.js'
+import type { ExitEditsMerger } from '../exit-files/exit-file.js'
+import { ExitFileApplier } from '../exit-files/exit-file-applier.js'
+import { APPLIED_PREFIX } from '../protocol/entries.js'
 import { Disconnected, type FeedEntry, type Service } from '../protocol/service.js'
 import type { Transport } from '../protocol/transport.js'
-import { APPLIED_PREFIX } from './entries.js'
-import { Executor } from './executor.js'
-import type { Heir } from './exit-file.js'
 import { Feed } from './feed.js'
-import { isFromLedger, Ledger } from './ledger.js'
-import { Peer, type Reception } from './peer.js'
+import { type ConnectionOwner, GuestConnection } from './guest-connection.js'
+import { isFromSequencer, Sequencer } from './sequencer.js'
 
-export interface HostOptions {
+export interface HolderOptions {
   readonly transport: Transport
   readonly store: StoreOptions
-  readonly heir: Heir
+  readonly exitEdits: ExitEditsMerger
   /** How far this opener has heard the feed of earlier holders, if it has. */
   readonly position: number | undefined
   hear(entry: FeedEntry): void
@@ -30,17 +30,17 @@ const FEED_INTERVAL_MS = 25
 /** For this long after a request, another is expected. */
 const BUSY_MS = 10
 
-export class Host {
+export class Holder {
   readonly store: LocalStore
   /** For its own opener. */
   readonly service: Service
   /** An object that stays the same for as long as there is no other opener. */
-  solitude: object | undefined
-  readonly #options: HostOptions
+  timeAlone: object | undefined
+  readonly #options: HolderOptions
   readonly #feed: Feed
-  readonly #ledger: Ledger
-  readonly #executor: Executor
-  readonly #peers = new Map<string, Peer>()
+  readonly #sequencer: Sequencer
+  readonly #exitFiles: ExitFileApplier
+  readonly #guests = new Map<string, GuestConnection>()
   /** The other sessions that may have an entry in the store. */
   readonly #known = new Set<string>()
   #admissions = 0
@@ -52,49 +52,49 @@ export class Host {
   #isClosing = false
 
   /** If it fails, `backend` is closed. */
-  static async start(backend: Backend, options: HostOptions): Promise<Host> {
-    let host: Host | undefined
+  static async start(backend: Backend, options: HolderOptions): Promise<Holder> {
+    let holder: Holder | undefined
     const store = await LocalStore.open(backend, {
       ...options.store,
       onDropped(operations, error) {
-        if (host) host.#feed.rewind()
-        const own = operations.filter((operation) => !isFromLedger(operation))
+        if (holder) holder.#feed.rewind()
+        const own = operations.filter((operation) => !isFromSequencer(operation))
         if (own.length > 0) options.store.onDropped(own, error)
       },
     })
     try {
-      host = new Host(store, options)
-      await host.#start()
-      return host
+      holder = new Holder(store, options)
+      await holder.#start()
+      return holder
     } catch (error) {
       await store.close().catch(() => {})
       throw error
     }
   }
 
-  private constructor(store: LocalStore, options: HostOptions) {
+  private constructor(store: LocalStore, options: HolderOptions) {
     this.store = store
     this.#options = options
     this.#feed = new Feed(store)
-    this.#ledger = new Ledger({
+    this.#sequencer = new Sequencer({
       store,
       feed: this.#feed,
-      hasGuests: () => !this.solitude,
+      hasGuests: () => !this.timeAlone,
       beforeRequest: () => {
-        if (!this.solitude && !this.#isClosing) this.#executor.storeAllIfDue()
+        if (!this.timeAlone && !this.#isClosing) this.#exitFiles.storeAllIfDue()
       },
       committed: (entry) => {
         this.#sendFeedSoon()
         options.hear(entry)
       },
     })
-    this.#executor = new Executor(options.transport.exitFiles, options.heir, (file) => {
+    this.#exitFiles = new ExitFileApplier(options.transport.exitFiles, options.exitEdits, (file) => {
       this.#known.add(file.session)
       // What it has sent and has not been applied is in the file.
-      this.#peers.get(file.session)?.close()
-      return this.#ledger.storeExitFile(file, options.heir)
+      this.#guests.get(file.session)?.close()
+      return this.#sequencer.storeExitFile(file, options.exitEdits)
     })
-    this.service = this.#ledger.serviceFor({ session: options.transport.session, isConnected: true })
+    this.service = this.#sequencer.serviceFor({ session: options.transport.session, isConnected: true })
   }
 
   /** Whether guests are at work, so that its own opener should leave them room. */
@@ -104,13 +104,13 @@ export class Host {
 
   async close(): Promise<void> {
     // Its guests are served meanwhile, as a compaction may take long.
-    await this.#ledger.endWork()
+    await this.#sequencer.endWork()
     this.#isClosing = true
     this.#ticker?.stop()
     await this.#sweeping
-    for (const peer of this.#peers.values()) peer.close()
+    for (const guest of this.#guests.values()) guest.close()
     await this.#sweep()
-    await this.#ledger.whenSettled(() => this.store.close())
+    await this.#sequencer.whenSettled(() => this.store.close())
   }
 
   async #start(): Promise<void> {
@@ -129,48 +129,48 @@ export class Host {
       }
     })
     this.#known.delete(transport.session)
-    this.#ledger.isUsed = this.#known.size > 0 || this.#feed.head > 0
+    this.#sequencer.isUsed = this.#known.size > 0 || this.#feed.head > 0
     await this.#sweep()
-    transport.serve((channel) => new Peer(channel, this.#reception))
-    if (!this.solitude) this.#ticker ??= startTicker(this.#tick, TICK_MS)
+    transport.serve((channel) => new GuestConnection(channel, this.#connectionOwner))
+    if (!this.timeAlone) this.#ticker ??= startTicker(this.#tick, TICK_MS)
   }
 
-  get #reception(): Reception {
+  get #connectionOwner(): ConnectionOwner {
     return {
       backend: this.store.backend,
       feed: this.#feed,
-      admit: (peer) => this.#admit(peer),
+      admit: (guest) => this.#admit(guest),
       heard: () => {
         this.#busyUntil = now() + BUSY_MS
       },
-      left: (peer) => {
-        if (this.#peers.get(peer.session) !== peer) return
-        this.#peers.delete(peer.session)
-        this.#ledger.release(peer.session)
+      left: (guest) => {
+        if (this.#guests.get(guest.session) !== guest) return
+        this.#guests.delete(guest.session)
+        this.#sequencer.release(guest.session)
         if (!this.#isClosing) this.#sweepSoon()
       },
     }
   }
 
-  async #admit(peer: Peer): Promise<Service> {
+  async #admit(guest: GuestConnection): Promise<Service> {
     const { transport } = this.#options
-    if (peer.session === transport.session || !(await transport.isAlive(peer.session))) {
+    if (guest.session === transport.session || !(await transport.isAlive(guest.session))) {
       const message = `cannot join the shelf at ${transport.name}: its holder cannot reach this opener through it. Close it and open it again`
       throw new ShelfError('SHELF_IO', message)
     }
-    if (this.#isClosing || !peer.isConnected) throw new Disconnected()
-    this.#peers.get(peer.session)?.close()
-    this.#peers.set(peer.session, peer)
-    this.#known.add(peer.session)
+    if (this.#isClosing || !guest.isConnected) throw new Disconnected()
+    this.#guests.get(guest.session)?.close()
+    this.#guests.set(guest.session, guest)
+    this.#known.add(guest.session)
     this.#admissions++
-    this.solitude = undefined
+    this.timeAlone = undefined
     this.#ticker ??= startTicker(this.#tick, TICK_MS)
     // The feed may be being emptied.
-    return this.#ledger.whenSettled(() => this.#ledger.serviceFor(peer))
+    return this.#sequencer.whenSettled(() => this.#sequencer.serviceFor(guest))
   }
 
   readonly #tick = (): void => {
-    for (const peer of this.#peers.values()) peer.reassure()
+    for (const guest of this.#guests.values()) guest.reassure()
     if (!this.#sweeping) this.#sweepSoon()
   }
 
@@ -191,11 +191,11 @@ export class Host {
       const known = [...this.#known]
       // A session writes its exit file before it ends.
       const alive = new Set(await transport.others())
-      if (!(await this.#executor.storeAll())) return
-      if (alive.size === 0 && this.#peers.size === 0 && admissions === this.#admissions) return await this.#beAlone()
+      if (!(await this.#exitFiles.storeAll())) return
+      if (alive.size === 0 && this.#guests.size === 0 && admissions === this.#admissions) return await this.#beAlone()
       for (const session of known) {
-        if (alive.has(session) || this.#peers.has(session)) continue
-        if (!transport.exitFiles.isPartial) await this.#ledger.forget(session)
+        if (alive.has(session) || this.#guests.has(session)) continue
+        if (!transport.exitFiles.isPartial) await this.#sequencer.forget(session)
         this.#known.delete(session)
       }
     } catch {
@@ -204,20 +204,20 @@ export class Host {
   }
 
   async #beAlone(): Promise<void> {
-    this.solitude ??= {}
+    this.timeAlone ??= {}
     this.#known.clear()
     this.#ticker?.stop()
     this.#ticker = undefined
-    await this.#ledger.tidy(this.#options.transport.exitFiles.isPartial === true)
+    await this.#sequencer.tidy(this.#options.transport.exitFiles.isPartial === true)
   }
 
   #sendFeedSoon(): void {
-    if (this.#sendsFeed || this.#peers.size === 0) return
+    if (this.#sendsFeed || this.#guests.size === 0) return
     this.#sendsFeed = true
     const send = (): void => {
       this.#sendsFeed = false
       this.#feedSentAt = now()
-      for (const peer of this.#peers.values()) peer.sendFeed()
+      for (const guest of this.#guests.values()) guest.sendFeed()
     }
     startTimer(send, Math.max(0, this.#feedSentAt + FEED_INTERVAL_MS - now()), false)
   }

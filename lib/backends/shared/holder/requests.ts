@@ -12,10 +12,10 @@ import {
   within,
 } from '../../../store/ids.js'
 import { CHUNK } from '../../../store/overlay.js'
+import { isIntact } from '../exit-files/exit-file.js'
+import { LOCK_PREFIX } from '../protocol/entries.js'
 import { check, type Message } from '../protocol/messages.js'
 import { type Claim, type Commit, type Condition, type Service, TASKS, type Task } from '../protocol/service.js'
-import { LOCK_PREFIX } from './entries.js'
-import { isIntact } from './exit-file.js'
 
 export interface Answer {
   readonly value: unknown

@@ -2,23 +2,23 @@ import { reasonOf } from '../../../errors.js'
 import { now } from '../../../platform/index.js'
 import { RETRY_MS } from '../../../store/store.js'
 import type { ExitFile, ExitFiles } from '../protocol/transport.js'
-import type { Heir } from './exit-file.js'
+import type { ExitEditsMerger } from './exit-file.js'
 
 /** A process takes longer than this from writing its exit file to being seen to have ended. */
 const LOOK_MS = 1
 
 /** Finds the exit files of ended openers for a holder, and has each stored. */
-export class Executor {
+export class ExitFileApplier {
   readonly #files: ExitFiles
-  readonly #heir: Pick<Heir, 'report'>
+  readonly #exitEdits: Pick<ExitEditsMerger, 'report'>
   readonly #store: (file: ExitFile) => Promise<void>
   readonly #storing = new Map<string, Promise<void>>()
   #dueAt = 0
   #lastFailure: string | undefined
 
-  constructor(files: ExitFiles, heir: Pick<Heir, 'report'>, store: (file: ExitFile) => Promise<void>) {
+  constructor(files: ExitFiles, exitEdits: Pick<ExitEditsMerger, 'report'>, store: (file: ExitFile) => Promise<void>) {
     this.#files = files
-    this.#heir = heir
+    this.#exitEdits = exitEdits
     this.#store = store
   }
 
@@ -35,7 +35,7 @@ export class Executor {
       return true
     } catch (error) {
       this.#dueAt = now() + RETRY_MS
-      if (this.#lastFailure !== reasonOf(error)) this.#heir.report(error)
+      if (this.#lastFailure !== reasonOf(error)) this.#exitEdits.report(error)
       this.#lastFailure = reasonOf(error)
       return false
     }

@@ -11,12 +11,12 @@ import { contentOfWrite } from '../../../store/pages/load.js'
 import { pack, unpack } from '../../../store/pages/packing.js'
 import { isPresent, isSound } from '../../../store/record.js'
 import type { Edit, LeftEdit } from '../../../store/sharing.js'
+import { isMet } from '../protocol/check-conditions.js'
+import { lastApplied, lastAppliedWrite } from '../protocol/entries.js'
 import type { KeyVersion } from '../protocol/expected.js'
 import { check, decodeMessage, encodeMessage } from '../protocol/messages.js'
 import { type Commit, migratedSince } from '../protocol/service.js'
 import type { ExitFile, ExitFiles } from '../protocol/transport.js'
-import { lastApplied, lastAppliedWrite } from './entries.js'
-import { isMet } from './judge.js'
 
 export interface Unstored {
   /** Above those of all the opener's commits. */
@@ -30,7 +30,7 @@ export interface Unstored {
 }
 
 /** What the opener that stores an exit file does for it. */
-export interface Heir {
+export interface ExitEditsMerger {
   /** Gives what to store for each edit, if anything, and reports the conflicts. */
   merge(edits: readonly LeftEdit[], cipher: Cipher | undefined): (Content | undefined)[]
   report(error: unknown): void
@@ -61,7 +61,7 @@ export function encodeExitFile(
 export async function storeExitFile(
   file: ExitFile,
   store: LocalStore,
-  heir: Heir,
+  exitEdits: ExitEditsMerger,
   commit: (commit: Commit) => Promise<unknown> | undefined,
 ): Promise<boolean> {
   const bytes = file.read()
@@ -71,29 +71,29 @@ export async function storeExitFile(
     unstored = await decodeExitFile(bytes, store.backend.cipher)
   } catch (cause) {
     const message = `the edits that an opener left at its exit, in ${file.name}, are damaged and were not stored: ${reasonOf(cause)}`
-    heir.report(new ShelfError('SHELF_CORRUPT', message, { cause }))
+    exitEdits.report(new ShelfError('SHELF_CORRUPT', message, { cause }))
     if (!store.backend.isPrivateCopy) file.setAside()
     return false
   }
   const applied = await lastApplied(store, file.session)
   const { number } = unstored
   if (applied < number && !(await isMet(store, unstored.requires))) {
-    heir.report(
+    exitEdits.report(
       migratedSince(store.backend.name, `the edits that an opener left at its exit, in ${file.name}, were not stored`),
     )
     if (!store.backend.isPrivateCopy) file.setAside()
     return false
   }
   await (applied < number
-    ? commit({ number, operations: await operationsFor(unstored, applied, store, heir) })
+    ? commit({ number, operations: await operationsFor(unstored, applied, store, exitEdits) })
     : store.flush())
   return true
 }
 
 /** For an opener that shares the shelf with nobody, or has a copy of it. */
-export async function storeExitFiles(files: ExitFiles, store: LocalStore, heir: Heir): Promise<void> {
+export async function storeExitFiles(files: ExitFiles, store: LocalStore, exitEdits: ExitEditsMerger): Promise<void> {
   for (const file of files.list()) {
-    const isStored = await storeExitFile(file, store, heir, ({ number, operations }) =>
+    const isStored = await storeExitFile(file, store, exitEdits, ({ number, operations }) =>
       store.commit([...operations, lastAppliedWrite(file.session, number)], false),
     )
     if (!isStored || store.backend.isPrivateCopy) continue
@@ -122,7 +122,12 @@ export function isIntact(operation: Operation): boolean {
   return 'clear' in operation || !operation.record || isSound(operation.id, operation.record)
 }
 
-async function operationsFor(unstored: Unstored, applied: number, store: LocalStore, heir: Heir): Promise<Operation[]> {
+async function operationsFor(
+  unstored: Unstored,
+  applied: number,
+  store: LocalStore,
+  exitEdits: ExitEditsMerger,
+): Promise<Operation[]> {
   const { cipher } = store.backend
   const batch = new Batch(unstored.commits.flatMap(({ number, operations }) => (number > applied ? operations : [])))
   const edits: LeftEdit[] = []
@@ -135,10 +140,10 @@ async function operationsFor(unstored: Unstored, applied: number, store: LocalSt
       const stored = write ? written : await store.checked.load(id)
       edits.push({ ...edit, ...(sent && { base: sent, isNew: false }), stored })
     } catch (error) {
-      heir.report(error)
+      exitEdits.report(error)
     }
   }
-  const merged = heir.merge(edits, cipher).flatMap((content, at) => {
+  const merged = exitEdits.merge(edits, cipher).flatMap((content, at) => {
     const { id, stored } = edits[at]
     return content ? { id, record: sealContent(id, content, stored?.expiry ?? 0, cipher) } : []
   })

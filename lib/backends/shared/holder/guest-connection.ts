@@ -2,7 +2,7 @@
 
 import { isShelfError, reasonOf } from '../../../errors.js'
 import type { Backend } from '../../../store/backend.js'
-import { failure } from '../../level/failures.js'
+import { failure } from '../../abstract-level/failures.js'
 import {
   check,
   decodeMessage,
@@ -16,26 +16,26 @@ import {
 import { Disconnected, type FeedEntry, PagesMissing, type Service } from '../protocol/service.js'
 import { type Channel, MAX_STALL_MS, newSession, SESSION } from '../protocol/transport.js'
 import type { Feed } from './feed.js'
-import type { Client } from './ledger.js'
 import { type Answer, isCount, Requests } from './requests.js'
+import type { Client } from './sequencer.js'
 
-export interface Reception {
+export interface ConnectionOwner {
   readonly backend: Pick<Backend, 'name' | 'header' | 'cipher'>
   readonly feed: Feed
-  /** Rejects if the peer may not join. */
-  admit(peer: Peer): Promise<Service>
+  /** Rejects if the guest may not join. */
+  admit(guest: GuestConnection): Promise<Service>
   heard(): void
-  left(peer: Peer): void
+  left(guest: GuestConnection): void
 }
 
 /** With this many requests unanswered, no more are read. */
 const MAX_REQUESTS = 16
 
-export class Peer implements Client {
+export class GuestConnection implements Client {
   session = ''
   isConnected = true
   readonly #channel: Channel
-  readonly #host: Reception
+  readonly #holder: ConnectionOwner
   #next: (message: Message) => void = (message) => this.#greet(message)
   #requests: Requests | undefined
   #unanswered = 0
@@ -43,9 +43,9 @@ export class Peer implements Client {
   #position: number | undefined
   #isCatchingUp = false
 
-  constructor(channel: Channel, host: Reception) {
+  constructor(channel: Channel, holder: ConnectionOwner) {
     this.#channel = channel
-    this.#host = host
+    this.#holder = holder
     channel.maxBytes = MAX_GREETING_BYTES
     channel.listen({
       message: (bytes) => this.#receive(bytes),
@@ -59,7 +59,7 @@ export class Peer implements Client {
       closed: () => {
         this.isConnected = false
         this.#requests?.close()
-        host.left(this)
+        holder.left(this)
       },
     })
   }
@@ -75,7 +75,7 @@ export class Peer implements Client {
 
   /** Sends what it has not had of the feed, as fast as it takes that. */
   async sendFeed(): Promise<void> {
-    const { feed } = this.#host
+    const { feed } = this.#holder
     if (this.#isCatchingUp || this.#position === undefined) return
     this.#isCatchingUp = true
     try {
@@ -100,24 +100,24 @@ export class Peer implements Client {
   #greet({ head: [kind, protocol, session] }: Message): void {
     check(kind === 'hello')
     const challenge = newSession()
-    this.#send(['hello', PROTOCOL, this.#host.backend.header, challenge])
+    this.#send(['hello', PROTOCOL, this.#holder.backend.header, challenge])
     check(protocol === PROTOCOL && typeof session === 'string' && SESSION.test(session))
     this.session = session
     this.#next = ({ head: [join, number, proof, position] }) => {
       check(join === 'join' && isCount(number) && (position === null || isCount(position)))
-      check(proof === proofOf(this.#host.backend.cipher, session, challenge))
+      check(proof === proofOf(this.#holder.backend.cipher, session, challenge))
       this.#next = () => check(false)
       this.#answer(number, this.#join(position))
     }
   }
 
   async #join(position: number | null): Promise<Answer> {
-    const requests = new Requests(await this.#host.admit(this))
+    const requests = new Requests(await this.#holder.admit(this))
     this.#requests = requests
-    this.#position = position ?? this.#host.feed.head
+    this.#position = position ?? this.#holder.feed.head
     this.#channel.maxBytes = MAX_MESSAGE_BYTES
     this.#next = (message) => {
-      this.#host.heard()
+      this.#holder.heard()
       const answer = requests.handle(message)
       if (answer) this.#answer(message.head[1] as number, answer)
     }
@@ -134,7 +134,7 @@ export class Peer implements Client {
       if (error instanceof Disconnected) this.close()
       else if (error instanceof PagesMissing) this.#reply(['pages', number, null])
       else {
-        const told = isShelfError(error) ? error : failure('use', this.#host.backend.name, error)
+        const told = isShelfError(error) ? error : failure('use', this.#holder.backend.name, error)
         const { code, errno, syscall } = (told.cause ?? {}) as NodeJS.ErrnoException
         const cause = told.cause === undefined ? undefined : { message: reasonOf(told.cause), code, errno, syscall }
         this.#reply(['error', number, { code: told.code, message: reasonOf(told), key: told.key, cause }])
@@ -146,7 +146,7 @@ export class Peer implements Client {
 
   /** The feed goes with it, so that an opener has heard of a commit by the time that it resolves. */
   #reply(head: readonly unknown[], operations?: Answer['operations']): void {
-    const { feed } = this.#host
+    const { feed } = this.#holder
     const entries = this.#isCatchingUp || this.#position === undefined ? [] : feed.recentFrom(this.#position)
     this.#send([...head, entries], operations)
     this.#sent(entries)

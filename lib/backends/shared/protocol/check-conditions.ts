@@ -4,8 +4,8 @@ import { type Awaitable, andThen } from '../../../ordering/awaitable.js'
 import type { Entry, Operation } from '../../../store/backend.js'
 import { Batch } from '../../../store/batch.js'
 import type { LocalStore } from '../../../store/local-store.js'
-import { type KeyVersion, type RangeVersion, type Versions, versionOf, versionOfEntries } from '../protocol/expected.js'
-import { isTold } from '../protocol/service.js'
+import { type KeyVersion, type RangeVersion, type Versions, versionOf, versionOfEntries } from './expected.js'
+import { isInFeed } from './service.js'
 
 export async function holds(store: LocalStore, { keys, ranges }: Versions): Promise<boolean> {
   const records = await store.readMany(keys.map(([id]) => id))
@@ -34,7 +34,7 @@ function rangeHolds(store: LocalStore, [gte, lt, count, version]: RangeVersion):
 
 /** The changes that `operations` would make, as the feed has them. Only an id that exists counts as deleted. */
 export function changesBy(store: LocalStore, operations: readonly Operation[]): string[] | Promise<string[]> {
-  const told = operations.filter(isTold)
+  const told = operations.filter(isInFeed)
   if (told.every((operation) => 'id' in operation && operation.record)) {
     return told.map((operation) => `+${(operation as { id: string }).id}`)
   }

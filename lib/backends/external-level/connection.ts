@@ -4,14 +4,14 @@ import { retryFor } from '../../platform/retry.js'
 import type { BackendOptions } from '../../store/backend.js'
 import { HEADER_ID, within } from '../../store/ids.js'
 import { belongsTo } from '../../store/record.js'
-import type { Connection, Misordered, PrivateCopy } from '../level/connection.js'
-import { ancestry, type Database, ENCODINGS, prefixOf } from '../level/database.js'
-import { locked } from '../level/failures.js'
+import type { Connection, Misordered, PrivateCopy } from '../abstract-level/connection.js'
+import { ancestry, type Database, ENCODINGS, prefixOf } from '../abstract-level/database.js'
+import { locked } from '../abstract-level/failures.js'
 import { classifyEntry } from '../leveldb/format/entry-damage.js'
 import { warnOfForeignCursors } from './foreign-cursors.js'
 
 /** The files of a LevelDB that the program gives. */
-export interface GivenFiles extends Pick<Connection, 'assertInPlace'> {
+export interface ExternalFiles extends Pick<Connection, 'assertInPlace'> {
   /** Throws if the database could not be opened again as it is: the disk is too full, or its path leads elsewhere. */
   assertCanReopen(): Promise<void>
   /** Completes a sync of LevelDB's, where that leaves the data in the drive's cache. */
@@ -24,7 +24,7 @@ export interface GivenFiles extends Pick<Connection, 'assertInPlace'> {
 /** What Node or a browser can do for a database, beyond abstract-level's own methods. */
 export interface Runtime {
   /** Gives `undefined` unless `root` is a LevelDB that is open. */
-  filesOf?(root: Database): GivenFiles | undefined
+  filesOf?(root: Database): ExternalFiles | undefined
   /** Whether a database failed to open because another has its lock. */
   isHeldByAnother?(error: unknown): boolean
   /** Keeps others from writing under `prefix`, and gives what lets them again, or `undefined` if one is writing. */
@@ -37,7 +37,7 @@ interface RootState {
   /** The databases that are open for writing, by prefix: two sublevels of one name are the same location. */
   readonly writers: Map<string, Database>
   /** One for all the shelves that use it. */
-  files?: GivenFiles
+  files?: ExternalFiles
   readonly users: Set<Connection>
   broken: boolean
   reopening?: Promise<void>
@@ -48,7 +48,7 @@ const rootStates = new WeakMap<Database, RootState>()
 export const OUR_IDS = { gte: 'a', lt: '{' }
 
 /** A database that the program opened, or one of its sublevels. */
-export class GivenConnection implements Connection {
+export class ExternalConnection implements Connection {
   readonly name: string
   readonly db: Database
   readonly #runtime: Runtime
@@ -107,7 +107,7 @@ export class GivenConnection implements Connection {
     return this.#unlock !== undefined
   }
 
-  get #files(): GivenFiles | undefined {
+  get #files(): ExternalFiles | undefined {
     return this.#shared.files
   }
 

@@ -3,7 +3,7 @@
 
 import { ShelfError } from '../../errors.js'
 import { warn } from '../../platform/index.js'
-import type { Database } from '../level/database.js'
+import type { Database } from '../abstract-level/database.js'
 
 /** abstract-level tells a database of each iterator, snapshot, batch and sublevel as it opens and closes. */
 interface Owner {

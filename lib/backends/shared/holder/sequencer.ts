@@ -7,6 +7,9 @@ import type { Operation, Problem, Snapshot } from '../../../store/backend.js'
 import type { LocalStore } from '../../../store/local-store.js'
 import { needsUnpacking, unpack } from '../../../store/pages/packing.js'
 import { RecentTrees } from '../../../store/pages/recent-trees.js'
+import { type ExitEditsMerger, storeExitFile } from '../exit-files/exit-file.js'
+import { changesBy, holds, isMet } from '../protocol/check-conditions.js'
+import { APPLIED_PREFIX, FEED, FOR_GUESTS, lastApplied, lastAppliedWrite } from '../protocol/entries.js'
 import {
   type Claim,
   type Commit,
@@ -19,10 +22,7 @@ import {
 } from '../protocol/service.js'
 import type { ExitFile } from '../protocol/transport.js'
 import { Claims } from './claims.js'
-import { APPLIED_PREFIX, FEED, FOR_GUESTS, lastApplied, lastAppliedWrite } from './entries.js'
-import { type Heir, storeExitFile } from './exit-file.js'
 import type { Feed } from './feed.js'
-import { changesBy, holds, isMet } from './judge.js'
 
 /** One connection of an opener. What it has asked for is not applied once it has ended, as it may be asked for again. */
 export interface Client {
@@ -46,12 +46,12 @@ interface Decision {
   readonly wait: Promise<unknown> | undefined
 }
 
-/** Whether an operation in the store came by way of a ledger. */
-export function isFromLedger(operation: Operation): boolean {
-  return 'isFromLedger' in operation
+/** Whether an operation in the store came by way of a sequencer. */
+export function isFromSequencer(operation: Operation): boolean {
+  return 'isFromSequencer' in operation
 }
 
-export class Ledger {
+export class Sequencer {
   /** Whether the store may have entries that only guests have a use for. */
   isUsed = false
   readonly #with: Dependencies
@@ -85,10 +85,10 @@ export class Ledger {
   }
 
   /** Reads that come after this call see what is in the file. */
-  async storeExitFile(file: ExitFile, heir: Heir): Promise<void> {
+  async storeExitFile(file: ExitFile, exitEdits: ExitEditsMerger): Promise<void> {
     const { store } = this.#with
     const commit = async (unstored: Commit): Promise<unknown> => (await this.#apply(file.session, unstored)).wait
-    if (!(await this.#inTurn(() => storeExitFile(file, store, heir, commit)))) return
+    if (!(await this.#inTurn(() => storeExitFile(file, store, exitEdits, commit)))) return
     await store.sync()
     file.remove()
   }
@@ -212,8 +212,8 @@ export class Ledger {
   #write(operations: readonly Operation[]): Promise<void> {
     const marked = operations.map((operation) =>
       'clear' in operation
-        ? { clear: operation.clear, isFromLedger: true }
-        : { id: operation.id, record: operation.record, isFromLedger: true },
+        ? { clear: operation.clear, isFromSequencer: true }
+        : { id: operation.id, record: operation.record, isFromSequencer: true },
     )
     return this.#with.store.commit(marked, false) as Promise<void>
   }

@@ -5,8 +5,8 @@ import type { Write } from '../../../store/backend.js'
 import { startingWith } from '../../../store/ids.js'
 import type { LocalStore } from '../../../store/local-store.js'
 import { jsonIn, jsonWrite } from '../../../store/record.js'
+import { FEED_PREFIX } from '../protocol/entries.js'
 import type { FeedEntry } from '../protocol/service.js'
-import { FEED_PREFIX } from './entries.js'
 
 const SLOTS = 2 ** 15
 /** An entry takes a slot for each so many characters of its ids, which bounds the size of the ring. */

@@ -5,33 +5,33 @@ import { sleep } from '../../platform/clock.js'
 import { now, startTimer } from '../../platform/index.js'
 import type { BackendOptions, Snapshot } from '../../store/backend.js'
 import { RETRY_MS } from '../../store/store.js'
-import { failure, inUse, locked } from '../level/failures.js'
-import type { Identity } from '../level/header.js'
+import { failure, inUse, locked } from '../abstract-level/failures.js'
+import type { Identity } from '../abstract-level/header.js'
+import { encodeExitFile, type Unstored } from './exit-files/exit-file.js'
 import { Guest } from './guest.js'
-import { encodeExitFile, type Unstored } from './host/exit-file.js'
-import { Host, type HostOptions } from './host/host.js'
-import type { Audience, Link } from './link.js'
+import { Holder, type HolderOptions } from './holder/holder.js'
+import type { FeedListener, Link } from './link.js'
 import { Disconnected, type FeedEntry, type Service } from './protocol/service.js'
 import { Watchdog } from './watchdog.js'
 
-export interface MemberOptions extends Omit<HostOptions, 'position' | 'hear'> {
+export interface HolderLinkOptions extends Omit<HolderOptions, 'position' | 'hear'> {
   readonly backend: BackendOptions
 }
 
 const FIRST_PAUSE_MS = 2
 const LONGEST_PAUSE_MS = 30
 
-export class Member implements Link {
+export class HolderLink implements Link {
   readonly name: string
   readonly session: string
   readonly traits = {}
   readonly watchdog: Watchdog
   /** Set from when it holds the shelf, which it then does until it closes. */
-  host: Host | undefined
-  readonly #options: MemberOptions
+  holder: Holder | undefined
+  readonly #options: HolderLinkOptions
   /** Known once it has joined. */
   #identity: Identity | undefined
-  #audience: Audience | undefined
+  #feedListener: FeedListener | undefined
   #guest: Guest | undefined
   #service: Service | undefined
   #connecting: Promise<Service> | undefined
@@ -42,8 +42,8 @@ export class Member implements Link {
   #isClosed = false
 
   /** If it fails, the transport is closed. */
-  static async join(options: MemberOptions): Promise<Member> {
-    const member = new Member(options)
+  static async join(options: HolderLinkOptions): Promise<HolderLink> {
+    const member = new HolderLink(options)
     try {
       await member.watchdog.watch(() => member.#reconnect())
       return member
@@ -53,13 +53,13 @@ export class Member implements Link {
     }
   }
 
-  private constructor(options: MemberOptions) {
+  private constructor(options: HolderLinkOptions) {
     const { transport, backend } = options
     this.name = transport.name
     this.session = transport.session
     this.#options = options
     this.watchdog = new Watchdog(backend.lockTimeout, {
-      isOwnWork: () => this.#isOwnWork || this.host !== undefined,
+      isOwnWork: () => this.#isOwnWork || this.holder !== undefined,
       timedOut: (waited) =>
         this.#identity || this.#guest
           ? unanswered(transport.name, transport.describeHolder(), waited)
@@ -91,7 +91,7 @@ export class Member implements Link {
   /** A guest reads a copy where it can, as the holder's snapshots go with the holder. */
   async lastingSnapshot(service: Service): Promise<Snapshot> {
     const { transport } = this.#options
-    if (this.host || !transport.openCopy) return service.snapshot()
+    if (this.holder || !transport.openCopy) return service.snapshot()
     // The copy must have all that this read would see.
     await service.read([])
     const copy = await transport.openCopy(this.identity.cipher).catch(() => undefined)
@@ -107,8 +107,8 @@ export class Member implements Link {
     }
   }
 
-  listen(audience: Audience): void {
-    this.#audience = audience
+  listen(feedListener: FeedListener): void {
+    this.#feedListener = feedListener
   }
 
   isAlive(session: string): Promise<boolean> {
@@ -120,7 +120,7 @@ export class Member implements Link {
   }
 
   assertInPlace(now: boolean): void {
-    if (this.host) this.host.store.backend.assertInPlace(now)
+    if (this.holder) this.holder.store.backend.assertInPlace(now)
     else this.#options.transport.assertInPlace()
   }
 
@@ -133,7 +133,7 @@ export class Member implements Link {
     } finally {
       transport.leave()
       // Otherwise what is pending there is in the exit file, or is sent again by its guest.
-      if (this.host?.store.writesSync) this.host.store.flushAtExit()
+      if (this.holder?.store.writesSync) this.holder.store.flushAtExit()
     }
   }
 
@@ -145,7 +145,7 @@ export class Member implements Link {
     this.#guest?.close()
     try {
       await this.#trying?.catch(() => {})
-      await this.host?.close()
+      await this.holder?.close()
     } finally {
       transport.close()
     }
@@ -211,9 +211,9 @@ export class Member implements Link {
     try {
       const backend = await this.#options.transport.tryHold(options)
       if (!backend) return
-      this.host = await Host.start(backend, { ...this.#options, position: this.#position, hear: this.#hear })
+      this.holder = await Holder.start(backend, { ...this.#options, position: this.#position, hear: this.#hear })
       this.#identity = { header: backend.header, cipher: backend.cipher }
-      this.#service = this.host.service
+      this.#service = this.holder.service
     } finally {
       cancel()
       this.#isOwnWork = false
@@ -222,7 +222,7 @@ export class Member implements Link {
 
   readonly #hear = (entry: FeedEntry): void => {
     this.#position = entry[1]
-    this.#audience?.hear(entry)
+    this.#feedListener?.hear(entry)
   }
 
   readonly #guestListener = {

@@ -2,18 +2,18 @@
 
 import { bestEffort, ShelfError } from '../../errors.js'
 import { fs, join, remove, resolve, sizeOf } from '../../platform/files.js'
-import type { Database } from '../level/database.js'
+import type { Database } from '../abstract-level/database.js'
 import { misorderedIn } from '../leveldb/checks/version-order.js'
 import { numbered } from '../leveldb/format/file-set.js'
 import { DirectoryHandle } from '../leveldb/handle.js'
 import { syncLogs } from '../leveldb/log-sync.js'
 import { openPrivateCopy } from '../leveldb/private-copy.js'
 import { RemovalCheck } from '../leveldb/removal-check.js'
-import type { GivenFiles } from './connection.js'
+import type { ExternalFiles } from './connection.js'
 
 const MARGIN_BYTES = 2 ** 16
 
-export function filesOfDatabase(root: Database): GivenFiles | undefined {
+export function filesOfDatabase(root: Database): ExternalFiles | undefined {
   const { location } = root as { location?: unknown }
   if (typeof location !== 'string' || !fs.existsSync(join(location, 'CURRENT'))) return undefined
   const directory = new DirectoryHandle(resolve(location))

@@ -2,14 +2,21 @@ import { ShelfError } from '../../errors.js'
 import { type Backend, type BackendOptions, FORMAT } from '../../store/backend.js'
 import { HEADER_ID } from '../../store/ids.js'
 import { belongsTo } from '../../store/record.js'
-import type { Connection } from '../level/connection.js'
-import { coordinationOf } from '../level/coordination.js'
-import { type Database, ENCODINGS, writeAll } from '../level/database.js'
-import { failure, notAShelf, notFound, tooNew } from '../level/failures.js'
-import { existingIdentity, firstWrites, type Identity, isUpgraded, newIdentity, parseHeader } from '../level/header.js'
-import { LevelBackend } from '../level/level-backend.js'
-import { putInOrder } from '../level/misordered.js'
-import { GivenConnection, OUR_IDS, type Runtime } from './connection.js'
+import type { Connection } from '../abstract-level/connection.js'
+import { coordinationOf } from '../abstract-level/coordination.js'
+import { type Database, ENCODINGS, writeAll } from '../abstract-level/database.js'
+import { failure, notAShelf, notFound, tooNew } from '../abstract-level/failures.js'
+import {
+  existingIdentity,
+  firstWrites,
+  type Identity,
+  isUpgraded,
+  newIdentity,
+  parseHeader,
+} from '../abstract-level/header.js'
+import { LevelBackend } from '../abstract-level/level-backend.js'
+import { putInOrder } from '../abstract-level/misordered.js'
+import { ExternalConnection, OUR_IDS, type Runtime } from './connection.js'
 
 /** Opens the shelf in a database. With `owned`, that is closed with the shelf even if it was open or opening. */
 export async function openInDatabase(
@@ -18,7 +25,7 @@ export async function openInDatabase(
   runtime: Runtime,
   owned = false,
 ): Promise<Backend> {
-  const connection = new GivenConnection(db, runtime)
+  const connection = new ExternalConnection(db, runtime)
   try {
     await connection.open(options, owned)
     const identity = await coordinationOf(db).lock.write(() => identify(connection, options))
