@@ -19,7 +19,8 @@ export const USAGE = `Usage: npm run bench -- [options]
   --rounds N          measured rounds (default 5, or 3 with --quick)
   --profile NAME      write NAME.cpuprofile: level-shelf's timed part of one workload, at the largest size
   --write             also rewrite what was measured in docs/performance.md: the tables of a group that has a section
-                      there, and the table, chart and method of the other groups
+                      there, and the table, chart and method of the other groups. Further tables go to
+                      docs/internals/benchmark.md
   --help
 
 Groups and their workloads:

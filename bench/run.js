@@ -6,7 +6,7 @@ import { buildLibrary, installPeers } from './install.js'
 import { parseOptions, USAGE } from './options.js'
 import { summarize } from './report/figures.js'
 import { hotSpots } from './report/hot-spots.js'
-import { conditions, measuredWith, readPage, writePart, writeResults } from './report/page.js'
+import { conditions, DETAILS_PAGE, measuredWith, readPage, writePart, writeResults } from './report/page.js'
 import { lossesSection, targetsSection, workloadSection } from './report/tables.js'
 import { sections } from './sections.js'
 import { stores } from './stores/catalog.js'
@@ -34,7 +34,8 @@ async function compareStores(workloads, options, scratch) {
 }
 
 function measureSection(section, options, scratch) {
-  const { group, title, workloads, tables, targets, notes = () => [], around = (measure) => measure() } = section
+  const { group, title, workloads, tables, details, targets } = section
+  const { notes = () => [], around = (measure) => measure() } = section
   return around(async (setting) => {
     const runs = []
     for (const workload of workloads) {
@@ -42,11 +43,13 @@ function measureSection(section, options, scratch) {
       console.error(`Measuring ${workload.name}`)
       runs.push({ workload, trials: await runRounds(workload, options, scratch) })
     }
-    const text = `${tables(runs, options)}\n\n${[measuredWith(options), ...notes(runs, setting)].join('\n')}`
-    console.log(`### ${title}\n\n${text}\n`)
+    const setup = [measuredWith(options), ...notes(runs, setting)].join('\n')
+    const [main, further] = [tables(runs, options), details?.(runs, options)]
+    console.log(`### ${title}\n\n${setup}\n${[main, further].filter(Boolean).join('\n\n')}\n`)
     if (options.profilePath) return
     console.log(`${targets(runs)}\n`)
-    if (options.write) writePart(group, [text])
+    if (options.write && main) writePart(group, `${setup}\n${main}`)
+    if (options.write && further) writePart(group, `${setup}\n${further}`, DETAILS_PAGE)
   })
 }
 
@@ -69,7 +72,10 @@ async function main(options) {
   const compared = options.workloads.filter(({ group }) => !sections.some((section) => section.group === group))
   // A page with no place for the results should fail now, not after minutes of measuring.
   if (options.write && compared.length > 0) readPage('results')
-  if (options.write) for (const { group } of chosen) readPage(group)
+  for (const { group, details } of options.write ? chosen : []) {
+    readPage(group)
+    if (details) readPage(group, DETAILS_PAGE)
+  }
   buildLibrary()
   const hasPeers = options.workloads.some((workload) => workload.stores.some((name) => stores[name].peer))
   if (hasPeers && !options.quick && !options.profilePath) installPeers()

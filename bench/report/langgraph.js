@@ -21,9 +21,14 @@ function partOf(run) {
   return { title: run.workload.title, columns: ['ShelfSaver', LANGGRAPH_PEER, 'Ratio'], rows }
 }
 
-export function langgraphTables(runs) {
+function tablesOf(runs) {
+  if (runs.length === 0) return ''
   const note = `A figure is the median of ${runs[0].trials[0].samples.length} interleaved rounds.`
   return [note, ...runs.map(partOf).map(ratioTable)].join('\n\n')
 }
+
+export const langgraphTables = (runs) => tablesOf(runs.filter(({ workload }) => !workload.inTurns))
+
+export const langgraphDetails = (runs) => tablesOf(runs.filter(({ workload }) => workload.inTurns))
 
 export const langgraphTargetsSection = (runs) => ratioTargets('Targets for a LangGraph thread', runs.map(partOf))

@@ -50,10 +50,8 @@ function editsPart(runs) {
   )
   const columns = (what) => sizes.map((size, index) => `${index === 0 ? `${what} at ` : ''}${formatCount(size)}`)
   const note = [
-    `One edit in autosave, by the number of posts under the key: the most bytes and the median time of up to ${EDITS} edits.`,
-    `The time is that of the edit and its save, less that of the same edit with no shelf. Past ${formatCount(base)} posts it is a`,
-    'ratio to the first. An array or a plain object is saved by `sync()`. A value with a Map or a Set is saved in the',
-    'background, and its time is that for which the main thread is busy.',
+    `A post is \`{ id, title, tags, at: Date, views }\`. Each row gives the most bytes written and the median time of up to ${EDITS} edits`,
+    'in autosave, by the number of posts. The time is what the shelf adds to the edit, saving included, or its ratio to the first.',
   ].join('\n')
   return { note, header: ['Edit', ...columns('Bytes'), ...columns('Time')], rows }
 }
@@ -65,7 +63,8 @@ function idleSyncPart(runs) {
     { text: run.workload.title },
     ...sizes.map((size) => cell(run.workload.title, time(run, size), (ms) => format(ms, 'ms'))),
   ])
-  const note = 'A `sync()` with nothing to store, which looks for the edits that no proxy can see:'
+  const note =
+    "The time of a `sync()` with nothing to store, which searches for the edits that autosave's proxies cannot see:"
   return { note, header: ['Value', ...sizes.map((size) => `${formatCount(size)} posts`)], rows }
 }
 
@@ -91,24 +90,38 @@ function figuresPart(runs) {
   return { note, header: ['Work', 'Measured', 'Beside', 'Ratio'], rows }
 }
 
-function partsOf(runs) {
-  const parts = [
-    [editsPart, having('times', runs)],
-    [idleSyncPart, having('idleSync', runs)],
-    [figuresPart, runs.filter(({ workload }) => workload.figures)],
-  ]
-  return parts.flatMap(([part, its]) => (its.length > 0 ? part(its) : []))
+const partIfAny = (part, runs) => (runs.length > 0 ? [part(runs)] : [])
+const isOneOf =
+  (...names) =>
+  ({ workload }) =>
+    names.includes(workload.name)
+
+/** The runs whose edits, and whose idle `sync()`, the users' page shows. */
+const hasMainEdits = isOneOf('large-array')
+const hasMainSync = isOneOf('large-array', 'large-map', 'large-set')
+
+const mainParts = (runs) => [
+  ...partIfAny(editsPart, runs.filter(hasMainEdits)),
+  ...partIfAny(idleSyncPart, runs.filter(hasMainSync)),
+]
+
+function detailParts(runs) {
+  const edits = having('times', runs).filter((run) => !hasMainEdits(run))
+  const syncs = having('idleSync', runs).filter((run) => !hasMainSync(run))
+  const others = runs.filter(({ workload }) => workload.figures)
+  return [...partIfAny(editsPart, edits), ...partIfAny(idleSyncPart, syncs), ...partIfAny(figuresPart, others)]
 }
 
-export function largeTables(runs) {
+const partsOf = (runs) => [...mainParts(runs), ...detailParts(runs)]
+
+function tablesOf(parts) {
   const texts = (row) => row.map(({ text }) => text)
-  const sections = partsOf(runs).flatMap(({ note, header, rows }) => [note, table(header, rows.map(texts))])
-  const method = [
-    'A post is `{ id, title, tags, at: Date, views }`, and the value is `{ posts }`. Bytes written are those of the keys and',
-    'values that reach a `level` database given to `Shelf.open`. Times are of a shelf in a directory.',
-  ].join('\n')
-  return [method, ...sections].join('\n\n')
+  return parts.flatMap(({ note, header, rows }) => [note, table(header, rows.map(texts))]).join('\n\n')
 }
+
+export const largeTables = (runs) => tablesOf(mainParts(runs))
+
+export const largeDetails = (runs) => tablesOf(detailParts(runs))
 
 export function largeTargetsSection(runs) {
   const verdicts = partsOf(runs).flatMap(({ rows }) => rows.flat().filter(({ goal }) => goal))

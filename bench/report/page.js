@@ -1,5 +1,5 @@
 // The generated parts of docs/performance.md: one table with its chart and method, and the tables of each section in
-// sections.js. The other figures are only printed.
+// sections.js. A section's further tables go to docs/internals/benchmark.md. The other figures are only printed.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { arch, availableParallelism, cpus, totalmem, type } from 'node:os'
 import { stores } from '../stores/catalog.js'
@@ -7,33 +7,37 @@ import { chart } from './chart.js'
 import { packageOf } from './figures.js'
 import { comparisonTable } from './tables.js'
 
-const PAGE = new URL('../../docs/performance.md', import.meta.url)
-const CHART = new URL('../../docs/performance.svg', import.meta.url)
+const PAGE = 'docs/performance.md'
+export const DETAILS_PAGE = 'docs/internals/benchmark.md'
+const CHART = 'docs/performance.svg'
 
-/** The page's text before and after a part, which is `results` or a section's group. Throws if it has no place for it. */
-export function readPage(part) {
+const fileOf = (path) => new URL(`../../${path}`, import.meta.url)
+
+/** A page's text before and after a part, which is `results` or a section's group. Throws if it has no place for it. */
+export function readPage(part, path = PAGE) {
   const [opening, closing] = [`<!-- ${part} -->`, `<!-- /${part} -->`]
-  const page = existsSync(PAGE) ? readFileSync(PAGE, 'utf8') : ''
+  const page = existsSync(fileOf(path)) ? readFileSync(fileOf(path), 'utf8') : ''
   const start = page.indexOf(opening)
   const end = page.indexOf(closing, start)
-  if (start < 0 || end < 0) throw new Error(`--write needs docs/performance.md to hold ${opening} and then ${closing}`)
+  if (start < 0 || end < 0) throw new Error(`--write needs ${path} to hold ${opening} and then ${closing}`)
   return { before: page.slice(0, start + opening.length), after: page.slice(end) }
 }
 
-export function writePart(part, sections) {
-  const { before, after } = readPage(part)
-  writeFileSync(PAGE, [before, ...sections, after].join('\n\n'))
+export function writePart(part, text, path = PAGE) {
+  const { before, after } = readPage(part, path)
+  writeFileSync(fileOf(path), [before, text, after].join('\n'))
 }
 
 export function writeResults(results, options) {
-  writePart('results', [
+  const paragraphs = [
     comparisonTable(results),
     '![The speed of level-shelf beside other stores](performance.svg)',
     '## Method',
     conditions(options),
     setupList(results),
-  ])
-  writeFileSync(CHART, chart(results))
+  ]
+  writePart('results', paragraphs.join('\n\n'))
+  writeFileSync(fileOf(CHART), chart(results))
 }
 
 /** A sentence on each peer that took part. */
@@ -53,12 +57,9 @@ export function conditions(options) {
   const { rounds, budget } = options
   return [
     measuredWith(options),
-    `A figure is the median of ${rounds} interleaved rounds; keyv, conf, lowdb and the figures for memory and bytes get`,
-    'three rounds at most, and the sustained run gets one.',
-    `Work done one call at a time runs for ${budget} ms a round. Before \`get\` is timed, each key is read once.`,
-    'The clock stops when the last write is stored, which for the shelf may be in its journal. In the sustained run it',
-    'stops when the store has closed, and so when LevelDB has every write.',
-    "Memory is the process's own, without mapped files, and with V8's young generation at full size from the start.",
+    `A figure is the median of ${rounds} interleaved rounds: three at most for keyv, conf, lowdb, memory and bytes, and one for the`,
+    `longest run of writes. Calls made one at a time run for ${budget} ms a round, and each key is read once before \`get\` is timed.`,
+    "The clock stops when the last write is stored, which may be in the shelf's journal. The longest run includes `close()`.",
   ].join('\n')
 }
 

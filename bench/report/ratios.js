@@ -20,6 +20,7 @@ export const ratioTable = ({ title, columns, rows }) =>
   )
 
 export function ratioTables(parts, runs, { rounds, budget }) {
+  if (parts.length === 0) return ''
   const size = formatSize(runs[0].workload, runs[0].trials[0].size)
   const note = `Calls a second on ${size}, as the median of ${rounds} interleaved rounds of ${budget} ms.`
   return [note, ...parts.map(ratioTable)].join('\n\n')

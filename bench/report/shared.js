@@ -31,14 +31,16 @@ function lonePart(runs) {
   return { title: 'A lone opener', columns: ['`shared: true`', 'Unshared', 'Ratio'], rows }
 }
 
-function partsOf(runs) {
-  const parts = [
-    [togetherPart, runs.filter(({ workload }) => workload.rates)],
-    [lonePart, runs.filter(({ workload }) => !workload.rates)],
-  ]
-  return parts.flatMap(([part, its]) => (its.length > 0 ? part(its) : []))
-}
+const partIfAny = (part, runs) => (runs.length > 0 ? [part(runs)] : [])
+const isTogether = ({ workload }) => workload.rates !== undefined
+const isLone = (run) => !isTogether(run)
 
-export const sharedTables = (runs, options) => ratioTables(partsOf(runs), runs, options)
+const togetherParts = (runs) => partIfAny(togetherPart, runs.filter(isTogether))
+const loneParts = (runs) => partIfAny(lonePart, runs.filter(isLone))
+const partsOf = (runs) => [...togetherParts(runs), ...loneParts(runs)]
+
+export const sharedTables = (runs, options) => ratioTables(togetherParts(runs), runs, options)
+
+export const sharedDetails = (runs, options) => ratioTables(loneParts(runs), runs, options)
 
 export const sharedTargetsSection = (runs) => ratioTargets('Targets for a shared shelf', partsOf(runs))
