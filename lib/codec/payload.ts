@@ -1,11 +1,12 @@
 // Makes and compares payloads without decoding them.
 
 import { sameBytes, utf8Length } from '../platform/bytes.js'
-import { type Content, isPaged, samePages } from '../store/page.js'
+import { type Content, isPaged, samePages, sizeOf } from '../store/page.js'
 import { MAX_RECORD_BYTES, NO_BLOBS, type Payload } from '../store/record.js'
 import { BUFFER } from './built-ins/binary.js'
 import { KINDS } from './built-ins/kinds.js'
 import { join } from './pages/join.js'
+import { LARGE_BYTES } from './pages/sizes.js'
 import { tooLarge } from './text/path.js'
 import { FUNCTION, mayHaveTags, stringify } from './text/tags.js'
 
@@ -31,6 +32,11 @@ export function textOf(tree: unknown, key: string): string {
 export function owned<T extends Content>(content: T): T | Payload {
   if (isPaged(content) || content.blobs.length === 0) return content
   return { text: content.text, blobs: content.blobs.map((blob) => new Uint8Array(blob)) }
+}
+
+/** Whether `content` is in pages, or is large enough to be. */
+export function isLarge(content: Content): boolean {
+  return isPaged(content) || sizeOf(content) > LARGE_BYTES
 }
 
 /** `content` in one piece. Throws `Malformed`. */

@@ -5,9 +5,8 @@ import { contentOfWrite, load } from '../store/pages/load.js'
 import type { RecordSource } from '../store/pages/reads.js'
 import type { Payload, Utf8Text } from '../store/record.js'
 import { Codec } from './codec.js'
-import { isLarge } from './large-value.js'
 import { MergedDefaults } from './merged-defaults.js'
-import { mayChangeWhenRead } from './payload.js'
+import { isLarge, mayChangeWhenRead } from './payload.js'
 
 /** One shelf's way from values to sealed records and back: its codec, its cipher, and the defaults that it merges. */
 export class Serializer {

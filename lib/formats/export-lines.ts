@@ -1,7 +1,8 @@
 // The lines of an export. docs/internals/format.md describes them.
 
 import { isDictionary } from '../arguments.js'
-import { fromExportForm, readTime, toExportForm } from '../codec/index.js'
+import { fromExportForm, toExportForm } from '../codec/export/export-form.js'
+import { readTime } from '../codec/index.js'
 import { isObject } from '../codec/text/tags.js'
 import { quote, reasonOf, ShelfError } from '../errors.js'
 import { escapeUnsafe } from '../escape.js'

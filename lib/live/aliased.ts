@@ -1,4 +1,4 @@
-import type { Search } from '../codec/index.js'
+import type { Search } from '../codec/layout/large-value.js'
 import { now } from '../platform/index.js'
 import { sizeOf } from '../store/page.js'
 import type { LiveRecord } from './live-record.js'

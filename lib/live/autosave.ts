@@ -1,16 +1,9 @@
 // The Cache of autosave mode. It holds clean records weakly, and asks for a save soon after an edit.
 // `Tracker`, in live-record.ts, says what makes a record unguarded, exposed or aliased.
 
-import {
-  ALIASED,
-  type Exposure,
-  type Exposures,
-  haveSamePages,
-  LARGE_BYTES,
-  type Search,
-  type Serializer,
-  UNGUARDED,
-} from '../codec/index.js'
+import { haveSamePages, LARGE_BYTES, type Serializer } from '../codec/index.js'
+import { ALIASED, type Exposure, type Exposures, UNGUARDED } from '../codec/layout/exposure.js'
+import type { Search } from '../codec/layout/large-value.js'
 import { reasonOf } from '../errors.js'
 import { startTimer } from '../platform/index.js'
 import { sizeOf } from '../store/page.js'

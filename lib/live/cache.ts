@@ -3,19 +3,17 @@
 
 import {
   type Codec,
-  type Exposures,
   haveSamePages,
   isGraph,
   isLarge,
   isObjectLike,
-  LargeValue,
   mayChangeWhenRead,
   owned,
-  type Search,
   type Serializer,
   sameContent,
-  UNGUARDED,
 } from '../codec/index.js'
+import { type Exposures, UNGUARDED } from '../codec/layout/exposure.js'
+import { LargeValue, type Search } from '../codec/layout/large-value.js'
 import { bestEffort } from '../errors.js'
 import { type Bounds, within } from '../store/ids.js'
 import { type Content, isPaged, type Paged } from '../store/page.js'

@@ -1,4 +1,5 @@
-import type { Exposure, LargeValue } from '../codec/index.js'
+import type { Exposure } from '../codec/layout/exposure.js'
+import type { LargeValue } from '../codec/layout/large-value.js'
 import type { Content } from '../store/page.js'
 
 /** Hears from the objects of a record that autosave has handed out. */

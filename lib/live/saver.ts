@@ -1,6 +1,7 @@
 // The one way in which edits to live values are stored, whatever asked for it.
 
-import { isLarge, type KeyOf, type Search, type Serializer } from '../codec/index.js'
+import { isLarge, type KeyOf, type Serializer } from '../codec/index.js'
+import type { Search } from '../codec/layout/large-value.js'
 import { type Awaitable, ensuring } from '../ordering/awaitable.js'
 import type { CallQueue } from '../ordering/call-queue.js'
 import { isExiting, now } from '../platform/index.js'

@@ -1,6 +1,7 @@
 import fc from 'fast-check'
 import { afterEach, expect, test } from 'vitest'
-import { Codec, fromExportForm, mayChangeWhenRead, sameContent, toExportForm } from '../../lib/codec/index.js'
+import { fromExportForm, toExportForm } from '../../lib/codec/export/export-form.js'
+import { Codec, mayChangeWhenRead, sameContent } from '../../lib/codec/index.js'
 import { ShelfError } from '../../lib/errors.js'
 import { crc32 } from '../../lib/platform/index.js'
 import { seal, unseal } from '../../lib/store/record.js'

@@ -1,6 +1,7 @@
 // Runs the writers of JSON, YAML and CSV without a shelf.
 
-import { Codec, toExportForm } from '../../lib/codec/index.js'
+import { toExportForm } from '../../lib/codec/export/export-form.js'
+import { Codec } from '../../lib/codec/index.js'
 import { Losses } from '../../lib/formats/plain/losses.js'
 
 const codec = new Codec({})

@@ -1,5 +1,7 @@
 import { afterEach, describe, expect, test } from 'vitest'
-import { Codec, fromExportForm, refuseFunctions } from '../../lib/codec/index.js'
+import { fromExportForm } from '../../lib/codec/export/export-form.js'
+import { refuseFunctions } from '../../lib/codec/export/incoming-functions.js'
+import { Codec } from '../../lib/codec/index.js'
 import { PortableFunction, portable } from '../../lib/functions.js'
 import { Shelf, snapshot } from '../../lib/index.js'
 import { place } from '../support/fixture.js'

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { toExportForm } from '../../codec/index.js'
+import { toExportForm } from '../../codec/export/export-form.js'
 import { counted } from '../../format-numbers.js'
 import { render } from '../../formats/json/render.js'
 import { call } from '../../shelf/context/context.js'

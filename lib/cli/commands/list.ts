@@ -1,4 +1,4 @@
-import { toExportForm } from '../../codec/index.js'
+import { toExportForm } from '../../codec/export/export-form.js'
 import { showKey } from '../../escape.js'
 import { render } from '../../formats/json/render.js'
 import { andThen } from '../../ordering/awaitable.js'

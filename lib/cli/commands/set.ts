@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream'
 import type { Command } from 'commander'
-import { fromExportForm, refuseFunctions } from '../../codec/index.js'
+import { fromExportForm } from '../../codec/export/export-form.js'
+import { refuseFunctions } from '../../codec/export/incoming-functions.js'
 import { Changes } from '../../formats/changes.js'
 import { Tokens } from '../../formats/json/tokens.js'
 import { MAX_LENGTH, Values } from '../../formats/json/values.js'

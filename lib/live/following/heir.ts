@@ -1,6 +1,7 @@
 // Merges the edits that another opener has left at its exit with what their keys hold by now.
 
-import { type Codec, haveSamePages, type MergedDefaults, Serializer, toExportForm } from '../../codec/index.js'
+import { toExportForm } from '../../codec/export/export-form.js'
+import { type Codec, haveSamePages, type MergedDefaults, Serializer } from '../../codec/index.js'
 import { bestEffort } from '../../errors.js'
 import type { Cipher } from '../../platform/index.js'
 import { addressOf } from '../../store/ids.js'

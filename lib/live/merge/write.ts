@@ -1,8 +1,8 @@
 // Gives one object new contents, touching only what differs, and running none of the program's code.
 
 import { defineField } from '../../codec/built-ins/kind.js'
-import { rankOf } from '../../codec/encode/containers.js'
 import type { Codec } from '../../codec/index.js'
+import { rankOf } from '../../codec/layout/entries.js'
 import { DEFINITION, isPortable } from '../../codec/text/portable.js'
 import { isObject } from '../../codec/text/tags.js'
 import { byName, type Contents, childrenOf, isNode, type Node, type Part } from './graph.js'

@@ -1,15 +1,8 @@
 // Links each object that autosave has handed out to the records that it is in, so that an edit marks them unsaved.
 
-import {
-  ALIASED,
-  type Codec,
-  EXPOSED,
-  type Exposure,
-  type Handling,
-  isObjectLike,
-  type Tracking,
-  UNGUARDED,
-} from '../../codec/index.js'
+import { type Codec, type Handling, isObjectLike } from '../../codec/index.js'
+import { ALIASED, EXPOSED, type Exposure, UNGUARDED } from '../../codec/layout/exposure.js'
+import type { Tracking } from '../../codec/layout/large-value.js'
 import type { LiveRecord, Replacement } from '../live-record.js'
 import { pushChildren } from './children.js'
 import { Owners } from './owners.js'

@@ -1,4 +1,4 @@
-import { refuseFunctions } from '../../codec/index.js'
+import { refuseFunctions } from '../../codec/export/incoming-functions.js'
 import { quote } from '../../errors.js'
 import { type IncomingRecord, located, malformed, type RecordSource } from '../../formats/records.js'
 import type { Awaitable } from '../../ordering/awaitable.js'

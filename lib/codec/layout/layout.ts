@@ -2,9 +2,9 @@
 
 import type { Paged } from '../../store/page.js'
 import type { Unwrap } from '../encode/nodes.js'
+import { Labels } from '../pages/labels.js'
 import { Branch, NO_PAGE, Place, Run } from './branch.js'
 import { ALIASED, EXPOSED, type Exposure } from './exposure.js'
-import { Labels } from './labels.js'
 
 /**
  * It does not list every object of a value that has been read, as that would take longer than reading it. An object

@@ -1,15 +1,15 @@
 // The export form: the stored text, with base64 in place of each attachment's index.
 
-import { advice } from '../advice.js'
-import { quote, reasonOf, ShelfError } from '../errors.js'
-import type { Content } from '../store/page.js'
-import type { Payload } from '../store/record.js'
-import { fromBase64, toBase64 } from './base64.js'
-import { KINDS } from './built-ins/kinds.js'
-import { Codec, unreadablePayload } from './codec.js'
-import { checkDepth, checkKind, Decoder } from './decode/decoder.js'
-import { withSideTable } from './encode/side-table.js'
-import { mayChangeWhenRead, payloadIn, payloadOf } from './payload.js'
+import { advice } from '../../advice.js'
+import { quote, reasonOf, ShelfError } from '../../errors.js'
+import type { Content } from '../../store/page.js'
+import type { Payload } from '../../store/record.js'
+import { fromBase64, toBase64 } from '../base64.js'
+import { KINDS } from '../built-ins/kinds.js'
+import { Codec, unreadablePayload } from '../codec.js'
+import { checkDepth, checkKind, Decoder } from '../decode/decoder.js'
+import { withSideTable } from '../encode/side-table.js'
+import { mayChangeWhenRead, payloadIn, payloadOf } from '../payload.js'
 import {
   expectThat,
   type Fields,
@@ -24,7 +24,7 @@ import {
   type Tag,
   WRITE_DEPTH,
   writeNumber,
-} from './text/tags.js'
+} from '../text/tags.js'
 
 /** One line of JSON, which for plain data is the plain JSON. Needs no registrations. */
 export function toExportForm(content: Content, key: string): string {

@@ -1,20 +1,12 @@
 // One large container, or large binary data, in a layout: which of its entries are in which page.
 
 import type { Page, PageMaker } from '../../store/page.js'
-import {
-  type Container,
-  hasAll,
-  hasEntry,
-  isDense,
-  isEnumerable,
-  keysOf,
-  rankOf,
-  sizeOf,
-} from '../encode/containers.js'
-import { grouped } from './boundaries.js'
+import { type Container, isDense, isEnumerable } from '../encode/containers.js'
+import { grouped } from '../pages/boundaries.js'
+import { List, listOf, type Node } from '../pages/lists.js'
+import { MAX_LIST } from '../pages/sizes.js'
+import { hasAll, hasEntry, keysOf, rankOf, sizeOf } from './entries.js'
 import type { Exposure } from './exposure.js'
-import { List, listOf, type Node } from './lists.js'
-import { MAX_LIST } from './sizes.js'
 
 export const NO_PAGE: Page = { bytes: new Uint8Array(0), pages: [], size: 0, name: '', isChecked: false }
 

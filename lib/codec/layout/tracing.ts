@@ -6,10 +6,10 @@ import type { Page, Paged } from '../../store/page.js'
 import type { Container } from '../encode/containers.js'
 import type { JsonWriter } from '../encode/json-writer.js'
 import type { Meeting, Pager, Walk } from '../encode/walk.js'
+import { isList, List, type Node } from '../pages/lists.js'
 import { BYTES, forEachMark, LABEL, markAt, numberOfMark, PAGE, PAGED_BYTES, REFERENCE } from '../text/marks.js'
 import { Branch, type BranchContent, Run } from './branch.js'
 import type { Layout } from './layout.js'
-import { isList, List, type Node } from './lists.js'
 
 const QUOTE = 0x22
 

@@ -5,12 +5,12 @@ import { type Page, type PageMaker, paged, samePages } from '../../store/page.js
 import type { Container } from '../encode/containers.js'
 import type { JsonWriter } from '../encode/json-writer.js'
 import type { Meeting, Pager, Walk } from '../encode/walk.js'
+import { listOf } from '../pages/lists.js'
+import { PageCutter, Placed, type Span } from '../pages/page-cutter.js'
 import { haveSameMarks, LABEL, REFERENCE } from '../text/marks.js'
 import { Branch, countOf, type Place, Run } from './branch.js'
 import type { Exposure, Exposures } from './exposure.js'
 import type { Layout } from './layout.js'
-import { listOf } from './lists.js'
-import { PageCutter, Placed, type Span } from './page-cutter.js'
 
 export interface Scrutiny {
   /** The least exposure for which a run is looked at now, and not only suspected from now on. */

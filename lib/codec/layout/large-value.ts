@@ -1,16 +1,16 @@
-import { bestEffort } from '../errors.js'
-import { type Content, isPaged, type Paged, type PageMaker, sizeOf } from '../store/page.js'
-import { MAX_RECORD_BYTES } from '../store/record.js'
-import type { Codec } from './codec.js'
-import { JsonWriter } from './encode/json-writer.js'
-import type { Suspect } from './encode/nodes.js'
-import { ALIASED, EXPOSED, type Exposure, type Exposures, UNGUARDED } from './pages/exposure.js'
-import { join } from './pages/join.js'
-import { Layout } from './pages/layout.js'
-import { Round } from './pages/round.js'
-import { LARGE_BYTES } from './pages/sizes.js'
-import { Tracing } from './pages/tracing.js'
-import { haveSamePages, sameContent } from './payload.js'
+import { bestEffort } from '../../errors.js'
+import { type Content, type Paged, type PageMaker, sizeOf } from '../../store/page.js'
+import { MAX_RECORD_BYTES } from '../../store/record.js'
+import type { Codec } from '../codec.js'
+import { JsonWriter } from '../encode/json-writer.js'
+import type { Suspect } from '../encode/nodes.js'
+import { join } from '../pages/join.js'
+import { LARGE_BYTES } from '../pages/sizes.js'
+import { haveSamePages, sameContent } from '../payload.js'
+import { ALIASED, EXPOSED, type Exposure, type Exposures, UNGUARDED } from './exposure.js'
+import { Layout } from './layout.js'
+import { Round } from './round.js'
+import { Tracing } from './tracing.js'
 
 /**
  * Where to look for edits beside those that were reported, and those to binary data: nowhere, in the next few pages
@@ -27,10 +27,6 @@ const RUNS_PER_POLL = 8
 const OWN_RUNS_PER_SAVE = 4
 /** Past this many rounds it is quicker to start afresh. */
 const MAX_ROUNDS = 16
-
-export function isLarge(content: Content): boolean {
-  return isPaged(content) || sizeOf(content) > LARGE_BYTES
-}
 
 /** Encodes one large live value again and again, at the cost of what has changed in it. */
 export class LargeValue {

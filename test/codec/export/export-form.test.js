@@ -1,9 +1,10 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { Codec, fromExportForm, sameContent, toExportForm } from '../../lib/codec/index.js'
-import { anyValue } from './arbitraries.js'
-import { failureOf } from './failures.js'
-import { assertExact } from './kinds.js'
+import { fromExportForm, toExportForm } from '../../../lib/codec/export/export-form.js'
+import { Codec, sameContent } from '../../../lib/codec/index.js'
+import { anyValue } from '../arbitraries.js'
+import { failureOf } from '../failures.js'
+import { assertExact } from '../kinds.js'
 
 class Dog {}
 class Box {}
