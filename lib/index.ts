@@ -1,5 +1,5 @@
 import { deepCopy } from './codec/index.js'
-import { unwrap } from './live/proxies/tracked-object.js'
+import { unwrap } from './live/proxies/unwrap.js'
 
 export type { TypeOptions } from './codec/index.js'
 export { ShelfError, type ShelfErrorCode } from './errors.js'

@@ -3,7 +3,7 @@
 import { type Codec, type Handling, isObjectLike } from '../codec/index.js'
 import { bestEffort } from '../errors.js'
 import { crc32 } from '../platform/index.js'
-import { unwrap } from './proxies/tracked-object.js'
+import { unwrap } from './proxies/unwrap.js'
 
 export type ShallowContents = readonly unknown[]
 

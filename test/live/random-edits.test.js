@@ -4,7 +4,7 @@ import { MemoryLevel } from 'memory-level'
 import { expect, test } from 'vitest'
 import { Codec, LARGE_BYTES } from '../../lib/codec/index.js'
 import { Shelf } from '../../lib/index.js'
-import { unwrap } from '../../lib/live/proxies/tracked-object.js'
+import { unwrap } from '../../lib/live/proxies/unwrap.js'
 import { eventually, sleep } from '../support/fixture.js'
 import { Editor, random, types } from './random-edits.js'
 

@@ -6,10 +6,7 @@ import type { Tracking } from '../../codec/layout/large-value.js'
 import type { LiveRecord, Replacement } from '../live-record.js'
 import { pushChildren } from './children.js'
 import { Owners } from './owners.js'
-import { createPrivateFieldMap } from './private-field-map.js'
-
-/** By raw object and by proxy. An entry is what lets any one object keep its whole record in memory. */
-const trackedObjects = createPrivateFieldMap<TrackedObject>()
+import { trackedObjects, unwrap } from './unwrap.js'
 
 /** The objects that the program has been given and that cannot be tracked, such as a RegExp. */
 let untracked: WeakSet<object> | undefined
@@ -49,7 +46,7 @@ export class TrackedObject {
 
   /** The live form of the value of a record. */
   static rootOf(record: LiveRecord, factory: ProxyFactory): object {
-    const tracked = trackedObjects.get(record.root) ?? TrackedObject.#create(record.root, factory, record)
+    const tracked = trackedOf(record.root) ?? TrackedObject.#create(record.root, factory, record)
     // A class's `decode` may give one object for several records.
     if (tracked && !tracked.#isIn(record)) tracked.#share(record.root, [record])
     if (!tracked) record.tracker?.unguarded(record)
@@ -66,7 +63,7 @@ export class TrackedObject {
   /** The live form of a value that was read from this object, under `key`. */
   child(value: unknown, key: unknown): unknown {
     if (!isObjectLike(value)) return value
-    const known = trackedObjects.get(value)
+    const known = trackedOf(value)
     const tracked = known ?? TrackedObject.#create(value, this.factory, this.#owner)
     if (!tracked) {
       this.gaveUntracked(value, key)
@@ -101,7 +98,7 @@ export class TrackedObject {
   adopt<T>(value: T): T {
     if (!isObjectLike(value)) return value
     const owners = this.#owners()
-    const known = trackedObjects.get(value)
+    const known = trackedOf(value)
     for (const owner of owners) if (known) known.#move(owner, this)
     this.#share(value, owners)
     return unwrap(value) as T
@@ -200,7 +197,7 @@ export class TrackedObject {
     for (const owner of owners) {
       const stack = [value]
       for (let next = stack.pop(); next; next = stack.pop()) {
-        const known = trackedObjects.get(next)
+        const known = trackedOf(next)
         if (known && !known.#join(owner)) continue
         const tracked = known ?? TrackedObject.#create(next, this.factory, owner)
         // What was taken out of it for its other records is not known here.
@@ -240,18 +237,13 @@ function holdsObjects(builtIn: object, handling: Handling): boolean {
 }
 
 export function trackedOf(value: unknown): TrackedObject | undefined {
-  return trackedObjects.get(value)
+  return trackedObjects.get(value) as TrackedObject | undefined
 }
 
 export function isLive(value: object): boolean {
-  return trackedObjects.get(value)?.proxy === value
+  return trackedOf(value)?.proxy === value
 }
 
 export function exposureOf(object: object): Exposure {
-  return trackedObjects.get(object)?.exposure ?? (untracked?.has(object) ? UNGUARDED : 0)
-}
-
-/** The raw object behind an autosave proxy, or else the object itself. */
-export function unwrap(object: object): object {
-  return trackedObjects.get(object)?.raw ?? object
+  return trackedOf(object)?.exposure ?? (untracked?.has(object) ? UNGUARDED : 0)
 }

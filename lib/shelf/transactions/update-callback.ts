@@ -4,7 +4,7 @@
 import { deepCopy, isObjectLike, type Serializer, sameContent } from '../../codec/index.js'
 import { describe, quote } from '../../errors.js'
 import { objectsUnder } from '../../live/proxies/children.js'
-import { unwrap } from '../../live/proxies/tracked-object.js'
+import { unwrap } from '../../live/proxies/unwrap.js'
 import { WatchedCopy } from '../../live/watched-copy.js'
 import { type Awaitable, andThen, fromProgram, recovering } from '../../ordering/awaitable.js'
 import type { Content } from '../../store/page.js'

@@ -2,7 +2,7 @@
 
 import { expect, test } from 'vitest'
 import { Codec, LARGE_BYTES } from '../../../lib/codec/index.js'
-import { unwrap } from '../../../lib/live/proxies/tracked-object.js'
+import { unwrap } from '../../../lib/live/proxies/unwrap.js'
 import { LIVE_MODES } from '../../support/fixture.js'
 import { openers } from '../../support/sharing.js'
 import { Editor, random, types } from '../random-edits.js'
