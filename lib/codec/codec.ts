@@ -11,24 +11,23 @@ import { Decoder } from './decode/decoder.js'
 import { Instances } from './decode/instances.js'
 import { auditInstances } from './encode/audit-instances.js'
 import { Encoder } from './encode/encoder.js'
-import { JsonWriter, TOO_LONG } from './encode/json-writer.js'
+import { JsonWriter } from './encode/json-writer.js'
 import type { Suspect, Unwrap } from './encode/nodes.js'
-import { brokenCycle, isStorable } from './encode/refusals.js'
+import { brokenCycle, failedRead, isStorable } from './encode/refusals.js'
 import { withSideTable } from './encode/side-table.js'
 import { type Pager, Walk } from './encode/walk.js'
 import { join } from './pages/join.js'
 import { labelAll } from './pages/labels.js'
-import { type Findings, NEEDS_MARKS, OnePassPager } from './pages/one-pass.js'
+import { type Findings, OnePassPager } from './pages/one-pass.js'
 import { LARGE_BYTES } from './pages/sizes.js'
 import { haveSamePages, owned, payloadOf } from './payload.js'
 import { type PagesRead, readPages } from './read-pages.js'
 import { childNodes, searchGraph } from './text/graph-search.js'
-import { type Path, valueError } from './text/path.js'
+import { type Path, ROOT, valueError } from './text/path.js'
 import { isObject, mayHaveTags, type Tag, Unavailable, UnknownKind } from './text/tags.js'
 import { hasThen, refuseThenable } from './thenable.js'
 
 const CONTAINERS: readonly Handling[] = ['fields', 'Map', 'Set']
-const MUST_BE_SMALL = { mustBeSmall: true } as const
 
 /** Turns values into payloads and back, exactly, with one shelf's classes and names. */
 export class Codec {
@@ -67,12 +66,7 @@ export class Codec {
 
   /** As `encode`, but it may give up on a large value, and then gives `undefined`. */
   encodeIfSmall(value: unknown, key: string): Payload | undefined {
-    try {
-      return this.#encode(value, key, undefined, MUST_BE_SMALL) as Payload
-    } catch (error) {
-      if (error === TOO_LONG) return undefined
-      throw error
-    }
+    return this.#encode(value, key, undefined, { mustBeSmall: true }) as Payload | undefined
   }
 
   /**
@@ -80,35 +74,40 @@ export class Codec {
    * text, which are valid until anything else is encoded.
    */
   encodeToSeal(value: unknown, key: string, maker: PageMaker): Content | Utf8Text {
-    return this.#encode(value, key, maker)
+    return this.#encode(value, key, maker) as Content | Utf8Text
   }
 
   /** As `encodeToSeal`, for content that is kept. */
   encodeToStore(value: unknown, key: string, maker: PageMaker): Content {
-    const content = this.#encode(value, key, maker)
+    const content = this.#encode(value, key, maker) as Content | JsonWriter
     return content instanceof JsonWriter ? { text: content.toText(), blobs: NO_BLOBS } : content
   }
 
+  /**
+   * Encodes in one pass, which is enough for most values. A pass that cannot finish says why, and that decides whether
+   * there is another pass or the value goes to `encodeWhole`. Gives `undefined` only with `mustBeSmall`.
+   */
   #encode(
     value: unknown,
     key: string,
     maker: PageMaker | undefined,
     found?: Findings & { mustBeSmall?: true },
-  ): Content | JsonWriter {
-    const out = JsonWriter.take(maker === undefined)
-    if (found?.mustBeSmall) out.maxBytes = LARGE_BYTES
+  ): Content | JsonWriter | undefined {
+    const out = JsonWriter.take(maker === undefined, found?.mustBeSmall ? LARGE_BYTES : MAX_RECORD_BYTES)
     const pager = new OnePassPager(out, maker, found)
-    const walk = this.walk(out, pager)
+    const walk = this.walk(out, pager, key)
     let text: string | undefined
     try {
       walk.value(value)
-      if (!maker) text = out.toText()
+      if (!maker && !out.stopReason) text = out.toText()
     } catch (error) {
-      if (error === TOO_LONG && found?.mustBeSmall) throw error
-      return error === NEEDS_MARKS ? this.#encode(value, key, maker, { isLarge: true }) : this.encodeWhole(value, key)
+      this.#refuse(value, key, error)
     } finally {
       out.release()
     }
+    if (out.stopReason === 'too long' && found?.mustBeSmall) return undefined
+    if (out.stopReason === 'needs pages') return this.#encode(value, key, maker, { isLarge: true })
+    if (out.stopReason) return this.encodeWhole(value, key)
     const { unlabelled, isLarge, blobs = NO_BLOBS } = pager
     if (unlabelled ? !isLarge : pager.missesLabels) return this.encodeWhole(value, key)
     if (unlabelled) return this.#encode(value, key, maker, { isLarge, labels: labelAll(unlabelled, this.unwrap) })
@@ -120,8 +119,19 @@ export class Codec {
     return isPaged(content) && content.pages.length === 0 ? join(content) : content
   }
 
-  walk(out: JsonWriter, pager: Pager): Walk {
-    return new Walk(out, pager, this.#registry, this.copies.unwrap)
+  /**
+   * Throws the refusal of a value whose one-pass encoding has thrown `cause`. That pass keeps no paths, so the Encoder
+   * goes over the value to meet the same fault and say where it is. If the fault does not recur, as with a getter that
+   * throws only once, the value is refused without a path.
+   */
+  #refuse(value: unknown, key: string, cause: unknown): never {
+    this.#encodeUnchecked(value, key)
+    if (isShelfError(cause, 'SHELF_UNSUPPORTED_VALUE')) throw cause
+    throw valueError('SHELF_UNSUPPORTED_VALUE', 'store', { key, path: ROOT, problem: failedRead(cause), cause })
+  }
+
+  walk(out: JsonWriter, pager: Pager, key: string): Walk {
+    return new Walk(out, pager, this.#registry, this.copies.unwrap, key)
   }
 
   /** Throws if `value`, which has been encoded, must be refused after all. */

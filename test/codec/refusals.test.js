@@ -76,6 +76,18 @@ test('a getter that throws is refused with its path and its error', () => {
   expect(refusalOf([job])).toMatchObject({ code: 'SHELF_UNSUPPORTED_VALUE', path: '[0].result', cause })
 })
 
+test('a getter that throws only the first time is refused with its error', () => {
+  const cause = new Error('not ready')
+  let reads = 0
+  const job = {
+    get result() {
+      if (reads++ === 0) throw cause
+      return 1
+    },
+  }
+  expect(refusalOf([job])).toMatchObject({ code: 'SHELF_UNSUPPORTED_VALUE', key: 'jobs', cause })
+})
+
 describe('past 512 MiB', () => {
   test.each([
     ['one string many times', () => Array(100_000).fill('x'.repeat(2 ** 20))],

@@ -13,7 +13,13 @@ const NEEDS_ESCAPE = /["\\\u0000-\u001f\ud800-\udfff]/
 const [QUOTE, BACKSLASH, ZERO, COMMA, COLON, CLOSE_OBJECT] = [0x22, 0x5c, 0x30, 0x2c, 0x3a, 0x7d]
 const DATE_START = toUtf8('{"$":"Date","v":"')
 
-export const TOO_LONG = new RangeError('the text is too long')
+/**
+ * Why a text was left unfinished:
+ * - `too long`: it has passed the writer's `maxBytes`.
+ * - `needs graph`: only the Encoder can write the value, or can tell exactly whether it is too large.
+ * - `needs pages`: the value proved large after attachments were written in the form for a small one.
+ */
+export type StopReason = 'too long' | 'needs graph' | 'needs pages'
 
 /** Absent while it is in use, as a getter may store another value meanwhile. */
 let spare: JsonWriter | undefined
@@ -25,8 +31,10 @@ export class JsonWriter {
   /** Where each entry of the containers that are being written ends, outermost first, up to `entries`. */
   ends = new Uint32Array(256)
   entries = 0
-  /** Some way past this it throws `TOO_LONG`. */
-  maxBytes = MAX_RECORD_BYTES
+  /** Once this is set, the text is of no use, and the encoder returns without reading any more of the value. */
+  stopReason: StopReason | undefined
+  /** The text stops as `too long` some way past this. It is checked only when more memory is needed. */
+  #maxBytes = MAX_RECORD_BYTES
   /** For `toText`: strings that are long or not ASCII, each after its offset. They are never converted. */
   #kept: (number | string)[] | undefined
   #keptLength = 0
@@ -37,12 +45,13 @@ export class JsonWriter {
   }
 
   /** An empty writer, which may be one that was released. If it `isForText`, its bytes alone are not the text. */
-  static take(isForText = false): JsonWriter {
+  static take(isForText = false, maxBytes = MAX_RECORD_BYTES): JsonWriter {
     const writer = spare ?? new JsonWriter()
     spare = undefined
     writer.length = 0
     writer.entries = 0
-    writer.maxBytes = MAX_RECORD_BYTES
+    writer.stopReason = undefined
+    writer.#maxBytes = maxBytes
     writer.#isForText = isForText
     writer.#kept = undefined
     writer.#keptLength = 0
@@ -52,6 +61,11 @@ export class JsonWriter {
   /** Its bytes stay valid until the next `take`. */
   release(): void {
     if (this.bytes.length <= 16 * INITIAL_BYTES) spare = this
+  }
+
+  /** Marks the text as unfinished. The first reason is the one that counts. */
+  stop(reason: StopReason): void {
+    this.stopReason ??= reason
   }
 
   toText(): string {
@@ -152,7 +166,7 @@ export class JsonWriter {
 
   #keep(text: string): void {
     this.#keptLength += text.length
-    if (this.#keptLength > this.maxBytes) throw TOO_LONG
+    if (this.#keptLength > this.#maxBytes) this.stop('too long')
     this.#kept ??= []
     this.#kept.push(this.length, text)
   }
@@ -184,7 +198,7 @@ export class JsonWriter {
   }
 
   #grow(size: number): Uint8Array {
-    if (this.length + size / 3 > this.maxBytes) throw TOO_LONG
+    if (this.length + size / 3 > this.#maxBytes) this.stop('too long')
     const grown = allocate(2 * this.length + size)
     grown.set(this.bytes.subarray(0, this.length))
     this.bytes = grown

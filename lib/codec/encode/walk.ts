@@ -1,6 +1,8 @@
-// Writes a value's text in one pass, with no tree of nodes in between. It throws for whatever it cannot write, and
-// leaves that to the Encoder: a value that is deep, and the path in a refusal.
+// Writes a value's text in one pass, with no tree of nodes in between. It sets the writer's `stopReason` for a value
+// that only the Encoder can write, such as a very deep one. It throws only for a value that cannot be stored. It keeps
+// no paths, so that error does not say where in the value the fault is.
 
+import { MAX_RECORD_BYTES } from '../../store/record.js'
 import { isRawJson, OBJECT } from '../built-ins/kinds.js'
 import type { Registration, Registry } from '../classes/registry.js'
 import { END_LABEL } from '../text/marks.js'
@@ -31,7 +33,6 @@ export interface Pager {
 const [COMMA, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Array.from(',[]{}', (mark) => mark.charCodeAt(0))
 const { getTime } = Date.prototype
 const isOwn = Object.prototype.hasOwnProperty
-const FOR_THE_ENCODER = new Error('this value takes the Encoder')
 const NO_SUSPECTS: readonly Suspect[] = []
 
 export class Walk {
@@ -44,14 +45,16 @@ export class Walk {
   readonly #limit: number
   readonly #registry: Registry
   readonly #unwrap: Unwrap | undefined
+  readonly #key: string
   #uncommon: Nodes | undefined
 
-  constructor(out: JsonWriter, pager: Pager, registry: Registry, unwrap: Unwrap | undefined) {
+  constructor(out: JsonWriter, pager: Pager, registry: Registry, unwrap: Unwrap | undefined, key: string) {
     this.#out = out
     this.#pager = pager
     this.#limit = pager.limit
     this.#registry = registry
     this.#unwrap = unwrap
+    this.#key = key
   }
 
   /** The instances that may have state which their fields do not show. Their paths are not known. */
@@ -78,11 +81,16 @@ export class Walk {
     if (kind === 'array') this.#items(source as unknown[], first, first + count)
     else if (kind === 'set') this.#members(keys)
     else if (kind === 'map') this.#pairs(keys.map((key) => [key, Map.prototype.get.call(source, key)]))
-    else for (const [at, name] of (keys as string[]).entries()) this.#field(name, (source as Fields)[name], at === 0)
+    else {
+      for (const [at, name] of (keys as string[]).entries()) {
+        if (this.#out.stopReason) return
+        this.#field(name, (source as Fields)[name], at === 0)
+      }
+    }
   }
 
   get #nodes(): Nodes {
-    this.#uncommon ??= new Nodes(this.#registry, '', false)
+    this.#uncommon ??= new Nodes(this.#registry, this.#key, false)
     return this.#uncommon
   }
 
@@ -96,11 +104,11 @@ export class Walk {
     const meeting = this.#pager.meet(object, this.depth + 1, value)
     if (meeting === 'reference') {
       // It may close a cycle through `decode`, and only a trial with the whole value shows whether that works.
-      if (this.isInState) throw FOR_THE_ENCODER
+      if (this.isInState) this.#out.stop('needs graph')
       return
     }
-    if (++this.depth >= WRITE_DEPTH) throw FOR_THE_ENCODER
-    if (!this.#tryCommon(object)) this.#node(this.#nodes.copy(object, ROOT), object)
+    if (++this.depth >= WRITE_DEPTH) this.#out.stop('needs graph')
+    else if (!this.#tryCommon(object)) this.#node(this.#nodes.copy(object, ROOT), object)
     this.depth--
     if (meeting === 'labelled') this.#out.mark(END_LABEL)
   }
@@ -185,17 +193,20 @@ export class Walk {
     source: object | undefined,
     omit: Container['omit'],
   ): void {
-    if (this.#out.length - start > this.#limit) this.#pager.cut(start, first, source && { kind, source, omit }, this)
-    this.#out.entries = first
+    const out = this.#out
+    if (out.length - start > this.#limit && !out.stopReason)
+      this.#pager.cut(start, first, source && { kind, source, omit }, this)
+    out.entries = first
   }
 
   #items(array: unknown[], from: number, to: number): void {
-    for (let index = from; index < to; index++) {
-      if (index > from) this.#out.code(COMMA)
+    const out = this.#out
+    for (let index = from; index < to && !out.stopReason; index++) {
+      if (index > from) out.code(COMMA)
       const item = array[index]
-      if (item === undefined && !(index in array)) throw FOR_THE_ENCODER
-      this.value(item)
-      this.#out.endEntry()
+      if (item === undefined && !(index in array)) out.stop('needs graph')
+      else this.value(item)
+      out.endEntry()
     }
   }
 
@@ -205,6 +216,7 @@ export class Walk {
       // Within `for…in`, the engine answers this form for nothing, and not `Object.hasOwn`.
       if (!isOwn.call(fields, name) || omit?.has(name)) continue
       this.#field(name, fields[name], isFirst)
+      if (this.#out.stopReason) return
       isFirst = false
     }
   }
@@ -222,8 +234,10 @@ export class Walk {
     for (const entry of entries) {
       out.ascii(out.length > start ? ',[' : '[')
       this.value(entry[0])
+      if (out.stopReason) return
       out.code(COMMA)
       this.value(entry[1])
+      if (out.stopReason) return
       out.code(CLOSE_LIST)
       out.endEntry()
     }
@@ -235,6 +249,7 @@ export class Walk {
     for (const member of members) {
       if (out.length > start) out.code(COMMA)
       this.value(member)
+      if (out.stopReason) return
       out.endEntry()
     }
   }
@@ -252,13 +267,19 @@ export class Walk {
     out.ascii(tag.$)
     out.ascii('"')
     for (const member of Object.keys(tag).slice(1) as (keyof Tag)[]) {
+      if (out.stopReason) return
       out.ascii(`,"${member}":`)
-      if (member === 'bytes') this.#pager.attach(this.#nodes.blobs.pop() as Uint8Array, object as object)
+      if (member === 'bytes') this.#attach(this.#nodes.blobs.pop() as Uint8Array, object as object)
       else if (member === 'props') this.#container('fields', tag.props as Fields, false, undefined)
       else if (member === 'v') this.#content(tag)
       else out.json(JSON.stringify(tag[member]))
     }
     out.code(CLOSE_OBJECT)
+  }
+
+  #attach(bytes: Uint8Array, source: object): void {
+    if (bytes.length > MAX_RECORD_BYTES) this.#out.stop('needs graph')
+    else this.#pager.attach(bytes, source)
   }
 
   #content({ $: kind, v }: Tag): void {

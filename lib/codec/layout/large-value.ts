@@ -75,7 +75,7 @@ export class LargeValue {
     const out = JsonWriter.take()
     this.#layout = bestEffort(() => {
       const tracing = new Tracing(layout, out, content, shared)
-      tracing.run(this.#codec.walk(out, tracing))
+      tracing.run(this.#codec.walk(out, tracing, this.#key))
       layout.exposeAll(this.#exposures.of(this.#value))
       return layout
     })
@@ -162,9 +162,10 @@ export class LargeValue {
       if (rounds === MAX_ROUNDS) return undefined
       const out = JsonWriter.take()
       const round = new Round(layout, out, this.#maker, scrutiny)
-      const walk = this.#codec.walk(out, round)
+      const walk = this.#codec.walk(out, round, this.#key)
       round.run(walk)
       out.release()
+      if (out.stopReason) return undefined
       this.#hasEdits ||= round.foundEdit
       this.bytesUnfollowed += round.bytesUnfollowed
       for (const suspect of walk.suspects) suspects.push(suspect)

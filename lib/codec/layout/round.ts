@@ -24,8 +24,8 @@ let rounds = 0
 
 /**
  * One round may leave runs due for another: one with an object that has turned out to be shared and lacks its label,
- * one that must take over a shared object, and those in what has turned out to be exposed. If it throws, the layout is
- * of no more use.
+ * one that must take over a shared object, and those in what has turned out to be exposed. If it throws or the text is
+ * left unfinished, the layout is of no more use.
  */
 export class Round extends PageCutter implements Pager {
   /** How much it has written of containers whose entries no layout follows. */
@@ -58,6 +58,7 @@ export class Round extends PageCutter implements Pager {
     const { out } = this
     this.#openDueRuns()
     walk.value(layout.value)
+    if (out.stopReason) return
     const links = this.takeLinks(0)
     const { content } = layout
     if (!this.#isSameText(content.bytes, 0, out.length) || !samePages(content.pages, links)) {
@@ -109,6 +110,7 @@ export class Round extends PageCutter implements Pager {
     for (const old of branch.stretches()) {
       const keys = old.flatMap((run) => run.keys)
       walk.entries(container, branch.offsetOf(old[0]), countOf(old), keys)
+      if (out.stopReason) return true
       const runs = this.#runsOf(branch, start, firstEntry, old)
       branch.assignKeys(runs, keys)
       branch.replace(old, runs, this.maker)

@@ -90,7 +90,8 @@ export class Tracing implements Pager {
     if (branch) walk.entries(branch.content as Container, branch.offsetOf(run), run.count, run.keys)
     else walk.value(this.#layout.value)
     out.entries = 0
-    if (!sameBytes(page.bytes, out.bytes.subarray(0, out.length))) throw new Error('the text is not the stored one')
+    if (out.stopReason || !sameBytes(page.bytes, out.bytes.subarray(0, out.length)))
+      throw new Error('the text is not the stored one')
   }
 
   #noteSharing(run: Run, letter: number, label: number): void {

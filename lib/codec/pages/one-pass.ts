@@ -7,11 +7,6 @@ import { listOf } from './lists.js'
 import { PageCutter } from './page-cutter.js'
 import { LARGE_BYTES, WHOLE_BINARY_BYTES } from './sizes.js'
 
-/** Ends a walk that has written attachments as a payload has them, and has then found the value to be large. */
-export const NEEDS_MARKS = new Error('this value needs pages')
-
-const SHARED = new Error('this value takes the Encoder')
-
 /** What an earlier walk over the same value has found. */
 export interface Findings {
   readonly isLarge?: boolean
@@ -44,7 +39,8 @@ export class OnePassPager extends PageCutter implements Pager {
   meet(object: object): Meeting {
     if (this.#labels) return this.#meetAgain(object, this.#labels)
     if (this.#seen.add(object)) return 'plain'
-    if (!this.maker) throw SHARED
+    // Only pages have labels. A payload keeps its shared objects in a side table.
+    if (!this.maker) this.out.stop('needs graph')
     this.unlabelled ??= new Set()
     this.unlabelled.add(object)
     this.out.mark(REFERENCE)
@@ -78,7 +74,8 @@ export class OnePassPager extends PageCutter implements Pager {
 
   /** Says whether pages are worth making. If not, it drops the text from `start` on. */
   #beginPage(start: number): boolean {
-    if (this.blobs) throw NEEDS_MARKS
+    if (this.blobs) this.out.stop('needs pages')
+    if (this.out.stopReason) return false
     this.isLarge = true
     if (this.unlabelled) this.out.length = start
     return !this.unlabelled

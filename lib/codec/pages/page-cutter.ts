@@ -71,7 +71,7 @@ export class PageCutter {
 
   protected pageOf(source: Uint8Array, start: number, end: number, links: readonly Page[] = []): Page {
     this.#bytesCut += end - start
-    if (this.#bytesCut > MAX_RECORD_BYTES) throw new RangeError('the value is too large')
+    if (this.#bytesCut > MAX_RECORD_BYTES) this.out.stop('too long')
     const bytes = allocate(end - start)
     bytes.set(source.subarray(start, end))
     return this.maker.make(bytes, links)
@@ -120,7 +120,6 @@ export class PageCutter {
   }
 
   protected binaryPages(bytes: Uint8Array): Page[] {
-    if (bytes.length > MAX_RECORD_BYTES) throw new RangeError('the value is too large')
     const pages: Page[] = []
     for (let at = 0; at < bytes.length; at += BINARY_BYTES) {
       pages.push(this.pageOf(bytes, at, Math.min(at + BINARY_BYTES, bytes.length)))
