@@ -11,7 +11,16 @@ export type { KeyOf } from './copies.js'
 export { deepCopy } from './deep-copy.js'
 export { MergedDefaults } from './merged-defaults.js'
 export { LARGE_BYTES } from './pages/sizes.js'
-export { haveSamePages, isGraph, isLarge, mayChangeWhenRead, owned, payloadIn, sameContent } from './payload.js'
+export {
+  haveSamePages,
+  isGraph,
+  isLarge,
+  mayChangeWhenRead,
+  owned,
+  payloadIn,
+  sameContent,
+  summaryOf,
+} from './payload.js'
 export { Serializer } from './serializer.js'
 export { formatStep } from './text/path.js'
 export { isObjectLike } from './text/portable.js'

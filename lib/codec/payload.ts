@@ -1,6 +1,13 @@
 // Makes and compares payloads without decoding them.
+//
+// Comparing encodings is the way to ask whether two whole values are equal, and so whether a value needs saving. It
+// cannot say which object differs, as an encoding does not keep the identity of objects. Three other modules ask that:
+// live/shallow-contents.ts (was this object edited?), live/merge/graph.ts (which object is which in two copies?) and
+// adapters/langgraph/capture.ts, which has no codec. Each says why it reads objects in its own way.
 
 import { sameBytes, utf8Length } from '../platform/bytes.js'
+import { crc32 } from '../platform/index.js'
+import { sameItems } from '../same-items.js'
 import { type Content, isPaged, samePages, sizeOf } from '../store/page.js'
 import { MAX_RECORD_BYTES, NO_BLOBS, type Payload } from '../store/record.js'
 import { BUFFER } from './built-ins/binary.js'
@@ -57,8 +64,12 @@ export function haveSamePages(a: Content, b: Content): boolean {
     if (!isPaged(a) || !isPaged(b) || a.size !== b.size || !sameBytes(a.bytes, b.bytes)) return false
     return samePages(a.pages, b.pages)
   }
-  if (a.text !== b.text || a.blobs.length !== b.blobs.length) return false
-  return a.blobs.every((blob, index) => sameBytes(blob, b.blobs[index]))
+  return a.text === b.text && sameItems(a.blobs, b.blobs, sameBytes)
+}
+
+/** A list of primitives that is the same for equal payloads. It stays valid when the value's binary data is edited. */
+export function summaryOf({ text, blobs }: Payload): (string | number)[] {
+  return [text, ...blobs.flatMap((blob) => [blob.length, crc32(blob)])]
 }
 
 const REGISTERED = [',"class":', '"$":"named"', `"$":"${FUNCTION}"`]

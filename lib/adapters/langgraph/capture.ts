@@ -1,6 +1,10 @@
-// A value as it was at one moment. A write is stored later than its call, and may be tried again, while the graph goes
-// on editing its state. A capture also shows cheaply that a value is still the same, which its identity does not.
+// A capture is a value as it was at one moment. A write is stored later than its call, and may be retried, while the
+// graph goes on editing its state. A capture also shows cheaply that a value has not been edited since.
+//
+// live/shallow-contents.ts makes the same test, but reads objects through a shelf's codec. The public API does not
+// give the codec out, and the codec does not know LangChain's classes. A capture also keeps enough to build a copy.
 
+import { sameItems, sameValue } from '../../same-items.js'
 import { type Kind, kindOf } from './kinds.js'
 
 /** One object as it was. The objects in it are the originals, each of which has a part too unless it is opaque. */
@@ -78,26 +82,17 @@ export function isCurrent({ parts }: Capture): boolean {
 /** This runs on every object in a thread's messages at each step, so it allocates little. */
 function isUnedited({ object, kind, prototype, keys, values, contents, isDenseArray }: Part): boolean {
   if (Object.getPrototypeOf(object) !== prototype) return false
-  if (isDenseArray) return areSame(object as unknown[], values) && isDense(object as unknown[], Object.keys(object))
-  if (kind.contents && !areSame(kind.contents(object), contents)) return false
+  if (isDenseArray) return sameItems(object as unknown[], values) && isDense(object as unknown[], Object.keys(object))
+  if (kind.contents && !sameItems(kind.contents(object), contents)) return false
   if (kind.hasNoFields) return true
   let at = 0
   for (const key in object) {
     const value = (object as Record<string, unknown>)[key]
-    if (key === keys[at] && isSame(value, values[at])) at++
+    if (key === keys[at] && sameValue(value, values[at])) at++
     // The loop also gives what an old-style class has on its prototype.
     else if (Object.hasOwn(object, key)) return false
   }
   return at === keys.length
-}
-
-/** `Object.is`, but the usual case needs no call. */
-const isSame = (a: unknown, b: unknown): boolean => (a === b && a !== 0) || Object.is(a, b)
-
-function areSame(a: readonly unknown[], b: readonly unknown[]): boolean {
-  if (a.length !== b.length) return false
-  for (let at = 0; at < a.length; at++) if (!isSame(a[at], b[at])) return false
-  return true
 }
 
 /** The objects that instances of the program's classes lead to. Their `encode` and `decode` will see these. */

@@ -1,4 +1,9 @@
-// A value as one node for each of its objects. The nodes stay as they were read while the objects are edited.
+// A value as a graph, with one node for each of its objects. The nodes stay as they were read while the objects are
+// edited.
+//
+// The merge compares separately decoded copies, which have no object in common. So it cannot compare children by
+// identity, as shallow-contents.ts does. It needs each child under its key, with links to its parents, to pair the
+// objects of two copies (match.ts). An object that cannot be looked into is compared by its encoding.
 
 import { HIDDEN_IN_ERRORS } from '../../codec/built-ins/error-kinds.js'
 import type { Kind } from '../../codec/built-ins/kind.js'

@@ -1,6 +1,6 @@
 // Numbers that stand for content, so that comparing two parts takes constant time.
 
-import { crc32 } from '../../platform/index.js'
+import { summaryOf } from '../../codec/index.js'
 import { byName, childrenOf, type Graph, ID_NAMES, idIn, isNode, type Node, type Part } from './graph.js'
 
 const NEGATIVE_ZERO = Symbol('-0')
@@ -69,7 +69,7 @@ export class Labels {
 
   #describe(node: Node, labelOf: (child: Part) => number): number {
     const { type, state, payload, fields } = node
-    const own = payload ? [payload.text, ...payload.blobs.map((blob) => crc32(blob))] : [...fields.keys()]
+    const own = payload ? summaryOf(payload) : [...fields.keys()]
     const atoms = [type, state, ...own].map((atom) => this.#atom(atom))
     return this.#shape(`${atoms} ${childrenOf(node).map(labelOf)}`)
   }

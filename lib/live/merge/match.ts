@@ -1,6 +1,7 @@
 // Works out which objects of a value are certain to be in its later version, and which they are there.
 
 import { haveSamePages } from '../../codec/index.js'
+import { sameItems } from '../../same-items.js'
 import { align, startsWith } from './align.js'
 import { byName, childrenOf, type Graph, isNode, type Node, type Part } from './graph.js'
 import { type Labels, soleHolders } from './labels.js'
@@ -41,7 +42,7 @@ export class Match {
     if (!b || !Object.is(a.state, b.state) || a.fields.size !== b.fields.size) return false
     if (a.payload && b.payload) return haveSamePages(a.payload, b.payload)
     const [before, after] = [a, b].map((node) => [...node.fields.keys(), ...childrenOf(node)])
-    return before.length === after.length && before.every((part, at) => this.corresponds(part, after[at]))
+    return sameItems(before, after, (x, y) => this.corresponds(x, y))
   }
 }
 

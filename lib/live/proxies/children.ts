@@ -1,18 +1,25 @@
-// The objects inside a value, read with none of the program's code.
+// Reads what the objects of a value hold, without running any of the program's code.
 
 import { type Codec, type Handling, isObjectLike } from '../../codec/index.js'
 
-/** Adds to `stack` the objects that `raw` holds, one level deep, unless it can only be compared. */
-export function pushChildren(stack: object[], raw: object, handling: Handling, codec: Codec): void {
-  const push = (value: unknown): void => {
-    if (isObjectLike(value)) stack.push(value)
+/**
+ * What `raw` holds, one level deep, as a flat list: the names and values of its stored properties, its keys and values,
+ * its members, or its time. The list is empty for an object that is not looked into.
+ */
+export function contentsOf(raw: object, handling: Handling, codec: Codec): unknown[] {
+  if (handling === 'Map') return [...Map.prototype.keys.call(raw), ...Map.prototype.values.call(raw)]
+  if (handling === 'Set') return [...Set.prototype.values.call(raw)]
+  if (handling === 'Date') return [Date.prototype.getTime.call(raw)]
+  const contents: unknown[] = []
+  for (const name of handling === 'fields' ? Object.keys(raw) : []) {
+    if (!codec.omits(raw, name)) contents.push(name, Object.getOwnPropertyDescriptor(raw, name)?.value)
   }
-  if (handling === 'Set') Set.prototype.forEach.call(raw, push)
-  if (handling === 'Map') for (const entry of Map.prototype.entries.call(raw)) entry.forEach(push)
-  if (handling !== 'fields') return
-  for (const name of Object.keys(raw)) {
-    if (!codec.omits(raw, name)) push(Object.getOwnPropertyDescriptor(raw, name)?.value)
-  }
+  return contents
+}
+
+/** Adds the objects among `contents` to `stack`. */
+export function pushObjects(stack: object[], contents: readonly unknown[]): void {
+  for (const item of contents) if (isObjectLike(item)) stack.push(item)
 }
 
 /** `root` and all the objects in it, never as proxies. */
@@ -21,7 +28,7 @@ export function objectsUnder(root: object, codec: Codec): Set<object> {
   const stack = [root]
   for (let next = stack.pop(); next; next = stack.pop()) {
     const raw = codec.unwrap?.(next) ?? next
-    if (found.size < found.add(raw).size) pushChildren(stack, raw, codec.handling(raw), codec)
+    if (found.size < found.add(raw).size) pushObjects(stack, contentsOf(raw, codec.handling(raw), codec))
   }
   return found
 }

@@ -4,7 +4,7 @@ import { type Codec, type Handling, isObjectLike } from '../../codec/index.js'
 import { ALIASED, EXPOSED, type Exposure, UNGUARDED } from '../../codec/layout/exposure.js'
 import type { Tracking } from '../../codec/layout/large-value.js'
 import type { LiveRecord, Replacement } from '../live-record.js'
-import { pushChildren } from './children.js'
+import { contentsOf, pushObjects } from './children.js'
 import { Owners } from './owners.js'
 import { trackedObjects, unwrap } from './unwrap.js'
 
@@ -210,7 +210,7 @@ export class TrackedObject {
         if (tracked.handling === 'opaque') owner.tracker?.exposed(owner)
         else if (!known || known.rigid) owner.tracker?.aliased(owner)
         if (!known) tracked.rigid = true
-        pushChildren(stack, tracked.raw, tracked.handling, this.factory.codec)
+        pushObjects(stack, contentsOf(tracked.raw, tracked.handling, this.factory.codec))
       }
     }
   }
