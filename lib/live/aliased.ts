@@ -1,4 +1,5 @@
 import type { Search } from '../codec/layout/large-value.js'
+import { LruMap } from '../lru-map.js'
 import { now } from '../platform/index.js'
 import { sizeOf } from '../store/page.js'
 import type { LiveRecord } from './live-record.js'
@@ -33,8 +34,7 @@ export class AliasedRecords {
   /** Takes at most a hundredth of the time. */
   readonly #poller: Poller
   /** Oldest first, each with its charge. */
-  readonly #kept = new Map<LiveRecord, number>()
-  #size = 0
+  readonly #kept = new LruMap<LiveRecord, number>((charge) => charge)
   /** The large ones, which have a budget of their own. Oldest first, each with when it was last added. */
   readonly #keptLarge = new Map<LiveRecord, number>()
   readonly #samples = new Set<LiveRecord>()
@@ -54,12 +54,11 @@ export class AliasedRecords {
       this.#addLarge(record)
       return
     }
-    if (this.#kept.has(record)) return
+    if (this.#kept.peek(record) !== undefined) return
     this.#poller.add(record.id)
     const charge = chargeFor(record)
-    if (this.#size + charge > BUDGET) this.#letGo(BUDGET * 0.75 - charge)
+    if (this.#kept.weight + charge > BUDGET) this.#letGo(BUDGET * 0.75 - charge)
     this.#kept.set(record, charge)
-    this.#size += charge
   }
 
   has({ id }: LiveRecord): boolean {
@@ -86,7 +85,6 @@ export class AliasedRecords {
 
   delete(record: LiveRecord): void {
     this.#poller.delete(record.id)
-    this.#size -= this.#kept.get(record) ?? 0
     this.#kept.delete(record)
     this.#keptLarge.delete(record)
     this.#samples.delete(record)
@@ -99,7 +97,6 @@ export class AliasedRecords {
   }
 
   #addLarge(record: LiveRecord): void {
-    this.#size -= this.#kept.get(record) ?? 0
     this.#kept.delete(record)
     const isNew = !this.#keptLarge.delete(record)
     this.#keptLarge.set(record, now())
@@ -124,9 +121,8 @@ export class AliasedRecords {
   #letGo(downTo: number, compare = true): void {
     for (const [record, charge] of this.#kept) {
       if (compare && !this.#keepsAll) this.#with.compare(record.id, 'own')
-      if (this.#size <= downTo || this.#keepsAll) return
+      if (this.#kept.weight <= downTo || this.#keepsAll) return
       if (!this.#kept.delete(record)) continue
-      this.#size -= charge
       if (charge <= SAMPLE_CHARGE && ++this.#passed % this.#stride === 0) this.#sample(record)
     }
   }

@@ -1,6 +1,7 @@
 // Notices an edit to an object that a later write of its key has replaced. Nothing will store such an edit.
 
 import type { Codec } from '../codec/index.js'
+import { LruMap } from '../lru-map.js'
 import { now } from '../platform/index.js'
 import { type Bounds, within } from '../store/ids.js'
 import { sizeOf } from '../store/page.js'
@@ -44,8 +45,7 @@ export class ReplacedValues {
   /** The keys that have had watched values since the last `check`. */
   readonly #watchedKeys = new Set<string>()
   /** Oldest first, each with its size. */
-  readonly #kept = new Map<Value, number>()
-  #keptBytes = 0
+  readonly #kept = new LruMap<Value, number>((bytes) => bytes)
   /** The objects that were found changed as their values were let go. */
   readonly #findings = new Map<Value, object[]>()
   #compareAllAt = 0
@@ -161,21 +161,15 @@ export class ReplacedValues {
   }
 
   #keep(value: Value, bytes: number): void {
-    if (this.#keptBytes + bytes > KEPT_BYTES) {
+    if (this.#kept.weight + bytes > KEPT_BYTES) {
       // Several at a time, as a Map is slow to iterate from a start that keeps being deleted.
-      for (const older of this.#kept.keys()) {
-        if (this.#keptBytes + bytes <= KEPT_BYTES * 0.75) break
+      for (const [older] of this.#kept) {
+        if (this.#kept.weight + bytes <= KEPT_BYTES * 0.75) break
         this.#compare(older, MAX_FINDINGS)
-        this.#letGo(older)
+        this.#kept.delete(older)
       }
     }
     this.#kept.set(value, bytes)
-    this.#keptBytes += bytes
-  }
-
-  #letGo(value: Value): void {
-    this.#keptBytes -= this.#kept.get(value) ?? 0
-    this.#kept.delete(value)
   }
 
   #compare(value: Value, maxFindings: number): void {
@@ -198,7 +192,7 @@ export class ReplacedValues {
     this.#findings.delete(value)
     for (const object of value.objects ?? []) if (this.#before.get(object)?.value === value) this.#before.delete(object)
     value.objects = undefined
-    this.#letGo(value)
+    this.#kept.delete(value)
   }
 }
 

@@ -1,4 +1,5 @@
 import { bestEffort } from '../errors.js'
+import { LruMap } from '../lru-map.js'
 import { utf8Length } from '../platform/bytes.js'
 import type { Operation } from './backend.js'
 import { isPaged, type Stored } from './page.js'
@@ -26,13 +27,14 @@ const HITS_TO_PARSE = 2
 const MAX_PARSED_LENGTH = 4096
 
 /**
- * Records that have been read and checked. When it is full, it drops the oldest that has not been read again.
- * While it has room, one that is read often is also kept parsed, as copying that takes a fraction of the time.
+ * Records that have been read and checked. Eviction gives a second chance: it drops the oldest record that has not been
+ * read again, and moves those that have to the back. Moving a record at each hit would make a hit 4 to 5 times as slow.
+ *
+ * While there is room, a record that is read often is also kept parsed, as copying is much faster than parsing.
  */
 export class ReadCache {
   readonly #limit: number
-  readonly #entries = new Map<string, Cached>()
-  #bytes = 0
+  readonly #entries = new LruMap<string, Cached>(({ cost }) => cost)
 
   constructor(limit: number) {
     this.#limit = limit
@@ -40,9 +42,7 @@ export class ReadCache {
 
   /** The record of `id`, which may have expired. */
   get(id: string): Stored | undefined {
-    // Looking in an empty Map would still hash the id.
-    if (this.#entries.size === 0) return undefined
-    const cached = this.#entries.get(id)
+    const cached = this.#entries.peek(id)
     if (cached && cached.hits < HITS_TO_PARSE && ++cached.hits === HITS_TO_PARSE) this.#keepParsed(cached)
     return cached
   }
@@ -51,9 +51,8 @@ export class ReadCache {
     if ((isPaged(stored) ? stored.size : stored.text.length) > this.#limit * MAX_SHARE) return
     const cost = ENTRY_BYTES + 2 * id.length + costOf(stored)
     if (cost > this.#limit * MAX_SHARE) return
-    this.#delete(id)
-    this.#bytes += cost
-    if (this.#bytes > this.#limit) this.#evict()
+    this.#entries.delete(id)
+    if (this.#entries.weight + cost > this.#limit) this.#evict(this.#limit * (1 - FREED_SHARE) - cost)
     if (isPaged(stored)) this.#entries.set(id, { ...stored, parsed: undefined, cost, hits: 0 })
     else {
       const { text, blobs, expiry } = stored
@@ -65,45 +64,32 @@ export class ReadCache {
 
   /** Forgets what `operations` change. */
   invalidate(operations: readonly Operation[]): void {
-    if (this.#entries.size === 0) return
+    if (this.#entries.weight === 0) return
     for (const operation of operations) {
       // Finding the ids in a range would take a pass over all of them.
-      if ('clear' in operation) this.#clear()
-      else this.#delete(operation.id)
+      if ('clear' in operation) this.#entries.clear()
+      else this.#entries.delete(operation.id)
     }
-  }
-
-  #clear(): void {
-    this.#entries.clear()
-    this.#bytes = 0
   }
 
   #keepParsed(cached: Cached): void {
     if (isPaged(cached) || cached.parsed !== undefined || cached.text.length > MAX_PARSED_LENGTH) return
     const { text } = cached
     const bytes = sizeOfParsed(text)
-    if (this.#bytes + bytes > this.#limit) return
+    if (this.#entries.weight + bytes > this.#limit) return
     // Its reader reports a text that does not parse.
     cached.parsed = bestEffort(() => JSON.parse(text))
     cached.cost += bytes
-    this.#bytes += bytes
+    this.#entries.addWeight(bytes)
   }
 
-  #evict(): void {
+  #evict(maxBytes: number): void {
     for (const [id, cached] of this.#entries) {
-      if (this.#bytes <= this.#limit * (1 - FREED_SHARE)) return
-      this.#entries.delete(id)
+      if (this.#entries.weight <= maxBytes) return
       if (cached.hits > 0) this.#entries.set(id, cached)
-      else this.#bytes -= cached.cost
+      else this.#entries.delete(id)
       cached.hits = 0
     }
-  }
-
-  #delete(id: string): void {
-    const cached = this.#entries.get(id)
-    if (!cached) return
-    this.#entries.delete(id)
-    this.#bytes -= cached.cost
   }
 }
 

@@ -1,6 +1,7 @@
 // What a saver knows of the items of lists. With it, a message is hashed once, and not at each step, and a thread that
 // goes on from turn to turn is not decoded at each.
 
+import { LruMap } from '../../lru-map.js'
 import { type Capture, capture, isCurrent } from './capture.js'
 import { copyOf } from './packing.js'
 
@@ -16,9 +17,8 @@ const MAX_RECENT_WEIGHT = 4 * 2 ** 20
 
 export class ItemCache {
   readonly #byObject = new WeakMap<object, Item>()
-  /** By digest, with the one that was used longest ago first. Content never changes its digest, so none goes stale. */
-  readonly #recent = new Map<string, Item>()
-  #recentWeight = 0
+  /** By digest. A digest always stands for the same content, so no entry goes stale. */
+  readonly #recent = new LruMap<string, Item>(({ weight }) => weight)
 
   /** Gives `undefined` if the object is new, or has been edited since. */
   find(object: object): Item | undefined {
@@ -29,23 +29,17 @@ export class ItemCache {
   /** The item must have no opaque object in it. */
   add(item: Item): void {
     this.#byObject.set(item.root as object, item)
-    if (this.#recent.has(item.text) || item.weight > MAX_RECENT_WEIGHT / 8) return
+    if (this.#recent.peek(item.text) || item.weight > MAX_RECENT_WEIGHT / 8) return
     // Only the shelf knows how an instance of the program's comes back.
     for (const { kind } of item.parts.values()) if (kind.isOwnClass) return
     this.#recent.set(item.text, item)
-    this.#recentWeight += item.weight
-    for (const oldest of this.#recent.values()) {
-      if (this.#recentWeight <= MAX_RECENT_WEIGHT) break
-      this.#recent.delete(oldest.text)
-      this.#recentWeight -= oldest.weight
-    }
+    this.#recent.trim(MAX_RECENT_WEIGHT)
   }
 
   /** A new copy of the object with this digest, if it was seen lately. */
   recall(digest: string): object | undefined {
-    const item = this.#recent.get(digest)
+    const item = this.#recent.peek(digest)
     if (!item) return undefined
-    this.#recent.delete(digest)
     this.#recent.set(digest, item)
     const root = copyOf(item) as object
     this.#byObject.set(root, { root, parts: capture(root).parts, text: digest, weight: item.weight })

@@ -1,3 +1,4 @@
+import { LruMap } from '../../lru-map.js'
 import { pagePrefix } from '../ids.js'
 import type { Page, Paged } from '../page.js'
 
@@ -6,25 +7,18 @@ const MAX_BYTES = 48 * 2 ** 20
 
 /** The last few large values that were seen. Pages are named by their content, so the next version need only bring the new ones. */
 export class RecentTrees {
-  /** By the prefix of their pages, oldest first. */
-  readonly #trees = new Map<string, Paged>()
+  /** By the prefix of their pages. */
+  readonly #trees = new LruMap<string, Paged>(({ size }) => size)
 
   pagesOf(id: string): Map<string, Page> {
-    return pagesIn(this.#trees.get(pagePrefix(id))?.pages ?? [])
+    return pagesIn(this.#trees.peek(pagePrefix(id))?.pages ?? [])
   }
 
   keep(id: string, tree: Paged): void {
     const prefix = pagePrefix(id)
-    this.#trees.delete(prefix)
-    if (tree.size > MAX_BYTES) return
-    this.#trees.set(prefix, tree)
-    let bytes = 0
-    for (const { size } of this.#trees.values()) bytes += size
-    for (const [oldest, { size }] of this.#trees) {
-      if (bytes <= MAX_BYTES && this.#trees.size <= MAX_TREES) return
-      this.#trees.delete(oldest)
-      bytes -= size
-    }
+    if (tree.size > MAX_BYTES) this.#trees.delete(prefix)
+    else this.#trees.set(prefix, tree)
+    this.#trees.trim(MAX_BYTES, MAX_TREES)
   }
 }
 
