@@ -11,8 +11,9 @@ import { childNodes, searchGraph } from './text/graph-search.js'
 import { type Fields, isObject, isTag, mapChildren } from './text/tags.js'
 
 /**
- * Gives each distinct content one entry of the side table. Writing shared parts out in full would also hide the
- * sharing, but forty levels of it would take terabytes. With a cycle, sharing is kept as it is.
+ * Gives each distinct content one entry in the side table, so the payload does not show which equal parts were shared.
+ * Writing shared parts out in full would hide that too, but forty levels of sharing would take terabytes. A value with
+ * a cycle keeps its sharing as it is.
  */
 export function canonicalPayload(root: unknown, encoder: Encoder, key: string): Payload {
   if (!isObject(root)) return payloadOf(root, NO_BLOBS, key)

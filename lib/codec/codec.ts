@@ -38,8 +38,8 @@ export class Codec {
 
   /**
    * Throws a `TypeError` for a bad registration. `unwrap` maps an autosave proxy to its raw object, and any other
-   * object to itself. `warn` hears, once for each class, of an instance that is stored without some of its state.
-   * `hasSecret` says that all it decodes is authenticated, without which it takes no portable function.
+   * object to itself. `warn` is called once for each class whose instances are stored without some of their state.
+   * `hasSecret` says that everything this codec decodes is authenticated. Without that, it refuses portable functions.
    */
   constructor(options: {
     types?: unknown
@@ -70,14 +70,14 @@ export class Codec {
   }
 
   /**
-   * As `encode`, but a large value is cut into pages if its shape allows. For a small one it may give the bytes of its
-   * text, which are valid until anything else is encoded.
+   * As `encode`, but a large value is cut into pages if its shape allows. For a small value it may give the bytes of
+   * the text in a reused buffer, which is valid only until the next value is encoded.
    */
   encodeToSeal(value: unknown, key: string, maker: PageMaker): Content | Utf8Text {
     return this.#encode(value, key, maker) as Content | Utf8Text
   }
 
-  /** As `encodeToSeal`, for content that is kept. */
+  /** As `encodeToSeal`, but the result never uses the reused buffer, so it can be kept. */
   encodeToStore(value: unknown, key: string, maker: PageMaker): Content {
     const content = this.#encode(value, key, maker) as Content | JsonWriter
     return content instanceof JsonWriter ? { text: content.toText(), blobs: NO_BLOBS } : content
@@ -134,7 +134,10 @@ export class Codec {
     return new Walk(out, pager, this.#registry, this.copies.unwrap, key)
   }
 
-  /** Throws if `value`, which has been encoded, must be refused after all. */
+  /**
+   * The checks that follow an encoding. Throws if `value` has a `then` method, or holds an instance that would not work
+   * after a read.
+   */
   check(value: unknown, suspects: readonly Suspect[], key: string, content?: Content): void {
     const raw = this.#rawOf(value)
     // Text without tags has no function in it, so the getters of plain data need not run again.
@@ -142,7 +145,9 @@ export class Codec {
     this.#audit(suspects, value, key)
   }
 
-  /** As `encode`, for a value that a walk cannot write. */
+  /**
+   * As `encode`, with the GraphEncoder. It takes values that the StreamingEncoder cannot write, and never makes pages.
+   */
   encodeWhole(value: unknown, key: string): Payload {
     const encoder = new Encoder(this.#registry, this.copies.unwrap, key)
     const root = encoder.run(value)
@@ -154,15 +159,18 @@ export class Codec {
     return payload
   }
 
-  /** For a comparison: a payload that shares no memory with `value`, or `undefined` if that cannot be stored. */
+  /**
+   * Encodes a value in order to compare it later. The payload shares no memory with `value`. Gives `undefined` if the
+   * value cannot be stored.
+   */
   tryEncode(value: unknown, key: string): Payload | undefined {
     return bestEffort(() => owned(this.encode(value, key)))
   }
 
   /**
-   * The value shares no memory with the blobs. Throws `SHELF_CORRUPT` for a malformed payload,
-   * `SHELF_UNSUPPORTED` for one that this platform cannot read, and `SHELF_UNKNOWN_TYPE`, `SHELF_TOO_NEW` or
-   * `SHELF_INVALID` for one that this release or the registrations cannot.
+   * The value shares no memory with the blobs. Throws `SHELF_CORRUPT` for a malformed payload, and `SHELF_UNSUPPORTED`
+   * for one that this platform cannot read. Throws `SHELF_UNKNOWN_TYPE`, `SHELF_TOO_NEW` or `SHELF_INVALID` for one
+   * that does not fit this release or the registered classes.
    */
   decode(content: Content, key: string): unknown {
     if (isPaged(content)) return this.decodePages(content, key, false).value
@@ -177,7 +185,7 @@ export class Codec {
     }
   }
 
-  /** As `decode`, with what is needed to trace the value's pages if it `isTraced`. */
+  /** As `decode`, for a value in pages. With `isTraced`, the result also has what `LargeValue.trace` needs. */
   decodePages(content: Paged, key: string, isTraced: boolean): PagesRead {
     try {
       const read = readPages(content, this.#registry, key, isTraced)
@@ -194,7 +202,10 @@ export class Codec {
     return value
   }
 
-  /** Whether the program's own code may have made `object`, or something in it, as it was read. */
+  /**
+   * Whether the class of `object` has `decode` or `migrate`. The program may then hold references to the object, or to
+   * what is in it, from the time it was read.
+   */
   isMadeByProgram(object: object): boolean {
     const type = this.#registry.hasHooks
       ? this.#registry.typesByPrototype.get(Object.getPrototypeOf(object))
@@ -263,7 +274,10 @@ export class Codec {
     return layOut(encoder.run(value), encoder, key)
   }
 
-  /** Only `encode` can show what an instance has kept, so the search is an encoding that is thrown away. */
+  /**
+   * Throws if the value still holds a placeholder that stood in for an instance in a cycle. Only a class's `encode` can
+   * show what an instance holds, so the search encodes the value and discards the result.
+   */
   #refuseStandIns(value: unknown, instances: Instances, key: string): void {
     let kept: Error | undefined
     const visit = (object: object): object => {
@@ -276,7 +290,10 @@ export class Codec {
     if (kept) throw kept
   }
 
-  /** In a cycle `decode` gets state that is not yet complete, and only a trial shows whether that is enough for it. */
+  /**
+   * In a cycle, a class's `decode` gets state that is not yet complete. Only a trial shows whether that is enough, so
+   * this decodes the payload and refuses the value if it does not come back the same.
+   */
   #checkRoundTrip(payload: Payload, key: string, [node, path]: [object, Path]): void {
     let cause: unknown
     try {
@@ -302,7 +319,7 @@ function encodedInCycle(root: unknown, { shared, encoded }: Encoder): [object, P
   return [...encoded].find(([node]) => cyclic.has(node))
 }
 
-/** The error for a payload that did not decode for a reason that is not in the program's registrations. */
+/** The error for a payload that is damaged, too new, or not readable on this platform. */
 export function unreadablePayload(cause: unknown, key: string): ShelfError {
   if (cause instanceof Unavailable) {
     const message = `cannot read ${quote(key)}: it holds ${cause.message}. Use a newer one`

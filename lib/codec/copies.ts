@@ -1,4 +1,5 @@
-// Notices the whole value of one key inside that of another, which looks like a reference and is stored as a copy.
+// Warns when the whole value of one key is stored inside the value of another. That looks like a reference, but it is
+// stored as a copy.
 
 import { quote, warning } from '../errors.js'
 import type { Unwrap } from './encode/nodes.js'
@@ -7,7 +8,7 @@ import type { Unwrap } from './encode/nodes.js'
 export type KeyOf = (raw: object) => string | undefined
 
 export class Copies {
-  /** What an encoder is to unwrap each object with. */
+  /** The function that encoders call on each object. During `watch`, it also looks for the values of other keys. */
   unwrap: Unwrap | undefined
   readonly #unwrap: Unwrap | undefined
   #warn: ((warning: Error) => void) | undefined

@@ -1,5 +1,6 @@
-// The option `mergeDefaults`. A value has the properties of its default, and its content never does until they are
-// changed. So this fills them in after decoding, remembers which those were, and leaves them out before encoding.
+// The option `mergeDefaults`. The value that a program gets has all the properties of its default, but they are not
+// stored until they are changed. So this module fills them in after decoding, remembers which it filled in, and leaves
+// those out before encoding.
 
 import { idOf } from '../store/ids.js'
 import type { Payload } from '../store/record.js'
@@ -22,19 +23,21 @@ interface Part {
   readonly branch: Branch | undefined
 }
 
-/** A part that is a plain object. */
+/** A default, or a property of one, that is a plain object. */
 interface Branch {
   readonly parts: ReadonlyMap<string, Part>
-  /** For the objects that have been filled from it. */
+  /** For each object that was filled from this default, the properties that are not stored. */
   readonly lacks: WeakMap<object, Lacks>
 }
 
-/** The objects of a value that stand where its default has a branch. */
+/** The objects of a value that are at a path where the default has a plain object. */
 interface Matches {
   readonly all: Set<object>
-  /** Those that stand in several such places. Filling or omitting for one place would change the others. */
+  /**
+   * The objects that are at several such paths. Filling or omitting a property at one path would change the others too.
+   */
   readonly shared: Set<object>
-  /** Those that lack a property, at any depth. */
+  /** The objects that lack a property of the default, at any depth. */
   readonly incomplete: Set<object>
 }
 
@@ -51,7 +54,7 @@ export class MergedDefaults {
   readonly #codec: Codec
   readonly #byId = new Map<string, Branch>()
 
-  /** `defaults` are by the keys of the root shelf. Those that are no plain objects are of no concern here. */
+  /** `defaults` has the default of each key of the root shelf. Only those that are plain objects are merged. */
   constructor(codec: Codec, defaults: Plain = {}) {
     this.#codec = codec
     for (const [key, value] of Object.entries(defaults)) {
@@ -64,7 +67,10 @@ export class MergedDefaults {
     return this.#byId.size > 0 && this.#byId.has(id)
   }
 
-  /** What, once it is filled, equals a key's default. */
+  /**
+   * The value to store for a key's default: an empty object if the default is merged, since reading fills it in, and
+   * otherwise `value`.
+   */
   emptied(key: string, value: unknown): unknown {
     return this.appliesTo(idOf({ segments: [], key })) ? Object.create(Object.getPrototypeOf(value)) : value
   }
@@ -84,13 +90,17 @@ export class MergedDefaults {
   toStore(id: string, key: string, value: unknown): unknown {
     const survey = this.#survey(id, key, value, false)
     if (!survey?.hasUnstored) return value
-    // A copy of only the objects that lose properties would no longer be what the rest of the value refers to.
+    // The whole value is copied. If only the objects that lose properties were, other parts of the value would still
+    // refer to the originals.
     const copy = this.#codec.decode(this.#codec.encode(value, key), key)
     omit(copy as Plain, survey.lacks)
     return copy
   }
 
-  /** Has `to` count as an edit of `from`, so that it need store no more than that did. */
+  /**
+   * Treats `to` as an edited version of `from`: the properties that were filled into `from` are left out of `to` too,
+   * unless they have changed.
+   */
   passOn(id: string, from: unknown, to: unknown): void {
     const branch = this.#byId.get(id)
     const [source, target] = branch ? [this.#plain(from), this.#plain(to)] : []
@@ -123,7 +133,10 @@ export class MergedDefaults {
     return isIncomplete
   }
 
-  /** Puts a copy in the place of each incomplete object that cannot be filled: it is frozen, or has an earlier place. */
+  /**
+   * Replaces with a copy each incomplete object that cannot be filled in place, because it is not extensible or is also
+   * at an earlier path.
+   */
   #separate(object: Plain, { parts }: Branch, incomplete: Set<object>, placed: Set<object>): void {
     placed.add(object)
     for (const [name, { branch }] of parts) {
@@ -138,7 +151,10 @@ export class MergedDefaults {
     }
   }
 
-  /** `inherited` is what the object in this place has lacked, which this one may have replaced. */
+  /**
+   * Works out which properties of `object` are not stored, and fills in the missing ones if the pass `fills`.
+   * `inherited` is the last such result for this path, whose object may have been replaced since.
+   */
   #lacksOf(object: Plain, branch: Branch, inherited: Lack | undefined, survey: Survey): Lacks {
     const before = inherited ?? branch.lacks.get(object)
     const lacks: Lacks = new Map()
@@ -202,7 +218,7 @@ function noMatches(): Matches {
   return { all: new Set(), shared: new Set(), incomplete: new Set() }
 }
 
-/** Says whether it could be done. Assigning would not do for `__proto__`. */
+/** Returns whether the property could be defined. An assignment would go wrong for `__proto__`. */
 function define(object: object, name: string, value: unknown): boolean {
   return Reflect.defineProperty(object, name, { value, writable: true, enumerable: true, configurable: true })
 }

@@ -51,14 +51,16 @@ export function payloadIn(content: Content): Payload {
   return isPaged(content) ? join(content) : content
 }
 
-/** Whether they are the same value, however each is cut into pages. */
+/** Whether two contents encode the same value, however each is cut into pages. */
 export function sameContent(a: Content, b: Content): boolean {
   if (haveSamePages(a, b)) return true
   if (!isPaged(a) && !isPaged(b)) return false
   return haveSamePages(payloadIn(a), payloadIn(b))
 }
 
-/** As `sameContent`, but takes no longer for a value in pages, and may be false for one that is cut in two ways. */
+/**
+ * As `sameContent`, but it never joins pages, so it is quick. It may give false for one value that is cut in two ways.
+ */
 export function haveSamePages(a: Content, b: Content): boolean {
   if (isPaged(a) || isPaged(b)) {
     if (!isPaged(a) || !isPaged(b) || a.size !== b.size || !sameBytes(a.bytes, b.bytes)) return false
@@ -74,7 +76,10 @@ export function summaryOf({ text, blobs }: Payload): (string | number)[] {
 
 const REGISTERED = [',"class":', '"$":"named"', `"$":"${FUNCTION}"`]
 
-/** What depends on the engine's parser, and the kinds that this platform reads as another or not at all. */
+/**
+ * The kinds whose decoding depends on the engine's parser, and those that this platform reads as another kind or not at
+ * all.
+ */
 const PLATFORM_KINDS = [
   'URL',
   'Temporal.ZonedDateTime',
@@ -90,7 +95,7 @@ export function mayChangeWhenRead({ text }: Payload): boolean {
   return mayHaveTags(text) && (REGISTERED.some((mark) => text.includes(mark)) || dependsOnPlatform(text))
 }
 
-/** False if no object is in two places. */
+/** Whether the payload has a side table. If it has none, no object is in two places. */
 export function isGraph({ text }: Payload): boolean {
   return text.startsWith('{"$":"graph"')
 }

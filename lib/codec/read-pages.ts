@@ -12,13 +12,17 @@ import { mayHaveTags } from './text/tags.js'
 export interface PagesRead {
   readonly value: unknown
   readonly instances: Instances
-  /** Its shared objects by their labels, if it is to be traced and encoding it is certain to give the text that was read. */
+  /**
+   * The value's shared objects by their labels. Present only if tracing was asked for, and encoding the value is
+   * certain to give the text that was read.
+   */
   readonly shared: ReadonlyMap<number, object> | undefined
 }
 
 /**
- * Only the program's own code needs a value to be made in order, and only an error needs the paths in it. Without
- * either, long lists are parsed a page at a time, whose tags are then garbage while that is still cheap.
+ * Decodes a value in pages. The quick way parses long lists a page at a time, so the parsed tags die young and are
+ * cheap to collect. But it builds objects in no fixed order and knows no paths. So the slow way is used if a class has
+ * `decode` or `migrate`, and to report an error.
  */
 export function readPages(content: Paged, registry: Registry, key: string, isTraced: boolean): PagesRead {
   const quickly = registry.hasHooks ? undefined : bestEffort(() => read(content, registry, key, isTraced, true))

@@ -8,7 +8,7 @@ import { Codec } from './codec.js'
 import { MergedDefaults } from './merged-defaults.js'
 import { isLarge, mayChangeWhenRead } from './payload.js'
 
-/** One shelf's way from values to sealed records and back: its codec, its cipher, and the defaults that it merges. */
+/** Turns one shelf's values into sealed records and back, with its codec, its cipher and its merged defaults. */
 export class Serializer {
   readonly codec: Codec
   readonly defaults: MergedDefaults
@@ -46,7 +46,7 @@ export class Serializer {
     return value
   }
 
-  /** A payload from elsewhere in pages, if it is large and can be read without the program's classes. */
+  /** Cuts an imported payload into pages, if it is large and can be decoded without the program's classes. */
   inPages(id: string, key: string, payload: Payload): Content {
     if (!isLarge(payload) || mayChangeWhenRead(payload)) return payload
     const plain = new Codec({})
@@ -62,12 +62,15 @@ export class Serializer {
     return contentOfWrite(id, record, this.#cipher)
   }
 
-  /** What a record that was read from `source` holds, unless another writer has deleted its key since. */
+  /**
+   * Gives the content of a record that was read from `source`, with its pages. Gives `undefined` if another writer has
+   * deleted the key since.
+   */
   load(id: string, record: Uint8Array, source: RecordSource): Stored | undefined | Promise<Stored | undefined> {
     return load(id, record, this.#cipher, source)
   }
 
-  /** A fresh copy of the value in such a record, or else `missing`. */
+  /** As `load`, but gives a fresh copy of the value, or `missing` if the key has been deleted. */
   decode(id: string, key: string, record: Uint8Array, source: RecordSource, missing: unknown): unknown {
     const stored = this.load(id, record, source)
     if (stored instanceof Promise) return stored.then((later) => (later ? this.valueIn(id, key, later) : missing))

@@ -5,40 +5,49 @@ import { sizeOf } from '../store/page.js'
 import type { LiveRecord } from './live-record.js'
 import { Poller } from './poller.js'
 
-/** How much is kept in memory, by the size of the records and a flat charge for each. */
+/** How many bytes of records are kept in memory. Each record counts as its stored size plus `CHARGE`. */
 const BUDGET = 8 * 2 ** 20
 const BUDGET_AFTER_SYNC = BUDGET / 32
 const CHARGE = 1024
-/** Of the small records that are let go, up to this many stay, evenly spread, to show edits that are made only to old ones. */
+/**
+ * Up to this many of the small records that were released stay in memory as evenly spread samples. They reveal a
+ * program that edits only old records.
+ */
 const SAMPLES = 128
 const SAMPLE_CHARGE = 16 * CHARGE
 const FIRST_STRIDE = 16
-/** Letting go of a large record takes a pass over its pages, so one that is in use stays whatever its size. */
+/**
+ * Releasing a large record takes a pass over its pages, so one that was used within this time stays, whatever its size.
+ */
 const IN_USE_MS = 1000
 
 interface Dependencies {
   /** The record of an id, if it is in memory. */
   find(id: string): LiveRecord | undefined
-  /** Has a record saved if it has changed. */
+  /** Compares a record with what is stored, and saves it if it has changed. */
   compare(id: string, search: Search): void
-  /** Hears, once, that the program edits through its own references, and that records went before that was known. */
+  /**
+   * Called at most once, when the program is found to edit through its own references and some records have been
+   * garbage collected already. Their edits may be lost.
+   */
   mayHaveLost(key: string): void
 }
 
 /**
- * The records that were given an object of the program's own, which it may yet edit and drop between two comparisons.
- * To keep them all would make `a.at = new Date()` a leak, so only the latest are kept, until such an edit is seen.
+ * The aliased records: those that hold an object which the program put in, and may still edit directly. Such an edit is
+ * lost if the record is garbage collected before it is compared. Keeping all these records would make `a.at = new
+ * Date()` a memory leak, so only the latest are kept. Once such an edit has been seen, all are kept.
  */
 export class AliasedRecords {
   readonly #with: Dependencies
-  /** Takes at most a hundredth of the time. */
+  /** Compares the records in turn, using at most a hundredth of the time. */
   readonly #poller: Poller
-  /** Oldest first, each with its charge. */
+  /** The small records that are kept, each with what it counts against the budget. */
   readonly #kept = new LruMap<LiveRecord, number>((charge) => charge)
-  /** The large ones, which have a budget of their own. Oldest first, each with when it was last added. */
+  /** The large records, which have a budget of their own. Oldest first, each with the time when it was last added. */
   readonly #keptLarge = new Map<LiveRecord, number>()
   readonly #samples = new Set<LiveRecord>()
-  /** One in this many is a sample. */
+  /** One in this many released records becomes a sample. */
   #stride = FIRST_STRIDE
   #passed = 0
   #keepsAll = false
@@ -77,7 +86,10 @@ export class AliasedRecords {
     if (this.#anyCollected) this.#with.mayHaveLost(key)
   }
 
-  /** Says that all have just been compared. A few stay, by which to learn how the program edits. */
+  /**
+   * Says that all records have just been compared. A few stay in memory, to find out whether the program edits through
+   * its own references.
+   */
   synced(): void {
     this.#letGo(BUDGET_AFTER_SYNC, false)
     this.#letGoLarge(BUDGET_AFTER_SYNC, false)

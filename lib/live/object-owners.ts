@@ -8,7 +8,10 @@ interface Scan {
   isCurrent: boolean
 }
 
-/** Finds the objects that are in several records, where no proxy has seen them put there. It looks only when asked. */
+/**
+ * Finds the objects that are in several records, for write-back mode, where no proxy sees them being put there. It
+ * scans records only when it is asked.
+ */
 export class ObjectOwners {
   readonly #codec: Codec
   readonly #unscanned: Set<LiveRecord>
@@ -31,7 +34,7 @@ export class ObjectOwners {
     if (scan) scan.isCurrent = false
   }
 
-  /** Gives the test of whether an object is in a record other than `record`. */
+  /** Gives a function that tells whether an object is in any record other than `record`. */
   elsewhere(record: LiveRecord): (object: object) => boolean {
     for (const other of this.#unscanned) if (other !== record) this.#scan(other)
     return (object) => this.#scans.get(object)?.some(({ id, isCurrent }) => isCurrent && id !== record.id) === true
@@ -43,7 +46,7 @@ export class ObjectOwners {
     this.#latest.set(record, scan)
     for (const object of objectsIn([record.root], this.#codec).keys()) {
       const earlier = this.#scans.get(object)?.filter(({ isCurrent }) => isCurrent) ?? []
-      // One object can be in any number of records, and a few are enough to tell.
+      // One object can be in any number of records. The last eight are enough to tell that it is in more than one.
       this.#scans.set(object, [...earlier.slice(-7), scan])
     }
   }

@@ -10,28 +10,32 @@ import { hasChanged, objectsIn, type ShallowContents } from './shallow-contents.
 
 /** How much of the latest replaced values is kept, so that an edit is found even if the program then drops the object. */
 const KEPT_BYTES = 8 * 2 ** 20
-/** What it is taken to cost to keep an object, beside the size of its value when stored. */
+/** The estimated memory for keeping one object, in addition to the stored size of its value. */
 const OBJECT_BYTES = 256
-/** Of a key that is written again and again, each check compares this many of the first values, and of the last. */
+/**
+ * For a key that is written again and again, each check compares this many of the oldest values, and this many of the
+ * newest.
+ */
 const ENDS = 8
-/** Comparing those in between too takes at most a twentieth of the time. */
+/** After comparing all values, it waits this many times as long as that took before it compares them all again. */
 const REST_PER_WORK = 20
 const MAX_FINDINGS = 1000
 
-/** The replaced values of one key. It lasts as long as one of them does. */
+/** The replaced values of one key. It stays in memory as long as any of them does. */
 interface Key {
   readonly name: string
   /** When edits stop being of concern: once the key expires, or is deleted or released. */
   endsAt: number
-  /** Those that are being compared, oldest first. */
+  /** The values that are being compared, oldest first. */
   watched: WeakRef<Value>[]
   pruneAt: number
 }
 
 interface Value extends Replacement {
   readonly key: Key
-  /** Those of its objects that are being compared. */
+  /** The objects of the value that are being compared. */
   objects: object[] | undefined
+  /** Set once an edit has been reported, or edits no longer matter. */
   settled: boolean
 }
 
@@ -44,9 +48,9 @@ export class ReplacedValues {
   readonly #before = new WeakMap<object, { readonly value: Value; readonly contents: ShallowContents }>()
   /** The keys that have had watched values since the last `check`. */
   readonly #watchedKeys = new Set<string>()
-  /** Oldest first, each with its size. */
+  /** The latest watched values, each with its size. They are held here so that they are not garbage collected. */
   readonly #kept = new LruMap<Value, number>((bytes) => bytes)
-  /** The objects that were found changed as their values were let go. */
+  /** The objects that were found edited, by value, until `check` reports them. */
   readonly #findings = new Map<Value, object[]>()
   #compareAllAt = 0
 
@@ -56,8 +60,8 @@ export class ReplacedValues {
   }
 
   /**
-   * Says that a write has given the key of `record` another value, or has replaced `only` some objects in it.
-   * With `compare`, no proxy would see every edit.
+   * Says that a write has replaced the value of `record`, or `only` some of the objects in it. Pass `compare` if
+   * proxies would not see every edit, so that the objects must be compared.
    */
   add(record: LiveRecord, expiry: number, compare: boolean, only?: readonly object[]): void {
     const key = this.#find(record.id) ?? this.#create(record)
@@ -100,8 +104,8 @@ export class ReplacedValues {
   }
 
   /**
-   * Compares the watched values, and reports those that were edited. `live` gives the records that are not replaced.
-   * `isLast` says that some may not be checked again.
+   * Compares the watched values, and reports those that were edited. `live` gives the records that are still their
+   * keys' values. With `isLast` it compares all of them, as there may be no later check.
    */
   check(live: () => LiveRecord[], isLast: boolean): void {
     const start = now()

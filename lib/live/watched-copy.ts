@@ -6,7 +6,7 @@ import { TrackedObject } from './proxies/tracked-object.js'
 
 /** Shows whether code tries to edit a value, even in a way that changes nothing. */
 export class WatchedCopy implements Tracker {
-  /** What to give that code. */
+  /** The live form of the copy, to pass to the code that is watched. */
   readonly value: object
   wasEdited = false
   /** Whether the code has reached a part in which no attempt would show, such as binary data. */

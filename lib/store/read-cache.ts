@@ -7,7 +7,7 @@ import { NO_BLOBS } from './record.js'
 
 type Cached = Stored & {
   parsed: unknown
-  /** What it is taken to cost in memory. */
+  /** The estimated bytes of memory that the entry takes. */
   cost: number
   /** How often it has been found here since eviction last passed it, up to `HITS_TO_PARSE`. */
   hits: number
@@ -16,11 +16,14 @@ type Cached = Stored & {
 /** What an entry and its place in the Map cost, beside the characters of its id and its text. */
 const ENTRY_BYTES = 160
 const BLOB_BYTES = 200
-/** Each page has a name and a few objects beside its bytes. */
+/** A value in pages costs this many times its size, as each page also has a name and a few objects. */
 const PAGED_COST = 1.125
 /** A record may take this share of the cache, so that one large read does not empty it. */
 const MAX_SHARE = 1 / 8
-/** Eviction leaves this share free. Each round has to pass the places of the entries that earlier ones deleted. */
+/**
+ * Eviction frees this share of the cache at once. Iterating a Map has to skip the slots of deleted entries, so evicting
+ * one record at a time would be slow.
+ */
 const FREED_SHARE = 1 / 32
 const HITS_TO_PARSE = 2
 /** Copying a parsed text recurses, and this bounds its depth. */
@@ -77,7 +80,7 @@ export class ReadCache {
     const { text } = cached
     const bytes = sizeOfParsed(text)
     if (this.#entries.weight + bytes > this.#limit) return
-    // Its reader reports a text that does not parse.
+    // If the text does not parse, the codec reports that when it decodes the record.
     cached.parsed = bestEffort(() => JSON.parse(text))
     cached.cost += bytes
     this.#entries.addWeight(bytes)

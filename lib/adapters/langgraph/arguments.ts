@@ -5,7 +5,10 @@ import type { Shelf } from 'level-shelf'
 /** A shelf with any types of keys and values. The adapter keeps to a namespace of its own. */
 export type AnyShelf = Pick<Shelf, 'namespace'>
 
-/** By its methods, as it may come from another copy of the package. */
+/**
+ * Checks that the arguments are one shelf and nothing else. A shelf is recognised by its methods, as it may come from
+ * another copy of the package.
+ */
 export function requireOnlyShelf(owner: string, [shelf, ...others]: unknown[]): void {
   const { namespace, transaction, then } = Object(shelf)
   if (typeof namespace !== 'function' || typeof transaction !== 'function') {

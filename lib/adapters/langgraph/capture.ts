@@ -7,7 +7,10 @@
 import { sameItems, sameValue } from '../../same-items.js'
 import { type Kind, kindOf } from './kinds.js'
 
-/** One object as it was. The objects in it are the originals, each of which has a part too unless it is opaque. */
+/**
+ * One object as it was when it was captured. Its children are the original objects, each of which has its own entry in
+ * `parts` unless it is opaque.
+ */
 export interface Part {
   readonly object: object
   readonly kind: Kind
@@ -16,7 +19,7 @@ export interface Part {
   readonly values: readonly unknown[]
   readonly contents: readonly unknown[]
   readonly isDenseArray: boolean
-  /** Set for a list whose items are stored apart. The part is then that of an empty array. */
+  /** Set for a list whose items are stored separately. The other fields then describe an empty array. */
   readonly pieces?: readonly Piece[]
 }
 
@@ -63,7 +66,7 @@ function partOf(object: object, kind: Kind): Part {
   return { object, kind, prototype: Object.getPrototypeOf(object), keys, values, contents, isDenseArray }
 }
 
-/** Whether it has no holes and no other properties. Indexes come first among the keys. */
+/** Whether an array has no holes and no other properties. Indexes come first among the keys. */
 export function isDense({ length }: unknown[], keys: readonly string[]): boolean {
   return keys.length === length && (length === 0 || keys[length - 1] === String(length - 1))
 }
@@ -73,7 +76,10 @@ function addChildren({ values, contents }: Part, found: Set<object>): void {
   for (const value of contents) if (isObject(value)) found.add(value)
 }
 
-/** Whether nothing has been edited since the capture, which must be of whole lists. Opaque objects are not looked at. */
+/**
+ * Whether nothing has been edited since the capture, in which no list may have been cut. Edits inside opaque objects
+ * are not seen.
+ */
 export function isCurrent({ parts }: Capture): boolean {
   for (const part of parts.values()) if (!isUnedited(part)) return false
   return true
@@ -89,13 +95,16 @@ function isUnedited({ object, kind, prototype, keys, values, contents, isDenseAr
   for (const key in object) {
     const value = (object as Record<string, unknown>)[key]
     if (key === keys[at] && sameValue(value, values[at])) at++
-    // The loop also gives what an old-style class has on its prototype.
+    // `for…in` also gives the enumerable properties of an old-style class's prototype, which do not count.
     else if (Object.hasOwn(object, key)) return false
   }
   return at === keys.length
 }
 
-/** The objects that instances of the program's classes lead to. Their `encode` and `decode` will see these. */
+/**
+ * The objects that can be reached from instances of the program's classes. The `encode` and `decode` of those classes
+ * will see them.
+ */
 export function heldByOwnClasses({ parts }: Capture): Set<object> {
   const held = new Set<object>()
   for (const part of parts.values()) if (part.kind.isOwnClass) addChildren(part, held)
@@ -107,8 +116,8 @@ export function heldByOwnClasses({ parts }: Capture): Set<object> {
 }
 
 /**
- * A text that two captures have in common only if they are equal, in which objects are shared too.
- * `opaque` gives the text for an opaque object, a function or a symbol. `scope` is added to the names of own classes.
+ * A text that is the same for two captures only if they are equal, down to which objects are shared. `opaque` gives the
+ * text for an opaque object, a function or a symbol. `scope` is added to the names of the program's classes.
  */
 export function textOf({ root, parts }: Capture, opaque: () => string, scope = ''): string {
   const numbers = new Map<unknown, number>()

@@ -37,14 +37,14 @@ export interface NewChannel {
   readonly name: string
   readonly version: ChannelVersions[string] | null
   readonly value: Digested
-  /** Set if it is to be left out, unless some value of this version is stored. */
+  /** If this is set, the channel is left out unless a value with this version is stored already. */
   readonly onlyIfStored: boolean
 }
 
 export interface NewWrite {
   /** Its place among the task's writes, or a negative number for an error, an interrupt and the like. */
   readonly index: number
-  /** Of a `StoredWrite`. */
+  /** The capture of a `StoredWrite`. */
   readonly captured: Capture
 }
 
@@ -62,7 +62,7 @@ interface StoredCheckpoint extends Packed<Header> {
 
 const checkpointsIn = (thread: string, ...ns: [string?]): string => `${pathOf(thread)}checkpoint/${pathOf(...ns)}`
 
-/** The id is as it was given, so that keys sort as ids do. */
+/** The id is not quoted as the other names are, so that keys sort in the order of their ids. */
 const checkpointKey = ({ thread, ns, id }: Address): string => checkpointsIn(thread, ns) + id
 
 const writesOf = ({ thread, ns, id }: Address): string => `${pathOf(thread)}write/${pathOf(ns, id)}`
@@ -110,7 +110,10 @@ export async function latestId(tx: Transaction, thread: string, ns: string): Pro
   return key?.slice(prefix.length)
 }
 
-/** Newest first. What `where` leaves out can be anything. It may give more than `limit`. */
+/**
+ * Lists checkpoints, newest first. A field that `where` leaves out matches anything. `limit` applies to each thread and
+ * namespace, so the result may be longer.
+ */
 export async function listAddresses(
   shelf: Shelf,
   where: Partial<Address>,
@@ -161,7 +164,7 @@ export async function getCheckpoint(
   return { ...tuple, parentConfig: configOf(parentAddress) }
 }
 
-/** In the order in which the graph applies them. */
+/** Gives a checkpoint's pending writes, in the order in which the graph applies them. */
 async function getWrites(tx: Transaction, values: ThreadValues, address: Address): Promise<CheckpointPendingWrite[]> {
   const records = (await tx.values({ prefix: writesOf(address) }).all()) as Packed<StoredWrite>[]
   const writes = await Promise.all(records.map((record) => values.restore(record)))

@@ -1,5 +1,6 @@
-// Names values by their content, and cuts their long lists into pieces that are named so too. Where a piece ends
-// depends on its items and not on their positions, so a list that gains, loses or changes an item keeps its other pieces.
+// Gives each value a digest of its content, and cuts its long lists into pieces that have digests too. Where a piece
+// ends depends on its items and not on their positions. So a list that gains, loses or changes an item keeps its other
+// pieces.
 
 import { hash, randomUUID } from 'node:crypto'
 import {
@@ -23,7 +24,9 @@ const SHORTEST_CUT_LIST = 8
 const PIECE_WEIGHT = 256
 /** The average number of pieces in a larger one. */
 const FAN_OUT = 16
-/** How many times the average a piece may be, where equal items would never end it. */
+/**
+ * A piece ends at this many times the average weight at the latest. A list of equal items might otherwise never be cut.
+ */
 const LONGEST = 4
 
 /** 128 bits of SHA-256, in 22 characters. */
@@ -33,7 +36,10 @@ export function digestOf(text: string): string {
 
 export class Digester {
   readonly #cache: ItemCache
-  /** What an instance of the program's means depends on the shelf's `types`, so no other saver's can equal it. */
+  /**
+   * Goes into the digest of each instance of the program's classes. How such an instance is stored depends on the
+   * shelf's `types`, so its digest must not match one from another saver.
+   */
   readonly #scope = randomUUID()
 
   constructor(cache: ItemCache) {
@@ -51,7 +57,7 @@ export class Digester {
     }
   }
 
-  /** Captures it, and names it. A value with an opaque object in it gets a new digest each time. */
+  /** Captures the value and adds its digest. A value that holds an opaque object gets a new digest each time. */
   digest(value: unknown): Digested {
     const captured = this.capture(value)
     return { ...captured, digest: digestOf(textOf(captured, randomUUID, this.#scope)) }
@@ -66,7 +72,7 @@ export class Digester {
       if (!item) {
         const captured = capture(value)
         members ??= new Set(list).add(list)
-        // Items that lead to their list, or to each other, make one structure.
+        // If an item refers to its list or to another item, the list must be stored whole to keep those references.
         for (const object of captured.parts.keys()) if (object !== value && members.has(object)) return undefined
         item = this.#itemOf(captured)
       }
@@ -103,7 +109,10 @@ function pieceOf(items: Item[]): Piece {
   return { digest: isOneObject ? items[0].text : digestOf(`items ${items.map(({ text }) => text)}`), items }
 }
 
-/** Gathers pieces into larger ones, level by level. The last few of each level stay, as that is where a list grows. */
+/**
+ * Groups pieces into larger ones, level by level. The last group of each level stays ungrouped, as that is where a list
+ * grows.
+ */
 function gathered(pieces: Piece[]): Piece[] {
   const entries = pieces.map((piece) => ({ piece, text: piece.digest, weight: 1 }))
   const runs = runsOf(entries, FAN_OUT, 2).map((run) => run.map(({ piece }) => piece))
@@ -113,7 +122,10 @@ function gathered(pieces: Piece[]): Piece[] {
   return [...gathered(larger), ...last]
 }
 
-/** Ends a run after an entry by the chance of its weight in `average`, with the entry's text as the dice. */
+/**
+ * Splits `entries` into runs of at least `fewest`. A run ends after an entry with the probability `weight / average`,
+ * decided by a hash of the entry's text.
+ */
 function runsOf<T extends Pick<Item, 'text' | 'weight'>>(entries: T[], average: number, fewest: number): T[][] {
   const runs: T[][] = []
   let start = 0

@@ -1,5 +1,5 @@
-// What a saver knows of the items of lists. With it, a message is hashed once, and not at each step, and a thread that
-// goes on from turn to turn is not decoded at each.
+// Caches the digests and the contents of the items of lists. A message is then hashed once and not at each step, and a
+// thread's history is not decoded again at each turn.
 
 import { LruMap } from '../../lru-map.js'
 import { type Capture, capture, isCurrent } from './capture.js'
@@ -30,7 +30,7 @@ export class ItemCache {
   add(item: Item): void {
     this.#byObject.set(item.root as object, item)
     if (this.#recent.peek(item.text) || item.weight > MAX_RECENT_WEIGHT / 8) return
-    // Only the shelf knows how an instance of the program's comes back.
+    // An instance of the program's classes is not cached by digest, as only the shelf knows how it is decoded.
     for (const { kind } of item.parts.values()) if (kind.isOwnClass) return
     this.#recent.set(item.text, item)
     this.#recent.trim(MAX_RECENT_WEIGHT)

@@ -20,7 +20,7 @@ interface StoredItem extends Packed<Item['value']> {
   updatedAt: number
 }
 
-/** What a key leads to. With it, an item can be replaced even if its value can no longer be read. */
+/** The index record of an item's key. With it, an item can be replaced even if its value can no longer be read. */
 interface StoredKey {
   number: number
   createdAt: number
@@ -41,7 +41,7 @@ export async function getItem(tx: Transaction, namespace: string[], key: string)
   return found ? itemOf(namespace, await tx.get(itemKey(namespace, found.number))) : null
 }
 
-/** Those in the namespace `prefix`, and in all below it. */
+/** The items in the namespace `prefix`, and in all namespaces below it. */
 export async function* itemsUnder(tx: Transaction, prefix: string[]): AsyncGenerator<Item> {
   for (const namespace of await namespacesUnder(tx, prefix)) {
     for await (const record of tx.values({ prefix: itemsIn(namespace) })) yield itemOf(namespace, record)

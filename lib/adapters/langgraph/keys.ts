@@ -1,4 +1,5 @@
-// Keys are made of names in JSON, each followed by a slash. No such name starts another, whatever its characters.
+// A key is a series of names, each written as JSON and followed by a slash. No name in that form is a prefix of
+// another, whatever its characters.
 
 import type { Shelf } from 'level-shelf'
 
@@ -6,7 +7,7 @@ export function pathOf(...names: unknown[]): string {
   return names.map((name) => `${JSON.stringify(name)}/`).join('')
 }
 
-/** The names that follow `prefix` in keys. It reads one key of each. */
+/** The distinct names that follow `prefix` in the shelf's keys. It reads one key for each name. */
 export async function namesAfter(shelf: Shelf, prefix: string): Promise<string[]> {
   const names: string[] = []
   for (let gt = prefix; ; ) {
@@ -14,7 +15,7 @@ export async function namesAfter(shelf: Shelf, prefix: string): Promise<string[]
     if (key === undefined) return names
     const name = nameAt(key, prefix.length)
     names.push(name)
-    // The character after the slash, so this is past every key with that name.
+    // "0" is the character after the slash, so this bound is past every key with that name.
     gt = `${prefix}${pathOf(name).slice(0, -1)}0`
   }
 }

@@ -1,5 +1,5 @@
-// Which objects the adapter can see all of, and how it reads and copies each. Any other object is opaque: it goes to
-// the shelf as it is, to be stored or refused there.
+// The kinds of object whose whole state the adapter can see, and how it reads and copies each. Any other object is
+// opaque: it goes to the shelf as it is, to be stored or refused there.
 
 import { classWith, isMessagePrototype, type LangChainClass, OWN_MESSAGE } from './langchain-classes.js'
 
@@ -7,7 +7,7 @@ export interface Kind<T extends object = object> {
   readonly name: string
   /** Set for one of LangChain's classes, whose copy is a plain object, and for a subclass of a message. */
   readonly langChain?: LangChainClass
-  /** Set for a class of the program's. Its name tells it from the others only within this process. */
+  /** Set for a class that the program defines. The `name` of such a kind is unique only within this process. */
   readonly isOwnClass?: true
   /** Set if its properties are not data. */
   readonly hasNoFields?: true
@@ -22,7 +22,10 @@ export interface Kind<T extends object = object> {
 const ERRORS = ['Error', 'EvalError', 'RangeError', 'ReferenceError', 'SyntaxError', 'TypeError', 'URIError']
 const TYPED_ARRAY = /^(?:Big)?(?:Int|Uint|Float)\d+(?:Clamped)?Array$/
 const NATIVE = /\{\s*\[native code\]\s*\}\s*$/
-/** A private member, or a `this` that is passed on or indexed, as one that is the key of a WeakMap is. */
+/**
+ * Matches source that may hide state: a private member, or a `this` that is passed on or indexed, as in
+ * `weakMap.get(this)`.
+ */
 const HIDES_STATE = /\.\s*#|\bthis\b(?!\s*\??\.)/
 
 const WITHOUT_PROTOTYPE: Kind = { name: 'null', create: () => Object.create(null) }
@@ -98,13 +101,19 @@ function kindWith(prototype: object): Kind | undefined {
   return binary(builtIn, (bytes) => Reflect.construct(prototype.constructor, [new Uint8Array(bytes).buffer]))
 }
 
-/** By name, so that the built-ins of another realm, such as Jest's, count too. */
+/**
+ * The name of the built-in class with this prototype, if it is one. Going by name also recognises the built-ins of
+ * another realm, such as Jest's.
+ */
 function builtInName(prototype: object): string | undefined {
   const owner = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value
   return typeof owner === 'function' && NATIVE.test(sourceOf(owner)) ? owner.name : undefined
 }
 
-/** Gives `undefined` unless the source of the class, and of those above it, shows no state but that in its fields. */
+/**
+ * The kind for one of the program's classes. Gives `undefined` if the source of the class, or of a parent, suggests
+ * state outside its fields.
+ */
 function ownClass(prototype: object): Kind | undefined {
   const kind: Kind = { name: `class ${ownClasses++}`, isOwnClass: true, create: () => Object.create(prototype) }
   for (let above = prototype; above && Object.hasOwn(above, 'constructor'); above = Object.getPrototypeOf(above)) {
@@ -132,7 +141,10 @@ function binary(name: string, from: (bytes: Buffer) => object): Kind {
   }
 }
 
-/** Its contents are the names and values of the properties that are not enumerable, such as `stack` and `cause`. */
+/**
+ * The kind for an error. Its contents are the names and values of the properties that are not enumerable, such as
+ * `stack` and `cause`.
+ */
 function error(name: string, prototype: object): Kind {
   return {
     name,

@@ -34,7 +34,10 @@ const listed = (classes: Record<string, { prototype: object }>, ...symbols: symb
 
 const MESSAGE_MARK = Symbol.for('langchain.message')
 
-/** A message of a class of the program's. The shelf keeps its class, but not the mark by which LangChain knows it. */
+/**
+ * A message whose class the program defines. The shelf stores its class, but not the symbol by which LangChain
+ * recognises a message.
+ */
 export const OWN_MESSAGE: LangChainClass = { name: 'OwnMessage', symbols: [MESSAGE_MARK] }
 
 const MESSAGES = listed(
@@ -69,7 +72,10 @@ export function classNamed(name: string): LangChainClass | undefined {
   return BY_NAME.get(name)
 }
 
-/** A subclass is not found. A message from another copy of LangChain is, as a program often loads two. */
+/**
+ * Finds the LangChain class with exactly this prototype, and never a parent class. It also recognises a message class
+ * from another copy of LangChain, as programs often load two.
+ */
 export function classWith(prototype: object): LangChainClass | undefined {
   return (
     CLASSES.find((entry) => entry.prototype === prototype) ??
@@ -77,7 +83,7 @@ export function classWith(prototype: object): LangChainClass | undefined {
   )
 }
 
-/** Whether it is that of one of LangChain's own classes of message, the abstract ones included. */
+/** Whether `prototype` belongs to one of LangChain's own message classes, including the abstract ones. */
 export function isMessagePrototype(prototype: object): boolean {
   const ancestry = ancestryOf(prototype)
   return [BaseMessage, BaseMessageChunk, ...MESSAGES].some(

@@ -1,6 +1,7 @@
-// A captured value as a record that any shelf can store, and back. One of LangChain's instances is stored as a plain
-// object, and a list that was cut as an empty array. Tables beside the value say which those are. They hold the very same
-// objects, as a shelf keeps shared references, so nothing in the value needs a tag or an escape.
+// Turns a captured value into a record that any shelf can store, and back. A LangChain instance is stored as a plain
+// object, and a list that was cut as an empty array. Tables beside the value say which objects those are. The tables
+// refer to the objects themselves, since a shelf keeps shared references, so nothing in the value needs a tag or an
+// escape.
 
 import type { Transaction } from 'level-shelf'
 import { type Capture, capture, heldByOwnClasses, textOf } from './capture.js'
@@ -25,7 +26,7 @@ export async function setPacked(
   if (packed.instances && [captured].flat().some(hasInstanceInOwnClass)) await requireReadsBack(tx, key, packed)
 }
 
-/** A new value like the one that was captured, as storing and reading would give. Its lists must be whole. */
+/** A copy of the captured value, as storing and reading it would give. No list in the capture may have been cut. */
 export function copyOf(captured: Capture): unknown {
   const packed: Packed = { value: undefined }
   packed.value = copy(captured, packed)
@@ -63,7 +64,10 @@ function hasInstanceInOwnClass(captured: Capture): boolean {
   return [...heldByOwnClasses(captured)].some((object) => captured.parts.get(object)?.kind.langChain)
 }
 
-/** A class's `encode` and `decode` get the plain objects, and all is well only if they pass those on as they are. */
+/**
+ * Throws unless the record reads back as it was written. A class's `encode` and `decode` see LangChain's instances as
+ * plain objects, and must pass them on unchanged.
+ */
 async function requireReadsBack(tx: Transaction, key: string, packed: Packed): Promise<void> {
   const [written, read] = [packed, await tx.get(key)].map((record) => textOf(capture(record), () => ''))
   if (written === read) return

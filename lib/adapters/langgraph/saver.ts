@@ -35,7 +35,7 @@ import { pathOf } from './keys.js'
  * exactly, or the write is refused. A list that grows from step to step costs only its new items.
  */
 export class ShelfSaver extends BaseCheckpointSaver {
-  // It is read and written in transactions only. Those give copies in every mode, and keep none of the graph's objects.
+  // The shelf is used only through transactions. They give copies in every mode, and keep none of the graph's objects.
   readonly #shelf: Shelf
   readonly #cache = new ItemCache()
   readonly #digester = new Digester(this.#cache)

@@ -32,7 +32,7 @@ type Read = (tx: Transaction) => unknown
  * the write is refused. It has filters, and no semantic search.
  */
 export class ShelfStore extends BaseStore {
-  // It is read and written in transactions only. Those give copies in every mode, and keep none of the caller's objects.
+  // The shelf is used only through transactions. They give copies in every mode, and keep none of the caller's objects.
   readonly #shelf: Shelf
 
   /** The shelf stays yours to use and to close. */

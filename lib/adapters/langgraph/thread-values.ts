@@ -25,7 +25,10 @@ export class ThreadValues {
     this.#salt = salt
   }
 
-  /** Every write reads the salt, so one that meets a `deleteThread` runs again, and stores all that it needs. */
+  /**
+   * Creates the thread's salt if it has none. Every write reads the salt, so a write that overlaps a `deleteThread` is
+   * retried, and stores again all the pieces that it needs.
+   */
   static async forWriting(tx: Transaction, thread: string): Promise<ThreadValues> {
     const prefix = pathOf(thread)
     let salt = (await tx.get(`${prefix}salt`)) as string | undefined
@@ -36,7 +39,7 @@ export class ThreadValues {
     return new ThreadValues(tx, prefix, salt)
   }
 
-  /** For a thread that exists. */
+  /** Throws if the thread does not exist. */
   static async forReading(tx: Transaction, thread: string, cache: ItemCache): Promise<ThreadValues> {
     const prefix = pathOf(thread)
     return new ThreadValues(tx, prefix, await required(tx, `${prefix}salt`), cache)

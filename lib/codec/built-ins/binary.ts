@@ -20,7 +20,7 @@ function bytesReader(prototype: object): (view: object) => Uint8Array {
 const typedArrayBytes = bytesReader(typedArrayPrototype)
 const dataViewBytes = bytesReader(DataView.prototype)
 
-/** An attachment that nothing else has, so that its object can take its memory. */
+/** An attachment whose memory nothing else refers to. The decoded object can take that memory without a copy. */
 export class SpareBytes extends Uint8Array {}
 
 function copyOf(bytes: Uint8Array): ArrayBuffer {

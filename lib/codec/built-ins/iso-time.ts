@@ -3,10 +3,10 @@
 
 import { allocate, readUtf8, writeUtf8 } from '../../platform/bytes.js'
 
-/** The most that a time takes. */
+/** The most bytes that the text of a time can take. */
 export const TIME_BYTES = 27
 const DAY = 86_400_000
-/** From 1 March of the year 0. */
+/** The number of days from 1 March of the year 0 to 1 January 1970. */
 const DAYS_TO_1970 = 719_468
 /** The start of the year 10000, from which a year has a sign and six digits. */
 const LONG_YEARS = 253_402_300_800_000
@@ -39,7 +39,7 @@ export function putTime(time: number, bytes: Uint8Array, at: number): number {
   return at + 24
 }
 
-/** One character and two digits. */
+/** Writes the character `before`, and then `number` as two digits. */
 function putPair(before: number, number: number, bytes: Uint8Array, at: number): void {
   bytes[at] = before
   bytes[at + 1] = ZERO + ((number / 10) | 0)

@@ -1,4 +1,5 @@
-// What the codec needs to know of a built-in class, and the means to read and write objects without their code.
+// What the codec needs to know of a built-in class, and functions that read and write objects without running the
+// program's getters, setters or overrides.
 
 import { bestEffort } from '../../errors.js'
 import type { Fields, Tag } from '../text/tags.js'
@@ -18,20 +19,26 @@ export interface Kind {
   readonly handling: Handling
   /** Whether the tag has `bytes`. */
   readonly isBinary?: boolean
-  /** Whether listing an object's properties costs as much as its elements, so that only a subclass's are kept. */
+  /**
+   * Set for typed arrays. Listing their properties also lists every element, so extra properties are stored only for a
+   * registered subclass.
+   */
   readonly isIndexed?: boolean
   /** Gives false or throws if `object` only inherits from the class. */
   brand(object: object): unknown
   /** A new tag without `props`. Its children are still the object's own values, and `bytes` a view of its memory. */
   write(object: object): Tag
-  /** Why the tag that `write` gave would not come back as it is, if it would not. It continues the path. */
+  /**
+   * Says why the tag from `write` would not decode to an equal object, or gives `undefined` if it would. The text
+   * follows the path in an error message.
+   */
   flaw?(tag: Tag): string | undefined
   /**
-   * The object, without its children. `bytes` is the attachment of a binary kind. Throws if `tag` is malformed, and
-   * `Unavailable` if it may be sound elsewhere.
+   * Makes the object, without its children. `bytes` is the attachment of a binary kind. Throws `Malformed` for a bad
+   * tag, and `Unavailable` for one that another platform may be able to read.
    */
   create(tag: Tag, bytes: Uint8Array): object
-  /** Puts in the children of `tag.v`, which by now are values. */
+  /** Adds the children in `tag.v` to the object. They have been decoded by now. */
   fill?(object: object, tag: Tag): void
 }
 

@@ -1,4 +1,5 @@
-// The built-in classes that are stored. Each is read through its own methods, never through the object's.
+// The built-in classes that are stored. Objects are read through the methods of the built-in prototype, so an override
+// in a subclass or on the object is never called.
 
 import { bestEffort } from '../../errors.js'
 import { host } from '../../platform/host.js'
@@ -132,7 +133,10 @@ const REGEXP: Kind = {
   },
 }
 
-/** Whether each group and class is closed, which tells a slip of the hand from the syntax of a newer engine. */
+/**
+ * Whether every group and character class is closed. A pattern that is balanced and does not parse probably uses a
+ * newer engine's syntax. An unbalanced one is a mistake.
+ */
 function isBalanced(source: string): boolean {
   const bare = source.replace(/\\./gs, '').replace(/\[[^\]]*(\]?)/g, (_, close) => (close ? '' : '\\'))
   return !bare.includes('\\') && bare.split('(').length === bare.split(')').length

@@ -4,7 +4,10 @@ import { DEFINITION, isPortable, type Portable } from '../text/portable.js'
 import { expectThat, type Fields, FUNCTION, isFields } from '../text/tags.js'
 import type { Kind } from './kind.js'
 
-/** Its `create` gives only an object with the definition. It takes the program's `PortableFunction` to make that callable. */
+/**
+ * `create` gives only an object that holds the definition. Making a function of that takes the `PortableFunction` class
+ * that the program has registered.
+ */
 export const PORTABLE: Kind = {
   name: FUNCTION,
   prototype: undefined,

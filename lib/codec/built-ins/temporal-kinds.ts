@@ -8,7 +8,7 @@ type TemporalClass = (new (...parts: unknown[]) => object) & { from(text: string
 const UNITS = 'years months weeks days hours minutes seconds milliseconds microseconds nanoseconds'.split(' ')
 const ISO_DATE = /^([+-]\d{6}|\d{4})-(\d\d)-(\d\d)\[u-ca=([\w-]+)\]$/
 
-/** It is looked up at each use, as a program may install a polyfill after this has been loaded. */
+/** `Temporal` is looked up at each use, as a program may install a polyfill after this module is loaded. */
 function namespace(): Record<string, TemporalClass> | null {
   return (globalThis as { Temporal?: Record<string, TemporalClass> }).Temporal ?? null
 }
@@ -46,7 +46,10 @@ function temporal(
   }
 }
 
-/** These two keep a whole ISO date, of which `from` would drop a part. */
+/**
+ * PlainYearMonth and PlainMonthDay hold a whole ISO date inside. `from` would drop part of it, so they are rebuilt with
+ * their constructors.
+ */
 function partOfDate(
   name: string,
   order: (year: number, month: number, day: number, calendar: string) => unknown[],
@@ -65,12 +68,13 @@ export const TEMPORAL_KINDS: readonly Kind[] = [
   ...['Instant', 'PlainDate', 'PlainTime', 'PlainDateTime'].map((name) => temporal(name)),
   partOfDate('PlainYearMonth', (year, month, day, calendar) => [year, month, calendar, day]),
   partOfDate('PlainMonthDay', (year, month, day, calendar) => [month, day, calendar, year]),
-  // In UTC. Its own text rounds the offset to minutes, and would no longer parse once the zone's rules have changed.
+  // The instant is stored in UTC, with the zone after it. The text from `toString` rounds the offset to minutes, and
+  // would no longer parse once the zone's rules have changed.
   temporal('ZonedDateTime', (zoned) => {
     const text = textOf('ZonedDateTime', zoned)
     return textOf('Instant', call('ZonedDateTime', 'toInstant', zoned)) + text.slice(text.indexOf('['))
   }),
-  // By its units. Its own text makes 1500 milliseconds a second and a half.
+  // A duration is stored unit by unit, as `toString` would turn 1500 milliseconds into 1.5 seconds.
   temporal(
     'Duration',
     (duration) => {

@@ -1,4 +1,5 @@
-// Decides what becomes of an instance that is stored by its fields, and may have state beside them.
+// An instance that is stored by its fields may have other state, which would be lost. An audit tries a copy of the
+// instance to decide whether to store it, warn of it or refuse it.
 
 import type { ClassInfo } from './class-info.js'
 import { differences, failsOn, hiddenStateOf, OUTSIDE, withFieldsOnly } from './hidden-state.js'
@@ -6,7 +7,7 @@ import { traitsOf } from './traits.js'
 
 /** Trials run the class's getters, so they stop once this many instances have passed and none has failed. */
 const TRIALS = 100
-/** One that needs a whole round trip counts for this many. */
+/** A trial that has to encode and decode the instance counts as this many. */
 const ROUND_TRIP = 25
 
 /** The prototypes of the classes that the program has been warned of. */
@@ -15,7 +16,10 @@ const warned = new WeakSet<object>()
 /** A getter or a method that would not give the same after a read. */
 interface Difference {
   readonly member: string
-  /** Otherwise it may only tell of the instance's identity, as `selected.has(this)` does, which no copy shares. */
+  /**
+   * Whether the difference proves that state is lost. If not, the member may only depend on the instance's identity, as
+   * `selected.has(this)` does.
+   */
   readonly isBroken: boolean
 }
 
@@ -23,7 +27,7 @@ interface Difference {
 export class Audit {
   readonly #prototype: object
   readonly #classInfo: ClassInfo
-  /** Even if it is empty, the program has said that the class is stored in part. */
+  /** The class's `omit` option. Even an empty list says that the program accepts losing some state. */
   readonly #omit: ReadonlySet<string> | undefined
   #trials = TRIALS
 
@@ -45,7 +49,10 @@ export class Audit {
     return this.#hiddenState(instance) ?? OUTSIDE
   }
 
-  /** `roundTrip` stores and reads an instance. */
+  /**
+   * Finds a getter or method that gives another answer on a copy of `instance`. `roundTrip` encodes and decodes an
+   * instance.
+   */
   difference(instance: object, roundTrip?: (instance: object) => object): Difference | undefined {
     if (!this.#mayTry) return undefined
     this.#trials--
@@ -68,7 +75,7 @@ export class Audit {
     }
   }
 
-  /** The state that is left out of `instance`, if the program is now to be told of it. */
+  /** Describes the state that is left out of `instance`, if a warning is due. There is one warning for each class. */
   warning(instance: object, differs: boolean): string | undefined {
     if (!this.#mayWarn) return undefined
     const state = differs ? this.describe(instance) : this.#hiddenState(instance)
@@ -76,7 +83,7 @@ export class Audit {
     return state
   }
 
-  /** Has every later instance tried, as one that differs must be refused each time. */
+  /** Lifts the limit on trials. Once one instance has been refused, every instance like it must be refused too. */
   tryEveryInstance(): void {
     this.#trials = Number.POSITIVE_INFINITY
   }

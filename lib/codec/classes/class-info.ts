@@ -16,7 +16,7 @@ export interface ClassInfo {
   readonly isBuiltIn: boolean
   /** The name of the class, or `''`. */
   readonly name: string
-  /** State that own properties do not show, if there is any, in words that follow "which". */
+  /** Describes any state that the own properties do not show. The text follows "which" in an error message. */
   readonly hidden?: string
 }
 
@@ -74,7 +74,10 @@ function isNodeError(Class: unknown): boolean {
   return source.startsWith('class AbortError extends Error {') && source.includes('new codes.ERR_INVALID_ARG_TYPE(')
 }
 
-/** That of the global Temporal, even if it is a polyfill, or of another realm's. */
+/**
+ * The kind of a prototype from the global `Temporal`, even if that is a polyfill, or from the `Temporal` of another
+ * realm.
+ */
 function temporalKindOf(prototype: object, nativeName: string | undefined): Kind | undefined {
   const name: unknown = Object.getOwnPropertyDescriptor(prototype, Symbol.toStringTag)?.value
   const kind = TEMPORAL_KINDS.find((candidate) => candidate.name === name)
@@ -90,8 +93,8 @@ function nativeNameOf(value: unknown): string | undefined {
 }
 
 /**
- * Those that have no native constructor to know them by: iterators, and web classes such as EventTarget, which Node
- * writes in JavaScript with their state under symbols.
+ * Recognises the platform's classes that have no native constructor: iterators, and web classes such as EventTarget,
+ * which Node writes in JavaScript with their state under symbols.
  */
 function isPlatformClass(prototype: object, name: string): boolean {
   if (!Object.hasOwn(prototype, Symbol.toStringTag)) return false

@@ -1,5 +1,5 @@
-// Signs that an object has state beside its own enumerable fields: under symbols, in properties that are not
-// enumerable, or in a WeakMap. And the means to see whether a copy without that state still behaves the same.
+// Looks for state that an object keeps outside its own enumerable fields: under symbols, in properties that are not
+// enumerable, or in a WeakMap. Also tests whether a copy without that state still behaves the same.
 
 import { hasExtraProperties } from '../../platform/index.js'
 import { HIDDEN_IN_ERRORS } from '../built-ins/error-kinds.js'
@@ -64,7 +64,7 @@ export function hiddenStateOf(object: object, classInfo: ClassInfo, omit?: Reado
 
 export const OUTSIDE = 'outside its properties, as in a WeakMap'
 
-/** An object like `object`, with the very same fields, those in `omit` too, and none of its hidden state. */
+/** A shallow copy of `object` that has its fields, including those in `omit`, and none of its hidden state. */
 export function withFieldsOnly(object: object, kind: Kind, omit?: ReadonlySet<string>): object {
   const tag = kind.write(object)
   const copy = Object.setPrototypeOf(kind.create(tag, tag.bytes as Uint8Array), Object.getPrototypeOf(object))
@@ -76,7 +76,10 @@ export function withFieldsOnly(object: object, kind: Kind, omit?: ReadonlySet<st
   return copy
 }
 
-/** Those of `accessors` that give one thing for `object`, twice over, and another for `copy`. */
+/**
+ * The accessors that give another answer for `copy` than for `object`. One whose answer changes from call to call, such
+ * as a clock, does not count.
+ */
 export function differences(object: object, copy: object, accessors: readonly Accessor[]): Accessor[] {
   return accessors.filter((accessor) => {
     const answer = answerOf(accessor, object)
@@ -84,7 +87,7 @@ export function differences(object: object, copy: object, accessors: readonly Ac
   })
 }
 
-/** Whether `object` has no answer at all for `accessor`. */
+/** Whether `accessor` throws for `object`, or gives `undefined` or NaN. */
 export function failsOn(accessor: Accessor, object: object): boolean {
   const answer = answerOf(accessor, object)
   return answer === THROWS || answer === undefined || Number.isNaN(answer)
@@ -93,7 +96,10 @@ export function failsOn(accessor: Accessor, object: object): boolean {
 const THROWS = Symbol('throws')
 const AN_OBJECT = Symbol('an object')
 
-/** Objects are not compared, as two that are equal in effect can differ in any way. */
+/**
+ * Calls an accessor. All answers that are objects count as equal, since two equivalent objects can differ in any
+ * detail.
+ */
 function answerOf({ read }: Accessor, object: object): unknown {
   try {
     const answer = read.call(object)

@@ -20,7 +20,7 @@ export function sourceOf(value: unknown): string {
   return typeof value === 'function' ? Function.prototype.toString.call(value) : ''
 }
 
-/** The members of a class that is defined inside `source` are not its own. */
+/** Ignores the members of any class that is nested in `source`. */
 function usesPrivateMembers(source: string): boolean {
   if (!/#|rivate/.test(source)) return false
   const tokens = [...jsTokens(source)].filter(({ type }) => !BLANKS.has(type))
@@ -29,7 +29,7 @@ function usesPrivateMembers(source: string): boolean {
   const statics = new Set<string>()
   let afterStatic = false
   let depth = 0
-  /** The depth at which the inner class that is being passed began. */
+  /** While the tokens are those of a nested class, the depth at which that class began. */
   let innerDepth: number | undefined
   for (const [index, { type, value }] of tokens.entries()) {
     const isAccess = tokens[index - 1]?.value === '.' || tokens[index - 1]?.value === '?.'

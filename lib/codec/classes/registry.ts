@@ -56,7 +56,7 @@ export interface Registration extends Pick<TypeOptions, 'migrate' | 'encode' | '
   readonly classInfo: ClassInfo
   readonly version: number
   readonly omit: ReadonlySet<string> | undefined
-  /** Absent if `encode` says what its state is. */
+  /** Absent for a class with `encode`, which decides for itself what its state is. */
   readonly audit: Audit | undefined
 }
 
@@ -82,12 +82,12 @@ export class Registry {
     this.hasHooks = [...this.typesByName.values()].some(({ decode, migrate }) => decode ?? migrate)
   }
 
-  /** The class that makes portable functions, if this shelf may store and read those. */
+  /** The class that makes portable functions, or `undefined` if this shelf may not store or read them. */
   get PortableFunction(): PortableClass | undefined {
     return this.#hasSecret ? this.#PortableFunction : undefined
   }
 
-  /** If it may not, why. It continues a path. */
+  /** Says why this shelf takes no portable functions. The text follows the path in an error message. */
   whyNoFunctions(): string {
     const register =
       "Import PortableFunction from 'level-shelf/functions' and register it: Shelf.open(location, { types: { PortableFunction }, secret })"
@@ -98,8 +98,9 @@ export class Registry {
   }
 
   /**
-   * The registration for an object whose own class has none. Some libraries, as zod for its errors, keep the class to
-   * themselves and export a namesake that claims its instances through `Symbol.hasInstance`. With `encode`, that serves.
+   * Finds a registration of another class with this name for which `object instanceof Class` holds. Some libraries,
+   * such as zod for its errors, keep the real class private and export one that claims its instances through
+   * `Symbol.hasInstance`. That registration is used if it has `encode`.
    */
   claimant(object: object, name: string): Registration | undefined {
     const type = this.namesake(name)
@@ -122,12 +123,18 @@ export class Registry {
     return claimant?.encode ? claimant : undefined
   }
 
-  /** Whether an instance that has no registration is stored as plain data, if it has all its state in that. */
+  /**
+   * Whether the option `unregistered: 'plain'` is on and applies to `object`. The caller must still check it for hidden
+   * state.
+   */
   storesPlain(object: object, classInfo: ClassInfo): boolean {
     return this.#storesPlain && this.couldStorePlain(object, classInfo)
   }
 
-  /** The program means to keep a class that it has registered a parent or a namesake of, as after a hot reload. */
+  /**
+   * Whether `unregistered: 'plain'` would apply to `object`. It does not if a parent class or a class of the same name
+   * is registered, as after a hot reload: the program then means to keep the class.
+   */
   couldStorePlain(object: object, { isBuiltIn, hidden, kind, name }: ClassInfo): boolean {
     if (isBuiltIn || hidden || kind === PORTABLE || !isGenuine(kind, object) || this.namesake(name)) return false
     return ![...this.typesByPrototype.keys()].some((prototype) =>

@@ -12,21 +12,21 @@ export interface Accessor {
 }
 
 interface Traits {
-  /** Whether it keeps something for each instance in a map, by itself or through a function. */
+  /** Whether the class keeps something for each instance in a map, directly or through a function. */
   readonly looksUp: boolean
-  /** Whether it hands its instances to other code, which may do that for it. */
+  /** Whether the class passes `this` to other code, which may keep state for the instance. */
   readonly handsOut: boolean
-  /** Whether its constructor does. */
+  /** Whether the constructor passes `this` to other code. */
   readonly handsOutNew: boolean
   readonly accessors: readonly Accessor[]
 }
 
 export const CONVERSIONS = ['toString', 'toJSON', 'valueOf']
 
-/** `slots.get(this)`, also by the names that `this` has in a closure. */
+/** Matches `slots.get(this)`, also with the names that compilers give to `this` in a closure. */
 const GETS = /\.get\(\s*(?:_?this\d*|self)\s*\)/g
 const SETS = /(?<!\b(?:Reflect|_|lodash))\.set\(\s*(?:_?this\d*|self)\s*,/
-/** `internal(this).count`, where it is not the size or a method of a result. */
+/** Matches `internal(this).count`, but not a method call, `.length` or `.size` on the result. */
 const REACHES = /(?<!\b(?:Object|Reflect|JSON|Array)\.\w+)\(\s*this\s*\)\.(?!length\b|size\b)[\w$]+(?![\w$]|\s*\()/
 const HANDS_OUT = /(?<!\.(?:bind|call|apply)|\b(?:Object|Reflect|JSON|Error)\.\w+|\b(?:of|in|if))[(,]\s*this\s*[,)]/g
 const CHANGES = /(?:\.[\w$]+|\])\s*(?:\?\?|\|\||&&|[-+*/|&])?=(?![=>])|\+\+|--|\bdelete\b|\bdefineProperty\b/
@@ -91,7 +91,7 @@ function readTraits(prototype: object): Traits {
     const source = ofClass + ofMembers
     traits.looksUp ||= [GETS, SETS, REACHES].some((sign) => source.search(sign) >= 0)
     traits.handsOut ||= count(source) > 0
-    // The source of a class has its members in it, and that of a function does not.
+    // The source of a `class` includes its members, while that of a constructor function does not.
     traits.handsOutNew ||= count(ofClass) > (/^class\b/.test(ofClass) ? count(ofMembers) : 0)
   }
   return traits

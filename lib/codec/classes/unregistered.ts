@@ -6,7 +6,10 @@ import { Audit } from './audit.js'
 import type { ClassInfo } from './class-info.js'
 import { hiddenStateOf } from './hidden-state.js'
 
-/** State beside an instance's fields, in words that follow "which", and whether the instance is proved to need it. */
+/**
+ * Signs that an instance has state outside its fields. `state` describes it, and follows "which" in an error message.
+ * `isBroken` says that a copy without that state was seen to fail.
+ */
 export interface Signs {
   readonly state: string
   readonly isBroken: boolean
@@ -27,7 +30,8 @@ export function signsOfState(
 export function hasPlainForm(object: object, classInfo: ClassInfo): boolean {
   const { kind } = classInfo
   if (kind.isIndexed && fieldsOf(object, kind)) return false
-  // Libraries mark their errors so for `instanceof`, as undici does those of `fetch`. That is class, and not state.
+  // Some libraries mark their errors with a symbol for `instanceof`, as undici does those of `fetch`. Such a mark
+  // stands for the class, and is not state.
   const brands = isError(classInfo) ? Object.getOwnPropertySymbols(object) : []
   return !signsOfState(
     object,

@@ -1,5 +1,6 @@
-// Builds a graph that has both a cycle and an instance that is made from its state. Such an instance has no empty
-// object to refer to in advance, so all else is built first, and it is put in its places once it exists.
+// Decodes a graph that has both a cycle and an instance that is made from its state, as by a class's `decode`. No empty
+// object exists for others to refer to before such an instance is made. So everything else is built first, and the
+// instance is put in its places afterwards.
 
 import { defineFields, type Kind } from '../built-ins/kind.js'
 import type { Registration } from '../classes/registry.js'
@@ -19,13 +20,16 @@ export interface Unfilled {
 interface Vertex extends Unfilled {
   readonly node: unknown
   readonly path: Path
-  /** One for each child that is an object in the text, in its order. */
+  /** One slot for each child that is an object in the text, in the order of the text. */
   readonly slots: Slot[]
-  /** The slots that are waiting for it to be made. */
+  /** The slots that are waiting for this instance to be made. */
   readonly awaitedBy: Slot[]
-  /** Higher than that of all it holds, except through a back reference. */
+  /**
+   * The position in a depth-first post-order: higher than the rank of everything it holds, except through a back
+   * reference.
+   */
   rank: number
-  /** Whether it is still to be made from its state. */
+  /** Whether this is an instance that is still to be made from its state. */
   isPending: boolean
   isSettled: boolean
   value: unknown
@@ -42,7 +46,10 @@ interface Slot {
   readonly via: Via | undefined
 }
 
-/** Marks what a Map or a Set goes without for now. */
+/**
+ * A placeholder for a key, value or member of a Map or a Set that has not been made yet. Its entry is left out until
+ * then.
+ */
 const MISSING = Symbol('missing')
 
 /** One decoding of one graph, whose depth and references have been checked. */
@@ -193,7 +200,7 @@ function fillSlot(slot: Slot): boolean {
     })
   }
   if (kind && --holder.missing === 0) {
-    // Only filling it anew gives it its order.
+    // The Map or Set is emptied and filled again, so that its entries come in the stored order.
     const { clear } = kind.prototype as Set<unknown>
     clear.call(shell)
     putChildren(holder)
@@ -202,7 +209,7 @@ function fillSlot(slot: Slot): boolean {
   return true
 }
 
-/** What the state of `outer` holds, other than through a back reference, and is still to be migrated. Inner first. */
+/** The vertices under `outer` that are still to be migrated, innermost first. Back references are not followed. */
 function unsettledWithin(outer: Vertex): Vertex[] {
   const found = new Set([outer])
   for (const { slots } of found) {

@@ -35,7 +35,10 @@ interface Entry {
   value?: unknown
 }
 
-/** Adds to `items` those of a list that is not in the text. `revive` makes values of some that have been parsed. */
+/**
+ * Appends to `items` the elements of a list that `join` left out of the text. `revive` decodes the tags in an array of
+ * parsed elements.
+ */
 type LeftOut = (index: number, items: unknown[], revive: (parsed: unknown) => unknown) => void
 
 const LOWER_CASE_KINDS = new Set(['undefined', 'number', 'bigint', 'named', 'encoded', 'graph', 'ref'])
@@ -43,7 +46,7 @@ const NO_BYTES = new Uint8Array(0)
 
 /** One decoding of one value. Throws `Malformed`, `Unavailable`, or a `ShelfError` about a class. */
 export class Decoder {
-  /** Whether a check of the form met something that this platform cannot make. */
+  /** Set if, while only checking the form, it met a value that this platform cannot make. */
   metUnavailable = false
   readonly #blobs: readonly Uint8Array[]
   readonly #instances: Instances | undefined
@@ -54,9 +57,10 @@ export class Decoder {
   #hasMade = false
 
   /**
-   * Without `instances` it only checks the form, and what it gives has stand-ins for classes and names.
-   * With `leftOut` it takes the text from a `join` that left lists out. It then fills a graph in any order, and
-   * neither checks its form nor knows the paths in it.
+   * Without `instances`, it only checks the form of the text, and gives empty objects for instances and named values.
+   *
+   * With `leftOut`, the text is from a `join` that left its long lists out. The decoder then fills the entries of a
+   * graph in any order, does not check the graph's form, and does not know the paths in it.
    */
   constructor(blobs: readonly Uint8Array[], instances: Instances | undefined, leftOut?: LeftOut) {
     this.#leftOut = leftOut
@@ -77,7 +81,7 @@ export class Decoder {
     return this.#table?.[index].value
   }
 
-  /** With `mapChildren`, decoding plain data takes 1.15 times as long. */
+  /** The loops are written out here because decoding plain data takes 1.15 times as long with `mapChildren`. */
   #value(node: object, path: Path, depth: number): unknown {
     checkDepth(depth)
     if (Array.isArray(node)) {
@@ -129,7 +133,10 @@ export class Decoder {
     return this.#leftOut !== undefined && Array.isArray(node) && node.length === 1 && node[0]?.$ === 'list'
   }
 
-  /** Puts the items in the array that stood for them, which the graph may refer to already. */
+  /**
+   * Fills the placeholder array of a list that was left out. The array itself is kept, as the graph may already refer
+   * to it.
+   */
   #itemsOf(standIn: unknown[], path: Path, depth: number): unknown[] {
     const index = (standIn.pop() as Tag).v as number
     this.#leftOut?.(index, standIn, (items) => this.#value(items as unknown[], path, depth))

@@ -19,9 +19,15 @@ interface Outdated {
 
 /** Serves one decoding of one value. */
 export class Instances {
-  /** Old fields that stood in for an instance that was not made yet. The value must not keep them. */
+  /**
+   * Objects of stored fields that were used as placeholders for instances in a cycle. The finished value must not hold
+   * any of them.
+   */
   standIns: Map<object, { type: Registration; path: Path }> | undefined
-  /** False once something has been read that may be written in another way, or that the program's code has made. */
+  /**
+   * Whether encoding the value is certain to give the stored text again. An alias, a migration, a `decode` or a dropped
+   * property makes it false.
+   */
   areAsStored = true
   readonly #registry: Registry
   readonly #key: string
@@ -147,7 +153,10 @@ export class Instances {
   }
 }
 
-/** A record may be older than the entry in `omit`. Says whether it had any such property. */
+/**
+ * Removes the properties in `omit`, which a record has if it was written before they were listed. Returns whether there
+ * were any.
+ */
 function dropOmitted(instance: object, { omit }: Registration): boolean {
   if (!omit) return false
   let hadAny = false
@@ -163,7 +172,7 @@ function needsMigration(tag: Tag, type: Registration): boolean {
   return type.migrate !== undefined && (tag.version ?? 1) < type.version
 }
 
-/** Why state of this kind would make a hollow or wrong instance of the class as it is now, if it would. */
+/** Says why the stored state cannot make a sound instance of the class as it is now, or gives `undefined` if it can. */
 function mismatch(type: Registration, stored: Kind | undefined, willMigrate: boolean): string | undefined {
   const { kind, hidden } = type.classInfo
   if (type.decode) {

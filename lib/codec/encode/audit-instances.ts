@@ -9,7 +9,7 @@ interface Options {
   readonly warn: ((warning: Error) => void) | undefined
   /** Stores and reads an instance. */
   roundTrip(instance: object): object
-  /** Has an Encoder fill in its `paths` for the whole value. */
+  /** Encodes the whole value again, to fill `paths` with the path of each instance. */
   findPaths(paths: Map<object, Path>): void
 }
 
@@ -21,7 +21,7 @@ export function auditInstances(suspects: readonly Suspect[], options: Options): 
   const { key, forCacheKey, warn, roundTrip, findPaths } = options
   const pathOf = ({ instance, type, path }: Suspect): Path => {
     if (path !== ROOT) return path
-    // A walk does not know it.
+    // The StreamingEncoder keeps no paths, and gives the root for every instance.
     const paths = new Map<object, Path>()
     bestEffort(() => findPaths(paths))
     return paths.get(instance) ?? paths.get(type) ?? ROOT

@@ -1,4 +1,4 @@
-// Reads the entries of an array, an object, a Map or a Set, without any method of its own.
+// A container is an array, an object, a Map or a Set, whose entries can be cut into pages.
 
 export type ContainerKind = 'array' | 'fields' | 'map' | 'set'
 
@@ -10,8 +10,9 @@ export interface Container {
 }
 
 /**
- * Object.values shows holes and extra properties without making a string for each index, as Object.keys would.
- * As many of the one as of the other may pass, and are found as the items are written.
+ * Whether an array has no holes and no extra properties. `Object.values` shows both without making a string for each
+ * index, as `Object.keys` would. An array with as many holes as extra properties may pass, so the encoder also checks
+ * for holes as it writes the items.
  */
 export function isDense(array: unknown[]): boolean {
   const values = Object.values(array)

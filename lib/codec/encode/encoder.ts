@@ -1,4 +1,5 @@
-// Turns a whole value into linked nodes. It is slower than a Walk, but takes any shape, and knows the path to each part.
+// Turns a whole value into a graph of nodes, which `JSON.stringify` then writes. This is slower than the
+// StreamingEncoder, but it takes a value of any shape, and knows the path to each part for its errors.
 
 import { MAX_RECORD_BYTES } from '../../store/record.js'
 import type { Registry } from '../classes/registry.js'
@@ -10,7 +11,7 @@ import { Nodes, type Unwrap } from './nodes.js'
 /** V8 allows no more entries in a Map. */
 const MAX_OBJECTS = 2 ** 24
 
-/** One walk over one value. Its nodes are linked as the objects were, so they may be shared and form cycles. */
+/** Encodes one value. The nodes are linked as the objects were, so they may be shared and form cycles. */
 export class Encoder extends Nodes {
   /** The nodes that are held in more than one place. */
   shared: Set<object> | undefined
@@ -36,7 +37,7 @@ export class Encoder extends Nodes {
     return root
   }
 
-  /** Whether JSON writes `value` exactly. If so, it is counted. */
+  /** Whether JSON can write `value` exactly, with no tag. It also adds the value to `size`. */
   #isLiteral(value: unknown): boolean {
     if (typeof value === 'string') {
       this.size += value.length + 2

@@ -6,7 +6,7 @@ import { ESCAPE, MARK_BYTES } from '../text/marks.js'
 const INITIAL_BYTES = 2 ** 14
 /** From this length on, the runtime's own copy of a string beats a loop. */
 const LONG_STRING = 96
-/** The same for bytes. */
+/** From this length on, the runtime's own copy of bytes beats a loop. */
 const LONG_BYTES = 32
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are the characters that JSON escapes.
 const NEEDS_ESCAPE = /["\\\u0000-\u001f\ud800-\udfff]/
@@ -21,21 +21,27 @@ const DATE_START = toUtf8('{"$":"Date","v":"')
  */
 export type StopReason = 'too long' | 'needs graph' | 'needs pages'
 
-/** Absent while it is in use, as a getter may store another value meanwhile. */
+/** The writer to reuse. It is absent while it is in use, as a getter may store another value meanwhile. */
 let spare: JsonWriter | undefined
 
 /** Writes the tokens of JSON exactly as `JSON.stringify` spells them, as UTF-8. */
 export class JsonWriter {
   bytes: Uint8Array
   length = 0
-  /** Where each entry of the containers that are being written ends, outermost first, up to `entries`. */
+  /**
+   * The offset at which each entry ends, for all the containers that are being written, outermost first. The first
+   * `entries` elements are in use.
+   */
   ends = new Uint32Array(256)
   entries = 0
   /** Once this is set, the text is of no use, and the encoder returns without reading any more of the value. */
   stopReason: StopReason | undefined
   /** The text stops as `too long` some way past this. It is checked only when more memory is needed. */
   #maxBytes = MAX_RECORD_BYTES
-  /** For `toText`: strings that are long or not ASCII, each after its offset. They are never converted. */
+  /**
+   * Strings that are long or not ASCII, each after its offset in `bytes`. `toText` splices them in, which saves
+   * converting them to UTF-8 and back.
+   */
   #kept: (number | string)[] | undefined
   #keptLength = 0
   #isForText = false
@@ -44,7 +50,10 @@ export class JsonWriter {
     this.bytes = allocate(capacity)
   }
 
-  /** An empty writer, which may be one that was released. If it `isForText`, its bytes alone are not the text. */
+  /**
+   * Gives an empty writer, which may be one that was released. With `isForText`, `bytes` lacks some strings, so the
+   * result must be read with `toText`.
+   */
   static take(isForText = false, maxBytes = MAX_RECORD_BYTES): JsonWriter {
     const writer = spare ?? new JsonWriter()
     spare = undefined
@@ -58,7 +67,7 @@ export class JsonWriter {
     return writer
   }
 
-  /** Its bytes stay valid until the next `take`. */
+  /** Offers the writer for reuse. Its bytes stay valid until the next `take`. */
   release(): void {
     if (this.bytes.length <= 16 * INITIAL_BYTES) spare = this
   }
@@ -131,7 +140,7 @@ export class JsonWriter {
     this.length = writeUint(bytes, this.length + 2, 4, number)
   }
 
-  /** It must be finite. */
+  /** `value` must be finite. */
   number(value: number): void {
     if (value === (value & 0x7fffffff)) this.#digits(value)
     else this.ascii(`${value}`)

@@ -45,12 +45,15 @@ export class Nodes {
   /** The nodes that came from a class's `encode`. */
   encoded: Map<object, Path> | undefined
   readonly suspects: Suspect[] = []
-  /** If it is set, it gets the path of each instance that is stored by its fields, and of the first of each type. */
+  /**
+   * If this is set, it is filled with the path of each instance that is stored by its fields, and of the first instance
+   * of each type.
+   */
   paths: Map<object, Path> | undefined
   /** A lower bound on the bytes that the nodes take beside their children. */
   size = 0
   readonly forCacheKey: boolean
-  /** For an instance that is the state of another of its class, how many such came before it. */
+  /** For an instance that `encode` returned as the state of another of its class: the length of that chain so far. */
   #chainLengths: Map<object, number> | undefined
   readonly #registry: Registry
   readonly #key: string
@@ -102,7 +105,7 @@ export class Nodes {
     throw this.#refuse(path, problem)
   }
 
-  /** Takes note of an instance that is stored by its fields. */
+  /** Adds an instance that is stored by its fields to `toAudit`, if it may have other state. */
   audit(instance: object, type: Registration, path: Path): void {
     if (type.audit?.concerns(instance)) this.suspects.push({ instance, type, audit: type.audit, path })
     if (this.paths) for (const found of [instance, type]) if (!this.paths.has(found)) this.paths.set(found, path)
@@ -116,7 +119,10 @@ export class Nodes {
     return state && incompleteCacheKey(object, classInfo, type, state)
   }
 
-  /** Never in a cache key, where instances of two classes would then be the same. */
+  /**
+   * Whether to store an unregistered instance as plain data. A cache key never does, as instances of two classes could
+   * then give the same key.
+   */
   #isPlain(object: object, classInfo: ClassInfo): boolean {
     const isMeant = !this.forCacheKey && this.#registry.storesPlain(object, classInfo)
     return isMeant && !isEnvironment(object) && hasPlainForm(object, classInfo)
@@ -189,7 +195,7 @@ function copyObject(object: object): object {
   return isTag(fields) ? { $: 'Object', props: fields } : fields
 }
 
-/** Which property made a copy of `object` fail, if any did. */
+/** The name of the first property whose getter throws, if any does. */
 function throwingGetter(object: object, type: Registration | undefined): string | undefined {
   let current: string | undefined
   try {

@@ -1,12 +1,12 @@
 /** Up to this many objects are kept in a list. With a Set, encoding a small record takes 1.05 to 1.1 times as long. */
 const LIST_LIMIT = 24
 
-/** The objects that a walk has met. Past the 16 million that V8 allows in a Set, it throws. */
+/** The objects that an encoder has met. Adding more than the 16 million that V8 allows in a Set throws. */
 export class SeenObjects {
   readonly #list: object[] = []
   #set: Set<object> | undefined
 
-  /** Says whether `object` is a new one. */
+  /** Returns whether `object` is new. */
   add(object: object): boolean {
     const set = this.#set
     if (set) return set.size < set.add(object).size

@@ -4,8 +4,8 @@ import { KINDS } from '../built-ins/kinds.js'
 import { isObject, isTag, mapChildren, type Tag, WRITE_DEPTH } from '../text/tags.js'
 
 /**
- * The `graph` tag for linked nodes, which it takes apart, and the attachments in the order of its text. If `root` is a
- * graph already, its entries keep their places.
+ * Turns linked nodes into a `graph` tag, changing the nodes in place. Also gives the attachments in the order of the
+ * new text. If `root` is a graph already, its entries keep their indexes.
  */
 export function withSideTable(
   root: object,

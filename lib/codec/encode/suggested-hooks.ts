@@ -1,4 +1,5 @@
-// Writes the entry of `types`, with `encode` and `decode`, for a class whose fields are not all of its state.
+// Writes the code that an error message suggests for a class whose fields are not all of its state: an entry of
+// `types`, with `encode` and `decode`.
 
 import { bestEffort } from '../../errors.js'
 import type { ClassInfo } from '../classes/class-info.js'
@@ -12,7 +13,7 @@ type Hooks = [encode: string, decode: string]
 
 interface Subject {
   readonly instance: Fields
-  /** How the program writes the class. */
+  /** The name of the class in the program's source. */
   readonly name: string
   readonly Class: (new (...args: unknown[]) => object) & { from?(text: string): object }
   readonly unstored: readonly PropertyKey[]
@@ -20,7 +21,10 @@ interface Subject {
 
 export const IDENTIFIER = /^[A-Za-z_$][\w$]*$/
 
-/** Where the class shows no way to be rebuilt, the snippet does not compile until it is filled in. */
+/**
+ * If no way to rebuild the instance is found, the snippet has a blank for the user to fill in, and does not compile
+ * without that.
+ */
 export function snippetFor(instance: object, classInfo: ClassInfo, typeName = classInfo.name): string {
   const name = IDENTIFIER.test(classInfo.name) ? classInfo.name : typeName
   const Class = Object.getPrototypeOf(instance).constructor
@@ -38,7 +42,8 @@ export function snippetFor(instance: object, classInfo: ClassInfo, typeName = cl
   return `{ types: { ${label}: { class: ${name}, encode: ${encode}, decode: ${decode} } } }`
 }
 
-// A constructor can do anything, so only inert ones, and those of errors and of values with a text form, are tried out.
+// Each function below tests one way to rebuild an instance. A constructor can have any side effect, so they call one
+// only if it is inert, or belongs to an error or to a value with a text form.
 
 function asText({ instance, name, Class }: Subject): Hooks | undefined {
   const text: unknown = typeof instance.toJSON === 'function' && instance.toJSON()
@@ -65,7 +70,8 @@ function asProperties({ instance, name, Class, unstored }: Subject): Hooks | und
   const encode = '(x) => Object.fromEntries(Reflect.ownKeys(x).map((key) => [String(key), x[key]]))'
   const symbols = unstored.filter((key) => typeof key === 'symbol')
   if (symbols.length > 0) {
-    // Only an instance can show a class's own symbols, so a new one must have them all, each under a name of its own.
+    // The suggested `decode` can get the class's private symbols only from a new instance. So a new instance must have
+    // all of them, each with a different description.
     const blank = hasInertConstructor(Object.getPrototypeOf(instance)) ? new Class() : {}
     const names = new Set(symbols.filter((symbol) => Object.hasOwn(blank, symbol)).map(String))
     if (names.size < symbols.length) return undefined

@@ -13,18 +13,23 @@ import { type Container, type ContainerKind, isDense, isEnumerable } from './con
 import type { JsonWriter } from './json-writer.js'
 import { Nodes, type Suspect, type Unwrap } from './nodes.js'
 
-/** What a pager wrote on meeting an object: nothing, a label, or a reference that takes the object's place. */
+/** What a pager wrote for an object: nothing, a label before it, or a reference in its place. */
 export type Meeting = 'plain' | 'labelled' | 'reference'
 
-/** Writes, for a walk, the marks for objects that are shared and for parts that are large. */
+/**
+ * Decides, for a StreamingEncoder, what goes into pages. It writes the marks for shared objects and for large parts.
+ */
 export interface Pager {
   /** A part of more bytes than this is large. */
   readonly limit: number
-  /** `given` is the form in which its holder has it, which may be a proxy. */
+  /** Called before each object is written. `given` is the object as its container holds it, which may be a proxy. */
   meet(object: object, depth: number, given: object): Meeting
-  /** Writes a mark for the entries of a container, if it has them in pages already. Says whether it did. */
+  /** If the entries of `container` are in pages already, writes a link to those and returns true. */
   link?(container: Container, walk: Walk): boolean
-  /** Takes the large run of entries that was just written from `start`, the first of which is `firstEntry`. */
+  /**
+   * Called after a large container's entries were written, from the byte `start` and the entry `firstEntry` on, to move
+   * them into pages. `container` is absent if the entries came from a copy, and cannot be read again.
+   */
   cut(start: number, firstEntry: number, container: Container | undefined, walk: Walk): void
   longString(text: string): void
   attach(bytes: Uint8Array, source: object): void
@@ -36,9 +41,9 @@ const isOwn = Object.prototype.hasOwnProperty
 const NO_SUSPECTS: readonly Suspect[] = []
 
 export class Walk {
-  /** How many objects the one that is being written is in, itself included. */
+  /** The depth of the object that is being written. The root has depth 1. */
   depth = 0
-  /** Whether that is in what a class's `encode` returned. */
+  /** Whether the object that is being written is inside the state that a class's `encode` returned. */
   isInState = false
   readonly #out: JsonWriter
   readonly #pager: Pager
@@ -103,7 +108,8 @@ export class Walk {
     }
     const meeting = this.#pager.meet(object, this.depth + 1, value)
     if (meeting === 'reference') {
-      // It may close a cycle through `decode`, and only a trial with the whole value shows whether that works.
+      // The reference may close a cycle through a class's `decode`. Only a round trip of the whole value shows whether
+      // that works.
       if (this.isInState) this.#out.stop('needs graph')
       return
     }
@@ -171,7 +177,10 @@ export class Walk {
     return true
   }
 
-  /** With `isOriginal`, `content` is the program's object. Otherwise it is from a node: its fields, or a list. */
+  /**
+   * With `isOriginal`, `content` is the program's own object. Otherwise it is a copy from a node: an object of fields,
+   * or a list of entries.
+   */
   #container(kind: ContainerKind, content: object, isOriginal: boolean, omit: Container['omit']): void {
     const out = this.#out
     out.code(kind === 'fields' ? OPEN_OBJECT : OPEN_LIST)
@@ -213,7 +222,7 @@ export class Walk {
   #fields(fields: Fields, omit: Container['omit']): void {
     let isFirst = true
     for (const name in fields) {
-      // Within `for…in`, the engine answers this form for nothing, and not `Object.hasOwn`.
+      // Inside `for…in`, V8 optimises `hasOwnProperty.call` away, but not `Object.hasOwn`.
       if (!isOwn.call(fields, name) || omit?.has(name)) continue
       this.#field(name, fields[name], isFirst)
       if (this.#out.stopReason) return
@@ -254,7 +263,7 @@ export class Walk {
     }
   }
 
-  /** A node has the object's own values in it. */
+  /** Writes a node from the NodeFactory. Its children are still the program's values. */
   #node(node: object, object: object): void {
     if (Array.isArray(node)) this.#container('array', node, false, undefined)
     else if (isTag(node)) this.#tag(node, object)

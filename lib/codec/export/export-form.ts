@@ -72,7 +72,8 @@ export function fromExportForm(json: unknown, key: string): Payload {
   if (reader.deepest <= WRITE_DEPTH && !mayHaveTags(payload.text)) return payload
   const decoder = new Decoder(payload.blobs, undefined)
   const value = checked(key, () => decoder.run(JSON.parse(payload.text)))
-  // There are many ways to write a value by hand, and autosave relies on the one that the encoder takes.
+  // Hand-written text can spell one value in many ways. Autosave compares texts, so the value is stored as the encoder
+  // spells it.
   if (!decoder.metUnavailable && !mayChangeWhenRead(payload)) return new Codec({}).encode(value, key)
   if (reader.deepest <= WRITE_DEPTH) return payload
   // A tag is up to three levels of JSON, so deep text that stayed as it is could be too deep to import again.

@@ -1,11 +1,12 @@
-// A shelf's secret vouches for whatever is stored in it, so code from elsewhere has to be stopped on its way in.
+// A shelf with a secret trusts every function that is stored in it. So a function in imported data has to be refused
+// before it is stored.
 
 import { advice } from '../../advice.js'
 import type { Payload } from '../../store/record.js'
 import { childPath, type Path, ROOT, valueError } from '../text/path.js'
 import { FUNCTION, isObject, isTag, mapChildren } from '../text/tags.js'
 
-/** The tag's name as it is, or an escape that could be one of its letters. */
+/** Matches the name of the tag, or a JSON escape that could spell one of its letters. */
 const MAY_HAVE_FUNCTION = new RegExp(`"${FUNCTION}"|\\\\u00[67]`)
 
 /**

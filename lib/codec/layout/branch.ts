@@ -13,12 +13,12 @@ export const NO_PAGE: Page = { bytes: new Uint8Array(0), pages: [], size: 0, nam
 /** Where one object, or one long string, is written. */
 export class Place {
   readonly value: object | string
-  /** Absent while its page is being encoded again. */
+  /** The run in whose page it is written. Absent while that page is being encoded again. */
   run: Run | undefined
   exposure: Exposure = 0
   /** Set for an object that is held in several places, with the runs that have referred to it. Some may be retired. */
   shared: { readonly label: number; referrers: Run[]; pruneAt: number } | undefined
-  /** Its own pages, if it is large. */
+  /** The pages of its own entries or text, if it is large. */
   pages: Branch | Page | undefined
 
   constructor(value: object | string, run?: Run) {
@@ -27,13 +27,13 @@ export class Place {
     run?.places.push(this)
   }
 
-  /** Each run that has referred to it and is not retired, once. */
+  /** The runs that have referred to this object and are not retired, without duplicates. */
   referrers(): Run[] {
     return this.shared ? [...new Set(this.shared.referrers)].filter(({ isRetired }) => !isRetired) : []
   }
 }
 
-/** The entries of one page: the least that is encoded again. */
+/** The entries of a container that are in one page. A run is the smallest unit that is encoded again. */
 export class Run implements Node {
   /** Absent for the root. */
   branch: Branch | undefined
@@ -42,11 +42,16 @@ export class Run implements Node {
   parent: List | undefined
   previous: Run | undefined
   next: Run | undefined
-  /** The keys or members of its entries, unless they are those of an array. */
+  /** The keys or members of the entries. The list is empty for an array. */
   keys: unknown[] = []
-  /** Where it began among the integer keys of an object. */
+  /**
+   * For an object, the `rankOf` the first key when the run was encoded. It says which run a new integer key belongs in.
+   */
   rank = Number.POSITIVE_INFINITY
-  /** Of the objects in it, all that the program has been given, or that have been encoded. */
+  /**
+   * The places of the objects in this run. An object has a place only once the program has been given it, or it has
+   * been encoded.
+   */
   places: Place[] = []
   exposure: Exposure = 0
   isRetired = false
@@ -57,7 +62,10 @@ export class Run implements Node {
     this.count = count
   }
 
-  /** A shared object may go on listing it, so it must keep no other run or page in memory. */
+  /**
+   * Takes the run out of use. A shared object may still list it as a referrer, so it lets go of all other runs and
+   * pages.
+   */
   retire(): void {
     this.isRetired = true
     this.branch = this.parent = this.previous = this.next = undefined
@@ -72,21 +80,24 @@ export type BranchContent = Container | { readonly kind: 'binary' }
 export class Branch {
   readonly place: Place
   readonly content: BranchContent
-  /** The deepest that it may lie without its pages being encoded again, and whether that may be in a class's state. */
+  /**
+   * The depth at which the container was encoded, and whether that was inside the state from a class's `encode`. If it
+   * moves deeper, or into such state, its pages must be encoded again.
+   */
   readonly depth: number
   readonly isInState: boolean
   top!: List
   first!: Run
   last!: Run
-  /** What all its runs have at least. */
+  /** The lowest exposure of any of its runs. */
   exposure: Exposure = 0
-  /** Whether it has changed in a way that the runs do not follow. */
+  /** Set once the container has changed in a way that the runs cannot track. All of it is then encoded again. */
   isBroken = false
   /** The runs that are being encoded again. */
   readonly open = new Set<Run>()
-  /** The last round of encoding that came to it. */
+  /** The number of the last round of encoding that visited this branch. */
   round = 0
-  /** Built when it is first needed. */
+  /** The run that holds each key. It is built when it is first needed. */
   #runsByKey: Map<unknown, Run> | undefined
 
   constructor(place: Place, content: BranchContent, at: { readonly depth: number; readonly isInState: boolean }) {
@@ -97,7 +108,7 @@ export class Branch {
     place.pages = this
   }
 
-  /** Takes its first runs, which are the leaves of `top`. */
+  /** Sets the initial runs, which are the leaves of `top`. */
   start(runs: readonly Run[], top: List): void {
     this.top = top
     this.#chain(undefined, runs, undefined)
@@ -127,7 +138,10 @@ export class Branch {
     return index < this.top.count ? this.#runAt(index)[0] : undefined
   }
 
-  /** Follows a change that has just been made under one key. Gives the runs that it touched, or breaks. */
+  /**
+   * Updates the runs after the entry under `key` was set or deleted, and gives the runs that must be encoded again. A
+   * change that it cannot track marks the branch as broken.
+   */
   edited(key: unknown): Run[] {
     const { content, top } = this
     if (content.kind === 'binary') return this.break()
@@ -171,7 +185,7 @@ export class Branch {
     return [this.first]
   }
 
-  /** Whether the open runs, or with `inFull` all, still list the container's entries. */
+  /** Whether the open runs still agree with the container's entries. With `inFull`, it checks all runs. */
   matches(inFull: boolean): boolean {
     const { content, top } = this
     if (this.isBroken || content.kind === 'binary') return !this.isBroken
@@ -188,7 +202,7 @@ export class Branch {
     return at === keys.length
   }
 
-  /** The open runs, with those that follow each other together. */
+  /** The open runs, in groups of consecutive ones. */
   stretches(): Run[][] {
     const stretches: Run[][] = []
     for (const first of this.open) {
@@ -200,7 +214,7 @@ export class Branch {
     return stretches
   }
 
-  /** Deals `keys` out to the new ones among `runs`, by their counts. */
+  /** Distributes `keys` over `runs` by their counts. A run that has keys already keeps them. */
   assignKeys(runs: readonly Run[], keys: readonly unknown[]): void {
     if (this.content.kind === 'array' || this.content.kind === 'binary') return
     if (countOf(runs) !== keys.length) throw new Error('the container changed while it was read')
@@ -215,7 +229,7 @@ export class Branch {
     }
   }
 
-  /** Puts `runs` in place of a stretch. Those of the `old` ones that are not among them must be retired. */
+  /** Replaces the consecutive runs `old` with `runs`. Each old run that is not kept must have `isRetired` set. */
   replace(old: readonly Run[], runs: readonly Run[], maker: PageMaker): void {
     let lists = new Set(old.map(({ parent }) => parent as List))
     for (const [at, run] of runs.entries()) {
@@ -235,7 +249,10 @@ export class Branch {
     }
   }
 
-  /** Gives the parent, if that must then be renewed too. */
+  /**
+   * Remakes the page of a list whose children have changed, and splits the list if it is too long. Gives its parent if
+   * that must now be remade too.
+   */
   #renew(list: List, maker: PageMaker): List | undefined {
     const { children, parent, page } = list
     const hasEntries = this.content.kind !== 'binary'

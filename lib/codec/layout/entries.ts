@@ -2,7 +2,7 @@
 
 import { type Container, isEnumerable } from '../encode/containers.js'
 
-/** None for an array. */
+/** The keys or members of a container. The list is empty for an array. */
 export function keysOf({ kind, source, omit }: Container): unknown[] {
   if (kind === 'array') return []
   if (kind === 'map') return [...Map.prototype.keys.call(source)]
@@ -10,13 +10,16 @@ export function keysOf({ kind, source, omit }: Container): unknown[] {
   return omit ? Object.keys(source).filter((name) => !omit.has(name)) : Object.keys(source)
 }
 
-/** The index that a property name is, or Infinity. */
+/**
+ * The array index that a property name stands for, or Infinity for any other name. Objects list their keys in this
+ * order.
+ */
 export function rankOf(name: unknown): number {
   const index = typeof name === 'string' ? Number(name) >>> 0 : -1
   return index < 2 ** 32 - 1 && `${index}` === name ? index : Number.POSITIVE_INFINITY
 }
 
-/** Absent for an object, whose keys would have to be listed. */
+/** The number of entries. It is `undefined` for an object, whose keys would have to be listed. */
 export function sizeOf({ kind, source }: Container): number | undefined {
   if (kind === 'fields') return undefined
   return kind === 'array'

@@ -1,16 +1,22 @@
 /**
- * How a part of a value could change without a word: not at all (0), by unusual means (1), through the program's own
- * reference to it (2), or in the ordinary course of things, as binary data does (3).
+ * How an object could change without a proxy seeing it. The higher the exposure, the more often its page is compared.
+ * - 0: it cannot.
+ * - `UNGUARDED`: only by unusual means, such as `Map.prototype.set.call`.
+ * - `ALIASED`: through a reference that the program kept when it put the object in.
+ * - `EXPOSED`: in ordinary use, as binary data does.
  */
 export type Exposure = 0 | 1 | 2 | 3
 export const [UNGUARDED, ALIASED, EXPOSED] = [1, 2, 3] as const
 
 /** What is known of how the program holds the objects of a value. */
 export interface Exposures {
-  /** What follows from what the program has been given of an object, or has put in. */
+  /** The exposure that `object` has because the program was given it, or put it in. */
   of(object: object): Exposure
-  /** What an object has from being in one with the exposure `around`. That is less if it is there as a proxy. */
+  /**
+   * The exposure that a child inherits from a container with the exposure `around`. It is lower if the container holds
+   * the child as a proxy.
+   */
   within(around: Exposure, given: object): Exposure
-  /** What every object has in a layout that is made afresh, and knows nothing of where they have been. */
+  /** The lowest exposure of any object in a new layout, which does not know the history of the objects. */
   floor(): Exposure
 }

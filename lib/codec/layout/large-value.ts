@@ -13,16 +13,20 @@ import { Round } from './round.js'
 import { Tracing } from './tracing.js'
 
 /**
- * Where to look for edits beside those that were reported, and those to binary data: nowhere, in the next few pages
- * that have the program's own objects, in all of those, or wherever there could be any.
+ * Which pages a save encodes again to look for edits:
+ * - `reported`: those with an edit that a proxy reported, and those that are `EXPOSED`, as binary data is.
+ * - `some own`: also the next few that hold `ALIASED` objects, which the program put in and may still refer to.
+ * - `own`: also all that hold such objects.
+ * - `all`: every page that could have changed.
  */
 export type Search = 'reported' | 'some own' | 'own' | 'all'
 
-/** What an encoder is told of the objects of its value. */
+/** The methods by which proxies tell a layout what the program does with the value. */
 export type Tracking = Pick<Layout, 'gave' | 'changed' | 'spliced' | 'replaced' | 'expose' | 'exposeShared'>
 
+/** The lowest exposure of the runs that each search encodes again. */
 const LEAST: Record<Search, Exposure> = { reported: EXPOSED, 'some own': EXPOSED, own: ALIASED, all: UNGUARDED }
-/** About a millisecond's worth. */
+/** Encoding this many runs takes about a millisecond. */
 const RUNS_PER_POLL = 8
 const OWN_RUNS_PER_SAVE = 4
 /** Past this many rounds it is quicker to start afresh. */
@@ -30,7 +34,7 @@ const MAX_ROUNDS = 16
 
 /** Encodes one large live value again and again, at the cost of what has changed in it. */
 export class LargeValue {
-  /** How many bytes the last search has encoded only because no layout could follow them. */
+  /** How many bytes the last search had to encode because the layout cannot track edits inside them. */
   bytesUnfollowed = 0
   readonly #codec: Codec
   readonly #value: object
@@ -38,16 +42,19 @@ export class LargeValue {
   readonly #maker: PageMaker
   readonly #exposures: Exposures
   #layout: Layout | undefined
-  /** The content that it last gave. It is the layout's, or one with the same meaning. */
+  /** The content from the last search or read. It is the layout's content, or one that decodes to the same value. */
   #content: Content | undefined
-  /** The baseline that it was last compared with. */
+  /** The baseline that the last search compared with. */
   #compared: Content | undefined
   /** Whether the program has been seen to edit through its own references. */
   #editsOwn = false
   /** Whether the search that is running is certain of an edit. */
   #hasEdits = false
   #isEncoding = false
-  /** Whether the program's own code has used the value while it was being encoded. The layout has missed that. */
+  /**
+   * Set if the program's code, such as a getter, used the value while it was being encoded. The layout may have missed
+   * an edit, and is dropped.
+   */
   #wasDisturbed = false
 
   constructor(codec: Codec, value: object, key: string, maker: PageMaker, exposures: Exposures) {
@@ -58,18 +65,21 @@ export class LargeValue {
     this.#exposures = exposures
   }
 
-  /** Absent while it would encode the whole value anyway. */
+  /** Absent while there is no layout, in which case the next search encodes the whole value anyway. */
   get tracking(): Tracking | undefined {
     this.#wasDisturbed ||= this.#isEncoding
     return this.#layout
   }
 
-  /** Whether it has objects of the program's own that a search for what was reported passes over. */
+  /** Whether the value holds `ALIASED` objects, whose edits a `reported` search may miss. */
   get hasOwnObjects(): boolean {
     return (this.#layout?.ownRuns ?? 0) > 0
   }
 
-  /** Takes on the pages that the value was just read from. If it cannot, the first search encodes it all. */
+  /**
+   * Builds the layout from the pages that the value was just read from. If that fails, the first search encodes the
+   * whole value.
+   */
   trace(content: Paged, shared: ReadonlyMap<number, object>): void {
     const layout = new Layout(this.#value, this.#codec.unwrap)
     const out = JsonWriter.take()
@@ -83,7 +93,7 @@ export class LargeValue {
     this.#content = content
   }
 
-  /** The value's content, unless that is `baseline`. Throws if it cannot be stored. */
+  /** Gives the value's content, or `undefined` if it equals `baseline`. Throws if the value cannot be stored. */
   changes(baseline: Content | undefined, search: Search): Content | undefined {
     const isKnown = baseline === this.#content || baseline === this.#compared
     this.#isEncoding = true
@@ -107,14 +117,15 @@ export class LargeValue {
     if (!layout) return undefined
     const before = layout.content
     this.#hasEdits = layout.edited.size > 0
-    // An edit to an own object should be saved with a reported one from the same moment, unless that costs too much.
+    // An edit through the program's own reference should be saved together with a reported edit from the same moment,
+    // unless looking for it costs too much.
     const takesOwn = search === 'reported' && (this.#editsOwn || layout.ownRuns <= OWN_RUNS_PER_SAVE)
     if (!this.#update(layout, takesOwn ? ALIASED : LEAST[search])) return undefined
     if (search === 'some own' && !this.#poll(layout)) return undefined
     const { content } = layout
     if (content === before) return this.#content
     if (content.pages.length === 0 || content.size < LARGE_BYTES / 2) return undefined
-    // Which of its places a shared object is written in can change when nothing else has.
+    // A shared object may now be written at another of its places, which changes the pages but not the value.
     return !this.#hasEdits && layout.labels.any && this.#content && sameContent(content, this.#content)
       ? this.#content
       : content
@@ -142,7 +153,10 @@ export class LargeValue {
     return join(layout.content)
   }
 
-  /** Encodes what is due, and all of the `least` exposure. Says whether it could, and otherwise drops the layout. */
+  /**
+   * Encodes the runs that are due, and all whose exposure is `least` or more. If that fails, it drops the layout and
+   * returns false.
+   */
   #update(layout: Layout, least: Exposure | undefined): boolean {
     this.#layout = undefined
     if (least) layout.lookAt(least)

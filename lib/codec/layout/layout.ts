@@ -7,9 +7,9 @@ import { Branch, NO_PAGE, Place, Run } from './branch.js'
 import { ALIASED, EXPOSED, type Exposure } from './exposure.js'
 
 /**
- * It does not list every object of a value that has been read, as that would take longer than reading it. An object
- * gets its place when the program is given it, or when its page is encoded. Until then it cannot be edited, or put
- * anywhere else, but through an object that is exposed.
+ * A layout does not list every object of a value that was read, as that would take longer than reading it. An object
+ * gets its place when the program is given it, or when its page is encoded. Until then, the program can reach it only
+ * through an exposed object, whose page is compared anyway.
  */
 export class Layout {
   readonly value: object
@@ -18,13 +18,16 @@ export class Layout {
   readonly labels: Labels
   /** The runs that are known to have edits. */
   readonly edited = new Set<Run>()
-  /** Others that are to be encoded next time. */
+  /** Runs that may have no edits, but are to be encoded in the next round. */
   readonly due = new Set<Run>()
-  /** Shared objects whose page has dropped them, and that are to be written where they are referred to. */
+  /**
+   * Shared objects that were removed from the page in which they were written. Each must now be written in a page that
+   * refers to it.
+   */
   orphans: Place[] = []
-  /** The exposure that every object has at least. */
+  /** The lowest exposure of any object in this value. */
   floor: Exposure = 0
-  /** By exposure, the runs that may have edits that nobody reports. */
+  /** The runs that may have unreported edits, indexed by their exposure. */
   readonly #suspects = [new Set<Run>(), new Set<Run>(), new Set<Run>(), new Set<Run>()]
   #turn: Iterator<Run> | undefined
 
@@ -74,7 +77,7 @@ export class Layout {
     this.#follow(object, (branch) => branch.break())
   }
 
-  /** Says that `object`, and all that is in it, could from now on change without a word. */
+  /** Says that `object`, and everything in it, could from now on change without a proxy seeing it. */
   expose(object: object, exposure: Exposure): void {
     const place = this.places.get(object)
     if (!place?.run || place.exposure >= exposure) return
@@ -97,7 +100,7 @@ export class Layout {
     else for (const { shared, value } of this.places.values()) if (shared) this.expose(value as object, exposure)
   }
 
-  /** How many runs have the program's own objects. */
+  /** How many runs hold `ALIASED` objects. */
   get ownRuns(): number {
     return this.#suspects[ALIASED].size
   }
@@ -110,7 +113,7 @@ export class Layout {
   }
 
   suspectAll(branch: Branch, given: Exposure): void {
-    // Binary data cannot be edited in any other way, and is quick to compare.
+    // No proxy ever sees an edit to binary data, and it is quick to compare, so every save compares it.
     const exposure = given === ALIASED && branch.content.kind === 'binary' ? EXPOSED : given
     if (exposure <= branch.exposure) return
     branch.exposure = exposure
@@ -122,12 +125,12 @@ export class Layout {
     run.exposure = 0
   }
 
-  /** Has every run encoded next time that has this exposure or more. */
+  /** Makes every run due that has this exposure or a higher one. */
   lookAt(exposure: Exposure): void {
     for (const runs of this.#suspects.slice(exposure)) for (const run of runs) this.due.add(run)
   }
 
-  /** Has the next few runs with the program's own objects encoded next time, in turn. */
+  /** Makes the next `count` of the `ALIASED` runs due. Repeated calls go round all of them. */
   lookAtNext(count: number): void {
     const runs = this.#suspects[ALIASED]
     for (let left = Math.min(count, runs.size); left > 0; ) {

@@ -13,9 +13,12 @@ import type { Exposure, Exposures } from './exposure.js'
 import type { Layout } from './layout.js'
 
 export interface Scrutiny {
-  /** The least exposure for which a run is looked at now, and not only suspected from now on. */
+  /** Runs with this exposure or a higher one are compared during this search. Others are left for a later search. */
   readonly least: Exposure
-  /** Whether to go through all the keys of an exposed container whose first run is due. */
+  /**
+   * Whether this is a poll, which checks all the keys of an exposed container when it comes to the container's first
+   * run.
+   */
   readonly isPoll: boolean
   readonly exposures: Exposures
 }
@@ -23,12 +26,15 @@ export interface Scrutiny {
 let rounds = 0
 
 /**
- * One round may leave runs due for another: one with an object that has turned out to be shared and lacks its label,
- * one that must take over a shared object, and those in what has turned out to be exposed. If it throws or the text is
- * left unfinished, the layout is of no more use.
+ * One pass over the runs that are due. It may leave runs due for another round:
+ * - a run with an object that has turned out to be shared, and has no label yet;
+ * - a run that must now write a shared object in full;
+ * - the runs of a container that has turned out to be exposed.
+ *
+ * If a round throws or leaves its text unfinished, the layout must be dropped.
  */
 export class Round extends PageCutter implements Pager {
-  /** How much it has written of containers whose entries no layout follows. */
+  /** How many bytes it has written for large containers whose entries the layout cannot track. */
   bytesUnfollowed = 0
   /** Whether the value is certain to have changed, and not only the places where its shared objects are written. */
   foundEdit = false
@@ -37,12 +43,12 @@ export class Round extends PageCutter implements Pager {
   readonly #number = ++rounds
   readonly #written = new Placed<Place>()
   readonly #referred = new Placed<Place>()
-  /** By depth, that of each object which the walk is in. */
+  /** The exposure of each object that the encoder is inside, indexed by depth. */
   readonly #exposures: Exposure[] = [0]
   /** The places that have lost their runs in this round. */
   readonly #released: Place[]
   readonly #unlabelled: Place[] = []
-  /** Those that are written elsewhere, and have been met in something more exposed. */
+  /** Places that are written in another run, and whose exposure rose when this round met a reference to them. */
   readonly #raised: Place[] = []
 
   constructor(layout: Layout, out: JsonWriter, maker: PageMaker, scrutiny: Scrutiny) {
@@ -124,7 +130,8 @@ export class Round extends PageCutter implements Pager {
 
   cut(start: number, firstEntry: number, container: Container | undefined, walk: Walk): void {
     if (!container) {
-      // Its pages are made again whenever the run that it is in is, which stays the place of all its objects.
+      // These entries get no branch. Their objects stay in the enclosing run, and their pages are made again whenever
+      // that run is encoded.
       this.bytesUnfollowed += this.out.length - start
       this.cutEntries(start, firstEntry)
       for (const found of [this.#written, this.#referred])
@@ -162,11 +169,14 @@ export class Round extends PageCutter implements Pager {
     this.linkToBinary(branch.top.page)
   }
 
-  /** All are opened before any is encoded, so that an object which has moved is not taken to be in two places. */
+  /**
+   * Opens all due runs before any is encoded, so that an object which has moved between two of them is not taken to be
+   * shared.
+   */
   #openDueRuns(): void {
     const { edited, due, root } = this.#layout
     const { least, isPoll } = this.#scrutiny
-    // With the run after an edit, a page that has become small can join it.
+    // The run after each edited one is opened too, so that a page which has become small can merge with it.
     const open = new Set([root, ...due, ...edited, ...[...edited].flatMap(({ next }) => next ?? [])])
     due.clear()
     edited.clear()
@@ -184,7 +194,9 @@ export class Round extends PageCutter implements Pager {
     }
   }
 
-  /** Until its page is cut, the root stands in for its run. */
+  /**
+   * Notes that `place` is written here. Its run is not known until the page is cut, so it has the root run until then.
+   */
   #claim(place: Place): void {
     place.run = this.#layout.root
     this.#written.add(place, this.out.length)
@@ -290,7 +302,10 @@ export class Round extends PageCutter implements Pager {
     }
   }
 
-  /** For an object that is no longer written anywhere. */
+  /**
+   * Handles an object that is no longer written in any page. If a run still refers to it, that run becomes due and will
+   * write it in full. Otherwise the object is forgotten.
+   */
   #rehome(place: Place): void {
     const layout = this.#layout
     const { shared } = place

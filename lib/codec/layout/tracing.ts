@@ -14,7 +14,7 @@ import type { Layout } from './layout.js'
 const QUOTE = 0x22
 
 export class Tracing implements Pager {
-  /** Every string is offered, and nothing that the stored text has in line is cut. */
+  /** With a limit of 0, every string goes to `longString`. The stored text says whether it has pages. */
   readonly limit = 0
   readonly #layout: Layout
   readonly #out: JsonWriter

@@ -1,13 +1,15 @@
-// Where pages end. That goes by the content just before the place, and not by position, so that an insertion leaves
-// the pages after it as they were.
+// Content-defined chunking. Where a page ends depends on the bytes just before that point, and not on its position, so
+// an insertion leaves the pages after it as they were.
 
 import type { Page } from '../../store/page.js'
 import type { JsonWriter } from '../encode/json-writer.js'
 import { MAX_BYTES, MAX_LIST, MIN_BYTES, MIN_LIST, SPREAD_BYTES, SPREAD_LIST } from './sizes.js'
 
-/** Short entries have too few values to choose among, so this many bytes are looked at. */
+/** At least this many bytes are hashed, as a short entry alone has too few possible values. */
 const WINDOW_BYTES = 16
-/** The pages of a string are this many times those of entries, as nothing in it is encoded again in part. */
+/**
+ * The pages of a string are this many times as large as pages of entries, as a string is never encoded again in part.
+ */
 const TEXT_SCALE = 2
 
 export function mix(hash: number, value: number): number {
@@ -15,7 +17,10 @@ export function mix(hash: number, value: number): number {
   return product ^ (product >>> 15)
 }
 
-/** The entry after the last of the page that starts at the byte `start`, with the entry `first`. */
+/**
+ * For a page that starts at the byte `start` with the entry `first`, gives the index of the first entry of the next
+ * page.
+ */
 export function endOfEntries({ bytes, ends, entries }: JsonWriter, start: number, first: number, seed: number): number {
   for (let entry = first, entryStart = start; entry < entries; entryStart = ends[entry++] + 1) {
     const end = ends[entry]
@@ -42,7 +47,7 @@ export function endOfText(bytes: Uint8Array, start: number, end: number, seed: n
   return last
 }
 
-/** `items` in the groups that each make a list. */
+/** Splits `items` into groups, each of which becomes one list of pages. The boundaries depend on the pages' names. */
 export function grouped<Item extends { readonly page: Page }>(items: readonly Item[]): Item[][] {
   const groups: Item[][] = [[]]
   for (const [at, item] of items.entries()) {

@@ -11,37 +11,46 @@ import { leavesOf } from './lists.js'
 export interface Joined extends Payload {
   /** The label of each entry of the graph, if the text is one. */
   readonly labels: readonly (number | undefined)[]
-  /** For each list that was left out, the texts of its items, some at a time. */
+  /** For each list that was left out, the text of its items, page by page. */
   readonly lists: readonly (readonly Uint8Array[])[]
 }
 
 const OPEN_LIST = 0x5b
-/** In place of a mark's letter: for the end of a page, and for a list that is left out. */
+/**
+ * Values that take the place of a mark's letter: `NONE` at the end of a page, and `LIST` for a list that is left out.
+ */
 const [NONE, LIST] = [0, 1]
-/** More than any mark grows by. */
+/** No mark takes more bytes than this once it is replaced by JSON. */
 const MARK_TEXT_BYTES = 32
 
 /**
- * Throws `Malformed`. Its attachments are to be decoded once: large ones become the memory of their objects.
- * With `leavesLists`, a JSON array whose pages have no marks is written `[{"$":"list","v":INDEX}]`.
+ * Throws `Malformed`. The result may be decoded only once, as its large attachments become the memory of the decoded
+ * objects. With `leavesLists`, a JSON array whose pages have no marks is left out, and is written as
+ * `[{"$":"list","v":INDEX}]`.
  */
 export function join(tree: Paged, leavesLists = false): Joined {
   return new Joining(tree, leavesLists).run()
 }
 
-/** Takes the text as a row of pieces, each of which ends at a mark or with its page. */
+/**
+ * Splits the text into pieces, each of which ends at a mark or at the end of its page. The arrays below are indexed by
+ * piece.
+ */
 class Joining {
   readonly #sources: Uint8Array[] = []
   readonly #starts: number[] = []
   readonly #ends: number[] = []
   readonly #letters: number[] = []
-  /** The number of each mark. That of a label is instead the piece that ends it, whose mark has the label. */
+  /**
+   * The number in each piece's mark. For a `LABEL` mark it is instead the index of the piece with the matching
+   * `END_LABEL`, and that piece's number is the label.
+   */
   readonly #numbers: number[] = []
   #textBytes = 0
   readonly #attachments: Uint8Array[] = []
   readonly #lists: Uint8Array[][] = []
   readonly #leavesLists: boolean
-  /** By label, the piece with its mark. */
+  /** For each label, the piece that ends with its `LABEL` mark. */
   readonly #labelled = new Map<number, number>()
   readonly #open: number[] = []
 

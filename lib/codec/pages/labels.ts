@@ -6,7 +6,7 @@ import type { Unwrap } from '../encode/nodes.js'
 import { isObject } from '../text/tags.js'
 import { mix } from './boundaries.js'
 
-/** Small integers take no memory of their own. */
+/** Labels have 30 bits, so that V8 keeps them as small integers and allocates nothing for them. */
 const MASK = 2 ** 30 - 1
 /** How many of an object's values, and how many characters of each, go into its label. */
 const VALUES = 12
@@ -16,7 +16,7 @@ const CHARACTERS = 48
 export class Labels {
   readonly #unwrap: Unwrap | undefined
   readonly #taken = new Set<number>()
-  /** For a hash that several objects have, the last label that it led to. */
+  /** For a hash that several objects have, the last label that was derived from it. */
   readonly #lastOf = new Map<number, number>()
 
   constructor(unwrap: Unwrap | undefined) {

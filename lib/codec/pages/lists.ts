@@ -1,4 +1,5 @@
-// The pages of one part of a value hang in a tree of lists, all at one depth, so that no page grows with the part.
+// The pages of a large container, string or attachment are the leaves of a balanced tree. Each inner page is a list of
+// links to its children, so no page grows with the size of the whole.
 
 import { allocate, writeUint } from '../../platform/bytes.js'
 import type { Page, PageMaker } from '../../store/page.js'
@@ -25,7 +26,7 @@ export class List implements Node {
     this.children = children
   }
 
-  /** Makes its page from its children. With `hasEntries`, there is a comma between them. */
+  /** Makes the list's page from its children. With `hasEntries`, it puts a comma between the links. */
   renew(maker: PageMaker, hasEntries: boolean): this {
     const stride = MARK_BYTES + (hasEntries ? 1 : 0)
     const bytes = allocate(this.children.length * stride - (stride - MARK_BYTES)).fill(COMMA)
@@ -49,7 +50,7 @@ export function listOf(nodes: readonly Node[], maker: PageMaker, hasEntries: boo
   return lists.length === 1 ? lists[0] : listOf(lists, maker, hasEntries)
 }
 
-/** No page of entries starts with a link, as a bracket or a quote comes first. */
+/** Whether a page is a list of links. No page of entries starts with a link, as a bracket or a quote comes first. */
 export function isList({ bytes, pages }: Page): boolean {
   return pages.length > 0 && markAt(bytes, 0) === PAGE
 }

@@ -7,7 +7,7 @@ import { listOf } from './lists.js'
 import { PageCutter } from './page-cutter.js'
 import { LARGE_BYTES, WHOLE_BINARY_BYTES } from './sizes.js'
 
-/** What an earlier walk over the same value has found. */
+/** What an earlier pass over the same value has found. */
 export interface Findings {
   readonly isLarge?: boolean
   /** The label of each object that is shared. */
@@ -15,13 +15,16 @@ export interface Findings {
 }
 
 /**
- * The pager for a value that is encoded whole, with nothing kept for the next time. Until it finds the value large, it
- * has the walk write a payload.
+ * The pager for a value that is encoded whole, with no layout kept for the next time. The text is an ordinary payload
+ * until the value proves to be large.
  */
 export class OnePassPager extends PageCutter implements Pager {
   /** The payload's attachments, which are views of the value's own memory. */
   blobs: Uint8Array[] | undefined
-  /** The objects that were met again and had no label. If there are any, the text is of no use. */
+  /**
+   * The objects that were met twice and have no label. If there are any, the text is of no use, and the value must be
+   * encoded again.
+   */
   unlabelled: Set<object> | undefined
   isLarge: boolean
   #blobBytes = 0
@@ -47,7 +50,10 @@ export class OnePassPager extends PageCutter implements Pager {
     return 'reference'
   }
 
-  /** Whether the objects that were shared in the earlier walk are gone, as they are if a getter makes them. */
+  /**
+   * Whether an object that was shared in the earlier pass did not turn up in this one. That happens if a getter makes a
+   * new object each time.
+   */
   get missesLabels(): boolean {
     return this.#labelled < (this.#labels?.size ?? 0)
   }
@@ -72,7 +78,10 @@ export class OnePassPager extends PageCutter implements Pager {
     }
   }
 
-  /** Says whether pages are worth making. If not, it drops the text from `start` on. */
+  /**
+   * Notes that the value is large, and returns whether to make pages. It does not once the text is of no use. If that
+   * is because labels are missing, it also drops the text from `start` on, to save memory.
+   */
   #beginPage(start: number): boolean {
     if (this.blobs) this.out.stop('needs pages')
     if (this.out.stopReason) return false
@@ -81,7 +90,10 @@ export class OnePassPager extends PageCutter implements Pager {
     return !this.unlabelled
   }
 
-  /** A label is inverted once its object has been written. */
+  /**
+   * Writes the label or the reference for a shared object. Once the object is written, its entry in `labels` is stored
+   * as `~label`.
+   */
   #meetAgain(object: object, labels: Map<object, number>): Meeting {
     const label = labels.get(object)
     if (label === undefined) return 'plain'

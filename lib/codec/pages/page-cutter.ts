@@ -9,7 +9,10 @@ import { BINARY_BYTES, LARGE_BYTES } from './sizes.js'
 
 const QUOTE = 0x22
 
-/** Things that were met at places in a text, in its order, and that go with the page which gets their place. */
+/**
+ * Items that belong to offsets in a text, in the order of the text. When a stretch of text moves into a page, its items
+ * go with it.
+ */
 export class Placed<Item> {
   readonly #items: Item[] = []
   readonly #offsets: number[] = []
@@ -19,7 +22,7 @@ export class Placed<Item> {
     this.#offsets.push(offset)
   }
 
-  /** Removes and gives those from `start` on. */
+  /** Removes and gives the items from the offset `start` on. */
   take(start: number): Item[] {
     let first = this.#offsets.length
     while (first > 0 && this.#offsets[first - 1] >= start) first--
@@ -93,7 +96,10 @@ export class PageCutter {
     this.linkTo(listOf(nodes.reverse(), this.maker, true).page, start)
   }
 
-  /** `known` is the page that the same string had before. Gives the one that it has now. */
+  /**
+   * Writes a long string as a link to its pages, and gives their top page. `known` is the top page that the same string
+   * had before, if any.
+   */
   protected writeString(text: string, known?: Page): Page {
     const { out } = this
     const start = out.length + 1

@@ -5,15 +5,15 @@ import { Malformed } from './tags.js'
 export const ESCAPE = 1
 export const MARK_BYTES = 6
 
-/** Stands for the text of the next page. In a list of pages, its number is that of the entries there. */
+/** Stands for the text of the next linked page. In a list of pages, its number is how many entries that page holds. */
 export const PAGE = 0x50
 /** Stands for the index of an attachment, whose bytes follow. Its number is their length. */
 export const BYTES = 0x42
 /** Stands for the index of an attachment, whose bytes are in the next page. */
 export const PAGED_BYTES = 0x41
-/** Before an object that has its number as a label. */
+/** Comes before a shared object. Its number is the object's label. */
 export const LABEL = 0x28
-/** After that object. */
+/** Comes after a shared object. */
 export const END_LABEL = 0x29
 /** Stands for the object that has its number as a label. */
 export const REFERENCE = 0x40
@@ -27,7 +27,7 @@ export function numberOfMark(bytes: Uint8Array, at: number): number {
   return (bytes[at + 2] | (bytes[at + 3] << 8) | (bytes[at + 4] << 16) | (bytes[at + 5] << 24)) >>> 0
 }
 
-/** Shows `visit` each mark, with where it starts and where the text goes on. */
+/** Calls `visit` for each mark, with the offset at which the mark starts and the offset at which the text resumes. */
 export function forEachMark(
   bytes: Uint8Array,
   visit: (letter: number, number: number, start: number, end: number) => void,

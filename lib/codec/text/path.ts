@@ -1,10 +1,10 @@
-// Where in a value a walk stands, and the errors that say so.
+// Paths to the parts of a value, and the errors that name them.
 
 import { describe, quote, ShelfError, type ShelfErrorCode } from '../../errors.js'
 
 /** A property name, an index, or the key of a Map entry. */
 export type Step = string | number
-/** How a step that is no property leads into a Map, a Set or the result of `encode`. */
+/** For a step that is not a property: how it leads into a Map, a Set or the result of `encode`. */
 export type Via = 'get' | 'keys' | 'values' | 'state'
 
 /** A chain of steps back to the root. It is cheap to extend, and is spelled out only for an error. */

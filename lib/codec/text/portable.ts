@@ -1,5 +1,5 @@
-// All that the codec and `level-shelf/functions` know of each other. Each is a bundle of its own, and a program may load
-// either twice, so they meet at registered symbols.
+// The interface between the codec and `level-shelf/functions`. Each is a bundle of its own, and a program may load
+// either twice, so they communicate through registered symbols.
 
 /** The key under which a portable function has its `Definition`. */
 export const DEFINITION: unique symbol = Symbol.for('level-shelf.function.definition')
@@ -12,7 +12,10 @@ export interface Definition {
   readonly source: string
   readonly name: string
   readonly length: number
-  /** It is put in after the function is made, as it may lead back to that. A call uses the object that is here by then. */
+  /**
+   * The captured variables. They are set after the function is made, as they may refer back to it. Each call uses the
+   * object that is here at that time.
+   */
   captured: Record<string, unknown>
 }
 

@@ -4,7 +4,7 @@ import type { Step, Via } from './path.js'
 
 export type Fields = Record<string, unknown>
 
-/** What JSON cannot say by itself. The members are written in this order. */
+/** A tag stands for a value that plain JSON cannot express. Its members are written in this order. */
 export interface Tag {
   /** The kind of value. */
   $: string

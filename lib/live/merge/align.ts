@@ -1,10 +1,17 @@
 // Works out which elements of a list are certain to be in its later version, and where. It tries their ids, then their
 // names, and then their indexes. An element in doubt gets no partner, as if it had been removed and another added.
+//
+// This is not a sequence diff. A diff picks one shortest script among several that fit, and a wrong guess here puts an
+// edit on the wrong element. With `diffArrays` from the package diff (10.0) in its place, 19 of the 169 quick tests of
+// merging and identity failed.
 
 import { isNode, type Part } from './graph.js'
 import { type Labels, soleHolders } from './labels.js'
 
-/** Edits may well give a few rows each other's content, as when two swap roles. For so many, that is no reasonable reading. */
+/**
+ * A few rows that have each other's content may have been edited, as when two users swap roles. From this many on, they
+ * are taken to have moved.
+ */
 const MANY_ROWS = 8
 
 /** For each element of `after`, its index in `before`, or -1. */
@@ -28,12 +35,12 @@ class Version {
     this.open = new Set(parts.keys())
   }
 
-  /** For each key, the index of the one element that has it. */
+  /** For each key, the index of the element that has it, or `undefined` if several do. */
   indexBy<Key>(keysOf: (part: Part) => (Key | undefined)[]): Map<Key, number | undefined> {
     return soleHolders(this.parts.keys(), (at) => keysOf(this.parts[at]))
   }
 
-  /** Whether most of the open elements have a key of their own in `index`. */
+  /** Whether most of the open elements have a key in `index` that no other element has. */
   isToldApartBy(index: ReadonlyMap<string, number | undefined>): boolean {
     return 2 * new Set([...index.values()].filter((at) => this.open.has(at as number))).size > this.open.size
   }
@@ -68,7 +75,10 @@ class Alignment {
     }
   }
 
-  /** A name is a text that no other element has. It can be edited too, so it must agree with the index or the shift. */
+  /**
+   * Pairs elements by name, which is a text that no other element has. A name can be edited too, so a pair counts only
+   * if the element kept its index, or is unchanged and has plausibly moved.
+   */
   #pairByNames(): void {
     const [a, b, labels] = [this.#a, this.#b, this.#labels]
     const [namesA, namesB] = [a, b].map((version) => version.indexBy((part) => labels.textsOf(part)))
@@ -115,7 +125,10 @@ class Alignment {
     for (const at of a.open) if (b.open.has(at) && isSame(at, a.parts[at], b.parts[at])) this.#pair(at, at)
   }
 
-  /** By index, how many traits the element there has gained that another has lost. Every move shows as that. */
+  /**
+   * For each index, how many features the element there has gained that another element has lost. Any move of an
+   * element shows up in this way.
+   */
   #borrowedTraits(): Map<number, number> {
     const [a, b, labels] = [this.#a.parts, this.#b.parts, this.#labels]
     const lost = new Set<string>()

@@ -9,17 +9,17 @@ import { type Resolve, relink, unlink, write } from './write.js'
 
 interface Options {
   readonly mayEdit?: (raw: object) => boolean
-  /** For a source that was merged from a copy of the live value. */
+  /** Set if the source was merged from a copy of the live value. It says which of its objects came from which. */
   readonly origins?: Origins
 }
 
 /**
- * Makes `live` encode exactly as `source` does, and may take parts of `source` for that. Children keep their identity
- * where that is certain. An object that is frozen, sealed or has accessors, or that `mayEdit` refuses, is kept if it is equal
- * and otherwise replaced, with what has changed inside it.
+ * Changes `live` so that it encodes exactly as `source` does. It may move parts of `source` into `live`. A child keeps
+ * its identity where its counterpart is certain. A locked object is never edited: it is kept if it is equal, and is
+ * otherwise replaced. That applies to one that is frozen, sealed or has accessors, or that `mayEdit` refuses.
  *
- * Gives the children that are no longer in `live`, each with the objects that left inside it. Gives `undefined`, having
- * changed nothing, if the root would have to be replaced.
+ * Gives the objects that are no longer in `live`, in groups: each removed child with the objects that left inside it.
+ * Gives `undefined`, and changes nothing, if the root would have to be replaced.
  */
 export function assign(live: object, source: unknown, codec: Codec, options: Options = {}): object[][] | undefined {
   const [before, after] = [readGraph(live, codec, options.mayEdit), readGraph(source, codec)]
@@ -29,7 +29,8 @@ export function assign(live: object, source: unknown, codec: Codec, options: Opt
   const root = before.root as Node
   if (!isNode(after.root) || !match.corresponds(root, after.root)) return undefined
 
-  // An object that is not looked into may share state with the rest, which only an encoding shows.
+  // An opaque object may share state with the rest of the value. Only comparing encodings shows whether the result is
+  // right.
   const mayHide = (node: Node): boolean => node.payload !== undefined || codec.isMadeByProgram(node.raw)
   const expected = before.nodes.some(mayHide) || after.nodes.some(mayHide) ? codec.tryEncode([source], '') : undefined
 

@@ -15,23 +15,28 @@ import {
   tablesOf,
 } from './slots.js'
 
-/** What is stored or lost as one. */
+/** One of our changes. It is either applied whole or lost whole. */
 export interface Edit {
-  /** The object of the base that it was made in, unless it has replaced the whole value. */
+  /** The object of the base in which the edit was made. Absent if the edit replaced the whole value. */
   readonly node: Node | undefined
-  /** Absent if it has changed an object that counts as one thing, as a Date does. */
+  /** Absent for an edit to an object that is merged as a whole, such as a Date. */
   readonly table?: Table
   readonly slots: readonly Slot[]
-  /** Whether it is all the additions to an array and removals from it, or a new order, and not a change of one slot. */
+  /**
+   * Set if the edit changes the structure and not one slot: it is all the additions to an array and removals from it,
+   * or a new order.
+   */
   readonly isOfOrder?: boolean
-  /** A `companion` does not collide, but belongs with an edit that does. */
+  /**
+   * A `companion` has no conflict of its own, but is lost along with an edit that has, such as the other end of a move.
+   */
   outcome: 'stored' | 'conflict' | 'companion'
 }
 
 export class EditFinder {
   readonly #matches: Sides<Match>
   readonly #labels: Labels
-  /** Of the objects that we no longer have, those that they have edited at any depth, or put in a further place. */
+  /** The objects that we have removed, and that they have edited at any depth or put in another place. */
   readonly #usedByThem: Set<Part>
 
   constructor(base: Graph, matches: Sides<Match>, labels: Labels) {
@@ -47,7 +52,7 @@ export class EditFinder {
     this.#labels = labels
   }
 
-  /** For an object of the base that we still have, and have changed. */
+  /** Lists our edits to an object of the base that we have kept and changed. */
   editsIn(node: Node): Edit[] {
     const [ours, theirs] = SIDES.map((side) => this.#matches[side].later.get(node)) as [Node, Node | undefined]
     const isByThem = !this.#matches.theirs.isUnchanged(node)
@@ -75,7 +80,10 @@ export class EditFinder {
     return [{ node, table, slots, isOfOrder: true, outcome: outcomeIf(collides) }, ...edits]
   }
 
-  /** One with holes or other properties merges index by index, while neither side may have shifted it. */
+  /**
+   * An array with holes or extra properties is merged index by index. That is a conflict if both sides changed it and
+   * either may have shifted its elements.
+   */
   #editOfSparseArray(node: Node, table: Table): Edit {
     const slots = this.#changedSlots(table)
     const { theirs } = this.#matches
@@ -94,12 +102,12 @@ export class EditFinder {
     return [...table.ours.filter((slot) => this.#hasChanged('ours', slot)), ...removed]
   }
 
-  /** Whether a side has added, deleted or set it. */
+  /** Whether `side` has added, deleted or set the slot. */
   #hasChanged(side: Side, slot: Slot): boolean {
     return !slot.unsure?.includes(side) && !this.#matches[side].corresponds(slot.base, slot[side])
   }
 
-  /** For a slot that we have changed. */
+  /** Whether our change to `slot` conflicts with what they did. */
   #collides(slot: Slot): boolean {
     if (this.#hasChanged('theirs', slot) || this.#usedByThem.has(slot.base)) return true
     if (slot.ours === ABSENT) return this.#usedByThem.has(slot.key)

@@ -14,7 +14,7 @@ import { type Fields, isObject } from '../../codec/text/tags.js'
 import { bestEffort } from '../../errors.js'
 import type { Payload } from '../../store/record.js'
 
-/** A node, or what is not an object. */
+/** Anything in a graph: the node of an object, or a primitive as it is. */
 export type Part = unknown
 
 /** What an object holds, one level deep. */
@@ -23,7 +23,7 @@ export interface Contents {
   fields: ReadonlyMap<string, Part>
   /** The elements of an array that has no holes and no other properties. */
   items?: readonly Part[]
-  /** Of a Map, or of a Set with each member as its own value. */
+  /** The entries of a Map. For a Set, each member is both key and value. */
   entries?: ReadonlyMap<Part, Part>
   /** An array's length, a Date's time, a portable function's source, or the names of an Error's hidden properties. */
   state?: number | string
@@ -36,19 +36,19 @@ export interface Node extends Contents {
   readonly kind: Kind
   /** The same for the objects of one class, in any realm. */
   readonly type: object
-  /** One for each reference to it. The first is the nearest to the root. */
+  /** The nodes that hold this one, once for each reference. The first is the nearest to the root. */
   readonly parents: Node[]
   /** Whether it is an element, or in a Map or a Set. */
   isMember: boolean
-  /** Whether it must not be edited. */
+  /** Whether the object must not be edited in place, as when it is frozen or is inside a frozen object. */
   isLocked: boolean
-  /** The same for equal content. See `Labels`. */
+  /** A number that is the same for equal content. `Fingerprints` sets it. */
   label: number
 }
 
 export interface Graph {
   readonly root: Part
-  /** Breadth first. */
+  /** All nodes, in breadth-first order. */
   readonly nodes: readonly Node[]
 }
 
@@ -78,7 +78,7 @@ export function readGraph(value: unknown, codec: Codec, mayEdit?: (raw: object) 
   return graph
 }
 
-/** What an object has as its id, if anything. */
+/** The value of an object's `id`, `_id` or `uuid`, if it has one. */
 export function idIn(part: Part): Part {
   if (!isNode(part)) return undefined
   for (const name of ID_NAMES) {
@@ -88,12 +88,12 @@ export function idIn(part: Part): Part {
   return undefined
 }
 
-/** One for each reference. */
+/** Everything that an object holds, once for each reference. */
 export function childrenOf(contents: Contents): Part[] {
   return [...contents.fields.values(), ...membersOf(contents)]
 }
 
-/** The properties, with the elements of any array among them. */
+/** The properties by name. The elements of an array count as properties. */
 export function byName({ items, fields }: Contents): ReadonlyMap<string, Part> {
   return items ? new Map(items.map((item, index) => [`${index}`, item])) : fields
 }
@@ -114,7 +114,8 @@ function read(node: Node, codec: Codec, partOf: (child: unknown) => Part): void 
   const { raw, kind } = node
   const handling = codec.handling(raw)
   const isError = kind.name.endsWith('Error')
-  // It is frozen, and so locked. But what it captured may be other parts of the value.
+  // A portable function is frozen, and so locked. It is still looked into, as it may have captured other parts of the
+  // value.
   if (handling === 'opaque' && isPortable(raw)) {
     const { source, name, length, captured } = raw[DEFINITION]
     node.state = JSON.stringify([source, name, length])
@@ -156,7 +157,10 @@ function read(node: Node, codec: Codec, partOf: (child: unknown) => Part): void 
   }
 }
 
-/** A reference back to the root does not lock it, or one frozen child would freeze the whole value. */
+/**
+ * Locks everything inside a locked object. A reference back to the root does not lock the root, or one frozen child
+ * would lock the whole value.
+ */
 function lockDescendants({ root, nodes }: Graph): void {
   const locked = nodes.filter((node) => node.isLocked)
   for (const node of locked) {

@@ -6,8 +6,8 @@ import { byName, childrenOf, type Graph, ID_NAMES, idIn, isNode, type Node, type
 const NEGATIVE_ZERO = Symbol('-0')
 
 /**
- * Equal parts of the graphs that it was given have equal labels. The reverse may fail in a cycle and for binary data,
- * so a label only suggests which objects to pair.
+ * Equal parts of the given graphs have equal fingerprints. In a cycle, and for binary data, unequal parts may have
+ * equal fingerprints too. So a fingerprint only suggests which objects to pair.
  */
 export class Labels {
   readonly #atoms = new Map<unknown, number>()
@@ -21,19 +21,22 @@ export class Labels {
     return isNode(part) ? part.label : this.#atom(part)
   }
 
-  /** The label of an object's id, if it has one. */
+  /** The fingerprint of an object's id, if it has one. */
   idOf(part: Part): number | undefined {
     const id = idIn(part)
     return id === undefined ? undefined : this.of(id)
   }
 
-  /** One string for each property of an object, with its value. What has no properties has one for itself. */
+  /**
+   * The features of a part: one string for each property, made of its name and its value. A part without properties has
+   * one feature, for its whole content.
+   */
   traitsOf(part: Part): string[] {
     const traits = this.#traits(part, () => true)
     return traits.length > 0 ? traits : [`${this.of(part)}`]
   }
 
-  /** Those of its traits that are text, and so could be its name. A string or a number can be its own name. */
+  /** The features whose values are text, and so could be the part's name. A string or a number can be its own name. */
   textsOf(part: Part): string[] {
     return isText(part) || typeof part === 'number' ? this.traitsOf(part) : this.#traits(part, couldName)
   }
@@ -58,7 +61,8 @@ export class Labels {
         if (count === 0) ready.push(parent)
       }
     }
-    // The rest lead to a cycle. Each cycle is cut at its shared objects, or an edit would change every label in it.
+    // The remaining nodes lead to a cycle. Each cycle is cut at its shared objects. Otherwise one edit would change
+    // every fingerprint in it.
     const cuts = new Map<Part, number>()
     for (const node of waiting.keys())
       if (node === root || node.parents.length > 1) cuts.set(node, this.idOf(node) ?? 0)

@@ -6,7 +6,10 @@ import { align, startsWith } from './align.js'
 import { byName, childrenOf, type Graph, isNode, type Node, type Part } from './graph.js'
 import { type Labels, soleHolders } from './labels.js'
 
-/** One to one. Paired objects are of one class, and a locked object is paired only if nothing in it has changed. */
+/**
+ * A one-to-one pairing of the objects of two versions. Paired objects have the same class, and a locked object is
+ * paired only if nothing in it has changed.
+ */
 export class Match {
   readonly later = new Map<Node, Node>()
   readonly earlier = new Map<Node, Node>()
@@ -46,14 +49,17 @@ export class Match {
   }
 }
 
-/** For each version, the one object that has a content, or a text. */
+/** For the earlier version and the later: the object that has a given fingerprint or name, if only one has it. */
 type SoleHolders = Map<number | string, Node | undefined>[]
 
-/** Goes down from the roots, and then looks for the objects with ids that have moved to another container. */
+/** Pairs objects from the roots down, and then looks for objects with ids that have moved to another container. */
 class Search {
   readonly pairs = new Map<Node, Node>()
   readonly #taken = new Set<Node>()
-  /** Pairs to try. An object that is in several places waits, and goes by the place that says most about it. */
+  /**
+   * The candidate pairs, in queues by priority. An object that is in several places waits, so that it is paired by the
+   * place that gives the best evidence.
+   */
   readonly #queues = Array.from({ length: 5 }, () => ({ pairs: [] as [Node, Node][], next: 0 }))
   /** The elements, of both versions, for which their list has found no partner. */
   readonly #inDoubt = new Set<Part>()
@@ -70,7 +76,10 @@ class Search {
     if (this.pairs.size > 0) this.#pairMoved(a, b)
   }
 
-  /** Two lists may each number their rows from 1, so it takes more than an id. */
+  /**
+   * Pairs the objects that have moved to another container. Two lists may each number their rows from 1, so an equal id
+   * is not enough: the content or a name must agree too.
+   */
   #pairMoved(a: Graph, b: Graph): void {
     const unpaired = [a.nodes.filter((node) => !this.pairs.has(node)), b.nodes.filter((node) => !this.#taken.has(node))]
     const [left, arrived] = unpaired.map((nodes) => soleHolders(nodes, (node) => [this.#labels.idOf(node)]))
@@ -139,25 +148,31 @@ class Search {
     }
   }
 
-  /** For two objects under one key: whether the earlier shows up elsewhere, or the later has come from elsewhere. */
+  /**
+   * For two objects under the same key: whether the earlier one may have moved elsewhere, or the later one may have
+   * come from elsewhere.
+   */
   #mayHaveMoved(a: Node, b: Node, isSwapped: boolean): boolean {
     const labels = this.#labels
     const hasIds = labels.idOf(a) !== undefined && labels.idOf(b) !== undefined
     if (a.label === b.label || hasIds || [a, b].some((node) => childrenOf(node).length === 0)) return false
     if (isSwapped) return true
-    // Elements go from list to list all the time, and leave the lists where they are.
+    // Elements often move between lists that stay where they are. So a list counts as moved only if its whole content
+    // was an element of another list.
     if (a.items) return this.#travelled(this.#byContent, b.label)?.parents.some((parent) => parent.items) === true
     const texts = [a, b].flatMap((node) => labels.textsOf(node))
     return !this.#keepsName(a, b) && texts.some((text) => this.#travelled(this.#byText, text))
   }
 
-  /** For two objects in one place that differ: whether the very content of either is elsewhere in the other version. */
+  /**
+   * For two different objects in the same place: whether the exact content of either is elsewhere in the other version.
+   */
   #hasContentMoved(a: Node, b: Node): boolean {
     if (a.items || [a, b].some((node) => childrenOf(node).length === 0)) return false
     return [a, b].some(({ label }) => this.#travelled(this.#byContent, label))
   }
 
-  /** The object that had a content or a text, if only one had it and only one has it now. */
+  /** The earlier object with this fingerprint or name, if exactly one object has it in each version. */
   #travelled([before, after]: SoleHolders, key: number | string): Node | undefined {
     return after.get(key) && before.get(key)
   }

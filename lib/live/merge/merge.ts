@@ -17,11 +17,11 @@ export interface Conflict {
   readonly path: string
   /** What we had there, or `undefined` if we deleted it. */
   readonly value: unknown
-  /** Set if it was lost only with another edit that it belongs with. */
+  /** Set if the edit had no conflict of its own, and was lost along with one that had. */
   readonly isCompanion?: true
 }
 
-/** Which objects of a merged value stand for which of our copy. */
+/** For each object of a merged value, the object of our copy that it corresponds to. */
 export interface Origins {
   readonly ours: Graph
   readonly byObject: ReadonlyMap<object, Node>
@@ -33,7 +33,7 @@ export interface Merged {
   readonly origins: Origins
 }
 
-/** In place of their copy, where there is nothing that our edits could be merged with. */
+/** Pass this as their copy when there is nothing to merge our edits into, as when the key was deleted. */
 export const GONE = Symbol('gone')
 
 export class Merge implements EditedValue {
@@ -46,7 +46,7 @@ export class Merge implements EditedValue {
   readonly #labels: Labels
   readonly #codec: Codec
 
-  /** It changes nothing until `finish`. Then both copies may be edited, and become part of the result. */
+  /** Nothing is changed until `finish`, which may edit both copies and make them part of the result. */
   constructor(base: unknown, ours: unknown, theirs: unknown, codec: Codec) {
     this.#codec = codec
     this.#base = readGraph(base, codec)
@@ -60,7 +60,10 @@ export class Merge implements EditedValue {
     this.#refuseToStrand()
   }
 
-  /** Decides which edits are lost along with those that conflict. It asks for `others` only if any does. */
+  /**
+   * Decides which edits are lost along with those that conflict. It calls `others`, for the merges of further keys,
+   * only if there is a conflict.
+   */
   static settle(merges: readonly Merge[], others = (): Merge[] => []): void {
     if (merges.some((merge) => merge.hasConflicts)) markCompanions([...merges, ...others()])
   }
@@ -76,7 +79,7 @@ export class Merge implements EditedValue {
       const byObject = new Map(ours.nodes.map((node) => [node.raw, node]))
       return { value: rawOf(ours.root), conflicts: [], origins: { ours, byObject } }
     }
-    // Before our objects come to refer to theirs.
+    // The conflicts copy our values, so they are collected before our objects are linked to theirs.
     const conflicts = this.#conflicts()
     const resolve = (node: Node): object => this.#standIn(node).raw
     for (const [node, contents] of this.#mergedContents()) write(node, contents, resolve, this.#codec)
@@ -97,7 +100,10 @@ export class Merge implements EditedValue {
     return edited.flatMap((node) => finder.editsIn(node))
   }
 
-  /** Two moves that are sound by themselves can cut objects off, as when each side moves one folder into the other. */
+  /**
+   * Two moves that are each valid can together cut objects off from the root, as when each side moves one folder into
+   * the other. Our moves are then conflicts.
+   */
   #refuseToStrand(): void {
     const isKept = (part: Part): boolean => isNode(part) && SIDES.every((side) => this.#matches[side].later.has(part))
     const moves = this.edits.filter(({ slots }) => slots.some(({ base, key }) => isKept(base) || isKept(key)))
@@ -111,7 +117,7 @@ export class Merge implements EditedValue {
     for (const move of moves) move.outcome = 'conflict'
   }
 
-  /** For each of their objects that takes an edit of ours, what it then holds. */
+  /** The new contents of each of their objects that one of our edits applies to. */
   #mergedContents(): Map<Node, Contents> {
     const byNode = new Map<Node, Edit[]>()
     for (const edit of this.edits) {
@@ -163,7 +169,10 @@ export class Merge implements EditedValue {
     return Array.from(lost.values(), (conflict, at) => ({ ...conflict, value: copies[at] }))
   }
 
-  /** An edit inside something that they no longer have is reported for all of that. */
+  /**
+   * The paths and values to report for a lost edit. If they no longer have the object that it was made in, the
+   * outermost such object is reported whole.
+   */
   #placesOf({ node, table, slots: [slot], isOfOrder }: Edit, paths: Paths): [string, Part][] {
     if (!node) return [['', this.root]]
     const isTheirsToo = (at: Node): boolean => this.#standIn(at) !== at
@@ -177,7 +186,10 @@ export class Merge implements EditedValue {
     return [[paths.of(at), at]]
   }
 
-  /** The node that stands for one of any version in the result: theirs, if they have it. */
+  /**
+   * The node that represents `node` in the result: their version of the object if they have one, and otherwise `node`
+   * itself.
+   */
   #standIn(node: Node): Node {
     return this.#matches.theirs.later.get(this.match.earlier.get(node) ?? node) ?? node
   }

@@ -1,5 +1,6 @@
-// Keeps the two ends of a move together. When one edit is lost, so is each that may have put in what it took out, or taken
-// out what it put in. To join too many edits only costs more conflicts, while to join too few could lose an item.
+// A move is two edits: one takes an item out, and another puts it in. When an edit is lost to a conflict, this module
+// marks every edit that may be the other end of its move, so that both are lost. Linking too many edits only costs more
+// conflicts, while linking too few could lose an item.
 
 import type { Edit } from './edits.js'
 import { childrenOf, idIn, isNode, type Node, type Part } from './graph.js'
@@ -9,13 +10,16 @@ import { ABSENT, type Slot, type Table } from './slots.js'
 /** Our edits to one key's value. */
 export interface EditedValue {
   readonly edits: readonly Edit[]
-  /** From the base to our copy. */
+  /** Pairs the objects of the base with those of our copy. */
   readonly match: Match
-  /** Of our copy. */
+  /** The root of our copy. */
   readonly root: Part
 }
 
-/** What an edit takes out (0) and puts in (1), as tokens that are equal for things which may be the same. */
+/**
+ * What an edit takes out (index 0) and puts in (index 1), as sets of tokens. Two things that may be the same item share
+ * a token.
+ */
 type Ends = readonly [Set<unknown>, Set<unknown>]
 
 /**
@@ -26,9 +30,9 @@ const HINTS = ['from', 'to']
 
 /** A slot in which one number or text has replaced another. */
 interface Assignment {
-  /** Those of its edit. */
+  /** The ends of the edit that the slot belongs to. */
   readonly ends: Ends
-  /** Of the old value and the new. */
+  /** The tokens of the old value and of the new one. */
   readonly names: readonly string[]
 }
 
@@ -61,7 +65,10 @@ export function markCompanions(values: readonly EditedValue[]): void {
   }
 }
 
-/** Counters and states run through the same values all the time. A value is an item only in a list, or where the slot gains or loses one. */
+/**
+ * Whether a slot's value counts as an item that could have moved. Counters and states take the same values all the
+ * time, so a number or a text counts only in a list, or where the slot gains or loses it.
+ */
 function holdsItem(table: Table | undefined, { base, ours }: Slot): boolean {
   return table?.of === 'items' || [base, ours].some((part) => part === ABSENT || isNode(part) || !isTelling(part))
 }
@@ -77,8 +84,8 @@ function endsOf({ node, table, slots }: Edit, value: EditedValue, scope: number)
     for (const [end, part] of parts.entries()) {
       if (part === ABSENT) continue
       const tokens = ends[end]
-      // An item can change beyond recognition on its way. So any removal goes with any addition in the same row, and an
-      // object without an id goes with any other such object in the value.
+      // An item may be edited as it moves, until nothing identifies it. So any removal is linked to any addition under
+      // the same nearest id, and an object without an id is linked to every other such object in the value.
       if (isNode(part) || (comesOrGoes && table?.of !== 'fields')) tokens.add(row)
       if (isNode(part) && idIn(part) === undefined) tokens.add(scope)
       const { names, hints } = marksIn(comesOrGoes && table?.of !== 'items' ? [part, slot.key] : [part], value)
@@ -87,7 +94,7 @@ function endsOf({ node, table, slots }: Edit, value: EditedValue, scope: number)
         if (isNode(name)) tokens.add(name)
         else tokens.add(nameOf(name)).add(`${HINTS[1 - end]} ${nameOf(name)}`)
       }
-      // Among objects without ids, a text or a flag may have been handed on.
+      // Among objects without ids, a text or a flag may have been passed from one object to another.
       const mayMove = part && !isNode(part) && (end === 1 || !slot.ours || typeof part === 'string')
       if (mayMove && !comesOrGoes && idIn(node) === undefined) tokens.add(`value ${scope} ${nameOf(part)}`)
     }
@@ -96,8 +103,9 @@ function endsOf({ node, table, slots }: Edit, value: EditedValue, scope: number)
 }
 
 /**
- * The assignments that only pass values on, as in a swap or a rotation: the old value goes elsewhere, and the new one comes
- * from elsewhere. It drops those that lack either, until none is left to drop, which rules out a row of counters.
+ * Finds the assignments that are part of a swap or a rotation: the old value goes elsewhere, and the new one comes from
+ * elsewhere. It keeps dropping assignments for which either is untrue, until none is left to drop. That rules out a row
+ * of counters that were each incremented.
  */
 function passingOn(edits: ReadonlyMap<Edit, Ends>): Set<Assignment> {
   const assignments = [...edits].flatMap(([{ table, slots }, ends]): Assignment[] =>
@@ -135,8 +143,9 @@ function idAround(node: Node | undefined): Part {
 }
 
 /**
- * What `parts` could be known by elsewhere: the objects of the base among them, ids, texts, or else their whole content.
- * What else is inside an object is a hint, as an equal number or status need have nothing to do with it.
+ * What could identify `parts` at the other end of a move. `names` has the objects of the base among them, their ids,
+ * their texts, or else their whole content. Other values inside an object are only `hints`, as an equal number or
+ * status may be a coincidence.
  */
 function marksIn(parts: readonly Part[], { match, root }: EditedValue): { names: Part[]; hints: Part[] } {
   const names = parts.filter((part) => !isNode(part) && isTelling(part))
@@ -158,7 +167,7 @@ function marksIn(parts: readonly Part[], { match, root }: EditedValue): { names:
       if (telling.length === 0 && (values.length > 0 || parts.includes(node)))
         names.push(`${[node.state, ...values].map(nameOf)}`)
     }
-    // One that is in other places too may lead to the whole value.
+    // A child that has other parents is not entered, as it may lead to the whole value.
     for (const child of children)
       if (isNode(child) && child !== root && child.parents.every((parent) => parent === node)) found.add(child)
   }

@@ -13,7 +13,7 @@ export class Paths {
     this.#root = root
   }
 
-  /** The shortest. */
+  /** The shortest path from the root to `node`. */
   of(node: Node): string {
     const steps: (string | undefined)[] = []
     for (let at = node; at !== this.#root; at = at.parents[0]) steps.push(this.#stepsFrom(at.parents[0]).get(at))

@@ -13,11 +13,17 @@ export const ABSENT = Symbol('absent')
 
 /** A property, an element or an entry. A version that lacks it has `ABSENT`. */
 export interface Slot extends Record<Side | 'base', Part> {
-  /** Its name or key, as the first version to have it has that: the base, theirs or ours. For an element, its index in the base. */
+  /**
+   * The name or key, taken from the first version that has the slot: the base, theirs or ours. For an element, it is
+   * the index in the base.
+   */
   readonly key: Part
-  /** Its place in ours, or if that lacks it, in the base. */
+  /** The position in our version, or in the base if ours lacks the slot. */
   position: number
-  /** The sides that seem only to have appended to its array, but could as well have inserted an equal element before it. */
+  /**
+   * The sides that seem only to have appended to the array, but could as well have inserted an equal element before
+   * this one.
+   */
   unsure?: Side[]
 }
 
@@ -40,7 +46,7 @@ export function tablesOf(base: Node, later: Sides<Node>, matches: Sides<Match>, 
       child,
     ]),
   )
-  // Equal objects that both have made and added are one key.
+  // If both sides have added equal new objects as keys, they count as one key.
   const isNew = (key: Part, node: Node): boolean => isNode(key) && node.entries?.has(key) === true
   const added = new Map(theirEntries.filter(([key]) => isNew(key, theirs)).map(([key]) => [labels.of(key), key]))
   for (const entry of ourEntries.filter(([key]) => isNew(key, ours))) {
@@ -106,8 +112,8 @@ export function neighboursIn(table: Table, side: Side): Map<Slot, [number, numbe
 }
 
 /**
- * The slots of both sides. Those that all three have are in the order of the `leader`, and any other goes before the one
- * that it preceded in its own version. Where both sides have added at one place, theirs go first.
+ * Orders the slots of both sides. Those that all three versions have come in the order of `leader`. Any other slot goes
+ * before the one that it preceded in its own version. Where both sides have added at one place, theirs go first.
  */
 export function interleave(table: Table, leader: Side): Slot[] {
   const ranks = new Map(table.base.map((slot, at) => [slot, at]))

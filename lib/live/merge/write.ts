@@ -7,7 +7,7 @@ import { DEFINITION, isPortable } from '../../codec/text/portable.js'
 import { isObject } from '../../codec/text/tags.js'
 import { byName, type Contents, childrenOf, isNode, type Node, type Part } from './graph.js'
 
-/** The object that is to stand for a node. */
+/** Gives the object that represents a node in the result. */
 export type Resolve = (node: Node) => object
 
 type ToValue = (part: Part) => unknown
@@ -26,7 +26,10 @@ export function write({ raw, kind }: Node, contents: Contents, resolve: Resolve,
   writeFields(raw, byName(contents), toValue, codec)
 }
 
-/** Makes an object that is being grafted refer to the objects that stand for its children. Says whether it had to. */
+/**
+ * For an object that is moved into another version: points its references at the objects that `resolve` gives for its
+ * children. Returns whether any reference changed.
+ */
 export function relink(node: Node, resolve: Resolve, codec: Codec): boolean {
   if (!childrenOf(node).some((child) => isNode(child) && resolve(child) !== child.raw)) return false
   setLinks(node, (part) => (isNode(part) ? resolve(part) : part), codec)
@@ -52,7 +55,7 @@ function setLinks(node: Node, toValue: ToValue, codec: Codec): void {
 }
 
 function writeFields(raw: object, fields: ReadonlyMap<string, Part>, toValue: ToValue, codec: Codec): void {
-  // Indexes keep themselves in order.
+  // The engine always lists integer keys in order, so only other keys can be misplaced.
   const isOrdered = (name: string): boolean => rankOf(name) === Number.POSITIVE_INFINITY
   const names = Object.keys(raw).filter((name) => !codec.omits(raw, name))
   for (const name of names) if (!fields.has(name)) Reflect.deleteProperty(raw, name)
@@ -71,7 +74,7 @@ function writeMap(map: object, entries: ReadonlyMap<Part, Part>, toValue: ToValu
   const { keys, get, set, delete: remove } = Map.prototype
   const wanted = [...entries.keys()].map(toValue)
   for (const key of misplaced(keys.call(map), wanted, codec)) remove.call(map, key)
-  // It may hold a key as a proxy.
+  // The Map may hold a key as a proxy, so existing entries are set under the keys that it has.
   const held = [...keys.call(map)]
   for (const [at, value] of [...entries.values()].map(toValue).entries()) {
     if (at >= held.length) set.call(map, wanted[at], value)
@@ -86,7 +89,7 @@ function writeSet(set: object, entries: ReadonlyMap<Part, Part>, toValue: ToValu
   for (const member of wanted.slice(Reflect.get(Set.prototype, 'size', set))) add.call(set, member)
 }
 
-/** The keys to delete so that the rest are the start of `wanted`. */
+/** The keys to delete, so that the remaining keys are a prefix of `wanted`. */
 function misplaced<Key>(keys: Iterable<Key>, wanted: readonly Key[], codec: Codec): Key[] {
   let kept = 0
   return [...keys].filter((key) => {

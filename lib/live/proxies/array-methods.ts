@@ -13,7 +13,10 @@ function searching(search: Method): Method {
   }
 }
 
-/** Through the proxy, each element that is moved along would take two traps, and draining a queue would take seconds. */
+/**
+ * Runs the method on the raw array. Through the proxy, each element that shifts would take two traps, and draining a
+ * queue would take seconds.
+ */
 function moving(move: Method): Method {
   return function (this: unknown, ...args: unknown[]): unknown {
     const tracked = trackedOf(this)
@@ -37,7 +40,7 @@ function moving(move: Method): Method {
   }
 }
 
-/** On a short array these set nothing, and `update` must still know of the attempt. */
+/** On a short array these methods may set nothing, but `update` must still learn that its callback tried to edit. */
 function rearranging(rearrange: Method): Method {
   return function (this: unknown, ...args: unknown[]): unknown {
     trackedOf(this)?.edited(() => {})
@@ -45,7 +48,10 @@ function rearranging(rearrange: Method): Method {
   }
 }
 
-/** The first position that a call has changed, unless only the program's own code could tell. */
+/**
+ * The first index that a call has changed. Gives `undefined` if the start of a `splice` is not a number, as converting
+ * it could run the program's code.
+ */
 function startOf(move: Method, length: number, given: unknown): number | undefined {
   if (move !== splice) return move === push ? length : 0
   if (typeof given !== 'number') return undefined
@@ -53,7 +59,7 @@ function startOf(move: Method, length: number, given: unknown): number | undefin
   return start < 0 ? Math.max(0, length + start) : Math.min(start, length)
 }
 
-/** What a live array has in place of some built-in methods. */
+/** The methods that a live array gives in place of the built-in ones, keyed by the built-in. */
 export const ARRAY_METHODS: ReadonlyMap<unknown, Method> = new Map([
   ...[includes, indexOf, lastIndexOf].map((method) => [method, searching(method)] as const),
   ...[push, shift, splice, unshift].map((method) => [method, moving(method)] as const),

@@ -1,5 +1,5 @@
-// A proxy of a Map, Set or Date fails every check of its kind, in structuredClone and in deep equality alike.
-// So these stay real objects, and get hidden methods of their own that report edits and give out live children.
+// A proxy of a Map, Set or Date is not recognised as one by `structuredClone` or by deep equality. So these stay real
+// objects, and get non-enumerable methods of their own that report edits and give out live children.
 
 import { describe } from '../../errors.js'
 import { type TrackedObject, trackedOf } from './tracked-object.js'
@@ -30,7 +30,10 @@ function changed<T>(collection: object, key: unknown, result: T): T {
   return result
 }
 
-/** Like the built-in iterators, a generator inherits the iterator helpers. Unlike them, `break` would end it. */
+/**
+ * Maps an iterator lazily. A generator inherits the iterator helpers, as the built-in iterators do. Its `return` is
+ * removed, because `break` does not end a built-in iterator.
+ */
 function mapped<From, To>(source: Iterable<From>, show: (item: From) => To): IterableIterator<To> {
   const iterator = (function* (): Generator<To> {
     for (const item of source) yield show(item)
@@ -99,7 +102,7 @@ const SET_METHODS = {
   },
 }
 
-/** Overrides the methods whose names match, among those that this engine has. */
+/** Wraps each method of `prototype` whose name matches, so that it runs on what `receiver` gives for `this`. */
 function around(prototype: object, names: RegExp, receiver: (object: never) => object): Record<string, Method> {
   const methods: Record<string, Method> = {}
   for (const name of Object.getOwnPropertyNames(prototype).filter((candidate) => names.test(candidate))) {
@@ -139,7 +142,7 @@ const OVERRIDES = {
   Date: hidden(date, around(date, /^set/, afterReporting)),
 }
 
-/** Makes a Map, Set or Date report its edits, and gives it back. A frozen one cannot be made to. */
+/** Makes a Map, Set or Date report its edits, and gives it back. Gives `undefined` for one that is not extensible. */
 export function instrument(raw: object, kind: keyof typeof OVERRIDES): object | undefined {
   if (!Object.isExtensible(raw)) return undefined
   for (const [name, descriptor] of OVERRIDES[kind]) Object.defineProperty(raw, name, descriptor)

@@ -22,7 +22,7 @@ export function pushObjects(stack: object[], contents: readonly unknown[]): void
   for (const item of contents) if (isObjectLike(item)) stack.push(item)
 }
 
-/** `root` and all the objects in it, never as proxies. */
+/** `root` and all the objects in it, as raw objects. */
 export function objectsUnder(root: object, codec: Codec): Set<object> {
   const found = new Set<object>()
   const stack = [root]

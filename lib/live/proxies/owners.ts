@@ -1,11 +1,14 @@
 import type { LiveRecord } from '../live-record.js'
 
-/** One object can be put into any number of records, such as a Date that stamps them all. It keeps only so many alive. */
+/**
+ * One object can be in any number of records, such as a Date that stamps them all. It keeps at most this many of them
+ * from being garbage collected.
+ */
 const MAX_KEPT = 1000
 
 /** The records that an object is in, beyond its first. */
 export class Owners {
-  /** The one that joined last. */
+  /** The record that was added last. */
   newest: LiveRecord
   readonly #all = new Set<WeakRef<LiveRecord>>()
   readonly #kept = new Set<LiveRecord>()
@@ -33,7 +36,7 @@ export class Owners {
     this.add(by)
   }
 
-  /** Those that are still their keys' values. The others are forgotten. */
+  /** Gives the records that are still their keys' values, and forgets the others. */
   attached(): LiveRecord[] {
     const records: LiveRecord[] = []
     for (const reference of this.#all) {

@@ -3,7 +3,10 @@ import { ARRAY_METHODS } from './array-methods.js'
 import { instrument } from './built-ins.js'
 import type { TrackedObject } from './tracked-object.js'
 
-/** Makes what stands for a plain object, an array, an instance of a simple class, a Map, a Set or a Date. */
+/**
+ * Makes the object that the program gets: a proxy for a plain object, an array or an instance of a simple class, and
+ * the object itself, instrumented, for a Map, Set or Date. Gives `undefined` if its edits cannot be seen.
+ */
 export function proxyOf(tracked: TrackedObject): object | undefined {
   const { handling, raw } = tracked
   if (handling === 'fields') return new Proxy(raw, new Traps(tracked))
@@ -36,7 +39,8 @@ class Traps implements ProxyHandler<object> {
 
   getOwnPropertyDescriptor(raw: object, name: string | symbol): PropertyDescriptor | undefined {
     const descriptor = Reflect.getOwnPropertyDescriptor(raw, name)
-    // Listing keys comes this way too, and should not pin a record for the sake of a typed array that it never reads.
+    // `Object.keys` also calls this trap. Listing keys should not pin the record in memory because of a typed array
+    // that the program never reads.
     const value = descriptor?.value
     if (ArrayBuffer.isView(value)) this.#tracked.gaveUntracked(value, name)
     else if (descriptor && isObjectLike(value)) descriptor.value = this.#show(raw, name, value)
@@ -63,14 +67,16 @@ class Traps implements ProxyHandler<object> {
     const before = Reflect.getOwnPropertyDescriptor(raw, name)
     const after = { configurable: false, writable: false, ...before, ...descriptor }
     const kept = tracked.adopt(descriptor.value)
-    // It would pass for a new property, which comes last.
+    // A property that becomes enumerable keeps its old position, while a layout would take it for a new one and put it
+    // last.
     if (before && !before.enumerable && after.enumerable) tracked.edited()
     if (after.configurable && !after.get && !after.set) {
       return Reflect.defineProperty(raw, name, 'value' in descriptor ? { ...descriptor, value: kept } : descriptor)
     }
     tracked.rigid = true
     tracked.unguarded()
-    // A child that is being frozen in place is kept in its live form, as that is all that can be given out afterwards.
+    // A proxy must return the exact value of a frozen property. So a child is stored in its live form as its property
+    // is frozen.
     const freezes = !after.writable && before?.writable && !('value' in descriptor || after.get || after.set)
     return Reflect.defineProperty(
       raw,

@@ -11,7 +11,7 @@ import { trackedObjects, unwrap } from './unwrap.js'
 /** The objects that the program has been given and that cannot be tracked, such as a RegExp. */
 let untracked: WeakSet<object> | undefined
 
-/** For `child`, of a value that has just been taken out. */
+/** Pass this as the key to `child` for a value that has just been removed from its container. */
 export const REMOVED = Symbol('removed')
 
 /** How one shelf's objects get their proxies. */
@@ -26,11 +26,14 @@ export class TrackedObject {
   readonly raw: object
   readonly handling: Handling
   readonly factory: ProxyFactory
-  /** Whether a property may be frozen, which forbids a proxy to give anything but its very value. */
+  /**
+   * Whether any property may be frozen. A proxy must return the exact value of such a property, and so cannot give its
+   * live form.
+   */
   rigid: boolean
   /** What the program was given for `raw`: a proxy, or a Map, Set or Date itself, made to report its edits. */
   proxy: object | undefined
-  /** How it could change without our knowing. All that is inside it has at least as much. */
+  /** How the object could change without a proxy seeing it. Everything inside it has at least this exposure. */
   exposure: Exposure = 0
   #owner: LiveRecord
   #otherOwners: Owners | undefined
@@ -69,7 +72,7 @@ export class TrackedObject {
       this.gaveUntracked(value, key)
       return value
     }
-    // What is inside the program's own object can be frozen behind our back too.
+    // The program can reach what is inside its own object, and so could freeze that unseen too.
     if (!known) tracked.rigid ||= this.rigid
     if (tracked.proxy === undefined && key !== REMOVED) this.#gave(tracked.raw, key)
     if (tracked.exposure < this.exposure && value !== tracked.proxy) tracked.exposure = this.exposure
@@ -94,7 +97,7 @@ export class TrackedObject {
     else for (const owner of this.#owners()) owner.large?.tracking?.gave(this.raw, key, child)
   }
 
-  /** Takes in a value that is being put into this object, and gives the form to keep. */
+  /** Starts to track a value that is being put into this object, and gives the raw form to store in it. */
   adopt<T>(value: T): T {
     if (!isObjectLike(value)) return value
     const owners = this.#owners()
@@ -104,7 +107,10 @@ export class TrackedObject {
     return unwrap(value) as T
   }
 
-  /** The program may have taken it from a leaky container before, or may take it from `holder` now. */
+  /**
+   * Notes that this object, which was tracked already, is being put into `holder`. The program may have taken its raw
+   * form from a Map or a Set before, or may take it from `holder` later.
+   */
   #move(owner: LiveRecord, holder: TrackedObject): void {
     if (holder.handling !== 'fields') owner.tracker?.leaky(owner)
     else if (holder.exposure > 0) owner.leak(UNGUARDED)
@@ -112,7 +118,7 @@ export class TrackedObject {
     owner.hasMoved = true
   }
 
-  /** Says that what it has under `key` has just been set or deleted. */
+  /** Says that the entry under `key` has just been set or deleted. */
   changed(key: unknown): void {
     const owner = this.#owner
     if (owner.attached && !this.#otherOwners) {
@@ -121,7 +127,10 @@ export class TrackedObject {
     } else this.edited((tracking) => tracking.changed(this.raw, key))
   }
 
-  /** Says that it has just been edited, in a way that `tell` tells, or else in any. */
+  /**
+   * Says that the object has just been edited. `report` tells a layout what changed. By default, it says that anything
+   * may have.
+   */
   edited(tell = (tracking: Tracking): void => tracking.replaced(this.raw)): void {
     const owners = this.#owners()
     for (const owner of owners) {
@@ -132,12 +141,12 @@ export class TrackedObject {
     if (owners.length === 0) this.#replacement?.edited()
   }
 
-  /** Says that the program could now change something in here unseen, if it tried. */
+  /** Says that the program could now change this object unseen, though only by unusual means. */
   unguarded(): void {
     for (const owner of this.#expose(UNGUARDED)) owner.tracker?.unguarded(owner)
   }
 
-  /** Says that the program can now change something in here unseen. */
+  /** Says that the program can now change this object unseen, in ordinary use. */
   exposed(): void {
     const owners = this.#expose(EXPOSED)
     if (!ArrayBuffer.isView(this.raw)) for (const owner of owners) owner.leak(ALIASED)
@@ -151,17 +160,18 @@ export class TrackedObject {
     return owners
   }
 
-  /** Whether it is in another key's value than that of `record`. */
+  /** Whether the object is in any record other than `record`. */
   isBeyond(record: LiveRecord): boolean {
     return this.#owners().some((owner) => owner !== record)
   }
 
-  /** Says that it has left the value of `from`, and is now that of `to`. */
+  /** Says that the object has left the record `from`, and that its edits now go to the record `to`. */
   handOver(from: LiveRecord, to: LiveRecord): void {
     if (this.#owner === from) this.#owner = to
     else this.#otherOwners?.replace(from, to)
   }
 
+  /** What the program gets for this object: its proxy, or the raw object if it can have none. */
   show(): object {
     if (this.proxy) return this.proxy
     const proxy = this.factory.proxyOf(this)
@@ -192,7 +202,10 @@ export class TrackedObject {
     return record === this.#owner || (this.#otherOwners?.has(record) ?? false)
   }
 
-  /** Makes everything in `value` report to `owners`, at once: the program may hold any piece of it. */
+  /**
+   * Makes every object in `value` report its edits to `owners`. This cannot wait until they are read, as the program
+   * may already hold any of them.
+   */
   #share(value: object, owners: readonly LiveRecord[]): void {
     for (const owner of owners) {
       const stack = [value]
@@ -200,7 +213,7 @@ export class TrackedObject {
         const known = trackedOf(next)
         if (known && !known.#join(owner)) continue
         const tracked = known ?? TrackedObject.#create(next, this.factory, owner)
-        // What was taken out of it for its other records is not known here.
+        // The program may have been given raw parts of this object through its other records.
         owner.tracker?.unguarded(owner)
         if (!tracked) {
           noteUntracked(next)
@@ -215,7 +228,7 @@ export class TrackedObject {
     }
   }
 
-  /** Says whether `owner` is a new one. */
+  /** Returns whether `owner` is new. */
   #join(owner: LiveRecord): boolean {
     if (this.#isIn(owner)) return false
     if (this.#otherOwners) this.#otherOwners.add(owner)

@@ -5,9 +5,12 @@ import type { Page, Paged } from '../page.js'
 const MAX_TREES = 16
 const MAX_BYTES = 48 * 2 ** 20
 
-/** The last few large values that were seen. Pages are named by their content, so the next version need only bring the new ones. */
+/**
+ * The last few large values that were read or written. Pages are named by their content, so the next version of such a
+ * value needs only its new pages to be read or sent.
+ */
 export class RecentTrees {
-  /** By the prefix of their pages. */
+  /** Keyed by the prefix of the ids of their pages. */
   readonly #trees = new LruMap<string, Paged>(({ size }) => size)
 
   pagesOf(id: string): Map<string, Page> {
@@ -22,7 +25,9 @@ export class RecentTrees {
   }
 }
 
-/** By name, those of `pages` that pass `test`, and those beneath them that do. */
+/**
+ * Collects, by name, the `pages` and their descendants that pass `test`. It does not look beneath a page that fails.
+ */
 export function pagesIn(
   pages: readonly Page[],
   test = (_page: Page): boolean => true,
