@@ -4,7 +4,7 @@ import { sameBytes } from '../platform/bytes.js'
 import { NO_BLOBS, type Payload } from '../store/record.js'
 import { toBase64 } from './base64.js'
 import { defineField } from './built-ins/kind.js'
-import type { Encoder } from './encode/encoder.js'
+import type { GraphEncoder } from './encode/graph-encoder.js'
 import { withSideTable } from './encode/side-table.js'
 import { payloadOf, textOf } from './payload.js'
 import { childNodes, searchGraph } from './text/graph-search.js'
@@ -15,7 +15,7 @@ import { type Fields, isObject, isTag, mapChildren } from './text/tags.js'
  * Writing shared parts out in full would hide that too, but forty levels of sharing would take terabytes. A value with
  * a cycle keeps its sharing as it is.
  */
-export function canonicalPayload(root: unknown, encoder: Encoder, key: string): Payload {
+export function canonicalPayload(root: unknown, encoder: GraphEncoder, key: string): Payload {
   if (!isObject(root)) return payloadOf(root, NO_BLOBS, key)
   const { order, cyclic } = searchGraph(root, (node) => childNodes(sortProperties(node)))
   if (cyclic.size > 0) {

@@ -5,20 +5,20 @@ import type { Handling } from './built-ins/kind.js'
 import { canonicalPayload } from './canonical.js'
 import { classInfoOf } from './classes/class-info.js'
 import { Registry } from './classes/registry.js'
-import { Copies } from './copies.js'
+import { CopyDetector } from './copy-detector.js'
 import { copyJson } from './decode/copy-json.js'
 import { Decoder } from './decode/decoder.js'
-import { Instances } from './decode/instances.js'
+import { InstanceBuilder } from './decode/instance-builder.js'
 import { auditInstances } from './encode/audit-instances.js'
-import { Encoder } from './encode/encoder.js'
+import { GraphEncoder } from './encode/graph-encoder.js'
 import { JsonWriter } from './encode/json-writer.js'
-import type { Suspect, Unwrap } from './encode/nodes.js'
+import type { InstanceToAudit, Unwrap } from './encode/node-factory.js'
 import { brokenCycle, failedRead, isStorable } from './encode/refusals.js'
 import { withSideTable } from './encode/side-table.js'
-import { type Pager, Walk } from './encode/walk.js'
+import { type Pager, StreamingEncoder } from './encode/streaming-encoder.js'
 import { join } from './pages/join.js'
 import { labelAll } from './pages/labels.js'
-import { type Findings, OnePassPager } from './pages/one-pass.js'
+import { type EarlierPass, OnePassPager } from './pages/one-pass-pager.js'
 import { LARGE_BYTES } from './pages/sizes.js'
 import { haveSamePages, owned, payloadOf } from './payload.js'
 import { type PagesRead, readPages } from './read-pages.js'
@@ -32,7 +32,7 @@ const CONTAINERS: readonly Handling[] = ['fields', 'Map', 'Set']
 /** Turns values into payloads and back, exactly, with one shelf's classes and names. */
 export class Codec {
   readonly unwrap: Unwrap | undefined
-  readonly copies: Copies
+  readonly copies: CopyDetector
   readonly #registry: Registry
   readonly #warn: ((warning: Error) => void) | undefined
 
@@ -53,7 +53,7 @@ export class Codec {
     this.#warn = options.warn
     this.#registry = new Registry(options.types, options.named, options.hasSecret, options.storesPlain)
     this.unwrap = options.unwrap
-    this.copies = new Copies(options.unwrap, (raw) => CONTAINERS.includes(this.handling(raw)), options.warn)
+    this.copies = new CopyDetector(options.unwrap, (raw) => CONTAINERS.includes(this.handling(raw)), options.warn)
   }
 
   /**
@@ -91,38 +91,38 @@ export class Codec {
     value: unknown,
     key: string,
     maker: PageMaker | undefined,
-    found?: Findings & { mustBeSmall?: true },
+    earlier?: EarlierPass & { mustBeSmall?: true },
   ): Content | JsonWriter | undefined {
-    const out = JsonWriter.take(maker === undefined, found?.mustBeSmall ? LARGE_BYTES : MAX_RECORD_BYTES)
-    const pager = new OnePassPager(out, maker, found)
-    const walk = this.walk(out, pager, key)
+    const out = JsonWriter.take(maker === undefined, earlier?.mustBeSmall ? LARGE_BYTES : MAX_RECORD_BYTES)
+    const pager = new OnePassPager(out, maker, earlier)
+    const encoder = this.streamingEncoder(out, pager, key)
     let text: string | undefined
     try {
-      walk.value(value)
+      encoder.value(value)
       if (!maker && !out.stopReason) text = out.toText()
     } catch (error) {
       this.#refuse(value, key, error)
     } finally {
       out.release()
     }
-    if (out.stopReason === 'too long' && found?.mustBeSmall) return undefined
+    if (out.stopReason === 'too long' && earlier?.mustBeSmall) return undefined
     if (out.stopReason === 'needs pages') return this.#encode(value, key, maker, { isLarge: true })
     if (out.stopReason) return this.encodeWhole(value, key)
     const { unlabelled, isLarge, blobs = NO_BLOBS } = pager
     if (unlabelled ? !isLarge : pager.missesLabels) return this.encodeWhole(value, key)
     if (unlabelled) return this.#encode(value, key, maker, { isLarge, labels: labelAll(unlabelled, this.unwrap) })
-    const { suspects } = walk
-    if (maker && !isLarge && blobs.length + suspects.length === 0 && !hasThen(this.#rawOf(value))) return out
+    const { toAudit } = encoder
+    if (maker && !isLarge && blobs.length + toAudit.length === 0 && !hasThen(this.#rawOf(value))) return out
     const content = isLarge ? paged(out.toBytes(), pager.takeLinks(0)) : { text: text ?? out.toText(), blobs }
     if (sizeOf(content) > MAX_RECORD_BYTES) return this.encodeWhole(value, key)
-    this.check(value, suspects, key, content)
+    this.check(value, toAudit, key, content)
     return isPaged(content) && content.pages.length === 0 ? join(content) : content
   }
 
   /**
-   * Throws the refusal of a value whose one-pass encoding has thrown `cause`. That pass keeps no paths, so the Encoder
-   * goes over the value to meet the same fault and say where it is. If the fault does not recur, as with a getter that
-   * throws only once, the value is refused without a path.
+   * Throws the refusal of a value whose one-pass encoding has thrown `cause`. That pass keeps no paths, so the
+   * GraphEncoder goes over the value to meet the same fault and say where it is. If the fault does not recur, as with a
+   * getter that throws only once, the value is refused without a path.
    */
   #refuse(value: unknown, key: string, cause: unknown): never {
     this.#encodeUnchecked(value, key)
@@ -130,32 +130,32 @@ export class Codec {
     throw valueError('SHELF_UNSUPPORTED_VALUE', 'store', { key, path: ROOT, problem: failedRead(cause), cause })
   }
 
-  walk(out: JsonWriter, pager: Pager, key: string): Walk {
-    return new Walk(out, pager, this.#registry, this.copies.unwrap, key)
+  streamingEncoder(out: JsonWriter, pager: Pager, key: string): StreamingEncoder {
+    return new StreamingEncoder(out, pager, this.#registry, this.copies.unwrap, key)
   }
 
   /**
    * The checks that follow an encoding. Throws if `value` has a `then` method, or holds an instance that would not work
    * after a read.
    */
-  check(value: unknown, suspects: readonly Suspect[], key: string, content?: Content): void {
+  check(value: unknown, toAudit: readonly InstanceToAudit[], key: string, content?: Content): void {
     const raw = this.#rawOf(value)
     // Text without tags has no function in it, so the getters of plain data need not run again.
     if (hasThen(raw) && (!content || isPaged(content) || mayHaveTags(content.text))) refuseThenable(raw, 'store', key)
-    this.#audit(suspects, value, key)
+    this.#audit(toAudit, value, key)
   }
 
   /**
    * As `encode`, with the GraphEncoder. It takes values that the StreamingEncoder cannot write, and never makes pages.
    */
   encodeWhole(value: unknown, key: string): Payload {
-    const encoder = new Encoder(this.#registry, this.copies.unwrap, key)
+    const encoder = new GraphEncoder(this.#registry, this.copies.unwrap, key)
     const root = encoder.run(value)
     const inCycle = encodedInCycle(root, encoder)
-    const payload = layOut(root, encoder, key)
+    const payload = payloadOfNodes(root, encoder, key)
     this.check(value, [], key, payload)
     if (inCycle) this.#checkRoundTrip(payload, key, inCycle)
-    this.#audit(encoder.suspects, value, key)
+    this.#audit(encoder.toAudit, value, key)
     return payload
   }
 
@@ -178,8 +178,8 @@ export class Codec {
       const { text, blobs, parsed } = content
       const root: unknown = parsed === undefined ? JSON.parse(text) : copyJson(parsed)
       if (blobs.length === 0 && !mayHaveTags(text)) return root
-      const instances = new Instances(this.#registry, key)
-      return this.#checked(new Decoder(blobs, instances).run(root), instances, key)
+      const instances = new InstanceBuilder(this.#registry, key)
+      return this.#checkDecoded(new Decoder(blobs, instances).run(root), instances, key)
     } catch (error) {
       throw isShelfError(error) ? error : unreadablePayload(error, key)
     }
@@ -189,14 +189,14 @@ export class Codec {
   decodePages(content: Paged, key: string, isTraced: boolean): PagesRead {
     try {
       const read = readPages(content, this.#registry, key, isTraced)
-      this.#checked(read.value, read.instances, key)
+      this.#checkDecoded(read.value, read.instances, key)
       return read
     } catch (error) {
       throw isShelfError(error) ? error : unreadablePayload(error, key)
     }
   }
 
-  #checked(value: unknown, instances: Instances, key: string): unknown {
+  #checkDecoded(value: unknown, instances: InstanceBuilder, key: string): unknown {
     if (instances.standIns) this.#refuseStandIns(value, instances, key)
     if (hasThen(value)) refuseThenable(value, 'read', key)
     return value
@@ -218,9 +218,9 @@ export class Codec {
    * whether equal parts are shared. The order of a Map or a Set is content. It refuses state that it would leave out.
    */
   canonical(value: unknown, key: string): Payload {
-    const encoder = new Encoder(this.#registry, this.unwrap, key, true)
+    const encoder = new GraphEncoder(this.#registry, this.unwrap, key, true)
     const payload = canonicalPayload(encoder.run(value), encoder, key)
-    this.#audit(encoder.suspects, value, key, true)
+    this.#audit(encoder.toAudit, value, key, true)
     return payload
   }
 
@@ -258,27 +258,27 @@ export class Codec {
     return this.unwrap && isObject(value) ? this.unwrap(value) : value
   }
 
-  #audit(suspects: readonly Suspect[], value: unknown, key: string, forCacheKey = false): void {
-    if (suspects.length === 0) return
-    auditInstances(suspects, {
+  #audit(toAudit: readonly InstanceToAudit[], value: unknown, key: string, forCacheKey = false): void {
+    if (toAudit.length === 0) return
+    auditInstances(toAudit, {
       key,
       forCacheKey,
       warn: this.#warn,
       roundTrip: (instance) => (this.decode(this.#encodeUnchecked([instance], key), key) as object[])[0],
-      findPaths: (paths) => Object.assign(new Encoder(this.#registry, this.unwrap, key), { paths }).run(value),
+      findPaths: (paths) => Object.assign(new GraphEncoder(this.#registry, this.unwrap, key), { paths }).run(value),
     })
   }
 
   #encodeUnchecked(value: unknown, key: string): Payload {
-    const encoder = new Encoder(this.#registry, this.unwrap, key)
-    return layOut(encoder.run(value), encoder, key)
+    const encoder = new GraphEncoder(this.#registry, this.unwrap, key)
+    return payloadOfNodes(encoder.run(value), encoder, key)
   }
 
   /**
    * Throws if the value still holds a placeholder that stood in for an instance in a cycle. Only a class's `encode` can
    * show what an instance holds, so the search encodes the value and discards the result.
    */
-  #refuseStandIns(value: unknown, instances: Instances, key: string): void {
+  #refuseStandIns(value: unknown, instances: InstanceBuilder, key: string): void {
     let kept: Error | undefined
     const visit = (object: object): object => {
       const standIn = instances.standIns?.get(object)
@@ -286,7 +286,7 @@ export class Codec {
       return object
     }
     // A value that cannot be encoded can still be read. Saving it will say what is wrong.
-    bestEffort(() => new Encoder(this.#registry, visit, key).run(value))
+    bestEffort(() => new GraphEncoder(this.#registry, visit, key).run(value))
     if (kept) throw kept
   }
 
@@ -306,14 +306,14 @@ export class Codec {
   }
 }
 
-function layOut(root: unknown, encoder: Encoder, key: string): Payload {
+function payloadOfNodes(root: unknown, encoder: GraphEncoder, key: string): Payload {
   if (!encoder.shared && encoder.deferred.length === 0) return payloadOf(root, encoder.blobs, key)
   const { tree, blobs } = withSideTable(root as object, encoder.shared, encoder.blobs)
   return payloadOf(tree, blobs, key)
 }
 
 /** The first node from a class's `encode` that is part of a cycle, and its path. */
-function encodedInCycle(root: unknown, { shared, encoded }: Encoder): [object, Path] | undefined {
+function encodedInCycle(root: unknown, { shared, encoded }: GraphEncoder): [object, Path] | undefined {
   if (!shared || !encoded) return undefined
   const { cyclic } = searchGraph(root as object, childNodes)
   return [...encoded].find(([node]) => cyclic.has(node))

@@ -2,7 +2,7 @@
 
 import { defineFields, fieldsOf, isGenuine, type Kind } from './built-ins/kind.js'
 import { classInfoOf } from './classes/class-info.js'
-import type { Unwrap } from './encode/nodes.js'
+import type { Unwrap } from './encode/node-factory.js'
 import { CREATE, DEFINITION, isObjectLike, isPortable, type Portable, type PortableClass } from './text/portable.js'
 import { mapTag, type Tag } from './text/tags.js'
 

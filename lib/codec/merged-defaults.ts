@@ -12,22 +12,22 @@ type Plain = Record<string, unknown>
 /** A property that is not stored, with all that is in it. */
 const UNSTORED = 'unstored'
 
-type Lack = Lacks | typeof UNSTORED
+type Unstored = UnstoredProperties | typeof UNSTORED
 
 /** Which of an object's properties are not stored, and the same for the plain objects in it. */
-type Lacks = Map<string, Lack>
+type UnstoredProperties = Map<string, Unstored>
 
 /** A default, or a property of one at any depth. */
-interface Part {
+interface DefaultPart {
   readonly payload: Payload
-  readonly branch: Branch | undefined
+  readonly nested: DefaultObject | undefined
 }
 
 /** A default, or a property of one, that is a plain object. */
-interface Branch {
-  readonly parts: ReadonlyMap<string, Part>
+interface DefaultObject {
+  readonly parts: ReadonlyMap<string, DefaultPart>
   /** For each object that was filled from this default, the properties that are not stored. */
-  readonly lacks: WeakMap<object, Lacks>
+  readonly unstored: WeakMap<object, UnstoredProperties>
 }
 
 /** The objects of a value that are at a path where the default has a plain object. */
@@ -42,7 +42,7 @@ interface Matches {
 }
 
 /** One pass over a value. */
-interface Survey {
+interface Pass {
   readonly key: string
   readonly fills: boolean
   readonly shared: ReadonlySet<object>
@@ -52,14 +52,14 @@ interface Survey {
 
 export class MergedDefaults {
   readonly #codec: Codec
-  readonly #byId = new Map<string, Branch>()
+  readonly #byId = new Map<string, DefaultObject>()
 
   /** `defaults` has the default of each key of the root shelf. Only those that are plain objects are merged. */
   constructor(codec: Codec, defaults: Plain = {}) {
     this.#codec = codec
     for (const [key, value] of Object.entries(defaults)) {
-      const { branch } = this.#partOf(value, key, [])
-      if (branch) this.#byId.set(idOf({ segments: [], key }), branch)
+      const { nested } = this.#partOf(value, key, [])
+      if (nested) this.#byId.set(idOf({ segments: [], key }), nested)
     }
   }
 
@@ -78,22 +78,22 @@ export class MergedDefaults {
   /** Whether `fill` would change the value. */
   isIncomplete(id: string, value: unknown): boolean {
     const object = this.appliesTo(id) && this.#plain(value)
-    return object ? this.#match(object, this.#byId.get(id) as Branch, noMatches()) : false
+    return object ? this.#match(object, this.#byId.get(id) as DefaultObject, noMatches()) : false
   }
 
   /** Gives a key's value the properties that it lacks, and says whether there were any. */
   fill(id: string, key: string, value: unknown): boolean {
-    return this.#survey(id, key, value, true)?.hasFilled ?? false
+    return this.#runPass(id, key, value, true)?.hasFilled ?? false
   }
 
   /** What to encode for a key's value: itself, or a copy without the properties that were filled in and not changed. */
   toStore(id: string, key: string, value: unknown): unknown {
-    const survey = this.#survey(id, key, value, false)
-    if (!survey?.hasUnstored) return value
+    const pass = this.#runPass(id, key, value, false)
+    if (!pass?.hasUnstored) return value
     // The whole value is copied. If only the objects that lose properties were, other parts of the value would still
     // refer to the originals.
     const copy = this.#codec.decode(this.#codec.encode(value, key), key)
-    omit(copy as Plain, survey.lacks)
+    omit(copy as Plain, pass.unstored)
     return copy
   }
 
@@ -102,32 +102,37 @@ export class MergedDefaults {
    * unless they have changed.
    */
   passOn(id: string, from: unknown, to: unknown): void {
-    const branch = this.#byId.get(id)
-    const [source, target] = branch ? [this.#plain(from), this.#plain(to)] : []
-    const lacks = source && branch?.lacks.get(source)
-    if (lacks && target) branch?.lacks.set(target, lacks)
+    const nested = this.#byId.get(id)
+    const [source, target] = nested ? [this.#plain(from), this.#plain(to)] : []
+    const unstored = source && nested?.unstored.get(source)
+    if (unstored && target) nested?.unstored.set(target, unstored)
   }
 
-  #survey(id: string, key: string, value: unknown, fills: boolean): (Survey & { lacks: Lacks }) | undefined {
+  #runPass(
+    id: string,
+    key: string,
+    value: unknown,
+    fills: boolean,
+  ): (Pass & { unstored: UnstoredProperties }) | undefined {
     const object = this.appliesTo(id) && this.#plain(value)
     if (!object) return undefined
-    const [branch, matches] = [this.#byId.get(id) as Branch, noMatches()]
-    const isIncomplete = this.#match(object, branch, matches)
-    if (fills && isIncomplete) this.#separate(object, branch, matches.incomplete, new Set())
+    const [nested, matches] = [this.#byId.get(id) as DefaultObject, noMatches()]
+    const isIncomplete = this.#match(object, nested, matches)
+    if (fills && isIncomplete) this.#separate(object, nested, matches.incomplete, new Set())
     if (fills) matches.shared.clear()
     if (matches.shared.has(object)) return undefined
-    const survey = { key, fills, shared: matches.shared, hasFilled: false, hasUnstored: false }
-    return Object.assign(survey, { lacks: this.#lacksOf(object, branch, undefined, survey) })
+    const pass = { key, fills, shared: matches.shared, hasFilled: false, hasUnstored: false }
+    return Object.assign(pass, { unstored: this.#unstoredIn(object, nested, undefined, pass) })
   }
 
   /** Adds `object` and those in it to `matches`, and says whether it is incomplete. */
-  #match(object: Plain, { parts }: Branch, matches: Matches): boolean {
+  #match(object: Plain, { parts }: DefaultObject, matches: Matches): boolean {
     matches[matches.all.has(object) ? 'shared' : 'all'].add(object)
     let isIncomplete = false
-    for (const [name, { branch }] of parts) {
+    for (const [name, { nested }] of parts) {
       const isMissing = !Object.hasOwn(object, name)
-      const inner = branch && !isMissing && this.#plain(object[name])
-      if (inner ? this.#match(inner, branch, matches) : isMissing) isIncomplete = true
+      const inner = nested && !isMissing && this.#plain(object[name])
+      if (inner ? this.#match(inner, nested, matches) : isMissing) isIncomplete = true
     }
     if (isIncomplete) matches.incomplete.add(object)
     return isIncomplete
@@ -137,17 +142,17 @@ export class MergedDefaults {
    * Replaces with a copy each incomplete object that cannot be filled in place, because it is not extensible or is also
    * at an earlier path.
    */
-  #separate(object: Plain, { parts }: Branch, incomplete: Set<object>, placed: Set<object>): void {
+  #separate(object: Plain, { parts }: DefaultObject, incomplete: Set<object>, placed: Set<object>): void {
     placed.add(object)
-    for (const [name, { branch }] of parts) {
-      let inner = branch && Object.hasOwn(object, name) && this.#plain(object[name])
-      if (!branch || !inner) continue
+    for (const [name, { nested }] of parts) {
+      let inner = nested && Object.hasOwn(object, name) && this.#plain(object[name])
+      if (!nested || !inner) continue
       if (incomplete.has(inner) && (placed.has(inner) || !Object.isExtensible(inner))) {
         inner = Object.setPrototypeOf({ ...inner }, Object.getPrototypeOf(inner)) as Plain
         incomplete.add(inner)
         define(object, name, inner)
       }
-      this.#separate(inner, branch, incomplete, placed)
+      this.#separate(inner, nested, incomplete, placed)
     }
   }
 
@@ -155,53 +160,54 @@ export class MergedDefaults {
    * Works out which properties of `object` are not stored, and fills in the missing ones if the pass `fills`.
    * `inherited` is the last such result for this path, whose object may have been replaced since.
    */
-  #lacksOf(object: Plain, branch: Branch, inherited: Lack | undefined, survey: Survey): Lacks {
-    const before = inherited ?? branch.lacks.get(object)
-    const lacks: Lacks = new Map()
-    for (const [name, part] of branch.parts) {
+  #unstoredIn(object: Plain, nested: DefaultObject, inherited: Unstored | undefined, pass: Pass): UnstoredProperties {
+    const before = inherited ?? nested.unstored.get(object)
+    const unstored: UnstoredProperties = new Map()
+    for (const [name, part] of nested.parts) {
       let was = before === UNSTORED ? before : before?.get(name)
       if (!Object.hasOwn(object, name)) {
         was = UNSTORED
-        if (!survey.fills || !define(object, name, this.#codec.decode(part.payload, survey.key))) {
-          lacks.set(name, UNSTORED)
+        if (!pass.fills || !define(object, name, this.#codec.decode(part.payload, pass.key))) {
+          unstored.set(name, UNSTORED)
           continue
         }
-        survey.hasFilled = true
+        pass.hasFilled = true
       }
-      const now = this.#lackOf(object, name, part, was, survey)
-      if (now) lacks.set(name, now)
-      survey.hasUnstored ||= now === UNSTORED
+      const now = this.#unstoredAt(object, name, part, was, pass)
+      if (now) unstored.set(name, now)
+      pass.hasUnstored ||= now === UNSTORED
     }
-    if (before || survey.fills) branch.lacks.set(object, lacks)
-    return lacks
+    if (before || pass.fills) nested.unstored.set(object, unstored)
+    return unstored
   }
 
-  #lackOf(
+  #unstoredAt(
     object: Plain,
     name: string,
-    { payload, branch }: Part,
-    was: Lack | undefined,
-    survey: Survey,
-  ): Lack | undefined {
-    const inner = branch && this.#plain(object[name])
-    if (!branch || !inner) {
-      const now = was === UNSTORED ? this.#codec.tryEncode(object[name], survey.key) : undefined
+    { payload, nested }: DefaultPart,
+    was: Unstored | undefined,
+    pass: Pass,
+  ): Unstored | undefined {
+    const inner = nested && this.#plain(object[name])
+    if (!nested || !inner) {
+      const now = was === UNSTORED ? this.#codec.tryEncode(object[name], pass.key) : undefined
       return now && haveSamePages(now, payload) ? UNSTORED : undefined
     }
-    if (survey.shared.has(inner)) return undefined
-    const lacks = this.#lacksOf(inner, branch, was, survey)
-    const isUnchanged = was === UNSTORED && Reflect.ownKeys(inner).every((own) => lacks.get(own as string) === UNSTORED)
-    return isUnchanged ? UNSTORED : lacks
+    if (pass.shared.has(inner)) return undefined
+    const unstored = this.#unstoredIn(inner, nested, was, pass)
+    const isUnchanged =
+      was === UNSTORED && Reflect.ownKeys(inner).every((own) => unstored.get(own as string) === UNSTORED)
+    return isUnchanged ? UNSTORED : unstored
   }
 
-  #partOf(value: unknown, key: string, around: readonly object[]): Part {
+  #partOf(value: unknown, key: string, ancestors: readonly object[]): DefaultPart {
     const payload = owned(this.#codec.encode(value, key))
     const object = this.#plain(value)
-    if (!object || around.includes(object)) return { payload, branch: undefined }
+    if (!object || ancestors.includes(object)) return { payload, nested: undefined }
     const parts = Object.keys(object).map(
-      (name) => [name, this.#partOf(object[name], key, [...around, object])] as const,
+      (name) => [name, this.#partOf(object[name], key, [...ancestors, object])] as const,
     )
-    return { payload, branch: { parts: new Map(parts), lacks: new WeakMap() } }
+    return { payload, nested: { parts: new Map(parts), unstored: new WeakMap() } }
   }
 
   /** The object behind any proxy, if it is a plain one and not a singleton of the `named` option. */
@@ -223,9 +229,9 @@ function define(object: object, name: string, value: unknown): boolean {
   return Reflect.defineProperty(object, name, { value, writable: true, enumerable: true, configurable: true })
 }
 
-function omit(object: Plain, lacks: Lacks): void {
-  for (const [name, lack] of lacks) {
-    if (lack === UNSTORED) delete object[name]
-    else if (Object.hasOwn(object, name)) omit(object[name] as Plain, lack)
+function omit(object: Plain, unstored: UnstoredProperties): void {
+  for (const [name, inner] of unstored) {
+    if (inner === UNSTORED) delete object[name]
+    else if (Object.hasOwn(object, name)) omit(object[name] as Plain, inner)
   }
 }

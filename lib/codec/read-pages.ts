@@ -3,7 +3,7 @@ import { readUtf8 } from '../platform/bytes.js'
 import type { Paged } from '../store/page.js'
 import type { Registry } from './classes/registry.js'
 import { Decoder } from './decode/decoder.js'
-import { Instances } from './decode/instances.js'
+import { InstanceBuilder } from './decode/instance-builder.js'
 import { join } from './pages/join.js'
 import { dependsOnPlatform } from './payload.js'
 import { mayHaveTags } from './text/tags.js'
@@ -11,7 +11,7 @@ import { mayHaveTags } from './text/tags.js'
 /** A value that was read from pages. */
 export interface PagesRead {
   readonly value: unknown
-  readonly instances: Instances
+  readonly instances: InstanceBuilder
   /**
    * The value's shared objects by their labels. Present only if tracing was asked for, and encoding the value is
    * certain to give the text that was read.
@@ -31,7 +31,7 @@ export function readPages(content: Paged, registry: Registry, key: string, isTra
 
 function read(content: Paged, registry: Registry, key: string, isTraced: boolean, isQuick: boolean): PagesRead {
   const { text, blobs, labels, lists } = join(content, isQuick)
-  const instances = new Instances(registry, key)
+  const instances = new InstanceBuilder(registry, key)
   /** Only a value that is traced is searched for what depends on the platform. */
   let isPortable = isTraced
   const parse = (json: string, revive: (root: unknown) => unknown): unknown => {

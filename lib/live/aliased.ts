@@ -15,7 +15,7 @@ const CHARGE = 1024
  */
 const SAMPLES = 128
 const SAMPLE_CHARGE = 16 * CHARGE
-const FIRST_STRIDE = 16
+const FIRST_SAMPLE_INTERVAL = 16
 /**
  * Releasing a large record takes a pass over its pages, so one that was used within this time stays, whatever its size.
  */
@@ -48,8 +48,8 @@ export class AliasedRecords {
   readonly #keptLarge = new Map<LiveRecord, number>()
   readonly #samples = new Set<LiveRecord>()
   /** One in this many released records becomes a sample. */
-  #stride = FIRST_STRIDE
-  #passed = 0
+  #sampleInterval = FIRST_SAMPLE_INTERVAL
+  #released = 0
   #keepsAll = false
   #anyCollected = false
 
@@ -66,7 +66,7 @@ export class AliasedRecords {
     if (this.#kept.peek(record) !== undefined) return
     this.#poller.add(record.id)
     const charge = chargeFor(record)
-    if (this.#kept.weight + charge > BUDGET) this.#letGo(BUDGET * 0.75 - charge)
+    if (this.#kept.weight + charge > BUDGET) this.#release(BUDGET * 0.75 - charge)
     this.#kept.set(record, charge)
   }
 
@@ -91,8 +91,8 @@ export class AliasedRecords {
    * its own references.
    */
   synced(): void {
-    this.#letGo(BUDGET_AFTER_SYNC, false)
-    this.#letGoLarge(BUDGET_AFTER_SYNC, false)
+    this.#release(BUDGET_AFTER_SYNC, false)
+    this.#releaseLarge(BUDGET_AFTER_SYNC, false)
   }
 
   delete(record: LiveRecord): void {
@@ -100,7 +100,7 @@ export class AliasedRecords {
     this.#kept.delete(record)
     this.#keptLarge.delete(record)
     this.#samples.delete(record)
-    if (this.#poller.ids.size === 0) this.#stride = FIRST_STRIDE
+    if (this.#poller.ids.size === 0) this.#sampleInterval = FIRST_SAMPLE_INTERVAL
   }
 
   collected(id: string): void {
@@ -114,10 +114,10 @@ export class AliasedRecords {
     this.#keptLarge.set(record, now())
     if (!isNew) return
     this.#poller.add(record.id)
-    this.#letGoLarge(BUDGET)
+    this.#releaseLarge(BUDGET)
   }
 
-  #letGoLarge(downTo: number, compare = true): void {
+  #releaseLarge(downTo: number, compare = true): void {
     if (this.#keepsAll) return
     let size = 0
     for (const record of this.#keptLarge.keys()) size += chargeFor(record)
@@ -130,12 +130,12 @@ export class AliasedRecords {
     }
   }
 
-  #letGo(downTo: number, compare = true): void {
+  #release(downTo: number, compare = true): void {
     for (const [record, charge] of this.#kept) {
       if (compare && !this.#keepsAll) this.#with.compare(record.id, 'own')
       if (this.#kept.weight <= downTo || this.#keepsAll) return
       if (!this.#kept.delete(record)) continue
-      if (charge <= SAMPLE_CHARGE && ++this.#passed % this.#stride === 0) this.#sample(record)
+      if (charge <= SAMPLE_CHARGE && ++this.#released % this.#sampleInterval === 0) this.#sample(record)
     }
   }
 
@@ -143,7 +143,7 @@ export class AliasedRecords {
     this.#samples.add(record)
     if (this.#samples.size <= SAMPLES) return
     for (const [at, other] of [...this.#samples].entries()) if (at % 2 === 1) this.#samples.delete(other)
-    this.#stride *= 2
+    this.#sampleInterval *= 2
   }
 }
 

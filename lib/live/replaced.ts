@@ -8,7 +8,9 @@ import { sizeOf } from '../store/page.js'
 import type { LiveRecord, Replacement } from './live-record.js'
 import { hasChanged, objectsIn, type ShallowContents } from './shallow-contents.js'
 
-/** How much of the latest replaced values is kept, so that an edit is found even if the program then drops the object. */
+/**
+ * How much of the latest replaced values is kept, so that an edit is found even if the program then drops the object.
+ */
 const KEPT_BYTES = 8 * 2 ** 20
 /** The estimated memory for keeping one object, in addition to the stored size of its value. */
 const OBJECT_BYTES = 256
@@ -16,23 +18,23 @@ const OBJECT_BYTES = 256
  * For a key that is written again and again, each check compares this many of the oldest values, and this many of the
  * newest.
  */
-const ENDS = 8
+const COMPARED_AT_EACH_END = 8
 /** After comparing all values, it waits this many times as long as that took before it compares them all again. */
 const REST_PER_WORK = 20
-const MAX_FINDINGS = 1000
+const MAX_EDITED_VALUES = 1000
 
 /** The replaced values of one key. It stays in memory as long as any of them does. */
-interface Key {
+interface ReplacedKey {
   readonly name: string
   /** When edits stop being of concern: once the key expires, or is deleted or released. */
   endsAt: number
   /** The values that are being compared, oldest first. */
-  watched: WeakRef<Value>[]
+  watched: WeakRef<ReplacedValue>[]
   pruneAt: number
 }
 
-interface Value extends Replacement {
-  readonly key: Key
+interface ReplacedValue extends Replacement {
+  readonly key: ReplacedKey
   /** The objects of the value that are being compared. */
   objects: object[] | undefined
   /** Set once an edit has been reported, or edits no longer matter. */
@@ -42,16 +44,18 @@ interface Value extends Replacement {
 export class ReplacedValues {
   readonly #codec: Codec
   readonly #report: (key: string) => void
-  readonly #keys = new Map<string, WeakRef<Key>>()
+  readonly #keys = new Map<string, WeakRef<ReplacedKey>>()
   #pruneAt = 0
-  /** What each object held when it was replaced. An entry also keeps its value watched while the program holds any part. */
-  readonly #before = new WeakMap<object, { readonly value: Value; readonly contents: ShallowContents }>()
+  /**
+   * What each object held when it was replaced. An entry also keeps its value watched while the program holds any part.
+   */
+  readonly #before = new WeakMap<object, { readonly value: ReplacedValue; readonly contents: ShallowContents }>()
   /** The keys that have had watched values since the last `check`. */
   readonly #watchedKeys = new Set<string>()
   /** The latest watched values, each with its size. They are held here so that they are not garbage collected. */
-  readonly #kept = new LruMap<Value, number>((bytes) => bytes)
+  readonly #kept = new LruMap<ReplacedValue, number>((bytes) => bytes)
   /** The objects that were found edited, by value, until `check` reports them. */
-  readonly #findings = new Map<Value, object[]>()
+  readonly #editedObjects = new Map<ReplacedValue, object[]>()
   #compareAllAt = 0
 
   constructor(codec: Codec, report: (key: string) => void) {
@@ -66,7 +70,7 @@ export class ReplacedValues {
   add(record: LiveRecord, expiry: number, compare: boolean, only?: readonly object[]): void {
     const key = this.#find(record.id) ?? this.#create(record)
     key.endsAt = expiry || Number.POSITIVE_INFINITY
-    const value: Value = {
+    const value: ReplacedValue = {
       key,
       objects: undefined,
       settled: false,
@@ -115,41 +119,44 @@ export class ReplacedValues {
       if (key && all) prune(key)
       const watched = key?.watched ?? []
       if (watched.length === 0) this.#watchedKeys.delete(id)
-      const due = all || watched.length <= 2 * ENDS ? watched : [...watched.slice(0, ENDS), ...watched.slice(-ENDS)]
+      const due =
+        all || watched.length <= 2 * COMPARED_AT_EACH_END
+          ? watched
+          : [...watched.slice(0, COMPARED_AT_EACH_END), ...watched.slice(-COMPARED_AT_EACH_END)]
       for (const value of valuesOf(due)) this.#compare(value, Number.POSITIVE_INFINITY)
     }
     if (all) this.#compareAllAt = now() + (now() - start) * REST_PER_WORK
-    if (this.#findings.size === 0) return
+    if (this.#editedObjects.size === 0) return
     // An object that has been put into a live value is stored with that.
     const stored = objectsIn(
       live().map(({ root }) => root),
       this.#codec,
     )
-    for (const [value, changed] of [...this.#findings]) {
-      this.#findings.delete(value)
+    for (const [value, changed] of [...this.#editedObjects]) {
+      this.#editedObjects.delete(value)
       if (!changed.every((object) => stored.has(object))) this.#reportOnce(value)
       for (const object of changed) this.#before.delete(object)
     }
   }
 
-  #find(id: string): Key | undefined {
+  #find(id: string): ReplacedKey | undefined {
     const key = this.#keys.get(id)?.deref()
     if (!key || key.endsAt > Date.now()) return key
     this.end(id)
     return undefined
   }
 
-  #create({ id, key: name }: LiveRecord): Key {
+  #create({ id, key: name }: LiveRecord): ReplacedKey {
     if (this.#keys.size >= this.#pruneAt) {
       for (const [other, key] of this.#keys) if (!key.deref()) this.end(other)
       this.#pruneAt = 1024 + 2 * this.#keys.size
     }
-    const key: Key = { name, endsAt: 0, watched: [], pruneAt: 0 }
+    const key: ReplacedKey = { name, endsAt: 0, watched: [], pruneAt: 0 }
     this.#keys.set(id, new WeakRef(key))
     return key
   }
 
-  #watch(value: Value, { id, root, baseline }: LiveRecord, only: readonly object[] | undefined): void {
+  #watch(value: ReplacedValue, { id, root, baseline }: LiveRecord, only: readonly object[] | undefined): void {
     const { key } = value
     if (value.objects || value.settled || key.endsAt === 0) return
     const objects = objectsIn(only ?? [root], this.#codec, !only)
@@ -164,47 +171,47 @@ export class ReplacedValues {
     this.#keep(value, OBJECT_BYTES * (objects.size + 4) + 2 * stored)
   }
 
-  #keep(value: Value, bytes: number): void {
+  #keep(value: ReplacedValue, bytes: number): void {
     if (this.#kept.weight + bytes > KEPT_BYTES) {
       // Several at a time, as a Map is slow to iterate from a start that keeps being deleted.
       for (const [older] of this.#kept) {
         if (this.#kept.weight + bytes <= KEPT_BYTES * 0.75) break
-        this.#compare(older, MAX_FINDINGS)
+        this.#compare(older, MAX_EDITED_VALUES)
         this.#kept.delete(older)
       }
     }
     this.#kept.set(value, bytes)
   }
 
-  #compare(value: Value, maxFindings: number): void {
-    if (this.#findings.size >= maxFindings) return
+  #compare(value: ReplacedValue, maxEditedValues: number): void {
+    if (this.#editedObjects.size >= maxEditedValues) return
     const changed = value.objects?.filter((object) => {
       const before = this.#before.get(object)
       return before?.value === value && hasChanged(object, before.contents, this.#codec)
     })
-    if (changed?.length) this.#findings.set(value, changed)
+    if (changed?.length) this.#editedObjects.set(value, changed)
   }
 
-  #reportOnce(value: Value): void {
+  #reportOnce(value: ReplacedValue): void {
     if (value.settled) return
     this.#settle(value)
     if (value.key.endsAt > Date.now()) this.#report(value.key.name)
   }
 
-  #settle(value: Value): void {
+  #settle(value: ReplacedValue): void {
     value.settled = true
-    this.#findings.delete(value)
+    this.#editedObjects.delete(value)
     for (const object of value.objects ?? []) if (this.#before.get(object)?.value === value) this.#before.delete(object)
     value.objects = undefined
     this.#kept.delete(value)
   }
 }
 
-function valuesOf(watched: readonly WeakRef<Value>[]): Value[] {
+function valuesOf(watched: readonly WeakRef<ReplacedValue>[]): ReplacedValue[] {
   return watched.flatMap((reference) => reference.deref() ?? [])
 }
 
-function prune(key: Key): void {
+function prune(key: ReplacedKey): void {
   key.watched = key.watched.filter((reference) => reference.deref()?.objects)
-  key.pruneAt = 2 * (ENDS + key.watched.length)
+  key.pruneAt = 2 * (COMPARED_AT_EACH_END + key.watched.length)
 }

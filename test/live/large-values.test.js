@@ -1,6 +1,6 @@
 import { inspect, isDeepStrictEqual } from 'node:util'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
-import { Walk } from '../../lib/codec/encode/walk.js'
+import { StreamingEncoder } from '../../lib/codec/encode/streaming-encoder.js'
 import { Shelf } from '../../lib/index.js'
 import { PageMaker } from '../../lib/store/page.js'
 import { collect, eventually, LIVE_MODES, place, ROLE, run, sleep } from '../support/fixture.js'
@@ -26,16 +26,16 @@ async function live(value, options) {
 
 /** Gives how many values are encoded during `work`. */
 async function encodedDuring(work) {
-  const { value } = Walk.prototype
+  const { value } = StreamingEncoder.prototype
   let count = 0
-  Walk.prototype.value = function (item) {
+  StreamingEncoder.prototype.value = function (item) {
     count++
     value.call(this, item)
   }
   try {
     await work()
   } finally {
-    Walk.prototype.value = value
+    StreamingEncoder.prototype.value = value
   }
   return count
 }

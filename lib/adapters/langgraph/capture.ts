@@ -11,7 +11,7 @@ import { type Kind, kindOf } from './kinds.js'
  * One object as it was when it was captured. Its children are the original objects, each of which has its own entry in
  * `parts` unless it is opaque.
  */
-export interface Part {
+export interface CapturedObject {
   readonly object: object
   readonly kind: Kind
   readonly prototype: unknown
@@ -25,7 +25,7 @@ export interface Part {
 
 export interface Capture {
   readonly root: unknown
-  readonly parts: ReadonlyMap<unknown, Part>
+  readonly parts: ReadonlyMap<unknown, CapturedObject>
 }
 
 /** A stretch of a list, which has either its items or smaller pieces. Equal digests mean equal content. */
@@ -35,16 +35,16 @@ export type Piece = { readonly digest: string } & (
 )
 
 /** Gives the pieces of an array, or `undefined` to have it stored whole. */
-export type Cut = (list: unknown[]) => Piece[] | undefined
+export type ListCutter = (list: unknown[]) => Piece[] | undefined
 
 const NONE: readonly never[] = []
-const NO_PARTS = new Map<unknown, Part>()
+const NO_PARTS = new Map<unknown, CapturedObject>()
 
 export const isObject = (value: unknown): value is object => typeof value === 'object' && value !== null
 
-export function capture(root: unknown, cut?: Cut): Capture {
+export function capture(root: unknown, cut?: ListCutter): Capture {
   if (!isObject(root)) return { root, parts: NO_PARTS }
-  const parts = new Map<unknown, Part>()
+  const parts = new Map<unknown, CapturedObject>()
   // A Set's loop also visits what is added during it, so depth takes no stack.
   const found = new Set([root])
   for (const object of found) {
@@ -58,7 +58,7 @@ export function capture(root: unknown, cut?: Cut): Capture {
   return { root, parts }
 }
 
-function partOf(object: object, kind: Kind): Part {
+function partOf(object: object, kind: Kind): CapturedObject {
   const keys = kind.hasNoFields ? NONE : Object.keys(object)
   const values = keys.length === 0 ? NONE : Object.values(object)
   const contents = kind.contents?.(object) ?? NONE
@@ -71,7 +71,7 @@ export function isDense({ length }: unknown[], keys: readonly string[]): boolean
   return keys.length === length && (length === 0 || keys[length - 1] === String(length - 1))
 }
 
-function addChildren({ values, contents }: Part, found: Set<object>): void {
+function addChildren({ values, contents }: CapturedObject, found: Set<object>): void {
   for (const value of values) if (isObject(value)) found.add(value)
   for (const value of contents) if (isObject(value)) found.add(value)
 }
@@ -86,7 +86,7 @@ export function isCurrent({ parts }: Capture): boolean {
 }
 
 /** This runs on every object in a thread's messages at each step, so it allocates little. */
-function isUnedited({ object, kind, prototype, keys, values, contents, isDenseArray }: Part): boolean {
+function isUnedited({ object, kind, prototype, keys, values, contents, isDenseArray }: CapturedObject): boolean {
   if (Object.getPrototypeOf(object) !== prototype) return false
   if (isDenseArray) return sameItems(object as unknown[], values) && isDense(object as unknown[], Object.keys(object))
   if (kind.contents && !sameItems(kind.contents(object), contents)) return false
@@ -105,9 +105,9 @@ function isUnedited({ object, kind, prototype, keys, values, contents, isDenseAr
  * The objects that can be reached from instances of the program's classes. The `encode` and `decode` of those classes
  * will see them.
  */
-export function heldByOwnClasses({ parts }: Capture): Set<object> {
+export function heldByProgramClasses({ parts }: Capture): Set<object> {
   const held = new Set<object>()
-  for (const part of parts.values()) if (part.kind.isOwnClass) addChildren(part, held)
+  for (const part of parts.values()) if (part.kind.isProgramClass) addChildren(part, held)
   for (const object of held) {
     const part = parts.get(object)
     if (part) addChildren(part, held)
@@ -128,7 +128,7 @@ export function textOf({ root, parts }: Capture, opaque: () => string, scope = '
   }
   let text = term(root)
   for (const { kind, keys, values, contents, pieces } of parts.values()) {
-    const name = kind.isOwnClass ? kind.name + scope : kind.name
+    const name = kind.isProgramClass ? kind.name + scope : kind.name
     const digests = pieces?.map(({ digest }) => digest) ?? ''
     text += `\n${name}${JSON.stringify(keys)}${values.map(term)};${contents.map(term)};${digests}`
   }

@@ -13,7 +13,7 @@ import {
 } from '@langchain/langgraph-checkpoint'
 import type { Shelf, Transaction } from 'level-shelf'
 import type { Capture } from './capture.js'
-import type { Digested } from './digester.js'
+import type { DigestedCapture } from './digester.js'
 import type { ItemCache } from './item-cache.js'
 import { namesAfter, pathOf } from './keys.js'
 import { type Packed, setPacked, unpack } from './packing.js'
@@ -36,7 +36,7 @@ export interface Header {
 export interface NewChannel {
   readonly name: string
   readonly version: ChannelVersions[string] | null
-  readonly value: Digested
+  readonly value: DigestedCapture
   /** If this is set, the channel is left out unless a value with this version is stored already. */
   readonly onlyIfStored: boolean
 }

@@ -6,7 +6,7 @@ import { hash, randomUUID } from 'node:crypto'
 import {
   type Capture,
   capture,
-  heldByOwnClasses,
+  heldByProgramClasses,
   isDense,
   isObject,
   type Piece,
@@ -15,7 +15,7 @@ import {
 } from './capture.js'
 import type { Item, ItemCache } from './item-cache.js'
 
-export interface Digested extends Capture {
+export interface DigestedCapture extends Capture {
   readonly digest: string
 }
 
@@ -27,7 +27,7 @@ const FAN_OUT = 16
 /**
  * A piece ends at this many times the average weight at the latest. A list of equal items might otherwise never be cut.
  */
-const LONGEST = 4
+const MAX_TIMES_AVERAGE = 4
 
 /** 128 bits of SHA-256, in 22 characters. */
 export function digestOf(text: string): string {
@@ -51,14 +51,14 @@ export class Digester {
     // A class's `decode` must find its lists complete, so those are not cut.
     for (const whole = new Set<unknown>(); ; ) {
       const captured = capture(value, (list) => (whole.has(list) ? undefined : this.#cut(list)))
-      const held = [...heldByOwnClasses(captured)].filter((object) => captured.parts.get(object)?.pieces)
+      const held = [...heldByProgramClasses(captured)].filter((object) => captured.parts.get(object)?.pieces)
       if (held.length === 0) return captured
       for (const list of held) whole.add(list)
     }
   }
 
   /** Captures the value and adds its digest. A value that holds an opaque object gets a new digest each time. */
-  digest(value: unknown): Digested {
+  digest(value: unknown): DigestedCapture {
     const captured = this.capture(value)
     return { ...captured, digest: digestOf(textOf(captured, randomUUID, this.#scope)) }
   }
@@ -79,7 +79,7 @@ export class Digester {
       items.push(item)
     }
     const runs = runsOf(items, PIECE_WEIGHT, 1)
-    return runs.length > 1 ? gathered(runs.map(pieceOf)) : undefined
+    return runs.length > 1 ? groupPieces(runs.map(pieceOf)) : undefined
   }
 
   #itemOf({ root, parts }: Capture): Item {
@@ -113,13 +113,13 @@ function pieceOf(items: Item[]): Piece {
  * Groups pieces into larger ones, level by level. The last group of each level stays ungrouped, as that is where a list
  * grows.
  */
-function gathered(pieces: Piece[]): Piece[] {
+function groupPieces(pieces: Piece[]): Piece[] {
   const entries = pieces.map((piece) => ({ piece, text: piece.digest, weight: 1 }))
   const runs = runsOf(entries, FAN_OUT, 2).map((run) => run.map(({ piece }) => piece))
   const last = runs.pop() ?? []
   if (runs.length === 0) return last
   const larger = runs.map((run) => ({ digest: digestOf(`pieces ${run.map(({ digest }) => digest)}`), pieces: run }))
-  return [...gathered(larger), ...last]
+  return [...groupPieces(larger), ...last]
 }
 
 /**
@@ -133,7 +133,7 @@ function runsOf<T extends Pick<Item, 'text' | 'weight'>>(entries: T[], average: 
   for (let end = 1; end <= entries.length; end++) {
     const { text, weight } = entries[end - 1]
     total += weight
-    const isBoundary = weight >= average || total >= LONGEST * average || quickHash(text) % average < weight
+    const isBoundary = weight >= average || total >= MAX_TIMES_AVERAGE * average || quickHash(text) % average < weight
     if (end === entries.length || (isBoundary && end - start >= fewest)) {
       runs.push(entries.slice(start, end))
       start = end

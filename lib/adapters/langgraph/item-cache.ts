@@ -31,7 +31,7 @@ export class ItemCache {
     this.#byObject.set(item.root as object, item)
     if (this.#recent.peek(item.text) || item.weight > MAX_RECENT_WEIGHT / 8) return
     // An instance of the program's classes is not cached by digest, as only the shelf knows how it is decoded.
-    for (const { kind } of item.parts.values()) if (kind.isOwnClass) return
+    for (const { kind } of item.parts.values()) if (kind.isProgramClass) return
     this.#recent.set(item.text, item)
     this.#recent.trim(MAX_RECENT_WEIGHT)
   }

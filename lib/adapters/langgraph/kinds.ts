@@ -1,14 +1,14 @@
 // The kinds of object whose whole state the adapter can see, and how it reads and copies each. Any other object is
 // opaque: it goes to the shelf as it is, to be stored or refused there.
 
-import { classWith, isMessagePrototype, type LangChainClass, OWN_MESSAGE } from './langchain-classes.js'
+import { classWith, isMessagePrototype, type LangChainClass, PROGRAM_MESSAGE } from './langchain-classes.js'
 
 export interface Kind<T extends object = object> {
   readonly name: string
   /** Set for one of LangChain's classes, whose copy is a plain object, and for a subclass of a message. */
   readonly langChain?: LangChainClass
   /** Set for a class that the program defines. The `name` of such a kind is unique only within this process. */
-  readonly isOwnClass?: true
+  readonly isProgramClass?: true
   /** Set if its properties are not data. */
   readonly hasNoFields?: true
   /** What an object holds besides its enumerable properties. */
@@ -61,7 +61,7 @@ const BUILT_INS: Kind[] = [
 ]
 
 const kinds = new WeakMap<object, Kind | undefined>()
-let ownClasses = 0
+let programClasses = 0
 
 /** Gives `undefined` for an opaque object. */
 export function kindOf(object: object): Kind | undefined {
@@ -70,7 +70,7 @@ export function kindOf(object: object): Kind | undefined {
   if (prototype === URL.prototype) return parsesBack(object as URL) ? URL_KIND : undefined
   if (!kinds.has(prototype)) kinds.set(prototype, kindWith(prototype))
   const kind = kinds.get(prototype)
-  if (!kind?.isOwnClass && !kind?.langChain) return kind
+  if (!kind?.isProgramClass && !kind?.langChain) return kind
 
   const hidden = Reflect.ownKeys(object).find(
     (key) =>
@@ -78,7 +78,7 @@ export function kindOf(object: object): Kind | undefined {
       (typeof key === 'symbol' || !Object.prototype.propertyIsEnumerable.call(object, key)),
   )
   if (hidden === undefined) return kind
-  if (kind.isOwnClass) return undefined
+  if (kind.isProgramClass) return undefined
   throw new TypeError(
     `cannot store this ${kind.name}: its property ${String(hidden)} is keyed by a symbol or not enumerable, ` +
       'and would be lost. Keep it in an ordinary property',
@@ -95,7 +95,7 @@ function kindWith(prototype: object): Kind | undefined {
   }
   if (prototype === Buffer.prototype) return binary('Buffer', (bytes) => bytes)
   const builtIn = builtInName(prototype)
-  if (builtIn === undefined) return ownClass(prototype)
+  if (builtIn === undefined) return programClassKind(prototype)
   if (ERRORS.includes(builtIn) || builtIn === 'AggregateError') return error(builtIn, prototype)
   if (!TYPED_ARRAY.test(builtIn)) return BUILT_INS.find(({ name }) => name === builtIn)
   return binary(builtIn, (bytes) => Reflect.construct(prototype.constructor, [new Uint8Array(bytes).buffer]))
@@ -114,11 +114,11 @@ function builtInName(prototype: object): string | undefined {
  * The kind for one of the program's classes. Gives `undefined` if the source of the class, or of a parent, suggests
  * state outside its fields.
  */
-function ownClass(prototype: object): Kind | undefined {
-  const kind: Kind = { name: `class ${ownClasses++}`, isOwnClass: true, create: () => Object.create(prototype) }
+function programClassKind(prototype: object): Kind | undefined {
+  const kind: Kind = { name: `class ${programClasses++}`, isProgramClass: true, create: () => Object.create(prototype) }
   for (let above = prototype; above && Object.hasOwn(above, 'constructor'); above = Object.getPrototypeOf(above)) {
     if (builtInName(above) === 'Object') return kind
-    if (isMessagePrototype(above)) return { ...kind, langChain: OWN_MESSAGE, contents: () => [true] }
+    if (isMessagePrototype(above)) return { ...kind, langChain: PROGRAM_MESSAGE, contents: () => [true] }
     const members = Object.values(Object.getOwnPropertyDescriptors(above)).flatMap(({ value, get, set }) => [
       value,
       get,

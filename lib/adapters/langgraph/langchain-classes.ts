@@ -22,14 +22,14 @@ import { Command, Overwrite, Send } from '@langchain/langgraph/web'
 import { DeltaSnapshot } from '@langchain/langgraph-checkpoint'
 
 export interface LangChainClass {
-  /** Part of the stored layout, so it never changes. */
+  /** CapturedObject of the stored layout, so it never changes. */
   readonly name: string
   readonly prototype?: object
   /** The keys of the properties that an instance has besides its fields. */
   readonly symbols: readonly symbol[]
 }
 
-const listed = (classes: Record<string, { prototype: object }>, ...symbols: symbol[]): LangChainClass[] =>
+const entriesFor = (classes: Record<string, { prototype: object }>, ...symbols: symbol[]): LangChainClass[] =>
   Object.entries(classes).map(([name, { prototype }]) => ({ name, prototype, symbols }))
 
 const MESSAGE_MARK = Symbol.for('langchain.message')
@@ -38,9 +38,9 @@ const MESSAGE_MARK = Symbol.for('langchain.message')
  * A message whose class the program defines. The shelf stores its class, but not the symbol by which LangChain
  * recognises a message.
  */
-export const OWN_MESSAGE: LangChainClass = { name: 'OwnMessage', symbols: [MESSAGE_MARK] }
+export const PROGRAM_MESSAGE: LangChainClass = { name: 'OwnMessage', symbols: [MESSAGE_MARK] }
 
-const MESSAGES = listed(
+const MESSAGES = entriesFor(
   {
     AIMessage,
     AIMessageChunk,
@@ -61,9 +61,9 @@ const MESSAGES = listed(
 
 const CLASSES = [
   ...MESSAGES,
-  OWN_MESSAGE,
-  ...listed({ Command }, Symbol.for('langgraph.command')),
-  ...listed({ DeltaSnapshot, Document, Overwrite, Send }),
+  PROGRAM_MESSAGE,
+  ...entriesFor({ Command }, Symbol.for('langgraph.command')),
+  ...entriesFor({ DeltaSnapshot, Document, Overwrite, Send }),
 ]
 
 const BY_NAME = new Map(CLASSES.map((entry) => [entry.name, entry]))

@@ -4,7 +4,7 @@
 // escape.
 
 import type { Transaction } from 'level-shelf'
-import { type Capture, capture, heldByOwnClasses, textOf } from './capture.js'
+import { type Capture, capture, heldByProgramClasses, textOf } from './capture.js'
 import { classNamed } from './langchain-classes.js'
 
 export interface Packed<T = unknown> {
@@ -23,7 +23,7 @@ export async function setPacked(
   const packed: Packed = { ...fields, value: undefined }
   packed.value = 'root' in captured ? copy(captured, packed) : captured.map((item) => copy(item, packed))
   await tx.set(key, packed)
-  if (packed.instances && [captured].flat().some(hasInstanceInOwnClass)) await requireReadsBack(tx, key, packed)
+  if (packed.instances && [captured].flat().some(hasInstanceInProgramClass)) await requireReadsBack(tx, key, packed)
 }
 
 /** A copy of the captured value, as storing and reading it would give. No list in the capture may have been cut. */
@@ -60,8 +60,8 @@ function define(object: object, key: PropertyKey, value: unknown): void {
   else (object as Record<PropertyKey, unknown>)[key] = value
 }
 
-function hasInstanceInOwnClass(captured: Capture): boolean {
-  return [...heldByOwnClasses(captured)].some((object) => captured.parts.get(object)?.kind.langChain)
+function hasInstanceInProgramClass(captured: Capture): boolean {
+  return [...heldByProgramClasses(captured)].some((object) => captured.parts.get(object)?.kind.langChain)
 }
 
 /**

@@ -44,8 +44,8 @@ export class ShelfStore extends BaseStore {
   }
 
   /**
-   * Runs the operations atomically, and resolves to their results in the same order. Reads see the store as it was before
-   * the batch, and the last put of a key wins. A search with a `query` is a `TypeError`.
+   * Runs the operations atomically, and resolves to their results in the same order. Reads see the store as it was
+   * before the batch, and the last put of a key wins. A search with a `query` is a `TypeError`.
    */
   async batch<Op extends Operation[]>(operations: Op): Promise<OperationResults<Op>> {
     requireArray(operations, 'the operations')

@@ -1,4 +1,5 @@
-// The values of one thread, within one transaction. Its checkpoints, writes and subgraphs all share the pieces of lists.
+// The values of one thread, within one transaction. Its checkpoints, writes and subgraphs all share the pieces of
+// lists.
 
 import { randomUUID } from 'node:crypto'
 import type { Transaction } from 'level-shelf'
@@ -45,7 +46,9 @@ export class ThreadValues {
     return new ThreadValues(tx, prefix, await required(tx, `${prefix}salt`), cache)
   }
 
-  /** A digest as it may appear in a key. Keys are not encrypted, and the bare digest would confirm a guess at a value. */
+  /**
+   * A digest as it may appear in a key. Keys are not encrypted, and the bare digest would confirm a guess at a value.
+   */
   salted(digest: string): string {
     return digestOf(this.#salt + digest)
   }

@@ -21,10 +21,10 @@ const typedArrayBytes = bytesReader(typedArrayPrototype)
 const dataViewBytes = bytesReader(DataView.prototype)
 
 /** An attachment whose memory nothing else refers to. The decoded object can take that memory without a copy. */
-export class SpareBytes extends Uint8Array {}
+export class UnsharedBytes extends Uint8Array {}
 
 function copyOf(bytes: Uint8Array): ArrayBuffer {
-  return (bytes instanceof SpareBytes ? bytes : new Uint8Array(bytes)).buffer
+  return (bytes instanceof UnsharedBytes ? bytes : new Uint8Array(bytes)).buffer
 }
 
 function typedArray(name: string): Kind {

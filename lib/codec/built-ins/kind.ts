@@ -32,7 +32,7 @@ export interface Kind {
    * Says why the tag from `write` would not decode to an equal object, or gives `undefined` if it would. The text
    * follows the path in an error message.
    */
-  flaw?(tag: Tag): string | undefined
+  whyInexact?(tag: Tag): string | undefined
   /**
    * Makes the object, without its children. `bytes` is the attachment of a binary kind. Throws `Malformed` for a bad
    * tag, and `Unavailable` for one that another platform may be able to read.

@@ -186,7 +186,7 @@ function textual(name: 'URL' | 'URLSearchParams'): Kind {
 /** Engines differ in what they parse, and a setter can leave a URL in a state that parsing never gives. */
 const URL_KIND: Kind = {
   ...textual('URL'),
-  flaw: ({ v }) =>
+  whyInexact: ({ v }) =>
     parseUrl(v as string)?.href === v
       ? undefined
       : 'is a URL whose href does not parse back to itself. Store the href as a string',

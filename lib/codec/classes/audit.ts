@@ -38,9 +38,9 @@ export class Audit {
   }
 
   /** Whether `difference` or `warning` could have something to say about `instance`. */
-  concerns(instance: object): boolean {
+  mayHaveHiddenState(instance: object): boolean {
     const mayTry = this.#mayTry
-    if (mayTry && traitsOf(this.#prototype).handsOut) return true
+    if (mayTry && traitsOf(this.#prototype).passesThis) return true
     return (mayTry || this.#mayWarn) && this.#hiddenState(instance) !== undefined
   }
 

@@ -52,7 +52,8 @@ function trace(prototype: object): ClassInfo {
   // Newer versions of Node throw errors of unnamed subclasses that pass for their built-in parent.
   if (descriptor?.get && parent.isBuiltIn && parent.name.endsWith('Error')) return parent
   if (parent.isBuiltIn && parent.name === 'Error' && isNodeError(Class)) return parent
-  // Fake timers put a subclass in the place of Date. Those of Jest, Vitest and Sinon mark it, and its dates outlast them.
+  // Fake timers put a subclass in the place of Date. Those of Jest, Vitest and Sinon mark it, and its dates outlast
+  // them.
   if (parent.isBuiltIn && parent.name === 'Date' && (prototype === Date.prototype || isFake(Class))) return parent
 
   const ownName: unknown = Class && Object.getOwnPropertyDescriptor(Class, 'name')?.value

@@ -57,9 +57,9 @@ export function hiddenStateOf(object: object, classInfo: ClassInfo, omit?: Reado
       ? 'in properties beside its elements'
       : undefined
   }
-  const { looksUp, handsOutNew } = traitsOf(Object.getPrototypeOf(object))
-  const isBare = handsOutNew && classInfo.kind === OBJECT && Object.keys(object).length === 0
-  return looksUp || isBare ? OUTSIDE : undefined
+  const { keepsStateInMap, constructorPassesThis } = traitsOf(Object.getPrototypeOf(object))
+  const isBare = constructorPassesThis && classInfo.kind === OBJECT && Object.keys(object).length === 0
+  return keepsStateInMap || isBare ? OUTSIDE : undefined
 }
 
 export const OUTSIDE = 'outside its properties, as in a WeakMap'

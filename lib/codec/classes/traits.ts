@@ -13,11 +13,11 @@ export interface Accessor {
 
 interface Traits {
   /** Whether the class keeps something for each instance in a map, directly or through a function. */
-  readonly looksUp: boolean
+  readonly keepsStateInMap: boolean
   /** Whether the class passes `this` to other code, which may keep state for the instance. */
-  readonly handsOut: boolean
+  readonly passesThis: boolean
   /** Whether the constructor passes `this` to other code. */
-  readonly handsOutNew: boolean
+  readonly constructorPassesThis: boolean
   readonly accessors: readonly Accessor[]
 }
 
@@ -75,7 +75,12 @@ function membersOf(object: object): unknown[] {
 
 function readTraits(prototype: object): Traits {
   const count = (source: string): number => source.match(HANDS_OUT)?.length ?? 0
-  const traits = { looksUp: false, handsOut: false, handsOutNew: false, accessors: [] as Accessor[] }
+  const traits = {
+    keepsStateInMap: false,
+    passesThis: false,
+    constructorPassesThis: false,
+    accessors: [] as Accessor[],
+  }
   const overridden = new Set<PropertyKey>()
   for (const at of prototypesFrom(prototype)) {
     let ofClass = ''
@@ -89,10 +94,10 @@ function readTraits(prototype: object): Traits {
       overridden.add(key)
     }
     const source = ofClass + ofMembers
-    traits.looksUp ||= [GETS, SETS, REACHES].some((sign) => source.search(sign) >= 0)
-    traits.handsOut ||= count(source) > 0
+    traits.keepsStateInMap ||= [GETS, SETS, REACHES].some((sign) => source.search(sign) >= 0)
+    traits.passesThis ||= count(source) > 0
     // The source of a `class` includes its members, while that of a constructor function does not.
-    traits.handsOutNew ||= count(ofClass) > (/^class\b/.test(ofClass) ? count(ofMembers) : 0)
+    traits.constructorPassesThis ||= count(ofClass) > (/^class\b/.test(ofClass) ? count(ofMembers) : 0)
   }
   return traits
 }

@@ -1,4 +1,5 @@
-// The option `unregistered: 'plain'`: an instance is stored as its built-in kind would be, if that loses only its class.
+// The option `unregistered: 'plain'`: an instance is stored as its built-in kind would be, if that loses only its
+// class.
 
 import { defineField, fieldsOf } from '../built-ins/kind.js'
 import type { Fields, Tag } from '../text/tags.js'
@@ -21,7 +22,7 @@ export function signsOfState(
   ignored?: readonly PropertyKey[],
 ): Signs | undefined {
   const audit = new Audit(Object.getPrototypeOf(object), classInfo, ignored as string[] | undefined)
-  const difference = audit.concerns(object) ? audit.difference(object) : undefined
+  const difference = audit.mayHaveHiddenState(object) ? audit.difference(object) : undefined
   if (!difference && !hiddenStateOf(object, classInfo, ignored && new Set(ignored as string[]))) return undefined
   return { state: `keeps state ${audit.describe(object)}`, isBroken: difference?.isBroken === true }
 }

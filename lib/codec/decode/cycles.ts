@@ -7,7 +7,7 @@ import type { Registration } from '../classes/registry.js'
 import { searchGraph } from '../text/graph-search.js'
 import { childPath, type Path, ROOT, type Step, type Via } from '../text/path.js'
 import { type Fields, isObject, isTag, Malformed, mapChildren, SELF_MADE, type Tag } from '../text/tags.js'
-import type { Instances } from './instances.js'
+import type { InstanceBuilder } from './instance-builder.js'
 
 /** What a node stands for, before it has its children. */
 export interface Unfilled {
@@ -55,11 +55,11 @@ const MISSING = Symbol('missing')
 /** One decoding of one graph, whose depth and references have been checked. */
 export class CycleBuilder {
   readonly #table: readonly unknown[]
-  readonly #instances: Instances
+  readonly #instances: InstanceBuilder
   readonly #unfilled: (tag: Tag, path: Path) => Unfilled
   readonly #vertices = new Map<unknown, Vertex>()
 
-  constructor(table: readonly unknown[], instances: Instances, unfilled: (tag: Tag, path: Path) => Unfilled) {
+  constructor(table: readonly unknown[], instances: InstanceBuilder, unfilled: (tag: Tag, path: Path) => Unfilled) {
     this.#table = table
     this.#instances = instances
     this.#unfilled = unfilled

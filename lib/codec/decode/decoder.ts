@@ -25,7 +25,7 @@ import {
   UnknownKind,
 } from '../text/tags.js'
 import { CycleBuilder, type Unfilled } from './cycles.js'
-import type { Instances } from './instances.js'
+import type { InstanceBuilder } from './instance-builder.js'
 
 /** An entry of the side table. Its `value` is there as soon as it can be referred to, which is before it is filled. */
 interface Entry {
@@ -49,7 +49,7 @@ export class Decoder {
   /** Set if, while only checking the form, it met a value that this platform cannot make. */
   metUnavailable = false
   readonly #blobs: readonly Uint8Array[]
-  readonly #instances: Instances | undefined
+  readonly #instances: InstanceBuilder | undefined
   readonly #leftOut: LeftOut | undefined
   #usedBlobs: Set<number> | undefined
   #table: Entry[] | undefined
@@ -62,7 +62,7 @@ export class Decoder {
    * With `leftOut`, the text is from a `join` that left its long lists out. The decoder then fills the entries of a
    * graph in any order, does not check the graph's form, and does not know the paths in it.
    */
-  constructor(blobs: readonly Uint8Array[], instances: Instances | undefined, leftOut?: LeftOut) {
+  constructor(blobs: readonly Uint8Array[], instances: InstanceBuilder | undefined, leftOut?: LeftOut) {
     this.#leftOut = leftOut
     this.#blobs = blobs
     this.#instances = instances

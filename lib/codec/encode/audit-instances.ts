@@ -1,6 +1,6 @@
 import { bestEffort, warning } from '../../errors.js'
 import { formatPath, type Path, ROOT, valueError } from '../text/path.js'
-import type { Suspect } from './nodes.js'
+import type { InstanceToAudit } from './node-factory.js'
 import { brokenInstance, incompleteCacheKey, partialInstance } from './refusals.js'
 
 interface Options {
@@ -17,16 +17,16 @@ interface Options {
  * Refuses an instance that provably would not work after a read, and warns of one that only loses some state. With
  * `forCacheKey`, it refuses both.
  */
-export function auditInstances(suspects: readonly Suspect[], options: Options): void {
+export function auditInstances(toAudit: readonly InstanceToAudit[], options: Options): void {
   const { key, forCacheKey, warn, roundTrip, findPaths } = options
-  const pathOf = ({ instance, type, path }: Suspect): Path => {
+  const pathOf = ({ instance, type, path }: InstanceToAudit): Path => {
     if (path !== ROOT) return path
     // The StreamingEncoder keeps no paths, and gives the root for every instance.
     const paths = new Map<object, Path>()
     bestEffort(() => findPaths(paths))
     return paths.get(instance) ?? paths.get(type) ?? ROOT
   }
-  const differences = suspects.map((suspect) => {
+  const differences = toAudit.map((suspect) => {
     const { instance, type, audit } = suspect
     const difference = audit.difference(instance, roundTrip)
     if (!difference || !(difference.isBroken || forCacheKey)) return difference
@@ -37,7 +37,7 @@ export function auditInstances(suspects: readonly Suspect[], options: Options): 
       : brokenInstance(instance, type, state, difference.member)
     throw valueError('SHELF_UNSUPPORTED_VALUE', 'store', { key, path: pathOf(suspect), problem })
   })
-  for (const [at, suspect] of suspects.entries()) {
+  for (const [at, suspect] of toAudit.entries()) {
     const { instance, type, audit } = suspect
     const state = audit.warning(instance, differences[at] !== undefined)
     if (!state) continue

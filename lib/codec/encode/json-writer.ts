@@ -16,7 +16,7 @@ const DATE_START = toUtf8('{"$":"Date","v":"')
 /**
  * Why a text was left unfinished:
  * - `too long`: it has passed the writer's `maxBytes`.
- * - `needs graph`: only the Encoder can write the value, or can tell exactly whether it is too large.
+ * - `needs graph`: only the GraphEncoder can write the value, or can tell exactly whether it is too large.
  * - `needs pages`: the value proved large after attachments were written in the form for a small one.
  */
 export type StopReason = 'too long' | 'needs graph' | 'needs pages'

@@ -33,7 +33,7 @@ export function snippetFor(instance: object, classInfo: ClassInfo, typeName = cl
   const isAllOwn =
     /^(Object|\w*Error)$/.test(classInfo.kind.name) &&
     !classInfo.hidden &&
-    !traitsOf(Object.getPrototypeOf(instance)).looksUp
+    !traitsOf(Object.getPrototypeOf(instance)).keepsStateInMap
   const ways = isAllOwn ? [asText, asErrorDetails, asProperties, asArguments] : [asText, asArguments]
   let hooks: Hooks | undefined
   for (const way of ways) hooks ??= bestEffort(() => way(subject))

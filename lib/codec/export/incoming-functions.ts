@@ -10,8 +10,8 @@ import { FUNCTION, isObject, isTag, mapChildren } from '../text/tags.js'
 const MAY_HAVE_FUNCTION = new RegExp(`"${FUNCTION}"|\\\\u00[67]`)
 
 /**
- * Throws `SHELF_UNSUPPORTED_VALUE` if `payload` holds a portable function, unless the caller has asked for those and the
- * shelf has a secret. Call it for each payload from `fromExportForm`, before that is sealed or decoded.
+ * Throws `SHELF_UNSUPPORTED_VALUE` if `payload` holds a portable function, unless the caller has asked for those and
+ * the shelf has a secret. Call it for each payload from `fromExportForm`, before that is sealed or decoded.
  */
 export function refuseFunctions({ text }: Payload, key: string, isAllowed: boolean, isEncrypted: boolean): void {
   if ((isAllowed && isEncrypted) || !MAY_HAVE_FUNCTION.test(text)) return

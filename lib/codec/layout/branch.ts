@@ -3,7 +3,7 @@
 import type { Page, PageMaker } from '../../store/page.js'
 import { type Container, isDense, isEnumerable } from '../encode/containers.js'
 import { grouped } from '../pages/boundaries.js'
-import { List, listOf, type Node } from '../pages/lists.js'
+import { listOf, PageList, type TreeNode } from '../pages/page-lists.js'
 import { MAX_LIST } from '../pages/sizes.js'
 import { hasAll, hasEntry, keysOf, rankOf, sizeOf } from './entries.js'
 import type { Exposure } from './exposure.js'
@@ -34,12 +34,12 @@ export class Place {
 }
 
 /** The entries of a container that are in one page. A run is the smallest unit that is encoded again. */
-export class Run implements Node {
+export class Run implements TreeNode {
   /** Absent for the root. */
   branch: Branch | undefined
   page: Page
   count: number
-  parent: List | undefined
+  parent: PageList | undefined
   previous: Run | undefined
   next: Run | undefined
   /** The keys or members of the entries. The list is empty for an array. */
@@ -86,7 +86,7 @@ export class Branch {
    */
   readonly depth: number
   readonly isInState: boolean
-  top!: List
+  top!: PageList
   first!: Run
   last!: Run
   /** The lowest exposure of any of its runs. */
@@ -109,7 +109,7 @@ export class Branch {
   }
 
   /** Sets the initial runs, which are the leaves of `top`. */
-  start(runs: readonly Run[], top: List): void {
+  start(runs: readonly Run[], top: PageList): void {
     this.top = top
     this.#chain(undefined, runs, undefined)
     if (this.content.kind !== 'binary') this.assignKeys(runs, keysOf(this.content))
@@ -122,7 +122,7 @@ export class Branch {
   /** The position of a run's first entry. */
   offsetOf(run: Run): number {
     let offset = 0
-    for (let node: Node = run; node.parent; node = node.parent) {
+    for (let node: TreeNode = run; node.parent; node = node.parent) {
       for (const sibling of node.parent.children) {
         if (sibling === node) break
         offset += sibling.count
@@ -231,11 +231,11 @@ export class Branch {
 
   /** Replaces the consecutive runs `old` with `runs`. Each old run that is not kept must have `isRetired` set. */
   replace(old: readonly Run[], runs: readonly Run[], maker: PageMaker): void {
-    let lists = new Set(old.map(({ parent }) => parent as List))
+    let lists = new Set(old.map(({ parent }) => parent as PageList))
     for (const [at, run] of runs.entries()) {
       if (run.parent) continue
       const beside = runs[at - 1] ?? old[0]
-      const { children } = beside.parent as List
+      const { children } = beside.parent as PageList
       children.splice(children.lastIndexOf(beside) + (at > 0 ? 1 : 0), 0, run)
       run.parent = beside.parent
     }
@@ -243,7 +243,7 @@ export class Branch {
     this.#chain(old[0].previous, runs, old[old.length - 1].next)
     for (const run of old) if (run.isRetired) run.retire()
     while (lists.size > 0) lists = new Set([...lists].flatMap((list) => this.#renew(list, maker) ?? []))
-    while (this.top.children.length === 1 && this.top.children[0] instanceof List) {
+    while (this.top.children.length === 1 && this.top.children[0] instanceof PageList) {
       this.top = this.top.children[0]
       this.top.parent = undefined
     }
@@ -253,7 +253,7 @@ export class Branch {
    * Remakes the page of a list whose children have changed, and splits the list if it is too long. Gives its parent if
    * that must now be remade too.
    */
-  #renew(list: List, maker: PageMaker): List | undefined {
+  #renew(list: PageList, maker: PageMaker): PageList | undefined {
     const { children, parent, page } = list
     const hasEntries = this.content.kind !== 'binary'
     if (children.length === page.pages.length && children.every((child, at) => child.page === page.pages[at])) return
@@ -262,7 +262,7 @@ export class Branch {
     else {
       const parts = children.length > 0 ? grouped(children) : []
       const at = parent.children.indexOf(list)
-      const lists = parts.map((part) => new List(part).renew(maker, hasEntries))
+      const lists = parts.map((part) => new PageList(part).renew(maker, hasEntries))
       parent.children = [...parent.children.slice(0, at), ...lists, ...parent.children.slice(at + 1)]
       for (const made of lists) made.parent = parent
     }
@@ -294,8 +294,8 @@ export class Branch {
     let run = this.last
     if (rank === Number.POSITIVE_INFINITY) run.keys.push(key === 0 ? 0 : key)
     else {
-      let node: Node = this.top
-      while (node instanceof List)
+      let node: TreeNode = this.top
+      while (node instanceof PageList)
         node = node.children.findLast((child) => firstRun(child).rank <= rank) ?? node.children[0]
       run = node as Run
       run.keys.splice(run.keys.findLastIndex((other) => rankOf(other) < rank) + 1, 0, key)
@@ -307,9 +307,9 @@ export class Branch {
 
   /** The run with an element, and the element's position in it. */
   #runAt(index: number): [Run, number] {
-    let node: Node = this.top
+    let node: TreeNode = this.top
     let within = index
-    while (node instanceof List) {
+    while (node instanceof PageList) {
       let at = 0
       for (; within >= node.children[at].count; at++) within -= node.children[at].count
       node = node.children[at]
@@ -323,9 +323,9 @@ export function countOf(runs: readonly Run[]): number {
 }
 
 function grow(run: Run, by: number): void {
-  for (let node: Node | undefined = run; node; node = node.parent) node.count += by
+  for (let node: TreeNode | undefined = run; node; node = node.parent) node.count += by
 }
 
-function firstRun(node: Node): Run {
-  return node instanceof List ? firstRun(node.children[0]) : (node as Run)
+function firstRun(node: TreeNode): Run {
+  return node instanceof PageList ? firstRun(node.children[0]) : (node as Run)
 }

@@ -3,14 +3,14 @@ import { type Content, type Paged, type PageMaker, sizeOf } from '../../store/pa
 import { MAX_RECORD_BYTES } from '../../store/record.js'
 import type { Codec } from '../codec.js'
 import { JsonWriter } from '../encode/json-writer.js'
-import type { Suspect } from '../encode/nodes.js'
+import type { InstanceToAudit } from '../encode/node-factory.js'
 import { join } from '../pages/join.js'
 import { LARGE_BYTES } from '../pages/sizes.js'
 import { haveSamePages, sameContent } from '../payload.js'
+import { EncodingRound } from './encoding-round.js'
 import { ALIASED, EXPOSED, type Exposure, type Exposures, UNGUARDED } from './exposure.js'
 import { Layout } from './layout.js'
-import { Round } from './round.js'
-import { Tracing } from './tracing.js'
+import { LayoutTracer } from './layout-tracer.js'
 
 /**
  * Which pages a save encodes again to look for edits:
@@ -22,13 +22,18 @@ import { Tracing } from './tracing.js'
 export type Search = 'reported' | 'some own' | 'own' | 'all'
 
 /** The methods by which proxies tell a layout what the program does with the value. */
-export type Tracking = Pick<Layout, 'gave' | 'changed' | 'spliced' | 'replaced' | 'expose' | 'exposeShared'>
+export type Tracking = Pick<Layout, 'handedOut' | 'changed' | 'spliced' | 'replaced' | 'expose' | 'exposeShared'>
 
 /** The lowest exposure of the runs that each search encodes again. */
-const LEAST: Record<Search, Exposure> = { reported: EXPOSED, 'some own': EXPOSED, own: ALIASED, all: UNGUARDED }
+const LEAST_EXPOSURE: Record<Search, Exposure> = {
+  reported: EXPOSED,
+  'some own': EXPOSED,
+  own: ALIASED,
+  all: UNGUARDED,
+}
 /** Encoding this many runs takes about a millisecond. */
 const RUNS_PER_POLL = 8
-const OWN_RUNS_PER_SAVE = 4
+const ALIASED_RUNS_PER_SAVE = 4
 /** Past this many rounds it is quicker to start afresh. */
 const MAX_ROUNDS = 16
 
@@ -47,7 +52,7 @@ export class LargeValue {
   /** The baseline that the last search compared with. */
   #compared: Content | undefined
   /** Whether the program has been seen to edit through its own references. */
-  #editsOwn = false
+  #editsThroughAliases = false
   /** Whether the search that is running is certain of an edit. */
   #hasEdits = false
   #isEncoding = false
@@ -55,7 +60,7 @@ export class LargeValue {
    * Set if the program's code, such as a getter, used the value while it was being encoded. The layout may have missed
    * an edit, and is dropped.
    */
-  #wasDisturbed = false
+  #wasUsedWhileEncoding = false
 
   constructor(codec: Codec, value: object, key: string, maker: PageMaker, exposures: Exposures) {
     this.#codec = codec
@@ -67,13 +72,13 @@ export class LargeValue {
 
   /** Absent while there is no layout, in which case the next search encodes the whole value anyway. */
   get tracking(): Tracking | undefined {
-    this.#wasDisturbed ||= this.#isEncoding
+    this.#wasUsedWhileEncoding ||= this.#isEncoding
     return this.#layout
   }
 
   /** Whether the value holds `ALIASED` objects, whose edits a `reported` search may miss. */
   get hasOwnObjects(): boolean {
-    return (this.#layout?.ownRuns ?? 0) > 0
+    return (this.#layout?.aliasedRuns ?? 0) > 0
   }
 
   /**
@@ -84,8 +89,8 @@ export class LargeValue {
     const layout = new Layout(this.#value, this.#codec.unwrap)
     const out = JsonWriter.take()
     this.#layout = bestEffort(() => {
-      const tracing = new Tracing(layout, out, content, shared)
-      tracing.run(this.#codec.walk(out, tracing, this.#key))
+      const tracer = new LayoutTracer(layout, out, content, shared)
+      tracer.run(this.#codec.streamingEncoder(out, tracer, this.#key))
       layout.exposeAll(this.#exposures.of(this.#value))
       return layout
     })
@@ -99,28 +104,29 @@ export class LargeValue {
     this.#isEncoding = true
     this.bytesUnfollowed = 0
     try {
-      const revised = this.#revise(search)
+      const revised = this.#encodeWithLayout(search)
       const content = revised ?? this.#encodeAfresh()
       const isSame = baseline && (revised && isKnown ? haveSamePages : sameContent)(content, baseline)
       this.#content = isSame ? baseline : content
       this.#compared = baseline
       return isSame ? undefined : content
     } finally {
-      if (this.#wasDisturbed) this.#layout = undefined
+      if (this.#wasUsedWhileEncoding) this.#layout = undefined
       this.#isEncoding = false
-      this.#wasDisturbed = false
+      this.#wasUsedWhileEncoding = false
     }
   }
 
-  #revise(search: Search): Content | undefined {
+  #encodeWithLayout(search: Search): Content | undefined {
     const layout = this.#layout
     if (!layout) return undefined
     const before = layout.content
     this.#hasEdits = layout.edited.size > 0
     // An edit through the program's own reference should be saved together with a reported edit from the same moment,
     // unless looking for it costs too much.
-    const takesOwn = search === 'reported' && (this.#editsOwn || layout.ownRuns <= OWN_RUNS_PER_SAVE)
-    if (!this.#update(layout, takesOwn ? ALIASED : LEAST[search])) return undefined
+    const includesAliased =
+      search === 'reported' && (this.#editsThroughAliases || layout.aliasedRuns <= ALIASED_RUNS_PER_SAVE)
+    if (!this.#update(layout, includesAliased ? ALIASED : LEAST_EXPOSURE[search])) return undefined
     if (search === 'some own' && !this.#poll(layout)) return undefined
     const { content } = layout
     if (content === before) return this.#content
@@ -133,9 +139,9 @@ export class LargeValue {
 
   #poll(layout: Layout): boolean {
     const { content } = layout
-    layout.lookAtNext(RUNS_PER_POLL)
+    layout.markNextAliasedDue(RUNS_PER_POLL)
     if (!this.#update(layout, undefined)) return false
-    this.#editsOwn ||= layout.content !== content
+    this.#editsThroughAliases ||= layout.content !== content
     return true
   }
 
@@ -159,31 +165,31 @@ export class LargeValue {
    */
   #update(layout: Layout, least: Exposure | undefined): boolean {
     this.#layout = undefined
-    if (least) layout.lookAt(least)
+    if (least) layout.markExposedDue(least)
     if (layout.due.size + layout.edited.size > 0) {
-      const suspects = bestEffort(() => this.#encodeDue(layout, least))
-      if (!suspects || layout.content.size > MAX_RECORD_BYTES) return false
-      this.#codec.check(this.#value, suspects, this.#key)
+      const toAudit = bestEffort(() => this.#encodeDue(layout, least))
+      if (!toAudit || layout.content.size > MAX_RECORD_BYTES) return false
+      this.#codec.check(this.#value, toAudit, this.#key)
     }
     this.#layout = layout
     return true
   }
 
-  #encodeDue(layout: Layout, least: Exposure | undefined): Suspect[] | undefined {
-    const scrutiny = { least: least ?? ((EXPOSED + 1) as Exposure), isPoll: !least, exposures: this.#exposures }
-    const suspects: Suspect[] = []
+  #encodeDue(layout: Layout, least: Exposure | undefined): InstanceToAudit[] | undefined {
+    const options = { least: least ?? ((EXPOSED + 1) as Exposure), isPoll: !least, exposures: this.#exposures }
+    const toAudit: InstanceToAudit[] = []
     for (let rounds = 0; layout.due.size + layout.edited.size > 0; rounds++) {
       if (rounds === MAX_ROUNDS) return undefined
       const out = JsonWriter.take()
-      const round = new Round(layout, out, this.#maker, scrutiny)
-      const walk = this.#codec.walk(out, round, this.#key)
-      round.run(walk)
+      const round = new EncodingRound(layout, out, this.#maker, options)
+      const encoder = this.#codec.streamingEncoder(out, round, this.#key)
+      round.run(encoder)
       out.release()
       if (out.stopReason) return undefined
       this.#hasEdits ||= round.foundEdit
       this.bytesUnfollowed += round.bytesUnfollowed
-      for (const suspect of walk.suspects) suspects.push(suspect)
+      for (const instance of encoder.toAudit) toAudit.push(instance)
     }
-    return suspects
+    return toAudit
   }
 }

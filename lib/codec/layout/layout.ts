@@ -1,7 +1,7 @@
 // Which objects of a large live value are in which of its pages, so that only those with edits are encoded again.
 
 import type { Paged } from '../../store/page.js'
-import type { Unwrap } from '../encode/nodes.js'
+import type { Unwrap } from '../encode/node-factory.js'
 import { Labels } from '../pages/labels.js'
 import { Branch, NO_PAGE, Place, Run } from './branch.js'
 import { ALIASED, EXPOSED, type Exposure } from './exposure.js'
@@ -28,8 +28,8 @@ export class Layout {
   /** The lowest exposure of any object in this value. */
   floor: Exposure = 0
   /** The runs that may have unreported edits, indexed by their exposure. */
-  readonly #suspects = [new Set<Run>(), new Set<Run>(), new Set<Run>(), new Set<Run>()]
-  #turn: Iterator<Run> | undefined
+  readonly #runsByExposure = [new Set<Run>(), new Set<Run>(), new Set<Run>(), new Set<Run>()]
+  #pollCursor: Iterator<Run> | undefined
 
   constructor(value: object, unwrap: Unwrap | undefined) {
     this.value = value
@@ -55,7 +55,7 @@ export class Layout {
   }
 
   /** Says that the program is being given `child`, which `holder` has under `key`. */
-  gave(holder: object, key: unknown, child: object): void {
+  handedOut(holder: object, key: unknown, child: object): void {
     const place = this.places.get(holder)
     if (!place) return
     const run = place.pages instanceof Branch ? place.pages.runOf(key) : place.run
@@ -82,16 +82,16 @@ export class Layout {
     const place = this.places.get(object)
     if (!place?.run || place.exposure >= exposure) return
     place.exposure = exposure
-    this.suspect(place.run, exposure)
-    if (place.pages instanceof Branch) this.suspectAll(place.pages, exposure)
+    this.exposeRun(place.run, exposure)
+    if (place.pages instanceof Branch) this.exposeBranch(place.pages, exposure)
   }
 
   /** As `expose` for the whole value, and at once for all its pages. */
   exposeAll(exposure: Exposure): void {
     if (exposure <= this.floor) return
     this.floor = exposure
-    this.suspect(this.root, exposure)
-    for (const { pages } of this.places.values()) if (pages instanceof Branch) this.suspectAll(pages, exposure)
+    this.exposeRun(this.root, exposure)
+    for (const { pages } of this.places.values()) if (pages instanceof Branch) this.exposeBranch(pages, exposure)
   }
 
   /** As `expose`, for every object that is in two places, or that may be since it was last encoded. */
@@ -101,42 +101,42 @@ export class Layout {
   }
 
   /** How many runs hold `ALIASED` objects. */
-  get ownRuns(): number {
-    return this.#suspects[ALIASED].size
+  get aliasedRuns(): number {
+    return this.#runsByExposure[ALIASED].size
   }
 
-  suspect(run: Run, exposure: Exposure): void {
+  exposeRun(run: Run, exposure: Exposure): void {
     if (exposure <= run.exposure) return
-    this.clear(run)
+    this.clearExposure(run)
     run.exposure = exposure
-    this.#suspects[exposure].add(run)
+    this.#runsByExposure[exposure].add(run)
   }
 
-  suspectAll(branch: Branch, given: Exposure): void {
+  exposeBranch(branch: Branch, given: Exposure): void {
     // No proxy ever sees an edit to binary data, and it is quick to compare, so every save compares it.
     const exposure = given === ALIASED && branch.content.kind === 'binary' ? EXPOSED : given
     if (exposure <= branch.exposure) return
     branch.exposure = exposure
-    for (const run of branch.runs()) this.suspect(run, exposure)
+    for (const run of branch.runs()) this.exposeRun(run, exposure)
   }
 
-  clear(run: Run): void {
-    if (run.exposure > 0) this.#suspects[run.exposure].delete(run)
+  clearExposure(run: Run): void {
+    if (run.exposure > 0) this.#runsByExposure[run.exposure].delete(run)
     run.exposure = 0
   }
 
   /** Makes every run due that has this exposure or a higher one. */
-  lookAt(exposure: Exposure): void {
-    for (const runs of this.#suspects.slice(exposure)) for (const run of runs) this.due.add(run)
+  markExposedDue(exposure: Exposure): void {
+    for (const runs of this.#runsByExposure.slice(exposure)) for (const run of runs) this.due.add(run)
   }
 
   /** Makes the next `count` of the `ALIASED` runs due. Repeated calls go round all of them. */
-  lookAtNext(count: number): void {
-    const runs = this.#suspects[ALIASED]
+  markNextAliasedDue(count: number): void {
+    const runs = this.#runsByExposure[ALIASED]
     for (let left = Math.min(count, runs.size); left > 0; ) {
-      this.#turn ??= runs.values()
-      const next = this.#turn.next()
-      if (next.done) this.#turn = undefined
+      this.#pollCursor ??= runs.values()
+      const next = this.#pollCursor.next()
+      if (next.done) this.#pollCursor = undefined
       else {
         this.due.add(next.value)
         left--

@@ -2,11 +2,11 @@
 
 import type { Page, Paged } from '../../store/page.js'
 import { NO_BLOBS, type Payload } from '../../store/record.js'
-import { SpareBytes } from '../built-ins/binary.js'
+import { UnsharedBytes } from '../built-ins/binary.js'
 import { JsonWriter } from '../encode/json-writer.js'
 import { BYTES, END_LABEL, ESCAPE, forEachMark, LABEL, PAGE, PAGED_BYTES, REFERENCE } from '../text/marks.js'
 import { Malformed, UnknownKind } from '../text/tags.js'
-import { leavesOf } from './lists.js'
+import { leavesOf } from './page-lists.js'
 
 export interface Joined extends Payload {
   /** The label of each entry of the graph, if the text is one. */
@@ -29,14 +29,14 @@ const MARK_TEXT_BYTES = 32
  * `[{"$":"list","v":INDEX}]`.
  */
 export function join(tree: Paged, leavesLists = false): Joined {
-  return new Joining(tree, leavesLists).run()
+  return new PageJoiner(tree, leavesLists).run()
 }
 
 /**
  * Splits the text into pieces, each of which ends at a mark or at the end of its page. The arrays below are indexed by
  * piece.
  */
-class Joining {
+class PageJoiner {
   readonly #sources: Uint8Array[] = []
   readonly #starts: number[] = []
   readonly #ends: number[] = []
@@ -170,7 +170,7 @@ class Joining {
 
 function bytesOf(top: Page): Uint8Array {
   const pieces = leavesOf(top)
-  const whole = new SpareBytes(pieces.reduce((sum, { size }) => sum + size, 0))
+  const whole = new UnsharedBytes(pieces.reduce((sum, { size }) => sum + size, 0))
   let at = 0
   for (const { bytes } of pieces) {
     whole.set(bytes, at)

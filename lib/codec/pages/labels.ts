@@ -2,7 +2,7 @@
 // Numbering them in order would change every label after an insertion, so a label is a hash of the object's content.
 
 import { bestEffort } from '../../errors.js'
-import type { Unwrap } from '../encode/nodes.js'
+import type { Unwrap } from '../encode/node-factory.js'
 import { isObject } from '../text/tags.js'
 import { mix } from './boundaries.js'
 

@@ -4,7 +4,7 @@ import { MAX_RECORD_BYTES } from '../../store/record.js'
 import type { JsonWriter } from '../encode/json-writer.js'
 import { BYTES, PAGE, PAGED_BYTES } from '../text/marks.js'
 import { endOfEntries, endOfText } from './boundaries.js'
-import { listOf, type Node } from './lists.js'
+import { listOf, type TreeNode } from './page-lists.js'
 import { BINARY_BYTES, LARGE_BYTES } from './sizes.js'
 
 const QUOTE = 0x22
@@ -13,7 +13,7 @@ const QUOTE = 0x22
  * Items that belong to offsets in a text, in the order of the text. When a stretch of text moves into a page, its items
  * go with it.
  */
-export class Placed<Item> {
+export class ItemsByOffset<Item> {
   readonly #items: Item[] = []
   readonly #offsets: number[] = []
 
@@ -43,7 +43,7 @@ export class PageCutter {
   readonly limit: number
   protected readonly out: JsonWriter
   protected readonly maker: PageMaker
-  #links: Placed<Page> | undefined
+  #links: ItemsByOffset<Page> | undefined
   #seed: number | undefined
   #bytesCut = 0
 
@@ -61,7 +61,7 @@ export class PageCutter {
   /** Puts a mark for `page` in place of the text from `start` on. */
   protected linkTo(page: Page, start: number, letter = PAGE): void {
     this.out.length = start
-    this.#links ??= new Placed()
+    this.#links ??= new ItemsByOffset()
     this.#links.add(page, start)
     this.out.mark(letter)
   }
@@ -105,7 +105,7 @@ export class PageCutter {
     const start = out.length + 1
     if (known) out.code(QUOTE)
     else out.string(text)
-    const nodes: Node[] = []
+    const nodes: TreeNode[] = []
     for (let at = start; at < out.length - 1; ) {
       const end = endOfText(out.bytes, at, out.length - 1, this.#boundarySeed)
       nodes.push({ page: this.pageOf(out.bytes, at, end), count: 0 })

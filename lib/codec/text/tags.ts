@@ -1,4 +1,5 @@
-// The grammar of the stored text: JSON in which an object with a `$` key is a tag. docs/internals/format.md lists the tags.
+// The grammar of the stored text: JSON in which an object with a `$` key is a tag. docs/internals/format.md lists the
+// tags.
 
 import type { Step, Via } from './path.js'
 

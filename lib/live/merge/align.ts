@@ -5,8 +5,8 @@
 // edit on the wrong element. With `diffArrays` from the package diff (10.0) in its place, 19 of the 169 quick tests of
 // merging and identity failed.
 
+import { type Fingerprints, indexByUniqueKey } from './fingerprints.js'
 import { isNode, type Part } from './graph.js'
-import { type Labels, soleHolders } from './labels.js'
 
 /**
  * A few rows that have each other's content may have been edited, as when two users swap roles. From this many on, they
@@ -15,13 +15,13 @@ import { type Labels, soleHolders } from './labels.js'
 const MANY_ROWS = 8
 
 /** For each element of `after`, its index in `before`, or -1. */
-export function align(before: readonly Part[], after: readonly Part[], labels: Labels): number[] {
-  if (before.length === after.length && startsWith(after, before, labels)) return after.map((_, at) => at)
-  return new Alignment(before, after, labels).origins
+export function align(before: readonly Part[], after: readonly Part[], fingerprints: Fingerprints): number[] {
+  if (before.length === after.length && startsWith(after, before, fingerprints)) return after.map((_, at) => at)
+  return new Alignment(before, after, fingerprints).origins
 }
 
-export function startsWith(list: readonly Part[], start: readonly Part[], labels: Labels): boolean {
-  return start.length <= list.length && start.every((part, at) => labels.of(part) === labels.of(list[at]))
+export function startsWith(list: readonly Part[], start: readonly Part[], fingerprints: Fingerprints): boolean {
+  return start.length <= list.length && start.every((part, at) => fingerprints.of(part) === fingerprints.of(list[at]))
 }
 
 /** One version of the list. */
@@ -37,7 +37,7 @@ class Version {
 
   /** For each key, the index of the element that has it, or `undefined` if several do. */
   indexBy<Key>(keysOf: (part: Part) => (Key | undefined)[]): Map<Key, number | undefined> {
-    return soleHolders(this.parts.keys(), (at) => keysOf(this.parts[at]))
+    return indexByUniqueKey(this.parts.keys(), (at) => keysOf(this.parts[at]))
   }
 
   /** Whether most of the open elements have a key in `index` that no other element has. */
@@ -50,13 +50,13 @@ class Alignment {
   readonly origins: number[]
   readonly #a: Version
   readonly #b: Version
-  readonly #labels: Labels
+  readonly #fingerprints: Fingerprints
 
-  constructor(before: readonly Part[], after: readonly Part[], labels: Labels) {
+  constructor(before: readonly Part[], after: readonly Part[], fingerprints: Fingerprints) {
     this.origins = after.map(() => -1)
     this.#a = new Version(before)
     this.#b = new Version(after)
-    this.#labels = labels
+    this.#fingerprints = fingerprints
     this.#pairByIds()
     if (this.#isOpen) this.#pairByNames()
     // In a list that has shrunk, the same content can come from removing any element and editing its neighbours.
@@ -68,7 +68,7 @@ class Alignment {
   }
 
   #pairByIds(): void {
-    const [a, b] = [this.#a, this.#b].map((version) => version.indexBy((part) => [this.#labels.idOf(part)]))
+    const [a, b] = [this.#a, this.#b].map((version) => version.indexBy((part) => [this.#fingerprints.idOf(part)]))
     for (const [id, i] of a) {
       const j = b.get(id)
       if (i !== undefined && j !== undefined) this.#pair(i, j)
@@ -80,8 +80,8 @@ class Alignment {
    * if the element kept its index, or is unchanged and has plausibly moved.
    */
   #pairByNames(): void {
-    const [a, b, labels] = [this.#a, this.#b, this.#labels]
-    const [namesA, namesB] = [a, b].map((version) => version.indexBy((part) => labels.textsOf(part)))
+    const [a, b, fingerprints] = [this.#a, this.#b, this.#fingerprints]
+    const [namesA, namesB] = [a, b].map((version) => version.indexBy((part) => fingerprints.possibleNamesOf(part)))
     const isNamed = a.isToldApartBy(namesA) && b.isToldApartBy(namesB)
     const growth = b.parts.length - a.parts.length
     const links = new Map<string, readonly [number, number]>()
@@ -89,8 +89,9 @@ class Alignment {
       const j = namesB.get(name) ?? -1
       if (a.open.has(i) && b.open.has(j)) links.set(`${i} ${j}`, [i, j])
     }
-    const [from, to] = [0, 1].map((end) => soleHolders(links.values(), (link) => [link[end]]))
-    const isEqual = ([i, j]: readonly [number, number]): boolean => labels.of(a.parts[i]) === labels.of(b.parts[j])
+    const [from, to] = [0, 1].map((end) => indexByUniqueKey(links.values(), (link) => [link[end]]))
+    const isEqual = ([i, j]: readonly [number, number]): boolean =>
+      fingerprints.of(a.parts[i]) === fingerprints.of(b.parts[j])
     const moved = [...links.values()].filter((link) => link[0] !== link[1] && isNode(a.parts[link[0]]) && isEqual(link))
     for (const [i, j] of links.values()) {
       const isInPlace = i === j && (growth >= 0 || isNamed)
@@ -103,23 +104,26 @@ class Alignment {
   }
 
   #pairByIndexes(): void {
-    const [a, b, labels] = [this.#a, this.#b, this.#labels]
-    const [contentsA, contentsB] = [a, b].map((version) => version.indexBy((part) => [labels.of(part)]))
-    const [traitsA, traitsB] = [a, b].map((version) => version.indexBy((part) => labels.traitsOf(part)))
-    const borrowed = this.#borrowedTraits()
+    const [a, b, fingerprints] = [this.#a, this.#b, this.#fingerprints]
+    const [contentsA, contentsB] = [a, b].map((version) => version.indexBy((part) => [fingerprints.of(part)]))
+    const [featuresA, featuresB] = [a, b].map((version) => version.indexBy((part) => fingerprints.featuresOf(part)))
+    const borrowed = this.#movedFeatures()
     const mayHaveMoved =
-      borrowed.size > 0 || b.parts.slice(a.parts.length).some((added) => contentsA.has(labels.of(added)))
+      borrowed.size > 0 || b.parts.slice(a.parts.length).some((added) => contentsA.has(fingerprints.of(added)))
 
     const isSame = (at: number, before: Part, after: Part): boolean => {
-      if (labels.of(before) === labels.of(after)) {
-        return !mayHaveMoved || [contentsA, contentsB].every((index) => index.get(labels.of(before)) === at)
+      if (fingerprints.of(before) === fingerprints.of(after)) {
+        return !mayHaveMoved || [contentsA, contentsB].every((index) => index.get(fingerprints.of(before)) === at)
       }
       if (isNode(before) && isNode(after)) {
-        const names = labels.textsOf(before).filter((text) => traitsA.get(text) === at)
-        const isRenamed = names.length > 0 && !labels.textsOf(after).some((text) => traitsA.get(text) === at)
-        if (isRenamed || labels.idOf(before) !== labels.idOf(after)) return false
+        const names = fingerprints.possibleNamesOf(before).filter((text) => featuresA.get(text) === at)
+        const isRenamed =
+          names.length > 0 && !fingerprints.possibleNamesOf(after).some((text) => featuresA.get(text) === at)
+        if (isRenamed || fingerprints.idOf(before) !== fingerprints.idOf(after)) return false
       }
-      const kept = labels.traitsOf(before).filter((trait) => traitsA.get(trait) === at && traitsB.get(trait) === at)
+      const kept = fingerprints
+        .featuresOf(before)
+        .filter((feature) => featuresA.get(feature) === at && featuresB.get(feature) === at)
       return !mayHaveMoved || kept.length > (borrowed.get(at) ?? 0)
     }
     for (const at of a.open) if (b.open.has(at) && isSame(at, a.parts[at], b.parts[at])) this.#pair(at, at)
@@ -129,18 +133,24 @@ class Alignment {
    * For each index, how many features the element there has gained that another element has lost. Any move of an
    * element shows up in this way.
    */
-  #borrowedTraits(): Map<number, number> {
-    const [a, b, labels] = [this.#a.parts, this.#b.parts, this.#labels]
+  #movedFeatures(): Map<number, number> {
+    const [a, b, fingerprints] = [this.#a.parts, this.#b.parts, this.#fingerprints]
     const lost = new Set<string>()
     const gained = new Map<number, string[]>()
     for (const [at, part] of b.entries()) {
       const isOld = at < a.length
-      if (this.origins[at] === at || (isOld && labels.of(a[at]) === labels.of(part))) continue
-      const [before, after] = [new Set(isOld ? labels.traitsOf(a[at]) : []), new Set(labels.traitsOf(part))]
-      for (const trait of before) if (!after.delete(trait)) lost.add(trait)
+      if (this.origins[at] === at || (isOld && fingerprints.of(a[at]) === fingerprints.of(part))) continue
+      const [before, after] = [
+        new Set(isOld ? fingerprints.featuresOf(a[at]) : []),
+        new Set(fingerprints.featuresOf(part)),
+      ]
+      for (const feature of before) if (!after.delete(feature)) lost.add(feature)
       gained.set(at, [...after])
     }
-    const counts = Array.from(gained, ([at, traits]) => [at, traits.filter((trait) => lost.has(trait)).length] as const)
+    const counts = Array.from(
+      gained,
+      ([at, features]) => [at, features.filter((feature) => lost.has(feature)).length] as const,
+    )
     return new Map(counts.filter(([, count]) => count > 0))
   }
 

@@ -1,8 +1,8 @@
 // Changes a live value in place to equal another.
 
 import { type Codec, haveSamePages } from '../../codec/index.js'
+import { Fingerprints } from './fingerprints.js'
 import { type Graph, isNode, type Node, readGraph } from './graph.js'
-import { Labels } from './labels.js'
 import { Match } from './match.js'
 import type { Origins } from './merge.js'
 import { type Resolve, relink, unlink, write } from './write.js'
@@ -25,7 +25,7 @@ export function assign(live: object, source: unknown, codec: Codec, options: Opt
   const [before, after] = [readGraph(live, codec, options.mayEdit), readGraph(source, codec)]
   const match = options.origins
     ? matchThrough(options.origins, before, after)
-    : Match.between(before, after, new Labels(before, after))
+    : Match.between(before, after, new Fingerprints(before, after))
   const root = before.root as Node
   if (!isNode(after.root) || !match.corresponds(root, after.root)) return undefined
 
@@ -53,7 +53,7 @@ export function assign(live: object, source: unknown, codec: Codec, options: Opt
 }
 
 function matchThrough({ ours, byObject }: Origins, before: Graph, after: Graph): Match {
-  const { earlier } = Match.between(before, ours, new Labels(before, ours))
+  const { earlier } = Match.between(before, ours, new Fingerprints(before, ours))
   return new Match(
     after.nodes.flatMap((node) => {
       const live = earlier.get(byObject.get(node.raw) as Node)

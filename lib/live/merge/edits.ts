@@ -1,7 +1,7 @@
 // Finds the edits that led from a base to our copy, and those of them that collide with theirs.
 
+import type { Fingerprints } from './fingerprints.js'
 import { childrenOf, type Graph, isNode, type Node, type Part } from './graph.js'
-import type { Labels } from './labels.js'
 import type { Match } from './match.js'
 import {
   ABSENT,
@@ -26,7 +26,7 @@ export interface Edit {
    * Set if the edit changes the structure and not one slot: it is all the additions to an array and removals from it,
    * or a new order.
    */
-  readonly isOfOrder?: boolean
+  readonly isStructural?: boolean
   /**
    * A `companion` has no conflict of its own, but is lost along with an edit that has, such as the other end of a move.
    */
@@ -35,11 +35,11 @@ export interface Edit {
 
 export class EditFinder {
   readonly #matches: Sides<Match>
-  readonly #labels: Labels
+  readonly #fingerprints: Fingerprints
   /** The objects that we have removed, and that they have edited at any depth or put in another place. */
   readonly #usedByThem: Set<Part>
 
-  constructor(base: Graph, matches: Sides<Match>, labels: Labels) {
+  constructor(base: Graph, matches: Sides<Match>, fingerprints: Fingerprints) {
     const { ours, theirs } = matches
     const isUsed = (node: Node): boolean => {
       const later = theirs.later.get(node)
@@ -49,7 +49,7 @@ export class EditFinder {
     for (const { parents } of used) for (const parent of parents) if (!ours.later.has(parent)) used.add(parent)
     this.#usedByThem = used
     this.#matches = matches
-    this.#labels = labels
+    this.#fingerprints = fingerprints
   }
 
   /** Lists our edits to an object of the base that we have kept and changed. */
@@ -58,7 +58,7 @@ export class EditFinder {
     const isByThem = !this.#matches.theirs.isUnchanged(node)
     if (node.payload || node.kind.name === 'Date') return [{ node, slots: [], outcome: outcomeIf(isByThem) }]
 
-    const tables = tablesOf(node, { ours, theirs: theirs ?? node }, this.#matches, this.#labels)
+    const tables = tablesOf(node, { ours, theirs: theirs ?? node }, this.#matches, this.#fingerprints)
     if (Array.isArray(node.raw) && tables[0].of !== 'items') return [this.#editOfSparseArray(node, tables[0])]
     const edits = tables.flatMap((table) => this.#editsInTable(node, table))
     if (!theirs) for (const edit of edits) edit.outcome = 'conflict'
@@ -67,17 +67,17 @@ export class EditFinder {
 
   #editsInTable(node: Node, table: Table): Edit[] {
     const changed = this.#changedSlots(table)
-    const isOfOrder = (slot: Slot): boolean => table.of === 'items' && (slot.base === ABSENT || slot.ours === ABSENT)
+    const isStructural = (slot: Slot): boolean => table.of === 'items' && (slot.base === ABSENT || slot.ours === ABSENT)
     const edits = changed
-      .filter((slot) => !isOfOrder(slot))
+      .filter((slot) => !isStructural(slot))
       .map((slot): Edit => ({ node, table, slots: [slot], outcome: outcomeIf(this.#collides(slot)) }))
-    const slots = changed.filter(isOfOrder)
+    const slots = changed.filter(isStructural)
     const hasReordered = isReordered(table, 'ours')
     if (slots.length === 0 && !hasReordered) return edits
     // The order of properties is not worth a conflict.
     const isReorderedTwice = hasReordered && table.of !== 'fields' && isReordered(table, 'theirs')
     const collides = isReorderedTwice || slots.some((slot) => this.#collides(slot)) || this.#isPlaceInDoubt(table)
-    return [{ node, table, slots, isOfOrder: true, outcome: outcomeIf(collides) }, ...edits]
+    return [{ node, table, slots, isStructural: true, outcome: outcomeIf(collides) }, ...edits]
   }
 
   /**
@@ -94,7 +94,7 @@ export class EditFinder {
     const collides =
       slots.some((slot) => this.#collides(slot)) ||
       (!theirs.isUnchanged(node) && SIDES.some((side, at) => mayHaveShifted(side, lengths[at])))
-    return { node, table, slots, isOfOrder: true, outcome: outcomeIf(collides) }
+    return { node, table, slots, isStructural: true, outcome: outcomeIf(collides) }
   }
 
   #changedSlots(table: Table): Slot[] {
@@ -104,14 +104,14 @@ export class EditFinder {
 
   /** Whether `side` has added, deleted or set the slot. */
   #hasChanged(side: Side, slot: Slot): boolean {
-    return !slot.unsure?.includes(side) && !this.#matches[side].corresponds(slot.base, slot[side])
+    return !slot.ambiguousFor?.includes(side) && !this.#matches[side].corresponds(slot.base, slot[side])
   }
 
   /** Whether our change to `slot` conflicts with what they did. */
   #collides(slot: Slot): boolean {
     if (this.#hasChanged('theirs', slot) || this.#usedByThem.has(slot.base)) return true
     if (slot.ours === ABSENT) return this.#usedByThem.has(slot.key)
-    return slot.unsure !== undefined || this.#refersToLost(slot.ours) || this.#refersToLost(slot.key)
+    return slot.ambiguousFor !== undefined || this.#refersToLost(slot.ours) || this.#refersToLost(slot.key)
   }
 
   /** Whether what we have put somewhere is, or leads to, an object of the base that they no longer have. */
@@ -130,8 +130,8 @@ export class EditFinder {
   #isPlaceInDoubt(table: Table): boolean {
     if (table.of !== 'items') return false
     const isEditedByThem = ({ base, theirs }: Slot): boolean =>
-      theirs !== ABSENT && this.#labels.of(theirs) !== this.#labels.of(base)
-    if (table.base.some((slot) => slot.unsure?.includes('ours') && isEditedByThem(slot))) return true
+      theirs !== ABSENT && this.#fingerprints.of(theirs) !== this.#fingerprints.of(base)
+    if (table.base.some((slot) => slot.ambiguousFor?.includes('ours') && isEditedByThem(slot))) return true
     return SIDES.some((side, at) =>
       [...neighboursIn(table, side).values()].some((ends) =>
         ends.every((index) => table.base[index]?.[SIDES[1 - at]] === ABSENT),

@@ -43,7 +43,7 @@ export interface Node extends Contents {
   /** Whether the object must not be edited in place, as when it is frozen or is inside a frozen object. */
   isLocked: boolean
   /** A number that is the same for equal content. `Fingerprints` sets it. */
-  label: number
+  fingerprint: number
 }
 
 export interface Graph {
@@ -107,7 +107,7 @@ function createNode(raw: object, codec: Codec): Node {
   const { kind, isBuiltIn } = classInfoOf(prototype)
   const type = isBuiltIn || codec.dropsClassOf(raw) ? kind : prototype
   const isLocked = !Object.isExtensible(raw)
-  return { raw, kind, type, parents: [], isMember: false, isLocked, label: 0, fields: NO_FIELDS }
+  return { raw, kind, type, parents: [], isMember: false, isLocked, fingerprint: 0, fields: NO_FIELDS }
 }
 
 function read(node: Node, codec: Codec, partOf: (child: unknown) => Part): void {

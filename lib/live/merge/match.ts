@@ -3,8 +3,8 @@
 import { haveSamePages } from '../../codec/index.js'
 import { sameItems } from '../../same-items.js'
 import { align, startsWith } from './align.js'
+import { type Fingerprints, indexByUniqueKey } from './fingerprints.js'
 import { byName, childrenOf, type Graph, isNode, type Node, type Part } from './graph.js'
-import { type Labels, soleHolders } from './labels.js'
 
 /**
  * A one-to-one pairing of the objects of two versions. Paired objects have the same class, and a locked object is
@@ -16,7 +16,7 @@ export class Match {
 
   constructor(pairs: Iterable<readonly [earlier: Node, later: Node]>) {
     for (const [a, b] of pairs) {
-      if (!mayBecome(a, b)) continue
+      if (!canPair(a, b)) continue
       this.later.set(a, b)
       this.earlier.set(b, a)
     }
@@ -30,8 +30,8 @@ export class Match {
     }
   }
 
-  static between(a: Graph, b: Graph, labels: Labels): Match {
-    return new Match(new Search(a, b, labels).pairs)
+  static between(a: Graph, b: Graph, fingerprints: Fingerprints): Match {
+    return new Match(new PairSearch(a, b, fingerprints).pairs)
   }
 
   /** Whether `b` is the same primitive as `a`, or the object that it became. */
@@ -50,10 +50,10 @@ export class Match {
 }
 
 /** For the earlier version and the later: the object that has a given fingerprint or name, if only one has it. */
-type SoleHolders = Map<number | string, Node | undefined>[]
+type UniqueIndexes = Map<number | string, Node | undefined>[]
 
 /** Pairs objects from the roots down, and then looks for objects with ids that have moved to another container. */
-class Search {
+class PairSearch {
   readonly pairs = new Map<Node, Node>()
   readonly #taken = new Set<Node>()
   /**
@@ -64,13 +64,13 @@ class Search {
   /** The elements, of both versions, for which their list has found no partner. */
   readonly #inDoubt = new Set<Part>()
   readonly #graphs: readonly Graph[]
-  readonly #labels: Labels
-  #contents: SoleHolders | undefined
-  #texts: SoleHolders | undefined
+  readonly #fingerprints: Fingerprints
+  #contents: UniqueIndexes | undefined
+  #names: UniqueIndexes | undefined
 
-  constructor(a: Graph, b: Graph, labels: Labels) {
+  constructor(a: Graph, b: Graph, fingerprints: Fingerprints) {
     this.#graphs = [a, b]
-    this.#labels = labels
+    this.#fingerprints = fingerprints
     this.#offer(a.root, b.root, true)
     this.#pairOffered()
     if (this.pairs.size > 0) this.#pairMoved(a, b)
@@ -82,12 +82,12 @@ class Search {
    */
   #pairMoved(a: Graph, b: Graph): void {
     const unpaired = [a.nodes.filter((node) => !this.pairs.has(node)), b.nodes.filter((node) => !this.#taken.has(node))]
-    const [left, arrived] = unpaired.map((nodes) => soleHolders(nodes, (node) => [this.#labels.idOf(node)]))
+    const [left, arrived] = unpaired.map((nodes) => indexByUniqueKey(nodes, (node) => [this.#fingerprints.idOf(node)]))
     for (const [id, before] of left) {
       const after = arrived.get(id)
       if (!before || !after || [...before.fields.keys()].some((name) => !after.fields.has(name))) continue
-      if (before.label !== after.label && !this.#keepsName(before, after)) continue
-      if (mayBecome(before, after)) this.#pair(before, after)
+      if (before.fingerprint !== after.fingerprint && !this.#keepsName(before, after)) continue
+      if (canPair(before, after)) this.#pair(before, after)
       this.#pairOffered()
     }
   }
@@ -102,10 +102,10 @@ class Search {
   }
 
   #offer(a: Part, b: Part, asMember: boolean): void {
-    if (!isNode(a) || !isNode(b) || !mayBecome(a, b)) return
-    const [idA, idB] = [this.#labels.idOf(a), this.#labels.idOf(b)]
+    if (!isNode(a) || !isNode(b) || !canPair(a, b)) return
+    const [idA, idB] = [this.#fingerprints.idOf(a), this.#fingerprints.idOf(b)]
     const hasIds = idA !== undefined && idB !== undefined
-    const isAlike = hasIds ? idA === idB : a.label === b.label
+    const isAlike = hasIds ? idA === idB : a.fingerprint === b.fingerprint
     // `state.current = state.items[2]` changes a reference. It is no edit of the item that was current.
     if (!isAlike && (idA !== undefined || (a.isMember && !asMember) || this.#hasContentMoved(a, b))) return
     const isShared = a.parents.length > 1 || b.parents.length > 1
@@ -116,13 +116,15 @@ class Search {
     if (this.pairs.has(a) || this.#taken.has(b)) return
     this.pairs.set(a, b)
     this.#taken.add(b)
-    if (a.items && b.items) this.#offerElements(a.items, b.items, align(a.items, b.items, this.#labels))
+    if (a.items && b.items) this.#offerElements(a.items, b.items, align(a.items, b.items, this.#fingerprints))
     else this.#offerByKey(byName(a), byName(b), Array.isArray(a.raw))
     if (!a.entries || !b.entries) return
     this.#offerByKey(a.entries, b.entries, true)
     const [keysA, keysB] = [a.entries, b.entries].map((entries) => [...entries.keys()].filter(isNode))
     // New keys can only go at the end.
-    const origins = startsWith(keysB, keysA, this.#labels) ? [...keysA.keys()] : align(keysA, keysB, this.#labels)
+    const origins = startsWith(keysB, keysA, this.#fingerprints)
+      ? [...keysA.keys()]
+      : align(keysA, keysB, this.#fingerprints)
     this.#offerElements(keysA, keysB, origins)
     for (const [j, i] of origins.entries()) this.#offer(a.entries.get(keysA[i]), b.entries.get(keysB[j]), true)
   }
@@ -135,15 +137,17 @@ class Search {
       certain.add(a[i]).add(b[j])
     }
     for (const part of [...a, ...b]) {
-      if (isNode(part) && !certain.has(part) && this.#labels.idOf(part) === undefined) this.#inDoubt.add(part)
+      if (isNode(part) && !certain.has(part) && this.#fingerprints.idOf(part) === undefined) this.#inDoubt.add(part)
     }
   }
 
   #offerByKey(a: ReadonlyMap<Part, Part>, b: ReadonlyMap<Part, Part>, asMember: boolean): void {
     const pairs = [...a].map(([key, child]) => [child, b.get(key)]).filter((pair): pair is Node[] => pair.every(isNode))
-    const changes = new Set(pairs.flatMap(([x, y]) => (x.label === y.label ? [] : `${x.label} ${y.label}`)))
+    const changes = new Set(
+      pairs.flatMap(([x, y]) => (x.fingerprint === y.fingerprint ? [] : `${x.fingerprint} ${y.fingerprint}`)),
+    )
     for (const [before, after] of pairs) {
-      const isSwapped = changes.size > 1 && changes.has(`${after.label} ${before.label}`)
+      const isSwapped = changes.size > 1 && changes.has(`${after.fingerprint} ${before.fingerprint}`)
       if (!this.#mayHaveMoved(before, after, isSwapped)) this.#offer(before, after, asMember)
     }
   }
@@ -153,15 +157,16 @@ class Search {
    * come from elsewhere.
    */
   #mayHaveMoved(a: Node, b: Node, isSwapped: boolean): boolean {
-    const labels = this.#labels
-    const hasIds = labels.idOf(a) !== undefined && labels.idOf(b) !== undefined
-    if (a.label === b.label || hasIds || [a, b].some((node) => childrenOf(node).length === 0)) return false
+    const fingerprints = this.#fingerprints
+    const hasIds = fingerprints.idOf(a) !== undefined && fingerprints.idOf(b) !== undefined
+    if (a.fingerprint === b.fingerprint || hasIds || [a, b].some((node) => childrenOf(node).length === 0)) return false
     if (isSwapped) return true
     // Elements often move between lists that stay where they are. So a list counts as moved only if its whole content
     // was an element of another list.
-    if (a.items) return this.#travelled(this.#byContent, b.label)?.parents.some((parent) => parent.items) === true
-    const texts = [a, b].flatMap((node) => labels.textsOf(node))
-    return !this.#keepsName(a, b) && texts.some((text) => this.#travelled(this.#byText, text))
+    if (a.items)
+      return this.#uniqueInBoth(this.#byContent, b.fingerprint)?.parents.some((parent) => parent.items) === true
+    const texts = [a, b].flatMap((node) => fingerprints.possibleNamesOf(node))
+    return !this.#keepsName(a, b) && texts.some((text) => this.#uniqueInBoth(this.#byName, text))
   }
 
   /**
@@ -169,31 +174,33 @@ class Search {
    */
   #hasContentMoved(a: Node, b: Node): boolean {
     if (a.items || [a, b].some((node) => childrenOf(node).length === 0)) return false
-    return [a, b].some(({ label }) => this.#travelled(this.#byContent, label))
+    return [a, b].some(({ fingerprint }) => this.#uniqueInBoth(this.#byContent, fingerprint))
   }
 
   /** The earlier object with this fingerprint or name, if exactly one object has it in each version. */
-  #travelled([before, after]: SoleHolders, key: number | string): Node | undefined {
+  #uniqueInBoth([before, after]: UniqueIndexes, key: number | string): Node | undefined {
     return after.get(key) && before.get(key)
   }
 
   #keepsName(a: Node, b: Node): boolean {
-    const [before, after] = this.#byText
-    return this.#labels.textsOf(a).some((text) => before.get(text) === a && after.get(text) === b)
+    const [before, after] = this.#byName
+    return this.#fingerprints.possibleNamesOf(a).some((text) => before.get(text) === a && after.get(text) === b)
   }
 
-  get #byContent(): SoleHolders {
-    this.#contents ??= this.#graphs.map(({ nodes }) => soleHolders(nodes, ({ label }) => [label]))
+  get #byContent(): UniqueIndexes {
+    this.#contents ??= this.#graphs.map(({ nodes }) => indexByUniqueKey(nodes, ({ fingerprint }) => [fingerprint]))
     return this.#contents
   }
 
-  get #byText(): SoleHolders {
-    this.#texts ??= this.#graphs.map(({ nodes }) => soleHolders(nodes, (node) => this.#labels.textsOf(node)))
-    return this.#texts
+  get #byName(): UniqueIndexes {
+    this.#names ??= this.#graphs.map(({ nodes }) =>
+      indexByUniqueKey(nodes, (node) => this.#fingerprints.possibleNamesOf(node)),
+    )
+    return this.#names
   }
 }
 
-function mayBecome(a: Node, b: Node): boolean {
+function canPair(a: Node, b: Node): boolean {
   if (a.type !== b.type || a.payload?.text !== b.payload?.text) return false
   return a.payload?.blobs[0]?.length === b.payload?.blobs[0]?.length
 }

@@ -1,10 +1,10 @@
-// The three-way merge of two edited copies of a value. It makes each of our edits again in their copy, if the object that it
-// was made in is certain to be there and they have not changed the same thing. Any other edit is a conflict.
+// The three-way merge of two edited copies of a value. It makes each of our edits again in their copy, if the object
+// that it was made in is certain to be there and they have not changed the same thing. Any other edit is a conflict.
 
 import type { Codec } from '../../codec/index.js'
 import { type Edit, EditFinder, outcomeIf } from './edits.js'
+import { Fingerprints } from './fingerprints.js'
 import { type Contents, childrenOf, type Graph, isNode, NO_FIELDS, type Node, type Part, readGraph } from './graph.js'
-import { Labels } from './labels.js'
 import { Match } from './match.js'
 import { type EditedValue, markCompanions } from './moves.js'
 import { Paths } from './paths.js'
@@ -43,7 +43,7 @@ export class Merge implements EditedValue {
   readonly #base: Graph
   readonly #graphs: Sides<Graph>
   readonly #matches: Sides<Match>
-  readonly #labels: Labels
+  readonly #fingerprints: Fingerprints
   readonly #codec: Codec
 
   /** Nothing is changed until `finish`, which may edit both copies and make them part of the result. */
@@ -51,13 +51,13 @@ export class Merge implements EditedValue {
     this.#codec = codec
     this.#base = readGraph(base, codec)
     this.#graphs = { ours: readGraph(ours, codec), theirs: readGraph(theirs, codec) }
-    this.#labels = new Labels(this.#base, this.#graphs.ours, this.#graphs.theirs)
-    const matchOf = (side: Side): Match => Match.between(this.#base, this.#graphs[side], this.#labels)
+    this.#fingerprints = new Fingerprints(this.#base, this.#graphs.ours, this.#graphs.theirs)
+    const matchOf = (side: Side): Match => Match.between(this.#base, this.#graphs[side], this.#fingerprints)
     this.#matches = { ours: matchOf('ours'), theirs: matchOf('theirs') }
     this.match = this.#matches.ours
     this.root = this.#graphs.ours.root
     this.edits = this.#findEdits()
-    this.#refuseToStrand()
+    this.#rejectMovesThatOrphan()
   }
 
   /**
@@ -81,7 +81,7 @@ export class Merge implements EditedValue {
     }
     // The conflicts copy our values, so they are collected before our objects are linked to theirs.
     const conflicts = this.#conflicts()
-    const resolve = (node: Node): object => this.#standIn(node).raw
+    const resolve = (node: Node): object => this.#inResult(node).raw
     for (const [node, contents] of this.#mergedContents()) write(node, contents, resolve, this.#codec)
     for (const node of ours.nodes) if (resolve(node) === node.raw) relink(node, resolve, this.#codec)
     const byObject = new Map(ours.nodes.map((node) => [resolve(node), node]))
@@ -95,7 +95,7 @@ export class Merge implements EditedValue {
       const slot = { key: undefined, position: 0, base: this.#base.root, ours: this.root, theirs: ABSENT }
       return [{ node: undefined, slots: [slot], outcome: outcomeIf(!this.#isUnchanged('theirs')) }]
     }
-    const finder = new EditFinder(this.#base, this.#matches, this.#labels)
+    const finder = new EditFinder(this.#base, this.#matches, this.#fingerprints)
     const edited = this.#base.nodes.filter((node) => this.match.later.has(node) && !this.match.isUnchanged(node))
     return edited.flatMap((node) => finder.editsIn(node))
   }
@@ -104,16 +104,16 @@ export class Merge implements EditedValue {
    * Two moves that are each valid can together cut objects off from the root, as when each side moves one folder into
    * the other. Our moves are then conflicts.
    */
-  #refuseToStrand(): void {
+  #rejectMovesThatOrphan(): void {
     const isKept = (part: Part): boolean => isNode(part) && SIDES.every((side) => this.#matches[side].later.has(part))
     const moves = this.edits.filter(({ slots }) => slots.some(({ base, key }) => isKept(base) || isKept(key)))
     if (moves.length === 0 || this.#isUnchanged('theirs')) return
     const contents = this.#mergedContents()
     const reached = new Set([this.#graphs.theirs.root].filter(isNode))
     for (const node of reached) {
-      for (const child of childrenOf(contents.get(node) ?? node)) if (isNode(child)) reached.add(this.#standIn(child))
+      for (const child of childrenOf(contents.get(node) ?? node)) if (isNode(child)) reached.add(this.#inResult(child))
     }
-    if (this.#base.nodes.every((node) => !isKept(node) || reached.has(this.#standIn(node)))) return
+    if (this.#base.nodes.every((node) => !isKept(node) || reached.has(this.#inResult(node)))) return
     for (const move of moves) move.outcome = 'conflict'
   }
 
@@ -123,16 +123,18 @@ export class Merge implements EditedValue {
     for (const edit of this.edits) {
       if (edit.node && edit.outcome === 'stored' && !byNode.get(edit.node)?.push(edit)) byNode.set(edit.node, [edit])
     }
-    return new Map(Array.from(byNode, ([node, edits]) => [this.#standIn(node), this.#contentsWith(node, edits)]))
+    return new Map(Array.from(byNode, ([node, edits]) => [this.#inResult(node), this.#contentsWith(node, edits)]))
   }
 
   #contentsWith(node: Node, edits: readonly Edit[]): Contents {
     const [ours, theirs] = SIDES.map((side) => this.#matches[side].later.get(node) as Node)
     if (!edits[0].table) return ours
     const stored = new Set(edits.flatMap(({ slots }) => slots))
-    const isOurs = (slot: Slot): boolean => stored.has(slot) || (slot.theirs !== ABSENT && slot.unsure?.[0] === 'ours')
+    const isOurs = (slot: Slot): boolean =>
+      stored.has(slot) || (slot.theirs !== ABSENT && slot.ambiguousFor?.[0] === 'ours')
     const entriesOf = (table: Table): [Part, Part][] => {
-      const isOurOrder = edits.some((edit) => edit.isOfOrder && edit.table === table) && !isReordered(table, 'theirs')
+      const isOurOrder =
+        edits.some((edit) => edit.isStructural && edit.table === table) && !isReordered(table, 'theirs')
       return interleave(table, isOurOrder ? 'ours' : 'theirs')
         .map((slot): [Part, Part] => [slot.key, isOurs(slot) ? slot.ours : slot.theirs])
         .filter(([, part]) => part !== ABSENT)
@@ -173,11 +175,11 @@ export class Merge implements EditedValue {
    * The paths and values to report for a lost edit. If they no longer have the object that it was made in, the
    * outermost such object is reported whole.
    */
-  #placesOf({ node, table, slots: [slot], isOfOrder }: Edit, paths: Paths): [string, Part][] {
+  #placesOf({ node, table, slots: [slot], isStructural }: Edit, paths: Paths): [string, Part][] {
     if (!node) return [['', this.root]]
-    const isTheirsToo = (at: Node): boolean => this.#standIn(at) !== at
+    const isTheirsToo = (at: Node): boolean => this.#inResult(at) !== at
     let at = this.match.later.get(node) as Node
-    if (isTheirsToo(at) && table && !isOfOrder) {
+    if (isTheirsToo(at) && table && !isStructural) {
       const isNewKey = at.kind.name === 'Map' && isNode(slot.key) && slot.base === ABSENT
       const keys = isNewKey ? [[...(at.entries?.keys() ?? [])][slot.position] as Node] : []
       return [[paths.ofSlot(at, table, slot), slot.ours], ...keys.map((key): [string, Part] => [paths.of(key), key])]
@@ -190,7 +192,7 @@ export class Merge implements EditedValue {
    * The node that represents `node` in the result: their version of the object if they have one, and otherwise `node`
    * itself.
    */
-  #standIn(node: Node): Node {
+  #inResult(node: Node): Node {
     return this.#matches.theirs.later.get(this.match.earlier.get(node) ?? node) ?? node
   }
 

@@ -23,8 +23,8 @@ export interface EditedValue {
 type Ends = readonly [Set<unknown>, Set<unknown>]
 
 /**
- * The prefix of a hint, by end. A hint is a value that may be part of a move, but is too common to suggest one by itself.
- * It matches an equal item at the other end, and never another hint.
+ * The prefix of a hint, by end. A hint is a value that may be part of a move, but is too common to suggest one by
+ * itself. It matches an equal item at the other end, and never another hint.
  */
 const HINTS = ['from', 'to']
 
@@ -41,7 +41,7 @@ export function markCompanions(values: readonly EditedValue[]): void {
   const ends = new Map(
     values.flatMap((value, at) => value.edits.map((edit) => [edit, endsOf(edit, value, at)] as const)),
   )
-  for (const passed of passingOn(ends)) {
+  for (const passed of swapsAmong(ends)) {
     for (const [end, name] of passed.names.entries()) passed.ends[end].add(name)
   }
   const byToken = [new Map<unknown, Edit[]>(), new Map<unknown, Edit[]>()]
@@ -70,13 +70,13 @@ export function markCompanions(values: readonly EditedValue[]): void {
  * time, so a number or a text counts only in a list, or where the slot gains or loses it.
  */
 function holdsItem(table: Table | undefined, { base, ours }: Slot): boolean {
-  return table?.of === 'items' || [base, ours].some((part) => part === ABSENT || isNode(part) || !isTelling(part))
+  return table?.of === 'items' || [base, ours].some((part) => part === ABSENT || isNode(part) || !isDistinctive(part))
 }
 
 function endsOf({ node, table, slots }: Edit, value: EditedValue, scope: number): Ends {
   // An edit to an object belongs with the one that puts that object in a new place.
   const ends: Ends = [new Set(node && [node]), new Set()]
-  const row = `${scope} ${nameOf(idAround(node))}`
+  const row = `${scope} ${tokenOf(idAround(node))}`
   for (const slot of slots) {
     const parts = [slot.base, slot.ours]
     const comesOrGoes = parts.includes(ABSENT)
@@ -88,15 +88,15 @@ function endsOf({ node, table, slots }: Edit, value: EditedValue, scope: number)
       // the same nearest id, and an object without an id is linked to every other such object in the value.
       if (isNode(part) || (comesOrGoes && table?.of !== 'fields')) tokens.add(row)
       if (isNode(part) && idIn(part) === undefined) tokens.add(scope)
-      const { names, hints } = marksIn(comesOrGoes && table?.of !== 'items' ? [part, slot.key] : [part], value)
-      for (const hint of isItem ? hints : names) tokens.add(`${HINTS[end]} ${nameOf(hint)}`)
+      const { names, hints } = identifiersIn(comesOrGoes && table?.of !== 'items' ? [part, slot.key] : [part], value)
+      for (const hint of isItem ? hints : names) tokens.add(`${HINTS[end]} ${tokenOf(hint)}`)
       for (const name of isItem ? names : []) {
         if (isNode(name)) tokens.add(name)
-        else tokens.add(nameOf(name)).add(`${HINTS[1 - end]} ${nameOf(name)}`)
+        else tokens.add(tokenOf(name)).add(`${HINTS[1 - end]} ${tokenOf(name)}`)
       }
       // Among objects without ids, a text or a flag may have been passed from one object to another.
       const mayMove = part && !isNode(part) && (end === 1 || !slot.ours || typeof part === 'string')
-      if (mayMove && !comesOrGoes && idIn(node) === undefined) tokens.add(`value ${scope} ${nameOf(part)}`)
+      if (mayMove && !comesOrGoes && idIn(node) === undefined) tokens.add(`value ${scope} ${tokenOf(part)}`)
     }
   }
   return ends
@@ -107,9 +107,9 @@ function endsOf({ node, table, slots }: Edit, value: EditedValue, scope: number)
  * elsewhere. It keeps dropping assignments for which either is untrue, until none is left to drop. That rules out a row
  * of counters that were each incremented.
  */
-function passingOn(edits: ReadonlyMap<Edit, Ends>): Set<Assignment> {
+function swapsAmong(edits: ReadonlyMap<Edit, Ends>): Set<Assignment> {
   const assignments = [...edits].flatMap(([{ table, slots }, ends]): Assignment[] =>
-    slots.flatMap((slot) => (holdsItem(table, slot) ? [] : { ends, names: [slot.base, slot.ours].map(nameOf) })),
+    slots.flatMap((slot) => (holdsItem(table, slot) ? [] : { ends, names: [slot.base, slot.ours].map(tokenOf) })),
   )
   const items = [0, 1].map((end) => new Set([...edits.values()].flatMap((ends) => [...ends[end]])))
   const byName = [new Map<string, Set<Assignment>>(), new Map<string, Set<Assignment>>()]
@@ -136,7 +136,7 @@ function idAround(node: Node | undefined): Part {
   const seen = new Set<Node>()
   for (let at = node; at && !seen.has(at); at = at.parents[0]) {
     const id = idIn(at)
-    if (id !== undefined) return isNode(id) ? id.label : id
+    if (id !== undefined) return isNode(id) ? id.fingerprint : id
     seen.add(at)
   }
   return undefined
@@ -147,25 +147,25 @@ function idAround(node: Node | undefined): Part {
  * their texts, or else their whole content. Other values inside an object are only `hints`, as an equal number or
  * status may be a coincidence.
  */
-function marksIn(parts: readonly Part[], { match, root }: EditedValue): { names: Part[]; hints: Part[] } {
-  const names = parts.filter((part) => !isNode(part) && isTelling(part))
+function identifiersIn(parts: readonly Part[], { match, root }: EditedValue): { names: Part[]; hints: Part[] } {
+  const names = parts.filter((part) => !isNode(part) && isDistinctive(part))
   const hints: Part[] = []
   const found = new Set(parts.filter(isNode))
   for (const node of found) {
     const [id, children] = [idIn(node), childrenOf(node)]
     const values = children.filter((child) => !isNode(child))
-    const telling = values.filter(isTelling)
+    const distinctive = values.filter(isDistinctive)
     if (match.earlier.has(node)) names.push(match.earlier.get(node))
-    for (const hint of telling.length > 0 ? telling : node.fields.keys()) hints.push(hint)
-    if (id !== undefined && !isNode(id)) names.push(`id ${nameOf(id)}`)
+    for (const hint of distinctive.length > 0 ? distinctive : node.fields.keys()) hints.push(hint)
+    if (id !== undefined && !isNode(id)) names.push(`id ${tokenOf(id)}`)
     else {
-      const texts = telling.filter((value) => typeof value === 'string')
+      const texts = distinctive.filter((value) => typeof value === 'string')
       for (const text of texts) names.push(text)
       // With a prefix, a number inside one object matches the same inside another, but no counter.
       if (texts.length === 0 || node.fields.size === 0)
-        for (const value of telling) names.push(`inside ${nameOf(value)}`)
-      if (telling.length === 0 && (values.length > 0 || parts.includes(node)))
-        names.push(`${[node.state, ...values].map(nameOf)}`)
+        for (const value of distinctive) names.push(`inside ${tokenOf(value)}`)
+      if (distinctive.length === 0 && (values.length > 0 || parts.includes(node)))
+        names.push(`${[node.state, ...values].map(tokenOf)}`)
     }
     // A child that has other parents is not entered, as it may lead to the whole value.
     for (const child of children)
@@ -174,10 +174,10 @@ function marksIn(parts: readonly Part[], { match, root }: EditedValue): { names:
   return { names, hints }
 }
 
-function isTelling(part: Part): boolean {
+function isDistinctive(part: Part): boolean {
   return part !== null && part !== undefined && part !== '' && typeof part !== 'boolean'
 }
 
-function nameOf(primitive: Part): string {
+function tokenOf(primitive: Part): string {
   return `${typeof primitive} ${String(primitive)}`
 }

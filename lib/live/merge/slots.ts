@@ -1,8 +1,8 @@
 // Lines up what the three versions of one object hold.
 
 import { align, startsWith } from './align.js'
+import type { Fingerprints } from './fingerprints.js'
 import { byName, isNode, type Node, type Part } from './graph.js'
-import type { Labels } from './labels.js'
 import type { Match } from './match.js'
 
 export type Side = 'ours' | 'theirs'
@@ -24,7 +24,7 @@ export interface Slot extends Record<Side | 'base', Part> {
    * The sides that seem only to have appended to the array, but could as well have inserted an equal element before
    * this one.
    */
-  unsure?: Side[]
+  ambiguousFor?: Side[]
 }
 
 /** The slots of each version, in its order. */
@@ -32,10 +32,10 @@ export interface Table extends Record<Side | 'base', Slot[]> {
   readonly of: 'fields' | 'items' | 'entries'
 }
 
-export function tablesOf(base: Node, later: Sides<Node>, matches: Sides<Match>, labels: Labels): Table[] {
+export function tablesOf(base: Node, later: Sides<Node>, matches: Sides<Match>, fingerprints: Fingerprints): Table[] {
   const { ours, theirs } = later
   if (base.items && ours.items && theirs.items) {
-    return [itemTable(base.items, { ours: ours.items, theirs: theirs.items }, labels)]
+    return [itemTable(base.items, { ours: ours.items, theirs: theirs.items }, fingerprints)]
   }
   const fields = tabulate('fields', byName(base), byName(ours), byName(theirs))
   if (!base.entries) return [fields]
@@ -48,28 +48,28 @@ export function tablesOf(base: Node, later: Sides<Node>, matches: Sides<Match>, 
   )
   // If both sides have added equal new objects as keys, they count as one key.
   const isNew = (key: Part, node: Node): boolean => isNode(key) && node.entries?.has(key) === true
-  const added = new Map(theirEntries.filter(([key]) => isNew(key, theirs)).map(([key]) => [labels.of(key), key]))
+  const added = new Map(theirEntries.filter(([key]) => isNew(key, theirs)).map(([key]) => [fingerprints.of(key), key]))
   for (const entry of ourEntries.filter(([key]) => isNew(key, ours))) {
-    const label = labels.of(entry[0])
-    entry[0] = added.get(label) ?? entry[0]
-    added.delete(label)
+    const fingerprint = fingerprints.of(entry[0])
+    entry[0] = added.get(fingerprint) ?? entry[0]
+    added.delete(fingerprint)
   }
   return [fields, tabulate('entries', base.entries, ourEntries, theirEntries)]
 }
 
-function itemTable(base: readonly Part[], later: Sides<readonly Part[]>, labels: Labels): Table {
-  const unsure: [number, Side][] = []
+function itemTable(base: readonly Part[], later: Sides<readonly Part[]>, fingerprints: Fingerprints): Table {
+  const ambiguousFor: [number, Side][] = []
   const [ours, theirs] = SIDES.map((side) => {
     const items = later[side]
-    const unchanged = startsWith(items, base, labels) ? base.length : 0
-    return align(base, items, labels).map((origin, at): [Part, Part] => {
-      if (at < unchanged && origin !== at) unsure.push([at, side])
+    const unchanged = startsWith(items, base, fingerprints) ? base.length : 0
+    return align(base, items, fingerprints).map((origin, at): [Part, Part] => {
+      if (at < unchanged && origin !== at) ambiguousFor.push([at, side])
       // A new element gets a key that no other has.
       return [at < unchanged ? at : origin < unchanged ? Symbol() : origin, items[at]]
     })
   })
   const table = tabulate('items', base.entries(), ours, theirs)
-  for (const [at, side] of unsure) table.base[at].unsure = [...(table.base[at].unsure ?? []), side]
+  for (const [at, side] of ambiguousFor) table.base[at].ambiguousFor = [...(table.base[at].ambiguousFor ?? []), side]
   return table
 }
 

@@ -8,7 +8,7 @@ const { copyWithin, fill, includes, indexOf, lastIndexOf, push, reverse, shift, 
 /** A live array gives its elements in their live form, so one that is looked for must be in that form too. */
 function searching(search: Method): Method {
   return function (this: unknown, element: unknown, ...rest: unknown[]): unknown {
-    const found = search.call(this, trackedOf(element)?.show() ?? element, ...rest)
+    const found = search.call(this, trackedOf(element)?.liveForm() ?? element, ...rest)
     return found === false || found === -1 ? search.call(this, element, ...rest) : found
   }
 }
@@ -24,19 +24,19 @@ function moving(move: Method): Method {
     const array = tracked.raw as unknown[]
     const items = args.map((arg) => tracked.adopt(arg))
     const { length } = array
-    let tell: Parameters<typeof tracked.edited>[0]
+    let report: Parameters<typeof tracked.edited>[0]
     let result: unknown
     try {
       result = move.apply(array, items)
       const start = startOf(move, length, args[0])
       const removed = move === splice ? (result as unknown[]).length : Math.max(0, length - array.length)
       if (start !== undefined)
-        tell = (tracking) => tracking.spliced(array, start, removed, array.length - length + removed)
+        report = (tracking) => tracking.spliced(array, start, removed, array.length - length + removed)
     } finally {
-      tracked.edited(tell)
+      tracked.edited(report)
     }
-    const show = (item: unknown): unknown => tracked.child(item, REMOVED)
-    return move === splice ? (result as unknown[]).map(show) : show(result)
+    const liveForm = (item: unknown): unknown => tracked.child(item, REMOVED)
+    return move === splice ? (result as unknown[]).map(liveForm) : liveForm(result)
   }
 }
 

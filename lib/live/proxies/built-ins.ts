@@ -19,7 +19,7 @@ function trackedAt(object: object): TrackedObject {
 }
 
 /** The form, raw or live, in which `collection` holds `key`. */
-function held(has: (key: unknown) => boolean, collection: object, key: unknown): unknown {
+function keyAsHeld(has: (key: unknown) => boolean, collection: object, key: unknown): unknown {
   const tracked = trackedOf(key)
   if (!tracked) return key
   return tracked.proxy && has.call(collection, tracked.proxy) ? tracked.proxy : tracked.raw
@@ -34,24 +34,24 @@ function changed<T>(collection: object, key: unknown, result: T): T {
  * Maps an iterator lazily. A generator inherits the iterator helpers, as the built-in iterators do. Its `return` is
  * removed, because `break` does not end a built-in iterator.
  */
-function mapped<From, To>(source: Iterable<From>, show: (item: From) => To): IterableIterator<To> {
+function mapped<From, To>(source: Iterable<From>, transform: (item: From) => To): IterableIterator<To> {
   const iterator = (function* (): Generator<To> {
-    for (const item of source) yield show(item)
+    for (const item of source) yield transform(item)
   })()
   return Object.defineProperty(iterator, 'return', { value: undefined })
 }
 
 const MAP_METHODS = {
   get(this: AnyMap, key: unknown): unknown {
-    const heldKey = held(map.has, this, key)
+    const heldKey = keyAsHeld(map.has, this, key)
     return trackedAt(this).child(map.get.call(this, heldKey), heldKey)
   },
   has(this: AnyMap, key: unknown): boolean {
-    return map.has.call(this, held(map.has, this, key))
+    return map.has.call(this, keyAsHeld(map.has, this, key))
   },
   set(this: AnyMap, key: unknown, value: unknown): AnyMap {
     const tracked = trackedAt(this)
-    const heldKey = held(map.has, this, tracked.adopt(key))
+    const heldKey = keyAsHeld(map.has, this, tracked.adopt(key))
     return changed(this, heldKey, map.set.call(this, heldKey, tracked.adopt(value)))
   },
   getOrInsert(this: AnyMap, key: unknown, value: unknown): unknown {
@@ -62,7 +62,7 @@ const MAP_METHODS = {
     return (this.has(key) ? this : this.set(key, compute(key))).get(key)
   },
   delete(this: AnyMap, key: unknown): boolean {
-    const heldKey = held(map.has, this, key)
+    const heldKey = keyAsHeld(map.has, this, key)
     return changed(this, heldKey, map.delete.call(this, heldKey))
   },
   forEach(this: AnyMap, callback: Callback, thisArg?: unknown): void {
@@ -81,14 +81,14 @@ const MAP_METHODS = {
 
 const SET_METHODS = {
   has(this: AnySet, member: unknown): boolean {
-    return set.has.call(this, held(set.has, this, member))
+    return set.has.call(this, keyAsHeld(set.has, this, member))
   },
   add(this: AnySet, member: unknown): AnySet {
-    const heldMember = held(set.has, this, trackedAt(this).adopt(member))
+    const heldMember = keyAsHeld(set.has, this, trackedAt(this).adopt(member))
     return changed(this, heldMember, set.add.call(this, heldMember))
   },
   delete(this: AnySet, member: unknown): boolean {
-    const heldMember = held(set.has, this, member)
+    const heldMember = keyAsHeld(set.has, this, member)
     return changed(this, heldMember, set.delete.call(this, heldMember))
   },
   forEach(this: AnySet, callback: Callback, thisArg?: unknown): void {
@@ -103,7 +103,7 @@ const SET_METHODS = {
 }
 
 /** Wraps each method of `prototype` whose name matches, so that it runs on what `receiver` gives for `this`. */
-function around(prototype: object, names: RegExp, receiver: (object: never) => object): Record<string, Method> {
+function wrapMethods(prototype: object, names: RegExp, receiver: (object: never) => object): Record<string, Method> {
   const methods: Record<string, Method> = {}
   for (const name of Object.getOwnPropertyNames(prototype).filter((candidate) => names.test(candidate))) {
     const builtIn = Reflect.get(prototype, name)
@@ -119,7 +119,10 @@ function afterReporting(object: object): object {
   return object
 }
 
-function hidden(prototype: object, methods: Record<string | symbol, Method>): [PropertyKey, PropertyDescriptor][] {
+function hiddenMethods(
+  prototype: object,
+  methods: Record<string | symbol, Method>,
+): [PropertyKey, PropertyDescriptor][] {
   const names = Reflect.ownKeys(methods).filter((name) => name in prototype)
   return names.map((name) => [name, { value: methods[name], writable: true, configurable: true }])
 }
@@ -127,19 +130,19 @@ function hidden(prototype: object, methods: Record<string | symbol, Method>): [P
 const SET_ALGEBRA = /^(union|intersection|difference|symmetricDifference|is\w+)$/
 
 const OVERRIDES = {
-  Map: hidden(map, {
+  Map: hiddenMethods(map, {
     ...MAP_METHODS,
-    ...around(map, /^clear$/, afterReporting),
+    ...wrapMethods(map, /^clear$/, afterReporting),
     [Symbol.iterator]: MAP_METHODS.entries,
   }),
-  Set: hidden(set, {
+  Set: hiddenMethods(set, {
     ...SET_METHODS,
-    ...around(set, /^clear$/, afterReporting),
-    ...around(set, SET_ALGEBRA, (live: AnySet) => new Set(live)),
+    ...wrapMethods(set, /^clear$/, afterReporting),
+    ...wrapMethods(set, SET_ALGEBRA, (live: AnySet) => new Set(live)),
     keys: SET_METHODS.values,
     [Symbol.iterator]: SET_METHODS.values,
   }),
-  Date: hidden(date, around(date, /^set/, afterReporting)),
+  Date: hiddenMethods(date, wrapMethods(date, /^set/, afterReporting)),
 }
 
 /** Makes a Map, Set or Date report its edits, and gives it back. Gives `undefined` for one that is not extensible. */

@@ -1,5 +1,5 @@
 /** Makes `new` give the object that was passed, so that a subclass's private fields are added to that one. */
-class Given {
+class ReturnsItsArgument {
   constructor(object: object) {
     // biome-ignore lint/correctness/noConstructorReturn: that is its purpose
     return object
@@ -14,7 +14,7 @@ export function createPrivateFieldMap<Value>(): {
   get(key: unknown): Value | undefined
   add(key: object, value: Value): void
 } {
-  class Entry extends Given {
+  class Entry extends ReturnsItsArgument {
     readonly #value: Value
 
     constructor(key: object, value: Value) {

@@ -26,15 +26,15 @@ class Traps implements ProxyHandler<object> {
 
   get(raw: object, name: string | symbol, receiver: unknown): unknown {
     const value =
-      this.#plain && !this.#tracked.rigid
+      this.#plain && !this.#tracked.mayBeFrozen
         ? (raw as Record<string, unknown>)[name as string]
         : Reflect.get(raw, name, receiver)
     if (typeof value === 'function') {
       if (!Object.hasOwn(raw, name)) return ARRAY_METHODS.get(value) ?? value
-      return isObjectLike(value) ? this.#show(raw, name, value) : value
+      return isObjectLike(value) ? this.#liveChild(raw, name, value) : value
     }
     if (typeof value !== 'object' || value === null || !Object.hasOwn(raw, name)) return value
-    return this.#show(raw, name, value)
+    return this.#liveChild(raw, name, value)
   }
 
   getOwnPropertyDescriptor(raw: object, name: string | symbol): PropertyDescriptor | undefined {
@@ -42,15 +42,15 @@ class Traps implements ProxyHandler<object> {
     // `Object.keys` also calls this trap. Listing keys should not pin the record in memory because of a typed array
     // that the program never reads.
     const value = descriptor?.value
-    if (ArrayBuffer.isView(value)) this.#tracked.gaveUntracked(value, name)
-    else if (descriptor && isObjectLike(value)) descriptor.value = this.#show(raw, name, value)
+    if (ArrayBuffer.isView(value)) this.#tracked.handedOutUntracked(value, name)
+    else if (descriptor && isObjectLike(value)) descriptor.value = this.#liveChild(raw, name, value)
     return descriptor
   }
 
   set(raw: object, name: string | symbol, value: unknown, receiver: unknown): boolean {
     const tracked = this.#tracked
     // With a receiver, a setter sees the proxy as `this`, and an assignment arrives at defineProperty.
-    if (!this.#plain || tracked.rigid || receiver !== tracked.proxy || name === '__proto__') {
+    if (!this.#plain || tracked.mayBeFrozen || receiver !== tracked.proxy || name === '__proto__') {
       return Reflect.set(raw, name, value, receiver)
     }
     if (typeof name !== 'string') return Reflect.set(raw, name, value)
@@ -73,7 +73,7 @@ class Traps implements ProxyHandler<object> {
     if (after.configurable && !after.get && !after.set) {
       return Reflect.defineProperty(raw, name, 'value' in descriptor ? { ...descriptor, value: kept } : descriptor)
     }
-    tracked.rigid = true
+    tracked.mayBeFrozen = true
     tracked.unguarded()
     // A proxy must return the exact value of a frozen property. So a child is stored in its live form as its property
     // is frozen.
@@ -104,10 +104,10 @@ class Traps implements ProxyHandler<object> {
     return typeof name === 'string' && (this.#plain || !this.#tracked.factory.codec.omits(raw, name))
   }
 
-  #show(raw: object, name: string | symbol, value: object): unknown {
+  #liveChild(raw: object, name: string | symbol, value: object): unknown {
     if (!this.#isData(raw, name)) return value
     const live = this.#tracked.child(value, name)
-    if (live === value || !this.#tracked.rigid) return live
+    if (live === value || !this.#tracked.mayBeFrozen) return live
     const { configurable, writable } = Reflect.getOwnPropertyDescriptor(raw, name) as PropertyDescriptor
     if (configurable || writable !== false) return live
     this.#tracked.exposed()

@@ -5,7 +5,7 @@ import { ALIASED, EXPOSED, type Exposure, UNGUARDED } from '../../codec/layout/e
 import type { Tracking } from '../../codec/layout/large-value.js'
 import type { LiveRecord, Replacement } from '../live-record.js'
 import { contentsOf, pushObjects } from './children.js'
-import { Owners } from './owners.js'
+import { OtherOwners } from './other-owners.js'
 import { trackedObjects, unwrap } from './unwrap.js'
 
 /** The objects that the program has been given and that cannot be tracked, such as a RegExp. */
@@ -30,19 +30,19 @@ export class TrackedObject {
    * Whether any property may be frozen. A proxy must return the exact value of such a property, and so cannot give its
    * live form.
    */
-  rigid: boolean
+  mayBeFrozen: boolean
   /** What the program was given for `raw`: a proxy, or a Map, Set or Date itself, made to report its edits. */
   proxy: object | undefined
   /** How the object could change without a proxy seeing it. Everything inside it has at least this exposure. */
   exposure: Exposure = 0
   #owner: LiveRecord
-  #otherOwners: Owners | undefined
+  #otherOwners: OtherOwners | undefined
 
   constructor(raw: object, handling: Handling, factory: ProxyFactory, owner: LiveRecord) {
     this.raw = raw
     this.handling = handling
     this.factory = factory
-    this.rigid = !Object.isExtensible(raw)
+    this.mayBeFrozen = !Object.isExtensible(raw)
     this.#owner = owner
     trackedObjects.add(raw, this)
   }
@@ -51,9 +51,9 @@ export class TrackedObject {
   static rootOf(record: LiveRecord, factory: ProxyFactory): object {
     const tracked = trackedOf(record.root) ?? TrackedObject.#create(record.root, factory, record)
     // A class's `decode` may give one object for several records.
-    if (tracked && !tracked.#isIn(record)) tracked.#share(record.root, [record])
+    if (tracked && !tracked.#isIn(record)) tracked.#addOwners(record.root, [record])
     if (!tracked) record.tracker?.unguarded(record)
-    return tracked?.show() ?? record.root
+    return tracked?.liveForm() ?? record.root
   }
 
   static #create(raw: object, factory: ProxyFactory, owner: LiveRecord): TrackedObject | undefined {
@@ -69,32 +69,32 @@ export class TrackedObject {
     const known = trackedOf(value)
     const tracked = known ?? TrackedObject.#create(value, this.factory, this.#owner)
     if (!tracked) {
-      this.gaveUntracked(value, key)
+      this.handedOutUntracked(value, key)
       return value
     }
     // The program can reach what is inside its own object, and so could freeze that unseen too.
-    if (!known) tracked.rigid ||= this.rigid
-    if (tracked.proxy === undefined && key !== REMOVED) this.#gave(tracked.raw, key)
+    if (!known) tracked.mayBeFrozen ||= this.mayBeFrozen
+    if (tracked.proxy === undefined && key !== REMOVED) this.#noteHandedOut(tracked.raw, key)
     if (tracked.exposure < this.exposure && value !== tracked.proxy) tracked.exposure = this.exposure
     if (!tracked.#isIn(this.#owner) || (this.#otherOwners && !tracked.#isIn(this.#otherOwners.newest))) {
-      this.#share(value, this.#owners())
+      this.#addOwners(value, this.#owners())
     }
-    return tracked.show()
+    return tracked.liveForm()
   }
 
   /** Says that the program is being given a child as it is, and could change that unseen if it tried. */
-  gaveUntracked(value: object, key: unknown): void {
+  handedOutUntracked(value: object, key: unknown): void {
     noteUntracked(value)
-    if (key !== REMOVED) this.#gave(value, key)
+    if (key !== REMOVED) this.#noteHandedOut(value, key)
     for (const owner of this.#owners()) {
       owner.tracker?.unguarded(owner)
       owner.large?.tracking?.expose(value, UNGUARDED)
     }
   }
 
-  #gave(child: object, key: unknown): void {
-    if (!this.#otherOwners) this.#owner.large?.tracking?.gave(this.raw, key, child)
-    else for (const owner of this.#owners()) owner.large?.tracking?.gave(this.raw, key, child)
+  #noteHandedOut(child: object, key: unknown): void {
+    if (!this.#otherOwners) this.#owner.large?.tracking?.handedOut(this.raw, key, child)
+    else for (const owner of this.#owners()) owner.large?.tracking?.handedOut(this.raw, key, child)
   }
 
   /** Starts to track a value that is being put into this object, and gives the raw form to store in it. */
@@ -102,8 +102,8 @@ export class TrackedObject {
     if (!isObjectLike(value)) return value
     const owners = this.#owners()
     const known = trackedOf(value)
-    for (const owner of owners) if (known) known.#move(owner, this)
-    this.#share(value, owners)
+    for (const owner of owners) if (known) known.#noteMoved(owner, this)
+    this.#addOwners(value, owners)
     return unwrap(value) as T
   }
 
@@ -111,7 +111,7 @@ export class TrackedObject {
    * Notes that this object, which was tracked already, is being put into `holder`. The program may have taken its raw
    * form from a Map or a Set before, or may take it from `holder` later.
    */
-  #move(owner: LiveRecord, holder: TrackedObject): void {
+  #noteMoved(owner: LiveRecord, holder: TrackedObject): void {
     if (holder.handling !== 'fields') owner.tracker?.leaky(owner)
     else if (holder.exposure > 0) owner.leak(UNGUARDED)
     if (owner.leakage > 0) this.#expose(owner.leakage, [owner])
@@ -131,11 +131,11 @@ export class TrackedObject {
    * Says that the object has just been edited. `report` tells a layout what changed. By default, it says that anything
    * may have.
    */
-  edited(tell = (tracking: Tracking): void => tracking.replaced(this.raw)): void {
+  edited(report = (tracking: Tracking): void => tracking.replaced(this.raw)): void {
     const owners = this.#owners()
     for (const owner of owners) {
       const tracking = owner.large?.tracking
-      if (tracking) tell(tracking)
+      if (tracking) report(tracking)
       owner.tracker?.markUnsaved(owner)
     }
     if (owners.length === 0) this.#replacement?.edited()
@@ -172,7 +172,7 @@ export class TrackedObject {
   }
 
   /** What the program gets for this object: its proxy, or the raw object if it can have none. */
-  show(): object {
+  liveForm(): object {
     if (this.proxy) return this.proxy
     const proxy = this.factory.proxyOf(this)
     if (!proxy) this.exposed()
@@ -206,12 +206,12 @@ export class TrackedObject {
    * Makes every object in `value` report its edits to `owners`. This cannot wait until they are read, as the program
    * may already hold any of them.
    */
-  #share(value: object, owners: readonly LiveRecord[]): void {
+  #addOwners(value: object, owners: readonly LiveRecord[]): void {
     for (const owner of owners) {
       const stack = [value]
       for (let next = stack.pop(); next; next = stack.pop()) {
         const known = trackedOf(next)
-        if (known && !known.#join(owner)) continue
+        if (known && !known.#addOwner(owner)) continue
         const tracked = known ?? TrackedObject.#create(next, this.factory, owner)
         // The program may have been given raw parts of this object through its other records.
         owner.tracker?.unguarded(owner)
@@ -219,20 +219,20 @@ export class TrackedObject {
           noteUntracked(next)
           continue
         }
-        tracked.#expose(known && !known.rigid && tracked.handling !== 'opaque' ? UNGUARDED : ALIASED, [owner])
+        tracked.#expose(known && !known.mayBeFrozen && tracked.handling !== 'opaque' ? UNGUARDED : ALIASED, [owner])
         if (tracked.handling === 'opaque') owner.tracker?.exposed(owner)
-        else if (!known || known.rigid) owner.tracker?.aliased(owner)
-        if (!known) tracked.rigid = true
+        else if (!known || known.mayBeFrozen) owner.tracker?.aliased(owner)
+        if (!known) tracked.mayBeFrozen = true
         pushObjects(stack, contentsOf(tracked.raw, tracked.handling, this.factory.codec))
       }
     }
   }
 
   /** Returns whether `owner` is new. */
-  #join(owner: LiveRecord): boolean {
+  #addOwner(owner: LiveRecord): boolean {
     if (this.#isIn(owner)) return false
     if (this.#otherOwners) this.#otherOwners.add(owner)
-    else this.#otherOwners = new Owners(owner)
+    else this.#otherOwners = new OtherOwners(owner)
     return true
   }
 }

@@ -4,15 +4,15 @@ import { sameBytes } from '../../platform/bytes.js'
 import { type Page, type PageMaker, paged, samePages } from '../../store/page.js'
 import type { Container } from '../encode/containers.js'
 import type { JsonWriter } from '../encode/json-writer.js'
-import type { Meeting, Pager, Walk } from '../encode/walk.js'
-import { listOf } from '../pages/lists.js'
-import { PageCutter, Placed, type Span } from '../pages/page-cutter.js'
+import type { Pager, SharingMark, StreamingEncoder } from '../encode/streaming-encoder.js'
+import { ItemsByOffset, PageCutter, type Span } from '../pages/page-cutter.js'
+import { listOf } from '../pages/page-lists.js'
 import { haveSameMarks, LABEL, REFERENCE } from '../text/marks.js'
 import { Branch, countOf, type Place, Run } from './branch.js'
 import type { Exposure, Exposures } from './exposure.js'
 import type { Layout } from './layout.js'
 
-export interface Scrutiny {
+export interface RoundOptions {
   /** Runs with this exposure or a higher one are compared during this search. Others are left for a later search. */
   readonly least: Exposure
   /**
@@ -33,16 +33,16 @@ let rounds = 0
  *
  * If a round throws or leaves its text unfinished, the layout must be dropped.
  */
-export class Round extends PageCutter implements Pager {
+export class EncodingRound extends PageCutter implements Pager {
   /** How many bytes it has written for large containers whose entries the layout cannot track. */
   bytesUnfollowed = 0
   /** Whether the value is certain to have changed, and not only the places where its shared objects are written. */
   foundEdit = false
   readonly #layout: Layout
-  readonly #scrutiny: Scrutiny
+  readonly #options: RoundOptions
   readonly #number = ++rounds
-  readonly #written = new Placed<Place>()
-  readonly #referred = new Placed<Place>()
+  readonly #written = new ItemsByOffset<Place>()
+  readonly #referred = new ItemsByOffset<Place>()
   /** The exposure of each object that the encoder is inside, indexed by depth. */
   readonly #exposures: Exposure[] = [0]
   /** The places that have lost their runs in this round. */
@@ -51,19 +51,19 @@ export class Round extends PageCutter implements Pager {
   /** Places that are written in another run, and whose exposure rose when this round met a reference to them. */
   readonly #raised: Place[] = []
 
-  constructor(layout: Layout, out: JsonWriter, maker: PageMaker, scrutiny: Scrutiny) {
+  constructor(layout: Layout, out: JsonWriter, maker: PageMaker, options: RoundOptions) {
     super(out, maker)
     this.#layout = layout
-    this.#scrutiny = scrutiny
+    this.#options = options
     this.#released = layout.orphans
     layout.orphans = []
   }
 
-  run(walk: Walk): void {
+  run(encoder: StreamingEncoder): void {
     const layout = this.#layout
     const { out } = this
     this.#openDueRuns()
-    walk.value(layout.value)
+    encoder.value(layout.value)
     if (out.stopReason) return
     const links = this.takeLinks(0)
     const { content } = layout
@@ -74,9 +74,9 @@ export class Round extends PageCutter implements Pager {
     this.#settle()
   }
 
-  meet(object: object, depth: number, given: object): Meeting {
+  enterObject(object: object, depth: number, given: object): SharingMark {
     const { out } = this
-    const { exposures } = this.#scrutiny
+    const { exposures } = this.#options
     const place = this.#layout.placeOf(object)
     const around = this.#exposures[depth - 1]
     const { floor } = this.#layout
@@ -98,15 +98,15 @@ export class Round extends PageCutter implements Pager {
     return 'labelled'
   }
 
-  link(container: Container, walk: Walk): boolean {
+  link(container: Container, encoder: StreamingEncoder): boolean {
     const branch = this.#layout.places.get(container.source)?.pages
     if (!(branch instanceof Branch)) return false
     const { kind, omit } = branch.content as Container
     if (
       kind !== container.kind ||
       omit !== container.omit ||
-      walk.depth > branch.depth ||
-      (walk.isInState && !branch.isInState)
+      encoder.depth > branch.depth ||
+      (encoder.isInState && !branch.isInState)
     ) {
       this.#drop(branch)
       return false
@@ -115,7 +115,7 @@ export class Round extends PageCutter implements Pager {
     const { length: start, entries: firstEntry } = out
     for (const old of branch.stretches()) {
       const keys = old.flatMap((run) => run.keys)
-      walk.entries(container, branch.offsetOf(old[0]), countOf(old), keys)
+      encoder.entries(container, branch.offsetOf(old[0]), countOf(old), keys)
       if (out.stopReason) return true
       const runs = this.#runsOf(branch, start, firstEntry, old)
       branch.assignKeys(runs, keys)
@@ -128,7 +128,7 @@ export class Round extends PageCutter implements Pager {
     return true
   }
 
-  cut(start: number, firstEntry: number, container: Container | undefined, walk: Walk): void {
+  cut(start: number, firstEntry: number, container: Container | undefined, encoder: StreamingEncoder): void {
     if (!container) {
       // These entries get no branch. Their objects stay in the enclosing run, and their pages are made again whenever
       // that run is encoded.
@@ -138,7 +138,7 @@ export class Round extends PageCutter implements Pager {
         for (const place of found.take(start)) found.add(place, start)
       return
     }
-    const branch = new Branch(this.#layout.placeOf(container.source), container, walk)
+    const branch = new Branch(this.#layout.placeOf(container.source), container, encoder)
     const runs = this.#runsOf(branch, start, firstEntry, [])
     branch.start(runs, listOf(runs, this.maker, true))
     this.#visited(branch, true)
@@ -175,7 +175,7 @@ export class Round extends PageCutter implements Pager {
    */
   #openDueRuns(): void {
     const { edited, due, root } = this.#layout
-    const { least, isPoll } = this.#scrutiny
+    const { least, isPoll } = this.#options
     // The run after each edited one is opened too, so that a page which has become small can merge with it.
     const open = new Set([root, ...due, ...edited, ...[...edited].flatMap(({ next }) => next ?? [])])
     due.clear()
@@ -225,7 +225,7 @@ export class Round extends PageCutter implements Pager {
       this.#fill(run, start)
       return run
     })
-    for (const run of old) if (run.isRetired) this.#layout.clear(run)
+    for (const run of old) if (run.isRetired) this.#layout.clearExposure(run)
     return runs.reverse()
   }
 
@@ -245,8 +245,8 @@ export class Round extends PageCutter implements Pager {
       if (place.exposure > exposure) exposure = place.exposure
     }
     for (const place of this.#referred.take(start)) this.#layout.refer(place, run)
-    if (exposure < run.exposure) this.#layout.clear(run)
-    this.#layout.suspect(run, exposure)
+    if (exposure < run.exposure) this.#layout.clearExposure(run)
+    this.#layout.exposeRun(run, exposure)
   }
 
   #compare(branch: Branch, runs: readonly Run[], bytes: Uint8Array): void {
@@ -265,9 +265,9 @@ export class Round extends PageCutter implements Pager {
   #visited(branch: Branch, isNew = false): void {
     const layout = this.#layout
     branch.round = this.#number
-    const { least } = this.#scrutiny
+    const { least } = this.#options
     const wasPassedOver = !isNew && branch.exposure < least
-    layout.suspectAll(branch, branch.place.exposure)
+    layout.exposeBranch(branch, branch.place.exposure)
     if (wasPassedOver && branch.exposure >= least) for (const run of branch.runs()) layout.due.add(run)
     branch.open.clear()
   }
@@ -283,7 +283,7 @@ export class Round extends PageCutter implements Pager {
   #drop(branch: Branch): void {
     branch.place.pages = undefined
     for (const run of [...branch.runs()]) {
-      this.#layout.clear(run)
+      this.#layout.clearExposure(run)
       this.#release(run)
       run.retire()
     }
@@ -293,12 +293,12 @@ export class Round extends PageCutter implements Pager {
     const layout = this.#layout
     for (const { pages } of this.#released)
       if (pages instanceof Branch && pages.round !== this.#number) this.#drop(pages)
-    for (const place of this.#released) if (!place.run) this.#rehome(place)
+    for (const place of this.#released) if (!place.run) this.#reassignOrForget(place)
     for (const { run } of this.#unlabelled) if (run) layout.due.add(run)
     for (const { run, exposure } of this.#raised) {
       if (!run) continue
-      layout.suspect(run, exposure)
-      if (exposure >= this.#scrutiny.least) layout.due.add(run)
+      layout.exposeRun(run, exposure)
+      if (exposure >= this.#options.least) layout.due.add(run)
     }
   }
 
@@ -306,13 +306,13 @@ export class Round extends PageCutter implements Pager {
    * Handles an object that is no longer written in any page. If a run still refers to it, that run becomes due and will
    * write it in full. Otherwise the object is forgotten.
    */
-  #rehome(place: Place): void {
+  #reassignOrForget(place: Place): void {
     const layout = this.#layout
     const { shared } = place
     const referrers = place.referrers()
-    const heir = referrers.pop()
-    if (heir) {
-      layout.due.add(heir)
+    const nextRun = referrers.pop()
+    if (nextRun) {
+      layout.due.add(nextRun)
       layout.orphans.push(place)
     } else layout.places.delete(place.value)
     if (!shared) return

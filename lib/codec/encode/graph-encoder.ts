@@ -6,13 +6,13 @@ import type { Registry } from '../classes/registry.js'
 import { childPath, type Path, ROOT, type Step, tooLarge, type Via } from '../text/path.js'
 import { isObjectLike } from '../text/portable.js'
 import { type Fields, isTag, mapTag, type Tag, WRITE_DEPTH } from '../text/tags.js'
-import { Nodes, type Unwrap } from './nodes.js'
+import { NodeFactory, type Unwrap } from './node-factory.js'
 
 /** V8 allows no more entries in a Map. */
 const MAX_OBJECTS = 2 ** 24
 
 /** Encodes one value. The nodes are linked as the objects were, so they may be shared and form cycles. */
-export class Encoder extends Nodes {
+export class GraphEncoder extends NodeFactory {
   /** The nodes that are held in more than one place. */
   shared: Set<object> | undefined
   /** The nodes that were left for later because they are deep. */

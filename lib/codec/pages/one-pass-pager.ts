@@ -1,14 +1,14 @@
 import type { PageMaker } from '../../store/page.js'
 import type { JsonWriter } from '../encode/json-writer.js'
 import { SeenObjects } from '../encode/seen-objects.js'
-import type { Meeting, Pager } from '../encode/walk.js'
+import type { Pager, SharingMark } from '../encode/streaming-encoder.js'
 import { LABEL, REFERENCE } from '../text/marks.js'
-import { listOf } from './lists.js'
 import { PageCutter } from './page-cutter.js'
+import { listOf } from './page-lists.js'
 import { LARGE_BYTES, WHOLE_BINARY_BYTES } from './sizes.js'
 
 /** What an earlier pass over the same value has found. */
-export interface Findings {
+export interface EarlierPass {
   readonly isLarge?: boolean
   /** The label of each object that is shared. */
   readonly labels?: Map<object, number>
@@ -33,14 +33,14 @@ export class OnePassPager extends PageCutter implements Pager {
   readonly #seen = new SeenObjects()
 
   /** Without a `maker`, no value is large. */
-  constructor(out: JsonWriter, maker: PageMaker | undefined, found: Findings | undefined) {
+  constructor(out: JsonWriter, maker: PageMaker | undefined, earlier: EarlierPass | undefined) {
     super(out, maker as PageMaker, maker ? LARGE_BYTES : Number.POSITIVE_INFINITY)
-    this.isLarge = found?.isLarge === true
-    this.#labels = found?.labels
+    this.isLarge = earlier?.isLarge === true
+    this.#labels = earlier?.labels
   }
 
-  meet(object: object): Meeting {
-    if (this.#labels) return this.#meetAgain(object, this.#labels)
+  enterObject(object: object): SharingMark {
+    if (this.#labels) return this.#markShared(object, this.#labels)
     if (this.#seen.add(object)) return 'plain'
     // Only pages have labels. A payload keeps its shared objects in a side table.
     if (!this.maker) this.out.stop('needs graph')
@@ -94,7 +94,7 @@ export class OnePassPager extends PageCutter implements Pager {
    * Writes the label or the reference for a shared object. Once the object is written, its entry in `labels` is stored
    * as `~label`.
    */
-  #meetAgain(object: object, labels: Map<object, number>): Meeting {
+  #markShared(object: object, labels: Map<object, number>): SharingMark {
     const label = labels.get(object)
     if (label === undefined) return 'plain'
     this.out.mark(label < 0 ? REFERENCE : LABEL, label < 0 ? ~label : label)

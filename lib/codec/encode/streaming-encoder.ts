@@ -1,6 +1,6 @@
 // Writes a value's text in one pass, with no tree of nodes in between. It sets the writer's `stopReason` for a value
-// that only the Encoder can write, such as a very deep one. It throws only for a value that cannot be stored. It keeps
-// no paths, so that error does not say where in the value the fault is.
+// that only the GraphEncoder can write, such as a very deep one. It throws only for a value that cannot be stored. It
+// keeps no paths, so that error does not say where in the value the fault is.
 
 import { MAX_RECORD_BYTES } from '../../store/record.js'
 import { isRawJson, OBJECT } from '../built-ins/kinds.js'
@@ -11,10 +11,10 @@ import { isPortable } from '../text/portable.js'
 import { type Fields, holdsFields, isTag, stringify, type Tag, WRITE_DEPTH } from '../text/tags.js'
 import { type Container, type ContainerKind, isDense, isEnumerable } from './containers.js'
 import type { JsonWriter } from './json-writer.js'
-import { Nodes, type Suspect, type Unwrap } from './nodes.js'
+import { type InstanceToAudit, NodeFactory, type Unwrap } from './node-factory.js'
 
 /** What a pager wrote for an object: nothing, a label before it, or a reference in its place. */
-export type Meeting = 'plain' | 'labelled' | 'reference'
+export type SharingMark = 'plain' | 'labelled' | 'reference'
 
 /**
  * Decides, for a StreamingEncoder, what goes into pages. It writes the marks for shared objects and for large parts.
@@ -23,14 +23,14 @@ export interface Pager {
   /** A part of more bytes than this is large. */
   readonly limit: number
   /** Called before each object is written. `given` is the object as its container holds it, which may be a proxy. */
-  meet(object: object, depth: number, given: object): Meeting
+  enterObject(object: object, depth: number, given: object): SharingMark
   /** If the entries of `container` are in pages already, writes a link to those and returns true. */
-  link?(container: Container, walk: Walk): boolean
+  link?(container: Container, encoder: StreamingEncoder): boolean
   /**
    * Called after a large container's entries were written, from the byte `start` and the entry `firstEntry` on, to move
    * them into pages. `container` is absent if the entries came from a copy, and cannot be read again.
    */
-  cut(start: number, firstEntry: number, container: Container | undefined, walk: Walk): void
+  cut(start: number, firstEntry: number, container: Container | undefined, encoder: StreamingEncoder): void
   longString(text: string): void
   attach(bytes: Uint8Array, source: object): void
 }
@@ -38,9 +38,9 @@ export interface Pager {
 const [COMMA, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Array.from(',[]{}', (mark) => mark.charCodeAt(0))
 const { getTime } = Date.prototype
 const isOwn = Object.prototype.hasOwnProperty
-const NO_SUSPECTS: readonly Suspect[] = []
+const NONE_TO_AUDIT: readonly InstanceToAudit[] = []
 
-export class Walk {
+export class StreamingEncoder {
   /** The depth of the object that is being written. The root has depth 1. */
   depth = 0
   /** Whether the object that is being written is inside the state that a class's `encode` returned. */
@@ -51,7 +51,7 @@ export class Walk {
   readonly #registry: Registry
   readonly #unwrap: Unwrap | undefined
   readonly #key: string
-  #uncommon: Nodes | undefined
+  #nodeFactory: NodeFactory | undefined
 
   constructor(out: JsonWriter, pager: Pager, registry: Registry, unwrap: Unwrap | undefined, key: string) {
     this.#out = out
@@ -63,8 +63,8 @@ export class Walk {
   }
 
   /** The instances that may have state which their fields do not show. Their paths are not known. */
-  get suspects(): readonly Suspect[] {
-    return this.#uncommon?.suspects ?? NO_SUSPECTS
+  get toAudit(): readonly InstanceToAudit[] {
+    return this.#nodeFactory?.toAudit ?? NONE_TO_AUDIT
   }
 
   value(value: unknown): void {
@@ -94,9 +94,9 @@ export class Walk {
     }
   }
 
-  get #nodes(): Nodes {
-    this.#uncommon ??= new Nodes(this.#registry, this.#key, false)
-    return this.#uncommon
+  get #nodes(): NodeFactory {
+    this.#nodeFactory ??= new NodeFactory(this.#registry, this.#key, false)
+    return this.#nodeFactory
   }
 
   #object(value: object): void {
@@ -106,8 +106,8 @@ export class Walk {
       this.#tag(this.#nodes.leaf(object, ROOT))
       return
     }
-    const meeting = this.#pager.meet(object, this.depth + 1, value)
-    if (meeting === 'reference') {
+    const mark = this.#pager.enterObject(object, this.depth + 1, value)
+    if (mark === 'reference') {
       // The reference may close a cycle through a class's `decode`. Only a round trip of the whole value shows whether
       // that works.
       if (this.isInState) this.#out.stop('needs graph')
@@ -116,7 +116,7 @@ export class Walk {
     if (++this.depth >= WRITE_DEPTH) this.#out.stop('needs graph')
     else if (!this.#tryCommon(object)) this.#node(this.#nodes.copy(object, ROOT), object)
     this.depth--
-    if (meeting === 'labelled') this.#out.mark(END_LABEL)
+    if (mark === 'labelled') this.#out.mark(END_LABEL)
   }
 
   /** Writes the objects that need no node: plain ones, Dates, Maps, Sets and simple instances. */

@@ -26,25 +26,25 @@ import {
 export type Unwrap = (object: object) => object
 
 /** An instance that may have state which its fields do not show. */
-export interface Suspect {
+export interface InstanceToAudit {
   readonly instance: object
   readonly type: Registration
   readonly audit: Audit
   readonly path: Path
 }
 
-/** Carries the `flaw` of a built-in to where its path is known. */
-class Flawed extends Error {}
+/** Carries the `whyInexact` of a built-in to where its path is known. */
+class InexactBuiltIn extends Error {}
 
 const MAX_CHAIN = 100_000
 
 /** Makes the nodes of one value. */
-export class Nodes {
+export class NodeFactory {
   /** The attachments, which tags point to by index. */
   readonly blobs: Uint8Array[] = []
   /** The nodes that came from a class's `encode`. */
   encoded: Map<object, Path> | undefined
-  readonly suspects: Suspect[] = []
+  readonly toAudit: InstanceToAudit[] = []
   /**
    * If this is set, it is filled with the path of each instance that is stored by its fields, and of the first instance
    * of each type.
@@ -97,7 +97,7 @@ export class Nodes {
         return this.#copyBuiltIn(object, classInfo.kind)
       }
     } catch (error) {
-      if (error instanceof Flawed) throw this.#refuse(path, error.message)
+      if (error instanceof InexactBuiltIn) throw this.#refuse(path, error.message)
       if (type?.encode) throw this.#refuse(path, `failed in the encode of ${type.name}: ${reasonOf(error)}`, error)
       const name = throwingGetter(object, type)
       throw this.#refuse(name === undefined ? path : childPath(path, name), failedRead(error), error)
@@ -107,7 +107,7 @@ export class Nodes {
 
   /** Adds an instance that is stored by its fields to `toAudit`, if it may have other state. */
   audit(instance: object, type: Registration, path: Path): void {
-    if (type.audit?.concerns(instance)) this.suspects.push({ instance, type, audit: type.audit, path })
+    if (type.audit?.mayHaveHiddenState(instance)) this.toAudit.push({ instance, type, audit: type.audit, path })
     if (this.paths) for (const found of [instance, type]) if (!this.paths.has(found)) this.paths.set(found, path)
   }
 
@@ -145,8 +145,8 @@ export class Nodes {
 
   #copyBuiltIn(object: object, kind: Kind, type?: Registration): Tag {
     const tag = kind.write(object)
-    const flaw = kind.flaw?.(tag)
-    if (flaw) throw new Flawed(flaw)
+    const whyInexact = kind.whyInexact?.(tag)
+    if (whyInexact) throw new InexactBuiltIn(whyInexact)
     if (typeof tag.v === 'string') this.size += tag.v.length
     if (kind.isBinary) {
       const bytes = tag.bytes as Uint8Array

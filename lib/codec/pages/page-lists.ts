@@ -9,20 +9,20 @@ import { grouped } from './boundaries.js'
 const COMMA = 0x2c
 
 /** A page in such a tree. */
-export interface Node {
+export interface TreeNode {
   page: Page
   /** How many entries it has, with those beneath it. */
   count: number
-  parent?: List | undefined
+  parent?: PageList | undefined
 }
 
-export class List implements Node {
+export class PageList implements TreeNode {
   page!: Page
   count = 0
-  parent: List | undefined
-  children: Node[]
+  parent: PageList | undefined
+  children: TreeNode[]
 
-  constructor(children: Node[]) {
+  constructor(children: TreeNode[]) {
     this.children = children
   }
 
@@ -45,8 +45,8 @@ export class List implements Node {
 }
 
 /** The top of a new tree over `nodes`. */
-export function listOf(nodes: readonly Node[], maker: PageMaker, hasEntries: boolean): List {
-  const lists = grouped(nodes).map((group) => new List(group).renew(maker, hasEntries))
+export function listOf(nodes: readonly TreeNode[], maker: PageMaker, hasEntries: boolean): PageList {
+  const lists = grouped(nodes).map((group) => new PageList(group).renew(maker, hasEntries))
   return lists.length === 1 ? lists[0] : listOf(lists, maker, hasEntries)
 }
 

@@ -18,7 +18,7 @@ interface Outdated {
 }
 
 /** Serves one decoding of one value. */
-export class Instances {
+export class InstanceBuilder {
   /**
    * Objects of stored fields that were used as placeholders for instances in a cycle. The finished value must not hold
    * any of them.

@@ -2,21 +2,21 @@
 // stored as a copy.
 
 import { quote, warning } from '../errors.js'
-import type { Unwrap } from './encode/nodes.js'
+import type { Unwrap } from './encode/node-factory.js'
 
 /** Gives the key whose whole value an object is, if any. */
 export type KeyOf = (raw: object) => string | undefined
 
-export class Copies {
+export class CopyDetector {
   /** The function that encoders call on each object. During `watch`, it also looks for the values of other keys. */
   unwrap: Unwrap | undefined
   readonly #unwrap: Unwrap | undefined
   #warn: ((warning: Error) => void) | undefined
-  readonly #matters: (raw: object) => boolean
+  readonly #isContainer: (raw: object) => boolean
 
-  constructor(unwrap: Unwrap | undefined, matters: (raw: object) => boolean, warn?: (warning: Error) => void) {
+  constructor(unwrap: Unwrap | undefined, isContainer: (raw: object) => boolean, warn?: (warning: Error) => void) {
     this.unwrap = this.#unwrap = unwrap
-    this.#matters = matters
+    this.#isContainer = isContainer
     this.#warn = warn
   }
 
@@ -29,7 +29,7 @@ export class Copies {
     this.unwrap = (object) => {
       const raw = this.#unwrap ? this.#unwrap(object) : object
       const other = raw === root ? undefined : keyOf(raw)
-      if (other !== undefined && other !== key && this.#matters(raw)) copied ??= other
+      if (other !== undefined && other !== key && this.#isContainer(raw)) copied ??= other
       return raw
     }
     let result: T

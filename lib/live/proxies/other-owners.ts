@@ -7,7 +7,7 @@ import type { LiveRecord } from '../live-record.js'
 const MAX_KEPT = 1000
 
 /** The records that an object is in, beyond its first. */
-export class Owners {
+export class OtherOwners {
   /** The record that was added last. */
   newest: LiveRecord
   readonly #all = new Set<WeakRef<LiveRecord>>()

@@ -5,15 +5,15 @@ import { sameBytes } from '../../platform/bytes.js'
 import type { Page, Paged } from '../../store/page.js'
 import type { Container } from '../encode/containers.js'
 import type { JsonWriter } from '../encode/json-writer.js'
-import type { Meeting, Pager, Walk } from '../encode/walk.js'
-import { isList, List, type Node } from '../pages/lists.js'
+import type { Pager, SharingMark, StreamingEncoder } from '../encode/streaming-encoder.js'
+import { isList, PageList, type TreeNode } from '../pages/page-lists.js'
 import { BYTES, forEachMark, LABEL, markAt, numberOfMark, PAGE, PAGED_BYTES, REFERENCE } from '../text/marks.js'
 import { Branch, type BranchContent, Run } from './branch.js'
 import type { Layout } from './layout.js'
 
 const QUOTE = 0x22
 
-export class Tracing implements Pager {
+export class LayoutTracer implements Pager {
   /** With a limit of 0, every string goes to `longString`. The stored text says whether it has pages. */
   readonly limit = 0
   readonly #layout: Layout
@@ -34,13 +34,13 @@ export class Tracing implements Pager {
   }
 
   /** Throws if the value is not written as it was stored. */
-  run(walk: Walk): void {
+  run(encoder: StreamingEncoder): void {
     const out = this.#out
-    for (const run of this.#runs) this.#trace(run, walk, out)
+    for (const run of this.#runs) this.#trace(run, encoder, out)
     this.#layout.placeOf(this.#layout.value, this.#layout.root)
   }
 
-  meet(object: object): Meeting {
+  enterObject(object: object): SharingMark {
     const letter = this.#letter
     if (letter !== LABEL && letter !== REFERENCE) return 'plain'
     this.#out.mark(letter, numberOfMark(this.#run.page.bytes, this.#out.length))
@@ -48,9 +48,9 @@ export class Tracing implements Pager {
     return letter === LABEL ? 'labelled' : 'reference'
   }
 
-  link(container: Container, walk: Walk): boolean {
+  link(container: Container, encoder: StreamingEncoder): boolean {
     if (this.#letter !== PAGE) return false
-    this.#branch(container.source, container, walk, PAGE)
+    this.#branch(container.source, container, encoder, PAGE)
     return true
   }
 
@@ -79,16 +79,16 @@ export class Tracing implements Pager {
     return markAt(this.#run.page.bytes, this.#out.length)
   }
 
-  #trace(run: Run, walk: Walk, out: JsonWriter): void {
+  #trace(run: Run, encoder: StreamingEncoder, out: JsonWriter): void {
     const { branch, page } = run
     forEachMark(page.bytes, (letter, label) => this.#noteSharing(run, letter, label))
     if (page.pages.length === 0) return
     this.#run = run
     this.#linked = 0
     out.length = 0
-    walk.depth = branch?.depth ?? 0
-    if (branch) walk.entries(branch.content as Container, branch.offsetOf(run), run.count, run.keys)
-    else walk.value(this.#layout.value)
+    encoder.depth = branch?.depth ?? 0
+    if (branch) encoder.entries(branch.content as Container, branch.offsetOf(run), run.count, run.keys)
+    else encoder.value(this.#layout.value)
     out.entries = 0
     if (out.stopReason || !sameBytes(page.bytes, out.bytes.subarray(0, out.length)))
       throw new Error('the text is not the stored one')
@@ -114,12 +114,17 @@ export class Tracing implements Pager {
     return this.#run.page.pages[this.#linked++]
   }
 
-  #branch(source: object, content: BranchContent, at: Pick<Walk, 'depth' | 'isInState'>, letter: number): void {
+  #branch(
+    source: object,
+    content: BranchContent,
+    at: Pick<StreamingEncoder, 'depth' | 'isInState'>,
+    letter: number,
+  ): void {
     const branch = new Branch(this.#layout.placeOf(source, this.#run), content, at)
     const runs: Run[] = []
-    const nodeOf = (page: Page, count: number): Node => {
+    const nodeOf = (page: Page, count: number): TreeNode => {
       if (!isList(page)) return runs[runs.push(new Run(branch, page, count)) - 1]
-      const list = new List([])
+      const list = new PageList([])
       list.page = page
       forEachMark(page.bytes, (_, entries) => {
         const child = nodeOf(page.pages[list.children.length], entries)
@@ -130,7 +135,7 @@ export class Tracing implements Pager {
       return list
     }
     const top = nodeOf(this.#nextLink(letter), 0)
-    branch.start(runs, top as List)
+    branch.start(runs, top as PageList)
     if (content.kind !== 'binary') for (const run of runs) this.#runs.push(run)
   }
 }
