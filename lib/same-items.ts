@@ -1,7 +1,4 @@
-/**
- * Whether two lists hold the same items in the same order. Every comparison of values ends here: they differ only in
- * which lists they make of a value. `codec/payload.ts` says what each of them is for.
- */
+/** Whether two lists hold the same items in the same order. */
 export function sameItems<T>(a: readonly T[], b: readonly T[], isSame: (a: T, b: T) => boolean = sameValue): boolean {
   if (a.length !== b.length) return false
   for (let at = 0; at < a.length; at++) if (!isSame(a[at], b[at])) return false

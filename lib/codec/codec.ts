@@ -31,7 +31,7 @@ const CONTAINERS: readonly Handling[] = ['fields', 'Map', 'Set']
 
 /** Turns values into payloads and back, exactly, with one shelf's classes and names. */
 export class Codec {
-  readonly unwrap: Unwrap | undefined
+  readonly unwrap: Unwrap
   readonly copies: CopyDetector
   readonly #registry: Registry
   readonly #warn: ((warning: Error) => void) | undefined
@@ -52,8 +52,8 @@ export class Codec {
   }) {
     this.#warn = options.warn
     this.#registry = new Registry(options.types, options.named, options.hasSecret, options.storesPlain)
-    this.unwrap = options.unwrap
-    this.copies = new CopyDetector(options.unwrap, (raw) => CONTAINERS.includes(this.handling(raw)), options.warn)
+    this.unwrap = options.unwrap ?? ((object) => object)
+    this.copies = new CopyDetector(this.unwrap, (raw) => CONTAINERS.includes(this.handling(raw)), options.warn)
   }
 
   /**
@@ -112,7 +112,7 @@ export class Codec {
     if (unlabelled ? !isLarge : pager.missesLabels) return this.encodeWhole(value, key)
     if (unlabelled) return this.#encode(value, key, maker, { isLarge, labels: labelAll(unlabelled, this.unwrap) })
     const { toAudit } = encoder
-    if (maker && !isLarge && blobs.length + toAudit.length === 0 && !hasThen(this.#rawOf(value))) return out
+    if (maker && !isLarge && blobs.length + toAudit.length === 0 && !hasThen(this.rawOf(value))) return out
     const content = isLarge ? paged(out.toBytes(), pager.takeLinks(0)) : { text: text ?? out.toText(), blobs }
     if (sizeOf(content) > MAX_RECORD_BYTES) return this.encodeWhole(value, key)
     this.check(value, toAudit, key, content)
@@ -139,7 +139,7 @@ export class Codec {
    * after a read.
    */
   check(value: unknown, toAudit: readonly InstanceToAudit[], key: string, content?: Content): void {
-    const raw = this.#rawOf(value)
+    const raw = this.rawOf(value)
     // Text without tags has no function in it, so the getters of plain data need not run again.
     if (hasThen(raw) && (!content || isPaged(content) || mayHaveTags(content.text))) refuseThenable(raw, 'store', key)
     this.#audit(toAudit, value, key)
@@ -226,7 +226,7 @@ export class Codec {
 
   /** How autosave can follow `object`. */
   handling(object: object): Handling {
-    const raw = this.unwrap ? this.unwrap(object) : object
+    const raw = this.unwrap(object)
     const { namesByValue } = this.#registry
     if (namesByValue.size > 0 && namesByValue.has(raw)) return 'constant'
     const prototype = Object.getPrototypeOf(raw)
@@ -250,12 +250,12 @@ export class Codec {
   omits(object: object, property: string): boolean {
     const { typesByPrototype } = this.#registry
     if (typesByPrototype.size === 0) return false
-    const raw = this.unwrap ? this.unwrap(object) : object
-    return typesByPrototype.get(Object.getPrototypeOf(raw))?.omit?.has(property) ?? false
+    return typesByPrototype.get(Object.getPrototypeOf(this.unwrap(object)))?.omit?.has(property) ?? false
   }
 
-  #rawOf(value: unknown): unknown {
-    return this.unwrap && isObject(value) ? this.unwrap(value) : value
+  /** The raw object behind a proxy, or else the value itself. */
+  rawOf(value: unknown): unknown {
+    return isObject(value) ? this.unwrap(value) : value
   }
 
   #audit(toAudit: readonly InstanceToAudit[], value: unknown, key: string, forCacheKey = false): void {

@@ -9,12 +9,12 @@ export type KeyOf = (raw: object) => string | undefined
 
 export class CopyDetector {
   /** The function that encoders call on each object. During `watch`, it also looks for the values of other keys. */
-  unwrap: Unwrap | undefined
-  readonly #unwrap: Unwrap | undefined
+  unwrap: Unwrap
+  readonly #unwrap: Unwrap
   #warn: ((warning: Error) => void) | undefined
   readonly #isContainer: (raw: object) => boolean
 
-  constructor(unwrap: Unwrap | undefined, isContainer: (raw: object) => boolean, warn?: (warning: Error) => void) {
+  constructor(unwrap: Unwrap, isContainer: (raw: object) => boolean, warn?: (warning: Error) => void) {
     this.unwrap = this.#unwrap = unwrap
     this.#isContainer = isContainer
     this.#warn = warn
@@ -24,10 +24,10 @@ export class CopyDetector {
   watch<T>(key: string, value: object, keyOf: KeyOf, encode: () => T): T {
     if (!this.#warn) return encode()
     const outer = this.unwrap
-    const root = this.#unwrap?.(value) ?? value
+    const root = this.#unwrap(value)
     let copied: string | undefined
     this.unwrap = (object) => {
-      const raw = this.#unwrap ? this.#unwrap(object) : object
+      const raw = this.#unwrap(object)
       const other = raw === root ? undefined : keyOf(raw)
       if (other !== undefined && other !== key && this.#isContainer(raw)) copied ??= other
       return raw

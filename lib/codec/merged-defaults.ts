@@ -213,7 +213,7 @@ export class MergedDefaults {
   /** The object behind any proxy, if it is a plain one and not a singleton of the `named` option. */
   #plain(value: unknown): Plain | undefined {
     if (typeof value !== 'object' || value === null) return undefined
-    const object = this.#codec.unwrap?.(value) ?? value
+    const object = this.#codec.unwrap(value)
     const prototype = Object.getPrototypeOf(object)
     const isPlain = prototype === null || Object.getPrototypeOf(prototype) === null
     return isPlain && this.#codec.handling(object) === 'fields' ? (object as Plain) : undefined

@@ -31,7 +31,8 @@ const MAX_PARSED_LENGTH = 4096
 
 /**
  * Records that have been read and checked. Eviction gives a second chance: it drops the oldest record that has not been
- * read again, and moves those that have to the back. Moving a record at each hit would make a hit 4 to 5 times as slow.
+ * read again, and moves those that have to the back. Moving a record at each hit would make a lookup 3 to 5 times as
+ * slow.
  *
  * While there is room, a record that is read often is also kept parsed, as copying is much faster than parsing.
  */

@@ -19,10 +19,10 @@ export class GraphEncoder extends NodeFactory {
   readonly deferred: { node: object; path: Path }[] = []
   readonly #seen = new Map<object, object>()
   readonly #registry: Registry
-  readonly #unwrap: Unwrap | undefined
+  readonly #unwrap: Unwrap
   readonly #key: string
 
-  constructor(registry: Registry, unwrap: Unwrap | undefined, key: string, forCacheKey = false) {
+  constructor(registry: Registry, unwrap: Unwrap, key: string, forCacheKey = false) {
     super(registry, key, forCacheKey)
     this.#registry = registry
     this.#unwrap = unwrap
@@ -50,7 +50,7 @@ export class GraphEncoder extends NodeFactory {
 
   #node(value: unknown, path: Path, depth: number): object {
     if (!isObjectLike(value)) return this.#leaf(value, path)
-    const object = this.#unwrap ? this.#unwrap(value) : value
+    const object = this.#unwrap(value)
     const { namesByValue } = this.#registry
     if (namesByValue.size > 0 && namesByValue.has(object)) return this.#leaf(object, path)
 

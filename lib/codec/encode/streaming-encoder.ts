@@ -49,11 +49,11 @@ export class StreamingEncoder {
   readonly #pager: Pager
   readonly #limit: number
   readonly #registry: Registry
-  readonly #unwrap: Unwrap | undefined
+  readonly #unwrap: Unwrap
   readonly #key: string
   #nodeFactory: NodeFactory | undefined
 
-  constructor(out: JsonWriter, pager: Pager, registry: Registry, unwrap: Unwrap | undefined, key: string) {
+  constructor(out: JsonWriter, pager: Pager, registry: Registry, unwrap: Unwrap, key: string) {
     this.#out = out
     this.#pager = pager
     this.#limit = pager.limit
@@ -100,7 +100,7 @@ export class StreamingEncoder {
   }
 
   #object(value: object): void {
-    const object = this.#unwrap ? this.#unwrap(value) : value
+    const object = this.#unwrap(value)
     const { namesByValue } = this.#registry
     if (namesByValue.size > 0 && namesByValue.has(object)) {
       this.#tag(this.#nodes.leaf(object, ROOT))

@@ -31,7 +31,7 @@ export class Layout {
   readonly #runsByExposure = [new Set<Run>(), new Set<Run>(), new Set<Run>(), new Set<Run>()]
   #pollCursor: Iterator<Run> | undefined
 
-  constructor(value: object, unwrap: Unwrap | undefined) {
+  constructor(value: object, unwrap: Unwrap) {
     this.value = value
     this.labels = new Labels(unwrap)
   }

@@ -14,12 +14,12 @@ const CHARACTERS = 48
 
 /** The labels that one value uses. */
 export class Labels {
-  readonly #unwrap: Unwrap | undefined
+  readonly #unwrap: Unwrap
   readonly #taken = new Set<number>()
   /** For a hash that several objects have, the last label that was derived from it. */
   readonly #lastOf = new Map<number, number>()
 
-  constructor(unwrap: Unwrap | undefined) {
+  constructor(unwrap: Unwrap) {
     this.#unwrap = unwrap
   }
 
@@ -55,7 +55,7 @@ export class Labels {
     const values: unknown[] = [root]
     for (const value of values) {
       if (isObject(value)) {
-        const object = this.#unwrap ? this.#unwrap(value) : value
+        const object = this.#unwrap(value)
         if (object instanceof Date) hash = mix(hash, Date.prototype.getTime.call(object) | 0)
         else addValues(object, values)
       } else if (typeof value === 'number' && value === (value | 0)) hash = mix(hash, value)
@@ -68,7 +68,7 @@ export class Labels {
   }
 }
 
-export function labelAll(objects: Iterable<object>, unwrap: Unwrap | undefined): Map<object, number> {
+export function labelAll(objects: Iterable<object>, unwrap: Unwrap): Map<object, number> {
   const labels = new Labels(unwrap)
   const labelled = new Map<object, number>()
   for (const object of objects) labelled.set(object, labels.create(object))

@@ -61,7 +61,7 @@ export function readGraph(value: unknown, codec: Codec, mayEdit?: (raw: object) 
   const nodes = new Map<object, Node>()
   const partOf = (child: unknown, parent?: Node): Part => {
     if (!isObjectLike(child)) return child
-    const raw = codec.unwrap?.(child) ?? child
+    const raw = codec.unwrap(child)
     const node = nodes.get(raw) ?? createNode(raw, codec)
     if (parent) node.parents.push(parent)
     nodes.set(raw, node)

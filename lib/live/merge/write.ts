@@ -4,7 +4,6 @@ import { defineField } from '../../codec/built-ins/kind.js'
 import type { Codec } from '../../codec/index.js'
 import { rankOf } from '../../codec/layout/entries.js'
 import { DEFINITION, isPortable } from '../../codec/text/portable.js'
-import { isObject } from '../../codec/text/tags.js'
 import { byName, type Contents, childrenOf, isNode, type Node, type Part } from './graph.js'
 
 /** Gives the object that represents a node in the result. */
@@ -66,7 +65,7 @@ function writeFields(raw: object, fields: ReadonlyMap<string, Part>, toValue: To
     const now = Object.getOwnPropertyDescriptor(raw, name)
     const value = toValue(part)
     if (now && !now.enumerable) Reflect.deleteProperty(raw, name)
-    if (!now?.enumerable || !Object.is(rawOf(now.value, codec), value)) defineField(raw, name, value)
+    if (!now?.enumerable || !Object.is(codec.rawOf(now.value), value)) defineField(raw, name, value)
   }
 }
 
@@ -78,7 +77,7 @@ function writeMap(map: object, entries: ReadonlyMap<Part, Part>, toValue: ToValu
   const held = [...keys.call(map)]
   for (const [at, value] of [...entries.values()].map(toValue).entries()) {
     if (at >= held.length) set.call(map, wanted[at], value)
-    else if (!Object.is(rawOf(get.call(map, held[at]), codec), value)) set.call(map, held[at], value)
+    else if (!Object.is(codec.rawOf(get.call(map, held[at])), value)) set.call(map, held[at], value)
   }
 }
 
@@ -93,12 +92,8 @@ function writeSet(set: object, entries: ReadonlyMap<Part, Part>, toValue: ToValu
 function misplaced<Key>(keys: Iterable<Key>, wanted: readonly Key[], codec: Codec): Key[] {
   let kept = 0
   return [...keys].filter((key) => {
-    const stays = kept < wanted.length && Object.is(rawOf(key, codec), wanted[kept])
+    const stays = kept < wanted.length && Object.is(codec.rawOf(key), wanted[kept])
     if (stays) kept++
     return !stays
   })
-}
-
-function rawOf(value: unknown, codec: Codec): unknown {
-  return codec.unwrap && isObject(value) ? codec.unwrap(value) : value
 }

@@ -27,7 +27,7 @@ export function objectsUnder(root: object, codec: Codec): Set<object> {
   const found = new Set<object>()
   const stack = [root]
   for (let next = stack.pop(); next; next = stack.pop()) {
-    const raw = codec.unwrap?.(next) ?? next
+    const raw = codec.unwrap(next)
     if (found.size < found.add(raw).size) pushObjects(stack, contentsOf(raw, codec.handling(raw), codec))
   }
   return found

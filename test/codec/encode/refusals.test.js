@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
-import { Codec } from '../../lib/codec/index.js'
-import { failureOf } from './failures.js'
+import { Codec } from '../../../lib/codec/index.js'
+import { failureOf } from '../failures.js'
 
 const codec = new Codec({})
 const refusalOf = (value) => failureOf(() => codec.encode(value, 'jobs'))

@@ -1,9 +1,9 @@
 import { transformSync } from 'esbuild'
 import { describe, expect, test, vi } from 'vitest'
-import { Codec, mayChangeWhenRead } from '../../lib/codec/index.js'
-import { Box, boxType } from './box.js'
-import { failureOf } from './failures.js'
-import { assertExact } from './kinds.js'
+import { Codec, mayChangeWhenRead } from '../../../lib/codec/index.js'
+import { Box, boxType } from '../box.js'
+import { failureOf } from '../failures.js'
+import { assertExact } from '../kinds.js'
 
 const write = (value, types, named) => new Codec({ types, named }).encode(value, 'k')
 const read = (payload, types, named) => new Codec({ types, named }).decode(payload, 'k')

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
-import { Codec } from '../../lib/codec/index.js'
-import { Box, boxType } from './box.js'
-import { failureOf } from './failures.js'
+import { Codec } from '../../../lib/codec/index.js'
+import { Box, boxType } from '../box.js'
+import { failureOf } from '../failures.js'
 
 const reread = (value, before, after = before) =>
   new Codec({ types: after }).decode(new Codec({ types: before }).encode(value, 'k'), 'k')

@@ -2,9 +2,9 @@ import { EventEmitter } from 'node:events'
 import { Dirent, readdirSync } from 'node:fs'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { string, ZodError } from 'zod'
-import { Codec } from '../../lib/codec/index.js'
-import { place } from '../support/fixture.js'
-import { failureOf } from './failures.js'
+import { Codec } from '../../../lib/codec/index.js'
+import { place } from '../../support/fixture.js'
+import { failureOf } from '../failures.js'
 
 const REFUSED = { code: 'SHELF_UNSUPPORTED_VALUE' }
 const kId = Symbol('id')
@@ -62,7 +62,8 @@ class Label {
   }
 }
 
-const folder = () => readdirSync(new URL('..', import.meta.url), { withFileTypes: true }).find((at) => at.isDirectory())
+const folder = () =>
+  readdirSync(new URL('../..', import.meta.url), { withFileTypes: true }).find((at) => at.isDirectory())
 
 function adviceIn(message, Class) {
   return new Function(Class.name, `return ${message.split('give it encode and decode: ')[1]}`)(Class).types
