@@ -4,6 +4,7 @@
 // live/shallow-contents.ts makes the same test, but reads objects through a shelf's codec. The public API does not
 // give the codec out, and the codec does not know LangChain's classes. A capture also keeps enough to build a copy.
 
+import { isObject } from '../../codec/text/tags.js'
 import { sameItems, sameValue } from '../../same-items.js'
 import { type Kind, kindOf } from './kinds.js'
 
@@ -39,8 +40,6 @@ export type ListCutter = (list: unknown[]) => Piece[] | undefined
 
 const NONE: readonly never[] = []
 const NO_PARTS = new Map<unknown, CapturedObject>()
-
-export const isObject = (value: unknown): value is object => typeof value === 'object' && value !== null
 
 export function capture(root: unknown, cut?: ListCutter): Capture {
   if (!isObject(root)) return { root, parts: NO_PARTS }

@@ -3,16 +3,8 @@
 // pieces.
 
 import { hash, randomUUID } from 'node:crypto'
-import {
-  type Capture,
-  capture,
-  heldByProgramClasses,
-  isDense,
-  isObject,
-  type Piece,
-  primitiveText,
-  textOf,
-} from './capture.js'
+import { isObject } from '../../codec/text/tags.js'
+import { type Capture, capture, heldByProgramClasses, isDense, type Piece, primitiveText, textOf } from './capture.js'
 import type { Item, ItemCache } from './item-cache.js'
 
 export interface DigestedCapture extends Capture {

@@ -1,7 +1,7 @@
 // The filters of a search, with the meanings that LangGraph's InMemoryStore gives them.
 
 import { isDeepStrictEqual } from 'node:util'
-import { isObject } from './capture.js'
+import { isObject } from '../../codec/text/tags.js'
 
 type Test = (field: unknown, operand: unknown) => boolean
 

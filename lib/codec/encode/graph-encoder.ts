@@ -18,15 +18,11 @@ export class GraphEncoder extends NodeFactory {
   /** The nodes that were left for later because they are deep. */
   readonly deferred: { node: object; path: Path }[] = []
   readonly #seen = new Map<object, object>()
-  readonly #registry: Registry
   readonly #unwrap: Unwrap
-  readonly #key: string
 
   constructor(registry: Registry, unwrap: Unwrap, key: string, forCacheKey = false) {
     super(registry, key, forCacheKey)
-    this.#registry = registry
     this.#unwrap = unwrap
-    this.#key = key
   }
 
   /** Gives the root node. */
@@ -51,7 +47,7 @@ export class GraphEncoder extends NodeFactory {
   #node(value: unknown, path: Path, depth: number): object {
     if (!isObjectLike(value)) return this.#leaf(value, path)
     const object = this.#unwrap(value)
-    const { namesByValue } = this.#registry
+    const { namesByValue } = this.registry
     if (namesByValue.size > 0 && namesByValue.has(object)) return this.#leaf(object, path)
 
     const known = this.#seen.get(object)
@@ -61,7 +57,7 @@ export class GraphEncoder extends NodeFactory {
       return known
     }
     const node = this.copy(object, path)
-    if (this.#seen.size === MAX_OBJECTS) throw tooLarge(this.#key, '16 million objects')
+    if (this.#seen.size === MAX_OBJECTS) throw tooLarge(this.key, '16 million objects')
     this.#seen.set(object, node)
     this.#grow(1)
     if (depth < WRITE_DEPTH) this.#descend(node, path, depth + 1)
@@ -104,6 +100,6 @@ export class GraphEncoder extends NodeFactory {
 
   #grow(bytes: number): void {
     this.size += bytes
-    if (this.size > MAX_RECORD_BYTES) throw tooLarge(this.#key)
+    if (this.size > MAX_RECORD_BYTES) throw tooLarge(this.key)
   }
 }

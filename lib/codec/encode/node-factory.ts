@@ -55,14 +55,14 @@ export class NodeFactory {
   readonly forCacheKey: boolean
   /** For an instance that `encode` returned as the state of another of its class: the length of that chain so far. */
   #chainLengths: Map<object, number> | undefined
-  readonly #registry: Registry
-  readonly #key: string
+  protected readonly registry: Registry
+  protected readonly key: string
 
   /** With `forCacheKey`, it refuses an object of which any state would be left out. */
   constructor(registry: Registry, key: string, forCacheKey: boolean) {
     this.forCacheKey = forCacheKey
-    this.#registry = registry
-    this.#key = key
+    this.registry = registry
+    this.key = key
   }
 
   /** The node for a primitive that JSON lacks, or for what is stored by name. */
@@ -70,7 +70,7 @@ export class NodeFactory {
     this.size += 16
     if (value === undefined) return { $: 'undefined' }
     if (typeof value === 'number') return { $: 'number', v: writeNumber(value) }
-    const name = typeof value === 'bigint' ? String(value) : this.#registry.namesByValue.get(value)
+    const name = typeof value === 'bigint' ? String(value) : this.registry.namesByValue.get(value)
     if (name === undefined) throw this.#refuse(path, unregisteredValue(value))
     this.size += name.length
     return { $: typeof value === 'bigint' ? 'bigint' : 'named', v: name }
@@ -86,7 +86,7 @@ export class NodeFactory {
       if (prototype === Object.prototype && !isArray && !this.forCacheKey) return copyObject(object)
       if (prototype === Array.prototype && isArray && !this.forCacheKey) return this.#copyArray(object)
 
-      type = this.#registry.typeOf(object, prototype)
+      type = this.registry.typeOf(object, prototype)
       const classInfo = type ? type.classInfo : classInfoOf(prototype)
       if (!type && this.#isPlain(object, classInfo)) return this.#copyPlain(object, classInfo)
       problem = this.#problemWith(object, classInfo, type)
@@ -112,9 +112,8 @@ export class NodeFactory {
   }
 
   #problemWith(object: object, classInfo: ClassInfo, type: Registration | undefined): string | undefined {
-    if (!isStorable(object, classInfo, type)) return whyUnstorable(object, classInfo, type, this.#registry)
-    if (classInfo.kind === PORTABLE)
-      return this.#registry.PortableFunction ? undefined : this.#registry.whyNoFunctions()
+    if (!isStorable(object, classInfo, type)) return whyUnstorable(object, classInfo, type, this.registry)
+    if (classInfo.kind === PORTABLE) return this.registry.PortableFunction ? undefined : this.registry.whyNoFunctions()
     const state = this.forCacheKey && !type?.encode ? hiddenStateOf(object, classInfo, type?.omit) : undefined
     return state && incompleteCacheKey(object, classInfo, type, state)
   }
@@ -124,7 +123,7 @@ export class NodeFactory {
    * then give the same key.
    */
   #isPlain(object: object, classInfo: ClassInfo): boolean {
-    const isMeant = !this.forCacheKey && this.#registry.storesPlain(object, classInfo)
+    const isMeant = !this.forCacheKey && this.registry.storesPlain(object, classInfo)
     return isMeant && !isEnvironment(object) && hasPlainForm(object, classInfo)
   }
 
@@ -186,7 +185,7 @@ export class NodeFactory {
   }
 
   #refuse(path: Path, problem: string, cause?: unknown): Error {
-    return valueError('SHELF_UNSUPPORTED_VALUE', 'store', { key: this.#key, path, problem, cause })
+    return valueError('SHELF_UNSUPPORTED_VALUE', 'store', { key: this.key, path, problem, cause })
   }
 }
 

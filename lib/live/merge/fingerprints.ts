@@ -75,15 +75,11 @@ export class Fingerprints {
     const { type, state, payload, fields } = node
     const own = payload ? summaryOf(payload) : [...fields.keys()]
     const atoms = [type, state, ...own].map((atom) => this.#atom(atom))
-    return this.#shape(`${atoms} ${childrenOf(node).map(fingerprintOf)}`)
+    return this.#intern(this.#shapes, `${atoms} ${childrenOf(node).map(fingerprintOf)}`)
   }
 
   #atom(value: unknown): number {
     return this.#intern(this.#atoms, Object.is(value, -0) ? NEGATIVE_ZERO : value)
-  }
-
-  #shape(text: string): number {
-    return this.#intern(this.#shapes, text)
   }
 
   #intern<Key>(table: Map<Key, number>, key: Key): number {
