@@ -60,9 +60,10 @@ test('without Buffer, a stored one reads as a Uint8Array, and exports and import
 
 /** The test runner needs Buffer itself, so the codec is bundled and given a global object that lacks it. */
 function loadWithoutBuffer() {
-  const entryPoints = [fileURLToPath(new URL('../../lib/codec/index.ts', import.meta.url))]
+  const contents = "export * from './index.js'; export * from './export/export-form.js'"
+  const stdin = { contents, resolveDir: fileURLToPath(new URL('../../lib/codec', import.meta.url)) }
   const options = { bundle: true, write: false, platform: 'node', external: ['level'], logLevel: 'error' }
-  const [{ text }] = buildSync({ ...options, entryPoints }).outputFiles
+  const [{ text }] = buildSync({ ...options, stdin }).outputFiles
   const scope = new Proxy({}, { get: (_, name) => (name === 'Buffer' ? undefined : globalThis[name]) })
   const module = {}
   new Function('module', 'require', 'globalThis', text)(module, createRequire(import.meta.url), scope)
