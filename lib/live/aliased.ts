@@ -1,46 +1,55 @@
-import type { Search } from '../codec/index.js'
+import type { Search } from '../codec/layout/large-value.js'
+import { LruMap } from '../lru-map.js'
 import { now } from '../platform/index.js'
 import { sizeOf } from '../store/page.js'
 import type { LiveRecord } from './live-record.js'
 import { Poller } from './poller.js'
 
-/** How much is kept in memory, by the size of the records and a flat charge for each. */
+/** How many bytes of records are kept in memory. Each record counts as its stored size plus `CHARGE`. */
 const BUDGET = 8 * 2 ** 20
 const BUDGET_AFTER_SYNC = BUDGET / 32
 const CHARGE = 1024
-/** Of the small records that are let go, up to this many stay, evenly spread, to show edits that are made only to old ones. */
+/**
+ * Up to this many of the small records that were released stay in memory as evenly spread samples. They reveal a
+ * program that edits only old records.
+ */
 const SAMPLES = 128
 const SAMPLE_CHARGE = 16 * CHARGE
-const FIRST_STRIDE = 16
-/** Letting go of a large record takes a pass over its pages, so one that is in use stays whatever its size. */
+const FIRST_SAMPLE_INTERVAL = 16
+/**
+ * Releasing a large record takes a pass over its pages, so one that was used within this time stays, whatever its size.
+ */
 const IN_USE_MS = 1000
 
 interface Dependencies {
   /** The record of an id, if it is in memory. */
   find(id: string): LiveRecord | undefined
-  /** Has a record saved if it has changed. */
+  /** Compares a record with what is stored, and saves it if it has changed. */
   compare(id: string, search: Search): void
-  /** Hears, once, that the program edits through its own references, and that records went before that was known. */
+  /**
+   * Called at most once, when the program is found to edit through its own references and some records have been
+   * garbage collected already. Their edits may be lost.
+   */
   mayHaveLost(key: string): void
 }
 
 /**
- * The records that were given an object of the program's own, which it may yet edit and drop between two comparisons.
- * To keep them all would make `a.at = new Date()` a leak, so only the latest are kept, until such an edit is seen.
+ * The aliased records: those that hold an object which the program put in, and may still edit directly. Such an edit is
+ * lost if the record is garbage collected before it is compared. Keeping all these records would make `a.at = new
+ * Date()` a memory leak, so only the latest are kept. Once such an edit has been seen, all are kept.
  */
 export class AliasedRecords {
   readonly #with: Dependencies
-  /** Takes at most a hundredth of the time. */
+  /** Compares the records in turn, using at most a hundredth of the time. */
   readonly #poller: Poller
-  /** Oldest first, each with its charge. */
-  readonly #kept = new Map<LiveRecord, number>()
-  #size = 0
-  /** The large ones, which have a budget of their own. Oldest first, each with when it was last added. */
+  /** The small records that are kept, each with what it counts against the budget. */
+  readonly #kept = new LruMap<LiveRecord, number>((charge) => charge)
+  /** The large records, which have a budget of their own. Oldest first, each with the time when it was last added. */
   readonly #keptLarge = new Map<LiveRecord, number>()
   readonly #samples = new Set<LiveRecord>()
-  /** One in this many is a sample. */
-  #stride = FIRST_STRIDE
-  #passed = 0
+  /** One in this many released records becomes a sample. */
+  #sampleInterval = FIRST_SAMPLE_INTERVAL
+  #released = 0
   #keepsAll = false
   #anyCollected = false
 
@@ -54,12 +63,11 @@ export class AliasedRecords {
       this.#addLarge(record)
       return
     }
-    if (this.#kept.has(record)) return
+    if (this.#kept.peek(record) !== undefined) return
     this.#poller.add(record.id)
     const charge = chargeFor(record)
-    if (this.#size + charge > BUDGET) this.#letGo(BUDGET * 0.75 - charge)
+    if (this.#kept.weight + charge > BUDGET) this.#release(BUDGET * 0.75 - charge)
     this.#kept.set(record, charge)
-    this.#size += charge
   }
 
   has({ id }: LiveRecord): boolean {
@@ -78,19 +86,21 @@ export class AliasedRecords {
     if (this.#anyCollected) this.#with.mayHaveLost(key)
   }
 
-  /** Says that all have just been compared. A few stay, by which to learn how the program edits. */
+  /**
+   * Says that all records have just been compared. A few stay in memory, to find out whether the program edits through
+   * its own references.
+   */
   synced(): void {
-    this.#letGo(BUDGET_AFTER_SYNC, false)
-    this.#letGoLarge(BUDGET_AFTER_SYNC, false)
+    this.#release(BUDGET_AFTER_SYNC, false)
+    this.#releaseLarge(BUDGET_AFTER_SYNC, false)
   }
 
   delete(record: LiveRecord): void {
     this.#poller.delete(record.id)
-    this.#size -= this.#kept.get(record) ?? 0
     this.#kept.delete(record)
     this.#keptLarge.delete(record)
     this.#samples.delete(record)
-    if (this.#poller.ids.size === 0) this.#stride = FIRST_STRIDE
+    if (this.#poller.ids.size === 0) this.#sampleInterval = FIRST_SAMPLE_INTERVAL
   }
 
   collected(id: string): void {
@@ -99,16 +109,15 @@ export class AliasedRecords {
   }
 
   #addLarge(record: LiveRecord): void {
-    this.#size -= this.#kept.get(record) ?? 0
     this.#kept.delete(record)
     const isNew = !this.#keptLarge.delete(record)
     this.#keptLarge.set(record, now())
     if (!isNew) return
     this.#poller.add(record.id)
-    this.#letGoLarge(BUDGET)
+    this.#releaseLarge(BUDGET)
   }
 
-  #letGoLarge(downTo: number, compare = true): void {
+  #releaseLarge(downTo: number, compare = true): void {
     if (this.#keepsAll) return
     let size = 0
     for (const record of this.#keptLarge.keys()) size += chargeFor(record)
@@ -121,13 +130,12 @@ export class AliasedRecords {
     }
   }
 
-  #letGo(downTo: number, compare = true): void {
+  #release(downTo: number, compare = true): void {
     for (const [record, charge] of this.#kept) {
       if (compare && !this.#keepsAll) this.#with.compare(record.id, 'own')
-      if (this.#size <= downTo || this.#keepsAll) return
+      if (this.#kept.weight <= downTo || this.#keepsAll) return
       if (!this.#kept.delete(record)) continue
-      this.#size -= charge
-      if (charge <= SAMPLE_CHARGE && ++this.#passed % this.#stride === 0) this.#sample(record)
+      if (charge <= SAMPLE_CHARGE && ++this.#released % this.#sampleInterval === 0) this.#sample(record)
     }
   }
 
@@ -135,7 +143,7 @@ export class AliasedRecords {
     this.#samples.add(record)
     if (this.#samples.size <= SAMPLES) return
     for (const [at, other] of [...this.#samples].entries()) if (at % 2 === 1) this.#samples.delete(other)
-    this.#stride *= 2
+    this.#sampleInterval *= 2
   }
 }
 

@@ -10,7 +10,7 @@ import { RETRY_MS } from '../store/store.js'
 import type { Cache } from './cache.js'
 import type { Follower } from './follower.js'
 import type { LiveRecord } from './live-record.js'
-import { unwrap } from './proxies/tracked-object.js'
+import { unwrap } from './proxies/unwrap.js'
 import type { ReplacedValues } from './replaced.js'
 import { isSave, noteFailure, unwritten } from './saves.js'
 

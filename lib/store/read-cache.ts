@@ -1,4 +1,5 @@
 import { bestEffort } from '../errors.js'
+import { LruMap } from '../lru-map.js'
 import { utf8Length } from '../platform/bytes.js'
 import type { Operation } from './backend.js'
 import { isPaged, type Stored } from './page.js'
@@ -6,7 +7,7 @@ import { NO_BLOBS } from './record.js'
 
 type Cached = Stored & {
   parsed: unknown
-  /** What it is taken to cost in memory. */
+  /** The estimated bytes of memory that the entry takes. */
   cost: number
   /** How often it has been found here since eviction last passed it, up to `HITS_TO_PARSE`. */
   hits: number
@@ -15,24 +16,29 @@ type Cached = Stored & {
 /** What an entry and its place in the Map cost, beside the characters of its id and its text. */
 const ENTRY_BYTES = 160
 const BLOB_BYTES = 200
-/** Each page has a name and a few objects beside its bytes. */
+/** A value in pages costs this many times its size, as each page also has a name and a few objects. */
 const PAGED_COST = 1.125
 /** A record may take this share of the cache, so that one large read does not empty it. */
 const MAX_SHARE = 1 / 8
-/** Eviction leaves this share free. Each round has to pass the places of the entries that earlier ones deleted. */
+/**
+ * Eviction frees this share of the cache at once. Iterating a Map has to skip the slots of deleted entries, so evicting
+ * one record at a time would be slow.
+ */
 const FREED_SHARE = 1 / 32
 const HITS_TO_PARSE = 2
 /** Copying a parsed text recurses, and this bounds its depth. */
 const MAX_PARSED_LENGTH = 4096
 
 /**
- * Records that have been read and checked. When it is full, it drops the oldest that has not been read again.
- * While it has room, one that is read often is also kept parsed, as copying that takes a fraction of the time.
+ * Records that have been read and checked. Eviction gives a second chance: it drops the oldest record that has not been
+ * read again, and moves those that have to the back. Moving a record at each hit would make a lookup 3 to 5 times as
+ * slow.
+ *
+ * While there is room, a record that is read often is also kept parsed, as copying is much faster than parsing.
  */
 export class ReadCache {
   readonly #limit: number
-  readonly #entries = new Map<string, Cached>()
-  #bytes = 0
+  readonly #entries = new LruMap<string, Cached>(({ cost }) => cost)
 
   constructor(limit: number) {
     this.#limit = limit
@@ -40,9 +46,7 @@ export class ReadCache {
 
   /** The record of `id`, which may have expired. */
   get(id: string): Stored | undefined {
-    // Looking in an empty Map would still hash the id.
-    if (this.#entries.size === 0) return undefined
-    const cached = this.#entries.get(id)
+    const cached = this.#entries.peek(id)
     if (cached && cached.hits < HITS_TO_PARSE && ++cached.hits === HITS_TO_PARSE) this.#keepParsed(cached)
     return cached
   }
@@ -51,9 +55,8 @@ export class ReadCache {
     if ((isPaged(stored) ? stored.size : stored.text.length) > this.#limit * MAX_SHARE) return
     const cost = ENTRY_BYTES + 2 * id.length + costOf(stored)
     if (cost > this.#limit * MAX_SHARE) return
-    this.#delete(id)
-    this.#bytes += cost
-    if (this.#bytes > this.#limit) this.#evict()
+    this.#entries.delete(id)
+    if (this.#entries.weight + cost > this.#limit) this.#evict(this.#limit * (1 - FREED_SHARE) - cost)
     if (isPaged(stored)) this.#entries.set(id, { ...stored, parsed: undefined, cost, hits: 0 })
     else {
       const { text, blobs, expiry } = stored
@@ -65,45 +68,32 @@ export class ReadCache {
 
   /** Forgets what `operations` change. */
   invalidate(operations: readonly Operation[]): void {
-    if (this.#entries.size === 0) return
+    if (this.#entries.weight === 0) return
     for (const operation of operations) {
       // Finding the ids in a range would take a pass over all of them.
-      if ('clear' in operation) this.#clear()
-      else this.#delete(operation.id)
+      if ('clear' in operation) this.#entries.clear()
+      else this.#entries.delete(operation.id)
     }
-  }
-
-  #clear(): void {
-    this.#entries.clear()
-    this.#bytes = 0
   }
 
   #keepParsed(cached: Cached): void {
     if (isPaged(cached) || cached.parsed !== undefined || cached.text.length > MAX_PARSED_LENGTH) return
     const { text } = cached
     const bytes = sizeOfParsed(text)
-    if (this.#bytes + bytes > this.#limit) return
-    // Its reader reports a text that does not parse.
+    if (this.#entries.weight + bytes > this.#limit) return
+    // If the text does not parse, the codec reports that when it decodes the record.
     cached.parsed = bestEffort(() => JSON.parse(text))
     cached.cost += bytes
-    this.#bytes += bytes
+    this.#entries.addWeight(bytes)
   }
 
-  #evict(): void {
+  #evict(maxBytes: number): void {
     for (const [id, cached] of this.#entries) {
-      if (this.#bytes <= this.#limit * (1 - FREED_SHARE)) return
-      this.#entries.delete(id)
+      if (this.#entries.weight <= maxBytes) return
       if (cached.hits > 0) this.#entries.set(id, cached)
-      else this.#bytes -= cached.cost
+      else this.#entries.delete(id)
       cached.hits = 0
     }
-  }
-
-  #delete(id: string): void {
-    const cached = this.#entries.get(id)
-    if (!cached) return
-    this.#entries.delete(id)
-    this.#bytes -= cached.cost
   }
 }
 

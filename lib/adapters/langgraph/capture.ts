@@ -1,10 +1,18 @@
-// A value as it was at one moment. A write is stored later than its call, and may be tried again, while the graph goes
-// on editing its state. A capture also shows cheaply that a value is still the same, which its identity does not.
+// A capture is a value as it was at one moment. A write is stored later than its call, and may be retried, while the
+// graph goes on editing its state. A capture also shows cheaply that a value has not been edited since.
+//
+// live/shallow-contents.ts makes the same test, but reads objects through a shelf's codec. The public API does not
+// give the codec out, and the codec does not know LangChain's classes. A capture also keeps enough to build a copy.
 
+import { isObject } from '../../codec/text/tags.js'
+import { sameItems, sameValue } from '../../same-items.js'
 import { type Kind, kindOf } from './kinds.js'
 
-/** One object as it was. The objects in it are the originals, each of which has a part too unless it is opaque. */
-export interface Part {
+/**
+ * One object as it was when it was captured. Its children are the original objects, each of which has its own entry in
+ * `parts` unless it is opaque.
+ */
+export interface CapturedObject {
   readonly object: object
   readonly kind: Kind
   readonly prototype: unknown
@@ -12,13 +20,13 @@ export interface Part {
   readonly values: readonly unknown[]
   readonly contents: readonly unknown[]
   readonly isDenseArray: boolean
-  /** Set for a list whose items are stored apart. The part is then that of an empty array. */
+  /** Set for a list whose items are stored separately. The other fields then describe an empty array. */
   readonly pieces?: readonly Piece[]
 }
 
 export interface Capture {
   readonly root: unknown
-  readonly parts: ReadonlyMap<unknown, Part>
+  readonly parts: ReadonlyMap<unknown, CapturedObject>
 }
 
 /** A stretch of a list, which has either its items or smaller pieces. Equal digests mean equal content. */
@@ -28,16 +36,14 @@ export type Piece = { readonly digest: string } & (
 )
 
 /** Gives the pieces of an array, or `undefined` to have it stored whole. */
-export type Cut = (list: unknown[]) => Piece[] | undefined
+export type ListCutter = (list: unknown[]) => Piece[] | undefined
 
 const NONE: readonly never[] = []
-const NO_PARTS = new Map<unknown, Part>()
+const NO_PARTS = new Map<unknown, CapturedObject>()
 
-export const isObject = (value: unknown): value is object => typeof value === 'object' && value !== null
-
-export function capture(root: unknown, cut?: Cut): Capture {
+export function capture(root: unknown, cut?: ListCutter): Capture {
   if (!isObject(root)) return { root, parts: NO_PARTS }
-  const parts = new Map<unknown, Part>()
+  const parts = new Map<unknown, CapturedObject>()
   // A Set's loop also visits what is added during it, so depth takes no stack.
   const found = new Set([root])
   for (const object of found) {
@@ -51,7 +57,7 @@ export function capture(root: unknown, cut?: Cut): Capture {
   return { root, parts }
 }
 
-function partOf(object: object, kind: Kind): Part {
+function partOf(object: object, kind: Kind): CapturedObject {
   const keys = kind.hasNoFields ? NONE : Object.keys(object)
   const values = keys.length === 0 ? NONE : Object.values(object)
   const contents = kind.contents?.(object) ?? NONE
@@ -59,51 +65,48 @@ function partOf(object: object, kind: Kind): Part {
   return { object, kind, prototype: Object.getPrototypeOf(object), keys, values, contents, isDenseArray }
 }
 
-/** Whether it has no holes and no other properties. Indexes come first among the keys. */
+/** Whether an array has no holes and no other properties. Indexes come first among the keys. */
 export function isDense({ length }: unknown[], keys: readonly string[]): boolean {
   return keys.length === length && (length === 0 || keys[length - 1] === String(length - 1))
 }
 
-function addChildren({ values, contents }: Part, found: Set<object>): void {
+function addChildren({ values, contents }: CapturedObject, found: Set<object>): void {
   for (const value of values) if (isObject(value)) found.add(value)
   for (const value of contents) if (isObject(value)) found.add(value)
 }
 
-/** Whether nothing has been edited since the capture, which must be of whole lists. Opaque objects are not looked at. */
+/**
+ * Whether nothing has been edited since the capture, in which no list may have been cut. Edits inside opaque objects
+ * are not seen.
+ */
 export function isCurrent({ parts }: Capture): boolean {
   for (const part of parts.values()) if (!isUnedited(part)) return false
   return true
 }
 
 /** This runs on every object in a thread's messages at each step, so it allocates little. */
-function isUnedited({ object, kind, prototype, keys, values, contents, isDenseArray }: Part): boolean {
+function isUnedited({ object, kind, prototype, keys, values, contents, isDenseArray }: CapturedObject): boolean {
   if (Object.getPrototypeOf(object) !== prototype) return false
-  if (isDenseArray) return areSame(object as unknown[], values) && isDense(object as unknown[], Object.keys(object))
-  if (kind.contents && !areSame(kind.contents(object), contents)) return false
+  if (isDenseArray) return sameItems(object as unknown[], values) && isDense(object as unknown[], Object.keys(object))
+  if (kind.contents && !sameItems(kind.contents(object), contents)) return false
   if (kind.hasNoFields) return true
   let at = 0
   for (const key in object) {
     const value = (object as Record<string, unknown>)[key]
-    if (key === keys[at] && isSame(value, values[at])) at++
-    // The loop also gives what an old-style class has on its prototype.
+    if (key === keys[at] && sameValue(value, values[at])) at++
+    // `for…in` also gives the enumerable properties of an old-style class's prototype, which do not count.
     else if (Object.hasOwn(object, key)) return false
   }
   return at === keys.length
 }
 
-/** `Object.is`, but the usual case needs no call. */
-const isSame = (a: unknown, b: unknown): boolean => (a === b && a !== 0) || Object.is(a, b)
-
-function areSame(a: readonly unknown[], b: readonly unknown[]): boolean {
-  if (a.length !== b.length) return false
-  for (let at = 0; at < a.length; at++) if (!isSame(a[at], b[at])) return false
-  return true
-}
-
-/** The objects that instances of the program's classes lead to. Their `encode` and `decode` will see these. */
-export function heldByOwnClasses({ parts }: Capture): Set<object> {
+/**
+ * The objects that can be reached from instances of the program's classes. The `encode` and `decode` of those classes
+ * will see them.
+ */
+export function heldByProgramClasses({ parts }: Capture): Set<object> {
   const held = new Set<object>()
-  for (const part of parts.values()) if (part.kind.isOwnClass) addChildren(part, held)
+  for (const part of parts.values()) if (part.kind.isProgramClass) addChildren(part, held)
   for (const object of held) {
     const part = parts.get(object)
     if (part) addChildren(part, held)
@@ -112,8 +115,8 @@ export function heldByOwnClasses({ parts }: Capture): Set<object> {
 }
 
 /**
- * A text that two captures have in common only if they are equal, in which objects are shared too.
- * `opaque` gives the text for an opaque object, a function or a symbol. `scope` is added to the names of own classes.
+ * A text that is the same for two captures only if they are equal, down to which objects are shared. `opaque` gives the
+ * text for an opaque object, a function or a symbol. `scope` is added to the names of the program's classes.
  */
 export function textOf({ root, parts }: Capture, opaque: () => string, scope = ''): string {
   const numbers = new Map<unknown, number>()
@@ -124,7 +127,7 @@ export function textOf({ root, parts }: Capture, opaque: () => string, scope = '
   }
   let text = term(root)
   for (const { kind, keys, values, contents, pieces } of parts.values()) {
-    const name = kind.isOwnClass ? kind.name + scope : kind.name
+    const name = kind.isProgramClass ? kind.name + scope : kind.name
     const digests = pieces?.map(({ digest }) => digest) ?? ''
     text += `\n${name}${JSON.stringify(keys)}${values.map(term)};${contents.map(term)};${digests}`
   }

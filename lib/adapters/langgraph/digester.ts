@@ -1,20 +1,13 @@
-// Names values by their content, and cuts their long lists into pieces that are named so too. Where a piece ends
-// depends on its items and not on their positions, so a list that gains, loses or changes an item keeps its other pieces.
+// Gives each value a digest of its content, and cuts its long lists into pieces that have digests too. Where a piece
+// ends depends on its items and not on their positions. So a list that gains, loses or changes an item keeps its other
+// pieces.
 
 import { hash, randomUUID } from 'node:crypto'
-import {
-  type Capture,
-  capture,
-  heldByOwnClasses,
-  isDense,
-  isObject,
-  type Piece,
-  primitiveText,
-  textOf,
-} from './capture.js'
+import { isObject } from '../../codec/text/tags.js'
+import { type Capture, capture, heldByProgramClasses, isDense, type Piece, primitiveText, textOf } from './capture.js'
 import type { Item, ItemCache } from './item-cache.js'
 
-export interface Digested extends Capture {
+export interface DigestedCapture extends Capture {
   readonly digest: string
 }
 
@@ -23,8 +16,10 @@ const SHORTEST_CUT_LIST = 8
 const PIECE_WEIGHT = 256
 /** The average number of pieces in a larger one. */
 const FAN_OUT = 16
-/** How many times the average a piece may be, where equal items would never end it. */
-const LONGEST = 4
+/**
+ * A piece ends at this many times the average weight at the latest. A list of equal items might otherwise never be cut.
+ */
+const MAX_TIMES_AVERAGE = 4
 
 /** 128 bits of SHA-256, in 22 characters. */
 export function digestOf(text: string): string {
@@ -33,7 +28,10 @@ export function digestOf(text: string): string {
 
 export class Digester {
   readonly #cache: ItemCache
-  /** What an instance of the program's means depends on the shelf's `types`, so no other saver's can equal it. */
+  /**
+   * Goes into the digest of each instance of the program's classes. How such an instance is stored depends on the
+   * shelf's `types`, so its digest must not match one from another saver.
+   */
   readonly #scope = randomUUID()
 
   constructor(cache: ItemCache) {
@@ -45,14 +43,14 @@ export class Digester {
     // A class's `decode` must find its lists complete, so those are not cut.
     for (const whole = new Set<unknown>(); ; ) {
       const captured = capture(value, (list) => (whole.has(list) ? undefined : this.#cut(list)))
-      const held = [...heldByOwnClasses(captured)].filter((object) => captured.parts.get(object)?.pieces)
+      const held = [...heldByProgramClasses(captured)].filter((object) => captured.parts.get(object)?.pieces)
       if (held.length === 0) return captured
       for (const list of held) whole.add(list)
     }
   }
 
-  /** Captures it, and names it. A value with an opaque object in it gets a new digest each time. */
-  digest(value: unknown): Digested {
+  /** Captures the value and adds its digest. A value that holds an opaque object gets a new digest each time. */
+  digest(value: unknown): DigestedCapture {
     const captured = this.capture(value)
     return { ...captured, digest: digestOf(textOf(captured, randomUUID, this.#scope)) }
   }
@@ -66,14 +64,14 @@ export class Digester {
       if (!item) {
         const captured = capture(value)
         members ??= new Set(list).add(list)
-        // Items that lead to their list, or to each other, make one structure.
+        // If an item refers to its list or to another item, the list must be stored whole to keep those references.
         for (const object of captured.parts.keys()) if (object !== value && members.has(object)) return undefined
         item = this.#itemOf(captured)
       }
       items.push(item)
     }
     const runs = runsOf(items, PIECE_WEIGHT, 1)
-    return runs.length > 1 ? gathered(runs.map(pieceOf)) : undefined
+    return runs.length > 1 ? groupPieces(runs.map(pieceOf)) : undefined
   }
 
   #itemOf({ root, parts }: Capture): Item {
@@ -103,17 +101,23 @@ function pieceOf(items: Item[]): Piece {
   return { digest: isOneObject ? items[0].text : digestOf(`items ${items.map(({ text }) => text)}`), items }
 }
 
-/** Gathers pieces into larger ones, level by level. The last few of each level stay, as that is where a list grows. */
-function gathered(pieces: Piece[]): Piece[] {
+/**
+ * Groups pieces into larger ones, level by level. The last group of each level stays ungrouped, as that is where a list
+ * grows.
+ */
+function groupPieces(pieces: Piece[]): Piece[] {
   const entries = pieces.map((piece) => ({ piece, text: piece.digest, weight: 1 }))
   const runs = runsOf(entries, FAN_OUT, 2).map((run) => run.map(({ piece }) => piece))
   const last = runs.pop() ?? []
   if (runs.length === 0) return last
   const larger = runs.map((run) => ({ digest: digestOf(`pieces ${run.map(({ digest }) => digest)}`), pieces: run }))
-  return [...gathered(larger), ...last]
+  return [...groupPieces(larger), ...last]
 }
 
-/** Ends a run after an entry by the chance of its weight in `average`, with the entry's text as the dice. */
+/**
+ * Splits `entries` into runs of at least `fewest`. A run ends after an entry with the probability `weight / average`,
+ * decided by a hash of the entry's text.
+ */
 function runsOf<T extends Pick<Item, 'text' | 'weight'>>(entries: T[], average: number, fewest: number): T[][] {
   const runs: T[][] = []
   let start = 0
@@ -121,7 +125,7 @@ function runsOf<T extends Pick<Item, 'text' | 'weight'>>(entries: T[], average: 
   for (let end = 1; end <= entries.length; end++) {
     const { text, weight } = entries[end - 1]
     total += weight
-    const isBoundary = weight >= average || total >= LONGEST * average || quickHash(text) % average < weight
+    const isBoundary = weight >= average || total >= MAX_TIMES_AVERAGE * average || quickHash(text) % average < weight
     if (end === entries.length || (isBoundary && end - start >= fewest)) {
       runs.push(entries.slice(start, end))
       start = end

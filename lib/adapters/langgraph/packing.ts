@@ -1,9 +1,10 @@
-// A captured value as a record that any shelf can store, and back. One of LangChain's instances is stored as a plain
-// object, and a list that was cut as an empty array. Tables beside the value say which those are. They hold the very same
-// objects, as a shelf keeps shared references, so nothing in the value needs a tag or an escape.
+// Turns a captured value into a record that any shelf can store, and back. A LangChain instance is stored as a plain
+// object, and a list that was cut as an empty array. Tables beside the value say which objects those are. The tables
+// refer to the objects themselves, since a shelf keeps shared references, so nothing in the value needs a tag or an
+// escape.
 
 import type { Transaction } from 'level-shelf'
-import { type Capture, capture, heldByOwnClasses, textOf } from './capture.js'
+import { type Capture, capture, heldByProgramClasses, textOf } from './capture.js'
 import { classNamed } from './langchain-classes.js'
 
 export interface Packed<T = unknown> {
@@ -22,10 +23,10 @@ export async function setPacked(
   const packed: Packed = { ...fields, value: undefined }
   packed.value = 'root' in captured ? copy(captured, packed) : captured.map((item) => copy(item, packed))
   await tx.set(key, packed)
-  if (packed.instances && [captured].flat().some(hasInstanceInOwnClass)) await requireReadsBack(tx, key, packed)
+  if (packed.instances && [captured].flat().some(hasInstanceInProgramClass)) await requireReadsBack(tx, key, packed)
 }
 
-/** A new value like the one that was captured, as storing and reading would give. Its lists must be whole. */
+/** A copy of the captured value, as storing and reading it would give. No list in the capture may have been cut. */
 export function copyOf(captured: Capture): unknown {
   const packed: Packed = { value: undefined }
   packed.value = copy(captured, packed)
@@ -59,11 +60,14 @@ function define(object: object, key: PropertyKey, value: unknown): void {
   else (object as Record<PropertyKey, unknown>)[key] = value
 }
 
-function hasInstanceInOwnClass(captured: Capture): boolean {
-  return [...heldByOwnClasses(captured)].some((object) => captured.parts.get(object)?.kind.langChain)
+function hasInstanceInProgramClass(captured: Capture): boolean {
+  return [...heldByProgramClasses(captured)].some((object) => captured.parts.get(object)?.kind.langChain)
 }
 
-/** A class's `encode` and `decode` get the plain objects, and all is well only if they pass those on as they are. */
+/**
+ * Throws unless the record reads back as it was written. A class's `encode` and `decode` see LangChain's instances as
+ * plain objects, and must pass them on unchanged.
+ */
 async function requireReadsBack(tx: Transaction, key: string, packed: Packed): Promise<void> {
   const [written, read] = [packed, await tx.get(key)].map((record) => textOf(capture(record), () => ''))
   if (written === read) return

@@ -32,7 +32,7 @@ type Read = (tx: Transaction) => unknown
  * the write is refused. It has filters, and no semantic search.
  */
 export class ShelfStore extends BaseStore {
-  // It is read and written in transactions only. Those give copies in every mode, and keep none of the caller's objects.
+  // The shelf is used only through transactions. They give copies in every mode, and keep none of the caller's objects.
   readonly #shelf: Shelf
 
   /** The shelf stays yours to use and to close. */
@@ -44,8 +44,8 @@ export class ShelfStore extends BaseStore {
   }
 
   /**
-   * Runs the operations atomically, and resolves to their results in the same order. Reads see the store as it was before
-   * the batch, and the last put of a key wins. A search with a `query` is a `TypeError`.
+   * Runs the operations atomically, and resolves to their results in the same order. Reads see the store as it was
+   * before the batch, and the last put of a key wins. A search with a `query` is a `TypeError`.
    */
   async batch<Op extends Operation[]>(operations: Op): Promise<OperationResults<Op>> {
     requireArray(operations, 'the operations')

@@ -1,4 +1,5 @@
-// The values of one thread, within one transaction. Its checkpoints, writes and subgraphs all share the pieces of lists.
+// The values of one thread, within one transaction. Its checkpoints, writes and subgraphs all share the pieces of
+// lists.
 
 import { randomUUID } from 'node:crypto'
 import type { Transaction } from 'level-shelf'
@@ -25,7 +26,10 @@ export class ThreadValues {
     this.#salt = salt
   }
 
-  /** Every write reads the salt, so one that meets a `deleteThread` runs again, and stores all that it needs. */
+  /**
+   * Creates the thread's salt if it has none. Every write reads the salt, so a write that overlaps a `deleteThread` is
+   * retried, and stores again all the pieces that it needs.
+   */
   static async forWriting(tx: Transaction, thread: string): Promise<ThreadValues> {
     const prefix = pathOf(thread)
     let salt = (await tx.get(`${prefix}salt`)) as string | undefined
@@ -36,13 +40,15 @@ export class ThreadValues {
     return new ThreadValues(tx, prefix, salt)
   }
 
-  /** For a thread that exists. */
+  /** Throws if the thread does not exist. */
   static async forReading(tx: Transaction, thread: string, cache: ItemCache): Promise<ThreadValues> {
     const prefix = pathOf(thread)
     return new ThreadValues(tx, prefix, await required(tx, `${prefix}salt`), cache)
   }
 
-  /** A digest as it may appear in a key. Keys are not encrypted, and the bare digest would confirm a guess at a value. */
+  /**
+   * A digest as it may appear in a key. Keys are not encrypted, and the bare digest would confirm a guess at a value.
+   */
   salted(digest: string): string {
     return digestOf(this.#salt + digest)
   }

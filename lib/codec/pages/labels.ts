@@ -2,11 +2,11 @@
 // Numbering them in order would change every label after an insertion, so a label is a hash of the object's content.
 
 import { bestEffort } from '../../errors.js'
-import type { Unwrap } from '../encode/nodes.js'
+import type { Unwrap } from '../encode/node-factory.js'
 import { isObject } from '../text/tags.js'
 import { mix } from './boundaries.js'
 
-/** Small integers take no memory of their own. */
+/** Labels have 30 bits, so that V8 keeps them as small integers and allocates nothing for them. */
 const MASK = 2 ** 30 - 1
 /** How many of an object's values, and how many characters of each, go into its label. */
 const VALUES = 12
@@ -14,12 +14,12 @@ const CHARACTERS = 48
 
 /** The labels that one value uses. */
 export class Labels {
-  readonly #unwrap: Unwrap | undefined
+  readonly #unwrap: Unwrap
   readonly #taken = new Set<number>()
-  /** For a hash that several objects have, the last label that it led to. */
+  /** For a hash that several objects have, the last label that was derived from it. */
   readonly #lastOf = new Map<number, number>()
 
-  constructor(unwrap: Unwrap | undefined) {
+  constructor(unwrap: Unwrap) {
     this.#unwrap = unwrap
   }
 
@@ -55,7 +55,7 @@ export class Labels {
     const values: unknown[] = [root]
     for (const value of values) {
       if (isObject(value)) {
-        const object = this.#unwrap ? this.#unwrap(value) : value
+        const object = this.#unwrap(value)
         if (object instanceof Date) hash = mix(hash, Date.prototype.getTime.call(object) | 0)
         else addValues(object, values)
       } else if (typeof value === 'number' && value === (value | 0)) hash = mix(hash, value)
@@ -68,7 +68,7 @@ export class Labels {
   }
 }
 
-export function labelAll(objects: Iterable<object>, unwrap: Unwrap | undefined): Map<object, number> {
+export function labelAll(objects: Iterable<object>, unwrap: Unwrap): Map<object, number> {
   const labels = new Labels(unwrap)
   const labelled = new Map<object, number>()
   for (const object of objects) labelled.set(object, labels.create(object))

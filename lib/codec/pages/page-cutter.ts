@@ -4,13 +4,16 @@ import { MAX_RECORD_BYTES } from '../../store/record.js'
 import type { JsonWriter } from '../encode/json-writer.js'
 import { BYTES, PAGE, PAGED_BYTES } from '../text/marks.js'
 import { endOfEntries, endOfText } from './boundaries.js'
-import { listOf, type Node } from './lists.js'
+import { listOf, type TreeNode } from './page-lists.js'
 import { BINARY_BYTES, LARGE_BYTES } from './sizes.js'
 
 const QUOTE = 0x22
 
-/** Things that were met at places in a text, in its order, and that go with the page which gets their place. */
-export class Placed<Item> {
+/**
+ * Items that belong to offsets in a text, in the order of the text. When a stretch of text moves into a page, its items
+ * go with it.
+ */
+export class ItemsByOffset<Item> {
   readonly #items: Item[] = []
   readonly #offsets: number[] = []
 
@@ -19,7 +22,7 @@ export class Placed<Item> {
     this.#offsets.push(offset)
   }
 
-  /** Removes and gives those from `start` on. */
+  /** Removes and gives the items from the offset `start` on. */
   take(start: number): Item[] {
     let first = this.#offsets.length
     while (first > 0 && this.#offsets[first - 1] >= start) first--
@@ -40,7 +43,7 @@ export class PageCutter {
   readonly limit: number
   protected readonly out: JsonWriter
   protected readonly maker: PageMaker
-  #links: Placed<Page> | undefined
+  #links: ItemsByOffset<Page> | undefined
   #seed: number | undefined
   #bytesCut = 0
 
@@ -58,7 +61,7 @@ export class PageCutter {
   /** Puts a mark for `page` in place of the text from `start` on. */
   protected linkTo(page: Page, start: number, letter = PAGE): void {
     this.out.length = start
-    this.#links ??= new Placed()
+    this.#links ??= new ItemsByOffset()
     this.#links.add(page, start)
     this.out.mark(letter)
   }
@@ -71,7 +74,7 @@ export class PageCutter {
 
   protected pageOf(source: Uint8Array, start: number, end: number, links: readonly Page[] = []): Page {
     this.#bytesCut += end - start
-    if (this.#bytesCut > MAX_RECORD_BYTES) throw new RangeError('the value is too large')
+    if (this.#bytesCut > MAX_RECORD_BYTES) this.out.stop('too long')
     const bytes = allocate(end - start)
     bytes.set(source.subarray(start, end))
     return this.maker.make(bytes, links)
@@ -93,13 +96,16 @@ export class PageCutter {
     this.linkTo(listOf(nodes.reverse(), this.maker, true).page, start)
   }
 
-  /** `known` is the page that the same string had before. Gives the one that it has now. */
+  /**
+   * Writes a long string as a link to its pages, and gives their top page. `known` is the top page that the same string
+   * had before, if any.
+   */
   protected writeString(text: string, known?: Page): Page {
     const { out } = this
     const start = out.length + 1
     if (known) out.code(QUOTE)
     else out.string(text)
-    const nodes: Node[] = []
+    const nodes: TreeNode[] = []
     for (let at = start; at < out.length - 1; ) {
       const end = endOfText(out.bytes, at, out.length - 1, this.#boundarySeed)
       nodes.push({ page: this.pageOf(out.bytes, at, end), count: 0 })
@@ -120,7 +126,6 @@ export class PageCutter {
   }
 
   protected binaryPages(bytes: Uint8Array): Page[] {
-    if (bytes.length > MAX_RECORD_BYTES) throw new RangeError('the value is too large')
     const pages: Page[] = []
     for (let at = 0; at < bytes.length; at += BINARY_BYTES) {
       pages.push(this.pageOf(bytes, at, Math.min(at + BINARY_BYTES, bytes.length)))

@@ -1,10 +1,11 @@
-// The grammar of the stored text: JSON in which an object with a `$` key is a tag. docs/internals/format.md lists the tags.
+// The grammar of the stored text: JSON in which an object with a `$` key is a tag. docs/internals/format.md lists the
+// tags.
 
 import type { Step, Via } from './path.js'
 
 export type Fields = Record<string, unknown>
 
-/** What JSON cannot say by itself. The members are written in this order. */
+/** A tag stands for a value that plain JSON cannot express. Its members are written in this order. */
 export interface Tag {
   /** The kind of value. */
   $: string

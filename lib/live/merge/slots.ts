@@ -1,8 +1,8 @@
 // Lines up what the three versions of one object hold.
 
 import { align, startsWith } from './align.js'
+import type { Fingerprints } from './fingerprints.js'
 import { byName, isNode, type Node, type Part } from './graph.js'
-import type { Labels } from './labels.js'
 import type { Match } from './match.js'
 
 export type Side = 'ours' | 'theirs'
@@ -13,12 +13,18 @@ export const ABSENT = Symbol('absent')
 
 /** A property, an element or an entry. A version that lacks it has `ABSENT`. */
 export interface Slot extends Record<Side | 'base', Part> {
-  /** Its name or key, as the first version to have it has that: the base, theirs or ours. For an element, its index in the base. */
+  /**
+   * The name or key, taken from the first version that has the slot: the base, theirs or ours. For an element, it is
+   * the index in the base.
+   */
   readonly key: Part
-  /** Its place in ours, or if that lacks it, in the base. */
+  /** The position in our version, or in the base if ours lacks the slot. */
   position: number
-  /** The sides that seem only to have appended to its array, but could as well have inserted an equal element before it. */
-  unsure?: Side[]
+  /**
+   * The sides that seem only to have appended to the array, but could as well have inserted an equal element before
+   * this one.
+   */
+  ambiguousFor?: Side[]
 }
 
 /** The slots of each version, in its order. */
@@ -26,10 +32,10 @@ export interface Table extends Record<Side | 'base', Slot[]> {
   readonly of: 'fields' | 'items' | 'entries'
 }
 
-export function tablesOf(base: Node, later: Sides<Node>, matches: Sides<Match>, labels: Labels): Table[] {
+export function tablesOf(base: Node, later: Sides<Node>, matches: Sides<Match>, fingerprints: Fingerprints): Table[] {
   const { ours, theirs } = later
   if (base.items && ours.items && theirs.items) {
-    return [itemTable(base.items, { ours: ours.items, theirs: theirs.items }, labels)]
+    return [itemTable(base.items, { ours: ours.items, theirs: theirs.items }, fingerprints)]
   }
   const fields = tabulate('fields', byName(base), byName(ours), byName(theirs))
   if (!base.entries) return [fields]
@@ -40,30 +46,30 @@ export function tablesOf(base: Node, later: Sides<Node>, matches: Sides<Match>, 
       child,
     ]),
   )
-  // Equal objects that both have made and added are one key.
+  // If both sides have added equal new objects as keys, they count as one key.
   const isNew = (key: Part, node: Node): boolean => isNode(key) && node.entries?.has(key) === true
-  const added = new Map(theirEntries.filter(([key]) => isNew(key, theirs)).map(([key]) => [labels.of(key), key]))
+  const added = new Map(theirEntries.filter(([key]) => isNew(key, theirs)).map(([key]) => [fingerprints.of(key), key]))
   for (const entry of ourEntries.filter(([key]) => isNew(key, ours))) {
-    const label = labels.of(entry[0])
-    entry[0] = added.get(label) ?? entry[0]
-    added.delete(label)
+    const fingerprint = fingerprints.of(entry[0])
+    entry[0] = added.get(fingerprint) ?? entry[0]
+    added.delete(fingerprint)
   }
   return [fields, tabulate('entries', base.entries, ourEntries, theirEntries)]
 }
 
-function itemTable(base: readonly Part[], later: Sides<readonly Part[]>, labels: Labels): Table {
-  const unsure: [number, Side][] = []
+function itemTable(base: readonly Part[], later: Sides<readonly Part[]>, fingerprints: Fingerprints): Table {
+  const ambiguousFor: [number, Side][] = []
   const [ours, theirs] = SIDES.map((side) => {
     const items = later[side]
-    const unchanged = startsWith(items, base, labels) ? base.length : 0
-    return align(base, items, labels).map((origin, at): [Part, Part] => {
-      if (at < unchanged && origin !== at) unsure.push([at, side])
+    const unchanged = startsWith(items, base, fingerprints) ? base.length : 0
+    return align(base, items, fingerprints).map((origin, at): [Part, Part] => {
+      if (at < unchanged && origin !== at) ambiguousFor.push([at, side])
       // A new element gets a key that no other has.
       return [at < unchanged ? at : origin < unchanged ? Symbol() : origin, items[at]]
     })
   })
   const table = tabulate('items', base.entries(), ours, theirs)
-  for (const [at, side] of unsure) table.base[at].unsure = [...(table.base[at].unsure ?? []), side]
+  for (const [at, side] of ambiguousFor) table.base[at].ambiguousFor = [...(table.base[at].ambiguousFor ?? []), side]
   return table
 }
 
@@ -106,8 +112,8 @@ export function neighboursIn(table: Table, side: Side): Map<Slot, [number, numbe
 }
 
 /**
- * The slots of both sides. Those that all three have are in the order of the `leader`, and any other goes before the one
- * that it preceded in its own version. Where both sides have added at one place, theirs go first.
+ * Orders the slots of both sides. Those that all three versions have come in the order of `leader`. Any other slot goes
+ * before the one that it preceded in its own version. Where both sides have added at one place, theirs go first.
  */
 export function interleave(table: Table, leader: Side): Slot[] {
   const ranks = new Map(table.base.map((slot, at) => [slot, at]))

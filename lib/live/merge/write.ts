@@ -1,13 +1,12 @@
 // Gives one object new contents, touching only what differs, and running none of the program's code.
 
 import { defineField } from '../../codec/built-ins/kind.js'
-import { rankOf } from '../../codec/encode/containers.js'
 import type { Codec } from '../../codec/index.js'
+import { rankOf } from '../../codec/layout/entries.js'
 import { DEFINITION, isPortable } from '../../codec/text/portable.js'
-import { isObject } from '../../codec/text/tags.js'
 import { byName, type Contents, childrenOf, isNode, type Node, type Part } from './graph.js'
 
-/** The object that is to stand for a node. */
+/** Gives the object that represents a node in the result. */
 export type Resolve = (node: Node) => object
 
 type ToValue = (part: Part) => unknown
@@ -26,7 +25,10 @@ export function write({ raw, kind }: Node, contents: Contents, resolve: Resolve,
   writeFields(raw, byName(contents), toValue, codec)
 }
 
-/** Makes an object that is being grafted refer to the objects that stand for its children. Says whether it had to. */
+/**
+ * For an object that is moved into another version: points its references at the objects that `resolve` gives for its
+ * children. Returns whether any reference changed.
+ */
 export function relink(node: Node, resolve: Resolve, codec: Codec): boolean {
   if (!childrenOf(node).some((child) => isNode(child) && resolve(child) !== child.raw)) return false
   setLinks(node, (part) => (isNode(part) ? resolve(part) : part), codec)
@@ -52,7 +54,7 @@ function setLinks(node: Node, toValue: ToValue, codec: Codec): void {
 }
 
 function writeFields(raw: object, fields: ReadonlyMap<string, Part>, toValue: ToValue, codec: Codec): void {
-  // Indexes keep themselves in order.
+  // The engine always lists integer keys in order, so only other keys can be misplaced.
   const isOrdered = (name: string): boolean => rankOf(name) === Number.POSITIVE_INFINITY
   const names = Object.keys(raw).filter((name) => !codec.omits(raw, name))
   for (const name of names) if (!fields.has(name)) Reflect.deleteProperty(raw, name)
@@ -63,7 +65,7 @@ function writeFields(raw: object, fields: ReadonlyMap<string, Part>, toValue: To
     const now = Object.getOwnPropertyDescriptor(raw, name)
     const value = toValue(part)
     if (now && !now.enumerable) Reflect.deleteProperty(raw, name)
-    if (!now?.enumerable || !Object.is(rawOf(now.value, codec), value)) defineField(raw, name, value)
+    if (!now?.enumerable || !Object.is(codec.rawOf(now.value), value)) defineField(raw, name, value)
   }
 }
 
@@ -71,11 +73,11 @@ function writeMap(map: object, entries: ReadonlyMap<Part, Part>, toValue: ToValu
   const { keys, get, set, delete: remove } = Map.prototype
   const wanted = [...entries.keys()].map(toValue)
   for (const key of misplaced(keys.call(map), wanted, codec)) remove.call(map, key)
-  // It may hold a key as a proxy.
+  // The Map may hold a key as a proxy, so existing entries are set under the keys that it has.
   const held = [...keys.call(map)]
   for (const [at, value] of [...entries.values()].map(toValue).entries()) {
     if (at >= held.length) set.call(map, wanted[at], value)
-    else if (!Object.is(rawOf(get.call(map, held[at]), codec), value)) set.call(map, held[at], value)
+    else if (!Object.is(codec.rawOf(get.call(map, held[at])), value)) set.call(map, held[at], value)
   }
 }
 
@@ -86,16 +88,12 @@ function writeSet(set: object, entries: ReadonlyMap<Part, Part>, toValue: ToValu
   for (const member of wanted.slice(Reflect.get(Set.prototype, 'size', set))) add.call(set, member)
 }
 
-/** The keys to delete so that the rest are the start of `wanted`. */
+/** The keys to delete, so that the remaining keys are a prefix of `wanted`. */
 function misplaced<Key>(keys: Iterable<Key>, wanted: readonly Key[], codec: Codec): Key[] {
   let kept = 0
   return [...keys].filter((key) => {
-    const stays = kept < wanted.length && Object.is(rawOf(key, codec), wanted[kept])
+    const stays = kept < wanted.length && Object.is(codec.rawOf(key), wanted[kept])
     if (stays) kept++
     return !stays
   })
-}
-
-function rawOf(value: unknown, codec: Codec): unknown {
-  return codec.unwrap && isObject(value) ? codec.unwrap(value) : value
 }

@@ -1,27 +1,17 @@
 // Links each object that autosave has handed out to the records that it is in, so that an edit marks them unsaved.
 
-import {
-  ALIASED,
-  type Codec,
-  EXPOSED,
-  type Exposure,
-  type Handling,
-  isObjectLike,
-  type Tracking,
-  UNGUARDED,
-} from '../../codec/index.js'
+import { type Codec, type Handling, isObjectLike } from '../../codec/index.js'
+import { ALIASED, EXPOSED, type Exposure, UNGUARDED } from '../../codec/layout/exposure.js'
+import type { Tracking } from '../../codec/layout/large-value.js'
 import type { LiveRecord, Replacement } from '../live-record.js'
-import { pushChildren } from './children.js'
-import { Owners } from './owners.js'
-import { createPrivateFieldMap } from './private-field-map.js'
-
-/** By raw object and by proxy. An entry is what lets any one object keep its whole record in memory. */
-const trackedObjects = createPrivateFieldMap<TrackedObject>()
+import { contentsOf, pushObjects } from './children.js'
+import { OtherOwners } from './other-owners.js'
+import { trackedObjects, unwrap } from './unwrap.js'
 
 /** The objects that the program has been given and that cannot be tracked, such as a RegExp. */
 let untracked: WeakSet<object> | undefined
 
-/** For `child`, of a value that has just been taken out. */
+/** Pass this as the key to `child` for a value that has just been removed from its container. */
 export const REMOVED = Symbol('removed')
 
 /** How one shelf's objects get their proxies. */
@@ -36,31 +26,34 @@ export class TrackedObject {
   readonly raw: object
   readonly handling: Handling
   readonly factory: ProxyFactory
-  /** Whether a property may be frozen, which forbids a proxy to give anything but its very value. */
-  rigid: boolean
+  /**
+   * Whether any property may be frozen. A proxy must return the exact value of such a property, and so cannot give its
+   * live form.
+   */
+  mayBeFrozen: boolean
   /** What the program was given for `raw`: a proxy, or a Map, Set or Date itself, made to report its edits. */
   proxy: object | undefined
-  /** How it could change without our knowing. All that is inside it has at least as much. */
+  /** How the object could change without a proxy seeing it. Everything inside it has at least this exposure. */
   exposure: Exposure = 0
   #owner: LiveRecord
-  #otherOwners: Owners | undefined
+  #otherOwners: OtherOwners | undefined
 
   constructor(raw: object, handling: Handling, factory: ProxyFactory, owner: LiveRecord) {
     this.raw = raw
     this.handling = handling
     this.factory = factory
-    this.rigid = !Object.isExtensible(raw)
+    this.mayBeFrozen = !Object.isExtensible(raw)
     this.#owner = owner
     trackedObjects.add(raw, this)
   }
 
   /** The live form of the value of a record. */
   static rootOf(record: LiveRecord, factory: ProxyFactory): object {
-    const tracked = trackedObjects.get(record.root) ?? TrackedObject.#create(record.root, factory, record)
+    const tracked = trackedOf(record.root) ?? TrackedObject.#create(record.root, factory, record)
     // A class's `decode` may give one object for several records.
-    if (tracked && !tracked.#isIn(record)) tracked.#share(record.root, [record])
+    if (tracked && !tracked.#isIn(record)) tracked.#addOwners(record.root, [record])
     if (!tracked) record.tracker?.unguarded(record)
-    return tracked?.show() ?? record.root
+    return tracked?.liveForm() ?? record.root
   }
 
   static #create(raw: object, factory: ProxyFactory, owner: LiveRecord): TrackedObject | undefined {
@@ -73,56 +66,59 @@ export class TrackedObject {
   /** The live form of a value that was read from this object, under `key`. */
   child(value: unknown, key: unknown): unknown {
     if (!isObjectLike(value)) return value
-    const known = trackedObjects.get(value)
+    const known = trackedOf(value)
     const tracked = known ?? TrackedObject.#create(value, this.factory, this.#owner)
     if (!tracked) {
-      this.gaveUntracked(value, key)
+      this.handedOutUntracked(value, key)
       return value
     }
-    // What is inside the program's own object can be frozen behind our back too.
-    if (!known) tracked.rigid ||= this.rigid
-    if (tracked.proxy === undefined && key !== REMOVED) this.#gave(tracked.raw, key)
+    // The program can reach what is inside its own object, and so could freeze that unseen too.
+    if (!known) tracked.mayBeFrozen ||= this.mayBeFrozen
+    if (tracked.proxy === undefined && key !== REMOVED) this.#noteHandedOut(tracked.raw, key)
     if (tracked.exposure < this.exposure && value !== tracked.proxy) tracked.exposure = this.exposure
     if (!tracked.#isIn(this.#owner) || (this.#otherOwners && !tracked.#isIn(this.#otherOwners.newest))) {
-      this.#share(value, this.#owners())
+      this.#addOwners(value, this.#owners())
     }
-    return tracked.show()
+    return tracked.liveForm()
   }
 
   /** Says that the program is being given a child as it is, and could change that unseen if it tried. */
-  gaveUntracked(value: object, key: unknown): void {
+  handedOutUntracked(value: object, key: unknown): void {
     noteUntracked(value)
-    if (key !== REMOVED) this.#gave(value, key)
+    if (key !== REMOVED) this.#noteHandedOut(value, key)
     for (const owner of this.#owners()) {
       owner.tracker?.unguarded(owner)
       owner.large?.tracking?.expose(value, UNGUARDED)
     }
   }
 
-  #gave(child: object, key: unknown): void {
-    if (!this.#otherOwners) this.#owner.large?.tracking?.gave(this.raw, key, child)
-    else for (const owner of this.#owners()) owner.large?.tracking?.gave(this.raw, key, child)
+  #noteHandedOut(child: object, key: unknown): void {
+    if (!this.#otherOwners) this.#owner.large?.tracking?.handedOut(this.raw, key, child)
+    else for (const owner of this.#owners()) owner.large?.tracking?.handedOut(this.raw, key, child)
   }
 
-  /** Takes in a value that is being put into this object, and gives the form to keep. */
+  /** Starts to track a value that is being put into this object, and gives the raw form to store in it. */
   adopt<T>(value: T): T {
     if (!isObjectLike(value)) return value
     const owners = this.#owners()
-    const known = trackedObjects.get(value)
-    for (const owner of owners) if (known) known.#move(owner, this)
-    this.#share(value, owners)
+    const known = trackedOf(value)
+    for (const owner of owners) if (known) known.#noteMoved(owner, this)
+    this.#addOwners(value, owners)
     return unwrap(value) as T
   }
 
-  /** The program may have taken it from a leaky container before, or may take it from `holder` now. */
-  #move(owner: LiveRecord, holder: TrackedObject): void {
+  /**
+   * Notes that this object, which was tracked already, is being put into `holder`. The program may have taken its raw
+   * form from a Map or a Set before, or may take it from `holder` later.
+   */
+  #noteMoved(owner: LiveRecord, holder: TrackedObject): void {
     if (holder.handling !== 'fields') owner.tracker?.leaky(owner)
     else if (holder.exposure > 0) owner.leak(UNGUARDED)
     if (owner.leakage > 0) this.#expose(owner.leakage, [owner])
     owner.hasMoved = true
   }
 
-  /** Says that what it has under `key` has just been set or deleted. */
+  /** Says that the entry under `key` has just been set or deleted. */
   changed(key: unknown): void {
     const owner = this.#owner
     if (owner.attached && !this.#otherOwners) {
@@ -131,23 +127,26 @@ export class TrackedObject {
     } else this.edited((tracking) => tracking.changed(this.raw, key))
   }
 
-  /** Says that it has just been edited, in a way that `tell` tells, or else in any. */
-  edited(tell = (tracking: Tracking): void => tracking.replaced(this.raw)): void {
+  /**
+   * Says that the object has just been edited. `report` tells a layout what changed. By default, it says that anything
+   * may have.
+   */
+  edited(report = (tracking: Tracking): void => tracking.replaced(this.raw)): void {
     const owners = this.#owners()
     for (const owner of owners) {
       const tracking = owner.large?.tracking
-      if (tracking) tell(tracking)
+      if (tracking) report(tracking)
       owner.tracker?.markUnsaved(owner)
     }
     if (owners.length === 0) this.#replacement?.edited()
   }
 
-  /** Says that the program could now change something in here unseen, if it tried. */
+  /** Says that the program could now change this object unseen, though only by unusual means. */
   unguarded(): void {
     for (const owner of this.#expose(UNGUARDED)) owner.tracker?.unguarded(owner)
   }
 
-  /** Says that the program can now change something in here unseen. */
+  /** Says that the program can now change this object unseen, in ordinary use. */
   exposed(): void {
     const owners = this.#expose(EXPOSED)
     if (!ArrayBuffer.isView(this.raw)) for (const owner of owners) owner.leak(ALIASED)
@@ -161,18 +160,19 @@ export class TrackedObject {
     return owners
   }
 
-  /** Whether it is in another key's value than that of `record`. */
+  /** Whether the object is in any record other than `record`. */
   isBeyond(record: LiveRecord): boolean {
     return this.#owners().some((owner) => owner !== record)
   }
 
-  /** Says that it has left the value of `from`, and is now that of `to`. */
+  /** Says that the object has left the record `from`, and that its edits now go to the record `to`. */
   handOver(from: LiveRecord, to: LiveRecord): void {
     if (this.#owner === from) this.#owner = to
     else this.#otherOwners?.replace(from, to)
   }
 
-  show(): object {
+  /** What the program gets for this object: its proxy, or the raw object if it can have none. */
+  liveForm(): object {
     if (this.proxy) return this.proxy
     const proxy = this.factory.proxyOf(this)
     if (!proxy) this.exposed()
@@ -202,34 +202,37 @@ export class TrackedObject {
     return record === this.#owner || (this.#otherOwners?.has(record) ?? false)
   }
 
-  /** Makes everything in `value` report to `owners`, at once: the program may hold any piece of it. */
-  #share(value: object, owners: readonly LiveRecord[]): void {
+  /**
+   * Makes every object in `value` report its edits to `owners`. This cannot wait until they are read, as the program
+   * may already hold any of them.
+   */
+  #addOwners(value: object, owners: readonly LiveRecord[]): void {
     for (const owner of owners) {
       const stack = [value]
       for (let next = stack.pop(); next; next = stack.pop()) {
-        const known = trackedObjects.get(next)
-        if (known && !known.#join(owner)) continue
+        const known = trackedOf(next)
+        if (known && !known.#addOwner(owner)) continue
         const tracked = known ?? TrackedObject.#create(next, this.factory, owner)
-        // What was taken out of it for its other records is not known here.
+        // The program may have been given raw parts of this object through its other records.
         owner.tracker?.unguarded(owner)
         if (!tracked) {
           noteUntracked(next)
           continue
         }
-        tracked.#expose(known && !known.rigid && tracked.handling !== 'opaque' ? UNGUARDED : ALIASED, [owner])
+        tracked.#expose(known && !known.mayBeFrozen && tracked.handling !== 'opaque' ? UNGUARDED : ALIASED, [owner])
         if (tracked.handling === 'opaque') owner.tracker?.exposed(owner)
-        else if (!known || known.rigid) owner.tracker?.aliased(owner)
-        if (!known) tracked.rigid = true
-        pushChildren(stack, tracked.raw, tracked.handling, this.factory.codec)
+        else if (!known || known.mayBeFrozen) owner.tracker?.aliased(owner)
+        if (!known) tracked.mayBeFrozen = true
+        pushObjects(stack, contentsOf(tracked.raw, tracked.handling, this.factory.codec))
       }
     }
   }
 
-  /** Says whether `owner` is a new one. */
-  #join(owner: LiveRecord): boolean {
+  /** Returns whether `owner` is new. */
+  #addOwner(owner: LiveRecord): boolean {
     if (this.#isIn(owner)) return false
     if (this.#otherOwners) this.#otherOwners.add(owner)
-    else this.#otherOwners = new Owners(owner)
+    else this.#otherOwners = new OtherOwners(owner)
     return true
   }
 }
@@ -247,18 +250,13 @@ function holdsObjects(builtIn: object, handling: Handling): boolean {
 }
 
 export function trackedOf(value: unknown): TrackedObject | undefined {
-  return trackedObjects.get(value)
+  return trackedObjects.get(value) as TrackedObject | undefined
 }
 
 export function isLive(value: object): boolean {
-  return trackedObjects.get(value)?.proxy === value
+  return trackedOf(value)?.proxy === value
 }
 
 export function exposureOf(object: object): Exposure {
-  return trackedObjects.get(object)?.exposure ?? (untracked?.has(object) ? UNGUARDED : 0)
-}
-
-/** The raw object behind an autosave proxy, or else the object itself. */
-export function unwrap(object: object): object {
-  return trackedObjects.get(object)?.raw ?? object
+  return trackedOf(object)?.exposure ?? (untracked?.has(object) ? UNGUARDED : 0)
 }

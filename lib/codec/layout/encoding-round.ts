@@ -4,18 +4,21 @@ import { sameBytes } from '../../platform/bytes.js'
 import { type Page, type PageMaker, paged, samePages } from '../../store/page.js'
 import type { Container } from '../encode/containers.js'
 import type { JsonWriter } from '../encode/json-writer.js'
-import type { Meeting, Pager, Walk } from '../encode/walk.js'
+import type { Pager, SharingMark, StreamingEncoder } from '../encode/streaming-encoder.js'
+import { ItemsByOffset, PageCutter, type Span } from '../pages/page-cutter.js'
+import { listOf } from '../pages/page-lists.js'
 import { haveSameMarks, LABEL, REFERENCE } from '../text/marks.js'
 import { Branch, countOf, type Place, Run } from './branch.js'
 import type { Exposure, Exposures } from './exposure.js'
 import type { Layout } from './layout.js'
-import { listOf } from './lists.js'
-import { PageCutter, Placed, type Span } from './page-cutter.js'
 
-export interface Scrutiny {
-  /** The least exposure for which a run is looked at now, and not only suspected from now on. */
+export interface RoundOptions {
+  /** Runs with this exposure or a higher one are compared during this search. Others are left for a later search. */
   readonly least: Exposure
-  /** Whether to go through all the keys of an exposed container whose first run is due. */
+  /**
+   * Whether this is a poll, which checks all the keys of an exposed container when it comes to the container's first
+   * run.
+   */
   readonly isPoll: boolean
   readonly exposures: Exposures
 }
@@ -23,41 +26,45 @@ export interface Scrutiny {
 let rounds = 0
 
 /**
- * One round may leave runs due for another: one with an object that has turned out to be shared and lacks its label,
- * one that must take over a shared object, and those in what has turned out to be exposed. If it throws, the layout is
- * of no more use.
+ * One pass over the runs that are due. It may leave runs due for another round:
+ * - a run with an object that has turned out to be shared, and has no label yet;
+ * - a run that must now write a shared object in full;
+ * - the runs of a container that has turned out to be exposed.
+ *
+ * If a round throws or leaves its text unfinished, the layout must be dropped.
  */
-export class Round extends PageCutter implements Pager {
-  /** How much it has written of containers whose entries no layout follows. */
+export class EncodingRound extends PageCutter implements Pager {
+  /** How many bytes it has written for large containers whose entries the layout cannot track. */
   bytesUnfollowed = 0
   /** Whether the value is certain to have changed, and not only the places where its shared objects are written. */
   foundEdit = false
   readonly #layout: Layout
-  readonly #scrutiny: Scrutiny
+  readonly #options: RoundOptions
   readonly #number = ++rounds
-  readonly #written = new Placed<Place>()
-  readonly #referred = new Placed<Place>()
-  /** By depth, that of each object which the walk is in. */
+  readonly #written = new ItemsByOffset<Place>()
+  readonly #referred = new ItemsByOffset<Place>()
+  /** The exposure of each object that the encoder is inside, indexed by depth. */
   readonly #exposures: Exposure[] = [0]
   /** The places that have lost their runs in this round. */
   readonly #released: Place[]
   readonly #unlabelled: Place[] = []
-  /** Those that are written elsewhere, and have been met in something more exposed. */
+  /** Places that are written in another run, and whose exposure rose when this round met a reference to them. */
   readonly #raised: Place[] = []
 
-  constructor(layout: Layout, out: JsonWriter, maker: PageMaker, scrutiny: Scrutiny) {
+  constructor(layout: Layout, out: JsonWriter, maker: PageMaker, options: RoundOptions) {
     super(out, maker)
     this.#layout = layout
-    this.#scrutiny = scrutiny
+    this.#options = options
     this.#released = layout.orphans
     layout.orphans = []
   }
 
-  run(walk: Walk): void {
+  run(encoder: StreamingEncoder): void {
     const layout = this.#layout
     const { out } = this
     this.#openDueRuns()
-    walk.value(layout.value)
+    encoder.value(layout.value)
+    if (out.stopReason) return
     const links = this.takeLinks(0)
     const { content } = layout
     if (!this.#isSameText(content.bytes, 0, out.length) || !samePages(content.pages, links)) {
@@ -67,9 +74,9 @@ export class Round extends PageCutter implements Pager {
     this.#settle()
   }
 
-  meet(object: object, depth: number, given: object): Meeting {
+  enterObject(object: object, depth: number, given: object): SharingMark {
     const { out } = this
-    const { exposures } = this.#scrutiny
+    const { exposures } = this.#options
     const place = this.#layout.placeOf(object)
     const around = this.#exposures[depth - 1]
     const { floor } = this.#layout
@@ -91,15 +98,15 @@ export class Round extends PageCutter implements Pager {
     return 'labelled'
   }
 
-  link(container: Container, walk: Walk): boolean {
+  link(container: Container, encoder: StreamingEncoder): boolean {
     const branch = this.#layout.places.get(container.source)?.pages
     if (!(branch instanceof Branch)) return false
     const { kind, omit } = branch.content as Container
     if (
       kind !== container.kind ||
       omit !== container.omit ||
-      walk.depth > branch.depth ||
-      (walk.isInState && !branch.isInState)
+      encoder.depth > branch.depth ||
+      (encoder.isInState && !branch.isInState)
     ) {
       this.#drop(branch)
       return false
@@ -108,7 +115,8 @@ export class Round extends PageCutter implements Pager {
     const { length: start, entries: firstEntry } = out
     for (const old of branch.stretches()) {
       const keys = old.flatMap((run) => run.keys)
-      walk.entries(container, branch.offsetOf(old[0]), countOf(old), keys)
+      encoder.entries(container, branch.offsetOf(old[0]), countOf(old), keys)
+      if (out.stopReason) return true
       const runs = this.#runsOf(branch, start, firstEntry, old)
       branch.assignKeys(runs, keys)
       branch.replace(old, runs, this.maker)
@@ -120,16 +128,17 @@ export class Round extends PageCutter implements Pager {
     return true
   }
 
-  cut(start: number, firstEntry: number, container: Container | undefined, walk: Walk): void {
+  cut(start: number, firstEntry: number, container: Container | undefined, encoder: StreamingEncoder): void {
     if (!container) {
-      // Its pages are made again whenever the run that it is in is, which stays the place of all its objects.
+      // These entries get no branch. Their objects stay in the enclosing run, and their pages are made again whenever
+      // that run is encoded.
       this.bytesUnfollowed += this.out.length - start
       this.cutEntries(start, firstEntry)
       for (const found of [this.#written, this.#referred])
         for (const place of found.take(start)) found.add(place, start)
       return
     }
-    const branch = new Branch(this.#layout.placeOf(container.source), container, walk)
+    const branch = new Branch(this.#layout.placeOf(container.source), container, encoder)
     const runs = this.#runsOf(branch, start, firstEntry, [])
     branch.start(runs, listOf(runs, this.maker, true))
     this.#visited(branch, true)
@@ -160,11 +169,14 @@ export class Round extends PageCutter implements Pager {
     this.linkToBinary(branch.top.page)
   }
 
-  /** All are opened before any is encoded, so that an object which has moved is not taken to be in two places. */
+  /**
+   * Opens all due runs before any is encoded, so that an object which has moved between two of them is not taken to be
+   * shared.
+   */
   #openDueRuns(): void {
     const { edited, due, root } = this.#layout
-    const { least, isPoll } = this.#scrutiny
-    // With the run after an edit, a page that has become small can join it.
+    const { least, isPoll } = this.#options
+    // The run after each edited one is opened too, so that a page which has become small can merge with it.
     const open = new Set([root, ...due, ...edited, ...[...edited].flatMap(({ next }) => next ?? [])])
     due.clear()
     edited.clear()
@@ -182,7 +194,9 @@ export class Round extends PageCutter implements Pager {
     }
   }
 
-  /** Until its page is cut, the root stands in for its run. */
+  /**
+   * Notes that `place` is written here. Its run is not known until the page is cut, so it has the root run until then.
+   */
   #claim(place: Place): void {
     place.run = this.#layout.root
     this.#written.add(place, this.out.length)
@@ -211,7 +225,7 @@ export class Round extends PageCutter implements Pager {
       this.#fill(run, start)
       return run
     })
-    for (const run of old) if (run.isRetired) this.#layout.clear(run)
+    for (const run of old) if (run.isRetired) this.#layout.clearExposure(run)
     return runs.reverse()
   }
 
@@ -231,8 +245,8 @@ export class Round extends PageCutter implements Pager {
       if (place.exposure > exposure) exposure = place.exposure
     }
     for (const place of this.#referred.take(start)) this.#layout.refer(place, run)
-    if (exposure < run.exposure) this.#layout.clear(run)
-    this.#layout.suspect(run, exposure)
+    if (exposure < run.exposure) this.#layout.clearExposure(run)
+    this.#layout.exposeRun(run, exposure)
   }
 
   #compare(branch: Branch, runs: readonly Run[], bytes: Uint8Array): void {
@@ -251,9 +265,9 @@ export class Round extends PageCutter implements Pager {
   #visited(branch: Branch, isNew = false): void {
     const layout = this.#layout
     branch.round = this.#number
-    const { least } = this.#scrutiny
+    const { least } = this.#options
     const wasPassedOver = !isNew && branch.exposure < least
-    layout.suspectAll(branch, branch.place.exposure)
+    layout.exposeBranch(branch, branch.place.exposure)
     if (wasPassedOver && branch.exposure >= least) for (const run of branch.runs()) layout.due.add(run)
     branch.open.clear()
   }
@@ -269,7 +283,7 @@ export class Round extends PageCutter implements Pager {
   #drop(branch: Branch): void {
     branch.place.pages = undefined
     for (const run of [...branch.runs()]) {
-      this.#layout.clear(run)
+      this.#layout.clearExposure(run)
       this.#release(run)
       run.retire()
     }
@@ -279,23 +293,26 @@ export class Round extends PageCutter implements Pager {
     const layout = this.#layout
     for (const { pages } of this.#released)
       if (pages instanceof Branch && pages.round !== this.#number) this.#drop(pages)
-    for (const place of this.#released) if (!place.run) this.#rehome(place)
+    for (const place of this.#released) if (!place.run) this.#reassignOrForget(place)
     for (const { run } of this.#unlabelled) if (run) layout.due.add(run)
     for (const { run, exposure } of this.#raised) {
       if (!run) continue
-      layout.suspect(run, exposure)
-      if (exposure >= this.#scrutiny.least) layout.due.add(run)
+      layout.exposeRun(run, exposure)
+      if (exposure >= this.#options.least) layout.due.add(run)
     }
   }
 
-  /** For an object that is no longer written anywhere. */
-  #rehome(place: Place): void {
+  /**
+   * Handles an object that is no longer written in any page. If a run still refers to it, that run becomes due and will
+   * write it in full. Otherwise the object is forgotten.
+   */
+  #reassignOrForget(place: Place): void {
     const layout = this.#layout
     const { shared } = place
     const referrers = place.referrers()
-    const heir = referrers.pop()
-    if (heir) {
-      layout.due.add(heir)
+    const nextRun = referrers.pop()
+    if (nextRun) {
+      layout.due.add(nextRun)
       layout.orphans.push(place)
     } else layout.places.delete(place.value)
     if (!shared) return

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
-import { Codec } from '../../lib/codec/index.js'
-import { failureOf } from './failures.js'
+import { Codec } from '../../../lib/codec/index.js'
+import { failureOf } from '../failures.js'
 
 const codec = new Codec({})
 const refusalOf = (value) => failureOf(() => codec.encode(value, 'jobs'))
@@ -74,6 +74,18 @@ test('a getter that throws is refused with its path and its error', () => {
     },
   }
   expect(refusalOf([job])).toMatchObject({ code: 'SHELF_UNSUPPORTED_VALUE', path: '[0].result', cause })
+})
+
+test('a getter that throws only the first time is refused with its error', () => {
+  const cause = new Error('not ready')
+  let reads = 0
+  const job = {
+    get result() {
+      if (reads++ === 0) throw cause
+      return 1
+    },
+  }
+  expect(refusalOf([job])).toMatchObject({ code: 'SHELF_UNSUPPORTED_VALUE', key: 'jobs', cause })
 })
 
 describe('past 512 MiB', () => {

@@ -1,31 +1,28 @@
-// Turns a whole value into linked nodes. It is slower than a Walk, but takes any shape, and knows the path to each part.
+// Turns a whole value into a graph of nodes, which `JSON.stringify` then writes. This is slower than the
+// StreamingEncoder, but it takes a value of any shape, and knows the path to each part for its errors.
 
 import { MAX_RECORD_BYTES } from '../../store/record.js'
 import type { Registry } from '../classes/registry.js'
 import { childPath, type Path, ROOT, type Step, tooLarge, type Via } from '../text/path.js'
 import { isObjectLike } from '../text/portable.js'
 import { type Fields, isTag, mapTag, type Tag, WRITE_DEPTH } from '../text/tags.js'
-import { Nodes, type Unwrap } from './nodes.js'
+import { NodeFactory, type Unwrap } from './node-factory.js'
 
 /** V8 allows no more entries in a Map. */
 const MAX_OBJECTS = 2 ** 24
 
-/** One walk over one value. Its nodes are linked as the objects were, so they may be shared and form cycles. */
-export class Encoder extends Nodes {
+/** Encodes one value. The nodes are linked as the objects were, so they may be shared and form cycles. */
+export class GraphEncoder extends NodeFactory {
   /** The nodes that are held in more than one place. */
   shared: Set<object> | undefined
   /** The nodes that were left for later because they are deep. */
   readonly deferred: { node: object; path: Path }[] = []
   readonly #seen = new Map<object, object>()
-  readonly #registry: Registry
-  readonly #unwrap: Unwrap | undefined
-  readonly #key: string
+  readonly #unwrap: Unwrap
 
-  constructor(registry: Registry, unwrap: Unwrap | undefined, key: string, forCacheKey = false) {
+  constructor(registry: Registry, unwrap: Unwrap, key: string, forCacheKey = false) {
     super(registry, key, forCacheKey)
-    this.#registry = registry
     this.#unwrap = unwrap
-    this.#key = key
   }
 
   /** Gives the root node. */
@@ -36,7 +33,7 @@ export class Encoder extends Nodes {
     return root
   }
 
-  /** Whether JSON writes `value` exactly. If so, it is counted. */
+  /** Whether JSON can write `value` exactly, with no tag. It also adds the value to `size`. */
   #isLiteral(value: unknown): boolean {
     if (typeof value === 'string') {
       this.size += value.length + 2
@@ -49,8 +46,8 @@ export class Encoder extends Nodes {
 
   #node(value: unknown, path: Path, depth: number): object {
     if (!isObjectLike(value)) return this.#leaf(value, path)
-    const object = this.#unwrap ? this.#unwrap(value) : value
-    const { namesByValue } = this.#registry
+    const object = this.#unwrap(value)
+    const { namesByValue } = this.registry
     if (namesByValue.size > 0 && namesByValue.has(object)) return this.#leaf(object, path)
 
     const known = this.#seen.get(object)
@@ -60,7 +57,7 @@ export class Encoder extends Nodes {
       return known
     }
     const node = this.copy(object, path)
-    if (this.#seen.size === MAX_OBJECTS) throw tooLarge(this.#key, '16 million objects')
+    if (this.#seen.size === MAX_OBJECTS) throw tooLarge(this.key, '16 million objects')
     this.#seen.set(object, node)
     this.#grow(1)
     if (depth < WRITE_DEPTH) this.#descend(node, path, depth + 1)
@@ -103,6 +100,6 @@ export class Encoder extends Nodes {
 
   #grow(bytes: number): void {
     this.size += bytes
-    if (this.size > MAX_RECORD_BYTES) throw tooLarge(this.#key)
+    if (this.size > MAX_RECORD_BYTES) throw tooLarge(this.key)
   }
 }

@@ -1,32 +1,24 @@
 // One large container, or large binary data, in a layout: which of its entries are in which page.
 
 import type { Page, PageMaker } from '../../store/page.js'
-import {
-  type Container,
-  hasAll,
-  hasEntry,
-  isDense,
-  isEnumerable,
-  keysOf,
-  rankOf,
-  sizeOf,
-} from '../encode/containers.js'
-import { grouped } from './boundaries.js'
+import { type Container, isDense, isEnumerable } from '../encode/containers.js'
+import { grouped } from '../pages/boundaries.js'
+import { listOf, PageList, type TreeNode } from '../pages/page-lists.js'
+import { MAX_LIST } from '../pages/sizes.js'
+import { hasAll, hasEntry, keysOf, rankOf, sizeOf } from './entries.js'
 import type { Exposure } from './exposure.js'
-import { List, listOf, type Node } from './lists.js'
-import { MAX_LIST } from './sizes.js'
 
 export const NO_PAGE: Page = { bytes: new Uint8Array(0), pages: [], size: 0, name: '', isChecked: false }
 
 /** Where one object, or one long string, is written. */
 export class Place {
   readonly value: object | string
-  /** Absent while its page is being encoded again. */
+  /** The run in whose page it is written. Absent while that page is being encoded again. */
   run: Run | undefined
   exposure: Exposure = 0
   /** Set for an object that is held in several places, with the runs that have referred to it. Some may be retired. */
   shared: { readonly label: number; referrers: Run[]; pruneAt: number } | undefined
-  /** Its own pages, if it is large. */
+  /** The pages of its own entries or text, if it is large. */
   pages: Branch | Page | undefined
 
   constructor(value: object | string, run?: Run) {
@@ -35,26 +27,31 @@ export class Place {
     run?.places.push(this)
   }
 
-  /** Each run that has referred to it and is not retired, once. */
+  /** The runs that have referred to this object and are not retired, without duplicates. */
   referrers(): Run[] {
     return this.shared ? [...new Set(this.shared.referrers)].filter(({ isRetired }) => !isRetired) : []
   }
 }
 
-/** The entries of one page: the least that is encoded again. */
-export class Run implements Node {
+/** The entries of a container that are in one page. A run is the smallest unit that is encoded again. */
+export class Run implements TreeNode {
   /** Absent for the root. */
   branch: Branch | undefined
   page: Page
   count: number
-  parent: List | undefined
+  parent: PageList | undefined
   previous: Run | undefined
   next: Run | undefined
-  /** The keys or members of its entries, unless they are those of an array. */
+  /** The keys or members of the entries. The list is empty for an array. */
   keys: unknown[] = []
-  /** Where it began among the integer keys of an object. */
+  /**
+   * For an object, the `rankOf` the first key when the run was encoded. It says which run a new integer key belongs in.
+   */
   rank = Number.POSITIVE_INFINITY
-  /** Of the objects in it, all that the program has been given, or that have been encoded. */
+  /**
+   * The places of the objects in this run. An object has a place only once the program has been given it, or it has
+   * been encoded.
+   */
   places: Place[] = []
   exposure: Exposure = 0
   isRetired = false
@@ -65,7 +62,10 @@ export class Run implements Node {
     this.count = count
   }
 
-  /** A shared object may go on listing it, so it must keep no other run or page in memory. */
+  /**
+   * Takes the run out of use. A shared object may still list it as a referrer, so it lets go of all other runs and
+   * pages.
+   */
   retire(): void {
     this.isRetired = true
     this.branch = this.parent = this.previous = this.next = undefined
@@ -80,21 +80,24 @@ export type BranchContent = Container | { readonly kind: 'binary' }
 export class Branch {
   readonly place: Place
   readonly content: BranchContent
-  /** The deepest that it may lie without its pages being encoded again, and whether that may be in a class's state. */
+  /**
+   * The depth at which the container was encoded, and whether that was inside the state from a class's `encode`. If it
+   * moves deeper, or into such state, its pages must be encoded again.
+   */
   readonly depth: number
   readonly isInState: boolean
-  top!: List
+  top!: PageList
   first!: Run
   last!: Run
-  /** What all its runs have at least. */
+  /** The lowest exposure of any of its runs. */
   exposure: Exposure = 0
-  /** Whether it has changed in a way that the runs do not follow. */
+  /** Set once the container has changed in a way that the runs cannot track. All of it is then encoded again. */
   isBroken = false
   /** The runs that are being encoded again. */
   readonly open = new Set<Run>()
-  /** The last round of encoding that came to it. */
+  /** The number of the last round of encoding that visited this branch. */
   round = 0
-  /** Built when it is first needed. */
+  /** The run that holds each key. It is built when it is first needed. */
   #runsByKey: Map<unknown, Run> | undefined
 
   constructor(place: Place, content: BranchContent, at: { readonly depth: number; readonly isInState: boolean }) {
@@ -105,8 +108,8 @@ export class Branch {
     place.pages = this
   }
 
-  /** Takes its first runs, which are the leaves of `top`. */
-  start(runs: readonly Run[], top: List): void {
+  /** Sets the initial runs, which are the leaves of `top`. */
+  start(runs: readonly Run[], top: PageList): void {
     this.top = top
     this.#chain(undefined, runs, undefined)
     if (this.content.kind !== 'binary') this.assignKeys(runs, keysOf(this.content))
@@ -119,7 +122,7 @@ export class Branch {
   /** The position of a run's first entry. */
   offsetOf(run: Run): number {
     let offset = 0
-    for (let node: Node = run; node.parent; node = node.parent) {
+    for (let node: TreeNode = run; node.parent; node = node.parent) {
       for (const sibling of node.parent.children) {
         if (sibling === node) break
         offset += sibling.count
@@ -135,7 +138,10 @@ export class Branch {
     return index < this.top.count ? this.#runAt(index)[0] : undefined
   }
 
-  /** Follows a change that has just been made under one key. Gives the runs that it touched, or breaks. */
+  /**
+   * Updates the runs after the entry under `key` was set or deleted, and gives the runs that must be encoded again. A
+   * change that it cannot track marks the branch as broken.
+   */
   edited(key: unknown): Run[] {
     const { content, top } = this
     if (content.kind === 'binary') return this.break()
@@ -179,7 +185,7 @@ export class Branch {
     return [this.first]
   }
 
-  /** Whether the open runs, or with `inFull` all, still list the container's entries. */
+  /** Whether the open runs still agree with the container's entries. With `inFull`, it checks all runs. */
   matches(inFull: boolean): boolean {
     const { content, top } = this
     if (this.isBroken || content.kind === 'binary') return !this.isBroken
@@ -196,7 +202,7 @@ export class Branch {
     return at === keys.length
   }
 
-  /** The open runs, with those that follow each other together. */
+  /** The open runs, in groups of consecutive ones. */
   stretches(): Run[][] {
     const stretches: Run[][] = []
     for (const first of this.open) {
@@ -208,7 +214,7 @@ export class Branch {
     return stretches
   }
 
-  /** Deals `keys` out to the new ones among `runs`, by their counts. */
+  /** Distributes `keys` over `runs` by their counts. A run that has keys already keeps them. */
   assignKeys(runs: readonly Run[], keys: readonly unknown[]): void {
     if (this.content.kind === 'array' || this.content.kind === 'binary') return
     if (countOf(runs) !== keys.length) throw new Error('the container changed while it was read')
@@ -223,13 +229,13 @@ export class Branch {
     }
   }
 
-  /** Puts `runs` in place of a stretch. Those of the `old` ones that are not among them must be retired. */
+  /** Replaces the consecutive runs `old` with `runs`. Each old run that is not kept must have `isRetired` set. */
   replace(old: readonly Run[], runs: readonly Run[], maker: PageMaker): void {
-    let lists = new Set(old.map(({ parent }) => parent as List))
+    let lists = new Set(old.map(({ parent }) => parent as PageList))
     for (const [at, run] of runs.entries()) {
       if (run.parent) continue
       const beside = runs[at - 1] ?? old[0]
-      const { children } = beside.parent as List
+      const { children } = beside.parent as PageList
       children.splice(children.lastIndexOf(beside) + (at > 0 ? 1 : 0), 0, run)
       run.parent = beside.parent
     }
@@ -237,14 +243,17 @@ export class Branch {
     this.#chain(old[0].previous, runs, old[old.length - 1].next)
     for (const run of old) if (run.isRetired) run.retire()
     while (lists.size > 0) lists = new Set([...lists].flatMap((list) => this.#renew(list, maker) ?? []))
-    while (this.top.children.length === 1 && this.top.children[0] instanceof List) {
+    while (this.top.children.length === 1 && this.top.children[0] instanceof PageList) {
       this.top = this.top.children[0]
       this.top.parent = undefined
     }
   }
 
-  /** Gives the parent, if that must then be renewed too. */
-  #renew(list: List, maker: PageMaker): List | undefined {
+  /**
+   * Remakes the page of a list whose children have changed, and splits the list if it is too long. Gives its parent if
+   * that must now be remade too.
+   */
+  #renew(list: PageList, maker: PageMaker): PageList | undefined {
     const { children, parent, page } = list
     const hasEntries = this.content.kind !== 'binary'
     if (children.length === page.pages.length && children.every((child, at) => child.page === page.pages[at])) return
@@ -253,7 +262,7 @@ export class Branch {
     else {
       const parts = children.length > 0 ? grouped(children) : []
       const at = parent.children.indexOf(list)
-      const lists = parts.map((part) => new List(part).renew(maker, hasEntries))
+      const lists = parts.map((part) => new PageList(part).renew(maker, hasEntries))
       parent.children = [...parent.children.slice(0, at), ...lists, ...parent.children.slice(at + 1)]
       for (const made of lists) made.parent = parent
     }
@@ -285,8 +294,8 @@ export class Branch {
     let run = this.last
     if (rank === Number.POSITIVE_INFINITY) run.keys.push(key === 0 ? 0 : key)
     else {
-      let node: Node = this.top
-      while (node instanceof List)
+      let node: TreeNode = this.top
+      while (node instanceof PageList)
         node = node.children.findLast((child) => firstRun(child).rank <= rank) ?? node.children[0]
       run = node as Run
       run.keys.splice(run.keys.findLastIndex((other) => rankOf(other) < rank) + 1, 0, key)
@@ -298,9 +307,9 @@ export class Branch {
 
   /** The run with an element, and the element's position in it. */
   #runAt(index: number): [Run, number] {
-    let node: Node = this.top
+    let node: TreeNode = this.top
     let within = index
-    while (node instanceof List) {
+    while (node instanceof PageList) {
       let at = 0
       for (; within >= node.children[at].count; at++) within -= node.children[at].count
       node = node.children[at]
@@ -314,9 +323,9 @@ export function countOf(runs: readonly Run[]): number {
 }
 
 function grow(run: Run, by: number): void {
-  for (let node: Node | undefined = run; node; node = node.parent) node.count += by
+  for (let node: TreeNode | undefined = run; node; node = node.parent) node.count += by
 }
 
-function firstRun(node: Node): Run {
-  return node instanceof List ? firstRun(node.children[0]) : (node as Run)
+function firstRun(node: TreeNode): Run {
+  return node instanceof PageList ? firstRun(node.children[0]) : (node as Run)
 }

@@ -26,40 +26,43 @@ import {
 export type Unwrap = (object: object) => object
 
 /** An instance that may have state which its fields do not show. */
-export interface Suspect {
+export interface InstanceToAudit {
   readonly instance: object
   readonly type: Registration
   readonly audit: Audit
   readonly path: Path
 }
 
-/** Carries the `flaw` of a built-in to where its path is known. */
-class Flawed extends Error {}
+/** Carries the `whyInexact` of a built-in to where its path is known. */
+class InexactBuiltIn extends Error {}
 
 const MAX_CHAIN = 100_000
 
 /** Makes the nodes of one value. */
-export class Nodes {
+export class NodeFactory {
   /** The attachments, which tags point to by index. */
   readonly blobs: Uint8Array[] = []
   /** The nodes that came from a class's `encode`. */
   encoded: Map<object, Path> | undefined
-  readonly suspects: Suspect[] = []
-  /** If it is set, it gets the path of each instance that is stored by its fields, and of the first of each type. */
+  readonly toAudit: InstanceToAudit[] = []
+  /**
+   * If this is set, it is filled with the path of each instance that is stored by its fields, and of the first instance
+   * of each type.
+   */
   paths: Map<object, Path> | undefined
   /** A lower bound on the bytes that the nodes take beside their children. */
   size = 0
   readonly forCacheKey: boolean
-  /** For an instance that is the state of another of its class, how many such came before it. */
+  /** For an instance that `encode` returned as the state of another of its class: the length of that chain so far. */
   #chainLengths: Map<object, number> | undefined
-  readonly #registry: Registry
-  readonly #key: string
+  protected readonly registry: Registry
+  protected readonly key: string
 
   /** With `forCacheKey`, it refuses an object of which any state would be left out. */
   constructor(registry: Registry, key: string, forCacheKey: boolean) {
     this.forCacheKey = forCacheKey
-    this.#registry = registry
-    this.#key = key
+    this.registry = registry
+    this.key = key
   }
 
   /** The node for a primitive that JSON lacks, or for what is stored by name. */
@@ -67,7 +70,7 @@ export class Nodes {
     this.size += 16
     if (value === undefined) return { $: 'undefined' }
     if (typeof value === 'number') return { $: 'number', v: writeNumber(value) }
-    const name = typeof value === 'bigint' ? String(value) : this.#registry.namesByValue.get(value)
+    const name = typeof value === 'bigint' ? String(value) : this.registry.namesByValue.get(value)
     if (name === undefined) throw this.#refuse(path, unregisteredValue(value))
     this.size += name.length
     return { $: typeof value === 'bigint' ? 'bigint' : 'named', v: name }
@@ -83,7 +86,7 @@ export class Nodes {
       if (prototype === Object.prototype && !isArray && !this.forCacheKey) return copyObject(object)
       if (prototype === Array.prototype && isArray && !this.forCacheKey) return this.#copyArray(object)
 
-      type = this.#registry.typeOf(object, prototype)
+      type = this.registry.typeOf(object, prototype)
       const classInfo = type ? type.classInfo : classInfoOf(prototype)
       if (!type && this.#isPlain(object, classInfo)) return this.#copyPlain(object, classInfo)
       problem = this.#problemWith(object, classInfo, type)
@@ -94,7 +97,7 @@ export class Nodes {
         return this.#copyBuiltIn(object, classInfo.kind)
       }
     } catch (error) {
-      if (error instanceof Flawed) throw this.#refuse(path, error.message)
+      if (error instanceof InexactBuiltIn) throw this.#refuse(path, error.message)
       if (type?.encode) throw this.#refuse(path, `failed in the encode of ${type.name}: ${reasonOf(error)}`, error)
       const name = throwingGetter(object, type)
       throw this.#refuse(name === undefined ? path : childPath(path, name), failedRead(error), error)
@@ -102,23 +105,25 @@ export class Nodes {
     throw this.#refuse(path, problem)
   }
 
-  /** Takes note of an instance that is stored by its fields. */
+  /** Adds an instance that is stored by its fields to `toAudit`, if it may have other state. */
   audit(instance: object, type: Registration, path: Path): void {
-    if (type.audit?.concerns(instance)) this.suspects.push({ instance, type, audit: type.audit, path })
+    if (type.audit?.mayHaveHiddenState(instance)) this.toAudit.push({ instance, type, audit: type.audit, path })
     if (this.paths) for (const found of [instance, type]) if (!this.paths.has(found)) this.paths.set(found, path)
   }
 
   #problemWith(object: object, classInfo: ClassInfo, type: Registration | undefined): string | undefined {
-    if (!isStorable(object, classInfo, type)) return whyUnstorable(object, classInfo, type, this.#registry)
-    if (classInfo.kind === PORTABLE)
-      return this.#registry.PortableFunction ? undefined : this.#registry.whyNoFunctions()
+    if (!isStorable(object, classInfo, type)) return whyUnstorable(object, classInfo, type, this.registry)
+    if (classInfo.kind === PORTABLE) return this.registry.PortableFunction ? undefined : this.registry.whyNoFunctions()
     const state = this.forCacheKey && !type?.encode ? hiddenStateOf(object, classInfo, type?.omit) : undefined
     return state && incompleteCacheKey(object, classInfo, type, state)
   }
 
-  /** Never in a cache key, where instances of two classes would then be the same. */
+  /**
+   * Whether to store an unregistered instance as plain data. A cache key never does, as instances of two classes could
+   * then give the same key.
+   */
   #isPlain(object: object, classInfo: ClassInfo): boolean {
-    const isMeant = !this.forCacheKey && this.#registry.storesPlain(object, classInfo)
+    const isMeant = !this.forCacheKey && this.registry.storesPlain(object, classInfo)
     return isMeant && !isEnvironment(object) && hasPlainForm(object, classInfo)
   }
 
@@ -139,8 +144,8 @@ export class Nodes {
 
   #copyBuiltIn(object: object, kind: Kind, type?: Registration): Tag {
     const tag = kind.write(object)
-    const flaw = kind.flaw?.(tag)
-    if (flaw) throw new Flawed(flaw)
+    const whyInexact = kind.whyInexact?.(tag)
+    if (whyInexact) throw new InexactBuiltIn(whyInexact)
     if (typeof tag.v === 'string') this.size += tag.v.length
     if (kind.isBinary) {
       const bytes = tag.bytes as Uint8Array
@@ -180,7 +185,7 @@ export class Nodes {
   }
 
   #refuse(path: Path, problem: string, cause?: unknown): Error {
-    return valueError('SHELF_UNSUPPORTED_VALUE', 'store', { key: this.#key, path, problem, cause })
+    return valueError('SHELF_UNSUPPORTED_VALUE', 'store', { key: this.key, path, problem, cause })
   }
 }
 
@@ -189,7 +194,7 @@ function copyObject(object: object): object {
   return isTag(fields) ? { $: 'Object', props: fields } : fields
 }
 
-/** Which property made a copy of `object` fail, if any did. */
+/** The name of the first property whose getter throws, if any does. */
 function throwingGetter(object: object, type: Registration | undefined): string | undefined {
   let current: string | undefined
   try {

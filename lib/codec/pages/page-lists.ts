@@ -1,4 +1,5 @@
-// The pages of one part of a value hang in a tree of lists, all at one depth, so that no page grows with the part.
+// The pages of a large container, string or attachment are the leaves of a balanced tree. Each inner page is a list of
+// links to its children, so no page grows with the size of the whole.
 
 import { allocate, writeUint } from '../../platform/bytes.js'
 import type { Page, PageMaker } from '../../store/page.js'
@@ -8,24 +9,24 @@ import { grouped } from './boundaries.js'
 const COMMA = 0x2c
 
 /** A page in such a tree. */
-export interface Node {
+export interface TreeNode {
   page: Page
   /** How many entries it has, with those beneath it. */
   count: number
-  parent?: List | undefined
+  parent?: PageList | undefined
 }
 
-export class List implements Node {
+export class PageList implements TreeNode {
   page!: Page
   count = 0
-  parent: List | undefined
-  children: Node[]
+  parent: PageList | undefined
+  children: TreeNode[]
 
-  constructor(children: Node[]) {
+  constructor(children: TreeNode[]) {
     this.children = children
   }
 
-  /** Makes its page from its children. With `hasEntries`, there is a comma between them. */
+  /** Makes the list's page from its children. With `hasEntries`, it puts a comma between the links. */
   renew(maker: PageMaker, hasEntries: boolean): this {
     const stride = MARK_BYTES + (hasEntries ? 1 : 0)
     const bytes = allocate(this.children.length * stride - (stride - MARK_BYTES)).fill(COMMA)
@@ -44,12 +45,12 @@ export class List implements Node {
 }
 
 /** The top of a new tree over `nodes`. */
-export function listOf(nodes: readonly Node[], maker: PageMaker, hasEntries: boolean): List {
-  const lists = grouped(nodes).map((group) => new List(group).renew(maker, hasEntries))
+export function listOf(nodes: readonly TreeNode[], maker: PageMaker, hasEntries: boolean): PageList {
+  const lists = grouped(nodes).map((group) => new PageList(group).renew(maker, hasEntries))
   return lists.length === 1 ? lists[0] : listOf(lists, maker, hasEntries)
 }
 
-/** No page of entries starts with a link, as a bracket or a quote comes first. */
+/** Whether a page is a list of links. No page of entries starts with a link, as a bracket or a quote comes first. */
 export function isList({ bytes, pages }: Page): boolean {
   return pages.length > 0 && markAt(bytes, 0) === PAGE
 }

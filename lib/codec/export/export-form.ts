@@ -1,15 +1,15 @@
 // The export form: the stored text, with base64 in place of each attachment's index.
 
-import { advice } from '../advice.js'
-import { quote, reasonOf, ShelfError } from '../errors.js'
-import type { Content } from '../store/page.js'
-import type { Payload } from '../store/record.js'
-import { fromBase64, toBase64 } from './base64.js'
-import { KINDS } from './built-ins/kinds.js'
-import { Codec, unreadablePayload } from './codec.js'
-import { checkDepth, checkKind, Decoder } from './decode/decoder.js'
-import { withSideTable } from './encode/side-table.js'
-import { mayChangeWhenRead, payloadIn, payloadOf } from './payload.js'
+import { advice } from '../../advice.js'
+import { quote, reasonOf, ShelfError } from '../../errors.js'
+import type { Content } from '../../store/page.js'
+import type { Payload } from '../../store/record.js'
+import { fromBase64, toBase64 } from '../base64.js'
+import { KINDS } from '../built-ins/kinds.js'
+import { Codec, unreadablePayload } from '../codec.js'
+import { checkDepth, checkKind, Decoder } from '../decode/decoder.js'
+import { withSideTable } from '../encode/side-table.js'
+import { mayChangeWhenRead, payloadIn, payloadOf } from '../payload.js'
 import {
   expectThat,
   type Fields,
@@ -24,7 +24,7 @@ import {
   type Tag,
   WRITE_DEPTH,
   writeNumber,
-} from './text/tags.js'
+} from '../text/tags.js'
 
 /** One line of JSON, which for plain data is the plain JSON. Needs no registrations. */
 export function toExportForm(content: Content, key: string): string {
@@ -72,7 +72,8 @@ export function fromExportForm(json: unknown, key: string): Payload {
   if (reader.deepest <= WRITE_DEPTH && !mayHaveTags(payload.text)) return payload
   const decoder = new Decoder(payload.blobs, undefined)
   const value = checked(key, () => decoder.run(JSON.parse(payload.text)))
-  // There are many ways to write a value by hand, and autosave relies on the one that the encoder takes.
+  // Hand-written text can spell one value in many ways. Autosave compares texts, so the value is stored as the encoder
+  // spells it.
   if (!decoder.metUnavailable && !mayChangeWhenRead(payload)) return new Codec({}).encode(value, key)
   if (reader.deepest <= WRITE_DEPTH) return payload
   // A tag is up to three levels of JSON, so deep text that stayed as it is could be too deep to import again.

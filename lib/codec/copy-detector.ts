@@ -1,21 +1,22 @@
-// Notices the whole value of one key inside that of another, which looks like a reference and is stored as a copy.
+// Warns when the whole value of one key is stored inside the value of another. That looks like a reference, but it is
+// stored as a copy.
 
 import { quote, warning } from '../errors.js'
-import type { Unwrap } from './encode/nodes.js'
+import type { Unwrap } from './encode/node-factory.js'
 
 /** Gives the key whose whole value an object is, if any. */
 export type KeyOf = (raw: object) => string | undefined
 
-export class Copies {
-  /** What an encoder is to unwrap each object with. */
-  unwrap: Unwrap | undefined
-  readonly #unwrap: Unwrap | undefined
+export class CopyDetector {
+  /** The function that encoders call on each object. During `watch`, it also looks for the values of other keys. */
+  unwrap: Unwrap
+  readonly #unwrap: Unwrap
   #warn: ((warning: Error) => void) | undefined
-  readonly #matters: (raw: object) => boolean
+  readonly #isContainer: (raw: object) => boolean
 
-  constructor(unwrap: Unwrap | undefined, matters: (raw: object) => boolean, warn?: (warning: Error) => void) {
+  constructor(unwrap: Unwrap, isContainer: (raw: object) => boolean, warn?: (warning: Error) => void) {
     this.unwrap = this.#unwrap = unwrap
-    this.#matters = matters
+    this.#isContainer = isContainer
     this.#warn = warn
   }
 
@@ -23,12 +24,12 @@ export class Copies {
   watch<T>(key: string, value: object, keyOf: KeyOf, encode: () => T): T {
     if (!this.#warn) return encode()
     const outer = this.unwrap
-    const root = this.#unwrap?.(value) ?? value
+    const root = this.#unwrap(value)
     let copied: string | undefined
     this.unwrap = (object) => {
-      const raw = this.#unwrap ? this.#unwrap(object) : object
+      const raw = this.#unwrap(object)
       const other = raw === root ? undefined : keyOf(raw)
-      if (other !== undefined && other !== key && this.#matters(raw)) copied ??= other
+      if (other !== undefined && other !== key && this.#isContainer(raw)) copied ??= other
       return raw
     }
     let result: T

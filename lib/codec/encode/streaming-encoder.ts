@@ -1,6 +1,8 @@
-// Writes a value's text in one pass, with no tree of nodes in between. It throws for whatever it cannot write, and
-// leaves that to the Encoder: a value that is deep, and the path in a refusal.
+// Writes a value's text in one pass, with no tree of nodes in between. It sets the writer's `stopReason` for a value
+// that only the GraphEncoder can write, such as a very deep one. It throws only for a value that cannot be stored. It
+// keeps no paths, so that error does not say where in the value the fault is.
 
+import { MAX_RECORD_BYTES } from '../../store/record.js'
 import { isRawJson, OBJECT } from '../built-ins/kinds.js'
 import type { Registration, Registry } from '../classes/registry.js'
 import { END_LABEL } from '../text/marks.js'
@@ -9,21 +11,26 @@ import { isPortable } from '../text/portable.js'
 import { type Fields, holdsFields, isTag, stringify, type Tag, WRITE_DEPTH } from '../text/tags.js'
 import { type Container, type ContainerKind, isDense, isEnumerable } from './containers.js'
 import type { JsonWriter } from './json-writer.js'
-import { Nodes, type Suspect, type Unwrap } from './nodes.js'
+import { type InstanceToAudit, NodeFactory, type Unwrap } from './node-factory.js'
 
-/** What a pager wrote on meeting an object: nothing, a label, or a reference that takes the object's place. */
-export type Meeting = 'plain' | 'labelled' | 'reference'
+/** What a pager wrote for an object: nothing, a label before it, or a reference in its place. */
+export type SharingMark = 'plain' | 'labelled' | 'reference'
 
-/** Writes, for a walk, the marks for objects that are shared and for parts that are large. */
+/**
+ * Decides, for a StreamingEncoder, what goes into pages. It writes the marks for shared objects and for large parts.
+ */
 export interface Pager {
   /** A part of more bytes than this is large. */
   readonly limit: number
-  /** `given` is the form in which its holder has it, which may be a proxy. */
-  meet(object: object, depth: number, given: object): Meeting
-  /** Writes a mark for the entries of a container, if it has them in pages already. Says whether it did. */
-  link?(container: Container, walk: Walk): boolean
-  /** Takes the large run of entries that was just written from `start`, the first of which is `firstEntry`. */
-  cut(start: number, firstEntry: number, container: Container | undefined, walk: Walk): void
+  /** Called before each object is written. `given` is the object as its container holds it, which may be a proxy. */
+  enterObject(object: object, depth: number, given: object): SharingMark
+  /** If the entries of `container` are in pages already, writes a link to those and returns true. */
+  link?(container: Container, encoder: StreamingEncoder): boolean
+  /**
+   * Called after a large container's entries were written, from the byte `start` and the entry `firstEntry` on, to move
+   * them into pages. `container` is absent if the entries came from a copy, and cannot be read again.
+   */
+  cut(start: number, firstEntry: number, container: Container | undefined, encoder: StreamingEncoder): void
   longString(text: string): void
   attach(bytes: Uint8Array, source: object): void
 }
@@ -31,32 +38,33 @@ export interface Pager {
 const [COMMA, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Array.from(',[]{}', (mark) => mark.charCodeAt(0))
 const { getTime } = Date.prototype
 const isOwn = Object.prototype.hasOwnProperty
-const FOR_THE_ENCODER = new Error('this value takes the Encoder')
-const NO_SUSPECTS: readonly Suspect[] = []
+const NONE_TO_AUDIT: readonly InstanceToAudit[] = []
 
-export class Walk {
-  /** How many objects the one that is being written is in, itself included. */
+export class StreamingEncoder {
+  /** The depth of the object that is being written. The root has depth 1. */
   depth = 0
-  /** Whether that is in what a class's `encode` returned. */
+  /** Whether the object that is being written is inside the state that a class's `encode` returned. */
   isInState = false
   readonly #out: JsonWriter
   readonly #pager: Pager
   readonly #limit: number
   readonly #registry: Registry
-  readonly #unwrap: Unwrap | undefined
-  #uncommon: Nodes | undefined
+  readonly #unwrap: Unwrap
+  readonly #key: string
+  #nodeFactory: NodeFactory | undefined
 
-  constructor(out: JsonWriter, pager: Pager, registry: Registry, unwrap: Unwrap | undefined) {
+  constructor(out: JsonWriter, pager: Pager, registry: Registry, unwrap: Unwrap, key: string) {
     this.#out = out
     this.#pager = pager
     this.#limit = pager.limit
     this.#registry = registry
     this.#unwrap = unwrap
+    this.#key = key
   }
 
   /** The instances that may have state which their fields do not show. Their paths are not known. */
-  get suspects(): readonly Suspect[] {
-    return this.#uncommon?.suspects ?? NO_SUSPECTS
+  get toAudit(): readonly InstanceToAudit[] {
+    return this.#nodeFactory?.toAudit ?? NONE_TO_AUDIT
   }
 
   value(value: unknown): void {
@@ -78,31 +86,37 @@ export class Walk {
     if (kind === 'array') this.#items(source as unknown[], first, first + count)
     else if (kind === 'set') this.#members(keys)
     else if (kind === 'map') this.#pairs(keys.map((key) => [key, Map.prototype.get.call(source, key)]))
-    else for (const [at, name] of (keys as string[]).entries()) this.#field(name, (source as Fields)[name], at === 0)
+    else {
+      for (const [at, name] of (keys as string[]).entries()) {
+        if (this.#out.stopReason) return
+        this.#field(name, (source as Fields)[name], at === 0)
+      }
+    }
   }
 
-  get #nodes(): Nodes {
-    this.#uncommon ??= new Nodes(this.#registry, '', false)
-    return this.#uncommon
+  get #nodes(): NodeFactory {
+    this.#nodeFactory ??= new NodeFactory(this.#registry, this.#key, false)
+    return this.#nodeFactory
   }
 
   #object(value: object): void {
-    const object = this.#unwrap ? this.#unwrap(value) : value
+    const object = this.#unwrap(value)
     const { namesByValue } = this.#registry
     if (namesByValue.size > 0 && namesByValue.has(object)) {
       this.#tag(this.#nodes.leaf(object, ROOT))
       return
     }
-    const meeting = this.#pager.meet(object, this.depth + 1, value)
-    if (meeting === 'reference') {
-      // It may close a cycle through `decode`, and only a trial with the whole value shows whether that works.
-      if (this.isInState) throw FOR_THE_ENCODER
+    const mark = this.#pager.enterObject(object, this.depth + 1, value)
+    if (mark === 'reference') {
+      // The reference may close a cycle through a class's `decode`. Only a round trip of the whole value shows whether
+      // that works.
+      if (this.isInState) this.#out.stop('needs graph')
       return
     }
-    if (++this.depth >= WRITE_DEPTH) throw FOR_THE_ENCODER
-    if (!this.#tryCommon(object)) this.#node(this.#nodes.copy(object, ROOT), object)
+    if (++this.depth >= WRITE_DEPTH) this.#out.stop('needs graph')
+    else if (!this.#tryCommon(object)) this.#node(this.#nodes.copy(object, ROOT), object)
     this.depth--
-    if (meeting === 'labelled') this.#out.mark(END_LABEL)
+    if (mark === 'labelled') this.#out.mark(END_LABEL)
   }
 
   /** Writes the objects that need no node: plain ones, Dates, Maps, Sets and simple instances. */
@@ -163,7 +177,10 @@ export class Walk {
     return true
   }
 
-  /** With `isOriginal`, `content` is the program's object. Otherwise it is from a node: its fields, or a list. */
+  /**
+   * With `isOriginal`, `content` is the program's own object. Otherwise it is a copy from a node: an object of fields,
+   * or a list of entries.
+   */
   #container(kind: ContainerKind, content: object, isOriginal: boolean, omit: Container['omit']): void {
     const out = this.#out
     out.code(kind === 'fields' ? OPEN_OBJECT : OPEN_LIST)
@@ -185,26 +202,30 @@ export class Walk {
     source: object | undefined,
     omit: Container['omit'],
   ): void {
-    if (this.#out.length - start > this.#limit) this.#pager.cut(start, first, source && { kind, source, omit }, this)
-    this.#out.entries = first
+    const out = this.#out
+    if (out.length - start > this.#limit && !out.stopReason)
+      this.#pager.cut(start, first, source && { kind, source, omit }, this)
+    out.entries = first
   }
 
   #items(array: unknown[], from: number, to: number): void {
-    for (let index = from; index < to; index++) {
-      if (index > from) this.#out.code(COMMA)
+    const out = this.#out
+    for (let index = from; index < to && !out.stopReason; index++) {
+      if (index > from) out.code(COMMA)
       const item = array[index]
-      if (item === undefined && !(index in array)) throw FOR_THE_ENCODER
-      this.value(item)
-      this.#out.endEntry()
+      if (item === undefined && !(index in array)) out.stop('needs graph')
+      else this.value(item)
+      out.endEntry()
     }
   }
 
   #fields(fields: Fields, omit: Container['omit']): void {
     let isFirst = true
     for (const name in fields) {
-      // Within `for…in`, the engine answers this form for nothing, and not `Object.hasOwn`.
+      // Inside `for…in`, V8 optimises `hasOwnProperty.call` away, but not `Object.hasOwn`.
       if (!isOwn.call(fields, name) || omit?.has(name)) continue
       this.#field(name, fields[name], isFirst)
+      if (this.#out.stopReason) return
       isFirst = false
     }
   }
@@ -222,8 +243,10 @@ export class Walk {
     for (const entry of entries) {
       out.ascii(out.length > start ? ',[' : '[')
       this.value(entry[0])
+      if (out.stopReason) return
       out.code(COMMA)
       this.value(entry[1])
+      if (out.stopReason) return
       out.code(CLOSE_LIST)
       out.endEntry()
     }
@@ -235,11 +258,12 @@ export class Walk {
     for (const member of members) {
       if (out.length > start) out.code(COMMA)
       this.value(member)
+      if (out.stopReason) return
       out.endEntry()
     }
   }
 
-  /** A node has the object's own values in it. */
+  /** Writes a node from the NodeFactory. Its children are still the program's values. */
   #node(node: object, object: object): void {
     if (Array.isArray(node)) this.#container('array', node, false, undefined)
     else if (isTag(node)) this.#tag(node, object)
@@ -252,13 +276,19 @@ export class Walk {
     out.ascii(tag.$)
     out.ascii('"')
     for (const member of Object.keys(tag).slice(1) as (keyof Tag)[]) {
+      if (out.stopReason) return
       out.ascii(`,"${member}":`)
-      if (member === 'bytes') this.#pager.attach(this.#nodes.blobs.pop() as Uint8Array, object as object)
+      if (member === 'bytes') this.#attach(this.#nodes.blobs.pop() as Uint8Array, object as object)
       else if (member === 'props') this.#container('fields', tag.props as Fields, false, undefined)
       else if (member === 'v') this.#content(tag)
       else out.json(JSON.stringify(tag[member]))
     }
     out.code(CLOSE_OBJECT)
+  }
+
+  #attach(bytes: Uint8Array, source: object): void {
+    if (bytes.length > MAX_RECORD_BYTES) this.#out.stop('needs graph')
+    else this.#pager.attach(bytes, source)
   }
 
   #content({ $: kind, v }: Tag): void {

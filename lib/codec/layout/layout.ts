@@ -1,15 +1,15 @@
 // Which objects of a large live value are in which of its pages, so that only those with edits are encoded again.
 
 import type { Paged } from '../../store/page.js'
-import type { Unwrap } from '../encode/nodes.js'
+import type { Unwrap } from '../encode/node-factory.js'
+import { Labels } from '../pages/labels.js'
 import { Branch, NO_PAGE, Place, Run } from './branch.js'
 import { ALIASED, EXPOSED, type Exposure } from './exposure.js'
-import { Labels } from './labels.js'
 
 /**
- * It does not list every object of a value that has been read, as that would take longer than reading it. An object
- * gets its place when the program is given it, or when its page is encoded. Until then it cannot be edited, or put
- * anywhere else, but through an object that is exposed.
+ * A layout does not list every object of a value that was read, as that would take longer than reading it. An object
+ * gets its place when the program is given it, or when its page is encoded. Until then, the program can reach it only
+ * through an exposed object, whose page is compared anyway.
  */
 export class Layout {
   readonly value: object
@@ -18,17 +18,20 @@ export class Layout {
   readonly labels: Labels
   /** The runs that are known to have edits. */
   readonly edited = new Set<Run>()
-  /** Others that are to be encoded next time. */
+  /** Runs that may have no edits, but are to be encoded in the next round. */
   readonly due = new Set<Run>()
-  /** Shared objects whose page has dropped them, and that are to be written where they are referred to. */
+  /**
+   * Shared objects that were removed from the page in which they were written. Each must now be written in a page that
+   * refers to it.
+   */
   orphans: Place[] = []
-  /** The exposure that every object has at least. */
+  /** The lowest exposure of any object in this value. */
   floor: Exposure = 0
-  /** By exposure, the runs that may have edits that nobody reports. */
-  readonly #suspects = [new Set<Run>(), new Set<Run>(), new Set<Run>(), new Set<Run>()]
-  #turn: Iterator<Run> | undefined
+  /** The runs that may have unreported edits, indexed by their exposure. */
+  readonly #runsByExposure = [new Set<Run>(), new Set<Run>(), new Set<Run>(), new Set<Run>()]
+  #pollCursor: Iterator<Run> | undefined
 
-  constructor(value: object, unwrap: Unwrap | undefined) {
+  constructor(value: object, unwrap: Unwrap) {
     this.value = value
     this.labels = new Labels(unwrap)
   }
@@ -52,7 +55,7 @@ export class Layout {
   }
 
   /** Says that the program is being given `child`, which `holder` has under `key`. */
-  gave(holder: object, key: unknown, child: object): void {
+  handedOut(holder: object, key: unknown, child: object): void {
     const place = this.places.get(holder)
     if (!place) return
     const run = place.pages instanceof Branch ? place.pages.runOf(key) : place.run
@@ -74,21 +77,21 @@ export class Layout {
     this.#follow(object, (branch) => branch.break())
   }
 
-  /** Says that `object`, and all that is in it, could from now on change without a word. */
+  /** Says that `object`, and everything in it, could from now on change without a proxy seeing it. */
   expose(object: object, exposure: Exposure): void {
     const place = this.places.get(object)
     if (!place?.run || place.exposure >= exposure) return
     place.exposure = exposure
-    this.suspect(place.run, exposure)
-    if (place.pages instanceof Branch) this.suspectAll(place.pages, exposure)
+    this.exposeRun(place.run, exposure)
+    if (place.pages instanceof Branch) this.exposeBranch(place.pages, exposure)
   }
 
   /** As `expose` for the whole value, and at once for all its pages. */
   exposeAll(exposure: Exposure): void {
     if (exposure <= this.floor) return
     this.floor = exposure
-    this.suspect(this.root, exposure)
-    for (const { pages } of this.places.values()) if (pages instanceof Branch) this.suspectAll(pages, exposure)
+    this.exposeRun(this.root, exposure)
+    for (const { pages } of this.places.values()) if (pages instanceof Branch) this.exposeBranch(pages, exposure)
   }
 
   /** As `expose`, for every object that is in two places, or that may be since it was last encoded. */
@@ -97,43 +100,43 @@ export class Layout {
     else for (const { shared, value } of this.places.values()) if (shared) this.expose(value as object, exposure)
   }
 
-  /** How many runs have the program's own objects. */
-  get ownRuns(): number {
-    return this.#suspects[ALIASED].size
+  /** How many runs hold `ALIASED` objects. */
+  get aliasedRuns(): number {
+    return this.#runsByExposure[ALIASED].size
   }
 
-  suspect(run: Run, exposure: Exposure): void {
+  exposeRun(run: Run, exposure: Exposure): void {
     if (exposure <= run.exposure) return
-    this.clear(run)
+    this.clearExposure(run)
     run.exposure = exposure
-    this.#suspects[exposure].add(run)
+    this.#runsByExposure[exposure].add(run)
   }
 
-  suspectAll(branch: Branch, given: Exposure): void {
-    // Binary data cannot be edited in any other way, and is quick to compare.
+  exposeBranch(branch: Branch, given: Exposure): void {
+    // No proxy ever sees an edit to binary data, and it is quick to compare, so every save compares it.
     const exposure = given === ALIASED && branch.content.kind === 'binary' ? EXPOSED : given
     if (exposure <= branch.exposure) return
     branch.exposure = exposure
-    for (const run of branch.runs()) this.suspect(run, exposure)
+    for (const run of branch.runs()) this.exposeRun(run, exposure)
   }
 
-  clear(run: Run): void {
-    if (run.exposure > 0) this.#suspects[run.exposure].delete(run)
+  clearExposure(run: Run): void {
+    if (run.exposure > 0) this.#runsByExposure[run.exposure].delete(run)
     run.exposure = 0
   }
 
-  /** Has every run encoded next time that has this exposure or more. */
-  lookAt(exposure: Exposure): void {
-    for (const runs of this.#suspects.slice(exposure)) for (const run of runs) this.due.add(run)
+  /** Makes every run due that has this exposure or a higher one. */
+  markExposedDue(exposure: Exposure): void {
+    for (const runs of this.#runsByExposure.slice(exposure)) for (const run of runs) this.due.add(run)
   }
 
-  /** Has the next few runs with the program's own objects encoded next time, in turn. */
-  lookAtNext(count: number): void {
-    const runs = this.#suspects[ALIASED]
+  /** Makes the next `count` of the `ALIASED` runs due. Repeated calls go round all of them. */
+  markNextAliasedDue(count: number): void {
+    const runs = this.#runsByExposure[ALIASED]
     for (let left = Math.min(count, runs.size); left > 0; ) {
-      this.#turn ??= runs.values()
-      const next = this.#turn.next()
-      if (next.done) this.#turn = undefined
+      this.#pollCursor ??= runs.values()
+      const next = this.#pollCursor.next()
+      if (next.done) this.#pollCursor = undefined
       else {
         this.due.add(next.value)
         left--
