@@ -4,10 +4,10 @@ import { advice } from '../../advice.js'
 import { closed, ShelfError } from '../../errors.js'
 import { sleep } from '../../platform/clock.js'
 import { now } from '../../platform/index.js'
+import { backoff } from '../../platform/retry.js'
 import { Disconnected } from '../shared/protocol/service.js'
 import { Watchdog } from '../shared/watchdog.js'
 
-const FIRST_PAUSE_MS = 2
 const LONGEST_PAUSE_MS = 200
 
 export class Calls {
@@ -32,7 +32,8 @@ export class Calls {
     const { watchdog } = this
     const { failures } = watchdog
     let deadline: number | undefined
-    for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
+    const nextPause = backoff(LONGEST_PAUSE_MS)
+    for (;;) {
       try {
         return await call()
       } catch (error) {
@@ -42,8 +43,7 @@ export class Calls {
       // One that is cut off each time would otherwise pass for one that makes progress.
       deadline ??= now() + watchdog.timeoutMs
       if (now() > deadline && failures === watchdog.failures) watchdog.failAll(this.#unreachable(watchdog.timeoutMs))
-      // At random, so that those who lost one server do not all come back at once.
-      await sleep(pause * (0.5 + Math.random()), false)
+      await sleep(nextPause(), false)
       if (this.#isClosed) throw closed(this.#name)
     }
   }

@@ -3,6 +3,7 @@
 import { closed, ShelfError } from '../../errors.js'
 import { sleep } from '../../platform/clock.js'
 import { now, startTimer } from '../../platform/index.js'
+import { backoff } from '../../platform/retry.js'
 import type { BackendOptions, Snapshot } from '../../store/backend.js'
 import { RETRY_MS } from '../../store/store.js'
 import { failure, inUse, locked } from '../level/failures.js'
@@ -18,7 +19,6 @@ export interface MemberOptions extends Omit<HostOptions, 'position' | 'hear'> {
   readonly backend: BackendOptions
 }
 
-const FIRST_PAUSE_MS = 2
 const LONGEST_PAUSE_MS = 30
 
 export class Member implements Link {
@@ -161,7 +161,8 @@ export class Member implements Link {
   async #connect(): Promise<Service> {
     const { transport, backend } = this.#options
     const start = now()
-    for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
+    const nextPause = backoff(LONGEST_PAUSE_MS)
+    for (;;) {
       if (this.#isClosed) throw closed(transport.name)
       try {
         this.#trying = this.#tryToConnect()
@@ -176,8 +177,7 @@ export class Member implements Link {
         this.watchdog.failAll(failure('open', transport.name, error))
         await sleep(RETRY_MS, false)
       }
-      // At random, so that those who started together do not keep colliding.
-      await sleep(pause * (0.5 + Math.random()), false)
+      await sleep(nextPause(), false)
     }
   }
 
