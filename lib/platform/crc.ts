@@ -1,12 +1,13 @@
-/** A checksum of `bytes` up to `end` that goes on from `seed`, the checksum of what came before them. */
+/** The checksum of `bytes` up to `end`. `seed` is the checksum of any bytes that came before them. */
 export type Crc = (bytes: Uint8Array, seed?: number, end?: number) => number
 
 export const CRC_32 = 0xedb88320
 export const CRC_32C = 0x82f63b78
 
 /**
- * Makes a 32-bit CRC that takes eight bytes a step. The crc-32 package does the same, but importing it adds 4 ms
- * to the start of every program, which is a tenth of all that opening a shelf takes.
+ * Makes a 32-bit CRC that takes eight bytes a step. Node has no CRC-32C, which LevelDB's files use, and a browser has
+ * no CRC at all. The crc-32 package has both, but each of its two modules takes 5 ms to import. Bundled in, they still
+ * add 0.6 ms to every start, and take 63 ns for a 16-byte id where this takes 25 ns, as they need a subarray for `end`.
  */
 export function createCrc(polynomial: number): Crc {
   const table = new Int32Array(8 * 256)

@@ -1,11 +1,15 @@
-// How many columns of a terminal a text takes. It must have no control characters.
+// How many columns of a terminal a text takes. The text must have no control characters.
+//
+// string-width 8 gives the same widths for all but 58 code points, but it takes 25 ms to load, and it segments every
+// text that is not ASCII. For 5,000 cells, it takes 160 ms with accented names and 2,300 ms with lines of Japanese,
+// where this takes 9 ms and 36 ms.
 
 import { createInterface, type Interface } from 'node:readline'
 import { PassThrough } from 'node:stream'
 
 const ASCII = /^[ -~]*$/
 const EMOJI = /\p{Emoji_Presentation}|\p{Emoji}\ufe0f/u
-/** Where nothing joins its neighbour, each code point is a character. Finding characters takes far longer. */
+/** Code points that can join a neighbour. Text without any needs no Intl.Segmenter, which is slow. */
 const MAY_JOIN = /[\p{Mark}\p{Format}\p{Emoji_Modifier}\p{Regional_Indicator}\u1100-\u11ff]/u
 
 const widths = new Map<string, number>()
@@ -49,7 +53,7 @@ function widthOfCharacter(character: string): number {
 
 function measure(character: string): number {
   if (EMOJI.test(character)) return 2
-  // Node has Unicode's table of widths, and gives it out only as the place of the cursor after a prompt.
+  // Node has Unicode's table of widths, but exposes it only as readline's cursor position after a prompt.
   ruler ??= createInterface({ input: new PassThrough() })
   ruler.setPrompt(character)
   return ruler.getCursorPos().cols
