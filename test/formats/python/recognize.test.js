@@ -40,7 +40,8 @@ test('neither JSON nor any line of the manual is claimed', () => {
     { seed: 1, numRuns: 300 },
   )
   const docs = join(FIXTURES, '../../../docs')
-  const pages = readdirSync(docs).map((name) => readFileSync(join(docs, name), 'utf8'))
+  const names = readdirSync(docs, { recursive: true }).filter((name) => name.endsWith('.md'))
+  const pages = names.map((name) => readFileSync(join(docs, name), 'utf8'))
   expect(pages.flatMap((page) => [page, ...page.split('\n')]).filter(isClaimed)).toEqual([])
 })
 
