@@ -57,7 +57,7 @@ test('a failed import leaves no new shelf and no new directory', async () => {
 })
 
 test('a file larger than the heap goes in, out and in again', { tags: 'slow' }, async () => {
-  const { ok, write, path } = shell()
+  const { ok, write, path, using } = shell()
   const env = { NODE_OPTIONS: '--max-old-space-size=40' }
   write('big', jsonLines(11_000, '.'.repeat(4000)))
   await ok(['import', 's', 'big', '--key', 'id'], { env })
@@ -65,6 +65,9 @@ test('a file larger than the heap goes in, out and in again', { tags: 'slow' }, 
   await ok(['import', 'copy', 'out'], { env })
   expect(readFileSync(path('out')).length).toBeGreaterThan(40 * 2 ** 20)
   expect(JSON.parse(await ok(['stats', 'copy', '--json'], { env })).records).toBe(11_000)
+  const copied = new Map(await using('copy', entriesOf))
+  const isCopied = (line, id) => JSON.stringify(copied.get(String(id))) === line
+  expect(readFileSync(path('big'), 'utf8').trimEnd().split('\n').every(isCopied)).toBe(true)
 })
 
 test('an expiry on a day that does not exist is refused', async () => {
@@ -73,9 +76,11 @@ test('an expiry on a day that does not exist is refused', async () => {
 })
 
 test('a deep value with "$" and "class" properties goes in, out and in again', async () => {
-  const { ok } = shell()
-  await ok(['import', 's', '-'], { input: `{"k":${'{"$":1,"class":'.repeat(600)}1${'}'.repeat(600)}}` })
+  const { ok, using } = shell()
+  const text = `${'{"$":1,"class":'.repeat(600)}1${'}'.repeat(600)}`
+  await ok(['import', 's', '-'], { input: `{"k":${text}}` })
   await ok(['import', 'copy', '-'], { input: await ok(['export', 's']) })
+  expect(JSON.stringify(await using('copy', entriesOf))).toBe(`[["k",${text}]]`)
 })
 
 test('a table in an old encoding is refused, and read once --encoding names that', async () => {
