@@ -2,6 +2,7 @@
 
 import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
 import { build } from 'esbuild'
 
 const common = { absWorkingDir: import.meta.dirname, bundle: true, packages: 'external', logLevel: 'warning' }
@@ -25,6 +26,20 @@ const mainBundle = (path) => ({
     bundler.onResolve({ filter: /^level-shelf$|\/shelf-error\.js$/ }, () => ({ path, external: true }))
   },
 })
+
+/** Bundles @exodus/bytes in, with its licence. Jest cannot require it, and its `engines` leave out Node 22.3 to 22.11. */
+const textDecoder = {
+  name: 'text-decoder',
+  setup(bundler) {
+    const licence = `/*! Includes @exodus/bytes.\n\n${readFileSync(inRoot('node_modules/@exodus/bytes/LICENSE'))}*/`
+    bundler.onResolve({ filter: /^@exodus\/bytes\// }, ({ path }) => ({
+      path: fileURLToPath(import.meta.resolve(path)),
+    }))
+    bundler.onLoad({ filter: /@exodus.bytes.encoding\.js$/ }, ({ path }) => ({
+      contents: licence + readFileSync(path),
+    }))
+  },
+}
 
 await build({ ...node, outfile: 'dist/index.js' })
 // For loaders such as Jest's, which cannot require an ES module. That goes for js-tokens too, so it is bundled in.
@@ -57,14 +72,26 @@ const ON_THE_LIBRARY = {
 }
 for (const [name, source] of Object.entries(ON_THE_LIBRARY)) {
   const entry = { ...node, entryPoints: [source] }
-  await build({ ...entry, plugins: [mainBundle('level-shelf')], outfile: `dist/${name}.js` })
+  await build({ ...entry, plugins: [mainBundle('level-shelf'), textDecoder], outfile: `dist/${name}.js` })
   // dist/cjs has a manifest of its own, so in a linked install it could not find the package by its name.
-  await build({ ...entry, ...commonJs, plugins: [mainBundle('./index.js')], outfile: `dist/cjs/${name}.js` })
+  await build({
+    ...entry,
+    ...commonJs,
+    plugins: [mainBundle('./index.js'), textDecoder],
+    outfile: `dist/cjs/${name}.js`,
+  })
 }
 // The command loads the code for a file format when it meets one.
 rmSync(inRoot('dist/cli'), { recursive: true, force: true })
 const entryPoints = { cli: 'lib/cli/main.ts' }
-await build({ ...node, entryPoints, splitting: true, chunkNames: 'cli/[name]-[hash]', outdir: 'dist' })
+await build({
+  ...node,
+  entryPoints,
+  plugins: [textDecoder],
+  splitting: true,
+  chunkNames: 'cli/[name]-[hash]',
+  outdir: 'dist',
+})
 chmodSync(inRoot('dist/cli.js'), 0o755)
 
 if (!process.argv.includes('--no-types')) {

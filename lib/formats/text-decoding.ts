@@ -1,4 +1,4 @@
-// Bytes to text. Nothing is replaced and no encoding is guessed: what is not valid is refused, with its line.
+// Turns bytes into text with one strict TextDecoder. Invalid bytes are never replaced: the file is refused.
 
 import { advice } from '../advice.js'
 import { bestEffort, type ShelfError } from '../errors.js'
@@ -9,100 +9,85 @@ import { type Place, refusal } from './records.js'
 export interface ByteSource {
   /** For messages. */
   readonly name?: string
-  /** A label that `TextDecoder` knows, if the user has named the encoding. A byte-order mark overrules it. */
+  /** The label of the encoding that the user has named. A byte-order mark overrules it. */
   readonly encoding?: string
+  /** The default is the runtime's decoder, which is enough for Unicode. Other encodings need that of encodings.ts. */
+  readonly Decoder?: typeof TextDecoder
   chunks(): AsyncIterable<Uint8Array>
 }
 
-/** How many bytes tell the encoding. No character has more. */
-const SIGNATURE_BYTES = 4
+/** No character or byte-order mark is longer. */
+const CHARACTER_BYTES = 4
 const PIECE_BYTES = 2 ** 16
 const SAMPLE_BYTES = 1024
+const STREAM = { stream: true }
+const LINE_BREAK = /\r\n?|\n/g
 
-/** By the first bytes, in hexadecimal. */
-const NOT_TEXT: readonly [RegExp, string][] = [
+/** Patterns for a file's first four bytes in hexadecimal, each with what it means. */
+type Signatures = readonly [RegExp, string][]
+
+const NOT_TEXT: Signatures = [
   [/^(fffe0000|0000feff|(?!00)..000000|000000(?!00))/, 'it is in UTF-32. Save it as UTF-8'],
   [/^1f8b/, 'it is compressed with gzip. Unpack it first, as with "gunzip -c"'],
   [/^504b0304/, 'it is a zip archive or a spreadsheet. Unpack it first, or save the sheet as CSV'],
   [/^d0cf11e0/, 'it is an Office document. Save the sheet as CSV'],
 ]
-const MARKED: readonly [RegExp, string][] = [
+const BYTE_ORDER_MARKS: Signatures = [
   [/^efbbbf/, 'utf-8'],
   [/^fffe/, 'utf-16le'],
   [/^feff/, 'utf-16be'],
 ]
-/** Data starts with an ASCII character, so a zero gives away UTF-16 that has no mark. */
-const UNMARKED: readonly [RegExp, string][] = [
+const ASCII_IN_UTF_16: Signatures = [
   [/^(?!00)[0-7].00/, 'utf-16le'],
   [/^00(?!00)[0-7]/, 'utf-16be'],
 ]
 
-function matching(table: readonly [RegExp, string][], bytes: Uint8Array): string | undefined {
-  const start = Array.from(bytes.subarray(0, SIGNATURE_BYTES), hex).join('')
-  return table.find(([signature]) => signature.test(start))?.[1]
-}
-
 const hex = (byte: number): string => byte.toString(16).padStart(2, '0')
 
-/** Names from Windows and Python that TextDecoder lacks. */
-const ALIASES = new Map(
-  Object.entries({
-    cp932: 'shift_jis',
-    cp936: 'gbk',
-    cp949: 'euc-kr',
-    cp950: 'big5',
-    macroman: 'macintosh',
-    utf8sig: 'utf-8',
-  }),
-)
-
-/** What `TextDecoder` calls an encoding that a person has named, if it has it. */
-export function encodingLabel(name: string): string | undefined {
-  const dashed = name.toLowerCase().replaceAll('_', '-')
-  const bare = dashed.replaceAll('-', '')
-  return [dashed, bare, ALIASES.get(bare), bare.replace(/^utf/, 'utf-')].find(
-    (label) => label && bestEffort(() => new host.TextDecoder(label)),
-  )
+function lookUp(signatures: Signatures, head: Uint8Array): string | undefined {
+  const start = Array.from(head.subarray(0, CHARACTER_BYTES), hex).join('')
+  return signatures.find(([signature]) => signature.test(start))?.[1]
 }
 
-/** The encoding that the start of a file, or else the user, says that it has. */
-export function statedEncoding(start: Uint8Array, named: string | undefined): string | undefined {
-  return matching(MARKED, start) ?? named
+/** The encoding that a file's byte-order mark states, or else the one that the user has named. */
+export function statedEncoding(source: ByteSource, head: Uint8Array): string | undefined {
+  return lookUp(BYTE_ORDER_MARKS, head) ?? source.encoding
 }
 
-export function encodingOf(start: Uint8Array, named: string | undefined): string {
-  return statedEncoding(start, named) ?? matching(UNMARKED, start) ?? 'utf-8'
+function newDecoder(source: ByteSource, head: Uint8Array, options?: TextDecoderOptions): TextDecoder {
+  const { Decoder = host.TextDecoder } = source
+  return new Decoder(statedEncoding(source, head) ?? lookUp(ASCII_IN_UTF_16, head) ?? 'utf-8', options)
 }
 
-/** Whether it has control characters other than white space, an escape and the mark that DOS puts at a file's end. */
-export function hasBinaryCharacters(text: string): boolean {
-  // biome-ignore lint/suspicious/noControlCharactersInRegex: those are what it is about
-  return /[^\t-\r\x1a\x1b -\uffff]/.test(text)
+/** The start of a file as text, only for telling what kind of file it is. Invalid bytes become U+FFFD. */
+export function previewText(source: ByteSource, head: Uint8Array): string {
+  return newDecoder(source, head).decode(head, STREAM)
 }
 
 /** Gives the text in pieces, without its byte-order mark. */
 export async function* decodeText(source: ByteSource): AsyncGenerator<string> {
-  let decoder: StrictDecoder | undefined
-  let start: Uint8Array = new Uint8Array(0)
-  for await (const chunk of source.chunks()) {
-    if (!decoder) start = start.length > 0 ? joined(start, chunk) : chunk
-    if (!decoder && start.length < SIGNATURE_BYTES) {
-      // Whoever gave the chunk may fill it again.
-      start = Uint8Array.from(start)
-      continue
-    }
-    const bytes = decoder ? chunk : start
-    decoder ??= new StrictDecoder(source, start)
+  let decoder: FileDecoder | undefined
+  for await (const bytes of withWholeSignature(source.chunks())) {
+    decoder ??= new FileDecoder(source, bytes)
     for (let at = 0; at < bytes.length; at += PIECE_BYTES) yield decoder.decode(bytes.subarray(at, at + PIECE_BYTES))
   }
-  if (!decoder) {
-    decoder = new StrictDecoder(source, start)
-    yield decoder.decode(start)
-  }
-  decoder.end()
+  decoder?.end()
 }
 
-/** Gives the lines without their ends. */
+/** The same bytes, with the first chunks joined until they are long enough to hold a byte-order mark. */
+async function* withWholeSignature(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  let short: number[] | undefined = []
+  for await (const chunk of chunks) {
+    if (short && short.length + chunk.length < CHARACTER_BYTES) short.push(...chunk)
+    else {
+      yield short?.length ? Uint8Array.from([...short, ...chunk]) : chunk
+      short = undefined
+    }
+  }
+  if (short) yield Uint8Array.from(short)
+}
+
+/** Gives the lines without their line breaks. */
 export async function* decodeLines(source: ByteSource): AsyncGenerator<string> {
   let count = 0
   let unfinished = ''
@@ -123,89 +108,87 @@ export async function* decodeLines(source: ByteSource): AsyncGenerator<string> {
   if (unfinished !== '') yield unfinished
 }
 
-const LINE_BREAK = /\r\n?|\n/g
-
 export function lineBreaksIn(text: string): number {
   let count = 0
   while (LINE_BREAK.test(text)) count++
   return count
 }
 
-function joined(first: Uint8Array, second: Uint8Array): Uint8Array {
-  const bytes = new Uint8Array(first.length + second.length)
-  bytes.set(first)
-  bytes.set(second, first.length)
-  return bytes
-}
-
-// Without it, Node 20 and 22 read Windows-1252 as Latin-1.
-export const STREAM = { stream: true }
-
-/**
- * TextDecoder says that some bytes are invalid, but neither which nor where, and it cannot go back. So a second one
- * follows a piece behind, and goes through a piece that fails byte by byte.
- */
-class StrictDecoder {
-  readonly #name: string | undefined
-  readonly #ahead: TextDecoder
-  readonly #behind: TextDecoder
-  /** Whether it is taken for UTF-8 only because nothing says otherwise. */
-  readonly #isAssumed: boolean
-  readonly #looksBinary: boolean
-  /** The bytes that `#behind` has had since its last character. */
+/** A strict TextDecoder whose errors name the line and the byte. Those of TextDecoder itself give no position. */
+class FileDecoder {
+  readonly #source: ByteSource
+  readonly #head: Uint8Array
+  #decoder: TextDecoder
+  /** The bytes that the decoder has had since its last whole character. */
   #pending: number[] = []
   #line = 1
   #afterReturn = false
 
-  constructor({ name, encoding: named }: ByteSource, start: Uint8Array) {
-    const fault = matching(NOT_TEXT, start)
-    if (fault) throw refusal({ name }, fault)
-    const encoding = encodingOf(start, named)
-    this.#name = name
-    this.#ahead = new host.TextDecoder(encoding, { fatal: true })
-    this.#behind = new host.TextDecoder(encoding, { fatal: true })
-    this.#isAssumed = encoding === 'utf-8' && !statedEncoding(start, named)
-    const sample = new host.TextDecoder(encoding).decode(start.subarray(0, SAMPLE_BYTES), STREAM)
-    // Any UTF-16 of the first few alphabets is valid UTF-8 too.
-    if (this.#isAssumed && sample.includes('\0')) throw notText({ name })
-    this.#looksBinary = hasBinaryCharacters(sample)
+  constructor(source: ByteSource, firstChunk: Uint8Array) {
+    this.#source = source
+    this.#head = Uint8Array.from(firstChunk.subarray(0, SAMPLE_BYTES))
+    this.#decoder = newDecoder(source, this.#head, { fatal: true })
+    const fault = lookUp(NOT_TEXT, this.#head)
+    if (fault) throw refusal(source, fault)
+    // Cyrillic or Greek in UTF-16 without a mark would pass for valid UTF-8, but for the zeros in its ASCII characters.
+    if (this.#isAssumedUtf8 && this.#head.includes(0)) throw notText(source)
   }
 
-  decode(bytes: Uint8Array): string {
-    const text = bestEffort(() => this.#ahead.decode(bytes, STREAM))
-    const whole = text === undefined ? 0 : Math.max(bytes.length - SIGNATURE_BYTES, 0)
-    this.#follow(bytes.subarray(0, whole))
-    for (let at = whole; at < bytes.length; at++) {
-      this.#pending.push(bytes[at])
-      this.#follow(bytes.subarray(at, at + 1))
+  decode(piece: Uint8Array): string {
+    const carriedOver = [...this.#pending]
+    try {
+      // The last bytes go in singly, to learn which of them start a character that the next piece completes.
+      const text = this.#decoder.decode(piece.subarray(0, -CHARACTER_BYTES), STREAM)
+      return this.#countLines(text + [...this.#decodeSingly(piece.subarray(-CHARACTER_BYTES))].join(''))
+    } catch {
+      // The piece is invalid. Going through it again, byte by byte, stops at the fault.
+      this.#decoder = newDecoder(this.#source, this.#head, { fatal: true, ignoreBOM: true })
+      this.#pending = []
+      bestEffort(() => Array.from(this.#decodeSingly([...carriedOver, ...piece]), (text) => this.#countLines(text)))
+      throw this.#invalid('')
     }
-    return text as string
   }
 
   end(): void {
-    if (bestEffort(() => this.#ahead.decode()) === undefined) throw this.#invalid('is cut off, or it ')
+    if (bestEffort(() => this.#decoder.decode()) === undefined) throw this.#invalid('is cut off, or it ')
   }
 
-  #follow(bytes: Uint8Array): void {
-    const text = bestEffort(() => this.#behind.decode(bytes, STREAM))
-    if (text === undefined) throw this.#invalid('')
-    if (text === '') return
-    this.#pending = []
+  *#decodeSingly(bytes: Iterable<number>): Generator<string> {
+    for (const byte of bytes) {
+      this.#pending.push(byte)
+      const text = this.#decoder.decode(Uint8Array.of(byte), STREAM)
+      if (text !== '') this.#pending = []
+      yield text
+    }
+  }
+
+  #countLines(text: string): string {
     this.#line += lineBreaksIn(text) - (this.#afterReturn && text[0] === '\n' ? 1 : 0)
-    this.#afterReturn = text.endsWith('\r')
+    if (text !== '') this.#afterReturn = text.endsWith('\r')
+    return text
+  }
+
+  get #isAssumedUtf8(): boolean {
+    return this.#decoder.encoding === 'utf-8' && !statedEncoding(this.#source, this.#head)
   }
 
   #invalid(otherCause: string): ShelfError {
-    const name = this.#name
-    if (this.#looksBinary) return notText({ name })
-    const encoding = this.#ahead.encoding.toUpperCase()
+    if (hasBinaryCharacters(previewText(this.#source, this.#head))) return notText(this.#source)
+    const encoding = this.#decoder.encoding.toUpperCase()
     const shown = this.#pending.slice(0, encoding.startsWith('UTF-16') ? 2 : 1).map((byte) => `0x${hex(byte)}`)
     const fault = shown.length > 1 ? `the bytes ${shown.join(' ')} are` : `the byte ${shown[0]} is`
-    const cause = this.#isAssumed
+    const cause = this.#isAssumedUtf8
       ? `is in another encoding, such as Windows-1252. ${advice.otherEncoding}`
       : 'is damaged, or in another encoding'
-    return refusal({ name, line: this.#line }, `${fault} not valid ${encoding}. The text ${otherCause}${cause}`)
+    const place = { name: this.#source.name, line: this.#line }
+    return refusal(place, `${fault} not valid ${encoding}. The text ${otherCause}${cause}`)
   }
+}
+
+/** Whether `text` has control characters other than white space, Escape and the end-of-file mark of DOS. */
+export function hasBinaryCharacters(text: string): boolean {
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: the pattern looks for control characters
+  return /[^\t-\r\x1a\x1b -\uffff]/.test(text)
 }
 
 export function notText(place: Place): ShelfError {

@@ -1,6 +1,7 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { decodeLines, decodeText, encodingLabel } from '../../lib/formats/text-decoding.js'
+import { encodingLabel, TextDecoder } from '../../lib/formats/encodings.js'
+import { decodeLines, decodeText } from '../../lib/formats/text-decoding.js'
 import { chunksOf } from './importing.js'
 
 async function all(decode, content, size, encoding) {
@@ -8,7 +9,8 @@ async function all(decode, content, size, encoding) {
   const chunks = async function* () {
     yield* chunksOf(content, size)
   }
-  for await (const piece of decode({ name: 'file', encoding, chunks })) pieces.push(piece)
+  const Decoder = encoding && TextDecoder
+  for await (const piece of decode({ name: 'file', encoding, Decoder, chunks })) pieces.push(piece)
   return pieces
 }
 
@@ -38,6 +40,8 @@ test.each([
   ['mac_roman', 'caf\x8e', 'café'],
   ['cp1251', '\xe4\xe0', 'да'],
   ['CP932', '\x93\x8c\x8b\x9e', '東京'],
+  ['cp949', '\x8c\x63\x81\x41', '똠갂'],
+  ['big5', '\x87\x40', '䏰'],
   ['utf-16-le', 'qg\xacN', '東京'],
   ['windows-1252', '\xef\xbb\xbfcaf\xc3\xa9', 'café'],
 ])('the encoding %s is taken, unless a byte-order mark says otherwise', async (name, bytes, expected) => {
@@ -57,6 +61,8 @@ test.each([
   ],
   ['a\nb', '\xe6\x9d', undefined, 'line 2: the byte 0xe6 is not valid UTF-8. The text is cut off'],
   ['\ufeffa\n', '\xe9 x', undefined, 'line 2: the byte 0xe9 is not valid UTF-8. The text is damaged'],
+  ['\ufeff', '\xe9 x', undefined, 'line 1: the byte 0xe9 is not valid UTF-8'],
+  ['ab\ncd', '\xe6\x9d xy', undefined, 'line 2: the byte 0xe6 is not valid UTF-8'],
   ['a\n\n', '\x93\x8c\x93\x20', 'shift_jis', 'line 3: the byte 0x93 is not valid SHIFT_JIS'],
 ])('an invalid byte is named with its line (%#)', async (start, fault, encoding, message) => {
   const bytes = Buffer.concat([Buffer.from(start), latin1(fault)])

@@ -5,7 +5,6 @@ import { parseAtPath } from '../../formats/import/at-path.js'
 import type { Format } from '../../formats/import/detect.js'
 import type { FileOptions } from '../../formats/import/open-file.js'
 import type { IncomingRecord, RecordSource } from '../../formats/records.js'
-import { encodingLabel } from '../../formats/text-decoding.js'
 import { importRecords } from '../../shelf/transfer/import.js'
 import { sayAssumedVersion } from '../data-version.js'
 import { creatingIfMissing } from '../open-shelf.js'
@@ -36,7 +35,7 @@ export const importCommand = new ShelfCommand('import')
   .addOption(new Option('--as <KEY>', 'store it all as one value, under this key').conflicts('key'))
   .option('--at <PATH>', 'import only the part at this path, such as posts or data.pages[0]', atPath)
   .addOption(new Option('--format <FORMAT>', 'what the file is, where that cannot be told').choices(FORMATS))
-  .option('--encoding <NAME>', "of text that is not Unicode, and of Python 2's str, such as windows-1252", encoding)
+  .option('--encoding <NAME>', "of text that is not Unicode, and of Python 2's str, such as windows-1252")
   .option('--delimiter <CHAR>', 'what separates the cells of a table, where that cannot be told')
   .option('--python <PATH>', 'the Python that reads a shelve (default: those that are installed)')
   .option('--allow-functions', 'bring in portable functions, which are code that a program may run')
@@ -51,7 +50,8 @@ export const importCommand = new ShelfCommand('import')
   )
   .action(run)
 
-async function run(location: Location, path: string, options: Options, command: Command): Promise<void> {
+async function run(location: Location, path: string, given: Options, command: Command): Promise<void> {
+  const options = { ...given, encoding: await checkedEncoding(given.encoding, command) }
   const { format, as, allowFunctions: functions } = options
   if ((format === 'text' || format === 'bytes') && as === undefined)
     command.error(`error: --format ${format} needs --as KEY`)
@@ -120,9 +120,13 @@ function atPath(text: string): string[] {
   return steps
 }
 
-function encoding(name: string): string {
-  // That is for Python 2's str.
-  const label = name === 'bytes' ? name : encodingLabel(name)
-  if (label) return label
-  throw new InvalidArgumentError('It must be an encoding such as windows-1252, macintosh, shift_jis or utf-16le.')
+/** Commander cannot do this check as it parses, because the decoder is loaded on demand. */
+async function checkedEncoding(name: string | undefined, command: Command): Promise<string | undefined> {
+  // "bytes" keeps each str of Python 2 as a Buffer.
+  if (name === undefined || name === 'bytes') return name
+  const { encodingLabel } = await import('../../formats/encodings.js')
+  const expected = 'It must be an encoding such as windows-1252, macintosh, shift_jis or utf-16le.'
+  return (
+    encodingLabel(name) ?? command.error(`error: option '--encoding <NAME>' argument '${name}' is invalid. ${expected}`)
+  )
 }

@@ -5,7 +5,7 @@ import { bestEffort } from '../../errors.js'
 import { MAX_LENGTH } from '../json/values.js'
 import { looksLikePickle, looksLikeShelve } from '../python/recognize.js'
 import { refusal } from '../records.js'
-import { encodingOf, STREAM } from '../text-decoding.js'
+import { previewText } from '../text-decoding.js'
 import type { PeekedSource } from './peeked-source.js'
 
 export type Format = 'json' | 'csv' | 'tsv' | 'yaml' | 'pickle' | 'text' | 'bytes'
@@ -41,9 +41,9 @@ const YAML_MAPPING = /^[^\r\n,;]+:(?:\s|$)/
 /** Gives `undefined` for a file that is in none of the formats that have records. */
 export async function detectFormat(source: PeekedSource, clues: Clues): Promise<Format | undefined> {
   // A pipe of JSON need not wait for more than its first record.
-  if (isSurelyJson(textOf(await source.head(1), source))) return 'json'
+  if (isSurelyJson(previewText(source, await source.head(1)))) return 'json'
   const head = (await source.head(HEAD_BYTES)).subarray(0, HEAD_BYTES)
-  const text = textOf(head, source)
+  const text = previewText(source, head)
   if (isSurelyJson(text)) return 'json'
   if (looksLikeShelve(head))
     throw refusal(source, "this is one of Python's shelves. Give its path, and not its content")
@@ -79,10 +79,6 @@ function isSurelyJson(text: string): boolean {
 }
 
 async function isJson(source: PeekedSource): Promise<boolean> {
-  const text = textOf(await source.head(MAX_LENGTH.plain), source)
+  const text = previewText(source, await source.head(MAX_LENGTH.plain))
   return bestEffort(() => JSON.parse(text)) !== undefined
-}
-
-function textOf(head: Uint8Array, { encoding }: PeekedSource): string {
-  return new TextDecoder(encodingOf(head, encoding)).decode(head, STREAM)
 }

@@ -96,7 +96,7 @@ async function asItIs(source: PeekedSource, { as }: FileOptions, changes: Change
     throw refusal(source, `it does not look like ${known}. ${advice}`)
   }
   const bytes = await source.whole(MAX_RECORD_BYTES)
-  const isText = statedEncoding(bytes, source.encoding) || (isUtf8(bytes) && !bytes.includes(0))
+  const isText = statedEncoding(source, bytes) || (isUtf8(bytes) && !bytes.includes(0))
   changes.note(
     isText ? 'the file was stored as its text' : 'the file was stored as its bytes. For text, name its --encoding',
   )

@@ -1,4 +1,5 @@
 import { size } from '../../format-numbers.js'
+import { TextDecoder } from '../encodings.js'
 import { refusal } from '../records.js'
 import type { ByteSource } from '../text-decoding.js'
 
@@ -6,6 +7,7 @@ import type { ByteSource } from '../text-decoding.js'
 export class PeekedSource implements ByteSource {
   readonly name: string
   readonly encoding: string | undefined
+  readonly Decoder = TextDecoder
   readonly #rest: AsyncIterator<Uint8Array>
   readonly #peeked: Uint8Array[] = []
   #length = 0

@@ -1,6 +1,6 @@
 import { isAscii } from 'node:buffer'
 import { bestEffort, quote } from '../../../errors.js'
-import { encodingLabel, STREAM } from '../../text-decoding.js'
+import { encodingLabel, TextDecoder } from '../../encodings.js'
 
 /** Gives `undefined` for bytes that are not valid in its encoding. */
 export type Decode = (bytes: Buffer) => string | undefined
@@ -14,5 +14,5 @@ export function decoderFor(encoding: string): Decode | 'bytes' {
   const label = encodingLabel(encoding)
   if (!label) throw new TypeError(`the encoding ${quote(encoding)} is unknown. Try utf-8, latin1, cp1252 or bytes`)
   const decoder = new TextDecoder(label, { fatal: true, ignoreBOM: true })
-  return (bytes) => bestEffort(() => decoder.decode(bytes, STREAM) + decoder.decode())
+  return (bytes) => bestEffort(() => decoder.decode(bytes))
 }
