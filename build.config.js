@@ -27,17 +27,17 @@ const mainBundle = (path) => ({
   },
 })
 
-/** Bundles @exodus/bytes in, with its licence. Jest cannot require it, and its `engines` leave out Node 22.3 to 22.11. */
+/** Bundles @exodus/bytes in, as Jest cannot require it, and its `engines` leave out Node 22.3 to 22.11. */
 const textDecoder = {
   name: 'text-decoder',
   setup(bundler) {
-    const licence = `/*! Includes @exodus/bytes.\n\n${readFileSync(inRoot('node_modules/@exodus/bytes/LICENSE'))}*/`
-    bundler.onResolve({ filter: /^@exodus\/bytes\// }, ({ path }) => ({
-      path: fileURLToPath(import.meta.resolve(path)),
-    }))
-    bundler.onLoad({ filter: /@exodus.bytes.encoding\.js$/ }, ({ path }) => ({
-      contents: licence + readFileSync(path),
-    }))
+    const prepend = (filter, text) =>
+      bundler.onLoad({ filter }, ({ path }) => ({ contents: text + readFileSync(path) }))
+    bundler.onResolve({ filter: /^@exodus\// }, ({ path }) => ({ path: fileURLToPath(import.meta.resolve(path)) }))
+    const license = readFileSync(inRoot('node_modules/@exodus/bytes/LICENSE'))
+    prepend(/@exodus.bytes.encoding\.js$/, `/*! Includes @exodus/bytes.\n\n${license}*/`)
+    // This file uses the global TextDecoder as it loads, and Jest with jsdom has none.
+    prepend(/@exodus.bytes.utf8\.node\.js$/, "import { TextDecoder } from 'node:util'\n")
   },
 }
 

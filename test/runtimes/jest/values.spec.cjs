@@ -143,3 +143,8 @@ test('a date that was made under fake timers is stored, during them and after', 
   await shelf.close()
   expect(await (await open(path)).getMany(['during', 'after'])).toStrictEqual([[date, date], new Date(1000)])
 })
+
+test('level-shelf/python loads, and decodes a named encoding', () => {
+  const { readPickle } = require('level-shelf/python')
+  expect(readPickle(Buffer.from('\x80\x02U\x02\x8c\x63.', 'latin1'), { encoding: 'cp949' })).toBe('똠')
+})
