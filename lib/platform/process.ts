@@ -1,7 +1,7 @@
 // Node's event loop, warnings and asynchronous context.
 
 import type { AsyncContext } from './contracts.js'
-import { isExiting } from './exit.js'
+import { isExiting } from './exit/hooks.js'
 import { host } from './host.js'
 
 // Captured at load, so that a program's fake timers cannot stop a shelf from saving.

@@ -1,8 +1,8 @@
 // Ctrl-C and its kin. They become an exit, so that whatever is temporary is removed on the way out.
 
 import { constants } from 'node:os'
+import { raise } from '../../platform/exit/signals.js'
 import { onExit } from '../../platform/index.js'
-import { raise } from '../../platform/signals.js'
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
 

@@ -1,6 +1,6 @@
-import type { ExitHooks } from './contracts.js'
-import { isEnding, watchOtherEndings, willUnload } from './endings.js'
-import { host, override } from './host.js'
+import type { ExitHooks } from '../contracts.js'
+import { host, override } from '../host.js'
+import { isEnding, watchOtherEndings, willUnload } from './abrupt-exits.js'
 import { handleSignals } from './signals.js'
 
 const emitter: NodeJS.EventEmitter = host.process

@@ -1,7 +1,7 @@
 // Listens to the signals that end a process, without changing whether or how they end it.
 
-import { bestEffort } from '../errors.js'
-import { deno, host, override } from './host.js'
+import { bestEffort } from '../../errors.js'
+import { deno, host, override } from '../host.js'
 
 const process: NodeJS.Process = host.process
 

@@ -1,6 +1,6 @@
 // The ends of a process at which its `exit` event is not emitted, or does not reach our listener.
 
-import { deno, host, override } from './host.js'
+import { deno, host, override } from '../host.js'
 
 const { process } = host
 const emitter: NodeJS.EventEmitter = process

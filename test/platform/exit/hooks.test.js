@@ -2,10 +2,10 @@ import { cpSync } from 'node:fs'
 import { join } from 'node:path'
 import { Worker } from 'node:worker_threads'
 import { describe, expect, test } from 'vitest'
-import { Shelf } from '../../lib/index.js'
-import { onExit } from '../../lib/platform/exit.js'
-import { BUILT } from '../support/fixture.js'
-import { contentsOf, fingerprint, flipText, freshPath, run, start } from '../support/storage.js'
+import { Shelf } from '../../../lib/index.js'
+import { onExit } from '../../../lib/platform/exit/hooks.js'
+import { BUILT } from '../../support/fixture.js'
+import { contentsOf, fingerprint, flipText, freshPath, run, start } from '../../support/storage.js'
 
 async function editAndEnd(Shelf, path, options, ending) {
   const shelf = await Shelf.open(path, options)

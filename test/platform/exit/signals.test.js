@@ -1,8 +1,8 @@
 import { Worker } from 'node:worker_threads'
 import { describe, expect, test } from 'vitest'
-import { Shelf } from '../../lib/index.js'
-import { BUILT } from '../support/fixture.js'
-import { contentsOf, freshPath, start } from '../support/storage.js'
+import { Shelf } from '../../../lib/index.js'
+import { BUILT } from '../../support/fixture.js'
+import { contentsOf, freshPath, start } from '../../support/storage.js'
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGUSR2']
 
