@@ -1,4 +1,4 @@
-// The advice in messages that depends on who reads them. As it stands it is for the author of a program.
+// The parts of error messages that depend on who reads them. The default wording is for the author of a program.
 
 const FOR_PROGRAMS = {
   create: "create one with flag 'c'",
@@ -21,7 +21,7 @@ export type Advice = Readonly<typeof FOR_PROGRAMS>
 
 export let advice: Advice = FOR_PROGRAMS
 
-/** For an entry point whose users do things in another way, such as the command. */
+/** Replaces the wording for the whole process. The `shelf` command does so, to name its flags in place of options. */
 export function setAdvice(replacement: Advice): void {
   advice = replacement
 }

@@ -54,7 +54,7 @@ export function isConnectionString(text: string): boolean {
   return /^\s*postgres(?:ql)?:\/\//i.test(text)
 }
 
-/** It would be taken for a path. The message does not show it, as it may have a password. */
+/** Refuses a connection string that would be taken for a path. The message leaves it out, as it may have a password. */
 export function refuseConnectionString(location: unknown): void {
   if (!(typeof location === 'string' || location instanceof URL) || !isConnectionString(String(location))) return
   throw new TypeError(

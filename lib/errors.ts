@@ -3,7 +3,7 @@ import { ShelfError, type ShelfErrorCode } from './shelf-error.js'
 
 export { ShelfError, type ShelfErrorCode }
 
-/** For a process warning, which Node prints with its code. */
+/** Makes the error for a process warning, which Node prints with its code. */
 export function warning(
   code: 'SHELF_PARTIAL_INSTANCE' | 'SHELF_STORED_WHOLE' | 'SHELF_SHARED_RESULTS' | 'SHELF_COPIED',
   message: string,
@@ -55,7 +55,10 @@ export function notInBrowser(what: string): () => never {
   }
 }
 
-/** Gives `undefined` if `action` throws. For a trial, or for tidying up that must not hide the outcome of real work. */
+/**
+ * Gives `undefined` if `action` throws. Use it to try something that may well fail, or for a clean-up whose failure
+ * must not hide the outcome of the real work.
+ */
 export function bestEffort<T>(action: () => T): T | undefined {
   try {
     return action()

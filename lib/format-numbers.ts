@@ -1,4 +1,4 @@
-// Numbers for people. Not by Intl, which takes longer to load than most commands take to run.
+// Formats numbers for messages. Intl is not used, as it takes longer to load than most commands take to run.
 
 const UNITS = ['KiB', 'MiB', 'GiB', 'TiB']
 

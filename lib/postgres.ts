@@ -10,17 +10,17 @@ export interface PostgresOptions {
   name?: string
 }
 
-/** A `Pool` of the package `pg`. That goes by its shape, so that its types need not be installed. */
+/** A `Pool` of the package `pg`. Only its shape is declared, so that the types of `pg` need not be installed. */
 export interface PostgresPool {
-  /** What tells it from a `Client`. */
+  /** A `Pool` has this property, and a `Client` does not. */
   readonly totalCount: number
   /** Lends a client. */
   connect(): Promise<unknown>
 }
 
 /**
- * The location of a shelf in a PostgreSQL database, for `Shelf.open`. It takes a connection string, or a pool, which the
- * shelf leaves open. `undefined`, as from a variable that is not set, is a `TypeError`.
+ * The location of a shelf in a PostgreSQL database, for `Shelf.open`. It takes a connection string, or a pool, which
+ * the shelf leaves open. `undefined`, as from a variable that is not set, is a `TypeError`.
  */
 export function postgres(connection: string | PostgresPool | undefined, options?: PostgresOptions): PostgresLocation {
   return locationOf(connection, options, async () => (await import('pg')).default.Pool)

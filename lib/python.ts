@@ -12,8 +12,8 @@ import { pathOf } from './platform/files.js'
 /** The options of `readPickle`. */
 export interface PickleOptions {
   /**
-   * What to make of instances, by `'module.Name'`. A function is given the fields, and returns the value. A class gets an
-   * instance with those fields, and its constructor is not called.
+   * What to make of instances, by `'module.Name'`. A function is given the fields, and returns the value. A class gets
+   * an instance with those fields, and its constructor is not called.
    */
   // biome-ignore lint/suspicious/noExplicitAny: the program knows the fields of its own classes
   classes?: Record<string, ((fields: any) => unknown) | (abstract new (...args: any[]) => unknown)>
@@ -22,13 +22,19 @@ export interface PickleOptions {
    * string, and any other a Buffer.
    */
   encoding?: string
-  /** Is called once the reading ends, if anything changed in kind or precision, with a line for people on each such change. */
+  /**
+   * Is called once the reading ends, if anything changed in kind or precision, with a line for people on each such
+   * change.
+   */
   onChanges?: (summary: string[]) => void
 }
 
 /** The options of `readShelve`. */
 export interface ShelveOptions extends PickleOptions {
-  /** The Python that reads the database: a path, or a name on the `PATH`. By default, those that are installed are tried. */
+  /**
+   * The Python that reads the database: a path, or a name on the `PATH`. By default, those that are installed are
+   * tried.
+   */
   python?: string
 }
 
@@ -49,8 +55,8 @@ export function readPickle<T = unknown>(bytes: Uint8Array | ArrayBuffer, options
 }
 
 /**
- * The keys and values of a shelve, by the name that `shelve.open` was given or by any of its files. Python reads a copy of
- * the database, and unpickles nothing. Rejects with `SHELF_UNSUPPORTED` if no Python has the module for it.
+ * The keys and values of a shelve, by the name that `shelve.open` was given or by any of its files. Python reads a copy
+ * of the database, and unpickles nothing. Rejects with `SHELF_UNSUPPORTED` if no Python has the module for it.
  */
 export function readShelve<T = unknown>(
   path: string | URL,

@@ -1,4 +1,4 @@
-// By itself, so that the bundles of other entry points can take this class from the main one.
+// This class has a file to itself, so that the bundles of other entry points can import it from the main bundle.
 
 /** What went wrong, as a value that programs can rely on from release to release. */
 export type ShelfErrorCode =

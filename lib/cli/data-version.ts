@@ -7,8 +7,11 @@ import { VERSION_ID } from '../store/ids.js'
 import { Failure } from './terminal/failure.js'
 import { say } from './terminal/streams.js'
 
-/** Sees to it that the shelf is at the `stated` version, which an empty one takes on. Says whether it had to assume one. */
-export async function settleVersion(root: Context, stated: number | undefined): Promise<boolean> {
+/**
+ * Checks that the shelf is at the `stated` version, or gives an empty shelf that version. Returns whether version 0 had
+ * to be assumed, because the shelf is new and none was stated.
+ */
+export async function applyDataVersion(root: Context, stated: number | undefined): Promise<boolean> {
   const version = versionIn(await root.store.read(VERSION_ID))
   if (stated === undefined) return version === 0 && isEmpty(root)
   if (stated === version) return false

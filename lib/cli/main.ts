@@ -3,9 +3,9 @@
 import { CommanderError } from 'commander'
 import { setAdvice } from '../advice.js'
 import { createProgram } from './program.js'
-import { ADVICE_FOR_THE_SHELL, explain, FAILED, MISUSED } from './terminal/failure.js'
+import { ADVICE_FOR_THE_SHELL, explain, FAILED, WRONG_USAGE } from './terminal/failure.js'
 import { endIfInterrupted, handleInterrupts } from './terminal/interrupt.js'
-import { ReaderGone, say } from './terminal/streams.js'
+import { OutputClosed, say } from './terminal/streams.js'
 
 setAdvice(ADVICE_FOR_THE_SHELL)
 handleInterrupts()
@@ -14,8 +14,8 @@ try {
 } catch (error) {
   endIfInterrupted()
   // Commander has printed its own message, and also ends --help and --version by throwing.
-  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : MISUSED
-  else if (!(error instanceof ReaderGone)) {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : WRONG_USAGE
+  else if (!(error instanceof OutputClosed)) {
     say(...explain(error))
     process.exitCode = FAILED
   }

@@ -13,7 +13,7 @@ import { type Context, innerContext } from '../shelf/context/context.js'
 import { type OpenShelf, open } from '../shelf/open.js'
 import { isEmpty } from '../shelf/operations/count.js'
 import type { ShelfOptions } from '../shelf/options.js'
-import { settleVersion } from './data-version.js'
+import { applyDataVersion } from './data-version.js'
 import { Failure } from './terminal/failure.js'
 import { postponeInterrupt, undoAtExit } from './terminal/interrupt.js'
 import type { Location } from './terminal/location.js'
@@ -25,8 +25,11 @@ type Work<T> = (context: Context) => Promise<T>
 
 const LOCK_TIMEOUT_MS = 10_000
 
-/** Needs no lock. It sees a directory as it was at one moment; on PostgreSQL, only a view does. */
-export function reading<T>(location: Location, option: NamespaceOption, work: Work<T>): Promise<T> {
+/**
+ * Opens read-only, with no lock. A directory is seen as it was at one moment. On PostgreSQL, that holds only within a
+ * view.
+ */
+export function withShelfToRead<T>(location: Location, option: NamespaceOption, work: Work<T>): Promise<T> {
   return withShelf(
     withProgress('Opening', () => openWith(location, { flag: 'r' })),
     option,
@@ -34,8 +37,8 @@ export function reading<T>(location: Location, option: NamespaceOption, work: Wo
   )
 }
 
-/** Only reads, but as one of those who share the shelf, and so hears of their writes. */
-export function following<T>(location: Location, option: NamespaceOption, work: Work<T>): Promise<T> {
+/** Opens read-only and shared, so that `work` hears of other openers' writes. */
+export function withShelfToWatch<T>(location: Location, option: NamespaceOption, work: Work<T>): Promise<T> {
   const options: ShelfOptions = isPostgres(location) ? { flag: 'r' } : { flag: 'r', shared: true }
   return withShelf(
     withProgress('Waiting for the shelf', () => openWith(location, options)),
@@ -44,13 +47,16 @@ export function following<T>(location: Location, option: NamespaceOption, work: 
   )
 }
 
-/** The shelf must exist. */
-export function changing<T>(location: Location, option: NamespaceOption, work: Work<T>): Promise<T> {
+/** Opens a shelf for writing. The shelf must exist. */
+export function withShelfToWrite<T>(location: Location, option: NamespaceOption, work: Work<T>): Promise<T> {
   return withShelf(openToWrite(location, 'w'), option, work)
 }
 
-/** Creates the shelf if there is none, and if `work` fails takes it away again. On PostgreSQL it stays, empty. */
-export async function creatingIfMissing<T>(
+/**
+ * Opens a shelf for writing, and creates it if there is none. If `work` fails, a new directory is removed again. A new
+ * shelf on PostgreSQL stays, empty.
+ */
+export async function withShelfCreatedIfMissing<T>(
   location: Location,
   option: CreatingOptions,
   work: Work<T>,
@@ -59,25 +65,27 @@ export async function creatingIfMissing<T>(
   if (provisional) postponeInterrupt()
   try {
     return await withShelf(openToWrite(location, 'c'), {}, async (root) => ({
-      isVersionAssumed: await settleVersion(root, option.dataVersion),
+      isVersionAssumed: await applyDataVersion(root, option.dataVersion),
       result: await work(inNamespace(root, option)),
     }))
   } catch (error) {
-    await provisional?.restoreIf(() => reading(location, {}, isEmpty))
+    await provisional?.restoreIf(() => withShelfToRead(location, {}, isEmpty))
     throw error
   }
 }
 
 function openToWrite(location: Location, flag: 'w' | 'c'): Promise<OpenShelf> {
-  // Someone who has imported a file may well delete it next.
+  // The writes must survive a power cut, as someone who has imported a file may well delete it next.
   const options = { flag, durability: 'power' } as const
   return withProgress('Waiting for the shelf', () =>
-    isPostgres(location) ? openWith(location, options) : joinOrTake(pathOf(location), options),
+    isPostgres(location) ? openWith(location, options) : openSharedOrExclusive(pathOf(location), options),
   )
 }
 
-/** Joins those who share the shelf, even if they come while it waits. Otherwise it takes the shelf for itself. */
-async function joinOrTake(path: string, options: ShelfOptions): Promise<OpenShelf> {
+/**
+ * Opens the shelf as shared if others share it, even if they start to during the wait. Otherwise opens it exclusively.
+ */
+async function openSharedOrExclusive(path: string, options: ShelfOptions): Promise<OpenShelf> {
   const attempt = async (): Promise<OpenShelf | undefined> => {
     // If the directory cannot be looked into, opening it says why.
     const shared = await isShared(path).catch(() => false)
@@ -124,20 +132,20 @@ function secretFrom({
   return Buffer.from(key, 'hex')
 }
 
-/** Runs `build`, which makes a new shelf in `directory`. If it fails or is interrupted, nothing of that is left. */
-export async function building<T>(directory: string, build: () => Promise<T>): Promise<T> {
+/** Runs `build`, which makes a new shelf in `directory`. If that fails or is interrupted, the new shelf is removed. */
+export async function buildNewShelf<T>(directory: string, build: () => Promise<T>): Promise<T> {
   const taken = new DirectoryInUse(directory)
   const provisional = ProvisionalDirectory.at(directory)
   if (!provisional) throw taken
-  const keep = undoAtExit(() => provisional.removeUnfinished())
+  const cancelUndo = undoAtExit(() => provisional.removeUnfinished())
   try {
     const result = await build()
-    keep()
+    cancelUndo()
     return result
   } catch (error) {
     if (!(error instanceof DirectoryInUse)) throw error
     // Another process got there first, so what is unfinished is not ours.
-    keep()
+    cancelUndo()
     throw taken
   }
 }

@@ -47,7 +47,7 @@ export function createProgram(): Command {
   const program = new Command('shelf')
     .description('Look inside a shelf, change it, and move data in and out.')
     .version(version)
-    // Or "--prefix -V" would print the version.
+    // Without this, "--prefix -V" would print the version.
     .enablePositionalOptions()
     .exitOverride()
     .configureOutput({ outputError: (text, write) => write(usageError(text)) })

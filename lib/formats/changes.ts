@@ -4,7 +4,10 @@ import { counted } from '../format-numbers.js'
 export class Changes {
   readonly #seen = new Map<string, { count: number; first: string | undefined }>()
 
-  /** `what` is the same for each change of a kind. `where` is asked about the first, and gives such as "on line 4". */
+  /**
+   * Counts one change. `what` describes the kind of change. `where` is called only for the first of its kind, and gives
+   * a place such as "on line 4".
+   */
   note(what: string, where?: () => string): void {
     const seen = this.#seen.get(what)
     if (seen) seen.count++

@@ -51,7 +51,7 @@ export function formatLine({ segments, key, expiry, payload }: Line<Content>): s
 }
 
 function onOneLine(json: string): string {
-  return json.replace(LINE_BREAKS, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
+  return json.replace(LINE_BREAKS, escapeUnsafe)
 }
 
 /** Whether parsed JSON claims to be the first line of an export. */
@@ -59,7 +59,7 @@ export function isHeader(json: unknown): json is Record<string, unknown> {
   return isDictionary(json) && json.export === NAME && typeof json.format === 'number'
 }
 
-/** Whether they were meant as a header, if not as a valid one. */
+/** Whether `fields` were meant as the header of an export, even if they are not a valid one. */
 export function claimsHeader(fields: Record<string, unknown>): boolean {
   return 'format' in fields && isHeader({ ...fields, format: 0 })
 }

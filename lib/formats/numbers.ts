@@ -1,7 +1,14 @@
 // Finds the value that a JSON number names, where JSON.parse would settle for the nearest one.
 
+import { grouped } from '../format-numbers.js'
+
 /** The longest integer that is read. Without a limit, `1e999999999` would ask for a gigabyte. */
-export const MAX_DIGITS = 5000
+const MAX_DIGITS = 5000
+
+/** The message for a numeral that is `too large`. */
+export function tooLargeMessage(numeral: string): string {
+  return `${numeral} is too large for a number, and a BigInt must be whole and within ${grouped(MAX_DIGITS)} digits. Put it in quotes`
+}
 
 /**
  * - `exact`: a `number` holds it, to the last digit given.
@@ -9,7 +16,7 @@ export const MAX_DIGITS = 5000
  * - `too large`: nothing holds it.
  * - a `bigint`: the integer that it is.
  */
-export type Reading = 'exact' | 'rounded' | 'too large' | bigint
+export type NumeralValue = 'exact' | 'rounded' | 'too large' | bigint
 
 /** The size of a number as `digits` × 10 ** `power`, with no zero at either end of `digits`. */
 interface Decimal {
@@ -20,7 +27,7 @@ interface Decimal {
 /** The most digits that `toExponential` gives. */
 const MAX_PRECISION = 101
 
-export function readNumeral(text: string): Reading {
+export function readNumeral(text: string): NumeralValue {
   if (text.length < 16 && !/e/i.test(text)) return 'exact'
   const nearest = Number(text)
   const isBareInteger = /^-?\d+$/.test(text)

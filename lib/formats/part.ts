@@ -1,4 +1,4 @@
-// A file's content, seen alike in every format. A part of a long file is read member by member.
+// One view of a file's content for every format. A part of a long file is read member by member.
 
 import { isDictionary } from '../arguments.js'
 import type { Awaitable } from '../ordering/awaitable.js'

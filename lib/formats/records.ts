@@ -5,19 +5,19 @@ import type { Address } from '../store/ids.js'
 import type { Payload } from '../store/record.js'
 
 export interface IncomingRecord extends Address {
-  /** Without one, it takes back an earlier record of its key. */
+  /** `undefined` cancels an earlier record of the same key in this file. */
   readonly payload: Payload | undefined
   readonly expiry: number
   /** Where it starts, in a format that has lines. */
   readonly line: number | undefined
-  /** Hears that it replaces an earlier record of its key. Without this, that is refused. */
+  /** Is called if this record replaces an earlier one of the same key. Without it, a repeated key is refused. */
   readonly onReplace?: (earlierLine: number | undefined) => void
 }
 
 export interface RecordSource {
-  /** Of the file, for messages. */
+  /** The name of the file, for messages. */
   readonly name?: string
-  /** How many migrations the data has had, if it says. That is known by the first record. */
+  /** How many migrations the data has had, if the file says. It is known once the first record has been read. */
   readonly version?: number
   /** Throws where the file is malformed, which drops the whole import. */
   records(): AsyncIterable<IncomingRecord>
@@ -29,7 +29,7 @@ export interface Place {
   readonly line?: number
 }
 
-/** The same error, saying where it is about. */
+/** Gives a `ShelfError` with the file and the line before its message. Any other error is returned as it is. */
 export function located({ name, line }: Place, error: unknown): unknown {
   if (!isShelfError(error)) return error
   const place = [name, line && `line ${line}`].filter(Boolean).join(', ')

@@ -21,8 +21,8 @@ export function helpersIn(source: string): Set<string> {
 }
 
 /**
- * Evaluates the source, which for anything but a function expression is to run it. Throws a `TypeError` for a captured name
- * that no variable can have, and what the engine throws.
+ * Evaluates the source, which for anything but a function expression is to run it. Throws a `TypeError` for a captured
+ * name that no variable can have, and what the engine throws.
  */
 export function compile({ source, captured }: Definition): AnyFunction {
   const names = Object.keys(captured)

@@ -4,7 +4,7 @@ import type { AnyNode, Function as FunctionNode } from 'acorn'
 
 /** `this`, `arguments` and `new.target` count as variables, which any function but an arrow declares. */
 export interface FreeVariables {
-  /** All of them. */
+  /** Every free variable, including those in the other two sets. */
   readonly used: Set<string>
   readonly assigned: Set<string>
   /** Those that `typeof` is applied to, which need not exist. */
@@ -17,7 +17,7 @@ interface Reference {
   readonly use: keyof FreeVariables
 }
 
-/** Takes a name that a pattern sets. */
+/** Is called for each name that a pattern declares or assigns. */
 type Bind = (name: string) => Reference[]
 
 export const IMPLICIT = ['this', 'arguments', 'new.target']
@@ -48,7 +48,7 @@ export function freeVariables(tree: AnyNode): FreeVariables {
   return free
 }
 
-/** It also adds the names that `node` declares to their scopes. */
+/** The references to variables in `node`. It also adds the names that `node` declares to their scopes. */
 function referencesIn(node: AnyNode | null | undefined, scope: Scope): Reference[] {
   if (!node) return []
   const assign: Bind = (name) => [{ name, scope, use: 'assigned' }]
@@ -151,7 +151,10 @@ function declaringIn(scope: Scope): Bind {
   }
 }
 
-/** Declares the name of a function or a class, and gives the scope for what is in it. An expression keeps it to itself. */
+/**
+ * Declares the name of a function or a class, and returns the scope for its body. The name of an expression is visible
+ * only in that body.
+ */
 function withName({ type, id }: AnyNode & { id?: { name: string } | null }, scope: Scope): Scope {
   const target = type.endsWith('Declaration') ? scope : new Scope(scope)
   if (id) target.names.add(id.name)

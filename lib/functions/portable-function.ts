@@ -10,8 +10,8 @@ import { reasonOf, ShelfError } from '../errors.js'
 import { type AnyFunction, compile } from './compile.js'
 
 /**
- * The class of what `portable` gives. A shelf stores and reads those only if it has this in its `types`, under any name,
- * and has a `secret`.
+ * The class of what `portable` gives. A shelf stores and reads those only if it has this in its `types`, under any
+ * name, and has a `secret`.
  */
 export class PortableFunction {
   private constructor() {
@@ -46,10 +46,10 @@ function definitionOf(portable: object): Definition {
   return (portable as Portable)[DEFINITION]
 }
 
-/** Unless it is given what its source compiles to, it compiles that at its first call. */
+/** Makes a portable function. Without `compiled`, its source is compiled at the first call. */
 export function create(definition: Definition, compiled?: AnyFunction): Portable {
   let boundTo = compiled && definition.captured
-  // A method, as that has a `this` and is no constructor.
+  // It is made as a method, because a method has a `this` and cannot be called with `new`.
   const { portable } = {
     portable(this: unknown, ...args: unknown[]): unknown {
       if (boundTo !== definition.captured) {
@@ -65,7 +65,7 @@ export function create(definition: Definition, compiled?: AnyFunction): Portable
     length: { value: length },
     [DEFINITION]: { value: definition },
   })
-  // A property that was added to it would not be stored.
+  // It is frozen, because a property that the program added would not be stored.
   return Object.freeze(Object.setPrototypeOf(portable, PortableFunction.prototype))
 }
 

@@ -20,9 +20,9 @@ const INJECTED: readonly [RegExp, string][] = [
 ]
 
 /**
- * Gives a function that is stored as its source and the values in `captured`, so that another program can read and call it.
- * It is `fn` rebuilt in global scope and strict mode, with a constant for each name in `captured`. Throws a `TypeError` if
- * `fn` cannot be rebuilt, or uses a variable that is neither captured nor global.
+ * Gives a function that is stored as its source and the values in `captured`, so that another program can read and call
+ * it. It is `fn` rebuilt in global scope and strict mode, with a constant for each name in `captured`. Throws a
+ * `TypeError` if `fn` cannot be rebuilt, or uses a variable that is neither captured nor global.
  */
 export function portable<Fn extends (...args: Untyped[]) => unknown>(fn: Fn, captured?: object): Fn & PortableFunction {
   if (isPortable(fn)) {
@@ -83,7 +83,8 @@ function copyOf(captured: unknown = {}): Definition['captured'] {
 function problemWithVariables({ source, captured }: Definition): string | undefined {
   const tree = parseExpression(source)
   const free = tree && bestEffort(() => freeVariables(tree))
-  // The engine has taken it, so it is too new or too deep for the parser. A call still fails as it would elsewhere.
+  // The engine has compiled the source, so it is only too new or too deep for the parser. A missing variable then fails
+  // at the call.
   if (!free) return undefined
   const { used, assigned, tested } = free
   const outer = IMPLICIT.find((name) => used.has(name))

@@ -3,7 +3,7 @@
 import { type AnyNode, type Expression, parseExpressionAt } from 'acorn'
 import { bestEffort } from '../errors.js'
 
-/** What is not allowed where the function stands is left for the engine to refuse. */
+/** Syntax that depends on the surrounding code, such as `super`, is accepted here and left for the engine to refuse. */
 const OPTIONS = {
   ecmaVersion: 'latest',
   checkPrivateFields: false,
@@ -13,17 +13,17 @@ const OPTIONS = {
 
 /** Gives `undefined` unless all of `source` is one expression that the parser knows. */
 export function parseExpression(source: string): AnyNode | undefined {
-  // Inside a function, where `new.target` is allowed.
+  // The source is parsed inside a function, where `new.target` is allowed.
   const text = `function () { return ${source}\n}`
   const outer = bestEffort(() => parseExpressionAt(text, 0, OPTIONS))
   if (outer?.type !== 'FunctionExpression' || outer.body.body.length !== 1) return undefined
   return (outer.body.body[0] as { argument: Expression }).argument
 }
 
-/** A method or an accessor becomes a function expression, without a name, which would hide a variable. */
+/** Rewrites a method or an accessor as a function expression. That gets no name, as a name could hide a variable. */
 export function expressionOf(source: string): string {
   if (parseExpression(source)) return source
-  // An object takes every method but a private one. The name is dropped anyway, so that can lose its `#`.
+  // An object literal can hold any method but a private one. The name is dropped anyway, so its `#` is removed.
   const text = `{${source.replace(/^((?:async|get|set)?\s*\*?\s*)#/, '$1 ')}}`
   const holder = bestEffort(() => parseExpressionAt(text, 0, OPTIONS))
   const [member] = holder?.type === 'ObjectExpression' ? holder.properties : []

@@ -1,14 +1,15 @@
-// Most calls can finish at once, and must, to keep their order and their speed. These keep promises out of that path.
+// Combinators for results that may or may not be promises. Most calls can finish synchronously, and must, to keep their
+// order and their speed, so these functions make a promise only when they are given one.
 
-/** A result that is here now, or a promise of it. */
+/** A result, or a promise of it. */
 export type Awaitable<T> = T | Promise<T>
 
-/** Goes on with `next` now if `value` is here, and otherwise when it is. */
+/** Calls `next` with `value`: at once, or when `value` resolves if it is a promise. */
 export function andThen<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U>): Awaitable<U> {
   return value instanceof Promise ? value.then(next) : next(value)
 }
 
-/** `value`, once `wait` is over. */
+/** Gives `value`, after `wait` has resolved if there is one. */
 export function after<T>(wait: Promise<unknown> | undefined, value: T): Awaitable<T> {
   return wait ? wait.then(() => value) : value
 }
@@ -27,12 +28,12 @@ export function ensuring<T>(work: () => Awaitable<T>, cleanUp: () => void): Awai
   return result
 }
 
-/** What the program's code returned, with any kind of promise turned into this realm's own. */
+/** What the program's callback returned, with any thenable turned into a promise that `instanceof` recognises. */
 export function fromProgram<T>(result: T | PromiseLike<T>): Awaitable<T> {
   return typeof (result as PromiseLike<T> | undefined)?.then === 'function' ? Promise.resolve(result) : (result as T)
 }
 
-/** Goes on with `recover` if `work` throws or rejects. */
+/** Gives the result of `work`, or that of `recover` if `work` throws or rejects. */
 export function recovering<T>(work: () => Awaitable<T>, recover: (error: unknown) => Awaitable<T>): Awaitable<T> {
   let result: Awaitable<T>
   try {

@@ -5,16 +5,16 @@ import type { Task, Tasks } from './tasks.js'
 /** How long the queue waits for the program's code, which may itself be waiting for a step in the queue. */
 export interface WaitLimit {
   readonly timeoutMs: number
-  /** Asked at each turn of the event loop. Once it says no, the wait ends early. */
+  /** Is called at each turn of the event loop. Once it returns false, the wait ends early. */
   readonly isBusy?: () => boolean
-  /** Set if a later write that does not wait for it leaves the same as one that does. */
+  /** Set if a later write has the same outcome whether or not it waits for the callback. See `makeWay`. */
   readonly mayBePassed?: boolean
 }
 
-/** The tasks that a queue is waiting for. The calls that they make must be let through. */
+/** The tasks whose callbacks a queue is waiting for. Their own calls skip the queue, or they would deadlock. */
 const awaited = new WeakMap<Task, WaitLimit>()
 
-/** This task, or the nearest one that it was started from, for which a queue waits however long it takes. */
+/** `from`, or its nearest ancestor, if a queue is waiting for that task with no time limit. */
 export function blockingTask(from: Task): Task | undefined {
   return from.closest((task) => awaited.get(task)?.timeoutMs === Number.POSITIVE_INFINITY)
 }
@@ -26,15 +26,16 @@ export function blockingTask(from: Task): Task | undefined {
  */
 export class CallQueue {
   readonly #tasks: Tasks
-  /** How many steps are waiting for something, and so hold the queue. */
+  /** How many steps are waiting for something. Each has a hold on the queue, which keeps later steps back. */
   #holds = 0
-  /** How many of those only read. */
+  /** How many of the holds belong to steps that only read. */
   #readHolds = 0
-  /** What ends each hold that has a limit. */
+  /** For each hold with a time limit, the function that ends it early. */
   readonly #limits = new Map<() => void, WaitLimit>()
-  /** What ends each hold that an exit need not wait for. */
-  readonly #dispensable = new Set<() => void>()
-  #unfinished: (() => Promise<void>) | undefined
+  /** For each hold that an exit need not wait for, the function that ends it early. */
+  readonly #endedByExit = new Set<() => void>()
+  /** Work that must succeed before any further step runs. See `finishBeforeOthers`. */
+  #prerequisite: (() => Promise<void>) | undefined
   #queue: { readonly step: object; readonly start: () => void; readonly reads: boolean }[] = []
   #head = 0
   #draining = false
@@ -44,7 +45,10 @@ export class CallQueue {
     this.#tasks = tasks
   }
 
-  /** A step that `reads` may start while earlier ones are in `waitToRead`. */
+  /**
+   * Runs `step` now if nothing holds the queue, and otherwise after the earlier steps. With `reads`, it may start while
+   * earlier steps are in `waitToRead`.
+   */
   run<T>(step: () => Awaitable<T>, reads = false): Awaitable<T> {
     if (this.#head === this.#queue.length && this.#admits(reads)) return this.#enter(step)
     if (this.#isAwaitedCall) return step()
@@ -60,29 +64,32 @@ export class CallQueue {
     })
   }
 
-  /** The step that has yet to start, and that one which is run now would come right behind. */
+  /** The queued step that a step given to `run` now would come right behind, if there is one. */
   get lastWaiting(): object | undefined {
     return this.#head < this.#queue.length && !this.#isAwaitedCall ? this.#queue.at(-1)?.step : undefined
   }
 
-  /** Within a step: keeps later steps back until `value` is here and `next` has returned. */
+  /** For use within a step. Keeps later steps back until `value` has resolved and `next` has returned. */
   wait<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U>): Awaitable<U> {
     return value instanceof Promise ? this.#hold(value, next) : next(value)
   }
 
-  /** As `wait`, for a step that an exit need not finish: it stores nothing, or `instead` does all that it would have. */
+  /**
+   * As `wait`, but `force` may end the wait. That is safe for a step that stores nothing, or for one whose `instead`
+   * stores synchronously all that it would have.
+   */
   waitUnlessExiting<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U>, instead?: () => void): Awaitable<U> {
-    return value instanceof Promise ? this.#hold(value, next, this.#dispense(instead)) : next(value)
+    return value instanceof Promise ? this.#hold(value, next, this.#releaseAtExit(instead)) : next(value)
   }
 
   /** As `waitUnlessExiting`, for a read. It keeps back only the steps that do more than read, and those behind them. */
   waitToRead<T, U>(value: Awaitable<T>, next: (value: T) => U): Awaitable<U> {
-    return value instanceof Promise ? this.#hold(value, next, this.#dispense(), true) : next(value)
+    return value instanceof Promise ? this.#hold(value, next, this.#releaseAtExit(), true) : next(value)
   }
 
   /**
-   * As `wait`, for work that runs the program's code as `task`, whose own calls are let through.
-   * Past the limit, the other steps go ahead, and `next` becomes a step behind them.
+   * As `wait`, for `work` that runs the program's callback as `task`. The callback's own calls skip the queue. Once
+   * `limit` is reached, the later steps go ahead, and `next` is queued behind them.
    */
   waitFor<T, U>(
     task: Task,
@@ -98,45 +105,48 @@ export class CallQueue {
       if (!(value instanceof Promise)) awaited.delete(task)
     }
     if (!(value instanceof Promise)) return next(value as T)
-    return this.#hold(value, next, (release) => this.#enforce(limit, task, release))
+    return this.#hold(value, next, (release) => this.#releaseAtLimit(limit, task, release))
   }
 
-  /** Runs `work`. If it fails, each later step runs it again first, and fails with it, until it succeeds. */
+  /** Runs `work`. Until it has succeeded, each later step first runs it again, and fails if it fails. */
   finishBeforeOthers(work: () => Promise<void>): Promise<void> {
     return this.beforeNextStep(work)()
   }
 
-  /** As `finishBeforeOthers`, but it is left to the next step to run `work`. */
+  /** As `finishBeforeOthers`, but `work` first runs before the next step, or when the returned function is called. */
   beforeNextStep(work: () => Promise<void>): () => Promise<void> {
-    const unfinished = async (): Promise<void> => {
+    const prerequisite = async (): Promise<void> => {
       await work()
-      if (this.#unfinished === unfinished) this.#unfinished = undefined
+      if (this.#prerequisite === prerequisite) this.#prerequisite = undefined
     }
-    this.#unfinished = unfinished
-    return unfinished
+    this.#prerequisite = prerequisite
+    return prerequisite
   }
 
-  /** For a caller that cannot wait: lets the steps go ahead that are only behind busy callbacks. */
+  /** Stops waiting for the callbacks whose limit has `isBusy`. It is for a synchronous read, which cannot wait. */
   hurry(): void {
     for (const [giveUp, { isBusy }] of this.#limits) if (isBusy) giveUp()
   }
 
   /**
-   * For a process that is exiting: stops waiting for callbacks, and says whether every step has then taken effect.
-   * Those behind a write that cannot finish are not run, as they may rest on it.
+   * For a process that is exiting. Ends every hold that has a time limit or that an exit need not wait for, and returns
+   * whether all steps have then run. Steps behind any other hold do not run, as they may depend on its write.
    */
   force(): boolean {
-    while (this.#limits.size + this.#dispensable.size > 0) {
-      for (const giveUp of [...this.#limits.keys(), ...this.#dispensable]) giveUp()
+    while (this.#limits.size + this.#endedByExit.size > 0) {
+      for (const giveUp of [...this.#limits.keys(), ...this.#endedByExit]) giveUp()
     }
     return this.#holds === 0
   }
 
-  /** For a step that cannot wait: stops waiting for the callbacks that it may pass, and says whether it may run now. */
+  /**
+   * For a synchronous write. Stops waiting for the callbacks that `mayBePassed`, or with `passesAll` for all that have
+   * a time limit. Returns whether the write may run now.
+   */
   makeWay(passesAll: boolean): boolean {
     if (!this.#isFree && this.#isAwaitedCall) return true
     for (const [giveUp, { mayBePassed }] of this.#limits) if (passesAll || mayBePassed) giveUp()
-    return this.#isFree && !this.#unfinished
+    return this.#isFree && !this.#prerequisite
   }
 
   get #isFree(): boolean {
@@ -147,16 +157,16 @@ export class CallQueue {
     return this.#holds === (reads ? this.#readHolds : 0)
   }
 
-  /** Lets an exit end a hold. */
-  #dispense(instead?: () => void): (release: () => void) => () => void {
+  /** Makes the `allowEarlyRelease` of a hold that `force` may end. */
+  #releaseAtExit(instead?: () => void): (release: () => void) => () => void {
     return (release) => {
       const giveUp = (): void => {
-        this.#dispensable.delete(giveUp)
+        this.#endedByExit.delete(giveUp)
         instead?.()
         release()
       }
-      this.#dispensable.add(giveUp)
-      return () => this.#dispensable.delete(giveUp)
+      this.#endedByExit.add(giveUp)
+      return () => this.#endedByExit.delete(giveUp)
     }
   }
 
@@ -166,14 +176,17 @@ export class CallQueue {
   }
 
   #enter<T>(step: () => Awaitable<T>): Awaitable<T> {
-    return this.#unfinished ? this.wait(this.#unfinished(), step) : step()
+    return this.#prerequisite ? this.wait(this.#prerequisite(), step) : step()
   }
 
-  /** `enforce` may release the hold early. It gives what to call once `value` is here. */
+  /**
+   * Holds the queue until `value` has settled and `next` has returned. `allowEarlyRelease` is given the function that
+   * releases the hold, and returns the function to call once `value` has settled.
+   */
   async #hold<T, U>(
     value: Promise<T>,
     next: (value: T) => Awaitable<U>,
-    enforce?: (release: () => void) => () => void,
+    allowEarlyRelease?: (release: () => void) => () => void,
     reads = false,
   ): Promise<U> {
     let held = true
@@ -187,16 +200,16 @@ export class CallQueue {
     this.#holds++
     if (reads) this.#readHolds++
     try {
-      const result = await value.finally(enforce?.(release))
-      // Not awaited: `next` has taken effect once it returns.
+      const result = await value.finally(allowEarlyRelease?.(release))
+      // The result is not awaited, as the step has taken effect once `next` returns.
       return held ? next(result) : this.run(() => next(result))
     } finally {
       release()
     }
   }
 
-  /** Calls `release` at the limit, unless the function that it gives is called first. */
-  #enforce(limit: WaitLimit, task: Task, release: () => void): () => void {
+  /** Calls `release` at the limit, unless the returned function is called first. */
+  #releaseAtLimit(limit: WaitLimit, task: Task, release: () => void): () => void {
     const stop = (): void => {
       cancel?.()
       awaited.delete(task)

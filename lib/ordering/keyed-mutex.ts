@@ -1,30 +1,36 @@
 import { startTimer } from '../platform/index.js'
 import { type Awaitable, ensuring } from './awaitable.js'
 
-/** Work under a lock. `unlock` lets the next start, which otherwise happens a little after this has ended. */
+/**
+ * Work under a lock. It can call `unlock` to let the next work start early. `waited` says whether the lock was taken
+ * when the work asked for it.
+ */
 export type Exclusive<T> = (unlock: () => void, waited: boolean) => Awaitable<T>
 
-/** One claim on a lock. */
-interface Turn {
-  /** Starts the claim behind it. Most have none, and then need no promise. */
+/** One request for a lock. */
+interface LockRequest {
+  /** Starts the request behind this one. Most requests have none behind them, and then need no promise. */
   startNext: (() => void) | undefined
 }
 
 /** A lock for each key, given out in the order in which it was asked for. */
 export class KeyedMutex {
-  /** The last claim on each key, until it has unlocked it. */
-  readonly #last = new Map<unknown, Turn>()
+  /** The last request for each key, until that request has unlocked the key. */
+  readonly #last = new Map<unknown, LockRequest>()
 
-  /** Starts `work` at once if `key` is free. After `timeoutMs` it is unlocked, in case `work` awaits the next. */
+  /**
+   * Starts `work` at once if `key` is free, and otherwise after the earlier work. The key is unlocked when `work` ends,
+   * or after `timeoutMs`, in case `work` is itself waiting for the next in line.
+   */
   run<T>(key: unknown, work: Exclusive<T>, timeoutMs: number): Awaitable<T> {
     const before = this.#last.get(key)
-    const turn: Turn = { startNext: undefined }
-    this.#last.set(key, turn)
+    const request: LockRequest = { startNext: undefined }
+    this.#last.set(key, request)
     let cancel: (() => void) | undefined
     const unlock = (): void => {
-      if (this.#last.get(key) === turn) this.#last.delete(key)
+      if (this.#last.get(key) === request) this.#last.delete(key)
       cancel?.()
-      turn.startNext?.()
+      request.startNext?.()
     }
 
     const start = (): Awaitable<T> => {

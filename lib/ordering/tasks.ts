@@ -4,24 +4,30 @@ import { type AsyncContext, createAsyncContext, startTimer } from '../platform/i
 import { type Awaitable, ensuring, fromProgram } from './awaitable.js'
 import { type Exclusive, KeyedMutex } from './keyed-mutex.js'
 
-/** How many callbacks may be on the stack, as with a memoized function that calls itself. Each takes many frames. */
+/**
+ * How many callbacks may be nested on the stack, as by a memoized function that calls itself. A deeper one starts in a
+ * microtask, as each takes many stack frames.
+ */
 const MAX_DEPTH = 32
-/** How long calls are still tracked after a callback has ended. */
+/** How long the async context stays enabled after the last callback has ended. */
 const TRACKING_MS = 10
 
 let asyncContext: AsyncContext | undefined
 let trackedTasks = 0
 let depth = 0
-/** The locks among the tasks that one task has started, or that none has. */
+/** The locks that sibling tasks share, by their parent task, or by their `Tasks` if they have no parent. */
 const mutexes = new WeakMap<Task | Tasks, KeyedMutex>()
 
-/** Whether it can be told which callback a call comes from. In a browser it cannot. */
+/** Whether the runtime can tell which callback a call comes from. A browser cannot. */
 function hasAsyncContext(): boolean {
   asyncContext ??= createAsyncContext()
   return asyncContext !== undefined
 }
 
-/** How long to wait for a callback, which in a browser may be waiting for us without our knowing. */
+/**
+ * How long to wait for a callback. In a browser the wait needs a limit, as the callback may be waiting for a call of
+ * its own that is queued behind it and cannot be recognised.
+ */
 export function callbackTimeoutMs(): number {
   return hasAsyncContext() ? Number.POSITIVE_INFINITY : 1000
 }
@@ -40,6 +46,7 @@ export class Task {
     this.#parent = parent
   }
 
+  /** Runs the program's callback, so that the calls which it makes, even after an `await`, belong to this task. */
   call<T>(callback: () => T | PromiseLike<T>): Awaitable<T> {
     if (depth >= MAX_DEPTH) return Promise.resolve().then(() => this.call(callback))
     if (!this.#isTracked) trackedTasks++
@@ -52,7 +59,7 @@ export class Task {
     }
   }
 
-  /** This task, or the nearest running one that it was started from, that passes `test`. */
+  /** The nearest running task that passes `test`, among this one and its ancestors. */
   closest(test: (task: Task) => boolean): Task | undefined {
     for (let task: Task | undefined = this; task; task = task.#parent) if (task.#running && test(task)) return task
     return undefined
@@ -83,7 +90,10 @@ export class Task {
 
 let stopping = false
 
-/** Tracking slows every promise in the process, but so does turning it on and off for each call. */
+/**
+ * The async context slows every promise in the process. Disabling it after each call would be slow too, so it is
+ * disabled after a delay.
+ */
 function stopTrackingSoon(): void {
   if (stopping) return
   stopping = true
@@ -127,7 +137,7 @@ export class Tasks {
     return hasAsyncContext() ? this.current() !== undefined : this.#running.size > 0
   }
 
-  /** Resolves when no task is left. A caller that is inside one cannot wait, as others may be queued behind it. */
+  /** Resolves when no task is left. Called from within a task, it resolves at once, as that task could never end. */
   async finished(): Promise<void> {
     if (this.current()) return
     while (this.#running.size > 0) await Promise.allSettled(this.#running.values())

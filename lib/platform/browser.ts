@@ -38,7 +38,7 @@ export const digest: typeof Node.digest = (parts) => {
 const waiting: (() => void)[] = []
 let channel: MessageChannel | undefined
 
-/** A message, because a timer waits 4 ms when it is nested, and a second or more in a hidden tab. */
+/** Uses a message, because a timer waits 4 ms when it is nested, and a second or more in a hidden tab. */
 export const nextTurn: typeof Node.nextTurn = (callback) => {
   if (!channel) {
     channel = new MessageChannel()
@@ -48,7 +48,7 @@ export const nextTurn: typeof Node.nextTurn = (callback) => {
   channel.port2.postMessage(undefined)
 }
 
-/** Only a short one can be listed in good time. */
+/** Only a short typed array is checked, as listing its keys makes a string of each index. */
 export const hasExtraProperties: typeof Node.hasExtraProperties = (view) =>
   view.byteLength <= 2 ** 16 && Object.keys(view).length > (view as Uint8Array).length
 
@@ -62,8 +62,9 @@ export const warn: typeof Node.warn = (error) => console.warn(error)
 export const createAsyncContext: typeof Node.createAsyncContext = () => undefined
 
 /**
- * A page is idle whenever it is hidden, which is the last moment at which a write is likely to complete. As it cannot
- * write to its database synchronously, it exits when it goes only for hooks that need that, and then never comes back.
+ * Calls `hooks.idle` whenever the page is hidden, which is the last moment at which an asynchronous write is likely to
+ * complete. `hooks.exit` is called as the page is left, but only if `hooks.needsExit` says so. The page is then kept
+ * out of the back/forward cache, so that it does not resume after its exit.
  */
 export const onExit: typeof Node.onExit = (hooks) => {
   const listening = new AbortController()
@@ -99,8 +100,8 @@ function exit(hooks: ExitHooks): void {
 }
 
 /**
- * A page in that cache keeps its locks, and may be dropped with no further event. Chromium drops one that is sent a
- * message, so one is kept on its way until the page is frozen.
+ * A page in the back/forward cache keeps its locks, and may be dropped with no further event. Chromium evicts a cached
+ * page that is sent a message, so a message is kept in flight until the page is frozen.
  */
 function refuseBackForwardCache(): void {
   const name = `level-shelf ${crypto.randomUUID()}`

@@ -8,7 +8,7 @@ const decoder = new host.TextDecoder('utf-8', { ignoreBOM: true })
 /** Up to this length, a loop takes less time than a call into the runtime. */
 export const SHORT_TEXT = 48
 
-/** Bytes with any content, which the caller must overwrite. */
+/** Uninitialised bytes, which the caller must overwrite. */
 export function allocate(length: number): Uint8Array {
   return NodeBuffer ? NodeBuffer.allocUnsafe(length) : new Uint8Array(length)
 }
@@ -62,8 +62,8 @@ export function writeUint(bytes: Uint8Array, offset: number, size: number, value
 }
 
 /**
- * Whether a typed array has enumerable properties beside its elements. Listing them makes a string of each index.
- * This is Node's way: take it from index.ts, whose twin has another.
+ * Whether a typed array has enumerable properties beside its elements. `Object.keys` would make a string of each index,
+ * so the array is compared with a bare one. This works only in Node: import it from index.ts.
  */
 export function hasExtraProperties(view: ArrayBufferView): boolean {
   const { buffer, byteOffset, length } = view as Uint8Array

@@ -21,7 +21,7 @@ export function sleep(ms: number, keepAlive: boolean): Promise<void> {
 }
 
 export interface Ticker {
-  /** Says whether the process waits for it. */
+  /** Sets whether the ticker keeps the process alive. */
   keepAlive(keeps: boolean): void
   stop(): void
 }

@@ -17,16 +17,21 @@ export interface SecretParameters {
   readonly N?: number
   readonly r?: number
   readonly p?: number
-  /** Nothing, encrypted, so that a wrong secret is known before any record is read. */
+  /** An encrypted empty message, by which a wrong secret is noticed before any record is read. */
   readonly check: string
 }
 
 export interface ExitHooks {
   /** The event loop has run dry. Work that is started here still completes. */
   idle(): void
-  /** The process is ending. Only synchronous work completes. It is called again if the program may have edited since. */
+  /**
+   * The process is ending. Only synchronous work completes. It is called again if the program may have edited since.
+   */
   exit(): void
-  /** A signal is about to end the process, and waits for this. It is for what `exit` cannot save, and never rejects. */
+  /**
+   * A signal is about to end the process, which first waits for the returned promise. The hook saves what `exit` cannot
+   * save synchronously, and must never reject.
+   */
   beforeSignal?(): Promise<void> | undefined
   /** Whether `idle` would take several turns to save, which a page that is closing does not get. */
   needsExit?(): boolean

@@ -45,7 +45,10 @@ export async function createCipher(secret: Secret): Promise<{ cipher: Cipher; pa
   return { cipher, parameters: { ...derivation, check } }
 }
 
-/** Derives the key of an existing shelf, unless it is `known`. Gives `undefined` if it is not the one that the shelf was created with. */
+/**
+ * Derives the key of an existing shelf from `secret`, or takes the `known` cipher. Gives `undefined` if the key is not
+ * the one that the shelf was created with.
+ */
 export async function restoreCipher(
   secret: Secret,
   parameters: SecretParameters,

@@ -1,4 +1,4 @@
-// Small steps are synchronous: each is far quicker than a round trip through the thread pool.
+// Node's file operations. Small ones are synchronous, as each is far quicker than a trip through the thread pool.
 
 import { refuseConnectionString } from '../arguments.js'
 import { bestEffort, codeOf, describe } from '../errors.js'
@@ -115,7 +115,10 @@ export function makeDirectory(path: string, fsync = false): void {
   if (fsync) for (const made of new Set([path, ...absent])) syncDirectory(dirname(made))
 }
 
-/** What a run under sudo has made in its user's own directory is that user's. `made` is innermost first. */
+/**
+ * Gives directories that were made under sudo to the invoking user, if that user owns their parent. `made` is innermost
+ * first.
+ */
 function giveToSudoUser(made: readonly string[]): void {
   if (process.geteuid?.() !== 0 || !process.env.SUDO_UID) return
   const { uid, gid } = fs.statSync(dirname(made[made.length - 1]))

@@ -3,7 +3,7 @@
 
 const getBuiltinModule: unknown = globalThis.process?.getBuiltinModule
 
-/** It is `globalThis`, unless this code was loaded into another context. */
+/** The global object of the main context. It is `globalThis`, unless this code was loaded into another context. */
 export const host: typeof globalThis =
   getBuiltinModule === undefined || getBuiltinModule instanceof Function
     ? globalThis
@@ -24,8 +24,8 @@ export function isUrl(value: unknown): value is URL {
 }
 
 /**
- * Replaces one of the runtime's methods by what `wrap` makes of it.
- * Returns what puts it back, unless another has replaced it since.
+ * Replaces one of the runtime's methods by what `wrap` makes of it. Returns a function that restores the method, unless
+ * other code has replaced it since.
  */
 export function override<T extends object, Name extends keyof T>(
   object: T,

@@ -1,4 +1,5 @@
-// zlib's CRC-32. A call into it costs more than all the work on an id or a small record, which is done here instead.
+// CRC-32 in Node. Long data goes to zlib. For an id or a small record, the call into zlib costs more than computing the
+// checksum in script.
 
 import { allocate, SHORT_TEXT, writeUtf8 } from './bytes.js'
 import { CRC_32, createCrc } from './crc.js'

@@ -8,7 +8,7 @@ import { whereKeysAre } from '../../lib/cli/display/namespaces.js'
 import { standInFor } from '../../lib/cli/display/stand-ins.js'
 import { table } from '../../lib/cli/display/table.js'
 import { shortened, widthOf } from '../../lib/cli/display/width.js'
-import { reading } from '../../lib/cli/open-shelf.js'
+import { withShelfToRead } from '../../lib/cli/open-shelf.js'
 import { Codec } from '../../lib/codec/index.js'
 import { KeyCounter } from '../../lib/shelf/operations/count.js'
 import { kinds } from '../codec/kinds.js'
@@ -103,12 +103,12 @@ describe('a value', () => {
     ['the name of a symbol', [Symbol.iterator]],
   ])('cannot act on the terminal through %s', (_, value) => {
     const types = { [HOSTILE]: User, [`${HOSTILE}\n`]: Box.type }
-    const { lines, painted } = inspected(standIn(value, { types, named: { [HOSTILE]: Symbol.iterator } }), {
+    const { lines, colored } = inspected(standIn(value, { types, named: { [HOSTILE]: Symbol.iterator } }), {
       depth: 100,
       colors: true,
     })
     expect(lines.join('')).toMatch(/^[ -~]*\\u202e[ -~]*$/)
-    expect(painted.map(stripVTControlCharacters)).toEqual(lines)
+    expect(colored.map(stripVTControlCharacters)).toEqual(lines)
   })
 
   test('gets no line from the name of a class or a function', () => {
@@ -186,7 +186,8 @@ describe('a table', () => {
 })
 
 describe('a namespace without keys', () => {
-  const noteFor = (location, ...namespace) => reading(location, { namespace }, (context) => whereKeysAre(context, 's'))
+  const noteFor = (location, ...namespace) =>
+    withShelfToRead(location, { namespace }, (context) => whereKeysAre(context, 's'))
 
   test('is told from those that exist, inside it or around it', async () => {
     const { open, location } = place()

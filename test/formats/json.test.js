@@ -8,7 +8,7 @@ import { Input } from '../../lib/cli/terminal/input.js'
 import { Changes } from '../../lib/formats/changes.js'
 import { render } from '../../lib/formats/json/render.js'
 import { Tokens } from '../../lib/formats/json/tokens.js'
-import { Values } from '../../lib/formats/json/values.js'
+import { ValueReader } from '../../lib/formats/json/values.js'
 import { readNumeral } from '../../lib/formats/numbers.js'
 import { imported } from './importing.js'
 
@@ -102,7 +102,7 @@ test('a record past the limit of length is refused without reading on', async ()
     for (;;) yield Buffer.alloc(65_536, 'x')
   })()
   const tokens = new Tokens(new Input('file', Readable.from(endless)), 0)
-  const values = new Values(tokens, 'plain', new Changes())
+  const values = new ValueReader(tokens, 'plain', new Changes())
   tokens.limit = 2 ** 20
   await expect(tokens.read(() => tokens.next() && values.read())).rejects.toThrow('line 2: a record is longer than')
 })

@@ -1,5 +1,5 @@
 import type { Shelf, ShelfError } from 'level-shelf'
-import { Callers } from './callers.js'
+import { AttachedKeyvs } from './attached-keyvs.js'
 import { Records } from './records.js'
 
 /** The namespace of the shelf that holds one namespace for each of Keyv's. It is part of the stored layout. */
@@ -16,14 +16,14 @@ type Untyped = any
  */
 export class KeyvShelf {
   readonly #root: Shelf
-  readonly #callers = new Callers()
+  readonly #keyvs = new AttachedKeyvs()
   readonly #records = new Map<string, Records>()
   readonly #errorListeners: ((error: Untyped) => void)[] = []
 
   /** For Keyv 5, which offers iteration only if `dialect` is one that it knows. So that is `'sqlite'`. */
   readonly opts: { readonly dialect: string } = Object.defineProperty({} as { dialect: string }, 'dialect', {
     get: (): string => {
-      this.#callers.readDialect()
+      this.#keyvs.onDialectRead()
       return 'sqlite'
     },
   })
@@ -40,25 +40,25 @@ export class KeyvShelf {
 
   /** Tells Keyv 6 to give each expiry as a time, not as a duration. */
   get capabilities(): { expires: true } {
-    this.#callers.readCapabilities()
+    this.#keyvs.onCapabilitiesRead()
     return { expires: true }
   }
 
   /** The namespace that Keyv has set. None is the same as `'keyv'`. */
   get namespace(): string | undefined {
-    return this.#callers.namespace
+    return this.#keyvs.namespace
   }
 
   /** For Keyv to call. */
   set namespace(namespace: string | undefined) {
-    this.#callers.namespace = namespace
+    this.#keyvs.namespace = namespace
   }
 
   /** Listens for `'error'`, the only event. It reports a failed `get` to Keyv 5, which takes a rejection for a miss. */
   on(event: string, listener: (error: Untyped) => void): this {
     if (typeof listener !== 'function') throw new TypeError(`the listener must be a function, not ${typeof listener}`)
     if (event === 'error') {
-      this.#callers.listened()
+      this.#keyvs.onListenerAdded()
       this.#errorListeners.push(listener)
     }
     return this
@@ -70,7 +70,7 @@ export class KeyvShelf {
       const { records, prefix } = this.#locate([key])
       return await records.get(prefix + key)
     } catch (error) {
-      if (this.#callers.conventions.hidesFailedGet) for (const listener of this.#errorListeners) listener(error)
+      if (this.#keyvs.conventions.hidesFailedGet) for (const listener of this.#errorListeners) listener(error)
       throw error
     }
   }
@@ -98,14 +98,14 @@ export class KeyvShelf {
   /** Stores a value, and resolves to `true`. `expiry` is in ms: from now under Keyv 5, and from 1970 under Keyv 6. */
   async set(key: string, value: unknown, expiry?: number): Promise<boolean> {
     const { records, prefix } = this.#locate([key])
-    await records.set({ key: prefix + key, value, expiresAt: this.#callers.conventions.expiresAt(expiry) })
+    await records.set({ key: prefix + key, value, expiresAt: this.#keyvs.conventions.expiresAt(expiry) })
     return true
   }
 
   /** Stores all of the entries or none, each with its own expiry, and resolves to a `true` for each. */
   async setMany(entries: { key: string; value: unknown; ttl?: number; expires?: number }[]): Promise<Untyped> {
     if (isEmpty(entries)) return []
-    const { expiresAt, expiryProperty } = this.#callers.conventions
+    const { expiresAt, expiryProperty } = this.#keyvs.conventions
     const { records, prefix } = this.#locate(entries.map((entry) => entry?.key))
     await records.setMany(
       entries.map((entry) => ({
@@ -125,7 +125,7 @@ export class KeyvShelf {
 
   /** Deletes all of the entries or none. Resolves to whether each existed, or under Keyv 5 to whether all did. */
   async deleteMany(keys: string[]): Promise<Untyped> {
-    const { deleted } = this.#callers.conventions
+    const { deleted } = this.#keyvs.conventions
     if (isEmpty(keys)) return deleted([])
     const { records, prefix } = this.#locate(keys)
     return deleted(await records.deleteMany(keys.map((key) => prefix + key)))
@@ -138,11 +138,11 @@ export class KeyvShelf {
 
   /** A function that streams the `[key, value]` pairs of the namespace, sorted by key. */
   get iterator(): () => AsyncGenerator<[string, Untyped], void> {
-    const findName = this.#callers.nameForIteration()
+    const findName = this.#keyvs.nameForIteration()
     return () => this.#iterate(findName)
   }
 
-  /** Stores what the shelf has yet to, as its `sync` does. The shelf stays open, and one that is closed is no error. */
+  /** Stores the shelf's pending writes, as its `sync` does. The shelf stays open, and a closed shelf is no error. */
   async disconnect(): Promise<void> {
     try {
       await this.#root.sync()
@@ -156,12 +156,12 @@ export class KeyvShelf {
     for await (const [key, value] of records.entries(prefix)) yield [key.slice(prefix.length), value]
   }
 
-  /** Where the keys of one call are stored, and with what before them. */
+  /** The records that a call with these keys works on, and the prefix that its keys are stored with. */
   #locate(keys: readonly string[]): { records: Records; prefix: string } {
     for (const key of keys) {
       if (typeof key !== 'string') throw new TypeError(`a key must be a string, not ${typeof key}`)
     }
-    return this.#inNamespace(this.#callers.nameFor(keys))
+    return this.#inNamespace(this.#keyvs.nameFor(keys))
   }
 
   #inNamespace(name: string): { records: Records; prefix: string } {
@@ -170,7 +170,7 @@ export class KeyvShelf {
       records = new Records(this.#root.namespace(name))
       this.#records.set(name, records)
     }
-    return { records, prefix: this.#callers.conventions.keyPrefix(name) }
+    return { records, prefix: this.#keyvs.conventions.keyPrefix(name) }
   }
 }
 
@@ -179,7 +179,7 @@ function isEmpty(batch: readonly unknown[]): boolean {
   return batch.length === 0
 }
 
-/** It goes by the methods, as the shelf may come from another copy of the package. */
+/** Checks the methods and not the class, as the shelf may come from another copy of the package. */
 function requireShelf(given: Untyped): void {
   if (typeof given?.namespace === 'function' && typeof given.transaction === 'function') return
   const what = typeof given?.then === 'function' ? 'a promise' : given === null ? 'null' : typeof given

@@ -1,5 +1,5 @@
 import { compact } from '../../shelf/operations/maintenance.js'
-import { changing } from '../open-shelf.js'
+import { withShelfToWrite } from '../open-shelf.js'
 import type { Location } from '../terminal/location.js'
 import { withProgress } from '../terminal/progress.js'
 import { ShelfCommand } from '../terminal/usage.js'
@@ -11,5 +11,5 @@ export const compactCommand = new ShelfCommand('compact')
   .action(run)
 
 function run(location: Location): Promise<void> {
-  return changing(location, {}, (context) => withProgress('Compacting', async () => compact(context)))
+  return withShelfToWrite(location, {}, (context) => withProgress('Compacting', async () => compact(context)))
 }

@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { isPostgres } from '../../backends/postgres/location.js'
 import { backup } from '../../shelf/transfer/backup.js'
-import { building, reading } from '../open-shelf.js'
+import { buildNewShelf, withShelfToRead } from '../open-shelf.js'
 import { type Location, locationFrom, refuseUnusedName } from '../terminal/location.js'
 import { withProgress } from '../terminal/progress.js'
 import { Subcommand } from '../terminal/usage.js'
@@ -36,9 +36,9 @@ function run(from: string, to: string, { name, toName }: Options, command: Comma
 
 /** Copies a shelf as it is at one moment. If that fails or is interrupted, nothing of the copy is left. */
 export function copyShelf(from: Location, to: Location): Promise<void> {
-  return reading(from, {}, (context) => {
+  return withShelfToRead(from, {}, (context) => {
     const copy = (): Promise<void> => withProgress('Copying', async () => backup(context, to))
     // PostgreSQL takes back an unfinished copy by itself.
-    return isPostgres(to) ? copy() : building(to, copy)
+    return isPostgres(to) ? copy() : buildNewShelf(to, copy)
   })
 }

@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { has } from '../../shelf/operations/read.js'
 import { removeMany } from '../../shelf/operations/write.js'
-import { changing } from '../open-shelf.js'
+import { withShelfToWrite } from '../open-shelf.js'
 import { FAILED, missingKey } from '../terminal/failure.js'
 import type { Location } from '../terminal/location.js'
 import { say } from '../terminal/streams.js'
@@ -18,7 +18,7 @@ export const deleteCommand = new ShelfCommand('delete')
 
 async function run(location: Location, given: string[], option: NamespaceOption, command: Command): Promise<void> {
   const keys = [...new Set(given.map((argument) => keyFrom(argument, command)))]
-  const existed = await changing(location, option, async (context) => {
+  const existed = await withShelfToWrite(location, option, async (context) => {
     const found = await Promise.all(keys.map((key) => has(context, key)))
     await removeMany(context, keys)
     return found

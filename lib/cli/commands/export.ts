@@ -8,7 +8,7 @@ import { Losses } from '../../formats/plain/losses.js'
 import { type PlainRecord, plainRecords, type Writer } from '../../formats/plain/records.js'
 import type { Context } from '../../shelf/context/context.js'
 import { exportLines } from '../../shelf/transfer/export.js'
-import { reading } from '../open-shelf.js'
+import { withShelfToRead } from '../open-shelf.js'
 import { Failure } from '../terminal/failure.js'
 import type { Location } from '../terminal/location.js'
 import { liesWithin, writeLines } from '../terminal/output-file.js'
@@ -50,14 +50,14 @@ async function run(location: Location, file = '-', options: Options, command: Co
   const { format, lossy, key } = options
   if (lossy && format === 'jsonl') command.error('error: --lossy goes with --format json, yaml or csv')
   if (key !== undefined && format !== 'csv') command.error('error: --key goes with --format csv')
-  await reading(location, options, async (context) => {
+  await withShelfToRead(location, options, async (context) => {
     if (file !== '-' && !isPostgres(location) && liesWithin(file, location)) {
       throw new Failure(`${file} is inside the shelf, where it could replace one of its files. Export to another place`)
     }
     const text =
       format === 'jsonl'
         ? (progress: Progress) => lines(context, progress)
-        : await checked(context, format, file, options)
+        : await afterDryRun(context, format, file, options)
     await withProgress('Exporting', (progress) =>
       file === '-' ? print(text(progress)) : writeLines(file, text(progress)),
     )
@@ -70,8 +70,8 @@ async function run(location: Location, file = '-', options: Options, command: Co
   }
 }
 
-/** Writes the text once for nothing, so that a refusal comes before any output, and gives the means to write it again. */
-async function checked(
+/** Does a dry run of the export, so that a refusal comes before any output. Returns a function that gives the text. */
+async function afterDryRun(
   context: Context,
   format: PlainFormat,
   file: string,

@@ -5,7 +5,7 @@ import { render } from '../../formats/json/render.js'
 import { call } from '../../shelf/context/context.js'
 import { inspected, type Screen, screen } from '../display/inspect.js'
 import { type StandIn, standInFor } from '../display/stand-ins.js'
-import { reading } from '../open-shelf.js'
+import { withShelfToRead } from '../open-shelf.js'
 import { Failure, missingKey } from '../terminal/failure.js'
 import type { Location } from '../terminal/location.js'
 import { print, say } from '../terminal/streams.js'
@@ -33,7 +33,7 @@ export const getCommand = new ShelfCommand('get')
 
 async function run(location: Location, argument: string, options: Options, command: Command): Promise<void> {
   const key = keyFrom(argument, command)
-  const content = await reading(location, options, async (context) => {
+  const content = await withShelfToRead(location, options, async (context) => {
     const id = context.namespace.idOf(key)
     const record = await call(context, () => context.store.checked.load(id))
     if (!record) throw new Failure(missingKey(key, location, options))
@@ -46,7 +46,7 @@ async function run(location: Location, argument: string, options: Options, comma
 
 async function show(standIn: StandIn, { columns, colors }: Screen): Promise<void> {
   const layout = { depth: MAX_DEPTH, maxArrayLength: null, maxStringLength: null, breakLength: Math.min(columns, 80) }
-  const { painted, cutAt } = inspected(standIn, { ...layout, colors })
-  await print(painted)
+  const { colored, cutAt } = inspected(standIn, { ...layout, colors })
+  await print(colored)
   if (cutAt !== undefined) say(`what lies more than ${counted(cutAt, 'level')} deep is left out. --json prints it all`)
 }

@@ -7,7 +7,7 @@ import type { FileOptions } from '../../formats/import/open-file.js'
 import type { IncomingRecord, RecordSource } from '../../formats/records.js'
 import { importRecords } from '../../shelf/transfer/import.js'
 import { sayAssumedVersion } from '../data-version.js'
-import { creatingIfMissing } from '../open-shelf.js'
+import { withShelfCreatedIfMissing } from '../open-shelf.js'
 import { Failure } from '../terminal/failure.js'
 import { Input } from '../terminal/input.js'
 import { postponeInterrupt, withoutHandlingInterrupts } from '../terminal/interrupt.js'
@@ -67,13 +67,13 @@ async function run(location: Location, path: string, given: Options, command: Co
       input.stopOn(stop.signal)
       source = await withoutHandlingInterrupts(() => openFile(opened, options, changes))
     }
-    const { result: keys, isVersionAssumed } = await creatingIfMissing(location, options, (context) => {
-      // The library then takes back what it has written aside.
+    const { result: keys, isVersionAssumed } = await withShelfCreatedIfMissing(location, options, (context) => {
+      // An interrupt makes the import fail, so that the library removes the records that it has staged.
       const interrupt = postponeInterrupt()
       interrupt.throwIfAborted()
       interrupt.addEventListener('abort', () => stop.abort(interrupt.reason))
       return withProgress('Importing', async (progress) =>
-        importRecords(context, tracked(source, input, progress, stop.signal, options), { functions }),
+        importRecords(context, withProgressUpdates(source, input, progress, stop.signal, options), { functions }),
       )
     })
     sayChanges(changes)
@@ -84,8 +84,8 @@ async function run(location: Location, path: string, given: Options, command: Co
   }
 }
 
-/** The same source, whose records show as progress, and end at an interrupt. */
-function tracked(
+/** Wraps `source`, so that its records update `progress`, and reading them fails once `signal` is aborted. */
+function withProgressUpdates(
   source: RecordSource,
   input: Input | undefined,
   progress: Progress,

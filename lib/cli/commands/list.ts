@@ -11,7 +11,7 @@ import { screen } from '../display/inspect.js'
 import { whereKeysAre } from '../display/namespaces.js'
 import { type StandIn, standInFor } from '../display/stand-ins.js'
 import { table } from '../display/table.js'
-import { reading } from '../open-shelf.js'
+import { withShelfToRead } from '../open-shelf.js'
 import type { Location } from '../terminal/location.js'
 import { type Lines, print, say } from '../terminal/streams.js'
 import { type NamespaceOption, ShelfCommand, wholeNumber } from '../terminal/usage.js'
@@ -42,7 +42,7 @@ export const listCommand = new ShelfCommand('list')
   .action(run)
 
 function run(location: Location, options: Options): Promise<void> {
-  return reading(location, options, async (context) => {
+  return withShelfToRead(location, options, async (context) => {
     await print(linesOf(context, options))
     const note = await whereKeysAre(context, location)
     if (note.length > 0) say(...note)
@@ -51,22 +51,30 @@ function run(location: Location, options: Options): Promise<void> {
 
 function linesOf(context: Context, { prefix, limit, values }: Options): Lines {
   const range = { prefix, limit }
-  if (!values) return shown(list(context, 'keys', range))
+  if (!values) return keyLines(list(context, 'keys', range))
   const terminal = screen()
   return terminal
     ? table(
-        stored(context, range, (key, content): [string, StandIn] => [key, standInFor(content, key)]),
+        storedEntries(context, range, (key, content): [string, StandIn] => [key, standInFor(content, key)]),
         terminal,
       )
-    : stored(context, range, (key, content) => `${showKey(key)}\t${render(JSON.parse(toExportForm(content, key)))}`)
+    : storedEntries(
+        context,
+        range,
+        (key, content) => `${showKey(key)}\t${render(JSON.parse(toExportForm(content, key)))}`,
+      )
 }
 
-async function* shown(keys: AsyncIterable<unknown>): AsyncGenerator<string> {
+async function* keyLines(keys: AsyncIterable<unknown>): AsyncGenerator<string> {
   for await (const key of keys) yield showKey(key as string)
 }
 
 /** What `convert` makes of each key and its value in the stored form. */
-function stored<T>(context: Context, range: Range, convert: (key: string, content: Content) => T): AsyncIterable<T> {
+function storedEntries<T>(
+  context: Context,
+  range: Range,
+  convert: (key: string, content: Content) => T,
+): AsyncIterable<T> {
   const { namespace, store, serializer, status } = context
   const { bounds, limit } = select(namespace.prefix, range)
   const open = (): ItemSource<T> => {

@@ -2,7 +2,7 @@ import { type Command, Option } from 'commander'
 import { isConnectionString } from '../../arguments.js'
 import { repair } from '../../backends/directory/repair/repair.js'
 import { counted } from '../../format-numbers.js'
-import { building } from '../open-shelf.js'
+import { buildNewShelf } from '../open-shelf.js'
 import { refuseUnusedName } from '../terminal/location.js'
 import { withProgress } from '../terminal/progress.js'
 import { printReport } from '../terminal/report.js'
@@ -18,7 +18,7 @@ export const repairCommand = new Subcommand('repair')
   )
   .shelfArgument('<DIR>', "the shelf's directory")
   .pathArgument('<TO>', 'a directory that is new or empty')
-  // So that someone who gives it with a connection string is told more than "unknown option".
+  // The option is hidden. It is accepted so that a connection string gets a better message than "unknown option".
   .addOption(new Option('--name <NAME>').hideHelp())
   .examples('repair ./state ./repaired')
   .action(run)
@@ -26,7 +26,7 @@ export const repairCommand = new Subcommand('repair')
 async function run(directory: string, to: string, { name }: { name?: string }, command: Command): Promise<void> {
   if (isConnectionString(directory)) command.error(NOT_ON_POSTGRES)
   refuseUnusedName('--name', name, [directory], command)
-  const report = await building(to, () => withProgress('Repairing', () => repair(directory, to)))
+  const report = await buildNewShelf(to, () => withProgress('Repairing', () => repair(directory, to)))
   const found = report.ok ? 'no problems' : counted(report.problems.length, 'problem')
   await printReport(report, `${counted(report.records, 'sound record')} copied to ${to}, ${found}`)
 }

@@ -3,10 +3,10 @@ import type { Command } from 'commander'
 import { fromExportForm, refuseFunctions } from '../../codec/index.js'
 import { Changes } from '../../formats/changes.js'
 import { Tokens } from '../../formats/json/tokens.js'
-import { MAX_LENGTH, Values } from '../../formats/json/values.js'
+import { MAX_LENGTH, ValueReader } from '../../formats/json/values.js'
 import { Encoded, set } from '../../shelf/operations/write.js'
 import { sayAssumedVersion } from '../data-version.js'
-import { creatingIfMissing } from '../open-shelf.js'
+import { withShelfCreatedIfMissing } from '../open-shelf.js'
 import { Input } from '../terminal/input.js'
 import type { Location } from '../terminal/location.js'
 import { say, sayChanges } from '../terminal/streams.js'
@@ -40,10 +40,10 @@ async function run(
   const input = text === '-' ? await Input.open(text) : new Input('the value', Readable.from([Buffer.from(text)]))
   const tokens = new Tokens(input, MAX_LENGTH.tagged)
   const changes = new Changes()
-  const values = new Values(tokens, 'tagged', changes)
+  const values = new ValueReader(tokens, 'tagged', changes)
   const json = await onlyValue(tokens, values).finally(() => input.close())
   const payload = fromExportForm(JSON.parse(json), key)
-  const { isVersionAssumed } = await creatingIfMissing(location, option, async (context) => {
+  const { isVersionAssumed } = await withShelfCreatedIfMissing(location, option, async (context) => {
     refuseFunctions(payload, key, option.allowFunctions === true, context.store.backend.cipher !== undefined)
     const content = context.serializer.inPages(context.namespace.idOf(key), key, payload)
     return set(context, key, new Encoded(content), undefined)
@@ -58,7 +58,7 @@ async function run(
   }
 }
 
-async function onlyValue(tokens: Tokens, values: Values): Promise<string> {
+async function onlyValue(tokens: Tokens, values: ValueReader): Promise<string> {
   const json = await tokens.read(() => {
     if (tokens.next() === 'end' || (tokens.kind === 'other' && !tokens.startsValue)) {
       throw tokens.error(`this is not JSON. A string needs double quotes, inside those for the shell: '"dark"'`)

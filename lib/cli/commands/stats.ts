@@ -9,7 +9,7 @@ import type { Context } from '../../shelf/context/context.js'
 import { versionIn } from '../../shelf/transactions/migrations.js'
 import { type Address, RECIPES, type Recipe, startingWith, VERSION_ID } from '../../store/ids.js'
 import { expiryOf, isPresent, storedSize } from '../../store/record.js'
-import { reading } from '../open-shelf.js'
+import { withShelfToRead } from '../open-shelf.js'
 import type { Location } from '../terminal/location.js'
 import { type Progress, withProgress } from '../terminal/progress.js'
 import { print } from '../terminal/streams.js'
@@ -25,7 +25,7 @@ interface Tally extends Container {
   bytes: number
 }
 
-/** What `--json` prints. `bytes` are those of the records, without LevelDB's own. */
+/** What `--json` prints. `bytes` counts the records, without LevelDB's overhead. */
 interface Stats {
   records: number
   /** The records that are in no namespace or recipe. */
@@ -41,7 +41,7 @@ interface Stats {
 }
 
 const LARGEST = 10
-/** There may be a namespace for each user of a program. */
+/** The tables are cut short, as a program may have a namespace for each of its users. */
 const MAX_ROWS = 20
 
 export const statsCommand = new ShelfCommand('stats')
@@ -53,7 +53,7 @@ export const statsCommand = new ShelfCommand('stats')
   .action(run)
 
 async function run(location: Location, options: NamespaceOption & { json?: boolean }): Promise<void> {
-  const stats = await reading(location, options, (context) =>
+  const stats = await withShelfToRead(location, options, (context) =>
     withProgress('Counting', (progress) => gather(context, location, progress)),
   )
   await print(options.json ? [render(stats, '')] : formatStats(stats))
@@ -121,7 +121,7 @@ async function bytesOnDisk({ store }: Context, location: Location): Promise<numb
   return isPostgres(location) ? ((await store.backend.bytesOnDisk?.()) ?? 0) : bytesIn(location, new Set())
 }
 
-/** A writer may be deleting files meanwhile, and gives some of them a second name. */
+/** The size of the files in `directory`. A writer may delete files meanwhile, and hard links are counted once. */
 function bytesIn(directory: string, seen: Set<bigint>): number {
   let total = 0
   for (const name of list(directory)) {

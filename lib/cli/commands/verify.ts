@@ -1,7 +1,7 @@
 import { isShelfError, reasonOf } from '../../errors.js'
 import { counted } from '../../format-numbers.js'
 import { verify } from '../../shelf/operations/maintenance.js'
-import { reading } from '../open-shelf.js'
+import { withShelfToRead } from '../open-shelf.js'
 import type { Location } from '../terminal/location.js'
 import { withProgress } from '../terminal/progress.js'
 import { printReport } from '../terminal/report.js'
@@ -15,7 +15,9 @@ export const verifyCommand = new ShelfCommand('verify')
 
 async function run(location: Location): Promise<void> {
   try {
-    const report = await reading(location, {}, (context) => withProgress('Verifying', async () => verify(context)))
+    const report = await withShelfToRead(location, {}, (context) =>
+      withProgress('Verifying', async () => verify(context)),
+    )
     const { ok, records, problems } = report
     const found = ok ? 'no problems' : counted(problems.length, 'problem')
     await printReport(report, `${counted(records, 'sound record')}, ${found}`)

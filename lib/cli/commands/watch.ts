@@ -2,7 +2,7 @@ import { showKey } from '../../escape.js'
 import type { Context } from '../../shelf/context/context.js'
 import { boundsOf } from '../../shelf/operations/range.js'
 import type { WatchEvent } from '../../shelf/watch/watchers.js'
-import { following } from '../open-shelf.js'
+import { withShelfToWatch } from '../open-shelf.js'
 import { postponeInterrupt } from '../terminal/interrupt.js'
 import type { Location } from '../terminal/location.js'
 import { print, say } from '../terminal/streams.js'
@@ -27,7 +27,7 @@ export const watchCommand = new ShelfCommand('watch')
   .action(run)
 
 function run(location: Location, options: Options): Promise<void> {
-  return following(location, options, (context) => watch(context, location, options))
+  return withShelfToWatch(location, options, (context) => watch(context, location, options))
 }
 
 /** Ends at an interrupt, or fails when a line cannot be printed. */

@@ -1,4 +1,4 @@
-// A stand-in as Node prints it, in text that cannot act on a terminal.
+// Prints a stand-in (see stand-ins.ts) with `util.inspect`, escaped so that the text cannot act on a terminal.
 
 import { type InspectOptions, inspect } from 'node:util'
 import { bestEffort } from '../../errors.js'
@@ -14,8 +14,8 @@ export interface Screen {
 export interface Inspection {
   readonly lines: string[]
   /** The same lines, in colour if that was asked for. */
-  readonly painted: string[]
-  /** How deep it goes, if there is more beneath that. */
+  readonly colored: string[]
+  /** The depth at which the output was cut, if the value goes deeper. */
   readonly cutAt: number | undefined
 }
 
@@ -32,32 +32,35 @@ export function screen(): Screen | undefined {
 }
 
 export function inspected(standIn: StandIn, options: InspectOptions & { depth: number }): Inspection {
-  const cutAt = cutOf(standIn, options.depth)
+  const cutAt = depthToCutAt(standIn, options.depth)
   // Node throws for an error whose name or stack is an object that has no text.
   const print = (colors: boolean): string =>
     bestEffort(() => inspect(standIn.value, { ...options, depth: cutAt ?? options.depth, colors })) ?? UNPRINTABLE
   const plain = print(false)
   const lines = plain.split('\n').map(escapeUnsafe)
-  // Node leaves a stack and a RegExp as they are, and an ESC in one could not be told from its own.
-  if (!options.colors || plain.includes('\x1b')) return { lines, painted: lines, cutAt }
-  const painted = print(true)
+  // Node does not escape a stack or a RegExp, so an ESC in one could not be told from those of Node's colours.
+  if (!options.colors || plain.includes('\x1b')) return { lines, colored: lines, cutAt }
+  const colored = print(true)
     .split('\n')
     .map((line) => line.replace(NOT_COLOR, (text, color) => color ?? escapeUnsafe(text)))
-  return { lines, painted, cutAt }
+  return { lines, colored, cutAt }
 }
 
-/** The depth to stop at, unless all can be printed. Twenty objects that all hold each other would never end. */
-function cutOf(standIn: StandIn, maxDepth: number): number | undefined {
+/**
+ * The depth to stop at, or `undefined` if all can be printed. Printing twenty objects that all hold each other would
+ * never end.
+ */
+function depthToCutAt(standIn: StandIn, maxDepth: number): number | undefined {
   const budget = standIn.size + MAX_REPEATS
-  const outcome = rehearse(standIn, maxDepth, budget)
+  const outcome = dryRun(standIn, maxDepth, budget)
   if (outcome !== 'too long') return outcome === 'cut' ? maxDepth : undefined
   let depth = 0
-  while (rehearse(standIn, depth + 1, budget) !== 'too long') depth++
+  while (dryRun(standIn, depth + 1, budget) !== 'too long') depth++
   return depth
 }
 
 /** Visits what Node would print, which stops at a cycle and beneath `depth`. */
-function rehearse({ value, children }: StandIn, depth: number, budget: number): 'whole' | 'cut' | 'too long' {
+function dryRun({ value, children }: StandIn, depth: number, budget: number): 'whole' | 'cut' | 'too long' {
   const ancestors = new Set<unknown>()
   let left = budget
   let isCut = false

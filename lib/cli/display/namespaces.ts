@@ -13,12 +13,12 @@ const TITLES: Record<Segment['kind'], string> = {
   memoize: 'Memoized functions',
   checkpoints: 'Checkpoints',
 }
-/** There may be a namespace for each user of a program. */
+/** The lists are cut short, as a program may have a namespace for each of its users. */
 const MAX_NAMES = 20
 
 /**
- * The lines of a message that names what is inside the namespace, or else inside the nearest one around it that has
- * anything. There are none if it has keys of its own, or is the root of an empty shelf.
+ * The lines of a message that lists the namespaces and recipes inside the context's namespace, or else inside its
+ * nearest ancestor that has any. There are no lines if the namespace has keys, or is the root of an empty shelf.
  */
 export function whereKeysAre(context: Context, location: Location): Promise<string[]> {
   const { segments, prefix } = context.namespace
@@ -50,7 +50,7 @@ async function contentsOf(counter: KeyCounter, namespace: Namespace): Promise<st
   return lines
 }
 
-/** Finds one key of each, and skips the rest. */
+/** The names of the inner namespaces of one `kind`. It reads one key of each, and skips the others. */
 async function namesIn(counter: KeyCounter, namespace: Namespace, kind: Segment['kind']): Promise<string[]> {
   const names: string[] = []
   let bounds = startingWith(namespace.inner(kind, '').path.slice(0, -1))

@@ -24,7 +24,7 @@ export interface StandIn {
   readonly value: unknown
   /** The values that each object in it holds. */
   readonly children: ReadonlyMap<unknown, readonly unknown[]>
-  /** How many those are in all. */
+  /** The total number of children. */
   readonly size: number
 }
 
@@ -38,7 +38,7 @@ export function standInFor(content: Content, key: string): StandIn {
   }
 }
 
-/** Makes each object empty and fills it later, which serves for cycles and for any depth. */
+/** Creates each object empty and fills it later, so that cycles work and depth needs no recursion. */
 class Builder {
   readonly #blobs: readonly Uint8Array[]
   readonly #made = new Map<object, unknown>()
@@ -117,7 +117,9 @@ class Builder {
   }
 }
 
-/** Gives `undefined` where the tag itself shows more: this Node cannot make the object, or would hide its properties. */
+/**
+ * Gives `undefined` where the tag itself shows more: this Node cannot make the object, or would hide its properties.
+ */
 function create(tag: Tag, kind: Kind, bytes: Uint8Array): object | undefined {
   if (kind.prototype === undefined || (tag.props && kind.prototype && inspect.custom in kind.prototype))
     return undefined

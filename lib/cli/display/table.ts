@@ -9,14 +9,14 @@ import { shortened, widthOf } from './width.js'
 /** One line, no wider than the screen. */
 interface Cell {
   readonly text: string
-  readonly painted: string
+  readonly colored: string
   readonly width: number
 }
 
 interface Row {
   readonly key: Cell
   readonly value: Cell
-  /** These two only for a record, which is a plain object or an instance. */
+  /** `fields` and `className` are set only for a record, which is a plain object or an instance. */
   readonly fields?: ReadonlyMap<string, Cell>
   readonly className?: Cell
 }
@@ -24,13 +24,13 @@ interface Row {
 interface Column {
   readonly title: string
   readonly cells: readonly (Cell | undefined)[]
-  /** What it needs to show all. */
+  /** The width at which no cell is cut. */
   readonly width: number
 }
 
-/** So many rows are held, and measured together. Then a new table begins. */
+/** This many rows are measured and printed together. Then a new table begins. */
 const ROWS = 1000
-/** An object with more is a dictionary, and no record. */
+/** An object with more fields is taken for a dictionary, and is shown in one cell. */
 const MAX_FIELDS = 100
 const MIN_WIDTH = 12
 const GAP = '  '
@@ -50,14 +50,14 @@ export async function* table(entries: AsyncIterable<[string, StandIn]>, screen: 
 
 function rowOf(key: string, standIn: StandIn, { columns, colors }: Screen): Row {
   const { value } = standIn
-  const cellOf = (text: string, painted = text): Cell => {
+  const cellOf = (text: string, colored = text): Cell => {
     const short = shortened(text, columns)
-    return { text: short, painted: short === text ? painted : short, width: widthOf(short) }
+    return { text: short, colored: short === text ? colored : short, width: widthOf(short) }
   }
   const show = (part: unknown): Cell => {
     const limits = { maxArrayLength: columns, maxStringLength: columns }
-    const { lines, painted } = inspected({ ...standIn, value: part }, { ...CELL, ...limits, colors })
-    return lines.length > 1 ? cellOf(`${lines[0]} …`) : cellOf(lines[0], painted[0])
+    const { lines, colored } = inspected({ ...standIn, value: part }, { ...CELL, ...limits, colors })
+    return lines.length > 1 ? cellOf(`${lines[0]} …`) : cellOf(lines[0], colored[0])
   }
   const row = { key: cellOf(showKey(key)), value: show(value) }
   if (!isRecord(value)) return row
@@ -87,7 +87,7 @@ function* format(rows: readonly Row[], screen: Screen): Generator<string> {
   yield line((_, width) => '─'.repeat(width))
   for (const at of rows.keys()) {
     yield line(({ cells: { [at]: cell } }, width) =>
-      cell && cell.width <= width ? cell.painted + ' '.repeat(width - cell.width) : padded(cell?.text ?? '', width),
+      cell && cell.width <= width ? cell.colored + ' '.repeat(width - cell.width) : padded(cell?.text ?? '', width),
     )
   }
   const hidden = all.slice(widths.length).map(({ title }) => title)
@@ -95,7 +95,7 @@ function* format(rows: readonly Row[], screen: Screen): Generator<string> {
   yield shortened(`No room for ${counted(hidden.length, 'column')}: ${hidden.join(', ')}`, screen.columns)
 }
 
-/** Fields get columns of their own if they would fill at least half of those. */
+/** Fields get columns of their own if at least half of those columns' cells would be filled. */
 function columnsOf(rows: readonly Row[]): Column[] {
   const column = (title: string, cellIn: (row: Row) => Cell | undefined): Column => {
     const cells = rows.map(cellIn)

@@ -14,7 +14,7 @@ const MAY_JOIN = /[\p{Mark}\p{Format}\p{Emoji_Modifier}\p{Regional_Indicator}\u1
 
 const widths = new Map<string, number>()
 let segmenter: Intl.Segmenter | undefined
-let ruler: Interface | undefined
+let readline: Interface | undefined
 
 export function widthOf(text: string): number {
   if (ASCII.test(text)) return text.length
@@ -54,7 +54,7 @@ function widthOfCharacter(character: string): number {
 function measure(character: string): number {
   if (EMOJI.test(character)) return 2
   // Node has Unicode's table of widths, but exposes it only as readline's cursor position after a prompt.
-  ruler ??= createInterface({ input: new PassThrough() })
-  ruler.setPrompt(character)
-  return ruler.getCursorPos().cols
+  readline ??= createInterface({ input: new PassThrough() })
+  readline.setPrompt(character)
+  return readline.getCursorPos().cols
 }

@@ -8,7 +8,7 @@ import type { Location } from './location.js'
 import type { NamespaceOption } from './usage.js'
 
 export const FAILED = 1
-export const MISUSED = 2
+export const WRONG_USAGE = 2
 
 /** A failure whose message says it all, and that has no code in the library. */
 export class Failure extends Error {}
@@ -50,7 +50,10 @@ export function missingKey(key: string, location: Location, { namespace }: Names
   return `there is no key ${quote(key)} in ${inside}${location}`
 }
 
-/** A message that ends with a line break has lines to be copied, such as SQL. In any other, a break is quoted text. */
+/**
+ * A message that ends with a line break has lines to be copied, such as SQL, and is printed as those lines. In any
+ * other message, a line break comes from quoted text, and will be escaped.
+ */
 function linesOf(message: string): string[] {
   return message.endsWith('\n') ? message.trimEnd().split('\n') : [message]
 }

@@ -1,4 +1,4 @@
-// Ctrl-C and its kin. They become an exit, so that whatever is temporary is removed on the way out.
+// Turns SIGINT, SIGTERM and SIGHUP into an exit, so that the exit hooks remove temporary files.
 
 import { constants } from 'node:os'
 import { raise } from '../../platform/exit/signals.js'
@@ -22,7 +22,10 @@ export function postponeInterrupt(): AbortSignal {
   return postponed.signal
 }
 
-/** For work that leaves nothing to undo, and may block for too long to hear of a signal. That then ends the process at once. */
+/**
+ * Runs `work` with the default handling of signals, which ends the process at once. It is for work that leaves nothing
+ * to undo, and may block the event loop for long.
+ */
 export async function withoutHandlingInterrupts<T>(work: () => Promise<T>): Promise<T> {
   for (const signal of SIGNALS) process.off(signal, interrupt)
   return work().finally(handleInterrupts)

@@ -10,12 +10,12 @@ import { holdsPassword } from './passwords.js'
 export type Location = string | PostgresLocation
 
 export function parsePath(argument: string): string {
-  // What an unset shell variable gives.
+  // An unset shell variable gives an empty argument.
   if (argument === '') throw new InvalidArgumentError('A path cannot be empty.')
   if (isConnectionString(argument)) {
     throw new InvalidArgumentError('It must be a path. "shelf copy" takes a connection string on either side.')
   }
-  // It would end up in the name of a file.
+  // The password would end up in the name of a file.
   if (holdsPassword(argument)) {
     throw new InvalidArgumentError('A path cannot hold a password, and a connection string starts with postgres://.')
   }

@@ -29,7 +29,7 @@ export async function writeLines(path: string, lines: Lines): Promise<void> {
   try {
     const existing = statSync(path, { throwIfNoEntry: false })
     if (existing && (!existing.isFile() || DESCRIPTOR.test(path))) await writeFile(path, inBlocks(lines), { flag: 'a' })
-    else await replace(behindLinks(path), lines)
+    else await replace(followLinks(path), lines)
   } catch (error) {
     throw writeFailure(path, error)
   }
@@ -41,15 +41,15 @@ export function liesWithin(path: string, directory: string): boolean {
   // The stat fails for a loop of links, which could not be followed.
   const parent = bestEffort(() => {
     statSync(path, { throwIfNoEntry: false })
-    return real(dirname(behindLinks(path)))
+    return real(dirname(followLinks(path)))
   })
   return parent?.startsWith(real(directory)) ?? false
 }
 
-/** Unlike `realpath`, it follows a link to a file that is yet to be made. */
-function behindLinks(path: string): string {
+/** The path that a chain of symbolic links leads to. Unlike with `realpath`, the file need not exist yet. */
+function followLinks(path: string): string {
   if (!lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink()) return path
-  return behindLinks(resolve(realpathSync(dirname(path)), readlinkSync(path)))
+  return followLinks(resolve(realpathSync(dirname(path)), readlinkSync(path)))
 }
 
 async function replace(path: string, lines: Lines): Promise<void> {
@@ -58,8 +58,8 @@ async function replace(path: string, lines: Lines): Promise<void> {
   if (old) accessSync(path, constants.W_OK)
   const draft = join(dirname(path), `.shelf-export-${process.pid}-${Date.now().toString(36)}.tmp`)
   const descriptor = openSync(draft, 'wx', PRIVATE_FILE)
-  // A failure ends the process too.
-  const keep = undoAtExit(() => rmSync(draft, { force: true }))
+  // This also cleans up after a failure, as a failure ends the process.
+  const cancelUndo = undoAtExit(() => rmSync(draft, { force: true }))
   try {
     for await (const block of inBlocks(lines)) writeFileSync(descriptor, block)
     if (old) {
@@ -71,6 +71,6 @@ async function replace(path: string, lines: Lines): Promise<void> {
     closeSync(descriptor)
   }
   renameSync(draft, path)
-  keep()
+  cancelUndo()
   bestEffort(() => syncDirectory(dirname(path)))
 }

@@ -2,12 +2,17 @@
 
 import { jsonString } from '../../escape.js'
 
-/** `://user:password@`, or `password=` as a parameter. It is wider than what connects, so as to catch mistyped strings. */
+/**
+ * `://user:password@`, or `password=` as a parameter. It is wider than what connects, so as to catch mistyped strings.
+ */
 const PASSWORD = /:\/\/?[^/:]*:.*@|(^|[\s?&;])\w*password\s*=/is
-/** A wrong string cannot be parsed to tell where its password ends, so all after a lead is hidden. */
+/**
+ * A mistyped string cannot be parsed to find where its password ends, so all that follows `:/` or `password=` is
+ * hidden.
+ */
 const PRIVATE_PARTS = [/:\/.+/s, /password\s*=.+/is]
 const LEAD = /^(:\/+|password\s*=)/i
-/** Such a part, where `quote` has shortened it. */
+/** The start of a private part that `quote` has shortened. */
 const SHORTENED_PART = /(:\/+|password\s*=)(?:[^"\\]|\\.)+(?="…)/gi
 
 export function holdsPassword(argument: string): boolean {
@@ -20,7 +25,7 @@ export function hidePasswords(message: string): string {
     .filter(holdsPassword)
     .flatMap((argument) => PRIVATE_PARTS.flatMap((pattern) => argument.match(pattern)?.[0] ?? []))
     .flatMap((part) => [part, jsonString(part).slice(1, -1)])
-    // One may be the start of another.
+    // The longest go first, as one part may be the start of another.
     .sort((a, b) => b.length - a.length)
   return parts
     .reduce((text, part) => text.replaceAll(part, hidden), message)

@@ -38,7 +38,7 @@ export function eraseProgress(): void {
   isShown = false
 }
 
-/** For when results may be appearing on the same terminal. */
+/** Erases the line for good. Call it when results may be appearing on the same terminal. */
 export function silenceProgress(): void {
   eraseProgress()
   isSilenced = true

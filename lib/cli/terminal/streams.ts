@@ -11,11 +11,12 @@ import { eraseProgress, silenceProgress } from './progress.js'
 export type Lines = Iterable<string> | AsyncIterable<string>
 
 /** Thrown when nobody reads the output any more, as with `| head`. It is no failure. */
-export class ReaderGone extends Error {}
+export class OutputClosed extends Error {}
 
 const BLOCK_LENGTH = 64 * 1024
 
-// A failed write is also given to its callback, and there is nowhere to report one to standard error.
+// These events can be ignored. `print` gets its errors through a callback, and a failure of standard error cannot be
+// reported anywhere.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {})
 
 /** Prints a message of one or more lines, which may quote anything. */
@@ -48,7 +49,7 @@ export async function print(lines: Lines): Promise<void> {
 }
 
 export function writeFailure(name: string, error: unknown): unknown {
-  return codeOf(error) === 'EPIPE' ? new ReaderGone() : fileFailure('write', name, error)
+  return codeOf(error) === 'EPIPE' ? new OutputClosed() : fileFailure('write', name, error)
 }
 
 /** Ends each line, and joins them into pieces that are worth a system call. */

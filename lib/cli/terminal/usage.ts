@@ -60,7 +60,10 @@ export class ShelfCommand extends Subcommand {
   }
 }
 
-/** The key that an argument of `command` stands for. An argument cannot hold NUL or half an emoji by itself. */
+/**
+ * The key that an argument stands for. With `--quoted` it may be a JSON string, as a plain argument cannot hold NUL or
+ * a lone surrogate.
+ */
 export function keyFrom(argument: string, command: Command): string {
   if (!command.opts().quoted || !argument.startsWith('"')) return argument
   try {

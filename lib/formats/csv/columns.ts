@@ -11,10 +11,15 @@ export interface Columns {
   readonly keyColumn: string
 }
 
-/** As many as Excel and LibreOffice show. Without a limit, records that share no fields would fill a disk with commas. */
+/**
+ * As many as Excel and LibreOffice show. Without a limit, records that share no fields would fill a disk with commas.
+ */
 const MAX_COLUMNS = 16_384
 
-/** One for each field, in the order met. The key goes in a field that has it already, or else in a new first column. */
+/**
+ * A column for each field, in the order met. The key column is a field that always equals the key, or else a new first
+ * column.
+ */
 export async function columnsOf(records: AsyncIterable<PlainRecord>, wanted: string | undefined): Promise<Columns> {
   const names = new Set<string>()
   let alwaysKey: string[] | undefined

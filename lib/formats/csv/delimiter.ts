@@ -4,7 +4,7 @@
 import { columnsNamed, findHeader, isProse } from './header.js'
 import { NO_DELIMITER, type Row, RowParser } from './rows.js'
 
-/** With its space, a comma can be followed by a cell in quotes. */
+/** `', '` is tried too, as the parser sees a cell's opening quote only right after the delimiter. */
 const DELIMITERS = [',', ';', '\t', '|', ', ']
 
 /** How Excel is told the delimiter, on the first line. */
@@ -12,8 +12,8 @@ export const DELIMITER_LINE = /^"?sep=([^\r\n"])"?[,;\t|]*(?:\r\n?|\n)/i
 
 interface Trial {
   readonly delimiter: string
-  /** Compared in order, and more is better. */
-  readonly merits: readonly number[]
+  /** Scores are compared in order, and higher is better. */
+  readonly scores: readonly number[]
 }
 
 /** The delimiters that make the best table of `sample`: one, unless it is ambiguous. */
@@ -35,14 +35,14 @@ function attempt(delimiter: string, sample: string, keyColumn: string | undefine
   const quotes = rows.reduce((count, { cells }) => count + cells.join('').split('"').length, -rows.length)
   const isSplit = header.cells.length > 1
   if (delimiter === ', ' && header.line > 1) return undefined
-  const merits = [-quotes, fitting, -delimiter.length]
+  const scores = [-quotes, fitting, -delimiter.length]
   if (keyColumn !== undefined) {
     const isFound = columnsNamed(keyColumn, header.cells).length > 0 && (isSplit || delimiter === NO_DELIMITER)
-    return isFound ? { delimiter, merits: [Number(isSplit), -header.line, ...merits] } : undefined
+    return isFound ? { delimiter, scores: [Number(isSplit), -header.line, ...scores] } : undefined
   }
   // What looks like a title may be the header of a single column, with commas in some of its cells.
   const isTable = titles === 0 || (hasNames(header) && fitting > (rows.length - titles) / 2)
-  return isSplit && isTable ? { delimiter, merits } : undefined
+  return isSplit && isTable ? { delimiter, scores } : undefined
 }
 
 function hasNames(row: Row): boolean {
@@ -50,5 +50,5 @@ function hasNames(row: Row): boolean {
 }
 
 function compare(a: Trial, b: Trial): number {
-  return a.merits.map((merit, index) => b.merits[index] - merit).find((difference) => difference !== 0) ?? 0
+  return a.scores.map((score, index) => b.scores[index] - score).find((difference) => difference !== 0) ?? 0
 }

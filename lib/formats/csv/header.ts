@@ -16,13 +16,15 @@ export function findHeader(rows: readonly Row[], keyColumn: string | undefined):
   const hasKey = ({ cells }: Row): boolean => columnsNamed(keyColumn, cells).length > 0
   if (hasKey(rows[byShape])) return byShape
   const byKey = rows.findIndex(hasKey)
-  // A mistaken name may be that of a cell in the middle of the table.
+  // A mistyped key column may match a cell in the middle of the table, so the rows above the match must be titles.
   const isTitle = (row: Row, index: number): boolean =>
     filledIn(row) < filledIn(rows[byKey]) || looksLikeTitle(row, rows[byKey], byKey - index)
   return byKey >= 0 && rows.slice(0, byKey).every(isTitle) ? byKey : byShape
 }
 
-/** The indexes of the cells that are `name`, or failing that, those that are but for case and spaces around. */
+/**
+ * The indexes of the cells that equal `name`, apart from surrounding spaces. If there are none, case is ignored too.
+ */
 export function columnsNamed(name: string, cells: readonly string[]): number[] {
   const matching = (fold: (text: string) => string): number[] =>
     cells.flatMap((cell, index) => (fold(cell) === fold(name) ? [index] : []))
@@ -53,7 +55,7 @@ export function nameColumns(header: Row, rows: readonly Row[], changes: Changes)
   })
 }
 
-/** Whether `cells` have the trimmed names of `header` again, as where files were joined, and if so, whether in its order. */
+/** Whether `cells` repeat `header`, as happens where files were joined, and whether they are in the same order. */
 export function repeatOf(header: readonly string[], cells: readonly string[]): 'same' | 'reordered' | undefined {
   // A byte-order mark hides a quote from the parser. In a single column, a name in another case is as likely a value.
   const nameIn = (cell = ''): string => {
@@ -71,7 +73,7 @@ export function repeatOf(header: readonly string[], cells: readonly string[]): '
   return areEqual() ? 'reordered' : undefined
 }
 
-/** Whether it reads as a sentence that was split at its commas. */
+/** Whether the row reads as a sentence that was split at its commas. */
 export function isProse({ cells }: Row): boolean {
   return cells.slice(1).every((cell) => cell === '' || cell.startsWith(' '))
 }
@@ -93,7 +95,7 @@ function usualWidth(rows: readonly Row[]): number {
   return [...counts].sort((a, b) => b[1] - a[1] || b[0] - a[0])[0]?.[0] ?? 0
 }
 
-/** Up to its last filled cell, as a spreadsheet pads each row to the width of the sheet. */
+/** The number of cells up to the last filled one. A spreadsheet pads each row to the width of the sheet. */
 function widthOf({ cells }: Row): number {
   return cells.map(isFilled).lastIndexOf(true) + 1
 }

@@ -8,7 +8,7 @@ import { findHeader } from './header.js'
 import { type Row, RowParser } from './rows.js'
 import { Table, type TableOptions, type TableRecord } from './table.js'
 
-/** The delimiter is told from so many characters, and the header and its columns from so many rows. */
+/** The delimiter is chosen from this many characters, and the header and its columns from `SAMPLE_ROWS` rows. */
 const SAMPLE_LENGTH = 128 * 1024
 const SAMPLE_ROWS = 1000
 const MAX_ROW_LENGTH = 128 * 2 ** 20
@@ -76,7 +76,7 @@ function givenDelimiter({ delimiter }: TableOptions): string | undefined {
 }
 
 function detect(text: string, options: TableOptions): string {
-  // Whole lines if there are any, so that a cut one does not decide between two delimiters.
+  // The sample ends at a line break if it has one, so that a cut line does not decide between two delimiters.
   const cut = text.slice(0, SAMPLE_LENGTH)
   const end = text.length < SAMPLE_LENGTH ? 0 : Math.max(cut.lastIndexOf('\n'), cut.lastIndexOf('\r'))
   const likely = likelyDelimiters(end > 0 ? cut.slice(0, end) : cut, options.keyColumn)

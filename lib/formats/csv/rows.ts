@@ -24,7 +24,7 @@ export class RowParser {
   readonly #parser: Papa.Parser
   /** The text after the last whole row. The parser knows one kind of line end, so each is `\n` here. */
   #rest = ''
-  /** What those line ends were, to put back the ones that lie in a cell. */
+  /** The original line ends of `#rest`, so that those inside a cell can be restored. */
   #ends: string[] = []
   #endsInReturn = false
   #line: number
@@ -49,7 +49,7 @@ export class RowParser {
       this.#ends.push(end)
       return '\n'
     })
-    // The mark that DOS puts at a file's end.
+    // DOS puts this mark at the end of a file.
     if (isLast && this.#rest.endsWith('\x1a')) this.#rest = this.#rest.slice(0, -1)
     return isLast || this.#rest.length >= this.#nextTry ? this.#parse(isLast) : []
   }

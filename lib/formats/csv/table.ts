@@ -10,7 +10,7 @@ export interface TableOptions {
   /** What messages call the file. */
   readonly name: string
   readonly keyColumn?: string
-  /** One character, or `tab` or `\t` in letters. */
+  /** One character, or the text `tab` or `\t`. */
   readonly delimiter?: string
 }
 
@@ -25,7 +25,7 @@ const TOTAL = /^\s*(?:(?:grand |sub)?totals?|sum):?\s*$/i
 
 export class Table {
   readonly #header: readonly string[]
-  /** For each cell of the header, unless its column is empty. */
+  /** The name of the column for each cell of the header, or `undefined` for an empty column. */
   readonly #names: readonly (string | undefined)[]
   readonly #columns: readonly (readonly [name: string, index: number])[]
   readonly #keyName: string | undefined

@@ -5,12 +5,15 @@ import { escapeUnsafe } from '../../escape.js'
 import type { Losses } from '../plain/losses.js'
 import { type PlainRecord, plainFields, type Writer } from '../plain/records.js'
 import { type Columns, cellOf, columnsOf, fieldsOf } from './columns.js'
-import { defused } from './formulas.js'
+import { escapeFormulas } from './formulas.js'
 import { repeatOf } from './header.js'
 
 interface WriterOptions {
   readonly keyColumn?: string
-  /** CSV has no escapes, so a cell is changed to keep it from acting on a terminal, to which a pipe may lead too. */
+  /**
+   * Where the text goes. CSV has no escapes, so control characters are rewritten for a terminal, and for a pipe, which
+   * may lead to one.
+   */
   readonly output: 'file' | 'pipe' | 'terminal'
 }
 
@@ -21,7 +24,10 @@ const ESCAPED: Record<WriterOptions['output'], { pattern: RegExp; loss: string }
   terminal: { pattern: /[^ -~\t\r\n]|\r(?!\n)/gu, loss: 'with control characters, which need a FILE to go to' },
 }
 
-/** Any delimiter that a reader may try, and what it may trim or take for the start of another format. */
+/**
+ * A cell is quoted if it has a delimiter that a reader may try, has spaces that a reader may trim, or starts as another
+ * format does.
+ */
 const NEEDS_QUOTES = /[,;|\t"\r\n]|^[\s{[#%`]|^\/[/*]|\s$/
 
 /** Reads `records` to learn the columns, and gives the writer for the same records. */
@@ -32,7 +38,7 @@ export async function tableWriter(records: AsyncIterable<PlainRecord>, options: 
 
   return async function* (records: AsyncIterable<PlainRecord>, losses: Losses): AsyncGenerator<string> {
     const { names, keyColumn } = columns
-    const header = defused(escaped(names))
+    const header = escapeFormulas(escaped(names))
     const changed = names.find(
       (name, index) => name === '' || name !== header[index].trim() || (index === 0 && name.startsWith('```')),
     )
@@ -46,7 +52,7 @@ export async function tableWriter(records: AsyncIterable<PlainRecord>, options: 
         return Object.hasOwn(fields, name) ? cellOf(fields[name]) : ''
       })
       const shown = escaped(cells)
-      const safe = defused(shown)
+      const safe = escapeFormulas(shown)
       for (const what of lossesOf(record, columns, cells)) losses.note(what, record.key)
       if (differ(cells, shown)) losses.note(loss, record.key)
       if (differ(shown, safe)) losses.note(`with a cell that needs a ' so as not to run as a formula`, record.key)
@@ -67,7 +73,7 @@ function* lossesOf({ key, node }: PlainRecord, { names, keyColumn }: Columns, ce
   if (Object.values(fields).some((field) => typeof field !== 'string')) yield 'with a field that is not text'
   if (!has(keyColumn)) yield `that would gain the key as the field ${quote(keyColumn)}`
   if (names.some((name) => name !== keyColumn && !has(name))) yield 'that would gain empty fields'
-  // Only if a program has written since the columns were chosen.
+  // This happens only if a program has written to the shelf since the columns were chosen.
   const isOutdated =
     Object.keys(fields).length > names.filter(has).length || (has(keyColumn) && cellOf(fields[keyColumn]) !== key)
   if (isOutdated) yield 'with a field that has no column'

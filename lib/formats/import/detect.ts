@@ -10,7 +10,7 @@ import type { PeekedSource } from './peeked-source.js'
 
 export type Format = 'json' | 'csv' | 'tsv' | 'yaml' | 'pickle' | 'text' | 'bytes'
 
-export interface Clues {
+export interface FormatHints {
   readonly at?: readonly string[]
   readonly key?: string
   readonly as?: string
@@ -20,7 +20,7 @@ export interface Clues {
 const HEAD_BYTES = 64 * 1024
 const BY_EXTENSION = new Map<string, Format>([
   ...['.json', '.jsonl', '.ndjson', '.jsonc'].map((extension) => [extension, 'json'] as const),
-  // For one that is damaged or compressed, of which the reader can say more.
+  // A sound pickle is told by its content. These catch a damaged or compressed one, which its reader can explain.
   ...['.pkl', '.pickle', '.joblib'].map((extension) => [extension, 'pickle'] as const),
   ['.csv', 'csv'],
   ['.tsv', 'tsv'],
@@ -30,16 +30,19 @@ const BY_EXTENSION = new Map<string, Format>([
 ])
 
 const JSON_COMMENTS = /^(?:\s|\/\/.*|\/\*[\s\S]*?\*\/)+/
-/** By its first characters, apart from comments. YAML, a log and the title of a table can start with a bracket too. */
+/**
+ * Matches the first three characters, apart from comments. One bracket is not enough, as YAML, a log and the title of a
+ * table can start with one too.
+ */
 const SURELY_JSON = /^(?:\[?\{["}]|\[\])/
-/** What is meant as JSON or has nothing, which its reader is the best to explain. */
+/** Text that is empty or was probably meant as JSON. The JSON reader gives the best message for it. */
 const PERHAPS_JSON = /^(?:[{[]|```|\/\*|$)/
 const YAML_COMMENTS = /^(?:\s|#.*)+/
 const YAML_LIST = /^(?:---|%YAML|-)\s/
 const YAML_MAPPING = /^[^\r\n,;]+:(?:\s|$)/
 
 /** Gives `undefined` for a file that is in none of the formats that have records. */
-export async function detectFormat(source: PeekedSource, clues: Clues): Promise<Format | undefined> {
+export async function detectFormat(source: PeekedSource, hints: FormatHints): Promise<Format | undefined> {
   // A pipe of JSON need not wait for more than its first record.
   if (isSurelyJson(previewText(source, await source.head(1)))) return 'json'
   const head = (await source.head(HEAD_BYTES)).subarray(0, HEAD_BYTES)
@@ -48,17 +51,17 @@ export async function detectFormat(source: PeekedSource, clues: Clues): Promise<
   if (looksLikeShelve(head))
     throw refusal(source, "this is one of Python's shelves. Give its path, and not its content")
   if (looksLikePickle(head)) return 'pickle'
-  if (clues.delimiter !== undefined) return 'csv'
+  if (hints.delimiter !== undefined) return 'csv'
   const named = formatByName(source.name)
   if (named) return named
-  // Any text can be stored as one value, so there a first line says too little.
-  if (clues.as !== undefined && !clues.at)
+  // With --as any text can be stored, so the first line is too weak a sign of a format.
+  if (hints.as !== undefined && !hints.at)
     return text.trimStart().startsWith('[') && (await isJson(source)) ? 'json' : undefined
 
   if (PERHAPS_JSON.test(text.replace(JSON_COMMENTS, ''))) return 'json'
   const start = text.replace(YAML_COMMENTS, '')
   if (YAML_LIST.test(start)) return 'yaml'
-  const { key, at } = clues
+  const { key, at } = hints
   // The title of a table may have a colon too.
   if (key !== undefined && !at && !`\n${start}`.includes(`\n${key}: `)) return 'csv'
   return YAML_MAPPING.test(start) ? 'yaml' : undefined

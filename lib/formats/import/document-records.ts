@@ -11,7 +11,7 @@ import { type Documents, nameOf, type Part } from '../part.js'
 import { type IncomingRecord, located, malformed, type RecordSource, refusal } from '../records.js'
 import { partAt } from './at-path.js'
 import { keyOf } from './key-field.js'
-import { isDeletion, isIndexLine, LogSpotter, NEDB_KEY, withDates } from './nedb.js'
+import { isDeletion, isIndexLine, NEDB_KEY, NedbLogDetector, withDates } from './nedb.js'
 import type { SharedObjects } from './shared-objects.js'
 
 /** A file in any format but that of an export. */
@@ -19,24 +19,24 @@ export interface OpenedFile {
   readonly documents: Documents
   /** JSON has conventions of its own: a property can be repeated, and lines can be NeDB's or those of an export. */
   readonly json?: {
-    /** By --format, which takes its lines as they are. */
+    /** Whether --format named JSON. Lines that look like NeDB's or an export's are then stored as they are. */
     readonly isNamed: boolean
-    /** By its ending, so that even one line is a list. */
+    /** Whether the file's extension says JSON Lines, so that even one line is a list. */
     readonly isLines: boolean
   }
-  /** Is added to a refusal, where the file may be in another format than it was taken for. */
-  readonly doubt?: string
+  /** Advice to add to a refusal, if the file may be in another format than it was taken for. */
+  readonly formatAdvice?: string
   /** For a format in which one object can be in several places. */
   readonly shared?: SharedObjects
 }
 
 /** With neither `key` nor `as`, the properties of an object are the keys. */
 export interface Selection {
-  /** The way to the part that is imported. */
+  /** The path to the part that is imported. */
   readonly at?: readonly string[]
   /** The field of each record that is its key. */
   readonly key?: string
-  /** The one key for all of it. */
+  /** The key under which the whole file is stored as one value. */
   readonly as?: string
 }
 
@@ -50,14 +50,14 @@ export class DocumentRecords implements RecordSource {
   readonly #file: OpenedFile
   readonly #selection: Selection
   readonly #changes: Changes
-  readonly #logSpotter: LogSpotter
+  readonly #nedbDetector: NedbLogDetector
 
   constructor(name: string, file: OpenedFile, selection: Selection, changes: Changes) {
     this.name = name
     this.#file = file
     this.#selection = selection
     this.#changes = changes
-    this.#logSpotter = new LogSpotter(changes)
+    this.#nedbDetector = new NedbLogDetector(changes)
   }
 
   async *records(): AsyncGenerator<IncomingRecord> {
@@ -65,8 +65,10 @@ export class DocumentRecords implements RecordSource {
     try {
       yield* as !== undefined ? this.#asOne(as) : key !== undefined ? this.#byField(key) : this.#byProperty()
     } catch (error) {
-      const { doubt } = this.#file
-      throw doubt && isShelfError(error, 'SHELF_INVALID') ? malformed(`${reasonOf(error)}. ${doubt}`) : error
+      const { formatAdvice } = this.#file
+      throw formatAdvice && isShelfError(error, 'SHELF_INVALID')
+        ? malformed(`${reasonOf(error)}. ${formatAdvice}`)
+        : error
     }
   }
 
@@ -97,7 +99,7 @@ export class DocumentRecords implements RecordSource {
     let isFirst = true
     for await (const part of this.#parts()) {
       if (!isFirst || part.kind !== 'object') {
-        throw refusal({ name: this.name, line: part.line }, await this.#withoutKeys(part, isFirst))
+        throw refusal({ name: this.name, line: part.line }, await this.#explainMissingKeys(part, isFirst))
       }
       isFirst = false
       for await (const [key, member] of part.members()) {
@@ -119,7 +121,7 @@ export class DocumentRecords implements RecordSource {
     return name
   }
 
-  async #withoutKeys(part: Part, isFirst: boolean): Promise<string> {
+  async #explainMissingKeys(part: Part, isFirst: boolean): Promise<string> {
     if (part.kind === 'list') return `this is an array. ${ASK_FOR_KEY}`
     const value = await part.value()
     if (isFirst) return `this is ${describe(value)}, with no keys. Store it as one value, with --as KEY`
@@ -163,7 +165,7 @@ export class DocumentRecords implements RecordSource {
   /** Looks for signs that a line of JSON was meant to be read in another way. */
   #checkLine(value: unknown, line: number | undefined): void {
     if (this.#file.json?.isNamed !== false || this.#selection.at) return
-    this.#logSpotter.check(value, line)
+    this.#nedbDetector.check(value, line)
     if (this.#selection.key !== 'key' || !isRecordLine(value)) return
     // Anyone's lines may have a key and a value. Only tags or a namespace show that they are an export's.
     const parsed = bestEffort(() => parseLine(JSON.stringify(value)))

@@ -8,7 +8,10 @@ import { atOption, formatAtPath } from './at-path.js'
 /** How deep to look for the records that the user may have meant. */
 const HINT_DEPTH = 4
 
-/** What `String(record[field])` will give the program. `at` is the way to the record, if that is all of a document. */
+/**
+ * The key of `record`, which equals `String(record[field])`. `at` is the record's path if it is a whole document. The
+ * error for a missing field can then suggest another --at.
+ */
 export function keyOf(record: unknown, field: string, at: readonly string[] | undefined): string {
   const fields = fieldsOf(record)
   if (!fields) throw malformed(`a record must be an object, with the field ${quote(field)}`)

@@ -25,11 +25,11 @@ export function withDates(value: unknown): unknown {
   return value
 }
 
-/** So many ids are enough to find that a log has updates. */
+/** Remembering this many ids is enough to notice that a log has updates. */
 const MAX_IDS = 100_000
 
-/** Watches lines that are not read as a log, for signs that they are one. */
-export class LogSpotter {
+/** Looks for signs of NeDB's log in JSON Lines that are being imported as ordinary records. */
+export class NedbLogDetector {
   readonly #ids = new Set<string>()
   readonly #changes: Changes
 

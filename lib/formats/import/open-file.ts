@@ -23,7 +23,7 @@ export interface FileOptions extends Selection {
 }
 
 const MAX_PICKLE_BYTES = 2 ** 31
-/** A string can have a little less than a record. */
+/** V8's longest string is a little shorter than the largest record. */
 const MAX_TEXT_BYTES = 510 * 2 ** 20
 
 export async function openFile(
@@ -33,7 +33,8 @@ export async function openFile(
 ): Promise<RecordSource> {
   const { name } = input
   const source = new PeekedSource(name, input.chunks(), options.encoding === 'bytes' ? undefined : options.encoding)
-  const format = options.format ?? (await detectFormat(source, options)) ?? (await asItIs(source, options, changes))
+  const format =
+    options.format ?? (await detectFormat(source, options)) ?? (await textOrBytes(source, options, changes))
   const recordsOf = (file: OpenedFile, selection: Selection = options): RecordSource =>
     new DocumentRecords(name, file, selection, changes)
 
@@ -43,9 +44,9 @@ export async function openFile(
       if ('documents' in file) {
         const json = { isNamed: options.format !== undefined, isLines: /\.(jsonl|ndjson)$/i.test(name) }
         const other = formatByName(name) ?? (options.as === undefined ? 'json' : 'text')
-        const doubt =
+        const formatAdvice =
           json.isNamed || other === 'json' ? undefined : `It starts as JSON does. If it is not, add --format ${other}`
-        return recordsOf({ ...file, json, doubt })
+        return recordsOf({ ...file, json, formatAdvice })
       }
       const unused = (['key', 'at', 'as'] as const).find((option) => options[option] !== undefined)
       if (unused) throw refusal({ name, line: 1 }, `this is an export, which has its keys. Leave out --${unused}`)
@@ -81,14 +82,14 @@ export async function openShelve(
   async function* members(): AsyncGenerator<Member> {
     for await (const [key, value] of entries) yield [key, valuePart(value)]
   }
-  const doubt = options.as === undefined ? undefined : 'To store the file itself, add --format bytes'
-  return new DocumentRecords(path, { documents: [streamedPart('object', members())], doubt }, options, changes)
+  const formatAdvice = options.as === undefined ? undefined : 'To store the file itself, add --format bytes'
+  return new DocumentRecords(path, { documents: [streamedPart('object', members())], formatAdvice }, options, changes)
 }
 
-/** For a file that has no records. */
-async function asItIs(source: PeekedSource, { as }: FileOptions, changes: Changes): Promise<'text' | 'bytes'> {
+/** Chooses how --as stores a file in no known format. Without --as, such a file is refused. */
+async function textOrBytes(source: PeekedSource, { as }: FileOptions, changes: Changes): Promise<'text' | 'bytes'> {
   if (as === undefined) {
-    // Its faults, such as that it is compressed, say more.
+    // Decoding goes first, as its refusals, such as that the file is compressed, say more than the one below.
     const { value: start = '' } = await decodeText(source).next()
     if (hasBinaryCharacters(start)) throw notText(source)
     const known = 'JSON, YAML, a pickle or a shelve'

@@ -18,7 +18,7 @@ export class PeekedSource implements ByteSource {
     this.#rest = chunks[Symbol.asyncIterator]()
   }
 
-  /** At least so many bytes from the start, if there are as many. */
+  /** At least the first `length` bytes, or all of a shorter file. */
   async head(length: number): Promise<Buffer> {
     while (this.#length < length) {
       const { done, value } = await this.#rest.next()
@@ -31,7 +31,7 @@ export class PeekedSource implements ByteSource {
     return head
   }
 
-  /** For a format that is read in one piece. */
+  /** All of the bytes, for a format that is read in one piece. A file of more than `limit` bytes is refused. */
   async whole(limit: number): Promise<Buffer> {
     const bytes = await this.head(limit + 1)
     if (bytes.length <= limit) return bytes

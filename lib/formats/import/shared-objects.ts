@@ -6,7 +6,7 @@ import { sizeOf } from '../../store/page.js'
 import type { Payload } from '../../store/record.js'
 import type { Changes } from '../changes.js'
 
-/** The records may take this much, and so many times the size of the file. */
+/** The records may take `ALLOWED_BYTES`, plus `ALLOWED_GROWTH` times the size of the file. */
 const ALLOWED_BYTES = 64 * 2 ** 20
 const ALLOWED_GROWTH = 100
 
@@ -21,7 +21,7 @@ export class SharedObjects {
     this.#maxBytes = ALLOWED_BYTES + ALLOWED_GROWTH * fileBytes
   }
 
-  /** Notes a value that has an object in common with an earlier one, and throws once the copies are past all bounds. */
+  /** Notes a value that shares an object with an earlier value. Throws once the records exceed the allowed size. */
   add(key: string, value: unknown, payload: Payload): void {
     this.#bytes += sizeOf(payload)
     if (this.#bytes > this.#maxBytes) {

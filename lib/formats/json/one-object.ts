@@ -1,4 +1,4 @@
-// An export as one JSON object, which `shelf import` reads as it would anyone's: as plain data.
+// Writes an export as one JSON object, which `shelf import` reads as plain data, like any other JSON file.
 
 import { isObject, type Tag } from '../../codec/text/tags.js'
 import { jsonString } from '../../escape.js'
@@ -13,7 +13,7 @@ const NOT_PLAIN = Symbol('not plain')
 
 /** A value that is not plain data keeps its tags. */
 export async function* writeObject(records: AsyncIterable<PlainRecord>, losses: Losses): AsyncGenerator<string> {
-  /** Enough of the object's properties to show that it is no header. */
+  /** The object's first properties, which are enough to check that it will not be taken for an export's header. */
   const first: [string, unknown][] = []
   // Held back until it is known whether a comma follows.
   let previous: string | undefined

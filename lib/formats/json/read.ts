@@ -8,7 +8,7 @@ import type { NumberedLine } from '../export-reader.js'
 import type { Part } from '../part.js'
 import type { ByteSource } from '../text-decoding.js'
 import { type Token, Tokens } from './tokens.js'
-import { MAX_LENGTH, Values } from './values.js'
+import { MAX_LENGTH, ValueReader } from './values.js'
 
 export type JsonFile = { readonly lines: AsyncIterable<NumberedLine> } | { readonly documents: AsyncIterable<Part> }
 
@@ -19,7 +19,7 @@ const MAX_HEADER_FIELDS = 32
 export async function readJson(source: ByteSource, changes: Changes): Promise<JsonFile> {
   const tokens = new Tokens(source, MAX_LENGTH.plain)
   const isExport = await tokens.read(() => startsAnExport(tokens), { peek: true })
-  const reader = new Reader(tokens, new Values(tokens, isExport ? 'tagged' : 'plain', changes))
+  const reader = new Reader(tokens, new ValueReader(tokens, isExport ? 'tagged' : 'plain', changes))
   return isExport ? { lines: reader.lines() } : { documents: reader.documents() }
 }
 
@@ -37,9 +37,9 @@ function startsAnExport(tokens: Tokens): boolean {
     fields[name] = kind === 'number' ? Number(tokens.text) : tokens.text
     if (tokens.next() !== ',') break
   }
-  // Whether its numbers are right is for the reader of exports to say.
+  // The reader of exports checks the header's values.
   if ((tokens.kind as Token) !== '}' || !claimsHeader(fields)) return false
-  // A lone object with other properties too is somebody's data.
+  // A lone object that has other properties too is ordinary data.
   return isOnlyHeader(fields) || tokens.next() !== 'end'
 }
 
@@ -63,7 +63,7 @@ class JsonPart implements Part {
     return this.#reader.members(this)
   }
 
-  /** In the export form. */
+  /** The value as JSON text in the export form. */
   text(): Promise<string> {
     this.isRead = true
     return this.#reader.text()
@@ -76,14 +76,17 @@ class JsonPart implements Part {
 
 class Reader {
   readonly #tokens: Tokens
-  readonly #values: Values
+  readonly #values: ValueReader
 
-  constructor(tokens: Tokens, values: Values) {
+  constructor(tokens: Tokens, values: ValueReader) {
     this.#tokens = tokens
     this.#values = values
   }
 
-  /** As in JSON Lines. One may be spread over lines, as jq prints it, and may follow a comma. */
+  /**
+   * The values at the top of the file, as in JSON Lines. A value may span lines, as jq prints it, and may follow a
+   * comma.
+   */
   async *documents(): AsyncGenerator<JsonPart> {
     const tokens = this.#tokens
     for (let isFirst = true; ; isFirst = false) {
@@ -99,7 +102,7 @@ class Reader {
     }
   }
 
-  /** Those of an export, which jq may have put in an array. */
+  /** The lines of an export. jq may have put them in an array. */
   async *lines(): AsyncGenerator<NumberedLine> {
     for await (const document of this.documents()) {
       if (document.kind !== 'list') yield { text: await document.text(), line: document.line }
@@ -148,7 +151,7 @@ class Reader {
     return part
   }
 
-  /** Member by member, so that it may be as long as a part that is imported. */
+  /** Skips a part member by member, so that a skipped part may be as long as an imported one. */
   async #skip(part: JsonPart): Promise<void> {
     const ignored = new Changes()
     if (part.kind === 'other') await this.text(ignored)

@@ -12,7 +12,7 @@ import { type ByteSource, decodeText, lineBreaksIn } from '../text-decoding.js'
 /** A `word` is `true`, `false` or `null`, and `other` is whatever JSON does not have. */
 export type Token = '{' | '}' | '[' | ']' | ',' | ':' | 'word' | 'string' | 'number' | 'other' | 'end'
 
-/** By the scanner's `SyntaxKind`, a const enum that cannot be imported. */
+/** Indexed by the scanner's `SyntaxKind`, a const enum that cannot be imported. */
 const TOKENS: readonly (Token | 'comment' | 'space')[] = [
   ...(['other', '{', '}', '[', ']', ',', ':', 'word', 'word', 'word', 'string', 'number'] as const),
   ...(['comment', 'comment', 'space', 'space', 'other', 'end'] as const),
@@ -20,7 +20,7 @@ const TOKENS: readonly (Token | 'comment' | 'space')[] = [
 
 const STARTS_VALUE = new Set<Token>(['{', '[', 'word', 'string', 'number'])
 
-/** By its `ScanError`. */
+/** Indexed by the scanner's `ScanError`. */
 const FAULTS = [
   '',
   'a comment is not closed. The text may be cut off',
@@ -35,7 +35,7 @@ const FAULTS = [
 // biome-ignore lint/suspicious/noControlCharactersInRegex: that mark is one
 const MARKS = /^[\ufeff\x1a]+/
 const OUT_OF_TEXT = Symbol('out of text')
-/** Growing by a factor keeps the time that goes into trying again linear. */
+/** The window grows by this factor, which keeps the total time of the retries linear. */
 const GROWTH = 4
 /** From this length on, a string does not go through the scanner. */
 const LONG = 2 ** 20
@@ -44,7 +44,7 @@ const SPACES = /[ \t]+/y
 export class Tokens {
   /** The most characters that one step may take. */
   limit: number
-  /** Hears of each comment or mark that is passed over. */
+  /** Is called for each comment or mark that is skipped. */
   onSkip: ((start: number, end: number) => void) | undefined
   kind: Token = 'other'
 
@@ -63,7 +63,10 @@ export class Tokens {
     this.limit = limit
   }
 
-  /** Runs `step`, which reads tokens, and may be run again from the same place. With `peek`, they are left unread. */
+  /**
+   * Runs `step`, which reads tokens. If it reaches the end of the window, it is run again from the same place with more
+   * text. With `peek`, the tokens are left unread.
+   */
   async read<T>(step: () => T, { peek = false } = {}): Promise<T> {
     for (;;) {
       const start = this.end

@@ -3,9 +3,9 @@
 
 import { READ_DEPTH } from '../../codec/text/tags.js'
 import { quote } from '../../errors.js'
-import { counted, grouped } from '../../format-numbers.js'
+import { counted } from '../../format-numbers.js'
 import { Changes } from '../changes.js'
-import { bigIntTag, MAX_DIGITS, readNumeral } from '../numbers.js'
+import { bigIntTag, readNumeral, tooLargeMessage } from '../numbers.js'
 import type { Token, Tokens } from './tokens.js'
 
 /**
@@ -18,9 +18,9 @@ type Patch = readonly [start: number, end: number, text: string]
 
 /** The most characters in the text of one value. An export is held only to what fits in a string. */
 export const MAX_LENGTH: Record<Dialect, number> = { plain: 128 * 2 ** 20, tagged: 510 * 2 ** 20 }
-/** Empty arrays are twenty times as large in memory as they are as text, so length alone is no bound on that. */
+/** A limit on length does not bound memory, as an empty array is twenty times as large in memory as in text. */
 const MAX_PLAIN_VALUES = 10_000_000
-/** What a patch counts for in a value's length beside its text, for the same reason. */
+/** Each patch adds this to the value's length, beside its text, for the memory that the patch takes. */
 const PATCH_LENGTH = 32
 
 const ROUNDED = 'a fraction lost digits, which it would keep in quotes'
@@ -32,7 +32,7 @@ export function repetition(name: string, earlier: number | undefined, line: numb
 }
 
 /** Reads values within the steps of `tokens`, one after another. */
-export class Values {
+export class ValueReader {
   readonly #tokens: Tokens
   readonly #dialect: Dialect
   readonly #changes: Changes
@@ -41,7 +41,7 @@ export class Values {
   #added = 0
   #line = 0
   #count = 0
-  /** Those of the value that is being read. Its step may be run again. */
+  /** The changes in the current value. They are kept apart until it has been read, as its step may be run again. */
   #found: Changes | undefined
 
   constructor(tokens: Tokens, dialect: Dialect, changes: Changes) {
@@ -52,8 +52,8 @@ export class Values {
   }
 
   /**
-   * Reads the value that starts at the current token, and stops at its last. Gives strict JSON, with tags where the value
-   * needs them. Call it last in a step.
+   * Reads the value that starts at the current token, and stops at its last. Gives strict JSON, with tags where the
+   * value needs them. Call it last in a step.
    */
   read(changes = this.#changes): string {
     const tokens = this.#tokens
@@ -137,10 +137,7 @@ export class Values {
     const reading = readNumeral(text)
     if (reading === 'exact') return
     const shown = text.length > 40 ? `${text.slice(0, 30)}…` : text
-    if (reading === 'too large') {
-      const reason = `${shown} is too large for a number, and a BigInt must be whole and within ${grouped(MAX_DIGITS)} digits`
-      throw tokens.error(`${reason}. Put it in quotes`, tokens.line, 'SHELF_TOO_LARGE')
-    }
+    if (reading === 'too large') throw tokens.error(tooLargeMessage(shown), tokens.line, 'SHELF_TOO_LARGE')
     if (reading === 'rounded')
       this.#note(ROUNDED, () => `on line ${tokens.line}: ${shown} was rounded to ${Number(text)}`)
     else {

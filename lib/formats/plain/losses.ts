@@ -6,7 +6,7 @@ export class Losses {
   readonly #ofRecords = new Map<string, { count: number; example: string }>()
   readonly #ofFile: string[] = []
 
-  /** `what` follows "3 records". Call it once for a record and a kind of loss. */
+  /** Counts one record with one kind of loss. `what` completes a phrase that starts like "3 records". */
   note(what: string, example: string): void {
     const loss = this.#ofRecords.get(what) ?? { count: 0, example }
     loss.count++

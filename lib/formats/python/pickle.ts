@@ -12,7 +12,7 @@ import { Collection, type PyValue } from './unpickle/objects.js'
 
 export interface UnpickleOptions extends Pick<Conversion, 'onTopDict'> {
   readonly classes?: Readonly<Record<string, InstanceMaker>>
-  /** That of Python 2's `str`, or `'bytes'`. One that is unknown is a `TypeError`. */
+  /** The encoding of Python 2's `str`, or `'bytes'`. An unknown name is a `TypeError`. */
   readonly encoding?: string
 }
 
@@ -21,7 +21,7 @@ const unpack = (how: string) =>
 const IN_DOUBT =
   'the pickles were taken to be from calls of pickle.dump. If one Pickler wrote them, some values are wrong: dump them as one list'
 const TORCH = 'Read it with torch.load, and pickle its tensors as numpy arrays'
-/** The files that are taken for pickles, by their first bytes in hexadecimal. */
+/** Files that people mistake for pickles, by their first bytes in hexadecimal. */
 const LOOKALIKES: readonly [RegExp, string][] = [
   [/^1f8b/, unpack('gzip')],
   [/^425a683.314159/, unpack('bzip2')],

@@ -20,7 +20,7 @@ const MARK: Opcode = [/\(/y, 0, 0]
 const STOP: Opcode = [/\.\s*/y, 1, 0]
 const PUT: Opcode = [/p\d+\r?\n|q.|r.{4}/sy, 1, 1]
 const COUNTED: Opcode = [/U.|[TX].{4}/sy, 0, 1]
-/** Those of protocols 0 and 1. */
+/** The opcodes of protocols 0 and 1. */
 const OPCODES: readonly Opcode[] = [
   MARK,
   STOP,
@@ -40,7 +40,7 @@ const OPCODES: readonly Opcode[] = [
 export function looksLikePickle(head: Uint8Array): boolean {
   if (head[0] === 0x80) return head[1] >= 2 && head[1] <= 5
   const text = latin1(head)
-  // Such as "Mrs." and "Jones.", which are also the pickles of numbers.
+  // Words such as "Mrs." and "Jones." are valid pickles of numbers, but are far more likely to be text.
   if (/^[A-Z][A-Za-z ]+\.\s*$/.test(text)) return false
 
   const marks: number[] = []
@@ -57,18 +57,21 @@ export function looksLikePickle(head: Uint8Array): boolean {
     if (depth < (marks.at(-1) ?? 0)) break
     depth += gives
     if (opcode === STOP && depth === 0 && end === text.length) return true
-    // Python numbers what it may refer to again from 0 or 1.
+    // Python's first memo index is 0 or 1.
     hasPut ||= opcode === PUT && (/^p[01]\s/.test(text.slice(at, end)) || head[at + 1] <= 1)
     at = end + (opcode === COUNTED ? Buffer.from(head.subarray(at + 1, end)).readUIntLE(0, end - at - 1) : 0)
     opcodes++
   }
-  // One long string. Its length is followed by no more zeros, as a letter in UTF-16 would be.
+  // The head may be the start of one long string. Unlike a letter in UTF-16, its length is followed by no more zeros.
   if (text.length === HEAD_BYTES && /^(?:S'[^\n]*$|[TX]...\0[^\0]{4})/s.test(text)) return true
-  // It is longer than the head, cut off or damaged. A few lines of text can pass for opcodes, but not for these.
+  // A pickle that gets here is longer than the head, cut off or damaged. A few lines of text can pass for opcodes, so
+  // it needs a usual start and enough of them.
   return /^(?:\(|[\]}][(qr]|c[\w.]+\r?\n[\w.]+\r?\n(?:p[01]\r?\n|q.)?[()])/s.test(text) && opcodes >= (hasPut ? 3 : 16)
 }
 
-/** Whether a file that starts with `head` belongs to a shelve. The values of `dbm.dumb`, in .dat, look like a pickle. */
+/**
+ * Whether a file that starts with `head` belongs to a shelve. The values of `dbm.dumb`, in .dat, look like a pickle.
+ */
 export function looksLikeShelve(head: Uint8Array): boolean {
   return formatOf(head) !== undefined || DUMB_INDEX.test(latin1(head))
 }

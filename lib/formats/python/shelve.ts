@@ -5,10 +5,10 @@ import { TempDirectory } from '../../backends/leveldb/temp-directory.js'
 import { isShelfError, quote, reasonOf, ShelfError } from '../../errors.js'
 import { basename, resolve } from '../../platform/files.js'
 import { Changes } from '../changes.js'
-import { Child, type Failure } from './dbm/child.js'
 import { copyFailed, copyShelve } from './dbm/copy.js'
 import type { DbmFormat, ShelveFiles } from './dbm/files.js'
 import { installedPythons } from './dbm/interpreters.js'
+import { type Failure, PythonProcess } from './dbm/python-process.js'
 import { conversionOf, type UnpickleOptions, unpickleWith } from './pickle.js'
 import type { Conversion } from './unpickle/convert.js'
 
@@ -34,7 +34,7 @@ export async function* shelveEntries(
   changes = new Changes(),
 ): AsyncGenerator<[string, unknown]> {
   let temporary: TempDirectory | undefined
-  let child: Child | undefined
+  let child: PythonProcess | undefined
   try {
     let directory: string
     let size: number
@@ -46,7 +46,7 @@ export async function* shelveEntries(
       throw isShelfError(error) ? error : copyFailed(files, (error as Error).cause ?? error)
     }
     const conversion = conversionOf(options, changes, size)
-    child = await openedChild(files, directory, options)
+    child = await startPython(files, directory, options)
     const records = child.records()
     for (;;) {
       const { done, value } = await records.next()
@@ -63,19 +63,25 @@ export async function* shelveEntries(
   }
 }
 
-/** The first Python that opens the copy. One that fails may only have another library behind the same module. */
-async function openedChild(files: ShelveFiles, directory: string, { python, signal }: ShelveOptions): Promise<Child> {
+/**
+ * Starts the first Python that can open the copy. After a failure the next is tried, as its dbm module may be built on
+ * another library.
+ */
+async function startPython(
+  files: ShelveFiles,
+  directory: string,
+  { python, signal }: ShelveOptions,
+): Promise<PythonProcess> {
   const failures: Failure[] = []
   const given = python !== undefined && [basename(python) === python ? python : resolve(python)]
   for (const path of given || installedPythons()) {
     signal?.throwIfAborted()
-    const child = new Child(path, files.format, directory, signal)
+    const child = new PythonProcess(path, files.format, directory, signal)
     const failure = await child.opening()
     if (!failure) return child
     await child.stop()
     failures.push(failure)
-    // These two are read alike by every Python.
-    if (failure.kind === 'failed' && (files.format === 'dumb' || files.format === 'sqlite')) break
+    if (failure.kind === 'failed' && isPortable(files.format)) break
   }
   signal?.throwIfAborted()
 
@@ -89,9 +95,13 @@ async function openedChild(files: ShelveFiles, directory: string, { python, sign
   throw new ShelfError('SHELF_UNSUPPORTED', message)
 }
 
+/** Whether every Python reads the format alike, whatever system and libraries it has. */
+function isPortable(format: DbmFormat): boolean {
+  return format === 'dumb' || format === 'sqlite'
+}
+
 function unreadable({ base, format }: ShelveFiles, reason: string): ShelfError {
-  const isPortable = format === 'dumb' || format === 'sqlite'
-  const advice = isPortable ? '' : `. It is damaged, or is from another system. It needs ${NEEDS[format]}`
+  const advice = isPortable(format) ? '' : `. It is damaged, or is from another system. It needs ${NEEDS[format]}`
   return new ShelfError('SHELF_INVALID', `cannot read the shelve ${base}: ${reason}${advice}`)
 }
 

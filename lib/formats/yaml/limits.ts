@@ -9,7 +9,7 @@ export const MAX_DEPTH = 500
 /** The parser holds a tree of a whole document, which takes some 250 bytes for each token. */
 export const MAX_TOKENS = 8_000_000
 
-/** What a value counts for, beside the characters of its text. */
+/** What each value adds to the size that `maxRepeated` limits, beside the characters of its text. */
 export const VALUE_SIZE = 16
 
 /** The most that aliases may repeat, in a text of this length. */

@@ -2,8 +2,8 @@
 
 import { isScalar } from 'yaml'
 import type { Changes } from '../changes.js'
-import { Source } from './source.js'
-import { Values } from './values.js'
+import { YamlSource } from './source.js'
+import { ValueBuilder } from './values.js'
 
 export interface YamlFile {
   /** The value of each document that is not empty. */
@@ -13,8 +13,8 @@ export interface YamlFile {
 }
 
 export function readYaml(text: string, name: string, changes: Changes): YamlFile {
-  const source = new Source(text, name, changes)
-  const values = new Values(source)
+  const source = new YamlSource(text, name, changes)
+  const values = new ValueBuilder(source)
   const documents: unknown[] = []
   const starts = new Map<unknown, number>()
   values.offsets.set(documents, starts)

@@ -1,12 +1,11 @@
-// The values of scalars. The library says which kind each is. Numbers, times and bytes are read again from their
-// text, because it rounds the first, takes 30 February for a day, and skips what is not base64.
+// The values of scalars. The library says which kind each is. Numbers, times and bytes are read again from their text,
+// because the library rounds numbers, accepts 30 February, and skips what is not base64.
 
 import type { Scalar } from 'yaml'
 import { readTime } from '../../codec/index.js'
 import { quote } from '../../errors.js'
-import { grouped } from '../../format-numbers.js'
-import { MAX_DIGITS, readNumeral } from '../numbers.js'
-import type { Source } from './source.js'
+import { readNumeral, tooLargeMessage } from '../numbers.js'
+import type { YamlSource } from './source.js'
 
 const DECIMAL = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i
 const NOT_FINITE = /^[-+]?\.(?:inf|nan)$/i
@@ -21,7 +20,7 @@ export function shortTag({ tag }: { tag?: string }): string | undefined {
   return tag?.replace(/^tag:yaml\.org,2002:/, '!!')
 }
 
-export function scalarValue(node: Scalar.Parsed, source: Source): unknown {
+export function scalarValue(node: Scalar.Parsed, source: YamlSource): unknown {
   const { value, source: text, range } = node
   const tag = shortTag(node)
   const expect = <T>(isValid: boolean, result: T): T => {
@@ -56,19 +55,22 @@ export function scalarValue(node: Scalar.Parsed, source: Source): unknown {
   } else if (!tag && node.type === 'PLAIN' && /^(yes|no|on|off)$/i.test(text)) {
     source.note('a word that is a boolean under "%YAML 1.1" stayed text', range[0], text)
   }
-  noteHardSpace(node, source)
+  noteNoBreakSpace(node, source)
   return value === null || typeof value === 'boolean' ? value : text
 }
 
 /** What a scalar is as the key of a Map or a member of a Set: its value, unless that would lose its spelling. */
-export function keyValue(node: Scalar.Parsed, source: Source): unknown {
+export function keyValue(node: Scalar.Parsed, source: YamlSource): unknown {
   if (isNumber(node)) return isRespelled(node) ? node.source : numberOf(node, source)
-  noteHardSpace(node, source)
+  noteNoBreakSpace(node, source)
   return /^(true|false|null|~)$/.test(node.source) ? node.value : node.source
 }
 
-/** Text that was copied from a web page has them for spaces, and may still be valid YAML, with another meaning. */
-function noteHardSpace({ type, source: text, range }: Scalar.Parsed, source: Source): void {
+/**
+ * Notes a no-break space where YAML expects a space. Text from a web page has those, and may still be valid YAML, with
+ * another meaning.
+ */
+function noteNoBreakSpace({ type, source: text, range }: Scalar.Parsed, source: YamlSource): void {
   if (type !== 'PLAIN' || !/(?:^-?|:)\u00a0/.test(text)) return
   source.note('a no-break space was read as text, and not as a space', range[0], quote(text))
 }
@@ -96,25 +98,22 @@ function numeralOf({ value, source: text }: Scalar.Parsed): string {
   return typeof value !== 'bigint' && DECIMAL.test(bare) ? bare : String(value)
 }
 
-function numberOf(node: Scalar.Parsed, source: Source): number | bigint {
+function numberOf(node: Scalar.Parsed, source: YamlSource): number | bigint {
   const { value, source: text, range } = node
   if (NOT_FINITE.test(text)) return value as number
   const numeral = numeralOf(node)
   const reading = DECIMAL.test(numeral) ? readNumeral(numeral) : 'too large'
-  if (reading === 'too large') {
-    const reason = `${brief(text)} is too large for a number, and a BigInt must be whole and within ${grouped(MAX_DIGITS)} digits`
-    throw source.error(range[0], `${reason}. Put it in quotes`, 'SHELF_TOO_LARGE')
-  }
+  if (reading === 'too large') throw source.error(range[0], tooLargeMessage(brief(text)), 'SHELF_TOO_LARGE')
   if (typeof reading === 'bigint') return reading
   const number = Number(numeral)
   if (reading === 'rounded') source.note('a fraction was rounded', range[0], `${brief(text)} became ${number}`)
-  // Only decimal digits without a tag may be a `number` as JavaScript printed it.
+  // JavaScript prints a large `number` as decimal digits with no tag. A long integer in any other form is a BigInt.
   const isLongInteger = typeof value === 'bigint' && !Number.isSafeInteger(number)
   return isLongInteger && (node.tag || node.format) ? value : number
 }
 
 /** A time without a zone is in UTC. Gives NaN if there is no such time. */
-function timeOf({ source: text, range }: Scalar.Parsed, source: Source): number {
+function timeOf({ source: text, range }: Scalar.Parsed, source: YamlSource): number {
   const match = TIME.exec(text)
   if (!match) return Number.NaN
   const [, year, month, day, hour, minute, second, fraction = '', sign = '+', zoneHour, zoneMinute] = match

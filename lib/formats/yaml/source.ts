@@ -7,7 +7,7 @@ import type { Changes } from '../changes.js'
 import { refusal } from '../records.js'
 import { MAX_DEPTH, MAX_TOKENS } from './limits.js'
 
-export class Source {
+export class YamlSource {
   readonly text: string
   readonly #name: string
   readonly #changes: Changes

@@ -6,7 +6,7 @@ import { defineField } from '../../codec/built-ins/kind.js'
 import { quote } from '../../errors.js'
 import { maxRepeated, VALUE_SIZE } from './limits.js'
 import { keyValue, scalarValue, shortTag } from './scalars.js'
-import type { Source } from './source.js'
+import type { YamlSource } from './source.js'
 
 type Child = ParsedNode | null
 type ParsedPair = Pair<ParsedNode, Child>
@@ -14,7 +14,7 @@ type ParsedPair = Pair<ParsedNode, Child>
 interface Anchor {
   readonly node: ParsedNode
   value?: unknown
-  /** Its size with each alias written out. It has none until it has been read to its end. */
+  /** The size of the value with each alias written out. It is unset until the node has been read to its end. */
   size?: number
   /** Whether an alias inside it leads back to it. */
   isCyclic?: boolean
@@ -29,16 +29,16 @@ interface Entry {
   readonly offset: number
 }
 
-export class Values {
+export class ValueBuilder {
   /** Where in the text each item of a collection starts, by its index or key. */
   readonly offsets = new Map<unknown, Map<unknown, number>>()
-  readonly #source: Source
+  readonly #source: YamlSource
   readonly #anchors = new Map<string, Anchor>()
   /** The size of all that has been read, and the part of it that aliases stand for. */
   #size = 0
   #repeated = 0
 
-  constructor(source: Source) {
+  constructor(source: YamlSource) {
     this.#source = source
   }
 
@@ -85,7 +85,7 @@ export class Values {
     throw this.#source.error(alias.range[0], reason, 'SHELF_TOO_LARGE')
   }
 
-  /** Each kind is given to `anchor` while it is empty, for the aliases inside it. */
+  /** Sets `anchor.value` while the collection is still empty, so that aliases inside it can refer to it. */
   #collection(node: ParsedNode, anchor: Anchor): unknown {
     const tag = shortTag(node)
     if (isMap<ParsedNode, Child>(node)) {
@@ -152,7 +152,7 @@ export class Values {
   #merged({ key: { range }, value: node }: ParsedPair): Entry[] {
     const value = this.#value(node)
     return (Array.isArray(value) ? value : [value]).flatMap((mapping) => {
-      // One that is still being read has no offsets yet.
+      // A mapping that is still being read has no offsets yet.
       if (!this.offsets.has(mapping) || Array.isArray(mapping)) {
         throw this.#source.error(
           range[0],

@@ -18,7 +18,7 @@ const START = '---'
 /** What the records of one file have in common. */
 interface Totals {
   anchors: number
-  /** What its aliases stand for, and no less than an import will count. */
+  /** The size of all that the file's aliases repeat. It is no less than an import will count. */
   repeated: number
 }
 
@@ -39,7 +39,7 @@ export async function* writeYaml(records: AsyncIterable<PlainRecord>, losses: Lo
   let length = 0
   let bytes = START.length + 1
   let tokens = 0
-  // It tells the format to an import from a pipe, whatever the first key is.
+  // This marker tells an import from a pipe that the text is YAML, whatever the first key is.
   yield START
   for await (const record of records) {
     const text = writeRecord(record, totals, losses)
@@ -166,7 +166,7 @@ class ValueWriter {
 
   #untyped(tag: Tag, margin: string): Written {
     this.isExact = false
-    // The names in these are literal, `$` too.
+    // The objects among a tag's members have literal property names, even `$`, so they are wrapped as plain objects.
     const literal = ([member, node]: [string, unknown]): [string, unknown] =>
       isFields(node) && tag.$ !== 'encoded' ? [member, { $: 'Object', props: node }] : [member, node]
     return this.#mapping(Object.fromEntries(Object.entries(tag).map(literal)), margin)

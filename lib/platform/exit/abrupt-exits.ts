@@ -1,4 +1,4 @@
-// The ends of a process at which its `exit` event is not emitted, or does not reach our listener.
+// The ways in which a process can end without emitting `exit`, or without that event reaching our listener.
 
 import { deno, host, override } from '../host.js'
 
@@ -11,18 +11,18 @@ export function isEnding(): boolean {
   return isUnloading || (process as { _exiting?: boolean })._exiting === true
 }
 
-/** Whether `process.exit()` is emitting `exit` in Deno, which goes on to `unload`. A worker thread may not. */
+/** Whether Deno will still dispatch `unload` after the present `exit` event. In a worker thread it may not. */
 export function willUnload(): boolean {
   return deno !== undefined && !isUnloading && isMainThread()
 }
 
-/** Deno says so of a web worker too. */
+/** In Deno, this is true in a web worker too. */
 export function isMainThread(): boolean {
   return process.getBuiltinModule('node:worker_threads').isMainThread
 }
 
-/** Calls `end` at each of them, perhaps more than once. Returns what stops that. */
-export function watchOtherEndings(end: () => void): () => void {
+/** Calls `end` at each abrupt exit, perhaps more than once. Returns a function that stops watching. */
+export function watchAbruptExits(end: () => void): () => void {
   function noticeError(_: unknown, origin: string): void {
     // An `exit` listener has thrown, which skips those after it.
     if (isEnding()) end()
@@ -30,7 +30,7 @@ export function watchOtherEndings(end: () => void): () => void {
     else if (deno && origin === 'unhandledRejection' && !process.hasUncaughtExceptionCaptureCallback()) end()
   }
 
-  /** The runtime is about to emit `event`, and gives up at once if a listener throws. */
+  /** Calls `end` if a listener throws at the coming `event`, after which the runtime ends the process at once. */
   function endIfListenerThrows(event: string): void {
     const restore = override(emitter, 'emit', (original) => (name, ...args) => {
       let hasListeners: boolean | undefined
@@ -46,21 +46,21 @@ export function watchOtherEndings(end: () => void): () => void {
     Promise.resolve().then(restore)
   }
 
-  /** Deno gives a rejection to the listeners of `process` after its own. */
+  /** Deno emits an unhandled rejection on `process` after dispatching it on the global object. */
   function rejected(): void {
     if (emitter.listenerCount('unhandledRejection') > 0) endIfListenerThrows('unhandledRejection')
   }
 
   emitter.on('uncaughtExceptionMonitor', noticeError)
-  const stopWatching = deno ? watchDeno(deno, rejected, end) : watchLastStep(end)
+  const stopWatching = deno ? watchDeno(deno, rejected, end) : watchReallyExit(end)
   return () => {
     emitter.off('uncaughtExceptionMonitor', noticeError)
     stopWatching()
   }
 }
 
-/** `process.exit()` goes straight to this step when an `exit` listener calls it. */
-function watchLastStep(end: () => void): () => void {
+/** When an `exit` listener calls `process.exit()`, Node skips the other listeners and calls `reallyExit`. */
+function watchReallyExit(end: () => void): () => void {
   const target = process as unknown as { reallyExit(code: number): never }
   return override(target, 'reallyExit', (reallyExit) => (code) => {
     end()
@@ -68,7 +68,10 @@ function watchLastStep(end: () => void): () => void {
   })
 }
 
-/** At `Deno.exit()` and an uncaught error, Deno has only events of the global object. Returns what stops listening. */
+/**
+ * At `Deno.exit()` and at an uncaught error, Deno dispatches events only on the global object. Returns a function that
+ * stops watching.
+ */
 function watchDeno(runtime: NonNullable<typeof deno>, rejected: () => void, end: () => void): () => void {
   const unloaded = (): void => end()
   const stopListening = (): void => host.removeEventListener('unload', unloaded)
@@ -76,7 +79,7 @@ function watchDeno(runtime: NonNullable<typeof deno>, rejected: () => void, end:
   host.addEventListener('unload', unloaded)
 
   const restoreExit = override(runtime, 'exit', (exit) => (code) => {
-    // Called by a listener of `unload`, it skips the others.
+    // When a listener of `unload` calls `Deno.exit()`, the other listeners are skipped.
     if (isUnloading) end()
     else if (isWatching) {
       isUnloading = true
@@ -86,7 +89,8 @@ function watchDeno(runtime: NonNullable<typeof deno>, rejected: () => void, end:
     return exit(code)
   })
 
-  // A listener would not do, as one that comes after it may edit a value, or cancel the error.
+  // `dispatchEvent` is wrapped because a listener of ours could be followed by one that edits a value, or cancels the
+  // error.
   const restoreDispatch = override(host, 'dispatchEvent', (dispatch) => (event) => {
     isUnloading ||= event?.type === 'unload'
     const isUnhandled = dispatch.call(host, event) && event.cancelable

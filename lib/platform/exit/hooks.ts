@@ -1,38 +1,43 @@
+// Runs the shelves' exit hooks as a Node process ends, after the program's own listeners.
+
 import type { ExitHooks } from '../contracts.js'
 import { host, override } from '../host.js'
-import { isEnding, watchOtherEndings, willUnload } from './abrupt-exits.js'
+import { isEnding, watchAbruptExits, willUnload } from './abrupt-exits.js'
 import { handleSignals } from './signals.js'
 
 const emitter: NodeJS.EventEmitter = host.process
-/** With how many more times each may be idle. A save that keeps failing would otherwise revive the process for ever. */
+/**
+ * The hooks, each with the number of `idle` calls that it has left. Without that limit, a save that keeps failing would
+ * keep the process alive for ever.
+ */
 const registered = new Map<ExitHooks, number>()
 const MAX_IDLE_CALLS = 3
-/** The most that one copy of this library adds. */
+/** The most listeners that one copy of this library adds to one event. */
 const LISTENERS_PER_EVENT = 2
-/** The hooks that asked for signals to count as exits, and what stops that. */
+/** The hooks that also run when a signal ends the process. */
 const bySignal = new Set<ExitHooks>()
-let ignoreSignals: (() => void) | undefined
-let ignoreEndings: (() => void) | undefined
+let stopHandlingSignals: (() => void) | undefined
+let stopWatchingAbruptExits: (() => void) | undefined
 let exiting = false
 /** Whether the hooks have run at the `exit` event, with none of the program's listeners after them. */
 let hasRunLast = false
 let restoreEmit: (() => void) | undefined
 
 /**
- * Calls `hooks` as the process or worker ends, after the program's own exit listeners. With `signals`, that includes
- * an end by Ctrl-C and its kin. Returns what removes them.
+ * Calls `hooks` as the process or worker ends, after the program's own exit listeners. With `signals`, that includes an
+ * end by SIGINT, SIGTERM, SIGHUP or SIGUSR2. Returns a function that removes the hooks.
  */
 export function onExit(hooks: ExitHooks, signals = false): () => void {
   if (registered.size === 0) listen()
   registered.set(hooks, MAX_IDLE_CALLS)
   if (signals) {
     bySignal.add(hooks)
-    ignoreSignals ??= handleSignals({ handled: saveSoon, beforeFatal: saveFirst, fatal: runHooks })
+    stopHandlingSignals ??= handleSignals({ handled: runIdleForSignal, beforeFatal: runBeforeSignal, fatal: runHooks })
   }
   return () => {
     if (bySignal.delete(hooks) && bySignal.size === 0) {
-      ignoreSignals?.()
-      ignoreSignals = undefined
+      stopHandlingSignals?.()
+      stopHandlingSignals = undefined
     }
     if (registered.delete(hooks) && registered.size === 0) stopListening()
   }
@@ -45,30 +50,33 @@ export function isExiting(): boolean {
 
 function listen(): void {
   allowListeners(LISTENERS_PER_EVENT)
-  emitter.on('beforeExit', runIdle).on('exit', runExit).on('newListener', noticeListener)
+  emitter.on('beforeExit', runIdle).on('exit', runExit).on('newListener', stayLastListener)
   emitter.on('uncaughtExceptionMonitor', moveLast)
-  ignoreEndings = watchOtherEndings(() => hasRunLast || runHooks())
+  stopWatchingAbruptExits = watchAbruptExits(() => hasRunLast || runHooks())
 }
 
 function stopListening(): void {
-  emitter.off('beforeExit', runIdle).off('exit', runExit).off('newListener', noticeListener)
+  emitter.off('beforeExit', runIdle).off('exit', runExit).off('newListener', stayLastListener)
   emitter.off('uncaughtExceptionMonitor', moveLast)
-  ignoreEndings?.()
+  stopWatchingAbruptExits?.()
   restoreEmit?.()
   allowListeners(-LISTENERS_PER_EVENT)
 }
 
-/** Each of Jest's test files has a copy of this library, and Node would warn of the eleventh that leaves a shelf open. */
+/**
+ * Raises the limit on listeners under Jest. Each test file has its own copy of this library, and Node would warn at the
+ * eleventh file that leaves a shelf open.
+ */
 function allowListeners(more: number): void {
   const limit = emitter.getMaxListeners()
   if (host !== globalThis && limit > 0) emitter.setMaxListeners(limit + more)
 }
 
-function saveSoon(): void {
+function runIdleForSignal(): void {
   for (const hooks of [...bySignal]) hooks.idle()
 }
 
-function saveFirst(): Promise<unknown> | undefined {
+function runBeforeSignal(): Promise<unknown> | undefined {
   const saving = [...bySignal].flatMap((hooks) => hooks.beforeSignal?.() ?? [])
   return saving.length > 0 ? Promise.all(saving) : undefined
 }
@@ -101,12 +109,12 @@ function runHooks(): void {
 }
 
 /**
- * Keeps our listener behind one that the program is about to add. That can only be done once it has been added, and
- * `process.exit()` may come before any microtask does, so until then `emit` is wrapped to make the move in time.
- * Bun does not call `emit`, so there the hooks run again as the process ends.
+ * Moves our `exit` listener behind one that the program is about to add. The move must wait until that listener has
+ * been added, but `process.exit()` may come before any microtask, so until then `emit` is wrapped to make the move in
+ * time. Bun does not call `emit`, so there the hooks run again as the process ends.
  */
-function noticeListener(event: string | symbol, listener: { name: string }): void {
-  // Going by name leaves out other copies of this library too, which would otherwise leapfrog with us for ever.
+function stayLastListener(event: string | symbol, listener: { name: string }): void {
+  // Comparing names also recognises other copies of this library, which would otherwise overtake each other for ever.
   if (event !== 'exit' || listener.name === runExit.name || restoreEmit) return
   const restore = override(emitter, 'emit', (original) => (name, ...args) => {
     if (name === 'exit') moveLast()

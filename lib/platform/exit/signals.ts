@@ -17,31 +17,31 @@ type Signal = (typeof SIGNALS)[number]
 interface Hooks {
   /** The program has a listener of its own, which decides what happens. */
   handled(): void
-  /** The process is to die of the signal, once this has ended or another signal has come. */
+  /** The signal will end the process, once the returned promise has resolved or another signal has come. */
   beforeFatal(): Promise<unknown> | undefined
   /** The process is about to die of the signal. Only synchronous work completes. */
   fatal(): void
 }
 
-/** Returns what stops listening. */
+/** Returns a function that stops listening. */
 export function handleSignals({ handled, beforeFatal, fatal }: Hooks): () => void {
   let stopped = false
   let isDying = false
   let restoreKill: (() => void) | undefined
   const listeners = new Map(SIGNALS.map((signal) => [signal, Object.assign(() => receive(signal), { [OURS]: true })]))
   const listenerOf = (signal: Signal) => listeners.get(signal) as () => void
-  // First, because a listener that `once` has added is gone by the time it has run.
+  // Our listener goes first, so that it can still count a listener that `once` has added and will remove.
   const listen = (signal: Signal) => process.prependListener(signal, listenerOf(signal))
-  // One that `prependOnceListener` has added comes before ours all the same.
-  const justLeft = new Set<string | symbol>()
+  // A listener that `prependOnceListener` has added runs before ours all the same, so removals in this tick are noted.
+  const justRemoved = new Set<string | symbol>()
   const noticeRemoval = (event: string | symbol, listener: object): void => {
     if (!listeners.has(event as Signal) || OURS in listener) return
-    justLeft.add(event)
-    Promise.resolve().then(() => justLeft.delete(event))
+    justRemoved.add(event)
+    Promise.resolve().then(() => justRemoved.delete(event))
   }
 
   function receive(signal: Signal): void {
-    const isAlone = process.listenerCount(signal) === 1 && !justLeft.has(signal) && !isHeardThroughDeno(signal)
+    const isAlone = process.listenerCount(signal) === 1 && !justRemoved.has(signal) && !hasDenoListener(signal)
     if (isAlone) {
       const saving = isDying ? undefined : beforeFatal()
       isDying = true
@@ -56,12 +56,15 @@ export function handleSignals({ handled, beforeFatal, fatal }: Hooks): () => voi
     Promise.resolve().then(() => stopped || listen(signal))
   }
 
-  /** `process` does not count what `Deno.addSignalListener` has added. If there is such, our listener has stepped aside. */
-  function isHeardThroughDeno(signal: Signal): boolean {
-    const before = countHeardSignals()
+  /**
+   * Whether the program listens through `Deno.addSignalListener`, which `process` does not count. If it does, our
+   * listener is left removed.
+   */
+  function hasDenoListener(signal: Signal): boolean {
+    const before = countDenoSignals()
     if (!before) return false
     process.off(signal, listenerOf(signal))
-    if (countHeardSignals() === before) return true
+    if (countDenoSignals() === before) return true
     listen(signal)
     return false
   }
@@ -82,8 +85,8 @@ export function handleSignals({ handled, beforeFatal, fatal }: Hooks): () => voi
   }
 }
 
-/** How many signals have a listener of any kind, if this is Deno. It has no public way to tell. */
-function countHeardSignals(): number | undefined {
+/** In Deno, how many signals have a listener of any kind. Deno has no public API for this. */
+function countDenoSignals(): number | undefined {
   const resources = bestEffort(() => deno?.[deno.internal].core.resources())
   return resources && Object.values(resources).filter((kind) => kind === 'signal').length
 }
@@ -97,15 +100,18 @@ export function raise(signal: NodeJS.Signals): void {
 }
 
 function die(signal: Signal): never {
-  // Node resets the terminal as it dies of a signal, but no longer once that has had a listener.
-  // This fails if the terminal has gone, which is what SIGHUP says.
+  // Node resets the terminal as it dies of a signal, but not if that signal has ever had a listener. The reset fails if
+  // the terminal has gone, as it has after SIGHUP.
   bestEffort(() => process.stdin.isRaw && process.stdin.setRawMode(false))
   raise(signal)
   // The first process of a container is not killed by a signal that it does not handle.
   process.exit(128 + process.getBuiltinModule('node:os').constants.signals[signal])
 }
 
-/** Calls `fatal` if the program sends itself a signal to die of, with our listener gone. Returns what undoes that. */
+/**
+ * Calls `fatal` if the program sends itself a signal while our listener is removed, as that signal will end it. Returns
+ * a function that stops watching.
+ */
 function beforeKillingSelf(fatal: () => void): () => void {
   let active = true
   const restore = override(process, 'kill', (kill) => (pid, sent) => {

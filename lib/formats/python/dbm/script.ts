@@ -4,8 +4,9 @@ export const OPENED = 'opened\n'
 export const NO_MODULE = 3
 
 /**
- * For Python 2.7 and 3. It is run in a directory with a copy of the shelve, under the name `copy`, and is given the format.
- * For each record it writes the lengths of the key and the value, in four bytes each, and then those. It unpickles nothing.
+ * For Python 2.7 and 3. It is run in a directory with a copy of the shelve, under the name `copy`, and is given the
+ * format. For each record it writes the lengths of the key and the value, in four bytes each, and then those. It
+ * unpickles nothing.
  */
 export const SCRIPT = `
 import sys

@@ -6,7 +6,7 @@ export const MEMBER_COST = 64
 
 const FLOOR = 64 * 2 ** 20
 const RATIO = 200
-const STEPS_BETWEEN_LOOKS = 2 ** 16
+const STEPS_BETWEEN_HEAP_CHECKS = 2 ** 16
 /** Past this share of its heap, V8 may end the process at any moment. */
 const FULL_HEAP = 0.75
 
@@ -33,7 +33,7 @@ export class Budget {
 
   /** To be called for each small piece of work, so that a lack of memory is an error and not a crash. */
   step(): void {
-    if (++this.#steps % STEPS_BETWEEN_LOOKS !== 0) return
+    if (++this.#steps % STEPS_BETWEEN_HEAP_CHECKS !== 0) return
     const { used_heap_size: used, heap_size_limit: limit } = process.getBuiltinModule('node:v8').getHeapStatistics()
     if (used < limit * FULL_HEAP) return
     throw tooLarge(

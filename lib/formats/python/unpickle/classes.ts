@@ -5,15 +5,19 @@ import { ShelfError } from '../../../errors.js'
 // biome-ignore lint/suspicious/noExplicitAny: the program knows the fields of its own classes
 export type InstanceMaker = ((fields: any) => unknown) | (abstract new (...args: any[]) => unknown)
 
-/** Calls a function. A class gets an instance as in Python, with the fields and without a call of its constructor. */
+/**
+ * Makes a value from an instance's fields. A function is called with them. A class gets an instance with those fields,
+ * and as in Python its constructor is not called.
+ */
 export function make(maker: InstanceMaker, fields: object): unknown {
   if (!/^class\b/.test(Function.prototype.toString.call(maker))) return (maker as (fields: object) => unknown)(fields)
   return Object.create(maker.prototype, Object.getOwnPropertyDescriptors(fields))
 }
 
 /**
- * Closes the cycles that lead through such objects. What lies within an instance is made before it, and so was given
- * its fields in its stead. `made` has the object for each of those.
+ * Repairs the cycles that lead through objects that `make` has made. An instance's members are converted before it is
+ * made, so a member that refers back to it was given its object of fields. `made` maps each such object to the
+ * instance.
  */
 export function closeCycles(root: unknown, made: ReadonlyMap<unknown, unknown>): void {
   const seen = new Set<unknown>([root])

@@ -6,7 +6,7 @@ import { defineField } from '../../../codec/built-ins/kind.js'
 import { childPath, formatPath, type Path, ROOT } from '../../../codec/text/path.js'
 import { quote, reasonOf, ShelfError } from '../../../errors.js'
 import type { Changes } from '../../changes.js'
-import type { Reading } from './binary.js'
+import type { ReaderContext } from './binary.js'
 import { type Budget, MEMBER_COST } from './budget.js'
 import { closeCycles, type InstanceMaker, make } from './classes.js'
 import type { Decode } from './encodings.js'
@@ -33,16 +33,16 @@ export interface Conversion {
   readonly budget: Budget
   /** The key in a shelve that the pickle is under. */
   readonly key?: string
-  /** Hears that the whole value is a dict. Much else becomes an object too. */
+  /** Is called if the whole value is a dict. The result cannot show that, as instances become objects too. */
   readonly onTopDict?: () => void
 }
 
-type Filling = Generator<[member: PyValue, path: Path], unknown, unknown>
+type ContainerGenerator = Generator<[member: PyValue, path: Path], unknown, unknown>
 type Fields = [name: string, value: PyValue][]
 
 /** What each hexadecimal digit of a BigInt costs, which is slow to store. */
 const DIGIT_COST = 32
-/** One that a summary can show as it is. */
+/** A class name that a summary can show as it is. */
 const PLAIN_NAME = /^[\p{L}\p{N}_.]{1,200}$/u
 const BECAME = {
   tuple: 'a tuple became an Array',
@@ -54,15 +54,15 @@ export function convert(root: PyValue, conversion: Conversion): unknown {
   return new Converter(conversion).run(root)
 }
 
-class Converter implements Reading {
+class Converter implements ReaderContext {
   readonly #conversion: Conversion
   /** The containers that are being filled, outermost first. */
-  readonly #open: Filling[] = []
+  readonly #open: ContainerGenerator[] = []
   /** Where the value that is being converted is. */
   #path = ROOT
-  /** The fields that a maker has yet to be given, and whether a cycle has led to them. */
+  /** The objects of fields that are still being filled for a maker, and whether a cycle has led back to each. */
   readonly #unmade = new Map<unknown, boolean>()
-  /** What was made of those that a cycle led to. */
+  /** What the maker made of each object of fields that a cycle led back to. */
   readonly #made = new Map<unknown, unknown>()
 
   constructor(conversion: Conversion) {
@@ -115,7 +115,9 @@ class Converter implements Reading {
     return text.length > 200 ? `${text.slice(0, 100)}…${text.slice(-100)}` : text
   }
 
-  /** Gives the value, unless it is a container. That is opened, and its generator returns it. */
+  /**
+   * Gives the converted value. For a container it only pushes a generator on `#open`, which returns the value later.
+   */
   #begin(source: PyValue): unknown {
     const value = source instanceof PyObject ? this.#object(source, source) : source
     this.spend(MEMBER_COST + (typeof value === 'string' ? value.length : 0))
@@ -170,7 +172,7 @@ class Converter implements Reading {
     return undefined
   }
 
-  *#collection(source: PyObject, { kind, items }: Collection): Filling {
+  *#collection(source: PyObject, { kind, items }: Collection): ContainerGenerator {
     const path = this.#path
     if (kind !== 'list' && kind !== 'set') this.note(BECAME[kind])
     if (kind === 'set' || kind === 'frozenset') {
@@ -185,7 +187,7 @@ class Converter implements Reading {
     return array
   }
 
-  *#dict(source: PyObject, { pairs }: Dict): Filling {
+  *#dict(source: PyObject, { pairs }: Dict): ContainerGenerator {
     if (this.#path === ROOT) this.#conversion.onTopDict?.()
     const fields = this.#fieldsOf(pairs)
     if (fields && fitsObject(fields)) {
@@ -213,7 +215,7 @@ class Converter implements Reading {
     return Object(key)
   }
 
-  *#reduction(source: PyObject, reduction: Reduction): Filling {
+  *#reduction(source: PyObject, reduction: Reduction): ContainerGenerator {
     const [path, name, maker] = [this.#path, this.text(reduction.name), this.#makerOf(reduction)]
     const attributes = this.#attributesOf(reduction)
     const fields = attributes ?? partsOf(reduction)
@@ -245,7 +247,10 @@ class Converter implements Reading {
     return textOf(name) && Object.hasOwn(classes, name as string) ? classes[name as string] : undefined
   }
 
-  /** Those of an instance that has nothing else. Its state is its `__dict__`, or a tuple of that and its slots. */
+  /**
+   * The attributes of an instance, if it has nothing else. Its state is its `__dict__`, or a tuple of that and its
+   * slots.
+   */
   #attributesOf({ isInstance, args, kwargs, items, pairs, state = null }: Reduction): Fields | undefined {
     if (!isInstance || args.length > 0 || kwargs || items || pairs) return undefined
     const hasSlots = state instanceof Collection && state.kind === 'tuple' && state.items[1] instanceof Dict
@@ -270,7 +275,7 @@ class Converter implements Reading {
     return fields
   }
 
-  *#fill(object: object, fields: Fields): Filling {
+  *#fill(object: object, fields: Fields): ContainerGenerator {
     const path = this.#path
     for (const [name, member] of fields) defineField(object, name, yield [member, childPath(path, name)])
     return object

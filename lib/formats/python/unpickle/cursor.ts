@@ -62,7 +62,9 @@ export class Cursor {
     return new ShelfError(code, `cannot read the pickle at byte ${grouped(this.#start)}: ${reason}`)
   }
 
-  /** Whether the line that ends at `end` is a unicode string that is the whole pickle, which may well end in CR itself. */
+  /**
+   * Whether the line that ends at `end` is a unicode string that is the whole pickle, which may well end in CR itself.
+   */
   #isOneText(end: number): boolean {
     return this.#start === 0 && this.bytes[0] === 0x56 && this.bytes[end + 1] === 0x2e
   }

@@ -1,14 +1,17 @@
 // The reductions that stand for something that JavaScript has.
 
-import { bytesOf, type Reading } from './binary.js'
+import { bytesOf, type ReaderContext } from './binary.js'
 import { MEMBER_COST } from './budget.js'
 import { readDate, readDatetime, readTime } from './dates.js'
 import { readArray, readBufferArray, readScalar } from './numpy.js'
 import { Collection, Dict, itemsOf, type PyValue, type Reduction, textOf } from './objects.js'
 
-type Reader = (reduction: Reduction, reading: Reading) => unknown
+type Reader = (reduction: Reduction, context: ReaderContext) => unknown
 
-/** Those that are given a state. Any other that has one, such as an OrderedDict with attributes, would lose it. */
+/**
+ * The readers that use a reduction's state. Another type with a state, such as an OrderedDict with attributes, is
+ * treated as unknown, so that the state is not lost.
+ */
 const WITH_STATE = new Set<Reader>([readUuid, readArray])
 
 const READERS = new Map<string | undefined, Reader>([
@@ -38,16 +41,16 @@ const READERS = new Map<string | undefined, Reader>([
 ])
 
 /** Gives a finished value, or a `PyObject` to convert in its place, or `undefined` if it is not known. */
-export function readKnown(reduction: Reduction, reading: Reading): unknown {
+export function readKnown(reduction: Reduction, context: ReaderContext): unknown {
   const read = READERS.get(reduction.name)
   if (!read || reduction.kwargs) return undefined
   if (reduction.items && read !== readDeque) return undefined
   if (reduction.pairs && read !== readOrderedDict && read !== readDefaultDict) return undefined
-  return (reduction.state ?? null) === null || WITH_STATE.has(read) ? read(reduction, reading) : undefined
+  return (reduction.state ?? null) === null || WITH_STATE.has(read) ? read(reduction, context) : undefined
 }
 
-function readBytes(reduction: Reduction, reading: Reading): Buffer | undefined {
-  const bytes = bytesOf(reduction, reading)
+function readBytes(reduction: Reduction, context: ReaderContext): Buffer | undefined {
+  const bytes = bytesOf(reduction, context)
   return bytes && Buffer.from(bytes)
 }
 
@@ -61,46 +64,46 @@ function firstItems(args: readonly PyValue[]): PyValue[] | undefined {
 }
 
 /** Python 2 passes the items, and Python 3 appends them. */
-function readDeque({ args, items = [] }: Reduction, reading: Reading): Collection | undefined {
+function readDeque({ args, items = [] }: Reduction, context: ReaderContext): Collection | undefined {
   const passed = firstItems(args)
   if (!passed) return undefined
-  reading.spend(passed.length * MEMBER_COST)
-  if (typeof args[1] === 'number') reading.note('a deque lost its maxlen')
+  context.spend(passed.length * MEMBER_COST)
+  if (typeof args[1] === 'number') context.note('a deque lost its maxlen')
   return new Collection('deque', passed.concat(items))
 }
 
 /** Python 2 passes a list of pairs, and Python 3 assigns them. */
-function readOrderedDict({ args, pairs = [] }: Reduction, reading: Reading): Dict | undefined {
+function readOrderedDict({ args, pairs = [] }: Reduction, context: ReaderContext): Dict | undefined {
   const passed = firstItems(args)?.map(itemsOf)
-  reading.spend((passed?.length ?? 0) * MEMBER_COST)
+  context.spend((passed?.length ?? 0) * MEMBER_COST)
   if (!passed?.every((pair): pair is PyValue[] => pair?.length === 2)) return undefined
-  reading.note('an OrderedDict was read as a dict')
+  context.note('an OrderedDict was read as a dict')
   return new Dict(passed.flat().concat(pairs))
 }
 
-function readDefaultDict({ args, pairs = [] }: Reduction, reading: Reading): Dict | undefined {
+function readDefaultDict({ args, pairs = [] }: Reduction, context: ReaderContext): Dict | undefined {
   if (args.length > 1) return undefined
-  reading.note('a defaultdict was read as a dict, without its default')
+  context.note('a defaultdict was read as a dict, without its default')
   return new Dict(pairs)
 }
 
-function readCounter({ args: [counts = new Dict([])] }: Reduction, reading: Reading): Dict | undefined {
+function readCounter({ args: [counts = new Dict([])] }: Reduction, context: ReaderContext): Dict | undefined {
   if (!(counts instanceof Dict)) return undefined
-  reading.note('a Counter was read as a dict')
+  context.note('a Counter was read as a dict')
   return new Dict(counts.pairs)
 }
 
-function readDecimal({ args }: Reduction, reading: Reading): string | undefined {
-  const text = reading.text(textOf(args[0]) ?? args[0])
-  if (text !== undefined) reading.note('a Decimal became a string')
+function readDecimal({ args }: Reduction, context: ReaderContext): string | undefined {
+  const text = context.text(textOf(args[0]) ?? args[0])
+  if (text !== undefined) context.note('a Decimal became a string')
   return text
 }
 
-function readUuid(reduction: Reduction, reading: Reading): string | undefined {
+function readUuid(reduction: Reduction, context: ReaderContext): string | undefined {
   const value = reduction.field('int')
   const isInteger = typeof value === 'bigint' || Number.isInteger(value)
   if (!isInteger || (value as number) < 0 || (value as number) >= 2n ** 128n) return undefined
-  reading.note('a UUID became a string')
+  context.note('a UUID became a string')
   const digits = (value as number).toString(16).padStart(32, '0')
   return digits.replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
 }
@@ -109,10 +112,10 @@ function readUuid(reduction: Reduction, reading: Reading): string | undefined {
 function pathReader(separator: '/' | '\\'): Reader {
   const { posix, win32 } = process.getBuiltinModule('node:path')
   const [{ parse }, separators] = separator === '/' ? [posix, '/'] : [win32, /[\\/]/]
-  return ({ args }, reading) => {
+  return ({ args }, context) => {
     let [root, parts] = ['', [] as string[]]
     for (const arg of args) {
-      const segment = reading.text(arg)
+      const segment = context.text(arg)
       if (segment === undefined) return undefined
       // Python keeps exactly two slashes at the start.
       const start = /^\/\/(?!\/)/.test(segment) && separator === '/' ? '//' : parse(segment).root
@@ -120,7 +123,7 @@ function pathReader(separator: '/' | '\\'): Reader {
       if (start) [root, parts] = [drive + start.replaceAll('/', separator), []]
       for (const part of segment.slice(start.length).split(separators)) if (part && part !== '.') parts.push(part)
     }
-    reading.note('a Path became a string')
+    context.note('a Path became a string')
     // Python ends the name of a share with a separator.
     if (separator === '\\' && /^\\\\[^\\?.][^\\]*\\[^\\]+$/.test(root)) root += separator
     return root + parts.join(separator) || '.'

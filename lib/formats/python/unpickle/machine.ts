@@ -11,7 +11,7 @@ import { Bytes, Collection, Dict, type Global, itemsOf, type PyValue, Reduction,
 const HIGHEST_PROTOCOL = 5
 /** Turning an int to decimal and back, as storing it does, takes more than linear time. */
 const MAX_INTEGER_BYTES = 2 ** 19
-/** Well below what would end the process, as an array that is too long does. */
+/** This keeps arrays well below the length at which V8 ends the process. */
 const MAX_OPCODES = 100_000_000
 const STOP = 0x2e
 
@@ -24,7 +24,7 @@ class Machine {
   readonly #input: Cursor
   /** The values since the last mark. */
   #stack: PyValue[] = []
-  /** Those before each mark. */
+  /** The stacks that were set aside at each open mark. */
   readonly #marked: PyValue[][] = []
   readonly #memo: Memo
 
@@ -127,12 +127,12 @@ class Machine {
       case 0x62 /* BUILD */: return this.#build(this.#pop())
 
       case 0x50 /* PERSID */:
-      case 0x51 /* BINPERSID */: throw this.#elsewhere('a persistent id, as PyTorch and ZODB write')
+      case 0x51 /* BINPERSID */: throw this.#externalReference('a persistent id, as PyTorch and ZODB write')
       case 0x82 /* EXT1 */:
       case 0x83 /* EXT2 */:
-      case 0x84 /* EXT4 */: throw this.#elsewhere('an extension code of copyreg')
+      case 0x84 /* EXT4 */: throw this.#externalReference('an extension code of copyreg')
       case 0x97 /* NEXT_BUFFER */:
-      case 0x98 /* READONLY_BUFFER */: throw this.#elsewhere('an out-of-band buffer')
+      case 0x98 /* READONLY_BUFFER */: throw this.#externalReference('an out-of-band buffer')
       default: throw this.#damaged(`0x${opcode.toString(16).padStart(2, '0')} is no opcode`)
     }
   }
@@ -177,7 +177,8 @@ class Machine {
   #discard(): undefined {
     if (this.#stack.length === 0) return void this.#sinceMark()
     const [dropped, top] = [this.#pop(), this.#stack.at(-1)]
-    // A reduction may name a function that sets the state. Its call is all there is of that state.
+    // A reduction may name a function that sets its state. The pickle then calls that function and drops the result, so
+    // the state is taken from the call's arguments.
     if (dropped instanceof Reduction && dropped.args.length === 2 && top instanceof Reduction) {
       if (dropped.args[0] === top) top.state = dropped.args[1]
     }
@@ -255,7 +256,7 @@ class Machine {
     return this.#input.error(`${reason}. It is damaged, or is no pickle`)
   }
 
-  #elsewhere(what: string): Error {
+  #externalReference(what: string): Error {
     const advice = 'Load it in the program that wrote it, and write it again with plain pickle.dump'
     return this.#input.error(`it has ${what}, which stands for something outside it. ${advice}`, 'SHELF_UNSUPPORTED')
   }

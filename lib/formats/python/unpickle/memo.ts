@@ -1,5 +1,5 @@
-// The values that a pickle can refer back to. Calls of `pickle.dump` each start with none, and the calls of one `Pickler`
-// share them. A file of several pickles does not say which wrote it.
+// The values that a pickle can refer back to. Calls of `pickle.dump` each start with none, and the calls of one
+// `Pickler` share them. A file of several pickles does not say which wrote it.
 
 import { Collection, Dict, type PyValue } from './objects.js'
 
@@ -10,11 +10,11 @@ export class Memo {
   /** Whether a later pickle has used an index that would be another value's in a shared memo. */
   isInDoubt = false
   readonly #isShared: boolean
-  /** A huge index makes it sparse, and costs nothing. */
+  /** A huge index makes the array sparse, and so costs no memory. */
   #values: PyValue[] = []
   #wasEmptied = false
-  /** From protocol 4 on, an index is not written, and is the count of the values so far. */
-  #counts = false
+  /** Whether the last index was implicit. From protocol 4 on, an index is the count of the values so far. */
+  #hasImplicitIndex = false
 
   constructor(isShared: boolean) {
     this.#isShared = isShared
@@ -27,7 +27,7 @@ export class Memo {
   }
 
   put(value: PyValue, index?: number): undefined {
-    this.#counts = index === undefined
+    this.#hasImplicitIndex = index === undefined
     this.#values[index ?? this.#values.length] = value
   }
 
@@ -35,7 +35,7 @@ export class Memo {
     const value = this.#values[index]
     if (!this.#wasEmptied) return value
     if (value === undefined) throw new NeedsSharedMemo()
-    this.isInDoubt ||= this.#counts
+    this.isInDoubt ||= this.#hasImplicitIndex
     return value
   }
 

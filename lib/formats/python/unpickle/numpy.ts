@@ -1,6 +1,6 @@
 // numpy's numeric arrays and scalars.
 
-import { bytesOf, type Reading } from './binary.js'
+import { bytesOf, type ReaderContext } from './binary.js'
 import { Global, integer, isCall, itemsOf, nameOf, type PyValue, Reduction, textOf } from './objects.js'
 
 /** By numpy's code for a type: its kind, and its size in bytes. A complex number is two floats. */
@@ -32,46 +32,49 @@ interface Dtype {
   readonly isSwapped: boolean
 }
 
-/** As every protocol but 5 writes it: an empty array, and a state with all the rest. */
-export function readArray({ args, state }: Reduction, reading: Reading): object | undefined {
+/** Reads an array as every protocol but 5 writes it: an empty array, and a state with all the rest. */
+export function readArray({ args, state }: Reduction, context: ReaderContext): object | undefined {
   const parts = itemsOf(state)
   if (nameOf(args[0]) !== 'numpy.ndarray' || parts?.length !== 5) return undefined
   const [, shape, dtype, isFortran, content] = parts
-  return arrayOf([content, dtype, shape, isFortran ? 'F' : 'C'], reading)
+  return arrayOf([content, dtype, shape, isFortran ? 'F' : 'C'], context)
 }
 
-export function readBufferArray({ args, state }: Reduction, reading: Reading): object | undefined {
-  return state === undefined ? arrayOf(args, reading) : undefined
+export function readBufferArray({ args, state }: Reduction, context: ReaderContext): object | undefined {
+  return state === undefined ? arrayOf(args, context) : undefined
 }
 
-export function readScalar({ args: [type, content] }: Reduction, reading: Reading): unknown {
+export function readScalar({ args: [type, content] }: Reduction, context: ReaderContext): unknown {
   const dtype = dtypeOf(type)
-  const bytes = dtype && bytesOf(content, reading)
+  const bytes = dtype && bytesOf(content, context)
   if (!dtype || bytes?.length !== dtype.size) return undefined
   const [value, imaginary] = dataOf(new Uint8Array(bytes), dtype)
   if (imaginary !== undefined) return new Reduction(new Global('builtins.complex'), [value, imaginary], false)
-  reading.note(`a numpy scalar became a ${dtype.code === 'b1' ? 'boolean' : 'number'}`)
+  context.note(`a numpy scalar became a ${dtype.code === 'b1' ? 'boolean' : 'number'}`)
   if (dtype.code === 'b1') return value !== 0
   return typeof value === 'bigint' ? integer(value) : value
 }
 
-function arrayOf([content, type, lengths, order, axes]: readonly PyValue[], reading: Reading): object | undefined {
+function arrayOf(
+  [content, type, lengths, order, axes]: readonly PyValue[],
+  context: ReaderContext,
+): object | undefined {
   const [dtype, stored] = [dtypeOf(type), countsOf(lengths)]
-  const bytes = dtype && bytesOf(content, reading)
+  const bytes = dtype && bytesOf(content, context)
   if (!dtype || !stored || !bytes) return undefined
   if (product(stored) * dtype.size !== bytes.length) {
-    throw reading.invalid(`is a numpy array whose ${bytes.length} bytes do not fit its shape, (${stored.join(', ')})`)
+    throw context.invalid(`is a numpy array whose ${bytes.length} bytes do not fit its shape, (${stored.join(', ')})`)
   }
   const layout = layoutOf(stored, textOf(order), countsOf(axes))
   if (!layout) return undefined
 
   const { shape } = layout
   const data = dataOf(inRowOrder(bytes, layout, dtype.size), dtype)
-  reading.note('a numpy array became { shape, data }')
-  if (dtype.code === 'b1') reading.note('a numpy array of bool became a Uint8Array of 0 and 1')
-  if (dtype.code === 'f2') reading.note('a numpy array of float16 became a Float32Array')
+  context.note('a numpy array became { shape, data }')
+  if (dtype.code === 'b1') context.note('a numpy array of bool became a Uint8Array of 0 and 1')
+  if (dtype.code === 'f2') context.note('a numpy array of float16 became a Float32Array')
   if (dtype.code[0] !== 'c') return { shape, data }
-  reading.note('a complex numpy array gained a last axis, of the real and the imaginary part')
+  context.note('a complex numpy array gained a last axis, of the real and the imaginary part')
   return { shape: [...shape, 2], data }
 }
 
@@ -95,7 +98,10 @@ interface Layout {
   readonly strides: number[]
 }
 
-/** Any order is row order with the axes transposed. In order K, `lengths` is from before that, and `axes` says how. */
+/**
+ * Describes any of numpy's orders as row order with transposed axes. In order K, `lengths` is the shape before the
+ * transposition, and `axes` is the permutation.
+ */
 function layoutOf(lengths: number[], order: string | undefined, axes: number[] | undefined): Layout | undefined {
   const inOrder = [...lengths.keys()]
   const stored = order === 'F' ? lengths.toReversed() : lengths
@@ -111,7 +117,7 @@ function product(lengths: number[]): number {
   return lengths.reduce((total, length) => total * length, 1)
 }
 
-/** Always a copy, with a buffer of its own. */
+/** The elements in row order. The result is always a copy, with a buffer of its own. */
 function inRowOrder(bytes: Buffer, { shape, strides }: Layout, size: number): Uint8Array<ArrayBuffer> {
   const axes = [...shape.keys()].filter((axis) => shape[axis] > 1).reverse()
   if (axes.every((axis, at) => at === 0 || strides[axis] > strides[axes[at - 1]])) return new Uint8Array(bytes)

@@ -1,7 +1,7 @@
 // The offset from UTC of each usual kind of tzinfo, in microseconds. It is `undefined` for any other.
 
 import { bestEffort } from '../../../errors.js'
-import type { Reading } from './binary.js'
+import type { ReaderContext } from './binary.js'
 import { isCall, itemsOf, type PyValue, Reduction, textOf } from './objects.js'
 
 const SECOND = 1e6
@@ -32,7 +32,7 @@ export function fixedOffset(zone: PyValue): number | undefined {
 }
 
 /** `wall` is the time on the zone's clocks in milliseconds, as if that were UTC. `fold` picks the later of two. */
-export function offsetAt(zone: PyValue, wall: number, fold: boolean, reading: Reading): number | undefined {
+export function offsetAt(zone: PyValue, wall: number, fold: boolean, context: ReaderContext): number | undefined {
   const fixed = fixedOffset(zone)
   if (fixed !== undefined || !(zone instanceof Reduction)) return fixed
   if (zone.name === 'dateutil.tz.tz.tzfile' || zone.name === 'dateutil.zoneinfo.tzfile') {
@@ -41,7 +41,7 @@ export function offsetAt(zone: PyValue, wall: number, fold: boolean, reading: Re
   const isNamed = ['zoneinfo.ZoneInfo._unpickle', 'backports.zoneinfo.ZoneInfo._unpickle', 'pytz._p']
   const offset = isNamed.includes(zone.name ?? '') ? namedOffset(textOf(zone.args[0]) ?? '', wall, fold) : undefined
   if (offset !== undefined)
-    reading.note("a datetime has only its zone's name, so its offset is by this runtime's rules")
+    context.note("a datetime has only its zone's name, so its offset is by this runtime's rules")
   return offset
 }
 
@@ -57,7 +57,7 @@ function times(value: PyValue | undefined, unit: number): number | undefined {
   return isOffset ? value * unit : undefined
 }
 
-/** By the name in lower case, so that there are no more of them than there are zones. */
+/** The formats by their zone's name in lower case, so that spellings of one name cannot make the cache grow. */
 const formats = new Map<string, Intl.DateTimeFormat>()
 
 function namedOffset(timeZone: string, wall: number, fold: boolean): number | undefined {

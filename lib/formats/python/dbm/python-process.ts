@@ -2,17 +2,20 @@ import { spawn } from 'node:child_process'
 import type { Socket } from 'node:net'
 import { NO_MODULE, OPENED, SCRIPT } from './script.js'
 
-/** What `-I` does, as Python 2 lacks that: no PYTHON variables, no user's packages. The script drops its directory. */
+/**
+ * The flags that `-I` stands for, which Python 2 lacks: no PYTHON variables, and no user's packages. The script itself
+ * removes the working directory from `sys.path`.
+ */
 const ISOLATED = ['-E', '-s', '-B']
 
-/** How a Python ended, if not well. `reason` is its last word. */
+/** How a Python failed. `reason` is usually the last line of its standard error. */
 export interface Failure {
   readonly kind: 'not run' | 'no module' | 'failed'
   readonly reason: string
 }
 
 /** One Python that runs the script. */
-export class Child {
+export class PythonProcess {
   readonly #process
   readonly #chunks: AsyncIterator<Buffer>
   readonly #ended: Promise<Failure | undefined>
@@ -26,31 +29,31 @@ export class Child {
       stdio: ['ignore', 'pipe', 'pipe'],
       windowsHide: true,
     })
-    let said = ''
+    let stderrTail = ''
     child.stderr.setEncoding('utf8').on('data', (text) => {
-      said = (said + text).slice(-1000)
+      stderrTail = (stderrTail + text).slice(-1000)
     })
     this.#process = child
     this.#chunks = child.stdout[Symbol.asyncIterator]()
     this.#ended = new Promise((resolve) => {
-      // The signal is an error too, after which the child has yet to close.
+      // An abort is emitted as an error too, but then the child was started, and has yet to close.
       child.on('error', ({ message }) => child.pid === undefined && resolve({ kind: 'not run', reason: message }))
       child.on('close', (status, killer) => {
         const kind = status === NO_MODULE ? 'no module' : status === 1 || killer ? 'failed' : 'not run'
-        const reason = said.trim().split('\n').at(-1) || `it ended with ${killer ?? `status ${status}`}`
+        const reason = stderrTail.trim().split('\n').at(-1) || `it ended with ${killer ?? `status ${status}`}`
         resolve(status === 0 ? undefined : { kind, reason })
       })
     })
   }
 
-  /** Gives `undefined` once the database is open. */
+  /** Resolves to `undefined` once the database is open, or else to the failure. */
   async opening(): Promise<Failure | undefined> {
     const greeting = await this.#read(OPENED.length)
     if (greeting?.toString() === OPENED) return undefined
     return (!greeting && (await this.#ended)) || { kind: 'not run', reason: 'it does not answer as Python would' }
   }
 
-  /** Returns how it failed, if it did. */
+  /** Yields the raw records. The generator's return value is the failure, if there was one. */
   async *records(): AsyncGenerator<[key: Buffer, value: Buffer], Failure | undefined> {
     for (;;) {
       const lengths = await this.#read(8)
@@ -60,7 +63,10 @@ export class Child {
     }
   }
 
-  /** Says whether it keeps this process alive, which it must not while the program may never ask for more. */
+  /**
+   * Sets whether the child keeps this process alive. It must not between records, as the program may never ask for the
+   * next.
+   */
   setAwaited(isAwaited: boolean): void {
     const { stdout, stderr } = this.#process
     for (const handle of [this.#process, stdout as Socket, stderr as Socket]) handle[isAwaited ? 'ref' : 'unref']?.()

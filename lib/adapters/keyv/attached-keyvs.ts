@@ -17,20 +17,20 @@ function refusal(problem: string): TypeError {
  * - Keyv 5 listens for errors, sets `namespace`, and reads `opts.dialect`.
  * - Keyv 6 reads `capabilities`, listens for errors, and sets `namespace` if it has one.
  *
- * Without `capabilities`, Keyv 6 would call as Keyv 5 does, through its bridge. But that drops an expiry which falls due
- * during the call, and its keys could not be told from those of a Keyv 5 without prefixes.
+ * Without `capabilities`, Keyv 6 would call as Keyv 5 does, through its bridge. But the bridge drops an expiry that
+ * falls due during the call, and its keys could not be told from those of a Keyv 5 without prefixes.
  */
-export class Callers {
+export class AttachedKeyvs {
   #conventions: Conventions | undefined
   #count = 0
   #namespace: string | undefined
   /** The namespaces of all the Keyvs, once there are several of version 5. */
   readonly #names = new Set<string>()
-  /** What was done last, if that was in this tick and may be a Keyv taking the store. */
+  /** The last thing that was done to the store in this tick, if it may be part of a Keyv taking the store. */
   #step: 'read capabilities' | 'listened' | undefined
   /** The namespace as it was before the last listener came. */
   #earlierNamespace: string | undefined
-  /** For calls that come from no Keyv. */
+  /** The conventions for calls that come from no Keyv. */
   #assumed = KEYV_5
   /** Whether a later Keyv 6 has no namespace, and so would work in that of the first. */
   #lacksNamespace = false
@@ -66,12 +66,12 @@ export class Callers {
     return nameOf(this.#namespace)
   }
 
-  readCapabilities(): void {
+  onCapabilitiesRead(): void {
     this.#assumed = KEYV_6
     this.#note('read capabilities')
   }
 
-  listened(): void {
+  onListenerAdded(): void {
     if (this.#step === 'read capabilities') {
       this.#add(KEYV_6)
       if (this.#count > 1 && this.name !== DEFAULT_NAMESPACE) this.#lacksNamespace = true
@@ -81,7 +81,7 @@ export class Callers {
     }
   }
 
-  readDialect(): void {
+  onDialectRead(): void {
     if (this.#step !== 'listened') return
     // A Keyv 5 that is about to be refused has set its namespace already.
     if (this.#conventions === KEYV_6) this.#namespace = this.#earlierNamespace
@@ -106,8 +106,9 @@ export class Callers {
   }
 
   /**
-   * Gives what finds the namespace to iterate over. Keyv 5 looks up `iterator` once, as it takes the store, so the
-   * namespace of that moment tells it from other Keyvs. It passes over all keys but those of the last namespace.
+   * Returns a function that gives the namespace to iterate over. Keyv 5 looks up `iterator` once, as it takes the
+   * store, so the namespace at that moment identifies the Keyv. Keyv 5 skips all keys but those of the namespace that
+   * was set last, so iterating over an earlier one is refused.
    */
   nameForIteration(): () => string {
     const own = this.name
