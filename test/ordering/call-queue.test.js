@@ -203,6 +203,20 @@ describe('a caller that cannot wait', () => {
     expect([queue.force(), log]).toEqual([false, []])
   })
 
+  test('force from within a queued step does not start the next step inside it', async () => {
+    const { queue, log, step, waiting } = setUp()
+    const first = waiting('a')
+    queue.run(() => {
+      queue.waitUnlessExiting(deferred().promise, fail)
+      queue.force()
+      log.push('b')
+    })
+    const last = step('c')
+    first.resolve()
+    await last
+    expect(log).toEqual(['a', 'b', 'c'])
+  })
+
   test('force does nothing in the place of a step that has finished', async () => {
     const { queue, log, note, waiting } = setUp()
     const finished = waiting('step', 'waitUnlessExiting', note('instead'))
