@@ -30,21 +30,15 @@ const LOCK_TIMEOUT_MS = 10_000
  * view.
  */
 export function withShelfToRead<T>(location: Location, option: NamespaceOption, work: Work<T>): Promise<T> {
-  return withShelf(
-    withProgress('Opening', () => openWith(location, { flag: 'r' })),
-    option,
-    work,
-  )
+  const opening = withProgress('Opening', () => openWith(location, { flag: 'r' }))
+  return withShelf(opening, option, work)
 }
 
 /** Opens read-only and shared, so that `work` hears of other openers' writes. */
 export function withShelfToWatch<T>(location: Location, option: NamespaceOption, work: Work<T>): Promise<T> {
   const options: ShelfOptions = isPostgres(location) ? { flag: 'r' } : { flag: 'r', shared: true }
-  return withShelf(
-    withProgress('Waiting for the shelf', () => openWith(location, options)),
-    option,
-    work,
-  )
+  const opening = withProgress('Waiting for the shelf', () => openWith(location, options))
+  return withShelf(opening, option, work)
 }
 
 /** Opens a shelf for writing. The shelf must exist. */

@@ -125,8 +125,7 @@ async function checkedEncoding(name: string | undefined, command: Command): Prom
   // "bytes" keeps each str of Python 2 as a Buffer.
   if (name === undefined || name === 'bytes') return name
   const { encodingLabel } = await import('../../formats/encodings.js')
-  const expected = 'It must be an encoding such as windows-1252, macintosh, shift_jis or utf-16le.'
-  return (
-    encodingLabel(name) ?? command.error(`error: option '--encoding <NAME>' argument '${name}' is invalid. ${expected}`)
-  )
+  const problem = `error: option '--encoding <NAME>' argument '${name}' is invalid`
+  const expected = 'It must be an encoding such as windows-1252, macintosh, shift_jis or utf-16le'
+  return encodingLabel(name) ?? command.error(`${problem}. ${expected}.`)
 }

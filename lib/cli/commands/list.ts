@@ -53,16 +53,9 @@ function linesOf(context: Context, { prefix, limit, values }: Options): Lines {
   const range = { prefix, limit }
   if (!values) return keyLines(list(context, 'keys', range))
   const terminal = screen()
-  return terminal
-    ? table(
-        storedEntries(context, range, (key, content): [string, StandIn] => [key, standInFor(content, key)]),
-        terminal,
-      )
-    : storedEntries(
-        context,
-        range,
-        (key, content) => `${showKey(key)}\t${render(JSON.parse(toExportForm(content, key)))}`,
-      )
+  const line = (key: string, content: Content) => `${showKey(key)}\t${render(JSON.parse(toExportForm(content, key)))}`
+  const row = (key: string, content: Content): [string, StandIn] => [key, standInFor(content, key)]
+  return terminal ? table(mapEntries(context, range, row), terminal) : mapEntries(context, range, line)
 }
 
 async function* keyLines(keys: AsyncIterable<unknown>): AsyncGenerator<string> {
@@ -70,7 +63,7 @@ async function* keyLines(keys: AsyncIterable<unknown>): AsyncGenerator<string> {
 }
 
 /** What `convert` makes of each key and its value in the stored form. */
-function storedEntries<T>(
+function mapEntries<T>(
   context: Context,
   range: Range,
   convert: (key: string, content: Content) => T,
