@@ -1,4 +1,5 @@
 import { size } from '../../format-numbers.js'
+import { TextDecoder } from '../encodings.js'
 import { refusal } from '../records.js'
 import type { ByteSource } from '../text-decoding.js'
 
@@ -6,6 +7,7 @@ import type { ByteSource } from '../text-decoding.js'
 export class PeekedSource implements ByteSource {
   readonly name: string
   readonly encoding: string | undefined
+  readonly Decoder = TextDecoder
   readonly #rest: AsyncIterator<Uint8Array>
   readonly #peeked: Uint8Array[] = []
   #length = 0
@@ -16,7 +18,7 @@ export class PeekedSource implements ByteSource {
     this.#rest = chunks[Symbol.asyncIterator]()
   }
 
-  /** At least so many bytes from the start, if there are as many. */
+  /** At least the first `length` bytes, or all of a shorter file. */
   async head(length: number): Promise<Buffer> {
     while (this.#length < length) {
       const { done, value } = await this.#rest.next()
@@ -29,7 +31,7 @@ export class PeekedSource implements ByteSource {
     return head
   }
 
-  /** For a format that is read in one piece. */
+  /** All of the bytes, for a format that is read in one piece. A file of more than `limit` bytes is refused. */
   async whole(limit: number): Promise<Buffer> {
     const bytes = await this.head(limit + 1)
     if (bytes.length <= limit) return bytes
