@@ -1,9 +1,9 @@
-// Builds dist/. Each entry is one bundle, because loading one file starts a short script sooner than loading fifty.
+// Builds dist/. docs/internals/architecture.md says what each build is for.
 
 import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { build } from 'esbuild'
+import { bundle, inOneFile, split } from './build.bundle.js'
 
 const common = { absWorkingDir: import.meta.dirname, bundle: true, packages: 'external', logLevel: 'warning' }
 const node = { ...common, entryPoints: ['lib/index.ts'], platform: 'node', target: 'node20.19', format: 'esm' }
@@ -41,29 +41,37 @@ const textDecoder = {
   },
 }
 
-await build({ ...node, outfile: 'dist/index.js' })
+for (const folder of ['parts', 'browser-parts', 'cli']) rmSync(inRoot('dist', folder), { recursive: true, force: true })
+const LIBRARY = inRoot('lib/index.ts')
+// Without spaces and comments there is a quarter less to load. Names stay, and lines stay short, for stack traces.
+await bundle(split({ ...node, minifyWhitespace: true, lineLimit: 100, sourcemap: true }, LIBRARY, 'parts'))
+// Bundlers get one file. A dynamic import fails a Rollup build with `file`, and a worker in Vite 7. Under Rollup 4.40 it
+// also hangs a program that awaits `Shelf.open` at its top level.
+await bundle({ ...node, plugins: [inOneFile], outfile: 'dist/one-file.js' })
 // For loaders such as Jest's, which cannot require an ES module. That goes for js-tokens too, so it is bundled in.
-await build({
+await bundle({
   ...node,
   ...commonJs,
+  plugins: [inOneFile],
   packages: 'bundle',
   external: ['level', 'abstract-level'],
   footer: { js: `/*! Includes js-tokens.\n\n${readFileSync(inRoot('node_modules/js-tokens/LICENSE'))}*/` },
   outfile: 'dist/cjs/index.js',
 })
 // Only a browser needs a hash in script, so that is bundled in, and is no dependency of the package.
-await build({
+const browser = {
   ...node,
   platform: 'browser',
   target: 'es2022',
   plugins: [browserTwin],
   alias: { '@noble/hashes/sha2.js': inRoot('node_modules/@noble/hashes/sha2.js') },
   footer: { js: `/*! Includes @noble/hashes.\n\n${readFileSync(inRoot('node_modules/@noble/hashes/LICENSE'))}*/` },
-  outfile: 'dist/browser.js',
-})
+}
+await bundle({ ...browser, plugins: [browserTwin, inOneFile], outfile: 'dist/browser.js' })
+await bundle(split({ ...browser, entryPoints: { 'browser-split': 'lib/index.ts' } }, LIBRARY, 'browser-parts'))
 const postgres = { ...node, entryPoints: ['lib/postgres.ts'] }
-await build({ ...postgres, outfile: 'dist/postgres.js' })
-await build({ ...postgres, ...commonJs, outfile: 'dist/cjs/postgres.js' })
+await bundle({ ...postgres, outfile: 'dist/postgres.js' })
+await bundle({ ...postgres, ...commonJs, outfile: 'dist/cjs/postgres.js' })
 const ON_THE_LIBRARY = {
   python: 'lib/python.ts',
   functions: 'lib/functions.ts',
@@ -72,26 +80,17 @@ const ON_THE_LIBRARY = {
 }
 for (const [name, source] of Object.entries(ON_THE_LIBRARY)) {
   const entry = { ...node, entryPoints: [source] }
-  await build({ ...entry, plugins: [mainBundle('level-shelf'), textDecoder], outfile: `dist/${name}.js` })
+  await bundle({ ...entry, plugins: [mainBundle('level-shelf'), textDecoder], outfile: `dist/${name}.js` })
   // dist/cjs has a manifest of its own, so in a linked install it could not find the package by its name.
-  await build({
+  await bundle({
     ...entry,
     ...commonJs,
     plugins: [mainBundle('./index.js'), textDecoder],
     outfile: `dist/cjs/${name}.js`,
   })
 }
-// The command loads the code for a file format when it meets one.
-rmSync(inRoot('dist/cli'), { recursive: true, force: true })
-const entryPoints = { cli: 'lib/cli/main.ts' }
-await build({
-  ...node,
-  entryPoints,
-  plugins: [textDecoder],
-  splitting: true,
-  chunkNames: 'cli/[name]-[hash]',
-  outdir: 'dist',
-})
+const command = { ...node, entryPoints: { cli: 'lib/cli/main.ts' }, plugins: [textDecoder] }
+await bundle(split(command, inRoot('lib/cli/program.ts'), 'cli'))
 chmodSync(inRoot('dist/cli.js'), 0o755)
 
 if (!process.argv.includes('--no-types')) {

@@ -62,3 +62,8 @@ export function refuseConnectionString(location: unknown): void {
       "  const shelf = await Shelf.open(postgres(process.env.DATABASE_URL, { name: 'state' }))\n",
   )
 }
+
+/** Not by `instanceof`, which fails for a Buffer under Jest. */
+export function isBytes(value: unknown): value is Uint8Array {
+  return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array'
+}

@@ -5,19 +5,19 @@ import { damaged, indexWrite, isSound } from '../store/record.js'
 import { corrupt } from './abstract-level/failures.js'
 import { buildDirectory } from './directory/build.js'
 import { BulkLoader } from './directory/bulk-loader.js'
-import { writeToPostgres } from './postgres/backup.js'
 import { isPostgres, type PostgresLocation } from './postgres/location.js'
 
 type Source = Pick<Backend, 'name' | 'header' | 'inspect'>
 
 /** Makes a new shelf out of `chunks`, all the sealed records of `backend`, which stay encrypted if they are. */
-export function writeBackup(
+export async function writeBackup(
   to: string | URL | PostgresLocation,
   backend: Source,
   chunks: AsyncIterable<readonly Entry[]>,
 ): Promise<void> {
   const { header } = backend
-  if (isPostgres(to)) return writeToPostgres(to, header, checked(backend, chunks))
+  if (isPostgres(to))
+    return (await import('./postgres/backup.js')).writeToPostgres(to, header, checked(backend, chunks))
   return buildDirectory(to, async (db) => {
     const loader = new BulkLoader(db)
     for await (const writes of checked(backend, chunks)) {

@@ -8,11 +8,8 @@ import type * as Node from './index.js'
 import { isDatabase } from './location.js'
 import { refuseToShare, unsharedStore } from './opening.js'
 import { isPostgres } from './postgres/location.js'
-import { HolderLink } from './shared/holder-link.js'
-import { SharedStore } from './shared/shared-store.js'
 import { TabExitFiles } from './tabs/exit-files.js'
 import { openUnshared } from './tabs/open.js'
-import { enterTabs } from './tabs/transport.js'
 
 export const writeBackup: typeof Node.writeBackup = notInBrowser('use export() for a backup: there are no files')
 export const repair: typeof Node.repair = notInBrowser('there are no files to repair')
@@ -30,8 +27,5 @@ export const openStore: typeof Node.openStore = async (location, options) => {
   const name = String(location)
   if (!options.isShared)
     return unsharedStore(await openUnshared(name, options.backend), options, new TabExitFiles(name))
-  return new SharedStore(
-    await HolderLink.join({ ...options, transport: await enterTabs(name, options.backend) }),
-    options,
-  )
+  return (await import('./tabs/transport.js')).openShared(name, options)
 }

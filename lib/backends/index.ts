@@ -1,42 +1,32 @@
 // Chooses the store for a location, in Node. A browser's bundle has browser.ts in its place, with the same exports.
+// All but an unshared directory is loaded when a program asks for it.
 
-import type { Backend, BackendOptions } from '../store/backend.js'
+import { pathOf } from '../platform/files.js'
+import type { Report } from '../store/backend.js'
 import type { Store } from '../store/store.js'
+import type * as Backup from './backup.js'
 import { openDirectory } from './directory/open.js'
 import { exitFilesIn } from './directory/sharing/exit-files.js'
-import { enterDirectory } from './directory/sharing/transport.js'
-import type { Runtime } from './external-level/connection.js'
-import { filesOfDatabase } from './external-level/leveldb-files.js'
-import { openInDatabase } from './external-level/open.js'
-import { isHeldByAnother } from './leveldb/database.js'
 import { isDatabase } from './location.js'
 import { type OpenOptions, refuseToShare, unsharedStore } from './opening.js'
-import { PostgresLink } from './postgres/link.js'
 import { isPostgres } from './postgres/location.js'
-import { HolderLink } from './shared/holder-link.js'
-import { SharedStore } from './shared/shared-store.js'
-
-export { writeBackup } from './backup.js'
-export { repair } from './directory/repair/repair.js'
-
-/** Keeping other threads and processes out is left to the database. */
-const NODE: Runtime = { filesOf: filesOfDatabase, isHeldByAnother, tryLock: async () => () => {} }
 
 /** Opens the shelf in a directory, in PostgreSQL, or in a database that the program gives. */
 export async function openStore(location: unknown, options: OpenOptions): Promise<Store> {
-  if (isPostgres(location))
-    return new SharedStore(await PostgresLink.open(location, options.backend, options.store.onError), options)
-  if (options.isShared) {
-    if (isDatabase(location)) refuseToShare('a directory')
-    const transport = await enterDirectory(location as string | URL, options.backend)
-    return new SharedStore(await HolderLink.join({ ...options, transport }), options)
+  if (isPostgres(location)) return (await import('./postgres/link.js')).openInPostgres(location, options)
+  if (isDatabase(location)) {
+    if (options.isShared) refuseToShare('a directory')
+    const { openInNode } = await import('./external-level/node.js')
+    return unsharedStore(await openInNode(location, options.backend), options)
   }
-  const backend = await openBackend(location, options.backend)
-  return unsharedStore(backend, options, isDatabase(location) ? undefined : exitFilesIn(backend.name))
+  const path = pathOf(location as string | URL)
+  if (options.isShared) return (await import('./directory/sharing/transport.js')).openShared(path, options)
+  return unsharedStore(await openDirectory(path, options.backend), options, exitFilesIn(path))
 }
 
-function openBackend(location: unknown, options: BackendOptions): Promise<Backend> {
-  return isDatabase(location)
-    ? openInDatabase(location, options, NODE)
-    : openDirectory(location as string | URL, options)
+export const writeBackup: typeof Backup.writeBackup = async (...parts) =>
+  (await import('./backup.js')).writeBackup(...parts)
+
+export async function repair(from: string | URL, to: string | URL): Promise<Report> {
+  return (await import('./directory/repair/repair.js')).repair(from, to)
 }

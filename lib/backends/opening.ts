@@ -5,7 +5,7 @@ import type { Backend, BackendOptions } from '../store/backend.js'
 import { LocalStore } from '../store/local-store.js'
 import type { StoreOptions } from '../store/store.js'
 import { failure } from './abstract-level/failures.js'
-import { type ExitEditsMerger, storeExitFiles } from './shared/exit-files/exit-file.js'
+import type { ExitEditsMerger } from './shared/exit-files/exit-file.js'
 import type { ExitFiles } from './shared/protocol/transport.js'
 
 export interface OpenOptions {
@@ -25,7 +25,10 @@ export async function unsharedStore(
   const seesOthers = options.backend.flag === 'r' && !backend.isPrivateCopy
   const store = await LocalStore.open(backend, seesOthers ? { ...options.store, cacheBytes: 0 } : options.store)
   try {
-    if (exitFiles && !seesOthers) await storeExitFiles(exitFiles, store, options.exitEdits)
+    if (exitFiles && !seesOthers && exitFiles.list().length > 0) {
+      const { storeExitFiles } = await import('./shared/exit-files/exit-file.js')
+      await storeExitFiles(exitFiles, store, options.exitEdits)
+    }
     return store
   } catch (error) {
     await store.close().catch(() => {})

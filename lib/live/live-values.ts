@@ -23,6 +23,7 @@ import { Refresher } from './refresher.js'
 import { ReplacedValues } from './replaced.js'
 import { Saver, type SaverDependencies } from './saver.js'
 import { type Save, summary } from './saves.js'
+import { UnsetEdits } from './unset-edits.js'
 
 interface Dependencies extends SaverDependencies {
   readonly store: Pick<ReadableStore, 'sharing' | 'checked'>
@@ -55,9 +56,9 @@ export class LiveValues {
   readonly #fallbacks: ReplacedValues
   readonly #conflicts: Conflicts
 
-  constructor(mode: 'writeback' | 'autosave', follows: boolean, dependencies: Dependencies) {
+  constructor(isWriteBack: boolean, follows: boolean, dependencies: Dependencies) {
     const { serializer, store, report } = dependencies
-    const adopts = mode === 'writeback'
+    const adopts = isWriteBack
     const mayBeStale = (): boolean => this.mayBeStale
     const cache = adopts
       ? new Cache(serializer, mayBeStale)
@@ -161,6 +162,11 @@ export class LiveValues {
   /** Has an edit to `fallback` reported, unless its key is then written. */
   gaveFallback(id: string, key: string, fallback: object): void {
     this.#fallbacks.add(this.#cache.detached(id, key, fallback, EMPTY_PAYLOAD), 0, true)
+  }
+
+  /** For one run of a migration, whose copies are not live. */
+  watchCopies(): UnsetEdits {
+    return new UnsetEdits(this.#serializer)
   }
 
   /** Within a step: stores the defaults that have been edited, so that `next` finds their keys. */

@@ -7,8 +7,7 @@ import { type OpenOptions, unsharedStore } from '../backends/opening.js'
 import { isPostgres } from '../backends/postgres/location.js'
 import type { ExitEditsMerger } from '../backends/shared/exit-files/exit-file.js'
 import { Serializer } from '../codec/index.js'
-import { mergeLeftEdits } from '../live/exit-edits.js'
-import { LiveValues } from '../live/live-values.js'
+import type { LiveValues } from '../live/live-values.js'
 import { CallQueue } from '../ordering/call-queue.js'
 import { Tasks } from '../ordering/tasks.js'
 import { warn } from '../platform/index.js'
@@ -67,7 +66,11 @@ async function openWith(location: ShelfLocation | typeof IN_MEMORY, settings: Se
     // A reader's copy takes what others have left, as the shelf itself will. That is when it is reported.
     exitEdits: exitEditsMergerOf(settings, flag === 'r' && !shared ? () => {} : report),
   })
-  parts = assemble(settings, store, report)
+  const Live = await liveValuesFor(settings).catch(async (error) => {
+    await store.close().catch(() => {})
+    throw error
+  })
+  parts = assemble(settings, store, Live, report)
   // An exit hook would keep a shelf in memory from ever being collected.
   const close = closer(parts, location === IN_MEMORY ? undefined : saveAtExit(parts, settings.saveOnSignal))
   const root: Context = {
@@ -115,10 +118,23 @@ function exitEditsMergerOf({ codec, merged, validators }: Settings, report: (err
     report,
     assertValid: (id: string, value: unknown) => assertValid(validators, id, value),
   }
-  return { merge: (edits, cipher) => mergeLeftEdits(merging, edits, cipher), report }
+  return {
+    merge: async (edits, cipher) => (await import('../live/exit-edits.js')).mergeLeftEdits(merging, edits, cipher),
+    report,
+  }
 }
 
-function assemble(settings: Settings, store: Store, report: (error: unknown) => void): Parts {
+/** Loaded now, as a synchronous method or an exit could not wait for it. */
+async function liveValuesFor({ mode }: Settings): Promise<typeof LiveValues | undefined> {
+  return mode === 'copy' ? undefined : (await import('../live/live-values.js')).LiveValues
+}
+
+function assemble(
+  settings: Settings,
+  store: Store,
+  Live: typeof LiveValues | undefined,
+  report: (error: unknown) => void,
+): Parts {
   const { mode, flag, follow, codec, validators } = settings
   const tasks = new Tasks()
   const queue = new CallQueue(tasks)
@@ -137,9 +153,7 @@ function assemble(settings: Settings, store: Store, report: (error: unknown) => 
   const attempt: Committer['attempt'] = (work) => commits.attempt(work)
   const watchers = new Watchers({ store, tasks, status, report })
   const live =
-    mode === 'copy'
-      ? undefined
-      : new LiveValues(mode, follow, { attempt, serializer, store, queue, status, schema, report })
+    Live && new Live(mode === 'writeback', follow, { attempt, serializer, store, queue, status, schema, report })
   const commits: Committer = new Committer({ store, queue, status, expiry, watchers, live: live?.observer })
   return {
     mode,

@@ -77,3 +77,29 @@ test.each([[undefined], [['worker']]])('require gives a bundle for the web the b
   expect(inputs).toContain('level-shelf/dist/browser.js')
   expect(inputs).not.toMatch(/cjs\/index\.js|classic-level/)
 })
+
+/** Bundles a program that opens a shelf, with code splitting. Gives the bytes that it loads at once, and those in all. */
+function splitSizes(options) {
+  project.write('opener.js', "import { Shelf } from 'level-shelf'\nawait Shelf.open('state')")
+  const all = { entryPoints: ['opener.js'], bundle: true, splitting: true, format: 'esm', outdir: 'split', ...options }
+  const source = `
+    import { build } from 'esbuild'
+    const { outputs } = (await build({ ...${JSON.stringify(all)}, external: ['level'], minify: true, metafile: true })).metafile
+    const eager = new Set(['split/opener.js'])
+    for (const file of eager) {
+      for (const { kind, path, external } of outputs[file].imports) if (kind === 'import-statement' && !external) eager.add(path)
+    }
+    console.log(JSON.stringify([[...eager], Object.keys(outputs)].map((files) => files.reduce((sum, file) => sum + outputs[file].bytes, 0))))`
+  return JSON.parse(project.node('split.mjs', source))
+}
+
+// Rollup with `file`, and a worker in Vite, refuse a dynamic import of code that they bundle.
+test.each(['browser', 'node'])('a bundle for %s needs no chunks', (platform) => {
+  const [eager, all] = splitSizes({ platform })
+  expect(eager).toBe(all)
+})
+
+test('with the condition level-shelf-split, a page loads less than two thirds of the library at once', () => {
+  const [eager] = splitSizes({ conditions: ['level-shelf-split', 'module'] })
+  expect(eager).toBeLessThan((splitSizes({})[1] * 2) / 3)
+})

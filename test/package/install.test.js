@@ -188,6 +188,35 @@ describe.each([
     expect(command('import', 'lazy.shelf', 'data.pickle')).toEqual(['pickle'])
   })
 
+  test('a plain script loads under 450 KB of the library, and the rest when it asks for it', () => {
+    project.write('list-loaded.cjs', LIST_LOADED)
+    const bytesLoadedBy = (options) => {
+      const script = roundTrip('plain.shelf').replace(".shelf'", `.shelf', ${JSON.stringify(options)}`)
+      project.write('plain.mjs', `import { Shelf } from 'level-shelf'${script}`)
+      project.run(process.execPath, '--require', './list-loaded.cjs', 'plain.mjs')
+      const files = readFileSync(join(project.directory, 'loaded.txt'), 'utf8').trim().split(' ')
+      const ours = files.filter((file) => file.includes('level-shelf/dist/'))
+      return ours.reduce((sum, file) => sum + readFileSync(file).length, 0)
+    }
+    expect(bytesLoadedBy({})).toBeLessThan(450_000)
+    expect(bytesLoadedBy({ mode: 'autosave', shared: true })).toBeGreaterThan(450_000)
+  })
+
+  test('an error from a part that is loaded on demand is the same ShelfError, and its stack has plain names', () => {
+    const source = `
+      import { Shelf, ShelfError } from 'level-shelf'
+      const shelf = await Shelf.memory()
+      const errors = await Promise.all(
+        [Shelf.open('nowhere', { flag: 'w', shared: true }), Shelf.repair('nowhere', 'other'), shelf.import(['{'])].map(
+          (call) => call.catch((error) => error instanceof ShelfError),
+        ),
+      )
+      await shelf.close()
+      const { stack } = await shelf.get('key').catch((error) => error)
+      console.log(errors.join(), Shelf.name, ShelfError.name, stack.includes('at Shelf.get ('))`
+    expect(project.node('errors.mjs', source)).toBe('true,true,true Shelf ShelfError true')
+  })
+
   test("the library loads neither the command's dependencies nor an adapter's framework", () => {
     project.write(
       'refuse.mjs',

@@ -1,5 +1,5 @@
 import { bestEffort, isShelfError } from '../../errors.js'
-import { fs, join, makeDirectory, pathOf, remove, syncDirectory } from '../../platform/files.js'
+import { fs, join, makeDirectory, remove, syncDirectory } from '../../platform/files.js'
 import { retryFor } from '../../platform/retry.js'
 import { type Backend, type BackendOptions, FORMAT } from '../../store/backend.js'
 import type { Journal, JournaledBackend } from '../../store/journal.js'
@@ -35,7 +35,6 @@ import {
   upgradeMarker,
 } from './marker.js'
 import { finishOpening, readSoundBacklog } from './open-existing.js'
-import { openReader } from './reader.js'
 import { exitFilesIn } from './sharing/exit-files.js'
 import { Members } from './sharing/members.js'
 import { type Opened, Writer } from './writer.js'
@@ -43,11 +42,10 @@ import { type Opened, Writer } from './writer.js'
 type Identified = Opened & { readonly identity: Identity }
 
 /** Opens or creates the shelf in a directory. Whatever it refuses, it leaves as it was. */
-export async function openDirectory(location: string | URL, options: BackendOptions): Promise<Backend> {
-  const directory = pathOf(location)
+export async function openDirectory(directory: string, options: BackendOptions): Promise<Backend> {
   await loadLevel()
   try {
-    if (options.flag === 'r') return await openReader(directory, options)
+    if (options.flag === 'r') return await (await import('./reader.js')).openReader(directory, options)
     const members = new Members(directory)
     const writer = await retryFor(options.lockTimeout, () => tryOpenAlone(directory, members, options)).finally(() =>
       members.close(),

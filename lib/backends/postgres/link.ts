@@ -7,9 +7,11 @@ import type { BackendOptions, Sealed, Snapshot } from '../../store/backend.js'
 import { addressOf } from '../../store/ids.js'
 import type { Traits } from '../../store/store.js'
 import type { Identity } from '../abstract-level/header.js'
+import type { OpenOptions } from '../opening.js'
 import type { Unstored } from '../shared/exit-files/exit-file.js'
 import type { BetweenCalls, FeedListener, Link } from '../shared/link.js'
 import type { Commit, Service } from '../shared/protocol/service.js'
+import { SharedStore } from '../shared/shared-store.js'
 import type { Watchdog } from '../shared/watchdog.js'
 import type { Calls } from './calls.js'
 import { Commits } from './commit/commits.js'
@@ -29,7 +31,7 @@ import { Snapshots } from './snapshots.js'
 const LOOK_AGAIN_MS = 60_000
 const CLOSE_MS = 500
 
-export class PostgresLink implements Link {
+class PostgresLink implements Link {
   readonly name: string
   readonly session: string
   readonly identity: Identity
@@ -184,4 +186,8 @@ export class PostgresLink implements Link {
     }
     return this.#calls.answered(result)
   }
+}
+
+export async function openInPostgres(location: PostgresLocation, options: OpenOptions): Promise<SharedStore> {
+  return new SharedStore(await PostgresLink.open(location, options.backend, options.store.onError), options)
 }

@@ -2,7 +2,10 @@
 
 import type { BackendOptions } from '../../store/backend.js'
 import { failure } from '../abstract-level/failures.js'
+import type { OpenOptions } from '../opening.js'
+import { HolderLink } from '../shared/holder-link.js'
 import { type Channel, newSession, type Transport } from '../shared/protocol/transport.js'
+import { SharedStore } from '../shared/shared-store.js'
 import { TabExitFiles } from './exit-files.js'
 import { prefixFor } from './names.js'
 import { tryOpenAsHolder } from './open.js'
@@ -12,7 +15,12 @@ import { TabChannel } from './tab-channel.js'
 /** What a guest posts to the holder's inbox: who it is, and the channel on which it waits. */
 type Request = [session: string, link: string]
 
-export async function enterTabs(name: string, { flag }: BackendOptions): Promise<Transport> {
+export async function openShared(name: string, options: OpenOptions): Promise<SharedStore> {
+  const transport = await enterTabs(name, options.backend)
+  return new SharedStore(await HolderLink.join({ ...options, transport }), options)
+}
+
+async function enterTabs(name: string, { flag }: BackendOptions): Promise<Transport> {
   const sessions = new Sessions(name)
   const transport = transportOf(name, sessions)
   try {

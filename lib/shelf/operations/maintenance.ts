@@ -3,7 +3,6 @@
 import { advice } from '../../advice.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
 import type { Report } from '../../store/backend.js'
-import { checkEntries } from '../../store/pages/check-entries.js'
 import { assertOpenForWriting, type Calling, type Context, call } from '../context/context.js'
 
 type Maintaining = Calling & Pick<Context, 'tasks' | 'expiry'>
@@ -19,6 +18,7 @@ export function verify(context: Maintaining): Awaitable<Report> {
           return { records: 0, problems: [...damage, { message }] }
         }
         const misordered = await context.store.reorder()
+        const { checkEntries } = await import('../../store/pages/check-entries.js')
         const { records, problems } = await checkEntries(view, context.store.backend.cipher, () => context.store.pace())
         return { records, problems: [...misordered, ...problems] }
       }),

@@ -1,5 +1,6 @@
 import { Serializer } from '../../codec/index.js'
 import { ShelfError } from '../../errors.js'
+import type { UnsetEdits } from '../../live/unset-edits.js'
 import type { Entry } from '../../store/backend.js'
 import { ROOT_NAMESPACE, VERSION_ID } from '../../store/ids.js'
 import { damaged, jsonWrite, unseal } from '../../store/record.js'
@@ -7,7 +8,6 @@ import type { Context } from '../context/context.js'
 import { Namespace } from '../context/namespace.js'
 import { type Transacting, transact } from './run-transaction.js'
 import type { Transaction } from './transaction.js'
-import { UnsetEdits } from './unset-edits.js'
 
 export type Migrating = Transacting & Pick<Context, 'migrations' | 'report'>
 
@@ -60,7 +60,7 @@ async function runSteps(root: Migrating, steps: Steps): Promise<void> {
     await transact(bare, steps[done] as (tx: Transaction) => unknown, {
       versionBump: { id, record },
       isLast: done + 1 === steps.length,
-      watchCopies: () => (unset = root.live && new UnsetEdits(serializer)),
+      watchCopies: () => (unset = root.live?.watchCopies()),
     })
     await root.store.flush()
     const error = unset?.error(done)

@@ -1,6 +1,7 @@
 // Runs a transaction, or one migration.
 
 import { requireFunction } from '../../arguments.js'
+import type { UnsetEdits } from '../../live/unset-edits.js'
 import { type Awaitable, ensuring } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
@@ -8,7 +9,6 @@ import type { Written } from '../../store/store.js'
 import type { Calling, Context } from '../context/context.js'
 import { type Attempting, type CallAttempt, type Outcome, runOptimistically } from './optimistic.js'
 import { type Transaction, TransactionHandle } from './transaction.js'
-import type { UnsetEdits } from './unset-edits.js'
 import { Workspace } from './workspace.js'
 
 export type Transacting = Attempting &

@@ -1,5 +1,6 @@
 import type { Serializer } from '../../codec/index.js'
 import type { Unsaved } from '../../live/live-values.js'
+import type { UnsetEdits } from '../../live/unset-edits.js'
 import { andThen } from '../../ordering/awaitable.js'
 import type { Cursor, Entry } from '../../store/backend.js'
 import { Batch } from '../../store/batch.js'
@@ -8,7 +9,6 @@ import type { Bounds } from '../../store/ids.js'
 import type { View } from '../../store/view.js'
 import type { EditsRead } from './edits-read.js'
 import type { CallAttempt } from './optimistic.js'
-import type { UnsetEdits } from './unset-edits.js'
 
 /** What one run of a transaction's callback sees and wants to write. It notes what is read for the attempt. */
 export class Workspace {

@@ -1,4 +1,3 @@
-import { formatHeader, formatLine } from '../../formats/export-lines.js'
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import { type Bounds, startingWith, VERSION_ID } from '../../store/ids.js'
 import { isPresent } from '../../store/record.js'
@@ -15,10 +14,15 @@ export function exportLines(context: Exporting): ShelfIterator<string> {
   return iterate(context, () => call(context, () => afterSavingEdits(context, bounds, () => open(context, bounds))))
 }
 
-function open(context: Exporting, bounds: Bounds): ItemSource<string> {
+/** The view is taken at once, in the step of the call. */
+async function open(context: Exporting, bounds: Bounds): Promise<ItemSource<string>> {
   const limit = Number.POSITIVE_INFINITY
   const counter = new KeyCounter(context, context.store.lastingView())
   const { view, now } = counter
+  const { formatHeader, formatLine } = await import('../../formats/export-lines.js').catch(async (error) => {
+    await view.close()
+    throw error
+  })
   return {
     cursor: view.scan(bounds),
     limit,

@@ -37,15 +37,22 @@ const MAX_HELD_RECORDS = 5000
 /** Resolves to the number of keys that it has stored. */
 export function importRecords(context: Importing, source: RecordSource, options: ImportOptions): Awaitable<number> {
   assertOpenForWriting(context)
-  const { sharing } = context.store
+  return context.tasks.run((task) => runImport(context, task, source, options))
+}
+
+/** As `importRecords`, for a call that has begun as `task`. */
+export function runImport(
+  context: Importing,
+  task: Task,
+  source: RecordSource,
+  options: ImportOptions,
+): Awaitable<number> {
   // There is one staging area.
-  return context.tasks.run((task) =>
-    task.exclusively('import', async () => {
-      const running = new Import(context, task, source, options)
-      await sharing.locked('import', () => running.run())
-      return running.keys
-    }),
-  )
+  return task.exclusively('import', async () => {
+    const running = new Import(context, task, source, options)
+    await context.store.sharing.locked('import', () => running.run())
+    return running.keys
+  })
 }
 
 class Import {

@@ -1,13 +1,16 @@
 // How the openers of a shared shelf in a directory find and reach each other.
 
 import { ShelfError } from '../../../errors.js'
-import { fs, pathOf } from '../../../platform/files.js'
+import { fs } from '../../../platform/files.js'
 import type { BackendOptions } from '../../../store/backend.js'
 import { FORMAT } from '../../../store/backend.js'
 import { failure, notFound } from '../../abstract-level/failures.js'
 import { DirectoryHandle } from '../../leveldb/handle.js'
 import { loadLevel } from '../../leveldb/load-level.js'
+import type { OpenOptions } from '../../opening.js'
+import { HolderLink } from '../../shared/holder-link.js'
 import { newSession, type Transport } from '../../shared/protocol/transport.js'
+import { SharedStore } from '../../shared/shared-store.js'
 import { keepOwner } from '../file-owner.js'
 import { describeHolder } from '../lock.js'
 import { readMarker } from '../marker.js'
@@ -17,8 +20,12 @@ import { exitFilesIn } from './exit-files.js'
 import { Members } from './members.js'
 import { SocketChannel } from './socket-channel.js'
 
-export async function enterDirectory(location: string | URL, options: BackendOptions): Promise<Transport> {
-  const name = pathOf(location)
+export async function openShared(path: string, options: OpenOptions): Promise<SharedStore> {
+  const transport = await enterDirectory(path, options.backend)
+  return new SharedStore(await HolderLink.join({ ...options, transport }), options)
+}
+
+async function enterDirectory(name: string, options: BackendOptions): Promise<Transport> {
   // A guest needs it too, as it may become the holder.
   await loadLevel()
   let transport: Transport | undefined

@@ -32,7 +32,7 @@ export interface Unstored {
 /** What the opener that stores an exit file does for it. */
 export interface ExitEditsMerger {
   /** Gives what to store for each edit, if anything, and reports the conflicts. */
-  merge(edits: readonly LeftEdit[], cipher: Cipher | undefined): (Content | undefined)[]
+  merge(edits: readonly LeftEdit[], cipher: Cipher | undefined): Promise<(Content | undefined)[]>
   report(error: unknown): void
 }
 
@@ -143,7 +143,7 @@ async function operationsFor(
       exitEdits.report(error)
     }
   }
-  const merged = exitEdits.merge(edits, cipher).flatMap((content, at) => {
+  const merged = (edits.length > 0 ? await exitEdits.merge(edits, cipher) : []).flatMap((content, at) => {
     const { id, stored } = edits[at]
     return content ? { id, record: sealContent(id, content, stored?.expiry ?? 0, cipher) } : []
   })

@@ -1,9 +1,9 @@
-import type { Serializer } from '../../codec/index.js'
-import { isObjectLike } from '../../codec/index.js'
-import { quote, ShelfError } from '../../errors.js'
-import { LiveRecord } from '../../live/live-record.js'
-import { ReplacedValues } from '../../live/replaced.js'
-import { EMPTY_PAYLOAD } from '../../store/record.js'
+import type { Serializer } from '../codec/index.js'
+import { isObjectLike } from '../codec/index.js'
+import { quote, ShelfError } from '../errors.js'
+import { EMPTY_PAYLOAD } from '../store/record.js'
+import { LiveRecord } from './live-record.js'
+import { ReplacedValues } from './replaced.js'
 
 const MAX_NAMED = 5
 
