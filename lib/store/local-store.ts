@@ -154,7 +154,7 @@ export class LocalStore implements Store {
     const groups = this.#groups
     if (groups.length === 0) return
     // A write that is in flight has an outcome of its own, until the journal has it a second time.
-    let failing = groups.filter((group) => group === this.#queued)
+    let failing = groups.filter(({ isSent }) => !isSent)
     try {
       for (const group of groups) if (this.#needsPages(group)) this.#expand(group)
       const entries = this.#log.slice(this.#log.journaled)
@@ -305,10 +305,6 @@ export class LocalStore implements Store {
     await this.#journal?.drain()
     await (this.#journal ? this.#journal.bypass([]) : this.backend.write([]))
     this.#pages.isInDoubt = false
-    if (!this.#writing?.expansion) return
-    // A `flushSync` that failed has worked its pages out meanwhile, from what may since have changed.
-    Object.assign(this.#writing, { expansion: undefined, accepted: this.#writing.operations })
-    this.#relog()
   }
 
   #finish(group: CommitGroup): undefined {
