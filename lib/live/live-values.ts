@@ -124,6 +124,11 @@ export class LiveValues {
     return record && this.#cache.show(record)
   }
 
+  /** As `find`, if the value is known to be up to date without a read. */
+  findFresh(id: string): object | undefined {
+    return this.mayBeStale ? undefined : this.find(id)
+  }
+
   /** Whether `value` is the live value of a key. */
   isLive(id: string, value: object): boolean {
     return this.#cache.get(id)?.root === unwrap(value)

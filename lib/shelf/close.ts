@@ -6,36 +6,33 @@ import { EVERYTHING } from '../store/ids.js'
 import type { Store } from '../store/store.js'
 import type { Context } from './context/context.js'
 import type { Status } from './context/status.js'
-import type { ExpirySweeper } from './expiry/sweeper.js'
 import { sync } from './operations/sync.js'
-import type { Watchers } from './watch/watchers.js'
 
 /** Docker kills a process ten seconds after its signal. */
 const SIGNAL_WAIT_MS = 5000
 
-export interface Closing extends Pick<Context, 'queue' | 'tasks' | 'live' | 'eviction' | 'report'> {
+/** The root's context, with what only opening and closing may use. */
+export interface RootContext extends Context {
   readonly status: Status
   readonly store: Store
-  readonly expiry: Pick<ExpirySweeper, 'stop'>
-  readonly watchers: Watchers
 }
 
 /**
  * Gives the function that closes a shelf, and then calls `cancelExitSave`.
  * Only the first call of that reports a failure. Later ones wait for it to end.
  */
-export function closer(parts: Closing, cancelExitSave: (() => void) | undefined): () => Promise<void> {
+export function closer(root: RootContext, cancelExitSave: (() => void) | undefined): () => Promise<void> {
   let closing: Promise<void> | undefined
   return () => {
     // The first call may be waiting for the very callback that makes this one.
-    if (closing) return parts.tasks.current() ? Promise.resolve() : closing.catch(() => {})
-    closing = shutDown(parts).finally(cancelExitSave)
+    if (closing) return root.tasks.current() ? Promise.resolve() : closing.catch(() => {})
+    closing = shutDown(root).finally(cancelExitSave)
     return closing
   }
 }
 
-async function shutDown(parts: Closing): Promise<void> {
-  const { status, queue, tasks, store, expiry, watchers, live } = parts
+async function shutDown(root: RootContext): Promise<void> {
+  const { status, queue, tasks, store, expiry, watchers, live } = root
   status.moveTo('closing')
   expiry.stop()
   live?.refresher.stop()
@@ -43,22 +40,22 @@ async function shutDown(parts: Closing): Promise<void> {
   let conflict: unknown
   if (watchers.any) {
     // Listeners hear of the last edits while they can still read them. Any failure but a conflict comes up again below.
-    const [synced] = await Promise.allSettled([queue.run(async () => sync(parts))])
+    const [synced] = await Promise.allSettled([queue.run(async () => sync(root))])
     if (synced.status === 'rejected' && isShelfError(synced.reason, 'SHELF_CONFLICT')) conflict = synced.reason
     await watchers.delivered
     await tasks.finished()
   }
   try {
-    await queue.run(() => sync(parts, EVERYTHING))
+    await queue.run(() => sync(root, EVERYTHING))
     if (conflict) throw conflict
   } catch (error) {
     // If the disk cannot take that either, the first error says so.
-    if (isShelfError(error, 'SHELF_IO') || isShelfError(error, 'SHELF_LOCKED')) bestEffort(() => keepUnsaved(parts))
+    if (isShelfError(error, 'SHELF_IO') || isShelfError(error, 'SHELF_LOCKED')) bestEffort(() => keepUnsaved(root))
     throw error
   } finally {
     await watchers.delivered
     status.moveTo('closed')
-    parts.eviction.stop()
+    root.eviction.stop()
     live?.forget(EVERYTHING)
     await store.flush()?.catch(() => {})
     await store.close()
@@ -66,8 +63,8 @@ async function shutDown(parts: Closing): Promise<void> {
 }
 
 /** Has the shelf saved at exit, and returns the function that calls that off. */
-export function saveAtExit(parts: Closing, saveOnSignal: boolean): () => void {
-  const { queue, store, live, eviction, report } = parts
+export function saveAtExit(root: RootContext, saveOnSignal: boolean): () => void {
+  const { queue, store, live, eviction, report } = root
   const hooks: ExitHooks = {
     idle(): void {
       live?.saveInBackground()
@@ -78,12 +75,12 @@ export function saveAtExit(parts: Closing, saveOnSignal: boolean): () => void {
       try {
         if (!queue.force()) report(unfinished())
         else if (store.writesSync) eviction.saveHitsInBackground()
-        keepUnsaved(parts)
+        keepUnsaved(root)
       } catch (error) {
         report(error)
       }
     },
-    beforeSignal: () => (store.backend.losesAtExit ? saveInTime(parts) : undefined),
+    beforeSignal: () => (store.backend.losesAtExit ? saveInTime(root) : undefined),
     needsExit: () => !store.sharing.isAlone,
   }
   if (!saveOnSignal || isMainThread()) return onExit(hooks, saveOnSignal)
@@ -93,17 +90,17 @@ export function saveAtExit(parts: Closing, saveOnSignal: boolean): () => void {
   return onExit(hooks)
 }
 
-function saveInTime(parts: Closing): Promise<void> {
+function saveInTime(root: RootContext): Promise<void> {
   return new Promise((resolve) => {
     startTimer(resolve, SIGNAL_WAIT_MS, true)
-    Promise.resolve(parts.queue.run(async () => sync(parts)))
-      .catch(parts.report)
+    Promise.resolve(root.queue.run(async () => sync(root)))
+      .catch(root.report)
       .then(resolve)
   })
 }
 
 /** Synchronously stores all that is unsaved or unwritten. */
-function keepUnsaved({ live, store }: Closing): void {
+function keepUnsaved({ live, store }: RootContext): void {
   try {
     live?.saveLast()
   } finally {

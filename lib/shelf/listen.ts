@@ -3,19 +3,10 @@
 import { IMPORT_ID } from '../store/ids.js'
 import type { Listener } from '../store/sharing.js'
 import type { Context } from './context/context.js'
-import type { Status } from './context/status.js'
-import type { ExpirySweeper } from './expiry/sweeper.js'
-import { awaitImport, type Staging } from './transfer/staging.js'
-import type { Watchers } from './watch/watchers.js'
+import { awaitImport } from './transfer/staging.js'
 
-interface Listening extends Staging, Pick<Context, 'live'> {
-  readonly status: Status
-  readonly expiry: Pick<ExpirySweeper, 'hear' | 'missed'>
-  readonly watchers: Pick<Watchers, 'any' | 'hear' | 'missed'>
-}
-
-export function listenerOf(parts: Listening): Listener {
-  const { status, commits, live, expiry, watchers } = parts
+export function listenerOf(root: Context): Listener {
+  const { status, commits, live, expiry, watchers } = root
   return {
     isQuiet: () => !watchers.any && live?.refresher.isQuiet !== false,
     wants: () => (watchers.any ? 'all' : live ? 'others' : 'none'),
@@ -25,13 +16,13 @@ export function listenerOf(parts: Listening): Listener {
       if (areOwn) return watchers.hear(notices, commits.verdict)
       expiry.hear(notices)
       watchers.hear(notices, live?.refresher.hear(notices))
-      if (notices.some(({ id }) => id === IMPORT_ID)) awaitImport(parts)
+      if (notices.some(({ id }) => id === IMPORT_ID)) awaitImport(root)
     },
     missed() {
       if (status.isClosed) return
       expiry.missed()
       watchers.missed(live?.refresher.missed())
-      awaitImport(parts)
+      awaitImport(root)
     },
     lookAgain() {
       if (status.isClosed) return

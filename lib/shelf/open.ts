@@ -13,7 +13,7 @@ import { Tasks } from '../ordering/tasks.js'
 import { warn } from '../platform/index.js'
 import { ROOT_NAMESPACE } from '../store/ids.js'
 import type { Store } from '../store/store.js'
-import { type Closing, closer, saveAtExit } from './close.js'
+import { closer, type RootContext, saveAtExit } from './close.js'
 import { Committer } from './commit/committer.js'
 import { assertValid, Schema } from './commit/schema.js'
 import type { Context } from './context/context.js'
@@ -34,9 +34,6 @@ export interface OpenShelf {
   close(): Promise<void>
 }
 
-type Parts = Closing &
-  Omit<Context, 'namespace' | 'migrations' | 'withScratchShelf'> & { expiry: ExpirySweeper; commits: Committer }
-
 /** If it fails, nothing is left open or locked. */
 export async function open(location: ShelfLocation | typeof IN_MEMORY, options: unknown): Promise<OpenShelf> {
   return openWith(location, settingsOf(options, isPostgres(location)))
@@ -46,7 +43,7 @@ async function openWith(location: ShelfLocation | typeof IN_MEMORY, settings: Se
   const { flag, shared, durability, lockTimeout, secret, migrations } = settings
   const report = reporter(settings)
   const isGiven = location !== IN_MEMORY && !isPostgres(location) && isDatabase(location)
-  let parts: Parts | undefined
+  let root: RootContext | undefined
   const store = await storeAt(location, {
     isShared: shared,
     backend: {
@@ -60,7 +57,7 @@ async function openWith(location: ShelfLocation | typeof IN_MEMORY, settings: Se
       buffered: durability === 'buffered',
       // A cache would hide what the program writes to a database of its own.
       cacheBytes: settings.readCache ?? (isGiven ? 0 : DEFAULT_CACHE_BYTES),
-      onDropped: (changes, error) => parts?.commits.undo(changes, error),
+      onDropped: (changes, error) => root?.commits.undo(changes, error),
       onError: report,
     },
     // A reader's copy takes what others have left, as the shelf itself will. That is when it is reported.
@@ -70,21 +67,12 @@ async function openWith(location: ShelfLocation | typeof IN_MEMORY, settings: Se
     await store.close().catch(() => {})
     throw error
   })
-  parts = assemble(settings, store, Live, report)
+  root = assemble(settings, store, Live, report)
   // An exit hook would keep a shelf in memory from ever being collected.
-  const close = closer(parts, location === IN_MEMORY ? undefined : saveAtExit(parts, settings.saveOnSignal))
-  const root: Context = {
-    ...parts,
-    namespace: new Namespace(ROOT_NAMESPACE, settings.defaults),
-    migrations,
-    async withScratchShelf(work) {
-      const scratch = await openWith(IN_MEMORY, { ...settings, flag: 'c', shared: false, validators: undefined })
-      return work(scratch.root).finally(scratch.close)
-    },
-  }
+  const close = closer(root, location === IN_MEMORY ? undefined : saveAtExit(root, settings.saveOnSignal))
   try {
-    store.sharing.listen(listenerOf(parts))
-    await parts.expiry.start(flag !== 'r')
+    store.sharing.listen(listenerOf(root))
+    await root.expiry.start(flag !== 'r')
     await resumeImport(root)
     await migrate(root)
     await requireVersion(root)
@@ -134,8 +122,8 @@ function assemble(
   store: Store,
   Live: typeof LiveValues | undefined,
   report: (error: unknown) => void,
-): Parts {
-  const { mode, flag, follow, codec, validators } = settings
+): RootContext {
+  const { mode, flag, follow, codec, validators, migrations } = settings
   const tasks = new Tasks()
   const queue = new CallQueue(tasks)
   const status = new Status(store.backend.name, flag === 'r', tasks, store.sharing)
@@ -156,6 +144,7 @@ function assemble(
     Live && new Live(mode === 'writeback', follow, { attempt, serializer, store, queue, status, schema, report })
   const commits: Committer = new Committer({ store, queue, status, expiry, watchers, live: live?.observer })
   return {
+    namespace: new Namespace(ROOT_NAMESPACE, settings.defaults),
     mode,
     status,
     queue,
@@ -165,10 +154,15 @@ function assemble(
     commits,
     schema,
     live,
-    edits: live,
+    autosave: mode === 'autosave' ? live : undefined,
     expiry,
     eviction,
     watchers,
+    migrations,
+    async withScratchShelf(work) {
+      const scratch = await openWith(IN_MEMORY, { ...settings, flag: 'c', shared: false, validators: undefined })
+      return work(scratch.root).finally(scratch.close)
+    },
     report,
   }
 }

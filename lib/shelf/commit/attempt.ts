@@ -12,7 +12,16 @@ export interface Applied {
   readonly written: Written
 }
 
-export type Failed = Exclude<Verdict, 'holds'>
+/** Reads, notes what it has read in `reads`, and gives the changes that follow. It runs none of the program's code. */
+export type Plan = (reads: ReadSet) => Awaitable<readonly Change[]>
+
+/**
+ * Commits the changes that `plan` gives, and runs it again after a conflict. If the process exits while `plan` is
+ * reading, `atExit` is committed instead.
+ */
+export type CommitPlan = (plan: Plan, atExit?: readonly Change[]) => Awaitable<void>
+
+export type CommitIf = (reads: ReadSet, changes: readonly Change[]) => Awaitable<Applied | Exclude<Verdict, 'holds'>>
 
 export interface Retried<T> {
   /** One attempt, which starts within a step of the call queue. */
@@ -24,59 +33,40 @@ export interface Retried<T> {
   reschedule?(again: () => Awaitable<T>, conflicts: number): Awaitable<T>
 }
 
-/** What the attempts at one commit share. */
-interface Series<T> {
-  readonly work: Retried<T>
-  readonly turn: Turn
-  readonly history: History
-  commitIf(reads: ReadSet, changes: readonly Change[]): Awaitable<Applied | Failed>
-}
-
 /** One run of some work. Its methods are called within a step. */
-export class Attempt<T> {
+export interface Attempt<T> {
   readonly reads: ReadSet
   /** How many earlier attempts have ended in a conflict with this opener's own writes. */
   readonly conflicts: number
-  readonly #series: Series<T>
-  #wasRefused = false
-
-  static run<T>(series: Series<T>, conflicts = 0): Awaitable<T> {
-    const attempt = new Attempt(series, conflicts)
-    return ensuring(
-      () => series.work.run(attempt),
-      () => attempt.reads.release(),
-    )
-  }
-
-  private constructor(series: Series<T>, conflicts: number) {
-    this.reads = series.turn.attempt(series.history)
-    this.conflicts = conflicts
-    this.#series = series
-  }
-
   /** How many earlier attempts have been refused for another opener's write. The store sets a limit to that. */
-  get refusals(): number {
-    return this.#series.turn.refusals
-  }
-
+  readonly refusals: number
   /**
    * Commits `changes` if what was read still holds, and otherwise gives `undefined`. If it gives a promise, the caller
    * keeps later steps back until that settles.
    */
-  commit(changes: readonly Change[]): Awaitable<Applied | undefined> {
-    return andThen(this.#series.commitIf(this.reads, changes), (outcome) => {
-      this.reads.release()
-      this.#wasRefused = outcome === 'refused'
-      return typeof outcome === 'string' ? undefined : outcome
-    })
-  }
-
+  commit(changes: readonly Change[]): Awaitable<Applied | undefined>
   /** Gives the result of the next attempt. */
-  retry(): Awaitable<T> {
-    const { work } = this.#series
-    const conflicts = this.conflicts + (this.#wasRefused ? 0 : 1)
-    const again = (): Awaitable<T> => Attempt.run(this.#series, conflicts)
-    this.reads.release()
-    return work.reschedule ? work.reschedule(again, this.#wasRefused ? 0 : conflicts) : again()
+  retry(): Awaitable<T>
+}
+
+/** Runs `work` until an attempt ends without calling `retry`, and then ends `turn`. */
+export function runAttempts<T>(work: Retried<T>, turn: Turn, history: History, commitIf: CommitIf): Awaitable<T> {
+  function run(conflicts: number): Awaitable<T> {
+    const reads = turn.attempt(history)
+    const release = (): void => reads.release()
+    let wasRefused = false
+    const commit: Attempt<T>['commit'] = (changes) =>
+      andThen(commitIf(reads, changes), (outcome) => {
+        release()
+        wasRefused = outcome === 'refused'
+        return typeof outcome === 'string' ? undefined : outcome
+      })
+    const retry = (): Awaitable<T> => {
+      const again = (): Awaitable<T> => run(wasRefused ? conflicts : conflicts + 1)
+      release()
+      return work.reschedule ? work.reschedule(again, wasRefused ? 0 : conflicts + 1) : again()
+    }
+    return ensuring(() => work.run({ reads, conflicts, refusals: turn.refusals, commit, retry }), release)
   }
+  return ensuring(() => run(0), turn.end)
 }

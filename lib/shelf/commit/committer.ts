@@ -1,54 +1,47 @@
 import { withDerived } from '../../derived/index.js'
 import type { LiveValues } from '../../live/live-values.js'
-import { type Awaitable, andThen, ensuring } from '../../ordering/awaitable.js'
+import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { CallQueue } from '../../ordering/call-queue.js'
 import type { Operation } from '../../store/backend.js'
 import type { Change } from '../../store/change.js'
 import { History } from '../../store/history.js'
-import type { ReadSet, Send } from '../../store/read-set.js'
+import type { Send } from '../../store/read-set.js'
 import type { Store, Written } from '../../store/store.js'
 import type { ExpirySweeper } from '../expiry/sweeper.js'
 import type { Watchers } from '../watch/watchers.js'
-import { type Applied, Attempt, type Failed, type Retried } from './attempt.js'
+import {
+  type Applied,
+  type Attempt,
+  type CommitIf,
+  type CommitPlan,
+  type Plan,
+  type Retried,
+  runAttempts,
+} from './attempt.js'
 import { WriteIntents } from './write-intents.js'
 
 interface Dependencies {
   readonly store: Store
   readonly queue: CallQueue
   readonly status: { readonly isClosed: boolean; assertNotClosed(): void }
-  readonly expiry: Pick<ExpirySweeper, 'wrote'>
-  readonly watchers: Pick<Watchers, 'prepare' | 'announced'>
+  readonly expiry: ExpirySweeper
+  readonly watchers: Watchers
   readonly live: LiveValues['observer'] | undefined
 }
 
-/** Reads, notes that in `reads`, and gives the changes that follow from it. It runs none of the program's code. */
-export type Plan = (reads: ReadSet) => Awaitable<readonly Change[]>
-
 /** The one path by which a shelf writes, from within a step. Each commit is atomic, and later reads see it. */
 export class Committer {
+  readonly intents = new WriteIntents()
+  /** The error of the latest write that failed. */
+  lastFailure: unknown
+  /** Resolves when live values have been told the outcome of the last commit that had to wait for its verdict. */
+  verdict: Promise<unknown> | undefined
   readonly #to: Dependencies
   /** Every commit, and every one that was undone. */
   readonly #history = new History()
-  readonly #intents = new WriteIntents()
-  #lastFailure: unknown
-  #verdict: Promise<unknown> | undefined
 
   constructor(dependencies: Dependencies) {
     this.#to = dependencies
-  }
-
-  get intents(): Pick<WriteIntents, 'during'> {
-    return this.#intents
-  }
-
-  /** The error of the latest write that failed. */
-  get lastFailure(): unknown {
-    return this.#lastFailure
-  }
-
-  /** Resolves when live values have been told the outcome of the last commit that had to wait for its verdict. */
-  get verdict(): Promise<unknown> | undefined {
-    return this.#verdict
   }
 
   /** For changes without a condition that the shelf makes by itself. */
@@ -66,20 +59,18 @@ export class Committer {
   /** For changes that do not depend on what was there, as with `set`. They supersede the intents for their keys. */
   overwrite(changes: readonly Change[]): Written {
     const written = this.commit(changes)
-    this.#intents.supersede(changes)
+    this.intents.supersede(changes)
     return written
   }
 
   /** For changes that depend on what was read: makes attempts at `work` until one does not ask for another. */
   attempt<T>(work: Retried<T>): Awaitable<T> {
-    const turn = this.#to.store.beginTurn()
-    return ensuring(() => Attempt.run({ work, turn, history: this.#history, commitIf: this.#commitIf }), turn.end)
+    return runAttempts(work, this.#to.store.beginTurn(), this.#history, this.#commitIf)
   }
 
   /** As `overwrite`, for the changes that `plan` gives. `atExit` are those to make if the process exits while it runs. */
-  overwriteAsPlanned(plan: Plan, atExit?: readonly Change[]): Awaitable<void> {
-    return andThen(this.applyAsPlanned(plan, atExit), ({ written }) => written)
-  }
+  readonly overwriteAsPlanned: CommitPlan = (plan, atExit) =>
+    andThen(this.applyAsPlanned(plan, atExit), ({ written }) => written)
 
   /** As `overwriteAsPlanned`, but it ends as soon as later reads see the changes. */
   applyAsPlanned(plan: Plan, atExit?: readonly Change[]): Awaitable<Applied> {
@@ -87,7 +78,7 @@ export class Committer {
     const commit = (attempt: Attempt<Applied>, changes: readonly Change[]): Awaitable<Applied> => {
       if (changes.length === 0) return applied(this.commit(changes))
       const next = (done: Applied | undefined): Awaitable<Applied> => {
-        if (done) this.#intents.supersede(changes)
+        if (done) this.intents.supersede(changes)
         return done ?? attempt.retry()
       }
       const committing = attempt.commit(changes)
@@ -106,18 +97,18 @@ export class Committer {
   /** Must be told of changes that could not be written. */
   undo(changes: readonly Change[], error: unknown): void {
     this.#history.record(changes)
-    this.#lastFailure = error
+    this.lastFailure = error
     if (!this.#to.status.isClosed) this.#to.live?.undo(changes, error)
   }
 
-  readonly #commitIf = (reads: ReadSet, changes: readonly Change[]): Awaitable<Applied | Failed> => {
+  readonly #commitIf: CommitIf = (reads, changes) => {
     const verdict = reads.check()
     if (typeof verdict === 'function') return this.#send(verdict, changes)
     return verdict === 'holds' ? applied(this.commit(changes)) : verdict
   }
 
   /** As `commit`, where the verdict comes later. Live values may be edited until then, and keep those edits. */
-  async #send(send: Send, changes: readonly Change[]): Promise<Applied | Failed> {
+  async #send(send: Send, changes: readonly Change[]): Promise<Applied | 'refused'> {
     const { status, watchers, live } = this.#to
     const operations = this.#operationsFor(changes)
     const since = this.#history.mark()
@@ -129,7 +120,7 @@ export class Committer {
       if (isApplied) this.#history.record(operations)
       tell?.(isApplied && !status.isClosed ? standing : [])
     })
-    this.#verdict = committing.catch(() => {})
+    this.verdict = committing.catch(() => {})
     return (await committing) ? applied(watchers.announced) : 'refused'
   }
 

@@ -13,10 +13,7 @@ import type { Watchers } from '../watch/watchers.js'
 import type { Namespace } from './namespace.js'
 import type { Status } from './status.js'
 
-/**
- * What the operations on one namespace of an open shelf can use. It has no state of its own, and gives no way to change
- * the state of its members but through their methods. Each file of operations picks the members that it needs.
- */
+/** What an operation is given: one namespace of an open shelf, and the parts that all its namespaces share. */
 export interface Context {
   readonly namespace: Namespace
   readonly mode: 'copy' | 'writeback' | 'autosave'
@@ -25,15 +22,15 @@ export interface Context {
   readonly tasks: Tasks
   readonly serializer: Serializer
   readonly store: ReadableStore
-  readonly commits: Omit<Committer, 'undo'>
+  readonly commits: Readonly<Committer>
   readonly schema: Schema
   /** Absent in copy mode, which is what recipes always get. */
-  readonly live: Omit<LiveValues, 'observer'> | undefined
-  /** The same, as every write needs it, a recipe's too. */
-  readonly edits: Pick<LiveValues, 'saveBeforeWrite' | 'due' | 'saveDue'> | undefined
-  readonly expiry: Pick<ExpirySweeper, 'listsByIds' | 'sweepNow' | 'pace'>
-  readonly eviction: Omit<Eviction, 'sweep'>
-  readonly watchers: Pick<Watchers, 'add'>
+  readonly live: LiveValues | undefined
+  /** Set in autosave mode, for recipes too: every write must first store the edits that were made before it. */
+  readonly autosave: LiveValues | undefined
+  readonly expiry: ExpirySweeper
+  readonly eviction: Eviction
+  readonly watchers: Watchers
   /** The option of that name. Each takes a transaction. */
   readonly migrations: readonly ((tx: never) => unknown)[] | undefined
   /** Runs `work` on an empty shelf in memory that has the same classes, secret and migrations. */
@@ -42,17 +39,14 @@ export interface Context {
   report(error: unknown): void
 }
 
-/** What `call` needs. */
-export type Calling = Pick<Context, 'status' | 'queue' | 'store'>
-
 /** Runs one of the program's calls as a step of the queue. A caller in a loop is held back if it outruns the disk. */
-export function call<T>({ status, queue, store }: Calling, step: () => Awaitable<T>): Awaitable<T> {
+export function call<T>({ status, queue, store }: Context, step: () => Awaitable<T>): Awaitable<T> {
   status.assertOpen()
   return andThen(queue.run(step), store.paced)
 }
 
 /** As `call`, for a step that can run beside others of its kind. */
-export function callToRead<T>({ status, queue, store }: Calling, step: () => Awaitable<T>): Awaitable<T> {
+export function callToRead<T>({ status, queue, store }: Context, step: () => Awaitable<T>): Awaitable<T> {
   status.assertOpen()
   return andThen(queue.run(step, true), store.paced)
 }
@@ -69,7 +63,7 @@ const gatherings = new WeakMap<object, Gathering>()
 
 /** As `call`, but it joins a call of the same `kind` that it would wait right behind. `step` has the items of all. */
 export function callTogether<Item, Result>(
-  context: Calling,
+  context: Context,
   kind: object,
   item: Item,
   step: (items: readonly Item[]) => Awaitable<readonly Result[]>,
@@ -86,7 +80,7 @@ export function callTogether<Item, Result>(
   return andThen(gathering.results as Awaitable<readonly Result[]>, (results) => results[at])
 }
 
-export function assertOpenForWriting({ status }: Pick<Context, 'status'>): void {
+export function assertOpenForWriting({ status }: Context): void {
   status.assertOpen()
   status.assertWritable()
 }

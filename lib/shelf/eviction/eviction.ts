@@ -8,8 +8,7 @@ import { cachePrefixOf, startingWith } from '../../store/ids.js'
 import { type Reads, runReads } from '../../store/pages/reads.js'
 import type { ReadSet } from '../../store/read-set.js'
 import type { ReadableStore } from '../../store/store.js'
-import type { Applied } from '../commit/attempt.js'
-import type { Plan } from '../commit/committer.js'
+import type { Applied, Plan } from '../commit/attempt.js'
 import type { ExpirySweeper } from '../expiry/sweeper.js'
 import { Hits } from './hits.js'
 
@@ -21,7 +20,7 @@ export interface Limits {
 interface Dependencies {
   readonly store: ReadableStore
   readonly queue: CallQueue
-  readonly expiry: Pick<ExpirySweeper, 'isDue' | 'sweepNow'>
+  readonly expiry: ExpirySweeper
   commit(plan: Plan, atExit?: readonly Change[]): Awaitable<Applied>
   report(error: unknown): void
 }

@@ -1,15 +1,15 @@
 import { EXPIRY_INDEX, expiryId, parseExpiryId } from '../../derived/expiry-index.js'
-import { type Awaitable, andThen } from '../../ordering/awaitable.js'
+import { andThen } from '../../ordering/awaitable.js'
 import type { CallQueue } from '../../ordering/call-queue.js'
 import type { Tasks } from '../../ordering/tasks.js'
 import { startTimer } from '../../platform/index.js'
 import type { Entry } from '../../store/backend.js'
 import type { Change } from '../../store/change.js'
 import { startingWith } from '../../store/ids.js'
-import type { ReadSet } from '../../store/read-set.js'
 import { isPresent } from '../../store/record.js'
 import type { Notice } from '../../store/sharing.js'
 import type { ReadableStore } from '../../store/store.js'
+import type { CommitPlan, Plan } from '../commit/attempt.js'
 
 const NEVER = Number.POSITIVE_INFINITY
 const INDEX = startingWith(EXPIRY_INDEX.prefix)
@@ -25,8 +25,7 @@ interface Dependencies {
   readonly store: ReadableStore
   readonly queue: CallQueue
   readonly tasks: Tasks
-  /** Commits the changes that `plan` gives, unless what it has noted in `reads` has changed. */
-  commit(plan: (reads: ReadSet) => Awaitable<readonly Change[]>): Awaitable<void>
+  readonly commit: CommitPlan
   report(error: unknown): void
 }
 
@@ -169,7 +168,7 @@ export class ExpirySweeper {
   async #remove(entries: string[]): Promise<void> {
     const { queue, store } = this.#with
     const ids = entries.map((entry) => parseExpiryId(entry).id)
-    const plan = (reads: ReadSet): Awaitable<Change[]> =>
+    const plan: Plan = (reads) =>
       andThen(store.readMany(ids), (records) => {
         // The clock may have been set back.
         const now = Date.now()

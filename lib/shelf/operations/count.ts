@@ -4,11 +4,9 @@ import { isPresent } from '../../store/record.js'
 import type { View } from '../../store/view.js'
 import { type Context, call } from '../context/context.js'
 import { type Selection, select } from './range.js'
-import { afterSavingDefaults, type Reading } from './read.js'
+import { afterSavingDefaults } from './read.js'
 
-export type Counting = Pick<Context, 'store' | 'expiry'>
-
-export function count(context: Reading & Counting & Pick<Context, 'tasks'>, range: unknown): Awaitable<number> {
+export function count(context: Context, range: unknown): Awaitable<number> {
   const selection = select(context.namespace.prefix, range)
   return context.tasks.run(() =>
     call(context, () => afterSavingDefaults(context, () => KeyCounter.take(context, selection))),
@@ -16,7 +14,7 @@ export function count(context: Reading & Counting & Pick<Context, 'tasks'>, rang
 }
 
 /** Whether no key exists, in any namespace or recipe. */
-export async function isEmpty(context: Counting): Promise<boolean> {
+export async function isEmpty(context: Context): Promise<boolean> {
   return (await KeyCounter.take(context, { bounds: startingWith(ROOT_NAMESPACE), reverse: false, limit: 1 })) === 0
 }
 
@@ -24,18 +22,18 @@ export async function isEmpty(context: Counting): Promise<boolean> {
 export class KeyCounter {
   readonly view: View
   readonly now = Date.now()
-  readonly #store: Counting['store']
+  readonly #store: Context['store']
   readonly #idsOnly: boolean
 
   /** `view` has just been taken. */
-  constructor(context: Counting, view: View) {
+  constructor(context: Context, view: View) {
     this.view = view
     this.#store = context.store
     this.#idsOnly = context.expiry.listsByIds
   }
 
   /** Counts the selected keys that exist now. */
-  static take(context: Counting, selection: Selection): Promise<number> {
+  static take(context: Context, selection: Selection): Promise<number> {
     return context.store.view(selection.bounds).during((view) => new KeyCounter(context, view).count(selection))
   }
 

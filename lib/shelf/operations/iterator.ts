@@ -29,8 +29,6 @@ export interface ItemSource<T> {
   close(): Promise<void>
 }
 
-type Pacing = Pick<Context, 'store' | 'tasks'>
-
 /** Few, as many loops end early. */
 const FIRST_CHUNK = 64
 const DONE: IteratorResult<never> = Object.freeze({ value: undefined, done: true })
@@ -38,7 +36,7 @@ const DONE: IteratorResult<never> = Object.freeze({ value: undefined, done: true
 const abandoned = new FinalizationRegistry<Prefetcher<unknown>>((prefetcher) => prefetcher.close())
 
 /** Opens the source now, which fixes the iterator's place in the order of calls. */
-export function iterate<T>(context: Pacing, open: () => Awaitable<ItemSource<T>>): ShelfIterator<T> {
+export function iterate<T>(context: Context, open: () => Awaitable<ItemSource<T>>): ShelfIterator<T> {
   const prefetcher = new Prefetcher((async (): Promise<ItemSource<T>> => open())())
   const iteration = new Iteration(context, prefetcher)
   abandoned.register(iteration, prefetcher)
@@ -76,7 +74,7 @@ class Prefetcher<T> {
 
 /** An async generator would be shorter, but a scan then takes 1.05 to 1.15 times as long. */
 class Iteration<T> implements ShelfIterator<T> {
-  readonly #context: Pacing
+  readonly #context: Context
   readonly #prefetcher: Prefetcher<T>
   #source: ItemSource<T> | undefined
   #chunk: Entry[] = []
@@ -86,7 +84,7 @@ class Iteration<T> implements ShelfIterator<T> {
   /** The last call that has not been answered, which the next must wait for. */
   #busy: Promise<unknown> | undefined
 
-  constructor(context: Pacing, prefetcher: Prefetcher<T>) {
+  constructor(context: Context, prefetcher: Prefetcher<T>) {
     this.#context = context
     this.#prefetcher = prefetcher
   }

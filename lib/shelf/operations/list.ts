@@ -1,6 +1,7 @@
 // `keys`, `values`, `entries` and `forEach`: what they read and give. How they stream is in iterator.ts.
 
 import { haveSamePages } from '../../codec/index.js'
+import type { LiveValues } from '../../live/live-values.js'
 import { type Awaitable, andThen, ensuring } from '../../ordering/awaitable.js'
 import type { Mark } from '../../store/history.js'
 import { hasLinks, isPresent } from '../../store/record.js'
@@ -9,22 +10,20 @@ import { type Context, call } from '../context/context.js'
 import type { Namespace } from '../context/namespace.js'
 import { type ItemSource, iterate, type ShelfIterator, SKIP } from './iterator.js'
 import { type Selection, select } from './range.js'
-import { afterSavingDefaults, handOut, handOutOutdated, load, type Reading } from './read.js'
-
-type Iterating = Reading & Pick<Context, 'tasks' | 'expiry'>
+import { afterSavingDefaults, handOut, load } from './read.js'
 
 type Read = (id: string, key: string, record: Uint8Array) => Awaitable<unknown>
 
 export type Listing = 'keys' | 'values' | 'entries'
 
-export function list(context: Iterating, listing: Listing, range: unknown): ShelfIterator<unknown> {
+export function list(context: Context, listing: Listing, range: unknown): ShelfIterator<unknown> {
   return iterate(context, () => {
     const selection = select(context.namespace.prefix, range)
     return call(context, () => afterSavingDefaults(context, () => open(context, listing, selection)))
   })
 }
 
-export function forEach(context: Iterating, visit: (value: unknown, key: string) => unknown): Awaitable<void> {
+export function forEach(context: Context, visit: (value: unknown, key: string) => unknown): Awaitable<void> {
   const entries = list(context, 'entries', undefined) as ShelfIterator<[string, unknown]>
   const visitAll = async (): Promise<void> => {
     for await (const [key, value] of entries) await visit(value, key)
@@ -49,12 +48,12 @@ function entryOf(key: string, value: unknown): unknown {
   return value === SKIP ? SKIP : [key, value]
 }
 
-function open(context: Iterating, listing: Listing, { bounds, reverse, limit }: Selection): ItemSource<unknown> {
-  const view = context.store.view(bounds)
-  const mark = listing === 'keys' ? undefined : context.live?.replaced.mark()
-  const read: Read = mark
-    ? liveReader(context, view, mark)
-    : (id, key, record) => context.serializer.decode(id, key, record, view, SKIP)
+function open(context: Context, listing: Listing, { bounds, reverse, limit }: Selection): ItemSource<unknown> {
+  const { store, live, serializer } = context
+  const view = store.view(bounds)
+  const mark = listing === 'keys' ? undefined : live?.replaced.mark()
+  const readCopy: Read = (id, key, record) => serializer.decode(id, key, record, view, SKIP)
+  const read = live && mark ? liveReader(context, live, view, mark) : readCopy
   // A loop that rewrites what it has read should not have the old pages kept for it.
   const readAndPass: Read = (id, key, record) =>
     hasLinks(record)
@@ -70,30 +69,30 @@ function open(context: Iterating, listing: Listing, { bounds, reverse, limit }: 
     pick: picker(context.namespace, listing, readAndPass),
     assertUsable: () => context.status.assertNotClosed(),
     close(): Promise<void> {
-      if (mark) context.live?.replaced.release(mark)
+      if (mark) live?.replaced.release(mark)
       return view.close()
     },
   }
 }
 
 /** Gives the live value for a record from a view, which the store may have moved on from. */
-function liveReader(context: Iterating, view: View, since: Mark): Read {
-  const { live, serializer, queue, store } = context
-  const savesAtStart = live?.saves
-  const isReplaced = (id: string): boolean => live?.replaced.touched(since, id) === true
-  const isCurrent = (id: string): boolean => live?.saves === savesAtStart && !isReplaced(id)
+function liveReader(context: Context, live: LiveValues, view: View, since: Mark): Read {
+  const { serializer, queue, store } = context
+  const savesAtStart = live.saves
+  const isReplaced = (id: string): boolean => live.replaced.touched(since, id)
+  const isCurrent = (id: string): boolean => live.saves === savesAtStart && !isReplaced(id)
   return (id, key, seen) =>
-    (!isReplaced(id) && !live?.mayBeStale && live?.find(id)) ||
+    (!isReplaced(id) && live.findFresh(id)) ||
     andThen(serializer.load(id, seen, view), (stored) => {
       if (!stored) return SKIP
-      const base = live?.mayBeStale ? live.baseOf(id) : undefined
+      const base = live.mayBeStale ? live.baseOf(id) : undefined
       if (base ? haveSamePages(base, stored) : isCurrent(id)) return handOut(context, id, key, stored)
       // An object from before a later write must not overwrite it, so it is given out detached.
       const outdated = (): Awaitable<unknown> =>
-        queue.wait(store.read(id), (newer) => handOutOutdated(context, id, key, stored, newer))
+        queue.wait(store.read(id), (newer) => live.loadOutdated(id, key, stored, newer))
       // Edits to this value may have been saved, and the value collected, since the view was taken.
       return queue.run(() =>
-        isReplaced(id) && !live?.follows
+        isReplaced(id) && !live.follows
           ? outdated()
           : queue.wait(load(context, id), (now) => (now ? handOut(context, id, key, now) : outdated())),
       )

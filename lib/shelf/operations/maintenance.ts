@@ -3,11 +3,9 @@
 import { advice } from '../../advice.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
 import type { Report } from '../../store/backend.js'
-import { assertOpenForWriting, type Calling, type Context, call } from '../context/context.js'
+import { assertOpenForWriting, type Context, call } from '../context/context.js'
 
-type Maintaining = Calling & Pick<Context, 'tasks' | 'expiry'>
-
-export function verify(context: Maintaining): Awaitable<Report> {
+export function verify(context: Context): Awaitable<Report> {
   return context.tasks.run(async () => {
     const { records, problems } = await call(context, () =>
       context.store.withEntries(async (view) => {
@@ -27,7 +25,7 @@ export function verify(context: Maintaining): Awaitable<Report> {
   })
 }
 
-export function compact(context: Maintaining): Awaitable<void> {
+export function compact(context: Context): Awaitable<void> {
   assertOpenForWriting(context)
   const { tasks, store, expiry } = context
   return tasks.run(async () => {

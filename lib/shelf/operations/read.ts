@@ -4,27 +4,21 @@ import { ShelfError } from '../../errors.js'
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { Stored } from '../../store/page.js'
 import { damaged, expiryOf, isPresent, isSound } from '../../store/record.js'
-import { type Calling, type Context, callToRead } from '../context/context.js'
+import { type Context, callToRead } from '../context/context.js'
 
-export type Reading = Calling & Pick<Context, 'namespace' | 'serializer' | 'live'>
-
-export function get(context: Reading, key: string, fallback?: unknown): Awaitable<unknown> {
+export function get(context: Context, key: string, fallback?: unknown): Awaitable<unknown> {
   const id = context.namespace.idOf(key)
   const { queue, live } = context
-  return callToRead(
-    context,
-    () =>
-      (live?.mayBeStale ? undefined : live?.find(id)) ??
-      queue.waitToRead(load(context, id), (record) => found(context, id, key, record, fallback)),
-  )
+  const give = (record: Stored | undefined): unknown => found(context, id, key, record, fallback)
+  return callToRead(context, () => live?.findFresh(id) ?? queue.waitToRead(load(context, id), give))
 }
 
 /** What a key holds now. Its live value, if it has one, is up to date with that. */
-export function load({ store, live }: Pick<Reading, 'store' | 'live'>, id: string): Awaitable<Stored | undefined> {
+export function load({ store, live }: Context, id: string): Awaitable<Stored | undefined> {
   return live?.mayBeStale ? andThen(live.read([id]), ([record]) => record) : store.checked.load(id)
 }
 
-export function getSync(context: Reading, key: string, fallback?: unknown): unknown {
+export function getSync(context: Context, key: string, fallback?: unknown): unknown {
   const id = context.namespace.idOf(key)
   prepareToReadSync(context, key, 'get')
   return (
@@ -32,7 +26,7 @@ export function getSync(context: Reading, key: string, fallback?: unknown): unkn
   )
 }
 
-export function hasSync(context: Reading, key: string): boolean {
+export function hasSync(context: Context, key: string): boolean {
   const id = context.namespace.idOf(key)
   prepareToReadSync(context, key, 'has')
   // An edited default is a key that the store may lack.
@@ -40,7 +34,7 @@ export function hasSync(context: Reading, key: string): boolean {
   return context.store.checked.has(id) as boolean
 }
 
-function prepareToReadSync({ status, store, queue }: Reading, key: string, instead: string): void {
+function prepareToReadSync({ status, store, queue }: Context, key: string, instead: string): void {
   status.assertOpen()
   const { isShared } = store.sharing
   if (isShared || !store.backend.readsSync) {
@@ -50,7 +44,7 @@ function prepareToReadSync({ status, store, queue }: Reading, key: string, inste
   queue.hurry()
 }
 
-export function getMany(context: Reading, given: Iterable<string>): Awaitable<unknown[]> {
+export function getMany(context: Context, given: Iterable<string>): Awaitable<unknown[]> {
   requireIterable(given, 'the keys')
   const keys = [...given]
   const ids = keys.map((key) => context.namespace.idOf(key))
@@ -62,7 +56,7 @@ export function getMany(context: Reading, given: Iterable<string>): Awaitable<un
   )
 }
 
-export function has(context: Reading, key: string): Awaitable<boolean> {
+export function has(context: Context, key: string): Awaitable<boolean> {
   const id = context.namespace.idOf(key)
   const { queue, store } = context
   return callToRead(context, () =>
@@ -70,7 +64,7 @@ export function has(context: Reading, key: string): Awaitable<boolean> {
   )
 }
 
-export function expiresAt(context: Reading, key: string): Awaitable<Date | undefined> {
+export function expiresAt(context: Context, key: string): Awaitable<Date | undefined> {
   const id = context.namespace.idOf(key)
   const { queue, store } = context
   return callToRead(context, () =>
@@ -84,29 +78,17 @@ export function expiresAt(context: Reading, key: string): Awaitable<Date | undef
 }
 
 /** Within a step: goes on once the store has every key that exists. An edited default is one that it may lack. */
-export function afterSavingDefaults<T>(context: Reading, next: () => Awaitable<T>): Awaitable<T> {
+export function afterSavingDefaults<T>(context: Context, next: () => Awaitable<T>): Awaitable<T> {
   return context.live && context.namespace.isRoot ? context.live.afterSavingDefaults(next) : next()
 }
 
 /** What the program gets for a key's present record: a copy, or the live value. */
-export function handOut(context: Reading, id: string, key: string, record: Stored): unknown {
+export function handOut(context: Context, id: string, key: string, record: Stored): unknown {
   const { serializer, live } = context
   return live ? live.load(id, key, record, record.expiry) : serializer.valueIn(id, key, record)
 }
 
-/** What the program gets for a record that a later write has left `newer` in place of, if anything. */
-export function handOutOutdated(
-  context: Reading,
-  id: string,
-  key: string,
-  record: Stored,
-  newer: Uint8Array | undefined,
-): unknown {
-  const { serializer, live } = context
-  return live ? live.loadOutdated(id, key, record, newer) : serializer.valueIn(id, key, record)
-}
-
-function found(context: Reading, id: string, key: string, record: Stored | undefined, fallback?: unknown): unknown {
+function found(context: Context, id: string, key: string, record: Stored | undefined, fallback?: unknown): unknown {
   if (record) return handOut(context, id, key, record)
   const { namespace, serializer, live } = context
   const content = namespace.defaultOf(key)

@@ -2,13 +2,11 @@ import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { Bounds } from '../../store/ids.js'
 import type { Context } from '../context/context.js'
 
-type Syncing = Pick<Context, 'store' | 'live' | 'eviction'>
-
 /**
  * Within a step: saves every edit and waits for every earlier write.
  * With `release`, saves only the edits within it, and forgets those values.
  */
-export function sync({ store, live, eviction }: Syncing, release?: Bounds): Awaitable<void> {
+export function sync({ store, live, eviction }: Context, release?: Bounds): Awaitable<void> {
   const finish = (failure?: unknown, written?: Promise<void>): Awaitable<void> => {
     const flushed = store.flush()
     flushed?.catch(() => {})
@@ -21,10 +19,6 @@ export function sync({ store, live, eviction }: Syncing, release?: Bounds): Awai
 }
 
 /** Within a step: goes on once the store has every edit to a live value within `bounds`. */
-export function afterSavingEdits<T>(
-  { live }: Pick<Context, 'live'>,
-  bounds: Bounds,
-  next: () => Awaitable<T>,
-): Awaitable<T> {
+export function afterSavingEdits<T>({ live }: Context, bounds: Bounds, next: () => Awaitable<T>): Awaitable<T> {
   return live ? live.afterSaving(bounds, next) : next()
 }

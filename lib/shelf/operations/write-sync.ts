@@ -6,12 +6,10 @@ import { isEnding } from '../../platform/index.js'
 import type { KeyChange } from '../../store/change.js'
 import { assertOpenForWriting, type Context } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
-import { hasSync, type Reading } from './read.js'
+import { hasSync } from './read.js'
 import { changeFor } from './write.js'
 
-type Writing = Reading & Pick<Context, 'schema' | 'commits' | 'edits'>
-
-export function setSync(context: Writing, key: string, value: unknown, options: unknown): void {
+export function setSync(context: Context, key: string, value: unknown, options: unknown): void {
   assertWritesSync(context, key, 'set')
   const change = changeFor(context, key, value, expiryIn(ttlOf(options)))
   takeTurn(context, key, 'set')
@@ -19,7 +17,7 @@ export function setSync(context: Writing, key: string, value: unknown, options: 
   commitNow(context, change)
 }
 
-export function removeSync(context: Writing, key: string): boolean {
+export function removeSync(context: Context, key: string): boolean {
   assertWritesSync(context, key, 'delete')
   takeTurn(context, key, 'delete')
   const existed = hasSync(context, key)
@@ -29,7 +27,7 @@ export function removeSync(context: Writing, key: string): boolean {
   return existed
 }
 
-function assertWritesSync(context: Writing, key: string, method: string): void {
+function assertWritesSync(context: Context, key: string, method: string): void {
   const { store } = context
   assertOpenForWriting(context)
   requireString(key, 'a key')
@@ -38,15 +36,15 @@ function assertWritesSync(context: Writing, key: string, method: string): void {
   throw unsupported(key, method, `only a shelf in a directory of its own can, and this one is in ${store.backend.name}`)
 }
 
-function takeTurn({ queue }: Writing, key: string, method: string): void {
+function takeTurn({ queue }: Context, key: string, method: string): void {
   // At exit, what is waiting will never end.
   if (queue.makeWay(isEnding())) return
   throw unsupported(key, method, 'an earlier call, such as a transaction, has not ended and must go first')
 }
 
-function commitNow({ commits, store, edits }: Writing, change: KeyChange): void {
+function commitNow({ commits, store, autosave }: Context, change: KeyChange): void {
   store.prepareSync()
-  edits?.saveBeforeWrite((id) => id === change.id)
+  autosave?.saveBeforeWrite((id) => id === change.id)
   const written = commits.overwrite([change])
   // A buffered write is acknowledged already.
   if (!written) return

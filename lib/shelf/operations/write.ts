@@ -7,24 +7,22 @@ import { requireStorable, within } from '../../store/ids.js'
 import type { Content, Stored } from '../../store/page.js'
 import { isPresent, type Utf8Text } from '../../store/record.js'
 import type { Written } from '../../store/store.js'
-import type { Plan } from '../commit/committer.js'
+import type { CommitPlan, Plan } from '../commit/attempt.js'
 import { assertOpenForWriting, type Context, call, callTogether } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
-import { type Counting, KeyCounter } from './count.js'
+import { KeyCounter } from './count.js'
 import { select } from './range.js'
-import { afterSavingDefaults, type Reading } from './read.js'
-
-type Writing = Reading & Counting & Pick<Context, 'schema' | 'commits' | 'edits' | 'expiry'>
+import { afterSavingDefaults } from './read.js'
 
 /** How many entries of one `setMany` are looked at for values that are inside each other. */
 const MAX_WATCHED = 2000
 
-export function set(context: Writing, key: string, value: unknown, options: unknown): Awaitable<void> {
+export function set(context: Context, key: string, value: unknown, options: unknown): Awaitable<void> {
   assertOpenForWriting(context)
   return write(context, [changeFor(context, key, value, expiryIn(ttlOf(options)))])
 }
 
-export function setMany(context: Writing, entries: unknown, options: unknown): Awaitable<void> {
+export function setMany(context: Context, entries: unknown, options: unknown): Awaitable<void> {
   assertOpenForWriting(context)
   requireIterable(entries, 'the entries, such as Object.entries(object),')
   const expiry = expiryIn(ttlOf(options))
@@ -46,18 +44,17 @@ function byValue(entry: unknown): [unknown, string] {
   return Array.isArray(entry) ? [entry[1], entry[0]] : [undefined, '']
 }
 
-type Removing = Reading & Pick<Context, 'edits'> & { readonly commits: Pick<Context['commits'], 'overwriteAsPlanned'> }
-
-export function remove(context: Removing, key: string): Awaitable<boolean> {
+/** A cache passes a `commit` of its own, which also updates the order of its keys. */
+export function remove(context: Context, key: string, commit = context.commits.overwriteAsPlanned): Awaitable<boolean> {
   assertOpenForWriting(context)
   const id = context.namespace.idOf(key)
-  context.edits?.saveBeforeWrite((edited) => edited === id)
+  context.autosave?.saveBeforeWrite((edited) => edited === id)
   return callTogether(context, context.namespace, id, (ids) =>
-    afterSavingDefaults(context, () => removeAll(context, ids)),
+    afterSavingDefaults(context, () => removeAll(context, ids, commit)),
   )
 }
 
-function removeAll({ store, commits }: Removing, ids: readonly string[]): Awaitable<boolean[]> {
+function removeAll({ store }: Context, ids: readonly string[], commit: CommitPlan): Awaitable<boolean[]> {
   const changes = ids.map((id) => ({ id, record: undefined }))
   let existed: boolean[] = []
   const plan: Plan = (reads) =>
@@ -66,24 +63,22 @@ function removeAll({ store, commits }: Removing, ids: readonly string[]): Awaita
       existed = ids.map((id, at) => isPresent(id, records[at]) && ids.indexOf(id) === at)
       return changes
     })
-  return andThen(commits.overwriteAsPlanned(plan, changes), () => existed)
+  return andThen(commit(plan, changes), () => existed)
 }
 
-export function removeMany(context: Writing, keys: unknown): Awaitable<void> {
+export function removeMany(context: Context, keys: unknown): Awaitable<void> {
   assertOpenForWriting(context)
   requireIterable(keys, 'the keys')
-  return write(
-    context,
-    Array.from(keys, (key) => ({ id: context.namespace.idOf(key), record: undefined })),
-  )
+  const deletions = Array.from(keys, (key) => ({ id: context.namespace.idOf(key), record: undefined }))
+  return write(context, deletions)
 }
 
-export function clear(context: Writing, range: unknown): Awaitable<void> {
+export function clear(context: Context, range: unknown): Awaitable<void> {
   assertOpenForWriting(context)
   const selection = select(context.namespace.prefix, range)
   if (selection.limit === Number.POSITIVE_INFINITY) return write(context, [{ clear: selection.bounds }])
 
-  context.edits?.saveBeforeWrite()
+  context.autosave?.saveBeforeWrite()
   const plan: Plan = async (reads) => {
     const deletions: Change[] = []
     const counter = new KeyCounter(context, reads.view(selection.bounds))
@@ -94,9 +89,9 @@ export function clear(context: Writing, range: unknown): Awaitable<void> {
   return call(context, () => afterSavingDefaults(context, () => context.commits.overwriteAsPlanned(plan)))
 }
 
-function write(context: Writing, changes: readonly Change[]): Awaitable<void> {
-  const { queue, schema, commits, store, live, edits, expiry } = context
-  edits?.saveBeforeWrite((id) =>
+function write(context: Context, changes: readonly Change[]): Awaitable<void> {
+  const { queue, schema, commits, store, live, autosave, expiry } = context
+  autosave?.saveBeforeWrite((id) =>
     changes.some((change) => ('id' in change ? change.id === id : within(change.clear, id))),
   )
   let isCommitted = false
@@ -123,7 +118,7 @@ export class Encoded {
 
 /** Encodes and seals a value as it is now, to be stored. `keyOf` knows the other keys' values that may be in it. */
 export function changeFor(
-  { namespace, serializer, live }: Pick<Context, 'namespace' | 'serializer' | 'live'>,
+  { namespace, serializer, live }: Context,
   key: string,
   value: unknown,
   expiry: number,
@@ -140,6 +135,6 @@ export function changeFor(
 }
 
 /** What a change that stores a value will be read back as. */
-export function contentOf({ serializer }: Pick<Context, 'serializer'>, { id, record }: KeyChange): Stored {
+export function contentOf({ serializer }: Context, { id, record }: KeyChange): Stored {
   return serializer.unseal(id, record as Uint8Array)
 }

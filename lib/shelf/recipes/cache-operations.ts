@@ -7,7 +7,7 @@ import { type Awaitable, andThen, ensuring, fromProgram, recovering } from '../.
 import type { Change, KeyChange } from '../../store/change.js'
 import { type Segment, startingWith } from '../../store/ids.js'
 import { isPresent } from '../../store/record.js'
-import type { Plan } from '../commit/committer.js'
+import type { CommitPlan, Plan } from '../commit/attempt.js'
 import { type Context, call, callTogether, innerContext } from '../context/context.js'
 import type { Limits } from '../eviction/eviction.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
@@ -35,8 +35,7 @@ const thrownByProgram = new WeakSet<object>()
 
 export class CacheOperations {
   readonly #outer: Context
-  readonly #context: Context
-  readonly #inserting: Inserting
+  readonly #context: Inserting
   readonly #name: string
   readonly #limits: Limits | undefined
   readonly #ttl: number
@@ -49,9 +48,8 @@ export class CacheOperations {
     { maxEntries = UNLIMITED, maxBytes = UNLIMITED, ttl }: Partial<Record<(typeof CACHE_OPTIONS)[number], unknown>>,
   ) {
     this.#outer = outer
-    this.#context = innerContext(outer, kind, name)
-    this.#inserting = {
-      ...this.#context,
+    this.#context = {
+      ...innerContext(outer, kind, name),
       insertIfMissing: (change, marker) => this.#insertIfMissing(change, marker),
       notStored: kind === 'memoize' ? (error) => this.#notStored(error) : undefined,
     }
@@ -90,23 +88,19 @@ export class CacheOperations {
     const change = changeFor(context, key, value, expiryIn(ttlOf(options) || this.#ttl))
     const tooLarge = this.#tooLarge(change)
     if (tooLarge) throw tooLarge
-    context.edits?.saveBeforeWrite()
-    return callTogether(context, this, change, (changes) =>
-      andThen(
-        this.#write(() => changes, changes),
-        () => [],
-      ),
-    )
+    context.autosave?.saveBeforeWrite()
+    const writeAll = (changes: readonly Change[]): Awaitable<void> => this.#write(() => changes, changes)
+    return callTogether(context, this, change, (changes) => andThen(writeAll(changes), () => []))
   }
 
   delete(key: string): Awaitable<boolean> {
-    return remove({ ...this.#context, commits: { overwriteAsPlanned: this.#write } }, key)
+    return remove(this.#context, key, this.#write)
   }
 
   clear(): Awaitable<void> {
     const { status, namespace } = this.#context
     status.assertWritable()
-    this.#context.edits?.saveBeforeWrite()
+    this.#context.autosave?.saveBeforeWrite()
     const changes = [{ clear: startingWith(namespace.prefix) }]
     return call(this.#context, () => this.#write(() => changes, changes))
   }
@@ -126,7 +120,7 @@ export class CacheOperations {
       )
     }
     const attempt = (): Awaitable<unknown> =>
-      andThen(getOrInsertComputed(this.#inserting, key, marked, { ttl }), (value) =>
+      andThen(getOrInsertComputed(this.#context, key, marked, { ttl }), (value) =>
         isComputed ? value : this.#used(key, value),
       )
     return recovering(attempt, (error) => {
@@ -136,7 +130,7 @@ export class CacheOperations {
     })
   }
 
-  readonly #write = (plan: Plan, atExit?: readonly Change[]): Awaitable<void> =>
+  readonly #write: CommitPlan = (plan, atExit) =>
     this.#context.eviction.write(this.#context.namespace.prefix, this.#limits, plan, atExit)
 
   #used(key: string, value: unknown): unknown {

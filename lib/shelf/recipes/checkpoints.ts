@@ -2,7 +2,7 @@ import { optionsOf, requireCount } from '../../arguments.js'
 import { describe } from '../../errors.js'
 import { type Context, innerContext } from '../context/context.js'
 import { Encoded } from '../operations/write.js'
-import { type Transacting, transact } from '../transactions/run-transaction.js'
+import { transact } from '../transactions/run-transaction.js'
 import type { Transaction } from '../transactions/transaction.js'
 
 /** One saved state. */
@@ -48,7 +48,7 @@ export function checkpoints<State, Meta>(outer: Context, name: string, options: 
   type Info = Pick<Saved, 'savedAt' | 'meta'>
   const { keep = Number.POSITIVE_INFINITY } = optionsOf(options, 'the options of checkpoints', ['keep'])
   requireCount(keep, 'keep', 1)
-  const context: Transacting = innerContext(outer, 'checkpoints', name)
+  const context: Context = innerContext(outer, 'checkpoints', name)
   // The pages of all its keys are named alike, and shared.
   const capture = (value: unknown): Encoded =>
     new Encoded(context.serializer.encode(context.namespace.prefix, name, value))

@@ -10,17 +10,15 @@ import type { Context } from '../context/context.js'
 /** A random name, and how many openers are computing under it. */
 type Content = [token: string, users: number]
 
-type Dependencies = Pick<Context, 'store' | 'commits'>
-
 /** One opener's share in the marker of a key that is being computed. Its methods are called within a step. */
 export class ComputationMarker {
-  readonly #with: Dependencies
+  readonly #context: Context
   readonly #id: string
   #token: string | undefined
   #written: Written
 
-  constructor(dependencies: Dependencies, id: string) {
-    this.#with = dependencies
+  constructor(context: Context, id: string) {
+    this.#context = context
     this.#id = markerId(id)
   }
 
@@ -59,11 +57,11 @@ export class ComputationMarker {
   }
 
   #change(changesFor: (content: Content | undefined) => KeyChange[]): Awaitable<Applied> {
-    return this.#with.commits.applyAsPlanned((reads) => andThen(this.#read(reads), changesFor), [])
+    return this.#context.commits.applyAsPlanned((reads) => andThen(this.#read(reads), changesFor), [])
   }
 
   #read(reads: ReadSet | undefined): Awaitable<Content | undefined> {
-    return andThen(this.#with.store.read(this.#id), (record) => {
+    return andThen(this.#context.store.read(this.#id), (record) => {
       reads?.saw(this.#id, record)
       return jsonIn<Content>(this.#id, record)
     })

@@ -9,12 +9,12 @@ import type { Written } from '../../store/store.js'
 import type { WriteIntent } from '../commit/write-intents.js'
 import { type Context, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
-import { afterSavingDefaults, handOut, load, type Reading } from '../operations/read.js'
+import { afterSavingDefaults, handOut, load } from '../operations/read.js'
 import { changeFor, contentOf } from '../operations/write.js'
 import { ComputationMarker } from './computation-marker.js'
-import { type Attempting, type CallAttempt, type Optimistic, runOptimistically } from './optimistic.js'
+import { type CallAttempt, type Optimistic, runOptimistically } from './optimistic.js'
 
-export interface Inserting extends Attempting, Reading, Pick<Context, 'tasks' | 'schema' | 'report'> {
+export interface Inserting extends Context {
   /**
    * For keys that are committed in a way of their own. Within a step: does so, unless the key exists or `marker` is gone,
    * and says whether.
@@ -66,10 +66,8 @@ export function getOrInsertComputed(
   return tasks.run((task) => {
     const missing = (): Awaitable<Result> =>
       commits.intents.during(id, (intent) => new Computation(context, { id, key, compute, ttl, task, intent }).run())
-    return andThen(
-      call(context, () => unlessPresent(context, id, key, missing)),
-      valueIn,
-    )
+    const result = call(context, () => unlessPresent(context, id, key, missing))
+    return andThen(result, valueIn)
   })
 }
 
@@ -137,9 +135,12 @@ class Computation {
         }
         return this.#change
       })
-    return queue.waitUnlessExiting(this.#marker?.place(), () =>
-      attempt.callAside(task, draft, (change) => this.#settle(attempt, change)),
-    )
+    const settle = (change: KeyChange): Awaitable<Result> => this.#settle(attempt, change)
+    return queue.waitUnlessExiting(this.#marker?.place(), () => {
+      const drafted = task.call(draft)
+      // No other call waits for the callback, so an asynchronous one goes on in a new step.
+      return drafted instanceof Promise ? drafted.then((change) => queue.run(() => settle(change))) : settle(drafted)
+    })
   }
 
   #settle(attempt: CallAttempt<Result>, change: KeyChange): Awaitable<Result> {
@@ -187,7 +188,7 @@ function mayShare(task: Task, run: Task): boolean {
 }
 
 /** Within a step: gives the value of a key if it exists, and otherwise goes on with `missing`. */
-function unlessPresent(context: Reading, id: string, key: string, missing: () => Awaitable<Result>): Awaitable<Result> {
+function unlessPresent(context: Context, id: string, key: string, missing: () => Awaitable<Result>): Awaitable<Result> {
   return afterSavingDefaults(context, () =>
     context.queue.wait(load(context, id), (record) => (record ? resultFor(context, id, key, record) : missing())),
   )
@@ -226,7 +227,7 @@ function insert(
   )
 }
 
-function resultFor(context: Reading, id: string, key: string, record: Stored): Result {
+function resultFor(context: Context, id: string, key: string, record: Stored): Result {
   return { value: handOut(context, id, key, record), record }
 }
 

@@ -6,10 +6,8 @@ import { ROOT_NAMESPACE, VERSION_ID } from '../../store/ids.js'
 import { damaged, jsonWrite, unseal } from '../../store/record.js'
 import type { Context } from '../context/context.js'
 import { Namespace } from '../context/namespace.js'
-import { type Transacting, transact } from './run-transaction.js'
+import { transact } from './run-transaction.js'
 import type { Transaction } from './transaction.js'
-
-export type Migrating = Transacting & Pick<Context, 'migrations' | 'report'>
 
 type Steps = NonNullable<Context['migrations']>
 
@@ -25,21 +23,21 @@ export function versionIn(record: Uint8Array | undefined): number {
 }
 
 /** Runs the steps of the `migrations` option that the shelf has not had. */
-export async function migrate(root: Migrating): Promise<void> {
+export async function migrate(root: Context): Promise<void> {
   const { store, migrations: steps } = root
   if (!steps || (await versionToMigrate(root, steps)) === steps.length) return
   await store.sharing.locked('migration', () => runSteps(root, steps))
 }
 
 /** Once it is migrated: has the program's writes refused if another opener migrates the shelf further. */
-export async function requireVersion({ store, migrations: steps }: Migrating): Promise<void> {
+export async function requireVersion({ store, migrations: steps }: Context): Promise<void> {
   if (!steps) return
   const record = await store.read(VERSION_ID)
   if (versionIn(record) > steps.length) throw tooNew(store.backend.name, versionIn(record), steps.length)
   store.sharing.requireVersion(record)
 }
 
-async function versionToMigrate({ status, store }: Migrating, steps: Steps): Promise<number> {
+async function versionToMigrate({ status, store }: Context, steps: Steps): Promise<number> {
   const { name } = store.backend
   const version = versionIn(await store.read(VERSION_ID))
   if (version > steps.length) throw tooNew(name, version, steps.length)
@@ -50,15 +48,14 @@ async function versionToMigrate({ status, store }: Migrating, steps: Steps): Pro
   return version
 }
 
-async function runSteps(root: Migrating, steps: Steps): Promise<void> {
+async function runSteps(root: Context, steps: Steps): Promise<void> {
   // Defaults describe the newest data, so a step does not see them.
   const serializer = new Serializer(root.serializer.codec, root.store.backend.cipher)
   const bare = { ...root, namespace: new Namespace(ROOT_NAMESPACE), serializer }
   for (let done = await versionToMigrate(root, steps); done < steps.length; done++) {
-    const [id, record] = versionEntry(done + 1)
     let unset: UnsetEdits | undefined
     await transact(bare, steps[done] as (tx: Transaction) => unknown, {
-      versionBump: { id, record },
+      versionBump: jsonWrite(VERSION_ID, done + 1),
       isLast: done + 1 === steps.length,
       watchCopies: () => (unset = root.live?.watchCopies()),
     })

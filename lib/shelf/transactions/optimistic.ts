@@ -1,7 +1,7 @@
 // Attempts that run the program's callback, and see the unsaved edits to live values.
 // This is how `update`, `touch`, `getOrInsert`, `getOrInsertComputed`, transactions and migrations all write.
 
-import type { Awaitable } from '../../ordering/awaitable.js'
+import { type Awaitable, andThen, recovering } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
 import type { ReadSet } from '../../store/read-set.js'
@@ -9,8 +9,6 @@ import type { Written } from '../../store/store.js'
 import type { Attempt, Retried } from '../commit/attempt.js'
 import type { Context } from '../context/context.js'
 import { EditsRead } from './edits-read.js'
-
-export type Attempting = Pick<Context, 'queue' | 'commits' | 'live' | 'edits' | 'store'>
 
 /** What differs between the operations. */
 export interface Optimistic<T> extends Pick<Retried<T>, 'reschedule'> {
@@ -35,7 +33,7 @@ const PRIORITY_TIMEOUT_MS = 500
 const MAX_ATTEMPTS = 12
 
 /** Within a step: makes attempts at `operation` until one does not end in a conflict. */
-export function runOptimistically<T>(context: Attempting, operation: Optimistic<T>): Awaitable<T> {
+export function runOptimistically<T>(context: Context, operation: Optimistic<T>): Awaitable<T> {
   const run = (attempt: Attempt<T>): Awaitable<T> => {
     if (attempt.conflicts < MAX_ATTEMPTS) return operation.run(new CallAttempt(context, operation, attempt))
     throw new TypeError(
@@ -50,11 +48,11 @@ export function runOptimistically<T>(context: Attempting, operation: Optimistic<
 export class CallAttempt<T> {
   readonly reads: ReadSet
   readonly edits: EditsRead
-  readonly #context: Attempting
+  readonly #context: Context
   readonly #operation: Optimistic<T>
   readonly #attempt: Attempt<T>
 
-  constructor(context: Attempting, operation: Optimistic<T>, attempt: Attempt<T>) {
+  constructor(context: Context, operation: Optimistic<T>, attempt: Attempt<T>) {
     this.reads = attempt.reads
     this.edits = new EditsRead(attempt.reads, context.live)
     this.#context = context
@@ -78,12 +76,6 @@ export class CallAttempt<T> {
     return this.#context.queue.waitFor(task, limit, () => outcomeOf(task, callback), next)
   }
 
-  /** As `call`, but no other call waits for it. */
-  callAside<V>(task: Task, callback: () => Awaitable<V>, next: (value: V) => Awaitable<T>): Awaitable<T> {
-    const result = task.call(callback)
-    return result instanceof Promise ? result.then((value) => this.#context.queue.run(() => next(value))) : next(result)
-  }
-
   /** Whether anything that was read is different now, for an attempt that would write `changes`. */
   isOutdated(changes: readonly KeyChange[]): boolean {
     return this.reads.hasConflict || this.#hasChangedInMemory(changes)
@@ -91,15 +83,15 @@ export class CallAttempt<T> {
 
   /** Commits `changes` and goes on with `next`, unless it `isOutdated`, in which case it retries. */
   commit(changes: readonly KeyChange[], next: (written: Written) => Awaitable<T>): Awaitable<T> {
-    const { queue, edits } = this.#context
+    const { queue, autosave } = this.#context
     const commit = (): Awaitable<T> => this.#commit(changes, next)
-    if (!edits || changes.length === 0) return commit()
-    const { due } = edits
+    if (!autosave || changes.length === 0) return commit()
+    const { due } = autosave
     if (due.length === 0) return commit()
     // Autosave's edits are saved first, or a kill could leave the commit without them.
-    if (!due.some((id) => this.reads.has(id))) return queue.wait(edits.saveDue(), commit)
+    if (!due.some((id) => this.reads.has(id))) return queue.wait(autosave.saveDue(), commit)
     // Saving a key that was read outdates the attempt, so that is done only where the commit would split a move.
-    return this.#wouldSplit(due, changes) ? queue.wait(edits.saveDue(), () => this.retry()) : commit()
+    return this.#wouldSplit(due, changes) ? queue.wait(autosave.saveDue(), () => this.retry()) : commit()
   }
 
   /** Whether it has read some of the unsaved edits to `due`, and its `changes` would leave others unsaved. */
@@ -141,14 +133,8 @@ export class CallAttempt<T> {
 const isNeverBusy = (): boolean => false
 
 function outcomeOf(task: Task, callback: () => unknown): Awaitable<Outcome> {
-  try {
-    const result = task.call(callback)
-    if (!(result instanceof Promise)) return { value: result }
-    return result.then(
-      (value) => ({ value }),
-      (error) => ({ error }),
-    )
-  } catch (error) {
-    return { error }
-  }
+  return recovering<Outcome>(
+    () => andThen(task.call(callback), (value) => ({ value })),
+    (error) => ({ error }),
+  )
 }

@@ -6,14 +6,10 @@ import { type Awaitable, ensuring } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
 import type { Written } from '../../store/store.js'
-import type { Calling, Context } from '../context/context.js'
-import { type Attempting, type CallAttempt, type Outcome, runOptimistically } from './optimistic.js'
+import type { Context } from '../context/context.js'
+import { type CallAttempt, type Outcome, runOptimistically } from './optimistic.js'
 import { type Transaction, TransactionHandle } from './transaction.js'
 import { Workspace } from './workspace.js'
-
-export type Transacting = Attempting &
-  Calling &
-  Pick<Context, 'namespace' | 'tasks' | 'serializer' | 'schema' | 'expiry'>
 
 /** What sets a migration apart from other transactions. */
 export interface Migration {
@@ -36,11 +32,11 @@ interface Done {
 /** How long one that is running again keeps the others from doing so. It may be waiting for one of them. */
 const RETRY_TIMEOUT_MS = 1000
 
-export async function transact(context: Transacting, callback: Callback, migration?: Migration): Promise<unknown> {
+export async function transact(context: Context, callback: Callback, migration?: Migration): Promise<unknown> {
   const { status, tasks, queue, store } = context
   requireFunction(callback, 'the callback of transaction')
   if (!migration) status.assertOpen()
-  context.edits?.saveBeforeWrite()
+  context.autosave?.saveBeforeWrite()
   const { value, written } = await tasks.run(async (task) =>
     queue.run(() =>
       runOptimistically<Done>(context, {
@@ -61,7 +57,7 @@ export async function transact(context: Transacting, callback: Callback, migrati
 }
 
 function runOnce(
-  context: Transacting,
+  context: Context,
   task: Task,
   attempt: CallAttempt<Done>,
   callback: Callback,
@@ -86,7 +82,7 @@ function runOnce(
       attempt.commit(changes, (written) => ({ value, written })),
     )
   }
-  const tx = new TransactionHandle(context, context.namespace, workspace)
+  const tx = new TransactionHandle(context, workspace)
   return ensuring(
     () => attempt.call(task, () => callback(tx), finish, workspace.isBusy),
     () => workspace.close(),

@@ -1,12 +1,13 @@
 import { quote } from '../../errors.js'
 import { type Awaitable, after } from '../../ordering/awaitable.js'
+import type { Context } from '../context/context.js'
 import { assertOpenForWriting, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
-import { afterSavingDefaults, type Reading } from '../operations/read.js'
-import { type Attempting, type CallAttempt, runOptimistically } from './optimistic.js'
+import { afterSavingDefaults } from '../operations/read.js'
+import { type CallAttempt, runOptimistically } from './optimistic.js'
 
 /** Seals a key's content again with another expiry. It is not decoded, and its pages stay as they are. */
-export function touch(context: Attempting & Reading, key: string, options: unknown): Awaitable<boolean> {
+export function touch(context: Context, key: string, options: unknown): Awaitable<boolean> {
   const { namespace, queue, serializer } = context
   assertOpenForWriting(context)
   const id = namespace.idOf(key)

@@ -1,6 +1,5 @@
 import { isPresent } from '../../store/record.js'
-import type { Context } from '../context/context.js'
-import type { Namespace } from '../context/namespace.js'
+import { type Context, innerContext } from '../context/context.js'
 import { expiryIn, type SetOptions, ttlOf } from '../expiry/ttl.js'
 import { iterate, type ShelfIterator, SKIP } from '../operations/iterator.js'
 import { type Listing, picker } from '../operations/list.js'
@@ -48,26 +47,23 @@ export interface Transaction<T extends object = AnyShape, D extends keyof T = ne
   namespace<U extends object = AnyShape>(name: string): Transaction<U>
 }
 
-type Dependencies = Pick<Context, 'status' | 'store' | 'tasks' | 'serializer' | 'live'>
-
 /** The `tx` that a callback gets. */
 export class TransactionHandle implements Transaction {
-  readonly #context: Dependencies
-  readonly #namespace: Namespace
+  readonly #context: Context
   readonly #workspace: Workspace
 
-  constructor(context: Dependencies, namespace: Namespace, workspace: Workspace) {
+  constructor(context: Context, workspace: Workspace) {
     this.#context = context
-    this.#namespace = namespace
     this.#workspace = workspace
   }
 
   async get(key: string, fallback?: unknown): Promise<never> {
+    const { namespace, serializer } = this.#context
     const record = await this.#read(key)
-    const id = this.#namespace.idOf(key)
+    const id = namespace.idOf(key)
     if (record) return this.#workspace.decode(id, key, record) as never
-    const content = this.#namespace.defaultOf(key)
-    return (content ? this.#context.serializer.valueIn(id, key, content) : fallback) as never
+    const content = namespace.defaultOf(key)
+    return (content ? serializer.valueIn(id, key, content) : fallback) as never
   }
 
   async has(key: string): Promise<boolean> {
@@ -76,7 +72,7 @@ export class TransactionHandle implements Transaction {
 
   set(key: string, value: unknown, options?: SetOptions): Promise<void> {
     return this.#write(key, () => {
-      const change = changeFor({ ...this.#context, namespace: this.#namespace }, key, value, expiryIn(ttlOf(options)))
+      const change = changeFor(this.#context, key, value, expiryIn(ttlOf(options)))
       // The object stays the caller's, even in write-back mode, unless it is the key's live value already.
       const staysLive = change.value && this.#context.live?.isLive(change.id, change.value)
       this.#workspace.write(staysLive ? change : { ...change, value: undefined }, value)
@@ -86,7 +82,7 @@ export class TransactionHandle implements Transaction {
 
   delete(key: string): Promise<boolean> {
     return this.#write(key, () => {
-      const id = this.#namespace.idOf(key)
+      const id = this.#context.namespace.idOf(key)
       const existed = this.has(key)
       this.#workspace.write({ id, record: undefined })
       return existed
@@ -107,16 +103,13 @@ export class TransactionHandle implements Transaction {
 
   namespace<U extends object>(name: string): Transaction<U> {
     this.#workspace.assertRunning()
-    return new TransactionHandle(
-      this.#context,
-      this.#namespace.inner('namespace', name),
-      this.#workspace,
-    ) as unknown as Transaction<U>
+    const inner = innerContext(this.#context, 'namespace', name)
+    return new TransactionHandle(inner, this.#workspace) as unknown as Transaction<U>
   }
 
   async #read(key: string): Promise<Uint8Array | undefined> {
     this.#workspace.assertRunning()
-    const id = this.#namespace.idOf(key)
+    const id = this.#context.namespace.idOf(key)
     const record = await this.#workspace.read(id)
     return this.#context.store.paced(isPresent(id, record) ? record : undefined)
   }
@@ -136,11 +129,12 @@ export class TransactionHandle implements Transaction {
   }
 
   #list<R>(listing: Listing, range: unknown): ShelfIterator<R> {
+    const { namespace } = this.#context
     return iterate(this.#context, () => {
       this.#workspace.assertRunning()
-      const { bounds, reverse, limit } = select(this.#namespace.prefix, range)
+      const { bounds, reverse, limit } = select(namespace.prefix, range)
       const cursor = this.#workspace.scan(bounds, reverse)
-      const pick = picker(this.#namespace, listing, (id, key, record) => this.#workspace.decode(id, key, record, SKIP))
+      const pick = picker(namespace, listing, (id, key, record) => this.#workspace.decode(id, key, record, SKIP))
       return { cursor, limit, pick, assertUsable: () => this.#workspace.assertRunning(), close: async () => {} }
     }) as ShelfIterator<R>
   }

@@ -5,17 +5,14 @@ import { type Awaitable, after, andThen } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
 import type { Content, Stored } from '../../store/page.js'
-import type { Payload } from '../../store/record.js'
 import type { Written } from '../../store/store.js'
 import type { WriteIntent } from '../commit/write-intents.js'
 import { assertOpenForWriting, type Context, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
-import { handOut, handOutOutdated, type Reading } from '../operations/read.js'
+import { handOut } from '../operations/read.js'
 import { changeFor, contentOf } from '../operations/write.js'
-import { type Attempting, type CallAttempt, type Optimistic, type Outcome, runOptimistically } from './optimistic.js'
+import { type CallAttempt, type Outcome, runOptimistically } from './optimistic.js'
 import { runCallback, type UpdateCallback } from './update-callback.js'
-
-type Updating = Attempting & Reading & Pick<Context, 'tasks' | 'schema'>
 
 /** The value that an update starts from. */
 interface Base {
@@ -38,7 +35,7 @@ interface Done {
 const latest = new WeakMap<WriteIntent, Base>()
 
 export function update(
-  context: Updating,
+  context: Context,
   key: string,
   callback: (value: unknown) => unknown,
   options: unknown,
@@ -48,15 +45,21 @@ export function update(
   const id = namespace.idOf(key)
   requireFunction(callback, 'the callback of update')
   const ttl = ttlOf(options)
-  context.edits?.saveBeforeWrite((edited) => edited === id)
+  context.autosave?.saveBeforeWrite((edited) => edited === id)
 
   // The updates of a key run one at a time, and so do not conflict with each other.
   const enqueue = (task: Task, intent: WriteIntent): Awaitable<Done> => {
     const earlierFailure = commits.lastFailure
     return task.exclusively(intent, (unlock, waited) => {
-      const operation = new Update(context, { id, key, callback, ttl, task, intent, unlock, earlierFailure })
+      const updateCall = { id, key, callback, ttl, task, intent, unlock, earlierFailure }
+      const attempts = (): Awaitable<Done> =>
+        runOptimistically(context, {
+          describe: () => `the update of ${quote(key)}`,
+          holdsIntent: true,
+          run: (attempt) => runOnce(context, updateCall, attempt),
+        })
       // Unless it waited, it is still in the step of its call.
-      return waited ? queue.run(() => runOptimistically(context, operation)) : runOptimistically(context, operation)
+      return waited ? queue.run(attempts) : attempts()
     })
   }
   const done = tasks.run((task) => call(context, () => commits.intents.during(id, (intent) => enqueue(task, intent))))
@@ -74,101 +77,76 @@ interface UpdateCall extends UpdateCallback {
   readonly earlierFailure: unknown
 }
 
-class Update implements Optimistic<Done> {
-  readonly holdsIntent = true
-  readonly #context: Updating
-  readonly #call: UpdateCall
-
-  constructor(context: Updating, updateCall: UpdateCall) {
-    this.#context = context
-    this.#call = updateCall
-  }
-
-  describe(): string {
-    return `the update of ${quote(this.#call.key)}`
-  }
-
-  run(attempt: CallAttempt<Done>): Awaitable<Done> {
-    const { queue, schema, serializer } = this.#context
-    const { id, key, task, intent } = this.#call
-    return queue.wait(this.#read(attempt), (base) => {
-      latest.set(intent, base)
-      attempt.edits.expiresAt(base.expiry ?? 0)
-      const copy = base.content && serializer.valueIn(id, key, base.content)
-      const payload = base.content && payloadIn(base.content)
-      const pristine = payload && mayChangeWhenRead(payload) ? serializer.tryEncode(id, key, copy) : payload
-      const finish = (outcome: Outcome): Awaitable<Done> => {
-        const change = this.#changeFor(outcome, base)
-        if (!change) return { value: undefined, written: undefined }
-        return schema.ifValid([change], () =>
-          intent.superseded ? this.#skip(change) : this.#commit(attempt, change, pristine),
-        )
-      }
-      // An error must not rest on a guess that was wrong.
-      const confirm = (outcome: Outcome): Awaitable<Done> =>
-        attempt.reads.hasGuessed && 'error' in outcome ? attempt.commit([], () => finish(outcome)) : finish(outcome)
-      return attempt.call(
-        task,
-        () => runCallback(serializer, this.#call, { content: base.content, copy, pristine }),
-        confirm,
-      )
-    })
-  }
-
-  #read({ reads, edits }: CallAttempt<Done>): Awaitable<Base> {
-    const { id, key, intent } = this.#call
-    const { namespace, live, schema } = this.#context
-    // A validator's refusal has no commit to show that it was given the right value.
-    const how = schema.appliesTo(id) ? 'claim' : 'guess'
-    return andThen(live ? live.read([id], reads, how) : reads.load([id], how), ([record]) => {
-      const inMemory = (intent.superseded && latest.get(intent)) || edits.capture(id)
-      edits.assertReadable(id)
-      return inMemory ?? { content: record ?? namespace.defaultOf(key), expiry: record?.expiry }
-    })
-  }
-
-  /** Gives `undefined` if there is nothing to store. */
-  #changeFor(outcome: Outcome, base: Base): KeyChange | undefined {
-    let change: KeyChange | undefined
-    try {
-      if ('error' in outcome) throw outcome.error
-      const { value } = outcome
-      const { key, ttl } = this.#call
-      if (value !== undefined || base.content)
-        change = changeFor(this.#context, key, value, base.expiry ?? expiryIn(ttl))
-      return change
-    } finally {
-      if (!change) this.#call.unlock()
+function runOnce(context: Context, call: UpdateCall, attempt: CallAttempt<Done>): Awaitable<Done> {
+  const { queue, schema, serializer, live } = context
+  const { id, key, task, intent } = call
+  return queue.wait(readBase(context, call, attempt), (base) => {
+    latest.set(intent, base)
+    attempt.edits.expiresAt(base.expiry ?? 0)
+    const copy = base.content && serializer.valueIn(id, key, base.content)
+    const payload = base.content && payloadIn(base.content)
+    const pristine = payload && mayChangeWhenRead(payload) ? serializer.tryEncode(id, key, copy) : payload
+    const commit = (change: KeyChange): Awaitable<Done> => {
+      const result = contentOf(context, change)
+      const isSame = live && pristine && sameContent(result, pristine)
+      return attempt.commit([isSame ? live.keepingLive(change) : change], (written) => {
+        passToNextUpdate(call, result)
+        return { value: handOut(context, id, key, result), written }
+      })
     }
-  }
+    const finish = (outcome: Outcome): Awaitable<Done> => {
+      const change = changeFrom(context, call, outcome, base)
+      if (!change) return { value: undefined, written: undefined }
+      return schema.ifValid([change], () => (intent.superseded ? skip(context, call, change) : commit(change)))
+    }
+    // The callback may have thrown only because the guessed value was wrong. An empty commit checks the guess.
+    const confirm = (outcome: Outcome): Awaitable<Done> =>
+      attempt.reads.hasGuessed && 'error' in outcome ? attempt.commit([], () => finish(outcome)) : finish(outcome)
+    return attempt.call(task, () => runCallback(serializer, call, { content: base.content, copy, pristine }), confirm)
+  })
+}
 
-  #commit(attempt: CallAttempt<Done>, change: KeyChange, pristine: Payload | undefined): Awaitable<Done> {
-    const { live } = this.#context
-    const result = contentOf(this.#context, change)
-    const isSame = live && pristine && sameContent(result, pristine)
-    return attempt.commit([isSame ? live.keepingLive(change) : change], (written) => {
-      this.#passOn(result)
-      return { value: handOut(this.#context, change.id, this.#call.key, result), written }
-    })
-  }
+function readBase(context: Context, call: UpdateCall, { reads, edits }: CallAttempt<Done>): Awaitable<Base> {
+  const { namespace, live, schema } = context
+  const { id, key, intent } = call
+  // A guess is checked only by a commit, and there is none if the schema refuses the result.
+  const how = schema.appliesTo(id) ? 'claim' : 'guess'
+  return andThen(live ? live.read([id], reads, how) : reads.load([id], how), ([record]) => {
+    const inMemory = (intent.superseded && latest.get(intent)) || edits.capture(id)
+    edits.assertReadable(id)
+    return inMemory ?? { content: record ?? namespace.defaultOf(key), expiry: record?.expiry }
+  })
+}
 
-  /** Ends an update that has been superseded. It resolves once the write that did so is stored. */
-  #skip(change: KeyChange): Awaitable<Done> {
-    const { commits, store, live } = this.#context
-    // That may be the write that failed.
-    if (commits.lastFailure !== this.#call.earlierFailure) throw commits.lastFailure
-    const written = store.flush()
-    written?.catch(() => {})
-    const result = contentOf(this.#context, change)
-    this.#passOn(result)
-    return andThen(live && store.read(change.id), (newer) => ({
-      value: handOutOutdated(this.#context, change.id, this.#call.key, result, newer),
-      written,
-    }))
+/** Gives `undefined` if there is nothing to store. */
+function changeFrom(context: Context, call: UpdateCall, outcome: Outcome, base: Base): KeyChange | undefined {
+  const { key, ttl, unlock } = call
+  let change: KeyChange | undefined
+  try {
+    if ('error' in outcome) throw outcome.error
+    const { value } = outcome
+    if (value !== undefined || base.content) change = changeFor(context, key, value, base.expiry ?? expiryIn(ttl))
+    return change
+  } finally {
+    if (!change) unlock()
   }
+}
 
-  #passOn(result: Stored): void {
-    latest.set(this.#call.intent, { content: result, expiry: result.expiry })
-    this.#call.unlock()
-  }
+/** Ends an update that a later write has superseded. It resolves once that write is stored. */
+function skip(context: Context, call: UpdateCall, change: KeyChange): Awaitable<Done> {
+  const { commits, store, live } = context
+  const { id, key, earlierFailure } = call
+  // The write that has failed since the call may be the superseding one.
+  if (commits.lastFailure !== earlierFailure) throw commits.lastFailure
+  const written = store.flush()
+  written?.catch(() => {})
+  const result = contentOf(context, change)
+  passToNextUpdate(call, result)
+  if (!live) return { value: handOut(context, id, key, result), written }
+  return andThen(store.read(id), (newer) => ({ value: live.loadOutdated(id, key, result, newer), written }))
+}
+
+function passToNextUpdate({ intent, unlock }: UpdateCall, result: Stored): void {
+  latest.set(intent, { content: result, expiry: result.expiry })
+  unlock()
 }

@@ -3,13 +3,10 @@ import type { PostgresLocation } from '../../backends/postgres/location.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
 import { EVERYTHING } from '../../store/ids.js'
 import type { View } from '../../store/view.js'
-import { type Calling, type Context, call } from '../context/context.js'
+import { type Context, call } from '../context/context.js'
 import { afterSavingEdits } from '../operations/sync.js'
 
-export function backup(
-  context: Calling & Pick<Context, 'tasks' | 'live'>,
-  to: string | URL | PostgresLocation,
-): Awaitable<void> {
+export function backup(context: Context, to: string | URL | PostgresLocation): Awaitable<void> {
   const copy = (view: View): Promise<void> => writeBackup(to, context.store.backend, view.chunks(EVERYTHING))
   return context.tasks.run(() =>
     call(context, () => afterSavingEdits(context, EVERYTHING, () => context.store.withEntries(copy))),

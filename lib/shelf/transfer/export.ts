@@ -1,21 +1,19 @@
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import { type Bounds, startingWith, VERSION_ID } from '../../store/ids.js'
 import { isPresent } from '../../store/record.js'
-import { type Calling, type Context, call } from '../context/context.js'
-import { type Counting, KeyCounter } from '../operations/count.js'
+import { type Context, call } from '../context/context.js'
+import { KeyCounter } from '../operations/count.js'
 import { type ItemSource, iterate, type ShelfIterator, SKIP } from '../operations/iterator.js'
 import { afterSavingEdits } from '../operations/sync.js'
 import { versionIn } from '../transactions/migrations.js'
 
-type Exporting = Calling & Counting & Pick<Context, 'namespace' | 'tasks' | 'serializer' | 'live'>
-
-export function exportLines(context: Exporting): ShelfIterator<string> {
+export function exportLines(context: Context): ShelfIterator<string> {
   const bounds = startingWith(context.namespace.path)
   return iterate(context, () => call(context, () => afterSavingEdits(context, bounds, () => open(context, bounds))))
 }
 
 /** The view is taken at once, in the step of the call. */
-async function open(context: Exporting, bounds: Bounds): Promise<ItemSource<string>> {
+async function open(context: Context, bounds: Bounds): Promise<ItemSource<string>> {
   const limit = Number.POSITIVE_INFINITY
   const counter = new KeyCounter(context, context.store.lastingView())
   const { view, now } = counter

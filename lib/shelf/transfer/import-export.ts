@@ -3,16 +3,16 @@
 import { isBytes, optionsOf } from '../../arguments.js'
 import { describe } from '../../errors.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
+import type { Context } from '../context/context.js'
 import { assertOpenForWriting } from '../context/context.js'
 import type { ImportOptions } from './import.js'
 import type { Items } from './import-lines.js'
-import type { Upgrading } from './older-export.js'
 
 /** The bytes of an export, whole or as a stream, or its lines. */
 export type ExportSource =
   Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array> | Iterable<string> | AsyncIterable<string>
 
-export function importExport(context: Upgrading, source: ExportSource, options?: ImportOptions): Awaitable<number> {
+export function importExport(context: Context, source: ExportSource, options?: ImportOptions): Awaitable<number> {
   const items = iteratorOf(source)
   const { functions = false } = optionsOf(options, 'the options of import', ['functions'])
   if (typeof functions !== 'boolean') throw new TypeError(`functions must be true or false, not ${describe(functions)}`)

@@ -6,12 +6,13 @@ import { ExportReader, type NumberedLine } from '../../formats/export-reader.js'
 import { decodeLines } from '../../formats/text-decoding.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
+import type { Context } from '../context/context.js'
 import { type ImportOptions, runImport } from './import.js'
-import { type Upgrading, upToDate } from './older-export.js'
+import { upToDate } from './older-export.js'
 
 export type Items = Iterator<unknown> | AsyncIterator<unknown>
 
-export function importLines(context: Upgrading, task: Task, items: Items, options: ImportOptions): Awaitable<number> {
+export function importLines(context: Context, task: Task, items: Items, options: ImportOptions): Awaitable<number> {
   return runImport(context, task, upToDate(context, new ExportReader(linesOf(items)), options), options)
 }
 

@@ -5,9 +5,11 @@ import type { Awaitable } from '../../ordering/awaitable.js'
 import { callbackTimeoutMs, type Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
 import { idOf, ROOT_NAMESPACE, startingWith, VERSION_ID } from '../../store/ids.js'
+import { jsonWrite } from '../../store/record.js'
+import type { Context } from '../context/context.js'
 import { assertOpenForWriting } from '../context/context.js'
-import { type Counting, isEmpty } from '../operations/count.js'
-import { type Migrating, migrate, tooNew, versionEntry, versionIn } from '../transactions/migrations.js'
+import { isEmpty } from '../operations/count.js'
+import { migrate, tooNew, versionIn } from '../transactions/migrations.js'
 import {
   commitStaged,
   discardStaged,
@@ -16,11 +18,8 @@ import {
   moveStaged,
   resumeImport,
   type Staged,
-  type Staging,
   stage,
 } from './staging.js'
-
-export type Importing = Staging & Migrating & Counting
 
 /** The options of `import`. */
 export interface ImportOptions {
@@ -35,14 +34,14 @@ const MAX_HELD_BYTES = 4 * 2 ** 20
 const MAX_HELD_RECORDS = 5000
 
 /** Resolves to the number of keys that it has stored. */
-export function importRecords(context: Importing, source: RecordSource, options: ImportOptions): Awaitable<number> {
+export function importRecords(context: Context, source: RecordSource, options: ImportOptions): Awaitable<number> {
   assertOpenForWriting(context)
   return context.tasks.run((task) => runImport(context, task, source, options))
 }
 
 /** As `importRecords`, for a call that has begun as `task`. */
 export function runImport(
-  context: Importing,
+  context: Context,
   task: Task,
   source: RecordSource,
   options: ImportOptions,
@@ -58,7 +57,7 @@ export function runImport(
 class Import {
   /** How many have a record so far. */
   keys = 0
-  readonly #context: Importing
+  readonly #context: Context
   readonly #task: Task
   readonly #source: RecordSource
   readonly #allowsFunctions: boolean
@@ -66,7 +65,7 @@ class Import {
   #heldBytes = 0
   #staged = false
 
-  constructor(context: Importing, task: Task, source: RecordSource, { functions = false }: ImportOptions) {
+  constructor(context: Context, task: Task, source: RecordSource, { functions = false }: ImportOptions) {
     this.#task = task
     this.#context = context
     this.#source = source
@@ -80,7 +79,7 @@ class Import {
     try {
       await this.#read()
       await (this.#staged ? this.#stageHeld() : this.#validateHeld())
-      this.#context.edits?.saveBeforeWrite()
+      this.#context.autosave?.saveBeforeWrite()
       const finish = (): Awaitable<void> => this.#task.call(() => store.sharing.exclusively(() => this.#finish()))
       await queue.run(() => queue.waitFor(this.#task, { timeoutMs: callbackTimeoutMs() }, finish, () => {}))
     } catch (error) {
@@ -163,8 +162,7 @@ class Import {
         `the export has had ${theirs} migrations and the shelf ${ours}. Import it with shelf.import, in a program that has those migrations`,
       )
     }
-    const [id, record] = versionEntry(theirs)
-    return [{ id, record }]
+    return [jsonWrite(VERSION_ID, theirs)]
   }
 
   /** With the call queue held, so that no other call sees data that is half in place, or yet to be migrated. */

@@ -6,12 +6,10 @@ import type { IncomingRecord, RecordSource } from '../../formats/records.js'
 import type { Context } from '../context/context.js'
 import { isEmpty } from '../operations/count.js'
 import { exportLines } from './export.js'
-import { type Importing, type ImportOptions, importRecords } from './import.js'
-
-export type Upgrading = Importing & Pick<Context, 'withScratchShelf'>
+import { type ImportOptions, importRecords } from './import.js'
 
 /** The same records, or if they need it, what the shelf's migrations make of them. */
-export function upToDate(context: Upgrading, source: RecordSource, options: ImportOptions): RecordSource {
+export function upToDate(context: Context, source: RecordSource, options: ImportOptions): RecordSource {
   const latest = context.namespace.isRoot ? context.migrations?.length : undefined
   let isMigrated = false
 

@@ -9,8 +9,6 @@ import { isPaged } from '../../store/page.js'
 import { expiryOf, jsonWrite, type Payload, seal, unseal } from '../../store/record.js'
 import type { Context } from '../context/context.js'
 
-export type Staging = Pick<Context, 'status' | 'queue' | 'store' | 'commits' | 'serializer'>
-
 type Phase = 'staging' | 'moving'
 
 const STAGED = startingWith(STAGING_PREFIX)
@@ -21,7 +19,7 @@ export interface Staged extends KeyChange {
 }
 
 /** Writes records aside, where no read sees them. */
-export async function stage(context: Staging, changes: readonly Staged[]): Promise<void> {
+export async function stage(context: Context, changes: readonly Staged[]): Promise<void> {
   const wrapped = changes.map(({ id, record, line }) => ({
     id: STAGING_PREFIX + id,
     record: record && seal(STAGING_PREFIX + id, { text: String(line ?? ''), blobs: [record] }),
@@ -32,7 +30,7 @@ export async function stage(context: Staging, changes: readonly Staged[]): Promi
 
 /** Gives, for each of `ids` that has a record written aside, the line of that. */
 export async function findStaged(
-  context: Staging,
+  context: Context,
   ids: readonly string[],
 ): Promise<(Pick<Staged, 'line'> | undefined)[]> {
   const wrappers = await context.store.readMany(ids.map((id) => STAGING_PREFIX + id))
@@ -42,22 +40,22 @@ export async function findStaged(
 }
 
 /** With the call queue held: makes the import count, together with `changes`. From then on it cannot be discarded. */
-export async function commitStaged(context: Staging, changes: readonly KeyChange[]): Promise<void> {
+export async function commitStaged(context: Context, changes: readonly KeyChange[]): Promise<void> {
   await context.commits.commit([marker('moving'), ...changes])
 }
 
 /** Moves the records of an import that counts into place. No other call runs until that has succeeded. */
-export function moveStaged(context: Staging): Promise<void> {
+export function moveStaged(context: Context): Promise<void> {
   return context.queue.finishBeforeOthers(() => emptyStagingIf(context, 'moving'))
 }
 
 /** Unless the import counts. */
-export function discardStaged(context: Staging): Promise<void> {
+export function discardStaged(context: Context): Promise<void> {
   return emptyStagingIf(context, 'staging')
 }
 
 /** Finishes or discards an import that was interrupted. In a shared shelf, it waits for one that is being moved into place. */
-export async function resumeImport(context: Staging): Promise<void> {
+export async function resumeImport(context: Context): Promise<void> {
   const { sharing } = context.store
   const isMoving = async (): Promise<boolean> => (await phaseOf(context)) === 'moving'
   if (!(await phaseOf(context)) || (context.status.isReadOnly && !(await isMoving()))) return
@@ -68,18 +66,18 @@ export async function resumeImport(context: Staging): Promise<void> {
 }
 
 /** For when another opener may be moving an import into place: no call runs until that is done, by this one if need be. */
-export function awaitImport(context: Staging): void {
+export function awaitImport(context: Context): void {
   context.queue.beforeNextStep(async () => {
     if ((await phaseOf(context)) === 'moving') await resumeImport(context)
   })
 }
 
-async function phaseOf({ store }: Staging): Promise<Phase | undefined> {
+async function phaseOf({ store }: Context): Promise<Phase | undefined> {
   const record = await store.read(IMPORT_ID)
   return record && JSON.parse(unseal(IMPORT_ID, record).text)
 }
 
-async function resume(context: Staging): Promise<void> {
+async function resume(context: Context): Promise<void> {
   const phase = await phaseOf(context)
   if (!phase) return
   if (!context.status.isReadOnly) return emptyStaging(context, phase)
@@ -91,7 +89,7 @@ async function resume(context: Staging): Promise<void> {
 }
 
 /** An imported record is in one piece until it takes its place. Any fault in it is left for its reader to report. */
-export function inPages({ serializer }: Pick<Context, 'serializer'>, change: KeyChange): KeyChange {
+export function inPages({ serializer }: Context, change: KeyChange): KeyChange {
   const { id, record, expiry = 0 } = change
   if (!record || record.length <= LARGE_BYTES) return change
   const content = bestEffort(() => serializer.inPages(id, id, serializer.unseal(id, record) as Payload))
@@ -102,11 +100,11 @@ function marker(phase: Phase): KeyChange {
   return jsonWrite(IMPORT_ID, phase)
 }
 
-async function emptyStagingIf(context: Staging, phase: Phase): Promise<void> {
+async function emptyStagingIf(context: Context, phase: Phase): Promise<void> {
   if ((await phaseOf(context)) === phase) await emptyStaging(context, phase)
 }
 
-async function emptyStaging(context: Staging, phase: Phase): Promise<void> {
+async function emptyStaging(context: Context, phase: Phase): Promise<void> {
   return context.store.view(STAGED).during(async (view) => {
     for await (const chunk of view.chunks(STAGED, { idsOnly: phase === 'staging' })) {
       const changes: KeyChange[] = chunk.map(([id]) => ({ id, record: undefined }))

@@ -5,7 +5,7 @@ import type { Change } from '../../store/change.js'
 import { type Bounds, overlap, unescapeKey, within } from '../../store/ids.js'
 import { isPresent } from '../../store/record.js'
 import type { Notice } from '../../store/sharing.js'
-import type { ReadableStore } from '../../store/store.js'
+import type { ReadableStore, Written } from '../../store/store.js'
 import type { View } from '../../store/view.js'
 
 /** What a listener is told after a commit. */
@@ -24,10 +24,10 @@ export interface Watcher {
   readonly listener: (event: WatchEvent) => unknown
 }
 
-type Announce = (written: Promise<void> | undefined) => Promise<void>
+type Announce = (written: Written) => Promise<void>
 
 interface Dependencies {
-  readonly store: Pick<ReadableStore, 'view' | 'sharing' | 'backend'>
+  readonly store: ReadableStore
   readonly tasks: Tasks
   readonly status: { readonly isClosing: boolean }
   report(error: unknown): void
