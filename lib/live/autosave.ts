@@ -7,6 +7,7 @@ import type { Search } from '../codec/layout/large-value.js'
 import { reasonOf } from '../errors.js'
 import { startTimer } from '../platform/index.js'
 import { sizeOf } from '../store/page.js'
+import type { Sharing } from '../store/sharing.js'
 import { AliasedRecords } from './aliased.js'
 import { Cache } from './cache.js'
 import type { LiveRecord, Tracker } from './live-record.js'
@@ -52,11 +53,11 @@ export class AutosaveCache extends Cache implements Tracker {
   /** `save` is given a function, so that it takes the records that are due when its step runs. */
   constructor(
     serializer: Serializer,
-    mayBeStale: () => boolean,
+    sharing: Sharing,
     save: (records: () => LiveRecord[]) => void,
     mayHaveLost: (key: string) => void,
   ) {
-    super(serializer, mayBeStale)
+    super(serializer, sharing)
     const find = (id: string): LiveRecord | undefined => this.get(id)
     this.#aliased = new AliasedRecords({ find, compare: (id, search) => this.#compare(id, search), mayHaveLost })
     this.#leaky = new AliasedRecords({

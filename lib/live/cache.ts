@@ -18,6 +18,7 @@ import { bestEffort } from '../errors.js'
 import { type Bounds, within } from '../store/ids.js'
 import { type Content, isPaged, type Paged } from '../store/page.js'
 import { hasExpired } from '../store/record.js'
+import type { Sharing } from '../store/sharing.js'
 import { LiveRecord, type Tracker } from './live-record.js'
 import { ObjectOwners } from './object-owners.js'
 
@@ -31,10 +32,10 @@ export class Cache {
   readonly #byRoot = new WeakMap<object, LiveRecord>()
   /** Made when a live value first follows a write. */
   #owners: ObjectOwners | undefined
-  readonly #mayBeStale: () => boolean
+  readonly #sharing: Sharing
 
-  constructor(serializer: Serializer, mayBeStale: () => boolean) {
-    this.#mayBeStale = mayBeStale
+  constructor(serializer: Serializer, sharing: Sharing) {
+    this.#sharing = sharing
     this.codec = serializer.codec
     this.#serializer = serializer
   }
@@ -49,7 +50,7 @@ export class Cache {
 
   /** Where another opener may have renewed its key, that is for the store to say. */
   hasExpired({ expiry }: LiveRecord): boolean {
-    return hasExpired(expiry) && !this.#mayBeStale()
+    return hasExpired(expiry) && this.#sharing.isAlone
   }
 
   /** The records in memory, or those of them within `bounds`. */
@@ -160,6 +161,11 @@ export class Cache {
     const content = (record.large ?? this.#makeLarge(record)).changes(baseline, search)
     if (content && !isLarge(content)) record.large = undefined
     return content
+  }
+
+  /** A copy of the content that a record has now, unless that cannot be encoded. */
+  contentOf(record: LiveRecord): Content | undefined {
+    return bestEffort(() => owned(this.changes(record) ?? (record.baseline as Content)))
   }
 
   #makeLarge(record: LiveRecord): LargeValue {

@@ -1,33 +1,27 @@
 // The front of this folder: the values that a shelf has handed out in write-back or autosave mode. It keeps them in a
 // Cache, stores their edits through a Saver, and keeps them in step with writes through an Observer and a Refresher.
 
-import { isObjectLike, type KeyOf, type Serializer } from '../codec/index.js'
+import { isObjectLike, type KeyOf } from '../codec/index.js'
 import { quote, ShelfError } from '../errors.js'
 import type { Awaitable } from '../ordering/awaitable.js'
 import { isEnding } from '../platform/index.js'
-import type { Change, KeyChange } from '../store/change.js'
-import type { History } from '../store/history.js'
 import type { Bounds } from '../store/ids.js'
 import type { Content, Stored } from '../store/page.js'
 import type { Intent, ReadSet } from '../store/read-set.js'
 import { EMPTY_PAYLOAD, expiryOf } from '../store/record.js'
-import type { ReadableStore } from '../store/store.js'
+import type { Written } from '../store/store.js'
 import { AutosaveCache } from './autosave.js'
 import { Cache } from './cache.js'
 import { Conflicts } from './conflicts.js'
-import { Follower } from './follower.js'
+import type { LiveContext, ShelfParts } from './live-context.js'
 import type { LiveRecord } from './live-record.js'
-import { Observer, type Rewrite } from './observer.js'
+import { Observer } from './observer.js'
 import { unwrap } from './proxies/unwrap.js'
 import { Refresher } from './refresher.js'
 import { ReplacedValues } from './replaced.js'
-import { Saver, type SaverDependencies } from './saver.js'
-import { type Save, summary } from './saves.js'
+import { Saver } from './saver.js'
+import { summary } from './saves.js'
 import { UnsetEdits } from './unset-edits.js'
-
-interface Dependencies extends SaverDependencies {
-  readonly store: Pick<ReadableStore, 'sharing' | 'checked'>
-}
 
 /** The content of a live value that differs from what is stored. */
 export interface Unsaved {
@@ -41,71 +35,44 @@ export interface Unsaved {
 export class LiveValues {
   /** Whether a write changes its key's live value in place. */
   readonly follows: boolean
-  readonly observer: Pick<Observer, 'observe' | 'send' | 'undo'>
+  readonly observer: Observer
   readonly refresher: Refresher
   /** Gives the key whose live value an object is. */
   readonly keyOf: KeyOf
+  readonly #context: LiveContext
   readonly #cache: Cache
   readonly #saver: Saver
-  readonly #observer: Observer
-  readonly #serializer: Serializer
-  readonly #store: Dependencies['store']
-  readonly #adopts: boolean
-  readonly #replacedValues: ReplacedValues
-  /** The objects that `get` was given for missing keys. An edit to one is as lost as one to a replaced value. */
-  readonly #fallbacks: ReplacedValues
-  readonly #conflicts: Conflicts
 
-  constructor(isWriteBack: boolean, follows: boolean, dependencies: Dependencies) {
-    const { serializer, store, report } = dependencies
-    const adopts = isWriteBack
-    const mayBeStale = (): boolean => this.mayBeStale
-    const cache = adopts
-      ? new Cache(serializer, mayBeStale)
-      : new AutosaveCache(
-          serializer,
-          mayBeStale,
-          (due) => this.#saver.saveInBackground(due, 'reported'),
-          (key) => report(editedByAlias(key)),
-        )
-    const replacedValues = new ReplacedValues(serializer.codec, (key) => report(editedAfterReplacement(key)))
-    const fallbacks = new ReplacedValues(serializer.codec, (key) => report(editedFallback(key)))
-    const conflicts = new Conflicts(report)
-    const follower = new Follower({ cache, serializer, conflicts, replacedValues, follows })
-    const observer = new Observer({ cache, serializer, follower, replacedValues, fallbacks, adopts, follows, report })
+  constructor(shelf: ShelfParts) {
+    const { adopts, follows, serializer, store, report } = shelf
+    const save = (due: () => LiveRecord[]): void => this.#saver.saveInBackground(due, 'reported')
+    this.#cache = adopts
+      ? new Cache(serializer, store.sharing)
+      : new AutosaveCache(serializer, store.sharing, save, (key) => report(editedByAlias(key)))
+    this.#context = {
+      ...shelf,
+      cache: this.#cache,
+      conflicts: new Conflicts(report),
+      replacedValues: new ReplacedValues(serializer.codec, (key) => report(editedAfterReplacement(key))),
+      fallbacks: new ReplacedValues(serializer.codec, (key) => report(editedFallback(key))),
+    }
     this.follows = follows
-    this.observer = this.#observer = observer
-    this.refresher = new Refresher({ store, cache, observer, report })
-    this.keyOf = cache.keyOf
-    this.#cache = cache
-    this.#saver = new Saver(cache, this.refresher, dependencies)
-    this.#serializer = serializer
-    this.#store = store
-    this.#adopts = adopts
-    this.#replacedValues = replacedValues
-    this.#fallbacks = fallbacks
-    this.#conflicts = conflicts
+    this.keyOf = this.#cache.keyOf
+    this.observer = new Observer(this.#context)
+    this.refresher = new Refresher(this.#context, this.observer)
+    this.#saver = new Saver(this.#context, this.refresher)
   }
 
   /** Whether other openers may have written what has not been heard of, so that reads must go by `read`. */
   get mayBeStale(): boolean {
-    return !this.#store.sharing.isAlone
+    return !this.#context.store.sharing.isAlone
   }
 
   /** What `ids` hold now, which their live values are up to date with by then. With `reads`, it is part of an attempt. */
   read(ids: readonly string[], reads?: ReadSet, intent?: Intent): Awaitable<(Stored | undefined)[]> {
-    const load = (): Awaitable<(Stored | undefined)[]> => reads?.load(ids, intent) ?? this.#store.checked.loadMany(ids)
+    const { store } = this.#context
+    const load = (): Awaitable<(Stored | undefined)[]> => reads?.load(ids, intent) ?? store.checked.loadMany(ids)
     return (reads ? reads.trustMemory() : !this.mayBeStale) ? load() : this.refresher.read(ids, load)
-  }
-
-  /** How many times a live value has been stored. */
-  get saves(): number {
-    return this.#observer.saves
-  }
-
-  /** The commits after which a key has another object, or another value in the same one. */
-  get replaced(): Omit<History, 'record'> {
-    return this.#observer.replaced
   }
 
   /** What a key held, as far as its live value knows, if it has one in memory. */
@@ -141,42 +108,31 @@ export class LiveValues {
 
   /** Gives an older value of a key, whose `newer` record, if any, an edit to it must not overwrite. */
   loadOutdated(id: string, key: string, content: Content, newer: Uint8Array | undefined): unknown {
-    const value = this.#serializer.valueIn(id, key, content)
+    const value = this.#context.serializer.valueIn(id, key, content)
     if (!newer || !isObjectLike(value)) return value
     const record = this.#cache.detached(id, key, value, content)
-    this.#replacedValues.add(record, expiryOf(id, newer), this.#adopts)
+    this.#context.replacedValues.add(record, expiryOf(id, newer), this.#context.adopts)
     return this.#cache.show(record)
   }
 
-  /** For a write of the very content that the key's live value has: keeps that value live. */
-  keepingLive(change: KeyChange): Rewrite {
-    const live = this.#cache.get(change.id)
-    return live ? { ...change, value: live.root, given: change.value } : change
-  }
-
-  /** Says that the writes of a call could not be committed at once. Edits that are made until they are, come after them. */
-  delayed(changes: readonly Change[]): void {
-    if (this.follows || this.#store.sharing.isShared) this.#observer.delayed(changes)
-  }
-
   loadDefault(id: string, key: string, content: Content): unknown {
-    this.#observer.defaults.add(id)
+    this.observer.defaults.add(id)
     return this.load(id, key, content, 0)
   }
 
   /** Has an edit to `fallback` reported, unless its key is then written. */
   gaveFallback(id: string, key: string, fallback: object): void {
-    this.#fallbacks.add(this.#cache.detached(id, key, fallback, EMPTY_PAYLOAD), 0, true)
+    this.#context.fallbacks.add(this.#cache.detached(id, key, fallback, EMPTY_PAYLOAD), 0, true)
   }
 
   /** For one run of a migration, whose copies are not live. */
   watchCopies(): UnsetEdits {
-    return new UnsetEdits(this.#serializer)
+    return new UnsetEdits(this.#context.serializer)
   }
 
   /** Within a step: stores the defaults that have been edited, so that `next` finds their keys. */
   afterSavingDefaults<T>(next: () => Awaitable<T>): Awaitable<T> {
-    if (this.#observer.defaults.size === 0) return next()
+    if (this.observer.defaults.size === 0) return next()
     return this.#saver.save(this.#defaultRecords(), next)
   }
 
@@ -192,21 +148,18 @@ export class LiveValues {
    * Within a step: commits every edit, and goes on with the error for those that it could not, if any.
    * With `release`, it commits only those within it, and forgets their values.
    */
-  sync<T>(
-    release: Bounds | undefined,
-    next: (failure: unknown, written: Promise<void> | undefined) => Awaitable<T>,
-  ): Awaitable<T> {
+  sync<T>(release: Bounds | undefined, next: (failure: unknown, written: Written) => Awaitable<T>): Awaitable<T> {
     this.#reportLostEdits(release !== undefined)
     return this.#saver.save(release ? this.#cache.all(release) : this.#cache.suspects(), (failures, written) => {
       if (release) this.forget(release, failures)
       else this.#cache.synced()
-      return next(summary(failures) ?? this.#conflicts.take(), written)
+      return next(summary(failures) ?? this.#context.conflicts.take(), written)
     })
   }
 
   /** As `afterSavingDefaults`, from outside a step. It is done on return, unless it has to wait for something. */
   saveDefaultsInBackground(): void {
-    if (this.#observer.defaults.size > 0) this.#saver.saveInBackground(() => this.#defaultRecords())
+    if (this.observer.defaults.size > 0) this.#saver.saveInBackground(() => this.#defaultRecords())
   }
 
   /**
@@ -239,7 +192,9 @@ export class LiveValues {
   saveLast(): void {
     this.#reportLostEdits(true)
     const records = this.#cache.all()
-    const saving = this.mayBeStale ? this.#saver.leave(records, this.#leaveBehind) : this.#saver.save(records, () => {})
+    const saving = this.mayBeStale
+      ? this.#saver.leave(records, this.observer.defaults)
+      : this.#saver.save(records, () => {})
     if (saving instanceof Promise) saving.catch(() => {})
   }
 
@@ -253,32 +208,19 @@ export class LiveValues {
   /** Forgets the values within `bounds`, but for those in `keep`. */
   forget(bounds: Bounds, keep?: ReadonlyMap<LiveRecord, unknown>): void {
     for (const record of this.#cache.all(bounds)) if (!keep?.has(record)) this.#cache.detach(record)
-    this.#replacedValues.end(bounds)
-    this.#fallbacks.end(bounds)
+    this.#context.replacedValues.end(bounds)
+    this.#context.fallbacks.end(bounds)
   }
 
   /** Reports the edits to replaced values that no proxy has seen. `isLast` says that they are about to be forgotten. */
   #reportLostEdits(isLast: boolean): void {
-    this.#replacedValues.check(() => this.#cache.all(), isLast)
+    this.#context.replacedValues.check(() => this.#cache.all(), isLast)
     // Until then, the program may yet store it.
-    if (isLast) this.#fallbacks.check(() => this.#cache.all(), isLast)
-  }
-
-  readonly #leaveBehind = (saves: readonly Save[]): void => {
-    const { defaults } = this.#observer
-    this.#store.sharing.leaveBehind(
-      saves.map(({ id, content, base, saves: { sent } }) => ({
-        id,
-        ours: content,
-        base,
-        sent,
-        isNew: defaults.has(id),
-      })),
-    )
+    if (isLast) this.#context.fallbacks.check(() => this.#cache.all(), isLast)
   }
 
   #defaultRecords(): LiveRecord[] {
-    return [...this.#observer.defaults].flatMap((id) => this.#cache.get(id) ?? [])
+    return [...this.observer.defaults].flatMap((id) => this.#cache.get(id) ?? [])
   }
 }
 

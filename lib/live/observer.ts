@@ -1,34 +1,21 @@
 // Keeps live values in step with the writes of their keys: this opener's as they are committed, and others' once read.
 
-import { haveSamePages, type Serializer } from '../codec/index.js'
+import { haveSamePages } from '../codec/index.js'
 import type { Change, KeyChange } from '../store/change.js'
 import { History } from '../store/history.js'
 import { addressOf } from '../store/ids.js'
 import type { Content, Stored } from '../store/page.js'
 import { hasExpired } from '../store/record.js'
 import { RETRY_MS } from '../store/store.js'
-import type { Cache } from './cache.js'
-import type { Follower } from './follower.js'
+import { mergeInPlace, overwriteInPlace } from './in-place.js'
+import type { LiveContext } from './live-context.js'
 import type { LiveRecord } from './live-record.js'
 import { unwrap } from './proxies/unwrap.js'
-import type { ReplacedValues } from './replaced.js'
 import { isSave, noteFailure, unwritten } from './saves.js'
 
 /** A write of the content that its key's live value has. `value` is the live one, and `given` the program's. */
-export interface Rewrite extends KeyChange {
+interface Rewrite extends KeyChange {
   readonly given?: object
-}
-
-interface Dependencies {
-  readonly cache: Cache
-  readonly serializer: Serializer
-  readonly follower: Follower
-  readonly replacedValues: ReplacedValues
-  readonly fallbacks: Pick<ReplacedValues, 'end'>
-  /** Whether an object that is given to `set` becomes its key's live value. */
-  readonly adopts: boolean
-  readonly follows: boolean
-  report(error: unknown): void
 }
 
 /** A record as it was before a change. */
@@ -45,19 +32,19 @@ export class Observer {
   readonly defaults = new Set<string>()
   /** How many times a live value has been stored. */
   saves = 0
-  readonly #with: Dependencies
+  readonly #context: LiveContext
   /** What to put back if a change's write fails. */
   readonly #displaced = new WeakMap<Change, Displaced[]>()
   /** For a write that was delayed: its key's live value as it was at the call. */
   readonly #atCall = new WeakMap<Change, { readonly base: Content; readonly content: Content | undefined }>()
 
-  constructor(dependencies: Dependencies) {
-    this.#with = dependencies
+  constructor(context: LiveContext) {
+    this.#context = context
   }
 
   /** Changes or detaches the older objects of the keys that `changes` write, so that they can never overwrite them. */
   observe(changes: readonly Change[]): void {
-    const { cache, replacedValues, fallbacks } = this.#with
+    const { cache, replacedValues, fallbacks } = this.#context
     for (const change of changes) {
       if ('clear' in change) {
         this.#displace(change, cache.all(change.clear))
@@ -87,10 +74,10 @@ export class Observer {
    * Edits that are made meanwhile are newer than those, and are kept.
    */
   send(changes: readonly Change[]): (applied: readonly Change[]) => void {
-    const { cache, follower } = this.#with
+    const { cache } = this.#context
     const records = changes.flatMap((change) => {
       const record = 'id' in change && !change.isUpkeep && !change.renews ? cache.get(change.id) : undefined
-      if (record) record.sent = isSave(change) ? change.content : follower.contentOf(record)
+      if (record) record.sent = isSave(change) ? change.content : cache.contentOf(record)
       return record ?? []
     })
     return (applied) => {
@@ -99,17 +86,25 @@ export class Observer {
     }
   }
 
+  /** For a write of the very content that the key's live value has: gives a change that keeps that value live. */
+  keepingLive(change: KeyChange): Rewrite {
+    const live = this.#context.cache.get(change.id)
+    return live ? { ...change, value: live.root, given: change.value } : change
+  }
+
+  /** Says that the writes of a call could not be committed at once. Edits that are made meanwhile come after them. */
   delayed(changes: readonly Change[]): void {
-    const { cache, follower } = this.#with
+    const { cache, follows, store } = this.#context
+    if (!follows && !store.sharing.isShared) return
     for (const change of changes) {
       const record = 'id' in change && change.record && cache.get(change.id)
-      if (record) this.#atCall.set(change, { base: record.base, content: follower.contentOf(record) })
+      if (record) this.#atCall.set(change, { base: record.base, content: cache.contentOf(record) })
     }
   }
 
   /** Says what a key has been found to hold, which another opener may have changed. */
   catchUp(id: string, stored: Stored | undefined): void {
-    const { cache, follower, replacedValues } = this.#with
+    const { cache, replacedValues } = this.#context
     if (stored) this.defaults.delete(id)
     const record = cache.get(id)
     if (!record || this.defaults.has(id)) return
@@ -117,7 +112,7 @@ export class Observer {
     if (!isSame) this.replaced.record([{ id, record: undefined }])
     // Edits to a value that has expired are of no concern.
     const hasExpiredSince = !stored && hasExpired(record.expiry)
-    if (isSame || (!hasExpiredSince && follower.merge(record, record.wasDeleted ? undefined : stored))) {
+    if (isSame || (!hasExpiredSince && mergeInPlace(this.#context, record, record.wasDeleted ? undefined : stored))) {
       record.expiry = (stored as Stored).expiry
       if (!isSame) record.base = stored as Stored
       replacedValues.renew(id, record.expiry)
@@ -129,7 +124,7 @@ export class Observer {
 
   /** Puts back what `changes`, which could not be written, did to the values in memory. */
   undo(changes: readonly Change[], error: unknown): void {
-    const { cache, follower, report } = this.#with
+    const { cache, report } = this.#context
     const unsaved = new Set<LiveRecord>()
     for (const change of changes.toReversed()) {
       if (!('clear' in change)) {
@@ -139,7 +134,7 @@ export class Observer {
         else if (present) cache.detach(present)
       }
       for (const { record, content, ...before } of this.#displaced.get(change) ?? []) {
-        if (content) follower.overwrite(record, content)
+        if (content) overwriteInPlace(this.#context, record, content)
         Object.assign(record, before)
         if (!('clear' in change) && change.value && unwrap(change.value) === record.root) record.baseline = undefined
         this.#restore(record)
@@ -162,7 +157,7 @@ export class Observer {
   }
 
   #rewrite(change: Rewrite, record: LiveRecord): void {
-    const { cache } = this.#with
+    const { cache } = this.#context
     this.#displaced.set(change, [displaced(record)])
     this.saves++
     record.baseline = record.base = this.#contentOf(change)
@@ -176,15 +171,15 @@ export class Observer {
 
   /** Says whether `record` has taken the new value in place. */
   #follow(change: KeyChange, record: LiveRecord): boolean {
-    const { follower, follows, replacedValues } = this.#with
+    const { cache, follows, replacedValues } = this.#context
     const atCall = this.#atCall.get(change)
     /** What the write replaces. Edits that were made to that are newer than the write. */
     const over = atCall ? (atCall.base === record.base ? atCall.content : record.baseline) : record.sent
     if (!change.record || !(over || follows)) return false
     const content = this.#contentOf(change)
-    const before = { ...displaced(record), content: record.sent ?? follower.contentOf(record) ?? record.base }
+    const before = { ...displaced(record), content: record.sent ?? cache.contentOf(record) ?? record.base }
     if (over) record.baseline = over
-    if (!(over ? follower.merge(record, content) : follower.overwrite(record, content))) {
+    if (!(over ? mergeInPlace(this.#context, record, content) : overwriteInPlace(this.#context, record, content))) {
       record.baseline = before.baseline
       return false
     }
@@ -199,7 +194,7 @@ export class Observer {
   }
 
   #replace(change: KeyChange, older: LiveRecord | undefined): void {
-    const { cache, serializer, replacedValues, adopts } = this.#with
+    const { cache, serializer, replacedValues, adopts } = this.#context
     const { id, value, expiry = 0 } = change
     if (older && change.record) replacedValues.add(older, expiry, cache.isUnguarded(older))
     this.#displace(change, older ? [older] : [])
@@ -216,18 +211,18 @@ export class Observer {
 
   /** Has edits reported to an object that would have been adopted, had `record` not stayed the key's value. */
   #passOver(given: object | undefined, { id, key, base, expiry }: LiveRecord): void {
-    const { cache, replacedValues, adopts } = this.#with
+    const { cache, replacedValues, adopts } = this.#context
     if (adopts && given) replacedValues.add(cache.detached(id, key, given, base), expiry, true)
   }
 
   #displace(change: Change, records: LiveRecord[]): void {
     this.replaced.record([change])
     if (records.length > 0) this.#displaced.set(change, records.map(displaced))
-    for (const record of records) this.#with.cache.detach(record)
+    for (const record of records) this.#context.cache.detach(record)
   }
 
   #restore(record: LiveRecord): LiveRecord {
-    const { cache } = this.#with
+    const { cache } = this.#context
     const present = cache.get(record.id)
     if (present) cache.detach(present)
     record.replacement?.undone()
@@ -238,7 +233,7 @@ export class Observer {
   }
 
   #contentOf({ id, record }: KeyChange): Content {
-    return this.#with.serializer.unseal(id, record as Uint8Array)
+    return this.#context.serializer.unseal(id, record as Uint8Array)
   }
 }
 

@@ -6,23 +6,17 @@ import { now, startTimer } from '../platform/index.js'
 import { EVERYTHING, ROOT_NAMESPACE } from '../store/ids.js'
 import type { Stored } from '../store/page.js'
 import type { Notice } from '../store/sharing.js'
-import { RETRY_MS, type ReadableStore } from '../store/store.js'
-import type { Cache } from './cache.js'
+import { RETRY_MS } from '../store/store.js'
+import type { LiveContext } from './live-context.js'
 import type { Observer } from './observer.js'
-
-interface Dependencies {
-  readonly store: Pick<ReadableStore, 'checked'>
-  readonly cache: Cache
-  readonly observer: Observer
-  report(error: unknown): void
-}
 
 /** Following then takes at most a fifth of the time, however often others write. */
 const REST_PER_WORK = 4
 const MAX_IDS_PER_READ = 1000
 
 export class Refresher {
-  readonly #with: Dependencies
+  readonly #context: LiveContext
+  readonly #observer: Observer
   /** The ids of live values that others have written since they were read. */
   readonly #stale = new Set<string>()
   /** The round that is running, and the one that will take what is stale now. */
@@ -34,8 +28,9 @@ export class Refresher {
   #wake: (() => void) | undefined
   #isStopped = false
 
-  constructor(dependencies: Dependencies) {
-    this.#with = dependencies
+  constructor(context: LiveContext, observer: Observer) {
+    this.#context = context
+    this.#observer = observer
   }
 
   get isQuiet(): boolean {
@@ -44,38 +39,38 @@ export class Refresher {
 
   /** Gives the promise that the live values have followed, if any is concerned. It never rejects. */
   hear(notices: readonly Notice[]): Promise<void> | undefined {
-    const { observer, cache } = this.#with
+    const { cache } = this.#context
     const ids = notices.map(({ id }) => id).filter((id) => id.startsWith(ROOT_NAMESPACE))
     for (const { type, id, isOverwritten } of notices) {
       const record = type === 'delete' && !isOverwritten && cache.get(id)
       if (record) record.wasDeleted = true
     }
-    observer.replaced.record(ids.map((id) => ({ id, record: undefined })))
+    this.#observer.replaced.record(ids.map((id) => ({ id, record: undefined })))
     return this.#refreshSoon(ids.filter((id) => cache.get(id)))
   }
 
   missed(): Promise<void> | undefined {
-    this.#with.observer.replaced.record([{ clear: EVERYTHING }])
-    return this.#refreshSoon(this.#with.cache.all().map(({ id }) => id))
+    this.#observer.replaced.record([{ clear: EVERYTHING }])
+    return this.#refreshSoon(this.#context.cache.all().map(({ id }) => id))
   }
 
   /** What `ids` hold now. Their live values have that by then, with any unsaved edits. */
-  async read(ids: readonly string[], load?: () => Awaitable<(Stored | undefined)[]>): Promise<(Stored | undefined)[]> {
-    const { store, cache, observer } = this.#with
+  async read(ids: readonly string[], load: () => Awaitable<(Stored | undefined)[]>): Promise<(Stored | undefined)[]> {
+    const { cache } = this.#context
     for (;;) {
       const bases = ids.map((id) => cache.get(id)?.base)
-      const since = observer.replaced.mark()
+      const since = this.#observer.replaced.mark()
       try {
-        const found = await (load ? load() : store.checked.loadMany(ids))
+        const found = await load()
         // A commit of this opener's, or another read, has got in between, and may be the newer.
         if (ids.some((id, at) => cache.get(id)?.sent || cache.get(id)?.base !== bases[at])) continue
-        this.#refreshSoon(ids.filter((id) => observer.replaced.touched(since, id)))
+        this.#refreshSoon(ids.filter((id) => this.#observer.replaced.touched(since, id)))
         const start = now()
-        for (const [at, id] of ids.entries()) observer.catchUp(id, found[at])
+        for (const [at, id] of ids.entries()) this.#observer.catchUp(id, found[at])
         this.#workMs = now() - start
         return found
       } finally {
-        observer.replaced.release(since)
+        this.#observer.replaced.release(since)
       }
     }
   }
@@ -107,12 +102,13 @@ export class Refresher {
   }
 
   async #refresh(): Promise<void> {
-    const { cache, report } = this.#with
+    const { store, cache, report } = this.#context
     const ids = [...this.#stale].filter((id) => cache.get(id))
     this.#stale.clear()
     try {
       for (let at = 0; at < ids.length && !this.#isStopped; at += MAX_IDS_PER_READ) {
-        await this.read(ids.slice(at, at + MAX_IDS_PER_READ))
+        const some = ids.slice(at, at + MAX_IDS_PER_READ)
+        await this.read(some, () => store.checked.loadMany(some))
       }
       this.#restUntil = now() + REST_PER_WORK * this.#workMs
       this.#lastFailure = undefined

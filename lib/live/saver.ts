@@ -1,45 +1,22 @@
 // The one way in which edits to live values are stored, whatever asked for it.
 
-import { isLarge, type KeyOf, type Serializer } from '../codec/index.js'
+import { isLarge, type KeyOf } from '../codec/index.js'
 import type { Search } from '../codec/layout/large-value.js'
 import type { Awaitable } from '../ordering/awaitable.js'
-import type { CallQueue } from '../ordering/call-queue.js'
 import { isExiting, now } from '../platform/index.js'
-import type { Change } from '../store/change.js'
+import type { Attempt } from '../shelf/commit/attempt.js'
+import type { Refusals } from '../shelf/commit/schema.js'
 import { isPaged } from '../store/page.js'
 import type { ReadSet } from '../store/read-set.js'
 import { expiryOf } from '../store/record.js'
+import type { Edit } from '../store/sharing.js'
 import { RETRY_MS, type Written } from '../store/store.js'
-import type { Cache } from './cache.js'
+import type { LiveContext } from './live-context.js'
 import type { LiveRecord } from './live-record.js'
 import type { Refresher } from './refresher.js'
 import { type Failures, noteFailure, type Save, unwritten } from './saves.js'
 
-/** What a saver needs from its shelf. */
-export interface SaverDependencies {
-  readonly serializer: Serializer
-  readonly queue: Pick<CallQueue, 'run' | 'waitUnlessExiting'>
-  readonly status: { assertWritable(key: string): void }
-  readonly schema: {
-    appliesTo(id: string): boolean
-    /** Goes on with those of `changes` that are refused, and why. */
-    check<T>(
-      changes: readonly Change[],
-      next: (refusals: ReadonlyMap<Change, unknown>) => Awaitable<T>,
-      atExit: boolean,
-    ): Awaitable<T>
-  }
-  /** As `Committer.attempt`. */
-  attempt<T>(work: { run(attempt: Attempt<T>): Awaitable<T> }): Awaitable<T>
-  /** For a failure that has no caller to go to. */
-  report(error: unknown): void
-}
-
-interface Attempt<T> {
-  readonly reads: ReadSet
-  commit(changes: readonly Change[]): Awaitable<{ readonly written: Written } | undefined>
-  retry(): Awaitable<T>
-}
+type AfterSave<T> = (failures: Failures, written: Written) => Awaitable<T>
 
 /** One call of `save`. */
 interface Round<T> {
@@ -53,14 +30,12 @@ interface Round<T> {
 }
 
 export class Saver {
-  readonly #cache: Cache
+  readonly #context: LiveContext
   readonly #refresher: Refresher
-  readonly #with: SaverDependencies
 
-  constructor(cache: Cache, refresher: Refresher, dependencies: SaverDependencies) {
-    this.#cache = cache
+  constructor(context: LiveContext, refresher: Refresher) {
+    this.#context = context
     this.#refresher = refresher
-    this.#with = dependencies
   }
 
   /**
@@ -69,9 +44,9 @@ export class Saver {
    */
   save<T>(
     records: readonly LiveRecord[],
-    next: (failures: Failures, written: Promise<void> | undefined) => Awaitable<T>,
+    next: AfterSave<T>,
     search: Search = 'all',
-    keyOf: KeyOf = this.#cache.keyOf,
+    keyOf: KeyOf = this.#context.cache.keyOf,
   ): Awaitable<T> {
     const round = this.#round(records, next, search, keyOf)
     const asked = this.#draftAll(records, round)
@@ -87,38 +62,40 @@ export class Saver {
           return saves.length > 0 ? this.#commit(attempt, saves, round) : round.finish([])
         })
       })
-    return this.#with.attempt({ run })
+    return this.#context.attempt({ run })
   }
 
   /** Saves, in a step of its own, the records that are `due` by then. */
   saveInBackground(due: () => LiveRecord[], search?: Search, keyOf?: KeyOf): void {
-    const saving = this.#with.queue.run(() => this.save(due(), () => {}, search, keyOf))
-    if (saving instanceof Promise) saving.catch(this.#with.report)
+    const saving = this.#context.queue.run(() => this.save(due(), () => {}, search, keyOf))
+    if (saving instanceof Promise) saving.catch(this.#context.report)
   }
 
-  /** For when a shared store cannot be waited for: gives `leave` the saves of `records`, and commits nothing. */
-  leave(records: readonly LiveRecord[], leave: (saves: readonly Save[]) => void): Awaitable<void> {
-    const round = this.#round(records, () => {}, 'all', this.#cache.keyOf)
+  /** For when a shared store cannot be waited for: puts the edits to `records` in an exit file, and commits nothing. */
+  leave(records: readonly LiveRecord[], defaults: ReadonlySet<string>): Awaitable<void> {
+    const round = this.#round(records, () => {}, 'all', this.#context.cache.keyOf)
+    const toEdit = ({ id, content, base, saves }: Save): Edit => ({
+      id,
+      ours: content,
+      base,
+      sent: saves.sent,
+      isNew: defaults.has(id),
+    })
     return this.#validate(this.#draftAll(records, round), round, (accepted) => {
-      leave(accepted)
+      this.#context.store.sharing.leaveBehind(accepted.map(toEdit))
       return round.finish(accepted)
     })
   }
 
-  #round<T>(
-    asked: readonly LiveRecord[],
-    next: (failures: Failures, written: Promise<void> | undefined) => Awaitable<T>,
-    search: Search,
-    keyOf: KeyOf,
-  ): Round<T> {
-    const cache = this.#cache
+  #round<T>(asked: readonly LiveRecord[], next: AfterSave<T>, search: Search, keyOf: KeyOf): Round<T> {
+    const { cache, report } = this.#context
     const start = now()
     const records = new Set(asked)
     const failures: Failures = new Map()
     const finish = (saves: readonly Save[], written?: Promise<void>): Awaitable<T> => {
       for (const [record, error] of failures) {
         if (record.attached) cache.markUnsaved(record, Number.POSITIVE_INFINITY)
-        if (noteFailure(record, error)) this.#with.report(error)
+        if (noteFailure(record, error)) report(error)
       }
       const slow = [...records].filter(isSlow)
       const stored = new Set(slow.length > 0 ? saves.map((change) => change.saves) : [])
@@ -131,7 +108,7 @@ export class Saver {
   }
 
   #withOthers(saves: Save[], round: Round<unknown>): Save[] {
-    const others = this.#cache.unsavedBeside(new Set(saves.map((save) => save.saves)))
+    const others = this.#context.cache.unsavedBeside(new Set(saves.map((save) => save.saves)))
     for (const record of others) round.records.add(record)
     return others.length > 0 ? saves.concat(this.#draftAll(others, round)) : saves
   }
@@ -146,13 +123,13 @@ export class Saver {
     const { failures } = round
     const saves: Save[] = []
     for (const record of records) {
-      const wasMarked = this.#cache.markSaved(record) || isRepeat
+      const wasMarked = this.#context.cache.markSaved(record) || isRepeat
       failures.delete(record)
       try {
         const change = this.#draft(record, round)
         if (change) saves.push(change)
         else record.failure = undefined
-        if (change && !wasMarked) this.#cache.foundChanged(record)
+        if (change && !wasMarked) this.#context.cache.foundChanged(record)
       } catch (error) {
         failures.set(record, error)
       }
@@ -161,12 +138,12 @@ export class Saver {
   }
 
   #draft(saves: LiveRecord, { search, keyOf }: Round<unknown>): Save | undefined {
-    const { serializer, status, schema } = this.#with
+    const { cache, serializer, status, schema } = this.#context
     const { id, key, expiry, base } = saves
     // A validator would refuse half of an edit, and takes time for the whole value anyway.
     const wider = search === 'reported' && saves.large && schema.appliesTo(id) ? 'own' : search
-    if (this.#cache.hasExpired(saves)) return undefined
-    const changed = serializer.codec.copies.watch(key, saves.root, keyOf, () => this.#cache.changes(saves, wider))
+    if (cache.hasExpired(saves)) return undefined
+    const changed = serializer.codec.copies.watch(key, saves.root, keyOf, () => cache.changes(saves, wider))
     if (!changed) return undefined
     const record = serializer.seal(id, changed, expiry)
     const content = isPaged(changed) || changed.blobs.length === 0 ? changed : serializer.unseal(id, record)
@@ -176,11 +153,11 @@ export class Saver {
   }
 
   #validate<T>(saves: readonly Save[], { failures }: Round<T>, next: (accepted: Save[]) => Awaitable<T>): Awaitable<T> {
-    const check = (refusals: ReadonlyMap<Change, unknown>): Awaitable<T> => {
+    const check = (refusals: Refusals): Awaitable<T> => {
       for (const [change, error] of refusals) failures.set((change as Save).saves, error)
       return next(saves.filter((change) => change.saves.attached && !refusals.has(change)))
     }
-    return this.#with.schema.check(saves, check, isExiting())
+    return this.#context.schema.check(saves, check, isExiting())
   }
 
   /** Live values are up to date with this opener's own writes, so there is something to read only if others write. */
@@ -216,7 +193,7 @@ export class Saver {
     const fail = (error: unknown): Awaitable<T> => {
       for (const { saves: record } of saves) {
         round.failures.set(record, unwritten([record], error))
-        if (record.attached) this.#cache.markUnsaved(record, RETRY_MS)
+        if (record.attached) this.#context.cache.markUnsaved(record, RETRY_MS)
       }
       return round.finish([])
     }
@@ -225,7 +202,7 @@ export class Saver {
       (error) => () => fail(error),
     )
     // An exit leaves all unsaved edits behind.
-    return this.#with.queue.waitUnlessExiting(outcome, (goOn) => goOn())
+    return this.#context.queue.waitUnlessExiting(outcome, (goOn) => goOn())
   }
 }
 

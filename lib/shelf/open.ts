@@ -140,8 +140,8 @@ function assemble(
   })
   const attempt: Committer['attempt'] = (work) => commits.attempt(work)
   const watchers = new Watchers({ store, tasks, status, report })
-  const live =
-    Live && new Live(mode === 'writeback', follow, { attempt, serializer, store, queue, status, schema, report })
+  const adopts = mode === 'writeback'
+  const live = Live && new Live({ adopts, follows: follow, attempt, serializer, store, queue, status, schema, report })
   const commits: Committer = new Committer({ store, queue, status, expiry, watchers, live: live?.observer })
   return {
     namespace: new Namespace(ROOT_NAMESPACE, settings.defaults),

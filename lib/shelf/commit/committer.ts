@@ -1,5 +1,5 @@
 import { withDerived } from '../../derived/index.js'
-import type { LiveValues } from '../../live/live-values.js'
+import type { Observer } from '../../live/observer.js'
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { CallQueue } from '../../ordering/call-queue.js'
 import type { Operation } from '../../store/backend.js'
@@ -26,7 +26,7 @@ interface Dependencies {
   readonly status: { readonly isClosed: boolean; assertNotClosed(): void }
   readonly expiry: ExpirySweeper
   readonly watchers: Watchers
-  readonly live: LiveValues['observer'] | undefined
+  readonly live: Observer | undefined
 }
 
 /** The one path by which a shelf writes, from within a step. Each commit is atomic, and later reads see it. */

@@ -22,7 +22,7 @@ export class EditsRead {
   constructor(reads: ReadSet, live: Context['live']) {
     this.#reads = reads
     this.#live = live
-    this.#savesAtStart = live?.saves
+    this.#savesAtStart = live?.observer.saves
   }
 
   /** Makes the commit depend on the records that the edits lie over. Says whether the edits still lie over those. */
@@ -83,7 +83,7 @@ export class EditsRead {
    * or if edits from before then may have been saved since.
    */
   get isOneMoment(): boolean {
-    return !this.#edits && this.#live?.saves === this.#savesAtStart
+    return !this.#edits && this.#live?.observer.saves === this.#savesAtStart
   }
 
   /** Whether what was read has expired, or a live value that `matters` has been edited since. */

@@ -89,7 +89,7 @@ function runOnce(context: Context, call: UpdateCall, attempt: CallAttempt<Done>)
     const commit = (change: KeyChange): Awaitable<Done> => {
       const result = contentOf(context, change)
       const isSame = live && pristine && sameContent(result, pristine)
-      return attempt.commit([isSame ? live.keepingLive(change) : change], (written) => {
+      return attempt.commit([isSame ? live.observer.keepingLive(change) : change], (written) => {
         passToNextUpdate(call, result)
         return { value: handOut(context, id, key, result), written }
       })
