@@ -50,6 +50,11 @@ export function oneOf<Choice extends string>(value: unknown, what: string, choic
   throw new TypeError(`${what} must be one of ${choices.map(quote).join(', ')}, not ${describe(value)}`)
 }
 
+export function booleanOf(value: unknown, what: string, otherwise = false): boolean {
+  if (value === undefined || typeof value === 'boolean') return value ?? otherwise
+  throw new TypeError(`${what} must be true or false, not ${describe(value)}`)
+}
+
 export function isConnectionString(text: string): boolean {
   return /^\s*postgres(?:ql)?:\/\//i.test(text)
 }

@@ -4,6 +4,7 @@ import { toExportForm } from '../codec/export/export-form.js'
 import { type Codec, haveSamePages, type MergedDefaults, Serializer } from '../codec/index.js'
 import { bestEffort } from '../errors.js'
 import type { Cipher } from '../platform/index.js'
+import { assertValid, type Validators } from '../shelf/commit/schema.js'
 import { addressOf } from '../store/ids.js'
 import type { Content } from '../store/page.js'
 import type { LeftEdit } from '../store/sharing.js'
@@ -13,8 +14,8 @@ import { type Conflict, GONE, Merge } from './merge/merge.js'
 interface Merging {
   readonly codec: Codec
   readonly merged: MergedDefaults
-  /** Throws if the schema of the opener that merges refuses a value. */
-  assertValid(id: string, value: unknown): void
+  /** Those of the opener that merges. */
+  readonly validators: Validators | undefined
   report(error: unknown): void
 }
 
@@ -29,12 +30,8 @@ export function mergeLeftEdits(
   edits: readonly LeftEdit[],
   cipher: Cipher | undefined,
 ): (Content | undefined)[] {
-  const merger = new LeftEditsMerger(
-    merging,
-    cipher,
-    edits.filter(({ ours, base }) => !haveSamePages(ours, base)),
-  )
-  const results = merger.run()
+  const changed = edits.filter(({ ours, base }) => !haveSamePages(ours, base))
+  const results = new LeftEditsMerger(merging, cipher, changed).run()
   return edits.map((edit) => results.get(edit)?.content)
 }
 
@@ -96,7 +93,7 @@ class LeftEditsMerger {
     const { value, conflicts } = found.merge.finish()
     this.#with.merged.passOn(id, found.theirs, value)
     const content = this.#serializer.encode(id, keyOf(edit), value)
-    this.#with.assertValid(id, value)
+    assertValid(this.#with.validators, id, value)
     return { content, conflicts }
   }
 

@@ -15,7 +15,7 @@ import { ROOT_NAMESPACE } from '../store/ids.js'
 import type { Store } from '../store/store.js'
 import { closer, type RootContext, saveAtExit } from './close.js'
 import { Committer } from './commit/committer.js'
-import { assertValid, Schema } from './commit/schema.js'
+import { Schema } from './commit/schema.js'
 import type { Context } from './context/context.js'
 import { Namespace } from './context/namespace.js'
 import { Status } from './context/status.js'
@@ -99,13 +99,8 @@ function reporter({ onError = warn }: Settings): (error: unknown) => void {
   }
 }
 
-function exitEditsMergerOf({ codec, merged, validators }: Settings, report: (error: unknown) => void): ExitEditsMerger {
-  const merging = {
-    codec,
-    merged,
-    report,
-    assertValid: (id: string, value: unknown) => assertValid(validators, id, value),
-  }
+function exitEditsMergerOf(settings: Settings, report: (error: unknown) => void): ExitEditsMerger {
+  const merging = { ...settings, report }
   return {
     merge: async (edits, cipher) => (await import('../live/exit-edits.js')).mergeLeftEdits(merging, edits, cipher),
     report,

@@ -1,4 +1,4 @@
-import { isDictionary, oneOf, optionsOf, requireFunction } from '../arguments.js'
+import { booleanOf, isDictionary, oneOf, optionsOf, requireFunction } from '../arguments.js'
 import type { PostgresLocation } from '../backends/postgres/location.js'
 import type { Named, Types } from '../codec/index.js'
 import { Codec, MergedDefaults, owned } from '../codec/index.js'
@@ -156,7 +156,7 @@ export function settingsOf(given: unknown, isAlwaysShared: boolean): Settings {
   if (typeof lockTimeout !== 'number' || !(lockTimeout >= 0)) {
     throw new TypeError(`lockTimeout must be a number of milliseconds, 0 or more, not ${describe(lockTimeout)}`)
   }
-  const shared = flagOf(options.shared, 'shared', isAlwaysShared)
+  const shared = booleanOf(options.shared, 'shared', isAlwaysShared)
   if (isAlwaysShared && !shared) throw new TypeError('a shelf on PostgreSQL is always shared. Leave out shared: false')
   if (readCache !== undefined && (typeof readCache !== 'number' || !(readCache >= 0))) {
     throw new TypeError(`readCache must be a number of bytes, 0 or more, not ${describe(readCache)}`)
@@ -170,9 +170,9 @@ export function settingsOf(given: unknown, isAlwaysShared: boolean): Settings {
     flag: oneOf(options.flag, 'flag', ['c', 'w', 'r', 'n']),
     durability: oneOf(options.durability, 'durability', ['process', 'power', 'buffered']),
     shared,
-    follow: flagOf(options.follow, 'follow', shared),
+    follow: booleanOf(options.follow, 'follow', shared),
     lockTimeout,
-    saveOnSignal: flagOf(options.saveOnSignal, 'saveOnSignal', false),
+    saveOnSignal: booleanOf(options.saveOnSignal, 'saveOnSignal'),
     readCache,
     migrations: migrations === undefined ? undefined : stepsOf(migrations),
     secret: secretOf(options.secret),
@@ -181,7 +181,7 @@ export function settingsOf(given: unknown, isAlwaysShared: boolean): Settings {
   const hasSecret = checked.secret !== undefined
   const storesPlain = oneOf(options.unregistered, 'unregistered', ['refuse', 'plain']) === 'plain'
   const codec = new Codec({ types: options.types, named: options.named, hasSecret, storesPlain, unwrap, warn })
-  const merged = new MergedDefaults(codec, flagOf(options.mergeDefaults, 'mergeDefaults', false) ? defaults : {})
+  const merged = new MergedDefaults(codec, booleanOf(options.mergeDefaults, 'mergeDefaults') ? defaults : {})
   const unfilled = (key: string, value: unknown): Payload => owned(codec.encode(merged.emptied(key, value), key))
   return {
     ...checked,
@@ -190,11 +190,6 @@ export function settingsOf(given: unknown, isAlwaysShared: boolean): Settings {
     defaults: new Map(Object.entries(defaults).map(([key, value]) => [key, unfilled(key, value)])),
     validators: options.schema === undefined ? undefined : validatorsOf(options.schema),
   }
-}
-
-function flagOf(value: unknown, name: string, otherwise: boolean): boolean {
-  if (value === undefined || typeof value === 'boolean') return value ?? otherwise
-  throw new TypeError(`${name} must be true or false, not ${describe(value)}`)
 }
 
 function stepsOf(migrations: unknown): Settings['migrations'] {

@@ -6,11 +6,11 @@ import type { Sharing } from '../../store/sharing.js'
 export class Status {
   readonly isReadOnly: boolean
   readonly #name: string
-  readonly #tasks: Pick<Tasks, 'mayBeCalling'>
-  readonly #sharing: Pick<Sharing, 'callBegun'>
+  readonly #tasks: Tasks
+  readonly #sharing: Sharing
   #state: 'open' | 'closing' | 'closed' = 'open'
 
-  constructor(name: string, isReadOnly: boolean, tasks: Pick<Tasks, 'mayBeCalling'>, sharing: Sharing) {
+  constructor(name: string, isReadOnly: boolean, tasks: Tasks, sharing: Sharing) {
     this.#name = name
     this.isReadOnly = isReadOnly
     this.#tasks = tasks

@@ -1,5 +1,4 @@
-import { optionsOf, requireCount, requireString } from '../../arguments.js'
-import { describe } from '../../errors.js'
+import { booleanOf, optionsOf, requireCount, requireString } from '../../arguments.js'
 import { type Bounds, compareIds, escapeKey, startingWith } from '../../store/ids.js'
 
 /** The keys that meet all the given conditions. Keys are compared by code point. */
@@ -32,8 +31,8 @@ const CONDITIONS = ['prefix', 'gt', 'gte', 'lt', 'lte'] as const
 /** Checks a range over the keys whose ids start with `prefix`. */
 export function select(prefix: string, range: unknown): Selection {
   const options = optionsOf(range, 'a range', [...CONDITIONS, 'reverse', 'limit'])
-  const { reverse = false, limit = Number.POSITIVE_INFINITY, ...conditions } = options
-  if (typeof reverse !== 'boolean') throw new TypeError(`reverse must be true or false, not ${describe(reverse)}`)
+  const { reverse: direction, limit = Number.POSITIVE_INFINITY, ...conditions } = options
+  const reverse = booleanOf(direction, 'reverse')
   requireCount(limit, 'limit', 0)
   return { bounds: boundsOf(prefix, conditions), reverse, limit }
 }

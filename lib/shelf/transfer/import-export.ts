@@ -1,6 +1,6 @@
 // `shelf.import`: an export, from whatever the program has it in.
 
-import { isBytes, optionsOf } from '../../arguments.js'
+import { booleanOf, isBytes, optionsOf } from '../../arguments.js'
 import { describe } from '../../errors.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
 import type { Context } from '../context/context.js'
@@ -14,8 +14,7 @@ export type ExportSource =
 
 export function importExport(context: Context, source: ExportSource, options?: ImportOptions): Awaitable<number> {
   const items = iteratorOf(source)
-  const { functions = false } = optionsOf(options, 'the options of import', ['functions'])
-  if (typeof functions !== 'boolean') throw new TypeError(`functions must be true or false, not ${describe(functions)}`)
+  const functions = booleanOf(optionsOf(options, 'the options of import', ['functions']).functions, 'functions')
   assertOpenForWriting(context)
   return context.tasks.run(async (task) =>
     (await import('./import-lines.js')).importLines(context, task, items, { functions }),
