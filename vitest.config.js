@@ -16,7 +16,7 @@ const common = { pool: 'forks', execArgv: ['--expose-gc'], testTimeout: 120_000,
 const WITH_TINY_PAGES = [
   'test/codec/values.test.js',
   'test/live/random-edits.test.js',
-  'test/live/following/*.test.js',
+  'test/live/follow*.test.js',
   'test/shelf/{model,classes,defaults,merged-defaults}.test.js',
   'test/shelf/{commit,expiry,transactions,transfer,watch}/*.test.js',
 ]
@@ -55,7 +55,7 @@ const asShared = (role) => offline(role, { include: WHEN_SHARED, env: { SHELF_TE
 /** Those, and the tests of several openers that need no holder, also run on PostgreSQL. */
 const ON_POSTGRES = [
   ...WHEN_SHARED,
-  'test/live/following/*.test.js',
+  'test/live/follow*.test.js',
   'test/backends/shared/{together,versions,computations}.test.js',
 ]
 

@@ -1,4 +1,4 @@
-// The Cache of autosave mode. It holds clean records weakly, and asks for a save soon after an edit.
+// The IdentityMap of autosave mode. It holds clean records weakly, and asks for a save soon after an edit.
 // `Tracker`, in live-record.ts, says what makes a record unguarded, exposed or aliased.
 
 import { haveSamePages, LARGE_BYTES, type Serializer } from '../codec/index.js'
@@ -9,14 +9,14 @@ import { startTimer } from '../platform/index.js'
 import { sizeOf } from '../store/page.js'
 import type { Sharing } from '../store/sharing.js'
 import { AliasedRecords } from './aliased.js'
-import { Cache } from './cache.js'
+import { IdentityMap } from './identity-map.js'
 import type { LiveRecord, Tracker } from './live-record.js'
-import { Pauses } from './pauses.js'
 import { Poller } from './poller.js'
 import { objectsUnder } from './proxies/children.js'
 import { createPrivateFieldMap } from './proxies/private-field-map.js'
 import { proxyOf } from './proxies/proxy.js'
 import { exposureOf, isLive, type ProxyFactory, TrackedObject, trackedOf } from './proxies/tracked-object.js'
+import { SavePauses } from './save-pauses.js'
 
 /** Long enough to gather a burst of edits into one batch, and short enough to store it within 50 ms. */
 const SAVE_DELAY_MS = 10
@@ -24,9 +24,9 @@ const SAVE_DELAY_MS = 10
 const [COMPARED_RECORDS, COMPARED_BYTES] = [32, 2 ** 16]
 
 /** By each object of a leaky record. The program may hold any of them, which must keep the record in memory. */
-const leakedFrom = createPrivateFieldMap<LiveRecord>()
+const recordByObject = createPrivateFieldMap<LiveRecord>()
 
-export class AutosaveCache extends Cache implements Tracker {
+export class AutosaveMap extends IdentityMap implements Tracker {
   protected override readonly tracker: Tracker = this
   readonly #factory: ProxyFactory
   readonly #save: (records: () => LiveRecord[]) => void
@@ -44,10 +44,10 @@ export class AutosaveCache extends Cache implements Tracker {
   readonly #leaky: AliasedRecords
   readonly #wereLeaky = new WeakSet<LiveRecord>()
   /** The ids of the latest records to be pinned, aliased or leaky, oldest first. */
-  readonly #lately = new Set<string>()
+  readonly #recentlyUnguarded = new Set<string>()
   /** Takes at most a twentieth of the time. */
   readonly #pinnedPoller = new Poller((id) => this.#compare(id, 'some own'), 20)
-  readonly #pauses = new Pauses()
+  readonly #pauses = new SavePauses()
   #timer: { delay: number; cancel(): void } | undefined
 
   /** `save` is given a function, so that it takes the records that are due when its step runs. */
@@ -69,7 +69,7 @@ export class AutosaveCache extends Cache implements Tracker {
     this.#save = save
   }
 
-  protected override faceOf(record: LiveRecord): object {
+  protected override liveFormOf(record: LiveRecord): object {
     return TrackedObject.rootOf(record, this.#factory)
   }
 
@@ -85,20 +85,20 @@ export class AutosaveCache extends Cache implements Tracker {
     }
   }
 
-  override took(record: LiveRecord, ms: number, search: Search, hadEdits: boolean): void {
+  override noteSaveTime(record: LiveRecord, ms: number, search: Search, hadEdits: boolean): void {
     if (hadEdits) this.#pauses.after(record, ms, search !== 'all')
     // It may have edits that this save has passed over, and must not be collected with them.
     if (search === 'reported' && record.attached && record.large?.hasOwnObjects) this.#aliased.add(record)
   }
 
-  override suspects(): LiveRecord[] {
+  override possiblyEdited(): LiveRecord[] {
     const unguarded = [...this.#unguarded].flatMap((id) => this.get(id) ?? [])
     return [...new Set([...this.#unsaved.keys(), ...unguarded])]
   }
 
-  override unsavedBeside(saved: ReadonlySet<LiveRecord>): LiveRecord[] {
+  override toSaveWith(saved: ReadonlySet<LiveRecord>): LiveRecord[] {
     let budget = COMPARED_BYTES
-    for (const id of [...this.#lately].reverse()) {
+    for (const id of [...this.#recentlyUnguarded].reverse()) {
       const record = this.get(id)
       if (!record || saved.has(record) || this.#unsaved.has(record)) continue
       // Of a value in pages, only a few with the program's own objects are compared, but all its binary data.
@@ -122,22 +122,22 @@ export class AutosaveCache extends Cache implements Tracker {
     this.unguarded(record)
     this.#pinned.add(record)
     this.#pinnedPoller.add(record.id)
-    this.#noteLately(record)
+    this.#noteUnguarded(record)
   }
 
   aliased(record: LiveRecord): void {
     this.unguarded(record)
     this.#aliased.add(record)
-    this.#noteLately(record)
+    this.#noteUnguarded(record)
   }
 
   leaky(record: LiveRecord): void {
     record.leak(UNGUARDED)
     this.#leaky.add(record)
-    this.#noteLately(record)
+    this.#noteUnguarded(record)
     if (this.#wereLeaky.has(record)) return
     this.#wereLeaky.add(record)
-    this.#tie(record)
+    this.#tieToObjects(record)
   }
 
   override isUnguarded(record: LiveRecord): boolean {
@@ -147,7 +147,7 @@ export class AutosaveCache extends Cache implements Tracker {
   override foundChanged(record: LiveRecord): void {
     // In a pinned record the change may be to binary data.
     if (!this.#pinned.has(record)) (this.#aliased.has(record) ? this.#aliased : this.#leaky).foundChanged(record)
-    this.#noteLately(record)
+    this.#noteUnguarded(record)
   }
 
   override synced(): void {
@@ -185,7 +185,7 @@ export class AutosaveCache extends Cache implements Tracker {
     record.hasMoved = true
     if (!this.isUnguarded(record)) return
     record.leak(UNGUARDED)
-    this.#tie(record)
+    this.#tieToObjects(record)
   }
 
   override attach(record: LiveRecord): void {
@@ -211,16 +211,17 @@ export class AutosaveCache extends Cache implements Tracker {
     this.#forget(record.id)
   }
 
-  #tie(record: LiveRecord): void {
+  #tieToObjects(record: LiveRecord): void {
     for (const object of objectsUnder(record.root, this.codec)) {
-      if (!leakedFrom.get(object) && !trackedOf(object) && this.codec.handling(object) !== 'constant')
-        leakedFrom.add(object, record)
+      if (!recordByObject.get(object) && !trackedOf(object) && this.codec.handling(object) !== 'constant')
+        recordByObject.add(object, record)
     }
   }
 
-  #noteLately({ id }: LiveRecord): void {
-    this.#lately.delete(id)
-    if (this.#lately.add(id).size > COMPARED_RECORDS) this.#lately.delete(this.#lately.values().next().value as string)
+  #noteUnguarded({ id }: LiveRecord): void {
+    this.#recentlyUnguarded.delete(id)
+    if (this.#recentlyUnguarded.add(id).size > COMPARED_RECORDS)
+      this.#recentlyUnguarded.delete(this.#recentlyUnguarded.values().next().value as string)
   }
 
   #pruneAfterCollection(): void {
@@ -267,7 +268,7 @@ export class AutosaveCache extends Cache implements Tracker {
     if (!record || (this.#unsaved.get(record) && !record.large?.tracking)) return
     try {
       const changes = this.changes(record, search)
-      if (!changes || (record.offered && haveSamePages(changes, record.offered))) return
+      if (!changes || (record.drafted && haveSamePages(changes, record.drafted))) return
       if (!this.#unsaved.has(record)) this.foundChanged(record)
       this.markUnsaved(record)
     } catch (error) {

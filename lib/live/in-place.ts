@@ -19,25 +19,25 @@ export function overwriteInPlace(context: LiveContext, record: LiveRecord, conte
  * reports all its edits as lost, if it cannot, if `follow` is off, or if there is no `content` as the key is gone.
  */
 export function mergeInPlace(context: LiveContext, record: LiveRecord, content: Content | undefined): boolean {
-  const { cache, conflicts, follows } = context
+  const { identityMap, conflicts, follows } = context
   let ours: Content | undefined
   let cause: unknown
   let isUnencodable = true
   try {
-    ours = cache.changes(record)
+    ours = identityMap.changes(record)
     isUnencodable = false
     if (content && follows && change(context, record, content, ours)) return true
   } catch (error) {
     cause = error
   }
-  if (ours || isUnencodable) conflicts.add(record.key, { path: '', value: cache.show(record) }, cause)
+  if (ours || isUnencodable) conflicts.add(record.key, { path: '', value: identityMap.handOut(record) }, cause)
   const lost = ours && bestEffort(() => mergeOf(context, record, record.baseline, ours, GONE))
   if (lost) undoLostMoves(context, settleMoves(context, record, lost))
   return false
 }
 
 function change(context: LiveContext, record: LiveRecord, content: Content, ours: Content | undefined): boolean {
-  const { cache, serializer, conflicts } = context
+  const { identityMap, serializer, conflicts } = context
   const { id, key, root } = record
   const theirs = serializer.valueIn(id, key, content)
   // A class's alias or migration, or a merged default, makes a value differ from what is stored. That is no edit, and
@@ -52,7 +52,7 @@ function change(context: LiveContext, record: LiveRecord, content: Content, ours
   serializer.defaults.passOn(id, theirs, root)
   record.baseline = asItWouldBeSaved ?? content
   if (asItWouldBeSaved) record.tracker?.unguarded(record)
-  if (ours) cache.markUnsaved(record)
+  if (ours) identityMap.markUnsaved(record)
   for (const conflict of merged?.conflicts ?? []) conflicts.add(key, conflict)
   if (others) undoLostMoves(context, others)
   return true
@@ -71,17 +71,20 @@ function mergeOf(
 
 /** A move can end in another key. So if `merge` has a conflict, this gives the unsaved edits of the other records. */
 function settleMoves(context: LiveContext, merged: LiveRecord, merge: Merge): Map<LiveRecord, Merge> {
-  const { cache, serializer } = context
+  const { identityMap, serializer } = context
   const others = new Map<LiveRecord, Merge>()
   const editsOf = (record: LiveRecord): Merge | undefined => {
-    const ours = cache.changes(record)
+    const ours = identityMap.changes(record)
     // Edits that have been sent to the store can no longer be undone.
     const from = record.sent ?? record.baseline ?? record.base
     return ours && mergeOf(context, record, from, ours, serializer.valueIn(record.id, record.key, from))
   }
   Merge.settle([merge], () => {
     // A record that a save has drafted no longer counts as edited, though its edits are not stored yet.
-    for (const record of new Set([...cache.suspects(), ...cache.all().filter(({ offered }) => offered)])) {
+    for (const record of new Set([
+      ...identityMap.possiblyEdited(),
+      ...identityMap.all().filter(({ drafted }) => drafted),
+    ])) {
       const edits = record === merged ? undefined : bestEffort(() => editsOf(record))
       if (edits) others.set(record, edits)
     }
@@ -92,33 +95,34 @@ function settleMoves(context: LiveContext, merged: LiveRecord, merge: Merge): Ma
 
 /** Undoes and reports the edits that may be one end of a move whose other end, in another key, was in conflict. */
 function undoLostMoves(context: LiveContext, others: ReadonlyMap<LiveRecord, Merge>): void {
-  const { cache, conflicts, replacedValues } = context
+  const { identityMap, conflicts, replacedValues } = context
   for (const [record, merge] of others) {
     if (!merge.hasConflicts) continue
     const merged = bestEffort(() => merge.finish())
     if (merged && assignTo(context, record, merged.value, merged.origins)) {
-      cache.markUnsaved(record)
+      identityMap.markUnsaved(record)
       for (const conflict of merged.conflicts) conflicts.add(record.key, conflict)
       continue
     }
-    conflicts.add(record.key, { path: '', value: cache.show(record), isCompanion: true })
-    replacedValues.add(record, record.expiry, cache.isUnguarded(record))
-    cache.detach(record)
+    conflicts.add(record.key, { path: '', value: identityMap.handOut(record), isCompanion: true })
+    replacedValues.add(record, record.expiry, identityMap.isUnguarded(record))
+    identityMap.detach(record)
   }
 }
 
 /** Returns whether it could be done. An edit to a child that this takes out of the value is reported from then on. */
 function assignTo(context: LiveContext, record: LiveRecord, value: unknown, origins: Origins | undefined): boolean {
-  const { cache, serializer, replacedValues } = context
+  const { identityMap, serializer, replacedValues } = context
   // An object that is in another key's value too must not change, as the write was not meant for that key.
-  const isElsewhere = cache.elsewhere(record)
+  const isElsewhere = identityMap.elsewhere(record)
   const dropped = assign(record.root, value, serializer.codec, { mayEdit: (raw) => !isElsewhere(raw), origins })
   if (!dropped) return false
-  const compare = cache.isUnguarded(record)
+  const compare = identityMap.isUnguarded(record)
   for (const objects of dropped) {
-    const child = cache.detached(record.id, record.key, objects[0], EMPTY_PAYLOAD)
-    if (cache.handOver(objects, record, child) || compare) replacedValues.add(child, record.expiry, compare, objects)
+    const child = identityMap.detached(record.id, record.key, objects[0], EMPTY_PAYLOAD)
+    if (identityMap.handOver(objects, record, child) || compare)
+      replacedValues.add(child, record.expiry, compare, objects)
   }
-  cache.rewritten(record)
+  identityMap.rewritten(record)
   return true
 }

@@ -4,8 +4,8 @@ import type { CallQueue } from '../ordering/call-queue.js'
 import type { Retried } from '../shelf/commit/attempt.js'
 import type { Schema } from '../shelf/commit/schema.js'
 import type { ReadableStore } from '../store/store.js'
-import type { Cache } from './cache.js'
 import type { Conflicts } from './conflicts.js'
+import type { IdentityMap } from './identity-map.js'
 import type { ReplacedValues } from './replaced.js'
 
 /** What live values need of their shelf. */
@@ -27,7 +27,7 @@ export interface ShelfParts {
 
 /** What the parts of this folder share. */
 export interface LiveContext extends ShelfParts {
-  readonly cache: Cache
+  readonly identityMap: IdentityMap
   readonly conflicts: Conflicts
   readonly replacedValues: ReplacedValues
   /** The objects that `get` was given for missing keys. An edit to one is lost, like an edit to a replaced value. */

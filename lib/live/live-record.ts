@@ -42,7 +42,7 @@ export class LiveRecord {
   /** Whether another opener has deleted the key, so that whatever it holds now is another value. */
   wasDeleted = false
   /** Content that was offered for saving, and is being validated or was refused. A timer need not offer it again. */
-  offered: Content | undefined
+  drafted: Content | undefined
   /** Set while the value is large. */
   large: LargeValue | undefined
   /** What every object in it has at least, whatever the program has been given of it. */

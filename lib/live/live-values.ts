@@ -1,5 +1,5 @@
 // The front of this folder: the values that a shelf has handed out in write-back or autosave mode. It keeps them in a
-// Cache, stores their edits through a Saver, and keeps them in step with writes through an Observer and a Refresher.
+// IdentityMap, stores their edits through a Saver, and keeps them in step with writes through an WriteReconciler and a StaleValueRefresher.
 
 import { isObjectLike, type KeyOf } from '../codec/index.js'
 import { quote, ShelfError } from '../errors.js'
@@ -10,18 +10,18 @@ import type { Content, Stored } from '../store/page.js'
 import type { Intent, ReadSet } from '../store/read-set.js'
 import { EMPTY_PAYLOAD, expiryOf } from '../store/record.js'
 import type { Written } from '../store/store.js'
-import { AutosaveCache } from './autosave.js'
-import { Cache } from './cache.js'
+import { AutosaveMap } from './autosave.js'
 import { Conflicts } from './conflicts.js'
+import { IdentityMap } from './identity-map.js'
 import type { LiveContext, ShelfParts } from './live-context.js'
 import type { LiveRecord } from './live-record.js'
-import { Observer } from './observer.js'
 import { unwrap } from './proxies/unwrap.js'
-import { Refresher } from './refresher.js'
 import { ReplacedValues } from './replaced.js'
 import { Saver } from './saver.js'
 import { summary } from './saves.js'
+import { StaleValueRefresher } from './stale-value-refresher.js'
 import { UnsetEdits } from './unset-edits.js'
+import { WriteReconciler } from './write-reconciler.js'
 
 /** The content of a live value that differs from what is stored. */
 export interface Unsaved {
@@ -35,31 +35,31 @@ export interface Unsaved {
 export class LiveValues {
   /** Whether a write changes its key's live value in place. */
   readonly follows: boolean
-  readonly observer: Observer
-  readonly refresher: Refresher
+  readonly reconciler: WriteReconciler
+  readonly refresher: StaleValueRefresher
   /** Gives the key whose live value an object is. */
   readonly keyOf: KeyOf
   readonly #context: LiveContext
-  readonly #cache: Cache
+  readonly #identityMap: IdentityMap
   readonly #saver: Saver
 
   constructor(shelf: ShelfParts) {
     const { adopts, follows, serializer, store, report } = shelf
     const save = (due: () => LiveRecord[]): void => this.#saver.saveInBackground(due, 'reported')
-    this.#cache = adopts
-      ? new Cache(serializer, store.sharing)
-      : new AutosaveCache(serializer, store.sharing, save, (key) => report(editedByAlias(key)))
+    this.#identityMap = adopts
+      ? new IdentityMap(serializer, store.sharing)
+      : new AutosaveMap(serializer, store.sharing, save, (key) => report(editedByAlias(key)))
     this.#context = {
       ...shelf,
-      cache: this.#cache,
+      identityMap: this.#identityMap,
       conflicts: new Conflicts(report),
       replacedValues: new ReplacedValues(serializer.codec, (key) => report(editedAfterReplacement(key))),
       fallbacks: new ReplacedValues(serializer.codec, (key) => report(editedFallback(key))),
     }
     this.follows = follows
-    this.keyOf = this.#cache.keyOf
-    this.observer = new Observer(this.#context)
-    this.refresher = new Refresher(this.#context, this.observer)
+    this.keyOf = this.#identityMap.keyOf
+    this.reconciler = new WriteReconciler(this.#context)
+    this.refresher = new StaleValueRefresher(this.#context, this.reconciler)
     this.#saver = new Saver(this.#context, this.refresher)
   }
 
@@ -77,18 +77,18 @@ export class LiveValues {
 
   /** What a key held, as far as its live value knows, if it has one in memory. */
   baseOf(id: string): Content | undefined {
-    return this.#cache.get(id)?.base
+    return this.#identityMap.get(id)?.base
   }
 
   /** The ids within `bounds` that have a live value in memory. */
   idsWithin(bounds: Bounds): string[] {
-    return this.#cache.all(bounds).map(({ id }) => id)
+    return this.#identityMap.all(bounds).map(({ id }) => id)
   }
 
   /** The live value of a key, if it has one in memory. */
   find(id: string): object | undefined {
-    const record = this.#cache.get(id)
-    return record && this.#cache.show(record)
+    const record = this.#identityMap.get(id)
+    return record && this.#identityMap.handOut(record)
   }
 
   /** As `find`, if the value is known to be up to date without a read. */
@@ -98,31 +98,31 @@ export class LiveValues {
 
   /** Whether `value` is the live value of a key. */
   isLive(id: string, value: object): boolean {
-    return this.#cache.get(id)?.root === unwrap(value)
+    return this.#identityMap.get(id)?.root === unwrap(value)
   }
 
   /** Makes the live value of a key, unless it has one. */
   load(id: string, key: string, content: Content, expiry: number): unknown {
-    return this.find(id) ?? this.#cache.load(id, key, content, expiry)
+    return this.find(id) ?? this.#identityMap.load(id, key, content, expiry)
   }
 
   /** Gives an older value of a key, whose `newer` record, if any, an edit to it must not overwrite. */
   loadOutdated(id: string, key: string, content: Content, newer: Uint8Array | undefined): unknown {
     const value = this.#context.serializer.valueIn(id, key, content)
     if (!newer || !isObjectLike(value)) return value
-    const record = this.#cache.detached(id, key, value, content)
+    const record = this.#identityMap.detached(id, key, value, content)
     this.#context.replacedValues.add(record, expiryOf(id, newer), this.#context.adopts)
-    return this.#cache.show(record)
+    return this.#identityMap.handOut(record)
   }
 
   loadDefault(id: string, key: string, content: Content): unknown {
-    this.observer.defaults.add(id)
+    this.reconciler.unstoredDefaults.add(id)
     return this.load(id, key, content, 0)
   }
 
   /** Has an edit to `fallback` reported, unless its key is then written. */
   gaveFallback(id: string, key: string, fallback: object): void {
-    this.#context.fallbacks.add(this.#cache.detached(id, key, fallback, EMPTY_PAYLOAD), 0, true)
+    this.#context.fallbacks.add(this.#identityMap.detached(id, key, fallback, EMPTY_PAYLOAD), 0, true)
   }
 
   /** For one run of a migration, whose copies are not live. */
@@ -132,13 +132,13 @@ export class LiveValues {
 
   /** Within a step: stores the defaults that have been edited, so that `next` finds their keys. */
   afterSavingDefaults<T>(next: () => Awaitable<T>): Awaitable<T> {
-    if (this.observer.defaults.size === 0) return next()
+    if (this.reconciler.unstoredDefaults.size === 0) return next()
     return this.#saver.save(this.#defaultRecords(), next)
   }
 
   /** Within a step: goes on once every edit within `bounds` is committed. Throws if one cannot be. */
   afterSaving<T>(bounds: Bounds, next: () => Awaitable<T>): Awaitable<T> {
-    return this.#saver.save(this.#cache.all(bounds), (failures) => {
+    return this.#saver.save(this.#identityMap.all(bounds), (failures) => {
       for (const error of failures.values()) throw error
       return next()
     })
@@ -150,16 +150,19 @@ export class LiveValues {
    */
   sync<T>(release: Bounds | undefined, next: (failure: unknown, written: Written) => Awaitable<T>): Awaitable<T> {
     this.#reportLostEdits(release !== undefined)
-    return this.#saver.save(release ? this.#cache.all(release) : this.#cache.suspects(), (failures, written) => {
-      if (release) this.forget(release, failures)
-      else this.#cache.synced()
-      return next(summary(failures) ?? this.#context.conflicts.take(), written)
-    })
+    return this.#saver.save(
+      release ? this.#identityMap.all(release) : this.#identityMap.possiblyEdited(),
+      (failures, written) => {
+        if (release) this.forget(release, failures)
+        else this.#identityMap.synced()
+        return next(summary(failures) ?? this.#context.conflicts.take(), written)
+      },
+    )
   }
 
   /** As `afterSavingDefaults`, from outside a step. It is done on return, unless it has to wait for something. */
   saveDefaultsInBackground(): void {
-    if (this.observer.defaults.size > 0) this.#saver.saveInBackground(() => this.#defaultRecords())
+    if (this.reconciler.unstoredDefaults.size > 0) this.#saver.saveInBackground(() => this.#defaultRecords())
   }
 
   /**
@@ -167,60 +170,60 @@ export class LiveValues {
    * without them. That is needless if it `overwrites` all their keys.
    */
   saveBeforeWrite(overwrites?: (id: string) => boolean): void {
-    const due = this.#cache.due()
+    const due = this.#identityMap.due()
     // An exit stores them with the write.
     if (due.length === 0 || isEnding() || (overwrites && due.every(({ id }) => overwrites(id)))) return
-    const keyOf: KeyOf = (raw) => this.#cache.keyOf(raw, overwrites)
-    this.#saver.saveInBackground(() => this.#cache.due(), 'reported', keyOf)
+    const keyOf: KeyOf = (raw) => this.#identityMap.keyOf(raw, overwrites)
+    this.#saver.saveInBackground(() => this.#identityMap.due(), 'reported', keyOf)
   }
 
   /** The ids of the values whose edits autosave is about to store. */
   get due(): string[] {
-    return this.#cache.due().map(({ id }) => id)
+    return this.#identityMap.due().map(({ id }) => id)
   }
 
   /** Within a step: stores those now. */
   saveDue(): Awaitable<void> {
-    return this.#saver.save(this.#cache.due(), () => {}, 'reported')
+    return this.#saver.save(this.#identityMap.due(), () => {}, 'reported')
   }
 
   saveInBackground(): void {
-    this.#saver.saveInBackground(() => this.#cache.all())
+    this.#saver.saveInBackground(() => this.#identityMap.all())
   }
 
   /** For when there will be no later chance: commits every edit that can be at once, ahead of the call queue. */
   saveLast(): void {
     this.#reportLostEdits(true)
-    const records = this.#cache.all()
+    const records = this.#identityMap.all()
     const saving = this.mayBeStale
-      ? this.#saver.leave(records, this.observer.defaults)
+      ? this.#saver.leave(records, this.reconciler.unstoredDefaults)
       : this.#saver.save(records, () => {})
     if (saving instanceof Promise) saving.catch(() => {})
   }
 
   /** The content of a key's live value, if that differs from what is stored. It shares memory with the value. */
   unsaved(id: string): Unsaved | undefined {
-    const record = this.#cache.get(id)
-    const content = record && this.#cache.changes(record)
+    const record = this.#identityMap.get(id)
+    const content = record && this.#identityMap.changes(record)
     return record && content && { id, content, expiry: record.expiry, base: record.base }
   }
 
   /** Forgets the values within `bounds`, but for those in `keep`. */
   forget(bounds: Bounds, keep?: ReadonlyMap<LiveRecord, unknown>): void {
-    for (const record of this.#cache.all(bounds)) if (!keep?.has(record)) this.#cache.detach(record)
+    for (const record of this.#identityMap.all(bounds)) if (!keep?.has(record)) this.#identityMap.detach(record)
     this.#context.replacedValues.end(bounds)
     this.#context.fallbacks.end(bounds)
   }
 
   /** Reports the edits to replaced values that no proxy has seen. `isLast` says that they are about to be forgotten. */
   #reportLostEdits(isLast: boolean): void {
-    this.#context.replacedValues.check(() => this.#cache.all(), isLast)
+    this.#context.replacedValues.check(() => this.#identityMap.all(), isLast)
     // Until then, the program may yet store it.
-    if (isLast) this.#context.fallbacks.check(() => this.#cache.all(), isLast)
+    if (isLast) this.#context.fallbacks.check(() => this.#identityMap.all(), isLast)
   }
 
   #defaultRecords(): LiveRecord[] {
-    return [...this.observer.defaults].flatMap((id) => this.#cache.get(id) ?? [])
+    return [...this.reconciler.unstoredDefaults].flatMap((id) => this.#identityMap.get(id) ?? [])
   }
 }
 

@@ -13,8 +13,8 @@ import type { Edit } from '../store/sharing.js'
 import { RETRY_MS, type Written } from '../store/store.js'
 import type { LiveContext } from './live-context.js'
 import type { LiveRecord } from './live-record.js'
-import type { Refresher } from './refresher.js'
 import { type Failures, noteFailure, type Save, unwritten } from './saves.js'
+import type { StaleValueRefresher } from './stale-value-refresher.js'
 
 type AfterSave<T> = (failures: Failures, written: Written) => Awaitable<T>
 
@@ -31,9 +31,9 @@ interface Round<T> {
 
 export class Saver {
   readonly #context: LiveContext
-  readonly #refresher: Refresher
+  readonly #refresher: StaleValueRefresher
 
-  constructor(context: LiveContext, refresher: Refresher) {
+  constructor(context: LiveContext, refresher: StaleValueRefresher) {
     this.#context = context
     this.#refresher = refresher
   }
@@ -46,7 +46,7 @@ export class Saver {
     records: readonly LiveRecord[],
     next: AfterSave<T>,
     search: Search = 'all',
-    keyOf: KeyOf = this.#context.cache.keyOf,
+    keyOf: KeyOf = this.#context.identityMap.keyOf,
   ): Awaitable<T> {
     const round = this.#round(records, next, search, keyOf)
     const asked = this.#draftAll(records, round)
@@ -73,12 +73,12 @@ export class Saver {
 
   /** For when a shared store cannot be waited for: puts the edits to `records` in an exit file, and commits nothing. */
   leave(records: readonly LiveRecord[], defaults: ReadonlySet<string>): Awaitable<void> {
-    const round = this.#round(records, () => {}, 'all', this.#context.cache.keyOf)
-    const toEdit = ({ id, content, base, saves }: Save): Edit => ({
+    const round = this.#round(records, () => {}, 'all', this.#context.identityMap.keyOf)
+    const toEdit = ({ id, content, base, source }: Save): Edit => ({
       id,
       ours: content,
       base,
-      sent: saves.sent,
+      sent: source.sent,
       isNew: defaults.has(id),
     })
     return this.#validate(this.#draftAll(records, round), round, (accepted) => {
@@ -88,18 +88,19 @@ export class Saver {
   }
 
   #round<T>(asked: readonly LiveRecord[], next: AfterSave<T>, search: Search, keyOf: KeyOf): Round<T> {
-    const { cache, report } = this.#context
+    const { identityMap, report } = this.#context
     const start = now()
     const records = new Set(asked)
     const failures: Failures = new Map()
     const finish = (saves: readonly Save[], written?: Promise<void>): Awaitable<T> => {
       for (const [record, error] of failures) {
-        if (record.attached) cache.markUnsaved(record, Number.POSITIVE_INFINITY)
+        if (record.attached) identityMap.markUnsaved(record, Number.POSITIVE_INFINITY)
         if (noteFailure(record, error)) report(error)
       }
       const slow = [...records].filter(isSlow)
-      const stored = new Set(slow.length > 0 ? saves.map((change) => change.saves) : [])
-      for (const record of slow) cache.took(record, now() - start, search, stored.has(record) || failures.has(record))
+      const stored = new Set(slow.length > 0 ? saves.map((change) => change.source) : [])
+      for (const record of slow)
+        identityMap.noteSaveTime(record, now() - start, search, stored.has(record) || failures.has(record))
       // The caller hears only of those that it has asked for.
       if (failures.size > 0) for (const record of [...records].slice(asked.length)) failures.delete(record)
       return next(failures, written)
@@ -108,7 +109,7 @@ export class Saver {
   }
 
   #withOthers(saves: Save[], round: Round<unknown>): Save[] {
-    const others = this.#context.cache.unsavedBeside(new Set(saves.map((save) => save.saves)))
+    const others = this.#context.identityMap.toSaveWith(new Set(saves.map((save) => save.source)))
     for (const record of others) round.records.add(record)
     return others.length > 0 ? saves.concat(this.#draftAll(others, round)) : saves
   }
@@ -123,13 +124,13 @@ export class Saver {
     const { failures } = round
     const saves: Save[] = []
     for (const record of records) {
-      const wasMarked = this.#context.cache.markSaved(record) || isRepeat
+      const wasMarked = this.#context.identityMap.markSaved(record) || isRepeat
       failures.delete(record)
       try {
         const change = this.#draft(record, round)
         if (change) saves.push(change)
         else record.failure = undefined
-        if (change && !wasMarked) this.#context.cache.foundChanged(record)
+        if (change && !wasMarked) this.#context.identityMap.foundChanged(record)
       } catch (error) {
         failures.set(record, error)
       }
@@ -137,25 +138,25 @@ export class Saver {
     return saves
   }
 
-  #draft(saves: LiveRecord, { search, keyOf }: Round<unknown>): Save | undefined {
-    const { cache, serializer, status, schema } = this.#context
-    const { id, key, expiry, base } = saves
+  #draft(source: LiveRecord, { search, keyOf }: Round<unknown>): Save | undefined {
+    const { identityMap, serializer, status, schema } = this.#context
+    const { id, key, expiry, base } = source
     // A validator would refuse half of an edit, and takes time for the whole value anyway.
-    const wider = search === 'reported' && saves.large && schema.appliesTo(id) ? 'own' : search
-    if (cache.hasExpired(saves)) return undefined
-    const changed = serializer.codec.copies.watch(key, saves.root, keyOf, () => cache.changes(saves, wider))
+    const wider = search === 'reported' && source.large && schema.appliesTo(id) ? 'own' : search
+    if (identityMap.hasExpired(source)) return undefined
+    const changed = serializer.codec.copies.watch(key, source.root, keyOf, () => identityMap.changes(source, wider))
     if (!changed) return undefined
     const record = serializer.seal(id, changed, expiry)
     const content = isPaged(changed) || changed.blobs.length === 0 ? changed : serializer.unseal(id, record)
-    saves.offered = content
+    source.drafted = content
     status.assertWritable(key)
-    return { id, record, saves, content, base }
+    return { id, record, source, content, base }
   }
 
   #validate<T>(saves: readonly Save[], { failures }: Round<T>, next: (accepted: Save[]) => Awaitable<T>): Awaitable<T> {
     const check = (refusals: Refusals): Awaitable<T> => {
-      for (const [change, error] of refusals) failures.set((change as Save).saves, error)
-      return next(saves.filter((change) => change.saves.attached && !refusals.has(change)))
+      for (const [change, error] of refusals) failures.set((change as Save).source, error)
+      return next(saves.filter((change) => change.source.attached && !refusals.has(change)))
     }
     return this.#context.schema.check(saves, check, isExiting())
   }
@@ -168,7 +169,7 @@ export class Saver {
   }
 
   #commit<T>(attempt: Attempt<T>, saves: readonly Save[], round: Round<T>): Awaitable<T> {
-    const records = saves.map((save) => save.saves)
+    const records = saves.map((save) => save.source)
     return this.#whenAnswered(attempt.commit(saves), saves, round, (applied) => {
       if (!applied) return attempt.retry()
       const written = Promise.resolve(applied.written).then(
@@ -191,9 +192,9 @@ export class Saver {
   ): Awaitable<T> {
     if (!(answer instanceof Promise)) return next(answer)
     const fail = (error: unknown): Awaitable<T> => {
-      for (const { saves: record } of saves) {
+      for (const { source: record } of saves) {
         round.failures.set(record, unwritten([record], error))
-        if (record.attached) this.#context.cache.markUnsaved(record, RETRY_MS)
+        if (record.attached) this.#context.identityMap.markUnsaved(record, RETRY_MS)
       }
       return round.finish([])
     }
@@ -207,12 +208,12 @@ export class Saver {
 }
 
 /** Whether its record is still attached, and nothing has been merged into it or taken back from it since the draft. */
-function isCurrent({ id, record, content, base, saves }: Save): boolean {
+function isCurrent({ id, record, content, base, source }: Save): boolean {
   return (
-    saves.attached &&
-    saves.base === base &&
-    saves.offered === content &&
-    saves.expiry === expiryOf(id, record as Uint8Array)
+    source.attached &&
+    source.base === base &&
+    source.drafted === content &&
+    source.expiry === expiryOf(id, record as Uint8Array)
   )
 }
 

@@ -10,7 +10,7 @@ export type Failures = Map<LiveRecord, unknown>
 
 /** The change that stores the content of a live record. */
 export interface Save extends KeyChange {
-  readonly saves: LiveRecord
+  readonly source: LiveRecord
   readonly content: Content
   /** The record's, as it was drafted. */
   readonly base: Content
@@ -19,7 +19,7 @@ export interface Save extends KeyChange {
 const MAX_LISTED = 10
 
 export function isSave(change: Change): change is Save {
-  return 'saves' in change
+  return 'source' in change
 }
 
 /** The error of a write that failed, naming the records whose edits were in it. */

@@ -38,7 +38,7 @@ async function shutDown(root: RootContext): Promise<void> {
   live?.refresher.stop()
   await tasks.finished()
   let conflict: unknown
-  if (watchers.any) {
+  if (watchers.hasListeners) {
     // Listeners hear of the last edits while they can still read them. Any failure but a conflict comes up again below.
     const [synced] = await Promise.allSettled([queue.run(async () => sync(root))])
     if (synced.status === 'rejected' && isShelfError(synced.reason, 'SHELF_CONFLICT')) conflict = synced.reason

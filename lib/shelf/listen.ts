@@ -8,8 +8,8 @@ import { awaitImport } from './transfer/staging.js'
 export function listenerOf(root: Context): Listener {
   const { status, commits, live, expiry, watchers } = root
   return {
-    isQuiet: () => !watchers.any && live?.refresher.isQuiet !== false,
-    wants: () => (watchers.any ? 'all' : live ? 'others' : 'none'),
+    isQuiet: () => !watchers.hasListeners && live?.refresher.isQuiet !== false,
+    wants: () => (watchers.hasListeners ? 'all' : live ? 'others' : 'none'),
     // A listener finds the live values changed already.
     hear(notices, areOwn) {
       if (status.isClosed) return

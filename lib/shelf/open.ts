@@ -137,7 +137,7 @@ function assemble(
   const watchers = new Watchers({ store, tasks, status, report })
   const adopts = mode === 'writeback'
   const live = Live && new Live({ adopts, follows: follow, attempt, serializer, store, queue, status, schema, report })
-  const commits: Committer = new Committer({ store, queue, status, expiry, watchers, live: live?.observer })
+  const commits: Committer = new Committer({ store, queue, status, expiry, watchers, live: live?.reconciler })
   return {
     namespace: new Namespace(ROOT_NAMESPACE, settings.defaults),
     mode,

@@ -1,5 +1,5 @@
 import { withDerived } from '../../derived/index.js'
-import type { Observer } from '../../live/observer.js'
+import type { WriteReconciler } from '../../live/write-reconciler.js'
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { CallQueue } from '../../ordering/call-queue.js'
 import type { Operation } from '../../store/backend.js'
@@ -26,7 +26,7 @@ interface Dependencies {
   readonly status: { readonly isClosed: boolean; assertNotClosed(): void }
   readonly expiry: ExpirySweeper
   readonly watchers: Watchers
-  readonly live: Observer | undefined
+  readonly live: WriteReconciler | undefined
 }
 
 /** The one path by which a shelf writes, from within a step. Each commit is atomic, and later reads see it. */
@@ -36,21 +36,21 @@ export class Committer {
   lastFailure: unknown
   /** Resolves when live values have been told the outcome of the last commit that had to wait for its verdict. */
   verdict: Promise<unknown> | undefined
-  readonly #to: Dependencies
+  readonly #with: Dependencies
   /** Every commit, and every one that was undone. */
   readonly #history = new History()
 
   constructor(dependencies: Dependencies) {
-    this.#to = dependencies
+    this.#with = dependencies
   }
 
   /** For changes without a condition that the shelf makes by itself. */
   commit(changes: readonly Change[]): Written {
-    const { store, watchers, live } = this.#to
+    const { store, watchers, live } = this.#with
     const operations = this.#operationsFor(changes)
     if (operations.length === 0) return undefined
     const announce = watchers.prepare(changes)
-    live?.observe(changes)
+    live?.committed(changes)
     this.#history.record(operations)
     const written = store.commit(operations)
     return announce ? announce(written) : written
@@ -65,7 +65,7 @@ export class Committer {
 
   /** For changes that depend on what was read: makes attempts at `work` until one does not ask for another. */
   attempt<T>(work: Retried<T>): Awaitable<T> {
-    return runAttempts(work, this.#to.store.beginTurn(), this.#history, this.#commitIf)
+    return runAttempts(work, this.#with.store.beginTurn(), this.#history, this.#commitIf)
   }
 
   /** As `overwrite`, for the changes that `plan` gives. `atExit` are those to make if the process exits while it runs. */
@@ -74,7 +74,7 @@ export class Committer {
 
   /** As `overwriteAsPlanned`, but it ends as soon as later reads see the changes. */
   applyAsPlanned(plan: Plan, atExit?: readonly Change[]): Awaitable<Applied> {
-    const { queue } = this.#to
+    const { queue } = this.#with
     const commit = (attempt: Attempt<Applied>, changes: readonly Change[]): Awaitable<Applied> => {
       if (changes.length === 0) return applied(this.commit(changes))
       const next = (done: Applied | undefined): Awaitable<Applied> => {
@@ -98,7 +98,7 @@ export class Committer {
   undo(changes: readonly Change[], error: unknown): void {
     this.#history.record(changes)
     this.lastFailure = error
-    if (!this.#to.status.isClosed) this.#to.live?.undo(changes, error)
+    if (!this.#with.status.isClosed) this.#with.live?.undo(changes, error)
   }
 
   readonly #commitIf: CommitIf = (reads, changes) => {
@@ -109,7 +109,7 @@ export class Committer {
 
   /** As `commit`, where the verdict comes later. Live values may be edited until then, and keep those edits. */
   async #send(send: Send, changes: readonly Change[]): Promise<Applied | 'refused'> {
-    const { status, watchers, live } = this.#to
+    const { status, watchers, live } = this.#with
     const operations = this.#operationsFor(changes)
     const since = this.#history.mark()
     const tell = live?.send(changes)
@@ -125,7 +125,7 @@ export class Committer {
   }
 
   #operationsFor(changes: readonly Change[]): readonly Operation[] {
-    const { store, status, expiry } = this.#to
+    const { store, status, expiry } = this.#with
     status.assertNotClosed()
     expiry.wrote(changes)
     return withDerived(changes, store)

@@ -36,7 +36,7 @@ interface Upkeep {
   /** Keys that a scan has found, from the `unlisted` of `head` on. */
   readonly found?: { readonly head: Head; readonly keys: readonly string[] }
   /** Set by the commit, if another is needed to bring the cache within its limits. */
-  left?: Head | undefined
+  unfinished?: Head | undefined
 }
 
 const KEYS_PER_COMMIT = 1000
@@ -63,7 +63,7 @@ export class Eviction {
   write(prefix: string, limits: Limits | undefined, plan: Plan, atExit?: readonly Change[]): Awaitable<void> {
     const upkeep: Upkeep = { prefix, limits, hits: this.#hits.take(prefix) }
     return andThen(this.#commit(plan, upkeep, atExit), ({ written }) =>
-      upkeep.left ? andThen(written, () => this.#trim(upkeep)) : written,
+      upkeep.unfinished ? andThen(written, () => this.#trim(upkeep)) : written,
     )
   }
 
@@ -159,7 +159,7 @@ export class Eviction {
         evictions.push({ id: prefix + key, record: undefined, isUpkeep: true, isListed: true })
       }
     }
-    upkeep.left = head.unlisted !== undefined || isOver() ? head : undefined
+    upkeep.unfinished = head.unlisted !== undefined || isOver() ? head : undefined
     return evictions.concat(list.changes())
   }
 
@@ -174,16 +174,16 @@ export class Eviction {
         this.#trims.set(prefix, undefined)
         const next = await this.#prepare(last)
         await (await this.#with.queue.run(() => this.#commit(NOTHING, next, []))).written
-        if (next.left) this.#trims.set(prefix, next)
+        if (next.unfinished) this.#trims.set(prefix, next)
       }
     } finally {
       this.#trims.delete(prefix)
     }
   }
 
-  async #prepare({ prefix, limits, left }: Upkeep): Promise<Upkeep> {
+  async #prepare({ prefix, limits, unfinished }: Upkeep): Promise<Upkeep> {
     const { store, expiry } = this.#with
-    const head = left as Head
+    const head = unfinished as Head
     if (head.unlisted === undefined) return after(expiry.sweepNow(), { prefix, limits, hits: [], isSwept: true })
     const bounds = { ...startingWith(prefix), gte: prefix + head.unlisted }
     const entries = await store

@@ -51,7 +51,7 @@ function entryOf(key: string, value: unknown): unknown {
 function open(context: Context, listing: Listing, { bounds, reverse, limit }: Selection): ItemSource<unknown> {
   const { store, live, serializer } = context
   const view = store.view(bounds)
-  const mark = listing === 'keys' ? undefined : live?.observer.replaced.mark()
+  const mark = listing === 'keys' ? undefined : live?.reconciler.overwrites.mark()
   const readCopy: Read = (id, key, record) => serializer.decode(id, key, record, view, SKIP)
   const read = live && mark ? liveReader(context, live, view, mark) : readCopy
   // A loop that rewrites what it has read should not have the old pages kept for it.
@@ -69,7 +69,7 @@ function open(context: Context, listing: Listing, { bounds, reverse, limit }: Se
     pick: picker(context.namespace, listing, readAndPass),
     assertUsable: () => context.status.assertNotClosed(),
     close(): Promise<void> {
-      if (mark) live?.observer.replaced.release(mark)
+      if (mark) live?.reconciler.overwrites.release(mark)
       return view.close()
     },
   }
@@ -78,10 +78,10 @@ function open(context: Context, listing: Listing, { bounds, reverse, limit }: Se
 /** Gives the live value for a record from a view, which the store may have moved on from. */
 function liveReader(context: Context, live: LiveValues, view: View, since: Mark): Read {
   const { serializer, queue, store } = context
-  const { observer } = live
-  const savesAtStart = observer.saves
-  const isReplaced = (id: string): boolean => observer.replaced.touched(since, id)
-  const isCurrent = (id: string): boolean => observer.saves === savesAtStart && !isReplaced(id)
+  const { reconciler } = live
+  const savesAtStart = reconciler.saveCount
+  const isReplaced = (id: string): boolean => reconciler.overwrites.touched(since, id)
+  const isCurrent = (id: string): boolean => reconciler.saveCount === savesAtStart && !isReplaced(id)
   return (id, key, seen) =>
     (!isReplaced(id) && live.findFresh(id)) ||
     andThen(serializer.load(id, seen, view), (stored) => {

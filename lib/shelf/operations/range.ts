@@ -45,14 +45,14 @@ export function boundsOf(prefix: string, range: unknown): Bounds {
     const key = conditions[name]
     if (key === undefined) continue
     requireString(key, name)
-    const bounds = meeting(name, prefix + escapeKey(key))
+    const bounds = boundsFor(name, prefix + escapeKey(key))
     if (bounds.gte !== undefined && compareIds(bounds.gte, gte) > 0) gte = bounds.gte
     if (bounds.lt !== undefined && compareIds(bounds.lt, lt) < 0) lt = bounds.lt
   }
   return { gte, lt: compareIds(gte, lt) < 0 ? lt : gte }
 }
 
-function meeting(condition: (typeof CONDITIONS)[number], id: string): Partial<Bounds> {
+function boundsFor(condition: (typeof CONDITIONS)[number], id: string): Partial<Bounds> {
   const successor = `${id}\0`
   if (condition === 'prefix') return startingWith(id)
   if (condition === 'gt' || condition === 'gte') return { gte: condition === 'gt' ? successor : id }

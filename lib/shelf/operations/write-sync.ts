@@ -12,17 +12,17 @@ import { changeFor } from './write.js'
 export function setSync(context: Context, key: string, value: unknown, options: unknown): void {
   assertWritesSync(context, key, 'set')
   const change = changeFor(context, key, value, expiryIn(ttlOf(options)))
-  takeTurn(context, key, 'set')
+  requireFreeQueue(context, key, 'set')
   context.schema.assertValidNow(change, () => unsupported(key, 'set', 'its validator is asynchronous'))
   commitNow(context, change)
 }
 
 export function removeSync(context: Context, key: string): boolean {
   assertWritesSync(context, key, 'delete')
-  takeTurn(context, key, 'delete')
+  requireFreeQueue(context, key, 'delete')
   const existed = hasSync(context, key)
   // That may have begun a save, which waits for a validator.
-  takeTurn(context, key, 'delete')
+  requireFreeQueue(context, key, 'delete')
   commitNow(context, { id: context.namespace.idOf(key), record: undefined })
   return existed
 }
@@ -36,7 +36,7 @@ function assertWritesSync(context: Context, key: string, method: string): void {
   throw unsupported(key, method, `only a shelf in a directory of its own can, and this one is in ${store.backend.name}`)
 }
 
-function takeTurn({ queue }: Context, key: string, method: string): void {
+function requireFreeQueue({ queue }: Context, key: string, method: string): void {
   // At exit, what is waiting will never end.
   if (queue.makeWay(isEnding())) return
   throw unsupported(key, method, 'an earlier call, such as a transaction, has not ended and must go first')

@@ -100,7 +100,7 @@ function write(context: Context, changes: readonly Change[]): Awaitable<void> {
     return commits.overwrite(changes)
   }
   const written = queue.run(() => schema.ifValid(changes, commit))
-  if (!isCommitted) live?.observer.delayed(changes)
+  if (!isCommitted) live?.reconciler.delayed(changes)
   // The store paces a write that it makes its caller wait for.
   const paced = written ?? store.pace()
   const sweeping = expiry.pace()

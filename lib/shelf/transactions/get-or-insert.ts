@@ -100,7 +100,7 @@ class Computation {
     const { id, key } = this.#call
     const attempts = (): Awaitable<Result> => whileMissing(this.#context, id, key, (attempt) => this.#attempt(attempt))
     this.#result = ensuring(
-      () => recovering(attempts, (error) => this.#despite(error)),
+      () => recovering(attempts, (error) => this.#recover(error)),
       () => this.#end(),
     )
     return this.#result
@@ -157,7 +157,7 @@ class Computation {
     })
   }
 
-  #despite(error: unknown): Result {
+  #recover(error: unknown): Result {
     const { notStored } = this.#context
     if (!this.#computed || !notStored || !isShelfError(error)) throw error
     notStored(error)
@@ -199,7 +199,7 @@ function whileMissing(context: Inserting, id: string, key: string, run: Optimist
   return runOptimistically<Result>(context, {
     describe: () => `the insertion of ${quote(key)}`,
     run(attempt: CallAttempt<Result>): Awaitable<Result> {
-      attempt.edits.add(id)
+      attempt.uncommitted.add(id)
       attempt.reads.saw(id, undefined)
       return run(attempt)
     },

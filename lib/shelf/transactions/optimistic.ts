@@ -8,7 +8,7 @@ import type { ReadSet } from '../../store/read-set.js'
 import type { Written } from '../../store/store.js'
 import type { Attempt, Retried } from '../commit/attempt.js'
 import type { Context } from '../context/context.js'
-import { EditsRead } from './edits-read.js'
+import { UncommittedReads } from './uncommitted-reads.js'
 
 /** What differs between the operations. */
 export interface Optimistic<T> extends Pick<Retried<T>, 'reschedule'> {
@@ -47,14 +47,14 @@ export function runOptimistically<T>(context: Context, operation: Optimistic<T>)
 /** An attempt at one of the program's calls. Its methods are called within a step, and each goes on within one. */
 export class CallAttempt<T> {
   readonly reads: ReadSet
-  readonly edits: EditsRead
+  readonly uncommitted: UncommittedReads
   readonly #context: Context
   readonly #operation: Optimistic<T>
   readonly #attempt: Attempt<T>
 
   constructor(context: Context, operation: Optimistic<T>, attempt: Attempt<T>) {
     this.reads = attempt.reads
-    this.edits = new EditsRead(attempt.reads, context.live)
+    this.uncommitted = new UncommittedReads(attempt.reads, context.live)
     this.#context = context
     this.#operation = operation
     this.#attempt = attempt
@@ -98,12 +98,12 @@ export class CallAttempt<T> {
   #wouldSplit(due: readonly string[], changes: readonly KeyChange[]): boolean {
     const written = new Set(changes.map(({ id }) => id))
     const counts = this.#whereEditsCount(changes)
-    return due.some((id) => this.edits.hasEditsTo(id) && counts(id)) && due.some((id) => !written.has(id))
+    return due.some((id) => this.uncommitted.hasEditsTo(id) && counts(id)) && due.some((id) => !written.has(id))
   }
 
   #commit(changes: readonly KeyChange[], next: (written: Written) => Awaitable<T>): Awaitable<T> {
     const { queue } = this.#context
-    return queue.wait(this.edits.confirmBases(), (isCurrent) => {
+    return queue.wait(this.uncommitted.confirmBases(), (isCurrent) => {
       if (!isCurrent) this.reads.markOutdated()
       else if (this.#hasChangedInMemory(changes)) return this.retry()
       return queue.wait(this.#attempt.commit(changes), (applied) => (applied ? next(applied.written) : this.retry()))
@@ -116,7 +116,7 @@ export class CallAttempt<T> {
   }
 
   #hasChangedInMemory(changes: readonly KeyChange[]): boolean {
-    return this.edits.hasChanged(this.#whereEditsCount(changes))
+    return this.uncommitted.hasChanged(this.#whereEditsCount(changes))
   }
 
   /**

@@ -16,10 +16,10 @@ export function touch(context: Context, key: string, options: unknown): Awaitabl
     throw new TypeError('touch needs { ttl }, or { ttl: undefined } to take the expiry away')
 
   const run = (attempt: CallAttempt<boolean>): Awaitable<boolean> => {
-    attempt.edits.ignoreEdits()
+    attempt.uncommitted.ignoreEdits()
     return queue.wait(attempt.reads.load([id], 'claim'), ([stored]) => {
       if (!stored) return false
-      attempt.edits.expiresAt(stored.expiry)
+      attempt.uncommitted.expiresAt(stored.expiry)
       const expiry = expiryIn(ttl)
       const change = { id, record: serializer.seal(id, stored, expiry), expiry, renews: true }
       return attempt.commit([change], (written) => after(written, true))

@@ -82,14 +82,14 @@ function runOnce(context: Context, call: UpdateCall, attempt: CallAttempt<Done>)
   const { id, key, task, intent } = call
   return queue.wait(readBase(context, call, attempt), (base) => {
     latest.set(intent, base)
-    attempt.edits.expiresAt(base.expiry ?? 0)
+    attempt.uncommitted.expiresAt(base.expiry ?? 0)
     const copy = base.content && serializer.valueIn(id, key, base.content)
     const payload = base.content && payloadIn(base.content)
     const pristine = payload && mayChangeWhenRead(payload) ? serializer.tryEncode(id, key, copy) : payload
     const commit = (change: KeyChange): Awaitable<Done> => {
       const result = contentOf(context, change)
       const isSame = live && pristine && sameContent(result, pristine)
-      return attempt.commit([isSame ? live.observer.keepingLive(change) : change], (written) => {
+      return attempt.commit([isSame ? live.reconciler.keepingLive(change) : change], (written) => {
         passToNextUpdate(call, result)
         return { value: handOut(context, id, key, result), written }
       })
@@ -106,14 +106,14 @@ function runOnce(context: Context, call: UpdateCall, attempt: CallAttempt<Done>)
   })
 }
 
-function readBase(context: Context, call: UpdateCall, { reads, edits }: CallAttempt<Done>): Awaitable<Base> {
+function readBase(context: Context, call: UpdateCall, { reads, uncommitted }: CallAttempt<Done>): Awaitable<Base> {
   const { namespace, live, schema } = context
   const { id, key, intent } = call
   // A guess is checked only by a commit, and there is none if the schema refuses the result.
   const how = schema.appliesTo(id) ? 'claim' : 'guess'
   return andThen(live ? live.read([id], reads, how) : reads.load([id], how), ([record]) => {
-    const inMemory = (intent.superseded && latest.get(intent)) || edits.capture(id)
-    edits.assertReadable(id)
+    const inMemory = (intent.superseded && latest.get(intent)) || uncommitted.capture(id)
+    uncommitted.assertReadable(id)
     return inMemory ?? { content: record ?? namespace.defaultOf(key), expiry: record?.expiry }
   })
 }

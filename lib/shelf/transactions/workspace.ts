@@ -7,15 +7,15 @@ import { Batch } from '../../store/batch.js'
 import type { KeyChange } from '../../store/change.js'
 import type { Bounds } from '../../store/ids.js'
 import type { View } from '../../store/view.js'
-import type { EditsRead } from './edits-read.js'
 import type { CallAttempt } from './optimistic.js'
+import type { UncommittedReads } from './uncommitted-reads.js'
 
 /** What one run of a transaction's callback sees and wants to write. It notes what is read for the attempt. */
 export class Workspace {
   /** Writes that were refused, and whose promise the callback has not looked at. */
   readonly ignoredErrors = new Set<unknown>()
   readonly #view: View
-  readonly #edits: EditsRead
+  readonly #uncommitted: UncommittedReads
   readonly #serializer: Serializer
   readonly #unsetEdits: UnsetEdits | undefined
   readonly #writes = new Batch()
@@ -27,18 +27,18 @@ export class Workspace {
 
   constructor(
     serializer: Serializer,
-    { reads, edits }: Pick<CallAttempt<unknown>, 'reads' | 'edits'>,
+    { reads, uncommitted }: Pick<CallAttempt<unknown>, 'reads' | 'uncommitted'>,
     unsetEdits?: UnsetEdits,
   ) {
     this.#unsetEdits = unsetEdits
     this.#view = reads.view()
-    this.#edits = edits
+    this.#uncommitted = uncommitted
     this.#serializer = serializer
   }
 
   /** Whether all that was read is how things stood at one moment. */
   get isOneMoment(): boolean {
-    return this.#edits.isOneMoment && this.#view.isOneMoment
+    return this.#uncommitted.isOneMoment && this.#view.isOneMoment
   }
 
   assertRunning(): void {
@@ -47,20 +47,20 @@ export class Workspace {
   }
 
   read(id: string): Promise<Uint8Array | undefined> {
-    const unsaved = this.#writes.find(id) ? undefined : this.#edits.add(id)
+    const unsaved = this.#writes.find(id) ? undefined : this.#uncommitted.add(id)
     if (unsaved) this.#layOver(unsaved)
     return this.#reading(this.#now().read(id))
   }
 
   scan(bounds: Bounds, reverse: boolean): Cursor<Entry> {
-    for (const unsaved of this.#edits.addRange(bounds)) this.#layOver(unsaved)
+    for (const unsaved of this.#uncommitted.addRange(bounds)) this.#layOver(unsaved)
     const cursor = this.#now().scan(bounds, { reverse })
     return { next: (size) => this.#reading(cursor.next(size)) }
   }
 
   /** A copy of the value in a record that it has read, or `missing` if another tab has deleted it since. */
   decode(id: string, key: string, record: Uint8Array, missing?: unknown): unknown {
-    if (!this.#writes.find(id)) this.#edits.assertReadable(id)
+    if (!this.#writes.find(id)) this.#uncommitted.assertReadable(id)
     this.#hasRead = true
     const value = this.#serializer.decode(id, key, record, this.#view, missing)
     return andThen(value instanceof Promise ? this.#reading(value) : value, (copy) => {

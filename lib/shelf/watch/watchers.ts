@@ -44,7 +44,7 @@ export class Watchers {
     this.#with = dependencies
   }
 
-  get any(): boolean {
+  get hasListeners(): boolean {
     return this.#byId.size > 0 || this.#byRange.size > 0
   }
 
@@ -55,14 +55,14 @@ export class Watchers {
 
   /** As `delivered`, if anyone listens, for a caller. What it waits for does not keep the process alive by itself. */
   get announced(): Promise<void> | undefined {
-    return this.any ? this.#delivered.then(startTimer(() => {}, 2 ** 30, true)) : undefined
+    return this.hasListeners ? this.#delivered.then(startTimer(() => {}, 2 ** 30, true)) : undefined
   }
 
   /** Returns the function that removes the watcher. */
   add(watcher: Watcher): () => void {
     const { target } = watcher
     const group = this.#groupOf(watcher) ?? new Set()
-    const isFirst = !this.any
+    const isFirst = !this.hasListeners
     group.add(watcher)
     if (typeof target === 'string') this.#byId.set(target, group)
     if (isFirst) this.#with.store.sharing.watchBegun()
@@ -73,19 +73,21 @@ export class Watchers {
 
   /** Call just before a commit. If anyone is interested, gives what announces it. */
   prepare(changes: readonly Change[]): Announce | undefined {
-    if (!this.any) return undefined
+    if (!this.hasListeners) return undefined
     // A shared store tells of all commits, in the one order that they have for every opener.
     if (this.#with.store.sharing.isShared) return async (written) => written?.then(() => this.announced)
-    const watched = changes.map((change) => ({ change, watchers: this.#interestedIn(change) }))
-    const news = watched.filter(({ watchers }) => watchers.length > 0)
-    if (news.length === 0) return undefined
+    const all = changes.map((change) => ({ change, watchers: this.#interestedIn(change) }))
+    const events = all.filter(({ watchers }) => watchers.length > 0)
+    if (events.length === 0) return undefined
     // Only a key that existed is announced as deleted.
-    const before = news.some(({ change }) => 'clear' in change || !change.record) ? this.#with.store.view() : undefined
+    const before = events.some(({ change }) => 'clear' in change || !change.record)
+      ? this.#with.store.view()
+      : undefined
 
     return (written) => {
       const announced = Promise.allSettled([this.#delivered, written])
         .then(() => written)
-        .then(() => this.#announce(news, before).catch(this.#with.report))
+        .then(() => this.#announce(events, before).catch(this.#with.report))
         .finally(() => before?.close())
       this.#delivered = announced.catch(() => {})
       return announced
@@ -94,20 +96,20 @@ export class Watchers {
 
   /** Announces what a shared store has told of, once `wait` is over. */
   hear(notices: readonly Notice[], wait: Promise<unknown> | undefined): void {
-    if (!this.any) return
-    const news = notices
+    if (!this.hasListeners) return
+    const events = notices
       .filter(({ isPast }) => !isPast)
       .map(({ type, id }) => ({ type, id, watchers: this.#interestedIn({ id, record: undefined }) }))
-    if (news.every(({ watchers }) => watchers.length === 0)) return
+    if (events.every(({ watchers }) => watchers.length === 0)) return
     this.#delivered = Promise.all([this.#delivered, wait]).then(() => {
-      for (const { type, id, watchers } of news) this.#tell(watchers, type, id)
+      for (const { type, id, watchers } of events) this.#tell(watchers, type, id)
     })
   }
 
   /** For when commits have been missed: reports that, and announces what is watched as it is once `wait` is over. */
   missed(wait: Promise<unknown> | undefined): void {
     const { store, report } = this.#with
-    if (!this.any) return
+    if (!this.hasListeners) return
     const message =
       `this opener fell too far behind the others at ${store.backend.name} for watch to hear of each of their writes. ` +
       'Its listeners are told of all that they watch as it is now, but not of keys that were deleted from a range'
@@ -126,9 +128,9 @@ export class Watchers {
       .catch(report)
   }
 
-  async #announce(news: { change: Change; watchers: Watcher[] }[], before: View | undefined): Promise<void> {
+  async #announce(events: { change: Change; watchers: Watcher[] }[], before: View | undefined): Promise<void> {
     const deleted = new Set<string>()
-    for (const { change, watchers } of news) {
+    for (const { change, watchers } of events) {
       if ('clear' in change) {
         for await (const chunk of (before as View).chunks(change.clear, { idsOnly: true })) {
           for (const [id] of chunk) this.#tell(watchers, 'delete', id)

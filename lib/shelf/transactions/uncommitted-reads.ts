@@ -9,7 +9,7 @@ import type { Context } from '../context/context.js'
  * What an attempt has read that no commit shows: unsaved edits to live values, and the time at which a record expires.
  * It keeps the edits that it has seen, to compare them before the commit.
  */
-export class EditsRead {
+export class UncommittedReads {
   readonly #reads: ReadSet
   #live: Context['live']
   readonly #savesAtStart: number | undefined
@@ -22,7 +22,7 @@ export class EditsRead {
   constructor(reads: ReadSet, live: Context['live']) {
     this.#reads = reads
     this.#live = live
-    this.#savesAtStart = live?.observer.saves
+    this.#savesAtStart = live?.reconciler.saveCount
   }
 
   /** Makes the commit depend on the records that the edits lie over. Says whether the edits still lie over those. */
@@ -83,7 +83,7 @@ export class EditsRead {
    * or if edits from before then may have been saved since.
    */
   get isOneMoment(): boolean {
-    return !this.#edits && this.#live?.observer.saves === this.#savesAtStart
+    return !this.#edits && this.#live?.reconciler.saveCount === this.#savesAtStart
   }
 
   /** Whether what was read has expired, or a live value that `matters` has been edited since. */

@@ -10,7 +10,7 @@ const MIN_PAUSE_MS = 30
 const WARN_BYTES = 2 ** 17
 
 /** Spaces out the automatic saves of large values. */
-export class Pauses {
+export class SavePauses {
   readonly #last = new WeakMap<LiveRecord, { readonly ms: number; readonly until: number }>()
   readonly #warned = new Set<string>()
 

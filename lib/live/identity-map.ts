@@ -24,7 +24,7 @@ import { ObjectOwners } from './object-owners.js'
 
 const ALL_UNGUARDED: Exposures = { of: () => UNGUARDED, within: (around) => around, floor: () => UNGUARDED }
 
-export class Cache {
+export class IdentityMap {
   protected readonly codec: Codec
   protected readonly tracker: Tracker | undefined
   protected readonly records = new Map<string, { deref(): LiveRecord | undefined }>()
@@ -70,7 +70,7 @@ export class Cache {
   }
 
   /** The records that may have changed since they were saved. */
-  suspects(): LiveRecord[] {
+  possiblyEdited(): LiveRecord[] {
     return this.all()
   }
 
@@ -80,7 +80,7 @@ export class Cache {
   }
 
   /** The records to store in one batch with those that are being `saved`, so that it is a state which the program was in. */
-  unsavedBeside(_saved: ReadonlySet<LiveRecord>): LiveRecord[] {
+  toSaveWith(_saved: ReadonlySet<LiveRecord>): LiveRecord[] {
     return []
   }
 
@@ -96,7 +96,7 @@ export class Cache {
     record.hasMoved = isGraph(content)
     // A class's `migrate` may have put an object of the program's in it.
     if (asItWouldBeSaved) this.tracker?.unguarded(record)
-    return this.#showLoaded(record)
+    return this.#handOutLoaded(record)
   }
 
   #loadPaged(id: string, key: string, content: Paged, expiry: number): unknown {
@@ -110,16 +110,16 @@ export class Cache {
       record.baseline = owned(bestEffort(() => large.changes(content, 'all')) ?? content)
       this.tracker?.unguarded(record)
     }
-    return this.#showLoaded(record)
+    return this.#handOutLoaded(record)
   }
 
-  #showLoaded(record: LiveRecord): object {
-    const face = this.show(record)
+  #handOutLoaded(record: LiveRecord): object {
+    const live = this.handOut(record)
     // Merging a default may have made two objects of one, which is no edit.
     const merged = record.hasMoved && this.#serializer.defaults.appliesTo(record.id)
     const asItWouldBeSaved = merged && bestEffort(() => this.changes(record))
     if (asItWouldBeSaved) record.baseline = owned(asItWouldBeSaved)
-    return face
+    return live
   }
 
   track(id: string, key: string, root: object, baseline: Content, expiry: number): LiveRecord {
@@ -134,13 +134,13 @@ export class Cache {
   }
 
   /** What the program gets for a record, which has all the properties of a merged default by then. */
-  show(record: LiveRecord): object {
+  handOut(record: LiveRecord): object {
     const { id, key, root, attached } = record
     if (attached && this.#serializer.defaults.fill(id, key, root)) this.rewritten(record)
-    return this.faceOf(record)
+    return this.liveFormOf(record)
   }
 
-  protected faceOf(record: LiveRecord): object {
+  protected liveFormOf(record: LiveRecord): object {
     return record.root
   }
 
@@ -180,7 +180,7 @@ export class Cache {
   }
 
   /** Says how long the save of a large record has taken, and whether there was anything to store. */
-  took(_record: LiveRecord, _ms: number, _search: Search, _hadEdits: boolean): void {}
+  noteSaveTime(_record: LiveRecord, _ms: number, _search: Search, _hadEdits: boolean): void {}
 
   /** Keeps a record that may need saving in memory, and has it saved in `delay` ms if that is the mode's way. */
   markUnsaved(_record: LiveRecord, _delay?: number): void {}
@@ -220,7 +220,7 @@ export class Cache {
   /** Says that the shelf itself has changed the objects of a record, past its proxies. */
   rewritten(record: LiveRecord): void {
     record.large = undefined
-    record.offered = undefined
+    record.drafted = undefined
     this.stored(record)
   }
 

@@ -1,11 +1,11 @@
 // @module-tag slow
 
 import { expect, test } from 'vitest'
-import { Codec, LARGE_BYTES } from '../../../lib/codec/index.js'
-import { unwrap } from '../../../lib/live/proxies/unwrap.js'
-import { LIVE_MODES } from '../../support/fixture.js'
-import { openers } from '../../support/sharing.js'
-import { Editor, random, types } from '../random-edits.js'
+import { Codec, LARGE_BYTES } from '../../lib/codec/index.js'
+import { unwrap } from '../../lib/live/proxies/unwrap.js'
+import { LIVE_MODES } from '../support/fixture.js'
+import { openers } from '../support/sharing.js'
+import { Editor, random, types } from './random-edits.js'
 
 const RUNS = Number(process.env.SHELF_MODEL_RUNS ?? (LARGE_BYTES < 100 ? 15 : 2))
 const FIRST_SEED = Number(process.env.SHELF_MODEL_SEED ?? 1)

@@ -1,7 +1,7 @@
 // Random programs over rows in arrays, a Map and a Set, and a judge that knows which row is which. It shares no code with
 // the merge, and a child process can load it.
 
-import { random } from '../random-edits.js'
+import { random } from './random-edits.js'
 
 const LISTS = ['first', 'second']
 export const PLACES = [...LISTS, 'map', 'set']

@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest'
-import { eventually, LIVE_MODES, place, sleep } from '../../support/fixture.js'
-import { posts } from '../../support/large.js'
-import { observedPlace } from '../../support/observed.js'
-import { pair, ROLES } from '../../support/sharing.js'
+import { eventually, LIVE_MODES, place, sleep } from '../support/fixture.js'
+import { posts } from '../support/large.js'
+import { observedPlace } from '../support/observed.js'
+import { pair, ROLES } from '../support/sharing.js'
 
 const config = () => ({
   port: 1,

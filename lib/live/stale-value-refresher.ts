@@ -8,15 +8,15 @@ import type { Stored } from '../store/page.js'
 import type { Notice } from '../store/sharing.js'
 import { RETRY_MS } from '../store/store.js'
 import type { LiveContext } from './live-context.js'
-import type { Observer } from './observer.js'
+import type { WriteReconciler } from './write-reconciler.js'
 
 /** Following then takes at most a fifth of the time, however often others write. */
 const REST_PER_WORK = 4
 const MAX_IDS_PER_READ = 1000
 
-export class Refresher {
+export class StaleValueRefresher {
   readonly #context: LiveContext
-  readonly #observer: Observer
+  readonly #reconciler: WriteReconciler
   /** The ids of live values that others have written since they were read. */
   readonly #stale = new Set<string>()
   /** The round that is running, and the one that will take what is stale now. */
@@ -28,9 +28,9 @@ export class Refresher {
   #wake: (() => void) | undefined
   #isStopped = false
 
-  constructor(context: LiveContext, observer: Observer) {
+  constructor(context: LiveContext, reconciler: WriteReconciler) {
     this.#context = context
-    this.#observer = observer
+    this.#reconciler = reconciler
   }
 
   get isQuiet(): boolean {
@@ -39,38 +39,38 @@ export class Refresher {
 
   /** Gives the promise that the live values have followed, if any is concerned. It never rejects. */
   hear(notices: readonly Notice[]): Promise<void> | undefined {
-    const { cache } = this.#context
+    const { identityMap } = this.#context
     const ids = notices.map(({ id }) => id).filter((id) => id.startsWith(ROOT_NAMESPACE))
     for (const { type, id, isOverwritten } of notices) {
-      const record = type === 'delete' && !isOverwritten && cache.get(id)
+      const record = type === 'delete' && !isOverwritten && identityMap.get(id)
       if (record) record.wasDeleted = true
     }
-    this.#observer.replaced.record(ids.map((id) => ({ id, record: undefined })))
-    return this.#refreshSoon(ids.filter((id) => cache.get(id)))
+    this.#reconciler.overwrites.record(ids.map((id) => ({ id, record: undefined })))
+    return this.#refreshSoon(ids.filter((id) => identityMap.get(id)))
   }
 
   missed(): Promise<void> | undefined {
-    this.#observer.replaced.record([{ clear: EVERYTHING }])
-    return this.#refreshSoon(this.#context.cache.all().map(({ id }) => id))
+    this.#reconciler.overwrites.record([{ clear: EVERYTHING }])
+    return this.#refreshSoon(this.#context.identityMap.all().map(({ id }) => id))
   }
 
   /** What `ids` hold now. Their live values have that by then, with any unsaved edits. */
   async read(ids: readonly string[], load: () => Awaitable<(Stored | undefined)[]>): Promise<(Stored | undefined)[]> {
-    const { cache } = this.#context
+    const { identityMap } = this.#context
     for (;;) {
-      const bases = ids.map((id) => cache.get(id)?.base)
-      const since = this.#observer.replaced.mark()
+      const bases = ids.map((id) => identityMap.get(id)?.base)
+      const since = this.#reconciler.overwrites.mark()
       try {
         const found = await load()
         // A commit of this opener's, or another read, has got in between, and may be the newer.
-        if (ids.some((id, at) => cache.get(id)?.sent || cache.get(id)?.base !== bases[at])) continue
-        this.#refreshSoon(ids.filter((id) => this.#observer.replaced.touched(since, id)))
+        if (ids.some((id, at) => identityMap.get(id)?.sent || identityMap.get(id)?.base !== bases[at])) continue
+        this.#refreshSoon(ids.filter((id) => this.#reconciler.overwrites.touched(since, id)))
         const start = now()
-        for (const [at, id] of ids.entries()) this.#observer.catchUp(id, found[at])
+        for (const [at, id] of ids.entries()) this.#reconciler.catchUp(id, found[at])
         this.#workMs = now() - start
         return found
       } finally {
-        this.#observer.replaced.release(since)
+        this.#reconciler.overwrites.release(since)
       }
     }
   }
@@ -102,8 +102,8 @@ export class Refresher {
   }
 
   async #refresh(): Promise<void> {
-    const { store, cache, report } = this.#context
-    const ids = [...this.#stale].filter((id) => cache.get(id))
+    const { store, identityMap, report } = this.#context
+    const ids = [...this.#stale].filter((id) => identityMap.get(id))
     this.#stale.clear()
     try {
       for (let at = 0; at < ids.length && !this.#isStopped; at += MAX_IDS_PER_READ) {

@@ -2,9 +2,9 @@
 
 import { writeFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
-import { eventually, ROLE } from '../../support/fixture.js'
-import { openers } from '../../support/sharing.js'
-import { start } from '../../support/storage.js'
+import { eventually, ROLE } from '../support/fixture.js'
+import { openers } from '../support/sharing.js'
+import { start } from '../support/storage.js'
 import { board, isRight, leavesNoTrace, PLACES, Program } from './identity-model.js'
 
 const RUNS = Number(process.env.SHELF_MODEL_RUNS ?? 25)

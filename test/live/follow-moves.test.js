@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
-import { LIVE_MODES, place, sleep } from '../../support/fixture.js'
-import { openers } from '../../support/sharing.js'
-import { random } from '../random-edits.js'
+import { LIVE_MODES, place, sleep } from '../support/fixture.js'
+import { openers } from '../support/sharing.js'
+import { random } from './random-edits.js'
 
 const task = (id) => ({ id, title: `task ${id}`, note: '' })
 const codesOf = (shelf) => shelf.errors.splice(0).map(({ code, key }) => `${code} ${key}`)
