@@ -1,5 +1,5 @@
-// The IdentityMap of autosave mode. It holds clean records weakly, and asks for a save soon after an edit.
-// `Tracker`, in live-record.ts, says what makes a record unguarded, exposed or aliased.
+// The identity map of autosave mode. It holds clean records weakly, and asks for a save soon after an edit. `Tracker`,
+// in live-record.ts, says what makes a record unguarded, exposed, aliased or leaky.
 
 import { haveSamePages, LARGE_BYTES, type Serializer } from '../codec/index.js'
 import { ALIASED, type Exposure, type Exposures, UNGUARDED } from '../codec/layout/exposure.js'
@@ -20,10 +20,10 @@ import { SavePauses } from './save-pauses.js'
 
 /** Long enough to gather a burst of edits into one batch, and short enough to store it within 50 ms. */
 const SAVE_DELAY_MS = 10
-/** Each save also compares so many of the records that can change unseen, the latest first, up to this size in all. */
+/** Each save also compares up to this many records and bytes of those that can change unseen, the latest first. */
 const [COMPARED_RECORDS, COMPARED_BYTES] = [32, 2 ** 16]
 
-/** By each object of a leaky record. The program may hold any of them, which must keep the record in memory. */
+/** The leaky record that each object is in. While the program holds the object, this keeps the record in memory. */
 const recordByObject = createPrivateFieldMap<LiveRecord>()
 
 export class AutosaveMap extends IdentityMap implements Tracker {
@@ -33,14 +33,14 @@ export class AutosaveMap extends IdentityMap implements Tracker {
   /** Calls back after each full collection. One registration costs far less than one for each record. */
   readonly #collections = new FinalizationRegistry<void>(() => this.#prune())
   #awaitsCollection = false
-  /** The ids of records that could have changed without our knowing. A proxy misses nothing. */
+  /** The ids of the records that could have changed with no proxy seeing it. */
   readonly #unguarded = new Set<string>()
   /** Records with edits that are not stored, and whether each is due in the next save. */
   readonly #unsaved = new Map<LiveRecord, boolean>()
-  /** Records with a part that can change unseen. They cannot be let go, as the last change might be missed. */
+  /** The exposed records. They stay in memory, or their last edit could be missed. */
   readonly #pinned = new Set<LiveRecord>()
   readonly #aliased: AliasedRecords
-  /** What is taken out of one of these unseen is like an object of the program's own. Few programs do so, which it learns apart. */
+  /** The leaky records. They are handled like aliased ones, but apart, as few programs take objects out unseen. */
   readonly #leaky: AliasedRecords
   readonly #wereLeaky = new WeakSet<LiveRecord>()
   /** The ids of the latest records to be pinned, aliased or leaky, oldest first. */
@@ -87,7 +87,7 @@ export class AutosaveMap extends IdentityMap implements Tracker {
 
   override noteSaveTime(record: LiveRecord, ms: number, search: Search, hadEdits: boolean): void {
     if (hadEdits) this.#pauses.after(record, ms, search !== 'all')
-    // It may have edits that this save has passed over, and must not be collected with them.
+    // This save did not compare the program's own objects in the record, so the record must stay in memory.
     if (search === 'reported' && record.attached && record.large?.hasOwnObjects) this.#aliased.add(record)
   }
 
@@ -101,7 +101,7 @@ export class AutosaveMap extends IdentityMap implements Tracker {
     for (const id of [...this.#recentlyUnguarded].reverse()) {
       const record = this.get(id)
       if (!record || saved.has(record) || this.#unsaved.has(record)) continue
-      // Of a value in pages, only a few with the program's own objects are compared, but all its binary data.
+      // For a value in pages, only a few pages with the program's own objects are compared, and all its binary data.
       const bytes = record.large?.tracking && !this.#pinned.has(record) ? LARGE_BYTES : sizeOf(record.base)
       if (bytes > budget) continue
       budget -= bytes
@@ -193,7 +193,7 @@ export class AutosaveMap extends IdentityMap implements Tracker {
     if (this.records.has(record.id)) this.#collected(record.id)
     record.attached = true
     this.records.set(record.id, record.reference)
-    // A record that comes back has missed what happened to it meanwhile.
+    // A record that is attached again, after a failed write, has missed the edits made while it was detached.
     if (returning) {
       record.large = undefined
       record.exposure = ALIASED
@@ -252,7 +252,7 @@ export class AutosaveMap extends IdentityMap implements Tracker {
     if (this.#unsaved.size > 0) this.#save(this.#dueUnlessPaused)
   }
 
-  /** All wait for the one that must pause, or a kill could leave half of a move between two keys. */
+  /** If one record must pause, all wait, or a kill could leave half of a move between two keys. */
   readonly #dueUnlessPaused = (): LiveRecord[] => {
     const due = this.due()
     const pause = due.reduce((longest, record) => Math.max(longest, this.#pauses.leftFor(record)), 0)

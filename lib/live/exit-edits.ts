@@ -39,7 +39,7 @@ class LeftEditsMerger {
   readonly #with: Merging
   readonly #serializer: Serializer
   readonly #edits: readonly LeftEdit[]
-  /** Those that are lost whole, each with the error that is the cause, if there is one. */
+  /** The edits that are lost whole, each with the error that caused the loss, if any. */
   readonly #lost = new Map<LeftEdit, unknown>()
 
   constructor(merging: Merging, cipher: Cipher | undefined, edits: readonly LeftEdit[]) {
@@ -63,7 +63,9 @@ class LeftEditsMerger {
     return results as Map<LeftEdit, Result>
   }
 
-  /** A key that nobody else has written needs none unless there is a conflict, so its classes need not be known here. */
+  /**
+   * A key that no other opener has written is decoded only if there is a conflict, as its classes may be unknown here.
+   */
   #settledMerges(): Map<LeftEdit, { merge: Merge; theirs: unknown }> {
     const merges = new Map<LeftEdit, { merge: Merge; theirs: unknown }>()
     const mergeOf = (edit: LeftEdit): Merge => {
@@ -83,7 +85,7 @@ class LeftEditsMerger {
   #finish(edit: LeftEdit, merges: ReadonlyMap<LeftEdit, { merge: Merge; theirs: unknown }>): Result {
     const { id, ours } = edit
     if (this.#lost.has(edit)) {
-      // This opener may lack its classes.
+      // This opener may lack the value's classes.
       const value =
         bestEffort(() => this.#decode(edit, ours)) ?? bestEffort(() => JSON.parse(toExportForm(ours, keyOf(edit))))
       return { content: undefined, conflicts: [{ path: '', value }] }

@@ -1,5 +1,5 @@
-// The values that a shelf has handed out, one per key, and what each looked like when it was last stored.
-// This is all that write-back mode needs to find edits. Autosave adds proxies that say when to look.
+// The live records of a shelf, one for each key, so that every read of a key gives the same object. Write-back mode
+// uses this class as it is, and finds edits by comparing every record. `AutosaveMap` fills in the empty methods.
 
 import {
   type Codec,
@@ -30,7 +30,7 @@ export class IdentityMap {
   protected readonly records = new Map<string, { deref(): LiveRecord | undefined }>()
   readonly #serializer: Serializer
   readonly #byRoot = new WeakMap<object, LiveRecord>()
-  /** Made when a live value first follows a write. */
+  /** Made when a live value is first changed in place. */
   #owners: ObjectOwners | undefined
   readonly #sharing: Sharing
 
@@ -48,7 +48,7 @@ export class IdentityMap {
     return undefined
   }
 
-  /** Where another opener may have renewed its key, that is for the store to say. */
+  /** While other openers can write, only the store can say, as one of them may have renewed the key. */
   hasExpired({ expiry }: LiveRecord): boolean {
     return hasExpired(expiry) && this.#sharing.isAlone
   }
@@ -79,12 +79,12 @@ export class IdentityMap {
     return []
   }
 
-  /** The records to store in one batch with those that are being `saved`, so that it is a state which the program was in. */
+  /** The records to commit together with `saved`, so that the store never has half of a move between two keys. */
   toSaveWith(_saved: ReadonlySet<LiveRecord>): LiveRecord[] {
     return []
   }
 
-  /** Decodes what a key holds. If that is an object, it tracks it, and gives what the program gets for it. */
+  /** Decodes a key's content, and gives what the program gets. An object gets a live record. */
   load(id: string, key: string, content: Content, expiry: number): unknown {
     if (isPaged(content)) return this.#loadPaged(id, key, content, expiry)
     const root = this.codec.decode(content, key)
@@ -133,7 +133,7 @@ export class IdentityMap {
     return Object.assign(new LiveRecord(id, key, root, baseline, 0, undefined), { attached: false })
   }
 
-  /** What the program gets for a record, which has all the properties of a merged default by then. */
+  /** What the program gets for a record. The properties of a merged default are filled in first. */
   handOut(record: LiveRecord): object {
     const { id, key, root, attached } = record
     if (attached && this.#serializer.defaults.fill(id, key, root)) this.rewritten(record)
@@ -149,7 +149,7 @@ export class IdentityMap {
     const { id, key, root, baseline } = record
     const copy = this.#serializer.defaults.toStore(id, key, root)
     if (copy !== root) {
-      // A layout would have the properties that are left out.
+      // A layout of pages would include the default's properties, which are not stored.
       record.large = undefined
       const content = this.codec.encodeToStore(copy, key, this.#serializer.pageMaker(id))
       return baseline && sameContent(content, baseline) ? undefined : content
@@ -174,7 +174,7 @@ export class IdentityMap {
     return record.large
   }
 
-  /** How the objects in a record could change without our knowing. */
+  /** How the objects in a record could change unseen. */
   protected exposuresIn(_record: LiveRecord): Exposures {
     return ALL_UNGUARDED
   }
@@ -182,10 +182,12 @@ export class IdentityMap {
   /** Says how long the save of a large record has taken, and whether there was anything to store. */
   noteSaveTime(_record: LiveRecord, _ms: number, _search: Search, _hadEdits: boolean): void {}
 
-  /** Keeps a record that may need saving in memory, and has it saved in `delay` ms if that is the mode's way. */
+  /**
+   * In autosave mode: keeps a record in memory, and has it saved in `delay` ms. With `Infinity`, no save is scheduled.
+   */
   markUnsaved(_record: LiveRecord, _delay?: number): void {}
 
-  /** Says that a record's content has been looked at, and needs nothing more until it changes. Gives whether it was marked unsaved. */
+  /** Undoes `markUnsaved`, as a save is comparing the record. Returns whether it was marked. */
   markSaved(_record: LiveRecord): boolean {
     return false
   }
@@ -198,7 +200,7 @@ export class IdentityMap {
     return true
   }
 
-  /** Says that every suspect has just been compared, at the program's request. */
+  /** Says that `sync` has just compared every record that was `possiblyEdited`. */
   synced(): void {}
 
   /** Gives the test of whether an object in `record` is in another key's value too. */
@@ -207,7 +209,9 @@ export class IdentityMap {
     return this.#owners.elsewhere(record)
   }
 
-  /** Has edits to `objects`, which have left one record, told to another. Says whether any of them tells of its edits. */
+  /**
+   * Has the proxies of `objects`, which have left `from`, report edits to `to`. Returns whether any of them is tracked.
+   */
   handOver(_objects: readonly object[], _from: LiveRecord, _to: LiveRecord): boolean {
     return false
   }
@@ -217,7 +221,7 @@ export class IdentityMap {
     if (record.attached) this.#owners?.changed(record)
   }
 
-  /** Says that the shelf itself has changed the objects of a record, past its proxies. */
+  /** Says that the shelf itself has changed the objects of a record, unseen by its proxies. */
   rewritten(record: LiveRecord): void {
     record.large = undefined
     record.drafted = undefined

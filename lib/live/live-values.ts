@@ -1,5 +1,6 @@
-// The front of this folder: the values that a shelf has handed out in write-back or autosave mode. It keeps them in a
-// IdentityMap, stores their edits through a Saver, and keeps them in step with writes through an WriteReconciler and a StaleValueRefresher.
+// The values that a shelf has handed out in write-back or autosave mode. An `IdentityMap` holds them, the `Saver`
+// stores their edits, and the `WriteReconciler` applies writes to them. On a shared shelf, the `StaleValueRefresher`
+// reads what other openers have written.
 
 import { isObjectLike, type KeyOf } from '../codec/index.js'
 import { quote, ShelfError } from '../errors.js'
@@ -28,12 +29,12 @@ export interface Unsaved {
   readonly id: string
   readonly content: Content
   readonly expiry: number
-  /** What the key held, as far as the value knows. */
+  /** The `base` of its live record. */
   readonly base: Content
 }
 
 export class LiveValues {
-  /** Whether a write changes its key's live value in place. */
+  /** The `follow` option. */
   readonly follows: boolean
   readonly reconciler: WriteReconciler
   readonly refresher: StaleValueRefresher
@@ -63,19 +64,19 @@ export class LiveValues {
     this.#saver = new Saver(this.#context, this.refresher)
   }
 
-  /** Whether other openers may have written what has not been heard of, so that reads must go by `read`. */
+  /** Whether another opener may have written a key unnoticed, so that a live value needs a `read` before use. */
   get mayBeStale(): boolean {
     return !this.#context.store.sharing.isAlone
   }
 
-  /** What `ids` hold now, which their live values are up to date with by then. With `reads`, it is part of an attempt. */
+  /** Loads `ids`, and brings their live values up to date. With `reads`, the load is part of that attempt. */
   read(ids: readonly string[], reads?: ReadSet, intent?: Intent): Awaitable<(Stored | undefined)[]> {
     const { store } = this.#context
     const load = (): Awaitable<(Stored | undefined)[]> => reads?.load(ids, intent) ?? store.checked.loadMany(ids)
     return (reads ? reads.trustMemory() : !this.mayBeStale) ? load() : this.refresher.read(ids, load)
   }
 
-  /** What a key held, as far as its live value knows, if it has one in memory. */
+  /** The `base` of a key's live record, if it has one in memory. */
   baseOf(id: string): Content | undefined {
     return this.#identityMap.get(id)?.base
   }
@@ -106,7 +107,9 @@ export class LiveValues {
     return this.find(id) ?? this.#identityMap.load(id, key, content, expiry)
   }
 
-  /** Gives an older value of a key, whose `newer` record, if any, an edit to it must not overwrite. */
+  /**
+   * Gives a detached value for content that has been overwritten. If the key has a `newer` record, edits are reported.
+   */
   loadOutdated(id: string, key: string, content: Content, newer: Uint8Array | undefined): unknown {
     const value = this.#context.serializer.valueIn(id, key, content)
     if (!newer || !isObjectLike(value)) return value
@@ -125,7 +128,7 @@ export class LiveValues {
     this.#context.fallbacks.add(this.#identityMap.detached(id, key, fallback, EMPTY_PAYLOAD), 0, true)
   }
 
-  /** For one run of a migration, whose copies are not live. */
+  /** For one run of a migration. It is a method so that copy mode does not load this code. */
   watchCopies(): UnsetEdits {
     return new UnsetEdits(this.#context.serializer)
   }
@@ -145,8 +148,8 @@ export class LiveValues {
   }
 
   /**
-   * Within a step: commits every edit, and goes on with the error for those that it could not, if any.
-   * With `release`, it commits only those within it, and forgets their values.
+   * Within a step: commits every edit, and calls `next` with one error for the edits that failed, if any did. With
+   * `release`, it commits only the edits in that range, and forgets those values.
    */
   sync<T>(release: Bounds | undefined, next: (failure: unknown, written: Written) => Awaitable<T>): Awaitable<T> {
     this.#reportLostEdits(release !== undefined)
@@ -166,12 +169,12 @@ export class LiveValues {
   }
 
   /**
-   * For a call that is about to write: has autosave store the edits that came before it, or a kill could leave the write
-   * without them. That is needless if it `overwrites` all their keys.
+   * Called before a write: stores autosave's earlier edits first, or a kill could leave the write without them. That is
+   * needless if the write `overwrites` all the edited keys.
    */
   saveBeforeWrite(overwrites?: (id: string) => boolean): void {
     const due = this.#identityMap.due()
-    // An exit stores them with the write.
+    // An exit stores the edits together with the write.
     if (due.length === 0 || isEnding() || (overwrites && due.every(({ id }) => overwrites(id)))) return
     const keyOf: KeyOf = (raw) => this.#identityMap.keyOf(raw, overwrites)
     this.#saver.saveInBackground(() => this.#identityMap.due(), 'reported', keyOf)
@@ -182,7 +185,7 @@ export class LiveValues {
     return this.#identityMap.due().map(({ id }) => id)
   }
 
-  /** Within a step: stores those now. */
+  /** Within a step: stores the edits that are `due`. */
   saveDue(): Awaitable<void> {
     return this.#saver.save(this.#identityMap.due(), () => {}, 'reported')
   }
@@ -191,7 +194,7 @@ export class LiveValues {
     this.#saver.saveInBackground(() => this.#identityMap.all())
   }
 
-  /** For when there will be no later chance: commits every edit that can be at once, ahead of the call queue. */
+  /** At exit, or after a failed close: commits every edit that needs no waiting, ahead of the call queue. */
   saveLast(): void {
     this.#reportLostEdits(true)
     const records = this.#identityMap.all()
@@ -215,10 +218,12 @@ export class LiveValues {
     this.#context.fallbacks.end(bounds)
   }
 
-  /** Reports the edits to replaced values that no proxy has seen. `isLast` says that they are about to be forgotten. */
+  /**
+   * Reports edits to replaced values that no proxy has seen. `isLast` says that the values are about to be forgotten.
+   */
   #reportLostEdits(isLast: boolean): void {
     this.#context.replacedValues.check(() => this.#identityMap.all(), isLast)
-    // Until then, the program may yet store it.
+    // Before the last check, the program may still store the fallback.
     if (isLast) this.#context.fallbacks.check(() => this.#identityMap.all(), isLast)
   }
 

@@ -4,7 +4,7 @@ import type { LiveRecord } from './live-record.js'
 
 /** With the write that follows, which is not timed, saving then takes at most a fifth of the time. */
 const REST_PER_WORK = 6
-/** Even a quick save writes a page and its lists. This gathers more edits for each, and still stores them within 50 ms. */
+/** Even a quick save writes a page and its lists. This pause gathers more edits, and still stores them within 50 ms. */
 const MIN_PAUSE_MS = 30
 /** Less than this is encoded within a few milliseconds. */
 const WARN_BYTES = 2 ** 17
@@ -14,7 +14,7 @@ export class SavePauses {
   readonly #last = new WeakMap<LiveRecord, { readonly ms: number; readonly until: number }>()
   readonly #warned = new Set<string>()
 
-  /** One slow save of a value in pages, as after a bulk edit, says nothing about the next. Two in a row do. */
+  /** Sets the pause after a save that took `ms`. For a value in pages, only two slow saves in a row make it longer. */
   after(record: LiveRecord, ms: number, wasAutomatic: boolean): void {
     const { id, key, large } = record
     const isWhole = (large?.bytesUnfollowed ?? 0) >= WARN_BYTES

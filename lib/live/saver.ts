@@ -21,9 +21,9 @@ type AfterSave<T> = (failures: Failures, written: Written) => Awaitable<T>
 /** One call of `save`. */
 interface Round<T> {
   readonly search: Search
-  /** For noticing one key's value inside another's. */
+  /** Finds another key's live value inside the one that is being encoded. */
   readonly keyOf: KeyOf
-  /** Those that were asked for, and those that go with them. */
+  /** The records that the caller asked to save, followed by those that must be committed with them. */
   readonly records: Set<LiveRecord>
   readonly failures: Failures
   finish(stored: readonly Save[], written?: Promise<void>): Awaitable<T>
@@ -39,8 +39,8 @@ export class Saver {
   }
 
   /**
-   * Within a step of the call queue: commits, as one batch, those of `records` whose content has changed, and goes on
-   * with `next`. In autosave mode all other edits go with them. One that cannot be saved is reported and stays unsaved, and does not hold back the others.
+   * Within a step: commits those of `records` that have changed, atomically, and calls `next`. In autosave mode all
+   * other edits go with them. A record that cannot be saved is reported and stays unsaved, and holds no other back.
    */
   save<T>(
     records: readonly LiveRecord[],
@@ -52,7 +52,7 @@ export class Saver {
     const asked = this.#draftAll(records, round)
     if (asked.length === 0) return round.finish([])
     let saves = this.#withOthers(asked, round)
-    // Each attempt first merges in what other openers have stored, which calls for new drafts.
+    // Each attempt first merges in what other openers have stored. The saves must then be drafted again.
     const run = (attempt: Attempt<T>): Awaitable<T> =>
       this.#whenAnswered(this.#catchUp(saves, attempt.reads), saves, round, () => {
         if (!saves.every(isCurrent)) saves = this.#draftAgain(round)
@@ -101,7 +101,7 @@ export class Saver {
       const stored = new Set(slow.length > 0 ? saves.map((change) => change.source) : [])
       for (const record of slow)
         identityMap.noteSaveTime(record, now() - start, search, stored.has(record) || failures.has(record))
-      // The caller hears only of those that it has asked for.
+      // The caller is told only of failures of the records that it asked for.
       if (failures.size > 0) for (const record of [...records].slice(asked.length)) failures.delete(record)
       return next(failures, written)
     }
@@ -114,7 +114,7 @@ export class Saver {
     return others.length > 0 ? saves.concat(this.#draftAll(others, round)) : saves
   }
 
-  /** A new draft has the edits that were made meanwhile, so all the records need one, or it could have half of a move. */
+  /** A new draft includes later edits. So all records are drafted again, or the commit could have half of a move. */
   #draftAgain(round: Round<unknown>): Save[] {
     const records = [...round.records].filter(({ attached }) => attached)
     return this.#withOthers(this.#draftAll(records, round, true), round)
@@ -141,7 +141,7 @@ export class Saver {
   #draft(source: LiveRecord, { search, keyOf }: Round<unknown>): Save | undefined {
     const { identityMap, serializer, status, schema } = this.#context
     const { id, key, expiry, base } = source
-    // A validator would refuse half of an edit, and takes time for the whole value anyway.
+    // Look wider for edits if there is a validator: it would refuse half of an edit, and reads the whole value anyway.
     const wider = search === 'reported' && source.large && schema.appliesTo(id) ? 'own' : search
     if (identityMap.hasExpired(source)) return undefined
     const changed = serializer.codec.copies.watch(key, source.root, keyOf, () => identityMap.changes(source, wider))
@@ -161,7 +161,7 @@ export class Saver {
     return this.#context.schema.check(saves, check, isExiting())
   }
 
-  /** Live values are up to date with this opener's own writes, so there is something to read only if others write. */
+  /** Makes the attempt depend on the saved keys. They need reading only if another opener may have written them. */
   #catchUp(saves: readonly Save[], reads: ReadSet): Promise<unknown> | undefined {
     const ids = saves.map(({ id }) => id)
     for (const id of ids) reads.ids.add(id)
@@ -202,12 +202,12 @@ export class Saver {
       (value) => () => next(value),
       (error) => () => fail(error),
     )
-    // An exit leaves all unsaved edits behind.
+    // An exit need not wait for the answer, as it puts all unsaved edits in an exit file.
     return this.#context.queue.waitUnlessExiting(outcome, (goOn) => goOn())
   }
 }
 
-/** Whether its record is still attached, and nothing has been merged into it or taken back from it since the draft. */
+/** Whether the draft still holds: its record is attached, and no merge or renewal has changed it since. */
 function isCurrent({ id, record, content, base, source }: Save): boolean {
   return (
     source.attached &&
@@ -217,7 +217,7 @@ function isCurrent({ id, record, content, base, source }: Save): boolean {
   )
 }
 
-/** Whether its saves take long enough to be spaced out. One that lacks a merged default has no `large`. */
+/** Whether a record's saves should be spaced out. `large` is unset while a merged default is left out of the value. */
 function isSlow({ large, base }: LiveRecord): boolean {
   return large !== undefined || isLarge(base)
 }

@@ -12,7 +12,7 @@ export type Failures = Map<LiveRecord, unknown>
 export interface Save extends KeyChange {
   readonly source: LiveRecord
   readonly content: Content
-  /** The record's, as it was drafted. */
+  /** The `base` of `source` when the save was drafted. */
   readonly base: Content
 }
 
@@ -29,7 +29,7 @@ export function unwritten(records: readonly LiveRecord[], error: unknown): unkno
   return new ShelfError(error.code, message, { key: records[0].key, cause: error.cause })
 }
 
-/** Remembers why a record was not saved, and says whether that is news. */
+/** Remembers why a record was not saved. Returns whether the reason differs from the last one. */
 export function noteFailure(record: LiveRecord, error: unknown): boolean {
   const before = record.failure
   record.failure = reasonOf(error)

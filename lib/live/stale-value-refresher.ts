@@ -1,4 +1,4 @@
-// On a shared shelf: reads the keys of live values from the store, for a call or when another opener has written them.
+// On a shared shelf: reads the keys of live values again, for a call or after another opener has written them.
 
 import { reasonOf } from '../errors.js'
 import type { Awaitable } from '../ordering/awaitable.js'
@@ -10,7 +10,7 @@ import { RETRY_MS } from '../store/store.js'
 import type { LiveContext } from './live-context.js'
 import type { WriteReconciler } from './write-reconciler.js'
 
-/** Following then takes at most a fifth of the time, however often others write. */
+/** Refreshing then takes at most a fifth of the time, however often other openers write. */
 const REST_PER_WORK = 4
 const MAX_IDS_PER_READ = 1000
 
@@ -19,7 +19,7 @@ export class StaleValueRefresher {
   readonly #reconciler: WriteReconciler
   /** The ids of live values that others have written since they were read. */
   readonly #stale = new Set<string>()
-  /** The round that is running, and the one that will take what is stale now. */
+  /** The refresh that is running, and the next one, which will read the ids that are stale now. */
   #running: Promise<void> | undefined
   #next: Promise<void> | undefined
   #restUntil = 0
@@ -37,7 +37,7 @@ export class StaleValueRefresher {
     return !this.#running && !this.#next
   }
 
-  /** Gives the promise that the live values have followed, if any is concerned. It never rejects. */
+  /** Takes notices of other openers' commits. If they concern live values, gives the refresh, which never rejects. */
   hear(notices: readonly Notice[]): Promise<void> | undefined {
     const { identityMap } = this.#context
     const ids = notices.map(({ id }) => id).filter((id) => id.startsWith(ROOT_NAMESPACE))
@@ -54,7 +54,7 @@ export class StaleValueRefresher {
     return this.#refreshSoon(this.#context.identityMap.all().map(({ id }) => id))
   }
 
-  /** What `ids` hold now. Their live values have that by then, with any unsaved edits. */
+  /** Gives the result of `load`, once it has been merged into the live values of `ids`. */
   async read(ids: readonly string[], load: () => Awaitable<(Stored | undefined)[]>): Promise<(Stored | undefined)[]> {
     const { identityMap } = this.#context
     for (;;) {
@@ -62,7 +62,7 @@ export class StaleValueRefresher {
       const since = this.#reconciler.overwrites.mark()
       try {
         const found = await load()
-        // A commit of this opener's, or another read, has got in between, and may be the newer.
+        // A commit of this opener, or another read, came in between and may be newer than `found`.
         if (ids.some((id, at) => identityMap.get(id)?.sent || identityMap.get(id)?.base !== bases[at])) continue
         this.#refreshSoon(ids.filter((id) => this.#reconciler.overwrites.touched(since, id)))
         const start = now()

@@ -7,7 +7,7 @@ import { ReplacedValues } from './replaced.js'
 
 const MAX_NAMED = 5
 
-/** Finds the edits to copies that one run of a migration has read and never set. In a live mode, people expect those to be stored. */
+/** Finds copies that a migration has edited and never set. In a live mode, people expect such edits to be stored. */
 export class UnsetEdits {
   readonly #keys = new Set<string>()
   readonly #copies: ReplacedValues

@@ -1,4 +1,5 @@
-// Keeps live values in step with the writes of their keys: this opener's as they are committed, and others' once read.
+// Decides what a write does to its key's live value: keep it, change it in place, or detach it. It is told of this
+// opener's writes as they are committed, and of other openers' writes once they have been read.
 
 import { haveSamePages } from '../codec/index.js'
 import type { Change, KeyChange } from '../store/change.js'
@@ -21,12 +22,12 @@ interface Rewrite extends KeyChange {
 /** A record as it was before a change. */
 interface Displaced extends Pick<LiveRecord, 'expiry' | 'base' | 'baseline'> {
   readonly record: LiveRecord
-  /** Set if it has been changed in place. */
+  /** The value's earlier content, if the change was made in place. */
   readonly content?: Content | undefined
 }
 
 export class WriteReconciler {
-  /** The commits after which a key has another object, or another value in the same one. */
+  /** The writes that gave a key another value. A save of the live value itself does not count. */
   readonly overwrites = new History()
   /** The ids whose live value came from a default, and is not stored. */
   readonly unstoredDefaults = new Set<string>()
@@ -70,8 +71,8 @@ export class WriteReconciler {
   }
 
   /**
-   * For a commit that a shared store has yet to accept. Gives what is to be told which of its changes then count.
-   * Edits that are made meanwhile are newer than those, and are kept.
+   * For a commit that awaits a shared store's verdict. Gives the function to call with the changes that were applied.
+   * Edits that are made meanwhile are newer than the commit, and are kept.
    */
   send(changes: readonly Change[]): (applied: readonly Change[]) => void {
     const { identityMap } = this.#context
@@ -164,12 +165,12 @@ export class WriteReconciler {
     record.expiry = change.expiry ?? 0
     record.wasDeleted = false
     identityMap.stored(record)
-    // It may have been edited since it was encoded.
+    // The value may have been edited since the write encoded it.
     identityMap.markUnsaved(record)
     this.#watchUnadopted(change.given, record)
   }
 
-  /** Says whether `record` has taken the new value in place. */
+  /** Changes `record` in place to the written value. Returns false if it must be replaced instead. */
   #follow(change: KeyChange, record: LiveRecord): boolean {
     const { identityMap, follows, replacedValues } = this.#context
     const atCall = this.#atCall.get(change)
@@ -209,7 +210,7 @@ export class WriteReconciler {
     replacedValues.revive(value)
   }
 
-  /** Has edits reported to an object that would have been adopted, had `record` not stayed the key's value. */
+  /** `record` stays the key's value, so `given` is not adopted. An edit to `given` would be lost, and is reported. */
   #watchUnadopted(given: object | undefined, { id, key, base, expiry }: LiveRecord): void {
     const { identityMap, replacedValues, adopts } = this.#context
     if (adopts && given) replacedValues.add(identityMap.detached(id, key, given, base), expiry, true)

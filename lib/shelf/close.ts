@@ -17,10 +17,7 @@ export interface RootContext extends Context {
   readonly store: Store
 }
 
-/**
- * Gives the function that closes a shelf, and then calls `cancelExitSave`.
- * Only the first call of that reports a failure. Later ones wait for it to end.
- */
+/** Gives the shelf's `close`. Only its first call reports a failure. Later calls wait for the first to end. */
 export function closer(root: RootContext, cancelExitSave: (() => void) | undefined): () => Promise<void> {
   let closing: Promise<void> | undefined
   return () => {
@@ -49,7 +46,7 @@ async function shutDown(root: RootContext): Promise<void> {
     await queue.run(() => sync(root, EVERYTHING))
     if (conflict) throw conflict
   } catch (error) {
-    // If the disk cannot take that either, the first error says so.
+    // If this fails too, the first error already says why.
     if (isShelfError(error, 'SHELF_IO') || isShelfError(error, 'SHELF_LOCKED')) bestEffort(() => keepUnsaved(root))
     throw error
   } finally {
@@ -62,7 +59,7 @@ async function shutDown(root: RootContext): Promise<void> {
   }
 }
 
-/** Has the shelf saved at exit, and returns the function that calls that off. */
+/** Has the shelf saved at exit. Returns the function that cancels that. */
 export function saveAtExit(root: RootContext, saveOnSignal: boolean): () => void {
   const { queue, store, live, eviction, report } = root
   const hooks: ExitHooks = {

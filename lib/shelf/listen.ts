@@ -10,7 +10,7 @@ export function listenerOf(root: Context): Listener {
   return {
     isQuiet: () => !watchers.hasListeners && live?.refresher.isQuiet !== false,
     wants: () => (watchers.hasListeners ? 'all' : live ? 'others' : 'none'),
-    // A listener finds the live values changed already.
+    // Watchers wait for the live values to be refreshed, so that a listener sees the new value.
     hear(notices, areOwn) {
       if (status.isClosed) return
       if (areOwn) return watchers.hear(notices, commits.verdict)

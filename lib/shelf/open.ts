@@ -60,7 +60,7 @@ async function openWith(location: ShelfLocation | typeof IN_MEMORY, settings: Se
       onDropped: (changes, error) => root?.commits.undo(changes, error),
       onError: report,
     },
-    // A reader's copy takes what others have left, as the shelf itself will. That is when it is reported.
+    // An unshared reader merges exit files only into its private copy. The writer that stores them reports conflicts.
     exitEdits: exitEditsMergerOf(settings, flag === 'r' && !shared ? () => {} : report),
   })
   const Live = await liveValuesFor(settings).catch(async (error) => {
@@ -88,7 +88,7 @@ async function storeAt(location: unknown, options: OpenOptions): Promise<Store> 
   return unsharedStore(await MemoryBackend.open(options.backend), options)
 }
 
-/** Gives what takes a failure that has no caller to go to. */
+/** Gives the function that reports a failure which has no caller to go to. */
 function reporter({ onError = warn }: Settings): (error: unknown) => void {
   return (error) => {
     try {
@@ -107,7 +107,7 @@ function exitEditsMergerOf(settings: Settings, report: (error: unknown) => void)
   }
 }
 
-/** Loaded now, as a synchronous method or an exit could not wait for it. */
+/** The code for live values is loaded at open, as a synchronous method or an exit could not wait for it. */
 async function liveValuesFor({ mode }: Settings): Promise<typeof LiveValues | undefined> {
   return mode === 'copy' ? undefined : (await import('../live/live-values.js')).LiveValues
 }

@@ -12,7 +12,10 @@ import type { ShapeSources } from './shape/inferred-shape.js'
 import type { AnyShape, Key } from './shape/shape.js'
 import type { Transaction } from './transactions/transaction.js'
 
-/** A directory, what `postgres()` gives, or any abstract-level 3 database. That goes by its shape, as the program may have its own copy of the class. */
+/**
+ * A directory, what `postgres()` gives, or any abstract-level 3 database. A database is recognised by its methods, as
+ * the program may have its own copy of the class.
+ */
 export type ShelfLocation =
   | string
   | URL
@@ -27,7 +30,10 @@ export interface ShelfOptions<T extends object = AnyShape> {
    * they are also stored by themselves, within 50 ms.
    */
   mode?: 'copy' | 'writeback' | 'autosave'
-  /** `'c'` creates the shelf if it is missing (the default), `'w'` needs it to exist, `'r'` too and only reads, `'n'` starts empty. */
+  /**
+   * `'c'` creates the shelf if it is missing (the default). `'w'` needs it to exist. `'r'` needs it to exist, and only
+   * reads. `'n'` starts empty.
+   */
   flag?: 'c' | 'w' | 'r' | 'n'
   /**
    * What a write survives once it has resolved: `'process'` a killed process (the default), `'power'` a power cut,
@@ -36,7 +42,8 @@ export interface ShelfOptions<T extends object = AnyShape> {
   durability?: 'process' | 'power' | 'buffered'
   /**
    * Whether other processes, threads or tabs may have the shelf open for writing too, each with this option. They all
-   * see each other's writes. The `…Sync` methods are then refused. The default is `false`. On PostgreSQL it is always `true`.
+   * see each other's writes. The `…Sync` methods are then refused. The default is `false`. On PostgreSQL it is always
+   * `true`.
    */
   shared?: boolean
   /**
@@ -45,8 +52,8 @@ export interface ShelfOptions<T extends object = AnyShape> {
    */
   follow?: boolean
   /**
-   * How many ms to wait for another writer to close the shelf, or on a shared shelf for an answer. The default is 10,000,
-   * and 0 fails at once.
+   * How many ms to wait for another writer to close the shelf, or on a shared shelf for an answer. The default is
+   * 10,000, and 0 fails at once.
    */
   lockTimeout?: number
   /**
@@ -64,8 +71,8 @@ export interface ShelfOptions<T extends object = AnyShape> {
   /** Functions, symbols and singletons, which are stored by name and come back as themselves. */
   named?: Named
   /**
-   * What becomes of an instance of a class that is not in `types`. The default is to `'refuse'` it. With `'plain'` it is
-   * stored as a plain object, or as the built-in that its class extends, unless that would lose some of its state.
+   * What becomes of an instance of a class that is not in `types`. The default is to `'refuse'` it. With `'plain'` it
+   * is stored as a plain object, or as the built-in that its class extends, unless that would lose some of its state.
    */
   unregistered?: 'refuse' | 'plain'
   /** What `get` gives, as a copy, for a missing key of the root shelf. `has` and iteration ignore defaults. */

@@ -76,8 +76,8 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     this.#close = close
   }
 
-  // The order of these overloads matters, and the third repeats the last on purpose: see context/contradiction.ts.
-  // No shape fits `_Inferred`, so a call that names one skips the first.
+  // The order of these overloads matters, and the third repeats the last on purpose: see shape/contradiction.ts. No
+  // shape fits `_Inferred`, so a call that names one skips the first.
 
   /** Opens a shelf whose shape is inferred from its `schema`, its `defaults`, or both. */
   static open<_Inferred extends never = never, S = unknown, V = unknown, T extends object = InferredShape<S, V>>(
@@ -91,20 +91,22 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
   ): Promise<Shelf<T, NamedKey<T>>>
   /**
    * Opens the shelf in a directory, which is created with its parents, on PostgreSQL, or in an abstract-level database.
-   * In a browser, a string names an IndexedDB database. Unless it is `shared`, there is one writer at a time, and any number of readers.
+   * In a browser, a string names an IndexedDB database. Unless the shelf is `shared`, it has one writer at a time, and
+   * any number of readers.
    */
   static open<T extends object = AnyShape, D extends keyof T = never>(
     location: ShelfLocation,
     ...options: OptionsWithDefaults<T, D>
   ): Promise<Shelf<T, D>>
-  /** A schema that refuses every value that the shape allows for a key is a mistake, so the result cannot be awaited. */
+  /** A schema that refuses every value of a key's type is a mistake, so the result cannot be awaited. */
   static open<T extends object = AnyShape, _D extends keyof T = never>(
     location: ShelfLocation,
     options: ContradictingOptions<T>,
   ): SchemaContradictsShape
   /**
    * Opens the shelf in a directory, which is created with its parents, on PostgreSQL, or in an abstract-level database.
-   * In a browser, a string names an IndexedDB database. Unless it is `shared`, there is one writer at a time, and any number of readers.
+   * In a browser, a string names an IndexedDB database. Unless the shelf is `shared`, it has one writer at a time, and
+   * any number of readers.
    */
   static open<T extends object = AnyShape, D extends keyof T = never>(
     location: ShelfLocation,
@@ -138,7 +140,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     return new Shelf(root, close)
   }
 
-  /** Copies every sound record of a damaged shelf into a new one, and reports what it could not. `from` is left alone. */
+  /** Copies every sound record of a damaged shelf into a new one, and reports the rest. `from` is left alone. */
   static async repair(from: string | URL, to: string | URL): Promise<Report> {
     return repair(from, to)
   }
@@ -157,7 +159,10 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
   getSync<K extends Key<T>>(key: K, fallback: T[K]): T[K]
   /** As `getSync`, with a `fallback` of another type than the key's, such as `null`. */
   getSync<K extends Key<T>, F>(key: K, fallback: F): FoundOr<T, D, K, F>
-  /** As `get`, without waiting, even for a write that an async validator is holding up. Not in browsers. */
+  /**
+   * As `get`, without waiting, even for a write that an async validator is holding up. It throws `SHELF_UNSUPPORTED` on
+   * a shared shelf, and on a database that cannot be read synchronously, such as IndexedDB.
+   */
   getSync<K extends Key<T>>(key: K): Found<T, D, K>
   getSync(key: string, fallback?: unknown): unknown {
     return getSync(this.#context, key, fallback)
@@ -173,12 +178,12 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     return getMany(this.#context, keys)
   }
 
-  /** Resolves to whether a key exists. One whose value is `undefined` does, and one that only has a default does not. */
+  /** Resolves to whether a key exists. A key that holds `undefined` does, and a key with only a default does not. */
   async has(key: Key<T>): Promise<boolean> {
     return has(this.#context, key)
   }
 
-  /** As `has`, without waiting, even for a write that an async validator is holding up. Not in browsers. */
+  /** As `has`, in the way of `getSync`. */
   hasSync(key: Key<T>): boolean {
     return hasSync(this.#context, key)
   }
@@ -188,7 +193,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     return count(this.#context, range)
   }
 
-  /** As `set`, for a value of a wider type, such as `unknown`, where the shape is that of the schema which checks it. */
+  /** As `set`, for a value of a wider type, such as `unknown`, on a shelf whose shape comes from its schema. */
   set<K extends Key<T>, V extends Anything>(
     this: IfFromSchema<T>,
     key: K,
@@ -207,7 +212,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     }
   }
 
-  /** As `setSync`, for a value of a wider type, such as `unknown`, where the shape is that of the schema which checks it. */
+  /** As `setSync`, for a value of a wider type, such as `unknown`, on a shelf whose shape comes from its schema. */
   setSync<K extends Key<T>, V extends Anything>(
     this: IfFromSchema<T>,
     key: K,
@@ -216,7 +221,8 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
   ): void
   /**
    * As `set`, and stored when it returns, along with all earlier writes. It throws `SHELF_UNSUPPORTED`, and stores
-   * nothing, if it would have to wait for an async validator, or if the shelf has no directory of its own.
+   * nothing, if it would have to wait for an async validator, or if the shelf is shared or is neither in a directory of
+   * its own nor in memory.
    */
   setSync<K extends Key<T>>(key: K, value: T[K], options?: SetOptions): void
   setSync(key: string, value: unknown, options?: SetOptions): void {
@@ -253,7 +259,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     await removeMany(this.#context, keys)
   }
 
-  /** Deletes all the keys, or those in a range, atomically. Namespaces, caches, memoized results and checkpoints stay. */
+  /** Deletes all keys, or those in a range, atomically. Namespaces, caches, memoized results and checkpoints stay. */
   async clear(range?: Range): Promise<void> {
     await clear(this.#context, range)
   }
@@ -345,7 +351,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     return watchers.add({ target, prefix, listener: listener as (event: unknown) => unknown })
   }
 
-  /** The cache under `name`: keys of its own, of which the least recently used are evicted to keep it within `limits`. */
+  /** The cache under `name`. It has keys of its own, and evicts the least recently used to stay within `limits`. */
   cache<V = unknown>(name: string, limits?: CacheOptions): Cache<V> {
     return cache(this.#context, name, limits)
   }
@@ -367,7 +373,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     return checkpoints(this.#context, name, options)
   }
 
-  /** Stores all edits and earlier writes, in every namespace. Values stay live. Rejects naming what it could not store. */
+  /** Stores all edits and earlier writes, in every namespace. Values stay live. A rejection names what failed. */
   async sync(): Promise<void> {
     await call(this.#context, () => sync(this.#context))
   }
@@ -377,7 +383,10 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     await call(this.#context, () => sync(this.#context, startingWith(this.#context.namespace.path)))
   }
 
-  /** Waits for running calls, does as `release` and frees the lock, which it does even if it rejects. May be called twice. */
+  /**
+   * Waits for running calls, saves and forgets all live values, and frees the lock, even if it rejects. It may be
+   * called more than once.
+   */
   async close(): Promise<void> {
     await this.#close()
   }
@@ -392,12 +401,18 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     return exportLines(this.#context)
   }
 
-  /** Adds the records of an export, from its bytes or its lines, all or none, over keys that exist. Resolves to their number. */
+  /**
+   * Adds all the records of an export or none, from its bytes or its lines, and overwrites keys that exist. Resolves to
+   * the number of records.
+   */
   async import(source: ExportSource, options?: ImportOptions): Promise<number> {
     return importExport(this.#context, source, options)
   }
 
-  /** Writes the whole shelf as it is now, unsaved edits included, into a directory or a shelf on PostgreSQL that is new or empty. */
+  /**
+   * Writes the whole shelf as it is now, unsaved edits included, into a directory or a shelf on PostgreSQL, which must
+   * be new or empty.
+   */
   async backup(to: string | URL | PostgresLocation): Promise<void> {
     await backup(this.#context, to)
   }

@@ -1,5 +1,5 @@
-// The one loop that retries. Whatever writes on the strength of what it has read makes its attempts here: `update`,
-// transactions, `delete`, a cache's upkeep, the removal of expired records and a save of live values.
+// The one loop that retries. Every write that depends on a read makes its attempts here: `update`, transactions,
+// `delete`, writes to a cache, the removal of expired records, and saves of live values.
 
 import { type Awaitable, andThen, ensuring } from '../../ordering/awaitable.js'
 import type { Change } from '../../store/change.js'
@@ -7,7 +7,7 @@ import type { History } from '../../store/history.js'
 import type { ReadSet, Turn, Verdict } from '../../store/read-set.js'
 import type { Written } from '../../store/store.js'
 
-/** Changes that later reads see. */
+/** A commit that later reads see. It is stored once `written` resolves. */
 export interface Applied {
   readonly written: Written
 }
@@ -27,8 +27,8 @@ export interface Retried<T> {
   /** One attempt, which starts within a step of the call queue. */
   run(attempt: Attempt<T>): Awaitable<T>
   /**
-   * Chooses when to call `again`, after so many conflicts, or with 0 after another opener's write.
-   * Without it, that is at once, within the same step.
+   * Chooses when to call `again`, which by default is at once, in the same step. `conflicts` counts the conflicts so
+   * far, or is 0 if the last attempt was refused for another opener's write.
    */
   reschedule?(again: () => Awaitable<T>, conflicts: number): Awaitable<T>
 }

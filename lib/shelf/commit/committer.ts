@@ -34,7 +34,7 @@ export class Committer {
   readonly intents = new WriteIntents()
   /** The error of the latest write that failed. */
   lastFailure: unknown
-  /** Resolves when live values have been told the outcome of the last commit that had to wait for its verdict. */
+  /** Resolves once live values know the outcome of the last commit that had to wait for a shared store's verdict. */
   verdict: Promise<unknown> | undefined
   readonly #with: Dependencies
   /** Every commit, and every one that was undone. */
@@ -44,7 +44,7 @@ export class Committer {
     this.#with = dependencies
   }
 
-  /** For changes without a condition that the shelf makes by itself. */
+  /** An unconditional commit that leaves write intents alone, such as the shelf's own bookkeeping. */
   commit(changes: readonly Change[]): Written {
     const { store, watchers, live } = this.#with
     const operations = this.#operationsFor(changes)
@@ -56,19 +56,19 @@ export class Committer {
     return announce ? announce(written) : written
   }
 
-  /** For changes that do not depend on what was there, as with `set`. They supersede the intents for their keys. */
+  /** An unconditional commit of the program's, as with `set`. It supersedes the write intents for its keys. */
   overwrite(changes: readonly Change[]): Written {
     const written = this.commit(changes)
     this.intents.supersede(changes)
     return written
   }
 
-  /** For changes that depend on what was read: makes attempts at `work` until one does not ask for another. */
+  /** Runs `work`, whose changes depend on what it reads, until an attempt ends without asking for a retry. */
   attempt<T>(work: Retried<T>): Awaitable<T> {
     return runAttempts(work, this.#with.store.beginTurn(), this.#history, this.#commitIf)
   }
 
-  /** As `overwrite`, for the changes that `plan` gives. `atExit` are those to make if the process exits while it runs. */
+  /** As `overwrite`, for the changes that `plan` gives. */
   readonly overwriteAsPlanned: CommitPlan = (plan, atExit) =>
     andThen(this.applyAsPlanned(plan, atExit), ({ written }) => written)
 
@@ -114,7 +114,7 @@ export class Committer {
     const since = this.#history.mark()
     const tell = live?.send(changes)
     const committing = send(operations, (isApplied) => {
-      // A callback that the queue is waiting for can have written them again meanwhile.
+      // A callback that the queue is waiting for may have written the same keys again meanwhile.
       const standing = changes.filter((change) => 'clear' in change || !this.#history.touched(since, change.id))
       this.#history.release(since)
       if (isApplied) this.#history.record(operations)
@@ -133,7 +133,7 @@ export class Committer {
 }
 
 function applied(written: Written): Applied {
-  // It may be awaited only after a pause, and must not count as unhandled before then.
+  // The caller may await it only later. Until then, a rejection must not count as unhandled.
   written?.catch(() => {})
   return { written }
 }

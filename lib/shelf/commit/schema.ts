@@ -31,7 +31,7 @@ const ROOT_PREFIX = keyPrefix(ROOT_NAMESPACE)
 /** Gives the validator for a key of the root shelf, if it has one. */
 export interface Validators {
   (key: string): Validator | undefined
-  /** Set if that is one for all values. */
+  /** Set if one validator applies to all values. */
   readonly isOne?: true
 }
 
@@ -91,13 +91,13 @@ export class Schema {
     })
   }
 
-  /** Throws unless `change` is accepted at once. `ifAsync` gives the error for a validator that has to be waited for. */
+  /** Throws unless `change` is accepted at once. `ifAsync` gives the error for an asynchronous validator. */
   assertValidNow(change: Change, ifAsync: IfAsync): void {
     if (!this.#validatorOf) return
     this.#check([change], throwFirst, ifAsync)
   }
 
-  /** Goes on with those of `changes` that are refused. With `atExit`, an asynchronous validator counts as a refusal. */
+  /** Calls `next` with the changes that are refused. With `atExit`, an asynchronous validator counts as a refusal. */
   check<T>(changes: readonly Change[], next: (refusals: Refusals) => Awaitable<T>, atExit = false): Awaitable<T> {
     return this.#validatorOf ? this.#check(changes, next, atExit ? tooLateToWait : undefined) : next(new Map())
   }
@@ -161,7 +161,7 @@ function describesShelf(validator: Validator, key: string, value: unknown, issue
   }
   const nonsense = Symbol()
   if (!refuses(key, nonsense)) return false
-  // One that refuses any unknown property has no rule for this one.
+  // A validator that refuses every unknown property has no rule for this one.
   return !refuses(key, value) || (issues.some(({ path }) => !path?.length) && !refuses(`not ${key}`, nonsense))
 }
 

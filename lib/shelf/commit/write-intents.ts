@@ -2,7 +2,7 @@ import { type Awaitable, ensuring } from '../../ordering/awaitable.js'
 import type { Change } from '../../store/change.js'
 import { within } from '../../store/ids.js'
 
-/** A write that has been called for, and whose value a callback has yet to give. */
+/** A write, such as an `update`, that has been called and is waiting for its callback to give the value. */
 export interface WriteIntent {
   /** Whether a later call, such as `set` or `delete`, has overwritten the key. This write must then not be stored. */
   readonly superseded: boolean

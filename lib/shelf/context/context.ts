@@ -45,7 +45,7 @@ export function call<T>({ status, queue, store }: Context, step: () => Awaitable
   return andThen(queue.run(step), store.paced)
 }
 
-/** As `call`, for a step that can run beside others of its kind. */
+/** As `call`, for a step that only reads, and so can run beside other reads. */
 export function callToRead<T>({ status, queue, store }: Context, step: () => Awaitable<T>): Awaitable<T> {
   status.assertOpen()
   return andThen(queue.run(step, true), store.paced)
@@ -61,7 +61,7 @@ interface Gathering {
 const MAX_GATHERED = 1000
 const gatherings = new WeakMap<object, Gathering>()
 
-/** As `call`, but it joins a call of the same `kind` that it would wait right behind. `step` has the items of all. */
+/** As `call`, but if the last waiting step is of the same `kind`, this call joins it. `step` gets the items of all. */
 export function callTogether<Item, Result>(
   context: Context,
   kind: object,

@@ -30,7 +30,7 @@ export class Namespace {
     return this.path === ROOT_NAMESPACE
   }
 
-  /** The steps from the root to here. */
+  /** The namespaces from the root down to this one. */
   get segments(): readonly Segment[] {
     return (addressOf(this.prefix) as Address).segments
   }
@@ -50,7 +50,7 @@ export class Namespace {
     return unescapeKey(id.slice(this.prefix.length))
   }
 
-  /** The way from here to a record in this namespace or one inside it. Throws `SHELF_CORRUPT`. */
+  /** The address of a record, relative to this namespace. Throws `SHELF_CORRUPT`. */
   addressOf(id: string): Address {
     const address = addressOf(ROOT_NAMESPACE + id.slice(this.path.length))
     if (!address) throw damaged(id, 'its key is malformed')

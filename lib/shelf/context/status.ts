@@ -29,7 +29,7 @@ export class Status {
     this.#state = state
   }
 
-  /** Each of the program's calls begins with this. While it closes, a shelf still serves the callbacks that it is waiting for. */
+  /** Begins each of the program's calls. A closing shelf still serves the callbacks that it is waiting for. */
   readonly assertOpen = (): void => {
     this.#sharing.callBegun()
     if (this.#state === 'open') return

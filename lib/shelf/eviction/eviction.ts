@@ -1,4 +1,4 @@
-// Keeps caches within their limits. Every write to a cache comes through here, and has the changes to its list added.
+// Keeps caches within their limits. Every write to a cache passes here, and also updates the cache's `UseList`.
 
 import { BrokenList, type Head, UseList } from '../../derived/use-list.js'
 import { type Awaitable, after, andThen } from '../../ordering/awaitable.js'
@@ -25,17 +25,17 @@ interface Dependencies {
   report(error: unknown): void
 }
 
-/** What one commit does to the list of the cache that it is for, beside following the writes. */
+/** What one commit does to a cache's list, besides recording the writes. */
 interface Upkeep {
   readonly prefix: string
   readonly hits: readonly string[]
   /** With these, the list is made if there is none, and keys are evicted. */
   readonly limits?: Limits | undefined
-  /** Whether expired keys have just been removed. Until then, no other is evicted in their place. */
+  /** Whether expired keys have just been removed. No other key is evicted while some may have expired. */
   readonly isSwept?: boolean
   /** Keys that a scan has found, from the `unlisted` of `head` on. */
   readonly found?: { readonly head: Head; readonly keys: readonly string[] }
-  /** Set by the commit, if another is needed to bring the cache within its limits. */
+  /** Set by the commit to the list's head, if another commit is needed to bring the cache within its limits. */
   unfinished?: Head | undefined
 }
 
@@ -45,7 +45,9 @@ const NOTHING: Plan = () => []
 export class Eviction {
   readonly #with: Dependencies
   readonly #hits = new Hits(() => this.saveHitsInBackground())
-  /** The commit that is being planned, where that takes time. A callback's own calls are not held back by the queue. */
+  /**
+   * The asynchronous commit in progress. The queue does not hold back a callback's own calls, so they wait for this.
+   */
   #busy: Promise<unknown> | undefined
   /** By prefix, what a running `#trim` has yet to do. */
   readonly #trims = new Map<string, Upkeep | undefined>()
@@ -54,7 +56,7 @@ export class Eviction {
     this.#with = dependencies
   }
 
-  /** Says that a key of a cache has been read. Without `limits` there may be no list to tell, so fewer hits are kept. */
+  /** Notes a read of a cache's key. Without `limits` the cache may have no list, so fewer hits are kept. */
   hit(prefix: string, id: string, limits: Limits | undefined): void {
     if (limits || !this.#hits.fillsCommit(prefix)) this.#hits.add(prefix, id.slice(prefix.length))
   }
@@ -113,7 +115,7 @@ export class Eviction {
   };
 
   *#withLists(changes: readonly Change[], upkeep: Upkeep | undefined, reads: ReadSet): Reads<Change[]> {
-    // A clear takes the list along.
+    // A clear removes the list too.
     if (changes.some((change) => 'clear' in change)) return [...changes]
     const byPrefix = new Map<string, KeyChange[]>(upkeep && [[upkeep.prefix, []]])
     for (const change of changes as KeyChange[]) {
@@ -163,7 +165,7 @@ export class Eviction {
     return evictions.concat(list.changes())
   }
 
-  /** What one commit could not do. It scans, so it is no step, and other calls go on meanwhile. */
+  /** Makes further commits until the cache is within its limits. It scans, so it runs outside the call queue. */
   async #trim(first: Upkeep): Promise<void> {
     const { prefix } = first
     const isRunning = this.#trims.has(prefix)

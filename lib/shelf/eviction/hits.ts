@@ -1,7 +1,7 @@
 import { startTimer } from '../../platform/index.js'
 
 const MIN_WAIT_MS = 1000
-/** After many hits were stored, the next ones wait longer. That leaves a few hundred a second, however many are read. */
+/** Each stored hit delays the next save by this much. That stores a few hundred a second, however many are read. */
 const WAIT_PER_HIT_MS = 4
 const MAX_PER_COMMIT = 1000
 
@@ -17,7 +17,7 @@ export class Hits {
     this.#save = save
   }
 
-  /** That of a cache which has hits, if any has. */
+  /** The prefix of a cache that has hits, if there is one. */
   get firstPrefix(): string | undefined {
     return this.#byPrefix.keys().next().value
   }

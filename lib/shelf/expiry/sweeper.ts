@@ -13,12 +13,12 @@ import type { CommitPlan, Plan } from '../commit/attempt.js'
 
 const NEVER = Number.POSITIVE_INFINITY
 const INDEX = startingWith(EXPIRY_INDEX.prefix)
-/** How many a sweep removes at least, and how many in one commit at most. */
+/** How many due records a sweep removes at least, and how many one commit removes at most. */
 const [SWEEP_SIZE, MAX_BATCH] = [500, 20_000]
 /** Timers stop while a laptop sleeps and ignore changes of the clock, so they are not trusted for long. */
 const MAX_WAIT_MS = 60_000
 const PAUSE_AFTER_FAILURE_MS = 5000
-/** The longest that a writer waits for a sweep. The sweep may itself be waiting for the callback that the writer is in. */
+/** The longest that a writer waits for a sweep, which may itself be waiting for the writer's callback. */
 const MAX_HOLD_UP_MS = 3000
 
 interface Dependencies {
@@ -31,7 +31,7 @@ interface Dependencies {
 
 interface Sweep {
   ended?: Promise<void>
-  /** The earliest expiry that was written while it ran, which it cannot see. */
+  /** The earliest expiry written during the sweep, which its snapshot lacks. */
   unseen: number
   /** How many expiries may be written before a writer waits for it. */
   allowance: number
@@ -52,7 +52,9 @@ export class ExpirySweeper {
     this.#with = dependencies
   }
 
-  /** Whether keys can be listed by a scan for ids only, which is so if no record that it leaves out may have expired. */
+  /**
+   * Whether a scan of ids alone can list keys. That is so if no record expires, or if it gives the expiring records.
+   */
   get listsByIds(): boolean {
     const { sharing, backend } = this.#with.store
     return backend.scansGiveExpiring ?? (this.#earliest === NEVER && sharing.isAlone)
@@ -64,8 +66,8 @@ export class ExpirySweeper {
   }
 
   /**
-   * Removes all that have expired, or with `since` 0 also those of other openers that it has not heard of. It does not
-   * wait for a sweep that is running, which may be waiting for its caller.
+   * Removes all expired records. With `since` 0, that includes other openers' records that it has not heard of. It does
+   * not wait for a running sweep, which may be waiting for the caller.
    */
   async sweepNow(since = this.#earliest): Promise<void> {
     const now = Date.now()
@@ -86,12 +88,12 @@ export class ExpirySweeper {
     this.#cancel?.()
   }
 
-  /** Learns of the expiries that another opener has written, which may leave before they are due. */
+  /** Learns of the expiries that another opener has written, as that opener may close before they are due. */
   hear(notices: readonly Notice[]): void {
     for (const { id } of notices) if (id.startsWith(EXPIRY_INDEX.prefix)) this.#expect(parseExpiryId(id).time)
   }
 
-  /** Says that there may be some that it has not learnt of. */
+  /** Says that there may be expiries that it has not learnt of. */
   missed(): void {
     this.#expect(0)
   }
@@ -105,7 +107,7 @@ export class ExpirySweeper {
     }
   }
 
-  /** Gives what a writer waits for if it has got far ahead. A loop of large writes leaves a sweep too few turns of the event loop. */
+  /** Makes a writer that is far ahead wait. A loop of large writes leaves a sweep too few turns of the event loop. */
   pace(): Promise<void> | undefined {
     const running = this.#running
     if (!running || this.#written < running.allowance) return undefined
@@ -136,7 +138,7 @@ export class ExpirySweeper {
     this.#cancel = startTimer(() => this.#with.tasks.run(sweep), wait, false)
   }
 
-  /** It gains on the program's writes, but leaves the rest for the next timer, so that a backlog does not keep the process alive. */
+  /** Removes twice as many as were written. The rest wait for a timer, so a backlog does not keep the process alive. */
   async #sweep(running: Sweep): Promise<void> {
     let pause = 0
     try {
@@ -180,7 +182,7 @@ export class ExpirySweeper {
     await queue.run(() => this.#with.commit(plan))
   }
 
-  /** Up to `size`, but few that are not due by `now`. */
+  /** Reads up to `size` entries of the index, and stops soon after the first that is not due by `now`. */
   #entriesFrom(gte: string, size: number, now: number): Promise<Entry[]> {
     const bounds = { gte, lt: INDEX.lt }
     return this.#with.store.view(bounds).during(async (view) => {

@@ -29,7 +29,7 @@ export interface ItemSource<T> {
   close(): Promise<void>
 }
 
-/** Few, as many loops end early. */
+/** Small, as many loops end early. */
 const FIRST_CHUNK = 64
 const DONE: IteratorResult<never> = Object.freeze({ value: undefined, done: true })
 
@@ -51,7 +51,7 @@ class Prefetcher<T> {
 
   constructor(opening: Promise<ItemSource<T>>) {
     this.opening = opening
-    // It is reported by the first `next`.
+    // A failure to open is reported by the first `next`.
     opening.catch(() => {})
   }
 
@@ -177,7 +177,7 @@ class Iteration<T> implements ShelfIterator<T> {
 
   async #fail(error: unknown): Promise<never> {
     await this.#end()
-    // A cursor that was closed under us has a less helpful story to tell.
+    // If the shelf or the transaction has ended, say that, and not that a cursor was closed.
     this.#source?.assertUsable()
     throw error
   }

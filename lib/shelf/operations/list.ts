@@ -75,7 +75,7 @@ function open(context: Context, listing: Listing, { bounds, reverse, limit }: Se
   }
 }
 
-/** Gives the live value for a record from a view, which the store may have moved on from. */
+/** Reads the live value for a record from `view`. The key may have been written since the view was taken. */
 function liveReader(context: Context, live: LiveValues, view: View, since: Mark): Read {
   const { serializer, queue, store } = context
   const { reconciler } = live

@@ -13,7 +13,7 @@ export function get(context: Context, key: string, fallback?: unknown): Awaitabl
   return callToRead(context, () => live?.findFresh(id) ?? queue.waitToRead(load(context, id), give))
 }
 
-/** What a key holds now. Its live value, if it has one, is up to date with that. */
+/** Loads a key's record, and brings its live value up to date with it. */
 export function load({ store, live }: Context, id: string): Awaitable<Stored | undefined> {
   return live?.mayBeStale ? andThen(live.read([id]), ([record]) => record) : store.checked.load(id)
 }
@@ -77,7 +77,7 @@ export function expiresAt(context: Context, key: string): Awaitable<Date | undef
   )
 }
 
-/** Within a step: goes on once the store has every key that exists. An edited default is one that it may lack. */
+/** Within a step: stores the defaults that have been edited, whose keys the store may lack, and calls `next`. */
 export function afterSavingDefaults<T>(context: Context, next: () => Awaitable<T>): Awaitable<T> {
   return context.live && context.namespace.isRoot ? context.live.afterSavingDefaults(next) : next()
 }

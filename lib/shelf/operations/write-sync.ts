@@ -21,7 +21,7 @@ export function removeSync(context: Context, key: string): boolean {
   assertWritesSync(context, key, 'delete')
   requireFreeQueue(context, key, 'delete')
   const existed = hasSync(context, key)
-  // That may have begun a save, which waits for a validator.
+  // `hasSync` may have begun a save of edited defaults, which waits for a validator.
   requireFreeQueue(context, key, 'delete')
   commitNow(context, { id: context.namespace.idOf(key), record: undefined })
   return existed

@@ -107,7 +107,7 @@ function write(context: Context, changes: readonly Change[]): Awaitable<void> {
   return sweeping ? andThen(paced, () => sweeping) : paced
 }
 
-/** A value that was encoded earlier than it is stored. It can be given to a write of the key that it was encoded for. */
+/** A value that is encoded ahead of its write. Pass it as the value of the key that it was encoded for. */
 export class Encoded {
   readonly content: Content
 
@@ -134,7 +134,7 @@ export function changeFor(
   return { id, record, expiry }
 }
 
-/** What a change that stores a value will be read back as. */
+/** The content that reading the key gives after this change. */
 export function contentOf({ serializer }: Context, { id, record }: KeyChange): Stored {
   return serializer.unseal(id, record as Uint8Array)
 }

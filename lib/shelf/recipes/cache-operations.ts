@@ -1,4 +1,4 @@
-// What a cache and a memoized function both are: keys in a namespace of their own, written by way of `Eviction`.
+// The operations behind a cache and a memoized function: keys in their own namespace, written through `Eviction`.
 
 import { requireCount, requireFunction } from '../../arguments.js'
 import { bytesOf } from '../../derived/use-list.js'
@@ -21,7 +21,7 @@ export const CACHE_OPTIONS = ['maxEntries', 'maxBytes', 'ttl'] as const
 
 const MISSING = Symbol('missing')
 const UNLIMITED = Number.POSITIVE_INFINITY
-/** How reading fails when the fault is in the value, so that another try would do no better. */
+/** The errors which mean that the stored value is at fault, so that reading again would not help. */
 const UNREADABLE: readonly ShelfErrorCode[] = [
   'SHELF_CORRUPT',
   'SHELF_UNKNOWN_TYPE',
@@ -124,7 +124,7 @@ export class CacheOperations {
         isComputed ? value : this.#used(key, value),
       )
     return recovering(attempt, (error) => {
-      // An error of the callback's is the caller's, if the callback was its own or one that it shared.
+      // An error from a callback goes to the caller, whether this call ran the callback or shared another call's run.
       if (isComputed || thrownByProgram.has(error as object) || this.#context.status.isReadOnly) throw error
       return andThen(this.#discard(key, error), attempt)
     })

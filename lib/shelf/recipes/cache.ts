@@ -13,13 +13,13 @@ export interface CacheOptions {
   ttl?: number
 }
 
-/** Keys that may be evicted, the least recently used first. What goes in and what comes out are copies, in every mode. */
+/** Keys that may be evicted, the least recently used first. Values are copied in and out, in every mode. */
 export interface Cache<V = unknown> {
   /** Resolves to the value of a key, which counts as a use of it, or to `undefined`. */
   get(key: string): Promise<V | undefined>
   /** Resolves to whether a key exists. That does not count as a use. */
   has(key: string): Promise<boolean>
-  /** Stores the value as it is now, and evicts what that calls for. One that is over `maxBytes` by itself is refused. */
+  /** Stores the value as it is now, and evicts other keys to make room. A value larger than `maxBytes` is refused. */
   set(key: string, value: V, options?: SetOptions): Promise<void>
   /** Deletes a key, and resolves to whether it existed. */
   delete(key: string): Promise<boolean>

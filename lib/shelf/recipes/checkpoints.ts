@@ -49,7 +49,7 @@ export function checkpoints<State, Meta>(outer: Context, name: string, options: 
   const { keep = Number.POSITIVE_INFINITY } = optionsOf(options, 'the options of checkpoints', ['keep'])
   requireCount(keep, 'keep', 1)
   const context: Context = innerContext(outer, 'checkpoints', name)
-  // The pages of all its keys are named alike, and shared.
+  // All its values are encoded under one id, so that equal pages are shared between checkpoints.
   const capture = (value: unknown): Encoded =>
     new Encoded(context.serializer.encode(context.namespace.prefix, name, value))
 

@@ -70,7 +70,7 @@ export function memoize(
   return memoized
 }
 
-/** Gives what is told of each call's `this`, and warns once if `fn` may be giving one object the results of another. */
+/** Gives a check of each call's `this`, which warns once if `fn` may be giving one object the results of another. */
 function receiverCheck(name: string, fn: AnyFunction): ((receiver: unknown) => void) | undefined {
   if (!/\b(this|super)\b|\[native code\]/.test(Function.prototype.toString.call(fn))) return undefined
   let first: WeakRef<object> | undefined

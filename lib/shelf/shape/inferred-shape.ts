@@ -3,7 +3,7 @@
 import type { Validator } from '../commit/schema.js'
 import type { AnyShape, Fillable, FromSchema } from './shape.js'
 
-/** The options that `S` and `V` are inferred from. Those that give no usable shape do not fit, and go to another overload. */
+/** The options that `S` and `V` are inferred from. Options that give no usable shape go to another overload. */
 export type ShapeSources<S, V> = (
   | { schema: S; defaults: V }
   | { schema: S; defaults?: undefined }

@@ -10,7 +10,10 @@ import type { Context } from '../context/context.js'
 /** A random name, and how many openers are computing under it. */
 type Content = [token: string, users: number]
 
-/** One opener's share in the marker of a key that is being computed. Its methods are called within a step. */
+/**
+ * One opener's use of the marker that says that a key is being computed, on a shared shelf.
+ * derived/computation-markers.ts gives the reason. Its methods are called within a step.
+ */
 export class ComputationMarker {
   readonly #context: Context
   readonly #id: string
@@ -36,7 +39,9 @@ export class ComputationMarker {
     })
   }
 
-  /** Whether nobody has deleted the key, or stored a result for it, since `place`. It rejects if that could not be written. */
+  /**
+   * Whether the key has been neither deleted nor computed since `place`. Rejects if the marker could not be written.
+   */
   isInPlace(reads?: ReadSet): Awaitable<boolean> {
     return andThen(
       this.#read(reads),
@@ -44,7 +49,7 @@ export class ComputationMarker {
     )
   }
 
-  /** Says that it has gone with the commit of this opener's result. */
+  /** Says that the commit of this opener's result has removed the marker. */
   removed(): void {
     this.#token = undefined
   }

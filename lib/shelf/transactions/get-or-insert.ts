@@ -16,11 +16,11 @@ import { type CallAttempt, type Optimistic, runOptimistically } from './optimist
 
 export interface Inserting extends Context {
   /**
-   * For keys that are committed in a way of their own. Within a step: does so, unless the key exists or `marker` is gone,
-   * and says whether.
+   * A cache's own way to insert. Within a step: commits `change` unless the key exists or `marker` is gone, and returns
+   * whether the key was missing.
    */
   insertIfMissing?(change: KeyChange, marker: ComputationMarker | undefined): Awaitable<boolean>
-  /** If it is there, a computed value that cannot be stored still reaches its callers, and this hears why. */
+  /** If set, a computed value that cannot be stored still reaches its callers, and this is given the error. */
   notStored?(error: ShelfError): void
 }
 
@@ -84,7 +84,7 @@ interface ComputeCall {
 class Computation {
   readonly #context: Inserting
   readonly #call: ComputeCall
-  /** Set on a shared shelf, once it is about to compute. */
+  /** Set on a shared shelf, just before the callback runs. */
   #marker: ComputationMarker | undefined
   #computed: { readonly value: unknown } | undefined
   /** A later attempt stores the same value: the callback depends on nothing but the key. */
@@ -113,7 +113,7 @@ class Computation {
     status.assertWritable(key)
     const running = computations.get(intent)
     if (!running || !mayShare(task, running.#call.task)) return this.#compute(attempt)
-    // What began before another opener's deletion is too old for a call that comes after it.
+    // A computation that began before another opener deleted the key is too old for this call.
     return queue.waitUnlessExiting(running.#marker?.isInPlace() ?? true, (isCurrent) =>
       isCurrent && running.#result
         ? andThen(running.#result as Awaitable<Result>, (result) => this.#shared(result))
@@ -181,7 +181,7 @@ class Computation {
   }
 }
 
-/** Not if the run would be waiting for `task`: by having started it, or by being kept in the call queue for it. */
+/** Whether `task` may wait for `run`. It may not if `run` is waiting for it, as its ancestor or in the call queue. */
 function mayShare(task: Task, run: Task): boolean {
   const blocking = blockingTask(task)
   return !task.isWithin(run) && (!blocking || run.isWithin(blocking))
@@ -194,7 +194,7 @@ function unlessPresent(context: Context, id: string, key: string, missing: () =>
   )
 }
 
-/** Within the step that found a key missing: makes attempts that depend on that. After a conflict, it looks again. */
+/** Within the step that found a key missing: makes attempts on condition of that. A retry first reads the key again. */
 function whileMissing(context: Inserting, id: string, key: string, run: Optimistic<Result>['run']): Awaitable<Result> {
   return runOptimistically<Result>(context, {
     describe: () => `the insertion of ${quote(key)}`,

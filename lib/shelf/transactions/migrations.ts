@@ -29,7 +29,7 @@ export async function migrate(root: Context): Promise<void> {
   await store.sharing.locked('migration', () => runSteps(root, steps))
 }
 
-/** Once it is migrated: has the program's writes refused if another opener migrates the shelf further. */
+/** After migrating: has the program's writes refused if another opener migrates the shelf further. */
 export async function requireVersion({ store, migrations: steps }: Context): Promise<void> {
   if (!steps) return
   const record = await store.read(VERSION_ID)

@@ -23,11 +23,11 @@ export interface Optimistic<T> extends Pick<Retried<T>, 'reschedule'> {
 /** How a callback ended. */
 export type Outcome = { readonly value: unknown } | { readonly error: unknown }
 
-/** However busy a callback is, other calls do not wait longer for it, until it has priority. */
+/** The longest that other calls wait for a busy callback that does not have priority. */
 const BUSY_TIMEOUT_MS = 50
-/** After this many conflicts, other calls wait while the callback runs, so that it cannot be outrun for ever. */
+/** After this many conflicts a callback has priority: other calls wait while it runs, so that it cannot starve. */
 const CONFLICTS_BEFORE_PRIORITY = 3
-/** How long they wait at first, in case the callback is waiting for one of them. It doubles with each attempt. */
+/** How long calls wait for a callback with priority, which may be waiting for one of them. It doubles each attempt. */
 const PRIORITY_TIMEOUT_MS = 500
 /** With other calls held back, only the callback itself, or an edit to a live value, can still cause a conflict. */
 const MAX_ATTEMPTS = 12
@@ -67,7 +67,7 @@ export class CallAttempt<T> {
     next: (outcome: Outcome) => Awaitable<T>,
     isBusy = isNeverBusy,
   ): Awaitable<T> {
-    // This opener's other commits may end the claim that keeps the other openers waiting.
+    // Refusals count too, as this opener's other commits could end the claim that keeps other openers waiting.
     const losses = Math.max(this.#attempt.conflicts, this.#attempt.refusals)
     const limit =
       losses >= CONFLICTS_BEFORE_PRIORITY
@@ -90,11 +90,11 @@ export class CallAttempt<T> {
     if (due.length === 0) return commit()
     // Autosave's edits are saved first, or a kill could leave the commit without them.
     if (!due.some((id) => this.reads.has(id))) return queue.wait(autosave.saveDue(), commit)
-    // Saving a key that was read outdates the attempt, so that is done only where the commit would split a move.
+    // Saving a key that was read forces a retry. So save only if the commit would store half of a move between keys.
     return this.#wouldSplit(due, changes) ? queue.wait(autosave.saveDue(), () => this.retry()) : commit()
   }
 
-  /** Whether it has read some of the unsaved edits to `due`, and its `changes` would leave others unsaved. */
+  /** Whether the attempt has read unsaved edits to some of `due`, and `changes` would leave other edits unsaved. */
   #wouldSplit(due: readonly string[], changes: readonly KeyChange[]): boolean {
     const written = new Set(changes.map(({ id }) => id))
     const counts = this.#whereEditsCount(changes)
@@ -120,8 +120,8 @@ export class CallAttempt<T> {
   }
 
   /**
-   * Edits to live values cannot be held back. So for an attempt with priority they count only where it writes, and
-   * would lose them. Elsewhere they are taken to have come after it.
+   * Gives the ids whose later edits conflict with the attempt. Priority cannot hold back edits to live values, so with
+   * priority they conflict only in the keys that it writes. Edits to other keys count as made after it.
    */
   #whereEditsCount(changes: readonly KeyChange[]): (id: string) => boolean {
     const hasPriority = this.#attempt.conflicts >= CONFLICTS_BEFORE_PRIORITY

@@ -13,7 +13,7 @@ import { Workspace } from './workspace.js'
 
 /** What sets a migration apart from other transactions. */
 export interface Migration {
-  /** Committed along with it. */
+  /** The shelf's new version, which is committed with the migration's writes. */
   readonly versionBump: KeyChange
   /** Only the last one is validated, as the schema describes the newest data. */
   readonly isLast: boolean
@@ -29,7 +29,7 @@ interface Done {
   readonly written?: Written
 }
 
-/** How long one that is running again keeps the others from doing so. It may be waiting for one of them. */
+/** How long a transaction's retry keeps other retries waiting. It may itself be waiting for one of them. */
 const RETRY_TIMEOUT_MS = 1000
 
 export async function transact(context: Context, callback: Callback, migration?: Migration): Promise<unknown> {
@@ -42,9 +42,9 @@ export async function transact(context: Context, callback: Callback, migration?:
       runOptimistically<Done>(context, {
         describe: () => 'the transaction',
         run: (attempt) => runOnce(context, task, attempt, callback, migration),
-        // Those that lost a conflict run one at a time. If they all ran again at once, all but one would lose again.
+        // Transactions that had a conflict retry one at a time. All at once, all but one would conflict again.
         reschedule(again, conflicts) {
-          // Other openers are waiting for it.
+          // After a refusal, other openers are waiting for this retry.
           if (conflicts === 0) return again()
           return conflicts > 1 ? queue.run(again) : task.exclusively('retry', () => queue.run(again), RETRY_TIMEOUT_MS)
         },
@@ -72,7 +72,7 @@ function runOnce(
       for (const error of workspace.ignoredErrors) throw error
       return outcome
     }
-    // What it read at one moment is an answer for that moment, even if it has changed since.
+    // A transaction that writes nothing and has read one snapshot is valid, even if the keys have changed since.
     if (commitsNothing && workspace.isOneMoment) return conclude()
     if (commitsNothing) return attempt.isOutdated(changes) ? attempt.retry() : attempt.commit([], conclude)
 

@@ -26,7 +26,7 @@ export interface Transaction<T extends object = AnyShape, D extends keyof T = ne
   get<K extends Key<T>>(key: K): Promise<Found<T, D, K>>
   /** Resolves to whether the key exists. */
   has(key: Key<T>): Promise<boolean>
-  /** As `set`, for a value of a wider type, such as `unknown`, where the shape is that of the schema which checks it. */
+  /** As `set`, for a value of a wider type, such as `unknown`, on a shelf whose shape comes from its schema. */
   set<K extends Key<T>, V extends Anything>(
     this: IfFromSchema<T>,
     key: K,
@@ -140,7 +140,10 @@ export class TransactionHandle implements Transaction {
   }
 }
 
-/** A rejected promise whose error stays in `ignoredErrors` until it is awaited, so that a commit is never half of a whole. */
+/**
+ * A rejected promise whose error stays in `ignoredErrors` until it is awaited. An ignored error fails the transaction,
+ * which would otherwise commit without that write.
+ */
 function refusal(error: unknown, ignoredErrors: Set<unknown>): Promise<never> {
   const rejected = Promise.reject(error)
   rejected.catch(() => {})

@@ -6,8 +6,8 @@ import type { ReadSet } from '../../store/read-set.js'
 import type { Context } from '../context/context.js'
 
 /**
- * What an attempt has read that no commit shows: unsaved edits to live values, and the time at which a record expires.
- * It keeps the edits that it has seen, to compare them before the commit.
+ * What an attempt has read that can change without a commit: unsaved edits to live values, and a record that expires.
+ * The `ReadSet` cannot see such a change, so this class compares them again before the commit.
  */
 export class UncommittedReads {
   readonly #reads: ReadSet
@@ -15,7 +15,7 @@ export class UncommittedReads {
   readonly #savesAtStart: number | undefined
   /** The live values that had unsaved edits when they were first read, or why those could not be encoded. */
   #edits: Map<string, Unsaved | Unencodable> | undefined
-  /** Those of them whose stored record the attempt has not read. */
+  /** The ids in `#edits` whose stored record the attempt has not read. */
   readonly #unloaded: string[] = []
   #expiry = 0
 
@@ -25,7 +25,7 @@ export class UncommittedReads {
     this.#savesAtStart = live?.reconciler.saveCount
   }
 
-  /** Makes the commit depend on the records that the edits lie over. Says whether the edits still lie over those. */
+  /** Makes the commit depend on the stored records under the edits. Returns whether they are still the edits' bases. */
   confirmBases(): Awaitable<boolean> {
     const [live, edits] = [this.#live, this.#edits]
     if (!live || !edits || this.#reads.trustMemory()) return true
@@ -79,8 +79,8 @@ export class UncommittedReads {
   }
 
   /**
-   * Whether all that was read is how things stood at the start. That is not certain if some came from live values,
-   * or if edits from before then may have been saved since.
+   * Whether all reads show the moment when the attempt began. That is uncertain if it has read unsaved edits, or if a
+   * live value has been saved since.
    */
   get isOneMoment(): boolean {
     return !this.#edits && this.#live?.reconciler.saveCount === this.#savesAtStart

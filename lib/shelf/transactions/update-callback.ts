@@ -1,5 +1,5 @@
-// Runs the callback of `update`, which may edit its copy or return a new value. One that does both is refused, as what
-// `(list) => list.push(x)` returns was never meant to be stored.
+// Runs the callback of `update`, which may edit its copy or return a new value. A callback that does both is refused,
+// as the result of `(list) => list.push(x)` was never meant to be stored.
 
 import { deepCopy, isObjectLike, type Serializer, sameContent } from '../../codec/index.js'
 import { describe, quote } from '../../errors.js'
@@ -42,7 +42,7 @@ export function runCallback(serializer: Serializer, call: UpdateCallback, start:
   })
 }
 
-/** Whether `value` is what an edit that happened to change nothing would give. */
+/** Whether `value` could come from an edit that changed nothing, as `(set) => set.delete(x)` gives `false`. */
 function isDoubtful(
   { codec }: Serializer,
   callback: UpdateCallback['callback'],
@@ -63,7 +63,7 @@ function runWatched(
 ): Awaitable<unknown> {
   const { id, key, callback } = call
   const watched = new WatchedCopy(serializer.valueIn(id, key, content) as object, serializer.codec)
-  // It may fail only because it is given proxies, as structuredClone does.
+  // The callback may fail only because it is given proxies, as structuredClone does.
   const second = recovering(
     () => fromProgram(callback(watched.value)),
     () => undefined,

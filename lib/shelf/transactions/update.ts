@@ -29,8 +29,8 @@ interface Done {
 }
 
 /**
- * The value that the updates which share an intent have got to. If a later `set` supersedes them, the rest go on
- * from there and store nothing, as if they had been in time and had been overwritten. That keeps the order of calls.
+ * The latest value of the updates that share an intent. If a later `set` supersedes them, the remaining updates go on
+ * from this value and store nothing, as if they had run before the `set`. That keeps the order of calls.
  */
 const latest = new WeakMap<WriteIntent, Base>()
 
@@ -71,7 +71,7 @@ interface UpdateCall extends UpdateCallback {
   readonly ttl: number
   readonly task: Task
   readonly intent: WriteIntent
-  /** Lets the next update in. That must be as soon as this one ends, to keep its order among other calls. */
+  /** Lets the key's next update start. It must be called as soon as this one ends, to keep the order of calls. */
   readonly unlock: () => void
   /** The shelf's last failure, as of the call. */
   readonly earlierFailure: unknown

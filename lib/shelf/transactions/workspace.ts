@@ -84,7 +84,7 @@ export class Workspace {
   /** Ends the callback's use of it, and gives the last write to each key. */
   end(): KeyChange[] {
     this.#ended = true
-    // Before the commit, which would otherwise keep what it replaces for this view.
+    // Closed before the commit, or the store would keep the overwritten records for this view.
     this.close()
     return this.#writes.compacted() as KeyChange[]
   }

@@ -55,7 +55,7 @@ export function runImport(
 }
 
 class Import {
-  /** How many have a record so far. */
+  /** How many keys have a record so far. */
   keys = 0
   readonly #context: Context
   readonly #task: Task
@@ -74,7 +74,7 @@ class Import {
 
   async run(): Promise<void> {
     const { queue, store } = this.#context
-    // Clears away what an earlier import could not.
+    // Finishes or discards an earlier import that was interrupted.
     await queue.run(() => queue.wait(resumeImport(this.#context), () => {}))
     try {
       await this.#read()
@@ -112,7 +112,7 @@ class Import {
     }
   }
 
-  /** For a record whose key has had one, on `earlierLine`. */
+  /** For a record whose key was already on `earlierLine`. */
   #replace({ key, line, onReplace }: Held, earlierLine: number | undefined): void {
     if (!onReplace) {
       const first = earlierLine === undefined || earlierLine === line ? '' : `, first on line ${earlierLine}`
@@ -181,7 +181,7 @@ class Import {
     try {
       await migrate(this.#context)
     } catch (error) {
-      // Only an empty shelf takes on another version, so this is how it was.
+      // Only an empty shelf takes on another version, so emptying it undoes the import.
       await context.commits.commit([{ clear: startingWith(ROOT_NAMESPACE) }, { id: VERSION_ID, record: version }])
       throw error
     }

@@ -1,5 +1,5 @@
-// An export that is behind a shelf with keys cannot be migrated there, as the steps would run on those keys again.
-// It is migrated in a shelf of its own, in memory, and imported from that.
+// An export from an older version cannot be migrated in a shelf that has keys, as the steps would run on those keys
+// again. It is migrated in a scratch shelf in memory, and imported from there.
 
 import { ExportReader, type NumberedLine } from '../../formats/export-reader.js'
 import type { IncomingRecord, RecordSource } from '../../formats/records.js'

@@ -1,5 +1,5 @@
-// An import of any size is whole or absent, though it does not fit in one batch. Its records are first written aside.
-// Once all are there, a marker says that the import counts, and they are moved into place, by the next opener if need be.
+// Makes an import atomic even if it does not fit in one batch. Its records are first staged, where no read sees them. A
+// marker then commits the import, and the records are moved into place, by the next opener if need be.
 
 import { LARGE_BYTES } from '../../codec/index.js'
 import { bestEffort, ShelfError } from '../../errors.js'
@@ -13,12 +13,12 @@ type Phase = 'staging' | 'moving'
 
 const STAGED = startingWith(STAGING_PREFIX)
 
-/** A record of an import, and the line that it is on. Without a record, it takes back one that was written aside. */
+/** A record of an import, and its line. Without a `record`, it removes one that was staged earlier. */
 export interface Staged extends KeyChange {
   readonly line: number | undefined
 }
 
-/** Writes records aside, where no read sees them. */
+/** Writes records to the staging area. */
 export async function stage(context: Context, changes: readonly Staged[]): Promise<void> {
   const wrapped = changes.map(({ id, record, line }) => ({
     id: STAGING_PREFIX + id,
@@ -28,7 +28,7 @@ export async function stage(context: Context, changes: readonly Staged[]): Promi
   await context.store.flush()
 }
 
-/** Gives, for each of `ids` that has a record written aside, the line of that. */
+/** Gives the line of each of `ids` that has a staged record. */
 export async function findStaged(
   context: Context,
   ids: readonly string[],
@@ -39,22 +39,22 @@ export async function findStaged(
   )
 }
 
-/** With the call queue held: makes the import count, together with `changes`. From then on it cannot be discarded. */
+/** With the call queue held: commits the import, together with `changes`. From then on it cannot be discarded. */
 export async function commitStaged(context: Context, changes: readonly KeyChange[]): Promise<void> {
   await context.commits.commit([marker('moving'), ...changes])
 }
 
-/** Moves the records of an import that counts into place. No other call runs until that has succeeded. */
+/** Moves the records of a committed import into place. No other call runs until that has succeeded. */
 export function moveStaged(context: Context): Promise<void> {
   return context.queue.finishBeforeOthers(() => emptyStagingIf(context, 'moving'))
 }
 
-/** Unless the import counts. */
+/** Does nothing if the import has been committed. */
 export function discardStaged(context: Context): Promise<void> {
   return emptyStagingIf(context, 'staging')
 }
 
-/** Finishes or discards an import that was interrupted. In a shared shelf, it waits for one that is being moved into place. */
+/** Finishes or discards an interrupted import. On a shared shelf, it waits for one that is being moved into place. */
 export async function resumeImport(context: Context): Promise<void> {
   const { sharing } = context.store
   const isMoving = async (): Promise<boolean> => (await phaseOf(context)) === 'moving'
@@ -65,7 +65,7 @@ export async function resumeImport(context: Context): Promise<void> {
   await sharing.locked('import', finish, isMoving)
 }
 
-/** For when another opener may be moving an import into place: no call runs until that is done, by this one if need be. */
+/** Holds back all calls while another opener moves an import into place. If that opener dies, this one finishes. */
 export function awaitImport(context: Context): void {
   context.queue.beforeNextStep(async () => {
     if ((await phaseOf(context)) === 'moving') await resumeImport(context)
@@ -88,7 +88,7 @@ async function resume(context: Context): Promise<void> {
   throw new ShelfError('SHELF_READ_ONLY', message)
 }
 
-/** An imported record is in one piece until it takes its place. Any fault in it is left for its reader to report. */
+/** Cuts a large imported record into pages. Any fault in the record is left for its reader to report. */
 export function inPages({ serializer }: Context, change: KeyChange): KeyChange {
   const { id, record, expiry = 0 } = change
   if (!record || record.length <= LARGE_BYTES) return change

@@ -53,7 +53,7 @@ export class Watchers {
     return this.#delivered
   }
 
-  /** As `delivered`, if anyone listens, for a caller. What it waits for does not keep the process alive by itself. */
+  /** As `delivered`, for a caller to await: a timer keeps the process alive meanwhile. Absent without listeners. */
   get announced(): Promise<void> | undefined {
     return this.hasListeners ? this.#delivered.then(startTimer(() => {}, 2 ** 30, true)) : undefined
   }
@@ -71,10 +71,10 @@ export class Watchers {
     }
   }
 
-  /** Call just before a commit. If anyone is interested, gives what announces it. */
+  /** Call just before a commit. If it concerns a watcher, gives the function that announces it. */
   prepare(changes: readonly Change[]): Announce | undefined {
     if (!this.hasListeners) return undefined
-    // A shared store tells of all commits, in the one order that they have for every opener.
+    // A shared store announces every commit through `hear`, in the same order for all openers.
     if (this.#with.store.sharing.isShared) return async (written) => written?.then(() => this.announced)
     const all = changes.map((change) => ({ change, watchers: this.#interestedIn(change) }))
     const events = all.filter(({ watchers }) => watchers.length > 0)
@@ -94,7 +94,7 @@ export class Watchers {
     }
   }
 
-  /** Announces what a shared store has told of, once `wait` is over. */
+  /** Announces the commits in a shared store's change feed, once `wait` has resolved. */
   hear(notices: readonly Notice[], wait: Promise<unknown> | undefined): void {
     if (!this.hasListeners) return
     const events = notices
@@ -106,7 +106,7 @@ export class Watchers {
     })
   }
 
-  /** For when commits have been missed: reports that, and announces what is watched as it is once `wait` is over. */
+  /** Reports a gap in the change feed. Once `wait` has resolved, announces every watched key as it is then. */
   missed(wait: Promise<unknown> | undefined): void {
     const { store, report } = this.#with
     if (!this.hasListeners) return
