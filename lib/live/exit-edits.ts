@@ -63,9 +63,7 @@ class LeftEditsMerger {
     return results as Map<LeftEdit, Result>
   }
 
-  /**
-   * A key that no other opener has written is decoded only if there is a conflict, as its classes may be unknown here.
-   */
+  /** A key that no other opener wrote is decoded only if there is a conflict, as its classes may be unknown here. */
   #settledMerges(): Map<LeftEdit, { merge: Merge; theirs: unknown }> {
     const merges = new Map<LeftEdit, { merge: Merge; theirs: unknown }>()
     const mergeOf = (edit: LeftEdit): Merge => {

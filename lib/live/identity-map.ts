@@ -53,7 +53,6 @@ export class IdentityMap {
     return hasExpired(expiry) && this.#sharing.isAlone
   }
 
-  /** The records in memory, or those of them within `bounds`. */
   all(bounds?: Bounds): LiveRecord[] {
     const ids = [...this.records.keys()].filter((id) => !bounds || within(bounds, id))
     return ids.map((id) => this.get(id)).filter((record) => record !== undefined)
@@ -182,9 +181,7 @@ export class IdentityMap {
   /** Says how long the save of a large record has taken, and whether there was anything to store. */
   noteSaveTime(_record: LiveRecord, _ms: number, _search: Search, _hadEdits: boolean): void {}
 
-  /**
-   * In autosave mode: keeps a record in memory, and has it saved in `delay` ms. With `Infinity`, no save is scheduled.
-   */
+  /** In autosave mode: keeps a record in memory, and has it saved in `delay` ms, unless that is `Infinity`. */
   markUnsaved(_record: LiveRecord, _delay?: number): void {}
 
   /** Undoes `markUnsaved`, as a save is comparing the record. Returns whether it was marked. */
@@ -209,9 +206,7 @@ export class IdentityMap {
     return this.#owners.elsewhere(record)
   }
 
-  /**
-   * Has the proxies of `objects`, which have left `from`, report edits to `to`. Returns whether any of them is tracked.
-   */
+  /** Has the proxies of `objects`, which have left `from`, report edits to `to`. Returns whether there are any. */
   handOver(_objects: readonly object[], _from: LiveRecord, _to: LiveRecord): boolean {
     return false
   }

@@ -8,7 +8,6 @@ import type { Conflicts } from './conflicts.js'
 import type { IdentityMap } from './identity-map.js'
 import type { ReplacedValues } from './replaced.js'
 
-/** What live values need of their shelf. */
 export interface ShelfParts {
   /** Whether an object that is given to `set` becomes its key's live value. That is so in write-back mode. */
   readonly adopts: boolean
@@ -25,7 +24,6 @@ export interface ShelfParts {
   report(error: unknown): void
 }
 
-/** What the parts of this folder share. */
 export interface LiveContext extends ShelfParts {
   readonly identityMap: IdentityMap
   readonly conflicts: Conflicts

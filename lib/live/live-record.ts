@@ -35,9 +35,7 @@ export class LiveRecord {
   #reference: WeakRef<LiveRecord> | undefined
   /** The content to compare with to find edits. `undefined` means that the record must be saved whatever it holds. */
   baseline: Content | undefined
-  /**
-   * What the key held when it was last read or written, or its default. A class's migration changes only `baseline`.
-   */
+  /** What the key held when last read or written, or its default. A class's migration changes only `baseline`. */
   base: Content
   /** While a commit of the key awaits a shared store's verdict: the value's content when the commit was sent. */
   sent: Content | undefined

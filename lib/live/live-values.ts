@@ -34,7 +34,6 @@ export interface Unsaved {
 }
 
 export class LiveValues {
-  /** The `follow` option. */
   readonly follows: boolean
   readonly reconciler: WriteReconciler
   readonly refresher: StaleValueRefresher
@@ -76,7 +75,6 @@ export class LiveValues {
     return (reads ? reads.trustMemory() : !this.mayBeStale) ? load() : this.refresher.read(ids, load)
   }
 
-  /** The `base` of a key's live record, if it has one in memory. */
   baseOf(id: string): Content | undefined {
     return this.#identityMap.get(id)?.base
   }
@@ -97,7 +95,6 @@ export class LiveValues {
     return this.mayBeStale ? undefined : this.find(id)
   }
 
-  /** Whether `value` is the live value of a key. */
   isLive(id: string, value: object): boolean {
     return this.#identityMap.get(id)?.root === unwrap(value)
   }
@@ -107,9 +104,7 @@ export class LiveValues {
     return this.find(id) ?? this.#identityMap.load(id, key, content, expiry)
   }
 
-  /**
-   * Gives a detached value for content that has been overwritten. If the key has a `newer` record, edits are reported.
-   */
+  /** Gives a detached value for overwritten content. If the key has a `newer` record, edits to it are reported. */
   loadOutdated(id: string, key: string, content: Content, newer: Uint8Array | undefined): unknown {
     const value = this.#context.serializer.valueIn(id, key, content)
     if (!newer || !isObjectLike(value)) return value
@@ -153,14 +148,12 @@ export class LiveValues {
    */
   sync<T>(release: Bounds | undefined, next: (failure: unknown, written: Written) => Awaitable<T>): Awaitable<T> {
     this.#reportLostEdits(release !== undefined)
-    return this.#saver.save(
-      release ? this.#identityMap.all(release) : this.#identityMap.possiblyEdited(),
-      (failures, written) => {
-        if (release) this.forget(release, failures)
-        else this.#identityMap.synced()
-        return next(summary(failures) ?? this.#context.conflicts.take(), written)
-      },
-    )
+    const records = release ? this.#identityMap.all(release) : this.#identityMap.possiblyEdited()
+    return this.#saver.save(records, (failures, written) => {
+      if (release) this.forget(release, failures)
+      else this.#identityMap.synced()
+      return next(summary(failures) ?? this.#context.conflicts.take(), written)
+    })
   }
 
   /** As `afterSavingDefaults`, from outside a step. It is done on return, unless it has to wait for something. */
@@ -218,9 +211,7 @@ export class LiveValues {
     this.#context.fallbacks.end(bounds)
   }
 
-  /**
-   * Reports edits to replaced values that no proxy has seen. `isLast` says that the values are about to be forgotten.
-   */
+  /** Reports edits to replaced values that no proxy has seen. With `isLast`, they are about to be forgotten. */
   #reportLostEdits(isLast: boolean): void {
     this.#context.replacedValues.check(() => this.#identityMap.all(), isLast)
     // Before the last check, the program may still store the fallback.

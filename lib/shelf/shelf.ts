@@ -383,10 +383,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     await call(this.#context, () => sync(this.#context, startingWith(this.#context.namespace.path)))
   }
 
-  /**
-   * Waits for running calls, saves and forgets all live values, and frees the lock, even if it rejects. It may be
-   * called more than once.
-   */
+  /** Waits for running calls, saves all edits, and frees the lock, even if it rejects. It may be called twice. */
   async close(): Promise<void> {
     await this.#close()
   }
@@ -409,10 +406,7 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
     return importExport(this.#context, source, options)
   }
 
-  /**
-   * Writes the whole shelf as it is now, unsaved edits included, into a directory or a shelf on PostgreSQL, which must
-   * be new or empty.
-   */
+  /** Copies the whole shelf, with unsaved edits, into a new or empty directory or shelf on PostgreSQL. */
   async backup(to: string | URL | PostgresLocation): Promise<void> {
     await backup(this.#context, to)
   }

@@ -15,10 +15,7 @@ export interface Applied {
 /** Reads, notes what it has read in `reads`, and gives the changes that follow. It runs none of the program's code. */
 export type Plan = (reads: ReadSet) => Awaitable<readonly Change[]>
 
-/**
- * Commits the changes that `plan` gives, and runs it again after a conflict. If the process exits while `plan` is
- * reading, `atExit` is committed instead.
- */
+/** Commits what `plan` gives, and retries after a conflict. An exit during `plan` commits `atExit` instead. */
 export type CommitPlan = (plan: Plan, atExit?: readonly Change[]) => Awaitable<void>
 
 export type CommitIf = (reads: ReadSet, changes: readonly Change[]) => Awaitable<Applied | Exclude<Verdict, 'holds'>>

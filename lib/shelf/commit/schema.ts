@@ -35,7 +35,6 @@ export interface Validators {
   readonly isOne?: true
 }
 
-/** Checks the `schema` option. */
 export function validatorsOf(option: unknown): Validators {
   if (isValidator(option)) return Object.assign(() => option, { isOne: true } as const)
   const advice = 'a Standard Schema validator, such as one from zod or valibot'

@@ -85,7 +85,6 @@ export function assertOpenForWriting({ status }: Context): void {
   status.assertWritable()
 }
 
-/** The context of a namespace inside that of `outer`. */
 export function innerContext(outer: Context, kind: Segment['kind'], name: unknown): Context {
   const namespace = outer.namespace.inner(kind, name)
   if (kind === 'namespace') return { ...outer, namespace }

@@ -2,7 +2,6 @@ import { closed, ShelfError } from '../../errors.js'
 import type { Tasks } from '../../ordering/tasks.js'
 import type { Sharing } from '../../store/sharing.js'
 
-/** Whether a shelf is open, and may be written to. */
 export class Status {
   readonly isReadOnly: boolean
   readonly #name: string

@@ -45,9 +45,7 @@ const NOTHING: Plan = () => []
 export class Eviction {
   readonly #with: Dependencies
   readonly #hits = new Hits(() => this.saveHitsInBackground())
-  /**
-   * The asynchronous commit in progress. The queue does not hold back a callback's own calls, so they wait for this.
-   */
+  /** The asynchronous commit in progress. A callback's own calls skip the queue, so they must wait for this. */
   #busy: Promise<unknown> | undefined
   /** By prefix, what a running `#trim` has yet to do. */
   readonly #trims = new Map<string, Upkeep | undefined>()

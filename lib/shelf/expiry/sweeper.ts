@@ -52,9 +52,7 @@ export class ExpirySweeper {
     this.#with = dependencies
   }
 
-  /**
-   * Whether a scan of ids alone can list keys. That is so if no record expires, or if it gives the expiring records.
-   */
+  /** Whether a scan of ids alone can list keys: no record expires, or the scan gives those that do. */
   get listsByIds(): boolean {
     const { sharing, backend } = this.#with.store
     return backend.scansGiveExpiring ?? (this.#earliest === NEVER && sharing.isAlone)

@@ -32,7 +32,6 @@ export class KeyCounter {
     this.#idsOnly = context.expiry.listsByIds
   }
 
-  /** Counts the selected keys that exist now. */
   static take(context: Context, selection: Selection): Promise<number> {
     return context.store.view(selection.bounds).during((view) => new KeyCounter(context, view).count(selection))
   }

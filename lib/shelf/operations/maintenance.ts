@@ -1,5 +1,3 @@
-// `verify` and `compact`.
-
 import { advice } from '../../advice.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
 import type { Report } from '../../store/backend.js'

@@ -42,7 +42,7 @@ function idOf(infoKey: string): number {
   return Number(infoKey.slice(INFO.length))
 }
 
-/** A series is kept in a namespace of the recipe's own. */
+/** A series is kept in a namespace of its own. */
 export function checkpoints<State, Meta>(outer: Context, name: string, options: unknown): Checkpoints<State, Meta> {
   type Saved = Checkpoint<State, Meta>
   type Info = Pick<Saved, 'savedAt' | 'meta'>

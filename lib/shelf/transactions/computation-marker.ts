@@ -39,9 +39,7 @@ export class ComputationMarker {
     })
   }
 
-  /**
-   * Whether the key has been neither deleted nor computed since `place`. Rejects if the marker could not be written.
-   */
+  /** Whether the key has been neither deleted nor computed since `place`. Rejects if `place` was not written. */
   isInPlace(reads?: ReadSet): Awaitable<boolean> {
     return andThen(
       this.#read(reads),

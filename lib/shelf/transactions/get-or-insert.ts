@@ -15,10 +15,7 @@ import { ComputationMarker } from './computation-marker.js'
 import { type CallAttempt, type Optimistic, runOptimistically } from './optimistic.js'
 
 export interface Inserting extends Context {
-  /**
-   * A cache's own way to insert. Within a step: commits `change` unless the key exists or `marker` is gone, and returns
-   * whether the key was missing.
-   */
+  /** A cache's own commit of `change`. Returns false, and stores nothing, if the key exists or `marker` is gone. */
   insertIfMissing?(change: KeyChange, marker: ComputationMarker | undefined): Awaitable<boolean>
   /** If set, a computed value that cannot be stored still reaches its callers, and this is given the error. */
   notStored?(error: ShelfError): void

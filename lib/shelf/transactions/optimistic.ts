@@ -110,7 +110,6 @@ export class CallAttempt<T> {
     })
   }
 
-  /** Gives the result of the next attempt. */
   retry(): Awaitable<T> {
     return this.#attempt.retry()
   }

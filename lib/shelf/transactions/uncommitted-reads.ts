@@ -78,10 +78,7 @@ export class UncommittedReads {
     if (edits && 'error' in edits) throw edits.error
   }
 
-  /**
-   * Whether all reads show the moment when the attempt began. That is uncertain if it has read unsaved edits, or if a
-   * live value has been saved since.
-   */
+  /** Whether all reads show one moment. That is uncertain after reading unsaved edits, or after any save. */
   get isOneMoment(): boolean {
     return !this.#edits && this.#live?.reconciler.saveCount === this.#savesAtStart
   }

@@ -18,7 +18,6 @@ export interface Staged extends KeyChange {
   readonly line: number | undefined
 }
 
-/** Writes records to the staging area. */
 export async function stage(context: Context, changes: readonly Staged[]): Promise<void> {
   const wrapped = changes.map(({ id, record, line }) => ({
     id: STAGING_PREFIX + id,
