@@ -4,6 +4,7 @@ import { toExportForm } from '../codec/export/export-form.js'
 import { type Codec, haveSamePages, type MergedDefaults, Serializer } from '../codec/index.js'
 import { bestEffort } from '../errors.js'
 import type { Cipher } from '../platform/index.js'
+import { assertValid, type Validators } from '../shelf/commit/schema.js'
 import { addressOf } from '../store/ids.js'
 import type { Content } from '../store/page.js'
 import type { LeftEdit } from '../store/sharing.js'
@@ -13,8 +14,8 @@ import { type Conflict, GONE, Merge } from './merge/merge.js'
 interface Merging {
   readonly codec: Codec
   readonly merged: MergedDefaults
-  /** Throws if the schema of the opener that merges refuses a value. */
-  assertValid(id: string, value: unknown): void
+  /** Those of the opener that merges. */
+  readonly validators: Validators | undefined
   report(error: unknown): void
 }
 
@@ -29,12 +30,8 @@ export function mergeLeftEdits(
   edits: readonly LeftEdit[],
   cipher: Cipher | undefined,
 ): (Content | undefined)[] {
-  const merger = new LeftEditsMerger(
-    merging,
-    cipher,
-    edits.filter(({ ours, base }) => !haveSamePages(ours, base)),
-  )
-  const results = merger.run()
+  const changed = edits.filter(({ ours, base }) => !haveSamePages(ours, base))
+  const results = new LeftEditsMerger(merging, cipher, changed).run()
   return edits.map((edit) => results.get(edit)?.content)
 }
 
@@ -42,7 +39,7 @@ class LeftEditsMerger {
   readonly #with: Merging
   readonly #serializer: Serializer
   readonly #edits: readonly LeftEdit[]
-  /** Those that are lost whole, each with the error that is the cause, if there is one. */
+  /** The edits that are lost whole, each with the error that caused the loss, if any. */
   readonly #lost = new Map<LeftEdit, unknown>()
 
   constructor(merging: Merging, cipher: Cipher | undefined, edits: readonly LeftEdit[]) {
@@ -66,7 +63,7 @@ class LeftEditsMerger {
     return results as Map<LeftEdit, Result>
   }
 
-  /** A key that nobody else has written needs none unless there is a conflict, so its classes need not be known here. */
+  /** A key that no other opener wrote is decoded only if there is a conflict, as its classes may be unknown here. */
   #settledMerges(): Map<LeftEdit, { merge: Merge; theirs: unknown }> {
     const merges = new Map<LeftEdit, { merge: Merge; theirs: unknown }>()
     const mergeOf = (edit: LeftEdit): Merge => {
@@ -86,7 +83,7 @@ class LeftEditsMerger {
   #finish(edit: LeftEdit, merges: ReadonlyMap<LeftEdit, { merge: Merge; theirs: unknown }>): Result {
     const { id, ours } = edit
     if (this.#lost.has(edit)) {
-      // This opener may lack its classes.
+      // This opener may lack the value's classes.
       const value =
         bestEffort(() => this.#decode(edit, ours)) ?? bestEffort(() => JSON.parse(toExportForm(ours, keyOf(edit))))
       return { content: undefined, conflicts: [{ path: '', value }] }
@@ -96,7 +93,7 @@ class LeftEditsMerger {
     const { value, conflicts } = found.merge.finish()
     this.#with.merged.passOn(id, found.theirs, value)
     const content = this.#serializer.encode(id, keyOf(edit), value)
-    this.#with.assertValid(id, value)
+    assertValid(this.#with.validators, id, value)
     return { content, conflicts }
   }
 

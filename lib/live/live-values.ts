@@ -1,279 +1,225 @@
-// The front of this folder: the values that a shelf has handed out in write-back or autosave mode. It keeps them in a
-// Cache, stores their edits through a Saver, and keeps them in step with writes through an Observer and a Refresher.
+// The values that a shelf has handed out in write-back or autosave mode. An `IdentityMap` holds them, the `Saver`
+// stores their edits, and the `WriteReconciler` applies writes to them. On a shared shelf, the `StaleValueRefresher`
+// reads what other openers have written.
 
-import { isObjectLike, type KeyOf, type Serializer } from '../codec/index.js'
+import { isObjectLike, type KeyOf } from '../codec/index.js'
 import { quote, ShelfError } from '../errors.js'
 import type { Awaitable } from '../ordering/awaitable.js'
 import { isEnding } from '../platform/index.js'
-import type { Change, KeyChange } from '../store/change.js'
-import type { History } from '../store/history.js'
 import type { Bounds } from '../store/ids.js'
 import type { Content, Stored } from '../store/page.js'
 import type { Intent, ReadSet } from '../store/read-set.js'
 import { EMPTY_PAYLOAD, expiryOf } from '../store/record.js'
-import type { ReadableStore } from '../store/store.js'
-import { AutosaveCache } from './autosave.js'
-import { Cache } from './cache.js'
+import type { Written } from '../store/store.js'
+import { AutosaveMap } from './autosave.js'
 import { Conflicts } from './conflicts.js'
-import { Follower } from './follower.js'
+import { IdentityMap } from './identity-map.js'
+import type { LiveContext, ShelfParts } from './live-context.js'
 import type { LiveRecord } from './live-record.js'
-import { Observer, type Rewrite } from './observer.js'
 import { unwrap } from './proxies/unwrap.js'
-import { Refresher } from './refresher.js'
 import { ReplacedValues } from './replaced.js'
-import { Saver, type SaverDependencies } from './saver.js'
-import { type Save, summary } from './saves.js'
+import { Saver } from './saver.js'
+import { summary } from './saves.js'
+import { StaleValueRefresher } from './stale-value-refresher.js'
 import { UnsetEdits } from './unset-edits.js'
-
-interface Dependencies extends SaverDependencies {
-  readonly store: Pick<ReadableStore, 'sharing' | 'checked'>
-}
+import { WriteReconciler } from './write-reconciler.js'
 
 /** The content of a live value that differs from what is stored. */
 export interface Unsaved {
   readonly id: string
   readonly content: Content
   readonly expiry: number
-  /** What the key held, as far as the value knows. */
+  /** The `base` of its live record. */
   readonly base: Content
 }
 
 export class LiveValues {
-  /** Whether a write changes its key's live value in place. */
   readonly follows: boolean
-  readonly observer: Pick<Observer, 'observe' | 'send' | 'undo'>
-  readonly refresher: Refresher
+  readonly reconciler: WriteReconciler
+  readonly refresher: StaleValueRefresher
   /** Gives the key whose live value an object is. */
   readonly keyOf: KeyOf
-  readonly #cache: Cache
+  readonly #context: LiveContext
+  readonly #identityMap: IdentityMap
   readonly #saver: Saver
-  readonly #observer: Observer
-  readonly #serializer: Serializer
-  readonly #store: Dependencies['store']
-  readonly #adopts: boolean
-  readonly #replacedValues: ReplacedValues
-  /** The objects that `get` was given for missing keys. An edit to one is as lost as one to a replaced value. */
-  readonly #fallbacks: ReplacedValues
-  readonly #conflicts: Conflicts
 
-  constructor(isWriteBack: boolean, follows: boolean, dependencies: Dependencies) {
-    const { serializer, store, report } = dependencies
-    const adopts = isWriteBack
-    const mayBeStale = (): boolean => this.mayBeStale
-    const cache = adopts
-      ? new Cache(serializer, mayBeStale)
-      : new AutosaveCache(
-          serializer,
-          mayBeStale,
-          (due) => this.#saver.saveInBackground(due, 'reported'),
-          (key) => report(editedByAlias(key)),
-        )
-    const replacedValues = new ReplacedValues(serializer.codec, (key) => report(editedAfterReplacement(key)))
-    const fallbacks = new ReplacedValues(serializer.codec, (key) => report(editedFallback(key)))
-    const conflicts = new Conflicts(report)
-    const follower = new Follower({ cache, serializer, conflicts, replacedValues, follows })
-    const observer = new Observer({ cache, serializer, follower, replacedValues, fallbacks, adopts, follows, report })
+  constructor(shelf: ShelfParts) {
+    const { adopts, follows, serializer, store, report } = shelf
+    const save = (due: () => LiveRecord[]): void => this.#saver.saveInBackground(due, 'reported')
+    this.#identityMap = adopts
+      ? new IdentityMap(serializer, store.sharing)
+      : new AutosaveMap(serializer, store.sharing, save, (key) => report(editedByAlias(key)))
+    this.#context = {
+      ...shelf,
+      identityMap: this.#identityMap,
+      conflicts: new Conflicts(report),
+      replacedValues: new ReplacedValues(serializer.codec, (key) => report(editedAfterReplacement(key))),
+      fallbacks: new ReplacedValues(serializer.codec, (key) => report(editedFallback(key))),
+    }
     this.follows = follows
-    this.observer = this.#observer = observer
-    this.refresher = new Refresher({ store, cache, observer, report })
-    this.keyOf = cache.keyOf
-    this.#cache = cache
-    this.#saver = new Saver(cache, this.refresher, dependencies)
-    this.#serializer = serializer
-    this.#store = store
-    this.#adopts = adopts
-    this.#replacedValues = replacedValues
-    this.#fallbacks = fallbacks
-    this.#conflicts = conflicts
+    this.keyOf = this.#identityMap.keyOf
+    this.reconciler = new WriteReconciler(this.#context)
+    this.refresher = new StaleValueRefresher(this.#context, this.reconciler)
+    this.#saver = new Saver(this.#context, this.refresher)
   }
 
-  /** Whether other openers may have written what has not been heard of, so that reads must go by `read`. */
+  /** Whether another opener may have written a key unnoticed, so that a live value needs a `read` before use. */
   get mayBeStale(): boolean {
-    return !this.#store.sharing.isAlone
+    return !this.#context.store.sharing.isAlone
   }
 
-  /** What `ids` hold now, which their live values are up to date with by then. With `reads`, it is part of an attempt. */
+  /** Loads `ids`, and brings their live values up to date. With `reads`, the load is part of that attempt. */
   read(ids: readonly string[], reads?: ReadSet, intent?: Intent): Awaitable<(Stored | undefined)[]> {
-    const load = (): Awaitable<(Stored | undefined)[]> => reads?.load(ids, intent) ?? this.#store.checked.loadMany(ids)
+    const { store } = this.#context
+    const load = (): Awaitable<(Stored | undefined)[]> => reads?.load(ids, intent) ?? store.checked.loadMany(ids)
     return (reads ? reads.trustMemory() : !this.mayBeStale) ? load() : this.refresher.read(ids, load)
   }
 
-  /** How many times a live value has been stored. */
-  get saves(): number {
-    return this.#observer.saves
-  }
-
-  /** The commits after which a key has another object, or another value in the same one. */
-  get replaced(): Omit<History, 'record'> {
-    return this.#observer.replaced
-  }
-
-  /** What a key held, as far as its live value knows, if it has one in memory. */
   baseOf(id: string): Content | undefined {
-    return this.#cache.get(id)?.base
+    return this.#identityMap.get(id)?.base
   }
 
   /** The ids within `bounds` that have a live value in memory. */
   idsWithin(bounds: Bounds): string[] {
-    return this.#cache.all(bounds).map(({ id }) => id)
+    return this.#identityMap.all(bounds).map(({ id }) => id)
   }
 
   /** The live value of a key, if it has one in memory. */
   find(id: string): object | undefined {
-    const record = this.#cache.get(id)
-    return record && this.#cache.show(record)
+    const record = this.#identityMap.get(id)
+    return record && this.#identityMap.handOut(record)
   }
 
-  /** Whether `value` is the live value of a key. */
+  /** As `find`, if the value is known to be up to date without a read. */
+  findFresh(id: string): object | undefined {
+    return this.mayBeStale ? undefined : this.find(id)
+  }
+
   isLive(id: string, value: object): boolean {
-    return this.#cache.get(id)?.root === unwrap(value)
+    return this.#identityMap.get(id)?.root === unwrap(value)
   }
 
   /** Makes the live value of a key, unless it has one. */
   load(id: string, key: string, content: Content, expiry: number): unknown {
-    return this.find(id) ?? this.#cache.load(id, key, content, expiry)
+    return this.find(id) ?? this.#identityMap.load(id, key, content, expiry)
   }
 
-  /** Gives an older value of a key, whose `newer` record, if any, an edit to it must not overwrite. */
+  /** Gives a detached value for overwritten content. If the key has a `newer` record, edits to it are reported. */
   loadOutdated(id: string, key: string, content: Content, newer: Uint8Array | undefined): unknown {
-    const value = this.#serializer.valueIn(id, key, content)
+    const value = this.#context.serializer.valueIn(id, key, content)
     if (!newer || !isObjectLike(value)) return value
-    const record = this.#cache.detached(id, key, value, content)
-    this.#replacedValues.add(record, expiryOf(id, newer), this.#adopts)
-    return this.#cache.show(record)
-  }
-
-  /** For a write of the very content that the key's live value has: keeps that value live. */
-  keepingLive(change: KeyChange): Rewrite {
-    const live = this.#cache.get(change.id)
-    return live ? { ...change, value: live.root, given: change.value } : change
-  }
-
-  /** Says that the writes of a call could not be committed at once. Edits that are made until they are, come after them. */
-  delayed(changes: readonly Change[]): void {
-    if (this.follows || this.#store.sharing.isShared) this.#observer.delayed(changes)
+    const record = this.#identityMap.detached(id, key, value, content)
+    this.#context.replacedValues.add(record, expiryOf(id, newer), this.#context.adopts)
+    return this.#identityMap.handOut(record)
   }
 
   loadDefault(id: string, key: string, content: Content): unknown {
-    this.#observer.defaults.add(id)
+    this.reconciler.unstoredDefaults.add(id)
     return this.load(id, key, content, 0)
   }
 
   /** Has an edit to `fallback` reported, unless its key is then written. */
   gaveFallback(id: string, key: string, fallback: object): void {
-    this.#fallbacks.add(this.#cache.detached(id, key, fallback, EMPTY_PAYLOAD), 0, true)
+    this.#context.fallbacks.add(this.#identityMap.detached(id, key, fallback, EMPTY_PAYLOAD), 0, true)
   }
 
-  /** For one run of a migration, whose copies are not live. */
+  /** For one run of a migration. It is a method so that copy mode does not load this code. */
   watchCopies(): UnsetEdits {
-    return new UnsetEdits(this.#serializer)
+    return new UnsetEdits(this.#context.serializer)
   }
 
   /** Within a step: stores the defaults that have been edited, so that `next` finds their keys. */
   afterSavingDefaults<T>(next: () => Awaitable<T>): Awaitable<T> {
-    if (this.#observer.defaults.size === 0) return next()
+    if (this.reconciler.unstoredDefaults.size === 0) return next()
     return this.#saver.save(this.#defaultRecords(), next)
   }
 
   /** Within a step: goes on once every edit within `bounds` is committed. Throws if one cannot be. */
   afterSaving<T>(bounds: Bounds, next: () => Awaitable<T>): Awaitable<T> {
-    return this.#saver.save(this.#cache.all(bounds), (failures) => {
+    return this.#saver.save(this.#identityMap.all(bounds), (failures) => {
       for (const error of failures.values()) throw error
       return next()
     })
   }
 
   /**
-   * Within a step: commits every edit, and goes on with the error for those that it could not, if any.
-   * With `release`, it commits only those within it, and forgets their values.
+   * Within a step: commits every edit, and calls `next` with one error for the edits that failed, if any did. With
+   * `release`, it commits only the edits in that range, and forgets those values.
    */
-  sync<T>(
-    release: Bounds | undefined,
-    next: (failure: unknown, written: Promise<void> | undefined) => Awaitable<T>,
-  ): Awaitable<T> {
+  sync<T>(release: Bounds | undefined, next: (failure: unknown, written: Written) => Awaitable<T>): Awaitable<T> {
     this.#reportLostEdits(release !== undefined)
-    return this.#saver.save(release ? this.#cache.all(release) : this.#cache.suspects(), (failures, written) => {
+    const records = release ? this.#identityMap.all(release) : this.#identityMap.possiblyEdited()
+    return this.#saver.save(records, (failures, written) => {
       if (release) this.forget(release, failures)
-      else this.#cache.synced()
-      return next(summary(failures) ?? this.#conflicts.take(), written)
+      else this.#identityMap.synced()
+      return next(summary(failures) ?? this.#context.conflicts.take(), written)
     })
   }
 
   /** As `afterSavingDefaults`, from outside a step. It is done on return, unless it has to wait for something. */
   saveDefaultsInBackground(): void {
-    if (this.#observer.defaults.size > 0) this.#saver.saveInBackground(() => this.#defaultRecords())
+    if (this.reconciler.unstoredDefaults.size > 0) this.#saver.saveInBackground(() => this.#defaultRecords())
   }
 
   /**
-   * For a call that is about to write: has autosave store the edits that came before it, or a kill could leave the write
-   * without them. That is needless if it `overwrites` all their keys.
+   * Called before a write: stores autosave's earlier edits first, or a kill could leave the write without them. That is
+   * needless if the write `overwrites` all the edited keys.
    */
   saveBeforeWrite(overwrites?: (id: string) => boolean): void {
-    const due = this.#cache.due()
-    // An exit stores them with the write.
+    const due = this.#identityMap.due()
+    // An exit stores the edits together with the write.
     if (due.length === 0 || isEnding() || (overwrites && due.every(({ id }) => overwrites(id)))) return
-    const keyOf: KeyOf = (raw) => this.#cache.keyOf(raw, overwrites)
-    this.#saver.saveInBackground(() => this.#cache.due(), 'reported', keyOf)
+    const keyOf: KeyOf = (raw) => this.#identityMap.keyOf(raw, overwrites)
+    this.#saver.saveInBackground(() => this.#identityMap.due(), 'reported', keyOf)
   }
 
   /** The ids of the values whose edits autosave is about to store. */
   get due(): string[] {
-    return this.#cache.due().map(({ id }) => id)
+    return this.#identityMap.due().map(({ id }) => id)
   }
 
-  /** Within a step: stores those now. */
+  /** Within a step: stores the edits that are `due`. */
   saveDue(): Awaitable<void> {
-    return this.#saver.save(this.#cache.due(), () => {}, 'reported')
+    return this.#saver.save(this.#identityMap.due(), () => {}, 'reported')
   }
 
   saveInBackground(): void {
-    this.#saver.saveInBackground(() => this.#cache.all())
+    this.#saver.saveInBackground(() => this.#identityMap.all())
   }
 
-  /** For when there will be no later chance: commits every edit that can be at once, ahead of the call queue. */
+  /** At exit, or after a failed close: commits every edit that needs no waiting, ahead of the call queue. */
   saveLast(): void {
     this.#reportLostEdits(true)
-    const records = this.#cache.all()
-    const saving = this.mayBeStale ? this.#saver.leave(records, this.#leaveBehind) : this.#saver.save(records, () => {})
+    const records = this.#identityMap.all()
+    const saving = this.mayBeStale
+      ? this.#saver.leave(records, this.reconciler.unstoredDefaults)
+      : this.#saver.save(records, () => {})
     if (saving instanceof Promise) saving.catch(() => {})
   }
 
   /** The content of a key's live value, if that differs from what is stored. It shares memory with the value. */
   unsaved(id: string): Unsaved | undefined {
-    const record = this.#cache.get(id)
-    const content = record && this.#cache.changes(record)
+    const record = this.#identityMap.get(id)
+    const content = record && this.#identityMap.changes(record)
     return record && content && { id, content, expiry: record.expiry, base: record.base }
   }
 
   /** Forgets the values within `bounds`, but for those in `keep`. */
   forget(bounds: Bounds, keep?: ReadonlyMap<LiveRecord, unknown>): void {
-    for (const record of this.#cache.all(bounds)) if (!keep?.has(record)) this.#cache.detach(record)
-    this.#replacedValues.end(bounds)
-    this.#fallbacks.end(bounds)
+    for (const record of this.#identityMap.all(bounds)) if (!keep?.has(record)) this.#identityMap.detach(record)
+    this.#context.replacedValues.end(bounds)
+    this.#context.fallbacks.end(bounds)
   }
 
-  /** Reports the edits to replaced values that no proxy has seen. `isLast` says that they are about to be forgotten. */
+  /** Reports edits to replaced values that no proxy has seen. With `isLast`, they are about to be forgotten. */
   #reportLostEdits(isLast: boolean): void {
-    this.#replacedValues.check(() => this.#cache.all(), isLast)
-    // Until then, the program may yet store it.
-    if (isLast) this.#fallbacks.check(() => this.#cache.all(), isLast)
-  }
-
-  readonly #leaveBehind = (saves: readonly Save[]): void => {
-    const { defaults } = this.#observer
-    this.#store.sharing.leaveBehind(
-      saves.map(({ id, content, base, saves: { sent } }) => ({
-        id,
-        ours: content,
-        base,
-        sent,
-        isNew: defaults.has(id),
-      })),
-    )
+    this.#context.replacedValues.check(() => this.#identityMap.all(), isLast)
+    // Before the last check, the program may still store the fallback.
+    if (isLast) this.#context.fallbacks.check(() => this.#identityMap.all(), isLast)
   }
 
   #defaultRecords(): LiveRecord[] {
-    return [...this.#observer.defaults].flatMap((id) => this.#cache.get(id) ?? [])
+    return [...this.reconciler.unstoredDefaults].flatMap((id) => this.#identityMap.get(id) ?? [])
   }
 }
 

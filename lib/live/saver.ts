@@ -1,83 +1,58 @@
 // The one way in which edits to live values are stored, whatever asked for it.
 
-import { isLarge, type KeyOf, type Serializer } from '../codec/index.js'
+import { isLarge, type KeyOf } from '../codec/index.js'
 import type { Search } from '../codec/layout/large-value.js'
 import type { Awaitable } from '../ordering/awaitable.js'
-import type { CallQueue } from '../ordering/call-queue.js'
 import { isExiting, now } from '../platform/index.js'
-import type { Change } from '../store/change.js'
+import type { Attempt } from '../shelf/commit/attempt.js'
+import type { Refusals } from '../shelf/commit/schema.js'
 import { isPaged } from '../store/page.js'
 import type { ReadSet } from '../store/read-set.js'
 import { expiryOf } from '../store/record.js'
+import type { Edit } from '../store/sharing.js'
 import { RETRY_MS, type Written } from '../store/store.js'
-import type { Cache } from './cache.js'
+import type { LiveContext } from './live-context.js'
 import type { LiveRecord } from './live-record.js'
-import type { Refresher } from './refresher.js'
 import { type Failures, noteFailure, type Save, unwritten } from './saves.js'
+import type { StaleValueRefresher } from './stale-value-refresher.js'
 
-/** What a saver needs from its shelf. */
-export interface SaverDependencies {
-  readonly serializer: Serializer
-  readonly queue: Pick<CallQueue, 'run' | 'waitUnlessExiting'>
-  readonly status: { assertWritable(key: string): void }
-  readonly schema: {
-    appliesTo(id: string): boolean
-    /** Goes on with those of `changes` that are refused, and why. */
-    check<T>(
-      changes: readonly Change[],
-      next: (refusals: ReadonlyMap<Change, unknown>) => Awaitable<T>,
-      atExit: boolean,
-    ): Awaitable<T>
-  }
-  /** As `Committer.attempt`. */
-  attempt<T>(work: { run(attempt: Attempt<T>): Awaitable<T> }): Awaitable<T>
-  /** For a failure that has no caller to go to. */
-  report(error: unknown): void
-}
-
-interface Attempt<T> {
-  readonly reads: ReadSet
-  commit(changes: readonly Change[]): Awaitable<{ readonly written: Written } | undefined>
-  retry(): Awaitable<T>
-}
+type AfterSave<T> = (failures: Failures, written: Written) => Awaitable<T>
 
 /** One call of `save`. */
 interface Round<T> {
   readonly search: Search
-  /** For noticing one key's value inside another's. */
+  /** Finds another key's live value inside the one that is being encoded. */
   readonly keyOf: KeyOf
-  /** Those that were asked for, and those that go with them. */
+  /** The records that the caller asked to save, followed by those that must be committed with them. */
   readonly records: Set<LiveRecord>
   readonly failures: Failures
   finish(stored: readonly Save[], written?: Promise<void>): Awaitable<T>
 }
 
 export class Saver {
-  readonly #cache: Cache
-  readonly #refresher: Refresher
-  readonly #with: SaverDependencies
+  readonly #context: LiveContext
+  readonly #refresher: StaleValueRefresher
 
-  constructor(cache: Cache, refresher: Refresher, dependencies: SaverDependencies) {
-    this.#cache = cache
+  constructor(context: LiveContext, refresher: StaleValueRefresher) {
+    this.#context = context
     this.#refresher = refresher
-    this.#with = dependencies
   }
 
   /**
-   * Within a step of the call queue: commits, as one batch, those of `records` whose content has changed, and goes on
-   * with `next`. In autosave mode all other edits go with them. One that cannot be saved is reported and stays unsaved, and does not hold back the others.
+   * Within a step: commits those of `records` that have changed, atomically, and calls `next`. In autosave mode all
+   * other edits go with them. A record that cannot be saved is reported and stays unsaved, and holds no other back.
    */
   save<T>(
     records: readonly LiveRecord[],
-    next: (failures: Failures, written: Promise<void> | undefined) => Awaitable<T>,
+    next: AfterSave<T>,
     search: Search = 'all',
-    keyOf: KeyOf = this.#cache.keyOf,
+    keyOf: KeyOf = this.#context.identityMap.keyOf,
   ): Awaitable<T> {
     const round = this.#round(records, next, search, keyOf)
     const asked = this.#draftAll(records, round)
     if (asked.length === 0) return round.finish([])
     let saves = this.#withOthers(asked, round)
-    // Each attempt first merges in what other openers have stored, which calls for new drafts.
+    // Each attempt first merges in what other openers have stored. The saves must then be drafted again.
     const run = (attempt: Attempt<T>): Awaitable<T> =>
       this.#whenAnswered(this.#catchUp(saves, attempt.reads), saves, round, () => {
         if (!saves.every(isCurrent)) saves = this.#draftAgain(round)
@@ -87,43 +62,46 @@ export class Saver {
           return saves.length > 0 ? this.#commit(attempt, saves, round) : round.finish([])
         })
       })
-    return this.#with.attempt({ run })
+    return this.#context.attempt({ run })
   }
 
   /** Saves, in a step of its own, the records that are `due` by then. */
   saveInBackground(due: () => LiveRecord[], search?: Search, keyOf?: KeyOf): void {
-    const saving = this.#with.queue.run(() => this.save(due(), () => {}, search, keyOf))
-    if (saving instanceof Promise) saving.catch(this.#with.report)
+    const saving = this.#context.queue.run(() => this.save(due(), () => {}, search, keyOf))
+    if (saving instanceof Promise) saving.catch(this.#context.report)
   }
 
-  /** For when a shared store cannot be waited for: gives `leave` the saves of `records`, and commits nothing. */
-  leave(records: readonly LiveRecord[], leave: (saves: readonly Save[]) => void): Awaitable<void> {
-    const round = this.#round(records, () => {}, 'all', this.#cache.keyOf)
+  /** For when a shared store cannot be waited for: puts the edits to `records` in an exit file, and commits nothing. */
+  leave(records: readonly LiveRecord[], defaults: ReadonlySet<string>): Awaitable<void> {
+    const round = this.#round(records, () => {}, 'all', this.#context.identityMap.keyOf)
+    const toEdit = ({ id, content, base, source }: Save): Edit => ({
+      id,
+      ours: content,
+      base,
+      sent: source.sent,
+      isNew: defaults.has(id),
+    })
     return this.#validate(this.#draftAll(records, round), round, (accepted) => {
-      leave(accepted)
+      this.#context.store.sharing.leaveBehind(accepted.map(toEdit))
       return round.finish(accepted)
     })
   }
 
-  #round<T>(
-    asked: readonly LiveRecord[],
-    next: (failures: Failures, written: Promise<void> | undefined) => Awaitable<T>,
-    search: Search,
-    keyOf: KeyOf,
-  ): Round<T> {
-    const cache = this.#cache
+  #round<T>(asked: readonly LiveRecord[], next: AfterSave<T>, search: Search, keyOf: KeyOf): Round<T> {
+    const { identityMap, report } = this.#context
     const start = now()
     const records = new Set(asked)
     const failures: Failures = new Map()
     const finish = (saves: readonly Save[], written?: Promise<void>): Awaitable<T> => {
       for (const [record, error] of failures) {
-        if (record.attached) cache.markUnsaved(record, Number.POSITIVE_INFINITY)
-        if (noteFailure(record, error)) this.#with.report(error)
+        if (record.attached) identityMap.markUnsaved(record, Number.POSITIVE_INFINITY)
+        if (noteFailure(record, error)) report(error)
       }
       const slow = [...records].filter(isSlow)
-      const stored = new Set(slow.length > 0 ? saves.map((change) => change.saves) : [])
-      for (const record of slow) cache.took(record, now() - start, search, stored.has(record) || failures.has(record))
-      // The caller hears only of those that it has asked for.
+      const stored = new Set(slow.length > 0 ? saves.map((change) => change.source) : [])
+      for (const record of slow)
+        identityMap.noteSaveTime(record, now() - start, search, stored.has(record) || failures.has(record))
+      // The caller is told only of failures of the records that it asked for.
       if (failures.size > 0) for (const record of [...records].slice(asked.length)) failures.delete(record)
       return next(failures, written)
     }
@@ -131,12 +109,12 @@ export class Saver {
   }
 
   #withOthers(saves: Save[], round: Round<unknown>): Save[] {
-    const others = this.#cache.unsavedBeside(new Set(saves.map((save) => save.saves)))
+    const others = this.#context.identityMap.toSaveWith(new Set(saves.map((save) => save.source)))
     for (const record of others) round.records.add(record)
     return others.length > 0 ? saves.concat(this.#draftAll(others, round)) : saves
   }
 
-  /** A new draft has the edits that were made meanwhile, so all the records need one, or it could have half of a move. */
+  /** A new draft includes later edits. So all records are drafted again, or the commit could have half of a move. */
   #draftAgain(round: Round<unknown>): Save[] {
     const records = [...round.records].filter(({ attached }) => attached)
     return this.#withOthers(this.#draftAll(records, round, true), round)
@@ -146,13 +124,13 @@ export class Saver {
     const { failures } = round
     const saves: Save[] = []
     for (const record of records) {
-      const wasMarked = this.#cache.markSaved(record) || isRepeat
+      const wasMarked = this.#context.identityMap.markSaved(record) || isRepeat
       failures.delete(record)
       try {
         const change = this.#draft(record, round)
         if (change) saves.push(change)
         else record.failure = undefined
-        if (change && !wasMarked) this.#cache.foundChanged(record)
+        if (change && !wasMarked) this.#context.identityMap.foundChanged(record)
       } catch (error) {
         failures.set(record, error)
       }
@@ -160,30 +138,30 @@ export class Saver {
     return saves
   }
 
-  #draft(saves: LiveRecord, { search, keyOf }: Round<unknown>): Save | undefined {
-    const { serializer, status, schema } = this.#with
-    const { id, key, expiry, base } = saves
-    // A validator would refuse half of an edit, and takes time for the whole value anyway.
-    const wider = search === 'reported' && saves.large && schema.appliesTo(id) ? 'own' : search
-    if (this.#cache.hasExpired(saves)) return undefined
-    const changed = serializer.codec.copies.watch(key, saves.root, keyOf, () => this.#cache.changes(saves, wider))
+  #draft(source: LiveRecord, { search, keyOf }: Round<unknown>): Save | undefined {
+    const { identityMap, serializer, status, schema } = this.#context
+    const { id, key, expiry, base } = source
+    // Look wider for edits if there is a validator: it would refuse half of an edit, and reads the whole value anyway.
+    const wider = search === 'reported' && source.large && schema.appliesTo(id) ? 'own' : search
+    if (identityMap.hasExpired(source)) return undefined
+    const changed = serializer.codec.copies.watch(key, source.root, keyOf, () => identityMap.changes(source, wider))
     if (!changed) return undefined
     const record = serializer.seal(id, changed, expiry)
     const content = isPaged(changed) || changed.blobs.length === 0 ? changed : serializer.unseal(id, record)
-    saves.offered = content
+    source.drafted = content
     status.assertWritable(key)
-    return { id, record, saves, content, base }
+    return { id, record, source, content, base }
   }
 
   #validate<T>(saves: readonly Save[], { failures }: Round<T>, next: (accepted: Save[]) => Awaitable<T>): Awaitable<T> {
-    const check = (refusals: ReadonlyMap<Change, unknown>): Awaitable<T> => {
-      for (const [change, error] of refusals) failures.set((change as Save).saves, error)
-      return next(saves.filter((change) => change.saves.attached && !refusals.has(change)))
+    const check = (refusals: Refusals): Awaitable<T> => {
+      for (const [change, error] of refusals) failures.set((change as Save).source, error)
+      return next(saves.filter((change) => change.source.attached && !refusals.has(change)))
     }
-    return this.#with.schema.check(saves, check, isExiting())
+    return this.#context.schema.check(saves, check, isExiting())
   }
 
-  /** Live values are up to date with this opener's own writes, so there is something to read only if others write. */
+  /** Makes the attempt depend on the saved keys. They need reading only if another opener may have written them. */
   #catchUp(saves: readonly Save[], reads: ReadSet): Promise<unknown> | undefined {
     const ids = saves.map(({ id }) => id)
     for (const id of ids) reads.ids.add(id)
@@ -191,7 +169,7 @@ export class Saver {
   }
 
   #commit<T>(attempt: Attempt<T>, saves: readonly Save[], round: Round<T>): Awaitable<T> {
-    const records = saves.map((save) => save.saves)
+    const records = saves.map((save) => save.source)
     return this.#whenAnswered(attempt.commit(saves), saves, round, (applied) => {
       if (!applied) return attempt.retry()
       const written = Promise.resolve(applied.written).then(
@@ -214,9 +192,9 @@ export class Saver {
   ): Awaitable<T> {
     if (!(answer instanceof Promise)) return next(answer)
     const fail = (error: unknown): Awaitable<T> => {
-      for (const { saves: record } of saves) {
+      for (const { source: record } of saves) {
         round.failures.set(record, unwritten([record], error))
-        if (record.attached) this.#cache.markUnsaved(record, RETRY_MS)
+        if (record.attached) this.#context.identityMap.markUnsaved(record, RETRY_MS)
       }
       return round.finish([])
     }
@@ -224,22 +202,22 @@ export class Saver {
       (value) => () => next(value),
       (error) => () => fail(error),
     )
-    // An exit leaves all unsaved edits behind.
-    return this.#with.queue.waitUnlessExiting(outcome, (goOn) => goOn())
+    // An exit need not wait for the answer, as it puts all unsaved edits in an exit file.
+    return this.#context.queue.waitUnlessExiting(outcome, (goOn) => goOn())
   }
 }
 
-/** Whether its record is still attached, and nothing has been merged into it or taken back from it since the draft. */
-function isCurrent({ id, record, content, base, saves }: Save): boolean {
+/** Whether the draft still holds: its record is attached, and no merge or renewal has changed it since. */
+function isCurrent({ id, record, content, base, source }: Save): boolean {
   return (
-    saves.attached &&
-    saves.base === base &&
-    saves.offered === content &&
-    saves.expiry === expiryOf(id, record as Uint8Array)
+    source.attached &&
+    source.base === base &&
+    source.drafted === content &&
+    source.expiry === expiryOf(id, record as Uint8Array)
   )
 }
 
-/** Whether its saves take long enough to be spaced out. One that lacks a merged default has no `large`. */
+/** Whether a record's saves should be spaced out. `large` is unset while a merged default is left out of the value. */
 function isSlow({ large, base }: LiveRecord): boolean {
   return large !== undefined || isLarge(base)
 }

@@ -13,9 +13,9 @@ import { Tasks } from '../ordering/tasks.js'
 import { warn } from '../platform/index.js'
 import { ROOT_NAMESPACE } from '../store/ids.js'
 import type { Store } from '../store/store.js'
-import { type Closing, closer, saveAtExit } from './close.js'
+import { closer, type RootContext, saveAtExit } from './close.js'
 import { Committer } from './commit/committer.js'
-import { assertValid, Schema } from './commit/schema.js'
+import { Schema } from './commit/schema.js'
 import type { Context } from './context/context.js'
 import { Namespace } from './context/namespace.js'
 import { Status } from './context/status.js'
@@ -34,9 +34,6 @@ export interface OpenShelf {
   close(): Promise<void>
 }
 
-type Parts = Closing &
-  Omit<Context, 'namespace' | 'migrations' | 'withScratchShelf'> & { expiry: ExpirySweeper; commits: Committer }
-
 /** If it fails, nothing is left open or locked. */
 export async function open(location: ShelfLocation | typeof IN_MEMORY, options: unknown): Promise<OpenShelf> {
   return openWith(location, settingsOf(options, isPostgres(location)))
@@ -46,7 +43,7 @@ async function openWith(location: ShelfLocation | typeof IN_MEMORY, settings: Se
   const { flag, shared, durability, lockTimeout, secret, migrations } = settings
   const report = reporter(settings)
   const isGiven = location !== IN_MEMORY && !isPostgres(location) && isDatabase(location)
-  let parts: Parts | undefined
+  let root: RootContext | undefined
   const store = await storeAt(location, {
     isShared: shared,
     backend: {
@@ -60,31 +57,22 @@ async function openWith(location: ShelfLocation | typeof IN_MEMORY, settings: Se
       buffered: durability === 'buffered',
       // A cache would hide what the program writes to a database of its own.
       cacheBytes: settings.readCache ?? (isGiven ? 0 : DEFAULT_CACHE_BYTES),
-      onDropped: (changes, error) => parts?.commits.undo(changes, error),
+      onDropped: (changes, error) => root?.commits.undo(changes, error),
       onError: report,
     },
-    // A reader's copy takes what others have left, as the shelf itself will. That is when it is reported.
+    // An unshared reader merges exit files only into its private copy. The writer that stores them reports conflicts.
     exitEdits: exitEditsMergerOf(settings, flag === 'r' && !shared ? () => {} : report),
   })
   const Live = await liveValuesFor(settings).catch(async (error) => {
     await store.close().catch(() => {})
     throw error
   })
-  parts = assemble(settings, store, Live, report)
+  root = assemble(settings, store, Live, report)
   // An exit hook would keep a shelf in memory from ever being collected.
-  const close = closer(parts, location === IN_MEMORY ? undefined : saveAtExit(parts, settings.saveOnSignal))
-  const root: Context = {
-    ...parts,
-    namespace: new Namespace(ROOT_NAMESPACE, settings.defaults),
-    migrations,
-    async withScratchShelf(work) {
-      const scratch = await openWith(IN_MEMORY, { ...settings, flag: 'c', shared: false, validators: undefined })
-      return work(scratch.root).finally(scratch.close)
-    },
-  }
+  const close = closer(root, location === IN_MEMORY ? undefined : saveAtExit(root, settings.saveOnSignal))
   try {
-    store.sharing.listen(listenerOf(parts))
-    await parts.expiry.start(flag !== 'r')
+    store.sharing.listen(listenerOf(root))
+    await root.expiry.start(flag !== 'r')
     await resumeImport(root)
     await migrate(root)
     await requireVersion(root)
@@ -100,7 +88,7 @@ async function storeAt(location: unknown, options: OpenOptions): Promise<Store> 
   return unsharedStore(await MemoryBackend.open(options.backend), options)
 }
 
-/** Gives what takes a failure that has no caller to go to. */
+/** Gives the function that reports a failure which has no caller to go to. */
 function reporter({ onError = warn }: Settings): (error: unknown) => void {
   return (error) => {
     try {
@@ -111,20 +99,15 @@ function reporter({ onError = warn }: Settings): (error: unknown) => void {
   }
 }
 
-function exitEditsMergerOf({ codec, merged, validators }: Settings, report: (error: unknown) => void): ExitEditsMerger {
-  const merging = {
-    codec,
-    merged,
-    report,
-    assertValid: (id: string, value: unknown) => assertValid(validators, id, value),
-  }
+function exitEditsMergerOf(settings: Settings, report: (error: unknown) => void): ExitEditsMerger {
+  const merging = { ...settings, report }
   return {
     merge: async (edits, cipher) => (await import('../live/exit-edits.js')).mergeLeftEdits(merging, edits, cipher),
     report,
   }
 }
 
-/** Loaded now, as a synchronous method or an exit could not wait for it. */
+/** The code for live values is loaded at open, as a synchronous method or an exit could not wait for it. */
 async function liveValuesFor({ mode }: Settings): Promise<typeof LiveValues | undefined> {
   return mode === 'copy' ? undefined : (await import('../live/live-values.js')).LiveValues
 }
@@ -134,8 +117,8 @@ function assemble(
   store: Store,
   Live: typeof LiveValues | undefined,
   report: (error: unknown) => void,
-): Parts {
-  const { mode, flag, follow, codec, validators } = settings
+): RootContext {
+  const { mode, flag, follow, codec, validators, migrations } = settings
   const tasks = new Tasks()
   const queue = new CallQueue(tasks)
   const status = new Status(store.backend.name, flag === 'r', tasks, store.sharing)
@@ -152,10 +135,11 @@ function assemble(
   })
   const attempt: Committer['attempt'] = (work) => commits.attempt(work)
   const watchers = new Watchers({ store, tasks, status, report })
-  const live =
-    Live && new Live(mode === 'writeback', follow, { attempt, serializer, store, queue, status, schema, report })
-  const commits: Committer = new Committer({ store, queue, status, expiry, watchers, live: live?.observer })
+  const adopts = mode === 'writeback'
+  const live = Live && new Live({ adopts, follows: follow, attempt, serializer, store, queue, status, schema, report })
+  const commits: Committer = new Committer({ store, queue, status, expiry, watchers, live: live?.reconciler })
   return {
+    namespace: new Namespace(ROOT_NAMESPACE, settings.defaults),
     mode,
     status,
     queue,
@@ -165,10 +149,15 @@ function assemble(
     commits,
     schema,
     live,
-    edits: live,
+    autosave: mode === 'autosave' ? live : undefined,
     expiry,
     eviction,
     watchers,
+    migrations,
+    async withScratchShelf(work) {
+      const scratch = await openWith(IN_MEMORY, { ...settings, flag: 'c', shared: false, validators: undefined })
+      return work(scratch.root).finally(scratch.close)
+    },
     report,
   }
 }

@@ -1,5 +1,5 @@
-// The one loop that retries. Whatever writes on the strength of what it has read makes its attempts here: `update`,
-// transactions, `delete`, a cache's upkeep, the removal of expired records and a save of live values.
+// The one loop that retries. Every write that depends on a read makes its attempts here: `update`, transactions,
+// `delete`, writes to a cache, the removal of expired records, and saves of live values.
 
 import { type Awaitable, andThen, ensuring } from '../../ordering/awaitable.js'
 import type { Change } from '../../store/change.js'
@@ -7,76 +7,63 @@ import type { History } from '../../store/history.js'
 import type { ReadSet, Turn, Verdict } from '../../store/read-set.js'
 import type { Written } from '../../store/store.js'
 
-/** Changes that later reads see. */
+/** A commit that later reads see. It is stored once `written` resolves. */
 export interface Applied {
   readonly written: Written
 }
 
-export type Failed = Exclude<Verdict, 'holds'>
+/** Reads, notes what it has read in `reads`, and gives the changes that follow. It runs none of the program's code. */
+export type Plan = (reads: ReadSet) => Awaitable<readonly Change[]>
+
+/** Commits what `plan` gives, and retries after a conflict. An exit during `plan` commits `atExit` instead. */
+export type CommitPlan = (plan: Plan, atExit?: readonly Change[]) => Awaitable<void>
+
+export type CommitIf = (reads: ReadSet, changes: readonly Change[]) => Awaitable<Applied | Exclude<Verdict, 'holds'>>
 
 export interface Retried<T> {
   /** One attempt, which starts within a step of the call queue. */
   run(attempt: Attempt<T>): Awaitable<T>
   /**
-   * Chooses when to call `again`, after so many conflicts, or with 0 after another opener's write.
-   * Without it, that is at once, within the same step.
+   * Chooses when to call `again`, which by default is at once, in the same step. `conflicts` counts the conflicts so
+   * far, or is 0 if the last attempt was refused for another opener's write.
    */
   reschedule?(again: () => Awaitable<T>, conflicts: number): Awaitable<T>
 }
 
-/** What the attempts at one commit share. */
-interface Series<T> {
-  readonly work: Retried<T>
-  readonly turn: Turn
-  readonly history: History
-  commitIf(reads: ReadSet, changes: readonly Change[]): Awaitable<Applied | Failed>
-}
-
 /** One run of some work. Its methods are called within a step. */
-export class Attempt<T> {
+export interface Attempt<T> {
   readonly reads: ReadSet
   /** How many earlier attempts have ended in a conflict with this opener's own writes. */
   readonly conflicts: number
-  readonly #series: Series<T>
-  #wasRefused = false
-
-  static run<T>(series: Series<T>, conflicts = 0): Awaitable<T> {
-    const attempt = new Attempt(series, conflicts)
-    return ensuring(
-      () => series.work.run(attempt),
-      () => attempt.reads.release(),
-    )
-  }
-
-  private constructor(series: Series<T>, conflicts: number) {
-    this.reads = series.turn.attempt(series.history)
-    this.conflicts = conflicts
-    this.#series = series
-  }
-
   /** How many earlier attempts have been refused for another opener's write. The store sets a limit to that. */
-  get refusals(): number {
-    return this.#series.turn.refusals
-  }
-
+  readonly refusals: number
   /**
    * Commits `changes` if what was read still holds, and otherwise gives `undefined`. If it gives a promise, the caller
    * keeps later steps back until that settles.
    */
-  commit(changes: readonly Change[]): Awaitable<Applied | undefined> {
-    return andThen(this.#series.commitIf(this.reads, changes), (outcome) => {
-      this.reads.release()
-      this.#wasRefused = outcome === 'refused'
-      return typeof outcome === 'string' ? undefined : outcome
-    })
-  }
-
+  commit(changes: readonly Change[]): Awaitable<Applied | undefined>
   /** Gives the result of the next attempt. */
-  retry(): Awaitable<T> {
-    const { work } = this.#series
-    const conflicts = this.conflicts + (this.#wasRefused ? 0 : 1)
-    const again = (): Awaitable<T> => Attempt.run(this.#series, conflicts)
-    this.reads.release()
-    return work.reschedule ? work.reschedule(again, this.#wasRefused ? 0 : conflicts) : again()
+  retry(): Awaitable<T>
+}
+
+/** Runs `work` until an attempt ends without calling `retry`, and then ends `turn`. */
+export function runAttempts<T>(work: Retried<T>, turn: Turn, history: History, commitIf: CommitIf): Awaitable<T> {
+  function run(conflicts: number): Awaitable<T> {
+    const reads = turn.attempt(history)
+    const release = (): void => reads.release()
+    let wasRefused = false
+    const commit: Attempt<T>['commit'] = (changes) =>
+      andThen(commitIf(reads, changes), (outcome) => {
+        release()
+        wasRefused = outcome === 'refused'
+        return typeof outcome === 'string' ? undefined : outcome
+      })
+    const retry = (): Awaitable<T> => {
+      const again = (): Awaitable<T> => run(wasRefused ? conflicts : conflicts + 1)
+      release()
+      return work.reschedule ? work.reschedule(again, wasRefused ? 0 : conflicts + 1) : again()
+    }
+    return ensuring(() => work.run({ reads, conflicts, refusals: turn.refusals, commit, retry }), release)
   }
+  return ensuring(() => run(0), turn.end)
 }

@@ -2,15 +2,14 @@ import { closed, ShelfError } from '../../errors.js'
 import type { Tasks } from '../../ordering/tasks.js'
 import type { Sharing } from '../../store/sharing.js'
 
-/** Whether a shelf is open, and may be written to. */
 export class Status {
   readonly isReadOnly: boolean
   readonly #name: string
-  readonly #tasks: Pick<Tasks, 'mayBeCalling'>
-  readonly #sharing: Pick<Sharing, 'callBegun'>
+  readonly #tasks: Tasks
+  readonly #sharing: Sharing
   #state: 'open' | 'closing' | 'closed' = 'open'
 
-  constructor(name: string, isReadOnly: boolean, tasks: Pick<Tasks, 'mayBeCalling'>, sharing: Sharing) {
+  constructor(name: string, isReadOnly: boolean, tasks: Tasks, sharing: Sharing) {
     this.#name = name
     this.isReadOnly = isReadOnly
     this.#tasks = tasks
@@ -29,7 +28,7 @@ export class Status {
     this.#state = state
   }
 
-  /** Each of the program's calls begins with this. While it closes, a shelf still serves the callbacks that it is waiting for. */
+  /** Begins each of the program's calls. A closing shelf still serves the callbacks that it is waiting for. */
   readonly assertOpen = (): void => {
     this.#sharing.callBegun()
     if (this.#state === 'open') return

@@ -1,4 +1,4 @@
-// Keeps caches within their limits. Every write to a cache comes through here, and has the changes to its list added.
+// Keeps caches within their limits. Every write to a cache passes here, and also updates the cache's `UseList`.
 
 import { BrokenList, type Head, UseList } from '../../derived/use-list.js'
 import { type Awaitable, after, andThen } from '../../ordering/awaitable.js'
@@ -8,8 +8,7 @@ import { cachePrefixOf, startingWith } from '../../store/ids.js'
 import { type Reads, runReads } from '../../store/pages/reads.js'
 import type { ReadSet } from '../../store/read-set.js'
 import type { ReadableStore } from '../../store/store.js'
-import type { Applied } from '../commit/attempt.js'
-import type { Plan } from '../commit/committer.js'
+import type { Applied, Plan } from '../commit/attempt.js'
 import type { ExpirySweeper } from '../expiry/sweeper.js'
 import { Hits } from './hits.js'
 
@@ -21,23 +20,23 @@ export interface Limits {
 interface Dependencies {
   readonly store: ReadableStore
   readonly queue: CallQueue
-  readonly expiry: Pick<ExpirySweeper, 'isDue' | 'sweepNow'>
+  readonly expiry: ExpirySweeper
   commit(plan: Plan, atExit?: readonly Change[]): Awaitable<Applied>
   report(error: unknown): void
 }
 
-/** What one commit does to the list of the cache that it is for, beside following the writes. */
+/** What one commit does to a cache's list, besides recording the writes. */
 interface Upkeep {
   readonly prefix: string
   readonly hits: readonly string[]
   /** With these, the list is made if there is none, and keys are evicted. */
   readonly limits?: Limits | undefined
-  /** Whether expired keys have just been removed. Until then, no other is evicted in their place. */
+  /** Whether expired keys have just been removed. No other key is evicted while some may have expired. */
   readonly isSwept?: boolean
   /** Keys that a scan has found, from the `unlisted` of `head` on. */
   readonly found?: { readonly head: Head; readonly keys: readonly string[] }
-  /** Set by the commit, if another is needed to bring the cache within its limits. */
-  left?: Head | undefined
+  /** Set by the commit to the list's head, if another commit is needed to bring the cache within its limits. */
+  unfinished?: Head | undefined
 }
 
 const KEYS_PER_COMMIT = 1000
@@ -46,7 +45,7 @@ const NOTHING: Plan = () => []
 export class Eviction {
   readonly #with: Dependencies
   readonly #hits = new Hits(() => this.saveHitsInBackground())
-  /** The commit that is being planned, where that takes time. A callback's own calls are not held back by the queue. */
+  /** The asynchronous commit in progress. A callback's own calls skip the queue, so they must wait for this. */
   #busy: Promise<unknown> | undefined
   /** By prefix, what a running `#trim` has yet to do. */
   readonly #trims = new Map<string, Upkeep | undefined>()
@@ -55,7 +54,7 @@ export class Eviction {
     this.#with = dependencies
   }
 
-  /** Says that a key of a cache has been read. Without `limits` there may be no list to tell, so fewer hits are kept. */
+  /** Notes a read of a cache's key. Without `limits` the cache may have no list, so fewer hits are kept. */
   hit(prefix: string, id: string, limits: Limits | undefined): void {
     if (limits || !this.#hits.fillsCommit(prefix)) this.#hits.add(prefix, id.slice(prefix.length))
   }
@@ -64,7 +63,7 @@ export class Eviction {
   write(prefix: string, limits: Limits | undefined, plan: Plan, atExit?: readonly Change[]): Awaitable<void> {
     const upkeep: Upkeep = { prefix, limits, hits: this.#hits.take(prefix) }
     return andThen(this.#commit(plan, upkeep, atExit), ({ written }) =>
-      upkeep.left ? andThen(written, () => this.#trim(upkeep)) : written,
+      upkeep.unfinished ? andThen(written, () => this.#trim(upkeep)) : written,
     )
   }
 
@@ -114,7 +113,7 @@ export class Eviction {
   };
 
   *#withLists(changes: readonly Change[], upkeep: Upkeep | undefined, reads: ReadSet): Reads<Change[]> {
-    // A clear takes the list along.
+    // A clear removes the list too.
     if (changes.some((change) => 'clear' in change)) return [...changes]
     const byPrefix = new Map<string, KeyChange[]>(upkeep && [[upkeep.prefix, []]])
     for (const change of changes as KeyChange[]) {
@@ -160,11 +159,11 @@ export class Eviction {
         evictions.push({ id: prefix + key, record: undefined, isUpkeep: true, isListed: true })
       }
     }
-    upkeep.left = head.unlisted !== undefined || isOver() ? head : undefined
+    upkeep.unfinished = head.unlisted !== undefined || isOver() ? head : undefined
     return evictions.concat(list.changes())
   }
 
-  /** What one commit could not do. It scans, so it is no step, and other calls go on meanwhile. */
+  /** Makes further commits until the cache is within its limits. It scans, so it runs outside the call queue. */
   async #trim(first: Upkeep): Promise<void> {
     const { prefix } = first
     const isRunning = this.#trims.has(prefix)
@@ -175,16 +174,16 @@ export class Eviction {
         this.#trims.set(prefix, undefined)
         const next = await this.#prepare(last)
         await (await this.#with.queue.run(() => this.#commit(NOTHING, next, []))).written
-        if (next.left) this.#trims.set(prefix, next)
+        if (next.unfinished) this.#trims.set(prefix, next)
       }
     } finally {
       this.#trims.delete(prefix)
     }
   }
 
-  async #prepare({ prefix, limits, left }: Upkeep): Promise<Upkeep> {
+  async #prepare({ prefix, limits, unfinished }: Upkeep): Promise<Upkeep> {
     const { store, expiry } = this.#with
-    const head = left as Head
+    const head = unfinished as Head
     if (head.unlisted === undefined) return after(expiry.sweepNow(), { prefix, limits, hits: [], isSwept: true })
     const bounds = { ...startingWith(prefix), gte: prefix + head.unlisted }
     const entries = await store

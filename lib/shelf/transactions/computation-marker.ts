@@ -10,17 +10,18 @@ import type { Context } from '../context/context.js'
 /** A random name, and how many openers are computing under it. */
 type Content = [token: string, users: number]
 
-type Dependencies = Pick<Context, 'store' | 'commits'>
-
-/** One opener's share in the marker of a key that is being computed. Its methods are called within a step. */
+/**
+ * One opener's use of the marker that says that a key is being computed, on a shared shelf.
+ * derived/computation-markers.ts gives the reason. Its methods are called within a step.
+ */
 export class ComputationMarker {
-  readonly #with: Dependencies
+  readonly #context: Context
   readonly #id: string
   #token: string | undefined
   #written: Written
 
-  constructor(dependencies: Dependencies, id: string) {
-    this.#with = dependencies
+  constructor(context: Context, id: string) {
+    this.#context = context
     this.#id = markerId(id)
   }
 
@@ -38,7 +39,7 @@ export class ComputationMarker {
     })
   }
 
-  /** Whether nobody has deleted the key, or stored a result for it, since `place`. It rejects if that could not be written. */
+  /** Whether the key has been neither deleted nor computed since `place`. Rejects if `place` was not written. */
   isInPlace(reads?: ReadSet): Awaitable<boolean> {
     return andThen(
       this.#read(reads),
@@ -46,7 +47,7 @@ export class ComputationMarker {
     )
   }
 
-  /** Says that it has gone with the commit of this opener's result. */
+  /** Says that the commit of this opener's result has removed the marker. */
   removed(): void {
     this.#token = undefined
   }
@@ -59,11 +60,11 @@ export class ComputationMarker {
   }
 
   #change(changesFor: (content: Content | undefined) => KeyChange[]): Awaitable<Applied> {
-    return this.#with.commits.applyAsPlanned((reads) => andThen(this.#read(reads), changesFor), [])
+    return this.#context.commits.applyAsPlanned((reads) => andThen(this.#read(reads), changesFor), [])
   }
 
   #read(reads: ReadSet | undefined): Awaitable<Content | undefined> {
-    return andThen(this.#with.store.read(this.#id), (record) => {
+    return andThen(this.#context.store.read(this.#id), (record) => {
       reads?.saw(this.#id, record)
       return jsonIn<Content>(this.#id, record)
     })

@@ -9,18 +9,15 @@ import type { Written } from '../../store/store.js'
 import type { WriteIntent } from '../commit/write-intents.js'
 import { type Context, call } from '../context/context.js'
 import { expiryIn, ttlOf } from '../expiry/ttl.js'
-import { afterSavingDefaults, handOut, load, type Reading } from '../operations/read.js'
+import { afterSavingDefaults, handOut, load } from '../operations/read.js'
 import { changeFor, contentOf } from '../operations/write.js'
 import { ComputationMarker } from './computation-marker.js'
-import { type Attempting, type CallAttempt, type Optimistic, runOptimistically } from './optimistic.js'
+import { type CallAttempt, type Optimistic, runOptimistically } from './optimistic.js'
 
-export interface Inserting extends Attempting, Reading, Pick<Context, 'tasks' | 'schema' | 'report'> {
-  /**
-   * For keys that are committed in a way of their own. Within a step: does so, unless the key exists or `marker` is gone,
-   * and says whether.
-   */
+export interface Inserting extends Context {
+  /** A cache's own commit of `change`. Returns false, and stores nothing, if the key exists or `marker` is gone. */
   insertIfMissing?(change: KeyChange, marker: ComputationMarker | undefined): Awaitable<boolean>
-  /** If it is there, a computed value that cannot be stored still reaches its callers, and this hears why. */
+  /** If set, a computed value that cannot be stored still reaches its callers, and this is given the error. */
   notStored?(error: ShelfError): void
 }
 
@@ -66,10 +63,8 @@ export function getOrInsertComputed(
   return tasks.run((task) => {
     const missing = (): Awaitable<Result> =>
       commits.intents.during(id, (intent) => new Computation(context, { id, key, compute, ttl, task, intent }).run())
-    return andThen(
-      call(context, () => unlessPresent(context, id, key, missing)),
-      valueIn,
-    )
+    const result = call(context, () => unlessPresent(context, id, key, missing))
+    return andThen(result, valueIn)
   })
 }
 
@@ -86,7 +81,7 @@ interface ComputeCall {
 class Computation {
   readonly #context: Inserting
   readonly #call: ComputeCall
-  /** Set on a shared shelf, once it is about to compute. */
+  /** Set on a shared shelf, just before the callback runs. */
   #marker: ComputationMarker | undefined
   #computed: { readonly value: unknown } | undefined
   /** A later attempt stores the same value: the callback depends on nothing but the key. */
@@ -102,7 +97,7 @@ class Computation {
     const { id, key } = this.#call
     const attempts = (): Awaitable<Result> => whileMissing(this.#context, id, key, (attempt) => this.#attempt(attempt))
     this.#result = ensuring(
-      () => recovering(attempts, (error) => this.#despite(error)),
+      () => recovering(attempts, (error) => this.#recover(error)),
       () => this.#end(),
     )
     return this.#result
@@ -115,7 +110,7 @@ class Computation {
     status.assertWritable(key)
     const running = computations.get(intent)
     if (!running || !mayShare(task, running.#call.task)) return this.#compute(attempt)
-    // What began before another opener's deletion is too old for a call that comes after it.
+    // A computation that began before another opener deleted the key is too old for this call.
     return queue.waitUnlessExiting(running.#marker?.isInPlace() ?? true, (isCurrent) =>
       isCurrent && running.#result
         ? andThen(running.#result as Awaitable<Result>, (result) => this.#shared(result))
@@ -137,9 +132,12 @@ class Computation {
         }
         return this.#change
       })
-    return queue.waitUnlessExiting(this.#marker?.place(), () =>
-      attempt.callAside(task, draft, (change) => this.#settle(attempt, change)),
-    )
+    const settle = (change: KeyChange): Awaitable<Result> => this.#settle(attempt, change)
+    return queue.waitUnlessExiting(this.#marker?.place(), () => {
+      const drafted = task.call(draft)
+      // No other call waits for the callback, so an asynchronous one goes on in a new step.
+      return drafted instanceof Promise ? drafted.then((change) => queue.run(() => settle(change))) : settle(drafted)
+    })
   }
 
   #settle(attempt: CallAttempt<Result>, change: KeyChange): Awaitable<Result> {
@@ -156,7 +154,7 @@ class Computation {
     })
   }
 
-  #despite(error: unknown): Result {
+  #recover(error: unknown): Result {
     const { notStored } = this.#context
     if (!this.#computed || !notStored || !isShelfError(error)) throw error
     notStored(error)
@@ -180,25 +178,25 @@ class Computation {
   }
 }
 
-/** Not if the run would be waiting for `task`: by having started it, or by being kept in the call queue for it. */
+/** Whether `task` may wait for `run`. It may not if `run` is waiting for it, as its ancestor or in the call queue. */
 function mayShare(task: Task, run: Task): boolean {
   const blocking = blockingTask(task)
   return !task.isWithin(run) && (!blocking || run.isWithin(blocking))
 }
 
 /** Within a step: gives the value of a key if it exists, and otherwise goes on with `missing`. */
-function unlessPresent(context: Reading, id: string, key: string, missing: () => Awaitable<Result>): Awaitable<Result> {
+function unlessPresent(context: Context, id: string, key: string, missing: () => Awaitable<Result>): Awaitable<Result> {
   return afterSavingDefaults(context, () =>
     context.queue.wait(load(context, id), (record) => (record ? resultFor(context, id, key, record) : missing())),
   )
 }
 
-/** Within the step that found a key missing: makes attempts that depend on that. After a conflict, it looks again. */
+/** Within the step that found a key missing: makes attempts on condition of that. A retry first reads the key again. */
 function whileMissing(context: Inserting, id: string, key: string, run: Optimistic<Result>['run']): Awaitable<Result> {
   return runOptimistically<Result>(context, {
     describe: () => `the insertion of ${quote(key)}`,
     run(attempt: CallAttempt<Result>): Awaitable<Result> {
-      attempt.edits.add(id)
+      attempt.uncommitted.add(id)
       attempt.reads.saw(id, undefined)
       return run(attempt)
     },
@@ -226,7 +224,7 @@ function insert(
   )
 }
 
-function resultFor(context: Reading, id: string, key: string, record: Stored): Result {
+function resultFor(context: Context, id: string, key: string, record: Stored): Result {
   return { value: handOut(context, id, key, record), record }
 }
 

@@ -1,16 +1,14 @@
 // Attempts that run the program's callback, and see the unsaved edits to live values.
 // This is how `update`, `touch`, `getOrInsert`, `getOrInsertComputed`, transactions and migrations all write.
 
-import type { Awaitable } from '../../ordering/awaitable.js'
+import { type Awaitable, andThen, recovering } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
 import type { ReadSet } from '../../store/read-set.js'
 import type { Written } from '../../store/store.js'
 import type { Attempt, Retried } from '../commit/attempt.js'
 import type { Context } from '../context/context.js'
-import { EditsRead } from './edits-read.js'
-
-export type Attempting = Pick<Context, 'queue' | 'commits' | 'live' | 'edits' | 'store'>
+import { UncommittedReads } from './uncommitted-reads.js'
 
 /** What differs between the operations. */
 export interface Optimistic<T> extends Pick<Retried<T>, 'reschedule'> {
@@ -25,17 +23,17 @@ export interface Optimistic<T> extends Pick<Retried<T>, 'reschedule'> {
 /** How a callback ended. */
 export type Outcome = { readonly value: unknown } | { readonly error: unknown }
 
-/** However busy a callback is, other calls do not wait longer for it, until it has priority. */
+/** The longest that other calls wait for a busy callback that does not have priority. */
 const BUSY_TIMEOUT_MS = 50
-/** After this many conflicts, other calls wait while the callback runs, so that it cannot be outrun for ever. */
+/** After this many conflicts a callback has priority: other calls wait while it runs, so that it cannot starve. */
 const CONFLICTS_BEFORE_PRIORITY = 3
-/** How long they wait at first, in case the callback is waiting for one of them. It doubles with each attempt. */
+/** How long calls wait for a callback with priority, which may be waiting for one of them. It doubles each attempt. */
 const PRIORITY_TIMEOUT_MS = 500
 /** With other calls held back, only the callback itself, or an edit to a live value, can still cause a conflict. */
 const MAX_ATTEMPTS = 12
 
 /** Within a step: makes attempts at `operation` until one does not end in a conflict. */
-export function runOptimistically<T>(context: Attempting, operation: Optimistic<T>): Awaitable<T> {
+export function runOptimistically<T>(context: Context, operation: Optimistic<T>): Awaitable<T> {
   const run = (attempt: Attempt<T>): Awaitable<T> => {
     if (attempt.conflicts < MAX_ATTEMPTS) return operation.run(new CallAttempt(context, operation, attempt))
     throw new TypeError(
@@ -49,14 +47,14 @@ export function runOptimistically<T>(context: Attempting, operation: Optimistic<
 /** An attempt at one of the program's calls. Its methods are called within a step, and each goes on within one. */
 export class CallAttempt<T> {
   readonly reads: ReadSet
-  readonly edits: EditsRead
-  readonly #context: Attempting
+  readonly uncommitted: UncommittedReads
+  readonly #context: Context
   readonly #operation: Optimistic<T>
   readonly #attempt: Attempt<T>
 
-  constructor(context: Attempting, operation: Optimistic<T>, attempt: Attempt<T>) {
+  constructor(context: Context, operation: Optimistic<T>, attempt: Attempt<T>) {
     this.reads = attempt.reads
-    this.edits = new EditsRead(attempt.reads, context.live)
+    this.uncommitted = new UncommittedReads(attempt.reads, context.live)
     this.#context = context
     this.#operation = operation
     this.#attempt = attempt
@@ -69,19 +67,13 @@ export class CallAttempt<T> {
     next: (outcome: Outcome) => Awaitable<T>,
     isBusy = isNeverBusy,
   ): Awaitable<T> {
-    // This opener's other commits may end the claim that keeps the other openers waiting.
+    // Refusals count too, as this opener's other commits could end the claim that keeps other openers waiting.
     const losses = Math.max(this.#attempt.conflicts, this.#attempt.refusals)
     const limit =
       losses >= CONFLICTS_BEFORE_PRIORITY
         ? { timeoutMs: PRIORITY_TIMEOUT_MS * 2 ** (losses - CONFLICTS_BEFORE_PRIORITY) }
         : { timeoutMs: BUSY_TIMEOUT_MS, isBusy, mayBePassed: this.#operation.holdsIntent }
     return this.#context.queue.waitFor(task, limit, () => outcomeOf(task, callback), next)
-  }
-
-  /** As `call`, but no other call waits for it. */
-  callAside<V>(task: Task, callback: () => Awaitable<V>, next: (value: V) => Awaitable<T>): Awaitable<T> {
-    const result = task.call(callback)
-    return result instanceof Promise ? result.then((value) => this.#context.queue.run(() => next(value))) : next(result)
   }
 
   /** Whether anything that was read is different now, for an attempt that would write `changes`. */
@@ -91,45 +83,44 @@ export class CallAttempt<T> {
 
   /** Commits `changes` and goes on with `next`, unless it `isOutdated`, in which case it retries. */
   commit(changes: readonly KeyChange[], next: (written: Written) => Awaitable<T>): Awaitable<T> {
-    const { queue, edits } = this.#context
+    const { queue, autosave } = this.#context
     const commit = (): Awaitable<T> => this.#commit(changes, next)
-    if (!edits || changes.length === 0) return commit()
-    const { due } = edits
+    if (!autosave || changes.length === 0) return commit()
+    const { due } = autosave
     if (due.length === 0) return commit()
     // Autosave's edits are saved first, or a kill could leave the commit without them.
-    if (!due.some((id) => this.reads.has(id))) return queue.wait(edits.saveDue(), commit)
-    // Saving a key that was read outdates the attempt, so that is done only where the commit would split a move.
-    return this.#wouldSplit(due, changes) ? queue.wait(edits.saveDue(), () => this.retry()) : commit()
+    if (!due.some((id) => this.reads.has(id))) return queue.wait(autosave.saveDue(), commit)
+    // Saving a key that was read forces a retry. So save only if the commit would store half of a move between keys.
+    return this.#wouldSplit(due, changes) ? queue.wait(autosave.saveDue(), () => this.retry()) : commit()
   }
 
-  /** Whether it has read some of the unsaved edits to `due`, and its `changes` would leave others unsaved. */
+  /** Whether the attempt has read unsaved edits to some of `due`, and `changes` would leave other edits unsaved. */
   #wouldSplit(due: readonly string[], changes: readonly KeyChange[]): boolean {
     const written = new Set(changes.map(({ id }) => id))
     const counts = this.#whereEditsCount(changes)
-    return due.some((id) => this.edits.hasEditsTo(id) && counts(id)) && due.some((id) => !written.has(id))
+    return due.some((id) => this.uncommitted.hasEditsTo(id) && counts(id)) && due.some((id) => !written.has(id))
   }
 
   #commit(changes: readonly KeyChange[], next: (written: Written) => Awaitable<T>): Awaitable<T> {
     const { queue } = this.#context
-    return queue.wait(this.edits.confirmBases(), (isCurrent) => {
+    return queue.wait(this.uncommitted.confirmBases(), (isCurrent) => {
       if (!isCurrent) this.reads.markOutdated()
       else if (this.#hasChangedInMemory(changes)) return this.retry()
       return queue.wait(this.#attempt.commit(changes), (applied) => (applied ? next(applied.written) : this.retry()))
     })
   }
 
-  /** Gives the result of the next attempt. */
   retry(): Awaitable<T> {
     return this.#attempt.retry()
   }
 
   #hasChangedInMemory(changes: readonly KeyChange[]): boolean {
-    return this.edits.hasChanged(this.#whereEditsCount(changes))
+    return this.uncommitted.hasChanged(this.#whereEditsCount(changes))
   }
 
   /**
-   * Edits to live values cannot be held back. So for an attempt with priority they count only where it writes, and
-   * would lose them. Elsewhere they are taken to have come after it.
+   * Gives the ids whose later edits conflict with the attempt. Priority cannot hold back edits to live values, so with
+   * priority they conflict only in the keys that it writes. Edits to other keys count as made after it.
    */
   #whereEditsCount(changes: readonly KeyChange[]): (id: string) => boolean {
     const hasPriority = this.#attempt.conflicts >= CONFLICTS_BEFORE_PRIORITY
@@ -141,14 +132,8 @@ export class CallAttempt<T> {
 const isNeverBusy = (): boolean => false
 
 function outcomeOf(task: Task, callback: () => unknown): Awaitable<Outcome> {
-  try {
-    const result = task.call(callback)
-    if (!(result instanceof Promise)) return { value: result }
-    return result.then(
-      (value) => ({ value }),
-      (error) => ({ error }),
-    )
-  } catch (error) {
-    return { error }
-  }
+  return recovering<Outcome>(
+    () => andThen(task.call(callback), (value) => ({ value })),
+    (error) => ({ error }),
+  )
 }

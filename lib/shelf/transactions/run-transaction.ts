@@ -6,18 +6,14 @@ import { type Awaitable, ensuring } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
 import type { Written } from '../../store/store.js'
-import type { Calling, Context } from '../context/context.js'
-import { type Attempting, type CallAttempt, type Outcome, runOptimistically } from './optimistic.js'
+import type { Context } from '../context/context.js'
+import { type CallAttempt, type Outcome, runOptimistically } from './optimistic.js'
 import { type Transaction, TransactionHandle } from './transaction.js'
 import { Workspace } from './workspace.js'
 
-export type Transacting = Attempting &
-  Calling &
-  Pick<Context, 'namespace' | 'tasks' | 'serializer' | 'schema' | 'expiry'>
-
 /** What sets a migration apart from other transactions. */
 export interface Migration {
-  /** Committed along with it. */
+  /** The shelf's new version, which is committed with the migration's writes. */
   readonly versionBump: KeyChange
   /** Only the last one is validated, as the schema describes the newest data. */
   readonly isLast: boolean
@@ -33,22 +29,22 @@ interface Done {
   readonly written?: Written
 }
 
-/** How long one that is running again keeps the others from doing so. It may be waiting for one of them. */
+/** How long a transaction's retry keeps other retries waiting. It may itself be waiting for one of them. */
 const RETRY_TIMEOUT_MS = 1000
 
-export async function transact(context: Transacting, callback: Callback, migration?: Migration): Promise<unknown> {
+export async function transact(context: Context, callback: Callback, migration?: Migration): Promise<unknown> {
   const { status, tasks, queue, store } = context
   requireFunction(callback, 'the callback of transaction')
   if (!migration) status.assertOpen()
-  context.edits?.saveBeforeWrite()
+  context.autosave?.saveBeforeWrite()
   const { value, written } = await tasks.run(async (task) =>
     queue.run(() =>
       runOptimistically<Done>(context, {
         describe: () => 'the transaction',
         run: (attempt) => runOnce(context, task, attempt, callback, migration),
-        // Those that lost a conflict run one at a time. If they all ran again at once, all but one would lose again.
+        // Transactions that had a conflict retry one at a time. All at once, all but one would conflict again.
         reschedule(again, conflicts) {
-          // Other openers are waiting for it.
+          // After a refusal, other openers are waiting for this retry.
           if (conflicts === 0) return again()
           return conflicts > 1 ? queue.run(again) : task.exclusively('retry', () => queue.run(again), RETRY_TIMEOUT_MS)
         },
@@ -61,7 +57,7 @@ export async function transact(context: Transacting, callback: Callback, migrati
 }
 
 function runOnce(
-  context: Transacting,
+  context: Context,
   task: Task,
   attempt: CallAttempt<Done>,
   callback: Callback,
@@ -76,7 +72,7 @@ function runOnce(
       for (const error of workspace.ignoredErrors) throw error
       return outcome
     }
-    // What it read at one moment is an answer for that moment, even if it has changed since.
+    // A transaction that writes nothing and has read one snapshot is valid, even if the keys have changed since.
     if (commitsNothing && workspace.isOneMoment) return conclude()
     if (commitsNothing) return attempt.isOutdated(changes) ? attempt.retry() : attempt.commit([], conclude)
 
@@ -86,7 +82,7 @@ function runOnce(
       attempt.commit(changes, (written) => ({ value, written })),
     )
   }
-  const tx = new TransactionHandle(context, context.namespace, workspace)
+  const tx = new TransactionHandle(context, workspace)
   return ensuring(
     () => attempt.call(task, () => callback(tx), finish, workspace.isBusy),
     () => workspace.close(),

@@ -1,17 +1,15 @@
-// An export that is behind a shelf with keys cannot be migrated there, as the steps would run on those keys again.
-// It is migrated in a shelf of its own, in memory, and imported from that.
+// An export from an older version cannot be migrated in a shelf that has keys, as the steps would run on those keys
+// again. It is migrated in a scratch shelf in memory, and imported from there.
 
 import { ExportReader, type NumberedLine } from '../../formats/export-reader.js'
 import type { IncomingRecord, RecordSource } from '../../formats/records.js'
 import type { Context } from '../context/context.js'
 import { isEmpty } from '../operations/count.js'
 import { exportLines } from './export.js'
-import { type Importing, type ImportOptions, importRecords } from './import.js'
-
-export type Upgrading = Importing & Pick<Context, 'withScratchShelf'>
+import { type ImportOptions, importRecords } from './import.js'
 
 /** The same records, or if they need it, what the shelf's migrations make of them. */
-export function upToDate(context: Upgrading, source: RecordSource, options: ImportOptions): RecordSource {
+export function upToDate(context: Context, source: RecordSource, options: ImportOptions): RecordSource {
   const latest = context.namespace.isRoot ? context.migrations?.length : undefined
   let isMigrated = false
 

@@ -80,6 +80,21 @@ test('a validator may read the shelf, and one that throws refuses the value', as
   expect(codes).toEqual([undefined, undefined, 'SHELF_INVALID', 'SHELF_INVALID'])
 })
 
+test('a save ends even if its validator writes the key each time', async () => {
+  let [isArmed, runs] = [false, 0]
+  const renewing = async () => !isArmed || ++runs > 30 || shelf.touch('list', { ttl: undefined })
+  const { open } = place({ mode: 'writeback', schema: z.array(z.number()).refine(renewing) })
+  const shelf = await open()
+  const list = await shelf.getOrInsert('list', [])
+  list.push(1)
+  isArmed = true
+  await shelf.sync()
+  isArmed = false
+  expect(runs).toBeLessThan(12)
+  await shelf.close()
+  expect(await (await open()).get('list')).toEqual([1])
+})
+
 test('a validator may wait for a memoized call that began outside it', async () => {
   const schema = { a: z.any().refine(() => allowed()) }
   const shelf = await place({ schema }).open()

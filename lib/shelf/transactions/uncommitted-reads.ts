@@ -6,26 +6,26 @@ import type { ReadSet } from '../../store/read-set.js'
 import type { Context } from '../context/context.js'
 
 /**
- * What an attempt has read that no commit shows: unsaved edits to live values, and the time at which a record expires.
- * It keeps the edits that it has seen, to compare them before the commit.
+ * What an attempt has read that can change without a commit: unsaved edits to live values, and a record that expires.
+ * The `ReadSet` cannot see such a change, so this class compares them again before the commit.
  */
-export class EditsRead {
+export class UncommittedReads {
   readonly #reads: ReadSet
   #live: Context['live']
   readonly #savesAtStart: number | undefined
   /** The live values that had unsaved edits when they were first read, or why those could not be encoded. */
   #edits: Map<string, Unsaved | Unencodable> | undefined
-  /** Those of them whose stored record the attempt has not read. */
+  /** The ids in `#edits` whose stored record the attempt has not read. */
   readonly #unloaded: string[] = []
   #expiry = 0
 
   constructor(reads: ReadSet, live: Context['live']) {
     this.#reads = reads
     this.#live = live
-    this.#savesAtStart = live?.saves
+    this.#savesAtStart = live?.reconciler.saveCount
   }
 
-  /** Makes the commit depend on the records that the edits lie over. Says whether the edits still lie over those. */
+  /** Makes the commit depend on the stored records under the edits. Returns whether they are still the edits' bases. */
   confirmBases(): Awaitable<boolean> {
     const [live, edits] = [this.#live, this.#edits]
     if (!live || !edits || this.#reads.trustMemory()) return true
@@ -78,12 +78,9 @@ export class EditsRead {
     if (edits && 'error' in edits) throw edits.error
   }
 
-  /**
-   * Whether all that was read is how things stood at the start. That is not certain if some came from live values,
-   * or if edits from before then may have been saved since.
-   */
+  /** Whether all reads show one moment. That is uncertain after reading unsaved edits, or after any save. */
   get isOneMoment(): boolean {
-    return !this.#edits && this.#live?.saves === this.#savesAtStart
+    return !this.#edits && this.#live?.reconciler.saveCount === this.#savesAtStart
   }
 
   /** Whether what was read has expired, or a live value that `matters` has been edited since. */

@@ -1,4 +1,4 @@
-// On a shared shelf: reads the keys of live values from the store, for a call or when another opener has written them.
+// On a shared shelf: reads the keys of live values again, for a call or after another opener has written them.
 
 import { reasonOf } from '../errors.js'
 import type { Awaitable } from '../ordering/awaitable.js'
@@ -6,26 +6,20 @@ import { now, startTimer } from '../platform/index.js'
 import { EVERYTHING, ROOT_NAMESPACE } from '../store/ids.js'
 import type { Stored } from '../store/page.js'
 import type { Notice } from '../store/sharing.js'
-import { RETRY_MS, type ReadableStore } from '../store/store.js'
-import type { Cache } from './cache.js'
-import type { Observer } from './observer.js'
+import { RETRY_MS } from '../store/store.js'
+import type { LiveContext } from './live-context.js'
+import type { WriteReconciler } from './write-reconciler.js'
 
-interface Dependencies {
-  readonly store: Pick<ReadableStore, 'checked'>
-  readonly cache: Cache
-  readonly observer: Observer
-  report(error: unknown): void
-}
-
-/** Following then takes at most a fifth of the time, however often others write. */
+/** Refreshing then takes at most a fifth of the time, however often other openers write. */
 const REST_PER_WORK = 4
 const MAX_IDS_PER_READ = 1000
 
-export class Refresher {
-  readonly #with: Dependencies
+export class StaleValueRefresher {
+  readonly #context: LiveContext
+  readonly #reconciler: WriteReconciler
   /** The ids of live values that others have written since they were read. */
   readonly #stale = new Set<string>()
-  /** The round that is running, and the one that will take what is stale now. */
+  /** The refresh that is running, and the next one, which will read the ids that are stale now. */
   #running: Promise<void> | undefined
   #next: Promise<void> | undefined
   #restUntil = 0
@@ -34,48 +28,49 @@ export class Refresher {
   #wake: (() => void) | undefined
   #isStopped = false
 
-  constructor(dependencies: Dependencies) {
-    this.#with = dependencies
+  constructor(context: LiveContext, reconciler: WriteReconciler) {
+    this.#context = context
+    this.#reconciler = reconciler
   }
 
   get isQuiet(): boolean {
     return !this.#running && !this.#next
   }
 
-  /** Gives the promise that the live values have followed, if any is concerned. It never rejects. */
+  /** Takes notices of other openers' commits. If they concern live values, gives the refresh, which never rejects. */
   hear(notices: readonly Notice[]): Promise<void> | undefined {
-    const { observer, cache } = this.#with
+    const { identityMap } = this.#context
     const ids = notices.map(({ id }) => id).filter((id) => id.startsWith(ROOT_NAMESPACE))
     for (const { type, id, isOverwritten } of notices) {
-      const record = type === 'delete' && !isOverwritten && cache.get(id)
+      const record = type === 'delete' && !isOverwritten && identityMap.get(id)
       if (record) record.wasDeleted = true
     }
-    observer.replaced.record(ids.map((id) => ({ id, record: undefined })))
-    return this.#refreshSoon(ids.filter((id) => cache.get(id)))
+    this.#reconciler.overwrites.record(ids.map((id) => ({ id, record: undefined })))
+    return this.#refreshSoon(ids.filter((id) => identityMap.get(id)))
   }
 
   missed(): Promise<void> | undefined {
-    this.#with.observer.replaced.record([{ clear: EVERYTHING }])
-    return this.#refreshSoon(this.#with.cache.all().map(({ id }) => id))
+    this.#reconciler.overwrites.record([{ clear: EVERYTHING }])
+    return this.#refreshSoon(this.#context.identityMap.all().map(({ id }) => id))
   }
 
-  /** What `ids` hold now. Their live values have that by then, with any unsaved edits. */
-  async read(ids: readonly string[], load?: () => Awaitable<(Stored | undefined)[]>): Promise<(Stored | undefined)[]> {
-    const { store, cache, observer } = this.#with
+  /** Gives the result of `load`, once it has been merged into the live values of `ids`. */
+  async read(ids: readonly string[], load: () => Awaitable<(Stored | undefined)[]>): Promise<(Stored | undefined)[]> {
+    const { identityMap } = this.#context
     for (;;) {
-      const bases = ids.map((id) => cache.get(id)?.base)
-      const since = observer.replaced.mark()
+      const bases = ids.map((id) => identityMap.get(id)?.base)
+      const since = this.#reconciler.overwrites.mark()
       try {
-        const found = await (load ? load() : store.checked.loadMany(ids))
-        // A commit of this opener's, or another read, has got in between, and may be the newer.
-        if (ids.some((id, at) => cache.get(id)?.sent || cache.get(id)?.base !== bases[at])) continue
-        this.#refreshSoon(ids.filter((id) => observer.replaced.touched(since, id)))
+        const found = await load()
+        // A commit of this opener, or another read, came in between and may be newer than `found`.
+        if (ids.some((id, at) => identityMap.get(id)?.sent || identityMap.get(id)?.base !== bases[at])) continue
+        this.#refreshSoon(ids.filter((id) => this.#reconciler.overwrites.touched(since, id)))
         const start = now()
-        for (const [at, id] of ids.entries()) observer.catchUp(id, found[at])
+        for (const [at, id] of ids.entries()) this.#reconciler.catchUp(id, found[at])
         this.#workMs = now() - start
         return found
       } finally {
-        observer.replaced.release(since)
+        this.#reconciler.overwrites.release(since)
       }
     }
   }
@@ -107,12 +102,13 @@ export class Refresher {
   }
 
   async #refresh(): Promise<void> {
-    const { cache, report } = this.#with
-    const ids = [...this.#stale].filter((id) => cache.get(id))
+    const { store, identityMap, report } = this.#context
+    const ids = [...this.#stale].filter((id) => identityMap.get(id))
     this.#stale.clear()
     try {
       for (let at = 0; at < ids.length && !this.#isStopped; at += MAX_IDS_PER_READ) {
-        await this.read(ids.slice(at, at + MAX_IDS_PER_READ))
+        const some = ids.slice(at, at + MAX_IDS_PER_READ)
+        await this.read(some, () => store.checked.loadMany(some))
       }
       this.#restUntil = now() + REST_PER_WORK * this.#workMs
       this.#lastFailure = undefined

@@ -1,5 +1,5 @@
-// The values that a shelf has handed out, one per key, and what each looked like when it was last stored.
-// This is all that write-back mode needs to find edits. Autosave adds proxies that say when to look.
+// The live records of a shelf, one for each key, so that every read of a key gives the same object. Write-back mode
+// uses this class as it is, and finds edits by comparing every record. `AutosaveMap` fills in the empty methods.
 
 import {
   type Codec,
@@ -18,23 +18,24 @@ import { bestEffort } from '../errors.js'
 import { type Bounds, within } from '../store/ids.js'
 import { type Content, isPaged, type Paged } from '../store/page.js'
 import { hasExpired } from '../store/record.js'
+import type { Sharing } from '../store/sharing.js'
 import { LiveRecord, type Tracker } from './live-record.js'
 import { ObjectOwners } from './object-owners.js'
 
 const ALL_UNGUARDED: Exposures = { of: () => UNGUARDED, within: (around) => around, floor: () => UNGUARDED }
 
-export class Cache {
+export class IdentityMap {
   protected readonly codec: Codec
   protected readonly tracker: Tracker | undefined
   protected readonly records = new Map<string, { deref(): LiveRecord | undefined }>()
   readonly #serializer: Serializer
   readonly #byRoot = new WeakMap<object, LiveRecord>()
-  /** Made when a live value first follows a write. */
+  /** Made when a live value is first changed in place. */
   #owners: ObjectOwners | undefined
-  readonly #mayBeStale: () => boolean
+  readonly #sharing: Sharing
 
-  constructor(serializer: Serializer, mayBeStale: () => boolean) {
-    this.#mayBeStale = mayBeStale
+  constructor(serializer: Serializer, sharing: Sharing) {
+    this.#sharing = sharing
     this.codec = serializer.codec
     this.#serializer = serializer
   }
@@ -47,12 +48,11 @@ export class Cache {
     return undefined
   }
 
-  /** Where another opener may have renewed its key, that is for the store to say. */
+  /** While other openers can write, only the store can say, as one of them may have renewed the key. */
   hasExpired({ expiry }: LiveRecord): boolean {
-    return hasExpired(expiry) && !this.#mayBeStale()
+    return hasExpired(expiry) && this.#sharing.isAlone
   }
 
-  /** The records in memory, or those of them within `bounds`. */
   all(bounds?: Bounds): LiveRecord[] {
     const ids = [...this.records.keys()].filter((id) => !bounds || within(bounds, id))
     return ids.map((id) => this.get(id)).filter((record) => record !== undefined)
@@ -69,7 +69,7 @@ export class Cache {
   }
 
   /** The records that may have changed since they were saved. */
-  suspects(): LiveRecord[] {
+  possiblyEdited(): LiveRecord[] {
     return this.all()
   }
 
@@ -78,12 +78,12 @@ export class Cache {
     return []
   }
 
-  /** The records to store in one batch with those that are being `saved`, so that it is a state which the program was in. */
-  unsavedBeside(_saved: ReadonlySet<LiveRecord>): LiveRecord[] {
+  /** The records to commit together with `saved`, so that the store never has half of a move between two keys. */
+  toSaveWith(_saved: ReadonlySet<LiveRecord>): LiveRecord[] {
     return []
   }
 
-  /** Decodes what a key holds. If that is an object, it tracks it, and gives what the program gets for it. */
+  /** Decodes a key's content, and gives what the program gets. An object gets a live record. */
   load(id: string, key: string, content: Content, expiry: number): unknown {
     if (isPaged(content)) return this.#loadPaged(id, key, content, expiry)
     const root = this.codec.decode(content, key)
@@ -95,7 +95,7 @@ export class Cache {
     record.hasMoved = isGraph(content)
     // A class's `migrate` may have put an object of the program's in it.
     if (asItWouldBeSaved) this.tracker?.unguarded(record)
-    return this.#showLoaded(record)
+    return this.#handOutLoaded(record)
   }
 
   #loadPaged(id: string, key: string, content: Paged, expiry: number): unknown {
@@ -109,16 +109,16 @@ export class Cache {
       record.baseline = owned(bestEffort(() => large.changes(content, 'all')) ?? content)
       this.tracker?.unguarded(record)
     }
-    return this.#showLoaded(record)
+    return this.#handOutLoaded(record)
   }
 
-  #showLoaded(record: LiveRecord): object {
-    const face = this.show(record)
+  #handOutLoaded(record: LiveRecord): object {
+    const live = this.handOut(record)
     // Merging a default may have made two objects of one, which is no edit.
     const merged = record.hasMoved && this.#serializer.defaults.appliesTo(record.id)
     const asItWouldBeSaved = merged && bestEffort(() => this.changes(record))
     if (asItWouldBeSaved) record.baseline = owned(asItWouldBeSaved)
-    return face
+    return live
   }
 
   track(id: string, key: string, root: object, baseline: Content, expiry: number): LiveRecord {
@@ -132,14 +132,14 @@ export class Cache {
     return Object.assign(new LiveRecord(id, key, root, baseline, 0, undefined), { attached: false })
   }
 
-  /** What the program gets for a record, which has all the properties of a merged default by then. */
-  show(record: LiveRecord): object {
+  /** What the program gets for a record. The properties of a merged default are filled in first. */
+  handOut(record: LiveRecord): object {
     const { id, key, root, attached } = record
     if (attached && this.#serializer.defaults.fill(id, key, root)) this.rewritten(record)
-    return this.faceOf(record)
+    return this.liveFormOf(record)
   }
 
-  protected faceOf(record: LiveRecord): object {
+  protected liveFormOf(record: LiveRecord): object {
     return record.root
   }
 
@@ -148,7 +148,7 @@ export class Cache {
     const { id, key, root, baseline } = record
     const copy = this.#serializer.defaults.toStore(id, key, root)
     if (copy !== root) {
-      // A layout would have the properties that are left out.
+      // A layout of pages would include the default's properties, which are not stored.
       record.large = undefined
       const content = this.codec.encodeToStore(copy, key, this.#serializer.pageMaker(id))
       return baseline && sameContent(content, baseline) ? undefined : content
@@ -162,24 +162,29 @@ export class Cache {
     return content
   }
 
+  /** A copy of the content that a record has now, unless that cannot be encoded. */
+  contentOf(record: LiveRecord): Content | undefined {
+    return bestEffort(() => owned(this.changes(record) ?? (record.baseline as Content)))
+  }
+
   #makeLarge(record: LiveRecord): LargeValue {
     const { id, key, root } = record
     record.large = new LargeValue(this.codec, root, key, this.#serializer.pageMaker(id), this.exposuresIn(record))
     return record.large
   }
 
-  /** How the objects in a record could change without our knowing. */
+  /** How the objects in a record could change unseen. */
   protected exposuresIn(_record: LiveRecord): Exposures {
     return ALL_UNGUARDED
   }
 
   /** Says how long the save of a large record has taken, and whether there was anything to store. */
-  took(_record: LiveRecord, _ms: number, _search: Search, _hadEdits: boolean): void {}
+  noteSaveTime(_record: LiveRecord, _ms: number, _search: Search, _hadEdits: boolean): void {}
 
-  /** Keeps a record that may need saving in memory, and has it saved in `delay` ms if that is the mode's way. */
+  /** In autosave mode: keeps a record in memory, and has it saved in `delay` ms, unless that is `Infinity`. */
   markUnsaved(_record: LiveRecord, _delay?: number): void {}
 
-  /** Says that a record's content has been looked at, and needs nothing more until it changes. Gives whether it was marked unsaved. */
+  /** Undoes `markUnsaved`, as a save is comparing the record. Returns whether it was marked. */
   markSaved(_record: LiveRecord): boolean {
     return false
   }
@@ -192,7 +197,7 @@ export class Cache {
     return true
   }
 
-  /** Says that every suspect has just been compared, at the program's request. */
+  /** Says that `sync` has just compared every record that was `possiblyEdited`. */
   synced(): void {}
 
   /** Gives the test of whether an object in `record` is in another key's value too. */
@@ -201,7 +206,7 @@ export class Cache {
     return this.#owners.elsewhere(record)
   }
 
-  /** Has edits to `objects`, which have left one record, told to another. Says whether any of them tells of its edits. */
+  /** Has the proxies of `objects`, which have left `from`, report edits to `to`. Returns whether there are any. */
   handOver(_objects: readonly object[], _from: LiveRecord, _to: LiveRecord): boolean {
     return false
   }
@@ -211,10 +216,10 @@ export class Cache {
     if (record.attached) this.#owners?.changed(record)
   }
 
-  /** Says that the shelf itself has changed the objects of a record, past its proxies. */
+  /** Says that the shelf itself has changed the objects of a record, unseen by its proxies. */
   rewritten(record: LiveRecord): void {
     record.large = undefined
-    record.offered = undefined
+    record.drafted = undefined
     this.stored(record)
   }
 
