@@ -53,15 +53,19 @@ export class Saver {
     if (asked.length === 0) return round.finish([])
     let saves = this.#withOthers(asked, round)
     // Each attempt first merges in what other openers have stored. The saves must then be drafted again.
-    const run = (attempt: Attempt<T>): Awaitable<T> =>
-      this.#whenAnswered(this.#catchUp(saves, attempt.reads), saves, round, () => {
+    const run = (attempt: Attempt<T>): Awaitable<T> => {
+      const ids = new Set(saves.map(({ id }) => id))
+      return this.#whenAnswered(this.#catchUp([...ids], attempt.reads), saves, round, () => {
         if (!saves.every(isCurrent)) saves = this.#draftAgain(round)
-        if (saves.some(({ id }) => !attempt.reads.has(id))) return attempt.retry()
+        if (saves.some(({ id }) => !ids.has(id))) return attempt.retry()
+        // Live values have followed this opener's own writes, so only another opener's can outdate a save.
+        attempt.reads.ids.clear()
         return this.#validate(saves, round, (accepted) => {
           saves = accepted
           return saves.length > 0 ? this.#commit(attempt, saves, round) : round.finish([])
         })
       })
+    }
     return this.#context.attempt({ run })
   }
 
@@ -162,9 +166,7 @@ export class Saver {
   }
 
   /** Makes the attempt depend on the saved keys. They need reading only if another opener may have written them. */
-  #catchUp(saves: readonly Save[], reads: ReadSet): Promise<unknown> | undefined {
-    const ids = saves.map(({ id }) => id)
-    for (const id of ids) reads.ids.add(id)
+  #catchUp(ids: readonly string[], reads: ReadSet): Promise<unknown> | undefined {
     return reads.trustMemory() ? undefined : this.#refresher.read(ids, () => reads.load(ids, 'claim'))
   }
 

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander'
 import { isConnectionString } from '../../arguments.js'
-import { repair } from '../../backends/directory/repair/repair.js'
+import { repair } from '../../backends/index.js'
 import { counted } from '../../format-numbers.js'
 import { buildNewShelf } from '../open-shelf.js'
 import { refuseUnusedName } from '../terminal/location.js'
