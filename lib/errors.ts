@@ -66,3 +66,6 @@ export function bestEffort<T>(action: () => T): T | undefined {
     return undefined
   }
 }
+
+/** A callback that does nothing, as for a rejection that is reported in another way. */
+export function ignore(): void {}

@@ -37,8 +37,6 @@ export async function unsharedStore(
 }
 
 export function refuseToShare(instead: string): never {
-  throw new ShelfError(
-    'SHELF_UNSUPPORTED',
-    `a database that the program gives cannot be shared. Open ${instead}, or leave out shared`,
-  )
+  const message = `a database that the program gives cannot be shared. Open ${instead}, or leave out shared`
+  throw new ShelfError('SHELF_UNSUPPORTED', message)
 }

@@ -38,10 +38,8 @@ export function notFound(name: string): ShelfError {
 }
 
 export function notAShelf(name: string, reason: string): ShelfError {
-  return new ShelfError(
-    'SHELF_NOT_A_SHELF',
-    `${name} is not a shelf: ${reason}. Choose a location that is new or empty`,
-  )
+  const message = `${name} is not a shelf: ${reason}. Choose a location that is new or empty`
+  return new ShelfError('SHELF_NOT_A_SHELF', message)
 }
 
 export function tooNew(name: string, format: number): ShelfError {

@@ -78,9 +78,9 @@ export class LevelBackend implements Backend {
       const state = this.#images?.moment(range) ?? this.#connection.db.snapshot()
       // A write in flight hides a shelf's own reads of its ids. One that only reads may meet another shelf's.
       const readsSync = this.readsSync && (this.#options.flag !== 'r' || this.isPrivateCopy)
-      const snapshot = new LevelSnapshot(this.#reader, state, readsSync, () => {
-        this.#snapshots.delete(snapshot)
-      })
+      const snapshot: Snapshot = new LevelSnapshot(this.#reader, state, readsSync, () =>
+        this.#snapshots.delete(snapshot),
+      )
       this.#snapshots.add(snapshot)
       return snapshot
     } catch (error) {
@@ -100,16 +100,12 @@ export class LevelBackend implements Backend {
       .catch(this.#failTo('write to'))
   }
 
-  readonly #storedIds = async (bounds: Bounds): Promise<string[]> => {
-    const stored = new View(this.snapshot(bounds))
-    const ids: string[] = []
-    try {
+  readonly #storedIds = async (bounds: Bounds): Promise<string[]> =>
+    new View(this.snapshot(bounds)).during(async (stored) => {
+      const ids: string[] = []
       for await (const chunk of stored.chunks(bounds, { idsOnly: true })) for (const [id] of chunk) ids.push(id)
       return ids
-    } finally {
-      await stored.close()
-    }
-  }
+    })
 
   #writeLocked(writes: readonly Write[], retry: boolean): Promise<void> {
     const changing = this.#inDoubt.length > 0 ? this.#inDoubt.concat(writes) : writes

@@ -39,12 +39,9 @@ function listen(path: string): Promise<Unlock | undefined> {
 }
 
 function flock(path: string, flags: number): Unlock | undefined {
+  const { O_RDONLY, O_NONBLOCK } = fs.constants
   try {
-    const descriptor = fs.openSync(
-      path,
-      flags | fs.constants.O_RDONLY | fs.constants.O_NONBLOCK | O_EXLOCK,
-      PRIVATE_FILE,
-    )
+    const descriptor = fs.openSync(path, flags | O_RDONLY | O_NONBLOCK | O_EXLOCK, PRIVATE_FILE)
     return () => fs.closeSync(descriptor)
   } catch (error) {
     if (codeOf(error) === 'EAGAIN') return undefined

@@ -91,7 +91,7 @@ export class ExternalConnection implements Connection {
     if (!opened) throw locked(this.name, 'another Shelf', lockTimeout)
     this.#shared.files ??= this.#runtime.filesOf?.(this.#shared.root)
     this.#shared.users.add(this)
-    if (this.#files) this.#checkCursors = warnOfForeignCursors(this.#shared.root, this.name)
+    if (this.#shared.files) this.#checkCursors = warnOfForeignCursors(this.#shared.root, this.name)
     if (this.broken) await this.recover()
   }
 
@@ -107,21 +107,17 @@ export class ExternalConnection implements Connection {
     return this.#unlock !== undefined
   }
 
-  get #files(): ExternalFiles | undefined {
-    return this.#shared.files
-  }
-
   get broken(): boolean {
     return this.#shared.broken
   }
 
   assertInPlace(now: boolean): void {
-    if (this.#unlock) this.#files?.assertInPlace(now)
+    if (this.#unlock) this.#shared.files?.assertInPlace(now)
   }
 
   wrote(): Promise<unknown> | undefined {
     this.#checkCursors?.()
-    return this.#fsync ? this.#files?.flushDriveCache() : undefined
+    return this.#fsync ? this.#shared.files?.flushDriveCache() : undefined
   }
 
   /** It is LevelDB that drops the writes that follow a failed one, and these are its errors. */
@@ -141,7 +137,7 @@ export class ExternalConnection implements Connection {
   async #reopen(): Promise<void> {
     const shared = this.#shared
     // Once it is closed there is nothing to read from, and it cannot be opened while the disk is full.
-    if (shared.root.status === 'open') await this.#files?.assertCanReopen()
+    if (shared.root.status === 'open') await this.#shared.files?.assertCanReopen()
     await shared.root.close()
     await shared.root.open({ createIfMissing: false, errorIfExists: false })
     // Closing a database closes its sublevels, and opening it does not open them.
@@ -154,7 +150,7 @@ export class ExternalConnection implements Connection {
   }
 
   async copy(): Promise<PrivateCopy | undefined> {
-    const copy = await this.#files?.copy()
+    const copy = await this.#shared.files?.copy()
     if (!copy) return undefined
     try {
       const db = ancestry(this.db).slice(1).reduce(sameSublevel, copy.db)
@@ -168,7 +164,7 @@ export class ExternalConnection implements Connection {
 
   async misordered(): Promise<Misordered[]> {
     const prefix = toUtf8(this.#prefix)
-    const found = await this.#files?.misordered(prefix.length)
+    const found = await this.#shared.files?.misordered(prefix.length)
     return (found ?? []).flatMap((version) => {
       const key = version.key.subarray(prefix.length)
       const isOurs = sameBytes(version.key.subarray(0, prefix.length), prefix) && within(OUR_IDS, readUtf8(key))

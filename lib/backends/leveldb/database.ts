@@ -4,6 +4,9 @@ import { codeOf, reasonOf } from '../../errors.js'
 import { fs, PRIVATE_DIRECTORY } from '../../platform/files.js'
 import type { Database } from '../abstract-level/database.js'
 import { rootCause } from '../abstract-level/failures.js'
+import { holdTables } from './checks/held-tables.js'
+import { UncheckedTables } from './checks/unchecked-tables.js'
+import type { Table } from './format/manifest.js'
 import { loadLevel } from './load-level.js'
 
 /** In Node, `Level` is classic-level, whose additions are missing from the shared typings. */
@@ -22,6 +25,21 @@ const SETTINGS = {
 /** Never creates one: finding no CURRENT file, LevelDB would start afresh and delete the tables. */
 export function openDatabase(path: string): Promise<Database> {
   return open(path, { createIfMissing: false })
+}
+
+/**
+ * Opens the database at `path`, which has passed `checkBeforeOpen` but for `tables`. If it is a copy, `original` is
+ * where the evidence of earlier damage is.
+ */
+export async function openWithDeferredChecks(
+  path: string,
+  shelf: string,
+  tables: readonly Table[],
+  original = path,
+): Promise<{ db: Database; unchecked: UncheckedTables }> {
+  holdTables(path, tables)
+  const unchecked = new UncheckedTables(path, shelf, tables, original)
+  return { db: await openDatabase(path), unchecked }
 }
 
 export function createDatabase(path: string): Promise<Database> {

@@ -10,6 +10,7 @@ import type {
   Snapshot,
 } from '../../store/backend.js'
 import { type Bounds, compareIds } from '../../store/ids.js'
+import { bisect } from '../abstract-level/bisect.js'
 import { firstWrites, type Identity, newIdentity } from '../abstract-level/header.js'
 
 /** The location of `Shelf.memory`. */
@@ -100,13 +101,7 @@ export class MemoryBackend implements Backend {
 
 /** How many of `entries` come before `id`. */
 function positionOf(entries: readonly Entry[], id: string): number {
-  let [low, high] = [0, entries.length]
-  while (low < high) {
-    const middle = (low + high) >>> 1
-    if (compareIds(entries[middle][0], id) < 0) low = middle + 1
-    else high = middle
-  }
-  return low
+  return bisect(entries, (entry) => compareIds(entry[0], id) < 0)
 }
 
 function find(entries: readonly Entry[], id: string): Uint8Array | undefined {

@@ -3,9 +3,10 @@ import type { Header, Write } from '../../store/backend.js'
 import { headerWrite } from '../abstract-level/header.js'
 import { Disconnected } from '../shared/protocol/service.js'
 import { ALL_GATES } from './commit/gates.js'
+import type { Place } from './database.js'
 import { type PostgresLocation, sourceOf } from './location.js'
 import { empty, hasRecords, isOpen, setUp } from './setup.js'
-import { atSite, type Site } from './site.js'
+import { atSite } from './site.js'
 
 const LOCK_TIMEOUT_MS = 10_000
 
@@ -29,17 +30,15 @@ export function writeToPostgres(
   })
 }
 
-function fill(site: Site, header: Header, chunks: AsyncIterable<readonly Write[]>): Promise<void> {
+function fill(site: Place, header: Header, chunks: AsyncIterable<readonly Write[]>): Promise<void> {
   const { statements, connections, calls } = site
   return setUp(site, async (writer) => {
     await writer.transaction.run(statements.lock, [site.lockWait, ALL_GATES, null])
     if (await hasRecords(writer.transaction, site))
       throw new ShelfError('SHELF_IO', `the shelf at ${connections.name} has records already. Give a name that is new`)
     if (await isOpen(writer.transaction, site)) {
-      throw new ShelfError(
-        'SHELF_LOCKED',
-        `the shelf at ${connections.name} is open. Close it, or give a name that is new`,
-      )
+      const message = `the shelf at ${connections.name} is open. Close it, or give a name that is new`
+      throw new ShelfError('SHELF_LOCKED', message)
     }
     await empty(site, writer)
     calls.isOwnWork = true

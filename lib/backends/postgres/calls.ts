@@ -70,9 +70,7 @@ export class Calls {
     const reason =
       this.#reason ??
       'there is no answer, as from a server that is stopped, a table that is locked or a pool that is used up'
-    return new ShelfError(
-      'SHELF_IO',
-      `cannot reach the shelf at ${this.#name}: ${reason} (waited ${waited} ms). Try again${advice.orWaitLonger}`,
-    )
+    const message = `cannot reach the shelf at ${this.#name}: ${reason} (waited ${waited} ms). Try again${advice.orWaitLonger}`
+    return new ShelfError('SHELF_IO', message)
   }
 }

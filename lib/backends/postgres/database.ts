@@ -1,5 +1,6 @@
 import type { Identity } from '../abstract-level/header.js'
 import type { Watchdog } from '../shared/watchdog.js'
+import type { Calls } from './calls.js'
 import type { Connections } from './connection/connections.js'
 import type { Objects } from './sql/objects.js'
 import type { Statements } from './sql/statements.js'
@@ -7,7 +8,9 @@ import type { Statements } from './sql/statements.js'
 /** One opener's way to a shelf's place in a database. */
 export interface Place {
   readonly connections: Connections
+  readonly calls: Calls
   readonly watchdog: Watchdog
+  readonly role: string
   readonly session: string
   readonly objects: Objects
   readonly statements: Statements

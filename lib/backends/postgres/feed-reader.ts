@@ -2,11 +2,10 @@
 
 import { now } from '../../platform/index.js'
 import type { FeedEntry } from '../shared/protocol/service.js'
-import type { Row } from './connection/connection.js'
 import type { Place } from './database.js'
 import { fromBase64, stringsIn } from './sql/bytes.js'
 import { type Heading, milliseconds } from './sql/feed-functions.js'
-import type { Statement } from './sql/statements.js'
+import type { Row, Statement } from './sql/statements.js'
 
 const CLOCK: Statement = { text: `SELECT (${milliseconds('clock_timestamp()')})::text` }
 const CLOCK_READINGS = 3

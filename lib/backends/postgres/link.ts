@@ -3,17 +3,16 @@
 import { quote, ShelfError } from '../../errors.js'
 import { counted } from '../../format-numbers.js'
 import { now, startTimer } from '../../platform/index.js'
-import type { BackendOptions, Sealed, Snapshot } from '../../store/backend.js'
+import type { Sealed } from '../../store/backend.js'
 import { addressOf } from '../../store/ids.js'
 import type { Traits } from '../../store/store.js'
 import type { Identity } from '../abstract-level/header.js'
 import type { OpenOptions } from '../opening.js'
 import type { Unstored } from '../shared/exit-files/exit-file.js'
 import type { BetweenCalls, FeedListener, Link } from '../shared/link.js'
-import type { Commit, Service } from '../shared/protocol/service.js'
+import type { AsyncSnapshot, Commit, Service } from '../shared/protocol/service.js'
 import { SharedStore } from '../shared/shared-store.js'
 import type { Watchdog } from '../shared/watchdog.js'
-import type { Calls } from './calls.js'
 import { Commits } from './commit/commits.js'
 import { Exclusive } from './commit/exclusive.js'
 import type { Database } from './database.js'
@@ -22,10 +21,11 @@ import { Liveness } from './liveness.js'
 import { type PostgresLocation, sourceOf } from './location.js'
 import { bytesOnDisk, vacuum } from './maintenance.js'
 import { Presence } from './presence.js'
-import { type Runner, readRecords, readWithDeletions } from './reads.js'
+import { readRecords, readWithDeletions } from './reads.js'
 import { prepare } from './setup.js'
 import { atSite } from './site.js'
 import { Snapshots } from './snapshots.js'
+import type { Runner } from './sql/statements.js'
 
 /** How often an opener that does not follow the feed looks for what others have left to expire, while it is in use. */
 const LOOK_AGAIN_MS = 60_000
@@ -39,10 +39,9 @@ class PostgresLink implements Link {
   readonly traits: Traits = {
     scansGiveExpiring: true,
     losesAtExit: true,
-    bytesOnDisk: () => this.#calls.make(() => bytesOnDisk(this.#runner, this.#database)),
+    bytesOnDisk: () => this.#database.calls.make(() => bytesOnDisk(this.#runner, this.#database)),
   }
   readonly #database: Database
-  readonly #calls: Calls
   readonly #commits: Commits
   readonly #snapshots: Snapshots
   readonly #presence: Presence
@@ -52,35 +51,30 @@ class PostgresLink implements Link {
   #feedListener: FeedListener | undefined
   #lookAgainAt = now() + LOOK_AGAIN_MS
 
-  static open(
-    location: PostgresLocation,
-    options: BackendOptions,
-    report: (error: unknown) => void,
-  ): Promise<PostgresLink> {
-    return atSite(sourceOf(location), options.lockTimeout, async (site) => {
-      const link = new PostgresLink(await prepare(site, options), site.calls, report)
+  static open(location: PostgresLocation, { backend, store }: OpenOptions): Promise<PostgresLink> {
+    return atSite(sourceOf(location), backend.lockTimeout, async (site) => {
+      const link = new PostgresLink(await prepare(site, backend), store.onError)
       await site.calls.make(async () => link.#presence.show())
       return link
     })
   }
 
-  private constructor(database: Database, calls: Calls, report: (error: unknown) => void) {
+  private constructor(database: Database, report: (error: unknown) => void) {
     this.name = database.connections.name
     this.session = database.session
     this.identity = database.identity
     this.watchdog = database.watchdog
     this.#database = database
-    this.#calls = calls
     this.#commits = new Commits(database)
     this.#snapshots = new Snapshots(database)
     this.#presence = new Presence(database, () => this.#feed.wake())
     this.#feed = new Feed({ place: database, presence: this.#presence, report })
-    this.#liveness = new Liveness(database, calls.make)
-    this.#exclusive = new Exclusive(database, calls, this.#commits)
+    this.#liveness = new Liveness(database)
+    this.#exclusive = new Exclusive(database, this.#commits)
   }
 
   call<T>(call: (service: Service) => Promise<T>): Promise<T> {
-    return this.#calls.repeat(() => {
+    return this.#database.calls.repeat(() => {
       const { starting } = this.#feed
       const service = this.#exclusive.service ?? this.#service
       return starting ? starting.then(() => call(service)) : call(service)
@@ -91,7 +85,7 @@ class PostgresLink implements Link {
     this.#commits.claims.release(turn)
   }
 
-  lastingSnapshot(service: Service): Promise<Snapshot> {
+  lastingSnapshot(service: Service): Promise<AsyncSnapshot> {
     return service === this.#service ? this.#snapshots.openLasting() : service.snapshot()
   }
 
@@ -110,7 +104,7 @@ class PostgresLink implements Link {
 
   async atomically<T>(work: () => Promise<T>, betweenCalls: BetweenCalls): Promise<T> {
     const { result, position } = await this.#exclusive.run(work, betweenCalls, () => this.#feedListener?.lookAgain())
-    if (position) await this.#calls.make(async () => this.#feed.committed(position, false))
+    if (position) await this.#database.calls.make(async () => this.#feed.committed(position, false))
     return result
   }
 
@@ -118,11 +112,10 @@ class PostgresLink implements Link {
   assertInPlace(): void {}
 
   leave({ commits, edits }: Unstored): void {
-    const written = commits.flatMap(({ operations }) =>
-      operations.map((operation) => ('id' in operation ? operation.id : '')),
-    )
+    const written = commits.flatMap(({ operations }) => operations)
     if (written.length + edits.length === 0) return
-    const keys = [...new Set([...edits.map(({ id }) => id), ...written].flatMap((id) => addressOf(id)?.key ?? []))]
+    const ids = [...edits, ...written].flatMap((change) => ('id' in change ? change.id : []))
+    const keys = [...new Set(ids.flatMap((id) => addressOf(id)?.key ?? []))]
     const what =
       keys.length > 0
         ? `${counted(keys.length, 'key')} (${keys.slice(0, 5).map(quote).join(', ')}${keys.length > 5 ? ', …' : ''})`
@@ -140,7 +133,7 @@ class PostgresLink implements Link {
       const cancel = startTimer(resolve, CLOSE_MS, true)
       this.#presence.end().then(cancel).then(resolve)
     })
-    this.#calls.close()
+    this.#database.calls.close()
     this.#database.connections.close()
   }
 
@@ -184,10 +177,10 @@ class PostgresLink implements Link {
       this.#lookAgainAt = now() + LOOK_AGAIN_MS
       if (this.#feed.position === undefined) this.#feedListener?.lookAgain()
     }
-    return this.#calls.answered(result)
+    return this.#database.calls.answered(result)
   }
 }
 
 export async function openInPostgres(location: PostgresLocation, options: OpenOptions): Promise<SharedStore> {
-  return new SharedStore(await PostgresLink.open(location, options.backend, options.store.onError), options)
+  return new SharedStore(await PostgresLink.open(location, options), options)
 }

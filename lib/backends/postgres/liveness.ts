@@ -12,27 +12,22 @@ const RENEW_MS = 100
 /** How long an opener has to show itself, after it has taken a lock or the server has restarted. */
 const RETURN_MS = 1000
 
-type Call = <T>(call: () => Promise<T>) => Promise<T>
-
 export class Liveness {
   readonly #place: Place
-  readonly #call: Call
   #users = 0
   #transaction: Transaction | undefined
   #renewing: Promise<void> | undefined
   #ticker: Ticker | undefined
 
-  /** `call` tries again for as long as a call of the program's would. */
-  constructor(place: Place, call: Call) {
+  constructor(place: Place) {
     this.#place = place
-    this.#call = call
   }
 
   async during<T>(work: () => Promise<T>): Promise<T> {
     this.#users++
     this.#ticker ??= startTicker(() => this.#renew().catch(() => {}), RENEW_MS)
     try {
-      await this.#call(() => this.#renew())
+      await this.#place.calls.make(() => this.#renew())
       return await work()
     } finally {
       if (--this.#users === 0) this.#stop()
@@ -43,7 +38,7 @@ export class Liveness {
     const { connections, objects } = this.#place
     const text = `SELECT FROM ${advisoryLocks(objects.locks.sessions)} AND objid = $1`
     const look = async () => (await connections.run('own', { text }, [keyOf(session)])).length > 0 || undefined
-    return (await retryFor(RETURN_MS, () => this.#call(look))) ?? false
+    return (await retryFor(RETURN_MS, () => this.#place.calls.make(look))) ?? false
   }
 
   #renew(): Promise<void> {
@@ -59,8 +54,9 @@ export class Liveness {
     if (this.#transaction?.isLost === false) return
     this.#transaction?.end()
     const text = `SELECT pg_advisory_xact_lock_shared(${objects.locks.sessions}, $1)`
-    const options = { pool: 'own', stallMs: MAX_STALL_MS } as const
-    this.#transaction = await Transaction.beginWith(connections, options, { text }, [keyOf(session)])
+    const transaction = await Transaction.begin(connections, { pool: 'own', stallMs: MAX_STALL_MS })
+    await transaction.endingOnFailure(() => transaction.run({ text }, [keyOf(session)]))
+    this.#transaction = transaction
   }
 
   #stop(): void {

@@ -1,6 +1,6 @@
 import { ShelfError } from '../../errors.js'
 import type { Place } from './database.js'
-import type { Runner } from './reads.js'
+import type { Runner } from './sql/statements.js'
 
 export async function vacuum(runner: Runner, { objects, connections }: Place): Promise<void> {
   const { data, feed, openers } = objects

@@ -2,14 +2,9 @@
 
 import type { Cursor, Entry, Sealed } from '../../store/backend.js'
 import { type Bounds, ROOT_NAMESPACE } from '../../store/ids.js'
-import { restOf } from '../shared/protocol/expected.js'
-import type { Row } from './connection/connection.js'
+import { restOf } from '../shared/protocol/versions.js'
 import { byteaArray, fromBase64 } from './sql/bytes.js'
-import { CHUNK_BYTES, type Statement, type Statements } from './sql/statements.js'
-
-export interface Runner {
-  run(statement: Statement, values?: unknown[]): Promise<Row[]>
-}
+import { CHUNK_BYTES, type Row, type Runner, type Statements } from './sql/statements.js'
 
 /** All at one moment. */
 export async function readRecords(runner: Runner, statements: Statements, ids: readonly string[]): Promise<Sealed[]> {

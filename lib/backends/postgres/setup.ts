@@ -6,27 +6,28 @@ import type { BackendOptions } from '../../store/backend.js'
 import { EVERYTHING, HEADER_ID, ROOT_NAMESPACE, startingWith } from '../../store/ids.js'
 import { inUse, notAShelf, notFound } from '../abstract-level/failures.js'
 import { existingIdentity, firstWrites, newIdentity, parseHeader } from '../abstract-level/header.js'
-import { versionOf } from '../shared/protocol/expected.js'
 import { MAX_STALL_MS } from '../shared/protocol/transport.js'
+import { versionOf } from '../shared/protocol/versions.js'
 import { ALL_GATES } from './commit/gates.js'
 import { Writer } from './commit/writes.js'
 import { forAdministrator, NOT_PERMITTED, stateOf } from './connection/failures.js'
 import { Transaction } from './connection/transaction.js'
 import type { Database, Place } from './database.js'
-import { type Runner, readRecords, scan } from './reads.js'
-import { type Found, inventory, type Site } from './site.js'
+import { readRecords, scan } from './reads.js'
+import { type Found, inventory } from './site.js'
 import { advisoryLocks } from './sql/fragments.js'
 import { PRESENCE_LOCK, SETUP_LOCK } from './sql/objects.js'
 import { grantsOf, schemaOf } from './sql/schema.js'
+import type { Runner } from './sql/statements.js'
 
 /** For a server process to notice that its client has been killed. */
 const LEAVE_MS = 300
 
 /** Does what the flag asks for, and checks the secret. */
-export async function prepare(site: Site, options: BackendOptions): Promise<Database> {
+export async function prepare(site: Place, options: BackendOptions): Promise<Database> {
   const { calls, connections, objects } = site
   const { flag, secret, seed } = options
-  const runner = connections.calls
+  const runner = connections.runner
   const found = await calls.make(() => ownIn(runner, site))
   if (found === 'some' && flag === 'r') {
     throw forAdministrator(
@@ -57,8 +58,8 @@ export async function prepare(site: Site, options: BackendOptions): Promise<Data
 }
 
 /** Runs `work` in one transaction, in which the tables and functions exist, while no other opener does so. */
-export function setUp<T>(site: Site, work: (writer: Writer) => Promise<T>): Promise<T> {
-  const { connections, objects, statements, session, watchdog, lockWait, role } = site
+export function setUp<T>(site: Place, work: (writer: Writer) => Promise<T>): Promise<T> {
+  const { connections, objects, watchdog, lockWait, role } = site
   const options = { pool: 'calls', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
   return Transaction.around(connections, options, async (transaction) => {
     const lock = `SELECT pg_advisory_xact_lock(${objects.locks.gates}, ${SETUP_LOCK})`
@@ -70,7 +71,7 @@ export function setUp<T>(site: Site, work: (writer: Writer) => Promise<T>): Prom
         throw forAdministrator(problem, `${schemaOf(objects)}\n${grantsOf(objects, role)}`, error.cause)
       })
     }
-    return work(new Writer(transaction, statements, session))
+    return work(new Writer(transaction, site))
   })
 }
 

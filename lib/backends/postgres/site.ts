@@ -7,15 +7,9 @@ import { Connections } from './connection/connections.js'
 import { poolsOf } from './connection/pools.js'
 import { GRACE_MS, type Place } from './database.js'
 import type { Source } from './location.js'
-import type { Runner } from './reads.js'
 import { FUNCTIONS, identifier, nameOf, type Objects, objectsOf, RELATIONS } from './sql/objects.js'
+import type { Runner } from './sql/statements.js'
 import { statementsOf } from './sql/statements.js'
-
-/** A place, before it is known whether a shelf is there. */
-export interface Site extends Place {
-  readonly calls: Calls
-  readonly role: string
-}
 
 /** What there is of a shelf's tables and functions. A function that names another schema does not count. */
 export type Found = 'nothing' | 'foreign' | 'some' | 'all'
@@ -36,7 +30,7 @@ const INVENTORY = `SELECT (SELECT string_agg(attname, ' ' ORDER BY attnum) FROM 
 const COLUMNS = 'head hash tail flags record'
 
 /** Closes again if `use` fails. */
-export async function atSite<T>(source: Source, lockTimeout: number, use: (site: Site) => Promise<T>): Promise<T> {
+export async function atSite<T>(source: Source, lockTimeout: number, use: (site: Place) => Promise<T>): Promise<T> {
   const calls = new Calls(source.label, lockTimeout)
   const connections = new Connections(source.label, await poolsOf(source), () => calls.watchdog.heard())
   try {
@@ -50,31 +44,24 @@ export async function atSite<T>(source: Source, lockTimeout: number, use: (site:
 
 export async function inventory(runner: Runner, { schema, name }: Objects): Promise<Found> {
   const [relations, functions] = [RELATIONS, FUNCTIONS].map((kinds) => kinds.map((kind) => nameOf(kind, name)))
-  const [[columns, count] = []] = await runner.run({ text: INVENTORY }, [
-    schema,
-    relations,
-    functions,
-    ` ${identifier(schema)}.`,
-  ])
+  const qualifier = ` ${identifier(schema)}.`
+  const [[columns, count] = []] = await runner.run({ text: INVENTORY }, [schema, relations, functions, qualifier])
   if (!columns) return 'nothing'
   if (!columns.startsWith(COLUMNS)) return 'foreign'
   return Number(count) === relations.length + functions.length ? 'all' : 'some'
 }
 
-async function survey({ name, label }: Source, calls: Calls, connections: Connections): Promise<Site> {
+async function survey({ name, label }: Source, calls: Calls, connections: Connections): Promise<Place> {
   const connection = await connections.take('calls')
   const asking = connections.query(connection, { text: SURVEY }, [nameOf('data', name)])
-  const [[schema, role, pid, version, isStandby]] = (await asking.finally(() =>
-    connections.release(connection),
-  )) as string[][]
+  const [row] = await asking.finally(() => connections.release(connection))
+  const [schema, role, pid, version, isStandby] = row as string[]
   const refuse = (reason: string): ShelfError => new ShelfError('SHELF_UNSUPPORTED', `the shelf at ${label} ${reason}`)
   if (Number(version) < OLDEST_SERVER) throw refuse('needs PostgreSQL 13 or later')
   if (isStandby === 'true') throw refuse('is on a standby, whose reads can be out of date. Connect to the primary')
   if (!schema) {
-    throw new ShelfError(
-      'SHELF_NOT_FOUND',
-      `the search_path for the shelf at ${label} has no schema that exists and that ${role} may use`,
-    )
+    const message = `the search_path for the shelf at ${label} has no schema that exists and that ${role} may use`
+    throw new ShelfError('SHELF_NOT_FOUND', message)
   }
   // A proxy makes up the process id that it gives its clients.
   const isDirect = Number(pid) === connection.client.processID

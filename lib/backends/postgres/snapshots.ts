@@ -2,12 +2,12 @@
 
 import { sleep } from '../../platform/clock.js'
 import { now, startTimer } from '../../platform/index.js'
-import type { Snapshot } from '../../store/backend.js'
+import type { AsyncSnapshot } from '../shared/protocol/service.js'
 import { MAX_STALL_MS } from '../shared/protocol/transport.js'
 import { Transaction } from './connection/transaction.js'
 import type { Place } from './database.js'
-import { type Runner, readRecords, scan } from './reads.js'
-import type { Statements } from './sql/statements.js'
+import { readRecords, scan } from './reads.js'
+import type { Runner, Statements } from './sql/statements.js'
 
 const MAX_MOMENTS = 8
 /** For one more, the one that has been idle for longest is ended, once that is this long. */
@@ -34,12 +34,12 @@ export class Snapshots {
     this.#place = place
   }
 
-  async open(): Promise<Snapshot> {
+  async open(): Promise<AsyncSnapshot> {
     this.#next ??= this.#whenThereIsRoom()
     return this.#use(await this.#next)
   }
 
-  async openLasting(): Promise<Snapshot> {
+  async openLasting(): Promise<AsyncSnapshot> {
     return this.#use(await this.#begin())
   }
 
@@ -71,7 +71,7 @@ export class Snapshots {
     else this.#end(moment)
   }
 
-  #use(moment: Moment): Snapshot {
+  #use(moment: Moment): AsyncSnapshot {
     moment.users++
     const run: Runner['run'] = (statement, values) => {
       moment.reads++
@@ -95,15 +95,10 @@ export class Snapshots {
   }
 }
 
-export function snapshotOver(runner: Runner, statements: Statements, close: () => Promise<void>): Snapshot {
+export function snapshotOver(runner: Runner, statements: Statements, close: () => Promise<void>): AsyncSnapshot {
   return {
-    readsSync: false,
-    readSync() {
-      throw new TypeError('this snapshot is read asynchronously')
-    },
     read: (ids) => readRecords(runner, statements, ids),
     entries: (bounds, reverse, idsOnly) => scan(runner, statements, bounds, reverse, idsOnly),
-    keepPages() {},
     close,
   }
 }

@@ -3,7 +3,7 @@
 import { ShelfError } from '../../errors.js'
 import { andThen, recovering } from '../../ordering/awaitable.js'
 import { retryFor } from '../../platform/retry.js'
-import type { Operation, Sealed } from '../../store/backend.js'
+import type { Sealed, Write } from '../../store/backend.js'
 import { VERSION_ID } from '../../store/ids.js'
 import { jsonIn, jsonWrite } from '../../store/record.js'
 import type { Edit, Listener, Sharing } from '../../store/sharing.js'
@@ -12,8 +12,8 @@ import type { Link } from './link.js'
 import type { Outbox } from './outbox.js'
 import { isMet } from './protocol/check-conditions.js'
 import { LOCK_PREFIX } from './protocol/entries.js'
-import { Expected, versionOf } from './protocol/expected.js'
 import { EXCLUSIVE_TURN } from './protocol/service.js'
+import { versionOf } from './protocol/versions.js'
 import { Turns } from './turns.js'
 
 interface Dependencies {
@@ -72,7 +72,7 @@ export class Coordinator implements Sharing {
       if (await this.#tryLock(id)) return true
       return (await isWorthWaiting()) ? undefined : false
     })
-    if (isTaken) return this.#holding(id, () => link.whileAlive(work))
+    if (isTaken) return link.whileAlive(work).finally(() => this.#unlock(id))
     if (isTaken === false) return
     const message = `another opener is ${LOCKS[name]} the shelf at ${link.name} (waited ${lockTimeout} ms). Let it finish, or raise lockTimeout`
     throw new ShelfError('SHELF_LOCKED', message)
@@ -80,12 +80,12 @@ export class Coordinator implements Sharing {
 
   /** An import checks the version itself, and may change it for a while. */
   async exclusively<T>(work: () => Promise<T>): Promise<T> {
-    const { outbox } = this.#with
+    const { link, outbox } = this.#with
     const { requires } = outbox
     await outbox.flush()?.catch(() => {})
     outbox.requires = undefined
     try {
-      return await this.#exclusively(work)
+      return await (link.atomically?.(work, outbox.betweenCalls) ?? this.#withExclusiveClaim(work))
     } finally {
       outbox.requires = requires
     }
@@ -95,9 +95,8 @@ export class Coordinator implements Sharing {
     this.#with.outbox.requires = [VERSION_ID, versionOf(VERSION_ID, record)]
   }
 
-  async #exclusively<T>(work: () => Promise<T>): Promise<T> {
+  async #withExclusiveClaim<T>(work: () => Promise<T>): Promise<T> {
     const { link, outbox } = this.#with
-    if (link.atomically) return link.atomically(work, outbox.betweenCalls)
     outbox.isExclusive = true
     try {
       await outbox.commit([])
@@ -137,33 +136,26 @@ export class Coordinator implements Sharing {
       const [record] = await outbox.readMany([id])
       const owner = jsonIn<string>(id, record)
       if (owner && owner !== link.session && (await link.isAlive(owner))) return false
-      const expected = new Expected()
-      expected.saw(id, record)
-      if (!(await this.#tryOnce(expected, jsonWrite(id, link.session)))) return false
+      if (!(await this.#compareAndSwap(record, jsonWrite(id, link.session)))) return false
     }
     outbox.locks.set(id, (outbox.locks.get(id) ?? 0) + 1)
     return true
   }
 
-  #tryOnce(expected: Expected, operation: Operation): Promise<boolean> {
+  /** Makes one attempt to commit `write`, on condition that its id still holds `expected`. */
+  #compareAndSwap(expected: Sealed, write: Write): Promise<boolean> {
     const turn = this.turns.begin()
-    return turn.commitIf(expected, [operation]).finally(turn.end)
+    return turn.commitIf({ keys: [[write.id, versionOf(write.id, expected)]], ranges: [] }, [write]).finally(turn.end)
   }
 
-  async #holding(id: string, work: () => Promise<void>): Promise<void> {
-    const { outbox } = this.#with
-    try {
-      await work()
-    } finally {
-      const users = (outbox.locks.get(id) as number) - 1
-      if (users > 0) outbox.locks.set(id, users)
-      else {
-        outbox.locks.delete(id)
-        const expected = new Expected()
-        expected.saw(id, jsonWrite(id, this.#with.link.session).record)
-        // If this fails, the lock is free once this opener has closed.
-        await this.#tryOnce(expected, { id, record: undefined }).catch(() => {})
-      }
+  /** Never rejects. If the entry cannot be deleted, the lock is free once this opener has closed. */
+  async #unlock(id: string): Promise<void> {
+    const { link, outbox } = this.#with
+    const users = (outbox.locks.get(id) as number) - 1
+    if (users > 0) outbox.locks.set(id, users)
+    else {
+      outbox.locks.delete(id)
+      await this.#compareAndSwap(jsonWrite(id, link.session).record, { id, record: undefined }).catch(() => {})
     }
   }
 }

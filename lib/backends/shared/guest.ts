@@ -1,21 +1,10 @@
 // An opener's connection to the holder, as the service that the holder gives it.
 
 import { ShelfError, type ShelfErrorCode } from '../../errors.js'
-import type {
-  BackendOptions,
-  Cursor,
-  Entry,
-  Header,
-  Operation,
-  Problem,
-  Sealed,
-  Snapshot,
-  Write,
-} from '../../store/backend.js'
+import type { BackendOptions, Cursor, Entry, Header, Operation, Problem, Sealed, Write } from '../../store/backend.js'
 import type { Bounds } from '../../store/ids.js'
 import { markWritten, pack } from '../../store/pages/packing.js'
 import { existingIdentity, type Identity } from '../abstract-level/header.js'
-import { restOf } from './protocol/expected.js'
 import {
   decodeMessage,
   encodeMessage,
@@ -25,6 +14,7 @@ import {
   proofOf,
 } from './protocol/messages.js'
 import {
+  type AsyncSnapshot,
   type Claim,
   type Commit,
   Disconnected,
@@ -34,6 +24,7 @@ import {
   type Task,
 } from './protocol/service.js'
 import { type Channel, MAX_STALL_MS, type Transport } from './protocol/transport.js'
+import { restOf } from './protocol/versions.js'
 
 export interface GuestListener {
   /** The holder has said something. */
@@ -95,15 +86,12 @@ export class Guest implements Service {
     return this.#ask('read', claim ? [ids, claim] : [ids]).then(recordsIn)
   }
 
-  async snapshot(): Promise<Snapshot> {
+  async snapshot(): Promise<AsyncSnapshot> {
     const number = (await this.#ask('open', [])).head[2] as number
     this.#snapshots++
     return {
-      readsSync: false,
-      readSync: () => undefined,
       read: (ids) => this.#ask('look', [ids, number]).then(recordsIn),
       entries: (bounds, reverse, idsOnly) => this.#cursor(number, bounds, reverse, idsOnly),
-      keepPages() {},
       close: async () => {
         this.#snapshots--
         this.#tell(['close', number])

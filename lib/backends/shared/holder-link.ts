@@ -4,7 +4,7 @@ import { closed, ShelfError } from '../../errors.js'
 import { sleep } from '../../platform/clock.js'
 import { now, startTimer } from '../../platform/index.js'
 import { backoff } from '../../platform/retry.js'
-import type { BackendOptions, Snapshot } from '../../store/backend.js'
+import type { BackendOptions } from '../../store/backend.js'
 import { RETRY_MS } from '../../store/store.js'
 import { failure, inUse, locked } from '../abstract-level/failures.js'
 import type { Identity } from '../abstract-level/header.js'
@@ -12,7 +12,7 @@ import { encodeExitFile, type Unstored } from './exit-files/exit-file.js'
 import { Guest } from './guest.js'
 import { Holder, type HolderOptions } from './holder/holder.js'
 import type { FeedListener, Link } from './link.js'
-import { Disconnected, type FeedEntry, type Service } from './protocol/service.js'
+import { type AsyncSnapshot, Disconnected, type FeedEntry, type Service } from './protocol/service.js'
 import { Watchdog } from './watchdog.js'
 
 export interface HolderLinkOptions extends Omit<HolderOptions, 'position' | 'hear'> {
@@ -43,12 +43,12 @@ export class HolderLink implements Link {
 
   /** If it fails, the transport is closed. */
   static async join(options: HolderLinkOptions): Promise<HolderLink> {
-    const member = new HolderLink(options)
+    const link = new HolderLink(options)
     try {
-      await member.watchdog.watch(() => member.#reconnect())
-      return member
+      await link.watchdog.watch(() => link.#reconnect())
+      return link
     } catch (error) {
-      await member.close().catch(() => {})
+      await link.close().catch(() => {})
       throw failure('open', options.transport.name, error)
     }
   }
@@ -89,7 +89,7 @@ export class HolderLink implements Link {
   }
 
   /** A guest reads a copy where it can, as the holder's snapshots go with the holder. */
-  async lastingSnapshot(service: Service): Promise<Snapshot> {
+  async lastingSnapshot(service: Service): Promise<AsyncSnapshot> {
     const { transport } = this.#options
     if (this.holder || !transport.openCopy) return service.snapshot()
     // The copy must have all that this read would see.
@@ -98,11 +98,8 @@ export class HolderLink implements Link {
     if (!copy) return service.snapshot()
     const snapshot = copy.snapshot()
     return {
-      readsSync: false,
-      readSync: (id) => snapshot.readSync(id),
       read: (ids) => snapshot.read(ids),
       entries: (bounds, reverse, idsOnly) => snapshot.entries(bounds, reverse, idsOnly),
-      keepPages() {},
       close: () => copy.close().catch(() => {}),
     }
   }
@@ -115,7 +112,7 @@ export class HolderLink implements Link {
     return this.#options.transport.isAlive(session)
   }
 
-  whileAlive<T>(work: () => Promise<T>): Promise<T> {
+  async whileAlive<T>(work: () => Promise<T>): Promise<T> {
     return work()
   }
 

@@ -1,11 +1,10 @@
 // One opener's way to the place where the commits of a shared shelf are decided: a holder, or PostgreSQL.
 
-import type { Snapshot } from '../../store/backend.js'
 import type { Traits } from '../../store/store.js'
 import type { Identity } from '../abstract-level/header.js'
 import type { Unstored } from './exit-files/exit-file.js'
 import type { Holder } from './holder/holder.js'
-import type { FeedEntry, Service } from './protocol/service.js'
+import type { AsyncSnapshot, FeedEntry, Service } from './protocol/service.js'
 import type { Watchdog } from './watchdog.js'
 
 /** What a link tells of commits. */
@@ -35,7 +34,7 @@ export interface Link {
   /** Ends the claim of a turn. */
   release(turn: number): void
   /** For a reader that must have one moment to the end. */
-  lastingSnapshot(service: Service): Promise<Snapshot>
+  lastingSnapshot(service: Service): Promise<AsyncSnapshot>
   /** It is called again whenever the listener may want more. */
   listen(feedListener: FeedListener): void
   isAlive(session: string): Promise<boolean>

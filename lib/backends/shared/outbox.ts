@@ -7,8 +7,8 @@ import { Batch } from '../../store/batch.js'
 import { ROOT_NAMESPACE } from '../../store/ids.js'
 import type { StoreOptions } from '../../store/store.js'
 import type { Unstored } from './exit-files/exit-file.js'
+import type { FeedNotices } from './feed-notices.js'
 import type { BetweenCalls, Link } from './link.js'
-import type { OwnWritesNotInFeed } from './own-writes.js'
 import { type Commit, type Condition, inDoubt, type Service, Unsent } from './protocol/service.js'
 import { ReadGatherer } from './read-gatherer.js'
 
@@ -19,7 +19,7 @@ export type OnVerdict = (isApplied: boolean) => void
 
 interface Options extends Pick<StoreOptions, 'onDropped'> {
   readonly fsync: boolean
-  readonly ownWrites: OwnWritesNotInFeed
+  readonly feed: FeedNotices
 }
 
 interface Outgoing {
@@ -37,6 +37,8 @@ interface Gathered extends Outgoing {
 export class Outbox {
   /** While it is set, commits keep all other openers waiting. */
   isExclusive = false
+  /** Set by `takeUnstored`. */
+  hasExited = false
   /** The ids of the locks that this opener has, and how many calls are using each. */
   readonly locks = new Map<string, number>()
   /** What the program's writes depend on, if it has migrations. */
@@ -51,7 +53,6 @@ export class Outbox {
   #gathering: Gathered | undefined
   #inFlight: Outgoing | undefined
   #isInDoubt = false
-  #hasExited = false
   #commits = 0
   #number = 0
 
@@ -108,13 +109,13 @@ export class Outbox {
       this.#gathering = gathered
     }
     this.#gathering.batch.add(operations)
-    this.#options.ownWrites.add(operations)
+    this.#options.feed.noteOwnWrites(operations)
     return this.#gathering.written
   }
 
   commitIf(condition: Condition, operations: readonly Operation[], onVerdict?: OnVerdict): Promise<boolean> {
     this.#gathering = undefined
-    this.#options.ownWrites.add(operations)
+    this.#options.feed.noteOwnWrites(operations)
     return this.#send({ batch: new Batch(operations), number: ++this.#number, condition }, onVerdict)
   }
 
@@ -125,7 +126,7 @@ export class Outbox {
   /** Gives what has had no answer, for an exit file. No commit is sent after that. */
   takeUnstored(): Omit<Unstored, 'edits'> {
     const commits = this.#unanswered.splice(0).map(({ number, batch }) => ({ number, operations: batch.operations }))
-    this.#hasExited = true
+    this.hasExited = true
     this.#gathering = undefined
     return {
       number: ++this.#number,
@@ -142,7 +143,7 @@ export class Outbox {
     const tell = (isApplied: boolean): void => {
       if (isTold) return
       isTold = true
-      if (!isApplied) this.#options.ownWrites.drop(outgoing.batch.operations)
+      if (!isApplied) this.#options.feed.dropOwnWrites(outgoing.batch.operations)
       onVerdict?.(isApplied)
     }
     const deliver = async (isAbandoned: () => boolean): Promise<boolean> => {
@@ -152,12 +153,8 @@ export class Outbox {
       if (outgoing.failure) throw outgoing.failure.error
       if (isAbandoned()) return false
       // A closing page still runs microtasks. An exit file would pass for stored once a later number had been.
-      if (this.#hasExited) return new Promise(() => {})
-      const { batch, number, condition } = outgoing
-      const isExclusive = this.isExclusive || undefined
-      const fsync = this.#options.fsync || undefined
-      const locks = this.locks.size > 0 ? [...this.locks.keys()] : undefined
-      const requires = this.requires && batch.operations.some(isByProgram) ? this.requires : undefined
+      if (this.hasExited) return new Promise(() => {})
+      const commit = this.#commitOf(outgoing)
       let isApplied = false
       this.#inFlight = outgoing
       try {
@@ -165,20 +162,9 @@ export class Outbox {
           if (!isSent && isAbandoned()) return false
           const isResent = isSent || undefined
           const isGivenUp = isAbandoned() || undefined
-          const { operations } = batch
           isSent = true
           try {
-            return await service.commit({
-              number,
-              operations,
-              condition,
-              requires,
-              isResent,
-              isGivenUp,
-              fsync,
-              isExclusive,
-              locks,
-            })
+            return await service.commit({ ...commit, isResent, isGivenUp })
           } catch (error) {
             if (error instanceof Unsent && !isResent) isSent = false
             throw error
@@ -202,6 +188,14 @@ export class Outbox {
     } finally {
       this.#commits--
     }
+  }
+
+  #commitOf({ batch: { operations }, number, condition }: Outgoing): Commit {
+    const isExclusive = this.isExclusive || undefined
+    const fsync = this.#options.fsync || undefined
+    const locks = this.locks.size > 0 ? [...this.locks.keys()] : undefined
+    const requires = this.requires && operations.some(isByProgram) ? this.requires : undefined
+    return { number, operations, condition, requires, fsync, isExclusive, locks }
   }
 
   #written(gathered: Gathered): void {

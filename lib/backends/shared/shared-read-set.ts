@@ -1,11 +1,13 @@
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
-import type { Sealed } from '../../store/backend.js'
+import { digest } from '../../platform/index.js'
+import type { Cursor, Entry, Sealed, Snapshot } from '../../store/backend.js'
 import type { History } from '../../store/history.js'
-import type { Bounds } from '../../store/ids.js'
+import { type Bounds, PAGE_PREFIX } from '../../store/ids.js'
 import type { Stored } from '../../store/page.js'
 import { type Intent, ReadSet, type ReadSource, type Send, type Verdict } from '../../store/read-set.js'
+import { isPresent } from '../../store/record.js'
 import type { View } from '../../store/view.js'
-import { Expected } from './protocol/expected.js'
+import { type KeyVersion, type RangeVersion, restOf, type Versions, versionOfEntries } from './protocol/versions.js'
 import type { ClaimingTurn } from './turns.js'
 
 interface SharedSource extends ReadSource {
@@ -17,7 +19,9 @@ interface SharedSource extends ReadSource {
 export class SharedReadSet extends ReadSet {
   readonly #sharing: SharedSource['sharing']
   readonly #turn: ClaimingTurn
-  readonly #expected = new Expected()
+  /** What each id held when it was read. A record that had expired counts as missing. */
+  readonly #records = new Map<string, Sealed>()
+  readonly #scanned: RangeVersion[] = []
   readonly #timeAlone: object | undefined
   #hasTrustedMemory = false
 
@@ -30,7 +34,7 @@ export class SharedReadSet extends ReadSet {
 
   override saw(id: string, record: Sealed): void {
     super.saw(id, record)
-    this.#expected.saw(id, record)
+    this.#noteRecord(id, record)
   }
 
   override load(ids: readonly string[], intent?: Intent): Awaitable<(Stored | undefined)[]> {
@@ -39,7 +43,7 @@ export class SharedReadSet extends ReadSet {
     return andThen(this.store.checked.loadWithRecords(ids, intent && turn[intent]), ({ records, found }) => {
       this.hasGuessed = turn.hasGuessed
       for (const [at, id] of ids.entries()) {
-        this.#expected.forget(id)
+        this.#records.delete(id)
         this.saw(id, records[at])
       }
       return found
@@ -47,7 +51,7 @@ export class SharedReadSet extends ReadSet {
   }
 
   override view(range?: Bounds): View {
-    return super.view(range).through((snapshot) => this.#expected.noting(snapshot))
+    return super.view(range).through((snapshot) => this.#noteReads(snapshot))
   }
 
   override trustMemory(): boolean {
@@ -60,12 +64,54 @@ export class SharedReadSet extends ReadSet {
     if (this.#hasBeenAlone) return super.check()
     if (this.#hasTrustedMemory) return 'refused'
     // An outdated one is sent all the same, as it is the refusal that makes the other openers wait.
-    if (this.isMarkedOutdated) this.#expected.markOutdated()
-    else if (this.hasConflict) return 'conflict'
-    return (operations, onVerdict) => this.#turn.commitIf(this.#expected, operations, onVerdict)
+    const isOutdated = this.isMarkedOutdated
+    if (!isOutdated && this.hasConflict) return 'conflict'
+    return (operations, onVerdict) => this.#turn.commitIf(this.#versions(isOutdated), operations, onVerdict)
   }
 
   get #hasBeenAlone(): boolean {
     return this.#timeAlone !== undefined && this.#timeAlone === this.#sharing.timeAlone
+  }
+
+  /** No record has the version `'outdated'`, so a commit that names it is refused. */
+  #versions(isOutdated: boolean): Versions {
+    const keys = Array.from(this.#records, ([id, record]): KeyVersion => [id, record ? digest([record]) : ''])
+    return { keys: isOutdated ? keys.map(([id]) => [id, 'outdated']) : keys, ranges: this.#scanned }
+  }
+
+  /** Keeps the first record that is read for an id, and returns `record`. Pages are covered by their root. */
+  #noteRecord(id: string, record: Sealed): Sealed {
+    if (this.#records.has(id) || id.startsWith(PAGE_PREFIX)) return record
+    this.#records.set(id, isPresent(id, record) ? record : undefined)
+    return record
+  }
+
+  /** Wraps `snapshot`, so that all that is read from it becomes part of the condition. */
+  #noteReads(snapshot: Snapshot): Snapshot {
+    return {
+      readsSync: snapshot.readsSync,
+      get isRenewed() {
+        return snapshot.isRenewed
+      },
+      readSync: (id) => this.#noteRecord(id, snapshot.readSync(id)),
+      read: async (ids) => (await snapshot.read(ids)).map((record, at) => this.#noteRecord(ids[at], record)),
+      entries: (bounds, reverse) => this.#noteScan(snapshot.entries(bounds, reverse, false), bounds, reverse),
+      keepPages: (keys) => snapshot.keepPages(keys),
+      close: () => snapshot.close(),
+    }
+  }
+
+  #noteScan(cursor: Cursor<Entry>, bounds: Bounds, reverse: boolean): Cursor<Entry> {
+    let left = bounds
+    return {
+      next: async (size) => {
+        const entries = await cursor.next(size)
+        const rest = restOf(left, reverse, entries)
+        const [gte, lt] = reverse ? [rest.lt, left.lt] : [left.gte, rest.gte]
+        this.#scanned.push([gte, lt, entries.length, versionOfEntries(reverse ? entries.toReversed() : entries)])
+        left = rest
+        return entries
+      },
+    }
   }
 }

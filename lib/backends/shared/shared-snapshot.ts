@@ -1,14 +1,14 @@
 import { ShelfError } from '../../errors.js'
 import type { Cursor, Entry, Sealed, Snapshot } from '../../store/backend.js'
 import type { Bounds } from '../../store/ids.js'
-import { restOf } from './protocol/expected.js'
-import { Disconnected } from './protocol/service.js'
+import { type AsyncSnapshot, Disconnected } from './protocol/service.js'
+import { restOf } from './protocol/versions.js'
 import type { Watchdog } from './watchdog.js'
 
 interface Source {
   readonly name: string
   readonly watchdog: Watchdog
-  open(): Promise<Snapshot>
+  open(): Promise<AsyncSnapshot>
   /** Whether it may go on from a later moment. */
   readonly renews: boolean
 }
@@ -18,7 +18,7 @@ export class SharedSnapshot implements Snapshot {
   readonly readsSync = false
   isRenewed = false
   readonly #source: Source
-  #opening: Promise<Snapshot>
+  #opening: Promise<AsyncSnapshot>
   #isClosed = false
 
   constructor(source: Source) {
@@ -36,7 +36,7 @@ export class SharedSnapshot implements Snapshot {
 
   entries(bounds: Bounds, reverse: boolean, idsOnly: boolean): Cursor<Entry> {
     let left = bounds
-    let current: { readonly snapshot: Snapshot; readonly cursor: Cursor<Entry> } | undefined
+    let current: { readonly snapshot: AsyncSnapshot; readonly cursor: Cursor<Entry> } | undefined
     return {
       next: async (size) => {
         const entries = await this.#use((snapshot) => {
@@ -57,14 +57,14 @@ export class SharedSnapshot implements Snapshot {
     await (await this.#opening.catch(() => undefined))?.close()
   }
 
-  #open(): Promise<Snapshot> {
+  #open(): Promise<AsyncSnapshot> {
     const opening = this.#source.open()
     // It is reported by the first read.
     opening.catch(() => {})
     return opening
   }
 
-  async #use<T>(read: (snapshot: Snapshot) => Promise<T>): Promise<T> {
+  async #use<T>(read: (snapshot: AsyncSnapshot) => Promise<T>): Promise<T> {
     const { name, watchdog, renews } = this.#source
     for (;;) {
       const opening = this.#opening

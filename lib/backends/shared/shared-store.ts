@@ -1,10 +1,11 @@
 // The store of one opener of a shared shelf. While it holds the shelf and is the only one, it goes straight to that store.
 // Otherwise it keeps nothing that could be out of date: every read and commit goes by its link.
 
-import { ShelfError } from '../../errors.js'
+import { ignore, ShelfError } from '../../errors.js'
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
-import type { BackendOptions, Operation, Problem, Sealed, Snapshot } from '../../store/backend.js'
+import type { BackendOptions, Operation, Problem, Sealed } from '../../store/backend.js'
 import { CheckedReader } from '../../store/checked-reader.js'
+import type { History } from '../../store/history.js'
 import type { Bounds } from '../../store/ids.js'
 import type { LocalStore } from '../../store/local-store.js'
 import { pace } from '../../store/pace.js'
@@ -18,7 +19,7 @@ import { Coordinator } from './coordinator.js'
 import { FeedNotices } from './feed-notices.js'
 import type { Link } from './link.js'
 import { Outbox } from './outbox.js'
-import type { Service, Task } from './protocol/service.js'
+import type { AsyncSnapshot, Service, Task } from './protocol/service.js'
 import { SharedReadSet } from './shared-read-set.js'
 import { SharedSnapshot } from './shared-snapshot.js'
 
@@ -32,13 +33,12 @@ export class SharedStore implements Store {
   readonly #link: Link
   readonly #outbox: Outbox
   readonly #uncached: CheckedReader
-  #hasExited = false
   /** The edits that are in an exit file already, by id. */
   readonly #left = new Map<string, Edit>()
 
   constructor(link: Link, { backend, store }: { readonly backend: BackendOptions; readonly store: StoreOptions }) {
     const feed: FeedNotices = new FeedNotices(link.session, () => outbox.isInDoubt)
-    const outbox = new Outbox(link, { onDropped: store.onDropped, fsync: backend.fsync, ownWrites: feed.ownWrites })
+    const outbox = new Outbox(link, { onDropped: store.onDropped, fsync: backend.fsync, feed })
     const direct = (): LocalStore | undefined => this.#direct
     this.#link = link
     this.#outbox = outbox
@@ -96,19 +96,13 @@ export class SharedStore implements Store {
     const direct = this.sharing.isAlone && this.#direct
     if (direct) return direct.commit(operations)
     const written = this.#outbox.commit(operations)
-    if (this.#hasExited) this.flushAtExit()
+    if (this.#outbox.hasExited) this.flushAtExit()
     return this.#link.holder ? written.then(() => this.pace()) : written
   }
 
   beginTurn(): Turn {
     const turn = this.sharing.turns.begin()
-    return {
-      attempt: (history) => new SharedReadSet(this, history, turn),
-      get refusals() {
-        return turn.refusals
-      },
-      end: turn.end,
-    }
+    return Object.assign(turn, { attempt: (history: History) => new SharedReadSet(this, history, turn) })
   }
 
   flush(): Promise<void> | undefined {
@@ -126,7 +120,6 @@ export class SharedStore implements Store {
   flushAtExit(): void {
     const unstored = { ...this.#outbox.takeUnstored(), edits: this.sharing.edits.map((edit) => this.#sinceLeft(edit)) }
     this.sharing.edits = []
-    this.#hasExited = true
     this.#link.leave(unstored)
   }
 
@@ -171,9 +164,9 @@ export class SharedStore implements Store {
     return holder?.timeAlone && this.#outbox.isEmpty ? holder.store : undefined
   }
 
-  #view(snapshot: (service: Service) => Promise<Snapshot>, renews: boolean): View {
-    const open = (): Promise<Snapshot> => {
-      let taking: Promise<Snapshot> | undefined
+  #view(snapshot: (service: Service) => Promise<AsyncSnapshot>, renews: boolean): View {
+    const open = (): Promise<AsyncSnapshot> => {
+      let taking: Promise<AsyncSnapshot> | undefined
       return this.#outbox
         .read((service) => (taking = snapshot(service)))
         .catch((error) => {
@@ -189,5 +182,3 @@ export class SharedStore implements Store {
 function refuseSync(): never {
   throw new ShelfError('SHELF_UNSUPPORTED', 'a shared shelf cannot be used synchronously')
 }
-
-function ignore(): void {}

@@ -3,10 +3,11 @@
 import { ShelfError } from '../../errors.js'
 import { now, startTimer } from '../../platform/index.js'
 import type { Operation, Sealed } from '../../store/backend.js'
+import type { Turn } from '../../store/read-set.js'
 import type { Link } from './link.js'
 import type { OnVerdict, Outbox } from './outbox.js'
-import type { Expected } from './protocol/expected.js'
 import { type Claim, EXCLUSIVE_TURN } from './protocol/service.js'
+import type { Versions } from './protocol/versions.js'
 
 /** How long others wait for a first try. */
 const BRIEF_LEASE_MS = 20
@@ -38,17 +39,17 @@ interface Last {
 }
 
 export class Turns {
+  readonly link: Link
   readonly outbox: Outbox
   /** Others are kept waiting no longer than this opener would wait itself. */
   readonly maxLeaseMs: number
-  readonly #link: Link
   #number = EXCLUSIVE_TURN
   #last: Last | undefined
   #hasTimer = false
 
   constructor(link: Link, outbox: Outbox) {
     this.maxLeaseMs = Math.min(Math.ceil(link.watchdog.timeoutMs), 2 ** 30)
-    this.#link = link
+    this.link = link
     this.outbox = outbox
   }
 
@@ -56,16 +57,12 @@ export class Turns {
     return new ClaimingTurn(this, ++this.#number)
   }
 
-  release(turn: number): void {
-    this.#link.release(turn)
-  }
-
   /** Gives the last commit if a commit of `id` now would continue its streak. Any claim that it kept is then the caller's. */
   takeStreak(id: string | undefined): Last | undefined {
     const last = this.#last
     this.#last = undefined
     if (last && last.id === id && now() - last.at < STREAK_GAP_MS) return last
-    if (last?.kept) this.release(last.kept.turn)
+    if (last?.kept) this.link.release(last.kept.turn)
     return undefined
   }
 
@@ -85,7 +82,7 @@ export class Turns {
 }
 
 /** The attempts at one commit. A refusal claims what was read, so that the other openers wait for the next attempt. */
-export class ClaimingTurn {
+export class ClaimingTurn implements Omit<Turn, 'attempt'> {
   /** Whether the last read has been a guess. */
   hasGuessed = false
   refusals = 0
@@ -124,32 +121,25 @@ export class ClaimingTurn {
     return [last.record]
   }
 
-  async commitIf(expected: Expected, operations: readonly Operation[], onVerdict?: OnVerdict): Promise<boolean> {
+  async commitIf(versions: Versions, operations: readonly Operation[], onVerdict?: OnVerdict): Promise<boolean> {
     const [guess, at] = [this.#guess, this.#claimedAt ?? 0]
     const write = operations.at(-1)
     const last = write && 'id' in write && write.id === guess?.id ? write : undefined
     const keepsClaim = (last && guess?.isStreak && now() - at < STREAK_MS) || undefined
-    const condition = { ...expected.versions, ...this.#claimAfter(this.refusals + 1), keepsClaim }
+    const condition = { ...versions, ...this.#claimAfter(this.refusals + 1), keepsClaim }
     const { outbox } = this.#turns
     const committing = outbox.commitIf(condition, operations, onVerdict)
     const { number } = outbox
     const isApplied = await committing
     this.#claimedAt = isApplied ? undefined : now()
     if (!isApplied && ++this.refusals === MAX_REFUSALS) throw outrun(this.#turns.maxLeaseMs)
-    if (isApplied && last) {
-      this.#turns.committed({
-        id: last.id,
-        record: last.record,
-        at: now(),
-        number,
-        kept: keepsClaim && { turn: this.#turn, at },
-      })
-    }
+    const kept = keepsClaim && { turn: this.#turn, at }
+    if (isApplied && last) this.#turns.committed({ id: last.id, record: last.record, at: now(), number, kept })
     return isApplied
   }
 
   readonly end = (): void => {
-    if (this.#claimedAt !== undefined) this.#turns.release(this.#turn)
+    if (this.#claimedAt !== undefined) this.#turns.link.release(this.#turn)
     this.#claimedAt = undefined
   }
 

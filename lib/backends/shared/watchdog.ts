@@ -39,16 +39,9 @@ export class Watchdog {
       const end = (): void => {
         if (this.#waiting.delete(reject) && this.#waiting.size === 0) this.#ticker?.keepAlive(false)
       }
-      start(() => !this.#waiting.has(reject)).then(
-        (value) => {
-          end()
-          resolve(value)
-        },
-        (error) => {
-          end()
-          reject(error)
-        },
-      )
+      const call = start(() => !this.#waiting.has(reject))
+      call.then(end, end)
+      call.then(resolve, reject)
     })
   }
 

@@ -3,8 +3,7 @@
 
 import { failure } from '../abstract-level/failures.js'
 import type { ExitFile, ExitFiles } from '../shared/protocol/transport.js'
-import { findLocalStorage, keysUnder } from './local-storage.js'
-import { prefixFor } from './names.js'
+import { findLocalStorage, keysUnder, prefixFor } from './names.js'
 
 const EXIT_FILE = /^([\da-f]{20})-\d{16}$/
 /** A call takes only so many arguments. */

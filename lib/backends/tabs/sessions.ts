@@ -3,12 +3,11 @@
 // What a closing page writes to localStorage may reach the other tabs after its lock is free. So a session that has
 // ended lingers for a while. Each has a mark in localStorage, by which that is known to those who never saw its lock.
 
-import { bestEffort } from '../../errors.js'
+import { bestEffort, ignore } from '../../errors.js'
 import { now, startTicker } from '../../platform/index.js'
 import { retryFor } from '../../platform/retry.js'
 import { tryNamedLock, webLocks } from '../external-level/web-lock.js'
-import { findLocalStorage, keysUnder } from './local-storage.js'
-import { namesUnder, prefixFor } from './names.js'
+import { findLocalStorage, keysUnder, namesUnder, prefixFor } from './names.js'
 
 /** Many times what a write takes to reach another tab. */
 const LINGER_MS = 1000
@@ -131,5 +130,3 @@ async function held(prefix: string): Promise<string[]> {
   const names = held.filter(({ mode }) => mode === 'exclusive').map(({ name }) => name as string)
   return namesUnder(prefix, names)
 }
-
-function ignore(): void {}

@@ -46,12 +46,8 @@ export class JournalFiles {
   constructor(directory: string, applied: number) {
     this.#directory = directory
     this.#batch = applied + 1
-    ;[this.#newer, this.#older] = JOURNAL_FILES.map((name) => ({
-      name,
-      size: 0,
-      isInDoubt: false,
-      descriptor: undefined,
-    }))
+    const emptyFile = (name: string): JournalFile => ({ name, size: 0, isInDoubt: false, descriptor: undefined })
+    ;[this.#newer, this.#older] = JOURNAL_FILES.map(emptyFile)
     for (const file of [this.#newer, this.#older]) bestEffort(() => this.#open(file))
   }
 

@@ -1,4 +1,4 @@
-import { ShelfError } from '../../../errors.js'
+import { ignore, ShelfError } from '../../../errors.js'
 import { now, startTimer } from '../../../platform/index.js'
 import type { Operation } from '../../../store/backend.js'
 import { Batch, costOf } from '../../../store/batch.js'
@@ -228,5 +228,3 @@ function tooMuchWithoutPause(name: string): ShelfError {
   const message = `cannot write to the shelf at ${name} synchronously: ${MAX_BYTES / 2 ** 20} MiB of writes are waiting for the event loop to run. Await a set() now and then`
   return new ShelfError('SHELF_UNSUPPORTED', message)
 }
-
-function ignore(): void {}

@@ -2,7 +2,7 @@
 // those who may write there can take part, from any container. One is alive for as long as it can be connected to.
 
 import type { Server, Socket } from 'node:net'
-import { bestEffort, codeOf } from '../../../errors.js'
+import { bestEffort, codeOf, ignore } from '../../../errors.js'
 import { fs, join, list, PRIVATE_DIRECTORY, PRIVATE_FILE, readIfPresent, remove } from '../../../platform/files.js'
 import { SESSION } from '../../shared/protocol/transport.js'
 
@@ -56,8 +56,8 @@ export class Members {
   }
 
   async connectToHolder(): Promise<Socket | undefined> {
-    const holder = this.#holder
-    const socket = holder && (await this.#connect(holder))
+    const holder = readIfPresent(join(this.path, HOLDER))?.toString()
+    const socket = holder && SESSION.test(holder) && (await this.#connect(holder))
     return typeof socket === 'object' ? socket : undefined
   }
 
@@ -106,11 +106,6 @@ export class Members {
     for (const socket of this.#accepted) socket.destroy()
     for (const watched of this.#watched.values())
       watched.then((socket) => typeof socket === 'object' && socket.destroy())
-  }
-
-  get #holder(): string | undefined {
-    const session = readIfPresent(join(this.path, HOLDER))?.toString()
-    return session && SESSION.test(session) ? session : undefined
   }
 
   /** It takes its name once it listens, so that a socket which refuses a connection is certain to be dead. */
@@ -162,5 +157,3 @@ export class Members {
     if (fs.lstatSync(path).mtimeMs < Date.now() - STALE_DRAFT_MS) fs.unlinkSync(path)
   }
 }
-
-function ignore(): void {}

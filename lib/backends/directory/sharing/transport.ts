@@ -2,8 +2,7 @@
 
 import { ShelfError } from '../../../errors.js'
 import { fs } from '../../../platform/files.js'
-import type { BackendOptions } from '../../../store/backend.js'
-import { FORMAT } from '../../../store/backend.js'
+import { type BackendOptions, FORMAT } from '../../../store/backend.js'
 import { failure, notFound } from '../../abstract-level/failures.js'
 import { DirectoryHandle } from '../../leveldb/handle.js'
 import { loadLevel } from '../../leveldb/load-level.js'

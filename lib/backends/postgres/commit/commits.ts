@@ -6,15 +6,16 @@ import { now } from '../../../platform/index.js'
 import type { Write } from '../../../store/backend.js'
 import { Batch } from '../../../store/batch.js'
 import { ROOT_NAMESPACE } from '../../../store/ids.js'
-import { versionOf } from '../../shared/protocol/expected.js'
 import { type Commit, Disconnected, inDoubt, migratedSince } from '../../shared/protocol/service.js'
+import { type KeyVersion, versionOf } from '../../shared/protocol/versions.js'
 import { stateOf } from '../connection/failures.js'
 import { Transaction } from '../connection/transaction.js'
 import type { Database } from '../database.js'
-import { type Runner, readRecords } from '../reads.js'
+import { readRecords } from '../reads.js'
 import { asBuffer } from '../sql/bytes.js'
 import { REPLACES_PAGES } from '../sql/commit-functions.js'
 import { QUIET_MS } from '../sql/feed-functions.js'
+import type { Runner } from '../sql/statements.js'
 import { Claims } from './claims.js'
 import { claimParameters, decisionParameters, locksOf, NO_WRITES, refusalParameters } from './conditions.js'
 import { gatesOf } from './gates.js'
@@ -36,7 +37,7 @@ const STALL_MS_PER_BYTE = 1e-4
 export class Commits {
   readonly claims: Claims
   readonly #database: Database
-  readonly #calls: Runner
+  readonly #runner: Runner
   /** Set if the server's transactions have another isolation level unless they ask. */
   #needsBegin = false
   /** The last turn that was found to replace a value in pages, which ends a claim that it is found in. */
@@ -49,7 +50,7 @@ export class Commits {
   constructor(database: Database) {
     this.claims = new Claims(database)
     this.#database = database
-    this.#calls = database.connections.calls
+    this.#runner = database.connections.runner
   }
 
   /** If it is refused, its turn has a claim. */
@@ -86,7 +87,7 @@ export class Commits {
 
   /** A `claim` stays open if the commit is refused. */
   async #decide(commit: Commit, claim: Transaction | undefined): Promise<Outcome> {
-    const { connections, statements, session, watchdog } = this.#database
+    const { connections, watchdog } = this.#database
     const turn = commit.condition?.turn
     if (arePlain(commit.operations) && (claim ? turn !== this.#turnWithPages : !this.#needsBegin)) {
       try {
@@ -100,7 +101,7 @@ export class Commits {
     }
     const options = { pool: 'calls', stallMs: stallMsFor(commit), onAnswer: () => watchdog.heard() } as const
     const transaction = claim && !claim.isLost ? claim : await Transaction.begin(connections, options)
-    const writer = new Writer(transaction, statements, session)
+    const writer = new Writer(transaction, this.#database)
     const outcome = await transaction.endingOnFailure(async () => {
       if (transaction === claim) await claim.allowStall(options.stallMs)
       return this.#apply(writer, commit)
@@ -116,15 +117,11 @@ export class Commits {
     writes: readonly Write[],
     claim: Transaction | undefined,
   ): Promise<Outcome | undefined> {
-    const position =
-      !commit.condition &&
-      !commit.requires &&
-      !commit.fsync &&
-      writes.length === 1 &&
-      (await this.#put(commit.number, writes[0]))
+    const isLonePut = !commit.condition && !commit.requires && !commit.fsync && writes.length === 1
+    const position = isLonePut && (await this.#put(commit.number, writes[0]))
     if (position) return { isApplied: true, position }
     const values = [...decisionParameters(this.#database, commit, true), ...plainParameters(writes)]
-    const verdict = await this.#ask(claim ?? this.#calls, values)
+    const verdict = await this.#ask(claim ?? this.#runner, values)
     this.#needsBegin ||= verdict === 'isolation'
     if (verdict === 'isolation') return undefined
     if (claim && verdict !== 'refused') await claim.commit()
@@ -139,17 +136,15 @@ export class Commits {
     const sentAt = now()
     const isAwake = sentAt - this.#putAt < QUIET_MS
     const values = [session, number, lockWait, gate, objects.position, isAwake, Buffer.from(id), asBuffer(record)]
-    return this.#calls.run(statements.put, values).then(([[position]]) => {
+    return this.#runner.run(statements.put, values).then(([[position]]) => {
       if (position) this.#putAt = sentAt
       return Number(position)
     })
   }
 
   async #apply(writer: Writer, commit: Commit): Promise<Outcome> {
-    const verdict = await this.#ask(writer.transaction, [
-      ...decisionParameters(this.#database, commit, false),
-      ...NO_WRITES,
-    ])
+    const values = [...decisionParameters(this.#database, commit, false), ...NO_WRITES]
+    const verdict = await this.#ask(writer.transaction, values)
     if (verdict !== 'applied') return outcomeOf(verdict)
     await writer.apply(commit.operations, this.#database.identity.cipher)
     return { isApplied: true, position: writer.position }
@@ -161,33 +156,23 @@ export class Commits {
   }
 
   async #refused(commit: Commit, claim: Transaction | undefined): Promise<void> {
-    await this.#assertLocksKept(this.#calls, commit)
-    await this.#assertAtVersion(commit)
+    const { name } = this.#database.connections
+    await this.#assertLocksKept(this.#runner, commit)
+    if (commit.requires && !(await this.#hasVersions(this.#runner, [commit.requires]))) throw migratedSince(name)
     if (commit.condition) return this.claims.claim(commit.condition, claimParameters(this.#database, commit), claim)
-    throw new ShelfError(
-      'SHELF_IO',
-      `a write to the shelf at ${this.#database.connections.name} was not stored. Try again`,
-    )
-  }
-
-  async #assertAtVersion({ requires }: Commit): Promise<void> {
-    if (!requires) return
-    const { statements, connections } = this.#database
-    const [record] = await readRecords(this.#calls, statements, [requires[0]])
-    if (versionOf(requires[0], record) !== requires[1]) throw migratedSince(connections.name)
+    throw new ShelfError('SHELF_IO', `a write to the shelf at ${name} was not stored. Try again`)
   }
 
   async #assertLocksKept(runner: Runner, commit: Commit): Promise<void> {
-    const { statements, connections } = this.#database
-    const locks = locksOf(this.#database, commit)
-    const records = await readRecords(
-      runner,
-      statements,
-      locks.map(([id]) => id),
-    )
-    if (locks.every(([id, version], at) => versionOf(id, records[at]) === version)) return
-    const message = `another opener has taken over an import or a migration of the shelf at ${connections.name}, as this one had lost its connection. Try again`
+    if (await this.#hasVersions(runner, locksOf(this.#database, commit))) return
+    const message = `another opener has taken over an import or a migration of the shelf at ${this.#database.connections.name}, as this one had lost its connection. Try again`
     throw new ShelfError('SHELF_IO', message)
+  }
+
+  async #hasVersions(runner: Runner, keys: readonly KeyVersion[]): Promise<boolean> {
+    const ids = keys.map(([id]) => id)
+    const records = await readRecords(runner, this.#database.statements, ids)
+    return keys.every(([id, version], at) => versionOf(id, records[at]) === version)
   }
 }
 

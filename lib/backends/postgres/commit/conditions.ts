@@ -2,10 +2,10 @@
 
 import { derivedKindOf } from '../../../derived/index.js'
 import type { Operation } from '../../../store/backend.js'
-import { type Bounds, HEADER_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
+import { HEADER_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
 import { jsonWrite } from '../../../store/record.js'
-import { type KeyVersion, type Versions, versionOf } from '../../shared/protocol/expected.js'
 import type { Commit } from '../../shared/protocol/service.js'
+import { type KeyVersion, scopeOf, type Versions, versionOf } from '../../shared/protocol/versions.js'
 import type { Database } from '../database.js'
 import { byteaArray } from '../sql/bytes.js'
 import { ALL_GATES, gatesOf } from './gates.js'
@@ -17,27 +17,17 @@ export const NO_WRITES = [null, null, null, null]
 /** All but what it writes. If that is done at once and only puts, the insert itself locks its rows. */
 export function decisionParameters(database: Database, commit: Commit, writesAtOnce: boolean): unknown[] {
   const { operations, condition, requires, fsync = false } = commit
-  const locks = locksOf(database, commit)
-  const versions =
-    locks.length > 0 ? { keys: [...(condition?.keys ?? []), ...locks], ranges: condition?.ranges ?? [] } : condition
-  const { gates, ids } = scopeOf(operations, versions)
+  const versions = withKeys(condition, locksOf(database, commit))
+  const { ids, ranges } = scopeOf(operations, versions)
   const onlyPuts =
     writesAtOnce && !versions && !requires && operations.every((operation) => 'id' in operation && operation.record)
   const { session, headerVersion, lockWait } = database
   const number = operations.length > 0 ? commit.number : null
-  return [
-    session,
-    number,
-    headerVersion,
-    fsync,
-    lockWait,
-    `{${gates}}`,
-    onlyPuts ? null : byteaArray(ids),
-    // It is checked once the rows are locked, but is not locked itself, or all writers would wait for each other.
-    ...conditionOf(
-      requires ? { keys: [...(versions?.keys ?? []), requires], ranges: versions?.ranges ?? [] } : versions,
-    ),
-  ]
+  const gates = `{${gatesOf(ids, ranges)}}`
+  const lockedIds = onlyPuts ? null : byteaArray([...ids])
+  // The shelf's version is checked once the rows are locked. Locking its row too would make all writers take turns.
+  const checked = conditionOf(withKeys(versions, requires ? [requires] : []))
+  return [session, number, headerVersion, fsync, lockWait, gates, lockedIds, ...checked]
 }
 
 /** For a commit with this number that is refused, unless one has been decided already. */
@@ -48,8 +38,8 @@ export function refusalParameters({ session, headerVersion, lockWait }: Database
 
 /** Those of the SQL function `lock`, for the next try at a commit. */
 export function claimParameters({ lockWait }: Database, { operations, condition }: Commit): unknown[] {
-  const { gates, ids } = scopeOf(operations, condition)
-  return [lockWait, condition?.isForAll ? ALL_GATES : gates, byteaArray(ids)]
+  const { ids, ranges } = scopeOf(operations, condition)
+  return [lockWait, condition?.isForAll ? ALL_GATES : gatesOf(ids, ranges), byteaArray([...ids])]
 }
 
 /** Another opener can take a lock while this one has no connection. So a write to the shelf's own entries depends on it. */
@@ -72,14 +62,8 @@ function conditionOf(versions: Versions | undefined): unknown[] {
   ]
 }
 
-function scopeOf(operations: readonly Operation[], versions: Versions | undefined): { gates: number[]; ids: string[] } {
-  const ids = new Set(versions?.keys.map(([id]) => id))
-  const ranges: Bounds[] = versions?.ranges.map(([gte, lt]) => ({ gte, lt })) ?? []
-  for (const operation of operations) {
-    if ('clear' in operation) ranges.push(operation.clear)
-    else ids.add(operation.id)
-  }
-  return { gates: gatesOf(ids, ranges), ids: [...ids] }
+function withKeys(versions: Versions | undefined, keys: readonly KeyVersion[]): Versions | undefined {
+  return keys.length > 0 ? { keys: [...(versions?.keys ?? []), ...keys], ranges: versions?.ranges ?? [] } : versions
 }
 
 function isOwnEntry(operation: Operation): boolean {

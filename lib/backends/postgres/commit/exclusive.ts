@@ -4,11 +4,11 @@ import { ShelfError } from '../../../errors.js'
 import type { BetweenCalls } from '../../shared/link.js'
 import { Disconnected, inDoubt, type Service } from '../../shared/protocol/service.js'
 import { MAX_STALL_MS } from '../../shared/protocol/transport.js'
-import type { Calls } from '../calls.js'
 import { Transaction } from '../connection/transaction.js'
 import type { Database } from '../database.js'
-import { type Runner, readRecords } from '../reads.js'
+import { readRecords } from '../reads.js'
 import { snapshotOver } from '../snapshots.js'
+import type { Runner } from '../sql/statements.js'
 import type { Commits } from './commits.js'
 import { ALL_GATES } from './gates.js'
 import { Writer } from './writes.js'
@@ -19,14 +19,12 @@ export class Exclusive {
   /** Set while it runs. */
   service: Service | undefined
   readonly #database: Database
-  readonly #calls: Calls
   readonly #commits: Commits
   /** That of the last commit that the transaction has. */
   #number: number | undefined
 
-  constructor(database: Database, calls: Calls, commits: Commits) {
+  constructor(database: Database, commits: Commits) {
     this.#database = database
-    this.#calls = calls
     this.#commits = commits
   }
 
@@ -37,7 +35,7 @@ export class Exclusive {
     undone: () => void,
   ): Promise<{ result: T; position: number | undefined }> {
     for (let tries = 1; ; tries++) {
-      const writer = await this.#calls.make((isAbandoned) => betweenCalls(() => this.#begin(isAbandoned)))
+      const writer = await this.#database.calls.make((isAbandoned) => betweenCalls(() => this.#begin(isAbandoned)))
       const { transaction } = writer
       let isStored = false
       try {
@@ -59,11 +57,12 @@ export class Exclusive {
 
   /** No other call may be in flight, as it could be waiting for a connection whose user waits for the gates. */
   async #begin(isAbandoned: () => boolean): Promise<Writer> {
-    const { connections, statements, session, watchdog, lockWait } = this.#database
+    const { connections, statements, watchdog, lockWait } = this.#database
     this.#commits.claims.take(undefined)
     const options = { pool: 'own', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
-    const transaction = await Transaction.beginWith(connections, options, statements.lock, [lockWait, ALL_GATES, null])
-    const writer = new Writer(transaction, statements, session)
+    const transaction = await Transaction.begin(connections, options)
+    await transaction.endingOnFailure(() => transaction.run(statements.lock, [lockWait, ALL_GATES, null]))
+    const writer = new Writer(transaction, this.#database)
     this.#number = undefined
     if (isAbandoned()) transaction.end()
     else this.service = this.#serviceIn(writer)
@@ -75,7 +74,7 @@ export class Exclusive {
     const leave = (): void => {
       this.service = undefined
     }
-    return this.#calls.make(() => betweenCalls(async () => leave())).finally(leave)
+    return this.#database.calls.make(() => betweenCalls(async () => leave())).finally(leave)
   }
 
   #serviceIn(writer: Writer): Service {
@@ -106,16 +105,14 @@ export class Exclusive {
       if (tries++ === 0) return transaction.commit().then(() => true)
       return number !== undefined && (await this.#commits.settle(number)).isApplied
     }
-    return this.#calls
+    return this.#database.calls
       .make(commit)
       .catch((error) => Promise.reject(error === transaction.failure?.error ? error : inDoubt(error)))
   }
 
   #final(error: unknown): unknown {
     if (!(error instanceof Disconnected)) return error
-    return new ShelfError(
-      'SHELF_IO',
-      `the connection to the shelf at ${this.#database.connections.name} was lost: ${error.message}. Try again`,
-    )
+    const message = `the connection to the shelf at ${this.#database.connections.name} was lost: ${error.message}. Try again`
+    return new ShelfError('SHELF_IO', message)
   }
 }

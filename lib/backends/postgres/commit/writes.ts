@@ -9,9 +9,9 @@ import { Expansion, isOfKey } from '../../../store/pages/expansion.js'
 import { recordProblem } from '../../../store/record.js'
 import { isInFeed } from '../../shared/protocol/service.js'
 import type { Transaction } from '../connection/transaction.js'
+import type { Place } from '../database.js'
 import { readRecords } from '../reads.js'
 import { byteaArray, byteaArrayOrNull } from '../sql/bytes.js'
-import type { Statements } from '../sql/statements.js'
 
 const MAX_STATEMENT_BYTES = 32 * 2 ** 20
 /** A record is read as base64, which must fit in a string. */
@@ -39,18 +39,16 @@ export class Writer {
   /** The pages that are known to be sound once it commits. */
   readonly checked: Page[] = []
   readonly transaction: Transaction
-  readonly #statements: Statements
-  readonly #session: string
+  readonly #place: Place
 
-  constructor(transaction: Transaction, statements: Statements, session: string) {
+  constructor(transaction: Transaction, place: Place) {
     this.transaction = transaction
-    this.#statements = statements
-    this.#session = session
+    this.#place = place
   }
 
   /** Operations on keys, with the pages that they bring and drop. */
   async apply(operations: readonly Operation[], cipher: Cipher | undefined): Promise<void> {
-    const readMany = (ids: readonly string[]) => readRecords(this.transaction, this.#statements, ids)
+    const readMany = (ids: readonly string[]) => readRecords(this.transaction, this.#place.statements, ids)
     for (const part of cutBeforeClears(operations)) {
       const { batch, checked } = await new Expansion({ cipher, concerns: isOfKey }).add(part, { readMany })
       await this.write(batch.compacted(), changesBy(part.filter((operation) => 'id' in operation)))
@@ -64,14 +62,9 @@ export class Writer {
     for (const [at, piece] of inPieces(operations.filter((operation) => 'id' in operation)).entries()) {
       const ranges = at === 0 ? clears : []
       const bounds = [ranges.map(({ gte }) => gte), ranges.map(({ lt }) => lt)].map(byteaArrayOrNull)
-      const values = [
-        this.#session,
-        ...parametersOf(piece, at === 0 ? changes : []),
-        ...bounds,
-        true,
-        this.position !== undefined,
-      ]
-      const [[position]] = await this.transaction.run(this.#statements.write, values)
+      const written = parametersOf(piece, at === 0 ? changes : [])
+      const values = [this.#place.session, ...written, ...bounds, true, this.position !== undefined]
+      const [[position]] = await this.transaction.run(this.#place.statements.write, values)
       if (position) this.position = Number(position)
     }
   }
@@ -127,9 +120,7 @@ function inPieces(writes: readonly Write[]): Write[][] {
 }
 
 function tooLarge(id: string): ShelfError {
-  const { key, message } = recordProblem(
-    id,
-    'takes over 360 MiB in one piece, which is the limit on PostgreSQL. Split it over several keys',
-  )
+  const reason = 'takes over 360 MiB in one piece, which is the limit on PostgreSQL. Split it over several keys'
+  const { key, message } = recordProblem(id, reason)
   return new ShelfError('SHELF_TOO_LARGE', message, { key })
 }

@@ -2,9 +2,7 @@
 // which together take longer than a small result does.
 
 import type { Connection as Wire } from 'pg'
-import type { Statement } from '../sql/statements.js'
-
-export type Row = (string | null)[]
+import type { Row, Statement } from '../sql/statements.js'
 
 export class BareQuery {
   /** The driver wraps this if it has a time limit. */

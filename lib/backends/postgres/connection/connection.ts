@@ -1,10 +1,8 @@
 import type { Socket } from 'node:net'
 import type { PoolClient, QueryArrayConfig } from 'pg'
 import { now } from '../../../platform/index.js'
-import type { Statement } from '../sql/statements.js'
-import { BareQuery, type Row } from './bare-query.js'
-
-export type { Row }
+import type { Row, Statement } from '../sql/statements.js'
+import { BareQuery } from './bare-query.js'
 
 /** The program's own parsers are for its own queries. */
 const AS_TEXT = { getTypeParser: () => String }

@@ -1,14 +1,14 @@
 // One opener's use of its pools. Every failure is a `ShelfError`, or `Disconnected` if trying again may help.
 
 import type { Pool, PoolClient } from 'pg'
-import { closed } from '../../../errors.js'
+import { closed, ignore } from '../../../errors.js'
 import { startTimer } from '../../../platform/index.js'
 import { Disconnected } from '../../shared/protocol/service.js'
 import { advisoryLocks } from '../sql/fragments.js'
 import { GATES, type Objects } from '../sql/objects.js'
 import { grantsOf } from '../sql/schema.js'
-import type { Statement } from '../sql/statements.js'
-import { Connection, type Row } from './connection.js'
+import type { Row, Runner, Statement } from '../sql/statements.js'
+import { Connection } from './connection.js'
 import { connectFailure, statementFailure, stateOf } from './failures.js'
 import type { Pools } from './pools.js'
 import { Probe } from './probe.js'
@@ -22,9 +22,7 @@ export class Connections {
   readonly name: string
   readonly probe: Probe
   /** Runs each statement by itself, through the pool for calls. */
-  readonly calls = {
-    run: (statement: Statement, values?: unknown[]): Promise<Row[]> => this.run('calls', statement, values),
-  }
+  readonly runner: Runner = { run: (statement, values) => this.run('calls', statement, values) }
   readonly #pools: Pools
   readonly #taken = new Set<Connection>()
   /** One of our own pool's is kept at hand, which is quicker than asking the pool. */
@@ -137,10 +135,7 @@ async function connectTo(pool: Pool, name: string): Promise<PoolClient> {
     return await new Promise((resolve, reject) => {
       connecting.then(resolve, reject)
       const giveUp = (): void => {
-        connecting.then(
-          (late) => late.release(),
-          () => {},
-        )
+        connecting.then((late) => late.release(), ignore)
         reject(new Error('timeout: there is no connection, as when the server is stopped or the pool is used up'))
       }
       cancel = startTimer(giveUp, CONNECT_MS, false)

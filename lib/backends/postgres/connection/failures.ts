@@ -50,11 +50,8 @@ export function statementFailure(name: string, error: unknown, grants: string | 
   if (state === NOT_PERMITTED && grants)
     return forAdministrator(`cannot use the shelf at ${name}: ${reason}`, grants, details.cause)
   if (state === WAS_EMPTIED) {
-    return new ShelfError(
-      'SHELF_IO',
-      `the shelf at ${name} has been made anew, with another secret. Open it again`,
-      details,
-    )
+    const message = `the shelf at ${name} has been made anew, with another secret. Open it again`
+    return new ShelfError('SHELF_IO', message, details)
   }
   const remedy = MISSING_STATES.test(state) ? 'It may have been dropped' : 'Remove the cause and try again'
   return new ShelfError('SHELF_IO', `cannot use the shelf at ${name}: ${reason}. ${remedy}`, details)

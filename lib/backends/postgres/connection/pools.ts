@@ -2,7 +2,7 @@
 // could use up the pool, or keep the process alive. It goes through a pool of our own, with the same settings.
 
 import type { Client, Pool, PoolConfig } from 'pg'
-import { codeOf, ShelfError } from '../../../errors.js'
+import { codeOf, ignore, ShelfError } from '../../../errors.js'
 import type { Source } from '../location.js'
 
 export interface Pools {
@@ -84,5 +84,3 @@ function ownPool(PoolClass: typeof Pool, config: PoolConfig): Pool {
   }
   return pool.on('error', ignore)
 }
-
-function ignore(): void {}

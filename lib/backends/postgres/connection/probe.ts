@@ -2,10 +2,8 @@
 
 import { now, startTicker, type Ticker } from '../../../platform/index.js'
 import { newSession } from '../../shared/protocol/transport.js'
-import type { Statement } from '../sql/statements.js'
-import type { Connection, Row } from './connection.js'
-
-type Ask = (statement: Statement, values: unknown[]) => Promise<Row[]>
+import type { Runner, Statement } from '../sql/statements.js'
+import type { Connection } from './connection.js'
 
 interface Sent {
   readonly connection: Connection
@@ -30,14 +28,14 @@ export class Probe {
   isProxied = false
   /** When it last found one dead. Any that has been idle since before then is likely to be so too. */
   diedAt = Number.NEGATIVE_INFINITY
-  readonly #ask: Ask
+  readonly #ask: Runner['run']
   readonly #isWorking: () => void
   readonly #waiting = new Set<Sent>()
   readonly #mark = `/* ${newSession()} */`
   #ticker: Ticker | undefined
   #isAsking = false
 
-  constructor(ask: Ask, isWorking: () => void) {
+  constructor(ask: Runner['run'], isWorking: () => void) {
     this.#ask = ask
     this.#isWorking = isWorking
   }

@@ -3,8 +3,8 @@
 import { startTicker, type Ticker } from '../../../platform/index.js'
 import { Disconnected, Unsent } from '../../shared/protocol/service.js'
 import { PLANNER_SETTINGS } from '../sql/fragments.js'
-import type { Statement } from '../sql/statements.js'
-import type { Connection, Row } from './connection.js'
+import type { Row, Statement } from '../sql/statements.js'
+import type { Connection } from './connection.js'
 import type { Connections, PoolName } from './connections.js'
 
 export interface TransactionOptions {
@@ -39,18 +39,6 @@ export class Transaction {
     } catch (error) {
       throw error instanceof Disconnected ? new Unsent(error.message) : error
     }
-  }
-
-  /** Begins with a statement that takes locks. */
-  static async beginWith(
-    connections: Connections,
-    options: TransactionOptions,
-    statement: Statement,
-    values: unknown[],
-  ): Promise<Transaction> {
-    const transaction = await Transaction.begin(connections, options)
-    await transaction.endingOnFailure(() => transaction.run(statement, values))
-    return transaction
   }
 
   /** Commits if `work` succeeds. */

@@ -10,6 +10,13 @@ export interface Statement {
   readonly name?: string
 }
 
+export type Row = (string | null)[]
+
+/** Runs statements, each by itself or all in one transaction. */
+export interface Runner {
+  run(statement: Statement, values?: unknown[]): Promise<Row[]>
+}
+
 export type Statements = Readonly<
   Record<'read' | 'readWithDeletions' | 'lock' | 'write' | 'commit' | 'put' | 'hear' | 'forward' | 'reverse', Statement>
 >

@@ -13,10 +13,10 @@ import { isPresent, isSound } from '../../../store/record.js'
 import type { Edit, LeftEdit } from '../../../store/sharing.js'
 import { isMet } from '../protocol/check-conditions.js'
 import { lastApplied, lastAppliedWrite } from '../protocol/entries.js'
-import type { KeyVersion } from '../protocol/expected.js'
 import { check, decodeMessage, encodeMessage } from '../protocol/messages.js'
 import { type Commit, migratedSince } from '../protocol/service.js'
 import type { ExitFile, ExitFiles } from '../protocol/transport.js'
+import type { KeyVersion } from '../protocol/versions.js'
 
 export interface Unstored {
   /** Above those of all the opener's commits. */
@@ -66,23 +66,24 @@ export async function storeExitFile(
 ): Promise<boolean> {
   const bytes = file.read()
   if (!bytes) return false
+  const setAside = (error: ShelfError): false => {
+    exitEdits.report(error)
+    if (!store.backend.isPrivateCopy) file.setAside()
+    return false
+  }
+  const what = `the edits that an opener left at its exit, in ${file.name},`
   let unstored: Unstored
   try {
     unstored = await decodeExitFile(bytes, store.backend.cipher)
   } catch (cause) {
-    const message = `the edits that an opener left at its exit, in ${file.name}, are damaged and were not stored: ${reasonOf(cause)}`
-    exitEdits.report(new ShelfError('SHELF_CORRUPT', message, { cause }))
-    if (!store.backend.isPrivateCopy) file.setAside()
-    return false
+    return setAside(
+      new ShelfError('SHELF_CORRUPT', `${what} are damaged and were not stored: ${reasonOf(cause)}`, { cause }),
+    )
   }
   const applied = await lastApplied(store, file.session)
   const { number } = unstored
   if (applied < number && !(await isMet(store, unstored.requires))) {
-    exitEdits.report(
-      migratedSince(store.backend.name, `the edits that an opener left at its exit, in ${file.name}, were not stored`),
-    )
-    if (!store.backend.isPrivateCopy) file.setAside()
-    return false
+    return setAside(migratedSince(store.backend.name, `${what} were not stored`))
   }
   await (applied < number
     ? commit({ number, operations: await operationsFor(unstored, applied, store, exitEdits) })

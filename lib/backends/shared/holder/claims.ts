@@ -3,13 +3,9 @@
 
 import { startTimer } from '../../../platform/index.js'
 import type { Operation } from '../../../store/backend.js'
-import { type Bounds, EVERYTHING, overlap, within } from '../../../store/ids.js'
+import { EVERYTHING, overlap, within } from '../../../store/ids.js'
 import { type Claim, EXCLUSIVE_TURN } from '../protocol/service.js'
-
-interface Scope {
-  readonly ids: ReadonlySet<string>
-  readonly ranges: readonly Bounds[]
-}
+import { type Scope, scopeOf } from '../protocol/versions.js'
 
 /** A place in the line. The lower rank goes first. */
 interface Place {
@@ -49,14 +45,8 @@ export class Claims {
   }
 
   /** Gives what to wait for until the claim is granted. A turn that has one already keeps its rank. */
-  claim(
-    session: string,
-    rank: number,
-    { turn, leaseMs, isForAll }: Claim,
-    ids: readonly string[],
-    ranges: readonly Bounds[] = [],
-  ): Promise<void> | undefined {
-    return this.#add({ session, turn, rank, scope: isForAll ? ALL : { ids: new Set(ids), ranges } }, leaseMs)
+  claim(session: string, rank: number, { turn, leaseMs, isForAll }: Claim, scope: Scope): Promise<void> | undefined {
+    return this.#add({ session, turn, rank, scope: isForAll ? ALL : scope }, leaseMs)
   }
 
   claimExclusively(session: string): void {
@@ -113,15 +103,6 @@ export class Claims {
     for (const claim of this.#claims) if (claim.rank < lowest && meet(claim.scope, scope)) return true
     return false
   }
-}
-
-function scopeOf(operations: readonly Operation[]): Scope {
-  const scope = { ids: new Set<string>(), ranges: [] as Bounds[] }
-  for (const operation of operations) {
-    if ('clear' in operation) scope.ranges.push(operation.clear)
-    else scope.ids.add(operation.id)
-  }
-  return scope
 }
 
 function meet(a: Scope, b: Scope): boolean {

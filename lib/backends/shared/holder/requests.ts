@@ -1,7 +1,7 @@
 // Turns a guest's requests into calls of its service. Each is checked first, and a malformed one throws.
 
 import { DERIVED_KINDS } from '../../../derived/index.js'
-import type { Operation, Sealed, Snapshot } from '../../../store/backend.js'
+import type { Operation, Sealed } from '../../../store/backend.js'
 import {
   IMPORT_ID,
   PAGE_PREFIX,
@@ -15,7 +15,16 @@ import { CHUNK } from '../../../store/overlay.js'
 import { isIntact } from '../exit-files/exit-file.js'
 import { LOCK_PREFIX } from '../protocol/entries.js'
 import { check, type Message } from '../protocol/messages.js'
-import { type Claim, type Commit, type Condition, type Service, TASKS, type Task } from '../protocol/service.js'
+import {
+  type AsyncSnapshot,
+  type Claim,
+  type Commit,
+  type Condition,
+  type Service,
+  TASKS,
+  type Task,
+} from '../protocol/service.js'
+import type { KeyVersion, RangeVersion } from '../protocol/versions.js'
 
 export interface Answer {
   readonly value: unknown
@@ -33,7 +42,7 @@ const CLEARABLE = [startingWith(ROOT_NAMESPACE)].concat(
 
 export class Requests {
   readonly #service: Service
-  readonly #snapshots = new Map<number, Snapshot>()
+  readonly #snapshots = new Map<number, AsyncSnapshot>()
   #isClosed = false
 
   constructor(service: Service) {
@@ -51,12 +60,10 @@ export class Requests {
     switch (kind) {
       case 'read':
         check(isList(first, isText) && (second === undefined || isClaim(second as Claim)))
-        return this.#service.read(first as string[], second as Claim | undefined).then(answerWithRecords)
+        return this.#service.read(first, second as Claim | undefined).then(answerWithRecords)
       case 'look':
         check(isList(first, isText))
-        return this.#snapshotAt(second)
-          .read(first as string[])
-          .then(answerWithRecords)
+        return this.#snapshotAt(second).read(first).then(answerWithRecords)
       case 'scan':
         return this.#scan(this.#snapshotAt(first), head.slice(3))
       case 'commit':
@@ -84,7 +91,7 @@ export class Requests {
     this.#snapshots.clear()
   }
 
-  #scan(snapshot: Snapshot, [gte, lt, reverse, idsOnly, size]: readonly unknown[]): Promise<Answer> {
+  #scan(snapshot: AsyncSnapshot, [gte, lt, reverse, idsOnly, size]: readonly unknown[]): Promise<Answer> {
     check(isText(gte) && isText(lt) && isCount(size) && size > 0)
     const entries = snapshot.entries({ gte, lt }, reverse === true, idsOnly === true).next(Math.min(size, CHUNK))
     return entries.then((found) => ({ value: null, operations: found.map(([id, record]) => ({ id, record })) }))
@@ -97,7 +104,7 @@ export class Requests {
     return answerWith(number)
   }
 
-  #snapshotAt(number: unknown): Snapshot {
+  #snapshotAt(number: unknown): AsyncSnapshot {
     const snapshot = this.#snapshots.get(number as number)
     check(snapshot !== undefined)
     return snapshot
@@ -130,16 +137,16 @@ function isClaim({ turn, leaseMs }: Claim): boolean {
 }
 
 function isCondition(condition: Condition): boolean {
-  const isRange = (range: unknown): boolean =>
+  const isRange = (range: unknown): range is RangeVersion =>
     Array.isArray(range) && isText(range[0]) && isText(range[1]) && isCount(range[2]) && isText(range[3])
   return isClaim(condition) && isList(condition.keys, isKeyVersion) && isList(condition.ranges, isRange)
 }
 
-function isKeyVersion(value: unknown): boolean {
+function isKeyVersion(value: unknown): value is KeyVersion {
   return isList(value, isText) && value.length === 2
 }
 
-function isList(value: unknown, isItem: (item: unknown) => boolean): value is unknown[] {
+function isList<T>(value: unknown, isItem: (item: unknown) => item is T): value is T[] {
   return Array.isArray(value) && value.every(isItem)
 }
 

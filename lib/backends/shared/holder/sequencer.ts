@@ -21,6 +21,7 @@ import {
   type Task,
 } from '../protocol/service.js'
 import type { ExitFile } from '../protocol/transport.js'
+import { scopeOf } from '../protocol/versions.js'
 import { Claims } from './claims.js'
 import type { Feed } from './feed.js'
 
@@ -71,7 +72,7 @@ export class Sequencer {
   serviceFor(client: Client): Service {
     const { store } = this.#with
     return {
-      read: (ids, claim) => this.#read(client, () => store.readMany(ids), claim && { claim, ids }),
+      read: (ids, claim) => this.#read(client, () => store.readMany(ids), claim, ids),
       snapshot: () => this.#read(client, (): Snapshot => store.snapshot()),
       commit: (commit) => this.#commit(client, commit),
       release: (turn) => this.#claims.release(client.session, turn),
@@ -131,16 +132,11 @@ export class Sequencer {
   }
 
   /** The pages of a pending write are not entries yet, and the write may fail. So reads wait for it. */
-  async #read<T>(
-    client: Client,
-    read: () => Awaitable<T>,
-    wanted?: { claim: Claim; ids: readonly string[] },
-  ): Promise<T> {
+  async #read<T>(client: Client, read: () => Awaitable<T>, claim?: Claim, ids?: readonly string[]): Promise<T> {
     this.#with.beforeRequest()
-    const claims = this.#claims
-    const claimed = wanted
-      ? claims.claim(client.session, claims.nextRank(), wanted.claim, wanted.ids)
-      : claims.beforeReading(client.session)
+    const claimed = claim
+      ? this.#claims.claim(client.session, this.#claims.nextRank(), claim, { ids: new Set(ids), ranges: [] })
+      : this.#claims.beforeReading(client.session)
     if (claimed) await claimed
     return this.whenSettled(() => {
       if (!client.isConnected) throw new Disconnected()
@@ -170,9 +166,7 @@ export class Sequencer {
     if (commit.requires && !(await isMet(store, commit.requires))) throw migratedSince(store.backend.name)
     if (condition && !(await holds(store, condition))) {
       if (!client.isConnected) throw new Disconnected()
-      const ids = condition.keys.map(([id]) => id)
-      const ranges = condition.ranges.map(([gte, lt]) => ({ gte, lt }))
-      return { isApplied: false, wait: this.#claims.claim(session, rank, condition, ids, ranges) }
+      return { isApplied: false, wait: this.#claims.claim(session, rank, condition, scopeOf([], condition)) }
     }
     if (condition && !condition.keepsClaim) this.#claims.release(session, condition.turn)
     if (commit.operations.length === 0) return { isApplied: true, wait: store.flush() }

@@ -4,8 +4,8 @@ import { type Awaitable, andThen } from '../../../ordering/awaitable.js'
 import type { Entry, Operation } from '../../../store/backend.js'
 import { Batch } from '../../../store/batch.js'
 import type { LocalStore } from '../../../store/local-store.js'
-import { type KeyVersion, type RangeVersion, type Versions, versionOf, versionOfEntries } from './expected.js'
 import { isInFeed } from './service.js'
+import { type KeyVersion, type RangeVersion, type Versions, versionOf, versionOfEntries } from './versions.js'
 
 export async function holds(store: LocalStore, { keys, ranges }: Versions): Promise<boolean> {
   const records = await store.readMany(keys.map(([id]) => id))

@@ -4,7 +4,7 @@ import { derivedKindOf } from '../../../derived/index.js'
 import { isShelfError, reasonOf, ShelfError } from '../../../errors.js'
 import type { Operation, Problem, Sealed, Snapshot } from '../../../store/backend.js'
 import { IMPORT_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
-import type { KeyVersion, Versions } from './expected.js'
+import type { KeyVersion, Versions } from './versions.js'
 
 /** Asks that other openers' writes wait, until a commit of the same turn is applied or the turn is released. */
 export interface Claim {
@@ -56,12 +56,13 @@ export function isInFeed(operation: Operation): boolean {
   )
 }
 
+export type AsyncSnapshot = Pick<Snapshot, 'read' | 'entries' | 'close'>
+
 /** Each call, and each read of a snapshot, rejects with `Disconnected` if the holder or the connection goes before the answer. */
 export interface Service {
   /** All at one moment, which is once the opener has its `claim` on them. */
   read(ids: readonly string[], claim?: Claim): Promise<Sealed[]>
-  /** It is read only asynchronously. */
-  snapshot(): Promise<Snapshot>
+  snapshot(): Promise<AsyncSnapshot>
   /** Resolves to true once it is stored, or to false if it is refused, once the opener has its claim. */
   commit(commit: Commit): Promise<boolean>
   release(turn: number): void
