@@ -3,7 +3,7 @@
 import { existsSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
 import { ProvisionalDirectory } from '../../lib/backends/directory/provisional-directory.js'
-import { Members, SHARED_DIRECTORY } from '../../lib/backends/directory/sharing/members.js'
+import { OpenerSockets, SHARED_DIRECTORY } from '../../lib/backends/directory/sharing/opener-sockets.js'
 import { newSession } from '../../lib/backends/shared/protocol/transport.js'
 import { eventually, sleep, start as startProgram } from '../support/fixture.js'
 import { entriesOf, jsonLines, shell } from './shell.js'
@@ -32,7 +32,7 @@ async function watching({ start }, ...args) {
 
 /** A shared opener that does not have the lock, as when the holder has just gone. */
 async function member(location) {
-  const members = new Members(location)
+  const members = new OpenerSockets(location)
   onTestFinished(() => members.close())
   await members.enter(newSession())
   return members

@@ -16,7 +16,7 @@ interface Image {
 }
 
 /** How the writer reaches the database, as it is before its write. */
-export interface Original {
+export interface DatabaseBeforeWrite {
   readonly idsPerRead: number
   read(ids: readonly string[]): Promise<(Uint8Array | undefined)[]>
   copy(): Promise<PrivateCopy | undefined>
@@ -28,7 +28,7 @@ const OVERHEAD_BYTES = 256
 
 /** The images of one shelf's records, for all that read it in this thread. */
 export class BeforeImages {
-  #group = new Group()
+  #group = new MomentGroup()
   /** How many writes have begun. */
   #time = 0
   #writing: Promise<void> | undefined
@@ -39,7 +39,7 @@ export class BeforeImages {
   }
 
   /** Runs `commit` once the open moments have what `writes` will replace. One call at a time. */
-  write(writes: readonly Write[], original: Original, commit: () => Promise<void>): Promise<void> {
+  write(writes: readonly Write[], original: DatabaseBeforeWrite, commit: () => Promise<void>): Promise<void> {
     const time = ++this.#time
     const done = this.#group.moments.size > 0 ? this.#preserve(writes, time, original).then(commit) : commit()
     this.#writing = done.then(this.#ended, this.#ended)
@@ -51,9 +51,9 @@ export class BeforeImages {
   }
 
   /** Never rejects: a reader's trouble must not fail a write. */
-  async #preserve(writes: readonly Write[], time: number, original: Original): Promise<void> {
+  async #preserve(writes: readonly Write[], time: number, original: DatabaseBeforeWrite): Promise<void> {
     const group = this.#group
-    const isWanted = group.demand(time)
+    const isWanted = group.imageFilter(time)
     const wanted = writes.filter(({ id }) => isWanted(id))
     for (let at = 0; at < wanted.length && group.moments.size > 0; at += original.idsPerRead) {
       if (group.isFull((wanted.length - at) * OVERHEAD_BYTES) && (await this.#moveToCopy(time, original))) return
@@ -67,14 +67,14 @@ export class BeforeImages {
     group.noteDeletions(writes)
   }
 
-  async #moveToCopy(time: number, original: Original): Promise<boolean> {
+  async #moveToCopy(time: number, original: DatabaseBeforeWrite): Promise<boolean> {
     const group = this.#group
     const copy = await original.copy().catch(() => undefined)
     if (!copy) {
       group.limit *= 2
       return false
     }
-    this.#group = new Group()
+    this.#group = new MomentGroup()
     // Those that began during this write must see it, and the copy lacks it.
     for (const moment of group.moments) if (moment.time === time) moment.join(this.#group)
     group.copy = copy
@@ -92,9 +92,9 @@ export class Moment {
   pages: Bounds | undefined
   /** It is too late to keep what a write in flight replaces, so that write is waited for, and seen whole. */
   readonly ready: Promise<void> | undefined
-  #group: Group
+  #group: MomentGroup
 
-  constructor(group: Group, time: number, range: Bounds | undefined, ready: Promise<void> | undefined) {
+  constructor(group: MomentGroup, time: number, range: Bounds | undefined, ready: Promise<void> | undefined) {
     this.time = time
     this.range = range
     this.ready = ready
@@ -124,7 +124,7 @@ export class Moment {
     return deleted.slice(positionOf(gte, deleted), positionOf(lt, deleted))
   }
 
-  join(group: Group): void {
+  join(group: MomentGroup): void {
     this.#group.moments.delete(this)
     this.#group = group
     group.moments.add(this)
@@ -138,7 +138,7 @@ export class Moment {
 }
 
 /** Moments that read the same database. They share their images, so a write costs the same for many as for one. */
-class Group {
+class MomentGroup {
   /** Oldest first. */
   readonly moments = new Set<Moment>()
   /** Each id's images, oldest first. */
@@ -151,7 +151,7 @@ class Group {
   #pruneAt = BUDGET_BYTES / 4
 
   /** Gives the test of whether an id needs an image before the write at `time`. */
-  demand(time: number): (id: string) => boolean {
+  imageFilter(time: number): (id: string) => boolean {
     const moments = [...this.moments]
     return (id) => isRead(moments, id, this.images.get(id)?.at(-1)?.time ?? 0, time)
   }

@@ -3,7 +3,7 @@ import type { Backend, BackendOptions, Header, Operation, Problem, Snapshot, Wri
 import { hasClears, withoutClears } from '../../store/batch.js'
 import type { Bounds } from '../../store/ids.js'
 import { View } from '../../store/view.js'
-import type { Original } from './before-images.js'
+import type { DatabaseBeforeWrite } from './before-images.js'
 import type { Connection } from './connection.js'
 import { type Coordination, coordinationOf } from './coordination.js'
 import { type Database, ENCODINGS, hasOurEncodings, isLevelDb, writeAll } from './database.js'
@@ -28,7 +28,7 @@ export class LevelBackend implements Backend {
   /** Absent if the database's own snapshots are safe to use. */
   readonly #images: Coordination['images'] | undefined
   readonly #reader: LevelReader
-  readonly #original: Original
+  readonly #original: DatabaseBeforeWrite
   readonly #snapshots = new Set<Snapshot>()
   /** The database that took the last write. */
   #writtenTo: Database | undefined

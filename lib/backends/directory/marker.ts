@@ -6,7 +6,7 @@ import { fs, join, list, readIfPresent, remove, syncDirectory, writeDurably } fr
 import { crc32 } from '../../platform/index.js'
 import { FORMAT, type Header } from '../../store/backend.js'
 import { corrupt, notAShelf, tooNew } from '../abstract-level/failures.js'
-import { SHARED_DIRECTORY } from './sharing/members.js'
+import { SHARED_DIRECTORY } from './sharing/opener-sockets.js'
 
 export interface Marker extends Header {
   readonly generation: number

@@ -9,7 +9,7 @@ import { failure, locked, notFound } from '../abstract-level/failures.js'
 import { existingIdentity, firstWrites, type Identity, newIdentity } from '../abstract-level/header.js'
 import { LevelBackend } from '../abstract-level/level-backend.js'
 import { checkBeforeOpen } from '../leveldb/checks/check-files.js'
-import { settleTables } from '../leveldb/checks/held-tables.js'
+import { checkRetiredTables } from '../leveldb/checks/held-tables.js'
 import { UncheckedTables } from '../leveldb/checks/unchecked-tables.js'
 import { assertUnlocked, createDatabase, isHeldByAnother, openWithDeferredChecks } from '../leveldb/database.js'
 import type { DirectoryHandle } from '../leveldb/handle.js'
@@ -35,8 +35,8 @@ import {
 } from './marker.js'
 import { finishOpening, readSoundBacklog } from './open-existing.js'
 import { exitFilesIn } from './sharing/exit-files.js'
-import { Members } from './sharing/members.js'
-import { type Opened, Writer } from './writer.js'
+import { OpenerSockets } from './sharing/opener-sockets.js'
+import { DirectoryWriter, type Opened } from './writer.js'
 
 type Identified = Opened & { readonly identity: Identity }
 
@@ -45,9 +45,9 @@ export async function openDirectory(directory: string, options: BackendOptions):
   await loadLevel()
   try {
     if (options.flag === 'r') return await (await import('./reader.js')).openReader(directory, options)
-    const members = new Members(directory)
-    const writer = await retryFor(options.lockTimeout, () => tryOpenAlone(directory, members, options)).finally(() =>
-      members.close(),
+    const sockets = new OpenerSockets(directory)
+    const writer = await retryFor(options.lockTimeout, () => tryOpenAlone(directory, sockets, options)).finally(() =>
+      sockets.close(),
     )
     if (!writer) throw locked(directory, describeHolder(directory), options.lockTimeout)
     return writer
@@ -57,10 +57,14 @@ export async function openDirectory(directory: string, options: BackendOptions):
 }
 
 /** While those who share a shelf are between two holders, its lock is free, and is not to be taken from them. */
-async function tryOpenAlone(name: string, members: Members, options: BackendOptions): Promise<Backend | undefined> {
-  const isFree = async (): Promise<boolean> => !fs.existsSync(members.path) || (await members.others()).length === 0
+async function tryOpenAlone(
+  name: string,
+  sockets: OpenerSockets,
+  options: BackendOptions,
+): Promise<Backend | undefined> {
+  const isFree = async (): Promise<boolean> => !fs.existsSync(sockets.path) || (await sockets.others()).length === 0
   const writer = (await isFree()) ? await tryOpenWriter(name, options, isFree) : undefined
-  if (writer && fs.existsSync(members.path)) members.tidy()
+  if (writer && fs.existsSync(sockets.path)) sockets.tidy()
   return writer
 }
 
@@ -77,7 +81,7 @@ export async function tryOpenWriter(
     const { identity, ...opened } = await openLocked(lock.directory, options)
     bestEffort(() => removeLeftovers(lock.directory.path, opened.marker.generation))
     return closingOnError(opened.db, async () => {
-      const writer = new Writer(lock, opened, options.fsync)
+      const writer = new DirectoryWriter(lock, opened, options.fsync)
       const level = new LevelBackend(writer, identity, { ...options, fsync: false })
       const openJournal = (log: WriteLog): Journal => new DirectoryJournal(level, writer, log, options.fsync)
       return Object.assign(level, { openJournal }) satisfies JournaledBackend
@@ -132,7 +136,7 @@ async function openExisting(
   // By the plain path, which is how LevelDB knows a lock that is held in this process.
   await assertUnlocked(databasePath(name, marker.generation))
   // A script that never closes its shelf leaves these behind.
-  bestEffort(() => settleTables(path, 1))
+  bestEffort(() => checkRetiredTables(path, 1))
   const { db, unchecked } = await openWithDeferredChecks(path, name, tables)
   return closingOnError(db, async () => {
     const isOld = marker.format < FORMAT

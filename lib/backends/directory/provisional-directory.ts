@@ -2,7 +2,7 @@ import { bestEffort } from '../../errors.js'
 import { absentDirectories, fs, join, removeBusy, resolve } from '../../platform/files.js'
 import { tryLock } from './lock.js'
 import { databasePath, findMarker, generationsIn, isEmpty, LOCK_DIRECTORY, MARKER, removeLeftovers } from './marker.js'
-import { Members } from './sharing/members.js'
+import { OpenerSockets } from './sharing/opener-sockets.js'
 
 /** A directory that held no shelf when the work began, and can be put back as it was. */
 export class ProvisionalDirectory {
@@ -69,11 +69,11 @@ export class ProvisionalDirectory {
 
 /** Whether anyone has the shelf in `directory` open with `shared`, or is waiting to. */
 export async function isShared(directory: string): Promise<boolean> {
-  const members = new Members(resolve(directory))
+  const sockets = new OpenerSockets(resolve(directory))
   try {
-    return (await members.others()).length > 0
+    return (await sockets.others()).length > 0
   } finally {
-    members.close()
+    sockets.close()
   }
 }
 

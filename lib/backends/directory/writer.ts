@@ -4,7 +4,7 @@ import type { Connection, Misordered, PrivateCopy } from '../abstract-level/conn
 import type { Database } from '../abstract-level/database.js'
 import { corrupt } from '../abstract-level/failures.js'
 import { checkBeforeOpen, inspectFiles } from '../leveldb/checks/check-files.js'
-import { inheritDamagedTables, settleTables } from '../leveldb/checks/held-tables.js'
+import { checkRetiredTables, inheritDamagedTables } from '../leveldb/checks/held-tables.js'
 import type { UncheckedTables } from '../leveldb/checks/unchecked-tables.js'
 import { misorderedIn } from '../leveldb/checks/version-order.js'
 import { cloneIdle } from '../leveldb/clone.js'
@@ -39,7 +39,7 @@ export interface Opened {
 }
 
 /** A shelf's directory, locked and open for writing. */
-export class Writer implements Connection, JournalDirectory {
+export class DirectoryWriter implements Connection, JournalDirectory {
   readonly name: string
   readonly ownsTables = true
   readonly journalFiles: JournalFiles
@@ -87,7 +87,7 @@ export class Writer implements Connection, JournalDirectory {
   }
 
   wrote(): undefined {
-    bestEffort(() => settleTables(this.#path, 1))
+    bestEffort(() => checkRetiredTables(this.#path, 1))
   }
 
   async syncLogs(isWaiting: boolean): Promise<void> {
@@ -185,7 +185,7 @@ export class Writer implements Connection, JournalDirectory {
     if (typeof files === 'string') throw corrupt(this.name, files)
     await rewrite(files.tables.map(({ smallest }) => smallest.toString()))
     await compactAll(this.db)
-    settleTables(this.#path)
+    checkRetiredTables(this.#path)
   }
 
   async close(): Promise<void> {

@@ -43,7 +43,7 @@ export class RemovalCheck {
 
   /** Throws `SHELF_IO` if the files have been removed or replaced. */
   assert(): void {
-    const fate = this.#fate()
+    const fate = this.#findRemoval()
     this.#trustedUntil = fate ? 0 : now() + TRUST_MS
     if (!fate) return
     const remedy = 'Export what can still be read, and then close it and open it again'
@@ -55,7 +55,7 @@ export class RemovalCheck {
     this.#current.close()
   }
 
-  #fate(): 'removed' | 'replaced' | undefined {
+  #findRemoval(): 'removed' | 'replaced' | undefined {
     const { name, path } = this.#directory
     if (!this.#directory.isAt(name)) {
       if (fs.existsSync(name)) return 'replaced'

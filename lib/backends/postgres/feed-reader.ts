@@ -2,18 +2,13 @@
 
 import { now } from '../../platform/index.js'
 import type { FeedEntry } from '../shared/protocol/service.js'
-import type { Place } from './database.js'
+import type { ServerAccess } from './access.js'
 import { fromBase64, stringsIn } from './sql/bytes.js'
-import { type Heading, milliseconds } from './sql/feed-functions.js'
+import { type FeedStatus, milliseconds } from './sql/feed-functions.js'
 import type { Row, Statement } from './sql/statements.js'
 
 const CLOCK: Statement = { text: `SELECT (${milliseconds('clock_timestamp()')})::text` }
 const CLOCK_READINGS = 3
-
-export interface Reading {
-  readonly entries: readonly FeedEntry[]
-  readonly heading: Heading
-}
 
 export class FeedReader {
   /** That of the last entry that it has given, once it has begun. */
@@ -22,19 +17,19 @@ export class FeedReader {
   past = 0
   /** That of the last commit of this opener's that has been answered. */
   own = 0
-  readonly #place: Place
+  readonly #access: ServerAccess
   /** When the entry at `position` was made, which tells it from another there. */
   #positionAt: number | undefined
   /** As in the last heading. */
   #ended = 0
 
-  constructor(place: Place) {
-    this.#place = place
+  constructor(access: ServerAccess) {
+    this.#access = access
   }
 
   /** Finds the last commit before any that has yet to end, and before `moment`. It begins there, unless it has begun. */
   async seek(moment?: number): Promise<void> {
-    const { connections, objects } = this.#place
+    const { connections, objects } = this.#access
     const time = moment === undefined ? null : await this.#onServer(moment)
     await this.#ask(null)
     const text = `SELECT pos::text FROM ${objects.feed} f
@@ -45,21 +40,21 @@ export class FeedReader {
   }
 
   /** Gives the next entries to `take`, which is called as it moves on. If they are not `isWanted` by then, it stays where it is. */
-  async read(isWanted: () => boolean, take: (reading: Reading) => void): Promise<void> {
+  async read(isWanted: () => boolean, take: (entries: FeedEntry[], status: FeedStatus) => void): Promise<void> {
     const after = this.position as number
-    const { heading, rows } = await this.#ask(after)
-    const isThere = heading.afterAt !== null && heading.afterAt === (this.#positionAt ?? heading.afterAt)
+    const { status, rows } = await this.#ask(after)
+    const isThere = status.afterAt !== null && status.afterAt === (this.#positionAt ?? status.afterAt)
     const wasTrimmed = rows[0]?.[2] === null
     if (!isWanted()) return
-    if (after > 0 && !isThere && !wasTrimmed) return take({ heading, entries: [await this.#startOver()] })
-    this.#positionAt = heading.afterAt ?? undefined
+    if (after > 0 && !isThere && !wasTrimmed) return take([await this.#startOver()], status)
+    this.#positionAt = status.afterAt ?? undefined
     const entries = rows.map(([json, session, changes]): FeedEntry => {
       const [position, at] = JSON.parse(json as string)
       this.position = position
       this.#positionAt = at
       return [position, position, session as string, changes ? stringsIn(fromBase64(changes)) : null]
     })
-    take({ heading, entries })
+    take(entries, status)
   }
 
   end(): void {
@@ -79,17 +74,17 @@ export class FeedReader {
   async #onServer(moment: number): Promise<number> {
     let time = 0
     for (let readings = 0; readings < CLOCK_READINGS; readings++) {
-      const [[clock]] = await this.#place.connections.run('own', CLOCK, [])
+      const [[clock]] = await this.#access.connections.run('own', CLOCK, [])
       time = Math.max(time, Number(clock) - (now() - moment))
     }
     return time
   }
 
-  async #ask(after: number | null): Promise<{ heading: Heading; rows: Row[] }> {
-    const { connections, statements } = this.#place
+  async #ask(after: number | null): Promise<{ status: FeedStatus; rows: Row[] }> {
+    const { connections, statements } = this.#access
     const [[json], ...rows] = await connections.run('own', statements.hear, [after, this.#ended])
-    const heading: Heading = JSON.parse(json as string)
-    this.#ended = heading.ended
-    return { heading, rows }
+    const status: FeedStatus = JSON.parse(json as string)
+    this.#ended = status.ended
+    return { status, rows }
   }
 }

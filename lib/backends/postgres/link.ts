@@ -8,22 +8,21 @@ import { addressOf } from '../../store/ids.js'
 import type { Traits } from '../../store/store.js'
 import type { Identity } from '../abstract-level/header.js'
 import type { OpenOptions } from '../opening.js'
-import type { Unstored } from '../shared/exit-files/exit-file.js'
+import type { UnstoredWrites } from '../shared/exit-files/exit-file.js'
 import type { BetweenCalls, FeedListener, Link } from '../shared/link.js'
 import type { AsyncSnapshot, Commit, Service } from '../shared/protocol/service.js'
 import { SharedStore } from '../shared/shared-store.js'
 import type { Watchdog } from '../shared/watchdog.js'
+import { connect, type ShelfAccess } from './access.js'
 import { Commits } from './commit/commits.js'
-import { Exclusive } from './commit/exclusive.js'
-import type { Database } from './database.js'
-import { Feed } from './feed.js'
+import { ExclusiveTransaction } from './commit/exclusive.js'
+import { FeedFollower } from './feed-follower.js'
 import { Liveness } from './liveness.js'
 import { type PostgresLocation, sourceOf } from './location.js'
 import { bytesOnDisk, vacuum } from './maintenance.js'
 import { Presence } from './presence.js'
 import { readRecords, readWithDeletions } from './reads.js'
 import { prepare } from './setup.js'
-import { atSite } from './site.js'
 import { Snapshots } from './snapshots.js'
 import type { Runner } from './sql/statements.js'
 
@@ -39,42 +38,42 @@ class PostgresLink implements Link {
   readonly traits: Traits = {
     scansGiveExpiring: true,
     losesAtExit: true,
-    bytesOnDisk: () => this.#database.calls.make(() => bytesOnDisk(this.#runner, this.#database)),
+    bytesOnDisk: () => this.#access.retrier.run(() => bytesOnDisk(this.#runner, this.#access)),
   }
-  readonly #database: Database
+  readonly #access: ShelfAccess
   readonly #commits: Commits
   readonly #snapshots: Snapshots
   readonly #presence: Presence
-  readonly #feed: Feed
+  readonly #feed: FeedFollower
   readonly #liveness: Liveness
-  readonly #exclusive: Exclusive
+  readonly #exclusive: ExclusiveTransaction
   #feedListener: FeedListener | undefined
   #lookAgainAt = now() + LOOK_AGAIN_MS
 
   static open(location: PostgresLocation, { backend, store }: OpenOptions): Promise<PostgresLink> {
-    return atSite(sourceOf(location), backend.lockTimeout, async (site) => {
-      const link = new PostgresLink(await prepare(site, backend), store.onError)
-      await site.calls.make(async () => link.#presence.show())
+    return connect(sourceOf(location), backend.lockTimeout, async (access) => {
+      const link = new PostgresLink(await prepare(access, backend), store.onError)
+      await access.retrier.run(async () => link.#presence.register())
       return link
     })
   }
 
-  private constructor(database: Database, report: (error: unknown) => void) {
-    this.name = database.connections.name
-    this.session = database.session
-    this.identity = database.identity
-    this.watchdog = database.watchdog
-    this.#database = database
-    this.#commits = new Commits(database)
-    this.#snapshots = new Snapshots(database)
-    this.#presence = new Presence(database, () => this.#feed.wake())
-    this.#feed = new Feed({ place: database, presence: this.#presence, report })
-    this.#liveness = new Liveness(database)
-    this.#exclusive = new Exclusive(database, this.#commits)
+  private constructor(access: ShelfAccess, report: (error: unknown) => void) {
+    this.name = access.connections.name
+    this.session = access.session
+    this.identity = access.identity
+    this.watchdog = access.watchdog
+    this.#access = access
+    this.#commits = new Commits(access)
+    this.#snapshots = new Snapshots(access)
+    this.#presence = new Presence(access, () => this.#feed.wake())
+    this.#feed = new FeedFollower({ access: access, presence: this.#presence, report })
+    this.#liveness = new Liveness(access)
+    this.#exclusive = new ExclusiveTransaction(access, this.#commits)
   }
 
   call<T>(call: (service: Service) => Promise<T>): Promise<T> {
-    return this.#database.calls.repeat(() => {
+    return this.#access.retrier.repeat(() => {
       const { starting } = this.#feed
       const service = this.#exclusive.service ?? this.#service
       return starting ? starting.then(() => call(service)) : call(service)
@@ -104,14 +103,14 @@ class PostgresLink implements Link {
 
   async atomically<T>(work: () => Promise<T>, betweenCalls: BetweenCalls): Promise<T> {
     const { result, position } = await this.#exclusive.run(work, betweenCalls, () => this.#feedListener?.lookAgain())
-    if (position) await this.#database.calls.make(async () => this.#feed.committed(position, false))
+    if (position) await this.#access.retrier.run(async () => this.#feed.committed(position, false))
     return result
   }
 
   /** A commit finds that out. */
   assertInPlace(): void {}
 
-  leave({ commits, edits }: Unstored): void {
+  leave({ commits, edits }: UnstoredWrites): void {
     const written = commits.flatMap(({ operations }) => operations)
     if (written.length + edits.length === 0) return
     const ids = [...edits, ...written].flatMap((change) => ('id' in change ? change.id : []))
@@ -133,12 +132,12 @@ class PostgresLink implements Link {
       const cancel = startTimer(resolve, CLOSE_MS, true)
       this.#presence.end().then(cancel).then(resolve)
     })
-    this.#database.calls.close()
-    this.#database.connections.close()
+    this.#access.retrier.close()
+    this.#access.connections.close()
   }
 
   readonly #runner: Runner = {
-    run: (statement, values) => this.#database.connections.run('calls', statement, values).then(this.#answered),
+    run: (statement, values) => this.#access.connections.run('calls', statement, values).then(this.#answered),
   }
 
   readonly #service: Service = {
@@ -148,14 +147,14 @@ class PostgresLink implements Link {
     commit: (commit) => this.#commit(commit),
     release: (turn) => this.release(turn),
     run: async (task) => {
-      if (task === 'compact') await vacuum(this.#runner, this.#database)
+      if (task === 'compact') await vacuum(this.#runner, this.#access)
       return []
     },
   }
 
   /** A key that has been deleted and set again gets another live value, so the feed must tell of that before a read does. */
   async #read(ids: readonly string[]): Promise<Sealed[]> {
-    const { statements } = this.#database
+    const { statements } = this.#access
     const { position } = this.#feed
     if (position === undefined) return readRecords(this.#runner, statements, ids)
     const { records, deletedAt } = await readWithDeletions(this.#runner, statements, ids, position)
@@ -166,18 +165,18 @@ class PostgresLink implements Link {
   async #commit(commit: Commit): Promise<boolean> {
     const { failures } = this.watchdog
     const { isApplied, position } = this.#answered(await this.#commits.commit(commit))
-    const isNews = commit.isGivenUp || failures !== this.watchdog.failures
-    if (position) await this.#feed.committed(position, isNews)
+    const wasGivenUp = commit.isGivenUp || failures !== this.watchdog.failures
+    if (position) await this.#feed.committed(position, wasGivenUp)
     return isApplied
   }
 
   readonly #answered = <T>(result: T): T => {
-    this.#presence.show()
+    this.#presence.register()
     if (now() > this.#lookAgainAt) {
       this.#lookAgainAt = now() + LOOK_AGAIN_MS
       if (this.#feed.position === undefined) this.#feedListener?.lookAgain()
     }
-    return this.#database.calls.answered(result)
+    return this.#access.retrier.answered(result)
   }
 }
 

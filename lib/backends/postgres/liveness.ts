@@ -4,8 +4,8 @@
 import { crc32, startTicker, type Ticker } from '../../platform/index.js'
 import { retryFor } from '../../platform/retry.js'
 import { MAX_STALL_MS } from '../shared/protocol/transport.js'
+import type { ServerAccess } from './access.js'
 import { Transaction } from './connection/transaction.js'
-import type { Place } from './database.js'
 import { advisoryLocks } from './sql/fragments.js'
 
 const RENEW_MS = 100
@@ -13,21 +13,21 @@ const RENEW_MS = 100
 const RETURN_MS = 1000
 
 export class Liveness {
-  readonly #place: Place
+  readonly #access: ServerAccess
   #users = 0
   #transaction: Transaction | undefined
   #renewing: Promise<void> | undefined
   #ticker: Ticker | undefined
 
-  constructor(place: Place) {
-    this.#place = place
+  constructor(access: ServerAccess) {
+    this.#access = access
   }
 
   async during<T>(work: () => Promise<T>): Promise<T> {
     this.#users++
     this.#ticker ??= startTicker(() => this.#renew().catch(() => {}), RENEW_MS)
     try {
-      await this.#place.calls.make(() => this.#renew())
+      await this.#access.retrier.run(() => this.#renew())
       return await work()
     } finally {
       if (--this.#users === 0) this.#stop()
@@ -35,22 +35,22 @@ export class Liveness {
   }
 
   async isAlive(session: string): Promise<boolean> {
-    const { connections, objects } = this.#place
+    const { connections, objects } = this.#access
     const text = `SELECT FROM ${advisoryLocks(objects.locks.sessions)} AND objid = $1`
     const look = async () => (await connections.run('own', { text }, [keyOf(session)])).length > 0 || undefined
-    return (await retryFor(RETURN_MS, () => this.#place.calls.make(look))) ?? false
+    return (await retryFor(RETURN_MS, () => this.#access.retrier.run(look))) ?? false
   }
 
   #renew(): Promise<void> {
-    this.#renewing ??= this.#show().finally(() => {
+    this.#renewing ??= this.#takeLock().finally(() => {
       this.#renewing = undefined
       if (this.#users === 0) this.#stop()
     })
     return this.#renewing
   }
 
-  async #show(): Promise<void> {
-    const { connections, objects, session } = this.#place
+  async #takeLock(): Promise<void> {
+    const { connections, objects, session } = this.#access
     if (this.#transaction?.isLost === false) return
     this.#transaction?.end()
     const text = `SELECT pg_advisory_xact_lock_shared(${objects.locks.sessions}, $1)`

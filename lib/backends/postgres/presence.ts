@@ -3,25 +3,25 @@
 
 import type { Notification } from 'pg'
 import { now } from '../../platform/index.js'
+import type { ServerAccess } from './access.js'
 import type { Connection } from './connection/connection.js'
-import type { Place } from './database.js'
 import { PRESENCE_LOCK } from './sql/objects.js'
 
 const RETRY_MS = 1000
 
 export class Presence {
-  readonly #place: Place
-  readonly #onNews: () => void
+  readonly #access: ServerAccess
+  readonly #onNotified: () => void
   readonly #lock: string
   #connection: Connection | undefined
-  #showing: Promise<void> | undefined
+  #registering: Promise<void> | undefined
   #retryAt = 0
   #isEnded = false
 
-  constructor(place: Place, onNews: () => void) {
-    this.#place = place
-    this.#onNews = onNews
-    this.#lock = `${place.objects.locks.gates}, ${PRESENCE_LOCK}`
+  constructor(access: ServerAccess, onNotified: () => void) {
+    this.#access = access
+    this.#onNotified = onNotified
+    this.#lock = `${access.objects.locks.gates}, ${PRESENCE_LOCK}`
   }
 
   get isListening(): boolean {
@@ -29,25 +29,25 @@ export class Presence {
   }
 
   /** Unless it shows already. It never rejects. */
-  show(): Promise<void> | undefined {
-    if (this.#connection || this.#isEnded || !this.#place.isDirect || now() < this.#retryAt) return undefined
-    this.#showing ??= this.#show().finally(() => {
-      this.#showing = undefined
+  register(): Promise<void> | undefined {
+    if (this.#connection || this.#isEnded || !this.#access.isDirect || now() < this.#retryAt) return undefined
+    this.#registering ??= this.#register().finally(() => {
+      this.#registering = undefined
     })
-    return this.#showing
+    return this.#registering
   }
 
   async end(): Promise<void> {
     this.#isEnded = true
-    await this.#showing
+    await this.#registering
     const connection = this.#connection
     this.#forget()
     // The connection may serve other shelves still, and otherwise its server process ends only later.
     await connection?.query({ text: `SELECT pg_advisory_unlock_shared(${this.#lock})` }).catch(() => {})
   }
 
-  async #show(): Promise<void> {
-    const { connections, objects } = this.#place
+  async #register(): Promise<void> {
+    const { connections, objects } = this.#access
     let connection: Connection | undefined
     try {
       connection = await connections.take('own')
@@ -62,18 +62,18 @@ export class Presence {
     } finally {
       if (connection) connections.release(connection)
     }
-    this.#onNews()
+    this.#onNotified()
   }
 
   readonly #notified = ({ channel }: Notification): void => {
-    if (channel === this.#place.objects.channel) this.#onNews()
+    if (channel === this.#access.objects.channel) this.#onNotified()
   }
 
   /** If the server has ended it, the next call shows again, so that an idle opener does not keep a server awake. */
   readonly #ended = (): void => {
     const wasPruned = this.#connection?.isLost === false
     this.#forget()
-    if (wasPruned) this.show()
+    if (wasPruned) this.register()
   }
 
   #forget(): void {

@@ -8,13 +8,12 @@ import { inUse, notAShelf, notFound } from '../abstract-level/failures.js'
 import { existingIdentity, firstWrites, newIdentity, parseHeader } from '../abstract-level/header.js'
 import { MAX_STALL_MS } from '../shared/protocol/transport.js'
 import { versionOf } from '../shared/protocol/versions.js'
+import { type Inventory, inventory, type ServerAccess, type ShelfAccess } from './access.js'
 import { ALL_GATES } from './commit/gates.js'
-import { Writer } from './commit/writes.js'
+import { TransactionWriter } from './commit/writes.js'
 import { forAdministrator, NOT_PERMITTED, stateOf } from './connection/failures.js'
 import { Transaction } from './connection/transaction.js'
-import type { Database, Place } from './database.js'
 import { readRecords, scan } from './reads.js'
-import { type Found, inventory } from './site.js'
 import { advisoryLocks } from './sql/fragments.js'
 import { PRESENCE_LOCK, SETUP_LOCK } from './sql/objects.js'
 import { grantsOf, schemaOf } from './sql/schema.js'
@@ -24,89 +23,92 @@ import type { Runner } from './sql/statements.js'
 const LEAVE_MS = 300
 
 /** Does what the flag asks for, and checks the secret. */
-export async function prepare(site: Place, options: BackendOptions): Promise<Database> {
-  const { calls, connections, objects } = site
+export async function prepare(access: ServerAccess, options: BackendOptions): Promise<ShelfAccess> {
+  const { retrier, connections, objects } = access
   const { flag, secret, seed } = options
   const runner = connections.runner
-  const found = await calls.make(() => ownIn(runner, site))
+  const found = await retrier.run(() => inventoryOrRefuse(runner, access))
   if (found === 'some' && flag === 'r') {
     throw forAdministrator(
       `the shelf at ${connections.name} lacks a table or a function, or has been moved`,
       schemaOf(objects),
     )
   }
-  if (found === 'some') await calls.make(() => setUp(site, async () => {}))
-  let header = flag !== 'n' && found !== 'nothing' ? await calls.make(() => headerIn(runner, site)) : undefined
-  let identity: Database['identity'] | undefined
+  if (found === 'some') await retrier.run(() => setUp(access, async () => {}))
+  let header = flag !== 'n' && found !== 'nothing' ? await retrier.run(() => headerIn(runner, access)) : undefined
+  let identity: ShelfAccess['identity'] | undefined
   if (!header) {
     if (flag === 'w' || flag === 'r') throw notFound(connections.name)
     const fresh = await newIdentity(secret)
     const writes = firstWrites(fresh.header, seed)
-    const create = async (writer: Writer): Promise<Uint8Array> => {
-      const theirs = flag === 'c' && (await headerIn(writer.transaction, site))
+    const create = async (writer: TransactionWriter): Promise<Uint8Array> => {
+      const theirs = flag === 'c' && (await headerIn(writer.transaction, access))
       if (theirs) return theirs
-      if (flag === 'n' && (await isOpen(writer.transaction, site))) throw inUse(connections.name)
-      await empty(site, writer)
+      if (flag === 'n' && (await isOpen(writer.transaction, access))) throw inUse(connections.name)
+      await emptyShelf(access, writer)
       await writer.write(writes)
       return writes[0].record as Uint8Array
     }
-    header = await calls.make(() => setUp(site, create))
+    header = await retrier.run(() => setUp(access, create))
     if (header === writes[0].record) identity = fresh
   }
   identity ??= await existingIdentity(connections.name, parseHeader(header), options)
-  return { ...site, identity, headerVersion: versionOf(HEADER_ID, header) }
+  return { ...access, identity, headerVersion: versionOf(HEADER_ID, header) }
 }
 
 /** Runs `work` in one transaction, in which the tables and functions exist, while no other opener does so. */
-export function setUp<T>(site: Place, work: (writer: Writer) => Promise<T>): Promise<T> {
-  const { connections, objects, watchdog, lockWait, role } = site
+export function setUp<T>(access: ServerAccess, work: (writer: TransactionWriter) => Promise<T>): Promise<T> {
+  const { connections, objects, watchdog, lockWait, role } = access
   const options = { pool: 'calls', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
   return Transaction.around(connections, options, async (transaction) => {
     const lock = `SELECT pg_advisory_xact_lock(${objects.locks.gates}, ${SETUP_LOCK})`
     await transaction.run({ text: `SET LOCAL lock_timeout = ${lockWait}; ${lock}` })
-    if ((await ownIn(transaction, site)) !== 'all') {
+    if ((await inventoryOrRefuse(transaction, access)) !== 'all') {
       await transaction.run({ text: schemaOf(objects) }).catch((error) => {
         if (stateOf(error) !== NOT_PERMITTED) throw error
         const problem = `the role ${role} may not create the tables of the shelf at ${connections.name}`
         throw forAdministrator(problem, `${schemaOf(objects)}\n${grantsOf(objects, role)}`, error.cause)
       })
     }
-    return work(new Writer(transaction, site))
+    return work(new TransactionWriter(transaction, access))
   })
 }
 
 /** Whether another opener shows that it has the shelf open. */
-export async function isOpen(runner: Runner, { objects }: Place): Promise<boolean> {
+export async function isOpen(runner: Runner, { objects }: ServerAccess): Promise<boolean> {
   const text = `SELECT FROM ${advisoryLocks(objects.locks.gates)} AND objid = ${PRESENCE_LOCK}`
   return !(await retryFor(LEAVE_MS, async () => (await runner.run({ text })).length === 0 || undefined))
 }
 
 /** Deletes every entry. An opener that goes on checks the header at its next write. */
-export async function empty({ objects, statements, lockWait }: Place, writer: Writer): Promise<void> {
+export async function emptyShelf(
+  { objects, statements, lockWait }: ServerAccess,
+  writer: TransactionWriter,
+): Promise<void> {
   const { transaction } = writer
   await transaction.run(statements.lock, [lockWait, ALL_GATES, null])
   await transaction.run({ text: `UPDATE ${objects.openers} SET at = '-infinity'` })
   await writer.write([{ clear: EVERYTHING }])
 }
 
-export async function hasRecords(runner: Runner, { statements }: Place): Promise<boolean> {
+export async function hasRecords(runner: Runner, { statements }: ServerAccess): Promise<boolean> {
   return (await scan(runner, statements, startingWith(ROOT_NAMESPACE), false, true).next(1)).length > 0
 }
 
-async function ownIn(runner: Runner, { connections, objects }: Place): Promise<Found> {
+async function inventoryOrRefuse(runner: Runner, { connections, objects }: ServerAccess): Promise<Inventory> {
   const found = await inventory(runner, objects)
   if (found === 'foreign') throw notAShelf(connections.name, `${objects.data} is a table of something else`)
   return found
 }
 
 /** Gives `undefined` only if there are no records either. */
-async function headerIn(runner: Runner, place: Place): Promise<Uint8Array | undefined> {
-  const read = async () => (await readRecords(runner, place.statements, [HEADER_ID]))[0]
+async function headerIn(runner: Runner, access: ServerAccess): Promise<Uint8Array | undefined> {
+  const read = async () => (await readRecords(runner, access.statements, [HEADER_ID]))[0]
   const header = await read()
-  if (header || !(await hasRecords(runner, place))) return header
+  if (header || !(await hasRecords(runner, access))) return header
   // Another opener may have made it just now.
   const late = await read()
   if (late) return late
-  const message = `the shelf at ${place.connections.name} is damaged: it has records, and no header. Restore a backup`
+  const message = `the shelf at ${access.connections.name} is damaged: it has records, and no header. Restore a backup`
   throw new ShelfError('SHELF_CORRUPT', message)
 }

@@ -4,17 +4,17 @@ import { sleep } from '../../platform/clock.js'
 import { now, startTimer } from '../../platform/index.js'
 import type { AsyncSnapshot } from '../shared/protocol/service.js'
 import { MAX_STALL_MS } from '../shared/protocol/transport.js'
+import type { ServerAccess } from './access.js'
 import { Transaction } from './connection/transaction.js'
-import type { Place } from './database.js'
 import { readRecords, scan } from './reads.js'
 import type { Runner, Statements } from './sql/statements.js'
 
-const MAX_MOMENTS = 8
+const MAX_TRANSACTIONS = 8
 /** For one more, the one that has been idle for longest is ended, once that is this long. */
 const MIN_IDLE_MS = 100
 const RECHECK_MS = 2
 
-interface Moment {
+interface SharedTransaction {
   readonly transaction: Transaction
   users: number
   reads: number
@@ -23,15 +23,15 @@ interface Moment {
 }
 
 export class Snapshots {
-  readonly #place: Place
+  readonly #access: ServerAccess
   /** Those that may be ended before their users have finished, who then go on from a later one. */
-  readonly #moments = new Set<Moment>()
+  readonly #transactions = new Set<SharedTransaction>()
   #beginning = 0
   /** One that has not begun yet. */
-  #next: Promise<Moment> | undefined
+  #next: Promise<SharedTransaction> | undefined
 
-  constructor(place: Place) {
-    this.#place = place
+  constructor(access: ServerAccess) {
+    this.#access = access
   }
 
   async open(): Promise<AsyncSnapshot> {
@@ -43,55 +43,55 @@ export class Snapshots {
     return this.#use(await this.#begin())
   }
 
-  async #whenThereIsRoom(): Promise<Moment> {
+  async #whenThereIsRoom(): Promise<SharedTransaction> {
     await undefined
-    while (this.#moments.size + this.#beginning >= MAX_MOMENTS) {
-      const [idlest] = [...this.#moments].filter(({ reads }) => reads === 0).sort((a, b) => a.usedAt - b.usedAt)
+    while (this.#transactions.size + this.#beginning >= MAX_TRANSACTIONS) {
+      const [idlest] = [...this.#transactions].filter(({ reads }) => reads === 0).sort((a, b) => a.usedAt - b.usedAt)
       if (idlest && now() - idlest.usedAt >= MIN_IDLE_MS) await this.#end(idlest)
       else await sleep(RECHECK_MS, false)
     }
     this.#next = undefined
     this.#beginning++
-    const moment = await this.#begin().finally(() => this.#beginning--)
-    this.#moments.add(moment)
-    this.#endWhenIdle(moment)
-    return moment
+    const shared = await this.#begin().finally(() => this.#beginning--)
+    this.#transactions.add(shared)
+    this.#endWhenIdle(shared)
+    return shared
   }
 
-  async #begin(): Promise<Moment> {
-    const { connections, watchdog } = this.#place
+  async #begin(): Promise<SharedTransaction> {
+    const { connections, watchdog } = this.#access
     const options = { pool: 'own', isSnapshot: true, stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
     return { transaction: await Transaction.begin(connections, options), users: 0, reads: 0, usedAt: now() }
   }
 
   /** An open snapshot keeps the server from clearing away old rows, in the whole database. */
-  #endWhenIdle(moment: Moment): void {
-    const left = moment.reads > 0 ? MAX_STALL_MS : moment.usedAt + MAX_STALL_MS - now()
-    if (left > 0) moment.cancelExpiry = startTimer(() => this.#endWhenIdle(moment), left, false)
-    else this.#end(moment)
+  #endWhenIdle(shared: SharedTransaction): void {
+    const left = shared.reads > 0 ? MAX_STALL_MS : shared.usedAt + MAX_STALL_MS - now()
+    if (left > 0) shared.cancelExpiry = startTimer(() => this.#endWhenIdle(shared), left, false)
+    else this.#end(shared)
   }
 
-  #use(moment: Moment): AsyncSnapshot {
-    moment.users++
+  #use(shared: SharedTransaction): AsyncSnapshot {
+    shared.users++
     const run: Runner['run'] = (statement, values) => {
-      moment.reads++
-      return moment.transaction.run(statement, values).finally(() => {
-        moment.reads--
-        moment.usedAt = now()
+      shared.reads++
+      return shared.transaction.run(statement, values).finally(() => {
+        shared.reads--
+        shared.usedAt = now()
       })
     }
-    return snapshotOver({ run }, this.#place.statements, async () => {
-      if (--moment.users > 0) return
-      const ending = this.#end(moment)
+    return snapshotOver({ run }, this.#access.statements, async () => {
+      if (--shared.users > 0) return
+      const ending = this.#end(shared)
       // Its caller may not be keeping the process alive.
-      await this.#place.watchdog.watch(() => ending).catch(() => {})
+      await this.#access.watchdog.watch(() => ending).catch(() => {})
     })
   }
 
-  #end(moment: Moment): Promise<void> {
-    this.#moments.delete(moment)
-    moment.cancelExpiry?.()
-    return moment.transaction.end()
+  #end(shared: SharedTransaction): Promise<void> {
+    this.#transactions.delete(shared)
+    shared.cancelExpiry?.()
+    return shared.transaction.end()
   }
 }
 

@@ -10,7 +10,7 @@ import type { Edit, Listener, Sharing } from '../../store/sharing.js'
 import type { FeedNotices } from './feed-notices.js'
 import type { Link } from './link.js'
 import type { Outbox } from './outbox.js'
-import { isMet } from './protocol/check-conditions.js'
+import { hasVersion } from './protocol/check-conditions.js'
 import { LOCK_PREFIX } from './protocol/entries.js'
 import { EXCLUSIVE_TURN } from './protocol/service.js'
 import { versionOf } from './protocol/versions.js'
@@ -32,7 +32,7 @@ export class Coordinator implements Sharing {
   edits: readonly Edit[] = []
   readonly #with: Dependencies
   /** The last time of being alone, and whether the shelf has been found to be at the required version in it. */
-  #checked: { readonly timeAlone: object; isMet: boolean } | undefined
+  #checked: { readonly timeAlone: object; isAtVersion: boolean } | undefined
 
   constructor(dependencies: Dependencies) {
     this.#with = dependencies
@@ -117,16 +117,16 @@ export class Coordinator implements Sharing {
     const { link, outbox } = this.#with
     if (!outbox.requires || !link.holder) return true
     if (this.#checked?.timeAlone !== timeAlone) {
-      const checked = { timeAlone, isMet: false }
+      const checked = { timeAlone, isAtVersion: false }
       const { store } = link.holder
       this.#checked = checked
       // If it cannot be read, the sequencer says so at the next commit.
       recovering(
-        () => andThen(isMet(store, outbox.requires), (found) => Object.assign(checked, { isMet: found })),
+        () => andThen(hasVersion(store, outbox.requires), (found) => Object.assign(checked, { isAtVersion: found })),
         () => checked,
       )
     }
-    return this.#checked.isMet
+    return this.#checked.isAtVersion
   }
 
   /** A lock is an entry that names a session, so it outlasts a holder or a connection. */

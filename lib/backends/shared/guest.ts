@@ -32,7 +32,7 @@ export interface GuestListener {
   disconnected(): void
 }
 
-interface Asked {
+interface PendingRequest {
   resolve(answer: Message): void
   reject(error: unknown): void
 }
@@ -51,7 +51,7 @@ export class Guest implements Service {
   identity: Identity | undefined
   isConnected = true
   readonly #channel: Channel
-  readonly #asked = new Map<number, Asked>()
+  readonly #pending = new Map<number, PendingRequest>()
   #number = HELLO
   #snapshots = 0
 
@@ -67,8 +67,8 @@ export class Guest implements Service {
       closed: () => {
         this.isConnected = false
         listener.disconnected()
-        for (const { reject } of this.#asked.values()) reject(new Disconnected())
-        this.#asked.clear()
+        for (const { reject } of this.#pending.values()) reject(new Disconnected())
+        this.#pending.clear()
       },
     })
   }
@@ -142,7 +142,7 @@ export class Guest implements Service {
     return new Promise((resolve, reject) => {
       if (!this.isConnected) throw new Disconnected()
       const message = encodeMessage(head, operations)
-      this.#asked.set(number, { resolve, reject })
+      this.#pending.set(number, { resolve, reject })
       this.#channel.send(message)
     })
   }
@@ -158,11 +158,11 @@ export class Guest implements Service {
       listener.heard((kind === 'hello' ? [] : kind === 'feed' ? second : entries) as FeedEntry[])
       if (kind === 'feed') return
       const number = kind === 'hello' ? HELLO : (second as number)
-      const asked = this.#asked.get(number) as Asked
-      if (kind === 'error') asked.reject(errorFrom(value as Failure))
-      else if (kind === 'pages') asked.reject(new PagesMissing())
-      else asked.resolve(message)
-      this.#asked.delete(number)
+      const request = this.#pending.get(number) as PendingRequest
+      if (kind === 'error') request.reject(errorFrom(value as Failure))
+      else if (kind === 'pages') request.reject(new PagesMissing())
+      else request.resolve(message)
+      this.#pending.delete(number)
     } catch {
       this.close()
     }

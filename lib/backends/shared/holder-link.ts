@@ -8,8 +8,8 @@ import type { BackendOptions } from '../../store/backend.js'
 import { RETRY_MS } from '../../store/store.js'
 import { failure, inUse, locked } from '../abstract-level/failures.js'
 import type { Identity } from '../abstract-level/header.js'
-import { encodeExitFile, type Unstored } from './exit-files/exit-file.js'
-import { Guest } from './guest.js'
+import { encodeExitFile, type UnstoredWrites } from './exit-files/exit-file.js'
+import { Guest, type GuestListener } from './guest.js'
 import { Holder, type HolderOptions } from './holder/holder.js'
 import type { FeedListener, Link } from './link.js'
 import { type AsyncSnapshot, Disconnected, type FeedEntry, type Service } from './protocol/service.js'
@@ -121,7 +121,7 @@ export class HolderLink implements Link {
     else this.#options.transport.assertInPlace()
   }
 
-  leave(unstored: Unstored): void {
+  leave(unstored: UnstoredWrites): void {
     const { transport } = this.#options
     try {
       if (unstored.commits.length + unstored.edits.length > 0) {
@@ -222,7 +222,7 @@ export class HolderLink implements Link {
     this.#feedListener?.hear(entry)
   }
 
-  readonly #guestListener = {
+  readonly #guestListener: GuestListener = {
     heard: (entries: readonly FeedEntry[]): void => {
       if (this.#service) this.watchdog.heard()
       for (const entry of entries) this.#hear(entry)

@@ -2,7 +2,7 @@
 
 import type { Traits } from '../../store/store.js'
 import type { Identity } from '../abstract-level/header.js'
-import type { Unstored } from './exit-files/exit-file.js'
+import type { UnstoredWrites } from './exit-files/exit-file.js'
 import type { Holder } from './holder/holder.js'
 import type { AsyncSnapshot, FeedEntry, Service } from './protocol/service.js'
 import type { Watchdog } from './watchdog.js'
@@ -44,6 +44,6 @@ export interface Link {
   atomically?<T>(work: () => Promise<T>, betweenCalls: BetweenCalls): Promise<T>
   assertInPlace(now: boolean): void
   /** For an opener that cannot wait any longer. Throws unless `unstored` will be stored. */
-  leave(unstored: Unstored): void
+  leave(unstored: UnstoredWrites): void
   close(): Promise<void>
 }

@@ -6,7 +6,7 @@ import type { Operation, Sealed } from '../../store/backend.js'
 import { Batch } from '../../store/batch.js'
 import { ROOT_NAMESPACE } from '../../store/ids.js'
 import type { StoreOptions } from '../../store/store.js'
-import type { Unstored } from './exit-files/exit-file.js'
+import type { UnstoredWrites } from './exit-files/exit-file.js'
 import type { FeedNotices } from './feed-notices.js'
 import type { BetweenCalls, Link } from './link.js'
 import { type Commit, type Condition, inDoubt, type Service, Unsent } from './protocol/service.js'
@@ -124,7 +124,7 @@ export class Outbox {
   }
 
   /** Gives what has had no answer, for an exit file. No commit is sent after that. */
-  takeUnstored(): Omit<Unstored, 'edits'> {
+  takeUnstored(): Omit<UnstoredWrites, 'edits'> {
     const commits = this.#unanswered.splice(0).map(({ number, batch }) => ({ number, operations: batch.operations }))
     this.hasExited = true
     this.#gathering = undefined

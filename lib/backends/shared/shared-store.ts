@@ -34,7 +34,7 @@ export class SharedStore implements Store {
   readonly #outbox: Outbox
   readonly #uncached: CheckedReader
   /** The edits that are in an exit file already, by id. */
-  readonly #left = new Map<string, Edit>()
+  readonly #editsInExitFile = new Map<string, Edit>()
 
   constructor(link: Link, { backend, store }: { readonly backend: BackendOptions; readonly store: StoreOptions }) {
     const feed: FeedNotices = new FeedNotices(link.session, () => outbox.isInDoubt)
@@ -118,7 +118,7 @@ export class SharedStore implements Store {
   }
 
   flushAtExit(): void {
-    const unstored = { ...this.#outbox.takeUnstored(), edits: this.sharing.edits.map((edit) => this.#sinceLeft(edit)) }
+    const unstored = { ...this.#outbox.takeUnstored(), edits: this.sharing.edits.map((edit) => this.#rebased(edit)) }
     this.sharing.edits = []
     this.#link.leave(unstored)
   }
@@ -149,12 +149,12 @@ export class SharedStore implements Store {
   }
 
   /** A process may save again as it ends. What it has left before is merged first, and must not be merged twice. */
-  #sinceLeft(edit: Edit): Edit {
+  #rebased(edit: Edit): Edit {
     const { id, ours, base } = edit
-    const before = this.#left.get(id)
+    const before = this.#editsInExitFile.get(id)
     // The binary data is still the live value's own.
     const kept = isPaged(ours) ? ours : { text: ours.text, blobs: ours.blobs.map((blob) => new Uint8Array(blob)) }
-    this.#left.set(id, { ...edit, ours: kept })
+    this.#editsInExitFile.set(id, { ...edit, ours: kept })
     return before?.base === base ? { id, ours, base: before.ours, sent: undefined, isNew: false } : edit
   }
 

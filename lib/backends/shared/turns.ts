@@ -29,7 +29,7 @@ interface Granted {
 }
 
 /** What the last turn that made a guess has committed. */
-interface Last {
+interface LastCommit {
   readonly id: string
   readonly record: Sealed
   readonly at: number
@@ -44,7 +44,7 @@ export class Turns {
   /** Others are kept waiting no longer than this opener would wait itself. */
   readonly maxLeaseMs: number
   #number = EXCLUSIVE_TURN
-  #last: Last | undefined
+  #last: LastCommit | undefined
   #hasTimer = false
 
   constructor(link: Link, outbox: Outbox) {
@@ -58,7 +58,7 @@ export class Turns {
   }
 
   /** Gives the last commit if a commit of `id` now would continue its streak. Any claim that it kept is then the caller's. */
-  takeStreak(id: string | undefined): Last | undefined {
+  takeStreak(id: string | undefined): LastCommit | undefined {
     const last = this.#last
     this.#last = undefined
     if (last && last.id === id && now() - last.at < STREAK_GAP_MS) return last
@@ -66,7 +66,7 @@ export class Turns {
     return undefined
   }
 
-  committed(last: Last): void {
+  committed(last: LastCommit): void {
     this.takeStreak(undefined)
     this.#last = last
     if (this.#hasTimer) return
@@ -132,7 +132,7 @@ export class ClaimingTurn implements Omit<Turn, 'attempt'> {
     const { number } = outbox
     const isApplied = await committing
     this.#claimedAt = isApplied ? undefined : now()
-    if (!isApplied && ++this.refusals === MAX_REFUSALS) throw outrun(this.#turns.maxLeaseMs)
+    if (!isApplied && ++this.refusals === MAX_REFUSALS) throw tooManyRefusals(this.#turns.maxLeaseMs)
     const kept = keepsClaim && { turn: this.#turn, at }
     if (isApplied && last) this.#turns.committed({ id: last.id, record: last.record, at: now(), number, kept })
     return isApplied
@@ -152,7 +152,7 @@ export class ClaimingTurn implements Omit<Turn, 'attempt'> {
   }
 }
 
-function outrun(leaseMs: number): ShelfError {
+function tooManyRefusals(leaseMs: number): ShelfError {
   const message =
     `nothing was stored after ${MAX_REFUSALS} tries, as each time another opener changed what had been read. The others wait ` +
     `for a callback for up to ${leaseMs} ms. Make it quicker or raise lockTimeout, and do not have it wait for their writes`

@@ -9,7 +9,7 @@ const EXIT_FILE = /^([\da-f]{20})-\d{16}$/
 /** A call takes only so many arguments. */
 const CHUNK_BYTES = 2 ** 13
 
-type News = [file: string, text: string | undefined]
+type FileChange = [file: string, text: string | undefined]
 
 export class TabExitFiles implements ExitFiles {
   readonly isPartial: boolean
@@ -17,7 +17,7 @@ export class TabExitFiles implements ExitFiles {
   readonly #prefix: string
   readonly #storage = findLocalStorage()
   /** What stands in for localStorage where there is none. */
-  readonly #heard = new Map<string, string>()
+  readonly #broadcastFiles = new Map<string, string>()
   #port: BroadcastChannel | undefined
 
   constructor(shelf: string) {
@@ -30,8 +30,8 @@ export class TabExitFiles implements ExitFiles {
   listen(): void {
     if (this.#storage) return
     this.#port = new BroadcastChannel(this.#prefix)
-    this.#port.onmessage = ({ data: [file, text] }: MessageEvent<News>) =>
-      text === undefined ? this.#heard.delete(file) : this.#heard.set(file, text)
+    this.#port.onmessage = ({ data: [file, text] }: MessageEvent<FileChange>) =>
+      text === undefined ? this.#broadcastFiles.delete(file) : this.#broadcastFiles.set(file, text)
   }
 
   write(session: string, number: number, bytes: Uint8Array): void {
@@ -47,7 +47,7 @@ export class TabExitFiles implements ExitFiles {
   }
 
   list(): ExitFile[] {
-    return [...keysUnder(this.#prefix), ...this.#heard.keys()].sort().flatMap((file) => {
+    return [...keysUnder(this.#prefix), ...this.#broadcastFiles.keys()].sort().flatMap((file) => {
       const session = EXIT_FILE.exec(file)?.[1]
       return session ? this.#fileAt(file, session) : []
     })
@@ -59,10 +59,10 @@ export class TabExitFiles implements ExitFiles {
 
   #fileAt(file: string, session: string): ExitFile {
     const key = this.#prefix + file
-    const text = (): string | undefined => this.#storage?.getItem(key) ?? this.#heard.get(file)
+    const text = (): string | undefined => this.#storage?.getItem(key) ?? this.#broadcastFiles.get(file)
     const remove = (): void => {
       this.#storage?.removeItem(key)
-      this.#heard.delete(file)
+      this.#broadcastFiles.delete(file)
       this.#broadcast([file, undefined])
     }
     return {
@@ -82,9 +82,9 @@ export class TabExitFiles implements ExitFiles {
     }
   }
 
-  #broadcast(news: News): void {
+  #broadcast(change: FileChange): void {
     const port = new BroadcastChannel(this.#prefix)
-    port.postMessage(news)
+    port.postMessage(change)
     port.close()
   }
 }

@@ -19,7 +19,7 @@ export function openUnshared(name: string, options: BackendOptions): Promise<Bac
     let mayKeep = false
     try {
       mayKeep = await isFree()
-      if (mayKeep) await sessions.outwaitEnded()
+      if (mayKeep) await sessions.waitForExitFiles()
     } finally {
       if (!mayKeep) await unlock()
     }

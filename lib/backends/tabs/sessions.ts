@@ -77,12 +77,12 @@ export class Sessions {
   }
 
   /** Gives the pages in the back/forward cache a moment to be dropped, as they would count as having the shelf open. */
-  async outwaitCached(): Promise<void> {
+  async waitForCachedPages(): Promise<void> {
     await retryFor(PROBE_MS, async () => (await this.alive()).every((session) => session === this.#own) || undefined)
   }
 
   /** Resolves once the exit files of all that have ended can be seen from here. */
-  async outwaitEnded(): Promise<void> {
+  async waitForExitFiles(): Promise<void> {
     const marked = keysUnder(this.#prefix)
     if (marked.length === 0) return
     const alive = await this.alive()

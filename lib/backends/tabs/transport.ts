@@ -26,8 +26,8 @@ async function enterTabs(name: string, { flag }: BackendOptions): Promise<Transp
   try {
     await sessions.enter(transport.session)
     if (flag === 'n') {
-      await sessions.outwaitCached()
-      await sessions.outwaitEnded()
+      await sessions.waitForCachedPages()
+      await sessions.waitForExitFiles()
     }
     return transport
   } catch (error) {

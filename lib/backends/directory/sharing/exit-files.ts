@@ -11,7 +11,7 @@ import {
 } from '../../../platform/files.js'
 import { failure } from '../../abstract-level/failures.js'
 import type { ExitFile, ExitFiles } from '../../shared/protocol/transport.js'
-import { DRAFT, SHARED_DIRECTORY } from './members.js'
+import { DRAFT, SHARED_DIRECTORY } from './opener-sockets.js'
 
 const EXIT_FILE = /^([\da-f]{20})-\d{16}\.exit$/
 

@@ -16,7 +16,7 @@ import { readMarker } from '../marker.js'
 import { prepareToLock, tryOpenWriter } from '../open.js'
 import { openReader } from '../reader.js'
 import { exitFilesIn } from './exit-files.js'
-import { Members } from './members.js'
+import { OpenerSockets } from './opener-sockets.js'
 import { SocketChannel } from './socket-channel.js'
 
 export async function openShared(path: string, options: OpenOptions): Promise<SharedStore> {
@@ -33,9 +33,9 @@ async function enterDirectory(name: string, options: BackendOptions): Promise<Tr
     else prepareToLock(name, options)
     fs.accessSync(name, fs.constants.W_OK)
     const directory = new DirectoryHandle(name)
-    const members = new Members(directory.path)
-    transport = transportOf(directory, members, options)
-    await members.enter(transport.session)
+    const sockets = new OpenerSockets(directory.path)
+    transport = transportOf(directory, sockets, options)
+    await sockets.enter(transport.session)
     keepOwner(directory.path)
     return transport
   } catch (error) {
@@ -53,7 +53,7 @@ function assertReadable(name: string): void {
   throw new ShelfError('SHELF_READ_ONLY', message)
 }
 
-function transportOf(directory: DirectoryHandle, members: Members, options: BackendOptions): Transport {
+function transportOf(directory: DirectoryHandle, sockets: OpenerSockets, options: BackendOptions): Transport {
   const { name, path } = directory
   const assertInPlace = (): void => {
     if (!directory.isAt(name))
@@ -65,7 +65,7 @@ function transportOf(directory: DirectoryHandle, members: Members, options: Back
     session: newSession(),
     exitFiles: exitFilesIn(path, name, () => keepOwner(path)),
     async connect() {
-      const socket = await members.connectToHolder()
+      const socket = await sockets.connectToHolder()
       return socket && new SocketChannel(socket)
     },
     async tryHold(holding) {
@@ -73,7 +73,7 @@ function transportOf(directory: DirectoryHandle, members: Members, options: Back
       return tryOpenWriter(name, holding)
     },
     serve(accept) {
-      members.announce((socket) => accept(new SocketChannel(socket)))
+      sockets.announce((socket) => accept(new SocketChannel(socket)))
       keepOwner(path)
     },
     async openCopy(cipher) {
@@ -81,14 +81,14 @@ function transportOf(directory: DirectoryHandle, members: Members, options: Back
       return openReader(name, { ...options, flag: 'r', cipher })
     },
     describeHolder: () => describeHolder(path),
-    others: () => members.others(),
-    isAlive: (session) => members.isAlive(session),
+    others: () => sockets.others(),
+    isAlive: (session) => sockets.isAlive(session),
     assertInPlace() {
       if (directory.isDeleted) assertInPlace()
     },
-    leave: () => members.leave(),
+    leave: () => sockets.leave(),
     close() {
-      members.close()
+      sockets.close()
       if (!isClosed) directory.close()
       isClosed = true
     },

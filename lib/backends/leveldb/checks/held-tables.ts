@@ -30,7 +30,7 @@ function retiredTables(path: string): string[] {
 }
 
 /** Checks up to `limit` retired tables. The sound ones are let go, and the others are kept for good. */
-export function settleTables(path: string, limit?: number): void {
+export function checkRetiredTables(path: string, limit?: number): void {
   for (const name of retiredTables(path).slice(0, limit)) {
     const held = join(path, HELD, name)
     if (isTableSound(fs.readFileSync(held))) fs.unlinkSync(held)
@@ -44,7 +44,7 @@ export function settleTables(path: string, limit?: number): void {
 /** Call once the database has closed. */
 export function releaseTables(path: string): void {
   if (!fs.existsSync(join(path, HELD))) return
-  settleTables(path)
+  checkRetiredTables(path)
   remove(join(path, HELD))
 }
 

@@ -3,8 +3,8 @@
 
 import { startTimer } from '../../../platform/index.js'
 import type { Claim } from '../../shared/protocol/service.js'
+import { GRACE_MS, type ServerAccess } from '../access.js'
 import { Transaction } from '../connection/transaction.js'
-import { GRACE_MS, type Place } from '../database.js'
 
 interface Held {
   readonly turn: number
@@ -13,16 +13,16 @@ interface Held {
 }
 
 export class Claims {
-  readonly #place: Place
+  readonly #access: ServerAccess
   #held: Held | undefined
 
-  constructor(place: Place) {
-    this.#place = place
+  constructor(access: ServerAccess) {
+    this.#access = access
   }
 
   /** `locks` are the parameters of the SQL function `lock`. A turn that has been refused in its claim gives that, to keep it. */
   async claim({ turn, leaseMs }: Claim, locks: unknown[], kept: Transaction | undefined): Promise<void> {
-    const { connections, statements } = this.#place
+    const { connections, statements } = this.#access
     const stallMs = leaseMs + GRACE_MS
     const transaction = kept ?? (await Transaction.begin(connections, { pool: 'own', stallMs }))
     await transaction.endingOnFailure(async () => {

@@ -8,9 +8,9 @@ import { Batch } from '../../../store/batch.js'
 import { ROOT_NAMESPACE } from '../../../store/ids.js'
 import { type Commit, Disconnected, inDoubt, migratedSince } from '../../shared/protocol/service.js'
 import { type KeyVersion, versionOf } from '../../shared/protocol/versions.js'
+import type { ShelfAccess } from '../access.js'
 import { stateOf } from '../connection/failures.js'
 import { Transaction } from '../connection/transaction.js'
-import type { Database } from '../database.js'
 import { readRecords } from '../reads.js'
 import { asBuffer } from '../sql/bytes.js'
 import { REPLACES_PAGES } from '../sql/commit-functions.js'
@@ -19,7 +19,7 @@ import type { Runner } from '../sql/statements.js'
 import { Claims } from './claims.js'
 import { claimParameters, decisionParameters, locksOf, NO_WRITES, refusalParameters } from './conditions.js'
 import { gatesOf } from './gates.js'
-import { arePlain, plainParameters, Writer } from './writes.js'
+import { arePlain, plainParameters, TransactionWriter } from './writes.js'
 
 export interface Outcome {
   readonly isApplied: boolean
@@ -36,7 +36,7 @@ const STALL_MS_PER_BYTE = 1e-4
 
 export class Commits {
   readonly claims: Claims
-  readonly #database: Database
+  readonly #access: ShelfAccess
   readonly #runner: Runner
   /** Set if the server's transactions have another isolation level unless they ask. */
   #needsBegin = false
@@ -47,10 +47,10 @@ export class Commits {
   /** When the last single put that was stored had been sent. */
   #putAt = Number.NEGATIVE_INFINITY
 
-  constructor(database: Database) {
-    this.claims = new Claims(database)
-    this.#database = database
-    this.#runner = database.connections.runner
+  constructor(access: ShelfAccess) {
+    this.claims = new Claims(access)
+    this.#access = access
+    this.#runner = access.connections.runner
   }
 
   /** If it is refused, its turn has a claim. */
@@ -73,7 +73,7 @@ export class Commits {
   }
 
   /** As a part of a transaction that has closed all gates. */
-  async commitIn(writer: Writer, commit: Commit): Promise<Outcome> {
+  async commitIn(writer: TransactionWriter, commit: Commit): Promise<Outcome> {
     const outcome = await this.#apply(writer, commit)
     if (!outcome.isApplied) await this.#assertLocksKept(writer.transaction, commit)
     return outcome
@@ -81,13 +81,13 @@ export class Commits {
 
   /** Says whether a commit has been applied, and sees to it that it never will be if not. */
   async settle(number: number): Promise<Outcome> {
-    const ask = (runner: Runner) => this.#ask(runner, refusalParameters(this.#database, number))
-    return outcomeOf(await Transaction.around(this.#database.connections, { pool: 'calls', stallMs: STALL_MS }, ask))
+    const ask = (runner: Runner) => this.#ask(runner, refusalParameters(this.#access, number))
+    return outcomeOf(await Transaction.around(this.#access.connections, { pool: 'calls', stallMs: STALL_MS }, ask))
   }
 
   /** A `claim` stays open if the commit is refused. */
   async #decide(commit: Commit, claim: Transaction | undefined): Promise<Outcome> {
-    const { connections, watchdog } = this.#database
+    const { connections, watchdog } = this.#access
     const turn = commit.condition?.turn
     if (arePlain(commit.operations) && (claim ? turn !== this.#turnWithPages : !this.#needsBegin)) {
       try {
@@ -101,7 +101,7 @@ export class Commits {
     }
     const options = { pool: 'calls', stallMs: stallMsFor(commit), onAnswer: () => watchdog.heard() } as const
     const transaction = claim && !claim.isLost ? claim : await Transaction.begin(connections, options)
-    const writer = new Writer(transaction, this.#database)
+    const writer = new TransactionWriter(transaction, this.#access)
     const outcome = await transaction.endingOnFailure(async () => {
       if (transaction === claim) await claim.allowStall(options.stallMs)
       return this.#apply(writer, commit)
@@ -120,7 +120,7 @@ export class Commits {
     const isLonePut = !commit.condition && !commit.requires && !commit.fsync && writes.length === 1
     const position = isLonePut && (await this.#put(commit.number, writes[0]))
     if (position) return { isApplied: true, position }
-    const values = [...decisionParameters(this.#database, commit, true), ...plainParameters(writes)]
+    const values = [...decisionParameters(this.#access, commit, true), ...plainParameters(writes)]
     const verdict = await this.#ask(claim ?? this.#runner, values)
     this.#needsBegin ||= verdict === 'isolation'
     if (verdict === 'isolation') return undefined
@@ -132,7 +132,7 @@ export class Commits {
   #put(number: number, { id, record }: Write): Promise<number> | undefined {
     const [gate] = gatesOf([id], [])
     if (!record || !id.startsWith(ROOT_NAMESPACE) || gate < 0 || !this.#hasCommitted) return undefined
-    const { statements, session, lockWait, objects } = this.#database
+    const { statements, session, lockWait, objects } = this.#access
     const sentAt = now()
     const isAwake = sentAt - this.#putAt < QUIET_MS
     const values = [session, number, lockWait, gate, objects.position, isAwake, Buffer.from(id), asBuffer(record)]
@@ -142,36 +142,36 @@ export class Commits {
     })
   }
 
-  async #apply(writer: Writer, commit: Commit): Promise<Outcome> {
-    const values = [...decisionParameters(this.#database, commit, false), ...NO_WRITES]
+  async #apply(writer: TransactionWriter, commit: Commit): Promise<Outcome> {
+    const values = [...decisionParameters(this.#access, commit, false), ...NO_WRITES]
     const verdict = await this.#ask(writer.transaction, values)
     if (verdict !== 'applied') return outcomeOf(verdict)
-    await writer.apply(commit.operations, this.#database.identity.cipher)
+    await writer.apply(commit.operations, this.#access.identity.cipher)
     return { isApplied: true, position: writer.position }
   }
 
   async #ask(runner: Runner, values: unknown[]): Promise<Verdict> {
-    const [[verdict]] = await runner.run(this.#database.statements.commit, values)
+    const [[verdict]] = await runner.run(this.#access.statements.commit, values)
     return verdict as Verdict
   }
 
   async #refused(commit: Commit, claim: Transaction | undefined): Promise<void> {
-    const { name } = this.#database.connections
+    const { name } = this.#access.connections
     await this.#assertLocksKept(this.#runner, commit)
     if (commit.requires && !(await this.#hasVersions(this.#runner, [commit.requires]))) throw migratedSince(name)
-    if (commit.condition) return this.claims.claim(commit.condition, claimParameters(this.#database, commit), claim)
+    if (commit.condition) return this.claims.claim(commit.condition, claimParameters(this.#access, commit), claim)
     throw new ShelfError('SHELF_IO', `a write to the shelf at ${name} was not stored. Try again`)
   }
 
   async #assertLocksKept(runner: Runner, commit: Commit): Promise<void> {
-    if (await this.#hasVersions(runner, locksOf(this.#database, commit))) return
-    const message = `another opener has taken over an import or a migration of the shelf at ${this.#database.connections.name}, as this one had lost its connection. Try again`
+    if (await this.#hasVersions(runner, locksOf(this.#access, commit))) return
+    const message = `another opener has taken over an import or a migration of the shelf at ${this.#access.connections.name}, as this one had lost its connection. Try again`
     throw new ShelfError('SHELF_IO', message)
   }
 
   async #hasVersions(runner: Runner, keys: readonly KeyVersion[]): Promise<boolean> {
     const ids = keys.map(([id]) => id)
-    const records = await readRecords(runner, this.#database.statements, ids)
+    const records = await readRecords(runner, this.#access.statements, ids)
     return keys.every(([id, version], at) => versionOf(id, records[at]) === version)
   }
 }

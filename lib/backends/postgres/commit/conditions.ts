@@ -6,7 +6,7 @@ import { HEADER_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
 import { jsonWrite } from '../../../store/record.js'
 import type { Commit } from '../../shared/protocol/service.js'
 import { type KeyVersion, scopeOf, type Versions, versionOf } from '../../shared/protocol/versions.js'
-import type { Database } from '../database.js'
+import type { ShelfAccess } from '../access.js'
 import { byteaArray } from '../sql/bytes.js'
 import { ALL_GATES, gatesOf } from './gates.js'
 
@@ -15,13 +15,13 @@ const NO_CONDITION = [null, null, null, null, null, null]
 export const NO_WRITES = [null, null, null, null]
 
 /** All but what it writes. If that is done at once and only puts, the insert itself locks its rows. */
-export function decisionParameters(database: Database, commit: Commit, writesAtOnce: boolean): unknown[] {
+export function decisionParameters(access: ShelfAccess, commit: Commit, writesAtOnce: boolean): unknown[] {
   const { operations, condition, requires, fsync = false } = commit
-  const versions = withKeys(condition, locksOf(database, commit))
+  const versions = withKeys(condition, locksOf(access, commit))
   const { ids, ranges } = scopeOf(operations, versions)
   const onlyPuts =
     writesAtOnce && !versions && !requires && operations.every((operation) => 'id' in operation && operation.record)
-  const { session, headerVersion, lockWait } = database
+  const { session, headerVersion, lockWait } = access
   const number = operations.length > 0 ? commit.number : null
   const gates = `{${gatesOf(ids, ranges)}}`
   const lockedIds = onlyPuts ? null : byteaArray([...ids])
@@ -31,19 +31,19 @@ export function decisionParameters(database: Database, commit: Commit, writesAtO
 }
 
 /** For a commit with this number that is refused, unless one has been decided already. */
-export function refusalParameters({ session, headerVersion, lockWait }: Database, number: number): unknown[] {
+export function refusalParameters({ session, headerVersion, lockWait }: ShelfAccess, number: number): unknown[] {
   const never = conditionOf({ keys: [[HEADER_ID, 'outdated']], ranges: [] })
   return [session, number, headerVersion, false, lockWait, '{}', null, ...never, ...NO_WRITES]
 }
 
 /** Those of the SQL function `lock`, for the next try at a commit. */
-export function claimParameters({ lockWait }: Database, { operations, condition }: Commit): unknown[] {
+export function claimParameters({ lockWait }: ShelfAccess, { operations, condition }: Commit): unknown[] {
   const { ids, ranges } = scopeOf(operations, condition)
   return [lockWait, condition?.isForAll ? ALL_GATES : gatesOf(ids, ranges), byteaArray([...ids])]
 }
 
 /** Another opener can take a lock while this one has no connection. So a write to the shelf's own entries depends on it. */
-export function locksOf({ session }: Database, { locks, operations }: Commit): KeyVersion[] {
+export function locksOf({ session }: ShelfAccess, { locks, operations }: Commit): KeyVersion[] {
   return locks && operations.some(isOwnEntry)
     ? locks.map((id) => [id, versionOf(id, jsonWrite(id, session).record)])
     : []

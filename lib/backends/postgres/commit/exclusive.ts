@@ -4,27 +4,27 @@ import { ShelfError } from '../../../errors.js'
 import type { BetweenCalls } from '../../shared/link.js'
 import { Disconnected, inDoubt, type Service } from '../../shared/protocol/service.js'
 import { MAX_STALL_MS } from '../../shared/protocol/transport.js'
+import type { ShelfAccess } from '../access.js'
 import { Transaction } from '../connection/transaction.js'
-import type { Database } from '../database.js'
 import { readRecords } from '../reads.js'
 import { snapshotOver } from '../snapshots.js'
 import type { Runner } from '../sql/statements.js'
 import type { Commits } from './commits.js'
 import { ALL_GATES } from './gates.js'
-import { Writer } from './writes.js'
+import { TransactionWriter } from './writes.js'
 
 const MAX_TRIES = 5
 
-export class Exclusive {
+export class ExclusiveTransaction {
   /** Set while it runs. */
   service: Service | undefined
-  readonly #database: Database
+  readonly #access: ShelfAccess
   readonly #commits: Commits
   /** That of the last commit that the transaction has. */
   #number: number | undefined
 
-  constructor(database: Database, commits: Commits) {
-    this.#database = database
+  constructor(access: ShelfAccess, commits: Commits) {
+    this.#access = access
     this.#commits = commits
   }
 
@@ -35,7 +35,7 @@ export class Exclusive {
     undone: () => void,
   ): Promise<{ result: T; position: number | undefined }> {
     for (let tries = 1; ; tries++) {
-      const writer = await this.#database.calls.make((isAbandoned) => betweenCalls(() => this.#begin(isAbandoned)))
+      const writer = await this.#access.retrier.run((isAbandoned) => betweenCalls(() => this.#begin(isAbandoned)))
       const { transaction } = writer
       let isStored = false
       try {
@@ -47,7 +47,7 @@ export class Exclusive {
           )
         isStored = done !== undefined && (await this.#commit(transaction))
         if (done && isStored) return { ...done, position: writer.position }
-        if (tries === MAX_TRIES) throw this.#final(transaction.failure?.error)
+        if (tries === MAX_TRIES) throw this.#withoutRetry(transaction.failure?.error)
       } finally {
         transaction.end()
         if (!isStored) undone()
@@ -56,13 +56,13 @@ export class Exclusive {
   }
 
   /** No other call may be in flight, as it could be waiting for a connection whose user waits for the gates. */
-  async #begin(isAbandoned: () => boolean): Promise<Writer> {
-    const { connections, statements, watchdog, lockWait } = this.#database
+  async #begin(isAbandoned: () => boolean): Promise<TransactionWriter> {
+    const { connections, statements, watchdog, lockWait } = this.#access
     this.#commits.claims.take(undefined)
     const options = { pool: 'own', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
     const transaction = await Transaction.begin(connections, options)
     await transaction.endingOnFailure(() => transaction.run(statements.lock, [lockWait, ALL_GATES, null]))
-    const writer = new Writer(transaction, this.#database)
+    const writer = new TransactionWriter(transaction, this.#access)
     this.#number = undefined
     if (isAbandoned()) transaction.end()
     else this.service = this.#serviceIn(writer)
@@ -74,19 +74,19 @@ export class Exclusive {
     const leave = (): void => {
       this.service = undefined
     }
-    return this.#database.calls.make(() => betweenCalls(async () => leave())).finally(leave)
+    return this.#access.retrier.run(() => betweenCalls(async () => leave())).finally(leave)
   }
 
-  #serviceIn(writer: Writer): Service {
-    const { statements } = this.#database
+  #serviceIn(writer: TransactionWriter): Service {
+    const { statements } = this.#access
     // No call can be made again by itself, as those before it are gone too.
-    const final = (error: unknown): Promise<never> => Promise.reject(this.#final(error))
-    const runner: Runner = { run: (statement, values) => writer.transaction.run(statement, values).catch(final) }
+    const failForGood = (error: unknown): Promise<never> => Promise.reject(this.#withoutRetry(error))
+    const runner: Runner = { run: (statement, values) => writer.transaction.run(statement, values).catch(failForGood) }
     return {
       read: (ids) => readRecords(runner, statements, ids),
       snapshot: async () => snapshotOver(runner, statements, async () => {}),
       commit: async (commit) => {
-        const { isApplied } = await this.#commits.commitIn(writer, commit).catch(final)
+        const { isApplied } = await this.#commits.commitIn(writer, commit).catch(failForGood)
         // They would keep all of a large import in memory.
         writer.checked.length = 0
         if (isApplied && commit.operations.length > 0) this.#number = commit.number
@@ -105,14 +105,14 @@ export class Exclusive {
       if (tries++ === 0) return transaction.commit().then(() => true)
       return number !== undefined && (await this.#commits.settle(number)).isApplied
     }
-    return this.#database.calls
-      .make(commit)
+    return this.#access.retrier
+      .run(commit)
       .catch((error) => Promise.reject(error === transaction.failure?.error ? error : inDoubt(error)))
   }
 
-  #final(error: unknown): unknown {
+  #withoutRetry(error: unknown): unknown {
     if (!(error instanceof Disconnected)) return error
-    const message = `the connection to the shelf at ${this.#database.connections.name} was lost: ${error.message}. Try again`
+    const message = `the connection to the shelf at ${this.#access.connections.name} was lost: ${error.message}. Try again`
     return new ShelfError('SHELF_IO', message)
   }
 }

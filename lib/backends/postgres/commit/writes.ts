@@ -8,8 +8,8 @@ import { type Page, treeOf } from '../../../store/page.js'
 import { Expansion, isOfKey } from '../../../store/pages/expansion.js'
 import { recordProblem } from '../../../store/record.js'
 import { isInFeed } from '../../shared/protocol/service.js'
+import type { ServerAccess } from '../access.js'
 import type { Transaction } from '../connection/transaction.js'
-import type { Place } from '../database.js'
 import { readRecords } from '../reads.js'
 import { byteaArray, byteaArrayOrNull } from '../sql/bytes.js'
 
@@ -33,22 +33,22 @@ export function plainParameters(writes: readonly Write[]): unknown[] {
 }
 
 /** Writes in a transaction that has locked what it writes. */
-export class Writer {
+export class TransactionWriter {
   /** That of its last entry in the feed. */
   position: number | undefined
   /** The pages that are known to be sound once it commits. */
   readonly checked: Page[] = []
   readonly transaction: Transaction
-  readonly #place: Place
+  readonly #access: ServerAccess
 
-  constructor(transaction: Transaction, place: Place) {
+  constructor(transaction: Transaction, access: ServerAccess) {
     this.transaction = transaction
-    this.#place = place
+    this.#access = access
   }
 
   /** Operations on keys, with the pages that they bring and drop. */
   async apply(operations: readonly Operation[], cipher: Cipher | undefined): Promise<void> {
-    const readMany = (ids: readonly string[]) => readRecords(this.transaction, this.#place.statements, ids)
+    const readMany = (ids: readonly string[]) => readRecords(this.transaction, this.#access.statements, ids)
     for (const part of cutBeforeClears(operations)) {
       const { batch, checked } = await new Expansion({ cipher, concerns: isOfKey }).add(part, { readMany })
       await this.write(batch.compacted(), changesBy(part.filter((operation) => 'id' in operation)))
@@ -63,8 +63,8 @@ export class Writer {
       const ranges = at === 0 ? clears : []
       const bounds = [ranges.map(({ gte }) => gte), ranges.map(({ lt }) => lt)].map(byteaArrayOrNull)
       const written = parametersOf(piece, at === 0 ? changes : [])
-      const values = [this.#place.session, ...written, ...bounds, true, this.position !== undefined]
-      const [[position]] = await this.transaction.run(this.#place.statements.write, values)
+      const values = [this.#access.session, ...written, ...bounds, true, this.position !== undefined]
+      const [[position]] = await this.transaction.run(this.#access.statements.write, values)
       if (position) this.position = Number(position)
     }
   }

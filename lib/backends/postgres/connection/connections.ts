@@ -28,8 +28,8 @@ export class Connections {
   /** One of our own pool's is kept at hand, which is quicker than asking the pool. */
   #spare: Connection | undefined
   /** The server processes whose connection was lost amid a transaction. One that has not noticed keeps its locks. */
-  readonly #strays: unknown[] = []
-  #endStrays: Statement | undefined
+  readonly #orphanedPids: unknown[] = []
+  #endOrphans: Statement | undefined
   #grants: string | undefined
   #isClosed = false
 
@@ -41,12 +41,12 @@ export class Connections {
   }
 
   /** Says what has been found out about the server. */
-  meet(objects: Objects, role: string, isDirect: boolean): void {
+  configure(objects: Objects, role: string, isDirect: boolean): void {
     this.probe.isProxied = !isDirect
     this.#grants = grantsOf(objects, role)
     const gates = `${advisoryLocks(objects.locks.gates)} AND objid < ${GATES} AND pid = ANY($1)`
     if (isDirect)
-      this.#endStrays = { text: `SELECT pg_terminate_backend(pid) FROM (SELECT DISTINCT pid FROM ${gates}) strays` }
+      this.#endOrphans = { text: `SELECT pg_terminate_backend(pid) FROM (SELECT DISTINCT pid FROM ${gates}) strays` }
   }
 
   async take(name: PoolName): Promise<Connection> {
@@ -73,11 +73,11 @@ export class Connections {
     const sent = this.probe.sent(connection, statement)
     try {
       const rows = await connection.query(sent.statement, values)
-      if (this.#strays.length > 0) this.#end(this.#strays.splice(0))
+      if (this.#orphanedPids.length > 0) this.#terminate(this.#orphanedPids.splice(0))
       return rows
     } catch (error) {
       const failure = statementFailure(this.name, error, this.#grants)
-      if (failure instanceof Disconnected && connection.isHeld) this.#strays.push(connection.client.processID)
+      if (failure instanceof Disconnected && connection.isHeld) this.#orphanedPids.push(connection.client.processID)
       // After a failover, the same address may lead to a server that writes.
       if (failure instanceof Disconnected || stateOf(error) === '25006') connection.isLost = true
       throw failure
@@ -122,8 +122,8 @@ export class Connections {
     return !connection.isLost
   }
 
-  #end(strays: unknown[]): void {
-    if (this.#endStrays) this.run('own', this.#endStrays, [strays]).catch(() => {})
+  #terminate(pids: unknown[]): void {
+    if (this.#endOrphans) this.run('own', this.#endOrphans, [pids]).catch(() => {})
   }
 }
 

@@ -28,7 +28,7 @@ const companions = new WeakMap<Pool, { readonly own: Pool; users: number }>()
 
 export async function poolsOf(source: Source): Promise<Pools> {
   const { connection } = source
-  if (typeof connection !== 'string') return beside(connection)
+  if (typeof connection !== 'string') return poolsBeside(connection)
   const Pool = await loadPool(source)
   const config = { connectionString: connection, fallback_application_name: 'level-shelf' }
   const own = ownPool(Pool, config)
@@ -47,7 +47,7 @@ async function loadPool({ loadPool }: Source): Promise<typeof Pool> {
 }
 
 /** All the shelves on one pool share its companion. */
-function beside(calls: Pool): Pools {
+function poolsBeside(calls: Pool): Pools {
   const companion = companions.get(calls) ?? { own: companionOf(calls), users: 0 }
   // A pool without a listener ends the process when the server restarts.
   if (companion.users++ === 0) companions.set(calls.on('error', ignore), companion)

@@ -5,7 +5,7 @@ import { newSession } from '../../shared/protocol/transport.js'
 import type { Runner, Statement } from '../sql/statements.js'
 import type { Connection } from './connection.js'
 
-interface Sent {
+interface PendingStatement {
   readonly connection: Connection
   readonly statement: Statement
   /** For how many ticks there has been no sign of it. It is not time, as a process that was busy has had no chance to hear. */
@@ -30,7 +30,7 @@ export class Probe {
   diedAt = Number.NEGATIVE_INFINITY
   readonly #ask: Runner['run']
   readonly #isWorking: () => void
-  readonly #waiting = new Set<Sent>()
+  readonly #waiting = new Set<PendingStatement>()
   readonly #mark = `/* ${newSession()} */`
   #ticker: Ticker | undefined
   #isAsking = false
@@ -41,7 +41,7 @@ export class Probe {
   }
 
   /** Gives the statement to send. */
-  sent(connection: Connection, given: Statement): Sent {
+  sent(connection: Connection, given: Statement): PendingStatement {
     const statement = this.isProxied && given !== ACTIVITY ? { text: this.#mark + given.text } : given
     const sent = { connection, statement, silence: 0 }
     this.#waiting.add(sent)
@@ -49,7 +49,7 @@ export class Probe {
     return sent
   }
 
-  answered(sent: Sent): void {
+  answered(sent: PendingStatement): void {
     this.#waiting.delete(sent)
   }
 
@@ -60,7 +60,7 @@ export class Probe {
 
   readonly #tick = (): void => {
     if (this.#waiting.size === 0) this.stop()
-    const slow: Sent[] = []
+    const slow: PendingStatement[] = []
     for (const sent of this.#waiting) {
       const { traffic } = sent.connection
       if (sent.traffic !== undefined && sent.traffic !== traffic) this.#heardOf(sent)
@@ -72,7 +72,7 @@ export class Probe {
     if (slow.length > 0 && !this.#isAsking) this.#check(slow)
   }
 
-  async #check(slow: readonly Sent[]): Promise<void> {
+  async #check(slow: readonly PendingStatement[]): Promise<void> {
     const pids = this.isProxied ? [] : slow.map(({ connection }) => connection.client.processID)
     this.#isAsking = true
     const rows = await this.#ask(ACTIVITY, [pids, this.#mark]).catch(() => undefined)
@@ -87,12 +87,12 @@ export class Probe {
     }
   }
 
-  #giveUp({ connection }: Sent): void {
+  #giveUp({ connection }: PendingStatement): void {
     this.diedAt = now()
     connection.destroy('the connection has stopped answering')
   }
 
-  #heardOf(sent: Sent): void {
+  #heardOf(sent: PendingStatement): void {
     sent.silence = 0
     this.#isWorking()
   }

@@ -13,7 +13,7 @@ const MAX_HEARD_BYTES = 4 * 2 ** 20
 const MAX_CHANGES_BYTES = 2 ** 27
 
 /**
- * Gives a `Heading` as JSON, and then entries of the feed after `_after`. It passes a gap only up to `_ended`, from an
+ * Gives a `FeedStatus` as JSON, and then entries of the feed after `_after`. It passes a gap only up to `_ended`, from an
  * earlier heading: a commit that ends while this runs may be neither visible nor locked.
  */
 export function hear({ hear, feed, position, locks }: Objects): string {
@@ -40,7 +40,7 @@ END`,
   )
 }
 
-export interface Heading {
+export interface FeedStatus {
   /** The position of the last entry. */
   readonly last: number
   /** Every commit up to here has ended. */

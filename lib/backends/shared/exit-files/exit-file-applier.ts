@@ -5,7 +5,7 @@ import type { ExitFile, ExitFiles } from '../protocol/transport.js'
 import type { ExitEditsMerger } from './exit-file.js'
 
 /** A process takes longer than this from writing its exit file to being seen to have ended. */
-const LOOK_MS = 1
+const LIST_INTERVAL_MS = 1
 
 /** Finds the exit files of ended openers for a holder, and has each stored. */
 export class ExitFileApplier {
@@ -29,7 +29,7 @@ export class ExitFileApplier {
 
   /** Starts on all at once. Resolves to whether none is left, and never rejects. */
   async storeAll(): Promise<boolean> {
-    this.#dueAt = now() + LOOK_MS
+    this.#dueAt = now() + LIST_INTERVAL_MS
     try {
       await Promise.all(this.#files.list().map((file) => this.#storing.get(file.name) ?? this.#start(file)))
       return true

@@ -11,14 +11,14 @@ import { contentOfWrite } from '../../../store/pages/load.js'
 import { pack, unpack } from '../../../store/pages/packing.js'
 import { isPresent, isSound } from '../../../store/record.js'
 import type { Edit, LeftEdit } from '../../../store/sharing.js'
-import { isMet } from '../protocol/check-conditions.js'
+import { hasVersion } from '../protocol/check-conditions.js'
 import { lastApplied, lastAppliedWrite } from '../protocol/entries.js'
 import { check, decodeMessage, encodeMessage } from '../protocol/messages.js'
 import { type Commit, migratedSince } from '../protocol/service.js'
 import type { ExitFile, ExitFiles } from '../protocol/transport.js'
 import type { KeyVersion } from '../protocol/versions.js'
 
-export interface Unstored {
+export interface UnstoredWrites {
   /** Above those of all the opener's commits. */
   readonly number: number
   /** Those without a condition that have had no answer. */
@@ -45,7 +45,7 @@ type Head = [
 ]
 
 export function encodeExitFile(
-  { number, commits, sent, edits, requires }: Unstored,
+  { number, commits, sent, edits, requires }: UnstoredWrites,
   cipher: Cipher | undefined,
 ): Uint8Array {
   const lengths = commits.map((commit): Head[2][0] => [commit.number, commit.operations.length])
@@ -72,7 +72,7 @@ export async function storeExitFile(
     return false
   }
   const what = `the edits that an opener left at its exit, in ${file.name},`
-  let unstored: Unstored
+  let unstored: UnstoredWrites
   try {
     unstored = await decodeExitFile(bytes, store.backend.cipher)
   } catch (cause) {
@@ -82,7 +82,7 @@ export async function storeExitFile(
   }
   const applied = await lastApplied(store, file.session)
   const { number } = unstored
-  if (applied < number && !(await isMet(store, unstored.requires))) {
+  if (applied < number && !(await hasVersion(store, unstored.requires))) {
     return setAside(migratedSince(store.backend.name, `${what} were not stored`))
   }
   await (applied < number
@@ -103,7 +103,7 @@ export async function storeExitFiles(files: ExitFiles, store: LocalStore, exitEd
   }
 }
 
-async function decodeExitFile(bytes: Uint8Array, cipher: Cipher | undefined): Promise<Unstored> {
+async function decodeExitFile(bytes: Uint8Array, cipher: Cipher | undefined): Promise<UnstoredWrites> {
   const message = decodeMessage(bytes)
   const [number, sent, lengths, areNew, requires] = message.head as Head
   check(message.operations.every(isIntact))
@@ -124,7 +124,7 @@ export function isIntact(operation: Operation): boolean {
 }
 
 async function operationsFor(
-  unstored: Unstored,
+  unstored: UnstoredWrites,
   applied: number,
   store: LocalStore,
   exitEdits: ExitEditsMerger,

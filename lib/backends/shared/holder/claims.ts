@@ -8,13 +8,13 @@ import { type Claim, EXCLUSIVE_TURN } from '../protocol/service.js'
 import { type Scope, scopeOf } from '../protocol/versions.js'
 
 /** A place in the line. The lower rank goes first. */
-interface Place {
+interface QueueEntry {
   readonly session: string
   readonly rank: number
   readonly scope: Scope
 }
 
-interface Held extends Place {
+interface HeldClaim extends QueueEntry {
   readonly turn: number
   cancelLease?: () => void
 }
@@ -25,8 +25,8 @@ const EXCLUSIVE_RANK = -1
 const EXCLUSIVE_LEASE_MS = 5000
 
 export class Claims {
-  readonly #claims = new Set<Held>()
-  readonly #waiting = new Map<Place, () => void>()
+  readonly #claims = new Set<HeldClaim>()
+  readonly #waiting = new Map<QueueEntry, () => void>()
   #rank = 0
 
   /** For a commit that has just arrived. */
@@ -60,9 +60,9 @@ export class Claims {
     this.#wake()
   }
 
-  #add(wanted: Held, leaseMs: number): Promise<void> | undefined {
+  #add(wanted: HeldClaim, leaseMs: number): Promise<void> | undefined {
     const { session, turn } = wanted
-    const claim: Held = { ...wanted, rank: this.#remove(session, turn)?.rank ?? wanted.rank }
+    const claim: HeldClaim = { ...wanted, rank: this.#remove(session, turn)?.rank ?? wanted.rank }
     this.#claims.add(claim)
     this.#wake()
     const lease = (): void => {
@@ -73,8 +73,8 @@ export class Claims {
     return waiting?.then(lease)
   }
 
-  #remove(session: string, turn: number | undefined): Held | undefined {
-    let removed: Held | undefined
+  #remove(session: string, turn: number | undefined): HeldClaim | undefined {
+    let removed: HeldClaim | undefined
     for (const claim of this.#claims) {
       if (claim.session !== session || (turn !== undefined && claim.turn !== turn)) continue
       claim.cancelLease?.()
@@ -84,28 +84,28 @@ export class Claims {
     return removed
   }
 
-  #wait(place: Place): Promise<void> | undefined {
-    return this.#isBlocked(place) ? new Promise((resolve) => this.#waiting.set(place, resolve)) : undefined
+  #wait(entry: QueueEntry): Promise<void> | undefined {
+    return this.#isBlocked(entry) ? new Promise((resolve) => this.#waiting.set(entry, resolve)) : undefined
   }
 
   #wake(): void {
-    for (const [place, go] of this.#waiting) {
-      if (this.#isBlocked(place)) continue
-      this.#waiting.delete(place)
+    for (const [entry, go] of this.#waiting) {
+      if (this.#isBlocked(entry)) continue
+      this.#waiting.delete(entry)
       go()
     }
   }
 
   /** All of a session's calls have the rank of its oldest claim, so that no two sessions can wait for each other. */
-  #isBlocked({ session, rank, scope }: Place): boolean {
+  #isBlocked({ session, rank, scope }: QueueEntry): boolean {
     let lowest = rank
     for (const claim of this.#claims) if (claim.session === session) lowest = Math.min(lowest, claim.rank)
-    for (const claim of this.#claims) if (claim.rank < lowest && meet(claim.scope, scope)) return true
+    for (const claim of this.#claims) if (claim.rank < lowest && intersect(claim.scope, scope)) return true
     return false
   }
 }
 
-function meet(a: Scope, b: Scope): boolean {
+function intersect(a: Scope, b: Scope): boolean {
   for (const id of a.ids) if (b.ids.has(id) || b.ranges.some((range) => within(range, id))) return true
   for (const id of b.ids) if (a.ranges.some((range) => within(range, id))) return true
   return a.ranges.some((range) => b.ranges.some((other) => overlap(range, other)))

@@ -35,7 +35,7 @@ export class GuestConnection implements Client {
   session = ''
   isConnected = true
   readonly #channel: Channel
-  readonly #holder: ConnectionOwner
+  readonly #owner: ConnectionOwner
   #next: (message: Message) => void = (message) => this.#greet(message)
   #requests: Requests | undefined
   #unanswered = 0
@@ -43,14 +43,14 @@ export class GuestConnection implements Client {
   #position: number | undefined
   #isCatchingUp = false
 
-  constructor(channel: Channel, holder: ConnectionOwner) {
+  constructor(channel: Channel, owner: ConnectionOwner) {
     this.#channel = channel
-    this.#holder = holder
+    this.#owner = owner
     channel.maxBytes = MAX_GREETING_BYTES
     channel.listen({
       message: (bytes) => this.#receive(bytes),
       drained: () => {
-        this.#regulate()
+        this.#applyBackpressure()
         this.sendFeed()
       },
       stalled: (ms) => {
@@ -59,7 +59,7 @@ export class GuestConnection implements Client {
       closed: () => {
         this.isConnected = false
         this.#requests?.close()
-        holder.left(this)
+        owner.left(this)
       },
     })
   }
@@ -69,19 +69,19 @@ export class GuestConnection implements Client {
   }
 
   /** Tells a guest that is waiting that the holder is at work. */
-  reassure(): void {
+  sendHeartbeat(): void {
     if (this.#unanswered > 0 && !this.#channel.isCongested) this.#send(['feed', []])
   }
 
   /** Sends what it has not had of the feed, as fast as it takes that. */
   async sendFeed(): Promise<void> {
-    const { feed } = this.#holder
+    const { feed } = this.#owner
     if (this.#isCatchingUp || this.#position === undefined) return
     this.#isCatchingUp = true
     try {
       while (this.isConnected && !this.#channel.isCongested && this.#position !== feed.head) {
         const recent = feed.recentFrom(this.#position)
-        this.#send(['feed', this.#sent(recent.length > 0 ? recent : await feed.from(this.#position))])
+        this.#send(['feed', this.#advancePast(recent.length > 0 ? recent : await feed.from(this.#position))])
       }
     } catch {
       this.close()
@@ -100,24 +100,24 @@ export class GuestConnection implements Client {
   #greet({ head: [kind, protocol, session] }: Message): void {
     check(kind === 'hello')
     const challenge = newSession()
-    this.#send(['hello', PROTOCOL, this.#holder.backend.header, challenge])
+    this.#send(['hello', PROTOCOL, this.#owner.backend.header, challenge])
     check(protocol === PROTOCOL && typeof session === 'string' && SESSION.test(session))
     this.session = session
     this.#next = ({ head: [join, number, proof, position] }) => {
       check(join === 'join' && isCount(number) && (position === null || isCount(position)))
-      check(proof === proofOf(this.#holder.backend.cipher, session, challenge))
+      check(proof === proofOf(this.#owner.backend.cipher, session, challenge))
       this.#next = () => check(false)
       this.#answer(number, this.#join(position))
     }
   }
 
   async #join(position: number | null): Promise<Answer> {
-    const requests = new Requests(await this.#holder.admit(this))
+    const requests = new Requests(await this.#owner.admit(this))
     this.#requests = requests
-    this.#position = position ?? this.#holder.feed.head
+    this.#position = position ?? this.#owner.feed.head
     this.#channel.maxBytes = MAX_MESSAGE_BYTES
     this.#next = (message) => {
-      this.#holder.heard()
+      this.#owner.heard()
       const answer = requests.handle(message)
       if (answer) this.#answer(message.head[1] as number, answer)
     }
@@ -126,7 +126,7 @@ export class GuestConnection implements Client {
 
   async #answer(number: number, answering: Promise<Answer>): Promise<void> {
     this.#unanswered++
-    this.#regulate()
+    this.#applyBackpressure()
     try {
       const { value, operations } = await answering
       this.#reply(['answer', number, value], operations)
@@ -134,26 +134,26 @@ export class GuestConnection implements Client {
       if (error instanceof Disconnected) this.close()
       else if (error instanceof PagesMissing) this.#reply(['pages', number, null])
       else {
-        const told = isShelfError(error) ? error : failure('use', this.#holder.backend.name, error)
+        const told = isShelfError(error) ? error : failure('use', this.#owner.backend.name, error)
         const { code, errno, syscall } = (told.cause ?? {}) as NodeJS.ErrnoException
         const cause = told.cause === undefined ? undefined : { message: reasonOf(told.cause), code, errno, syscall }
         this.#reply(['error', number, { code: told.code, message: reasonOf(told), key: told.key, cause }])
       }
     }
     this.#unanswered--
-    this.#regulate()
+    this.#applyBackpressure()
   }
 
   /** The feed goes with it, so that an opener has heard of a commit by the time that it resolves. */
   #reply(head: readonly unknown[], operations?: Answer['operations']): void {
-    const { feed } = this.#holder
+    const { feed } = this.#owner
     const entries = this.#isCatchingUp || this.#position === undefined ? [] : feed.recentFrom(this.#position)
     this.#send([...head, entries], operations)
-    this.#sent(entries)
+    this.#advancePast(entries)
     if (this.#position !== feed.head) this.sendFeed()
   }
 
-  #sent(entries: readonly FeedEntry[]): readonly FeedEntry[] {
+  #advancePast(entries: readonly FeedEntry[]): readonly FeedEntry[] {
     this.#position = entries.at(-1)?.[1] ?? this.#position
     return entries
   }
@@ -162,7 +162,7 @@ export class GuestConnection implements Client {
     if (this.isConnected) this.#channel.send(encodeMessage(head, operations))
   }
 
-  #regulate(): void {
+  #applyBackpressure(): void {
     this.#channel.pause(this.#channel.isCongested || this.#unanswered >= MAX_REQUESTS)
   }
 }

@@ -42,7 +42,7 @@ export class Holder {
   readonly #exitFiles: ExitFileApplier
   readonly #guests = new Map<string, GuestConnection>()
   /** The other sessions that may have an entry in the store. */
-  readonly #known = new Set<string>()
+  readonly #knownSessions = new Set<string>()
   #admissions = 0
   #ticker: Ticker | undefined
   #sendsFeed = false
@@ -89,7 +89,7 @@ export class Holder {
       },
     })
     this.#exitFiles = new ExitFileApplier(options.transport.exitFiles, options.exitEdits, (file) => {
-      this.#known.add(file.session)
+      this.#knownSessions.add(file.session)
       // What it has sent and has not been applied is in the file.
       this.#guests.get(file.session)?.close()
       return this.#sequencer.storeExitFile(file, options.exitEdits)
@@ -125,11 +125,11 @@ export class Holder {
     const applied = startingWith(APPLIED_PREFIX)
     await this.store.view(applied).during(async (view) => {
       for await (const chunk of view.chunks(applied, { idsOnly: true })) {
-        for (const [id] of chunk) this.#known.add(id.slice(APPLIED_PREFIX.length))
+        for (const [id] of chunk) this.#knownSessions.add(id.slice(APPLIED_PREFIX.length))
       }
     })
-    this.#known.delete(transport.session)
-    this.#sequencer.isUsed = this.#known.size > 0 || this.#feed.head > 0
+    this.#knownSessions.delete(transport.session)
+    this.#sequencer.hasGuestEntries = this.#knownSessions.size > 0 || this.#feed.head > 0
     await this.#sweep()
     transport.serve((channel) => new GuestConnection(channel, this.#connectionOwner))
     if (!this.timeAlone) this.#ticker ??= startTicker(this.#tick, TICK_MS)
@@ -161,7 +161,7 @@ export class Holder {
     if (this.#isClosing || !guest.isConnected) throw new Disconnected()
     this.#guests.get(guest.session)?.close()
     this.#guests.set(guest.session, guest)
-    this.#known.add(guest.session)
+    this.#knownSessions.add(guest.session)
     this.#admissions++
     this.timeAlone = undefined
     this.#ticker ??= startTicker(this.#tick, TICK_MS)
@@ -170,7 +170,7 @@ export class Holder {
   }
 
   readonly #tick = (): void => {
-    for (const guest of this.#guests.values()) guest.reassure()
+    for (const guest of this.#guests.values()) guest.sendHeartbeat()
     if (!this.#sweeping) this.#sweepSoon()
   }
 
@@ -188,27 +188,28 @@ export class Holder {
     const { transport } = this.#options
     const admissions = this.#admissions
     try {
-      const known = [...this.#known]
+      const known = [...this.#knownSessions]
       // A session writes its exit file before it ends.
       const alive = new Set(await transport.others())
       if (!(await this.#exitFiles.storeAll())) return
-      if (alive.size === 0 && this.#guests.size === 0 && admissions === this.#admissions) return await this.#beAlone()
+      if (alive.size === 0 && this.#guests.size === 0 && admissions === this.#admissions)
+        return await this.#becomeAlone()
       for (const session of known) {
         if (alive.has(session) || this.#guests.has(session)) continue
         if (!transport.exitFiles.isPartial) await this.#sequencer.forget(session)
-        this.#known.delete(session)
+        this.#knownSessions.delete(session)
       }
     } catch {
       // Nothing is lost by it, and the next sweep tries again.
     }
   }
 
-  async #beAlone(): Promise<void> {
+  async #becomeAlone(): Promise<void> {
     this.timeAlone ??= {}
-    this.#known.clear()
+    this.#knownSessions.clear()
     this.#ticker?.stop()
     this.#ticker = undefined
-    await this.#sequencer.tidy(this.#options.transport.exitFiles.isPartial === true)
+    await this.#sequencer.removeGuestEntries(this.#options.transport.exitFiles.isPartial === true)
   }
 
   #sendFeedSoon(): void {

@@ -8,7 +8,7 @@ import type { LocalStore } from '../../../store/local-store.js'
 import { needsUnpacking, unpack } from '../../../store/pages/packing.js'
 import { RecentTrees } from '../../../store/pages/recent-trees.js'
 import { type ExitEditsMerger, storeExitFile } from '../exit-files/exit-file.js'
-import { changesBy, holds, isMet } from '../protocol/check-conditions.js'
+import { changesBy, hasVersion, holds } from '../protocol/check-conditions.js'
 import { APPLIED_PREFIX, FEED, FOR_GUESTS, lastApplied, lastAppliedWrite } from '../protocol/entries.js'
 import {
   type Claim,
@@ -54,7 +54,7 @@ export function isFromSequencer(operation: Operation): boolean {
 
 export class Sequencer {
   /** Whether the store may have entries that only guests have a use for. */
-  isUsed = false
+  hasGuestEntries = false
   readonly #with: Dependencies
   readonly #claims = new Claims()
   readonly #mutex = new KeyedMutex()
@@ -76,7 +76,7 @@ export class Sequencer {
       snapshot: () => this.#read(client, (): Snapshot => store.snapshot()),
       commit: (commit) => this.#commit(client, commit),
       release: (turn) => this.#claims.release(client.session, turn),
-      run: (task) => this.#during(() => this.#run(task)),
+      run: (task) => this.#besideCommits(() => this.#run(task)),
     }
   }
 
@@ -89,7 +89,7 @@ export class Sequencer {
   async storeExitFile(file: ExitFile, exitEdits: ExitEditsMerger): Promise<void> {
     const { store } = this.#with
     const commit = async (unstored: Commit): Promise<unknown> => (await this.#apply(file.session, unstored)).wait
-    if (!(await this.#inTurn(() => storeExitFile(file, store, exitEdits, commit)))) return
+    if (!(await this.#serialized(() => storeExitFile(file, store, exitEdits, commit)))) return
     await store.sync()
     file.remove()
   }
@@ -100,12 +100,12 @@ export class Sequencer {
   }
 
   /** Removes all that is kept for guests, unless there are some when its turn comes. */
-  async tidy(keepsSessions: boolean): Promise<void> {
-    await this.#inTurn(async () => {
-      if (!this.isUsed || this.#with.hasGuests()) return
+  async removeGuestEntries(keepsSessions: boolean): Promise<void> {
+    await this.#serialized(async () => {
+      if (!this.hasGuestEntries || this.#with.hasGuests()) return
       await this.#write([{ clear: keepsSessions ? FEED : FOR_GUESTS }])
       this.#with.feed.reset()
-      this.isUsed = false
+      this.hasGuestEntries = false
     })
   }
 
@@ -117,17 +117,17 @@ export class Sequencer {
 
   /** Runs `work` once all earlier commits have been stored and announced, or have failed, and before any later one. */
   whenSettled<T>(work: () => Awaitable<T>): Awaitable<T> {
-    return this.#inTurn(() => (this.#with.store.flush() ?? this.#unannounced)?.then(work, work) ?? work())
+    return this.#serialized(() => (this.#with.store.flush() ?? this.#unannounced)?.then(work, work) ?? work())
   }
 
-  async #during<T>(work: () => Promise<T>): Promise<T> {
+  async #besideCommits<T>(work: () => Promise<T>): Promise<T> {
     if (this.#isClosing) throw new Disconnected()
     const working = work()
     this.#working.add(working)
     return working.finally(() => this.#working.delete(working))
   }
 
-  #inTurn<T>(work: () => Awaitable<T>): Awaitable<T> {
+  #serialized<T>(work: () => Awaitable<T>): Awaitable<T> {
     return this.#mutex.run(this, work, Number.POSITIVE_INFINITY)
   }
 
@@ -149,9 +149,9 @@ export class Sequencer {
     const rank = this.#claims.nextRank()
     const claimed = this.#claims.beforeWriting(client.session, rank, commit.operations)
     if (claimed) await claimed
-    const { isApplied, wait } = await this.#inTurn(() => this.#decide(client, rank, commit))
+    const { isApplied, wait } = await this.#serialized(() => this.#decide(client, rank, commit))
     if (wait) await wait
-    if (isApplied && commit.fsync) await this.#during(() => this.#with.store.sync())
+    if (isApplied && commit.fsync) await this.#besideCommits(() => this.#with.store.sync())
     return isApplied
   }
 
@@ -163,7 +163,7 @@ export class Sequencer {
     if (commit.isExclusive) this.#claims.claimExclusively(session)
     if (commit.isResent && (await lastApplied(store, session)) >= commit.number)
       return { isApplied: true, wait: store.flush() }
-    if (commit.requires && !(await isMet(store, commit.requires))) throw migratedSince(store.backend.name)
+    if (commit.requires && !(await hasVersion(store, commit.requires))) throw migratedSince(store.backend.name)
     if (condition && !(await holds(store, condition))) {
       if (!client.isConnected) throw new Disconnected()
       return { isApplied: false, wait: this.#claims.claim(session, rank, condition, scopeOf([], condition)) }
@@ -192,7 +192,7 @@ export class Sequencer {
     const found = changesBy(store, operations)
     const changes = found instanceof Promise ? await found : found
     const logged = changes.length > 0 && hasGuests() ? feed.append(session, changes) : undefined
-    this.isUsed = true
+    this.hasGuestEntries = true
     const written = this.#write(operations.concat(lastAppliedWrite(session, number), logged?.writes ?? []))
     const wait = written.then(() => {
       if (this.#unannounced === wait) this.#unannounced = undefined

@@ -14,7 +14,7 @@ export async function holds(store: LocalStore, { keys, ranges }: Versions): Prom
   return true
 }
 
-export function isMet(store: LocalStore, requires: KeyVersion | undefined): Awaitable<boolean> {
+export function hasVersion(store: LocalStore, requires: KeyVersion | undefined): Awaitable<boolean> {
   return !requires || andThen(store.read(requires[0]), (record) => versionOf(requires[0], record) === requires[1])
 }
 

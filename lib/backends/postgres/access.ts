@@ -1,18 +1,43 @@
 // Connects to a database, and finds out what it has of a shelf.
 
 import { ShelfError } from '../../errors.js'
+import type { Identity } from '../abstract-level/header.js'
 import { newSession } from '../shared/protocol/transport.js'
-import { Calls } from './calls.js'
+import type { Watchdog } from '../shared/watchdog.js'
 import { Connections } from './connection/connections.js'
 import { poolsOf } from './connection/pools.js'
-import { GRACE_MS, type Place } from './database.js'
 import type { Source } from './location.js'
+import { Retrier } from './retrier.js'
 import { FUNCTIONS, identifier, nameOf, type Objects, objectsOf, RELATIONS } from './sql/objects.js'
-import type { Runner } from './sql/statements.js'
-import { statementsOf } from './sql/statements.js'
+import { type Runner, type Statements, statementsOf } from './sql/statements.js'
+
+/** One opener's way to a shelf's place in a database. */
+export interface ServerAccess {
+  readonly connections: Connections
+  readonly retrier: Retrier
+  readonly watchdog: Watchdog
+  readonly role: string
+  readonly session: string
+  readonly objects: Objects
+  readonly statements: Statements
+  /** Whether each connection is one server process, which is not so behind a pooler. */
+  readonly isDirect: boolean
+  /** How many ms a statement waits for a lock. That is longer than any claim of an opener with the same `lockTimeout`. */
+  readonly lockWait: string
+}
+
+/** The same, once the shelf there is known. */
+export interface ShelfAccess extends ServerAccess {
+  readonly identity: Identity
+  /** That of the record with its header. */
+  readonly headerVersion: string
+}
+
+/** How long after its lease the server ends the claim of a process that has stalled. */
+export const GRACE_MS = 500
 
 /** What there is of a shelf's tables and functions. A function that names another schema does not count. */
-export type Found = 'nothing' | 'foreign' | 'some' | 'all'
+export type Inventory = 'nothing' | 'foreign' | 'some' | 'all'
 
 /** The first with an incremental sort, without which a scan would sort all that is left of its range for each chunk. */
 const OLDEST_SERVER = 130_000
@@ -30,19 +55,23 @@ const INVENTORY = `SELECT (SELECT string_agg(attname, ' ' ORDER BY attnum) FROM 
 const COLUMNS = 'head hash tail flags record'
 
 /** Closes again if `use` fails. */
-export async function atSite<T>(source: Source, lockTimeout: number, use: (site: Place) => Promise<T>): Promise<T> {
-  const calls = new Calls(source.label, lockTimeout)
-  const connections = new Connections(source.label, await poolsOf(source), () => calls.watchdog.heard())
+export async function connect<T>(
+  source: Source,
+  lockTimeout: number,
+  use: (access: ServerAccess) => Promise<T>,
+): Promise<T> {
+  const retrier = new Retrier(source.label, lockTimeout)
+  const connections = new Connections(source.label, await poolsOf(source), () => retrier.watchdog.heard())
   try {
-    return await use(await calls.make(() => survey(source, calls, connections)))
+    return await use(await retrier.run(() => survey(source, retrier, connections)))
   } catch (error) {
-    calls.close()
+    retrier.close()
     connections.close()
     throw error
   }
 }
 
-export async function inventory(runner: Runner, { schema, name }: Objects): Promise<Found> {
+export async function inventory(runner: Runner, { schema, name }: Objects): Promise<Inventory> {
   const [relations, functions] = [RELATIONS, FUNCTIONS].map((kinds) => kinds.map((kind) => nameOf(kind, name)))
   const qualifier = ` ${identifier(schema)}.`
   const [[columns, count] = []] = await runner.run({ text: INVENTORY }, [schema, relations, functions, qualifier])
@@ -51,7 +80,7 @@ export async function inventory(runner: Runner, { schema, name }: Objects): Prom
   return Number(count) === relations.length + functions.length ? 'all' : 'some'
 }
 
-async function survey({ name, label }: Source, calls: Calls, connections: Connections): Promise<Place> {
+async function survey({ name, label }: Source, retrier: Retrier, connections: Connections): Promise<ServerAccess> {
   const connection = await connections.take('calls')
   const asking = connections.query(connection, { text: SURVEY }, [nameOf('data', name)])
   const [row] = await asking.finally(() => connections.release(connection))
@@ -66,9 +95,9 @@ async function survey({ name, label }: Source, calls: Calls, connections: Connec
   // A proxy makes up the process id that it gives its clients.
   const isDirect = Number(pid) === connection.client.processID
   const objects = objectsOf(schema, name)
-  connections.meet(objects, role, isDirect)
-  const { watchdog } = calls
+  connections.configure(objects, role, isDirect)
+  const { watchdog } = retrier
   const lockWait = String(Math.min(Math.ceil(watchdog.timeoutMs) + 2 * GRACE_MS, 2 ** 31 - 1))
   const statements = statementsOf(objects, isDirect)
-  return { calls, connections, watchdog, session: newSession(), objects, statements, isDirect, lockWait, role }
+  return { retrier, connections, watchdog, session: newSession(), objects, statements, isDirect, lockWait, role }
 }

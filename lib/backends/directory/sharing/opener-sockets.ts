@@ -20,7 +20,7 @@ const ATTEMPTS = 20
 
 const net = () => process.getBuiltinModule('node:net')
 
-export class Members {
+export class OpenerSockets {
   readonly path: string
   /** A connection to each that is known to be alive, which ends when it does. */
   readonly #watched = new Map<string, Promise<Socket | boolean>>()

@@ -10,7 +10,7 @@ import { Watchdog } from '../shared/watchdog.js'
 
 const LONGEST_PAUSE_MS = 200
 
-export class Calls {
+export class Retrier {
   readonly watchdog: Watchdog
   /** Set while a call is waiting for something other than the server. */
   isOwnWork = false
@@ -49,7 +49,7 @@ export class Calls {
   }
 
   /** As `repeat`, within the watchdog's limit. `call` can learn that its caller has been failed. */
-  readonly make = <T>(call: (isAbandoned: () => boolean) => Promise<T>): Promise<T> =>
+  readonly run = <T>(call: (isAbandoned: () => boolean) => Promise<T>): Promise<T> =>
     this.watchdog.watch((isAbandoned) =>
       this.repeat(() => (isAbandoned() ? Promise.resolve(undefined as T) : call(isAbandoned).then(this.answered))),
     )

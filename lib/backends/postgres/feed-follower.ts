@@ -4,14 +4,14 @@
 import { reasonOf, ShelfError } from '../../errors.js'
 import { now, startTimer } from '../../platform/index.js'
 import type { FeedListener } from '../shared/link.js'
-import { Disconnected } from '../shared/protocol/service.js'
-import type { Place } from './database.js'
-import { FeedReader, type Reading } from './feed-reader.js'
+import { Disconnected, type FeedEntry } from '../shared/protocol/service.js'
+import type { ServerAccess } from './access.js'
+import { FeedReader } from './feed-reader.js'
 import type { Presence } from './presence.js'
-import { QUIET_MS } from './sql/feed-functions.js'
+import { type FeedStatus, QUIET_MS } from './sql/feed-functions.js'
 
 const BUSY_PAUSE_MS = 10
-const DEAF_PAUSE_MS = 100
+const POLLING_PAUSE_MS = 100
 /** Even a connection that listens may have died in silence. */
 const LISTENING_PAUSE_MS = 1000
 /** Until then, a commit may count on it to be polling. */
@@ -20,7 +20,7 @@ const BUSY_MS = 4 * QUIET_MS
 const MAX_WAIT_MS = 750
 
 interface Dependencies {
-  readonly place: Place
+  readonly access: ServerAccess
   readonly presence: Presence
   report(error: unknown): void
 }
@@ -31,7 +31,7 @@ interface Start {
   finish(): void
 }
 
-export class Feed {
+export class FeedFollower {
   readonly #with: Dependencies
   readonly #reader: FeedReader
   #feedListener: FeedListener | undefined
@@ -49,7 +49,7 @@ export class Feed {
 
   constructor(dependencies: Dependencies) {
     this.#with = dependencies
-    this.#reader = new FeedReader(dependencies.place)
+    this.#reader = new FeedReader(dependencies.access)
   }
 
   /** Set while it finds where to begin. A read that did not wait for that could be overtaken by a commit that is not told. */
@@ -80,10 +80,10 @@ export class Feed {
     this.#endPause?.()
   }
 
-  /** For a commit of this opener's: gives the promise that it has been told, if anyone watches or it `isNews`. */
-  committed(position: number, isNews: boolean): Promise<void> | undefined {
+  /** For a commit of this opener's: gives the promise that it has been told, if anyone watches or it `wasGivenUp`. */
+  committed(position: number, wasGivenUp: boolean): Promise<void> | undefined {
     if (Number.isFinite(position)) this.#reader.own = position
-    return isNews || this.#feedListener?.wants() === 'all' ? this.until(position) : undefined
+    return wasGivenUp || this.#feedListener?.wants() === 'all' ? this.until(position) : undefined
   }
 
   /** Resolves once that commit has been told. That waits for all earlier ones to end, and so is given up after a while. */
@@ -121,7 +121,7 @@ export class Feed {
       try {
         await (this.#start || this.#reader.position === undefined ? this.#begin(this.#start) : this.#poll())
         this.#failingSince = undefined
-        this.#with.presence.show()
+        this.#with.presence.register()
       } catch (error) {
         if (!(error instanceof Disconnected)) this.#started()
         this.#failed(error)
@@ -150,26 +150,26 @@ export class Feed {
     const poll = ++this.#polls
     return this.#reader.read(
       () => !this.#start,
-      (reading) => this.#tell(reading, poll),
+      (entries, status) => this.#tell(entries, status, poll),
     )
   }
 
-  #tell({ entries, heading }: Reading, poll: number): void {
+  #tell(entries: readonly FeedEntry[], status: FeedStatus, poll: number): void {
     const { position = 0, past } = this.#reader
     for (const entry of entries) this.#feedListener?.hear(entry, entry[0] <= past)
-    if (entries.length > 0 || heading.isBusy) this.#busyUntil = now() + BUSY_MS
-    if (position < heading.ended) this.#isWoken = true
-    for (const waiter of this.#waiters) waiter(position >= heading.last, poll)
+    if (entries.length > 0 || status.isBusy) this.#busyUntil = now() + BUSY_MS
+    if (position < status.ended) this.#isWoken = true
+    for (const waiter of this.#waiters) waiter(position >= status.last, poll)
   }
 
   /** Reports a failure once, if it will not pass or has lasted. */
   #failed(error: unknown): void {
-    const { place, report } = this.#with
+    const { access, report } = this.#with
     this.#failingSince ??= now()
-    const hasLasted = now() - this.#failingSince >= (error instanceof Disconnected ? place.watchdog.timeoutMs : 0)
+    const hasLasted = now() - this.#failingSince >= (error instanceof Disconnected ? access.watchdog.timeoutMs : 0)
     if (!hasLasted || !this.#feedListener) return
     this.#failingSince = Number.POSITIVE_INFINITY
-    const message = `watch and live values cannot follow the shelf at ${place.connections.name}: ${reasonOf(error)}. They catch up once that has passed`
+    const message = `watch and live values cannot follow the shelf at ${access.connections.name}: ${reasonOf(error)}. They catch up once that has passed`
     report(new ShelfError('SHELF_IO', message))
   }
 
@@ -177,7 +177,7 @@ export class Feed {
     const start = now()
     while (!this.#isWoken && now() - start < this.#pauseMs) {
       await new Promise<void>((resolve) => {
-        const cancel = startTimer(resolve, Math.min(this.#pauseMs, DEAF_PAUSE_MS), false)
+        const cancel = startTimer(resolve, Math.min(this.#pauseMs, POLLING_PAUSE_MS), false)
         this.#endPause = () => {
           cancel()
           resolve()
@@ -188,9 +188,9 @@ export class Feed {
   }
 
   get #pauseMs(): number {
-    if (this.#failingSince !== undefined) return DEAF_PAUSE_MS
+    if (this.#failingSince !== undefined) return POLLING_PAUSE_MS
     if (this.#waiters.size > 0) return 1
     if (now() < this.#busyUntil) return BUSY_PAUSE_MS
-    return this.#with.presence.isListening ? LISTENING_PAUSE_MS : DEAF_PAUSE_MS
+    return this.#with.presence.isListening ? LISTENING_PAUSE_MS : POLLING_PAUSE_MS
   }
 }
