@@ -9,7 +9,7 @@ import { isPostgres, type PostgresLocation } from './postgres/location.js'
 
 type Source = Pick<Backend, 'name' | 'header' | 'inspect'>
 
-/** Makes a new shelf out of `chunks`, all the sealed records of `backend`, which stay encrypted if they are. */
+/** Makes a new shelf at `to` from `chunks`, which are all records of `backend`. Encrypted records stay encrypted. */
 export async function writeBackup(
   to: string | URL | PostgresLocation,
   backend: Source,
@@ -29,7 +29,7 @@ export async function writeBackup(
   })
 }
 
-/** What a copy has of `chunks`. */
+/** Checks the records in `chunks`, and yields those that belong in a backup. */
 async function* checked(backend: Source, chunks: AsyncIterable<readonly Entry[]>): AsyncGenerator<Write[]> {
   // The files come first: a scan of damaged ones can abort the process, or make a sound copy that hides a loss.
   const [problem] = await backend.inspect()

@@ -1,5 +1,5 @@
-// Chooses the store for a location, in Node. A browser's bundle has browser.ts in its place, with the same exports.
-// All but an unshared directory is loaded when a program asks for it.
+// Chooses the store for a location, in Node. A browser's bundle has browser.ts in its place, with the same exports. The
+// code for anything but an unshared directory is loaded on demand.
 
 import { pathOf } from '../platform/files.js'
 import type { Report } from '../store/backend.js'

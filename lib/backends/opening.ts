@@ -1,4 +1,4 @@
-// What opening a store comes to in Node and in a browser alike.
+// The steps of opening a store that Node and browsers have in common.
 
 import { ShelfError } from '../errors.js'
 import type { Backend, BackendOptions } from '../store/backend.js'
@@ -15,7 +15,7 @@ export interface OpenOptions {
   readonly exitEdits: ExitEditsMerger
 }
 
-/** The store of an opener that does not share, with what those who did have left at their exits. */
+/** Opens an unshared store, and applies any exit files left from when the shelf was last shared. */
 export async function unsharedStore(
   backend: Backend,
   options: OpenOptions,

@@ -15,7 +15,7 @@ interface Image {
   readonly error?: unknown
 }
 
-/** How the writer reaches the database, as it is before its write. */
+/** How the writer reads or copies the database, just before a write. */
 export interface DatabaseBeforeWrite {
   readonly idsPerRead: number
   read(ids: readonly string[]): Promise<(Uint8Array | undefined)[]>
@@ -75,7 +75,7 @@ export class BeforeImages {
       return false
     }
     this.#group = new MomentGroup()
-    // Those that began during this write must see it, and the copy lacks it.
+    // Moments that began during this write must see it, and the copy lacks it.
     for (const moment of group.moments) if (moment.time === time) moment.join(this.#group)
     group.copy = copy
     await group.closeIfUnused()
@@ -83,14 +83,14 @@ export class BeforeImages {
   }
 }
 
-/** One snapshot's claim on the images. */
+/** One snapshot's point in time, and the ids for which it needs before-images. */
 export class Moment {
   readonly time: number
-  /** What it may still read, or `undefined` for anything. */
+  /** The range that the snapshot may still read, or `undefined` for all ids. */
   range: Bounds | undefined
   /** The pages that it may read beside that range. They are read after the cursor has passed their keys. */
   pages: Bounds | undefined
-  /** It is too late to keep what a write in flight replaces, so that write is waited for, and seen whole. */
+  /** The write that was in flight at the start. Its before-images were not kept, so reads wait for it and see it. */
   readonly ready: Promise<void> | undefined
   #group: MomentGroup
 
@@ -102,7 +102,7 @@ export class Moment {
     group.moments.add(this)
   }
 
-  /** The database to read, if it is no longer the shelf's own. */
+  /** The copy to read, if this moment has been moved to one. */
   get copy(): Database | undefined {
     return this.#group.copy?.db
   }
@@ -111,14 +111,14 @@ export class Moment {
     return this.#group.images.size > 0
   }
 
-  /** The record that `id` had, given the one that was read for it just now. */
+  /** The record that `id` had at this moment. `found` is the record that the database has now. */
   recordOf(id: string, found: Uint8Array | undefined): Uint8Array | undefined {
     const image = this.#group.images.get(id)?.find(({ time }) => time > this.time)
     if (image?.error) throw image.error
     return image ? image.record : found
   }
 
-  /** The ids that it may have had, and a scan of the database may not find. */
+  /** The ids that have been deleted since, and that a scan of the database would therefore miss. */
   deletedWithin({ gte, lt }: Bounds): string[] {
     const { deleted } = this.#group
     return deleted.slice(positionOf(gte, deleted), positionOf(lt, deleted))

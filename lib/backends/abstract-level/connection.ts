@@ -1,6 +1,6 @@
 import type { Database } from './database.js'
 
-/** An open database, and what keeps it open and locked. It is all that differs between the places where one is kept. */
+/** An open database, and what keeps it open and locked. A directory and a program's own database each implement it. */
 export interface Connection {
   /** The location, for messages. */
   readonly name: string
@@ -12,13 +12,13 @@ export interface Connection {
   readonly ownsTables?: true
   /** Whether a write has failed since the database was opened. Until `recover` succeeds, nothing may be written. */
   readonly broken: boolean
-  /** Set if some of its tables were not checked at open. Each read must go through it first. */
+  /** Set if some tables were not checked at open. Each read must call it first. */
   readonly unchecked?: TableChecks
-  /** Throws `SHELF_IO` if its files have been removed or replaced. Unless `now`, it may go by a recent look. */
+  /** Throws `SHELF_IO` if its files have been removed or replaced. Unless `now`, it may rely on a recent check. */
   assertInPlace(now: boolean): void
-  /** Must be told of every write that succeeded, and waited for. If it fails, the write has failed after all. */
+  /** Call and await it after every successful write. If it rejects, the write counts as failed. */
   wrote(): Promise<unknown> | undefined
-  /** Must be told of every write that failed. */
+  /** Call it after every failed write. */
   failed(error: unknown): void
   recover(): Promise<void>
   /** Resolves when `db` can be read, if it cannot be now. Absent if it always can. */
@@ -28,7 +28,7 @@ export interface Connection {
   /** Describes the damage in the database's files. Absent if they are not ours to check. */
   inspect?(): Promise<string[]>
   misordered(): Promise<Misordered[]>
-  /** `rewrite` writes what some ids hold now once more. */
+  /** `rewrite` writes the current records of some ids again. */
   compact?(rewrite: (ids: string[]) => Promise<void>): Promise<void>
   close(): Promise<void>
 }
@@ -36,7 +36,7 @@ export interface Connection {
 /** Checks the parts of tables that a read could depend on. Each throws `SHELF_CORRUPT`. */
 export interface TableChecks {
   checkKey(id: string): void
-  /** Checks about `bytes` of a scan's way. Gives the last id that it may read, unless it may go to its end. */
+  /** Checks about `bytes` ahead of a scan. Returns the last id that is safe to read, or `undefined` if all are. */
   checkAhead(gte: string, lt: string, reverse: boolean, bytes: number): string | undefined
 }
 

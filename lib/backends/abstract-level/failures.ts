@@ -1,4 +1,4 @@
-// The errors that both a directory and a database given by the program can end in.
+// The errors that the backends have in common.
 
 import { advice } from '../../advice.js'
 import { codeOf, isShelfError, reasonOf, ShelfError } from '../../errors.js'

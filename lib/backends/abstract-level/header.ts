@@ -1,4 +1,4 @@
-// The record that holds a shelf's format and how its key is derived: making it, writing it and checking a secret by it.
+// The header is the record with a shelf's format and key derivation. This makes it, and checks a secret against it.
 
 import { advice } from '../../advice.js'
 import { ShelfError } from '../../errors.js'

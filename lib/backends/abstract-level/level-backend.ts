@@ -76,7 +76,7 @@ export class LevelBackend implements Backend {
   snapshot(range?: Bounds): Snapshot {
     try {
       const state = this.#images?.moment(range) ?? this.#connection.db.snapshot()
-      // A write in flight hides a shelf's own reads of its ids. One that only reads may meet another shelf's.
+      // A writer's log covers the ids of its write in flight. A reader has no such cover for another shelf's write.
       const readsSync = this.readsSync && (this.#options.flag !== 'r' || this.isPrivateCopy)
       const snapshot: Snapshot = new LevelSnapshot(this.#reader, state, readsSync, () =>
         this.#snapshots.delete(snapshot),
@@ -152,13 +152,13 @@ export class LevelBackend implements Backend {
     const search = () => this.#connection.misordered().catch(this.#failTo('verify'))
     const found = await search()
     if (found.length === 0 || this.#options.flag === 'r') return found.map((key) => describeMisordered(key, false))
-    // Again with writes held back, as one of them may have replaced what was found.
+    // Search again under the write lock, as a write may have replaced what was found.
     await this.#lock.write(async () => this.#writeLocked(rewritesFor(await search()), true))
     return found.map((key) => describeMisordered(key, true))
   }
 
   async compact(): Promise<void> {
-    // LevelDB does not say that a compaction has failed, or cannot start, but by failing the next write.
+    // LevelDB reports a failed compaction only by failing the next write. So write before and after.
     const probe = [headerWrite(this.header)]
     await this.write(probe)
     await this.#connection.compact?.(this.#rewrite).catch(this.#failTo('compact'))
@@ -176,7 +176,7 @@ export class LevelBackend implements Backend {
 
   async close(): Promise<void> {
     await Promise.all([...this.#snapshots].map((snapshot) => snapshot.close()))
-    // A write may be recovering the connection, as closing may.
+    // Take the lock, as both a write and closing may recover the connection.
     await this.#lock.write(() => this.#connection.close()).catch(this.#failTo('close'))
   }
 

@@ -1,5 +1,5 @@
-// Puts right the keys whose versions LevelDB has split or swapped, as level/reader.ts describes. Writing the
-// newest version again is enough: it then lies above all the others, and each compaction that meets them drops them.
+// Repairs the keys whose versions LevelDB has split or swapped, as reader.ts describes. Writing the newest version
+// again is enough: it then lies above all the others, and each compaction that meets them drops them.
 
 import { advice } from '../../advice.js'
 import { readUtf8 } from '../../platform/bytes.js'

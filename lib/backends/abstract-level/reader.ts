@@ -12,7 +12,7 @@ import type { Connection } from './connection.js'
 import { type Database, ENCODINGS, getSync, hasOurEncodings, isLevelDb, type ReadOptions } from './database.js'
 import { failure } from './failures.js'
 
-/** What to read in place of the latest state of the connection's database. A read looks at it when its turn comes. */
+/** What to read in place of the connection's live database. A read consults it only once it has the lock. */
 export interface ReadFrom {
   readonly copy?: Database
   /** Options with one of the database's own snapshots. */
@@ -107,7 +107,7 @@ export class LevelReader {
       const ended = more?.length === 0
       items.push(...(more ?? []))
       const entries = (idsOnly ? items.map((id) => [id, UNREAD]) : items) as Entry[]
-      // One that has ended still has its last batch, and must be taken back to be aborted.
+      // An iterator that has ended still holds its last batch, and must be rewound before it can be aborted.
       const isRewound = ended && continues && entries.length > 0
       if (isRewound) iterator.seek(entries[0][0])
       if (signal && (isRewound || !ended)) await abort(iterator, signal)
@@ -125,8 +125,8 @@ export class LevelReader {
 }
 
 /**
- * Ends an iterator of classic-level where it is. Only at its end does it tell of a table that LevelDB could not read,
- * and passed over. And this drops its last batch, which it would keep until the next full garbage collection.
+ * Aborts an iterator of classic-level. Only an iterator that ends reports a table that LevelDB skipped as unreadable.
+ * Aborting also frees its last batch, which it would otherwise keep until the next full garbage collection.
  */
 async function abort(iterator: { nextv(size: number): Promise<unknown> }, signal: EventTarget): Promise<void> {
   // The event alone lets the read through, as abstract-level goes by `signal.aborted`.
@@ -141,7 +141,7 @@ function upTo({ gte, lt }: Bounds, id: string, reverse: boolean): Bounds {
   return reverse ? { gte: id, lt } : { gte, lt: `${id}\0` }
 }
 
-/** The part that it has not. */
+/** The part of `bounds` that is left once a scan has read `id`. */
 function beyond({ gte, lt }: Bounds, id: string, reverse: boolean): Bounds {
   return reverse ? { gte, lt: id } : { gte: `${id}\0`, lt }
 }

@@ -10,12 +10,12 @@ import { resetJournal } from './journal/journal-files.js'
 import { tryLock } from './lock.js'
 import { commitMarker, databasePath, draftMarker, isEmpty, MARKER, markIncomplete, removeLeftovers } from './marker.js'
 
-/** Durably writes all of a new shelf, and gives its header. It may ask for a spare database, which is not kept. */
+/** Durably writes a new shelf's records, and returns its header. `spare` creates a temporary database. */
 type Fill = (db: Database, spare: () => Promise<Database>) => Promise<Header>
 
 const GENERATION = 1
 
-/** A caller's mistake: the directory for a new shelf has something in it. */
+/** A caller's mistake: the directory for a new shelf is not empty. */
 export class DirectoryInUse extends TypeError {
   constructor(directory: string) {
     super(`${directory} is in use. Give a directory that is new or empty`)

@@ -1,5 +1,5 @@
-// The lock among all that share the file system, such as containers on one volume. Node has no call to lock a file,
-// but LevelDB locks the file LOCK of a database that it has open. So this is an empty database, kept open for that.
+// The lock that reaches every process on the file system, even in other containers. Node cannot lock a file, but
+// LevelDB locks the file LOCK of an open database. So this keeps an empty database open.
 
 import { bestEffort, codeOf } from '../../errors.js'
 import { fs, join, list, PRIVATE_DIRECTORY, PRIVATE_FILE, remove } from '../../platform/files.js'
@@ -9,13 +9,13 @@ import { Handle } from '../leveldb/handle.js'
 import { keepOwner } from './file-owner.js'
 import { databasePath, generationsIn, LOCK_DIRECTORY } from './marker.js'
 
-/** With `asFound`, the file stays if it was there before, as a writer that was killed leaves it. Never rejects. */
+/** Never rejects. With `asFound`, a LOCK file that was already there, as after a kill, is left in place. */
 export type Unlock = (asFound: boolean) => Promise<void>
 
-/** The other files of the database can be stale, or be removed by a writer that is leaving. */
+/** Opening can fail because the database's other files are stale, or are being removed by a departing writer. */
 const ATTEMPTS = 5
 
-/** Gives `undefined` if another writer has the directory. Only for the holder of the local lock. */
+/** Resolves to `undefined` if another writer has the directory. The caller must have the local lock. */
 export async function tryFileLock(directory: string): Promise<Unlock | undefined> {
   const path = join(directory, LOCK_DIRECTORY)
   const existed = fs.existsSync(join(path, 'LOCK'))
@@ -65,7 +65,7 @@ async function tryOnce(directory: string, path: string, existed: boolean): Promi
       bestEffort(() => fs.unlinkSync(file))
       bestEffort(() => fs.rmdirSync(path))
     }
-    // Windows removes no file that is open, so there it is safe after the lock has gone, and not possible before.
+    // Windows cannot remove an open file. So there the files must be removed after closing, and that is safe.
     if (process.platform !== 'win32') tidy()
     await close()
     if (process.platform === 'win32') tidy()
@@ -77,8 +77,9 @@ function removeAllButLock(path: string): void {
 }
 
 /**
- * Throws if a writer that does not take this lock, as the first release in another container, has a database open.
- * It tries each through a link, because even an open that fails rewrites files. Only for the holder of the lock.
+ * Throws if a database is open in a writer that does not take this lock, such as the first release in another
+ * container. It probes each LOCK file through a link, as even a failed open rewrites files. The caller must have the
+ * file lock.
  */
 export async function assertDatabasesUnlocked(directory: string): Promise<void> {
   const probe = join(directory, LOCK_DIRECTORY, 'probe')

@@ -6,8 +6,8 @@ import { MARKER } from './marker.js'
 const OURS = /^(LEVEL-SHELF(\.\w+)?|db-\d+|holder)$/
 
 /**
- * Under root, gives the files that it has made in another user's shelf to that user, who could not open them otherwise.
- * Says whether that is the case.
+ * When root writes to another user's shelf, hands the new files to that user, who could not open them otherwise.
+ * Returns whether this is such a shelf.
  */
 export function keepOwner(directory: string): boolean {
   if (process.geteuid?.() !== 0) return false

@@ -12,7 +12,7 @@ import { tryLocalLock } from './local-lock.js'
 
 export interface Lock {
   readonly directory: DirectoryHandle
-  /** With `asFound`, it removes nothing that was there before. Never rejects. */
+  /** Never rejects. With `asFound`, it removes no file that was there before the lock was taken. */
   release(asFound?: boolean): Promise<void>
 }
 

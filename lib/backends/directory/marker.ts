@@ -16,9 +16,9 @@ export interface Marker extends Header {
 
 export const MARKER = 'LEVEL-SHELF'
 const DRAFT = 'LEVEL-SHELF.new'
-/** Not a draft, which would say that the database it names is unfinished. */
+/** An upgrade has its own temporary name, as a draft would mark the database that it names as unfinished. */
 const UPGRADE = 'LEVEL-SHELF.upgrade'
-/** What lasts only as long as a writer has the lock. */
+/** The directory for files that exist only while a writer has the lock. */
 export const LOCK_DIRECTORY = 'LEVEL-SHELF.lock'
 export const UNFINISHED = 'it is a backup or a repair that was never finished'
 const GENERATION = /^db-([1-9]\d*)$/
@@ -63,7 +63,7 @@ export function findMarker(directory: string): Marker | string | undefined {
   throw notAShelf(directory, `it holds ${quote(names[0])}`)
 }
 
-/** Only a first draft excuses `db-1`, and it is whole before that exists. Beside any other, `db-1` holds the data. */
+/** A creation writes a whole draft for generation 1 before it makes `db-1`. Beside any other draft, `db-1` has data. */
 function isUnfinishedCreation(directory: string, names: readonly string[]): boolean {
   if (!names.includes(DRAFT) || names.some((name) => name !== DRAFT && name !== 'db-1')) return false
   return draftedGeneration(directory) === 1 || !fs.existsSync(databasePath(directory, 1))
@@ -88,7 +88,7 @@ function parse(directory: string, text: string): Marker | string {
   if (!fields) return `its file ${MARKER} is not JSON`
   const { crc, ...marker } = fields
   const holdsWith = (format: number): boolean => crc === crc32(JSON.stringify({ ...marker, format }))
-  // A later format may compute its checksum in another way. But one that holds with a known number shows a damaged digit.
+  // A later format may have another checksum. But if the checksum fits a known format, the number is just damaged.
   if (marker.format > FORMAT && ![1, FORMAT].some(holdsWith)) throw tooNew(directory, marker.format)
   if (!holdsWith(marker.format)) return `its file ${MARKER} does not match its checksum`
   return marker.incomplete ? UNFINISHED : marker
@@ -129,7 +129,7 @@ export function markIncomplete(directory: string): void {
   writeDurably(join(directory, MARKER), serialize({ format: FORMAT, generation: 1, incomplete: true }))
 }
 
-/** Removes every database but that of `generation`, and then the draft, which is what excuses an unfinished one. */
+/** Removes every database but that of `generation`. The draft goes last, as it marks a database as unfinished. */
 export function removeLeftovers(directory: string, generation?: number): void {
   for (const other of generationsIn(directory)) if (other !== generation) remove(databasePath(directory, other))
   withdrawDraft(directory)

@@ -56,7 +56,7 @@ export async function openDirectory(directory: string, options: BackendOptions):
   }
 }
 
-/** While those who share a shelf are between two holders, its lock is free, and is not to be taken from them. */
+/** Opens only if nobody shares the shelf. A free lock does not show that, as it is also free between two holders. */
 async function tryOpenAlone(
   name: string,
   sockets: OpenerSockets,
@@ -91,7 +91,7 @@ export async function tryOpenWriter(
     if (mayKeep && !(await mayKeep())) return void (await lock.release(true))
     return await open().catch(async (error) => {
       if (!isShelfError(error, 'SHELF_CORRUPT')) throw error
-      // What looks like damage may be a writer at work that only LevelDB's lock keeps us from, or that has just left.
+      // Apparent damage may be the work of a writer that takes only LevelDB's lock, and is running or has just left.
       await assertDatabasesUnlocked(lock.directory.path)
       return open()
     })
@@ -133,9 +133,9 @@ async function openExisting(
   const found = readSoundBacklog(name, path, marker)
   const identity = await existingIdentity(name, marker, options)
   const tables = checkBeforeOpen(path, name)
-  // By the plain path, which is how LevelDB knows a lock that is held in this process.
+  // Use the plain path, by which LevelDB recognises a lock that is held in this process.
   await assertUnlocked(databasePath(name, marker.generation))
-  // A script that never closes its shelf leaves these behind.
+  // A script that never closes its shelf leaves retired tables behind.
   bestEffort(() => checkRetiredTables(path, 1))
   const { db, unchecked } = await openWithDeferredChecks(path, name, tables)
   return closingOnError(db, async () => {
@@ -157,7 +157,7 @@ async function openExisting(
 /** The last steps from format 1, once the database has the rescue file's edits and there is a journal. */
 function upgrade(root: string, marker: Marker): void {
   const path = databasePath(root, marker.generation)
-  // Applying it twice does no harm, so long as nothing else has been written in between.
+  // A crash before this applies the rescue file again, which is harmless as nothing else has been written yet.
   remove(join(path, RESCUE))
   keepOwner(root)
   syncDirectory(path)

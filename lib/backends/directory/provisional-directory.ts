@@ -15,7 +15,7 @@ export class ProvisionalDirectory {
     this.#absent = absentDirectories(directory)
   }
 
-  /** Gives `undefined` if something is there. */
+  /** Returns `undefined` unless `directory` is absent or empty. */
   static at(directory: string): ProvisionalDirectory | undefined {
     const isFree = !fs.existsSync(directory) || bestEffort(() => isEmpty(directory))
     return isFree ? new ProvisionalDirectory(resolve(directory)) : undefined
@@ -27,7 +27,7 @@ export class ProvisionalDirectory {
    */
   async restoreIf(isUnused: () => Promise<boolean>): Promise<void> {
     const lock = await tryLock(this.#directory).catch(() => undefined)
-    // Those who share a shelf leave its lock free while they are between two holders.
+    // A shared shelf's lock is free between two holders, so having the lock is not enough.
     const isAbandoned = async (): Promise<boolean> => (await isUnused()) && !(await isShared(this.#directory))
     if (lock && (await isAbandoned().catch(() => false))) bestEffort(() => this.#removeShelf())
     await lock?.release()
@@ -61,7 +61,7 @@ export class ProvisionalDirectory {
     fs.rmSync(join(this.#directory, MARKER), { force: true })
   }
 
-  /** Only those that are empty go. */
+  /** Removes the directories that did not exist at first, if they are empty. */
   #removeDirectories(): void {
     for (const path of this.#absent) bestEffort(() => fs.rmdirSync(path))
   }

@@ -54,7 +54,7 @@ async function copy(directory: string, temp: TempDirectory): Promise<Copy> {
     const path = temp.directory(`db-${marker.generation}`)
     const rescueTime = () => fs.statSync(join(original, RESCUE), { throwIfNoEntry: false })?.mtimeMs
     const rescuedAt = rescueTime()
-    // The journal comes first: what leaves it meanwhile is then in the copy.
+    // Read the journal first: a batch that leaves it meanwhile is then in the copy of the database.
     const backlog = readBacklog(original, marker.format)
     const cloned = problemsIn(backlog).at(0) ?? tryClone(original, path, temp.share)
     // A writer removes the rescue file before it writes anything that the file would undo.
@@ -62,7 +62,7 @@ async function copy(directory: string, temp: TempDirectory): Promise<Copy> {
     const settled = sameRescue && readMarker(directory)?.generation === marker.generation
     if (cloned === true && settled) return { marker, path, backlog }
     if (cloned === true) remove(path)
-    // What looks like damage may be a writer replacing its manifest, but not twice in the same way.
+    // A writer that is replacing its manifest can look like damage, but not twice in the same way.
     if (typeof cloned === 'string' && settled && cloned === lastProblem) throw corrupt(directory, cloned)
     lastProblem = typeof cloned === 'string' ? cloned : undefined
     return undefined

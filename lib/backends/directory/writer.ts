@@ -34,7 +34,7 @@ export interface Opened {
   readonly db: Database
   readonly marker: Marker
   readonly unchecked: UncheckedTables
-  /** The number of the last batch that it has had from the journal, which is empty. */
+  /** The number of the last journal batch that the database has. The journal is empty. */
   readonly applied: number
 }
 
@@ -82,7 +82,7 @@ export class DirectoryWriter implements Connection, JournalDirectory {
   assertInPlace(now: boolean): void {
     if (!now && !this.#removalCheck.isDue) return
     this.#removalCheck.assert()
-    // For the files that LevelDB has added, in case the process is killed.
+    // Hand over the files that LevelDB has added now, in case the process is killed before it closes.
     if (this.#hasOtherOwner) keepOwner(this.#root)
   }
 
@@ -91,7 +91,7 @@ export class DirectoryWriter implements Connection, JournalDirectory {
   }
 
   async syncLogs(isWaiting: boolean): Promise<void> {
-    // After a rename there may be no path to them, which only `'power'` cannot do without.
+    // After a rename there may be no path to the logs. That is an error only if a caller is waiting for the sync.
     if (!isWaiting && !fs.existsSync(this.#path)) return
     try {
       const log = await syncLogs(this.#path)
@@ -216,7 +216,7 @@ export class DirectoryWriter implements Connection, JournalDirectory {
     }
   }
 
-  /** A log that is cut looks like one whose writer was killed, whereas the manifest knows the size of a table. */
+  /** Moves the log into a table, where truncation can be detected. A truncated log looks like a killed writer's. */
   async #emptyLog(): Promise<void> {
     if (!hasLoggedWrites(this.#path)) return
     if (!this.broken) await flush(this.db)

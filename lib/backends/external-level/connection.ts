@@ -10,7 +10,7 @@ import { locked } from '../abstract-level/failures.js'
 import { classifyEntry } from '../leveldb/format/entry-damage.js'
 import { warnOfForeignCursors } from './foreign-cursors.js'
 
-/** The files of a LevelDB that the program gives. */
+/** Operations on the files of a LevelDB that the program has opened. */
 export interface ExternalFiles extends Pick<Connection, 'assertInPlace'> {
   /** Throws if the database could not be opened again as it is: the disk is too full, or its path leads elsewhere. */
   assertCanReopen(): Promise<void>
@@ -27,7 +27,7 @@ export interface Runtime {
   filesOf?(root: Database): ExternalFiles | undefined
   /** Whether a database failed to open because another has its lock. */
   isHeldByAnother?(error: unknown): boolean
-  /** Keeps others from writing under `prefix`, and gives what lets them again, or `undefined` if one is writing. */
+  /** Takes the write lock for `prefix`. Resolves to the function that releases it, or `undefined` if it is taken. */
   tryLock(root: Database, prefix: string): Promise<(() => unknown) | undefined>
 }
 
@@ -36,7 +36,7 @@ interface RootState {
   readonly root: Database
   /** The databases that are open for writing, by prefix: two sublevels of one name are the same location. */
   readonly writers: Map<string, Database>
-  /** One for all the shelves that use it. */
+  /** Shared by all `users`, and closed when the last of them closes. */
   files?: ExternalFiles
   readonly users: Set<Connection>
   broken: boolean
@@ -120,7 +120,7 @@ export class ExternalConnection implements Connection {
     return this.#fsync ? this.#shared.files?.flushDriveCache() : undefined
   }
 
-  /** It is LevelDB that drops the writes that follow a failed one, and these are its errors. */
+  /** Only LevelDB drops the writes that follow a failed one, so only its errors call for reopening the database. */
   failed(error: unknown): void {
     const isLevelDbError = codeOf(error) === 'LEVEL_IO_ERROR' || codeOf(error) === 'LEVEL_CORRUPTION'
     if (isLevelDbError && this.db.supports.permanence) this.#shared.broken = true
@@ -136,7 +136,7 @@ export class ExternalConnection implements Connection {
 
   async #reopen(): Promise<void> {
     const shared = this.#shared
-    // Once it is closed there is nothing to read from, and it cannot be opened while the disk is full.
+    // Check before closing: a database cannot be opened while the disk is full, and then nothing could be read.
     if (shared.root.status === 'open') await this.#shared.files?.assertCanReopen()
     await shared.root.close()
     await shared.root.open({ createIfMissing: false, errorIfExists: false })

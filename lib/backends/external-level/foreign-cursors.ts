@@ -1,5 +1,5 @@
-// A program's own iterator on a LevelDB that it has given to a shelf is the hazard that level/reader.ts describes.
-// A write cannot wait for it to close, as the program may be awaiting that write inside its loop. So we warn.
+// LevelDB can undo a write made while the program has an iterator of its own open: see abstract-level/reader.ts. The
+// write cannot wait for the iterator, as the program may be awaiting that write inside its loop. So we warn.
 
 import { ShelfError } from '../../errors.js'
 import { warn } from '../../platform/index.js'
@@ -13,7 +13,7 @@ interface Owner {
 
 const checks = new WeakMap<Database, () => void>()
 
-/** Gives what to call after each write, when no shelf has a cursor open on `root`. It warns once. */
+/** Returns a check to run after each write, when any open cursor on `root` must be the program's. It warns once. */
 export function warnOfForeignCursors(root: Database, name: string): () => void {
   const known = checks.get(root)
   if (known) return known

@@ -4,9 +4,9 @@ type Operation = { type: 'put'; key: BufferSource; value: Uint8Array } | { type:
 type WriteOptions = { sync?: boolean }
 
 /**
- * In a browser, `Level` is browser-level. This replaces three of its ways that would lose data in silence: it takes
- * a failed read for a missing key, it ignores `sync`, and it sends a batch one write a turn, so that a batch begun as
- * the page goes is never committed.
+ * In a browser, `Level` is browser-level. This overrides three behaviours that would lose data silently: it reports a
+ * failed read as a missing key, it ignores `sync`, and it sends a batch one write per event-loop turn, so that a batch
+ * begun as the page closes is never committed.
  */
 export class IndexedDbLevel extends Level<string, Uint8Array> {
   declare readonly db: IDBDatabase

@@ -1,4 +1,4 @@
-// What can be done for the files of a LevelDB that the program opened.
+// Checks, syncs and copies the files of a LevelDB that the program has opened.
 
 import { bestEffort, ShelfError } from '../../errors.js'
 import { fs, join, remove, resolve, sizeOf } from '../../platform/files.js'

@@ -18,7 +18,7 @@ import { LevelBackend } from '../abstract-level/level-backend.js'
 import { putInOrder } from '../abstract-level/misordered.js'
 import { ExternalConnection, OUR_IDS, type Runtime } from './connection.js'
 
-/** Opens the shelf in a database. With `owned`, that is closed with the shelf even if it was open or opening. */
+/** Opens the shelf in `db`. With `owned`, closing the shelf closes `db` even if the shelf did not open it. */
 export async function openInDatabase(
   db: Database,
   options: BackendOptions,
@@ -58,7 +58,7 @@ async function identify(connection: Connection, { flag, secret, seed, fsync }: B
   return identity
 }
 
-/** Under flag 'r' nothing can be put right, so a shelf that would give an older value is refused. */
+/** Rewrites the keys whose versions are out of order. Flag 'r' cannot, so it refuses a shelf with stale reads. */
 async function upgrade(connection: Connection, { header }: Identity, flag: BackendOptions['flag']): Promise<void> {
   const found = await connection.misordered()
   if (flag !== 'r') return putInOrder(connection.db, found, header)

@@ -8,7 +8,7 @@ export const tryWebLock: Runtime['tryLock'] = async (root, prefix) => {
   return tryNamedLock(JSON.stringify(['level-shelf', `${namePrefix}${location}`, prefix]))
 }
 
-/** Gives what releases the lock, or `undefined` if another has it. */
+/** Resolves to the function that releases the lock, or to `undefined` if the lock is taken. */
 export function tryNamedLock(name: string): Promise<(() => unknown) | undefined> {
   return new Promise((resolve, reject) => {
     const released: Promise<unknown> = webLocks().request(name, { ifAvailable: true }, (lock) => {

@@ -19,7 +19,7 @@ export function tryClone(from: string, to: string, share: Share): boolean | stri
   const logs: number[] = []
   try {
     for (const name of fileSet.logs) logs.push(fs.openSync(join(from, name), 'r'))
-    // From here on the logs are ours to read, and the tables either still exist or are seen not to.
+    // The open logs stay readable even if they are deleted, and a table that is deleted shows as ENOENT.
     if (!isCurrent(from, fileSet)) return false
     for (const { name } of fileSet.tables) if (!fs.existsSync(join(to, name))) share(join(from, name), join(to, name))
     const write = (name: string, data: string | Buffer) =>

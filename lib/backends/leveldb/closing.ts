@@ -22,7 +22,7 @@ export async function closeDatabase(db: Database, path: string, older: string[] 
   bestEffort(() => releaseTables(path))
 }
 
-/** Closing cuts a compaction short, and the next open would take its output for the sign of a death. */
+/** Closing cuts a compaction short, and the next open would take its leftover output for a sign of a crash. */
 function removeOrphans(path: string, fileSet: FileSet): void {
   const live = new Set(fileSet.tables.map(({ name }) => name))
   const orphans = numbered(path, 'ldb').filter((name) => !live.has(name))

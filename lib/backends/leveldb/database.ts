@@ -75,7 +75,7 @@ export function isHeldByAnother(error: unknown): boolean {
   if (codeOf(cause) !== 'LEVEL_LOCKED') return false
   const reason = reasonOf(cause)
   if (TAKEN.test(reason)) return true
-  // Windows says it in the user's language, but there it is safe to try the file.
+  // Windows words the error in the user's language, but there it is safe to try opening the file.
   const file = /^IO error: LockFile (.*LOCK): /.exec(reason)?.[1]
   if (file === undefined) return !reason.startsWith('IO error: ')
   try {
@@ -87,7 +87,7 @@ export function isHeldByAnother(error: unknown): boolean {
   }
 }
 
-/** Moves what is in the log into a table. That is the first step of any compaction, and this range has no other. */
+/** Moves the log into a table. Every compaction starts with that, and this range has nothing else to compact. */
 export function flush(db: Database): Promise<void> {
   return (db as Compactable).compactRange('\0', '\0')
 }

@@ -1,4 +1,4 @@
-// Knows a file or a directory by its inode, so that a rename or a replacement shows.
+// Identifies a file or a directory by its inode, to detect a rename or a replacement.
 
 import { bestEffort } from '../../errors.js'
 import { fs } from '../../platform/files.js'
@@ -16,7 +16,7 @@ export class Handle {
     this.inode = this.descriptor === undefined ? fs.statSync(path, BIG) : fs.fstatSync(this.descriptor, BIG)
   }
 
-  /** Whether it has no name left, given that it no longer has the one that it was opened by. */
+  /** Whether it has been deleted and not just renamed. Ask only once it is no longer at its original path. */
   get isDeleted(): boolean {
     return this.descriptor === undefined || fs.fstatSync(this.descriptor).nlink === 0
   }

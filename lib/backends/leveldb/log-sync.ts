@@ -3,7 +3,7 @@
 import { fs, ifPresent, join, syncFile } from '../../platform/files.js'
 import { numbered } from './format/file-set.js'
 
-/** Makes the writes that the database at `path` has taken survive a power cut. Resolves to the name of the newest log. */
+/** Makes all writes to the database at `path` survive a power cut. Resolves to the name of the newest log. */
 export async function syncLogs(path: string): Promise<string> {
   const names = numbered(path, 'log')
   if (names.length === 0) throw new Error('its log is not where it was')

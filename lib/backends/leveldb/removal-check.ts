@@ -6,7 +6,7 @@ import { now } from '../../platform/index.js'
 import { numbered } from './format/file-set.js'
 import { type DirectoryHandle, Handle } from './handle.js'
 
-/** A look costs about as much as a write, so writes share one. */
+/** A check costs about as much as a write, so its result is trusted for this long. */
 const TRUST_MS = 100
 
 /** Tells whether the files of an open database are still those that its next opener would find. */
@@ -18,7 +18,7 @@ export class RemovalCheck {
   readonly #currentPath: string
   readonly #modified: bigint
   readonly #required: readonly string[]
-  /** A log that was there at the last look. */
+  /** A log that existed at the last check. */
   #log = ''
   #trustedUntil = 0
 
@@ -29,14 +29,15 @@ export class RemovalCheck {
     const current = join(path, 'CURRENT')
     this.#currentPath = current
     this.#required = [join(path, fs.readFileSync(current, 'utf8').trimEnd()), ...others]
-    // `cp` writes into the file, perhaps the same bytes. A past even second shows that, and no file system rounds it.
+    // `cp` overwrites the file in place, so only its mtime shows that. Set it to an even second, which no file system
+    // rounds.
     const seconds = 2 * Math.floor(Date.now() / 2000) - 2
     if (fs.statSync(current).mtimeMs % 2000 !== 0) bestEffort(() => fs.utimesSync(current, seconds, seconds))
     this.#modified = fs.statSync(current, { bigint: true }).mtimeNs
     this.#current = new Handle(current)
   }
 
-  /** Whether the last look is too old to go by. */
+  /** Whether the last check is too old to rely on. */
   get isDue(): boolean {
     return now() >= this.#trustedUntil
   }
@@ -59,7 +60,7 @@ export class RemovalCheck {
     const { name, path } = this.#directory
     if (!this.#directory.isAt(name)) {
       if (fs.existsSync(name)) return 'replaced'
-      // It may have been renamed, and then there is no path to look by.
+      // The directory may have been renamed, and then there is no path by which to check its files.
       if (path === name) return this.#current.isDeleted ? 'removed' : undefined
     }
     const current = fs.statSync(this.#currentPath, { bigint: true, throwIfNoEntry: false })

@@ -16,7 +16,7 @@ import { firstWrites, type Identity, newIdentity } from '../abstract-level/heade
 /** The location of `Shelf.memory`. */
 export const IN_MEMORY = Symbol('in memory')
 
-/** A shelf that is one sorted array. Unlike memory-level, it writes synchronously, so the `…Sync` methods work on it. */
+/** A shelf in one sorted array. Unlike memory-level, it writes synchronously, so the `…Sync` methods work on it. */
 export class MemoryBackend implements Backend {
   readonly name = '(memory)'
   readonly header: Header
@@ -26,7 +26,7 @@ export class MemoryBackend implements Backend {
   readonly isPrivateCopy = true
   readonly isPersistent = false
   #entries: Entry[] = []
-  /** The open snapshots of `#entries`. A write leaves the array to them, and goes on with a copy. */
+  /** The open snapshots that share the array `#entries`. While there are any, a write copies the array first. */
   readonly #snapshots = new Set<Snapshot>()
 
   static async open({ secret, seed }: BackendOptions): Promise<MemoryBackend> {
@@ -99,7 +99,6 @@ export class MemoryBackend implements Backend {
   }
 }
 
-/** How many of `entries` come before `id`. */
 function positionOf(entries: readonly Entry[], id: string): number {
   return bisect(entries, (entry) => compareIds(entry[0], id) < 0)
 }

@@ -1,4 +1,4 @@
-// Connects to a database, and finds out what it has of a shelf.
+// Connects to a database, and finds out which of a shelf's tables and functions exist.
 
 import { ShelfError } from '../../errors.js'
 import type { Identity } from '../abstract-level/header.js'
@@ -11,7 +11,7 @@ import { Retrier } from './retrier.js'
 import { FUNCTIONS, identifier, nameOf, type Objects, objectsOf, RELATIONS } from './sql/objects.js'
 import { type Runner, type Statements, statementsOf } from './sql/statements.js'
 
-/** One opener's way to a shelf's place in a database. */
+/** One opener's connections to a server, and the SQL for its shelf. The shelf may not exist yet. */
 export interface ServerAccess {
   readonly connections: Connections
   readonly retrier: Retrier
@@ -22,24 +22,24 @@ export interface ServerAccess {
   readonly statements: Statements
   /** Whether each connection is one server process, which is not so behind a pooler. */
   readonly isDirect: boolean
-  /** How many ms a statement waits for a lock. That is longer than any claim of an opener with the same `lockTimeout`. */
+  /** How many ms a statement waits for a lock. It outlasts any claim by an opener with the same `lockTimeout`. */
   readonly lockWait: string
 }
 
-/** The same, once the shelf there is known. */
+/** The same, once the shelf's header has been read or written. */
 export interface ShelfAccess extends ServerAccess {
   readonly identity: Identity
-  /** That of the record with its header. */
+  /** The version of the header's record. */
   readonly headerVersion: string
 }
 
 /** How long after its lease the server ends the claim of a process that has stalled. */
 export const GRACE_MS = 500
 
-/** What there is of a shelf's tables and functions. A function that names another schema does not count. */
+/** How many of a shelf's tables and functions exist. A function that names another schema does not count. */
 export type Inventory = 'nothing' | 'foreign' | 'some' | 'all'
 
-/** The first with an incremental sort, without which a scan would sort all that is left of its range for each chunk. */
+/** Version 13 added incremental sort. Without it, each chunk of a scan would sort the whole rest of the range. */
 const OLDEST_SERVER = 130_000
 
 // These ask the catalog itself, as a name that has been looked up before may be answered from a cache.
@@ -54,7 +54,7 @@ const INVENTORY = `SELECT (SELECT string_agg(attname, ' ' ORDER BY attnum) FROM 
   FROM pg_namespace n WHERE nspname = $1`
 const COLUMNS = 'head hash tail flags record'
 
-/** Closes again if `use` fails. */
+/** Connects, and runs `use`. The connections are closed if `use` fails, and are otherwise left open. */
 export async function connect<T>(
   source: Source,
   lockTimeout: number,

@@ -16,7 +16,7 @@ export function writeToPostgres(
   chunks: AsyncIterable<readonly Write[]>,
 ): Promise<void> {
   return connect(sourceOf(location), LOCK_TIMEOUT_MS, async (access) => {
-    // The chunks can be read only once.
+    // There is no retry, as the chunks can be read only once.
     await access.watchdog
       .watch(() => fill(access, header, chunks))
       .catch((error) => {

@@ -1,5 +1,5 @@
-// Tells of the commits, in their order, while anyone here needs to hear of them. It polls while there is news, and
-// otherwise waits to be woken, or polls slowly where it cannot be.
+// Delivers the feed in order, for as long as the listener wants it. It polls quickly while commits keep coming.
+// Otherwise it waits for a notification, or polls slowly if it cannot receive any.
 
 import { reasonOf, ShelfError } from '../../errors.js'
 import { now, startTimer } from '../../platform/index.js'
@@ -14,9 +14,9 @@ const BUSY_PAUSE_MS = 10
 const POLLING_PAUSE_MS = 100
 /** Even a connection that listens may have died in silence. */
 const LISTENING_PAUSE_MS = 1000
-/** Until then, a commit may count on it to be polling. */
+/** How long polling stays quick. It must exceed `QUIET_MS`, during which commits send no notification. */
 const BUSY_MS = 4 * QUIET_MS
-/** It is less than the least patience of the watchdog. */
+/** The longest that `until` waits. It is below the watchdog's shortest timeout. */
 const MAX_WAIT_MS = 750
 
 interface Dependencies {
@@ -25,7 +25,7 @@ interface Dependencies {
   report(error: unknown): void
 }
 
-/** A wish to hear of commits from some moment on. */
+/** A request to follow the feed, whose starting position is being looked up. */
 interface Start {
   readonly found: Promise<void>
   finish(): void
@@ -52,12 +52,11 @@ export class FeedFollower {
     this.#reader = new FeedReader(dependencies.access)
   }
 
-  /** Set while it finds where to begin. A read that did not wait for that could be overtaken by a commit that is not told. */
+  /** Set while the starting position is looked up. Reads wait for it, or they could miss a commit that follows them. */
   get starting(): Promise<void> | undefined {
     return this.#start?.found
   }
 
-  /** Set while it follows. */
   get position(): number | undefined {
     return this.#reader.position
   }
@@ -80,13 +79,13 @@ export class FeedFollower {
     this.#endPause?.()
   }
 
-  /** For a commit of this opener's: gives the promise that it has been told, if anyone watches or it `wasGivenUp`. */
+  /** Call after an own commit. If anyone watches, or it `wasGivenUp`, gives a promise that it has been delivered. */
   committed(position: number, wasGivenUp: boolean): Promise<void> | undefined {
     if (Number.isFinite(position)) this.#reader.own = position
     return wasGivenUp || this.#feedListener?.wants() === 'all' ? this.until(position) : undefined
   }
 
-  /** Resolves once that commit has been told. That waits for all earlier ones to end, and so is given up after a while. */
+  /** Resolves once the feed has reached `position`, or after `MAX_WAIT_MS`, as an earlier commit may hold it up. */
   until(position: number): Promise<void> | undefined {
     if (!this.#isFollowing || (this.#reader.position ?? 0) >= position) return undefined
     const polls = this.#polls
@@ -145,7 +144,7 @@ export class FeedFollower {
     this.#start = undefined
   }
 
-  /** Until a start has been found, it is not known which commits are past. */
+  /** Discards what it reads if a new start is pending, as it is not yet known which commits are in the past. */
   #poll(): Promise<void> {
     const poll = ++this.#polls
     return this.#reader.read(
@@ -162,7 +161,7 @@ export class FeedFollower {
     for (const waiter of this.#waiters) waiter(position >= status.last, poll)
   }
 
-  /** Reports a failure once, if it will not pass or has lasted. */
+  /** Reports a failure once: at once if it is permanent, and otherwise when it has lasted for the timeout. */
   #failed(error: unknown): void {
     const { access, report } = this.#with
     this.#failingSince ??= now()

@@ -1,4 +1,4 @@
-// An opener's place in the table of commits, and reading on from there.
+// Reads the feed table in order, and keeps one opener's position in it.
 
 import { now } from '../../platform/index.js'
 import type { FeedEntry } from '../shared/protocol/service.js'
@@ -11,23 +11,23 @@ const CLOCK: Statement = { text: `SELECT (${milliseconds('clock_timestamp()')}):
 const CLOCK_READINGS = 3
 
 export class FeedReader {
-  /** That of the last entry that it has given, once it has begun. */
+  /** The position of the last entry that was read. Set by the first `seek`. */
   position: number | undefined
-  /** That of the last commit before the moment that it last sought. */
+  /** The position that the last `seek` found. Commits up to there are in the past. */
   past = 0
-  /** That of the last commit of this opener's that has been answered. */
+  /** The position of this opener's last answered commit. */
   own = 0
   readonly #access: ServerAccess
-  /** When the entry at `position` was made, which tells it from another there. */
+  /** When the entry at `position` was made. After a restore of the database, another entry may have that position. */
   #positionAt: number | undefined
-  /** As in the last heading. */
+  /** `FeedStatus.ended`, from the last answer. */
   #ended = 0
 
   constructor(access: ServerAccess) {
     this.#access = access
   }
 
-  /** Finds the last commit before any that has yet to end, and before `moment`. It begins there, unless it has begun. */
+  /** Sets `past` to the last commit before `moment` and before any unfinished one. The first call starts there. */
   async seek(moment?: number): Promise<void> {
     const { connections, objects } = this.#access
     const time = moment === undefined ? null : await this.#onServer(moment)
@@ -39,7 +39,7 @@ export class FeedReader {
     this.position ??= this.past
   }
 
-  /** Gives the next entries to `take`, which is called as it moves on. If they are not `isWanted` by then, it stays where it is. */
+  /** Passes the next entries to `take` as it advances. If `isWanted()` is false by then, it does neither. */
   async read(isWanted: () => boolean, take: (entries: FeedEntry[], status: FeedStatus) => void): Promise<void> {
     const after = this.position as number
     const { status, rows } = await this.#ask(after)
@@ -61,7 +61,7 @@ export class FeedReader {
     this.position = this.#positionAt = undefined
   }
 
-  /** For when the last entry is not there any more, as the database has been restored. Gives one that says so. */
+  /** Restarts after the database has been restored from a backup. Returns an entry that reports the gap. */
   async #startOver(): Promise<FeedEntry> {
     this.own = 0
     await this.seek()
@@ -70,7 +70,7 @@ export class FeedReader {
     return [this.past, this.past, '', null]
   }
 
-  /** A moment by the server's clock. A late answer makes it seem earlier than it was, which only has more commits told. */
+  /** Converts `moment` to the server's clock. Latency makes it too early, which only reports some extra commits. */
   async #onServer(moment: number): Promise<number> {
     let time = 0
     for (let readings = 0; readings < CLOCK_READINGS; readings++) {

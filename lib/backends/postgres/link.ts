@@ -26,7 +26,7 @@ import { prepare } from './setup.js'
 import { Snapshots } from './snapshots.js'
 import type { Runner } from './sql/statements.js'
 
-/** How often an opener that does not follow the feed looks for what others have left to expire, while it is in use. */
+/** How often an active opener that does not follow the feed checks for other openers' expiring records. */
 const LOOK_AGAIN_MS = 60_000
 const CLOSE_MS = 500
 
@@ -107,7 +107,7 @@ class PostgresLink implements Link {
     return result
   }
 
-  /** A commit finds that out. */
+  /** Nothing to check: a commit fails by itself if the tables have been dropped. */
   assertInPlace(): void {}
 
   leave({ commits, edits }: UnstoredWrites): void {
@@ -141,7 +141,7 @@ class PostgresLink implements Link {
   }
 
   readonly #service: Service = {
-    // A first try claims nothing, as that would double its round trips.
+    // A first attempt claims nothing, as that would double its round trips.
     read: (ids) => this.#read(ids),
     snapshot: () => this.#snapshots.open(),
     commit: (commit) => this.#commit(commit),
@@ -152,7 +152,7 @@ class PostgresLink implements Link {
     },
   }
 
-  /** A key that has been deleted and set again gets another live value, so the feed must tell of that before a read does. */
+  /** Waits for the feed to report any deletion of `ids`, as a key that is set again then gets a new live value. */
   async #read(ids: readonly string[]): Promise<Sealed[]> {
     const { statements } = this.#access
     const { position } = this.#feed

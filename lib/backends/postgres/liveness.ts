@@ -1,5 +1,5 @@
-// Shows other openers that this one is alive, while it has a lock. That is a lock of PostgreSQL's, in
-// a transaction that is kept open, as only that stays on one server process behind a pooler.
+// Shows other openers that this one is alive while it has the lock for an import or a migration. It holds an advisory
+// lock in an open transaction, as behind a pooler only a transaction stays on one server process.
 
 import { crc32, startTicker, type Ticker } from '../../platform/index.js'
 import { retryFor } from '../../platform/retry.js'

@@ -1,4 +1,4 @@
-// What `postgres()` gives. Its entry point is a bundle of its own, so nothing here may have state or be known by its class.
+// What `postgres()` returns. That entry point is a separate bundle, so nothing here may keep state or use `instanceof`.
 
 import type { Pool } from 'pg'
 import { isConnectionString, optionsOf, requireString } from '../../arguments.js'
@@ -22,7 +22,7 @@ export interface Source {
 }
 
 const SOURCE = Symbol.for('level-shelf.postgres')
-/** PostgreSQL cuts an identifier at 63, and ours begin with up to 15. */
+/** PostgreSQL cuts an identifier at 63 bytes, and our prefixes take up to 15. */
 const MAX_NAME_BYTES = 48
 const PARTS =
   /^[^:]*:\/\/(?:([^/?#:]*)[^/?#]*@)?((?:\[[^\]/?#]*\]|[^/?#:]*)(?::\d{0,5})?)(?:(\/[^?#@]*)(?:\?[^#]*)?|\?[^#@]*)?$/s
@@ -47,7 +47,7 @@ export function sourceOf(location: PostgresLocation): Source {
   return (location as unknown as { [SOURCE](): Source })[SOURCE]()
 }
 
-/** No message shows the string, as it may have a password anywhere. */
+/** Describes the database. No message quotes the connection string, as a password may be anywhere in it. */
 function databaseOf(connection: unknown): string {
   if (typeof connection === 'string') {
     const label = withoutPassword(connection)

@@ -1,5 +1,5 @@
-// One connection of an opener shows that it has the shelf open, and hears when there is news after a pause. Nothing depends
-// on either for correctness, and behind a proxy there is no such connection.
+// One connection per opener holds an advisory lock, to show that the shelf is open, and listens for notifications of
+// commits. Correctness depends on neither, and behind a proxy there is no such connection.
 
 import type { Notification } from 'pg'
 import { now } from '../../platform/index.js'
@@ -28,7 +28,7 @@ export class Presence {
     return this.#connection !== undefined && !this.#connection.isHeld && !this.#connection.isLost
   }
 
-  /** Unless it shows already. It never rejects. */
+  /** Takes the lock and starts listening, unless that has been done. Never rejects. */
   register(): Promise<void> | undefined {
     if (this.#connection || this.#isEnded || !this.#access.isDirect || now() < this.#retryAt) return undefined
     this.#registering ??= this.#register().finally(() => {
@@ -42,7 +42,7 @@ export class Presence {
     await this.#registering
     const connection = this.#connection
     this.#forget()
-    // The connection may serve other shelves still, and otherwise its server process ends only later.
+    // Unlock explicitly: other shelves may go on using the connection, and even a closed one keeps its locks a while.
     await connection?.query({ text: `SELECT pg_advisory_unlock_shared(${this.#lock})` }).catch(() => {})
   }
 
@@ -69,7 +69,7 @@ export class Presence {
     if (channel === this.#access.objects.channel) this.#onNotified()
   }
 
-  /** If the server has ended it, the next call shows again, so that an idle opener does not keep a server awake. */
+  /** Reconnects only if the pool closed the connection. An idle opener must not keep a server awake. */
   readonly #ended = (): void => {
     const wasPruned = this.#connection?.isLost === false
     this.#forget()

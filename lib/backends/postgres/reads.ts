@@ -1,12 +1,10 @@
-// Reading entries, by id and by range.
-
 import type { Cursor, Entry, Sealed } from '../../store/backend.js'
 import { type Bounds, ROOT_NAMESPACE } from '../../store/ids.js'
 import { restOf } from '../shared/protocol/versions.js'
 import { byteaArray, fromBase64 } from './sql/bytes.js'
 import { CHUNK_BYTES, type Row, type Runner, type Statements } from './sql/statements.js'
 
-/** All at one moment. */
+/** Reads all `ids` in one statement, and so at one moment. */
 export async function readRecords(runner: Runner, statements: Statements, ids: readonly string[]): Promise<Sealed[]> {
   const rows = ids.length > 0 ? await runner.run(statements.read, [byteaArray(ids)]) : []
   return rows.map(recordIn)

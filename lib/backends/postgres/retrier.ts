@@ -1,4 +1,4 @@
-// Makes a call again while the server cannot be reached, and has the watchdog fail its caller once that has lasted.
+// Retries a call while the server cannot be reached. The watchdog fails its caller if that lasts too long.
 
 import { advice } from '../../advice.js'
 import { closed, ShelfError } from '../../errors.js'
@@ -27,7 +27,7 @@ export class Retrier {
     })
   }
 
-  /** It goes on when its caller has been failed. */
+  /** Retries `call` after each `Disconnected` until `close`, even after the watchdog has failed its caller. */
   async repeat<T>(call: () => Promise<T>): Promise<T> {
     const { watchdog } = this
     const { failures } = watchdog
@@ -40,7 +40,7 @@ export class Retrier {
         if (!(error instanceof Disconnected)) throw error
         this.#reason = error.message
       }
-      // One that is cut off each time would otherwise pass for one that makes progress.
+      // A call that is cut off on every try would otherwise look like progress to the watchdog.
       deadline ??= now() + watchdog.timeoutMs
       if (now() > deadline && failures === watchdog.failures) watchdog.failAll(this.#unreachable(watchdog.timeoutMs))
       await sleep(nextPause(), false)
@@ -54,7 +54,7 @@ export class Retrier {
       this.repeat(() => (isAbandoned() ? Promise.resolve(undefined as T) : call(isAbandoned).then(this.answered))),
     )
 
-  /** Says that the server has answered with `result`. */
+  /** Notes that the server has answered, and returns `result`. */
   readonly answered = <T>(result: T): T => {
     this.#reason = undefined
     this.watchdog.heard()

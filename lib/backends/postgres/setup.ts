@@ -19,10 +19,10 @@ import { PRESENCE_LOCK, SETUP_LOCK } from './sql/objects.js'
 import { grantsOf, schemaOf } from './sql/schema.js'
 import type { Runner } from './sql/statements.js'
 
-/** For a server process to notice that its client has been killed. */
+/** How long to wait for a server process to notice that its client has been killed. */
 const LEAVE_MS = 300
 
-/** Does what the flag asks for, and checks the secret. */
+/** Opens, creates or empties the shelf as the flag asks, and checks the secret. */
 export async function prepare(access: ServerAccess, options: BackendOptions): Promise<ShelfAccess> {
   const { retrier, connections, objects } = access
   const { flag, secret, seed } = options
@@ -56,7 +56,7 @@ export async function prepare(access: ServerAccess, options: BackendOptions): Pr
   return { ...access, identity, headerVersion: versionOf(HEADER_ID, header) }
 }
 
-/** Runs `work` in one transaction, in which the tables and functions exist, while no other opener does so. */
+/** Runs `work` in a transaction that has the setup lock, after creating any missing tables and functions. */
 export function setUp<T>(access: ServerAccess, work: (writer: TransactionWriter) => Promise<T>): Promise<T> {
   const { connections, objects, watchdog, lockWait, role } = access
   const options = { pool: 'calls', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
@@ -80,7 +80,7 @@ export async function isOpen(runner: Runner, { objects }: ServerAccess): Promise
   return !(await retryFor(LEAVE_MS, async () => (await runner.run({ text })).length === 0 || undefined))
 }
 
-/** Deletes every entry. An opener that goes on checks the header at its next write. */
+/** Also resets the openers' rows, so that any opener that is still running checks the header at its next write. */
 export async function emptyShelf(
   { objects, statements, lockWait }: ServerAccess,
   writer: TransactionWriter,

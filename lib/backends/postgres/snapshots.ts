@@ -10,7 +10,7 @@ import { readRecords, scan } from './reads.js'
 import type { Runner, Statements } from './sql/statements.js'
 
 const MAX_TRANSACTIONS = 8
-/** For one more, the one that has been idle for longest is ended, once that is this long. */
+/** At the limit, the transaction that has been idle the longest is ended, once it has been idle this long. */
 const MIN_IDLE_MS = 100
 const RECHECK_MS = 2
 
@@ -24,10 +24,10 @@ interface SharedTransaction {
 
 export class Snapshots {
   readonly #access: ServerAccess
-  /** Those that may be ended before their users have finished, who then go on from a later one. */
+  /** The transactions that may be ended early. Their users then continue from a later snapshot. */
   readonly #transactions = new Set<SharedTransaction>()
   #beginning = 0
-  /** One that has not begun yet. */
+  /** The transaction that is about to begin, which new snapshots can still share. */
   #next: Promise<SharedTransaction> | undefined
 
   constructor(access: ServerAccess) {
@@ -83,7 +83,7 @@ export class Snapshots {
     return snapshotOver({ run }, this.#access.statements, async () => {
       if (--shared.users > 0) return
       const ending = this.#end(shared)
-      // Its caller may not be keeping the process alive.
+      // The watchdog keeps the process alive until the rollback has finished.
       await this.#access.watchdog.watch(() => ending).catch(() => {})
     })
   }

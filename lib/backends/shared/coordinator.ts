@@ -1,4 +1,4 @@
-// How one opener's shelf works together with the others: conditional commits, locks, and hearing of theirs.
+// Implements `Sharing` for one opener: locks, exclusive access, the required version, and listening to the feed.
 
 import { ShelfError } from '../../errors.js'
 import { andThen, recovering } from '../../ordering/awaitable.js'
@@ -28,10 +28,10 @@ const LOCKS = { import: 'importing into', migration: 'migrating' }
 export class Coordinator implements Sharing {
   readonly isShared = true
   readonly turns: Turns
-  /** For the exit file. */
+  /** The unsaved edits that go into the exit file. */
   edits: readonly Edit[] = []
   readonly #with: Dependencies
-  /** The last time of being alone, and whether the shelf has been found to be at the required version in it. */
+  /** Whether the shelf is at the required version. It is checked once for each period of being alone. */
   #checked: { readonly timeAlone: object; isAtVersion: boolean } | undefined
 
   constructor(dependencies: Dependencies) {
@@ -43,7 +43,7 @@ export class Coordinator implements Sharing {
     return this.timeAlone !== undefined
   }
 
-  /** An object that stays the same for as long as it `isAlone`. Meanwhile the store is like one that is not shared. */
+  /** A token for the current period of being alone, during which the store behaves like an unshared one. */
   get timeAlone(): object | undefined {
     const { link, outbox, feed } = this.#with
     const timeAlone = link.holder?.timeAlone
@@ -78,7 +78,7 @@ export class Coordinator implements Sharing {
     throw new ShelfError('SHELF_LOCKED', message)
   }
 
-  /** An import checks the version itself, and may change it for a while. */
+  /** The required version is suspended meanwhile, as an import checks the version itself and may change it. */
   async exclusively<T>(work: () => Promise<T>): Promise<T> {
     const { link, outbox } = this.#with
     const { requires } = outbox
@@ -112,7 +112,7 @@ export class Coordinator implements Sharing {
     this.edits = edits
   }
 
-  /** A lone opener's commits pass the sequencer by, and with it the check of their version. */
+  /** A lone opener's commits bypass the sequencer, which would check the version. So the check is made here. */
   #isAtVersion(timeAlone: object): boolean {
     const { link, outbox } = this.#with
     if (!outbox.requires || !link.holder) return true
@@ -120,7 +120,7 @@ export class Coordinator implements Sharing {
       const checked = { timeAlone, isAtVersion: false }
       const { store } = link.holder
       this.#checked = checked
-      // If it cannot be read, the sequencer says so at the next commit.
+      // If the version cannot be read, the next commit goes through the sequencer, which reports the error.
       recovering(
         () => andThen(hasVersion(store, outbox.requires), (found) => Object.assign(checked, { isAtVersion: found })),
         () => checked,
@@ -129,7 +129,7 @@ export class Coordinator implements Sharing {
     return this.#checked.isAtVersion
   }
 
-  /** A lock is an entry that names a session, so it outlasts a holder or a connection. */
+  /** A lock is a stored entry that names its session, so it survives a change of holder or a lost connection. */
   async #tryLock(id: string): Promise<boolean> {
     const { link, outbox } = this.#with
     if (!outbox.locks.has(id)) {

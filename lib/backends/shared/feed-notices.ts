@@ -1,4 +1,4 @@
-// Turns what a link tells of commits into notices for the shelf's listener.
+// Turns the feed's entries into notices for the shelf's listener.
 
 import type { Operation } from '../../store/backend.js'
 import { ROOT_NAMESPACE } from '../../store/ids.js'
@@ -43,7 +43,7 @@ export class FeedNotices implements FeedListener {
       else if (isOwn) this.#ownWrites.delete(id)
       return { type: 'set', id, isOverwritten: false, isPast }
     })
-    // A write that was reported as failed has been undone in memory, so it is news.
+    // A write that was reported as failed has been undone in memory, so treat it as another opener's.
     this.listener?.hear(notices, isOwn && !this.#isInDoubt())
   }
 
@@ -52,7 +52,7 @@ export class FeedNotices implements FeedListener {
     this.listener?.lookAgain()
   }
 
-  /** Call as this opener commits. Nothing is kept while nobody listens, as the feed may then never report the commit. */
+  /** Call at each commit. Nothing is kept while nobody listens, as the feed may then never report the commit. */
   noteOwnWrites(operations: readonly Operation[]): void {
     if (this.wants() !== 'none') {
       for (const id of keysSetBy(operations)) {

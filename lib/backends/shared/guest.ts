@@ -1,4 +1,4 @@
-// An opener's connection to the holder, as the service that the holder gives it.
+// A guest's end of its connection to the holder. It implements `Service` by sending requests.
 
 import { ShelfError, type ShelfErrorCode } from '../../errors.js'
 import type { BackendOptions, Cursor, Entry, Header, Operation, Problem, Sealed, Write } from '../../store/backend.js'
@@ -27,7 +27,7 @@ import { type Channel, MAX_STALL_MS, type Transport } from './protocol/transport
 import { restOf } from './protocol/versions.js'
 
 export interface GuestListener {
-  /** The holder has said something. */
+  /** Called for every message from the holder, with the feed entries that came with it. */
   heard(entries: readonly FeedEntry[]): void
   disconnected(): void
 }
@@ -73,7 +73,7 @@ export class Guest implements Service {
     })
   }
 
-  /** Resolves to the position from which it hears the feed, which is the present one unless it is given. */
+  /** Greets the holder. Resolves to the position where the feed starts: `position`, or else the feed's head. */
   async join({ name, session }: Transport, options: BackendOptions, position: number | undefined): Promise<number> {
     const [, protocol, header, challenge] = (await this.#exchange(HELLO, ['hello', PROTOCOL, session])).head
     if (protocol !== PROTOCOL) throw otherProtocol(name, protocol as number)

@@ -26,16 +26,16 @@ export class HolderLink implements Link {
   readonly session: string
   readonly traits = {}
   readonly watchdog: Watchdog
-  /** Set from when it holds the shelf, which it then does until it closes. */
+  /** Set once this opener becomes the holder, which it stays until it closes. */
   holder: Holder | undefined
   readonly #options: HolderLinkOptions
-  /** Known once it has joined. */
+  /** Set once it has joined a holder or become one. */
   #identity: Identity | undefined
   #feedListener: FeedListener | undefined
   #guest: Guest | undefined
   #service: Service | undefined
   #connecting: Promise<Service> | undefined
-  /** The try to connect that is running. */
+  /** The latest attempt to connect, which `close` waits for. */
   #trying: Promise<unknown> | undefined
   #position: number | undefined
   #isOwnWork = false
@@ -83,16 +83,16 @@ export class HolderLink implements Link {
     }
   }
 
-  /** A claim ends with its holder anyway. */
+  /** Does nothing while disconnected, as claims end with the connection. */
   release(turn: number): void {
     this.#service?.release(turn)
   }
 
-  /** A guest reads a copy where it can, as the holder's snapshots go with the holder. */
+  /** A guest reads a private copy where it can, as the holder's snapshots are lost if the holder exits. */
   async lastingSnapshot(service: Service): Promise<AsyncSnapshot> {
     const { transport } = this.#options
     if (this.holder || !transport.openCopy) return service.snapshot()
-    // The copy must have all that this read would see.
+    // An empty read waits for earlier commits and exit files, which the copy must include.
     await service.read([])
     const copy = await transport.openCopy(this.identity.cipher).catch(() => undefined)
     if (!copy) return service.snapshot()
@@ -129,7 +129,7 @@ export class HolderLink implements Link {
       }
     } finally {
       transport.leave()
-      // Otherwise what is pending there is in the exit file, or is sent again by its guest.
+      // Without synchronous writes, the holder's pending commits are in the exit file or are resent by their guests.
       if (this.holder?.store.writesSync) this.holder.store.flushAtExit()
     }
   }
@@ -165,7 +165,7 @@ export class HolderLink implements Link {
         this.#trying = this.#tryToConnect()
         await this.#trying
         if (this.#service) return this.#service
-        // With no other member, it is a writer that does not share which has the lock.
+        // If nobody else shares the shelf, the lock belongs to a writer that opened it unshared.
         if (!this.#identity && now() - start >= backend.lockTimeout && (await transport.others()).length === 0) {
           throw locked(transport.name, transport.describeHolder(), backend.lockTimeout)
         }
@@ -203,7 +203,7 @@ export class HolderLink implements Link {
   }
 
   async #hold(options: BackendOptions): Promise<void> {
-    // A try that finds the lock taken is short, and must not keep the watchdog from counting.
+    // Opening the database pauses the watchdog. A short attempt that only finds the lock taken must not.
     const cancel = startTimer(() => (this.#isOwnWork = true), LONGEST_PAUSE_MS, false)
     try {
       const backend = await this.#options.transport.tryHold(options)

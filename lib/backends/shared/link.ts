@@ -1,4 +1,4 @@
-// One opener's way to the place where the commits of a shared shelf are decided: a holder, or PostgreSQL.
+// One opener's connection to whatever decides the commits of a shared shelf: a holder, or PostgreSQL.
 
 import type { Traits } from '../../store/store.js'
 import type { Identity } from '../abstract-level/header.js'
@@ -7,13 +7,13 @@ import type { Holder } from './holder/holder.js'
 import type { AsyncSnapshot, FeedEntry, Service } from './protocol/service.js'
 import type { Watchdog } from './watchdog.js'
 
-/** What a link tells of commits. */
+/** Receives the change feed from a link. */
 export interface FeedListener {
-  /** Whose commits it needs to hear of. A link may tell of more. */
+  /** Whose commits the listener needs. A link may deliver more. */
   wants(): 'all' | 'others' | 'none'
-  /** `isPast` says that the commit was made before it wanted all. */
+  /** `isPast` marks a commit from before `wants` changed to `'all'`. */
   hear(entry: FeedEntry, isPast?: boolean): void
-  /** The store may have changed in ways that it did not need to hear of, or has undone what it was told was stored. */
+  /** Called when the store may have changed without a feed entry, or has rolled back commits that it had accepted. */
   lookAgain(): void
 }
 
@@ -33,17 +33,17 @@ export interface Link {
   call<T>(call: (service: Service) => Promise<T>): Promise<T>
   /** Ends the claim of a turn. */
   release(turn: number): void
-  /** For a reader that must have one moment to the end. */
+  /** A snapshot that should last until it is closed, for a reader that cannot continue from a later one. */
   lastingSnapshot(service: Service): Promise<AsyncSnapshot>
-  /** It is called again whenever the listener may want more. */
+  /** Call it again whenever the listener's `wants` may have grown. */
   listen(feedListener: FeedListener): void
   isAlive(session: string): Promise<boolean>
-  /** Runs `work` while `isAlive` says yes of this opener. */
+  /** Runs `work`, and ensures that other openers' `isAlive` is true for this session meanwhile. */
   whileAlive<T>(work: () => Promise<T>): Promise<T>
-  /** Runs `work`, whose commits others see all at once or never, while their writes wait. It may run it again. */
+  /** Runs `work` as one transaction, while other openers' writes wait. `work` may be run again. */
   atomically?<T>(work: () => Promise<T>, betweenCalls: BetweenCalls): Promise<T>
   assertInPlace(now: boolean): void
-  /** For an opener that cannot wait any longer. Throws unless `unstored` will be stored. */
+  /** Called at exit. Throws unless `unstored` is sure to be stored later. */
   leave(unstored: UnstoredWrites): void
   close(): Promise<void>
 }

@@ -1,5 +1,5 @@
-// An opener's reads and commits on their way by its link, in the order of their calls. One commit is in flight at a
-// time, with no read beside it, so that either can be sent again.
+// Sends an opener's reads and commits over its link, in the order of the calls. Only one commit is in flight at a time,
+// and no read beside it, so that either is safe to send again after a disconnection.
 
 import { ReadWriteLock } from '../../ordering/read-write-lock.js'
 import type { Operation, Sealed } from '../../store/backend.js'
@@ -30,7 +30,7 @@ interface Outgoing {
 
 interface Gathered extends Outgoing {
   written: Promise<void>
-  /** Set if it has failed with an earlier one. */
+  /** Set if an earlier commit has failed, and this one with it. */
   failure?: { readonly error: unknown }
 }
 
@@ -41,7 +41,7 @@ export class Outbox {
   hasExited = false
   /** The ids of the locks that this opener has, and how many calls are using each. */
   readonly locks = new Map<string, number>()
-  /** What the program's writes depend on, if it has migrations. */
+  /** The version of the shelf that the program's writes require, if the program has migrations. */
   requires: Commit['requires']
   readonly #link: Link
   readonly #options: Options
@@ -61,7 +61,7 @@ export class Outbox {
     this.#options = options
   }
 
-  /** That of the last commit. */
+  /** The number of the last commit. */
   get number(): number {
     return this.#number
   }
@@ -123,7 +123,7 @@ export class Outbox {
     return this.#unanswered.at(-1)?.written
   }
 
-  /** Gives what has had no answer, for an exit file. No commit is sent after that. */
+  /** Takes the unanswered commits, for an exit file. No commit is sent afterwards. */
   takeUnstored(): Omit<UnstoredWrites, 'edits'> {
     const commits = this.#unanswered.splice(0).map(({ number, batch }) => ({ number, operations: batch.operations }))
     this.hasExited = true
@@ -147,12 +147,12 @@ export class Outbox {
       onVerdict?.(isApplied)
     }
     const deliver = async (isAbandoned: () => boolean): Promise<boolean> => {
-      // The calls that are made together with this one join it meanwhile.
+      // Yield once, so that the commits made in the same tick join this one.
       await undefined
       if (this.#gathering === outgoing) this.#gathering = undefined
       if (outgoing.failure) throw outgoing.failure.error
       if (isAbandoned()) return false
-      // A closing page still runs microtasks. An exit file would pass for stored once a later number had been.
+      // A closing page still runs microtasks. Storing a later commit would make the exit file look applied already.
       if (this.hasExited) return new Promise(() => {})
       const commit = this.#commitOf(outgoing)
       let isApplied = false
@@ -202,7 +202,7 @@ export class Outbox {
     if (this.#unanswered[0] === gathered) this.#unanswered.shift()
   }
 
-  /** The later ones fail with it, as what they did to live values is undone together. */
+  /** Fails all later commits too, as their effects on live values are undone together. */
   #failed(gathered: Gathered, error: unknown): never {
     if (this.#unanswered.includes(gathered)) {
       const dropped = this.#unanswered.splice(0)
@@ -217,7 +217,7 @@ export class Outbox {
   }
 }
 
-/** What the shelf writes for its own upkeep is right at any version. */
+/** The shelf's own upkeep, such as removing expired keys, is valid at any version. */
 function isByProgram(operation: Operation): boolean {
   return (
     ('clear' in operation ? operation.clear.gte : operation.id).startsWith(ROOT_NAMESPACE) && !('isUpkeep' in operation)

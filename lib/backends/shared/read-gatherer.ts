@@ -1,4 +1,4 @@
-// Makes one request of the reads that are made together, or while earlier ones are in flight.
+// Combines reads into one request, if they are made in the same tick or while earlier requests are in flight.
 
 import { isShelfError } from '../../errors.js'
 import type { Sealed } from '../../store/backend.js'
@@ -34,7 +34,7 @@ export class ReadGatherer {
     return gathered.records.then(
       (records) => records.slice(start, start + ids.length),
       (error) => {
-        // Damage must cost only the keys near it.
+        // Retry this read alone, as the damage may be in a key of another read in the request.
         if (!isShelfError(error, 'SHELF_CORRUPT') || gathered.ids.length === ids.length) throw error
         return this.#send((service) => service.read(ids), undefined)
       },

@@ -11,11 +11,11 @@ import { type KeyVersion, type RangeVersion, restOf, type Versions, versionOfEnt
 import type { ClaimingTurn } from './turns.js'
 
 interface SharedSource extends ReadSource {
-  /** An object that stays the same for as long as this opener is alone. */
+  /** A token for the current period of being alone. */
   readonly sharing: { readonly timeAlone: object | undefined }
 }
 
-/** Other openers' writes are in no history here. So it also keeps the records that were read, for the store to compare. */
+/** The local history lacks other openers' writes, so this also keeps what was read, for the store to compare. */
 export class SharedReadSet extends ReadSet {
   readonly #sharing: SharedSource['sharing']
   readonly #turn: ClaimingTurn
@@ -63,7 +63,7 @@ export class SharedReadSet extends ReadSet {
   override check(): Verdict | Send {
     if (this.#hasBeenAlone) return super.check()
     if (this.#hasTrustedMemory) return 'refused'
-    // An outdated one is sent all the same, as it is the refusal that makes the other openers wait.
+    // An outdated commit is still sent, as its refusal gets the claim that makes the other openers wait.
     const isOutdated = this.isMarkedOutdated
     if (!isOutdated && this.hasConflict) return 'conflict'
     return (operations, onVerdict) => this.#turn.commitIf(this.#versions(isOutdated), operations, onVerdict)

@@ -9,11 +9,11 @@ interface Source {
   readonly name: string
   readonly watchdog: Watchdog
   open(): Promise<AsyncSnapshot>
-  /** Whether it may go on from a later moment. */
+  /** Whether the snapshot may be replaced by a later one after a disconnection. */
   readonly renews: boolean
 }
 
-/** A snapshot that is asked for now, and may be the holder's. If that goes, it is taken again from the next one. */
+/** A snapshot taken through a link. If it is lost with its connection, it is taken again or its reads fail. */
 export class SharedSnapshot implements Snapshot {
   readonly readsSync = false
   isRenewed = false
@@ -59,7 +59,7 @@ export class SharedSnapshot implements Snapshot {
 
   #open(): Promise<AsyncSnapshot> {
     const opening = this.#source.open()
-    // It is reported by the first read.
+    // The first read reports a failure to open.
     opening.catch(() => {})
     return opening
   }

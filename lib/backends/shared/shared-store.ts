@@ -1,5 +1,5 @@
-// The store of one opener of a shared shelf. While it holds the shelf and is the only one, it goes straight to that store.
-// Otherwise it keeps nothing that could be out of date: every read and commit goes by its link.
+// The store of one opener of a shared shelf. A holder with no guests uses its local store directly. Otherwise every
+// read and commit goes over the link, and nothing that could go stale is cached.
 
 import { ignore, ShelfError } from '../../errors.js'
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
@@ -148,17 +148,17 @@ export class SharedStore implements Store {
     return link.watchdog.watch((isAbandoned) => link.call(async (service) => (isAbandoned() ? [] : service.run(task))))
   }
 
-  /** A process may save again as it ends. What it has left before is merged first, and must not be merged twice. */
+  /** An exiting process may save twice. The first exit file is merged first, so the second starts from its result. */
   #rebased(edit: Edit): Edit {
     const { id, ours, base } = edit
     const before = this.#editsInExitFile.get(id)
-    // The binary data is still the live value's own.
+    // Copy the binary data, which the live value may still change.
     const kept = isPaged(ours) ? ours : { text: ours.text, blobs: ours.blobs.map((blob) => new Uint8Array(blob)) }
     this.#editsInExitFile.set(id, { ...edit, ours: kept })
     return before?.base === base ? { id, ours, base: before.ours, sent: undefined, isNew: false } : edit
   }
 
-  /** The store that it holds, while reading that is the same as asking the holder. */
+  /** The local store, while this opener holds it alone and has no commit in the outbox. */
   get #direct(): LocalStore | undefined {
     const { holder } = this.#link
     return holder?.timeAlone && this.#outbox.isEmpty ? holder.store : undefined
@@ -170,7 +170,7 @@ export class SharedStore implements Store {
       return this.#outbox
         .read((service) => (taking = snapshot(service)))
         .catch((error) => {
-          // It may come after its caller has been failed.
+          // The snapshot may still arrive after the watchdog has failed this call.
           taking?.then((late) => late.close(), ignore)
           throw error
         })

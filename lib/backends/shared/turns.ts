@@ -9,9 +9,9 @@ import type { OnVerdict, Outbox } from './outbox.js'
 import { type Claim, EXCLUSIVE_TURN } from './protocol/service.js'
 import type { Versions } from './protocol/versions.js'
 
-/** How long others wait for a first try. */
+/** How long other openers wait for a first attempt. */
 const BRIEF_LEASE_MS = 20
-/** How long they wait for the second. It doubles with each, so that a slow callback gets through in the end. */
+/** The lease of the second attempt. It doubles with each refusal, so that a slow callback succeeds in the end. */
 const FIRST_LEASE_MS = 500
 /** With others held back, only a callback that outlasts its lease can be refused so often. */
 const MAX_REFUSALS = 12
@@ -22,18 +22,17 @@ const STREAK_GAP_MS = 0.25
 /** After this long, a streak lets the others have their turn. */
 const STREAK_MS = 5
 
-/** A claim that has been granted. */
 interface Granted {
   readonly turn: number
   readonly at: number
 }
 
-/** What the last turn that made a guess has committed. */
+/** The last commit by a turn that called `guess`. The next turn may continue it as a streak. */
 interface LastCommit {
   readonly id: string
   readonly record: Sealed
   readonly at: number
-  /** The outbox's, at that time. */
+  /** The outbox's commit number at that time. */
   readonly number: number
   readonly kept: Granted | undefined
 }
@@ -57,7 +56,7 @@ export class Turns {
     return new ClaimingTurn(this, ++this.#number)
   }
 
-  /** Gives the last commit if a commit of `id` now would continue its streak. Any claim that it kept is then the caller's. */
+  /** Takes the last commit and its claim if a commit of `id` would continue its streak. Otherwise ends the streak. */
   takeStreak(id: string | undefined): LastCommit | undefined {
     const last = this.#last
     this.#last = undefined
@@ -83,7 +82,7 @@ export class Turns {
 
 /** The attempts at one commit. A refusal claims what was read, so that the other openers wait for the next attempt. */
 export class ClaimingTurn implements Omit<Turn, 'attempt'> {
-  /** Whether the last read has been a guess. */
+  /** Whether the last read was answered from memory. */
   hasGuessed = false
   refusals = 0
   readonly #turns: Turns
@@ -108,14 +107,14 @@ export class ClaimingTurn implements Omit<Turn, 'attempt'> {
     return records
   }
 
-  /** As `claim` of one id, but if this opener has only just committed that, it gives what it wrote. */
+  /** As `claim` for one id, but during a streak it skips the read and returns the record that was last committed. */
   readonly guess = async ([id]: readonly string[]): Promise<Sealed[]> => {
     const last = this.#guess ? undefined : this.#turns.takeStreak(id)
     this.#guess = { id, isStreak: last !== undefined }
     if (!last?.kept) return this.claim([id])
     this.#turn = last.kept.turn
     this.#claimedAt = last.kept.at
-    // A write of this opener's own is not held back by its claim.
+    // The claim does not hold back this opener's own writes, so read again if it has made any.
     if (this.#turns.outbox.number !== last.number) return this.claim([id])
     this.hasGuessed = true
     return [last.record]

@@ -5,14 +5,14 @@ const TICK_MS = 100
 const MIN_TIMEOUT_MS = 1000
 
 interface Dependencies {
-  /** Whether it is this opener that has the work to do, so that there is nobody to lose patience with. */
+  /** Whether the calls are waiting for this opener's own work. That time does not count as silence. */
   isOwnWork(): boolean
   timedOut(waitedMs: number): unknown
 }
 
 /**
- * Fails the calls that wait for a holder or a server which has been silent for too long, and keeps the process alive while any
- * wait. It counts ticks and not time, as a process that was itself busy has not had a chance to hear.
+ * Fails the waiting calls once a holder or a server has been silent for too long, and keeps the process alive while any
+ * wait. It counts ticks and not time, as a process that was itself busy has had no chance to receive an answer.
  */
 export class Watchdog {
   readonly timeoutMs: number
@@ -30,7 +30,7 @@ export class Watchdog {
     this.#with = dependencies
   }
 
-  /** `start` is given a way to learn that its caller has been failed, and that it should begin nothing more. */
+  /** Runs `start` under the time limit. Once `isAbandoned()`, the call has failed and should send nothing more. */
   watch<T>(start: (isAbandoned: () => boolean) => Promise<T>): Promise<T> {
     if (this.#failure) return Promise.reject(this.#failure.error)
     return new Promise((resolve, reject) => {
@@ -49,7 +49,7 @@ export class Watchdog {
     this.#silentMs = 0
   }
 
-  /** Gives the calls from now on their whole time. */
+  /** Lets new calls wait for the full time limit, even just after a timeout. */
   startAfresh(): void {
     this.#failure = undefined
   }

@@ -1,12 +1,12 @@
-// Exit files are items of localStorage, which is all that a closing page can write synchronously.
-// A worker cannot read that, so each file is also broadcast, and so is its removal.
+// Exit files are items in localStorage, the only storage that a closing page can write synchronously. A worker has no
+// localStorage, so each file and each removal is also broadcast.
 
 import { failure } from '../abstract-level/failures.js'
 import type { ExitFile, ExitFiles } from '../shared/protocol/transport.js'
 import { findLocalStorage, keysUnder, prefixFor } from './names.js'
 
 const EXIT_FILE = /^([\da-f]{20})-\d{16}$/
-/** A call takes only so many arguments. */
+/** `String.fromCharCode` takes a limited number of arguments. */
 const CHUNK_BYTES = 2 ** 13
 
 type FileChange = [file: string, text: string | undefined]
@@ -16,7 +16,7 @@ export class TabExitFiles implements ExitFiles {
   readonly #shelf: string
   readonly #prefix: string
   readonly #storage = findLocalStorage()
-  /** What stands in for localStorage where there is none. */
+  /** The files that have been broadcast, for a worker that has no localStorage. */
   readonly #broadcastFiles = new Map<string, string>()
   #port: BroadcastChannel | undefined
 
@@ -26,7 +26,7 @@ export class TabExitFiles implements ExitFiles {
     this.#prefix = prefixFor(shelf, 'exit')
   }
 
-  /** Where there is no localStorage, has it list the files that are written from now until `close`. */
+  /** Without localStorage, collects the files that are broadcast from now until `close`. */
   listen(): void {
     if (this.#storage) return
     this.#port = new BroadcastChannel(this.#prefix)
@@ -75,7 +75,7 @@ export class TabExitFiles implements ExitFiles {
       remove,
       setAside: () => {
         const found = text() ?? ''
-        // First, as there may be no room for both.
+        // Remove it first, as the quota may not have room for both copies.
         remove()
         this.#storage?.setItem(prefixFor(this.#shelf, 'damaged') + file, found)
       },

@@ -1,4 +1,4 @@
-// Web Locks, broadcast channels and localStorage each have one set of names for the whole origin.
+// A shelf's names for Web Locks, broadcast channels and localStorage items, which the whole origin shares.
 
 import { bestEffort } from '../../errors.js'
 
@@ -9,17 +9,17 @@ export function prefixFor(shelf: string, kind: Kind): string {
   return `level-shelf ${JSON.stringify(shelf)} ${kind} `
 }
 
-/** The rest of each of `names` that starts with `prefix`. */
+/** Those of `names` that start with `prefix`, with the prefix removed. */
 export function namesUnder(prefix: string, names: readonly string[]): string[] {
   return names.filter((name) => name.startsWith(prefix)).map((name) => name.slice(prefix.length))
 }
 
-/** A worker has none, and a page may be denied it. */
+/** A worker has no localStorage, and a page may be denied access to it. */
 export function findLocalStorage(): Storage | undefined {
   return bestEffort(() => globalThis.localStorage) ?? undefined
 }
 
-/** The rest of each key that starts with `prefix`. */
+/** The keys in localStorage that start with `prefix`, with the prefix removed. */
 export function keysUnder(prefix: string): string[] {
   return namesUnder(prefix, Object.keys(findLocalStorage() ?? {}))
 }

@@ -9,7 +9,7 @@ import { tryWebLock } from '../external-level/web-lock.js'
 import { TabExitFiles } from './exit-files.js'
 import { Sessions } from './sessions.js'
 
-/** While those who share a shelf are between two holders, its lock is free, and is not to be taken from them. */
+/** Waits until no tab shares the shelf. A free lock does not show that, as it is also free between two holders. */
 export function openUnshared(name: string, options: BackendOptions): Promise<Backend> {
   const sessions = new Sessions(name)
   const isFree = async (): Promise<boolean> => (await sessions.alive()).length === 0
@@ -27,7 +27,7 @@ export function openUnshared(name: string, options: BackendOptions): Promise<Bac
   })
 }
 
-/** Gives `undefined` if another has the lock. */
+/** Resolves to `undefined` if another opener has the lock. */
 export function tryOpenAsHolder(name: string, options: BackendOptions): Promise<Backend | undefined> {
   return openNamed(name, { ...options, lockTimeout: 0 }, tryWebLock).catch((error) =>
     isShelfError(error, 'SHELF_LOCKED') ? undefined : Promise.reject(error),

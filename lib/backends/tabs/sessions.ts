@@ -1,7 +1,6 @@
 // The openers of a shared shelf. Each is alive for as long as it has a Web Lock of its own.
-//
-// What a closing page writes to localStorage may reach the other tabs after its lock is free. So a session that has
-// ended lingers for a while. Each has a mark in localStorage, by which that is known to those who never saw its lock.
+// A closing page's writes to localStorage may reach other tabs after its lock is released, so a session is listed for
+// `LINGER_MS` after it ends. Each session also puts a mark in localStorage, for tabs that never saw its lock.
 
 import { bestEffort, ignore } from '../../errors.js'
 import { now, startTicker } from '../../platform/index.js'
@@ -16,7 +15,7 @@ const PROBE_MS = 500
 export class Sessions {
   readonly #prefix: string
   readonly #holderPrefix: string
-  /** The others that have been seen, and when each was first found to have ended. */
+  /** The sessions that have been seen, each with the time at which it was first found to have ended. */
   readonly #seen = new Map<string, number | undefined>()
   readonly #locks: Promise<(() => unknown) | undefined>[] = []
   #own: string | undefined
@@ -29,7 +28,7 @@ export class Sessions {
   async enter(session: string): Promise<void> {
     this.#own = session
     await this.#lock(this.#prefix + session)
-    // If there is no room for this, there is none for an exit file.
+    // A failure does not matter: without room for the mark, there is none for an exit file either.
     bestEffort(() => findLocalStorage()?.setItem(this.#prefix + session, ''))
   }
 
@@ -44,7 +43,7 @@ export class Sessions {
     return holder
   }
 
-  /** Has `session` linger when it ends, even if its mark cannot be read from here. */
+  /** Remembers `session`, so that it lingers after its end even if its mark cannot be read from here. */
   see(session: string): void {
     if (!this.#seen.has(session)) this.#seen.set(session, undefined)
   }
@@ -55,12 +54,12 @@ export class Sessions {
     return sessions.filter((_, at) => areAlive[at])
   }
 
-  /** Asking for its lock soon ends a session whose page is in the back/forward cache, which a query does not. */
+  /** Requests the lock, because a request evicts a page from the back/forward cache and a query does not. */
   isAlive(session: string): Promise<boolean> {
     return webLocks().request(this.#prefix + session, { mode: 'shared', ifAvailable: true }, (lock) => !lock)
   }
 
-  /** Those that are alive or linger. */
+  /** The other sessions that are alive, or that ended less than `LINGER_MS` ago. */
   async others(): Promise<string[]> {
     for (const session of keysUnder(this.#prefix)) this.see(session)
     const known = [...this.#seen.keys()]
@@ -81,7 +80,7 @@ export class Sessions {
     await retryFor(PROBE_MS, async () => (await this.alive()).every((session) => session === this.#own) || undefined)
   }
 
-  /** Resolves once the exit files of all that have ended can be seen from here. */
+  /** Resolves once the exit files of all ended sessions are visible in this tab. */
   async waitForExitFiles(): Promise<void> {
     const marked = keysUnder(this.#prefix)
     if (marked.length === 0) return
@@ -97,12 +96,12 @@ export class Sessions {
     webLocks()
       .request(this.#prefix + session, { mode: 'shared', signal }, callback)
       .catch(ignore)
-    // A request that is waiting already does not keep a page out of the cache.
+    // A request that is already waiting does not keep a page out of the back/forward cache, so keep making new ones.
     const probe = startTicker(() => this.isAlive(session).catch(ignore), PROBE_MS)
     signal.addEventListener('abort', probe.stop)
   }
 
-  /** It may be called again. The mark stays, as a closing page may yet write more exit files. */
+  /** Releases the locks, and is safe to repeat. The mark stays, as a closing page may write more exit files. */
   leave(): void {
     for (const lock of this.#locks.splice(0)) lock.then((release) => release?.()).catch(ignore)
   }
@@ -124,7 +123,7 @@ export class Sessions {
   }
 }
 
-/** A lock that is shared is held by one who asked after a session, and not by that. */
+/** The names of the exclusive locks under `prefix`. A shared lock is only another tab's `isAlive` or `onEnd`. */
 async function held(prefix: string): Promise<string[]> {
   const { held = [] } = await webLocks().query()
   const names = held.filter(({ mode }) => mode === 'exclusive').map(({ name }) => name as string)

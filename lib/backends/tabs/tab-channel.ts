@@ -10,7 +10,7 @@ export class TabChannel implements Channel {
   readonly #port: BroadcastChannel
   readonly #closing = new AbortController()
   #listener: ChannelListener | undefined
-  /** What was sent before the other end was there to hear it. */
+  /** Messages that wait until the holder has accepted the channel. */
   #unsent: Uint8Array[] | undefined
   readonly #received: Uint8Array[] = []
   #isPaused = false
@@ -36,7 +36,7 @@ export class TabChannel implements Channel {
 
   send(message: Uint8Array): void {
     if (this.#unsent) this.#unsent.push(message)
-    // The whole buffer of a view would be posted.
+    // Copy the bytes, as posting a view would clone its whole buffer.
     else this.#post(message.slice())
   }
 

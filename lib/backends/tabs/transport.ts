@@ -41,7 +41,7 @@ function transportOf(name: string, sessions: Sessions): Transport {
   const exitFiles = new TabExitFiles(name)
   exitFiles.listen()
   const inboxOf = (owner: string) => new BroadcastChannel(prefixFor(name, 'inbox') + owner)
-  // Long before it may be announced, as what is posted to a channel that is still being opened is lost.
+  // Opened long before this session can be the holder, as a channel loses what is posted while it is opening.
   const inbox = inboxOf(session)
   let hasLeft = false
 

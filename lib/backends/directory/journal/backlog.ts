@@ -1,4 +1,4 @@
-// What a shelf's files hold that its LevelDB may lack: the journal, and in format 1 the file that was written at exit.
+// The backlog is the writes that LevelDB may lack: the journal and, in format 1, the rescue file written at exit.
 
 import { readUint } from '../../../platform/bytes.js'
 import { join, readIfPresent } from '../../../platform/files.js'
@@ -12,7 +12,6 @@ import { JOURNAL_FILES } from './journal-files.js'
 
 export const RESCUE = 'rescue'
 
-/** The content of one file. */
 export interface BacklogFile {
   readonly name: string
   /** The number of its batch. It is 0 if it has no entry, and for the rescue file. */
@@ -26,7 +25,7 @@ export interface BacklogFile {
 export function readBacklog(path: string, format: number | undefined): BacklogFile[] {
   for (let lastFinding = ''; ; ) {
     const backlog = readOnce(path, format)
-    // A file that is emptied as it is read looks damaged, but not twice with the same batch in it.
+    // A file that is emptied while it is read looks damaged. So damage counts only if two reads in a row agree.
     const finding = backlog
       .flatMap((file, at) => (lossIn(backlog, at) || isDamaged(file) ? `${file.name} ${file.batch}` : []))
       .join()
@@ -81,7 +80,7 @@ export function problemsIn(backlog: readonly BacklogFile[]): string[] {
   return [...lossesIn(backlog), ...damaged.map(({ name }) => `the file ${name} does not match its checksums`)]
 }
 
-/** The files that a database lacks, if `applied` is the last batch that it has. `lost` says that it lacks one more. */
+/** The files with batches after `applied`, the last that the database has. `lost` describes a missing batch. */
 export function unapplied(
   backlog: readonly BacklogFile[],
   applied: number | undefined,
@@ -97,12 +96,12 @@ export function operationsIn(files: readonly BacklogFile[]): Operation[] {
   return files.flatMap(({ entries }) => entries.flatMap(({ operations }) => operations))
 }
 
-/** The write that goes with each batch, to say that the database has it. */
+/** The write that goes with each batch, to record that the database has it. */
 export function appliedWrite(batch: number): Write {
   return jsonWrite(JOURNAL_ID, batch)
 }
 
-/** The number of the last batch that a database has, by the record of that write, unless it is damaged. */
+/** Reads the batch number from the record of `appliedWrite`. Returns `undefined` if the record is damaged. */
 export function appliedIn(record: Uint8Array | undefined): number | undefined {
   return record ? jsonIn<number>(JOURNAL_ID, record) : 0
 }

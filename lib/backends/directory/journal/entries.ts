@@ -9,7 +9,7 @@ export interface JournalEntry {
   /** The number of the batch in which LevelDB gets it. */
   readonly batch: number
   readonly operations: readonly Operation[]
-  /** If not, the rest is a best guess, and whole entries may be missing here. */
+  /** If false, the other fields are a best guess, and whole entries may be missing here. */
   readonly sound: boolean
 }
 
@@ -42,7 +42,7 @@ export function encodeEntry(batch: number, operations: readonly Operation[]): En
   return { bytes, length }
 }
 
-/** `isTorn` says that the file ends in an entry which its writer did not live to finish. That one is left out. */
+/** `isTorn` says that the file ends in a partly written entry, which is left out. */
 export function decodeEntries(file: Uint8Array): { entries: JournalEntry[]; isTorn: boolean } {
   const entries: JournalEntry[] = []
   for (let at = 0; at < file.length; ) {

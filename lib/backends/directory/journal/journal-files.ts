@@ -28,7 +28,7 @@ export function resetJournal(directory: string): void {
 interface JournalFile {
   readonly name: string
   size: number
-  /** Set if it may not hold what was appended, and only that. Nothing more may be appended to it then. */
+  /** Set if the file's content may differ from what was appended. It must be rewritten before the next append. */
   isInDoubt: boolean
   descriptor: number | undefined
 }
@@ -133,12 +133,12 @@ export class JournalFiles {
     this.#batch++
   }
 
-  /** For when LevelDB has the older batch. */
+  /** Call once LevelDB has the older batch. */
   emptyOlder(): void {
     this.#truncate(this.#older, 0)
   }
 
-  /** Gives its files a second name in `directory`. Nothing may be appended from then until `moveTo`. */
+  /** Hard-links the files into `directory`. Nothing may be appended from then until `moveTo`. */
   linkInto(directory: string): void {
     for (const name of JOURNAL_FILES) linkOrCopy(join(this.#directory, name), join(directory, name))
   }

@@ -59,7 +59,7 @@ export class DirectoryJournal implements Journal {
     this.#fsync = fsync
   }
 
-  /** It takes no clear, so that the caller hears if the range cannot be read, and nothing too large to write twice. */
+  /** Refuses a clear, whose caller must hear if the range cannot be read, and anything too large to write twice. */
   takes(operations: readonly Operation[]): boolean {
     let bytes = 0
     let pageBytes = 0
@@ -85,7 +85,7 @@ export class DirectoryJournal implements Journal {
       if (this.#files.isInDoubt) this.#files.rewrite(this.#newer())
       this.#files.append(operations)
     } catch (error) {
-      // The next write then gets the other file, which may be all that it needs.
+      // Rotate, so that the next write goes to the other file, where it may succeed.
       this.#applyInBackground()
       this.#throwFailure(error)
     }
@@ -127,7 +127,7 @@ export class DirectoryJournal implements Journal {
 
   async sync(): Promise<void> {
     if (this.#fsync) return
-    // The journal would be emptied later, with no sync of what has taken its place.
+    // Syncing the journal would not do: it is emptied later, without a sync of LevelDB's log.
     await this.drain()
     await this.#directory.syncLogs(true).catch(this.#throwFailure)
   }
@@ -205,7 +205,7 @@ export class DirectoryJournal implements Journal {
     return applying
   }
 
-  /** Sets the timer for the next batch. Even one that is due waits for it, so that the callers of a write hear first. */
+  /** Sets the timer for the next batch. Even a batch that is due waits, so that writes are acknowledged first. */
   #schedule(): void {
     if (this.#applying || this.#isClosing || this.#log.journaled === 0) return
     const delay = this.#newerBytes >= BATCH_BYTES && !this.#failure ? 0 : BATCH_MS
@@ -214,7 +214,7 @@ export class DirectoryJournal implements Journal {
     this.#timer = { delay, cancel: startTimer(this.#applyInBackground, delay, false) }
   }
 
-  /** A failure is left for the next write to meet, as nothing is lost by it. */
+  /** A failure loses nothing, as the journal keeps the batch. The next write retries and reports it. */
   readonly #applyInBackground = (): void => {
     if (this.#log.journaled > 0 && !this.#isClosing) this.#apply().catch(ignore)
   }

@@ -19,7 +19,7 @@ import { type Finding, type KeyRange, salvageLog, salvageTable } from './salvage
 
 /** One file of a damaged database. */
 interface DamagedFile {
-  /** All in a file of lower rank should be newer than all in one of higher rank. */
+  /** Every version in a file of lower rank should be newer than any in a file of higher rank. */
   readonly rank: number
   /** Whether it is a log, and not a table. */
   readonly logged: boolean
@@ -55,7 +55,7 @@ function tryOpen(directory: string): DamagedDirectory | undefined {
   const marker = markerOrProblem(directory)
   const header = typeof marker === 'string' ? undefined : marker
   const path = databasePath(directory, generationOf(directory, marker))
-  // The journal comes first: what leaves it meanwhile is then in the database.
+  // Read the journal first: a batch that leaves it meanwhile is then in the database.
   const backlog = readBacklog(path, header?.format)
   const fileSet = readFileSet(path)
   const problems = [marker, fileSet].filter((found) => typeof found === 'string')

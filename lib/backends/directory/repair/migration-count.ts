@@ -1,9 +1,9 @@
-// What repair does about the record that counts migrations. Without it they all run again, on data that has had them.
+// Repair of the record that counts the migrations applied. If it is lost, they all run again on migrated data.
 
 import { VERSION_ID } from '../../../store/ids.js'
 import { isSound } from '../../../store/record.js'
 
-/** No such record is longer. At this length no two sound records are within two bits of each other. */
+/** The record is never longer than this. At this length, any two sound records differ in more than two bits. */
 const MAX_BYTES = 24
 
 export const COUNT_RESTORED = 'the number of migrations applied had a flipped bit, and was restored'

@@ -7,7 +7,7 @@ import { indexWrite } from '../../../store/record.js'
 import type { BulkLoader } from '../bulk-loader.js'
 import type { NewestVersions } from './newest-versions.js'
 
-/** Copies the pages of the roots that have all theirs, and no others, and counts the links to them afresh. */
+/** Copies the pages of each large value that is complete, and recounts the links to them. */
 export class PageCopier {
   readonly #newest: NewestVersions
   readonly #loader: BulkLoader
@@ -18,7 +18,7 @@ export class PageCopier {
     this.#loader = loader
   }
 
-  /** Says whether a sound root has all its pages. Roots come in the order of their ids. */
+  /** Copies the pages of a sound root, or resolves to false if any is missing or damaged. Call it in order of id. */
   async copy(id: string, root: Uint8Array): Promise<boolean> {
     if (this.#census?.prefix !== pagePrefix(id)) {
       this.finish()

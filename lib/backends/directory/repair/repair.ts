@@ -26,7 +26,7 @@ import { type Candidate, NewestVersions } from './newest-versions.js'
 import { PageCopier } from './page-copier.js'
 import { salvageEntry } from './salvage.js'
 
-/** A stretch of ids for which one file's versions are lost, so that an older file may have the last word. */
+/** A range of ids whose versions in one file are lost, so that the newest version found may be out of date. */
 interface Gap {
   readonly first: string | undefined
   readonly last: string | undefined
@@ -166,7 +166,7 @@ function covers({ first, last }: Gap, id: string): boolean {
   return compareIds(id, first ?? id) >= 0 && compareIds(id, last ?? id) <= 0
 }
 
-/** The header is in the marker and in the database. If both are lost, only an encrypted shelf is the worse for it. */
+/** The header is both in the marker and in the database. Losing both matters only to an encrypted shelf. */
 function chooseHeader({ name, header }: DamagedDirectory, copied: Copied): Header {
   const { format, secret } = header ?? copied.header ?? { format: FORMAT }
   if (format > FORMAT) throw tooNew(name, format)

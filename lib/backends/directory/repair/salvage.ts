@@ -38,7 +38,7 @@ export function* salvageLog(name: string, file: Buffer): Generator<Finding> {
   }
 }
 
-/** A record that is damaged in its value is kept too, to be reported and to keep an older one from coming back. */
+/** Keeps a record whose value is damaged, so that it is reported and an older version does not come back. */
 export function salvageEntry(
   name: string,
   { operations, sound }: JournalEntry,

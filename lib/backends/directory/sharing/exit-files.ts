@@ -15,7 +15,7 @@ import { DRAFT, SHARED_DIRECTORY } from './opener-sockets.js'
 
 const EXIT_FILE = /^([\da-f]{20})-\d{16}\.exit$/
 
-/** Those of the shelf at `shelf`, which messages call `name`. `written` hears of each new one. */
+/** The exit files of the shelf at the path `shelf`, which messages call `name`. `written` runs after each write. */
 export function exitFilesIn(shelf: string, name = shelf, written?: () => void): ExitFiles {
   const directory = join(shelf, SHARED_DIRECTORY)
   const fileAt = (file: string, session: string): ExitFile => {
@@ -56,7 +56,7 @@ export function exitFilesIn(shelf: string, name = shelf, written?: () => void): 
   }
 }
 
-/** For a repair, whose first opener then stores them. */
+/** Copies the exit files into a repaired shelf, whose first opener applies them. */
 export function copyExitFiles(from: string, to: string): void {
   const copies = exitFilesIn(to)
   for (const [number, file] of exitFilesIn(from).list().entries()) {

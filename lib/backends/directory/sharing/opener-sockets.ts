@@ -1,5 +1,5 @@
-// The openers of a shared shelf. Each listens on a socket of its own in a private directory inside the shelf's, so only
-// those who may write there can take part, from any container. One is alive for as long as it can be connected to.
+// Each opener of a shared shelf listens on its own socket, in a private directory inside the shelf's. So whoever may
+// write there can take part, from any container. An opener is alive for as long as its socket accepts connections.
 
 import type { Server, Socket } from 'node:net'
 import { bestEffort, codeOf, ignore } from '../../../errors.js'
@@ -7,7 +7,7 @@ import { fs, join, list, PRIVATE_DIRECTORY, PRIVATE_FILE, readIfPresent, remove 
 import { SESSION } from '../../shared/protocol/transport.js'
 
 export const SHARED_DIRECTORY = 'LEVEL-SHELF.shared'
-/** Ends the name of what is not ready. */
+/** The suffix of a file or a socket that is not ready yet. */
 export const DRAFT = '.new'
 
 const HOLDER = 'holder'
@@ -15,14 +15,14 @@ const IS_WINDOWS = process.platform === 'win32'
 /** The limit is 104 on macOS, and 108 on Linux. */
 const MAX_ADDRESS_BYTES = 100
 const STALE_DRAFT_MS = 60_000
-/** The last to leave removes the directory, which may be just after it was made. */
+/** The last opener to leave removes the directory, possibly just after this one has made it. */
 const ATTEMPTS = 20
 
 const net = () => process.getBuiltinModule('node:net')
 
 export class OpenerSockets {
   readonly path: string
-  /** A connection to each that is known to be alive, which ends when it does. */
+  /** A connection to each opener that is known to be alive. It closes when that opener ends. */
   readonly #watched = new Map<string, Promise<Socket | boolean>>()
   readonly #accepted = new Set<Socket>()
   #own: { readonly session: string; readonly server: Server } | undefined
@@ -46,7 +46,7 @@ export class OpenerSockets {
     }
   }
 
-  /** For a member that has the lock: tells the others, and hands their connections to `serve`. */
+  /** For the holder: publishes its session, and hands incoming connections to `serve`. */
   announce(serve: (socket: Socket) => void): void {
     const session = this.#own?.session
     if (!session) return
@@ -89,7 +89,7 @@ export class OpenerSockets {
     bestEffort(() => fs.rmdirSync(this.path))
   }
 
-  /** It may be called again. */
+  /** Stops listening. It is safe to repeat. */
   leave(): void {
     const own = this.#own
     this.#own = undefined
@@ -108,7 +108,7 @@ export class OpenerSockets {
       watched.then((socket) => typeof socket === 'object' && socket.destroy())
   }
 
-  /** It takes its name once it listens, so that a socket which refuses a connection is certain to be dead. */
+  /** The socket gets its final name only once it listens, so one that refuses a connection is certain to be dead. */
   async #listen(session: string): Promise<Server> {
     const server = net().createServer((socket) => this.#accept(socket))
     await new Promise<void>((resolve, reject) => {
@@ -134,7 +134,7 @@ export class OpenerSockets {
     else socket.resume()
   }
 
-  /** Gives false if nobody listens there, and true if somebody may, who cannot be reached now. */
+  /** Resolves to the socket, to false if nobody listens there, or to true if the opener is merely unreachable. */
   #connect(session: string): Promise<Socket | boolean> {
     return new Promise((resolve) => {
       const socket: Socket = net().connect(this.#addressOf(session), () => resolve(socket))

@@ -1,11 +1,11 @@
-// Waking a process that sleeps takes longer than a whole request. So while messages follow each other closely, the event
-// loop is kept turning for a moment after each is sent, and the next finds it awake.
+// Waking a sleeping process takes longer than a whole request. So while messages follow each other closely, the event
+// loop is kept spinning for a moment after each send, and the reply finds the process awake.
 
 import { nextTurn, now } from '../../../platform/index.js'
 
-/** How long a message is looked out for. One that takes longer turns polling off, until one is quick again. */
+/** How long to spin for the next message. A slower message turns polling off, until one is quick again. */
 export const POLL_MS = 0.15
-/** The loop is let go this often, so that a process with nothing else to do can end. */
+/** Spinning stops at least this often, so that a process with nothing else to do can exit. */
 const MAX_RUN_MS = 20
 
 let pollUntil = 0

@@ -1,5 +1,5 @@
-// LevelDB's checksum is CRC-32C, which only JavaScript can compute here, and slowly in a process that has just begun.
-// So a table that has passed is noted with its CRC-32, which Node computes natively, and is known again by that.
+// LevelDB's checksum is CRC-32C, which we can compute only in JavaScript, and slowly in a process that has just begun.
+// So a table that has passed is noted with its CRC-32, which Node computes natively, and is recognised by that.
 
 import { bestEffort } from '../../../errors.js'
 import { fs, join, PRIVATE_FILE, withFile } from '../../../platform/files.js'
@@ -8,10 +8,10 @@ import type { Table } from '../format/manifest.js'
 import { isTableSound } from '../format/table.js'
 
 const CHECKED = 'checked'
-/** A smaller table is checked sooner than the note is written. */
+/** Checking a smaller table is quicker than writing the note. */
 const MIN_BYTES = 32 * 1024
 
-/** The note in a database's directory. One that is missing, stale or damaged only costs time. */
+/** The note of checked tables in a database's directory. If it is missing, stale or damaged, that only costs time. */
 export class CheckCache {
   readonly #path: string
   readonly #before: string[]

@@ -18,7 +18,7 @@ import { damagedTables, describeDamagedTable } from './held-tables.js'
 const BUDGET_BYTES = 32 * 2 ** 20
 /** Of the other tables, the indexes and filters are checked, up to this many bytes. */
 const TAIL_BUDGET_BYTES = 4 * 2 ** 20
-/** In place of the first, if the last writer died while it was compacting. */
+/** Replaces `BUDGET_BYTES` if the last writer died during a compaction. */
 const BUDGET_BYTES_AFTER_DEATH = 256 * 2 ** 20
 
 const mismatch = (name: string): string => `the file ${name} does not match its checksums`

@@ -1,5 +1,5 @@
-// A compaction copies a damaged table into a new one with good checksums, and deletes the evidence. So each table
-// that was not checked at open gets a second name, and is checked if LevelDB deletes the first.
+// A compaction copies a damaged table into a new one with good checksums, and deletes the evidence. So each table that
+// was not checked at open is held by a hard link, and is checked once LevelDB has retired (deleted) the original.
 
 import { bestEffort } from '../../../errors.js'
 import { basename, fs, ifPresent, join, linkOrCopy, makeDirectory, remove } from '../../../platform/files.js'
@@ -29,7 +29,7 @@ function retiredTables(path: string): string[] {
   return numbered(join(path, HELD), 'ldb').filter((name) => !live.has(name))
 }
 
-/** Checks up to `limit` retired tables. The sound ones are let go, and the others are kept for good. */
+/** Checks up to `limit` retired tables. Sound ones are deleted, and damaged ones are kept as evidence. */
 export function checkRetiredTables(path: string, limit?: number): void {
   for (const name of retiredTables(path).slice(0, limit)) {
     const held = join(path, HELD, name)

@@ -1,4 +1,4 @@
-// Open checks only so much of the tables. In the others, each block is checked before the first read that could depend
+// Opening checks only some of the tables. In the others, each block is checked before the first read that could depend
 // on it. A flipped bit in a key would otherwise give a miss, or uncover an older value.
 
 import { ifPresent, type ReadAt, readingAt } from '../../../platform/files.js'
@@ -21,7 +21,7 @@ export class UncheckedTables implements TableChecks {
   /** Lists of tables that do not overlap, each in order. */
   #runs: UncheckedTable[][]
 
-  /** Beside `tables`, it takes those that were compacted in `original`, as their faults live on in the output. */
+  /** Also covers the suspect tables that were compacted in `original`, as their damage lives on in the output. */
   constructor(path: string, shelf: string, tables: readonly Table[], original: string) {
     const runs = new Map<unknown, UncheckedTable[]>()
     for (const { name, level, smallest, largest } of tables) {
@@ -61,7 +61,7 @@ export class UncheckedTables implements TableChecks {
     return limit === undefined ? undefined : Buffer.from(limit, 'latin1').toString()
   }
 
-  /** Says that all the files have been found sound. */
+  /** Call once all the files have been found sound. */
   clear(): void {
     this.#runs = []
   }
@@ -74,7 +74,7 @@ function overlapping(run: readonly UncheckedTable[], first: string, last: string
   return run.slice(start, end)
 }
 
-/** A key that a scan of `tables` comes to after about `bytes` that have yet to be checked, unless it ends sooner. */
+/** The key that a scan reaches after about `bytes` of unchecked blocks, or `undefined` if it ends sooner. */
 function limitIn(
   tables: UncheckedTable[],
   first: string,
@@ -129,7 +129,7 @@ class UncheckedTable {
     this.#blocks ??= this.#readIndex(true)
     const blocks = this.#blocks
     if (blocks === 'damaged') throw this.#damage()
-    // The versions of a key can go on in the block after the one that it is the limit of.
+    // A key that is the limit of one block can have more versions in the next block.
     return blocks.slice(
       bisect(blocks, ({ limit }) => limit < first),
       bisect(blocks, ({ limit }) => limit <= last) + 1,

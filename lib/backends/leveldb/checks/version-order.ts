@@ -10,7 +10,6 @@ import type { Table } from '../format/manifest.js'
 import { ifWellFormed, type Version } from '../format/scanner.js'
 import { blockVersions, type Extent, indexedBlocks, isBlockSound } from '../format/table.js'
 
-/** A version, and where it was found. */
 interface Located {
   readonly version: Version
   /** The key, in a form that compares as its bytes do. */
@@ -20,7 +19,7 @@ interface Located {
   readonly block: Extent
 }
 
-/** How many keys go by between two pauses. */
+/** How many keys are examined between two yields to the event loop. */
 const SLICE = 4096
 
 /**

@@ -1,5 +1,5 @@
-// Where one of LevelDB's checksums fails, those of the records tell damage to a value, which every read of its key
-// reports, from damage that may have lost or renamed a key.
+// Where one of LevelDB's checksums fails, the records' own checksums tell two cases apart: damage to a value, which
+// every read of its key reports, and damage that may have lost or renamed a key.
 
 import { readUtf8, writeUint } from '../../../platform/bytes.js'
 import { crc32 } from '../../../platform/index.js'

@@ -4,7 +4,7 @@ import { maskedCrc, Scanner, type Version } from './scanner.js'
 
 interface LogRecord {
   readonly data: Buffer
-  /** If not, `data` is a best guess, and whole records may be missing here. */
+  /** If false, `data` is a best guess, and whole records may be missing here. */
   readonly sound: boolean
 }
 
@@ -12,7 +12,7 @@ const BLOCK_BYTES = 32768
 const HEADER_BYTES = 7
 const [FULL, FIRST, LAST] = [1, 2, 4]
 
-/** Gives the records of a log, but not a last one that its writer did not live to finish. */
+/** Yields the records of a log, without a last one that was only partly written. */
 export function* logRecords(file: Buffer): Generator<LogRecord> {
   let parts: Buffer[] = []
   let sound = true

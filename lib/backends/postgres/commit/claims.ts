@@ -1,5 +1,5 @@
-// A claim is a transaction that has locked what a refused commit read and wrote, and in which its next try commits. An
-// opener has one at most, and ends it before any other commit, so that it never waits for a lock while it keeps another.
+// A claim is an open transaction that has locked the rows of a refused commit. The next attempt commits in it. An
+// opener ends its claim before any other commit, so that it never waits for one lock while holding another.
 
 import { startTimer } from '../../../platform/index.js'
 import type { Claim } from '../../shared/protocol/service.js'
@@ -20,7 +20,7 @@ export class Claims {
     this.#access = access
   }
 
-  /** `locks` are the parameters of the SQL function `lock`. A turn that has been refused in its claim gives that, to keep it. */
+  /** `locks` are the parameters of the SQL function `lock`. `kept` is the turn's earlier claim, which is reused. */
   async claim({ turn, leaseMs }: Claim, locks: unknown[], kept: Transaction | undefined): Promise<void> {
     const { connections, statements } = this.#access
     const stallMs = leaseMs + GRACE_MS
@@ -32,7 +32,7 @@ export class Claims {
     this.#held = { turn, transaction, cancelLease: startTimer(() => this.release(turn), leaseMs, false) }
   }
 
-  /** Before a commit: gives the transaction of its turn's claim, which is then the caller's, and ends any other. */
+  /** Hands the claim's transaction to the caller if it belongs to `turn`, and otherwise ends it. */
   take(turn: number | undefined): Transaction | undefined {
     const held = this.#held
     this.#held = undefined

@@ -23,14 +23,14 @@ import { arePlain, plainParameters, TransactionWriter } from './writes.js'
 
 export interface Outcome {
   readonly isApplied: boolean
-  /** That of its entry in the feed, or Infinity if that is not known. */
+  /** The position of the commit's entry in the feed, or Infinity if that is not known. */
   readonly position?: number | undefined
 }
 
-/** What the SQL function `commit` says. A number is the position of one that it has applied. */
+/** The result of the SQL function `commit`. A number means applied, at that position in the feed. */
 type Verdict = 'applied' | 'repeated' | 'refused' | 'isolation' | `${number}`
 
-/** For how long a process may stall amid a commit, and how much longer for each byte that it has to seal. */
+/** How long a process may stall during a commit: a fixed time, and more for each byte that it has to seal. */
 const STALL_MS = 5000
 const STALL_MS_PER_BYTE = 1e-4
 
@@ -38,13 +38,13 @@ export class Commits {
   readonly claims: Claims
   readonly #access: ShelfAccess
   readonly #runner: Runner
-  /** Set if the server's transactions have another isolation level unless they ask. */
+  /** Set if the server's default isolation level is not READ COMMITTED, so that each commit needs a BEGIN. */
   #needsBegin = false
-  /** The last turn that was found to replace a value in pages, which ends a claim that it is found in. */
+  /** The last turn that replaced a value in pages. A try as one statement would fail again, and lose the claim. */
   #turnWithPages: number | undefined
-  /** Its first commit makes its row among the openers. */
+  /** The SQL function `put` needs this session's row in the table of openers, which the first commit inserts. */
   #hasCommitted = false
-  /** When the last single put that was stored had been sent. */
+  /** When the last successful `put` was sent. */
   #putAt = Number.NEGATIVE_INFINITY
 
   constructor(access: ShelfAccess) {
@@ -53,7 +53,7 @@ export class Commits {
     this.#runner = access.connections.runner
   }
 
-  /** If it is refused, its turn has a claim. */
+  /** If the commit is refused, its turn has a claim by the time that this resolves. */
   async commit(commit: Commit): Promise<Outcome> {
     const claim = this.claims.take(commit.isGivenUp ? undefined : commit.condition?.turn)
     if (commit.isGivenUp) return this.settle(commit.number)
@@ -72,14 +72,14 @@ export class Commits {
     }
   }
 
-  /** As a part of a transaction that has closed all gates. */
+  /** Commits inside the writer's transaction, which must have closed all gates. */
   async commitIn(writer: TransactionWriter, commit: Commit): Promise<Outcome> {
     const outcome = await this.#apply(writer, commit)
     if (!outcome.isApplied) await this.#assertLocksKept(writer.transaction, commit)
     return outcome
   }
 
-  /** Says whether a commit has been applied, and sees to it that it never will be if not. */
+  /** Finds out whether commit `number` was applied. If it was not, this ensures that it never will be. */
   async settle(number: number): Promise<Outcome> {
     const ask = (runner: Runner) => this.#ask(runner, refusalParameters(this.#access, number))
     return outcomeOf(await Transaction.around(this.#access.connections, { pool: 'calls', stallMs: STALL_MS }, ask))
@@ -111,7 +111,7 @@ export class Commits {
     return outcome
   }
 
-  /** By one statement, unless the server needs to be asked for the isolation level first. */
+  /** Commits by one statement. Resolves to `undefined` if the isolation level rules that out. */
   async #decideAtOnce(
     commit: Commit,
     writes: readonly Write[],
@@ -128,7 +128,7 @@ export class Commits {
     return outcomeOf(verdict)
   }
 
-  /** Gives its position, if the SQL function `put` has stored it. */
+  /** Tries the SQL function `put`, the fast path. Gives the position in the feed only if the write was stored. */
   #put(number: number, { id, record }: Write): Promise<number> | undefined {
     const [gate] = gatesOf([id], [])
     if (!record || !id.startsWith(ROOT_NAMESPACE) || gate < 0 || !this.#hasCommitted) return undefined

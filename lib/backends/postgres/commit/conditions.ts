@@ -11,10 +11,10 @@ import { byteaArray } from '../sql/bytes.js'
 import { ALL_GATES, gatesOf } from './gates.js'
 
 const NO_CONDITION = [null, null, null, null, null, null]
-/** In place of what it writes. */
+/** The last four parameters, for a call that only decides. */
 export const NO_WRITES = [null, null, null, null]
 
-/** All but what it writes. If that is done at once and only puts, the insert itself locks its rows. */
+/** The parameters before the writes. A commit that only puts, in this call, locks no rows first: its insert does. */
 export function decisionParameters(access: ShelfAccess, commit: Commit, writesAtOnce: boolean): unknown[] {
   const { operations, condition, requires, fsync = false } = commit
   const versions = withKeys(condition, locksOf(access, commit))
@@ -30,19 +30,19 @@ export function decisionParameters(access: ShelfAccess, commit: Commit, writesAt
   return [session, number, headerVersion, fsync, lockWait, gates, lockedIds, ...checked]
 }
 
-/** For a commit with this number that is refused, unless one has been decided already. */
+/** The parameters of a commit that is always refused, unless `number` has been decided already. */
 export function refusalParameters({ session, headerVersion, lockWait }: ShelfAccess, number: number): unknown[] {
   const never = conditionOf({ keys: [[HEADER_ID, 'outdated']], ranges: [] })
   return [session, number, headerVersion, false, lockWait, '{}', null, ...never, ...NO_WRITES]
 }
 
-/** Those of the SQL function `lock`, for the next try at a commit. */
+/** The parameters of the SQL function `lock`, to claim what the next attempt at a commit needs. */
 export function claimParameters({ lockWait }: ShelfAccess, { operations, condition }: Commit): unknown[] {
   const { ids, ranges } = scopeOf(operations, condition)
   return [lockWait, condition?.isForAll ? ALL_GATES : gatesOf(ids, ranges), byteaArray([...ids])]
 }
 
-/** Another opener can take a lock while this one has no connection. So a write to the shelf's own entries depends on it. */
+/** A lock can be lost during a disconnection. So a write to the shelf's own entries requires the locks unchanged. */
 export function locksOf({ session }: ShelfAccess, { locks, operations }: Commit): KeyVersion[] {
   return locks && operations.some(isOwnEntry)
     ? locks.map((id) => [id, versionOf(id, jsonWrite(id, session).record)])

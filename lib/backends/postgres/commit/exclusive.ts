@@ -16,11 +16,11 @@ import { TransactionWriter } from './writes.js'
 const MAX_TRIES = 5
 
 export class ExclusiveTransaction {
-  /** Set while it runs. */
+  /** The service that works inside the transaction, while there is one. */
   service: Service | undefined
   readonly #access: ShelfAccess
   readonly #commits: Commits
-  /** That of the last commit that the transaction has. */
+  /** The number of the last commit in the transaction. */
   #number: number | undefined
 
   constructor(access: ShelfAccess, commits: Commits) {
@@ -28,7 +28,7 @@ export class ExclusiveTransaction {
     this.#commits = commits
   }
 
-  /** Runs `work` again if the connection is lost. `undone` hears whenever its commits are rolled back. */
+  /** Runs `work` in a transaction, and again if the connection is lost. `undone` is called after each rollback. */
   async run<T>(
     work: () => Promise<T>,
     betweenCalls: BetweenCalls,
@@ -69,7 +69,7 @@ export class ExclusiveTransaction {
     return writer
   }
 
-  /** Once the calls that have been made in it have ended. */
+  /** Stops using the transaction, once the calls that were made in it have ended. */
   #leave(betweenCalls: BetweenCalls): Promise<void> {
     const leave = (): void => {
       this.service = undefined
@@ -79,7 +79,7 @@ export class ExclusiveTransaction {
 
   #serviceIn(writer: TransactionWriter): Service {
     const { statements } = this.#access
-    // No call can be made again by itself, as those before it are gone too.
+    // A single call must not be retried after a disconnection, as the calls before it have been rolled back.
     const failForGood = (error: unknown): Promise<never> => Promise.reject(this.#withoutRetry(error))
     const runner: Runner = { run: (statement, values) => writer.transaction.run(statement, values).catch(failForGood) }
     return {
@@ -87,7 +87,7 @@ export class ExclusiveTransaction {
       snapshot: async () => snapshotOver(runner, statements, async () => {}),
       commit: async (commit) => {
         const { isApplied } = await this.#commits.commitIn(writer, commit).catch(failForGood)
-        // They would keep all of a large import in memory.
+        // Keeping these pages would hold all of a large import in memory.
         writer.checked.length = 0
         if (isApplied && commit.operations.length > 0) this.#number = commit.number
         return isApplied

@@ -1,5 +1,6 @@
-// Rows cannot lock a range, so each namespace has a gate, which it shares with a few others. Every commit passes the gates
-// of its ids, and one that clears a range or depends on one closes them.
+// Row locks cannot cover a range, so each namespace is hashed to a gate, which is an advisory lock. Every commit takes
+// the gates of its ids in shared mode. A commit that clears a range or depends on one closes them: it takes them
+// exclusively.
 
 import { derivedKindOf } from '../../../derived/index.js'
 import { crc32 } from '../../../platform/index.js'
@@ -11,12 +12,12 @@ const KEY_PREFIX = /^d(?:[^:][^\0]*\0)*:/
 const LIBRARY_GATE = 0
 const ROOT_GATE = 1
 
-/** In order, each as its number, or as the complement of that if it is closed. */
+/** The gates to take, in order. A closed gate is given as the bitwise complement of its number. */
 export function gatesOf(ids: Iterable<string>, ranges: readonly Bounds[]): number[] {
   const gates = new Map<number, boolean>()
   for (const id of ids) {
     const gate = gateOf(ownerOf(id))
-    // The checkpoints of a series share their pages.
+    // The checkpoints of a series share their pages, so a write of one closes the gate.
     gates.set(gate, gates.get(gate) || (gate > ROOT_GATE && !hasOwnPages(id)))
   }
   for (const range of ranges) {

@@ -34,7 +34,7 @@ export function plainParameters(writes: readonly Write[]): unknown[] {
 
 /** Writes in a transaction that has locked what it writes. */
 export class TransactionWriter {
-  /** That of its last entry in the feed. */
+  /** The position of its last entry in the feed. */
   position: number | undefined
   /** The pages that are known to be sound once it commits. */
   readonly checked: Page[] = []
@@ -46,7 +46,7 @@ export class TransactionWriter {
     this.#access = access
   }
 
-  /** Operations on keys, with the pages that they bring and drop. */
+  /** Writes operations on keys, and adds and deletes the pages of their large values. */
   async apply(operations: readonly Operation[], cipher: Cipher | undefined): Promise<void> {
     const readMany = (ids: readonly string[]) => readRecords(this.transaction, this.#access.statements, ids)
     for (const part of cutBeforeClears(operations)) {
@@ -56,7 +56,7 @@ export class TransactionWriter {
     }
   }
 
-  /** Entries as they are. No clear may undo a write, and no id be there twice. */
+  /** Writes entries as they are. Clears run first, so none may undo an earlier write, and no id may occur twice. */
   async write(operations: readonly Operation[], changes: readonly string[] = []): Promise<void> {
     const clears = operations.flatMap((operation) => ('clear' in operation ? operation.clear : []))
     for (const [at, piece] of inPieces(operations.filter((operation) => 'id' in operation)).entries()) {
@@ -81,7 +81,7 @@ function parametersOf(writes: readonly Write[], changes: readonly string[]): unk
   return [byteaArray(ids), byteaArray(records), mayDelete ? byteaArray(deleted) : null, byteaArray(changes)]
 }
 
-/** As the feed has them, but with `?` for the deletion of an id that may not exist. */
+/** The changes for the feed. `?` marks the deletion of an id that may not exist, which the server resolves. */
 function changesBy(writes: readonly Write[]): string[] {
   const exists = new Map<string, boolean>()
   const changes: string[] = []
@@ -94,7 +94,7 @@ function changesBy(writes: readonly Write[]): string[] {
   return changes
 }
 
-/** A statement tells of its clear first, so a clear must be first among its operations. */
+/** Splits before each clear, as one statement runs and reports its clear ahead of its writes. */
 function cutBeforeClears(operations: readonly Operation[]): Operation[][] {
   const parts: Operation[][] = []
   for (const operation of operations) {
@@ -104,7 +104,7 @@ function cutBeforeClears(operations: readonly Operation[]): Operation[][] {
   return parts
 }
 
-/** There is at least one. */
+/** Splits `writes` into pieces that each fit a statement. There is always at least one piece. */
 function inPieces(writes: readonly Write[]): Write[][] {
   const pieces: Write[][] = [[]]
   let bytes = 0

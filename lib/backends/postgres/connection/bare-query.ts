@@ -1,5 +1,5 @@
-// A query of our own class, which the driver allows for. It asks for no description of its result, and makes no parsers,
-// which together take longer than a small result does.
+// A custom query class for the driver. It skips the description of the result and the driver's parsers, which together
+// take longer than a small result does.
 
 import type { Connection as Wire } from 'pg'
 import type { Row, Statement } from '../sql/statements.js'

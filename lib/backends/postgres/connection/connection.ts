@@ -4,7 +4,7 @@ import { now } from '../../../platform/index.js'
 import type { Row, Statement } from '../sql/statements.js'
 import { BareQuery } from './bare-query.js'
 
-/** The program's own parsers are for its own queries. */
+/** Results are read as text, whatever type parsers the program has set. */
 const AS_TEXT = { getTypeParser: () => String }
 
 const known = new WeakMap<PoolClient, Connection>()
@@ -66,13 +66,13 @@ export class Connection {
     client.query(new BareQuery(statement, values, name !== undefined && this.#prepared.has(name), finish))
   }
 
-  /** Fails what it is waiting for. */
+  /** Destroys the socket, which fails the statement in flight. */
   destroy(reason: string): void {
     this.isLost = true
     this.#socket?.destroy(new Error(reason))
   }
 
-  /** It changes whenever bytes arrive, or the system takes some of those that wait to be sent. */
+  /** A token that changes whenever bytes arrive, or the system takes some of those that wait to be sent. */
   get traffic(): string {
     const socket = this.#socket as (Socket & { _handle?: { writeQueueSize?: number } }) | undefined
     return `${socket?.bytesRead} ${socket?._handle?.writeQueueSize}`

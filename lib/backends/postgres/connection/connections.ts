@@ -27,7 +27,7 @@ export class Connections {
   readonly #taken = new Set<Connection>()
   /** One of our own pool's is kept at hand, which is quicker than asking the pool. */
   #spare: Connection | undefined
-  /** The server processes whose connection was lost amid a transaction. One that has not noticed keeps its locks. */
+  /** The server processes whose connection was lost during a transaction. They keep their locks until they notice. */
   readonly #orphanedPids: unknown[] = []
   #endOrphans: Statement | undefined
   #grants: string | undefined
@@ -40,7 +40,7 @@ export class Connections {
     this.probe = new Probe((statement, values) => this.run('own', statement, values), isWorking)
   }
 
-  /** Says what has been found out about the server. */
+  /** Call once the schema and the role are known, and whether there is a proxy. */
   configure(objects: Objects, role: string, isDirect: boolean): void {
     this.probe.isProxied = !isDirect
     this.#grants = grantsOf(objects, role)
@@ -96,7 +96,7 @@ export class Connections {
     }
   }
 
-  /** What is still in use is cut off, which rolls it back. */
+  /** Connections that are still in use are destroyed, which rolls back their transactions. */
   close(): void {
     if (this.#isClosed) return
     this.#isClosed = true

@@ -1,11 +1,11 @@
-// Which of the driver's and the server's errors pass by themselves, and what the others mean for a shelf.
+// Sorts the driver's and the server's errors into transient ones, which are retried, and `ShelfError`s.
 
 import { advice } from '../../../advice.js'
 import { codeOf, isShelfError, reasonOf, ShelfError } from '../../../errors.js'
 import { Disconnected, Unsent } from '../../shared/protocol/service.js'
 import { WAS_EMPTIED } from '../sql/commit-functions.js'
 
-/** A connection that has ended or is refused for now, a deadlock, or a prepared statement that the program has discarded. */
+/** Transient: a connection that is lost or refused, a deadlock, or a prepared statement that was discarded. */
 const PASSING_STATES = /^(08...|57P0[1235]|53300|25P03|40001|40P01|26000)$/
 const PASSING_CODES = /^E(CONN|NOTFOUND|AI_AGAIN|TIMEDOUT|PIPE|HOST|NET|NOENT|AGAIN|ADDRNOTAVAIL|MFILE)/
 const PASSING_MESSAGES = /terminated|timeout/i
@@ -57,12 +57,12 @@ export function statementFailure(name: string, error: unknown, grants: string | 
   return new ShelfError('SHELF_IO', `cannot use the shelf at ${name}: ${reason}. ${remedy}`, details)
 }
 
-/** The command prints a message that ends in a line feed with its lines as they are. */
+/** The message ends in a line feed, which tells the `shelf` command to print its lines as they are. */
 export function forAdministrator(problem: string, sql: string, cause?: unknown): ShelfError {
   return new ShelfError('SHELF_IO', `${problem}. Have an administrator run:\n\n${sql}\n`, { cause })
 }
 
-/** The driver's own error can lead to its client, or have the connection string. */
+/** Copies the driver's error, as the original can reference its client or contain the connection string. */
 function causeOf(error: unknown): Error {
   return Object.assign(new Error(reasonOf(error)), {
     code: codeOf(error),

@@ -1,5 +1,5 @@
-// Calls go through the program's pool, if it gave one. What stays open for long or runs in the background never does: that
-// could use up the pool, or keep the process alive. It goes through a pool of our own, with the same settings.
+// Calls use the program's pool, if it gave one. Long-lived and background work uses a pool of our own with the same
+// settings, as it could otherwise exhaust the program's pool or keep the process alive.
 
 import type { Client, Pool, PoolConfig } from 'pg'
 import { codeOf, ignore, ShelfError } from '../../../errors.js'
@@ -8,11 +8,11 @@ import type { Source } from '../location.js'
 export interface Pools {
   readonly calls: Pool
   readonly own: Pool
-  /** The last user ends our own. */
+  /** Ends our own pool, if no other shelf is using it. */
   release(): void
 }
 
-/** Its users limit themselves. */
+/** Settings for our own pool. It needs no real limit, as the code that uses it limits itself. */
 const OWN: PoolConfig = {
   maxUses: undefined,
   maxLifetimeSeconds: undefined,
@@ -46,7 +46,7 @@ async function loadPool({ loadPool }: Source): Promise<typeof Pool> {
   }
 }
 
-/** All the shelves on one pool share its companion. */
+/** Pairs the program's pool with our own, its companion. All shelves on that pool share the companion. */
 function poolsBeside(calls: Pool): Pools {
   const companion = companions.get(calls) ?? { own: companionOf(calls), users: 0 }
   // A pool without a listener ends the process when the server restarts.
@@ -63,7 +63,7 @@ function companionOf(pool: Pool): Pool {
   const { options } = pool
   // The pool hides its password from a spread.
   const own = ownPool(pool.constructor as typeof Pool, { ...options, password: options.password, min: 1 })
-  // They may set a role.
+  // The program's listeners may set a role, which our connections need too.
   for (const listener of pool.listeners('connect')) own.on('connect', listener as () => void)
   return own
 }

@@ -1,4 +1,4 @@
-// Tells a statement that takes long from a connection that has died in silence, by asking the server on another one.
+// Tells a slow statement from a connection that has died silently, by asking the server on another connection.
 
 import { now, startTicker, type Ticker } from '../../../platform/index.js'
 import { newSession } from '../../shared/protocol/transport.js'
@@ -8,7 +8,7 @@ import type { Connection } from './connection.js'
 interface PendingStatement {
   readonly connection: Connection
   readonly statement: Statement
-  /** For how many ticks there has been no sign of it. It is not time, as a process that was busy has had no chance to hear. */
+  /** Ticks without a sign of progress. Time would not do, as a busy process has had no chance to receive an answer. */
   silence: number
   traffic?: string
 }
@@ -16,7 +16,7 @@ interface PendingStatement {
 const TICK_MS = 250
 const TICKS_BEFORE_DEAD = 8
 
-/** A role that was set after the login is not shown the state of its own sessions, but an idle one has no locks. */
+/** After SET ROLE the state of one's own sessions is hidden. A session then counts as active if it has a lock. */
 const ACTIVITY: Statement = {
   text: `SELECT pid::text, wait_event FROM pg_stat_activity WHERE (pid = ANY($1) OR starts_with(query, $2))
     AND CASE WHEN coalesce(state, 'disabled') = 'disabled' THEN pid IN (SELECT pid FROM pg_locks WHERE locktype = 'virtualxid')
@@ -26,7 +26,7 @@ const ACTIVITY: Statement = {
 export class Probe {
   /** Set behind a proxy, where a server process is known only by a mark in its statement. */
   isProxied = false
-  /** When it last found one dead. Any that has been idle since before then is likely to be so too. */
+  /** When a connection was last found dead. Those that have been idle since before then are probably dead too. */
   diedAt = Number.NEGATIVE_INFINITY
   readonly #ask: Runner['run']
   readonly #isWorking: () => void
@@ -40,7 +40,7 @@ export class Probe {
     this.#isWorking = isWorking
   }
 
-  /** Gives the statement to send. */
+  /** Starts watching a statement. Send the statement in the result, which is marked if there is a proxy. */
   sent(connection: Connection, given: Statement): PendingStatement {
     const statement = this.isProxied && given !== ACTIVITY ? { text: this.#mark + given.text } : given
     const sent = { connection, statement, silence: 0 }
@@ -80,7 +80,7 @@ export class Probe {
     for (const sent of rows ? slow : []) {
       if (!this.#waiting.has(sent)) continue
       const row = rows?.find(([pid]) => this.isProxied || Number(pid) === sent.connection.client.processID)
-      // A wait for a whole table is not of our making, and has no limit but the watchdog's.
+      // We never lock a whole table, so a wait for one is not progress. The watchdog limits it.
       if (row?.[1] === 'relation') sent.silence = 1
       else if (row) this.#heardOf(sent)
       else if (sent.silence > TICKS_BEFORE_DEAD) this.#giveUp(sent)

@@ -9,11 +9,10 @@ import type { Connections, PoolName } from './connections.js'
 
 export interface TransactionOptions {
   readonly pool: PoolName
-  /** Whether it only reads, all at the moment when it begins. */
+  /** Whether it is a read-only transaction with snapshot isolation. */
   readonly isSnapshot?: boolean
-  /** For how long its process may stall. */
+  /** How long the server lets the transaction sit idle before it ends it. */
   readonly stallMs: number
-  /** Hears of each answer. */
   onAnswer?(): void
 }
 
@@ -71,7 +70,7 @@ export class Transaction {
     return rows
   }
 
-  /** Raises `stallMs`. */
+  /** Changes the server's idle limit for this transaction. */
   async allowStall(ms: number): Promise<void> {
     await this.run({ text: stallLimit(ms) })
   }

@@ -1,4 +1,4 @@
-// The SQL functions that decide and write a commit. They assign results to `_unused`, as that is quicker than PERFORM.
+// The SQL functions that decide and write a commit. Assigning a result to `_unused` is quicker than PERFORM.
 
 import { HEADER_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
 import { HAS_LINKS } from '../../../store/record.js'
@@ -11,8 +11,8 @@ export const WAS_EMPTIED = 'SH001'
 export const REPLACES_PAGES = 'SH002'
 
 /**
- * Gates come first, and then rows, each in one order for all. A negative gate is taken exclusively. An id that has no row
- * is locked by inserting one: other inserts wait for this transaction, even once the row is deleted again.
+ * Locks gates and then rows, each in a fixed order to avoid deadlocks. A negative gate is taken exclusively. An id with
+ * no row is locked by inserting one: other inserts wait for this transaction, even after the row is deleted.
  */
 export function lock({ lock, data, locks }: Objects): string {
   return functionOf(
@@ -38,7 +38,7 @@ END`,
   )
 }
 
-/** The versions are those of backends/shared/expected.ts. */
+/** Checks a commit's condition. The versions are those of shared/protocol/versions.ts. */
 export function holds({ holds, data }: Objects): string {
   const expiry = [0, 1, 2, 3, 4, 5].map((at) => `(get_byte(d.record, ${4 + at})::bigint << ${8 * at})`).join(' + ')
   const entry = `convert_to(${digest('d.record')} || length(d.head || d.tail) || ' ', 'UTF8') || d.head || d.tail`
@@ -60,9 +60,9 @@ END`,
 }
 
 /**
- * Clears, deletes and puts, in that order, and gives the position of their entry in the feed. A change that begins with
- * `?` is a deletion if its id exists. A position is taken under a lock that names an earlier one, so that `hear` can tell
- * a commit that is on its way from one that has failed.
+ * Clears, deletes and puts, in that order, and returns the position of their entry in the feed. A change that begins
+ * with `?` is a deletion if its id exists. A position is taken under a lock that names an earlier position, so that
+ * `hear` can tell a commit that is still running from one that has failed.
  */
 export function write({ write, trim, data, feed, position, locks, channel }: Objects): string {
   const parameters =
@@ -115,8 +115,8 @@ END`,
 }
 
 /**
- * Decides a commit, once: the verdict on each session's last number is kept, and stands if that comes again, however late.
- * With `_ids` it writes too. Without `_number`, it only checks the condition.
+ * Decides a commit exactly once: the verdict on each session's last number is stored, and a repeat gets that verdict.
+ * With `_ids` it also writes. Without `_number`, it only checks the condition.
  */
 export function commit({ commit, lock, holds, write, openers }: Objects): string {
   const parameters =
@@ -155,8 +155,8 @@ END`,
 }
 
 /**
- * As `commit`, for the commonest one: a single put with no condition. It gives NULL, and does nothing, in any case that is
- * not the usual. `_is_awake` says that a commit has only just ended, so that nobody needs waking.
+ * The fast path of `commit`, for one unconditional put. In any unusual case it does nothing and returns NULL.
+ * `_is_awake` says that a commit has only just ended, so that listeners are still polling and need no notification.
  */
 export function put({ put, trim, data, feed, openers, locks, channel }: Objects): string {
   const parameters =

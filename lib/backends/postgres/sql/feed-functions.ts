@@ -3,18 +3,18 @@
 import { advisoryLocks, functionOf, SETTINGS } from './fragments.js'
 import { type Objects, TRIM_LOCK } from './objects.js'
 
-/** After a pause of this length, a commit wakes those who listen. Otherwise they are polling still. */
+/** A commit sends a notification only after a pause of this length. Until then, listeners are still polling. */
 export const QUIET_MS = 50
 const KEPT_COMMITS = 32_768
 export const TRIM_EVERY = 256
 const MAX_HEARD = 1000
 const MAX_HEARD_BYTES = 4 * 2 ** 20
-/** A commit with more changes than this is told as a gap. */
+/** A commit with more bytes of changes than this is reported as a gap. */
 const MAX_CHANGES_BYTES = 2 ** 27
 
 /**
- * Gives a `FeedStatus` as JSON, and then entries of the feed after `_after`. It passes a gap only up to `_ended`, from an
- * earlier heading: a commit that ends while this runs may be neither visible nor locked.
+ * Returns a `FeedStatus` as JSON, and then the feed's entries after `_after`. It skips a missing position only up to
+ * `_ended`, from an earlier status, as a commit that ends during this call may be neither visible nor locked.
  */
 export function hear({ hear, feed, position, locks }: Objects): string {
   return functionOf(
@@ -51,7 +51,7 @@ export interface FeedStatus {
   readonly afterAt: number | null
 }
 
-/** Removes the oldest commits from the feed, but for one that stands for them, and the sessions that are long gone. */
+/** Deletes the oldest feed entries, leaving one to mark the gap, and the rows of sessions that are long gone. */
 export function trim({ trim, feed, openers, locks }: Objects): string {
   return functionOf(
     `${trim}(_head bigint) RETURNS void ${SETTINGS}`,

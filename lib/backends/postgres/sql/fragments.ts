@@ -1,11 +1,11 @@
-// Pieces of SQL that functions and statements share. An index entry holds under 3 KB, so an id is stored as a head and a
-// tail, and is found by its head and, if it has a tail, its hash.
+// Pieces of SQL that functions and statements share. An index entry holds under 3 KB, so an id is stored as a head and
+// a tail. It is looked up by its head and, if it has a tail, by its hash.
 
 import { HAS_EXPIRY } from '../../../store/record.js'
 
 const HEAD_BYTES = 1024
 
-/** A plan is kept for long, and one that was made for a table of a few rows must still do when it has millions. */
+/** Plans are cached, and one that was made for a table of a few rows must still be fast when it has millions. */
 export const PLANNER_SETTINGS = ['seqscan', 'bitmapscan', 'hashjoin', 'mergejoin']
   .map((kind) => `enable_${kind} = off`)
   .concat('jit = off', 'plan_cache_mode = force_generic_plan')
@@ -46,7 +46,7 @@ export function advisoryLocks(key: number): string {
 
 export function functionOf(signature: string, body: string): string {
   let mark = '$body$'
-  // A name may have anything in it.
+  // The body contains the shelf's name, which may contain the quoting mark.
   while (body.includes(mark)) mark = `$_${mark.slice(1)}`
   return `CREATE OR REPLACE FUNCTION ${signature} LANGUAGE plpgsql AS ${mark}${body}${mark};`
 }

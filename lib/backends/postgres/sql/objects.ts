@@ -1,4 +1,4 @@
-// The names of what one shelf has in a database.
+// The names of one shelf's tables, functions and locks.
 
 import { toUtf8 } from '../../../platform/bytes.js'
 import { crc32 } from '../../../platform/index.js'
@@ -7,7 +7,7 @@ export const FUNCTIONS = ['read', 'lock', 'holds', 'trim', 'write', 'commit', 'p
 export const RELATIONS = ['data', 'feed', 'openers', 'position'] as const
 const KINDS = [...RELATIONS, ...FUNCTIONS]
 
-/** Each quoted, with its schema. */
+/** The name of each table and function is quoted, and qualified with its schema. */
 export interface Objects extends Readonly<Record<(typeof KINDS)[number], string>> {
   readonly schema: string
   readonly name: string
@@ -16,7 +16,7 @@ export interface Objects extends Readonly<Record<(typeof KINDS)[number], string>
   readonly channel: string
 }
 
-/** The second keys of the locks that have the first key of the gates. */
+/** An advisory lock has two keys. With `locks.gates` as the first, the second is a gate or one of these locks. */
 export const GATES = 64
 export const PRESENCE_LOCK = GATES
 export const SETUP_LOCK = GATES + 1

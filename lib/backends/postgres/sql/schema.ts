@@ -1,5 +1,5 @@
-// The tables and functions of one shelf. docs/internals/format.md describes them. They are a part of its format: a role may have
-// no right to replace them.
+// The tables and functions of one shelf, as described in docs/internals/format.md. The functions are part of the stored
+// format too, as a role may have no right to replace them.
 
 import { commit, holds, lock, put, write } from './commit-functions.js'
 import { hear, trim } from './feed-functions.js'

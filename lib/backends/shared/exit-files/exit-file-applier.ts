@@ -7,7 +7,7 @@ import type { ExitEditsMerger } from './exit-file.js'
 /** A process takes longer than this from writing its exit file to being seen to have ended. */
 const LIST_INTERVAL_MS = 1
 
-/** Finds the exit files of ended openers for a holder, and has each stored. */
+/** Lists the exit files for a holder, and has each one stored once. */
 export class ExitFileApplier {
   readonly #files: ExitFiles
   readonly #exitEdits: Pick<ExitEditsMerger, 'report'>
@@ -22,12 +22,12 @@ export class ExitFileApplier {
     this.#store = store
   }
 
-  /** Called before each request, so that what an opener has left comes before all that follows its end. */
+  /** Called before each request, so that an opener's exit file is applied before any request made after its exit. */
   storeAllIfDue(): void {
     if (now() >= this.#dueAt) this.storeAll()
   }
 
-  /** Starts on all at once. Resolves to whether none is left, and never rejects. */
+  /** Stores all exit files. Resolves to whether that succeeded, and never rejects. */
   async storeAll(): Promise<boolean> {
     this.#dueAt = now() + LIST_INTERVAL_MS
     try {

@@ -1,4 +1,4 @@
-// What an opener leaves when it ends before the holder has stored everything. docs/internals/format.md has the layout.
+// An exit file has the writes that an opener could not get stored before it exited. See docs/internals/format.md.
 
 import { withDerived } from '../../../derived/index.js'
 import { reasonOf, ShelfError } from '../../../errors.js'
@@ -19,17 +19,17 @@ import type { ExitFile, ExitFiles } from '../protocol/transport.js'
 import type { KeyVersion } from '../protocol/versions.js'
 
 export interface UnstoredWrites {
-  /** Above those of all the opener's commits. */
+  /** The file's own commit number, which is higher than that of any commit by this opener. */
   readonly number: number
-  /** Those without a condition that have had no answer. */
+  /** The unconditional commits that have not been answered. */
   readonly commits: readonly Pick<Commit, 'number' | 'operations'>[]
-  /** The number of the conditional commit that has had none, or else one that no commit reaches. */
+  /** The number of the conditional commit in flight, or `Number.MAX_SAFE_INTEGER` if there is none. */
   readonly sent: number
   readonly edits: readonly Edit[]
   readonly requires?: Commit['requires']
 }
 
-/** What the opener that stores an exit file does for it. */
+/** Merges the edits in an exit file with what their keys hold now. */
 export interface ExitEditsMerger {
   /** Gives what to store for each edit, if anything, and reports the conflicts. */
   merge(edits: readonly LeftEdit[], cipher: Cipher | undefined): Promise<(Content | undefined)[]>
@@ -57,7 +57,7 @@ export function encodeExitFile(
   return encodeMessage(head, pack([...commits.flatMap(({ operations }) => operations), ...contents], cipher, true))
 }
 
-/** Stores what is in an exit file by `commit`, unless that has been done. Says whether the file is of no more use. */
+/** Applies an exit file through `commit`, unless that was done before. Resolves to whether it can be removed. */
 export async function storeExitFile(
   file: ExitFile,
   store: LocalStore,
@@ -91,7 +91,7 @@ export async function storeExitFile(
   return true
 }
 
-/** For an opener that shares the shelf with nobody, or has a copy of it. */
+/** Applies all exit files, for an unshared store or a reader's private copy. */
 export async function storeExitFiles(files: ExitFiles, store: LocalStore, exitEdits: ExitEditsMerger): Promise<void> {
   for (const file of files.list()) {
     const isStored = await storeExitFile(file, store, exitEdits, ({ number, operations }) =>
@@ -148,6 +148,6 @@ async function operationsFor(
     const { id, stored } = edits[at]
     return content ? { id, record: sealContent(id, content, stored?.expiry ?? 0, cipher) } : []
   })
-  // The commits have had their derived entries from the opener that made them.
+  // The commits already include their derived entries. Only the merged edits lack them.
   return batch.operations.concat(withDerived(merged, store))
 }

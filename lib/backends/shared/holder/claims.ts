@@ -1,5 +1,5 @@
-// Keeps conditional commits from starving. An opener claims what it reads for one, or has read for one that was refused,
-// and others' writes to that wait until it commits or its lease is over. Correctness needs no claim, and they die with the holder.
+// Keeps conditional commits from starving. An opener claims the keys that its commit depends on, and other openers'
+// writes to them wait until it commits or its lease ends. Correctness never depends on claims, and they are not stored.
 
 import { startTimer } from '../../../platform/index.js'
 import type { Operation } from '../../../store/backend.js'
@@ -7,7 +7,7 @@ import { EVERYTHING, overlap, within } from '../../../store/ids.js'
 import { type Claim, EXCLUSIVE_TURN } from '../protocol/service.js'
 import { type Scope, scopeOf } from '../protocol/versions.js'
 
-/** A place in the line. The lower rank goes first. */
+/** A claim, read or write in the queue. The lower rank goes first. */
 interface QueueEntry {
   readonly session: string
   readonly rank: number
@@ -21,7 +21,7 @@ interface HeldClaim extends QueueEntry {
 
 const ALL: Scope = { ids: new Set(), ranges: [EVERYTHING] }
 const EXCLUSIVE_RANK = -1
-/** It is renewed by each commit. */
+/** Each commit of the exclusive opener renews its lease. */
 const EXCLUSIVE_LEASE_MS = 5000
 
 export class Claims {
@@ -29,7 +29,6 @@ export class Claims {
   readonly #waiting = new Map<QueueEntry, () => void>()
   #rank = 0
 
-  /** For a commit that has just arrived. */
   nextRank(): number {
     return ++this.#rank
   }
@@ -53,7 +52,7 @@ export class Claims {
     this.#add({ session, turn: EXCLUSIVE_TURN, rank: EXCLUSIVE_RANK, scope: ALL }, EXCLUSIVE_LEASE_MS)
   }
 
-  /** Without `turn`, all of the session's. */
+  /** Without `turn`, releases all of the session's claims. */
   release(session: string, turn?: number): void {
     if (this.#claims.size === 0) return
     this.#remove(session, turn)

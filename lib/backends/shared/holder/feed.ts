@@ -1,5 +1,5 @@
-// The latest commits, for openers that have yet to hear of them. They are kept in a ring of entries in the shelf, each
-// written with its commit. So the next holder has them too, and an opener that lags costs this one no memory.
+// The change feed: the latest commits, in a ring of entries in the shelf. Each entry is written atomically with its
+// commit, so the next holder has it too, and a guest that lags behind costs the holder no memory.
 
 import type { Write } from '../../../store/backend.js'
 import { startingWith } from '../../../store/ids.js'
@@ -9,7 +9,7 @@ import { FEED_PREFIX } from '../protocol/entries.js'
 import type { FeedEntry } from '../protocol/service.js'
 
 const SLOTS = 2 ** 15
-/** An entry takes a slot for each so many characters of its ids, which bounds the size of the ring. */
+/** An entry takes one slot per this many characters of its ids, which bounds the size of the ring. */
 const SLOT_LENGTH = 128
 /** How many slots' worth of entries stay in memory, and are given at a time. */
 const RECENT_SLOTS = 1024
@@ -17,7 +17,7 @@ const RECENT_SLOTS = 1024
 export class Feed {
   /** The position after the last commit that is stored. */
   head = 0
-  /** The position after the last that is being stored. */
+  /** The position after the last commit that is stored or being stored. */
   #end = 0
   readonly #store: LocalStore
   /** By position, oldest first. */
@@ -40,7 +40,7 @@ export class Feed {
     this.rewind()
   }
 
-  /** The next entry, and the writes that store it. It is to be published once they are stored. */
+  /** Makes the next entry and the writes that store it. Call `publish` once they are stored. */
   append(session: string, changes: readonly string[]): { entry: FeedEntry; writes: Write[] } {
     const position = this.#end
     const slots = Math.ceil(changes.reduce((sum, { length }) => sum + length + 3, 0) / SLOT_LENGTH)
@@ -62,12 +62,12 @@ export class Feed {
     this.head = entry[1]
   }
 
-  /** Says that the entries which were not published have not been stored. */
+  /** Call when the unpublished entries have failed to be stored. */
   rewind(): void {
     this.#end = this.head
   }
 
-  /** Says that the ring has been emptied. */
+  /** Call when the ring has been emptied. */
   reset(): void {
     this.head = this.#end = this.#recentFrom = 0
     this.#recent.clear()
@@ -81,7 +81,7 @@ export class Feed {
     return entries
   }
 
-  /** Some entries from `position`, which is not the head. */
+  /** The next entries from `position`, which must not be the head. Entries that are lost are given as one gap. */
   async from(position: number): Promise<FeedEntry[]> {
     const entries: FeedEntry[] = []
     for (let at = position; at !== this.head && at - position < RECENT_SLOTS; ) {

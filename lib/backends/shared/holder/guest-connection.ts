@@ -1,4 +1,4 @@
-// The holder's end of one guest's connection: the greeting, the answers, and the feed. All that it keeps is bounded.
+// The holder's end of one guest's connection: the greeting, the answers and the feed. Its memory use is bounded.
 
 import { isShelfError, reasonOf } from '../../../errors.js'
 import type { Backend } from '../../../store/backend.js'
@@ -39,7 +39,7 @@ export class GuestConnection implements Client {
   #next: (message: Message) => void = (message) => this.#greet(message)
   #requests: Requests | undefined
   #unanswered = 0
-  /** How far it has been sent the feed, from when it has joined. */
+  /** How far the feed has been sent to the guest. Set once the guest has joined. */
   #position: number | undefined
   #isCatchingUp = false
 
@@ -68,12 +68,12 @@ export class GuestConnection implements Client {
     this.#channel.close()
   }
 
-  /** Tells a guest that is waiting that the holder is at work. */
+  /** Sends an empty message to a guest that awaits an answer, so that its watchdog does not time out. */
   sendHeartbeat(): void {
     if (this.#unanswered > 0 && !this.#channel.isCongested) this.#send(['feed', []])
   }
 
-  /** Sends what it has not had of the feed, as fast as it takes that. */
+  /** Sends the feed entries that the guest lacks, until the channel is congested. */
   async sendFeed(): Promise<void> {
     const { feed } = this.#owner
     if (this.#isCatchingUp || this.#position === undefined) return
@@ -144,7 +144,7 @@ export class GuestConnection implements Client {
     this.#applyBackpressure()
   }
 
-  /** The feed goes with it, so that an opener has heard of a commit by the time that it resolves. */
+  /** An answer carries the new feed entries, so that a guest has heard of its commit by the time that it resolves. */
   #reply(head: readonly unknown[], operations?: Answer['operations']): void {
     const { feed } = this.#owner
     const entries = this.#isCatchingUp || this.#position === undefined ? [] : feed.recentFrom(this.#position)

@@ -19,22 +19,22 @@ export interface HolderOptions {
   readonly transport: Transport
   readonly store: StoreOptions
   readonly exitEdits: ExitEditsMerger
-  /** How far this opener has heard the feed of earlier holders, if it has. */
+  /** How far this opener has followed the feed as a guest, if it has been one. */
   readonly position: number | undefined
   hear(entry: FeedEntry): void
 }
 
 const TICK_MS = 250
-/** Guests that are not asking for anything are woken for the feed no more often than this. */
+/** Idle guests are sent the feed at most this often. */
 const FEED_INTERVAL_MS = 25
 /** For this long after a request, another is expected. */
 const BUSY_MS = 10
 
 export class Holder {
   readonly store: LocalStore
-  /** For its own opener. */
+  /** The service for the holder's own reads and commits. */
   readonly service: Service
-  /** An object that stays the same for as long as there is no other opener. */
+  /** A token that is set while there is no other opener. Each such period has a new one. */
   timeAlone: object | undefined
   readonly #options: HolderOptions
   readonly #feed: Feed
@@ -90,14 +90,14 @@ export class Holder {
     })
     this.#exitFiles = new ExitFileApplier(options.transport.exitFiles, options.exitEdits, (file) => {
       this.#knownSessions.add(file.session)
-      // What it has sent and has not been applied is in the file.
+      // The file has the guest's unapplied commits, so any that are still on the connection must be dropped.
       this.#guests.get(file.session)?.close()
       return this.#sequencer.storeExitFile(file, options.exitEdits)
     })
     this.service = this.#sequencer.serviceFor({ session: options.transport.session, isConnected: true })
   }
 
-  /** Whether guests are at work, so that its own opener should leave them room. */
+  /** Whether a guest has just made a request, so that the holder's own calls should yield often. */
   get isBusy(): boolean {
     return now() < this.#busyUntil
   }
@@ -165,7 +165,7 @@ export class Holder {
     this.#admissions++
     this.timeAlone = undefined
     this.#ticker ??= startTicker(this.#tick, TICK_MS)
-    // The feed may be being emptied.
+    // Wait, as `removeGuestEntries` may be emptying the feed.
     return this.#sequencer.whenSettled(() => this.#sequencer.serviceFor(guest))
   }
 
@@ -183,13 +183,13 @@ export class Holder {
     this.#sweeping = sweeping
   }
 
-  /** Stores what ended sessions have left, and then forgets them. Never rejects. */
+  /** Applies the exit files of ended sessions, and then deletes their entries. Never rejects. */
   async #sweep(): Promise<void> {
     const { transport } = this.#options
     const admissions = this.#admissions
     try {
       const known = [...this.#knownSessions]
-      // A session writes its exit file before it ends.
+      // List the sessions first: one that has ended by now has already written its exit file.
       const alive = new Set(await transport.others())
       if (!(await this.#exitFiles.storeAll())) return
       if (alive.size === 0 && this.#guests.size === 0 && admissions === this.#admissions)
@@ -200,7 +200,7 @@ export class Holder {
         this.#knownSessions.delete(session)
       }
     } catch {
-      // Nothing is lost by it, and the next sweep tries again.
+      // A failed sweep loses nothing, and the next one tries again.
     }
   }
 

@@ -31,7 +31,7 @@ export interface Answer {
   readonly operations?: readonly Operation[]
 }
 
-/** A guest with more is disconnected, and opens again those that it goes on with. */
+/** A guest with more snapshots is disconnected. It then reopens those that it still reads. */
 const MAX_SNAPSHOTS = 4096
 const WRITABLE = [ROOT_NAMESPACE, PAGE_PREFIX, STAGING_PREFIX, LOCK_PREFIX, IMPORT_ID, VERSION_ID].concat(
   DERIVED_KINDS.map(({ prefix }) => prefix),

@@ -1,4 +1,4 @@
-// The holder's store, as all openers of a shared shelf read and write it: one commit at a time, each at most once.
+// Orders the reads and commits of all openers on the holder's store. Commits apply one at a time, each at most once.
 
 import { isShelfError } from '../../../errors.js'
 import type { Awaitable } from '../../../ordering/awaitable.js'
@@ -25,7 +25,7 @@ import { scopeOf } from '../protocol/versions.js'
 import { Claims } from './claims.js'
 import type { Feed } from './feed.js'
 
-/** One connection of an opener. What it has asked for is not applied once it has ended, as it may be asked for again. */
+/** One connection of an opener. Its requests are dropped once it closes, as the opener may send them again. */
 export interface Client {
   readonly session: string
   readonly isConnected: boolean
@@ -53,15 +53,15 @@ export function isFromSequencer(operation: Operation): boolean {
 }
 
 export class Sequencer {
-  /** Whether the store may have entries that only guests have a use for. */
+  /** Whether the store may have feed entries or commit numbers, which only guests need. */
   hasGuestEntries = false
   readonly #with: Dependencies
   readonly #claims = new Claims()
   readonly #mutex = new KeyedMutex()
-  /** The work on the backend that goes on beside commits. */
+  /** The syncs, checks and compactions that are running. */
   readonly #working = new Set<Promise<unknown>>()
   #isClosing = false
-  /** The latest commit, until it is in the feed. The store may have written it a turn before it says so. */
+  /** The latest commit, until it is in the feed. The store may have finished writing it a moment earlier. */
   #unannounced: Promise<void> | undefined
   readonly #recent = new RecentTrees()
 
@@ -80,7 +80,6 @@ export class Sequencer {
     }
   }
 
-  /** Ends the claims of a session. */
   release(session: string): void {
     this.#claims.release(session)
   }
@@ -94,12 +93,12 @@ export class Sequencer {
     file.remove()
   }
 
-  /** Removes what is kept for a session that has ended. */
+  /** Deletes the commit number of a session that has ended. */
   async forget(session: string): Promise<void> {
     await this.#write([{ id: APPLIED_PREFIX + session, record: undefined }])
   }
 
-  /** Removes all that is kept for guests, unless there are some when its turn comes. */
+  /** Deletes the feed and, unless `keepsSessions`, the commit numbers. Does nothing if a guest has joined by then. */
   async removeGuestEntries(keepsSessions: boolean): Promise<void> {
     await this.#serialized(async () => {
       if (!this.hasGuestEntries || this.#with.hasGuests()) return
@@ -109,7 +108,7 @@ export class Sequencer {
     })
   }
 
-  /** Resolves once no work goes on beside commits. What is asked for later is left to the next holder. */
+  /** Waits for running syncs, checks and compactions. Later ones are refused, and so go to the next holder. */
   async endWork(): Promise<void> {
     this.#isClosing = true
     await Promise.allSettled(this.#working)
@@ -131,7 +130,7 @@ export class Sequencer {
     return this.#mutex.run(this, work, Number.POSITIVE_INFINITY)
   }
 
-  /** The pages of a pending write are not entries yet, and the write may fail. So reads wait for it. */
+  /** Reads wait for pending writes, as those may fail, and their pages cannot be read by id yet. */
   async #read<T>(client: Client, read: () => Awaitable<T>, claim?: Claim, ids?: readonly string[]): Promise<T> {
     this.#with.beforeRequest()
     const claimed = claim

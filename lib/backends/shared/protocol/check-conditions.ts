@@ -1,4 +1,4 @@
-// What the holder reads from its store for a commit: whether its condition holds, and what it changes.
+// The holder's reads for a commit: whether its condition holds, and which keys it changes.
 
 import { type Awaitable, andThen } from '../../../ordering/awaitable.js'
 import type { Entry, Operation } from '../../../store/backend.js'

@@ -6,13 +6,13 @@ import type { LocalStore } from '../../../store/local-store.js'
 import { jsonIn, jsonWrite } from '../../../store/record.js'
 
 export const FEED_PREFIX = `${OPENERS_PREFIX}f`
-/** Before a session, for the number of its last commit. */
+/** Followed by a session, it is the id that holds the number of that session's last commit. */
 export const APPLIED_PREFIX = `${OPENERS_PREFIX}s`
-/** Before the name of a lock, for the session that has taken it. */
+/** Followed by the name of a lock, it is the id that holds the session which has that lock. */
 export const LOCK_PREFIX = `${OPENERS_PREFIX}t`
-/** What only guests have a use for. */
+/** The feed and the commit numbers, which only guests need. */
 export const FOR_GUESTS: Bounds = { gte: FEED_PREFIX, lt: LOCK_PREFIX }
-/** The same, but for the numbers by which an exit file is stored only once. */
+/** The feed alone. The commit numbers also keep an exit file from being applied twice. */
 export const FEED: Bounds = { gte: FEED_PREFIX, lt: APPLIED_PREFIX }
 
 export function lastAppliedWrite(session: string, number: number): Write {

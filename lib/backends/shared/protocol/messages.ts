@@ -1,4 +1,4 @@
-// A message is a JSON array and a list of operations, whose records stay sealed. docs/internals/format.md has the protocol.
+// A message is a JSON array and a list of operations with sealed records. docs/internals/format.md has the protocol.
 
 import { ShelfError } from '../../../errors.js'
 import { allocate, readUint, readUtf8, writeUint, writeUtf8 } from '../../../platform/bytes.js'
@@ -6,7 +6,7 @@ import type { Cipher } from '../../../platform/index.js'
 import type { Operation } from '../../../store/backend.js'
 import { maxSizeOf, readOperations, writeOperations } from '../../../store/operation-bytes.js'
 
-/** Raised with any change to the messages. The first of each side always has it in its second place. */
+/** Raise it with any change to the messages. In every release it is the second item of each side's greeting. */
 export const PROTOCOL = 2
 export const LENGTH_BYTES = 4
 export const MAX_GREETING_BYTES = 4096

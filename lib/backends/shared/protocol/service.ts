@@ -1,4 +1,4 @@
-// What is done for each opener of a shared shelf: by a holder, through messages or by calls, or by PostgreSQL.
+// The reads and commits that an opener of a shared shelf can request, from a holder or from PostgreSQL.
 
 import { derivedKindOf } from '../../../derived/index.js'
 import { isShelfError, reasonOf, ShelfError } from '../../../errors.js'
@@ -8,9 +8,9 @@ import type { KeyVersion, Versions } from './versions.js'
 
 /** Asks that other openers' writes wait, until a commit of the same turn is applied or the turn is released. */
 export interface Claim {
-  /** From 1. */
+  /** The number of the turn, from 1. */
   readonly turn: number
-  /** How long they wait at most. */
+  /** The longest that the other openers wait. */
   readonly leaseMs: number
   /** Whether all their writes wait, and not only those of what was read. */
   readonly isForAll?: boolean | undefined
@@ -27,13 +27,13 @@ export interface Commit {
   readonly number: number
   readonly operations: readonly Operation[]
   readonly condition?: Condition | undefined
-  /** The entry with the shelf's version, as its opener's migrations have left it. If that has changed, the commit fails. */
+  /** The shelf's version as this opener's migrations left it. The commit fails if that has changed. */
   readonly requires?: KeyVersion | undefined
   /** Whether it may have been applied already. */
   readonly isResent?: true | undefined
-  /** Whether its caller has been told that it failed, so that it need not be applied if it has not been. */
+  /** Set if its caller has been told that it failed. It then need not be applied. */
   readonly isGivenUp?: true | undefined
-  /** The ids of the locks that the opener takes itself to have. */
+  /** The ids of the locks that the opener believes it has. */
   readonly locks?: readonly string[] | undefined
   readonly fsync?: true | undefined
   /** Whether all reads and writes of others are to wait, until `EXCLUSIVE_TURN` is released. */
@@ -45,10 +45,10 @@ export const EXCLUSIVE_TURN = 0
 export const TASKS = ['inspect', 'reorder', 'compact'] as const
 export type Task = (typeof TASKS)[number]
 
-/** The changes of one commit, each as `+` or `-` and an id, or `null` for those of commits that are no longer known. */
+/** One commit's changes, each as `+` or `-` and an id. `null` marks a gap: commits that are no longer known. */
 export type FeedEntry = readonly [position: number, next: number, session: string, changes: readonly string[] | null]
 
-/** Openers hear of users' records, of the derived entries that ask for that, and of an import that is being moved into place. */
+/** The feed has users' records, derived entries that are `isAnnounced`, and the marker of an import. */
 export function isInFeed(operation: Operation): boolean {
   if ('clear' in operation || operation.id.startsWith(ROOT_NAMESPACE)) return true
   return (
@@ -58,12 +58,12 @@ export function isInFeed(operation: Operation): boolean {
 
 export type AsyncSnapshot = Pick<Snapshot, 'read' | 'entries' | 'close'>
 
-/** Each call, and each read of a snapshot, rejects with `Disconnected` if the holder or the connection goes before the answer. */
+/** Calls, and reads of a snapshot, reject with `Disconnected` if the connection is lost before the answer. */
 export interface Service {
-  /** All at one moment, which is once the opener has its `claim` on them. */
+  /** Reads all `ids` at one moment, after `claim` has been granted. */
   read(ids: readonly string[], claim?: Claim): Promise<Sealed[]>
   snapshot(): Promise<AsyncSnapshot>
-  /** Resolves to true once it is stored, or to false if it is refused, once the opener has its claim. */
+  /** Resolves to true once the commit is stored. If it is refused, resolves to false once its claim is granted. */
   commit(commit: Commit): Promise<boolean>
   release(turn: number): void
   run(task: Task): Promise<Problem[]>
@@ -75,7 +75,7 @@ export class Disconnected extends Error {
   }
 }
 
-/** Nothing of the call has been sent. */
+/** A disconnection before any of the call was sent, so that it is certain to have had no effect. */
 export class Unsent extends Disconnected {}
 
 export function inDoubt(error: unknown): ShelfError {

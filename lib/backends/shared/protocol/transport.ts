@@ -1,4 +1,4 @@
-// All that differs between the places where a shelf can be shared: how openers find and reach each other.
+// How the openers of a shared shelf find and reach each other: by sockets in a directory, or between browser tabs.
 
 import type { Cipher } from '../../../platform/index.js'
 import type { Backend, BackendOptions } from '../../../store/backend.js'
@@ -10,7 +10,7 @@ export function newSession(): string {
   return Array.from(crypto.getRandomValues(new Uint8Array(10)), (byte) => byte.toString(16).padStart(2, '0')).join('')
 }
 
-/** One opener's place among the others, from when it is made until `leave`. */
+/** One opener's membership in the group that shares a shelf. It lasts until `leave`. */
 export interface Transport {
   /** The location, for messages. */
   readonly name: string
@@ -20,12 +20,12 @@ export interface Transport {
   connect(): Promise<Channel | undefined>
   /** Opens the shelf for writing, unless another has its lock. */
   tryHold(options: BackendOptions): Promise<Backend | undefined>
-  /** For the holder: has the others `connect` to it. */
+  /** For the holder: starts accepting the other openers' connections. */
   serve(accept: (channel: Channel) => void): void
   /** Opens a copy of the shelf as it is now, which does not depend on the holder. */
   openCopy?(cipher: Cipher | undefined): Promise<Backend>
   describeHolder(): string
-  /** The other openers that are alive, even if they are stopped or busy, and any whose exit files may be yet to show. */
+  /** The other sessions that are alive, even if stopped or busy, and those whose exit files may not be visible yet. */
   others(): Promise<string[]>
   isAlive(session: string): Promise<boolean>
   /** Throws `SHELF_IO` if the shelf has been removed. */
@@ -36,7 +36,7 @@ export interface Transport {
   close(): void
 }
 
-/** A stalled connection is closed, and made again later. One with snapshots, which would be lost, is given this long. */
+/** A stalled connection is closed and made again later. If that would lose snapshots, it may stall this long. */
 export const MAX_STALL_MS = 60_000
 
 /** Carries whole messages, in order. It keeps no process alive. */
@@ -56,7 +56,7 @@ export interface Channel {
 export interface ChannelListener {
   message(message: Uint8Array): void
   drained(): void
-  /** Called every so often while the other end takes nothing. What waits to be sent keeps the process alive. */
+  /** Called repeatedly while the other end reads nothing. Unsent messages keep the process alive meanwhile. */
   stalled(ms: number): void
   /** Called once, whichever end has closed it. */
   closed(): void
@@ -66,9 +66,9 @@ export interface ChannelListener {
 export interface ExitFiles {
   /** Whether there may be files that it does not list, or cannot remove, and that another holder will find. */
   readonly isPartial?: boolean
-  /** Synchronously, and whole or not at all. */
+  /** Writes the file synchronously and atomically. */
   write(session: string, number: number, bytes: Uint8Array): void
-  /** Those of one session are in the order of their numbers. */
+  /** One session's files are listed in the order of their numbers. */
   list(): ExitFile[]
 }
 
@@ -78,6 +78,6 @@ export interface ExitFile {
   /** Gives `undefined` if it has been removed. */
   read(): Uint8Array | undefined
   remove(): void
-  /** Keeps it, under a name that is not listed. */
+  /** Renames the file so that it is kept, but no longer listed. */
   setAside(): void
 }

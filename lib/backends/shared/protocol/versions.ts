@@ -1,5 +1,5 @@
-// The condition of a commit among several writers: that the store still has what the commit was derived from.
-// It goes by content, so whoever checks it needs no memory of earlier commits.
+// The condition of a commit among several writers is that the store still has the versions that were read. A version is
+// a digest of the content, so checking it needs no history of earlier commits.
 
 import { utf8Length } from '../../../platform/bytes.js'
 import { digest } from '../../../platform/index.js'
@@ -21,7 +21,7 @@ export function versionOf(id: string, record: Sealed): string {
   return isPresent(id, record) ? digest([record]) : ''
 }
 
-/** PostgreSQL works out this and `versionOf` too. */
+/** The SQL function `holds` computes this and `versionOf` in the same way. */
 export function versionOfEntries(entries: readonly Entry[]): string {
   return digest(entries.map(([id, record]) => `${digest([record])}${utf8Length(id)} ${id}`))
 }
