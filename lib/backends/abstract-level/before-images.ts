@@ -15,8 +15,8 @@ interface Image {
   readonly error?: unknown
 }
 
-/** How the writer reaches the database, as it is before its write. */
-export interface Original {
+/** How the writer reads or copies the database, just before a write. */
+export interface DatabaseBeforeWrite {
   readonly idsPerRead: number
   read(ids: readonly string[]): Promise<(Uint8Array | undefined)[]>
   copy(): Promise<PrivateCopy | undefined>
@@ -28,7 +28,7 @@ const OVERHEAD_BYTES = 256
 
 /** The images of one shelf's records, for all that read it in this thread. */
 export class BeforeImages {
-  #group = new Group()
+  #group = new MomentGroup()
   /** How many writes have begun. */
   #time = 0
   #writing: Promise<void> | undefined
@@ -39,7 +39,7 @@ export class BeforeImages {
   }
 
   /** Runs `commit` once the open moments have what `writes` will replace. One call at a time. */
-  write(writes: readonly Write[], original: Original, commit: () => Promise<void>): Promise<void> {
+  write(writes: readonly Write[], original: DatabaseBeforeWrite, commit: () => Promise<void>): Promise<void> {
     const time = ++this.#time
     const done = this.#group.moments.size > 0 ? this.#preserve(writes, time, original).then(commit) : commit()
     this.#writing = done.then(this.#ended, this.#ended)
@@ -51,9 +51,9 @@ export class BeforeImages {
   }
 
   /** Never rejects: a reader's trouble must not fail a write. */
-  async #preserve(writes: readonly Write[], time: number, original: Original): Promise<void> {
+  async #preserve(writes: readonly Write[], time: number, original: DatabaseBeforeWrite): Promise<void> {
     const group = this.#group
-    const isWanted = group.demand(time)
+    const isWanted = group.imageFilter(time)
     const wanted = writes.filter(({ id }) => isWanted(id))
     for (let at = 0; at < wanted.length && group.moments.size > 0; at += original.idsPerRead) {
       if (group.isFull((wanted.length - at) * OVERHEAD_BYTES) && (await this.#moveToCopy(time, original))) return
@@ -67,15 +67,15 @@ export class BeforeImages {
     group.noteDeletions(writes)
   }
 
-  async #moveToCopy(time: number, original: Original): Promise<boolean> {
+  async #moveToCopy(time: number, original: DatabaseBeforeWrite): Promise<boolean> {
     const group = this.#group
     const copy = await original.copy().catch(() => undefined)
     if (!copy) {
       group.limit *= 2
       return false
     }
-    this.#group = new Group()
-    // Those that began during this write must see it, and the copy lacks it.
+    this.#group = new MomentGroup()
+    // Moments that began during this write must see it, and the copy lacks it.
     for (const moment of group.moments) if (moment.time === time) moment.join(this.#group)
     group.copy = copy
     await group.closeIfUnused()
@@ -83,18 +83,18 @@ export class BeforeImages {
   }
 }
 
-/** One snapshot's claim on the images. */
+/** One snapshot's point in time, and the ids for which it needs before-images. */
 export class Moment {
   readonly time: number
-  /** What it may still read, or `undefined` for anything. */
+  /** The range that the snapshot may still read, or `undefined` for all ids. */
   range: Bounds | undefined
   /** The pages that it may read beside that range. They are read after the cursor has passed their keys. */
   pages: Bounds | undefined
-  /** It is too late to keep what a write in flight replaces, so that write is waited for, and seen whole. */
+  /** The write that was in flight at the start. Its before-images were not kept, so reads wait for it and see it. */
   readonly ready: Promise<void> | undefined
-  #group: Group
+  #group: MomentGroup
 
-  constructor(group: Group, time: number, range: Bounds | undefined, ready: Promise<void> | undefined) {
+  constructor(group: MomentGroup, time: number, range: Bounds | undefined, ready: Promise<void> | undefined) {
     this.time = time
     this.range = range
     this.ready = ready
@@ -102,7 +102,7 @@ export class Moment {
     group.moments.add(this)
   }
 
-  /** The database to read, if it is no longer the shelf's own. */
+  /** The copy to read, if this moment has been moved to one. */
   get copy(): Database | undefined {
     return this.#group.copy?.db
   }
@@ -111,20 +111,20 @@ export class Moment {
     return this.#group.images.size > 0
   }
 
-  /** The record that `id` had, given the one that was read for it just now. */
+  /** The record that `id` had at this moment. `found` is the record that the database has now. */
   recordOf(id: string, found: Uint8Array | undefined): Uint8Array | undefined {
     const image = this.#group.images.get(id)?.find(({ time }) => time > this.time)
     if (image?.error) throw image.error
     return image ? image.record : found
   }
 
-  /** The ids that it may have had, and a scan of the database may not find. */
+  /** The ids that have been deleted since, and that a scan of the database would therefore miss. */
   deletedWithin({ gte, lt }: Bounds): string[] {
     const { deleted } = this.#group
     return deleted.slice(positionOf(gte, deleted), positionOf(lt, deleted))
   }
 
-  join(group: Group): void {
+  join(group: MomentGroup): void {
     this.#group.moments.delete(this)
     this.#group = group
     group.moments.add(this)
@@ -138,7 +138,7 @@ export class Moment {
 }
 
 /** Moments that read the same database. They share their images, so a write costs the same for many as for one. */
-class Group {
+class MomentGroup {
   /** Oldest first. */
   readonly moments = new Set<Moment>()
   /** Each id's images, oldest first. */
@@ -151,7 +151,7 @@ class Group {
   #pruneAt = BUDGET_BYTES / 4
 
   /** Gives the test of whether an id needs an image before the write at `time`. */
-  demand(time: number): (id: string) => boolean {
+  imageFilter(time: number): (id: string) => boolean {
     const moments = [...this.moments]
     return (id) => isRead(moments, id, this.images.get(id)?.at(-1)?.time ?? 0, time)
   }

@@ -1,4 +1,4 @@
-// The errors that both a directory and a database given by the program can end in.
+// The errors that the backends have in common.
 
 import { advice } from '../../advice.js'
 import { codeOf, isShelfError, reasonOf, ShelfError } from '../../errors.js'
@@ -38,10 +38,8 @@ export function notFound(name: string): ShelfError {
 }
 
 export function notAShelf(name: string, reason: string): ShelfError {
-  return new ShelfError(
-    'SHELF_NOT_A_SHELF',
-    `${name} is not a shelf: ${reason}. Choose a location that is new or empty`,
-  )
+  const message = `${name} is not a shelf: ${reason}. Choose a location that is new or empty`
+  return new ShelfError('SHELF_NOT_A_SHELF', message)
 }
 
 export function tooNew(name: string, format: number): ShelfError {

@@ -9,10 +9,9 @@ import { failure, locked, notFound } from '../abstract-level/failures.js'
 import { existingIdentity, firstWrites, type Identity, newIdentity } from '../abstract-level/header.js'
 import { LevelBackend } from '../abstract-level/level-backend.js'
 import { checkBeforeOpen } from '../leveldb/checks/check-files.js'
-import { settleTables } from '../leveldb/checks/held-tables.js'
+import { checkRetiredTables } from '../leveldb/checks/held-tables.js'
 import { UncheckedTables } from '../leveldb/checks/unchecked-tables.js'
-import { assertUnlocked, createDatabase, isHeldByAnother } from '../leveldb/database.js'
-import { openWithDeferredChecks } from '../leveldb/deferred-checks.js'
+import { assertUnlocked, createDatabase, isHeldByAnother, openWithDeferredChecks } from '../leveldb/database.js'
 import type { DirectoryHandle } from '../leveldb/handle.js'
 import { loadLevel } from '../leveldb/load-level.js'
 import { syncLogs } from '../leveldb/log-sync.js'
@@ -36,8 +35,8 @@ import {
 } from './marker.js'
 import { finishOpening, readSoundBacklog } from './open-existing.js'
 import { exitFilesIn } from './sharing/exit-files.js'
-import { Members } from './sharing/members.js'
-import { type Opened, Writer } from './writer.js'
+import { OpenerSockets } from './sharing/opener-sockets.js'
+import { DirectoryWriter, type Opened } from './writer.js'
 
 type Identified = Opened & { readonly identity: Identity }
 
@@ -46,9 +45,9 @@ export async function openDirectory(directory: string, options: BackendOptions):
   await loadLevel()
   try {
     if (options.flag === 'r') return await (await import('./reader.js')).openReader(directory, options)
-    const members = new Members(directory)
-    const writer = await retryFor(options.lockTimeout, () => tryOpenAlone(directory, members, options)).finally(() =>
-      members.close(),
+    const sockets = new OpenerSockets(directory)
+    const writer = await retryFor(options.lockTimeout, () => tryOpenAlone(directory, sockets, options)).finally(() =>
+      sockets.close(),
     )
     if (!writer) throw locked(directory, describeHolder(directory), options.lockTimeout)
     return writer
@@ -57,11 +56,15 @@ export async function openDirectory(directory: string, options: BackendOptions):
   }
 }
 
-/** While those who share a shelf are between two holders, its lock is free, and is not to be taken from them. */
-async function tryOpenAlone(name: string, members: Members, options: BackendOptions): Promise<Backend | undefined> {
-  const isFree = async (): Promise<boolean> => !fs.existsSync(members.path) || (await members.others()).length === 0
+/** Opens only if nobody shares the shelf. A free lock does not show that, as it is also free between two holders. */
+async function tryOpenAlone(
+  name: string,
+  sockets: OpenerSockets,
+  options: BackendOptions,
+): Promise<Backend | undefined> {
+  const isFree = async (): Promise<boolean> => !fs.existsSync(sockets.path) || (await sockets.others()).length === 0
   const writer = (await isFree()) ? await tryOpenWriter(name, options, isFree) : undefined
-  if (writer && fs.existsSync(members.path)) members.tidy()
+  if (writer && fs.existsSync(sockets.path)) sockets.tidy()
   return writer
 }
 
@@ -78,7 +81,7 @@ export async function tryOpenWriter(
     const { identity, ...opened } = await openLocked(lock.directory, options)
     bestEffort(() => removeLeftovers(lock.directory.path, opened.marker.generation))
     return closingOnError(opened.db, async () => {
-      const writer = new Writer(lock, opened, options.fsync)
+      const writer = new DirectoryWriter(lock, opened, options.fsync)
       const level = new LevelBackend(writer, identity, { ...options, fsync: false })
       const openJournal = (log: WriteLog): Journal => new DirectoryJournal(level, writer, log, options.fsync)
       return Object.assign(level, { openJournal }) satisfies JournaledBackend
@@ -88,7 +91,7 @@ export async function tryOpenWriter(
     if (mayKeep && !(await mayKeep())) return void (await lock.release(true))
     return await open().catch(async (error) => {
       if (!isShelfError(error, 'SHELF_CORRUPT')) throw error
-      // What looks like damage may be a writer at work that only LevelDB's lock keeps us from, or that has just left.
+      // Apparent damage may be the work of a writer that takes only LevelDB's lock, and is running or has just left.
       await assertDatabasesUnlocked(lock.directory.path)
       return open()
     })
@@ -130,10 +133,10 @@ async function openExisting(
   const found = readSoundBacklog(name, path, marker)
   const identity = await existingIdentity(name, marker, options)
   const tables = checkBeforeOpen(path, name)
-  // By the plain path, which is how LevelDB knows a lock that is held in this process.
+  // Use the plain path, by which LevelDB recognises a lock that is held in this process.
   await assertUnlocked(databasePath(name, marker.generation))
-  // A script that never closes its shelf leaves these behind.
-  bestEffort(() => settleTables(path, 1))
+  // A script that never closes its shelf leaves retired tables behind.
+  bestEffort(() => checkRetiredTables(path, 1))
   const { db, unchecked } = await openWithDeferredChecks(path, name, tables)
   return closingOnError(db, async () => {
     const isOld = marker.format < FORMAT
@@ -154,7 +157,7 @@ async function openExisting(
 /** The last steps from format 1, once the database has the rescue file's edits and there is a journal. */
 function upgrade(root: string, marker: Marker): void {
   const path = databasePath(root, marker.generation)
-  // Applying it twice does no harm, so long as nothing else has been written in between.
+  // A crash before this applies the rescue file again, which is harmless as nothing else has been written yet.
   remove(join(path, RESCUE))
   keepOwner(root)
   syncDirectory(path)

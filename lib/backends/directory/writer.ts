@@ -4,13 +4,12 @@ import type { Connection, Misordered, PrivateCopy } from '../abstract-level/conn
 import type { Database } from '../abstract-level/database.js'
 import { corrupt } from '../abstract-level/failures.js'
 import { checkBeforeOpen, inspectFiles } from '../leveldb/checks/check-files.js'
-import { inheritDamagedTables, settleTables } from '../leveldb/checks/held-tables.js'
+import { checkRetiredTables, inheritDamagedTables } from '../leveldb/checks/held-tables.js'
 import type { UncheckedTables } from '../leveldb/checks/unchecked-tables.js'
 import { misorderedIn } from '../leveldb/checks/version-order.js'
 import { cloneIdle } from '../leveldb/clone.js'
 import { closeDatabase } from '../leveldb/closing.js'
-import { compactAll, flush } from '../leveldb/database.js'
-import { openWithDeferredChecks } from '../leveldb/deferred-checks.js'
+import { compactAll, flush, openWithDeferredChecks } from '../leveldb/database.js'
 import { hasLoggedWrites, numbered, readFileSet } from '../leveldb/format/file-set.js'
 import { syncLogs } from '../leveldb/log-sync.js'
 import { openPrivateCopy } from '../leveldb/private-copy.js'
@@ -35,12 +34,12 @@ export interface Opened {
   readonly db: Database
   readonly marker: Marker
   readonly unchecked: UncheckedTables
-  /** The number of the last batch that it has had from the journal, which is empty. */
+  /** The number of the last journal batch that the database has. The journal is empty. */
   readonly applied: number
 }
 
 /** A shelf's directory, locked and open for writing. */
-export class Writer implements Connection, JournalDirectory {
+export class DirectoryWriter implements Connection, JournalDirectory {
   readonly name: string
   readonly ownsTables = true
   readonly journalFiles: JournalFiles
@@ -83,16 +82,16 @@ export class Writer implements Connection, JournalDirectory {
   assertInPlace(now: boolean): void {
     if (!now && !this.#removalCheck.isDue) return
     this.#removalCheck.assert()
-    // For the files that LevelDB has added, in case the process is killed.
+    // Hand over the files that LevelDB has added now, in case the process is killed before it closes.
     if (this.#hasOtherOwner) keepOwner(this.#root)
   }
 
   wrote(): undefined {
-    bestEffort(() => settleTables(this.#path, 1))
+    bestEffort(() => checkRetiredTables(this.#path, 1))
   }
 
   async syncLogs(isWaiting: boolean): Promise<void> {
-    // After a rename there may be no path to them, which only `'power'` cannot do without.
+    // After a rename there may be no path to the logs. That is an error only if a caller is waiting for the sync.
     if (!isWaiting && !fs.existsSync(this.#path)) return
     try {
       const log = await syncLogs(this.#path)
@@ -186,7 +185,7 @@ export class Writer implements Connection, JournalDirectory {
     if (typeof files === 'string') throw corrupt(this.name, files)
     await rewrite(files.tables.map(({ smallest }) => smallest.toString()))
     await compactAll(this.db)
-    settleTables(this.#path)
+    checkRetiredTables(this.#path)
   }
 
   async close(): Promise<void> {
@@ -217,7 +216,7 @@ export class Writer implements Connection, JournalDirectory {
     }
   }
 
-  /** A log that is cut looks like one whose writer was killed, whereas the manifest knows the size of a table. */
+  /** Moves the log into a table, where truncation can be detected. A truncated log looks like a killed writer's. */
   async #emptyLog(): Promise<void> {
     if (!hasLoggedWrites(this.#path)) return
     if (!this.broken) await flush(this.db)

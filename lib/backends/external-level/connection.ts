@@ -10,7 +10,7 @@ import { locked } from '../abstract-level/failures.js'
 import { classifyEntry } from '../leveldb/format/entry-damage.js'
 import { warnOfForeignCursors } from './foreign-cursors.js'
 
-/** The files of a LevelDB that the program gives. */
+/** Operations on the files of a LevelDB that the program has opened. */
 export interface ExternalFiles extends Pick<Connection, 'assertInPlace'> {
   /** Throws if the database could not be opened again as it is: the disk is too full, or its path leads elsewhere. */
   assertCanReopen(): Promise<void>
@@ -27,7 +27,7 @@ export interface Runtime {
   filesOf?(root: Database): ExternalFiles | undefined
   /** Whether a database failed to open because another has its lock. */
   isHeldByAnother?(error: unknown): boolean
-  /** Keeps others from writing under `prefix`, and gives what lets them again, or `undefined` if one is writing. */
+  /** Takes the write lock for `prefix`. Resolves to the function that releases it, or `undefined` if it is taken. */
   tryLock(root: Database, prefix: string): Promise<(() => unknown) | undefined>
 }
 
@@ -36,7 +36,7 @@ interface RootState {
   readonly root: Database
   /** The databases that are open for writing, by prefix: two sublevels of one name are the same location. */
   readonly writers: Map<string, Database>
-  /** One for all the shelves that use it. */
+  /** Shared by all `users`, and closed when the last of them closes. */
   files?: ExternalFiles
   readonly users: Set<Connection>
   broken: boolean
@@ -91,7 +91,7 @@ export class ExternalConnection implements Connection {
     if (!opened) throw locked(this.name, 'another Shelf', lockTimeout)
     this.#shared.files ??= this.#runtime.filesOf?.(this.#shared.root)
     this.#shared.users.add(this)
-    if (this.#files) this.#checkCursors = warnOfForeignCursors(this.#shared.root, this.name)
+    if (this.#shared.files) this.#checkCursors = warnOfForeignCursors(this.#shared.root, this.name)
     if (this.broken) await this.recover()
   }
 
@@ -107,24 +107,20 @@ export class ExternalConnection implements Connection {
     return this.#unlock !== undefined
   }
 
-  get #files(): ExternalFiles | undefined {
-    return this.#shared.files
-  }
-
   get broken(): boolean {
     return this.#shared.broken
   }
 
   assertInPlace(now: boolean): void {
-    if (this.#unlock) this.#files?.assertInPlace(now)
+    if (this.#unlock) this.#shared.files?.assertInPlace(now)
   }
 
   wrote(): Promise<unknown> | undefined {
     this.#checkCursors?.()
-    return this.#fsync ? this.#files?.flushDriveCache() : undefined
+    return this.#fsync ? this.#shared.files?.flushDriveCache() : undefined
   }
 
-  /** It is LevelDB that drops the writes that follow a failed one, and these are its errors. */
+  /** Only LevelDB drops the writes that follow a failed one, so only its errors call for reopening the database. */
   failed(error: unknown): void {
     const isLevelDbError = codeOf(error) === 'LEVEL_IO_ERROR' || codeOf(error) === 'LEVEL_CORRUPTION'
     if (isLevelDbError && this.db.supports.permanence) this.#shared.broken = true
@@ -140,8 +136,8 @@ export class ExternalConnection implements Connection {
 
   async #reopen(): Promise<void> {
     const shared = this.#shared
-    // Once it is closed there is nothing to read from, and it cannot be opened while the disk is full.
-    if (shared.root.status === 'open') await this.#files?.assertCanReopen()
+    // Check before closing: a database cannot be opened while the disk is full, and then nothing could be read.
+    if (shared.root.status === 'open') await this.#shared.files?.assertCanReopen()
     await shared.root.close()
     await shared.root.open({ createIfMissing: false, errorIfExists: false })
     // Closing a database closes its sublevels, and opening it does not open them.
@@ -154,7 +150,7 @@ export class ExternalConnection implements Connection {
   }
 
   async copy(): Promise<PrivateCopy | undefined> {
-    const copy = await this.#files?.copy()
+    const copy = await this.#shared.files?.copy()
     if (!copy) return undefined
     try {
       const db = ancestry(this.db).slice(1).reduce(sameSublevel, copy.db)
@@ -168,7 +164,7 @@ export class ExternalConnection implements Connection {
 
   async misordered(): Promise<Misordered[]> {
     const prefix = toUtf8(this.#prefix)
-    const found = await this.#files?.misordered(prefix.length)
+    const found = await this.#shared.files?.misordered(prefix.length)
     return (found ?? []).flatMap((version) => {
       const key = version.key.subarray(prefix.length)
       const isOurs = sameBytes(version.key.subarray(0, prefix.length), prefix) && within(OUR_IDS, readUtf8(key))

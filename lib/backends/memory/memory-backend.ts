@@ -10,12 +10,13 @@ import type {
   Snapshot,
 } from '../../store/backend.js'
 import { type Bounds, compareIds } from '../../store/ids.js'
+import { bisect } from '../abstract-level/bisect.js'
 import { firstWrites, type Identity, newIdentity } from '../abstract-level/header.js'
 
 /** The location of `Shelf.memory`. */
 export const IN_MEMORY = Symbol('in memory')
 
-/** A shelf that is one sorted array. Unlike memory-level, it writes synchronously, so the `…Sync` methods work on it. */
+/** A shelf in one sorted array. Unlike memory-level, it writes synchronously, so the `…Sync` methods work on it. */
 export class MemoryBackend implements Backend {
   readonly name = '(memory)'
   readonly header: Header
@@ -25,7 +26,7 @@ export class MemoryBackend implements Backend {
   readonly isPrivateCopy = true
   readonly isPersistent = false
   #entries: Entry[] = []
-  /** The open snapshots of `#entries`. A write leaves the array to them, and goes on with a copy. */
+  /** The open snapshots that share the array `#entries`. While there are any, a write copies the array first. */
   readonly #snapshots = new Set<Snapshot>()
 
   static async open({ secret, seed }: BackendOptions): Promise<MemoryBackend> {
@@ -98,15 +99,8 @@ export class MemoryBackend implements Backend {
   }
 }
 
-/** How many of `entries` come before `id`. */
 function positionOf(entries: readonly Entry[], id: string): number {
-  let [low, high] = [0, entries.length]
-  while (low < high) {
-    const middle = (low + high) >>> 1
-    if (compareIds(entries[middle][0], id) < 0) low = middle + 1
-    else high = middle
-  }
-  return low
+  return bisect(entries, (entry) => compareIds(entry[0], id) < 0)
 }
 
 function find(entries: readonly Entry[], id: string): Uint8Array | undefined {

@@ -3,31 +3,30 @@
 import { quote, ShelfError } from '../../errors.js'
 import { counted } from '../../format-numbers.js'
 import { now, startTimer } from '../../platform/index.js'
-import type { BackendOptions, Sealed, Snapshot } from '../../store/backend.js'
+import type { Sealed } from '../../store/backend.js'
 import { addressOf } from '../../store/ids.js'
 import type { Traits } from '../../store/store.js'
 import type { Identity } from '../abstract-level/header.js'
 import type { OpenOptions } from '../opening.js'
-import type { Unstored } from '../shared/exit-files/exit-file.js'
+import type { UnstoredWrites } from '../shared/exit-files/exit-file.js'
 import type { BetweenCalls, FeedListener, Link } from '../shared/link.js'
-import type { Commit, Service } from '../shared/protocol/service.js'
+import type { AsyncSnapshot, Commit, Service } from '../shared/protocol/service.js'
 import { SharedStore } from '../shared/shared-store.js'
 import type { Watchdog } from '../shared/watchdog.js'
-import type { Calls } from './calls.js'
+import { connect, type ShelfAccess } from './access.js'
 import { Commits } from './commit/commits.js'
-import { Exclusive } from './commit/exclusive.js'
-import type { Database } from './database.js'
-import { Feed } from './feed.js'
+import { ExclusiveTransaction } from './commit/exclusive.js'
+import { FeedFollower } from './feed-follower.js'
 import { Liveness } from './liveness.js'
 import { type PostgresLocation, sourceOf } from './location.js'
 import { bytesOnDisk, vacuum } from './maintenance.js'
 import { Presence } from './presence.js'
-import { type Runner, readRecords, readWithDeletions } from './reads.js'
+import { readRecords, readWithDeletions } from './reads.js'
 import { prepare } from './setup.js'
-import { atSite } from './site.js'
 import { Snapshots } from './snapshots.js'
+import type { Runner } from './sql/statements.js'
 
-/** How often an opener that does not follow the feed looks for what others have left to expire, while it is in use. */
+/** How often an active opener that does not follow the feed checks for other openers' expiring records. */
 const LOOK_AGAIN_MS = 60_000
 const CLOSE_MS = 500
 
@@ -39,48 +38,42 @@ class PostgresLink implements Link {
   readonly traits: Traits = {
     scansGiveExpiring: true,
     losesAtExit: true,
-    bytesOnDisk: () => this.#calls.make(() => bytesOnDisk(this.#runner, this.#database)),
+    bytesOnDisk: () => this.#access.retrier.run(() => bytesOnDisk(this.#runner, this.#access)),
   }
-  readonly #database: Database
-  readonly #calls: Calls
+  readonly #access: ShelfAccess
   readonly #commits: Commits
   readonly #snapshots: Snapshots
   readonly #presence: Presence
-  readonly #feed: Feed
+  readonly #feed: FeedFollower
   readonly #liveness: Liveness
-  readonly #exclusive: Exclusive
+  readonly #exclusive: ExclusiveTransaction
   #feedListener: FeedListener | undefined
   #lookAgainAt = now() + LOOK_AGAIN_MS
 
-  static open(
-    location: PostgresLocation,
-    options: BackendOptions,
-    report: (error: unknown) => void,
-  ): Promise<PostgresLink> {
-    return atSite(sourceOf(location), options.lockTimeout, async (site) => {
-      const link = new PostgresLink(await prepare(site, options), site.calls, report)
-      await site.calls.make(async () => link.#presence.show())
+  static open(location: PostgresLocation, { backend, store }: OpenOptions): Promise<PostgresLink> {
+    return connect(sourceOf(location), backend.lockTimeout, async (access) => {
+      const link = new PostgresLink(await prepare(access, backend), store.onError)
+      await access.retrier.run(async () => link.#presence.register())
       return link
     })
   }
 
-  private constructor(database: Database, calls: Calls, report: (error: unknown) => void) {
-    this.name = database.connections.name
-    this.session = database.session
-    this.identity = database.identity
-    this.watchdog = database.watchdog
-    this.#database = database
-    this.#calls = calls
-    this.#commits = new Commits(database)
-    this.#snapshots = new Snapshots(database)
-    this.#presence = new Presence(database, () => this.#feed.wake())
-    this.#feed = new Feed({ place: database, presence: this.#presence, report })
-    this.#liveness = new Liveness(database, calls.make)
-    this.#exclusive = new Exclusive(database, calls, this.#commits)
+  private constructor(access: ShelfAccess, report: (error: unknown) => void) {
+    this.name = access.connections.name
+    this.session = access.session
+    this.identity = access.identity
+    this.watchdog = access.watchdog
+    this.#access = access
+    this.#commits = new Commits(access)
+    this.#snapshots = new Snapshots(access)
+    this.#presence = new Presence(access, () => this.#feed.wake())
+    this.#feed = new FeedFollower({ access: access, presence: this.#presence, report })
+    this.#liveness = new Liveness(access)
+    this.#exclusive = new ExclusiveTransaction(access, this.#commits)
   }
 
   call<T>(call: (service: Service) => Promise<T>): Promise<T> {
-    return this.#calls.repeat(() => {
+    return this.#access.retrier.repeat(() => {
       const { starting } = this.#feed
       const service = this.#exclusive.service ?? this.#service
       return starting ? starting.then(() => call(service)) : call(service)
@@ -91,7 +84,7 @@ class PostgresLink implements Link {
     this.#commits.claims.release(turn)
   }
 
-  lastingSnapshot(service: Service): Promise<Snapshot> {
+  lastingSnapshot(service: Service): Promise<AsyncSnapshot> {
     return service === this.#service ? this.#snapshots.openLasting() : service.snapshot()
   }
 
@@ -110,19 +103,18 @@ class PostgresLink implements Link {
 
   async atomically<T>(work: () => Promise<T>, betweenCalls: BetweenCalls): Promise<T> {
     const { result, position } = await this.#exclusive.run(work, betweenCalls, () => this.#feedListener?.lookAgain())
-    if (position) await this.#calls.make(async () => this.#feed.committed(position, false))
+    if (position) await this.#access.retrier.run(async () => this.#feed.committed(position, false))
     return result
   }
 
-  /** A commit finds that out. */
+  /** Nothing to check: a commit fails by itself if the tables have been dropped. */
   assertInPlace(): void {}
 
-  leave({ commits, edits }: Unstored): void {
-    const written = commits.flatMap(({ operations }) =>
-      operations.map((operation) => ('id' in operation ? operation.id : '')),
-    )
+  leave({ commits, edits }: UnstoredWrites): void {
+    const written = commits.flatMap(({ operations }) => operations)
     if (written.length + edits.length === 0) return
-    const keys = [...new Set([...edits.map(({ id }) => id), ...written].flatMap((id) => addressOf(id)?.key ?? []))]
+    const ids = [...edits, ...written].flatMap((change) => ('id' in change ? change.id : []))
+    const keys = [...new Set(ids.flatMap((id) => addressOf(id)?.key ?? []))]
     const what =
       keys.length > 0
         ? `${counted(keys.length, 'key')} (${keys.slice(0, 5).map(quote).join(', ')}${keys.length > 5 ? ', …' : ''})`
@@ -140,29 +132,29 @@ class PostgresLink implements Link {
       const cancel = startTimer(resolve, CLOSE_MS, true)
       this.#presence.end().then(cancel).then(resolve)
     })
-    this.#calls.close()
-    this.#database.connections.close()
+    this.#access.retrier.close()
+    this.#access.connections.close()
   }
 
   readonly #runner: Runner = {
-    run: (statement, values) => this.#database.connections.run('calls', statement, values).then(this.#answered),
+    run: (statement, values) => this.#access.connections.run('calls', statement, values).then(this.#answered),
   }
 
   readonly #service: Service = {
-    // A first try claims nothing, as that would double its round trips.
+    // A first attempt claims nothing, as that would double its round trips.
     read: (ids) => this.#read(ids),
     snapshot: () => this.#snapshots.open(),
     commit: (commit) => this.#commit(commit),
     release: (turn) => this.release(turn),
     run: async (task) => {
-      if (task === 'compact') await vacuum(this.#runner, this.#database)
+      if (task === 'compact') await vacuum(this.#runner, this.#access)
       return []
     },
   }
 
-  /** A key that has been deleted and set again gets another live value, so the feed must tell of that before a read does. */
+  /** Waits for the feed to report any deletion of `ids`, as a key that is set again then gets a new live value. */
   async #read(ids: readonly string[]): Promise<Sealed[]> {
-    const { statements } = this.#database
+    const { statements } = this.#access
     const { position } = this.#feed
     if (position === undefined) return readRecords(this.#runner, statements, ids)
     const { records, deletedAt } = await readWithDeletions(this.#runner, statements, ids, position)
@@ -173,21 +165,21 @@ class PostgresLink implements Link {
   async #commit(commit: Commit): Promise<boolean> {
     const { failures } = this.watchdog
     const { isApplied, position } = this.#answered(await this.#commits.commit(commit))
-    const isNews = commit.isGivenUp || failures !== this.watchdog.failures
-    if (position) await this.#feed.committed(position, isNews)
+    const wasGivenUp = commit.isGivenUp || failures !== this.watchdog.failures
+    if (position) await this.#feed.committed(position, wasGivenUp)
     return isApplied
   }
 
   readonly #answered = <T>(result: T): T => {
-    this.#presence.show()
+    this.#presence.register()
     if (now() > this.#lookAgainAt) {
       this.#lookAgainAt = now() + LOOK_AGAIN_MS
       if (this.#feed.position === undefined) this.#feedListener?.lookAgain()
     }
-    return this.#calls.answered(result)
+    return this.#access.retrier.answered(result)
   }
 }
 
 export async function openInPostgres(location: PostgresLocation, options: OpenOptions): Promise<SharedStore> {
-  return new SharedStore(await PostgresLink.open(location, options.backend, options.store.onError), options)
+  return new SharedStore(await PostgresLink.open(location, options), options)
 }

@@ -1,19 +1,19 @@
-// How one opener's shelf works together with the others: conditional commits, locks, and hearing of theirs.
+// Implements `Sharing` for one opener: locks, exclusive access, the required version, and listening to the feed.
 
 import { ShelfError } from '../../errors.js'
 import { andThen, recovering } from '../../ordering/awaitable.js'
 import { retryFor } from '../../platform/retry.js'
-import type { Operation, Sealed } from '../../store/backend.js'
+import type { Sealed, Write } from '../../store/backend.js'
 import { VERSION_ID } from '../../store/ids.js'
 import { jsonIn, jsonWrite } from '../../store/record.js'
 import type { Edit, Listener, Sharing } from '../../store/sharing.js'
 import type { FeedNotices } from './feed-notices.js'
 import type { Link } from './link.js'
 import type { Outbox } from './outbox.js'
-import { isMet } from './protocol/check-conditions.js'
+import { hasVersion } from './protocol/check-conditions.js'
 import { LOCK_PREFIX } from './protocol/entries.js'
-import { Expected, versionOf } from './protocol/expected.js'
 import { EXCLUSIVE_TURN } from './protocol/service.js'
+import { versionOf } from './protocol/versions.js'
 import { Turns } from './turns.js'
 
 interface Dependencies {
@@ -28,11 +28,11 @@ const LOCKS = { import: 'importing into', migration: 'migrating' }
 export class Coordinator implements Sharing {
   readonly isShared = true
   readonly turns: Turns
-  /** For the exit file. */
+  /** The unsaved edits that go into the exit file. */
   edits: readonly Edit[] = []
   readonly #with: Dependencies
-  /** The last time of being alone, and whether the shelf has been found to be at the required version in it. */
-  #checked: { readonly timeAlone: object; isMet: boolean } | undefined
+  /** Whether the shelf is at the required version. It is checked once for each period of being alone. */
+  #checked: { readonly timeAlone: object; isAtVersion: boolean } | undefined
 
   constructor(dependencies: Dependencies) {
     this.#with = dependencies
@@ -43,7 +43,7 @@ export class Coordinator implements Sharing {
     return this.timeAlone !== undefined
   }
 
-  /** An object that stays the same for as long as it `isAlone`. Meanwhile the store is like one that is not shared. */
+  /** A token for the current period of being alone, during which the store behaves like an unshared one. */
   get timeAlone(): object | undefined {
     const { link, outbox, feed } = this.#with
     const timeAlone = link.holder?.timeAlone
@@ -72,20 +72,20 @@ export class Coordinator implements Sharing {
       if (await this.#tryLock(id)) return true
       return (await isWorthWaiting()) ? undefined : false
     })
-    if (isTaken) return this.#holding(id, () => link.whileAlive(work))
+    if (isTaken) return link.whileAlive(work).finally(() => this.#unlock(id))
     if (isTaken === false) return
     const message = `another opener is ${LOCKS[name]} the shelf at ${link.name} (waited ${lockTimeout} ms). Let it finish, or raise lockTimeout`
     throw new ShelfError('SHELF_LOCKED', message)
   }
 
-  /** An import checks the version itself, and may change it for a while. */
+  /** The required version is suspended meanwhile, as an import checks the version itself and may change it. */
   async exclusively<T>(work: () => Promise<T>): Promise<T> {
-    const { outbox } = this.#with
+    const { link, outbox } = this.#with
     const { requires } = outbox
     await outbox.flush()?.catch(() => {})
     outbox.requires = undefined
     try {
-      return await this.#exclusively(work)
+      return await (link.atomically?.(work, outbox.betweenCalls) ?? this.#withExclusiveClaim(work))
     } finally {
       outbox.requires = requires
     }
@@ -95,9 +95,8 @@ export class Coordinator implements Sharing {
     this.#with.outbox.requires = [VERSION_ID, versionOf(VERSION_ID, record)]
   }
 
-  async #exclusively<T>(work: () => Promise<T>): Promise<T> {
+  async #withExclusiveClaim<T>(work: () => Promise<T>): Promise<T> {
     const { link, outbox } = this.#with
-    if (link.atomically) return link.atomically(work, outbox.betweenCalls)
     outbox.isExclusive = true
     try {
       await outbox.commit([])
@@ -113,57 +112,50 @@ export class Coordinator implements Sharing {
     this.edits = edits
   }
 
-  /** A lone opener's commits pass the sequencer by, and with it the check of their version. */
+  /** A lone opener's commits bypass the sequencer, which would check the version. So the check is made here. */
   #isAtVersion(timeAlone: object): boolean {
     const { link, outbox } = this.#with
     if (!outbox.requires || !link.holder) return true
     if (this.#checked?.timeAlone !== timeAlone) {
-      const checked = { timeAlone, isMet: false }
+      const checked = { timeAlone, isAtVersion: false }
       const { store } = link.holder
       this.#checked = checked
-      // If it cannot be read, the sequencer says so at the next commit.
+      // If the version cannot be read, the next commit goes through the sequencer, which reports the error.
       recovering(
-        () => andThen(isMet(store, outbox.requires), (found) => Object.assign(checked, { isMet: found })),
+        () => andThen(hasVersion(store, outbox.requires), (found) => Object.assign(checked, { isAtVersion: found })),
         () => checked,
       )
     }
-    return this.#checked.isMet
+    return this.#checked.isAtVersion
   }
 
-  /** A lock is an entry that names a session, so it outlasts a holder or a connection. */
+  /** A lock is a stored entry that names its session, so it survives a change of holder or a lost connection. */
   async #tryLock(id: string): Promise<boolean> {
     const { link, outbox } = this.#with
     if (!outbox.locks.has(id)) {
       const [record] = await outbox.readMany([id])
       const owner = jsonIn<string>(id, record)
       if (owner && owner !== link.session && (await link.isAlive(owner))) return false
-      const expected = new Expected()
-      expected.saw(id, record)
-      if (!(await this.#tryOnce(expected, jsonWrite(id, link.session)))) return false
+      if (!(await this.#compareAndSwap(record, jsonWrite(id, link.session)))) return false
     }
     outbox.locks.set(id, (outbox.locks.get(id) ?? 0) + 1)
     return true
   }
 
-  #tryOnce(expected: Expected, operation: Operation): Promise<boolean> {
+  /** Makes one attempt to commit `write`, on condition that its id still holds `expected`. */
+  #compareAndSwap(expected: Sealed, write: Write): Promise<boolean> {
     const turn = this.turns.begin()
-    return turn.commitIf(expected, [operation]).finally(turn.end)
+    return turn.commitIf({ keys: [[write.id, versionOf(write.id, expected)]], ranges: [] }, [write]).finally(turn.end)
   }
 
-  async #holding(id: string, work: () => Promise<void>): Promise<void> {
-    const { outbox } = this.#with
-    try {
-      await work()
-    } finally {
-      const users = (outbox.locks.get(id) as number) - 1
-      if (users > 0) outbox.locks.set(id, users)
-      else {
-        outbox.locks.delete(id)
-        const expected = new Expected()
-        expected.saw(id, jsonWrite(id, this.#with.link.session).record)
-        // If this fails, the lock is free once this opener has closed.
-        await this.#tryOnce(expected, { id, record: undefined }).catch(() => {})
-      }
+  /** Never rejects. If the entry cannot be deleted, the lock is free once this opener has closed. */
+  async #unlock(id: string): Promise<void> {
+    const { link, outbox } = this.#with
+    const users = (outbox.locks.get(id) as number) - 1
+    if (users > 0) outbox.locks.set(id, users)
+    else {
+      outbox.locks.delete(id)
+      await this.#compareAndSwap(jsonWrite(id, link.session).record, { id, record: undefined }).catch(() => {})
     }
   }
 }

@@ -1,21 +1,10 @@
-// An opener's connection to the holder, as the service that the holder gives it.
+// A guest's end of its connection to the holder. It implements `Service` by sending requests.
 
 import { ShelfError, type ShelfErrorCode } from '../../errors.js'
-import type {
-  BackendOptions,
-  Cursor,
-  Entry,
-  Header,
-  Operation,
-  Problem,
-  Sealed,
-  Snapshot,
-  Write,
-} from '../../store/backend.js'
+import type { BackendOptions, Cursor, Entry, Header, Operation, Problem, Sealed, Write } from '../../store/backend.js'
 import type { Bounds } from '../../store/ids.js'
 import { markWritten, pack } from '../../store/pages/packing.js'
 import { existingIdentity, type Identity } from '../abstract-level/header.js'
-import { restOf } from './protocol/expected.js'
 import {
   decodeMessage,
   encodeMessage,
@@ -25,6 +14,7 @@ import {
   proofOf,
 } from './protocol/messages.js'
 import {
+  type AsyncSnapshot,
   type Claim,
   type Commit,
   Disconnected,
@@ -34,14 +24,15 @@ import {
   type Task,
 } from './protocol/service.js'
 import { type Channel, MAX_STALL_MS, type Transport } from './protocol/transport.js'
+import { restOf } from './protocol/versions.js'
 
 export interface GuestListener {
-  /** The holder has said something. */
+  /** Called for every message from the holder, with the feed entries that came with it. */
   heard(entries: readonly FeedEntry[]): void
   disconnected(): void
 }
 
-interface Asked {
+interface PendingRequest {
   resolve(answer: Message): void
   reject(error: unknown): void
 }
@@ -60,7 +51,7 @@ export class Guest implements Service {
   identity: Identity | undefined
   isConnected = true
   readonly #channel: Channel
-  readonly #asked = new Map<number, Asked>()
+  readonly #pending = new Map<number, PendingRequest>()
   #number = HELLO
   #snapshots = 0
 
@@ -76,13 +67,13 @@ export class Guest implements Service {
       closed: () => {
         this.isConnected = false
         listener.disconnected()
-        for (const { reject } of this.#asked.values()) reject(new Disconnected())
-        this.#asked.clear()
+        for (const { reject } of this.#pending.values()) reject(new Disconnected())
+        this.#pending.clear()
       },
     })
   }
 
-  /** Resolves to the position from which it hears the feed, which is the present one unless it is given. */
+  /** Greets the holder. Resolves to the position where the feed starts: `position`, or else the feed's head. */
   async join({ name, session }: Transport, options: BackendOptions, position: number | undefined): Promise<number> {
     const [, protocol, header, challenge] = (await this.#exchange(HELLO, ['hello', PROTOCOL, session])).head
     if (protocol !== PROTOCOL) throw otherProtocol(name, protocol as number)
@@ -95,15 +86,12 @@ export class Guest implements Service {
     return this.#ask('read', claim ? [ids, claim] : [ids]).then(recordsIn)
   }
 
-  async snapshot(): Promise<Snapshot> {
+  async snapshot(): Promise<AsyncSnapshot> {
     const number = (await this.#ask('open', [])).head[2] as number
     this.#snapshots++
     return {
-      readsSync: false,
-      readSync: () => undefined,
       read: (ids) => this.#ask('look', [ids, number]).then(recordsIn),
       entries: (bounds, reverse, idsOnly) => this.#cursor(number, bounds, reverse, idsOnly),
-      keepPages() {},
       close: async () => {
         this.#snapshots--
         this.#tell(['close', number])
@@ -154,7 +142,7 @@ export class Guest implements Service {
     return new Promise((resolve, reject) => {
       if (!this.isConnected) throw new Disconnected()
       const message = encodeMessage(head, operations)
-      this.#asked.set(number, { resolve, reject })
+      this.#pending.set(number, { resolve, reject })
       this.#channel.send(message)
     })
   }
@@ -170,11 +158,11 @@ export class Guest implements Service {
       listener.heard((kind === 'hello' ? [] : kind === 'feed' ? second : entries) as FeedEntry[])
       if (kind === 'feed') return
       const number = kind === 'hello' ? HELLO : (second as number)
-      const asked = this.#asked.get(number) as Asked
-      if (kind === 'error') asked.reject(errorFrom(value as Failure))
-      else if (kind === 'pages') asked.reject(new PagesMissing())
-      else asked.resolve(message)
-      this.#asked.delete(number)
+      const request = this.#pending.get(number) as PendingRequest
+      if (kind === 'error') request.reject(errorFrom(value as Failure))
+      else if (kind === 'pages') request.reject(new PagesMissing())
+      else request.resolve(message)
+      this.#pending.delete(number)
     } catch {
       this.close()
     }

@@ -4,15 +4,15 @@ import { closed, ShelfError } from '../../errors.js'
 import { sleep } from '../../platform/clock.js'
 import { now, startTimer } from '../../platform/index.js'
 import { backoff } from '../../platform/retry.js'
-import type { BackendOptions, Snapshot } from '../../store/backend.js'
+import type { BackendOptions } from '../../store/backend.js'
 import { RETRY_MS } from '../../store/store.js'
 import { failure, inUse, locked } from '../abstract-level/failures.js'
 import type { Identity } from '../abstract-level/header.js'
-import { encodeExitFile, type Unstored } from './exit-files/exit-file.js'
-import { Guest } from './guest.js'
+import { encodeExitFile, type UnstoredWrites } from './exit-files/exit-file.js'
+import { Guest, type GuestListener } from './guest.js'
 import { Holder, type HolderOptions } from './holder/holder.js'
 import type { FeedListener, Link } from './link.js'
-import { Disconnected, type FeedEntry, type Service } from './protocol/service.js'
+import { type AsyncSnapshot, Disconnected, type FeedEntry, type Service } from './protocol/service.js'
 import { Watchdog } from './watchdog.js'
 
 export interface HolderLinkOptions extends Omit<HolderOptions, 'position' | 'hear'> {
@@ -26,16 +26,16 @@ export class HolderLink implements Link {
   readonly session: string
   readonly traits = {}
   readonly watchdog: Watchdog
-  /** Set from when it holds the shelf, which it then does until it closes. */
+  /** Set once this opener becomes the holder, which it stays until it closes. */
   holder: Holder | undefined
   readonly #options: HolderLinkOptions
-  /** Known once it has joined. */
+  /** Set once it has joined a holder or become one. */
   #identity: Identity | undefined
   #feedListener: FeedListener | undefined
   #guest: Guest | undefined
   #service: Service | undefined
   #connecting: Promise<Service> | undefined
-  /** The try to connect that is running. */
+  /** The latest attempt to connect, which `close` waits for. */
   #trying: Promise<unknown> | undefined
   #position: number | undefined
   #isOwnWork = false
@@ -43,12 +43,12 @@ export class HolderLink implements Link {
 
   /** If it fails, the transport is closed. */
   static async join(options: HolderLinkOptions): Promise<HolderLink> {
-    const member = new HolderLink(options)
+    const link = new HolderLink(options)
     try {
-      await member.watchdog.watch(() => member.#reconnect())
-      return member
+      await link.watchdog.watch(() => link.#reconnect())
+      return link
     } catch (error) {
-      await member.close().catch(() => {})
+      await link.close().catch(() => {})
       throw failure('open', options.transport.name, error)
     }
   }
@@ -83,26 +83,23 @@ export class HolderLink implements Link {
     }
   }
 
-  /** A claim ends with its holder anyway. */
+  /** Does nothing while disconnected, as claims end with the connection. */
   release(turn: number): void {
     this.#service?.release(turn)
   }
 
-  /** A guest reads a copy where it can, as the holder's snapshots go with the holder. */
-  async lastingSnapshot(service: Service): Promise<Snapshot> {
+  /** A guest reads a private copy where it can, as the holder's snapshots are lost if the holder exits. */
+  async lastingSnapshot(service: Service): Promise<AsyncSnapshot> {
     const { transport } = this.#options
     if (this.holder || !transport.openCopy) return service.snapshot()
-    // The copy must have all that this read would see.
+    // An empty read waits for earlier commits and exit files, which the copy must include.
     await service.read([])
     const copy = await transport.openCopy(this.identity.cipher).catch(() => undefined)
     if (!copy) return service.snapshot()
     const snapshot = copy.snapshot()
     return {
-      readsSync: false,
-      readSync: (id) => snapshot.readSync(id),
       read: (ids) => snapshot.read(ids),
       entries: (bounds, reverse, idsOnly) => snapshot.entries(bounds, reverse, idsOnly),
-      keepPages() {},
       close: () => copy.close().catch(() => {}),
     }
   }
@@ -115,7 +112,7 @@ export class HolderLink implements Link {
     return this.#options.transport.isAlive(session)
   }
 
-  whileAlive<T>(work: () => Promise<T>): Promise<T> {
+  async whileAlive<T>(work: () => Promise<T>): Promise<T> {
     return work()
   }
 
@@ -124,7 +121,7 @@ export class HolderLink implements Link {
     else this.#options.transport.assertInPlace()
   }
 
-  leave(unstored: Unstored): void {
+  leave(unstored: UnstoredWrites): void {
     const { transport } = this.#options
     try {
       if (unstored.commits.length + unstored.edits.length > 0) {
@@ -132,7 +129,7 @@ export class HolderLink implements Link {
       }
     } finally {
       transport.leave()
-      // Otherwise what is pending there is in the exit file, or is sent again by its guest.
+      // Without synchronous writes, the holder's pending commits are in the exit file or are resent by their guests.
       if (this.holder?.store.writesSync) this.holder.store.flushAtExit()
     }
   }
@@ -168,7 +165,7 @@ export class HolderLink implements Link {
         this.#trying = this.#tryToConnect()
         await this.#trying
         if (this.#service) return this.#service
-        // With no other member, it is a writer that does not share which has the lock.
+        // If nobody else shares the shelf, the lock belongs to a writer that opened it unshared.
         if (!this.#identity && now() - start >= backend.lockTimeout && (await transport.others()).length === 0) {
           throw locked(transport.name, transport.describeHolder(), backend.lockTimeout)
         }
@@ -206,7 +203,7 @@ export class HolderLink implements Link {
   }
 
   async #hold(options: BackendOptions): Promise<void> {
-    // A try that finds the lock taken is short, and must not keep the watchdog from counting.
+    // Opening the database pauses the watchdog. A short attempt that only finds the lock taken must not.
     const cancel = startTimer(() => (this.#isOwnWork = true), LONGEST_PAUSE_MS, false)
     try {
       const backend = await this.#options.transport.tryHold(options)
@@ -225,7 +222,7 @@ export class HolderLink implements Link {
     this.#feedListener?.hear(entry)
   }
 
-  readonly #guestListener = {
+  readonly #guestListener: GuestListener = {
     heard: (entries: readonly FeedEntry[]): void => {
       if (this.#service) this.watchdog.heard()
       for (const entry of entries) this.#hear(entry)

@@ -1,14 +1,14 @@
-// An opener's reads and commits on their way by its link, in the order of their calls. One commit is in flight at a
-// time, with no read beside it, so that either can be sent again.
+// Sends an opener's reads and commits over its link, in the order of the calls. Only one commit is in flight at a time,
+// and no read beside it, so that either is safe to send again after a disconnection.
 
 import { ReadWriteLock } from '../../ordering/read-write-lock.js'
 import type { Operation, Sealed } from '../../store/backend.js'
 import { Batch } from '../../store/batch.js'
 import { ROOT_NAMESPACE } from '../../store/ids.js'
 import type { StoreOptions } from '../../store/store.js'
-import type { Unstored } from './exit-files/exit-file.js'
+import type { UnstoredWrites } from './exit-files/exit-file.js'
+import type { FeedNotices } from './feed-notices.js'
 import type { BetweenCalls, Link } from './link.js'
-import type { OwnWritesNotInFeed } from './own-writes.js'
 import { type Commit, type Condition, inDoubt, type Service, Unsent } from './protocol/service.js'
 import { ReadGatherer } from './read-gatherer.js'
 
@@ -19,7 +19,7 @@ export type OnVerdict = (isApplied: boolean) => void
 
 interface Options extends Pick<StoreOptions, 'onDropped'> {
   readonly fsync: boolean
-  readonly ownWrites: OwnWritesNotInFeed
+  readonly feed: FeedNotices
 }
 
 interface Outgoing {
@@ -30,16 +30,18 @@ interface Outgoing {
 
 interface Gathered extends Outgoing {
   written: Promise<void>
-  /** Set if it has failed with an earlier one. */
+  /** Set if an earlier commit has failed, and this one with it. */
   failure?: { readonly error: unknown }
 }
 
 export class Outbox {
   /** While it is set, commits keep all other openers waiting. */
   isExclusive = false
+  /** Set by `takeUnstored`. */
+  hasExited = false
   /** The ids of the locks that this opener has, and how many calls are using each. */
   readonly locks = new Map<string, number>()
-  /** What the program's writes depend on, if it has migrations. */
+  /** The version of the shelf that the program's writes require, if the program has migrations. */
   requires: Commit['requires']
   readonly #link: Link
   readonly #options: Options
@@ -51,7 +53,6 @@ export class Outbox {
   #gathering: Gathered | undefined
   #inFlight: Outgoing | undefined
   #isInDoubt = false
-  #hasExited = false
   #commits = 0
   #number = 0
 
@@ -60,7 +61,7 @@ export class Outbox {
     this.#options = options
   }
 
-  /** That of the last commit. */
+  /** The number of the last commit. */
   get number(): number {
     return this.#number
   }
@@ -108,13 +109,13 @@ export class Outbox {
       this.#gathering = gathered
     }
     this.#gathering.batch.add(operations)
-    this.#options.ownWrites.add(operations)
+    this.#options.feed.noteOwnWrites(operations)
     return this.#gathering.written
   }
 
   commitIf(condition: Condition, operations: readonly Operation[], onVerdict?: OnVerdict): Promise<boolean> {
     this.#gathering = undefined
-    this.#options.ownWrites.add(operations)
+    this.#options.feed.noteOwnWrites(operations)
     return this.#send({ batch: new Batch(operations), number: ++this.#number, condition }, onVerdict)
   }
 
@@ -122,10 +123,10 @@ export class Outbox {
     return this.#unanswered.at(-1)?.written
   }
 
-  /** Gives what has had no answer, for an exit file. No commit is sent after that. */
-  takeUnstored(): Omit<Unstored, 'edits'> {
+  /** Takes the unanswered commits, for an exit file. No commit is sent afterwards. */
+  takeUnstored(): Omit<UnstoredWrites, 'edits'> {
     const commits = this.#unanswered.splice(0).map(({ number, batch }) => ({ number, operations: batch.operations }))
-    this.#hasExited = true
+    this.hasExited = true
     this.#gathering = undefined
     return {
       number: ++this.#number,
@@ -142,22 +143,18 @@ export class Outbox {
     const tell = (isApplied: boolean): void => {
       if (isTold) return
       isTold = true
-      if (!isApplied) this.#options.ownWrites.drop(outgoing.batch.operations)
+      if (!isApplied) this.#options.feed.dropOwnWrites(outgoing.batch.operations)
       onVerdict?.(isApplied)
     }
     const deliver = async (isAbandoned: () => boolean): Promise<boolean> => {
-      // The calls that are made together with this one join it meanwhile.
+      // Yield once, so that the commits made in the same tick join this one.
       await undefined
       if (this.#gathering === outgoing) this.#gathering = undefined
       if (outgoing.failure) throw outgoing.failure.error
       if (isAbandoned()) return false
-      // A closing page still runs microtasks. An exit file would pass for stored once a later number had been.
-      if (this.#hasExited) return new Promise(() => {})
-      const { batch, number, condition } = outgoing
-      const isExclusive = this.isExclusive || undefined
-      const fsync = this.#options.fsync || undefined
-      const locks = this.locks.size > 0 ? [...this.locks.keys()] : undefined
-      const requires = this.requires && batch.operations.some(isByProgram) ? this.requires : undefined
+      // A closing page still runs microtasks. Storing a later commit would make the exit file look applied already.
+      if (this.hasExited) return new Promise(() => {})
+      const commit = this.#commitOf(outgoing)
       let isApplied = false
       this.#inFlight = outgoing
       try {
@@ -165,20 +162,9 @@ export class Outbox {
           if (!isSent && isAbandoned()) return false
           const isResent = isSent || undefined
           const isGivenUp = isAbandoned() || undefined
-          const { operations } = batch
           isSent = true
           try {
-            return await service.commit({
-              number,
-              operations,
-              condition,
-              requires,
-              isResent,
-              isGivenUp,
-              fsync,
-              isExclusive,
-              locks,
-            })
+            return await service.commit({ ...commit, isResent, isGivenUp })
           } catch (error) {
             if (error instanceof Unsent && !isResent) isSent = false
             throw error
@@ -204,11 +190,19 @@ export class Outbox {
     }
   }
 
+  #commitOf({ batch: { operations }, number, condition }: Outgoing): Commit {
+    const isExclusive = this.isExclusive || undefined
+    const fsync = this.#options.fsync || undefined
+    const locks = this.locks.size > 0 ? [...this.locks.keys()] : undefined
+    const requires = this.requires && operations.some(isByProgram) ? this.requires : undefined
+    return { number, operations, condition, requires, fsync, isExclusive, locks }
+  }
+
   #written(gathered: Gathered): void {
     if (this.#unanswered[0] === gathered) this.#unanswered.shift()
   }
 
-  /** The later ones fail with it, as what they did to live values is undone together. */
+  /** Fails all later commits too, as their effects on live values are undone together. */
   #failed(gathered: Gathered, error: unknown): never {
     if (this.#unanswered.includes(gathered)) {
       const dropped = this.#unanswered.splice(0)
@@ -223,7 +217,7 @@ export class Outbox {
   }
 }
 
-/** What the shelf writes for its own upkeep is right at any version. */
+/** The shelf's own upkeep, such as removing expired keys, is valid at any version. */
 function isByProgram(operation: Operation): boolean {
   return (
     ('clear' in operation ? operation.clear.gte : operation.id).startsWith(ROOT_NAMESPACE) && !('isUpkeep' in operation)

@@ -3,14 +3,15 @@
 import { ShelfError } from '../../errors.js'
 import { now, startTimer } from '../../platform/index.js'
 import type { Operation, Sealed } from '../../store/backend.js'
+import type { Turn } from '../../store/read-set.js'
 import type { Link } from './link.js'
 import type { OnVerdict, Outbox } from './outbox.js'
-import type { Expected } from './protocol/expected.js'
 import { type Claim, EXCLUSIVE_TURN } from './protocol/service.js'
+import type { Versions } from './protocol/versions.js'
 
-/** How long others wait for a first try. */
+/** How long other openers wait for a first attempt. */
 const BRIEF_LEASE_MS = 20
-/** How long they wait for the second. It doubles with each, so that a slow callback gets through in the end. */
+/** The lease of the second attempt. It doubles with each refusal, so that a slow callback succeeds in the end. */
 const FIRST_LEASE_MS = 500
 /** With others held back, only a callback that outlasts its lease can be refused so often. */
 const MAX_REFUSALS = 12
@@ -21,34 +22,33 @@ const STREAK_GAP_MS = 0.25
 /** After this long, a streak lets the others have their turn. */
 const STREAK_MS = 5
 
-/** A claim that has been granted. */
 interface Granted {
   readonly turn: number
   readonly at: number
 }
 
-/** What the last turn that made a guess has committed. */
-interface Last {
+/** The last commit by a turn that called `guess`. The next turn may continue it as a streak. */
+interface LastCommit {
   readonly id: string
   readonly record: Sealed
   readonly at: number
-  /** The outbox's, at that time. */
+  /** The outbox's commit number at that time. */
   readonly number: number
   readonly kept: Granted | undefined
 }
 
 export class Turns {
+  readonly link: Link
   readonly outbox: Outbox
   /** Others are kept waiting no longer than this opener would wait itself. */
   readonly maxLeaseMs: number
-  readonly #link: Link
   #number = EXCLUSIVE_TURN
-  #last: Last | undefined
+  #last: LastCommit | undefined
   #hasTimer = false
 
   constructor(link: Link, outbox: Outbox) {
     this.maxLeaseMs = Math.min(Math.ceil(link.watchdog.timeoutMs), 2 ** 30)
-    this.#link = link
+    this.link = link
     this.outbox = outbox
   }
 
@@ -56,20 +56,16 @@ export class Turns {
     return new ClaimingTurn(this, ++this.#number)
   }
 
-  release(turn: number): void {
-    this.#link.release(turn)
-  }
-
-  /** Gives the last commit if a commit of `id` now would continue its streak. Any claim that it kept is then the caller's. */
-  takeStreak(id: string | undefined): Last | undefined {
+  /** Takes the last commit and its claim if a commit of `id` would continue its streak. Otherwise ends the streak. */
+  takeStreak(id: string | undefined): LastCommit | undefined {
     const last = this.#last
     this.#last = undefined
     if (last && last.id === id && now() - last.at < STREAK_GAP_MS) return last
-    if (last?.kept) this.release(last.kept.turn)
+    if (last?.kept) this.link.release(last.kept.turn)
     return undefined
   }
 
-  committed(last: Last): void {
+  committed(last: LastCommit): void {
     this.takeStreak(undefined)
     this.#last = last
     if (this.#hasTimer) return
@@ -85,8 +81,8 @@ export class Turns {
 }
 
 /** The attempts at one commit. A refusal claims what was read, so that the other openers wait for the next attempt. */
-export class ClaimingTurn {
-  /** Whether the last read has been a guess. */
+export class ClaimingTurn implements Omit<Turn, 'attempt'> {
+  /** Whether the last read was answered from memory. */
   hasGuessed = false
   refusals = 0
   readonly #turns: Turns
@@ -111,45 +107,38 @@ export class ClaimingTurn {
     return records
   }
 
-  /** As `claim` of one id, but if this opener has only just committed that, it gives what it wrote. */
+  /** As `claim` for one id, but during a streak it skips the read and returns the record that was last committed. */
   readonly guess = async ([id]: readonly string[]): Promise<Sealed[]> => {
     const last = this.#guess ? undefined : this.#turns.takeStreak(id)
     this.#guess = { id, isStreak: last !== undefined }
     if (!last?.kept) return this.claim([id])
     this.#turn = last.kept.turn
     this.#claimedAt = last.kept.at
-    // A write of this opener's own is not held back by its claim.
+    // The claim does not hold back this opener's own writes, so read again if it has made any.
     if (this.#turns.outbox.number !== last.number) return this.claim([id])
     this.hasGuessed = true
     return [last.record]
   }
 
-  async commitIf(expected: Expected, operations: readonly Operation[], onVerdict?: OnVerdict): Promise<boolean> {
+  async commitIf(versions: Versions, operations: readonly Operation[], onVerdict?: OnVerdict): Promise<boolean> {
     const [guess, at] = [this.#guess, this.#claimedAt ?? 0]
     const write = operations.at(-1)
     const last = write && 'id' in write && write.id === guess?.id ? write : undefined
     const keepsClaim = (last && guess?.isStreak && now() - at < STREAK_MS) || undefined
-    const condition = { ...expected.versions, ...this.#claimAfter(this.refusals + 1), keepsClaim }
+    const condition = { ...versions, ...this.#claimAfter(this.refusals + 1), keepsClaim }
     const { outbox } = this.#turns
     const committing = outbox.commitIf(condition, operations, onVerdict)
     const { number } = outbox
     const isApplied = await committing
     this.#claimedAt = isApplied ? undefined : now()
-    if (!isApplied && ++this.refusals === MAX_REFUSALS) throw outrun(this.#turns.maxLeaseMs)
-    if (isApplied && last) {
-      this.#turns.committed({
-        id: last.id,
-        record: last.record,
-        at: now(),
-        number,
-        kept: keepsClaim && { turn: this.#turn, at },
-      })
-    }
+    if (!isApplied && ++this.refusals === MAX_REFUSALS) throw tooManyRefusals(this.#turns.maxLeaseMs)
+    const kept = keepsClaim && { turn: this.#turn, at }
+    if (isApplied && last) this.#turns.committed({ id: last.id, record: last.record, at: now(), number, kept })
     return isApplied
   }
 
   readonly end = (): void => {
-    if (this.#claimedAt !== undefined) this.#turns.release(this.#turn)
+    if (this.#claimedAt !== undefined) this.#turns.link.release(this.#turn)
     this.#claimedAt = undefined
   }
 
@@ -162,7 +151,7 @@ export class ClaimingTurn {
   }
 }
 
-function outrun(leaseMs: number): ShelfError {
+function tooManyRefusals(leaseMs: number): ShelfError {
   const message =
     `nothing was stored after ${MAX_REFUSALS} tries, as each time another opener changed what had been read. The others wait ` +
     `for a callback for up to ${leaseMs} ms. Make it quicker or raise lockTimeout, and do not have it wait for their writes`

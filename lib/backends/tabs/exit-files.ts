@@ -1,24 +1,23 @@
-// Exit files are items of localStorage, which is all that a closing page can write synchronously.
-// A worker cannot read that, so each file is also broadcast, and so is its removal.
+// Exit files are items in localStorage, the only storage that a closing page can write synchronously. A worker has no
+// localStorage, so each file and each removal is also broadcast.
 
 import { failure } from '../abstract-level/failures.js'
 import type { ExitFile, ExitFiles } from '../shared/protocol/transport.js'
-import { findLocalStorage, keysUnder } from './local-storage.js'
-import { prefixFor } from './names.js'
+import { findLocalStorage, keysUnder, prefixFor } from './names.js'
 
 const EXIT_FILE = /^([\da-f]{20})-\d{16}$/
-/** A call takes only so many arguments. */
+/** `String.fromCharCode` takes a limited number of arguments. */
 const CHUNK_BYTES = 2 ** 13
 
-type News = [file: string, text: string | undefined]
+type FileChange = [file: string, text: string | undefined]
 
 export class TabExitFiles implements ExitFiles {
   readonly isPartial: boolean
   readonly #shelf: string
   readonly #prefix: string
   readonly #storage = findLocalStorage()
-  /** What stands in for localStorage where there is none. */
-  readonly #heard = new Map<string, string>()
+  /** The files that have been broadcast, for a worker that has no localStorage. */
+  readonly #broadcastFiles = new Map<string, string>()
   #port: BroadcastChannel | undefined
 
   constructor(shelf: string) {
@@ -27,12 +26,12 @@ export class TabExitFiles implements ExitFiles {
     this.#prefix = prefixFor(shelf, 'exit')
   }
 
-  /** Where there is no localStorage, has it list the files that are written from now until `close`. */
+  /** Without localStorage, collects the files that are broadcast from now until `close`. */
   listen(): void {
     if (this.#storage) return
     this.#port = new BroadcastChannel(this.#prefix)
-    this.#port.onmessage = ({ data: [file, text] }: MessageEvent<News>) =>
-      text === undefined ? this.#heard.delete(file) : this.#heard.set(file, text)
+    this.#port.onmessage = ({ data: [file, text] }: MessageEvent<FileChange>) =>
+      text === undefined ? this.#broadcastFiles.delete(file) : this.#broadcastFiles.set(file, text)
   }
 
   write(session: string, number: number, bytes: Uint8Array): void {
@@ -48,7 +47,7 @@ export class TabExitFiles implements ExitFiles {
   }
 
   list(): ExitFile[] {
-    return [...keysUnder(this.#prefix), ...this.#heard.keys()].sort().flatMap((file) => {
+    return [...keysUnder(this.#prefix), ...this.#broadcastFiles.keys()].sort().flatMap((file) => {
       const session = EXIT_FILE.exec(file)?.[1]
       return session ? this.#fileAt(file, session) : []
     })
@@ -60,10 +59,10 @@ export class TabExitFiles implements ExitFiles {
 
   #fileAt(file: string, session: string): ExitFile {
     const key = this.#prefix + file
-    const text = (): string | undefined => this.#storage?.getItem(key) ?? this.#heard.get(file)
+    const text = (): string | undefined => this.#storage?.getItem(key) ?? this.#broadcastFiles.get(file)
     const remove = (): void => {
       this.#storage?.removeItem(key)
-      this.#heard.delete(file)
+      this.#broadcastFiles.delete(file)
       this.#broadcast([file, undefined])
     }
     return {
@@ -76,16 +75,16 @@ export class TabExitFiles implements ExitFiles {
       remove,
       setAside: () => {
         const found = text() ?? ''
-        // First, as there may be no room for both.
+        // Remove it first, as the quota may not have room for both copies.
         remove()
         this.#storage?.setItem(prefixFor(this.#shelf, 'damaged') + file, found)
       },
     }
   }
 
-  #broadcast(news: News): void {
+  #broadcast(change: FileChange): void {
     const port = new BroadcastChannel(this.#prefix)
-    port.postMessage(news)
+    port.postMessage(change)
     port.close()
   }
 }

@@ -26,8 +26,8 @@ async function enterTabs(name: string, { flag }: BackendOptions): Promise<Transp
   try {
     await sessions.enter(transport.session)
     if (flag === 'n') {
-      await sessions.outwaitCached()
-      await sessions.outwaitEnded()
+      await sessions.waitForCachedPages()
+      await sessions.waitForExitFiles()
     }
     return transport
   } catch (error) {
@@ -41,7 +41,7 @@ function transportOf(name: string, sessions: Sessions): Transport {
   const exitFiles = new TabExitFiles(name)
   exitFiles.listen()
   const inboxOf = (owner: string) => new BroadcastChannel(prefixFor(name, 'inbox') + owner)
-  // Long before it may be announced, as what is posted to a channel that is still being opened is lost.
+  // Opened long before this session can be the holder, as a channel loses what is posted while it is opening.
   const inbox = inboxOf(session)
   let hasLeft = false
 

@@ -6,53 +6,54 @@ import { now } from '../../../platform/index.js'
 import type { Write } from '../../../store/backend.js'
 import { Batch } from '../../../store/batch.js'
 import { ROOT_NAMESPACE } from '../../../store/ids.js'
-import { versionOf } from '../../shared/protocol/expected.js'
 import { type Commit, Disconnected, inDoubt, migratedSince } from '../../shared/protocol/service.js'
+import { type KeyVersion, versionOf } from '../../shared/protocol/versions.js'
+import type { ShelfAccess } from '../access.js'
 import { stateOf } from '../connection/failures.js'
 import { Transaction } from '../connection/transaction.js'
-import type { Database } from '../database.js'
-import { type Runner, readRecords } from '../reads.js'
+import { readRecords } from '../reads.js'
 import { asBuffer } from '../sql/bytes.js'
 import { REPLACES_PAGES } from '../sql/commit-functions.js'
 import { QUIET_MS } from '../sql/feed-functions.js'
+import type { Runner } from '../sql/statements.js'
 import { Claims } from './claims.js'
 import { claimParameters, decisionParameters, locksOf, NO_WRITES, refusalParameters } from './conditions.js'
 import { gatesOf } from './gates.js'
-import { arePlain, plainParameters, Writer } from './writes.js'
+import { arePlain, plainParameters, TransactionWriter } from './writes.js'
 
 export interface Outcome {
   readonly isApplied: boolean
-  /** That of its entry in the feed, or Infinity if that is not known. */
+  /** The position of the commit's entry in the feed, or Infinity if that is not known. */
   readonly position?: number | undefined
 }
 
-/** What the SQL function `commit` says. A number is the position of one that it has applied. */
+/** The result of the SQL function `commit`. A number means applied, at that position in the feed. */
 type Verdict = 'applied' | 'repeated' | 'refused' | 'isolation' | `${number}`
 
-/** For how long a process may stall amid a commit, and how much longer for each byte that it has to seal. */
+/** How long a process may stall during a commit: a fixed time, and more for each byte that it has to seal. */
 const STALL_MS = 5000
 const STALL_MS_PER_BYTE = 1e-4
 
 export class Commits {
   readonly claims: Claims
-  readonly #database: Database
-  readonly #calls: Runner
-  /** Set if the server's transactions have another isolation level unless they ask. */
+  readonly #access: ShelfAccess
+  readonly #runner: Runner
+  /** Set if the server's default isolation level is not READ COMMITTED, so that each commit needs a BEGIN. */
   #needsBegin = false
-  /** The last turn that was found to replace a value in pages, which ends a claim that it is found in. */
+  /** The last turn that replaced a value in pages. A try as one statement would fail again, and lose the claim. */
   #turnWithPages: number | undefined
-  /** Its first commit makes its row among the openers. */
+  /** The SQL function `put` needs this session's row in the table of openers, which the first commit inserts. */
   #hasCommitted = false
-  /** When the last single put that was stored had been sent. */
+  /** When the last successful `put` was sent. */
   #putAt = Number.NEGATIVE_INFINITY
 
-  constructor(database: Database) {
-    this.claims = new Claims(database)
-    this.#database = database
-    this.#calls = database.connections.calls
+  constructor(access: ShelfAccess) {
+    this.claims = new Claims(access)
+    this.#access = access
+    this.#runner = access.connections.runner
   }
 
-  /** If it is refused, its turn has a claim. */
+  /** If the commit is refused, its turn has a claim by the time that this resolves. */
   async commit(commit: Commit): Promise<Outcome> {
     const claim = this.claims.take(commit.isGivenUp ? undefined : commit.condition?.turn)
     if (commit.isGivenUp) return this.settle(commit.number)
@@ -71,22 +72,22 @@ export class Commits {
     }
   }
 
-  /** As a part of a transaction that has closed all gates. */
-  async commitIn(writer: Writer, commit: Commit): Promise<Outcome> {
+  /** Commits inside the writer's transaction, which must have closed all gates. */
+  async commitIn(writer: TransactionWriter, commit: Commit): Promise<Outcome> {
     const outcome = await this.#apply(writer, commit)
     if (!outcome.isApplied) await this.#assertLocksKept(writer.transaction, commit)
     return outcome
   }
 
-  /** Says whether a commit has been applied, and sees to it that it never will be if not. */
+  /** Finds out whether commit `number` was applied. If it was not, this ensures that it never will be. */
   async settle(number: number): Promise<Outcome> {
-    const ask = (runner: Runner) => this.#ask(runner, refusalParameters(this.#database, number))
-    return outcomeOf(await Transaction.around(this.#database.connections, { pool: 'calls', stallMs: STALL_MS }, ask))
+    const ask = (runner: Runner) => this.#ask(runner, refusalParameters(this.#access, number))
+    return outcomeOf(await Transaction.around(this.#access.connections, { pool: 'calls', stallMs: STALL_MS }, ask))
   }
 
   /** A `claim` stays open if the commit is refused. */
   async #decide(commit: Commit, claim: Transaction | undefined): Promise<Outcome> {
-    const { connections, statements, session, watchdog } = this.#database
+    const { connections, watchdog } = this.#access
     const turn = commit.condition?.turn
     if (arePlain(commit.operations) && (claim ? turn !== this.#turnWithPages : !this.#needsBegin)) {
       try {
@@ -100,7 +101,7 @@ export class Commits {
     }
     const options = { pool: 'calls', stallMs: stallMsFor(commit), onAnswer: () => watchdog.heard() } as const
     const transaction = claim && !claim.isLost ? claim : await Transaction.begin(connections, options)
-    const writer = new Writer(transaction, statements, session)
+    const writer = new TransactionWriter(transaction, this.#access)
     const outcome = await transaction.endingOnFailure(async () => {
       if (transaction === claim) await claim.allowStall(options.stallMs)
       return this.#apply(writer, commit)
@@ -110,84 +111,68 @@ export class Commits {
     return outcome
   }
 
-  /** By one statement, unless the server needs to be asked for the isolation level first. */
+  /** Commits by one statement. Resolves to `undefined` if the isolation level rules that out. */
   async #decideAtOnce(
     commit: Commit,
     writes: readonly Write[],
     claim: Transaction | undefined,
   ): Promise<Outcome | undefined> {
-    const position =
-      !commit.condition &&
-      !commit.requires &&
-      !commit.fsync &&
-      writes.length === 1 &&
-      (await this.#put(commit.number, writes[0]))
+    const isLonePut = !commit.condition && !commit.requires && !commit.fsync && writes.length === 1
+    const position = isLonePut && (await this.#put(commit.number, writes[0]))
     if (position) return { isApplied: true, position }
-    const values = [...decisionParameters(this.#database, commit, true), ...plainParameters(writes)]
-    const verdict = await this.#ask(claim ?? this.#calls, values)
+    const values = [...decisionParameters(this.#access, commit, true), ...plainParameters(writes)]
+    const verdict = await this.#ask(claim ?? this.#runner, values)
     this.#needsBegin ||= verdict === 'isolation'
     if (verdict === 'isolation') return undefined
     if (claim && verdict !== 'refused') await claim.commit()
     return outcomeOf(verdict)
   }
 
-  /** Gives its position, if the SQL function `put` has stored it. */
+  /** Tries the SQL function `put`, the fast path. Gives the position in the feed only if the write was stored. */
   #put(number: number, { id, record }: Write): Promise<number> | undefined {
     const [gate] = gatesOf([id], [])
     if (!record || !id.startsWith(ROOT_NAMESPACE) || gate < 0 || !this.#hasCommitted) return undefined
-    const { statements, session, lockWait, objects } = this.#database
+    const { statements, session, lockWait, objects } = this.#access
     const sentAt = now()
     const isAwake = sentAt - this.#putAt < QUIET_MS
     const values = [session, number, lockWait, gate, objects.position, isAwake, Buffer.from(id), asBuffer(record)]
-    return this.#calls.run(statements.put, values).then(([[position]]) => {
+    return this.#runner.run(statements.put, values).then(([[position]]) => {
       if (position) this.#putAt = sentAt
       return Number(position)
     })
   }
 
-  async #apply(writer: Writer, commit: Commit): Promise<Outcome> {
-    const verdict = await this.#ask(writer.transaction, [
-      ...decisionParameters(this.#database, commit, false),
-      ...NO_WRITES,
-    ])
+  async #apply(writer: TransactionWriter, commit: Commit): Promise<Outcome> {
+    const values = [...decisionParameters(this.#access, commit, false), ...NO_WRITES]
+    const verdict = await this.#ask(writer.transaction, values)
     if (verdict !== 'applied') return outcomeOf(verdict)
-    await writer.apply(commit.operations, this.#database.identity.cipher)
+    await writer.apply(commit.operations, this.#access.identity.cipher)
     return { isApplied: true, position: writer.position }
   }
 
   async #ask(runner: Runner, values: unknown[]): Promise<Verdict> {
-    const [[verdict]] = await runner.run(this.#database.statements.commit, values)
+    const [[verdict]] = await runner.run(this.#access.statements.commit, values)
     return verdict as Verdict
   }
 
   async #refused(commit: Commit, claim: Transaction | undefined): Promise<void> {
-    await this.#assertLocksKept(this.#calls, commit)
-    await this.#assertAtVersion(commit)
-    if (commit.condition) return this.claims.claim(commit.condition, claimParameters(this.#database, commit), claim)
-    throw new ShelfError(
-      'SHELF_IO',
-      `a write to the shelf at ${this.#database.connections.name} was not stored. Try again`,
-    )
-  }
-
-  async #assertAtVersion({ requires }: Commit): Promise<void> {
-    if (!requires) return
-    const { statements, connections } = this.#database
-    const [record] = await readRecords(this.#calls, statements, [requires[0]])
-    if (versionOf(requires[0], record) !== requires[1]) throw migratedSince(connections.name)
+    const { name } = this.#access.connections
+    await this.#assertLocksKept(this.#runner, commit)
+    if (commit.requires && !(await this.#hasVersions(this.#runner, [commit.requires]))) throw migratedSince(name)
+    if (commit.condition) return this.claims.claim(commit.condition, claimParameters(this.#access, commit), claim)
+    throw new ShelfError('SHELF_IO', `a write to the shelf at ${name} was not stored. Try again`)
   }
 
   async #assertLocksKept(runner: Runner, commit: Commit): Promise<void> {
-    const { statements, connections } = this.#database
-    const locks = locksOf(this.#database, commit)
-    const records = await readRecords(
-      runner,
-      statements,
-      locks.map(([id]) => id),
-    )
-    if (locks.every(([id, version], at) => versionOf(id, records[at]) === version)) return
-    const message = `another opener has taken over an import or a migration of the shelf at ${connections.name}, as this one had lost its connection. Try again`
+    if (await this.#hasVersions(runner, locksOf(this.#access, commit))) return
+    const message = `another opener has taken over an import or a migration of the shelf at ${this.#access.connections.name}, as this one had lost its connection. Try again`
     throw new ShelfError('SHELF_IO', message)
+  }
+
+  async #hasVersions(runner: Runner, keys: readonly KeyVersion[]): Promise<boolean> {
+    const ids = keys.map(([id]) => id)
+    const records = await readRecords(runner, this.#access.statements, ids)
+    return keys.every(([id, version], at) => versionOf(id, records[at]) === version)
   }
 }
 

@@ -2,58 +2,48 @@
 
 import { derivedKindOf } from '../../../derived/index.js'
 import type { Operation } from '../../../store/backend.js'
-import { type Bounds, HEADER_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
+import { HEADER_ID, ROOT_NAMESPACE } from '../../../store/ids.js'
 import { jsonWrite } from '../../../store/record.js'
-import { type KeyVersion, type Versions, versionOf } from '../../shared/protocol/expected.js'
 import type { Commit } from '../../shared/protocol/service.js'
-import type { Database } from '../database.js'
+import { type KeyVersion, scopeOf, type Versions, versionOf } from '../../shared/protocol/versions.js'
+import type { ShelfAccess } from '../access.js'
 import { byteaArray } from '../sql/bytes.js'
 import { ALL_GATES, gatesOf } from './gates.js'
 
 const NO_CONDITION = [null, null, null, null, null, null]
-/** In place of what it writes. */
+/** The last four parameters, for a call that only decides. */
 export const NO_WRITES = [null, null, null, null]
 
-/** All but what it writes. If that is done at once and only puts, the insert itself locks its rows. */
-export function decisionParameters(database: Database, commit: Commit, writesAtOnce: boolean): unknown[] {
+/** The parameters before the writes. A commit that only puts, in this call, locks no rows first: its insert does. */
+export function decisionParameters(access: ShelfAccess, commit: Commit, writesAtOnce: boolean): unknown[] {
   const { operations, condition, requires, fsync = false } = commit
-  const locks = locksOf(database, commit)
-  const versions =
-    locks.length > 0 ? { keys: [...(condition?.keys ?? []), ...locks], ranges: condition?.ranges ?? [] } : condition
-  const { gates, ids } = scopeOf(operations, versions)
+  const versions = withKeys(condition, locksOf(access, commit))
+  const { ids, ranges } = scopeOf(operations, versions)
   const onlyPuts =
     writesAtOnce && !versions && !requires && operations.every((operation) => 'id' in operation && operation.record)
-  const { session, headerVersion, lockWait } = database
+  const { session, headerVersion, lockWait } = access
   const number = operations.length > 0 ? commit.number : null
-  return [
-    session,
-    number,
-    headerVersion,
-    fsync,
-    lockWait,
-    `{${gates}}`,
-    onlyPuts ? null : byteaArray(ids),
-    // It is checked once the rows are locked, but is not locked itself, or all writers would wait for each other.
-    ...conditionOf(
-      requires ? { keys: [...(versions?.keys ?? []), requires], ranges: versions?.ranges ?? [] } : versions,
-    ),
-  ]
+  const gates = `{${gatesOf(ids, ranges)}}`
+  const lockedIds = onlyPuts ? null : byteaArray([...ids])
+  // The shelf's version is checked once the rows are locked. Locking its row too would make all writers take turns.
+  const checked = conditionOf(withKeys(versions, requires ? [requires] : []))
+  return [session, number, headerVersion, fsync, lockWait, gates, lockedIds, ...checked]
 }
 
-/** For a commit with this number that is refused, unless one has been decided already. */
-export function refusalParameters({ session, headerVersion, lockWait }: Database, number: number): unknown[] {
+/** The parameters of a commit that is always refused, unless `number` has been decided already. */
+export function refusalParameters({ session, headerVersion, lockWait }: ShelfAccess, number: number): unknown[] {
   const never = conditionOf({ keys: [[HEADER_ID, 'outdated']], ranges: [] })
   return [session, number, headerVersion, false, lockWait, '{}', null, ...never, ...NO_WRITES]
 }
 
-/** Those of the SQL function `lock`, for the next try at a commit. */
-export function claimParameters({ lockWait }: Database, { operations, condition }: Commit): unknown[] {
-  const { gates, ids } = scopeOf(operations, condition)
-  return [lockWait, condition?.isForAll ? ALL_GATES : gates, byteaArray(ids)]
+/** The parameters of the SQL function `lock`, to claim what the next attempt at a commit needs. */
+export function claimParameters({ lockWait }: ShelfAccess, { operations, condition }: Commit): unknown[] {
+  const { ids, ranges } = scopeOf(operations, condition)
+  return [lockWait, condition?.isForAll ? ALL_GATES : gatesOf(ids, ranges), byteaArray([...ids])]
 }
 
-/** Another opener can take a lock while this one has no connection. So a write to the shelf's own entries depends on it. */
-export function locksOf({ session }: Database, { locks, operations }: Commit): KeyVersion[] {
+/** A lock can be lost during a disconnection. So a write to the shelf's own entries requires the locks unchanged. */
+export function locksOf({ session }: ShelfAccess, { locks, operations }: Commit): KeyVersion[] {
   return locks && operations.some(isOwnEntry)
     ? locks.map((id) => [id, versionOf(id, jsonWrite(id, session).record)])
     : []
@@ -72,14 +62,8 @@ function conditionOf(versions: Versions | undefined): unknown[] {
   ]
 }
 
-function scopeOf(operations: readonly Operation[], versions: Versions | undefined): { gates: number[]; ids: string[] } {
-  const ids = new Set(versions?.keys.map(([id]) => id))
-  const ranges: Bounds[] = versions?.ranges.map(([gte, lt]) => ({ gte, lt })) ?? []
-  for (const operation of operations) {
-    if ('clear' in operation) ranges.push(operation.clear)
-    else ids.add(operation.id)
-  }
-  return { gates: gatesOf(ids, ranges), ids: [...ids] }
+function withKeys(versions: Versions | undefined, keys: readonly KeyVersion[]): Versions | undefined {
+  return keys.length > 0 ? { keys: [...(versions?.keys ?? []), ...keys], ranges: versions?.ranges ?? [] } : versions
 }
 
 function isOwnEntry(operation: Operation): boolean {

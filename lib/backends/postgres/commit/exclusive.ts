@@ -4,40 +4,38 @@ import { ShelfError } from '../../../errors.js'
 import type { BetweenCalls } from '../../shared/link.js'
 import { Disconnected, inDoubt, type Service } from '../../shared/protocol/service.js'
 import { MAX_STALL_MS } from '../../shared/protocol/transport.js'
-import type { Calls } from '../calls.js'
+import type { ShelfAccess } from '../access.js'
 import { Transaction } from '../connection/transaction.js'
-import type { Database } from '../database.js'
-import { type Runner, readRecords } from '../reads.js'
+import { readRecords } from '../reads.js'
 import { snapshotOver } from '../snapshots.js'
+import type { Runner } from '../sql/statements.js'
 import type { Commits } from './commits.js'
 import { ALL_GATES } from './gates.js'
-import { Writer } from './writes.js'
+import { TransactionWriter } from './writes.js'
 
 const MAX_TRIES = 5
 
-export class Exclusive {
-  /** Set while it runs. */
+export class ExclusiveTransaction {
+  /** The service that works inside the transaction, while there is one. */
   service: Service | undefined
-  readonly #database: Database
-  readonly #calls: Calls
+  readonly #access: ShelfAccess
   readonly #commits: Commits
-  /** That of the last commit that the transaction has. */
+  /** The number of the last commit in the transaction. */
   #number: number | undefined
 
-  constructor(database: Database, calls: Calls, commits: Commits) {
-    this.#database = database
-    this.#calls = calls
+  constructor(access: ShelfAccess, commits: Commits) {
+    this.#access = access
     this.#commits = commits
   }
 
-  /** Runs `work` again if the connection is lost. `undone` hears whenever its commits are rolled back. */
+  /** Runs `work` in a transaction, and again if the connection is lost. `undone` is called after each rollback. */
   async run<T>(
     work: () => Promise<T>,
     betweenCalls: BetweenCalls,
     undone: () => void,
   ): Promise<{ result: T; position: number | undefined }> {
     for (let tries = 1; ; tries++) {
-      const writer = await this.#calls.make((isAbandoned) => betweenCalls(() => this.#begin(isAbandoned)))
+      const writer = await this.#access.retrier.run((isAbandoned) => betweenCalls(() => this.#begin(isAbandoned)))
       const { transaction } = writer
       let isStored = false
       try {
@@ -49,7 +47,7 @@ export class Exclusive {
           )
         isStored = done !== undefined && (await this.#commit(transaction))
         if (done && isStored) return { ...done, position: writer.position }
-        if (tries === MAX_TRIES) throw this.#final(transaction.failure?.error)
+        if (tries === MAX_TRIES) throw this.#withoutRetry(transaction.failure?.error)
       } finally {
         transaction.end()
         if (!isStored) undone()
@@ -58,37 +56,38 @@ export class Exclusive {
   }
 
   /** No other call may be in flight, as it could be waiting for a connection whose user waits for the gates. */
-  async #begin(isAbandoned: () => boolean): Promise<Writer> {
-    const { connections, statements, session, watchdog, lockWait } = this.#database
+  async #begin(isAbandoned: () => boolean): Promise<TransactionWriter> {
+    const { connections, statements, watchdog, lockWait } = this.#access
     this.#commits.claims.take(undefined)
     const options = { pool: 'own', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
-    const transaction = await Transaction.beginWith(connections, options, statements.lock, [lockWait, ALL_GATES, null])
-    const writer = new Writer(transaction, statements, session)
+    const transaction = await Transaction.begin(connections, options)
+    await transaction.endingOnFailure(() => transaction.run(statements.lock, [lockWait, ALL_GATES, null]))
+    const writer = new TransactionWriter(transaction, this.#access)
     this.#number = undefined
     if (isAbandoned()) transaction.end()
     else this.service = this.#serviceIn(writer)
     return writer
   }
 
-  /** Once the calls that have been made in it have ended. */
+  /** Stops using the transaction, once the calls that were made in it have ended. */
   #leave(betweenCalls: BetweenCalls): Promise<void> {
     const leave = (): void => {
       this.service = undefined
     }
-    return this.#calls.make(() => betweenCalls(async () => leave())).finally(leave)
+    return this.#access.retrier.run(() => betweenCalls(async () => leave())).finally(leave)
   }
 
-  #serviceIn(writer: Writer): Service {
-    const { statements } = this.#database
-    // No call can be made again by itself, as those before it are gone too.
-    const final = (error: unknown): Promise<never> => Promise.reject(this.#final(error))
-    const runner: Runner = { run: (statement, values) => writer.transaction.run(statement, values).catch(final) }
+  #serviceIn(writer: TransactionWriter): Service {
+    const { statements } = this.#access
+    // A single call must not be retried after a disconnection, as the calls before it have been rolled back.
+    const failForGood = (error: unknown): Promise<never> => Promise.reject(this.#withoutRetry(error))
+    const runner: Runner = { run: (statement, values) => writer.transaction.run(statement, values).catch(failForGood) }
     return {
       read: (ids) => readRecords(runner, statements, ids),
       snapshot: async () => snapshotOver(runner, statements, async () => {}),
       commit: async (commit) => {
-        const { isApplied } = await this.#commits.commitIn(writer, commit).catch(final)
-        // They would keep all of a large import in memory.
+        const { isApplied } = await this.#commits.commitIn(writer, commit).catch(failForGood)
+        // Keeping these pages would hold all of a large import in memory.
         writer.checked.length = 0
         if (isApplied && commit.operations.length > 0) this.#number = commit.number
         return isApplied
@@ -106,16 +105,14 @@ export class Exclusive {
       if (tries++ === 0) return transaction.commit().then(() => true)
       return number !== undefined && (await this.#commits.settle(number)).isApplied
     }
-    return this.#calls
-      .make(commit)
+    return this.#access.retrier
+      .run(commit)
       .catch((error) => Promise.reject(error === transaction.failure?.error ? error : inDoubt(error)))
   }
 
-  #final(error: unknown): unknown {
+  #withoutRetry(error: unknown): unknown {
     if (!(error instanceof Disconnected)) return error
-    return new ShelfError(
-      'SHELF_IO',
-      `the connection to the shelf at ${this.#database.connections.name} was lost: ${error.message}. Try again`,
-    )
+    const message = `the connection to the shelf at ${this.#access.connections.name} was lost: ${error.message}. Try again`
+    return new ShelfError('SHELF_IO', message)
   }
 }

@@ -8,10 +8,10 @@ import { type Page, treeOf } from '../../../store/page.js'
 import { Expansion, isOfKey } from '../../../store/pages/expansion.js'
 import { recordProblem } from '../../../store/record.js'
 import { isInFeed } from '../../shared/protocol/service.js'
+import type { ServerAccess } from '../access.js'
 import type { Transaction } from '../connection/transaction.js'
 import { readRecords } from '../reads.js'
 import { byteaArray, byteaArrayOrNull } from '../sql/bytes.js'
-import type { Statements } from '../sql/statements.js'
 
 const MAX_STATEMENT_BYTES = 32 * 2 ** 20
 /** A record is read as base64, which must fit in a string. */
@@ -33,24 +33,22 @@ export function plainParameters(writes: readonly Write[]): unknown[] {
 }
 
 /** Writes in a transaction that has locked what it writes. */
-export class Writer {
-  /** That of its last entry in the feed. */
+export class TransactionWriter {
+  /** The position of its last entry in the feed. */
   position: number | undefined
   /** The pages that are known to be sound once it commits. */
   readonly checked: Page[] = []
   readonly transaction: Transaction
-  readonly #statements: Statements
-  readonly #session: string
+  readonly #access: ServerAccess
 
-  constructor(transaction: Transaction, statements: Statements, session: string) {
+  constructor(transaction: Transaction, access: ServerAccess) {
     this.transaction = transaction
-    this.#statements = statements
-    this.#session = session
+    this.#access = access
   }
 
-  /** Operations on keys, with the pages that they bring and drop. */
+  /** Writes operations on keys, and adds and deletes the pages of their large values. */
   async apply(operations: readonly Operation[], cipher: Cipher | undefined): Promise<void> {
-    const readMany = (ids: readonly string[]) => readRecords(this.transaction, this.#statements, ids)
+    const readMany = (ids: readonly string[]) => readRecords(this.transaction, this.#access.statements, ids)
     for (const part of cutBeforeClears(operations)) {
       const { batch, checked } = await new Expansion({ cipher, concerns: isOfKey }).add(part, { readMany })
       await this.write(batch.compacted(), changesBy(part.filter((operation) => 'id' in operation)))
@@ -58,20 +56,15 @@ export class Writer {
     }
   }
 
-  /** Entries as they are. No clear may undo a write, and no id be there twice. */
+  /** Writes entries as they are. Clears run first, so none may undo an earlier write, and no id may occur twice. */
   async write(operations: readonly Operation[], changes: readonly string[] = []): Promise<void> {
     const clears = operations.flatMap((operation) => ('clear' in operation ? operation.clear : []))
     for (const [at, piece] of inPieces(operations.filter((operation) => 'id' in operation)).entries()) {
       const ranges = at === 0 ? clears : []
       const bounds = [ranges.map(({ gte }) => gte), ranges.map(({ lt }) => lt)].map(byteaArrayOrNull)
-      const values = [
-        this.#session,
-        ...parametersOf(piece, at === 0 ? changes : []),
-        ...bounds,
-        true,
-        this.position !== undefined,
-      ]
-      const [[position]] = await this.transaction.run(this.#statements.write, values)
+      const written = parametersOf(piece, at === 0 ? changes : [])
+      const values = [this.#access.session, ...written, ...bounds, true, this.position !== undefined]
+      const [[position]] = await this.transaction.run(this.#access.statements.write, values)
       if (position) this.position = Number(position)
     }
   }
@@ -88,7 +81,7 @@ function parametersOf(writes: readonly Write[], changes: readonly string[]): unk
   return [byteaArray(ids), byteaArray(records), mayDelete ? byteaArray(deleted) : null, byteaArray(changes)]
 }
 
-/** As the feed has them, but with `?` for the deletion of an id that may not exist. */
+/** The changes for the feed. `?` marks the deletion of an id that may not exist, which the server resolves. */
 function changesBy(writes: readonly Write[]): string[] {
   const exists = new Map<string, boolean>()
   const changes: string[] = []
@@ -101,7 +94,7 @@ function changesBy(writes: readonly Write[]): string[] {
   return changes
 }
 
-/** A statement tells of its clear first, so a clear must be first among its operations. */
+/** Splits before each clear, as one statement runs and reports its clear ahead of its writes. */
 function cutBeforeClears(operations: readonly Operation[]): Operation[][] {
   const parts: Operation[][] = []
   for (const operation of operations) {
@@ -111,7 +104,7 @@ function cutBeforeClears(operations: readonly Operation[]): Operation[][] {
   return parts
 }
 
-/** There is at least one. */
+/** Splits `writes` into pieces that each fit a statement. There is always at least one piece. */
 function inPieces(writes: readonly Write[]): Write[][] {
   const pieces: Write[][] = [[]]
   let bytes = 0
@@ -127,9 +120,7 @@ function inPieces(writes: readonly Write[]): Write[][] {
 }
 
 function tooLarge(id: string): ShelfError {
-  const { key, message } = recordProblem(
-    id,
-    'takes over 360 MiB in one piece, which is the limit on PostgreSQL. Split it over several keys',
-  )
+  const reason = 'takes over 360 MiB in one piece, which is the limit on PostgreSQL. Split it over several keys'
+  const { key, message } = recordProblem(id, reason)
   return new ShelfError('SHELF_TOO_LARGE', message, { key })
 }

@@ -1,10 +1,8 @@
-// A query of our own class, which the driver allows for. It asks for no description of its result, and makes no parsers,
-// which together take longer than a small result does.
+// A custom query class for the driver. It skips the description of the result and the driver's parsers, which together
+// take longer than a small result does.
 
 import type { Connection as Wire } from 'pg'
-import type { Statement } from '../sql/statements.js'
-
-export type Row = (string | null)[]
+import type { Row, Statement } from '../sql/statements.js'
 
 export class BareQuery {
   /** The driver wraps this if it has a time limit. */

@@ -1,14 +1,14 @@
 // One opener's use of its pools. Every failure is a `ShelfError`, or `Disconnected` if trying again may help.
 
 import type { Pool, PoolClient } from 'pg'
-import { closed } from '../../../errors.js'
+import { closed, ignore } from '../../../errors.js'
 import { startTimer } from '../../../platform/index.js'
 import { Disconnected } from '../../shared/protocol/service.js'
 import { advisoryLocks } from '../sql/fragments.js'
 import { GATES, type Objects } from '../sql/objects.js'
 import { grantsOf } from '../sql/schema.js'
-import type { Statement } from '../sql/statements.js'
-import { Connection, type Row } from './connection.js'
+import type { Row, Runner, Statement } from '../sql/statements.js'
+import { Connection } from './connection.js'
 import { connectFailure, statementFailure, stateOf } from './failures.js'
 import type { Pools } from './pools.js'
 import { Probe } from './probe.js'
@@ -22,16 +22,14 @@ export class Connections {
   readonly name: string
   readonly probe: Probe
   /** Runs each statement by itself, through the pool for calls. */
-  readonly calls = {
-    run: (statement: Statement, values?: unknown[]): Promise<Row[]> => this.run('calls', statement, values),
-  }
+  readonly runner: Runner = { run: (statement, values) => this.run('calls', statement, values) }
   readonly #pools: Pools
   readonly #taken = new Set<Connection>()
   /** One of our own pool's is kept at hand, which is quicker than asking the pool. */
   #spare: Connection | undefined
-  /** The server processes whose connection was lost amid a transaction. One that has not noticed keeps its locks. */
-  readonly #strays: unknown[] = []
-  #endStrays: Statement | undefined
+  /** The server processes whose connection was lost during a transaction. They keep their locks until they notice. */
+  readonly #orphanedPids: unknown[] = []
+  #endOrphans: Statement | undefined
   #grants: string | undefined
   #isClosed = false
 
@@ -42,13 +40,13 @@ export class Connections {
     this.probe = new Probe((statement, values) => this.run('own', statement, values), isWorking)
   }
 
-  /** Says what has been found out about the server. */
-  meet(objects: Objects, role: string, isDirect: boolean): void {
+  /** Call once the schema and the role are known, and whether there is a proxy. */
+  configure(objects: Objects, role: string, isDirect: boolean): void {
     this.probe.isProxied = !isDirect
     this.#grants = grantsOf(objects, role)
     const gates = `${advisoryLocks(objects.locks.gates)} AND objid < ${GATES} AND pid = ANY($1)`
     if (isDirect)
-      this.#endStrays = { text: `SELECT pg_terminate_backend(pid) FROM (SELECT DISTINCT pid FROM ${gates}) strays` }
+      this.#endOrphans = { text: `SELECT pg_terminate_backend(pid) FROM (SELECT DISTINCT pid FROM ${gates}) strays` }
   }
 
   async take(name: PoolName): Promise<Connection> {
@@ -75,11 +73,11 @@ export class Connections {
     const sent = this.probe.sent(connection, statement)
     try {
       const rows = await connection.query(sent.statement, values)
-      if (this.#strays.length > 0) this.#end(this.#strays.splice(0))
+      if (this.#orphanedPids.length > 0) this.#terminate(this.#orphanedPids.splice(0))
       return rows
     } catch (error) {
       const failure = statementFailure(this.name, error, this.#grants)
-      if (failure instanceof Disconnected && connection.isHeld) this.#strays.push(connection.client.processID)
+      if (failure instanceof Disconnected && connection.isHeld) this.#orphanedPids.push(connection.client.processID)
       // After a failover, the same address may lead to a server that writes.
       if (failure instanceof Disconnected || stateOf(error) === '25006') connection.isLost = true
       throw failure
@@ -98,7 +96,7 @@ export class Connections {
     }
   }
 
-  /** What is still in use is cut off, which rolls it back. */
+  /** Connections that are still in use are destroyed, which rolls back their transactions. */
   close(): void {
     if (this.#isClosed) return
     this.#isClosed = true
@@ -124,8 +122,8 @@ export class Connections {
     return !connection.isLost
   }
 
-  #end(strays: unknown[]): void {
-    if (this.#endStrays) this.run('own', this.#endStrays, [strays]).catch(() => {})
+  #terminate(pids: unknown[]): void {
+    if (this.#endOrphans) this.run('own', this.#endOrphans, [pids]).catch(() => {})
   }
 }
 
@@ -137,10 +135,7 @@ async function connectTo(pool: Pool, name: string): Promise<PoolClient> {
     return await new Promise((resolve, reject) => {
       connecting.then(resolve, reject)
       const giveUp = (): void => {
-        connecting.then(
-          (late) => late.release(),
-          () => {},
-        )
+        connecting.then((late) => late.release(), ignore)
         reject(new Error('timeout: there is no connection, as when the server is stopped or the pool is used up'))
       }
       cancel = startTimer(giveUp, CONNECT_MS, false)

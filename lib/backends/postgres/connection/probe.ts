@@ -1,16 +1,14 @@
-// Tells a statement that takes long from a connection that has died in silence, by asking the server on another one.
+// Tells a slow statement from a connection that has died silently, by asking the server on another connection.
 
 import { now, startTicker, type Ticker } from '../../../platform/index.js'
 import { newSession } from '../../shared/protocol/transport.js'
-import type { Statement } from '../sql/statements.js'
-import type { Connection, Row } from './connection.js'
+import type { Runner, Statement } from '../sql/statements.js'
+import type { Connection } from './connection.js'
 
-type Ask = (statement: Statement, values: unknown[]) => Promise<Row[]>
-
-interface Sent {
+interface PendingStatement {
   readonly connection: Connection
   readonly statement: Statement
-  /** For how many ticks there has been no sign of it. It is not time, as a process that was busy has had no chance to hear. */
+  /** Ticks without a sign of progress. Time would not do, as a busy process has had no chance to receive an answer. */
   silence: number
   traffic?: string
 }
@@ -18,7 +16,7 @@ interface Sent {
 const TICK_MS = 250
 const TICKS_BEFORE_DEAD = 8
 
-/** A role that was set after the login is not shown the state of its own sessions, but an idle one has no locks. */
+/** After SET ROLE the state of one's own sessions is hidden. A session then counts as active if it has a lock. */
 const ACTIVITY: Statement = {
   text: `SELECT pid::text, wait_event FROM pg_stat_activity WHERE (pid = ANY($1) OR starts_with(query, $2))
     AND CASE WHEN coalesce(state, 'disabled') = 'disabled' THEN pid IN (SELECT pid FROM pg_locks WHERE locktype = 'virtualxid')
@@ -28,22 +26,22 @@ const ACTIVITY: Statement = {
 export class Probe {
   /** Set behind a proxy, where a server process is known only by a mark in its statement. */
   isProxied = false
-  /** When it last found one dead. Any that has been idle since before then is likely to be so too. */
+  /** When a connection was last found dead. Those that have been idle since before then are probably dead too. */
   diedAt = Number.NEGATIVE_INFINITY
-  readonly #ask: Ask
+  readonly #ask: Runner['run']
   readonly #isWorking: () => void
-  readonly #waiting = new Set<Sent>()
+  readonly #waiting = new Set<PendingStatement>()
   readonly #mark = `/* ${newSession()} */`
   #ticker: Ticker | undefined
   #isAsking = false
 
-  constructor(ask: Ask, isWorking: () => void) {
+  constructor(ask: Runner['run'], isWorking: () => void) {
     this.#ask = ask
     this.#isWorking = isWorking
   }
 
-  /** Gives the statement to send. */
-  sent(connection: Connection, given: Statement): Sent {
+  /** Starts watching a statement. Send the statement in the result, which is marked if there is a proxy. */
+  sent(connection: Connection, given: Statement): PendingStatement {
     const statement = this.isProxied && given !== ACTIVITY ? { text: this.#mark + given.text } : given
     const sent = { connection, statement, silence: 0 }
     this.#waiting.add(sent)
@@ -51,7 +49,7 @@ export class Probe {
     return sent
   }
 
-  answered(sent: Sent): void {
+  answered(sent: PendingStatement): void {
     this.#waiting.delete(sent)
   }
 
@@ -62,7 +60,7 @@ export class Probe {
 
   readonly #tick = (): void => {
     if (this.#waiting.size === 0) this.stop()
-    const slow: Sent[] = []
+    const slow: PendingStatement[] = []
     for (const sent of this.#waiting) {
       const { traffic } = sent.connection
       if (sent.traffic !== undefined && sent.traffic !== traffic) this.#heardOf(sent)
@@ -74,7 +72,7 @@ export class Probe {
     if (slow.length > 0 && !this.#isAsking) this.#check(slow)
   }
 
-  async #check(slow: readonly Sent[]): Promise<void> {
+  async #check(slow: readonly PendingStatement[]): Promise<void> {
     const pids = this.isProxied ? [] : slow.map(({ connection }) => connection.client.processID)
     this.#isAsking = true
     const rows = await this.#ask(ACTIVITY, [pids, this.#mark]).catch(() => undefined)
@@ -82,19 +80,19 @@ export class Probe {
     for (const sent of rows ? slow : []) {
       if (!this.#waiting.has(sent)) continue
       const row = rows?.find(([pid]) => this.isProxied || Number(pid) === sent.connection.client.processID)
-      // A wait for a whole table is not of our making, and has no limit but the watchdog's.
+      // We never lock a whole table, so a wait for one is not progress. The watchdog limits it.
       if (row?.[1] === 'relation') sent.silence = 1
       else if (row) this.#heardOf(sent)
       else if (sent.silence > TICKS_BEFORE_DEAD) this.#giveUp(sent)
     }
   }
 
-  #giveUp({ connection }: Sent): void {
+  #giveUp({ connection }: PendingStatement): void {
     this.diedAt = now()
     connection.destroy('the connection has stopped answering')
   }
 
-  #heardOf(sent: Sent): void {
+  #heardOf(sent: PendingStatement): void {
     sent.silence = 0
     this.#isWorking()
   }

@@ -3,17 +3,16 @@
 import { startTicker, type Ticker } from '../../../platform/index.js'
 import { Disconnected, Unsent } from '../../shared/protocol/service.js'
 import { PLANNER_SETTINGS } from '../sql/fragments.js'
-import type { Statement } from '../sql/statements.js'
-import type { Connection, Row } from './connection.js'
+import type { Row, Statement } from '../sql/statements.js'
+import type { Connection } from './connection.js'
 import type { Connections, PoolName } from './connections.js'
 
 export interface TransactionOptions {
   readonly pool: PoolName
-  /** Whether it only reads, all at the moment when it begins. */
+  /** Whether it is a read-only transaction with snapshot isolation. */
   readonly isSnapshot?: boolean
-  /** For how long its process may stall. */
+  /** How long the server lets the transaction sit idle before it ends it. */
   readonly stallMs: number
-  /** Hears of each answer. */
   onAnswer?(): void
 }
 
@@ -39,18 +38,6 @@ export class Transaction {
     } catch (error) {
       throw error instanceof Disconnected ? new Unsent(error.message) : error
     }
-  }
-
-  /** Begins with a statement that takes locks. */
-  static async beginWith(
-    connections: Connections,
-    options: TransactionOptions,
-    statement: Statement,
-    values: unknown[],
-  ): Promise<Transaction> {
-    const transaction = await Transaction.begin(connections, options)
-    await transaction.endingOnFailure(() => transaction.run(statement, values))
-    return transaction
   }
 
   /** Commits if `work` succeeds. */
@@ -83,7 +70,7 @@ export class Transaction {
     return rows
   }
 
-  /** Raises `stallMs`. */
+  /** Changes the server's idle limit for this transaction. */
   async allowStall(ms: number): Promise<void> {
     await this.run({ text: stallLimit(ms) })
   }

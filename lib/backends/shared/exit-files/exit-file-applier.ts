@@ -5,9 +5,9 @@ import type { ExitFile, ExitFiles } from '../protocol/transport.js'
 import type { ExitEditsMerger } from './exit-file.js'
 
 /** A process takes longer than this from writing its exit file to being seen to have ended. */
-const LOOK_MS = 1
+const LIST_INTERVAL_MS = 1
 
-/** Finds the exit files of ended openers for a holder, and has each stored. */
+/** Lists the exit files for a holder, and has each one stored once. */
 export class ExitFileApplier {
   readonly #files: ExitFiles
   readonly #exitEdits: Pick<ExitEditsMerger, 'report'>
@@ -22,14 +22,14 @@ export class ExitFileApplier {
     this.#store = store
   }
 
-  /** Called before each request, so that what an opener has left comes before all that follows its end. */
+  /** Called before each request, so that an opener's exit file is applied before any request made after its exit. */
   storeAllIfDue(): void {
     if (now() >= this.#dueAt) this.storeAll()
   }
 
-  /** Starts on all at once. Resolves to whether none is left, and never rejects. */
+  /** Stores all exit files. Resolves to whether that succeeded, and never rejects. */
   async storeAll(): Promise<boolean> {
-    this.#dueAt = now() + LOOK_MS
+    this.#dueAt = now() + LIST_INTERVAL_MS
     try {
       await Promise.all(this.#files.list().map((file) => this.#storing.get(file.name) ?? this.#start(file)))
       return true

@@ -1,4 +1,4 @@
-// What an opener leaves when it ends before the holder has stored everything. docs/internals/format.md has the layout.
+// An exit file has the writes that an opener could not get stored before it exited. See docs/internals/format.md.
 
 import { withDerived } from '../../../derived/index.js'
 import { reasonOf, ShelfError } from '../../../errors.js'
@@ -11,25 +11,25 @@ import { contentOfWrite } from '../../../store/pages/load.js'
 import { pack, unpack } from '../../../store/pages/packing.js'
 import { isPresent, isSound } from '../../../store/record.js'
 import type { Edit, LeftEdit } from '../../../store/sharing.js'
-import { isMet } from '../protocol/check-conditions.js'
+import { hasVersion } from '../protocol/check-conditions.js'
 import { lastApplied, lastAppliedWrite } from '../protocol/entries.js'
-import type { KeyVersion } from '../protocol/expected.js'
 import { check, decodeMessage, encodeMessage } from '../protocol/messages.js'
 import { type Commit, migratedSince } from '../protocol/service.js'
 import type { ExitFile, ExitFiles } from '../protocol/transport.js'
+import type { KeyVersion } from '../protocol/versions.js'
 
-export interface Unstored {
-  /** Above those of all the opener's commits. */
+export interface UnstoredWrites {
+  /** The file's own commit number, which is higher than that of any commit by this opener. */
   readonly number: number
-  /** Those without a condition that have had no answer. */
+  /** The unconditional commits that have not been answered. */
   readonly commits: readonly Pick<Commit, 'number' | 'operations'>[]
-  /** The number of the conditional commit that has had none, or else one that no commit reaches. */
+  /** The number of the conditional commit in flight, or `Number.MAX_SAFE_INTEGER` if there is none. */
   readonly sent: number
   readonly edits: readonly Edit[]
   readonly requires?: Commit['requires']
 }
 
-/** What the opener that stores an exit file does for it. */
+/** Merges the edits in an exit file with what their keys hold now. */
 export interface ExitEditsMerger {
   /** Gives what to store for each edit, if anything, and reports the conflicts. */
   merge(edits: readonly LeftEdit[], cipher: Cipher | undefined): Promise<(Content | undefined)[]>
@@ -45,7 +45,7 @@ type Head = [
 ]
 
 export function encodeExitFile(
-  { number, commits, sent, edits, requires }: Unstored,
+  { number, commits, sent, edits, requires }: UnstoredWrites,
   cipher: Cipher | undefined,
 ): Uint8Array {
   const lengths = commits.map((commit): Head[2][0] => [commit.number, commit.operations.length])
@@ -57,7 +57,7 @@ export function encodeExitFile(
   return encodeMessage(head, pack([...commits.flatMap(({ operations }) => operations), ...contents], cipher, true))
 }
 
-/** Stores what is in an exit file by `commit`, unless that has been done. Says whether the file is of no more use. */
+/** Applies an exit file through `commit`, unless that was done before. Resolves to whether it can be removed. */
 export async function storeExitFile(
   file: ExitFile,
   store: LocalStore,
@@ -66,23 +66,24 @@ export async function storeExitFile(
 ): Promise<boolean> {
   const bytes = file.read()
   if (!bytes) return false
-  let unstored: Unstored
-  try {
-    unstored = await decodeExitFile(bytes, store.backend.cipher)
-  } catch (cause) {
-    const message = `the edits that an opener left at its exit, in ${file.name}, are damaged and were not stored: ${reasonOf(cause)}`
-    exitEdits.report(new ShelfError('SHELF_CORRUPT', message, { cause }))
+  const setAside = (error: ShelfError): false => {
+    exitEdits.report(error)
     if (!store.backend.isPrivateCopy) file.setAside()
     return false
   }
+  const what = `the edits that an opener left at its exit, in ${file.name},`
+  let unstored: UnstoredWrites
+  try {
+    unstored = await decodeExitFile(bytes, store.backend.cipher)
+  } catch (cause) {
+    return setAside(
+      new ShelfError('SHELF_CORRUPT', `${what} are damaged and were not stored: ${reasonOf(cause)}`, { cause }),
+    )
+  }
   const applied = await lastApplied(store, file.session)
   const { number } = unstored
-  if (applied < number && !(await isMet(store, unstored.requires))) {
-    exitEdits.report(
-      migratedSince(store.backend.name, `the edits that an opener left at its exit, in ${file.name}, were not stored`),
-    )
-    if (!store.backend.isPrivateCopy) file.setAside()
-    return false
+  if (applied < number && !(await hasVersion(store, unstored.requires))) {
+    return setAside(migratedSince(store.backend.name, `${what} were not stored`))
   }
   await (applied < number
     ? commit({ number, operations: await operationsFor(unstored, applied, store, exitEdits) })
@@ -90,7 +91,7 @@ export async function storeExitFile(
   return true
 }
 
-/** For an opener that shares the shelf with nobody, or has a copy of it. */
+/** Applies all exit files, for an unshared store or a reader's private copy. */
 export async function storeExitFiles(files: ExitFiles, store: LocalStore, exitEdits: ExitEditsMerger): Promise<void> {
   for (const file of files.list()) {
     const isStored = await storeExitFile(file, store, exitEdits, ({ number, operations }) =>
@@ -102,7 +103,7 @@ export async function storeExitFiles(files: ExitFiles, store: LocalStore, exitEd
   }
 }
 
-async function decodeExitFile(bytes: Uint8Array, cipher: Cipher | undefined): Promise<Unstored> {
+async function decodeExitFile(bytes: Uint8Array, cipher: Cipher | undefined): Promise<UnstoredWrites> {
   const message = decodeMessage(bytes)
   const [number, sent, lengths, areNew, requires] = message.head as Head
   check(message.operations.every(isIntact))
@@ -123,7 +124,7 @@ export function isIntact(operation: Operation): boolean {
 }
 
 async function operationsFor(
-  unstored: Unstored,
+  unstored: UnstoredWrites,
   applied: number,
   store: LocalStore,
   exitEdits: ExitEditsMerger,
@@ -147,6 +148,6 @@ async function operationsFor(
     const { id, stored } = edits[at]
     return content ? { id, record: sealContent(id, content, stored?.expiry ?? 0, cipher) } : []
   })
-  // The commits have had their derived entries from the opener that made them.
+  // The commits already include their derived entries. Only the merged edits lack them.
   return batch.operations.concat(withDerived(merged, store))
 }

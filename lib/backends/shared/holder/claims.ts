@@ -1,39 +1,34 @@
-// Keeps conditional commits from starving. An opener claims what it reads for one, or has read for one that was refused,
-// and others' writes to that wait until it commits or its lease is over. Correctness needs no claim, and they die with the holder.
+// Keeps conditional commits from starving. An opener claims the keys that its commit depends on, and other openers'
+// writes to them wait until it commits or its lease ends. Correctness never depends on claims, and they are not stored.
 
 import { startTimer } from '../../../platform/index.js'
 import type { Operation } from '../../../store/backend.js'
-import { type Bounds, EVERYTHING, overlap, within } from '../../../store/ids.js'
+import { EVERYTHING, overlap, within } from '../../../store/ids.js'
 import { type Claim, EXCLUSIVE_TURN } from '../protocol/service.js'
+import { type Scope, scopeOf } from '../protocol/versions.js'
 
-interface Scope {
-  readonly ids: ReadonlySet<string>
-  readonly ranges: readonly Bounds[]
-}
-
-/** A place in the line. The lower rank goes first. */
-interface Place {
+/** A claim, read or write in the queue. The lower rank goes first. */
+interface QueueEntry {
   readonly session: string
   readonly rank: number
   readonly scope: Scope
 }
 
-interface Held extends Place {
+interface HeldClaim extends QueueEntry {
   readonly turn: number
   cancelLease?: () => void
 }
 
 const ALL: Scope = { ids: new Set(), ranges: [EVERYTHING] }
 const EXCLUSIVE_RANK = -1
-/** It is renewed by each commit. */
+/** Each commit of the exclusive opener renews its lease. */
 const EXCLUSIVE_LEASE_MS = 5000
 
 export class Claims {
-  readonly #claims = new Set<Held>()
-  readonly #waiting = new Map<Place, () => void>()
+  readonly #claims = new Set<HeldClaim>()
+  readonly #waiting = new Map<QueueEntry, () => void>()
   #rank = 0
 
-  /** For a commit that has just arrived. */
   nextRank(): number {
     return ++this.#rank
   }
@@ -49,30 +44,24 @@ export class Claims {
   }
 
   /** Gives what to wait for until the claim is granted. A turn that has one already keeps its rank. */
-  claim(
-    session: string,
-    rank: number,
-    { turn, leaseMs, isForAll }: Claim,
-    ids: readonly string[],
-    ranges: readonly Bounds[] = [],
-  ): Promise<void> | undefined {
-    return this.#add({ session, turn, rank, scope: isForAll ? ALL : { ids: new Set(ids), ranges } }, leaseMs)
+  claim(session: string, rank: number, { turn, leaseMs, isForAll }: Claim, scope: Scope): Promise<void> | undefined {
+    return this.#add({ session, turn, rank, scope: isForAll ? ALL : scope }, leaseMs)
   }
 
   claimExclusively(session: string): void {
     this.#add({ session, turn: EXCLUSIVE_TURN, rank: EXCLUSIVE_RANK, scope: ALL }, EXCLUSIVE_LEASE_MS)
   }
 
-  /** Without `turn`, all of the session's. */
+  /** Without `turn`, releases all of the session's claims. */
   release(session: string, turn?: number): void {
     if (this.#claims.size === 0) return
     this.#remove(session, turn)
     this.#wake()
   }
 
-  #add(wanted: Held, leaseMs: number): Promise<void> | undefined {
+  #add(wanted: HeldClaim, leaseMs: number): Promise<void> | undefined {
     const { session, turn } = wanted
-    const claim: Held = { ...wanted, rank: this.#remove(session, turn)?.rank ?? wanted.rank }
+    const claim: HeldClaim = { ...wanted, rank: this.#remove(session, turn)?.rank ?? wanted.rank }
     this.#claims.add(claim)
     this.#wake()
     const lease = (): void => {
@@ -83,8 +72,8 @@ export class Claims {
     return waiting?.then(lease)
   }
 
-  #remove(session: string, turn: number | undefined): Held | undefined {
-    let removed: Held | undefined
+  #remove(session: string, turn: number | undefined): HeldClaim | undefined {
+    let removed: HeldClaim | undefined
     for (const claim of this.#claims) {
       if (claim.session !== session || (turn !== undefined && claim.turn !== turn)) continue
       claim.cancelLease?.()
@@ -94,37 +83,28 @@ export class Claims {
     return removed
   }
 
-  #wait(place: Place): Promise<void> | undefined {
-    return this.#isBlocked(place) ? new Promise((resolve) => this.#waiting.set(place, resolve)) : undefined
+  #wait(entry: QueueEntry): Promise<void> | undefined {
+    return this.#isBlocked(entry) ? new Promise((resolve) => this.#waiting.set(entry, resolve)) : undefined
   }
 
   #wake(): void {
-    for (const [place, go] of this.#waiting) {
-      if (this.#isBlocked(place)) continue
-      this.#waiting.delete(place)
+    for (const [entry, go] of this.#waiting) {
+      if (this.#isBlocked(entry)) continue
+      this.#waiting.delete(entry)
       go()
     }
   }
 
   /** All of a session's calls have the rank of its oldest claim, so that no two sessions can wait for each other. */
-  #isBlocked({ session, rank, scope }: Place): boolean {
+  #isBlocked({ session, rank, scope }: QueueEntry): boolean {
     let lowest = rank
     for (const claim of this.#claims) if (claim.session === session) lowest = Math.min(lowest, claim.rank)
-    for (const claim of this.#claims) if (claim.rank < lowest && meet(claim.scope, scope)) return true
+    for (const claim of this.#claims) if (claim.rank < lowest && intersect(claim.scope, scope)) return true
     return false
   }
 }
 
-function scopeOf(operations: readonly Operation[]): Scope {
-  const scope = { ids: new Set<string>(), ranges: [] as Bounds[] }
-  for (const operation of operations) {
-    if ('clear' in operation) scope.ranges.push(operation.clear)
-    else scope.ids.add(operation.id)
-  }
-  return scope
-}
-
-function meet(a: Scope, b: Scope): boolean {
+function intersect(a: Scope, b: Scope): boolean {
   for (const id of a.ids) if (b.ids.has(id) || b.ranges.some((range) => within(range, id))) return true
   for (const id of b.ids) if (a.ranges.some((range) => within(range, id))) return true
   return a.ranges.some((range) => b.ranges.some((other) => overlap(range, other)))

@@ -19,22 +19,22 @@ export interface HolderOptions {
   readonly transport: Transport
   readonly store: StoreOptions
   readonly exitEdits: ExitEditsMerger
-  /** How far this opener has heard the feed of earlier holders, if it has. */
+  /** How far this opener has followed the feed as a guest, if it has been one. */
   readonly position: number | undefined
   hear(entry: FeedEntry): void
 }
 
 const TICK_MS = 250
-/** Guests that are not asking for anything are woken for the feed no more often than this. */
+/** Idle guests are sent the feed at most this often. */
 const FEED_INTERVAL_MS = 25
 /** For this long after a request, another is expected. */
 const BUSY_MS = 10
 
 export class Holder {
   readonly store: LocalStore
-  /** For its own opener. */
+  /** The service for the holder's own reads and commits. */
   readonly service: Service
-  /** An object that stays the same for as long as there is no other opener. */
+  /** A token that is set while there is no other opener. Each such period has a new one. */
   timeAlone: object | undefined
   readonly #options: HolderOptions
   readonly #feed: Feed
@@ -42,7 +42,7 @@ export class Holder {
   readonly #exitFiles: ExitFileApplier
   readonly #guests = new Map<string, GuestConnection>()
   /** The other sessions that may have an entry in the store. */
-  readonly #known = new Set<string>()
+  readonly #knownSessions = new Set<string>()
   #admissions = 0
   #ticker: Ticker | undefined
   #sendsFeed = false
@@ -89,15 +89,15 @@ export class Holder {
       },
     })
     this.#exitFiles = new ExitFileApplier(options.transport.exitFiles, options.exitEdits, (file) => {
-      this.#known.add(file.session)
-      // What it has sent and has not been applied is in the file.
+      this.#knownSessions.add(file.session)
+      // The file has the guest's unapplied commits, so any that are still on the connection must be dropped.
       this.#guests.get(file.session)?.close()
       return this.#sequencer.storeExitFile(file, options.exitEdits)
     })
     this.service = this.#sequencer.serviceFor({ session: options.transport.session, isConnected: true })
   }
 
-  /** Whether guests are at work, so that its own opener should leave them room. */
+  /** Whether a guest has just made a request, so that the holder's own calls should yield often. */
   get isBusy(): boolean {
     return now() < this.#busyUntil
   }
@@ -125,11 +125,11 @@ export class Holder {
     const applied = startingWith(APPLIED_PREFIX)
     await this.store.view(applied).during(async (view) => {
       for await (const chunk of view.chunks(applied, { idsOnly: true })) {
-        for (const [id] of chunk) this.#known.add(id.slice(APPLIED_PREFIX.length))
+        for (const [id] of chunk) this.#knownSessions.add(id.slice(APPLIED_PREFIX.length))
       }
     })
-    this.#known.delete(transport.session)
-    this.#sequencer.isUsed = this.#known.size > 0 || this.#feed.head > 0
+    this.#knownSessions.delete(transport.session)
+    this.#sequencer.hasGuestEntries = this.#knownSessions.size > 0 || this.#feed.head > 0
     await this.#sweep()
     transport.serve((channel) => new GuestConnection(channel, this.#connectionOwner))
     if (!this.timeAlone) this.#ticker ??= startTicker(this.#tick, TICK_MS)
@@ -161,16 +161,16 @@ export class Holder {
     if (this.#isClosing || !guest.isConnected) throw new Disconnected()
     this.#guests.get(guest.session)?.close()
     this.#guests.set(guest.session, guest)
-    this.#known.add(guest.session)
+    this.#knownSessions.add(guest.session)
     this.#admissions++
     this.timeAlone = undefined
     this.#ticker ??= startTicker(this.#tick, TICK_MS)
-    // The feed may be being emptied.
+    // Wait, as `removeGuestEntries` may be emptying the feed.
     return this.#sequencer.whenSettled(() => this.#sequencer.serviceFor(guest))
   }
 
   readonly #tick = (): void => {
-    for (const guest of this.#guests.values()) guest.reassure()
+    for (const guest of this.#guests.values()) guest.sendHeartbeat()
     if (!this.#sweeping) this.#sweepSoon()
   }
 
@@ -183,32 +183,33 @@ export class Holder {
     this.#sweeping = sweeping
   }
 
-  /** Stores what ended sessions have left, and then forgets them. Never rejects. */
+  /** Applies the exit files of ended sessions, and then deletes their entries. Never rejects. */
   async #sweep(): Promise<void> {
     const { transport } = this.#options
     const admissions = this.#admissions
     try {
-      const known = [...this.#known]
-      // A session writes its exit file before it ends.
+      const known = [...this.#knownSessions]
+      // List the sessions first: one that has ended by now has already written its exit file.
       const alive = new Set(await transport.others())
       if (!(await this.#exitFiles.storeAll())) return
-      if (alive.size === 0 && this.#guests.size === 0 && admissions === this.#admissions) return await this.#beAlone()
+      if (alive.size === 0 && this.#guests.size === 0 && admissions === this.#admissions)
+        return await this.#becomeAlone()
       for (const session of known) {
         if (alive.has(session) || this.#guests.has(session)) continue
         if (!transport.exitFiles.isPartial) await this.#sequencer.forget(session)
-        this.#known.delete(session)
+        this.#knownSessions.delete(session)
       }
     } catch {
-      // Nothing is lost by it, and the next sweep tries again.
+      // A failed sweep loses nothing, and the next one tries again.
     }
   }
 
-  async #beAlone(): Promise<void> {
+  async #becomeAlone(): Promise<void> {
     this.timeAlone ??= {}
-    this.#known.clear()
+    this.#knownSessions.clear()
     this.#ticker?.stop()
     this.#ticker = undefined
-    await this.#sequencer.tidy(this.#options.transport.exitFiles.isPartial === true)
+    await this.#sequencer.removeGuestEntries(this.#options.transport.exitFiles.isPartial === true)
   }
 
   #sendFeedSoon(): void {

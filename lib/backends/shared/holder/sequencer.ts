@@ -1,4 +1,4 @@
-// The holder's store, as all openers of a shared shelf read and write it: one commit at a time, each at most once.
+// Orders the reads and commits of all openers on the holder's store. Commits apply one at a time, each at most once.
 
 import { isShelfError } from '../../../errors.js'
 import type { Awaitable } from '../../../ordering/awaitable.js'
@@ -8,7 +8,7 @@ import type { LocalStore } from '../../../store/local-store.js'
 import { needsUnpacking, unpack } from '../../../store/pages/packing.js'
 import { RecentTrees } from '../../../store/pages/recent-trees.js'
 import { type ExitEditsMerger, storeExitFile } from '../exit-files/exit-file.js'
-import { changesBy, holds, isMet } from '../protocol/check-conditions.js'
+import { changesBy, hasVersion, holds } from '../protocol/check-conditions.js'
 import { APPLIED_PREFIX, FEED, FOR_GUESTS, lastApplied, lastAppliedWrite } from '../protocol/entries.js'
 import {
   type Claim,
@@ -21,10 +21,11 @@ import {
   type Task,
 } from '../protocol/service.js'
 import type { ExitFile } from '../protocol/transport.js'
+import { scopeOf } from '../protocol/versions.js'
 import { Claims } from './claims.js'
 import type { Feed } from './feed.js'
 
-/** One connection of an opener. What it has asked for is not applied once it has ended, as it may be asked for again. */
+/** One connection of an opener. Its requests are dropped once it closes, as the opener may send them again. */
 export interface Client {
   readonly session: string
   readonly isConnected: boolean
@@ -52,15 +53,15 @@ export function isFromSequencer(operation: Operation): boolean {
 }
 
 export class Sequencer {
-  /** Whether the store may have entries that only guests have a use for. */
-  isUsed = false
+  /** Whether the store may have feed entries or commit numbers, which only guests need. */
+  hasGuestEntries = false
   readonly #with: Dependencies
   readonly #claims = new Claims()
   readonly #mutex = new KeyedMutex()
-  /** The work on the backend that goes on beside commits. */
+  /** The syncs, checks and compactions that are running. */
   readonly #working = new Set<Promise<unknown>>()
   #isClosing = false
-  /** The latest commit, until it is in the feed. The store may have written it a turn before it says so. */
+  /** The latest commit, until it is in the feed. The store may have finished writing it a moment earlier. */
   #unannounced: Promise<void> | undefined
   readonly #recent = new RecentTrees()
 
@@ -71,15 +72,14 @@ export class Sequencer {
   serviceFor(client: Client): Service {
     const { store } = this.#with
     return {
-      read: (ids, claim) => this.#read(client, () => store.readMany(ids), claim && { claim, ids }),
+      read: (ids, claim) => this.#read(client, () => store.readMany(ids), claim, ids),
       snapshot: () => this.#read(client, (): Snapshot => store.snapshot()),
       commit: (commit) => this.#commit(client, commit),
       release: (turn) => this.#claims.release(client.session, turn),
-      run: (task) => this.#during(() => this.#run(task)),
+      run: (task) => this.#besideCommits(() => this.#run(task)),
     }
   }
 
-  /** Ends the claims of a session. */
   release(session: string): void {
     this.#claims.release(session)
   }
@@ -88,27 +88,27 @@ export class Sequencer {
   async storeExitFile(file: ExitFile, exitEdits: ExitEditsMerger): Promise<void> {
     const { store } = this.#with
     const commit = async (unstored: Commit): Promise<unknown> => (await this.#apply(file.session, unstored)).wait
-    if (!(await this.#inTurn(() => storeExitFile(file, store, exitEdits, commit)))) return
+    if (!(await this.#serialized(() => storeExitFile(file, store, exitEdits, commit)))) return
     await store.sync()
     file.remove()
   }
 
-  /** Removes what is kept for a session that has ended. */
+  /** Deletes the commit number of a session that has ended. */
   async forget(session: string): Promise<void> {
     await this.#write([{ id: APPLIED_PREFIX + session, record: undefined }])
   }
 
-  /** Removes all that is kept for guests, unless there are some when its turn comes. */
-  async tidy(keepsSessions: boolean): Promise<void> {
-    await this.#inTurn(async () => {
-      if (!this.isUsed || this.#with.hasGuests()) return
+  /** Deletes the feed and, unless `keepsSessions`, the commit numbers. Does nothing if a guest has joined by then. */
+  async removeGuestEntries(keepsSessions: boolean): Promise<void> {
+    await this.#serialized(async () => {
+      if (!this.hasGuestEntries || this.#with.hasGuests()) return
       await this.#write([{ clear: keepsSessions ? FEED : FOR_GUESTS }])
       this.#with.feed.reset()
-      this.isUsed = false
+      this.hasGuestEntries = false
     })
   }
 
-  /** Resolves once no work goes on beside commits. What is asked for later is left to the next holder. */
+  /** Waits for running syncs, checks and compactions. Later ones are refused, and so go to the next holder. */
   async endWork(): Promise<void> {
     this.#isClosing = true
     await Promise.allSettled(this.#working)
@@ -116,31 +116,26 @@ export class Sequencer {
 
   /** Runs `work` once all earlier commits have been stored and announced, or have failed, and before any later one. */
   whenSettled<T>(work: () => Awaitable<T>): Awaitable<T> {
-    return this.#inTurn(() => (this.#with.store.flush() ?? this.#unannounced)?.then(work, work) ?? work())
+    return this.#serialized(() => (this.#with.store.flush() ?? this.#unannounced)?.then(work, work) ?? work())
   }
 
-  async #during<T>(work: () => Promise<T>): Promise<T> {
+  async #besideCommits<T>(work: () => Promise<T>): Promise<T> {
     if (this.#isClosing) throw new Disconnected()
     const working = work()
     this.#working.add(working)
     return working.finally(() => this.#working.delete(working))
   }
 
-  #inTurn<T>(work: () => Awaitable<T>): Awaitable<T> {
+  #serialized<T>(work: () => Awaitable<T>): Awaitable<T> {
     return this.#mutex.run(this, work, Number.POSITIVE_INFINITY)
   }
 
-  /** The pages of a pending write are not entries yet, and the write may fail. So reads wait for it. */
-  async #read<T>(
-    client: Client,
-    read: () => Awaitable<T>,
-    wanted?: { claim: Claim; ids: readonly string[] },
-  ): Promise<T> {
+  /** Reads wait for pending writes, as those may fail, and their pages cannot be read by id yet. */
+  async #read<T>(client: Client, read: () => Awaitable<T>, claim?: Claim, ids?: readonly string[]): Promise<T> {
     this.#with.beforeRequest()
-    const claims = this.#claims
-    const claimed = wanted
-      ? claims.claim(client.session, claims.nextRank(), wanted.claim, wanted.ids)
-      : claims.beforeReading(client.session)
+    const claimed = claim
+      ? this.#claims.claim(client.session, this.#claims.nextRank(), claim, { ids: new Set(ids), ranges: [] })
+      : this.#claims.beforeReading(client.session)
     if (claimed) await claimed
     return this.whenSettled(() => {
       if (!client.isConnected) throw new Disconnected()
@@ -153,9 +148,9 @@ export class Sequencer {
     const rank = this.#claims.nextRank()
     const claimed = this.#claims.beforeWriting(client.session, rank, commit.operations)
     if (claimed) await claimed
-    const { isApplied, wait } = await this.#inTurn(() => this.#decide(client, rank, commit))
+    const { isApplied, wait } = await this.#serialized(() => this.#decide(client, rank, commit))
     if (wait) await wait
-    if (isApplied && commit.fsync) await this.#during(() => this.#with.store.sync())
+    if (isApplied && commit.fsync) await this.#besideCommits(() => this.#with.store.sync())
     return isApplied
   }
 
@@ -167,12 +162,10 @@ export class Sequencer {
     if (commit.isExclusive) this.#claims.claimExclusively(session)
     if (commit.isResent && (await lastApplied(store, session)) >= commit.number)
       return { isApplied: true, wait: store.flush() }
-    if (commit.requires && !(await isMet(store, commit.requires))) throw migratedSince(store.backend.name)
+    if (commit.requires && !(await hasVersion(store, commit.requires))) throw migratedSince(store.backend.name)
     if (condition && !(await holds(store, condition))) {
       if (!client.isConnected) throw new Disconnected()
-      const ids = condition.keys.map(([id]) => id)
-      const ranges = condition.ranges.map(([gte, lt]) => ({ gte, lt }))
-      return { isApplied: false, wait: this.#claims.claim(session, rank, condition, ids, ranges) }
+      return { isApplied: false, wait: this.#claims.claim(session, rank, condition, scopeOf([], condition)) }
     }
     if (condition && !condition.keepsClaim) this.#claims.release(session, condition.turn)
     if (commit.operations.length === 0) return { isApplied: true, wait: store.flush() }
@@ -198,7 +191,7 @@ export class Sequencer {
     const found = changesBy(store, operations)
     const changes = found instanceof Promise ? await found : found
     const logged = changes.length > 0 && hasGuests() ? feed.append(session, changes) : undefined
-    this.isUsed = true
+    this.hasGuestEntries = true
     const written = this.#write(operations.concat(lastAppliedWrite(session, number), logged?.writes ?? []))
     const wait = written.then(() => {
       if (this.#unannounced === wait) this.#unannounced = undefined

@@ -1,11 +1,11 @@
-// What the holder reads from its store for a commit: whether its condition holds, and what it changes.
+// The holder's reads for a commit: whether its condition holds, and which keys it changes.
 
 import { type Awaitable, andThen } from '../../../ordering/awaitable.js'
 import type { Entry, Operation } from '../../../store/backend.js'
 import { Batch } from '../../../store/batch.js'
 import type { LocalStore } from '../../../store/local-store.js'
-import { type KeyVersion, type RangeVersion, type Versions, versionOf, versionOfEntries } from './expected.js'
 import { isInFeed } from './service.js'
+import { type KeyVersion, type RangeVersion, type Versions, versionOf, versionOfEntries } from './versions.js'
 
 export async function holds(store: LocalStore, { keys, ranges }: Versions): Promise<boolean> {
   const records = await store.readMany(keys.map(([id]) => id))
@@ -14,7 +14,7 @@ export async function holds(store: LocalStore, { keys, ranges }: Versions): Prom
   return true
 }
 
-export function isMet(store: LocalStore, requires: KeyVersion | undefined): Awaitable<boolean> {
+export function hasVersion(store: LocalStore, requires: KeyVersion | undefined): Awaitable<boolean> {
   return !requires || andThen(store.read(requires[0]), (record) => versionOf(requires[0], record) === requires[1])
 }
 

@@ -1,4 +1,4 @@
-// Makes a call again while the server cannot be reached, and has the watchdog fail its caller once that has lasted.
+// Retries a call while the server cannot be reached. The watchdog fails its caller if that lasts too long.
 
 import { advice } from '../../advice.js'
 import { closed, ShelfError } from '../../errors.js'
@@ -10,7 +10,7 @@ import { Watchdog } from '../shared/watchdog.js'
 
 const LONGEST_PAUSE_MS = 200
 
-export class Calls {
+export class Retrier {
   readonly watchdog: Watchdog
   /** Set while a call is waiting for something other than the server. */
   isOwnWork = false
@@ -27,7 +27,7 @@ export class Calls {
     })
   }
 
-  /** It goes on when its caller has been failed. */
+  /** Retries `call` after each `Disconnected` until `close`, even after the watchdog has failed its caller. */
   async repeat<T>(call: () => Promise<T>): Promise<T> {
     const { watchdog } = this
     const { failures } = watchdog
@@ -40,7 +40,7 @@ export class Calls {
         if (!(error instanceof Disconnected)) throw error
         this.#reason = error.message
       }
-      // One that is cut off each time would otherwise pass for one that makes progress.
+      // A call that is cut off on every try would otherwise look like progress to the watchdog.
       deadline ??= now() + watchdog.timeoutMs
       if (now() > deadline && failures === watchdog.failures) watchdog.failAll(this.#unreachable(watchdog.timeoutMs))
       await sleep(nextPause(), false)
@@ -49,12 +49,12 @@ export class Calls {
   }
 
   /** As `repeat`, within the watchdog's limit. `call` can learn that its caller has been failed. */
-  readonly make = <T>(call: (isAbandoned: () => boolean) => Promise<T>): Promise<T> =>
+  readonly run = <T>(call: (isAbandoned: () => boolean) => Promise<T>): Promise<T> =>
     this.watchdog.watch((isAbandoned) =>
       this.repeat(() => (isAbandoned() ? Promise.resolve(undefined as T) : call(isAbandoned).then(this.answered))),
     )
 
-  /** Says that the server has answered with `result`. */
+  /** Notes that the server has answered, and returns `result`. */
   readonly answered = <T>(result: T): T => {
     this.#reason = undefined
     this.watchdog.heard()
@@ -70,9 +70,7 @@ export class Calls {
     const reason =
       this.#reason ??
       'there is no answer, as from a server that is stopped, a table that is locked or a pool that is used up'
-    return new ShelfError(
-      'SHELF_IO',
-      `cannot reach the shelf at ${this.#name}: ${reason} (waited ${waited} ms). Try again${advice.orWaitLonger}`,
-    )
+    const message = `cannot reach the shelf at ${this.#name}: ${reason} (waited ${waited} ms). Try again${advice.orWaitLonger}`
+    return new ShelfError('SHELF_IO', message)
   }
 }
