@@ -1,4 +1,4 @@
-import { ShelfError } from '../errors.js'
+import { ignore, ShelfError } from '../errors.js'
 import { type Awaitable, andThen } from '../ordering/awaitable.js'
 import { nextTurn, startTimer } from '../platform/index.js'
 import type { Backend, Operation, Problem, Sealed, Snapshot } from './backend.js'
@@ -352,5 +352,3 @@ const resolved = Promise.resolve()
 function soon(callback: () => void): void {
   resolved.then(callback)
 }
-
-function ignore(): void {}
