@@ -2,7 +2,7 @@
 
 import { isDictionary, optionsOf, requireFunction, requireString } from './arguments.js'
 import { describe, quote, ShelfError } from './errors.js'
-import { Changes } from './formats/changes.js'
+import { Changes } from './formats/import-summary.js'
 import { unpickle } from './formats/python/pickle.js'
 import { findShelve } from './formats/python/recognize.js'
 import { shelveEntries } from './formats/python/shelve.js'

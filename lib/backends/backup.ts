@@ -3,7 +3,7 @@ import type { Backend, Entry, Write } from '../store/backend.js'
 import { HEADER_ID, JOURNAL_ID, OPENERS_PREFIX, PAGED_PREFIX } from '../store/ids.js'
 import { damaged, indexWrite, isSound } from '../store/record.js'
 import { corrupt } from './abstract-level/failures.js'
-import { buildDirectory } from './directory/build.js'
+import { buildDirectory } from './directory/build-new-shelf.js'
 import { BulkLoader } from './directory/bulk-loader.js'
 import { isPostgres, type PostgresLocation } from './postgres/location.js'
 

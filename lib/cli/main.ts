@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 
 import { CommanderError } from 'commander'
-import { setAdvice } from '../advice.js'
+import { setAdvice } from '../error-advice.js'
 import { createProgram } from './program.js'
 import { ADVICE_FOR_THE_SHELL, explain, FAILED, WRONG_USAGE } from './terminal/failure.js'
 import { endIfInterrupted, handleInterrupts } from './terminal/interrupt.js'

@@ -2,7 +2,7 @@
 // they pass records on in their stored form, which needs none of the program's classes.
 
 import { locked } from '../backends/abstract-level/failures.js'
-import { DirectoryInUse } from '../backends/directory/build.js'
+import { DirectoryInUse } from '../backends/directory/build-new-shelf.js'
 import { describeHolder } from '../backends/directory/lock.js'
 import { isShared, ProvisionalDirectory } from '../backends/directory/provisional-directory.js'
 import { isPostgres } from '../backends/postgres/location.js'

@@ -1,10 +1,10 @@
-// The order in which the keys of a cache were used. The cache's own writes keep it up (`UseList`). Any other write to its
-// keys, such as an import, drops the list, and the cache's next write with limits makes a new one.
+// The order in which the keys of a cache were used. The cache's own writes keep it up (`UseList`). Any other write to
+// its keys, such as an import, drops the list, and the cache's next write with limits makes a new one.
 
 import type { Operation } from '../store/backend.js'
 import { cachePrefixOf } from '../store/ids.js'
+import { clearList, USE_PREFIX } from './cache-order-list.js'
 import type { DerivedKind } from './kind.js'
-import { clearList, USE_PREFIX } from './use-list.js'
 
 export const CACHE_ORDER: DerivedKind = {
   prefix: USE_PREFIX,

@@ -1,5 +1,5 @@
-// On a shared shelf, deleting a key must also keep out the result that another opener is computing for it. But a key that
-// is missing shows no sign of a deletion. So each computation leaves a marker, which a deletion takes away.
+// On a shared shelf, deleting a key must also keep out the result that another opener is computing for it. But a key
+// that is missing shows no sign of a deletion. So each computation leaves a marker, which a deletion takes away.
 
 import type { Operation } from '../store/backend.js'
 import { OPENERS_PREFIX, ROOT_NAMESPACE } from '../store/ids.js'

@@ -1,5 +1,5 @@
-// Entries that follow from users' records. Every writer passes `withDerived`, and backup, repair and both kinds of server
-// ask `derivedKindOf`. To add a kind, write a `DerivedKind` in this folder and list it here.
+// Entries that follow from users' records. Every writer passes `withDerived`, and backup, repair and both kinds of
+// server ask `derivedKindOf`. To add a kind, write a `DerivedKind` in this folder and list it here.
 
 import type { Operation } from '../store/backend.js'
 import type { Change } from '../store/change.js'

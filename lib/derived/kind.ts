@@ -7,11 +7,15 @@ export type StoreBefore = Pick<ReadableStore, 'readSync' | 'sharing'> & {
   readonly backend: { readonly readsSync: boolean }
 }
 
-/** One kind of entry that the shelf derives from its records. docs/internals/format.md has their layouts. */
+/**
+ * One kind of entry that follows from the records. A repair drops all such entries, and calls `derive` for each record.
+ */
 export interface DerivedKind {
-  /** How its ids start. */
+  /** How its ids start. docs/internals/format.md lists the prefixes that are taken. */
   readonly prefix: string
-  /** Set if the rest of each id starts as the ids of its keys do. Its ranges are then cleared and locked with theirs. */
+  /**
+   * Set if the rest of each id starts as the ids of its keys do. Its ranges are then cleared and locked with theirs.
+   */
   readonly mirrorsKeys?: true
   /** Set if the other openers of a shared shelf need to hear of each new entry. */
   readonly isAnnounced?: true

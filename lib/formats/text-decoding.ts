@@ -1,6 +1,6 @@
 // Turns bytes into text with one strict TextDecoder. Invalid bytes are never replaced: the file is refused.
 
-import { advice } from '../advice.js'
+import { advice } from '../error-advice.js'
 import { bestEffort, type ShelfError } from '../errors.js'
 import { host } from '../platform/host.js'
 import { type Place, refusal } from './records.js'

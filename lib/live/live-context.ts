@@ -6,7 +6,7 @@ import type { Schema } from '../shelf/commit/schema.js'
 import type { ReadableStore } from '../store/store.js'
 import type { Conflicts } from './conflicts.js'
 import type { IdentityMap } from './identity-map.js'
-import type { ReplacedValues } from './replaced.js'
+import type { ReplacedValues } from './replaced-values.js'
 
 export interface ShelfParts {
   /** Whether an object that is given to `set` becomes its key's live value. That is so in write-back mode. */

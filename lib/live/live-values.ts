@@ -8,7 +8,7 @@ import type { Awaitable } from '../ordering/awaitable.js'
 import { isEnding } from '../platform/index.js'
 import type { Bounds } from '../store/ids.js'
 import type { Content, Stored } from '../store/page.js'
-import type { Intent, ReadSet } from '../store/read-set.js'
+import type { ReadHint, ReadSet } from '../store/read-set.js'
 import { EMPTY_PAYLOAD, expiryOf } from '../store/record.js'
 import type { Written } from '../store/store.js'
 import { AutosaveMap } from './autosave.js'
@@ -16,12 +16,12 @@ import { Conflicts } from './conflicts.js'
 import { IdentityMap } from './identity-map.js'
 import type { LiveContext, ShelfParts } from './live-context.js'
 import type { LiveRecord } from './live-record.js'
+import { MigrationCopies } from './migration-copies.js'
 import { unwrap } from './proxies/unwrap.js'
-import { ReplacedValues } from './replaced.js'
+import { ReplacedValues } from './replaced-values.js'
+import { summary } from './save-failures.js'
 import { Saver } from './saver.js'
-import { summary } from './saves.js'
 import { StaleValueRefresher } from './stale-value-refresher.js'
-import { UnsetEdits } from './unset-edits.js'
 import { WriteReconciler } from './write-reconciler.js'
 
 /** The content of a live value that differs from what is stored. */
@@ -69,9 +69,9 @@ export class LiveValues {
   }
 
   /** Loads `ids`, and brings their live values up to date. With `reads`, the load is part of that attempt. */
-  read(ids: readonly string[], reads?: ReadSet, intent?: Intent): Awaitable<(Stored | undefined)[]> {
+  read(ids: readonly string[], reads?: ReadSet, hint?: ReadHint): Awaitable<(Stored | undefined)[]> {
     const { store } = this.#context
-    const load = (): Awaitable<(Stored | undefined)[]> => reads?.load(ids, intent) ?? store.checked.loadMany(ids)
+    const load = (): Awaitable<(Stored | undefined)[]> => reads?.load(ids, hint) ?? store.checked.loadMany(ids)
     return (reads ? reads.trustMemory() : !this.mayBeStale) ? load() : this.refresher.read(ids, load)
   }
 
@@ -124,8 +124,8 @@ export class LiveValues {
   }
 
   /** For one run of a migration. It is a method so that copy mode does not load this code. */
-  watchCopies(): UnsetEdits {
-    return new UnsetEdits(this.#context.serializer)
+  watchCopies(): MigrationCopies {
+    return new MigrationCopies(this.#context.serializer)
   }
 
   /** Within a step: stores the defaults that have been edited, so that `next` finds their keys. */

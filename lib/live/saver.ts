@@ -13,7 +13,7 @@ import type { Edit } from '../store/sharing.js'
 import { RETRY_MS, type Written } from '../store/store.js'
 import type { LiveContext } from './live-context.js'
 import type { LiveRecord } from './live-record.js'
-import { type Failures, noteFailure, type Save, unwritten } from './saves.js'
+import { type Failures, noteFailure, type Save, unwritten } from './save-failures.js'
 import type { StaleValueRefresher } from './stale-value-refresher.js'
 
 type AfterSave<T> = (failures: Failures, written: Written) => Awaitable<T>

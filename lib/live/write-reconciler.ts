@@ -12,7 +12,7 @@ import { mergeInPlace, overwriteInPlace } from './in-place.js'
 import type { LiveContext } from './live-context.js'
 import type { LiveRecord } from './live-record.js'
 import { unwrap } from './proxies/unwrap.js'
-import { isSave, noteFailure, unwritten } from './saves.js'
+import { isSave, noteFailure, unwritten } from './save-failures.js'
 
 /** A write of the content that its key's live value has. `value` is the live one, and `given` the program's. */
 interface Rewrite extends KeyChange {

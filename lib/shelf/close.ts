@@ -6,7 +6,7 @@ import { EVERYTHING } from '../store/ids.js'
 import type { Store } from '../store/store.js'
 import type { Context } from './context/context.js'
 import type { Status } from './context/status.js'
-import { sync } from './operations/sync.js'
+import { sync } from './operations/save-all.js'
 
 /** Docker kills a process ten seconds after its signal. */
 const SIGNAL_WAIT_MS = 5000

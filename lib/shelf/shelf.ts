@@ -15,7 +15,7 @@ import { forEach, list } from './operations/list.js'
 import { compact, verify } from './operations/maintenance.js'
 import { boundsOf, type Range } from './operations/range.js'
 import { expiresAt, get, getMany, getSync, has, hasSync } from './operations/read.js'
-import { sync } from './operations/sync.js'
+import { sync } from './operations/save-all.js'
 import { clear, remove, removeMany, set, setMany } from './operations/write.js'
 import { removeSync, setSync } from './operations/write-sync.js'
 import type {
@@ -28,8 +28,8 @@ import type {
 import { type Cache, type CacheOptions, cache } from './recipes/cache.js'
 import { type Checkpoints, checkpoints } from './recipes/checkpoints.js'
 import { type Memoized, type MemoizeOptions, memoize } from './recipes/memoize.js'
-import type { SchemaContradictsShape } from './shape/contradiction.js'
 import type { InferredShape } from './shape/inferred-shape.js'
+import type { SchemaContradictsShape } from './shape/schema-mismatch.js'
 import type {
   AnyShape,
   Anything,
@@ -51,7 +51,7 @@ import { update } from './transactions/update.js'
 import { backup } from './transfer/backup.js'
 import { exportLines } from './transfer/export.js'
 import type { ImportOptions } from './transfer/import.js'
-import { type ExportSource, importExport } from './transfer/import-export.js'
+import { type ExportSource, importExport } from './transfer/import-call.js'
 import type { WatchEvent } from './watch/watchers.js'
 
 /**

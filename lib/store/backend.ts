@@ -63,7 +63,7 @@ export interface Snapshot extends Reader {
   readonly isRenewed?: boolean
   /** With `idsOnly`, every record is given as empty. */
   entries(bounds: Bounds, reverse: boolean, idsOnly: boolean): Cursor<Entry>
-  /** For one that serves a cursor: says which keys' pages will be read too. It is called at once, and then only to narrow that. */
+  /** For a snapshot with a range: names the keys whose pages will be read. Later calls may only narrow them. */
   keepPages(keys: Bounds): void
   /** Never rejects. */
   close(): Promise<void>

@@ -21,7 +21,7 @@ export function costOf(operation: Operation): number {
   return OVERHEAD_BYTES + id.length + (record ? record.length + bytesWaitingWith(record) : 0)
 }
 
-/** Operations in order. While it is only added to, a batch and a length are a fixed state that costs nothing to take. */
+/** Operations in order. While a batch is only added to, its first so many operations are a free snapshot. */
 export class Batch {
   readonly operations: Operation[] = []
   bytes = 0

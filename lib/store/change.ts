@@ -9,7 +9,9 @@ export interface KeyChange extends Write {
   readonly value?: object
   /** Whether this changes only the expiry, and so leaves the key's live value and its edits alone. */
   readonly renews?: boolean
-  /** Whether this is the shelf's own housekeeping, such as removing an expired record, and no write of the program's. */
+  /**
+   * Whether this is the shelf's own housekeeping, such as removing an expired record, and no write of the program's.
+   */
   readonly isUpkeep?: boolean
   /** For a key of a cache: whether the commit keeps the cache's list up to date. */
   readonly isListed?: boolean

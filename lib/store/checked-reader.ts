@@ -55,7 +55,7 @@ export class CheckedReader {
     return reading.then((records) => Promise.all(ids.map((id, at) => this.#check(id, records[at], changes))))
   }
 
-  /** As `loadMany`, past the cache, and with the records that they were found by, which `read` gives if there is one. */
+  /** As `loadMany`, but it skips the cache and also gives the sealed records. `read` replaces the source's own. */
   async loadWithRecords(
     ids: readonly string[],
     read?: RecordSource['readMany'],

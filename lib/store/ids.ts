@@ -1,4 +1,5 @@
-// An id is the name of an entry in the database: a well-formed string, stored as UTF-8. docs/internals/format.md has the layout.
+// An id is the name of an entry in the database: a well-formed string, stored as UTF-8. docs/internals/format.md has
+// the layout.
 
 import { quote, ShelfError } from '../errors.js'
 import { utf8Length } from '../platform/bytes.js'
@@ -28,6 +29,7 @@ export const RECIPES = ['memoize', 'checkpoints', 'cache'] as const
 
 export type Recipe = (typeof RECIPES)[number]
 
+// These are the shelf's own prefixes. Those of derived entries are in lib/derived/.
 export const ROOT_NAMESPACE = 'd'
 export const HEADER_ID = 'm:header'
 export const VERSION_ID = 'm:version'

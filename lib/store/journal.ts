@@ -3,7 +3,7 @@ import type { Bounds } from './ids.js'
 import type { WriteLog } from './write-log.js'
 
 /**
- * A write-ahead log in front of a backend, which can be written without waiting. It moves the marks of the store's
+ * Files in front of a backend, which can be written without waiting. It moves the marks of the store's
  * `WriteLog` as it takes operations, and as it passes them on to the backend.
  */
 export interface Journal {

@@ -41,7 +41,8 @@ class CommitGroup extends Batch {
 
 /**
  * Ordered commits over a backend. LevelDB runs each call as its own pool job, so two writes in flight can swap places
- * and a read can overtake a write. Here one group of commits is written at a time, and reads look in the log first.
+ * and a read can overtake a write. So one group of commits is written at a time, and reads look first in the
+ * `WriteLog`, which holds in memory all that the backend lacks.
  */
 export class LocalStore implements Store {
   readonly backend: Backend
@@ -280,7 +281,8 @@ export class LocalStore implements Store {
     const makingRoom = journal?.makeRoom(entries)
     if (makingRoom) return makingRoom
     group.isSent = true
-    if (!journal?.takes(entries)) return journal ? journal.bypass(entries) : this.backend.write(entries)
+    if (!journal) return this.backend.write(entries)
+    if (!journal.takes(entries)) return journal.bypass(entries)
     journal.append(entries)
     group.accepted = []
     return journal.flush()

@@ -16,7 +16,7 @@ export interface Paged {
 
 export interface Page extends Paged {
   readonly name: string
-  /** Whether it has been read or written. Otherwise a stored page of its name may be damaged, and is looked at. */
+  /** Whether the page has been read or written. If not, a write checks any stored page of that name for damage. */
   isChecked: boolean
 }
 

@@ -19,7 +19,9 @@ export interface Turn {
   readonly end: () => void
 }
 
-/** What was read still holds, or is in conflict with a write of this opener, or is refused as another may have written. */
+/**
+ * What was read still holds, or is in conflict with a write of this opener, or is refused as another may have written.
+ */
 export type Verdict = 'holds' | 'conflict' | 'refused'
 
 /**
@@ -32,7 +34,7 @@ export type Send = (operations: readonly Operation[], onVerdict: (isApplied: boo
  * For keys that are likely to be written at once. With `'claim'`, other openers wait a moment for that write, which
  * spares a refusal. `'guess'` does the same, but for one key that this opener has just written it may skip the read.
  */
-export type Intent = 'claim' | 'guess'
+export type ReadHint = 'claim' | 'guess'
 
 export interface ReadSource {
   readonly checked: CheckedReader
@@ -67,7 +69,7 @@ export class ReadSet {
   }
 
   /** As `CheckedReader.loadMany`. The commit depends on what the last `load` of an id has given. */
-  load(ids: readonly string[], _intent?: Intent): Awaitable<(Stored | undefined)[]> {
+  load(ids: readonly string[], _hint?: ReadHint): Awaitable<(Stored | undefined)[]> {
     for (const id of ids) this.ids.add(id)
     return this.store.checked.loadMany(ids)
   }

@@ -1,6 +1,6 @@
 // The envelope around every entry in the database. docs/internals/format.md has the layout.
 
-import { advice } from '../advice.js'
+import { advice } from '../error-advice.js'
 import { bestEffort, quote, ShelfError } from '../errors.js'
 import { allocate, readUint, readUtf8, toUtf8, utf8Length, writeUint, writeUtf8 } from '../platform/bytes.js'
 import { type Cipher, crc32, crc32Before } from '../platform/index.js'
@@ -75,7 +75,9 @@ export function seal(id: string, payload: Payload | Utf8Text, expiry = 0, cipher
   return enclose(id, record, start, blobs.length > 0 ? HAS_BLOBS : 0, expiry, cipher)
 }
 
-/** Makes the record of a root or a page. Its links are not encrypted, so that they can be followed without the secret. */
+/**
+ * Makes the record of a root or a page. Its links are not encrypted, so that they can be followed without the secret.
+ */
 export function sealLinked(id: string, bytes: Uint8Array, links: Links, expiry: number, cipher?: Cipher): Uint8Array {
   const namesAt = headerBytes(expiry) + 2 * LENGTH_BYTES
   const start = namesAt + links.names.length * NAME_LENGTH
@@ -207,7 +209,7 @@ export function hasExpired(expiry: number, now?: number): boolean {
   return expiry !== 0 && expiry <= (now ?? Date.now())
 }
 
-/** Whether there is a record, and it has not expired. One that says it has not is left for its reader to check. */
+/** Whether there is a record, and it has not expired. A damaged one counts as present, so that reading it fails. */
 export function isPresent(id: string, record: Uint8Array | undefined, now?: number): record is Uint8Array {
   return record !== undefined && !(hasExpired(claimedExpiry(record), now) && isSound(id, record))
 }

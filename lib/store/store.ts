@@ -1,4 +1,5 @@
-// What a shelf needs of the place where it is kept. `LocalStore` is the store of one opener, and `SharedStore` of several.
+// What a shelf needs of the place where it is kept. `LocalStore` is the store of one opener, and `SharedStore` of
+// several.
 
 import type { Awaitable } from '../ordering/awaitable.js'
 import type { Backend, Operation, Problem, Sealed } from './backend.js'

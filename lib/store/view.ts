@@ -21,7 +21,7 @@ export class View {
     return new View(wrap(this.#snapshot))
   }
 
-  /** Whether all that has been read is from one moment. In a shared store, a view goes on from a later one if it must. */
+  /** Whether all reads are from one moment. A shared store's view moves to a later one if its holder goes. */
   get isOneMoment(): boolean {
     return !this.#snapshot.isRenewed
   }

@@ -3,9 +3,9 @@
 import { spawnSync } from 'node:child_process'
 import { existsSync, readFileSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
-import { advice, setAdvice } from '../../lib/advice.js'
 import { locked } from '../../lib/backends/abstract-level/failures.js'
 import { ADVICE_FOR_THE_SHELL, explain } from '../../lib/cli/terminal/failure.js'
+import { advice, setAdvice } from '../../lib/error-advice.js'
 import { BUILT, eventually, sleep } from '../support/fixture.js'
 import { ASSUMED_VERSION, entriesOf, jsonLines, shell } from './shell.js'
 

@@ -1,9 +1,9 @@
 import fc from 'fast-check'
 import Papa from 'papaparse'
 import { describe, expect, test } from 'vitest'
-import { Changes } from '../../lib/formats/changes.js'
 import { readTable } from '../../lib/formats/csv/read.js'
 import { tableWriter } from '../../lib/formats/csv/write.js'
+import { Changes } from '../../lib/formats/import-summary.js'
 import { recordsOf, written } from './plain.js'
 
 async function* inPieces(text, size) {

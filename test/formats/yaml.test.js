@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { escapeUnsafe } from '../../lib/escape.js'
-import { Changes } from '../../lib/formats/changes.js'
+import { Changes } from '../../lib/formats/import-summary.js'
 import { readYaml } from '../../lib/formats/yaml/read.js'
 import { writeYaml } from '../../lib/formats/yaml/write.js'
 import { anyValue } from '../codec/arbitraries.js'

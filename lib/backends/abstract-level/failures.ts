@@ -1,6 +1,6 @@
 // The errors that the backends have in common.
 
-import { advice } from '../../advice.js'
+import { advice } from '../../error-advice.js'
 import { codeOf, isShelfError, reasonOf, ShelfError } from '../../errors.js'
 
 /** Some of LevelDB's errors come without a code, and it calls a pointer past the end of a table an I/O error. */

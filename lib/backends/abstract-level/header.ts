@@ -1,6 +1,6 @@
 // The header is the record with a shelf's format and key derivation. This makes it, and checks a secret against it.
 
-import { advice } from '../../advice.js'
+import { advice } from '../../error-advice.js'
 import { ShelfError } from '../../errors.js'
 import { type Cipher, createCipher, restoreCipher } from '../../platform/index.js'
 import { type BackendOptions, FORMAT, type Header, type Write } from '../../store/backend.js'

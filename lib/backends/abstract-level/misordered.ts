@@ -1,7 +1,7 @@
 // Repairs the keys whose versions LevelDB has split or swapped, as reader.ts describes. Writing the newest version
 // again is enough: it then lies above all the others, and each compaction that meets them drops them.
 
-import { advice } from '../../advice.js'
+import { advice } from '../../error-advice.js'
 import { readUtf8 } from '../../platform/bytes.js'
 import type { Header, Problem, Write } from '../../store/backend.js'
 import { recordProblem } from '../../store/record.js'

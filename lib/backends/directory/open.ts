@@ -15,6 +15,7 @@ import { assertUnlocked, createDatabase, isHeldByAnother, openWithDeferredChecks
 import type { DirectoryHandle } from '../leveldb/handle.js'
 import { loadLevel } from '../leveldb/load-level.js'
 import { syncLogs } from '../leveldb/log-sync.js'
+import { DirectoryConnection, type Opened } from './connection.js'
 import { assertDatabasesUnlocked } from './file-lock.js'
 import { keepOwner } from './file-owner.js'
 import { RESCUE } from './journal/backlog.js'
@@ -36,7 +37,6 @@ import {
 import { finishOpening, readSoundBacklog } from './open-existing.js'
 import { exitFilesIn } from './sharing/exit-files.js'
 import { OpenerSockets } from './sharing/opener-sockets.js'
-import { DirectoryWriter, type Opened } from './writer.js'
 
 type Identified = Opened & { readonly identity: Identity }
 
@@ -44,7 +44,7 @@ type Identified = Opened & { readonly identity: Identity }
 export async function openDirectory(directory: string, options: BackendOptions): Promise<Backend> {
   await loadLevel()
   try {
-    if (options.flag === 'r') return await (await import('./reader.js')).openReader(directory, options)
+    if (options.flag === 'r') return await (await import('./open-read-only.js')).openReader(directory, options)
     const sockets = new OpenerSockets(directory)
     const writer = await retryFor(options.lockTimeout, () => tryOpenAlone(directory, sockets, options)).finally(() =>
       sockets.close(),
@@ -81,7 +81,8 @@ export async function tryOpenWriter(
     const { identity, ...opened } = await openLocked(lock.directory, options)
     bestEffort(() => removeLeftovers(lock.directory.path, opened.marker.generation))
     return closingOnError(opened.db, async () => {
-      const writer = new DirectoryWriter(lock, opened, options.fsync)
+      const writer = new DirectoryConnection(lock, opened, options.fsync)
+      // The store writes to the journal, which passes its writes on to `level`, and does all syncing for both.
       const level = new LevelBackend(writer, identity, { ...options, fsync: false })
       const openJournal = (log: WriteLog): Journal => new DirectoryJournal(level, writer, log, options.fsync)
       return Object.assign(level, { openJournal }) satisfies JournaledBackend

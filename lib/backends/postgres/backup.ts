@@ -3,7 +3,7 @@ import type { Header, Write } from '../../store/backend.js'
 import { headerWrite } from '../abstract-level/header.js'
 import { Disconnected } from '../shared/protocol/service.js'
 import { connect, type ServerAccess } from './access.js'
-import { ALL_GATES } from './commit/gates.js'
+import { ALL_GATES } from './commit/range-locks.js'
 import { type PostgresLocation, sourceOf } from './location.js'
 import { emptyShelf, hasRecords, isOpen, setUp } from './setup.js'
 

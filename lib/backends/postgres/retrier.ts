@@ -1,6 +1,6 @@
 // Retries a call while the server cannot be reached. The watchdog fails its caller if that lasts too long.
 
-import { advice } from '../../advice.js'
+import { advice } from '../../error-advice.js'
 import { closed, ShelfError } from '../../errors.js'
 import { sleep } from '../../platform/clock.js'
 import { now } from '../../platform/index.js'

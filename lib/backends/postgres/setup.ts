@@ -9,7 +9,7 @@ import { existingIdentity, firstWrites, newIdentity, parseHeader } from '../abst
 import { MAX_STALL_MS } from '../shared/protocol/transport.js'
 import { versionOf } from '../shared/protocol/versions.js'
 import { type Inventory, inventory, type ServerAccess, type ShelfAccess } from './access.js'
-import { ALL_GATES } from './commit/gates.js'
+import { ALL_GATES } from './commit/range-locks.js'
 import { TransactionWriter } from './commit/writes.js'
 import { forAdministrator, NOT_PERMITTED, stateOf } from './connection/failures.js'
 import { Transaction } from './connection/transaction.js'

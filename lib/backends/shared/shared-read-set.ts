@@ -4,7 +4,7 @@ import type { Cursor, Entry, Sealed, Snapshot } from '../../store/backend.js'
 import type { History } from '../../store/history.js'
 import { type Bounds, PAGE_PREFIX } from '../../store/ids.js'
 import type { Stored } from '../../store/page.js'
-import { type Intent, ReadSet, type ReadSource, type Send, type Verdict } from '../../store/read-set.js'
+import { type ReadHint, ReadSet, type ReadSource, type Send, type Verdict } from '../../store/read-set.js'
 import { isPresent } from '../../store/record.js'
 import type { View } from '../../store/view.js'
 import { type KeyVersion, type RangeVersion, restOf, type Versions, versionOfEntries } from './protocol/versions.js'
@@ -37,10 +37,10 @@ export class SharedReadSet extends ReadSet {
     this.#noteRecord(id, record)
   }
 
-  override load(ids: readonly string[], intent?: Intent): Awaitable<(Stored | undefined)[]> {
+  override load(ids: readonly string[], hint?: ReadHint): Awaitable<(Stored | undefined)[]> {
     if (this.trustMemory()) return super.load(ids)
     const turn = this.#turn
-    return andThen(this.store.checked.loadWithRecords(ids, intent && turn[intent]), ({ records, found }) => {
+    return andThen(this.store.checked.loadWithRecords(ids, hint && turn[hint]), ({ records, found }) => {
       this.hasGuessed = turn.hasGuessed
       for (const [at, id] of ids.entries()) {
         this.#records.delete(id)

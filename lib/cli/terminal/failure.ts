@@ -1,8 +1,8 @@
 // What the command says when it fails.
 
 import { getSystemErrorMap } from 'node:util'
-import type { Advice } from '../../advice.js'
-import { DirectoryInUse } from '../../backends/directory/build.js'
+import { DirectoryInUse } from '../../backends/directory/build-new-shelf.js'
+import type { Advice } from '../../error-advice.js'
 import { quote, reasonOf, ShelfError } from '../../errors.js'
 import type { Location } from './location.js'
 import type { NamespaceOption } from './usage.js'

@@ -3,7 +3,7 @@
 import { fstatSync } from 'node:fs'
 import { codeOf } from '../../errors.js'
 import { escapeUnsafe } from '../../escape.js'
-import type { Changes } from '../../formats/changes.js'
+import type { Changes } from '../../formats/import-summary.js'
 import { fileFailure } from './failure.js'
 import { hidePasswords } from './passwords.js'
 import { eraseProgress, silenceProgress } from './progress.js'

@@ -1,6 +1,6 @@
 // The classes, functions and singletons that one shelf knows by name.
 
-import { advice } from '../../advice.js'
+import { advice } from '../../error-advice.js'
 import { describe, quote } from '../../errors.js'
 import { isGenuine } from '../built-ins/kind.js'
 import { PORTABLE } from '../built-ins/portable-kind.js'

@@ -1,6 +1,6 @@
 // The export form: the stored text, with base64 in place of each attachment's index.
 
-import { advice } from '../../advice.js'
+import { advice } from '../../error-advice.js'
 import { quote, reasonOf, ShelfError } from '../../errors.js'
 import type { Content } from '../../store/page.js'
 import type { Payload } from '../../store/record.js'

@@ -1,7 +1,7 @@
 // A shelf with a secret trusts every function that is stored in it. So a function in imported data has to be refused
 // before it is stored.
 
-import { advice } from '../../advice.js'
+import { advice } from '../../error-advice.js'
 import type { Payload } from '../../store/record.js'
 import { childPath, type Path, ROOT, valueError } from '../text/path.js'
 import { FUNCTION, isObject, isTag, mapChildren } from '../text/tags.js'

@@ -1,7 +1,7 @@
 // Finds the header among the first rows of a table, below any titles, and names the columns.
 
 import { quote } from '../../errors.js'
-import type { Changes } from '../changes.js'
+import type { Changes } from '../import-summary.js'
 import { isFilled, type Row } from './rows.js'
 
 /** The index of the header. `rows` must not be empty. */

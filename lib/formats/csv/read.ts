@@ -1,7 +1,7 @@
 // CSV and TSV, as spreadsheets save them. docs/csv-yaml.md has the rules.
 
 import { quote, ShelfError } from '../../errors.js'
-import type { Changes } from '../changes.js'
+import type { Changes } from '../import-summary.js'
 import { refusal } from '../records.js'
 import { DELIMITER_LINE, likelyDelimiters } from './delimiter.js'
 import { findHeader } from './header.js'

@@ -1,7 +1,7 @@
 // Makes a record of each row below a header.
 
 import { quote, type ShelfError } from '../../errors.js'
-import type { Changes } from '../changes.js'
+import type { Changes } from '../import-summary.js'
 import { refusal, someNames } from '../records.js'
 import { columnsNamed, isProse, nameColumns, repeatOf } from './header.js'
 import { isFilled, type Row } from './rows.js'

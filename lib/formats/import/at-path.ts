@@ -2,8 +2,8 @@
 
 import { formatStep } from '../../codec/index.js'
 import { bestEffort, describe } from '../../errors.js'
-import type { Changes } from '../changes.js'
-import { nameOf, type Part } from '../part.js'
+import { nameOf, type Part } from '../file-part.js'
+import type { Changes } from '../import-summary.js'
 import { MAX_NAMES, refusal, someNames } from '../records.js'
 
 /** A name after a dot, an index in brackets, or a JSON string in brackets. */

@@ -1,7 +1,7 @@
 // The field that --key names in each record.
 
 import { describe, quote } from '../../errors.js'
-import { isPlain, nameOf } from '../part.js'
+import { isPlain, nameOf } from '../file-part.js'
 import { malformed, someNames } from '../records.js'
 import { atOption, formatAtPath } from './at-path.js'
 

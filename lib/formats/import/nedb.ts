@@ -1,7 +1,7 @@
 // NeDB's file is a log in JSON Lines: a line replaces or deletes the earlier one with its `_id`.
 
-import type { Changes } from '../changes.js'
-import { isPlain } from '../part.js'
+import { isPlain } from '../file-part.js'
+import type { Changes } from '../import-summary.js'
 import { malformed } from '../records.js'
 
 export const NEDB_KEY = '_id'

@@ -2,10 +2,10 @@
 
 import { isUtf8 } from 'node:buffer'
 import { MAX_RECORD_BYTES } from '../../store/record.js'
-import type { Changes } from '../changes.js'
 import { ExportReader } from '../export-reader.js'
+import { isPlain, type Member, streamedPart, valuePart } from '../file-part.js'
+import type { Changes } from '../import-summary.js'
 import { readJson } from '../json/read.js'
-import { isPlain, type Member, streamedPart, valuePart } from '../part.js'
 import { findShelve } from '../python/recognize.js'
 import { located, malformed, type RecordSource, refusal, someNames } from '../records.js'
 import { decodeText, hasBinaryCharacters, notText, statedEncoding } from '../text-decoding.js'

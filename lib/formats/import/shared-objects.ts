@@ -4,7 +4,7 @@ import { quote, ShelfError } from '../../errors.js'
 import { size } from '../../format-numbers.js'
 import { sizeOf } from '../../store/page.js'
 import type { Payload } from '../../store/record.js'
-import type { Changes } from '../changes.js'
+import type { Changes } from '../import-summary.js'
 
 /** The records may take `ALLOWED_BYTES`, plus `ALLOWED_GROWTH` times the size of the file. */
 const ALLOWED_BYTES = 64 * 2 ** 20

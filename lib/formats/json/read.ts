@@ -2,10 +2,10 @@
 
 import { Codec } from '../../codec/index.js'
 import { NO_BLOBS } from '../../store/record.js'
-import { Changes } from '../changes.js'
 import { claimsHeader, isOnlyHeader } from '../export-lines.js'
 import type { NumberedLine } from '../export-reader.js'
-import type { Part } from '../part.js'
+import type { Part } from '../file-part.js'
+import { Changes } from '../import-summary.js'
 import type { ByteSource } from '../text-decoding.js'
 import { type Token, Tokens } from './tokens.js'
 import { MAX_LENGTH, ValueReader } from './values.js'

@@ -4,7 +4,7 @@
 import { READ_DEPTH } from '../../codec/text/tags.js'
 import { quote } from '../../errors.js'
 import { counted } from '../../format-numbers.js'
-import { Changes } from '../changes.js'
+import { Changes } from '../import-summary.js'
 import { bigIntTag, readNumeral, tooLargeMessage } from '../numbers.js'
 import type { Token, Tokens } from './tokens.js'
 

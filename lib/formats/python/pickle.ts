@@ -1,5 +1,5 @@
 import { codeOf, isShelfError, reasonOf, ShelfError } from '../../errors.js'
-import { Changes } from '../changes.js'
+import { Changes } from '../import-summary.js'
 import { looksLikeShelve } from './recognize.js'
 import { Budget, tooLarge } from './unpickle/budget.js'
 import type { InstanceMaker } from './unpickle/classes.js'

@@ -1,7 +1,7 @@
 // YAML as values that a shelf can store. docs/csv-yaml.md has the rules.
 
 import { isScalar } from 'yaml'
-import type { Changes } from '../changes.js'
+import type { Changes } from '../import-summary.js'
 import { YamlSource } from './source.js'
 import { ValueBuilder } from './values.js'
 

@@ -3,7 +3,7 @@
 import { Composer, type CST, type Document, Lexer, LineCounter, Parser, type YAMLError } from 'yaml'
 import { quote, type ShelfError, type ShelfErrorCode } from '../../errors.js'
 import { counted } from '../../format-numbers.js'
-import type { Changes } from '../changes.js'
+import type { Changes } from '../import-summary.js'
 import { refusal } from '../records.js'
 import { MAX_DEPTH, MAX_TOKENS } from './limits.js'
 

@@ -1,5 +1,7 @@
 // The one loop that retries. Every write that depends on a read makes its attempts here: `update`, transactions,
-// `delete`, writes to a cache, the removal of expired records, and saves of live values.
+// `delete`, writes to a cache, the removal of expired records, and saves of live values. The loop itself has no limit.
+// `MAX_ATTEMPTS` in transactions/optimistic.ts limits conflicts, and `MAX_REFUSALS` in backends/shared/turns.ts
+// refusals.
 
 import { type Awaitable, andThen, ensuring } from '../../ordering/awaitable.js'
 import type { Change } from '../../store/change.js'
@@ -35,7 +37,7 @@ export interface Attempt<T> {
   readonly reads: ReadSet
   /** How many earlier attempts have ended in a conflict with this opener's own writes. */
   readonly conflicts: number
-  /** How many earlier attempts have been refused for another opener's write. The store sets a limit to that. */
+  /** How many earlier attempts have been refused for another opener's write. */
   readonly refusals: number
   /**
    * Commits `changes` if what was read still holds, and otherwise gives `undefined`. If it gives a promise, the caller

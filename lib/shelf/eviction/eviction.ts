@@ -1,6 +1,6 @@
 // Keeps caches within their limits. Every write to a cache passes here, and also updates the cache's `UseList`.
 
-import { BrokenList, type Head, UseList } from '../../derived/use-list.js'
+import { BrokenList, type Head, UseList } from '../../derived/cache-order-list.js'
 import { type Awaitable, after, andThen } from '../../ordering/awaitable.js'
 import type { CallQueue } from '../../ordering/call-queue.js'
 import type { Change, KeyChange } from '../../store/change.js'

@@ -1,4 +1,4 @@
-import { advice } from '../../advice.js'
+import { advice } from '../../error-advice.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
 import type { Report } from '../../store/backend.js'
 import { assertOpenForWriting, type Context, call } from '../context/context.js'

@@ -101,7 +101,7 @@ function write(context: Context, changes: readonly Change[]): Awaitable<void> {
   }
   const written = queue.run(() => schema.ifValid(changes, commit))
   if (!isCommitted) live?.reconciler.delayed(changes)
-  // The store paces a write that it makes its caller wait for.
+  // Waiting for the write already slows the caller down.
   const paced = written ?? store.pace()
   const sweeping = expiry.pace()
   return sweeping ? andThen(paced, () => sweeping) : paced

@@ -1,7 +1,7 @@
 // The operations behind a cache and a memoized function: keys in their own namespace, written through `Eviction`.
 
 import { requireCount, requireFunction } from '../../arguments.js'
-import { bytesOf } from '../../derived/use-list.js'
+import { bytesOf } from '../../derived/cache-order-list.js'
 import { isShelfError, quote, reasonOf, ShelfError, type ShelfErrorCode } from '../../errors.js'
 import { type Awaitable, andThen, ensuring, fromProgram, recovering } from '../../ordering/awaitable.js'
 import type { Change, KeyChange } from '../../store/change.js'

@@ -1,6 +1,6 @@
 import { Serializer } from '../../codec/index.js'
 import { ShelfError } from '../../errors.js'
-import type { UnsetEdits } from '../../live/unset-edits.js'
+import type { MigrationCopies } from '../../live/migration-copies.js'
 import type { Entry } from '../../store/backend.js'
 import { ROOT_NAMESPACE, VERSION_ID } from '../../store/ids.js'
 import { damaged, jsonWrite, unseal } from '../../store/record.js'
@@ -53,7 +53,7 @@ async function runSteps(root: Context, steps: Steps): Promise<void> {
   const serializer = new Serializer(root.serializer.codec, root.store.backend.cipher)
   const bare = { ...root, namespace: new Namespace(ROOT_NAMESPACE), serializer }
   for (let done = await versionToMigrate(root, steps); done < steps.length; done++) {
-    let unset: UnsetEdits | undefined
+    let unset: MigrationCopies | undefined
     await transact(bare, steps[done] as (tx: Transaction) => unknown, {
       versionBump: jsonWrite(VERSION_ID, done + 1),
       isLast: done + 1 === steps.length,

@@ -61,7 +61,7 @@ export class CallAttempt<T> {
   }
 
   /** Runs the program's callback. Other calls wait for one turn of the event loop, and then while it `isBusy`. */
-  call(
+  runCallback(
     task: Task,
     callback: () => unknown,
     next: (outcome: Outcome) => Awaitable<T>,

@@ -1,7 +1,7 @@
 // Runs a transaction, or one migration.
 
 import { requireFunction } from '../../arguments.js'
-import type { UnsetEdits } from '../../live/unset-edits.js'
+import type { MigrationCopies } from '../../live/migration-copies.js'
 import { type Awaitable, ensuring } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
@@ -18,7 +18,7 @@ export interface Migration {
   /** Only the last one is validated, as the schema describes the newest data. */
   readonly isLast: boolean
   /** Called for each run of its callback. */
-  watchCopies(): UnsetEdits | undefined
+  watchCopies(): MigrationCopies | undefined
 }
 
 type Callback = (tx: Transaction) => unknown
@@ -84,7 +84,7 @@ function runOnce(
   }
   const tx = new TransactionHandle(context, workspace)
   return ensuring(
-    () => attempt.call(task, () => callback(tx), finish, workspace.isBusy),
+    () => attempt.runCallback(task, () => callback(tx), finish, workspace.isBusy),
     () => workspace.close(),
   )
 }

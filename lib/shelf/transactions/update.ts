@@ -1,3 +1,7 @@
+// An update waits for the earlier updates of its key, and then makes attempts by `runOptimistically`. Each attempt
+// reads the value, runs the callback on a copy, validates the result, and commits it unless the key has been written
+// meanwhile.
+
 import { requireFunction } from '../../arguments.js'
 import { mayChangeWhenRead, payloadIn, sameContent } from '../../codec/index.js'
 import { quote } from '../../errors.js'
@@ -51,12 +55,12 @@ export function update(
   const enqueue = (task: Task, intent: WriteIntent): Awaitable<Done> => {
     const earlierFailure = commits.lastFailure
     return task.exclusively(intent, (unlock, waited) => {
-      const updateCall = { id, key, callback, ttl, task, intent, unlock, earlierFailure }
+      const request = { id, key, callback, ttl, task, intent, unlock, earlierFailure }
       const attempts = (): Awaitable<Done> =>
         runOptimistically(context, {
           describe: () => `the update of ${quote(key)}`,
           holdsIntent: true,
-          run: (attempt) => runOnce(context, updateCall, attempt),
+          run: (attempt) => runOnce(context, request, attempt),
         })
       // Unless it waited, it is still in the step of its call.
       return waited ? queue.run(attempts) : attempts()
@@ -66,7 +70,7 @@ export function update(
   return andThen(done, ({ written, value }) => after(written, value))
 }
 
-interface UpdateCall extends UpdateCallback {
+interface UpdateRequest extends UpdateCallback {
   /** For a key that it creates. */
   readonly ttl: number
   readonly task: Task
@@ -77,10 +81,10 @@ interface UpdateCall extends UpdateCallback {
   readonly earlierFailure: unknown
 }
 
-function runOnce(context: Context, call: UpdateCall, attempt: CallAttempt<Done>): Awaitable<Done> {
+function runOnce(context: Context, request: UpdateRequest, attempt: CallAttempt<Done>): Awaitable<Done> {
   const { queue, schema, serializer, live } = context
-  const { id, key, task, intent } = call
-  return queue.wait(readBase(context, call, attempt), (base) => {
+  const { id, key, task, intent } = request
+  return queue.wait(readBase(context, request, attempt), (base) => {
     latest.set(intent, base)
     attempt.uncommitted.expiresAt(base.expiry ?? 0)
     const copy = base.content && serializer.valueIn(id, key, base.content)
@@ -90,25 +94,33 @@ function runOnce(context: Context, call: UpdateCall, attempt: CallAttempt<Done>)
       const result = contentOf(context, change)
       const isSame = live && pristine && sameContent(result, pristine)
       return attempt.commit([isSame ? live.reconciler.keepingLive(change) : change], (written) => {
-        passToNextUpdate(call, result)
+        passToNextUpdate(request, result)
         return { value: handOut(context, id, key, result), written }
       })
     }
     const finish = (outcome: Outcome): Awaitable<Done> => {
-      const change = changeFrom(context, call, outcome, base)
+      const change = changeFrom(context, request, outcome, base)
       if (!change) return { value: undefined, written: undefined }
-      return schema.ifValid([change], () => (intent.superseded ? skip(context, call, change) : commit(change)))
+      return schema.ifValid([change], () => (intent.superseded ? skip(context, request, change) : commit(change)))
     }
     // The callback may have thrown only because the guessed value was wrong. An empty commit checks the guess.
     const confirm = (outcome: Outcome): Awaitable<Done> =>
       attempt.reads.hasGuessed && 'error' in outcome ? attempt.commit([], () => finish(outcome)) : finish(outcome)
-    return attempt.call(task, () => runCallback(serializer, call, { content: base.content, copy, pristine }), confirm)
+    return attempt.runCallback(
+      task,
+      () => runCallback(serializer, request, { content: base.content, copy, pristine }),
+      confirm,
+    )
   })
 }
 
-function readBase(context: Context, call: UpdateCall, { reads, uncommitted }: CallAttempt<Done>): Awaitable<Base> {
+function readBase(
+  context: Context,
+  request: UpdateRequest,
+  { reads, uncommitted }: CallAttempt<Done>,
+): Awaitable<Base> {
   const { namespace, live, schema } = context
-  const { id, key, intent } = call
+  const { id, key, intent } = request
   // A guess is checked only by a commit, and there is none if the schema refuses the result.
   const how = schema.appliesTo(id) ? 'claim' : 'guess'
   return andThen(live ? live.read([id], reads, how) : reads.load([id], how), ([record]) => {
@@ -119,8 +131,8 @@ function readBase(context: Context, call: UpdateCall, { reads, uncommitted }: Ca
 }
 
 /** Gives `undefined` if there is nothing to store. */
-function changeFrom(context: Context, call: UpdateCall, outcome: Outcome, base: Base): KeyChange | undefined {
-  const { key, ttl, unlock } = call
+function changeFrom(context: Context, request: UpdateRequest, outcome: Outcome, base: Base): KeyChange | undefined {
+  const { key, ttl, unlock } = request
   let change: KeyChange | undefined
   try {
     if ('error' in outcome) throw outcome.error
@@ -133,20 +145,20 @@ function changeFrom(context: Context, call: UpdateCall, outcome: Outcome, base: 
 }
 
 /** Ends an update that a later write has superseded. It resolves once that write is stored. */
-function skip(context: Context, call: UpdateCall, change: KeyChange): Awaitable<Done> {
+function skip(context: Context, request: UpdateRequest, change: KeyChange): Awaitable<Done> {
   const { commits, store, live } = context
-  const { id, key, earlierFailure } = call
+  const { id, key, earlierFailure } = request
   // The write that has failed since the call may be the superseding one.
   if (commits.lastFailure !== earlierFailure) throw commits.lastFailure
   const written = store.flush()
   written?.catch(() => {})
   const result = contentOf(context, change)
-  passToNextUpdate(call, result)
+  passToNextUpdate(request, result)
   if (!live) return { value: handOut(context, id, key, result), written }
   return andThen(store.read(id), (newer) => ({ value: live.loadOutdated(id, key, result, newer), written }))
 }
 
-function passToNextUpdate({ intent, unlock }: UpdateCall, result: Stored): void {
+function passToNextUpdate({ intent, unlock }: UpdateRequest, result: Stored): void {
   latest.set(intent, { content: result, expiry: result.expiry })
   unlock()
 }

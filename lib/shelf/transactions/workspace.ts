@@ -1,6 +1,6 @@
 import type { Serializer } from '../../codec/index.js'
 import type { Unsaved } from '../../live/live-values.js'
-import type { UnsetEdits } from '../../live/unset-edits.js'
+import type { MigrationCopies } from '../../live/migration-copies.js'
 import { andThen } from '../../ordering/awaitable.js'
 import type { Cursor, Entry } from '../../store/backend.js'
 import { Batch } from '../../store/batch.js'
@@ -17,7 +17,7 @@ export class Workspace {
   readonly #view: View
   readonly #uncommitted: UncommittedReads
   readonly #serializer: Serializer
-  readonly #unsetEdits: UnsetEdits | undefined
+  readonly #unsetEdits: MigrationCopies | undefined
   readonly #writes = new Batch()
   /** Edits to live values that were not stored when the callback first looked. */
   readonly #unsaved = new Batch()
@@ -28,7 +28,7 @@ export class Workspace {
   constructor(
     serializer: Serializer,
     { reads, uncommitted }: Pick<CallAttempt<unknown>, 'reads' | 'uncommitted'>,
-    unsetEdits?: UnsetEdits,
+    unsetEdits?: MigrationCopies,
   ) {
     this.#unsetEdits = unsetEdits
     this.#view = reads.view()

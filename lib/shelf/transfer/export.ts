@@ -4,7 +4,7 @@ import { isPresent } from '../../store/record.js'
 import { type Context, call } from '../context/context.js'
 import { KeyCounter } from '../operations/count.js'
 import { type ItemSource, iterate, type ShelfIterator, SKIP } from '../operations/iterator.js'
-import { afterSavingEdits } from '../operations/sync.js'
+import { afterSavingEdits } from '../operations/save-all.js'
 import { versionIn } from '../transactions/migrations.js'
 
 export function exportLines(context: Context): ShelfIterator<string> {

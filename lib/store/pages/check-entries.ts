@@ -16,8 +16,8 @@ import {
 } from '../ids.js'
 import { hasLinks, isSound, recordProblem, unseal, unsealLinked } from '../record.js'
 import type { View } from '../view.js'
-import { Census } from './census.js'
 import { countIn } from './link-counts.js'
+import { ReachablePages } from './reachable-pages.js'
 import { runReads } from './reads.js'
 
 const PAGES = startingWith(PAGE_PREFIX)
@@ -56,7 +56,7 @@ class Check {
   readonly #view: View
   readonly #cipher: Cipher | undefined
   /** That of the last root. Roots that share pages are next to each other. */
-  #census: Census | undefined
+  #census: ReachablePages | undefined
   /** By prefix, the id of the last root, and the checksum that ends its record. */
   readonly #roots = new Map<string, { readonly id: string; readonly checksum: number }>()
   /** By prefix, how many entries there should be for pages and their counts. NaN where damage leaves that open. */
@@ -100,7 +100,7 @@ class Check {
     const prefix = pagePrefix(id)
     if (this.#census?.prefix !== prefix) {
       await this.#endCensus()
-      this.#census = new Census(id, this.#cipher)
+      this.#census = new ReachablePages(id, this.#cipher)
     }
     this.#roots.set(prefix, { id, checksum: checksumOf(record) })
     try {

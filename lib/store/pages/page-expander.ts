@@ -17,7 +17,7 @@ export class PageExpander {
   /** Set while a failed write of pages may yet turn up, as the database has not recovered from it. */
   isInDoubt = false
   readonly #backend: Backend
-  /** Has every id that has pages, and perhaps others. Absent if there are too many. */
+  /** Every id that has pages, and perhaps others. Absent if there are too many. */
   #pagedIds: Set<string> | undefined = new Set()
 
   constructor(backend: Backend) {

@@ -1,6 +1,8 @@
 // How much the journal holds, and for how long. The sizes are those of `Batch.bytes`, which counts memory.
 
-/** LevelDB gets a batch once it is this large, or this old. */
+/**
+ * LevelDB gets a batch once it is this large, or this old. A batch that has failed is tried again after that time too.
+ */
 export const BATCH_BYTES = 2 ** 20
 export const BATCH_MS = 1000
 /** Every scan merges in the journaled operations, so a scan sends a batch of this many on to LevelDB. */

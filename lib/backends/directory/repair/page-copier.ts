@@ -1,7 +1,7 @@
 import { isShelfError } from '../../../errors.js'
 import { PAGED_PREFIX, pagePrefix } from '../../../store/ids.js'
-import { Census } from '../../../store/pages/census.js'
 import { countWrite } from '../../../store/pages/link-counts.js'
+import { ReachablePages } from '../../../store/pages/reachable-pages.js'
 import { runReads } from '../../../store/pages/reads.js'
 import { indexWrite } from '../../../store/record.js'
 import type { BulkLoader } from '../bulk-loader.js'
@@ -11,7 +11,7 @@ import type { NewestVersions } from './newest-versions.js'
 export class PageCopier {
   readonly #newest: NewestVersions
   readonly #loader: BulkLoader
-  #census: Census | undefined
+  #census: ReachablePages | undefined
 
   constructor(newest: NewestVersions, loader: BulkLoader) {
     this.#newest = newest
@@ -22,7 +22,7 @@ export class PageCopier {
   async copy(id: string, root: Uint8Array): Promise<boolean> {
     if (this.#census?.prefix !== pagePrefix(id)) {
       this.finish()
-      this.#census = new Census(id)
+      this.#census = new ReachablePages(id)
     }
     const { prefix } = this.#census
     let names: string[]

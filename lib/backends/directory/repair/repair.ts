@@ -16,7 +16,7 @@ import { expiryOf, hasLinks, isSound, recordProblem, unseal, unsealLinked } from
 import { tooNew } from '../../abstract-level/failures.js'
 import { parseHeader } from '../../abstract-level/header.js'
 import { FEED_PREFIX } from '../../shared/protocol/entries.js'
-import { buildDirectory } from '../build.js'
+import { buildDirectory } from '../build-new-shelf.js'
 import { BulkLoader } from '../bulk-loader.js'
 import { appliedIn, type BacklogFile, unapplied } from '../journal/backlog.js'
 import { copyExitFiles } from '../sharing/exit-files.js'

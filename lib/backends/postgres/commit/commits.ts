@@ -18,7 +18,7 @@ import { QUIET_MS } from '../sql/feed-functions.js'
 import type { Runner } from '../sql/statements.js'
 import { Claims } from './claims.js'
 import { claimParameters, decisionParameters, locksOf, NO_WRITES, refusalParameters } from './conditions.js'
-import { gatesOf } from './gates.js'
+import { gatesOf } from './range-locks.js'
 import { arePlain, plainParameters, TransactionWriter } from './writes.js'
 
 export interface Outcome {

@@ -8,7 +8,7 @@ import type { Commit } from '../../shared/protocol/service.js'
 import { type KeyVersion, scopeOf, type Versions, versionOf } from '../../shared/protocol/versions.js'
 import type { ShelfAccess } from '../access.js'
 import { byteaArray } from '../sql/bytes.js'
-import { ALL_GATES, gatesOf } from './gates.js'
+import { ALL_GATES, gatesOf } from './range-locks.js'
 
 const NO_CONDITION = [null, null, null, null, null, null]
 /** The last four parameters, for a call that only decides. */

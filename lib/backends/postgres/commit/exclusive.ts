@@ -10,7 +10,7 @@ import { readRecords } from '../reads.js'
 import { snapshotOver } from '../snapshots.js'
 import type { Runner } from '../sql/statements.js'
 import type { Commits } from './commits.js'
-import { ALL_GATES } from './gates.js'
+import { ALL_GATES } from './range-locks.js'
 import { TransactionWriter } from './writes.js'
 
 const MAX_TRIES = 5

@@ -1,6 +1,6 @@
 // Sorts the driver's and the server's errors into transient ones, which are retried, and `ShelfError`s.
 
-import { advice } from '../../../advice.js'
+import { advice } from '../../../error-advice.js'
 import { codeOf, isShelfError, reasonOf, ShelfError } from '../../../errors.js'
 import { Disconnected, Unsent } from '../../shared/protocol/service.js'
 import { WAS_EMPTIED } from '../sql/commit-functions.js'

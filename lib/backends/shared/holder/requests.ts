@@ -1,4 +1,5 @@
-// Turns a guest's requests into calls of its service. Each is checked first, and a malformed one throws.
+// Turns a guest's requests into calls of its service. A malformed request throws, which disconnects the guest.
+// To answer a guest with an error, reject the promise instead.
 
 import { DERIVED_KINDS } from '../../../derived/index.js'
 import type { Operation, Sealed } from '../../../store/backend.js'

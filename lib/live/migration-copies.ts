@@ -3,12 +3,12 @@ import { isObjectLike } from '../codec/index.js'
 import { quote, ShelfError } from '../errors.js'
 import { EMPTY_PAYLOAD } from '../store/record.js'
 import { LiveRecord } from './live-record.js'
-import { ReplacedValues } from './replaced.js'
+import { ReplacedValues } from './replaced-values.js'
 
 const MAX_NAMED = 5
 
 /** Finds copies that a migration has edited and never set. In a live mode, people expect such edits to be stored. */
-export class UnsetEdits {
+export class MigrationCopies {
   readonly #keys = new Set<string>()
   readonly #copies: ReplacedValues
   readonly #origins = new WeakMap<object, { id: string; key: string }>()

@@ -39,7 +39,7 @@ export interface Opened {
 }
 
 /** A shelf's directory, locked and open for writing. */
-export class DirectoryWriter implements Connection, JournalDirectory {
+export class DirectoryConnection implements Connection, JournalDirectory {
   readonly name: string
   readonly ownsTables = true
   readonly journalFiles: JournalFiles

@@ -1,5 +1,6 @@
 // The keys of a cache, from the least recently used to the most, as a doubly linked list in the store. Any change to it
-// takes a few reads by id and no scan, so it is part of the commit that calls for it. docs/internals/format.md has the layout.
+// takes a few reads by id and no scan, so it is part of the commit that calls for it. docs/internals/format.md has the
+// layout.
 
 import { utf8Length } from '../platform/bytes.js'
 import type { Sealed } from '../store/backend.js'
@@ -100,7 +101,9 @@ export class UseList {
     if (node) yield* this.#link(key, node, 'newest')
   }
 
-  /** Takes in those of `keys` that it lacks, as the least recently used. `unlisted` is where to go on from, if anywhere. */
+  /**
+   * Takes in those of `keys` that it lacks, as the least recently used. `unlisted` is where to go on from, if anywhere.
+   */
   *adopt(keys: readonly string[], unlisted: string | undefined): Reads<void> {
     yield* this.#load(keys)
     const missing = keys.filter((key) => !this.#nodes.get(key))

@@ -10,7 +10,7 @@ import type { Reads } from './reads.js'
 const PAGES_PER_READ = 128
 
 /** Finds, for `verify` and `repair`, which pages the roots under one prefix need, and how many links each has. */
-export class Census {
+export class ReachablePages {
   readonly prefix: string
   readonly counts = new Map<string, number>()
   readonly #cipher: Cipher | undefined
