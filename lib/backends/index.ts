@@ -24,9 +24,14 @@ export async function openStore(location: unknown, options: OpenOptions): Promis
   return unsharedStore(await openDirectory(path, options.backend), options, exitFilesIn(path))
 }
 
-export const writeBackup: typeof Backup.writeBackup = async (...parts) =>
-  (await import('./backup.js')).writeBackup(...parts)
+// Paths are resolved before the code is loaded, as the working directory may change meanwhile.
+
+export const writeBackup: typeof Backup.writeBackup = async (to, backend, chunks) => {
+  const target = isPostgres(to) ? to : pathOf(to)
+  return (await import('./backup.js')).writeBackup(target, backend, chunks)
+}
 
 export async function repair(from: string | URL, to: string | URL): Promise<Report> {
-  return (await import('./directory/repair/repair.js')).repair(from, to)
+  const [source, target] = [pathOf(from), pathOf(to)]
+  return (await import('./directory/repair/repair.js')).repair(source, target)
 }

@@ -154,13 +154,14 @@ export class LocalStore implements Store {
   flushSync(): void {
     const groups = this.#groups
     if (groups.length === 0) return
-    // A write that is in flight has an outcome of its own, until the journal has it a second time.
-    let failing = groups.filter(({ isSent }) => !isSent)
+    // The group in flight keeps its own outcome, unless its pages are worked out here from a state that is in doubt.
+    let failing = groups.filter((group) => group === this.#queued || (this.#pages.isInDoubt && !group.isSent))
     try {
       for (const group of groups) if (this.#needsPages(group)) this.#expand(group)
       const entries = this.#log.slice(this.#log.journaled)
       if (this.#journal) {
         if (entries.length > 0) this.#journal.append(entries)
+        // A failed sync may have lost any of the file.
         failing = groups
         this.#journal.flushSync()
       } else {
@@ -304,7 +305,7 @@ export class LocalStore implements Store {
 
   /** A failed write may turn up as the database recovers, and delete pages that the next write has counted on. */
   async #recover(): Promise<void> {
-    await this.#journal?.drain()
+    if (this.#log.journaled > 0) return this.#journal?.drain()
     await (this.#journal ? this.#journal.bypass([]) : this.backend.write([]))
     this.#pages.isInDoubt = false
   }

@@ -66,6 +66,8 @@ export class ComputationMarker {
   #read(reads: ReadSet | undefined): Awaitable<Content | undefined> {
     return andThen(this.#context.store.read(this.#id), (record) => {
       reads?.saw(this.#id, record)
+      // Placing the marker is a write of this opener's, and must not count as a conflict.
+      reads?.ids.delete(this.#id)
       return jsonIn<Content>(this.#id, record)
     })
   }

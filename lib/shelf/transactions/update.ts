@@ -122,12 +122,20 @@ function readBase(
   const { namespace, live, schema } = context
   const { id, key, intent } = request
   // A guess is checked only by a commit, and there is none if the schema refuses the result.
-  const how = schema.appliesTo(id) ? 'claim' : 'guess'
-  return andThen(live ? live.read([id], reads, how) : reads.load([id], how), ([record]) => {
-    const inMemory = (intent.superseded && latest.get(intent)) || uncommitted.capture(id)
+  const hint = schema.appliesTo(id) ? 'claim' : 'guess'
+  const inMemory = (): Base | undefined => {
+    const base = (intent.superseded && latest.get(intent)) || uncommitted.capture(id)
     uncommitted.assertReadable(id)
-    return inMemory ?? { content: record ?? namespace.defaultOf(key), expiry: record?.expiry }
+    return base
+  }
+  const baseIn = ([record]: (Stored | undefined)[]): Base => ({
+    content: record ?? namespace.defaultOf(key),
+    expiry: record?.expiry,
   })
+  reads.ids.add(id)
+  if (reads.trustMemory()) return inMemory() ?? andThen(reads.load([id]), baseIn)
+  // Another opener's write is merged into the unsaved edits first.
+  return andThen(live?.read([id], reads, hint) ?? reads.load([id], hint), (found) => inMemory() ?? baseIn(found))
 }
 
 /** Gives `undefined` if there is nothing to store. */

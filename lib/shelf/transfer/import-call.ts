@@ -16,9 +16,12 @@ export function importExport(context: Context, source: ExportSource, options?: I
   const items = iteratorOf(source)
   const functions = booleanOf(optionsOf(options, 'the options of import', ['functions']).functions, 'functions')
   assertOpenForWriting(context)
-  return context.tasks.run(async (task) =>
-    (await import('./import-lines.js')).importLines(context, task, items, { functions }),
-  )
+  const { tasks, queue } = context
+  return tasks.run(async (task) => {
+    // In a step, so that an exit meanwhile is reported.
+    const { importLines } = await queue.run(() => queue.wait(import('./import-lines.js'), (loaded) => loaded))
+    return importLines(context, task, items, { functions })
+  })
 }
 
 /** Takes the iterator at once: `readline` drops the lines that arrive before anyone has. */

@@ -109,3 +109,10 @@ test.skipIf(ROLE)('no marker is left, however a computation ends', async () => {
   await snapshot.close()
   await backend.close()
 })
+
+test('a computation does not conflict with its own marker', async () => {
+  let runs = 0
+  const validate = (value) => ({ value, runs: runs++ })
+  const [shelf] = await pair('guest', { schema: { '~standard': { version: 1, vendor: 'test', validate } } })
+  expect([await shelf.getOrInsertComputed('key', async () => 1), runs]).toEqual([1, 1])
+})

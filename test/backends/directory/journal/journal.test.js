@@ -3,6 +3,7 @@ import fs, { readdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { Level } from 'level'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
+import { LevelBackend } from '../../../../lib/backends/abstract-level/level-backend.js'
 import { Shelf } from '../../../../lib/index.js'
 import { eventually, sleep, temporaryDirectory } from '../../../support/fixture.js'
 import { ballast, chance, contentsOf, filesIn, freshPath, run, start } from '../../../support/storage.js'
@@ -45,6 +46,13 @@ function beforeBatches(before) {
   })
   onTestFinished(() => spy.mockRestore())
   return spy
+}
+
+function failNextAppend() {
+  const spy = replace(fs, 'writeSync', () => {
+    spy.mockRestore()
+    throw systemError('EIO')
+  })
 }
 
 function stallLevelDb() {
@@ -128,6 +136,44 @@ describe('setSync takes the place of an earlier write that is', () => {
     expect(shelf.getSync('a').length).toBe(4)
     await shelf.close()
     expect(await stored()).toEqual({ ...expected, last: 1 })
+  })
+
+  test('waiting for LevelDB to recover, which is then given one write at a time', async () => {
+    const { shelf, stored } = await opened()
+    const paged = (seed) => Array.from({ length: 1500 }, (_, at) => `row ${at} of ${seed} `.repeat(4))
+    failNextAppend()
+    await expect(shelf.set('paged', paged(1))).rejects.toMatchObject(IO)
+    let [inFlight, isOverlapped, resume] = [0, false]
+    const stalled = new Promise((resolve) => {
+      resume = resolve
+    })
+    replace(LevelBackend.prototype, 'write', (write, operations) => {
+      isOverlapped ||= operations.length === 0 && inFlight > 0
+      inFlight++
+      return stalled.then(() => write(operations)).finally(() => inFlight--)
+    })
+    shelf.setSync('a', 1)
+    const waiting = shelf.set('paged', paged(2))
+    await eventually(() => expect(inFlight).toBe(1))
+    shelf.setSync('a', 2)
+    const compacting = shelf.compact()
+    await sleep(100)
+    resume()
+    await Promise.all([waiting, compacting])
+    expect([isOverlapped, await stored()]).toEqual([false, { a: 2, paged: paged(2) }])
+  })
+
+  test('waiting for LevelDB to catch up, which goes on if the setSync fails', async () => {
+    const { shelf, stored } = await opened()
+    await shelf.set('first', 1)
+    const { resume, reached } = stallLevelDb()
+    const clearing = shelf.clear()
+    await reached()
+    failNextAppend()
+    expect(() => shelf.setSync('a', 1)).toThrow(expect.objectContaining(IO))
+    resume()
+    await clearing
+    expect(await stored()).toEqual({})
   })
 
   test.each([false, true])('on its way into LevelDB (and fails there: %s)', async (fails) => {
