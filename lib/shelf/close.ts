@@ -6,7 +6,7 @@ import { EVERYTHING } from '../store/ids.js'
 import type { Store } from '../store/store.js'
 import type { Context } from './context/context.js'
 import type { Status } from './context/status.js'
-import { sync } from './operations/save-all.js'
+import { saveAll } from './operations/save-all.js'
 
 /** Docker kills a process ten seconds after its signal. */
 const SIGNAL_WAIT_MS = 5000
@@ -37,13 +37,13 @@ async function shutDown(root: RootContext): Promise<void> {
   let conflict: unknown
   if (watchers.hasListeners) {
     // Listeners hear of the last edits while they can still read them. Any failure but a conflict comes up again below.
-    const [synced] = await Promise.allSettled([queue.run(async () => sync(root))])
+    const [synced] = await Promise.allSettled([queue.run(async () => saveAll(root))])
     if (synced.status === 'rejected' && isShelfError(synced.reason, 'SHELF_CONFLICT')) conflict = synced.reason
     await watchers.delivered
     await tasks.finished()
   }
   try {
-    await queue.run(() => sync(root, EVERYTHING))
+    await queue.run(() => saveAll(root, EVERYTHING))
     if (conflict) throw conflict
   } catch (error) {
     // If this fails too, the first error already says why.
@@ -90,7 +90,7 @@ export function saveAtExit(root: RootContext, saveOnSignal: boolean): () => void
 function saveInTime(root: RootContext): Promise<void> {
   return new Promise((resolve) => {
     startTimer(resolve, SIGNAL_WAIT_MS, true)
-    Promise.resolve(root.queue.run(async () => sync(root)))
+    Promise.resolve(root.queue.run(async () => saveAll(root)))
       .catch(root.report)
       .then(resolve)
   })

@@ -15,9 +15,9 @@ import { forEach, list } from './operations/list.js'
 import { compact, verify } from './operations/maintenance.js'
 import { boundsOf, type Range } from './operations/range.js'
 import { expiresAt, get, getMany, getSync, has, hasSync } from './operations/read.js'
-import { sync } from './operations/save-all.js'
+import { saveAll } from './operations/save-all.js'
 import { clear, remove, removeMany, set, setMany } from './operations/write.js'
-import { removeSync, setSync } from './operations/write-sync.js'
+import { removeSync, setSync } from './operations/write-synchronously.js'
 import type {
   ContradictingOptions,
   InferringOptions,
@@ -375,12 +375,12 @@ export class Shelf<T extends object = AnyShape, D extends keyof T = never> {
 
   /** Stores all edits and earlier writes, in every namespace. Values stay live. A rejection names what failed. */
   async sync(): Promise<void> {
-    await call(this.#context, () => sync(this.#context))
+    await call(this.#context, () => saveAll(this.#context))
   }
 
   /** Saves and forgets the live values here and in the namespaces inside. Later edits to them are not stored. */
   async release(): Promise<void> {
-    await call(this.#context, () => sync(this.#context, startingWith(this.#context.namespace.path)))
+    await call(this.#context, () => saveAll(this.#context, startingWith(this.#context.namespace.path)))
   }
 
   /** Waits for running calls, saves all edits, and frees the lock, even if it rejects. It may be called twice. */

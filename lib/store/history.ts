@@ -6,13 +6,6 @@ export interface Mark {
   readonly time: number
 }
 
-/** What a commit depends on. It holds while none of `ids`, and no id within `ranges`, has been written `since`. */
-export interface Condition {
-  readonly since: Mark
-  readonly ids: Iterable<string>
-  readonly ranges: readonly Bounds[]
-}
-
 const MIN_PRUNE_SIZE = 1024
 
 /** Says which ids have been written since a mark. It costs nothing while there is no mark. */
@@ -55,10 +48,10 @@ export class History {
     return this.#clears.some(({ bounds, time }) => time > since.time && within(bounds, id))
   }
 
-  holds({ since, ids, ranges }: Condition): boolean {
-    if (since.time === this.#time) return true
-    for (const id of ids) if (this.touched(since, id)) return false
-    return !ranges.some((range) => this.#touchedWithin(since, range))
+  touchedAny(since: Mark, ids: Iterable<string>, ranges: readonly Bounds[]): boolean {
+    if (since.time === this.#time) return false
+    for (const id of ids) if (this.touched(since, id)) return true
+    return ranges.some((range) => this.#touchedWithin(since, range))
   }
 
   #touchedWithin(since: Mark, range: Bounds): boolean {

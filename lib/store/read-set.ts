@@ -38,7 +38,6 @@ export type ReadHint = 'claim' | 'guess'
 
 export interface ReadSource {
   readonly checked: CheckedReader
-  read(id: string): Awaitable<Sealed>
   view(range?: Bounds): View
 }
 
@@ -94,7 +93,7 @@ export class ReadSet {
 
   /** Whether this opener has written anything that was read. */
   get hasConflict(): boolean {
-    return !this.#history.holds(this)
+    return this.#history.touchedAny(this.since, this.ids, this.ranges)
   }
 
   /** Has the commit refused, whatever the store holds. */

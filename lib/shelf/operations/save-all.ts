@@ -6,7 +6,7 @@ import type { Context } from '../context/context.js'
  * Within a step: saves every edit and waits for every earlier write.
  * With `release`, saves only the edits within it, and forgets those values.
  */
-export function sync({ store, live, eviction }: Context, release?: Bounds): Awaitable<void> {
+export function saveAll({ store, live, eviction }: Context, release?: Bounds): Awaitable<void> {
   const finish = (failure?: unknown, written?: Promise<void>): Awaitable<void> => {
     const flushed = store.flush()
     flushed?.catch(() => {})

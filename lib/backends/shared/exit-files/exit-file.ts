@@ -1,4 +1,5 @@
-// An exit file has the writes that an opener could not get stored before it exited. See docs/internals/format.md.
+// Writes and stores exit files, which have what an opener could not get stored before it exited.
+// docs/internals/format.md has the layout.
 
 import { withDerived } from '../../../derived/index.js'
 import { reasonOf, ShelfError } from '../../../errors.js'

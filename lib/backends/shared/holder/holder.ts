@@ -7,7 +7,7 @@ import { startingWith } from '../../../store/ids.js'
 import { LocalStore } from '../../../store/local-store.js'
 import type { StoreOptions } from '../../../store/store.js'
 import type { ExitEditsMerger } from '../exit-files/exit-file.js'
-import { ExitFileApplier } from '../exit-files/exit-file-applier.js'
+import { ExitFileScheduler } from '../exit-files/scheduler.js'
 import { APPLIED_PREFIX } from '../protocol/entries.js'
 import { Disconnected, type FeedEntry, type Service } from '../protocol/service.js'
 import type { Transport } from '../protocol/transport.js'
@@ -39,7 +39,7 @@ export class Holder {
   readonly #options: HolderOptions
   readonly #feed: Feed
   readonly #sequencer: Sequencer
-  readonly #exitFiles: ExitFileApplier
+  readonly #exitFiles: ExitFileScheduler
   readonly #guests = new Map<string, GuestConnection>()
   /** The other sessions that may have an entry in the store. */
   readonly #knownSessions = new Set<string>()
@@ -88,7 +88,7 @@ export class Holder {
         options.hear(entry)
       },
     })
-    this.#exitFiles = new ExitFileApplier(options.transport.exitFiles, options.exitEdits, (file) => {
+    this.#exitFiles = new ExitFileScheduler(options.transport.exitFiles, options.exitEdits, (file) => {
       this.#knownSessions.add(file.session)
       // The file has the guest's unapplied commits, so any that are still on the connection must be dropped.
       this.#guests.get(file.session)?.close()

@@ -8,7 +8,7 @@ import type { ExitEditsMerger } from './exit-file.js'
 const LIST_INTERVAL_MS = 1
 
 /** Lists the exit files for a holder, and has each one stored once. */
-export class ExitFileApplier {
+export class ExitFileScheduler {
   readonly #files: ExitFiles
   readonly #exitEdits: Pick<ExitEditsMerger, 'report'>
   readonly #store: (file: ExitFile) => Promise<void>
