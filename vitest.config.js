@@ -5,6 +5,7 @@ import { BUNDLED, fromBundle } from './test/support/bundle.js'
 /** `npm test` leaves these out, and `npm run test:slow` runs them. */
 const SLOW = {
   name: 'slow',
+  timeout: 600_000,
   description:
     'Takes over half a second of CPU, or waits for many seconds. Each feature keeps a test without this tag, even if that is slower.',
 }
