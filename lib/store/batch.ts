@@ -80,10 +80,11 @@ export class Batch {
     return [...this.#indexed().latest.keys()].filter((id) => within(bounds, id))
   }
 
-  /** The operations without the writes that a later one undoes. */
-  compacted(): Operation[] {
-    if (!this.#clears && this.#indexed().latest.size === this.operations.length) return this.operations
-    return this.operations.filter((operation) => 'clear' in operation || this.find(operation.id) === operation)
+  /** The first `length` operations, without the writes that a later one of them undoes. */
+  compacted(length = this.operations.length): Operation[] {
+    const operations = this.operations.slice(0, length)
+    if (!this.#clears && this.#indexed().latest.size === this.operations.length) return operations
+    return operations.filter((operation) => 'clear' in operation || this.find(operation.id, length) === operation)
   }
 
   #indexed(): Index {

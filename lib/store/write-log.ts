@@ -37,6 +37,11 @@ export class WriteLog {
     return this.#batch.operations.slice(from, to)
   }
 
+  /** As `Batch.compacted`. */
+  compacted(length: number): Operation[] {
+    return this.#batch.compacted(length)
+  }
+
   accept(operations: readonly Operation[]): void {
     this.#batch.add(operations)
   }

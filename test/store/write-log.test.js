@@ -68,3 +68,16 @@ test('what is journaled no longer refers to the objects of the program', () => {
   log.markJournaled(1)
   expect(log.slice(0)).toStrictEqual([{ id: 'd:a', record: new Uint8Array(1) }])
 })
+
+test('the start of a log, compacted, leaves what it left before, whatever follows it', () => {
+  const run = (start, rest) => {
+    const log = new WriteLog()
+    log.accept([...start, ...rest])
+    const compacted = log.compacted(start.length)
+    const ids = compacted.flatMap(({ id }) => id ?? [])
+    expect(replay(compacted)).toEqual(replay(start))
+    expect(new Set(ids).size).toBe(ids.length)
+  }
+  const operations = fc.array(operation, { maxLength: 8 })
+  fc.assert(fc.property(operations, operations, run), { seed: 1, numRuns: 500 })
+})

@@ -56,7 +56,6 @@ export function runAttempts<T>(work: Retried<T>, turn: Turn, history: History, c
     let wasRefused = false
     const commit: Attempt<T>['commit'] = (changes) =>
       andThen(commitIf(reads, changes), (outcome) => {
-        release()
         wasRefused = outcome === 'refused'
         return typeof outcome === 'string' ? undefined : outcome
       })

@@ -103,6 +103,8 @@ export class Committer {
 
   readonly #commitIf: CommitIf = (reads, changes) => {
     const verdict = reads.check()
+    // Before the commit, which the history would otherwise have to keep for it.
+    reads.release()
     if (typeof verdict === 'function') return this.#send(verdict, changes)
     return verdict === 'holds' ? applied(this.commit(changes)) : verdict
   }

@@ -174,8 +174,7 @@ export class DirectoryJournal implements Journal {
       this.#isFull = false
     }
     try {
-      const older = new Batch(this.#log.slice(0, this.#olderLength)).compacted()
-      await this.#writeToLevelDb([...older, appliedWrite(this.#files.batch - 1)])
+      await this.#writeToLevelDb([...this.#log.compacted(this.#olderLength), appliedWrite(this.#files.batch - 1)])
       this.#files.emptyOlder()
     } catch (error) {
       this.#failure = failure('write to', this.#level.name, error)
