@@ -86,7 +86,9 @@ test('a deep value with "$" and "class" properties goes in, out and in again', a
 test('a table in an old encoding is refused, and read once --encoding names that', async () => {
   const { ok, refused, using, write } = shell()
   write('staff.csv', Buffer.from('Staff;\r\n;\r\nID;Name\r\n007;Zo\xeb \x80\r\n', 'latin1'))
-  expect(await refused(['import', 's', 'staff.csv', '--key', 'id'])).toMatch(/staff.csv, line 4: .* --encoding/)
+  expect(await refused(['import', 's', 'staff.csv', '--key', 'id'])).toMatch(
+    /staff.csv: it is not valid UTF-8.* --encoding/,
+  )
   await ok(['import', 's', 'staff.csv', '--key', 'id', '--encoding', 'cp1252'])
   expect(await using('s', entriesOf)).toEqual([['007', { ID: '007', Name: 'Zoë €' }]])
 })

@@ -77,7 +77,7 @@ describe('the format', () => {
     ['a.yaml', 'name: Zoë €', {}, { name: 'Zoë €' }],
   ])('of %s in an old encoding is read only once that is named', async (name, text, options, expected) => {
     const bytes = latin1(text.replace('€', '\x80'))
-    await expect(imported(bytes, { name, ...options })).rejects.toThrow('the byte 0xeb is not valid UTF-8')
+    await expect(imported(bytes, { name, ...options })).rejects.toThrow('it is not valid UTF-8')
     expect(await dataOf(bytes, { name, ...options, encoding: 'windows-1252' })).toEqual(expected)
   })
 })

@@ -1,5 +1,6 @@
 // The reading of files, in this process, where hundreds of cases are cheap and a chunk can end at any byte.
 
+import { isUtf8 } from 'node:buffer'
 import { Readable } from 'node:stream'
 import { gzipSync } from 'node:zlib'
 import fc from 'fast-check'
@@ -49,11 +50,13 @@ test.each(Object.keys(LAYOUTS))('%s gives the same however it is saved, wherever
   }
 })
 
-test.each(['an object', 'an array', 'an export'])('%s that is cut anywhere is refused with a line', async (name) => {
+test.each(['an object', 'an array', 'an export'])('%s that is cut anywhere is refused', async (name) => {
   const [text, key] = LAYOUTS[name]
   const bytes = Buffer.from(text.trimEnd())
   for (let length = 0; length < bytes.length; length++) {
-    await expect(imported(bytes.subarray(0, length), { key })).rejects.toThrow(/^SHELF_INVALID: file, line \d+: /)
+    const cut = bytes.subarray(0, length)
+    const message = isUtf8(cut) ? /^SHELF_INVALID: file, line \d+: / : /^SHELF_INVALID: file: .* The text is cut off/
+    await expect(imported(cut, { key })).rejects.toThrow(message)
   }
 })
 
@@ -78,9 +81,9 @@ test.each([
   ['a null key', '[{"id":null}]', 'id', 'must be a string or a number to be a key, not null'],
   ['a record that is no object', '[{"id":1},\n2]', 'id', 'line 2: a record must be an object'],
   ['a key too long', `{\n"${'k'.repeat(70_000)}":1}`, undefined, 'line 2: the key'],
-  ['Latin-1', Buffer.from('{\r\n\r\n"a":"Zoë"}', 'latin1'), undefined, 'line 3: the byte 0xeb is not valid UTF-8'],
-  ['half a UTF-8 character', Buffer.from('{"a":"\xef\xbf"}', 'latin1'), undefined, 'the byte 0xef is not valid'],
-  ['half a pair', utf16le('{\n"a":"\ud83d"}'), undefined, 'line 2: the bytes 0x3d 0xd8 are not valid UTF-16LE'],
+  ['Latin-1', Buffer.from('{\r\n\r\n"a":"Zoë"}', 'latin1'), undefined, 'not valid UTF-8. The text is in another'],
+  ['half a UTF-8 character', Buffer.from('{"a":"\xef\xbf"}', 'latin1'), undefined, 'it is not valid UTF-8'],
+  ['half a pair', utf16le('{\n"a":"\ud83d"}'), undefined, 'it is not valid UTF-16LE'],
   ['an odd byte', utf16le('{"a":1}\n').subarray(0, -1), undefined, 'not valid UTF-16LE. The text is cut off'],
   ['UTF-32', Buffer.from([0xff, 0xfe, 0, 0, 0x7b, 0, 0, 0]), undefined, 'it is in UTF-32'],
   ['gzip', gzipSync('{}'), undefined, 'compressed with gzip'],

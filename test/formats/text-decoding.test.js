@@ -1,7 +1,8 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { encodingLabel, TextDecoder } from '../../lib/formats/encodings.js'
-import { decodeLines, decodeText } from '../../lib/formats/text-decoding.js'
+import { decodeText } from '../../lib/formats/text-decoding.js'
+import { decodeLines } from '../../lib/formats/text-lines.js'
 import { chunksOf } from './importing.js'
 
 async function all(decode, content, size, encoding) {
@@ -53,20 +54,15 @@ test('an encoding that does not exist has no label', () => {
 })
 
 test.each([
-  [
-    'a\r\n\r\n東'.repeat(20_000),
-    '\xe9 x',
-    undefined,
-    'line 40001: the byte 0xe9 is not valid UTF-8. The text is in another',
-  ],
-  ['a\nb', '\xe6\x9d', undefined, 'line 2: the byte 0xe6 is not valid UTF-8. The text is cut off'],
-  ['\ufeffa\n', '\xe9 x', undefined, 'line 2: the byte 0xe9 is not valid UTF-8. The text is damaged'],
-  ['\ufeff', '\xe9 x', undefined, 'line 1: the byte 0xe9 is not valid UTF-8'],
-  ['ab\ncd', '\xe6\x9d xy', undefined, 'line 2: the byte 0xe6 is not valid UTF-8'],
-  ['a\n\n', '\x93\x8c\x93\x20', 'shift_jis', 'line 3: the byte 0x93 is not valid SHIFT_JIS'],
-])('an invalid byte is named with its line (%#)', async (start, fault, encoding, message) => {
+  ['a\r\n\r\n東'.repeat(20_000), '\xe9 x', undefined, 'it is not valid UTF-8. The text is in another'],
+  ['a\nb', '\xe6\x9d', undefined, 'it is not valid UTF-8. The text is cut off'],
+  ['\ufeffa\n', '\xe9 x', undefined, 'it is not valid UTF-8. The text is damaged'],
+  ['\ufeff', '\xe9 x', undefined, 'it is not valid UTF-8'],
+  ['ab\ncd', '\xe6\x9d xy', undefined, 'it is not valid UTF-8'],
+  ['a\n\n', '\x93\x8c\x93\x20', 'shift_jis', 'it is not valid SHIFT_JIS'],
+])('an invalid byte refuses the file, wherever a chunk ends (%#)', async (start, fault, encoding, message) => {
   const bytes = Buffer.concat([Buffer.from(start), latin1(fault)])
   for (const size of bytes.length > 100 ? [4099, 2 ** 20] : SIZES) {
-    await expect(text(bytes, size, encoding)).rejects.toThrow(`SHELF_INVALID: file, ${message}`)
+    await expect(text(bytes, size, encoding)).rejects.toThrow(`SHELF_INVALID: file: ${message}`)
   }
 })

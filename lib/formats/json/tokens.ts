@@ -7,7 +7,8 @@ import { createScanner, type JSONScanner } from 'jsonc-parser'
 import { quote, type ShelfError, type ShelfErrorCode } from '../../errors.js'
 import { endOfString } from '../numbers.js'
 import { refusal } from '../records.js'
-import { type ByteSource, decodeText, lineBreaksIn } from '../text-decoding.js'
+import { type ByteSource, decodeText } from '../text-decoding.js'
+import { lineBreaksIn } from '../text-lines.js'
 
 /** A `word` is `true`, `false` or `null`, and `other` is whatever JSON does not have. */
 export type Token = '{' | '}' | '[' | ']' | ',' | ':' | 'word' | 'string' | 'number' | 'other' | 'end'

@@ -3,7 +3,7 @@
 import { isBytes } from '../../arguments.js'
 import { describe } from '../../errors.js'
 import { ExportReader, type NumberedLine } from '../../formats/export-reader.js'
-import { decodeLines } from '../../formats/text-decoding.js'
+import { decodeLines } from '../../formats/text-lines.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { Context } from '../context/context.js'

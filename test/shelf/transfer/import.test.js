@@ -101,7 +101,7 @@ describe('import of bytes', () => {
   test('refuses what is not UTF-8, stores nothing, and closes the stream', async () => {
     const shelf = await place().open()
     const stream = streamOf(Buffer.from(`${HEADER}\n${line('a', 1)}\n${line('drink', 'café')}\n\n\n\n`, 'latin1'))
-    await expect(shelf.import(stream)).rejects.toThrow('SHELF_INVALID: line 3: the byte 0xe9 is not valid UTF-8')
+    await expect(shelf.import(stream)).rejects.toThrow('SHELF_INVALID: it is not valid UTF-8')
     expect([await shelf.count(), stream.destroyed]).toEqual([0, true])
   })
 
