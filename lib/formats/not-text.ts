@@ -3,11 +3,7 @@
 import { advice } from '../error-advice.js'
 import type { ShelfError } from '../errors.js'
 import { type Place, refusal } from './records.js'
-
-/** Patterns for a file's first bytes in hexadecimal, each with what it means. */
-export type Signatures = readonly [RegExp, string][]
-
-export const SIGNATURE_BYTES = 4
+import type { Signatures } from './signatures.js'
 
 export const OTHER_FILES: Signatures = [
   [/^(fffe0000|0000feff|(?!00)..000000|000000(?!00))/, 'it is in UTF-32. Save it as UTF-8'],
@@ -15,11 +11,6 @@ export const OTHER_FILES: Signatures = [
   [/^504b0304/, 'it is a zip archive or a spreadsheet. Unpack it first, or save the sheet as CSV'],
   [/^d0cf11e0/, 'it is an Office document. Save the sheet as CSV'],
 ]
-
-export function lookUp(signatures: Signatures, head: Uint8Array): string | undefined {
-  const start = Array.from(head.subarray(0, SIGNATURE_BYTES), (byte) => byte.toString(16).padStart(2, '0')).join('')
-  return signatures.find(([signature]) => signature.test(start))?.[1]
-}
 
 /** Whether `text` has control characters other than white space, Escape and the end-of-file mark of DOS. */
 export function hasBinaryCharacters(text: string): boolean {

@@ -2,8 +2,9 @@
 
 import { advice } from '../error-advice.js'
 import { host } from '../platform/host.js'
-import { hasBinaryCharacters, lookUp, notText, OTHER_FILES, SIGNATURE_BYTES, type Signatures } from './not-text.js'
+import { hasBinaryCharacters, notText, OTHER_FILES } from './not-text.js'
 import { refusal } from './records.js'
+import { lookUp, type Signatures } from './signatures.js'
 
 /** Bytes that are read once. */
 export interface ByteSource {
@@ -19,6 +20,8 @@ export interface ByteSource {
 /** A chunk is decoded in pieces, as it may be too long for one string. */
 const PIECE_BYTES = 2 ** 16
 const HEAD_BYTES = 1024
+/** Enough to tell a byte-order mark, or one of `OTHER_FILES`. */
+const SIGNATURE_BYTES = 4
 
 const BYTE_ORDER_MARKS: Signatures = [
   [/^efbbbf/, 'utf-8'],

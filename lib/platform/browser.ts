@@ -2,7 +2,7 @@
 
 import { sha256 as sha256InScript } from '@noble/hashes/sha2.js'
 import { notInBrowser } from '../errors.js'
-import { toUtf8 } from './bytes.js'
+import { toHex, toUtf8 } from './bytes.js'
 import type { ExitHooks } from './contracts.js'
 import { CRC_32, createCrc } from './crc.js'
 import type * as Node from './index.js'
@@ -22,7 +22,7 @@ export const crc32Before: typeof Node.crc32Before = (end, bytes, seed) => crcOfB
 export const sha256: typeof Node.sha256 = async (parts) => {
   if (!globalThis.crypto?.subtle) notInBrowser('hashing needs a page served by HTTPS or from localhost')()
   const hash = await crypto.subtle.digest('SHA-256', await new Blob(parts as BlobPart[]).arrayBuffer())
-  return Array.from(new Uint8Array(hash), (byte) => byte.toString(16).padStart(2, '0')).join('')
+  return toHex(new Uint8Array(hash))
 }
 
 /** The browser's own hashing cannot be called synchronously. */

@@ -13,6 +13,10 @@ export function allocate(length: number): Uint8Array {
   return NodeBuffer ? NodeBuffer.allocUnsafe(length) : new Uint8Array(length)
 }
 
+export function toHex(bytes: Uint8Array): string {
+  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('')
+}
+
 export function utf8Length(text: string): number {
   return NodeBuffer ? NodeBuffer.byteLength(text) : encoder.encode(text).length
 }

@@ -1,5 +1,6 @@
 import { codeOf, isShelfError, reasonOf, ShelfError } from '../../errors.js'
 import { Changes } from '../import-summary.js'
+import { lookUp, type Signatures } from '../signatures.js'
 import { looksLikeShelve } from './recognize.js'
 import { Budget, tooLarge } from './unpickle/budget.js'
 import type { InstanceMaker } from './unpickle/classes.js'
@@ -22,7 +23,7 @@ const IN_DOUBT =
   'the pickles were taken to be from calls of pickle.dump. If one Pickler wrote them, some values are wrong: dump them as one list'
 const TORCH = 'Read it with torch.load, and pickle its tensors as numpy arrays'
 /** Files that people mistake for pickles, by their first bytes in hexadecimal. */
-const LOOKALIKES: readonly [RegExp, string][] = [
+const LOOKALIKES: Signatures = [
   [/^1f8b/, unpack('gzip')],
   [/^425a683.314159/, unpack('bzip2')],
   [/^(fd377a585a|5d0000)/, unpack('xz or lzma')],
@@ -86,6 +87,5 @@ function valuesIn(bytes: Buffer, conversion: Conversion, memo = new Memo(false))
 function lookalikeOf(bytes: Buffer): string | undefined {
   if (bytes.length === 0) return 'it is empty'
   if (looksLikeShelve(bytes.subarray(0, 256))) return 'it is a file of a shelve. Read that by its path'
-  const start = bytes.toString('hex', 0, 24)
-  return LOOKALIKES.find(([signature]) => signature.test(start))?.[1]
+  return lookUp(LOOKALIKES, bytes)
 }

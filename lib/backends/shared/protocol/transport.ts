@@ -1,5 +1,6 @@
 // How the openers of a shared shelf find and reach each other: by sockets in a directory, or between browser tabs.
 
+import { toHex } from '../../../platform/bytes.js'
 import type { Cipher } from '../../../platform/index.js'
 import type { Backend, BackendOptions } from '../../../store/backend.js'
 
@@ -7,7 +8,7 @@ import type { Backend, BackendOptions } from '../../../store/backend.js'
 export const SESSION = /^[\da-f]{20}$/
 
 export function newSession(): string {
-  return Array.from(crypto.getRandomValues(new Uint8Array(10)), (byte) => byte.toString(16).padStart(2, '0')).join('')
+  return toHex(crypto.getRandomValues(new Uint8Array(10)))
 }
 
 /** One opener's membership in the group that shares a shelf. It lasts until `leave`. */
