@@ -1,6 +1,6 @@
 // The steps of opening a store that Node and browsers have in common.
 
-import { ShelfError } from '../errors.js'
+import { ignore, ShelfError } from '../errors.js'
 import type { Backend, BackendOptions } from '../store/backend.js'
 import { LocalStore } from '../store/local-store.js'
 import type { StoreOptions } from '../store/store.js'
@@ -31,7 +31,7 @@ export async function unsharedStore(
     }
     return store
   } catch (error) {
-    await store.close().catch(() => {})
+    await store.close().catch(ignore)
     throw failure('open', backend.name, error)
   }
 }

@@ -6,7 +6,7 @@ import { DirectoryInUse } from '../backends/directory/build-new-shelf.js'
 import { describeHolder } from '../backends/directory/lock.js'
 import { isShared, ProvisionalDirectory } from '../backends/directory/provisional-directory.js'
 import { isPostgres } from '../backends/postgres/location.js'
-import { isShelfError, reasonOf } from '../errors.js'
+import { ignore, isShelfError, reasonOf } from '../errors.js'
 import { pathOf } from '../platform/files.js'
 import { retryFor } from '../platform/retry.js'
 import { type Context, innerContext } from '../shelf/context/context.js'
@@ -105,7 +105,7 @@ async function withShelf<T>(opening: Promise<OpenShelf>, option: NamespaceOption
   try {
     result = await work(inNamespace(root, option))
   } catch (error) {
-    await close().catch(() => {})
+    await close().catch(ignore)
     throw error
   }
   await close()

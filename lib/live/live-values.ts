@@ -3,7 +3,7 @@
 // reads what other openers have written.
 
 import { isObjectLike, type KeyOf } from '../codec/index.js'
-import { quote, ShelfError } from '../errors.js'
+import { ignore, quote, ShelfError } from '../errors.js'
 import type { Awaitable } from '../ordering/awaitable.js'
 import { isEnding } from '../platform/index.js'
 import type { Bounds } from '../store/ids.js'
@@ -194,7 +194,7 @@ export class LiveValues {
     const saving = this.mayBeStale
       ? this.#saver.leave(records, this.reconciler.unstoredDefaults)
       : this.#saver.save(records, () => {})
-    if (saving instanceof Promise) saving.catch(() => {})
+    if (saving instanceof Promise) saving.catch(ignore)
   }
 
   /** The content of a key's live value, if that differs from what is stored. It shares memory with the value. */

@@ -2,6 +2,7 @@
 
 import { isLarge, type KeyOf } from '../codec/index.js'
 import type { Search } from '../codec/layout/large-value.js'
+import { ignore } from '../errors.js'
 import type { Awaitable } from '../ordering/awaitable.js'
 import { isExiting, now } from '../platform/index.js'
 import type { Attempt } from '../shelf/commit/attempt.js'
@@ -181,7 +182,7 @@ export class Saver {
         (error) => Promise.reject(unwritten(records, error)),
       )
       // Not every save has a caller, and a failed write is reported as it is undone.
-      written.catch(() => {})
+      written.catch(ignore)
       return round.finish(saves, written)
     })
   }

@@ -1,6 +1,6 @@
 // How a shelf ends: by `close`, or by the end of its process.
 
-import { bestEffort, isShelfError, ShelfError } from '../errors.js'
+import { bestEffort, ignore, isShelfError, ShelfError } from '../errors.js'
 import { type ExitHooks, isMainThread, onExit, startTimer } from '../platform/index.js'
 import { EVERYTHING } from '../store/ids.js'
 import type { Store } from '../store/store.js'
@@ -22,7 +22,7 @@ export function closer(root: RootContext, cancelExitSave: (() => void) | undefin
   let closing: Promise<void> | undefined
   return () => {
     // The first call may be waiting for the very callback that makes this one.
-    if (closing) return root.tasks.current() ? Promise.resolve() : closing.catch(() => {})
+    if (closing) return root.tasks.current() ? Promise.resolve() : closing.catch(ignore)
     closing = shutDown(root).finally(cancelExitSave)
     return closing
   }
@@ -54,7 +54,7 @@ async function shutDown(root: RootContext): Promise<void> {
     status.moveTo('closed')
     root.eviction.stop()
     live?.forget(EVERYTHING)
-    await store.flush()?.catch(() => {})
+    await store.flush()?.catch(ignore)
     await store.close()
   }
 }
@@ -66,7 +66,7 @@ export function saveAtExit(root: RootContext, saveOnSignal: boolean): () => void
     idle(): void {
       live?.saveInBackground()
       eviction.saveHitsInBackground()
-      store.flush()?.catch(() => {})
+      store.flush()?.catch(ignore)
     },
     exit(): void {
       try {

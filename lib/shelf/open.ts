@@ -7,6 +7,7 @@ import { type OpenOptions, unsharedStore } from '../backends/opening.js'
 import { isPostgres } from '../backends/postgres/location.js'
 import type { ExitEditsMerger } from '../backends/shared/exit-files/exit-file.js'
 import { Serializer } from '../codec/index.js'
+import { ignore } from '../errors.js'
 import type { LiveValues } from '../live/live-values.js'
 import { CallQueue } from '../ordering/call-queue.js'
 import { Tasks } from '../ordering/tasks.js'
@@ -64,7 +65,7 @@ async function openWith(location: ShelfLocation | typeof IN_MEMORY, settings: Se
     exitEdits: exitEditsMergerOf(settings, flag === 'r' && !shared ? () => {} : report),
   })
   const Live = await liveValuesFor(settings).catch(async (error) => {
-    await store.close().catch(() => {})
+    await store.close().catch(ignore)
     throw error
   })
   root = assemble(settings, store, Live, report)
@@ -78,7 +79,7 @@ async function openWith(location: ShelfLocation | typeof IN_MEMORY, settings: Se
     await requireVersion(root)
     return { root, close }
   } catch (error) {
-    await close().catch(() => {})
+    await close().catch(ignore)
     throw error
   }
 }

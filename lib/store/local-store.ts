@@ -1,5 +1,5 @@
 import { ignore, ShelfError } from '../errors.js'
-import { type Awaitable, andThen } from '../ordering/awaitable.js'
+import { type Awaitable, after, andThen } from '../ordering/awaitable.js'
 import { nextTurn, startTimer } from '../platform/index.js'
 import type { Backend, Operation, Problem, Sealed, Snapshot } from './backend.js'
 import { Batch } from './batch.js'
@@ -189,7 +189,7 @@ export class LocalStore implements Store {
     return this.#writing && this.#full ? this.#writing.written.catch(ignore) : pace()
   }
 
-  readonly paced = <T>(result: T): Awaitable<T> => this.pace()?.then(() => result) ?? result
+  readonly paced = <T>(result: T): Awaitable<T> => after(this.pace(), result)
 
   /** Makes the writes so far survive a power cut, whatever was asked at open. */
   sync(): Promise<void> {

@@ -1,4 +1,4 @@
-import { bestEffort } from '../../errors.js'
+import { bestEffort, ignore } from '../../errors.js'
 import { fs, join, linkOrCopy, makeDirectory, remove, syncDirectory } from '../../platform/files.js'
 import type { Connection, Misordered, PrivateCopy } from '../abstract-level/connection.js'
 import type { Database } from '../abstract-level/database.js'
@@ -151,7 +151,7 @@ export class DirectoryConnection implements Connection, JournalDirectory {
     try {
       syncDirectory(this.#root)
     } finally {
-      await old.db.close().catch(() => {})
+      await old.db.close().catch(ignore)
     }
     this.broken = false
     // What cannot be removed now, the next opener removes.
@@ -209,7 +209,7 @@ export class DirectoryConnection implements Connection, JournalDirectory {
     try {
       const older = bestEffort(() => numbered(this.#path, 'ldb'))
       // If this fails, all that was acknowledged is still in the log.
-      await this.#emptyLog().catch(() => {})
+      await this.#emptyLog().catch(ignore)
       await closeDatabase(this.db, this.#path, older)
     } finally {
       withdrawHolder(this.#root)

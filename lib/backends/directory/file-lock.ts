@@ -1,7 +1,7 @@
 // The lock that reaches every process on the file system, even in other containers. Node cannot lock a file, but
 // LevelDB locks the file LOCK of an open database. So this keeps an empty database open.
 
-import { bestEffort, codeOf } from '../../errors.js'
+import { bestEffort, codeOf, ignore } from '../../errors.js'
 import { fs, join, list, PRIVATE_DIRECTORY, PRIVATE_FILE, remove } from '../../platform/files.js'
 import type { Database } from '../abstract-level/database.js'
 import { assertUnlocked, isHeldByAnother, openEmptyDatabase } from '../leveldb/database.js'
@@ -46,7 +46,7 @@ async function tryOnce(directory: string, path: string, existed: boolean): Promi
   const handle = new Handle(file)
   let db: Database | undefined
   const close = async (): Promise<void> => {
-    await db?.close().catch(() => {})
+    await db?.close().catch(ignore)
     handle.close()
   }
   try {

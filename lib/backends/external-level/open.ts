@@ -1,4 +1,4 @@
-import { ShelfError } from '../../errors.js'
+import { ignore, ShelfError } from '../../errors.js'
 import { type Backend, type BackendOptions, FORMAT } from '../../store/backend.js'
 import { HEADER_ID } from '../../store/ids.js'
 import { belongsTo } from '../../store/record.js'
@@ -31,7 +31,7 @@ export async function openInDatabase(
     const identity = await coordinationOf(db).lock.write(() => identify(connection, options))
     return new LevelBackend(connection, identity, options)
   } catch (error) {
-    await connection.close().catch(() => {})
+    await connection.close().catch(ignore)
     throw failure('open', connection.name, error)
   }
 }

@@ -1,6 +1,7 @@
 // Shows other openers that this one is alive while it has the lock for an import or a migration. It holds an advisory
 // lock in an open transaction, as behind a pooler only a transaction stays on one server process.
 
+import { ignore } from '../../errors.js'
 import { crc32, startTicker, type Ticker } from '../../platform/index.js'
 import { retryFor } from '../../platform/retry.js'
 import { MAX_STALL_MS } from '../shared/protocol/transport.js'
@@ -25,7 +26,7 @@ export class Liveness {
 
   async during<T>(work: () => Promise<T>): Promise<T> {
     this.#users++
-    this.#ticker ??= startTicker(() => this.#renew().catch(() => {}), RENEW_MS)
+    this.#ticker ??= startTicker(() => this.#renew().catch(ignore), RENEW_MS)
     try {
       await this.#access.retrier.run(() => this.#renew())
       return await work()

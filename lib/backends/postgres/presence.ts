@@ -2,6 +2,7 @@
 // commits. Correctness depends on neither, and behind a proxy there is no such connection.
 
 import type { Notification } from 'pg'
+import { ignore } from '../../errors.js'
 import { now } from '../../platform/index.js'
 import type { ServerAccess } from './access.js'
 import type { Connection } from './connection/connection.js'
@@ -43,7 +44,7 @@ export class Presence {
     const connection = this.#connection
     this.#forget()
     // Unlock explicitly: other shelves may go on using the connection, and even a closed one keeps its locks a while.
-    await connection?.query({ text: `SELECT pg_advisory_unlock_shared(${this.#lock})` }).catch(() => {})
+    await connection?.query({ text: `SELECT pg_advisory_unlock_shared(${this.#lock})` }).catch(ignore)
   }
 
   async #register(): Promise<void> {

@@ -1,5 +1,6 @@
 // A snapshot is a transaction, and so takes a connection. Those that are asked for together share one.
 
+import { ignore } from '../../errors.js'
 import { sleep } from '../../platform/clock.js'
 import { now, startTimer } from '../../platform/index.js'
 import type { AsyncSnapshot } from '../shared/protocol/service.js'
@@ -84,7 +85,7 @@ export class Snapshots {
       if (--shared.users > 0) return
       const ending = this.#end(shared)
       // The watchdog keeps the process alive until the rollback has finished.
-      await this.#access.watchdog.watch(() => ending).catch(() => {})
+      await this.#access.watchdog.watch(() => ending).catch(ignore)
     })
   }
 

@@ -1,6 +1,6 @@
 // Implements `Sharing` for one opener: locks, exclusive access, the required version, and listening to the feed.
 
-import { ShelfError } from '../../errors.js'
+import { ignore, ShelfError } from '../../errors.js'
 import { andThen, recovering } from '../../ordering/awaitable.js'
 import { retryFor } from '../../platform/retry.js'
 import type { Sealed, Write } from '../../store/backend.js'
@@ -82,7 +82,7 @@ export class Coordinator implements Sharing {
   async exclusively<T>(work: () => Promise<T>): Promise<T> {
     const { link, outbox } = this.#with
     const { requires } = outbox
-    await outbox.flush()?.catch(() => {})
+    await outbox.flush()?.catch(ignore)
     outbox.requires = undefined
     try {
       return await (link.atomically?.(work, outbox.betweenCalls) ?? this.#withExclusiveClaim(work))
@@ -102,7 +102,7 @@ export class Coordinator implements Sharing {
       await outbox.commit([])
       return await work()
     } finally {
-      await outbox.flush()?.catch(() => {})
+      await outbox.flush()?.catch(ignore)
       outbox.isExclusive = false
       link.release(EXCLUSIVE_TURN)
     }
@@ -155,7 +155,7 @@ export class Coordinator implements Sharing {
     if (users > 0) outbox.locks.set(id, users)
     else {
       outbox.locks.delete(id)
-      await this.#compareAndSwap(jsonWrite(id, link.session).record, { id, record: undefined }).catch(() => {})
+      await this.#compareAndSwap(jsonWrite(id, link.session).record, { id, record: undefined }).catch(ignore)
     }
   }
 }

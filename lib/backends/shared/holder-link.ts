@@ -1,6 +1,6 @@
 // One opener's link to whoever holds a shared shelf. When the holder goes, it finds the next one or becomes it.
 
-import { closed, ShelfError } from '../../errors.js'
+import { closed, ignore, ShelfError } from '../../errors.js'
 import { sleep } from '../../platform/clock.js'
 import { now, startTimer } from '../../platform/index.js'
 import { backoff } from '../../platform/retry.js'
@@ -48,7 +48,7 @@ export class HolderLink implements Link {
       await link.watchdog.watch(() => link.#reconnect())
       return link
     } catch (error) {
-      await link.close().catch(() => {})
+      await link.close().catch(ignore)
       throw failure('open', options.transport.name, error)
     }
   }
@@ -100,7 +100,7 @@ export class HolderLink implements Link {
     return {
       read: (ids) => snapshot.read(ids),
       entries: (bounds, reverse, idsOnly) => snapshot.entries(bounds, reverse, idsOnly),
-      close: () => copy.close().catch(() => {}),
+      close: () => copy.close().catch(ignore),
     }
   }
 
@@ -141,7 +141,7 @@ export class HolderLink implements Link {
     transport.leave()
     this.#guest?.close()
     try {
-      await this.#trying?.catch(() => {})
+      await this.#trying?.catch(ignore)
       await this.holder?.close()
     } finally {
       transport.close()
@@ -231,7 +231,7 @@ export class HolderLink implements Link {
       if (!this.#service) return
       this.#service = undefined
       this.watchdog.heard()
-      if (!this.#isClosed) this.#reconnect().catch(() => {})
+      if (!this.#isClosed) this.#reconnect().catch(ignore)
     },
   }
 }

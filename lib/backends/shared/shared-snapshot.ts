@@ -1,4 +1,4 @@
-import { ShelfError } from '../../errors.js'
+import { ignore, ShelfError } from '../../errors.js'
 import type { Cursor, Entry, Sealed, Snapshot } from '../../store/backend.js'
 import type { Bounds } from '../../store/ids.js'
 import { type AsyncSnapshot, Disconnected } from './protocol/service.js'
@@ -60,7 +60,7 @@ export class SharedSnapshot implements Snapshot {
   #open(): Promise<AsyncSnapshot> {
     const opening = this.#source.open()
     // The first read reports a failure to open.
-    opening.catch(() => {})
+    opening.catch(ignore)
     return opening
   }
 

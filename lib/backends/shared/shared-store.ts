@@ -2,7 +2,7 @@
 // read and commit goes over the link, and nothing that could go stale is cached.
 
 import { ignore, ShelfError } from '../../errors.js'
-import { type Awaitable, andThen } from '../../ordering/awaitable.js'
+import { type Awaitable, after, andThen } from '../../ordering/awaitable.js'
 import type { BackendOptions, Operation, Problem, Sealed } from '../../store/backend.js'
 import { CheckedReader } from '../../store/checked-reader.js'
 import type { History } from '../../store/history.js'
@@ -129,7 +129,7 @@ export class SharedStore implements Store {
     return (!holder.timeAlone && holder.isBusy ? pace(SLICE_MS) : undefined) ?? holder.store.pace()
   }
 
-  readonly paced = <T>(result: T): Awaitable<T> => this.pace()?.then(() => result) ?? result
+  readonly paced = <T>(result: T): Awaitable<T> => after(this.pace(), result)
 
   reorder(): Promise<Problem[]> {
     return this.#run('reorder')

@@ -1,6 +1,7 @@
 // Looks for state that an object keeps outside its own enumerable fields: under symbols, in properties that are not
 // enumerable, or in a WeakMap. Also tests whether a copy without that state still behaves the same.
 
+import { ignore } from '../../errors.js'
 import { hasExtraProperties } from '../../platform/index.js'
 import { HIDDEN_IN_ERRORS } from '../built-ins/error-kinds.js'
 import type { Kind } from '../built-ins/kind.js'
@@ -103,7 +104,7 @@ const AN_OBJECT = Symbol('an object')
 function answerOf({ read }: Accessor, object: object): unknown {
   try {
     const answer = read.call(object)
-    if (answer instanceof Promise) answer.catch(() => {})
+    if (answer instanceof Promise) answer.catch(ignore)
     return isObject(answer) || typeof answer === 'function' ? AN_OBJECT : answer
   } catch {
     return THROWS

@@ -1,4 +1,5 @@
 import { withDerived } from '../../derived/index.js'
+import { ignore } from '../../errors.js'
 import type { WriteReconciler } from '../../live/write-reconciler.js'
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { CallQueue } from '../../ordering/call-queue.js'
@@ -89,7 +90,7 @@ export class Committer {
         const planning = plan(attempt.reads)
         const next = (changes: readonly Change[]): Awaitable<Applied> => commit(attempt, changes)
         if (!atExit) return queue.wait(planning, next)
-        return queue.waitUnlessExiting(planning, next, () => this.overwrite(atExit)?.catch(() => {}))
+        return queue.waitUnlessExiting(planning, next, () => this.overwrite(atExit)?.catch(ignore))
       },
     })
   }
@@ -122,7 +123,7 @@ export class Committer {
       if (isApplied) this.#history.record(operations)
       tell?.(isApplied && !status.isClosed ? standing : [])
     })
-    this.verdict = committing.catch(() => {})
+    this.verdict = committing.catch(ignore)
     return (await committing) ? applied(watchers.announced) : 'refused'
   }
 
@@ -136,6 +137,6 @@ export class Committer {
 
 function applied(written: Written): Applied {
   // The caller may await it only later. Until then, a rejection must not count as unhandled.
-  written?.catch(() => {})
+  written?.catch(ignore)
   return { written }
 }

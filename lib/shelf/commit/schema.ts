@@ -1,7 +1,7 @@
 import { isDictionary } from '../../arguments.js'
 import type { Serializer } from '../../codec/index.js'
 import { formatStep } from '../../codec/index.js'
-import { bestEffort, describe, quote, reasonOf, ShelfError } from '../../errors.js'
+import { bestEffort, describe, ignore, quote, reasonOf, ShelfError } from '../../errors.js'
 import { type Awaitable, after, fromProgram } from '../../ordering/awaitable.js'
 import type { CallQueue } from '../../ordering/call-queue.js'
 import { callbackTimeoutMs, type Task, type Tasks } from '../../ordering/tasks.js'
@@ -54,7 +54,7 @@ export function assertValid(validatorOf: Validators | undefined, id: string, val
     id.startsWith(ROOT_PREFIX) ? validatorOf?.(key)?.['~standard'].validate(value) : undefined,
   )
   if (verdict instanceof Promise) {
-    verdict.catch(() => {})
+    verdict.catch(ignore)
     throw unchecked(key, 'it is asynchronous, and cannot be waited for')
   }
   if (verdict?.issues) throw invalid(key, verdict.issues)
@@ -128,7 +128,7 @@ export class Schema {
           if (issues) refusals.set(change, invalid(key, issues, isForShelf))
         } else if (!ifAsync) pending.push(verdict.then(answered).catch(failed))
         else {
-          verdict.catch(() => {})
+          verdict.catch(ignore)
           refusals.set(change, ifAsync(key))
         }
       } catch (error) {
@@ -155,7 +155,7 @@ function isValidator(value: unknown): value is Validator {
 function describesShelf(validator: Validator, key: string, value: unknown, issues: readonly Issue[]): boolean {
   const refuses = (name: string, property: unknown): boolean => {
     const verdict = bestEffort(() => fromProgram(validator['~standard'].validate({ [name]: property })))
-    if (verdict instanceof Promise) verdict.catch(() => {})
+    if (verdict instanceof Promise) verdict.catch(ignore)
     return (verdict as Verdict | undefined)?.issues?.some(({ path }) => stepOf(path?.[0]) === name) ?? false
   }
   const nonsense = Symbol()

@@ -1,3 +1,4 @@
+import { ignore } from '../../errors.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
 import type { Cursor, Entry } from '../../store/backend.js'
 import { CHUNK } from '../../store/overlay.js'
@@ -52,14 +53,14 @@ class Prefetcher<T> {
   constructor(opening: Promise<ItemSource<T>>) {
     this.opening = opening
     // A failure to open is reported by the first `next`.
-    opening.catch(() => {})
+    opening.catch(ignore)
   }
 
   async next({ cursor }: ItemSource<T>, wanted: number): Promise<Entry[]> {
     const chunk = await (this.#ahead ?? cursor.next(Math.min(wanted, FIRST_CHUNK)))
     const more = chunk.length > 0 ? wanted - chunk.length : 0
     this.#ahead = more > 0 ? cursor.next(Math.min(more, CHUNK)) : undefined
-    this.#ahead?.catch(() => {})
+    this.#ahead?.catch(ignore)
     return chunk
   }
 
@@ -67,7 +68,7 @@ class Prefetcher<T> {
   close(): Promise<void> {
     this.#closed ??= Promise.allSettled([this.#ahead])
       .then(async () => (await this.opening).close())
-      .catch(() => {})
+      .catch(ignore)
     return this.#closed
   }
 }

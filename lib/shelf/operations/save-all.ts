@@ -1,3 +1,4 @@
+import { ignore } from '../../errors.js'
 import { type Awaitable, andThen } from '../../ordering/awaitable.js'
 import type { Bounds } from '../../store/ids.js'
 import type { Context } from '../context/context.js'
@@ -9,7 +10,7 @@ import type { Context } from '../context/context.js'
 export function saveAll({ store, live, eviction }: Context, release?: Bounds): Awaitable<void> {
   const finish = (failure?: unknown, written?: Promise<void>): Awaitable<void> => {
     const flushed = store.flush()
-    flushed?.catch(() => {})
+    flushed?.catch(ignore)
     return andThen(written ? written.then(() => flushed) : flushed, () => {
       store.backend.assertInPlace(true)
       if (failure !== undefined) throw failure

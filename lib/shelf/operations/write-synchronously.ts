@@ -1,7 +1,7 @@
 // `setSync` and `deleteSync`. They commit as any write does, and then store all that is pending without waiting.
 
 import { requireString } from '../../arguments.js'
-import { quote, ShelfError } from '../../errors.js'
+import { ignore, quote, ShelfError } from '../../errors.js'
 import { isEnding } from '../../platform/index.js'
 import type { KeyChange } from '../../store/change.js'
 import { assertOpenForWriting, type Context } from '../context/context.js'
@@ -48,7 +48,7 @@ function commitNow({ commits, store, autosave }: Context, change: KeyChange): vo
   const written = commits.overwrite([change])
   // A buffered write is acknowledged already.
   if (!written) return
-  written.catch(() => {})
+  written.catch(ignore)
   store.flushSync()
 }
 

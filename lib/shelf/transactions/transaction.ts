@@ -1,3 +1,4 @@
+import { ignore } from '../../errors.js'
 import { isPresent } from '../../store/record.js'
 import { type Context, innerContext } from '../context/context.js'
 import { expiryIn, type SetOptions, ttlOf } from '../expiry/ttl.js'
@@ -146,7 +147,7 @@ export class TransactionHandle implements Transaction {
  */
 function refusal(error: unknown, ignoredErrors: Set<unknown>): Promise<never> {
   const rejected = Promise.reject(error)
-  rejected.catch(() => {})
+  rejected.catch(ignore)
   ignoredErrors.add(error)
   // `await` and `then` both look up a promise's constructor first.
   return Object.defineProperty(rejected, 'constructor', {

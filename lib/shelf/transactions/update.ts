@@ -4,7 +4,7 @@
 
 import { requireFunction } from '../../arguments.js'
 import { mayChangeWhenRead, payloadIn, sameContent } from '../../codec/index.js'
-import { quote } from '../../errors.js'
+import { ignore, quote } from '../../errors.js'
 import { type Awaitable, after, andThen } from '../../ordering/awaitable.js'
 import type { Task } from '../../ordering/tasks.js'
 import type { KeyChange } from '../../store/change.js'
@@ -159,7 +159,7 @@ function skip(context: Context, request: UpdateRequest, change: KeyChange): Awai
   // The write that has failed since the call may be the superseding one.
   if (commits.lastFailure !== earlierFailure) throw commits.lastFailure
   const written = store.flush()
-  written?.catch(() => {})
+  written?.catch(ignore)
   const result = contentOf(context, change)
   passToNextUpdate(request, result)
   if (!live) return { value: handOut(context, id, key, result), written }

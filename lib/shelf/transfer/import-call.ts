@@ -3,8 +3,7 @@
 import { booleanOf, isBytes, optionsOf } from '../../arguments.js'
 import { describe } from '../../errors.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
-import type { Context } from '../context/context.js'
-import { assertOpenForWriting } from '../context/context.js'
+import { assertOpenForWriting, type Context } from '../context/context.js'
 import type { ImportOptions } from './import.js'
 import type { Items } from './import-lines.js'
 

@@ -1,5 +1,5 @@
 import { refuseFunctions } from '../../codec/export/incoming-functions.js'
-import { quote } from '../../errors.js'
+import { ignore, quote } from '../../errors.js'
 import { type IncomingRecord, located, malformed, type RecordSource } from '../../formats/records.js'
 import type { Awaitable } from '../../ordering/awaitable.js'
 import { callbackTimeoutMs, type Task } from '../../ordering/tasks.js'
@@ -83,7 +83,7 @@ class Import {
       const finish = (): Awaitable<void> => this.#task.call(() => store.sharing.exclusively(() => this.#finish()))
       await queue.run(() => queue.waitFor(this.#task, { timeoutMs: callbackTimeoutMs() }, finish, () => {}))
     } catch (error) {
-      if (this.#staged) await discardStaged(this.#context).catch(() => {})
+      if (this.#staged) await discardStaged(this.#context).catch(ignore)
       throw error
     }
   }

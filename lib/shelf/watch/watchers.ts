@@ -1,4 +1,4 @@
-import { ShelfError } from '../../errors.js'
+import { ignore, ShelfError } from '../../errors.js'
 import type { Tasks } from '../../ordering/tasks.js'
 import { startTimer } from '../../platform/index.js'
 import type { Change } from '../../store/change.js'
@@ -89,7 +89,7 @@ export class Watchers {
         .then(() => written)
         .then(() => this.#announce(events, before).catch(this.#with.report))
         .finally(() => before?.close())
-      this.#delivered = announced.catch(() => {})
+      this.#delivered = announced.catch(ignore)
       return announced
     }
   }

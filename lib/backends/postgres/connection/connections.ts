@@ -123,7 +123,7 @@ export class Connections {
   }
 
   #terminate(pids: unknown[]): void {
-    if (this.#endOrphans) this.run('own', this.#endOrphans, [pids]).catch(() => {})
+    if (this.#endOrphans) this.run('own', this.#endOrphans, [pids]).catch(ignore)
   }
 }
 

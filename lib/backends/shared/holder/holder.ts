@@ -1,6 +1,6 @@
 // The opener that has the lock of a shared shelf. It serves the others, and tidies up after those that end.
 
-import { ShelfError } from '../../../errors.js'
+import { ignore, ShelfError } from '../../../errors.js'
 import { now, startTicker, startTimer, type Ticker } from '../../../platform/index.js'
 import type { Backend } from '../../../store/backend.js'
 import { startingWith } from '../../../store/ids.js'
@@ -67,7 +67,7 @@ export class Holder {
       await holder.#start()
       return holder
     } catch (error) {
-      await store.close().catch(() => {})
+      await store.close().catch(ignore)
       throw error
     }
   }

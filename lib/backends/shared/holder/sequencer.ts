@@ -1,6 +1,6 @@
 // Orders the reads and commits of all openers on the holder's store. Commits apply one at a time, each at most once.
 
-import { isShelfError } from '../../../errors.js'
+import { ignore, isShelfError } from '../../../errors.js'
 import type { Awaitable } from '../../../ordering/awaitable.js'
 import { KeyedMutex } from '../../../ordering/keyed-mutex.js'
 import type { Operation, Problem, Snapshot } from '../../../store/backend.js'
@@ -175,7 +175,7 @@ export class Sequencer {
 
   async #unpack(packed: readonly Operation[]): Promise<Operation[]> {
     const { store } = this.#with
-    await store.flush()?.catch(() => {})
+    await store.flush()?.catch(ignore)
     try {
       return await unpack(packed, store.backend.cipher, {
         readMany: (ids) => store.readMany(ids),
