@@ -5,9 +5,9 @@ export { ShelfError, type ShelfErrorCode }
 
 /** Makes the error for a process warning, which Node prints with its code. */
 export function warning(
-  code: 'SHELF_PARTIAL_INSTANCE' | 'SHELF_STORED_WHOLE' | 'SHELF_SHARED_RESULTS' | 'SHELF_COPIED',
+  code: 'SHELF_PARTIAL_INSTANCE' | 'SHELF_STORED_WHOLE' | 'SHELF_SHARED_RESULTS' | 'SHELF_COPIED' | 'SHELF_RECOVERED',
   message: string,
-  details?: { key: string; path?: string },
+  details?: { key?: string; path?: string },
 ): Error {
   return Object.assign(new Error(message), { name: 'ShelfWarning', code, ...details })
 }
@@ -34,7 +34,10 @@ export function describe(value: unknown): string {
 /** The message of whatever was thrown, to quote in another message. */
 export function reasonOf(error: unknown): string {
   if (isShelfError(error)) return error.message.slice(error.code.length + 2)
-  const message = (error as { message?: unknown } | null | undefined)?.message
+  const { message, permission, resource } = (error ?? {}) as Record<string, unknown>
+  // Node's own message does not say what was denied.
+  const access = codeOf(error) === 'ERR_ACCESS_DENIED' && /^FileSystem(Read|Write)$/.exec(String(permission))
+  if (access) return `Node's permission model needs --allow-fs-${access[1].toLowerCase()} for ${resource}`
   if (typeof message === 'string') return message
   return typeof error === 'string' ? error : describe(error)
 }

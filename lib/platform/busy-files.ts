@@ -1,5 +1,6 @@
 // Windows refuses to rename, replace or remove a file that anyone has open: another opener, a reader or a virus
-// scanner. They soon let go, so the call is repeated. Elsewhere it runs once.
+// scanner. Nor can a file be opened while it is being replaced. That soon passes, so the call is repeated. Elsewhere it
+// runs once.
 
 import { codeOf } from '../errors.js'
 import { now, sleep } from './clock.js'

@@ -2,6 +2,7 @@
 
 import { refuseConnectionString } from '../arguments.js'
 import { bestEffort, codeOf, describe } from '../errors.js'
+import { retryIfBusySync } from './busy-files.js'
 import { isUrl } from './host.js'
 
 // An import statement would build an ES module facade, which loads all that these modules load lazily.
@@ -33,7 +34,7 @@ export function ifPresent<T>(action: () => T): T | undefined {
 }
 
 export function readIfPresent(path: string): Buffer | undefined {
-  return fs.existsSync(path) ? ifPresent(() => fs.readFileSync(path)) : undefined
+  return fs.existsSync(path) ? ifPresent(() => retryIfBusySync(() => fs.readFileSync(path))) : undefined
 }
 
 export function list(directory: string): string[] {
@@ -62,7 +63,7 @@ export function removeBusy(path: string): void {
 }
 
 /** Opens a file for as long as `use` runs. One that it creates is its owner's alone. */
-export function withFile<T>(path: string, flags: 'r' | 'w', use: (descriptor: number) => T): T {
+export function withFile<T>(path: string, flags: 'r' | 'r+' | 'w' | number, use: (descriptor: number) => T): T {
   const descriptor = fs.openSync(path, flags, PRIVATE_FILE)
   try {
     return use(descriptor)
@@ -84,35 +85,13 @@ export function readingAt<T>(path: string, use: (read: ReadAt, size: number) => 
   )
 }
 
-export function writeDurably(path: string, data: string | Uint8Array): void {
-  withFile(path, 'w', (file) => {
-    fs.writeFileSync(file, data)
-    fs.fsyncSync(file)
-  })
-}
-
-/** Makes a file's content survive a power cut, off this thread. On macOS, Node has the drive empty its cache too. */
-export function syncFile(descriptor: number): Promise<void> {
-  return new Promise((resolve, reject) => fs.fdatasync(descriptor, (error) => (error ? reject(error) : resolve())))
-}
-
-/** Makes the names in a directory survive a power cut, where the system has a way to. */
-export function syncDirectory(path: string): void {
-  try {
-    if (process.platform !== 'win32') withFile(path, 'r', fs.fsyncSync)
-  } catch (error) {
-    if (codeOf(error) !== 'EINVAL' && codeOf(error) !== 'ENOTSUP') throw error
-  }
-}
-
 /** Creates a directory for its owner alone, and its parents as `mkdir -p` does. Leaves an existing one as it is. */
-export function makeDirectory(path: string, fsync = false): void {
+export function makeDirectory(path: string): void {
   // On Windows, even a recursive mkdir fails for the root of a drive.
   const absent = absentDirectories(path)
   if (absent.length > 1) fs.mkdirSync(dirname(path), { recursive: true })
   if (absent.length > 0) fs.mkdirSync(path, { recursive: true, mode: PRIVATE_DIRECTORY })
   if (absent.length > 0) giveToSudoUser(absent)
-  if (fsync) for (const made of new Set([path, ...absent])) syncDirectory(dirname(made))
 }
 
 /**
@@ -129,14 +108,4 @@ function giveToSudoUser(made: readonly string[]): void {
 export function absentDirectories(path: string): string[] {
   if (fs.existsSync(path)) return []
   return dirname(path) === path ? [path] : [path, ...absentDirectories(dirname(path))]
-}
-
-/** Gives a file that never changes a second name, or copies it on a file system that has no hard links. */
-export function linkOrCopy(from: string, to: string): void {
-  try {
-    fs.linkSync(from, to)
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOSPC') throw error
-    writeDurably(to, fs.readFileSync(from))
-  }
 }

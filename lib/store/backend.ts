@@ -17,7 +17,7 @@ export interface Write {
 export type Operation = Write | { readonly clear: Bounds }
 
 /** The format that this code writes, and the newest that it reads. docs/internals/format.md describes it. */
-export const FORMAT = 2
+export const FORMAT = 3
 
 /** What must be known about a shelf before its records can be read. */
 export interface Header {

@@ -24,6 +24,8 @@ export interface Journal {
   beforeScan(): void
   /** Resolves when the backend has all that is in the journal now. */
   drain(): Promise<void>
+  /** As `drain`, and its files then no longer hold those writes. */
+  empty(): Promise<void>
   /** As `Backend.sync`. */
   sync(): Promise<void>
   /** Never rejects: what the backend does not take stays in the journal. */

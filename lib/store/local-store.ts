@@ -203,7 +203,7 @@ export class LocalStore implements Store {
   }
 
   async compact(): Promise<void> {
-    await this.#journal?.drain()
+    await this.#journal?.empty()
     await this.backend.compact()
   }
 

@@ -1,4 +1,4 @@
-// From format 1 to format 2.
+// From the earlier formats to this one.
 
 import fs, { cpSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
@@ -24,7 +24,7 @@ function copyOf(name) {
 
 async function expectWhole(path, expected) {
   for (const flag of ['r', 'w']) expect(await contentsOf(path, { flag })).toEqual(expected)
-  expect(formatOf(path)).toBe(2)
+  expect(formatOf(path)).toBe(3)
   expect(filesIn(path).filter((name) => /rescue|upgrade/.test(name))).toEqual([])
 }
 
@@ -62,7 +62,7 @@ describe.each(Object.entries(CONTENTS))('the shelf "%s"', (name, expected) => {
       if (signal) formats.add(formatOf(path))
       await expectWhole(path, expected)
     }
-    expect([...formats]).toEqual([1, 2])
+    expect([...formats]).toEqual([1, 3])
   })
 
   test('is whole after a disk that fills up at any step of that', async () => {
@@ -103,14 +103,14 @@ test('damage to the edits that format 1 saved at exit is refused, and repair kee
   await expectWhole(repaired, others)
 })
 
-test('a backup of a shelf in format 1, and a repair of one that has lost its marker, are in format 2', async () => {
+test('a backup of a shelf in format 1, and a repair of one that has lost its marker, are in format 3', async () => {
   const [path, backup, repaired] = [copyOf('exited'), freshPath(), freshPath()]
   const reader = await Shelf.open(path, { flag: 'r' })
   await reader.backup(backup).finally(() => reader.close())
   rmSync(join(path, 'LEVEL-SHELF'))
   await Shelf.repair(path, repaired)
   for (const made of [backup, repaired]) {
-    expect(formatOf(made)).toBe(2)
+    expect(formatOf(made)).toBe(3)
     await expectWhole(made, CONTENTS.exited)
   }
 })
@@ -126,5 +126,5 @@ test('in a database that the program gives, a writer upgrades the header and a r
     formats.push(JSON.parse((await db.get('m:header')).subarray(4, -4)).format)
   }
   await db.close()
-  expect(formats).toEqual([1, 2])
+  expect(formats).toEqual([1, 3])
 })

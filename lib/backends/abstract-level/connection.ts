@@ -1,3 +1,4 @@
+import type { Write } from '../../store/backend.js'
 import type { Database } from './database.js'
 
 /** An open database, and what keeps it open and locked. A directory and a program's own database each implement it. */
@@ -8,14 +9,14 @@ export interface Connection {
   readonly db: Database
   /** Set if `db` is a copy that nobody else sees. */
   readonly isPrivateCopy?: true
-  /** Set if `db` is a LevelDB that only this shelf writes to, so that the number of its tables is our concern. */
-  readonly ownsTables?: true
   /** Whether a write has failed since the database was opened. Until `recover` succeeds, nothing may be written. */
   readonly broken: boolean
   /** Set if some tables were not checked at open. Each read must call it first. */
   readonly unchecked?: TableChecks
   /** Throws `SHELF_IO` if its files have been removed or replaced. Unless `now`, it may rely on a recent check. */
   assertInPlace(now: boolean): void
+  /** The batch to give `db` for some writes, if the connection adds entries of its own. */
+  batchFor?(writes: readonly Write[]): readonly Write[]
   /** Call and await it after every successful write. If it rejects, the write counts as failed. */
   wrote(): Promise<unknown> | undefined
   /** Call it after every failed write. */

@@ -56,3 +56,8 @@ export function inUse(name: string): ShelfError {
   const message = `flag 'n' cannot empty the shelf at ${name} while others have it open. Close it there, or open it with flag 'c' and call clear()`
   return new ShelfError('SHELF_LOCKED', message)
 }
+
+export function cannotSync(name: string): ShelfError {
+  const message = `durability 'power' needs fsync for the shelf at ${name}, which Node's permission model forbids. Use durability 'process', or run without --permission`
+  return new ShelfError('SHELF_UNSUPPORTED', message)
+}

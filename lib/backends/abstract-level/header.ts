@@ -44,9 +44,9 @@ export function headerWrite(header: Header): Write {
   return jsonWrite(HEADER_ID, header)
 }
 
-/** Whether a header record says that its database has been upgraded, which puts the versions of all keys in order. */
-export function isUpgraded(record: Uint8Array): boolean {
-  return isSound(HEADER_ID, record) && parseHeader(record).format === FORMAT
+/** Whether a header record says that the versions of all keys are in order, as they may not be in format 1. */
+export function isInOrder(record: Uint8Array): boolean {
+  return isSound(HEADER_ID, record) && parseHeader(record).format > 1
 }
 
 /**

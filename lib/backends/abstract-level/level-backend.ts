@@ -6,9 +6,9 @@ import { View } from '../../store/view.js'
 import type { DatabaseBeforeWrite } from './before-images.js'
 import type { Connection } from './connection.js'
 import { type Coordination, coordinationOf } from './coordination.js'
-import { type Database, ENCODINGS, hasOurEncodings, isLevelDb, writeAll } from './database.js'
+import { ENCODINGS, hasOurEncodings, isLevelDb, writeAll } from './database.js'
 import { failure } from './failures.js'
-import { headerWrite, type Identity, withHeader } from './header.js'
+import { headerWrite, type Identity } from './header.js'
 import { describeMisordered, rewritesFor } from './misordered.js'
 import { LevelReader } from './reader.js'
 import { LevelSnapshot } from './snapshot.js'
@@ -30,8 +30,6 @@ export class LevelBackend implements Backend {
   readonly #reader: LevelReader
   readonly #original: DatabaseBeforeWrite
   readonly #snapshots = new Set<Snapshot>()
-  /** The database that took the last write. */
-  #writtenTo: Database | undefined
   /** Writes that failed, which recovery may find in the log all the same. */
   #inDoubt: readonly Write[] = []
 
@@ -119,11 +117,8 @@ export class LevelBackend implements Backend {
     this.assertInPlace(false)
     try {
       if (wasBroken) await connection.recover()
-      const { db } = connection
-      const batch = connection.ownsTables && db !== this.#writtenTo ? withHeader(writes, this.header) : writes
       this.#inDoubt = writes
-      await writeAll(db, batch, this.#options.fsync, this.#plain)
-      this.#writtenTo = db
+      await writeAll(connection.db, connection.batchFor?.(writes) ?? writes, this.#options.fsync, this.#plain)
       const syncing = connection.wrote()
       if (syncing) await syncing
       this.#inDoubt = NOTHING

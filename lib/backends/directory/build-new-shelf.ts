@@ -1,11 +1,15 @@
 // Makes the new shelf that a backup or a repair fills.
 
 import { bestEffort } from '../../errors.js'
-import { fs, join, makeDirectory, pathOf, remove, syncDirectory } from '../../platform/files.js'
+import { retryIfBusy } from '../../platform/busy-files.js'
+import { makeDirectoryDurably, syncDirectory } from '../../platform/durable-files.js'
+import { fs, join, pathOf, remove } from '../../platform/files.js'
 import type { Header } from '../../store/backend.js'
 import type { Database } from '../abstract-level/database.js'
 import { failure } from '../abstract-level/failures.js'
 import { createDatabase, flush } from '../leveldb/database.js'
+import { hasLoggedWrites, readFileSet } from '../leveldb/format/file-set.js'
+import { writeFlushMark } from './journal/flush-mark.js'
 import { resetJournal } from './journal/journal-files.js'
 import { tryLock } from './lock.js'
 import { commitMarker, databasePath, draftMarker, isEmpty, MARKER, markIncomplete, removeLeftovers } from './marker.js'
@@ -29,7 +33,7 @@ export async function buildDirectory(location: string | URL, fill: Fill): Promis
   try {
     const existed = fs.existsSync(directory)
     if (existed && !(fs.statSync(directory).isDirectory() && isEmpty(directory))) throw taken
-    makeDirectory(directory, true)
+    makeDirectoryDurably(directory)
     const lock = await tryLock(directory)
     try {
       if (!lock || !isEmpty(directory)) throw taken
@@ -63,11 +67,14 @@ async function build(directory: string, fill: Fill): Promise<void> {
   } finally {
     for (const db of opened) await db.close()
   }
-  removeLeftovers(directory, GENERATION)
-  resetJournal(databasePath(directory, GENERATION))
-  syncDirectory(databasePath(directory, GENERATION))
+  await retryIfBusy(() => removeLeftovers(directory, GENERATION))
+  const path = databasePath(directory, GENERATION)
+  resetJournal(path)
+  const files = readFileSet(path)
+  if (typeof files === 'object' && !hasLoggedWrites(path)) writeFlushMark(path, 0, files)
+  syncDirectory(path)
   draftMarker(directory, { ...header, generation: GENERATION })
-  commitMarker(directory)
+  await retryIfBusy(() => commitMarker(directory))
   syncDirectory(directory)
 }
 

@@ -1,23 +1,30 @@
 import { bestEffort, ignore } from '../../errors.js'
-import { fs, join, linkOrCopy, makeDirectory, remove, syncDirectory } from '../../platform/files.js'
+import { retryIfBusySync } from '../../platform/busy-files.js'
+import { linkOrCopy, syncDirectory } from '../../platform/durable-files.js'
+import { fs, join, remove, sizeOf } from '../../platform/files.js'
+import type { Write } from '../../store/backend.js'
+import { JOURNAL_ID } from '../../store/ids.js'
 import type { Connection, Misordered, PrivateCopy } from '../abstract-level/connection.js'
-import type { Database } from '../abstract-level/database.js'
+import { type Database, getSync } from '../abstract-level/database.js'
 import { corrupt } from '../abstract-level/failures.js'
+import { withHeader } from '../abstract-level/header.js'
 import { checkBeforeOpen, inspectFiles } from '../leveldb/checks/check-files.js'
 import { checkRetiredTables, inheritDamagedTables } from '../leveldb/checks/held-tables.js'
 import type { UncheckedTables } from '../leveldb/checks/unchecked-tables.js'
 import { misorderedIn } from '../leveldb/checks/version-order.js'
-import { cloneIdle } from '../leveldb/clone.js'
+import { clearClone, cloneIdle } from '../leveldb/clone.js'
 import { closeDatabase } from '../leveldb/closing.js'
 import { compactAll, flush, openWithDeferredChecks } from '../leveldb/database.js'
-import { hasLoggedWrites, numbered, readFileSet } from '../leveldb/format/file-set.js'
-import { syncLogs } from '../leveldb/log-sync.js'
+import { type FileSet, hasLoggedWrites, numbered, readFileSet } from '../leveldb/format/file-set.js'
+import { syncLogs, syncLogsNow } from '../leveldb/log-sync.js'
 import { openPrivateCopy } from '../leveldb/private-copy.js'
 import { RemovalCheck } from '../leveldb/removal-check.js'
 import { keepOwner } from './file-owner.js'
 import { problemsIn, readBacklog } from './journal/backlog.js'
-import type { JournalDirectory } from './journal/journal.js'
+import type { JournalDirectory } from './journal/checkpointer.js'
+import { syncFlushMark, writeFlushMark } from './journal/flush-mark.js'
 import { JOURNAL_FILES, JournalFiles } from './journal/journal-files.js'
+import { positionIn, positionWrite } from './journal/position.js'
 import { announceHolder, type Lock, withdrawHolder } from './lock.js'
 import {
   commitMarker,
@@ -26,6 +33,7 @@ import {
   LOCK_DIRECTORY,
   MARKER,
   type Marker,
+  removeLeftovers,
   withdrawDraft,
 } from './marker.js'
 
@@ -34,38 +42,40 @@ export interface Opened {
   readonly db: Database
   readonly marker: Marker
   readonly unchecked: UncheckedTables
-  /** The number of the last journal batch that the database has. The journal is empty. */
-  readonly applied: number
+  /** The number of the last write. The database has them all on the disk, and the journal is empty. */
+  readonly position: number
 }
 
 /** A shelf's directory, locked and open for writing. */
 export class DirectoryConnection implements Connection, JournalDirectory {
   readonly name: string
-  readonly ownsTables = true
   readonly journalFiles: JournalFiles
   db: Database
   unchecked: UncheckedTables
   broken = false
-  readonly #fsync: boolean
   readonly #lock: Lock
   /** Leads to the directory, after a rename too where the system allows. */
   readonly #root: string
   readonly #hasOtherOwner: boolean
   #marker: Marker
   #removalCheck: RemovalCheck
-  /** The newest log whose name has been synced. */
-  #syncedLog = ''
+  /** The newest log whose name has been synced. LevelDB syncs that of its first log itself. */
+  #syncedLog: string | undefined
+  #flushed: number
+  /** The database that has been given the header, as each is in its first batch. */
+  #hasHeader: Database | undefined
 
-  constructor(lock: Lock, { db, marker, unchecked, applied }: Opened, fsync: boolean) {
+  constructor(lock: Lock, { db, marker, unchecked, position }: Opened) {
     this.name = lock.directory.name
     this.db = db
     this.unchecked = unchecked
     this.#root = lock.directory.path
     this.#marker = marker
-    this.#fsync = fsync
+    this.#flushed = position
+    this.#syncedLog = firstLogIn(this.#path)
     this.#lock = lock
     this.#removalCheck = this.#removalCheckFor(this.#path)
-    this.journalFiles = new JournalFiles(this.#path, applied)
+    this.journalFiles = new JournalFiles(this.#path, position)
     announceHolder(this.#root)
     this.#hasOtherOwner = keepOwner(this.#root)
   }
@@ -86,23 +96,57 @@ export class DirectoryConnection implements Connection, JournalDirectory {
     if (this.#hasOtherOwner) keepOwner(this.#root)
   }
 
+  /** Each batch begins with the position that it follows, by which an opener can tell that an earlier one is missing. */
+  batchFor(writes: readonly Write[]): readonly Write[] {
+    const record = getSync(this.db, JOURNAL_ID, undefined)
+    const batch = [record ? { id: JOURNAL_ID, record } : positionWrite(0), ...writes]
+    const { generation: _, ...header } = this.#marker
+    return this.#hasHeader === this.db ? batch : withHeader(batch, header)
+  }
+
   wrote(): undefined {
+    this.#hasHeader = this.db
     bestEffort(() => checkRetiredTables(this.#path, 1))
   }
 
-  async syncLogs(isWaiting: boolean): Promise<void> {
-    // After a rename there may be no path to the logs. That is an error only if a caller is waiting for the sync.
-    if (!isWaiting && !fs.existsSync(this.#path)) return
+  async syncLogs(): Promise<void> {
+    const path = this.#path
     try {
-      const log = await syncLogs(this.#path)
-      if (!isWaiting || log === this.#syncedLog) return
-      syncDirectory(this.#path)
-      if (!this.#fsync && !this.#syncedLog) syncDirectory(this.#root)
-      this.#syncedLog = log
+      this.#syncLogName(path, await syncLogs(path))
     } catch (error) {
-      this.failed()
-      throw error
+      this.#syncFailed(path, error)
     }
+  }
+
+  syncLogsNow(): void {
+    try {
+      this.#syncLogName(this.#path, syncLogsNow(this.#path))
+    } catch (error) {
+      this.#syncFailed(this.#path, error)
+    }
+  }
+
+  #syncLogName(path: string, log: string): void {
+    // A recovery meanwhile has put all that was in the logs into a table.
+    if (log === this.#syncedLog || path !== this.#path) return
+    syncDirectory(path)
+    this.#syncedLog = log
+  }
+
+  #syncFailed(path: string, error: unknown): never {
+    // After a rename there may be no path to the logs, which does not stop LevelDB from writing to them.
+    if (path === this.#path && fs.existsSync(path)) this.failed()
+    throw error
+  }
+
+  markFlushed(position: number): void {
+    if (position <= this.#flushed) return
+    this.#flushed = position
+    writeFlushMark(this.#path, position)
+  }
+
+  syncFlushMark(): Promise<void> {
+    return syncFlushMark(this.#path)
   }
 
   failed(): void {
@@ -121,21 +165,22 @@ export class DirectoryConnection implements Connection, JournalDirectory {
     let opened: Pick<Opened, 'db' | 'unchecked'> | undefined
     let removalCheck: RemovalCheck | undefined
     try {
-      remove(path)
+      clearClone(path)
       draftMarker(this.#root, marker)
-      makeDirectory(path)
       cloneIdle(old.path, path, linkOrCopy, this.name)
       inheritDamagedTables(old.path, path)
       opened = await openWithDeferredChecks(path, this.name, checkBeforeOpen(path, this.name))
       removalCheck = this.#removalCheckFor(path)
       this.journalFiles.linkInto(path)
+      writeFlushMark(path, this.#flushed)
       keepOwner(this.#root)
       syncDirectory(path)
-      commitMarker(this.#root)
+      retryIfBusySync(() => commitMarker(this.#root))
     } catch (error) {
       removalCheck?.close()
       await opened?.db.close()
       bestEffort(() => {
+        clearClone(path)
         remove(path)
         withdrawDraft(this.#root)
       })
@@ -146,7 +191,7 @@ export class DirectoryConnection implements Connection, JournalDirectory {
     this.db = opened.db
     this.unchecked = opened.unchecked
     this.#marker = marker
-    this.#syncedLog = ''
+    this.#syncedLog = firstLogIn(path)
     this.journalFiles.moveTo(path)
     try {
       syncDirectory(this.#root)
@@ -154,7 +199,7 @@ export class DirectoryConnection implements Connection, JournalDirectory {
       await old.db.close().catch(ignore)
     }
     this.broken = false
-    // What cannot be removed now, the next opener removes.
+    // Windows cannot remove the links to tables that are open. They go at close, or at the next open.
     bestEffort(() => remove(old.path))
   }
 
@@ -164,7 +209,7 @@ export class DirectoryConnection implements Connection, JournalDirectory {
 
   async inspect(): Promise<string[]> {
     const { unchecked } = this
-    const problems = [...problemsIn(readBacklog(this.#path, this.#marker.format)), ...(await inspectFiles(this.#path))]
+    const problems = [...problemsIn(readBacklog(this.#path), true), ...(await inspectFiles(this.#path))]
     // A recovery has taken the files away meanwhile.
     if (unchecked !== this.unchecked) return this.inspect()
     if (problems.length === 0) unchecked.clear()
@@ -210,10 +255,20 @@ export class DirectoryConnection implements Connection, JournalDirectory {
       const older = bestEffort(() => numbered(this.#path, 'ldb'))
       // If this fails, all that was acknowledged is still in the log.
       await this.#emptyLog().catch(ignore)
-      await closeDatabase(this.db, this.#path, older)
+      const position = bestEffort(() => positionIn(getSync(this.db, JOURNAL_ID, undefined)))
+      const files = await closeDatabase(this.db, this.#path, older)
+      if (files && position !== undefined) bestEffort(() => this.#markClosed(files, position))
+      if (!this.broken) bestEffort(() => removeLeftovers(this.#root, this.#marker.generation))
     } finally {
       withdrawHolder(this.#root)
     }
+  }
+
+  /** Needs no sync: if a power cut undoes any of it, the shelf looks like a killed writer's. */
+  #markClosed(files: FileSet, position: number): void {
+    if (position < this.journalFiles.position || files.logs.some((name) => sizeOf(join(this.#path, name)))) return
+    this.journalFiles.empty()
+    writeFlushMark(this.#path, position, files)
   }
 
   /** Moves the log into a table, where truncation can be detected. A truncated log looks like a killed writer's. */
@@ -223,4 +278,8 @@ export class DirectoryConnection implements Connection, JournalDirectory {
     // After an error of its own LevelDB flushes nothing, and does not say so. Opening turns a log into a table too.
     if (hasLoggedWrites(this.#path)) await this.recover()
   }
+}
+
+function firstLogIn(path: string): string | undefined {
+  return numbered(path, 'log').at(0)
 }

@@ -2,7 +2,9 @@
 // Renaming a new marker into place is the one step that creates a shelf, empties it, or moves it to a new database.
 
 import { bestEffort, quote } from '../../errors.js'
-import { fs, join, list, readIfPresent, remove, syncDirectory, writeDurably } from '../../platform/files.js'
+import { retryIfBusy } from '../../platform/busy-files.js'
+import { syncDirectory, writeDurably } from '../../platform/durable-files.js'
+import { fs, join, list, makeDirectory, PRIVATE_FILE, readIfPresent, remove } from '../../platform/files.js'
 import { crc32 } from '../../platform/index.js'
 import { FORMAT, type Header } from '../../store/backend.js'
 import { corrupt, notAShelf, tooNew } from '../abstract-level/failures.js'
@@ -20,6 +22,8 @@ const DRAFT = 'LEVEL-SHELF.new'
 const UPGRADE = 'LEVEL-SHELF.upgrade'
 /** The directory for files that exist only while a writer has the lock. */
 export const LOCK_DIRECTORY = 'LEVEL-SHELF.lock'
+/** The directory for the files whose ends were dropped after a power cut. */
+export const DROPPED_DIRECTORY = 'LEVEL-SHELF.dropped'
 export const UNFINISHED = 'it is a backup or a repair that was never finished'
 const GENERATION = /^db-([1-9]\d*)$/
 /** What file managers, version control and file systems leave in a directory that is otherwise empty. */
@@ -63,10 +67,10 @@ export function findMarker(directory: string): Marker | string | undefined {
   throw notAShelf(directory, `it holds ${quote(names[0])}`)
 }
 
-/** A creation writes a whole draft for generation 1 before it makes `db-1`. Beside any other draft, `db-1` has data. */
+/** A creation syncs a draft for generation 1 before it puts anything in `db-1`. Beside any other, `db-1` has data. */
 function isUnfinishedCreation(directory: string, names: readonly string[]): boolean {
-  if (!names.includes(DRAFT) || names.some((name) => name !== DRAFT && name !== 'db-1')) return false
-  return draftedGeneration(directory) === 1 || !fs.existsSync(databasePath(directory, 1))
+  if (names.some((name) => name !== DRAFT && name !== 'db-1')) return false
+  return draftedGeneration(directory) === 1 || list(databasePath(directory, 1)).length === 0
 }
 
 /** The database that is being built, or was when its builder died, if a sound draft names one. */
@@ -89,7 +93,7 @@ function parse(directory: string, text: string): Marker | string {
   const { crc, ...marker } = fields
   const holdsWith = (format: number): boolean => crc === crc32(JSON.stringify({ ...marker, format }))
   // A later format may have another checksum. But if the checksum fits a known format, the number is just damaged.
-  if (marker.format > FORMAT && ![1, FORMAT].some(holdsWith)) throw tooNew(directory, marker.format)
+  if (marker.format > FORMAT && ![1, 2, FORMAT].some(holdsWith)) throw tooNew(directory, marker.format)
   if (!holdsWith(marker.format)) return `its file ${MARKER} does not match its checksum`
   return marker.incomplete ? UNFINISHED : marker
 }
@@ -98,22 +102,28 @@ function serialize(marker: Marker): string {
   return `${JSON.stringify({ ...marker, crc: crc32(JSON.stringify(marker)) })}\n`
 }
 
-/** Writes the next marker beside the present one. Until it is committed, its database counts for nothing. */
+/**
+ * Writes the next marker beside the present one, and makes the directory of its database. Until the marker is committed,
+ * that database counts for nothing.
+ */
 export function draftMarker(directory: string, marker: Marker): void {
   writeDurably(join(directory, DRAFT), serialize(marker))
+  makeDirectory(databasePath(directory, marker.generation))
+  syncDirectory(directory)
 }
 
+/** The drafted database must be on the disk. The swap is not, until `directory` is synced. */
 export function commitMarker(directory: string): void {
   fs.renameSync(join(directory, DRAFT), join(directory, MARKER))
 }
 
-/** Swaps the marker for one that names the same database. */
-export function upgradeMarker(directory: string, marker: Marker): void {
+/** Durably swaps the marker for one that names the same database. */
+export async function upgradeMarker(directory: string, marker: Marker): Promise<void> {
   try {
     const { uid, gid } = fs.statSync(join(directory, MARKER))
     writeDurably(join(directory, UPGRADE), serialize(marker))
     bestEffort(() => fs.lchownSync(join(directory, UPGRADE), uid, gid))
-    fs.renameSync(join(directory, UPGRADE), join(directory, MARKER))
+    await retryIfBusy(() => fs.renameSync(join(directory, UPGRADE), join(directory, MARKER)))
   } finally {
     bestEffort(() => remove(join(directory, UPGRADE)))
   }
@@ -126,11 +136,14 @@ export function withdrawDraft(directory: string): void {
 
 /** Written in place, as a draft with no marker beside it would pass for a shelf that is yet to be created. */
 export function markIncomplete(directory: string): void {
-  writeDurably(join(directory, MARKER), serialize({ format: FORMAT, generation: 1, incomplete: true }))
+  const marker = serialize({ format: FORMAT, generation: 1, incomplete: true })
+  fs.writeFileSync(join(directory, MARKER), marker, { mode: PRIVATE_FILE })
 }
 
 /** Removes every database but that of `generation`. The draft goes last, as it marks a database as unfinished. */
 export function removeLeftovers(directory: string, generation?: number): void {
-  for (const other of generationsIn(directory)) if (other !== generation) remove(databasePath(directory, other))
+  const leftovers = generationsIn(directory).filter((other) => other !== generation)
+  for (const other of leftovers) remove(databasePath(directory, other))
+  if (leftovers.length > 0 && fs.existsSync(join(directory, DRAFT))) syncDirectory(directory)
   withdrawDraft(directory)
 }

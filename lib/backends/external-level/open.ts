@@ -9,8 +9,9 @@ import { failure, notAShelf, notFound, tooNew } from '../abstract-level/failures
 import {
   existingIdentity,
   firstWrites,
+  headerWrite,
   type Identity,
-  isUpgraded,
+  isInOrder,
   newIdentity,
   parseHeader,
 } from '../abstract-level/header.js'
@@ -43,7 +44,8 @@ async function identify(connection: Connection, { flag, secret, seed, fsync }: B
     const header = parseHeader(record)
     if (flag !== 'n') {
       const identity = await existingIdentity(name, header, { secret })
-      if (!isUpgraded(record)) await upgrade(connection, identity, flag)
+      if (!isInOrder(record)) await upgrade(connection, identity, flag)
+      else if (header.format < FORMAT && flag !== 'r') await writeAll(db, [headerWrite(identity.header)], fsync)
       return identity
     }
     if (header.format > FORMAT) throw tooNew(name, header.format)

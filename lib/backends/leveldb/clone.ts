@@ -1,7 +1,8 @@
 // Copies the files of a database that may be in use. Its tables never change, so they are shared and not rewritten.
 
-import { codeOf } from '../../errors.js'
-import { fs, join, PRIVATE_FILE } from '../../platform/files.js'
+import { bestEffort, codeOf } from '../../errors.js'
+import { retryIfBusySync } from '../../platform/busy-files.js'
+import { fs, join, list, PRIVATE_FILE, remove } from '../../platform/files.js'
 import { corrupt } from '../abstract-level/failures.js'
 import { copyNote } from './checks/check-cache.js'
 import { type FileSet, isCurrent, missingFiles, readFileSet } from './format/file-set.js'
@@ -10,11 +11,10 @@ import { type FileSet, isCurrent, missingFiles, readFileSet } from './format/fil
 export type Share = (from: string, to: string) => void
 
 /**
- * Makes the directory `to` a copy of the database at `from`, as it was at one moment. Gives `true`, `false` if a
+ * Makes the directory `to` a copy of the database at `from`, as it was when it had `fileSet`. Gives `true`, `false` if a
  * writer moved a file meanwhile, or what is wrong with the database. A second try keeps the tables of the first.
  */
-export function tryClone(from: string, to: string, share: Share): boolean | string {
-  const fileSet = readFileSet(from)
+export function tryClone(from: string, to: string, share: Share, fileSet: FileSet | string): boolean | string {
   if (typeof fileSet === 'string') return fileSet
   const logs: number[] = []
   try {
@@ -40,8 +40,22 @@ export function tryClone(from: string, to: string, share: Share): boolean | stri
 /** As `tryClone`, for a database of the shelf `shelf` that may be compacting, but has no write in flight. */
 export function cloneIdle(from: string, to: string, share: Share, shelf: string): void {
   let cloned: boolean | string = false
-  while (cloned === false) cloned = tryClone(from, to, share)
+  while (cloned === false) cloned = tryClone(from, to, share, readFileSet(from))
   if (cloned !== true) throw corrupt(shelf, cloned)
+}
+
+/**
+ * Empties what is left of a copy that was made by links, for another try. Windows cannot remove a link to a table that
+ * the original has open. Such a link stays, and serves that try.
+ */
+export function clearClone(path: string): void {
+  for (const name of list(path)) {
+    const file = join(path, name)
+    const stats = fs.lstatSync(file)
+    if (stats.isDirectory()) clearClone(file)
+    if (stats.isDirectory() || (name.endsWith('.ldb') && stats.nlink > 1)) bestEffort(() => remove(file))
+    else retryIfBusySync(() => remove(file))
+  }
 }
 
 function explainMissing(from: string, fileSet: FileSet, error: unknown): false | string {

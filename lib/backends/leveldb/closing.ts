@@ -1,25 +1,42 @@
 // Leaves a database so that its next open is quick.
 
 import { bestEffort } from '../../errors.js'
-import { join, readIfPresent, remove } from '../../platform/files.js'
+import { join, remove } from '../../platform/files.js'
 import type { Database } from '../abstract-level/database.js'
 import { noteFreshTables } from './checks/check-cache.js'
 import { releaseTables } from './checks/held-tables.js'
-import { type FileSet, hasLoggedWrites, isCurrent, missingFiles, numbered, readFileSet } from './format/file-set.js'
+import {
+  currentManifest,
+  type FileSet,
+  hasLoggedWrites,
+  isCurrent,
+  missingFiles,
+  numbered,
+  readFileSet,
+} from './format/file-set.js'
 
-/** Closes `db` and tidies its directory. `older` are its tables from before the shelf began to close, if known. */
-export async function closeDatabase(db: Database, path: string, older: string[] | undefined): Promise<void> {
-  const current = bestEffort(() => readIfPresent(join(path, 'CURRENT'))?.toString())
+/**
+ * Closes `db` and tidies its directory. `older` are its tables from before the shelf began to close, if known.
+ * Gives the files that it has left, if it can tell.
+ */
+export async function closeDatabase(
+  db: Database,
+  path: string,
+  older: string[] | undefined,
+): Promise<FileSet | undefined> {
+  const current = bestEffort(() => currentManifest(path))
   await db.close()
+  const fileSet = bestEffort(() => readFileSet(path))
+  // LevelDB's lock is free now, so a writer that takes no other may have taken over.
+  const left = typeof fileSet === 'object' && fileSet.manifestName === current ? fileSet : undefined
   bestEffort(() => {
-    const fileSet = readFileSet(path)
-    // LevelDB's lock is free now, so a writer that takes no other may have taken over.
-    if (typeof fileSet === 'string' || current !== `${fileSet.manifestName}\n`) return
-    removeOrphans(path, fileSet)
-    const fresh = fileSet.tables.filter(({ name }) => older && !older.includes(name))
+    if (!left) return
+    removeOrphans(path, left)
+    const fresh = left.tables.filter(({ name }) => older && !older.includes(name))
     noteFreshTables(path, fresh)
   })
   bestEffort(() => releaseTables(path))
+  return left
 }
 
 /** Closing cuts a compaction short, and the next open would take its leftover output for a sign of a crash. */

@@ -1,13 +1,15 @@
 // The calls that only LevelDB has: opening it with our settings, testing its lock, and compacting it.
 
 import { codeOf, reasonOf } from '../../errors.js'
-import { fs, PRIVATE_DIRECTORY } from '../../platform/files.js'
+import { retryIfBusy } from '../../platform/busy-files.js'
+import { dirname, fs, makeDirectory } from '../../platform/files.js'
 import type { Database } from '../abstract-level/database.js'
 import { rootCause } from '../abstract-level/failures.js'
 import { holdTables } from './checks/held-tables.js'
 import { UncheckedTables } from './checks/unchecked-tables.js'
 import type { Table } from './format/manifest.js'
 import { loadLevel } from './load-level.js'
+import { excessLength, pathForLevelDb } from './windows-paths.js'
 
 /** In Node, `Level` is classic-level, whose additions are missing from the shared typings. */
 type Compactable = Database & { compactRange(start: string, end: string): Promise<void> }
@@ -42,16 +44,26 @@ export async function openWithDeferredChecks(
   return { db: await openDatabase(path), unchecked }
 }
 
+/** `path` must be absent or empty. */
 export function createDatabase(path: string): Promise<Database> {
-  fs.mkdirSync(path, PRIVATE_DIRECTORY)
-  return open(path, { errorIfExists: true })
+  makeDirectory(path)
+  return open(path, {})
 }
 
 async function open(path: string, options: object): Promise<Database> {
   const Level = await loadLevel()
-  const db = new Level(path, { ...SETTINGS, ...options })
-  await db.open()
-  return db
+  const location = pathForLevelDb(path)
+  const attempt = async (): Promise<Database> => {
+    const db = new Level(location, { ...SETTINGS, ...options })
+    await db.open()
+    return db
+  }
+  // Each open renames a new file to CURRENT. If it cannot, it leaves the database as it was.
+  const isCurrentInUse = (error: unknown): boolean => reasonOf(rootCause(error)).startsWith('IO error: RenameFile')
+  return retryIfBusy(attempt, isCurrentInUse).catch((error) => {
+    const reason = excessLength(location)
+    throw reason && !isHeldByAnother(error) ? new Error(reason, { cause: error }) : error
+  })
 }
 
 /** Opens a database that is to hold nothing, whether or not it exists. */
@@ -81,7 +93,7 @@ export function isHeldByAnother(error: unknown): boolean {
   try {
     fs.closeSync(fs.openSync(file, 'r+'))
     // Its holder has just left.
-    return !/denied/i.test(reason)
+    return !/denied/i.test(reason) && !excessLength(dirname(file))
   } catch (obstacle) {
     return codeOf(obstacle) === 'EBUSY'
   }
@@ -94,4 +106,14 @@ export function flush(db: Database): Promise<void> {
 
 export function compactAll(db: Database): Promise<void> {
   return (db as Compactable).compactRange('\0', '\u{10ffff}')
+}
+
+/** Runs `action`, and closes `db` if that fails. */
+export async function closingOnError<T>(db: Database, action: () => Promise<T>): Promise<T> {
+  try {
+    return await action()
+  } catch (error) {
+    await db.close()
+    throw error
+  }
 }

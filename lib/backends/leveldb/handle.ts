@@ -5,6 +5,12 @@ import { fs } from '../../platform/files.js'
 
 const BIG = { bigint: true } as const
 
+/** Whether /proc/self/fd leads to each open file. Node's permission model would take such a path for another place. */
+export function hasDescriptorPaths(): boolean {
+  const isAllowed = !process.permission || (process.permission.has('fs.read') && process.permission.has('fs.write'))
+  return process.platform === 'linux' && isAllowed && fs.existsSync('/proc/self/fd')
+}
+
 /** A file or a directory that is held open. No other can be given its inode meanwhile, even if it is deleted. */
 export class Handle {
   readonly inode: { readonly dev: bigint; readonly ino: bigint }
@@ -45,6 +51,6 @@ export class DirectoryHandle extends Handle {
     this.name = name
     // LevelDB goes by paths. It would fail after a rename, and write into a shelf that had replaced its own.
     const alias = `/proc/self/fd/${this.descriptor}`
-    this.path = process.platform === 'linux' && this.isAt(alias) ? alias : name
+    this.path = hasDescriptorPaths() && this.isAt(alias) ? alias : name
   }
 }

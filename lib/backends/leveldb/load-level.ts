@@ -32,6 +32,9 @@ async function load(): Promise<typeof Level> {
 }
 
 function remedyFor(error: unknown): string {
+  if (codeOf(error) === 'ERR_DLOPEN_DISABLED')
+    return 'It is a native addon: run Node with --allow-addons, and without --no-addons'
+  if (codeOf(error) === 'ERR_ACCESS_DENIED') return 'Give this program the permission that it lacks'
   if (String(codeOf(error)).endsWith('MODULE_NOT_FOUND') && /['"]level['"]/.test(reasonOf(error))) {
     return 'The package "level" is not installed where this program runs: npm install level@10'
   }

@@ -14,7 +14,7 @@ export async function openPrivateCopy(path: string, shelf: string, parent?: stri
     cloneIdle(path, copy, temp.share, shelf)
     const db = await openDatabase(copy)
     let closed: Promise<void> | undefined
-    const remove = () => temp.remove()
+    const remove = () => temp.close()
     return { db, close: () => (closed ??= db.close().then(remove, remove)) }
   } catch (error) {
     temp.remove()

@@ -1,6 +1,8 @@
 import { dirname, join, resolve, sep } from 'node:path'
 import { bestEffort } from '../../errors.js'
-import { fs, PRIVATE_FILE, syncDirectory } from '../../platform/files.js'
+import { retryIfBusy } from '../../platform/busy-files.js'
+import { syncDescriptorNow, syncDirectory } from '../../platform/durable-files.js'
+import { fs, PRIVATE_FILE } from '../../platform/files.js'
 import { undoAtExit } from './interrupt.js'
 import { inBlocks, type Lines, writeFailure } from './streams.js'
 
@@ -50,11 +52,11 @@ async function replace(path: string, lines: Lines): Promise<void> {
       bestEffort(() => fs.fchownSync(descriptor, old.uid, old.gid))
       bestEffort(() => fs.fchmodSync(descriptor, old.mode & 0o777))
     }
-    fs.fsyncSync(descriptor)
+    syncDescriptorNow(descriptor)
   } finally {
     fs.closeSync(descriptor)
   }
-  fs.renameSync(draft, path)
+  await retryIfBusy(() => fs.renameSync(draft, path))
   cancelUndo()
   bestEffort(() => syncDirectory(dirname(path)))
 }

@@ -50,7 +50,7 @@ describe.each(['c', 'w', 'r', 'n'])('under flag %s, nothing is touched in refusi
   })
 
   test('a newer format', async () => {
-    await expectRefusal(directoryWith({ 'LEVEL-SHELF': '{"format":3}' }), flag, 'SHELF_TOO_NEW')
+    await expectRefusal(directoryWith({ 'LEVEL-SHELF': '{"format":4}' }), flag, 'SHELF_TOO_NEW')
   })
 
   test('a shelf that has lost its marker', async () => {

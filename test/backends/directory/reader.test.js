@@ -1,7 +1,7 @@
-import { execFileSync } from 'node:child_process'
+import { execFileSync, spawnSync } from 'node:child_process'
 import fs, { chmodSync, cpSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { expect, onTestFinished, test, vi } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
 import { contentsOf, fingerprint, freshPath, run, shelfWith, start } from '../../support/storage.js'
 
@@ -107,7 +107,21 @@ test('a reader tries again if the writer retires a log between its look at the m
   expect(await contentsOf(path, { flag: 'r' })).toEqual({ a: 2 })
 })
 
-test('flag r says that it needs a temporary directory, and how to choose one', async () => {
-  const { stderr } = await start(read, [await shelfWith({ a: 1 }), 'close'], { env: { TMPDIR: freshPath() } }).ended
-  expect(stderr).toMatch(/SHELF_IO.*writable temporary directory.*TMPDIR/)
+const canMount = spawnSync('unshare', ['-rm', 'mount', '-t', 'tmpfs', 'tmpfs', '/mnt']).status === 0
+
+describe.runIf(canMount)('in a container whose file system is read-only', () => {
+  async function readWith(shm) {
+    const path = await shelfWith({ a: 1 })
+    const readOnly = `mount --bind "$0" "$0" && mount -o remount,bind,ro "$0" && mount -t tmpfs -o ${shm} tmpfs /dev/shm`
+    const wrapper = ['unshare', '-rm', 'sh', '-c', `${readOnly} && "$@" && ls /dev/shm`, dirname(path)]
+    return start(read, [path, 'close'], { wrapper, env: { TMPDIR: dirname(path) } }).ended
+  }
+
+  test('flag r works if /dev/shm can be written, and leaves nothing there', async () => {
+    expect(await readWith('rw')).toMatchObject({ lines: ['1'], stderr: '' })
+  })
+
+  test('flag r otherwise says that it needs a temporary directory, and how to choose one', async () => {
+    expect((await readWith('ro')).stderr).toMatch(/SHELF_IO.*writable temporary directory.*TMPDIR.*EROFS/)
+  })
 })

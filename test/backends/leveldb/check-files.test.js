@@ -120,16 +120,17 @@ test('a damaged record leaves the others readable, and can be overwritten or del
 })
 
 test.each(['journal-a', '.log'])(
-  'a flipped bit in the %s of a killed writer is refused, and repair loses that record alone',
+  'a flipped bit in the synced %s of a killed writer is refused, and repair loses that record alone',
   async (extension) => {
     const [path, repaired] = [freshPath(), freshPath()]
     const { 'key 1050': _, ...others } = numbered(200, 'value')
     await run(
       async (Shelf, path, entries, extension) => {
-        const shelf = await Shelf.open(path)
+        const shelf = await Shelf.open(path, { durability: extension === '.log' ? 'process' : 'power' })
         for (const [key, value] of entries) await shelf.set(key, value)
-        // A clear waits until LevelDB has all earlier writes.
-        if (extension === '.log') await shelf.clear({ prefix: 'none' })
+        const { statSync } = process.getBuiltinModule('node:fs')
+        const isJournaled = () => ['a', 'b'].some((letter) => statSync(`${path}/db-1/journal-${letter}`).size > 0)
+        while (extension === '.log' && isJournaled()) await new Promise((resolve) => setTimeout(resolve, 20))
         process.reallyExit(0)
       },
       [path, Object.entries(numbered(200, 'value')), extension],

@@ -4,14 +4,22 @@ import { allocate, readUint, writeUint } from '../../../platform/bytes.js'
 import { crc32, crc32Before } from '../../../platform/index.js'
 import type { Operation } from '../../../store/backend.js'
 import { maxSizeOf, readOperations, writeOperations } from '../../../store/operation-bytes.js'
+import { positionAfter, positionWrite } from './position.js'
 
-export interface JournalEntry {
-  /** The number of the batch in which LevelDB gets it. */
-  readonly batch: number
+/** The writes with the numbers from `first` to `last`, as one. */
+export interface NumberedWrite {
+  readonly first: number
+  readonly last: number
   readonly operations: readonly Operation[]
+}
+
+export interface JournalEntry extends NumberedWrite {
   /** If false, the other fields are a best guess, and whole entries may be missing here. */
   readonly sound: boolean
 }
+
+/** A kill or a full disk cuts the last entry short. After a power cut, the file may end in zeros instead. */
+export type Tail = 'torn' | 'zeros'
 
 export interface EncodedEntry {
   readonly bytes: Uint8Array
@@ -29,7 +37,8 @@ let scratch: Uint8Array | undefined
 const SCRATCH_BYTES = 2 ** 16
 
 /** The entry is the first `length` of the bytes, which are valid until the next call. */
-export function encodeEntry(batch: number, operations: readonly Operation[]): EncodedEntry {
+export function encodeEntry({ first, last, operations: own }: NumberedWrite): EncodedEntry {
+  const operations = last > first ? own.concat(positionWrite(last)) : own
   const room = HEADER_BYTES + maxSizeOf(operations) + CHECKSUM_BYTES
   scratch ??= allocate(SCRATCH_BYTES)
   const bytes = room <= SCRATCH_BYTES ? scratch : allocate(room)
@@ -37,24 +46,26 @@ export function encodeEntry(batch: number, operations: readonly Operation[]): En
   const length = end + CHECKSUM_BYTES
   writeUint(bytes, 0, LENGTH_BYTES, length)
   writeUint(bytes, LENGTH_BYTES, LENGTH_BYTES, ~length >>> 0)
-  writeUint(bytes, FRAME_BYTES, NUMBER_BYTES, batch)
+  writeUint(bytes, FRAME_BYTES, NUMBER_BYTES, first)
   writeUint(bytes, end, CHECKSUM_BYTES, crc32Before(end, bytes))
   return { bytes, length }
 }
 
-/** `isTorn` says that the file ends in a partly written entry, which is left out. */
-export function decodeEntries(file: Uint8Array): { entries: JournalEntry[]; isTorn: boolean } {
+/** `tail` says that the file ends in a partly written entry, which is left out. */
+export function decodeEntries(file: Uint8Array): { entries: JournalEntry[]; tail?: Tail } {
   const entries: JournalEntry[] = []
   for (let at = 0; at < file.length; ) {
     const declared = endOf(file, at)
     const sound = declared !== undefined && isEntry(file, at, declared)
-    if (!sound && isTornTail(file, at, declared)) return { entries, isTorn: true }
+    const tail = sound ? undefined : tailAt(file, at, declared)
+    if (tail) return { entries, tail }
     const end = declared ?? nextEntry(file, at + 1)
     const operations = readOperations(file.subarray(at + HEADER_BYTES, end - CHECKSUM_BYTES))
-    entries.push({ batch: readUint(file, at + FRAME_BYTES, NUMBER_BYTES), operations, sound })
+    const first = readUint(file, at + FRAME_BYTES, NUMBER_BYTES)
+    entries.push({ first, last: positionAfter(operations) ?? first, operations, sound })
     at = end
   }
-  return { entries, isTorn: false }
+  return { entries }
 }
 
 /** Where the entry at `at` ends, if its two lengths agree. */
@@ -77,8 +88,8 @@ function nextEntry(file: Uint8Array, from: number): number {
   return file.length
 }
 
-/** A kill or a full disk cuts the last entry short. After a power cut, the file may end in zeros instead. */
-function isTornTail(file: Uint8Array, at: number, end: number | undefined): boolean {
+function tailAt(file: Uint8Array, at: number, end: number | undefined): Tail | undefined {
   const zerosFrom = end === undefined ? at + FRAME_BYTES : end - CHECKSUM_BYTES
-  return (end ?? zerosFrom) > file.length || file.subarray(zerosFrom).every((byte) => byte === 0)
+  if ((end ?? zerosFrom) > file.length) return 'torn'
+  return file.subarray(zerosFrom).every((byte) => byte === 0) ? 'zeros' : undefined
 }

@@ -1,19 +1,18 @@
-// The journal is two files that take turns. Each holds the entries of one batch: the newer is appended to while
-// LevelDB gets the batch of the older, which is then emptied. Both always exist, so a missing one is damage.
+// The journal is two files that take turns. The newer is appended to, while the older waits until LevelDB's copy of its
+// writes is on the disk, and is then emptied. Both always exist, so a missing one is damage.
 
 import { bestEffort } from '../../../errors.js'
+import { retryIfBusySync } from '../../../platform/busy-files.js'
 import {
-  fs,
-  join,
   linkOrCopy,
-  PRIVATE_FILE,
-  remove,
+  syncDescriptor,
+  syncDescriptorNow,
   syncDirectory,
-  syncFile,
-  withFile,
-} from '../../../platform/files.js'
-import type { Operation } from '../../../store/backend.js'
-import { type EncodedEntry, encodeEntry } from './entries.js'
+  syncFileNow,
+} from '../../../platform/durable-files.js'
+import { fs, join, PRIVATE_FILE, remove, withFile } from '../../../platform/files.js'
+import { syncLogsNow } from '../../leveldb/log-sync.js'
+import { type EncodedEntry, encodeEntry, type NumberedWrite } from './entries.js'
 
 export const JOURNAL_FILES = ['journal-a', 'journal-b']
 const REWRITTEN = 'journal.new'
@@ -25,10 +24,20 @@ export function resetJournal(directory: string): void {
   for (const name of JOURNAL_FILES) fs.writeFileSync(join(directory, name), '', { mode: PRIVATE_FILE })
 }
 
+/** Syncs all that any writer has acknowledged, for a process that has not opened the database itself. */
+export function syncUnflushedWrites(directory: string): void {
+  // The journal comes first, as a write that leaves it meanwhile is then in a log.
+  for (const name of JOURNAL_FILES) syncFileNow(join(directory, name))
+  syncLogsNow(directory)
+  syncDirectory(directory)
+}
+
 interface JournalFile {
   readonly name: string
   size: number
-  /** Set if the file's content may differ from what was appended. It must be rewritten before the next append. */
+  /** Whether it has entries that no finished sync covers. */
+  isUnsynced: boolean
+  /** Set if the file's content may differ from what was appended. */
   isInDoubt: boolean
   descriptor: number | undefined
 }
@@ -36,76 +45,86 @@ interface JournalFile {
 /** The journal's files, in a shelf that is open for writing. */
 export class JournalFiles {
   #directory: string
-  #batch: number
   #newer: JournalFile
   #older: JournalFile
+  #position: number
   /** A sync in the thread pool, whose descriptor must stay open. */
   #syncing: Promise<unknown> | undefined
 
-  /** Its files must be empty. `applied` is the number of the last batch that LevelDB has. */
-  constructor(directory: string, applied: number) {
+  /** Its files must be empty, and LevelDB at `position`. */
+  constructor(directory: string, position: number) {
     this.#directory = directory
-    this.#batch = applied + 1
-    const emptyFile = (name: string): JournalFile => ({ name, size: 0, isInDoubt: false, descriptor: undefined })
-    ;[this.#newer, this.#older] = JOURNAL_FILES.map(emptyFile)
-    for (const file of [this.#newer, this.#older]) bestEffort(() => this.#open(file))
+    this.#position = position
+    ;[this.#newer, this.#older] = JOURNAL_FILES.map(
+      (name): JournalFile => ({ name, size: 0, isUnsynced: false, isInDoubt: false, descriptor: undefined }),
+    )
+    for (const file of this.#both) bestEffort(() => this.#open(file))
   }
 
-  /** The number of the batch that is being appended to. */
-  get batch(): number {
-    return this.#batch
+  /** The number of the last write that was appended. */
+  get position(): number {
+    return this.#position
   }
 
-  /** Whether that batch must be rewritten before it can be appended to. */
+  /** The size of the file that is being appended to. */
+  get size(): number {
+    return this.#newer.size
+  }
+
+  /** Whether the journal must be rewritten before it can be appended to. */
   get isInDoubt(): boolean {
-    return this.#newer.isInDoubt
+    return this.#newer.isInDoubt || this.#older.isInDoubt
   }
 
   /** Adds an entry. If it throws, there is no such entry. */
-  append(operations: readonly Operation[]): void {
+  append(write: NumberedWrite): void {
     const file = this.#newer
-    const entry = encodeEntry(this.#batch, operations)
+    const entry = encodeEntry(write)
     const descriptor = this.#open(file)
     try {
       writeAt(descriptor, entry, file.size)
-      file.size += entry.length
     } catch (error) {
       file.isInDoubt = true
       bestEffort(() => this.#truncate(file, file.size))
       throw error
     }
+    file.size += entry.length
+    file.isUnsynced = true
+    this.#position = write.last
   }
 
-  /** Atomically replaces the entries of the newer batch with one. */
-  rewrite(operations: readonly Operation[]): void {
+  /** Atomically and durably replaces the newer file. `writes` must be all that LevelDB does not have on the disk. */
+  rewrite(writes: readonly NumberedWrite[]): void {
     const file = this.#newer
-    const entry = encodeEntry(this.#batch, operations)
     const [path, draft] = [file.name, REWRITTEN].map((name) => join(this.#directory, name))
+    let size = 0
     try {
       const { uid, gid } = fs.statSync(path)
       withFile(draft, 'w', (descriptor) => {
         bestEffort(() => fs.fchownSync(descriptor, uid, gid))
-        writeAt(descriptor, entry, 0)
-        fs.fdatasyncSync(descriptor)
+        for (const write of writes) size += writeAt(descriptor, encodeEntry(write), size)
+        syncDescriptorNow(descriptor)
       })
       this.#close(file)
-      fs.renameSync(draft, path)
+      retryIfBusySync(() => fs.renameSync(draft, path))
     } catch (error) {
       bestEffort(() => remove(draft))
       throw error
     }
-    file.size = entry.length
+    file.size = size
     file.isInDoubt = true
     syncDirectory(this.#directory)
-    file.isInDoubt = false
+    for (const each of this.#both) each.isInDoubt = each.isUnsynced = false
   }
 
-  /** Resolves when what has been appended would survive a power cut. One call at a time. */
+  /** Resolves when the entry that has just been appended would survive a power cut. One call at a time. */
   async sync(): Promise<void> {
     const file = this.#newer
+    const { size } = file
     try {
-      this.#syncing = syncFile(this.#open(file))
+      this.#syncing = syncDescriptor(this.#open(file))
       await this.#syncing
+      if (file.size === size) file.isUnsynced = false
     } catch (error) {
       // The system may have dropped what it could not write, and would report success next time.
       file.isInDoubt = true
@@ -115,11 +134,12 @@ export class JournalFiles {
     }
   }
 
-  /** As `sync`, on this thread. */
+  /** Makes all entries survive a power cut, on this thread. */
   syncNow(): void {
-    for (const file of this.#syncing ? [this.#older, this.#newer] : [this.#newer]) {
+    for (const file of this.#both) {
       try {
-        fs.fdatasyncSync(this.#open(file))
+        if (file.isUnsynced) syncDescriptorNow(this.#open(file))
+        file.isUnsynced = false
       } catch (error) {
         file.isInDoubt = true
         throw error
@@ -127,15 +147,22 @@ export class JournalFiles {
     }
   }
 
-  /** Starts the next batch. The older file must have been emptied. */
+  /** Makes the files change places, unless the older has not been emptied. */
   rotate(): void {
-    ;[this.#newer, this.#older] = [this.#older, this.#newer]
-    this.#batch++
+    if (this.#older.size === 0 && !this.#older.isInDoubt) [this.#newer, this.#older] = [this.#older, this.#newer]
   }
 
-  /** Call once LevelDB has the older batch. */
+  /** Call once LevelDB has the writes of the older file on the disk. */
   emptyOlder(): void {
-    this.#truncate(this.#older, 0)
+    if (this.#older.size > 0 || this.#older.isInDoubt) this.#truncate(this.#older, 0)
+    this.#older.isUnsynced = false
+  }
+
+  /** Call once LevelDB has all writes on the disk. */
+  empty(): void {
+    this.emptyOlder()
+    this.rotate()
+    this.emptyOlder()
   }
 
   /** Hard-links the files into `directory`. Nothing may be appended from then until `moveTo`. */
@@ -149,8 +176,11 @@ export class JournalFiles {
   }
 
   close(): void {
-    this.#close(this.#newer)
-    this.#close(this.#older)
+    for (const file of this.#both) this.#close(file)
+  }
+
+  get #both(): JournalFile[] {
+    return [this.#older, this.#newer]
   }
 
   #truncate(file: JournalFile, size: number): void {
@@ -174,8 +204,10 @@ export class JournalFiles {
   }
 }
 
-function writeAt(descriptor: number, { bytes, length }: EncodedEntry, position: number): void {
+/** Returns the entry's length. */
+function writeAt(descriptor: number, { bytes, length }: EncodedEntry, position: number): number {
   for (let done = 0; done < length; ) {
     done += fs.writeSync(descriptor, bytes, done, Math.min(length - done, MAX_WRITE_BYTES), position + done)
   }
+  return length
 }

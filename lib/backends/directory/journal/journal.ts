@@ -1,5 +1,5 @@
-import { ignore, ShelfError } from '../../../errors.js'
-import { now, startTimer } from '../../../platform/index.js'
+import { bestEffort, ignore, ShelfError } from '../../../errors.js'
+import { startTimer } from '../../../platform/index.js'
 import type { Operation } from '../../../store/backend.js'
 import { Batch, costOf } from '../../../store/batch.js'
 import { type Bounds, PAGE_PREFIX } from '../../../store/ids.js'
@@ -7,56 +7,58 @@ import type { Journal } from '../../../store/journal.js'
 import type { WriteLog } from '../../../store/write-log.js'
 import { failure } from '../../abstract-level/failures.js'
 import type { LevelBackend } from '../../abstract-level/level-backend.js'
-import { appliedWrite } from './backlog.js'
+import { Checkpointer, type JournalDirectory } from './checkpointer.js'
+import type { NumberedWrite } from './entries.js'
 import type { JournalFiles } from './journal-files.js'
 import {
   BATCH_BYTES,
-  BATCH_MS,
   COMPACT_BYTES,
   FULL_BYTES,
+  FULL_FILE_BYTES,
   LARGE_RECORD_BYTES,
-  LOG_SYNC_MS,
   MAX_BYTES,
   OPERATIONS_BESIDE_SCANS,
 } from './limits.js'
-
-/** The directory that the journal is in. */
-export interface JournalDirectory {
-  readonly journalFiles: JournalFiles
-  /** Makes what LevelDB has been given survive a power cut. Unless a caller `isWaiting`, it does only what is cheap. */
-  syncLogs(isWaiting: boolean): Promise<void>
-}
+import { positionWrite } from './position.js'
 
 /**
  * Lets a write be acknowledged after one append, which takes no trip to the thread pool. LevelDB gets the writes later,
- * in large batches. Each of the journal's two files has one batch: the older is on its way to LevelDB.
+ * in large batches: one batch is on its way there, while the next one grows.
  */
 export class DirectoryJournal implements Journal {
   readonly #level: LevelBackend
   readonly #directory: JournalDirectory
   readonly #files: JournalFiles
+  readonly #checkpointer: Checkpointer
   readonly #log: WriteLog
   readonly #fsync: boolean
-  /** How many of the log's operations are the older batch. */
-  #olderLength = 0
-  #newerBytes = 0
+  /** The highest number that a write has had. One that bypasses the journal uses its number up, even if it fails. */
+  #lastNumber: number
+  /** The position after all writes that have succeeded. */
+  #position: number
+  /** LevelDB's position. */
+  #stored: number
+  /** The batch that LevelDB is being given, or has refused: how many of the log's operations, and its last number. */
+  #sent: { readonly length: number; readonly last: number } | undefined
+  #nextBytes = 0
   #compactAt = COMPACT_BYTES
-  /** Whether the newer batch is too large for more synchronous writes, even when compacted. */
+  /** Whether the next batch is too large for more synchronous writes, even when compacted. */
   #isFull = false
-  #nextLogSync = now() + LOG_SYNC_MS
   /** The one write to LevelDB that is in flight. */
   #applying: Promise<void> | undefined
-  /** Why LevelDB did not take the older batch, the last time that it was asked. */
+  /** Why LevelDB did not take the batch that was sent, the last time that it was asked. */
   #failure: unknown
-  #timer: { readonly delay: number; cancel(): void } | undefined
+  #cancelTimer: (() => void) | undefined
   #isClosing = false
 
   constructor(level: LevelBackend, directory: JournalDirectory, log: WriteLog, fsync: boolean) {
     this.#level = level
     this.#directory = directory
     this.#files = directory.journalFiles
+    this.#checkpointer = new Checkpointer(directory, () => this.#storeDurably())
     this.#log = log
     this.#fsync = fsync
+    this.#lastNumber = this.#position = this.#stored = this.#files.position
   }
 
   /** Refuses a clear, whose caller must hear if the range cannot be read, and anything too large to write twice. */
@@ -74,128 +76,167 @@ export class DirectoryJournal implements Journal {
   }
 
   makeRoom(operations: readonly Operation[]): Promise<void> | undefined {
-    if (this.#log.journaled === 0) return undefined
+    if (this.#files.size > FULL_FILE_BYTES) return this.#checkpointer.run().catch(this.#throwFailure)
+    if (this.#stored === this.#position) return undefined
     if (this.#failure || !this.takes(operations)) return this.drain()
-    return this.#newerBytes > FULL_BYTES ? this.#apply() : undefined
+    return this.#nextBytes > FULL_BYTES ? this.#apply() : undefined
   }
 
   append(operations: readonly Operation[]): void {
     this.#level.assertInPlace(false)
     try {
-      if (this.#files.isInDoubt) this.#files.rewrite(this.#newer())
-      this.#files.append(operations)
+      if (this.#files.isInDoubt) this.#rewrite(this.#next())
+      this.#files.append({ first: this.#position + 1, last: this.#lastNumber + 1, operations })
     } catch (error) {
-      // Rotate, so that the next write goes to the other file, where it may succeed.
-      this.#applyInBackground()
+      // The next write then goes to the other file, where it may succeed.
+      this.#checkpointer.runInBackground()
       this.#throwFailure(error)
     }
-    for (const operation of operations) this.#newerBytes += costOf(operation)
+    this.#position = ++this.#lastNumber
+    for (const operation of operations) this.#nextBytes += costOf(operation)
     this.#log.markJournaled(operations.length)
+    this.#checkpointer.wrote()
     this.#schedule()
   }
 
   flush(): Promise<void> | undefined {
-    return this.#fsync ? this.#files.sync().catch(this.#throwFailure) : undefined
+    if (!this.#fsync) return undefined
+    const position = this.#position
+    return this.#files.sync().then(() => this.#directory.markFlushed(position), this.#throwFailure)
   }
 
   flushSync(): void {
-    try {
-      if (this.#fsync) this.#files.syncNow()
-    } catch (error) {
-      this.#throwFailure(error)
+    if (this.#fsync) this.#syncNow()
+    else if (this.#checkpointer.isOverdue) {
+      this.#checkpointer.synced()
+      bestEffort(() => this.#syncNow())
     }
   }
 
   bypass(operations: readonly Operation[]): Promise<void> {
-    return this.#start(() => this.#writeToLevelDb(operations))
+    const number = ++this.#lastNumber
+    return this.#start(async () => {
+      await this.#level.write(operations.concat(positionWrite(number)))
+      if (this.#fsync) await this.#syncLevelDb(number)
+      this.#stored = number
+      this.#position = Math.max(this.#position, number)
+      this.#checkpointer.wrote()
+    })
   }
 
   prepareSync(cleared: readonly Bounds[]): void {
     for (const range of cleared) this.#level.checkRange(range)
-    if (this.#newerBytes > this.#compactAt && !this.#isFull) this.#compact()
+    if (this.#nextBytes > this.#compactAt && !this.#isFull) this.#compact()
     if (this.#isFull) throw this.#failure ?? tooMuchWithoutPause(this.#level.name)
   }
 
   beforeScan(): void {
-    if (this.#newerLength >= OPERATIONS_BESIDE_SCANS && !this.#failure) this.#applyInBackground()
+    if (this.#log.journaled - this.#sentLength >= OPERATIONS_BESIDE_SCANS && !this.#failure) this.#applyInBackground()
   }
 
   async drain(): Promise<void> {
-    const last = this.#files.batch - (this.#newerLength > 0 ? 0 : 1)
-    while (this.#files.batch - (this.#olderLength > 0 ? 2 : 1) < last) await this.#apply()
+    for (const position = this.#position; this.#stored < position; ) await this.#apply()
   }
 
   async sync(): Promise<void> {
-    if (this.#fsync) return
-    // Syncing the journal would not do: it is emptied later, without a sync of LevelDB's log.
-    await this.drain()
-    await this.#directory.syncLogs(true).catch(this.#throwFailure)
+    if (!this.#fsync) await this.#storeDurably()
+  }
+
+  async empty(): Promise<void> {
+    // A checkpoint that is running, or has failed, leaves the newer file to the next one.
+    for (const _ of [1, 2]) await this.#checkpointer.run().catch(this.#throwFailure)
   }
 
   async close(): Promise<void> {
     this.#isClosing = true
-    this.#timer?.cancel()
+    this.#cancelTimer?.()
+    await this.#checkpointer.close()
     await this.#applying?.catch(ignore)
     await this.drain().catch(ignore)
   }
 
-  get #newerLength(): number {
-    return this.#log.journaled - this.#olderLength
+  get #sentLength(): number {
+    return this.#sent?.length ?? 0
   }
 
-  #newer(): Operation[] {
-    return this.#log.slice(this.#olderLength, this.#log.journaled)
+  #next(): Operation[] {
+    return this.#log.slice(this.#sentLength, this.#log.journaled)
   }
 
-  #compact(): void {
-    const { operations, bytes } = new Batch(new Batch(this.#newer()).compacted())
+  async #storeDurably(): Promise<void> {
+    await this.drain()
+    // A sync that has failed would report success next time. Any write replaces the log first.
+    if (this.#directory.broken) await this.#level.write([])
+    await this.#syncLevelDb(this.#stored)
+  }
+
+  async #syncLevelDb(position: number): Promise<void> {
+    await this.#directory.syncLogs().catch(this.#throwFailure)
+    this.#directory.markFlushed(position)
+  }
+
+  /** Under `'power'`, a write that bypassed the journal has been synced already. */
+  #syncNow(): void {
     try {
-      if (bytes < this.#newerBytes) this.#files.rewrite(operations)
+      this.#files.syncNow()
+      if (!this.#fsync) this.#directory.syncLogsNow()
     } catch (error) {
       this.#throwFailure(error)
     }
-    this.#log.replaceJournaled(this.#olderLength, operations)
-    this.#newerBytes = bytes
+    if (!this.#files.isInDoubt && !this.#directory.broken) this.#directory.markFlushed(this.#position)
+  }
+
+  #compact(): void {
+    const { operations, bytes } = new Batch(new Batch(this.#next()).compacted())
+    try {
+      if (bytes < this.#nextBytes) this.#rewrite(operations)
+    } catch (error) {
+      this.#throwFailure(error)
+    }
+    this.#log.replaceJournaled(this.#sentLength, operations)
+    this.#nextBytes = bytes
     this.#isFull = bytes > MAX_BYTES
     this.#compactAt = Math.min(COMPACT_BYTES + 2 * bytes, MAX_BYTES + COMPACT_BYTES)
   }
 
-  /** Gives LevelDB the next batch, unless it is being given one. */
-  #apply(): Promise<void> {
-    return this.#applying ?? this.#start(this.#applyOlder)
+  /** Replaces the file that is appended to by one with what LevelDB lacks, where `next` stands for the next batch. */
+  #rewrite(next: readonly Operation[]): void {
+    const middle = this.#sent?.last ?? this.#stored
+    const writes: NumberedWrite[] = [
+      { first: this.#stored + 1, last: middle, operations: this.#log.slice(0, this.#sentLength) },
+      { first: middle + 1, last: this.#position, operations: next },
+    ]
+    this.#directory.syncLogsNow()
+    this.#files.rewrite(writes.filter(({ first, last }) => first <= last))
   }
 
-  readonly #applyOlder = async (): Promise<void> => {
-    if (this.#olderLength === 0) {
-      this.#files.rotate()
-      this.#olderLength = this.#log.journaled
-      this.#newerBytes = 0
+  /** Gives LevelDB the next batch, unless it is being given one. */
+  #apply(): Promise<void> {
+    return this.#applying ?? this.#start(this.#send)
+  }
+
+  readonly #send = async (): Promise<void> => {
+    if (!this.#sent) {
+      this.#sent = { length: this.#log.journaled, last: this.#position }
+      this.#nextBytes = 0
       this.#compactAt = COMPACT_BYTES
       this.#isFull = false
     }
+    const { length, last } = this.#sent
     try {
-      await this.#writeToLevelDb([...this.#log.compacted(this.#olderLength), appliedWrite(this.#files.batch - 1)])
-      this.#files.emptyOlder()
+      await this.#level.write([...this.#log.compacted(length), positionWrite(last)])
     } catch (error) {
       this.#failure = failure('write to', this.#level.name, error)
       throw this.#failure
     }
-    this.#log.markStored(this.#olderLength)
-    this.#olderLength = 0
-    this.#failure = undefined
-  }
-
-  async #writeToLevelDb(operations: readonly Operation[]): Promise<void> {
-    await this.#level.write(operations)
-    if (this.#fsync) return this.#directory.syncLogs(true).catch(this.#throwFailure)
-    if (now() < this.#nextLogSync || this.#isClosing) return
-    this.#nextLogSync = now() + LOG_SYNC_MS
-    this.#directory.syncLogs(false).catch(ignore)
+    this.#log.markStored(length)
+    this.#stored = last
+    this.#sent = this.#failure = undefined
   }
 
   #start(work: () => Promise<void>): Promise<void> {
-    this.#timer?.cancel()
-    this.#timer = undefined
+    this.#cancelTimer?.()
+    this.#cancelTimer = undefined
     const applying = work().finally(() => {
       if (this.#applying === applying) this.#applying = undefined
       this.#schedule()
@@ -204,18 +245,15 @@ export class DirectoryJournal implements Journal {
     return applying
   }
 
-  /** Sets the timer for the next batch. Even a batch that is due waits, so that writes are acknowledged first. */
+  /** Sends a batch that is large enough, but by a timer, so that its writes are acknowledged first. */
   #schedule(): void {
-    if (this.#applying || this.#isClosing || this.#log.journaled === 0) return
-    const delay = this.#newerBytes >= BATCH_BYTES && !this.#failure ? 0 : BATCH_MS
-    if (this.#timer && this.#timer.delay <= delay) return
-    this.#timer?.cancel()
-    this.#timer = { delay, cancel: startTimer(this.#applyInBackground, delay, false) }
+    if (this.#nextBytes < BATCH_BYTES || this.#applying || this.#failure || this.#isClosing) return
+    this.#cancelTimer ??= startTimer(this.#applyInBackground, 0, false)
   }
 
   /** A failure loses nothing, as the journal keeps the batch. The next write retries and reports it. */
   readonly #applyInBackground = (): void => {
-    if (this.#log.journaled > 0 && !this.#isClosing) this.#apply().catch(ignore)
+    if (this.#stored < this.#position && !this.#isClosing) this.#apply().catch(ignore)
   }
 
   readonly #throwFailure = (error: unknown): never => {

@@ -1,10 +1,7 @@
 // How much the journal holds, and for how long. The sizes are those of `Batch.bytes`, which counts memory.
 
-/**
- * LevelDB gets a batch once it is this large, or this old. A batch that has failed is tried again after that time too.
- */
+/** LevelDB gets a batch once it is this large, and at each checkpoint. */
 export const BATCH_BYTES = 2 ** 20
-export const BATCH_MS = 1000
 /** Every scan merges in the journaled operations, so a scan sends a batch of this many on to LevelDB. */
 export const OPERATIONS_BESIDE_SCANS = 16
 /** Writes wait while the next batch is larger than this. A single write that is larger bypasses the journal. */
@@ -15,8 +12,14 @@ export const LARGE_RECORD_BYTES = 2 ** 18
 export const COMPACT_BYTES = 32 * 2 ** 20
 /** If more than this is left after that, synchronous writes are refused. */
 export const MAX_BYTES = 256 * 2 ** 20
-/**
- * Without `'power'`, LevelDB's log is still synced this often, and nothing waits for it. That makes it rare for a power
- * cut to lose a batch and keep later entries of the journal, which takes a repair.
- */
-export const LOG_SYNC_MS = 1000
+
+// These sizes are those of the file that is being appended to.
+
+/** A checkpoint begins this long after a write, or after one that has failed. So a power cut loses about this much. */
+export const CHECKPOINT_MS = 1000
+/** It begins at once above this size. */
+export const CHECKPOINT_FILE_BYTES = 16 * 2 ** 20
+/** Above this size, writes wait for it. */
+export const FULL_FILE_BYTES = 64 * 2 ** 20
+/** A synchronous loop lets no checkpoint run. So it syncs by itself, once a write has been unsynced for this long. */
+export const OVERDUE_MS = 1500

@@ -5,7 +5,10 @@ import { failure, notFound } from '../../abstract-level/failures.js'
 import { damagedTables, describeDamagedTable } from '../../leveldb/checks/held-tables.js'
 import { type FileSet, isCurrent, missingFiles, numbered, readFileSet } from '../../leveldb/format/file-set.js'
 import { fileName } from '../../leveldb/format/manifest.js'
-import { type BacklogFile, lossesIn, readBacklog } from '../journal/backlog.js'
+import { readSurvivingFiles } from '../../leveldb/format/surviving-files.js'
+import { type Backlog, lossesIn, readBacklog } from '../journal/backlog.js'
+import { readFlushMark } from '../journal/flush-mark.js'
+import { planRecovery, type RecoveryPlan } from '../journal/recovery-plan.js'
 import {
   databasePath,
   draftedGeneration,
@@ -33,7 +36,9 @@ export interface DamagedDirectory {
   readonly header: Header | undefined
   readonly problems: readonly string[]
   readonly files: readonly DamagedFile[]
-  readonly backlog: readonly BacklogFile[]
+  readonly backlog: Backlog
+  /** How an opener would recover it, or why none could. With a plan, `files` lack what the plan leaves out. */
+  readonly plan: RecoveryPlan | string
   close(): void
 }
 
@@ -56,24 +61,34 @@ function tryOpen(directory: string): DamagedDirectory | undefined {
   const header = typeof marker === 'string' ? undefined : marker
   const path = databasePath(directory, generationOf(directory, marker))
   // Read the journal first: a batch that leaves it meanwhile is then in the database.
-  const backlog = readBacklog(path, header?.format)
-  const fileSet = readFileSet(path)
+  const [mark, backlog] = [readFlushMark(path), readBacklog(path)]
+  const surviving = readSurvivingFiles(path, mark.closing)
+  const fileSet = typeof surviving === 'string' ? readFileSet(path) : surviving
+  const plan =
+    typeof surviving === 'string'
+      ? surviving
+      : ifPresent(() => planRecovery(path, { format: header?.format ?? 1, mark, backlog, files: surviving }))
+  if (plan === undefined) return undefined
   const problems = [marker, fileSet].filter((found) => typeof found === 'string')
-  if (typeof fileSet !== 'string') problems.push(...missingFiles(path, fileSet))
-  problems.push(...damagedTables(path).map(describeDamagedTable), ...lossesIn(backlog))
+  if (typeof fileSet !== 'string' && fileSet !== surviving) problems.push(...missingFiles(path, fileSet))
+  problems.push(...damagedTables(path).map(describeDamagedTable))
+  if (typeof plan === 'string') problems.push(...lossesIn(backlog.journal, (header?.format ?? 1) > 1))
+  else problems.push(...plan.dropped.map((name) => `the end of ${name} was not whole on the disk, and was left out`))
+  const excess = typeof plan === 'string' ? [] : plan.excess
 
   const descriptors: number[] = []
   const close = () => {
     for (const descriptor of descriptors.splice(0)) fs.closeSync(descriptor)
   }
   try {
-    const files = filesOf(path, fileSet).map(({ name, rank, range }): DamagedFile => {
+    const files = filesOf(path, fileSet, fileSet === surviving).map(({ name, rank, range }): DamagedFile => {
       const descriptor = ifPresent(() => fs.openSync(join(path, name), 'r'))
       if (descriptor !== undefined) descriptors.push(descriptor)
-      return { rank, logged: !range, findings: () => salvage(name, descriptor, range) }
+      const end = excess.find((file) => file.name === name)?.end
+      return { rank, logged: !range, findings: () => salvage(name, descriptor, range, end) }
     })
     if (typeof fileSet === 'string' || isCurrent(path, fileSet)) {
-      return { name: directory, header, problems, files, backlog, close }
+      return { name: directory, header, problems, files, backlog, plan, close }
     }
   } catch (error) {
     close()
@@ -105,9 +120,13 @@ function markerOrProblem(directory: string): Marker | string {
 }
 
 /** The logs and the tables, newest first. A table has a range of keys, and a log has none. */
-function filesOf(path: string, fileSet: FileSet | string): { name: string; rank: number; range?: KeyRange }[] {
+function filesOf(
+  path: string,
+  fileSet: FileSet | string,
+  isWhole: boolean,
+): { name: string; rank: number; range?: KeyRange }[] {
   // A manifest whose log is gone may have lost its end, and with it the newest tables.
-  const trusted = typeof fileSet !== 'string' && fileSet.logs[0] === fileName(fileSet.firstLog, 'log')
+  const trusted = typeof fileSet !== 'string' && (isWhole || fileSet.logs[0] === fileName(fileSet.firstLog, 'log'))
   const logs = (trusted ? fileSet.logs : numbered(path, 'log')).toReversed().map((name, rank) => ({ name, rank }))
   if (!trusted) return [...logs, ...numbered(path, 'ldb').map((name) => ({ name, rank: logs.length, range: {} }))]
   const tables = fileSet.tables.map(({ name, level, smallest, largest }, index) => ({
@@ -123,11 +142,12 @@ async function salvage(
   name: string,
   descriptor: number | undefined,
   range: KeyRange | undefined,
+  end: number | undefined,
 ): Promise<Iterable<Finding>> {
   const file = await new Promise<Buffer | undefined>((resolve) => {
     if (descriptor === undefined) resolve(undefined)
     else fs.readFile(descriptor, (error, bytes) => resolve(error ? undefined : bytes))
   })
   if (!file) return [{ loss: `${name} cannot be read`, range }]
-  return range ? salvageTable(name, file, range) : salvageLog(name, file)
+  return range ? salvageTable(name, file, range) : salvageLog(name, file.subarray(0, end))
 }

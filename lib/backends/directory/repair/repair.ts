@@ -18,13 +18,13 @@ import { parseHeader } from '../../abstract-level/header.js'
 import { FEED_PREFIX } from '../../shared/protocol/entries.js'
 import { buildDirectory } from '../build-new-shelf.js'
 import { BulkLoader } from '../bulk-loader.js'
-import { appliedIn, type BacklogFile, unapplied } from '../journal/backlog.js'
+import { positionIn } from '../journal/position.js'
 import { copyExitFiles } from '../sharing/exit-files.js'
 import { type DamagedDirectory, openDamagedDirectory } from './damaged-directory.js'
 import { COUNT_IN_DOUBT, COUNT_LOST, COUNT_RESTORED, restoreMigrationCount } from './migration-count.js'
 import { type Candidate, NewestVersions } from './newest-versions.js'
 import { PageCopier } from './page-copier.js'
-import { salvageEntry } from './salvage.js'
+import { salvageBacklog } from './salvage-backlog.js'
 
 /** A range of ids whose versions in one file are lost, so that the newest version found may be out of date. */
 interface Gap {
@@ -49,7 +49,7 @@ export async function repair(from: string | URL, to: string | URL): Promise<Repo
     await buildDirectory(to, async (db, spare) => {
       const newest = new NewestVersions(await spare())
       const gaps = await gather(found, newest, problems)
-      await applyBacklog(found.backlog, newest, problems)
+      await applyBacklog(found, newest, problems)
       const loader = new BulkLoader(db)
       const copied = await copySound(newest, gaps, loader, problems)
       copyMigrationCount(copied.migrationCount, gaps, loader, problems)
@@ -59,6 +59,8 @@ export async function repair(from: string | URL, to: string | URL): Promise<Repo
       copyExitFiles(found.name, pathOf(to))
       return header
     })
+    // Only the flush mark shows that a log or the journal has lost whole writes from its end.
+    if (problems.length === 0 && typeof found.plan === 'string') problems.push({ message: found.plan })
     return { ok: problems.length === 0, records, problems }
   } finally {
     found.close()
@@ -87,18 +89,11 @@ function nameBound(id: string | undefined, otherwise: string): string {
   return key === undefined ? otherwise : quote(key)
 }
 
-async function applyBacklog(
-  backlog: readonly BacklogFile[],
-  newest: NewestVersions,
-  problems: Problem[],
-): Promise<void> {
-  const { files, lost } = unapplied(backlog, appliedIn(await newest.recordOf(JOURNAL_ID)))
-  if (lost) problems.push({ message: `${lost}, so any key may be missing or out of date` })
-  for (const { name, entries } of files) {
-    const salvaged = entries.map((entry) => salvageEntry(name, entry))
-    for (const { loss } of salvaged) if (loss) problems.push({ message: loss })
-    await newest.override(salvaged.flatMap(({ operations }) => operations))
-  }
+async function applyBacklog(found: DamagedDirectory, newest: NewestVersions, problems: Problem[]): Promise<void> {
+  const stored = positionIn(await newest.recordOf(JOURNAL_ID))
+  const { operations, losses } = salvageBacklog(found.backlog, found.plan, stored)
+  problems.push(...losses.map((message) => ({ message })))
+  await newest.override(operations)
 }
 
 interface Copied {

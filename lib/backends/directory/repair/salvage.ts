@@ -1,7 +1,5 @@
 // Reads all that can be read from files that may be damaged. LevelDB's own repair keeps wrong values and says nothing.
 
-import { toUtf8 } from '../../../platform/bytes.js'
-import type { Operation } from '../../../store/backend.js'
 import { classifyEntry, hasOnlyDamagedValues } from '../../leveldb/format/entry-damage.js'
 import { batchVersions, logRecords } from '../../leveldb/format/log.js'
 import { ifWellFormed, Scanner, type Version } from '../../leveldb/format/scanner.js'
@@ -14,7 +12,6 @@ import {
   TRAILER_BYTES,
   versionsFrom,
 } from '../../leveldb/format/table.js'
-import type { JournalEntry } from '../journal/entries.js'
 
 /** The keys from `first` to `last`, both included. An end that is not known is open. */
 export interface KeyRange {
@@ -38,20 +35,7 @@ export function* salvageLog(name: string, file: Buffer): Generator<Finding> {
   }
 }
 
-/** Keeps a record whose value is damaged, so that it is reported and an older version does not come back. */
-export function salvageEntry(
-  name: string,
-  { operations, sound }: JournalEntry,
-): { operations: readonly Operation[]; loss?: string } {
-  if (sound) return { operations }
-  const kinds = operations.map(
-    (write) => 'id' in write && write.record && classifyEntry(toUtf8(write.id), write.record),
-  )
-  if (kinds.includes('value') && !kinds.includes('unknown')) return { operations }
-  return { operations: operations.filter((_, at) => kinds[at] && kinds[at] !== 'unknown'), loss: damagedWrite(name) }
-}
-
-function damagedWrite(name: string): string {
+export function damagedWrite(name: string): string {
   return `a write in ${name} is damaged, so any key may be missing or out of date`
 }
 

@@ -1,22 +1,15 @@
 import { bestEffort } from '../../../errors.js'
-import {
-  fs,
-  join,
-  list,
-  PRIVATE_DIRECTORY,
-  readIfPresent,
-  remove,
-  syncDirectory,
-  writeDurably,
-} from '../../../platform/files.js'
+import { retryIfBusySync } from '../../../platform/busy-files.js'
+import { syncDirectory, writeDurably } from '../../../platform/durable-files.js'
+import { fs, join, list, PRIVATE_DIRECTORY, readIfPresent, remove } from '../../../platform/files.js'
 import { failure } from '../../abstract-level/failures.js'
 import type { ExitFile, ExitFiles } from '../../shared/protocol/transport.js'
 import { DRAFT, SHARED_DIRECTORY } from './opener-sockets.js'
 
 const EXIT_FILE = /^([\da-f]{20})-\d{16}\.exit$/
 
-/** The exit files of the shelf at the path `shelf`, which messages call `name`. `written` runs after each write. */
-export function exitFilesIn(shelf: string, name = shelf, written?: () => void): ExitFiles {
+/** The exit files of the shelf at the path `shelf`, which messages call `name`. */
+export function exitFilesIn(shelf: string, name = shelf): ExitFiles {
   const directory = join(shelf, SHARED_DIRECTORY)
   const fileAt = (file: string, session: string): ExitFile => {
     const path = join(directory, file)
@@ -25,12 +18,12 @@ export function exitFilesIn(shelf: string, name = shelf, written?: () => void): 
       session,
       read: () => readIfPresent(path),
       remove() {
-        remove(path)
+        retryIfBusySync(() => remove(path))
         // If it came back after a power cut, it would be stored again.
         bestEffort(() => syncDirectory(directory))
         bestEffort(() => fs.rmdirSync(directory))
       },
-      setAside: () => fs.renameSync(path, `${path}.damaged`),
+      setAside: () => retryIfBusySync(() => fs.renameSync(path, `${path}.damaged`)),
     }
   }
 
@@ -40,9 +33,8 @@ export function exitFilesIn(shelf: string, name = shelf, written?: () => void): 
       try {
         if (!fs.existsSync(directory)) fs.mkdirSync(directory, PRIVATE_DIRECTORY)
         writeDurably(path + DRAFT, bytes)
-        fs.renameSync(path + DRAFT, path)
-        written?.()
-        syncDirectory(directory)
+        retryIfBusySync(() => fs.renameSync(path + DRAFT, path))
+        for (const parent of [directory, shelf]) syncDirectory(parent)
       } catch (error) {
         bestEffort(() => remove(path + DRAFT))
         throw failure('keep the unsaved edits to', name, error)

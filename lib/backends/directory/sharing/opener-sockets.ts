@@ -3,6 +3,7 @@
 
 import type { Server, Socket } from 'node:net'
 import { bestEffort, codeOf, ignore } from '../../../errors.js'
+import { retryIfBusySync } from '../../../platform/busy-files.js'
 import { fs, join, list, PRIVATE_DIRECTORY, PRIVATE_FILE, readIfPresent, remove } from '../../../platform/files.js'
 import { SESSION } from '../../shared/protocol/transport.js'
 
@@ -51,8 +52,8 @@ export class OpenerSockets {
     const session = this.#own?.session
     if (!session) return
     this.#serve = serve
-    fs.writeFileSync(join(this.path, HOLDER + DRAFT), session, { mode: PRIVATE_FILE })
-    fs.renameSync(join(this.path, HOLDER + DRAFT), join(this.path, HOLDER))
+    // Written in place, as Windows replaces no file that a guest is reading. One that reads half of it tries again.
+    retryIfBusySync(() => fs.writeFileSync(join(this.path, HOLDER), session, { mode: PRIVATE_FILE }))
   }
 
   async connectToHolder(): Promise<Socket | undefined> {

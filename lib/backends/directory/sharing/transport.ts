@@ -1,8 +1,8 @@
 // How the openers of a shared shelf in a directory find and reach each other.
 
-import { ShelfError } from '../../../errors.js'
+import { bestEffort, ShelfError } from '../../../errors.js'
 import { fs } from '../../../platform/files.js'
-import { type BackendOptions, FORMAT } from '../../../store/backend.js'
+import type { BackendOptions } from '../../../store/backend.js'
 import { failure, notFound } from '../../abstract-level/failures.js'
 import { DirectoryHandle } from '../../leveldb/handle.js'
 import { loadLevel } from '../../leveldb/load-level.js'
@@ -11,8 +11,9 @@ import { HolderLink } from '../../shared/holder-link.js'
 import { newSession, type Transport } from '../../shared/protocol/transport.js'
 import { SharedStore } from '../../shared/shared-store.js'
 import { keepOwner } from '../file-owner.js'
+import { syncUnflushedWrites } from '../journal/journal-files.js'
 import { describeHolder } from '../lock.js'
-import { readMarker } from '../marker.js'
+import { databasePath, type Marker, readMarker } from '../marker.js'
 import { prepareToLock, tryOpenWriter } from '../open.js'
 import { openReader } from '../open-read-only.js'
 import { exitFilesIn } from './exit-files.js'
@@ -44,11 +45,11 @@ async function enterDirectory(name: string, options: BackendOptions): Promise<Tr
   }
 }
 
-/** A reader may have to hold the shelf, which would upgrade an old one. */
+/** A reader may have to hold the shelf, which upgrades it. Release 0.1.0 cannot share, so its shelves are spared that. */
 function assertReadable(name: string): void {
   const marker = readMarker(name)
   if (!marker) throw notFound(name)
-  if (marker.format === FORMAT) return
+  if (marker.format > 1) return
   const message = `the shelf at ${name} has format ${marker.format}, and must be upgraded to be shared. Open it once with flag 'w', or read it without shared`
   throw new ShelfError('SHELF_READ_ONLY', message)
 }
@@ -59,11 +60,20 @@ function transportOf(directory: DirectoryHandle, sockets: OpenerSockets, options
     if (!directory.isAt(name))
       throw failure('use', name, new Error('its directory has been moved, removed or replaced'))
   }
+  const exitFiles = exitFilesIn(path, name)
   let isClosed = false
   return {
     name,
     session: newSession(),
-    exitFiles: exitFilesIn(path, name, () => keepOwner(path)),
+    exitFiles: {
+      ...exitFiles,
+      write(...file) {
+        // The file follows on from this opener's earlier commits, so a power cut must not keep it and lose them.
+        bestEffort(() => syncUnflushedWrites(databasePath(path, (readMarker(path) as Marker).generation)))
+        exitFiles.write(...file)
+        keepOwner(path)
+      },
+    },
     async connect() {
       const socket = await sockets.connectToHolder()
       return socket && new SocketChannel(socket)

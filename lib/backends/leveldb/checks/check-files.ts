@@ -32,6 +32,11 @@ export function checkBeforeOpen(path: string, shelf: string): Table[] {
   for (const name of fileSet.logs) {
     if (!isLogSound(fs.readFileSync(join(path, name)))) throw corrupt(shelf, mismatch(name))
   }
+  return checkTables(path, shelf, fileSet)
+}
+
+/** As `checkBeforeOpen`, for the tables alone. */
+export function checkTables(path: string, shelf: string, fileSet: FileSet): Table[] {
   const cache = new CheckCache(path)
   const unchecked: Table[] = []
   let budget = diedCompacting(path, fileSet) ? BUDGET_BYTES_AFTER_DEATH : BUDGET_BYTES

@@ -2,7 +2,9 @@
 // was not checked at open is held by a hard link, and is checked once LevelDB has retired (deleted) the original.
 
 import { bestEffort } from '../../../errors.js'
-import { basename, fs, ifPresent, join, linkOrCopy, makeDirectory, remove } from '../../../platform/files.js'
+import { retryIfBusySync } from '../../../platform/busy-files.js'
+import { linkOrCopy } from '../../../platform/durable-files.js'
+import { basename, fs, ifPresent, join, makeDirectory, remove } from '../../../platform/files.js'
 import { numbered } from '../format/file-set.js'
 import type { Table } from '../format/manifest.js'
 import { isTableSound } from '../format/table.js'
@@ -36,7 +38,7 @@ export function checkRetiredTables(path: string, limit?: number): void {
     if (isTableSound(fs.readFileSync(held))) fs.unlinkSync(held)
     else {
       makeDirectory(join(path, DAMAGED))
-      fs.renameSync(held, join(path, DAMAGED, name))
+      retryIfBusySync(() => fs.renameSync(held, join(path, DAMAGED, name)))
     }
   }
 }

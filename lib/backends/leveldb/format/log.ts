@@ -6,14 +6,36 @@ interface LogRecord {
   readonly data: Buffer
   /** If false, `data` is a best guess, and whole records may be missing here. */
   readonly sound: boolean
+  /** Where it ends in the file. */
+  readonly end: number
+}
+
+/** Why the rest of a file cannot be read. A kill or a full disk leaves it torn, and a power cut in any of the ways. */
+export type Flaw = 'torn' | 'zeros' | 'damaged'
+
+/** The records of a log up to its first flaw. */
+export interface SoundPart {
+  readonly records: readonly LogRecord[]
+  readonly end: number
+  readonly flaw: Flaw | undefined
 }
 
 const BLOCK_BYTES = 32768
 const HEADER_BYTES = 7
 const [FULL, FIRST, LAST] = [1, 2, 4]
 
-/** Yields the records of a log, without a last one that was only partly written. */
-export function* logRecords(file: Buffer): Generator<LogRecord> {
+export function soundPartOf(file: Buffer): SoundPart {
+  const records: LogRecord[] = []
+  const reader = logRecords(file)
+  let next = reader.next()
+  for (; !next.done && next.value.sound; next = reader.next()) records.push(next.value)
+  const end = records.at(-1)?.end ?? 0
+  return { records, end, flaw: !next.done ? 'damaged' : end < file.length ? next.value : undefined }
+}
+
+/** Yields the records of a log, without a last one that was only partly written. Returns what such a one looks like. */
+export function* logRecords(file: Buffer): Generator<LogRecord, Flaw> {
+  let tail: Flaw = 'torn'
   let parts: Buffer[] = []
   let sound = true
   for (let at = 0; at + HEADER_BYTES <= file.length; ) {
@@ -26,22 +48,26 @@ export function* logRecords(file: Buffer): Generator<LogRecord> {
     let end = at + HEADER_BYTES + file.readUInt16LE(at + 4)
     const intact = isFragment(file, at, end)
     if (!intact) {
-      if (isTornTail(file, at, end, blockEnd)) break
+      if (isTornTail(file, at, end, blockEnd)) {
+        if (end <= file.length) tail = 'zeros'
+        break
+      }
       end = nextFragment(file, at + HEADER_BYTES, Math.min(blockEnd, file.length))
     }
     if (intact && (type === FULL || type === FIRST) && parts.length > 0) {
-      yield { data: Buffer.concat(parts), sound: false }
+      yield { data: Buffer.concat(parts), sound: false, end: at }
       ;[parts, sound] = [[], true]
     }
     sound &&= intact && (type === FULL || type === FIRST) === (parts.length === 0)
     parts.push(file.subarray(at + HEADER_BYTES, end))
     at = end
     if (type === FULL || type === LAST) {
-      yield { data: parts.length === 1 ? parts[0] : Buffer.concat(parts), sound }
+      yield { data: parts.length === 1 ? parts[0] : Buffer.concat(parts), sound, end }
       ;[parts, sound] = [[], true]
     }
   }
-  if (!sound) yield { data: Buffer.concat(parts), sound }
+  if (!sound) yield { data: Buffer.concat(parts), sound, end: file.length }
+  return tail
 }
 
 function isFragment(file: Buffer, at: number, end: number): boolean {

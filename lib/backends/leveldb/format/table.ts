@@ -65,6 +65,15 @@ export function readBlock(read: ReadAt, { offset, size }: Extent): [Buffer, Exte
   return [read(offset, size + TRAILER_BYTES), { offset: 0, size }]
 }
 
+/** The newest version of `key` in a table. Throws `Malformed` if the table cannot be trusted to say. */
+export function findVersion(size: number, read: ReadAt, key: string): Version | undefined {
+  const entry = indexEntries(...readIndexBlock(size, read, false)).find(({ limit }) => limit >= key)
+  if (!entry) return undefined
+  const [bytes, block] = readBlock(read, entry)
+  if (!isBlockSound(bytes, block)) throw new Malformed()
+  return [...blockVersions(bytes, block)].find((version) => (version.key as Buffer).toString('latin1') === key)
+}
+
 /** The data blocks, as the index lists them. Throws `Malformed` if it cannot be trusted. */
 export function indexedBlocks(file: Buffer): Extent[] {
   return indexEntries(file, readFooter(file).index)

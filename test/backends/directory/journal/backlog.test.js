@@ -2,31 +2,33 @@
 
 import fs, { cpSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { expect, onTestFinished, test, vi } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { encodeEntry } from '../../../../lib/backends/directory/journal/entries.js'
+import { writeFlushMark } from '../../../../lib/backends/directory/journal/flush-mark.js'
 import { Shelf } from '../../../../lib/index.js'
 import { NO_BLOBS, seal } from '../../../../lib/store/record.js'
 import { contentsOf, fingerprint, flipBit, flipText, freshPath, shelfWith } from '../../../support/storage.js'
 
 const fileOf = (path, letter) => join(path, 'db-1', `journal-${letter}`)
 
-/** One entry for each of `writes`, which are keys and their values. */
-function batchOf(number, ...writes) {
-  const entries = writes.map((values) => {
-    const operations = Object.entries(values).map(([key, value]) => ({
-      id: `d:${key}`,
-      record: seal(`d:${key}`, { text: JSON.stringify(value), blobs: NO_BLOBS }),
-    }))
-    const { bytes, length } = encodeEntry(number, operations)
-    return Buffer.from(bytes.subarray(0, length))
-  })
-  return Buffer.concat(entries)
+/** The entry for the writes from `first` to `last`, which stored some keys and their values. */
+function entryOf(first, values, last = first) {
+  const operations = Object.entries(values).map(([key, value]) => ({
+    id: `d:${key}`,
+    record: seal(`d:${key}`, { text: JSON.stringify(value), blobs: NO_BLOBS }),
+  }))
+  const { bytes, length } = encodeEntry({ first, last, operations })
+  return Buffer.from(bytes.subarray(0, length))
 }
 
-/** A shelf whose LevelDB has had batch 1, which was `{ a: 1 }`. */
-async function leftWith(files) {
+/** One entry for each of `writes`, numbered from `first`. */
+const entriesOf = (first, ...writes) => Buffer.concat(writes.map((values, at) => entryOf(first + at, values)))
+
+/** A shelf whose LevelDB has had write 2, which was `{ a: 1 }`, and whose writer died after syncing up to `flushed`. */
+async function leftWith(files, flushed = 2) {
   const path = await shelfWith({ a: 1 })
   for (const [letter, bytes] of Object.entries(files)) writeFileSync(fileOf(path, letter), bytes)
+  writeFlushMark(join(path, 'db-1'), flushed)
   return path
 }
 
@@ -36,57 +38,108 @@ async function repaired(path) {
   return { problems: problems.map(({ key, message }) => key ?? message), contents: await contentsOf(target) }
 }
 
-async function expectEverywhere(path, contents) {
+/** With `dropped`, the name of a file, the shelf must say that it has recovered, and keep that file. */
+async function expectEverywhere(path, contents, dropped) {
+  const warnings = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
+  onTestFinished(() => warnings.mockRestore())
   const before = fingerprint(path)
-  expect(await repaired(path)).toEqual({ problems: [], contents })
+  expect(await repaired(path)).toEqual({ problems: dropped ? [expect.stringContaining(dropped)] : [], contents })
   expect(await contentsOf(path, { flag: 'r' })).toEqual(contents)
   expect(fingerprint(path)).toEqual(before)
   for (const _ of [1, 2]) expect(await contentsOf(path)).toEqual(contents)
+  const said = warnings.mock.calls.map(([warning]) => warning)
+  expect(said).toMatchObject(Array(dropped ? 2 : 0).fill({ name: 'ShelfWarning', code: 'SHELF_RECOVERED' }))
+  if (!dropped) return
+  const [, kept] = /kept in (.*), which/.exec(said[1].message)
+  expect(fingerprint(kept)).toEqual({ [dropped]: before[join('db-1', dropped)] })
 }
 
-async function expectRefusal(path, message, flags = ['r', 'c']) {
+async function expectRefusal(path, message) {
   const before = fingerprint(path)
   const refusal = { code: 'SHELF_CORRUPT', message: expect.stringMatching(message) }
-  for (const flag of flags) await expect(Shelf.open(path, { flag })).rejects.toMatchObject(refusal)
+  for (const flag of ['r', 'c']) await expect(Shelf.open(path, { flag })).rejects.toMatchObject(refusal)
   expect(fingerprint(path)).toEqual(before)
 }
 
 test.each([
   ['a', 'b'],
   ['b', 'a'],
-])('two batches are applied in order, with the older in file %s', async (older, newer) => {
-  const path = await leftWith({ [older]: batchOf(2, { a: 2, b: 2 }), [newer]: batchOf(3, { a: 3 }, { a: 4 }) })
+])('the two files are applied in order, with the older as %s', async (older, newer) => {
+  const path = await leftWith({ [older]: entriesOf(3, { a: 2, b: 2 }), [newer]: entriesOf(4, { a: 3 }, { a: 4 }) })
   await expectEverywhere(path, { a: 4, b: 2 })
 })
 
-test('a batch that LevelDB has had is not applied again', async () => {
-  await expectEverywhere(await leftWith({ a: batchOf(1, { a: 'older' }), b: batchOf(2, { b: 2 }) }), { a: 1, b: 2 })
+test('a write that LevelDB has had is not applied again', async () => {
+  await expectEverywhere(await leftWith({ a: entriesOf(2, { a: 'older' }, { b: 2 }) }), { a: 1, b: 2 })
 })
 
-test('a torn last entry is left out whole, and does not come between later ones', async () => {
-  const path = await leftWith({ a: batchOf(2, { b: 2 }, { c: 'x'.repeat(500), d: 3 }).subarray(0, -1) })
+test.each([
+  ['a', 'b'],
+  ['b', 'a'],
+])('the writes in %s do not undo a rewritten file that has them too', async (older, newer) => {
+  const rewritten = Buffer.concat([entryOf(3, { b: 4 }, 4), entryOf(5, { b: 9 }, 9)])
+  await expectEverywhere(await leftWith({ [older]: entriesOf(3, { b: 3 }, { b: 4 }), [newer]: rewritten }), {
+    a: 1,
+    b: 9,
+  })
+})
+
+test('a torn last entry is left out whole and in silence, and does not come between later ones', async () => {
+  const path = await leftWith({ a: entriesOf(3, { b: 2 }, { c: 'x'.repeat(500), d: 3 }).subarray(0, -1) })
   await expectEverywhere(path, { a: 1, b: 2 })
-  writeFileSync(fileOf(path, 'a'), batchOf(3, { c: 'x'.repeat(500) }).subarray(0, -1))
+  writeFileSync(fileOf(path, 'a'), entriesOf(4, { c: 'x'.repeat(500) }).subarray(0, -1))
   const shelf = await Shelf.open(path)
   shelf.setSync('e', 5)
   expect(await contentsOf(path, { flag: 'r' })).toEqual({ a: 1, b: 2, e: 5 })
   await shelf.close()
 })
 
-test('a torn entry with a batch after it is damage', async () => {
-  const path = await leftWith({ a: batchOf(2, { b: 2 }, { c: 3 }).subarray(0, -1), b: batchOf(3, { d: 4 }) })
-  await expectRefusal(path, /journal-a is cut short/)
-  expect(await repaired(path)).toEqual({
-    problems: ['the file journal-a is cut short'],
-    contents: { a: 1, b: 2, d: 4 },
+const BEFORE = entriesOf(3, { b: 2 })
+const LOST = entriesOf(4, { c: 3 })
+const AFTER = entriesOf(5, { d: 4 })
+
+describe.each([
+  ['a hole', { a: Buffer.concat([BEFORE, Buffer.alloc(LOST.length), AFTER]) }, 'journal-a', /journal-a does not match/],
+  [
+    'a torn entry',
+    { a: Buffer.concat([BEFORE, LOST]).subarray(0, -1), b: AFTER },
+    'journal-b',
+    /journal-a is cut short/,
+  ],
+  [
+    'a missing entry',
+    { a: BEFORE, b: AFTER },
+    'journal-b',
+    /writes just before those in the file journal-b are missing/,
+  ],
+])('%s before a sound one', (_, files, dropped, damage) => {
+  test('ends the history if it was not synced', async () => {
+    await expectEverywhere(await leftWith(files, 3), { a: 1, b: 2 }, dropped)
+  })
+
+  test('is damage if it was, and repair goes past it', async () => {
+    const path = await leftWith(files, 4)
+    await expectRefusal(path, damage)
+    const { problems, contents } = await repaired(path)
+    expect([problems.length > 0, contents]).toEqual([true, { a: 1, b: 2, d: 4 }])
   })
 })
 
-test('a batch whose forerunner is in neither LevelDB nor the journal is damage', async () => {
-  const path = await leftWith({ b: batchOf(3, { b: 3 }) })
-  await expectRefusal(path, /writes just before those in the file journal-b are missing/, ['r'])
-  await expect(Shelf.open(path)).rejects.toMatchObject({ code: 'SHELF_CORRUPT' })
-  expect(await repaired(path)).toEqual({ problems: [expect.stringContaining('missing')], contents: { a: 1, b: 3 } })
+test('a file that ends in zeros is a sign of a power cut', async () => {
+  await expectEverywhere(await leftWith({ a: Buffer.concat([BEFORE, Buffer.alloc(99)]) }), { a: 1, b: 2 }, 'journal-a')
+})
+
+test('a file that has lost whole entries from its end is damage if they were synced', async () => {
+  const path = await leftWith({ a: BEFORE }, 4)
+  await expectRefusal(path, /its last writes are missing/)
+  expect(await repaired(path)).toEqual({ problems: [expect.stringContaining('missing')], contents: { a: 1, b: 2 } })
+})
+
+test('flag n removes what was kept aside', async () => {
+  const path = await leftWith({ b: AFTER })
+  await expectEverywhere(path, { a: 1 }, 'journal-b')
+  await contentsOf(path, { flag: 'n' })
+  expect(fs.readdirSync(path)).toEqual(['LEVEL-SHELF', 'db-2'])
 })
 
 test.each(['a', 'b'])('a missing file %s is damage, and is noticed by a writer that has it open', async (letter) => {
@@ -98,12 +151,12 @@ test.each(['a', 'b'])('a missing file %s is damage, and is noticed by a writer t
   expect(await repaired(path)).toEqual({ problems: [`the file journal-${letter} is missing`], contents: { a: 1 } })
 })
 
-test('no flipped bit goes unreported by open or by repair, which keeps the other entries', {
+test('no flipped bit in what was synced goes unreported by open or by repair, which keeps the other entries', {
   tags: 'slow',
 }, async () => {
-  const last = batchOf(2, { c: 'third' })
-  const original = await leftWith({ a: Buffer.concat([batchOf(2, { b: 'second' }), batchOf(2, { a: 'new' }), last]) })
-  const [start, path] = [batchOf(2, { b: 'second' }).length, freshPath()]
+  const last = entryOf(5, { c: 'third' })
+  const original = await leftWith({ a: Buffer.concat([entriesOf(3, { b: 'second' }, { a: 'new' }), last]) }, 5)
+  const [start, path] = [entryOf(3, { b: 'second' }).length, freshPath()]
   for (let offset = start; offset < statSync(fileOf(original, 'a')).size - last.length; offset++) {
     rmSync(path, { recursive: true, force: true })
     cpSync(original, path, { recursive: true })
@@ -125,18 +178,18 @@ test("verify() reports damage to an open shelf's journal, which the writer then 
   expect(await contentsOf(path)).toEqual({ a: 'the value' })
 })
 
-test('if the note of the last batch is damaged, all of the journal is applied', async () => {
-  const path = await leftWith({ a: batchOf(2, { b: 2 }) })
+test.each([false, true])("damage to LevelDB's position matters only with writes in the journal: %s", async (has) => {
+  const path = await leftWith(has ? { a: BEFORE } : {})
   const table = join(
     path,
     'db-1',
     fs.readdirSync(join(path, 'db-1')).find((name) => name.endsWith('.ldb')),
   )
-  const record = seal('m:journal', { text: '1', blobs: NO_BLOBS })
+  const record = seal('m:journal', { text: '2', blobs: NO_BLOBS })
   flipBit(table, readFileSync(table).indexOf(record) + 4, 1)
-  const shelf = await Shelf.open(path)
-  expect(await shelf.getMany(['a', 'b'])).toEqual([1, 2])
-  await shelf.close()
+  if (has) await expectRefusal(path, /which writes LevelDB has/)
+  else expect(await contentsOf(path)).toEqual({ a: 1 })
+  expect((await repaired(path)).contents).toEqual(has ? { a: 1, b: 2 } : { a: 1 })
 })
 
 /** Runs each of `moves` just after one read of a file of the journal. */
@@ -150,16 +203,16 @@ function whileReading(...moves) {
 }
 
 test('a reader misses nothing if the writer appends and moves on to the other file between its reads', async () => {
-  const path = await leftWith({ a: batchOf(2, { b: 2 }) })
+  const path = await leftWith({ a: BEFORE })
   whileReading(() => {
-    writeFileSync(fileOf(path, 'a'), batchOf(2, { b: 2 }, { c: 3 }))
-    writeFileSync(fileOf(path, 'b'), batchOf(3, { d: 4 }))
+    writeFileSync(fileOf(path, 'a'), Buffer.concat([BEFORE, LOST]))
+    writeFileSync(fileOf(path, 'b'), AFTER)
   })
   expect(await contentsOf(path, { flag: 'r' })).toEqual({ a: 1, b: 2, c: 3, d: 4 })
 })
 
 test('a file that is emptied as it is read is not taken for damage', async () => {
-  const path = await leftWith({ a: batchOf(2, { b: 2 }), b: batchOf(1, { a: 0 }, { a: 1 }) })
+  const path = await leftWith({ a: BEFORE, b: entriesOf(1, { a: 0 }, { a: 1 }) })
   whileReading(undefined, (bytes) => {
     truncateSync(fileOf(path, 'b'))
     return bytes.subarray(0, -1)

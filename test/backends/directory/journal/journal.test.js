@@ -83,7 +83,7 @@ test.each([
   const { path, shelf, stored } = await opened()
   await shelf.set('a', 'small')
   await shelf.setMany(entries)
-  expect([journalBytes(path), (await stored()).a.length]).toEqual([0, entries[0][1].length])
+  expect([journalBytes(path) < 100, (await stored()).a.length]).toEqual([true, entries[0][1].length])
 })
 
 test('writers wait when LevelDB does not keep up, and reads and scans see what it lacks', {
@@ -195,6 +195,35 @@ describe('setSync takes the place of an earlier write that is', () => {
   })
 })
 
+test('writers wait when the disk does not keep up, as the journal keeps what is not synced', {
+  tags: 'slow',
+}, async () => {
+  const { path, shelf } = await opened()
+  const waiting = []
+  const spy = replace(fs, 'fdatasync', (sync, ...args) => waiting.push(() => sync(...args)))
+  let accepted = 0
+  const writing = (async () => {
+    for (; accepted < 1500; accepted++) await shelf.set(`k${accepted % 10}`, ballast(100_000))
+  })()
+  await eventually(() => expect(accepted).toBeGreaterThan(640))
+  await sleep(1000)
+  expect([accepted < 1000, journalBytes(path) > 64 * MiB]).toEqual([true, true])
+  spy.mockRestore()
+  for (const sync of waiting) sync()
+  await writing
+})
+
+test('after a failed sync, the journal keeps its writes until LevelDB has been replaced', async () => {
+  const { path, shelf, stored } = await opened()
+  await shelf.set('a', 1)
+  const spy = replace(fs, 'fdatasync', (_, __, done) => done(systemError('EIO')))
+  await expect(shelf.compact()).rejects.toMatchObject(IO)
+  expect(journalBytes(path)).toBeGreaterThan(0)
+  spy.mockRestore()
+  await eventually(() => expect(journalBytes(path)).toBe(0))
+  expect([readdirSync(path).includes('db-1'), await stored()]).toEqual([false, { a: 1 }])
+})
+
 test('while LevelDB refuses a batch, writes reject and setSync goes on, and nothing is lost', async () => {
   const { path, shelf, stored } = await opened()
   await shelf.set('a', 1)
@@ -209,7 +238,7 @@ test('while LevelDB refuses a batch, writes reject and setSync goes on, and noth
 })
 
 test('on a file system without hard links, appends follow the journal through a recovery', async () => {
-  const { shelf, stored } = await opened()
+  const { path, shelf, stored } = await opened()
   await shelf.set('a', 1)
   replace(fs, 'linkSync', () => {
     throw systemError('EPERM')
@@ -218,7 +247,7 @@ test('on a file system without hard links, appends follow the journal through a 
   beforeBatches(() => (++batches === 1 ? Promise.reject(systemError('EIO')) : undefined))
   await shelf.clear({ prefix: 'none' })
   shelf.setSync('b', 2)
-  expect([batches, await stored()]).toEqual([2, { a: 1, b: 2 }])
+  expect([readdirSync(path).includes('db-2'), await stored()]).toEqual([true, { a: 1, b: 2 }])
 })
 
 test.each([false, true])('an append that fails halfway leaves no trace (nor can be cut off: %s)', async (stuck) => {

@@ -1,0 +1,53 @@
+// Chooses power cuts in a recording: a moment, and what becomes of each file and directory that is not synced then.
+
+import { chance } from '../storage.js'
+
+/** Files that hold nothing of the shelf. */
+const NOISE = /LOG|\.lock|holder/
+
+/** `without` is a site whose syncs are taken not to have happened. The cut is then where that makes a difference. */
+export function chooseCut({ disk, start, steps }, seed, without) {
+  const random = chance(seed)
+  const pick = (list) => list[random(list.length)]
+  const unsynced = (inode, time, site) => disk.split(inode, time, site).unsynced.length
+  const targetsAt = (time) =>
+    disk
+      .unsyncedAt(time, without)
+      .filter(({ inode, path }) =>
+        without ? unsynced(inode, time, without) > unsynced(inode, time) : !NOISE.test(path),
+      )
+
+  // Each kind of event is as likely as any other, so that hundreds of appends do not crowd out one rename.
+  const kinds = timesByKind(disk, start)
+  let time = pick(pick(kinds))
+  for (let tries = 0; without && tries < 1000 && targetsAt(time).length === 0; tries++) time = pick(pick(kinds))
+  const target = pick(targetsAt(time))?.inode
+  const only = (fate, otherwise) => (inode) => (inode === target ? fate : otherwise)
+  const isSettled = steps.some((step) => step.isSettled && step.ended <= time)
+  const [name, fateOf] = pick([
+    ['a kill', () => 'kept'],
+    ['all lost', () => 'lost'],
+    ['all mixed', () => 'mixed'],
+    ['one kept', only('kept', 'lost')],
+    ...Array(2).fill(['one lost', only('lost', 'kept')]),
+    ...Array(2).fill(['one mixed', only('mixed', 'kept')]),
+    ...Array(2).fill(['one lost, other files mixed', (inode) => only('lost', inode.names ? 'kept' : 'mixed')(inode)]),
+    ['any', () => pick(['kept', 'lost', 'mixed'])],
+    ...Array(isSettled ? 3 : 0).fill(['damage', () => 'lost']),
+  ])
+  return { name, time, fateOf, random, without }
+}
+
+/** The moments after each kind of event, and those just before each kind of sync, when the most is at stake. */
+function timesByKind({ events }, start) {
+  const kinds = new Map()
+  const add = (kind, time) => {
+    if (!kinds.has(kind) && !NOISE.test(kind)) kinds.set(kind, [])
+    kinds.get(kind)?.push(time)
+  }
+  for (let time = start; time <= events.length; time++) {
+    add(events[time - 1] ?? '', time)
+    if (events[time]?.includes('sync ')) add(`before ${events[time]}`, time)
+  }
+  return [...kinds.values()]
+}
