@@ -10,8 +10,18 @@ const SLOW = {
     'Takes over half a second of CPU, or waits for many seconds. Each feature keeps a test without this tag, even if that is slower.',
 }
 
+/** They choose what `npm run test:windows` runs. */
+const POSIX = { name: 'posix', description: 'Needs signals, a shell, symbolic links, or to remove an open file.' }
+const WINDOWS = { name: 'windows', description: 'Runs on Windows although it is slow.' }
+
 // Tests of garbage collection call gc(). The limits on time only catch a hang.
-const common = { pool: 'forks', execArgv: ['--expose-gc'], testTimeout: 120_000, hookTimeout: 120_000, tags: [SLOW] }
+const common = {
+  pool: 'forks',
+  execArgv: ['--expose-gc'],
+  testTimeout: 120_000,
+  hookTimeout: 120_000,
+  tags: [SLOW, POSIX, WINDOWS],
+}
 
 /** The model, property and behaviour tests that also run with pages of a few bytes. */
 const WITH_TINY_PAGES = [
@@ -72,7 +82,7 @@ export default defineConfig({
     projects: [
       offline('library', {
         include: ['test/**/*.test.{js,ts}'],
-        exclude: ['test/{browser,package,postgres,runtimes}/**', LANGGRAPH_SUITE, SOAK],
+        exclude: ['test/{browser,package,postgres,runtimes,windows}/**', LANGGRAPH_SUITE, SOAK],
       }),
       offline('langgraph', { include: [LANGGRAPH_SUITE], globals: true }),
       offline('soak', { include: [SOAK] }, []),

@@ -15,7 +15,7 @@ async function fill(shelf) {
   await shelf.checkpoints('run').save({ step: 1 })
 }
 
-test('an export through a pipe restores everything', async () => {
+test('an export through a pipe restores everything', { tags: 'posix' }, async () => {
   const { script, using } = shell()
   await using('s', fill, { migrations: [() => {}] })
   expect((await script('shelf export s | shelf import copy -')).stderr).toBe('shelf: imported 7 records into copy\n')
@@ -35,7 +35,9 @@ test('an export that fails leaves the old file, and no other', async () => {
   expect(readFileSync(path('out.jsonl'), 'utf8')).toBe('old')
 })
 
-test('an export keeps the link and the mode of the file that it replaces, and a new file is private', async () => {
+test('an export keeps the link and the mode of the file that it replaces, and a new file is private', {
+  tags: 'posix',
+}, async () => {
   const { ok, using, write, path } = shell()
   await using('s', (shelf) => shelf.set('k', 1))
   write('real', 'old')
@@ -75,7 +77,7 @@ test('--format json refuses what one object cannot hold, and --lossy reports it'
   expect(JSON.parse(stdout).when.$).toBe('Date')
 })
 
-test('an export into the directory of the shelf is refused, also through a link', async () => {
+test('an export into the directory of the shelf is refused, also through a link', { tags: 'posix' }, async () => {
   const { ok, refused, using, path } = shell()
   await using('s', (shelf) => shelf.set('k', 1))
   symlinkSync('s/LEVEL-SHELF', path('link'))
@@ -110,7 +112,7 @@ test('--format json counts as a loss a BigInt that an import would read as a num
   expect(await refused(['export', 's', '--format', 'json'])).toContain('more than plain data')
 })
 
-test('--format yaml imports as the same values, and refuses what it cannot hold', async () => {
+test('--format yaml imports as the same values, and refuses what it cannot hold', { tags: 'posix' }, async () => {
   const { script, refused, using } = shell()
   const entries = [
     ['007', { when: new Date(5), tags: new Set(['no']), id: 10n ** 20n }],
@@ -124,7 +126,9 @@ test('--format yaml imports as the same values, and refuses what it cannot hold'
   expect(await refused(['export', 's', '--format', 'yaml'])).toMatch(/YAML cannot hold: .*expiry.*no type for/)
 })
 
-test('an imported table is exported as CSV without --lossy, and a formula only with it', async () => {
+test('an imported table is exported as CSV without --lossy, and a formula only with it', {
+  tags: 'posix',
+}, async () => {
   const { script, run, refused, using, write } = shell()
   write('in.csv', 'name;id;balance\r\nAda;007;-1,5\r\n')
   const { stdout } = await script('shelf import s in.csv --key id; shelf export s --format csv')

@@ -93,7 +93,7 @@ test('a table in an old encoding is refused, and read once --encoding names that
   expect(await using('s', entriesOf)).toEqual([['007', { ID: '007', Name: 'Zoë €' }]])
 })
 
-test("the advice for lowdb's file works", async () => {
+test("the advice for lowdb's file works", { tags: 'posix' }, async () => {
   const { refused, script, using, write } = shell()
   write('db.json', `{"it's":{"posts":[{"id":1},{"id":2}]}}`)
   const [advice] = (await refused(['import', 's', 'db.json', '--key', 'id'])).match(/--at .*/)
@@ -140,7 +140,7 @@ test('Ctrl-C stops the import of a file that has been read whole', { tags: 'slow
   expect(files()).toEqual(['dict'])
 })
 
-test('Ctrl-C that also ends the writer of the pipe stores nothing', async () => {
+test('Ctrl-C that also ends the writer of the pipe stores nothing', { tags: 'posix' }, async () => {
   const { start, files } = shell()
   const { child, ended } = start(['import', 's', '-', '--key', 'id'])
   await new Promise((resolve) => child.stdin.write(jsonLines(3000, '.'.repeat(200)), resolve))

@@ -59,7 +59,7 @@ test('--namespace nests', async () => {
   expect(await refused(['get', 's', 'k', '-n', 'a'])).toBe('shelf: there is no key "k" in the namespace "a" of s\n')
 })
 
-test('a refused set creates no shelf', async () => {
+test('a refused set creates no shelf', { tags: 'posix' }, async () => {
   const { refused, files } = shell()
   expect(await refused(['set', 'new/s', 'k', 'dark'])).toContain('A string needs double quotes')
   expect(await refused(['set', 'new/s', 'k', '1 2'])).toContain('expected the end of the value')

@@ -121,7 +121,9 @@ test('a failed first write leaves a shelf that others share, even while none of 
   expect(files()).toEqual([])
 })
 
-test('watch prints each write as list shows its key, and Ctrl-C leaves the directory tidy', async () => {
+test('watch prints each write as list shows its key, and Ctrl-C leaves the directory tidy', {
+  tags: 'posix',
+}, async () => {
   const cli = shell()
   await cli.ok(['set', 's', 'old', '1'])
   const { child, ended, printed } = await watching(cli, 's')

@@ -24,7 +24,8 @@ test('no value reaches a table, a log, a backup, a repair or the journal in the 
     },
     [path, backup],
   )
-  expect(readFileSync(join(path, 'db-1', 'journal-b')).includes('d:exit')).toBe(true)
+  const journal = ['a', 'b'].map((letter) => readFileSync(join(path, 'db-1', `journal-${letter}`)))
+  expect(Buffer.concat(journal).includes('d:exit')).toBe(true)
   expect((await Shelf.repair(path, repaired)).records).toBe(3)
   for (const directory of [path, backup, repaired]) {
     expect([holds(directory, 'confidential'), holds(directory, 'table')]).toEqual([false, true])

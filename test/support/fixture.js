@@ -95,6 +95,11 @@ export function place(options = {}, backend = 'LevelDB') {
   return { location, errors, open, stored }
 }
 
+/** Windows has no signals. There a process that kills itself ends with code 1, and says nothing. */
+export function signalOf(code, signal, stderr) {
+  return process.platform === 'win32' && code === 1 && stderr === '' ? 'SIGKILL' : signal
+}
+
 /** Starts Node on `source`, a module in which `Shelf` is the built one and `location` is given. */
 export function start(source, location, nodeOptions = []) {
   const module = `import { Shelf } from ${JSON.stringify(BUILT)}${AS_ROLE}\nconst location = ${JSON.stringify(location)}\n${source}`
@@ -102,7 +107,9 @@ export function start(source, location, nodeOptions = []) {
   onTestFinished(() => child.kill('SIGKILL'))
   const output = { stdout: '', stderr: '' }
   for (const name of ['stdout', 'stderr']) child[name].on('data', (data) => (output[name] += data))
-  const ended = new Promise((resolve) => child.on('close', (code, signal) => resolve({ code, signal, ...output })))
+  const ended = new Promise((resolve) =>
+    child.on('close', (code, signal) => resolve({ code, signal: signalOf(code, signal, output.stderr), ...output })),
+  )
   return { child, output, ended }
 }
 

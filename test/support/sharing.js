@@ -21,12 +21,15 @@ export async function openers(...options) {
   return Object.assign(shelves, { path })
 }
 
-/** A process that holds the shelf at `path`, and does nothing else. */
+/** A process that holds the shelf at `path`, and does nothing else. Any input makes it hang. */
 export async function holderProcess(path, options = {}, how = {}) {
   const hold = async (Shelf, path, options) => {
     await Shelf.open(path, { shared: true, ...options })
     say('holding')
-    setInterval(() => {}, 1000)
+    process.stdin.once('data', () => {
+      say('hanging')
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0)
+    })
   }
   const child = start(hold, [path, options], how)
   await child.said('holding')

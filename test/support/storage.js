@@ -8,7 +8,7 @@ import { createInterface } from 'node:readline'
 import { expect, onTestFinished } from 'vitest'
 import { openStore } from '../../lib/backends/index.js'
 import { Shelf } from '../../lib/index.js'
-import { AS_ROLE, BUILT, temporaryDirectory } from './fixture.js'
+import { AS_ROLE, BUILT, signalOf, temporaryDirectory } from './fixture.js'
 
 /** A path at which there is nothing yet, in a directory that goes when the test ends. */
 export function freshPath(parent) {
@@ -105,7 +105,9 @@ export function start(main, args = [], { wrapper = [], env } = {}) {
     stderr += data
   })
   const ended = new Promise((resolve, reject) => {
-    child.on('error', reject).on('close', (code, signal) => resolve({ code, signal, lines, stderr }))
+    child
+      .on('error', reject)
+      .on('close', (code, signal) => resolve({ code, signal: signalOf(code, signal, stderr), lines, stderr }))
   })
   const kill = () => {
     child.kill('SIGKILL')
@@ -118,7 +120,7 @@ export function start(main, args = [], { wrapper = [], env } = {}) {
       reader.on('line', (line) => line === wanted && resolve())
       ended.then(() => reject(new Error(`the process ended without saying ${wanted}: ${stderr}`)))
     })
-  return { pid: child.pid, lines, said, ended, kill }
+  return { pid: child.pid, stdin: child.stdin, lines, said, ended, kill }
 }
 
 /** Like `start`, for a process that must succeed. Gives the lines that it said. */

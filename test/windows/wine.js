@@ -10,6 +10,7 @@ const CHECKOUT = join(import.meta.dirname, '../..')
 const CACHE = join(CHECKOUT, 'node_modules/.cache')
 /** Later ones need a later Wine than Debian 12 has. */
 const NODE_MAJOR = 22
+const TAGS = '!posix && (!slow || windows)'
 
 /** Runs `install` once, for a directory in the cache that then has `file`. Gives that directory. */
 function cached(name, file, install) {
@@ -50,15 +51,27 @@ function copyProject(to) {
 }
 
 /** Node under Wine cannot write to a pipe of the host, so its output goes by way of a file. */
-async function runAndShow(args, options, log) {
+async function runAndShow([command, ...args], options, log) {
   const [writer, reader] = [fs.openSync(log, 'w'), fs.openSync(log, 'r')]
   const show = () => process.stdout.write(fs.readFileSync(reader))
   const timer = setInterval(show, 500)
-  const child = spawn('wine', args, { ...options, stdio: ['ignore', writer, writer] })
+  const child = spawn(command, args, { ...options, stdio: ['ignore', writer, writer] })
   const status = await new Promise((resolve, reject) => child.on('close', resolve).on('error', reject))
   clearInterval(timer)
   show()
   return status ?? 1
+}
+
+/** Gives the words that run a command with a small drive of its own, or none if this machine cannot mount one. */
+function withSmallDrive(prefix, env) {
+  const directory = join(prefix, 'small')
+  fs.mkdirSync(directory)
+  const wrapper = ['-rm', 'sh', '-c', 'mount -t tmpfs -o size=64m tmpfs "$0" && exec "$@"', directory]
+  if (spawnSync('unshare', [...wrapper, 'true']).status !== 0) return []
+  fs.symlinkSync(directory, join(prefix, 'dosdevices/s:'))
+  // Wine's server opens the files, so it must start anew where it can see the mount.
+  spawnSync('wineserver', ['-k', '-w'], { env })
+  return ['unshare', ...wrapper, 'env', 'SHELF_SMALL_DRIVE=S:\\']
 }
 
 const [node, rolldown] = [windowsNode(), portableRolldown()]
@@ -82,7 +95,15 @@ try {
     '--configLoader=native',
     '--config=test/windows/vitest.config.js',
   ]
-  const args = [node, '--no-warnings', ...vitest, ...process.argv.slice(2)]
+  const args = [
+    ...withSmallDrive(prefix, env),
+    'wine',
+    node,
+    '--no-warnings',
+    ...vitest,
+    `--tagsFilter=${TAGS}`,
+    ...process.argv.slice(2),
+  ]
   process.exitCode = await runAndShow(args, { cwd, env }, join(prefix, 'output'))
 } finally {
   spawnSync('wineserver', ['-k', '-w'], { env })

@@ -166,7 +166,7 @@ describe('a database that the program gives', () => {
 
   test.each(['c', 'n'])('is refused under flag %s if its format is newer', async (flag) => {
     const db = new MemoryLevel({ valueEncoding: 'view' })
-    await db.put('m:header', put('m:header', '{"format":3}').record)
+    await db.put('m:header', put('m:header', '{"format":4}').record)
     await expect(open(db, { flag })).rejects.toMatchObject({ code: 'SHELF_TOO_NEW' })
   })
 

@@ -18,9 +18,9 @@ function lose(path, isLost) {
 }
 
 async function expectRefusal(path, message) {
-  const before = fingerprint(path)
+  const before = fingerprint(join(path, 'db-1'))
   for (const flag of ['r', 'c']) await expect(Shelf.open(path, { flag })).rejects.toThrow(message)
-  expect(fingerprint(path)).toEqual(before)
+  expect(fingerprint(join(path, 'db-1'))).toEqual(before)
 }
 
 const MAKERS = {

@@ -33,7 +33,9 @@ function inWorker(path) {
   return new Promise((resolve, reject) => worker.on('message', resolve).on('error', reject))
 }
 
-test('no spelling of the path, thread or process makes a second writer, even after the directory was copied', async () => {
+test('no spelling of the path, thread or process makes a second writer, even after the directory was copied', {
+  tags: 'posix',
+}, async () => {
   const [path, link, moved] = [freshPath(), freshPath(), freshPath()]
   const shelf = await hold(path)
   symlinkSync(path, link)
@@ -100,7 +102,7 @@ test.each(['c', 'n'])("a writer that holds only LevelDB's lock is waited for und
   expect(await waiting).toEqual({})
 })
 
-test('a shelf that was deleted while open locks no other directory', async () => {
+test('a shelf that was deleted while open locks no other directory', { tags: 'posix' }, async () => {
   const path = freshPath()
   const shelf = await hold(path)
   rmSync(path, { recursive: true })

@@ -94,7 +94,7 @@ test('stray files do no harm, and are left alone', async () => {
   directoryWith({ 'notes.txt': 'mine', 'db-1/.DS_Store': 'x' }, path)
   expect(await contentsOf(path)).toEqual({ a: 1 })
   expect(await contentsOf(path, { flag: 'n' })).toEqual({})
-  expect(readdirSync(path)).toEqual(['.DS_Store', '.gitkeep', 'LEVEL-SHELF', 'db-2', 'notes.txt'])
+  expect(readdirSync(path).sort()).toEqual(['.DS_Store', '.gitkeep', 'LEVEL-SHELF', 'db-2', 'notes.txt'])
 })
 
 test('a creation that was cut short counts as no shelf', async () => {

@@ -13,7 +13,7 @@ async function read(Shelf, path, ending) {
   if (ending === 'hang') setInterval(() => {}, 1000)
 }
 
-test('flag r changes no byte, and leaves no temporary file however it ends', async () => {
+test('flag r changes no byte, and leaves no temporary file however it ends', { tags: 'posix' }, async () => {
   const path = await shelfWith({ a: 1 })
   const before = fingerprint(path)
   const env = { TMPDIR: freshPath() }

@@ -50,6 +50,19 @@ describe.runIf(process.platform === 'linux')('in place of', () => {
     expect(await contentsOf(join(root, 'backup'))).toEqual({ a: 1 })
   })
 
+  test('Windows, where LevelDB cannot open a long path, the error says so at once', async () => {
+    const path = join(freshPath(), 'x'.repeat(230))
+    pretend('win32')
+    replace(net.Server.prototype, 'listen', (listen, options, done) =>
+      listen({ ...options, path: `\0${options.path}` }, done),
+    )
+    vi.spyOn(Level.prototype, '_open').mockImplementation(async function () {
+      const message = `IO error: LockFile ${this.location}/LOCK: The system cannot find the path specified.\r\n`
+      throw Object.assign(new Error(message), { code: 'LEVEL_LOCKED' })
+    })
+    await expect(Shelf.open(path)).rejects.toThrow(/SHELF_IO.*path is \d+ characters too long/)
+  })
+
   /** O_EXLOCK takes a lock that belongs to one descriptor. */
   function macOs({ isShare = () => false } = {}) {
     const locks = new Map()

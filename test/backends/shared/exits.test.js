@@ -8,12 +8,12 @@ import { contentsOf, freshPath, run, shelfWith, start } from '../../support/stor
 
 const exitFiles = (path) => readdirSync(path, { recursive: true }).filter((name) => name.endsWith('.exit'))
 
-/** Edits, and once it gets SIGUSR2, edits again and exits without waiting. `ending` is what it starts just before. */
+/** Edits, and once it gets any input, edits again and exits without waiting. `ending` is what it starts just before. */
 async function editAndExit(Shelf, path, options, ending) {
   const shelf = await Shelf.open(path, { shared: true, ...options })
   const value = await shelf.get('k')
   setInterval(() => {}, 1000)
-  process.on('SIGUSR2', async () => {
+  process.stdin.once('data', async () => {
     value.list.push('ours')
     if (ending === 'save') {
       shelf.sync()
@@ -41,7 +41,7 @@ async function leaver(path, options, ending) {
   const child = start(editAndExit, [path, options, ending])
   await child.said('ready')
   const exit = async () => {
-    process.kill(child.pid, 'SIGUSR2')
+    child.stdin.write('exit')
     expect(await child.ended).toMatchObject({ code: 0, stderr: '' })
   }
   return { ...child, exit }
@@ -132,12 +132,13 @@ test('a merge that the schema refuses is a conflict', async () => {
   expect(holder.errors).toMatchObject([{ code: 'SHELF_CONFLICT', value: EXPECTED.k, cause: { code: 'SHELF_INVALID' } }])
 })
 
-/** A shelf whose guest has exited while its holder was stopped, and whose holder has then been killed. */
+/** A shelf whose guest has exited while its holder hung, and whose holder has then been killed. */
 async function withExitFile(values = INITIAL, options = {}) {
   const path = await shelfWith(values, freshPath(), options)
   const holder = await holderProcess(path, options)
   const guest = await leaver(path, { mode: 'autosave', ...options })
-  process.kill(holder.pid, 'SIGSTOP')
+  holder.stdin.write('hang')
+  await holder.said('hanging')
   await guest.exit()
   await holder.kill()
   expect(exitFiles(path)).toHaveLength(1)
@@ -151,7 +152,7 @@ test('with no holder left, a reader sees them, a repair copies them, and the nex
     await Shelf.repair(path, repaired)
     expect([await contentsOf(path, { flag: 'r' }), await contentsOf(repaired)]).toEqual([EXPECTED, EXPECTED])
     expect(await contentsOf(path, { shared })).toEqual(EXPECTED)
-    expect(readdirSync(path)).toEqual(['LEVEL-SHELF', 'db-1'])
+    expect(readdirSync(path).sort()).toEqual(['LEVEL-SHELF', 'db-1'])
   }
 })
 

@@ -1,4 +1,5 @@
 // @module-tag slow
+// @module-tag windows
 
 import { readFileSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'

@@ -133,7 +133,7 @@ test('the lock of a migration goes with its process', async () => {
   expect(await (await waiting).get('k')).toBe('migrated')
 })
 
-test('a shelf whose directory has been removed fails its calls, and is not made again', async () => {
+test('a shelf whose directory has been removed fails its calls, and is not made again', { tags: 'posix' }, async () => {
   const path = freshPath()
   const holder = await holderProcess(path)
   const shelf = await join(path)

@@ -326,7 +326,7 @@ inDirectory(
         const source = `import('${BUILT}').then(({ Shelf }) => (${count})(Shelf, ${JSON.stringify(path)}))`
         new Worker(source, { eval: true }).on('error', reject).on('exit', resolve)
       })
-    const copy = await vi.importActual(BUILT)
+    const copy = await import(BUILT)
     await Promise.all([
       run(count, [path]),
       run(count, [path]),
@@ -336,7 +336,7 @@ inDirectory(
       count(copy.Shelf, path),
     ])
     expect(await contentsOf(path, { lockTimeout: 0 })).toEqual({ n: 1200 })
-    expect(readdirSync(path)).toEqual(['LEVEL-SHELF', 'db-1'])
+    expect(readdirSync(path).sort()).toEqual(['LEVEL-SHELF', 'db-1'])
   },
 )
 
@@ -403,7 +403,7 @@ inDirectory('an exclusive opener does not get in while a guest is too busy to ta
   await expect(Shelf.open(path, { lockTimeout: 100 })).rejects.toThrow('SHELF_LOCKED')
   await guest.kill()
   expect(await contentsOf(path, { lockTimeout: 0 })).toEqual({})
-  expect(readdirSync(path)).toEqual(['LEVEL-SHELF', 'db-1'])
+  expect(readdirSync(path).sort()).toEqual(['LEVEL-SHELF', 'db-1'])
 })
 
 test('a database that the program gives cannot be shared, and the options are checked', async () => {

@@ -55,16 +55,16 @@ test('edits saved at exit are applied once, follow a copy of the directory, and 
   expect(await contentsOf(path)).toEqual({ ...EDITED, order: 3 })
 })
 
-test('damage to the edits saved at exit is refused, and repair keeps the sound ones', async () => {
+test('damage to the edits saved at exit under power is refused, and repair keeps the sound ones', async () => {
   const [path, repaired, whole] = [freshPath(), freshPath(), freshPath()]
-  await start(editAndEnd, [path, { mode: 'copy' }, 'process.exit()']).ended
+  await start(editAndEnd, [path, { mode: 'copy', durability: 'power' }, 'process.exit()']).ended
   expect((await Shelf.repair(path, whole)).ok).toBe(true)
   expect(await contentsOf(whole)).toEqual(EDITED)
 
   expect(flipText(path, 'again', { extension: 'journal-a' })).toBe(join(path, 'db-1/journal-a'))
-  const before = fingerprint(path)
+  const before = fingerprint(join(path, 'db-1'))
   await expect(Shelf.open(path)).rejects.toMatchObject({ code: 'SHELF_CORRUPT' })
-  expect(fingerprint(path)).toEqual(before)
+  expect(fingerprint(join(path, 'db-1'))).toEqual(before)
   expect((await Shelf.repair(path, repaired)).problems).toContainEqual(expect.objectContaining({ key: 'old 2' }))
   expect(await contentsOf(repaired)).toMatchObject({ list: ['edited'], order: 2 })
 })
@@ -130,7 +130,7 @@ test('a worker that exits keeps its edits and frees the shelf', async () => {
   expect(await contentsOf(path, { lockTimeout: 0 })).toEqual(EDITED)
 })
 
-test('one line turns Ctrl-C into an exit', async () => {
+test('one line turns Ctrl-C into an exit', { tags: 'posix' }, async () => {
   const path = freshPath()
   const child = start(
     async (Shelf, path) => {

@@ -139,17 +139,21 @@ test('flag n removes what was kept aside', async () => {
   const path = await leftWith({ b: AFTER })
   await expectEverywhere(path, { a: 1 }, 'journal-b')
   await contentsOf(path, { flag: 'n' })
-  expect(fs.readdirSync(path)).toEqual(['LEVEL-SHELF', 'db-2'])
+  expect(fs.readdirSync(path).sort()).toEqual(['LEVEL-SHELF', 'db-2'])
 })
 
-test.each(['a', 'b'])('a missing file %s is damage, and is noticed by a writer that has it open', async (letter) => {
-  const path = await leftWith({})
-  const shelf = await Shelf.open(path)
-  rmSync(fileOf(path, letter))
-  await expect(shelf.close()).rejects.toMatchObject({ code: 'SHELF_IO' })
-  await expectRefusal(path, /journal-. is missing/)
-  expect(await repaired(path)).toEqual({ problems: [`the file journal-${letter} is missing`], contents: { a: 1 } })
-})
+test.each(['a', 'b'])(
+  'a missing file %s is damage, and is noticed by a writer that has it open',
+  { tags: 'posix' },
+  async (letter) => {
+    const path = await leftWith({})
+    const shelf = await Shelf.open(path)
+    rmSync(fileOf(path, letter))
+    await expect(shelf.close()).rejects.toMatchObject({ code: 'SHELF_IO' })
+    await expectRefusal(path, /journal-. is missing/)
+    expect(await repaired(path)).toEqual({ problems: [`the file journal-${letter} is missing`], contents: { a: 1 } })
+  },
+)
 
 test('no flipped bit in what was synced goes unreported by open or by repair, which keeps the other entries', {
   tags: 'slow',
