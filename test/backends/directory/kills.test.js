@@ -39,7 +39,7 @@ async function killAfter(child, ms) {
 }
 
 test('a killed writer keeps every acknowledged write, leaves no half batch, and needs no clean-up', {
-  tags: 'slow',
+  tags: ['slow', 'windows'],
   timeout: TIMEOUT,
 }, async () => {
   const random = chance(SEED)
@@ -81,7 +81,7 @@ async function editForever(Shelf, path) {
 }
 
 test('a kill leaves a large value as it was before a save or after it, and no page that nothing uses', {
-  tags: 'slow',
+  tags: ['slow', 'windows'],
   timeout: TIMEOUT,
 }, async () => {
   const random = chance(`${SEED} pages`)

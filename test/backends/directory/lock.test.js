@@ -79,7 +79,7 @@ test('a second writer waits for lockTimeout, and is then told the path and the h
   expect(await waiting).toEqual({})
 })
 
-test('twenty scripts that start at once each add one', { tags: 'slow' }, async () => {
+test('twenty scripts that start at once each add one', { tags: ['slow', 'windows'] }, async () => {
   const path = freshPath()
   async function increment(Shelf, path) {
     const shelf = await Shelf.open(path, { lockTimeout: 100_000 })
