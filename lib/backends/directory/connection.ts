@@ -22,7 +22,7 @@ import { RemovalCheck } from '../leveldb/removal-check.js'
 import { keepOwner } from './file-owner.js'
 import { problemsIn, readBacklog } from './journal/backlog.js'
 import type { JournalDirectory } from './journal/checkpointer.js'
-import { syncFlushMark, writeFlushMark } from './journal/flush-mark.js'
+import { FlushMarkFile, writeFlushMark } from './journal/flush-mark.js'
 import { JOURNAL_FILES, JournalFiles } from './journal/journal-files.js'
 import { positionIn, positionWrite } from './journal/position.js'
 import { announceHolder, type Lock, withdrawHolder } from './lock.js'
@@ -62,6 +62,8 @@ export class DirectoryConnection implements Connection, JournalDirectory {
   /** The newest log whose name has been synced. LevelDB syncs that of its first log itself. */
   #syncedLog: string | undefined
   #flushed: number
+  #hasRecovered = false
+  #flushMark: FlushMarkFile
   /** The database that has been given the header, as each is in its first batch. */
   #hasHeader: Database | undefined
 
@@ -72,6 +74,7 @@ export class DirectoryConnection implements Connection, JournalDirectory {
     this.#root = lock.directory.path
     this.#marker = marker
     this.#flushed = position
+    this.#flushMark = new FlushMarkFile(this.#path)
     this.#syncedLog = firstLogIn(this.#path)
     this.#lock = lock
     this.#removalCheck = this.#removalCheckFor(this.#path)
@@ -142,11 +145,11 @@ export class DirectoryConnection implements Connection, JournalDirectory {
   markFlushed(position: number): void {
     if (position <= this.#flushed) return
     this.#flushed = position
-    writeFlushMark(this.#path, position)
+    this.#flushMark.write(position)
   }
 
   syncFlushMark(): Promise<void> {
-    return syncFlushMark(this.#path)
+    return this.#flushMark.sync()
   }
 
   failed(): void {
@@ -191,8 +194,11 @@ export class DirectoryConnection implements Connection, JournalDirectory {
     this.db = opened.db
     this.unchecked = opened.unchecked
     this.#marker = marker
+    this.#hasRecovered = true
     this.#syncedLog = firstLogIn(path)
     this.journalFiles.moveTo(path)
+    this.#flushMark.close()
+    this.#flushMark = new FlushMarkFile(path)
     try {
       syncDirectory(this.#root)
     } finally {
@@ -238,6 +244,7 @@ export class DirectoryConnection implements Connection, JournalDirectory {
       await this.#closeDatabase()
     } finally {
       this.journalFiles.close()
+      this.#flushMark.close()
       this.#removalCheck.close()
       await this.#lock.release()
     }
@@ -257,18 +264,29 @@ export class DirectoryConnection implements Connection, JournalDirectory {
       await this.#emptyLog().catch(ignore)
       const position = bestEffort(() => positionIn(getSync(this.db, JOURNAL_ID, undefined)))
       const files = await closeDatabase(this.db, this.#path, older)
-      if (files && position !== undefined) bestEffort(() => this.#markClosed(files, position))
-      if (!this.broken) bestEffort(() => removeLeftovers(this.#root, this.#marker.generation))
+      const isMarked = files && position !== undefined && bestEffort(() => this.#markClosed(files, position))
+      if (!isMarked) this.#syncWhatIsLeft()
+      if (this.#hasRecovered && !this.broken) bestEffort(() => removeLeftovers(this.#root, this.#marker.generation))
     } finally {
       withdrawHolder(this.#root)
     }
   }
 
-  /** Needs no sync: if a power cut undoes any of it, the shelf looks like a killed writer's. */
-  #markClosed(files: FileSet, position: number): void {
-    if (position < this.journalFiles.position || files.logs.some((name) => sizeOf(join(this.#path, name)))) return
+  /**
+   * Returns false unless every write is in a table. It needs no sync: if a power cut undoes any of it, the shelf looks
+   * like a killed writer's.
+   */
+  #markClosed(files: FileSet, position: number): boolean {
+    if (position < this.journalFiles.position || files.logs.some((name) => sizeOf(join(this.#path, name)))) return false
     this.journalFiles.empty()
-    writeFlushMark(this.#path, position, files)
+    this.#flushMark.write(position, files)
+    return true
+  }
+
+  #syncWhatIsLeft(): void {
+    this.journalFiles.syncNow()
+    // After a rename there may be no path to the logs. The journal has their recent writes, but for large ones.
+    if (fs.existsSync(this.#path)) this.syncLogsNow()
   }
 
   /** Moves the log into a table, where truncation can be detected. A truncated log looks like a killed writer's. */

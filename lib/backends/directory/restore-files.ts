@@ -45,9 +45,13 @@ function warnOfRecovery(shelf: string, fate: string): void {
   warn(warning('SHELF_RECOVERED', message))
 }
 
-/** Copies files from the database at `path`. Returns where they are, from the shelf's directory `root`. */
+/**
+ * Copies files from the database at `path`. Returns where they are, from the shelf's directory `root`. That is named
+ * after their last write, so that an open which keeps failing makes no more copies.
+ */
 function keepAside(root: string, path: string, names: readonly string[]): string {
-  const kept = join(DROPPED_DIRECTORY, new Date().toISOString().replaceAll(':', '-'))
+  const written = new Date(Math.max(...names.map((name) => fs.statSync(join(path, name)).mtimeMs)))
+  const kept = join(DROPPED_DIRECTORY, written.toISOString().replaceAll(':', '-'))
   for (const directory of [DROPPED_DIRECTORY, kept]) makeDirectory(join(root, directory))
   for (const name of names) writeDurably(join(root, kept, name), fs.readFileSync(join(path, name)))
   for (const directory of [kept, DROPPED_DIRECTORY, '']) syncDirectory(join(root, directory))
@@ -61,10 +65,9 @@ function trimLogs(path: string, { excess }: RecoveryPlan): void {
 
 /** LevelDB reuses the names of the files in an edit that is left out, so that edit must never come back. */
 async function restoreManifest(path: string, { manifestName, manifest, found }: SurvivingFiles): Promise<void> {
-  if (manifest.length < found.size) {
-    fs.truncateSync(join(path, manifestName), manifest.length)
-    syncFileNow(join(path, manifestName))
-  }
+  if (manifest.length < found.size) fs.truncateSync(join(path, manifestName), manifest.length)
+  // Nor may CURRENT name a manifest that a killed opener has left unsynced.
+  syncFileNow(join(path, manifestName))
   for (const name of manifestsIn(path)) {
     if (manifestNumber(name) > manifestNumber(manifestName)) await retryIfBusy(() => remove(join(path, name)))
   }

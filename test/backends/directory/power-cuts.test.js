@@ -4,13 +4,13 @@ import { existsSync, mkdtempSync, realpathSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterAll, describe, expect, test } from 'vitest'
-import { chooseCut } from '../../support/power-cuts/cuts.js'
+import { cutsIn } from '../../support/power-cuts/cuts.js'
 import { judge } from '../../support/power-cuts/judge.js'
 import { SCENARIOS } from '../../support/power-cuts/scenarios.js'
 import { hasCommand } from '../../support/storage.js'
 
 const NAMES = Object.keys(SCENARIOS)
-const STATES = Number(process.env.SHELF_CUT_STATES ?? 760)
+const STATES = Number(process.env.SHELF_CUT_STATES ?? 800)
 const SEED = process.env.SHELF_CUT_SEED ?? 1
 const home = realpathSync(mkdtempSync(join(existsSync('/dev/shm') ? '/dev/shm' : tmpdir(), 'level-shelf-test-')))
 afterAll(() => rmSync(home, { recursive: true }))
@@ -24,9 +24,10 @@ function recordingOf(name) {
 
 async function cutAndJudge(name, count) {
   const recording = await recordingOf(name)
+  const cutFor = cutsIn(recording)
   const outcomes = {}
   for (let at = 0; at < count; at++) {
-    const cut = chooseCut(recording, `${SEED} ${name} ${at}`)
+    const cut = cutFor(`${SEED} ${name} ${at}`)
     const outcome = await judge(recording, cut, join(home, 'cut')).catch((error) => {
       const events = recording.disk.events.slice(Math.max(0, cut.time - 5), cut.time).join(', ')
       error.message = `cut ${at} (${cut.name}) after ${events}: ${error.message}`
@@ -49,15 +50,21 @@ describe.runIf(hasCommand('strace'))('after a power cut, a shelf opens at a stat
     for (const name of NAMES) {
       const recording = await recordingOf(name)
       const sites = recording.disk.inodes.flatMap(({ syncs }) => syncs.flatMap(({ site }) => site ?? []))
-      for (const site of new Set(sites)) users.set(site, [...(users.get(site) ?? []), recording])
+      for (const site of new Set(sites)) {
+        const known = users.get(site) ?? []
+        const cutFor = cutsIn(recording, site)
+        users.set(site, cutFor ? [...known, { recording, cutFor }] : known)
+      }
     }
     const needless = []
     for (const [site, recorded] of users) {
       let failure
-      for (let at = 0; at < 3000 && !failure; at++) {
-        const recording = recorded[at % recorded.length]
-        const cut = chooseCut(recording, `${SEED} ${site} ${at}`, site)
-        failure = await judge(recording, cut, join(home, 'cut')).then(ignore, (error) => error)
+      for (let at = 0; at < 3000 && !failure && recorded.length > 0; at++) {
+        const { recording, cutFor } = recorded[at % recorded.length]
+        failure = await judge(recording, cutFor(`${SEED} ${site} ${at}`), join(home, 'cut')).then(
+          ignore,
+          (error) => error,
+        )
       }
       if (!failure) needless.push(site)
     }

@@ -5,22 +5,26 @@ import { chance } from '../storage.js'
 /** Files that hold nothing of the shelf. */
 const NOISE = /LOG|\.lock|holder/
 
-/** `without` is a site whose syncs are taken not to have happened. The cut is then where that makes a difference. */
-export function chooseCut({ disk, start, steps }, seed, without) {
-  const random = chance(seed)
-  const pick = (list) => list[random(list.length)]
+/**
+ * Gives a function from a seed to a cut. `without` is a site whose syncs are taken not to have happened. The cuts are
+ * then where that makes a difference, and there is no function if it makes none.
+ */
+export function cutsIn({ disk, start, steps }, without) {
   const unsynced = (inode, time, site) => disk.split(inode, time, site).unsynced.length
-  const targetsAt = (time) =>
-    disk
-      .unsyncedAt(time, without)
-      .filter(({ inode, path }) =>
-        without ? unsynced(inode, time, without) > unsynced(inode, time) : !NOISE.test(path),
-      )
-
-  // Each kind of event is as likely as any other, so that hundreds of appends do not crowd out one rename.
+  const isTarget = (time, { inode, path }) =>
+    without ? unsynced(inode, time, without) > unsynced(inode, time) : !NOISE.test(path)
+  const targetsAt = (time) => disk.unsyncedAt(time, without).filter((found) => isTarget(time, found))
   const kinds = timesByKind(disk, start)
-  let time = pick(pick(kinds))
-  for (let tries = 0; without && tries < 1000 && targetsAt(time).length === 0; tries++) time = pick(pick(kinds))
+    .map((times) => times.filter((time) => !without || targetsAt(time).length > 0))
+    .filter((times) => times.length > 0)
+  if (kinds.length === 0) return undefined
+  return (seed) => ({ ...chooseCut(chance(seed), kinds, targetsAt, steps), without })
+}
+
+/** Each kind of event is as likely as any other, so that hundreds of appends do not crowd out one rename. */
+function chooseCut(random, kinds, targetsAt, steps) {
+  const pick = (list) => list[random(list.length)]
+  const time = pick(pick(kinds))
   const target = pick(targetsAt(time))?.inode
   const only = (fate, otherwise) => (inode) => (inode === target ? fate : otherwise)
   const isSettled = steps.some((step) => step.isSettled && step.ended <= time)
@@ -35,7 +39,7 @@ export function chooseCut({ disk, start, steps }, seed, without) {
     ['any', () => pick(['kept', 'lost', 'mixed'])],
     ...Array(isSettled ? 3 : 0).fill(['damage', () => 'lost']),
   ])
-  return { name, time, fateOf, random, without }
+  return { name, time, fateOf, random }
 }
 
 /** The moments after each kind of event, and those just before each kind of sync, when the most is at stake. */

@@ -31,7 +31,7 @@ for (const name of ['fsyncSync', 'fdatasyncSync', 'fdatasync', 'writeSync', 'ftr
 }
 const chainedBatch = Level.prototype._chainedBatch
 Level.prototype._chainedBatch = function () {
-  if (failing.delete('batch')) throw ioError()
+  if (failing.delete('batch') || failing.has('every batch')) throw ioError()
   return chainedBatch.call(this)
 }
 process.emitWarning = ({ code }) => say(`warning ${code}`)

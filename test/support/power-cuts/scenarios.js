@@ -72,7 +72,7 @@ async function recovery(root, before, cut) {
   const shelf = join(root, 'home/shelf')
   const database = () => join(shelf, 'db-1')
   const afterLast = (kind) => first.disk.events.lastIndexOf(kind) + 1
-  const { time = first.disk.now, harm } = cut(afterLast)
+  const { time = first.disk.now, harm, unsynced } = cut(afterLast)
   first.disk.build(root, { time, fateOf: () => 'kept' })
   harm?.(database(), readdirSync(database()).sort())
   const { state } = await inspectShelf(shelf, 'r').catch((error) => {
@@ -80,7 +80,7 @@ async function recovery(root, before, cut) {
     return { state: new Map() }
   })
   const steps = [{ open: {} }, ...small(12), CLOSE]
-  return record(root, [steps], { state, hasShelf: state.size > 0 })
+  return record(root, [steps], { state, unsynced, hasShelf: state.size > 0 })
 }
 
 function zero(file, start, end) {
@@ -161,6 +161,9 @@ export const SCENARIOS = {
       ],
     ]),
 
+  'a writer whose LevelDB takes nothing': (root) =>
+    record(root, [[{ open: {} }, ...small(4), { fails: ['every batch'] }, REST, ...small(2, { isSync: true }), CLOSE]]),
+
   'flag n, and a backup': (root) =>
     record(root, [
       [{ open: {} }, ...work(11, 12), { backup: true }, CLOSE],
@@ -211,6 +214,12 @@ export const SCENARIOS = {
             names.find((name) => name.startsWith('MANIFEST')),
           ),
         ),
+    })),
+
+  'a recovery from a kill before LevelDB synced its new manifest': (root) =>
+    recovery(root, [[{ open: {} }, ...small(3), CLOSE, { open: {} }]], (afterLast) => ({
+      time: afterLast('fdatasync home/shelf/db-N/MANIFEST-N') - 1,
+      unsynced: /db-1.MANIFEST-000006/,
     })),
 
   'a recovery from an edit that names a lost table': (root) =>

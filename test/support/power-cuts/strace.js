@@ -87,7 +87,7 @@ class Player {
     if (name.endsWith('sync')) this.#sites.delete(descriptor)
     if (!file?.inode) return
     const kind = this.#kind(name, file.path)
-    if (name.endsWith('sync')) return this.disk.sync(file.inode, began, site, `${kind} ${site ?? ''}`)
+    if (name.endsWith('sync')) return this.disk.sync(file.inode, began, site, site ? `${kind} from ${site}` : kind)
     if (name === 'ftruncate') return this.disk.truncate(file.inode, Number(args[1]), kind)
     const bytes = bytesOf(args[1]).subarray(0, result)
     this.disk.write(file.inode, name === 'pwrite' ? Number(args[3]) : file.offset, bytes, kind)

@@ -85,13 +85,14 @@ export class Checkpointer {
     try {
       await this.#store()
       files.emptyOlder()
+      this.#hasFailed = false
+      this.#unsyncedSince = this.#isNeeded ? Math.max(began, this.#unsyncedSince ?? began) : undefined
     } catch (error) {
       this.#isNeeded = this.#hasFailed = true
       throw error
+    } finally {
+      await this.#directory.syncFlushMark().catch(ignore)
     }
-    this.#hasFailed = false
-    this.#unsyncedSince = this.#isNeeded ? Math.max(began, this.#unsyncedSince ?? began) : undefined
-    await this.#directory.syncFlushMark().catch(ignore)
   }
 
   #schedule(): void {

@@ -4,8 +4,8 @@
 import { bestEffort } from '../../../errors.js'
 import { readUint, writeUint } from '../../../platform/bytes.js'
 import { canSync, syncFile } from '../../../platform/durable-files.js'
-import { fs, join, readIfPresent, withFile } from '../../../platform/files.js'
-import { crc32 } from '../../../platform/index.js'
+import { fs, join, PRIVATE_FILE, readIfPresent } from '../../../platform/files.js'
+import { crc32, crc32Before } from '../../../platform/index.js'
 import { type FileSet, manifestNumber } from '../../leveldb/format/file-set.js'
 import type { ClosingManifest } from '../../leveldb/format/surviving-files.js'
 
@@ -31,20 +31,44 @@ export function readFlushMark(path: string): FlushMark {
   return number > 0 ? { position, closing: { number, size } } : { position }
 }
 
-/** Never throws, as an earlier mark is still true. `closedWith` are the files that a close has left. */
+/** Writes one mark. `closedWith` are the files that a close has left. */
 export function writeFlushMark(path: string, position: number, closedWith?: FileSet): void {
-  // LevelDB syncs its tables itself, even where Node may not.
-  if (!canSync && !closedWith) return
-  const closing = closedWith ? [manifestNumber(closedWith.manifestName), closedWith.manifest.length] : []
-  const bytes = new Uint8Array(CHECKED_BYTES + CHECKSUM_BYTES)
-  for (const [field, value] of [position, ...closing].entries())
-    writeUint(bytes, field * FIELD_BYTES, FIELD_BYTES, value)
-  writeUint(bytes, CHECKED_BYTES, CHECKSUM_BYTES, crc32(bytes.subarray(0, CHECKED_BYTES)))
-  const inPlace = fs.constants.O_WRONLY | fs.constants.O_CREAT
-  bestEffort(() => withFile(join(path, FLUSHED), inPlace, (file) => fs.writeFileSync(file, bytes)))
+  const file = new FlushMarkFile(path)
+  file.write(position, closedWith)
+  file.close()
 }
 
-/** Makes the mark itself survive a power cut. */
-export function syncFlushMark(path: string): Promise<void> {
-  return syncFile(join(path, FLUSHED))
+/** The mark in a database's directory, kept open from its first write. Under `'power'` each write moves it on. */
+export class FlushMarkFile {
+  readonly #path: string
+  #descriptor: number | undefined
+
+  constructor(directory: string) {
+    this.#path = join(directory, FLUSHED)
+  }
+
+  /** Never throws, as an earlier mark is still true. */
+  write(position: number, closedWith?: FileSet): void {
+    // LevelDB syncs its tables itself, even where Node may not.
+    if (!canSync && !closedWith) return
+    const closing = closedWith ? [manifestNumber(closedWith.manifestName), closedWith.manifest.length] : []
+    const bytes = new Uint8Array(CHECKED_BYTES + CHECKSUM_BYTES)
+    for (const [at, value] of [position, ...closing].entries()) writeUint(bytes, at * FIELD_BYTES, FIELD_BYTES, value)
+    writeUint(bytes, CHECKED_BYTES, CHECKSUM_BYTES, crc32Before(CHECKED_BYTES, bytes))
+    bestEffort(() => {
+      this.#descriptor ??= fs.openSync(this.#path, fs.constants.O_WRONLY | fs.constants.O_CREAT, PRIVATE_FILE)
+      fs.writeSync(this.#descriptor, bytes, 0, bytes.length, 0)
+    })
+  }
+
+  /** Makes the mark itself survive a power cut. */
+  sync(): Promise<void> {
+    return syncFile(this.#path)
+  }
+
+  close(): void {
+    const descriptor = this.#descriptor
+    this.#descriptor = undefined
+    if (descriptor !== undefined) bestEffort(() => fs.closeSync(descriptor))
+  }
 }

@@ -55,7 +55,13 @@ export class DirectoryJournal implements Journal {
     this.#level = level
     this.#directory = directory
     this.#files = directory.journalFiles
-    this.#checkpointer = new Checkpointer(directory, () => this.#storeDurably())
+    this.#checkpointer = new Checkpointer(directory, () =>
+      this.#storeDurably().catch((error) => {
+        // The journal has the only copy of what LevelDB did not take.
+        bestEffort(() => this.#syncNow())
+        throw error
+      }),
+    )
     this.#log = log
     this.#fsync = fsync
     this.#lastNumber = this.#position = this.#stored = this.#files.position

@@ -66,7 +66,9 @@ export function planRecovery(path: string, { format, mark, backlog, files }: Rem
   const damage = format < 3 ? excess.find(({ flaw }) => flaw === 'damaged' || flaw === 'stranded') : undefined
   if (damage) return describe(damage)
 
-  const dropped = excess.filter(({ flaw }) => flaw !== 'torn').map(({ name }) => name)
+  // After a clean close, a power cut can only bring back scraps of the journal that was emptied.
+  const isAllThere = files.isClosed && journal.entries.length === 0
+  const dropped = isAllThere ? [] : excess.filter(({ flaw }) => flaw !== 'torn').map(({ name }) => name)
   const isIntact = excess.length === 0 && !missing && isAsNamed(path, files)
   return { entries: journal.entries, position: journal.position, excess, dropped, isIntact }
 }

@@ -13,10 +13,12 @@ interface Salvaged {
 
 /** The writes that LevelDB lacks, as far as they can be read. `stored` is its position, if that is known. */
 export function salvageBacklog(backlog: Backlog, plan: RecoveryPlan | string, stored: number | undefined): Salvaged {
+  // A writer may have given LevelDB more since the plan was made.
+  const isLacking = ({ last }: JournalEntry): boolean => last > (stored ?? 0)
   const journal: Salvaged[] =
     typeof plan === 'string'
       ? [...salvageJournal(backlog.journal, stored)]
-      : plan.entries.map(({ operations }) => ({ operations, losses: [] }))
+      : plan.entries.filter(isLacking).map(({ operations }) => ({ operations, losses: [] }))
   const { rescue } = backlog
   const all = journal.concat(rescue?.entries.map((entry) => salvageEntry(rescue.name, entry)) ?? [])
   return { operations: all.flatMap(({ operations }) => operations), losses: all.flatMap(({ losses }) => losses) }

@@ -135,6 +135,21 @@ test('a file that has lost whole entries from its end is damage if they were syn
   expect(await repaired(path)).toEqual({ problems: [expect.stringContaining('missing')], contents: { a: 1, b: 2 } })
 })
 
+test('scraps of the journal after a clean close are no sign of a loss', async () => {
+  const path = await shelfWith({ a: 1 })
+  writeFileSync(fileOf(path, 'a'), Buffer.alloc(99))
+  await expectEverywhere(path, { a: 1 })
+})
+
+test('an open that keeps failing keeps one copy aside', async () => {
+  const path = await leftWith({ b: AFTER })
+  const spies = [vi.spyOn(process, 'emitWarning').mockImplementation(() => {})]
+  spies.push(vi.spyOn(fs, 'fsyncSync').mockImplementation(() => fs.closeSync(-1)))
+  onTestFinished(() => spies.map((spy) => spy.mockRestore()))
+  for (const _ of [1, 2, 3]) await expect(Shelf.open(path)).rejects.toMatchObject({ code: 'SHELF_IO' })
+  expect(fs.readdirSync(join(path, 'LEVEL-SHELF.dropped'))).toHaveLength(1)
+})
+
 test('flag n removes what was kept aside', async () => {
   const path = await leftWith({ b: AFTER })
   await expectEverywhere(path, { a: 1 }, 'journal-b')
@@ -213,6 +228,21 @@ test('a reader misses nothing if the writer appends and moves on to the other fi
     writeFileSync(fileOf(path, 'b'), AFTER)
   })
   expect(await contentsOf(path, { flag: 'r' })).toEqual({ a: 1, b: 2, c: 3, d: 4 })
+})
+
+test('repair beside a writer does not lay the journal that it has read over a later batch', async () => {
+  const [path, target] = [freshPath(), freshPath()]
+  const shelf = await Shelf.open(path)
+  await shelf.setMany(Object.entries({ count: 1, 'step 1': 1 }))
+  // Repair reads the journal at once, and the log only once it has made its new shelf.
+  const [readFile, later] = [fs.readFile, Object.entries({ count: 2, 'step 2': 2 })]
+  const spy = vi.spyOn(fs, 'readFile').mockImplementationOnce(async (...args) => {
+    await shelf.setMany(later).then(() => shelf.clear({ prefix: 'none' }))
+    readFile(...args)
+  })
+  await Shelf.repair(path, target).finally(() => spy.mockRestore())
+  await shelf.close()
+  expect(await contentsOf(target)).toEqual({ count: 2, 'step 1': 1, 'step 2': 2 })
 })
 
 test('a file that is emptied as it is read is not taken for damage', async () => {
