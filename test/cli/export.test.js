@@ -49,7 +49,9 @@ test('an export keeps the link and the mode of the file that it replaces, and a 
   expect(['real', 'new'].map((name) => statSync(path(name)).mode & 0o777)).toEqual([0o640, 0o600])
 })
 
-test('--format json is one indented object, which imports as the same values', async () => {
+test('--format json is one indented object, which imports as the same values', {
+  tags: ['slow', 'windows'],
+}, async () => {
   const { ok, using } = shell()
   const entries = [
     ['__proto__', JSON.parse('{"__proto__":1}')],

@@ -46,7 +46,7 @@ test('an export that is cut between two lines is refused', async () => {
   expect(await refused(['import', 's', '-'], { input })).toContain('line 4: the export is cut off after 1 of its 2')
 })
 
-test('a failed import leaves no new shelf and no new directory', async () => {
+test('a failed import leaves no new shelf and no new directory', { tags: ['slow', 'windows'] }, async () => {
   const { refused, files, path } = shell()
   mkdirSync(path('empty'))
   await refused(['import', 'new/deep/s', '-'], { input: '{"a":1,"b"}' })
@@ -75,7 +75,7 @@ test('an expiry on a day that does not exist is refused', async () => {
   expect(await shell().refused(['import', 's', '-'], { input })).toContain('"expires" must be a time')
 })
 
-test('a deep value with "$" and "class" properties goes in, out and in again', async () => {
+test('a deep value with "$" and "class" properties goes in, out and in again', { tags: 'slow' }, async () => {
   const { ok, using } = shell()
   const text = `${'{"$":1,"class":'.repeat(600)}1${'}'.repeat(600)}`
   await ok(['import', 's', '-'], { input: `{"k":${text}}` })

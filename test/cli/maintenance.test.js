@@ -79,7 +79,7 @@ test('backup leaves a directory that is in use alone', async () => {
   expect(await using('other', entriesOf)).toEqual([['other', 1]])
 })
 
-test('the secret comes from the environment', async () => {
+test('the secret comes from the environment', { tags: ['slow', 'windows'] }, async () => {
   const { ok, refused, using } = shell()
   await ok(['set', 's', 'k', '1'], { env: { SHELF_SECRET: 'sesame' } })
   expect(await using('s', entriesOf, { secret: 'sesame' })).toEqual([['k', 1]])

@@ -49,7 +49,9 @@ test("set changes a running server's config object", async () => {
   expect(output.stderr).toBe('')
 })
 
-test('set, delete, import, compact and the commands that read all work on a running shared shelf', async () => {
+test('set, delete, import, compact and the commands that read all work on a running shared shelf', {
+  tags: ['slow', 'windows'],
+}, async () => {
   const { ok, run, path, using } = shell()
   const { child, output } = await server(path('s'))
   await ok(['set', 's', 'a', '1'])
@@ -87,7 +89,9 @@ test('with nobody to share with, a command has the shelf to itself', { tags: 'sl
   expect(await ended).toMatchObject({ code: 0 })
 })
 
-test('a command that waits for the lock joins those who begin to share the shelf meanwhile', async () => {
+test('a command that waits for the lock joins those who begin to share the shelf meanwhile', {
+  tags: ['slow', 'windows'],
+}, async () => {
   const { start, path, using } = shell()
   const { command, opening } = await using('s', async () => {
     const command = start(['set', 's', 'a', '1', '--data-version', '0'])

@@ -65,7 +65,7 @@ describe.each(Object.entries(CONTENTS))('the shelf "%s"', (name, expected) => {
     expect([...formats]).toEqual([1, 3])
   })
 
-  test('is whole after a disk that fills up at any step of that', async () => {
+  test('is whole after a disk that fills up at any step of that', { tags: 'slow' }, async () => {
     let failures = 0
     for (let step = 0, left = -1; left < 0; step++) {
       const path = copyOf(name)

@@ -110,7 +110,9 @@ test('a record past the limit of length is refused without reading on', async ()
   await expect(tokens.read(() => tokens.next() && values.read())).rejects.toThrow('line 2: a record is longer than')
 })
 
-test('a huge string and a huge run of spaces are read as short ones are, and lines are still counted', async () => {
+test('a huge string and a huge run of spaces are read as short ones are, and lines are still counted', {
+  tags: 'slow',
+}, async () => {
   const huge = '"\\\n'.repeat(400_000)
   const start = `{"a":${' '.repeat(2e7)}[\n${JSON.stringify(huge)},\n${JSON.stringify(`${huge}\\`)}],`
   expect((await imported(`${start}"b":1}`)).data).toEqual({ a: [huge, `${huge}\\`], b: 1 })
@@ -155,7 +157,7 @@ test("a long integer is a key digit for digit, Python's NaN is read, and each ro
   ])
 })
 
-test('any JSON that the command writes is read back as it was', async () => {
+test('any JSON that the command writes is read back as it was', { tags: 'slow' }, async () => {
   const object = fc.dictionary(fc.oneof(fc.constant('$'), fc.string({ unit: 'binary' })), fc.jsonValue())
   await fc.assert(
     fc.asyncProperty(fc.array(object), fc.integer({ min: 1, max: 50 }), async (value, size) => {

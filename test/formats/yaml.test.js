@@ -235,7 +235,9 @@ k:
     ),
   }))
 
-  test('what YAML can hold comes back exactly, as version 1.2 and as 1.1, with no unsafe character', async () => {
+  test('what YAML can hold comes back exactly, as version 1.2 and as 1.1, with no unsafe character', {
+    tags: 'slow',
+  }, async () => {
     const property = fc.asyncProperty(text, holdable, async (key, value) => {
       const { text, losses } = await written(writeYaml, [[key, value]])
       expect(losses).toEqual([])

@@ -58,7 +58,7 @@ test('only the entry point for functions can make code from text, or loads the p
 })
 
 describe('the command', () => {
-  test('passes one on, and never runs it', async () => {
+  test('passes one on, and never runs it', { tags: 'slow' }, async () => {
     const { ok, path, using } = shell()
     const mark = `process.getBuiltinModule('node:fs').writeFileSync(${JSON.stringify(path('ran'))}, '')`
     const json = JSON.stringify({ toJSON: tagOf(`(${mark}, () => 7)`) })
@@ -110,7 +110,7 @@ describe('a record that was written without the secret is never read', () => {
   const payload = { text: JSON.stringify(tagOf('() => 1')), blobs: [] }
   const operations = [{ id, record: seal(id, payload) }]
   const journal = (path) => {
-    const { bytes, length } = encodeEntry(2, operations)
+    const { bytes, length } = encodeEntry({ first: 3, last: 3, operations })
     writeFileSync(join(path, 'db-1/journal-a'), bytes.subarray(0, length))
   }
   const leave = (path, unstored) =>

@@ -34,7 +34,7 @@ test('no value reaches a table, a log, a backup, a repair or the journal in the 
   expect((await contentsOf(repaired, { secret: KEY })).exit).toEqual(['confidential'])
 })
 
-test('a wrong, missing or unexpected secret is refused with nothing changed', async () => {
+test('a wrong, missing or unexpected secret is refused with nothing changed', { tags: 'slow' }, async () => {
   const [encrypted, plain] = [
     await shelfWith({ a: 1 }, freshPath(), { secret: 'caf\u00e9' }),
     await shelfWith({ a: 1 }),

@@ -113,6 +113,7 @@ async function emptyForever(Shelf, path) {
 
 test(
   'a kill under flag n leaves the old shelf whole or the new one',
+  { tags: ['slow', 'windows'] },
   async () => {
     const random = chance(`${SEED} n`)
     const path = freshPath()

@@ -39,7 +39,7 @@ async function cutAndJudge(name, count) {
 }
 
 describe.runIf(hasCommand('strace'))('after a power cut, a shelf opens at a state that it passed through', () => {
-  test("in a few cuts of a busy writer under 'power'", () => cutAndJudge(NAMES[1], 25))
+  test('in a few cuts of one writer', () => cutAndJudge('a writer that meets write errors', 15))
 
   test.each(NAMES)('%s', { tags: 'slow', timeout: 600_000 + STATES * 200 }, async (name) => {
     await cutAndJudge(name, Math.ceil(STATES / NAMES.length))

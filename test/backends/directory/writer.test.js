@@ -85,7 +85,9 @@ describe.runIf(hasCommand('prlimit'))('on a full disk', () => {
     expect(await contentsOf(path)).toEqual({ a: 1 })
   })
 
-  test('the first write succeeds once there is room, though a compaction failed meanwhile', async () => {
+  test('the first write succeeds once there is room, though a compaction failed meanwhile', {
+    tags: 'slow',
+  }, async () => {
     const path = freshPath()
     const shelf = await Shelf.open(path)
     await shelf.set('fills the log', ballast(17 * 2 ** 20))

@@ -119,7 +119,7 @@ test('a guest that saves twice as it ends has each edit stored once', async () =
   expect(await contentsOf(path)).toEqual({ k: { list: ['first', 'second'], bytes: Uint8Array.of(1) } })
 })
 
-test('a merge that the schema refuses is a conflict', async () => {
+test('a merge that the schema refuses is a conflict', { tags: 'slow' }, async () => {
   const validate = ({ list }) => (list.length > 1 ? { issues: [{ message: 'too long' }] } : {})
   const path = await shelfWith(INITIAL)
   const holder = await join(path, { schema: { k: { '~standard': { validate } } } })
@@ -145,7 +145,9 @@ async function withExitFile(values = INITIAL, options = {}) {
   return path
 }
 
-test('with no holder left, a reader sees them, a repair copies them, and the next writer of either kind stores them', async () => {
+test('with no holder left, a reader sees them, a repair copies them, and the next writer of either kind stores them', {
+  tags: ['slow', 'windows'],
+}, async () => {
   for (const shared of [true, false]) {
     const path = await withExitFile()
     const repaired = freshPath()

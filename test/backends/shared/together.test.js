@@ -210,7 +210,9 @@ describe.each(ROLES)('as %s', (role) => {
     expect(await ours.count()).toBe(150)
   })
 
-  test('a large value crosses in pages, also when the holder has dropped those that an edit leaves out', async () => {
+  test('a large value crosses in pages, also when the holder has dropped those that an edit leaves out', {
+    tags: ['slow', 'windows'],
+  }, async () => {
     const [ours, theirs] = await pair(role, { mode: 'writeback' })
     const value = posts(3000)
     await theirs.set('big', value)
@@ -314,6 +316,7 @@ test('migrations run once, however many processes open the shelf together', { ta
 
 inDirectory(
   'processes, threads and a second copy of the module count together, and leave an ordinary shelf',
+  { tags: ['slow', 'windows'] },
   async () => {
     const path = freshPath()
     const count = async (Shelf, path) => {

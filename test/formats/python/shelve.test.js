@@ -1,5 +1,5 @@
 import { execFileSync, spawnSync } from 'node:child_process'
-import { cpSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import fs, { cpSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { afterEach, expect, test, vi } from 'vitest'
@@ -210,8 +210,8 @@ test('what is missing is named', async () => {
   rmSync(at('dumb.dat'))
   await expect(read(at('dumb'))).rejects.toThrow(/SHELF_NOT_FOUND.*dumb\.dat is missing/)
   await expect(read(at('absent'))).rejects.toThrow(/SHELF_NOT_FOUND.*no shelve/)
-  vi.stubEnv('TMPDIR', at('absent'))
-  await expect(read(at('gnu'))).rejects.toThrow(/SHELF_IO.*TMPDIR/)
+  const mkdtemp = vi.spyOn(fs, 'mkdtempSync').mockImplementation(() => fs.closeSync(-1))
+  await expect(read(at('gnu')).finally(() => mkdtemp.mockRestore())).rejects.toThrow(/SHELF_IO.*TMPDIR/)
   expect(() => readShelve(5)).toThrow(TypeError)
   expect(() => readShelve(at('gnu'), { encoding: 'klingon' })).toThrow(TypeError)
 })

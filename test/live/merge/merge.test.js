@@ -295,7 +295,9 @@ test('an edit follows its element among 100,000', { tags: 'slow' }, () => {
   check(base, ours, [...base.slice(100), b], [...ours.slice(100, -1), b, a])
 })
 
-test('edits in place to small numbers, and appends, end at their own indexes or in a conflict', () => {
+test('edits in place to small numbers, and appends, end at their own indexes or in a conflict', {
+  tags: 'slow',
+}, () => {
   const cell = fc.record({ n: fc.nat(2), by: fc.constantFrom('ours', 'theirs', 'neither') })
   const property = fc.property(
     fc.array(cell, { maxLength: 7 }),

@@ -112,7 +112,7 @@ test('process.exit() keeps the hits, and the writes that were not awaited', asyn
   expect(await Promise.all([...'abcd'].map((key) => cache.has(key)))).toEqual([true, false, true, true])
 })
 
-test('a cache that is killed while it writes is exactly full, through compactions', async () => {
+test('a cache that is killed while it writes is exactly full, through compactions', { tags: 'slow' }, async () => {
   const { open, location } = place()
   const random = chance('cache kills')
   const source = `const cache = (await Shelf.open(location)).cache('c', { maxEntries: 200 })
