@@ -63,6 +63,8 @@ export class DirectoryConnection implements Connection, JournalDirectory {
   #syncedLog: string | undefined
   #flushed: number
   #hasRecovered = false
+  /** The database of which a sync has failed. The system may have dropped what it could not write. */
+  #inDoubt: Database | undefined
   #flushMark: FlushMarkFile
   /** The database that has been given the header, as each is in its first batch. */
   #hasHeader: Database | undefined
@@ -138,12 +140,15 @@ export class DirectoryConnection implements Connection, JournalDirectory {
 
   #syncFailed(path: string, error: unknown): never {
     // After a rename there may be no path to the logs, which does not stop LevelDB from writing to them.
-    if (path === this.#path && fs.existsSync(path)) this.failed()
+    if (path === this.#path && fs.existsSync(path)) {
+      this.#inDoubt = this.db
+      this.failed()
+    }
     throw error
   }
 
   markFlushed(position: number): void {
-    if (position <= this.#flushed) return
+    if (position <= this.#flushed || this.#inDoubt === this.db) return
     this.#flushed = position
     this.#flushMark.write(position)
   }

@@ -189,7 +189,7 @@ export class DirectoryJournal implements Journal {
     } catch (error) {
       this.#throwFailure(error)
     }
-    if (!this.#files.isInDoubt && !this.#directory.broken) this.#directory.markFlushed(this.#position)
+    if (!this.#files.isInDoubt) this.#directory.markFlushed(this.#position)
   }
 
   #compact(): void {
