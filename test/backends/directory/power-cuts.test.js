@@ -4,7 +4,7 @@ import { existsSync, mkdtempSync, realpathSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterAll, describe, expect, test } from 'vitest'
-import { cutsIn } from '../../support/power-cuts/cuts.js'
+import { cutsIn, fixedCutsIn } from '../../support/power-cuts/cuts.js'
 import { judge } from '../../support/power-cuts/judge.js'
 import { SCENARIOS } from '../../support/power-cuts/scenarios.js'
 import { hasCommand } from '../../support/storage.js'
@@ -26,8 +26,8 @@ async function cutAndJudge(name, count) {
   const recording = await recordingOf(name)
   const cutFor = cutsIn(recording)
   const outcomes = {}
-  for (let at = 0; at < count; at++) {
-    const cut = cutFor(`${SEED} ${name} ${at}`)
+  const random = Array.from({ length: count }, (_, at) => cutFor(`${SEED} ${name} ${at}`))
+  for (const [at, cut] of [...random, ...fixedCutsIn(recording)].entries()) {
     const outcome = await judge(recording, cut, join(home, 'cut')).catch((error) => {
       const events = recording.disk.events.slice(Math.max(0, cut.time - 5), cut.time).join(', ')
       error.message = `cut ${at} (${cut.name}) after ${events}: ${error.message}`

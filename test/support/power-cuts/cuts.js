@@ -21,6 +21,14 @@ export function cutsIn({ disk, start, steps }, without) {
   return (seed) => ({ ...chooseCut(chance(seed), kinds, targetsAt, steps), without })
 }
 
+/** Cuts that are not left to chance: all that is unsynced is lost, after each open and close and before each close. */
+export function fixedCutsIn({ disk, start, steps }) {
+  const times = steps.flatMap(({ open, close, began, ended }) => (close ? [began, ended] : open ? ended : []))
+  return [...times, disk.now]
+    .filter((time) => time >= start)
+    .map((time) => ({ name: 'all lost', time, fateOf: () => 'lost' }))
+}
+
 /** Each kind of event is as likely as any other, so that hundreds of appends do not crowd out one rename. */
 function chooseCut(random, kinds, targetsAt, steps) {
   const pick = (list) => list[random(list.length)]

@@ -66,6 +66,7 @@ async function run(step) {
   if (step.removeFromRoot) await shelves.at(-1).delete(step.removeFromRoot)
   if (step.stalls) await stallCompactions()
   if (step.clear) await shelf.clear({ prefix: step.clear })
+  if (step.scans) await shelf.count()
   if (step.compact) await shelves.at(-1).compact()
   if (step.backup) await shelves.at(-1).backup(`${root}/backups/backup`)
   if (step.close) await shelves.pop().close()

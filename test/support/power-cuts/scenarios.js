@@ -145,8 +145,6 @@ export const SCENARIOS = {
       [
         { open: POWER },
         ...work(10, 8, DURABLE),
-        set('unsynced', 5000, { fails: ['fdatasync'] }),
-        ...small(4, DURABLE),
         set('large', LARGE, { fails: ['batch'], ...DURABLE }),
         ...small(4, DURABLE),
         CLOSE,
@@ -158,6 +156,18 @@ export const SCENARIOS = {
         { clear: 'none' },
         set('refused', 100, { isSync: true, fails: ['writeSync', 'ftruncateSync'], isRefused: true }),
         ...small(3, { isSync: true }),
+      ],
+    ]),
+
+  'a writer whose journal cannot be synced once': (root) =>
+    record(root, [
+      [
+        { open: POWER },
+        ...small(20, DURABLE),
+        // This sends those writes on to LevelDB.
+        { scans: true },
+        set('unsynced', 5000, { fails: ['fdatasync'] }),
+        ...small(4, DURABLE),
       ],
     ]),
 
@@ -180,7 +190,9 @@ export const SCENARIOS = {
         CLOSE,
       ],
       [{ open: SHARED }, { open: SHARED }, ...TWO_LOGS, ...small(4), set('s0', 2000, { exits: true, ...DURABLE })],
-      [{ open: { ...SHARED, ...POWER } }, ...small(3, DURABLE), CLOSE, { open: POWER }, ...small(3, DURABLE)],
+      [{ open: SHARED }, ...small(3), CLOSE, { open: POWER }, ...small(3, DURABLE), CLOSE],
+      [{ open: SHARED }, { open: SHARED }, set('s1', 2000, { exits: true, ...DURABLE })],
+      [{ open: {} }, ...small(3), CLOSE],
     ]),
 
   'an upgrade from format 1': (root) => upgrade(root, 'format-1/exited'),
