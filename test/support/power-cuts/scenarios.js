@@ -166,6 +166,7 @@ export const SCENARIOS = {
         ...small(20, DURABLE),
         // This sends those writes on to LevelDB.
         { scans: true },
+        ...small(2, DURABLE),
         set('unsynced', 5000, { fails: ['fdatasync'] }),
         ...small(4, DURABLE),
       ],
