@@ -16,14 +16,14 @@ import { clearClone, cloneIdle } from '../leveldb/clone.js'
 import { closeDatabase } from '../leveldb/closing.js'
 import { compactAll, flush, openWithDeferredChecks } from '../leveldb/database.js'
 import { type FileSet, hasLoggedWrites, numbered, readFileSet } from '../leveldb/format/file-set.js'
-import { syncLogs, syncLogsNow } from '../leveldb/log-sync.js'
 import { openPrivateCopy } from '../leveldb/private-copy.js'
 import { RemovalCheck } from '../leveldb/removal-check.js'
 import { keepOwner } from './file-owner.js'
 import { problemsIn, readBacklog } from './journal/backlog.js'
 import type { JournalDirectory } from './journal/checkpointer.js'
-import { FlushMarkFile, writeFlushMark } from './journal/flush-mark.js'
+import { writeFlushMark } from './journal/flush-mark.js'
 import { JOURNAL_FILES, JournalFiles } from './journal/journal-files.js'
+import { LogSyncer } from './journal/log-syncer.js'
 import { positionIn, positionWrite } from './journal/position.js'
 import { announceHolder, type Lock, withdrawHolder } from './lock.js'
 import {
@@ -52,20 +52,15 @@ export class DirectoryConnection implements Connection, JournalDirectory {
   readonly journalFiles: JournalFiles
   db: Database
   unchecked: UncheckedTables
-  broken = false
+  logSyncer: LogSyncer
   readonly #lock: Lock
   /** Leads to the directory, after a rename too where the system allows. */
   readonly #root: string
   readonly #hasOtherOwner: boolean
   #marker: Marker
   #removalCheck: RemovalCheck
-  /** The newest log whose name has been synced. LevelDB syncs that of its first log itself. */
-  #syncedLog: string | undefined
-  #flushed: number
+  #hasFailed = false
   #hasRecovered = false
-  /** The database of which a sync has failed. The system may have dropped what it could not write. */
-  #inDoubt: Database | undefined
-  #flushMark: FlushMarkFile
   /** The database that has been given the header, as each is in its first batch. */
   #hasHeader: Database | undefined
 
@@ -75,14 +70,16 @@ export class DirectoryConnection implements Connection, JournalDirectory {
     this.unchecked = unchecked
     this.#root = lock.directory.path
     this.#marker = marker
-    this.#flushed = position
-    this.#flushMark = new FlushMarkFile(this.#path)
-    this.#syncedLog = firstLogIn(this.#path)
+    this.logSyncer = new LogSyncer(this.#path, position)
     this.#lock = lock
     this.#removalCheck = this.#removalCheckFor(this.#path)
     this.journalFiles = new JournalFiles(this.#path, position)
     announceHolder(this.#root)
     this.#hasOtherOwner = keepOwner(this.#root)
+  }
+
+  get broken(): boolean {
+    return this.#hasFailed || this.logSyncer.isInDoubt
   }
 
   get #path(): string {
@@ -114,51 +111,8 @@ export class DirectoryConnection implements Connection, JournalDirectory {
     bestEffort(() => checkRetiredTables(this.#path, 1))
   }
 
-  async syncLogs(): Promise<void> {
-    const path = this.#path
-    try {
-      this.#syncLogName(path, await syncLogs(path))
-    } catch (error) {
-      this.#syncFailed(path, error)
-    }
-  }
-
-  syncLogsNow(): void {
-    try {
-      this.#syncLogName(this.#path, syncLogsNow(this.#path))
-    } catch (error) {
-      this.#syncFailed(this.#path, error)
-    }
-  }
-
-  #syncLogName(path: string, log: string): void {
-    // A recovery meanwhile has put all that was in the logs into a table.
-    if (log === this.#syncedLog || path !== this.#path) return
-    syncDirectory(path)
-    this.#syncedLog = log
-  }
-
-  #syncFailed(path: string, error: unknown): never {
-    // After a rename there may be no path to the logs, which does not stop LevelDB from writing to them.
-    if (path === this.#path && fs.existsSync(path)) {
-      this.#inDoubt = this.db
-      this.failed()
-    }
-    throw error
-  }
-
-  markFlushed(position: number): void {
-    if (position <= this.#flushed || this.#inDoubt === this.db) return
-    this.#flushed = position
-    this.#flushMark.write(position)
-  }
-
-  syncFlushMark(): Promise<void> {
-    return this.#flushMark.sync()
-  }
-
   failed(): void {
-    this.broken = true
+    this.#hasFailed = true
   }
 
   /**
@@ -172,6 +126,8 @@ export class DirectoryConnection implements Connection, JournalDirectory {
     const path = databasePath(this.#root, marker.generation)
     let opened: Pick<Opened, 'db' | 'unchecked'> | undefined
     let removalCheck: RemovalCheck | undefined
+    let logSyncer: LogSyncer
+    this.failed()
     try {
       clearClone(path)
       draftMarker(this.#root, marker)
@@ -179,8 +135,9 @@ export class DirectoryConnection implements Connection, JournalDirectory {
       inheritDamagedTables(old.path, path)
       opened = await openWithDeferredChecks(path, this.name, checkBeforeOpen(path, this.name))
       removalCheck = this.#removalCheckFor(path)
-      writeFlushMark(path, this.#flushed)
-      await new FlushMarkFile(path).sync()
+      logSyncer = new LogSyncer(path, this.logSyncer.flushed)
+      writeFlushMark(path, logSyncer.flushed)
+      await logSyncer.syncMark()
       this.journalFiles.linkInto(path)
       keepOwner(this.#root)
       syncDirectory(path)
@@ -201,16 +158,15 @@ export class DirectoryConnection implements Connection, JournalDirectory {
     this.unchecked = opened.unchecked
     this.#marker = marker
     this.#hasRecovered = true
-    this.#syncedLog = firstLogIn(path)
     this.journalFiles.moveTo(path)
-    this.#flushMark.close()
-    this.#flushMark = new FlushMarkFile(path)
+    this.logSyncer.close()
+    this.logSyncer = logSyncer
     try {
       syncDirectory(this.#root)
     } finally {
       await old.db.close().catch(ignore)
     }
-    this.broken = false
+    this.#hasFailed = false
     // Windows cannot remove the links to tables that are open. They go at close, or at the next open.
     bestEffort(() => remove(old.path))
   }
@@ -250,7 +206,7 @@ export class DirectoryConnection implements Connection, JournalDirectory {
       await this.#closeDatabase()
     } finally {
       this.journalFiles.close()
-      this.#flushMark.close()
+      this.logSyncer.close()
       this.#removalCheck.close()
       await this.#lock.release()
     }
@@ -285,14 +241,14 @@ export class DirectoryConnection implements Connection, JournalDirectory {
   #markClosed(files: FileSet, position: number): boolean {
     if (position < this.journalFiles.position || files.logs.some((name) => sizeOf(join(this.#path, name)))) return false
     this.journalFiles.empty()
-    this.#flushMark.write(position, files)
+    this.logSyncer.markClosed(position, files)
     return true
   }
 
   #syncWhatIsLeft(): void {
     this.journalFiles.syncNow()
     // After a rename there may be no path to the logs. The journal has their recent writes, but for large ones.
-    if (fs.existsSync(this.#path)) this.syncLogsNow()
+    if (fs.existsSync(this.#path)) this.logSyncer.syncNow()
   }
 
   /** Moves the log into a table, where truncation can be detected. A truncated log looks like a killed writer's. */
@@ -302,8 +258,4 @@ export class DirectoryConnection implements Connection, JournalDirectory {
     // After an error of its own LevelDB flushes nothing, and does not say so. Opening turns a log into a table too.
     if (hasLoggedWrites(this.#path)) await this.recover()
   }
-}
-
-function firstLogIn(path: string): string | undefined {
-  return numbered(path, 'log').at(0)
 }

@@ -2,18 +2,15 @@ import { ignore } from '../../../errors.js'
 import { now, startTimer } from '../../../platform/index.js'
 import type { JournalFiles } from './journal-files.js'
 import { CHECKPOINT_FILE_BYTES, CHECKPOINT_MS, OVERDUE_MS } from './limits.js'
+import type { LogSyncer } from './log-syncer.js'
 
 /** The directory that the journal is in. */
 export interface JournalDirectory {
   readonly journalFiles: JournalFiles
   /** Whether a write to LevelDB, or a sync of it, has failed since it last recovered. */
   readonly broken: boolean
-  /** Makes what LevelDB has been given survive a power cut. */
-  syncLogs(): Promise<void>
-  syncLogsNow(): void
-  /** Notes that the writes up to `position` are on the disk. */
-  markFlushed(position: number): void
-  syncFlushMark(): Promise<void>
+  /** It is another one after LevelDB has recovered. */
+  readonly logSyncer: LogSyncer
 }
 
 /**
@@ -91,7 +88,7 @@ export class Checkpointer {
       this.#isNeeded = this.#hasFailed = true
       throw error
     } finally {
-      await this.#directory.syncFlushMark().catch(ignore)
+      await this.#directory.logSyncer.syncMark().catch(ignore)
     }
   }
 

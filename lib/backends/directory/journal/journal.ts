@@ -108,7 +108,7 @@ export class DirectoryJournal implements Journal {
   flush(): Promise<void> | undefined {
     if (!this.#fsync) return undefined
     const position = this.#position
-    return this.#files.sync().then(() => this.#directory.markFlushed(position), this.#throwFailure)
+    return this.#files.sync().then(() => this.#directory.logSyncer.markFlushed(position), this.#throwFailure)
   }
 
   flushSync(): void {
@@ -177,19 +177,19 @@ export class DirectoryJournal implements Journal {
   }
 
   async #syncLevelDb(position: number): Promise<void> {
-    await this.#directory.syncLogs().catch(this.#throwFailure)
-    this.#directory.markFlushed(position)
+    await this.#directory.logSyncer.sync().catch(this.#throwFailure)
+    this.#directory.logSyncer.markFlushed(position)
   }
 
   /** Under `'power'`, a write that bypassed the journal has been synced already. */
   #syncNow(): void {
     try {
       this.#files.syncNow()
-      if (!this.#fsync) this.#directory.syncLogsNow()
+      if (!this.#fsync) this.#directory.logSyncer.syncNow()
     } catch (error) {
       this.#throwFailure(error)
     }
-    if (!this.#files.isInDoubt) this.#directory.markFlushed(this.#position)
+    if (!this.#files.isInDoubt) this.#directory.logSyncer.markFlushed(this.#position)
   }
 
   #compact(): void {
@@ -212,7 +212,7 @@ export class DirectoryJournal implements Journal {
       { first: this.#stored + 1, last: middle, operations: this.#log.slice(0, this.#sentLength) },
       { first: middle + 1, last: this.#position, operations: next },
     ]
-    this.#directory.syncLogsNow()
+    this.#directory.logSyncer.syncNow()
     this.#files.rewrite(writes.filter(({ first, last }) => first <= last))
   }
 
