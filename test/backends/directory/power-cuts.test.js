@@ -69,6 +69,6 @@ describe.runIf(hasCommand('strace'))('after a power cut, a shelf opens at a stat
       if (!failure) needless.push(site)
     }
     expect(needless).toEqual([])
-    expect(users.size, 'the places that sync').toBe(35)
+    expect(users.size, 'the places that sync').toBe(36)
   })
 })

@@ -11,6 +11,7 @@ const say = (line) => fs.writeSync(1, `${line}\n`)
 // LevelDB's smallest buffer, so that little data makes many logs, tables and compactions.
 const open = Level.prototype._open
 Level.prototype._open = function (options) {
+  if (failing.has('every open')) return Promise.reject(ioError())
   return open.call(this, { ...options, writeBufferSize: 2 ** 16, maxFileSize: 2 ** 20 })
 }
 

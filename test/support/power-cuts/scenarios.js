@@ -173,7 +173,10 @@ export const SCENARIOS = {
     ]),
 
   'a writer whose LevelDB takes nothing': (root) =>
-    record(root, [[{ open: {} }, ...small(4), { fails: ['every batch'] }, REST, ...small(2, { isSync: true }), CLOSE]]),
+    record(root, [
+      [{ open: {} }, ...small(4), { fails: ['every batch'] }, REST, ...small(2, { isSync: true }), CLOSE],
+      [{ open: {} }, ...large(1), { fails: ['every batch', 'every open'] }, ...small(2, { isSync: true }), CLOSE],
+    ]),
 
   'flag n, and a backup': (root) =>
     record(root, [
