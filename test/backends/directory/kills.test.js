@@ -60,7 +60,7 @@ test('a killed writer keeps every acknowledged write, leaves no half batch, and 
       expect((await shelf.verify()).problems).toEqual([])
       await shelf.close()
     }
-    expect(readdirSync(path)).toEqual(['LEVEL-SHELF', 'db-1'])
+    expect(readdirSync(path).sort()).toEqual(['LEVEL-SHELF', 'db-1'])
   }
 })
 
