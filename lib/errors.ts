@@ -7,7 +7,7 @@ export { ShelfError, type ShelfErrorCode }
 export function warning(
   code: 'SHELF_PARTIAL_INSTANCE' | 'SHELF_STORED_WHOLE' | 'SHELF_SHARED_RESULTS' | 'SHELF_COPIED' | 'SHELF_RECOVERED',
   message: string,
-  details?: { key?: string; path?: string },
+  details?: { key: string; path?: string },
 ): Error {
   return Object.assign(new Error(message), { name: 'ShelfWarning', code, ...details })
 }

@@ -3,7 +3,7 @@
 // runs once.
 
 import { codeOf } from '../errors.js'
-import { now, sleep } from './clock.js'
+import { now, sleep, sleepSync } from './clock.js'
 import { backoff } from './retry.js'
 
 const PATIENCE_MS = 10_000
@@ -37,6 +37,6 @@ export function retryIfBusySync<T>(action: () => T): T {
     } catch (error) {
       if (process.platform !== 'win32' || !isBusy(error) || now() > deadline) throw error
     }
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, nextPause())
+    sleepSync(nextPause())
   }
 }

@@ -20,6 +20,11 @@ export function sleep(ms: number, keepAlive: boolean): Promise<void> {
   return new Promise((resolve) => startTimer(resolve, ms, keepAlive))
 }
 
+/** Blocks this thread for `ms`, where nothing can be awaited. */
+export function sleepSync(ms: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms)
+}
+
 export interface Ticker {
   /** Sets whether the ticker keeps the process alive. */
   keepAlive(keeps: boolean): void

@@ -61,8 +61,8 @@ export class DirectoryConnection implements Connection, JournalDirectory {
   #removalCheck: RemovalCheck
   #hasFailed = false
   #hasRecovered = false
-  /** The database that has been given the header, as each is in its first batch. */
-  #hasHeader: Database | undefined
+  /** The database that took the last write. The first batch to any other gets the header. */
+  #writtenTo: Database | undefined
 
   constructor(lock: Lock, { db, marker, unchecked, position }: Opened) {
     this.name = lock.directory.name
@@ -103,11 +103,11 @@ export class DirectoryConnection implements Connection, JournalDirectory {
     const record = getSync(this.db, JOURNAL_ID, undefined)
     const batch = [record ? { id: JOURNAL_ID, record } : positionWrite(0), ...writes]
     const { generation: _, ...header } = this.#marker
-    return this.#hasHeader === this.db ? batch : withHeader(batch, header)
+    return this.#writtenTo === this.db ? batch : withHeader(batch, header)
   }
 
   wrote(): undefined {
-    this.#hasHeader = this.db
+    this.#writtenTo = this.db
     bestEffort(() => checkRetiredTables(this.#path, 1))
   }
 
@@ -127,6 +127,7 @@ export class DirectoryConnection implements Connection, JournalDirectory {
     let opened: Pick<Opened, 'db' | 'unchecked'> | undefined
     let removalCheck: RemovalCheck | undefined
     let logSyncer: LogSyncer
+    // The connection stays broken until the last step has succeeded, even once it has a new `logSyncer`.
     this.failed()
     try {
       clearClone(path)

@@ -59,7 +59,8 @@ export async function tryOpenWriter(
     const { identity, ...opened } = await openLocked(lock.directory, options)
     return closingOnError(opened.db, async () => {
       const writer = new DirectoryConnection(lock, opened)
-      // The store writes to the journal, which passes its writes on to `level`. It does the syncing for both, if it may.
+      // The store writes to the journal, which passes its writes on to `level` and syncs both. Where Node may not sync,
+      // LevelDB syncs its own writes.
       const level = new LevelBackend(writer, identity, { ...options, fsync: !canSync })
       const openJournal = (log: WriteLog): Journal => new DirectoryJournal(level, writer, log, options.fsync)
       return Object.assign(level, { openJournal }) satisfies JournaledBackend

@@ -1,4 +1,5 @@
 import { bestEffort } from '../../errors.js'
+import { sleepSync } from '../../platform/clock.js'
 import { absentDirectories, fs, join, removeBusy, resolve } from '../../platform/files.js'
 import { tryLock } from './lock.js'
 import { databasePath, findMarker, generationsIn, isEmpty, LOCK_DIRECTORY, MARKER, removeLeftovers } from './marker.js'
@@ -79,6 +80,5 @@ export async function isShared(directory: string): Promise<boolean> {
 
 /** At exit, another thread may be creating a database, and would remake its directory if that were removed first. */
 function waitUntilCreated(path: string): void {
-  const nothing = new Int32Array(new SharedArrayBuffer(4))
-  for (let tries = 0; tries < 50 && !fs.existsSync(join(path, 'CURRENT')); tries++) Atomics.wait(nothing, 0, 0, 10)
+  for (let tries = 0; tries < 50 && !fs.existsSync(join(path, 'CURRENT')); tries++) sleepSync(10)
 }

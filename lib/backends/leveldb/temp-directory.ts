@@ -27,7 +27,8 @@ export class TempDirectory {
 
   /**
    * Links a file. Across file systems, Linux can reach it through a descriptor, and other systems need a copy. Windows
-   * removes no link to a table that LevelDB has open, so there a link must be where the table's own writer will remove it.
+   * cannot remove a link to a table that LevelDB has open. So it gets a copy too, except inside the shelf's directory,
+   * which the writer tidies after it has closed.
    */
   readonly share: Share = (from, to) => {
     if (process.platform === 'win32' && !this.#isBesideOriginal) return fs.copyFileSync(from, to)

@@ -9,13 +9,13 @@ export interface JournalDirectory {
   readonly journalFiles: JournalFiles
   /** Whether a write to LevelDB, or a sync of it, has failed since it last recovered. */
   readonly broken: boolean
-  /** It is another one after LevelDB has recovered. */
+  /** Replaced each time that LevelDB recovers from a failure. */
   readonly logSyncer: LogSyncer
 }
 
 /**
  * Bounds what a power cut can lose, and the size of the journal. A checkpoint starts a new file of the journal, has
- * LevelDB store all writes so far on the disk, and only then empties the old file. No write waits for it.
+ * LevelDB store all writes so far on the disk, and only then empties the old file. Writes go on meanwhile.
  */
 export class Checkpointer {
   readonly #directory: JournalDirectory

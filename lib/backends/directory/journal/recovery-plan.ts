@@ -28,7 +28,7 @@ export interface Remains {
 /** A file whose end is no part of the history. */
 export interface Excess {
   readonly name: string
-  /** Where a log or a manifest must end. */
+  /** For a log, the length to cut it to. The journal is emptied instead. */
   readonly end?: number
   /** It is `stranded` if it is sound, but comes after writes that are missing. */
   readonly flaw: Flaw | 'stranded'

@@ -32,10 +32,11 @@ export interface SurvivingFiles extends FileSet {
 /** As `readFileSet`, but no table is missing from the set that it gives. It holds all that LevelDB has synced. */
 export function readSurvivingFiles(path: string, closing: ClosingManifest | undefined): SurvivingFiles | string {
   const current = currentManifest(path)
-  const names = current ? manifestsIn(path).filter((name) => manifestNumber(name) >= manifestNumber(current)) : []
+  if (!current) return asNamed(path)
+  const names = manifestsIn(path).filter((name) => manifestNumber(name) >= manifestNumber(current))
   for (const name of names) {
     const file = readIfPresent(join(path, name))
-    if (!file || !current) continue
+    if (!file) continue
     const found = { current, size: file.length }
     const isClosed = name === names[0] && manifestNumber(name) === closing?.number && file.length === closing.size
     for (const end of possibleEnds(file).filter((end) => !isClosed || end === file.length)) {
@@ -44,6 +45,11 @@ export function readSurvivingFiles(path: string, closing: ClosingManifest | unde
         return { ...fileSet, isClosed }
     }
   }
+  return asNamed(path)
+}
+
+/** Says what is wrong with the files that CURRENT leads to. */
+function asNamed(path: string): SurvivingFiles | string {
   const named = readFileSet(path)
   if (typeof named === 'string') return named
   // If nothing is wrong with it now, a writer has moved on meanwhile.
