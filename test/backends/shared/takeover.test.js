@@ -8,6 +8,14 @@ import { contentsOf, freshPath, hasCommand, run, start } from '../../support/sto
 
 const entries = (count) => Array.from({ length: count }, (_, at) => [String(at).padStart(5, '0'), at])
 
+function entriesOfOpeners(path) {
+  const db = new Level(`${path}/db-1`)
+  return db
+    .keys({ gte: 'o', lt: 'p' })
+    .all()
+    .finally(() => db.close())
+}
+
 /** Holds a shelf, and kills itself as soon as it has stored a write to `key`, before it has told anyone. */
 async function dieAtWrite(Shelf, path, key) {
   const fs = process.getBuiltinModule('node:fs')
@@ -35,6 +43,16 @@ test('a commit whose answer is lost with the holder counts once, and is heard by
   expect([(await holder.ended).signal, await second.get('fatal')]).toEqual(['SIGKILL', 1])
   await eventually(() => expect(events).toEqual([['set fatal'], ['set fatal']]))
   expect([...first.errors, ...second.errors]).toEqual([])
+})
+
+test('so does that of the only guest, which then holds the shelf alone, and leaves nothing behind', async () => {
+  const path = freshPath()
+  await start(dieAtWrite, [path, 'fatal']).said('holding')
+  const shelf = await join(path)
+  expect(await shelf.update('fatal', (n = 0) => n + 1)).toBe(1)
+  await shelf.close()
+  expect(await entriesOfOpeners(path)).toEqual([])
+  expect(await contentsOf(path)).toEqual({ fatal: 1 })
 })
 
 describe.each([
@@ -194,13 +212,7 @@ test('once the others have gone, nothing of theirs stays in the database', async
   const shelves = await openers({}, {})
   await shelves[1].set('k', 1)
   for (const shelf of shelves.toReversed()) await shelf.close()
-  const db = new Level(`${shelves.path}/db-1`)
-  expect(
-    await db
-      .keys({ gte: 'o', lt: 'p' })
-      .all()
-      .finally(() => db.close()),
-  ).toEqual([])
+  expect(await entriesOfOpeners(shelves.path)).toEqual([])
   expect(await contentsOf(shelves.path)).toEqual({ k: 1 })
 })
 

@@ -128,8 +128,8 @@ export class Holder {
         for (const [id] of chunk) this.#knownSessions.add(id.slice(APPLIED_PREFIX.length))
       }
     })
-    this.#knownSessions.delete(transport.session)
     this.#sequencer.hasGuestEntries = this.#knownSessions.size > 0 || this.#feed.head > 0
+    this.#knownSessions.delete(transport.session)
     await this.#sweep()
     transport.serve((channel) => new GuestConnection(channel, this.#connectionOwner))
     if (!this.timeAlone) this.#ticker ??= startTicker(this.#tick, TICK_MS)
@@ -209,7 +209,9 @@ export class Holder {
     this.#knownSessions.clear()
     this.#ticker?.stop()
     this.#ticker = undefined
-    await this.#sequencer.removeGuestEntries(this.#options.transport.exitFiles.isPartial === true)
+    // Its own number stays until it closes, as it may yet resend a commit that it made as a guest.
+    const { exitFiles, session } = this.#options.transport
+    await this.#sequencer.removeGuestEntries(exitFiles.isPartial === true, this.#isClosing ? undefined : session)
   }
 
   #sendFeedSoon(): void {

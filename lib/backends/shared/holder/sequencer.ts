@@ -98,13 +98,18 @@ export class Sequencer {
     await this.#write([{ id: APPLIED_PREFIX + session, record: undefined }])
   }
 
-  /** Deletes the feed and, unless `keepsSessions`, the commit numbers. Does nothing if a guest has joined by then. */
-  async removeGuestEntries(keepsSessions: boolean): Promise<void> {
+  /**
+   * Deletes the feed and, unless `keepsSessions`, the commit numbers but that of the session `kept`. Does nothing if a
+   * guest has joined by then.
+   */
+  async removeGuestEntries(keepsSessions: boolean, kept: string | undefined): Promise<void> {
     await this.#serialized(async () => {
       if (!this.hasGuestEntries || this.#with.hasGuests()) return
-      await this.#write([{ clear: keepsSessions ? FEED : FOR_GUESTS }])
+      const number = kept ? await lastApplied(this.#with.store, kept) : 0
+      const rewritten = kept && number > 0 ? [lastAppliedWrite(kept, number)] : []
+      await this.#write([{ clear: keepsSessions ? FEED : FOR_GUESTS }, ...rewritten])
       this.#with.feed.reset()
-      this.hasGuestEntries = false
+      this.hasGuestEntries = number > 0
     })
   }
 
