@@ -5,7 +5,13 @@ export { ShelfError, type ShelfErrorCode }
 
 /** Makes the error for a process warning, which Node prints with its code. */
 export function warning(
-  code: 'SHELF_PARTIAL_INSTANCE' | 'SHELF_STORED_WHOLE' | 'SHELF_SHARED_RESULTS' | 'SHELF_COPIED' | 'SHELF_RECOVERED',
+  code:
+    | 'SHELF_PARTIAL_INSTANCE'
+    | 'SHELF_STORED_WHOLE'
+    | 'SHELF_SHARED_RESULTS'
+    | 'SHELF_COPIED'
+    | 'SHELF_RECOVERED'
+    | 'SHELF_EXPOSED',
   message: string,
   details?: { key: string; path?: string },
 ): Error {

@@ -8,6 +8,8 @@ export type { PostgresLocation }
 export interface PostgresOptions {
   /** Which of the database's shelves it is, in at most 48 bytes. The default is `'default'`. */
   name?: string
+  /** The schema of its tables, which is created if need be. The default comes from the `search_path`. */
+  schema?: string
 }
 
 /** A `Pool` of the package `pg`. Only its shape is declared, so that the types of `pg` need not be installed. */

@@ -7,9 +7,10 @@ import { awaitImport } from './transfer/staging.js'
 
 export function listenerOf(root: Context): Listener {
   const { status, commits, live, expiry, watchers } = root
+  const unwatched = live ? (live.follows ? 'others' : 'when-used') : 'none'
   return {
     isQuiet: () => !watchers.hasListeners && live?.refresher.isQuiet !== false,
-    wants: () => (watchers.hasListeners ? 'all' : live ? 'others' : 'none'),
+    wants: () => (watchers.hasListeners ? 'all' : unwatched),
     // Watchers wait for the live values to be refreshed, so that a listener sees the new value.
     hear(notices, areOwn) {
       if (status.isClosed) return

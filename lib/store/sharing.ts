@@ -13,12 +13,15 @@ export interface Notice {
   readonly isPast: boolean
 }
 
+/** With `'when-used'`, it needs those of others, but not before its opener next reads or writes. */
+export type Wanted = 'all' | 'others' | 'when-used' | 'none'
+
 /** Hears of commits once they are stored, in their order. */
 export interface Listener {
   /** Whether it has taken in all that it has heard, and need not hear of this opener's own commits. */
   isQuiet(): boolean
   /** Whose commits it needs to hear of. It may hear of more. */
-  wants(): 'all' | 'others' | 'none'
+  wants(): Wanted
   hear(notices: readonly Notice[], areOwn: boolean): void
   /** There were commits that it will not hear of. */
   missed(): void

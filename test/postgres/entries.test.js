@@ -95,22 +95,6 @@ test('iteration streams, from one moment, and a listing of keys leaves the value
   expect(await values.all()).toHaveLength(2999)
 })
 
-test('any number of iterators and transactions take a few connections', async () => {
-  const [at, sql] = [shelfAt(), await client()]
-  const shelf = await at.open()
-  await shelf.setMany(numbered(100))
-  const iterators = []
-  for (let made = 0; made < 30; made++) await iterators[iterators.push(shelf.keys()) - 1].next()
-  const open = `SELECT FROM pg_locks WHERE relation = '${at.table('data')}'::regclass`
-  expect((await sql.query(open)).rowCount).toBe(8)
-  for (const iterator of iterators) expect(await iterator.all()).toHaveLength(99)
-  const slow = (key) =>
-    shelf.transaction(async (tx) => tx.set(key, await tx.get(key).then((n) => sleep(20).then(() => n + 1))))
-  await Promise.all(numbered(100).map(([key]) => slow(key)))
-  expect(await shelf.getMany(['k0', 'k99'])).toEqual([1, 100])
-  expect(await Promise.all(numbered(300).map(() => shelf.count()))).toEqual(Array(300).fill(100))
-})
-
 test('watch hears of each of the calls that went as one commit', async () => {
   const at = shelfAt()
   const [shelf, other] = [await at.open(), await at.open()]

@@ -8,11 +8,7 @@ import { versionEntry } from '../../lib/shelf/transactions/migrations.js'
 import { eventually, sleep } from '../support/fixture.js'
 import { heard } from '../support/sharing.js'
 import { freshPath } from '../support/storage.js'
-import { client, freshName, ownCluster, pool, proxy, SERVER, shelfAt, withIsolation } from './support.js'
-
-function changed(url, parts) {
-  return Object.assign(new URL(url), parts).href
-}
+import { changed, client, freshName, ownCluster, pool, proxy, SERVER, shelfAt, withIsolation } from './support.js'
 
 test('many that start at once make the tables once, and run each migration once', async () => {
   const at = shelfAt()

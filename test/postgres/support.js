@@ -6,6 +6,8 @@ import { onTestFinished } from 'vitest'
 import { postgres } from '../../lib/postgres.js'
 import { BUILT_POSTGRES } from '../support/fixture.js'
 import { startCluster } from '../support/postgres/cluster.js'
+import { startPooler } from '../support/postgres/pooler.js'
+import { queryOnce } from '../support/postgres/schema.js'
 import { startProxy } from '../support/postgres/proxy.js'
 import { join } from '../support/sharing.js'
 import { start } from '../support/storage.js'
@@ -60,6 +62,23 @@ export async function ownCluster(settings) {
   const cluster = await startCluster({ settings })
   onTestFinished(() => cluster.remove())
   return cluster
+}
+
+/** `url` with other parts, such as `{ username }`. */
+export function changed(url, parts) {
+  return Object.assign(new URL(url), parts).href
+}
+
+/** Makes a role that logs in, with its name as its password, and gives `url` for it. */
+export async function roleAt(url, name, attributes = '') {
+  await queryOnce(url, `CREATE ROLE ${name} LOGIN PASSWORD '${name}' ${attributes}`)
+  return changed(url, { username: name, password: name })
+}
+
+export async function pooler(url = SERVER, options = {}) {
+  const started = await startPooler(url, options)
+  onTestFinished(() => started.close())
+  return started
 }
 
 export function exportOf(count, value = (at) => at) {

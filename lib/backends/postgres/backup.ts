@@ -3,7 +3,7 @@ import type { Header, Write } from '../../store/backend.js'
 import { headerWrite } from '../abstract-level/header.js'
 import { Disconnected } from '../shared/protocol/service.js'
 import { connect, type ServerAccess } from './access.js'
-import { ALL_GATES } from './commit/range-locks.js'
+import { closeAllGates } from './commit/sequence.js'
 import { type PostgresLocation, sourceOf } from './location.js'
 import { emptyShelf, hasRecords, isOpen, setUp } from './setup.js'
 
@@ -30,9 +30,9 @@ export function writeToPostgres(
 }
 
 function fill(access: ServerAccess, header: Header, chunks: AsyncIterable<readonly Write[]>): Promise<void> {
-  const { statements, connections, retrier } = access
+  const { connections, retrier } = access
   return setUp(access, async (writer) => {
-    await writer.transaction.run(statements.lock, [access.lockWait, ALL_GATES, null])
+    await closeAllGates(writer.transaction, access)
     if (await hasRecords(writer.transaction, access))
       throw new ShelfError('SHELF_IO', `the shelf at ${connections.name} has records already. Give a name that is new`)
     if (await isOpen(writer.transaction, access)) {

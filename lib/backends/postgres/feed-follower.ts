@@ -1,5 +1,6 @@
 // Delivers the feed in order, for as long as the listener wants it. It polls quickly while commits keep coming.
-// Otherwise it waits for a notification, or polls slowly if it cannot receive any.
+// Otherwise it waits for a notification, or polls slowly if it cannot receive any. For a listener that can wait, it
+// polls only when the opener is used.
 
 import { reasonOf, ShelfError } from '../../errors.js'
 import { now, startTimer } from '../../platform/index.js'
@@ -12,8 +13,8 @@ import { type FeedStatus, QUIET_MS } from './sql/feed-functions.js'
 
 const BUSY_PAUSE_MS = 10
 const POLLING_PAUSE_MS = 100
-/** Even a connection that listens may have died in silence. */
-const LISTENING_PAUSE_MS = 1000
+/** How many polls must find nothing before it relies on notifications. One can miss a commit that ends as it runs. */
+const QUIET_POLLS = 2
 /** How long polling stays quick. It must exceed `QUIET_MS`, during which commits send no notification. */
 const BUSY_MS = 4 * QUIET_MS
 /** The longest that `until` waits. It is below the watchdog's shortest timeout. */
@@ -41,6 +42,9 @@ export class FeedFollower {
   #since = 0
   #busyUntil = 0
   #polls = 0
+  #polledAt = 0
+  /** How many polls in a row have begun after `#busyUntil`, and found nothing. */
+  #quietPolls = 0
   #failingSince: number | undefined
   /** Each is called after a poll. */
   readonly #waiters = new Set<(isAtEnd: boolean, poll: number) => void>()
@@ -69,14 +73,17 @@ export class FeedFollower {
     let finish = this.#start?.finish as () => void
     const found = this.#start?.found ?? new Promise<void>((resolve) => (finish = resolve))
     this.#start = { found, finish }
-    this.wake()
+    this.#wake()
     if (!this.#isFollowing) this.#follow()
   }
 
-  readonly wake = (): void => {
-    this.#busyUntil = now() + BUSY_MS
-    this.#isWoken = true
-    this.#endPause?.()
+  notified(): void {
+    if (!this.#canWait) this.#wake()
+  }
+
+  /** Call when the server has answered one of the opener's calls. */
+  used(): void {
+    if (this.#canWait && now() - this.#polledAt > POLLING_PAUSE_MS) this.#wake()
   }
 
   /** Call after an own commit. If anyone watches, or it `wasGivenUp`, gives a promise that it has been delivered. */
@@ -100,13 +107,28 @@ export class FeedFollower {
       }
       const cancel = startTimer(finish, MAX_WAIT_MS, false)
       this.#waiters.add(waiter)
-      this.wake()
+      this.#wake()
     })
   }
 
   stop(): void {
     this.#feedListener = undefined
-    this.wake()
+    this.#wake()
+  }
+
+  #wake(): void {
+    this.#stayBusy()
+    this.#isWoken = true
+    this.#endPause?.()
+  }
+
+  #stayBusy(): void {
+    this.#busyUntil = now() + BUSY_MS
+    this.#quietPolls = 0
+  }
+
+  get #canWait(): boolean {
+    return this.#feedListener?.wants() === 'when-used'
   }
 
   get #isWanted(): boolean {
@@ -136,7 +158,7 @@ export class FeedFollower {
     // Live values are read after this, so only a watcher needs the commits since it was asked for.
     await this.#reader.seek(this.#feedListener?.wants() === 'all' ? this.#since : undefined)
     if (this.#start === start) this.#started()
-    this.wake()
+    this.#wake()
   }
 
   #started(): void {
@@ -147,6 +169,7 @@ export class FeedFollower {
   /** Discards what it reads if a new start is pending, as it is not yet known which commits are in the past. */
   #poll(): Promise<void> {
     const poll = ++this.#polls
+    this.#polledAt = now()
     return this.#reader.read(
       () => !this.#start,
       (entries, status) => this.#tell(entries, status, poll),
@@ -156,7 +179,8 @@ export class FeedFollower {
   #tell(entries: readonly FeedEntry[], status: FeedStatus, poll: number): void {
     const { position = 0, past } = this.#reader
     for (const entry of entries) this.#feedListener?.hear(entry, entry[0] <= past)
-    if (entries.length > 0 || status.isBusy) this.#busyUntil = now() + BUSY_MS
+    if (entries.length > 0 || status.isBusy) this.#stayBusy()
+    else if (this.#polledAt >= this.#busyUntil && position >= status.last) this.#quietPolls++
     if (position < status.ended) this.#isWoken = true
     for (const waiter of this.#waiters) waiter(position >= status.last, poll)
   }
@@ -166,7 +190,7 @@ export class FeedFollower {
     const { access, report } = this.#with
     this.#failingSince ??= now()
     const hasLasted = now() - this.#failingSince >= (error instanceof Disconnected ? access.watchdog.timeoutMs : 0)
-    if (!hasLasted || !this.#feedListener) return
+    if (!hasLasted || !this.#feedListener || this.#canWait) return
     this.#failingSince = Number.POSITIVE_INFINITY
     const message = `watch and live values cannot follow the shelf at ${access.connections.name}: ${reasonOf(error)}. They catch up once that has passed`
     report(new ShelfError('SHELF_IO', message))
@@ -187,9 +211,11 @@ export class FeedFollower {
   }
 
   get #pauseMs(): number {
+    if (this.#canWait && !this.#start && this.#waiters.size === 0) return Number.POSITIVE_INFINITY
     if (this.#failingSince !== undefined) return POLLING_PAUSE_MS
     if (this.#waiters.size > 0) return 1
     if (now() < this.#busyUntil) return BUSY_PAUSE_MS
-    return this.#with.presence.isListening ? LISTENING_PAUSE_MS : POLLING_PAUSE_MS
+    const isNotified = this.#quietPolls >= QUIET_POLLS && this.#with.presence.isListening
+    return isNotified ? Number.POSITIVE_INFINITY : POLLING_PAUSE_MS
   }
 }

@@ -16,9 +16,11 @@ import type { Watchdog } from '../shared/watchdog.js'
 import { connect, type ShelfAccess } from './access.js'
 import { Commits } from './commit/commits.js'
 import { ExclusiveTransaction } from './commit/exclusive.js'
+import { warnIfExposed } from './exposure.js'
 import { FeedFollower } from './feed-follower.js'
 import { Liveness } from './liveness.js'
 import { type PostgresLocation, sourceOf } from './location.js'
+import { LongTransaction } from './long-transaction.js'
 import { bytesOnDisk, vacuum } from './maintenance.js'
 import { Presence } from './presence.js'
 import { readRecords, readWithDeletions } from './reads.js'
@@ -38,7 +40,7 @@ class PostgresLink implements Link {
   readonly traits: Traits = {
     scansGiveExpiring: true,
     losesAtExit: true,
-    bytesOnDisk: () => this.#access.retrier.run(() => bytesOnDisk(this.#runner, this.#access)),
+    bytesOnDisk: () => this.#access.retrier.run(() => bytesOnDisk(this.#reader, this.#access)),
   }
   readonly #access: ShelfAccess
   readonly #commits: Commits
@@ -53,6 +55,7 @@ class PostgresLink implements Link {
   static open(location: PostgresLocation, { backend, store }: OpenOptions): Promise<PostgresLink> {
     return connect(sourceOf(location), backend.lockTimeout, async (access) => {
       const link = new PostgresLink(await prepare(access, backend), store.onError)
+      await access.retrier.run(() => warnIfExposed(access))
       await access.retrier.run(async () => link.#presence.register())
       return link
     })
@@ -65,10 +68,11 @@ class PostgresLink implements Link {
     this.watchdog = access.watchdog
     this.#access = access
     this.#commits = new Commits(access)
-    this.#snapshots = new Snapshots(access)
-    this.#presence = new Presence(access, () => this.#feed.wake())
+    const longTransaction = new LongTransaction(access)
+    this.#snapshots = new Snapshots(access, longTransaction)
+    this.#presence = new Presence(access, () => this.#feed.notified())
     this.#feed = new FeedFollower({ access: access, presence: this.#presence, report })
-    this.#liveness = new Liveness(access)
+    this.#liveness = new Liveness(access, longTransaction)
     this.#exclusive = new ExclusiveTransaction(access, this.#commits)
   }
 
@@ -82,6 +86,10 @@ class PostgresLink implements Link {
 
   release(turn: number): void {
     this.#commits.claims.release(turn)
+  }
+
+  isContended(id: string): boolean {
+    return this.#commits.claims.isContended(id)
   }
 
   lastingSnapshot(service: Service): Promise<AsyncSnapshot> {
@@ -136,28 +144,27 @@ class PostgresLink implements Link {
     this.#access.connections.close()
   }
 
-  readonly #runner: Runner = {
-    run: (statement, values) => this.#access.connections.run('calls', statement, values).then(this.#answered),
+  readonly #reader: Runner = {
+    run: (statement, values) => this.#access.connections.read('calls', statement, values).then(this.#answered),
   }
 
   readonly #service: Service = {
-    // A first attempt claims nothing, as that would double its round trips.
-    read: (ids) => this.#read(ids),
+    read: (ids, claim) => this.#read((claim && this.#commits.claims.claimingReader(claim, ids)) ?? this.#reader, ids),
     snapshot: () => this.#snapshots.open(),
     commit: (commit) => this.#commit(commit),
     release: (turn) => this.release(turn),
     run: async (task) => {
-      if (task === 'compact') await vacuum(this.#runner, this.#access)
+      if (task === 'compact') await vacuum(this.#access.connections.runner, this.#access).then(this.#answered)
       return []
     },
   }
 
   /** Waits for the feed to report any deletion of `ids`, as a key that is set again then gets a new live value. */
-  async #read(ids: readonly string[]): Promise<Sealed[]> {
+  async #read(runner: Runner, ids: readonly string[]): Promise<Sealed[]> {
     const { statements } = this.#access
     const { position } = this.#feed
-    if (position === undefined) return readRecords(this.#runner, statements, ids)
-    const { records, deletedAt } = await readWithDeletions(this.#runner, statements, ids, position)
+    if (position === undefined) return readRecords(runner, statements, ids)
+    const { records, deletedAt } = await readWithDeletions(runner, statements, ids, position)
     if (deletedAt) await this.#feed.until(deletedAt)
     return records
   }
@@ -172,6 +179,7 @@ class PostgresLink implements Link {
 
   readonly #answered = <T>(result: T): T => {
     this.#presence.register()
+    this.#feed.used()
     if (now() > this.#lookAgainAt) {
       this.#lookAgainAt = now() + LOOK_AGAIN_MS
       if (this.#feed.position === undefined) this.#feedListener?.lookAgain()

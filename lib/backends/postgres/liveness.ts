@@ -1,12 +1,11 @@
 // Shows other openers that this one is alive while it has the lock for an import or a migration. It holds an advisory
-// lock in an open transaction, as behind a pooler only a transaction stays on one server process.
+// lock in its long transaction, as behind a pooler only a transaction stays on one server process.
 
 import { ignore } from '../../errors.js'
 import { crc32, startTicker, type Ticker } from '../../platform/index.js'
 import { retryFor } from '../../platform/retry.js'
-import { MAX_STALL_MS } from '../shared/protocol/transport.js'
 import type { ServerAccess } from './access.js'
-import { Transaction } from './connection/transaction.js'
+import type { LongTransaction, Use } from './long-transaction.js'
 import { advisoryLocks } from './sql/fragments.js'
 
 const RENEW_MS = 100
@@ -15,20 +14,22 @@ const RETURN_MS = 1000
 
 export class Liveness {
   readonly #access: ServerAccess
+  readonly #transaction: LongTransaction
   #users = 0
-  #transaction: Transaction | undefined
+  #use: Use | undefined
   #renewing: Promise<void> | undefined
   #ticker: Ticker | undefined
 
-  constructor(access: ServerAccess) {
+  constructor(access: ServerAccess, transaction: LongTransaction) {
     this.#access = access
+    this.#transaction = transaction
   }
 
   async during<T>(work: () => Promise<T>): Promise<T> {
     this.#users++
     this.#ticker ??= startTicker(() => this.#renew().catch(ignore), RENEW_MS)
     try {
-      await this.#access.retrier.run(() => this.#renew())
+      if (this.#users === 1) await this.#access.retrier.run(() => this.#renew())
       return await work()
     } finally {
       if (--this.#users === 0) this.#stop()
@@ -38,7 +39,7 @@ export class Liveness {
   async isAlive(session: string): Promise<boolean> {
     const { connections, objects } = this.#access
     const text = `SELECT FROM ${advisoryLocks(objects.locks.sessions)} AND objid = $1`
-    const look = async () => (await connections.run('own', { text }, [keyOf(session)])).length > 0 || undefined
+    const look = async () => (await connections.read('own', { text }, [keyOf(session)])).length > 0 || undefined
     return (await retryFor(RETURN_MS, () => this.#access.retrier.run(look))) ?? false
   }
 
@@ -51,19 +52,18 @@ export class Liveness {
   }
 
   async #takeLock(): Promise<void> {
-    const { connections, objects, session } = this.#access
-    if (this.#transaction?.isLost === false) return
-    this.#transaction?.end()
+    const { objects, session } = this.#access
+    if (this.#use?.transaction.isLost === false) return
+    this.#use?.leave()
+    this.#use = undefined
     const text = `SELECT pg_advisory_xact_lock_shared(${objects.locks.sessions}, $1)`
-    const transaction = await Transaction.begin(connections, { pool: 'own', stallMs: MAX_STALL_MS })
-    await transaction.endingOnFailure(() => transaction.run({ text }, [keyOf(session)]))
-    this.#transaction = transaction
+    this.#use = await this.#transaction.join([{ text }, [keyOf(session)]], false)
   }
 
   #stop(): void {
     this.#ticker?.stop()
-    this.#transaction?.end()
-    this.#ticker = this.#transaction = undefined
+    this.#use?.leave()
+    this.#ticker = this.#use = undefined
   }
 }
 

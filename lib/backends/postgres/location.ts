@@ -15,6 +15,8 @@ export interface PostgresLocation {
 
 export interface Source {
   readonly name: string
+  /** Without it, the schema is found by the search_path. */
+  readonly schema: string | undefined
   /** For messages. */
   readonly label: string
   readonly connection: string | Pool
@@ -22,21 +24,25 @@ export interface Source {
 }
 
 const SOURCE = Symbol.for('level-shelf.postgres')
-/** PostgreSQL cuts an identifier at 63 bytes, and our prefixes take up to 15. */
-const MAX_NAME_BYTES = 48
+/** PostgreSQL cuts an identifier at 63 bytes, and the prefixes of a name take up to 15. */
+const MAX_BYTES = { name: 48, schema: 63 }
 const PARTS =
   /^[^:]*:\/\/(?:([^/?#:]*)[^/?#]*@)?((?:\[[^\]/?#]*\]|[^/?#:]*)(?::\d{0,5})?)(?:(\/[^?#@]*)(?:\?[^#]*)?|\?[^#@]*)?$/s
 
 export function locationOf(connection: unknown, options: unknown, loadPool: Source['loadPool']): PostgresLocation {
-  const { name = 'default' } = optionsOf(options, 'the options of postgres', ['name'])
-  requireString(name, 'name')
-  if (name === '' || name.includes('\0') || !name.isWellFormed() || utf8Length(name) > MAX_NAME_BYTES) {
-    throw new TypeError(`name must be 1 to ${MAX_NAME_BYTES} bytes of text without NUL, not ${quote(name)}`)
-  }
-  const label = `${databaseOf(connection)} (${quote(name)})`
-  const source: Source = { name, label, connection: connection as Source['connection'], loadPool }
+  const given = optionsOf(options, 'the options of postgres', ['name', 'schema'])
+  const name = given.name === undefined ? 'default' : checked('name', given.name)
+  const schema = given.schema === undefined ? undefined : checked('schema', given.schema)
+  const label = `${databaseOf(connection)} (${quote(name)}${schema ? ` in ${quote(schema)}` : ''})`
+  const source: Source = { name, schema, label, connection: connection as Source['connection'], loadPool }
   const location: PostgresLocation = { [Symbol.toStringTag]: 'PostgresLocation', toString: () => label }
   return Object.defineProperty(location, SOURCE, { value: () => source })
+}
+
+function checked(option: keyof typeof MAX_BYTES, text: unknown): string {
+  requireString(text, option)
+  if (text !== '' && !text.includes('\0') && text.isWellFormed() && utf8Length(text) <= MAX_BYTES[option]) return text
+  throw new TypeError(`${option} must be 1 to ${MAX_BYTES[option]} bytes of text without NUL, not ${quote(text)}`)
 }
 
 export function isPostgres(location: unknown): location is PostgresLocation {

@@ -1,5 +1,5 @@
 // One connection per opener holds an advisory lock, to show that the shelf is open, and listens for notifications of
-// commits. Correctness depends on neither, and behind a proxy there is no such connection.
+// commits. Behind a proxy there is no such connection.
 
 import type { Notification } from 'pg'
 import { ignore } from '../../errors.js'
@@ -26,11 +26,12 @@ export class Presence {
   }
 
   get isListening(): boolean {
-    return this.#connection !== undefined && !this.#connection.isHeld && !this.#connection.isLost
+    return this.#connection?.isIdle === true && this.#access.connections.isSound(this.#connection)
   }
 
   /** Takes the lock and starts listening, unless that has been done. Never rejects. */
   register(): Promise<void> | undefined {
+    if (this.#connection?.isLost) this.#forget()
     if (this.#connection || this.#isEnded || !this.#access.isDirect || now() < this.#retryAt) return undefined
     this.#registering ??= this.#register().finally(() => {
       this.#registering = undefined
@@ -44,7 +45,7 @@ export class Presence {
     const connection = this.#connection
     this.#forget()
     // Unlock explicitly: other shelves may go on using the connection, and even a closed one keeps its locks a while.
-    await connection?.query({ text: `SELECT pg_advisory_unlock_shared(${this.#lock})` }).catch(ignore)
+    await connection?.query([[{ text: `SELECT pg_advisory_unlock_shared(${this.#lock})` }]]).catch(ignore)
   }
 
   async #register(): Promise<void> {
@@ -52,9 +53,10 @@ export class Presence {
     let connection: Connection | undefined
     try {
       connection = await connections.take('own')
-      await connections.query(connection, {
-        text: `LISTEN ${objects.channel}; SELECT pg_advisory_lock_shared(${this.#lock})`,
-      })
+      await connections.query(connection, [
+        [{ text: `LISTEN ${objects.channel}` }],
+        [{ text: `SELECT pg_advisory_lock_shared(${this.#lock})` }],
+      ])
       const { client } = connection
       client.setMaxListeners(0).on('notification', this.#notified).on('end', this.#ended)
       this.#connection = connection

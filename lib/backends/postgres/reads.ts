@@ -22,11 +22,11 @@ export async function readWithDeletions(
   return { records: rows.map(recordIn), deletedAt: Number(rows[0]?.[1]) || undefined }
 }
 
-function recordIn([record]: Row): Sealed {
+export function recordIn([record]: Row): Sealed {
   return record === null ? undefined : fromBase64(record)
 }
 
-/** Each chunk is a query that goes on from the last. With `idsOnly`, a record is empty unless it has an expiry. */
+/** With `idsOnly`, a record is empty unless it has an expiry. */
 export function scan(
   runner: Runner,
   statements: Statements,
@@ -34,15 +34,27 @@ export function scan(
   reverse: boolean,
   idsOnly: boolean,
 ): Cursor<Entry> {
+  return inChunks(bounds, reverse, ({ gte, lt }, size) =>
+    runner.run(reverse ? statements.reverse : statements.forward, [Buffer.from(gte), Buffer.from(lt), size, idsOnly]),
+  )
+}
+
+/** Each chunk is a query that goes on from the last. `ask` gives the row that the SQL of a scan does. */
+export function inChunks(
+  bounds: Bounds,
+  reverse: boolean,
+  ask: (left: Bounds, size: number) => Promise<Row[]>,
+): Cursor<Entry> {
   let left: Bounds | undefined = bounds
   return {
     async next(size) {
       if (!left) return []
-      const values = [Buffer.from(left.gte), Buffer.from(left.lt), size, idsOnly]
-      const rows = (await runner.run(reverse ? statements.reverse : statements.forward, values)) as string[][]
-      const entries = rows.map(([id, record]): Entry => [fromBase64(id).toString(), fromBase64(record)])
-      const isCutShort = rows.reduce((sum, [id, record]) => sum + id.length + record.length, 0) >= CHUNK_BYTES
-      left = rows.length === size || isCutShort ? restOf(left, reverse, entries) : undefined
+      const chunk = (await ask(left, size))[0][0] as string
+      const fields = chunk.split(',')
+      const entries: Entry[] = []
+      for (let at = 1; at < fields.length; at += 2)
+        entries.push([fromBase64(fields[at - 1]).toString(), fromBase64(fields[at])])
+      left = entries.length === size || chunk.length >= CHUNK_BYTES ? restOf(left, reverse, entries) : undefined
       return entries
     },
   }

@@ -14,9 +14,9 @@ export class Retrier {
   readonly watchdog: Watchdog
   /** Set while a call is waiting for something other than the server. */
   isOwnWork = false
-  readonly #name: string
   /** Why the last try failed, until one succeeds. */
-  #reason: string | undefined
+  reason: string | undefined
+  readonly #name: string
   #isClosed = false
 
   constructor(name: string, lockTimeout: number) {
@@ -38,7 +38,7 @@ export class Retrier {
         return await call()
       } catch (error) {
         if (!(error instanceof Disconnected)) throw error
-        this.#reason = error.message
+        this.reason = error.message
       }
       // A call that is cut off on every try would otherwise look like progress to the watchdog.
       deadline ??= now() + watchdog.timeoutMs
@@ -56,7 +56,7 @@ export class Retrier {
 
   /** Notes that the server has answered, and returns `result`. */
   readonly answered = <T>(result: T): T => {
-    this.#reason = undefined
+    this.reason = undefined
     this.watchdog.heard()
     return result
   }
@@ -68,7 +68,7 @@ export class Retrier {
 
   #unreachable(waited: number): ShelfError {
     const reason =
-      this.#reason ??
+      this.reason ??
       'there is no answer, as from a server that is stopped, a table that is locked or a pool that is used up'
     const message = `cannot reach the shelf at ${this.#name}: ${reason} (waited ${waited} ms). Try again${advice.orWaitLonger}`
     return new ShelfError('SHELF_IO', message)

@@ -9,15 +9,17 @@ import { existingIdentity, firstWrites, newIdentity, parseHeader } from '../abst
 import { MAX_STALL_MS } from '../shared/protocol/transport.js'
 import { versionOf } from '../shared/protocol/versions.js'
 import { type Inventory, inventory, type ServerAccess, type ShelfAccess } from './access.js'
-import { ALL_GATES } from './commit/range-locks.js'
+import { closeAllGates } from './commit/sequence.js'
 import { TransactionWriter } from './commit/writes.js'
 import { forAdministrator, NOT_PERMITTED, stateOf } from './connection/failures.js'
 import { Transaction } from './connection/transaction.js'
+import { exposureOf } from './exposure.js'
 import { readRecords, scan } from './reads.js'
 import { advisoryLocks } from './sql/fragments.js'
-import { PRESENCE_LOCK, SETUP_LOCK } from './sql/objects.js'
-import { grantsOf, schemaOf } from './sql/schema.js'
-import type { Runner } from './sql/statements.js'
+import { identifier, type Objects, objectsOf, PRESENCE_LOCK, SETUP_LOCK } from './sql/objects.js'
+import { grantsOf } from './sql/rights.js'
+import { schemaOf } from './sql/schema.js'
+import type { Runner, Statement } from './sql/statements.js'
 
 /** How long to wait for a server process to notice that its client has been killed. */
 const LEAVE_MS = 300
@@ -26,13 +28,12 @@ const LEAVE_MS = 300
 export async function prepare(access: ServerAccess, options: BackendOptions): Promise<ShelfAccess> {
   const { retrier, connections, objects } = access
   const { flag, secret, seed } = options
-  const runner = connections.runner
+  const runner = connections.reader
   const found = await retrier.run(() => inventoryOrRefuse(runner, access))
   if (found === 'some' && flag === 'r') {
-    throw forAdministrator(
-      `the shelf at ${connections.name} lacks a table or a function, or has been moved`,
-      schemaOf(objects),
-    )
+    const { closing } = await retrier.run(() => exposureOf(runner, access))
+    const problem = `the shelf at ${connections.name} lacks a table or a function, or has been moved`
+    throw forAdministrator(problem, `${schemaOf(objects)}\n${closing}`)
   }
   if (found === 'some') await retrier.run(() => setUp(access, async () => {}))
   let header = flag !== 'n' && found !== 'nothing' ? await retrier.run(() => headerIn(runner, access)) : undefined
@@ -58,20 +59,38 @@ export async function prepare(access: ServerAccess, options: BackendOptions): Pr
 
 /** Runs `work` in a transaction that has the setup lock, after creating any missing tables and functions. */
 export function setUp<T>(access: ServerAccess, work: (writer: TransactionWriter) => Promise<T>): Promise<T> {
-  const { connections, objects, watchdog, lockWait, role } = access
+  const { connections, objects, watchdog, lockWait } = access
   const options = { pool: 'calls', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
   return Transaction.around(connections, options, async (transaction) => {
-    const lock = `SELECT pg_advisory_xact_lock(${objects.locks.gates}, ${SETUP_LOCK})`
-    await transaction.run({ text: `SET LOCAL lock_timeout = ${lockWait}; ${lock}` })
-    if ((await inventoryOrRefuse(transaction, access)) !== 'all') {
-      await transaction.run({ text: schemaOf(objects) }).catch((error) => {
-        if (stateOf(error) !== NOT_PERMITTED) throw error
-        const problem = `the role ${role} may not create the tables of the shelf at ${connections.name}`
-        throw forAdministrator(problem, `${schemaOf(objects)}\n${grantsOf(objects, role)}`, error.cause)
-      })
-    }
+    await Promise.all([
+      transaction.run({ text: `SET LOCAL lock_timeout = ${lockWait}` }),
+      transaction.run(setupLockOf(objects)),
+    ])
+    if ((await inventoryOrRefuse(transaction, access)) !== 'all') await createObjects(transaction, access)
     return work(new TransactionWriter(transaction, access))
   })
+}
+
+/** They are closed in the same transaction, so that no stranger ever sees them open. */
+async function createObjects(transaction: Transaction, access: ServerAccess): Promise<void> {
+  const { connections, objects, role } = access
+  const sql = [schemaOf(objects), (await exposureOf(transaction, access)).closing]
+  if (access.lacksSchema) {
+    // Shelves of other names may be making the same schema. No shelf has the empty name.
+    await transaction.run(setupLockOf(objectsOf(objects.schema, '')))
+    sql.unshift(`CREATE SCHEMA IF NOT EXISTS ${identifier(objects.schema)};`)
+  }
+  await transaction.run({ text: sql.join('\n'), isScript: true }).catch((error) => {
+    if (stateOf(error) !== NOT_PERMITTED) throw error
+    const problem = `the role ${role} may not create the tables of the shelf at ${connections.name}`
+    throw forAdministrator(problem, [...sql, grantsOf(objects, role)].join('\n'), error.cause)
+  })
+  // Only now is it known who has been given the tables by default, and so needs the functions.
+  await transaction.run({ text: (await exposureOf(transaction, access)).closing, isScript: true })
+}
+
+function setupLockOf({ locks }: Objects): Statement {
+  return { text: `SELECT pg_advisory_xact_lock(${locks.gates}, ${SETUP_LOCK})` }
 }
 
 /** Whether another opener shows that it has the shelf open. */
@@ -81,13 +100,10 @@ export async function isOpen(runner: Runner, { objects }: ServerAccess): Promise
 }
 
 /** Also resets the openers' rows, so that any opener that is still running checks the header at its next write. */
-export async function emptyShelf(
-  { objects, statements, lockWait }: ServerAccess,
-  writer: TransactionWriter,
-): Promise<void> {
+export async function emptyShelf(access: ServerAccess, writer: TransactionWriter): Promise<void> {
   const { transaction } = writer
-  await transaction.run(statements.lock, [lockWait, ALL_GATES, null])
-  await transaction.run({ text: `UPDATE ${objects.openers} SET at = '-infinity'` })
+  await closeAllGates(transaction, access)
+  await transaction.run({ text: `UPDATE ${access.objects.openers} SET at = '-infinity'` })
   await writer.write([{ clear: EVERYTHING }])
 }
 

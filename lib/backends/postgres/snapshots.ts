@@ -1,105 +1,114 @@
-// A snapshot is a transaction, and so takes a connection. Those that are asked for together share one.
+// An opener's snapshots are cursors in its long transaction. Those that are asked for together share one.
 
-import { ignore } from '../../errors.js'
-import { sleep } from '../../platform/clock.js'
+import { ignore, ShelfError } from '../../errors.js'
 import { now, startTimer } from '../../platform/index.js'
-import type { AsyncSnapshot } from '../shared/protocol/service.js'
+import { type AsyncSnapshot, Disconnected } from '../shared/protocol/service.js'
 import { MAX_STALL_MS } from '../shared/protocol/transport.js'
 import type { ServerAccess } from './access.js'
-import { Transaction } from './connection/transaction.js'
-import { readRecords, scan } from './reads.js'
-import type { Runner, Statements } from './sql/statements.js'
+import type { LongTransaction, Use } from './long-transaction.js'
+import { inChunks, recordIn } from './reads.js'
+import { byteaArray } from './sql/bytes.js'
+import { ASK, answersOf, REQUESTS } from './sql/cursor.js'
+import type { Row } from './sql/statements.js'
 
-const MAX_TRANSACTIONS = 8
-/** At the limit, the transaction that has been idle the longest is ended, once it has been idle this long. */
-const MIN_IDLE_MS = 100
-const RECHECK_MS = 2
-
-interface SharedTransaction {
-  readonly transaction: Transaction
+interface SharedCursor {
+  readonly name: string
+  readonly use: Use
   users: number
   reads: number
   usedAt: number
+  closing?: Promise<void>
   cancelExpiry?: () => void
 }
 
 export class Snapshots {
   readonly #access: ServerAccess
-  /** The transactions that may be ended early. Their users then continue from a later snapshot. */
-  readonly #transactions = new Set<SharedTransaction>()
-  #beginning = 0
-  /** The transaction that is about to begin, which new snapshots can still share. */
-  #next: Promise<SharedTransaction> | undefined
+  readonly #transaction: LongTransaction
+  readonly #query: string
+  /** The cursor that is about to be declared, which new snapshots can still share. */
+  #next: Promise<SharedCursor> | undefined
+  #cursors = 0
+  #requests = 0
 
-  constructor(access: ServerAccess) {
+  constructor(access: ServerAccess, transaction: LongTransaction) {
     this.#access = access
+    this.#transaction = transaction
+    this.#query = answersOf(access.objects)
   }
 
+  /** It may end early. Its user then continues from a later snapshot. */
   async open(): Promise<AsyncSnapshot> {
-    this.#next ??= this.#whenThereIsRoom()
-    return this.#use(await this.#next)
+    this.#next ??= this.#declareSoon()
+    return this.#snapshotOf(await this.#next)
   }
 
   async openLasting(): Promise<AsyncSnapshot> {
-    return this.#use(await this.#begin())
+    return this.#snapshotOf(await this.#declare(true))
   }
 
-  async #whenThereIsRoom(): Promise<SharedTransaction> {
+  async #declareSoon(): Promise<SharedCursor> {
     await undefined
-    while (this.#transactions.size + this.#beginning >= MAX_TRANSACTIONS) {
-      const [idlest] = [...this.#transactions].filter(({ reads }) => reads === 0).sort((a, b) => a.usedAt - b.usedAt)
-      if (idlest && now() - idlest.usedAt >= MIN_IDLE_MS) await this.#end(idlest)
-      else await sleep(RECHECK_MS, false)
-    }
     this.#next = undefined
-    this.#beginning++
-    const shared = await this.#begin().finally(() => this.#beginning--)
-    this.#transactions.add(shared)
-    this.#endWhenIdle(shared)
-    return shared
+    const cursor = await this.#declare(false)
+    this.#closeWhenIdle(cursor)
+    return cursor
   }
 
-  async #begin(): Promise<SharedTransaction> {
-    const { connections, watchdog } = this.#access
-    const options = { pool: 'own', isSnapshot: true, stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
-    return { transaction: await Transaction.begin(connections, options), users: 0, reads: 0, usedAt: now() }
+  async #declare(isLasting: boolean): Promise<SharedCursor> {
+    const name = `shelf_${++this.#cursors}`
+    const use = await this.#transaction.join(
+      [{ text: `DECLARE ${name} NO SCROLL CURSOR FOR ${this.#query}` }],
+      isLasting,
+    )
+    return { name, use, users: 0, reads: 0, usedAt: now() }
   }
 
   /** An open snapshot keeps the server from clearing away old rows, in the whole database. */
-  #endWhenIdle(shared: SharedTransaction): void {
-    const left = shared.reads > 0 ? MAX_STALL_MS : shared.usedAt + MAX_STALL_MS - now()
-    if (left > 0) shared.cancelExpiry = startTimer(() => this.#endWhenIdle(shared), left, false)
-    else this.#end(shared)
+  #closeWhenIdle(cursor: SharedCursor): void {
+    const left = cursor.reads > 0 ? MAX_STALL_MS : cursor.usedAt + MAX_STALL_MS - now()
+    if (left > 0) cursor.cancelExpiry = startTimer(() => this.#closeWhenIdle(cursor), left, false)
+    else close(cursor)
   }
 
-  #use(shared: SharedTransaction): AsyncSnapshot {
-    shared.users++
-    const run: Runner['run'] = (statement, values) => {
-      shared.reads++
-      return shared.transaction.run(statement, values).finally(() => {
-        shared.reads--
-        shared.usedAt = now()
-      })
+  #snapshotOf(cursor: SharedCursor): AsyncSnapshot {
+    cursor.users++
+    return {
+      read: async (ids) =>
+        (ids.length > 0 ? await this.#ask(cursor, ids, [REQUESTS.read], ids.length) : []).map(recordIn),
+      entries: (bounds, reverse, idsOnly) =>
+        inChunks(bounds, reverse, ({ gte, lt }, size) =>
+          this.#ask(cursor, [gte, lt], [reverse ? REQUESTS.reverse : REQUESTS.forward, size, Number(idsOnly)], 1),
+        ),
+      close: async () => {
+        if (--cursor.users > 0) return
+        const closing = close(cursor)
+        // The watchdog keeps the process alive until it is closed.
+        await this.#access.watchdog.watch(() => closing).catch(ignore)
+      },
     }
-    return snapshotOver({ run }, this.#access.statements, async () => {
-      if (--shared.users > 0) return
-      const ending = this.#end(shared)
-      // The watchdog keeps the process alive until the rollback has finished.
-      await this.#access.watchdog.watch(() => ending).catch(ignore)
-    })
   }
 
-  #end(shared: SharedTransaction): Promise<void> {
-    this.#transactions.delete(shared)
-    shared.cancelExpiry?.()
-    return shared.transaction.end()
+  async #ask(cursor: SharedCursor, ids: readonly string[], request: number[], count: number): Promise<Row[]> {
+    if (cursor.closing) throw new Disconnected('its snapshot was left idle')
+    const { transaction } = cursor.use
+    const number = ++this.#requests % 2 ** 31
+    cursor.reads++
+    const [, rows] = await Promise.all([
+      transaction.run(ASK, [byteaArray(ids), [number, ...request]]),
+      transaction.run({ text: `FETCH ${count} FROM ${cursor.name}` }),
+    ]).finally(() => {
+      cursor.reads--
+      cursor.usedAt = now()
+    })
+    if (rows.length === count && rows.every(([answered]) => Number(answered) === number))
+      return rows.map((row) => row.slice(1))
+    const message = `the server of the shelf at ${this.#access.connections.name} reads ahead in a cursor, which PostgreSQL does not`
+    throw new ShelfError('SHELF_UNSUPPORTED', message)
   }
 }
 
-export function snapshotOver(runner: Runner, statements: Statements, close: () => Promise<void>): AsyncSnapshot {
-  return {
-    read: (ids) => readRecords(runner, statements, ids),
-    entries: (bounds, reverse, idsOnly) => scan(runner, statements, bounds, reverse, idsOnly),
-    close,
-  }
+function close(cursor: SharedCursor): Promise<void> {
+  cursor.cancelExpiry?.()
+  cursor.closing ??= cursor.use.leave([{ text: `CLOSE ${cursor.name}` }])
+  return cursor.closing
 }

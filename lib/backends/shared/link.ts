@@ -1,5 +1,6 @@
 // One opener's connection to whatever decides the commits of a shared shelf: a holder, or PostgreSQL.
 
+import type { Wanted } from '../../store/sharing.js'
 import type { Traits } from '../../store/store.js'
 import type { Identity } from '../abstract-level/header.js'
 import type { UnstoredWrites } from './exit-files/exit-file.js'
@@ -10,7 +11,7 @@ import type { Watchdog } from './watchdog.js'
 /** Receives the change feed from a link. */
 export interface FeedListener {
   /** Whose commits the listener needs. A link may deliver more. */
-  wants(): 'all' | 'others' | 'none'
+  wants(): Wanted
   /** `isPast` marks a commit from before `wants` changed to `'all'`. */
   hear(entry: FeedEntry, isPast?: boolean): void
   /** Called when the store may have changed without a feed entry, or has rolled back commits that it had accepted. */
@@ -33,6 +34,8 @@ export interface Link {
   call<T>(call: (service: Service) => Promise<T>): Promise<T>
   /** Ends the claim of a turn. */
   release(turn: number): void
+  /** Whether other openers have lately written `id` too, for a link whose claims end with their commit. */
+  isContended?(id: string): boolean
   /** A snapshot that should last until it is closed, for a reader that cannot continue from a later one. */
   lastingSnapshot(service: Service): Promise<AsyncSnapshot>
   /** Call it again whenever the listener's `wants` may have grown. */

@@ -111,7 +111,7 @@ export class ClaimingTurn implements Omit<Turn, 'attempt'> {
   readonly guess = async ([id]: readonly string[]): Promise<Sealed[]> => {
     const last = this.#guess ? undefined : this.#turns.takeStreak(id)
     this.#guess = { id, isStreak: last !== undefined }
-    if (!last?.kept) return this.claim([id])
+    if (!last?.kept || this.#turns.link.isContended?.(id)) return this.claim([id])
     this.#turn = last.kept.turn
     this.#claimedAt = last.kept.at
     // The claim does not hold back this opener's own writes, so read again if it has made any.

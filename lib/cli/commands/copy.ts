@@ -9,6 +9,8 @@ import { Subcommand } from '../terminal/usage.js'
 interface Options {
   readonly name?: string
   readonly toName?: string
+  readonly schema?: string
+  readonly toSchema?: string
 }
 
 const DESCRIPTION = `Copy a shelf exactly, as it is at one moment, between directories and PostgreSQL in any direction. \
@@ -21,6 +23,8 @@ export const copyCommand = new Subcommand('copy')
   .shelfArgument('<TO>', 'a directory that is new or empty, or a connection string')
   .option('--name <NAME>', 'the name of the shelf on PostgreSQL, on either side or both (default: "default")')
   .option('--to-name <NAME>', 'the name of the copy on PostgreSQL, if it differs')
+  .option('--schema <SCHEMA>', 'the schema on PostgreSQL, on either side or both (default: by the search_path)')
+  .option('--to-schema <SCHEMA>', 'the schema of the copy, if it differs')
   .examples(
     'copy ./state "$DATABASE_URL" --name state',
     'copy "$DATABASE_URL" ./state --name state',
@@ -28,10 +32,13 @@ export const copyCommand = new Subcommand('copy')
   )
   .action(run)
 
-function run(from: string, to: string, { name, toName }: Options, command: Command): Promise<void> {
+function run(from: string, to: string, { name, toName, schema, toSchema }: Options, command: Command): Promise<void> {
   refuseUnusedName('--to-name', toName, [to], command)
   refuseUnusedName('--name', name, toName === undefined ? [from, to] : [from], command)
-  return copyShelf(locationFrom(from, name, command), locationFrom(to, toName ?? name, command))
+  refuseUnusedName('--to-schema', toSchema, [to], command)
+  refuseUnusedName('--schema', schema, toSchema === undefined ? [from, to] : [from], command)
+  const copy = { name: toName ?? name, schema: toSchema ?? schema }
+  return copyShelf(locationFrom(from, { name, schema }, command), locationFrom(to, copy, command))
 }
 
 /** Copies a shelf as it is at one moment. If that fails or is interrupted, nothing of the copy is left. */

@@ -3,7 +3,7 @@
 import { type Command, InvalidArgumentError } from 'commander'
 import { isConnectionString } from '../../arguments.js'
 import type { PostgresLocation } from '../../backends/postgres/location.js'
-import { postgres } from '../../postgres.js'
+import { type PostgresOptions, postgres } from '../../postgres.js'
 import { holdsPassword } from './passwords.js'
 
 /** A directory, or a shelf on PostgreSQL. As text, it has no password. */
@@ -26,19 +26,21 @@ export function parsePathOrConnectionString(argument: string): string {
   return isConnectionString(argument) ? argument : parsePath(argument)
 }
 
-/** `name` is for a shelf on PostgreSQL. */
-export function locationFrom(argument: string, name: string | undefined, command: Command): Location {
+/** `options` are for a shelf on PostgreSQL. */
+export function locationFrom(argument: string, options: PostgresOptions, command: Command): Location {
   if (!isConnectionString(argument)) return argument
   try {
-    return postgres(argument, { name })
+    return postgres(argument, options)
   } catch (error) {
     if (!(error instanceof TypeError)) throw error
     return command.error(`error: ${error.message}`)
   }
 }
 
-/** Refuses the `name` that `flag` gave, if none of the arguments that it could go with is a connection string. */
+/** Refuses the name or schema that `flag` gave, if none of the arguments that it could go with is a connection string. */
 export function refuseUnusedName(flag: string, name: string | undefined, shelves: string[], command: Command): void {
   if (name === undefined || shelves.some(isConnectionString)) return
-  command.error(`error: ${flag} goes with a connection string. A directory holds one shelf, which has no name`)
+  command.error(
+    `error: ${flag} goes with a connection string. A directory holds one shelf, which has no name or schema`,
+  )
 }

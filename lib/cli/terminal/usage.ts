@@ -51,11 +51,13 @@ export class ShelfCommand extends Subcommand {
     super(commandName)
     this.shelfArgument('<DIR>', "the shelf's directory, or a postgres:// connection string")
     this.option('--name <NAME>', 'with a connection string, the name of the shelf (default: "default")')
+    this.option('--schema <SCHEMA>', 'with a connection string, its schema (default: by the search_path)')
     this.hook('preAction', () => {
       const [argument] = this.processedArgs
-      const { name } = this.opts()
+      const { name, schema } = this.opts()
       refuseUnusedName('--name', name, [argument], this)
-      this.processedArgs[0] = locationFrom(argument, name, this)
+      refuseUnusedName('--schema', schema, [argument], this)
+      this.processedArgs[0] = locationFrom(argument, { name, schema }, this)
     })
   }
 }

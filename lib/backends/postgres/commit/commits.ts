@@ -2,24 +2,25 @@
 // transaction of several, as what it writes depends on what is stored.
 
 import { ShelfError } from '../../../errors.js'
-import { now } from '../../../platform/index.js'
 import type { Write } from '../../../store/backend.js'
 import { Batch } from '../../../store/batch.js'
 import { ROOT_NAMESPACE } from '../../../store/ids.js'
-import { type Commit, Disconnected, inDoubt, migratedSince } from '../../shared/protocol/service.js'
+import { type Commit, Disconnected, inDoubt, migratedSince, Unsent } from '../../shared/protocol/service.js'
 import { type KeyVersion, versionOf } from '../../shared/protocol/versions.js'
 import type { ShelfAccess } from '../access.js'
 import { stateOf } from '../connection/failures.js'
+import { SLOWEST_UPLOAD } from '../connection/probe.js'
 import { Transaction } from '../connection/transaction.js'
 import { readRecords } from '../reads.js'
 import { asBuffer } from '../sql/bytes.js'
 import { REPLACES_PAGES } from '../sql/commit-functions.js'
 import { QUIET_MS } from '../sql/feed-functions.js'
 import type { Runner } from '../sql/statements.js'
-import { Claims } from './claims.js'
-import { claimParameters, decisionParameters, locksOf, NO_WRITES, refusalParameters } from './conditions.js'
+import { Claims, isOfOneKey } from './claims.js'
+import { decisionParameters, locksOf, NO_WRITES, refusalParameters } from './conditions.js'
 import { gatesOf } from './range-locks.js'
-import { arePlain, plainParameters, TransactionWriter } from './writes.js'
+import { catchUpSequence, SequenceBehind } from './sequence.js'
+import { arePlain, MAX_STATEMENT_BYTES, plainParameters, TransactionWriter } from './writes.js'
 
 export interface Outcome {
   readonly isApplied: boolean
@@ -44,8 +45,8 @@ export class Commits {
   #turnWithPages: number | undefined
   /** The SQL function `put` needs this session's row in the table of openers, which the first commit inserts. */
   #hasCommitted = false
-  /** When the last successful `put` was sent. */
-  #putAt = Number.NEGATIVE_INFINITY
+  /** When the last successful `put` began, in seconds on the server's clock. */
+  #putAt = 0
 
   constructor(access: ShelfAccess) {
     this.claims = new Claims(access)
@@ -64,6 +65,10 @@ export class Commits {
       return outcome
     } catch (error) {
       await claim?.end()
+      if (error instanceof SequenceBehind) {
+        await catchUpSequence(this.#access)
+        throw new Unsent('its sequence was behind its feed')
+      }
       if (!commit.isResent || error instanceof Disconnected) throw error
       const unknown = (later: unknown) => Promise.reject(later instanceof Disconnected ? later : inDoubt(error))
       const outcome = await this.settle(commit.number).catch(unknown)
@@ -81,7 +86,7 @@ export class Commits {
 
   /** Finds out whether commit `number` was applied. If it was not, this ensures that it never will be. */
   async settle(number: number): Promise<Outcome> {
-    const ask = (runner: Runner) => this.#ask(runner, refusalParameters(this.#access, number))
+    const ask = (runner: Runner) => this.#ask(runner, refusalParameters(this.#access, number), false)
     return outcomeOf(await Transaction.around(this.#access.connections, { pool: 'calls', stallMs: STALL_MS }, ask))
   }
 
@@ -103,7 +108,7 @@ export class Commits {
     const transaction = claim && !claim.isLost ? claim : await Transaction.begin(connections, options)
     const writer = new TransactionWriter(transaction, this.#access)
     const outcome = await transaction.endingOnFailure(async () => {
-      if (transaction === claim) await claim.allowStall(options.stallMs)
+      if (transaction === claim) claim.allowStall(options.stallMs)
       return this.#apply(writer, commit)
     })
     if (outcome.isApplied || transaction !== claim) await transaction.commit()
@@ -121,10 +126,16 @@ export class Commits {
     const position = isLonePut && (await this.#put(commit.number, writes[0]))
     if (position) return { isApplied: true, position }
     const values = [...decisionParameters(this.#access, commit, true), ...plainParameters(writes)]
-    const verdict = await this.#ask(claim ?? this.#runner, values)
+    claim?.allowStall(stallMsFor(commit))
+    // A claim of one key is hardly ever refused, so its COMMIT need not wait for the verdict.
+    const endsAtOnce = claim && commit.condition && isOfOneKey(commit.condition)
+    const [verdict] = await Promise.all([
+      this.#ask(claim ?? this.#runner, values, writes.length > 0),
+      endsAtOnce && claim.commit(),
+    ])
     this.#needsBegin ||= verdict === 'isolation'
     if (verdict === 'isolation') return undefined
-    if (claim && verdict !== 'refused') await claim.commit()
+    if (claim && !endsAtOnce && verdict !== 'refused') await claim.commit()
     return outcomeOf(verdict)
   }
 
@@ -133,33 +144,35 @@ export class Commits {
     const [gate] = gatesOf([id], [])
     if (!record || !id.startsWith(ROOT_NAMESPACE) || gate < 0 || !this.#hasCommitted) return undefined
     const { statements, session, lockWait, objects } = this.#access
-    const sentAt = now()
-    const isAwake = sentAt - this.#putAt < QUIET_MS
-    const values = [session, number, lockWait, gate, objects.position, isAwake, Buffer.from(id), asBuffer(record)]
-    return this.#runner.run(statements.put, values).then(([[position]]) => {
-      if (position) this.#putAt = sentAt
+    const awakeUntil = this.#putAt + QUIET_MS / 1000
+    const values = [session, number, lockWait, gate, objects.position, awakeUntil, Buffer.from(id), asBuffer(record)]
+    return this.#runner.run(statements.put, values).then(([row]) => {
+      const [position, began] = row ?? []
+      if (position) this.#putAt = Number(began)
       return Number(position)
     })
   }
 
   async #apply(writer: TransactionWriter, commit: Commit): Promise<Outcome> {
     const values = [...decisionParameters(this.#access, commit, false), ...NO_WRITES]
-    const verdict = await this.#ask(writer.transaction, values)
+    const verdict = await this.#ask(writer.transaction, values, commit.operations.length > 0)
     if (verdict !== 'applied') return outcomeOf(verdict)
     await writer.apply(commit.operations, this.#access.identity.cipher)
     return { isApplied: true, position: writer.position }
   }
 
-  async #ask(runner: Runner, values: unknown[]): Promise<Verdict> {
-    const [[verdict]] = await runner.run(this.#access.statements.commit, values)
-    return verdict as Verdict
+  async #ask(runner: Runner, values: unknown[], mayWrite: boolean): Promise<Verdict> {
+    const [row] = await runner.run(this.#access.statements.commit, [...values, mayWrite])
+    if (!row) throw new SequenceBehind()
+    return row[0] as Verdict
   }
 
   async #refused(commit: Commit, claim: Transaction | undefined): Promise<void> {
     const { name } = this.#access.connections
-    await this.#assertLocksKept(this.#runner, commit)
-    if (commit.requires && !(await this.#hasVersions(this.#runner, [commit.requires]))) throw migratedSince(name)
-    if (commit.condition) return this.claims.claim(commit.condition, claimParameters(this.#access, commit), claim)
+    const reader = claim ?? this.#access.connections.reader
+    await this.#assertLocksKept(reader, commit)
+    if (commit.requires && !(await this.#hasVersions(reader, [commit.requires]))) throw migratedSince(name)
+    if (commit.condition) return this.claims.afterRefusal(commit, commit.condition, claim)
     throw new ShelfError('SHELF_IO', `a write to the shelf at ${name} was not stored. Try again`)
   }
 
@@ -182,5 +195,7 @@ function outcomeOf(verdict: Verdict): Outcome {
 }
 
 function stallMsFor({ operations }: Commit): number {
-  return STALL_MS + STALL_MS_PER_BYTE * new Batch(operations).bytes
+  const { bytes } = new Batch(operations)
+  // To the server, a transaction is idle until all of a statement has arrived.
+  return STALL_MS + STALL_MS_PER_BYTE * bytes + Math.min(bytes, MAX_STATEMENT_BYTES) / SLOWEST_UPLOAD
 }

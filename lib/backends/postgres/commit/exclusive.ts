@@ -6,11 +6,10 @@ import { Disconnected, inDoubt, type Service } from '../../shared/protocol/servi
 import { MAX_STALL_MS } from '../../shared/protocol/transport.js'
 import type { ShelfAccess } from '../access.js'
 import { Transaction } from '../connection/transaction.js'
-import { readRecords } from '../reads.js'
-import { snapshotOver } from '../snapshots.js'
+import { readRecords, scan } from '../reads.js'
 import type { Runner } from '../sql/statements.js'
 import type { Commits } from './commits.js'
-import { ALL_GATES } from './range-locks.js'
+import { closeAllGates } from './sequence.js'
 import { TransactionWriter } from './writes.js'
 
 const MAX_TRIES = 5
@@ -57,11 +56,11 @@ export class ExclusiveTransaction {
 
   /** No other call may be in flight, as it could be waiting for a connection whose user waits for the gates. */
   async #begin(isAbandoned: () => boolean): Promise<TransactionWriter> {
-    const { connections, statements, watchdog, lockWait } = this.#access
+    const { connections, watchdog } = this.#access
     this.#commits.claims.take(undefined)
     const options = { pool: 'own', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
     const transaction = await Transaction.begin(connections, options)
-    await transaction.endingOnFailure(() => transaction.run(statements.lock, [lockWait, ALL_GATES, null]))
+    await transaction.endingOnFailure(() => closeAllGates(transaction, this.#access))
     const writer = new TransactionWriter(transaction, this.#access)
     this.#number = undefined
     if (isAbandoned()) transaction.end()
@@ -82,9 +81,14 @@ export class ExclusiveTransaction {
     // A single call must not be retried after a disconnection, as the calls before it have been rolled back.
     const failForGood = (error: unknown): Promise<never> => Promise.reject(this.#withoutRetry(error))
     const runner: Runner = { run: (statement, values) => writer.transaction.run(statement, values).catch(failForGood) }
+    const read: Service['read'] = (ids) => readRecords(runner, statements, ids)
     return {
-      read: (ids) => readRecords(runner, statements, ids),
-      snapshot: async () => snapshotOver(runner, statements, async () => {}),
+      read,
+      snapshot: async () => ({
+        read,
+        entries: (...range) => scan(runner, statements, ...range),
+        close: async () => {},
+      }),
       commit: async (commit) => {
         const { isApplied } = await this.#commits.commitIn(writer, commit).catch(failForGood)
         // Keeping these pages would hold all of a large import in memory.

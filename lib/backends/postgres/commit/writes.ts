@@ -13,7 +13,7 @@ import type { Transaction } from '../connection/transaction.js'
 import { readRecords } from '../reads.js'
 import { byteaArray, byteaArrayOrNull } from '../sql/bytes.js'
 
-const MAX_STATEMENT_BYTES = 32 * 2 ** 20
+export const MAX_STATEMENT_BYTES = 32 * 2 ** 20
 /** A record is read as base64, which must fit in a string. */
 const MAX_RECORD_BYTES = 360 * 2 ** 20
 

@@ -1,56 +1,53 @@
-// A custom query class for the driver. It skips the description of the result and the driver's parsers, which together
-// take longer than a small result does.
+// A custom query class for the driver. It sends several statements in one round trip, and skips the description of the
+// result and the driver's parsers, which together take longer than a small result does.
 
+import type { Duplex } from 'node:stream'
 import type { Connection as Wire } from 'pg'
-import type { Row, Statement } from '../sql/statements.js'
+import type { Row } from '../sql/statements.js'
+
+/** The messages are written one slice after another, so that the socket's `bytesWritten` shows their progress. */
+const SLICE_BYTES = 2 ** 17
 
 export class BareQuery {
-  /** The driver wraps this if it has a time limit. */
-  callback: (error: Error | null, rows?: Row[]) => void
-  readonly #statement: Statement
-  readonly #values: readonly unknown[]
-  readonly #isPrepared: boolean
-  readonly #rows: Row[] = []
+  /** The driver sets it to the callback that comes with the query, which is where tracers look for that. */
+  declare callback: (error: Error | null, rows?: Row[][]) => void
+  /** For tracers. Without a `name`, OpenTelemetry may replace the query by a copy that has no methods. */
+  readonly text: string
+  readonly name = ''
+  readonly #messages: Buffer
+  readonly #results: Row[][] = []
+  #rows: Row[] = []
 
-  constructor(statement: Statement, values: readonly unknown[], isPrepared: boolean, callback: BareQuery['callback']) {
-    this.callback = callback
-    this.#statement = statement
-    this.#values = values
-    this.#isPrepared = isPrepared
+  constructor(text: string, messages: Buffer) {
+    this.text = text
+    this.#messages = messages
   }
 
-  submit(wire: Wire): void {
-    const { text, name = '' } = this.#statement
-    wire.stream.cork?.()
-    if (!this.#isPrepared) {
-      // An earlier try may have prepared it, and then failed.
-      if (name) wire.close({ type: 'S', name }, true)
-      wire.parse({ text, name, types: [] }, true)
-    }
-    wire.bind({ statement: name, values: this.#values.map(parameterOf) }, true)
-    wire.execute({}, true)
-    wire.sync()
-    wire.stream.uncork?.()
+  submit({ stream }: Wire): void {
+    writeInSlices(stream, this.#messages)
   }
 
   handleDataRow({ fields }: { fields: Row }): void {
     this.#rows.push(fields)
   }
 
-  handleCommandComplete(): void {}
+  handleCommandComplete(): void {
+    this.#results.push(this.#rows)
+    this.#rows = []
+  }
 
   handleError(error: Error): void {
     this.callback(error)
   }
 
   handleReadyForQuery(): void {
-    this.callback(null, this.#rows)
+    this.callback(null, this.#results)
   }
 }
 
-/** Takes null, a Buffer, a primitive or an array of primitives. */
-function parameterOf(value: unknown): Buffer | string | null {
-  if (value === null || Buffer.isBuffer(value)) return value
-  if (!Array.isArray(value)) return String(value)
-  return `{${value.map((item) => `"${String(item).replace(/["\\]/g, '\\$&')}"`)}}`
+/** The driver reports it if the stream fails. */
+function writeInSlices(stream: Duplex, bytes: Buffer): void {
+  if (!stream.writable) return
+  if (bytes.length <= SLICE_BYTES) stream.write(bytes)
+  else stream.write(bytes.subarray(0, SLICE_BYTES), () => writeInSlices(stream, bytes.subarray(SLICE_BYTES)))
 }

@@ -1,9 +1,11 @@
 // Calls use the program's pool, if it gave one. Long-lived and background work uses a pool of our own with the same
 // settings, as it could otherwise exhaust the program's pool or keep the process alive.
 
-import type { Client, Pool, PoolConfig } from 'pg'
+import type { Client, Pool, PoolClient, PoolConfig } from 'pg'
 import { codeOf, ignore, ShelfError } from '../../../errors.js'
+import { startTimer } from '../../../platform/index.js'
 import type { Source } from '../location.js'
+import { connectFailure } from './failures.js'
 
 export interface Pools {
   readonly calls: Pool
@@ -12,7 +14,7 @@ export interface Pools {
   release(): void
 }
 
-/** Settings for our own pool. It needs no real limit, as the code that uses it limits itself. */
+/** Settings for our own pool. It needs no real limit, as each opener has a `Budget`. */
 const OWN: PoolConfig = {
   maxUses: undefined,
   maxLifetimeSeconds: undefined,
@@ -20,19 +22,43 @@ const OWN: PoolConfig = {
   max: 1000,
   idleTimeoutMillis: 10_000,
   allowExitOnIdle: true,
+  // This is how a connection that only listens is found dead.
   keepAlive: true,
+  keepAliveInitialDelayMillis: 10_000,
 }
 const CONNECT_TIMEOUT_MS = 15_000
+/** How long one try waits for a client. */
+const CONNECT_MS = 2000
 
 const companions = new WeakMap<Pool, { readonly own: Pool; users: number }>()
 
 export async function poolsOf(source: Source): Promise<Pools> {
   const { connection } = source
-  if (typeof connection !== 'string') return poolsBeside(connection)
+  if (typeof connection !== 'string') return poolsBeside(unlessNative(connection))
   const Pool = await loadPool(source)
   const config = { connectionString: connection, fallback_application_name: 'level-shelf' }
-  const own = ownPool(Pool, config)
+  const own = unlessNative(ownPool(Pool, config))
   return { calls: own, own, release: () => void own.end() }
+}
+
+/** A handshake can hang for ever. A client that comes too late goes back to the pool, where the next try finds it. */
+export async function connectTo(pool: Pool, name: string): Promise<PoolClient> {
+  let cancel: (() => void) | undefined
+  try {
+    const connecting = pool.connect()
+    return await new Promise((resolve, reject) => {
+      connecting.then(resolve, reject)
+      const giveUp = (): void => {
+        connecting.then((late) => late.release(), ignore)
+        reject(new Error('timeout: there is no connection, as when the server is stopped or the pool is used up'))
+      }
+      cancel = startTimer(giveUp, CONNECT_MS, false)
+    })
+  } catch (error) {
+    throw connectFailure(name, error)
+  } finally {
+    cancel?.()
+  }
 }
 
 async function loadPool({ loadPool }: Source): Promise<typeof Pool> {
@@ -44,6 +70,14 @@ async function loadPool({ loadPool }: Source): Promise<typeof Pool> {
       cause,
     })
   }
+}
+
+/** A client of pg-native takes no custom query class, shows no traffic, and cannot let the process end. */
+function unlessNative(pool: Pool): Pool {
+  if (!('native' in new (pool as Pool & { Client: typeof Client }).Client())) return pool
+  const message =
+    'a shelf on PostgreSQL cannot use pg-native. Give it a pg.Pool and not a pg.native.Pool, and unset NODE_PG_FORCE_NATIVE'
+  throw new ShelfError('SHELF_UNSUPPORTED', message)
 }
 
 /** Pairs the program's pool with our own, its companion. All shelves on that pool share the companion. */
@@ -77,7 +111,7 @@ function ownPool(PoolClass: typeof Pool, config: PoolConfig): Pool {
     // biome-ignore lint/suspicious/noExplicitAny: the pool uses only this one of its overloads
     override connect(callback?: any): any {
       super.connect((error: Error) => {
-        if (error) this.connection?.stream.destroy()
+        if (error) this.connection.stream.destroy()
         callback(error)
       })
     }

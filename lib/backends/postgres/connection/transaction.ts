@@ -1,43 +1,55 @@
 // A transaction that stays open between statements. If its process stalls, the server ends it, and so frees its locks.
+// Its BEGIN goes with its first statement, and statements that wait for an earlier one go together.
 
+import { reasonOf } from '../../../errors.js'
 import { startTicker, type Ticker } from '../../../platform/index.js'
 import { Disconnected, Unsent } from '../../shared/protocol/service.js'
-import { PLANNER_SETTINGS } from '../sql/fragments.js'
-import type { Row, Statement } from '../sql/statements.js'
+import { IS_FIT, PLANNER_SETTINGS } from '../sql/fragments.js'
+import { prepared, type Row, type Statement, type Step } from '../sql/statements.js'
 import type { Connection } from './connection.js'
 import type { Connections, PoolName } from './connections.js'
 
 export interface TransactionOptions {
   readonly pool: PoolName
-  /** Whether it is a read-only transaction with snapshot isolation. */
-  readonly isSnapshot?: boolean
   /** How long the server lets the transaction sit idle before it ends it. */
   readonly stallMs: number
   onAnswer?(): void
 }
 
-const SETTINGS = PLANNER_SETTINGS.map((setting) => `SET LOCAL ${setting};`).join(' ')
+interface RoundTrip {
+  readonly steps: Step[]
+  readonly results: Promise<Row[][]>
+}
+
+const STALL_LIMIT = `set_config('idle_in_transaction_session_timeout', $1, true)`
+const SETTINGS = PLANNER_SETTINGS.map(([name, value]) => `set_config('${name}', '${value}', true)`)
+const BEGIN = prepared('BEGIN ISOLATION LEVEL READ COMMITTED')
+const SET_UP = prepared(`SELECT concat(${STALL_LIMIT}, ${SETTINGS.join(', ')}) WHERE ${IS_FIT}`)
+const ALLOW_STALL = prepared(`SELECT ${STALL_LIMIT}`)
+const COMMIT: Statement = { text: 'COMMIT' }
+const ROLLBACK: Statement = { text: 'ROLLBACK' }
 const HEARTBEAT: Statement = { text: 'SELECT' }
+/** One for all transactions, as making an error takes long. */
+const ENDED = new Disconnected('it has given up its connection, which was idle or needed')
 
 export class Transaction {
-  /** Set once a statement has failed or it has ended. Every later one fails with that. */
+  /** Set once a statement has failed or it has ended. Every later one fails too. */
   failure: { readonly error: unknown } | undefined
+  readonly connection: Connection
   readonly #connections: Connections
-  readonly #connection: Connection
   readonly #options: TransactionOptions
   readonly #heartbeat: Ticker
+  /** The steps that go ahead of the next statement. */
+  readonly #ahead: Step[]
+  /** The round trip that later statements can still join. */
+  #gathering: RoundTrip | undefined
+  /** Resolves when the last round trip has ended, to whether all have succeeded. */
+  #settled = Promise.resolve(true)
+  #wasShared = false
   #ending: Promise<void> | undefined
 
   static async begin(connections: Connections, options: TransactionOptions): Promise<Transaction> {
-    const transaction = new Transaction(connections, await connections.take(options.pool), options)
-    const mode = options.isSnapshot ? 'REPEATABLE READ READ ONLY' : 'READ COMMITTED'
-    const text = `BEGIN ISOLATION LEVEL ${mode}; ${SETTINGS} ${stallLimit(options.stallMs)}; SELECT`
-    try {
-      await transaction.endingOnFailure(() => transaction.run({ text }))
-      return transaction
-    } catch (error) {
-      throw error instanceof Disconnected ? new Unsent(error.message) : error
-    }
+    return new Transaction(connections, await connections.take(options.pool), options)
   }
 
   /** Commits if `work` succeeds. */
@@ -53,15 +65,16 @@ export class Transaction {
   }
 
   private constructor(connections: Connections, connection: Connection, options: TransactionOptions) {
+    this.connection = connection
     this.#connections = connections
-    this.#connection = connection
     this.#options = options
+    this.#ahead = [[BEGIN], [SET_UP, [Math.ceil(options.stallMs)]]]
     connection.isHeld = true
     this.#heartbeat = startTicker(() => this.#send(HEARTBEAT).catch(() => this.end()), options.stallMs / 3)
   }
 
   get isLost(): boolean {
-    return this.failure !== undefined || this.#connection.isLost
+    return this.failure !== undefined || this.connection.isLost
   }
 
   async run(statement: Statement, values?: unknown[]): Promise<Row[]> {
@@ -70,9 +83,19 @@ export class Transaction {
     return rows
   }
 
-  /** Changes the server's idle limit for this transaction. */
-  async allowStall(ms: number): Promise<void> {
-    await this.run({ text: stallLimit(ms) })
+  /** Changes the server's idle limit for this transaction, with the next statement. */
+  allowStall(ms: number): void {
+    this.#ahead.push([ALLOW_STALL, [Math.ceil(ms)]])
+  }
+
+  /** Lets the opener's reads run in it. While `mayEnd()`, it ends if its connection is needed. */
+  share(mayEnd: () => boolean): void {
+    this.#wasShared = true
+    if (!this.isLost) this.#connections.budget.share(this, mayEnd)
+  }
+
+  unshare(): void {
+    this.#connections.budget.unshare(this)
   }
 
   async endingOnFailure<T>(work: () => Promise<T>): Promise<T> {
@@ -84,24 +107,31 @@ export class Transaction {
     }
   }
 
+  /** It goes in one round trip with the statements of the same tick, and is skipped if one of them fails. */
   async commit(): Promise<void> {
-    this.#heartbeat.stop()
-    await this.endingOnFailure(() => this.#send({ text: 'COMMIT' }))
-    this.#ending ??= this.#finish(false)
+    const committing = this.#send(COMMIT)
+    this.#ending ??= this.#finish(
+      committing.then(
+        () => true,
+        () => false,
+      ),
+    )
+    await committing.finally(() => this.#ending)
   }
 
-  /** Rolls back, unless it has committed. Never rejects. */
+  /** Rolls back after the statements that have been made, unless it has committed. Never rejects. */
   end(): Promise<void> {
-    this.#ending ??= this.#finish(true)
+    this.#ending ??= this.#finish(this.#settled.then(() => false))
     return this.#ending
   }
 
-  async #finish(rollsBack: boolean): Promise<void> {
-    const connection = this.#connection
-    this.failure ??= { error: new Disconnected('it was left idle, and has given up its connection') }
+  async #finish(hasCommitted: Promise<boolean>): Promise<void> {
+    const { connection } = this
+    this.failure ??= { error: ENDED }
     this.#heartbeat.stop()
-    if (rollsBack && !connection.isLost) {
-      await this.#connections.query(connection, { text: 'ROLLBACK' }).catch(() => {
+    this.unshare()
+    if (!(await hasCommitted) && !connection.isLost) {
+      await this.#connections.query(connection, [[ROLLBACK]]).catch(() => {
         connection.isLost = true
       })
     }
@@ -109,16 +139,37 @@ export class Transaction {
   }
 
   async #send(statement: Statement, values?: unknown[]): Promise<Row[]> {
-    if (this.failure) throw this.failure.error
-    try {
-      return await this.#connections.query(this.#connection, statement, values)
-    } catch (error) {
-      this.failure ??= { error }
-      throw this.failure.error
-    }
+    if (this.failure) throw this.#laterFailure
+    this.#gathering ??= this.#nextRoundTrip()
+    const { steps, results } = this.#gathering
+    const at = steps.push(...this.#ahead.splice(0), [statement, values]) - 1
+    return (await results)[at]
   }
-}
 
-function stallLimit(ms: number): string {
-  return `SET LOCAL idle_in_transaction_session_timeout = ${Math.ceil(ms)}`
+  #nextRoundTrip(): RoundTrip {
+    const steps: Step[] = []
+    const results = this.#settled.then(async (isSound) => {
+      this.#gathering = undefined
+      if (!isSound) throw this.#laterFailure
+      return this.#connections.query(this.connection, steps).catch((error) => this.#failed(error, steps))
+    })
+    this.#settled = results.then(
+      () => true,
+      () => false,
+    )
+    return { steps, results }
+  }
+
+  #failed(cause: unknown, steps: readonly Step[]): never {
+    const hadNoEffect = cause instanceof Disconnected && steps[0][0] === BEGIN && steps.at(-1)?.[0] !== COMMIT
+    const error = hadNoEffect && !(cause instanceof Unsent) ? new Unsent(cause.message) : cause
+    if (!this.failure || this.failure.error === ENDED) this.failure = { error }
+    throw error
+  }
+
+  /** In a shared transaction the failure was someone else's, so trying again may help. */
+  get #laterFailure(): unknown {
+    const error = this.failure?.error
+    return this.#wasShared ? new Disconnected(reasonOf(error)) : error
+  }
 }

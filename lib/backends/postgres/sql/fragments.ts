@@ -7,11 +7,21 @@ const HEAD_BYTES = 1024
 
 /** Plans are cached, and one that was made for a table of a few rows must still be fast when it has millions. */
 export const PLANNER_SETTINGS = ['seqscan', 'bitmapscan', 'hashjoin', 'mergejoin']
-  .map((kind) => `enable_${kind} = off`)
-  .concat('jit = off', 'plan_cache_mode = force_generic_plan')
+  .map((kind) => [`enable_${kind}`, 'off'])
+  .concat([
+    ['jit', 'off'],
+    ['plan_cache_mode', 'force_generic_plan'],
+  ])
 
 /** The same, for the definition of a function. */
-export const SETTINGS = PLANNER_SETTINGS.map((setting) => `SET ${setting}`).join(' ')
+export const SETTINGS = PLANNER_SETTINGS.map(([name, value]) => `SET ${name} = ${value}`).join(' ')
+
+/**
+ * Is true, or raises an error on a standby. For the rest of the transaction, it makes row security an error too. Every
+ * transaction begins with it, since behind a pooler each may reach another server.
+ */
+export const IS_FIT = `set_config('row_security', 'off', true) = 'off'
+  AND CASE WHEN pg_is_in_recovery() THEN pg_current_xact_id() IS NULL ELSE true END`
 
 /** Whether the record of the row `d` has an expiry. */
 export const EXPIRES = `d.flags & ${HAS_EXPIRY} > 0`

@@ -37,3 +37,8 @@ export function nameOf(kind: string, name: string): string {
 export function identifier(name: string): string {
   return `"${name.replaceAll('"', '""')}"`
 }
+
+/** In this form it means the same under any `standard_conforming_strings`. */
+export function literal(text: string): string {
+  return `E'${text.replace(/['\\]/g, '$&$&')}'`
+}

@@ -4,18 +4,10 @@
 import { commit, holds, lock, put, write } from './commit-functions.js'
 import { hear, trim } from './feed-functions.js'
 import { functionOf, hasId, SETTINGS } from './fragments.js'
-import { FUNCTIONS, identifier, nameOf, type Objects } from './objects.js'
+import { identifier, nameOf, type Objects } from './objects.js'
 
 export function schemaOf(objects: Objects): string {
   return [tables, read, lock, holds, trim, write, commit, put, hear].map((part) => part(objects)).join('\n')
-}
-
-export function grantsOf(objects: Objects, role: string): string {
-  const { data, feed, openers, position, schema } = objects
-  return `GRANT USAGE ON SCHEMA ${identifier(schema)} TO ${identifier(role)};
-GRANT SELECT, INSERT, UPDATE, DELETE ON ${data}, ${feed}, ${openers} TO ${identifier(role)};
-GRANT SELECT, USAGE ON SEQUENCE ${position} TO ${identifier(role)};
-GRANT EXECUTE ON FUNCTION ${FUNCTIONS.map((kind) => objects[kind]).join(', ')} TO ${identifier(role)};`
 }
 
 function tables({ data, feed, openers, position, name }: Objects): string {
