@@ -29,6 +29,8 @@ export class Claims {
   /** By id, oldest first. */
   readonly #contended = new Map<string, Locks & { readonly until: number }>()
   #held: Held | undefined
+  /** The transaction of the last claim, if that came with a read. */
+  #readIn: Transaction | undefined
   #isClaiming = false
 
   constructor(access: ServerAccess) {
@@ -39,7 +41,7 @@ export class Claims {
   async afterRefusal({ operations }: Commit, condition: Condition, kept: Transaction | undefined): Promise<void> {
     const { ids, ranges } = scopeOf(operations, condition)
     const gates = gatesOf(ids, ranges)
-    if (isOfOneKey(condition)) this.#noteContended(condition.keys[0][0], gates)
+    if (condition.keys.length === 1 && condition.ranges.length === 0) this.#noteContended(condition.keys[0][0], gates)
     await this.#claim(condition, { gates: condition.isForAll ? ALL_GATES : gates, ids: [...ids] }, kept)
   }
 
@@ -52,6 +54,11 @@ export class Claims {
     if (this.#held || this.#isClaiming || ids.length !== 1 || !this.isContended(ids[0])) return undefined
     const locks = this.#contended.get(ids[0]) as Locks
     return { run: (...read) => this.#claim(claim, locks, undefined, read) as Promise<Row[]> }
+  }
+
+  /** Whether the key was read under this claim, so that no other opener's write can have its commit refused. */
+  cameWithRead(claim: Transaction): boolean {
+    return claim === this.#readIn
   }
 
   /** Hands the claim's transaction to the caller if it belongs to `turn`, and otherwise ends it. */
@@ -97,14 +104,11 @@ export class Claims {
         ]),
       )
       transaction.share(() => true)
+      this.#readIn = read && transaction
       this.#held = { turn, transaction, cancelLease: startTimer(() => this.release(turn), leaseMs, false) }
       return rows
     } finally {
       this.#isClaiming = false
     }
   }
-}
-
-export function isOfOneKey({ keys, ranges }: Condition): boolean {
-  return keys.length === 1 && ranges.length === 0
 }

@@ -16,7 +16,7 @@ import { asBuffer } from '../sql/bytes.js'
 import { REPLACES_PAGES } from '../sql/commit-functions.js'
 import { QUIET_MS } from '../sql/feed-functions.js'
 import type { Runner } from '../sql/statements.js'
-import { Claims, isOfOneKey } from './claims.js'
+import { Claims } from './claims.js'
 import { decisionParameters, locksOf, NO_WRITES, refusalParameters } from './conditions.js'
 import { gatesOf } from './range-locks.js'
 import { catchUpSequence, SequenceBehind } from './sequence.js'
@@ -127,8 +127,8 @@ export class Commits {
     if (position) return { isApplied: true, position }
     const values = [...decisionParameters(this.#access, commit, true), ...plainParameters(writes)]
     claim?.allowStall(stallMsFor(commit))
-    // A claim of one key is hardly ever refused, so its COMMIT need not wait for the verdict.
-    const endsAtOnce = claim && commit.condition && isOfOneKey(commit.condition)
+    // Others are waiting, and a refusal is unlikely, so the COMMIT does not wait for the verdict.
+    const endsAtOnce = claim && this.claims.cameWithRead(claim)
     const [verdict] = await Promise.all([
       this.#ask(claim ?? this.#runner, values, writes.length > 0),
       endsAtOnce && claim.commit(),
