@@ -42,6 +42,8 @@ class PostgresLink implements Link {
     losesAtExit: true,
     bytesOnDisk: () => this.#access.retrier.run(() => bytesOnDisk(this.#reader, this.#access)),
   }
+  /** Longer than with a holder, as a commit takes about a millisecond. */
+  readonly streaks = { gapMs: 1, longestMs: 15 }
   readonly #access: ShelfAccess
   readonly #commits: Commits
   readonly #snapshots: Snapshots
@@ -88,8 +90,8 @@ class PostgresLink implements Link {
     this.#commits.claims.release(turn)
   }
 
-  isContended(id: string): boolean {
-    return this.#commits.claims.isContended(id)
+  needsClaim(id: string): boolean {
+    return this.#commits.hotKeys.needsClaim(id)
   }
 
   lastingSnapshot(service: Service): Promise<AsyncSnapshot> {
@@ -149,7 +151,7 @@ class PostgresLink implements Link {
   }
 
   readonly #service: Service = {
-    read: (ids, claim) => this.#read((claim && this.#commits.claims.claimingReader(claim, ids)) ?? this.#reader, ids),
+    read: (ids, claim) => this.#read((claim && this.#commits.hotKeys.readerFor(claim, ids)) ?? this.#reader, ids),
     snapshot: () => this.#snapshots.open(),
     commit: (commit) => this.#commit(commit),
     release: (turn) => this.release(turn),

@@ -62,10 +62,7 @@ export function setUp<T>(access: ServerAccess, work: (writer: TransactionWriter)
   const { connections, objects, watchdog, lockWait } = access
   const options = { pool: 'calls', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
   return Transaction.around(connections, options, async (transaction) => {
-    await Promise.all([
-      transaction.run({ text: `SET LOCAL lock_timeout = ${lockWait}` }),
-      transaction.run(setupLockOf(objects)),
-    ])
+    await transaction.runAll([[{ text: `SET LOCAL lock_timeout = ${lockWait}` }], [setupLockOf(objects)]])
     if ((await inventoryOrRefuse(transaction, access)) !== 'all') await createObjects(transaction, access)
     return work(new TransactionWriter(transaction, access))
   })

@@ -9,7 +9,7 @@ import type { LongTransaction, Use } from './long-transaction.js'
 import { inChunks, recordIn } from './reads.js'
 import { byteaArray } from './sql/bytes.js'
 import { ASK, answersOf, REQUESTS } from './sql/cursor.js'
-import type { Row } from './sql/statements.js'
+import type { Row, Statement } from './sql/statements.js'
 
 interface SharedCursor {
   readonly name: string
@@ -24,7 +24,7 @@ interface SharedCursor {
 export class Snapshots {
   readonly #access: ServerAccess
   readonly #transaction: LongTransaction
-  readonly #query: string
+  readonly #query: Statement
   /** The cursor that is about to be declared, which new snapshots can still share. */
   #next: Promise<SharedCursor> | undefined
   #cursors = 0
@@ -56,10 +56,7 @@ export class Snapshots {
 
   async #declare(isLasting: boolean): Promise<SharedCursor> {
     const name = `shelf_${++this.#cursors}`
-    const use = await this.#transaction.join(
-      [{ text: `DECLARE ${name} NO SCROLL CURSOR FOR ${this.#query}` }],
-      isLasting,
-    )
+    const use = await this.#transaction.join([{ ...this.#query, cursor: name }], isLasting)
     return { name, use, users: 0, reads: 0, usedAt: now() }
   }
 

@@ -21,6 +21,13 @@ export interface FeedListener {
 /** Runs `work` when all earlier calls have ended, and before any later one. */
 export type BetweenCalls = <T>(work: () => Promise<T>) => Promise<T>
 
+/** Commits of one key that follow each other closely are a streak, which keeps its claim and needs no reads. */
+export interface Streaks {
+  readonly gapMs: number
+  /** After this long, a streak lets the others have their turn. */
+  readonly longestMs: number
+}
+
 export interface Link {
   /** The location, for messages. */
   readonly name: string
@@ -30,12 +37,13 @@ export interface Link {
   /** Set while this opener holds the shelf. */
   readonly holder?: Holder | undefined
   readonly traits: Traits
+  readonly streaks?: Streaks
   /** Makes a call, and makes it again after each `Disconnected`. It has no time limit. */
   call<T>(call: (service: Service) => Promise<T>): Promise<T>
   /** Ends the claim of a turn. */
   release(turn: number): void
-  /** Whether other openers have lately written `id` too, for a link whose claims end with their commit. */
-  isContended?(id: string): boolean
+  /** For a link that keeps a claim only under contention: whether `id` is contended, and not claimed. */
+  needsClaim?(id: string): boolean
   /** A snapshot that should last until it is closed, for a reader that cannot continue from a later one. */
   lastingSnapshot(service: Service): Promise<AsyncSnapshot>
   /** Call it again whenever the listener's `wants` may have grown. */

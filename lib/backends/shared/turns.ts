@@ -4,7 +4,7 @@ import { ShelfError } from '../../errors.js'
 import { now, startTimer } from '../../platform/index.js'
 import type { Operation, Sealed } from '../../store/backend.js'
 import type { Turn } from '../../store/read-set.js'
-import type { Link } from './link.js'
+import type { Link, Streaks } from './link.js'
 import type { OnVerdict, Outbox } from './outbox.js'
 import { type Claim, EXCLUSIVE_TURN } from './protocol/service.js'
 import type { Versions } from './protocol/versions.js'
@@ -17,10 +17,7 @@ const FIRST_LEASE_MS = 500
 const MAX_REFUSALS = 12
 /** A transaction may read other keys each time. After this many refusals, all writes of others wait for it. */
 const REFUSALS_BEFORE_ALL = 3
-/** Commits of one key that follow each other this closely are a streak, which keeps its claim and needs no reads. */
-const STREAK_GAP_MS = 0.25
-/** After this long, a streak lets the others have their turn. */
-const STREAK_MS = 5
+const WITH_A_HOLDER: Streaks = { gapMs: 0.25, longestMs: 5 }
 
 interface Granted {
   readonly turn: number
@@ -42,12 +39,14 @@ export class Turns {
   readonly outbox: Outbox
   /** Others are kept waiting no longer than this opener would wait itself. */
   readonly maxLeaseMs: number
+  readonly streaks: Streaks
   #number = EXCLUSIVE_TURN
   #last: LastCommit | undefined
   #hasTimer = false
 
   constructor(link: Link, outbox: Outbox) {
     this.maxLeaseMs = Math.min(Math.ceil(link.watchdog.timeoutMs), 2 ** 30)
+    this.streaks = link.streaks ?? WITH_A_HOLDER
     this.link = link
     this.outbox = outbox
   }
@@ -60,7 +59,7 @@ export class Turns {
   takeStreak(id: string | undefined): LastCommit | undefined {
     const last = this.#last
     this.#last = undefined
-    if (last && last.id === id && now() - last.at < STREAK_GAP_MS) return last
+    if (last && last.id === id && now() - last.at < this.streaks.gapMs) return last
     if (last?.kept) this.link.release(last.kept.turn)
     return undefined
   }
@@ -111,7 +110,7 @@ export class ClaimingTurn implements Omit<Turn, 'attempt'> {
   readonly guess = async ([id]: readonly string[]): Promise<Sealed[]> => {
     const last = this.#guess ? undefined : this.#turns.takeStreak(id)
     this.#guess = { id, isStreak: last !== undefined }
-    if (!last?.kept || this.#turns.link.isContended?.(id)) return this.claim([id])
+    if (!last?.kept || this.#turns.link.needsClaim?.(id)) return this.claim([id])
     this.#turn = last.kept.turn
     this.#claimedAt = last.kept.at
     // The claim does not hold back this opener's own writes, so read again if it has made any.
@@ -124,7 +123,7 @@ export class ClaimingTurn implements Omit<Turn, 'attempt'> {
     const [guess, at] = [this.#guess, this.#claimedAt ?? 0]
     const write = operations.at(-1)
     const last = write && 'id' in write && write.id === guess?.id ? write : undefined
-    const keepsClaim = (last && guess?.isStreak && now() - at < STREAK_MS) || undefined
+    const keepsClaim = (last && guess?.isStreak && now() - at < this.#turns.streaks.longestMs) || undefined
     const condition = { ...versions, ...this.#claimAfter(this.refusals + 1), keepsClaim }
     const { outbox } = this.#turns
     const committing = outbox.commitIf(condition, operations, onVerdict)

@@ -2,6 +2,7 @@
 // transaction of several, as what it writes depends on what is stored.
 
 import { ShelfError } from '../../../errors.js'
+import { now } from '../../../platform/index.js'
 import type { Write } from '../../../store/backend.js'
 import { Batch } from '../../../store/batch.js'
 import { ROOT_NAMESPACE } from '../../../store/ids.js'
@@ -17,16 +18,18 @@ import { REPLACES_PAGES } from '../sql/commit-functions.js'
 import { QUIET_MS } from '../sql/feed-functions.js'
 import type { Runner } from '../sql/statements.js'
 import { Claims } from './claims.js'
-import { decisionParameters, locksOf, NO_WRITES, refusalParameters } from './conditions.js'
+import {
+  claimParameters,
+  decisionParameters,
+  locksOf,
+  NO_WRITES,
+  type Outcome,
+  refusalParameters,
+} from './conditions.js'
+import { HotKeys } from './hot-keys.js'
 import { gatesOf } from './range-locks.js'
 import { catchUpSequence, SequenceBehind } from './sequence.js'
 import { arePlain, MAX_STATEMENT_BYTES, plainParameters, TransactionWriter } from './writes.js'
-
-export interface Outcome {
-  readonly isApplied: boolean
-  /** The position of the commit's entry in the feed, or Infinity if that is not known. */
-  readonly position?: number | undefined
-}
 
 /** The result of the SQL function `commit`. A number means applied, at that position in the feed. */
 type Verdict = 'applied' | 'repeated' | 'refused' | 'isolation' | `${number}`
@@ -34,22 +37,30 @@ type Verdict = 'applied' | 'repeated' | 'refused' | 'isolation' | `${number}`
 /** How long a process may stall during a commit: a fixed time, and more for each byte that it has to seal. */
 const STALL_MS = 5000
 const STALL_MS_PER_BYTE = 1e-4
+/**
+ * `put` must follow a commit this closely. That made the session's row in the table of openers, and has a position that
+ * the feed still has. A sequence that is behind is then below that position, or else gives a duplicate key.
+ */
+const RECENT_MS = 1000
+const DUPLICATE_KEY = '23505'
 
 export class Commits {
   readonly claims: Claims
+  readonly hotKeys: HotKeys
   readonly #access: ShelfAccess
   readonly #runner: Runner
   /** Set if the server's default isolation level is not READ COMMITTED, so that each commit needs a BEGIN. */
   #needsBegin = false
   /** The last turn that replaced a value in pages. A try as one statement would fail again, and lose the claim. */
   #turnWithPages: number | undefined
-  /** The SQL function `put` needs this session's row in the table of openers, which the first commit inserts. */
-  #hasCommitted = false
+  /** The position of the last commit that had one, and when it was answered. */
+  #last = { position: 0, at: Number.NEGATIVE_INFINITY }
   /** When the last successful `put` began, in seconds on the server's clock. */
   #putAt = 0
 
   constructor(access: ShelfAccess) {
     this.claims = new Claims(access)
+    this.hotKeys = new HotKeys(access, this.claims)
     this.#access = access
     this.#runner = access.connections.runner
   }
@@ -60,12 +71,12 @@ export class Commits {
     if (commit.isGivenUp) return this.settle(commit.number)
     try {
       const outcome = await this.#decide(commit, claim)
-      this.#hasCommitted = true
+      if (Number.isFinite(outcome.position)) this.#last = { position: outcome.position as number, at: now() }
       if (!outcome.isApplied) await this.#refused(commit, claim?.isLost ? undefined : claim)
       return outcome
     } catch (error) {
       await claim?.end()
-      if (error instanceof SequenceBehind) {
+      if (error instanceof SequenceBehind || stateOf(error) === DUPLICATE_KEY) {
         await catchUpSequence(this.#access)
         throw new Unsent('its sequence was behind its feed')
       }
@@ -127,25 +138,33 @@ export class Commits {
     if (position) return { isApplied: true, position }
     const values = [...decisionParameters(this.#access, commit, true), ...plainParameters(writes)]
     claim?.allowStall(stallMsFor(commit))
-    // Others are waiting, and a refusal is unlikely, so the COMMIT does not wait for the verdict.
-    const endsAtOnce = claim && this.claims.cameWithRead(claim)
-    const [verdict] = await Promise.all([
-      this.#ask(claim ?? this.#runner, values, writes.length > 0),
-      endsAtOnce && claim.commit(),
-    ])
+    const asking = this.#ask(claim ?? this.#runner, values, writes.length > 0)
+    if (claim && commit.condition && this.hotKeys.owns(claim))
+      return this.hotKeys.commit(claim, commit.condition, asking.then(outcomeOf))
+    const verdict = await asking
     this.#needsBegin ||= verdict === 'isolation'
     if (verdict === 'isolation') return undefined
-    if (claim && !endsAtOnce && verdict !== 'refused') await claim.commit()
+    if (claim && verdict !== 'refused') await claim.commit()
     return outcomeOf(verdict)
   }
 
   /** Tries the SQL function `put`, the fast path. Gives the position in the feed only if the write was stored. */
   #put(number: number, { id, record }: Write): Promise<number> | undefined {
     const [gate] = gatesOf([id], [])
-    if (!record || !id.startsWith(ROOT_NAMESPACE) || gate < 0 || !this.#hasCommitted) return undefined
+    if (!record || !id.startsWith(ROOT_NAMESPACE) || gate < 0 || now() - this.#last.at > RECENT_MS) return undefined
     const { statements, session, lockWait, objects } = this.#access
     const awakeUntil = this.#putAt + QUIET_MS / 1000
-    const values = [session, number, lockWait, gate, objects.position, awakeUntil, Buffer.from(id), asBuffer(record)]
+    const values = [
+      session,
+      number,
+      lockWait,
+      gate,
+      objects.position,
+      awakeUntil,
+      Buffer.from(id),
+      asBuffer(record),
+      this.#last.position,
+    ]
     return this.#runner.run(statements.put, values).then(([row]) => {
       const [position, began] = row ?? []
       if (position) this.#putAt = Number(began)
@@ -172,8 +191,10 @@ export class Commits {
     const reader = claim ?? this.#access.connections.reader
     await this.#assertLocksKept(reader, commit)
     if (commit.requires && !(await this.#hasVersions(reader, [commit.requires]))) throw migratedSince(name)
-    if (commit.condition) return this.claims.afterRefusal(commit, commit.condition, claim)
-    throw new ShelfError('SHELF_IO', `a write to the shelf at ${name} was not stored. Try again`)
+    if (!commit.condition) throw new ShelfError('SHELF_IO', `a write to the shelf at ${name} was not stored. Try again`)
+    const locks = claimParameters(this.#access, commit)
+    this.hotKeys.refused(commit.condition, locks[1])
+    await this.claims.claim(commit.condition, [[this.#access.statements.lock, locks]], claim)
   }
 
   async #assertLocksKept(runner: Runner, commit: Commit): Promise<void> {

@@ -8,7 +8,13 @@ import type { Commit } from '../../shared/protocol/service.js'
 import { type KeyVersion, scopeOf, type Versions, versionOf } from '../../shared/protocol/versions.js'
 import type { ShelfAccess } from '../access.js'
 import { byteaArray } from '../sql/bytes.js'
-import { gatesOf } from './range-locks.js'
+import { ALL_GATES, gatesOf } from './range-locks.js'
+
+export interface Outcome {
+  readonly isApplied: boolean
+  /** The position of the commit's entry in the feed, or Infinity if that is not known. */
+  readonly position?: number | undefined
+}
 
 const NO_CONDITION = [null, null, null, null, null, null]
 /** The last four parameters, for a call that only decides. */
@@ -34,6 +40,15 @@ export function decisionParameters(access: ShelfAccess, commit: Commit, writesAt
 export function refusalParameters({ session, headerVersion, lockWait }: ShelfAccess, number: number): unknown[] {
   const never = conditionOf({ keys: [[HEADER_ID, 'outdated']], ranges: [] })
   return [session, number, headerVersion, false, lockWait, '{}', null, ...never, ...NO_WRITES]
+}
+
+/** The parameters of the SQL function `lock`, to claim what the next attempt at a commit needs. */
+export function claimParameters(
+  { lockWait }: ShelfAccess,
+  { operations, condition }: Commit,
+): [string, number[], Buffer] {
+  const { ids, ranges } = scopeOf(operations, condition)
+  return [lockWait, condition?.isForAll ? ALL_GATES : gatesOf(ids, ranges), byteaArray([...ids])]
 }
 
 /** A lock can be lost during a disconnection. So a write to the shelf's own entries requires the locks unchanged. */

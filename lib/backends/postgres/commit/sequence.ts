@@ -17,9 +17,9 @@ export async function closeAllGates(transaction: Transaction, access: ServerAcce
   const text = `SELECT CASE WHEN has_sequence_privilege($1::regclass, 'UPDATE') THEN setval($1, last)
       ELSE (SELECT max(nextval($1)) FROM (SELECT generate_series(taken + 1, last)) missing) END::text
     FROM (SELECT ${lastPosition(objects)} AS last, ${lastTaken(objects)} AS taken) now WHERE taken < last`
-  await Promise.all([
-    transaction.run(statements.lock, [lockWait, ALL_GATES, null]),
-    transaction.run({ text }, [objects.position]),
+  await transaction.runAll([
+    [statements.lock, [lockWait, ALL_GATES, null]],
+    [{ text }, [objects.position]],
   ])
 }
 

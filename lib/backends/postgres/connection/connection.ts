@@ -94,7 +94,10 @@ export class Connection {
     }
     const query = new BareQuery(steps[steps.length - 1][0].text, messagesFor(steps, this.#prepared))
     const finish: typeof done = (error, rows) => {
-      for (const [{ name }] of error ? [] : steps) if (name) this.#prepared.add(name)
+      for (const [at, [{ name, cursor }]] of error ? [] : steps.entries()) {
+        if (name) this.#prepared.add(name)
+        if (cursor) rows?.splice(at, 0, [])
+      }
       done(error, rows)
     }
     this.client.query(query as unknown as QueryArrayConfig, finish as () => void)
@@ -102,7 +105,8 @@ export class Connection {
 
   async #sendOneByOne(steps: readonly Step[]): Promise<Row[][]> {
     const results: Row[][] = []
-    for (const [{ text }, values] of steps) {
+    for (const [{ text: query, cursor }, values] of steps) {
+      const text = cursor ? `DECLARE ${cursor} NO SCROLL CURSOR FOR ${query}` : query
       const { rows = [] } = await this.client.query({
         text,
         values,

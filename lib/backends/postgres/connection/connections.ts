@@ -96,7 +96,7 @@ export class Connections {
 
   /** One statement, as a transaction of its own. */
   async run(pool: PoolName, statement: Statement, values?: unknown[]): Promise<Row[]> {
-    const connection = await this.take(pool)
+    const connection = this.#takeSpare() ?? (await this.take(pool))
     try {
       return (await this.query(connection, [[statement, values]]))[0]
     } finally {
@@ -123,6 +123,16 @@ export class Connections {
     }
     this.#spare = undefined
     this.#pools.release()
+  }
+
+  /** The quick way of `take`, for the usual case. */
+  #takeSpare(): Connection | undefined {
+    const spare = this.#spare
+    const isUsual = !this.budget.isSpent && !this.budget.isScarce && this.#orphanedPids.length === 0
+    if (!spare || !isUsual || !this.isSound(spare)) return undefined
+    this.#spare = undefined
+    this.budget.spend()
+    return spare
   }
 
   /** The probe cannot wait for the connections that it asks about. If it must, it opens one more for a moment. */

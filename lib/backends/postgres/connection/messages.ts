@@ -16,14 +16,14 @@ const ALL_ROWS = { length32: 0 }
 export function messagesFor(steps: readonly Step[], prepared: ReadonlySet<string>): Buffer {
   const messages: [type: string, fields: Field[]][] = []
   const parsed: string[] = []
-  for (const [{ text, name = '' }, values = []] of steps) {
+  for (const [{ text, name = '', cursor = '' }, values = []] of steps) {
     if (!name || !(prepared.has(name) || parsed.includes(name))) {
       // An earlier try may have prepared it, and then failed.
       if (name) messages.push(['C', [`S${name}${NUL}`]])
       messages.push(['P', [name + NUL + text + NUL, 0]])
       parsed.push(name)
     }
-    const fields: Field[] = [NUL + name + NUL, values.length]
+    const fields: Field[] = [cursor + NUL + name + NUL, values.length]
     for (const value of values) fields.push(Buffer.isBuffer(value) ? BINARY : TEXT)
     fields.push(values.length)
     for (const value of values) {
@@ -32,7 +32,8 @@ export function messagesFor(steps: readonly Step[], prepared: ReadonlySet<string
       else fields.push({ length32: sizeOf(sent) }, sent)
     }
     fields.push(0)
-    messages.push(['B', fields], ['E', [NUL, ALL_ROWS]])
+    messages.push(['B', fields])
+    if (!cursor) messages.push(['E', [NUL, ALL_ROWS]])
   }
   messages.push(['S', []])
   return joined(messages)

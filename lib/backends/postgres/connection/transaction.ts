@@ -27,6 +27,7 @@ const BEGIN = prepared('BEGIN ISOLATION LEVEL READ COMMITTED')
 const SET_UP = prepared(`SELECT concat(${STALL_LIMIT}, ${SETTINGS.join(', ')}) WHERE ${IS_FIT}`)
 const ALLOW_STALL = prepared(`SELECT ${STALL_LIMIT}`)
 const COMMIT: Statement = { text: 'COMMIT' }
+const CHAIN: Statement = { text: 'COMMIT AND CHAIN' }
 const ROLLBACK: Statement = { text: 'ROLLBACK' }
 const HEARTBEAT: Statement = { text: 'SELECT' }
 /** One for all transactions, as making an error takes long. */
@@ -83,6 +84,10 @@ export class Transaction {
     return rows
   }
 
+  runAll(steps: readonly Step[]): Promise<Row[][]> {
+    return Promise.all(steps.map((step) => this.run(...step)))
+  }
+
   /** Changes the server's idle limit for this transaction, with the next statement. */
   allowStall(ms: number): void {
     this.#ahead.push([ALLOW_STALL, [Math.ceil(ms)]])
@@ -117,6 +122,11 @@ export class Transaction {
       ),
     )
     await committing.finally(() => this.#ending)
+  }
+
+  /** As `commit`, but it goes on as a new transaction. */
+  async commitAndChain(): Promise<void> {
+    await this.runAll([[CHAIN], [SET_UP, [Math.ceil(this.#options.stallMs)]]])
   }
 
   /** Rolls back after the statements that have been made, unless it has committed. Never rejects. */

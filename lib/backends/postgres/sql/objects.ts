@@ -12,7 +12,12 @@ export interface Objects extends Readonly<Record<(typeof KINDS)[number], string>
   readonly schema: string
   readonly name: string
   /** The first keys of its advisory locks. */
-  readonly locks: { readonly gates: number; readonly sessions: number; readonly positions: number }
+  readonly locks: {
+    readonly gates: number
+    readonly sessions: number
+    readonly positions: number
+    readonly queues: number
+  }
   readonly channel: string
 }
 
@@ -25,7 +30,7 @@ export const TRIM_LOCK = GATES + 2
 export function objectsOf(schema: string, name: string): Objects {
   const key = (crc32(toUtf8(`${schema}\0${name}`)) >>> 3) * 4
   const named = KINDS.map((kind) => [kind, `${identifier(schema)}.${identifier(nameOf(kind, name))}`])
-  const locks = { gates: key, sessions: key + 1, positions: key + 2 }
+  const locks = { gates: key, sessions: key + 1, positions: key + 2, queues: key + 3 }
   return { ...Object.fromEntries(named), schema, name, locks, channel: `shelf_${key}` }
 }
 

@@ -10,6 +10,8 @@ export interface Statement {
   readonly name?: string | undefined
   /** Set if the text has several statements. It then takes no values, and gives no rows. */
   readonly isScript?: true
+  /** If set, the query does not run, but becomes a cursor of this name. Unlike with DECLARE, its plan is kept. */
+  readonly cursor?: string
 }
 
 export type Step = readonly [statement: Statement, values?: unknown[] | undefined]
@@ -32,7 +34,10 @@ export function prepared(text: string): Statement {
   return { text, name: `shelf_${digest([text])}` }
 }
 
-/** `commit` and `put` give no row, and do nothing, if the sequence is behind. */
+/**
+ * `commit` gives no row, and does nothing, if the sequence is behind the feed. So does `put` if it is behind a position
+ * that is given, which is quicker to check.
+ */
 export function statementsOf(objects: Objects): Statements {
   const { read, lock, write, commit, put, hear } = objects
   const isAwake = `date_part('epoch', clock_timestamp()) < $6`
@@ -45,7 +50,7 @@ export function statementsOf(objects: Objects): Statements {
     write: prepared(`SELECT ${write}(${parameters(9)})::text`),
     commit: prepared(`SELECT ${commit}(${parameters(17)}) WHERE ${IS_FIT} AND (NOT $18 OR ${isAhead(objects)})`),
     put: prepared(`SELECT ${put}(${parameters(5)}, ${isAwake}, $7, $8)::text, date_part('epoch', now())::text
-      WHERE ${IS_FIT} AND ${isAhead(objects)}`),
+      WHERE ${IS_FIT} AND $9 <= ${lastTaken(objects)}`),
     hear: prepared(`SELECT * FROM ${hear}($1, CASE WHEN ${IS_FIT} THEN $2::bigint END)`),
     forward: scanOf('ASC'),
     reverse: scanOf('DESC'),
