@@ -58,7 +58,7 @@ test('there are these error codes and no others', () => {
 test('there are these warning codes and no others', () => {
   const [union] = read('lib/errors.ts').match(/function warning\(\s*code:[^,]*/)
   expect(union.match(/SHELF_\w+/g).sort()).toEqual(
-    words('SHELF_PARTIAL_INSTANCE SHELF_STORED_WHOLE SHELF_SHARED_RESULTS SHELF_COPIED SHELF_RECOVERED'),
+    words('SHELF_PARTIAL_INSTANCE SHELF_STORED_WHOLE SHELF_SHARED_RESULTS SHELF_COPIED SHELF_RECOVERED SHELF_EXPOSED'),
   )
 })
 

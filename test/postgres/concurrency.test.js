@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { eventually, sleep } from '../support/fixture.js'
 import { heard } from '../support/sharing.js'
-import { client, exportOf, isPending, pool, shelfAt, withIsolation } from './support.js'
+import { client, exportOf, isPending, pool, proxy, shelfAt, withIsolation } from './support.js'
 
 /** Makes each commit that writes `key` wait, after it has done all but end, until the function that it gives is called. */
 async function stallCommitsOf(at, key) {
@@ -242,4 +242,17 @@ test("a statement that the pool's own time limit keeps cutting off fails in the 
   await sql.query(`BEGIN; SELECT FROM ${at.table('data')} FOR UPDATE`)
   await expect(shelf.set('k', 2)).rejects.toMatchObject({ code: 'SHELF_IO' })
   await sql.query('COMMIT')
+})
+
+test('openers that keep updating one key seldom run a callback twice, and lose nothing if their connections are cut', async () => {
+  const [at, line] = [shelfAt(), await proxy()]
+  const shelves = await Promise.all(Array.from({ length: 6 }, () => at.open({}, line.url)))
+  let runs = 0
+  const count = async (shelf) => {
+    for (let done = 0; done < 200; done++) await shelf.update('n', (n = 0) => ++runs && n + 1)
+  }
+  const cuts = [1, 2, 3].map(() => line.cutReplyTo(/COMMIT AND CHAIN/))
+  await Promise.all(shelves.map(count))
+  expect([await shelves[0].get('n'), await isPending(Promise.all(cuts))]).toEqual([1200, false])
+  expect(runs).toBeLessThan(1500)
 })

@@ -1,14 +1,10 @@
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { eventually } from '../support/fixture.js'
-import { hasPooler, startPooler } from '../support/postgres/pooler.js'
+import { hasPooler } from '../support/postgres/pooler.js'
 import { heard } from '../support/sharing.js'
-import { client, exportOf, SERVER, shelfAt } from './support.js'
+import { client, exportOf, pooler, SERVER, shelfAt } from './support.js'
 
-async function pooled(options) {
-  const pooler = await startPooler(SERVER, options)
-  onTestFinished(() => pooler.close())
-  return shelfAt(pooler.url)
-}
+const pooled = async (options) => shelfAt((await pooler(SERVER, options)).url)
 
 const withPooler = test.skipIf(!hasPooler)
 

@@ -26,6 +26,7 @@ export function shelfAt(url = SERVER, name = freshName()) {
   return {
     url,
     name,
+    location: postgres(url, { name }),
     table: (kind) => `shelf_${kind}_${name}`,
     open: (options, connection = url) => join(postgres(connection, { name }), options),
     start(main, ...args) {
@@ -58,8 +59,8 @@ export async function proxy(url = SERVER) {
 }
 
 /** A server for one test, which it may stop or give other roles. */
-export async function ownCluster(settings) {
-  const cluster = await startCluster({ settings })
+export async function ownCluster(settings, more) {
+  const cluster = await startCluster({ settings, ...more })
   onTestFinished(() => cluster.remove())
   return cluster
 }
@@ -80,6 +81,9 @@ export async function pooler(url = SERVER, options = {}) {
   onTestFinished(() => started.close())
   return started
 }
+
+/** The SQL at the end of a message. */
+export const sqlIn = ({ message }) => message.split(/ run:\n/)[1]
 
 export function exportOf(count, value = (at) => at) {
   const lines = Array.from({ length: count }, (_, at) => JSON.stringify({ key: `k${at}`, value: value(at) }))

@@ -58,5 +58,7 @@ test('anything but a string or a pool is refused, and so is a bad name', () => {
     expect(() => postgres(connection)).toThrow(/a connection string or a Pool/)
   for (const name of ['', 'a\0', '\ud800', 'é'.repeat(25), 5])
     expect(() => postgres('postgres://db', { name })).toThrow(/^name must be/)
+  for (const schema of ['', 'a\0', 'é'.repeat(32), null])
+    expect(() => postgres('postgres://db', { schema })).toThrow(/^schema must be/)
   expect(() => postgres('postgres://db', { table: 'x' })).toThrow(/"table" is unknown/)
 })

@@ -1,5 +1,6 @@
 // A throwaway cluster, made from the installed PostgreSQL.
 
+import { execFileSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
@@ -28,11 +29,19 @@ async function initialise(sandbox, programs, data, password) {
   }
 }
 
+/** Gives the settings for TLS, with a certificate that is signed by itself. */
+async function certify(sandbox) {
+  const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost -keyout -'
+  const both = await sandbox.write('tls.pem', execFileSync('openssl', request.split(' '), { stdio: 'pipe' }))
+  return { ssl: 'on', ssl_cert_file: both, ssl_key_file: both }
+}
+
 /**
  * Starts a cluster on a free port of 127.0.0.1. `settings` are server settings, such as `{ fsync: 'off' }`, and `url`
- * connects as a superuser. The cluster keeps no process alive, and is removed when this one ends.
+ * connects as a superuser. The cluster keeps no process alive, and is removed when this one ends. With `standbyOf`,
+ * which is the url of another, it is a streaming replica of that.
  */
-export async function startCluster({ settings = {} } = {}) {
+export async function startCluster({ settings = {}, hasTls = false, standbyOf } = {}) {
   const programs = findPostgres()
   if (!programs) {
     throw new Error(
@@ -42,12 +51,20 @@ export async function startCluster({ settings = {} } = {}) {
   }
   const sandbox = await openSandbox(SIGNALS.immediate)
   const data = join(sandbox.directory, 'data')
-  const password = randomBytes(16).toString('hex')
+  const password = standbyOf ? new URL(standbyOf).password : randomBytes(16).toString('hex')
+  const tls = {}
 
   function serve(port) {
-    const all = { listen_addresses: '127.0.0.1', unix_socket_directories: '', max_connections: 200, ...settings, port }
+    const all = {
+      listen_addresses: '127.0.0.1',
+      unix_socket_directories: '',
+      max_connections: 200,
+      ...tls,
+      ...settings,
+      port,
+    }
     const args = Object.entries(all).flatMap(([name, value]) => ['-c', `${name}=${value}`])
-    return sandbox.serve(join(programs, 'postgres'), ['-D', data, ...args], /ready to accept connections/)
+    return sandbox.serve(join(programs, 'postgres'), ['-D', data, ...args], /ready to accept (read.only )?connections/)
   }
 
   async function stop(mode = 'fast') {
@@ -56,7 +73,10 @@ export async function startCluster({ settings = {} } = {}) {
   }
 
   try {
-    await initialise(sandbox, programs, data, password)
+    if (standbyOf)
+      await sandbox.run(join(programs, 'pg_basebackup'), ['-d', standbyOf, '-D', data, '-RN', '-c', 'fast'])
+    else await initialise(sandbox, programs, data, password)
+    if (hasTls) Object.assign(tls, await certify(sandbox))
     const port = await onFreePort(serve)
     return {
       url: `postgres://shelf:${password}@127.0.0.1:${port}/postgres`,

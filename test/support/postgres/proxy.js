@@ -5,8 +5,7 @@ import { connect, createServer } from 'node:net'
 
 /** Starts a proxy for the server of `url`. Patterns see the bytes on the wire, so they need a url without TLS. */
 export async function startProxy(url) {
-  const target = new URL(url)
-  const address = { host: target.hostname.replace(/^\[|\]$/g, ''), port: Number(target.port || 5432) }
+  let address = addressOf(url)
   /** Each connection: its two sockets, and its `state`, which is 'open', 'frozen' or 'trapped'. */
   const links = new Set()
   const traps = []
@@ -22,6 +21,10 @@ export async function startProxy(url) {
     if (link.state !== 'open') return
     if (link.answered) proxy.roundTrips++
     link.answered = false
+    if (proxy.uploadRate && chunk.length > 4000) {
+      link.client.pause()
+      setTimeout(() => link.client.resume(), (1000 * chunk.length) / proxy.uploadRate)
+    }
     const index = traps.findIndex(({ pattern }) => chunk.toString('latin1').search(pattern) !== -1)
     if (index === -1) link.server.write(chunk)
     else traps.splice(index, 1)[0].spring(link, chunk)
@@ -78,6 +81,15 @@ export async function startProxy(url) {
     /** The number of client chunks that began a connection or followed a reply. It may be reset. */
     roundTrips: 0,
 
+    /** If set, large requests pass at this many bytes a second. */
+    uploadRate: undefined,
+
+    /** Cuts all connections, and takes new ones to the server of `other`. */
+    switchTo(other) {
+      address = addressOf(other)
+      proxy.cut()
+    },
+
     /** Destroys all present connections. */
     cut() {
       for (const link of links) destroy(link)
@@ -103,6 +115,9 @@ export async function startProxy(url) {
         return () => deliver(link, chunk)
       }),
 
+    /** Keeps back the next chunk that matches, and leaves its connection be. Resolves to a function that delivers it. */
+    delayRequest: (pattern) => trap(pattern, (link, chunk) => () => link.server.write(chunk)),
+
     /** Makes the present connections carry nothing, not even their end. New ones work. */
     freeze() {
       for (const link of links) if (link.state === 'open') link.state = 'frozen'
@@ -120,6 +135,11 @@ export async function startProxy(url) {
     },
   }
   return proxy
+}
+
+function addressOf(url) {
+  const { hostname, port } = new URL(url)
+  return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port || 5432) }
 }
 
 /**
