@@ -43,7 +43,7 @@ class PostgresLink implements Link {
     bytesOnDisk: () => this.#access.retrier.run(() => bytesOnDisk(this.#reader, this.#access)),
   }
   /** Longer than with a holder, as a commit takes about a millisecond. */
-  readonly streaks = { gapMs: 1, longestMs: 15 }
+  readonly streaks = { gapMs: 1, longestMs: 25 }
   readonly #access: ShelfAccess
   readonly #commits: Commits
   readonly #snapshots: Snapshots
