@@ -19,7 +19,7 @@ async function limitedTo(limit) {
   const { url } = await ownCluster({ fsync: 'off' })
   const at = shelfAt(await roleAt(url, 'app', `CONNECTION LIMIT ${limit}`))
   await queryOnce(url, 'CREATE SCHEMA AUTHORIZATION app')
-  return at
+  return { ...at, ownerUrl: url }
 }
 
 /** Slow transactions on keys of their own, and transfers, counts and iterations that all openers share. */
@@ -121,4 +121,53 @@ withPooler("a hundred graphs run behind a pooler's defaults, and leave it connec
   )
   expect(results).toEqual(Array(100).fill({ n: 3 }))
   expect(most).toBeLessThanOrEqual(8)
+})
+
+test("openers on programs' pools take two each as well", async () => {
+  const at = await limitedTo(-1)
+  let made = 0
+  const open = () =>
+    at.open(
+      { mode: 'autosave' },
+      pool({ connectionString: at.url }).on('connect', () => made++),
+    )
+  await work([await open(), await open(), await open()])
+  expect(made).toBe(6)
+})
+
+test('a pool that the program keeps busy does not hold up a call, and an update may use a pool of one', async () => {
+  const [at, own] = [shelfAt(), pool({ max: 1 })]
+  const [shelf, other] = [await at.open({ lockTimeout: 0 }, own), await at.open()]
+  const taken = await own.connect()
+  await shelf.set('n', 0).finally(() => taken.release())
+  let runs = 0
+  const add = async (n) => {
+    if (++runs === 1) await other.set('n', 10)
+    // Only the claim keeps this write waiting until the second run has committed.
+    if (runs === 2) other.update('n', (theirs) => theirs + 100)
+    await own.query('SELECT')
+    return n + 1
+  }
+  expect([await shelf.update('n', add), runs]).toEqual([11, 2])
+  await eventually(async () => expect(await other.get('n')).toBe(111))
+})
+
+test('with one connection, transactions go on beside a loop of updates that keeps its claim', async () => {
+  const at = await limitedTo(1)
+  const shelf = await at.open()
+  const other = await at.open({}, `${at.ownerUrl}?options=-c%20search_path%3Dapp`)
+  const end = Date.now() + 4000
+  const repeat = async (call) => {
+    let count = 0
+    for (; Date.now() < end; count++) await call()
+    return count
+  }
+  const add = (each) => each.update('n', (n = 0) => n + 1)
+  const slowly = (tx) => sleep(3).then(async () => tx.set('m', ((await tx.get('m')) ?? 0) + 1))
+  const [ours, theirs, transactions] = await Promise.all([
+    repeat(() => add(shelf)),
+    repeat(() => add(other)),
+    repeat(() => shelf.transaction(slowly)),
+  ])
+  expect(await other.getMany(['n', 'm'])).toEqual([ours + theirs, transactions])
 })

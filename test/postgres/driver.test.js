@@ -1,6 +1,7 @@
 // The driver as programs set it up: with TLS, natively, and under a tracer.
 
 import { randomBytes } from 'node:crypto'
+import pg from 'pg'
 import { expect, test } from 'vitest'
 import { changed, ownCluster, pool, proxy, shelfAt } from './support.js'
 
@@ -27,6 +28,15 @@ test('a pool of pg-native is refused by name', async () => {
   const own = pool({ Client })
   await expect(shelfAt().open({}, own)).rejects.toThrow(/^SHELF_UNSUPPORTED: .* cannot use pg-native/)
   expect(own.listenerCount('error')).toBe(0)
+})
+
+test("a pool's own class of client is given its settings", async () => {
+  class Client extends pg.Client {
+    constructor({ connectionString }) {
+      super({ connectionString })
+    }
+  }
+  expect(await (await shelfAt().open({}, pool({ Client }))).count()).toBe(0)
 })
 
 test.each([false, true])("every span of OpenTelemetry's ends, with comments in queries %s", async (comments) => {

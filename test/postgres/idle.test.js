@@ -74,3 +74,15 @@ test.each([
   await other.set('heard', 1)
   await eventually(() => expect([events, shelf.errors]).toEqual([['set heard'], []]))
 })
+
+test('an idle watcher whose connection falls silent beyond a tunnel catches up all the same', {
+  timeout: 200_000,
+}, async () => {
+  const [at, line] = [shelfAt(), await proxy()]
+  const [shelf, other] = [await at.open({}, line.url), await at.open()]
+  const event = new Promise((resolve) => shelf.watch({}, resolve))
+  await silence(line)
+  line.freeze()
+  await other.set('k', 1)
+  expect(await event).toMatchObject({ key: 'k' })
+})

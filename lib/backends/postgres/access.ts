@@ -92,7 +92,7 @@ export async function inventory(runner: Runner, { schema, name }: Objects): Prom
 
 async function survey(source: Source, retrier: Retrier, connections: Connections): Promise<ServerAccess> {
   const { name, label } = source
-  const connection = await connections.take('calls')
+  const connection = await connections.take('call')
   try {
     const asked = source.schema === undefined ? searchPathAskedBy(source, connection) : undefined
     const values = [nameOf('data', name), source.schema ?? null, asked !== undefined]

@@ -13,6 +13,8 @@ import { type FeedStatus, QUIET_MS } from './sql/feed-functions.js'
 
 const BUSY_PAUSE_MS = 10
 const POLLING_PAUSE_MS = 100
+/** Only a statement shows that a tunnel has stopped passing on notifications. Keepalive ends at the tunnel. */
+const LISTENING_PAUSE_MS = 60_000
 /** How many polls must find nothing before it relies on notifications. One can miss a commit that ends as it runs. */
 const QUIET_POLLS = 2
 /** How long polling stays quick. It must exceed `QUIET_MS`, during which commits send no notification. */
@@ -216,6 +218,6 @@ export class FeedFollower {
     if (this.#waiters.size > 0) return 1
     if (now() < this.#busyUntil) return BUSY_PAUSE_MS
     const isNotified = this.#quietPolls >= QUIET_POLLS && this.#with.presence.isListening
-    return isNotified ? Number.POSITIVE_INFINITY : POLLING_PAUSE_MS
+    return isNotified ? LISTENING_PAUSE_MS : POLLING_PAUSE_MS
   }
 }

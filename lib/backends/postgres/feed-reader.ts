@@ -34,7 +34,7 @@ export class FeedReader {
     await this.#ask(null)
     const text = `SELECT pos::text FROM ${objects.feed} f
       WHERE pos <= $1 AND (pos <= $2 OR at < coalesce(to_timestamp($3::float8 / 1000), 'infinity')) ORDER BY f.pos DESC LIMIT 1`
-    const [last] = await connections.read('own', { text }, [this.#ended, this.own, time])
+    const [last] = await connections.read('background', { text }, [this.#ended, this.own, time])
     this.past = Number(last?.[0] ?? 0)
     this.position ??= this.past
   }
@@ -74,7 +74,7 @@ export class FeedReader {
   async #onServer(moment: number): Promise<number> {
     let time = 0
     for (let readings = 0; readings < CLOCK_READINGS; readings++) {
-      const [[clock]] = await this.#access.connections.read('own', CLOCK, [])
+      const [[clock]] = await this.#access.connections.read('background', CLOCK, [])
       time = Math.max(time, Number(clock) - (now() - moment))
     }
     return time
@@ -82,7 +82,7 @@ export class FeedReader {
 
   async #ask(after: number | null): Promise<{ status: FeedStatus; rows: Row[] }> {
     const { connections, statements } = this.#access
-    const [[json], ...rows] = await connections.read('own', statements.hear, [after, this.#ended])
+    const [[json], ...rows] = await connections.read('background', statements.hear, [after, this.#ended])
     const status: FeedStatus = JSON.parse(json as string)
     this.#ended = status.ended
     return { status, rows }

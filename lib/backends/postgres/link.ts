@@ -147,7 +147,7 @@ class PostgresLink implements Link {
   }
 
   readonly #reader: Runner = {
-    run: (statement, values) => this.#access.connections.read('calls', statement, values).then(this.#answered),
+    run: (statement, values) => this.#access.connections.read('call', statement, values).then(this.#answered),
   }
 
   readonly #service: Service = {

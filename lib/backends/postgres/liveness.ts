@@ -39,7 +39,7 @@ export class Liveness {
   async isAlive(session: string): Promise<boolean> {
     const { connections, objects } = this.#access
     const text = `SELECT FROM ${advisoryLocks(objects.locks.sessions)} AND objid = $1`
-    const look = async () => (await connections.read('own', { text }, [keyOf(session)])).length > 0 || undefined
+    const look = async () => (await connections.read('background', { text }, [keyOf(session)])).length > 0 || undefined
     return (await retryFor(RETURN_MS, () => this.#access.retrier.run(look))) ?? false
   }
 
@@ -53,7 +53,7 @@ export class Liveness {
 
   async #takeLock(): Promise<void> {
     const { objects, session } = this.#access
-    if (this.#use?.transaction.isLost === false) return
+    if (this.#use?.transaction.isLost() === false) return
     this.#use?.leave()
     this.#use = undefined
     const text = `SELECT pg_advisory_xact_lock_shared(${objects.locks.sessions}, $1)`

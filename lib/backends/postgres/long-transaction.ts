@@ -3,12 +3,13 @@
 import { ignore } from '../../errors.js'
 import { MAX_STALL_MS } from '../shared/protocol/transport.js'
 import type { ServerAccess } from './access.js'
+import type { Shared } from './connection/budget.js'
 import { Transaction } from './connection/transaction.js'
 import type { Runner, Step } from './sql/statements.js'
 
 /** One user's part in a transaction. */
 export interface Use {
-  readonly transaction: Runner & { readonly isLost: boolean }
+  readonly transaction: Pick<Shared, 'run' | 'isLost'>
   /** Runs `undo`, unless the transaction ends, as it does with its last user. Never rejects. */
   leave(undo?: Step): Promise<void>
 }
@@ -49,8 +50,7 @@ export class LongTransaction {
       const transaction = await open.beginning
       open.transaction = transaction
       await transaction.run(...step)
-      transaction.share(() => open.lasting === 0)
-      return { transaction, leave }
+      return { transaction: transaction.share(() => open.lasting === 0), leave }
     } catch (error) {
       await leave()
       throw error
@@ -59,7 +59,7 @@ export class LongTransaction {
 
   #begin(): Open {
     const { connections, watchdog } = this.#access
-    const options = { pool: 'own', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
+    const options = { purpose: 'background', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
     return { beginning: Transaction.begin(connections, options), users: 0, lasting: 0 }
   }
 

@@ -52,7 +52,7 @@ export class Presence {
     const { connections, objects } = this.#access
     let connection: Connection | undefined
     try {
-      connection = await connections.take('own')
+      connection = await connections.take('background')
       await connections.query(connection, [
         [{ text: `LISTEN ${objects.channel}` }],
         [{ text: `SELECT pg_advisory_lock_shared(${this.#lock})` }],

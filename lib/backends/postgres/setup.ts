@@ -60,7 +60,7 @@ export async function prepare(access: ServerAccess, options: BackendOptions): Pr
 /** Runs `work` in a transaction that has the setup lock, after creating any missing tables and functions. */
 export function setUp<T>(access: ServerAccess, work: (writer: TransactionWriter) => Promise<T>): Promise<T> {
   const { connections, objects, watchdog, lockWait } = access
-  const options = { pool: 'calls', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
+  const options = { purpose: 'call', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
   return Transaction.around(connections, options, async (transaction) => {
     await transaction.runAll([[{ text: `SET LOCAL lock_timeout = ${lockWait}` }], [setupLockOf(objects)]])
     if ((await inventoryOrRefuse(transaction, access)) !== 'all') await createObjects(transaction, access)

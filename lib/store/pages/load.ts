@@ -64,42 +64,44 @@ function* readLatest(
   const linked = recent?.pagesOf(id) ?? new Map<string, Page>()
   for (let record = first, attempts = 1; ; attempts++) {
     const root = unsealLinked(id, record, cipher)
-    if (yield* findPages(id, root, found, linked, cipher)) {
+    const missing = yield* findPages(id, root, found, linked, cipher)
+    if (missing.length === 0) {
       const stored = linkPages(id, root, found, linked)
       recent?.keep(id, stored)
       return stored
     }
-    const [now] = yield [id]
+    // Only a read of both at one moment shows damage, as the key may have been changed and changed back.
+    const [now, ...pages] = yield [id, ...missing]
     if (!isPresent(id, now)) return undefined
     if (!hasLinks(now) || treeOf(now)) return contentOfWrite(id, now, cipher)
-    if (sameBytes(now, record)) throw damaged(id, 'a page of it is missing')
+    if (sameBytes(now, record) && pages.includes(undefined)) throw damaged(id, 'a page of it is missing')
     if (attempts === MAX_ATTEMPTS) throw outrun(id)
     record = now
   }
 }
 
-/** Adds those beneath `root` to `found`, but for those that are `linked` already, and says whether all were there. */
+/** Adds those beneath `root` to `found`, but for those that are `linked` already, and gives the ids of any missing. */
 function* findPages(
   id: string,
   root: Linked,
   found: Map<string, Linked>,
   linked: ReadonlyMap<string, Page>,
   cipher: Cipher | undefined,
-): Reads<boolean> {
+): Reads<string[]> {
   const prefix = pagePrefix(id)
-  let isWhole = true
+  const missing: string[] = []
   for (let level = new Set(root.names); level.size > 0; ) {
     const names = [...level].filter((name) => !found.has(name) && !linked.has(name))
     const records = yield names.map((name) => prefix + name)
     for (const [at, name] of names.entries()) {
       if (records[at]) found.set(name, unsealPage(id, prefix, name, records[at], cipher))
-      else isWhole = false
+      else missing.push(prefix + name)
     }
     const below = new Set<string>()
     for (const name of level) for (const inner of found.get(name)?.names ?? []) below.add(inner)
     level = below
   }
-  return isWhole
+  return missing
 }
 
 function outrun(id: string): ShelfError {

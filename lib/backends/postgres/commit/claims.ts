@@ -34,7 +34,7 @@ export class Claims {
     kept?: Transaction,
   ): Promise<{ transaction: Transaction; rows: Row[] }> {
     const { connections, watchdog } = this.#access
-    const options = { pool: 'own', stallMs: claim.leaseMs + GRACE_MS, onAnswer: () => watchdog.heard() } as const
+    const options = { purpose: 'claim', stallMs: claim.leaseMs + GRACE_MS, onAnswer: () => watchdog.heard() } as const
     this.#isClaiming = true
     try {
       const transaction = kept ?? (await Transaction.begin(connections, options))

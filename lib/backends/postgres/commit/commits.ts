@@ -98,7 +98,7 @@ export class Commits {
   /** Finds out whether commit `number` was applied. If it was not, this ensures that it never will be. */
   async settle(number: number): Promise<Outcome> {
     const ask = (runner: Runner) => this.#ask(runner, refusalParameters(this.#access, number), false)
-    return outcomeOf(await Transaction.around(this.#access.connections, { pool: 'calls', stallMs: STALL_MS }, ask))
+    return outcomeOf(await Transaction.around(this.#access.connections, { purpose: 'call', stallMs: STALL_MS }, ask))
   }
 
   /** A `claim` stays open if the commit is refused. */
@@ -115,7 +115,7 @@ export class Commits {
         await claim?.end()
       }
     }
-    const options = { pool: 'calls', stallMs: stallMsFor(commit), onAnswer: () => watchdog.heard() } as const
+    const options = { purpose: 'call', stallMs: stallMsFor(commit), onAnswer: () => watchdog.heard() } as const
     const transaction = claim && !claim.isLost ? claim : await Transaction.begin(connections, options)
     const writer = new TransactionWriter(transaction, this.#access)
     const outcome = await transaction.endingOnFailure(async () => {

@@ -58,7 +58,7 @@ export class ExclusiveTransaction {
   async #begin(isAbandoned: () => boolean): Promise<TransactionWriter> {
     const { connections, watchdog } = this.#access
     this.#commits.claims.take(undefined)
-    const options = { pool: 'own', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
+    const options = { purpose: 'import', stallMs: MAX_STALL_MS, onAnswer: () => watchdog.heard() } as const
     const transaction = await Transaction.begin(connections, options)
     await transaction.endingOnFailure(() => closeAllGates(transaction, this.#access))
     const writer = new TransactionWriter(transaction, this.#access)

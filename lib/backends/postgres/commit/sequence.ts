@@ -24,6 +24,6 @@ export async function closeAllGates(transaction: Transaction, access: ServerAcce
 }
 
 export function catchUpSequence(access: ServerAccess): Promise<void> {
-  const options = { pool: 'calls', stallMs: MAX_STALL_MS } as const
+  const options = { purpose: 'call', stallMs: MAX_STALL_MS } as const
   return Transaction.around(access.connections, options, (transaction) => closeAllGates(transaction, access))
 }

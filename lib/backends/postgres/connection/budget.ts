@@ -6,14 +6,16 @@ import { nextTurn, now } from '../../../platform/index.js'
 import type { Runner } from '../sql/statements.js'
 import type { Connection } from './connection.js'
 
-const MAX_CONNECTIONS = 2
 /** After a wait for a connection, the opener makes do with one for this long. */
 const SCARCE_MS = 3000
+
+/** The two connections. With a program's pool, one is borrowed from that, and one is our own. */
+export type Lane = 'calls' | 'own'
 
 /** An open transaction at READ COMMITTED, in which any statement sees what it would see by itself. */
 export interface Shared extends Runner {
   readonly connection: Connection
-  readonly isLost: boolean
+  isLost(): boolean
   end(): Promise<void>
 }
 
@@ -21,23 +23,23 @@ export class Budget {
   /** Each with whether it may be ended early. */
   readonly #shared = new Map<Shared, () => boolean>()
   readonly #waiters: (() => void)[] = []
-  #inUse = 0
+  readonly #inUse = new Set<Lane>()
   #scarceUntil = Number.NEGATIVE_INFINITY
 
   get isScarce(): boolean {
     return now() < this.#scarceUntil
   }
 
-  get isSpent(): boolean {
-    return this.#inUse >= MAX_CONNECTIONS
+  firstFree(lanes: readonly Lane[]): Lane | undefined {
+    return lanes.find((lane) => !this.#inUse.has(lane))
   }
 
-  spend(): void {
-    this.#inUse++
+  spend(lane: Lane): void {
+    this.#inUse.add(lane)
   }
 
-  refund(): void {
-    this.#inUse--
+  refund(lane: Lane): void {
+    this.#inUse.delete(lane)
     this.#wake()
   }
 
@@ -59,7 +61,7 @@ export class Budget {
   /** A shared transaction on none of the connections `avoided`. It ends any that have lost theirs. */
   sharedBut(avoided: readonly Connection[] = []): Shared | undefined {
     for (const transaction of this.#shared.keys()) {
-      if (transaction.isLost) transaction.end()
+      if (transaction.isLost()) transaction.end()
       else if (!avoided.includes(transaction.connection)) return transaction
     }
     return undefined

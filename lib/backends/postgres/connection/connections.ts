@@ -6,24 +6,23 @@ import { Disconnected } from '../../shared/protocol/service.js'
 import { advisoryLocks } from '../sql/fragments.js'
 import { GATES, type Objects } from '../sql/objects.js'
 import type { Row, Runner, Statement, Step } from '../sql/statements.js'
-import { Budget } from './budget.js'
+import { Budget, type Lane } from './budget.js'
 import { Connection } from './connection.js'
 import { NoConnectionLeft, type Rights, statementFailure, stateOf } from './failures.js'
-import { connectTo, type Pools } from './pools.js'
+import { connectTo, lanesFor, type Pools, type Purpose, poolFor } from './pools.js'
 import { Probe } from './probe.js'
-
-export type PoolName = 'calls' | 'own'
 
 export class Connections {
   /** The location, for messages. */
   readonly name: string
   readonly budget = new Budget()
-  /** Each runs a statement by itself, through the pool for calls. `reader` is for those that only read. */
-  readonly runner: Runner = { run: (statement, values) => this.run('calls', statement, values) }
-  readonly reader: Runner = { run: (statement, values) => this.read('calls', statement, values) }
+  /** Each runs a call's statement by itself. `reader` is for those that only read. */
+  readonly runner: Runner = { run: (statement, values) => this.run('call', statement, values) }
+  readonly reader: Runner = { run: (statement, values) => this.read('call', statement, values) }
   readonly #probe: Probe
   readonly #pools: Pools
   readonly #taken = new Set<Connection>()
+  readonly #lanes = new Map<Connection, Lane>()
   /** One of our own pool's is kept at hand, which is quicker than asking the pool. */
   #spare: Connection | undefined
   /** The server processes whose connection was lost during a transaction. They keep their locks until they notice. */
@@ -53,23 +52,28 @@ export class Connections {
   }
 
   /** Waits until the budget allows it. */
-  async take(pool: PoolName): Promise<Connection> {
+  async take(purpose: Purpose): Promise<Connection> {
     const room = this.budget.makeRoom()
     if (room) await room
-    while (this.budget.isSpent) await this.budget.changed()
-    this.budget.spend()
+    let lane = this.#laneFor(purpose)
+    for (; !lane; lane = this.#laneFor(purpose)) await this.budget.changed()
+    this.budget.spend(lane)
     try {
-      return await this.#connect(pool)
+      const connection = await this.#connect(poolFor(this.#pools, purpose, lane))
+      this.#lanes.set(connection, lane)
+      return connection
     } catch (error) {
-      this.budget.refund()
+      this.budget.refund(lane)
       if (error instanceof NoConnectionLeft) this.budget.starved()
       throw error
     }
   }
 
   release(connection: Connection): void {
+    const lane = this.#lanes.get(connection) as Lane
+    this.#lanes.delete(connection)
     this.#putBack(connection)
-    this.budget.refund()
+    this.budget.refund(lane)
   }
 
   /** A connection that has been idle since before another was found dead counts as dead too. */
@@ -95,8 +99,8 @@ export class Connections {
   }
 
   /** One statement, as a transaction of its own. */
-  async run(pool: PoolName, statement: Statement, values?: unknown[]): Promise<Row[]> {
-    const connection = this.#takeSpare() ?? (await this.take(pool))
+  async run(purpose: Purpose, statement: Statement, values?: unknown[]): Promise<Row[]> {
+    const connection = this.#takeSpare() ?? (await this.take(purpose))
     try {
       return (await this.query(connection, [[statement, values]]))[0]
     } finally {
@@ -105,11 +109,11 @@ export class Connections {
   }
 
   /** As `run`, for a statement that only reads, and so can go in a shared transaction. */
-  read(pool: PoolName, statement: Statement, values?: unknown[]): Promise<Row[]> {
+  read(purpose: Purpose, statement: Statement, values?: unknown[]): Promise<Row[]> {
     const shared = this.budget.sharedBut()
     if (shared) return shared.run(statement, values)
-    if (!this.budget.isSpent) return this.run(pool, statement, values)
-    return this.budget.changed().then(() => this.read(pool, statement, values))
+    if (this.#laneFor(purpose)) return this.run(purpose, statement, values)
+    return this.budget.changed().then(() => this.read(purpose, statement, values))
   }
 
   /** Connections that are still in use are destroyed, which rolls back their transactions. */
@@ -125,13 +129,18 @@ export class Connections {
     this.#pools.release()
   }
 
+  #laneFor(purpose: Purpose): Lane | undefined {
+    return this.budget.firstFree(lanesFor(this.#pools, purpose))
+  }
+
   /** The quick way of `take`, for the usual case. */
   #takeSpare(): Connection | undefined {
     const spare = this.#spare
-    const isUsual = !this.budget.isSpent && !this.budget.isScarce && this.#orphanedPids.length === 0
-    if (!spare || !isUsual || !this.isSound(spare)) return undefined
+    const lane = spare && !this.budget.isScarce && this.#orphanedPids.length === 0 && this.#laneFor('call')
+    if (!lane || !this.isSound(spare)) return undefined
     this.#spare = undefined
-    this.budget.spend()
+    this.budget.spend(lane)
+    this.#lanes.set(spare, lane)
     return spare
   }
 
@@ -139,25 +148,18 @@ export class Connections {
   async #runBeside(steps: readonly Step[], slow: readonly Connection[]): Promise<Row[][]> {
     const shared = this.budget.sharedBut(slow)
     if (shared) return Promise.all(steps.map((step) => shared.run(...step)))
-    const isExtra = this.budget.isSpent
-    let connection: Connection | undefined
-    this.budget.spend()
-    try {
-      connection = await this.#connect('own')
-      return await this.query(connection, steps)
-    } finally {
-      if (connection) {
-        connection.isLost ||= isExtra
-        this.#putBack(connection)
-      }
-      this.budget.refund()
-    }
+    const isExtra = !this.#laneFor('background')
+    const connection = await (isExtra ? this.#connect(this.#pools.own) : this.take('background'))
+    return this.query(connection, steps).finally(() => {
+      connection.isLost ||= isExtra
+      return isExtra ? this.#putBack(connection) : this.release(connection)
+    })
   }
 
-  async #connect(name: PoolName): Promise<Connection> {
+  async #connect(pool: Pool): Promise<Connection> {
     for (;;) {
       if (this.#isClosed) throw closed(this.name)
-      const connection = this.#spare ?? (await this.#borrow(this.#poolFor(name)))
+      const connection = this.#spare ?? (await this.#borrow(this.#orAnyIdle(pool)))
       if (this.#spare === connection) this.#spare = undefined
       if (this.#orphanedPids.length > 0 && this.isSound(connection)) await this.#terminateOrphans(connection)
       if (!this.#isClosed && this.isSound(connection)) return connection
@@ -166,9 +168,9 @@ export class Connections {
   }
 
   /** While connections are scarce, an idle one of either pool will do. */
-  #poolFor(name: PoolName): Pool {
-    const pool = this.#pools[name]
-    const other = this.#pools[name === 'own' ? 'calls' : 'own']
+  #orAnyIdle(pool: Pool): Pool {
+    const { calls, own } = this.#pools
+    const other = pool === own ? calls : own
     return pool.idleCount === 0 && other.idleCount > 0 && this.budget.isScarce ? other : pool
   }
 

@@ -5,6 +5,7 @@ import type { Client, Pool, PoolClient, PoolConfig } from 'pg'
 import { codeOf, ignore, ShelfError } from '../../../errors.js'
 import { startTimer } from '../../../platform/index.js'
 import type { Source } from '../location.js'
+import type { Lane } from './budget.js'
 import { connectFailure } from './failures.js'
 
 export interface Pools {
@@ -13,6 +14,11 @@ export interface Pools {
   /** Ends our own pool, if no other shelf is using it. */
   release(): void
 }
+
+/** What a connection is for: a read or a commit, a claim, an import's last step, or background and long-lived work. */
+export type Purpose = 'call' | 'claim' | 'import' | 'background'
+
+const EITHER: readonly Lane[] = ['calls', 'own']
 
 /** Settings for our own pool. It needs no real limit, as each opener has a `Budget`. */
 const OWN: PoolConfig = {
@@ -41,10 +47,30 @@ export async function poolsOf(source: Source): Promise<Pools> {
   return { calls: own, own, release: () => void own.end() }
 }
 
+/** The lanes that can serve a purpose, best first. */
+export function lanesFor({ calls, own }: Pools, purpose: Purpose): readonly Lane[] {
+  if (calls === own) return EITHER
+  if (purpose === 'background') return ['own']
+  if (purpose === 'import') return ['calls']
+  return purpose === 'call' && roomIn(calls) === 0 ? EITHER.toReversed() : EITHER
+}
+
+/** The program's code runs during a claim and an import's last step, and may need its pool. A claim at least is brief. */
+export function poolFor({ calls, own }: Pools, purpose: Purpose, lane: Lane): Pool {
+  return lane === 'calls' && (purpose === 'call' || (purpose === 'claim' && roomIn(calls) > 1)) ? calls : own
+}
+
+/** How many clients it could lend without a wait for one to come back. */
+function roomIn({ idleCount, totalCount, waitingCount, options }: Pool): number {
+  return Math.max(0, idleCount + options.max - totalCount - waitingCount)
+}
+
 /** A handshake can hang for ever. A client that comes too late goes back to the pool, where the next try finds it. */
 export async function connectTo(pool: Pool, name: string): Promise<PoolClient> {
   let cancel: (() => void) | undefined
   try {
+    // A try that gave up would lose its place in the pool's queue.
+    const limitMs = roomIn(pool) > 0 ? CONNECT_MS : CONNECT_TIMEOUT_MS
     const connecting = pool.connect()
     return await new Promise((resolve, reject) => {
       connecting.then(resolve, reject)
@@ -52,7 +78,7 @@ export async function connectTo(pool: Pool, name: string): Promise<PoolClient> {
         connecting.then((late) => late.release(), ignore)
         reject(new Error('timeout: there is no connection, as when the server is stopped or the pool is used up'))
       }
-      cancel = startTimer(giveUp, CONNECT_MS, false)
+      cancel = startTimer(giveUp, limitMs, false)
     })
   } catch (error) {
     throw connectFailure(name, error)
@@ -74,7 +100,7 @@ async function loadPool({ loadPool }: Source): Promise<typeof Pool> {
 
 /** A client of pg-native takes no custom query class, shows no traffic, and cannot let the process end. */
 function unlessNative(pool: Pool): Pool {
-  if (!('native' in new (pool as Pool & { Client: typeof Client }).Client())) return pool
+  if (!('native' in new (pool as Pool & { Client: typeof Client }).Client(pool.options))) return pool
   const message =
     'a shelf on PostgreSQL cannot use pg-native. Give it a pg.Pool and not a pg.native.Pool, and unset NODE_PG_FORCE_NATIVE'
   throw new ShelfError('SHELF_UNSUPPORTED', message)

@@ -6,11 +6,13 @@ import { startTicker, type Ticker } from '../../../platform/index.js'
 import { Disconnected, Unsent } from '../../shared/protocol/service.js'
 import { IS_FIT, PLANNER_SETTINGS } from '../sql/fragments.js'
 import { prepared, type Row, type Statement, type Step } from '../sql/statements.js'
+import type { Shared } from './budget.js'
 import type { Connection } from './connection.js'
-import type { Connections, PoolName } from './connections.js'
+import type { Connections } from './connections.js'
+import type { Purpose } from './pools.js'
 
 export interface TransactionOptions {
-  readonly pool: PoolName
+  readonly purpose: Purpose
   /** How long the server lets the transaction sit idle before it ends it. */
   readonly stallMs: number
   onAnswer?(): void
@@ -46,11 +48,11 @@ export class Transaction {
   #gathering: RoundTrip | undefined
   /** Resolves when the last round trip has ended, to whether all have succeeded. */
   #settled = Promise.resolve(true)
-  #wasShared = false
+  #shared: Shared | undefined
   #ending: Promise<void> | undefined
 
   static async begin(connections: Connections, options: TransactionOptions): Promise<Transaction> {
-    return new Transaction(connections, await connections.take(options.pool), options)
+    return new Transaction(connections, await connections.take(options.purpose), options)
   }
 
   /** Commits if `work` succeeds. */
@@ -93,14 +95,25 @@ export class Transaction {
     this.#ahead.push([ALLOW_STALL, [Math.ceil(ms)]])
   }
 
-  /** Lets the opener's reads run in it. While `mayEnd()`, it ends if its connection is needed. */
-  share(mayEnd: () => boolean): void {
-    this.#wasShared = true
-    if (!this.isLost) this.#connections.budget.share(this, mayEnd)
+  /** Lets the opener's reads run in it, until `unshare`. While `mayEnd()`, it ends if its connection is needed. */
+  share(mayEnd: () => boolean): Shared {
+    if (this.#shared) return this.#shared
+    const isLost = (): boolean => this.isLost || this.#shared !== shared
+    const shared: Shared = {
+      connection: this.connection,
+      isLost,
+      run: (statement, values) => (isLost() ? Promise.reject(this.#othersFailure) : this.run(statement, values)),
+      end: () => this.end(),
+    }
+    this.#shared = shared
+    if (!this.isLost) this.#connections.budget.share(shared, mayEnd)
+    return shared
   }
 
+  /** Later statements go in a round trip of their own, so that their failure is no reader's. */
   unshare(): void {
-    this.#connections.budget.unshare(this)
+    if (this.#shared) this.#connections.budget.unshare(this.#shared)
+    this.#shared = this.#gathering = undefined
   }
 
   async endingOnFailure<T>(work: () => Promise<T>): Promise<T> {
@@ -149,7 +162,7 @@ export class Transaction {
   }
 
   async #send(statement: Statement, values?: unknown[]): Promise<Row[]> {
-    if (this.failure) throw this.#laterFailure
+    if (this.failure) throw this.failure.error
     this.#gathering ??= this.#nextRoundTrip()
     const { steps, results } = this.#gathering
     const at = steps.push(...this.#ahead.splice(0), [statement, values]) - 1
@@ -158,9 +171,10 @@ export class Transaction {
 
   #nextRoundTrip(): RoundTrip {
     const steps: Step[] = []
+    const isShared = this.#shared !== undefined
     const results = this.#settled.then(async (isSound) => {
-      this.#gathering = undefined
-      if (!isSound) throw this.#laterFailure
+      if (this.#gathering?.steps === steps) this.#gathering = undefined
+      if (!isSound) throw isShared ? this.#othersFailure : this.failure?.error
       return this.#connections.query(this.connection, steps).catch((error) => this.#failed(error, steps))
     })
     this.#settled = results.then(
@@ -177,9 +191,8 @@ export class Transaction {
     throw error
   }
 
-  /** In a shared transaction the failure was someone else's, so trying again may help. */
-  get #laterFailure(): unknown {
-    const error = this.failure?.error
-    return this.#wasShared ? new Disconnected(reasonOf(error)) : error
+  /** For a reader who shares it. Trying again may help, as what ended it was not that reader's doing. */
+  get #othersFailure(): Disconnected {
+    return new Disconnected(reasonOf(this.failure?.error ?? ENDED))
   }
 }
