@@ -1,6 +1,7 @@
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { Shelf } from '../../../lib/index.js'
 import { countWrite } from '../../../lib/store/pages/link-counts.js'
+import { load } from '../../../lib/store/pages/load.js'
 import { databaseOf, isPage, posts, rawPlace } from '../../support/large.js'
 import { ballast, contentsOf, flipText, freshPath, shelfWith } from '../../support/storage.js'
 
@@ -139,4 +140,15 @@ test('repair leaves out a value that lacks a page, and keeps the others and thei
   const checkpoint = await shelf.checkpoints('job').load(2)
   await shelf.close()
   expect(checkpoint.state).toEqual(posts(1001))
+})
+
+test('pages that were gone for a moment, as the key was changed and changed back, are no damage', async () => {
+  const here = rawPlace({})
+  await (await here.open()).set('k', posts(1000))
+  const records = new Map()
+  for (const id of await here.ids()) records.set(id, await here.read(id))
+  let reads = 0
+  const readMany = (ids) => (++reads === 1 ? ids.map(() => undefined) : ids.map((id) => records.get(id)))
+  const loadK = (source) => load('d:k', records.get('d:k'), undefined, source)
+  expect(loadK({ readMany })).toEqual(loadK({ readMany }))
 })
