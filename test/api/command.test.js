@@ -3,7 +3,8 @@
 import { expect, test } from 'vitest'
 import { createProgram } from '../../lib/cli/program.js'
 
-const IN_NAMESPACE = ['--name <NAME>', '-n, --namespace <NAME>']
+const IN_DATABASE = ['--name <NAME>', '--schema <SCHEMA>']
+const IN_NAMESPACE = [...IN_DATABASE, '-n, --namespace <NAME>']
 
 const COMMANDS = {
   'list <DIR>': [...IN_NAMESPACE, '--prefix <P>', '--limit <N>', '--values'],
@@ -25,10 +26,10 @@ const COMMANDS = {
     '--data-version <N>',
   ],
   'stats <DIR>': [...IN_NAMESPACE, '--json'],
-  'verify <DIR>': ['--name <NAME>'],
-  'compact <DIR>': ['--name <NAME>'],
-  'backup <DIR> <TO>': ['--name <NAME>'],
-  'copy <FROM> <TO>': ['--name <NAME>', '--to-name <NAME>'],
+  'verify <DIR>': IN_DATABASE,
+  'compact <DIR>': IN_DATABASE,
+  'backup <DIR> <TO>': IN_DATABASE,
+  'copy <FROM> <TO>': [...IN_DATABASE, '--to-name <NAME>', '--to-schema <SCHEMA>'],
   'repair <DIR> <TO>': [],
 }
 
